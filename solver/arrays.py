@@ -1,0 +1,35 @@
+"""Array types, and selection along the leading batch axis.
+
+Arrays of one entry a member and parameter are laid out with the batch axis fastest in memory
+(Fortran order). NumPy then runs its inner loops over thousands of members instead of a handful
+of parameters, which is several times quicker.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+Array = NDArray[Any]
+
+EPSILON = float(np.finfo(np.float64).eps)
+
+
+def take(array: Array, rows: Indices) -> Array:
+    """Select members, keeping the batch axis fastest in memory."""
+    return array.T.take(rows, axis=-1).T
+
+
+def frame(mask: Mask, like: Array) -> Mask:
+    """Shape a mask of one entry a member so that it broadcasts against `like`."""
+    return mask.reshape((-1,) + (1,) * (like.ndim - 1))
+
+
+def spread(count: int, most: int) -> Indices:
+    """At most `most` evenly spaced positions out of `count`."""
+    if count <= most:
+        return np.arange(count)
+    return np.linspace(0, count - 1, most).round().astype(np.intp)

@@ -1,0 +1,102 @@
+"""Columns of a request's data, as arrays of numbers, of text or of times."""
+
+import datetime
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from solver.arrays import Array, Floats
+from solver.errors import InputError
+from solver.limits import Limits
+from solver.naming import quoted
+
+_PLAIN_NUMBERS = {int, float, type(None)}
+
+
+def read_columns(data: Any, limits: Limits) -> dict[str, Array]:
+    """Convert a mapping of columns, or a data frame, without copying what is already in form."""
+    if data is None:
+        return {}
+    if not hasattr(data, "keys"):
+        raise InputError("data", 'Must map column names to lists, such as {"x": […], "y": […]}.')
+    columns: dict[str, Array] = {}
+    room = limits.values
+    for key in list(data.keys()):
+        column = columns[str(key)] = _column(str(key), data[key], room, limits)
+        room -= column.size
+        if room < 0:
+            raise _too_many(limits)
+    return columns
+
+
+def _too_many(limits: Limits) -> InputError:
+    return InputError("data", f"The data hold more than {limits.values:,} values: split the job.")
+
+
+def _column(name: str, cells: Any, room: int, limits: Limits) -> Array:
+    if hasattr(cells, "__array__"):
+        array = _unmasked(cells)
+        if array.ndim in (1, 2) and array.dtype.kind in "fiu":
+            return array.astype(np.float64, copy=False)
+        if array.ndim == 1 and array.dtype.kind in "Mm":
+            return array.astype(f"{array.dtype.kind}8[us]", copy=False)
+        cells = array.tolist()
+    if isinstance(cells, str | bytes | Mapping) or not isinstance(cells, Sequence):
+        raise InputError(f"data.{name}", f"Column {quoted(name)} must be a list.", column=name)
+    if len(cells) and all(isinstance(cell, list | tuple | np.ndarray) for cell in cells):
+        if len(cells) * max(len(curve) for curve in cells) > room:
+            raise _too_many(limits)
+        return _matrix(name, cells)
+    return _vector(name, cells)
+
+
+def _unmasked(cells: Any) -> Array:
+    if isinstance(cells, np.ma.MaskedArray) and cells.dtype.kind in "fiu":
+        return np.asarray(cells.astype(np.float64).filled(np.nan))
+    return np.asarray(cells)
+
+
+def _matrix(name: str, curves: Sequence[Any]) -> Floats:
+    """Curves that end early are padded with missing values."""
+    matrix = np.full((len(curves), max(len(curve) for curve in curves)), np.nan)
+    for index, curve in enumerate(curves):
+        cells = _vector(name, curve.tolist() if isinstance(curve, np.ndarray) else curve)
+        if cells.dtype.kind != "f":
+            message = f"Curve {index} of column {quoted(name)} must hold only numbers and nulls."
+            raise InputError(f"data.{name}", message)
+        matrix[index, : len(cells)] = cells
+    return matrix
+
+
+def _vector(name: str, cells: Sequence[Any]) -> Array:
+    kinds = set(map(type, cells))
+    present = kinds - {type(None)}
+    try:
+        if kinds <= _PLAIN_NUMBERS or all(map(_is_number, present)):
+            return np.array(cells, dtype=np.float64)
+    except OverflowError:
+        message = f"Column {quoted(name)} holds a number that is too large."
+        raise InputError(f"data.{name}", message, column=name) from None
+    if all(issubclass(kind, datetime.timedelta) for kind in present):
+        return np.array(cells, dtype="m8[us]")
+    if present == {str}:
+        return np.array(cells, dtype=object)
+    return np.array([_as_text(name, row, cell) for row, cell in enumerate(cells)], dtype=object)
+
+
+def _is_number(kind: type) -> bool:
+    return issubclass(kind, Real | Decimal) and not issubclass(kind, bool | np.timedelta64)
+
+
+def _as_text(name: str, row: int, cell: object) -> str | None:
+    if cell is None or (isinstance(cell, float) and np.isnan(cell)):
+        return None
+    if isinstance(cell, datetime.date):
+        return cell.isoformat()
+    if isinstance(cell, str | np.datetime64) or _is_number(type(cell)):
+        return str(cell)
+    message = f"Row {row + 1} of column {quoted(name)} is {quoted(cell)}, not a number or a label."
+    raise InputError(f"data.{name}", message, column=name, rows=[row])

@@ -1,0 +1,122 @@
+"""Expressions as a graph in which equal subexpressions are one object.
+
+Nothing here recurses: a sum of thousands of terms is a legal expression, and a very deep graph.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+from weakref import WeakValueDictionary
+
+NUMBER = "number"
+SYMBOL = "symbol"
+"""A name as parsed, not yet known to be a parameter or a variable."""
+PARAMETER = "parameter"
+VARIABLE = "variable"
+
+_NOTHING: frozenset[str] = frozenset()
+
+
+class Node:
+    """An operation on `args`, or a leaf with a `value`. Made by `node` and compared by identity."""
+
+    __slots__ = ("__weakref__", "args", "op", "parameters", "value", "varies")
+
+    def __init__(self, op: str, args: tuple["Node", ...], value: Any) -> None:
+        self.op = op
+        self.args = args
+        self.value = value
+        self.varies: bool = op == VARIABLE or any(arg.varies for arg in args)
+        """Whether it differs from row to row."""
+        self.parameters: frozenset[str] = frozenset([value]) if op == PARAMETER else _NOTHING
+        for arg in args:
+            if not arg.parameters <= self.parameters:
+                self.parameters = self.parameters | arg.parameters
+
+
+_NODES: WeakValueDictionary[tuple[Any, ...], Node] = WeakValueDictionary()
+
+
+def node(op: str, *args: Node, value: Any = None) -> Node:
+    key = (op, value, *map(id, args))
+    found = _NODES.get(key)
+    if found is None:
+        found = _NODES[key] = Node(op, args, value)
+    return found
+
+
+def number(value: float) -> Node:
+    return node(NUMBER, value=float(value) + 0.0)
+
+
+def parameter(name: str) -> Node:
+    return node(PARAMETER, value=name)
+
+
+def variable(name: str) -> Node:
+    return node(VARIABLE, value=name)
+
+
+ZERO, ONE, TWO, MINUS_ONE = number(0), number(1), number(2), number(-1)
+
+
+def walk(roots: Iterable[Node]) -> list[Node]:
+    """Every node once, after its arguments, and leaves in the order of their writing."""
+    order: list[Node] = []
+    seen: set[Node] = set()
+    stack = [(root, False) for root in reversed(list(roots))]
+    while stack:
+        current, expanded = stack.pop()
+        if expanded:
+            order.append(current)
+        elif current not in seen:
+            seen.add(current)
+            stack.append((current, True))
+            stack.extend((arg, False) for arg in reversed(current.args))
+    return order
+
+
+def leaves(roots: Iterable[Node], op: str) -> list[str]:
+    """The names of one kind of leaf, in the order of their writing."""
+    return [each.value for each in walk(roots) if each.op == op]
+
+
+def rebuild(
+    root: Node, replacements: Mapping[Node, Node], build: Callable[..., Node] = node
+) -> Node:
+    """A copy with some nodes replaced, whose operations are made anew by `build`."""
+    made: dict[Node, Node] = {}
+    for each in walk([root]):
+        if each in replacements:
+            made[each] = replacements[each]
+        else:
+            made[each] = build(each.op, *(made[arg] for arg in each.args)) if each.args else each
+    return made[root]
+
+
+def summands(root: Node) -> list[Node]:
+    """The distinct terms of a sum, without their signs, looking through a common factor."""
+    found: list[Node] = []
+    seen: set[Node] = set()
+    stack = [root]
+    while stack:
+        current = stack.pop()
+        if current in seen:
+            continue
+        seen.add(current)
+        if current.op in ("add", "sub", "neg"):
+            stack.extend(reversed(current.args))
+        elif (inner := _scaled_sum(current)) is not None:
+            stack.append(inner)
+        else:
+            found.append(current)
+    return found
+
+
+def _scaled_sum(product: Node) -> Node | None:
+    """The sum in `(a + b)/3` or `2*(a + b)`."""
+    if product.op not in ("mul", "div"):
+        return None
+    left, right = product.args
+    if product.op == "mul" and left.op == NUMBER:
+        left, right = right, left
+    return left if right.op == NUMBER and left.op in ("add", "sub") else None

@@ -1,0 +1,101 @@
+"""A graph compiled to a list of array operations.
+
+Parameters arrive as (members, 1) arrays and variables as (1 or members, rows). Results that need
+the full (members, rows) shape go into slots of a workspace that the caller owns. Slots are reused
+as soon as they are free, so that the work stays in the processor's cache.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from solver.arrays import Floats
+from solver.expression.graph import NUMBER, PARAMETER, VARIABLE, Node, walk
+from solver.expression.operations import KERNELS, Kernel
+
+
+class Program:
+    """Computes `stored` into the first slots of a workspace, and returns the values of `loose`."""
+
+    def __init__(self, stored: Sequence[Node], loose: Sequence[Node] = ()) -> None:
+        order = walk([*loose, *stored])
+        place = {each: index for index, each in enumerate(order)}
+        self._constants: list[Any] = [
+            np.float64(each.value) if each.op == NUMBER else None for each in order
+        ]
+        self._inputs = [(place[e], e.value) for e in order if e.op == PARAMETER]
+        self._variables = [(place[e], e.value) for e in order if e.op == VARIABLE]
+        self._loose = [place[each] for each in loose]
+        slots, self.slots = _assign_slots(order, stored)
+        self._steps: list[tuple[Kernel, list[int], int, int | None]] = [
+            (KERNELS[each.op], [place[arg] for arg in each.args], place[each], slots.get(each))
+            for each in order
+            if each.args
+        ]
+        self._copies = [
+            (slot, place[each]) for slot, each in enumerate(stored) if slots.get(each) != slot
+        ]
+
+    def __len__(self) -> int:
+        return len(self._steps)
+
+    def run(
+        self, parameters: Mapping[str, Any], variables: Mapping[str, Floats], workspace: Floats
+    ) -> list[Any]:
+        values = self._constants.copy()
+        for index, name in self._inputs:
+            values[index] = parameters[name]
+        for index, name in self._variables:
+            values[index] = variables[name]
+        slots = list(workspace)
+        for kernel, args, index, slot in self._steps:
+            out = None if slot is None else slots[slot]
+            if len(args) == 2:
+                values[index] = kernel(values[args[0]], values[args[1]], out=out)
+            else:
+                values[index] = kernel(*[values[arg] for arg in args], out=out)
+        for slot, index in self._copies:
+            slots[slot][...] = values[index]
+        return [values[index] for index in self._loose]
+
+
+def _assign_slots(order: list[Node], stored: Sequence[Node]) -> tuple[dict[Node, int], int]:
+    slots: dict[Node, int] = {}
+    for slot, each in enumerate(stored):
+        if each.args and each.varies and each.parameters:
+            slots.setdefault(each, slot)
+    last_reader = {arg: each for each in order for arg in each.args}
+    kept = set(stored)
+    count = len(stored)
+    free: list[int] = []
+    for each in order:
+        for arg in dict.fromkeys(each.args):
+            if last_reader[arg] is each and arg in slots and arg not in kept:
+                free.append(slots[arg])
+        if each.varies and each.parameters and each not in slots:
+            if not free:
+                free.append(count)
+                count += 1
+            slots[each] = free.pop()
+    return slots, count
+
+
+def evaluate(
+    roots: Sequence[Node], parameters: Mapping[str, Any], variables: Mapping[str, Any]
+) -> list[Any]:
+    """The values of `roots` by plain broadcasting, for small or occasional work."""
+    values: dict[Node, Any] = {}
+    order = walk(roots)
+    last_reader = {arg: each for each in order for arg in each.args}
+    for each in order:
+        if each.args:
+            values[each] = KERNELS[each.op](*(values[arg] for arg in each.args))
+            for arg in set(each.args):
+                if last_reader[arg] is each and arg not in roots:
+                    del values[arg]
+        elif each.op == NUMBER:
+            values[each] = np.float64(each.value)
+        else:
+            values[each] = (parameters if each.op == PARAMETER else variables)[each.value]
+    return [values[root] for root in roots]

@@ -1,0 +1,163 @@
+"""Every trial step of one fit or of many, kept as arrays and made into objects on request."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from enum import IntEnum
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solver.arrays import Array, Floats, Indices, Mask
+
+MOST_ENTRIES = 10_000
+"""A longer history of one fit is thinned."""
+
+_MOST_BATCH_ENTRIES = 250_000
+_FIGURES = ("cost", "gradient_norm", "step_norm", "damping", "trust_radius", "gain_ratio")
+
+
+class StepKind(IntEnum):
+    """The numbers are stored, and so never change."""
+
+    START = 0
+    LM = 1
+    QN = 2
+    GN = 3
+    GD = 4
+    SGD = 5
+
+
+class Frame(NamedTuple):
+    """Entries of a history, one a row. A single number stands for a whole column."""
+
+    member: Indices
+    iteration: Indices
+    step: Array | int
+    accepted: Mask | bool
+    parameters: Floats
+    trial: Floats
+    cost: Floats
+    gradient_norm: Floats
+    step_norm: Floats | float = math.nan
+    damping: Floats | float = math.nan
+    trust_radius: Floats | float = math.nan
+    gain_ratio: Floats | float = math.nan
+
+    def select(self, rows: Indices) -> "Frame":
+        return Frame._make(c[rows] if isinstance(c, np.ndarray) else c for c in self)
+
+
+def _join(frames: Sequence[Frame]) -> Frame:
+    sizes = [len(frame.member) for frame in frames]
+    return Frame._make(
+        np.concatenate(
+            [
+                cells if isinstance(cells, np.ndarray) else np.full(size, cells)
+                for cells, size in zip(column, sizes, strict=True)
+            ]
+        )
+        for column in zip(*frames, strict=True)
+    )
+
+
+class Trace:
+    """Collects frames as the loop runs. A member's history begins at its latest start."""
+
+    def __init__(self, members: int = 1, frames: Sequence[Frame] = ()) -> None:
+        self.frames = list(frames)
+        self._room = min(MOST_ENTRIES * members, max(_MOST_BATCH_ENTRIES, 50 * members))
+        self._entries = 0
+        self._stride = 1
+
+    def add(self, frame: Frame) -> None:
+        self.frames.append(frame)
+        self._entries += len(frame.member)
+        if self._entries > self._room or len(self.frames) > MOST_ENTRIES:
+            self._thin()
+
+    def adopt(self, other: "Trace", members: Indices) -> None:
+        """Take over the history of each member `i` of `other` as `members[i]`, unless negative."""
+        for frame in other.frames:
+            renamed = frame._replace(member=members[frame.member])
+            wanted = renamed.member >= 0
+            self.frames.append(renamed if wanted.all() else renamed.select(np.flatnonzero(wanted)))
+
+    def table(self) -> Frame:
+        """All entries in one frame, in the order of their recording."""
+        return _join(self.frames)
+
+    def history(self, member: int, names: Sequence[str]) -> "History":
+        found = [(frame, np.flatnonzero(frame.member == member)) for frame in self.frames]
+        frames = [frame.select(rows) for frame, rows in found if len(rows)]
+        if not frames:
+            return History(names, None)
+        table = _join(frames)
+        first = np.flatnonzero(table.iteration == 0)[-1]
+        return History(names, table.select(np.arange(first, len(table.member))))
+
+    def _thin(self) -> None:
+        """Keep iterations at twice the present stride, and each member's last."""
+        self._stride *= 2
+        kept = []
+        for frame, following in pairwise(self.frames):
+            wanted = frame.iteration % self._stride == 0
+            if not np.array_equal(frame.member, following.member):
+                wanted |= ~np.isin(frame.member, following.member)
+            if wanted.any():
+                kept.append(frame if wanted.all() else frame.select(np.flatnonzero(wanted)))
+        self.frames = [*kept, self.frames[-1]]
+        self._entries = sum(len(frame.member) for frame in self.frames)
+
+
+class History:
+    """The iterations of one fit: a sequence of dictionaries, number 0 being the start."""
+
+    def __init__(self, names: Sequence[str], table: Frame | None) -> None:
+        self._names = tuple(names)
+        self._table = table
+
+    def __len__(self) -> int:
+        return 0 if self._table is None else len(self._table.member)
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        return iter(self.entries())
+
+    def __getitem__(self, index: int | slice) -> Any:
+        if isinstance(index, slice):
+            return self.entries()[index]
+        position = range(len(self))[index]
+        return self.entries(position, position + 1)[0]
+
+    @property
+    def thinned(self) -> bool:
+        """Whether iterations are left out."""
+        return self._table is not None and int(self._table.iteration[-1]) >= len(self)
+
+    def entries(self, start: int = 0, stop: int | None = None) -> list[dict[str, Any]]:
+        """A range of iterations as JSON, with `None` for what is undefined or not finite."""
+        if self._table is None:
+            return []
+        part = self._table.select(np.arange(len(self))[start:stop])._asdict()
+        plain = {name: np.where(np.isfinite(c), c, None).tolist() for name, c in part.items()}  # type: ignore[call-overload]
+        return [
+            {
+                "iteration": plain["iteration"][row],
+                "step": StepKind(plain["step"][row]).name.lower(),
+                "accepted": bool(plain["accepted"][row]),
+                "parameters": dict(zip(self._names, plain["parameters"][row], strict=True)),
+                "trial": dict(zip(self._names, plain["trial"][row], strict=True)),
+                **{name: plain[name][row] for name in _FIGURES},
+            }
+            for row in range(len(part["member"]))
+        ]
+
+    def to_arrays(self) -> dict[str, Array]:
+        """The stored form."""
+        columns = {} if self._table is None else self._table._asdict()
+        return {"names": np.array(self._names, dtype=object), **columns}
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Array]) -> "History":
+        table = Frame._make(arrays[name] for name in Frame._fields) if "member" in arrays else None
+        return cls(arrays["names"].tolist(), table)

@@ -1,0 +1,24 @@
+"""Caps on the size of a request."""
+
+import sys
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The defaults suit a shared service, where one request must not starve the others."""
+
+    values: int = 10_000_000
+    curves: int = 100_000
+    free_parameters: int = 200
+    expression_length: int = 10_000
+    expression_depth: int = 100
+    iterations: int = 1_000_000
+    time_limit: float = 3600.0
+    default_time_limit: float = 300.0
+    working_bytes: int = 1 << 30
+    """The most that a curve's rows times its parameters may take in memory."""
+
+
+LIBRARY_LIMITS = Limits(values=sys.maxsize, curves=sys.maxsize, working_bytes=sys.maxsize)
+"""A caller of the library spends their own memory, so the data may be of any size."""
