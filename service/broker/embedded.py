@@ -1,0 +1,80 @@
+"""A kombu transport over one SQLite file, so that Celery needs no server.
+
+kombu's own file and SQLAlchemy transports crash under concurrency or poll once a second.
+"""
+
+import sqlite3
+import threading
+from pathlib import Path
+from queue import Empty
+from typing import Any
+
+from kombu.transport import virtual
+from kombu.utils.json import dumps, loads
+
+_SCHEMA = """
+    PRAGMA journal_mode = WAL;
+    CREATE TABLE IF NOT EXISTS messages (
+        id INTEGER PRIMARY KEY, queue TEXT NOT NULL, body TEXT NOT NULL
+    );
+    CREATE INDEX IF NOT EXISTS messages_by_queue ON messages (queue, id);
+    PRAGMA synchronous = NORMAL;
+"""
+_OLDEST = "SELECT min(id) FROM messages WHERE queue = ?"
+
+
+class Channel(virtual.Channel):  # type: ignore[misc]
+    def __init__(self, connection: Any, **options: Any) -> None:
+        super().__init__(connection, **options)
+        self._lock = threading.Lock()
+        self._file: sqlite3.Connection | None = None
+
+    def _execute(self, statement: str, *values: str) -> list[Any]:
+        with self._lock:
+            if self._file is None:
+                self._file = _open(**self.connection.client.transport_options)
+            return self._file.execute(statement, values).fetchall()
+
+    def _put(self, queue: str, message: Any, **options: Any) -> None:
+        self._execute("INSERT INTO messages (queue, body) VALUES (?, ?)", queue, dumps(message))
+
+    def _get(self, queue: str, timeout: float | None = None) -> Any:
+        # Look before taking the write lock, since nearly every poll finds nothing.
+        if self._execute(_OLDEST, queue) != [(None,)]:
+            taken = f"DELETE FROM messages WHERE id = ({_OLDEST}) RETURNING body"
+            for (body,) in self._execute(taken, queue):
+                return loads(body)
+        raise Empty
+
+    def _size(self, queue: str) -> int:
+        return int(self._execute("SELECT count(*) FROM messages WHERE queue = ?", queue)[0][0])
+
+    def _purge(self, queue: str) -> int:
+        return len(self._execute("DELETE FROM messages WHERE queue = ? RETURNING id", queue))
+
+    def close(self) -> None:
+        try:
+            super().close()
+        finally:
+            with self._lock:
+                if self._file is not None:
+                    self._file.close()
+                    self._file = None
+
+
+class Transport(virtual.Transport):  # type: ignore[misc]
+    Channel = Channel
+    driver_type = "sql"
+    driver_name = "sqlite"
+    polling_interval = 0.01
+    connection_errors = (*virtual.Transport.connection_errors, sqlite3.Error, OSError)
+
+    def driver_version(self) -> str:
+        return sqlite3.sqlite_version
+
+
+def _open(path: str, timeout: float, **ignored: Any) -> sqlite3.Connection:
+    Path(path).parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    file = sqlite3.connect(path, timeout=timeout, isolation_level=None, check_same_thread=False)
+    file.executescript(_SCHEMA)
+    return file

@@ -1,0 +1,80 @@
+"""Telling the workers that a job has work, without ever keeping a client waiting."""
+
+import logging
+import threading
+import time
+import uuid
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar
+
+import kombu
+import orjson
+
+from service.broker.routing import TASK_NAME, Lane, broker_address
+from service.settings import Settings
+from service.store.records import Kind
+
+log = logging.getLogger(__name__)
+T = TypeVar("T")
+
+_SOCKET_SECONDS = 0.5
+# After a failure the broker is left alone this long, so that few requests pay for an outage.
+_REST_SECONDS = 1.0
+
+
+class Publisher:
+    """One for each process, shared by its threads. It connects on first use and never raises."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._address = broker_address(settings, _SOCKET_SECONDS)
+        self._address["transport_options"]["max_retries"] = 0
+        self._lock = threading.Lock()
+        self._connection: Any = None
+        self._failed_at: float | None = None
+
+    def announce(self, job_id: str, kind: Kind) -> bool:
+        """Publish a committed job's id. If that fails, recovery publishes it later."""
+
+        def publish(channel: Any) -> bool:
+            # Celery's message protocol 2, with only the fields that it requires.
+            message = channel.prepare_message(
+                orjson.dumps([[job_id], {}, {}]),
+                content_type="application/json",
+                content_encoding="utf-8",
+                headers={"lang": "py", "task": TASK_NAME, "id": str(uuid.uuid4())},
+            )
+            channel.basic_publish(message, exchange="", routing_key=Lane.of(kind).value)
+            return True
+
+        return bool(self._use(publish))
+
+    def waiting(self, lane: Lane) -> int | None:
+        """How many messages the lane holds, or None if the broker does not answer."""
+        return self._use(lambda channel: int(channel.queue_declare(lane.value).message_count))
+
+    def close(self) -> None:
+        connection, self._connection = self._connection, None
+        if connection is not None:
+            with suppress(Exception):
+                connection.release()
+
+    def _use(self, action: Callable[[Any], T]) -> T | None:
+        if not self._lock.acquire(timeout=2 * _SOCKET_SECONDS):
+            return None
+        try:
+            if self._failed_at and time.monotonic() - self._failed_at < _REST_SECONDS:
+                return None
+            self._connection = self._connection or kombu.Connection(**self._address)
+            outcome = action(self._connection.default_channel)
+        except Exception as error:  # No fault of the broker's may fail a committed job's request.
+            if self._failed_at is None:
+                log.warning("the broker is unavailable; jobs wait in the database: %s", error)
+            self.close()
+            self._failed_at = time.monotonic()
+            return None
+        else:
+            self._failed_at = None
+            return outcome
+        finally:
+            self._lock.release()

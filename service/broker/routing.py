@@ -1,0 +1,42 @@
+"""Where messages go: what the publisher and the workers must agree on."""
+
+from enum import StrEnum
+from typing import Any
+
+from service.settings import Settings
+from service.store.records import Kind
+
+TASK_NAME = "fitq.run"
+
+
+class Lane(StrEnum):
+    """A queue with worker processes of its own, so that bulk work never holds up a single fit."""
+
+    FITS = "fitq.fits"
+    BULK = "fitq.bulk"
+
+    @classmethod
+    def of(cls, kind: Kind) -> "Lane":
+        return cls.FITS if kind is Kind.FIT else cls.BULK
+
+
+def broker_address(settings: Settings, socket_seconds: float) -> dict[str, Any]:
+    """The arguments of a `kombu.Connection` that gives up on a silent broker after this long."""
+    if settings.broker_url:
+        options = {
+            "socket_timeout": socket_seconds,
+            "socket_connect_timeout": socket_seconds,
+            "socket_keepalive": True,
+            # One list a queue; the default polls four, for priorities that are not used.
+            "priority_steps": [0],
+        }
+        return {"hostname": settings.broker_url, "transport": None, "transport_options": options}
+    options = {
+        "path": str(settings.data_dir.resolve() / "broker.sqlite"),
+        "timeout": socket_seconds,
+    }
+    return {
+        "hostname": "localhost",
+        "transport": "service.broker.embedded:Transport",
+        "transport_options": options,
+    }

@@ -1,0 +1,79 @@
+"""Logs on standard error: JSON lines for a collector, or short text for a terminal.
+
+A record's `extra` and the fields of the enclosing `log_context` become fields of its line.
+"""
+
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from datetime import UTC, datetime
+from typing import Any
+
+import orjson
+
+from service.settings import Settings
+
+_context: ContextVar[dict[str, Any] | None] = ContextVar("log_context", default=None)
+# `data` is where Celery repeats a task's details.
+_STANDARD = {*vars(logging.makeLogRecord({})), "message", "asctime", "data"}
+
+
+@contextmanager
+def log_context(**fields: Any) -> Iterator[None]:
+    """Add fields, such as `job_id` or `request_id`, to all that this thread logs inside."""
+    token = _context.set((_context.get() or {}) | fields)
+    try:
+        yield
+    finally:
+        _context.reset(token)
+
+
+def configure_logging(settings: Settings) -> None:
+    as_text = settings.log_format == "text" or (
+        settings.log_format == "auto" and sys.stderr.isatty()
+    )
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(_TextFormatter() if as_text else _JsonFormatter())
+    level = logging.getLevelNamesMapping()[settings.log_level]
+    # Libraries are heard only when something is wrong; below that they print requests and URLs.
+    logging.basicConfig(handlers=[handler], level=max(level, logging.WARNING), force=True)
+    for package in ("service", "worker"):
+        logging.getLogger(package).setLevel(level)
+    logging.captureWarnings(True)
+
+
+def _fields(record: logging.LogRecord) -> dict[str, Any]:
+    extra = {name: value for name, value in vars(record).items() if name not in _STANDARD}
+    return (_context.get() or {}) | extra
+
+
+def _encodable(value: Any) -> Any:
+    return value.encode(errors="backslashreplace").decode() if isinstance(value, str) else value
+
+
+class _JsonFormatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        line = {
+            "time": datetime.fromtimestamp(record.created, UTC),
+            "level": record.levelname.lower(),
+            "logger": record.name,
+            "pid": record.process,
+            "message": record.getMessage(),
+            **_fields(record),
+        }
+        if record.exc_info:
+            line["exception"] = self.formatException(record.exc_info)
+        safe = {name: _encodable(value) for name, value in line.items()}
+        return orjson.dumps(safe, default=str, option=orjson.OPT_UTC_Z).decode()
+
+
+class _TextFormatter(logging.Formatter):
+    def formatMessage(self, record: logging.LogRecord) -> str:
+        fields = "".join(f" {name}={value}" for name, value in _fields(record).items())
+        line = (
+            f"{self.formatTime(record, '%H:%M:%S')} {record.levelname:7} {record.message}{fields}"
+        )
+        # A client's text must not forge a line, or send commands to the terminal.
+        return "".join(sign if sign.isprintable() else repr(sign)[1:-1] for sign in line)

@@ -1,0 +1,87 @@
+"""The database, which is the truth about every job.
+
+    store = Store(settings)
+    caller = store.keys.authenticate(key)
+    job, created = store.jobs.create(caller, NewJob(...))
+    if created:
+        Publisher(settings).announce(job.id, job.kind)
+    job = store.jobs.wait(job, seconds)
+
+Any call may raise `DatabaseUnavailable`, and does so within seconds.
+"""
+
+from service.settings import Settings
+from service.store.codec import Arrays
+from service.store.contents import Contents, Part
+from service.store.database import Database
+from service.store.errors import (
+    DatabaseUnavailable,
+    IdempotencyConflict,
+    KeyRefused,
+    QueueFull,
+    SchemaMismatch,
+)
+from service.store.figures import Backlog, Figures, LiveWorker, Minute, Totals
+from service.store.jobs import Jobs
+from service.store.keys import ApiKey, Keys
+from service.store.listing import JobFilter, JobPage
+from service.store.records import (
+    ANYONE,
+    Caller,
+    Idempotency,
+    Job,
+    Kind,
+    NewJob,
+    Status,
+    StoredRequest,
+)
+from service.store.schema import check_schema, migrate
+
+__all__ = [
+    "ANYONE",
+    "ApiKey",
+    "Arrays",
+    "Backlog",
+    "Caller",
+    "DatabaseUnavailable",
+    "Idempotency",
+    "IdempotencyConflict",
+    "Job",
+    "JobFilter",
+    "JobPage",
+    "KeyRefused",
+    "Kind",
+    "LiveWorker",
+    "Minute",
+    "NewJob",
+    "Part",
+    "QueueFull",
+    "SchemaMismatch",
+    "Status",
+    "Store",
+    "StoredRequest",
+    "Totals",
+]
+
+
+class Store:
+    """One for each process, shared by its threads. Making it does not touch the database."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.database = Database(settings)
+        self.jobs = Jobs(self.database, settings.max_queued_jobs)
+        self.contents = Contents(self.database)
+        self.keys = Keys(self.database)
+        self.figures = Figures(self.database)
+
+    def migrate(self) -> bool:
+        """Create or upgrade the tables; return whether there was anything to do."""
+        return migrate(self.database)
+
+    def check_ready(self) -> None:
+        """Raise `DatabaseUnavailable` or `SchemaMismatch` unless reachable and migrated."""
+        check_schema(self.database)
+
+    def close(self) -> None:
+        self.jobs.stop_waiting()
+        self.database.close()

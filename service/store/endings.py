@@ -1,0 +1,56 @@
+"""How a job ends. Whoever deletes its last task ends it, so it ends once."""
+
+from typing import Any
+
+from sqlalchemy import Connection, delete, func, insert, select, update
+
+from service.store.chain import Chain, Earlier, given, giving
+from service.store.records import Status
+from service.store.sql import larger, notify_ended, now
+from service.store.tables import WHOLE_JOB, jobs, outputs, tasks
+from service.store.tallies import count_ending
+
+_COUNTED = ("owner", "kind", "status", "verdict", "created_at", "started_at", "finished_at")
+
+
+def mark_ended(earlier: Earlier) -> Any:
+    """The link that gives the job `earlier["job"]` its last status, and tells those who wait."""
+    return (
+        update(jobs)
+        .where(jobs.c.seq == earlier["job"])
+        .values(
+            status=given("status", jobs.c.status),
+            verdict=given("verdict", jobs.c.verdict),
+            error=given("error", jobs.c.error),
+            progress=larger(jobs.c.progress, given("progress", jobs.c.progress)),
+            finished_at=larger(now(), func.coalesce(jobs.c.started_at, jobs.c.created_at)),
+        )
+        .returning(*(jobs.c[name] for name in _COUNTED), notify_ended(jobs.c.id).label("notified"))
+    )
+
+
+def this_job(earlier: Earlier) -> Any:
+    """A first link, for a caller that has already deleted the job's tasks."""
+    return select(jobs.c.seq.label("job")).where(jobs.c.seq == given("job", jobs.c.seq))
+
+
+_END = Chain(this_job, mark_ended, count_ending)
+
+
+def lock_tasks(connection: Connection, seq: int) -> None:
+    """Take all of a job's tasks, in the order in which every other writer would."""
+    ordered = select(tasks.c.start).where(tasks.c.job == seq).order_by(tasks.c.start)
+    connection.execute(ordered.with_for_update()).all()
+
+
+def abandon(connection: Connection, seq: int, status: Status, error: str | None = None) -> None:
+    """End a job without a result, unless it has ended. The history so far stays readable."""
+    lock_tasks(connection, seq)
+    dropped = delete(tasks).where(tasks.c.job == seq).returning(tasks.c.history)
+    histories = connection.execute(dropped).scalars().all()
+    if not histories:
+        return
+    if histories[0] is not None:
+        connection.execute(insert(outputs).values(job=seq, start=WHOLE_JOB, history=histories[0]))
+    values = giving(job=seq, status=status.value, verdict=None, error=error, progress=0.0)
+    _END.run_on(connection, values)

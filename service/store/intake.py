@@ -1,0 +1,148 @@
+"""Storing a new job: once for each idempotency key, and within the owner's share of the queue."""
+
+import hashlib
+import uuid
+import zlib
+from contextlib import nullcontext
+from typing import Any
+
+from sqlalchemy import Connection, func, insert, literal, literal_column, select
+
+from service.store.chain import Chain, Earlier, given, giving
+from service.store.codec import pack_arrays, pack_json
+from service.store.database import Database
+from service.store.errors import IdempotencyConflict, QueueFull
+from service.store.parts import split
+from service.store.records import Job, NewJob, Status
+from service.store.sql import now
+from service.store.tables import jobs, requests, tags, tasks
+
+# Submissions in flight cannot see each other. This far below the cap that does not matter;
+# nearer to it they take turns, so that the cap is exact.
+_IN_FLIGHT = 256
+_SMALL_BYTES = 2**20
+_GIVEN = ("id", "owner", "kind", "name", "folded_name", "tags", "size")
+_IDEMPOTENCY = ("idempotency_digest", "fingerprint")
+
+
+def _insert_job(earlier: Earlier) -> Any:
+    # A literal status lets a prepared statement keep a plan that suits it.
+    queued = select(func.count()).where(
+        jobs.c.owner == given("owner", jobs.c.owner), jobs.c.status == literal_column("'queued'")
+    )
+    statement = earlier.insert(
+        jobs,
+        queued.scalar_subquery() < given("cap", jobs.c.seq),
+        **{name: given(name, jobs.c[name]) for name in _GIVEN + _IDEMPOTENCY},
+        status=literal(Status.QUEUED.value),
+        created_at=now(),
+        attempts=literal(0),
+        progress=literal(0.0),
+    )
+    return statement.on_conflict_do_nothing().returning(*jobs.c)
+
+
+def _insert_request(earlier: Earlier) -> Any:
+    return earlier.insert(
+        requests,
+        job=earlier["seq"],
+        spec=given("spec", requests.c.spec),
+        data=given("data", requests.c.data),
+    )
+
+
+def _insert_first_task(earlier: Earlier) -> Any:
+    return earlier.insert(
+        tasks,
+        job=earlier["seq"],
+        start=literal(0),
+        stop=given("stop", tasks.c.stop),
+        allowed_seconds=given("allowed_seconds", tasks.c.allowed_seconds),
+        queued_at=now(),
+        announced_at=now(),
+    )
+
+
+_CREATE = Chain(_insert_job, _insert_request, _insert_first_task)
+
+
+def store_job(database: Database, owner: str, new: NewJob, cap: int) -> tuple[Job, bool]:
+    """Commit the job. Return it and True, or its earlier twin and False."""
+    ranges = split(new)
+    values = _values(owner, new) | giving(stop=ranges[0][1])
+    small = len(values["given_data"]) < _SMALL_BYTES
+    if small and len(ranges) == 1 and not new.tags and cap > _IN_FLIGHT:
+        row = _CREATE.run(database, values | giving(cap=cap - _IN_FLIGHT))
+        if row:
+            return Job.from_row(row), True
+    with database.transaction() as connection, nullcontext() if small else database.bulk():
+        row = _CREATE.run_on(connection, values | giving(cap=cap - _IN_FLIGHT))
+        if row is None:
+            _take_turn(connection, owner)
+            row = _CREATE.run_on(connection, values | giving(cap=cap))
+        if row is None:
+            return _twin(connection, values, cap), False
+        _insert_rest(connection, row, new, ranges[1:])
+    return Job.from_row(row), True
+
+
+def _values(owner: str, new: NewJob) -> dict[str, Any]:
+    once = new.idempotency
+    scoped_key = once and f"{owner}:{once.key}".encode(errors="backslashreplace")
+    return giving(
+        id=uuid.uuid4().hex,
+        owner=owner,
+        kind=new.kind.value,
+        name=new.name,
+        folded_name=new.name and new.name.casefold(),
+        tags=pack_json(new.tags),
+        size=new.curves,
+        idempotency_digest=scoped_key and hashlib.sha256(scoped_key).hexdigest(),
+        fingerprint=once and once.fingerprint,
+        spec=pack_json(new.spec),
+        data=pack_arrays(new.data),
+        allowed_seconds=_allowed_seconds(new),
+    )
+
+
+def _allowed_seconds(new: NewJob) -> float:
+    """When an attempt counts as hung: well after the solver should have stopped by itself."""
+    return 2 * new.time_limit + 120
+
+
+def _take_turn(connection: Connection, owner: str) -> None:
+    if connection.dialect.name != "sqlite":
+        connection.execute(select(func.pg_advisory_xact_lock(zlib.crc32(owner.encode()))))
+
+
+def _twin(connection: Connection, values: dict[str, Any], cap: int) -> Job:
+    """Find out why nothing was inserted."""
+    same_key = jobs.c.idempotency_digest == given("idempotency_digest", jobs.c.idempotency_digest)
+    twin = connection.execute(select(jobs).where(same_key), values).mappings().first()
+    if twin is None:
+        raise QueueFull(
+            f"{cap:,} of your jobs are already queued, which is the limit. "
+            "Submit again when some have run, or send many curves as one batch."
+        )
+    if twin["fingerprint"] != values["given_fingerprint"]:
+        raise IdempotencyConflict(
+            f"This Idempotency-Key was already used for a different request (job {twin['id']}). "
+            "Use a new key for a new request."
+        )
+    return Job.from_row(twin)
+
+
+def _insert_rest(
+    connection: Connection, job: Any, new: NewJob, ranges: list[tuple[int, int]]
+) -> None:
+    if new.tags:
+        rows = [{"job": job["seq"], "tag": tag, "owner": job["owner"]} for tag in set(new.tags)]
+        connection.execute(insert(tags), rows)
+    if ranges:
+        statement = insert(tasks).values(
+            job=job["seq"],
+            allowed_seconds=_allowed_seconds(new),
+            queued_at=job["created_at"],
+            announced_at=job["created_at"],
+        )
+        connection.execute(statement, [{"start": start, "stop": stop} for start, stop in ranges])

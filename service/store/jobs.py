@@ -1,0 +1,76 @@
+"""What a client can do with jobs. Another owner's job is treated as one that does not exist."""
+
+import time
+
+from sqlalchemy import and_, bindparam, delete, select
+
+from service.store.database import Database
+from service.store.endings import abandon
+from service.store.intake import store_job
+from service.store.listing import JobFilter, JobPage, list_jobs
+from service.store.records import ANYONE, Caller, Job, NewJob, Status
+from service.store.tables import WHOLE_JOB, jobs, outputs
+from service.store.watcher import Watcher
+
+_GET = (
+    select(jobs, outputs.c.result)
+    .outerjoin(outputs, and_(outputs.c.job == jobs.c.seq, outputs.c.start == WHOLE_JOB))
+    .where(jobs.c.id == bindparam("id"))
+)
+
+
+class Jobs:
+    def __init__(self, database: Database, max_queued: int) -> None:
+        self._database = database
+        self._max_queued = max_queued
+        self._watcher = Watcher(database)
+
+    def create(self, caller: Caller, new: NewJob) -> tuple[Job, bool]:
+        """Commit a job, to be announced to the broker next. Return it and whether it is new.
+
+        Repeating an idempotency key returns the first job, as it is now, and False.
+        Raises `QueueFull` or `IdempotencyConflict`.
+        """
+        job, created = store_job(self._database, caller.owner, new, self._max_queued)
+        if job.status is Status.FINISHED:
+            return self.get(caller, job.id) or job, created
+        return job, created
+
+    def get(self, caller: Caller, job_id: str) -> Job | None:
+        row = self._database.row(_GET, {"id": job_id})
+        if row is None or not (caller.operator or row["owner"] == caller.owner):
+            return None
+        return Job.from_row(row)
+
+    def wait(self, job: Job, seconds: float) -> Job | None:
+        """The job once it has ended or the time has passed; None if it was deleted meanwhile.
+
+        No connection is held while waiting.
+        """
+        if job.status.ended or seconds <= 0:
+            return job
+        self._watcher.wait(job.id, time.monotonic() + seconds)
+        return self.get(ANYONE, job.id)
+
+    def list(
+        self, caller: Caller, where: JobFilter, limit: int, before: int | None = None
+    ) -> JobPage:
+        """Up to `limit` jobs without their results, from below the `seq` given as `before`."""
+        return list_jobs(self._database, caller, where, limit, before)
+
+    def cancel(self, job: Job) -> Job | None:
+        """Cancel a queued or running job at once; one that has ended is returned as it is."""
+        if not job.status.ended:
+            with self._database.transaction() as connection:
+                abandon(connection, job.seq, Status.CANCELLED)
+        return self.get(ANYONE, job.id)
+
+    def delete(self, job: Job) -> None:
+        """Remove a job with its data and results, cancelling it first if need be."""
+        with self._database.transaction() as connection, self._database.bulk():
+            abandon(connection, job.seq, Status.CANCELLED)
+            connection.execute(delete(jobs).where(jobs.c.seq == job.seq))
+
+    def stop_waiting(self) -> None:
+        """Make every `wait`, now and later, return at once: the process is shutting down."""
+        self._watcher.stop()

@@ -1,0 +1,125 @@
+"""The values that the store takes and returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from enum import StrEnum
+from typing import Any
+
+import orjson
+
+from service.store.codec import Arrays
+
+
+class Kind(StrEnum):
+    FIT = "fit"
+    BATCH = "batch"
+    COMPARISON = "comparison"
+
+
+class Status(StrEnum):
+    QUEUED = "queued"
+    RUNNING = "running"
+    FINISHED = "finished"
+    FAILED = "failed"
+    CANCELLED = "cancelled"
+
+    @property
+    def ended(self) -> bool:
+        return self not in (Status.QUEUED, Status.RUNNING)
+
+
+@dataclass(frozen=True)
+class Caller:
+    """Who is asking. `owner` is an API key's id; an operator sees every owner's jobs."""
+
+    owner: str
+    name: str
+    operator: bool
+
+
+ANYONE = Caller(owner="", name="", operator=True)
+"""The caller while no key has ever been made."""
+
+
+@dataclass(frozen=True)
+class Idempotency:
+    """A client's `Idempotency-Key`, and a digest of all that makes its request what it is."""
+
+    key: str
+    fingerprint: str
+
+
+@dataclass(frozen=True)
+class NewJob:
+    """A checked request. `time_limit` is the one in force; `curves` is a batch's count."""
+
+    kind: Kind
+    spec: dict[str, Any]
+    data: Arrays
+    time_limit: float
+    curves: int = 1
+    name: str | None = None
+    tags: tuple[str, ...] = ()
+    idempotency: Idempotency | None = None
+
+
+@dataclass(frozen=True)
+class StoredRequest:
+    """`Request.from_dict({**spec, "data": data}, limits)` is the request that was submitted."""
+
+    spec: dict[str, Any]
+    data: Arrays
+
+
+@dataclass(frozen=True)
+class Job:
+    """A job as it was when read.
+
+    `seq` numbers jobs in the order of their submission. `progress` runs from 0 to 1. `size` is a
+    batch's number of curves, and otherwise 1. `verdict` is a fit's, the best model's in a
+    comparison, or the worst curve's in a batch. A listing leaves `result` out.
+    """
+
+    id: str
+    seq: int
+    owner: str
+    kind: Kind
+    status: Status
+    name: str | None
+    tags: tuple[str, ...]
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+    attempts: int
+    progress: float
+    size: int
+    verdict: str | None
+    error: str | None
+    result: dict[str, Any] | None
+
+    @classmethod
+    def from_row(cls, row: Mapping[Any, Any]) -> "Job":
+        finished = row["status"] == Status.FINISHED and "result" in row
+        return cls(
+            id=row["id"],
+            seq=row["seq"],
+            owner=row["owner"],
+            kind=Kind(row["kind"]),
+            status=Status(row["status"]),
+            name=row["name"],
+            tags=tuple(orjson.loads(row["tags"])),
+            created_at=moment(row["created_at"]),
+            started_at=row["started_at"] and moment(row["started_at"]),
+            finished_at=row["finished_at"] and moment(row["finished_at"]),
+            attempts=row["attempts"],
+            progress=float(row["progress"]),
+            size=row["size"],
+            verdict=row["verdict"],
+            error=row["error"],
+            result=orjson.loads(row["result"]) if finished else None,
+        )
+
+
+def moment(seconds: float) -> datetime:
+    return datetime.fromtimestamp(seconds, UTC)

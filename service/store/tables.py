@@ -1,0 +1,172 @@
+"""The tables. A change here needs a migration; a test compares the two on both databases.
+
+Times are seconds since 1970 by the database's clock, so that machines need not agree on theirs.
+To avoid deadlocks a writer locks a job's tasks (in order), then the job, then the tallies.
+"""
+
+from typing import Any
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Dialect,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    TypeDecorator,
+    text,
+)
+
+
+class UserText(TypeDecorator[str]):
+    """Text that came from outside: PostgreSQL refuses NUL, and both refuse lone surrogates."""
+
+    impl = Text
+    cache_ok = True
+
+    def process_bind_param(self, value: str | None, dialect: Dialect) -> str | None:
+        return value and value.encode(errors="replace").decode().replace("\0", "\ufffd")
+
+
+def _job() -> Column[Any]:
+    return Column("job", BigInteger, ForeignKey("jobs.seq", ondelete="CASCADE"), primary_key=True)
+
+
+metadata = MetaData()
+
+# What a listing shows. Anything bulky is kept elsewhere, so that updating and scanning are cheap.
+jobs = Table(
+    "jobs",
+    metadata,
+    Column("seq", BigInteger().with_variant(Integer, "sqlite"), primary_key=True),
+    Column("id", UserText, nullable=False),
+    Column("owner", Text, nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("status", Text, nullable=False),
+    Column("name", UserText),
+    Column("folded_name", UserText),
+    Column("tags", LargeBinary, nullable=False),
+    Column("created_at", Double, nullable=False),
+    Column("started_at", Double),
+    Column("finished_at", Double),
+    Column("attempts", Integer, nullable=False),
+    Column("progress", Double, nullable=False),
+    Column("size", Integer, nullable=False),
+    Column("verdict", Text),
+    Column("error", UserText),
+    Column("idempotency_digest", Text),
+    Column("fingerprint", Text),
+    Index("jobs_by_id", "id", unique=True),
+    Index("jobs_by_state", "status", "kind", "seq"),
+    Index("jobs_by_owner", "owner", "status", "kind", "seq"),
+    Index("jobs_by_end", "finished_at"),
+    Index(
+        "jobs_by_idempotency",
+        "idempotency_digest",
+        unique=True,
+        postgresql_where=text("idempotency_digest IS NOT NULL"),
+        sqlite_where=text("idempotency_digest IS NOT NULL"),
+    ),
+    # A number is never used twice, or a late write for a deleted job could land on a new one.
+    sqlite_autoincrement=True,
+)
+
+tags = Table(
+    "tags",
+    metadata,
+    _job(),
+    Column("tag", UserText, primary_key=True),
+    Column("owner", Text, nullable=False),
+    Index("tags_by_tag", "tag", "job"),
+    Index("tags_by_owner", "owner", "tag", "job"),
+)
+
+requests = Table(
+    "requests",
+    metadata,
+    _job(),
+    Column("spec", LargeBinary, nullable=False),
+    Column("data", LargeBinary, nullable=False),
+)
+
+# Work still to do: a whole fit or comparison, or curves `start` to `stop` - 1 of a batch.
+# A task is queued while it has no lease, and its row is deleted when its result is recorded.
+tasks = Table(
+    "tasks",
+    metadata,
+    _job(),
+    Column("start", Integer, primary_key=True),
+    Column("stop", Integer, nullable=False),
+    Column("attempt", Integer, nullable=False, server_default="0"),
+    Column("losses", Integer, nullable=False, server_default="0"),
+    Column("allowed_seconds", Double, nullable=False),
+    Column("queued_at", Double, nullable=False),
+    Column("announced_at", Double, nullable=False),
+    Column("claimed_at", Double),
+    Column("lease_until", Double),
+    Column("progress", Double, nullable=False, server_default="0"),
+    Column("history", LargeBinary),
+)
+
+# What was computed: a part of a batch or a member of a comparison from `start`, or the job's own.
+WHOLE_JOB = -1
+outputs = Table(
+    "outputs",
+    metadata,
+    _job(),
+    Column("start", Integer, primary_key=True),
+    Column("result", LargeBinary),
+    Column("arrays", LargeBinary),
+    Column("history", LargeBinary),
+)
+
+# Counts of what happened, which outlive the jobs. Past minutes are folded into minute 0.
+tallies = Table(
+    "tallies",
+    metadata,
+    Column("minute", BigInteger, primary_key=True),
+    Column("owner", Text, primary_key=True),
+    Column("kind", Text, primary_key=True),
+    Column("event", Text, primary_key=True),
+    Column("verdict", Text, primary_key=True),
+    Column("bucket", Integer, primary_key=True),
+    Column("total", BigInteger, nullable=False),
+    Column("run_seconds", Double, nullable=False),
+    Column("wait_seconds", Double, nullable=False),
+)
+
+workers = Table(
+    "workers",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("name", UserText, nullable=False),
+    Column("processes", Integer, nullable=False),
+    Column("started_at", Double, nullable=False),
+    Column("alive_until", Double, nullable=False),
+)
+
+# A revoked key keeps its row: any row at all means that access is closed.
+api_keys = Table(
+    "api_keys",
+    metadata,
+    Column("id", UserText, primary_key=True),
+    Column("name", UserText, nullable=False),
+    Column("digest", Text, nullable=False),
+    Column("operator", Boolean, nullable=False),
+    Column("created_at", Double, nullable=False),
+    Column("revoked_at", Double),
+    Index("api_keys_by_digest", "digest", unique=True),
+)
+
+secrets = Table(
+    "secrets",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("value", Text, nullable=False),
+)

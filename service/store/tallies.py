@@ -1,0 +1,86 @@
+"""Counting what happens to jobs, in the transaction that makes it happen."""
+
+from typing import Any
+
+from sqlalchemy import BigInteger, case, cast, delete, func, literal, literal_column
+
+from service.store.chain import Chain, Earlier, given, giving
+from service.store.database import Database
+from service.store.sql import now
+from service.store.tables import tallies
+
+DURATION_BOUNDS = (0.01, 0.05, 0.25, 1.0, 5.0, 30.0, 120.0, 600.0)
+"""Upper bounds, in seconds, of the buckets of run time. Stored rows hold indexes into this."""
+
+RETRIED = "retried"
+RECENT_MINUTES = 60
+_KEY = ("owner", "kind", "event", "verdict", "bucket")
+_SUMS = ("total", "run_seconds", "wait_seconds")
+
+
+def this_minute() -> Any:
+    # Whole seconds first, since one database's cast rounds and the other's truncates.
+    return cast(now(), BigInteger) // literal_column("60", BigInteger)
+
+
+def _add(earlier: Earlier, **row: Any) -> Any:
+    statement = earlier.insert(tallies, **row)
+    return statement.on_conflict_do_update(
+        index_elements=list(tallies.primary_key),
+        set_={name: tallies.c[name] + statement.excluded[name] for name in _SUMS},
+    )
+
+
+def count_ending(earlier: Earlier) -> Any:
+    """The link that follows one which ended a job and returned its row."""
+    started = func.coalesce(earlier["started_at"], earlier["finished_at"])
+    ran = earlier["finished_at"] - started
+    buckets: list[tuple[Any, Any]] = [
+        (ran <= literal_column(repr(bound)), literal_column(str(index)))
+        for index, bound in enumerate(DURATION_BOUNDS)
+    ]
+    return _add(
+        earlier,
+        minute=this_minute(),
+        owner=earlier["owner"],
+        kind=earlier["kind"],
+        event=earlier["status"],
+        verdict=func.coalesce(earlier["verdict"], literal_column("''")),
+        bucket=case(*buckets, else_=literal_column(str(len(buckets)))),
+        total=literal_column("1"),
+        run_seconds=ran,
+        wait_seconds=started - earlier["created_at"],
+    )
+
+
+def count_retry(earlier: Earlier) -> Any:
+    """The link that follows one which returned the owner and kind of a job to be run again."""
+    return _add(
+        earlier,
+        minute=this_minute(),
+        owner=earlier["owner"],
+        kind=earlier["kind"],
+        event=literal(RETRIED),
+        verdict=literal(""),
+        bucket=literal(0),
+        total=literal(1),
+        run_seconds=literal(0.0),
+        wait_seconds=literal(0.0),
+    )
+
+
+def _add_to_past(earlier: Earlier) -> Any:
+    row = {name: given(name, tallies.c[name]) for name in _KEY + _SUMS}
+    return _add(earlier, minute=literal(0), **row).returning(tallies.c.minute)
+
+
+_ADD_TO_PAST = Chain(_add_to_past)
+
+
+def fold_past_minutes(database: Database) -> None:
+    """Keep the table small, and every total as it was."""
+    past = tallies.c.minute.between(1, this_minute() - RECENT_MINUTES - 1)
+    with database.transaction() as connection:
+        rows = connection.execute(delete(tallies).where(past).returning(tallies)).mappings().all()
+        for row in sorted(rows, key=lambda row: [row[name] for name in _KEY]):
+            _ADD_TO_PAST.run_on(connection, giving(**row))
