@@ -35,6 +35,7 @@ class Settings:
     max_body_bytes: int = 128 * 2**20
     max_queued_jobs: int = 10_000
     max_waiters: int = 32
+    api_processes: int | None = None
     limits: Limits = field(default_factory=Limits)
 
     @classmethod
@@ -102,6 +103,7 @@ _VARIABLES = {
     "FITQ_MAX_BODY_BYTES": ("max_body_bytes", _COUNT),
     "FITQ_MAX_QUEUED_JOBS": ("max_queued_jobs", _COUNT),
     "FITQ_MAX_WAITERS": ("max_waiters", _COUNT),
+    "FITQ_API_PROCESSES": ("api_processes", _COUNT),
 }
 
 _LIMIT_VARIABLES = {

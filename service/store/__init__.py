@@ -20,6 +20,7 @@ from service.store.errors import (
     KeyRefused,
     QueueFull,
     SchemaMismatch,
+    SchemaTooNew,
 )
 from service.store.figures import Backlog, Figures, LiveWorker, Minute, Totals
 from service.store.jobs import Jobs
@@ -57,6 +58,7 @@ __all__ = [
     "Part",
     "QueueFull",
     "SchemaMismatch",
+    "SchemaTooNew",
     "Status",
     "Store",
     "StoredRequest",

@@ -6,6 +6,7 @@ import sqlite3
 import weakref
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from functools import partial
 from typing import Any
 
 from sqlalchemy import (
@@ -52,19 +53,22 @@ os.register_at_fork(after_in_child=_forget_connections)
 
 
 class Database:
-    """A pool of connections. It connects on first use, and is safe across threads and forks."""
+    """A pool of connections. It connects on first use, and is safe across threads and forks.
 
-    def __init__(self, settings: Settings) -> None:
+    Unless `durable`, a commit does not wait for the disk, and a crash of the database may undo it.
+    """
+
+    def __init__(self, settings: Settings, durable: bool = True) -> None:
         self.url = _database_url(settings)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         if self.is_sqlite:
             self.engine = create_engine(self.url, connect_args={"timeout": 8}, **_ENGINE_OPTIONS)
-            event.listen(self.engine, "connect", _configure_sqlite)
+            event.listen(self.engine, "connect", partial(_configure_sqlite, durable))
         else:
             # Imported here, so that the embedded default does not wait for the driver to load.
             from service.store.postgresql import postgresql_engine
 
-            self.engine = postgresql_engine(self.url, **_ENGINE_OPTIONS)
+            self.engine = postgresql_engine(self.url, durable, **_ENGINE_OPTIONS)
         _engines.add(self.engine)
 
     def __str__(self) -> str:
@@ -136,10 +140,9 @@ def _database_url(settings: Settings) -> URL:
     return url
 
 
-def _configure_sqlite(connection: sqlite3.Connection, record: object) -> None:
+def _configure_sqlite(durable: bool, connection: sqlite3.Connection, record: object) -> None:
     connection.execute("PRAGMA foreign_keys = ON")
-    # An accepted job must survive a power cut, not only a crash.
-    connection.execute("PRAGMA synchronous = FULL")
+    connection.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
     connection.execute(f"PRAGMA journal_size_limit = {64 * 2**20}")
 
 

@@ -29,12 +29,17 @@ def mark_ended(earlier: Earlier) -> Any:
     )
 
 
-def this_job(earlier: Earlier) -> Any:
-    """A first link, for a caller that has already deleted the job's tasks."""
+def _this_job(earlier: Earlier) -> Any:
     return select(jobs.c.seq.label("job")).where(jobs.c.seq == given("job", jobs.c.seq))
 
 
-_END = Chain(this_job, mark_ended, count_ending)
+_END = Chain(_this_job, mark_ended, count_ending)
+
+
+def end_job(connection: Connection, seq: int, status: Status, **columns: Any) -> None:
+    """End a job whose tasks this transaction has deleted, setting its verdict or error."""
+    values = {"verdict": None, "error": None, "progress": float(status is Status.FINISHED)}
+    _END.run_on(connection, giving(job=seq, status=status.value, **values | columns))
 
 
 def lock_tasks(connection: Connection, seq: int) -> None:
@@ -52,5 +57,4 @@ def abandon(connection: Connection, seq: int, status: Status, error: str | None 
         return
     if histories[0] is not None:
         connection.execute(insert(outputs).values(job=seq, start=WHOLE_JOB, history=histories[0]))
-    values = giving(job=seq, status=status.value, verdict=None, error=error, progress=0.0)
-    _END.run_on(connection, values)
+    end_job(connection, seq, status, error=error)

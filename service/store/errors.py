@@ -12,6 +12,10 @@ class SchemaMismatch(Exception):
     """The database's tables are not those of this release; the message says what to do."""
 
 
+class SchemaTooNew(SchemaMismatch):
+    """The database was migrated by a newer release, so no amount of waiting will help."""
+
+
 class QueueFull(Exception):
     """The owner already has as many queued jobs as are allowed."""
 

@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import partial
 from typing import Any
 
 import psycopg
@@ -64,20 +65,24 @@ class _ImpatientConnection(psycopg.Connection[Any]):
             return done.value
 
 
-def postgresql_engine(url: URL, **options: Any) -> Engine:
+def postgresql_engine(url: URL, durable: bool, **options: Any) -> Engine:
     url = url.set(drivername="postgresql+psycopg", query={**_CONNECTION_DEFAULTS, **url.query})
     engine = create_engine(url, use_native_hstore=False, **options)
-    event.listen(engine, "do_connect", _connect)
+    event.listen(engine, "do_connect", partial(_connect, durable))
     event.listen(engine, "checkout", _discard_if_closed)
     return engine
 
 
-def _connect(dialect: Any, record: Any, arguments: Any, options: Any) -> _ImpatientConnection:
+def _connect(
+    durable: bool, dialect: Any, record: Any, arguments: Any, options: Any
+) -> _ImpatientConnection:
     connection = _ImpatientConnection.connect(
         *arguments, **options, autocommit=True, cursor_factory=_BinaryCursor
     )
     # A process frozen in mid-transaction must not keep its jobs locked against recovery.
     connection.execute("SET idle_in_transaction_session_timeout = '20s'")
+    if not durable:
+        connection.execute("SET synchronous_commit = off")
     return connection
 
 

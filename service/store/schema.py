@@ -9,7 +9,7 @@ from sqlalchemy import Connection, column, func, inspect, select, table
 
 import migrations
 from service.store.database import Database
-from service.store.errors import DatabaseUnavailable, SchemaMismatch
+from service.store.errors import DatabaseUnavailable, SchemaMismatch, SchemaTooNew
 from solver.version import __version__
 
 REVISION = "0001"
@@ -51,7 +51,7 @@ def _revision(connection: Connection) -> str | None:
         return None
     found: str | None = connection.scalar(select(_VERSION.c.version_num))
     if found is not None and not (found.isdecimal() and int(found) <= int(REVISION)):
-        raise SchemaMismatch(
+        raise SchemaTooNew(
             f"the database was made by a newer release of fitq (its schema is {found}, and fitq "
             f"{__version__} knows up to {REVISION}): upgrade fitq, or restore an older backup"
         )

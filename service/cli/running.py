@@ -1,0 +1,134 @@
+"""`fitq serve`, and its two halves, `fitq api` and `fitq worker`."""
+
+import logging
+import os
+import socket
+import uuid
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from service.cli.installation import data_dir_option, opened
+from service.cli.listening import is_loopback, listen, resolve, url_of
+from service.cli.supervisor import Child, supervise
+
+if TYPE_CHECKING:
+    from service.settings import Settings
+    from service.store import Store
+
+log = logging.getLogger(__name__)
+
+_CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+_host = click.option("--host", default="127.0.0.1", show_default=True, help="The address to bind.")
+_port = click.option(
+    "--port", type=click.IntRange(0, 65535), default=8000, show_default=True, help="0 is any free."
+)
+_open_access = click.option(
+    "--allow-open-access",
+    is_flag=True,
+    help="Bind an address other than loopback although no API key has been made.",
+)
+_workers = click.option(
+    "--workers",
+    type=click.IntRange(min=1),
+    default=min(_CORES, 8),
+    help="Processes for single fits; as many again run batches and comparisons.  "
+    "[default: one a core, up to 8]",
+)
+
+
+@click.command()
+@_host
+@_port
+@data_dir_option
+@_workers
+@_open_access
+def serve(
+    host: str, port: int, data_dir: Path | None, workers: int, allow_open_access: bool
+) -> None:
+    """Migrate, then run the API, the dashboard, the workers and recovery, until Ctrl-C."""
+    with opened(data_dir) as (settings, store):
+        store.migrate()
+        children = [_web_server(settings, store, host, port, allow_open_access)]
+    supervise(settings, children + _worker_processes(settings, workers))
+
+
+@click.command()
+@_host
+@_port
+@data_dir_option
+@_open_access
+def api(host: str, port: int, data_dir: Path | None, allow_open_access: bool) -> None:
+    """Run the API and the dashboard. Jobs wait for a `fitq worker`."""
+    with opened(data_dir) as (settings, store):
+        _check_database(store)
+        child = _web_server(settings, store, host, port, allow_open_access)
+    supervise(settings, [child])
+
+
+@click.command()
+@_workers
+@data_dir_option
+@click.option("--check", is_flag=True, help="Only test that this machine has a live worker.")
+def worker(workers: int, data_dir: Path | None, check: bool) -> None:
+    """Run jobs, and recover those of workers that have died."""
+    with opened(data_dir) as (settings, store):
+        if check:
+            if socket.gethostname() not in {live.name for live in store.figures.workers()}:
+                raise click.ClickException("no worker on this machine is alive")
+            return
+        _check_database(store)
+    supervise(settings, _worker_processes(settings, workers))
+
+
+def _check_database(store: "Store") -> None:
+    """Refuse a newer release's database. Any other fault may pass, so the parts wait for that."""
+    from service.store import DatabaseUnavailable, SchemaMismatch, SchemaTooNew
+
+    try:
+        store.check_ready()
+    except SchemaTooNew:
+        raise
+    except (DatabaseUnavailable, SchemaMismatch) as error:
+        log.warning("waiting for the database %s: %s", store.database, error)
+
+
+def _web_server(settings: "Settings", store: "Store", host: str, port: int, flag: bool) -> Child:
+    settings = replace(settings, allow_open_access=settings.allow_open_access or flag)
+    address = resolve(host, port)
+    if not (is_loopback(address) or settings.allow_open_access or _has_keys(store)):
+        raise click.ClickException(
+            f"refusing to listen on {host} with no API key: anyone who can reach it could read "
+            "and delete every job. Make a key with `fitq keys create NAME`, or, on a network "
+            "that you trust, pass --allow-open-access."
+        )
+    listener = listen(address)
+    from service.cli.webserver import serve_http
+
+    click.echo(f"fitq is listening on {url_of(listener)}")
+    processes = settings.api_processes or min(_CORES, 4)
+    return Child("api", serve_http, (settings, listener, processes), listener)
+
+
+def _has_keys(store: "Store") -> bool:
+    store.check_ready()
+    return store.keys.required()
+
+
+def _worker_processes(settings: "Settings", count: int) -> list[Child]:
+    from service.broker.routing import Lane
+    from service.store.presence import Presence
+    from worker.consumer import consume
+    from worker.recovery import recover
+
+    presence = Presence(uuid.uuid4().hex, socket.gethostname(), count)
+    children = [Child("recovery", recover, (settings, presence))]
+    for lane in Lane:
+        for number in range(1, count + 1):
+            name = f"{lane.name.lower()}-{number}"
+            holder = f"{presence.id}/{name}"
+            children.append(Child(name, consume, (settings, lane, holder), hears_fate=True))
+    return children

@@ -1,0 +1,72 @@
+"""The API behind gunicorn."""
+
+import logging
+import socket
+from typing import Any
+
+from flask import Flask
+from gunicorn.app.base import BaseApplication
+from gunicorn.glogging import Logger
+from gunicorn.workers.gthread import ThreadWorker
+
+from service.api import create_app
+from service.api.backend import backend_of
+from service.cli.supervisor import follow_parent
+from service.settings import Settings
+
+# Threads that requests which are only waiting can never take.
+_WORKING_THREADS = 16
+
+
+def serve_http(settings: Settings, listener: socket.socket, processes: int) -> None:
+    """Answer requests on the listener until SIGTERM."""
+    options = {
+        "bind": f"fd://{listener.detach()}",
+        "workers": processes,
+        "worker_class": _Worker,
+        "threads": settings.max_waiters + _WORKING_THREADS,
+        "preload_app": True,
+        # Longer than a proxy's usual 60 s, so that it never reuses a connection as we close it.
+        "keepalive": 75,
+        "timeout": 120,
+        "graceful_timeout": round(settings.shutdown_seconds) + 1,
+        "limit_request_line": 8190,
+        "control_socket_disable": True,
+        "logger_class": _Logger,
+        "post_fork": lambda arbiter, worker: follow_parent(worker.ppid, settings),
+    }
+    _Server(settings, options).run()
+
+
+class _Server(BaseApplication):  # type: ignore[misc]
+    def __init__(self, settings: Settings, options: dict[str, Any]) -> None:
+        self._settings = settings
+        self._options = options
+        super().__init__()
+
+    def load_config(self) -> None:
+        for name, value in self._options.items():
+            self.cfg.set(name, value)
+
+    def load(self) -> Flask:
+        return create_app(self._settings)
+
+
+class _Worker(ThreadWorker):  # type: ignore[misc]
+    def handle_exit(self, sig: int, frame: Any) -> None:
+        """Answer those who wait for jobs, so that no client loses the id of an accepted one."""
+        if self.alive:
+            super().handle_exit(sig, frame)
+            backend_of(self.app.wsgi()).store.jobs.stop_waiting()
+
+    # Ctrl-C is as gentle as SIGTERM.
+    handle_quit = handle_exit
+
+
+class _Logger(Logger):  # type: ignore[misc]
+    def setup(self, cfg: Any) -> None:
+        """Send gunicorn's warnings to our own log, in its format."""
+        super().setup(cfg)
+        self.error_log.handlers.clear()
+        self.error_log.setLevel(logging.WARNING)
+        self.error_log.propagate = True

@@ -1,0 +1,182 @@
+"""Taking a task under a lease, keeping it, and giving it back.
+
+Every write after the claim names the attempt and its holder, so a worker that has lost its lease
+changes nothing, however late it wakes.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import orjson
+from sqlalchemy import Connection, and_, case, exists, func, literal, select, update
+
+from service.settings import Settings
+from service.store.chain import Chain, Earlier, given, giving
+from service.store.codec import unpack_arrays
+from service.store.contents import read_request
+from service.store.database import Database
+from service.store.records import Kind, Status, StoredRequest
+from service.store.sql import larger, now
+from service.store.tables import jobs, requests, tasks
+
+# Larger data is read afterwards, under the heartbeat's protection and with no lock held.
+_INLINE_BYTES = 2**18
+
+
+@dataclass(frozen=True)
+class Claim:
+    """One attempt at curves `start` to `stop` - 1 of a job's `size`; a fit is one of one.
+
+    `spent_seconds` is the work of a batch's finished parts. `request` is there if it is small.
+    """
+
+    job_id: str
+    seq: int
+    kind: Kind
+    size: int
+    start: int
+    stop: int
+    attempt: int
+    holder: str
+    allowed_seconds: float
+    spent_seconds: float
+    request: StoredRequest | None
+
+    @property
+    def fence(self) -> dict[str, Any]:
+        """The values for `HELD`."""
+        return giving(job=self.seq, start=self.start, attempt=self.attempt, holder=self.holder)
+
+
+HELD = and_(*(c == given(c.name, c) for c in tasks.c["job", "start", "attempt", "holder"]))
+"""True of a task for as long as the claim on it stands."""
+
+_LEASE = now() + given("lease", tasks.c.lease_until)
+
+
+def _lease_first_task(earlier: Earlier) -> Any:
+    job = select(jobs.c.seq).where(jobs.c.id == given("id", jobs.c.id)).scalar_subquery()
+    other = tasks.alias()
+    first = (
+        select(other.c.start)
+        .where(other.c.job == job, other.c.holder.is_(None))
+        .order_by(other.c.start)
+        .limit(1)
+        .with_for_update(skip_locked=True)
+    )
+    return (
+        update(tasks)
+        .where(tasks.c.job == job, tasks.c.start == first.scalar_subquery())
+        .values(
+            attempt=tasks.c.attempt + 1,
+            holder=given("holder", tasks.c.holder),
+            claimed_at=now(),
+            lease_until=_LEASE,
+        )
+        .returning(*tasks.c["job", "start", "stop", "attempt", "allowed_seconds"])
+    )
+
+
+def _mark_running(earlier: Earlier) -> Any:
+    return (
+        update(jobs)
+        .where(jobs.c.seq == earlier["job"])
+        .values(
+            status=literal(Status.RUNNING.value),
+            started_at=func.coalesce(jobs.c.started_at, larger(now(), jobs.c.created_at)),
+            attempts=larger(jobs.c.attempts, earlier["attempt"]),
+        )
+        .returning(*jobs.c["kind", "size", "spent_seconds"])
+    )
+
+
+def _read_small_request(earlier: Earlier) -> Any:
+    small = func.length(requests.c.data) + func.length(requests.c.spec) < _INLINE_BYTES
+    inline = (case((small, column)).label(column.name) for column in requests.c["spec", "data"])
+    return select(*inline).where(requests.c.job == earlier["job"])
+
+
+_CLAIM = Chain(_lease_first_task, _mark_running, _read_small_request)
+_RENEW = (
+    update(tasks).where(HELD).values(lease_until=_LEASE, progress=given("done", tasks.c.progress))
+)
+_RENEW_AND_SHOW = _RENEW.values(history=given("history", tasks.c.history))
+
+_OF_JOB = tasks.c.job == given("job", tasks.c.job)
+_CURVES_LEFT = select(func.sum((tasks.c.stop - tasks.c.start) * (1 - tasks.c.progress)))
+ADVANCE = (
+    update(jobs)
+    .where(jobs.c.seq == given("job", jobs.c.seq), exists().where(_OF_JOB))
+    .values(
+        progress=larger(
+            jobs.c.progress, 1 - _CURVES_LEFT.where(_OF_JOB).scalar_subquery() / jobs.c.size
+        )
+    )
+)
+"""Brings a job's progress up to that of its tasks."""
+
+
+def requeue(connection: Connection, seq: int, which: Any, values: Any = None) -> bool:
+    """Free the task for another attempt, forgetting this one. Return whether it was found."""
+    blank = dict.fromkeys(("holder", "claimed_at", "lease_until", "history"))
+    freed = update(tasks).where(which).values(progress=0, queued_at=now(), announced_at=now())
+    if not connection.execute(freed.values(blank), values).rowcount:
+        return False
+    # Lock first: a later statement then sees any claim that was being made meanwhile.
+    connection.execute(select(jobs.c.seq).where(jobs.c.seq == seq).with_for_update(key_share=True))
+    busy = exists().where(tasks.c.job == seq, tasks.c.holder.is_not(None))
+    connection.execute(update(jobs).where(jobs.c.seq == seq, ~busy).values(status="queued"))
+    return True
+
+
+class Claims:
+    """The claims of one worker process, known to the database as `holder`."""
+
+    def __init__(self, settings: Settings, holder: str) -> None:
+        # Forgetting a claim or a heartbeat costs only a second run, so neither waits for the disk.
+        self._database = Database(settings, durable=False)
+        self._holder = holder
+        self._lease = giving(lease=settings.lease_seconds)
+
+    def take(self, job_id: str) -> Claim | None:
+        """Claim the job's first free task; None if it has none, or is gone."""
+        row = _CLAIM.run(self._database, self._lease | giving(id=job_id, holder=self._holder))
+        if row is None:
+            return None
+        spec, data = row["spec"], row["data"]
+        return Claim(
+            job_id=job_id,
+            seq=row["job"],
+            kind=Kind(row["kind"]),
+            size=row["size"],
+            start=row["start"],
+            stop=row["stop"],
+            attempt=row["attempt"],
+            holder=self._holder,
+            allowed_seconds=row["allowed_seconds"],
+            spent_seconds=row["spent_seconds"],
+            request=StoredRequest(orjson.loads(spec), unpack_arrays(data)) if data else None,
+        )
+
+    def request(self, claim: Claim) -> StoredRequest | None:
+        """None if the job has been deleted."""
+        return claim.request or read_request(self._database, claim.seq)
+
+    def renew(self, claim: Claim, done: float = 0.0, history: bytes | None = None) -> bool:
+        """Extend the lease and show the work so far. Return whether the claim still stands."""
+        values = claim.fence | self._lease | giving(done=done, history=history)
+        # Lone statements: SQLite's lock is then never held while this thread waits for Python's.
+        with self._database.connect() as connection:
+            statement = _RENEW if history is None else _RENEW_AND_SHOW
+            held = connection.execute(statement, values).rowcount > 0
+            if held and done:
+                connection.execute(ADVANCE, values)
+        return held
+
+    def hand_back(self, claim: Claim) -> bool:
+        """Give up a claim that still stands, at no cost to the job's three attempts."""
+        with self._database.transaction() as connection:
+            return requeue(connection, claim.seq, HELD, claim.fence)
+
+    def close(self) -> None:
+        self._database.close()

@@ -1,0 +1,92 @@
+"""One worker process: a Celery worker on one lane, which runs each job in its own main thread.
+
+Celery's prefork pool would add two trips through pipes to every job, and reserve messages for
+children that are busy. Here a process takes a message only when it is free, and the supervisor
+does the pool's other work, of replacing processes that die.
+"""
+
+import logging
+import time
+from typing import Any
+
+from celery import Celery
+from celery.worker import WorkController
+from celery.worker.consumer import Consumer
+from kombu import Queue
+from threadpoolctl import threadpool_info
+
+from service.broker.routing import TASK_NAME, Lane, broker_address
+from service.settings import Settings
+from worker.recovery import await_database, recover_from
+from worker.runner import Runner
+from worker.shutdown import Shutdown
+
+log = logging.getLogger(__name__)
+
+_SOCKET_SECONDS = 5.0
+_RECONNECT_SECONDS = 0.5
+
+
+def consume(settings: Settings, lane: Lane, holder: str, predecessor: str | None) -> None:
+    """Run jobs until SIGTERM. `predecessor` is the fate of the process that this one replaces."""
+    shutdown = Shutdown(settings.shutdown_seconds)
+    shutdown.listen()
+    await_database(settings)
+    if predecessor is not None:
+        recover_from(settings, holder, predecessor)
+    runner = Runner(settings, holder, shutdown)
+    app = _celery_app(settings, lane)
+
+    def run(job_id: str) -> None:
+        runner.run(job_id)
+
+    def ready(consumer: Consumer) -> None:
+        threads = max((pool["num_threads"] for pool in threadpool_info()), default=1)
+        log.info("ready for jobs", extra={"lane": lane.name.lower(), "blas_threads": threads})
+
+    app.task(run, name=TASK_NAME)
+    WorkController(
+        app,
+        pool_cls="solo",
+        concurrency=1,
+        consumer_cls=_PersistentConsumer,
+        ready_callback=ready,
+        without_mingle=True,
+        without_gossip=True,
+        without_heartbeat=True,
+    ).start()
+
+
+def _celery_app(settings: Settings, lane: Lane) -> Celery:
+    address = broker_address(settings, _SOCKET_SECONDS)
+    app = Celery("fitq")
+    app.conf.update(
+        # Unlike broker_url, this is not overridden by another program's CELERY_BROKER_URL.
+        broker_read_url=address["hostname"],
+        broker_transport=address["transport"],
+        broker_transport_options=address["transport_options"],
+        broker_channel_error_retry=True,
+        accept_content=["json"],
+        # Leases do the work of acknowledgements, which would cost two more round trips a job.
+        task_queues=[Queue(lane.value, no_ack=True, no_declare=True)],
+        task_default_queue=lane.value,
+        task_ignore_result=True,
+        worker_enable_remote_control=False,
+        worker_disable_rate_limits=True,
+        worker_cancel_long_running_tasks_on_connection_loss=True,
+    )
+    return app
+
+
+class _PersistentConsumer(Consumer):  # type: ignore[misc]
+    def ensure_connected(self, conn: Any) -> Any:
+        """Try again soon and for ever. Celery's pauses grow to 30 s, while jobs wait."""
+        warned = False
+        while True:
+            try:
+                return conn.connect() and conn
+            except conn.connection_errors as error:
+                if not warned:
+                    log.warning("waiting for the broker: %s", error)
+                warned = True
+                time.sleep(_RECONNECT_SECONDS)

@@ -1,0 +1,140 @@
+"""What a worker process does with a message: claim, solve, record."""
+
+import logging
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeVar
+
+from service.broker import Publisher
+from service.logs import log_context
+from service.settings import Settings
+from service.store import DatabaseUnavailable, Kind
+from service.store.claims import Claim, Claims
+from service.store.database import Database
+from service.store.recording import Failed, Finished, Outcome, record
+from solver.errors import Cancelled, InputError
+from worker.attempt import Attempt
+from worker.heartbeat import Heartbeat
+from worker.shutdown import Shutdown
+from worker.solving import Solve, prepare
+
+log = logging.getLogger(__name__)
+T = TypeVar("T")
+
+# A worker stays with one batch this long before the next in line has a turn: a second, or as
+# much longer as keeps the loading of its data to a tenth of the work.
+_TURN_SECONDS = 1.0
+_WORK_PER_LOAD = 10
+_RETRY_SECONDS = 0.25
+
+
+class Runner:
+    def __init__(self, settings: Settings, holder: str, shutdown: Shutdown) -> None:
+        self._limits = settings.limits
+        self._shutdown = shutdown
+        self._database = Database(settings)
+        self._claims = Claims(settings, holder)
+        self._publisher = Publisher(settings)
+        self._heartbeat = Heartbeat(self._claims, settings.lease_seconds)
+        self._solve: Solve | None = None
+        self._turn_ends = 0.0
+
+    def run(self, job_id: str) -> None:
+        """Work on the job, if it has a free task. A message may be repeated or out of date."""
+        with self._shutdown.deferred(), log_context(job_id=job_id), suppress(Cancelled):
+            try:
+                self._take_turn(job_id)
+            finally:
+                self._solve = None
+
+    def _take_turn(self, job_id: str) -> None:
+        claim = self._persist(lambda: self._claims.take(job_id))
+        if claim and claim.stop < claim.size:
+            # Each worker that joins a batch invites one more. So every idle worker joins, and
+            # the batch always has a place in the line, but only one.
+            self._publisher.announce(job_id, claim.kind)
+        while claim:
+            self._attempt(claim)
+            if claim.size == 1 or self._shutdown.requested or time.monotonic() > self._turn_ends:
+                return
+            claim = self._persist(lambda: self._claims.take(job_id))
+
+    def _attempt(self, claim: Claim) -> None:
+        attempt = Attempt(claim, self._shutdown)
+        part = {"curves": f"{claim.start}-{claim.stop - 1}"} if claim.kind is Kind.BATCH else {}
+        with log_context(attempt=claim.attempt, **part), self._heartbeat.keeping(attempt):
+            log.debug("started")
+            try:
+                self._complete(attempt)
+            except Cancelled:
+                self._give_up(claim)
+                raise
+
+    def _complete(self, attempt: Attempt) -> None:
+        try:
+            self._solve = self._solve or self._load(attempt.claim)
+            self._record(attempt, self._solve(attempt.claim, attempt))
+        except Cancelled:
+            raise
+        except Exception as error:
+            self._record(attempt, Failed(_explain(error)))
+
+    def _record(self, attempt: Attempt, outcome: Outcome) -> None:
+        if self._persist(lambda: record(self._database, attempt.claim, outcome)):
+            _log_outcome(outcome, time.monotonic() - attempt.began)
+        else:
+            log.info("result refused: the job was cancelled, or given to another worker")
+
+    def _load(self, claim: Claim) -> Solve:
+        began = time.monotonic()
+        stored = self._persist(lambda: self._claims.request(claim))
+        if stored is None:
+            raise Cancelled
+        solve = prepare(claim.kind, stored, self._limits)
+        self._turn_ends = began + max(_TURN_SECONDS, _WORK_PER_LOAD * (time.monotonic() - began))
+        return solve
+
+    def _give_up(self, claim: Claim) -> None:
+        with suppress(DatabaseUnavailable):
+            if self._claims.hand_back(claim):
+                self._publisher.announce(claim.job_id, claim.kind)
+                log.info("handed back: this worker is stopping")
+            else:
+                log.info("stopped: the job was cancelled, or given to another worker")
+
+    def _persist(self, action: Callable[[], T]) -> T:
+        """Outwait an outage of the database, unless this process must stop."""
+        warned = False
+        while True:
+            try:
+                return action()
+            except DatabaseUnavailable as error:
+                if self._shutdown.overdue:
+                    raise Cancelled from error
+                if not warned:
+                    log.warning("waiting for the database: %s", error)
+                warned = True
+                time.sleep(_RETRY_SECONDS)
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, InputError):
+        return error.message
+    if isinstance(error, MemoryError):
+        return "The worker ran out of memory. Try less data or fewer parameters."
+    log.error("an unexpected error ended the job", exc_info=error)
+    return (
+        f"An error in fitq ({type(error).__name__}) ended this job. "
+        "The worker's log has the details, under the job's id."
+    )
+
+
+def _log_outcome(outcome: Outcome, seconds: float) -> None:
+    took = {"seconds": round(seconds, 4)}
+    if isinstance(outcome, Finished):
+        log.info("finished", extra={"verdict": outcome.verdict, **took})
+    elif isinstance(outcome, Failed):
+        log.warning("failed", extra={"error": outcome.error, **took})
+    else:
+        log.info("finished a part", extra=took)

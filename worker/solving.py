@@ -1,0 +1,53 @@
+"""A stored request through the solver, to the form in which its outcome is stored."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+
+from solver.batch import BatchPlan, plan_batch, run_batch
+from solver.comparison import plan_comparison, run_comparison
+from solver.fitting import run_fit
+from solver.plan import plan_fit
+from solver.result import FitResult
+
+from service.store import Kind, StoredRequest
+from service.store.claims import Claim
+from service.store.recording import Finished, FinishedPart, Outcome, Output
+from solver.limits import Limits
+from solver.monitor import Monitor
+from solver.request import Request
+
+Solve = Callable[[Claim, Monitor], Outcome]
+
+
+def prepare(kind: Kind, stored: StoredRequest, limits: Limits) -> Solve:
+    """Do what a job's tasks have in common, and return the function that solves one of them."""
+    request = Request.from_dict({**stored.spec, "data": stored.data or None}, limits)
+    if kind is Kind.BATCH:
+        return partial(_solve_part, plan_batch(request), request.seconds)
+    return partial(_solve_fit if kind is Kind.FIT else _solve_comparison, request)
+
+
+def _output(result: FitResult) -> Output:
+    return Output(result.to_dict(), result.history.to_arrays())
+
+
+def _solve_fit(request: Request, claim: Claim, monitor: Monitor) -> Outcome:
+    output = _output(run_fit(plan_fit(request), monitor))
+    return Finished(output.result["verdict"], output)
+
+
+def _solve_comparison(request: Request, claim: Claim, monitor: Monitor) -> Outcome:
+    comparison = run_comparison(plan_comparison(request), monitor)
+    result = comparison.to_dict()
+    members = {n: _output(one) for n, one in enumerate(comparison.members) if one is not None}
+    return Finished(result["ranking"][0]["verdict"], Output(result), members)
+
+
+def _solve_part(plan: BatchPlan, time_limit: float, claim: Claim, monitor: Monitor) -> Outcome:
+    began = time.monotonic()
+    left = max(time_limit - claim.spent_seconds, 1e-9)
+    part = run_batch(plan, monitor, claim.start, claim.stop, seconds=left)
+    arrays = dict(part.to_arrays())
+    history = {name: arrays.pop(name) for name in list(arrays) if name.startswith("history_")}
+    return FinishedPart(Output(part.counts(), history), arrays, time.monotonic() - began)
