@@ -8,13 +8,34 @@ from solver.errors import InputError
 from solver.expression.graph import SYMBOL, Node, node, rebuild
 from solver.expression.parser import Macro, parse
 from solver.limits import Limits
-from solver.models import kinetics, peaks
+from solver.models import (
+    algebraic,
+    decays,
+    dose_response,
+    growth,
+    kinetics,
+    peaks,
+    skewed_peaks,
+    surfaces,
+    transitions,
+)
 from solver.models.definition import Model, Series
 from solver.naming import quoted, suggest
 from solver.request import ModelSpec
 
+_FAMILIES = (
+    algebraic,
+    peaks,
+    skewed_peaks,
+    decays,
+    dose_response,
+    kinetics,
+    growth,
+    transitions,
+    surfaces,
+)
 CATALOGUE: dict[str, Model | Series] = {
-    entry.name: entry for family in (peaks, kinetics) for entry in family.ENTRIES
+    entry.name: entry for family in _FAMILIES for entry in family.ENTRIES
 }
 
 
@@ -38,22 +59,21 @@ def find_model(name: str, spec: ModelSpec, field: str) -> Model:
         if value is not None:
             instead = f" It takes {entry.option}." if isinstance(entry, Series) else ""
             raise InputError(f"{field}.{option}", f"{name} takes no {option}.{instead}")
-    if isinstance(entry, Series) and size is not None:
-        if not entry.minimum <= size <= entry.maximum:
-            message = f"{entry.option} of {name} must be from {entry.minimum} to {entry.maximum}."
-            raise InputError(f"{field}.{entry.option}", message)
+    if isinstance(entry, Series) and size is not None and size not in entry.sizes:
+        message = f"{entry.option} of {name} must be from {entry.minimum} to {entry.maximum}."
+        raise InputError(f"{field}.{entry.option}", message)
     return _sized(name, size)
 
 
 def comparable_models() -> Iterator[tuple[ModelSpec, Model]]:
     """Every model that a comparison over the catalogue considers."""
     for name, entry in CATALOGUE.items():
-        if isinstance(entry, Model):
-            yield ModelSpec(name=name), entry
-        else:
+        if isinstance(entry, Series):
             for size in entry.compared:
                 sizes: dict[str, Any] = {entry.option: size}
                 yield ModelSpec(name=name, **sizes), _sized(name, size)
+        elif entry.compared:
+            yield ModelSpec(name=name), entry
 
 
 def describe_catalogue() -> list[dict[str, Any]]:
@@ -82,7 +102,7 @@ def _arguments(model: Model) -> list[str]:
 def _expand(name: str, args: Sequence[Node]) -> Node:
     """A call of a series takes its size from the number of arguments."""
     entry = CATALOGUE[name]
-    sizes = range(entry.minimum, entry.maximum + 1) if isinstance(entry, Series) else [None]
+    sizes = entry.sizes if isinstance(entry, Series) else [None]
     for model in (_sized(name, size) for size in sizes):
         if len(_arguments(model)) == len(args):
             symbols = [node(SYMBOL, value=each) for each in _arguments(model)]

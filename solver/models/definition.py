@@ -1,15 +1,19 @@
 """What a catalogue entry consists of: an expression, and what is known about it."""
 
 import math
+import sys
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass
 
-Guess = Callable[..., Mapping[str, float] | Sequence[Mapping[str, float]]]
-"""Called with an array for each variable and then y, finite and sorted by the first variable.
+import numpy as np
 
-It returns starts, or several sets of them. A parameter in which the model is linear may be left
-out, as may any other whose value cannot be read from the data: the search supplies the rest.
-"""
+from solver.arrays import Floats
+
+Starts = Sequence[Mapping[str, float]]
+"""Sets of starting values, the likeliest first."""
+
+ABOVE_ZERO = sys.float_info.min
+"""The `lowest_x` of a model that is undefined at zero."""
 
 
 @dataclass(frozen=True)
@@ -37,11 +41,37 @@ class Model:
     description: str
     expression: str
     parameters: tuple[Parameter, ...]
-    guess: Guess
+    estimate: Callable[..., Starts] | None = None
+    """Reads starts from the data, on behalf of `guess`. A linear model needs none."""
     derived: tuple[Derived, ...] = ()
+    _: KW_ONLY
     variables: tuple[str, ...] = ("x",)
-    lowest_x: float = field(default=-math.inf, kw_only=True)
+    compared: bool = True
+    """False where another entry draws the same curves with other parameters."""
+    lowest_x: float = -math.inf
     """A comparison over the catalogue leaves the model out if any x is below this."""
+
+    def guess(self, *columns: Floats) -> list[dict[str, float]]:
+        """Sets of starts from an array for each variable and then y, sorted by the first.
+
+        There is always at least one set, and the first is the likeliest. It leaves out the
+        parameters in which the model is linear, and any that cannot be read from these data.
+        Where different values draw the same curve, it follows the model's stated convention.
+        """
+        *variables, y = columns
+        if self.estimate is None or len(y) < 2:
+            return [{}]
+        with np.errstate(all="ignore"):
+            # No estimate depends on the unit of y, and at unit size its squares cannot overflow.
+            starts = self.estimate(*variables, y / (np.abs(y).max() or 1.0))
+        return [self._admissible(start) for start in starts] or [{}]
+
+    def _admissible(self, start: Mapping[str, float]) -> dict[str, float]:
+        return {
+            each.name: float(start[each.name])
+            for each in self.parameters
+            if each.min < start.get(each.name, math.nan) < each.max
+        }
 
 
 @dataclass(frozen=True)
@@ -59,3 +89,10 @@ class Series:
     @property
     def name(self) -> str:
         return self.build(self.default).name
+
+    @property
+    def sizes(self) -> range:
+        return range(self.minimum, self.maximum + 1)
+
+
+Entries = tuple[Model | Series, ...]
