@@ -28,6 +28,7 @@ MISSING = NO_LABEL | {*_MISSING_WORDS.split(), "-", "--", "---", "–", "—", "
 """In lower case, the cells that are missing among numbers or times."""
 
 _COMMENT = re.compile(r"\s*(#|%|//|```)")
+_MISTAKEN_DIGITS = re.compile(r"[Oo]|\d[Ool]")
 _NUMBER_LIKE = re.compile(r"[\d.,+-]")
 
 
@@ -47,7 +48,9 @@ def kind_of(cell: str) -> Kind:
 def resembles_number(cell: str) -> bool:
     """Whether text is more likely a slip in typing a number ('67O.12', 'O') than a word."""
     text = cell.strip()
-    return text in ("O", "o") or 2 * len(_NUMBER_LIKE.findall(text)) > len(text)
+    if _MISTAKEN_DIGITS.fullmatch(text):
+        return True
+    return 2 * len(_NUMBER_LIKE.findall(text)) > len(text)
 
 
 def is_comment(cells: list[str]) -> bool:

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from service.tables.cells import MISSING, NO_LABEL, STORED
 from service.tables.errors import Flaw, quoted
 from service.tables.grid import Grid
-from service.tables.number_columns import Convention, read_numbers
+from service.tables.number_columns import Convention, read_numbers, read_plain
 from service.tables.numerals import is_numeral
 from service.tables.reading import Reading
-from service.tables.time_columns import read_times
+from service.tables.time_columns import read_compact_dates, read_times
 from service.tables.timestamps import is_time
 
 _SAMPLE = 20
@@ -58,12 +58,17 @@ def read_columns(
 
 
 def _read_column(cells: list[str], convention: Convention, date_order: str | None) -> Column:
+    # Most columns have no gaps and no ornament, and need no look at each cell.
+    if (plain := read_plain(cells, convention)) and not np.isnan(plain.values).any():
+        return Column(read_compact_dates(plain.values) or plain)
     texts = [cell if cell.endswith(STORED) else cell.strip() for cell in cells]
     present = [text.lower() not in MISSING for text in texts]
     outcome = _read_values(list(compress(texts, present)), convention, date_order)
     if isinstance(outcome, Flaw):
         rows = np.flatnonzero(present)[list(outcome.rows)]
         return Column(Reading(_labels(cells)), replace(outcome, rows=tuple(rows.tolist())))
+    if outcome.values.dtype.kind == "f":
+        outcome = read_compact_dates(outcome.values) or outcome
     if len(outcome.values) == len(cells):
         return Column(outcome)
     gap = np.nan if outcome.values.dtype.kind == "f" else "NaT"

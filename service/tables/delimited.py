@@ -15,7 +15,9 @@ from solver.errors import InputError
 _SNIFFED_LINES = 500
 _SNIFFED_LENGTH = 400
 _DECLARATION = re.compile(r'"?sep=([\t;|, ])"?[;,]*\n?', re.IGNORECASE)
-_WORD = re.compile(r'"([^"]*)"|([^ \t\n]+)')
+# A date and the time after it are one cell, and so are their names.
+_MOMENT = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4} \d\d?:[\d:.,+Z-]+(?: [AP]M)?|(?i:date time)"
+_WORD = re.compile(rf'"([^"]*)"|((?:{_MOMENT})(?!\S)|[^ \t\n]+)')
 _NOT_ONLY_NUMBERS = re.compile(r"[^\d \t\n.,eE+-]")
 _REMARK = re.compile(r"(?<=[^\s#])[ \t]{1,80}#\s.*", re.DOTALL)
 _BRACKETED = re.compile(r"[(\[].*[)\]]")
@@ -51,8 +53,10 @@ def _merit(sample: list[str], delimiter: str) -> tuple[float, float]:
         if delimiter == ",":  # "2,5 532,26" is two numbers, not three.
             values = [at for at in values if not _grouped_by_spaces(cells[at].strip())]
         if len(cells) > 1 and values:
-            rows += 1 if len(values) > 1 else 0.1
-            share += len(values) / (len(values) + len(positions(cells, Kind.TEXT)))
+            words = len(positions(cells, Kind.TEXT))
+            torn = delimiter == " " and "\t" in line and words  # "5 mM" between tabs is one cell.
+            rows += 1 if len(values) > 1 and not torn else 0.1
+            share += len(values) / (len(values) + words)
     # Spaces also split whatever a tab or another real delimiter does, so they must do better.
     return (rows * 0.9 if delimiter == " " and "\t" in sample[-1] else rows), share
 
@@ -68,7 +72,7 @@ def _split_quoted(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
         for cells in reader:
             if reader.line_num > line:
                 _check_quotes(line, cells, delimiter)
-            if "".join(cells).strip():
+            if cells and (cells[0].strip() or "".join(cells).strip()):
                 yield line, cells
             line = reader.line_num + 1
     except csv.Error:

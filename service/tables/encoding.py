@@ -11,6 +11,7 @@ from solver.errors import InputError
 
 _LONGEST_LINE = 1 << 23
 _CHUNK = 1 << 20
+_BLOCK = 1 << 16
 _SNIFFED = 4096
 
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
@@ -59,15 +60,17 @@ def choose_encoding(content: bytes, given: str | None) -> str:
 def read_lines(content: bytes, encoding: str) -> Iterator[str]:
     """The file's lines, whatever ends them, decoded as they are needed to spare memory."""
     stream = io.TextIOWrapper(io.BytesIO(content), encoding, newline=None)
-    while line := stream.readline(_LONGEST_LINE):
-        if len(line) == _LONGEST_LINE:
+    while block := stream.read(_BLOCK):
+        rest = stream.readline(_LONGEST_LINE)
+        if len(rest) == _LONGEST_LINE:
             raise TableTooLarge(
                 "file",
                 f"A line is longer than {_LONGEST_LINE:,} characters. "
                 "Put each row of the table on a line of its own.",
             )
         # Joining files leaves byte order marks inside, and DOS programs end with Ctrl-Z.
-        yield without_markers(line.lstrip("\ufeff\x1a"))
+        text = (block + rest).replace("\ufeff", "").replace("\x1a", "")
+        yield from io.StringIO(without_markers(text))
 
 
 def _evident_encoding(content: bytes) -> str | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from service.tables.cells import Kind, Row, filled, is_comment, kind_of, resembles_number
 from service.tables.shape import Shape, positions
-from service.tables.units import is_units_row
+from service.tables.units import gives_units_of, is_units_row
 
 _RULE = re.compile(r"[-=_:+*~\s]{3,}")
 
@@ -38,7 +38,14 @@ def find_header(sample: list[Row], shape: Shape, spaced: bool) -> Header:
         adjoins = named is not None and sample[first][0] - sample[first - 1][0] == 1
         if not (named and adjoins and _names_all(named[1], shape)):
             return Header(line, cells, numbered + 1)
-    return Header(named[0], named[1], first) if named else Header(None, [], first)
+    if named is None:
+        return Header(None, [], first)
+    # Under the names, a lone number is a damaged row and no longer a title.
+    while sample[first - 1][0] > named[0] and resembles_number("".join(sample[first - 1][1])):
+        if _is_rule(sample[first - 1][1]) or is_units_row(sample[first - 1][1]):
+            break
+        first -= 1
+    return Header(*named, first)
 
 
 def header_at(row: Row, below: list[Row], spaced: bool) -> Header:
@@ -67,7 +74,8 @@ def _row_of_names(above: list[Row], shape: Shape, spaced: bool) -> Row | None:
     for index in reversed(range(len(plain))):
         line, cells = plain[index]
         upper = plain[index - 1][1] if index and plain[index - 1][0] == line - 1 else []
-        if is_units_row(cells) and _names_all(upper, shape) and not positions(upper, Kind.VALUE):
+        words_above = _names_all(upper, shape) and not positions(upper, Kind.VALUE)
+        if words_above and gives_units_of(upper, cells):
             continue
         if _names_all(cells, shape) and (not spaced or len(cells) == shape.width):
             return line, cells

@@ -32,10 +32,10 @@ class Convention:
 
 def read_numbers(cells: list[str], convention: Convention) -> Reading | Flaw:
     """Read cells, none of them missing, as float64."""
-    return _read_plain(cells, convention) or _read_any(cells, convention)
+    return read_plain(cells, convention) or _read_any(cells, convention)
 
 
-def _read_plain(cells: list[str], convention: Convention) -> Reading | None:
+def read_plain(cells: list[str], convention: Convention) -> Reading | None:
     """The usual column, with one decimal mark and no other ornament, at the speed of float()."""
     text = "\0".join(cells)
     marks = [mark for mark in ".," if mark in text]
@@ -49,7 +49,7 @@ def _read_plain(cells: list[str], convention: Convention) -> Reading | None:
         return None
     if mark is None or (mark == "." and text.count(STORED) == len(cells)):
         return Reading(values)
-    proved = any(map(evident_mark, cells))
+    proved = any(evident_mark(cell.strip(" \t")) for cell in cells)
     if mark != (convention.given or (mark if proved else _assumed(mark, convention))):
         return None
     return Reading(values, decimal=mark if proved else None)
@@ -93,16 +93,29 @@ def _first_unclear(texts: list[str], proved: str | None) -> int | None:
     """The first cell like 1,234 that its column does not explain.
 
     Among 0.875 and 1.502 it is as likely a slip of the finger as a thousand, so it is a
-    thousand only if another cell shows that the column groups its digits.
+    thousand only if the other cells bear that out.
     """
     rows = [row for row, text in enumerate(texts) if reads_either_way(text) and text[-4] != proved]
     if not rows:
         return None
     if proved is None:
         return next((row for row in rows if texts[row][-4] == ","), rows[0])
-    grouping = texts[rows[0]][-4]
-    shown = any(grouping in text and evident_mark(text) == proved for text in texts)
-    return None if shown else rows[0]
+    return None if _groups_digits(texts, [texts[row] for row in rows], proved) else rows[0]
+
+
+def _groups_digits(texts: list[str], unclear: list[str], decimal: str) -> bool:
+    """Whether a column shows thousands for certain, or reaches them, or has no such decimals."""
+    fractional = [text for text in texts if decimal in text]
+    if any(unclear[0][-4] in text for text in fractional):
+        return True
+    if len(unclear) > 1:
+        if len(fractional) == 1:  # That one cell may be the slip.
+            return False
+        if 2 * sum(text[-4:-3] == decimal for text in fractional) < len(fractional):
+            return True
+    smallest = min(abs(read_numeral(text, decimal) or 0) for text in unclear)
+    others = set(texts).difference(unclear)
+    return any(10 * abs(read_numeral(text, decimal) or 0) >= smallest for text in others)
 
 
 def _mistyped(rows: tuple[int, ...], cell: str, mark: str | None) -> Flaw:

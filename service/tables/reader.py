@@ -7,7 +7,7 @@ from itertools import chain, dropwhile, islice
 
 import numpy as np
 
-from service.tables.cells import Row
+from service.tables.cells import Kind, Row
 from service.tables.columns import Column, read_columns
 from service.tables.delimited import choose_delimiter, split_rows
 from service.tables.encoding import choose_encoding, read_lines
@@ -17,7 +17,7 @@ from service.tables.header import Header, find_header, header_at
 from service.tables.names import find_name, name_columns, tidy_name
 from service.tables.number_columns import Convention
 from service.tables.options import DELIMITERS, ReadOptions
-from service.tables.shape import Shape, learn_shape, take_sample
+from service.tables.shape import Shape, learn_shape, positions, take_sample
 from service.tables.table import Layout, Table
 from service.tables.workbook import is_workbook, read_sheet
 from solver.errors import InputError
@@ -68,7 +68,7 @@ def read_table(
         sheet=source.sheet,
         header_line=header.line or 0,
         rows=len(grid.lines),
-        notes=(*_skipped(header, sample), *grid.notes, *_interpretations(columns)),
+        notes=(*_header_notes(header, sample), *grid.notes, *_interpretations(columns)),
     )
     return Table(
         columns={name: column.reading.values for name, column in columns.items()},
@@ -137,9 +137,12 @@ def _no_numbers() -> InputError:
     )
 
 
-def _skipped(header: Header, sample: list[Row]) -> list[str]:
+def _header_notes(header: Header, sample: list[Row]) -> list[str]:
     lines = [line for line, _ in sample[: header.first_row] if line != header.line]
-    return [f"Skipped {name_lines(lines)}, above the data."] if lines else []
+    notes = [f"Skipped {name_lines(lines)}, above the data."] if lines else []
+    if positions(header.cells, Kind.VALUE):
+        notes.append(f"Line {header.line} was read as the columns' names, though it has numbers.")
+    return notes
 
 
 def _interpretations(columns: dict[str, Column]) -> list[str]:

@@ -11,6 +11,10 @@ from service.tables.errors import Flaw, name_lines, quoted
 from solver.errors import InputError
 
 _NEAR_THE_TOP = 3
+_REPEATED_HEADER = (
+    "the header is repeated. Delete that line to fit all rows together, or give each table "
+    "a file of its own."
+)
 
 
 @dataclass(frozen=True)
@@ -67,7 +71,9 @@ class Table:
         """Why a column of text cannot be used as numbers."""
         flaw = self.flaws[column]
         first, *others = self.lines[list(flaw.rows)].tolist()
-        message = f"On line {first}, in column {quoted(column)}, {flaw.complaint}"
+        repeated = self.columns[column][flaw.rows[0]] == column
+        complaint = _REPEATED_HEADER if repeated else flaw.complaint
+        message = f"On line {first}, in column {quoted(column)}, {complaint}"
         if others:
             message += f" See also {name_lines(others)}."
         if flaw.option is None and flaw.rows[0] < _NEAR_THE_TOP:

@@ -1,5 +1,6 @@
 """Read a column of dates or times, in the one order that suits all of it."""
 
+import re
 from datetime import date, timedelta
 from functools import lru_cache, partial
 
@@ -17,13 +18,17 @@ from service.tables.timestamps import (
     read_date,
     split_timestamp,
 )
+from solver.arrays import Floats
 
+_ISO = r"[1-9]\d{3}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?"
 _MIDNIGHT = Clock(0, zoned=False, two_part=False)
 _REMEMBERED_CLOCKS = 100_000  # More than the seconds in a day.
 
 
 def read_times(cells: list[str], date_order: str | None) -> Reading | Flaw:
     """Read cells, none of them missing, as datetime64 or (with no dates) timedelta64."""
+    if standard := _read_iso(cells):
+        return standard
     dates, clocks = _split(cells)
     if 2 * dates.count("") > len(dates):
         return _read_durations(cells, dates, clocks)
@@ -42,6 +47,33 @@ def read_times(cells: list[str], date_order: str | None) -> Reading | Flaw:
         )
     moments = (days * DAY + _microseconds(clocks)).view("datetime64[us]")
     return Reading(moments, "the times were converted to UTC" if zoned.all() else None)
+
+
+def read_compact_dates(numbers: Floats) -> Reading | None:
+    """Dates such as 20240131, which as numbers would leap at the end of every month."""
+    if len(numbers) < 3 or not 1900_01_01 <= numbers.min() < numbers.max() <= 2099_12_31:
+        return None
+    distinct, rows = np.unique(numbers, return_inverse=True)
+    days = []
+    for number in distinct:
+        digits = f"{number:.0f}"
+        day = read_date(f"{digits[:4]}-{digits[4:6]}-{digits[6:]}", "ymd")
+        if day is None or not number.is_integer():
+            return None
+        days.append(day)
+    moments = (np.array(days, dtype=np.int64)[rows] * DAY).view("datetime64[us]")
+    return Reading(moments, f"numbers such as {numbers[0]:.0f} were read as dates")
+
+
+def _read_iso(cells: list[str]) -> Reading | None:
+    """The form that long logs have, at NumPy's speed."""
+    zone = "Z" if cells[0].endswith("Z") else ""
+    if not all(map(re.compile(_ISO + zone, re.ASCII).fullmatch, cells)):
+        return None
+    try:
+        return Reading(np.array([cell.removesuffix(zone) for cell in cells], "datetime64[us]"))
+    except ValueError:
+        return None
 
 
 def _split(cells: list[str]) -> tuple[list[str], list[Clock | None]]:

@@ -15,13 +15,39 @@ _WORDS = (
 )
 _FACTOR = rf"(?:{_PREFIXED}|{_WORDS})(?:\^?-?\d|[⁻¹²³]{{1,2}})?"
 _UNIT = re.compile(rf"[(\[].*[)\]]|(?:1/)?{_FACTOR}(?:[/·* ]{_FACTOR}){{0,3}}")
+_QUANTITY = re.compile(
+    r"(?:x|y|sigma|weight|group|time|date|dose|conc|concentration|substrate|signal|response|rate"
+    r"|value|intensity|absorbance|wavelength|frequency|temp|temperature|voltage|current|distance"
+    r"|position|pressure|velocity|height|mass)(?: ?[(\[].*)?",
+    re.IGNORECASE,
+)
+_NO_UNIT = frozenset("-–—")
 _JUDGED = 32
 
 
 def is_units_row(cells: list[str]) -> bool:
     """Whether at least half of a row is units, and none of it a number or a role's name."""
-    texts = [text for text in filled(cells[:_JUDGED]) if text.lower() not in MISSING]
+    texts = filled(cells[:_JUDGED])
+    if texts and _NO_UNIT.issuperset(texts):
+        return True
+    texts = [text for text in texts if text.lower() not in MISSING]
     texts = [text for text in texts if text != "1"]  # The unit of a ratio.
     if any(text.lower() in ("x", "y") or text.lstrip("+-.")[:1].isdigit() for text in texts):
         return all(_UNIT.fullmatch(text) for text in texts)
-    return bool(texts) and 2 * sum(bool(_UNIT.fullmatch(text)) for text in texts) >= len(texts)
+    return bool(texts) and 2 * _count(_UNIT, texts) >= len(texts)
+
+
+def gives_units_of(upper: list[str], lower: list[str]) -> bool:
+    """Of two rows of words, whether the lower holds units rather than the columns' names.
+
+    'Time, OD' under 'Operator, Ann' is half units, yet it has the more usual names.
+    """
+    names = filled(upper[:_JUDGED])
+    above, below = _count(_QUANTITY, names), _count(_QUANTITY, filled(lower[:_JUDGED]))
+    if below > above or names[0].endswith(":"):
+        return False
+    return is_units_row(lower) or (not below and 2 * above > len(names))
+
+
+def _count(pattern: re.Pattern[str], texts: list[str]) -> int:
+    return sum(bool(pattern.fullmatch(text)) for text in texts)

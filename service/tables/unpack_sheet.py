@@ -21,6 +21,7 @@ from itertools import islice
 from typing import NoReturn
 
 from python_calamine import (
+    CalamineError,
     CalamineSheet,
     CalamineWorkbook,
     PasswordError,
@@ -53,6 +54,10 @@ def main() -> None:
     except PasswordError:
         _refuse(Refusal.PASSWORD, [])
     except MemoryError:
+        _refuse(Refusal.TOO_LARGE, [])
+    except CalamineError as error:
+        if "limit exceeded" not in str(error):  # Its own cap on cells has no exception type.
+            raise
         _refuse(Refusal.TOO_LARGE, [])
 
 

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import zipfile
+import zlib
 from collections.abc import Iterator
 
 from service.tables import unpack_sheet
@@ -16,6 +17,7 @@ from solver.errors import InputError
 
 _ZIP = b"PK\x03\x04"
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
+_COMPRESSIONS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
 _TIMEOUT = 90
 _MOST_SHEETS_NAMED = 12
 
@@ -52,9 +54,15 @@ def read_sheet(
 def _check_unpacked_size(content: bytes, max_bytes: int) -> None:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            size = sum(member.file_size for member in archive.infolist())
-    except (zipfile.BadZipFile, NotImplementedError, ValueError):
-        raise _unreadable() from None
+            members = archive.infolist()
+            size = sum(member.file_size for member in members)
+            # An archive that understates its sizes fails the checksums, at little cost.
+            deflated = all(member.compress_type in _COMPRESSIONS for member in members)
+            sound = size > max_bytes or (deflated and archive.testzip() is None)
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OverflowError):
+        sound = False
+    if not sound:
+        raise _unreadable()
     if size > max_bytes:
         raise TableTooLarge(
             "file",

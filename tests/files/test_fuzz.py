@@ -1,0 +1,75 @@
+"""Damaged files give a table or an InputError, and a damaged cell never changes its neighbours."""
+
+import contextlib
+import random
+
+import numpy as np
+import pytest
+
+from solver.errors import InputError
+from tests.files.reading import SAMPLES, read
+
+WORDS = """0 1 12 1.5 1,5 1,234 1.234 -3 1e9 1e999 inf NA - % # // " "" x y s group Total é $ ---
+2024-01-31 20240131 1/2/24 0000-00-00 12:30 999999:59:59 10:00Z sep=; ٣ ² 1_0 (s)"""
+TOKENS = [*WORDS.split(), *" \0\x1f\x1a\u00a0\u2028\ufeff", "", "2024-01-31 10:00", "9" * 500]
+GAPS = [",", ";", "\t", " ", "|", "\n", "\r", "\r\n"]
+OPTIONS = {
+    "delimiter": ["comma", "semicolon", "tab", "space"],
+    "decimal": ["point", "comma"],
+    "date_order": ["dmy", "mdy", "ymd"],
+    "encoding": ["utf-16", "latin-1", "shift_jis"],
+    "header_line": [0, 1, 2, 5],
+}
+
+
+def mutated(rng, content):
+    content = bytearray(content)
+    for _ in range(rng.randint(1, 6)):
+        at = rng.randrange(len(content) + 1)
+        new = rng.choice([rng.randbytes(1), rng.choice(TOKENS + GAPS).encode(), b""])
+        content[at : at + rng.choice([0, 1, 1, 20])] = new
+    return bytes(content)
+
+
+def invented(rng):
+    gap = rng.choice(GAPS[:5])
+    columns = [rng.sample(TOKENS, rng.randint(1, 3)) for _ in range(rng.randint(1, 4))]
+    lines = [[rng.choice(tokens) for tokens in columns] for _ in range(rng.randint(1, 8))]
+    lines.insert(0, rng.sample(TOKENS, rng.randint(0, 4)))
+    return "\n".join(map(gap.join, lines)).encode()
+
+
+def check(content, **options):
+    with contextlib.suppress(InputError):
+        table = read(content, **options)
+        assert {len(column) for column in table.columns.values()} == {table.layout.rows}
+        for name in table.flaws:
+            assert table.refusal(name).message.isprintable()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_damaged_text_never_crashes_the_reader(seed):
+    rng = random.Random(seed)
+    samples = [path.read_bytes() for path in sorted(SAMPLES.iterdir()) if path.suffix != ".xlsx"]
+    for _ in range(400):
+        options = {name: rng.choice(each) for name, each in OPTIONS.items() if rng.random() < 0.1}
+        check(mutated(rng, rng.choice(samples)), **options)
+        check(invented(rng), **options)
+
+
+def test_a_damaged_workbook_never_crashes_the_reader():
+    rng = random.Random(0)
+    content = (SAMPLES / "workbook.xlsx").read_bytes()
+    for _ in range(40):
+        check(mutated(rng, content))
+
+
+def test_a_stray_letter_is_refused_wherever_it_falls():
+    clean = (SAMPLES / "clean.csv").read_text()
+    expected = read(clean).columns
+    for at in range(clean.index("\n") + 1, len(clean)):
+        table = read(clean[:at] + "q" + clean[at:])
+        (flawed,) = table.flaws
+        assert f"line {clean.count(chr(10), 0, at) + 1}," in table.refusal(flawed).message
+        for name in expected.keys() - {flawed}:
+            np.testing.assert_array_equal(table.columns[name], expected[name])

@@ -1,0 +1,171 @@
+"""Wherever a table stands in a text file, and however it is saved, the same columns are read."""
+
+import numpy as np
+import pytest
+
+from service.tables import TableTooLarge
+from solver.errors import InputError
+from tests.files.reading import assert_columns, read, refusal
+
+ROWS = "0,10.5\n1.5,-7\n3,2000\n"
+CLEAN = "time,signal\n" + ROWS
+COLUMNS = {"time": [0, 1.5, 3], "signal": [10.5, -7, 2000]}
+
+SAME = {
+    "tabs": CLEAN.replace(",", "\t"),
+    "semicolons": CLEAN.replace(",", ";"),
+    "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
+    "decimal commas and spaces": CLEAN.replace(",", " ").replace(".", ","),
+    "aligned": "  time   signal\n     0     10.5\n   1.5       -7\n     3     2000\n",
+    "padded": CLEAN.replace(",", " , "),
+    "markdown": "| time | signal |\n|---|---|\n| 0 | 10.5 |\n| 1.5 | -7 |\n| 3 | 2000 |\n",
+    "quoted": '"time","signal"\n"0","10.5"\n"1.5","-7"\n"3","2,000.0"\n',
+    "CR": CLEAN.replace("\n", "\r"),
+    "mixed line ends": "time,signal\r\n0,10.5\n1.5,-7\r3,2000",
+    "trailing delimiter": CLEAN.replace("\n", ",\n"),
+    "empty rows": CLEAN.replace("\n", "\n\n,\n  \n"),
+    "Ctrl-Z": CLEAN + "\x1a",
+    "comments": "# run 4\n% 20 C\ntime,signal\n0,10.5\n# lamp changed, 2\n1.5,-7\n3,2000\n",
+    "header as a comment": "# time signal\n" + ROWS.replace(",", " "),
+    "titles": "Decay, run 4\n2026-03-02\n\n" + CLEAN,
+    "settings": "Gain,3\nOffset,4\nOperator,Ann\n" + CLEAN,
+    "units": "time,signal\n(min),mV\n" + ROWS,
+    "units of dashes": "time,signal\n-,-\n" + ROWS,
+    "unfamiliar units": "time,signal\nfortnights,arbitrary\n" + ROWS,
+    "underlined": "time signal\n---- ------\n" + ROWS.replace(",", " "),
+    "totals and remarks": CLEAN + "Total,2003.5\n\nExported by the reader\n",
+}
+
+
+@pytest.mark.parametrize("text", SAME.values(), ids=SAME)
+def test_a_layout_gives_what_the_clean_file_gives(text):
+    assert_columns(read(text), COLUMNS)
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
+def test_the_encoding_is_recognised(encoding):
+    table = read(("Zeit (µs),Größe €\n" + ROWS).encode(encoding))
+    assert list(table.columns) == ["Zeit (µs)", "Größe €"]
+
+
+def test_another_encoding_can_be_named():
+    content = ("時間,信号\n" + ROWS).encode("shift_jis")
+    assert list(read(content, encoding="shift_jis").columns) == ["時間", "信号"]
+    assert refusal(content, encoding="utf-8").field == "file.encoding"
+
+
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        (ROWS, ["x", "y"]),
+        ("1,2,3\n4,5,6\n", ["column_1", "column_2", "column_3"]),
+        ("x,y,y\n1,2,3\n4,5,6\n", ["x", "y_1", "y_2"]),
+        (",x,y\n0,2,3\n1,5,6\n", ["column_1", "x", "y"]),
+        ("time,0.1,0.5\n1,2,3\n4,5,6\n", ["time", "0.1", "0.5"]),
+        ("A1,A2\n" + ROWS, ["A1", "A2"]),
+        ("s,v\nmM,uM/s\n" + ROWS, ["s", "v"]),
+        ("Operator,Ann\nTime,OD\n" + ROWS, ["Time", "OD"]),
+        ("Sample:,Blank\nT,S\n" + ROWS, ["T", "S"]),
+        ("Time (s) Signal (mV)\n1 2\n3 4\n", ["Time (s)", "Signal (mV)"]),
+        ('"Time\n(s)",Cafe\u0301\n' + ROWS, ["Time (s)", "Café"]),
+    ],
+)
+def test_every_column_gets_a_name(text, names):
+    assert list(read(text).columns) == names
+
+
+def test_the_layout_tells_what_was_done():
+    table = read("Run 4\n\nt;v\ns;mV\n0;1,5\n# paused\n1\n2;3,5\nSum;5\n")
+    assert table.layout.describe() == "3 rows, semicolon-separated, decimal comma, names on line 3"
+    assert table.lines.tolist() == [5, 7, 8]
+    assert table.layout.notes == (
+        "Skipped lines 1 and 4, above the data.",
+        "Skipped comments on line 6.",
+        "Cells absent from the end of line 7 were read as missing.",
+        "Skipped line 9, below the table.",
+    )
+
+
+def test_a_header_with_numbers_is_mentioned_and_can_be_declared_data():
+    text = "blank,2\n3,4\n5,6\n"
+    assert "Line 1 was read as the columns' names" in read(text).layout.notes[0]
+    assert read(text, header_line=0).columns["y"].tolist() == [2, 4, 6]
+
+
+def test_the_header_can_be_pointed_to():
+    text = "25,3\n26,4\n\n" + CLEAN
+    assert "header_line" in read(text).refusal("x").message
+    assert_columns(read(text, header_line=4), COLUMNS)
+    assert refusal(text, header_line=3).field == "file.header_line"
+
+
+def test_a_repeated_header_is_named_as_such():
+    message = read(CLEAN + "\n" + CLEAN).refusal("time").message
+    assert message.startswith("On line 6, in column 'time', the header is repeated.")
+
+
+def test_a_refusal_of_rows_is_told_in_lines():
+    error = InputError("data.signal", "Row 2 is negative.", column="signal", rows=[1])
+    assert read("Title\n\n" + CLEAN).explain(error).message.endswith("In the file, see line 5.")
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("", "empty"),
+        ("time,signal\n", "No rows of numbers"),
+        ("x,y\n1,1,234\n2,2,345\n", "Line 2 has 3 cells"),
+        ("x y z\n1 2 3\n4 5\n6 7 8\n", "Line 3 has 2 cells"),
+        ('x,y\n1,"2\n3,4\n5,6\n', "Line 2 opens a quotation mark"),
+        ('{"x": [1, 2]}', "JSON"),
+        (b"%PDF-1.7\n1,2\n", "PDF"),
+        (bytes(range(256)) * 4, "binary"),
+    ],
+)
+def test_what_is_no_table_is_refused_with_the_cause(content, words):
+    assert words in refusal(content).message
+
+
+@pytest.mark.parametrize(
+    "option",
+    [
+        {"delimiter": "x"},
+        {"decimal": ";"},
+        {"date_order": "day"},
+        {"encoding": "zlib"},
+        {"encoding": "unicode_escape"},
+        {"header_line": -1},
+        {"sheet": "Data"},
+    ],
+)
+def test_a_bad_option_is_refused_by_name(option):
+    assert refusal(CLEAN, **option).field == f"file.{next(iter(option))}"
+
+
+def test_limits_hold_exactly():
+    assert read(CLEAN, max_values=6, max_bytes=len(CLEAN)).layout.rows == 3
+    assert isinstance(refusal(CLEAN, max_values=5), TableTooLarge)
+    assert isinstance(refusal(CLEAN, max_bytes=len(CLEAN) - 1), TableTooLarge)
+    assert isinstance(refusal("\n" * 5000 + CLEAN, max_values=6), TableTooLarge)
+    assert isinstance(refusal("1," * 5_000_000), TableTooLarge)
+
+
+def test_a_wide_table_of_thousands_of_curves():
+    curves = np.random.default_rng(0).normal(size=(24, 5000)).round(4)
+    names = [f"well {number}" for number in range(5000)]
+    lines = [["x", *names], *([row, *cells] for row, cells in enumerate(curves))]
+    table = read("\n".join(",".join(map(str, line)) for line in lines))
+    assert list(table.columns) == ["x", *names]
+    np.testing.assert_array_equal([table.columns[name] for name in names], curves.T)
+
+
+def test_a_long_table_with_labels_is_read_to_the_last_digit():
+    y = np.random.default_rng(0).normal(size=60_000).tolist()
+    labels = [f"#{row // 50}, β" for row in range(len(y))]
+    lines = (f'"{labels[row]}",{row % 50},{y[row]!r}' for row in range(len(y)))
+    table = read("well,x,y\r\n" + "\r\n".join(lines))
+    assert table.columns["well"].tolist() == labels
+    assert table.columns["y"].tolist() == y
+    assert table.lines[-1] == len(y) + 1

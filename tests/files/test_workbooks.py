@@ -1,0 +1,97 @@
+import io
+import struct
+import zipfile
+from datetime import datetime, timedelta
+
+import numpy as np
+import pytest
+
+from service.tables import TableTooLarge
+from tests.files.reading import assert_columns, read, refusal, workbook
+
+TABLE = [["t", "v"], [0, 1.234], [1, 2.345], [2, 1e-9]]
+COLUMNS = {"t": [0, 1, 2], "v": [1.234, 2.345, 1e-9]}
+SHEET = "xl/worksheets/sheet1.xml"
+
+
+def test_the_sheet_with_the_table_is_found_among_notes():
+    table = read(workbook(Notes=[["Read me"], ["Version", 2]], Empty=[], Data=TABLE))
+    assert table.layout.sheet == "Data"
+    assert_columns(table, COLUMNS)
+
+
+def test_several_tables_need_the_option():
+    content = workbook(First=[["a", "b"], [1, 2], [3, 4]], Second=TABLE)
+    error = refusal(content)
+    assert error.field == "file.sheet"
+    assert "'First', 'Second'" in error.message
+    assert_columns(read(content, sheet="second"), COLUMNS)
+    assert_columns(read(content, sheet=2), COLUMNS)
+    assert "no sheet 'Third'" in refusal(content, sheet="Third").message
+
+
+def test_lines_are_the_rows_of_the_sheet():
+    cells = {"C5": "t", "D5": "v", "C6": 0, "D6": 1, "C7": 1, "D7": "2O.5", "C8": 2, "D8": 3}
+    table = read(workbook(Data=cells))
+    assert list(table.columns) == ["t", "v"]
+    assert "On line 7, in column 'v', '2O.5'" in table.refusal("v").message
+
+
+def test_stored_numbers_ignore_the_decimal_mark_of_typed_ones():
+    table = read(workbook(Data=[["t", "v"], [0, 1.234], [1, "2,5"], [2, "#N/A"]]))
+    assert_columns(table, {"t": [0, 1, 2], "v": [1.234, 2.5, np.nan]})
+
+
+def test_dates_and_durations_are_times():
+    moments = [datetime(2024, 2, 1), datetime(2024, 2, 3, 8, 30)]
+    spans = [timedelta(seconds=90), timedelta(hours=30)]
+    table = read(workbook(Data=[["when", "span"], *zip(moments, spans, strict=True)]))
+    assert table.columns["when"].tolist() == moments
+    assert table.columns["span"].tolist() == spans
+
+
+def padded(size):
+    """A small workbook whose sheet unpacks to more than `size` bytes."""
+    content = io.BytesIO()
+    with (
+        zipfile.ZipFile(io.BytesIO(workbook(Data=TABLE))) as source,
+        zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as target,
+    ):
+        for name in sorted(source.namelist(), key=SHEET.__eq__):
+            target.writestr(name, source.read(name) + b" " * (size if name == SHEET else 0))
+    return content.getvalue()
+
+
+def test_a_workbook_that_unpacks_past_the_limit_is_refused():
+    error = refusal(padded(2_000_000), max_bytes=1_000_000)
+    assert isinstance(error, TableTooLarge)
+    assert "unpacks to" in error.message
+
+
+def test_a_workbook_that_understates_its_size_is_refused():
+    content = bytearray(padded(2_000_000))
+    struct.pack_into("<I", content, content.rindex(b"PK\x01\x02") + 24, 1000)
+    assert "damaged" in refusal(bytes(content), max_bytes=1_000_000).message
+
+
+@pytest.mark.parametrize("corner", ["XFD1048576", "Z5000"])
+def test_one_far_cell_cannot_exhaust_memory(corner):
+    error = refusal(workbook(Data={"A1": 1, corner: 2}), max_values=100_000)
+    assert isinstance(error, TableTooLarge)
+
+
+def test_one_long_text_shared_by_every_cell_is_refused():
+    content = workbook(Data=[[row, "a" * 30_000] for row in range(100)])
+    assert isinstance(refusal(content, max_bytes=1_000_000), TableTooLarge)
+
+
+def test_a_truncated_workbook_or_another_archive_is_refused():
+    archive = io.BytesIO()
+    with zipfile.ZipFile(archive, "w") as target:
+        target.writestr("data.csv", "1,2\n")
+    for content in (
+        workbook(Data=TABLE)[:2000],
+        archive.getvalue(),
+        b"\xd0\xcf\x11\xe0" + b"0" * 600,
+    ):
+        assert "damaged workbook, or an archive" in refusal(content).message
