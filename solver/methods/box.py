@@ -1,0 +1,76 @@
+"""Bounds, kept by an active set: a step is solved again with the parameters that cross held."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import Floats, Indices, Mask, take
+from solver.methods.linear import Held, Move
+from solver.objective.point import Point
+
+_APPROACH = 0.9
+_INSISTENCE = 30.0
+"""A model is often degenerate on its bound, as with a rate of 0. So a step that crosses one goes
+most of the way there, and lands on it only if it meant to go this many times as far."""
+
+
+class Step(NamedTuple):
+    """A point to try. `fall` is the expected fall in the cost, or NaN if there is no forecast."""
+
+    trial: Floats
+    fall: Floats
+
+
+class Box:
+    """Limits as (1 or members, parameters) arrays. Equal limits pin a parameter."""
+
+    def __init__(self, lower: Floats, upper: Floats) -> None:
+        self.lower = lower
+        self.upper = upper
+        self.open = lower.max() == -np.inf and upper.min() == np.inf
+
+    def take(self, members: Indices) -> "Box":
+        if len(self.lower) == 1:
+            return self
+        return Box(take(self.lower, members), take(self.upper, members))
+
+    def columns(self, indices: Indices) -> "Box":
+        return Box(self.lower[:, indices], self.upper[:, indices])
+
+    def pinning(self, mask: Mask, x: Floats) -> "Box":
+        return Box(np.where(mask, x, self.lower), np.where(mask, x, self.upper))
+
+    def clip(self, x: Floats) -> Floats:
+        return x if self.open else np.minimum(np.maximum(x, self.lower), self.upper)
+
+    def contains(self, x: Floats) -> Mask:
+        inside: Mask = ((x >= self.lower) & (x <= self.upper)).all(axis=1)
+        return inside
+
+    def blocked(self, x: Floats, slope: Floats) -> Held | None:
+        """The parameters that lie on a bound and are pushed against it."""
+        if self.open:
+            return None
+        mask = ((x <= self.lower) & (slope >= 0)) | ((x >= self.upper) & (slope <= 0))
+        return Held(mask, np.zeros_like(x)) if mask.any() else None
+
+    def step(
+        self, point: Point, solve: Callable[[Held | None], Move], approach: float = _APPROACH
+    ) -> Step:
+        x = point.x
+        held = self.blocked(x, point.slope)
+        move = solve(held)
+        trial = x + move.change
+        if self.open:
+            return Step(trial, move.fall)
+        while (crossing := (trial < self.lower) | (trial > self.upper)).any():
+            bound = self.clip(trial)
+            room = bound - x
+            lands = np.abs(move.change) > _INSISTENCE * np.abs(room)
+            target = np.where(crossing & ~lands, bound - (1 - approach) * room, bound)
+            mask = crossing if held is None else crossing | held.mask
+            held = Held(mask, np.where(mask, target - x, 0.0))
+            move = solve(held)
+            trial = np.where(mask, target, x + move.change)
+        return Step(trial, move.fall)

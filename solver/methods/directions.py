@@ -1,0 +1,101 @@
+"""Gauss-Newton and gradient descent: a direction, and a way to choose how far to follow it."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from solver.arrays import Floats
+from solver.history import StepKind
+from solver.methods.box import Box, Step
+from solver.methods.jacobians import Exact
+from solver.methods.line_search import line_minimum
+from solver.methods.linear import dot, solve, times
+from solver.methods.strategy import Review, Strategy
+from solver.objective.objective import Objective
+from solver.objective.point import FLAT, Point
+
+Direction = Callable[[Point, Box], Step]
+
+_EXACT_STEP = 1e4
+"""Normal equations with no more inflation than this solve a linear model to twelve digits."""
+
+
+def gauss_newton(jacobian: Exact, scaled: bool) -> Direction:
+    """The h that minimises ‖Jh + r‖, and the shortest one if there are many."""
+    return lambda point, box: box.step(
+        point,
+        lambda held: solve(
+            point, jacobian.triangle, held=held, most_inflation=_EXACT_STEP, shortest=not scaled
+        ),
+    )
+
+
+def downhill(point: Point, scaled: bool) -> Floats:
+    """−g, or −g divided by the diagonal of JᵀJ."""
+    if not scaled:
+        return -point.gradient
+    return np.where(point.norms > FLAT, -point.slope / point.norms, 0.0)
+
+
+def steepest(scaled: bool, rate: float | None) -> Direction:
+    """`rate` times `downhill`, or else as far along it as minimises the linear model."""
+
+    def direction(point: Point, box: Box) -> Step:
+        change = downhill(point, scaled)
+        if (held := box.blocked(point.x, point.slope)) is not None:
+            change = np.where(held.mask, 0.0, change)
+        moved = change * point.norms
+        descent = -dot(moved, point.slope)
+        best = np.nan_to_num(descent / dot(moved, times(point.gram, moved)))
+        length = best if rate is None else np.full(len(point), rate)
+        return Step(box.clip(point.x + length[:, None] * change), 0.5 * length * descent)
+
+    return direction
+
+
+class LineSearch(Strategy):
+    """Goes to the minimum of the cost along the direction."""
+
+    def __init__(self, objective: Objective, direction: Direction, kind: StepKind) -> None:
+        self.objective = objective
+        self.direction = direction
+        self.kind = kind
+
+    def propose(self, point: Point, box: Box) -> Step:
+        step = self.direction(point, box)
+        change = step.trial - point.x
+
+        def at(length: Floats) -> Floats:
+            return box.clip(point.x + length[:, None] * change)
+
+        length, cost = line_minimum(
+            lambda length: self.objective.cost(at(length), point.curves), point.cost, step.fall
+        )
+        return Step(np.where((length == 1)[:, None], step.trial, at(length)), point.cost - cost)
+
+    def review(self, point: Point, trial: Point, step: Step) -> Review:
+        return Review(trial.cost < point.cost, self.kind)
+
+
+class WholeStep(Strategy):
+    """Takes the step whatever the cost does, and halves it only where the model is not finite."""
+
+    descends = False
+
+    def __init__(self, direction: Direction, kind: StepKind) -> None:
+        self.direction = direction
+        self.kind = kind
+
+    def begin(self, point: Point) -> None:
+        self.share = np.ones(len(point))
+
+    def propose(self, point: Point, box: Box) -> Step:
+        step = self.direction(point, box)
+        share = self.share[:, None]
+        trial = np.where(share == 1, step.trial, point.x + share * (step.trial - point.x))
+        return Step(trial, self.share * step.fall)
+
+    def review(self, point: Point, trial: Point, step: Step) -> Review:
+        accepted = np.isfinite(trial.cost)
+        self.share = np.where(accepted, 1.0, self.share / 2)
+        return Review(accepted, self.kind, (point.cost - trial.cost) / step.fall)

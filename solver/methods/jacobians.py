@@ -1,0 +1,124 @@
+"""Where the Jacobian comes from: exact derivatives, differences, or Broyden's updates."""
+
+import numpy as np
+
+from solver.arrays import EPSILON, Floats, Indices, Mask
+from solver.methods.box import Box
+from solver.objective.objective import Objective
+from solver.objective.point import Point
+
+_RELATIVE_STEP = EPSILON**0.5
+
+
+class Exact:
+    """Derivatives of the expression."""
+
+    def __init__(self, objective: Objective) -> None:
+        self.objective = objective
+
+    def start(self, x: Floats, curves: Indices, box: Box) -> Point:
+        return self.objective.linearise(x, curves)
+
+    def trial(self, point: Point, x: Floats, box: Box) -> Point:
+        return self.start(x, point.curves, box)
+
+    def renew(self, point: Point, failed: Mask, box: Box) -> tuple[Point, Mask | None]:
+        """After a step: the point with any stale Jacobian that failed replaced, and which did."""
+        return point, None
+
+    def keep(self, members: Indices) -> None:
+        """Forget all but these members."""
+
+    def triangle(self, point: Point) -> Floats:
+        return self.objective.triangle(point.x, point.curves)
+
+    def cross(self, point: Point, trial: Point) -> Floats:
+        """The point's Jᵀ times the trial's residuals."""
+        residuals = self.objective.residuals(trial.x, trial.curves)
+        total = np.zeros_like(point.x)
+        for members, rows, columns in self.objective.pieces(point.x, point.curves):
+            total[members] += np.matvec(columns[:, :-1], residuals[members, rows])
+        return total
+
+
+class Differences(Exact):
+    """Forward differences, each step sized to change the residuals in their eighth digit."""
+
+    def start(self, x: Floats, curves: Indices, box: Box) -> Point:
+        residuals = self.objective.residuals(x, curves)
+        size = np.sqrt(self.objective.energy(curves) + np.vecdot(residuals, residuals))
+        dense = np.empty((len(x), x.shape[1] + 1, self.objective.rows))
+        dense[:, -1] = residuals
+        for index in range(x.shape[1]):
+            value = x[:, index]
+            step = _RELATIVE_STEP * np.where(value == 0, 1.0, np.abs(value))
+            for _ in range(4):
+                moved = x.copy()
+                moved[:, index] += np.where(value + step > box.upper[:, index], -step, step)
+                change = self.objective.residuals(moved, curves) - residuals
+                dense[:, index] = change / (moved[:, index] - value)[:, None]
+                effect = np.sqrt(np.vecdot(change, change)) / (_RELATIVE_STEP * size)
+                # With no response to compare with, a large effect says nothing about the step.
+                off = (effect < 1e-3) | ((effect > 1e2) & (self.objective.energy(curves) > 0))
+                if not off.any():
+                    break
+                resized = np.maximum(step / np.clip(effect, 1e-4, 1e4), 1e-13 * np.abs(value))
+                step = np.where(off, resized, step)
+        dense[:, :-1][~np.isfinite(dense[:, :-1])] = 0.0
+        return _holding(x, curves, dense)
+
+    def triangle(self, point: Point) -> Floats:
+        return np.linalg.qr(_dense(point).mT, mode="r").mT
+
+    def cross(self, point: Point, trial: Point) -> Floats:
+        product: Floats = np.matvec(_dense(point)[:, :-1], _dense(trial)[:, -1])
+        return product
+
+
+class Broyden(Differences):
+    """J ← J + (Δr − Jh)hᵀ/(hᵀh) after a step, and fresh differences when one fails."""
+
+    def __init__(self, objective: Objective) -> None:
+        super().__init__(objective)
+        self.stale: Mask = np.zeros(0, dtype=bool)
+
+    def start(self, x: Floats, curves: Indices, box: Box) -> Point:
+        self.stale = np.zeros(len(x), dtype=bool)
+        return super().start(x, curves, box)
+
+    def trial(self, point: Point, x: Floats, box: Box) -> Point:
+        dense = _dense(point).copy()
+        change = x - point.x
+        residuals = self.objective.residuals(x, point.curves)
+        miss = residuals - dense[:, -1] - np.vecmat(change, dense[:, :-1])
+        share = np.nan_to_num(change / np.vecdot(change, change)[:, None], posinf=0, neginf=0)
+        dense[:, :-1] += share[:, :, None] * miss[:, None, :]
+        dense[:, -1] = residuals
+        return _holding(x, point.curves, dense)
+
+    def renew(self, point: Point, failed: Mask, box: Box) -> tuple[Point, Mask | None]:
+        renewed = failed & self.stale
+        self.stale = ~failed
+        if not renewed.any():
+            return point, None
+        rows = np.flatnonzero(renewed)
+        point = point.copy()
+        point.put(rows, super().start(point.x[rows], point.curves[rows], box.take(rows)))
+        return point, renewed
+
+    def keep(self, members: Indices) -> None:
+        self.stale = self.stale[members]
+
+
+def _holding(x: Floats, curves: Indices, dense: Floats) -> Point:
+    point = Point.from_columns(x, curves, dense)
+    point.dense = dense
+    return point
+
+
+def _dense(point: Point) -> Floats:
+    assert point.dense is not None
+    return point.dense
+
+
+JACOBIANS = {"exact": Exact, "finite_difference": Differences, "broyden": Broyden}

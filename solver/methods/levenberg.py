@@ -1,0 +1,79 @@
+"""Levenberg-Marquardt: solve (JᵀJ + μD)h = −g, and accept the step if the cost falls."""
+
+import numpy as np
+
+from solver.arrays import Floats
+from solver.history import StepKind
+from solver.methods.box import Box, Step
+from solver.methods.damping import Nielsen, Rule
+from solver.methods.jacobians import Exact
+from solver.methods.linear import dot, solve
+from solver.methods.strategy import Review, Strategy
+from solver.objective.point import Point
+
+_FADE = 0.5
+"""A scale may fall no faster than this in a step. A parameter whose effect vanishes would
+otherwise take ever longer steps, and run off to where it has none."""
+
+
+class LevenbergMarquardt(Strategy):
+    """D is the identity, or follows the diagonal of JᵀJ if `scaled`.
+
+    μ starts at `first`: times the largest diagonal entry of JᵀJ/D, if `relative`.
+    """
+
+    def __init__(
+        self, jacobian: Exact, rule: Rule, first: float, *, scaled: bool, relative: bool = True
+    ) -> None:
+        self.jacobian = jacobian
+        self.rule = rule
+        self.first = first
+        self.scaled = scaled
+        self.relative = relative
+
+    def begin(self, point: Point) -> None:
+        self.scales = point.norms if self.scaled else np.ones_like(point.norms)
+        self.damping = np.full(len(point), self.first)
+        if self.relative and not self.scaled:
+            self.damping *= np.minimum(point.norms.max(axis=1), 1e150) ** 2
+        self.memory = np.full(len(point), self.rule.first_memory)
+
+    def shape(self, point: Point) -> Floats:
+        """D, for columns of unit length."""
+        ratio = np.minimum(self.scales / point.norms, 1e150)
+        return ratio * ratio
+
+    def propose(self, point: Point, box: Box) -> Step:
+        damping = np.minimum(self.damping[:, None] * self.shape(point), 1e100)
+        return box.step(point, lambda held: solve(point, self.jacobian.triangle, damping, held))
+
+    def review(self, point: Point, trial: Point, step: Step) -> Review:
+        gain = (point.cost - trial.cost) / np.abs(step.fall)
+        accepted = gain > 0
+        used = self.damping
+        damping, self.memory = self.rule.update(used, self.memory, gain)
+        self.damping = np.maximum(damping, 1e-300)
+        if self.scaled:
+            faded = np.maximum(trial.norms, _FADE * self.scales)
+            self.scales = np.where(accepted[:, None], faded, self.scales)
+        return Review(accepted, StepKind.LM, gain, used)
+
+
+class Eager(LevenbergMarquardt):
+    """The first stage of `auto`, which spends few steps on finding the right damping.
+
+    μ may fall thirtyfold after a step that went as forecast. After a rejection it rises at least
+    to the curvature along the failed step, which about halves that step however small μ was.
+    """
+
+    def __init__(self, jacobian: Exact, first: float = 1e-3) -> None:
+        super().__init__(jacobian, Nielsen(1 / 30), first, scaled=True)
+
+    def review(self, point: Point, trial: Point, step: Step) -> Review:
+        review = super().review(point, trial, step)
+        if not review.accepted.all():
+            moved = (trial.x - point.x) * point.norms
+            curvature = np.abs(step.fall) / dot(moved * self.shape(point), moved)
+            raised = np.where(np.isfinite(curvature), 2 * curvature, 0.0)
+            self.damping = np.maximum(self.damping, np.where(review.accepted, 0.0, raised))
+        return review

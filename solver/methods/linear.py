@@ -1,0 +1,157 @@
+"""The damped linear least-squares step: minimise ‖Jh + r‖² + Σ dampingᵢ·(normᵢ·hᵢ)².
+
+The normal equations are quick, but square the condition number. Members for which that would
+cost too many digits are solved again from the QR factor of J, by a truncated singular value
+decomposition.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import Floats, Indices, Mask
+from solver.objective.point import FLAT, Point
+
+Triangle = Callable[[Point], Floats]
+"""Gives [J r]ᵀ at a point, or any rotation of it."""
+
+SINGULAR = 1e-13
+"""Singular values below this, of a Jacobian with columns of unit length, count as zero."""
+
+_MOST_INFLATION = 1e9
+
+
+class Move(NamedTuple):
+    change: Floats
+    fall: Floats
+    """The fall in the cost that the linear model predicts."""
+
+
+class Held(NamedTuple):
+    """Parameters that are not solved for, and the change that each is given."""
+
+    mask: Mask
+    change: Floats
+
+
+@cache
+def identity(size: int) -> Floats:
+    return np.eye(size)
+
+
+def times(matrix: Floats, vector: Floats) -> Floats:
+    """Each member's matrix times its vector."""
+    product: Floats = np.einsum("bij,bj->bi", matrix, vector)
+    return product
+
+
+def dot(a: Floats, b: Floats) -> Floats:
+    product: Floats = np.einsum("bi,bi->b", a, b)
+    return product
+
+
+def invert(matrix: Floats) -> Floats:
+    """Inverses of positive definite matrices. A singular one gives huge or non-finite entries."""
+    members, size, _ = matrix.shape
+    if members < 8 * size or size > 12:
+        try:
+            return np.linalg.inv(matrix)
+        except np.linalg.LinAlgError:
+            pass
+    # Gauss-Jordan elimination of all members at once, in place of a LAPACK call for each.
+    work = matrix.T.copy()
+    for k in range(size):
+        pivot = 1 / work[k, k]
+        column = work[:, k].copy()
+        column[k] = 0.0
+        work[:, k] = 0.0
+        work[k, k] = 1.0
+        work[k] *= pivot
+        work -= column[:, None] * work[k]
+    return work.T
+
+
+def ill_conditioned(inverse: Floats, most: float) -> Indices | None:
+    """The members whose inverse has a diagonal entry above `most`, or is no inverse at all."""
+    diagonal = inverse.diagonal(axis1=1, axis2=2)
+    if diagonal.max() < most and diagonal.min() > 0:
+        return None
+    return np.flatnonzero(~((diagonal < most) & (diagonal > 0)).all(axis=1))
+
+
+def hold(matrix: Floats, slope: Floats, mask: Mask, moved: Floats) -> tuple[Floats, Floats]:
+    """The system whose solution is 0 for held parameters, and allows for their move elsewhere."""
+    coupled = mask[:, :, None] | mask[:, None, :]
+    slope = np.where(mask, 0.0, slope + times(matrix, moved))
+    return np.where(coupled, identity(mask.shape[1]), matrix), slope
+
+
+def solve(
+    point: Point,
+    triangle: Triangle,
+    damping: Floats | None = None,
+    held: Held | None = None,
+    *,
+    most_inflation: float = _MOST_INFLATION,
+    shortest: bool = False,
+) -> Move:
+    """Of the steps that a singular J leaves equal, take the shortest in scaled variables.
+
+    With `shortest`, take the shortest in the parameters' own units.
+    """
+    matrix, slope = point.gram, point.slope
+    if damping is not None:
+        matrix = matrix.copy(order="K")
+        np.einsum("bii->bi", matrix)[...] += damping
+    if held is not None:
+        moved = held.change * point.norms
+        matrix, slope = hold(matrix, slope, held.mask, moved)
+    inverse = invert(matrix)
+    back = times(inverse, slope)
+    if held is not None:
+        back = back - moved
+        fall = dot(back, point.slope - 0.5 * times(point.gram, back))
+    else:
+        fall = 0.5 * dot(back, slope if damping is None else slope + damping * back)
+    ill = ill_conditioned(inverse, most_inflation)
+    if ill is not None:
+        some = point.take(ill)
+        back[ill], fall[ill] = _solve_by_svd(
+            some.norms,
+            triangle(some),
+            np.zeros_like(some.norms) if damping is None else damping[ill],
+            None if held is None else Held(held.mask[ill], held.change[ill]),
+            shortest,
+        )
+    change = -back / point.norms
+    return Move(change if held is None else np.where(held.mask, held.change, change), fall)
+
+
+def unit_columns(columns: Floats, norms: Floats) -> Floats:
+    """J, from [J r]ᵀ, with columns of unit length or zero."""
+    unit = np.where((norms > FLAT)[:, :, None], columns[:, :-1] / norms[:, :, None], 0.0)
+    return np.where(np.isfinite(unit), unit, 0.0).mT
+
+
+def _solve_by_svd(
+    norms: Floats, columns: Floats, damping: Floats, held: Held | None, shortest: bool
+) -> tuple[Floats, Floats]:
+    jacobian, residuals = unit_columns(columns, norms), columns[:, -1]
+    moved, free = np.zeros_like(norms), np.ones_like(norms)
+    if held is not None:
+        moved, free = held.change * norms, ~held.mask * free
+    balance = free / np.sqrt(1 + damping)
+    ridge = np.sqrt(damping)[:, None, :] * identity(norms.shape[1])
+    system = np.concatenate([jacobian, ridge], axis=1) * balance[:, None, :]
+    left, singular, right = np.linalg.svd(np.nan_to_num(system), full_matrices=False)
+    kept = singular > SINGULAR
+    along = np.vecmat(residuals + np.matvec(jacobian, moved), left[:, : jacobian.shape[1]])
+    back = np.vecmat(np.where(kept, along / singular, 0.0), right) * balance
+    if shortest and not kept.all():
+        null = (right * ~kept[:, :, None] * (balance * (norms > FLAT) / norms)[:, None, :]).mT
+        back -= np.matvec(null @ np.linalg.pinv(null), back / norms) * norms
+    back -= moved
+    effect = np.matvec(jacobian, back)
+    return back, np.vecdot(effect, residuals - 0.5 * effect)

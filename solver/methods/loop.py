@@ -1,0 +1,126 @@
+"""The iteration loop. It serves a single fit, a batch, a search, a profile and a bootstrap."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.arrays import Floats, Indices, take
+from solver.history import Frame, StepKind, Trace
+from solver.methods.box import Box, Step
+from solver.methods.jacobians import Exact
+from solver.methods.stopping import Ending, Endings, Stopping
+from solver.methods.strategy import Review, Strategy
+from solver.monitor import Watch
+from solver.objective.point import Point
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A way to iterate, and the most steps that it may take."""
+
+    jacobian: Exact
+    strategy: Strategy
+    stopping: Stopping
+    steps: int
+
+
+class Descent:
+    """Members on their way down: where each stands, after how many steps, and how it ended."""
+
+    def __init__(
+        self, point: Point, box: Box, watch: Watch, trace: Trace | None = None, limit: int = 1 << 30
+    ) -> None:
+        """`limit` caps each member's iterations over all stages."""
+        self.start = point.x
+        self.point = point.copy()
+        self.box = box
+        self.watch = watch
+        self.trace = trace
+        self.limit = limit
+        self.iterations = np.zeros(len(point), dtype=np.intp)
+        self.endings: Endings = np.where(np.isfinite(point.cost), 0, Ending.NOT_FINITE.value)
+        self.record(np.arange(len(point)), point)
+
+    def record(self, members: Indices, point: Point) -> None:
+        """Enter a point in the history that no step led to."""
+        if self.trace is not None:
+            steepness = np.where(np.isfinite(point.cost), _norm(point.gradient), np.nan)
+            where = (members, self.iterations[members], StepKind.START.value, True)
+            self.trace.add(Frame(*where, point.x, point.x, point.cost, steepness))
+
+    def run(self, stage: Stage, members: Indices) -> None:
+        """Iterate until each of these members has ended. Those that end leave the batch."""
+        if not len(members):
+            return
+        jacobian, strategy, stopping = stage.jacobian, stage.strategy, stage.stopping
+        point, box = self.point.take(members), self.box.take(members)
+        iteration, best = self.iterations[members], point
+        last = np.minimum(iteration + stage.steps, self.limit)
+        strategy.begin(point)
+        stopping.begin(point)
+        while True:
+            step = strategy.propose(point, box)
+            endings = stopping.check(point, step, box)
+            if self.watch.expired():
+                self._end(members, point if strategy.descends else best, iteration, Ending.TIME_LIMIT)
+                return
+            if (spent := iteration >= last).any():
+                unfinished = spent * Ending.MAX_ITERATIONS.value
+                endings = unfinished if endings is None else np.where(endings, endings, unfinished)
+            if endings is not None:
+                if endings.all():
+                    self._end(members, point, iteration, endings)
+                    return
+                done, going = np.flatnonzero(endings), np.flatnonzero(endings == 0)
+                self._end(members[done], point.take(done), iteration[done], endings[done])
+                members, iteration, last = members[going], iteration[going], last[going]
+                point, box = point.take(going), box.take(going)
+                best = best if strategy.descends else best.take(going)
+                step = Step(take(step.trial, going), step.fall[going])
+                for part in (jacobian, strategy, stopping):
+                    part.keep(going)
+
+            trial = jacobian.trial(point, step.trial, box)
+            review = strategy.review(point, trial, step)
+            stopping.hear(point, trial, review.accepted)
+            origin, point = point.x, trial.where(review.accepted, point)
+            point, renewed = jacobian.renew(point, origin, review.accepted, box)
+            if renewed is not None:
+                stopping.forgive(renewed)
+            if not strategy.descends:
+                best = point.where(point.cost < best.cost, best)
+            iteration = iteration + 1
+            if self.trace is not None:
+                self.trace.add(_entry(members, iteration, origin, step, review, point))
+                self.watch.show(self.trace)
+
+    def _end(
+        self, members: Indices, point: Point, iterations: Indices, endings: Endings | Ending
+    ) -> None:
+        self.point.put(members, point)
+        self.iterations[members] = iterations
+        self.endings[members] = endings
+
+
+def _norm(vectors: Floats) -> Floats:
+    norm: Floats = np.abs(vectors).max(axis=1)
+    return norm
+
+
+def _entry(
+    members: Indices, iteration: Indices, origin: Floats, step: Step, review: Review, point: Point
+) -> Frame:
+    return Frame(
+        members,
+        iteration,
+        review.kind,
+        review.accepted,
+        point.x,
+        step.trial,
+        point.cost,
+        _norm(point.gradient),
+        _norm(step.trial - origin),
+        review.damping,
+        review.trust_radius,
+        review.gain_ratio,
+    )

@@ -1,0 +1,65 @@
+"""The last digits.
+
+Near a minimum the cost stops falling in floating point while the parameters can still improve.
+So take Gauss-Newton steps for as long as ‖Jh‖ shrinks, without asking the cost to fall.
+"""
+
+import numpy as np
+
+from solver.arrays import Floats
+from solver.history import StepKind
+from solver.methods.box import Box, Step
+from solver.methods.jacobians import Exact
+from solver.methods.linear import dot, solve
+from solver.methods.stopping import Ending, Endings, Stopping
+from solver.methods.strategy import Review, Strategy
+from solver.objective.point import Point
+
+_DIGITS = 2e-12
+_HARMLESS_RISE = 1e-10
+
+
+class Polish(Strategy):
+    """A step that overshoots, as with large residuals, is tried once more at its secant length."""
+
+    def __init__(self, jacobian: Exact, box: Box) -> None:
+        self.jacobian = jacobian
+        self.box = box
+
+    def _newton(self, point: Point) -> tuple[Floats, Floats]:
+        held = self.box.blocked(point.x, point.slope)
+        return solve(point, self.jacobian.triangle, held=held)
+
+    def begin(self, point: Point) -> None:
+        self.change, self.fall = self._newton(point)
+        self.length = np.ones(len(point))
+        self.retried = np.zeros(len(point), dtype=bool)
+
+    def propose(self, point: Point, box: Box) -> Step:
+        return Step(box.clip(point.x + self.length[:, None] * self.change), self.fall)
+
+    def review(self, point: Point, trial: Point, step: Step) -> Review:
+        change, fall = self._newton(trial)
+        accepted = (fall < self.fall) & (trial.cost <= point.cost * (1 + _HARMLESS_RISE) + self._blur(point))
+        if accepted.all():
+            self.change, self.fall = change, fall
+            return Review(accepted, StepKind.GN)
+        secant = 2 * self.fall / (2 * self.fall + dot(trial.gradient, self.change))
+        retry = ~self.retried & (secant > 0) & (secant < 0.6)
+        self.length = np.where(accepted, self.length, np.where(retry, secant, 0.0))
+        self.retried = self.retried | ~accepted
+        self.change = np.where(accepted[:, None], change, self.change)
+        self.fall = np.where(accepted, fall, self.fall)
+        return Review(accepted, StepKind.GN)
+
+    def _blur(self, point: Point) -> Floats:
+        return np.sqrt(self.jacobian.objective.noise(point)) * np.sqrt(point.cost)
+
+
+class Settled(Stopping):
+    """Ends when the next step would change nothing in the first twelve digits."""
+
+    def check(self, point: Point, step: Step, box: Box) -> Endings | None:
+        size = np.abs(point.x) + np.sqrt(point.cost)[:, None] * (1e-2 / point.norms)
+        moving = (np.abs(step.trial - point.x) > _DIGITS * size).any(axis=1)
+        return None if moving.all() else np.where(moving, Ending.RUNNING, Ending.GRADIENT)

@@ -1,0 +1,72 @@
+"""Variable projection: parameters that enter linearly are solved for at every point tried.
+
+That removes the curved valleys in which an amplitude must follow a rate, and the need to guess it.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solver.arrays import Floats, Indices
+from solver.methods.box import Box, Step
+from solver.methods.jacobians import Exact
+from solver.methods.levenberg import Eager
+from solver.methods.linear import identity, invert, solve
+from solver.objective.objective import Objective
+from solver.objective.point import Point
+
+
+class Projector:
+    """Finds the best values of the parameters at the positions `linear`, given the others."""
+
+    def __init__(self, objective: Objective, linear: Indices) -> None:
+        self.objective = objective
+        self.linear = linear
+        self._restricted = objective.restricted(linear.tolist())
+
+    def project(self, x: Floats, curves: Indices, box: Box) -> tuple[Floats, Floats]:
+        """The improved points, and their costs to about twelve digits of the response's size."""
+        if not len(self.linear):
+            return x, self.objective.cost(x, curves)
+        limits = box.columns(self.linear)
+        x = x.copy(order="F")
+        if self.objective.loss is None:
+            # From zero, the answer is not the small difference of two large numbers.
+            x[:, self.linear] = limits.clip(np.zeros((1, len(self.linear))))
+        point = self._restricted.linearise(x, curves)
+        step = limits.step(
+            replace(point, x=x[:, self.linear]),
+            lambda held: solve(point, self._triangle, held=held),
+            approach=1.0,
+        )
+        x[:, self.linear] = step.trial
+        usable = np.isfinite(x).all(axis=1) & np.isfinite(step.fall)
+        return x, np.where(usable, np.abs(point.cost - step.fall), np.inf)
+
+    def _triangle(self, point: Point) -> Floats:
+        return self._restricted.triangle(point.x, point.curves)
+
+
+class Projected(Eager):
+    """Damps only the nonlinear parameters, by the curvature that the linear ones cannot absorb."""
+
+    def __init__(self, projector: Projector, first: float = 1e-2) -> None:
+        super().__init__(Exact(projector.objective), first)
+        self.projector = projector
+
+    def shape(self, point: Point) -> Floats:
+        linear = self.projector.linear
+        if not len(linear):
+            return super().shape(point)
+        coupling = point.gram[:, linear]
+        inverse = invert(coupling[:, :, linear] + 1e-13 * identity(len(linear)))
+        left = 1 - np.vecdot(coupling, inverse @ coupling, axis=1)
+        shape = super().shape(point) * np.fmax(np.fmin(left, 1.0), 1e-14)
+        shape[:, linear] = 0.0
+        return shape
+
+    def propose(self, point: Point, box: Box) -> Step:
+        step = super().propose(point, box)
+        if not len(self.projector.linear):
+            return step
+        return Step(self.projector.project(step.trial, point.curves, box)[0], step.fall)

@@ -1,0 +1,177 @@
+"""When to stop, and whether the place is a minimum.
+
+The test is free of units. The *decrement* is the fall in the cost that a whole Gauss-Newton step
+promises, so its square root measures the distance to the minimum in standard errors. A fit has
+converged when the decrement is negligible beside the cost, or is lost in rounding.
+"""
+
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solver.arrays import EPSILON, Floats, Indices, Mask
+from solver.methods.box import Box, Step
+from solver.methods.jacobians import Broyden, Exact
+from solver.methods.linear import solve
+from solver.objective.objective import Objective
+from solver.objective.point import Point
+from solver.options import Options
+
+Endings = NDArray[np.integer]
+
+_CREEP = 1e-11
+_MOST_CREEPING_STEPS = 20
+_PROBES = 4.0 ** -np.arange(14)
+_NOTICEABLE = 1e-9
+
+
+class Ending(IntEnum):
+    """The numbers are stored, and so never change."""
+
+    RUNNING = 0
+    GRADIENT = 1
+    STEP = 2
+    COST = 3
+    MAX_ITERATIONS = 4
+    TIME_LIMIT = 5
+    STALLED = 6
+    NOT_FINITE = 7
+    BAD_DATA = 8
+
+
+def converged(endings: Endings) -> Mask:
+    return endings <= Ending.COST.value
+
+
+class Stopping:
+    """Never stops."""
+
+    def begin(self, point: Point) -> None:
+        """Set up the state for these members."""
+
+    def check(self, point: Point, step: Step, box: Box) -> Endings | None:
+        """Given the step that would be next, how each member ends. `None` if none does."""
+        return None
+
+    def hear(self, point: Point, trial: Point, accepted: Mask) -> None:
+        """Learn what came of the step."""
+
+    def keep(self, members: Indices) -> None:
+        """Forget all but these members."""
+
+
+class Convergence(Stopping):
+    """`precision` is the share of the cost below which a decrement is negligible.
+
+    Tolerances in the options end the fit sooner, but only within about a standard error of the
+    minimum: a short step far from it is no convergence.
+    """
+
+    def __init__(
+        self, jacobian: Exact, precision: float, options: Options | None = None, probe: bool = True
+    ) -> None:
+        self.jacobian = jacobian
+        self.precision = precision
+        self.probe = probe
+        given = (options.gtol, options.xtol, options.ftol) if options else (None, None, None)
+        self.gtol, self.xtol, self.ftol = given
+        self.has_tolerances = any(given)
+        tests = (Ending.GRADIENT, Ending.STEP, Ending.COST)
+        left = [test for test, tolerance in zip(tests, given, strict=True) if tolerance is None]
+        self.default = left[0] if left else None
+
+    def begin(self, point: Point) -> None:
+        self.first_cost = point.cost
+        self.fall = np.full(len(point), np.inf)
+        self.creeping = np.zeros(len(point))
+
+    def keep(self, members: Indices) -> None:
+        self.first_cost = self.first_cost[members]
+        self.fall, self.creeping = self.fall[members], self.creeping[members]
+
+    def hear(self, point: Point, trial: Point, accepted: Mask) -> None:
+        self.fall = point.cost - trial.cost
+        self.creeping = (self.creeping + accepted) * ~(self.fall > _CREEP * point.cost)
+
+    def check(self, point: Point, step: Step, box: Box) -> Endings | None:
+        noise = self.jacobian.objective.noise(point)
+        # A fall that rounding hides cannot be had, but only a failed step shows that it does.
+        blur = (np.sqrt(noise) * np.sqrt(point.cost) + 4 * EPSILON * point.cost) * ~(self.fall > 0)
+        floor = self.precision * point.cost + noise + blur
+        asked = self._tolerances_met(point, step) if self.has_tolerances else None
+        quiet = (step.fall > floor) & (self.creeping < _MOST_CREEPING_STEPS)
+        if asked is not None:
+            quiet &= asked == 0
+        if quiet.all():
+            return None
+
+        rows = np.flatnonzero(~quiet)
+        decrement = np.full(len(point), np.inf)
+        some = point if len(rows) == len(point) else point.take(rows)
+        held = box.take(rows).blocked(some.x, some.slope)
+        decrement[rows] = solve(some, self.jacobian.triangle, held=held).fall
+        arrived = decrement <= floor
+        endings = arrived * (self.default or Ending.RUNNING).value
+        if asked is not None:
+            endings = np.where((asked > 0) & self._near(point, decrement, floor), asked, endings)
+        if not endings[rows].all():
+            stuck = ~quiet & (endings == 0) & self._stuck(point, step)
+            endings[stuck & arrived] = Ending.STEP
+            if len(unsure := np.flatnonzero(stuck & ~arrived)):
+                endings[unsure] = self._judge_stall(point.take(unsure), box.take(unsure))
+        if isinstance(self.jacobian, Broyden):
+            endings[self.jacobian.stale] = Ending.RUNNING
+        return endings if endings.any() else None
+
+    def _tolerances_met(self, point: Point, step: Step) -> Endings:
+        met = np.zeros(len(point), dtype=int)
+        if self.ftol:
+            met[(self.fall > 0) & (self.fall <= self.ftol * point.cost)] = Ending.COST
+        if self.xtol:
+            size = np.abs(point.x).max(axis=1) + self.xtol
+            met[np.abs(step.trial - point.x).max(axis=1) <= self.xtol * size] = Ending.STEP
+        if self.gtol:
+            met[np.abs(point.gradient).max(axis=1) <= self.gtol] = Ending.GRADIENT
+        return met
+
+    def _near(self, point: Point, decrement: Floats, floor: Floats) -> Mask:
+        objective = self.jacobian.objective
+        energy = objective.energy(point.curves)
+        size = np.minimum(np.where(energy > 0, energy, np.inf), self.first_cost)
+        near: Mask = decrement <= point.cost / max(objective.rows, 20) + 1e-10 * size + floor
+        return near
+
+    def _stuck(self, point: Point, step: Step) -> Mask:
+        hopeless = ~(self.fall > 0) & (np.abs(step.fall) <= EPSILON * point.cost)
+        moves = (np.abs(step.trial - point.x) > EPSILON * np.abs(point.x)).any(axis=1)
+        still = ~moves & (np.isfinite(step.fall) | np.isfinite(step.trial).all(axis=1))
+        stuck: Mask = hopeless | still | (self.creeping >= _MOST_CREEPING_STEPS)
+        return stuck
+
+    def _judge_stall(self, point: Point, box: Box) -> Endings:
+        if not self.probe:
+            return np.full(len(point), Ending.STALLED)
+        lowest = lowest_nearby(self.jacobian.objective, point.x, point.curves, box)
+        noise = self.jacobian.objective.noise(point)
+        slack = _NOTICEABLE * point.cost + np.sqrt(noise) * np.sqrt(point.cost) + noise
+        return np.where(lowest >= point.cost - slack, Ending.COST, Ending.STALLED)
+
+
+def lowest_nearby(objective: Objective, x: Floats, curves: Indices, box: Box) -> Floats:
+    """The lowest cost at many distances along each axis and along the Gauss-Newton step.
+
+    At a corner of the model, or where J vanishes, a true minimum has a large decrement. Only
+    trying can tell it from a stall.
+    """
+    point = objective.linearise(x, curves)
+    newton = solve(point, Exact(objective).triangle, held=box.blocked(x, point.slope)).change
+    axes = (-point.slope / point.norms)[:, :, None] * np.eye(x.shape[1])
+    members = np.repeat(np.arange(len(x)), len(_PROBES))
+    lengths = np.tile(_PROBES, len(x))[:, None]
+    lowest = point.cost
+    for direction in (newton, *axes.transpose(1, 0, 2)):
+        probes = box.take(members).clip(x[members] + lengths * direction[members])
+        costs = objective.cost(probes, curves[members]).reshape(len(x), -1)
+        lowest = np.minimum(lowest, costs.min(axis=1))
+    return lowest

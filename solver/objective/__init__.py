@@ -1,0 +1,1 @@
+"""The sum of squares and its derivatives, for many members at once."""

@@ -1,0 +1,89 @@
+"""A batch of points in parameter space, each with the quadratic model of the cost around it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.arrays import Array, Floats, Indices, Mask, frame, take
+
+FLAT = 1e-300
+"""The norm given to a column of the Jacobian that is zero."""
+
+
+@dataclass(slots=True)
+class Point:
+    """JᵀJ and Jᵀr are kept for columns of J scaled to unit length, so units never overflow.
+
+    A point at which the model is not finite has an infinite cost and a flat model.
+    """
+
+    x: Floats
+    curves: Indices
+    cost: Floats
+    norms: Floats
+    gram: Floats
+    slope: Floats
+    dense: Floats | None = None
+    """[J r]ᵀ as (members, parameters + 1, rows), where J cannot be had again from x alone."""
+
+    def __len__(self) -> int:
+        return len(self.cost)
+
+    @property
+    def gradient(self) -> Floats:
+        return self.slope * self.norms
+
+    def _arrays(self) -> list[Array]:
+        arrays: list[Array] = [self.x, self.curves, self.cost, self.norms, self.gram, self.slope]
+        return arrays if self.dense is None else [*arrays, self.dense]
+
+    def take(self, rows: Indices) -> "Point":
+        return Point(*[take(array, rows) for array in self._arrays()])
+
+    def where(self, mask: Mask, other: "Point") -> "Point":
+        """This point where the mask is true, and the other elsewhere."""
+        count = np.count_nonzero(mask)
+        if count in (0, len(mask)):
+            return self if count else other
+        pairs = zip(self._arrays(), other._arrays(), strict=True)
+        return Point(*[np.where(frame(mask, mine), mine, theirs) for mine, theirs in pairs])
+
+    def put(self, rows: Indices, other: "Point") -> None:
+        for mine, theirs in zip(self._arrays(), other._arrays(), strict=False):
+            mine[rows] = theirs
+
+    def copy(self) -> "Point":
+        return Point(*[array.copy(order="K") for array in self._arrays()])
+
+    @classmethod
+    def from_products(cls, x: Floats, curves: Indices, products: Floats) -> "Point":
+        """From [J r]ᵀ[J r], laid out as (parameters + 1, parameters + 1, members)."""
+        squares = products.diagonal()
+        norms = np.sqrt(squares[:, :-1], order="F")
+        scaled = products[:-1] / norms.T[:, None]
+        gram = scaled[:, :-1] / norms.T
+        return cls(x, curves, 0.5 * squares[:, -1], norms, gram.T, scaled[:, -1].T)
+
+    @classmethod
+    def from_columns(cls, x: Floats, curves: Indices, columns: Floats) -> "Point":
+        """From [J r]ᵀ or any rotation of it, whatever the size of its entries."""
+        residuals = columns[:, -1]
+        cost = 0.5 * np.vecdot(residuals, residuals)
+        peaks = np.abs(columns[:, :-1]).max(axis=2, initial=FLAT)
+        finite = np.isfinite(cost) & np.isfinite(peaks).all(axis=1)
+        unit = np.where(finite[:, None, None], columns[:, :-1] / peaks[:, :, None], 0.0)
+        lengths = np.sqrt(np.vecdot(unit, unit))
+        live = lengths >= 1
+        unit *= np.where(live, 1 / lengths, 0.0)[:, :, None]
+        gram = unit @ unit.mT
+        np.einsum("bii->bi", gram)[...] = 1.0
+        slope = np.matvec(unit, np.where(finite[:, None], residuals, 0.0))
+        norms = np.where(live, peaks * lengths, FLAT)
+        return cls(x, curves, np.where(finite, cost, np.inf), norms, gram, slope)
+
+    def void(self, rows: Indices) -> None:
+        """Mark members at which the model is not finite."""
+        self.cost[rows] = np.inf
+        self.norms[rows] = FLAT
+        self.gram[rows] = np.eye(self.norms.shape[1])
+        self.slope[rows] = 0.0
