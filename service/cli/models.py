@@ -1,0 +1,62 @@
+"""`fitq models`: the catalogue, or one of its models in full."""
+
+import json
+from collections import defaultdict
+from typing import Any
+
+import click
+
+from service.cli.exits import BadInput
+from service.cli.terminal import hanging
+
+
+@click.command()
+@click.argument("name", required=False)
+@click.option("--json", "as_json", is_flag=True, help="Print JSON, as GET /v1/models gives it.")
+def models(name: str | None, as_json: bool) -> None:
+    """List the catalogue of models, or describe the one called NAME."""
+    from solver.models import describe_catalogue
+    from solver.naming import quoted, suggest
+
+    catalogue = {entry["name"]: entry for entry in describe_catalogue()}
+    if name is not None and name not in catalogue:
+        advice = suggest(name, catalogue) or "`fitq models` lists them all."
+        raise BadInput(f"There is no model called {quoted(name)}. {advice}")
+    if as_json:
+        document = catalogue[name] if name else {"items": list(catalogue.values())}
+        click.echo(json.dumps(document, indent=2))
+    else:
+        click.echo("\n".join(_entry(catalogue[name]) if name else _listing(catalogue)))
+
+
+def _listing(catalogue: dict[str, dict[str, Any]]) -> list[str]:
+    width = max(map(len, catalogue))
+    families = defaultdict(list)
+    for name, entry in catalogue.items():
+        families[entry["family"]].append(hanging(f"  {name:{width}}  ", entry["expression"]))
+    lines = []
+    for family, entries in families.items():
+        lines += [click.style(family[:1].upper() + family[1:], bold=True), *entries, ""]
+    return [*lines, "`fitq models NAME` describes one."]
+
+
+def _entry(entry: dict[str, Any]) -> list[str]:
+    lines = [
+        click.style(entry["name"], bold=True),
+        hanging("  ", entry["description"]),
+        "",
+        hanging("  y = ", entry["expression"]),
+    ]
+    if size := entry["size"]:
+        sizes = "Shown with --{option} {default}; it can be from {minimum} to {maximum}."
+        lines += ["", hanging("  ", sizes.format_map(size))]
+    sections = {
+        "Parameters": {each["name"]: each["description"] for each in entry["parameters"]},
+        "Also reported": {each["name"]: each["description"] for each in entry["derived"]},
+    }
+    width = max(len(name) for section in sections.values() for name in section)
+    for heading, section in sections.items():
+        if section:
+            lines += ["", click.style(heading, bold=True)]
+            lines += [hanging(f"  {name:{width}}  ", about) for name, about in section.items()]
+    return lines
