@@ -1,0 +1,104 @@
+"""Who is asking. Every route needs a caller unless it is marked `public`."""
+
+from collections.abc import Callable
+from datetime import timedelta
+from typing import Any, TypeVar
+
+from flask import Response, current_app, g, request
+from itsdangerous import BadData, URLSafeTimedSerializer
+from werkzeug.exceptions import Unauthorized
+
+from service.api.backend import backend
+from service.api.origins import check_host, check_site
+from service.schemas.refusal import Missing
+from service.store import ANYONE, Caller, Job
+
+View = TypeVar("View", bound=Callable[..., Any])
+
+_COOKIE = "fitq_session"
+_SIGNED_IN = timedelta(days=7)
+# Orchestrators call these by any address, and they must answer while the database is away.
+_PROBES = frozenset({"/healthz", "/readyz"})
+
+
+def public(view: View) -> View:
+    """Let a view answer without a key. The guards against other sites still apply."""
+    vars(view)["public"] = True
+    return view
+
+
+def guard() -> None:
+    """Runs before every request."""
+    if request.path in _PROBES:
+        return
+    settings, keys = backend().settings, backend().store.keys
+    check_host(request, settings, keys)
+    key = _bearer_key()
+    # A browser never adds a key by itself, so a request that has one was meant.
+    if not (key and keys.required()):
+        check_site(request, settings)
+    if _is_public():
+        return
+    g.caller = keys.authenticate(key) if key else keys.resume(_signed_in_owner())
+    if g.caller is None:
+        raise Unauthorized(
+            "This API key is not valid. It may have been revoked."
+            if key
+            else "Send an API key in the header `Authorization: Bearer KEY`."
+        )
+
+
+def caller() -> Caller:
+    found: Caller = g.caller
+    return found
+
+
+def visible_job(job_id: str) -> Job:
+    """The job, unless it is another key's: to the caller, that is the same as no job."""
+    job = backend().store.jobs.get(caller(), job_id)
+    if job is None:
+        raise Missing.job()
+    return job
+
+
+def sign_in(response: Response, key: str) -> bool:
+    """Set a cookie that stands for the key until that is revoked. False if it is not valid."""
+    holder = backend().store.keys.authenticate(key.strip())
+    if holder is not None and holder is not ANYONE:
+        response.set_cookie(
+            _COOKIE,
+            _signer().dumps(holder.owner),
+            max_age=_SIGNED_IN,
+            secure=request.is_secure or request.headers.get("X-Forwarded-Proto") == "https",
+            httponly=True,
+            samesite="Lax",
+        )
+    return holder is not None
+
+
+def sign_out(response: Response) -> None:
+    response.delete_cookie(_COOKIE)
+
+
+def _is_public() -> bool:
+    endpoint = request.endpoint or ""
+    view = current_app.view_functions.get(endpoint)
+    return endpoint.endswith(".static") or getattr(view, "public", False)
+
+
+def _bearer_key() -> str:
+    scheme, _, key = request.environ.get("HTTP_AUTHORIZATION", "").partition(" ")
+    return str(key).strip() if scheme.lower() == "bearer" else ""
+
+
+def _signed_in_owner() -> str | None:
+    if "HTTP_COOKIE" not in request.environ or _COOKIE not in request.cookies:
+        return None
+    try:
+        return str(_signer().loads(request.cookies[_COOKIE], int(_SIGNED_IN.total_seconds())))
+    except BadData:
+        return None
+
+
+def _signer() -> URLSafeTimedSerializer:
+    return URLSafeTimedSerializer(backend().store.keys.session_secret(), salt=_COOKIE)

@@ -1,0 +1,151 @@
+"""Reads a request's body to its end or to the limit, decompressing as it goes.
+
+Werkzeug cuts an oversized chunked body short without a word, and knows no Content-Encoding.
+"""
+
+import time
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from tempfile import SpooledTemporaryFile
+from typing import IO
+from wsgiref.types import WSGIEnvironment
+
+from flask import request
+from werkzeug.exceptions import RequestTimeout, ServiceUnavailable, UnsupportedMediaType
+from werkzeug.wsgi import get_input_stream
+
+from service.api.turns import parsing_turn
+from service.schemas.refusal import Malformed, TooLarge
+
+_CHUNK = 1 << 20
+_COMPRESSED_CHUNK = 1 << 16
+_MAX_GZIP_MEMBERS = 10_000
+_GZIP_MAGIC = b"\x1f\x8b"
+# Past this size a body waits on disk, so that many slow uploads do not add up in memory.
+_LARGE = 4 << 20
+_SILENT_SECONDS = 30
+_DISCARD_SECONDS = 8
+
+
+@contextmanager
+def received(limit: int) -> Iterator[bytes]:
+    """The body. Turn it into what is kept inside the block, which bounds the memory in use."""
+    if (request.content_length or 0) > limit:
+        raise _too_large(limit)
+    with SpooledTemporaryFile(_LARGE) as spool:
+        with _patience(request.environ, _SILENT_SECONDS):
+            size = _fill(spool, _decoded(limit), limit)
+        spool.seek(0)
+        with parsing_turn() if size > _LARGE else nullcontext():
+            yield _undisguised(spool.read())
+
+
+def discard_rest(environ: WSGIEnvironment) -> None:
+    """Read what is left of a refused body, for a while, once the refusal has been sent.
+
+    Many clients listen only after sending everything, and see a reset if the server hangs up.
+    """
+    stream, deadline = environ["wsgi.input"], time.monotonic() + _DISCARD_SECONDS
+    if environ.get("wsgi.input_terminated"):
+        with suppress(Exception), _patience(environ, _DISCARD_SECONDS / 4):
+            while time.monotonic() < deadline and stream.read(_COMPRESSED_CHUNK):
+                pass
+
+
+@contextmanager
+def _patience(environ: WSGIEnvironment, seconds: float) -> Iterator[None]:
+    """Without this, a client that stops sending would keep a thread for ever."""
+    connection = environ.get("gunicorn.socket")
+    if connection is None:
+        yield
+        return
+    connection.settimeout(seconds)
+    try:
+        yield
+    finally:
+        connection.settimeout(None)
+
+
+def _fill(spool: IO[bytes], chunks: Iterable[bytes], limit: int) -> int:
+    size = 0
+    for chunk in chunks:
+        size += len(chunk)
+        if size > limit:
+            raise _too_large(limit, " once decompressed")
+        try:
+            spool.write(chunk)
+        except OSError as error:
+            raise ServiceUnavailable("The server has no room for this upload now.") from error
+    return size
+
+
+def _decoded(limit: int) -> Iterator[bytes]:
+    encoding = request.headers.get("Content-Encoding", "").strip().lower()
+    if encoding in ("", "identity"):
+        return _sent(limit, _CHUNK)
+    if encoding in ("gzip", "x-gzip", "deflate"):
+        return _inflated(_sent(limit, _COMPRESSED_CHUNK), encoding)
+    raise UnsupportedMediaType("This Content-Encoding is not read. Use gzip, deflate or none.")
+
+
+def _sent(limit: int, chunk_size: int) -> Iterator[bytes]:
+    stream, size = get_input_stream(request.environ), 0
+    while chunk := _read(stream, chunk_size):
+        size += len(chunk)
+        if size > limit:
+            raise _too_large(limit)
+        yield chunk
+    if size < (request.content_length or 0):
+        raise Malformed(f"The body ended after {size:,} bytes, short of its Content-Length.")
+
+
+def _read(stream: IO[bytes], size: int) -> bytes:
+    try:
+        return stream.read(size)
+    except TimeoutError:
+        raise RequestTimeout(f"Nothing more of the body came for {_SILENT_SECONDS} s.") from None
+    except Exception:  # Each WSGI server has its own errors for bad framing.
+        raise Malformed("The body broke off, or its chunks are badly framed.") from None
+
+
+def _inflated(chunks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
+    """Never more than a chunk at a time, however well the input compresses."""
+    damaged = Malformed(f"The body is not whole {encoding} data, as its Content-Encoding claims.")
+    inflater, members = None, 0
+    for pending in chunks:
+        while pending:
+            if inflater is None or inflater.eof:
+                inflater, members = zlib.decompressobj(_window(pending, encoding)), members + 1
+            if members > _MAX_GZIP_MEMBERS:
+                raise damaged
+            try:
+                yield inflater.decompress(pending, _CHUNK)
+            except zlib.error:
+                raise damaged from None
+            pending = inflater.unused_data if inflater.eof else inflater.unconsumed_tail
+    if inflater is not None:
+        yield inflater.flush()
+        if not inflater.eof:
+            raise damaged
+
+
+def _window(start: bytes, encoding: str) -> int:
+    """zlib's code for the wrapper. Some clients send `deflate` with none."""
+    if encoding != "deflate":
+        return zlib.MAX_WBITS | 16
+    wrapped = start[0] & 0x0F == zlib.DEFLATED and int.from_bytes(start[:2]) % 31 == 0
+    return zlib.MAX_WBITS if wrapped else -zlib.MAX_WBITS
+
+
+def _undisguised(content: bytes) -> bytes:
+    if content.startswith(_GZIP_MAGIC):
+        raise UnsupportedMediaType("The body is gzip data. Say so with `Content-Encoding: gzip`.")
+    return content
+
+
+def _too_large(limit: int, state: str = "") -> TooLarge:
+    return TooLarge(
+        f"The body is larger than the limit of {limit:,} bytes{state}. "
+        "Split the data over several jobs."
+    )

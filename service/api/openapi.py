@@ -1,0 +1,137 @@
+"""OpenAPI 3.1, from the routes' declarations and the schemas that check their requests."""
+
+import inspect
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from apispec import APISpec
+from apispec.ext.marshmallow import MarshmallowPlugin
+from marshmallow import Schema
+
+from service.api.problems import PROBLEM_JSON, Problem
+from service.api.routing import Answer, Content, Route
+from service.schemas import examples
+from service.schemas.arrays import Column, Numbers
+from service.schemas.fields import Either
+from service.schemas.service import ProblemSchema
+from solver.version import __version__
+
+_ABOUT = (
+    "Post a model and data, and read the fitted parameters with their uncertainties and a "
+    "verdict. Add `?wait=10` to get the result in the same answer.\n\n"
+    "A new installation needs no key. Once one has been made with `fitq keys create`, send it "
+    "as a bearer token."
+)
+_ERRORS = {
+    400: "The body is not the format that it claims to be.",
+    401: "An API key is needed, or this one is not valid.",
+    403: "The request names a foreign Host, or comes from another site's page.",
+    404: "There is no such job or member, or it belongs to another key.",
+    409: "The job has no result: it has not ended, it failed, or it was cancelled.",
+    413: "The body or the data are larger than the limit.",
+    415: "The body's type or encoding is not one that is read.",
+    422: "Some fields are wrong. `errors` says which, and how to mend them.",
+    429: "Too many of this key's jobs are queued. See Retry-After.",
+    503: "The database is unavailable, or the server is busy. See Retry-After.",
+}
+_PATH_VALUES = {
+    "job": ("id", {"type": "string"}, "The job's id.", examples.JOB_ID),
+    "member": ("member", {"type": "integer", "minimum": 0}, "The member's number, from 0.", 0),
+}
+_IDEMPOTENCY_KEY = {
+    "name": "Idempotency-Key",
+    "in": "header",
+    "description": "Repeating a request with the same key returns the first job, not a new one.",
+    "schema": {"type": "string", "minLength": 1, "maxLength": 255},
+}
+_LOCATION = {"Location": {"description": "The job's address.", "schema": {"type": "string"}}}
+_NUMBERS = {"type": "array", "items": {"type": ["number", "null"]}}
+_TEXTS = {"type": "array", "items": {"type": ["string", "null"]}}
+_PLACEHOLDER = re.compile(r"<(?:\w+:)?(\w+)>")
+
+
+def describe(routes: Iterable[Route]) -> dict[str, Any]:
+    plugin = MarshmallowPlugin()
+    spec = APISpec("fitq", __version__, "3.1.0", [plugin], info={"description": _ABOUT})
+    converter: Any = plugin.converter
+    converter.add_attribute_function(_own_fields)
+    spec.components.security_scheme("key", {"type": "http", "scheme": "bearer"})
+    for status, description in _ERRORS.items():
+        problem = Problem(status, description)
+        content = Content(ProblemSchema(), examples.problem(status, problem.title), PROBLEM_JSON)
+        spec.components.response(str(status), _response(Answer(description, content)))
+    for route in routes:
+        path = _PLACEHOLDER.sub(lambda found: f"{{{_PATH_VALUES[found[1]][0]}}}", route.path)
+        spec.path(path, operations={route.method.lower(): _operation(route)})
+    return spec.to_dict()
+
+
+def _own_fields(converter: Any, field: Any, **found: Any) -> dict[str, Any]:
+    """JSON Schema for the fields that marshmallow does not have."""
+    if isinstance(field, Numbers):
+        return dict(_NUMBERS)
+    if isinstance(field, Column):
+        return {"anyOf": [_NUMBERS, _TEXTS, {"type": "array", "items": _NUMBERS}]}
+    if isinstance(field, Either):
+        found["ret"].pop("type", None)
+        shapes = [converter.field2property(shape) for shape in field.shapes.values()]
+        return {"anyOf": shapes + [{"type": "null"}] * bool(field.allow_none)}
+    return {}
+
+
+def _operation(route: Route) -> dict[str, Any]:
+    summary, _, description = (inspect.getdoc(route.view) or "").partition("\n\n")
+    makes_job = 202 in route.answers
+    answers = {
+        str(status): _response(answer) | ({"headers": _LOCATION} if makes_job else {})
+        for status, answer in route.answers.items()
+    }
+    operation = {
+        "operationId": route.view.__name__,
+        "tags": [route.section],
+        "summary": summary,
+        "description": description.replace("\n", " ") or summary,
+        "parameters": _parameters(route) + [dict(_IDEMPOTENCY_KEY)] * makes_job,
+        "responses": answers | {str(status): str(status) for status in _errors(route)},
+        "security": [] if route.public else [{"key": []}, {}],
+    }
+    if bodies := (route.body,) if route.body else route.uploads:
+        operation["requestBody"] = {"required": True, "content": _contents(bodies)}
+    return operation
+
+
+def _parameters(route: Route) -> list[dict[str, Any]]:
+    keys = ("name", "schema", "description", "example")
+    parameters: list[dict[str, Any]] = [
+        {"in": "path", **dict(zip(keys, _PATH_VALUES[name], strict=True))}
+        for name in _PLACEHOLDER.findall(route.path)
+    ]
+    if route.query is not None and route.query.fields:
+        parameters.append({"in": "query", "schema": route.query})
+    return parameters
+
+
+def _errors(route: Route) -> list[int]:
+    statuses = set(route.errors)
+    if not route.public:
+        statuses |= {401, 403, 503}
+    if "<job>" in route.path:
+        statuses.add(404)
+    if route.query is not None:
+        statuses.add(422)
+    if route.body or route.uploads:
+        statuses |= {400, 413, 415}
+    return sorted(statuses)
+
+
+def _response(answer: Answer) -> dict[str, Any]:
+    content = {"content": _contents([answer.content])} if answer.content else {}
+    return {"description": answer.description, **content}
+
+
+def _contents(bodies: Iterable[Content]) -> dict[str, Any]:
+    def schema(body: Content) -> Schema | dict[str, str]:
+        return body.schema or {"type": "string"}
+
+    return {body.media_type: {"schema": schema(body), "example": body.example} for body in bodies}

@@ -1,0 +1,93 @@
+"""Every error as RFC 9457 `application/problem+json`."""
+
+import logging
+from dataclasses import dataclass
+from http import HTTPStatus
+
+from flask import Response, request
+from werkzeug.exceptions import HTTPException, MethodNotAllowed, NotFound
+
+from service.api.body import discard_rest
+from service.api.request_log import REQUEST_ID
+from service.schemas.json_text import encode_json
+from service.schemas.refusal import FieldError, Invalid, Malformed, Missing, NoResult, TooLarge
+from service.store import DatabaseUnavailable, IdempotencyConflict, QueueFull, SchemaMismatch
+from solver.errors import InputError
+
+log = logging.getLogger(__name__)
+
+PROBLEM_JSON = "application/problem+json"
+_RETRY_SECONDS = "5"
+_STATUSES: dict[type[Exception], int] = {
+    Malformed: 400,
+    Missing: 404,
+    NoResult: 409,
+    TooLarge: 413,
+    QueueFull: 429,
+    SchemaMismatch: 503,
+}
+
+
+@dataclass(frozen=True)
+class Problem:
+    """An error in words that are safe to show to whoever sent the request."""
+
+    status: int
+    detail: str
+    errors: tuple[FieldError, ...] = ()
+    allowed_methods: tuple[str, ...] = ()
+
+    @property
+    def title(self) -> str:
+        return HTTPStatus(self.status).phrase
+
+    @property
+    def headers(self) -> dict[str, str]:
+        if self.status == 401:
+            return {"WWW-Authenticate": 'Bearer realm="fitq"'}
+        if self.status == 405:
+            return {"Allow": ", ".join(self.allowed_methods)}
+        return {"Retry-After": _RETRY_SECONDS} if self.status in (429, 503) else {}
+
+
+def problem_of(error: Exception) -> Problem:
+    """What to tell the client. What it must not be told goes to the log."""
+    if isinstance(error, InputError):
+        error = Invalid.of(error.field, error.message)
+    elif isinstance(error, IdempotencyConflict):
+        error = Invalid.of("Idempotency-Key", str(error))
+    if isinstance(error, Invalid):
+        return Problem(422, str(error), error.errors)
+    if status := _STATUSES.get(type(error)):
+        return Problem(status, str(error))
+    if isinstance(error, HTTPException):
+        return _http_problem(error)
+    if isinstance(error, DatabaseUnavailable):
+        log.warning("the database is unavailable: %s", error)
+        return Problem(503, "The database is unavailable. Try again shortly.")
+    log.error("the request failed", exc_info=error)
+    return Problem(500, "This is a fault in fitq. Its log has the details, under this request's id.")
+
+
+def _http_problem(error: HTTPException) -> Problem:
+    if isinstance(error, MethodNotAllowed):
+        methods = tuple(sorted(error.valid_methods or ()))
+        return Problem(405, f"This address takes {', '.join(methods)}.", allowed_methods=methods)
+    if isinstance(error, NotFound):
+        return Problem(404, "There is nothing at this address. /docs lists the routes.")
+    return Problem(error.code or 500, error.description or error.name)
+
+
+def answer_problem(error: Exception) -> Response:
+    problem, environ = problem_of(error), request.environ
+    document = {
+        "type": "about:blank",
+        "title": problem.title,
+        "status": problem.status,
+        "detail": problem.detail,
+        "request_id": environ[REQUEST_ID],
+        **({"errors": problem.errors} if problem.errors else {}),
+    }
+    response = Response(encode_json(document), problem.status, problem.headers, PROBLEM_JSON)
+    response.call_on_close(lambda: discard_rest(environ))
+    return response

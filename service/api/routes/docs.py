@@ -1,0 +1,36 @@
+"""The OpenAPI document and its browser, which need no key and no network."""
+
+from functools import cache
+
+from flask import Blueprint, Response
+
+from service.api.access import public
+from service.api.openapi import describe
+from service.api.routes import ROUTES
+from service.api.routing import JSON
+from service.schemas.json_text import encode_json
+
+docs = Blueprint("docs", __name__, static_folder="../static", static_url_path="/docs")
+_POLICY = (
+    "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; "
+    "frame-ancestors 'none'"
+)
+
+
+@cache
+def _document() -> bytes:
+    return encode_json(describe(ROUTES))
+
+
+@docs.get("/openapi.json")
+@public
+def get_document() -> Response:
+    return Response(_document(), content_type=JSON)
+
+
+@docs.get("/docs")
+@public
+def browse() -> Response:
+    response = docs.send_static_file("docs.html")
+    response.headers["Content-Security-Policy"] = _POLICY
+    return response

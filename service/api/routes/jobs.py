@@ -1,0 +1,98 @@
+"""Routes that find, follow and remove jobs."""
+
+from flask import Response
+
+from service.api.access import caller
+from service.api.backend import backend
+from service.api.routing import Answer, Content, Section, json_response, large_json_response
+from service.api.turns import reading_turn
+from service.api.waiting import wait_for
+from service.schemas import examples
+from service.schemas.jobs import JobPageSchema, JobSchema, job_json, job_summary
+from service.schemas.queries import ListQuery, WaitQuery
+from service.schemas.refusal import Missing
+from service.schemas.requests import StoredRequestSchema
+from service.store import Job, JobFilter, Kind, Status
+
+routes = Section("Jobs")
+
+
+@routes.route(
+    "GET",
+    "/v1/jobs",
+    query=ListQuery(),
+    answers={200: Answer("A page of jobs.", Content(JobPageSchema(), examples.JOB_PAGE))},
+)
+def list_jobs(
+    limit: int,
+    cursor: int | None = None,
+    status: Status | None = None,
+    kind: Kind | None = None,
+    tag: str | None = None,
+) -> Response:
+    """List jobs, newest first.
+
+    A key sees its own jobs, and an operator's key sees all. Data and results are left out.
+    """
+    page = backend().store.jobs.list(caller(), JobFilter(status, kind, tag), limit, cursor)
+    following = None if page.next is None else str(page.next)
+    return json_response({"items": [job_summary(job) for job in page.items], "next": following})
+
+
+@routes.route(
+    "GET",
+    "/v1/jobs/<job>",
+    query=WaitQuery(),
+    answers={200: Answer("The job.", Content(JobSchema(), examples.finished(Kind.FIT)))},
+)
+def get_job(job: Job, wait: float) -> Response:
+    """Read a job, with its result once it is finished.
+
+    With `wait`, the answer comes as soon as the job ends. A busy server may answer sooner, so
+    look at `status`.
+    """
+    return json_response(job_json(wait_for(job, wait)))
+
+
+@routes.route(
+    "POST",
+    "/v1/jobs/<job>/cancel",
+    answers={200: Answer("The job.", Content(JobSchema(), examples.CANCELLED))},
+)
+def cancel_job(job: Job) -> Response:
+    """Cancel a job.
+
+    One that has already ended is left as it is, which its `status` shows.
+    """
+    cancelled = backend().store.jobs.cancel(job)
+    if cancelled is None:
+        raise Missing.job()
+    return json_response(job_json(cancelled))
+
+
+@routes.route("DELETE", "/v1/jobs/<job>", answers={204: Answer("The job is gone.")})
+def delete_job(job: Job) -> Response:
+    """Delete a job with its data and results.
+
+    One that is queued or running is cancelled first.
+    """
+    backend().store.jobs.delete(job)
+    response = Response(status=204)
+    del response.headers["Content-Type"]
+    return response
+
+
+@routes.route(
+    "GET",
+    "/v1/jobs/<job>/request",
+    answers={
+        200: Answer("The request.", Content(StoredRequestSchema(), examples.REQUESTS[Kind.FIT]))
+    },
+)
+def get_request(job: Job) -> Response:
+    """Read the request as it was understood.
+
+    It can be posted again as it is. The data of an uploaded file appear as columns.
+    """
+    with reading_turn():
+        return large_json_response(backend().results.request(job))

@@ -1,0 +1,110 @@
+"""Routes that make a job."""
+
+from typing import Any
+
+from flask import Response, request
+
+from service.api.access import caller
+from service.api.backend import backend
+from service.api.routing import Answer, Content, Section, json_response
+from service.api.turns import reading_turn
+from service.api.uploads import read_job
+from service.api.waiting import wait_for_accepted
+from service.schemas import examples
+from service.schemas.jobs import JobSchema, job_json
+from service.schemas.queries import SubmitQuery, WaitQuery
+from service.schemas.refusal import Invalid
+from service.schemas.requests import BODIES, UPLOADS
+from service.store import Job, Kind, NewJob
+from service.tables import Layout
+
+routes = Section("Submit")
+_LONGEST_KEY = 255
+
+
+def _answers(kind: Kind) -> dict[int, Answer]:
+    return {
+        202: Answer("The job is stored, and will run.", Content(JobSchema(), examples.queued(kind))),
+        200: Answer("The job ended within `wait`.", Content(JobSchema(), examples.finished(kind))),
+    }
+
+
+def _submission(kind: Kind) -> dict[str, Any]:
+    body = examples.REQUESTS[kind]
+    upload = {"spec": {name: body[name] for name in ("model", "models") if name in body}}
+    return {
+        "answers": _answers(kind),
+        "errors": (429,),
+        "query": SubmitQuery(),
+        "uploads": (
+            Content(BODIES[kind], body),
+            Content(None, examples.FILES[kind], "text/csv"),
+            Content(UPLOADS[kind], upload | {"file": examples.FILES[kind]}, "multipart/form-data"),
+        ),
+    }
+
+
+@routes.route("POST", "/v1/fits", **_submission(Kind.FIT))
+def submit_fit(wait: float, **query: Any) -> Response:
+    """Fit a model to data, or solve equations.
+
+    Send JSON; or a CSV file or workbook as the body, with `model` and the columns in the query;
+    or a multipart upload of `file` and `spec`. Starting values are optional.
+    """
+    return _submit(Kind.FIT, query, wait)
+
+
+@routes.route("POST", "/v1/batches", **_submission(Kind.BATCH))
+def submit_batch(wait: float, **query: Any) -> Response:
+    """Fit one model to many curves.
+
+    Make `data.y` a list of curves, name several columns in `columns.y`, or split a long table
+    with `columns.group`. A curve that cannot be fitted fails alone.
+    """
+    return _submit(Kind.BATCH, query, wait)
+
+
+@routes.route("POST", "/v1/comparisons", **_submission(Kind.COMPARISON))
+def submit_comparison(wait: float, **query: Any) -> Response:
+    """Rank several models on one data set by AICc.
+
+    Without `models`, every catalogue model that suits the data takes part.
+    """
+    return _submit(Kind.COMPARISON, query, wait)
+
+
+@routes.route(
+    "POST", "/v1/jobs/<job>/retry", answers=_answers(Kind.FIT), errors=(429,), query=WaitQuery()
+)
+def retry_job(job: Job, wait: float) -> Response:
+    """Submit a job's request again.
+
+    The answer is a new job. The old one is left as it is.
+    """
+    with reading_turn():
+        accepted = _accept(backend().submissions.again(job))
+    return _answer(*accepted, wait)
+
+
+def _submit(kind: Kind, query: dict[str, Any], wait: float) -> Response:
+    new, layout = read_job(kind, query, backend().settings)
+    accepted = _accept(new)
+    del new  # The data may be large, and the wait long.
+    return _answer(*accepted, wait, layout)
+
+
+def _accept(new: NewJob) -> tuple[Job, bool]:
+    key = request.environ.get("HTTP_IDEMPOTENCY_KEY")
+    if key is not None and not 0 < len(key) <= _LONGEST_KEY:
+        message = f"It must have 1 to {_LONGEST_KEY} characters. A UUID suits."
+        raise Invalid.of("Idempotency-Key", message)
+    return backend().submissions.submit(caller(), new, key)
+
+
+def _answer(job: Job, created: bool, wait: float, layout: Layout | None = None) -> Response:
+    job = wait_for_accepted(job, wait)
+    document = job_json(job) | ({"file": layout} if layout else {})
+    headers = {"Location": f"{request.script_root}/v1/jobs/{job.id}"}
+    if not created:
+        headers["Idempotent-Replayed"] = "true"
+    return json_response(document, 200 if wait and job.status.ended else 202, headers)

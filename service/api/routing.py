@@ -1,0 +1,96 @@
+"""One declaration for each route, which both checks its requests and describes it in OpenAPI."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from flask import Flask, Response, request
+from marshmallow import Schema
+
+from service.api import access
+from service.api.backend import backend
+from service.api.body import received
+from service.schemas.base import Shape, load
+from service.schemas.json_text import decode_json, encode_json, stream_json
+from service.schemas.queries import NoQuery, load_query
+
+JSON = "application/json"
+View = Callable[..., Response]
+
+
+@dataclass(frozen=True)
+class Content:
+    """A body. One without a schema is text, or a file."""
+
+    schema: Schema | None
+    example: object
+    media_type: str = JSON
+
+
+@dataclass(frozen=True)
+class Answer:
+    description: str
+    content: Content | None = None
+
+
+@dataclass(frozen=True)
+class Route:
+    """The view is called with the path's values, the query's, and the fields of `body`.
+
+    A `<job>` in the path arrives as the job, so no route can forget to ask whose it is.
+    `query=None` ignores the query, and `uploads` are bodies that the view reads for itself.
+    The view's docstring is the route's description.
+    """
+
+    method: str
+    path: str
+    section: str
+    view: View
+    answers: Mapping[int, Answer]
+    errors: tuple[int, ...] = ()
+    query: Shape | None = field(default_factory=NoQuery)
+    body: Content | None = None
+    uploads: tuple[Content, ...] = ()
+    public: bool = False
+
+    def register(self, app: Flask) -> None:
+        def serve(**values: Any) -> Response:
+            return self.view(**self._arguments(values))
+
+        view = access.public(serve) if self.public else serve
+        app.add_url_rule(self.path, self.view.__name__, view, methods=[self.method])
+
+    def _arguments(self, values: dict[str, Any]) -> dict[str, Any]:
+        if "job" in values:
+            values["job"] = access.visible_job(values["job"])
+        if self.query is not None:
+            values |= load_query(self.query, request.args.lists())
+        if self.body is not None and self.body.schema is not None:
+            settings = backend().settings
+            with received(settings.max_body_bytes) as content:
+                values |= load(self.body.schema, decode_json(content, settings.limits))
+        return values
+
+
+class Section(list[Route]):
+    """Routes that the documentation shows under one heading."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self._name = name
+
+    def route(self, method: str, path: str, **declared: Any) -> Callable[[View], View]:
+        def add(view: View) -> View:
+            self.append(Route(method, path, self._name, view, **declared))
+            return view
+
+        return add
+
+
+def json_response(value: object, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
+    return Response(encode_json(value), status, headers, content_type=JSON)
+
+
+def large_json_response(value: object) -> Response:
+    """For an answer that grows with a job's data."""
+    return Response(stream_json(value), content_type=JSON)

@@ -1,0 +1,83 @@
+"""The three forms in which a job is posted: JSON, a file as the body, and a multipart upload."""
+
+import codecs
+import re
+from collections.abc import Mapping
+from contextlib import nullcontext
+from typing import Any
+
+from flask import request
+from werkzeug.exceptions import UnsupportedMediaType
+
+from service.api.body import received
+from service.api.multipart import split_parts
+from service.api.turns import parsing_turn
+from service.schemas.file_query import spec_with_query
+from service.schemas.json_text import decode_json
+from service.schemas.refusal import FieldError, Invalid
+from service.settings import Settings
+from service.store import Kind, NewJob
+from service.submission import check_body, check_file
+from service.tables import Layout
+
+# What curl sends unless it is told otherwise.
+_FORM = "application/x-www-form-urlencoded"
+_FILE_TYPES = re.compile(
+    r"|text/(?!html|xml).*|application/(octet-stream|(x-)?csv|x-www-form-urlencoded|vnd\..*)"
+)
+_LOOKS_LIKE_JSON = re.compile(rb'\s*\{\s*["}]')
+_ZIP_MAGIC = b"PK\x03\x04"
+
+
+def read_job(
+    kind: Kind, query: Mapping[str, Any], settings: Settings
+) -> tuple[NewJob, Layout | None]:
+    """The job that this request posts, and how its file was read if it has one."""
+    is_multipart = request.mimetype == "multipart/form-data"
+    if not (request.is_json or is_multipart or _FILE_TYPES.fullmatch(request.mimetype)):
+        raise UnsupportedMediaType(
+            "Send a request as application/json, a file as text/csv or application/octet-stream, "
+            "or a file and its spec as multipart/form-data."
+        )
+    if request.is_json and query:
+        message = "This goes in the query only with a file. With JSON, put it in the body."
+        raise Invalid(FieldError(name, message) for name in query)
+    with received(settings.max_body_bytes) as content:
+        if request.is_json:
+            return check_body(kind, decode_json(content, settings.limits), settings.limits), None
+        content, spec = _parts(content, settings) if is_multipart else (_whole_file(content), {})
+        # A workbook is compressed, so a small one can take as much memory as a large body.
+        with parsing_turn() if content.startswith(_ZIP_MAGIC) else nullcontext():
+            try:
+                return check_file(kind, content, spec_with_query(kind, spec, query), settings)
+            except Invalid as refusal:
+                raise Invalid(map(_with_advice_on_plus, refusal.errors)) from None
+
+
+def _parts(content: bytes, settings: Settings) -> tuple[bytes, object]:
+    parts = split_parts(content, request.mimetype_params.get("boundary", ""), ("file", "spec"))
+    if "file" not in parts:
+        raise Invalid.of("file", "Send the data in a part named `file`: curl -F file=@data.csv")
+    spec = decode_json(parts["spec"], settings.limits, "The spec") if "spec" in parts else {}
+    return parts["file"], spec
+
+
+def _whole_file(content: bytes) -> bytes:
+    if _LOOKS_LIKE_JSON.match(content[:1000].removeprefix(codecs.BOM_UTF8)):
+        raise UnsupportedMediaType(
+            "The body looks like JSON. Say so with the header `Content-Type: application/json`."
+        )
+    if request.mimetype == _FORM and not re.search(rb"[\r\n]|^$", content):
+        raise UnsupportedMediaType(
+            "The body is a form, or a file that has lost its line ends, as with curl -d. "
+            "Send a file with curl --data-binary, or a request as application/json."
+        )
+    return content
+
+
+def _with_advice_on_plus(error: FieldError) -> FieldError:
+    """An expression typed into a URL loses its plus signs, and then makes no sense."""
+    typed = re.findall(rb"(?:^|&)model=([^&]*)", request.query_string)
+    if error.field.startswith("model") and any(b"+" in t and b"%2B" not in t.upper() for t in typed):
+        return FieldError(error.field, f"{error.message} In a URL, + is a space: write %2B for +.")
+    return error

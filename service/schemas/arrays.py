@@ -1,0 +1,113 @@
+"""A column of data, checked for type at close to the speed of copying it.
+
+NumPy alone would turn `true` and `"2.5"` into numbers, and a field for each value takes over a
+second for a million. `struct.pack` refuses all but numbers and booleans as it converts, and a
+boolean can only hide where the result is 0 or 1.
+"""
+
+import struct
+from typing import Any
+
+import numpy as np
+from marshmallow import ValidationError, fields
+
+from service.schemas.fields import check_text, described, mistyped
+from solver.arrays import Array, Floats
+
+_NUMBERS = {int, float, type(None)}
+_LABELS = {str, type(None)}
+_UNQUOTED = "a number without quotes"
+# Packing pays from a few hundred values, and works in blocks that stay in the cache.
+_FEW, _BLOCK = 256, 8192
+
+
+class Numbers(fields.Field[Floats]):
+    """A list of numbers, with null for a missing one."""
+
+    def _deserialize(self, value: Any, attr: Any, data: Any, **kwargs: Any) -> Floats:
+        if not isinstance(value, list):
+            raise mistyped("a list of numbers", value)
+        return _numbers(value)
+
+
+class Column(fields.Field[Any]):
+    """Numbers, or text (labels and times), or a list of numbers for each curve of a batch."""
+
+    def _deserialize(self, value: Any, attr: Any, data: Any, **kwargs: Any) -> Any:
+        if not isinstance(value, list):
+            raise mistyped("a list", value)
+        first = next((item for item in value if item is not None), None)
+        if isinstance(first, list):
+            return _curves(value)
+        return _labels(value) if isinstance(first, str) else _numbers(value)
+
+
+def _numbers(values: list[Any], curve: int | None = None) -> Floats:
+    if len(values) <= _FEW:
+        _check_types(values, _NUMBERS, _UNQUOTED, curve=curve)
+        return np.array(values, dtype=np.float64)
+    numbers = np.empty(len(values))
+    for start in range(0, len(values), _BLOCK):
+        block = values[start : start + _BLOCK]
+        packed = _packed([block])
+        if packed is None:
+            _check_types(block, _NUMBERS, _UNQUOTED, start, curve)
+        numbers[start : start + _BLOCK] = block if packed is None else packed[0]
+    return numbers
+
+
+def _packed(rows: list[list[Any]]) -> Floats | None:
+    """Rows of one length that hold plain numbers only; None if any holds something else."""
+    pack = struct.Struct(f"{len(rows[0])}d").pack
+    try:
+        content = b"".join([pack(*row) for row in rows])
+    except struct.error:
+        return None
+    numbers = np.frombuffer(content).reshape(len(rows), -1)
+    suspects = np.flatnonzero(((numbers == 0) | (numbers == 1)).any(axis=1))
+    return None if any(bool in map(type, rows[index]) for index in suspects) else numbers
+
+
+def _curves(rows: list[Any]) -> Floats | list[Floats]:
+    """A matrix; or a list of curves of different lengths, which the solver sizes before it pads."""
+    for index, row in enumerate(rows):
+        if not isinstance(row, list):
+            raise ValidationError(
+                f"Curve {index} is {described(row)}, where the others are lists of numbers."
+            )
+    width = len(rows[0])
+    if not width or any(len(row) != width for row in rows):
+        return [_numbers(row, index) for index, row in enumerate(rows)]
+    matrix, step = np.empty((len(rows), width)), max(1, _BLOCK // width)
+    for start in range(0, len(rows), step):
+        block = rows[start : start + step]
+        packed = _packed(block) if width <= _BLOCK else None
+        matrix[start : start + step] = (
+            [_numbers(row, index) for index, row in enumerate(block, start)]
+            if packed is None
+            else packed
+        )
+    return matrix
+
+
+def _labels(values: list[Any]) -> Array:
+    if not _LABELS.issuperset(map(type, values)):
+        # Text among numbers is nearly always the slip, even where it comes first.
+        mostly_text = sum(type(item) is str for item in values) * 2 > len(values)
+        if not mostly_text:
+            _check_types(values, _NUMBERS, _UNQUOTED)
+        _check_types(values, _LABELS, "text, as in the rest of the column")
+    check_text("".join(filter(None, values)))
+    return np.array(values, dtype=object)
+
+
+def _check_types(
+    values: list[Any], allowed: set[type], mend: str, start: int = 0, curve: int | None = None
+) -> None:
+    if allowed.issuperset(map(type, values)):
+        return
+    index = next(index for index, item in enumerate(values) if type(item) not in allowed)
+    place = f"Row {start + index + 1}" + ("" if curve is None else f" of curve {curve}")
+    raise ValidationError(
+        f"{place} is {described(values[index])}. Write {mend}, or null for a missing value."
+    )

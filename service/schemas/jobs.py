@@ -1,0 +1,85 @@
+"""A job as JSON, and the schemas that describe it."""
+
+from typing import Any
+
+from marshmallow import Schema, fields
+
+from service.schemas.fields import Either, reported
+from service.schemas.results import (
+    VERDICTS,
+    BatchResultSchema,
+    ComparisonResultSchema,
+    FitResultSchema,
+)
+from service.store import Job, Kind, Status
+
+
+class JobSummarySchema(Schema):
+    """A job without its result."""
+
+    id = fields.String(**reported("Names the job in every route under /v1/jobs."))
+    kind = fields.Enum(Kind, by_value=fields.String, **reported())
+    status = fields.Enum(
+        Status,
+        by_value=fields.String,
+        **reported("A fit that did not converge is finished. A failed job has no result."),
+    )
+    name = fields.String(**reported(null=True))
+    tags = fields.List(fields.String(), **reported())
+    created_at = fields.DateTime(**reported())
+    started_at = fields.DateTime(**reported(null=True))
+    finished_at = fields.DateTime(**reported(null=True))
+    attempts = fields.Integer(**reported("Above 1 if a worker was lost while running it."))
+    progress = fields.Float(**reported("The share done, from 0 to 1."))
+    verdict = fields.String(
+        **reported(
+            "That of a fit, of a comparison's best model, or of a batch's worst curve.",
+            null=True,
+            enum=[*VERDICTS, None],
+        )
+    )
+    error = fields.String(**reported("Why the job failed.", null=True))
+
+
+class FileLayoutSchema(Schema):
+    """How an uploaded file was read."""
+
+    encoding = fields.String(**reported(null=True))
+    delimiter = fields.String(**reported(null=True))
+    decimal = fields.String(**reported())
+    sheet = fields.String(**reported(null=True))
+    header_line = fields.Integer(**reported("The line that names the columns; 0 if none does."))
+    rows = fields.Integer(**reported())
+    notes = fields.List(fields.String(), **reported("What was skipped or interpreted."))
+
+
+class JobSchema(JobSummarySchema):
+    """A job. The answer to an upload also has `file`."""
+
+    result = Either(
+        "a result",
+        {
+            Kind.FIT: fields.Nested(FitResultSchema),
+            Kind.BATCH: fields.Nested(BatchResultSchema),
+            Kind.COMPARISON: fields.Nested(ComparisonResultSchema),
+        },
+        **reported("Null unless the job is finished. Its shape depends on `kind`.", null=True),
+    )
+    file = fields.Nested(FileLayoutSchema)
+
+
+class JobPageSchema(Schema):
+    items = fields.List(fields.Nested(JobSummarySchema), **reported("Newest first."))
+    next = fields.String(**reported("The `cursor` of the following page, if any.", null=True))
+
+
+_SUMMARY = tuple(JobSummarySchema().fields)
+
+
+def job_summary(job: Job) -> dict[str, Any]:
+    """For `encode_json`, which writes times and enums much faster than a schema would."""
+    return {name: getattr(job, name) for name in _SUMMARY}
+
+
+def job_json(job: Job) -> dict[str, Any]:
+    return job_summary(job) | {"result": job.result}

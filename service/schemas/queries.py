@@ -1,0 +1,121 @@
+"""The shapes of query strings, in which every value arrives as text."""
+
+from collections.abc import Iterable
+from enum import StrEnum
+from typing import Any
+
+from marshmallow import fields, validate
+
+from service.schemas.base import Shape, load
+from service.schemas.fields import Several, Text
+from service.schemas.options import OptionsSchema
+from service.schemas.refusal import Invalid
+from service.schemas.requests import NAME_LENGTH, TAG_COUNT, TAG_LENGTH
+from service.store import Kind, Status
+
+_MAX_WAIT_SECONDS = 60
+_MAX_PAGE = 1000
+_ONLY_IN_JSON = {"parameters", "derived", "options", *OptionsSchema().fields}
+
+
+def load_query(shape: Shape, pairs: Iterable[tuple[str, list[str]]]) -> dict[str, Any]:
+    """Checked parameters. An empty one counts as not given; only a list may be repeated."""
+    values: dict[str, Any] = {}
+    for name, texts in pairs:
+        field, given = shape.fields.get(name), list(filter(None, texts))
+        if field is None:
+            values[name] = texts
+        elif given and isinstance(field, Several):
+            values[name] = given
+        elif len(given) > 1:
+            raise Invalid.of(name, "This is given more than once. Give one value.")
+        elif given:
+            values[name] = given[0]
+    return load(shape, values, "query")
+
+
+def _about(description: str, **documentation: Any) -> dict[str, Any]:
+    return {"metadata": {"description": description, **documentation}}
+
+
+def _whole(description: str, low: int, high: int, **kwargs: Any) -> fields.Integer:
+    return fields.Integer(
+        validate=validate.Range(low, high, error="This must be from {min:,} to {max:,}."),
+        error_messages={"invalid": "This must be a whole number."},
+        **_about(description),
+        **kwargs,
+    )
+
+
+def _one_of(choices: type[StrEnum], description: str) -> fields.Enum[Any]:
+    messages = {"unknown": "This must be one of {choices}."}
+    return fields.Enum(choices, by_value=Text, error_messages=messages, **_about(description))
+
+
+def _cursor(description: str) -> fields.Integer:
+    refusal = "This must be the `next` of an earlier page."
+    return fields.Integer(
+        validate=validate.Range(0, 2**62, error=refusal),
+        error_messages={"invalid": refusal},
+        **_about(description),
+    )
+
+
+class NoQuery(Shape):
+    """For a route that takes no parameters."""
+
+
+class WaitQuery(Shape):
+    wait = fields.Float(
+        load_default=0.0,
+        validate=validate.Range(0, _MAX_WAIT_SECONDS, error="This must be 0 to {max} seconds."),
+        error_messages=dict.fromkeys(("invalid", "special"), "This must be a number of seconds."),
+        **_about("Seconds to wait for the job to end before answering.", example=10),
+    )
+
+
+class SubmitQuery(WaitQuery):
+    """All but `wait` describe an uploaded file, whose body has no room for them."""
+
+    model = Several(Text(), **_about("With a file: the model. Repeat it in a comparison."))
+    degree = _whole("With a file: the degree of a catalogue family.", 0, 1000)
+    terms = _whole("With a file: the number of terms of a catalogue family.", 0, 1000)
+    x = Several(Text(), **_about("With a file: the variable's column."))
+    y = Several(Text(), **_about("With a file: the response's column. Repeat it in a batch."))
+    sigma = Several(Text(), **_about("With a file: the column of standard deviations."))
+    weight = Several(Text(), **_about("With a file: the column of weights."))
+    group = Text(**_about("With a file: the column of labels that split the rows."))
+    name = Text(validate=NAME_LENGTH, **_about("With a file: a title for the job."))
+    tag = Several(Text(validate=TAG_LENGTH), validate=TAG_COUNT, **_about("With a file: its tags."))
+    delimiter = Text(**_about("With a file: comma, semicolon, tab, pipe or space."))
+    decimal = Text(**_about("With a file: its decimal mark, point or comma."))
+    date_order = Text(**_about("With a file: the order of its dates, dmy, mdy or ymd."))
+    encoding = Text(**_about("With a file: its text encoding."))
+    sheet = Text(**_about("With a workbook: the sheet's name, or its number from 1."))
+    header_line = _whole("With a file: the line that names the columns; 0 for none.", 0, 10**9)
+
+    def advise(self, name: str, known: list[str]) -> str:
+        if name in _ONLY_IN_JSON:
+            return "It goes in the JSON: the body, or the `spec` part of a multipart upload."
+        return super().advise(name, known)
+
+
+class ListQuery(Shape):
+    status = _one_of(Status, "Only jobs in this state.")
+    kind = _one_of(Kind, "Only jobs of this kind.")
+    tag = Text(validate=TAG_LENGTH, **_about("Only jobs with this tag."))
+    limit = _whole("The most jobs to return.", 1, _MAX_PAGE, load_default=50)
+    cursor = _cursor("The `next` of the page before.")
+
+
+class MemberQuery(Shape):
+    member = _whole(
+        "The curve of a batch, or the model of a comparison (by default the best), from 0.",
+        0,
+        10**9,
+    )
+
+
+class IterationsQuery(MemberQuery):
+    limit = _whole("The most iterations to return.", 1, _MAX_PAGE, load_default=_MAX_PAGE)
+    cursor = _cursor("The `next` of the page before, which is the number of an iteration.")

@@ -1,0 +1,69 @@
+"""The shapes of what can be read from a job besides its result."""
+
+from marshmallow import Schema, fields
+
+from service.schemas.fields import figure, figures, reported
+from solver.history import StepKind
+
+
+class IterationSchema(Schema):
+    """One trial step. `parameters`, `cost` and `gradient_norm` describe the point after it."""
+
+    iteration = fields.Integer(**reported("0 is the start."))
+    step = fields.String(**reported(enum=[kind.name.lower() for kind in StepKind]))
+    accepted = fields.Boolean(**reported())
+    parameters = fields.Dict(values=figure(), **reported())
+    trial = fields.Dict(values=figure(), **reported("The point that was tried."))
+    cost = figure("Half the sum of squares.")
+    gradient_norm = figure("The maximum norm of the cost's gradient.")
+    step_norm = figure()
+    damping = figure()
+    trust_radius = figure()
+    gain_ratio = figure()
+
+
+class IterationPageSchema(Schema):
+    items = fields.List(fields.Nested(IterationSchema), **reported())
+    next = fields.String(**reported("The `cursor` of the following page, if any.", null=True))
+    thinned = fields.Boolean(**reported("Whether a long history leaves iterations out."))
+
+
+class ResidualsSchema(Schema):
+    """One entry for each row of the data. A row that was dropped has nulls."""
+
+    row = fields.List(fields.Integer(), **reported("Counted from 1."))
+    observed = figures()
+    fitted = figures()
+    residual = figures("Observed minus fitted.")
+    weighted_residual = figures()
+
+
+class BandSchema(Schema):
+    lower = figures()
+    upper = figures()
+
+
+class PredictionSchema(Schema):
+    y = figures()
+    confidence = fields.Nested(BandSchema, **reported("Where the true curve lies."))
+    prediction = fields.Nested(BandSchema, **reported("Where a new observation would lie."))
+
+
+class InversionSchema(Schema):
+    x = figures("Null where the curve gives no single answer.")
+    lower = figures()
+    upper = figures()
+    notes = fields.List(fields.String(allow_none=True), **reported("Why an answer is null."))
+
+
+class BatchTableSchema(Schema):
+    """A batch by column: every list has one entry for each curve."""
+
+    labels = fields.List(fields.String(), **reported())
+    verdict = fields.List(fields.String(), **reported())
+    rss = figures()
+    values = fields.Dict(values=figures(), **reported("By parameter."))
+    stderr = fields.Dict(values=figures(), **reported("By parameter."))
+    derived = fields.Dict(values=figures(), **reported("By derived quantity."))
+    derived_stderr = fields.Dict(values=figures(), **reported("By derived quantity."))
+    warnings = fields.List(fields.List(fields.String()), **reported("The codes of each curve."))

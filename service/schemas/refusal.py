@@ -1,0 +1,49 @@
+"""Why a request is not met, in terms that a JSON answer or a form can both show."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import islice
+
+MAX_ERRORS = 20
+
+
+@dataclass(frozen=True)
+class FieldError:
+    """One fault. `field` is dotted, as in `parameters.Km.min`."""
+
+    field: str
+    message: str
+
+
+class Invalid(ValueError):
+    """The request is well formed, but some of its fields are wrong."""
+
+    def __init__(self, errors: Iterable[FieldError]) -> None:
+        self.errors = tuple(islice(errors, MAX_ERRORS))
+        first, others = self.errors[0], len(self.errors) - 1
+        more = f" (and {others} more)" if others else ""
+        super().__init__(f"{first.field}: {first.message}{more}")
+
+    @classmethod
+    def of(cls, field: str, message: str) -> "Invalid":
+        return cls([FieldError(field, message)])
+
+
+class Malformed(ValueError):
+    """The bytes are not the format that they claim to be."""
+
+
+class TooLarge(ValueError):
+    """The request passes a limit on size, so it was not read to its end."""
+
+
+class Missing(Exception):
+    """What is asked for does not exist, or belongs to someone else."""
+
+    @classmethod
+    def job(cls) -> "Missing":
+        return cls("There is no such job. It may have been deleted.")
+
+
+class NoResult(Exception):
+    """The job has no result to read: not yet, or because it failed or was cancelled."""

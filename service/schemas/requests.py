@@ -1,0 +1,206 @@
+"""The shapes of request bodies."""
+
+from typing import Any
+
+from marshmallow import ValidationError, validate
+
+from service.schemas.arrays import Column, Numbers
+from service.schemas.base import Shape
+from service.schemas.fields import (
+    Either,
+    Flag,
+    Named,
+    Number,
+    Part,
+    Several,
+    Text,
+    Whole,
+    optional,
+    required,
+)
+from service.schemas.options import OptionsSchema
+from service.store import Kind
+
+NAME_LENGTH = validate.Length(max=200, error="A name can have at most {max} characters.")
+TAG_LENGTH = validate.Length(min=1, max=100, error="A tag must have {min} to {max} characters.")
+TAG_COUNT = validate.Length(max=20, error="A job can have at most {max} tags.")
+_MOST_PREDICTED = 1_000_000
+
+
+class ModelSchema(Shape):
+    """Exactly one of `name`, `expression` and `residuals`."""
+
+    name = Text(**optional("A model of the catalogue, which GET /v1/models lists."))
+    degree = Whole(**optional("The degree, for a catalogue family that has one."))
+    terms = Whole(**optional("The number of terms, for a catalogue family that has them."))
+    expression = Text(
+        **optional("A formula. Names of columns are variables, and all others are parameters.")
+    )
+    residuals = Several(
+        Text(), **optional("Expressions or equations whose squares are summed and minimised.")
+    )
+
+
+class ParameterSchema(Shape):
+    """What is known of a parameter before the fit."""
+
+    initial = Number(**optional("The starting value. Found by search if left out."))
+    min = Number(**optional("The lower bound."))
+    max = Number(**optional("The upper bound."))
+    fixed = Flag(**optional("Hold it at `initial`."))
+    expression = Text(**optional("Tie it to other parameters."))
+    per_group = Flag(**optional("In a global fit, give each group its own value."))
+
+
+def _column_names(description: str) -> Either:
+    shapes: dict[type, Any] = {str: Text(), list: Several(Text())}
+    return Either("a column's name, or a list of names", shapes, **optional(description))
+
+
+class ColumnsSchema(Shape):
+    """Which column plays each role. By default, the column with the role's own name."""
+
+    x = _column_names("The variable.")
+    y = _column_names("The response. In a batch, a list names one column for each curve.")
+    sigma = _column_names("The standard deviation of each response.")
+    weight = _column_names("The weight of each row, in place of sigma.")
+    group = Text(**optional("Labels that split the rows: the sets of a global fit, or curves."))
+
+
+class FileOptionsSchema(Shape):
+    """How to read a file. Each is detected unless given."""
+
+    delimiter = Text(**optional("What separates columns: comma, semicolon, tab, pipe or space."))
+    decimal = Text(**optional("The decimal mark: point or comma."))
+    date_order = Text(**optional("The order of day, month and year in dates: dmy, mdy or ymd."))
+    encoding = Text(**optional("The text encoding, such as utf-8 or windows-1252."))
+    sheet = Either(
+        "a sheet's name or number",
+        {str: Text(), float: Whole()},
+        **optional("The sheet of a workbook, by name or counted from 1."),
+    )
+    header_line = Whole(**optional("The line that names the columns, from 1; 0 if none does."))
+
+
+def _model(**kwargs: Any) -> Either:
+    shapes: dict[type, Any] = {str: Text(), dict: Part(ModelSchema)}
+    return Either("a catalogue name, an expression or an object", shapes, **kwargs)
+
+
+class _JobRequestSchema(Shape):
+    data = Named(
+        Column(), **optional("Columns by name. A row with null in a column in use is dropped.")
+    )
+    columns = Part(ColumnsSchema, allow_none=True)
+    parameters = Named(
+        Either(
+            "a starting value or an object",
+            {float: Number(), dict: Part(ParameterSchema)},
+            allow_none=True,
+        ),
+        **optional("By name: a starting value, or an object with bounds and more."),
+    )
+    derived = Named(Text(), **optional("By name: expressions of the parameters to report."))
+    options = Part(OptionsSchema, allow_none=True)
+    name = Text(validate=NAME_LENGTH, **optional("A title for the job."))
+    tags = Several(
+        Text(validate=TAG_LENGTH), validate=TAG_COUNT, **optional("Labels to find the job by.")
+    )
+
+    def advise(self, name: str, known: list[str]) -> str:
+        return _MISPLACED.get(name) or super().advise(name, known)
+
+
+class FitRequestSchema(_JobRequestSchema):
+    """One fit, or a batch of fits with one model."""
+
+    model = _model(**required('Give a catalogue name, or an expression such as "a*exp(-k*x)".'))
+
+
+class ComparisonRequestSchema(_JobRequestSchema):
+    """Several models on one data set."""
+
+    models = Several(
+        _model(), **optional("The models to rank. By default, all of the catalogue that suit.")
+    )
+
+
+class StoredRequestSchema(ComparisonRequestSchema):
+    """A request of any kind. A comparison has no `model`."""
+
+    model = _model()
+
+
+class _SpecSchema(_JobRequestSchema):
+    class Meta:
+        exclude = ("data",)
+
+    file = Part(FileOptionsSchema, allow_none=True)
+
+
+class FitSpecSchema(_SpecSchema, FitRequestSchema):
+    """A fit or a batch, without the data, which are in the file."""
+
+
+class ComparisonSpecSchema(_SpecSchema, ComparisonRequestSchema):
+    """A comparison, without the data, which are in the file."""
+
+
+class FitUploadSchema(Shape):
+    """The parts of a multipart upload."""
+
+    file = Text(**required("Delimited text, or a workbook.", format="binary"))
+    spec = Part(FitSpecSchema)
+
+
+class ComparisonUploadSchema(FitUploadSchema):
+    spec = Part(ComparisonSpecSchema)
+
+
+def _by_kind(fit: Shape, comparison: Shape) -> dict[Kind, Shape]:
+    return {Kind.FIT: fit, Kind.BATCH: fit, Kind.COMPARISON: comparison}
+
+
+BODIES = _by_kind(FitRequestSchema(), ComparisonRequestSchema())
+SPECS = _by_kind(FitSpecSchema(), ComparisonSpecSchema())
+UPLOADS = _by_kind(FitUploadSchema(), ComparisonUploadSchema())
+
+_MISPLACED = {
+    **dict.fromkeys(OptionsSchema().fields, "It belongs inside `options`."),
+    **dict.fromkeys(ColumnsSchema().fields, "Put values in `data`, and roles in `columns`."),
+    **dict.fromkeys(FileOptionsSchema().fields, "In the `spec` of an upload, put it in `file`."),
+    **dict.fromkeys(("expression", "residuals", "degree", "terms"), "It belongs inside `model`."),
+    "model": "A comparison takes `models`, a list.",
+    "models": "Give one `model`, or post to /v1/comparisons to rank several.",
+    "data": "With a file, the data come from the file.",
+    "file": "It is for the `spec` of an uploaded file.",
+}
+
+
+def _check_points(data: dict[str, Any]) -> None:
+    if any(len(column) > _MOST_PREDICTED for column in data.values()):
+        raise ValidationError(f"Ask for at most {_MOST_PREDICTED:,} points at a time.")
+
+
+class PredictRequestSchema(Shape):
+    """Where to evaluate a fitted model."""
+
+    data = Named(
+        Column(),
+        validate=_check_points,
+        **required('Give the variables by name, as in {"x": [1, 2]}.'),
+    )
+
+
+class InvertRequestSchema(Shape):
+    """Responses to read off a fitted curve."""
+
+    y = Numbers(
+        validate=validate.Length(max=10_000, error="Give at most {max:,} responses at a time."),
+        **required("Give the responses as a list of numbers."),
+    )
+    group = Either(
+        "a group's label",
+        {str: Text(), float: Number()},
+        **optional("In a global fit, the group whose curve is read."),
+    )

@@ -1,0 +1,108 @@
+"""The shapes of results. The solver writes them; tests hold it to these schemas."""
+
+from marshmallow import Schema, fields
+
+from service.schemas.fields import figure, figures, reported
+
+VERDICTS = ["good", "doubtful", "failed"]
+
+
+class EstimateSchema(Schema):
+    value = figure()
+    stderr = figure("Null where the data do not determine it, and for a fixed parameter.")
+    interval = figures("Lower and upper limit. An open end is null.", null=True)
+
+
+class FittedParameterSchema(EstimateSchema):
+    initial = figure("Where the fit started.")
+    fixed = fields.Boolean(**reported())
+    expression = fields.String(metadata={"description": "What ties it to other parameters."})
+
+
+class CovarianceSchema(Schema):
+    names = fields.List(fields.String(), **reported("The free parameters, in the matrix's order."))
+    matrix = fields.List(figures(), **reported())
+
+
+class StatisticsSchema(Schema):
+    n = fields.Integer(**reported("Rows used."))
+    dof = fields.Integer(**reported("Degrees of freedom."))
+    rss = figure("The weighted sum of squared residuals.")
+    rmse = figure()
+    reduced_chi_square = figure("rss / dof")
+    r_squared = figure()
+    aic = figure("n·ln(rss/n) + 2p")
+    aicc = figure()
+    bic = figure()
+
+
+class WarningSchema(Schema):
+    code = fields.String(**reported())
+    message = fields.String(**reported("What is wrong, and what to do about it."))
+    parameters = fields.List(fields.String(), **reported())
+    rows = fields.List(fields.Integer(), metadata={"description": "Counted from 1."})
+
+
+class FittedModelSchema(Schema):
+    name = fields.String(**reported("Its name in the catalogue.", null=True))
+    expression = fields.String(**reported())
+    kind = fields.String(**reported(enum=["curve", "implicit", "system"]))
+
+
+class TimeAxisSchema(Schema):
+    """How a column of times was turned into numbers."""
+
+    column = fields.String(**reported())
+    origin = fields.String(**reported("The time that counts as 0.", null=True))
+    unit = fields.String(**reported())
+
+
+class FitResultSchema(Schema):
+    """The result of one fit. A figure that is undefined is null."""
+
+    verdict = fields.String(
+        **reported("Doubtful: converged, but read the warnings. Failed: did not.", enum=VERDICTS)
+    )
+    converged = fields.Boolean(**reported())
+    termination = fields.String(**reported("The test or the budget that ended the fit."))
+    method = fields.String(**reported())
+    iterations = fields.Integer(**reported("Trial steps, rejected ones included."))
+    model = fields.Nested(FittedModelSchema, **reported())
+    parameters = fields.Dict(values=fields.Nested(FittedParameterSchema), **reported())
+    derived = fields.Dict(values=fields.Nested(EstimateSchema), **reported())
+    covariance = fields.Nested(CovarianceSchema, **reported(null=True))
+    statistics = fields.Nested(StatisticsSchema, **reported())
+    warnings = fields.List(fields.Nested(WarningSchema), **reported())
+    intervals = fields.String(**reported("How the intervals were found."))
+    confidence = fields.Float(**reported("The level of intervals and bands."))
+    loss_scale = figure("The scale that a robust loss used.")
+    downweighted_rows = fields.List(
+        fields.Integer(), **reported("Rows, from 1, that a robust loss took for outliers.")
+    )
+    time_axis = fields.Nested(TimeAxisSchema, **reported(null=True))
+    history_thinned = fields.Boolean(**reported("Whether the history leaves iterations out."))
+    version = fields.String(**reported("The release of fitq that made the result."))
+
+
+class BatchResultSchema(Schema):
+    """How many curves there are, and how many have each verdict."""
+
+    count = fields.Integer(**reported())
+    good = fields.Integer(**reported())
+    doubtful = fields.Integer(**reported())
+    failed = fields.Integer(**reported())
+
+
+class RankSchema(Schema):
+    member = fields.Integer(**reported("The model's number, for /members and `?member=`."))
+    model = fields.String(**reported())
+    verdict = fields.String(**reported(enum=VERDICTS))
+    rss = figure()
+    aicc = figure()
+    delta_aicc = figure("How far its AICc is above the best.")
+    weight = figure("Its Akaike weight.")
+    error = fields.String(**reported("Why the model could not be fitted.", null=True))
+
+
+class ComparisonResultSchema(Schema):
+    ranking = fields.List(fields.Nested(RankSchema), **reported("Best first."))

@@ -1,0 +1,87 @@
+"""Everything that can be known about a request before it runs, so that it is refused at once."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from service.schemas.base import load
+from service.schemas.refusal import Invalid, TooLarge
+from service.schemas.requests import BODIES, SPECS
+from service.settings import Settings
+from service.store import Kind, NewJob
+from service.tables import Layout, ReadOptions, Table, TableTooLarge, read_table
+from solver.batch import plan_batch
+from solver.comparison import plan_comparison
+from solver.errors import InputError
+from solver.limits import Limits
+from solver.plan import plan_fit
+from solver.request import Request
+
+
+def check_body(kind: Kind, body: object, limits: Limits) -> NewJob:
+    """The job that a parsed JSON request asks for. Raises `Invalid`."""
+    return check_fields(kind, load(BODIES[kind], body), limits)
+
+
+def check_file(
+    kind: Kind, content: bytes, spec: object, settings: Settings
+) -> tuple[NewJob, Layout]:
+    """The job for a file and the rest of its request, and how the file was read.
+
+    Raises `Invalid`, naming the file's lines where cells are at fault, or `TooLarge`.
+    """
+    fields = load(SPECS[kind], spec, "spec")
+    table = read_file(content, fields, settings)
+    fields.pop("file", None)
+    with _refusing(table):
+        return _plan(kind, fields | {"data": table.columns}, settings.limits), table.layout
+
+
+def check_fields(kind: Kind, fields: Mapping[str, Any], limits: Limits) -> NewJob:
+    """The job for fields whose types are known to be right. Raises `Invalid`."""
+    with _refusing():
+        return _plan(kind, dict(fields), limits)
+
+
+def read_file(content: bytes, spec: Mapping[str, Any], settings: Settings) -> Table:
+    """The file's table, read as the spec's `file` and `columns.group` say."""
+    with _refusing():
+        return read_table(
+            content,
+            ReadOptions(**spec.get("file", {})),
+            max_bytes=settings.max_body_bytes,
+            max_values=settings.limits.values,
+            group=spec.get("columns", {}).get("group"),
+        )
+
+
+def _plan(kind: Kind, fields: dict[str, Any], limits: Limits) -> NewJob:
+    name, tags = fields.pop("name", None), fields.pop("tags", ())
+    request = Request.from_dict(fields, limits)
+    curves = 1
+    if kind is Kind.BATCH:
+        curves = plan_batch(request).count
+    elif kind is Kind.COMPARISON:
+        plan_comparison(request)
+    else:
+        plan_fit(request)
+    return NewJob(
+        kind=kind,
+        spec=request.spec(),
+        data=dict(request.data),
+        time_limit=request.seconds,
+        curves=curves,
+        name=name,
+        tags=tuple(dict.fromkeys(tags)),
+    )
+
+
+@contextmanager
+def _refusing(table: Table | None = None) -> Iterator[None]:
+    try:
+        yield
+    except TableTooLarge as error:
+        raise TooLarge(error.message) from None
+    except InputError as error:
+        explained = table.explain(error) if table else error
+        raise Invalid.of(explained.field, explained.message) from None

@@ -1,0 +1,61 @@
+"""Storing checked jobs, and telling the workers about them."""
+
+import hashlib
+import logging
+from dataclasses import replace
+
+import numpy as np
+import orjson
+
+from service.broker import Publisher
+from service.schemas.refusal import Missing
+from service.store import Caller, Idempotency, Job, NewJob, Store
+from service.submission.checking import check_fields
+from solver.limits import Limits
+
+log = logging.getLogger(__name__)
+
+
+class Submissions:
+    def __init__(self, store: Store, publisher: Publisher, limits: Limits) -> None:
+        self._store = store
+        self._publisher = publisher
+        self._limits = limits
+
+    def submit(self, caller: Caller, new: NewJob, key: str | None = None) -> tuple[Job, bool]:
+        """Commit the job and announce it. Return it, and whether it is new.
+
+        An idempotency `key` that the caller has used before returns the job of that time.
+        Raises `QueueFull` or `IdempotencyConflict`.
+        """
+        if key is not None:
+            new = replace(new, idempotency=Idempotency(key, _fingerprint(new)))
+        job, created = self._store.jobs.create(caller, new)
+        if created:
+            self._publisher.announce(job.id, job.kind)
+            log.info("job accepted", extra={"job_id": job.id, "kind": job.kind.value})
+        return job, created
+
+    def again(self, job: Job) -> NewJob:
+        """The same request, checked against today's limits."""
+        stored = self._store.contents.request(job)
+        if stored is None:
+            raise Missing.job()
+        fields = {**stored.spec, "data": stored.data, "name": job.name, "tags": job.tags}
+        return check_fields(job.kind, fields, self._limits)
+
+
+def _fingerprint(new: NewJob) -> str:
+    """A digest of the request as understood, which spacing, compression and so on do not change.
+
+    The order of the columns counts, because it can decide which of them is x.
+    """
+    columns = [(name, column.dtype.str, column.shape) for name, column in new.data.items()]
+    outline = (new.kind, new.spec, new.name, new.tags, columns)
+    digest = hashlib.sha256(orjson.dumps(outline, option=orjson.OPT_SORT_KEYS))
+    for column in new.data.values():
+        if column.dtype.kind == "O":
+            digest.update(orjson.dumps(column.tolist()))
+        else:
+            digest.update(np.ascontiguousarray(column).reshape(-1).view(np.uint8).data)
+    return digest.hexdigest()
