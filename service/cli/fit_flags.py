@@ -60,7 +60,12 @@ def _switch(names: str, about: str) -> click.Option:
 
 
 def _pairs(names: str, example: str, read: Callable[[str], Any], about: str) -> click.Option:
-    form = {float: "NAME=NUMBER", _bounds: "NAME=LOW:HIGH", str: "NAME=EXPR", _setting: "NAME=VALUE"}
+    form = {
+        float: "NAME=NUMBER",
+        _bounds: "NAME=LOW:HIGH",
+        str: "NAME=EXPR",
+        _setting: "NAME=VALUE",
+    }
     return _flag(names, _Assignment(form[read], example, read), about, multiple=True)
 
 

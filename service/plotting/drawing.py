@@ -110,7 +110,10 @@ def _draw_curve(axes: Axes, chart: Chart, series: Series, colour: str) -> list[t
         (line, "Observed = predicted" if chart.view is View.AGREEMENT else "Fit")
     ]
     # The wide bands of several groups would hide one another.
-    bands = {"confidence": (curve.confidence, 0.25), "prediction": (alone and curve.prediction, 0.1)}
+    bands = {
+        "confidence": (curve.confidence, 0.25),
+        "prediction": (alone and curve.prediction, 0.1),
+    }
     for name, (band, alpha) in bands.items():
         if band:
             area = axes.fill_between(

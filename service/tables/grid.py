@@ -13,6 +13,8 @@ from solver.errors import InputError
 
 _MOST_COLUMNS = 200_000
 _BLOCK_CELLS = 20_000
+_BLOCK_ROWS = 250
+"""With more rows alive at once, the garbage collector takes half of the time."""
 _COMMENT_STARTS = frozenset("#%/` ")
 
 
@@ -38,7 +40,8 @@ class Grid:
     def fill(self, rows: Iterator[Row]) -> None:
         """Take all the rows, holding the last ones back until it is known that more follow."""
         held: list[Row] = []
-        while block := list(islice(rows, max(8, _BLOCK_CELLS // self.width))):
+        at_once = min(max(8, _BLOCK_CELLS // self.width), _BLOCK_ROWS)
+        while block := list(islice(rows, at_once)):
             held += block
             self._check_size(len(held) - LONGEST_FOOTER)
             if len(held) >= LONGEST_FOOTER + len(block):

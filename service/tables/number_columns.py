@@ -8,7 +8,13 @@ import numpy as np
 
 from service.tables.cells import STORED
 from service.tables.errors import Flaw, quoted
-from service.tables.numerals import evident_mark, read_numeral, reads_either_way, split_unit
+from service.tables.numerals import (
+    evident_mark,
+    read_numeral,
+    read_numerals,
+    reads_either_way,
+    split_unit,
+)
 from service.tables.reading import Reading
 
 _MENDS = {
@@ -32,7 +38,8 @@ class Convention:
 
 def read_numbers(cells: list[str], convention: Convention) -> Reading | Flaw:
     """Read cells, none of them missing, as float64."""
-    return read_plain(cells, convention) or _read_any(cells, convention)
+    quick = read_plain(cells, convention) or _read_grouped(cells, convention)
+    return quick or _read_any(cells, convention)
 
 
 def read_plain(cells: list[str], convention: Convention) -> Reading | None:
@@ -53,6 +60,15 @@ def read_plain(cells: list[str], convention: Convention) -> Reading | None:
     if mark != (convention.given or (mark if proved else _assumed(mark, convention))):
         return None
     return Reading(values, decimal=mark if proved else None)
+
+
+def _read_grouped(cells: list[str], convention: Convention) -> Reading | None:
+    """A column in which a cell such as 1,234.5 settles both marks, and all the others agree."""
+    mark = next((evident_mark(cell) for cell in cells if "." in cell and "," in cell), None)
+    if mark is None or convention.given not in (None, mark):
+        return None
+    values = read_numerals(cells, mark)
+    return None if values is None else Reading(values, decimal=mark)
 
 
 def _assumed(mark: str, convention: Convention) -> str | None:

@@ -2,6 +2,10 @@
 
 import re
 
+import numpy as np
+
+from solver.arrays import Floats
+
 LONGEST = 400
 """No number is longer, even the largest float in full; longer cells are not examined."""
 
@@ -43,8 +47,20 @@ def read_numeral(text: str, decimal: str) -> float | None:
         return None
     if _GRAMMARS[decimal].fullmatch(text) is None:
         return float(text) if _INFINITY.fullmatch(text) and text.isascii() else None
+    return float(_for_float(text, decimal))
+
+
+def read_numerals(texts: list[str], decimal: str) -> Floats | None:
+    """Many numbers at once, or None unless every one is in digits under this decimal mark."""
+    if max(map(len, texts)) > LONGEST or not all(map(_GRAMMARS[decimal].fullmatch, texts)):
+        return None
+    plain = _for_float("\n".join(texts), decimal).split("\n")
+    return np.fromiter(map(float, plain), np.float64, len(texts))
+
+
+def _for_float(text: str, decimal: str) -> str:
     digits = text.replace(_OTHER_MARK[decimal], "").replace(" ", "").replace("'", "")
-    return float(digits.replace(",", ".").lower().replace("d", "e"))
+    return digits.replace(",", ".").lower().replace("d", "e")
 
 
 def is_numeral(text: str) -> bool:
