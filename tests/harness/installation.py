@@ -11,7 +11,7 @@ import httpx
 
 from service.settings import Settings
 from service.store import Store
-from tests.harness.processes import PATIENCE, Process
+from tests.harness.processes import PATIENCE, Process, wait_until
 from tests.harness.servers import RedisServer
 
 FITQ = Path(sys.executable).with_name("fitq")
@@ -27,6 +27,29 @@ class Server(Process):
         self.client = httpx.Client(base_url=self.url, timeout=PATIENCE, trust_env=False)
         self.client.get("/healthz")
         return self
+
+    def submit(self, body, path="/v1/fits"):
+        """Post a job, and return its id."""
+        return self.client.post(path, json=body).raise_for_status().json()["id"]
+
+    def job(self, job_id, wait=0):
+        return self.get(f"/v1/jobs/{job_id}", wait=wait)
+
+    def ended(self, job_id):
+        """The job, once it has ended."""
+        wait_until(lambda: self.job(job_id, wait=5)["finished_at"], f"job {job_id} to end")
+        return self.job(job_id)
+
+    def iterations(self, job_id):
+        """The whole history, page after page."""
+        path = f"/v1/jobs/{job_id}/iterations"
+        pages = [self.get(path, limit=1000)]
+        while pages[-1]["next"]:
+            pages.append(self.get(path, limit=1000, cursor=pages[-1]["next"]))
+        return [entry for page in pages for entry in page["items"]]
+
+    def get(self, path, **query):
+        return self.client.get(path, params=query).raise_for_status().json()
 
 
 class Installation:
@@ -77,7 +100,7 @@ class Installation:
         """`fitq worker`, once it takes jobs."""
         self.store.check_ready()
         worker = self.start("worker", "--workers", workers, **variables)
-        worker.wait_for(lambda: worker.log.count("ready for jobs") == 2, "both lanes were ready")
+        worker.wait_for(lambda: len(worker.events("ready for jobs")) >= 2 * workers, "it was ready")
         return worker
 
     def start(self, *arguments, kind=Process, program=FITQ, **variables):
@@ -99,6 +122,10 @@ class Installation:
             timeout=PATIENCE,
             check=False,
         )
+
+    def events(self, *words):
+        """`Process.events` of every process that was ever started."""
+        return [event for process in self.processes for event in process.events(*words)]
 
     def close(self):
         for process in self.processes:

@@ -1,5 +1,6 @@
 """Starting a program with all its descendants in view, and signalling them."""
 
+import json
 import signal
 import socket
 import subprocess
@@ -55,6 +56,11 @@ class Process:
     @property
     def log(self):
         return self.log_file.read_text(errors="replace")
+
+    def events(self, *words):
+        """The whole lines of fitq's JSON log that hold all these words, parsed."""
+        lines = self.log.split("\n")[:-1]
+        return [json.loads(line) for line in lines if all(w in line for w in ('{"time', *words))]
 
     @property
     def running(self):

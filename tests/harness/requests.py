@@ -41,3 +41,8 @@ def batch(curves, points=32, **fields):
 
 def centres(curves):
     return np.linspace(-1, 1, curves)
+
+
+def slow_batch(curves):
+    """The same in small parts, each of which takes a while."""
+    return batch(curves, options={"search": "always"})

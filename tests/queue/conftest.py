@@ -1,5 +1,9 @@
 import pytest
 
+from tests.harness import wait_until
+from tests.harness.deployment import VARIABLES, Deployment
+from tests.harness.stream import Stream
+
 
 @pytest.fixture
 def site(install, backend):
@@ -9,3 +13,18 @@ def site(install, backend):
 @pytest.fixture
 def store(site):
     return site.store
+
+
+@pytest.fixture(scope="module")
+def deployment(install_for_module, backend):
+    return Deployment(install_for_module(backend, **VARIABLES))
+
+
+@pytest.fixture
+def stream(deployment):
+    """Jobs arrive throughout the test, and afterwards each must have its one right result."""
+    with Stream(deployment.server.url, pause=0.1) as stream:
+        wait_until(lambda: stream.accepted, "the first job")
+        yield stream
+    assert stream.audit(deployment.server, deployment.installation).faults == {}
+    assert set(stream.answers) <= {202, 503, None}
