@@ -9,7 +9,7 @@ from itsdangerous import BadData, URLSafeTimedSerializer
 from werkzeug.exceptions import Unauthorized
 
 from service.api.backend import backend
-from service.api.origins import check_host, check_site
+from service.api.origins import check_host, check_probe_host, check_site
 from service.schemas.refusal import Missing
 from service.store import ANYONE, Caller, Job
 
@@ -17,7 +17,6 @@ View = TypeVar("View", bound=Callable[..., Any])
 
 _COOKIE = "fitq_session"
 _SIGNED_IN = timedelta(days=7)
-# Orchestrators call these by any address, and they must answer while the database is away.
 _PROBES = frozenset({"/healthz", "/readyz"})
 
 
@@ -29,9 +28,10 @@ def public(view: View) -> View:
 
 def guard() -> None:
     """Runs before every request."""
-    if request.path in _PROBES:
-        return
     settings, keys = backend().settings, backend().store.keys
+    if request.path in _PROBES:
+        check_probe_host(request, settings, keys)
+        return
     check_host(request, settings, keys)
     key = _bearer_key()
     # A browser never adds a key by itself, so a request that has one was meant.

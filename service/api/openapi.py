@@ -7,13 +7,13 @@ from typing import Any
 
 from apispec import APISpec
 from apispec.ext.marshmallow import MarshmallowPlugin
-from marshmallow import Schema
 
-from service.api.problems import PROBLEM_JSON, Problem
+from service.api import samples
+from service.api.problems import PROBLEM_JSON, Problem, problem_of
 from service.api.routing import Answer, Content, Route
-from service.schemas import examples
 from service.schemas.arrays import Column, Numbers
 from service.schemas.fields import Either
+from service.schemas.refusal import Invalid
 from service.schemas.service import ProblemSchema
 from solver.version import __version__
 
@@ -35,8 +35,9 @@ _ERRORS = {
     429: "Too many of this key's jobs are queued. See Retry-After.",
     503: "The database is unavailable, or the server is busy. See Retry-After.",
 }
+_MISSPELT = Invalid.of("options.metod", "'metod' is not known here. Did you mean 'method'?")
 _PATH_VALUES = {
-    "job": ("id", {"type": "string"}, "The job's id.", examples.JOB_ID),
+    "job": ("id", {"type": "string"}, "The job's id.", samples.JOB_ID),
     "member": ("member", {"type": "integer", "minimum": 0}, "The member's number, from 0.", 0),
 }
 _IDEMPOTENCY_KEY = {
@@ -58,8 +59,8 @@ def describe(routes: Iterable[Route]) -> dict[str, Any]:
     converter.add_attribute_function(_own_fields)
     spec.components.security_scheme("key", {"type": "http", "scheme": "bearer"})
     for status, description in _ERRORS.items():
-        problem = Problem(status, description)
-        content = Content(ProblemSchema(), examples.problem(status, problem.title), PROBLEM_JSON)
+        problem = problem_of(_MISSPELT) if status == 422 else Problem(status, description)
+        content = Content(ProblemSchema(), problem.document("9f2c41d7a05be368"), PROBLEM_JSON)
         spec.components.response(str(status), _response(Answer(description, content)))
     for route in routes:
         path = _PLACEHOLDER.sub(lambda found: f"{{{_PATH_VALUES[found[1]][0]}}}", route.path)
@@ -131,7 +132,10 @@ def _response(answer: Answer) -> dict[str, Any]:
 
 
 def _contents(bodies: Iterable[Content]) -> dict[str, Any]:
-    def schema(body: Content) -> Schema | dict[str, str]:
-        return body.schema or {"type": "string"}
-
-    return {body.media_type: {"schema": schema(body), "example": body.example} for body in bodies}
+    return {
+        body.media_type: {
+            "schema": body.schema or {"type": "string"},
+            "example": body.example() if callable(body.example) else body.example,
+        }
+        for body in bodies
+    }

@@ -10,6 +10,7 @@ from flask import Request
 from werkzeug.exceptions import Forbidden
 
 from service.settings import Settings
+from service.store import DatabaseUnavailable
 from service.store.keys import Keys
 from solver.naming import quoted
 
@@ -28,6 +29,15 @@ def check_host(request: Request, settings: Settings, keys: Keys) -> None:
             f"This server does not answer to the Host {quoted(host)}. Use localhost, or add the "
             "name to FITQ_ALLOWED_HOSTS."
         )
+
+
+def check_probe_host(request: Request, settings: Settings, keys: Keys) -> None:
+    """Orchestrators probe by IP address, and need an answer while the database is away."""
+    try:
+        ip_address(_name(request.environ.get("HTTP_HOST", "")))
+    except ValueError:
+        with suppress(DatabaseUnavailable):
+            check_host(request, settings, keys)
 
 
 def check_site(request: Request, settings: Settings) -> None:

@@ -49,6 +49,16 @@ class Problem:
             return {"Allow": ", ".join(self.allowed_methods)}
         return {"Retry-After": _RETRY_SECONDS} if self.status in (429, 503) else {}
 
+    def document(self, request_id: str) -> dict[str, object]:
+        return {
+            "type": "about:blank",
+            "title": self.title,
+            "status": self.status,
+            "detail": self.detail,
+            "request_id": request_id,
+            **({"errors": self.errors} if self.errors else {}),
+        }
+
 
 def problem_of(error: Exception) -> Problem:
     """What to tell the client. What it must not be told goes to the log."""
@@ -66,7 +76,9 @@ def problem_of(error: Exception) -> Problem:
         log.warning("the database is unavailable: %s", error)
         return Problem(503, "The database is unavailable. Try again shortly.")
     log.error("the request failed", exc_info=error)
-    return Problem(500, "This is a fault in fitq. Its log has the details, under this request's id.")
+    return Problem(
+        500, "This is a fault in fitq. Its log has the details, under this request's id."
+    )
 
 
 def _http_problem(error: HTTPException) -> Problem:
@@ -80,14 +92,7 @@ def _http_problem(error: HTTPException) -> Problem:
 
 def answer_problem(error: Exception) -> Response:
     problem, environ = problem_of(error), request.environ
-    document = {
-        "type": "about:blank",
-        "title": problem.title,
-        "status": problem.status,
-        "detail": problem.detail,
-        "request_id": environ[REQUEST_ID],
-        **({"errors": problem.errors} if problem.errors else {}),
-    }
+    document = problem.document(environ[REQUEST_ID])
     response = Response(encode_json(document), problem.status, problem.headers, PROBLEM_JSON)
     response.call_on_close(lambda: discard_rest(environ))
     return response

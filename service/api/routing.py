@@ -20,7 +20,10 @@ View = Callable[..., Response]
 
 @dataclass(frozen=True)
 class Content:
-    """A body. One without a schema is text, or a file."""
+    """A body. One without a schema is text, or a file.
+
+    An example that takes work to make is given as a function.
+    """
 
     schema: Schema | None
     example: object
@@ -87,7 +90,9 @@ class Section(list[Route]):
         return add
 
 
-def json_response(value: object, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
+def json_response(
+    value: object, status: int = 200, headers: Mapping[str, str] | None = None
+) -> Response:
     return Response(encode_json(value), status, headers, content_type=JSON)
 
 

@@ -78,6 +78,8 @@ def _whole_file(content: bytes) -> bytes:
 def _with_advice_on_plus(error: FieldError) -> FieldError:
     """An expression typed into a URL loses its plus signs, and then makes no sense."""
     typed = re.findall(rb"(?:^|&)model=([^&]*)", request.query_string)
-    if error.field.startswith("model") and any(b"+" in t and b"%2B" not in t.upper() for t in typed):
+    if error.field.startswith("model") and any(
+        b"+" in t and b"%2B" not in t.upper() for t in typed
+    ):
         return FieldError(error.field, f"{error.message} In a URL, + is a space: write %2B for +.")
     return error

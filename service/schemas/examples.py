@@ -1,22 +1,43 @@
-"""The examples of the OpenAPI document. Each request can be posted as it stands."""
+"""The example requests of the OpenAPI document. Each can be posted as it stands."""
+
+from typing import Any
+
+from service.store import Kind
 
 _SUBSTRATE = [0.05, 0.3, 0.55, 1.0, 2.0, 4.0]
 _RATES = [0.2, 0.76, 1.08, 1.33, 1.61, 1.75]
+_OTHER_RATES = [0.14, 0.7, 1.05, 1.51, 1.98, 2.41]
 
-FIT = {
-    "model": {"expression": "V*s/(Km + s)"},
-    "data": {"s": _SUBSTRATE, "y": _RATES},
-    "parameters": {"Km": {"initial": 0.75, "min": 0}},
-    "derived": {"efficiency": "V/Km"},
-    "name": "run 7",
-    "tags": ["kinetics"],
+
+def _csv(**columns: list[float]) -> str:
+    rows = [list(columns), *zip(*columns.values(), strict=True)]
+    return "".join(",".join(map(str, row)) + "\n" for row in rows)
+
+
+REQUESTS: dict[Kind, dict[str, Any]] = {
+    Kind.FIT: {
+        "model": {"expression": "V*x/(Km + x)"},
+        "data": {"x": _SUBSTRATE, "y": _RATES},
+        "parameters": {"Km": {"initial": 0.75, "min": 0}},
+        "derived": {"efficiency": "V/Km"},
+        "name": "run 7",
+        "tags": ["kinetics"],
+    },
+    Kind.BATCH: {"model": "V*x/(Km + x)", "data": {"x": _SUBSTRATE, "y": [_RATES, _OTHER_RATES]}},
+    Kind.COMPARISON: {
+        "models": ["V*x/(Km + x)", "a + b*x"],
+        "data": {"x": _SUBSTRATE, "y": _RATES},
+    },
 }
-BATCH = {
-    "model": "V*x/(Km + x)",
-    "data": {"x": _SUBSTRATE, "y": [_RATES, [0.14, 0.7, 1.05, 1.51, 1.98, 2.41]]},
+FILES = {
+    Kind.FIT: _csv(x=_SUBSTRATE, y=_RATES),
+    Kind.BATCH: _csv(x=_SUBSTRATE, A1=_RATES, A2=_OTHER_RATES),
+    Kind.COMPARISON: _csv(x=_SUBSTRATE, y=_RATES),
 }
-COMPARISON = {"models": ["V*x/(Km + x)", "a + b*x"], "data": {"x": _SUBSTRATE, "y": _RATES}}
+SPECS: dict[Kind, dict[str, Any]] = {
+    Kind.FIT: {"model": "V*x/(Km + x)"},
+    Kind.BATCH: {"model": "V*x/(Km + x)", "columns": {"y": ["A1", "A2"]}},
+    Kind.COMPARISON: {"models": REQUESTS[Kind.COMPARISON]["models"]},
+}
 PREDICT = {"data": {"x": [0.5, 1.5]}}
 INVERT = {"y": [1.0, 2.5]}
-
-FIT_FILE = "x,y\n0.05,0.2\n0.3,0.76\n0.55,1.08\n1,1.33\n2,1.61\n4,1.75\n"

@@ -1,7 +1,10 @@
 """Routes that find, follow and remove jobs."""
 
+from functools import partial
+
 from flask import Response
 
+from service.api import samples
 from service.api.access import caller
 from service.api.backend import backend
 from service.api.routing import Answer, Content, Section, json_response, large_json_response
@@ -21,7 +24,7 @@ routes = Section("Jobs")
     "GET",
     "/v1/jobs",
     query=ListQuery(),
-    answers={200: Answer("A page of jobs.", Content(JobPageSchema(), examples.JOB_PAGE))},
+    answers={200: Answer("A page of jobs.", Content(JobPageSchema(), samples.job_page))},
 )
 def list_jobs(
     limit: int,
@@ -43,7 +46,7 @@ def list_jobs(
     "GET",
     "/v1/jobs/<job>",
     query=WaitQuery(),
-    answers={200: Answer("The job.", Content(JobSchema(), examples.finished(Kind.FIT)))},
+    answers={200: Answer("The job.", Content(JobSchema(), partial(samples.finished, Kind.FIT)))},
 )
 def get_job(job: Job, wait: float) -> Response:
     """Read a job, with its result once it is finished.
@@ -57,7 +60,7 @@ def get_job(job: Job, wait: float) -> Response:
 @routes.route(
     "POST",
     "/v1/jobs/<job>/cancel",
-    answers={200: Answer("The job.", Content(JobSchema(), examples.CANCELLED))},
+    answers={200: Answer("The job.", Content(JobSchema(), samples.cancelled))},
 )
 def cancel_job(job: Job) -> Response:
     """Cancel a job.

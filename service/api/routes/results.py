@@ -4,6 +4,7 @@ from typing import Any
 
 from flask import Response
 
+from service.api import samples
 from service.api.backend import backend
 from service.api.routing import Answer, Content, Section, json_response, large_json_response
 from service.api.turns import reading_turn
@@ -36,7 +37,7 @@ def _of_result(description: str, content: Content) -> dict[str, Any]:
     "GET",
     "/v1/jobs/<job>/iterations",
     query=IterationsQuery(),
-    answers={200: Answer("A page of steps.", Content(IterationPageSchema(), examples.ITERATIONS))},
+    answers={200: Answer("A page of steps.", Content(IterationPageSchema(), samples.iterations))},
 )
 def list_iterations(job: Job, limit: int, cursor: int = 0, member: int | None = None) -> Response:
     """Read every trial step of a fit.
@@ -51,7 +52,7 @@ def list_iterations(job: Job, limit: int, cursor: int = 0, member: int | None = 
     "GET",
     "/v1/jobs/<job>/residuals",
     query=MemberQuery(),
-    **_of_result("The residuals, by column.", Content(ResidualsSchema(), examples.RESIDUALS)),
+    **_of_result("The residuals, by column.", Content(ResidualsSchema(), samples.residuals)),
 )
 def get_residuals(job: Job, member: int | None = None) -> Response:
     """Read the fitted value and the residual of every row."""
@@ -63,7 +64,7 @@ def get_residuals(job: Job, member: int | None = None) -> Response:
     "GET",
     "/v1/jobs/<job>/plot.svg",
     query=MemberQuery(),
-    **_of_result("The plot.", Content(None, examples.PLOT, _SVG)),
+    **_of_result("The plot.", Content(None, samples.PLOT, _SVG)),
 )
 def get_plot(job: Job, member: int | None = None) -> Response:
     """Draw the data, the curve, its band and the residuals."""
@@ -77,7 +78,7 @@ def get_plot(job: Job, member: int | None = None) -> Response:
     "/v1/jobs/<job>/predict",
     query=MemberQuery(),
     body=Content(PredictRequestSchema(), examples.PREDICT),
-    **_of_result("The values and their bands.", Content(PredictionSchema(), examples.PREDICTION)),
+    **_of_result("The values and their bands.", Content(PredictionSchema(), samples.prediction)),
 )
 def predict(job: Job, data: dict[str, Any], member: int | None = None) -> Response:
     """Evaluate the fitted model at new points.
@@ -93,7 +94,7 @@ def predict(job: Job, data: dict[str, Any], member: int | None = None) -> Respon
     "/v1/jobs/<job>/invert",
     query=MemberQuery(),
     body=Content(InvertRequestSchema(), examples.INVERT),
-    **_of_result("The x of each response.", Content(InversionSchema(), examples.INVERSION)),
+    **_of_result("The x of each response.", Content(InversionSchema(), samples.inversion)),
 )
 def invert(job: Job, y: Floats, group: Any = None, member: int | None = None) -> Response:
     """Read a standard curve backwards, from responses to x.
@@ -107,7 +108,7 @@ def invert(job: Job, y: Floats, group: Any = None, member: int | None = None) ->
 @routes.route(
     "GET",
     "/v1/jobs/<job>/table",
-    **_of_result("The table, by column.", Content(BatchTableSchema(), examples.TABLE)),
+    **_of_result("The table, by column.", Content(BatchTableSchema(), samples.table)),
 )
 def get_table(job: Job) -> Response:
     """Read the parameters of every curve of a batch."""
@@ -118,7 +119,7 @@ def get_table(job: Job) -> Response:
 @routes.route(
     "GET",
     "/v1/jobs/<job>/table.csv",
-    **_of_result("The table, one line a curve.", Content(None, examples.TABLE_CSV, "text/csv")),
+    **_of_result("The table, one line a curve.", Content(None, samples.table_text, "text/csv")),
 )
 def get_table_csv(job: Job) -> Response:
     """Download the table of a batch for a spreadsheet.
@@ -134,7 +135,7 @@ def get_table_csv(job: Job) -> Response:
 @routes.route(
     "GET",
     "/v1/jobs/<job>/members/<int:member>",
-    **_of_result("The member's result.", Content(FitResultSchema(), examples.FIT_RESULT)),
+    **_of_result("The member's result.", Content(FitResultSchema(), samples.fit_result)),
 )
 def get_member(job: Job, member: int) -> Response:
     """Read the full result of one curve of a batch, or one model of a comparison."""

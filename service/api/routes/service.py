@@ -2,11 +2,11 @@
 
 from flask import Response
 
+from service.api import samples
 from service.api.access import caller
 from service.api.backend import backend
 from service.api.metrics import MEDIA_TYPE, exposition
 from service.api.routing import Answer, Content, Section, json_response
-from service.schemas import examples
 from service.schemas.service import CatalogueSchema, HealthSchema
 from solver.models import describe_catalogue
 
@@ -17,7 +17,7 @@ _HEALTHY = Content(HealthSchema(), {"status": "ok"})
 @routes.route(
     "GET",
     "/v1/models",
-    answers={200: Answer("The catalogue.", Content(CatalogueSchema(), examples.CATALOGUE))},
+    answers={200: Answer("The catalogue.", Content(CatalogueSchema(), samples.catalogue))},
 )
 def list_models() -> Response:
     """List the named models, with their parameters and derived quantities."""
@@ -47,7 +47,7 @@ def check_ready() -> Response:
 @routes.route(
     "GET",
     "/metrics",
-    answers={200: Answer("The metrics.", Content(None, examples.METRICS, "text/plain"))},
+    answers={200: Answer("The metrics.", Content(None, samples.METRICS, "text/plain"))},
     query=None,
 )
 def get_metrics() -> Response:

@@ -1,9 +1,11 @@
 """Routes that make a job."""
 
+from functools import partial
 from typing import Any
 
 from flask import Response, request
 
+from service.api import samples
 from service.api.access import caller
 from service.api.backend import backend
 from service.api.routing import Answer, Content, Section, json_response
@@ -23,23 +25,23 @@ _LONGEST_KEY = 255
 
 
 def _answers(kind: Kind) -> dict[int, Answer]:
+    queued, finished = partial(samples.queued, kind), partial(samples.finished, kind)
     return {
-        202: Answer("The job is stored, and will run.", Content(JobSchema(), examples.queued(kind))),
-        200: Answer("The job ended within `wait`.", Content(JobSchema(), examples.finished(kind))),
+        202: Answer("The job is stored, and will run.", Content(JobSchema(), queued)),
+        200: Answer("The job ended within `wait`.", Content(JobSchema(), finished)),
     }
 
 
 def _submission(kind: Kind) -> dict[str, Any]:
-    body = examples.REQUESTS[kind]
-    upload = {"spec": {name: body[name] for name in ("model", "models") if name in body}}
+    upload = {"file": examples.FILES[kind], "spec": examples.SPECS[kind]}
     return {
         "answers": _answers(kind),
         "errors": (429,),
         "query": SubmitQuery(),
         "uploads": (
-            Content(BODIES[kind], body),
+            Content(BODIES[kind], examples.REQUESTS[kind]),
             Content(None, examples.FILES[kind], "text/csv"),
-            Content(UPLOADS[kind], upload | {"file": examples.FILES[kind]}, "multipart/form-data"),
+            Content(UPLOADS[kind], upload, "multipart/form-data"),
         ),
     }
 

@@ -1,0 +1,145 @@
+"""The example answers of the OpenAPI document.
+
+They are worked out from the example requests when the document is first asked for, so they cannot
+drift from what the service answers.
+"""
+
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from functools import cache
+from typing import Any
+
+import numpy as np
+from solver.batch import plan_batch, run_batch
+from solver.comparison import plan_comparison, run_comparison
+from solver.fitted import FittedModel
+from solver.fitting import run_fit
+from solver.plan import plan_fit
+from solver.result import FitResult
+
+from service.results import page_of, table_csv
+from service.schemas import examples
+from service.schemas.jobs import job_json, job_summary
+from service.store import Job, Kind, Status
+from solver.limits import Limits
+from solver.models import describe_catalogue
+from solver.monitor import Monitor
+from solver.request import Request
+
+JOB_ID = "5f0c6c1e9b7d4a52a3c8e41d07b2f96a"
+PLOT = '<svg xmlns="http://www.w3.org/2000/svg">…</svg>'
+METRICS = (
+    "# HELP fitq_queue_depth Jobs waiting for a worker.\n"
+    "# TYPE fitq_queue_depth gauge\n"
+    'fitq_queue_depth{kind="fit"} 0.0\n'
+)
+_SUBMITTED = datetime(2026, 3, 2, 9, 30, tzinfo=UTC)
+
+
+def queued(kind: Kind) -> dict[str, Any]:
+    return job_json(_queued(kind))
+
+
+def finished(kind: Kind) -> dict[str, Any]:
+    return job_json(_finished(kind))
+
+
+def cancelled() -> dict[str, Any]:
+    ended = _SUBMITTED + timedelta(seconds=1)
+    return job_json(replace(_queued(Kind.FIT), status=Status.CANCELLED, finished_at=ended))
+
+
+def job_page() -> dict[str, Any]:
+    return {"items": [job_summary(_finished(Kind.FIT))], "next": None}
+
+
+def fit_result() -> dict[str, Any]:
+    return _fit().to_dict()
+
+
+def iterations() -> dict[str, Any]:
+    return page_of(_fit().history, first=0, limit=2)
+
+
+def residuals() -> dict[str, Any]:
+    return _fitted().residuals()
+
+
+def prediction() -> dict[str, Any]:
+    return _fitted().predict(examples.PREDICT["data"])
+
+
+def inversion() -> dict[str, Any]:
+    return _fitted().invert(np.array(examples.INVERT["y"]))
+
+
+def table() -> dict[str, Any]:
+    return run_batch(plan_batch(_request(Kind.BATCH)), Monitor()).table()
+
+
+def table_text() -> str:
+    return b"".join(table_csv(table())).decode()
+
+
+def catalogue() -> dict[str, Any]:
+    return {"items": describe_catalogue()[:1]}
+
+
+def _request(kind: Kind) -> Request:
+    parts = examples.REQUESTS[kind].items()
+    return Request.from_dict({k: part for k, part in parts if k not in ("name", "tags")}, Limits())
+
+
+@cache
+def _fit() -> FitResult:
+    return run_fit(plan_fit(_request(Kind.FIT)))
+
+
+def _fitted() -> FittedModel:
+    return FittedModel(plan_fit(_request(Kind.FIT)), fit_result())
+
+
+def _queued(kind: Kind) -> Job:
+    return Job(
+        id=JOB_ID,
+        seq=1,
+        owner="",
+        kind=kind,
+        status=Status.QUEUED,
+        name=examples.REQUESTS[kind].get("name"),
+        tags=tuple(examples.REQUESTS[kind].get("tags", ())),
+        created_at=_SUBMITTED,
+        started_at=None,
+        finished_at=None,
+        attempts=0,
+        progress=0.0,
+        size=1,
+        verdict=None,
+        error=None,
+        result=None,
+    )
+
+
+def _finished(kind: Kind) -> Job:
+    verdict, result = _outcome(kind)
+    return replace(
+        _queued(kind),
+        status=Status.FINISHED,
+        started_at=_SUBMITTED + timedelta(milliseconds=5),
+        finished_at=_SUBMITTED + timedelta(milliseconds=20),
+        attempts=1,
+        progress=1.0,
+        verdict=verdict,
+        result=result,
+    )
+
+
+def _outcome(kind: Kind) -> tuple[str, dict[str, Any]]:
+    if kind is Kind.FIT:
+        result = fit_result()
+        return result["verdict"], result
+    if kind is Kind.BATCH:
+        counts = run_batch(plan_batch(_request(kind)), Monitor()).counts()
+        return next(worst for worst in ("failed", "doubtful", "good") if counts[worst]), counts
+    result = run_comparison(plan_comparison(_request(kind)), Monitor()).to_dict()
+    return result["ranking"][0]["verdict"], result

@@ -1,0 +1,30 @@
+"""The worked examples and the hard cases, over HTTP."""
+
+import pytest
+
+from tests.api.answers import faults, finished, read
+from tests.cases import check_case, load_cases
+
+CASES = {case["id"]: case for name in ("worked", "hard_cases") for case in load_cases(name)}
+
+
+def check_over_http(client, case):
+    response = client.post("/v1/fits?wait=60", json=case["request"])
+    if "refused" in case["expect"]:
+        messages = " ".join(faults(response).values())
+        assert all(word in messages for word in case["expect"]["refused"]), messages
+    else:
+        job = finished(response)
+        check_case(case["expect"], job["result"], read(client, job, "iterations")["items"])
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_case_holds(client, name):
+    check_over_http(client, CASES[name])
+
+
+@pytest.mark.parametrize(
+    "name", ["enzyme-default", "enzyme-named", "hybrid-trace-lm", "hybrid-trace-qn"]
+)
+def test_a_case_holds_on_redis_and_postgresql(production, name):
+    check_over_http(production.client, CASES[name])

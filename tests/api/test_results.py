@@ -1,0 +1,114 @@
+"""What can be read from a finished fit."""
+
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from tests.api.answers import address, faults, problem, read, run
+
+X = np.arange(1.0, 11.0)
+Y = np.array([3.1, 4.9, 7.2, 8.8, 11.1, 13.0, 14.8, 17.3, 18.9, 21.0])
+LINE = stats.linregress(X, Y)
+HOSTILE = '<script>alert("x")</script> $a_1$ &'
+
+
+@pytest.fixture(scope="module")
+def line(client):
+    data = {"x": [*X, 11], "y": [*Y, None]}
+    return run(client, {"model": "a + b*x", "data": data, "name": HOSTILE})
+
+
+def test_residuals_cover_every_row(client, line):
+    found = read(client, line, "residuals")
+    fitted = LINE.intercept + LINE.slope * X
+    assert found["row"] == list(range(1, 12))
+    assert found["fitted"][:10] == pytest.approx(fitted)
+    assert found["residual"][:10] == pytest.approx(Y - fitted)
+    assert found["residual"][10] is None
+
+
+def test_a_prediction_has_the_textbook_bands(client, line):
+    at = np.array([0.0, 5.5, 20.0])
+    found = client.post(address(line, "predict"), json={"data": {"x": at.tolist()}}).json()
+    y = LINE.intercept + LINE.slope * at
+    reach = stats.t.ppf(0.975, 8) * np.sqrt(line["result"]["statistics"]["rss"] / 8)
+    leverage = 1 / 10 + (at - X.mean()) ** 2 / ((X - X.mean()) ** 2).sum()
+    assert found["y"] == pytest.approx(y)
+    assert found["confidence"]["upper"] == pytest.approx(y + reach * np.sqrt(leverage))
+    assert found["prediction"]["lower"] == pytest.approx(y - reach * np.sqrt(1 + leverage))
+
+
+def test_a_curve_is_read_backwards(client):
+    x = np.array([0.1, 0.3, 0.6, 1, 2, 4, 8])
+    y = 2 * x / (0.5 + x) + 0.01 * np.array([1, -1, 1, 1, -1, -1, 1])
+    job = run(client, {"model": "V*x/(K + x)", "data": {"x": x.tolist(), "y": y.tolist()}})
+    found = client.post(address(job, "invert"), json={"y": [1.0, 5.0]}).json()
+    assert found["lower"][0] < found["x"][0] < found["upper"][0]
+    assert found["x"] == [pytest.approx(0.5, abs=0.02), None]
+    assert [bool(note) for note in found["notes"]] == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("part", "body", "field"),
+    [
+        ("predict", {}, "data"),
+        ("predict", {"data": {"z": [1]}}, "data"),
+        ("predict", {"data": {"x": ["one"]}}, "data"),
+        ("predict", {"data": {"x": [[1, 2]]}}, "data"),
+        ("invert", {"y": 3}, "y"),
+        ("invert", {"y": [1] * 10_001}, "y"),
+    ],
+    ids=lambda value: str(value)[:30],
+)
+def test_a_bad_question_is_refused(client, line, part, body, field):
+    (found,) = faults(client.post(address(line, part), json=body))
+    assert found.startswith(field)
+
+
+def test_the_plot_shows_a_name_as_text(client, line):
+    response = client.get(address(line, "plot.svg"))
+    assert response.headers["Content-Type"] == "image/svg+xml"
+    assert "default-src 'none'" in response.headers["Content-Security-Policy"]
+    tags = {
+        element.tag.split("}")[1] for element in ElementTree.fromstring(response.content).iter()
+    }
+    assert "path" in tags
+    assert "script" not in tags
+
+
+def test_a_history_comes_in_pages(client):
+    options = {"method": "gradient_descent", "max_iterations": 25}
+    body = {"model": "a + b*x", "data": {"x": list(X), "y": list(Y)}, "options": options}
+    job = run(client, body | {"parameters": {"a": 50, "b": -3}})
+    items, cursor = [], 0
+    while cursor is not None:
+        page = read(client, job, "iterations", limit=10, cursor=cursor)
+        items, cursor = items + page["items"], page["next"]
+    assert [item["iteration"] for item in items] == list(range(26))
+    assert (items[0]["step"], items[0]["parameters"]) == ("start", {"a": 50, "b": -3})
+    assert items[-1]["cost"] == pytest.approx(job["result"]["statistics"]["rss"] / 2)
+    assert (job["status"], job["verdict"]) == ("finished", "failed")
+    assert list(faults(client.get(address(job, "iterations?limit=1001")))) == ["limit"]
+
+
+@pytest.mark.parametrize("part", ["table", "table.csv", "members/0", "residuals?member=0"])
+def test_a_fit_has_no_members(client, line, part):
+    assert "this job is a fit" in problem(client.get(address(line, part)), 404)
+
+
+def test_equations_have_residuals_but_no_curve(client):
+    job = run(client, {"model": {"residuals": ["a + b = 3", "a - b = 1"]}})
+    assert read(client, job, "residuals")["residual"] == pytest.approx([0, 0], abs=1e-9)
+    assert client.get(address(job, "plot.svg")).status_code == 200
+    assert faults(client.post(address(job, "predict"), json={"data": {"x": [1]}}))
+    assert faults(client.post(address(job, "invert"), json={"y": [1]}))
+
+
+def test_the_catalogue_lists_models_that_can_be_fitted(client):
+    models = {item["name"]: item for item in client.get("/v1/models").json()["items"]}
+    assert len(models) >= 40
+    result = run(client, {"model": "michaelis_menten", "data": {"x": list(X), "y": list(Y)}})
+    listed = {parameter["name"] for parameter in models["michaelis_menten"]["parameters"]}
+    assert set(result["result"]["parameters"]) == listed
