@@ -1,0 +1,47 @@
+"""What was entered in the form, as it was sent."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from io import BytesIO
+
+from flask import request
+from werkzeug.exceptions import RequestEntityTooLarge
+from werkzeug.formparser import FormDataParser
+
+from service.schemas.refusal import Malformed
+
+_MOST_CONTROLS = 2000
+
+
+@dataclass(frozen=True)
+class Entries:
+    texts: Mapping[str, str] = field(default_factory=dict)
+    upload: bytes | None = None
+    file_name: str = ""
+
+    @classmethod
+    def parse(cls, body: bytes) -> "Entries":
+        parser = FormDataParser(max_form_parts=_MOST_CONTROLS, silent=False)
+        try:
+            _, texts, files = parser.parse(
+                BytesIO(body), request.mimetype, len(body), request.mimetype_params
+            )
+        except (ValueError, RequestEntityTooLarge):
+            raise Malformed("The form did not arrive whole. Send it again.") from None
+        chosen = files.get("file")
+        if not chosen:
+            return cls(texts.to_dict())
+        return cls(texts.to_dict(), chosen.read(), chosen.filename or "")
+
+    def text(self, name: str) -> str:
+        return self.texts.get(name, "").strip()
+
+    def lines(self, name: str) -> list[str]:
+        return [line.strip() for line in self.text(name).splitlines() if line.strip()]
+
+    @property
+    def content(self) -> bytes | None:
+        """The file, or else the pasted table."""
+        if self.upload is not None:
+            return self.upload
+        return self.texts["pasted"].encode() if self.text("pasted") else None

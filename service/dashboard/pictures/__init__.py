@@ -1,0 +1,1 @@
+"""The numbers behind the charts. The browser only draws them."""

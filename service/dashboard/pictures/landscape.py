@@ -1,0 +1,58 @@
+"""The contours of the cost around the path of a fit with two unknowns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from contourpy import LineType, contour_generator
+
+from service.dashboard.pictures.steps import Steps
+from solver.arrays import Floats
+from solver.fitted import FittedModel
+
+_GRID = 121
+_MOST_ROWS = 1000
+_MARGIN = 0.15
+_REACH = 1.0
+"""How far past the path, as a share of its extent, the picture follows rejected steps."""
+_LEAST_ERRORS = 4
+_SHARES = np.linspace(0.05, 0.97, 14) ** 2
+"""The part of the picture that each contour encloses, which spaces those of a bowl evenly."""
+
+
+@dataclass(frozen=True)
+class Landscape:
+    lower: Floats
+    upper: Floats
+    contours: list[Floats]
+    """The lowest first, each as rows of (x, y). NaN parts its pieces."""
+
+
+def landscape_of(fitted: FittedModel, steps: Steps) -> Landscape | None:
+    if len(steps.names) != 2 or not np.isfinite(steps.parameters).all():
+        return None
+    errors = [fitted.result["parameters"][name]["stderr"] or 0.0 for name in steps.names]
+    lower, upper = _extent(steps, np.array(errors))
+    if not np.isfinite(upper - lower).all():
+        return None
+    across, up = np.meshgrid(*np.linspace(lower, upper, _GRID).T)
+    points = np.column_stack([across.ravel(), up.ravel()])
+    costs = fitted.cost(points, most_rows=_MOST_ROWS).reshape(across.shape)
+    known = costs[np.isfinite(costs)]
+    levels = np.unique(np.quantile(known, _SHARES)) if len(known) else []
+    tracer = contour_generator(across, up, costs, line_type=LineType.ChunkCombinedNan)
+    lines = (tracer.lines(level)[0][0] for level in levels)
+    return Landscape(lower, upper, [np.asarray(line) for line in lines if line is not None])
+
+
+def _extent(steps: Steps, errors: Floats) -> tuple[Floats, Floats]:
+    """The corners of the picture. A path that hardly moves still gets to show its basin."""
+    end = steps.parameters[-1]
+    size = np.where(end == 0, 1.0, np.abs(end))
+    least = np.where(errors > 0, np.minimum(_LEAST_ERRORS * errors, 10 * size), 0.5 * size)
+    least = np.maximum(least, 1e-6 * size)
+    path = np.vstack([steps.parameters, end - least, end + least])
+    reach = _REACH * np.ptp(path, axis=0)
+    near = (steps.trial >= path.min(axis=0) - reach) & (steps.trial <= path.max(axis=0) + reach)
+    shown = np.vstack([path, steps.trial[near.all(axis=1)]])
+    margin = _MARGIN * np.ptp(shown, axis=0)
+    return shown.min(axis=0) - margin, shown.max(axis=0) + margin

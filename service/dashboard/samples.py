@@ -1,0 +1,35 @@
+"""The example requests that can be run at one click."""
+
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import orjson
+
+from service.store import Kind
+
+_PACKAGE = Path(__file__).parent
+# In the wheel, and in a checkout.
+_FOLDERS = (_PACKAGE / "examples", _PACKAGE.parents[1] / "examples")
+_FIRST = ("enzyme", "dose-response-plate", "three-peaks", "standard-curve", "batch", "comparison")
+
+
+@dataclass(frozen=True)
+class Sample:
+    kind: Kind
+    body: dict[str, Any]
+
+
+@cache
+def samples() -> dict[str, Sample]:
+    """By the file's name, the commonest kinds of work first."""
+    folder = next(filter(Path.is_dir, _FOLDERS), _FOLDERS[0])
+    files = {path.stem: path for path in sorted(folder.glob("*.json"))}
+    names = [name for name in dict.fromkeys([*_FIRST, *files]) if name in files]
+    return {name: Sample(_kind(name), orjson.loads(files[name].read_bytes())) for name in names}
+
+
+def _kind(name: str) -> Kind:
+    """A request does not say where it is to be posted, so its file's name does."""
+    return next((kind for kind in Kind if name.startswith(kind)), Kind.FIT)

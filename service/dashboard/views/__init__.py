@@ -1,0 +1,5 @@
+"""The dashboard's routes."""
+
+from service.dashboard.views import actions, charts, jobs, new_fit, overview, session
+
+BLUEPRINTS = tuple(each.blueprint for each in (overview, jobs, charts, actions, new_fit, session))

@@ -1,0 +1,105 @@
+"""The page of a job, and of one curve or model within it."""
+
+from typing import Any
+
+from flask import Blueprint, render_template, request
+
+from service.api.access import caller, visible_job
+from service.api.backend import backend
+from service.api.turns import reading_turn
+from service.dashboard.curves import VERDICTS, Selection, page_of_curves
+from service.dashboard.pictures.histograms import histograms_of
+from service.dashboard.pictures.overlay import overlaid
+from service.dashboard.repeat import curl_command
+from service.dashboard.report import report_of
+from service.results.members import require_result
+from service.schemas.refusal import Missing, NoResult
+from service.store import ANYONE, Job, Kind
+
+blueprint = Blueprint("jobs", __name__)
+_MOST_QUOTED_ROWS = 200
+
+
+@blueprint.get("/jobs/<job_id>")
+def show(job_id: str) -> str:
+    job = visible_job(job_id)
+    if job.result is None:
+        return _page("unfinished", job, workers=backend().store.figures.workers())
+    if job.kind is Kind.BATCH:
+        return _batch(job)
+    if job.kind is Kind.COMPARISON:
+        return _page("comparison", job, overlaid=overlaid(job.result["ranking"]))
+    return _page("fit", job, result=job.result, report=report_of(job.result))
+
+
+@blueprint.get("/jobs/<job_id>/members/<int:member>")
+def show_member(job_id: str, member: int) -> str:
+    job, results = visible_job(job_id), backend().results
+    with reading_turn():
+        result = results.result(job, member)
+        order, label = _place(job, member)
+        try:
+            drawn = job.kind is Kind.COMPARISON or bool(results.fitted(job, member))
+        except NoResult:
+            drawn = False
+    at = order.index(member)
+    return _page(
+        "fit",
+        job,
+        result=result,
+        report=report_of(result),
+        member=member,
+        label=label,
+        undrawn=not drawn,
+        position=at + 1,
+        count=len(order),
+        previous=order[at - 1] if at else None,
+        following=order[at + 1] if at + 1 < len(order) else None,
+    )
+
+
+def _place(job: Job, member: int) -> tuple[list[int], str]:
+    """The members that have pages, in order, and what this one is called."""
+    if job.kind is Kind.BATCH:
+        return list(range(job.size)), f"Curve {backend().results.table(job)['labels'][member]}"
+    ranking = require_result(job)["ranking"]
+    models = {rank["member"]: rank["model"] for rank in ranking if rank["error"] is None}
+    return list(models), models[member]
+
+
+def _batch(job: Job) -> str:
+    query = request.args
+    selection = Selection(
+        verdict=query.get("verdict", ""),
+        search=query.get("q", "").strip(),
+        sort=query.get("sort") or Selection.sort,
+        page=query.get("page", 1, type=int),
+    )
+    with reading_turn():
+        table = backend().results.table(job)
+    return _page(
+        "batch",
+        job,
+        selection=selection,
+        verdicts=VERDICTS,
+        curves=page_of_curves(table, selection),
+        histograms=histograms_of(table),
+    )
+
+
+def _page(template: str, job: Job, **parts: Any) -> str:
+    spec = backend().store.contents.spec(job)
+    if spec is None:
+        raise Missing.job()
+    curl = curl_command(job, request.url_root, caller() is not ANYONE, _short_request(job))
+    return render_template(f"jobs/{template}.html", job=job, spec=spec, curl=curl, **parts)
+
+
+def _short_request(job: Job) -> dict[str, Any] | None:
+    """The request with its data, unless it may be too large to be worth loading."""
+    if job.kind is not Kind.FIT or not job.result:
+        return None
+    if job.result["statistics"]["n"] > _MOST_QUOTED_ROWS:
+        return None
+    with reading_turn():
+        return backend().results.request(job)

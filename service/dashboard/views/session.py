@@ -1,0 +1,45 @@
+"""Signing in with an API key, and out."""
+
+import re
+
+from flask import Blueprint, make_response, redirect, render_template, request, url_for
+from werkzeug.wrappers import Response
+
+from service.api import access
+from service.api.backend import backend
+
+blueprint = Blueprint("session", __name__)
+# Browsers read `//host` and `/\host` as other sites, and skip tabs and line ends in an address.
+_LOCAL = re.compile(r"/(?![/\\])[!-~]*")
+_LONGEST_FORM = 4096
+
+
+@blueprint.get("/sign-in")
+@access.public
+def ask() -> Response | str:
+    if not backend().store.keys.required():
+        return redirect(local_address(request.args.get("next")), 303)
+    return render_template("sign_in.html")
+
+
+@blueprint.post("/sign-in")
+@access.public
+def sign_in() -> Response:
+    request.max_content_length = _LONGEST_FORM
+    response = make_response(redirect(local_address(request.args.get("next")), 303))
+    if access.sign_in(response, request.form.get("key", "")):
+        return response
+    return make_response(render_template("sign_in.html", refused=True), 403)
+
+
+@blueprint.post("/sign-out")
+@access.public
+def sign_out() -> Response:
+    response = make_response(redirect(url_for(".ask"), 303))
+    access.sign_out(response)
+    return response
+
+
+def local_address(wanted: str | None) -> str:
+    """Where to go next, unless that is another site."""
+    return wanted if wanted and _LOCAL.fullmatch(wanted) else url_for("dashboard.overview.show")

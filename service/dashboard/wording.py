@@ -1,0 +1,67 @@
+"""Times, counts and the names of jobs and models, as the pages put them."""
+
+from collections.abc import Callable, Mapping
+from datetime import UTC, datetime
+from typing import Any
+
+from service.rounding import figure
+from service.store import Job
+
+_UNITS = ((86_400, "d"), (3600, "h"), (60, "min"))
+
+
+def duration(seconds: float) -> str:
+    if seconds < 0.9995:
+        return f"{max(seconds, 0.001) * 1000:.0f} ms"
+    for size, unit in _UNITS:
+        if seconds >= 2 * size:
+            return f"{seconds / size:.0f} {unit}"
+    return f"{seconds:.1f} s" if seconds < 9.95 else f"{seconds:.0f} s"
+
+
+def ago(moment: datetime) -> str:
+    seconds = (datetime.now(UTC) - moment).total_seconds()
+    for size, unit in _UNITS:
+        if seconds >= size:
+            return f"{seconds // size:.0f} {unit} ago"
+    return "just now"
+
+
+def run_time(job: Job) -> str:
+    """So far, if the job is running; nothing if it never started."""
+    if job.started_at is None:
+        return ""
+    return duration(((job.finished_at or datetime.now(UTC)) - job.started_at).total_seconds())
+
+
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def job_title(job: Job) -> str:
+    return (job.name or "").strip() or f"{job.kind.capitalize()} {job.id[:8]}"
+
+
+def model_text(spec: Mapping[str, Any]) -> str:
+    """What a request fits, on one line."""
+    if "model" in spec:
+        return _one_model(spec["model"])
+    return ", ".join(map(_one_model, spec.get("models", ()))) or "every model that suits"
+
+
+def _one_model(model: str | Mapping[str, Any]) -> str:
+    if isinstance(model, str):
+        return model
+    sizes = "".join(f" ({size} {model[size]})" for size in ("degree", "terms") if size in model)
+    return (model.get("name") or model.get("expression") or "; ".join(model["residuals"])) + sizes
+
+
+def sentence(code: str) -> str:
+    """A code such as `at_bound` as words."""
+    return code.replace("_", " ").capitalize()
+
+
+FILTERS: dict[str, Callable[..., str]] = {
+    each.__name__: each  # type: ignore[misc]
+    for each in (ago, counted, duration, figure, job_title, model_text, run_time, sentence)
+} | {"thousands": "{:,}".format}
