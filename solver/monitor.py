@@ -2,10 +2,11 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 
 from solver.errors import Cancelled
-from solver.history import History
+from solver.history import History, Trace
 
 
 class Monitor:
@@ -25,7 +26,8 @@ class Watch:
 
     monitor: Monitor
     deadline: float
-    shows_history: bool = True
+    names: tuple[str, ...] | None = None
+    """The parameters, while the iterations are the history of the job."""
 
     @classmethod
     def start(cls, monitor: Monitor | None, seconds: float) -> "Watch":
@@ -37,13 +39,16 @@ class Watch:
             raise Cancelled
         return time.monotonic() >= self.deadline
 
-    def show(self, history: Callable[[], History]) -> None:
-        if self.shows_history:
-            self.monitor.report(None, history)
+    def show(self, trace: Trace) -> None:
+        if self.names is not None:
+            self.monitor.report(None, partial(trace.history, 0, self.names))
+
+    def showing(self, names: tuple[str, ...]) -> "Watch":
+        return Watch(self.monitor, self.deadline, names)
 
     def advance(self, progress: float) -> None:
         self.monitor.report(progress, None)
 
     def aside(self) -> "Watch":
         """For side work, whose iterations are not the history of the job."""
-        return replace(self, shows_history=False)
+        return Watch(self.monitor, self.deadline)

@@ -30,7 +30,7 @@ def gauss_newton(jacobian: Exact, scaled: bool) -> Direction:
     )
 
 
-def downhill(point: Point, scaled: bool) -> Floats:
+def _downhill(point: Point, scaled: bool) -> Floats:
     """−g, or −g divided by the diagonal of JᵀJ."""
     if not scaled:
         return -point.gradient
@@ -38,10 +38,10 @@ def downhill(point: Point, scaled: bool) -> Floats:
 
 
 def steepest(scaled: bool, rate: float | None) -> Direction:
-    """`rate` times `downhill`, or else as far along it as minimises the linear model."""
+    """`rate` times the way downhill, or else as far along it as minimises the linear model."""
 
     def direction(point: Point, box: Box) -> Step:
-        change = downhill(point, scaled)
+        change = _downhill(point, scaled)
         if (held := box.blocked(point.x, point.slope)) is not None:
             change = np.where(held.mask, 0.0, change)
         moved = change * point.norms

@@ -11,7 +11,7 @@ from solver.arrays import EPSILON, Floats, Mask
 from solver.history import StepKind
 from solver.methods.box import Box, Step
 from solver.methods.levenberg import LevenbergMarquardt
-from solver.methods.linear import Held, Move, dot, hold, identity, invert, times
+from solver.methods.linear import Held, Move, dot, hold, identity, invert, max_norm, times
 from solver.methods.strategy import Review, Strategy
 from solver.objective.point import Point
 
@@ -52,7 +52,7 @@ class Hybrid(Strategy):
             moved = held.change * scales
             matrix, slope = hold(matrix, slope, held.mask, moved)
         change = -times(invert(matrix), slope)
-        change = change * np.fmin(self.radius / _norm(change), 1.0)[:, None] + moved
+        change = change * np.fmin(self.radius / max_norm(change), 1.0)[:, None] + moved
         return Move(change / scales, -dot(change, gradient + 0.5 * times(self.hessian, change)))
 
     def review(self, point: Point, trial: Point, step: Step) -> Review:
@@ -62,9 +62,9 @@ class Hybrid(Strategy):
         review = damped.review(point, trial, step)
         damped.damping, damped.memory = np.where(newton, before, (damped.damping, damped.memory))
 
-        length = _norm((trial.x - point.x) * scales)
-        steepness = _norm(trial.gradient / scales)
-        flatter = np.isfinite(trial.cost) & (steepness < _norm(point.gradient / scales))
+        length = max_norm((trial.x - point.x) * scales)
+        steepness = max_norm(trial.gradient / scales)
+        flatter = np.isfinite(trial.cost) & (steepness < max_norm(point.gradient / scales))
         level = trial.cost <= (1 + EPSILON**0.5) * point.cost
         gain = np.asarray(review.gain_ratio)
         resized = np.where(gain > 0.75, np.maximum(radius, 3 * length), radius)
@@ -74,7 +74,7 @@ class Hybrid(Strategy):
         size = np.sqrt(2 * trial.cost) if damped.scaled else trial.cost
         near = ~newton & review.accepted & (steepness < _SMALL_GRADIENT * size)
         self.streak = np.where(near, self.streak + 1, 0)
-        least = 1.5 * self.xtol * (_norm(trial.x * scales) + self.xtol)
+        least = 1.5 * self.xtol * (max_norm(trial.x * scales) + self.xtol)
         self.radius = np.where(newton, resized, np.maximum(least, length / 5))
         self.newton = np.where(newton, flatter, self.streak >= _STEPS_BEFORE_SWITCH)
         return Review(
@@ -95,11 +95,6 @@ class Hybrid(Strategy):
         updated = self.hessian + _outer(y, dot(h, y)) - _outer(v, dot(h, v))
         usable = (dot(h, y) > 0) & np.isfinite(updated).all(axis=(1, 2)) & np.isfinite(trial.cost)
         self.hessian = np.where(usable[:, None, None], updated, self.hessian)
-
-
-def _norm(vectors: Floats) -> Floats:
-    norm: Floats = np.abs(vectors).max(axis=1)
-    return norm
 
 
 def _outer(vectors: Floats, divisor: Floats) -> Floats:

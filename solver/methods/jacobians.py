@@ -22,9 +22,12 @@ class Exact:
     def trial(self, point: Point, x: Floats, box: Box) -> Point:
         return self.start(x, point.curves, box)
 
-    def renew(self, point: Point, failed: Mask, box: Box) -> tuple[Point, Mask | None]:
-        """After a step: the point with any stale Jacobian that failed replaced, and which did."""
-        return point, None
+    def begin(self, point: Point) -> None:
+        """Set up the state for these members."""
+
+    def advance(self, point: Point, trial: Point, accepted: Mask, box: Box) -> Point:
+        """Where each member stands after a step."""
+        return trial.where(accepted, point)
 
     def keep(self, members: Indices) -> None:
         """Forget all but these members."""
@@ -78,13 +81,8 @@ class Differences(Exact):
 class Broyden(Differences):
     """J ← J + (Δr − Jh)hᵀ/(hᵀh) after a step, and fresh differences when one fails."""
 
-    def __init__(self, objective: Objective) -> None:
-        super().__init__(objective)
-        self.stale: Mask = np.zeros(0, dtype=bool)
-
-    def start(self, x: Floats, curves: Indices, box: Box) -> Point:
-        self.stale = np.zeros(len(x), dtype=bool)
-        return super().start(x, curves, box)
+    def begin(self, point: Point) -> None:
+        self.stale: Mask = np.zeros(len(point), dtype=bool)
 
     def trial(self, point: Point, x: Floats, box: Box) -> Point:
         dense = _dense(point).copy()
@@ -96,15 +94,14 @@ class Broyden(Differences):
         dense[:, -1] = residuals
         return _holding(x, point.curves, dense)
 
-    def renew(self, point: Point, failed: Mask, box: Box) -> tuple[Point, Mask | None]:
-        renewed = failed & self.stale
-        self.stale = ~failed
-        if not renewed.any():
-            return point, None
-        rows = np.flatnonzero(renewed)
-        point = point.copy()
-        point.put(rows, super().start(point.x[rows], point.curves[rows], box.take(rows)))
-        return point, renewed
+    def advance(self, point: Point, trial: Point, accepted: Mask, box: Box) -> Point:
+        stale = self.stale | accepted
+        self.stale = stale & (trial.cost < point.cost)
+        point = trial.where(accepted, point)
+        if len(rows := np.flatnonzero(stale & ~self.stale)):
+            point = point.copy()
+            point.put(rows, self.start(point.x[rows], point.curves[rows], box.take(rows)))
+        return point
 
     def keep(self, members: Indices) -> None:
         self.stale = self.stale[members]

@@ -52,6 +52,11 @@ def dot(a: Floats, b: Floats) -> Floats:
     return product
 
 
+def max_norm(vectors: Floats) -> Floats:
+    norm: Floats = np.abs(vectors).max(axis=1)
+    return norm
+
+
 def invert(matrix: Floats) -> Floats:
     """Inverses of positive definite matrices. A singular one gives huge or non-finite entries."""
     members, size, _ = matrix.shape

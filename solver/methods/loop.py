@@ -8,6 +8,7 @@ from solver.arrays import Floats, Indices, take
 from solver.history import Frame, StepKind, Trace
 from solver.methods.box import Box, Step
 from solver.methods.jacobians import Exact
+from solver.methods.linear import max_norm
 from solver.methods.stopping import Ending, Endings, Stopping
 from solver.methods.strategy import Review, Strategy
 from solver.monitor import Watch
@@ -44,7 +45,7 @@ class Descent:
     def record(self, members: Indices, point: Point) -> None:
         """Enter a point in the history that no step led to."""
         if self.trace is not None:
-            steepness = np.where(np.isfinite(point.cost), _norm(point.gradient), np.nan)
+            steepness = np.where(np.isfinite(point.cost), max_norm(point.gradient), np.nan)
             where = (members, self.iterations[members], StepKind.START.value, True)
             self.trace.add(Frame(*where, point.x, point.x, point.cost, steepness))
 
@@ -56,8 +57,8 @@ class Descent:
         point, box = self.point.take(members), self.box.take(members)
         iteration, best = self.iterations[members], point
         last = np.minimum(iteration + stage.steps, self.limit)
-        strategy.begin(point)
-        stopping.begin(point)
+        for part in (jacobian, strategy, stopping):
+            part.begin(point)
         while True:
             step = strategy.propose(point, box)
             endings = stopping.check(point, step, box)
@@ -83,10 +84,7 @@ class Descent:
             trial = jacobian.trial(point, step.trial, box)
             review = strategy.review(point, trial, step)
             stopping.hear(point, trial, review.accepted)
-            origin, point = point.x, trial.where(review.accepted, point)
-            point, renewed = jacobian.renew(point, origin, review.accepted, box)
-            if renewed is not None:
-                stopping.forgive(renewed)
+            origin, point = point.x, jacobian.advance(point, trial, review.accepted, box)
             if not strategy.descends:
                 best = point.where(point.cost < best.cost, best)
             iteration = iteration + 1
@@ -102,11 +100,6 @@ class Descent:
         self.endings[members] = endings
 
 
-def _norm(vectors: Floats) -> Floats:
-    norm: Floats = np.abs(vectors).max(axis=1)
-    return norm
-
-
 def _entry(
     members: Indices, iteration: Indices, origin: Floats, step: Step, review: Review, point: Point
 ) -> Frame:
@@ -118,8 +111,8 @@ def _entry(
         point.x,
         step.trial,
         point.cost,
-        _norm(point.gradient),
-        _norm(step.trial - origin),
+        max_norm(point.gradient),
+        max_norm(step.trial - origin),
         review.damping,
         review.trust_radius,
         review.gain_ratio,

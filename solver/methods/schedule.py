@@ -1,0 +1,150 @@
+"""Each method as a list of stages for the one loop."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from solver.arrays import Floats, Indices
+from solver.history import StepKind, Trace
+from solver.methods.box import Box
+from solver.methods.damping import Geometric, Marquardt, Nielsen
+from solver.methods.directions import Direction, LineSearch, WholeStep, gauss_newton, steepest
+from solver.methods.hybrid import Hybrid
+from solver.methods.jacobians import JACOBIANS, Exact
+from solver.methods.levenberg import Eager, LevenbergMarquardt
+from solver.methods.loop import Descent, Stage
+from solver.methods.polish import Polish, Settled
+from solver.methods.projection import Projected, Projector
+from solver.methods.stochastic import Stochastic
+from solver.methods.stopping import Convergence, Ending, converged
+from solver.methods.strategy import Strategy
+from solver.monitor import Watch
+from solver.objective.objective import Objective
+from solver.options import Options
+
+_UNLIMITED = 1 << 30
+_TAU = 1e-3
+_MOST_POLISHED = 100_000
+"""Past this many rows in all, passes are not spent on digits far below the noise."""
+
+
+def descend(
+    objective: Objective,
+    linear: Indices,
+    box: Box,
+    start: Floats,
+    curves: Indices,
+    options: Options,
+    watch: Watch,
+    *,
+    projected: bool = False,
+) -> Descent:
+    """Run the method of `options` from each start, keeping a history.
+
+    `projected` has `auto` begin with variable projection.
+    """
+    jacobian = JACOBIANS[options.jacobian](objective)
+    point = jacobian.start(np.asfortranarray(start), curves, box)
+    descent = Descent(point, box, watch, Trace(len(start)), options.max_iterations)
+    members = np.flatnonzero(descent.endings == Ending.RUNNING)
+    if options.method != "auto":
+        descent.run(_named_stage(jacobian, options, watch), members)
+        return descent
+    small = objective.rows * len(start) <= _MOST_POLISHED
+    stopping = Convergence(jacobian, 1e-12 if small else 1e-10, options)
+    for strategy, steps in _auto_stages(jacobian, linear, options, projected):
+        descent.run(Stage(jacobian, strategy, stopping, steps), members)
+        endings = descent.endings[members]
+        members = members[(endings == Ending.MAX_ITERATIONS) | (endings == Ending.STALLED)]
+        if not len(members):
+            break
+    if small and not stopping.has_tolerances and options.jacobian == "exact":
+        endings = descent.endings.copy()
+        polish = Stage(jacobian, Polish(jacobian, box), Settled(), 60)
+        descent.run(polish, np.flatnonzero(converged(endings)))
+        descent.endings = endings
+    return descent
+
+
+def scout(
+    projector: Projector,
+    box: Box,
+    start: Floats,
+    curves: Indices,
+    watch: Watch,
+    steps: int,
+    precision: float,
+) -> Descent:
+    """Variable projection with no history, for the side work of searches and intervals."""
+    jacobian = Exact(projector.objective)
+    descent = Descent(jacobian.start(np.asfortranarray(start), curves, box), box, watch)
+    stage = Stage(jacobian, Projected(projector), Convergence(jacobian, precision, probe=False), steps)
+    descent.run(stage, np.flatnonzero(descent.endings == Ending.RUNNING))
+    return descent
+
+
+def _auto_stages(
+    jacobian: Exact, linear: Indices, options: Options, projected: bool
+) -> Iterator[tuple[Strategy, int]]:
+    """From the cheapest step to the most patient. Most fits end in the first stage."""
+    if options.scaling == "none":
+        yield _damped(jacobian, options), 100
+    elif not projected:
+        yield Eager(jacobian, 0.0 if len(linear) == jacobian.objective.size else _TAU), 25
+    if options.jacobian == "exact":
+        yield Projected(Projector(jacobian.objective, linear)), 150
+    yield Hybrid(Eager(jacobian), 0.0, warm=True), 100
+    yield LevenbergMarquardt(jacobian, Nielsen(), _TAU, scaled=True), _UNLIMITED
+
+
+def _named_stage(jacobian: Exact, options: Options, watch: Watch) -> Stage:
+    objective = jacobian.objective
+    strategy: Strategy
+    precision = 1e-14
+    match options.method:
+        case "lm":
+            strategy = _damped(jacobian, options)
+        case "hybrid":
+            strategy = Hybrid(_damped(jacobian, options), options.xtol or 0.0)
+        case "gauss_newton":
+            direction = gauss_newton(jacobian, scaled=options.scaling == "jacobian")
+            strategy = _along(direction, StepKind.GN, objective, options.line_search is not False)
+        case "gradient_descent":
+            rate = options.learning_rate
+            direction = steepest(_scaled_gradient(options), rate)
+            searches = rate is None and options.line_search is not False
+            strategy, precision = _along(direction, StepKind.GD, objective, searches), 1e-10
+        case _:
+            strategy = Stochastic(
+                objective,
+                watch,
+                batch_size=options.batch_size or max(1, objective.rows // 32),
+                rate=options.learning_rate,
+                scaled=_scaled_gradient(options),
+                seed=options.seed,
+            )
+            # A tenth of a standard error: the noise in the steps allows little better.
+            precision = 0.01 / objective.rows
+    return Stage(jacobian, strategy, Convergence(jacobian, precision, options), _UNLIMITED)
+
+
+def _scaled_gradient(options: Options) -> bool:
+    """A learning rate of the user's multiplies the plain gradient, unless they ask for scaling."""
+    if options.scaling is None:
+        return options.learning_rate is None
+    return options.scaling == "jacobian"
+
+
+def _along(direction: Direction, kind: StepKind, objective: Objective, searches: bool) -> Strategy:
+    return LineSearch(objective, direction, kind) if searches else WholeStep(direction, kind)
+
+
+def _damped(jacobian: Exact, options: Options) -> LevenbergMarquardt:
+    scaled = options.scaling != "none"
+    if options.damping == "geometric":
+        rule = Geometric(options.decrease or 0.5, options.increase or 2.0)
+        first = (options.initial_damping or _TAU) * rule.decrease
+        relative = options.initial_damping is None
+        return LevenbergMarquardt(jacobian, rule, first, scaled=scaled, relative=relative)
+    chosen = Marquardt() if options.damping == "marquardt" else Nielsen()
+    return LevenbergMarquardt(jacobian, chosen, options.tau or _TAU, scaled=scaled)

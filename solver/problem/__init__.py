@@ -1,0 +1,1 @@
+"""From a request to the numbers that the engine works on."""

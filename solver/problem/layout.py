@@ -1,0 +1,214 @@
+"""The vector of free parameters, and every reported quantity as a function of it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from graphlib import CycleError, TopologicalSorter
+
+import numpy as np
+
+from solver.arrays import Floats
+from solver.errors import InputError
+from solver.expression.graph import SYMBOL, Node, leaves, node, number, parameter, rebuild
+from solver.limits import Limits
+from solver.naming import choices, listed, quoted
+from solver.problem.statement import Statement, read_equation
+from solver.request import ParameterSpec, Request
+
+_UNSPECIFIED = ParameterSpec()
+
+
+@dataclass(frozen=True)
+class Group:
+    """The equations of one data set, and the position of each free parameter that they name."""
+
+    equations: tuple[Node, ...]
+    positions: Mapping[str, int]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Names are as reported, such as `ic50[A]`. A start that is not given is NaN."""
+
+    names: tuple[str, ...]
+    initial: Floats
+    lower: Floats
+    upper: Floats
+    groups: tuple[Group, ...]
+    specs: Mapping[str, ParameterSpec]
+    parameters: Mapping[str, Node]
+    derived: Mapping[str, Node]
+
+
+def lay_out(request: Request, statement: Statement, labels: Sequence[str] = ()) -> Layout:
+    """`labels` are those of the groups of a global fit."""
+    base, ties = _base_specs(request, statement, labels)
+    separate = {name for name, spec in base.items() if spec.per_group}
+    order = _tie_order(ties)
+    separate = _spread_over_ties(separate, ties, order)
+
+    def reported(name: str, label: str) -> str:
+        return f"{name}[{label}]" if name in separate else name
+
+    specs: dict[str, ParameterSpec] = {}
+    for name, spec in base.items():
+        for label in labels if name in separate else [""]:
+            own = request.parameters.get(reported(name, label)) if name in separate else None
+            specs[reported(name, label)] = _overridden(spec, own, reported(name, label))
+    for name in request.parameters.keys() - specs.keys() - base.keys():
+        message = f"{quoted(name)} needs its parameter to be per_group, and a label in the data."
+        raise InputError(f"parameters.{name}", f"{message} {choices(name, specs, 'parameters')}")
+    names = tuple(name for name, spec in specs.items() if not (spec.fixed or spec.expression))
+    _check_count(len(names), statement.field, request.limits)
+    position = {name: index for index, name in enumerate(names)}
+
+    groups: list[Group] = []
+    parameters: dict[str, Node] = {}
+    for label in labels or [""]:
+        held: dict[Node, Node] = {}
+        for name in base:
+            if (spec := specs[reported(name, label)]).fixed:
+                held[parameter(name)] = number(spec.initial or 0.0)
+        for name in order:
+            held[parameter(name)] = rebuild(ties[name], held)
+        free = [name for name in base if parameter(name) not in held]
+        equations = tuple(rebuild(root, held) if held else root for root in statement.equations)
+        groups.append(Group(equations, {name: position[reported(name, label)] for name in free}))
+        renamed = {parameter(name): parameter(reported(name, label)) for name in free}
+        for name in base:
+            leaf = parameter(name)
+            parameters[reported(name, label)] = renamed.get(leaf) or rebuild(held[leaf], renamed)
+
+    def column(key: str, default: float) -> Floats:
+        cells = (getattr(specs[name], key) for name in names)
+        return np.array([default if cell is None else cell for cell in cells])
+
+    return Layout(
+        names,
+        column("initial", math.nan),
+        column("min", -math.inf),
+        column("max", math.inf),
+        tuple(groups),
+        specs,
+        {name: parameters[name] for name in specs},
+        _derived(request, statement, parameters, separate, labels),
+    )
+
+
+def _base_specs(
+    request: Request, statement: Statement, labels: Sequence[str]
+) -> tuple[dict[str, ParameterSpec], dict[str, Node]]:
+    """The spec of every parameter, and the expression of each that is tied."""
+    given = request.parameters
+    ties = {
+        name: _formula(spec.expression, f"parameters.{name}.expression", request.limits)
+        for name, spec in given.items()
+        if spec.expression is not None and "[" not in name
+    }
+    names = list(statement.parameters)
+    for name in names:  # grows as ties bring in parameters of their own
+        for other in sorted(ties[name].parameters) if name in ties else ():
+            if other not in names and (other in statement.aliases or other not in given):
+                advice = f"{choices(other, names, 'parameters')} A new one must be listed."
+                message = f"{quoted(other)} is not a parameter. {advice}"
+                raise InputError(f"parameters.{name}.expression", message)
+            if other not in names:
+                names.append(other)
+    for name, spec in given.items():
+        if name not in names and not (labels and name.partition("[")[0] in names):
+            what = "is a column, not a parameter" if name in statement.aliases else "is not in the model"
+            message = f"{quoted(name)} {what}. {choices(name, names, 'parameters')}"
+            raise InputError(f"parameters.{name}", message)
+        if spec.per_group and not labels:
+            message = "per_group needs a global fit: one fit, with a column named in columns.group."
+            raise InputError(f"parameters.{name}.per_group", message)
+    specs = {name: given.get(name, _UNSPECIFIED) for name in names}
+    for each in statement.catalogue.parameters if statement.catalogue else ():
+        specs[each.name] = _within(specs[each.name], each.min, each.max)
+    return specs, ties
+
+
+def _within(spec: ParameterSpec, lowest: float, highest: float) -> ParameterSpec:
+    """The catalogue's bounds, where the request neither replaces nor contradicts them."""
+    given = [value for value in (spec.initial, spec.min, spec.max) if value is not None]
+    if spec.min is None and all(value >= lowest for value in given) and spec.max != lowest:
+        spec = replace(spec, min=lowest) if lowest > -math.inf else spec
+    if spec.max is None and all(value <= highest for value in given) and spec.min != highest:
+        spec = replace(spec, max=highest) if highest < math.inf else spec
+    return spec
+
+
+def _overridden(spec: ParameterSpec, own: ParameterSpec | None, name: str) -> ParameterSpec:
+    if own is None:
+        return spec
+    if own.expression is not None or spec.expression is not None:
+        raise InputError(f"parameters.{name}", "A tie holds in all groups, and cannot differ in one.")
+    stated = {key: value for key, value in vars(own).items() if value is not None}
+    return ParameterSpec.read(vars(spec) | stated, f"parameters.{name}")
+
+
+def _formula(text: str, field: str, limits: Limits) -> Node:
+    """An expression of parameters alone."""
+    equation = read_equation(text, field, limits)
+    if equation.left is not None:
+        raise InputError(field, "Give an expression of the parameters, with no left side.")
+    meanings = {
+        node(SYMBOL, value=name): number(math.pi) if name == "pi" else parameter(name)
+        for name in leaves([equation.right], SYMBOL)
+    }
+    return rebuild(equation.right, meanings)
+
+
+def _tie_order(ties: Mapping[str, Node]) -> list[str]:
+    if not ties:
+        return []
+    needs = {name: sorted(root.parameters & ties.keys()) for name, root in ties.items()}
+    try:
+        return list(TopologicalSorter(needs).static_order())
+    except CycleError as error:
+        circle = error.args[1]
+        message = f"The ties of {listed(circle[1:])} go round in a circle. Leave one of them free."
+        raise InputError(f"parameters.{circle[0]}.expression", message) from None
+
+
+def _spread_over_ties(separate: set[str], ties: Mapping[str, Node], order: list[str]) -> set[str]:
+    """What is tied to a per-group parameter differs by group too."""
+    for name in order:
+        if ties[name].parameters & separate:
+            separate = separate | {name}
+    return separate
+
+
+def _check_count(count: int, field: str, limits: Limits) -> None:
+    if count == 0:
+        raise InputError(field, "There is nothing to fit: the model has no free parameter.")
+    if count > limits.free_parameters:
+        message = f"There are {count:,} free parameters, and the limit is {limits.free_parameters}."
+        raise InputError(field, f"{message} Fix some, or fit the groups as a batch.")
+
+
+def _derived(
+    request: Request,
+    statement: Statement,
+    parameters: Mapping[str, Node],
+    separate: set[str],
+    labels: Sequence[str],
+) -> dict[str, Node]:
+    """A quantity may use those before it. One that uses a per-group name is made for each group."""
+    built_in = statement.catalogue.derived if statement.catalogue else ()
+    known, separate, derived = dict(parameters), set(separate), {}
+    for name, text in ({each.name: each.expression for each in built_in} | dict(request.derived)).items():
+        field = f"derived.{name}"
+        if name in parameters or name in separate:
+            raise InputError(field, f"{quoted(name)} is already the name of a parameter.")
+        root = _formula(text, field, request.limits if name in request.derived else Limits())
+        for other in sorted(root.parameters - known.keys() - separate):
+            advice = choices(other, known, "parameters")
+            raise InputError(field, f"{quoted(other)} is not a parameter. {advice}")
+        by_group = root.parameters & separate
+        for suffix in [f"[{label}]" for label in labels] if by_group else [""]:
+            meanings = {parameter(n): known[n + suffix * (n in by_group)] for n in root.parameters}
+            known[name + suffix] = derived[name + suffix] = rebuild(root, meanings)
+        if by_group:
+            separate.add(name)
+    return derived

@@ -1,0 +1,125 @@
+"""The response and the weights of some curves, and the rows that cannot be used."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from solver.arrays import Floats, Indices, Mask
+from solver.errors import InputError
+from solver.expression.graph import VARIABLE, leaves
+from solver.expression.program import evaluate
+from solver.naming import quoted, rows_phrase
+from solver.options import Options
+from solver.problem.statement import Kind, Statement
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Cells that make a fit meaningless. Dropping them in silence would bias it."""
+
+    cells: Mask
+    field: str
+    column: str
+    problem: str
+    advice: str
+
+    def error(self, rows: Indices) -> InputError:
+        """For a single curve, whose rows have these numbers."""
+        rows = rows[self.cells[0]]
+        message = f"{self.problem} in {rows_phrase(rows)}. {self.advice}"
+        return InputError(self.field, message, column=self.column, rows=rows[:1000])
+
+
+@dataclass
+class Screening:
+    """Arrays are (1 or curves, rows). `usable` is `None` if every cell is."""
+
+    response: Floats | None = None
+    root_weight: Floats | None = None
+    usable: Mask | None = None
+    dropped: dict[str, Mask] = field(default_factory=dict)
+    """The cells left out for each reason."""
+    faults: list[Fault] = field(default_factory=list)
+
+    def drop(self, reason: str, cells: Mask) -> None:
+        if (cells := self._among_usable(cells)).any():
+            self.dropped[reason] = cells
+            self.usable = self._among_usable(~cells)
+
+    def refuse(self, cells: Mask, place: str, column: str, problem: str, advice: str) -> None:
+        if (cells := self._among_usable(cells)).any():
+            self.faults.append(Fault(cells, place, column, problem, advice))
+
+    def _among_usable(self, cells: Mask) -> Mask:
+        return cells if self.usable is None else cells & self.usable
+
+
+def columns_read(statement: Statement) -> list[str]:
+    """Every column that enters the sum of squares, with one standing for each role of a batch."""
+    roles, response = statement.roles, statement.response
+    measured = [] if response is None else leaves([response], VARIABLE)
+    return list(dict.fromkeys([*statement.variables, *measured, *roles.sigma[:1], *roles.weight[:1]]))
+
+
+def check_weighting(statement: Statement, options: Options) -> None:
+    scheme, roles = options.weighting, statement.roles
+    if scheme == "none":
+        return
+    if statement.kind is not Kind.CURVE:
+        problem = "needs a response, which a residuals model lacks"
+    elif roles.sigma or roles.weight:
+        problem = f"cannot be combined with the column {quoted((*roles.sigma, *roles.weight)[0])}"
+    elif "x" in scheme and x_column(statement) is None:
+        problem = "needs to know which variable is x: name it in columns.x"
+    else:
+        return
+    raise InputError("options.weighting", f"The weighting {scheme} {problem}.")
+
+
+def x_column(statement: Statement) -> str | None:
+    if len(statement.variables) == 1:
+        return statement.variables[0]
+    return next((name for name in statement.roles.x if name in statement.variables), None)
+
+
+def scheme_root_weight(scheme: str, basis: Floats) -> Floats:
+    return 1 / (np.abs(basis) if scheme.endswith("^2") else np.sqrt(np.abs(basis)))
+
+
+def screen(
+    cells: Mapping[str, Floats], statement: Statement, scheme: str, excluded: Mapping[str, Mask]
+) -> Screening:
+    """`excluded` are cells to drop for reasons of the caller's."""
+    found, roles = Screening(), statement.roles
+    for name, column in cells.items():
+        if not np.isfinite(column.sum()):
+            found.drop(f"{quoted(name)} is missing or not finite", ~np.isfinite(column))
+    for reason, mask in excluded.items():
+        found.drop(reason, mask)
+    if roles.sigma:
+        name = roles.sigma[0]
+        found.root_weight = 1 / cells[name]
+        advice = "Give every row a positive sigma (for counts of 0, 1 is usual), or null to drop it."
+        bad = (cells[name] <= 0) | np.isinf(found.root_weight)
+        found.refuse(bad, f"data.{name}", name, "sigma is zero or negative", advice)
+    if roles.weight:
+        name = roles.weight[0]
+        found.drop("the weight is zero", cells[name] == 0)
+        advice = "Weights must be positive, or 0 to drop a row."
+        found.refuse(cells[name] < 0, f"data.{name}", name, "The weight is negative", advice)
+        found.root_weight = np.sqrt(cells[name])
+    if statement.response is not None:
+        found.response = response = evaluate([statement.response], {}, cells)[0]
+        if statement.response.args:
+            problem = f"The left side {quoted(statement.response_label)} is not finite"
+            advice = "Remove those rows, or fit the response itself."
+            found.refuse(~np.isfinite(response), statement.field, roles.y[0], problem, advice)
+        if scheme != "none":
+            name = roles.y[0] if "y" in scheme else str(x_column(statement))
+            basis = response if "y" in scheme else cells[name]
+            found.root_weight = scheme_root_weight(scheme, basis)
+            problem = f"The weighting {scheme} divides by zero"
+            advice = "Remove those rows, or give a sigma column."
+            found.refuse(np.isinf(found.root_weight), "options.weighting", name, problem, advice)
+    return found
