@@ -4,16 +4,19 @@ import os
 import re
 import subprocess
 import sys
+from contextlib import contextmanager, nullcontext
 from functools import cached_property
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import httpx
 
 from service.settings import Settings
 from service.store import Store
 from tests.harness.processes import PATIENCE, Process, wait_until
-from tests.harness.servers import RedisServer
+from tests.harness.servers import PostgresServer, RedisServer
 
+BACKENDS = ("embedded", "redis+postgresql")
 FITQ = Path(sys.executable).with_name("fitq")
 
 
@@ -142,3 +145,14 @@ class Installation:
 
     def __exit__(self, *error):
         self.close()
+
+
+@contextmanager
+def temporary_installation(backend="redis+postgresql", **variables):
+    """An installation with a folder and servers of its own, for use outside pytest."""
+    with (
+        TemporaryDirectory(prefix="fitq-") as folder,
+        nullcontext() if backend == "embedded" else PostgresServer() as postgres,
+        Installation(folder, postgres, **variables) as installation,
+    ):
+        yield installation

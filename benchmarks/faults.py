@@ -1,0 +1,88 @@
+"""A stream of jobs under random faults: `python -m benchmarks.faults [--jobs N] [--seed N]`.
+
+It exits with status 1 if a job was lost, failed, got a wrong result or was recorded twice.
+"""
+
+import argparse
+import random
+import sys
+import time
+from collections import Counter
+from dataclasses import dataclass
+
+from tests.harness.deployment import VARIABLES, Deployment
+from tests.harness.installation import BACKENDS, temporary_installation
+from tests.harness.stream import Audit, Stream
+
+_EVENTS = (
+    "kill_child",
+    "kill_worker",
+    "kill_everything",
+    "stop_worker",
+    "freeze_worker",
+    "flush_broker",
+)
+_OUTAGES = ("broker_frozen", "database_frozen", "database_full")
+_SERVER_OUTAGES = ("broker_down", "database_down")
+
+
+@dataclass(frozen=True)
+class FaultRun:
+    backend: str
+    seconds: float
+    faults: Counter[str]
+    answers: Counter[int | None]
+    audit: Audit
+
+    def __str__(self) -> str:
+        audit = self.audit
+        return (
+            f"{self.backend}: {audit.accepted:,} jobs accepted under {self.faults.total()} faults "
+            f"in {self.seconds:.0f} s; {len(audit.retried)} run again, {len(audit.lost)} lost, "
+            f"{len(audit.failed)} failed, {len(audit.wrong)} wrong, "
+            f"{len(audit.recorded_twice)} recorded twice, {len(audit.stored_twice)} stored twice\n"
+            f"  faults: {dict(self.faults)}\n"
+            f"  answers (None is a broken connection): {dict(self.answers)}"
+        )
+
+
+def run_under_faults(backend: str, jobs: int = 2000, seed: int = 0) -> FaultRun:
+    chance, faults, began = random.Random(seed), Counter(), time.monotonic()
+    with temporary_installation(backend, **VARIABLES) as site:
+        deployment = Deployment(site)
+        names = _EVENTS + _OUTAGES + (_SERVER_OUTAGES if site.postgres else ())
+        with Stream(deployment.server.url, jobs) as stream:
+            while stream.flowing:
+                # In shuffled rounds, so that every kind of fault has its turn.
+                due = [name for name in names if faults[name] <= faults.total() // len(names)]
+                name = chance.choice(due)
+                _inflict(deployment, name, chance.uniform(0.5, 4))
+                faults[name] += 1
+                time.sleep(chance.uniform(0.5, 2.5))
+        audit = stream.audit(deployment.server, site)
+    return FaultRun(backend, time.monotonic() - began, faults, stream.answers, audit)
+
+
+def _inflict(deployment: Deployment, name: str, seconds: float) -> None:
+    if name in _EVENTS:
+        getattr(deployment, name)()
+    else:
+        with getattr(deployment, name)():
+            time.sleep(seconds)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--backend", choices=BACKENDS)
+    parser.add_argument("--jobs", type=int, default=2000)
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+    for backend in [options.backend] if options.backend else BACKENDS:
+        run = run_under_faults(backend, options.jobs, options.seed)
+        print(run, flush=True)
+        if run.audit.faults or run.audit.accepted < options.jobs:
+            sys.exit(f"the promise was broken: {run.audit.faults}")
+
+
+if __name__ == "__main__":
+    main()
