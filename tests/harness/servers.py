@@ -19,7 +19,7 @@ class MissingProgram(Exception):
     """A server that is needed is not installed."""
 
 
-def _find(program, package):
+def find_program(program, package):
     # Debian keeps PostgreSQL's server programs off the PATH.
     debian = sorted(Path("/usr/lib/postgresql").glob(f"*/bin/{program}"))
     found = shutil.which(program) or (debian and debian[-1])
@@ -67,7 +67,7 @@ class RedisServer(_Server):
     """Saves nothing, so stopping it loses every message."""
 
     def __init__(self):
-        self._program = _find("redis-server", "redis-server")
+        self._program = find_program("redis-server", "redis-server")
         super().__init__()
         self.url = f"redis://127.0.0.1:{self.port}/0"
 
@@ -91,7 +91,10 @@ class RedisServer(_Server):
 
 class PostgresServer(_Server):
     def __init__(self):
-        initdb, self._program = _find("initdb", "postgresql"), _find("postgres", "postgresql")
+        initdb, self._program = (
+            find_program("initdb", "postgresql"),
+            find_program("postgres", "postgresql"),
+        )
         super().__init__()
         options = ["--username=fitq", "--auth=trust", "--encoding=UTF8", "--no-locale", "--no-sync"]
         subprocess.run([initdb, *options, "data"], check=True, capture_output=True, **self._options)

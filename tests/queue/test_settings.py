@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import pytest
 
 from service.settings import Settings, SettingsError
@@ -42,3 +45,14 @@ def test_passwords_are_never_shown():
         Settings.from_environment({"FITQ_DATABASE_URL": "mysql://me:hunter2@db/fitq"})
     settings = Settings(database_url="postgresql://me:hunter2@db/fitq?password=hunter2")
     assert "hunter2" not in f"{refusal.value} {settings} {Store(settings).database}"
+
+
+def test_the_manual_lists_every_variable_and_its_default():
+    root = Path(__file__).parents[2]
+    rows = re.findall(
+        r"^\| `(FITQ_\w+)` \| (.+?) \|", (root / "docs/operations.md").read_text(), re.M
+    )
+    read = re.findall(r'"(FITQ_\w+)":', (root / "service/settings.py").read_text())
+    assert sorted(name for name, _ in rows) == sorted(read)
+    literal = {name: text.strip("`") for name, text in rows if re.fullmatch(r"\d+|`.+`", text)}
+    assert Settings.from_environment(literal) == Settings()
