@@ -25,7 +25,9 @@ class _Assignment(click.ParamType):  # type: ignore[type-arg]
                 return name, self._read(text)
         except ValueError:
             pass
-        self.fail(f"{value!r} is not of the form {self.name}, such as {self._example}.", param, ctx)
+        raise click.BadParameter(
+            f"{value!r} is not of the form {self.name}, such as {self._example}."
+        )
 
 
 def _bounds(text: str) -> dict[str, float]:
@@ -145,12 +147,19 @@ def spell_request(flags: Mapping[str, Any], base: Mapping[str, Any]) -> dict[str
         "options": options,
         "file": _given(flags, _READING),
     }
-    request = dict(base)
-    for key, part in parts.items():
-        if part:
-            request[key] = base[key] | part if isinstance(base.get(key), dict) else part
+    request = _merged(dict(base), {key: part for key, part in parts.items() if part})
     overrides = {"model": _model(flags), "name": flags["name"]}
-    return request | {key: value for key, value in overrides.items() if value is not None}
+    return dict(request) | {key: value for key, value in overrides.items() if value is not None}
+
+
+def _merged(base: Any, over: Any) -> Any:
+    """A new start keeps a request's bounds, and new bounds keep its start."""
+    if not isinstance(over, dict):
+        return over
+    if not isinstance(base, dict):
+        is_start = isinstance(base, int | float) and "expression" not in over
+        return {"initial": base} | over if is_start else over
+    return base | {key: _merged(base.get(key), value) for key, value in over.items()}
 
 
 def in_terms_of_flags(message: str) -> str:

@@ -39,10 +39,9 @@ class ProgressBar:
         started = time.monotonic()
         if self._done.wait(_DELAY):
             return
-        while True:
+        while not self._done.wait(_TICK):
             _rewrite_line(self._line(time.monotonic() - started))
-            if self._done.wait(_TICK):
-                return _rewrite_line("")
+        _rewrite_line("")
 
     def _line(self, seconds: float) -> str:
         share = self.share

@@ -21,13 +21,16 @@ _SPREADSHEET_ERRORS = (
     "#n/a #n/d #nv #na #div/0! #value! #num! #ref! #name? #null! #spill! #calc! #error! "
     "#wert! #zahl! #bezug! #valeur! #nombre! #¡valor! #¡div/0! #¡num! #valore! #valor!"
 )
-_MISSING_WORDS = "na n/a n.a. <na> nan -nan +nan nat null none nil missing nd n.d. n/d \\n"
+_MISSING_WORDS = (
+    "na n/a n.a. <na> nan -nan +nan nat null none nil missing nd n.d. n/d \\n "
+    "nan(ind) -nan(ind) 1.#qnan -1.#qnan 1.#ind -1.#ind"
+)
 NO_LABEL = frozenset(["", *_SPREADSHEET_ERRORS.split()])
 """In lower case, the cells that are missing even among labels, where 'None' is a fair name."""
 MISSING = NO_LABEL | {*_MISSING_WORDS.split(), "-", "--", "---", "–", "—", "−", "?", "."}
 """In lower case, the cells that are missing among numbers or times."""
 
-_COMMENT = re.compile(r"\s*(#|%|//|```)")
+_COMMENT = re.compile(r"\s*([#%]|[!@](?![\d.,])|//|```)")
 _MISTAKEN_DIGITS = re.compile(r"[Oo]|\d[Ool]")
 _NUMBER_LIKE = re.compile(r"[\d.,+-]")
 

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass, replace
-from itertools import compress
+from itertools import compress, pairwise
 from typing import Any
 
 import numpy as np
@@ -15,12 +15,13 @@ from service.tables.grid import Grid
 from service.tables.number_columns import Convention, read_numbers, read_plain
 from service.tables.numerals import is_numeral
 from service.tables.reading import Reading
-from service.tables.time_columns import read_compact_dates, read_times
+from service.tables.time_columns import join_moments, read_compact_dates, read_times
 from service.tables.timestamps import is_time
 
 _SAMPLE = 20
 # Spellings that mark a name rather than a quantity: 007, 1e3, and more digits than a float holds.
 _CODE = re.compile(r"0\d+|\d+[eE]\d+|\d{16,}")
+_NUMBER_AND_MORE = re.compile(r"[-+−]?[\d.,]+ ?(±|\+/?-|[×x*·] ?10|[^\W\d]{1,5}(/\w+)?$)")
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,17 @@ def read_columns(
     return columns
 
 
+def with_moments(columns: dict[str, Column]) -> dict[str, Column]:
+    """A logger's columns 'Date' and 'Time' are also offered as one, 'Date Time'."""
+    for (first, dates), (second, clocks) in pairwise(columns.items()):
+        name = f"{first} {second}"
+        moments = join_moments(dates.reading.values, clocks.reading.values)
+        if moments is not None and len(columns) > 2 and name not in columns:
+            note = f"{quoted(first)} and {quoted(second)} were joined"
+            return columns | {name: Column(Reading(moments, note))}
+    return columns
+
+
 def _read_column(cells: list[str], convention: Convention, date_order: str | None) -> Column:
     # Most columns have no gaps and no ornament, and need no look at each cell.
     if (plain := read_plain(cells, convention)) and not np.isnan(plain.values).any():
@@ -89,10 +101,14 @@ def _read_values(texts: list[str], convention: Convention, order: str | None) ->
         return read_times(texts, order)
     if numbers or is_numeral(first):
         return read_numbers(texts, convention)
+    if _NUMBER_AND_MORE.match(first):
+        mend = "Write it like 1.5e-3, with a unit in the header and an error in its own column."
+        return Flaw((0,), f"{quoted(first)} is more than a number. {mend}", throughout=True)
     return Flaw(
         (0,),
         f"{quoted(first)} is not a number or a date, and the column holds text. "
         "Choose another column, or leave only numbers in this one.",
+        throughout=True,
     )
 
 

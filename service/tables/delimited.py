@@ -5,11 +5,11 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import islice, pairwise
 
-from service.tables.cells import Kind, Row, is_comment, kind_of
+from service.tables.cells import Kind, Row, filled, is_comment, kind_of
 from service.tables.errors import quoted
 from service.tables.numerals import is_numeral
 from service.tables.options import DELIMITERS
-from service.tables.shape import positions
+from service.tables.shape import MOST_SAMPLED_LINES, positions
 from solver.errors import InputError
 
 _SNIFFED_LINES = 500
@@ -25,15 +25,18 @@ _BRACKETED = re.compile(r"[(\[].*[)\]]")
 
 def choose_delimiter(lines: Iterable[str]) -> str:
     """The delimiter that Excel's 'sep=' line declares, or else the one that reads best."""
-    sample = [line[:_SNIFFED_LENGTH] for line in islice(filter(str.strip, lines), _SNIFFED_LINES)]
+    sample = [
+        line[:_SNIFFED_LENGTH] for line in islice(filter(str.strip, lines), MOST_SAMPLED_LINES)
+    ]
     if sample and (declared := _DECLARATION.fullmatch(sample[0])):
         return declared[1]
-    sample = [line for line in sample if not is_comment([line])] or sample
+    sample = ([line for line in sample if not is_comment([line])] or sample)[:_SNIFFED_LINES]
     if not any(map(str.isdigit, "".join(sample[1:]))):
         return ","
     text = "".join(sample)
     candidates = [mark for mark in DELIMITERS.values() if mark in text or mark == ","]
-    return max(candidates, key=lambda mark: _merit(sample, mark))
+    best = max(candidates, key=lambda mark: _merit(sample, mark))
+    return " " if best == "\t" and _aligned_by_tabs(sample) else best
 
 
 def split_rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
@@ -59,6 +62,14 @@ def _merit(sample: list[str], delimiter: str) -> tuple[float, float]:
             share += len(values) / (len(values) + words)
     # Spaces also split whatever a tab or another real delimiter does, so they must do better.
     return (rows * 0.9 if delimiter == " " and "\t" in sample[-1] else rows), share
+
+
+def _aligned_by_tabs(sample: list[str]) -> bool:
+    """Whether runs of tabs only line the cells up under their names, and leave none empty."""
+    rows = [line.rstrip().split("\t") for line in sample if "\t" in line.strip()]
+    if not rows or positions(rows[0], Kind.VALUE) or not all(row[0].strip() for row in rows):
+        return False
+    return len({len(filled(row)) for row in rows}) == 1 and len(set(map(len, rows))) > 1
 
 
 def _grouped_by_spaces(cell: str) -> bool:

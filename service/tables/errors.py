@@ -23,6 +23,8 @@ class Flaw:
     """A sentence about the first of them, to follow its line and column."""
     option: str | None = None
     """The reading option that settles it, if there is one."""
+    throughout: bool = False
+    """The whole column is like its first cell."""
 
 
 def too_many_values(max_values: int) -> TableTooLarge:

@@ -15,7 +15,7 @@ _MOST_COLUMNS = 200_000
 _BLOCK_CELLS = 20_000
 _BLOCK_ROWS = 250
 """With more rows alive at once, the garbage collector takes half of the time."""
-_COMMENT_STARTS = frozenset("#%/` ")
+_COMMENT_STARTS = frozenset("#%!@/` ")
 
 
 class Grid:

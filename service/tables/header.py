@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 from service.tables.cells import Kind, Row, filled, is_comment, kind_of, resembles_number
 from service.tables.shape import Shape, positions
-from service.tables.units import gives_units_of, is_units_row
+from service.tables.units import frames_units, gives_units_of, is_units_row
 
 _RULE = re.compile(r"[-=_:+*~\s]{3,}")
+_LABEL = re.compile(r"(data|columns?|fields|names|variables):", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,8 @@ def find_header(sample: list[Row], shape: Shape, spaced: bool) -> Header:
             first = index
         elif not shape.is_comment(sample[index][1]) or _names_all(sample[index][1], shape):
             break
+    if spaced and (labelled := _labelled_names(sample[:first], shape)):
+        return Header(*labelled, first)
     named = _row_of_names(sample[:first], shape, spaced)
     numbered = _row_of_numbers(sample, first, certain, shape)
     if numbered is not None:
@@ -67,10 +70,35 @@ def _may_be_data(cells: list[str], shape: Shape) -> bool:
     return len(shape.values(cells)) >= len(words)
 
 
+def _labelled_names(above: list[Row], shape: Shape) -> Row | None:
+    """Names that follow a label, as in 'Data: y x' or '# columns: time signal'."""
+    line, cells = above[-1] if above else (0, [""])
+    label, *names = " ".join(_uncommented(cells, spaced=True)).split() or [""]
+    fits = len(names) == shape.width and not positions(names, Kind.VALUE)
+    return (line, names) if fits and _LABEL.fullmatch(label) else None
+
+
+def with_row_names(header: Header, sample: list[Row], shape: Shape) -> Header:
+    """R's write.table numbers the rows, and gives that first column no cell in the header."""
+    line, cells = sample[header.first_row - 1] if header.first_row else (0, [])
+    rows = [cells for _, cells in sample[header.first_row :]]
+    if not 2 <= len(cells) == shape.width - 1 or len(positions(cells, Kind.TEXT)) < 2:
+        return header
+    counted = all(row[0] == str(number) for number, row in enumerate(rows, 1))
+    if counted and header.line in (None, line) and any(row[-1].strip() for row in rows):
+        return Header(line, ["", *cells], header.first_row)
+    return header
+
+
 def _row_of_names(above: list[Row], shape: Shape, spaced: bool) -> Row | None:
     """The lowest row above the data that names columns rather than their units."""
     rows = [row for row in above if not _is_rule(row[1])]
     plain = [row for row in rows if not is_comment(row[1])]
+    # Origin writes a row of names, one of units and one of comments.
+    if len(plain) >= 3 and plain[-1][0] - plain[-3][0] == 2:
+        names, units, comments = (cells for _, cells in plain[-3:])
+        if _names_all(names, shape) and frames_units(names, units, comments):
+            return plain[-3]
     for index in reversed(range(len(plain))):
         line, cells = plain[index]
         upper = plain[index - 1][1] if index and plain[index - 1][0] == line - 1 else []
@@ -136,7 +164,7 @@ def _completed(cells: list[str], upper: list[str]) -> list[str]:
 
 
 def _uncommented(cells: list[str], spaced: bool) -> list[str]:
-    first = cells[0].lstrip("#%/ " if spaced else "# ")
+    first = cells[0].lstrip("#%!@/ " if spaced else "# ")
     if first:
         return [first, *cells[1:]]
     return cells[1:] if spaced else cells

@@ -8,12 +8,12 @@ from itertools import chain, dropwhile, islice
 import numpy as np
 
 from service.tables.cells import Kind, Row
-from service.tables.columns import Column, read_columns
+from service.tables.columns import Column, read_columns, with_moments
 from service.tables.delimited import choose_delimiter, split_rows
 from service.tables.encoding import choose_encoding, read_lines
 from service.tables.errors import TableTooLarge, name_lines, quoted, too_many_values
 from service.tables.grid import Grid
-from service.tables.header import Header, find_header, header_at
+from service.tables.header import Header, find_header, header_at, with_row_names
 from service.tables.names import find_name, name_columns, tidy_name
 from service.tables.number_columns import Convention
 from service.tables.options import DELIMITERS, ReadOptions
@@ -59,7 +59,7 @@ def read_table(
     # Semicolons come from countries where 1.234 is a thousand and more.
     convention = Convention(options.decimal_mark, trust_point=source.delimiter != ";")
     read = read_columns(grid, convention, options.date_order, find_name(names, group or "group"))
-    columns = dict(zip(names, read, strict=True))
+    columns = with_moments(dict(zip(names, read, strict=True)))
     marks = {options.decimal_mark, *(column.reading.decimal for column in read)}
     layout = Layout(
         encoding=source.encoding,
@@ -110,6 +110,9 @@ def _find_table(source: _Source, header_line: int | None) -> tuple[Header, Shape
     if given:
         return header_at(given, sample, spaced), shape, sample
     header = find_header(sample, shape, spaced)
+    # Among commas, a cell too many is more likely a comma inside a number.
+    if header_line is None and source.delimiter not in (None, ","):
+        header = with_row_names(header, sample, shape)
     if header_line == 0:
         # The user says that what looked like a header of numbers is data.
         numbered = [i for i, row in enumerate(sample) if row[0] == header.line]

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 from service.tables.cells import Kind, Row, is_comment, kind_of
 
@@ -10,6 +11,8 @@ _JUDGED = 32
 """The cells of a row that are looked at. More would only slow down wide tables."""
 _SAMPLE_ROWS = 500
 _SAMPLE_CELLS = 500_000
+MOST_SAMPLED_LINES = 5000
+"""Comments included, of which a simulation may write thousands."""
 
 
 @dataclass(frozen=True)
@@ -49,11 +52,12 @@ def positions(cells: list[str], kind: Kind) -> list[int]:
 def take_sample(rows: Iterator[Row]) -> list[Row]:
     """Consume the first rows: enough to get past an instrument's preamble."""
     sample: list[Row] = []
-    cells = 0
-    for row in rows:
+    cells = comments = 0
+    for row in islice(rows, MOST_SAMPLED_LINES):
         sample.append(row)
         cells += len(row[1])
-        if len(sample) >= _SAMPLE_ROWS or (cells >= _SAMPLE_CELLS and len(sample) >= 4):
+        comments += is_comment(row[1])
+        if len(sample) - comments >= _SAMPLE_ROWS or (cells >= _SAMPLE_CELLS and len(sample) >= 4):
             break
     return sample
 

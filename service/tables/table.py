@@ -15,6 +15,10 @@ _REPEATED_HEADER = (
     "the header is repeated. Delete that line to fit all rows together, or give each table "
     "a file of its own."
 )
+_RUNS_ACROSS = (
+    "The table seems to have a row for each variable. Transpose it, so that each has a column "
+    "with its name at the top."
+)
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,8 @@ class Table:
 
     def explain(self, error: InputError) -> InputError:
         """The solver's refusal of a column or of rows, in terms of the file."""
+        if error.field.startswith(("columns", "data")) and self._runs_across():
+            return InputError("file", _RUNS_ACROSS)
         if error.column is not None and error.column in self.flaws:
             return self.refusal(error.column)
         rows = [row for row in error.rows if row < len(self.lines)]
@@ -67,6 +73,11 @@ class Table:
             rows=error.rows,
         )
 
+    def _runs_across(self) -> bool:
+        """Whether each variable has a row, headed by its name, instead of a column."""
+        few = self.layout.rows < len(self.columns) - 1 and not self.layout.header_line
+        return few and list(self.flaws) == list(self.columns)[:1]
+
     def refusal(self, column: str) -> InputError:
         """Why a column of text cannot be used as numbers."""
         flaw = self.flaws[column]
@@ -76,7 +87,7 @@ class Table:
         message = f"On line {first}, in column {quoted(column)}, {complaint}"
         if others:
             message += f" See also {name_lines(others)}."
-        if flaw.option is None and flaw.rows[0] < _NEAR_THE_TOP:
+        if flaw.option is None and not flaw.throughout and flaw.rows[0] < _NEAR_THE_TOP:
             message += " If the table starts lower down, set the option header_line."
         field = f"file.{flaw.option}" if flaw.option else "file"
         return InputError(field, message, column=column, rows=flaw.rows)

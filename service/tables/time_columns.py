@@ -3,6 +3,7 @@
 import re
 from datetime import date, timedelta
 from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +23,7 @@ from solver.arrays import Floats
 
 _ISO = r"[1-9]\d{3}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?"
 _MIDNIGHT = Clock(0, zoned=False, two_part=False)
+_ONE_DAY = np.timedelta64(DAY, "us")
 _REMEMBERED_CLOCKS = 100_000  # More than the seconds in a day.
 
 
@@ -63,6 +65,17 @@ def read_compact_dates(numbers: Floats) -> Reading | None:
         days.append(day)
     moments = (np.array(days, dtype=np.int64)[rows] * DAY).view("datetime64[us]")
     return Reading(moments, f"numbers such as {numbers[0]:.0f} were read as dates")
+
+
+def join_moments(dates: NDArray[Any], clocks: NDArray[Any]) -> NDArray[Any] | None:
+    """Whole days and times of day as moments, or None if the columns are anything else."""
+    if (dates.dtype.kind, clocks.dtype.kind) != ("M", "m"):
+        return None
+    if (dates > dates.astype("datetime64[D]")).any():
+        return None
+    # An overnight run's clock has been carried on past midnight, which its dates do too.
+    moments: NDArray[Any] = dates + np.where(clocks >= _ONE_DAY, clocks - _ONE_DAY, clocks)
+    return None if (clocks >= 2 * _ONE_DAY).any() else moments
 
 
 def _read_iso(cells: list[str]) -> Reading | None:

@@ -49,5 +49,11 @@ def gives_units_of(upper: list[str], lower: list[str]) -> bool:
     return is_units_row(lower) or (not below and 2 * above > len(names))
 
 
+def frames_units(upper: list[str], middle: list[str], lower: list[str]) -> bool:
+    """Of three rows of words, whether the first names the columns and the second gives units."""
+    above, below = (_count(_QUANTITY, filled(row[:_JUDGED])) for row in (upper, lower))
+    return above > below and is_units_row(middle)
+
+
 def _count(pattern: re.Pattern[str], texts: list[str]) -> int:
     return sum(bool(pattern.fullmatch(text)) for text in texts)

@@ -67,7 +67,20 @@ def test_another_column_can_prove_the_decimal_mark(x, y):
     assert read(f"x\ty\n{x}\t1,234\n2\t5\n").columns["y"][0] == y
 
 
-SLIPS = ["67O.12", "1O", "1.2.3", "1,5", "1,234", "1_000", "0x10", "10²", "<0.05", "(5)", "5 mM"]
+SLIPS = [
+    "67O.12",
+    "1O",
+    "!2.5",
+    "1.2.3",
+    "1,5",
+    "1,234",
+    "1_000",
+    "0x10",
+    "10²",
+    "<0.05",
+    "(5)",
+    "5 mM",
+]
 
 
 @pytest.mark.parametrize("slip", SLIPS)
@@ -126,6 +139,18 @@ def test_a_date_and_its_time_are_one_cell_among_spaces(header):
 )
 def test_clock_times_are_durations(cells, seconds):
     assert (column(*cells).columns["v"] / np.timedelta64(1, "s")).tolist() == seconds
+
+
+def test_columns_of_dates_and_of_times_are_also_offered_as_one():
+    table = read("Day,Time,T\n2024-01-01,23:00:00,1\n2024-01-01,23:30:00,2\n2024-01-02,0:15:00,3\n")
+    expected = np.array(["2024-01-01T23:00", "2024-01-01T23:30", "2024-01-02T00:15"], "M8[us]")
+    np.testing.assert_array_equal(table.columns["Day Time"], expected)
+    assert "'Day' and 'Time' were joined" in table.layout.notes[-1]
+
+
+@pytest.mark.parametrize("cell", ["2.5 ± 0.1", "1 mM", "5mg/L", "1×10^-3"])
+def test_a_column_of_numbers_with_more_in_each_cell_is_told_how_to_write_them(cell):
+    assert "is more than a number" in column(cell, cell).refusal("v").message
 
 
 def test_day_or_month_first_is_settled_by_the_option():

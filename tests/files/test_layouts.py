@@ -33,6 +33,12 @@ SAME = {
     "units of dashes": "time,signal\n-,-\n" + ROWS,
     "unfamiliar units": "time,signal\nfortnights,arbitrary\n" + ROWS,
     "underlined": "time signal\n---- ------\n" + ROWS.replace(",", " "),
+    "names after a label": "Data:   time     signal\n" + ROWS.replace(",", " "),
+    "names after a label in a comment": "# columns: time signal\n" + ROWS.replace(",", " "),
+    "names, units and comments": "time,signal\nmin,mV\n,Sample A\n" + ROWS,
+    "aligned by tabs": "time\tsignal\n0\t\t10.5\n1.5\t\t-7\n3\t\t2000\n",
+    "other comment marks": "! run 4\n@ title\n" + CLEAN.replace("\n3", "\n! paused\n3"),
+    "hundreds of comments": "# gain 1 2\n" * 700 + CLEAN.replace(",", "\t"),
     "totals and remarks": CLEAN + "Total,2003.5\n\nExported by the reader\n",
 }
 
@@ -64,6 +70,9 @@ def test_another_encoding_can_be_named():
         ("x,y,y\n1,2,3\n4,5,6\n", ["x", "y_1", "y_2"]),
         (",x,y\n0,2,3\n1,5,6\n", ["column_1", "x", "y"]),
         ("time,0.1,0.5\n1,2,3\n4,5,6\n", ["time", "0.1", "0.5"]),
+        ('"t" "v"\n"1" 0 5\n"2" 1 6\n', ["column_1", "t", "v"]),
+        ("t\tv\n1\t0\t5\n2\t1\t6\n", ["column_1", "t", "v"]),
+        ("t\ta\tb\n1\t\t5\n2\t6\n3\t7\t8\n", ["t", "a", "b"]),
         ("A1,A2\n" + ROWS, ["A1", "A2"]),
         ("s,v\nmM,uM/s\n" + ROWS, ["s", "v"]),
         ("Operator,Ann\nTime,OD\n" + ROWS, ["Time", "OD"]),
@@ -104,6 +113,12 @@ def test_the_header_can_be_pointed_to():
 def test_a_repeated_header_is_named_as_such():
     message = read(CLEAN + "\n" + CLEAN).refusal("time").message
     assert message.startswith("On line 6, in column 'time', the header is repeated.")
+
+
+def test_a_table_that_runs_across_is_named_as_such():
+    error = InputError("columns", "Say which column is y.")
+    assert "Transpose" in read("x,0,1,2,3\ny,5,6,7,8\n").explain(error).message
+    assert read("a,0,1\nb,5,6\nc,7,8\n").explain(error) is error
 
 
 def test_a_refusal_of_rows_is_told_in_lines():
