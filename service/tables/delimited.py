@@ -17,7 +17,7 @@ _SNIFFED_LENGTH = 400
 _DECLARATION = re.compile(r'"?sep=([\t;|, ])"?[;,]*\n?', re.IGNORECASE)
 # A date and the time after it are one cell, and so are their names.
 _MOMENT = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4} \d\d?:[\d:.,+Z-]+(?: [AP]M)?|(?i:date time)"
-_WORD = re.compile(rf'"([^"]*)"|((?:{_MOMENT})(?!\S)|[^ \t\n]+)')
+_WORD = re.compile(rf'"([^"]*)"(?!\S)|((?:{_MOMENT})(?!\S)|[^ \t\n]+)')
 _NOT_ONLY_NUMBERS = re.compile(r"[^\d \t\n.,eE+-]")
 _REMARK = re.compile(r"(?<=[^\s#])[ \t]{1,80}#\s.*", re.DOTALL)
 _BRACKETED = re.compile(r"[(\[].*[)\]]")

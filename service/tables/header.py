@@ -67,6 +67,8 @@ def _may_be_data(cells: list[str], shape: Shape) -> bool:
     words = [at for at in shape.words(cells) if not resembles_number(cells[at])]
     if not words:
         return bool(shape.values(cells)) or len(filled(cells)) >= min(2, shape.span)
+    if words[0] == 0 and len(cells) < shape.width:  # A title such as "Run 4".
+        return False
     return len(shape.values(cells)) >= len(words)
 
 
