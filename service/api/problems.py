@@ -1,6 +1,7 @@
 """Every error as RFC 9457 `application/problem+json`."""
 
 import logging
+import traceback
 from dataclasses import dataclass
 from http import HTTPStatus
 
@@ -93,6 +94,14 @@ def _http_problem(error: HTTPException) -> Problem:
 def answer_problem(error: Exception) -> Response:
     problem, environ = problem_of(error), request.environ
     document = problem.document(environ[REQUEST_ID])
+    _release(error)
     response = Response(encode_json(document), problem.status, problem.headers, PROBLEM_JSON)
     response.call_on_close(lambda: discard_rest(environ))
     return response
+
+
+def _release(error: BaseException | None) -> None:
+    """Tracebacks hold the parsed body in cycles, so refusals would pile up until a collection."""
+    while error is not None:
+        traceback.clear_frames(error.__traceback__)
+        error = error.__context__

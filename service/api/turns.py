@@ -1,4 +1,4 @@
-"""Work that takes much memory waits for its turn, so that many threads cannot add up to too much."""
+"""Work that takes much memory waits for its turn, so that threads cannot add up to too much."""
 
 import threading
 from collections.abc import Iterator

@@ -4,10 +4,8 @@ import sys
 from dataclasses import fields
 from typing import Any
 
-from solver.batch import BatchPlan, BatchResult, plan_batch, table_of
 from solver.comparison import plan_comparison
 from solver.fitted import FittedModel
-from solver.plan import plan_fit
 from solver.result import FitResult
 
 from service.results.members import choose_member, require_result
@@ -15,9 +13,11 @@ from service.results.table import join_parts
 from service.results.times import as_text
 from service.schemas.refusal import Missing, NoResult
 from service.store import Job, Kind, Status, Store, StoredRequest
+from solver.batch import BatchPlan, BatchResult, plan_batch, table_of
 from solver.errors import InputError
 from solver.history import History
 from solver.limits import Limits
+from solver.plan import plan_fit
 from solver.request import Request
 
 # A job that was accepted stays readable, however far the limits have been lowered since.

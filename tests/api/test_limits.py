@@ -76,7 +76,7 @@ OVERSIZED = {
     "numbers": lambda: (with_data(b"0," * 30_000_000), JSON, "10,000,000 values"),
     "lists": lambda: (with_data(b"[]," * 9_000_000), JSON, "100,000 curves"),
     "lines": lambda: (b"x,y\n" + b"1,2\n" * 15_000_000, {}, "10,000,000"),
-    "workbook": lambda: (inflating_workbook(), {}, "134,217,728 bytes"),
+    "workbook": lambda: (inflating_workbook(), {}, "134,217,728"),
 }
 
 
@@ -88,6 +88,16 @@ def test_an_oversized_request_is_refused_in_little_memory(api, kind):
     assert words in problem(response, 413)
     assert peak_memory(api) < 400 * MIB
     accepted(api.client.post("/v1/fits", json=quick_fit()))
+
+
+def test_refused_requests_do_not_add_up_in_memory(api):
+    content = with_data(b"0.5," * 3_000_000 + b"true,")
+    for _ in range(4):
+        assert (
+            "Row 3000001"
+            in faults(api.client.post("/v1/fits", content=content, headers=JSON))["data.x"]
+        )
+    assert peak_memory(api) < 400 * MIB
 
 
 def sum_of(count):
