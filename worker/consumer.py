@@ -7,6 +7,7 @@ does the pool's other work, of replacing processes that die.
 
 import logging
 import time
+from collections.abc import Callable
 from typing import Any
 
 from celery import Celery
@@ -49,7 +50,7 @@ def consume(settings: Settings, lane: Lane, holder: str, predecessor: str | None
         app,
         pool_cls="solo",
         concurrency=1,
-        consumer_cls=_PersistentConsumer,
+        consumer_cls=_Consumer,
         ready_callback=ready,
         without_mingle=True,
         without_gossip=True,
@@ -78,7 +79,17 @@ def _celery_app(settings: Settings, lane: Lane) -> Celery:
     return app
 
 
-class _PersistentConsumer(Consumer):  # type: ignore[misc]
+class _Consumer(Consumer):  # type: ignore[misc]
+    def create_task_handler(self) -> Callable[[Any], None]:
+        """Celery acknowledges a message even on a queue that has asked for no acknowledgements."""
+        handle = super().create_task_handler()
+
+        def handle_unacknowledged(message: Any) -> None:
+            message.ack = lambda multiple=False: None
+            handle(message)
+
+        return handle_unacknowledged
+
     def ensure_connected(self, conn: Any) -> Any:
         """Try again soon and for ever. Celery's pauses grow to 30 s, while jobs wait."""
         warned = False
