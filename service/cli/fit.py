@@ -9,12 +9,11 @@ import click
 from service.cli.exits import BadInput, FitFailed, Interrupted
 from service.cli.fit_flags import SECTIONS, in_terms_of_flags
 from service.cli.progress import ProgressBar
-from service.cli.terminal import printable
+from service.cli.terminal import printable, show
 from service.plotting import render
 
 if TYPE_CHECKING:
     from service.cli.task import Task
-    from solver.fitted import FittedModel
 
 _EPILOG = """\b
 Examples:
@@ -48,45 +47,47 @@ def fit(file: BinaryIO, **flags: Any) -> None:
     """
     try:
         with ProgressBar() as bar:
-            task, fitted = _solve(file, flags, bar)
-        _present(task, fitted, flags["json"])
+            task, result = _solve(file, flags, bar)
+        _present(task, result, flags["json"])
         if flags["plot"]:
-            _save_plot(fitted, flags["plot"], task.name)
+            _save_plot(task, result, flags["plot"])
     except KeyboardInterrupt:
         raise Interrupted("Interrupted.") from None
     except click.ClickException as error:
         error.message = printable(in_terms_of_flags(error.message))
         raise
-    verdict = fitted.result["verdict"]
+    verdict = result["verdict"]
     if verdict == "failed" or (flags["strict"] and verdict != "good"):
         click.get_current_context().exit(FitFailed.exit_code)
 
 
-def _solve(file: BinaryIO, flags: dict[str, Any], bar: ProgressBar) -> tuple["Task", "FittedModel"]:
+def _solve(
+    file: BinaryIO, flags: dict[str, Any], bar: ProgressBar
+) -> tuple["Task", dict[str, Any]]:
     # The solver is loaded only now, so that help and errors of usage come at once.
     from service.cli.remote import Server
     from service.cli.task import prepare
-    from solver.fitted import FittedModel
 
     server = Server(flags["server"], flags["key"]) if flags["server"] is not None else None
     task = prepare(file, flags)
-    result = server.fit(*task.upload(), bar) if server else task.run(bar)
-    return task, FittedModel(task.plan, result)
+    return task, server.fit(*task.upload(), bar) if server else task.run(bar)
 
 
-def _present(task: "Task", fitted: "FittedModel", as_json: bool) -> None:
+def _present(task: "Task", result: dict[str, Any], as_json: bool) -> None:
     from service.cli.report import report
 
     if not as_json:
-        click.echo(report(fitted, task.source, task.table))
+        show(report(task, result))
         return
-    click.echo(json.dumps(fitted.result, indent=2))
+    show(json.dumps(result, indent=2))
     for note in task.table.layout.notes if task.table else ():
         click.echo(f"Note: {note}", err=True)
 
 
-def _save_plot(fitted: "FittedModel", path: Path, title: str | None) -> None:
-    picture = render(fitted, path.suffix.lower()[1:], title)
+def _save_plot(task: "Task", result: dict[str, Any], path: Path) -> None:
+    from solver.fitted import FittedModel
+
+    picture = render(FittedModel(task.plan, result), path.suffix.lower()[1:], task.name)
     try:
         path.write_bytes(picture)
     except OSError as error:

@@ -1,13 +1,16 @@
 """`fitq models`: the catalogue, or one of its models in full."""
 
 import json
+import re
 from collections import defaultdict
 from typing import Any
 
 import click
 
 from service.cli.exits import BadInput
-from service.cli.terminal import hanging
+from service.cli.terminal import hanging, show
+
+_LONGEST_FORMULA = 64
 
 
 @click.command()
@@ -26,18 +29,26 @@ def models(name: str | None, as_json: bool) -> None:
         document = catalogue[name] if name else {"items": list(catalogue.values())}
         click.echo(json.dumps(document, indent=2))
     else:
-        click.echo("\n".join(_entry(catalogue[name]) if name else _listing(catalogue)))
+        show("\n".join(_entry(catalogue[name]) if name else _listing(catalogue)))
 
 
 def _listing(catalogue: dict[str, dict[str, Any]]) -> list[str]:
     width = max(map(len, catalogue))
     families = defaultdict(list)
     for name, entry in catalogue.items():
-        families[entry["family"]].append(hanging(f"  {name:{width}}  ", entry["expression"]))
+        families[entry["family"]].append(hanging(f"  {name:{width}}  ", _summary(entry)))
     lines = []
     for family, entries in families.items():
         lines += [click.style(family[:1].upper() + family[1:], bold=True), *entries, ""]
     return [*lines, "`fitq models NAME` describes one."]
+
+
+def _summary(entry: dict[str, Any]) -> str:
+    """A short formula says it best; a long one says less than words do."""
+    size = f"  (--{entry['size']['option']})" if entry["size"] else ""
+    if len(entry["expression"]) <= _LONGEST_FORMULA:
+        return f"{entry['expression']}{size}"
+    return re.split(r"(?<=[a-z]{2})[.:;](?: |$)", entry["description"])[0] + size
 
 
 def _entry(entry: dict[str, Any]) -> list[str]:

@@ -8,12 +8,12 @@ from typing import Any
 import click
 
 from service.cli.fit_flags import in_terms_of_flags
+from service.cli.task import Task
 from service.cli.terminal import aligned, hanging
 from service.rounding import UNDEFINED, figure, round_estimate
 from service.tables import Table
 from service.tables.errors import name_lines
-from solver.fitted import FittedModel
-from solver.naming import listed
+from solver.naming import listed, quoted
 
 _VERDICTS = {
     "good": ("Good fit", "green"),
@@ -36,11 +36,10 @@ _FULL_DIGITS = 10
 _LABEL_WIDTH = 9
 
 
-def report(fitted: FittedModel, source: str, table: Table | None) -> str:
-    result = fitted.result
+def report(task: Task, result: Mapping[str, Any]) -> str:
     sections = (
-        _verdict(result, table),
-        _subject(fitted, source, table),
+        _verdict(result, task.table),
+        _subject(task, result),
         _estimates(result),
         _correlations(result["covariance"]),
         _statistics(result["statistics"]),
@@ -62,30 +61,44 @@ def _verdict(result: Mapping[str, Any], table: Table | None) -> Iterator[str]:
         yield hanging("  ! ", message)
 
 
-def _subject(fitted: FittedModel, source: str, table: Table | None) -> Iterator[str]:
-    result = fitted.result
-    model = result["model"]
+def _subject(task: Task, result: Mapping[str, Any]) -> Iterator[str]:
+    """Everything that was detected or assumed, so that a wrong guess is seen."""
+    model, table = result["model"], task.table
+    layout = [f"{task.source}: {table.layout.describe()}", *table.layout.notes] if table else []
     facts = {
         "Model": [": ".join(filter(None, (model["name"], model["expression"])))],
-        "Data": [f"{source}: {table.layout.describe()}", *table.layout.notes]
-        if table
-        else [source],
-        "Columns": list(_columns(fitted)),
-        "Outliers": [],
+        "Data": layout or [task.source],
+        "Columns": _columns(task, result),
+        "Weights": _weights(task, result),
     }
-    if outliers := result["downweighted_rows"]:
-        facts["Outliers"].append(f"{_places(outliers, table)}, down-weighted")
     for label, lines in facts.items():
         for index, line in enumerate(lines):
             yield hanging(("" if index else label).ljust(_LABEL_WIDTH), line)
 
 
-def _columns(fitted: FittedModel) -> Iterator[str]:
-    if fitted.kind == "curve":
-        yield f"{fitted.response_label} against {listed(fitted.variables)}"
-    if time := fitted.result["time_axis"]:
+def _columns(task: Task, result: Mapping[str, Any]) -> Iterator[str]:
+    statement = task.plan.design.statement
+    variables = listed([quoted(name) for name in statement.variables])
+    response = f"{quoted(statement.response_label)} against " if statement.response_label else ""
+    groups = "".join(f", grouped by {quoted(name)}" for name in statement.roles.group)
+    if variables:
+        yield response + variables + groups
+    if time := result["time_axis"]:
         since = f" since {time['origin']}" if time["origin"] else ""
-        yield f"{time['column']} is in {time['unit']}{since}"
+        yield f"{quoted(time['column'])} is in {time['unit']}{since}"
+
+
+def _weights(task: Task, result: Mapping[str, Any]) -> Iterator[str]:
+    roles, options = task.plan.design.statement.roles, task.plan.design.options
+    scale = "absolute" if options.absolute_sigma else "relative"
+    yield from (f"{scale} standard deviations from {quoted(name)}" for name in roles.sigma)
+    yield from (f"{scale} weights from {quoted(name)}" for name in roles.weight)
+    if options.weighting != "none":
+        yield options.weighting
+    if options.loss != "linear":
+        rows = result["downweighted_rows"]
+        outliers = _places(rows, task.table) if rows else "no row"
+        yield f"{options.loss} loss, scale {figure(result['loss_scale'], 3)}: {outliers} down-weighted"
 
 
 def _places(rows: Sequence[int], table: Table | None) -> str:

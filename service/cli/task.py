@@ -47,7 +47,7 @@ class Task:
     def upload(self) -> tuple[bytes, bytes | None]:
         """The JSON to send, and the file that goes with it."""
         # From the plan's own request, in which an infinite bound has become no bound.
-        body = {**self.body, **self.plan.request.spec()}
+        body = {**self.body, **self.plan.design.request.spec()}
         return json.dumps(body).encode(), self.content if self.table else None
 
 

@@ -1,11 +1,20 @@
 """Lay out text for a terminal."""
 
 import shutil
+import sys
 import textwrap
 from collections.abc import Sequence
 from unicodedata import east_asian_width
 
+import click
+
 _WIDEST = 100
+
+
+def show(text: str) -> None:
+    """Print, even where the locale's encoding lacks some of the characters."""
+    encoding = sys.stdout.encoding
+    click.echo(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
 def printable(text: str) -> str:
