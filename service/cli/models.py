@@ -39,7 +39,7 @@ def _listing(catalogue: dict[str, dict[str, Any]]) -> list[str]:
         families[entry["family"]].append(hanging(f"  {name:{width}}  ", _summary(entry)))
     lines = []
     for family, entries in families.items():
-        lines += [click.style(family[:1].upper() + family[1:], bold=True), *entries, ""]
+        lines += [click.style(family.replace("_", "-").capitalize(), bold=True), *entries, ""]
     return [*lines, "`fitq models NAME` describes one."]
 
 
@@ -48,7 +48,7 @@ def _summary(entry: dict[str, Any]) -> str:
     size = f"  (--{entry['size']['option']})" if entry["size"] else ""
     if len(entry["expression"]) <= _LONGEST_FORMULA:
         return f"{entry['expression']}{size}"
-    return re.split(r"(?<=[a-z]{2})[.:;](?: |$)", entry["description"])[0] + size
+    return re.split(r"(?<=[a-z)])[.:;](?: |$)", entry["description"])[0] + size
 
 
 def _entry(entry: dict[str, Any]) -> list[str]:

@@ -98,7 +98,8 @@ def _weights(task: Task, result: Mapping[str, Any]) -> Iterator[str]:
     if options.loss != "linear":
         rows = result["downweighted_rows"]
         outliers = _places(rows, task.table) if rows else "no row"
-        yield f"{options.loss} loss, scale {figure(result['loss_scale'], 3)}: {outliers} down-weighted"
+        loss = f"{options.loss} loss with scale {figure(result['loss_scale'], 3)}"
+        yield f"{loss}: {outliers} down-weighted"
 
 
 def _places(rows: Sequence[int], table: Table | None) -> str:

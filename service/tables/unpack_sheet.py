@@ -96,17 +96,25 @@ def _only_table(book: CalamineWorkbook, max_cells: int) -> CalamineSheet:
         if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
     ] or book.sheet_names
     if len(names) > 1:
-        tables = [name for name in names if _holds_table(_load(book, name, max_cells))]
+        # The sheets share one allowance, or a thousand nearly empty ones would take minutes.
+        tables, room = [], max_cells
+        for name in names:
+            holds_table, cells = _survey(_load(book, name, room))
+            tables += [name] * holds_table
+            room -= cells
         if len(tables) > 1:
             _refuse(Refusal.SEVERAL_TABLES, tables)
         names = tables or names
     return _load(book, names[0], max_cells)
 
 
-def _holds_table(sheet: CalamineSheet) -> bool:
+def _survey(sheet: CalamineSheet) -> tuple[bool, int]:
+    """Whether a sheet holds a table, and the number of cells that it spans."""
     rows = islice(sheet.iter_rows(), _SAMPLE_ROWS) if sheet.height else ()
-    counts = (sum(bool(_NUMBER_START.match(str(cell))) for cell in row) for row in rows)
-    return sum(count > 1 for count in counts) > 1
+    counts = (
+        sum(bool(_NUMBER_START.match(str(cell))) for cell in row if cell != "") for row in rows
+    )
+    return sum(count > 1 for count in counts) > 1, sheet.height * sheet.width
 
 
 def _print_rows(sheet: CalamineSheet, max_bytes: int) -> None:

@@ -91,9 +91,9 @@ def _refusal(status: int, output: bytes, wanted: str | None, max_values: int) ->
     if status in (Refusal.TOO_LARGE, -signal.SIGABRT, -signal.SIGKILL):
         return TableTooLarge(
             "file",
-            f"A sheet of the workbook is too large: the limit is {max_values:,} cells, counting "
-            "the empty ones between the first and the last. Delete any cell far from the table, "
-            "name another sheet with the option sheet, or save the table as CSV.",
+            f"The workbook is too large: the limit is {max_values:,} cells, counting the empty "
+            "ones between a sheet's first and last. Delete any cell far from the table, name one "
+            "sheet with the option sheet, or save the table as CSV.",
         )
     if status == Refusal.PASSWORD:
         return InputError("file", "The workbook has a password. Save a copy without one.")

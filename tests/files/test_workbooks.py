@@ -80,6 +80,12 @@ def test_one_far_cell_cannot_exhaust_memory(corner):
     assert isinstance(error, TableTooLarge)
 
 
+def test_sheets_share_the_limit_unless_one_is_named():
+    content = workbook(Data=TABLE, **{f"S{number}": {"A1": 1, "J90": 2} for number in range(3)})
+    assert isinstance(refusal(content, max_values=1000), TableTooLarge)
+    assert_columns(read(content, max_values=1000, sheet="Data"), COLUMNS)
+
+
 def test_one_long_text_shared_by_every_cell_is_refused():
     content = workbook(Data=[[row, "a" * 30_000] for row in range(100)])
     assert isinstance(refusal(content, max_bytes=1_000_000), TableTooLarge)

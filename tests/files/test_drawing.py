@@ -1,0 +1,130 @@
+"""Every kind of fit has a picture, which shows what was fitted and keeps users' text as text."""
+
+from concurrent.futures import ThreadPoolExecutor
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+from service.plotting import render
+from service.plotting.chart import View, chart_of
+from solver.fitted import FittedModel
+from solver.fitting import run_fit
+from solver.limits import Limits
+from solver.plan import plan_fit
+from solver.request import Request
+
+X = np.linspace(0, 5, 40)
+NOISE = np.random.default_rng(0).normal(size=40)
+DECAY = {"x": X, "y": 9 * np.exp(-X) + 0.1 * NOISE}
+
+
+def fitted(model, data=None, **more):
+    plan = plan_fit(Request.from_dict({"model": model, "data": data, **more}, Limits()))
+    return FittedModel(plan, run_fit(plan).to_dict())
+
+
+def texts(model, title=None):
+    picture = ElementTree.fromstring(render(model, "svg", title))
+    assert not picture.findall(".//{*}script")
+    return [element.text for element in picture.findall(".//{*}text")]
+
+
+def test_a_curve_has_data_bands_and_residuals():
+    model = fitted("a*exp(-k*x)", DECAY)
+    (series,) = chart_of(model).series
+    a, k = (each["value"] for each in model.result["parameters"].values())
+    curve = series.curve
+    np.testing.assert_allclose(curve.y, a * np.exp(-k * curve.x))
+    np.testing.assert_allclose(series.residual, DECAY["y"] - a * np.exp(-k * X), atol=1e-12)
+    assert (curve.prediction.lower < curve.confidence.lower).all()
+    assert (curve.confidence.lower < curve.y).all()
+    assert {"Data", "Fit", "95% confidence band", "Residual", "good"} <= set(texts(model))
+
+
+def test_residuals_are_in_units_of_sigma_and_outliers_are_marked():
+    data = DECAY | {"y": DECAY["y"] + 5 * (np.arange(40) == 9), "sigma": np.full(40, 0.1)}
+    model = fitted("a*exp(-k*x)", data, options={"loss": "tukey"})
+    (series,) = chart_of(model).series
+    assert series.residual[9] == pytest.approx(50, abs=3)
+    assert series.downweighted[9]
+    assert {"Residual / σ", "Down-weighted"} <= set(texts(model))
+
+
+def test_each_group_has_its_own_curve_and_a_zero_dose_has_a_place():
+    doses = np.tile([0, *np.geomspace(0.01, 100, 9)], 4)
+    half = np.repeat([0.3, 3], 20)
+    data = {"x": doses, "y": doses / (half + doses) + 0.01 * NOISE, "group": np.repeat([7, 8], 20)}
+    model = fitted("top*x/(half + x)", data, parameters={"half": {"per_group": True}})
+    chart = chart_of(model)
+    assert chart.x.log
+    assert [series.label for series in chart.series] == ["7", "8"]
+    for series, expected in zip(chart.series, (0.3, 3), strict=True):
+        assert series.x.min() == chart.x.zero_at
+        assert np.interp(0.5, series.curve.y, series.curve.x) == pytest.approx(expected, rel=0.1)
+    assert {"0", "7", "8"} <= set(texts(model))
+
+
+def test_an_implicit_fit_draws_its_curve_over_the_points():
+    data = {"x": 1 + (2 + 0.01 * NOISE) * np.cos(X), "y": (2 + 0.01 * NOISE) * np.sin(X)}
+    model = fitted({"residuals": ["sqrt((x - a)^2 + (y - b)^2) = r"]}, data)
+    chart = chart_of(model)
+    curve = chart.series[0].curve
+    assert chart.view is View.IMPLICIT
+    np.testing.assert_allclose(np.hypot(curve.x - 1, curve.y), 2, rtol=0.01)
+    assert "Fit" in texts(model)
+
+
+def test_several_variables_show_observed_against_predicted():
+    model = fitted("z = a*u + b*v", {"u": X, "v": NOISE[::-1], "z": X + NOISE[::-1] + 0.1 * NOISE})
+    assert {"Predicted z", "Observed z"} <= set(texts(model))
+
+
+def test_a_system_shows_the_residual_of_each_equation():
+    model = fitted({"residuals": ["a = 1", "a = 3"]})
+    assert chart_of(model).series[0].y == pytest.approx([1, -1])
+    assert "Equation" in texts(model)
+
+
+def test_a_time_axis_states_its_origin_and_unit():
+    days = np.datetime64("2024-01-30") + np.arange(40)
+    assert "day (days since 2024-01-30)" in texts(fitted("linear", {"day": days, "y": X + NOISE}))
+
+
+def test_large_data_are_thinned_and_keep_their_outlier():
+    x = np.linspace(0, 1, 50_000)
+    y = x + np.random.default_rng(0).normal(size=len(x)) + 40 * (np.arange(len(x)) == 31_111)
+    model = fitted("linear", {"x": x, "y": y})
+    assert 31_111 in chart_of(model).series[0].rows
+    assert any("of 50,000 points" in text for text in texts(model))
+    assert len(render(model, "svg")) < 1_000_000
+
+
+@pytest.mark.parametrize(
+    ("model", "x", "y"),
+    [
+        ("linear", [0, 1], [1, 3]),
+        ("linear", [2, 2, 2], [1, 2, 3]),
+        ("linear", [0, 1, 2], [0, 0, 0]),
+        ("constant", [0, 1, 2], [1, 2, 1]),
+        ("a*b*x", [0, 1, 2], [0, 1, 2.1]),
+        ("a/(x - 1)", [0, 2, 3], [-1, 1, 0.5]),
+        ("a*sqrt(x^2 - 1)", [-2, 2, 3], [1.7, 1.7, 2.8]),
+        ("a*x", [1e-150, 2e-150, 3e-150], [1e-150, 2e-150, 4e-150]),
+    ],
+)
+def test_awkward_fits_are_drawn(model, x, y):
+    assert "Residual" in texts(fitted(model, {"x": x, "y": y}))
+
+
+def test_users_text_stays_text():
+    label, markup = "_$\\frac{$", "<script>alert(1)</script>"
+    data = {markup: X, "$y$ & 時": DECAY["y"], "group": [label, "\x01b"] * 20}
+    shown = texts(fitted("exponential", data), title='"><a href="x">')
+    assert {label, " b", markup, "$y$ & 時", '"><a href="x">'} <= set(shown)
+
+
+def test_a_fit_gives_the_same_bytes_on_every_thread():
+    model = fitted("a*exp(-k*x)", DECAY)
+    with ThreadPoolExecutor(3) as pool:
+        assert len(set(pool.map(render, [model] * 3, ["svg"] * 3))) == 1
