@@ -4,6 +4,7 @@ from flask import Blueprint, Flask, Response
 
 from service.dashboard import wording
 from service.dashboard.views import BLUEPRINTS, errors
+from service.rounding import UNDEFINED
 
 __all__ = ["register"]
 
@@ -28,6 +29,7 @@ def register(app: Flask) -> None:
     app.after_request(_add_policy)
     app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
     app.jinja_env.filters.update(wording.FILTERS)
+    app.jinja_env.globals["undefined_figure"] = UNDEFINED
     app.register_blueprint(dashboard)
 
 

@@ -22,7 +22,10 @@ _STATISTICS = {
 _HEADLINES = {
     "good": ("Good fit", "It converged in {steps}, and nothing casts doubt on the result."),
     "doubtful": ("Doubtful fit", "It converged in {steps}, but read this before you use it."),
-    "failed": ("The fit failed", "It did not converge. The values below are only where it stopped."),
+    "failed": (
+        "The fit failed",
+        "It did not converge. The values below are only where it stopped.",
+    ),
 }
 _SYSTEM_HEADLINES = {"good": "Solved", "doubtful": "Doubtful solution", "failed": "Not solved"}
 

@@ -56,7 +56,9 @@ class Draft:
     def job(self) -> NewJob | None:
         """None if anything is wrong, which `errors` then says."""
         content = self.entries.content
-        if content is None and (self.kind is not Kind.FIT or self.entries.text("model") != EQUATIONS):
+        if content is None and (
+            self.kind is not Kind.FIT or self.entries.text("model") != EQUATIONS
+        ):
             self.errors["file"] = "Choose a file, or paste a table."
         request = self._request()
         if self.errors:
@@ -96,7 +98,9 @@ class Draft:
         elif outline:
             request["model"] = model_of(entries)
             with self.noting_errors():
-                request["parameters"] = spec.parameters_of(entries, outline.parameters, self.grouped)
+                request["parameters"] = spec.parameters_of(
+                    entries, outline.parameters, self.grouped
+                )
             with self.noting_errors():
                 request["derived"] = spec.derived_of(entries)
         return request
@@ -110,7 +114,8 @@ class Draft:
         if section == "parameters" and self.outline:
             name = inner if inner in self.outline.parameters else inner.rpartition(".")[0]
             return f"parameters.{name}" if name in self.outline.parameters else section
-        if field in spec.CONTROLS or (section == "columns" and inner in ROLES and self.headings.names):
+        is_role = section == "columns" and inner in ROLES and self.headings.names
+        if is_role or field in spec.READING_CONTROLS | spec.OPTION_CONTROLS:
             return field
         if section == "model" and self.kind is Kind.COMPARISON:
             return "models"

@@ -18,10 +18,8 @@ CHOICES = {
 }
 """The options that the form offers as lists, with their labels."""
 _NUMBERS = ("confidence", "max_iterations", "time_limit")
-CONTROLS = {
-    *(f"file.{option.name}" for option in fields(ReadOptions)),
-    *(f"options.{name}" for name in (*CHOICES, *_NUMBERS, "absolute_sigma")),
-}
+READING_CONTROLS = {f"file.{option.name}" for option in fields(ReadOptions)}
+OPTION_CONTROLS = {f"options.{name}" for name in (*CHOICES, *_NUMBERS, "absolute_sigma")}
 _LONGEST_NAME = 200
 
 

@@ -20,7 +20,7 @@ from service.dashboard.samples import samples
 from service.dashboard.views.actions import page_of_accepted
 from service.tables import DATE_ORDERS, DECIMALS, DELIMITERS
 from service.tables.workbook import is_workbook
-from solver.options import CHOICES
+from solver.options import CHOICES, Options
 
 blueprint = Blueprint("new_fit", __name__)
 
@@ -48,10 +48,13 @@ def send() -> Response:
             return make_response(_page(draft), 422 if draft.errors and not scripted else 200)
         job, _ = backend().submissions.submit(caller(), new)
     address = page_of_accepted(job)
-    return Response(status=201, headers={"Location": address}) if scripted else redirect(address, 303)
+    return (
+        Response(status=201, headers={"Location": address}) if scripted else redirect(address, 303)
+    )
 
 
 def _page(draft: Draft) -> str:
+    settings = backend().settings
     return render_template(
         "new/page.html",
         draft=draft,
@@ -60,6 +63,10 @@ def _page(draft: Draft) -> str:
         all_others=roles.ALL_OTHERS,
         readings={"delimiter": DELIMITERS, "decimal": DECIMALS, "date_order": DATE_ORDERS},
         options={name: (label, CHOICES[name]) for name, label in spec.CHOICES.items()},
-        most_bytes=backend().settings.max_body_bytes,
+        reading_controls=spec.READING_CONTROLS,
+        option_controls=spec.OPTION_CONTROLS,
+        defaults=Options(),
+        default_seconds=settings.limits.default_time_limit,
+        most_bytes=settings.max_body_bytes,
         samples=samples(),
     )

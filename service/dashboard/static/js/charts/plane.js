@@ -1,0 +1,69 @@
+// What the charts of a fit share: its points, and the scales that hold them.
+
+import { axis, dated, keepingShapes } from "./axes.js";
+import { dots, line, pairs } from "./canvas.js";
+import { extent, figure, whole, widened } from "./numbers.js";
+import { colour, seriesColour, seriesShape } from "./palette.js";
+
+// How far past the data, as a share of their range, a panel follows a curve or a band.
+const REACH = 0.5;
+
+export const shown = (chart) => chart.series.reduce((sum, series) => sum + series.x.length, 0);
+
+export const curveColour = (chart, index) => seriesColour(chart.series.length === 1 ? 1 : index);
+
+export function pointsOf(chart, index, { x, y, tone = seriesColour(index), value = "y" } = {}) {
+  const series = chart.series[index];
+  const count = shown(chart);
+  const radius = count > 1000 ? 1.5 : count > 300 ? 2 : count > 60 ? 2.8 : 3.6;
+  const all = pairs(x ?? series.x, y ?? series[value]);
+  const describe = ({ x: across, y: up, index: at }) => {
+    const place = across === chart.x.zero_at ? 0 : across;
+    const row = `${chart.x.label === "Equation" ? "Equation" : "Row"} ${series.rows[at] + 1}`;
+    return `${series.label === null ? row : `${row} (${series.label})`}: ${figure(place)}, ${figure(up)}`;
+  };
+  const look = { describe, pointStyle: seriesShape(index) };
+  const hollow = { backgroundColor: colour("card"), borderWidth: 1.5 };
+  const [out, kept] = [true, false].map((flag) => all.filter((point) => series.downweighted[point.index] === flag));
+  return [
+    dots(kept, colour(tone, count > 300 ? 0.65 : 0.9), radius, look),
+    dots(out, colour(tone), radius, { ...look, ...hollow }),
+  ];
+}
+
+export const zeroLine = ({ min, max }) =>
+  line(pairs([min, max], [0, 0]), colour("edge"), { borderWidth: 1, order: 4 });
+
+export function symmetric(values) {
+  const reach = Math.max(...extent(values).map(Math.abs)) || 1;
+  return [-1.2 * reach, 1.2 * reach];
+}
+
+// `drawn` are the heights of curves and bands. A pole or a wide band must not flatten the data.
+export function scalesOf(chart, drawn = [], time = null) {
+  const [xs, ys] = ["x", "y"].map((name) => chart.series.flatMap((series) => series[name]));
+  if (chart.view === "implicit") {
+    const curves = chart.series.map((series) => series.curve).filter(Boolean);
+    const range = (name, values) => widened(extent([...values, ...curves.flatMap((curve) => curve[name])]), 0.08);
+    return keepingShapes({ x: axis(chart.x, range("x", xs)), y: axis(chart.y, range("y", ys)) });
+  }
+  if (chart.view === "residuals") {
+    const [first, last] = extent(xs);
+    return { x: axis(chart.x, [first - 0.5, last + 0.5], { precision: 0 }), y: axis(chart.y, symmetric(ys)) };
+  }
+  const { log } = chart.y;
+  const across = widened(extent(chart.view === "agreement" ? [...xs, ...ys] : xs, chart.x.log), 0.03, chart.x.log);
+  const [floor, ceiling] = widened(extent(ys, log), REACH, log);
+  const [low, high] = extent([...ys, ...drawn], log);
+  const up = widened([Math.max(low, floor), Math.min(high, ceiling)], 0.05, log);
+  const ticks = time?.origin && chart.view === "curve" && !chart.x.log ? dated(time, across) : {};
+  return { x: axis(chart.x, across, ticks), y: axis(chart.y, chart.view === "agreement" ? across : up) };
+}
+
+export function omissions(chart) {
+  const count = shown(chart);
+  return [
+    count < chart.total && `${whole(count)} of ${whole(chart.total)} points are drawn, the highest and lowest among them.`,
+    chart.hidden_groups > 0 && `${whole(chart.hidden_groups)} more groups are not drawn.`,
+  ];
+}
