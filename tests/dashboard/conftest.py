@@ -1,0 +1,41 @@
+"""One browser and one open server for all these tests. A page that complains fails its test."""
+
+import pytest
+
+from tests.dashboard.browser import chromium, drawn, find_chromium, watch
+from tests.harness import Installation
+
+
+@pytest.fixture(scope="package")
+def browser():
+    if find_chromium() is None:
+        pytest.skip("chromium is not on PATH")
+    with chromium() as running:
+        yield running
+
+
+@pytest.fixture(scope="package")
+def server(tmp_path_factory):
+    with Installation(tmp_path_factory.mktemp("dashboard")) as installation:
+        yield installation.serve(workers=2)
+
+
+@pytest.fixture
+def page(browser):
+    """A test that causes an error on purpose takes it out of `page.complaints`."""
+    with browser.new_context() as context:
+        page = context.new_page()
+        page.complaints = watch(page)
+        yield page
+        assert page.complaints == []
+
+
+@pytest.fixture
+def visit(page, server):
+    """Open an address, or the page of a job, and wait for its charts."""
+
+    def visit(where):
+        page.goto(server.url + (where if isinstance(where, str) else f"/jobs/{where['id']}"))
+        return drawn(page)
+
+    return visit

@@ -1,0 +1,32 @@
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from tests.dashboard.browser import datasets, drawn
+from tests.dashboard.jobs import decay, finish, worked
+
+
+def test_models_are_ranked_overlaid_and_linked(visit, server):
+    models = ["linear", "a*exp(-k*x) + c", "quadratic", "a*log(x - 5)"]
+    job = finish(server, {"models": models, "data": decay()["data"]}, "comparisons")
+    page = visit(job)
+    expect(page.locator("#verdict")).to_have_text("Best of 4 models: a*exp(-k*x) + c")
+    expect(page.locator(".ranking tbody th")).to_have_text([models[n] for n in (1, 2, 0, 3)])
+    expect(page.locator(".ranking tr").last).to_contain_text(job["result"]["ranking"][3]["error"])
+
+    curves = datasets(page, "main", type="line")
+    line = np.polyfit(decay()["data"]["x"], decay()["data"]["y"], 1)
+    assert len(curves) == 3
+    assert curves[2]["y"] == pytest.approx(np.polyval(line, curves[2]["x"]))
+    page.get_by_role("button", name="linear").click()
+    assert datasets(page, "main", type="line") == curves[:2]
+
+    page.get_by_role("link", name="quadratic").click()
+    expect(page.locator("h1")).to_have_text("quadratic")
+    expect(drawn(page).get_by_text("2 of 3")).to_be_visible()
+
+
+def test_surfaces_are_compared_by_their_predictions(visit, server):
+    request = {"models": ["plane", "quadratic_surface"], "data": worked("two-variables")["data"]}
+    page = visit(finish(server, request, "comparisons"))
+    assert [len(each["x"]) for each in datasets(page, "main", type="scatter")] == [80, 80]

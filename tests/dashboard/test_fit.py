@@ -1,0 +1,129 @@
+import csv
+import json
+import subprocess
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from service.rounding import round_estimate
+from tests.dashboard.browser import canvas, datasets, scale_types
+from tests.dashboard.jobs import decay, doses, finish, noise, table, worked
+
+
+@pytest.fixture(scope="module")
+def enzyme(server):
+    return finish(server, worked("enzyme-default", derived={"efficiency": "V/Km"}))
+
+
+def test_a_fit_shows_its_verdict_estimates_curve_and_bands(visit, enzyme):
+    page = visit(enzyme)
+    expect(page.locator("main h2").first).to_have_text("Good fit")
+    result = enzyme["result"]
+    for name, entry in (result["parameters"] | result["derived"]).items():
+        rounded = round_estimate(entry["value"], entry["stderr"], entry["interval"])
+        row = page.locator(".estimates tr", has=page.get_by_text(name, exact=True))
+        expect(row.locator("td")).to_have_text([rounded.value, rounded.stderr, rounded.interval])
+    (first, both), (_, second) = result["covariance"]["matrix"]
+    expect(page.locator(".correlations td[title]")).to_have_text(
+        f"{both / (first * second) ** 0.5:.2f}"
+    )
+
+    data = worked("enzyme-default")["data"]
+    assert datasets(page, "main", type="scatter")[0]["y"] == data["y"]
+    curve = datasets(page, "main", type="line")[0]
+    x = np.array(curve["x"])
+    assert curve["y"] == pytest.approx(1.96865 * x / (0.46930 + x), rel=1e-4)
+    assert len(datasets(page, "main", fill="-1")) == 2
+    residuals = np.array(datasets(page, "residuals", type="scatter")[0]["y"])
+    assert residuals @ residuals == pytest.approx(result["statistics"]["rss"])
+
+    page.get_by_role("button", name="95% prediction band").press("Enter")
+    assert len(datasets(page, "main", fill="-1")) == 1
+
+
+def test_downloads(visit, enzyme):
+    page = visit(enzyme)
+
+    def download(label):
+        with page.expect_download() as started:
+            page.get_by_role("link", name=label, exact=True).click()
+        return started.value.path().read_text()
+
+    assert json.loads(download("Result"))["result"] == enzyme["result"]
+    assert json.loads(download("Request and data"))["data"] == worked("enzyme-default")["data"]
+    assert "<svg" in download("Plot")
+    rows = list(csv.DictReader(download("Fitted values and residuals").splitlines()))
+    assert [float(row["observed"]) for row in rows] == worked("enzyme-default")["data"]["y"]
+
+
+@pytest.mark.parametrize("rows", [20, 500])
+def test_the_curl_command_repeats_the_fit(visit, server, rows, tmp_path):
+    data = table(x=np.arange(rows), y=2 * np.arange(rows) + noise(rows, 1))
+    name = 'it\'s "$(touch run)" `touch run` \\'
+    job = finish(server, {"model": "a + b*x", "data": data, "name": name})
+    command = visit(job).locator("#curl").text_content()
+    assert ("/request" in command) == (rows == 500)
+    again = json.loads(subprocess.check_output(["sh", "-c", command], cwd=tmp_path))
+    assert again["id"] != job["id"]
+    assert (again["name"], again["result"]) == (name, job["result"])
+    assert not list(tmp_path.iterdir())
+
+
+def test_warnings_come_first_in_words(visit, server):
+    job = finish(server, decay(model="a*b*exp(-k*x) + c"))
+    page = visit(job)
+    expect(page.locator("main h2").first).to_have_text("Doubtful fit")
+    expect(page.locator(".warnings")).to_contain_text(job["result"]["warnings"][0]["message"])
+    expect(page.get_by_label("named in a warning")).to_have_count(2)
+
+
+def test_a_fit_that_did_not_converge_says_so(visit, server):
+    options = {"method": "lm", "max_iterations": 1}
+    page = visit(finish(server, decay(parameters={"a": 1, "k": 3, "c": 0}, options=options)))
+    expect(page.locator("main h2").first).to_have_text("The fit failed")
+
+
+def test_groups_of_doses_stand_on_a_logarithmic_axis(visit, server):
+    page = visit(finish(server, doses()))
+    assert scale_types(page, "main") == ["logarithmic", "linear"]
+    assert [len(group["x"]) for group in datasets(page, "main", type="scatter")] == [12] * 3
+    ticks = canvas(page, "residuals").evaluate("c => Chart.getChart(c).scales.x.ticks")
+    assert ticks[0]["label"] == "0"
+
+
+def test_an_implicit_fit_draws_its_curve_over_the_points(visit, server):
+    job = finish(server, worked("circle"))
+    a, b, r = (job["result"]["parameters"][name]["value"] for name in "abr")
+    curve = datasets(visit(job), "main", type="line")[0]
+    distances = np.hypot(np.array(curve["x"], float) - a, np.array(curve["y"], float) - b)
+    assert distances[np.isfinite(distances)] == pytest.approx(r, rel=1e-3)
+    assert np.nanmax(np.array(curve["x"], float)) == pytest.approx(a + r, abs=0.01 * r)
+
+
+def test_several_variables_show_observed_against_predicted(visit, server):
+    job = finish(server, worked("two-variables"))
+    points = datasets(visit(job), "main", type="scatter")[0]
+    rows = server.client.get(f"/v1/jobs/{job['id']}/residuals").json()
+    expected = np.array(sorted(zip(rows["fitted"], rows["observed"], strict=True)))
+    assert np.column_stack([points["x"], points["y"]]) == pytest.approx(expected)
+
+
+def test_large_data_are_thinned_without_losing_a_peak(visit, server):
+    x = np.linspace(0, 1, 50_000)
+    y = 1 + x + noise(len(x), 0.01)
+    y[31_337] = 9
+    page = visit(finish(server, {"model": "linear", "data": table(x=x, y=y)}))
+    heights = datasets(page, "main", type="scatter")[0]["y"]
+    assert len(heights) <= 2000
+    assert max(heights) == 9
+    expect(page.get_by_text("of 50,000 points are drawn")).to_be_visible()
+
+
+def test_dates_are_written_under_the_axis(visit, server):
+    days = np.datetime64("2024-03-01") + np.arange(0, 90, 3)
+    data = table(day=days.astype(str), y=np.arange(30) + noise(30, 0.5))
+    page = visit(finish(server, {"model": "linear", "data": data}))
+    ticks = canvas(page, "residuals").evaluate("c => Chart.getChart(c).scales.x.ticks")
+    assert ticks[0]["label"] == ["0", "2024-03-01"]
+    expect(page.get_by_text("day counts days since 2024-03-01")).to_be_visible()
