@@ -49,6 +49,11 @@ class Watch:
     def advance(self, progress: float) -> None:
         self.monitor.report(progress, None)
 
+    def sharing(self, pieces: int) -> "Watch":
+        """For the next of several pieces of work, which must leave time for the others."""
+        now = time.monotonic()
+        return Watch(self.monitor, now + (self.deadline - now) * min(3 / (pieces + 2), 1.0))
+
     def aside(self) -> "Watch":
         """For side work, whose iterations are not the history of the job."""
         return Watch(self.monitor, self.deadline)

@@ -49,7 +49,9 @@ def plan_statement(request: Request, statement: Statement, excluded: Mapping[str
     roles, options = statement.roles, request.options
     for role in ("y", "sigma", "weight"):
         if len(getattr(roles, role)) > 1:
-            raise InputError(f"columns.{role}", f"A fit takes one {role} column; a batch takes many.")
+            raise InputError(
+                f"columns.{role}", f"A fit takes one {role} column; a batch takes many."
+            )
     check_weighting(statement, options)
     names = columns_read(statement)
     numbers, axis = read_numbers(request.data, names, statement.variables, options.time_unit)
@@ -91,12 +93,19 @@ def plan_rows(
     dropped = {reason: rows[mask[0]] for reason, mask in found.dropped.items()}
     if found.usable is not None:
         kept = np.flatnonzero(found.usable[0])
-        sample, rows, codes = sample.on_rows(kept), rows[kept], None if codes is None else codes[kept]
+        sample, rows, codes = (
+            sample.on_rows(kept),
+            rows[kept],
+            None if codes is None else codes[kept],
+        )
     _check_enough(design, len(rows), dropped)
     samples, parts = [sample], [rows]
     if codes is not None and labels:
         members = _split(codes, labels, design)
-        samples, parts = [sample.on_rows(each) for each in members], [rows[each] for each in members]
+        samples, parts = (
+            [sample.on_rows(each) for each in members],
+            [rows[each] for each in members],
+        )
     problem = design.problem(samples, np.array([len(rows)]))
     if statement.kind is Kind.SYSTEM:
         rows = np.arange(len(statement.equations))
@@ -151,7 +160,9 @@ def _hopeless_rows(plan: FitPlan) -> Indices:
                 trials = random.lognormal(0, 2, shape) * random.choice([1, 1, -1], shape)
                 trials[0] = np.where(np.isnan(problem.given), 1.0, problem.given)
                 suspect = problem.objective.on_rows(span.start + cells)
-                values = suspect.residuals(problem.box.clip(trials), np.zeros(_TRIALS, dtype=np.intp))
+                values = suspect.residuals(
+                    problem.box.clip(trials), np.zeros(_TRIALS, dtype=np.intp)
+                )
                 found.append(plan.rows[span][cells[~np.isfinite(values).any(axis=0)]])
     return found[0] if len(found) == 1 else np.unique(np.concatenate(found))
 

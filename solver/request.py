@@ -125,7 +125,9 @@ class Columns:
 
     def to_json(self) -> dict[str, Any]:
         roles = vars(self).items()
-        return {role: names[0] if len(names) == 1 else list(names) for role, names in roles if names}
+        return {
+            role: names[0] if len(names) == 1 else list(names) for role, names in roles if names
+        }
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ _STEPS_BEFORE_SWITCH = 3
 
 class Hybrid(Strategy):
     def __init__(self, damped: LevenbergMarquardt, xtol: float, *, warm: bool = False) -> None:
-        """B starts as the identity, or as JᵀJ if `warm`, which needs scaled variables."""
+        """B starts as the identity, or as JᵀJ if `warm`."""
         self.damped = damped
         self.xtol = xtol
         self.warm = warm
@@ -29,7 +29,7 @@ class Hybrid(Strategy):
     def begin(self, point: Point) -> None:
         self.damped.begin(point)
         unit = np.broadcast_to(identity(point.x.shape[1]), point.gram.shape)
-        self.hessian = point.gram + 1e-12 * unit if self.warm else unit.copy()
+        self.hessian = self._gauss_newton(point) if self.warm else unit.copy()
         self.newton: Mask = np.zeros(len(point), dtype=bool)
         self.streak = np.zeros(len(point))
         self.radius = np.zeros(len(point))
@@ -39,10 +39,20 @@ class Hybrid(Strategy):
         if not self.newton.any():
             return damped
         newton = box.step(point, lambda held: self._newton_move(point, held))
+        # Rounding can cost B its definiteness. It then points uphill, and is begun afresh.
+        if (spoilt := self.newton & ~(newton.fall >= 0)).any():
+            self.newton = self.newton & ~spoilt
+            self.hessian = np.where(spoilt[:, None, None], self._gauss_newton(point), self.hessian)
         return Step(
             np.where(self.newton[:, None], newton.trial, damped.trial),
             np.where(self.newton, newton.fall, damped.fall),
         )
+
+    def _gauss_newton(self, point: Point) -> Floats:
+        """JᵀJ in the scaled variables, kept just clear of singular."""
+        ratios = point.norms / self.damped.scales
+        gram = point.gram + 1e-12 * identity(point.x.shape[1])
+        return gram * ratios[:, :, None] * ratios[:, None, :]
 
     def _newton_move(self, point: Point, held: Held | None) -> Move:
         scales = self.damped.scales

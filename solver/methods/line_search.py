@@ -44,5 +44,7 @@ def _next_length(short: Floats, best: Floats, long: Floats) -> Floats:
     vertex = 0.5 * (left * above - right * below) / (left - right)
     halved = np.where(above > -below, above, below) / 2
     balanced = np.maximum(rise_below, rise_above) < 1e3 * np.minimum(rise_below, rise_above)
-    inside = best[0] + np.where(np.isfinite(vertex) & (balanced | (rise_below > rise_above)), vertex, halved)
+    inside = best[0] + np.where(
+        np.isfinite(vertex) & (balanced | (rise_below > rise_above)), vertex, halved
+    )
     return np.where(best[0] == 0, long[0] / 4, np.where(np.isinf(above), 2 * best[0], inside))

@@ -63,7 +63,9 @@ class Descent:
             step = strategy.propose(point, box)
             endings = stopping.check(point, step, box)
             if self.watch.expired():
-                self._end(members, point if strategy.descends else best, iteration, Ending.TIME_LIMIT)
+                self._end(
+                    members, point if strategy.descends else best, iteration, Ending.TIME_LIMIT
+                )
                 return
             if (spent := iteration >= last).any():
                 unfinished = spent * Ending.MAX_ITERATIONS.value

@@ -40,7 +40,9 @@ class Polish(Strategy):
 
     def review(self, point: Point, trial: Point, step: Step) -> Review:
         change, fall = self._newton(trial)
-        accepted = (fall < self.fall) & (trial.cost <= point.cost * (1 + _HARMLESS_RISE) + self._blur(point))
+        accepted = (fall < self.fall) & (
+            trial.cost <= point.cost * (1 + _HARMLESS_RISE) + self._blur(point)
+        )
         if accepted.all():
             self.change, self.fall = change, fall
             return Review(accepted, StepKind.GN)

@@ -78,7 +78,9 @@ def scout(
     """Variable projection with no history, for the side work of searches and intervals."""
     jacobian = Exact(projector.objective)
     descent = Descent(jacobian.start(np.asfortranarray(start), curves, box), box, watch)
-    stage = Stage(jacobian, Projected(projector), Convergence(jacobian, precision, probe=False), steps)
+    stage = Stage(
+        jacobian, Projected(projector), Convergence(jacobian, precision, probe=False), steps
+    )
     descent.run(stage, np.flatnonzero(descent.endings == Ending.RUNNING))
     return descent
 

@@ -9,6 +9,7 @@ from solver.monitor import Watch
 from solver.objective.objective import Objective
 from solver.objective.point import FLAT, Point
 
+_WARMING = 1.5
 _DECAY = 0.7
 """The rate shrinks by this after a pass that fails to lower the cost, which is then undone. It
 falls as fast as the noise in the steps demands, and no faster."""
@@ -37,10 +38,14 @@ class Stochastic(Strategy):
         trace = point.x.shape[1] if self.scaled else np.square(point.norms).sum(axis=1)
         stable = min(1.0, self.batch_size / 8) / trace
         self.rate = np.ones(len(point)) * (self.first_rate or stable)
+        # Far from the minimum, a pass at the full rate can leap into another basin.
+        self.ease = np.full(
+            len(point), 1.0 if self.first_rate else self.batch_size / self.objective.rows
+        )
 
     def propose(self, point: Point, box: Box) -> Step:
         rows = self.objective.rows
-        rate = self.rate[:, None] * rows / self.batch_size
+        rate = (self.rate * self.ease)[:, None] * rows / self.batch_size
         divisor = np.where(point.norms > FLAT, point.norms, np.inf) if self.scaled else 1.0
         x = point.x
         order = self.random.permutation(rows)
@@ -57,4 +62,5 @@ class Stochastic(Strategy):
         accepted = trial.cost < point.cost
         decay = np.where(trial.cost < 2 * point.cost, _DECAY, _DECAY**3)
         self.rate = np.where(accepted, self.rate, self.rate * decay)
+        self.ease = np.where(accepted, np.minimum(_WARMING * self.ease, 1.0), self.ease)
         return Review(accepted, StepKind.SGD)

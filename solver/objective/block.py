@@ -81,4 +81,8 @@ class Block:
 def _cut(array: Floats, curves: Indices, rows: slice) -> Floats:
     if len(array) == 1:
         return array[:, rows]
-    return array.take(curves, axis=0) if rows.stop - rows.start >= array.shape[1] else array[curves, rows]
+    return (
+        array.take(curves, axis=0)
+        if rows.stop - rows.start >= array.shape[1]
+        else array[curves, rows]
+    )

@@ -148,7 +148,9 @@ class Objective:
                 for place, column, factor in zip(places, values, [*factors, 1.0], strict=True):
                     columns[:, place] = column * factor
                 if not np.isfinite(columns).all():
-                    self._mend(block.select(slice(None), rows), x[members], curves[members], columns)
+                    self._mend(
+                        block.select(slice(None), rows), x[members], curves[members], columns
+                    )
                 first = span.start + rows.start
                 yield members, slice(first, first + values.shape[2]), columns
 

@@ -18,6 +18,8 @@ from solver.problem.problem import Problem
 from solver.problem.statement import Statement
 from solver.request import ModelSpec, Request
 
+_BYTES_A_FIGURE = 256
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -74,6 +76,13 @@ class Design:
             message = f"{rows:,} rows times {count} parameters is more than fits in memory."
             raise InputError("data", f"{message} Use fewer rows or fewer parameters.")
 
+    def check_table(self, curves: int) -> None:
+        """Refuse a batch whose results, with their histories, would not fit in memory."""
+        figures = len(self.layout.parameters) + len(self.layout.derived)
+        if _BYTES_A_FIGURE * curves * figures > self.request.limits.working_bytes:
+            message = f"{curves:,} curves times {figures} reported quantities is more than fits in memory."
+            raise InputError("data", f"{message} Split the batch.")
+
 
 def only_model(request: Request) -> ModelSpec:
     if request.models is not None:
@@ -87,6 +96,8 @@ def check_lengths(lengths: Mapping[str, int]) -> int:
     """The number of rows that all these columns have."""
     if len(set(lengths.values())) > 1:
         distinct = {size: name for name, size in reversed(lengths.items())}
-        sizes = listed([f"{quoted(name)} has {size:,}" for size, name in reversed(distinct.items())])
+        sizes = listed(
+            [f"{quoted(name)} has {size:,}" for size, name in reversed(distinct.items())]
+        )
         raise InputError("data", f"The columns differ in length: {sizes}. Use null for a gap.")
     return next(iter(lengths.values()), 1)

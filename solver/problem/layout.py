@@ -116,7 +116,11 @@ def _base_specs(
                 names.append(other)
     for name, spec in given.items():
         if name not in names and not (labels and name.partition("[")[0] in names):
-            what = "is a column, not a parameter" if name in statement.aliases else "is not in the model"
+            what = (
+                "is a column, not a parameter"
+                if name in statement.aliases
+                else "is not in the model"
+            )
             message = f"{quoted(name)} {what}. {choices(name, names, 'parameters')}"
             raise InputError(f"parameters.{name}", message)
         if spec.per_group and not labels:
@@ -142,7 +146,9 @@ def _overridden(spec: ParameterSpec, own: ParameterSpec | None, name: str) -> Pa
     if own is None:
         return spec
     if own.expression is not None or spec.expression is not None:
-        raise InputError(f"parameters.{name}", "A tie holds in all groups, and cannot differ in one.")
+        raise InputError(
+            f"parameters.{name}", "A tie holds in all groups, and cannot differ in one."
+        )
     stated = {key: value for key, value in vars(own).items() if value is not None}
     return ParameterSpec.read(vars(spec) | stated, f"parameters.{name}")
 
@@ -197,7 +203,9 @@ def _derived(
     """A quantity may use those before it. One that uses a per-group name is made for each group."""
     built_in = statement.catalogue.derived if statement.catalogue else ()
     known, separate, derived = dict(parameters), set(separate), {}
-    for name, text in ({each.name: each.expression for each in built_in} | dict(request.derived)).items():
+    for name, text in (
+        {each.name: each.expression for each in built_in} | dict(request.derived)
+    ).items():
         field = f"derived.{name}"
         if name in parameters or name in separate:
             raise InputError(field, f"{quoted(name)} is already the name of a parameter.")

@@ -13,6 +13,7 @@ from solver.methods.projection import Projector
 from solver.methods.schedule import descend, scout
 from solver.models.definition import Model
 from solver.monitor import Watch
+from solver.objective.loss import Loss
 from solver.objective.objective import Objective
 from solver.options import Options
 from solver.problem.statement import Kind
@@ -45,7 +46,9 @@ class Problem:
         blocks = self.objective.blocks
         linear = linear_parameters(tuple(dict.fromkeys(block.root for block in blocks)))
         mask = np.ones(self.size, dtype=bool)
-        mask[[i for block in blocks for name, i in block.parameters.items() if name in linear]] = False
+        mask[[i for block in blocks for name, i in block.parameters.items() if name in linear]] = (
+            False
+        )
         return mask
 
     @cached_property
@@ -56,11 +59,19 @@ class Problem:
     def projector(self) -> Projector:
         return Projector(self.objective, self.linear)
 
+    def with_loss(self, loss: tuple[Loss, Floats] | None) -> "Problem":
+        """`loss` comes with a scale for each curve."""
+        if loss is None and self.objective.loss is None:
+            return self
+        return replace(self, objective=self.objective.with_loss(loss))
+
     def select(self, curves: Indices) -> "Problem":
         whole = self.objective
         blocks = [block.select(curves, slice(None)) for block in whole.blocks]
         loss = whole.loss and (whole.loss[0], whole.loss[1][curves])
-        return replace(self, objective=Objective(blocks, self.size, loss=loss), counts=self.counts[curves])
+        return replace(
+            self, objective=Objective(blocks, self.size, loss=loss), counts=self.counts[curves]
+        )
 
     def curve(self, index: int) -> "Problem":
         """One curve, without the rows that pad it."""
@@ -72,10 +83,22 @@ class Problem:
         return replace(alone, objective=Objective(blocks, self.size, loss=alone.objective.loss))
 
     def descend(
-        self, start: Floats, curves: Indices, options: Options, watch: Watch, projected: bool = False
+        self,
+        start: Floats,
+        curves: Indices,
+        options: Options,
+        watch: Watch,
+        projected: bool = False,
     ) -> Descent:
         return descend(
-            self.objective, self.linear, self.box, start, curves, options, watch, projected=projected
+            self.objective,
+            self.linear,
+            self.box,
+            start,
+            curves,
+            options,
+            watch,
+            projected=projected,
         )
 
     def scout(

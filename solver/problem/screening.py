@@ -59,7 +59,9 @@ def columns_read(statement: Statement) -> list[str]:
     """Every column that enters the sum of squares, with one standing for each role of a batch."""
     roles, response = statement.roles, statement.response
     measured = [] if response is None else leaves([response], VARIABLE)
-    return list(dict.fromkeys([*statement.variables, *measured, *roles.sigma[:1], *roles.weight[:1]]))
+    return list(
+        dict.fromkeys([*statement.variables, *measured, *roles.sigma[:1], *roles.weight[:1]])
+    )
 
 
 def check_weighting(statement: Statement, options: Options) -> None:
@@ -100,7 +102,9 @@ def screen(
     if roles.sigma:
         name = roles.sigma[0]
         found.root_weight = 1 / cells[name]
-        advice = "Give every row a positive sigma (for counts of 0, 1 is usual), or null to drop it."
+        advice = (
+            "Give every row a positive sigma (for counts of 0, 1 is usual), or null to drop it."
+        )
         bad = (cells[name] <= 0) | np.isinf(found.root_weight)
         found.refuse(bad, f"data.{name}", name, "sigma is zero or negative", advice)
     if roles.weight:

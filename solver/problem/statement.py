@@ -134,12 +134,23 @@ def _expression(request: Request, text: str, field: str, many: bool) -> Statemen
     label = equation.left_text if response.args else responses[0]
     parameters = tuple(leaves([root], PARAMETER))
     return Statement(
-        Kind.CURVE, field, text, roles, (root,), parameters, tuple(variables), aliases, response, label
+        Kind.CURVE,
+        field,
+        text,
+        roles,
+        (root,),
+        parameters,
+        tuple(variables),
+        aliases,
+        response,
+        label,
     )
 
 
 def _residuals(request: Request, texts: Sequence[str], field: str) -> Statement:
-    equations = [read_equation(text, f"{field}.{n}", request.limits) for n, text in enumerate(texts)]
+    equations = [
+        read_equation(text, f"{field}.{n}", request.limits) for n, text in enumerate(texts)
+    ]
     sides = [e.right if e.left is None else node("sub", e.left, e.right) for e in equations]
     symbols = leaves(sides, SYMBOL)
     used = [name for name in symbols if name in request.data]
@@ -174,7 +185,10 @@ def _bound(root: Node, aliases: tuple[tuple[str, str], ...]) -> Node:
     meanings = {"pi": number(math.pi)} | {name: variable(column) for name, column in aliases}
     return rebuild(
         root,
-        {node(SYMBOL, value=name): meanings.get(name) or parameter(name) for name in _symbols(root)},
+        {
+            node(SYMBOL, value=name): meanings.get(name) or parameter(name)
+            for name in _symbols(root)
+        },
     )
 
 

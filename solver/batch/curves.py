@@ -1,0 +1,78 @@
+"""The three shapes in which curves arrive, each able to give the cells of any few of them."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from solver.arrays import Floats, Indices, Mask
+
+
+class Cells(NamedTuple):
+    """Columns as (1 or curves, rows). `absent` marks the places past the end of a curve."""
+
+    columns: dict[str, Floats]
+    absent: Mask | None
+
+
+class Curves(Protocol):
+    labels: list[str]
+    lengths: Indices
+
+    def cells(self, curves: Indices) -> Cells: ...
+
+    def rows(self, curve: int) -> Indices:
+        """The rows of the data that hold this curve."""
+        ...
+
+
+class SideBySide:
+    """A matrix or a wide table: each column is shared, or has one row of cells for each curve."""
+
+    def __init__(
+        self, columns: Mapping[str, Floats | Sequence[Floats]], labels: list[str], size: int
+    ) -> None:
+        self._columns = columns
+        self._size = size
+        self.labels = labels
+        self.lengths = np.full(len(labels), size)
+
+    def cells(self, curves: Indices) -> Cells:
+        columns, matrices = {}, []
+        for name, column in self._columns.items():
+            if not isinstance(column, np.ndarray):
+                columns[name] = np.array([column[curve] for curve in curves])
+            elif column.ndim == 1:
+                columns[name] = column[None]
+            else:
+                columns[name] = column[curves]
+                matrices.append(columns[name])
+        if len(matrices) < 2 or not np.isnan(matrices[0][:, -1:]).any():
+            return Cells(columns, None)
+        # Where x and y both end early the curve is just shorter, and has no row to be dropped.
+        missing = np.isnan(matrices).all(axis=0)
+        return Cells(columns, np.logical_and.accumulate(missing[:, ::-1], axis=1)[:, ::-1])
+
+    def rows(self, curve: int) -> Indices:
+        return np.arange(self._size)
+
+
+class Stacked:
+    """A long table, whose rows say which curve they belong to. Rows with no label are ignored."""
+
+    def __init__(self, columns: Mapping[str, Floats], labels: list[str], codes: Indices) -> None:
+        self._columns = columns
+        self._order = np.argsort(codes, kind="stable")[np.count_nonzero(codes < 0) :]
+        self.labels = labels
+        self.lengths = np.bincount(codes[codes >= 0], minlength=len(labels))
+        self._starts = np.cumsum(self.lengths) - self.lengths
+
+    def cells(self, curves: Indices) -> Cells:
+        lengths = self.lengths[curves, None]
+        places = np.arange(lengths.max())
+        rows = self._order[self._starts[curves, None] + np.minimum(places, lengths - 1)]
+        columns = {name: column[rows] for name, column in self._columns.items()}
+        return Cells(columns, places >= lengths if lengths.min() < len(places) else None)
+
+    def rows(self, curve: int) -> Indices:
+        return self._order[self._starts[curve] : self._starts[curve] + self.lengths[curve]]

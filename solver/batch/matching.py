@@ -1,0 +1,83 @@
+"""For each curve of a batch, the best of some shapes: sets of values of the nonlinear parameters."""
+
+import numpy as np
+
+from solver.arrays import Floats, Indices
+from solver.monitor import Watch
+from solver.objective.block import Block
+from solver.objective.objective import Objective
+from solver.problem.problem import Problem
+from solver.problem.statement import Kind
+from solver.search.race import project
+
+_GRID = 256
+_SCORES_AT_ONCE = 100_000
+
+
+def ranked(problem: Problem, shapes: Floats, curves: Indices, count: int, watch: Watch) -> Floats:
+    """The `count` best starts as (curves, count, parameters), by projecting every shape on every curve."""
+    pool, costs = project(
+        problem, np.tile(shapes, (len(curves), 1)), curves.repeat(len(shapes)), watch
+    )
+    order = np.argsort(costs.reshape(len(curves), -1), axis=1, kind="stable")[:, :count]
+    return np.take_along_axis(pool.reshape(len(curves), len(shapes), -1), order[:, :, None], axis=1)
+
+
+def on_one_grid(problem: Problem) -> bool:
+    """Whether the curves share their rows, or cover ranges alike enough to be interpolated."""
+    variables = list(problem.objective.blocks[0].variables.values())
+    if problem.kind is not Kind.CURVE:
+        return False
+    if all(len(column) == 1 for column in variables):
+        return True
+    low, high = variables[0].min(axis=1), variables[0].max(axis=1)
+    return len(variables) == 1 and bool(np.median(high - low) > 0.7 * (high.max() - low.min()))
+
+
+def matched(problem: Problem, shapes: Floats, watch: Watch) -> Floats:
+    """A start for each curve. On one grid, one matrix product scores all shapes against all curves."""
+    grid, responses = _gridded(problem.objective.blocks[0])
+    base = shapes.copy()
+    base[:, problem.linear] = 0.0
+    objective = Objective([grid], problem.size, by=problem.linear.tolist())
+    columns = objective.dense(base, np.zeros(len(base), dtype=np.intp))
+    finite = np.isfinite(np.vecdot(columns, columns)).all(axis=1)
+    if not finite.any():
+        return np.tile(shapes[0], (len(responses), 1))
+    shapes, columns = shapes[finite], columns[finite]
+    # With Q a basis of the linear terms and f the rest: ‖y − f‖² − ‖Qᵀ(y − f)‖², less ‖y‖².
+    terms, rest = columns[:, :-1], columns[:, -1]
+    basis = np.linalg.qr((terms / np.abs(terms).max(axis=2, keepdims=True, initial=1e-300)).mT)[0]
+    rest = rest - np.matvec(basis, np.vecmat(rest, basis))
+    flat = np.ascontiguousarray(basis.transpose(1, 2, 0)).reshape(grid.size, -1)
+    best = np.empty(len(responses), dtype=np.intp)
+    step = max(1, _SCORES_AT_ONCE // max(flat.shape[1], len(shapes)))
+    for first in range(0, len(responses), step):
+        part = responses[first : first + step]
+        along = (part @ flat).reshape(len(part), basis.shape[2], len(shapes))
+        explained = np.einsum("cls,cls->cs", along, along)
+        if rest.any():
+            explained += 2 * part @ rest.T - np.vecdot(rest, rest)
+        best[first : first + step] = explained.argmax(axis=1)
+    return project(problem, shapes[best], problem.curves, watch)[0]
+
+
+def _gridded(block: Block) -> tuple[Block, Floats]:
+    """The model alone on common rows, and each curve's response there. Weights are ignored."""
+    assert block.response is not None
+    if all(len(column) == 1 for column in block.variables.values()):
+        rows = np.unique(np.linspace(0, block.size - 1, 4 * _GRID).round().astype(np.intp))
+        variables = {name: column[:, rows] for name, column in block.variables.items()}
+        responses = block.response if len(rows) == block.size else block.response[:, rows]
+        return Block(block.root, block.parameters, len(rows), variables), responses
+    ((name, x),) = block.variables.items()
+    y = block.response
+    if (x[:, 1:] < x[:, :-1]).any():
+        order = np.argsort(x, axis=1)
+        x, y = np.take_along_axis(x, order, axis=1), np.take_along_axis(y, order, axis=1)
+    grid = np.quantile(x[:: max(1, len(x) // 32)], np.linspace(0, 1, min(block.size, _GRID)))
+    # The curves are laid end to end, so that one interpolation serves all.
+    low, span, shifts = x.min(), np.ptp(x), 2.0 * np.arange(len(x))[:, None]
+    wanted = (np.clip(grid, x[:, :1], x[:, -1:]) - low) / span + shifts
+    responses = np.interp(wanted, ((x - low) / span + shifts).ravel(), y.ravel())
+    return Block(block.root, block.parameters, len(grid), {name: grid[None]}), responses

@@ -1,0 +1,156 @@
+"""The results of a batch, kept as arrays. The full result of a curve is made on request."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from solver.arrays import Array, Floats
+from solver.batch.plan import BatchPlan
+from solver.errors import InputError
+from solver.history import Frame, Trace
+from solver.inference.fits import VERDICTS, Concern, Fits, verdict_numbers
+from solver.inference.reading import covariance_at
+from solver.methods.stopping import Ending
+from solver.result import FitResult, Particulars
+from solver.robust import downweighted
+
+_CODES = [[concern.code for concern in Concern(number)] for number in range(256)]
+_HISTORY = "history_"
+_STORED_TYPES = {
+    **dict.fromkeys(("member", "iteration"), np.int32),
+    "step": np.int8,
+}
+
+
+class BatchResult:
+    """Arrays with one entry a curve. A figure that is undefined is NaN."""
+
+    def __init__(self, plan: BatchPlan, start: int, fits: Fits, trace: Trace) -> None:
+        self._plan = plan
+        self._start = start
+        self._fits = fits
+        self._trace = trace
+
+    def __len__(self) -> int:
+        return len(self._fits.rss)
+
+    def __repr__(self) -> str:
+        return f"<BatchResult {', '.join(f'{key}={n}' for key, n in self.counts().items())}>"
+
+    @property
+    def labels(self) -> list[str]:
+        return self._plan.labels[self._start : self._start + len(self)]
+
+    @property
+    def verdict(self) -> Array:
+        return np.asarray(VERDICTS[verdict_numbers(self._fits.concerns)])
+
+    @property
+    def rss(self) -> Floats:
+        return self._fits.rss
+
+    @property
+    def values(self) -> dict[str, Floats]:
+        return dict(self._table["values"])
+
+    @property
+    def stderr(self) -> dict[str, Floats]:
+        return dict(self._table["stderr"])
+
+    @property
+    def derived(self) -> dict[str, Floats]:
+        return dict(self._table["derived"])
+
+    @property
+    def derived_stderr(self) -> dict[str, Floats]:
+        return dict(self._table["derived_stderr"])
+
+    @cached_property
+    def _table(self) -> dict[str, Any]:
+        return _figures(self._summary())
+
+    def counts(self) -> dict[str, int]:
+        tally = np.bincount(verdict_numbers(self._fits.concerns), minlength=len(VERDICTS))
+        return {"count": len(self), **dict(zip(VERDICTS, tally.tolist(), strict=True))}
+
+    def table(self) -> dict[str, Any]:
+        """Everything by column, with the codes of each curve's warnings."""
+        return {"labels": self.labels, **table_of(self._summary())}
+
+    @np.errstate(all="ignore")
+    def member(self, index: int) -> FitResult:
+        """The full result of one curve, with its history."""
+        index = range(len(self))[index]
+        design, fit = self._plan.design, self._fits.take(np.array([index]))
+        history = self._trace.history(index, design.layout.names)
+        try:
+            plan = self._plan.member(self._start + index)
+            if fit.ending[0] == Ending.NOT_FINITE:
+                raise plan.undefined_at(
+                    fit.x[0],
+                    "at any start that was tried",
+                    "Check the model against those rows, or give starting values.",
+                )
+        except InputError as error:
+            unknown = np.full((fit.x.shape[1],) * 2, np.nan)
+            particulars = Particulars(unknown, {}, np.zeros(0, dtype=np.intp), error.message)
+            return FitResult(design, fit, particulars, history)
+        problem, covariance = covariance_at(
+            plan.problem, design.options, fit.x[0], fit.variance[0], fit.loss_scale[0]
+        )
+        softened = np.unique(plan.rows[downweighted(problem, fit.x)])
+        return FitResult(
+            design, fit, Particulars(covariance.matrix()[0], plan.dropped, softened), history
+        )
+
+    def _summary(self) -> dict[str, Array]:
+        layout = self._plan.design.layout
+        names = {"parameter_names": layout.parameters, "derived_names": layout.derived}
+        return vars(self._fits) | {
+            key: np.array(list(each), dtype=object) for key, each in names.items()
+        }
+
+    def to_arrays(self) -> dict[str, Array]:
+        """The stored form. The arrays whose names begin with `history_` can be kept apart."""
+        arrays = self._summary()
+        for name, column in self._trace.table()._asdict().items() if self._trace.frames else ():
+            if name not in Frame._field_defaults or not np.isnan(column).all():
+                arrays[_HISTORY + name] = column.astype(
+                    _STORED_TYPES.get(name, column.dtype), copy=False
+                )
+        return arrays
+
+    @classmethod
+    def from_arrays(cls, plan: BatchPlan, start: int, arrays: Mapping[str, Array]) -> "BatchResult":
+        fits = Fits(**{name: arrays[name] for name in Fits.__dataclass_fields__})
+        columns: dict[str, Any] = {
+            n: arrays[_HISTORY + n] for n in Frame._fields if _HISTORY + n in arrays
+        }
+        return cls(plan, start, fits, Trace(frames=[Frame(**columns)] if columns else []))
+
+
+def table_of(arrays: Mapping[str, Array]) -> dict[str, Any]:
+    """The table of a stored range of curves, but for the labels, which the plan has."""
+    concerns = arrays["concerns"]
+    return {
+        "verdict": VERDICTS[verdict_numbers(concerns)].tolist(),
+        "rss": arrays["rss"],
+        **_figures(arrays),
+        "warnings": [_CODES[number] for number in concerns.tolist()],
+    }
+
+
+def _figures(arrays: Mapping[str, Array]) -> dict[str, Any]:
+    parameters, derived = arrays["parameter_names"].tolist(), arrays["derived_names"].tolist()
+
+    def by_name(key: str, names: Sequence[str], first: int) -> dict[str, Floats]:
+        return {name: arrays[key][:, first + n].copy() for n, name in enumerate(names)}
+
+    return {
+        "values": by_name("values", parameters, 0),
+        "stderr": by_name("errors", parameters, 0),
+        "derived": by_name("values", derived, len(parameters)),
+        "derived_stderr": by_name("errors", derived, len(parameters)),
+    }

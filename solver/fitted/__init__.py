@@ -1,0 +1,5 @@
+"""A finished fit put to use: its residuals, its curve and bands, and its curve read backwards."""
+
+from solver.fitted.model import FittedModel, Points
+
+__all__ = ["FittedModel", "Points"]

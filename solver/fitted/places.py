@@ -1,0 +1,94 @@
+"""New values of a fitted model's variables, under the names that a user may give them."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from solver.arrays import Array, Floats, Indices
+from solver.columns import read_columns
+from solver.errors import InputError
+from solver.naming import choices, listed, quoted
+from solver.plan import FitPlan
+from solver.problem.cells import label_text, numbers_or_times, read_labels
+from solver.problem.design import check_lengths
+
+
+@dataclass(frozen=True)
+class Places:
+    variables: Mapping[str, Floats]
+    groups: Indices
+    root_weight: Floats | None
+
+    @property
+    def size(self) -> int:
+        return len(self.groups)
+
+    def by_group(self) -> Iterator[tuple[int, Indices, dict[str, Floats]]]:
+        for group in np.unique(self.groups).tolist():
+            rows = np.flatnonzero(self.groups == group)
+            yield group, rows, {name: column[rows] for name, column in self.variables.items()}
+
+
+def read_places(plan: FitPlan, data: Any) -> Places:
+    statement = plan.design.statement
+    roles, given = statement.roles, read_columns(data, plan.design.request.limits)
+    check_lengths({name: len(column) for name, column in given.items()})
+    wanted = {name: [name] for name in statement.variables}
+    for alias, name in statement.aliases.items():
+        wanted.get(name, []).append(alias)
+    if len(wanted) == 1:
+        wanted[statement.variables[0]].append("x")
+    optional = {role: [*getattr(roles, role)[:1], role] for role in ("sigma", "weight", "group")}
+    known = [name for names in (*wanted.values(), *optional.values()) for name in names]
+    for name in given:
+        if name not in known:
+            advice = choices(name, statement.variables, "variables")
+            raise InputError(f"data.{name}", f"The model has no variable {quoted(name)}. {advice}")
+
+    def find(names: list[str]) -> str | None:
+        return next((name for name in names if name in given), None)
+
+    variables = {}
+    for variable, names in wanted.items():
+        if (found := find(names)) is None:
+            raise InputError("data", f"Give values of {listed([quoted(name) for name in wanted])}.")
+        variables[variable] = _numbers(plan, found, given.pop(found), variable)
+    size, root_weight = len(next(iter(variables.values()))), None
+    for role in ("sigma", "weight"):
+        if (found := find(optional[role])) is not None:
+            column = _numbers(plan, found, given[found], None)
+            if (column <= 0).any():
+                raise InputError(f"data.{found}", f"Every {role} must be positive.")
+            root_weight = 1 / column if role == "sigma" else np.sqrt(column)
+    if (found := find(optional["group"])) is None:
+        return Places(variables, np.full(size, group_number(plan, None, "data.group")), root_weight)
+    labels, codes = read_labels(found, given[found])
+    numbers = [
+        group_number(plan, each, f"data.{found}")
+        for each in (*labels, *[None] * int((codes < 0).any()))
+    ]
+    return Places(variables, np.array(numbers, dtype=np.intp)[codes], root_weight)
+
+
+def _numbers(plan: FitPlan, name: str, column: Array, variable: str | None) -> Floats:
+    column, axis = numbers_or_times(name, column), plan.design.time_axis
+    if column.ndim == 1 and column.dtype.kind == "f":
+        return column
+    if column.ndim == 1 and axis is not None and axis.column == variable:
+        return axis.numbers(column)
+    raise InputError(f"data.{name}", f"Column {quoted(name)} must be a list of numbers.")
+
+
+def group_number(plan: FitPlan, label: object, field: str) -> int:
+    if label is None and len(plan.labels) < 2:
+        return 0
+    if not plan.labels:
+        raise InputError(field, "This fit has no groups.")
+    if label is None or label_text(label) not in plan.labels:
+        problem = (
+            "Say which group is meant." if label is None else f"There is no group {quoted(label)}."
+        )
+        raise InputError(field, f"{problem} {choices(str(label or ''), plan.labels, 'groups')}")
+    return plan.labels.index(label_text(label))

@@ -1,0 +1,165 @@
+"""One fit from beginning to end: start, descend, doubt, search, and report."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from solver.arrays import Floats
+from solver.inference.assessment import Assessment, assess
+from solver.inference.fits import Concern
+from solver.inference.intervals import resampled
+from solver.methods.loop import Descent
+from solver.methods.stopping import Ending, converged
+from solver.monitor import Monitor, Watch
+from solver.options import Options
+from solver.plan import FitPlan
+from solver.problem.design import Design
+from solver.problem.problem import Problem
+from solver.result import FitResult, Particulars
+from solver.robust import calibrate, downweighted
+from solver.search.candidates import completed, guesses
+from solver.search.explore import THOROUGH, Effort
+from solver.search.groups import search
+from solver.search.race import Minima, margin
+from solver.search.starts import first_starts, retidy
+from solver.search.symmetry import Symmetries
+
+
+def run_fit(plan: FitPlan, monitor: Monitor | None = None) -> FitResult:
+    """Raises `InputError` if the model is finite at no start, and `Cancelled` if asked to."""
+    watch = Watch.start(monitor, plan.design.request.seconds)
+    return fit_plan(plan, watch.showing(plan.design.layout.names))
+
+
+@np.errstate(all="ignore")
+def fit_plan(plan: FitPlan, watch: Watch, effort: Effort = THOROUGH) -> FitResult:
+    design = plan.design
+    problem, found = CurveFit(design, watch, effort).solve(plan.problem)
+    fit = found.fits
+    if fit.ending[0] == Ending.NOT_FINITE:
+        advice = "Check the model against those rows, or give starting values."
+        raise plan.undefined_at(fit.x[0], "at any start that was tried", advice)
+    if design.options.intervals != "asymptotic":
+        fit.limits = resampled(design, problem, fit, found.covariance, watch.aside())[None]
+    softened = np.unique(plan.rows[downweighted(problem, fit.x)])
+    particulars = Particulars(found.covariance.matrix()[0], plan.dropped, softened)
+    return FitResult(design, fit, particulars, found.trace.history(0, design.layout.names))
+
+
+def searches_on_doubt(options: Options) -> bool:
+    return options.search == "always" or (options.search, options.method) == ("auto", "auto")
+
+
+@dataclass
+class CurveFit:
+    """Fits a problem of one curve."""
+
+    design: Design
+    watch: Watch
+    effort: Effort = THOROUGH
+
+    @cached_property
+    def _random(self) -> np.random.Generator:
+        return np.random.default_rng(self.design.options.seed)
+
+    def solve(self, problem: Problem) -> tuple[Problem, Assessment]:
+        """The outcome, and the problem under any robust loss that it was reached with."""
+        found = self._least_squares(problem)
+        if self.design.options.loss == "linear" or not np.isfinite(found.cost[0]):
+            return problem, found
+        return self._robust(problem, found)
+
+    def _least_squares(self, problem: Problem) -> Assessment:
+        options = self.design.options
+        if options.search != "never" and np.isnan(problem.given[problem.nonlinear]).any():
+            return self._replay(problem, self._search(problem))
+        start = first_starts(problem)
+        descent = problem.descend(start, problem.curves, options, self.watch)
+        if options.method == "auto":
+            retidy(problem, descent)
+        found = self._assess(problem, descent)
+        if not self._second_opinion_wanted(problem, found):
+            return found
+        if options.search == "never":
+            descent = problem.descend(start, problem.curves, options, self.watch, projected=True)
+            retidy(problem, descent)
+            return self._assess(problem, descent) if _better(problem, descent, found) else found
+        best = self._search(problem)
+        lower = best.cost[0] < found.cost[0] - margin(problem, best.cost[0])
+        if not lower and (converged(found.fits.ending)[0] or np.isinf(best.cost[0])):
+            return found
+        again = self._replay(problem, best)
+        if lower:
+            again.fits.abandoned[0] = found.fits.rss[0]
+            again.fits.concerns |= np.uint8(Concern.RESTARTED)
+        return again if lower or converged(again.fits.ending)[0] else found
+
+    def _second_opinion_wanted(self, problem: Problem, found: Assessment) -> bool:
+        options = self.design.options
+        if not problem.nonlinear.any() or self.watch.expired():
+            return False
+        if options.search == "always":
+            return True
+        # Whoever allows few iterations wants to see where those lead.
+        capped = options.max_iterations < Options.max_iterations
+        if capped and found.fits.ending[0] == Ending.MAX_ITERATIONS:
+            return False
+        return options.method == "auto" and found.suspicion[0] > 0
+
+    def _robust(self, plain: Problem, first: Assessment) -> tuple[Problem, Assessment]:
+        options, aside = self.design.options, self.watch.aside()
+        problem, x = calibrate(plain, first.fits.x, options, aside)
+        best = Minima(x, problem.objective.cost(x, problem.curves), first.fits.initial)
+        unguided = options.search != "never" and np.isnan(plain.given[plain.nonlinear]).any()
+        found = self._replay(problem, best)
+        # Outliers can lead least squares into another basin altogether.
+        if plain.nonlinear.any() and (unguided or searches_on_doubt(options)):
+            rival = self._search(problem, (x[0],))
+            if rival.cost[0] < found.cost[0] - margin(problem, rival.cost[0]):
+                problem, x = calibrate(plain, rival.x, options, aside, warm=True)
+                found = self._replay(
+                    problem, Minima(x, problem.objective.cost(x, problem.curves), rival.start)
+                )
+        return problem, found
+
+    def _search(self, problem: Problem, seeds: tuple[Floats, ...] = ()) -> Minima:
+        best = search(problem, self._random, self.watch.aside(), self.effort, seeds)
+        # The search may have judged by a subsample.
+        return best._replace(cost=problem.objective.cost(best.x, problem.curves))
+
+    def _replay(self, problem: Problem, best: Minima) -> Assessment:
+        """Run the method that was asked for from the winning start, so that there is a history."""
+        options, curves = self.design.options, problem.curves
+        reference = problem.given
+        if np.isnan(reference).all():
+            reference = guesses(problem)[0]
+        x, start = best.x, best.start
+        if np.isfinite(best.cost[0]):
+            x, start = Symmetries(problem, reference).tidy(x, curves, start)
+        start = problem.box.clip(completed(problem, start))
+        if not self.watch.expired() and options.method in ("auto", "lm", "hybrid", "gauss_newton"):
+            descent = problem.descend(start, curves, options, self.watch, projected=True)
+            if converged(descent.endings)[0] and _same_place(problem, descent, x, best.cost[0]):
+                return self._assess(problem, descent)
+        return self._assess(problem, problem.descend(x, curves, options, self.watch))
+
+    def _assess(self, problem: Problem, descent: Descent) -> Assessment:
+        return assess(self.design, problem, descent, self.watch)
+
+
+def _better(problem: Problem, descent: Descent, found: Assessment) -> bool:
+    cost = descent.point.cost[0]
+    slack = margin(problem, cost)
+    if converged(descent.endings)[0] and not converged(found.fits.ending)[0]:
+        return bool(cost <= found.cost[0] + slack)
+    return bool(cost < found.cost[0] - slack)
+
+
+def _same_place(problem: Problem, descent: Descent, x: Floats, cost: float) -> bool:
+    """As low as `x`, and not its mirror image: the way between them crosses no ridge."""
+    reached = descent.point.cost[0]
+    if not reached <= cost + margin(problem, cost):
+        return False
+    between = problem.objective.cost((descent.point.x + x) / 2, problem.curves)[0]
+    return bool(between <= 1.01 * cost + 1e10 * margin(problem, 0.0))

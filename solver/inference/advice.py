@@ -1,0 +1,128 @@
+"""Warnings in words: what is wrong, and what to do about it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from solver.arrays import Indices
+from solver.inference.fits import Concern, Fits
+from solver.methods.stopping import Ending
+from solver.naming import listed, rows_phrase
+from solver.problem.design import Design
+from solver.problem.statement import Kind
+
+_MOST_ROWS = 1000
+
+
+@dataclass(frozen=True)
+class FitWarning:
+    """`rows` count from 1, and are the first thousand at most."""
+
+    code: str
+    message: str
+    parameters: tuple[str, ...] = ()
+    rows: tuple[int, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        plain = {"code": self.code, "message": self.message, "parameters": list(self.parameters)}
+        return plain | {"rows": list(self.rows)} if self.rows else plain
+
+
+def warnings_of(design: Design, fit: Fits, dropped: Mapping[str, Indices]) -> list[FitWarning]:
+    """For a single curve."""
+    found = []
+    for concern in Concern(int(fit.concerns[0])) & ~Concern.ROWS_DROPPED:
+        marked = np.flatnonzero(fit.marks[0] & int(concern))
+        names = tuple(design.layout.names[index] for index in marked)
+        found.append(FitWarning(concern.code, _message(concern, design, fit, names), names))
+    if dropped:
+        rows = np.sort(np.concatenate(list(dropped.values())))
+        reasons = "; ".join(f"in {rows_phrase(cells)}, {why}" for why, cells in dropped.items())
+        message = (
+            f"{len(rows):,} {'row was' if len(rows) == 1 else 'rows were'} left out: {reasons}."
+        )
+        numbers = tuple((rows[:_MOST_ROWS] + 1).tolist())
+        found.append(FitWarning(Concern.ROWS_DROPPED.code, message, rows=numbers))
+    return found
+
+
+def _message(concern: Concern, design: Design, fit: Fits, names: tuple[str, ...]) -> str:
+    who, one = listed(names), len(names) == 1
+    match concern:
+        case Concern.NOT_CONVERGED:
+            return _not_converged(design, fit)
+        case Concern.NOT_IDENTIFIABLE if design.statement.kind is Kind.SYSTEM:
+            return (
+                f"The equations do not fix {who}: other values do as well as these. Add an "
+                "equation, or fix an unknown."
+            )
+        case Concern.NOT_IDENTIFIABLE if one:
+            return (
+                f"A small change in {who} makes no difference to the fit, so it has no standard "
+                "error. Fix it, remove it from the model, or measure where it matters."
+            )
+        case Concern.NOT_IDENTIFIABLE:
+            return (
+                f"The data cannot separate {who}: other values of them give the same curve, so "
+                "they have no standard errors. Fix one of them, or merge them into one parameter."
+            )
+        case Concern.POORLY_DETERMINED if fit.count[0] == len(design.layout.names):
+            return (
+                "There are only as many points as parameters, so nothing is left by which to "
+                "check the fit or estimate its errors. Add data, or fix a parameter."
+            )
+        case Concern.POORLY_DETERMINED:
+            return (
+                f"The data barely constrain {who}: very different values fit almost as well, and "
+                f"the standard error{' understates' if one else 's understate'} that. Measure over "
+                "a wider range, fix what is known, or use a simpler model. Profile intervals show "
+                "the real limits."
+            )
+        case Concern.STRUCTURED_RESIDUALS:
+            advice = "Look at the residuals, and try another model or one more term."
+            if design.options.search == "never" or design.options.method != "auto":
+                advice = f"This may be a local minimum: set search to always. {advice}"
+            return (
+                "The residuals follow a pattern, so the model misses something in the data, or "
+                f"the noise is correlated. The standard errors are too small. {advice}"
+            )
+        case Concern.AT_BOUND:
+            return (
+                f"{who} ended on {'a bound' if one else 'bounds'}, so the bound and not the data "
+                "set the value, and standard errors are only a guide. Widen the bound, or fix the "
+                "parameter there."
+            )
+        case Concern.NO_EXACT_SOLUTION:
+            return (
+                "The equations are not met: these values only come nearest, with a sum of squares "
+                f"of {fit.rss[0]:.6g}. Check the equations and any bounds."
+            )
+    before = fit.abandoned[0]
+    outcome = (
+        f"led to a sum of squares of {before:.6g}"
+        if np.isfinite(before)
+        else "gave no finite sum of squares"
+    )
+    return f"The given start {outcome}. A search found {fit.rss[0]:.6g}, and that fit is reported."
+
+
+def _not_converged(design: Design, fit: Fits) -> str:
+    options = design.options
+    match Ending(fit.ending[0]):
+        case Ending.TIME_LIMIT:
+            return "The time ran out, and this is the best point so far. Raise time_limit."
+        case Ending.NOT_FINITE:
+            return "The model is not finite at any start that was tried. Give starting values."
+        case Ending.MAX_ITERATIONS:
+            cause = f"No minimum was reached in {fit.iterations[0]:,} iteration{'s' * int(fit.iterations[0] != 1)}."
+            advice = "Raise max_iterations"
+        case _:
+            cause = "No step lowers the sum of squares, yet this is not a minimum."
+            advice = "Try other starting values"
+    if options.method != "auto":
+        return f"{cause} {advice}, or use method auto."
+    return (
+        f"{cause} A parameter may be running off to infinity. {advice}, bounds, or a simpler model."
+    )

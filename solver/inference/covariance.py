@@ -1,0 +1,84 @@
+"""The covariance of the parameters, kept as a factor so that no variance is a difference."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.arrays import Floats, Mask
+from solver.methods.linear import identity, ill_conditioned, invert, unit_columns
+from solver.objective.objective import Objective
+from solver.objective.point import FLAT, Point
+
+_MOST_INFLATION = 1e6
+_NULL = 1e-12
+"""A direction in which J, with columns of unit length, is this flat cannot be identified."""
+_LEAK = 1e-6
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """(JᵀJ)⁻¹ = D⁻¹ F Fᵀ D⁻¹, where D holds the `norms` of J's columns and F is the `factor`.
+
+    The columns of `null` span the directions that the data do not see, which F leaves out.
+    """
+
+    norms: Floats
+    factor: Floats
+    null: Floats | None
+    variance: Floats
+    """That of a residual of unit weight."""
+
+    @classmethod
+    def at(cls, objective: Objective, point: Point, variance: Floats) -> "Covariance":
+        inverse = invert(point.gram)
+        if point.norms.min() <= FLAT:
+            inverse = np.where((point.norms <= FLAT).any(axis=1)[:, None, None], np.inf, inverse)
+        ill = ill_conditioned(inverse, _MOST_INFLATION)
+        if ill is None:
+            return cls(point.norms, np.linalg.cholesky(inverse), None, variance)
+        inverse[ill] = identity(objective.size)
+        factor, null = np.linalg.cholesky(inverse), np.zeros_like(inverse)
+        columns = objective.triangle(point.x[ill], point.curves[ill])
+        _, singular, right = np.linalg.svd(unit_columns(columns, point.norms[ill]))
+        seen = (singular > _NULL)[:, None, :]
+        factor[ill] = np.where(seen, right.mT / singular[:, None, :], 0.0)
+        null[ill] = np.where(seen, 0.0, right.mT)
+        return cls(point.norms, factor, None if seen.all() else null, variance)
+
+    @property
+    def unidentified(self) -> Mask:
+        if self.null is None:
+            return np.zeros(self.norms.shape, dtype=bool)
+        return np.asarray(np.vecdot(self.null, self.null) > _LEAK**2)
+
+    def errors(self) -> Floats:
+        """The standard error of each parameter, or NaN."""
+        errors: Floats = (
+            np.sqrt(np.vecdot(self.factor, self.factor) * self.variance[:, None]) / self.norms
+        )
+        return errors if self.null is None else np.where(self.unidentified, np.nan, errors)
+
+    def propagated(self, gradients: Floats) -> Floats:
+        """Standard errors of quantities with these (curves, quantities, parameters) gradients.
+
+        A product such as a·exp(b) has one even where neither of its parameters does.
+        """
+        scaled = gradients / self.norms[:, None, :]
+        size = np.abs(scaled).max(axis=2, keepdims=True, initial=FLAT)
+        along = (scaled / size) @ self.factor
+        errors: Floats = np.sqrt(np.vecdot(along, along) * self.variance[:, None]) * size[:, :, 0]
+        if self.null is not None:
+            errors[np.abs((scaled / size) @ self.null).max(axis=2) > _LEAK] = np.nan
+        return errors
+
+    def matrix(self) -> Floats:
+        root = self.factor / self.norms[:, :, None] * np.sqrt(self.variance)[:, None, None]
+        if self.null is not None:
+            root[self.unidentified] = np.nan
+        return root @ root.mT
+
+    def directions(self) -> Floats:
+        """Row j: the change of all parameters that best goes with one standard error in the j-th."""
+        lengths = np.sqrt(np.vecdot(self.factor, self.factor))
+        together = self.factor @ self.factor.mT / lengths[:, :, None]
+        return np.asarray(together * np.sqrt(self.variance)[:, None, None] / self.norms[:, None, :])

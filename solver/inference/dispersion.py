@@ -1,0 +1,76 @@
+"""The sizes that a fit is measured against: the noise, the spread of the data, and rounding."""
+
+import numpy as np
+from scipy import special
+
+from solver.arrays import Floats, Indices, Mask
+from solver.expression.graph import summands
+from solver.expression.program import evaluate
+from solver.objective.point import Point
+from solver.problem.problem import Problem
+
+_NORMAL_MEDIAN = float(special.ndtri(0.75))
+
+
+def total_squares(problem: Problem) -> Floats:
+    """Of the response about its weighted mean, or NaN where there is no response."""
+    blocks, count = problem.objective.blocks, len(problem.counts)
+    if blocks[0].response is None:
+        return np.full(count, np.nan)
+    response, root = blocks[0].response, blocks[0].root_weight
+    if len(blocks) > 1:
+        response = np.hstack([block.response for block in blocks])  # type: ignore[misc]
+        root = None if root is None else np.hstack([block.root_weight for block in blocks])  # type: ignore[misc]
+    if root is None:
+        centred = response - response.mean(axis=1, keepdims=True)
+    else:
+        mean = np.vecdot(response * root, root) / np.vecdot(root, root)
+        centred = (response - mean[:, None]) * root
+    return np.asarray(np.vecdot(centred, centred))
+
+
+def residual_variance(problem: Problem, rss: Floats, residuals: Floats, absolute: bool) -> Floats:
+    """What multiplies (JᵀJ)⁻¹ to give the covariance.
+
+    Under a robust loss that is Huber's Σψ²/(n − p)/mean(ψ')², times the mean square of the factor
+    by which the loss has scaled J's rows. `residuals` are the plain ones.
+    """
+    counts, degrees = problem.counts, problem.counts - problem.size
+    if problem.objective.loss is None:
+        return np.ones(len(rss)) if absolute else np.where(degrees > 0, rss / degrees, np.nan)
+    loss, scale = problem.objective.loss
+    z, padding = np.square(residuals / scale[:, None]), problem.objective.rows - counts
+    slopes = np.square(loss.factors(residuals, scale[:, None])[1]).sum(axis=1) - padding
+    if absolute:
+        return np.ones(len(rss))
+    influence = np.square(residuals * loss.weight(z)).sum(axis=1) / degrees
+    curvature = (loss.curvature(z).sum(axis=1) - padding) / counts
+    return np.where(
+        (degrees > 0) & (curvature > 0), influence / curvature**2 * slopes / counts, np.nan
+    )
+
+
+def robust_deviation(problem: Problem, residuals: Floats) -> Floats:
+    """From the median size of the residuals, less the p − 1 smallest, which the fit has made so."""
+    rows = problem.objective.rows
+    sizes = np.sort(np.abs(residuals), axis=1)
+    first = np.minimum(rows - problem.counts + problem.size - 1, rows - 1)
+    every = np.arange(len(sizes))
+    median = (sizes[every, (first + rows - 1) // 2] + sizes[every, (first + rows) // 2]) / 2
+    least = 1e-12 * np.sqrt(problem.objective.energy(problem.curves) / problem.counts)
+    return np.fmax(median / _NORMAL_MEDIAN, np.maximum(least, 1e-150))
+
+
+def exact(problem: Problem, point: Point, total: Floats) -> Mask:
+    """Whether the residuals are too small to be anything but rounding, here or in the data."""
+    return point.cost <= 1e4 * problem.objective.noise(point) + 1e-13 * np.nan_to_num(total)
+
+
+def unsolved_equations(problem: Problem, x: Floats) -> Indices:
+    """Those of a system whose residual is not negligible beside their own terms."""
+    columns = problem.objective.dense(x[None], problem.curves)[0]
+    sizes = np.abs(x) @ np.abs(columns[:-1])
+    for index, block in enumerate(problem.objective.blocks):
+        values = {name: x[place] for name, place in block.parameters.items()}
+        sizes[index] += np.abs(evaluate(summands(block.root), values, {})).sum()
+    return np.flatnonzero(~(np.abs(columns[-1]) <= 1e-9 * sizes + 1e-30))

@@ -1,0 +1,70 @@
+"""Confidence intervals: from the standard errors, by profiling, or by the bootstrap."""
+
+import numpy as np
+from scipy import special
+
+from solver.arrays import Floats
+from solver.expression.graph import PARAMETER
+from solver.inference.bootstrap import bootstrap_samples
+from solver.inference.covariance import Covariance
+from solver.inference.fits import Fits
+from solver.inference.profile import profile_ends
+from solver.inference.quantities import quantities, values_at
+from solver.monitor import Watch
+from solver.options import Options
+from solver.problem.design import Design
+from solver.problem.problem import Problem
+
+_FEWEST_SAMPLES = 100
+
+
+def quantile(options: Options, degrees: int) -> float:
+    """How many standard errors an interval reaches: Student's t, or z if sigma is known."""
+    share = (1 + options.confidence) / 2
+    return float(
+        special.ndtri(share) if options.absolute_sigma else special.stdtrit(degrees, share)
+    )
+
+
+def asymptotic(design: Design, fit: Fits) -> Floats:
+    """(quantities, 2) for a single curve. An interval stops at its parameter's bounds."""
+    layout = design.layout
+    reach = quantile(design.options, int(fit.count[0]) - len(layout.names)) * fit.errors[0]
+    limits = np.stack([fit.values[0] - reach, fit.values[0] + reach], axis=1)
+    for row, spec in zip(limits, layout.specs.values(), strict=False):
+        if spec.min is not None or spec.max is not None:
+            row[:] = row.clip(spec.min, spec.max)
+    return limits
+
+
+def resampled(
+    design: Design, problem: Problem, fit: Fits, covariance: Covariance, watch: Watch
+) -> Floats:
+    """Profile or bootstrap limits for a single curve: infinite if open, and NaN if out of time."""
+    layout, options = design.layout, design.options
+    limits = asymptotic(design, fit)
+    if not fit.variance[0] > 0:
+        return limits
+    reach = quantile(options, int(fit.count[0]) - problem.size)
+    if options.intervals == "bootstrap":
+        samples = bootstrap_samples(problem, fit.x[0], options, watch)
+        if len(samples) < _FEWEST_SAMPLES:
+            return np.full_like(limits, np.nan)
+        # The percentiles of z are widened to those of t, since the noise too was estimated.
+        tail = special.ndtr(-reach)
+        found = np.nanquantile(
+            values_at(layout, samples), [tail, 1 - tail], axis=0, method="weibull"
+        )
+        return np.where(np.isnan(fit.errors[0, :, None]), np.nan, found.T)
+    ends = profile_ends(problem, fit.x[0], covariance, reach, watch)
+    for index, root in enumerate(quantities(layout)):
+        if len(root.parameters) == 1:
+            place = layout.names.index(*root.parameters)
+            moved = np.tile(fit.x, (2, 1))
+            moved[:, place] = ends[place]
+            mapped = (
+                ends[place] if root.op == PARAMETER else np.sort(values_at(layout, moved)[:, index])
+            )
+            if root.op == PARAMETER or mapped[0] <= fit.values[0, index] <= mapped[1]:
+                limits[index] = mapped
+    return limits

@@ -1,0 +1,150 @@
+"""Whether residuals follow a pattern: a Durbin-Watson test, in each order that the data suggest.
+
+The statistic is rᵀAr/rᵀr, where A averages products of near neighbours. Fitting makes neighbours
+disagree, most of all in short data, so its mean and variance under pure noise are worked out from
+the Jacobian, and a beta distribution is matched to them. Noise that varies along the curve widens
+the distribution, and is allowed for.
+"""
+
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+from scipy import special
+
+from solver.arrays import Floats, Indices
+from solver.problem.problem import Problem
+from solver.problem.statement import Kind
+
+_FEWEST_DEGREES = 3
+_SLIGHT = 0.02
+"""A pattern that accounts for less of the residuals than this is not worth a warning."""
+_MOST_EXACT_ROWS = 5000
+_EXACT_AT_ONCE = 1_000_000
+_BINS = 6
+
+
+def chance_of_pattern(problem: Problem, x: Floats, residuals: Floats) -> Floats:
+    """For each curve, the probability that noise alone would look as patterned, where it is small."""
+    chance = np.ones(len(x))
+    rows = problem.objective.rows
+    if problem.kind is Kind.SYSTEM or rows - problem.size < _FEWEST_DEGREES:
+        return chance
+    lags = (1.0,) if rows < 30 else (1 / 2, 1 / 3, 1 / 6)
+    energy, orders = np.vecdot(residuals, residuals), 0
+    counts = problem.counts
+    deviation = np.sqrt(sum(weight * weight for weight in lags) / counts)
+    for order in _orders(problem, residuals):
+        orders += 1
+        ordered = _arranged(residuals, order)
+        agreement = (
+            sum(w * np.vecdot(ordered[:, k:], ordered[:, :-k]) for k, w in enumerate(lags, 1))
+            / energy
+        )
+        expected = -np.minimum(problem.size / (counts - problem.size), 0.8)
+        striking = (agreement - expected > 1.7 * deviation) & (
+            counts - problem.size >= _FEWEST_DEGREES
+        )
+        suspects = np.flatnonzero(striking & ((agreement > _SLIGHT) | (counts < 1000)))
+        step = max(1, _EXACT_AT_ONCE // (rows * problem.size))
+        for some in (suspects[first : first + step] for first in range(0, len(suspects), step)):
+            mean, variance = expected[some], np.square(deviation[some])
+            if rows <= _MOST_EXACT_ROWS:
+                own = order if order is None or len(order) == 1 else order[some]
+                mean, variance = _moments(problem, x[some], some, own, lags)
+            variance = variance * _unevenness(ordered[some], counts[some])
+            chance[some] = np.fmin(chance[some], _tail(agreement[some], mean, variance, lags))
+    return np.minimum(chance * orders, 1.0)
+
+
+def _orders(problem: Problem, residuals: Floats) -> Iterator[Indices | None]:
+    """Each is (1 or curves, rows), or `None` for the order in which the rows stand."""
+    blocks, spans = problem.objective.blocks, problem.objective.spans
+    keys = [[block.variables[name] for block in blocks] for name in blocks[0].variables]
+    if len(keys) == 2 and problem.kind is Kind.IMPLICIT:
+        keys.append([np.arctan2(_standard(a), _standard(b)) for a, b in zip(*keys, strict=True)])
+    elif len(keys) > 1 and problem.kind is Kind.CURVE:
+        fitted = []
+        for block, span in zip(blocks, spans, strict=True):
+            weight = 1.0 if block.root_weight is None else block.root_weight
+            fitted.append(residuals[:, span] / weight + block.response)
+        keys = [*keys[:8], fitted]
+    for key in keys:
+        if problem.counts.min() < problem.objective.rows:
+            key = [
+                np.where(b.root_weight == 0, np.inf, k) for b, k in zip(blocks, key, strict=True)
+            ]
+        if all(((k[:, 1:] > k[:, :-1]) | (k[:, 1:] == np.inf)).all() for k in key):
+            yield None
+        else:
+            yield np.hstack([span.start + _sorting(k) for k, span in zip(key, spans, strict=True)])
+
+
+def _standard(column: Floats) -> Floats:
+    return np.asarray(
+        (column - column.mean(axis=1, keepdims=True)) / column.std(axis=1, keepdims=True)
+    )
+
+
+def _sorting(key: Floats) -> Indices:
+    """Ties are broken at random, since replicates are often listed by size."""
+    shuffled = np.random.default_rng(0).permutation(key.shape[1])
+    return shuffled[np.argsort(key[:, shuffled], axis=1, kind="stable")]
+
+
+def _arranged(values: Floats, order: Indices | None) -> Floats:
+    if order is None:
+        return values
+    if len(order) == 1:
+        return values[..., order[0]]
+    return np.take_along_axis(values, order if values.ndim == 2 else order[:, None], axis=-1)
+
+
+def _moments(
+    problem: Problem, x: Floats, curves: Indices, order: Indices | None, lags: tuple[float, ...]
+) -> tuple[Floats, Floats]:
+    """From tr(MA) and tr(MAMA), where M projects off the columns of J."""
+    jacobian = _arranged(problem.objective.dense(x, curves)[:, :-1], order)
+    jacobian = np.nan_to_num(jacobian / np.abs(jacobian).max(axis=2, keepdims=True))
+    basis = np.linalg.qr(jacobian.mT)[0].mT
+    averaged = np.zeros_like(basis)
+    for lag, weight in enumerate(lags, 1):
+        averaged[:, :, lag:] += weight / 2 * basis[:, :, :-lag]
+        averaged[:, :, :-lag] += weight / 2 * basis[:, :, lag:]
+    inner = basis @ averaged.mT
+    counts = problem.counts[curves]
+    whole = sum(weight * weight / 2 * (counts - lag) for lag, weight in enumerate(lags, 1))
+    first = -np.trace(inner, axis1=1, axis2=2)
+    second = whole - 2 * np.square(averaged).sum(axis=(1, 2)) + np.square(inner).sum(axis=(1, 2))
+    degrees = counts - problem.size
+    return first / degrees, 2 * (degrees * second - first**2) / (degrees**2 * (degrees + 2))
+
+
+def _unevenness(ordered: Floats, counts: Indices) -> Floats:
+    """n·Σσ⁴/(Σσ²)², from second differences too, to which a smooth pattern adds little."""
+    rows = ordered.shape[1]
+    if rows < 3 * _BINS:
+        return np.ones(len(ordered))
+    bins = max(_BINS, min(rows // 10, 40))
+    edges = np.linspace(0, rows - 2, bins + 1).astype(np.intp)[:-1]
+    estimates = []
+    for values, chance in ((ordered[:, 1:-1], 2.0), (np.diff(ordered, 2), 3.5)):
+        local = np.add.reduceat(values * values, edges, axis=1)
+        share = local / local.sum(axis=1, keepdims=True)
+        estimates.append(
+            bins * np.vecdot(share, share) * counts / rows / (1 + chance * bins / rows)
+        )
+    return np.fmax(np.minimum(*estimates), 1.0)
+
+
+@cache
+def _lowest(lags: tuple[float, ...]) -> float:
+    angles = np.linspace(0, np.pi, 200)
+    return float(np.min(sum(weight * np.cos(lag * angles) for lag, weight in enumerate(lags, 1))))
+
+
+def _tail(agreement: Floats, mean: Floats, variance: Floats, lags: tuple[float, ...]) -> Floats:
+    width = 1 - _lowest(lags)
+    centre = (1 - mean) / width
+    size = centre * (1 - centre) * width**2 / variance - 1
+    return np.asarray(special.betainc(centre * size, (1 - centre) * size, (1 - agreement) / width))

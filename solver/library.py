@@ -1,0 +1,67 @@
+"""The solver as plain functions. Arguments are those of a request, with options as keywords."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from solver.batch import BatchResult, plan_batch, run_batch
+from solver.comparison import Comparison, plan_comparison, run_comparison
+from solver.fitting import run_fit
+from solver.limits import LIBRARY_LIMITS
+from solver.plan import plan_fit
+from solver.request import Request
+from solver.result import FitResult
+
+ModelLike = str | Mapping[str, Any]
+
+
+def fit(
+    model: ModelLike,
+    data: Any = None,
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    columns: Mapping[str, Any] | None = None,
+    derived: Mapping[str, str] | None = None,
+    **options: Any,
+) -> FitResult:
+    """Fit one curve. `data` maps names to columns, as a dictionary or a data frame does.
+
+    Raises `InputError`, which names the cause, if the fit cannot be attempted.
+    """
+    return run_fit(
+        plan_fit(_request({"model": model}, data, parameters, columns, derived, options))
+    )
+
+
+def fit_batch(
+    model: ModelLike,
+    data: Any,
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    columns: Mapping[str, Any] | None = None,
+    derived: Mapping[str, str] | None = None,
+    **options: Any,
+) -> BatchResult:
+    """Fit many curves: the rows of a matrix `y`, the columns in `columns["y"]`, or groups of rows."""
+    request = _request({"model": model}, data, parameters, columns, derived, options)
+    return run_batch(plan_batch(request))
+
+
+def compare(
+    models: Sequence[ModelLike] | None,
+    data: Any,
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    columns: Mapping[str, Any] | None = None,
+    derived: Mapping[str, str] | None = None,
+    **options: Any,
+) -> Comparison:
+    """Rank models by AICc on the same data. With `None`, all of the catalogue that suits it."""
+    request = _request({"models": models}, data, parameters, columns, derived, options)
+    return run_comparison(plan_comparison(request))
+
+
+def _request(
+    models: Mapping[str, Any], data: Any, parameters: Any, columns: Any, derived: Any, options: Any
+) -> Request:
+    parts = {"parameters": parameters, "columns": columns, "derived": derived, "options": options}
+    return Request.from_dict({**models, "data": data, **parts}, LIBRARY_LIMITS)

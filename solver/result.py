@@ -1,0 +1,162 @@
+"""The result of one fit."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from solver.arrays import Floats, Indices
+from solver.history import History
+from solver.inference.advice import FitWarning, warnings_of
+from solver.inference.fits import VERDICTS, Concern, Fits, verdict_numbers
+from solver.inference.intervals import asymptotic
+from solver.inference.statistics import statistics
+from solver.methods.stopping import Ending
+from solver.problem.design import Design
+from solver.version import __version__
+
+_MOST_ROWS = 1000
+
+
+@dataclass(frozen=True)
+class Particulars:
+    """What a result says of one curve beyond the arrays that a batch keeps of all."""
+
+    covariance: Floats
+    dropped: Mapping[str, Indices]
+    downweighted: Indices
+    refusal: str | None = None
+    """Why a curve of a batch could not be fitted at all."""
+
+
+class FitResult:
+    """Parameters, their uncertainty and the verdict. What is undefined is `None`."""
+
+    def __init__(
+        self, design: Design, fit: Fits, particulars: Particulars, history: History
+    ) -> None:
+        self._design = design
+        self._fit = fit
+        self._particulars = particulars
+        self.history = history
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name}={value:.6g}" for name, value in self.values.items())
+        return f"<FitResult {self.verdict}: {values}, rss={self.rss:.6g}>"
+
+    @property
+    def verdict(self) -> str:
+        return str(VERDICTS[verdict_numbers(self._fit.concerns)[0]])
+
+    @property
+    def converged(self) -> bool:
+        return not self._fit.concerns[0] & int(Concern.NOT_CONVERGED)
+
+    @property
+    def iterations(self) -> int:
+        return int(self._fit.iterations[0])
+
+    @property
+    def rss(self) -> float:
+        return float(self._fit.rss[0])
+
+    @cached_property
+    def values(self) -> dict[str, float]:
+        return dict(zip(self._design.layout.parameters, self._fit.values[0].tolist(), strict=False))
+
+    @cached_property
+    def stderr(self) -> dict[str, float | None]:
+        return dict(zip(self._design.layout.parameters, _plain(self._fit.errors[0]), strict=False))
+
+    @cached_property
+    def intervals(self) -> dict[str, list[float | None] | None]:
+        """Of parameters and derived quantities. An open end is `None`."""
+        layout, fit = self._design.layout, self._fit
+        limits = fit.limits[0] if fit.limits.size else asymptotic(self._design, fit)
+        known = ~np.isnan(limits).all(axis=1)
+        names = [*layout.parameters, *layout.derived]
+        return {
+            n: ends if k else None for n, ends, k in zip(names, _plain(limits), known, strict=True)
+        }
+
+    @cached_property
+    def derived(self) -> dict[str, float]:
+        layout = self._design.layout
+        return dict(
+            zip(layout.derived, self._fit.values[0, len(layout.parameters) :].tolist(), strict=True)
+        )
+
+    @cached_property
+    def derived_stderr(self) -> dict[str, float | None]:
+        layout = self._design.layout
+        return dict(
+            zip(layout.derived, _plain(self._fit.errors[0, len(layout.parameters) :]), strict=True)
+        )
+
+    @cached_property
+    def statistics(self) -> dict[str, float | None]:
+        fit = self._fit
+        figures = statistics(self.rss, float(fit.total[0]), int(fit.count[0]), fit.x.shape[1])
+        return {name: _finite(figure) for name, figure in figures.items()}
+
+    @cached_property
+    def warnings(self) -> list[FitWarning]:
+        if (refusal := self._particulars.refusal) is not None:
+            return [FitWarning(Concern.NOT_CONVERGED.code, refusal)]
+        return warnings_of(self._design, self._fit, self._particulars.dropped)
+
+    def to_dict(self) -> dict[str, Any]:
+        """As the service reports it: strict JSON."""
+        design, fit, particulars = self._design, self._fit, self._particulars
+        statement, layout = design.statement, design.layout
+        return {
+            "verdict": self.verdict,
+            "converged": self.converged,
+            "termination": Ending(fit.ending[0]).name.lower(),
+            "method": design.options.method,
+            "iterations": self.iterations,
+            "model": {
+                "name": statement.catalogue and statement.catalogue.name,
+                "expression": statement.text,
+                "kind": statement.kind.value,
+            },
+            "parameters": self._parameters(),
+            "derived": {
+                name: self._estimate(name, value, self.derived_stderr[name])
+                for name, value in self.derived.items()
+            },
+            "confidence": design.options.confidence,
+            "intervals": design.options.intervals,
+            "covariance": {"names": list(layout.names), "matrix": _plain(particulars.covariance)},
+            "statistics": dict(self.statistics),
+            "warnings": [warning.to_dict() for warning in self.warnings],
+            "loss_scale": _finite(float(fit.loss_scale[0])),
+            "downweighted_rows": (particulars.downweighted[:_MOST_ROWS] + 1).tolist(),
+            "time_axis": design.time_axis and design.time_axis.to_dict(),
+            "history_thinned": self.history.thinned,
+            "version": __version__,
+        }
+
+    def _estimate(self, name: str, value: float, error: float | None) -> dict[str, Any]:
+        return {"value": _finite(value), "stderr": error, "interval": self.intervals[name]}
+
+    def _parameters(self) -> dict[str, Any]:
+        layout = self._design.layout
+        initial = dict(zip(layout.names, _plain(self._fit.initial[0]), strict=True))
+        return {
+            name: self._estimate(name, self.values[name], self.stderr[name])
+            | {"initial": initial.get(name, spec.initial), "fixed": spec.fixed}
+            | ({"expression": spec.expression} if spec.expression else {})
+            for name, spec in layout.specs.items()
+        }
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def _plain(array: Floats) -> Any:
+    return np.where(np.isfinite(array), array, None).tolist()  # type: ignore[call-overload]

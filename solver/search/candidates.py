@@ -1,0 +1,101 @@
+"""Pools of starting points for one curve: from the catalogue, at random, and near a good point."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from solver.arrays import Floats, Mask, spread
+from solver.expression.graph import PARAMETER, leaves, summands
+from solver.problem.problem import Problem
+from solver.search.sampler import Sampler
+from solver.search.scenes import Terrain
+
+_MOST_GUESSED_ROWS = 20_000
+_BLIND = 0.08
+"""The share of coordinates drawn with no regard to the data, lest the sampler's reading misleads."""
+
+
+def guesses(problem: Problem) -> Floats:
+    """The catalogue's starts under those of the user, with NaN where neither has one."""
+    if problem.catalogue is None or problem.groups > 1:
+        return problem.given[None]
+    block = problem.objective.blocks[0]
+    assert block.response is not None
+    columns = [*(column[0] for column in block.variables.values()), block.response[0]]
+    order = np.argsort(columns[0], kind="stable")[spread(block.size, _MOST_GUESSED_ROWS)]
+    found = problem.catalogue.guess(*(column[order] for column in columns))
+    starts = np.full((len(found), problem.size), np.nan)
+    for name, index in block.parameters.items():
+        starts[:, index] = [start.get(name, np.nan) for start in found]
+    return problem.box.clip(np.where(np.isnan(problem.given), starts, problem.given))
+
+
+def completed(problem: Problem, starts: Floats) -> Floats:
+    """With 1 for what is still missing, or the middle of bounds that exclude it."""
+    lower, upper = problem.box.lower, problem.box.upper
+    middle = np.where(np.isfinite(upper - lower), (lower + upper) / 2, problem.box.clip(np.ones(1)))
+    default = np.where((lower < 1) & (upper > 1), 1.0, middle)
+    return np.where(np.isnan(starts), default, starts)
+
+
+def terms(problem: Problem) -> list[Mask]:
+    """The parameters of each term of the model's sum that has a nonlinear one."""
+    found: dict[bytes, Mask] = {}
+    for block in problem.objective.blocks:
+        for term in summands(block.root):
+            mask = np.zeros(problem.size, dtype=bool)
+            mask[[block.parameters[name] for name in leaves([term], PARAMETER)]] = True
+            if (mask & problem.nonlinear).any():
+                found[mask.tobytes()] = mask
+    return list(found.values())
+
+
+class Candidates:
+    """Draws from the whole of the data, so that narrow and quick features are seen."""
+
+    def __init__(self, problem: Problem, random: np.random.Generator) -> None:
+        self.problem = problem
+        self.random = random
+        self._terrains = [Terrain(block) for block in problem.objective.blocks]
+
+    def draw(self, count: int, known: Floats, terrains: Sequence[Terrain] | None = None) -> Floats:
+        """`count` points that agree with `known` wherever it is not NaN."""
+        problem, box = self.problem, self.problem.box
+        pool = np.tile(known, (count, 1))
+        for block, terrain in zip(
+            problem.objective.blocks, terrains or self._terrains, strict=True
+        ):
+            places = block.parameters
+            bounds = {name: (box.lower[0, i], box.upper[0, i]) for name, i in places.items()}
+            fixed = {name: pool[:, i] for name, i in places.items() if not np.isnan(pool[0, i])}
+            values = Sampler(terrain, bounds, fixed, count, self.random).draw(block.root)
+            for name, index in places.items():
+                pool[:, index] = values[name]
+        blind = self.random.lognormal(0, self.random.choice([1.0, 4.0], (count, 1)), pool.shape)
+        blind *= np.where(self.random.random(pool.shape) < 0.7, 1, -1)
+        share = _BLIND if self._terrains[0].response is not None else 0.3
+        chosen = (self.random.random((count, 1)) < 2 * share) & (
+            self.random.random(pool.shape) < 0.5
+        )
+        return box.clip(np.where(chosen & np.isnan(known), blind, pool))
+
+    def redraw(self, count: int, x: Floats, masks: Sequence[Mask]) -> list[Floats]:
+        """For each mask, points that keep the rest of `x` and aim at its residuals."""
+        objective = self.problem.objective
+        residuals = objective.residuals(x[None], self.problem.curves)[0]
+        terrains = [
+            Terrain(block, residuals[span])
+            for block, span in zip(objective.blocks, objective.spans, strict=True)
+        ]
+        each = max(count // len(masks), 1)
+        return [self.draw(each, np.where(mask, np.nan, x), terrains) for mask in masks]
+
+    def vary(self, count: int, x: Floats, pool: Floats) -> Floats:
+        """Points that move a coordinate or two of `x` all or part of the way to one of the pool."""
+        random, movable = self.random, np.flatnonzero(self.problem.nonlinear)
+        others = pool[random.integers(len(pool), size=count)]
+        shares = np.minimum(10.0 ** random.uniform(-2.5, 1.5, (count, 1)), 1.0)
+        moved = np.zeros(others.shape, dtype=bool)
+        moved[np.arange(count), random.choice(movable, count)] = True
+        moved[np.arange(count // 2), random.choice(movable, count // 2)] = True
+        return np.where(moved, x + shares * (others - x), x)

@@ -1,0 +1,112 @@
+"""The search for one curve's best minimum.
+
+A first round races fresh draws. Each later one rebuilds part of the best point so far: one term of
+the sum, or a coordinate or two. It goes on for longer while the residuals still show a pattern.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.arrays import Floats, Mask
+from solver.expression.graph import walk
+from solver.expression.operations import CORNERS
+from solver.inference.doubt import unconvincing
+from solver.monitor import Watch
+from solver.problem.problem import Problem
+from solver.search.candidates import Candidates, completed, guesses, terms
+from solver.search.race import Minima, advance, distinct, margin, race
+from solver.search.subsample import subsample
+
+_SEARCHED_ROWS = 400
+_CHECKED_ROWS = 20_000
+_MOST_ROUNDS = 40
+_MOST_TERMS_A_ROUND = 6
+
+
+@dataclass(frozen=True)
+class Effort:
+    draws: int
+    runners: int
+    patience: float
+    """Scales the number of rounds with no gain that end the search."""
+
+
+THOROUGH = Effort(640, 40, 1.0)
+BRIEF = Effort(256, 16, 0.3)
+"""For one of many searches, most of which are of a model that does not suit the data."""
+
+
+def explore(
+    problem: Problem,
+    random: np.random.Generator,
+    watch: Watch,
+    effort: Effort = THOROUGH,
+    seeds: Sequence[Floats] = (),
+) -> Minima:
+    """The best minimum found, alone. `seeds` are starts that run however they rank."""
+    candidates = Candidates(problem, random)
+    small = subsample(problem, _SEARCHED_ROWS, random)
+    large = problem if small is problem else subsample(problem, _CHECKED_ROWS, random)
+
+    def run(pools: Sequence[Floats], favourites: Sequence[Floats] = ()) -> Minima:
+        ends = race(small, pools, favourites, effort.runners, random, watch)
+        if small is problem:
+            return ends
+        ends = advance(large, ends.take(distinct(small, ends, 4)), watch, 30, 1e-8)
+        return ends.take(np.argsort(ends.cost, kind="stable"))
+
+    if not problem.nonlinear.any():
+        return run([completed(problem, problem.given[None])])
+    nothing = np.full(problem.size, np.nan)
+    pool = candidates.draw(effort.draws, nothing)
+    pools = [pool]
+    if len(set(np.isnan(problem.given[problem.nonlinear]))) > 1:
+        pools.append(candidates.draw(effort.draws // 2, problem.given))
+    found = run(pools, [*seeds, *_favourites(problem)])
+    parts, idle = terms(problem), 0
+    for _ in range(_MOST_ROUNDS):
+        best = found.cost[0]
+        if watch.expired() or idle >= _patience(large, found, len(parts)) * effort.patience:
+            break
+        fresh = candidates.draw(effort.draws // 3, nothing)
+        pools = [fresh]
+        if np.isfinite(best):
+            # After a round in vain, the way out may start from a lesser minimum.
+            base = found.x[random.choice(distinct(large, found, 1 + min(idle, 3)))]
+            pools = [candidates.vary(effort.draws // 3, base, np.vstack([pool, fresh]))]
+            if len(parts) > 1:
+                pools += candidates.redraw(effort.draws // 2, base, _some(parts, random))
+            pools += [fresh] * (idle % 2 == 1 or len(parts) < 2)
+        found = found.joined(run(pools))
+        idle = 0 if found.cost[0] < best - 100 * margin(large, found.cost[0]) else idle + 1
+    return found.take(distinct(large, found, 1))
+
+
+def _favourites(problem: Problem) -> list[Floats]:
+    starts = guesses(problem)
+    usable = ~np.isnan(starts[:, problem.nonlinear]).all(axis=1)
+    return list(completed(problem, starts[usable]))
+
+
+def _some(parts: Sequence[Mask], random: np.random.Generator) -> list[Mask]:
+    """Single terms, and one pair: two peaks that share a hump must move together."""
+    chosen = [parts[index] for index in random.permutation(len(parts))[:_MOST_TERMS_A_ROUND]]
+    return [*chosen, chosen[0] | chosen[1]] if len(parts) > 2 else chosen
+
+
+def _patience(problem: Problem, found: Minima, parts: int) -> float:
+    """How many rounds with no gain it takes to believe in the best minimum."""
+    best = found.cost[0]
+    if not np.isfinite(best):
+        return 6
+    doubt = unconvincing(problem, found.x[0])
+    if doubt is None:
+        return 0
+    unknown = np.count_nonzero(problem.nonlinear)
+    agreeing = np.count_nonzero(found.cost <= best + 10 * margin(problem, best))
+    roots = [block.root for block in problem.objective.blocks]
+    rugged = any(each.op in CORNERS and each.parameters for each in walk(roots))
+    rounds = (unknown > 2) + (parts > 2) + (agreeing < 3) + 2 * rugged
+    return float(rounds + doubt * min(1 + unknown, 8))

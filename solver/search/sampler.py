@@ -1,0 +1,312 @@
+"""Random parameters at which the model does something within the range of the data.
+
+A blind draw nearly always overflows or lies flat. So the sampler walks down the expression and
+passes on what each part should achieve: the argument of `exp` should change by about 1 between the
+anchor and the probe, a term added to 1 should be about 1 at the probe, `x - c` should vanish at
+the anchor. A parameter is set to whatever achieves that. No step depends on units or on an origin.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solver.arrays import Floats
+from solver.expression.graph import NUMBER, PARAMETER, VARIABLE, Node, leaves, node, walk
+from solver.expression.operations import COMPARISONS, KERNELS
+from solver.search.scenes import ANCHOR, FIRST, LAST, PROBE, Terrain
+
+_DEEPEST = 60
+_WAVES = ("sin", "cos", "tan")
+_ONE_SIDED = ("log", "log10", "log2", "sqrt", "gamma", "lgamma", "acosh")
+_MEETINGS = ("min", "max", *COMPARISONS.values())
+
+
+class Aim(NamedTuple):
+    """What a part of the expression should do, for each candidate.
+
+    With a `swing`, change by that from the anchor to the probe, and equal `level` at the anchor.
+    With a `level` alone, equal it at the probe. `apart` asks a sum not to pass through zero.
+    """
+
+    level: Floats | None = None
+    swing: Floats | None = None
+    apart: bool = False
+
+    def times(self, factor: Any) -> "Aim":
+        return Aim(*(None if part is None else part * factor for part in self[:2]), self.apart)
+
+
+class Sampler:
+    """Draws `count` values of each parameter of some equations that is not already `known`."""
+
+    def __init__(
+        self,
+        terrain: Terrain,
+        bounds: Mapping[str, tuple[float, float]],
+        known: Mapping[str, Any],
+        count: int,
+        random: np.random.Generator,
+    ) -> None:
+        self._terrain, self._bounds, self._count, self._random = terrain, bounds, count, random
+        self._values = dict(known)
+        self._cache: dict[Node, Any] = {}
+        self._depth = 0
+        self._rows = terrain.draw(count, random)
+
+    def draw(self, root: Node) -> dict[str, Any]:
+        response = self._terrain.response
+        self._settle(root, Aim(None if response is None else response[self._rows[PROBE]]))
+        for name in self._bounds:
+            if name not in self._values:
+                self._set(name, self._scatter(1.5) * self._signs(0.7))
+        return self._values
+
+    def _new_scene(self) -> None:
+        """Each term of a sum gets a place of its own."""
+        self._rows = self._terrain.draw(self._count, self._random)
+        self._cache = {}
+
+    def _scatter(self, width: float) -> Floats:
+        return self._random.lognormal(0.0, width, self._count)
+
+    def _chance(self, share: float) -> Any:
+        return self._random.random(self._count) < share
+
+    def _signs(self, positive: float) -> Floats:
+        return np.where(self._chance(positive), 1.0, -1.0)
+
+    def _open(self, part: Node) -> bool:
+        return not part.parameters <= self._values.keys()
+
+    def _value(self, part: Node) -> Floats:
+        """At the four rows of each candidate's scene."""
+        cache = self._cache
+        for each in () if part in cache else walk([part]):
+            if each in cache:
+                continue
+            if each.args:
+                cache[each] = KERNELS[each.op](*(cache[arg] for arg in each.args))
+            elif each.op == VARIABLE:
+                cache[each] = self._terrain.variables[each.value][self._rows]
+            else:
+                cache[each] = np.float64(
+                    each.value if each.op == NUMBER else self._values.get(each.value, 1.0)
+                )
+        return np.broadcast_to(cache[part], self._rows.shape)
+
+    def _set(self, name: str, value: Floats) -> None:
+        value = np.where(np.isfinite(value) & (value != 0), value, self._scatter(2.0))
+        lower, upper = self._bounds[name]
+        if lower > -np.inf or upper < np.inf:
+            value = np.where((value < lower) | (value > upper), -value, value)
+            inside = lower + np.abs(value) if upper == np.inf else upper - np.abs(value)
+            stray = (value < lower) | (value > upper)
+            if np.isfinite(upper - lower):
+                share = self._random.random(self._count)
+                geometric = self._chance(0.5 if lower > 0 else 0.0)
+                inside = np.where(
+                    geometric,
+                    lower * (upper / (lower or 1)) ** share,
+                    lower + (upper - lower) * share,
+                )
+                stray |= self._chance(0.15)
+            value = np.where(stray, inside, value)
+        self._values[name] = value
+        self._cache = {each: v for each, v in self._cache.items() if name not in each.parameters}
+
+    def _settle(self, part: Node, aim: Aim) -> None:
+        """Give a value to every parameter in `part` that has none."""
+        if not self._open(part) or self._depth > _DEEPEST:
+            return
+        self._depth += 1
+        if not part.varies and aim.swing is not None:
+            aim = Aim(aim.swing)
+        if part.op == PARAMETER:
+            self._set(
+                part.value,
+                self._scatter(1.0) * self._signs(0.8) if aim.level is None else aim.level,
+            )
+        elif part.op in ("add", "sub"):
+            self._sum(_flattened(part, "add", "sub"), aim)
+        elif part.op in ("mul", "div"):
+            self._product(_flattened(part, "mul", "div"), aim)
+        elif part.op == "pow":
+            self._power(*part.args, aim=aim)
+        else:
+            self._function(part, aim)
+        self._depth -= 1
+
+    def _function(self, call: Node, aim: Aim) -> None:
+        inner = call.args[0]
+        if call.op == "neg":
+            self._settle(inner, aim.times(-1.0))
+        elif call.op == "abs":
+            self._settle(inner, aim._replace(apart=False))
+        elif call.op == "where":
+            for arg, own in zip(call.args, (Aim(), aim, aim), strict=True):
+                self._settle(arg, own)
+        elif call.op in _MEETINGS:
+            self._sum(_flattened(node("sub", *call.args), "add", "sub"), Aim(), meeting=True)
+        elif call.op in _WAVES:
+            self._settle(inner, self._turn(inner))
+        elif call.op in _ONE_SIDED:
+            level = None
+            if aim.level is not None and call.op == "sqrt":
+                level = np.square(aim.level if aim.swing is None else aim.swing)
+            elif not inner.varies and aim.level is not None and call.op.startswith("log"):
+                level = np.exp(aim.level / KERNELS[call.op](np.e))
+            elif not inner.varies or inner.op not in ("add", "sub"):
+                level = self._scatter(0.7)
+            self._settle(inner, Aim(level, apart=True))
+        elif call.op == "exp" and aim.level is not None and aim.swing is None:
+            level = np.log(np.abs(aim.level))
+            self._settle(inner, Aim(level, self._unit_swing() if inner.varies else None))
+        else:
+            for arg in call.args:
+                self._settle(arg, Aim(np.zeros(self._count), self._unit_swing()))
+
+    def _unit_swing(self) -> Floats:
+        return self._scatter(0.9) * self._signs(0.4) * np.where(self._chance(0.1), 0.1, 1.0)
+
+    def _turn(self, angle: Node) -> Aim:
+        """The argument of a wave: mostly at a frequency that the data show."""
+        swing = self._scatter(0.8) * 1.5
+        names = leaves([angle], VARIABLE)
+        for name in names[:1]:
+            x = self._terrain.variables[name][self._rows]
+            distance = x[PROBE] - x[ANCHOR]
+            swing *= np.sign(distance)
+            if len(peaks := self._terrain.frequencies(name)):
+                rank = (len(peaks) * self._random.random(self._count) ** 2.5).astype(np.intp)
+                seen = peaks[rank] * distance * np.where(self._chance(0.15), 0.5, 1.0)
+                swing = np.where(self._chance(0.75), seen * self._scatter(0.002), swing)
+        phase = self._random.uniform(-np.pi, np.pi, self._count)
+        return Aim(phase, swing if names else None)
+
+    def _power(self, base: Node, exponent: Node, aim: Aim) -> None:
+        if exponent.varies:
+            swing = self._unit_swing()
+            if self._open(base):
+                self._settle(exponent, Aim(np.zeros(self._count), self._unit_swing()))
+                change = self._value(exponent)[PROBE] - self._value(exponent)[ANCHOR]
+                self._settle(base, Aim(np.exp(swing / change), apart=True))
+            else:
+                logarithm = np.log(self._value(base)[PROBE])
+                level = np.zeros(self._count) if aim.level is None else np.log(np.abs(aim.level))
+                self._settle(exponent, Aim(level, swing).times(1 / logarithm))
+            return
+        self._settle(exponent, Aim(1.2 * self._scatter(0.8) * self._signs(0.7)))
+        order = self._value(exponent)[PROBE]
+        whole = not exponent.parameters and order[0] % 1 == 0
+        size = aim.level if aim.swing is None else aim.swing
+        level = None if size is None else np.abs(size) ** (1 / order)
+        if level is not None and whole and base.varies:
+            self._settle(base, Aim(np.zeros(self._count), level * self._direction()))
+        else:
+            self._settle(
+                base,
+                Aim(level, apart=not whole or (aim.apart and order[0] % 2 == 1) or order[0] < 0),
+            )
+
+    def _direction(self) -> Floats:
+        """The sign of the step from anchor to probe, so that widths come out positive."""
+        for column in self._terrain.variables.values():
+            return np.where(column[self._rows[PROBE]] < column[self._rows[ANCHOR]], -1.0, 1.0)
+        return np.ones(self._count)
+
+    def _product(self, factors: Sequence[tuple[Node, int]], aim: Aim) -> None:
+        """One factor makes up the size that is wanted, and the others take their natural form."""
+        pending = [each for each in factors if self._open(each[0])]
+        free = next((each for each in pending if not each[0].varies), pending[0])
+        for factor, power in sorted(pending, key=lambda each: not each[0].varies):
+            if factor is not free[0]:
+                self._settle(factor, Aim(apart=power < 0 or (aim.apart and factor.varies)))
+        factor, power = free
+        if aim.level is None or not self._open(factor):
+            self._settle(factor, Aim(apart=power < 0 or aim.apart))
+            return
+        rest = np.ones(self._rows.shape)
+        for other, exponent in factors:
+            if other is not factor:
+                rest = rest * self._value(other) ** exponent
+        if factor.varies and power > 0:
+            self._settle(factor, aim.times(1 / rest[PROBE]))
+        elif aim.swing is not None and factor.varies:
+            self._settle(factor, Aim(rest[PROBE] / aim.swing, apart=True))
+        else:
+            size = aim.level / rest[PROBE]
+            if aim.swing is not None:
+                size = aim.swing / (rest[PROBE] - rest[ANCHOR])
+            self._settle(factor, Aim(size**power, apart=True))
+
+    def _sum(self, terms: Sequence[tuple[Node, int]], aim: Aim, meeting: bool = False) -> None:
+        """Terms take their size from the aim or from one another. A constant shifts the rest."""
+        varying = [each for each in terms if each[0].varies]
+        constants = [each for each in terms if not each[0].varies and self._open(each[0])]
+        size = aim.level if aim.swing is None else None
+        for term, _ in terms:
+            if not self._open(term) and (term.varies or aim.swing is None):
+                size = self._value(term)[PROBE] * self._scatter(1.2 if aim.apart else 0.7)
+        top = self._depth == 1 and aim.level is not None and self._terrain.response is not None
+        for term, sign in varying:
+            if top and self._open(term):
+                self._new_scene()
+                assert self._terrain.response is not None
+                size = self._terrain.response[self._rows[PROBE]]
+            if aim.swing is not None:
+                first = term is varying[0][0]
+                swing = (
+                    aim.swing if first else aim.swing * self._scatter(1.0) * self._signs(0.5) / 2
+                )
+                self._settle(term, Aim(np.zeros(self._count), swing * sign))
+            elif size is None:
+                self._settle(term, Aim(apart=aim.apart))
+                size = self._value(term)[PROBE] * self._scatter(1.0)
+            else:
+                shares = self._scatter(0.5 if len(varying) > 1 else 0.1)
+                self._settle(
+                    term, Aim(size * shares * self._signs(0.85) * (1 if aim.apart else sign))
+                )
+        others = [each for each in terms if each not in constants[-1:]]
+        for term, _ in constants[:-1]:
+            self._settle(term, Aim(None if size is None else size * self._scatter(1.0)))
+        for term, sign in constants[-1:]:
+            rest = sum((self._value(other) * s for other, s in others), np.zeros(self._rows.shape))
+            shift = self._shift(rest, aim, top) if varying else self._lone_shift(rest, aim, meeting)
+            self._settle(term, Aim(shift * sign))
+
+    def _lone_shift(self, rest: Floats, aim: Aim, meeting: bool) -> Floats:
+        if aim.level is not None and not meeting:
+            return np.asarray(aim.level - rest[PROBE])
+        return np.asarray(rest[PROBE] * self._scatter(1.0) * self._signs(0.7))
+
+    def _shift(self, rest: Floats, aim: Aim, top: bool) -> Floats:
+        """The constant to add to `rest`: one that cancels it somewhere, or keeps it from zero."""
+        change = rest[PROBE] - rest[ANCHOR]
+        if aim.swing is not None and aim.level is not None:
+            blur = self._random.normal(0, np.where(self._chance(0.15), 2.0, 0.2))
+            return np.asarray(aim.level - rest[ANCHOR] + blur * change)
+        if top and aim.level is not None:
+            return np.asarray(aim.level * self._scatter(0.5))
+        inside = -rest[ANCHOR] + self._random.normal(0, 0.3, self._count) * change
+        low, high = np.minimum(rest[FIRST], rest[LAST]), np.maximum(rest[FIRST], rest[LAST])
+        margin = np.abs(change) * self._scatter(1.5)
+        beyond = np.where(self._chance(0.75), margin - low, -margin - high)
+        alike = rest[PROBE] * self._scatter(1.3)
+        outside = np.where(self._chance(0.5), beyond, alike)
+        return np.where(self._chance(0.1 if aim.apart else 0.75), inside, outside)
+
+
+def _flattened(root: Node, joining: str, inverting: str) -> list[tuple[Node, int]]:
+    """The terms of a sum with their signs, or the factors of a product with their powers."""
+    parts: list[tuple[Node, int]] = []
+    stack = [(root, 1)]
+    while stack and len(parts) < 2000:
+        current, sign = stack.pop()
+        if current.op in (joining, inverting):
+            left, right = current.args
+            stack += [(right, -sign if current.op == inverting else sign), (left, sign)]
+        else:
+            parts.append((current, sign))
+    return parts

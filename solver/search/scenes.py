@@ -1,0 +1,72 @@
+"""Pairs of rows at which a candidate is made to do something.
+
+A feature of a curve has a place and an extent. The *anchor* row is the place, and the *probe* row
+is as far from it as the feature extends. Both are drawn at random, the distance on a log scale.
+"""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from solver.arrays import Floats, Indices
+from solver.objective.block import Block
+from solver.search.spectrum import strongest_frequencies
+
+ANCHOR, PROBE, FIRST, LAST = range(4)
+_FREQUENCIES = 8
+
+
+class Terrain:
+    """One curve's data. `signal` is what a new term should explain: the response, or a residual."""
+
+    def __init__(self, block: Block, signal: Floats | None = None) -> None:
+        self.variables: Mapping[str, Floats] = {n: v[0] for n, v in block.variables.items()}
+        self.response = None if block.response is None else block.response[0]
+        self.signal = self.response if signal is None else signal
+        self.size = block.size
+        self._frequencies: dict[str, Floats] = {}
+
+    @cached_property
+    def _orders(self) -> Indices:
+        orders = [np.argsort(column, kind="stable") for column in self.variables.values()]
+        return np.array(orders or [np.arange(self.size)])
+
+    @cached_property
+    def _interest(self) -> Floats:
+        """The running share, along each order, of the signal's departure from its usual level."""
+        departure = np.ones(self._orders.shape)
+        if self.signal is not None:
+            level = self.signal[self._orders] - np.median(self.signal)
+            level[:, 1:-1] = (level[:, :-2] + level[:, 1:-1] + level[:, 2:]) / 3
+            departure = np.nan_to_num(np.square(level / np.abs(level).max())) + 1e-9
+        running: Floats = np.cumsum(departure, axis=1)
+        return running / running[:, -1:]
+
+    def frequencies(self, name: str) -> Floats:
+        if name not in self._frequencies:
+            x, y = self.variables[name], self.signal
+            found = [] if y is None else strongest_frequencies(x, y, _FREQUENCIES)
+            self._frequencies[name] = np.array(found)
+        return self._frequencies[name]
+
+    def draw(self, count: int, random: np.random.Generator) -> Indices:
+        """Rows as (4, count): the anchor, the probe, and both ends of the data."""
+        axis = random.integers(len(self._orders), size=count)
+        anchor = random.integers(self.size, size=count)
+        shares = random.random(count)
+        keen = random.random(count) < 0.6
+        for index, running in enumerate(self._interest):
+            chosen = keen & (axis == index)
+            anchor[chosen] = np.minimum(running.searchsorted(shares[chosen]), self.size - 1)
+        reach = np.maximum(self.size ** np.sqrt(random.random(count)) * 0.6, 1).astype(np.intp)
+        reach *= np.where(random.random(count) < 0.5, 1, -1)
+        probe = anchor + reach
+        probe = np.where((probe < 0) | (probe >= self.size), anchor - reach, probe)
+        places = np.array([anchor, probe.clip(0, self.size - 1), 0 * anchor, 0 * anchor - 1])
+        rows: Indices = self._orders[axis, places]
+        for column in list(self.variables.values())[:1]:
+            for _ in range(3):  # A replicate of the anchor spans nothing.
+                tied = np.flatnonzero(column[rows[ANCHOR]] == column[rows[PROBE]])
+                rows[PROBE, tied] = random.integers(self.size, size=len(tied))
+        return rows

@@ -1,0 +1,53 @@
+"""Where a fit begins when there is no search, and how it is kept to the labelling of that start."""
+
+import numpy as np
+
+from solver.arrays import Floats
+from solver.methods.loop import Descent
+from solver.methods.stopping import converged
+from solver.problem.problem import Problem
+from solver.search.candidates import completed, guesses
+from solver.search.symmetry import Symmetries
+
+
+def first_starts(problem: Problem) -> Floats:
+    """For each curve: the given start, or else the catalogue's, or else 1.
+
+    Linear parameters that have none are solved for, unless that would leave nothing to do.
+    """
+    missing = np.isnan(problem.given)
+    starts = np.tile(problem.given, (len(problem.counts), 1))
+    if not missing.any():
+        return starts
+    if problem.catalogue is not None and (missing & problem.nonlinear).any():
+        starts = np.array([guesses(problem.curve(index))[0] for index in problem.curves])
+    if not problem.nonlinear.any():
+        return problem.box.clip(np.nan_to_num(starts))
+    starts = completed(problem, starts)
+    if (missing & ~problem.nonlinear).any():
+        box = problem.box.pinning(~missing[None], problem.given[None])
+        solved, costs = problem.projector.project(starts, problem.curves, box)
+        starts = np.where(np.isfinite(costs)[:, None], solved, starts)
+    return starts
+
+
+def retidy(problem: Problem, descent: Descent, reference: Floats | None = None) -> None:
+    """Undo a leap to a mirror image, such as a negative width from a positive start.
+
+    With a `reference`, there was no start, and all that `Symmetries` does is wanted. The history
+    shows the move as one more entry of the kind `start`.
+    """
+    x, wanted = descent.point.x, converged(descent.endings)
+    if reference is None:
+        wanted &= ((x * problem.given < 0) & problem.nonlinear).any(axis=1)
+    if not wanted.any():
+        return
+    members = np.flatnonzero(wanted)
+    curves = descent.point.curves[members]
+    tidied = Symmetries(problem, reference).tidy(x[members], curves)[0]
+    if (changed := (tidied != x[members]).any(axis=1)).any():
+        members = members[changed]
+        point = problem.objective.linearise(tidied[changed], curves[changed])
+        descent.point.put(members, point)
+        descent.iterations[members] += 1
+        descent.record(members, point)

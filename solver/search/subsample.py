@@ -1,0 +1,43 @@
+"""A few hundred rows that stand for a long curve while it is searched."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solver.arrays import Indices
+from solver.objective.block import Block
+from solver.problem.problem import Problem
+
+_STANDING_OUT = 0.25
+
+
+def subsample(problem: Problem, most: int, random: np.random.Generator) -> Problem:
+    objective = problem.objective
+    if objective.rows <= 2 * most:
+        return problem
+    each = max(most // len(objective.blocks), 4 * len(objective.blocks[0].parameters), 20)
+    rows = np.concatenate(
+        [
+            span.start + _rows(block, each, random)
+            for block, span in zip(objective.blocks, objective.spans, strict=True)
+        ]
+    )
+    return replace(problem, objective=objective.on_rows(rows), counts=np.array([len(rows)]))
+
+
+def _rows(block: Block, count: int, random: np.random.Generator) -> Indices:
+    """One at random from each stretch, since even steps would alias a wave, and those of any spike."""
+    if block.size <= count:
+        return np.arange(block.size)
+    order = np.argsort(next(iter(block.variables.values()))[0], kind="stable")
+    chosen = ((np.arange(count) + random.random(count)) * (block.size / count)).astype(np.intp)
+    # A quick decay may be over within the first stretch.
+    chosen = np.append(chosen, np.geomspace(1, block.size / count, 12).astype(np.intp) - 1)
+    if block.response is not None:
+        y = block.response[0, order]
+        left = y - np.interp(np.arange(block.size), np.sort(chosen), y[np.sort(chosen)])
+        smooth = np.abs(np.convolve(left, np.ones(5), "same"))
+        spikes = np.flatnonzero(smooth > 8 * np.median(smooth))
+        extra = random.choice(spikes, min(len(spikes), int(_STANDING_OUT * count)), replace=False)
+        chosen = np.append(chosen, extra)
+    return np.unique(order[np.minimum(chosen, block.size - 1)])
