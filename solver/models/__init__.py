@@ -14,6 +14,7 @@ from solver.models import (
     dose_response,
     growth,
     kinetics,
+    oscillations,
     peaks,
     skewed_peaks,
     surfaces,
@@ -32,6 +33,7 @@ _FAMILIES = (
     kinetics,
     growth,
     transitions,
+    oscillations,
     surfaces,
 )
 CATALOGUE: dict[str, Model | Series] = {
