@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from tests.cases import worked_cases
+from tests.cases import load_cases
 from tests.harness.requests import batch
 
 
-def worked(name, **fields):
-    return next(case for case in worked_cases() if case["id"] == name)["request"] | fields
+def worked(name, /, **fields):
+    return next(case for case in load_cases("worked") if case["id"] == name)["request"] | fields
 
 
 def finish(server, request, route="fits", **options):

@@ -10,9 +10,11 @@ from service.dashboard.pictures.landscape import Landscape, landscape_of
 from service.dashboard.pictures.steps import Steps, steps_of
 from service.plotting.chart import Chart, Series, View, chart_of
 from service.plotting.sampling import zero_contour
-from solver.arrays import Floats
-from solver.fitted import FittedModel, Points
+from solver.arrays import Floats, spread
+from solver.fitted import FittedModel
 from solver.history import History
+
+Values = Mapping[str, float]
 
 _MOST_POINTS = 800
 _MOST_NUMBERS = 100_000
@@ -49,48 +51,58 @@ def replay_of(fitted: FittedModel, history: History) -> Replay | None:
     steps = steps_of(history, int(np.clip(_MOST_NUMBERS // _frame_size(chart), *_FRAMES)))
     if steps is None:
         return None
-    points = fitted.points()
-    posers = [_poser(fitted, chart.view, series, points) for series in chart.series]
+    poses = _residual_poses(fitted, chart) if chart.view is View.RESIDUALS else _poses(fitted, chart)
 
-    def poses(values: Floats) -> list[Pose]:
-        return [pose(dict(zip(steps.names, values.tolist(), strict=True))) for pose in posers]
+    def at(point: Floats) -> list[Pose]:
+        return poses(dict(zip(steps.names, point.tolist(), strict=True)))
 
-    frames = [
-        Frame(poses(current), None if accepted else poses(trial))
-        for current, trial, accepted in zip(
-            steps.parameters, steps.trial, steps.accepted, strict=True
-        )
-    ]
+    moves = zip(steps.parameters, steps.trial, steps.accepted, strict=True)
+    frames = [Frame(at(point), None if taken else at(trial)) for point, trial, taken in moves]
     return Replay(chart, steps, frames, landscape_of(fitted, steps))
 
 
 def _frame_size(chart: Chart) -> int:
+    """How many numbers a frame takes to work out or to send."""
+    if chart.view is View.CURVE:
+        return 1 + sum(len(series.curve.x) for series in chart.series if series.curve)
     if chart.view is View.IMPLICIT:
         return 2 * _CONTOUR_POINTS * len(chart.series)
-    curves = [series.curve for series in chart.series if series.curve]
-    return 1 + (sum(len(curve.x) for curve in curves) if chart.view is View.CURVE else chart.shown)
+    return chart.total if chart.view is View.RESIDUALS else chart.shown
 
 
-def _poser(
-    fitted: FittedModel, view: View, series: Series, points: Points
-) -> Callable[[Mapping[str, float]], Pose]:
-    def model(values: Mapping[str, float], *columns: Floats) -> Floats:
-        data: dict[str, Any] = dict(zip(fitted.variables, columns, strict=True))
-        if series.label is not None:
-            data["group"] = [series.label] * len(columns[0])
-        return fitted.evaluate(data, values)
+def _residual_poses(fitted: FittedModel, chart: Chart) -> Callable[[Values], list[Pose]]:
+    """A row has a residual for each equation, so points are told by position and not by row."""
+    points = fitted.points()
+    groups = np.zeros(len(points.rows)) if points.group is None else points.group
+    shown = []
+    for index, series in enumerate(chart.series):
+        own = np.flatnonzero(groups == index)
+        shown.append(own[spread(len(own), len(series.x))])
 
-    if not len(series.x):
-        return lambda values: Pose(series.x, series.y)
-    if view is View.IMPLICIT:
-        return lambda values: Pose(
-            *zero_contour(series.x, series.y, lambda *grid: model(values, *grid))
-        )
-    if view is View.CURVE and (curve := series.curve):
-        return lambda values: Pose(y=model(values, curve.x))
-    order = np.argsort(points.rows, kind="stable")
-    shown = order[np.searchsorted(points.rows[order], series.rows)]
-    columns = [points.variables[name][shown] for name in fitted.variables]
-    if view is View.AGREEMENT:
-        return lambda values: Pose(x=model(values, *columns))
-    return lambda values: Pose(y=model(values, *columns))
+    def poses(values: Values) -> list[Pose]:
+        residuals = fitted.points(values).residual
+        return [Pose(points.rows[each] + 1.0, residuals[each]) for each in shown]
+
+    return poses
+
+
+def _poses(fitted: FittedModel, chart: Chart) -> Callable[[Values], list[Pose]]:
+    points = fitted.points() if chart.view is View.AGREEMENT else None
+
+    def pose(series: Series, values: Values) -> Pose:
+        def model(*columns: Floats) -> Floats:
+            data: dict[str, Any] = dict(zip(fitted.variables, columns, strict=True))
+            if series.label is not None:
+                data["group"] = [series.label] * len(columns[0])
+            return fitted.evaluate(data, values)
+
+        if series.curve is None:
+            return Pose()
+        if points is not None:
+            shown = np.searchsorted(points.rows, series.rows)
+            return Pose(x=model(*(points.variables[name][shown] for name in fitted.variables)))
+        if chart.view is View.IMPLICIT:
+            return Pose(*zero_contour(series.x, series.y, model))
+        return Pose(y=model(series.curve.x))
+
+    return lambda values: [pose(series, values) for series in chart.series]

@@ -19,7 +19,8 @@ export function pointsOf(chart, index, { x, y, tone = seriesColour(index), value
   const all = pairs(x ?? series.x, y ?? series[value]);
   const describe = ({ x: across, y: up, index: at }) => {
     const place = across === chart.x.zero_at ? 0 : across;
-    const row = `${chart.x.label === "Equation" ? "Equation" : "Row"} ${series.rows[at] + 1}`;
+    if (chart.view === "residuals") return `${chart.x.label} ${across}: ${figure(up)}`;
+    const row = `Row ${series.rows[at] + 1}`;
     return `${series.label === null ? row : `${row} (${series.label})`}: ${figure(place)}, ${figure(up)}`;
   };
   const look = { describe, pointStyle: seriesShape(index) };

@@ -20,7 +20,7 @@ const MEASURES = ["cost", "gradient_norm", "damping"];
 const kindOf = (steps, index) => (steps.accepted[index] || !index ? steps.step[index] : "rejected");
 
 export function stepLabel(steps, index) {
-  const { label } = KINDS[steps.step[index]];
+  const label = index && steps.step[index] === "start" ? "Move to an equivalent point" : KINDS[steps.step[index]].label;
   return kindOf(steps, index) === "rejected" ? `${label}, rejected` : label;
 }
 
