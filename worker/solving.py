@@ -4,18 +4,17 @@ import time
 from collections.abc import Callable
 from functools import partial
 
-from solver.batch import BatchPlan, plan_batch, run_batch
-from solver.comparison import plan_comparison, run_comparison
-from solver.fitting import run_fit
-from solver.plan import plan_fit
-from solver.result import FitResult
-
 from service.store import Kind, StoredRequest
 from service.store.claims import Claim
 from service.store.recording import Finished, FinishedPart, Outcome, Output
+from solver.batch import BatchPlan, plan_batch, run_batch
+from solver.comparison import plan_comparison, run_comparison
+from solver.fitting import run_fit
 from solver.limits import Limits
 from solver.monitor import Monitor
+from solver.plan import plan_fit
 from solver.request import Request
+from solver.result import FitResult
 
 Solve = Callable[[Claim, Monitor], Outcome]
 

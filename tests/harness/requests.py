@@ -44,5 +44,5 @@ def centres(curves):
 
 
 def slow_batch(curves):
-    """The same in small parts, each of which takes a while."""
-    return batch(curves, options={"search": "always"})
+    """The same by a slow method, and therefore in parts of 64 curves."""
+    return batch(curves, options={"method": "gradient_descent", "max_iterations": 300})

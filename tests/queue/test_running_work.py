@@ -49,7 +49,7 @@ def test_a_busy_process_keeps_no_message_from_an_idle_one(server):
 
 
 def test_a_batch_takes_every_worker_yet_holds_up_no_fit_and_no_other_batch(server):
-    job_id = server.submit(slow_batch(20_000), "/v1/batches")
+    job_id = server.submit(slow_batch(30_000), "/v1/batches")
     wait_until(lambda: len({event["pid"] for event in server.events(job_id, "started")}) == 2)
     assert server.ended(server.submit(quick_fit()))["status"] == "finished"
     assert server.ended(server.submit(batch(10), "/v1/batches"))["result"]["count"] == 10
@@ -59,7 +59,7 @@ def test_a_batch_takes_every_worker_yet_holds_up_no_fit_and_no_other_batch(serve
 
 
 def test_a_batch_that_loses_a_worker_does_no_finished_part_again(server):
-    curves = 400
+    curves = 640
     job_id = server.submit(slow_batch(curves), "/v1/batches")
     first = wait_until(lambda: server.events(job_id, "finished a part"))[0]
     psutil.Process(first["pid"]).kill()

@@ -109,7 +109,7 @@ def test_keys_work_at_once_and_logs_join_a_request_to_its_job_without_them(insta
     server = site.serve()
     (key,) = site.run("keys", "create", "ann").stdout.splitlines()
     assert server.client.get("/v1/jobs").status_code == 401
-    server.client.headers |= {"Authorization": f"Bearer {key}", "X-Request-Id": "r-7"}
+    server.client.headers.update({"Authorization": f"Bearer {key}", "X-Request-Id": "r-7"})
     job_id = server.ended(server.submit(quick_fit()))["id"]
     assert server.events(job_id, "accepted")[0]["request_id"] == "r-7"
     assert wait_until(lambda: server.events(job_id, '"finished"'))[0]["verdict"] == "good"
