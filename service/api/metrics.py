@@ -11,9 +11,9 @@ from prometheus_client.core import (
     SummaryMetricFamily,
 )
 from prometheus_client.registry import Collector
-from prometheus_client.utils import floatToGoString
 
-from service.store import Backlog, Caller, Figures, Kind, LiveWorker, Status, Totals
+from service.store import Backlog, Caller, Kind, LiveWorker, Status, Totals
+from service.store.figures import Figures
 
 MEDIA_TYPE = CONTENT_TYPE_PLAIN_0_0_4
 
@@ -67,7 +67,9 @@ def _totals(totals: dict[Kind, Totals]) -> Iterator[Metric]:
         for verdict, count in total.verdicts.items():
             verdicts.add_metric([kind, verdict], count)
         retries.add_metric([kind], total.retries)
-        buckets = [(floatToGoString(bound), count) for bound, count in total.durations.items()]
+        buckets = [
+            (str(bound).replace("inf", "+Inf"), count) for bound, count in total.durations.items()
+        ]
         durations.add_metric([kind], buckets, total.run_seconds)
         waits.add_metric([kind], total.ended[Status.FINISHED], total.wait_seconds)
     yield from (ended, verdicts, retries, durations, waits)

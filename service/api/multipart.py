@@ -31,7 +31,8 @@ def split_parts(content: bytes, boundary: str, names: Sequence[str]) -> dict[str
 
 def _split(content: bytes, boundary: bytes, names: Sequence[str]) -> dict[str, bytes]:
     decoder = MultipartDecoder(boundary, max_form_memory_size=2 * _CHUNK)
-    source, parts, current = BytesIO(content), {}, BytesIO()
+    source, current = BytesIO(content), BytesIO()
+    parts: dict[str, BytesIO] = {}
     while not isinstance(event := decoder.next_event(), Epilogue):
         if isinstance(event, NeedData):
             decoder.receive_data(source.read(_CHUNK) or None)

@@ -10,21 +10,21 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from solver.comparison import plan_comparison, run_comparison
-from solver.fitted import FittedModel
-from solver.fitting import run_fit
-from solver.result import FitResult
 
 from service.results import page_of, table_csv
 from service.schemas import examples
 from service.schemas.jobs import job_json, job_summary
 from service.store import Job, Kind, Status
 from solver.batch import plan_batch, run_batch
+from solver.comparison import plan_comparison, run_comparison
+from solver.fitted import FittedModel
+from solver.fitting import run_fit
 from solver.limits import Limits
 from solver.models import describe_catalogue
 from solver.monitor import Monitor
 from solver.plan import plan_fit
 from solver.request import Request
+from solver.result import FitResult
 
 JOB_ID = "5f0c6c1e9b7d4a52a3c8e41d07b2f96a"
 PLOT = '<svg xmlns="http://www.w3.org/2000/svg">…</svg>'

@@ -4,21 +4,20 @@ import sys
 from dataclasses import fields
 from typing import Any
 
-from solver.comparison import plan_comparison
-from solver.fitted import FittedModel
-from solver.result import FitResult
-
 from service.results.members import choose_member, require_result
 from service.results.table import join_parts
 from service.results.times import as_text
 from service.schemas.refusal import Missing, NoResult
 from service.store import Job, Kind, Status, Store, StoredRequest
 from solver.batch import BatchPlan, BatchResult, plan_batch, table_of
+from solver.comparison import plan_comparison
 from solver.errors import InputError
+from solver.fitted import FittedModel
 from solver.history import History
 from solver.limits import Limits
 from solver.plan import plan_fit
 from solver.request import Request
+from solver.result import FitResult
 
 # A job that was accepted stays readable, however far the limits have been lowered since.
 _NO_LIMITS = Limits(**{limit.name: sys.maxsize for limit in fields(Limits)})

@@ -14,8 +14,8 @@ from marshmallow import ValidationError, fields
 from service.schemas.fields import check_text, described, mistyped
 from solver.arrays import Array, Floats
 
-_NUMBERS = {int, float, type(None)}
-_LABELS = {str, type(None)}
+_NUMBERS: set[type] = {int, float, type(None)}
+_LABELS: set[type] = {str, type(None)}
 _UNQUOTED = "a number without quotes"
 # Packing pays from a few hundred values, and works in blocks that stay in the cache.
 _FEW, _BLOCK = 256, 8192

@@ -21,7 +21,9 @@ def described(value: object) -> str:
         return "true" if value else "false"
     if isinstance(value, int | float):
         return f"the number {value!r}"
-    return {list: "a list", dict: "an object"}.get(type(value), "null")
+    if value is None:
+        return "null"
+    return "a list" if isinstance(value, list) else "an object"
 
 
 def mistyped(expected: str, value: object) -> ValidationError:
@@ -44,7 +46,8 @@ def optional(description: str, **documentation: Any) -> dict[str, Any]:
 
 
 def required(description: str, **documentation: Any) -> dict[str, Any]:
-    missing = f"This is required. {description}"
+    # marshmallow treats a message as a format string.
+    missing = f"This is required. {description}".replace("{", "{{").replace("}", "}}")
     return {
         "required": True,
         "error_messages": {"required": missing, "null": missing},

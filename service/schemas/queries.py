@@ -48,7 +48,7 @@ def _whole(description: str, low: int, high: int, **kwargs: Any) -> fields.Integ
 
 
 def _one_of(choices: type[StrEnum], description: str) -> fields.Enum[Any]:
-    messages = {"unknown": "This must be one of {choices}."}
+    messages: dict[str, Any] = {"unknown": "This must be one of {choices}."}
     return fields.Enum(choices, by_value=Text, error_messages=messages, **_about(description))
 
 

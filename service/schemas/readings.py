@@ -29,9 +29,9 @@ class IterationPageSchema(Schema):
 
 
 class ResidualsSchema(Schema):
-    """One entry for each row of the data. A row that was dropped has nulls."""
+    """One entry for each row that was fitted; with several equations, one for each of them."""
 
-    row = fields.List(fields.Integer(), **reported("Counted from 1."))
+    row = fields.List(fields.Integer(), **reported("The row of the data, from 1."))
     observed = figures()
     fitted = figures()
     residual = figures("Observed minus fitted.")
@@ -53,7 +53,10 @@ class InversionSchema(Schema):
     x = figures("Null where the curve gives no single answer.")
     lower = figures()
     upper = figures()
-    notes = fields.List(fields.String(allow_none=True), **reported("Why an answer is null."))
+    notes = fields.List(
+        fields.String(allow_none=True),
+        **reported("One for each response: why it has no answer, or why to doubt that."),
+    )
 
 
 class BatchTableSchema(Schema):

@@ -64,7 +64,7 @@ class FitResultSchema(Schema):
         **reported("Doubtful: converged, but read the warnings. Failed: did not.", enum=VERDICTS)
     )
     converged = fields.Boolean(**reported())
-    termination = fields.String(**reported("The test or the budget that ended the fit."))
+    termination = fields.String(**reported("The test, the budget or the fault that ended the fit."))
     method = fields.String(**reported())
     iterations = fields.Integer(**reported("Trial steps, rejected ones included."))
     model = fields.Nested(FittedModelSchema, **reported())

@@ -4,8 +4,6 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from solver.comparison import plan_comparison
-
 from service.schemas.base import load
 from service.schemas.refusal import Invalid, TooLarge
 from service.schemas.requests import BODIES, SPECS
@@ -13,6 +11,7 @@ from service.settings import Settings
 from service.store import Kind, NewJob
 from service.tables import Layout, ReadOptions, Table, TableTooLarge, read_table
 from solver.batch import plan_batch
+from solver.comparison import plan_comparison
 from solver.errors import InputError
 from solver.limits import Limits
 from solver.plan import plan_fit

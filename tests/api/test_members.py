@@ -15,7 +15,7 @@ CURVES, EMPTY = 2500, 1300
 def csv_rows(client, job):
     response = client.get(address(job, "table.csv"))
     assert response.headers["Content-Type"] == "text/csv; charset=utf-8"
-    return list(csv.DictReader(io.StringIO(response.content.decode("utf-8-sig"), newline="")))
+    return list(csv.DictReader(io.StringIO(response.text, newline="")))
 
 
 @pytest.fixture(scope="module")

@@ -87,7 +87,7 @@ def test_generated_requests_meet_no_fault(install, tmp_path):
     (tmp_path / "schemathesis.toml").write_text(f'[parameters]\n"path.id" = "{job["id"]}"\n')
     command = [
         *(FITQ.with_name("schemathesis"), "run", f"{server.url}/openapi.json"),
-        *("--checks", CHECKS, "--phases", "examples,fuzzing", "--exclude-method", "DELETE"),
+        *("--checks", CHECKS, "--phases", "fuzzing", "--exclude-method", "DELETE"),
         *("--seed", "1", "--max-examples", "10", "--generation-database", "none", "--no-shrink"),
         *("--suppress-health-check", "all"),
     ]

@@ -16,17 +16,16 @@ HOSTILE = '<script>alert("x")</script> $a_1$ &'
 
 @pytest.fixture(scope="module")
 def line(client):
-    data = {"x": [*X, 11], "y": [*Y, None]}
+    data = {"x": [11, *X], "y": [None, *Y]}
     return run(client, {"model": "a + b*x", "data": data, "name": HOSTILE})
 
 
-def test_residuals_cover_every_row(client, line):
+def test_residuals_name_the_rows_that_were_fitted(client, line):
     found = read(client, line, "residuals")
     fitted = LINE.intercept + LINE.slope * X
-    assert found["row"] == list(range(1, 12))
-    assert found["fitted"][:10] == pytest.approx(fitted)
-    assert found["residual"][:10] == pytest.approx(Y - fitted)
-    assert found["residual"][10] is None
+    assert found["row"] == list(range(2, 12))
+    assert found["fitted"] == pytest.approx(fitted)
+    assert found["residual"] == pytest.approx(Y - fitted)
 
 
 def test_a_prediction_has_the_textbook_bands(client, line):
