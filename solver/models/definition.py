@@ -59,9 +59,9 @@ class Model:
         Where different values draw the same curve, it follows the model's stated convention.
         """
         *variables, y = columns
-        if self.estimate is None or len(y) < 2:
-            return [{}]
         with np.errstate(all="ignore"):
+            if self.estimate is None or len(y) < 2 or np.isinf(np.ptp(variables[0])):
+                return [{}]
             # No estimate depends on the unit of y, and at unit size its squares cannot overflow.
             starts = self.estimate(*variables, y / (np.abs(y).max() or 1.0))
         return [self._admissible(start) for start in starts] or [{}]

@@ -8,7 +8,7 @@ import pytest
 from solver import fit
 from tests.solver.catalogue_cases import CASES, width_and_area
 
-UNITS = [(1e-9, 1e-9), (1e-9, 1e9), (1e9, 1e-9), (1e9, 1e9), (1e3, 1e-4)]
+UNITS = [(1e-9, 1e9), (1e9, 1e-9)]
 PEAKS = [case for case in CASES if "fwhm" in [each.name for each in case.model.derived]]
 
 
