@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 from service.schemas.base import load
@@ -14,8 +15,9 @@ from solver.batch import plan_batch
 from solver.comparison import plan_comparison
 from solver.errors import InputError
 from solver.limits import Limits
+from solver.naming import listed, quoted
 from solver.plan import plan_fit
-from solver.request import Request
+from solver.request import Columns, Request
 
 
 def check_body(kind: Kind, body: object, limits: Limits) -> NewJob:
@@ -34,13 +36,15 @@ def check_file(
     table = read_file(content, fields, settings)
     fields.pop("file", None)
     with _refusing(table):
-        return _plan(kind, fields | {"data": table.columns}, settings.limits), table.layout
+        new, roles = _plan(kind, fields | {"data": table.columns}, settings.limits)
+    notes = (*table.layout.notes, *_assumptions(roles, fields.get("columns", {})))
+    return new, replace(table.layout, notes=notes)
 
 
 def check_fields(kind: Kind, fields: Mapping[str, Any], limits: Limits) -> NewJob:
     """The job for fields whose types are known to be right. Raises `Invalid`."""
     with _refusing():
-        return _plan(kind, dict(fields), limits)
+        return _plan(kind, dict(fields), limits)[0]
 
 
 def read_file(content: bytes, spec: Mapping[str, Any], settings: Settings) -> Table:
@@ -55,17 +59,19 @@ def read_file(content: bytes, spec: Mapping[str, Any], settings: Settings) -> Ta
         )
 
 
-def _plan(kind: Kind, fields: dict[str, Any], limits: Limits) -> NewJob:
+def _plan(kind: Kind, fields: dict[str, Any], limits: Limits) -> tuple[NewJob, Columns]:
     name, tags = fields.pop("name", None), fields.pop("tags", ())
     request = Request.from_dict(fields, limits)
     curves = 1
     if kind is Kind.BATCH:
-        curves = plan_batch(request).count
+        batch = plan_batch(request)
+        curves, statement = batch.count, batch.design.statement
     elif kind is Kind.COMPARISON:
-        plan_comparison(request)
+        statements = plan_comparison(request).statements
+        statement = next(each for each in statements if not isinstance(each, InputError))
     else:
-        plan_fit(request)
-    return NewJob(
+        statement = plan_fit(request).design.statement
+    new = NewJob(
         kind=kind,
         spec=request.spec(),
         data=dict(request.data),
@@ -74,6 +80,17 @@ def _plan(kind: Kind, fields: dict[str, Any], limits: Limits) -> NewJob:
         name=name,
         tags=tuple(dict.fromkeys(tags)),
     )
+    return new, statement.roles
+
+
+def _assumptions(roles: Columns, named: Mapping[str, Any]) -> list[str]:
+    """A file whose columns are the other way round would otherwise be misread in silence."""
+    assumed = [
+        f"{listed([quoted(name) for name in names])} as {role}"
+        for role, names in (("x", roles.x), ("y", roles.y))
+        if role not in named and any(name.casefold() != role for name in names)
+    ]
+    return [f"Took {', and '.join(assumed)}."] if assumed else []
 
 
 @contextmanager

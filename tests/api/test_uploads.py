@@ -79,6 +79,15 @@ def test_the_answer_says_how_the_file_was_read(client):
     assert (layout["delimiter"], layout["decimal"], layout["rows"]) == ("semicolon", "comma", 12)
 
 
+def test_the_answer_says_which_columns_were_assumed(client):
+    def notes(content, **query):
+        return finished(as_body(client, content, **query))["file"]["notes"]
+
+    assert notes(CLEAN) == ["Took 'time' as x, and 'signal' as y."]
+    assert notes(CLEAN, x="time", y="signal") == []
+    assert notes((FOLDER / "upper-case-swapped.csv").read_bytes()) == []
+
+
 def test_roles_settle_which_columns_are_meant(client):
     content = b"Time (s),OD600,sd,T\n0,1.02,0.1,20\n1,2.98,0.1,21\n2,5.01,0.2,20\n3,7.0,0.1,22\n"
     assert "OD600" in " ".join(faults(as_body(client, content, model="a + b*x")).values())
