@@ -81,7 +81,7 @@ def test_flags_amend_a_json_request(fitq):
         "data": {"x": [0, 1, 2, 3], "y": [1.1, 2.9, 5.1, 6.9]},
         "parameters": {"a": {"max": 1.5}, "b": 4},
     }
-    flags = "--start a=1 --bounds b=3: --method lm --json".split()
+    flags = ["--start", "a=1", "--bounds", "b=3:", "--method", "lm", "--json"]
     a, b = result_of(fitq("fit", "-", *flags, stdin=json.dumps(request)))["parameters"].values()
     assert (a["initial"], b["initial"], b["value"]) == (1, 4, 3)
     assert a["value"] <= 1.5

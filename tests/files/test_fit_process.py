@@ -19,7 +19,7 @@ DECAY = ("--model", "a*exp(-k*x) + c")
 ENDLESS = (
     "--start a=1 --start k=1 --start c=1 --method sgd --max-iterations 1000000 "
     "--option gtol=0 --option xtol=0 --option ftol=0"
-).split()
+)
 
 
 @pytest.fixture(scope="module")
@@ -71,7 +71,7 @@ def test_an_unreachable_server_exits_with_3(fitq):
 @pytest.mark.parametrize("remote", [False, True])
 def test_a_terminal_shows_progress_and_ctrl_c_ends_the_fit(server, remote):
     screen, terminal = pty.openpty()
-    command = [FITQ, "fit", SAMPLES / "clean.csv", *DECAY, *ENDLESS, *server.flags * remote]
+    command = [FITQ, "fit", SAMPLES / "clean.csv", *DECAY, *ENDLESS.split(), *server.flags * remote]
     process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal)
     try:
         shown = b""
