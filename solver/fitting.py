@@ -110,7 +110,7 @@ class CurveFit:
     def _robust(self, plain: Problem, first: Assessment) -> tuple[Problem, Assessment]:
         options, aside = self.design.options, self.watch.aside()
         problem, x = calibrate(plain, first.fits.x, options, aside)
-        best = Minima(x, problem.objective.cost(x, problem.curves), first.fits.initial)
+        best = Minima.at(x, problem.objective.cost(x, problem.curves), first.fits.initial)
         unguided = options.search != "never" and np.isnan(plain.given[plain.nonlinear]).any()
         found = self._replay(problem, best)
         # Outliers can lead least squares into another basin altogether.
@@ -119,7 +119,7 @@ class CurveFit:
             if rival.cost[0] < found.cost[0] - margin(problem, rival.cost[0]):
                 problem, x = calibrate(plain, rival.x, options, aside, warm=True)
                 found = self._replay(
-                    problem, Minima(x, problem.objective.cost(x, problem.curves), rival.start)
+                    problem, Minima.at(x, problem.objective.cost(x, problem.curves), rival.start)
                 )
         return problem, found
 

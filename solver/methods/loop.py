@@ -49,12 +49,12 @@ class Descent:
             where = (members, self.iterations[members], StepKind.START.value, True)
             self.trace.add(Frame(*where, point.x, point.x, point.cost, steepness))
 
-    def run(self, stage: Stage, members: Indices) -> None:
+    def run(self, stage: Stage, members: Indices, within: Box | None = None) -> None:
         """Iterate until each of these members has ended. Those that end leave the batch."""
         if not len(members):
             return
         jacobian, strategy, stopping = stage.jacobian, stage.strategy, stage.stopping
-        point, box = self.point.take(members), self.box.take(members)
+        point, box = self.point.take(members), (within or self.box).take(members)
         iteration, best = self.iterations[members], point
         last = np.minimum(iteration + stage.steps, self.limit)
         for part in (jacobian, strategy, stopping):

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from solver.arrays import Floats, Indices
+from solver.expression.graph import walk
+from solver.expression.operations import CORNERS
 from solver.history import StepKind, Trace
 from solver.methods.box import Box
 from solver.methods.damping import Geometric, Marquardt, Nielsen
@@ -24,6 +26,7 @@ from solver.options import Options
 
 _UNLIMITED = 1 << 30
 _TAU = 1e-3
+_MOST_CORNERS = 8
 _MOST_POLISHED = 100_000
 """Past this many rows in all, passes are not spent on digits far below the noise."""
 
@@ -58,6 +61,8 @@ def descend(
         members = members[(endings == Ending.MAX_ITERATIONS) | (endings == Ending.STALLED)]
         if not len(members):
             break
+    if len(members):
+        _along_corners(descent, Stage(jacobian, Eager(jacobian), stopping, 40))
     if small and not stopping.has_tolerances and options.jacobian == "exact":
         endings = descent.endings.copy()
         polish = Stage(jacobian, Polish(jacobian, box), Settled(), 60)
@@ -83,6 +88,24 @@ def scout(
     )
     descent.run(stage, np.flatnonzero(descent.endings == Ending.RUNNING))
     return descent
+
+
+def _along_corners(descent: Descent, stage: Stage) -> None:
+    """A break that rests on a data point stalls every step. Hold it there, and fit the rest."""
+    objective = stage.jacobian.objective
+    corners = {
+        frozenset(block.parameters[name] for name in each.parameters)
+        for block in objective.blocks
+        for each in walk([block.root])
+        if each.op in CORNERS and each.parameters
+    }
+    stalled = np.flatnonzero(descent.endings == Ending.STALLED)
+    for places in [*sorted(corners, key=sorted), frozenset().union(*corners)][-_MOST_CORNERS:]:
+        if places and len(stalled):
+            held = np.isin(np.arange(objective.size), list(places))
+            descent.run(stage, stalled, descent.box.pinning(held, descent.point.x))
+            descent.run(stage, stalled)
+            stalled = stalled[~converged(descent.endings[stalled])]
 
 
 def _auto_stages(

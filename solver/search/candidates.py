@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from solver.arrays import Floats, Mask, spread
-from solver.expression.graph import PARAMETER, leaves, summands
+from solver.expression.graph import summands
 from solver.problem.problem import Problem
 from solver.search.sampler import Sampler
 from solver.search.scenes import Terrain
@@ -44,7 +44,7 @@ def terms(problem: Problem) -> list[Mask]:
     for block in problem.objective.blocks:
         for term in summands(block.root):
             mask = np.zeros(problem.size, dtype=bool)
-            mask[[block.parameters[name] for name in leaves([term], PARAMETER)]] = True
+            mask[[block.parameters[name] for name in term.parameters]] = True
             if (mask & problem.nonlinear).any():
                 found[mask.tobytes()] = mask
     return list(found.values())

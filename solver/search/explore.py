@@ -66,19 +66,20 @@ def explore(
         pools.append(candidates.draw(effort.draws // 2, problem.given))
     found = run(pools, [*seeds, *_favourites(problem)])
     parts, idle = terms(problem), 0
+    built_on: list[float] = []
     for _ in range(_MOST_ROUNDS):
         best = found.cost[0]
         if watch.expired() or idle >= _patience(large, found, len(parts)) * effort.patience:
             break
-        fresh = candidates.draw(effort.draws // 3, nothing)
-        pools = [fresh]
-        if np.isfinite(best):
-            # After a round in vain, the way out may start from a lesser minimum.
-            base = found.x[random.choice(distinct(large, found, 1 + min(idle, 3)))]
-            pools = [candidates.vary(effort.draws // 3, base, np.vstack([pool, fresh]))]
+        if np.isinf(best) or idle % 3 == 2:
+            pools = [candidates.draw(effort.draws, nothing)]
+        else:
+            base = _next_base(found, built_on)
+            pools = [candidates.vary(effort.draws // 3, base, pool)]
             if len(parts) > 1:
                 pools += candidates.redraw(effort.draws // 2, base, _some(parts, random))
-            pools += [fresh] * (idle % 2 == 1 or len(parts) < 2)
+            else:
+                pools.append(candidates.draw(effort.draws // 2, nothing))
         found = found.joined(run(pools))
         idle = 0 if found.cost[0] < best - 100 * margin(large, found.cost[0]) else idle + 1
     return found.take(distinct(large, found, 1))
@@ -88,6 +89,16 @@ def _favourites(problem: Problem) -> list[Floats]:
     starts = guesses(problem)
     usable = ~np.isnan(starts[:, problem.nonlinear]).all(axis=1)
     return list(completed(problem, starts[usable]))
+
+
+def _next_base(found: Minima, built_on: list[float]) -> Floats:
+    """The lowest minimum, but for those that have had their turn: the way on may be from another."""
+    costs = found.cost[np.isfinite(found.cost)]
+    uses = (np.abs(np.subtract.outer(costs, built_on)) <= 0.02 * costs[:, None]).sum(axis=1)
+    rank = np.cumsum(np.diff(costs, prepend=costs[0]) > 0.02 * costs)
+    chosen = int(np.argmin(rank + 2.5 * uses))
+    built_on.append(costs[chosen])
+    return np.asarray(found.x[chosen])
 
 
 def _some(parts: Sequence[Mask], random: np.random.Generator) -> list[Mask]:

@@ -36,11 +36,11 @@ def search(
     uses = np.bincount(np.concatenate([places for _, places in parts]), minlength=problem.size)
     starts = np.array([*seeds, *_pilots(problem, parts, random, watch)])
     starts = project(problem, starts, np.zeros(len(starts), dtype=np.intp), watch)[0]
-    found = advance(problem, Minima(starts, np.zeros(len(starts)), starts), watch)
+    found = advance(problem, Minima.at(starts, np.zeros(len(starts))), watch)
     best = found.take(np.argsort(found.cost, kind="stable")[:1])
     for _ in range(_MOST_PASSES):
         start = _regrouped(parts, best.x[0], uses > 1, random, watch)[None]
-        again = advance(problem, Minima(start, best.cost, start), watch)
+        again = advance(problem, Minima.at(start, best.cost), watch)
         if not again.cost[0] < best.cost[0] - margin(problem, again.cost[0]):
             break
         best = again

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Indices
-from solver.expression.graph import walk
-from solver.expression.program import evaluate
+from solver.arrays import Floats, Indices, Mask
 from solver.monitor import Watch
 from solver.problem.problem import Problem
+from solver.search.aliasing import aliased, turns
+from solver.search.candidates import terms
 
 _SHORT_RUN, _LONG_RUN = 16, 150
 _SAME = 1e-6
@@ -23,9 +23,15 @@ class Minima(NamedTuple):
     x: Floats
     cost: Floats
     start: Floats
+    handicap: Floats
+    """The cost at the start, or less than any for a favourite."""
+
+    @classmethod
+    def at(cls, x: Floats, cost: Floats, start: Floats | None = None) -> "Minima":
+        return cls(x, cost, x if start is None else start, cost.copy())
 
     def take(self, rows: Indices) -> "Minima":
-        return Minima(self.x[rows], self.cost[rows], self.start[rows])
+        return Minima(*(column[rows] for column in self))
 
     def joined(self, other: "Minima") -> "Minima":
         both = Minima(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
@@ -63,26 +69,40 @@ def race(
     pool, costs = project(problem, pool, np.zeros(len(pool), dtype=np.intp), watch)
     edges = np.cumsum([len(favourites), *map(len, pools)])
     share = max(runners // len(pools), 4)
-    entrants = [
-        first + _entrants(costs[first:last], share, random) for first, last in pairwise(edges)
-    ]
+    signs = np.sign(pool[:, _amplitudes(problem)])
+    tame = (signs == signs[:, :1]).all(axis=1)
+    entrants = [a + _entrants(costs[a:b], tame[a:b], share, random) for a, b in pairwise(edges)]
     chosen = np.concatenate([np.arange(len(favourites)), *entrants])
     if not len(chosen):
-        return Minima(pool[:1], costs[:1], pool[:1])
-    ends = advance(problem, Minima(pool, costs, pool).take(chosen), watch, _SHORT_RUN, 1e-7)
+        return Minima.at(pool[:1], costs[:1])
+    starts = Minima.at(pool, costs)
+    starts.handicap[: len(favourites)] = np.arange(-len(favourites), 0)
+    ends = advance(problem, starts.take(chosen), watch, _SHORT_RUN, 1e-7)
+    ends.cost[len(favourites) :][aliased(problem, ends.x[len(favourites) :])] = np.inf
     finalists = np.union1d(
         distinct(problem, ends, max(runners // 8, 2)), np.arange(len(favourites))
     )
-    ends.x[finalists], ends.cost[finalists], _ = advance(problem, ends.take(finalists), watch)
+    ends.x[finalists], ends.cost[finalists] = advance(problem, ends.take(finalists), watch)[:2]
     return ends.take(np.argsort(ends.cost, kind="stable"))
 
 
-def _entrants(costs: Floats, count: int, random: np.random.Generator) -> Indices:
-    """The best starts often share one basin, so half are picked from further down."""
+def _amplitudes(problem: Problem) -> Mask:
+    """The linear parameters that scale a nonlinear term."""
+    return np.asarray(
+        np.any([np.zeros(problem.size), *terms(problem)], axis=0) & ~problem.nonlinear
+    )
+
+
+def _entrants(costs: Floats, tame: Mask, count: int, random: np.random.Generator) -> Indices:
+    """The best starts often share one basin, so some are picked from further down.
+
+    Others are the best of the `tame` ones, whose terms add up instead of cancelling.
+    """
     order = np.argsort(costs, kind="stable")[: np.count_nonzero(np.isfinite(costs))]
-    leaders, rest = order[: count // 2], order[count // 2 :]
-    picks = (len(rest) * random.random(min(len(rest), count // 2)) ** 2).astype(np.intp)
-    return np.concatenate([leaders, rest[np.unique(picks)]])
+    share = (count + 2) // 3
+    leaders, rest = order[:share], order[share:]
+    picks = (len(rest) * random.random(min(len(rest), share)) ** 2).astype(np.intp)
+    return np.unique(np.concatenate([leaders, rest[tame[rest]][:share], rest[picks]]))
 
 
 def advance(
@@ -90,7 +110,7 @@ def advance(
 ) -> Minima:
     curves = np.zeros(len(minima.x), dtype=np.intp)
     point = problem.scout(minima.x, curves, watch, steps, precision).point
-    return Minima(point.x, point.cost, minima.start)
+    return minima._replace(x=point.x, cost=point.cost)
 
 
 def margin(problem: Problem, cost: float) -> float:
@@ -99,31 +119,14 @@ def margin(problem: Problem, cost: float) -> float:
 
 
 def distinct(problem: Problem, minima: Minima, most: int) -> Indices:
-    """The lowest few that differ in cost. Of equals, the one whose waves are slowest."""
+    """The lowest few that differ in cost. Of equals, that with the slowest waves and best start."""
     order = np.argsort(minima.cost, kind="stable")
-    turns = _turns(problem, minima.x)
+    speeds = turns(problem, minima.x)
     chosen: list[int] = []
     while len(order) and len(chosen) < most:
         cost = minima.cost[order[0]]
         equal = order[minima.cost[order] <= cost + margin(problem, cost)]
-        chosen.append(equal[np.argmax(turns[equal] <= 1.01 * turns[equal].min())])
+        slowest = equal[speeds[equal] <= 1.01 * speeds[equal].min()]
+        chosen.append(slowest[np.argmin(minima.handicap[slowest])])
         order = order[len(equal) :]
     return np.array(chosen, dtype=np.intp)
-
-
-def _turns(problem: Problem, x: Floats) -> Floats:
-    """How far the model's waves turn over the data. An alias fits alike, but turns further."""
-    total = np.zeros(len(x))
-    for block in problem.objective.blocks:
-        angles = [
-            e.args[0] for e in walk([block.root]) if e.op in ("sin", "cos", "tan") and e.varies
-        ]
-        if angles:
-            values = {name: x[:, [index]] for name, index in block.parameters.items()}
-            ends = {
-                name: column[:, [0, block.size // 2, -1]]
-                for name, column in block.variables.items()
-            }
-            for angle in evaluate(angles, values, ends):
-                total += np.ptp(angle, axis=1)
-    return np.nan_to_num(total, nan=np.inf)

@@ -17,6 +17,8 @@ from solver.expression.operations import COMPARISONS, KERNELS
 from solver.search.scenes import ANCHOR, FIRST, LAST, PROBE, Terrain
 
 _DEEPEST = 60
+_CONVENTIONAL = 0.6
+"""The share of candidates that take models to be written for positive parameters, as most are."""
 _WAVES = ("sin", "cos", "tan")
 _ONE_SIDED = ("log", "log10", "log2", "sqrt", "gamma", "lgamma", "acosh")
 _MEETINGS = ("min", "max", *COMPARISONS.values())
@@ -27,14 +29,16 @@ class Aim(NamedTuple):
 
     With a `swing`, change by that from the anchor to the probe, and equal `level` at the anchor.
     With a `level` alone, equal it at the probe. `apart` asks a sum not to pass through zero.
+    `signless` says that either sign would do, so that a parameter may as well be positive.
     """
 
     level: Floats | None = None
     swing: Floats | None = None
     apart: bool = False
+    signless: bool = False
 
     def times(self, factor: Any) -> "Aim":
-        return Aim(*(None if part is None else part * factor for part in self[:2]), self.apart)
+        return Aim(*(None if part is None else part * factor for part in self[:2]), *self[2:])
 
 
 class Sampler:
@@ -53,6 +57,7 @@ class Sampler:
         self._cache: dict[Node, Any] = {}
         self._depth = 0
         self._rows = terrain.draw(count, random)
+        self._conventional = self._chance(_CONVENTIONAL)
 
     def draw(self, root: Node) -> dict[str, Any]:
         response = self._terrain.response
@@ -121,12 +126,11 @@ class Sampler:
             return
         self._depth += 1
         if not part.varies and aim.swing is not None:
-            aim = Aim(aim.swing)
+            aim = Aim(aim.swing, signless=aim.signless)
         if part.op == PARAMETER:
-            self._set(
-                part.value,
-                self._scatter(1.0) * self._signs(0.8) if aim.level is None else aim.level,
-            )
+            value = self._scatter(1.0) * self._signs(0.6) if aim.level is None else aim.level
+            free = aim.signless or aim.level is None
+            self._set(part.value, np.where(self._conventional & free, np.abs(value), value))
         elif part.op in ("add", "sub"):
             self._sum(_flattened(part, "add", "sub"), aim)
         elif part.op in ("mul", "div"):
@@ -161,13 +165,15 @@ class Sampler:
             self._settle(inner, Aim(level, apart=True))
         elif call.op == "exp" and aim.level is not None and aim.swing is None:
             level = np.log(np.abs(aim.level))
-            self._settle(inner, Aim(level, self._unit_swing() if inner.varies else None))
+            self._settle(
+                inner, Aim(level, self._unit_swing(), signless=True) if inner.varies else Aim(level)
+            )
         else:
             for arg in call.args:
-                self._settle(arg, Aim(np.zeros(self._count), self._unit_swing()))
+                self._settle(arg, Aim(np.zeros(self._count), self._unit_swing(), signless=True))
 
     def _unit_swing(self) -> Floats:
-        return self._scatter(0.9) * self._signs(0.4) * np.where(self._chance(0.1), 0.1, 1.0)
+        return self._scatter(0.9) * self._signs(0.5) * np.where(self._chance(0.1), 0.1, 1.0)
 
     def _turn(self, angle: Node) -> Aim:
         """The argument of a wave: mostly at a frequency that the data show."""
@@ -196,7 +202,7 @@ class Sampler:
                 level = np.zeros(self._count) if aim.level is None else np.log(np.abs(aim.level))
                 self._settle(exponent, Aim(level, swing).times(1 / logarithm))
             return
-        self._settle(exponent, Aim(1.2 * self._scatter(0.8) * self._signs(0.7)))
+        self._settle(exponent, Aim(1.2 * self._scatter(0.8) * self._signs(0.5), signless=True))
         order = self._value(exponent)[PROBE]
         whole = not exponent.parameters and order[0] % 1 == 0
         size = aim.level if aim.swing is None else aim.swing
@@ -223,6 +229,9 @@ class Sampler:
             if factor is not free[0]:
                 self._settle(factor, Aim(apart=power < 0 or (aim.apart and factor.varies)))
         factor, power = free
+        if aim.level is None and not factor.varies and any(each.varies for each, _ in factors):
+            # A constant that scales a variable is most often there to cancel its unit.
+            aim = Aim(self._scatter(1.0), signless=True)
         if aim.level is None or not self._open(factor):
             self._settle(factor, Aim(apart=power < 0 or aim.apart))
             return
@@ -238,7 +247,7 @@ class Sampler:
             size = aim.level / rest[PROBE]
             if aim.swing is not None:
                 size = aim.swing / (rest[PROBE] - rest[ANCHOR])
-            self._settle(factor, Aim(size**power, apart=True))
+            self._settle(factor, Aim(size**power, apart=True, signless=aim.signless))
 
     def _sum(self, terms: Sequence[tuple[Node, int]], aim: Aim, meeting: bool = False) -> None:
         """Terms take their size from the aim or from one another. A constant shifts the rest."""
@@ -259,7 +268,7 @@ class Sampler:
                 swing = (
                     aim.swing if first else aim.swing * self._scatter(1.0) * self._signs(0.5) / 2
                 )
-                self._settle(term, Aim(np.zeros(self._count), swing * sign))
+                self._settle(term, Aim(np.zeros(self._count), swing * sign, signless=aim.signless))
             elif size is None:
                 self._settle(term, Aim(apart=aim.apart))
                 size = self._value(term)[PROBE] * self._scatter(1.0)

@@ -47,6 +47,8 @@ class Terrain:
         if name not in self._frequencies:
             x, y = self.variables[name], self.signal
             found = [] if y is None else strongest_frequencies(x, y, _FREQUENCIES)
+            if len(found) > 1:  # A product of two waves shows as their sum and their difference.
+                found[4:4] = (found[0] + found[1]) / 2, abs(found[0] - found[1]) / 2
             self._frequencies[name] = np.array(found)
         return self._frequencies[name]
 

@@ -7,7 +7,7 @@ from solver.methods.loop import Descent
 from solver.methods.stopping import converged
 from solver.problem.problem import Problem
 from solver.search.candidates import completed, guesses
-from solver.search.symmetry import Symmetries
+from solver.search.symmetry import Symmetries, interchangeable
 
 
 def first_starts(problem: Problem) -> Floats:
@@ -38,7 +38,7 @@ def retidy(problem: Problem, descent: Descent, reference: Floats | None = None) 
     shows the move as one more entry of the kind `start`.
     """
     x, wanted = descent.point.x, converged(descent.endings)
-    if reference is None:
+    if reference is None and not interchangeable(problem.objective.blocks[0].root):
         wanted &= ((x * problem.given < 0) & problem.nonlinear).any(axis=1)
     if not wanted.any():
         return

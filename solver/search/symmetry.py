@@ -6,6 +6,7 @@ stays as it was, so no symmetry has to be proved.
 """
 
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import combinations, product
 
 import numpy as np
@@ -44,7 +45,7 @@ class Symmetries:
                 for term in summands(block.root)
             ]
         first = problem.objective.blocks[0]
-        for family in _interchangeable(first.root) if len(problem.objective.blocks) == 1 else ():
+        for family in interchangeable(first.root) if len(problem.objective.blocks) == 1 else ():
             self._families.append(np.array([[first.parameters[n] for n in row] for row in family]))
 
     def tidy(
@@ -122,9 +123,10 @@ class Symmetries:
         nonlinear = self._problem.nonlinear[family[0]]
         order = np.argsort(x[:, :, np.argmax(nonlinear)], axis=1, kind="stable")
         if not np.isnan(reference).all():
-            scale = np.ptp(x, axis=1)[:, None, None] + 1e-300
-            apart = np.abs(x[:, None] - reference[None, :, None]) / scale
-            distance = np.nansum(np.log1p(apart) * np.where(nonlinear, 1.0, 0.1), axis=3)
+            # Squared distances keep the start's order, however far from it the terms have gone.
+            scale = np.ptp(x, axis=1)[:, None, None] + np.ptp(np.nan_to_num(reference), axis=0)
+            apart = (x[:, None] - reference[None, :, None]) / (scale + 1e-300)
+            distance = np.nansum(apart * apart * np.where(nonlinear, 1.0, 0.1), axis=3)
             every = np.arange(len(x))
             for _ in family:
                 for a, b in combinations(range(len(family)), 2):
@@ -141,6 +143,7 @@ class Symmetries:
         return moved
 
 
+@lru_cache(maxsize=256)
 def _phases(root: Node) -> dict[str, float]:
     """The parameters that a wave's argument gains in step with, and the period of each."""
     periods = {}
@@ -153,7 +156,8 @@ def _phases(root: Node) -> dict[str, float]:
     return periods
 
 
-def _interchangeable(root: Node) -> list[list[list[str]]]:
+@lru_cache(maxsize=256)
+def interchangeable(root: Node) -> list[list[list[str]]]:
     """Families of terms that differ only in the names of parameters that no other term has."""
     terms = summands(root)
     names = [leaves([term], PARAMETER) for term in terms]
