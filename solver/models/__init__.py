@@ -1,5 +1,6 @@
 """The catalogue of named models. Each family has a file; this one looks them up."""
 
+import re
 from collections.abc import Iterator, Sequence
 from functools import cache, partial
 from typing import Any
@@ -39,6 +40,7 @@ _FAMILIES = (
 CATALOGUE: dict[str, Model | Series] = {
     entry.name: entry for family in _FAMILIES for entry in family.ENTRIES
 }
+_MOST_SUGGESTED = 2
 
 
 @cache
@@ -53,8 +55,7 @@ def find_model(name: str, spec: ModelSpec, field: str) -> Model:
     """The named model, at the size that `spec` asks for."""
     entry = CATALOGUE.get(name)
     if entry is None:
-        advice = suggest(name, CATALOGUE) or "Give a name from the catalogue, or an expression."
-        raise InputError(field, f"There is no model called {quoted(name)}. {advice}")
+        raise InputError(field, f"There is no model called {quoted(name)}. {_advice(name)}")
     sizes = {"degree": spec.degree, "terms": spec.terms}
     size = sizes.pop(entry.option) if isinstance(entry, Series) else None
     for option, value in sizes.items():
@@ -65,6 +66,21 @@ def find_model(name: str, spec: ModelSpec, field: str) -> Model:
         message = f"{entry.option} of {name} must be from {entry.minimum} to {entry.maximum}."
         raise InputError(f"{field}.{entry.option}", message)
     return _sized(name, size)
+
+
+def _advice(name: str) -> str:
+    """Descriptions hold the other names that a model goes by, such as 4PL and biexponential."""
+    words = _words(name)
+    described = [
+        each for each in CATALOGUE if words <= _words(f"{each} {_sized(each).description}")
+    ]
+    if 0 < len(described) <= _MOST_SUGGESTED and name.casefold() not in CATALOGUE:
+        return f"Did you mean {' or '.join(map(quoted, described))}?"
+    return suggest(name, CATALOGUE) or "Give a name from the catalogue, or an expression."
+
+
+def _words(text: str) -> set[str]:
+    return set(re.findall(r"[^\W_]+", text.casefold()))
 
 
 def comparable_models() -> Iterator[tuple[ModelSpec, Model]]:

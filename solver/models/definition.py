@@ -46,6 +46,8 @@ class Model:
     derived: tuple[Derived, ...] = ()
     _: KW_ONLY
     variables: tuple[str, ...] = ("x",)
+    ordered: tuple[tuple[str, str], ...] = ()
+    """Pairs (lower, higher) that decide between values which draw the same curve."""
     compared: bool = True
     """False where another entry draws the same curves with other parameters."""
     lowest_x: float = -math.inf

@@ -69,6 +69,7 @@ ENTRIES: Entries = (
         (_BOTTOM, _TOP, _EC50, _HILL),
         _estimate_logistic4,
         (_LOG_EC50, _SPAN, *_effective_doses("ec50", "hill")),
+        ordered=(("bottom", "top"),),
         lowest_x=0,
     ),
     Model(

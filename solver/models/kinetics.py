@@ -122,10 +122,10 @@ ENTRIES: Entries = (
         "Saturation binding to two independent sites.",
         "Bmax1*x/(Kd1 + x) + Bmax2*x/(Kd2 + x)",
         (
-            Parameter("Bmax1", "Capacity of the first site"),
-            Parameter("Kd1", "Dissociation constant of the first site", min=0),
-            Parameter("Bmax2", "Capacity of the second site"),
-            Parameter("Kd2", "Dissociation constant of the second site", min=0),
+            Parameter("Bmax1", "Capacity of the site that binds more tightly"),
+            Parameter("Kd1", "Dissociation constant of that site", min=0),
+            Parameter("Bmax2", "Capacity of the weaker site"),
+            Parameter("Kd2", "Dissociation constant of the weaker site", min=0),
         ),
         _estimate_two_sites,
         lowest_x=0,
@@ -156,6 +156,7 @@ ENTRIES: Entries = (
             Derived("auc", "c0/ke", "Area under the whole curve"),
             Derived("half_life", "log(2)/ke", "Half-life of elimination"),
         ),
+        ordered=(("ke", "ka"),),
         lowest_x=0,
     ),
 )

@@ -89,7 +89,7 @@ def _voigt_widths(hwhm: float) -> dict[str, float]:
 _GAUSSIAN = Model(
     "gaussian",
     "peaks",
-    "Gaussian peak.",
+    "Gaussian peak that falls to zero. On a baseline, use gaussian_offset.",
     "height*exp(-(x - center)^2/(2*sigma^2))",
     (HEIGHT, CENTER, Parameter("sigma", "Standard deviation")),
     partial(_estimate, _gaussian_widths),
@@ -98,7 +98,7 @@ _GAUSSIAN = Model(
 _LORENTZIAN = Model(
     "lorentzian",
     "peaks",
-    "Lorentzian (Cauchy) peak.",
+    "Lorentzian (Cauchy) peak that falls to zero. On a baseline, use lorentzian_offset.",
     "height/(1 + ((x - center)/gamma)^2)",
     (HEIGHT, CENTER, replace(_HWHM, name="gamma")),
     partial(_estimate, _lorentzian_widths),

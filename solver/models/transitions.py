@@ -62,6 +62,7 @@ ENTRIES: Entries = (
             Derived("rise_time", "log(81)*abs(width)", "Distance from 10% to 90%"),
             Derived("max_slope", "(top - bottom)/(4*width)", "Slope at the center"),
         ),
+        ordered=(("bottom", "top"),),
     ),
     Model(
         "piecewise_linear",

@@ -35,6 +35,7 @@ def test_every_size_declares_the_names_that_it_uses(entry):
         parameters = {each.name for each in model.parameters}
         assert names_in(model.expression) - set(model.variables) == parameters
         assert all(names_in(each.expression) <= parameters for each in model.derived)
+        assert all(set(pair) <= parameters for pair in model.ordered)
         assert all(each.description for each in (model, *model.parameters, *model.derived))
 
 
@@ -100,6 +101,11 @@ def test_a_model_is_finite_down_to_its_lowest_x(case):
     ("spec", "words"),
     [
         (ModelSpec(name="gausian"), "Did you mean 'gaussian'"),
+        (ModelSpec(name="Hill"), "Did you mean 'hill'\\?"),
+        (ModelSpec(name="4PL"), "Did you mean 'logistic4'"),
+        (ModelSpec(name="double_exponential"), "Did you mean 'exponentials'"),
+        (ModelSpec(name="Boltzmann"), "Did you mean 'sigmoid'"),
+        (ModelSpec(name="?"), "Give a name from the catalogue"),
         (ModelSpec(name="gaussian", terms=2), "gaussian takes no terms"),
         (ModelSpec(name="polynomial", terms=2), "It takes degree"),
         (ModelSpec(name="exponentials", terms=0), "from 1 to 6"),

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from solver import fit
+from solver import fit, fit_batch
 from tests.solver.catalogue_cases import CASES, width_and_area
 
 UNITS = [(1e-9, 1e9), (1e9, 1e-9)]
@@ -49,3 +49,66 @@ def test_a_fitted_peak_reports_the_width_and_area_of_its_curve(case, x_unit, y_u
     fwhm, area = width_and_area(lambda x: case.curve(x, values=values), values["center"], x_unit)
     assert result.derived["fwhm"] / fwhm == pytest.approx(1, rel=1e-3)
     assert result.derived["area"] / area == pytest.approx(1, rel=1e-5)
+
+
+DOSES = np.repeat([0, *np.geomspace(0.01, 100, 9)], 2)
+
+
+def responses(ec50s, hills):
+    """One row a curve, between the plateaus 5 and 100."""
+    ec50, hill = np.array([ec50s, hills], dtype=float)[:, :, None]
+    with np.errstate(divide="ignore"):
+        clean = 5 + 95 / (1 + (ec50 / DOSES) ** hill)
+    return clean + np.random.default_rng(0).normal(0, 1, clean.shape)
+
+
+@pytest.mark.parametrize("starts", [{}, {"top": 100}, {"ec50": 1}], ids=str)
+def test_top_is_above_bottom_on_a_falling_curve(starts):
+    result = fit("logistic4", {"x": DOSES, "y": responses([1.5], [-1.3])[0]}, parameters=starts)
+    assert result.values == pytest.approx(
+        {"bottom": 5, "top": 100, "ec50": 1.5, "hill": -1.3}, rel=0.1
+    )
+
+
+def test_a_whole_start_keeps_its_own_convention():
+    starts = {"bottom": 100, "top": 5, "ec50": 1.5, "hill": 1.3}
+    result = fit("logistic4", {"x": DOSES, "y": responses([1.5], [-1.3])[0]}, parameters=starts)
+    assert result.values == pytest.approx(starts, rel=0.1)
+
+
+def test_top_is_above_bottom_in_a_batch_of_rising_and_falling_curves():
+    hills = [1.3, -1.3, 2, -1, 1, -2]
+    table = fit_batch("logistic4", {"x": DOSES, "y": responses([1.5] * 6, hills)})
+    np.testing.assert_allclose(table.values["hill"], hills, rtol=0.15)
+    np.testing.assert_allclose(table.values["top"], 100, rtol=0.05)
+
+
+def test_top_is_above_bottom_on_a_plate_of_inhibitors():
+    y = responses([0.1, 1, 8], [-1.3] * 3).ravel()
+    plate = {"x": np.tile(DOSES, 3), "y": y, "group": np.repeat(["A", "B", "C"], len(DOSES))}
+    result = fit("logistic4", plate, parameters={"ec50": {"per_group": True}})
+    shared = {"bottom": 5, "top": 100, "hill": -1.3}
+    assert result.values == pytest.approx(
+        {**shared, "ec50[A]": 0.1, "ec50[B]": 1, "ec50[C]": 8}, rel=0.1
+    )
+
+
+def test_a_baseline_is_fitted_only_where_the_formula_has_one():
+    x = np.linspace(0, 10, 60)
+    y = 3 * np.exp(-((x - 4) ** 2) / 1.28) + 1 + np.random.default_rng(0).normal(0, 0.02, 60)
+    assert fit("gaussian", {"x": x, "y": y}).verdict == "doubtful"
+    named = fit("gaussian_offset", {"x": x, "y": y})
+    called = fit("gaussian(x, height, center, sigma) + offset", {"x": x, "y": y})
+    truth = {"height": 3, "center": 4, "sigma": 0.8, "offset": 1}
+    assert named.values == pytest.approx(truth, rel=0.01)
+    assert called.values == pytest.approx(named.values, rel=1e-7)
+
+
+def test_a_parameter_can_be_replaced_by_a_quantity_that_the_model_derives():
+    x = np.linspace(0, 10, 30)
+    y = 5 * np.exp(-x / 2) + 1 + np.random.default_rng(0).normal(0, 0.02, 30)
+    plain = fit("exponential_decay", {"x": x, "y": y})
+    ties = {"rate": {"expression": "1/tau"}, "tau": 1}
+    result = fit("exponential_decay", {"x": x, "y": y}, parameters=ties)
+    assert result.values["tau"] == pytest.approx(plain.derived["tau"], rel=1e-7)
+    assert result.stderr["tau"] == pytest.approx(plain.derived_stderr["tau"], rel=1e-5)
