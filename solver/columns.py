@@ -20,6 +20,8 @@ def read_columns(data: Any, limits: Limits) -> dict[str, Array]:
     """Convert a mapping of columns, or a data frame, without copying what is already in form."""
     if data is None:
         return {}
+    if isinstance(data, np.ndarray) and data.dtype.names:
+        data = {name: data[name] for name in data.dtype.names}
     if not hasattr(data, "keys"):
         raise InputError("data", 'Must map column names to lists, such as {"x": […], "y": […]}.')
     columns: dict[str, Array] = {}
@@ -39,6 +41,8 @@ def _too_many(limits: Limits) -> InputError:
 def _column(name: str, cells: Any, room: int, limits: Limits) -> Array:
     if hasattr(cells, "__array__"):
         array = _unmasked(cells)
+        if array.ndim == 2 and array.shape[1] == 1 < len(array):
+            array = array[:, 0]
         if array.ndim in (1, 2) and array.dtype.kind in "fiu":
             return array.astype(np.float64, copy=False)
         if array.ndim == 1 and array.dtype.kind in "Mm":

@@ -19,8 +19,10 @@ from solver.plan import FitPlan, plan_fit, plan_statement
 from solver.problem.statement import Kind, Statement, read_equation, state_model
 from solver.request import ModelSpec, Request
 from solver.result import FitResult
-from solver.search.explore import BRIEF, THOROUGH
+from solver.search.explore import GLANCE, THOROUGH
 
+_CATALOGUE_ITERATIONS = 200
+"""A model that needs more, from the best start of a search, does not suit the data."""
 _UNSHARED = "another model of the comparison cannot use it"
 
 
@@ -151,12 +153,17 @@ def _narrowed(request: Request, statement: Statement) -> Request:
         if symbols(text, f"derived.{name}") <= names:
             derived[name] = text
             names.add(name)
-    return replace(request, parameters=parameters, derived=derived)
+    options = request.options
+    if request.models is None:
+        options = replace(
+            options, max_iterations=min(options.max_iterations, _CATALOGUE_ITERATIONS)
+        )
+    return replace(request, parameters=parameters, derived=derived, options=options)
 
 
 def run_comparison(plan: ComparisonPlan, monitor: Monitor | None = None) -> Comparison:
     watch = Watch.start(monitor, plan.request.seconds)
-    effort = THOROUGH if plan.request.models else BRIEF
+    effort = THOROUGH if plan.request.models else GLANCE
     members: list[FitResult | None] = []
     entries = []
     for index, spec in enumerate(plan.specs):

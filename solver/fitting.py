@@ -12,12 +12,14 @@ from solver.inference.intervals import resampled
 from solver.methods.loop import Descent
 from solver.methods.stopping import Ending, converged
 from solver.monitor import Monitor, Watch
+from solver.objective.point import Point
 from solver.options import Options
 from solver.plan import FitPlan
 from solver.problem.design import Design
 from solver.problem.problem import Problem
 from solver.result import FitResult, Particulars
 from solver.robust import calibrate, downweighted
+from solver.search.aliasing import turns
 from solver.search.candidates import completed, guesses
 from solver.search.explore import THOROUGH, Effort
 from solver.search.groups import search
@@ -131,16 +133,15 @@ class CurveFit:
     def _replay(self, problem: Problem, best: Minima) -> Assessment:
         """Run the method that was asked for from the winning start, so that there is a history."""
         options, curves = self.design.options, problem.curves
-        reference = problem.given
-        if np.isnan(reference).all():
-            reference = guesses(problem)[0]
+        reference = guesses(problem)[0]
         x, start = best.x, best.start
         if np.isfinite(best.cost[0]):
             x, start = Symmetries(problem, reference).tidy(x, curves, start)
         start = problem.box.clip(completed(problem, start))
         if not self.watch.expired() and options.method in ("auto", "lm", "hybrid", "gauss_newton"):
             descent = problem.descend(start, curves, options, self.watch, projected=True)
-            if converged(descent.endings)[0] and _same_place(problem, descent, x, best.cost[0]):
+            if converged(descent.endings)[0] and _as_good(problem, descent.point, x, best.cost[0]):
+                retidy(problem, descent, reference)
                 return self._assess(problem, descent)
         return self._assess(problem, problem.descend(x, curves, options, self.watch))
 
@@ -156,10 +157,7 @@ def _better(problem: Problem, descent: Descent, found: Assessment) -> bool:
     return bool(cost < found.cost[0] - slack)
 
 
-def _same_place(problem: Problem, descent: Descent, x: Floats, cost: float) -> bool:
-    """As low as `x`, and not its mirror image: the way between them crosses no ridge."""
-    reached = descent.point.cost[0]
-    if not reached <= cost + margin(problem, cost):
-        return False
-    between = problem.objective.cost((descent.point.x + x) / 2, problem.curves)[0]
-    return bool(between <= 1.01 * cost + 1e10 * margin(problem, 0.0))
+def _as_good(problem: Problem, point: Point, x: Floats, cost: float) -> bool:
+    """As low as `x`, and no alias of it."""
+    speeds = turns(problem, np.vstack([point.x, x]))
+    return bool(point.cost[0] <= cost + margin(problem, cost) and speeds[0] <= 1.01 * speeds[1])

@@ -5,6 +5,7 @@ from typing import Any
 
 from solver.batch import BatchResult, plan_batch, run_batch
 from solver.comparison import Comparison, plan_comparison, run_comparison
+from solver.errors import InputError
 from solver.fitting import run_fit
 from solver.limits import LIBRARY_LIMITS
 from solver.plan import plan_fit
@@ -12,6 +13,12 @@ from solver.request import Request
 from solver.result import FitResult
 
 ModelLike = str | Mapping[str, Any]
+
+_FROM_CURVE_FIT = {
+    "p0": 'Give starts by name, as in parameters={"k": 0.5}.',
+    "bounds": 'Give bounds by name, as in parameters={"k": {"min": 0}}.',
+    "sigma": "Put a column called sigma in the data.",
+}
 
 
 def fit(
@@ -63,5 +70,8 @@ def compare(
 def _request(
     models: Mapping[str, Any], data: Any, parameters: Any, columns: Any, derived: Any, options: Any
 ) -> Request:
+    for name, advice in _FROM_CURVE_FIT.items():
+        if name in options:
+            raise InputError(f"options.{name}", f"There is no option {name}. {advice}")
     parts = {"parameters": parameters, "columns": columns, "derived": derived, "options": options}
     return Request.from_dict({**models, "data": data, **parts}, LIBRARY_LIMITS)

@@ -20,6 +20,7 @@ from solver.problem.statement import Kind, Statement, state_model
 from solver.request import Request
 
 _TRIALS = 64
+_MOST_ENERGY = 1e270
 
 
 @dataclass(frozen=True)
@@ -137,6 +138,7 @@ def _check_enough(design: Design, rows: int, dropped: Mapping[str, Indices]) -> 
 
 def _refuse_undefined(plan: FitPlan) -> None:
     problem, options = plan.problem, plan.design.options
+    _refuse_extremes(plan)
     if len(rows := _hopeless_rows(plan)):
         raise _undefined(plan, rows, "for any parameters", "Remove them, or change the model.")
     rescued = options.search == "always" or (options.search, options.method) == ("auto", "auto")
@@ -147,23 +149,49 @@ def _refuse_undefined(plan: FitPlan) -> None:
             raise plan.undefined_at(problem.given, "at the given start", advice)
 
 
+def _refuse_extremes(plan: FitPlan) -> None:
+    problem, statement = plan.problem, plan.design.statement
+    blocks = problem.objective.blocks
+    energy = problem.objective.energy(problem.curves)[0]
+    if not 1 / _MOST_ENERGY < energy < _MOST_ENERGY and any(np.any(b.response) for b in blocks):
+        size = "small" if energy < 1 else "large"
+        message = (
+            f"The response is too {size} for its squares to be summed. Give it in other units."
+        )
+        raise InputError(f"data.{statement.roles.y[0]}", message)
+    model = statement.catalogue
+    if model is not None and model.lowest_x > -np.inf:
+        below = (
+            np.hstack([block.variables[statement.variables[0]][0] for block in blocks])
+            < model.lowest_x
+        )
+        if below.any() and len(rows := _always_undefined(plan, np.flatnonzero(below))):
+            advice = f"{model.name} needs x to be {'above' if model.lowest_x else 'at least'} 0."
+            raise _undefined(plan, rows, "for any parameters", advice)
+
+
+def _always_undefined(plan: FitPlan, residuals: Indices) -> Indices:
+    """The rows of those residuals that are finite at none of many random points."""
+    problem, random = plan.problem, np.random.default_rng(0)
+    shape, residuals = (_TRIALS, problem.size), residuals[:1000]
+    trials = random.lognormal(0, 2, shape)
+    if problem.catalogue is None:
+        trials *= random.choice([1, 1, -1], shape)
+    trials[0] = np.where(np.isnan(problem.given), trials[0], problem.given)
+    suspect = problem.objective.on_rows(residuals)
+    values = suspect.residuals(problem.box.clip(trials), np.zeros(_TRIALS, dtype=np.intp))
+    return np.unique(plan.rows[residuals[~np.isfinite(values).any(axis=0)]])
+
+
 def _hopeless_rows(plan: FitPlan) -> Indices:
     """Rows at which a part with no parameter, such as log(x), is undefined and spoils the whole."""
     problem, found = plan.problem, [np.zeros(0, dtype=np.intp)]
     for block, span in zip(problem.objective.blocks, problem.objective.spans, strict=True):
         order = walk([simplified(block.root)])
         for part in (each for each in order if each.args and each.varies and not each.parameters):
-            cells = np.flatnonzero(~np.isfinite(evaluate([part], {}, block.variables)[0]))[:1000]
+            cells = np.flatnonzero(~np.isfinite(evaluate([part], {}, block.variables)[0]))
             if len(cells):
-                random = np.random.default_rng(0)
-                shape = (_TRIALS, problem.size)
-                trials = random.lognormal(0, 2, shape) * random.choice([1, 1, -1], shape)
-                trials[0] = np.where(np.isnan(problem.given), 1.0, problem.given)
-                suspect = problem.objective.on_rows(span.start + cells)
-                values = suspect.residuals(
-                    problem.box.clip(trials), np.zeros(_TRIALS, dtype=np.intp)
-                )
-                found.append(plan.rows[span][cells[~np.isfinite(values).any(axis=0)]])
+                found.append(_always_undefined(plan, span.start + cells))
     return found[0] if len(found) == 1 else np.unique(np.concatenate(found))
 
 

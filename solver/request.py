@@ -33,6 +33,10 @@ class ModelSpec:
     def read(cls, value: object, field: str) -> "ModelSpec":
         if isinstance(value, str):
             return cls(text=checks.text(value, field))
+        if callable(value):
+            raise InputError(
+                field, 'Give the model as text, such as "a*exp(-k*x)", not as a function.'
+            )
         forms = ("name", "expression", "residuals")
         given = _present(checks.mapping(value, field, (*forms, "degree", "terms")))
         if sum(form in given for form in forms) != 1:
@@ -147,6 +151,8 @@ class Request:
     def from_dict(cls, body: Mapping[str, Any], limits: Limits) -> "Request":
         given = _present(checks.mapping(body, "", _FIELDS))
         derived = checks.mapping(given.get("derived"), "derived")
+        if not all(name.strip() for name in derived):
+            raise InputError("derived", "Every derived quantity needs a name.")
         if len(derived) > _MOST_DERIVED:
             raise InputError("derived", f"At most {_MOST_DERIVED} quantities can be derived.")
         return cls(

@@ -11,7 +11,8 @@ from solver.problem.problem import Problem
 
 _MOST_ROUNDS = 30
 _STEADY = 1e-3
-_DOWNWEIGHTED = 0.5
+_OUTLYING = 3.0
+"""Standard deviations. Each loss leaves a row this far out with less than half its weight."""
 
 
 def calibrate(
@@ -40,9 +41,9 @@ def calibrate(
 
 
 def downweighted(problem: Problem, x: Floats) -> Indices:
-    """The residuals of a single curve that its loss leaves with less than half their weight."""
+    """The residuals of a single curve that its loss treats as outliers."""
     if problem.objective.loss is None:
         return np.zeros(0, dtype=np.intp)
     loss, scale = problem.objective.loss
     residuals = problem.objective.with_loss(None).residuals(x, problem.curves)[0]
-    return np.flatnonzero(loss.weight(np.square(residuals / scale)) < _DOWNWEIGHTED)
+    return np.flatnonzero(np.abs(residuals) > _OUTLYING * scale / loss.tuning)

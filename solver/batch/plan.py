@@ -105,7 +105,7 @@ def _side_by_side(statement: Statement, numbers: Mapping[str, Floats]) -> Curves
     if len(set(counts.values())) > 1:
         sizes = ", ".join(f"{name} has {count:,}" for name, count in counts.items())
         raise InputError("data", f"The number of curves differs: {sizes}.")
-    if statement.kind is Kind.CURVE and len(roles.y) > 1 or not counts:
+    if (statement.kind is Kind.CURVE and len(roles.y) > 1) or not counts:
         if not roles.y:
             raise InputError("data", f"The data hold one curve. {_SHAPES}")
         return SideBySide(columns, list(roles.y), size)

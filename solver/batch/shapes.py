@@ -31,8 +31,7 @@ class Shapes:
     @cached_property
     def reference(self) -> Floats:
         """The start whose labelling every curve follows."""
-        given = self._first.given
-        return guesses(self._pilot)[0] if np.isnan(given).all() else given
+        return np.asarray(guesses(self._pilot)[0])
 
     @cached_property
     def _known(self) -> tuple[Floats, Floats]:

@@ -41,6 +41,7 @@ _HINTS = {
     "[": "Group with round brackets.",
     "{": "Group with round brackets.",
     "&": "Multiply conditions to require both: (x > a)*(x < b).",
+    "~": "Write the response with an equals sign: y = a*x.",
     "²": "Write powers with ^, as in x^2.",
     "³": "Write powers with ^, as in x^3.",
 }
@@ -170,6 +171,10 @@ class _Parser:
         if name not in self._macros:
             nearest = suggest(name, [*FUNCTIONS, *ALIASES, *self._macros]) if len(name) > 1 else ""
             hint = nearest or "To multiply, write * before the bracket."
+            if name in ("pow", "power"):
+                hint = "Write powers with ^, as in x^a."
+            elif self._next[:2] == ("sign", "=") and not nearest:
+                hint = "The left side names the response alone: y = a*x."
             raise self._error(f"Unknown function {quoted(name)}", token, hint)
         try:
             return self._macros[name](args)

@@ -8,6 +8,7 @@ import numpy as np
 
 from solver.arrays import Indices
 from solver.inference.fits import Concern, Fits
+from solver.inference.hints import hints
 from solver.methods.stopping import Ending
 from solver.naming import listed, rows_phrase
 from solver.problem.design import Design
@@ -36,7 +37,10 @@ def warnings_of(design: Design, fit: Fits, dropped: Mapping[str, Indices]) -> li
     for concern in Concern(int(fit.concerns[0])) & ~Concern.ROWS_DROPPED:
         marked = np.flatnonzero(fit.marks[0] & int(concern))
         names = tuple(design.layout.names[index] for index in marked)
-        found.append(FitWarning(concern.code, _message(concern, design, fit, names), names))
+        message = _message(concern, design, fit, names)
+        if not found and concern < Concern.AT_BOUND:
+            message = " ".join([message, *hints(design)])
+        found.append(FitWarning(concern.code, message, names))
     if dropped:
         rows = np.sort(np.concatenate(list(dropped.values())))
         reasons = "; ".join(f"in {rows_phrase(cells)}, {why}" for why, cells in dropped.items())
@@ -123,6 +127,6 @@ def _not_converged(design: Design, fit: Fits) -> str:
             advice = "Try other starting values"
     if options.method != "auto":
         return f"{cause} {advice}, or use method auto."
-    return (
-        f"{cause} A parameter may be running off to infinity. {advice}, bounds, or a simpler model."
-    )
+    if fit.iterations[0] < 100:
+        return f"{cause} {advice}."
+    return f"{cause} A parameter may be running off to infinity: bound it, or use a simpler model."

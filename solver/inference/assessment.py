@@ -59,10 +59,12 @@ def assess(design: Design, problem: Problem, descent: Descent, watch: Watch) -> 
     errors = covariance.errors()
 
     noisy = arrived & ~exact(problem, point, total) & (problem.kind is not Kind.SYSTEM)
-    chance = np.where(noisy, chance_of_pattern(problem, x, _bounded(problem, residuals)), 1.0)
+    chance = np.where(noisy, chance_of_pattern(problem, x, residuals), 1.0)
+    if objective.loss is None:
+        chance[noisy & (rss > 2 * total)] = 0.0
     patterned = chance < _PATTERNED
     rises = least_rises(problem, point, covariance, errors, noisy, watch.aside())
-    loose = _with_companions(problem, rises < LOOSE, covariance)
+    loose = _with_companions(problem, (rises < LOOSE) | descent.drifting, covariance)
     loose |= (_featureless(problem, point, total, variance) & noisy & ~patterned)[
         :, None
     ] & problem.nonlinear
@@ -86,7 +88,7 @@ def assess(design: Design, problem: Problem, descent: Descent, watch: Watch) -> 
         odd |= special.chdtrc(problem.counts - problem.size, rss) < _PATTERNED
     if problem.kind is Kind.SYSTEM and not unsolved:
         amiss[:] = False
-    nothing = np.full(len(x), np.nan)
+    nothing, values = np.full(len(x), np.nan), values_at(design.layout, x)
     fits = Fits(
         x,
         descent.start.copy(),
@@ -100,20 +102,12 @@ def assess(design: Design, problem: Problem, descent: Descent, watch: Watch) -> 
         nothing.copy(),
         concerns,
         marks,
-        values_at(design.layout, x),
-        errors_at(design.layout, x, covariance, errors),
+        values,
+        np.where(np.isfinite(values), errors_at(design.layout, x, covariance, errors), np.nan),
         np.empty((len(x), 0, 2)),
     )
     assert descent.trace is not None
     return Assessment(fits, covariance, descent.trace, point.cost, np.where(amiss, 2, odd & noisy))
-
-
-def _bounded(problem: Problem, residuals: Floats) -> Floats:
-    """Under a robust loss, outliers must not hide or mimic a pattern."""
-    if problem.objective.loss is None:
-        return residuals
-    scale = problem.objective.loss[1][:, None]
-    return np.clip(residuals, -scale, scale)
 
 
 def _featureless(problem: Problem, point: Point, total: Floats, variance: Floats) -> Mask:

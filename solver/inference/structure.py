@@ -22,6 +22,7 @@ _SLIGHT = 0.02
 _MOST_EXACT_ROWS = 5000
 _EXACT_AT_ONCE = 1_000_000
 _BINS = 6
+_CAP = 2.0
 
 
 def chance_of_pattern(problem: Problem, x: Floats, residuals: Floats) -> Floats:
@@ -31,12 +32,15 @@ def chance_of_pattern(problem: Problem, x: Floats, residuals: Floats) -> Floats:
     if problem.kind is Kind.SYSTEM or rows - problem.size < _FEWEST_DEGREES:
         return chance
     lags = (1.0,) if rows < 30 else (1 / 2, 1 / 3, 1 / 6)
-    energy, orders = np.vecdot(residuals, residuals), 0
     counts = problem.counts
+    # A few large residuals of opposite signs would hide any pattern in the rest.
+    cap = (_CAP * np.abs(residuals).sum(axis=1) / counts)[:, None]
+    capped = np.minimum(np.maximum(residuals, -cap), cap)
+    energy, orders = np.vecdot(capped, capped), 0
     deviation = np.sqrt(sum(weight * weight for weight in lags) / counts)
     for order in _orders(problem, residuals):
         orders += 1
-        ordered = _arranged(residuals, order)
+        ordered = _arranged(capped, order)
         agreement = (
             sum(w * np.vecdot(ordered[:, k:], ordered[:, :-k]) for k, w in enumerate(lags, 1))
             / energy

@@ -40,6 +40,8 @@ class Descent:
         self.limit = limit
         self.iterations = np.zeros(len(point), dtype=np.intp)
         self.endings: Endings = np.where(np.isfinite(point.cost), 0, Ending.NOT_FINITE.value)
+        self.drifting = np.zeros(point.x.shape, dtype=bool)
+        """The parameters that were on their way to a limit when their member was ended."""
         self.record(np.arange(len(point)), point)
 
     def record(self, members: Indices, point: Point) -> None:

@@ -4,14 +4,18 @@ That removes the curved valleys in which an amplitude must follow a rate, and th
 """
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
-from solver.arrays import Floats, Indices
+from solver.arrays import Floats, Indices, spread
+from solver.expression.graph import Node, walk
+from solver.expression.program import evaluate
 from solver.methods.box import Box, Step
 from solver.methods.jacobians import Exact
 from solver.methods.levenberg import Eager
 from solver.methods.linear import identity, invert, solve
+from solver.methods.strategy import Review
 from solver.objective.objective import Objective
 from solver.objective.point import Point
 
@@ -70,3 +74,31 @@ class Projected(Eager):
         if not len(self.projector.linear):
             return step
         return Step(self.projector.project(step.trial, point.curves, box)[0], step.fall)
+
+
+class Fenced(Projected):
+    """Refuses a step that carries a pole of the model across data.
+
+    Projection takes long strides, and the cost may well be lower on the far side of a pole, on a
+    branch that leads nowhere.
+    """
+
+    def review(self, point: Point, trial: Point, step: Step) -> Review:
+        crossed = np.zeros(len(point), dtype=bool)
+        for block in self.projector.objective.blocks:
+            if divisors := _divisors(block.root):
+                ends = block.select(point.curves, spread(block.size, 3)).variables
+                before, after = (
+                    evaluate(divisors, {n: x[:, [i]] for n, i in block.parameters.items()}, ends)
+                    for x in (point.x, trial.x)
+                )
+                for old, new in zip(before, after, strict=True):
+                    crossed |= (old * new < 0).all(axis=1)
+        trial.cost[crossed] = np.inf
+        return super().review(point, trial, step)
+
+
+@lru_cache(maxsize=256)
+def _divisors(root: Node) -> list[Node]:
+    below = (each.args[1] for each in walk([root]) if each.op == "div")
+    return [each for each in below if each.varies and each.parameters and each.op in ("add", "sub")]

@@ -16,17 +16,21 @@ from solver.methods.jacobians import JACOBIANS, Exact
 from solver.methods.levenberg import Eager, LevenbergMarquardt
 from solver.methods.loop import Descent, Stage
 from solver.methods.polish import Polish, Settled
-from solver.methods.projection import Projected, Projector
+from solver.methods.projection import Fenced, Projected, Projector
 from solver.methods.stochastic import Stochastic
 from solver.methods.stopping import Convergence, Ending, converged
 from solver.methods.strategy import Strategy
 from solver.monitor import Watch
 from solver.objective.objective import Objective
+from solver.objective.point import Point
 from solver.options import Options
 
 _UNLIMITED = 1 << 30
 _TAU = 1e-3
 _MOST_CORNERS = 8
+_PATIENT = 50
+_UNSEEN_GAIN = 0.02
+_FAR = 0.3
 _MOST_POLISHED = 100_000
 """Past this many rows in all, passes are not spent on digits far below the noise."""
 
@@ -56,7 +60,10 @@ def descend(
     small = objective.rows * len(start) <= _MOST_POLISHED
     stopping = Convergence(jacobian, 1e-12 if small else 1e-10, options)
     for strategy, steps in _auto_stages(jacobian, linear, options, projected):
+        before = descent.point.take(members)
         descent.run(Stage(jacobian, strategy, stopping, steps), members)
+        if steps >= _PATIENT:
+            _end_drifts(descent, members, before, objective.rows)
         endings = descent.endings[members]
         members = members[(endings == Ending.MAX_ITERATIONS) | (endings == Ending.STALLED)]
         if not len(members):
@@ -66,7 +73,7 @@ def descend(
     if small and not stopping.has_tolerances and options.jacobian == "exact":
         endings = descent.endings.copy()
         polish = Stage(jacobian, Polish(jacobian, box), Settled(), 60)
-        descent.run(polish, np.flatnonzero(converged(endings)))
+        descent.run(polish, np.flatnonzero(converged(endings) & ~descent.drifting.any(axis=1)))
         descent.endings = endings
     return descent
 
@@ -88,6 +95,21 @@ def scout(
     )
     descent.run(stage, np.flatnonzero(descent.endings == Ending.RUNNING))
     return descent
+
+
+def _end_drifts(descent: Descent, members: Indices, before: Point, rows: int) -> None:
+    """End those whose parameters travelled far for no gain that the noise would let one see.
+
+    Their best fit is a limit, as with an IC50 far beyond the doses, and more steps only cost time.
+    """
+    endings = descent.endings[members]
+    unfinished = (endings == Ending.MAX_ITERATIONS) | (endings == Ending.STALLED)
+    after = descent.point.take(members)
+    level = before.cost - after.cost < _UNSEEN_GAIN * after.cost / rows
+    far = np.abs(after.x - before.x) > _FAR * np.minimum(np.abs(before.x), np.abs(after.x))
+    far &= (unfinished & level & (descent.iterations[members] < descent.limit))[:, None]
+    descent.drifting[members] = far
+    descent.endings[members[far.any(axis=1)]] = Ending.COST
 
 
 def _along_corners(descent: Descent, stage: Stage) -> None:
@@ -117,7 +139,8 @@ def _auto_stages(
     elif not projected:
         yield Eager(jacobian, 0.0 if len(linear) == jacobian.objective.size else _TAU), 25
     if options.jacobian == "exact":
-        yield Projected(Projector(jacobian.objective, linear)), 150
+        for _ in range(3):
+            yield Fenced(Projector(jacobian.objective, linear)), 50
     yield Hybrid(Eager(jacobian), 0.0, warm=True), 100
     yield LevenbergMarquardt(jacobian, Nielsen(), _TAU, scaled=True), _UNLIMITED
 

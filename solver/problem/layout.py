@@ -122,6 +122,8 @@ def _base_specs(
                 else "is not in the model"
             )
             message = f"{quoted(name)} {what}. {choices(name, names, 'parameters')}"
+            if spec.expression is not None:
+                message += " To report a quantity made of parameters, put it under derived."
             raise InputError(f"parameters.{name}", message)
         if spec.per_group and not labels:
             message = "per_group needs a global fit: one fit, with a column named in columns.group."

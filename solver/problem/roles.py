@@ -3,6 +3,9 @@
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from solver.arrays import Array
 from solver.errors import InputError
 from solver.naming import choices, listed, quoted
 from solver.request import Columns, Request
@@ -59,6 +62,8 @@ def inferred_roles(
         return roles
     taken = {*used, *(name for names in vars(roles).values() for name in names)}
     spare = [name for name in request.data if name not in taken]
+    if len(spare) > len(empty):
+        spare = [name for name in spare if not _is_aside(request.data[name])]
     if len(spare) == len(empty):
         return replace(roles, **{role: (name,) for role, name in zip(empty, spare, strict=True)})
     if many and spare and empty == ["y"] and not roles.group:
@@ -69,5 +74,15 @@ def inferred_roles(
         problem = f"Which of the columns {names} is {' and which is '.join(empty)}?"
         raise InputError(f"columns.{empty[-1]}", f"{problem} Say so with {settle}.")
     names = listed([quoted(name) for name in request.data])
-    message = f"No column is left to be {empty[-1]}: the data have only {names}. Add one."
+    message = f"No column is left to be {empty[-1]}: the data have only {names}."
+    if used:
+        message += f" The model reads {listed([quoted(name) for name in used])} as data, not as parameters."
     raise InputError(f"columns.{empty[-1]}", message)
+
+
+def _is_aside(column: Array) -> bool:
+    """An empty column, or one of occasional remarks. A number with a typo in it still has digits."""
+    if column.dtype.kind != "O":
+        return bool(np.isnan(column).all())
+    remarks = [cell for cell in column.tolist() if cell]
+    return 2 * len(remarks) <= len(column) and not any(map(str.isdigit, "".join(remarks)))

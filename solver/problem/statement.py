@@ -1,6 +1,7 @@
 """A model with each of its names bound to a column or a parameter."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
@@ -21,7 +22,7 @@ from solver.expression.graph import (
 )
 from solver.expression.parser import Equation, parse
 from solver.limits import Limits
-from solver.models import CATALOGUE, MACROS, find_model
+from solver.models import MACROS, find_model
 from solver.models.definition import Model
 from solver.naming import choices, listed, quoted, suggest
 from solver.problem.roles import inferred_roles, named_roles, own_column
@@ -62,10 +63,8 @@ def state_model(request: Request, spec: ModelSpec, field: str, many: bool = Fals
     if spec.residuals is not None:
         return _residuals(request, spec.residuals, f"{field}.residuals")
     name = spec.name
-    if spec.text is not None and spec.text.strip().replace("-", "_").isidentifier():
-        word = spec.text.strip()
-        if "-" not in word or suggest(word, CATALOGUE):
-            name = word
+    if spec.text is not None and _is_name(spec.text.strip(), request):
+        name = spec.text.strip()
     model = None if name is None else find_model(name, spec, field)
     if not request.data:
         message = "A curve fit needs data. For equations with no data, use model.residuals."
@@ -74,6 +73,14 @@ def state_model(request: Request, spec: ModelSpec, field: str, many: bool = Fals
         return _named(request, model, field, many)
     field = f"{field}.expression" if spec.expression else field
     return _expression(request, spec.expression or spec.text or "", field, many)
+
+
+def _is_name(text: str, request: Request) -> bool:
+    """Whether text is meant as a model's name, such as `4PL` or `Michaelis-Menten`."""
+    if not re.fullmatch(r"[\w -]+", text):
+        return False
+    words = re.findall(r"\w+", text)
+    return "-" not in text or not any(word == "x" or word in request.data for word in words)
 
 
 def _named(request: Request, model: Model, field: str, many: bool) -> Statement:

@@ -6,6 +6,8 @@ import numpy as np
 
 from solver.arrays import Floats, Mask, spread
 from solver.expression.graph import summands
+from solver.models.definition import Model
+from solver.objective.block import Block
 from solver.problem.problem import Problem
 from solver.search.sampler import Sampler
 from solver.search.scenes import Terrain
@@ -17,17 +19,26 @@ _BLIND = 0.08
 
 def guesses(problem: Problem) -> Floats:
     """The catalogue's starts under those of the user, with NaN where neither has one."""
-    if problem.catalogue is None or problem.groups > 1:
+    if problem.catalogue is None:
         return problem.given[None]
-    block = problem.objective.blocks[0]
+    each = [_guessed(problem.catalogue, block, problem.size) for block in problem.objective.blocks]
+    starts = each[0]
+    if len(each) > 1:  # A shared parameter takes the middle guess of the groups.
+        firsts = np.sort([own[0] for own in each], axis=0)
+        middle = np.maximum(np.count_nonzero(~np.isnan(firsts), axis=0) - 1, 0) // 2
+        starts = firsts[middle, np.arange(problem.size)][None]
+    return problem.box.clip(np.where(np.isnan(problem.given), starts, problem.given))
+
+
+def _guessed(model: Model, block: Block, size: int) -> Floats:
     assert block.response is not None
     columns = [*(column[0] for column in block.variables.values()), block.response[0]]
     order = np.argsort(columns[0], kind="stable")[spread(block.size, _MOST_GUESSED_ROWS)]
-    found = problem.catalogue.guess(*(column[order] for column in columns))
-    starts = np.full((len(found), problem.size), np.nan)
+    found = model.guess(*(column[order] for column in columns))
+    starts = np.full((len(found), size), np.nan)
     for name, index in block.parameters.items():
         starts[:, index] = [start.get(name, np.nan) for start in found]
-    return problem.box.clip(np.where(np.isnan(problem.given), starts, problem.given))
+    return starts
 
 
 def completed(problem: Problem, starts: Floats) -> Floats:

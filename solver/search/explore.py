@@ -35,7 +35,8 @@ class Effort:
 
 THOROUGH = Effort(640, 40, 1.0)
 BRIEF = Effort(256, 16, 0.3)
-"""For one of many searches, most of which are of a model that does not suit the data."""
+GLANCE = Effort(192, 12, 0.0)
+"""For one of many searches, such as those of catalogue models that mostly do not suit the data."""
 
 
 def explore(
@@ -50,8 +51,8 @@ def explore(
     small = subsample(problem, _SEARCHED_ROWS, random)
     large = problem if small is problem else subsample(problem, _CHECKED_ROWS, random)
 
-    def run(pools: Sequence[Floats], favourites: Sequence[Floats] = ()) -> Minima:
-        ends = race(small, pools, favourites, effort.runners, random, watch)
+    def run(pools: Sequence[Floats], leaders: Sequence[Floats] = ()) -> Minima:
+        ends = race(small, pools, leaders, effort.runners, random, watch)
         if small is problem:
             return ends
         ends = advance(large, ends.take(distinct(small, ends, 4)), watch, 30, 1e-8)
@@ -59,12 +60,17 @@ def explore(
 
     if not problem.nonlinear.any():
         return run([completed(problem, problem.given[None])])
+    suggested = favourites(problem)
+    if suggested and _guess_may_suffice(problem, effort):
+        found = run([], [*seeds, *suggested])
+        if np.isfinite(found.cost[0]) and not unconvincing(large, found.x[0]):
+            return found.take(distinct(large, found, 1))
     nothing = np.full(problem.size, np.nan)
     pool = candidates.draw(effort.draws, nothing)
     pools = [pool]
     if len(set(np.isnan(problem.given[problem.nonlinear]))) > 1:
         pools.append(candidates.draw(effort.draws // 2, problem.given))
-    found = run(pools, [*seeds, *_favourites(problem)])
+    found = run(pools, [*seeds, *suggested])
     parts, idle = terms(problem), 0
     built_on: list[float] = []
     for _ in range(_MOST_ROUNDS):
@@ -85,10 +91,18 @@ def explore(
     return found.take(distinct(large, found, 1))
 
 
-def _favourites(problem: Problem) -> list[Floats]:
+def favourites(problem: Problem) -> list[Floats]:
+    """The starts that the user or the catalogue suggests."""
     starts = guesses(problem)
     usable = ~np.isnan(starts[:, problem.nonlinear]).all(axis=1)
     return list(completed(problem, starts[usable]))
+
+
+def _guess_may_suffice(problem: Problem, effort: Effort) -> bool:
+    """With few nonlinear parameters, a catalogue's guess that fits convincingly is the answer."""
+    unguided = np.isnan(problem.given[problem.nonlinear]).all()
+    few = np.count_nonzero(problem.nonlinear) <= 3 or effort is not THOROUGH
+    return bool(unguided and few and problem.objective.loss is None)
 
 
 def _next_base(found: Minima, built_on: list[float]) -> Floats:

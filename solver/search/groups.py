@@ -13,7 +13,8 @@ from solver.methods.box import Box
 from solver.monitor import Watch
 from solver.objective.objective import Objective
 from solver.problem.problem import Problem
-from solver.search.explore import BRIEF, THOROUGH, Effort, explore
+from solver.search.candidates import guesses
+from solver.search.explore import BRIEF, GLANCE, THOROUGH, Effort, explore, favourites
 from solver.search.race import Minima, advance, margin, project
 from solver.search.symmetry import Symmetries
 
@@ -34,7 +35,7 @@ def search(
         return explore(problem, random, watch, effort, seeds)
     parts = [_part(problem, group) for group in range(problem.groups)]
     uses = np.bincount(np.concatenate([places for _, places in parts]), minlength=problem.size)
-    starts = np.array([*seeds, *_pilots(problem, parts, random, watch)])
+    starts = np.array([*seeds, *favourites(problem), *_pilots(problem, parts, random, watch)])
     starts = project(problem, starts, np.zeros(len(starts), dtype=np.intp), watch)[0]
     found = advance(problem, Minima.at(starts, np.zeros(len(starts))), watch)
     best = found.take(np.argsort(found.cost, kind="stable")[:1])
@@ -76,7 +77,8 @@ def _pilots(
         pilot = parts[index][0]
         if not pilot.size:
             continue
-        x = Symmetries(pilot).tidy(explore(pilot, random, watch, BRIEF).x, pilot.curves)[0][0]
+        found = explore(pilot, random, watch, BRIEF)
+        x = Symmetries(pilot, guesses(pilot)[0]).tidy(found.x, pilot.curves)[0][0]
         values = dict(zip(pilot.objective.blocks[0].parameters, x, strict=True))
         start = np.ones(problem.size)
         for block in problem.objective.blocks:
@@ -99,7 +101,7 @@ def _regrouped(
         if part.size and (part.nonlinear & ~held).any() and not watch.expired():
             box: Box = part.box.pinning(held[None], x[places][None])
             pinned = replace(part, box=box, given=np.where(held, x[places], part.given))
-            found = explore(pinned, random, watch, replace(BRIEF, patience=0.0), [x[places]])
+            found = explore(pinned, random, watch, GLANCE, [x[places]])
             before = part.objective.cost(x[places][None], part.curves)[0]
             if found.cost[0] < before - margin(part, found.cost[0]):
                 x[places] = found.x[0]

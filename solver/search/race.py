@@ -24,16 +24,17 @@ class Minima(NamedTuple):
     cost: Floats
     start: Floats
     handicap: Floats
-    """The cost at the start, or less than any for a favourite."""
+    """Of equal minima the one with the least wins: favourites, then early and good starts."""
 
     @classmethod
     def at(cls, x: Floats, cost: Floats, start: Floats | None = None) -> "Minima":
-        return cls(x, cost, x if start is None else start, cost.copy())
+        return cls(x, cost, x if start is None else start, np.zeros(len(x)))
 
     def take(self, rows: Indices) -> "Minima":
         return Minima(*(column[rows] for column in self))
 
     def joined(self, other: "Minima") -> "Minima":
+        other = other._replace(handicap=other.handicap + self.handicap.max() + 1)
         both = Minima(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
         return both.take(np.argsort(both.cost, kind="stable"))
 
@@ -68,16 +69,17 @@ def race(
     pool = np.vstack([*favourites, *pools])
     pool, costs = project(problem, pool, np.zeros(len(pool), dtype=np.intp), watch)
     edges = np.cumsum([len(favourites), *map(len, pools)])
-    share = max(runners // len(pools), 4)
+    share = max(runners // max(len(pools), 1), 4)
     signs = np.sign(pool[:, _amplitudes(problem)])
     tame = (signs == signs[:, :1]).all(axis=1)
     entrants = [a + _entrants(costs[a:b], tame[a:b], share, random) for a, b in pairwise(edges)]
     chosen = np.concatenate([np.arange(len(favourites)), *entrants])
     if not len(chosen):
         return Minima.at(pool[:1], costs[:1])
-    starts = Minima.at(pool, costs)
-    starts.handicap[: len(favourites)] = np.arange(-len(favourites), 0)
-    ends = advance(problem, starts.take(chosen), watch, _SHORT_RUN, 1e-7)
+    starts = Minima.at(pool, costs).take(chosen)
+    starts.handicap[:] = np.argsort(np.argsort(starts.cost)) + len(favourites)
+    starts.handicap[: len(favourites)] = np.arange(len(favourites))
+    ends = advance(problem, starts, watch, _SHORT_RUN, 1e-7)
     ends.cost[len(favourites) :][aliased(problem, ends.x[len(favourites) :])] = np.inf
     finalists = np.union1d(
         distinct(problem, ends, max(runners // 8, 2)), np.arange(len(favourites))

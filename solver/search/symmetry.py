@@ -59,21 +59,30 @@ class Symmetries:
         for flipped, shifted in self._moves():
             wrong = self._wrong_signs(points[0])
             affected = wrong[:, [*flipped, *(self._problem.linear if shifted else ())]].any(axis=1)
-            if len(members := np.flatnonzero(affected)):
+            if len(members := np.flatnonzero(affected | self._astray(points[0]).any(axis=1))):
                 moved = points[:, members]
                 moved[:, :, flipped] *= -1
                 for index in shifted:
                     moved[:, :, index] += self._periods[index] / 2
-                for side in moved:
-                    side[:] = self._problem.projector.project(
-                        side, curves[members], self._problem.box
-                    )[0]
-                moved = self._wrapped(moved)
-                better = self._untidiness(moved[0]) < self._untidiness(points[0, members])
-                self._attempt(points, moved[:, better], members[better])
+                self._offer(points, moved, members)
+        for a, b in self._pairs():
+            order = self._reference[a] - self._reference[b]
+            if len(members := np.flatnonzero((points[0, :, a] - points[0, :, b]) * order < 0)):
+                moved = points[:, members]
+                moved[:, :, [a, b]] = moved[:, :, [b, a]]
+                self._offer(points, moved, members, level=True)
         for family in self._families:
             self._attempt(points, self._ordered(points, family), np.arange(len(x)))
         return points[0], points[1]
+
+    def _offer(self, points: Floats, moved: Floats, members: Indices, level: bool = False) -> None:
+        """Solve for the linear parameters, and attempt the moves that tidy, or with `level` do no harm."""
+        problem = self._problem
+        for side in moved:
+            side[:] = problem.projector.project(side, self._curves[members], problem.box)[0]
+        moved = self._wrapped(moved)
+        better = self._untidiness(moved[0]) < self._untidiness(points[0, members]) + 0.5 * level
+        self._attempt(points, moved[:, better], members[better])
 
     def _attempt(self, points: Floats, moved: Floats, members: Indices) -> None:
         changed = (moved[0] != points[0, members]).any(axis=1) & self._problem.box.contains(
@@ -91,11 +100,24 @@ class Symmetries:
         wrong[:, list(self._periods)] = False
         return wrong
 
+    def _astray(self, x: Floats) -> Mask:
+        """Linear parameters far from their start, as when the top and bottom of a curve have swapped."""
+        far = np.abs(x - self._reference) > 0.5 * (np.abs(x) + np.abs(self._reference))
+        return np.asarray(far & ~self._problem.nonlinear & (self._reference != 0))
+
+    def _pairs(self) -> Iterator[tuple[int, int]]:
+        """Nonlinear parameters of one term, which may be interchangeable, as two rates in a chain are."""
+        for term in self._terms:
+            known = [
+                i for i in term if self._problem.nonlinear[i] and not np.isnan(self._reference[i])
+            ]
+            yield from combinations(known[:_MOST_PAIRED], 2)
+
     def _untidiness(self, x: Floats) -> Floats:
         weights = np.where(self._problem.nonlinear, 3.0, 1.0) * np.where(
             np.isnan(self._reference), 1, 2
         )
-        return np.asarray(self._wrong_signs(x) @ weights)
+        return np.asarray(self._wrong_signs(x) @ weights + 4 * self._astray(x).sum(axis=1))
 
     def _moves(self) -> Iterator[tuple[list[int], list[int]]]:
         """Parameters to negate, and phases to shift by half a turn."""

@@ -1,0 +1,39 @@
+"""Slips in a request that are legal, but likely to be the cause when its fit goes wrong."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from solver.expression.graph import parameter, walk
+from solver.naming import quoted
+from solver.problem.design import Design
+
+_FAR_FROM_ZERO = 30
+
+
+def hints(design: Design) -> Iterator[str]:
+    statement, data = design.statement, design.request.data
+    order = walk(statement.equations)
+    if any(each.op == "pow" and each.args[0] is parameter("e") for each in order):
+        yield "Here e is a parameter: write exp(…) for the exponential."
+    columns = {name.casefold(): name for name in data if name not in statement.variables}
+    for name in statement.parameters if statement.catalogue is None else ():
+        if name.casefold() in columns:
+            yield f"Here {name} is a parameter: did you mean the column {quoted(columns[name.casefold()])}?"
+        elif name == "x" and data:
+            yield "Here x is a parameter: to make it a variable, name its column in columns.x."
+    for name in statement.variables:
+        if name in ("sigma", "weight") or (
+            name != "x"
+            and {name, "x"} <= statement.aliases.keys()
+            and statement.aliases["x"] == name
+        ):
+            yield f"Here {name} is a column of the data, not a parameter."
+        column = data[name]
+        if column.dtype.kind == "f" and any(each.op in ("exp", "pow") for each in order):
+            low, high = np.nanmin(column), np.nanmax(column)
+            if low > _FAR_FROM_ZERO * (high - low) > 0:
+                yield (
+                    f"Column {quoted(name)} is far from zero for its range. If the model has no "
+                    f"parameter for position, subtract {low:.10g} from it."
+                )
