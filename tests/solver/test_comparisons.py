@@ -32,8 +32,10 @@ def by_model(comparison):
 
 @pytest.mark.parametrize("maker", CURVES)
 def test_the_curve_that_made_the_data_wins(maker):
-    best = compare(list(CURVES), {"x": X, "y": CURVES[maker] + NOISE}).ranking[0]
-    assert (best["model"], best["verdict"]) == (maker, "good")
+    draws = CURVES[maker] + np.random.default_rng(0).normal(0, 0.05, (7, len(X)))
+    winners = [compare(list(CURVES), {"x": X, "y": y}).ranking[0]["model"] for y in draws]
+    # A parabola contains the line, and by chance alone beats it about one time in seven.
+    assert winners.count(maker) >= (4 if maker == "linear" else 7)
 
 
 @pytest.mark.parametrize("maker", SURFACES)

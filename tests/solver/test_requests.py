@@ -214,7 +214,7 @@ def test_every_method_stops_on_a_bound_and_never_tries_beyond_it(method):
     held = fit("V*x/(1.2 + x)", DATA)
     assert result.values == pytest.approx({**held.values, "Km": 1.2}, rel=2e-3)
     assert "at_bound" in codes(result)
-    assert min(step.trial["Km"] for step in list(result.history)[1:]) >= 1.2
+    assert min(step["trial"]["Km"] for step in list(result.history)[1:]) >= 1.2
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -306,7 +306,7 @@ def test_a_weight_of_zero_drops_its_row():
     assert codes(result) == ["rows_dropped"]
 
 
-SPOILED = Y + (X == X[4]) - 1.5 * (X == X[20])
+SPOILED = with_cell(with_cell(Y, 4, Y[4] + 1), 20, Y[20] - 1.5)
 
 
 @pytest.mark.parametrize("loss", ["huber", "soft_l1", "cauchy", "tukey"])
@@ -314,7 +314,9 @@ def test_a_robust_loss_sets_outliers_aside_in_any_unit(plain, loss):
     result = fit(MODEL, {"x": X, "y": SPOILED}, parameters=START, loss=loss)
     assert result.values["Km"] == pytest.approx(plain.values["Km"], abs=1.5 * plain.stderr["Km"])
     assert {5, 21} <= set(result.to_dict()["downweighted_rows"])
-    tiny = fit(MODEL, {"x": X, "y": 1e-9 * SPOILED}, parameters={"V": 1e-9, "Km": 2}, loss=loss)
+    tiny = fit(
+        MODEL, {"x": X, "y": np.multiply(1e-9, SPOILED)}, parameters={"V": 1e-9, "Km": 2}, loss=loss
+    )
     assert tiny.values["Km"] == pytest.approx(result.values["Km"], rel=1e-5)
 
 
