@@ -54,8 +54,7 @@ def fit(file: BinaryIO, **flags: Any) -> None:
     except KeyboardInterrupt:
         raise Interrupted("Interrupted.") from None
     except click.ClickException as error:
-        error.message = printable(in_terms_of_flags(error.message))
-        raise
+        raise type(error)(printable(in_terms_of_flags(error.message))) from None
     verdict = result["verdict"]
     if verdict == "failed" or (flags["strict"] and verdict != "good"):
         click.get_current_context().exit(FitFailed.exit_code)

@@ -170,7 +170,7 @@ def in_terms_of_flags(message: str) -> str:
             return match[0]
         return f"{'option ' * (match[1] == 'option ')}--{match[2].replace('_', '-')}"
 
-    return _MENTION.sub(flag, message)
+    return _MENTION.sub(flag, re.sub(r"^model(\.name)?:", "--model:", message))
 
 
 def _given(flags: Mapping[str, Any], section: list[click.Option]) -> dict[str, Any]:

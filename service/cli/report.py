@@ -10,6 +10,7 @@ import click
 from service.cli.fit_flags import in_terms_of_flags
 from service.cli.task import Task
 from service.cli.terminal import aligned, hanging
+from service.plotting.axes import time_scale
 from service.rounding import UNDEFINED, figure, round_estimate
 from service.tables import Table
 from service.tables.errors import name_lines
@@ -34,6 +35,8 @@ _STRONG_CORRELATION = 0.9
 _MOST_CORRELATIONS = 6
 _FULL_DIGITS = 10
 _LABEL_WIDTH = 9
+_ROUNDED, _ERROR, _INTERVAL = 1, 2, 3
+"""Columns of the table of estimates."""
 
 
 def report(task: Task, result: Mapping[str, Any]) -> str:
@@ -42,7 +45,7 @@ def report(task: Task, result: Mapping[str, Any]) -> str:
         _subject(task, result),
         _estimates(result),
         _correlations(result["covariance"]),
-        _statistics(result["statistics"]),
+        _statistics(result["statistics"], result["model"]["kind"]),
     )
     return "\n\n".join(filter(None, map("\n".join, sections)))
 
@@ -84,8 +87,7 @@ def _columns(task: Task, result: Mapping[str, Any]) -> Iterator[str]:
     if variables:
         yield response + variables + groups
     if time := result["time_axis"]:
-        since = f" since {time['origin']}" if time["origin"] else ""
-        yield f"{quoted(time['column'])} is in {time['unit']}{since}"
+        yield f"{quoted(time['column'])} is in {time_scale(time)}"
 
 
 def _weights(task: Task, result: Mapping[str, Any]) -> Iterator[str]:
@@ -119,6 +121,9 @@ def _estimates(result: Mapping[str, Any]) -> Iterator[str]:
     rows += [_estimate(name, each) for name, each in result["derived"].items()]
     # Equations solved exactly have no errors at all.
     shown = [at for at in range(6) if any(row[at] not in ("", UNDEFINED) for row in rows[1:])]
+    if not {_ERROR, _INTERVAL} & set(shown):
+        rows[0] = ("Parameter", "", "", "", "Value", "")
+        shown = [at for at in shown if at != _ROUNDED]
     sides = "".join("<>>><<"[at] for at in shown)
     for index, line in enumerate(aligned([[row[at] for at in shown] for row in rows], sides)):
         if index == derived_from:
@@ -156,11 +161,12 @@ def _correlations(covariance: Mapping[str, Any] | None) -> Iterator[str]:
         yield f"  and {len(strong) - len(rows):,} more"
 
 
-def _statistics(statistics: Mapping[str, Any]) -> Iterator[str]:
+def _statistics(statistics: Mapping[str, Any], kind: str) -> Iterator[str]:
+    labels = _STATISTICS | {"n": "Equations"} if kind == "system" else _STATISTICS
     yield click.style("Statistics", bold=True)
     rows = [
         (f"  {label}", f"{value:,}" if isinstance(value, int) else figure(value))
-        for key, label in _STATISTICS.items()
+        for key, label in labels.items()
         if (value := statistics[key]) is not None
     ]
     yield from aligned(rows, "<<")

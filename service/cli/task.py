@@ -106,4 +106,6 @@ def _check_is_fit(body: Mapping[str, Any], is_request: bool) -> None:
 def _told(error: InputError, table: Table | None) -> str:
     """Refusals of a file speak for themselves; others need the field that they are about."""
     error = table.explain(error) if table else error
+    if error.field.startswith(("data", "columns")) and "a batch" in error.message:
+        return f"{error.message} `fitq fit` fits one curve; post a batch to a server's /v1/batches."
     return error.message if error.field.partition(".")[0] in ("file", "data") else str(error)

@@ -6,6 +6,7 @@ if TYPE_CHECKING:
     from solver.fitted import FittedModel
 
 FORMATS = ("svg", "png")
+_MOST_POINTS = 3000
 
 
 def render(fitted: "FittedModel", fmt: str, title: str | None = None) -> bytes:
@@ -16,4 +17,4 @@ def render(fitted: "FittedModel", fmt: str, title: str | None = None) -> bytes:
 
     result = fitted.result
     model = result["model"]["name"] or result["model"]["expression"]
-    return draw(chart_of(fitted), fmt, title or str(model), result["verdict"])
+    return draw(chart_of(fitted, _MOST_POINTS), fmt, title or str(model), result["verdict"])

@@ -1,6 +1,8 @@
 """Choose between a linear and a logarithmic axis."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +10,8 @@ from solver.arrays import Floats
 
 _LEAST_RATIO = 50
 """Of the largest value to the smallest, below which a linear axis shows them all well enough."""
+BREAK = (1.5, 2.2)
+"""Where an axis that shows zero is broken, in multiples of `zero_at`."""
 _QUANTILES = np.linspace(0, 1, 101)
 
 
@@ -25,12 +29,25 @@ class Axis:
         lowest = np.where(values == 0, self.zero_at or np.nan, np.nan)
         return np.where(values > 0, values, lowest)
 
+    def meaning(self, places: Floats) -> Floats:
+        """The values that places stand for: zero before the axis's break, and NaN within it."""
+        if self.zero_at is None:
+            return places
+        start, end = (self.zero_at * each for each in BREAK)
+        return np.select([places <= start, places < end], [0.0, np.nan], places)
+
     def position(self, values: Floats) -> Floats:
         """A measure along the axis, in which equal steps look equal."""
         return np.log10(self.place(values)) if self.log else values
 
     def even_steps(self, low: float, high: float, count: int) -> Floats:
         return (np.geomspace if self.log else np.linspace)(low, high, count, dtype=np.float64)
+
+
+def time_scale(time_axis: Mapping[str, Any]) -> str:
+    """Such as 'days since 2024-01-30', from a result's `time_axis`."""
+    unit, origin = str(time_axis["unit"]), time_axis["origin"]
+    return f"{unit} since {origin.removesuffix('T00:00:00').replace('T', ' ')}" if origin else unit
 
 
 def variable_axis(label: str, x: Floats) -> Axis:

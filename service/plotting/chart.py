@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from service.plotting.axes import Axis, response_axis, variable_axis
+from service.plotting.axes import Axis, response_axis, time_scale, variable_axis
 from service.plotting.sampling import curve_grid, zero_contour
 from service.plotting.thinning import thin
 from solver.arrays import Floats, Indices, Mask
@@ -50,6 +50,7 @@ class Series:
     x: Floats
     y: Floats
     sigma: Floats | None
+    """For error bars: only a column of standard deviations gives them, since weights have no unit."""
     residual: Floats
     downweighted: Mask
     rows: Indices
@@ -87,6 +88,8 @@ def chart_of(fitted: FittedModel, most_points: int = 2000) -> Chart:
     points = fitted.points()
     plane = _plane(fitted, points)
     residual = points.residual if points.sigma is None else points.residual / points.sigma
+    sigma = points.sigma if fitted._plan.design.statement.roles.sigma else None
+    weighted = "Weighted residual" if sigma is None else "Residual / σ"
     downweighted = np.isin(points.rows + 1, fitted.result.get("downweighted_rows") or ())
     labels = fitted.groups[:_MOST_GROUPS] or (None,)
     series = []
@@ -99,7 +102,7 @@ def chart_of(fitted: FittedModel, most_points: int = 2000) -> Chart:
                 label=label,
                 x=plane.x_axis.place(plane.x[kept]),
                 y=plane.y[kept],
-                sigma=None if points.sigma is None else points.sigma[kept],
+                sigma=None if sigma is None else sigma[kept],
                 residual=residual[kept],
                 downweighted=downweighted[kept],
                 rows=points.rows[kept],
@@ -110,7 +113,7 @@ def chart_of(fitted: FittedModel, most_points: int = 2000) -> Chart:
         view=plane.view,
         x=plane.x_axis,
         y=plane.y_axis,
-        residual_label="Residual" if points.sigma is None else "Residual / σ",
+        residual_label="Residual" if points.sigma is None else weighted,
         series=tuple(series),
         total=len(plane.x),
         confidence=fitted.result["confidence"],
@@ -126,29 +129,32 @@ def _plane(fitted: FittedModel, points: Points) -> _Plane:
         if len(values) == 1:
             x_axis = variable_axis(labels[0], values[0])
             return _Plane(View.CURVE, x_axis, y_axis, values[0], points.observed)
-        axes = (replace(y_axis, label=f"{word} {y_axis.label}") for word in _COMPARED)
-        return _Plane(View.AGREEMENT, next(axes), next(axes), points.fitted, points.observed)
+        predicted = replace(y_axis, label=f"Predicted {y_axis.label}")
+        observed = replace(y_axis, label=f"Observed {y_axis.label}")
+        return _Plane(View.AGREEMENT, predicted, observed, points.fitted, points.observed)
     if len(values) == 2:
         return _Plane(View.IMPLICIT, Axis(labels[0]), Axis(labels[1]), values[0], values[1])
     x_axis = Axis("Equation" if fitted.kind == "system" else "Row")
-    return _Plane(View.RESIDUALS, x_axis, Axis("Residual"), points.rows + 1.0, points.residual)
-
-
-_COMPARED = ("Predicted", "Observed")
+    numbers = (points.rows + 1).astype(np.float64)
+    return _Plane(View.RESIDUALS, x_axis, Axis("Residual"), numbers, points.residual)
 
 
 def _variable_label(fitted: FittedModel, name: str) -> str:
     time = fitted.result.get("time_axis")
     if not time or time["column"] != name:
         return name
-    return f"{name} ({time['unit']} since {time['origin']})"
+    return f"{name} ({time_scale(time)})"
 
 
 def _curve(
     fitted: FittedModel, plane: _Plane, label: str | None, own: Indices, at_data: Floats
 ) -> Curve | None:
     def data(*values: Floats) -> dict[str, Any]:
-        group = {} if label is None else {"group": [label] * len(values[0])}
+        group = (
+            {}
+            if label is None
+            else {fitted._plan.design.statement.roles.group[0]: [label] * len(values[0])}
+        )
         return dict(zip(fitted.variables, values, strict=True)) | group
 
     x, y = plane.x[own], plane.y[own]
@@ -160,7 +166,14 @@ def _curve(
         ends = np.array([min(x.min(), y.min()), max(x.max(), y.max())])
         return Curve(ends, ends)
     grid = curve_grid(plane.x_axis, x, at_data, lambda grid: fitted.evaluate(data(grid)))
-    predicted = fitted.predict(data(grid))
+    predicted = fitted.predict(data(plane.x_axis.meaning(grid)))
     bands = (Band(**predicted[name]) for name in ("confidence", "prediction"))
     known = (band if np.isfinite(band.lower).any() else None for band in bands)
-    return Curve(grid, predicted["y"], *known)
+    return Curve(grid, _parted_at_poles(predicted["y"], plane.y), *known)
+
+
+def _parted_at_poles(curve: Floats, observed: Floats) -> Floats:
+    """No line joins the two arms of a curve that leaps from far above the data to far below."""
+    span = np.ptp(observed)
+    side = (curve > observed.max() + span).astype(int) - (curve < observed.min() - span)
+    return np.where(np.append(side[:-1] * side[1:] < 0, False), np.nan, curve)

@@ -1,6 +1,7 @@
 """Draw a chart with Matplotlib: the fit above, its residuals below."""
 
 import io
+import math
 import threading
 import warnings
 from itertools import product
@@ -11,6 +12,7 @@ from matplotlib import style
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from service.plotting.chart import Chart, Series, View
 from service.plotting.frame import frame_panels, shortened
@@ -19,8 +21,9 @@ _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#
 _MARKERS = "os^Dv"
 _VERDICT_COLOURS = {"good": "#1a7f37", "doubtful": "#9a6700", "failed": "#cf222e"}
 _GREY = "#57606a"
-_MOST_IN_LEGEND = 20
+_LEGEND_ROWS = 22
 _MOST_WITH_BARS = 300
+_LARGEST_DOT = 4.5
 _STYLE: dict[str, Any] = {
     "text.parse_math": False,  # A dollar sign in a user's label is a dollar sign.
     "svg.fonttype": "none",
@@ -67,12 +70,15 @@ def _figure(chart: Chart, title: str, verdict: str) -> Figure:
             _draw_points(below, chart, series, series.residual, dots)
         entries = _draw_curve(main, chart, series, colour)
         legend += [(points, series.label)] if series.label else [(points, "Data"), *entries]
+    if len(chart.series) > 1 and len(entries) > 1:
+        legend.append((Patch(color=_GREY, alpha=0.25, linewidth=0), entries[1][1]))
     if any(series.downweighted.any() for series in chart.series):
-        hollow = main.plot([], [], "o", color=_GREY, markerfacecolor="white", markersize=4.5)
+        hollow = main.plot([], [], "o", color=_GREY, markerfacecolor="white")
         legend.append((hollow[0], "Down-weighted"))
-    if 1 < len(legend) <= _MOST_IN_LEGEND:
+    if len(legend) > 1:
         _add_legend(figure, legend, beside=len(chart.series) > 1)
     frame_panels(chart, main, below)
+    figure.align_ylabels()
     main.set_title(shortened(title, 58), loc="left", fontsize=11)
     main.set_title(verdict, loc="right", fontsize=11, color=_VERDICT_COLOURS[verdict])
     if chart.shown < chart.total:
@@ -85,7 +91,7 @@ _SMALL_PRINT: dict[str, Any] = {"ha": "right", "va": "top", "fontsize": 8, "colo
 
 
 def _dot_size(chart: Chart) -> float:
-    return float(np.interp(chart.shown, (60, 300, 1500), (4.5, 3, 1.6)))
+    return float(np.interp(chart.shown, (60, 300, 1500), (_LARGEST_DOT, 3, 1.6)))
 
 
 def _draw_points(axes: Axes, chart: Chart, series: Series, y: Any, dots: dict[str, Any]) -> Artist:
@@ -109,9 +115,9 @@ def _draw_curve(axes: Axes, chart: Chart, series: Series, colour: str) -> list[t
     entries: list[tuple[Artist, str]] = [
         (line, "Observed = predicted" if chart.view is View.AGREEMENT else "Fit")
     ]
-    # The wide bands of several groups would hide one another.
+    # The bands of many groups, and the wide bands of several, would hide one another.
     bands = {
-        "confidence": (curve.confidence, 0.25),
+        "confidence": (len(chart.series) <= len(_COLOURS) and curve.confidence, 0.25),
         "prediction": (alone and curve.prediction, 0.1),
     }
     for name, (band, alpha) in bands.items():
@@ -127,10 +133,11 @@ def _add_legend(figure: Figure, entries: list[tuple[Any, str]], beside: bool) ->
     """Outside the panels, where it can cover no data."""
     handles = [handle for handle, _ in entries]
     labels = [shortened(label, 24) for _, label in entries]
-    if beside:
-        figure.legend(handles, labels, loc="outside right center")
-    else:
-        figure.legend(handles, labels, loc="outside lower center", ncols=len(entries))
+    place: Any = "outside right center" if beside else "outside lower center"
+    columns = math.ceil(len(entries) / _LEGEND_ROWS) if beside else len(entries)
+    legend = figure.legend(handles, labels, loc=place, ncols=columns)
+    for line in legend.get_lines():
+        line.set_markersize(_LARGEST_DOT)
 
 
 def _omissions(chart: Chart) -> str:

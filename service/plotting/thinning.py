@@ -2,29 +2,63 @@
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, spread
+from solver.arrays import Floats, Indices
+
+_FINEST = 256
+"""The rows of the finest grid. It has `_ASPECT` times as many columns."""
+_ASPECT = 2
+_COARSER = 0.8
+_STRIPS = 0.02
+"""For each point of the budget."""
 
 
 def thin(x: Floats, *heights: Floats, most: int) -> Indices:
     """The positions of at most `most` points, in order of x.
 
-    The x axis is cut into strips, and each keeps its lowest and highest point in every array
-    of `heights`, so that no spike or outlier is lost. Half of the budget goes to points at even
-    steps, which show where the bulk of the data lies between those extremes.
+    For each array of `heights`, one point stands for every occupied cell of a grid, which keeps
+    outliers and the outline of the data, and the extremes of a few strips keep the tops of peaks.
+    The rest is a random sample, which shows where the bulk lies. (Extremes of many strips alone
+    would draw two false bands at the edges of the noise.)
     """
     order = np.argsort(x, kind="stable")
     if len(order) <= most:
         return order
-    strips = max(1, most // (4 * len(heights)))
-    ordered = x[order]
-    share = np.arange(strips) / strips
-    edges = ordered[0] * (1 - share) + ordered[-1] * share
-    starts = np.unique(np.searchsorted(ordered, edges).clip(max=len(order) - 1))
-    starts[0] = 0
-    kept = [spread(len(order), max(0, most - 2 * len(starts) * len(heights)))]
+    across = _shares(x[order])
+    shuffled = np.random.default_rng(0).permutation(len(order))
+    edges = np.linspace(0, 1, max(1, int(_STRIPS * most / len(heights))), endpoint=False)
+    starts = np.unique(np.searchsorted(across, edges).clip(max=len(order) - 1))
+    kept = np.zeros(len(order), dtype=bool)
+    kept[[0, -1]] = True
     for height in heights:
-        kept += [_extremes(height[order], starts, extreme) for extreme in (np.fmin, np.fmax)]
-    return order[np.unique(np.concatenate(kept))]
+        up = _shares(height[order])
+        kept[_outline(across, up, shuffled, most // (2 * len(heights)))] = True
+        for extreme in (np.maximum, np.minimum):
+            kept[_extremes(up, starts, extreme)] = True
+    kept[shuffled[: max(0, most - int(kept.sum()))]] = True
+    return order[kept]
+
+
+@np.errstate(all="ignore")
+def _shares(values: Floats) -> Floats:
+    """From 0 at the least to 1 at the greatest. What is not finite counts as least."""
+    halves = np.where(np.isfinite(values), values / 2, np.nan)  # Their range cannot overflow.
+    low, high = np.fmin.reduce(halves), np.fmax.reduce(halves)
+    shares: Floats = np.nan_to_num((halves - low) / (high - low))
+    return shares
+
+
+def _outline(across: Floats, up: Floats, points: Indices, most: int) -> Indices:
+    """A point from each occupied cell of the finest grid that has at most `most` of them."""
+    rows = _FINEST
+    while len(points) > most and rows:
+        columns = _ASPECT * rows
+        cells = (across[points] * (columns - 0.5)).astype(np.intp) * rows
+        cells += (up[points] * (rows - 0.5)).astype(np.intp)
+        chosen = np.full(rows * columns, len(points))
+        np.minimum.at(chosen, cells, np.arange(len(points)))
+        points = points[np.sort(chosen[chosen < len(points)])]
+        rows = int(rows * _COARSER)
+    return points
 
 
 def _extremes(values: Floats, starts: Indices, extreme: np.ufunc) -> Indices:

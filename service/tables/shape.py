@@ -26,11 +26,14 @@ class Shape:
 
     def values(self, cells: list[str]) -> list[int]:
         """The numeric positions at which a row has a value."""
-        return [at for at in positions(cells, Kind.VALUE) if at in self.numeric]
+        return self._holding(cells, Kind.VALUE)
 
     def words(self, cells: list[str]) -> list[int]:
         """The numeric positions at which a row has text instead."""
-        return [at for at in positions(cells, Kind.TEXT) if at in self.numeric]
+        return self._holding(cells, Kind.TEXT)
+
+    def _holding(self, cells: list[str], kind: Kind) -> list[int]:
+        return [at for at in sorted(self.numeric) if at < len(cells) and kind_of(cells[at]) is kind]
 
     def is_data(self, cells: list[str]) -> bool:
         """Whether a row is data beyond doubt."""

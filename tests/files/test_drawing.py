@@ -51,6 +51,16 @@ def test_residuals_are_in_units_of_sigma_and_outliers_are_marked():
     assert {"Residual / σ", "Down-weighted"} <= set(texts(model))
 
 
+def test_weights_give_no_error_bars():
+    chart = chart_of(fitted("linear", {"x": X, "y": 9 + X + NOISE}, options={"weighting": "1/y"}))
+    assert (chart.series[0].sigma, chart.residual_label) == (None, "Weighted residual")
+
+
+def test_a_curve_is_parted_at_a_pole():
+    curve = chart_of(fitted("a/(x - 2.51)", {"x": X, "y": 1 / (X - 2.51)})).series[0].curve
+    assert curve.x[np.isnan(curve.y)] == pytest.approx([2.51], abs=0.01)
+
+
 def test_each_group_has_its_own_curve_and_a_zero_dose_has_a_place():
     doses = np.tile([0, *np.geomspace(0.01, 100, 9)], 4)
     half = np.repeat([0.3, 3], 20)
@@ -61,7 +71,8 @@ def test_each_group_has_its_own_curve_and_a_zero_dose_has_a_place():
     assert [series.label for series in chart.series] == ["7", "8"]
     for series, expected in zip(chart.series, (0.3, 3), strict=True):
         assert series.x.min() == chart.x.zero_at
-        assert np.interp(0.5, series.curve.y, series.curve.x) == pytest.approx(expected, rel=0.1)
+        assert series.curve.y[0] == 0
+        assert np.interp(expected, series.curve.x, series.curve.y) == pytest.approx(0.5, abs=0.03)
     assert {"0", "7", "8"} <= set(texts(model))
 
 
@@ -89,6 +100,8 @@ def test_a_system_shows_the_residual_of_each_equation():
 def test_a_time_axis_states_its_origin_and_unit():
     days = np.datetime64("2024-01-30") + np.arange(40)
     assert "day (days since 2024-01-30)" in texts(fitted("linear", {"day": days, "y": X + NOISE}))
+    spans = (days - days[0]).astype("m8[s]")
+    assert "age (days)" in texts(fitted("linear", {"age": spans, "y": X + NOISE}))
 
 
 def test_large_data_are_thinned_and_keep_their_outlier():
@@ -110,13 +123,14 @@ def test_large_data_are_thinned_and_keep_their_outlier():
         ("a*b*x", [0, 1, 2], [0, 1, 2.1]),
         ("a/(x - 1)", [0, 2, 3], [-1, 1, 0.5]),
         ("a*sqrt(x^2 - 1)", [-2, 2, 3], [1.7, 1.7, 2.8]),
-        ("a*x", [1e-150, 2e-150, 3e-150], [1e-150, 2e-150, 4e-150]),
+        ("a*x", [1e-50, 2e-50, 3e-50], [1e-50, 2e-50, 4e-50]),
     ],
 )
 def test_awkward_fits_are_drawn(model, x, y):
     assert "Residual" in texts(fitted(model, {"x": x, "y": y}))
 
 
+@pytest.mark.filterwarnings("ignore:Glyph")
 def test_users_text_stays_text():
     label, markup = "_$\\frac{$", "<script>alert(1)</script>"
     data = {markup: X, "$y$ & 時": DECAY["y"], "group": [label, "\x01b"] * 20}

@@ -53,7 +53,7 @@ def test_the_report_names_weights_outliers_and_the_unit_of_time(fitq):
     report = words(fitq("fit", "-", "-m", "linear", "--loss", "tukey", stdin=text).stdout)
     assert "'day' is in days since 2024-01-30" in report
     assert "relative standard deviations from 'Sigma'" in report
-    assert "line 9 down-weighted" in report
+    assert re.search(r"tukey loss with scale [\d.]+: lines? 9\b.* down-weighted", report)
 
 
 def test_flags_set_starts_bounds_ties_and_the_method(fitq):
@@ -133,6 +133,7 @@ def test_bad_flags_exit_with_2_and_name_the_cause(fitq, flags, told):
         ('t,v\n1,"1,234"\n2,"2,345"\n3,"3,456"\n', "option --decimal"),
         ("t,v\n01/02/2024,1\n02/02/2024,2\n03/02/2024,4\n", "option --date-order"),
         ("\nx,y,sigma\n1,2,1\n2,3,0\n3,5,1\n", "see line 4"),
+        ('{"data": {"x": [0, 1], "y": [[1, 2], [3, 4]]}}', "/v1/batches"),
         ('{"data": ', "not valid JSON"),
         ('{"models": ["linear"]}', "comparison"),
     ],

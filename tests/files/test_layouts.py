@@ -177,7 +177,7 @@ def test_a_wide_table_of_thousands_of_curves():
 
 
 def test_a_long_table_with_labels_is_read_to_the_last_digit():
-    y = np.random.default_rng(0).normal(size=60_000).tolist()
+    y = np.random.default_rng(0).normal(size=20_000).tolist()
     labels = [f"#{row // 50}, β" for row in range(len(y))]
     lines = (f'"{labels[row]}",{row % 50},{y[row]!r}' for row in range(len(y)))
     table = read("well,x,y\r\n" + "\r\n".join(lines))

@@ -19,6 +19,20 @@ def test_thinning_keeps_every_spike_and_both_ends():
     assert (np.diff(x[kept]) > 0).all()
 
 
+def test_thinned_noise_grows_sparser_towards_its_edges():
+    y = np.random.default_rng(0).normal(size=300_000)
+    kept = thin(np.arange(len(y), dtype=float), y, most=2000)
+    counts, _ = np.histogram(np.abs(y[kept]), [0, 1, 2, 3, 4, 5])
+    assert (np.diff(counts) < 0).all()
+
+
+def test_thinning_keeps_each_of_many_narrow_peaks():
+    x = np.arange(200_000.0)
+    y = np.exp(-(((x % 2000 - 1000) / 3) ** 2))
+    kept = thin(x, y * (x % 2000 == 1000), most=2000)
+    assert (y[kept] == 1).sum() == 100
+
+
 def test_few_points_are_all_kept_in_order():
     assert thin(np.array([3.0, 1, 2]), np.zeros(3), most=3).tolist() == [1, 2, 0]
 
