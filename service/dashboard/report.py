@@ -10,7 +10,7 @@ from service.dashboard.wording import counted
 from service.rounding import UNDEFINED, Rounded, figure, round_estimate
 
 _LARGEST_MATRIX = 12
-_MOST_PAIRS = 12
+_MOST_PAIRS = 8
 _STATISTICS = {
     "rss": "Sum of squares",
     "rmse": "RMSE",
@@ -26,6 +26,15 @@ _HEADLINES = {
         "The fit failed",
         "It did not converge. The values below are only where it stopped.",
     ),
+}
+_ENDINGS = {
+    "gradient": "the gradient vanished",
+    "step": "the steps became negligible",
+    "cost": "the cost stopped falling",
+    "max_iterations": "the limit on iterations",
+    "time_limit": "the time ran out",
+    "stalled": "no step helped",
+    "not_finite": "the model was not finite",
 }
 _SYSTEM_HEADLINES = {"good": "Solved", "doubtful": "Doubtful solution", "failed": "Not solved"}
 
@@ -50,7 +59,9 @@ class Correlation:
     def text(self) -> str:
         if not np.isfinite(self.value):
             return UNDEFINED
-        return f"{self.value:z.{3 if 0.99 <= abs(self.value) < 1 else 2}f}"
+        # Near 1, what matters is how near.
+        places = 2 + sum(least <= abs(self.value) < 1 for least in (0.995, 0.9995))
+        return f"{self.value:z.{places}f}"
 
     @property
     def strength(self) -> int:
@@ -62,6 +73,7 @@ class Correlation:
 class Report:
     headline: str
     explanation: str
+    ending: str
     parameters: list[Estimate]
     derived: list[Estimate]
     statistics: dict[str, str]
@@ -72,17 +84,21 @@ class Report:
 
 def report_of(result: Mapping[str, Any]) -> Report:
     headline, explanation = _HEADLINES[result["verdict"]]
-    if result["model"]["kind"] == "system":
+    is_system = result["model"]["kind"] == "system"
+    if is_system:
         headline = _SYSTEM_HEADLINES[result["verdict"]]
+    if result["termination"] == "bad_data":
+        explanation = "These data could not be fitted."
     warned = {name for warning in result["warnings"] for name in warning["parameters"]}
     matrix = _correlations(result["covariance"])
     small = len(matrix) < _LARGEST_MATRIX
     return Report(
         headline=headline,
         explanation=explanation.format(steps=counted(result["iterations"], "iteration")),
+        ending=_ENDINGS.get(result["termination"], "it was stopped"),
         parameters=_estimates(result["parameters"], warned),
         derived=_estimates(result["derived"], set()),
-        statistics=_statistics(result["statistics"]),
+        statistics=(_system_statistics if is_system else _statistics)(result["statistics"]),
         matrix=matrix if small else [],
         pairs=[] if small else _strongest(matrix),
     )
@@ -105,6 +121,10 @@ def _constraint(entry: Mapping[str, Any]) -> str:
     if entry.get("expression"):
         return f"= {entry['expression']}"
     return "fixed" if entry.get("fixed") else ""
+
+
+def _system_statistics(figures: Mapping[str, Any]) -> dict[str, str]:
+    return {"Equations": f"{figures['n']:,}", "Sum of squares": figure(figures["rss"], 5)}
 
 
 def _statistics(figures: Mapping[str, Any]) -> dict[str, str]:

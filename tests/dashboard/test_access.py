@@ -76,7 +76,7 @@ def routes_of(job):
     charts = [f"/charts/{name}?member=0" for name in ("fit", "steps", "replay", "overlay")]
     reads = ["", "/members/0", "/residuals.csv?member=0", *charts]
     writes = [("POST", f"/jobs/{job}/{verb}") for verb in ("cancel", "retry", "delete")]
-    return [("GET", f"/jobs/{job}{end}") for end in reads] + writes
+    return [*(("GET", f"/jobs/{job}{end}") for end in reads), ("GET", f"/new?like={job}"), *writes]
 
 
 def test_without_a_key_every_page_leads_to_the_sign_in(site, client):
@@ -91,6 +91,7 @@ def test_another_keys_job_does_not_exist(site, client):
         response = client.request(method, address)
         assert response.status_code == 404, address
         assert "Ann" not in response.text
+    assert client.post("/new", data={"earlier": site.anns, "step": "read"}).status_code == 404
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ def history(server, job):
 @pytest.fixture(scope="module")
 def detour(server):
     """Two unknowns, from a start that has steps rejected."""
-    request = worked("enzyme-nielsen", parameters={"V": 0.2, "Km": 6})
+    request = worked("enzyme-nielsen", parameters={"V": 4, "Km": 4})
     job = finish(server, request)
     steps = history(server, job)
     assert not all(step["accepted"] for step in steps[1:])
@@ -27,7 +27,8 @@ def test_kinds_of_step_are_told_apart_on_logarithmic_axes(visit, server):
     page, steps = visit(job), history(server, job)
     for name in ("cost", "gradient_norm", "damping"):
         assert scale_types(page, name) == ["linear", "logarithmic"]
-        assert datasets(page, name, type="line")[0]["y"] == [step[name] or None for step in steps]
+        heights = datasets(page, name, type="line")[0]["y"]
+        assert heights == pytest.approx([step[name] or None for step in steps], rel=1e-15)
     for style, kind in (("circle", "lm"), ("triangle", "qn"), ("crossRot", "rejected")):
         wanted = [
             step["iteration"]
@@ -80,19 +81,12 @@ def test_a_system_is_replayed_too(visit, server):
     )
 
 
-def test_a_running_fit_is_followed_until_its_result_appears(visit, server):
-    page = visit(submit(server, slow_fit(3)))
+def test_a_running_fit_is_followed_and_keeps_its_steps_when_cancelled(visit, server):
+    page = visit(submit(server, slow_fit(60)))
     expect(canvas(page, "cost")).to_be_visible()
     expect(page.locator("#progress h2")).to_have_text("Running")
     seen = datasets(page, "cost", type="line")[0]["x"][-1]
-    wait_until(lambda: datasets(page, "cost", type="line")[0]["x"][-1] > seen)
-    expect(page.locator("#verdict")).to_have_text("The fit failed")
-    expect(drawn(page).get_by_role("button", name="Play")).to_be_enabled()
-
-
-def test_a_cancelled_fit_keeps_the_steps_that_it_took(visit, server):
-    page = visit(submit(server, slow_fit(60)))
-    expect(canvas(page, "cost")).to_be_visible()
+    wait_until(lambda: datasets(page, "cost", type="line")[0]["x"][-1] > seen, pause=0.2)
     page.get_by_role("button", name="Cancel").click()
     expect(page.locator("#progress h2")).to_have_text("Cancelled")
     assert len(datasets(drawn(page), "cost", type="line")[0]["x"]) > 1

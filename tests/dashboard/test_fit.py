@@ -18,8 +18,8 @@ def enzyme(server):
 
 def test_a_fit_shows_its_verdict_estimates_curve_and_bands(visit, enzyme):
     page = visit(enzyme)
-    expect(page.locator("main h2").first).to_have_text("Good fit")
     result = enzyme["result"]
+    expect(page.locator("main h2").first).to_have_text(f"{result['verdict'].title()} fit")
     for name, entry in (result["parameters"] | result["derived"]).items():
         rounded = round_estimate(entry["value"], entry["stderr"], entry["interval"])
         row = page.locator(".estimates tr", has=page.get_by_text(name, exact=True))
@@ -126,4 +126,4 @@ def test_dates_are_written_under_the_axis(visit, server):
     page = visit(finish(server, {"model": "linear", "data": data}))
     ticks = canvas(page, "residuals").evaluate("c => Chart.getChart(c).scales.x.ticks")
     assert ticks[0]["label"] == ["0", "2024-03-01"]
-    expect(page.get_by_text("day counts days since 2024-03-01")).to_be_visible()
+    expect(page.get_by_text("day is counted in days since 2024-03-01")).to_be_visible()

@@ -224,3 +224,13 @@ def test_a_refused_form_always_says_why(server, entries):
     response = server.client.post("/new", data=form)
     assert response.status_code == 422
     assert response.text.count('role="alert">') > response.text.count('role="alert"></p>')
+
+
+def test_a_column_has_only_the_role_that_the_form_shows(form, run):
+    x, y = decay()["data"].values()
+    paste(form, {"x": x, "y": y, "weight": np.arange(1, 41), "group": ["a", "b"] * 20})
+    expect(form.get_by_label("Weight", exact=True)).to_have_value("")
+    form.get_by_label("Group", exact=True).select_option("")
+    form.get_by_label("Pick a model").select_option("linear")
+    job, _ = run()
+    assert job["result"]["statistics"]["rss"] == pytest.approx(np.polyfit(x, y, 1, full=True)[1][0])

@@ -1,12 +1,15 @@
 """A table as it was read, for the user to check before running."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
+from service.dashboard.wording import counted
 from service.results.times import as_text
 from service.rounding import UNDEFINED, figure
-from service.tables import Layout, Table
+from service.tables import Table
 from solver.arrays import Array
 
 _ROWS = 6
@@ -24,7 +27,8 @@ class ColumnPreview:
 
 @dataclass(frozen=True)
 class Preview:
-    layout: Layout
+    summary: str
+    notes: tuple[str, ...]
     columns: list[ColumnPreview]
     hidden_columns: int
     flaws: list[str]
@@ -32,18 +36,30 @@ class Preview:
 
 
 def preview_of(table: Table) -> Preview:
-    shown = list(table.columns.items())[:_COLUMNS]
     # A column of labels is at fault from its first cell, and needs no remark.
     flawed = [name for name, flaw in table.flaws.items() if flaw.option or flaw.rows != (0,)]
     return Preview(
-        layout=table.layout,
-        columns=[
-            ColumnPreview(name, _KINDS[column.dtype.kind], _cells(column[:_ROWS]))
-            for name, column in shown
-        ],
-        hidden_columns=len(table.columns) - len(shown),
+        f"Read as {table.layout.describe()}.",
+        table.layout.notes,
+        *_columns(table.columns),
         flaws=[table.refusal(name).message for name in flawed[:_MOST_FLAWS]],
     )
+
+
+def preview_of_stored(data: Mapping[str, Array]) -> Preview:
+    rows = counted(max(column.shape[-1] for column in data.values()), "row")
+    advice = "To use other data, choose a file or paste a table."
+    return Preview(f"The earlier job's data, {rows}.", (advice,), *_columns(data), flaws=[])
+
+
+def _columns(data: Mapping[str, Array]) -> tuple[list[ColumnPreview], int]:
+    shown = [
+        ColumnPreview(name, f"first of {counted(len(column), 'curve')}", _cells(column[0, :_ROWS]))
+        if column.ndim > 1
+        else ColumnPreview(name, _KINDS[column.dtype.kind], _cells(column[:_ROWS]))
+        for name, column in islice(data.items(), _COLUMNS)
+    ]
+    return shown, len(data) - len(shown)
 
 
 def _cells(column: Array) -> list[str]:

@@ -1,15 +1,17 @@
 """Which column plays which role."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import orjson
 
 from service.dashboard.form.entries import Entries
-from service.tables import Table
+from solver.arrays import Array
 
-ROLES = ("x", "y", "sigma", "weight", "group")
+OPTIONAL = ("sigma", "weight", "group")
+ROLES = ("x", "y", *OPTIONAL)
 ALL_OTHERS = "\u2217"
 """The choice of y that makes a curve of every column that has no other role."""
 
@@ -22,9 +24,9 @@ class Headings:
     numeric: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, table: Table) -> "Headings":
-        numeric = (name for name, column in table.columns.items() if column.dtype.kind == "f")
-        return cls(tuple(table.columns), tuple(numeric))
+    def of(cls, data: Mapping[str, Array]) -> "Headings":
+        numeric = (name for name, column in data.items() if column.dtype.kind == "f")
+        return cls(tuple(data), tuple(numeric))
 
     @classmethod
     def carried(cls, entries: Entries) -> "Headings":
@@ -40,13 +42,15 @@ class Headings:
 
 
 def choose_roles(entries: Entries, headings: Headings) -> dict[str, str]:
-    """The choices made for these very columns, or else those that a request has by default."""
+    """The choices made for these very columns, or else those that their names suggest."""
     chosen = {role: entries.texts.get(f"columns.{role}", "") for role in (*ROLES, "x2")}
     valid = {role: name for role, name in chosen.items() if name in (*headings.names, ALL_OTHERS)}
     if Headings.carried(entries).names == headings.names:
         return valid
     own = {name.casefold(): name for name in headings.names}
-    roles = {role: own[role] for role in ROLES if role in own}
+    # A column called weight is as often a measurement, so it has that role only if given it.
+    usual = ("x", "y", "sigma", "group") if len(headings.names) > 2 else ("x", "y")
+    roles = {role: own[role] for role in usual if role in own}
     if len(headings.names) == 2:
         free = (name for name in headings.names if name not in roles.values())
         for role in ("x", "y"):
@@ -62,3 +66,15 @@ def columns_of(roles: Mapping[str, str], headings: Headings, variables: int) -> 
     if roles.get("y") == ALL_OTHERS:
         columns["y"] = [name for name in headings.numeric if name not in roles.values()]
     return columns
+
+
+def unchosen(headings: Headings, chosen: Collection[str], model: str) -> list[str]:
+    """Columns that a request would give a role by their names alone, such as `sigma`."""
+    if len(headings.names) <= 2:
+        return []
+    named = (name for name in headings.names if name.strip().casefold() in OPTIONAL)
+    return [name for name in named if name not in chosen and not _mentions(model, name)]
+
+
+def _mentions(model: str, name: str) -> bool:
+    return bool(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", model))

@@ -51,7 +51,9 @@ def replay_of(fitted: FittedModel, history: History) -> Replay | None:
     steps = steps_of(history, int(np.clip(_MOST_NUMBERS // _frame_size(chart), *_FRAMES)))
     if steps is None:
         return None
-    poses = _residual_poses(fitted, chart) if chart.view is View.RESIDUALS else _poses(fitted, chart)
+    poses = (
+        _residual_poses(fitted, chart) if chart.view is View.RESIDUALS else _poses(fitted, chart)
+    )
 
     def at(point: Floats) -> list[Pose]:
         return poses(dict(zip(steps.names, point.tolist(), strict=True)))

@@ -24,7 +24,12 @@ _MOST_QUOTED_ROWS = 200
 def show(job_id: str) -> str:
     job = visible_job(job_id)
     if job.result is None:
-        return _page("unfinished", job, workers=backend().store.figures.workers())
+        has_steps = (
+            job.kind is Kind.FIT and job.status.ended and len(backend().results.history(job))
+        )
+        return _page(
+            "unfinished", job, has_steps=has_steps, workers=backend().store.figures.workers()
+        )
     if job.kind is Kind.BATCH:
         return _batch(job)
     if job.kind is Kind.COMPARISON:
@@ -63,8 +68,8 @@ def _place(job: Job, member: int) -> tuple[list[int], str]:
     if job.kind is Kind.BATCH:
         return list(range(job.size)), f"Curve {backend().results.table(job)['labels'][member]}"
     ranking = require_result(job)["ranking"]
-    models = {rank["member"]: rank["model"] for rank in ranking if rank["error"] is None}
-    return list(models), models[member]
+    order = [rank["member"] for rank in ranking if not rank["error"] or rank["member"] == member]
+    return order, next(rank["model"] for rank in ranking if rank["member"] == member)
 
 
 def _batch(job: Job) -> str:

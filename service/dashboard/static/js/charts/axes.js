@@ -5,6 +5,8 @@ import { colour } from "./palette.js";
 
 const SECONDS = { seconds: 1, minutes: 60, hours: 3600, days: 86400 };
 const LONGEST_TITLE = 60;
+// About what the axes and the padding take of a canvas.
+const FRAME = { width: 68, height: 58 };
 
 // `zero_at` is where a logarithmic axis shows zero.
 export function axis({ label, log, zero_at: zeroAt } = {}, range = [], ticks = {}) {
@@ -65,13 +67,16 @@ export function keepingShapes(scales) {
     const middle = (scales[name].min + scales[name].max) / 2;
     delete scales[name].min;
     delete scales[name].max;
-    scales[name].bounds = "data";
+    let limits;
+    // Chart.js stretches a scale out to its round ticks, which would spoil the proportions.
+    scales[name].afterBuildTicks = (scale) => {
+      [scale.min, scale.max] = limits;
+      scale.ticks = scale.ticks.filter(({ value }) => value >= scale.min && value <= scale.max);
+    };
     scales[name].afterDataLimits = (scale) => {
-      const { chartArea, width, height } = scale.chart;
-      const fitted = chartArea && chartArea.right > width - 40 && chartArea.right <= width;
-      const room = fitted ? [chartArea.width, chartArea.height] : [width - 80, height - 56];
+      const room = [scale.chart.width - FRAME.width, scale.chart.height - FRAME.height];
       const half = (room[index] * Math.max(spans[0] / room[0], spans[1] / room[1])) / 2;
-      [scale.min, scale.max] = [middle - half, middle + half];
+      [scale.min, scale.max] = limits = [middle - half, middle + half];
     };
   }
   return scales;

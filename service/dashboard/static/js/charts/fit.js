@@ -68,7 +68,7 @@ function errorBars(chart, index) {
 function residualPanel(chart, hidden, time) {
   const { x } = scalesOf(chart.view === "implicit" ? { ...chart, view: "curve" } : chart, [], time);
   const range = symmetric(chart.series.flatMap((series) => series.residual));
-  const y = axis({ label: chart.residual_label }, range, { maxTicksLimit: 5 });
+  const y = axis({ label: chart.residual_label }, range, { maxTicksLimit: 6, autoSkipPadding: 2 });
   const points = chart.series.flatMap((_, index) => (hidden.has(index) ? [] : pointsOf(chart, index, { value: "residual" })));
   return { datasets: [...points, zeroLine(x)], scales: { x, y } };
 }

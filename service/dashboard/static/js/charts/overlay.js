@@ -5,7 +5,8 @@ import { legend } from "./legend.js";
 import { colour, seriesColour } from "./palette.js";
 import { omissions, pointsOf, scalesOf } from "./plane.js";
 
-const DASHES = [[], [7, 4], [2, 3]];
+// Close rivals draw nearly the same curve, so each lies dashed on top of the better ones.
+const DASHES = [[], [14, 8], [9, 9], [6, 10], [3, 10], [1.5, 9]];
 
 export function drawOverlay(figure, contenders) {
   const best = contenders[0].chart;
@@ -17,7 +18,7 @@ export function drawOverlay(figure, contenders) {
       if (hidden.has(rank)) return [];
       const tone = seriesColour(rank);
       if (!curved) return chart.series.flatMap((_, index) => pointsOf(chart, index, { tone }));
-      const look = { borderWidth: rank ? 1.6 : 2.4, borderDash: DASHES[Math.ceil(rank / 3)] };
+      const look = { borderWidth: rank ? 1.8 : 3.2, borderDash: DASHES[rank], order: -rank };
       const curves = chart.series.map((series) => series.curve).filter(Boolean);
       return curves.map((curve) => line(pairs(curve.x, curve.y), colour(tone), look));
     });

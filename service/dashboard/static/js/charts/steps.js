@@ -51,10 +51,7 @@ export function markIteration(iteration) {
 }
 
 export function drawSteps(figure, steps) {
-  if (!steps) {
-    const running = "follow" in figure.dataset;
-    return note(figure, [running ? "The iterations appear here once a start has been found." : "No iterations were recorded."]);
-  }
+  if (!steps) return note(figure, ["follow" in figure.dataset && "The iterations appear here once a start has been found."]);
   for (const name of MEASURES) {
     const canvas = canvasOf(figure, name);
     const drawable = steps[name].some((value) => value > 0);
