@@ -112,3 +112,14 @@ def test_a_parameter_can_be_replaced_by_a_quantity_that_the_model_derives():
     result = fit("exponential_decay", {"x": x, "y": y}, parameters=ties)
     assert result.values["tau"] == pytest.approx(plain.derived["tau"], rel=1e-7)
     assert result.stderr["tau"] == pytest.approx(plain.derived_stderr["tau"], rel=1e-5)
+
+
+def test_the_peaks_of_a_sum_are_numbered_from_left_to_right():
+    x, random = np.linspace(0, 10, 100), np.random.default_rng(0)
+    shape = (2, 12, 1)
+    centers = random.uniform(-0.3, 0.3, shape) + np.reshape([4, 6], (2, 1, 1))
+    peaks = np.exp(-(((x - centers) / random.uniform(0.4, 1.4, shape)) ** 2))
+    y = (random.uniform(1, 3, shape) * peaks).sum(axis=0) + random.normal(0, 0.01, (12, 100))
+    table = fit_batch("gaussians", {"x": x, "y": y})
+    found = [table.values["center1"], table.values["center2"]]
+    np.testing.assert_allclose(found, centers[:, :, 0], atol=0.05)
