@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 from typing import Any
 
+from service.plotting.axes import time_scale
 from service.rounding import figure
 from service.store import Job
 
@@ -62,6 +63,16 @@ def sentence(code: str) -> str:
 
 
 FILTERS: dict[str, Callable[..., str]] = {
-    each.__name__: each  # type: ignore[misc]
-    for each in (ago, counted, duration, figure, job_title, model_text, run_time, sentence)
+    each.__name__: each
+    for each in (
+        ago,
+        counted,
+        duration,
+        figure,
+        job_title,
+        model_text,
+        run_time,
+        sentence,
+        time_scale,
+    )
 } | {"thousands": "{:,}".format}

@@ -37,7 +37,7 @@ def decay(**fields):
 
 
 def doses(labels=("A", "B", "C")):
-    """Dilution series with a zero dose, one for each label, whose midpoints are 1, 3, 9 and so on."""
+    """A dilution series with a zero dose for each label. The midpoints are 1, 3, 9 and so on."""
     x = np.tile([0, *np.geomspace(0.01, 1000, 11)], len(labels))
     middle = np.repeat(3.0 ** np.arange(len(labels)), 12)
     y = 100 / (1 + x / middle) + noise(len(x), 1.5)

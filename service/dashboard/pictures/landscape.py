@@ -38,7 +38,7 @@ def landscape_of(fitted: FittedModel, steps: Steps) -> Landscape | None:
     points = np.column_stack([across.ravel(), up.ravel()])
     costs = fitted.cost(points, most_rows=_MOST_ROWS).reshape(across.shape)
     known = costs[np.isfinite(costs)]
-    levels = np.unique(np.quantile(known, _SHARES)) if len(known) else []
+    levels = np.unique(np.quantile(known, _SHARES)) if len(known) else known
     tracer = contour_generator(across, up, costs, line_type=LineType.ChunkCombinedNan)
     lines = (tracer.lines(level)[0][0] for level in levels)
     return Landscape(lower, upper, [np.asarray(line) for line in lines if line is not None])

@@ -83,7 +83,7 @@ def _residual_poses(fitted: FittedModel, chart: Chart) -> Callable[[Values], lis
 
     def poses(values: Values) -> list[Pose]:
         residuals = fitted.points(values).residual
-        return [Pose(points.rows[each] + 1.0, residuals[each]) for each in shown]
+        return [Pose((points.rows[each] + 1).astype(np.float64), residuals[each]) for each in shown]
 
     return poses
 
@@ -105,6 +105,6 @@ def _poses(fitted: FittedModel, chart: Chart) -> Callable[[Values], list[Pose]]:
             return Pose(x=model(*(points.variables[name][shown] for name in fitted.variables)))
         if chart.view is View.IMPLICIT:
             return Pose(*zero_contour(series.x, series.y, model))
-        return Pose(y=model(series.curve.x))
+        return Pose(y=model(chart.x.meaning(series.curve.x)))
 
     return lambda values: [pose(series, values) for series in chart.series]
