@@ -59,7 +59,7 @@ def run_under_faults(backend: str, jobs: int = 2000, seed: int = 0) -> FaultRun:
                 _inflict(deployment, name, chance.uniform(0.5, 4))
                 faults[name] += 1
                 time.sleep(chance.uniform(0.5, 2.5))
-        audit = stream.audit(deployment.server, site)
+        audit = stream.audit(deployment.server, site, deployment.slow_fits)
     return FaultRun(backend, time.monotonic() - began, faults, stream.answers, audit)
 
 
@@ -80,7 +80,7 @@ def main() -> None:
     for backend in [options.backend] if options.backend else BACKENDS:
         run = run_under_faults(backend, options.jobs, options.seed)
         print(run, flush=True)
-        if run.audit.faults or run.audit.accepted < options.jobs:
+        if run.audit.faults or run.answers[202] < options.jobs:
             sys.exit(f"the promise was broken: {run.audit.faults}")
 
 

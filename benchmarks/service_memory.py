@@ -9,7 +9,7 @@ import numpy as np
 import orjson
 
 from benchmarks.client import Client
-from benchmarks.service_batches import FAMILIES
+from benchmarks.curves import FAMILIES
 from solver.limits import Limits
 from tests.harness.installation import temporary_installation
 
@@ -33,6 +33,7 @@ def peak_memory() -> list[PeakMemory]:
     x, y = _curves(1, limits.values // 2)
     rows = "".join(f"{a},{b}\n" for a, b in zip(x.tolist(), y[0].tolist(), strict=True))
     of_fit = ("request", "residuals", "plot.svg")
+    of_batch = ("request", "table", "table.csv", "members/0")
     points = limits.values // (limits.curves + 1)
     return [
         _measure(f"one curve of {x.size:,} points", "/v1/fits?", _json(x, y[0]), of_fit),
@@ -47,7 +48,14 @@ def peak_memory() -> list[PeakMemory]:
             f"{limits.curves:,} curves of {points} points",
             "/v1/batches?",
             _json(*_curves(limits.curves, points)),
-            ("request", "table", "table.csv", "members/0"),
+            of_batch,
+        ),
+        _measure(
+            f"{limits.curves:,} labelled curves in one long CSV table",
+            "/v1/batches?model=gaussian&group=well&",
+            _long_table(limits.curves, limits.values // (3 * limits.curves)),
+            of_batch,
+            "text/csv",
         ),
     ]
 
@@ -62,6 +70,16 @@ def _curves(count: int, points: int) -> tuple[np.ndarray, np.ndarray]:
 def _json(x: np.ndarray, y: np.ndarray) -> bytes:
     request = {"model": _PEAK.expression, "data": {"x": x, "y": y}, "parameters": _PEAK.start}
     return orjson.dumps(request, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def _long_table(count: int, points: int) -> bytes:
+    x, curves = (array.tolist() for array in _curves(count, points))
+    rows = (
+        f"well {number},{a},{b}\n"
+        for number, y in enumerate(curves)
+        for a, b in zip(x, y, strict=True)
+    )
+    return f"well,x,y\n{''.join(rows)}".encode()
 
 
 def _measure(

@@ -32,18 +32,23 @@ _FILL = """
 
 
 class Deployment:
-    """Make the installation with `VARIABLES`. The server keeps its port through restarts."""
+    """Make the installation with `VARIABLES`. The server keeps its port through restarts.
+
+    A fault that needs a running job to strike submits one; `slow_fits` has their ids.
+    """
 
     def __init__(self, installation):
         self.installation = installation
         self.redis, self.postgres = installation.redis, installation.postgres
         self.server = installation.serve(port=free_port())
         self.worker = installation.worker()
+        self.slow_fits = []
 
     def running_job(self, seconds=1.0, on=None):
         """Submit slow fits until one is running, under `on` if given. Return its id and process."""
         while True:
             job_id = self.server.submit(slow_fit(seconds))
+            self.slow_fits.append(job_id)
             process = self.process_of(job_id, attempt=1)
             if on is None or process in on.family():
                 return job_id, process

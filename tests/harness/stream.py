@@ -13,7 +13,7 @@ from tests.harness.processes import PATIENCE
 from tests.harness.requests import batch, centres, quick_fit, slow_fit
 
 _CURVES = 2500
-_SLOW_EVERY, _BATCH_EVERY = 10, 100
+_SLOW_EVERY, _BATCH_EVERY = 5, 100
 
 
 @dataclass
@@ -85,12 +85,15 @@ class Stream:
                     return
             time.sleep(0.1)
 
-    def audit(self, server, installation, seconds=PATIENCE):
-        """Wait for the accepted jobs, and compare them with the requests and the workers' logs."""
-        audit = Audit(len(self.accepted))
-        deadline = time.monotonic() + seconds
-        for number, job_id in self.accepted:
-            job = _awaited(server, job_id, deadline)
+    def audit(self, server, installation, slow_fits=()):
+        """Wait for the accepted jobs, and compare them with the requests and the workers' logs.
+
+        `slow_fits` are the ids of further jobs to look at, which were made by `slow_fit`.
+        """
+        jobs = [*self.accepted, *((None, job_id) for job_id in slow_fits)]
+        audit = Audit(len(jobs))
+        for number, job_id in jobs:
+            job = _awaited(server, job_id, 0 if audit.lost else PATIENCE)
             if job is None:
                 audit.lost.append(job_id)
             elif job["status"] != "finished":
@@ -122,6 +125,8 @@ def _request(number):
 
 
 def _is_right(server, number, job):
+    if number is None:
+        return is_one_descent(server.iterations(job["id"]))
     if number % _BATCH_EVERY == 0:
         found = server.get(f"/v1/jobs/{job['id']}/table")["values"]["c"]
         return len(found) == _CURVES and np.allclose(found, centres(_CURVES), atol=0.02)
@@ -137,7 +142,8 @@ def is_one_descent(history):
     return numbers[0] == 0 and (np.diff(numbers) > 0).all() and (np.diff(costs) < 0).all()
 
 
-def _awaited(server, job_id, deadline):
+def _awaited(server, job_id, seconds):
+    deadline = time.monotonic() + seconds
     while True:
         answer = server.client.get(f"/v1/jobs/{job_id}", params={"wait": 1})
         if answer.status_code == 200 and answer.json()["finished_at"]:

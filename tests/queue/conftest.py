@@ -23,7 +23,7 @@ def deployment(install_for_module, backend):
 @pytest.fixture
 def stream(deployment):
     """Jobs arrive throughout the test, and afterwards each must have its one right result."""
-    with Stream(deployment.server.url, pause=0.1) as stream:
+    with Stream(deployment.server.url, pause=0.15) as stream:
         wait_until(lambda: stream.accepted, "the first job")
         yield stream
     assert stream.audit(deployment.server, deployment.installation).faults == {}
