@@ -79,7 +79,7 @@ SECTIONS = {
         _flag("--residual", "EXPR", "In place of --model: an implicit equation.", multiple=True),
     ],
     "Columns": [
-        _flag("-x --x", "COLUMN", "The variable.", multiple=True),
+        _flag("-x --x", "COLUMN", "The variable; repeat for a model of several.", multiple=True),
         _flag("-y --y", "COLUMN", "The response.", multiple=True),
         _flag("--sigma", "COLUMN", "Standard deviations of the response.", multiple=True),
         _flag("--weight", "COLUMN", "Weights, in place of --sigma.", multiple=True),
@@ -133,7 +133,11 @@ SECTIONS = {
 }
 _COLUMNS, _PARAMETERS, _FITTING, _READING = list(SECTIONS.values())[1:5]
 _FLAG_NAMES = {str(flag.name) for section in SECTIONS.values() for flag in section}
-_MENTION = re.compile(r"\b(option |options\.|columns\.|file\.)([a-z_]+)\b")
+_RENAMED = {"model.name": "model", "model.expression": "model", "model.residuals": "residual"}
+# A field by its path, an option by that word, or a bare name that is no English word.
+_MENTION = re.compile(
+    r"(?<![\w'])(?:options\.|columns\.|file\.|model\.|(?<=option )|(?=[a-z]+_)|^(?=model:))([a-z_]+)"
+)
 
 
 def spell_request(flags: Mapping[str, Any], base: Mapping[str, Any]) -> dict[str, Any]:
@@ -166,11 +170,10 @@ def in_terms_of_flags(message: str) -> str:
     """A refusal that names the request's fields, made to name the flags that set them."""
 
     def flag(match: re.Match[str]) -> str:
-        if match[2] not in _FLAG_NAMES:
-            return match[0]
-        return f"{'option ' * (match[1] == 'option ')}--{match[2].replace('_', '-')}"
+        name = _RENAMED.get(match[0], match[1])
+        return f"--{name.replace('_', '-')}" if name in _FLAG_NAMES else match[0]
 
-    return _MENTION.sub(flag, re.sub(r"^model(\.name)?:", "--model:", message))
+    return _MENTION.sub(flag, message)
 
 
 def _given(flags: Mapping[str, Any], section: list[click.Option]) -> dict[str, Any]:

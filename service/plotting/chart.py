@@ -50,7 +50,7 @@ class Series:
     x: Floats
     y: Floats
     sigma: Floats | None
-    """For error bars: only a column of standard deviations gives them, since weights have no unit."""
+    """For error bars. Weights give none, since their scale means nothing."""
     residual: Floats
     downweighted: Mask
     rows: Indices

@@ -91,6 +91,7 @@ def test_a_failed_fit_is_reported_and_exits_with_1(fitq):
     flags = "--start a=1 --start k=9 --start c=0 --method lm --max-iterations 1"
     done = fitq("fit", CLEAN, *DECAY, *flags.split())
     assert (done.exit_code, done.stdout[:10]) == (1, "Failed fit")
+    assert "--max-iterations" in done.stdout
 
 
 def test_a_doubtful_fit_exits_with_1_only_if_strict(fitq):
@@ -107,6 +108,8 @@ def test_a_doubtful_fit_exits_with_1_only_if_strict(fitq):
         ("-m gausian", "Did you mean 'gaussian'?"),
         ("-m a*exp(-k*x", "--model: "),
         ("-m linear -y sgnal", "--y: There is no column 'sgnal'. Did you mean 'signal'?"),
+        ("-m linear -y time_limit", "no column 'time_limit'"),
+        ("-m polynomial --degree 99", "--degree: "),
         ("-m linear --start slop=1", "'slope'"),
         ("-m linear --start slope", "NAME=NUMBER"),
         ("-m linear --bounds slope=1", "NAME=LOW:HIGH"),
