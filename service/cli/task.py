@@ -108,4 +108,7 @@ def _told(error: InputError, table: Table | None) -> str:
     error = table.explain(error) if table else error
     if error.field.startswith(("data", "columns")) and "a batch" in error.message:
         return f"{error.message} `fitq fit` fits one curve; post a batch to a server's /v1/batches."
-    return error.message if error.field.partition(".")[0] in ("file", "data") else str(error)
+    is_plain = (
+        error.field.partition(".")[0] in ("file", "data") or f"{error.field}." in error.message
+    )
+    return error.message if is_plain else str(error)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from service.plotting.axes import Axis, response_axis, time_scale, variable_axis
-from service.plotting.sampling import curve_grid, zero_contour
+from service.plotting.sampling import curve_grid, parted_at_poles, zero_contour
 from service.plotting.thinning import thin
 from solver.arrays import Floats, Indices, Mask
 from solver.fitted import FittedModel, Points
@@ -169,11 +169,4 @@ def _curve(
     predicted = fitted.predict(data(plane.x_axis.meaning(grid)))
     bands = (Band(**predicted[name]) for name in ("confidence", "prediction"))
     known = (band if np.isfinite(band.lower).any() else None for band in bands)
-    return Curve(grid, _parted_at_poles(predicted["y"], plane.y), *known)
-
-
-def _parted_at_poles(curve: Floats, observed: Floats) -> Floats:
-    """No line joins the two arms of a curve that leaps from far above the data to far below."""
-    span = np.ptp(observed)
-    side = (curve > observed.max() + span).astype(int) - (curve < observed.min() - span)
-    return np.where(np.append(side[:-1] * side[1:] < 0, False), np.nan, curve)
+    return Curve(grid, parted_at_poles(predicted["y"], plane.y), *known)

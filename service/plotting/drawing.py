@@ -142,4 +142,4 @@ def _add_legend(figure: Figure, entries: list[tuple[Any, str]], beside: bool) ->
 
 def _omissions(chart: Chart) -> str:
     groups = f"; {chart.hidden_groups:,} more groups are not drawn" if chart.hidden_groups else ""
-    return f"{chart.shown:,} of {chart.total:,} points{groups}"
+    return f"{chart.shown:,} of {chart.total:,} points{groups or ', extremes included'}"

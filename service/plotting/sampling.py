@@ -39,6 +39,13 @@ def curve_grid(axis: Axis, x: Floats, fitted: Floats, model: Callable[[Floats], 
     return grid
 
 
+def parted_at_poles(curve: Floats, observed: Floats) -> Floats:
+    """No line joins the two arms of a curve that leaps from far above the data to far below."""
+    span = np.ptp(observed)
+    side = (curve > observed.max() + span).astype(int) - (curve < observed.min() - span)
+    return np.where(np.append(side[:-1] * side[1:] < 0, False), np.nan, curve)
+
+
 def zero_contour(
     x: Floats, y: Floats, residual: Callable[[Floats, Floats], Floats]
 ) -> tuple[Floats, Floats]:
