@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from solver import fit
+from solver import fit, fit_batch
 from solver.errors import InputError
 
 MODEL = "V*x/(Km + x)"
@@ -122,6 +122,39 @@ def test_a_refusal_names_the_field_and_the_cause(change, field, words):
 )
 def test_columns_find_their_roles(plain, model, data, columns):
     assert_same_fit(fit(model, data, columns=columns, parameters=START), plain)
+
+
+CURVES = GROUPED["y"].reshape(3, 30)
+
+
+@pytest.mark.parametrize(
+    ("data", "columns", "labels"),
+    [
+        ({"x": X, "y": CURVES}, None, "012"),
+        ({"x": [X, X, X], "y": CURVES.tolist()}, None, "012"),
+        ({"t": X, **dict(zip("ABC", CURVES, strict=True))}, {"x": "t"}, "ABC"),
+        ({"x": X, "z": X, **dict(zip("CBA", CURVES[::-1], strict=True))}, {"y": [*"ABC"]}, "ABC"),
+        ({"x": X.repeat(3), "y": CURVES.T.ravel(), "n": [3, 1, 2] * 30}, {"group": "n"}, "312"),
+    ],
+    ids=["matrix", "own x", "wide", "chosen", "long"],
+)
+def test_a_batch_finds_its_curves_in_every_shape(data, columns, labels):
+    table = fit_batch(MODEL, data, columns=columns, parameters=START)
+    assert table.labels == list(labels)
+    for index, y in enumerate(CURVES):
+        assert_same_fit(table.member(index), fit(MODEL, {"x": X, "y": y}, parameters=START))
+
+
+def test_what_would_refuse_a_fit_fails_only_its_curve_of_a_batch():
+    data = {"x": X, "y": [Y, Y, Y[:1]], "sigma": [X, with_cell(X, 4, 0), X]}
+    table = fit_batch(MODEL, data, parameters=START)
+    assert table.verdict.tolist() == ["good", "failed", "failed"]
+    assert "row 5" in table.member(1).warnings[0].message
+    assert "1 usable row" in table.member(2).warnings[0].message
+
+
+def test_a_column_that_is_not_used_may_hold_anything(plain):
+    assert_same_fit(fit(MODEL, {**DATA, "checked": [True, False] * 15}, parameters=START), plain)
 
 
 def test_names_of_constants_and_keywords_are_ordinary(plain):
