@@ -5,7 +5,6 @@ from contextlib import closing
 from dataclasses import dataclass
 from statistics import median
 
-import numpy as np
 import orjson
 from scipy.optimize import curve_fit
 
@@ -53,9 +52,5 @@ def _measure(client: Client, family: Family, count: int, rounds: int) -> BatchOv
         fits = [curve_fit(family.function, family.x, y, [*family.start.values()]) for y in curves]
         ours.append(between - began)
         theirs.append(time.perf_counter() - between)
-    values, stderr = (
-        np.transpose([table[column][name] for name in family.start])
-        for column in ("values", "stderr")
-    )
-    family.check_agreement(values, stderr, fits)
+    family.check_agreement(table["values"], table["stderr"], fits)
     return BatchOverHttp(family.name, count, median(ours), median(theirs))
