@@ -151,7 +151,7 @@ def test_a_batch_from_a_wide_table(form, run):
     x, y = map(np.array, decay()["data"].values())
     paste(form, {"x": x, "A": y, "B": 2 * y, "note": ["fine"] * 40})
     form.get_by_label("Batch").check()
-    form.get_by_label("Column for y").select_option(label="every other column")
+    form.get_by_label("Column for y").select_option(label="all other columns")
     form.get_by_label("Pick a model").select_option("exponentials")
     form.get_by_label("Terms").fill("1")
     job, request = run()

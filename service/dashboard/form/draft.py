@@ -1,5 +1,6 @@
 """A form on its way to becoming a job: what can be made of it so far, and what is wrong."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -10,6 +11,7 @@ from service.dashboard.form.model import EQUATIONS, Outline, model_of, outline_o
 from service.dashboard.form.preview import Preview, preview_of, preview_of_stored
 from service.dashboard.form.roles import (
     ALL_OTHERS,
+    LABELS,
     ROLES,
     Headings,
     choose_roles,
@@ -28,6 +30,7 @@ from solver.arrays import Array
 from solver.errors import InputError
 
 _FIELDS = ("file", "model", "models", "columns", "parameters", "derived", "options", "name", "tags")
+_ROLE = re.compile(rf"\bcolumns\.({'|'.join(ROLES)})\b")
 
 
 class Draft:
@@ -40,6 +43,8 @@ class Draft:
         self.outline: Outline | None = None
         self.errors: dict[str, str] = {}
         """By the name of the control or the section beside which each belongs."""
+        self.faulty: set[str] = set()
+        """The very fields that were refused."""
         self._settings = settings
         self._data: Mapping[str, Array] = {}
         self._table: Table | None = None
@@ -130,7 +135,9 @@ class Draft:
         return request
 
     def _note(self, error: FieldError) -> None:
-        self.errors.setdefault(self._place(error.field), error.message)
+        message = _ROLE.sub(lambda found: f"“{LABELS[found[1]]}”", error.message)
+        self.errors.setdefault(self._place(error.field), message)
+        self.faulty.add(error.field)
 
     def _place(self, field: str) -> str:
         """The control of that name, or else the nearest section that holds it."""

@@ -12,6 +12,14 @@ from solver.arrays import Array
 
 OPTIONAL = ("sigma", "weight", "group")
 ROLES = ("x", "y", *OPTIONAL)
+LABELS = {
+    "x": "Column for x",
+    "x2": "Column for x2",
+    "y": "Column for y",
+    "sigma": "Standard deviation",
+    "weight": "Weight",
+    "group": "Group",
+}
 ALL_OTHERS = "\u2217"
 """The choice of y that makes a curve of every column that has no other role."""
 
@@ -43,7 +51,7 @@ class Headings:
 
 def choose_roles(entries: Entries, headings: Headings) -> dict[str, str]:
     """The choices made for these very columns, or else those that their names suggest."""
-    chosen = {role: entries.texts.get(f"columns.{role}", "") for role in (*ROLES, "x2")}
+    chosen = {role: entries.texts.get(f"columns.{role}", "") for role in LABELS}
     valid = {role: name for role, name in chosen.items() if name in (*headings.names, ALL_OTHERS)}
     if Headings.carried(entries).names == headings.names:
         return valid

@@ -9,7 +9,7 @@ import numpy as np
 from service.dashboard.pictures.landscape import Landscape, landscape_of
 from service.dashboard.pictures.steps import Steps, steps_of
 from service.plotting.chart import Chart, Series, View, chart_of
-from service.plotting.sampling import zero_contour
+from service.plotting.sampling import parted_at_poles, zero_contour
 from solver.arrays import Floats, spread
 from solver.fitted import FittedModel
 from solver.history import History
@@ -105,6 +105,6 @@ def _poses(fitted: FittedModel, chart: Chart) -> Callable[[Values], list[Pose]]:
             return Pose(x=model(*(points.variables[name][shown] for name in fitted.variables)))
         if chart.view is View.IMPLICIT:
             return Pose(*zero_contour(series.x, series.y, model))
-        return Pose(y=model(chart.x.meaning(series.curve.x)))
+        return Pose(y=parted_at_poles(model(chart.x.meaning(series.curve.x)), series.y))
 
     return lambda values: [pose(series, values) for series in chart.series]

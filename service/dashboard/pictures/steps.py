@@ -26,9 +26,8 @@ def steps_of(history: History, most: int) -> Steps | None:
     """Every one of the early entries, where most happens, and the rest at even steps."""
     if not len(history):
         return None
-    early = np.arange(min(len(history), most // 3))
-    whole = len(history) <= most
-    kept = np.union1d(early, spread(len(history), most if whole else most - len(early)))
+    early = min(len(history), most // 3)
+    kept = np.concatenate([np.arange(early), early + spread(len(history) - early, most - early)])
     columns = history.to_arrays()
     names, kinds = columns.pop("names").tolist(), columns.pop("step")[kept]
     return Steps(

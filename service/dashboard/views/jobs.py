@@ -41,12 +41,11 @@ def show(job_id: str) -> str:
 def show_member(job_id: str, member: int) -> str:
     job, results = visible_job(job_id), backend().results
     with reading_turn():
-        result = results.result(job, member)
-        order, label = _place(job, member)
         try:
-            drawn = job.kind is Kind.COMPARISON or bool(results.fitted(job, member))
-        except NoResult:
-            drawn = False
+            result, drawn = results.fitted(job, member).result, True
+        except NoResult:  # A curve with too few rows has a result that says so, and no model.
+            result, drawn = results.result(job, member), False
+        order, label = _place(job, member)
     at = order.index(member)
     return _page(
         "fit",

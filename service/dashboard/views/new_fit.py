@@ -84,6 +84,7 @@ def _page(draft: Draft, left_out: Sequence[str] = ()) -> str:
         left_out=left_out,
         families=model.families(),
         equations=model.EQUATIONS,
+        role_labels=roles.LABELS,
         all_others=roles.ALL_OTHERS,
         readings={"delimiter": DELIMITERS, "decimal": DECIMALS, "date_order": DATE_ORDERS},
         options={name: (label, CHOICES[name]) for name, label in spec.CHOICES.items()},

@@ -5,9 +5,16 @@ import { morph, parse } from "./morph.js";
 
 const PAUSE = 1500;
 const TYPING_PAUSE = 250;
+const LEAVING = 30_000;
 const offline = document.getElementById("offline");
 let latest = 0;
-let aimedAt = 0;
+let aimedAt = -Infinity;
+let leftAt = -Infinity;
+
+// A reload would cut off a page that is on its way. Nothing tells when the user has stopped one.
+addEventListener("beforeunload", () => (leftAt = performance.now()));
+addEventListener("pageshow", () => (leftAt = -Infinity));
+const isLeaving = () => performance.now() - leftAt < LEAVING;
 
 async function refresh(selector, address = location.href) {
   const turn = ++latest;
@@ -19,7 +26,7 @@ async function refresh(selector, address = location.href) {
   const page = parse(html);
   for (const part of document.querySelectorAll(selector)) {
     const fresh = page.getElementById(part.id);
-    if (!fresh || fresh.dataset.live !== part.dataset.live) return location.reload();
+    if (!fresh || fresh.dataset.live !== part.dataset.live) return isLeaving() || location.reload();
     morph(part, fresh);
   }
   dispatchEvent(new Event("refreshed"));

@@ -7,7 +7,6 @@ import { colour, seriesColour, seriesShape } from "./palette.js";
 
 // How far past the data, as a share of their range, a panel follows a curve or a band.
 const REACH = 0.5;
-const STRIPS = 100;
 
 export const shown = (chart) => chart.series.reduce((sum, series) => sum + series.x.length, 0);
 
@@ -30,23 +29,7 @@ export function pointsOf(chart, index, { x, y, tone = seriesColour(index), value
   return [
     dots(kept, colour(tone, count > 300 ? 0.65 : 0.9), radius, look),
     dots(out, colour(tone), radius, { ...look, ...hollow }),
-    ...(chart.view === "curve" && chart.series.length === 1 && chart.total > 3 * count ? haze(chart.x, all, tone) : []),
   ];
-}
-
-// Thinning keeps the extremes, which alone would look like two rows of outliers.
-function haze({ log }, points, tone) {
-  const along = log ? Math.log : (x) => x;
-  const [first, last] = [points[0].x, points.at(-1).x].map(along);
-  const strips = Map.groupBy(points, ({ x }) => Math.min(STRIPS - 1, Math.floor((STRIPS * (along(x) - first)) / (last - first))));
-  const edge = (end) =>
-    [...strips].flatMap(([number, strip]) => {
-      const y = extent(strip.map((point) => point.y))[end];
-      const gap = strips.has(number + 1) ? [] : [{ x: strip.at(-1).x, y: null }];
-      return [{ x: strip[0].x, y }, { x: strip.at(-1).x, y }, ...gap];
-    });
-  const look = { borderWidth: 0, order: 5 };
-  return [line(edge(0), "transparent", look), line(edge(1), "transparent", { ...look, fill: "-1", backgroundColor: colour(tone, 0.16) })];
 }
 
 export const zeroLine = ({ min, max }) =>
@@ -81,7 +64,7 @@ export function scalesOf(chart, drawn = [], time = null) {
 export function omissions(chart) {
   const count = shown(chart);
   return [
-    count < chart.total && `${whole(count)} of ${whole(chart.total)} points are drawn, with the highest and lowest of every stretch.`,
+    count < chart.total && `${whole(count)} of ${whole(chart.total)} points are drawn, peaks and outliers among them.`,
     chart.hidden_groups > 0 && `${whole(chart.hidden_groups)} more groups are not drawn.`,
   ];
 }

@@ -15,6 +15,8 @@ export const KINDS = {
   sgd: { label: "Stochastic step", shape: "circle", colour: "series-5" },
   rejected: { label: "Rejected step", shape: "crossRot", colour: "failed" },
 };
+// Within this ratio, changes are not worth magnifying.
+const FLAT = 1.00002;
 const MEASURES = ["cost", "gradient_norm", "damping"];
 
 const kindOf = (steps, index) => (steps.accepted[index] || !index ? steps.step[index] : "rejected");
@@ -72,7 +74,7 @@ function panel(steps, name) {
   const points = steps.iteration.map((x, index) => ({ x, y: steps[name][index] || null, index }));
   const describe = ({ x, y, index }) => [`Iteration ${x}: ${written(y)}`, stepLabel(steps, index)];
   const [low, high] = extent(steps[name], true);
-  const heights = high < 1.001 * low ? [low / 1.001, high * 1.001] : widened([low, high], 0.08, true);
+  const heights = high < FLAT * low ? [low / FLAT, high * FLAT] : widened([low, high], 0.08, true);
   const across = widened([0, Math.max(1, steps.iteration.at(-1))], 0.03);
   return {
     datasets: [
