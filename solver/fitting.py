@@ -21,7 +21,7 @@ from solver.result import FitResult, Particulars
 from solver.robust import calibrate, downweighted
 from solver.search.aliasing import turns
 from solver.search.candidates import completed, guesses
-from solver.search.explore import THOROUGH, Effort
+from solver.search.explore import GLANCE, THOROUGH, Effort
 from solver.search.groups import search
 from solver.search.race import Minima, margin
 from solver.search.starts import first_starts, retidy
@@ -87,7 +87,7 @@ class CurveFit:
             descent = problem.descend(start, problem.curves, options, self.watch, projected=True)
             retidy(problem, descent)
             return self._assess(problem, descent) if _better(problem, descent, found) else found
-        best = self._search(problem)
+        best = self._search(problem, effort=GLANCE if self._is_faint(problem, found) else None)
         lower = best.cost[0] < found.cost[0] - margin(problem, best.cost[0])
         if not lower and (converged(found.fits.ending)[0] or np.isinf(best.cost[0])):
             return found
@@ -109,6 +109,14 @@ class CurveFit:
             return False
         return options.method == "auto" and found.suspicion[0] > 0
 
+    def _is_faint(self, problem: Problem, found: Assessment) -> bool:
+        """A simple model that explains nearly everything, and is doubted as one in a hundred is."""
+        simple = np.count_nonzero(problem.nonlinear) <= 3 and problem.groups == 1
+        close = found.fits.rss[0] < 0.02 * found.fits.total[0]
+        return bool(
+            simple and close and found.suspicion[0] < 2 and self.design.options.search == "auto"
+        )
+
     def _robust(self, plain: Problem, first: Assessment) -> tuple[Problem, Assessment]:
         options, aside = self.design.options, self.watch.aside()
         problem, x = calibrate(plain, first.fits.x, options, aside)
@@ -125,8 +133,10 @@ class CurveFit:
                 )
         return problem, found
 
-    def _search(self, problem: Problem, seeds: tuple[Floats, ...] = ()) -> Minima:
-        best = search(problem, self._random, self.watch.aside(), self.effort, seeds)
+    def _search(
+        self, problem: Problem, seeds: tuple[Floats, ...] = (), effort: Effort | None = None
+    ) -> Minima:
+        best = search(problem, self._random, self.watch.aside(), effort or self.effort, seeds)
         # The search may have judged by a subsample.
         return best._replace(cost=problem.objective.cost(best.x, problem.curves))
 

@@ -50,15 +50,15 @@ class Frame(NamedTuple):
 
 def _join(frames: Sequence[Frame]) -> Frame:
     sizes = [len(frame.member) for frame in frames]
-    return Frame._make(
-        np.concatenate(
-            [
-                cells if isinstance(cells, np.ndarray) else np.full(size, cells)
-                for cells, size in zip(column, sizes, strict=True)
-            ]
-        )
-        for column in zip(*frames, strict=True)
-    )
+    return Frame._make(_column(cells, sizes) for cells in zip(*frames, strict=True))
+
+
+def _column(cells: Sequence[Any], sizes: list[int]) -> Array:
+    whole = [isinstance(each, np.ndarray) for each in cells]
+    if not any(whole):
+        return np.array(cells).repeat(sizes)
+    parts = zip(cells, whole, sizes, strict=True)
+    return np.concatenate([each if full else np.full(size, each) for each, full, size in parts])
 
 
 class Trace:
@@ -88,13 +88,17 @@ class Trace:
         return _join(self.frames)
 
     def history(self, member: int, names: Sequence[str]) -> "History":
-        found = [(frame, np.flatnonzero(frame.member == member)) for frame in self.frames]
-        frames = [frame.select(rows) for frame, rows in found if len(rows)]
+        frames = []
+        for frame in self.frames:
+            if len(frame.member) == 1:
+                frames += [frame] * (int(frame.member[0]) == member)
+            elif len(rows := np.flatnonzero(frame.member == member)):
+                frames.append(frame.select(rows))
         if not frames:
             return History(names, None)
         table = _join(frames)
         first = np.flatnonzero(table.iteration == 0)[-1]
-        return History(names, table.select(np.arange(first, len(table.member))))
+        return History(names, table.select(np.arange(first, len(table.member))) if first else table)
 
     def _thin(self) -> None:
         """Keep iterations at twice the present stride, and each member's last."""

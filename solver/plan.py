@@ -7,10 +7,9 @@ import numpy as np
 
 from solver.arrays import Floats, Indices, Mask
 from solver.errors import InputError
-from solver.expression.graph import walk
 from solver.expression.program import evaluate
 from solver.naming import quoted, rows_phrase
-from solver.objective.formula import simplified
+from solver.objective.formula import data_parts
 from solver.problem.cells import read_labels, read_numbers
 from solver.problem.design import Design, Sample, check_lengths, only_model
 from solver.problem.layout import lay_out
@@ -187,8 +186,7 @@ def _hopeless_rows(plan: FitPlan) -> Indices:
     """Rows at which a part with no parameter, such as log(x), is undefined and spoils the whole."""
     problem, found = plan.problem, [np.zeros(0, dtype=np.intp)]
     for block, span in zip(problem.objective.blocks, problem.objective.spans, strict=True):
-        order = walk([simplified(block.root)])
-        for part in (each for each in order if each.args and each.varies and not each.parameters):
+        for part in data_parts(block.root):
             cells = np.flatnonzero(~np.isfinite(evaluate([part], {}, block.variables)[0]))
             if len(cells):
                 found.append(_always_undefined(plan, span.start + cells))

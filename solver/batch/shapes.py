@@ -9,7 +9,7 @@ from solver.batch.matching import matched, on_one_grid, ranked
 from solver.monitor import Watch
 from solver.problem.problem import Problem
 from solver.search.candidates import Candidates, guesses
-from solver.search.explore import BRIEF, explore
+from solver.search.explore import GLANCE, explore
 from solver.search.symmetry import Symmetries
 
 _LEADERS = 64
@@ -39,7 +39,7 @@ class Shapes:
         problem = self._first
         leaders = spread(len(problem.counts), _LEADERS)
         drawn = self._draw(problem, leaders)
-        found = explore(self._pilot, self._random, self._watch, BRIEF).x
+        found = explore(self._pilot, self._random, self._watch, GLANCE).x
         ends = self._race(problem, np.vstack([found, drawn]), leaders)[0]
         return Symmetries(problem, self.reference).tidy(ends, leaders)[0], drawn
 

@@ -67,12 +67,23 @@ class ChunkFit:
             for curve in range(count):
                 self._alone(curve)
             return
+        self._acquit_typical()
         self._retry(self._worst(1))
         misses = 0
         for curve in self._worst(1 if count <= _FEW else 2):
             misses += -1 if self._alone(int(curve)) else 1
             if misses >= _MISSES and count > _FEW:
                 break
+
+    def _acquit_typical(self) -> None:
+        """Some of many curves look odd by luck. Those that fit as closely as the rest are let be."""
+        found = self._found
+        trusted = found.suspicion == 0
+        if np.count_nonzero(trusted) >= max(_KNOWN, 0.9 * len(trusted)):
+            typical = found.suspicion == 1
+            for misfit in (found.fits.rss / found.fits.count, found.fits.rss / found.fits.total):
+                typical &= ~(misfit > 1.5 * np.quantile(misfit[trusted], 0.99))
+            found.suspicion[typical] = 0
 
     def _worst(self, suspicion: int) -> Indices:
         """The curves under this much suspicion, the least well explained first."""

@@ -122,7 +122,7 @@ def _extend_power(f: Node, chain: Node) -> list[tuple[Node, Node]]:
     # d(u^b) = u^b (b du/u + log(u) db) needs no second power, the dearest of all operations.
     scaled = mul(chain, f)
     by_base = [(part, div(mul(scaled, exponent), part)) for part in split(base) if part is not ONE]
-    return [*by_base, (exponent, mul(scaled, build("log", base)))]
+    return [*by_base, (exponent, mul(scaled, node("log_product", *split(base))))]
 
 
 def _product(chain: Node, slope: Node) -> Node:

@@ -3,7 +3,8 @@
 Nothing here recurses: a sum of thousands of terms is a legal expression, and a very deep graph.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -77,20 +78,31 @@ def walk(roots: Iterable[Node]) -> list[Node]:
 
 def leaves(roots: Iterable[Node], op: str) -> list[str]:
     """The names of one kind of leaf, in the order of their writing."""
-    return [each.value for each in walk(roots) if each.op == op]
+    return list(_leaves(tuple(roots), op))
+
+
+@lru_cache(maxsize=1024)
+def _leaves(roots: tuple[Node, ...], op: str) -> tuple[str, ...]:
+    return tuple(each.value for each in walk(roots) if each.op == op)
 
 
 def rebuild(
     root: Node, replacements: Mapping[Node, Node], build: Callable[..., Node] = node
 ) -> Node:
     """A copy with some nodes replaced, whose operations are made anew by `build`."""
+    return rebuild_all([root], replacements, build)[0]
+
+
+def rebuild_all(
+    roots: Sequence[Node], replacements: Mapping[Node, Node], build: Callable[..., Node]
+) -> list[Node]:
     made: dict[Node, Node] = {}
-    for each in walk([root]):
+    for each in walk(roots):
         if each in replacements:
             made[each] = replacements[each]
         else:
             made[each] = build(each.op, *(made[arg] for arg in each.args)) if each.args else each
-    return made[root]
+    return [made[root] for root in roots]
 
 
 def summands(root: Node) -> list[Node]:

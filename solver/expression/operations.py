@@ -34,6 +34,18 @@ def _clean(value: Any, out: Any = None) -> Any:
     return out
 
 
+def _log_product(factor: Any, rows: Any, out: Any = None) -> Any:
+    """log(factor·rows) for a power, where a shared grid needs only one row of logarithms.
+
+    The logarithm of 0 is kept finite, so that 0 times it is 0.
+    """
+    if not np.min(factor) > 0:
+        return np.maximum(np.log(factor * rows), _LOG_OF_ZERO, out=out)
+    return np.add(np.maximum(np.log(rows), _LOG_OF_ZERO), np.log(factor), out=out)
+
+
+_LOG_OF_ZERO = -1e300
+
 COMPARISONS = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge", "==": "eq", "!=": "ne"}
 
 FUNCTIONS: dict[str, tuple[int, Kernel]] = {
@@ -94,6 +106,7 @@ KERNELS: dict[str, Kernel] = {
     "ne": _storing(np.not_equal),
     "digamma": special.digamma,
     "faddeeva_imag": _storing(lambda x, y: special.wofz(x + 1j * y).imag),
+    "log_product": _log_product,
     "clean": _clean,
 }
 

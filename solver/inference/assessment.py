@@ -23,7 +23,8 @@ from solver.problem.problem import Problem
 from solver.problem.statement import Kind
 
 _PATTERNED = 0.003
-_GLARING = 1e-5
+_GLARING = 1e-4
+"""The chance that any curve of a batch shows so plain a pattern by luck."""
 _WEAK = 12.0
 _COUPLED = 0.95
 
@@ -77,7 +78,7 @@ def assess(design: Design, problem: Problem, descent: Descent, watch: Watch) -> 
         | _on_bounds(problem, x) * np.uint8(Concern.AT_BOUND)
     ) * arrived[:, None]
     concerns = np.bitwise_or.reduce(marks, axis=1) | ~arrived * np.uint8(Concern.NOT_CONVERGED)
-    amiss = (concerns > 0) | (chance < _GLARING) | unsolved
+    amiss = (concerns > 0) | (chance < _GLARING / len(x)) | unsolved
     concerns |= patterned * np.uint8(Concern.STRUCTURED_RESIDUALS)
     concerns |= np.uint8(Concern.NO_EXACT_SOLUTION * unsolved)
 

@@ -7,7 +7,7 @@ from solver.methods.linear import ill_conditioned, invert
 from solver.problem.problem import Problem
 from solver.problem.statement import Kind
 
-SUSPICIOUS = 0.02
+SUSPICIOUS = 0.01
 """A pattern this unlikely is reason to search, though not yet to warn."""
 
 

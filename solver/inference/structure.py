@@ -46,7 +46,7 @@ def chance_of_pattern(problem: Problem, x: Floats, residuals: Floats) -> Floats:
             / energy
         )
         expected = -np.minimum(problem.size / (counts - problem.size), 0.8)
-        striking = (agreement - expected > 1.7 * deviation) & (
+        striking = (agreement - expected > 1.9 * deviation) & (
             counts - problem.size >= _FEWEST_DEGREES
         )
         suspects = np.flatnonzero(striking & ((agreement > _SLIGHT) | (counts < 1000)))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, Mask, take
+from solver.arrays import Floats, Indices, Mask, every, some, take
 from solver.methods.linear import Held, Move
 from solver.objective.point import Point
 
@@ -28,7 +28,7 @@ class Box:
     def __init__(self, lower: Floats, upper: Floats) -> None:
         self.lower = lower
         self.upper = upper
-        self.open = lower.max() == -np.inf and upper.min() == np.inf
+        self.open = every(lower == -np.inf) and every(upper == np.inf)
 
     def take(self, members: Indices) -> "Box":
         if len(self.lower) == 1:
@@ -53,7 +53,7 @@ class Box:
         if self.open:
             return None
         mask = ((x <= self.lower) & (slope >= 0)) | ((x >= self.upper) & (slope <= 0))
-        return Held(mask, np.zeros_like(x)) if mask.any() else None
+        return Held(mask, np.zeros_like(x)) if some(mask) else None
 
     def step(
         self, point: Point, solve: Callable[[Held | None], Move], approach: float = _APPROACH
@@ -64,7 +64,7 @@ class Box:
         trial = x + move.change
         if self.open:
             return Step(trial, move.fall)
-        while (crossing := (trial < self.lower) | (trial > self.upper)).any():
+        while some(crossing := (trial < self.lower) | (trial > self.upper)):
             bound = self.clip(trial)
             room = bound - x
             lands = np.abs(move.change) > _INSISTENCE * np.abs(room)

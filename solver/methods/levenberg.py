@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.arrays import Floats
+from solver.arrays import Floats, every
 from solver.history import StepKind
 from solver.methods.box import Box, Step
 from solver.methods.damping import Nielsen, Rule
@@ -71,7 +71,7 @@ class Eager(LevenbergMarquardt):
 
     def review(self, point: Point, trial: Point, step: Step) -> Review:
         review = super().review(point, trial, step)
-        if not review.accepted.all():
+        if not every(review.accepted):
             moved = (trial.x - point.x) * point.norms
             curvature = np.abs(step.fall) / dot(moved * self.shape(point), moved)
             raised = np.where(np.isfinite(curvature), 2 * curvature, 0.0)

@@ -10,8 +10,9 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
-from solver.arrays import Floats, Indices, Mask
+from solver.arrays import Floats, Indices, Mask, every
 from solver.objective.point import FLAT, Point
 
 Triangle = Callable[[Point], Floats]
@@ -21,6 +22,8 @@ SINGULAR = 1e-13
 """Singular values below this, of a Jacobian with columns of unit length, count as zero."""
 
 _MOST_INFLATION = 1e9
+_MANY = 64
+"""From this many members on, it is quicker to loop over them innermost."""
 
 
 class Move(NamedTuple):
@@ -43,23 +46,31 @@ def identity(size: int) -> Floats:
 
 def times(matrix: Floats, vector: Floats) -> Floats:
     """Each member's matrix times its vector."""
-    product: Floats = np.einsum("bij,bj->bi", matrix, vector)
+    product: Floats = (
+        np.matvec(matrix, vector)
+        if len(vector) < _MANY
+        else np.einsum("bij,bj->bi", matrix, vector)
+    )
     return product
 
 
 def dot(a: Floats, b: Floats) -> Floats:
-    product: Floats = np.einsum("bi,bi->b", a, b)
+    product: Floats = np.vecdot(a, b) if len(a) < _MANY else np.einsum("bi,bi->b", a, b)
     return product
 
 
 def max_norm(vectors: Floats) -> Floats:
-    norm: Floats = np.abs(vectors).max(axis=1)
+    norm: Floats = np.maximum.reduce(np.abs(vectors), axis=1)
     return norm
 
 
 def invert(matrix: Floats) -> Floats:
     """Inverses of positive definite matrices. A singular one gives huge or non-finite entries."""
     members, size, _ = matrix.shape
+    if members == 1:  # NumPy's checks take five times as long as the work.
+        *_, inverse, failure = lapack.dgesv(matrix[0], identity(size))
+        if not failure:
+            return np.asarray(inverse[None])
     if members < 8 * size or size > 12:
         try:
             return np.linalg.inv(matrix)
@@ -81,9 +92,8 @@ def invert(matrix: Floats) -> Floats:
 def ill_conditioned(inverse: Floats, most: float) -> Indices | None:
     """The members whose inverse has a diagonal entry above `most`, or is no inverse at all."""
     diagonal = inverse.diagonal(axis1=1, axis2=2)
-    if diagonal.max() < most and diagonal.min() > 0:
-        return None
-    return np.flatnonzero(~((diagonal < most) & (diagonal > 0)).all(axis=1))
+    sound = (diagonal < most) & (diagonal > 0)
+    return None if every(sound) else np.flatnonzero(~sound.all(axis=1))
 
 
 def hold(matrix: Floats, slope: Floats, mask: Mask, moved: Floats) -> tuple[Floats, Floats]:
@@ -122,11 +132,11 @@ def solve(
         fall = 0.5 * dot(back, slope if damping is None else slope + damping * back)
     ill = ill_conditioned(inverse, most_inflation)
     if ill is not None:
-        some = point.take(ill)
+        few = point.take(ill)
         back[ill], fall[ill] = _solve_by_svd(
-            some.norms,
-            triangle(some),
-            np.zeros_like(some.norms) if damping is None else damping[ill],
+            few.norms,
+            triangle(few),
+            np.zeros_like(few.norms) if damping is None else damping[ill],
             None if held is None else Held(held.mask[ill], held.change[ill]),
             shortest,
         )

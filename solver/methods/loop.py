@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, take
+from solver.arrays import Floats, Indices, every, some, take
 from solver.history import Frame, StepKind, Trace
 from solver.methods.box import Box, Step
 from solver.methods.jacobians import Exact
@@ -69,11 +69,11 @@ class Descent:
                     members, point if strategy.descends else best, iteration, Ending.TIME_LIMIT
                 )
                 return
-            if (spent := iteration >= last).any():
+            if some(spent := iteration >= last):
                 unfinished = spent * Ending.MAX_ITERATIONS.value
                 endings = unfinished if endings is None else np.where(endings, endings, unfinished)
             if endings is not None:
-                if endings.all():
+                if every(endings):
                     self._end(members, point, iteration, endings)
                     return
                 done, going = np.flatnonzero(endings), np.flatnonzero(endings == 0)

@@ -6,7 +6,7 @@ So take Gauss-Newton steps for as long as ‖Jh‖ shrinks, without asking the c
 
 import numpy as np
 
-from solver.arrays import Floats
+from solver.arrays import Floats, every
 from solver.history import StepKind
 from solver.methods.box import Box, Step
 from solver.methods.jacobians import Exact
@@ -15,7 +15,7 @@ from solver.methods.stopping import Ending, Endings, Stopping
 from solver.methods.strategy import Review, Strategy
 from solver.objective.point import Point
 
-_DIGITS = 2e-12
+_DIGITS = 4e-12
 _HARMLESS_RISE = 1e-10
 
 
@@ -43,7 +43,7 @@ class Polish(Strategy):
         accepted = (fall < self.fall) & (
             trial.cost <= point.cost * (1 + _HARMLESS_RISE) + self._blur(point)
         )
-        if accepted.all():
+        if every(accepted):
             self.change, self.fall = change, fall
             return Review(accepted, StepKind.GN)
         secant = 2 * self.fall / (2 * self.fall + dot(trial.gradient, self.change))
@@ -64,4 +64,4 @@ class Settled(Stopping):
     def check(self, point: Point, step: Step, box: Box) -> Endings | None:
         size = np.abs(point.x) + np.sqrt(point.cost)[:, None] * (1e-2 / point.norms)
         moving = (np.abs(step.trial - point.x) > _DIGITS * size).any(axis=1)
-        return None if moving.all() else np.where(moving, Ending.RUNNING, Ending.GRADIENT)
+        return None if every(moving) else np.where(moving, Ending.RUNNING, Ending.GRADIENT)

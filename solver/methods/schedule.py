@@ -60,9 +60,9 @@ def descend(
     small = objective.rows * len(start) <= _MOST_POLISHED
     stopping = Convergence(jacobian, 1e-12 if small else 1e-10, options)
     for strategy, steps in _auto_stages(jacobian, linear, options, projected):
-        before = descent.point.take(members)
+        before = descent.point.take(members) if steps >= _PATIENT else None
         descent.run(Stage(jacobian, strategy, stopping, steps), members)
-        if steps >= _PATIENT:
+        if before is not None:
             _end_drifts(descent, members, before, objective.rows)
         endings = descent.endings[members]
         members = members[(endings == Ending.MAX_ITERATIONS) | (endings == Ending.STALLED)]

@@ -10,7 +10,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.arrays import EPSILON, Floats, Indices, Mask
+from solver.arrays import EPSILON, Floats, Indices, Mask, every, some
 from solver.methods.box import Box, Step
 from solver.methods.jacobians import Broyden, Exact
 from solver.methods.linear import solve
@@ -103,26 +103,26 @@ class Convergence(Stopping):
         quiet = (step.fall > floor) & (self.creeping < _MOST_CREEPING_STEPS)
         if asked is not None:
             quiet &= asked == 0
-        if quiet.all():
+        if every(quiet):
             return None
 
         rows = np.flatnonzero(~quiet)
         decrement = np.full(len(point), np.inf)
-        some = point if len(rows) == len(point) else point.take(rows)
-        held = box.take(rows).blocked(some.x, some.slope)
-        decrement[rows] = solve(some, self.jacobian.triangle, held=held).fall
+        few = point if len(rows) == len(point) else point.take(rows)
+        held = box.take(rows).blocked(few.x, few.slope)
+        decrement[rows] = solve(few, self.jacobian.triangle, held=held).fall
         arrived = decrement <= floor
         endings = arrived * (self.default or Ending.RUNNING).value
         if asked is not None:
             endings = np.where((asked > 0) & self._near(point, decrement, floor), asked, endings)
-        if not endings[rows].all():
+        if not every(endings[rows]):
             stuck = ~quiet & (endings == 0) & self._stuck(point, step)
             endings[stuck & arrived] = Ending.STEP
             if len(unsure := np.flatnonzero(stuck & ~arrived)):
                 endings[unsure] = self._judge_stall(point.take(unsure), box.take(unsure))
         if isinstance(self.jacobian, Broyden):
             endings[self.jacobian.stale] = Ending.RUNNING
-        return endings if endings.any() else None
+        return endings if some(endings) else None
 
     def _tolerances_met(self, point: Point, step: Step) -> Endings:
         met = np.zeros(len(point), dtype=int)

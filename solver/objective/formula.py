@@ -4,13 +4,23 @@ from functools import lru_cache
 
 from solver.expression.algebra import build, split
 from solver.expression.derivatives import gradient
-from solver.expression.graph import Node, rebuild
+from solver.expression.graph import Node, node, rebuild, rebuild_all, walk
 from solver.expression.program import Program
 
 
 @lru_cache(maxsize=512)
 def simplified(root: Node) -> Node:
     return rebuild(root, {}, build)
+
+
+@lru_cache(maxsize=512)
+def data_parts(root: Node) -> list[Node]:
+    """The operations that depend on the data and on no parameter."""
+    return [
+        each
+        for each in walk([simplified(root)])
+        if each.args and each.varies and not each.parameters
+    ]
 
 
 @lru_cache(maxsize=1024)
@@ -22,4 +32,12 @@ def compiled(root: Node, names: tuple[str, ...], guarded: bool) -> Program:
     """
     value = simplified(root)
     parts = [split(each) for each in gradient(value, names, guarded=guarded)]
-    return Program([*(rows for _, rows in parts), value], [factor for factor, _ in parts])
+    stored = rebuild_all([*(rows for _, rows in parts), value], {}, _lowered)
+    return Program(stored, [factor for factor, _ in parts])
+
+
+def _lowered(op: str, *args: Node) -> Node:
+    """A fitted power as exp(b·log u): twice as quick, and its derivative needs the logarithm."""
+    if op == "pow" and args[1].parameters and (args[0].varies or args[1].varies):
+        return node("exp", node("mul", args[1], node("log_product", *split(args[0]))))
+    return node(op, *args)

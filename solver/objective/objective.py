@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from solver.arrays import EPSILON, Floats, Indices
+from solver.arrays import EPSILON, Floats, Indices, every
 from solver.objective.block import Block, Tile
 from solver.objective.loss import Loss
 from solver.objective.point import Point
@@ -86,7 +86,9 @@ class Objective:
     def noise(self, point: Point) -> Floats:
         """The cost that comes of rounding the response and the parameters."""
         effects = point.norms * point.x
-        noise: Floats = _ROUNDING * (self.energy(point.curves) + (effects * effects).sum(axis=1))
+        noise: Floats = _ROUNDING * (
+            self.energy(point.curves) + np.add.reduce(effects * effects, axis=1)
+        )
         return noise
 
     def cost(self, x: Floats, curves: Indices) -> Floats:
@@ -109,7 +111,7 @@ class Objective:
         products = self._products(x, curves)
         point = Point.from_products(x, curves, products)
         squares = point.norms * point.norms
-        if squares.min() > 1 / _SAFE and squares.max() + point.cost.max() < _SAFE:
+        if every((squares > 1 / _SAFE) & (squares < _SAFE)) and every(point.cost < _SAFE):
             return point
         finite = np.isfinite(point.cost)
         if not self._guarded and np.isnan(squares[finite]).any():

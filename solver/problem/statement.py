@@ -113,7 +113,7 @@ def _named(request: Request, model: Model, field: str, many: bool) -> Statement:
 def _expression(request: Request, text: str, field: str, many: bool) -> Statement:
     equation = read_equation(text, field, request.limits)
     right = _symbols(equation.right)
-    left = ("y",) if equation.left is None else _symbols(equation.left)
+    left = ["y"] if equation.left is None else _symbols(equation.left)
     named = [name for name in right if name in request.data]
     if not named and "x" not in right:
         raise _no_variable(request, right, field)
@@ -174,9 +174,8 @@ def _residuals(request: Request, texts: Sequence[str], field: str) -> Statement:
     return Statement(kind, field, "; ".join(texts), roles, roots, next(names), next(names), aliases)
 
 
-@lru_cache(maxsize=256)
-def _symbols(root: Node) -> tuple[str, ...]:
-    return tuple(leaves([root], SYMBOL))
+def _symbols(root: Node) -> list[str]:
+    return leaves([root], SYMBOL)
 
 
 def _aliases(request: Request, roles: Columns, symbols: Sequence[str]) -> dict[str, str]:

@@ -15,7 +15,7 @@ from solver.objective.objective import Objective
 from solver.problem.problem import Problem
 from solver.search.candidates import guesses
 from solver.search.explore import BRIEF, GLANCE, THOROUGH, Effort, explore, favourites
-from solver.search.race import Minima, advance, margin, project
+from solver.search.race import Minima, finish, margin, project
 from solver.search.symmetry import Symmetries
 
 _PILOTS = 4
@@ -37,11 +37,11 @@ def search(
     uses = np.bincount(np.concatenate([places for _, places in parts]), minlength=problem.size)
     starts = np.array([*seeds, *favourites(problem), *_pilots(problem, parts, random, watch)])
     starts = project(problem, starts, np.zeros(len(starts), dtype=np.intp), watch)[0]
-    found = advance(problem, Minima.at(starts, np.zeros(len(starts))), watch)
+    found = finish(problem, Minima.at(starts, np.zeros(len(starts))), watch)
     best = found.take(np.argsort(found.cost, kind="stable")[:1])
     for _ in range(_MOST_PASSES):
         start = _regrouped(parts, best.x[0], uses > 1, random, watch)[None]
-        again = advance(problem, Minima.at(start, best.cost), watch)
+        again = finish(problem, Minima.at(start, best.cost), watch)
         if not again.cost[0] < best.cost[0] - margin(problem, again.cost[0]):
             break
         best = again

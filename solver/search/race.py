@@ -7,12 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.arrays import Floats, Indices, Mask
+from solver.methods.stopping import Ending
 from solver.monitor import Watch
 from solver.problem.problem import Problem
 from solver.search.aliasing import aliased, turns
 from solver.search.candidates import terms
 
-_SHORT_RUN, _LONG_RUN = 16, 150
+_SHORT_RUN = 16
+_MOST_LAPS = 6
+_HOPE = 20.0
 _SAME = 1e-6
 _RANKED_AT_ONCE = 4_000_000
 
@@ -84,7 +87,7 @@ def race(
     finalists = np.union1d(
         distinct(problem, ends, max(runners // 8, 2)), np.arange(len(favourites))
     )
-    ends.x[finalists], ends.cost[finalists] = advance(problem, ends.take(finalists), watch)[:2]
+    ends.x[finalists], ends.cost[finalists] = finish(problem, ends.take(finalists), watch)[:2]
     return ends.take(np.argsort(ends.cost, kind="stable"))
 
 
@@ -107,12 +110,29 @@ def _entrants(costs: Floats, tame: Mask, count: int, random: np.random.Generator
     return np.unique(np.concatenate([leaders, rest[tame[rest]][:share], rest[picks]]))
 
 
-def advance(
-    problem: Problem, minima: Minima, watch: Watch, steps: int = _LONG_RUN, precision: float = 1e-10
-) -> Minima:
+def advance(problem: Problem, minima: Minima, watch: Watch, steps: int, precision: float) -> Minima:
     curves = np.zeros(len(minima.x), dtype=np.intp)
     point = problem.scout(minima.x, curves, watch, steps, precision).point
     return minima._replace(x=point.x, cost=point.cost)
+
+
+def finish(problem: Problem, minima: Minima, watch: Watch) -> Minima:
+    """Run each to its end, unless at its pace it will never matter."""
+    x, cost = minima.x.copy(), np.full(len(minima.x), np.inf)
+    going, steps = np.arange(len(x)), _SHORT_RUN
+    for _ in range(_MOST_LAPS):
+        curves = np.zeros(len(going), dtype=np.intp)
+        before = problem.objective.cost(x[going], curves)
+        descent = problem.scout(x[going], curves, watch, steps, 1e-10)
+        x[going], cost[going] = descent.point.x, descent.point.cost
+        gain = before - cost[going]
+        hopeful = (cost[going] - _HOPE * gain < cost.min()) & (
+            gain > 1e-3 * cost[going] / problem.objective.rows
+        )
+        going, steps = going[hopeful & (descent.endings == Ending.MAX_ITERATIONS)], 2 * _SHORT_RUN
+        if not len(going):
+            break
+    return minima._replace(x=x, cost=cost)
 
 
 def margin(problem: Problem, cost: float) -> float:

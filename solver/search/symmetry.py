@@ -53,7 +53,6 @@ class Symmetries:
     ) -> tuple[Floats, Floats]:
         """The tidied points, and the `starts` that lead to them, moved alike."""
         points = np.stack([x, x if starts is None else starts])
-        self._cost = self._problem.objective.cost(x, curves)
         self._curves = curves
         self._attempt(points, self._wrapped(points), np.arange(len(x)))
         for flipped, shifted in self._moves():
@@ -91,7 +90,7 @@ class Symmetries:
         if changed.any():
             moved, members = moved[:, changed], members[changed]
             objective, curves = self._problem.objective, self._curves[members]
-            before, after = self._cost[members], objective.cost(moved[0], curves)
+            before, after = (objective.cost(x, curves) for x in (points[0, members], moved[0]))
             same = after <= before * (1 + 1e-7) + 1e-22 * objective.energy(curves)
             points[:, members[same]] = moved[:, same]
 
