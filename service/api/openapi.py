@@ -57,6 +57,8 @@ def describe(routes: Iterable[Route]) -> dict[str, Any]:
     spec = APISpec("fitq", __version__, "3.1.0", [plugin], info={"description": _ABOUT})
     converter: Any = plugin.converter
     converter.add_attribute_function(_own_fields)
+    # An empty parameter counts as left out, so that a form's blank fields can be sent as they are.
+    converter.add_parameter_attribute_function(lambda *_, **__: {"allowEmptyValue": True})
     spec.components.security_scheme("key", {"type": "http", "scheme": "bearer"})
     for status, description in _ERRORS.items():
         problem = problem_of(_MISSPELT) if status == 422 else Problem(status, description)

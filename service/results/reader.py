@@ -11,7 +11,6 @@ from service.schemas.refusal import Missing, NoResult
 from service.store import Job, Kind, Status, Store, StoredRequest
 from solver.batch import BatchPlan, BatchResult, plan_batch, table_of
 from solver.comparison import plan_comparison
-from solver.errors import InputError
 from solver.fitted import FittedModel
 from solver.history import History
 from solver.limits import Limits
@@ -21,6 +20,7 @@ from solver.result import FitResult
 
 # A job that was accepted stays readable, however far the limits have been lowered since.
 _NO_LIMITS = Limits(**{limit.name: sys.maxsize for limit in fields(Limits)})
+_UNFITTED = ("bad_data", "not_finite")
 
 
 class Results:
@@ -72,10 +72,12 @@ class Results:
             result = self.result(job, member)
             return FittedModel(plan_comparison(request).member(member), result)
         plan = plan_batch(request)
-        try:
-            return FittedModel(plan.member(member), self._curve(job, plan, member).to_dict())
-        except InputError as error:
-            raise NoResult(f"Member {member} could not be fitted. {error.message}") from None
+        result = self._curve(job, plan, member).to_dict()
+        if result["termination"] in _UNFITTED:
+            raise NoResult(
+                f"Member {member} could not be fitted. {result['warnings'][0]['message']}"
+            )
+        return FittedModel(plan.member(member), result)
 
     def table(self, job: Job) -> dict[str, Any]:
         """A batch by column."""

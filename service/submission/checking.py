@@ -41,9 +41,14 @@ def check_file(
     return new, replace(table.layout, notes=notes)
 
 
-def check_fields(kind: Kind, fields: Mapping[str, Any], limits: Limits) -> NewJob:
-    """The job for fields whose types are known to be right. Raises `Invalid`."""
-    with _refusing():
+def check_fields(
+    kind: Kind, fields: Mapping[str, Any], limits: Limits, table: Table | None = None
+) -> NewJob:
+    """The job for fields whose types are known to be right. Raises `Invalid`.
+
+    With the `table` that the data came from, a refusal names the file's lines.
+    """
+    with _refusing(table):
         return _plan(kind, dict(fields), limits)[0]
 
 

@@ -103,6 +103,15 @@ def test_a_failed_curve_says_why(client, plate):
     assert "rows" in problem(client.get(address(plate, f"plot.svg?member={EMPTY}")), 409)
 
 
+def test_a_curve_on_which_the_model_is_undefined_has_nothing_to_read(client):
+    data = {"x": [[1, 2, 3], [11, 12, 13]], "y": [[2, 1.7, 1.4]] * 2}
+    body = {"model": "sqrt(a - x)", "data": data, "parameters": {"a": {"initial": 5, "max": 6}}}
+    job = run(client, body, "batches")
+    assert read(client, job, "table")["verdict"][1] == "failed"
+    response = client.post(address(job, "invert?member=1"), json={"y": [1.5]})
+    assert "not finite" in problem(response, 409)
+
+
 def test_a_curve_must_be_chosen_and_must_exist(client, plate):
     assert "0 to 2499" in faults(client.get(address(plate, "plot.svg")))["member"]
     for member in (CURVES, -1, "9" * 5000):
