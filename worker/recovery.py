@@ -64,6 +64,7 @@ class Recovery:
         self._publisher = Publisher(settings)
         self._failed_at: float | None = None
         self._renew_at = self._fold_at = 0.0
+        self._backlog_due = dict.fromkeys(Lane, 0.0)
 
     def sweep(self) -> None:
         try:
@@ -100,6 +101,10 @@ class Recovery:
             waiting = self._publisher.waiting(lane)
             if waiting is None:
                 return
+            # Looking through a backlog is costly, and a job in it most likely has its message.
+            if waiting and time.monotonic() < self._backlog_due[lane]:
+                continue
+            self._backlog_due[lane] = time.monotonic() + self._settings.lease_seconds / 4
             kinds = [kind for kind in Kind if Lane.of(kind) is lane]
             seconds = self._settings.lease_seconds if waiting else _UNANSWERED_SECONDS
             stale = take_stale(self._database, kinds, seconds, back_off=waiting > 0)

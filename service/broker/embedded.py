@@ -5,6 +5,7 @@ kombu's own file and SQLAlchemy transports crash under concurrency or poll once 
 
 import sqlite3
 import threading
+import time
 from pathlib import Path
 from queue import Empty
 from typing import Any
@@ -21,6 +22,9 @@ _SCHEMA = """
     PRAGMA synchronous = NORMAL;
 """
 _OLDEST = "SELECT min(id) FROM messages WHERE queue = ?"
+# An empty queue is polled after a hundredth of the time for which it has been idle, within these
+# bounds: a stream of jobs meets no delay, and an idle laptop stays cool.
+_QUICKEST_POLL, _SLOWEST_POLL = 0.004, 0.1
 
 
 class Channel(virtual.Channel):  # type: ignore[misc]
@@ -28,6 +32,7 @@ class Channel(virtual.Channel):  # type: ignore[misc]
         super().__init__(connection, **options)
         self._lock = threading.Lock()
         self._file: sqlite3.Connection | None = None
+        self._idle_since: float | None = None
 
     def _execute(self, statement: str, *values: str) -> list[Any]:
         with self._lock:
@@ -43,7 +48,10 @@ class Channel(virtual.Channel):  # type: ignore[misc]
         if self._execute(_OLDEST, queue) != [(None,)]:
             taken = f"DELETE FROM messages WHERE id = ({_OLDEST}) RETURNING body"
             for (body,) in self._execute(taken, queue):
+                self._idle_since = None
                 return loads(body)
+        self._idle_since = self._idle_since or time.monotonic()
+        time.sleep(min(_QUICKEST_POLL + (time.monotonic() - self._idle_since) / 100, _SLOWEST_POLL))
         raise Empty
 
     def _size(self, queue: str) -> int:
@@ -66,7 +74,7 @@ class Transport(virtual.Transport):  # type: ignore[misc]
     Channel = Channel
     driver_type = "sql"
     driver_name = "sqlite"
-    polling_interval = 0.01
+    polling_interval = None
     connection_errors = (*virtual.Transport.connection_errors, sqlite3.Error, OSError)
 
     def driver_version(self) -> str:

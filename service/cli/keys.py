@@ -36,7 +36,7 @@ def list_keys(data_dir: Path | None) -> None:
         store.migrate()
         found = store.keys.list()
     if not found:
-        click.echo("No key has been made.", err=True)
+        click.echo(f"No key has been made in {store.database}.", err=True)
         return
     click.echo(f"{'ID':12}  {'ROLE':8}  {'CREATED':10}  {'STATE':18}  NAME")
     for key in found:

@@ -103,7 +103,8 @@ def take_stale(
         select(*tasks.c["job", "start"], *jobs.c["id", "kind"])
         .join(jobs)
         .where(tasks.c.holder.is_(None), tasks.c.announced_at + pause < now())
-        .where(jobs.c.kind.in_([kind.value for kind in kinds]))
+        # The status follows from the task, but lets an index pass over another lane's backlog.
+        .where(jobs.c.status.in_(["queued", "running"]), jobs.c.kind.in_(list(map(str, kinds))))
         .order_by(tasks.c.job)
         .limit(_MOST_ANNOUNCED)
     )

@@ -1,0 +1,35 @@
+"""`fitq`, with a solver that goes wrong in the way that a fit's seed selects."""
+
+import ctypes
+import os
+import resource
+
+HANG, CRASH, BUG, OUT_OF_MEMORY = range(1, 5)
+
+
+def main():
+    import service.cli
+    from worker import heartbeat, solving
+
+    plan_fit = solving.plan_fit
+
+    def misbehave(request):
+        seed = request.spec().get("options", {}).get("seed")
+        if seed == HANG:
+            ctypes.CDLL(None).sleep(600)
+        elif seed == CRASH:
+            resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+            os.abort()
+        elif seed == BUG:
+            raise KeyError("a private detail")
+        elif seed == OUT_OF_MEMORY:
+            raise MemoryError
+        return plan_fit(request)
+
+    solving.plan_fit = misbehave
+    heartbeat._DEAF_SECONDS = 1.0
+    service.cli.main()
+
+
+if __name__ == "__main__":
+    main()

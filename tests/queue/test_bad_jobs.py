@@ -1,0 +1,45 @@
+"""A job that goes wrong inside its worker fails alone, and says why."""
+
+import sys
+from pathlib import Path
+
+import pytest
+
+from service.store.tables import tasks
+from tests.harness import Server, wait_until
+from tests.harness.requests import quick_fit
+from tests.queue import misbehaving_worker
+from tests.queue.misbehaving_worker import BUG, CRASH, HANG, OUT_OF_MEMORY
+
+
+@pytest.fixture(scope="module")
+def site(install_for_module):
+    return install_for_module(PYTHONPATH=Path(__file__).parents[2], FITQ_LEASE_SECONDS=5)
+
+
+@pytest.fixture(scope="module")
+def server(site):
+    command = ("-m", misbehaving_worker.__name__, "serve", "--port", 0, "--workers", 1)
+    return site.start(*command, kind=Server, program=sys.executable).wait_until_listening()
+
+
+@pytest.mark.parametrize(
+    ("seed", "attempts", "words"),
+    [(CRASH, 3, "signal 6"), (BUG, 1, "KeyError"), (OUT_OF_MEMORY, 1, "out of memory")],
+)
+def test_it_fails_with_its_reason_and_the_next_job_runs(server, seed, attempts, words):
+    bad, good = server.submit(quick_fit(options={"seed": seed})), server.submit(quick_fit())
+    job = server.ended(bad)
+    assert (job["status"], job["attempts"]) == ("failed", attempts)
+    assert words in job["error"]
+    assert "private" not in job["error"]
+    assert (server.ended(good)["status"], server.job(good)["attempts"]) == ("finished", 1)
+
+
+def test_a_hung_job_is_failed_and_its_process_replaced(site, server):
+    hung = server.submit(quick_fit(options={"seed": HANG}))
+    wait_until(lambda: server.job(hung)["status"] == "running")
+    site.store.database.rows(tasks.update().values(allowed_seconds=0.1))
+    assert "time limit" in server.ended(hung)["error"]
+    assert server.ended(server.submit(quick_fit()))["status"] == "finished"
+    assert "hung, and was ended" in server.log

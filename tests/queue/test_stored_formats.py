@@ -1,0 +1,56 @@
+"""Every release opens what the earlier ones stored, and says the same about it."""
+
+import json
+from pathlib import Path
+
+import pytest
+from alembic import command, config
+from sqlalchemy import MetaData, NullPool, create_engine
+
+import migrations
+from service.store import Store
+from tests.harness.requests import quick_fit
+from tests.queue.stored_sample import FOLDER, KEY, ONCE, decoded
+
+
+def restore(site, sample):
+    """Make the tables as that release had them, and fill them."""
+    site.settings.data_dir.mkdir()
+    engine = create_engine(Store(site.settings).database.engine.url, poolclass=NullPool)
+    with engine.begin() as connection:
+        alembic = config.Config(attributes={"connection": connection})
+        alembic.set_main_option("script_location", str(Path(migrations.__file__).parent))
+        command.upgrade(alembic, sample["revision"])
+        then = MetaData()
+        then.reflect(connection)
+        for name, rows in sample["rows"].items():
+            connection.execute(then.tables[name].delete())
+            for row in rows:
+                connection.execute(then.tables[name].insert(), decoded(row))
+        if site.postgres:
+            connection.exec_driver_sql("SELECT setval('jobs_seq_seq', max(seq)) FROM jobs")
+
+
+def assert_holds(then, now, where):
+    """A later release may add fields, and round differently what it computes afresh."""
+    if isinstance(then, dict):
+        for name, value in then.items():
+            assert_holds(value, now[name], f"{where}.{name}")
+    elif isinstance(then, list):
+        for pair in zip(then, now, strict=True):
+            assert_holds(*pair, where)
+    else:
+        assert now == (pytest.approx(then, rel=1e-9) if isinstance(then, float) else then), where
+
+
+@pytest.mark.parametrize("file", sorted(FOLDER.glob("*.json")), ids=lambda file: file.stem)
+def test_a_stored_sample_is_read_and_its_queued_jobs_run(site, file):
+    sample = json.loads(file.read_text())
+    restore(site, sample)
+    server = site.serve()
+    server.client.headers["Authorization"] = f"Bearer {KEY}"
+    for path, answer in sample["answers"].items():
+        assert_holds(answer, server.client.get(path).raise_for_status().json(), path)
+    assert server.client.post("/v1/fits", **ONCE).json()["id"] in sample["queued"]
+    for job_id in [*sample["queued"], server.submit(quick_fit())]:
+        assert server.ended(job_id)["status"] == "finished"
