@@ -24,7 +24,7 @@ from service.schemas.refusal import FieldError, Invalid, TooLarge
 from service.schemas.requests import SPECS
 from service.settings import Settings
 from service.store import Kind, NewJob
-from service.submission.checking import check_fields, read_file
+from service.submission import check_fields, read_file
 from service.tables import Table
 from solver.arrays import Array
 from solver.errors import InputError

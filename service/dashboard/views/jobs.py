@@ -67,8 +67,9 @@ def _place(job: Job, member: int) -> tuple[list[int], str]:
     if job.kind is Kind.BATCH:
         return list(range(job.size)), f"Curve {backend().results.table(job)['labels'][member]}"
     ranking = require_result(job)["ranking"]
-    order = [rank["member"] for rank in ranking if not rank["error"] or rank["member"] == member]
-    return order, next(rank["model"] for rank in ranking if rank["member"] == member)
+    paged = [rank for rank in ranking if rank["rss"] is not None or rank["member"] == member]
+    models = {rank["member"]: rank["model"] for rank in paged}
+    return list(models), models[member]
 
 
 def _batch(job: Job) -> str:

@@ -12,7 +12,7 @@ const FRAME = { width: 68, height: 58 };
 export function axis({ label, log, zero_at: zeroAt } = {}, range = [], ticks = {}) {
   const text = label?.length > LONGEST_TITLE ? `${label.slice(0, LONGEST_TITLE)}…` : label;
   const write = log
-    ? (value) => (Math.abs(value / zeroAt - 1) < 1e-9 ? "0" : figure(value, 8))
+    ? (value) => (Math.abs(value / zeroAt - 1) < 1e-9 ? "0" : figure(value, value === Number(value.toPrecision(2)) ? 2 : 8))
     : (value, _, all) => tickLabel(value, all);
   return {
     type: log ? "logarithmic" : "linear",
@@ -55,7 +55,6 @@ function logTicks({ min, max }) {
 // Panels that stand above one another keep the same edges.
 export function aligned(scales, width) {
   scales.y.afterFit = (scale) => (scale.width = width);
-  scales.x.afterFit = (scale) => (scale.paddingLeft = scale.paddingRight = 0);
   return scales;
 }
 

@@ -8,6 +8,8 @@ import { colour, seriesColour, seriesShape } from "./palette.js";
 import { curveColour, omissions, pointsOf, scalesOf, shown, symmetric, zeroLine } from "./plane.js";
 
 const BANDS = { confidence: 0.26, prediction: 0.11 };
+// The bands of more groups would hide one another.
+const MOST_GROUPS = { confidence: 12, prediction: 1 };
 const MOST_WITH_BARS = 300;
 
 export function drawFit(figure, chart, { time }) {
@@ -29,9 +31,8 @@ export function drawFit(figure, chart, { time }) {
   note(figure, [...omissions(chart), outliers && "Hollow points were down-weighted as outliers."]);
 }
 
-// The wide bands of several groups would hide one another.
 const bandsOf = (chart, curve) =>
-  Object.keys(BANDS).filter((name) => curve?.[name] && (name === "confidence" || chart.series.length === 1));
+  Object.keys(BANDS).filter((name) => curve?.[name] && chart.series.length <= MOST_GROUPS[name]);
 
 function mainPanel(chart, hidden, time) {
   const datasets = chart.series.flatMap((series, index) => {
