@@ -1,6 +1,7 @@
 """Columns of a request's data, as arrays of numbers, of text or of times."""
 
 import datetime
+import math
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from numbers import Real
@@ -50,7 +51,14 @@ def _column(name: str, cells: Any, room: int, limits: Limits) -> Array:
         cells = array.tolist()
     if isinstance(cells, str | bytes | Mapping) or not isinstance(cells, Sequence):
         raise InputError(f"data.{name}", f"Column {quoted(name)} must be a list.", column=name)
-    if len(cells) and all(isinstance(cell, list | tuple | np.ndarray) for cell in cells):
+    if isinstance(
+        next((cell for cell in cells if cell is not None), None), list | tuple | np.ndarray
+    ):
+        cells = [() if curve is None else curve for curve in cells]
+        if not all(isinstance(curve, list | tuple | np.ndarray) for curve in cells):
+            raise InputError(
+                f"data.{name}", f"Column {quoted(name)} mixes lists with single values."
+            )
         if len(cells) * max(len(curve) for curve in cells) > room:
             raise _too_many(limits)
         return _matrix(name, cells)
@@ -95,9 +103,20 @@ def _is_number(kind: type) -> bool:
     return issubclass(kind, Real | Decimal) and not issubclass(kind, bool | np.timedelta64)
 
 
+def _is_missing(cell: object) -> bool:
+    """Also the marks of pandas, which the solver does not import."""
+    return (
+        cell is None
+        or type(cell).__name__ in ("NAType", "NaTType")
+        or (isinstance(cell, float) and math.isnan(cell))
+    )
+
+
 def _as_text(name: str, row: int, cell: object) -> str | None:
-    if cell is None or (isinstance(cell, float) and np.isnan(cell)):
+    if _is_missing(cell):
         return None
+    if isinstance(cell, bool | np.bool_):
+        return str(cell).lower()
     if isinstance(cell, datetime.date):
         return cell.isoformat()
     if isinstance(cell, str | np.datetime64) or _is_number(type(cell)):

@@ -191,7 +191,7 @@ def _figures(plan: FitPlan, result: FitResult) -> dict[str, Any]:
     rounding = (1000 * EPSILON) ** 2 * float(problem.objective.energy(problem.curves)[0])
     aicc = criteria(max(result.rss, rounding, 1e-300), problem.objective.rows, problem.size)["aicc"]
     if math.isnan(aicc):
-        message = f"AICc needs at least {problem.size + 2} rows for {problem.size} parameters."
+        message = f"AICc needs at least {problem.size + 2} rows for this model."
         return {"rss": result.rss, "error": message}
     return {"rss": result.rss, "aicc": aicc}
 

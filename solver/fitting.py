@@ -18,7 +18,7 @@ from solver.plan import FitPlan
 from solver.problem.design import Design
 from solver.problem.problem import Problem
 from solver.result import FitResult, Particulars
-from solver.robust import calibrate, downweighted
+from solver.robust import calibrate, despiked, downweighted, spread_at
 from solver.search.aliasing import turns
 from solver.search.candidates import completed, guesses
 from solver.search.explore import GLANCE, THOROUGH, Effort
@@ -67,7 +67,7 @@ class CurveFit:
 
     def solve(self, problem: Problem) -> tuple[Problem, Assessment]:
         """The outcome, and the problem under any robust loss that it was reached with."""
-        found = self._least_squares(problem)
+        found = self._least_squares(despiked(problem, self.design.options))
         if self.design.options.loss == "linear" or not np.isfinite(found.cost[0]):
             return problem, found
         return self._robust(problem, found)
@@ -123,10 +123,12 @@ class CurveFit:
         best = Minima.at(x, problem.objective.cost(x, problem.curves), first.fits.initial)
         unguided = options.search != "never" and np.isnan(plain.given[plain.nonlinear]).any()
         found = self._replay(problem, best)
-        # Outliers can lead least squares into another basin altogether.
+        # Outliers in a run can still lead the opening astray. A rival must fit the bulk of the rows
+        # more closely: a loss that keeps growing can also be lowered by chasing an outlier.
         if plain.nonlinear.any() and (unguided or searches_on_doubt(options)):
             rival = self._search(problem, (x[0],))
-            if rival.cost[0] < found.cost[0] - margin(problem, rival.cost[0]):
+            lower = rival.cost[0] < found.cost[0] - margin(problem, rival.cost[0])
+            if lower and spread_at(plain, rival.x)[0] < 0.9 * spread_at(plain, found.fits.x)[0]:
                 problem, x = calibrate(plain, rival.x, options, aside, warm=True)
                 found = self._replay(
                     problem, Minima.at(x, problem.objective.cost(x, problem.curves), rival.start)
@@ -168,6 +170,8 @@ def _better(problem: Problem, descent: Descent, found: Assessment) -> bool:
 
 
 def _as_good(problem: Problem, point: Point, x: Floats, cost: float) -> bool:
-    """As low as `x`, and no alias of it."""
+    """As low as `x`, and no alias of it. Under a robust loss, lower means another basin."""
+    if problem.objective.loss is not None and point.cost[0] < 0.999 * cost:
+        return False
     speeds = turns(problem, np.vstack([point.x, x]))
     return bool(point.cost[0] <= cost + margin(problem, cost) and speeds[0] <= 1.01 * speeds[1])

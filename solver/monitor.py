@@ -8,6 +8,9 @@ from functools import partial
 from solver.errors import Cancelled
 from solver.history import History, Trace
 
+_LEAST_SHARE = 0.25
+"""Seconds. With less for each piece of work, none would get anywhere."""
+
 
 class Monitor:
     """Ignores everything; subclass it. Both methods are called at every iteration."""
@@ -52,7 +55,8 @@ class Watch:
     def sharing(self, pieces: int) -> "Watch":
         """For the next of several pieces of work, which must leave time for the others."""
         now = time.monotonic()
-        return Watch(self.monitor, now + (self.deadline - now) * min(3 / (pieces + 2), 1.0))
+        share = max((self.deadline - now) * 3 / (pieces + 2), _LEAST_SHARE)
+        return Watch(self.monitor, min(now + share, self.deadline))
 
     def aside(self) -> "Watch":
         """For side work, whose iterations are not the history of the job."""

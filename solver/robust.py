@@ -1,18 +1,55 @@
-"""The scale of a robust loss, estimated together with the fit so that units do not matter."""
+"""Robust fits: a safe opening, and a scale estimated with the fit so that units do not matter."""
+
+from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
 
 from solver.arrays import Floats, Indices
 from solver.inference.dispersion import robust_deviation
 from solver.monitor import Watch
+from solver.objective.block import Block
 from solver.objective.loss import LOSSES
+from solver.objective.objective import Objective
 from solver.options import Options
 from solver.problem.problem import Problem
+from solver.problem.statement import Kind
 
 _MOST_ROUNDS = 30
+_WINDOW = 5
+_SPIKE = 5.0
 _STEADY = 1e-3
 _OUTLYING = 3.0
 """Standard deviations. Each loss leaves a row this far out with less than half its weight."""
+
+
+def despiked(problem: Problem, options: Options) -> Problem:
+    """For the least-squares fit that opens a robust one: spikes give way to a running median.
+
+    Least squares would otherwise put a pole or a needle on a gross outlier, and stay there.
+    """
+    if options.loss == "linear" or problem.kind is not Kind.CURVE:
+        return problem
+    blocks = [_despiked(block) for block in problem.objective.blocks]
+    return replace(problem, objective=Objective(blocks, problem.size))
+
+
+def _despiked(block: Block) -> Block:
+    assert block.response is not None
+    if block.size < 2 * _WINDOW:
+        return block
+    order = np.argsort(next(iter(block.variables.values())), axis=1, kind="stable")
+    order = np.broadcast_to(order, block.response.shape)
+    y = np.take_along_axis(block.response, order, axis=1)
+    smooth = ndimage.median_filter(y, size=(1, _WINDOW), mode="mirror")
+    # A step between neighbours holds both the noise and the slope, and a spike exceeds both.
+    usual = np.quantile(np.abs(np.diff(y)), 0.6, axis=1, keepdims=True)
+    steep = np.abs(np.gradient(smooth, axis=1))
+    cleaned = np.empty_like(y)
+    np.put_along_axis(
+        cleaned, order, np.where(np.abs(y - smooth) > _SPIKE * (usual + steep), smooth, y), axis=1
+    )
+    return replace(block, response=cleaned)
 
 
 def calibrate(
@@ -29,8 +66,7 @@ def calibrate(
         scale, moving = np.full(len(x), options.loss_scale or np.inf), plain.curves
         for _ in range(1 if options.loss_scale else _MOST_ROUNDS):
             if options.loss_scale is None:
-                residuals = plain.objective.residuals(x, plain.curves)
-                estimate = loss.tuning * robust_deviation(plain, residuals)
+                estimate = loss.tuning * spread_at(plain, x)
                 moving = moving[np.abs(scale / estimate - 1)[moving] > _STEADY]
                 scale[moving] = estimate[moving]
             problem = plain.with_loss((loss, scale))
@@ -38,6 +74,11 @@ def calibrate(
                 break
             x[moving] = problem.scout(x[moving], moving, watch, 50, 1e-9).point.x
     return problem, x
+
+
+def spread_at(problem: Problem, x: Floats) -> Floats:
+    """The robust standard deviation of the residuals, by which rival robust fits are judged."""
+    return robust_deviation(problem, problem.objective.with_loss(None).residuals(x, problem.curves))
 
 
 def downweighted(problem: Problem, x: Floats) -> Indices:

@@ -91,6 +91,12 @@ def _stacked(request: Request, statement: Statement, numbers: Mapping[str, Float
 
 def _side_by_side(statement: Statement, numbers: Mapping[str, Floats]) -> Curves:
     roles = statement.roles
+    rows = {len(column) for column in numbers.values() if column.ndim == 1}
+    for name, column in numbers.items():
+        if column.ndim > 1 and len(column) in rows and column.shape[1] not in rows:
+            raise InputError(
+                f"data.{name}", f"{quoted(name)} must have one list a curve: transpose it."
+            )
     size = check_lengths({name: column.shape[-1] for name, column in numbers.items()})
     counts = {name: len(column) for name, column in numbers.items() if column.ndim > 1}
     columns: dict[str, Floats | Sequence[Floats]] = {n: numbers[n] for n in columns_read(statement)}

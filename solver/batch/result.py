@@ -82,7 +82,9 @@ class BatchResult:
     @np.errstate(all="ignore")
     def member(self, index: int) -> FitResult:
         """The full result of one curve, with its history."""
-        index = range(len(self))[index]
+        if not -len(self) <= index < len(self):
+            raise IndexError(f"the batch has {len(self):,} curves, numbered from 0")
+        index %= len(self)
         design, fit = self._plan.design, self._fits.take(np.array([index]))
         history = self._trace.history(index, design.layout.names)
         try:

@@ -10,6 +10,7 @@ from solver.batch.solving import ChunkFit
 from solver.history import Trace
 from solver.inference.fits import Concern, Fits
 from solver.monitor import Monitor, Watch
+from solver.robust import despiked
 
 
 @np.errstate(all="ignore")
@@ -29,7 +30,8 @@ def run_batch(
     fits = Fits.unfitted(stop - start, len(layout.names), quantities, limited)
     history, shapes, done = Trace(), None, 0
     for curves, problem, lost_rows in chunks(plan, start, stop):
-        shapes = shapes or Shapes(problem, np.random.default_rng(design.options.seed), watch)
+        random = np.random.default_rng(design.options.seed)
+        shapes = shapes or Shapes(despiked(problem, design.options), random, watch)
         found, trace = ChunkFit(design, problem, shapes, watch).solve()
         found.concerns |= lost_rows * np.uint8(Concern.ROWS_DROPPED)
         fits.put(curves - start, found)

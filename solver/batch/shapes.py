@@ -8,8 +8,9 @@ from solver.arrays import Floats, Indices, spread
 from solver.batch.matching import matched, on_one_grid, ranked
 from solver.monitor import Watch
 from solver.problem.problem import Problem
-from solver.search.candidates import Candidates, guesses
+from solver.search.candidates import Candidates, completed, guesses
 from solver.search.explore import GLANCE, explore
+from solver.search.race import project
 from solver.search.symmetry import Symmetries
 
 _LEADERS = 64
@@ -73,8 +74,11 @@ class Shapes:
     def _race(self, problem: Problem, shapes: Floats, curves: Indices) -> tuple[Floats, Floats]:
         """Where each curve's best few starts lead, and the cost there."""
         starts = ranked(problem, shapes, curves, _TRIES, self._watch)
+        if problem.catalogue is not None:
+            own = completed(problem, np.array([guesses(problem.curve(int(c)))[0] for c in curves]))
+            starts = np.hstack([starts, project(problem, own, curves, self._watch)[0][:, None]])
         tries = starts.shape[1]
         starts = starts.reshape(-1, problem.size)
-        point = problem.scout(starts, curves.repeat(tries), self._watch, 12, 1e-6).point
+        point = problem.scout(starts, curves.repeat(tries), self._watch, 20, 1e-6).point
         winners = point.cost.reshape(-1, tries).argmin(axis=1) + tries * np.arange(len(curves))
         return point.x[winners], point.cost[winners]

@@ -15,7 +15,7 @@ from solver.monitor import Watch
 from solver.options import Options
 from solver.problem.design import Design
 from solver.problem.problem import Problem
-from solver.robust import calibrate
+from solver.robust import calibrate, despiked
 from solver.search.starts import first_starts, retidy
 from solver.search.symmetry import Symmetries
 
@@ -37,11 +37,12 @@ class ChunkFit:
         )
 
     def solve(self) -> tuple[Fits, Trace]:
-        problem, options = self._plain, self._options
+        options = self._options
+        problem = despiked(self._plain, options)
         starts = self._shapes.starts(problem) if self._unguided else first_starts(problem)
         if options.loss != "linear":
             rough = problem.descend(starts, problem.curves, Options(), self._watch).point.x
-            self._problem, starts = calibrate(problem, rough, options, self._watch)
+            self._problem, starts = calibrate(self._plain, rough, options, self._watch)
         self._found = self._fit(self._problem, starts)
         if problem.nonlinear.any() and (self._unguided or searches_on_doubt(options)):
             self._search()
@@ -68,7 +69,8 @@ class ChunkFit:
                 self._alone(curve)
             return
         self._acquit_typical()
-        self._retry(self._worst(1))
+        if options.loss == "linear":
+            self._retry(self._worst(1))
         misses = 0
         for curve in self._worst(1 if count <= _FEW else 2):
             misses += -1 if self._alone(int(curve)) else 1

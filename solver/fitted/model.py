@@ -48,6 +48,7 @@ class FittedModel:
         self.result = result
         self.kind = statement.kind
         self.variables = statement.variables
+        self.roles = statement.roles
         self.response_label = statement.response_label
         self.names = plan.design.layout.names
         self.groups = plan.labels

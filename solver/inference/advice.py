@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from solver.arrays import Indices
+from solver.inference.dispersion import beyond_sigma
 from solver.inference.fits import Concern, Fits
 from solver.inference.hints import hints
 from solver.methods.stopping import Ending
@@ -54,6 +55,7 @@ def warnings_of(design: Design, fit: Fits, dropped: Mapping[str, Indices]) -> li
 
 def _message(concern: Concern, design: Design, fit: Fits, names: tuple[str, ...]) -> str:
     who, one = listed(names), len(names) == 1
+    degrees = fit.count - len(design.layout.names)
     match concern:
         case Concern.NOT_CONVERGED:
             return _not_converged(design, fit)
@@ -61,6 +63,13 @@ def _message(concern: Concern, design: Design, fit: Fits, names: tuple[str, ...]
             return (
                 f"The equations do not fix {who}: other values do as well as these. Add an "
                 "equation, or fix an unknown."
+            )
+        case Concern.NOT_IDENTIFIABLE if (
+            design.statement.kind is Kind.IMPLICIT and fit.rss[0] < 1e-24
+        ):
+            return (
+                f"The equation is met whatever the scale of {who}, even by all of them being zero. "
+                "Fix one of them, at 1 for instance."
             )
         case Concern.NOT_IDENTIFIABLE if one:
             return (
@@ -83,6 +92,14 @@ def _message(concern: Concern, design: Design, fit: Fits, names: tuple[str, ...]
                 f"the standard error{' understates' if one else 's understate'} that. Measure over "
                 "a wider range, fix what is known, or use a simpler model. Profile intervals show "
                 "the real limits."
+            )
+        case Concern.STRUCTURED_RESIDUALS if (
+            design.options.absolute_sigma and beyond_sigma(fit.rss, degrees)[0]
+        ):
+            return (
+                f"The residuals are {np.sqrt(fit.rss / degrees)[0]:.3g} times what sigma allows, so the model "
+                "misses something or sigma is too small. The standard errors are too small as well. "
+                "Check the model, or turn absolute_sigma off."
             )
         case Concern.STRUCTURED_RESIDUALS:
             advice = "Look at the residuals, and try another model or one more term."
@@ -121,7 +138,9 @@ def _not_converged(design: Design, fit: Fits) -> str:
             return "The model is not finite at any start that was tried. Give starting values."
         case Ending.MAX_ITERATIONS:
             cause = f"No minimum was reached in {fit.iterations[0]:,} iteration{'s' * int(fit.iterations[0] != 1)}."
-            advice = "Raise max_iterations"
+            advice = "Raise max_iterations" + " or change learning_rate" * bool(
+                options.learning_rate
+            )
         case _:
             cause = "No step lowers the sum of squares, yet this is not a minimum."
             advice = "Try other starting values"

@@ -9,7 +9,13 @@ from solver.arrays import Array, Floats, Mask
 from solver.history import Trace
 from solver.inference.constraint import LOOSE, least_rises
 from solver.inference.covariance import Covariance
-from solver.inference.dispersion import exact, residual_variance, total_squares, unsolved_equations
+from solver.inference.dispersion import (
+    beyond_sigma,
+    exact,
+    residual_variance,
+    total_squares,
+    unsolved_equations,
+)
 from solver.inference.doubt import SUSPICIOUS
 from solver.inference.fits import Concern, Fits
 from solver.inference.quantities import errors_at, values_at
@@ -63,6 +69,8 @@ def assess(design: Design, problem: Problem, descent: Descent, watch: Watch) -> 
     chance = np.where(noisy, chance_of_pattern(problem, x, residuals), 1.0)
     if objective.loss is None:
         chance[noisy & (rss > 2 * total)] = 0.0
+        if options.absolute_sigma:
+            chance[noisy & beyond_sigma(rss, problem.counts - problem.size)] = 0.0
     patterned = chance < _PATTERNED
     rises = least_rises(problem, point, covariance, errors, noisy, watch.aside())
     loose = _with_companions(problem, (rises < LOOSE) | descent.drifting, covariance)
@@ -71,7 +79,8 @@ def assess(design: Design, problem: Problem, descent: Descent, watch: Watch) -> 
     ] & problem.nonlinear
     if problem.kind is not Kind.SYSTEM and not options.absolute_sigma:
         loose |= (problem.counts == problem.size)[:, None]
-    unidentified = covariance.unidentified
+    unidentified = covariance.unidentified | _collapsed(problem, point, descent.start)
+    errors[unidentified] = np.nan
     marks = (
         unidentified * np.uint8(Concern.NOT_IDENTIFIABLE)
         | (loose & ~unidentified) * np.uint8(Concern.POORLY_DETERMINED)
@@ -109,6 +118,15 @@ def assess(design: Design, problem: Problem, descent: Descent, watch: Watch) -> 
     )
     assert descent.trace is not None
     return Assessment(fits, covariance, descent.trace, point.cost, np.where(amiss, 2, odd & noisy))
+
+
+def _collapsed(problem: Problem, point: Point, start: Floats) -> Mask:
+    """The coefficients of an implicit fit that has met its equation by setting them all to zero."""
+    if problem.kind is not Kind.IMPLICIT or not len(problem.linear):
+        return np.zeros(point.x.shape, dtype=bool)
+    end, before = (np.abs(x * point.norms)[:, problem.linear].sum(axis=1) for x in (point.x, start))
+    vanished = (end <= 1e-12 * before) & (np.sqrt(point.cost) <= 1e-12 * before)
+    return np.asarray(vanished[:, None] & ~problem.nonlinear)
 
 
 def _featureless(problem: Problem, point: Point, total: Floats, variance: Floats) -> Mask:

@@ -25,7 +25,13 @@ def bootstrap_samples(problem: Problem, x: Floats, options: Options, watch: Watc
     objective, rows = problem.objective, problem.objective.rows
     residuals = objective.with_loss(None).residuals(x[None], problem.curves)[0]
     noise = residuals - residuals.mean()
-    noise *= 1 / noise.std() if options.absolute_sigma else np.sqrt(rows / (rows - problem.size))
+    if objective.loss is not None:  # Outliers move the mean, and the fit does not follow them.
+        noise = np.append(residuals, -residuals)
+    noise *= (
+        1 / noise.std()
+        if options.absolute_sigma and objective.loss is None
+        else np.sqrt(rows / (rows - problem.size))
+    )
     step = max(1, _VALUES_AT_ONCE // max(rows, problem.size**2))
     found = [np.empty((0, problem.size))]
     for first in range(0, _SAMPLES, step):

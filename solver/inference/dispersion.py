@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from solver.arrays import Floats, Indices, Mask
+from solver.arrays import Array, Floats, Indices, Mask
 from solver.expression.graph import summands
 from solver.expression.program import evaluate
 from solver.objective.point import Point
@@ -32,8 +32,9 @@ def total_squares(problem: Problem) -> Floats:
 def residual_variance(problem: Problem, rss: Floats, residuals: Floats, absolute: bool) -> Floats:
     """What multiplies (JᵀJ)⁻¹ to give the covariance.
 
-    Under a robust loss that is Huber's Σψ²/(n − p)/mean(ψ')², times the mean square of the factor
-    by which the loss has scaled J's rows. `residuals` are the plain ones.
+    Under a robust loss that is Huber's K²·Σψ²/(n − p)/mean(ψ')², times the mean square of the
+    factor by which the loss has scaled J's rows. K is 1 + (p/n)·var(ψ')/mean(ψ')².
+    `residuals` are the plain ones.
     """
     counts, degrees = problem.counts, problem.counts - problem.size
     if problem.objective.loss is None:
@@ -44,10 +45,12 @@ def residual_variance(problem: Problem, rss: Floats, residuals: Floats, absolute
     if absolute:
         return np.ones(len(rss))
     influence = np.square(residuals * loss.weight(z)).sum(axis=1) / degrees
-    curvature = (loss.curvature(z).sum(axis=1) - padding) / counts
-    return np.where(
-        (degrees > 0) & (curvature > 0), influence / curvature**2 * slopes / counts, np.nan
-    )
+    bends = loss.curvature(z)
+    curvature = (bends.sum(axis=1) - padding) / counts
+    scatter = (np.vecdot(bends, bends) - padding) / counts / curvature**2 - 1
+    correction = np.square(1 + problem.size / counts * scatter)
+    variance = correction * influence / curvature**2 * slopes / counts
+    return np.where((degrees > 0) & (curvature > 0), variance, np.nan)
 
 
 def robust_deviation(problem: Problem, residuals: Floats) -> Floats:
@@ -57,12 +60,24 @@ def robust_deviation(problem: Problem, residuals: Floats) -> Floats:
     first = np.minimum(rows - problem.counts + problem.size - 1, rows - 1)
     every = np.arange(len(sizes))
     median = (sizes[every, (first + rows - 1) // 2] + sizes[every, (first + rows) // 2]) / 2
-    least = 1e-12 * np.sqrt(problem.objective.energy(problem.curves) / problem.counts)
+    block, least = problem.objective.blocks[0], np.zeros(1)
+    if block.response is not None:  # Exact data have a spread of their rounding.
+        weighted = (
+            block.response if block.root_weight is None else block.response * block.root_weight
+        )
+        least = 1e-12 * np.quantile(np.abs(weighted), 0.75, axis=1)
     return np.fmax(median / _NORMAL_MEDIAN, np.maximum(least, 1e-150))
+
+
+def beyond_sigma(rss: Floats, degrees: Array) -> Mask:
+    """Whether residuals are at least twice what sigma, taken as absolute, allows."""
+    return np.asarray((rss > 4 * degrees) & (special.chdtrc(degrees, rss) < 1e-6))
 
 
 def exact(problem: Problem, point: Point, total: Floats) -> Mask:
     """Whether the residuals are too small to be anything but rounding, here or in the data."""
+    if problem.objective.loss is not None:
+        return point.cost <= problem.objective.noise(point)
     return point.cost <= 1e4 * problem.objective.noise(point) + 1e-13 * np.nan_to_num(total)
 
 

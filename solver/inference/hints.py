@@ -16,6 +16,10 @@ def hints(design: Design) -> Iterator[str]:
     order = walk(statement.equations)
     if any(each.op == "pow" and each.args[0] is parameter("e") for each in order):
         yield "Here e is a parameter: write exp(…) for the exponential."
+    if len(design.layout.groups) > 1 and not any(s.per_group for s in design.layout.specs.values()):
+        yield "All groups share every parameter: mark some per_group, or fit the groups as a batch."
+    if design.options.loss_scale is not None:
+        yield "Check that loss_scale is not far below the noise, or leave it to be estimated."
     columns = {name.casefold(): name for name in data if name not in statement.variables}
     for name in statement.parameters if statement.catalogue is None else ():
         if name.casefold() in columns:

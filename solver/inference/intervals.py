@@ -30,8 +30,11 @@ def asymptotic(design: Design, fit: Fits) -> Floats:
     """(quantities, 2) for a single curve. An interval stops at its parameter's bounds."""
     layout = design.layout
     reach = quantile(design.options, int(fit.count[0]) - len(layout.names)) * fit.errors[0]
-    limits = np.stack([fit.values[0] - reach, fit.values[0] + reach], axis=1)
-    for row, spec in zip(limits, layout.specs.values(), strict=False):
+    return _within_bounds(design, np.array([fit.values[0] - reach, fit.values[0] + reach]).T)
+
+
+def _within_bounds(design: Design, limits: Floats) -> Floats:
+    for row, spec in zip(limits, design.layout.specs.values(), strict=False):
         if spec.min is not None or spec.max is not None:
             row[:] = row.clip(spec.min, spec.max)
     return limits
@@ -50,12 +53,11 @@ def resampled(
         samples = bootstrap_samples(problem, fit.x[0], options, watch)
         if len(samples) < _FEWEST_SAMPLES:
             return np.full_like(limits, np.nan)
-        # The percentiles of z are widened to those of t, since the noise too was estimated.
-        tail = special.ndtr(-reach)
-        found = np.nanquantile(
-            values_at(layout, samples), [tail, 1 - tail], axis=0, method="weibull"
-        )
-        return np.where(np.isnan(fit.errors[0, :, None]), np.nan, found.T)
+        tail = (1 - options.confidence) / 2
+        found = np.quantile(values_at(layout, samples), [tail, 1 - tail], axis=0, method="weibull")
+        # Widened as t is wider than z, since the size of the noise was estimated too.
+        found = fit.values[0] + (found - fit.values[0]) * reach / -special.ndtri(tail)
+        return _within_bounds(design, np.where(np.isnan(fit.errors[0, :, None]), np.nan, found.T))
     ends = profile_ends(problem, fit.x[0], covariance, reach, watch)
     for index, root in enumerate(quantities(layout)):
         if len(root.parameters) == 1:

@@ -82,6 +82,8 @@ def numbers_or_times(name: str, column: Array) -> Array:
         f"Column {quoted(name)} must hold numbers, but has text such as {quoted(column[rows[0]])} "
         f"in {rows_phrase(rows)}. Write numbers without quotes, and null for a missing value."
     )
+    if kinds & {datetime.datetime, datetime.timedelta}:
+        message = f"Column {quoted(name)} holds times, but {quoted(column[rows[0]])} in {rows_phrase(rows)} is no valid ISO 8601 time."
     raise InputError(f"data.{name}", message, column=name, rows=rows[:1000])
 
 

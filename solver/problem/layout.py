@@ -1,6 +1,7 @@
 """The vector of free parameters, and every reported quantity as a function of it."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
@@ -16,6 +17,8 @@ from solver.problem.statement import Statement, read_equation
 from solver.request import ParameterSpec, Request
 
 _UNSPECIFIED = ParameterSpec()
+_LABELLED = re.compile(r"\b[^\W\d]\w*\[[^\[\]]+\]")
+"""A parameter of one group, such as `ec50[A]`."""
 
 
 @dataclass(frozen=True)
@@ -206,12 +209,17 @@ def _derived(
     built_in = statement.catalogue.derived if statement.catalogue else ()
     known, separate, derived = dict(parameters), set(separate), {}
     for name, text in (
-        {each.name: each.expression for each in built_in} | dict(request.derived)
+        {e.name: e.expression for e in built_in if e.name not in parameters.keys() | separate}
+        | dict(request.derived)
     ).items():
         field = f"derived.{name}"
         if name in parameters or name in separate:
             raise InputError(field, f"{quoted(name)} is already the name of a parameter.")
-        root = _formula(text, field, request.limits if name in request.derived else Limits())
+        root = _formula(
+            _LABELLED.sub(r"`\g<0>`", text) if labels and "`" not in text else text,
+            field,
+            request.limits if name in request.derived else Limits(),
+        )
         for other in sorted(root.parameters - known.keys() - separate):
             advice = choices(other, known, "parameters")
             raise InputError(field, f"{quoted(other)} is not a parameter. {advice}")

@@ -18,7 +18,13 @@ def named_roles(request: Request, used: Collection[str]) -> Columns:
 
     `used` are the columns that the model reads by name.
     """
-    data, given = request.data, vars(request.columns)
+    data = request.data
+    given = {
+        role: tuple(
+            name if name in data else own_column(name, list(data)) or name for name in names
+        )
+        for role, names in vars(request.columns).items()
+    }
     holders: dict[str, str] = {}
     for role, names in given.items():
         for name in names:
@@ -63,7 +69,7 @@ def inferred_roles(
     taken = {*used, *(name for names in vars(roles).values() for name in names)}
     spare = [name for name in request.data if name not in taken]
     if len(spare) > len(empty):
-        spare = [name for name in spare if not _is_aside(request.data[name])]
+        spare = [name for name in spare if not _is_aside(request.data[name], many)]
     if len(spare) == len(empty):
         return replace(roles, **{role: (name,) for role, name in zip(empty, spare, strict=True)})
     if many and spare and empty == ["y"] and not roles.group:
@@ -80,9 +86,14 @@ def inferred_roles(
     raise InputError(f"columns.{empty[-1]}", message)
 
 
-def _is_aside(column: Array) -> bool:
-    """An empty column, or one of occasional remarks. A number with a typo in it still has digits."""
+def _is_aside(column: Array, many: bool) -> bool:
+    """An empty column, or one of remarks. A number with a typo in it still has digits.
+
+    In a batch, a column of words may well be what tells the curves apart, so it counts if full.
+    """
     if column.dtype.kind != "O":
         return bool(np.isnan(column).all())
     remarks = [cell for cell in column.tolist() if cell]
-    return 2 * len(remarks) <= len(column) and not any(map(str.isdigit, "".join(remarks)))
+    return not (many and len(remarks) == len(column)) and not any(
+        map(str.isdigit, "".join(remarks))
+    )

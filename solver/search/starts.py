@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from solver.arrays import Floats
+from solver.arrays import Floats, Mask
 from solver.methods.loop import Descent
 from solver.methods.stopping import converged
 from solver.problem.problem import Problem
 from solver.search.candidates import completed, guesses
-from solver.search.symmetry import Symmetries, interchangeable
+from solver.search.mirrors import interchangeable
+from solver.search.symmetry import Symmetries
 
 
 def first_starts(problem: Problem) -> Floats:
@@ -38,8 +39,8 @@ def retidy(problem: Problem, descent: Descent, reference: Floats | None = None) 
     shows the move as one more entry of the kind `start`.
     """
     x, wanted = descent.point.x, converged(descent.endings)
-    if reference is None and not interchangeable(problem.objective.blocks[0].root):
-        wanted &= ((x * problem.given < 0) & problem.nonlinear).any(axis=1)
+    if reference is None:
+        wanted &= _may_have_leapt(problem, x)
     if not wanted.any():
         return
     members = np.flatnonzero(wanted)
@@ -51,3 +52,19 @@ def retidy(problem: Problem, descent: Descent, reference: Floats | None = None) 
         descent.point.put(members, point)
         descent.iterations[members] += 1
         descent.record(members, point)
+
+
+def _may_have_leapt(problem: Problem, x: Floats) -> Mask:
+    """A quick look, since nearly every fit stays on the side of its start."""
+    given, places = problem.given, problem.objective.blocks[0].parameters
+    leapt: Mask = ((x * given < 0) & problem.nonlinear).any(axis=1)
+    for family in interchangeable(problem.objective.blocks[0].root):
+        for names in zip(*family, strict=True):
+            own = [places[name] for name in names]
+            if problem.nonlinear[own[0]]:
+                leapt |= (np.diff(x[:, own]) * np.diff(given[own]) < 0).any(axis=1)
+                break
+    for low, high in problem.catalogue.ordered if problem.catalogue else ():
+        if low in places and high in places:
+            leapt |= x[:, places[low]] > x[:, places[high]]
+    return leapt

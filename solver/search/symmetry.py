@@ -1,30 +1,19 @@
 """Of the parameters that draw the same curve, the ones that a person would write.
 
-That is: with the signs of the given start or else positive, phases within half a turn of it, and
-interchangeable terms in its order or else ascending. Each move is tried, and kept only if the cost
-stays as it was, so no symmetry has to be proved.
+That is: by the catalogue's conventions, with the signs of the start or else positive, phases
+within half a turn of it, and interchangeable terms in its order or else ascending. Each move is
+tried, and kept only if the cost stays as it was, so no symmetry has to be proved.
 """
 
 from collections.abc import Iterator
-from functools import lru_cache
 from itertools import combinations, product
 
 import numpy as np
 
 from solver.arrays import Floats, Indices, Mask
-from solver.expression.derivatives import gradient
-from solver.expression.graph import (
-    NUMBER,
-    PARAMETER,
-    Node,
-    leaves,
-    parameter,
-    rebuild,
-    summands,
-    walk,
-)
-from solver.objective.formula import simplified
+from solver.expression.graph import PARAMETER, leaves, summands
 from solver.problem.problem import Problem
+from solver.search.mirrors import interchangeable, phases
 
 _MOST_PAIRED = 6
 
@@ -37,50 +26,70 @@ class Symmetries:
         self._reference = problem.given if reference is None else reference
         self._periods: dict[int, float] = {}
         self._terms: list[list[int]] = []
-        self._families: list[Indices] = []
-        for block in problem.objective.blocks:
-            self._periods |= {block.parameters[n]: turn for n, turn in _phases(block.root).items()}
+        self._namesakes: dict[int, set[int]] = {}
+        """The positions that one name has in all groups."""
+        self._ranks: list[tuple[int, int]] = []
+        """Pairs of which the catalogue says that the first is the lower."""
+        blocks, by_name = problem.objective.blocks, dict[str, set[int]]()
+        for block in blocks:
+            places = block.parameters
+            self._periods |= {places[name]: turn for name, turn in phases(block.root).items()}
             self._terms += [
-                [block.parameters[name] for name in leaves([term], PARAMETER)]
-                for term in summands(block.root)
+                [places[n] for n in leaves([t], PARAMETER)] for t in summands(block.root)
             ]
-        first = problem.objective.blocks[0]
-        for family in interchangeable(first.root) if len(problem.objective.blocks) == 1 else ():
-            self._families.append(np.array([[first.parameters[n] for n in row] for row in family]))
+            for name, index in places.items():
+                self._namesakes[index] = by_name.setdefault(name, set())
+                self._namesakes[index].add(index)
+            for low, high in problem.catalogue.ordered if problem.catalogue else ():
+                if {low, high} <= places.keys() and not problem.given[places[low]] > problem.given[
+                    places[high]
+                ]:
+                    self._ranks.append((places[low], places[high]))
+        families = interchangeable(blocks[0].root) if len(blocks) == 1 else ()
+        self._families = [
+            np.array([[blocks[0].parameters[n] for n in row] for row in f]) for f in families
+        ]
 
     def tidy(
         self, x: Floats, curves: Indices, starts: Floats | None = None
     ) -> tuple[Floats, Floats]:
         """The tidied points, and the `starts` that lead to them, moved alike."""
-        points = np.stack([x, x if starts is None else starts])
-        self._curves = curves
-        self._attempt(points, self._wrapped(points), np.arange(len(x)))
+        points = np.array([x] if starts is None else [x, starts])
+        self._curves, everyone = curves, np.arange(len(x))
+        if self._periods:
+            self._attempt(points, self._wrapped(points), everyone)
+        for family in self._families:
+            self._attempt(points, self._ordered(points, family), everyone)
+        if self._untidiness(points[0]).any():
+            self._flip(points)
+            for family in self._families:
+                self._attempt(points, self._ordered(points, family), everyone)
+        for low, high in self._pairs():
+            if len(members := np.flatnonzero(points[0, :, low] > points[0, :, high])):
+                moved = points[:, members]
+                moved[:, :, [low, high]] = moved[:, :, [high, low]]
+                self._offer(points, moved, members, slack=0.5)
+        return points[0], points[-1]
+
+    def _flip(self, points: Floats) -> None:
         for flipped, shifted in self._moves():
-            wrong = self._wrong_signs(points[0])
-            affected = wrong[:, [*flipped, *(self._problem.linear if shifted else ())]].any(axis=1)
-            if len(members := np.flatnonzero(affected | self._astray(points[0]).any(axis=1))):
+            x = points[0]
+            concerned = [*flipped, *(self._problem.linear if shifted else ())]
+            wanted = self._wrong_signs(x)[:, concerned].any(axis=1) | self._astray(x).any(axis=1)
+            if len(members := np.flatnonzero(wanted | self._out_of_rank(x))):
                 moved = points[:, members]
                 moved[:, :, flipped] *= -1
                 for index in shifted:
                     moved[:, :, index] += self._periods[index] / 2
                 self._offer(points, moved, members)
-        for a, b in self._pairs():
-            order = self._reference[a] - self._reference[b]
-            if len(members := np.flatnonzero((points[0, :, a] - points[0, :, b]) * order < 0)):
-                moved = points[:, members]
-                moved[:, :, [a, b]] = moved[:, :, [b, a]]
-                self._offer(points, moved, members, level=True)
-        for family in self._families:
-            self._attempt(points, self._ordered(points, family), np.arange(len(x)))
-        return points[0], points[1]
 
-    def _offer(self, points: Floats, moved: Floats, members: Indices, level: bool = False) -> None:
-        """Solve for the linear parameters, and attempt the moves that tidy, or with `level` do no harm."""
+    def _offer(self, points: Floats, moved: Floats, members: Indices, slack: float = 0.0) -> None:
+        """Solve for the linear parameters, and attempt the moves that make things tidier."""
         problem = self._problem
         for side in moved:
             side[:] = problem.projector.project(side, self._curves[members], problem.box)[0]
         moved = self._wrapped(moved)
-        better = self._untidiness(moved[0]) < self._untidiness(points[0, members]) + 0.5 * level
+        better = self._untidiness(moved[0]) < self._untidiness(points[0, members]) + slack
         self._attempt(points, moved[:, better], members[better])
 
     def _attempt(self, points: Floats, moved: Floats, members: Indices) -> None:
@@ -91,8 +100,16 @@ class Symmetries:
             moved, members = moved[:, changed], members[changed]
             objective, curves = self._problem.objective, self._curves[members]
             before, after = (objective.cost(x, curves) for x in (points[0, members], moved[0]))
-            same = after <= before * (1 + 1e-7) + 1e-22 * objective.energy(curves)
+            energy = objective.energy(curves)
+            same = after <= before * (1 + 1e-7) + 1e-9 * np.sqrt(before * energy) + 1e-22 * energy
             points[:, members[same]] = moved[:, same]
+
+    def _untidiness(self, x: Floats) -> Floats:
+        weights = np.where(self._problem.nonlinear, 3.0, 1.0) * np.where(
+            np.isnan(self._reference), 1, 2
+        )
+        faults = self._wrong_signs(x) @ weights + 4 * self._astray(x).sum(axis=1)
+        return np.asarray(faults + 1e4 * self._out_of_rank(x))
 
     def _wrong_signs(self, x: Floats) -> Mask:
         wrong: Mask = np.where(self._reference < 0, x > 0, x < 0)
@@ -100,63 +117,64 @@ class Symmetries:
         return wrong
 
     def _astray(self, x: Floats) -> Mask:
-        """Linear parameters far from their start, as when the top and bottom of a curve have swapped."""
+        """Linear parameters far from their start, as when a curve's top and bottom have swapped."""
         far = np.abs(x - self._reference) > 0.5 * (np.abs(x) + np.abs(self._reference))
         return np.asarray(far & ~self._problem.nonlinear & (self._reference != 0))
 
+    def _out_of_rank(self, x: Floats) -> Mask:
+        low, high = np.array(self._ranks, dtype=np.intp).reshape(-1, 2).T
+        return np.asarray((x[:, low] > x[:, high]).any(axis=1))
+
     def _pairs(self) -> Iterator[tuple[int, int]]:
-        """Nonlinear parameters of one term, which may be interchangeable, as two rates in a chain are."""
+        """Nonlinear parameters that may be interchangeable, as the rates of a chain are: lower first."""
+        reference, nonlinear = self._reference, self._problem.nonlinear
+        yield from (pair for pair in self._ranks if nonlinear[pair[0]])
         for term in self._terms:
-            known = [
-                i for i in term if self._problem.nonlinear[i] and not np.isnan(self._reference[i])
-            ]
-            yield from combinations(known[:_MOST_PAIRED], 2)
+            known = [index for index in term if nonlinear[index] and not np.isnan(reference[index])]
+            for a, b in combinations(known[:_MOST_PAIRED], 2):
+                if reference[a] != reference[b]:
+                    yield (a, b) if reference[a] < reference[b] else (b, a)
 
-    def _untidiness(self, x: Floats) -> Floats:
-        weights = np.where(self._problem.nonlinear, 3.0, 1.0) * np.where(
-            np.isnan(self._reference), 1, 2
-        )
-        return np.asarray(self._wrong_signs(x) @ weights + 4 * self._astray(x).sum(axis=1))
-
-    def _moves(self) -> Iterator[tuple[list[int], list[int]]]:
-        """Parameters to negate, and phases to shift by half a turn."""
-        seen = set()
+    def _moves(self) -> list[tuple[list[int], list[int]]]:
+        """Parameters to negate, and phases to shift by half a turn: in all groups, or in one."""
+        moves: dict[tuple[frozenset[int], ...], None] = {}
         for term in self._terms:
-            signed = [i for i in term if self._problem.nonlinear[i]]
-            phases = [i for i in term if i in self._periods]
-            flips: list[tuple[int, ...]] = [(i,) for i in signed]
-            flips += combinations(signed[:_MOST_PAIRED], 2)
-            for flip, shift in product([*flips, ()], [(), *((i,) for i in phases)]):
-                if (flip or shift) and (flip, shift) not in seen:
-                    seen.add((flip, shift))
-                    yield list(flip), list(shift)
+            signed = [index for index in term if self._problem.nonlinear[index]]
+            flips = [*combinations(signed, 1), *combinations(signed[:_MOST_PAIRED], 2), ()]
+            shifts = [(), *((index,) for index in term if index in self._periods)]
+            for move in filter(any, product(flips, shifts)):
+                moves[
+                    tuple(frozenset().union(*(self._namesakes[i] for i in part)) for part in move)
+                ] = None
+                moves[tuple(map(frozenset, move))] = None
+        return [(sorted(flipped), sorted(shifted)) for flipped, shifted in moves]
 
     def _wrapped(self, points: Floats) -> Floats:
         points = points.copy()
         for index, period in self._periods.items():
-            centre = np.nan_to_num(self._reference[index])
+            centre = np.nan_to_num(self._problem.given[index])
             points[:, :, index] -= period * np.round((points[0, :, index] - centre) / period)
         return points
 
     def _ordered(self, points: Floats, family: Indices) -> Floats:
         """`family` has a row of positions for each term."""
-        x, reference = points[0][:, family], self._reference[family]
+        x, given = points[0][:, family], self._problem.given[family]
         nonlinear = self._problem.nonlinear[family[0]]
-        order = np.argsort(x[:, :, np.argmax(nonlinear)], axis=1, kind="stable")
-        if not np.isnan(reference).all():
+        key = int(np.argmax(nonlinear))
+        descending = self._reference[family[0, key]] > self._reference[family[-1, key]]
+        order = np.argsort(x[:, :, key] * (-1 if descending else 1), axis=1, kind="stable")
+        if not np.isnan(given).all():
             # Squared distances keep the start's order, however far from it the terms have gone.
-            scale = np.ptp(x, axis=1)[:, None, None] + np.ptp(np.nan_to_num(reference), axis=0)
-            apart = (x[:, None] - reference[None, :, None]) / (scale + 1e-300)
-            distance = np.nansum(apart * apart * np.where(nonlinear, 1.0, 0.1), axis=3)
-            every = np.arange(len(x))
-            for _ in family:
-                for a, b in combinations(range(len(family)), 2):
-                    kept = distance[every, a, order[:, a]] + distance[every, b, order[:, b]]
-                    swap = (
-                        distance[every, a, order[:, b]] + distance[every, b, order[:, a]]
-                        < kept - 1e-9
-                    )
-                    order[swap, a], order[swap, b] = order[swap, b], order[swap, a]
+            scale = (
+                np.abs(x).max(axis=1) * 0.01
+                + np.ptp(x, axis=1)
+                + np.ptp(np.nan_to_num(given), axis=0)
+            )
+            apart = (x[:, None] - given[None, :, None]) / (scale[:, None, None] + 1e-300)
+            weights = np.where(nonlinear, 1.0, 0.1) * np.where(
+                np.arange(len(nonlinear)) == key, 3, 1
+            )
+            order = _matched(np.nansum(apart * apart * weights, axis=3), order)
         moved = points.copy()
         moved[:, :, family] = np.take_along_axis(
             points[:, :, family], order[None, :, :, None], axis=2
@@ -164,28 +182,17 @@ class Symmetries:
         return moved
 
 
-@lru_cache(maxsize=256)
-def _phases(root: Node) -> dict[str, float]:
-    """The parameters that a wave's argument gains in step with, and the period of each."""
-    periods = {}
-    for wave in walk([root]):
-        if wave.op in ("sin", "cos", "tan") and wave.varies:
-            names = sorted(wave.parameters)
-            for name, slope in zip(names, gradient(simplified(wave.args[0]), names), strict=True):
-                if slope.op == NUMBER and slope.value:
-                    periods[name] = 2 * np.pi / abs(slope.value)
-    return periods
-
-
-@lru_cache(maxsize=256)
-def interchangeable(root: Node) -> list[list[list[str]]]:
-    """Families of terms that differ only in the names of parameters that no other term has."""
-    terms = summands(root)
-    names = [leaves([term], PARAMETER) for term in terms]
-    everywhere = [name for own in names for name in own]
-    families: dict[Node, list[list[str]]] = {}
-    for term, own in zip(terms, names, strict=True):
-        if private := [name for name in own if everywhere.count(name) == 1]:
-            blank = {parameter(name): parameter(f"#{n}") for n, name in enumerate(private)}
-            families.setdefault(rebuild(term, blank), []).append(private)
-    return [family for family in families.values() if len(family) > 1]
+def _matched(distance: Floats, order: Indices) -> Indices:
+    """Swap terms in pairs while that brings them nearer to their (members, start, term) starts."""
+    members, count = np.arange(len(order)), order.shape[1]
+    for _ in range(count):
+        before = order.copy()
+        for a, b in combinations(range(count), 2):
+            kept = distance[members, a, order[:, a]] + distance[members, b, order[:, b]]
+            swap = (
+                distance[members, a, order[:, b]] + distance[members, b, order[:, a]] < kept - 1e-9
+            )
+            order[swap, a], order[swap, b] = order[swap, b], order[swap, a]
+        if np.array_equal(order, before):
+            break
+    return order

@@ -1,0 +1,45 @@
+"""What an expression's form suggests about its symmetries."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from solver.expression.derivatives import gradient
+from solver.expression.graph import (
+    NUMBER,
+    PARAMETER,
+    Node,
+    leaves,
+    parameter,
+    rebuild,
+    summands,
+    walk,
+)
+from solver.objective.formula import simplified
+
+
+@lru_cache(maxsize=256)
+def phases(root: Node) -> dict[str, float]:
+    """The parameters that a wave's argument gains in step with, and the period of each."""
+    periods = {}
+    for wave in walk([root]):
+        if wave.op in ("sin", "cos", "tan") and wave.varies:
+            names = sorted(wave.parameters)
+            for name, slope in zip(names, gradient(simplified(wave.args[0]), names), strict=True):
+                if slope.op == NUMBER and slope.value:
+                    periods[name] = 2 * np.pi / abs(slope.value)
+    return periods
+
+
+@lru_cache(maxsize=256)
+def interchangeable(root: Node) -> list[list[list[str]]]:
+    """Families of terms that differ only in the names of parameters that no other term has."""
+    terms = summands(root)
+    names = [leaves([term], PARAMETER) for term in terms]
+    everywhere = [name for own in names for name in own]
+    families: dict[Node, list[list[str]]] = {}
+    for term, own in zip(terms, names, strict=True):
+        if private := [name for name in own if everywhere.count(name) == 1]:
+            blank = {parameter(name): parameter(f"#{n}") for n, name in enumerate(private)}
+            families.setdefault(rebuild(term, blank), []).append(private)
+    return [family for family in families.values() if len(family) > 1]
