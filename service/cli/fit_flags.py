@@ -136,7 +136,7 @@ _FLAG_NAMES = {str(flag.name) for section in SECTIONS.values() for flag in secti
 _RENAMED = {"model.name": "model", "model.expression": "model", "model.residuals": "residual"}
 # A field by its path, an option by that word, or a bare name that is no English word.
 _MENTION = re.compile(
-    r"(?<![\w'])(?:(?:options|columns|file|model)\.|(?<=option )|(?=[a-z]+_)|^(?=model:))([a-z_]+)"
+    r"(?<![\w'.])(?:(?:options|columns|file|model)\.|(?<=option )|(?=[a-z]+_)|^(?=model:))([a-z_]+)"
 )
 
 

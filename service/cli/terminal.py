@@ -9,17 +9,20 @@ from unicodedata import east_asian_width
 import click
 
 _WIDEST = 100
+_JOINERS = "\u200c\u200d"
+"""Unseen, but part of the spelling of Persian words and of emoji."""
 
 
 def show(text: str) -> None:
     """Print, even where the locale's encoding lacks some of the characters."""
-    encoding = sys.stdout.encoding
+    # click takes ASCII for a locale that was never set, and writes UTF-8.
+    encoding = "utf-8" if sys.stdout.encoding == "ascii" else sys.stdout.encoding
     click.echo(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
 def printable(text: str) -> str:
     """A file's names and labels must not reach the terminal as commands."""
-    return "".join(c if c.isprintable() else " " for c in text)
+    return "".join(c if c.isprintable() or c in _JOINERS else " " for c in text)
 
 
 def hanging(head: str, text: str) -> str:

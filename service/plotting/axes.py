@@ -10,6 +10,8 @@ from solver.arrays import Floats
 
 _LEAST_RATIO = 50
 """Of the largest value to the smallest, below which a linear axis shows them all well enough."""
+_EXTREME = 1e100
+"""Past this, or its inverse, the margins and ticks of a logarithmic axis could overflow."""
 BREAK = (1.5, 2.2)
 """Where an axis that shows zero is broken, in multiples of `zero_at`."""
 _QUANTILES = np.linspace(0, 1, 101)
@@ -77,7 +79,8 @@ def response_axis(label: str, observed: Floats, fitted: Floats) -> Axis:
 
 
 def _is_wide(positive: Floats, ratio: float = _LEAST_RATIO) -> bool:
-    return bool(positive.max() / ratio >= positive.min())
+    least, greatest = positive.min(), positive.max()
+    return bool(1 / _EXTREME < least <= greatest / ratio and greatest < _EXTREME)
 
 
 def _unevenness(values: Floats) -> float:

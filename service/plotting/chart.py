@@ -13,6 +13,8 @@ from solver.arrays import Floats, Indices, Mask
 from solver.fitted import FittedModel, Points
 
 _MOST_GROUPS = 40
+_LARGEST = 1e300
+"""Past this, the arithmetic of an axis overflows."""
 
 
 class View(Enum):
@@ -124,7 +126,8 @@ def chart_of(fitted: FittedModel, most_points: int = 2000) -> Chart:
 def _plane(fitted: FittedModel, points: Points) -> _Plane:
     labels = [_variable_label(fitted, name) for name in fitted.variables]
     values = [points.variables[name] for name in fitted.variables]
-    if fitted.kind == "curve":
+    drawable = all(np.abs(column).max() < _LARGEST for column in values)
+    if fitted.kind == "curve" and (drawable or len(values) != 1):
         y_axis = response_axis(fitted.response_label, points.observed, points.fitted)
         if len(values) == 1:
             x_axis = variable_axis(labels[0], values[0])
@@ -132,7 +135,7 @@ def _plane(fitted: FittedModel, points: Points) -> _Plane:
         predicted = replace(y_axis, label=f"Predicted {y_axis.label}")
         observed = replace(y_axis, label=f"Observed {y_axis.label}")
         return _Plane(View.AGREEMENT, predicted, observed, points.fitted, points.observed)
-    if len(values) == 2:
+    if len(values) == 2 and drawable:
         return _Plane(View.IMPLICIT, Axis(labels[0]), Axis(labels[1]), values[0], values[1])
     x_axis = Axis("Equation" if fitted.kind == "system" else "Row")
     numbers = (points.rows + 1).astype(np.float64)

@@ -109,6 +109,7 @@ def test_a_doubtful_fit_exits_with_1_only_if_strict(fitq):
         ("-m a*exp(-k*x", "--model: "),
         ("-m linear -y sgnal", "--y: There is no column 'sgnal'. Did you mean 'signal'?"),
         ("-m linear -y time_limit", "no column 'time_limit'"),
+        ("-m linear --per-group slope", "slope.per_group: --per-group needs"),
         ("-m polynomial --degree 99", "--degree: "),
         ("-m linear --start slop=1", "'slope'"),
         ("-m linear --start slope", "NAME=NUMBER"),
