@@ -57,7 +57,7 @@ REFUSALS = [
     ({"data": {"x": [1, 2, 3], "y": [1, 2]}}, "data", "'x' has 3 and 'y' has 2"),
     ({"data": {"x": [1, 2, 3], "y": [1, None, None]}}, "data", "rows 2 and 3"),
     ({"data": {"x": [1, 2, 3], "y": [1, "n/a", 3]}}, "data.y", "'n/a' in row 2"),
-    ({"data": {"x": [1, 2, 3], "y": [1, True, 3]}}, "data.y", "Row 2"),
+    ({"data": {"x": [1, 2, 3], "y": [1, True, 3]}}, "data.y", "row 2"),
     ({"data": {"x": X, "y": [Y, Y]}}, "data.y", "batch"),
     ({"data": {**DATA, "sigma": with_cell(X, 4, 0)}}, "data.sigma", "row 5"),
     ({"data": {**DATA, "sigma": with_cell(X, 6, -1)}}, "data.sigma", "row 7"),
