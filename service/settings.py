@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 from solver.limits import Limits
 
@@ -66,9 +67,15 @@ def _choice(*words: str, fold: Callable[[str], str]) -> _Form:
     return _Form(f"one of {', '.join(words)}", fold, lambda word: word in words)
 
 
-def _url(example: str, *schemes: str) -> _Form:
-    prefixes = tuple(f"{scheme}://" for scheme in schemes)
-    return _Form(f"a URL such as {example}", str, lambda url: url.startswith(prefixes))
+def _names_database(url: str) -> bool:
+    return url.startswith(("postgresql://", "postgres://", "postgresql+psycopg://", "sqlite://"))
+
+
+def _names_redis(url: str) -> bool:
+    parts = urlsplit(url)
+    numbered = parts.path.lstrip("/").isdecimal() or parts.path in ("", "/")
+    # Reading the port raises ValueError unless it is a number.
+    return parts.scheme in ("redis", "rediss") and parts.port != 0 and numbered
 
 
 def _hosts(text: str) -> tuple[str, ...]:
@@ -84,12 +91,12 @@ _VARIABLES = {
     "FITQ_DATA_DIR": ("data_dir", _Form("a folder", lambda text: Path(text).expanduser())),
     "FITQ_DATABASE_URL": (
         "database_url",
-        _url(
-            "postgresql://user:password@host/fitq",
-            *("postgresql", "postgres", "postgresql+psycopg", "sqlite"),
-        ),
+        _Form("a URL such as postgresql://user:password@host/fitq", str, _names_database),
     ),
-    "FITQ_BROKER_URL": ("broker_url", _url("redis://host:6379/0", "redis", "rediss")),
+    "FITQ_BROKER_URL": (
+        "broker_url",
+        _Form("a URL such as redis://host:6379/0", str, _names_redis),
+    ),
     "FITQ_LEASE_SECONDS": ("lease_seconds", _POSITIVE),
     "FITQ_SHUTDOWN_SECONDS": (
         "shutdown_seconds",

@@ -30,7 +30,11 @@ def broker_address(settings: Settings, socket_seconds: float) -> dict[str, Any]:
             # One list a queue; the default polls four, for priorities that are not used.
             "priority_steps": [0],
         }
-        return {"hostname": settings.broker_url, "transport": None, "transport_options": options}
+        url = settings.broker_url
+        if url.startswith("rediss:") and "ssl_cert_reqs=" not in url:
+            # kombu's default is to trust any certificate.
+            url += f"{'&' if '?' in url else '?'}ssl_cert_reqs=required"
+        return {"hostname": url, "transport": None, "transport_options": options}
     options = {
         "path": str(settings.data_dir.resolve() / "broker.sqlite"),
         "timeout": socket_seconds,

@@ -2,12 +2,15 @@
 
 import logging
 import socket
+import struct
+from contextlib import suppress
 from typing import Any
 
 from flask import Flask
 from gunicorn.app.base import BaseApplication
 from gunicorn.glogging import Logger
-from gunicorn.workers.gthread import ThreadWorker
+from gunicorn.util import close_graceful
+from gunicorn.workers import gthread
 
 from service.api import create_app
 from service.api.backend import backend_of
@@ -16,10 +19,17 @@ from service.settings import Settings
 
 # Threads that requests which are only waiting can never take.
 _WORKING_THREADS = 16
+# gunicorn would give a thread for ever to a client that stops sending headers, or stops reading.
+_STALL_SECONDS = {socket.SO_RCVTIMEO: 5, socket.SO_SNDTIMEO: 60}
 
 
 def serve_http(settings: Settings, listener: socket.socket, processes: int) -> None:
     """Answer requests on the listener until SIGTERM."""
+    for option, seconds in _STALL_SECONDS.items():
+        listener.setsockopt(socket.SOL_SOCKET, option, struct.pack("ll", seconds, 0))
+    # Browsers keep silent connections open, which must neither hold threads nor delay Ctrl-C.
+    gthread.DEFAULT_WORKER_DATA_TIMEOUT = 0.5
+    gthread.STOP_KEEPALIVE_LINGER = 0.25
     options = {
         "bind": f"fd://{listener.detach()}",
         "workers": processes,
@@ -52,7 +62,16 @@ class _Server(BaseApplication):  # type: ignore[misc]
         return create_app(self._settings)
 
 
-class _Worker(ThreadWorker):  # type: ignore[misc]
+class _Worker(gthread.ThreadWorker):  # type: ignore[misc]
+    def handle(self, conn: Any) -> Any:
+        """Wait here for the client to hang up. gunicorn would, in the thread that serves all."""
+        kept = super().handle(conn)
+        if not kept:
+            with suppress(OSError):
+                close_graceful(conn.sock.dup())
+                conn.sock.shutdown(socket.SHUT_RD)
+        return kept
+
     def handle_exit(self, sig: int, frame: Any) -> None:
         """Answer those who wait for jobs, so that no client loses the id of an accepted one."""
         if self.alive:
@@ -62,6 +81,13 @@ class _Worker(ThreadWorker):  # type: ignore[misc]
     # Ctrl-C is as gentle as SIGTERM.
     handle_quit = handle_exit
 
+    def murder_pending(self) -> None:
+        """When stopping, wait for no connection that has yet to send a request."""
+        if not self.alive:
+            for connection in self.pending_conns:
+                connection.timeout = 0
+        super().murder_pending()
+
 
 class _Logger(Logger):  # type: ignore[misc]
     def setup(self, cfg: Any) -> None:
@@ -70,3 +96,8 @@ class _Logger(Logger):  # type: ignore[misc]
         self.error_log.handlers.clear()
         self.error_log.setLevel(logging.WARNING)
         self.error_log.propagate = True
+        self.error_log.addFilter(lambda record: not _is_stall(record))
+
+
+def _is_stall(record: logging.LogRecord) -> bool:
+    return bool(record.exc_info and record.exc_info[0] is BlockingIOError)

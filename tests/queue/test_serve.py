@@ -52,6 +52,14 @@ def test_sigterm_hands_back_long_work_and_answers_those_who_wait(install):
     assert site.api().job(waiting.result().json()["id"])["status"] == "queued"
 
 
+def test_a_client_that_stalls_in_its_headers_is_dropped_quietly(install):
+    server = install().api()
+    with socket.create_connection(("127.0.0.1", server.port), timeout=60) as stalled:
+        stalled.sendall(b"GET /healthz HTTP/1.1\r\nHo")
+        assert stalled.recv(1) == b""
+    assert [event for event in server.events() if event["level"] != "info"] == []
+
+
 def test_no_process_outlives_a_killed_supervisor(install):
     server = install().serve()
     server.ended(server.submit(quick_fit()))
