@@ -90,7 +90,7 @@ def chart_of(fitted: FittedModel, most_points: int = 2000) -> Chart:
     points = fitted.points()
     plane = _plane(fitted, points)
     residual = points.residual if points.sigma is None else points.residual / points.sigma
-    sigma = points.sigma if fitted._plan.design.statement.roles.sigma else None
+    sigma = points.sigma if fitted.roles.sigma else None
     weighted = "Weighted residual" if sigma is None else "Residual / σ"
     downweighted = np.isin(points.rows + 1, fitted.result.get("downweighted_rows") or ())
     labels = fitted.groups[:_MOST_GROUPS] or (None,)
@@ -153,11 +153,7 @@ def _curve(
     fitted: FittedModel, plane: _Plane, label: str | None, own: Indices, at_data: Floats
 ) -> Curve | None:
     def data(*values: Floats) -> dict[str, Any]:
-        group = (
-            {}
-            if label is None
-            else {fitted._plan.design.statement.roles.group[0]: [label] * len(values[0])}
-        )
+        group = {} if label is None else {fitted.roles.group[0]: [label] * len(values[0])}
         return dict(zip(fitted.variables, values, strict=True)) | group
 
     x, y = plane.x[own], plane.y[own]
