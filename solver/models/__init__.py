@@ -80,7 +80,7 @@ def _advice(name: str) -> str:
 
 
 def _words(text: str) -> set[str]:
-    return set(re.findall(r"[^\W_]+", text.casefold()))
+    return set(re.findall(r"[^\W_]{2,}", text.casefold()))
 
 
 def comparable_models() -> Iterator[tuple[ModelSpec, Model]]:

@@ -105,7 +105,7 @@ def test_a_model_is_finite_down_to_its_lowest_x(case):
         (ModelSpec(name="4PL"), "Did you mean 'logistic4'"),
         (ModelSpec(name="double_exponential"), "Did you mean 'exponentials'"),
         (ModelSpec(name="Boltzmann"), "Did you mean 'sigmoid'"),
-        (ModelSpec(name="?"), "Give a name from the catalogue"),
+        (ModelSpec(name="a x"), "Give a name from the catalogue"),
         (ModelSpec(name="gaussian", terms=2), "gaussian takes no terms"),
         (ModelSpec(name="polynomial", terms=2), "It takes degree"),
         (ModelSpec(name="exponentials", terms=0), "from 1 to 6"),
