@@ -161,7 +161,9 @@ FAMILIES = {
 }
 
 _FUNCTIONS = {
-    **{name: getattr(np, name) for name in "exp expm1 log sqrt sin cos abs where pi".split()},
+    **{
+        name: getattr(np, name) for name in "exp expm1 log sqrt sin cos arctan abs where pi".split()
+    },
     "max": np.maximum,
     "erf": special.erf,
 }
@@ -171,6 +173,17 @@ class Problem(NamedTuple):
     expression: str
     data: dict
     truth: dict
+
+
+def as_function(expression, columns):
+    """Python's own reading of a benchmark's expression, which is independent of fitq's."""
+    code = compile(expression.replace("^", "**"), "<model>", "eval")
+
+    @np.errstate(all="ignore")
+    def model(values):
+        return eval(code, _FUNCTIONS | columns | values)
+
+    return model
 
 
 def generate(name, seed):
@@ -185,9 +198,7 @@ def generate(name, seed):
         value = random.uniform(float(low), float(high)) * size * height ** dimension.count("y")
         truth[key] = float(value + origin * (dimension == "@"))
     expression = family.expression.replace("u0", repr(float(unit)))
-    with np.errstate(all="ignore"):
-        # The text is ours, from the table above. Python's reading of it is independent of fitq's.
-        y = eval(expression.replace("^", "**"), _FUNCTIONS | truth | {"x": x})
+    y = as_function(expression, {"x": x})(truth)
     return Problem(
         expression, {"x": x, "y": y + height * family.noise * random.normal(size=len(x))}, truth
     )

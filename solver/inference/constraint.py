@@ -8,7 +8,8 @@ Unlike a large relative error, this does not depend on where zero is.
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, Mask
+from solver.arrays import Floats, Indices, Mask, some
+from solver.expression.mirrors import phases
 from solver.inference.covariance import Covariance
 from solver.monitor import Watch
 from solver.objective.point import Point
@@ -33,22 +34,33 @@ def least_rises(
     rises = np.full(point.x.shape, np.inf)
     box = problem.box
     unsure = (errors > _PRECISE * np.abs(point.x)) & problem.nonlinear & wanted[:, None]
-    if not unsure.any():
+    for block in problem.objective.blocks:  # Far out, a phase only comes round again.
+        for name in phases(block.root):
+            unsure[:, block.parameters[name]] = False
+    if not some(unsure):
         return rises
     rises[unsure & ((errors > box.upper - box.lower) | np.isinf(errors))] = 0.0
     curves, places = (np.tile(each, 2) for each in np.nonzero(unsure & (rises > 0)))
     sides = np.repeat([_REACH, -_REACH], len(curves) // 2)
-    far = point.x[curves] + sides[:, None] * covariance.directions()[curves, places]
-    value = far[np.arange(len(far)), places]
+    moves = sides[:, None] * covariance.directions()[curves, places]
+    value = point.x[curves, places] + moves[np.arange(len(moves)), places]
     allowed = (value >= box.lower[0, places]) & (value <= box.upper[0, places])
-    curves, places, far = curves[allowed], places[allowed], box.clip(far[allowed])
+    curves, places, moves = curves[allowed], places[allowed], moves[allowed]
     if not len(curves):
         return rises
-    unit = covariance.variance[curves] / 2
-    rise = (problem.objective.cost(far, curves) - point.cost[curves]) / unit
+    near, lowest, unit = point.x[curves], point.cost[curves], covariance.variance[curves] / 2
+
+    def profiled(rows: Indices, share: float) -> Floats:
+        far = box.clip(near[rows] + share * moves[rows])
+        cost = _profiled(problem, near[rows], far, curves[rows], places[rows], watch)
+        return np.asarray((cost - lowest[rows]) / unit[rows])
+
+    rise = (problem.objective.cost(box.clip(near + moves), curves) - lowest) / unit
     if len(odd := np.flatnonzero(~((rise > _PARABOLIC[0]) & (rise < _PARABOLIC[1])))):
-        cost = _profiled(problem, point.x[curves[odd]], far[odd], curves[odd], places[odd], watch)
-        rise[odd] = np.fmin(rise[odd], (cost - point.cost[curves[odd]]) / unit[odd])
+        rise[odd] = np.fmin(rise[odd], profiled(odd, 1.0))
+    # Beyond a ridge the cost may be low again, as when two terms have changed places.
+    if len(low := np.flatnonzero((rise < LOOSE) & (rise > -1))):
+        rise[low] = np.fmax(rise[low], profiled(low, 0.5))
     np.fmin.at(rises, (curves, places), rise)
     return rises
 

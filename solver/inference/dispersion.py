@@ -88,4 +88,6 @@ def unsolved_equations(problem: Problem, x: Floats) -> Indices:
     for index, block in enumerate(problem.objective.blocks):
         values = {name: x[place] for name, place in block.parameters.items()}
         sizes[index] += np.abs(evaluate(summands(block.root), values, {})).sum()
-    return np.flatnonzero(~(np.abs(columns[-1]) <= 1e-9 * sizes + 1e-30))
+    # Near a root at the origin the terms vanish too, and leave nothing to compare with.
+    rooted = problem.objective.residuals(np.zeros((1, len(x))), problem.curves)[0] == 0
+    return np.flatnonzero(~(np.abs(columns[-1]) <= 1e-9 * sizes + 1e-18 * rooted))

@@ -35,7 +35,7 @@ def hints(design: Design) -> Iterator[str]:
             yield f"Here {name} is a column of the data, not a parameter."
         column = data[name]
         if column.dtype.kind == "f" and any(each.op in ("exp", "pow") for each in order):
-            low, high = np.nanmin(column), np.nanmax(column)
+            low, high = float(np.nanmin(column)), float(np.nanmax(column))
             if low > _FAR_FROM_ZERO * (high - low) > 0:
                 yield (
                     f"Column {quoted(name)} is far from zero for its range. If the model has no "

@@ -71,6 +71,7 @@ def inferred_roles(
     if len(spare) > len(empty):
         spare = [name for name in spare if not _is_aside(request.data[name], many)]
     if len(spare) == len(empty):
+        spare.sort(key=lambda name: request.data[name].dtype.kind != "M")  # Dates can only be x.
         return replace(roles, **{role: (name,) for role, name in zip(empty, spare, strict=True)})
     if many and spare and empty == ["y"] and not roles.group:
         return replace(roles, y=tuple(spare))

@@ -7,7 +7,7 @@ from solver.methods.loop import Descent
 from solver.methods.stopping import converged
 from solver.problem.problem import Problem
 from solver.search.candidates import completed, guesses
-from solver.search.mirrors import interchangeable
+from solver.expression.mirrors import interchangeable
 from solver.search.symmetry import Symmetries
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from solver.arrays import Floats, Indices, Mask
 from solver.expression.graph import PARAMETER, leaves, summands
 from solver.problem.problem import Problem
-from solver.search.mirrors import interchangeable, phases
+from solver.expression.mirrors import interchangeable, phases
 
 _MOST_PAIRED = 6
 

@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from solver.expression.algebra import build
 from solver.expression.derivatives import gradient
 from solver.expression.graph import (
     NUMBER,
@@ -15,7 +16,6 @@ from solver.expression.graph import (
     summands,
     walk,
 )
-from solver.objective.formula import simplified
 
 
 @lru_cache(maxsize=256)
@@ -25,7 +25,9 @@ def phases(root: Node) -> dict[str, float]:
     for wave in walk([root]):
         if wave.op in ("sin", "cos", "tan") and wave.varies:
             names = sorted(wave.parameters)
-            for name, slope in zip(names, gradient(simplified(wave.args[0]), names), strict=True):
+            for name, slope in zip(
+                names, gradient(rebuild(wave.args[0], {}, build), names), strict=True
+            ):
                 if slope.op == NUMBER and slope.value:
                     periods[name] = 2 * np.pi / abs(slope.value)
     return periods
