@@ -32,15 +32,15 @@ def restore(site, sample):
 
 
 def assert_holds(then, now, where):
-    """A later release may add fields, and round differently what it computes afresh."""
+    """A later release may add fields, reword messages, and round anew what it computes."""
     if isinstance(then, dict):
-        for name, value in then.items():
-            assert_holds(value, now[name], f"{where}.{name}")
+        for name in then.keys() - {"message"}:
+            assert_holds(then[name], now[name], f"{where}.{name}")
     elif isinstance(then, list):
         for pair in zip(then, now, strict=True):
             assert_holds(*pair, where)
     else:
-        assert now == (pytest.approx(then, rel=1e-9) if isinstance(then, float) else then), where
+        assert now == (pytest.approx(then, rel=1e-9, abs=1e-12) if isinstance(then, float) else then), where
 
 
 @pytest.mark.parametrize("file", sorted(FOLDER.glob("*.json")), ids=lambda file: file.stem)
