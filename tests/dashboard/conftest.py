@@ -20,11 +20,18 @@ def server(tmp_path_factory):
         yield installation.serve(workers=2)
 
 
+@pytest.fixture(scope="package")
+def context(browser):
+    """Shared, since pages load twice as fast with its cache."""
+    with browser.new_context() as shared:
+        yield shared
+
+
 @pytest.fixture
-def page(browser):
+def page(context):
     """A test that causes an error on purpose takes it out of `page.complaints`."""
-    with browser.new_context() as context:
-        page = context.new_page()
+    context.clear_cookies()
+    with context.new_page() as page:
         page.complaints = watch(page)
         yield page
         assert page.complaints == []

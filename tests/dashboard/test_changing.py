@@ -3,7 +3,6 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.dashboard.browser import drawn
 from tests.dashboard.jobs import decay, doses, finish, worked
 from tests.harness.requests import batch
 
@@ -17,8 +16,8 @@ WEIGHTED["data"]["Weight"] = list(range(1, 41))
 
 def run_again(page, server):
     page.get_by_role("button", name="Run", exact=True).click()
-    expect(page.locator("#verdict")).to_be_visible()
-    return server.client.get(page.url.replace("/jobs/", "/v1/jobs/")).json()
+    page.wait_for_url("**/jobs/*", wait_until="commit")
+    return server.client.get(page.url.replace("/jobs/", "/v1/jobs/") + "?wait=60").json()
 
 
 @pytest.mark.parametrize(
@@ -43,10 +42,10 @@ def test_the_model_is_changed_and_what_the_form_cannot_hold_is_named(visit, serv
     job = finish(server, decay(model="a*exp(-k*x)", name="first try", options={"gtol": 1e-9}))
     page = visit(job)
     page.get_by_role("link", name="Change and run again").click()
-    expect(page.locator(".notice")).to_contain_text("options.gtol")
+    expect(page.get_by_text("no place for options.gtol")).to_be_visible()
     expect(page.locator("#preview")).to_contain_text("40 rows")
     page.get_by_label("Expression", exact=True).press("End")
     page.keyboard.type(" + c")
     again = run_again(page, server)
     assert (again["name"], list(again["result"]["parameters"])) == ("first try", ["a", "k", "c"])
-    expect(drawn(page).locator("#verdict")).to_have_text("Good fit")
+    expect(page.locator("#verdict")).to_have_text("Good fit")

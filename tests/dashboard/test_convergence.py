@@ -28,7 +28,7 @@ def test_kinds_of_step_are_told_apart_on_logarithmic_axes(visit, server):
     for name in ("cost", "gradient_norm", "damping"):
         assert scale_types(page, name) == ["linear", "logarithmic"]
         heights = datasets(page, name, type="line")[0]["y"]
-        assert heights == pytest.approx([step[name] or None for step in steps], rel=1e-15)
+        assert [float(height or 0) for height in heights] == [step[name] or 0 for step in steps]
     for style, kind in (("circle", "lm"), ("triangle", "qn"), ("crossRot", "rejected")):
         wanted = [
             step["iteration"]
@@ -50,10 +50,10 @@ def test_the_slider_and_the_button_replay_the_curve(visit, detour):
         x = np.array(curve["x"])
         assert curve["y"] == pytest.approx(values["V"] * x / (values["Km"] + x))
 
-    page.clock.install()
+    page.locator("#play").evaluate("button => { button.click(); button.click(); }")
+    expect(slider).to_have_value("0")
+    slider.fill(str(len(steps) - 3))
     page.get_by_role("button", name="Play").click()
-    assert int(slider.input_value()) < len(steps) - 1
-    page.clock.run_for(10_000)
     expect(slider).to_have_value(str(len(steps) - 1))
     expect(page.locator("#play")).to_have_text("Play")
 

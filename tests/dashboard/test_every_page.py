@@ -5,6 +5,7 @@ from playwright.sync_api import expect
 
 from tests.dashboard.browser import canvas, overflows
 from tests.dashboard.jobs import doses, finish
+from tests.harness import wait_until
 
 MARKUP = "'\"><img src=x id=made></script>{{7*7}}"
 LONG = "W" * 60
@@ -63,15 +64,17 @@ def test_the_theme_follows_the_system_until_one_is_chosen(page, visit, addresses
         text = canvas(page, "main").evaluate("c => Chart.getChart(c).options.scales.y.ticks.color")
         return page.evaluate("getComputedStyle(document.body).backgroundColor"), text
 
-    visit(addresses[1])
+    switch = visit(addresses[1]).get_by_role("button", name="Switch between light and dark")
     light = colours()
     page.emulate_media(color_scheme="dark")
-    visit(addresses[1])
-    assert not set(colours()) & set(light)
-    page.get_by_role("button", name="Switch between light and dark").press("Enter")
+    wait_until(lambda: not set(colours()) & set(light))
+    switch.press("Enter")
     assert colours() == light
     visit(addresses[1])
     assert colours() == light
+    switch.press("Enter")
+    page.emulate_media(color_scheme="light")
+    wait_until(lambda: colours() == light)
 
 
 def test_the_first_tab_stop_skips_to_the_content(visit):

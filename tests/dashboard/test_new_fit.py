@@ -6,7 +6,6 @@ import openpyxl
 import pytest
 from playwright.sync_api import expect
 
-from tests.dashboard.browser import drawn
 from tests.dashboard.jobs import decay, doses, worked
 
 FILES = Path(__file__).parents[1] / "data" / "files"
@@ -38,13 +37,14 @@ def form(visit):
 
 @pytest.fixture
 def run(form, server):
-    """Press Run, and return the job and its request once its page shows the result."""
+    """Press Run, and return the job and its request once it has ended."""
 
     def run():
         form.get_by_role("button", name="Run", exact=True).click()
-        expect(form.locator("#verdict")).to_be_visible()
-        address = drawn(form).url.replace("/jobs/", "/v1/jobs/")
-        return server.client.get(address).json(), server.client.get(f"{address}/request").json()
+        form.wait_for_url("**/jobs/*", wait_until="commit")
+        address = form.url.replace("/jobs/", "/v1/jobs/")
+        job = server.client.get(f"{address}?wait=60").json()
+        return job, server.client.get(f"{address}/request").json()
 
     return run
 
@@ -57,7 +57,8 @@ def test_a_dropped_file_is_shown_as_read_and_fitted_with_a_catalogue_model(form,
     form.get_by_label("Pick a model").select_option("michaelis_menten")
     expect(form.get_by_label("Start of Km")).to_be_visible()
     job, _ = run()
-    assert job["name"] == "dropped.csv"
+    expect(form.locator("h1")).to_have_text("dropped.csv")
+    expect(form.locator("#verdict")).to_be_visible()
     assert job["result"]["parameters"]["Km"]["value"] == pytest.approx(0.46930, abs=1e-5)
 
 

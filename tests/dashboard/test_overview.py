@@ -19,13 +19,16 @@ def test_from_an_empty_installation_to_a_working_queue(page, install):
     expect(page.locator("#progress")).to_contain_text("No worker is running")
 
     waiting = submit(server, batch(40), "batches")
-    page.goto(f"{server.url}/jobs/{waiting['id']}")
-    expect(page.locator("#progress progress")).to_have_attribute("value", "0.0")
     page.get_by_role("link", name="Jobs").click()
     expect(page.locator("#queued")).to_have_text(re.compile(r"Queued\s+2\s+oldest wait \d"))
     expect(page.locator("#workers .number")).to_have_text("0")
 
+    opened = page.context.new_page()
+    opened.goto(f"{server.url}/jobs/{waiting['id']}")
+    expect(opened.locator("#progress progress")).to_have_attribute("value", "0.0")
     installation.worker()
+    expect(opened.locator("#verdict")).to_contain_text("good")
+    opened.close()
     expect(page.locator("#finished .number")).to_have_text("2")
     expect(page.locator("#queued .number")).to_have_text("0")
     expect(page.locator("#workers .number")).to_have_text("1")
@@ -36,6 +39,13 @@ def test_from_an_empty_installation_to_a_working_queue(page, install):
     expect(page.locator("#offline")).to_be_visible()
     page.close()
     page.complaints[:] = [each for each in page.complaints if "net::ERR_" not in each]
+
+
+def test_a_job_that_failed_says_why(visit, server):
+    job = submit(server, quick_fit(model="a*sqrt(-1 - b^2*x)"))
+    error = server.client.get(f"/v1/jobs/{job['id']}?wait=60").json()["error"]
+    expect(visit(job).locator("#progress")).to_contain_text(f"The job failed {error}")
+    expect(visit("/?status=failed").locator("#failed .number")).to_have_text("1")
 
 
 def test_filters_search_and_paging(visit, server):
