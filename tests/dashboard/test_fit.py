@@ -127,3 +127,8 @@ def test_dates_are_written_under_the_axis(visit, server):
     ticks = canvas(page, "residuals").evaluate("c => Chart.getChart(c).scales.x.ticks")
     assert ticks[0]["label"] == ["0", "2024-03-01"]
     expect(page.get_by_text("day is counted in days since 2024-03-01")).to_be_visible()
+
+
+def test_the_curl_command_keeps_to_https_behind_a_proxy(server, enzyme):
+    page = server.client.get(f"/jobs/{enzyme['id']}", headers={"X-Forwarded-Proto": "https"}).text
+    assert f"https://127.0.0.1:{server.port}/v1/fits" in page

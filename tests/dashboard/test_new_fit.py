@@ -235,3 +235,10 @@ def test_a_column_has_only_the_role_that_the_form_shows(form, run):
     form.get_by_label("Pick a model").select_option("linear")
     job, _ = run()
     assert job["result"]["statistics"]["rss"] == pytest.approx(np.polyfit(x, y, 1, full=True)[1][0])
+
+
+@pytest.mark.parametrize("encoded", ["data", "files"])
+def test_only_the_table_may_be_long(server, encoded):
+    text = "k=1\n" * 2**21
+    form = {"derived": text if encoded == "data" else (None, text)}
+    assert server.client.post("/new", **{encoded: form}).status_code == 413

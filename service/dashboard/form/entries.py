@@ -8,9 +8,11 @@ from flask import request
 from werkzeug.exceptions import RequestEntityTooLarge
 from werkzeug.formparser import FormDataParser
 
-from service.schemas.refusal import Malformed
+from service.schemas.refusal import Malformed, TooLarge
 
 _MOST_CONTROLS = 2000
+# Text grows manyfold once it is split into fields or lines, so only the table may be long.
+_LONGEST_TEXT = 4 << 20
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,9 @@ class Entries:
 
     @classmethod
     def parse(cls, body: bytes) -> "Entries":
+        too_long = TooLarge("An entry of the form is too long.")
+        if request.mimetype != "multipart/form-data" and len(body) > _LONGEST_TEXT:
+            raise too_long
         parser = FormDataParser(max_form_parts=_MOST_CONTROLS, silent=False)
         try:
             _, texts, files = parser.parse(
@@ -28,6 +33,8 @@ class Entries:
             )
         except (ValueError, RequestEntityTooLarge):
             raise Malformed("The form did not arrive whole. Send it again.") from None
+        if any(len(text) > _LONGEST_TEXT for name, text in texts.items() if name != "pasted"):
+            raise too_long
         chosen = files.get("file")
         if not chosen:
             return cls(texts.to_dict())

@@ -71,5 +71,6 @@ def outline_of(entries: Entries, headings: Headings, limits: Limits) -> Outline:
         sides += [side for side in (equation.left, equation.right) if side is not None]
     # With no table, an equation's x and y are unknowns like any other.
     roles = ("x", "y") if headings.names or not spec.residuals else ()
-    names = [name for name in leaves(sides, SYMBOL) if name not in ("pi", *roles, *headings.names)]
+    known = {"pi", *roles, *headings.names}
+    names = [name for name in leaves(sides, SYMBOL) if name not in known]
     return Outline(dict.fromkeys(names[: limits.free_parameters], ""))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import orjson
@@ -22,6 +23,7 @@ LABELS = {
 }
 ALL_OTHERS = "\u2217"
 """The choice of y that makes a curve of every column that has no other role."""
+_MOST_LISTED = 500
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,11 @@ class Headings:
             return cls(tuple(map(str, names)), tuple(map(str, numeric)))
         except (ValueError, TypeError):
             return cls()
+
+    @cached_property
+    def listed(self) -> set[str]:
+        """Those to offer in a list. A wide batch can have far more, with x at one end."""
+        return {*self.names[:_MOST_LISTED], *self.names[-_MOST_LISTED:]}
 
     @property
     def text(self) -> str:

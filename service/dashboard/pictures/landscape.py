@@ -11,6 +11,8 @@ from solver.fitted import FittedModel
 
 _GRID = 121
 _MOST_ROWS = 1000
+_LONGEST_MODEL = 1000
+"""In characters. The grid takes millions of evaluations, which a request must not wait long for."""
 _MARGIN = 0.15
 _REACH = 1.0
 """How far past the path, as a share of its extent, the picture follows rejected steps."""
@@ -29,6 +31,8 @@ class Landscape:
 
 def landscape_of(fitted: FittedModel, steps: Steps) -> Landscape | None:
     if len(steps.names) != 2 or not np.isfinite(steps.parameters).all():
+        return None
+    if len(fitted.result["model"]["expression"]) > _LONGEST_MODEL:
         return None
     errors = [fitted.result["parameters"][name]["stderr"] or 0.0 for name in steps.names]
     lower, upper = _extent(steps, np.array(errors))

@@ -1,7 +1,7 @@
 """Errors as pages."""
 
-from flask import Response, make_response, redirect, render_template, request, url_for
-from werkzeug.wrappers import Response as BaseResponse
+from flask import make_response, redirect, render_template, request, url_for
+from werkzeug.wrappers import Response
 
 from service.api.body import discard_rest
 from service.api.problems import answer_problem, problem_of
@@ -19,9 +19,9 @@ _HEADLINES = {
 }
 
 
-def show(error: Exception) -> BaseResponse:
+def show(error: Exception) -> Response:
     problem, environ = problem_of(error), request.environ
-    response: BaseResponse
+    response: Response
     if problem.status == 401:
         here = request.script_root + request.full_path.removesuffix("?")
         back = here if request.method == "GET" and here != "/" else None
@@ -38,7 +38,7 @@ def show(error: Exception) -> BaseResponse:
     return response
 
 
-def not_found(error: Exception) -> Response | BaseResponse:
+def not_found(error: Exception) -> Response:
     """An address that no route has: a page for a browser, and a problem for any other client."""
     browsing = "text/html" in request.accept_mimetypes.values()
     if browsing and not request.path.startswith("/v1/"):

@@ -96,7 +96,11 @@ def _page(template: str, job: Job, **parts: Any) -> str:
     spec = backend().store.contents.spec(job)
     if spec is None:
         raise Missing.job()
-    curl = curl_command(job, request.url_root, caller() is not ANYONE, _short_request(job))
+    root = request.url_root
+    # Behind a proxy that ends TLS, the command must not send the key in the clear.
+    if request.headers.get("X-Forwarded-Proto") == "https":
+        root = root.replace("http://", "https://", 1)
+    curl = curl_command(job, root, caller() is not ANYONE, _short_request(job))
     return render_template(f"jobs/{template}.html", job=job, spec=spec, curl=curl, **parts)
 
 

@@ -8,6 +8,7 @@ from service.api.access import caller
 from service.api.backend import backend
 from service.dashboard.samples import samples
 from service.dashboard.wording import model_text
+from service.rounding import UNDEFINED
 from service.store import ANYONE, Job, JobFilter, Kind, Status
 
 blueprint = Blueprint("overview", __name__)
@@ -36,7 +37,9 @@ def show() -> str:
         minutes=store.figures.throughput(who),
         workers=store.figures.workers(),
         rows=[
-            JobRow(job, model_text(store.contents.spec(job) or {}), owners.get(job.owner, ""))
+            JobRow(
+                job, model_text(store.contents.spec(job) or {}), owners.get(job.owner, UNDEFINED)
+            )
             for job in page.items
         ],
         older=page.next,
@@ -49,8 +52,7 @@ def show() -> str:
 
 
 def _filter() -> JobFilter:
-    # PostgreSQL refuses NUL in text, and no name or tag has one.
-    search, tag = (request.args.get(name, "").replace("\0", "").strip() for name in ("q", "tag"))
+    search, tag = (request.args.get(name, "").strip() for name in ("q", "tag"))
     return JobFilter(
         status=request.args.get("status", type=Status),
         kind=request.args.get("kind", type=Kind),

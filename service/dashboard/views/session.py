@@ -7,6 +7,8 @@ from werkzeug.wrappers import Response
 
 from service.api import access
 from service.api.backend import backend
+from service.api.body import received
+from service.dashboard.form.entries import Entries
 
 blueprint = Blueprint("session", __name__)
 # Browsers read `//host` and `/\host` as other sites, and skip tabs and line ends in an address.
@@ -25,9 +27,10 @@ def ask() -> Response | str:
 @blueprint.post("/sign-in")
 @access.public
 def sign_in() -> Response:
-    request.max_content_length = _LONGEST_FORM
+    with received(_LONGEST_FORM) as body:
+        key = Entries.parse(body).text("key")
     response = make_response(redirect(local_address(request.args.get("next")), 303))
-    if access.sign_in(response, request.form.get("key", "")):
+    if access.sign_in(response, key):
         return response
     return make_response(render_template("sign_in.html", refused=True), 403)
 
