@@ -1,4 +1,4 @@
-"""False alarms and the coverage of 95% intervals, by simulation: `python -m benchmarks.calibration`."""
+"""Simulated false alarms and coverage of 95% intervals: `python -m benchmarks.calibration`."""
 
 import numpy as np
 

@@ -25,7 +25,9 @@ def _peaks(shape, count):
 
 
 _GAUSS, _LORENTZ = "a#*exp(-(x-c#)^2/(2*s#^2))", "a#/(1+((x-c#)/s#)^2)"
-_THREE = "a1 .5 1 y, a2 .5 1 y, a3 .5 1 y, c1 3 3.5 @, c2 4.8 5.2 @, c3 6.5 7 @, s1 .4 .7 x, s2 .4 .7 x, s3 .4 .7 x"
+_THREE = ", ".join(
+    f"a{n} .5 1 y, c{n} {1.75 * n + 1.25} {1.75 * n + 1.75} @, s{n} .4 .7 x" for n in range(1, 4)
+)
 _FIVE = ", ".join(
     f"a{n} .4 1 y, c{n} {1.7 * n - 0.4} {1.7 * n + 0.2} @, s{n} .15 .4 x" for n in range(1, 6)
 )
@@ -162,7 +164,8 @@ FAMILIES = {
 
 _FUNCTIONS = {
     **{
-        name: getattr(np, name) for name in "exp expm1 log sqrt sin cos arctan abs where pi".split()
+        name: getattr(np, name)
+        for name in ["exp", "expm1", "log", "sqrt", "sin", "cos", "arctan", "abs", "where", "pi"]
     },
     "max": np.maximum,
     "erf": special.erf,

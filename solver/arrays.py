@@ -35,11 +35,17 @@ def spread(count: int, most: int) -> Indices:
     return np.linspace(0, count - 1, most).round().astype(np.intp)
 
 
+def plain(array: Array) -> Any:
+    """Nested lists for JSON, with `None` for what is not finite."""
+    finite = np.isfinite(array)
+    return (array if every(finite) else np.where(finite, array, np.array(None))).tolist()
+
+
 def some(mask: Array) -> bool:
     """`mask.any()`, at a fifth of the cost for the short arrays of a single fit."""
-    return np.count_nonzero(mask) > 0
+    return bool(np.count_nonzero(mask))
 
 
 def every(mask: Array) -> bool:
     """`mask.all()`, likewise."""
-    return np.count_nonzero(mask) == mask.size
+    return bool(np.count_nonzero(mask) == mask.size)

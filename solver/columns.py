@@ -42,8 +42,6 @@ def _too_many(limits: Limits) -> InputError:
 def _column(name: str, cells: Any, room: int, limits: Limits) -> Array:
     if hasattr(cells, "__array__"):
         array = _unmasked(cells)
-        if array.ndim == 2 and array.shape[1] == 1 < len(array):
-            array = array[:, 0]
         if array.ndim in (1, 2) and array.dtype.kind in "fiu":
             return array.astype(np.float64, copy=False)
         if array.ndim == 1 and array.dtype.kind in "Mm":
@@ -67,7 +65,7 @@ def _column(name: str, cells: Any, room: int, limits: Limits) -> Array:
 
 def _unmasked(cells: Any) -> Array:
     if isinstance(cells, np.ma.MaskedArray) and cells.dtype.kind in "fiu":
-        return np.asarray(cells.astype(np.float64).filled(np.nan))
+        return np.asarray(np.ma.filled(cells.astype(np.float64), np.nan))
     return np.asarray(cells)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import EPSILON, Mask
+from solver.arrays import EPSILON, Indices, Mask
 from solver.errors import InputError
 from solver.expression.graph import SYMBOL, leaves
 from solver.fitting import fit_plan
@@ -73,7 +73,8 @@ def plan_comparison(request: Request) -> ComparisonPlan:
     admitted = [_admitted(each, standard) for each in statements]
     plan = ComparisonPlan(request, specs, admitted, {})
 
-    dropped, errors = [], []
+    dropped: list[Indices] = []
+    errors = []
     # Models of the catalogue all read the same columns, so the first speaks for them all.
     for index in range(plan.count if request.models else 1):
         try:

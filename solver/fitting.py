@@ -17,6 +17,7 @@ from solver.options import Options
 from solver.plan import FitPlan
 from solver.problem.design import Design
 from solver.problem.problem import Problem
+from solver.problem.undefined import undefined_at
 from solver.result import FitResult, Particulars
 from solver.robust import calibrate, despiked, downweighted, spread_at
 from solver.search.aliasing import turns
@@ -40,17 +41,12 @@ def fit_plan(plan: FitPlan, watch: Watch, effort: Effort = THOROUGH) -> FitResul
     problem, found = CurveFit(design, watch, effort).solve(plan.problem)
     fit = found.fits
     if fit.ending[0] == Ending.NOT_FINITE:
-        advice = "Check the model against those rows, or give starting values."
-        raise plan.undefined_at(fit.x[0], "at any start that was tried", advice)
+        raise undefined_at(plan, fit.x[0])
     if design.options.intervals != "asymptotic":
         fit.limits = resampled(design, problem, fit, found.covariance, watch.aside())[None]
     softened = np.unique(plan.rows[downweighted(problem, fit.x)])
     particulars = Particulars(found.covariance.matrix()[0], plan.dropped, softened)
-    return FitResult(design, fit, particulars, found.trace.history(0, design.layout.names))
-
-
-def searches_on_doubt(options: Options) -> bool:
-    return options.search == "always" or (options.search, options.method) == ("auto", "auto")
+    return FitResult(design, fit, particulars, found.trace)
 
 
 @dataclass
@@ -125,7 +121,7 @@ class CurveFit:
         found = self._replay(problem, best)
         # Outliers in a run can still lead the opening astray. A rival must fit the bulk of the rows
         # more closely: a loss that keeps growing can also be lowered by chasing an outlier.
-        if plain.nonlinear.any() and (unguided or searches_on_doubt(options)):
+        if plain.nonlinear.any() and (unguided or options.searches_on_doubt):
             rival = self._search(problem, (x[0],))
             lower = rival.cost[0] < found.cost[0] - margin(problem, rival.cost[0])
             if lower and spread_at(plain, rival.x)[0] < 0.9 * spread_at(plain, found.fits.x)[0]:

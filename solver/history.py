@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.arrays import Array, Floats, Indices, Mask
+from solver.arrays import Array, Floats, Indices, Mask, plain
 
 MOST_ENTRIES = 10_000
 """A longer history of one fit is thinned."""
@@ -143,15 +143,15 @@ class History:
         if self._table is None:
             return []
         part = self._table.select(np.arange(len(self))[start:stop])._asdict()
-        plain = {name: np.where(np.isfinite(c), c, None).tolist() for name, c in part.items()}  # type: ignore[call-overload]
+        cells = {name: plain(column) for name, column in part.items()}
         return [
             {
-                "iteration": plain["iteration"][row],
-                "step": StepKind(plain["step"][row]).name.lower(),
-                "accepted": bool(plain["accepted"][row]),
-                "parameters": dict(zip(self._names, plain["parameters"][row], strict=True)),
-                "trial": dict(zip(self._names, plain["trial"][row], strict=True)),
-                **{name: plain[name][row] for name in _FIGURES},
+                "iteration": cells["iteration"][row],
+                "step": StepKind(cells["step"][row]).name.lower(),
+                "accepted": bool(cells["accepted"][row]),
+                "parameters": dict(zip(self._names, cells["parameters"][row], strict=True)),
+                "trial": dict(zip(self._names, cells["trial"][row], strict=True)),
+                **{name: cells[name][row] for name in _FIGURES},
             }
             for row in range(len(part["member"]))
         ]

@@ -48,7 +48,7 @@ def fit_batch(
     derived: Mapping[str, str] | None = None,
     **options: Any,
 ) -> BatchResult:
-    """Fit many curves: the rows of a matrix `y`, the columns in `columns["y"]`, or groups of rows."""
+    """Fit many curves: the rows of a matrix `y`, several y columns, or groups of rows."""
     request = _request({"model": model}, data, parameters, columns, derived, options)
     return run_batch(plan_batch(request))
 

@@ -90,6 +90,11 @@ class Options:
         """The options that differ from their defaults."""
         return {name: value for name, value in vars(self).items() if value != _DEFAULTS[name]}
 
+    @property
+    def searches_on_doubt(self) -> bool:
+        """Whether a search may follow a fit from the given start."""
+        return self.search == "always" or (self.search, self.method) == ("auto", "auto")
+
     def _refuse_idle(self) -> None:
         """An option that would be ignored is a misunderstanding, and is better refused."""
         for name, methods in _METHODS_OF.items():

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import Floats, Indices
-from solver.history import History
+from solver.arrays import Floats, Indices, plain
+from solver.history import History, Trace
 from solver.inference.advice import FitWarning, warnings_of
 from solver.inference.fits import VERDICTS, Concern, Fits, verdict_numbers
 from solver.inference.intervals import asymptotic
@@ -36,16 +36,21 @@ class FitResult:
     """Parameters, their uncertainty and the verdict. What is undefined is `None`."""
 
     def __init__(
-        self, design: Design, fit: Fits, particulars: Particulars, history: History
+        self, design: Design, fit: Fits, particulars: Particulars, trace: Trace, member: int = 0
     ) -> None:
         self._design = design
         self._fit = fit
         self._particulars = particulars
-        self.history = history
+        self._trace = trace
+        self._member = member
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={value:.6g}" for name, value in self.values.items())
         return f"<FitResult {self.verdict}: {values}, rss={self.rss:.6g}>"
+
+    @cached_property
+    def history(self) -> History:
+        return self._trace.history(self._member, self._design.layout.names)
 
     @property
     def verdict(self) -> str:
@@ -69,17 +74,17 @@ class FitResult:
 
     @cached_property
     def stderr(self) -> dict[str, float | None]:
-        return dict(zip(self._design.layout.parameters, _plain(self._fit.errors[0]), strict=False))
+        return dict(zip(self._design.layout.parameters, plain(self._fit.errors[0]), strict=False))
 
     @cached_property
     def intervals(self) -> dict[str, list[float | None] | None]:
         """Of parameters and derived quantities. An open end is `None`."""
         layout, fit = self._design.layout, self._fit
         limits = fit.limits[0] if fit.limits.size else asymptotic(self._design, fit)
-        known = ~np.isnan(limits).all(axis=1)
+        known = (~np.isnan(limits[:, 0]) | ~np.isnan(limits[:, 1])).tolist()
         names = [*layout.parameters, *layout.derived]
         return {
-            n: ends if k else None for n, ends, k in zip(names, _plain(limits), known, strict=True)
+            n: ends if k else None for n, ends, k in zip(names, plain(limits), known, strict=True)
         }
 
     @cached_property
@@ -93,7 +98,7 @@ class FitResult:
     def derived_stderr(self) -> dict[str, float | None]:
         layout = self._design.layout
         return dict(
-            zip(layout.derived, _plain(self._fit.errors[0, len(layout.parameters) :]), strict=True)
+            zip(layout.derived, plain(self._fit.errors[0, len(layout.parameters) :]), strict=True)
         )
 
     @cached_property
@@ -130,7 +135,7 @@ class FitResult:
             },
             "confidence": design.options.confidence,
             "intervals": design.options.intervals,
-            "covariance": {"names": list(layout.names), "matrix": _plain(particulars.covariance)},
+            "covariance": {"names": list(layout.names), "matrix": plain(particulars.covariance)},
             "statistics": dict(self.statistics),
             "warnings": [warning.to_dict() for warning in self.warnings],
             "loss_scale": _finite(float(fit.loss_scale[0])),
@@ -145,7 +150,7 @@ class FitResult:
 
     def _parameters(self) -> dict[str, Any]:
         layout = self._design.layout
-        initial = dict(zip(layout.names, _plain(self._fit.initial[0]), strict=True))
+        initial = dict(zip(layout.names, plain(self._fit.initial[0]), strict=True))
         return {
             name: self._estimate(name, self.values[name], self.stderr[name])
             | {"initial": initial.get(name, spec.initial), "fixed": spec.fixed}
@@ -156,7 +161,3 @@ class FitResult:
 
 def _finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
-
-
-def _plain(array: Floats) -> Any:
-    return np.where(np.isfinite(array), array, None).tolist()  # type: ignore[call-overload]

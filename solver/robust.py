@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from solver.arrays import Floats, Indices
-from solver.inference.dispersion import robust_deviation
+from solver.inference.dispersion import outlying, robust_deviation
 from solver.monitor import Watch
 from solver.objective.block import Block
 from solver.objective.loss import LOSSES
@@ -19,8 +19,6 @@ _MOST_ROUNDS = 30
 _WINDOW = 5
 _SPIKE = 5.0
 _STEADY = 1e-3
-_OUTLYING = 3.0
-"""Standard deviations. Each loss leaves a row this far out with less than half its weight."""
 
 
 def despiked(problem: Problem, options: Options) -> Problem:
@@ -28,16 +26,17 @@ def despiked(problem: Problem, options: Options) -> Problem:
 
     Least squares would otherwise put a pole or a needle on a gross outlier, and stay there.
     """
-    if options.loss == "linear" or problem.kind is not Kind.CURVE:
+    if options.loss == "linear" or problem.kind is Kind.SYSTEM:
         return problem
     blocks = [_despiked(block) for block in problem.objective.blocks]
     return replace(problem, objective=Objective(blocks, problem.size))
 
 
 def _despiked(block: Block) -> Block:
-    assert block.response is not None
     if block.size < 2 * _WINDOW:
         return block
+    if block.response is None:
+        return _without_strays(block)
     order = np.argsort(next(iter(block.variables.values())), axis=1, kind="stable")
     order = np.broadcast_to(order, block.response.shape)
     y = np.take_along_axis(block.response, order, axis=1)
@@ -50,6 +49,15 @@ def _despiked(block: Block) -> Block:
         cleaned, order, np.where(np.abs(y - smooth) > _SPIKE * (usual + steep), smooth, y), axis=1
     )
     return replace(block, response=cleaned)
+
+
+def _without_strays(block: Block) -> Block:
+    """An implicit fit has no response to mend, so points far from all others lose their weight."""
+    weight = np.ones((1, block.size)) if block.root_weight is None else block.root_weight
+    for column in block.variables.values():
+        distance = np.abs(column - np.median(column, axis=1, keepdims=True))
+        weight = weight * (distance <= _SPIKE * np.quantile(distance, 0.75, axis=1, keepdims=True))
+    return replace(block, root_weight=weight)
 
 
 def calibrate(
@@ -85,6 +93,5 @@ def downweighted(problem: Problem, x: Floats) -> Indices:
     """The residuals of a single curve that its loss treats as outliers."""
     if problem.objective.loss is None:
         return np.zeros(0, dtype=np.intp)
-    loss, scale = problem.objective.loss
-    residuals = problem.objective.with_loss(None).residuals(x, problem.curves)[0]
-    return np.flatnonzero(np.abs(residuals) > _OUTLYING * scale / loss.tuning)
+    residuals = problem.objective.with_loss(None).residuals(x, problem.curves)
+    return np.flatnonzero(outlying(problem, residuals)[0])

@@ -50,7 +50,7 @@ class SideBySide:
         if len(matrices) < 2 or not np.isnan(matrices[0][:, -1:]).any():
             return Cells(columns, None)
         # Where x and y both end early the curve is just shorter, and has no row to be dropped.
-        missing = np.isnan(matrices).all(axis=0)
+        missing = np.logical_and.reduce(np.isnan(matrices))
         return Cells(columns, np.logical_and.accumulate(missing[:, ::-1], axis=1)[:, ::-1])
 
     def rows(self, curve: int) -> Indices:

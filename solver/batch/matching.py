@@ -1,4 +1,4 @@
-"""For each curve of a batch, the best of some shapes: sets of values of the nonlinear parameters."""
+"""For each curve of a batch, the best of some shapes: values of the nonlinear parameters."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ _SCORES_AT_ONCE = 100_000
 
 
 def ranked(problem: Problem, shapes: Floats, curves: Indices, count: int, watch: Watch) -> Floats:
-    """The `count` best starts as (curves, count, parameters), by projecting every shape on every curve."""
+    """The best starts as (curves, count, parameters), from every shape tried on every curve."""
     pool, costs = project(
         problem, np.tile(shapes, (len(curves), 1)), curves.repeat(len(shapes)), watch
     )
@@ -35,7 +35,7 @@ def on_one_grid(problem: Problem) -> bool:
 
 
 def matched(problem: Problem, shapes: Floats, watch: Watch) -> Floats:
-    """A start for each curve. On one grid, one matrix product scores all shapes against all curves."""
+    """A start for each curve. On one grid, a matrix product scores all shapes on all curves."""
     grid, responses = _gridded(problem.objective.blocks[0])
     base = shapes.copy()
     base[:, problem.linear] = 0.0

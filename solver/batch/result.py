@@ -13,6 +13,7 @@ from solver.history import Frame, Trace
 from solver.inference.fits import VERDICTS, Concern, Fits, verdict_numbers
 from solver.inference.reading import covariance_at
 from solver.methods.stopping import Ending
+from solver.problem.undefined import undefined_at
 from solver.result import FitResult, Particulars
 from solver.robust import downweighted
 
@@ -86,25 +87,24 @@ class BatchResult:
             raise IndexError(f"the batch has {len(self):,} curves, numbered from 0")
         index %= len(self)
         design, fit = self._plan.design, self._fits.take(np.array([index]))
-        history = self._trace.history(index, design.layout.names)
         try:
             plan = self._plan.member(self._start + index)
             if fit.ending[0] == Ending.NOT_FINITE:
-                raise plan.undefined_at(
-                    fit.x[0],
-                    "at any start that was tried",
-                    "Check the model against those rows, or give starting values.",
-                )
+                raise undefined_at(plan, fit.x[0])
         except InputError as error:
             unknown = np.full((fit.x.shape[1],) * 2, np.nan)
             particulars = Particulars(unknown, {}, np.zeros(0, dtype=np.intp), error.message)
-            return FitResult(design, fit, particulars, history)
+            return FitResult(design, fit, particulars, self._trace, index)
         problem, covariance = covariance_at(
             plan.problem, design.options, fit.x[0], fit.variance[0], fit.loss_scale[0]
         )
         softened = np.unique(plan.rows[downweighted(problem, fit.x)])
         return FitResult(
-            design, fit, Particulars(covariance.matrix()[0], plan.dropped, softened), history
+            design,
+            fit,
+            Particulars(covariance.matrix()[0], plan.dropped, softened),
+            self._trace,
+            index,
         )
 
     def _summary(self) -> dict[str, Array]:

@@ -21,7 +21,7 @@ def run_batch(
     stop: int | None = None,
     seconds: float | None = None,
 ) -> BatchResult:
-    """`seconds` replaces the request's time limit. Curves that it cuts short end as not converged."""
+    """`seconds` replaces the request's time limit. Curves that it cuts short have not converged."""
     design, layout = plan.design, plan.design.layout
     stop = plan.count if stop is None else stop
     watch = Watch.start(monitor, design.request.seconds if seconds is None else seconds)

@@ -1,4 +1,4 @@
-"""Starts for a batch that has none. Curves of one batch are alike, so a few lead the way for all."""
+"""Starts for a batch that has none. Its curves are alike, so a few lead the way for all."""
 
 from functools import cached_property
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from solver.arrays import Floats, Indices, spread
 from solver.batch.shapes import Shapes
-from solver.fitting import CurveFit, searches_on_doubt
+from solver.fitting import CurveFit
 from solver.history import Trace
 from solver.inference.assessment import Assessment, assess
 from solver.inference.fits import Concern, Fits
@@ -44,7 +44,7 @@ class ChunkFit:
             rough = problem.descend(starts, problem.curves, Options(), self._watch).point.x
             self._problem, starts = calibrate(self._plain, rough, options, self._watch)
         self._found = self._fit(self._problem, starts)
-        if problem.nonlinear.any() and (self._unguided or searches_on_doubt(options)):
+        if problem.nonlinear.any() and (self._unguided or options.searches_on_doubt):
             self._search()
         fits = self._found.fits
         if options.intervals != "asymptotic":
@@ -78,7 +78,7 @@ class ChunkFit:
                 break
 
     def _acquit_typical(self) -> None:
-        """Some of many curves look odd by luck. Those that fit as closely as the rest are let be."""
+        """Some of many curves look odd by luck. Those that fit as closely as the rest pass."""
         found = self._found
         trusted = found.suspicion == 0
         if np.count_nonzero(trusted) >= max(_KNOWN, 0.9 * len(trusted)):

@@ -22,6 +22,10 @@ def invert(curve: FittedCurve, responses: Floats) -> dict[str, Any]:
     low, high = float(column.min()), float(column.max())
     grid = _grid(column[0])
     grid = grid[_unbroken(grid, curve.value({name: grid}), low, high)]
+    if np.count_nonzero((grid >= low) & (grid <= high)) < 2:
+        unknown = dict.fromkeys(("x", "lower", "upper"), np.full(len(responses), np.nan))
+        note = "The curve is not defined over a range of x, so it cannot be read backwards."
+        return {**unknown, "notes": [note] * len(responses)}
     parts = [
         _read(curve, name, grid, (low, high), responses[first : first + _AT_ONCE])
         for first in range(0, max(len(responses), 1), _AT_ONCE)
@@ -91,7 +95,7 @@ def _read(
     banded = bool(np.isfinite(excess(np.array(standards), np.zeros(2))).any())
     notes = [
         _note(*each, standards, inside, banded)
-        for each in zip(y, counts, x, np.isnan(ends).any(axis=0), strict=True)
+        for each in zip(y, counts, x, np.isnan(ends[0] + ends[1]), strict=True)
     ]
     return {"x": x, "lower": ends[0], "upper": ends[1], "notes": notes}
 

@@ -34,7 +34,7 @@ class FitWarning:
 
 def warnings_of(design: Design, fit: Fits, dropped: Mapping[str, Indices]) -> list[FitWarning]:
     """For a single curve."""
-    found = []
+    found: list[FitWarning] = []
     for concern in Concern(int(fit.concerns[0])) & ~Concern.ROWS_DROPPED:
         marked = np.flatnonzero(fit.marks[0] & int(concern))
         names = tuple(design.layout.names[index] for index in marked)
@@ -97,9 +97,9 @@ def _message(concern: Concern, design: Design, fit: Fits, names: tuple[str, ...]
             design.options.absolute_sigma and beyond_sigma(fit.rss, degrees)[0]
         ):
             return (
-                f"The residuals are {np.sqrt(fit.rss / degrees)[0]:.3g} times what sigma allows, so the model "
-                "misses something or sigma is too small. The standard errors are too small as well. "
-                "Check the model, or turn absolute_sigma off."
+                f"The residuals are {np.sqrt(fit.rss / degrees)[0]:.3g} times what sigma allows, "
+                "so the model misses something or sigma is too small. The standard errors are too "
+                "small as well. Check the model, or turn absolute_sigma off."
             )
         case Concern.STRUCTURED_RESIDUALS:
             advice = "Look at the residuals, and try another model or one more term."
@@ -137,7 +137,8 @@ def _not_converged(design: Design, fit: Fits) -> str:
         case Ending.NOT_FINITE:
             return "The model is not finite at any start that was tried. Give starting values."
         case Ending.MAX_ITERATIONS:
-            cause = f"No minimum was reached in {fit.iterations[0]:,} iteration{'s' * int(fit.iterations[0] != 1)}."
+            count = int(fit.iterations[0])
+            cause = f"No minimum was reached in {count:,} iteration{'s' * (count != 1)}."
             advice = "Raise max_iterations" + " or change learning_rate" * bool(
                 options.learning_rate
             )

@@ -30,7 +30,7 @@ def least_rises(
     wanted: Mask,
     watch: Watch,
 ) -> Floats:
-    """The lesser rise on the two sides of each parameter, in variances, or infinity if surely ample."""
+    """The lesser rise on the two sides of each parameter, in variances; infinite if ample."""
     rises = np.full(point.x.shape, np.inf)
     box = problem.box
     unsure = (errors > _PRECISE * np.abs(point.x)) & problem.nonlinear & wanted[:, None]
@@ -68,7 +68,7 @@ def least_rises(
 def _profiled(
     problem: Problem, near: Floats, far: Floats, curves: Indices, places: Indices, watch: Watch
 ) -> Floats:
-    """The least cost with one parameter pinned far out. The others start out there, or stay behind."""
+    """The least cost with one parameter pinned far out. The others follow it, or stay behind."""
     pinned = np.arange(problem.size) == places[:, None]
     box = problem.box.pinning(pinned, far)
     ahead, cost_ahead = problem.projector.project(far, curves, box)

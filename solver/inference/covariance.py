@@ -32,12 +32,14 @@ class Covariance:
     def at(cls, objective: Objective, point: Point, variance: Floats) -> "Covariance":
         inverse = invert(point.gram)
         if point.norms.min() <= FLAT:
-            inverse = np.where((point.norms <= FLAT).any(axis=1)[:, None, None], np.inf, inverse)
+            inverse[(point.norms <= FLAT).any(axis=1)] = np.inf
         ill = ill_conditioned(inverse, _MOST_INFLATION)
+        if ill is not None:
+            inverse[ill] = identity(objective.size)
+        factor = np.asarray(np.linalg.cholesky(inverse), dtype=np.float64)
         if ill is None:
-            return cls(point.norms, np.linalg.cholesky(inverse), None, variance)
-        inverse[ill] = identity(objective.size)
-        factor, null = np.linalg.cholesky(inverse), np.zeros_like(inverse)
+            return cls(point.norms, factor, None, variance)
+        null = np.zeros_like(inverse)
         columns = objective.triangle(point.x[ill], point.curves[ill])
         _, singular, right = np.linalg.svd(unit_columns(columns, point.norms[ill]))
         seen = (singular > _NULL)[:, None, :]
@@ -78,7 +80,7 @@ class Covariance:
         return root @ root.mT
 
     def directions(self) -> Floats:
-        """Row j: the change of all parameters that best goes with one standard error in the j-th."""
+        """Row j: how all parameters best follow a change of one standard error in the j-th."""
         lengths = np.sqrt(np.vecdot(self.factor, self.factor))
         together = self.factor @ self.factor.mT / lengths[:, :, None]
         return np.asarray(together * np.sqrt(self.variance)[:, None, None] / self.norms[:, None, :])

@@ -9,6 +9,8 @@ from solver.expression.program import evaluate
 from solver.objective.point import Point
 from solver.problem.problem import Problem
 
+_OUTLYING = 3.0
+"""Standard deviations. Each loss leaves a row this far out with less than half its weight."""
 _NORMAL_MEDIAN = float(special.ndtri(0.75))
 
 
@@ -19,10 +21,11 @@ def total_squares(problem: Problem) -> Floats:
         return np.full(count, np.nan)
     response, root = blocks[0].response, blocks[0].root_weight
     if len(blocks) > 1:
-        response = np.hstack([block.response for block in blocks])  # type: ignore[misc]
-        root = None if root is None else np.hstack([block.root_weight for block in blocks])  # type: ignore[misc]
+        response = np.hstack([block.response for block in blocks if block.response is not None])
+        roots = [block.root_weight for block in blocks if block.root_weight is not None]
+        root = np.hstack(roots) if roots else None
     if root is None:
-        centred = response - response.mean(axis=1, keepdims=True)
+        centred = response - np.add.reduce(response, axis=1, keepdims=True) / response.shape[1]
     else:
         mean = np.vecdot(response * root, root) / np.vecdot(root, root)
         centred = (response - mean[:, None]) * root
@@ -66,7 +69,15 @@ def robust_deviation(problem: Problem, residuals: Floats) -> Floats:
             block.response if block.root_weight is None else block.response * block.root_weight
         )
         least = 1e-12 * np.quantile(np.abs(weighted), 0.75, axis=1)
-    return np.fmax(median / _NORMAL_MEDIAN, np.maximum(least, 1e-150))
+    return np.asarray(np.fmax(median / _NORMAL_MEDIAN, np.maximum(least, 1e-150)))
+
+
+def outlying(problem: Problem, residuals: Floats) -> Mask:
+    """The plain residuals that a robust loss treats as outliers."""
+    if problem.objective.loss is None:
+        return np.zeros(residuals.shape, dtype=bool)
+    loss, scale = problem.objective.loss
+    return np.abs(residuals) > _OUTLYING * scale[:, None] / loss.tuning
 
 
 def beyond_sigma(rss: Floats, degrees: Array) -> Mask:

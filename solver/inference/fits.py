@@ -69,14 +69,21 @@ class Fits:
             return np.full((count, *shape), np.nan)
 
         return cls(
-            *(unknown(size) for _ in range(2)),
-            np.full(count, Ending.BAD_DATA, dtype=np.int8),
-            *(np.zeros(count, dtype=np.int32) for _ in range(2)),
-            *(unknown() for _ in range(5)),
-            np.full(count, Concern.NOT_CONVERGED, dtype=np.uint8),
-            np.zeros((count, size), dtype=np.uint8),
-            *(unknown(quantities) for _ in range(2)),
-            unknown(quantities * limited, 2),
+            x=unknown(size),
+            initial=unknown(size),
+            ending=np.full(count, Ending.BAD_DATA, dtype=np.int8),
+            iterations=np.zeros(count, dtype=np.int32),
+            count=np.zeros(count, dtype=np.int32),
+            rss=unknown(),
+            total=unknown(),
+            variance=unknown(),
+            loss_scale=unknown(),
+            abandoned=unknown(),
+            concerns=np.full(count, Concern.NOT_CONVERGED, dtype=np.uint8),
+            marks=np.zeros((count, size), dtype=np.uint8),
+            values=unknown(quantities),
+            errors=unknown(quantities),
+            limits=unknown(quantities * limited, 2),
         )
 
     def take(self, curves: Indices) -> "Fits":

@@ -23,7 +23,8 @@ def hints(design: Design) -> Iterator[str]:
     columns = {name.casefold(): name for name in data if name not in statement.variables}
     for name in statement.parameters if statement.catalogue is None else ():
         if name.casefold() in columns:
-            yield f"Here {name} is a parameter: did you mean the column {quoted(columns[name.casefold()])}?"
+            column_name = quoted(columns[name.casefold()])
+            yield f"Here {name} is a parameter: did you mean the column {column_name}?"
         elif name == "x" and data:
             yield "Here x is a parameter: to make it a variable, name its column in columns.x."
     for name in statement.variables:

@@ -61,7 +61,7 @@ def resampled(
     ends = profile_ends(problem, fit.x[0], covariance, reach, watch)
     for index, root in enumerate(quantities(layout)):
         if len(root.parameters) == 1:
-            place = layout.names.index(*root.parameters)
+            place = layout.names.index(min(root.parameters))
             moved = np.tile(fit.x, (2, 1))
             moved[:, place] = ends[place]
             mapped = (

@@ -70,4 +70,4 @@ def profile_ends(
         distance = np.where(
             np.isinf(outer), np.minimum(further, room), inner + share * (outer - inner)
         )
-    return (x[places] + sides * ends).reshape(size, 2)
+    return np.asarray(x[places] + sides * ends).reshape(size, 2)

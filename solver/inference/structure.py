@@ -26,7 +26,7 @@ _CAP = 2.0
 
 
 def chance_of_pattern(problem: Problem, x: Floats, residuals: Floats) -> Floats:
-    """For each curve, the probability that noise alone would look as patterned, where it is small."""
+    """For each curve, the probability that noise would look as patterned; 1 unless it is small."""
     chance = np.ones(len(x))
     rows = problem.objective.rows
     if problem.kind is Kind.SYSTEM or rows - problem.size < _FEWEST_DEGREES:
@@ -71,7 +71,7 @@ def _orders(problem: Problem, residuals: Floats) -> Iterator[Indices | None]:
         fitted = []
         for block, span in zip(blocks, spans, strict=True):
             weight = 1.0 if block.root_weight is None else block.root_weight
-            fitted.append(residuals[:, span] / weight + block.response)
+            fitted.append(residuals[:, span] / weight + np.asarray(block.response))
         keys = [*keys[:8], fitted]
     for key in keys:
         if problem.counts.min() < problem.objective.rows:
@@ -138,7 +138,7 @@ def _unevenness(ordered: Floats, counts: Indices) -> Floats:
         estimates.append(
             bins * np.vecdot(share, share) * counts / rows / (1 + chance * bins / rows)
         )
-    return np.fmax(np.minimum(*estimates), 1.0)
+    return np.asarray(np.fmax(np.minimum(*estimates), 1.0))
 
 
 @cache

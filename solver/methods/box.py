@@ -45,8 +45,7 @@ class Box:
         return x if self.open else np.minimum(np.maximum(x, self.lower), self.upper)
 
     def contains(self, x: Floats) -> Mask:
-        inside: Mask = ((x >= self.lower) & (x <= self.upper)).all(axis=1)
-        return inside
+        return np.asarray(((x >= self.lower) & (x <= self.upper)).all(axis=1))
 
     def blocked(self, x: Floats, slope: Floats) -> Held | None:
         """The parameters that lie on a bound and are pushed against it."""

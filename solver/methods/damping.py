@@ -55,4 +55,4 @@ class Geometric:
     def update(self, damping: Floats, memory: Floats, gain: Floats) -> tuple[Floats, Floats]:
         accepted = gain > 0
         raised = np.where(memory == 1, 1 / self.decrease, self.increase)
-        return damping * np.where(accepted, self.decrease, raised), accepted * 1.0
+        return damping * np.where(accepted, self.decrease, raised), np.where(accepted, 1.0, 0.0)

@@ -71,7 +71,7 @@ class Differences(Exact):
         return _holding(x, curves, dense)
 
     def triangle(self, point: Point) -> Floats:
-        return np.linalg.qr(_dense(point).mT, mode="r").mT
+        return np.asarray(np.linalg.qr(_dense(point).mT, mode="r")).mT
 
     def cross(self, point: Point, trial: Point) -> Floats:
         product: Floats = np.matvec(_dense(point)[:, :-1], _dense(trial)[:, -1])

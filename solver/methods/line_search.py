@@ -47,4 +47,5 @@ def _next_length(short: Floats, best: Floats, long: Floats) -> Floats:
     inside = best[0] + np.where(
         np.isfinite(vertex) & (balanced | (rise_below > rise_above)), vertex, halved
     )
-    return np.where(best[0] == 0, long[0] / 4, np.where(np.isinf(above), 2 * best[0], inside))
+    beyond = np.where(np.isinf(above), 2 * best[0], inside)
+    return np.asarray(np.where(best[0] == 0, long[0] / 4, beyond))

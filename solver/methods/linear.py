@@ -73,7 +73,7 @@ def invert(matrix: Floats) -> Floats:
             return np.asarray(inverse[None])
     if members < 8 * size or size > 12:
         try:
-            return np.linalg.inv(matrix)
+            return np.asarray(np.linalg.inv(matrix), dtype=np.float64)
         except np.linalg.LinAlgError:
             pass
     # Gauss-Jordan elimination of all members at once, in place of a LAPACK call for each.
@@ -118,8 +118,7 @@ def solve(
     """
     matrix, slope = point.gram, point.slope
     if damping is not None:
-        matrix = matrix.copy(order="K")
-        np.einsum("bii->bi", matrix)[...] += damping
+        matrix = _plus_diagonal(matrix, damping)
     if held is not None:
         moved = held.change * point.norms
         matrix, slope = hold(matrix, slope, held.mask, moved)
@@ -142,6 +141,14 @@ def solve(
         )
     change = -back / point.norms
     return Move(change if held is None else np.where(held.mask, held.change, change), fall)
+
+
+def _plus_diagonal(matrix: Floats, diagonal: Floats) -> Floats:
+    if len(matrix) < _MANY:
+        return matrix + diagonal[:, None] * identity(matrix.shape[1])
+    matrix = matrix.copy(order="K")
+    np.einsum("bii->bi", matrix)[...] += diagonal
+    return matrix
 
 
 def unit_columns(columns: Floats, norms: Floats) -> Floats:

@@ -52,11 +52,16 @@ class Descent:
             self.trace.add(Frame(*where, point.x, point.x, point.cost, steepness))
 
     def run(self, stage: Stage, members: Indices, within: Box | None = None) -> None:
-        """Iterate until each of these members has ended. Those that end leave the batch."""
+        """Iterate until each of these members has ended. Those that end leave the batch.
+
+        `members` ascend. `within` replaces the bounds for this stage.
+        """
         if not len(members):
             return
         jacobian, strategy, stopping = stage.jacobian, stage.strategy, stage.stopping
-        point, box = self.point.take(members), (within or self.box).take(members)
+        whole = len(members) == len(self.point)
+        point = self.point.copy() if whole else self.point.take(members)
+        box = (within or self.box).take(members)
         iteration, best = self.iterations[members], point
         last = np.minimum(iteration + stage.steps, self.limit)
         for part in (jacobian, strategy, stopping):
@@ -99,7 +104,10 @@ class Descent:
     def _end(
         self, members: Indices, point: Point, iterations: Indices, endings: Endings | Ending
     ) -> None:
-        self.point.put(members, point)
+        if len(members) == len(self.point):
+            self.point = point.copy()
+        else:
+            self.point.put(members, point)
         self.iterations[members] = iterations
         self.endings[members] = endings
 

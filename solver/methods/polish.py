@@ -15,7 +15,7 @@ from solver.methods.stopping import Ending, Endings, Stopping
 from solver.methods.strategy import Review, Strategy
 from solver.objective.point import Point
 
-_DIGITS = 4e-12
+_DIGITS = 1e-11
 _HARMLESS_RISE = 1e-10
 
 
@@ -59,9 +59,9 @@ class Polish(Strategy):
 
 
 class Settled(Stopping):
-    """Ends when the next step would change nothing in the first twelve digits."""
+    """Ends when the next step would change nothing in the first eleven digits."""
 
     def check(self, point: Point, step: Step, box: Box) -> Endings | None:
         size = np.abs(point.x) + np.sqrt(point.cost)[:, None] * (1e-2 / point.norms)
-        moving = (np.abs(step.trial - point.x) > _DIGITS * size).any(axis=1)
+        moving = np.logical_or.reduce(np.abs(step.trial - point.x) > _DIGITS * size, axis=1)
         return None if every(moving) else np.where(moving, Ending.RUNNING, Ending.GRADIENT)

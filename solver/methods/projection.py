@@ -64,8 +64,8 @@ class Projected(Eager):
             return super().shape(point)
         coupling = point.gram[:, linear]
         inverse = invert(coupling[:, :, linear] + 1e-13 * identity(len(linear)))
-        left = 1 - np.vecdot(coupling, inverse @ coupling, axis=1)
-        shape = super().shape(point) * np.fmax(np.fmin(left, 1.0), 1e-14)
+        left = 1 - np.vecdot(coupling.mT, (inverse @ coupling).mT)
+        shape: Floats = super().shape(point) * np.fmax(np.fmin(left, 1.0), 1e-14)
         shape[:, linear] = 0.0
         return shape
 

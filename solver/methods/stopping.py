@@ -20,6 +20,8 @@ from solver.options import Options
 
 Endings = NDArray[np.integer]
 
+_COARSE = 1e8
+"""While steps gain this many times the rounding at the start, no closer look is needed."""
 _CREEP = 1e-11
 _MOST_CREEPING_STEPS = 20
 _PROBES = 4.0 ** -np.arange(14)
@@ -83,11 +85,12 @@ class Convergence(Stopping):
 
     def begin(self, point: Point) -> None:
         self.first_cost = point.cost
+        self.coarse = _COARSE * self.jacobian.objective.noise(point)
         self.fall = np.full(len(point), np.inf)
         self.creeping = np.zeros(len(point))
 
     def keep(self, members: Indices) -> None:
-        self.first_cost = self.first_cost[members]
+        self.first_cost, self.coarse = self.first_cost[members], self.coarse[members]
         self.fall, self.creeping = self.fall[members], self.creeping[members]
 
     def hear(self, point: Point, trial: Point, accepted: Mask) -> None:
@@ -95,6 +98,9 @@ class Convergence(Stopping):
         self.creeping = (self.creeping + accepted) * ~(self.fall > _CREEP * point.cost)
 
     def check(self, point: Point, step: Step, box: Box) -> Endings | None:
+        plain = max(self.precision, 1e-7) * point.cost + self.coarse
+        if not self.has_tolerances and every(np.minimum(step.fall, self.fall) > plain):
+            return None
         noise = self.jacobian.objective.noise(point)
         # A fall that rounding hides cannot be had, but only a failed step shows that it does.
         blur = (np.sqrt(noise) * np.sqrt(point.cost) + 4 * EPSILON * point.cost) * ~(self.fall > 0)

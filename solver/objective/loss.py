@@ -49,11 +49,11 @@ def _cauchy_ratio(z: Floats) -> Floats:
 
 def _tukey_ratio(z: Floats) -> Floats:
     inner = np.minimum(z, 1.0)
-    return (1 - inner + inner * inner / 3) / np.maximum(z, 1.0)
+    return np.asarray((1 - inner + inner * inner / 3) / np.maximum(z, 1.0))
 
 
 LOSSES = {
-    "huber": Loss(1.345, _huber_ratio, _huber_weight, lambda z: (z <= 1) * 1.0),
+    "huber": Loss(1.345, _huber_ratio, _huber_weight, lambda z: np.where(z <= 1, 1.0, 0.0)),
     "soft_l1": Loss(
         1.287,
         lambda z: 2 / (1 + np.sqrt(1 + z)),

@@ -130,7 +130,7 @@ class Objective:
         reduced = np.zeros((len(x), width, width))
         for members, _, columns in self.pieces(x, curves):
             stacked = np.concatenate([reduced[members], columns], axis=2)
-            reduced[members] = np.linalg.qr(stacked.mT, mode="r").mT
+            reduced[members] = np.asarray(np.linalg.qr(stacked.mT, mode="r")).mT
         return reduced
 
     def dense(self, x: Floats, curves: Indices) -> Floats:

@@ -42,7 +42,7 @@ class TimeAxis:
         return np.asarray(elapsed / np.timedelta64(_SECONDS[self.unit], "s"), dtype=np.float64)
 
     def to_dict(self) -> dict[str, str | None]:
-        origin = None if self.origin is None else self.origin.item().isoformat()
+        origin = None if self.origin is None else str(self.origin).removesuffix(".000000")
         return {"column": self.column, "origin": origin, "unit": self.unit}
 
 
@@ -83,7 +83,8 @@ def numbers_or_times(name: str, column: Array) -> Array:
         f"in {rows_phrase(rows)}. Write numbers without quotes, and null for a missing value."
     )
     if kinds & {datetime.datetime, datetime.timedelta}:
-        message = f"Column {quoted(name)} holds times, but {quoted(column[rows[0]])} in {rows_phrase(rows)} is no valid ISO 8601 time."
+        cell = f"{quoted(column[rows[0]])} in {rows_phrase(rows)}"
+        message = f"Column {quoted(name)} holds times, but {cell} is no valid ISO 8601 time."
     raise InputError(f"data.{name}", message, column=name, rows=rows[:1000])
 
 
@@ -100,7 +101,7 @@ def _time(cell: str | None) -> datetime.datetime | datetime.timedelta | str | No
 
 
 def read_labels(name: str, column: Array) -> tuple[list[str], Indices]:
-    """The labels in order of appearance, and the number of each row's label, or -1 if it has none."""
+    """The labels in order of appearance, and the number of each row's label, or -1 for none."""
     if column.ndim != 1:
         raise InputError(f"data.{name}", f"Column {quoted(name)} must be one list of labels.")
     if column.dtype.kind == "O":

@@ -80,8 +80,19 @@ class Design:
         """Refuse a batch whose results, with their histories, would not fit in memory."""
         figures = len(self.layout.parameters) + len(self.layout.derived)
         if _BYTES_A_FIGURE * curves * figures > self.request.limits.working_bytes:
-            message = f"{curves:,} curves times {figures} reported quantities is more than fits in memory."
+            message = f"{curves:,} curves times {figures} quantities is more than fits in memory."
             raise InputError("data", f"{message} Split the batch.")
+
+
+@dataclass(frozen=True)
+class FitPlan:
+    design: Design
+    problem: Problem
+    rows: Indices
+    """The row of the data behind each residual; for a system, the number of each equation."""
+    labels: tuple[str, ...]
+    dropped: Mapping[str, Indices]
+    """The rows left out for each reason."""
 
 
 def only_model(request: Request) -> ModelSpec:
@@ -95,9 +106,9 @@ def only_model(request: Request) -> ModelSpec:
 def check_lengths(lengths: Mapping[str, int]) -> int:
     """The number of rows that all these columns have."""
     if len(set(lengths.values())) > 1:
-        distinct = {size: name for name, size in reversed(lengths.items())}
-        sizes = listed(
-            [f"{quoted(name)} has {size:,}" for size, name in reversed(distinct.items())]
-        )
+        firsts: dict[int, str] = {}
+        for name, size in lengths.items():
+            firsts.setdefault(size, name)
+        sizes = listed([f"{quoted(name)} has {size:,}" for size, name in firsts.items()])
         raise InputError("data", f"The columns differ in length: {sizes}. Use null for a gap.")
     return next(iter(lengths.values()), 1)

@@ -1,4 +1,4 @@
-"""Which column is x, which is y, and which hold weights and groups. Nothing ambiguous is guessed."""
+"""Which column is x, which is y, and which hold weights and groups."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -83,7 +83,8 @@ def inferred_roles(
     names = listed([quoted(name) for name in request.data])
     message = f"No column is left to be {empty[-1]}: the data have only {names}."
     if used:
-        message += f" The model reads {listed([quoted(name) for name in used])} as data, not as parameters."
+        read = listed([quoted(name) for name in used])
+        message += f" The model reads {read} as data, not as parameters."
     raise InputError(f"columns.{empty[-1]}", message)
 
 

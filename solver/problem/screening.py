@@ -5,13 +5,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, Mask
+from solver.arrays import Floats, Indices, Mask, some
 from solver.errors import InputError
 from solver.expression.graph import VARIABLE, leaves
 from solver.expression.program import evaluate
 from solver.naming import quoted, rows_phrase
 from solver.options import Options
 from solver.problem.statement import Kind, Statement
+
+_MOST_ENERGY = 1e270
 
 
 @dataclass(frozen=True)
@@ -119,6 +121,7 @@ def screen(
             problem = f"The left side {quoted(statement.response_label)} is not finite"
             advice = "Remove those rows, or fit the response itself."
             found.refuse(~np.isfinite(response), statement.field, roles.y[0], problem, advice)
+        _refuse_extremes(found, response, roles.y[0])
         if scheme != "none":
             name = roles.y[0] if "y" in scheme else str(x_column(statement))
             basis = response if "y" in scheme else cells[name]
@@ -127,3 +130,13 @@ def screen(
             advice = "Remove those rows, or give a sigma column."
             found.refuse(np.isinf(found.root_weight), "options.weighting", name, problem, advice)
     return found
+
+
+def _refuse_extremes(found: Screening, response: Floats, name: str) -> None:
+    known = response if found.usable is None else np.where(found.usable, response, 0.0)
+    energy = np.vecdot(known, known)
+    for size, curves in (("small", energy < 1 / _MOST_ENERGY), ("large", energy > _MOST_ENERGY)):
+        if some(curves):
+            problem = f"The response is too {size} for its squares to be summed"
+            cells = curves[:, None] & (known != 0)
+            found.refuse(cells, f"data.{name}", name, problem, "Give it in other units.")

@@ -80,7 +80,7 @@ def _is_name(text: str, request: Request) -> bool:
     if not re.fullmatch(r"[\w -]+", text):
         return False
     words = re.findall(r"\w+", text)
-    return "-" not in text or not any(word == "x" or word in request.data for word in words)
+    return words == [text] or not any(word == "x" or word in request.data for word in words)
 
 
 def _named(request: Request, model: Model, field: str, many: bool) -> Statement:

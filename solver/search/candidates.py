@@ -14,7 +14,7 @@ from solver.search.scenes import Terrain
 
 _MOST_GUESSED_ROWS = 20_000
 _BLIND = 0.08
-"""The share of coordinates drawn with no regard to the data, lest the sampler's reading misleads."""
+"""The share of coordinates drawn with no regard to the data, in case the sampler misreads it."""
 
 
 def guesses(problem: Problem) -> Floats:

@@ -106,7 +106,7 @@ def _guess_may_suffice(problem: Problem, effort: Effort) -> bool:
 
 
 def _next_base(found: Minima, built_on: list[float]) -> Floats:
-    """The lowest minimum, but for those that have had their turn: the way on may be from another."""
+    """The lowest minimum that has not had many turns: the way on may be from a lesser one."""
     costs = found.cost[np.isfinite(found.cost)]
     uses = (np.abs(np.subtract.outer(costs, built_on)) <= 0.02 * costs[:, None]).sum(axis=1)
     rank = np.cumsum(np.diff(costs, prepend=costs[0]) > 0.02 * costs)
@@ -129,7 +129,7 @@ def _patience(problem: Problem, found: Minima, parts: int) -> float:
     doubt = unconvincing(problem, found.x[0])
     if doubt is None:
         return 0
-    unknown = np.count_nonzero(problem.nonlinear)
+    unknown = problem.size - len(problem.linear)
     agreeing = np.count_nonzero(found.cost <= best + 10 * margin(problem, best))
     roots = [block.root for block in problem.objective.blocks]
     rugged = any(each.op in CORNERS and each.parameters for each in walk(roots))

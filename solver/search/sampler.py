@@ -6,19 +6,18 @@ anchor and the probe, a term added to 1 should be about 1 at the probe, `x - c` 
 the anchor. A parameter is set to whatever achieves that. No step depends on units or on an origin.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from solver.arrays import Floats
-from solver.expression.graph import NUMBER, PARAMETER, VARIABLE, Node, leaves, node, walk
+from solver.expression.graph import PARAMETER, VARIABLE, Node, leaves, node
 from solver.expression.operations import COMPARISONS, KERNELS
-from solver.search.scenes import ANCHOR, FIRST, LAST, PROBE, Terrain
+from solver.search.draft import Draft
+from solver.search.scenes import ANCHOR, FIRST, LAST, PROBE
 
 _DEEPEST = 60
-_CONVENTIONAL = 0.6
-"""The share of candidates that take models to be written for positive parameters, as most are."""
 _WAVES = ("sin", "cos", "tan")
 _ONE_SIDED = ("log", "log10", "log2", "sqrt", "gamma", "lgamma", "acosh")
 _MEETINGS = ("min", "max", *COMPARISONS.values())
@@ -38,26 +37,16 @@ class Aim(NamedTuple):
     signless: bool = False
 
     def times(self, factor: Any) -> "Aim":
-        return Aim(*(None if part is None else part * factor for part in self[:2]), *self[2:])
+        level, swing = (
+            None if part is None else part * factor for part in (self.level, self.swing)
+        )
+        return Aim(level, swing, self.apart, self.signless)
 
 
-class Sampler:
+class Sampler(Draft):
     """Draws `count` values of each parameter of some equations that is not already `known`."""
 
-    def __init__(
-        self,
-        terrain: Terrain,
-        bounds: Mapping[str, tuple[float, float]],
-        known: Mapping[str, Any],
-        count: int,
-        random: np.random.Generator,
-    ) -> None:
-        self._terrain, self._bounds, self._count, self._random = terrain, bounds, count, random
-        self._values = dict(known)
-        self._cache: dict[Node, Any] = {}
-        self._depth = 0
-        self._rows = terrain.draw(count, random)
-        self._conventional = self._chance(_CONVENTIONAL)
+    _depth = 0
 
     def draw(self, root: Node) -> dict[str, Any]:
         response = self._terrain.response
@@ -66,59 +55,6 @@ class Sampler:
             if name not in self._values:
                 self._set(name, self._scatter(1.5) * self._signs(0.7))
         return self._values
-
-    def _new_scene(self) -> None:
-        """Each term of a sum gets a place of its own."""
-        self._rows = self._terrain.draw(self._count, self._random)
-        self._cache = {}
-
-    def _scatter(self, width: float) -> Floats:
-        return self._random.lognormal(0.0, width, self._count)
-
-    def _chance(self, share: float) -> Any:
-        return self._random.random(self._count) < share
-
-    def _signs(self, positive: float) -> Floats:
-        return np.where(self._chance(positive), 1.0, -1.0)
-
-    def _open(self, part: Node) -> bool:
-        return not part.parameters <= self._values.keys()
-
-    def _value(self, part: Node) -> Floats:
-        """At the four rows of each candidate's scene."""
-        cache = self._cache
-        for each in () if part in cache else walk([part]):
-            if each in cache:
-                continue
-            if each.args:
-                cache[each] = KERNELS[each.op](*(cache[arg] for arg in each.args))
-            elif each.op == VARIABLE:
-                cache[each] = self._terrain.variables[each.value][self._rows]
-            else:
-                cache[each] = np.float64(
-                    each.value if each.op == NUMBER else self._values.get(each.value, 1.0)
-                )
-        return np.broadcast_to(cache[part], self._rows.shape)
-
-    def _set(self, name: str, value: Floats) -> None:
-        value = np.where(np.isfinite(value) & (value != 0), value, self._scatter(2.0))
-        lower, upper = self._bounds[name]
-        if lower > -np.inf or upper < np.inf:
-            value = np.where((value < lower) | (value > upper), -value, value)
-            inside = lower + np.abs(value) if upper == np.inf else upper - np.abs(value)
-            stray = (value < lower) | (value > upper)
-            if np.isfinite(upper - lower):
-                share = self._random.random(self._count)
-                geometric = self._chance(0.5 if lower > 0 else 0.0)
-                inside = np.where(
-                    geometric,
-                    lower * (upper / (lower or 1)) ** share,
-                    lower + (upper - lower) * share,
-                )
-                stray |= self._chance(0.15)
-            value = np.where(stray, inside, value)
-        self._values[name] = value
-        self._cache = {each: v for each, v in self._cache.items() if name not in each.parameters}
 
     def _settle(self, part: Node, aim: Aim) -> None:
         """Give a value to every parameter in `part` that has none."""
@@ -136,7 +72,7 @@ class Sampler:
         elif part.op in ("mul", "div"):
             self._product(_flattened(part, "mul", "div"), aim)
         elif part.op == "pow":
-            self._power(*part.args, aim=aim)
+            self._power(part.args[0], part.args[1], aim)
         else:
             self._function(part, aim)
         self._depth -= 1
@@ -199,8 +135,8 @@ class Sampler:
                 self._settle(base, Aim(np.exp(swing / change), apart=True))
             else:
                 logarithm = np.log(self._value(base)[PROBE])
-                level = np.zeros(self._count) if aim.level is None else np.log(np.abs(aim.level))
-                self._settle(exponent, Aim(level, swing).times(1 / logarithm))
+                start = np.zeros(self._count) if aim.level is None else np.log(np.abs(aim.level))
+                self._settle(exponent, Aim(start, swing).times(1 / logarithm))
             return
         self._settle(exponent, Aim(1.2 * self._scatter(0.8) * self._signs(0.5), signless=True))
         order = self._value(exponent)[PROBE]
@@ -214,12 +150,6 @@ class Sampler:
                 base,
                 Aim(level, apart=not whole or (aim.apart and order[0] % 2 == 1) or order[0] < 0),
             )
-
-    def _direction(self) -> Floats:
-        """The sign of the step from anchor to probe, so that widths come out positive."""
-        for column in self._terrain.variables.values():
-            return np.where(column[self._rows[PROBE]] < column[self._rows[ANCHOR]], -1.0, 1.0)
-        return np.ones(self._count)
 
     def _product(self, factors: Sequence[tuple[Node, int]], aim: Aim) -> None:
         """One factor makes up the size that is wanted, and the others take their natural form."""
@@ -304,7 +234,7 @@ class Sampler:
         beyond = np.where(self._chance(0.75), margin - low, -margin - high)
         alike = rest[PROBE] * self._scatter(1.3)
         outside = np.where(self._chance(0.5), beyond, alike)
-        return np.where(self._chance(0.1 if aim.apart else 0.75), inside, outside)
+        return np.asarray(np.where(self._chance(0.1 if aim.apart else 0.75), inside, outside))
 
 
 def _flattened(root: Node, joining: str, inverting: str) -> list[tuple[Node, int]]:

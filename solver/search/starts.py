@@ -3,11 +3,11 @@
 import numpy as np
 
 from solver.arrays import Floats, Mask
+from solver.expression.mirrors import interchangeable
 from solver.methods.loop import Descent
 from solver.methods.stopping import converged
 from solver.problem.problem import Problem
 from solver.search.candidates import completed, guesses
-from solver.expression.mirrors import interchangeable
 from solver.search.symmetry import Symmetries
 
 
@@ -57,7 +57,7 @@ def retidy(problem: Problem, descent: Descent, reference: Floats | None = None) 
 def _may_have_leapt(problem: Problem, x: Floats) -> Mask:
     """A quick look, since nearly every fit stays on the side of its start."""
     given, places = problem.given, problem.objective.blocks[0].parameters
-    leapt: Mask = ((x * given < 0) & problem.nonlinear).any(axis=1)
+    leapt: Mask = np.logical_or.reduce((x * given < 0) & problem.nonlinear, axis=1)
     for family in interchangeable(problem.objective.blocks[0].root):
         for names in zip(*family, strict=True):
             own = [places[name] for name in names]

@@ -26,7 +26,7 @@ def subsample(problem: Problem, most: int, random: np.random.Generator) -> Probl
 
 
 def _rows(block: Block, count: int, random: np.random.Generator) -> Indices:
-    """One at random from each stretch, since even steps would alias a wave, and those of any spike."""
+    """One at random from each stretch, as even steps would alias a wave, and those of any spike."""
     if block.size <= count:
         return np.arange(block.size)
     order = np.argsort(next(iter(block.variables.values()))[0], kind="stable")

@@ -12,8 +12,8 @@ import numpy as np
 
 from solver.arrays import Floats, Indices, Mask
 from solver.expression.graph import PARAMETER, leaves, summands
-from solver.problem.problem import Problem
 from solver.expression.mirrors import interchangeable, phases
+from solver.problem.problem import Problem
 
 _MOST_PAIRED = 6
 
@@ -126,7 +126,7 @@ class Symmetries:
         return np.asarray((x[:, low] > x[:, high]).any(axis=1))
 
     def _pairs(self) -> Iterator[tuple[int, int]]:
-        """Nonlinear parameters that may be interchangeable, as the rates of a chain are: lower first."""
+        """Parameters that may be interchangeable, as the rates of a chain are: the lower first."""
         reference, nonlinear = self._reference, self._problem.nonlinear
         yield from (pair for pair in self._ranks if nonlinear[pair[0]])
         for term in self._terms:

@@ -1,0 +1,85 @@
+"""Refusals of a model that is not finite, which name the rows where it is not."""
+
+import numpy as np
+
+from solver.arrays import Floats, Indices
+from solver.errors import InputError
+from solver.expression.program import evaluate
+from solver.naming import rows_phrase
+from solver.objective.formula import data_parts
+from solver.problem.design import FitPlan
+from solver.problem.statement import Kind
+
+_TRIALS = 64
+
+
+def undefined_at(
+    plan: FitPlan,
+    x: Floats,
+    where: str = "at any start that was tried",
+    advice: str = "Check the model against those rows, or give starting values.",
+) -> InputError:
+    residuals = plan.problem.objective.residuals(x[None], np.zeros(1, dtype=np.intp))[0]
+    overflows = ~np.isfinite(residuals * residuals * len(residuals))
+    return _undefined(plan, np.unique(plan.rows[overflows]), where, advice)
+
+
+def refuse_undefined(plan: FitPlan) -> None:
+    """Raise if the model is sure not to be finite where the fit must begin."""
+    problem, options = plan.problem, plan.design.options
+    _refuse_outside_domain(plan)
+    if len(rows := _hopeless_rows(plan)):
+        raise _undefined(plan, rows, "for any parameters", "Remove them, or change the model.")
+    if not options.searches_on_doubt and not np.isnan(problem.given).any():
+        cost = problem.objective.cost(problem.given[None], problem.curves)
+        if np.isinf(cost[0]):
+            advice = "Give other starting values, or set search to always."
+            raise undefined_at(plan, problem.given, "at the given start", advice)
+
+
+def _refuse_outside_domain(plan: FitPlan) -> None:
+    problem, statement = plan.problem, plan.design.statement
+    blocks = problem.objective.blocks
+    model = statement.catalogue
+    if model is not None and model.lowest_x > -np.inf:
+        below = (
+            np.hstack([block.variables[statement.variables[0]][0] for block in blocks])
+            < model.lowest_x
+        )
+        if below.any() and len(rows := _always_undefined(plan, np.flatnonzero(below))):
+            advice = f"{model.name} needs x to be {'above' if model.lowest_x else 'at least'} 0."
+            raise _undefined(plan, rows, "for any parameters", advice)
+
+
+def _always_undefined(plan: FitPlan, residuals: Indices) -> Indices:
+    """The rows of those residuals that are finite at none of many random points."""
+    problem, random = plan.problem, np.random.default_rng(0)
+    shape, residuals = (_TRIALS, problem.size), residuals[:1000]
+    trials = random.lognormal(0, 2, shape)
+    if problem.catalogue is None:
+        trials *= random.choice([1, 1, -1], shape)
+    trials[0] = np.where(np.isnan(problem.given), trials[0], problem.given)
+    suspect = problem.objective.on_rows(residuals)
+    values = suspect.residuals(problem.box.clip(trials), np.zeros(_TRIALS, dtype=np.intp))
+    return np.unique(plan.rows[residuals[~np.isfinite(values).any(axis=0)]])
+
+
+def _hopeless_rows(plan: FitPlan) -> Indices:
+    """Rows at which a part with no parameter, such as log(x), is undefined and spoils the whole."""
+    problem, found = plan.problem, [np.zeros(0, dtype=np.intp)]
+    for block, span in zip(problem.objective.blocks, problem.objective.spans, strict=True):
+        for part in data_parts(block.root):
+            cells = np.flatnonzero(~np.isfinite(evaluate([part], {}, block.variables)[0]))
+            if len(cells):
+                found.append(_always_undefined(plan, span.start + cells))
+    return found[0] if len(found) == 1 else np.unique(np.concatenate(found))
+
+
+def _undefined(plan: FitPlan, rows: Indices, where: str, advice: str) -> InputError:
+    statement = plan.design.statement
+    place = rows_phrase(rows)
+    if statement.kind is Kind.SYSTEM:
+        place = place.replace("row", "equation")
+    message = f"The model is not finite {where}, in {place}. {advice}"
+    column = next(iter(statement.variables), None)
+    return InputError(statement.field, message, column=column, rows=rows[:1000])
