@@ -124,7 +124,7 @@ def _constraint(entry: Mapping[str, Any]) -> str:
 
 
 def _system_statistics(figures: Mapping[str, Any]) -> dict[str, str]:
-    return {"Equations": f"{figures['n']:,}", "Sum of squares": figure(figures["rss"], 5)}
+    return {"Equations": f"{figures['n']:,}", "Sum of squares": figure(figures["rss"])}
 
 
 def _statistics(figures: Mapping[str, Any]) -> dict[str, str]:
@@ -136,7 +136,7 @@ def _statistics(figures: Mapping[str, Any]) -> dict[str, str]:
     for name, label in _STATISTICS.items():
         # Information criteria matter by their differences, however large they are.
         criterion = name.endswith(("ic", "icc")) and figures[name] is not None
-        shown[label] = f"{figures[name]:,.2f}" if criterion else figure(figures[name], 5)
+        shown[label] = f"{figures[name]:,.2f}" if criterion else figure(figures[name])
     return {label: text for label, text in shown.items() if text != UNDEFINED}
 
 

@@ -69,6 +69,9 @@ def test_two_unknowns_have_their_steps_drawn_over_contours_of_the_cost(visit, de
     v, km = (np.array(contour[name], float)[:, None] for name in "xy")
     costs = ((v * data["s"] / (km + data["s"]) - data["y"]) ** 2).sum(axis=1)
     assert np.nanmedian(np.abs(costs / np.nanmedian(costs) - 1)) < 0.01
+    # Between -6 and 0, Km puts a pole at each of the 25 points in turn.
+    contours = [each for each in datasets(page, "landscape", type="line") if not each["dash"]]
+    assert np.nanmin(np.array([y for each in contours for y in each["y"]], float)) > -1
 
 
 def test_a_system_is_replayed_too(visit, server):

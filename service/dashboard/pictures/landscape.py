@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from contourpy import LineType, contour_generator
+from scipy.ndimage import binary_closing, convolve1d
 
 from service.dashboard.pictures.steps import Steps
-from solver.arrays import Floats
+from solver.arrays import Floats, Mask
 from solver.fitted import FittedModel
 
 _GRID = 121
@@ -17,6 +18,8 @@ _MARGIN = 0.15
 _REACH = 1.0
 """How far past the path, as a share of its extent, the picture follows rejected steps."""
 _LEAST_ERRORS = 4
+_WINDOW = 11
+_MOST_TURNS = 3
 _SHARES = np.linspace(0.05, 0.97, 14) ** 2
 """The part of the picture that each contour encloses, which spaces those of a bowl evenly."""
 
@@ -27,6 +30,7 @@ class Landscape:
     upper: Floats
     contours: list[Floats]
     """The lowest first, each as rows of (x, y). NaN parts its pieces."""
+    has_gaps: bool
 
 
 def landscape_of(fitted: FittedModel, steps: Steps) -> Landscape | None:
@@ -41,11 +45,26 @@ def landscape_of(fitted: FittedModel, steps: Steps) -> Landscape | None:
     across, up = np.meshgrid(*np.linspace(lower, upper, _GRID).T)
     points = np.column_stack([across.ravel(), up.ravel()])
     costs = fitted.cost(points, most_rows=_MOST_ROWS).reshape(across.shape)
+    rugged = _rugged(costs)
+    costs[rugged] = np.nan
     known = costs[np.isfinite(costs)]
     levels = np.unique(np.quantile(known, _SHARES)) if len(known) else known
     tracer = contour_generator(across, up, costs, line_type=LineType.ChunkCombinedNan)
     lines = (tracer.lines(level)[0][0] for level in levels)
-    return Landscape(lower, upper, [np.asarray(line) for line in lines if line is not None])
+    contours = [np.asarray(line) for line in lines if line is not None]
+    return Landscape(lower, upper, contours, bool(rugged.any()))
+
+
+@np.errstate(all="ignore")
+def _rugged(costs: Floats) -> Mask:
+    """Where the cost turns too often for the grid, as among poles, and contours would be noise."""
+    found = np.zeros(costs.shape, dtype=bool)
+    for axis in (0, 1):
+        slopes = np.sign(np.diff(costs, axis=axis, prepend=np.nan, append=np.nan))
+        turns = np.abs(np.diff(slopes, axis=axis)) == 2
+        found |= convolve1d(turns.astype(int), np.ones(_WINDOW), axis=axis) > _MOST_TURNS
+    joined: Mask = binary_closing(np.pad(found, _WINDOW, "edge"), iterations=_WINDOW // 2)
+    return joined[_WINDOW:-_WINDOW, _WINDOW:-_WINDOW]
 
 
 def _extent(steps: Steps, errors: Floats) -> tuple[Floats, Floats]:

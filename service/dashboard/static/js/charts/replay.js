@@ -26,7 +26,10 @@ export function drawReplay(figure, replay) {
   show(frames.length - 1);
   player(byId("play"), slider, show);
   const curved = ["curve", "implicit"].includes(replay.chart.view);
-  note(figure, [curved && frames.some((frame) => frame.rejected) && "A dashed red line is a step that was tried and rejected."]);
+  note(figure, [
+    (curved || landscape) && frames.some((frame) => frame.rejected) && "A dashed red line is a step that was tried and rejected.",
+    landscape?.has_gaps && "Contours are left out where the cost is too rugged to draw.",
+  ]);
 }
 
 function player(button, slider, show) {
