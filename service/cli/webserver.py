@@ -1,6 +1,7 @@
 """The API behind gunicorn."""
 
 import logging
+import select
 import socket
 import struct
 from contextlib import suppress
@@ -19,6 +20,7 @@ from service.settings import Settings
 
 # Threads that requests which are only waiting can never take.
 _WORKING_THREADS = 16
+_LINGER_MILLISECONDS = 20
 # gunicorn would give a thread for ever to a client that stops sending headers, or stops reading.
 _STALL_SECONDS = {socket.SO_RCVTIMEO: 5, socket.SO_SNDTIMEO: 60}
 
@@ -64,9 +66,13 @@ class _Server(BaseApplication):  # type: ignore[misc]
 
 class _Worker(gthread.ThreadWorker):  # type: ignore[misc]
     def handle(self, conn: Any) -> Any:
-        """Wait here for the client to hang up. gunicorn would, in the thread that serves all."""
         kept = super().handle(conn)
+        # While threads are spare a busy client keeps its own, since handing a connection to the
+        # main thread and back costs as much as a small request.
+        while kept is True and self.nr_conns <= _WORKING_THREADS and _asks_again(conn.sock):
+            kept = super().handle(conn)
         if not kept:
+            # Wait here for the client to hang up. gunicorn would, in the thread that serves all.
             with suppress(OSError):
                 close_graceful(conn.sock.dup())
                 conn.sock.shutdown(socket.SHUT_RD)
@@ -87,6 +93,12 @@ class _Worker(gthread.ThreadWorker):  # type: ignore[misc]
             for connection in self.pending_conns:
                 connection.timeout = 0
         super().murder_pending()
+
+
+def _asks_again(connection: socket.socket) -> bool:
+    poll = select.poll()
+    poll.register(connection, select.POLLIN)
+    return bool(poll.poll(_LINGER_MILLISECONDS))
 
 
 class _Logger(Logger):  # type: ignore[misc]

@@ -42,7 +42,9 @@ class Chain:
 
     def run(self, database: Database, values: Mapping[str, Any]) -> Mapping[Any, Any] | None:
         """Run and commit. Return every returned column, or None if a link matched nothing."""
-        with database.transaction() if database.is_sqlite else database.connect() as connection:
+        if not database.is_sqlite:
+            return database.frequent_row(_merged(self._links), values)
+        with database.transaction() as connection:
             return self.run_on(connection, values)
 
     def run_on(self, connection: Connection, values: Mapping[str, Any]) -> Mapping[Any, Any] | None:

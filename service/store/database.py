@@ -15,6 +15,7 @@ from sqlalchemy import (
     Engine,
     Executable,
     RowMapping,
+    Select,
     create_engine,
     event,
     exc,
@@ -60,6 +61,7 @@ class Database:
 
     def __init__(self, settings: Settings, durable: bool = True) -> None:
         self.url = _database_url(settings)
+        self._direct: dict[Select[Any], Any] = {}
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         if self.is_sqlite:
             self.engine = create_engine(self.url, connect_args={"timeout": 8}, **_ENGINE_OPTIONS)
@@ -77,15 +79,8 @@ class Database:
     @contextmanager
     def connect(self) -> Iterator[Connection]:
         """A connection on which each statement is its own transaction."""
-        try:
-            with self.engine.connect() as connection:
-                yield connection
-        except exc.TimeoutError as error:
-            raise DatabaseUnavailable("every connection to the database is busy") from error
-        except exc.DBAPIError as error:
-            if not _may_pass(error):
-                raise
-            raise DatabaseUnavailable(str(error.orig).partition("\n")[0]) from error
+        with _naming_outages(), self.engine.connect() as connection:
+            yield connection
 
     @contextmanager
     def transaction(self) -> Iterator[Connection]:
@@ -122,6 +117,20 @@ class Database:
         rows = self.rows(statement, values)
         return rows[0] if rows else None
 
+    def frequent_row(
+        self, query: Select[Any], values: Mapping[str, Any]
+    ) -> Mapping[Any, Any] | None:
+        """`row` for a query that every job needs. It is remembered, so it must be built once."""
+        if self.is_sqlite:
+            return self.row(query, values)
+        if query not in self._direct:
+            from service.store.postgresql import DirectQuery
+
+            self._direct[query] = DirectQuery(self.engine, query)
+        with _naming_outages():
+            found: dict[str, Any] | None = self._direct[query].run(values)
+        return found
+
     def close(self) -> None:
         self.engine.dispose()
 
@@ -144,6 +153,18 @@ def _configure_sqlite(durable: bool, connection: sqlite3.Connection, record: obj
     connection.execute("PRAGMA foreign_keys = ON")
     connection.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
     connection.execute(f"PRAGMA journal_size_limit = {64 * 2**20}")
+
+
+@contextmanager
+def _naming_outages() -> Iterator[None]:
+    try:
+        yield
+    except exc.TimeoutError as error:
+        raise DatabaseUnavailable("every connection to the database is busy") from error
+    except exc.DBAPIError as error:
+        if not _may_pass(error):
+            raise
+        raise DatabaseUnavailable(str(error.orig).partition("\n")[0]) from error
 
 
 def _may_pass(error: exc.DBAPIError) -> bool:

@@ -37,7 +37,7 @@ class Jobs:
         return job, created
 
     def get(self, caller: Caller, job_id: str) -> Job | None:
-        row = self._database.row(_GET, {"id": job_id})
+        row = self._database.frequent_row(_GET, {"id": job_id})
         if row is None or not (caller.operator or row["owner"] == caller.owner):
             return None
         return Job.from_row(row)

@@ -2,15 +2,15 @@
 
 import select
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
 from contextvars import ContextVar
 from functools import partial
 from typing import Any
 
 import psycopg
-from sqlalchemy import URL, Engine, create_engine, event
-from sqlalchemy.exc import DisconnectionError
+from sqlalchemy import URL, Engine, Select, create_engine, event
+from sqlalchemy.exc import DBAPIError, DisconnectionError
 
 # How long the server may stay silent. A frozen server's kernel still acknowledges packets,
 # so no TCP timeout would notice, and its own statement_timeout is frozen with it.
@@ -65,6 +65,39 @@ class _ImpatientConnection(psycopg.Connection[Any]):
             return done.value
 
 
+class DirectQuery:
+    """A query of one row, compiled by SQLAlchemy once and then run on the driver alone.
+
+    That halves its cost. Values come back as psycopg reads them, whatever their column's type.
+    """
+
+    def __init__(self, engine: Engine, query: Select[Any]) -> None:
+        compiled = query.compile(engine)
+        self._engine = engine
+        self._text = compiled.string
+        self._columns = query.selected_columns.keys()
+        binds = {name: bind for bind, name in compiled.bind_names.items()}
+        self._constants = {name: bind.value for name, bind in binds.items() if not bind.required}
+        self._converters = {
+            name: bind.type.bind_processor(engine.dialect)
+            for name, bind in binds.items()
+            if bind.required
+        }
+
+    def run(self, values: Mapping[str, Any]) -> dict[str, Any] | None:
+        arguments = self._constants | {
+            name: convert(values[name]) if convert else values[name]
+            for name, convert in self._converters.items()
+        }
+        try:
+            with closing(self._engine.raw_connection()) as pooled:
+                driver: Any = pooled.driver_connection
+                row = driver.execute(self._text, arguments).fetchone()
+        except psycopg.Error as error:
+            raise DBAPIError.instance(self._text, None, error, psycopg.Error) from error
+        return row and dict(zip(self._columns, row, strict=True))
+
+
 def postgresql_engine(url: URL, durable: bool, **options: Any) -> Engine:
     url = url.set(drivername="postgresql+psycopg", query={**_CONNECTION_DEFAULTS, **url.query})
     engine = create_engine(url, use_native_hstore=False, **options)
@@ -88,6 +121,8 @@ def _connect(
 
 def _discard_if_closed(connection: psycopg.Connection[Any], record: Any, proxy: Any) -> None:
     """An idle connection has something to read only if the server hung up: a ping for free."""
+    if connection.closed:
+        raise DisconnectionError("this connection was lost")
     poll = select.poll()
     poll.register(connection.fileno(), select.POLLIN)
     if poll.poll(0):
