@@ -40,7 +40,9 @@ def assert_holds(then, now, where):
         for pair in zip(then, now, strict=True):
             assert_holds(*pair, where)
     else:
-        assert now == (pytest.approx(then, rel=1e-9, abs=1e-12) if isinstance(then, float) else then), where
+        assert now == (
+            pytest.approx(then, rel=1e-9, abs=1e-12) if isinstance(then, float) else then
+        ), where
 
 
 @pytest.mark.parametrize("file", sorted(FOLDER.glob("*.json")), ids=lambda file: file.stem)
