@@ -10,7 +10,7 @@ from solver.arrays import Floats
 from solver.models.composition import OFFSET, numbered_starts, sum_of, with_offset
 from solver.models.definition import Derived, Entries, Model, Parameter, Series, Starts
 from solver.models.scanning import regress
-from solver.search.spectrum import strongest_frequencies
+from solver.spectrum import strongest_frequencies
 
 _FREQUENCY = Parameter("frequency", "Cycles per unit of x")
 _PHASE = Parameter("phase", "Angle at x = 0, in radians")

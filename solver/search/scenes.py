@@ -11,7 +11,7 @@ import numpy as np
 
 from solver.arrays import Floats, Indices
 from solver.objective.block import Block
-from solver.search.spectrum import strongest_frequencies
+from solver.spectrum import strongest_frequencies
 
 ANCHOR, PROBE, FIRST, LAST = range(4)
 _FREQUENCIES = 8
