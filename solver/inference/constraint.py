@@ -15,11 +15,18 @@ from solver.monitor import Watch
 from solver.objective.point import Point
 from solver.problem.problem import Problem
 
-LOOSE = 4.0
+_LOOSE = 4.0
+_LOOSE_IF_VAGUE = 24.0
 _REACH = 6.0
 _PRECISE = 0.1
 _PARABOLIC = (14.0, 90.0)
 _STEPS = 12
+
+
+def loosely_held(rises: Floats, x: Floats, errors: Floats) -> Mask:
+    """An error larger than its value passes only if the cost is near the parabola it assumes."""
+    low = rises < np.where(errors > np.abs(x), _LOOSE_IF_VAGUE, _LOOSE)
+    return low | ((errors > 10 * np.abs(x)) & (rises > _PARABOLIC[1]) & (rises < np.inf))
 
 
 def least_rises(
@@ -59,7 +66,7 @@ def least_rises(
     if len(odd := np.flatnonzero(~((rise > _PARABOLIC[0]) & (rise < _PARABOLIC[1])))):
         rise[odd] = np.fmin(rise[odd], profiled(odd, 1.0))
     # Beyond a ridge the cost may be low again, as when two terms have changed places.
-    if len(low := np.flatnonzero((rise < LOOSE) & (rise > -1))):
+    if len(low := np.flatnonzero((rise < _LOOSE) & (rise > -1))):
         rise[low] = np.fmax(rise[low], profiled(low, 0.5))
     np.fmin.at(rises, (curves, places), rise)
     return rises
@@ -71,11 +78,9 @@ def _profiled(
     """The least cost with one parameter pinned far out. The others follow it, or stay behind."""
     pinned = np.arange(problem.size) == places[:, None]
     box = problem.box.pinning(pinned, far)
-    ahead, cost_ahead = problem.projector.project(far, curves, box)
-    behind, cost_behind = problem.projector.project(np.where(pinned, far, near), curves, box)
+    start, cost = problem.projector.better_of(far, near, curves, box)
     if np.count_nonzero(problem.nonlinear) == 1 and problem.objective.loss is None:
-        return cost_ahead
-    start = np.where((cost_behind < cost_ahead)[:, None], behind, ahead)
+        return cost
     return problem.scout(
         start, curves, watch, _STEPS, 1e-3 / problem.objective.rows, box
     ).point.cost

@@ -6,7 +6,7 @@ parameter are members of one batch. Each walks outwards until it passes the limi
 
 import numpy as np
 
-from solver.arrays import Floats
+from solver.arrays import Floats, Indices
 from solver.inference.covariance import Covariance
 from solver.monitor import Watch
 from solver.problem.problem import Problem
@@ -15,59 +15,89 @@ _MOST_ROUNDS = 60
 _FURTHEST = 1e7
 """A side that is still within the limit this many standard errors out is open."""
 _CLOSE = 1e-5
+_TOWARDS_ZERO = np.array([0.7, 0.97, 0.9999, np.inf])
+"""Stops on the way to zero, as shares of it. A ridge often stands there, and must not be leapt."""
 
 
 def profile_ends(
     problem: Problem, x: Floats, covariance: Covariance, reach: float, watch: Watch
 ) -> Floats:
     """(parameters, 2). `reach` is the square root of the rise, in variances, that marks a limit."""
-    size, objective = problem.size, problem.objective
-    places, sides = np.repeat(np.arange(size), 2), np.tile([-1.0, 1.0], size)
-    errors = covariance.errors()[0, places]
-    room = np.abs(
-        np.where(sides < 0, problem.box.lower[0, places], problem.box.upper[0, places]) - x[places]
-    )
-    lowest, unit = objective.cost(x[None], problem.curves)[0], covariance.variance[0] / 2
-    slopes = covariance.directions()[0, places] * (sides / errors)[:, None]
-
-    # The furthest distance known to be within the limit, and the nearest known to be past it.
-    inner, inner_height, inside = np.zeros(2 * size), np.zeros(2 * size), np.tile(x, (2 * size, 1))
-    outer, outer_height = np.full(2 * size, np.inf), np.full(2 * size, np.inf)
-    distance = np.minimum(reach * errors / 2, room)
-    ends = np.full(2 * size, np.nan)
-    going = np.flatnonzero(np.isfinite(errors) & (errors > 0))
-    ends[np.isinf(errors) | np.isnan(errors)] = room[np.isinf(errors) | np.isnan(errors)]
+    walk = _Walk(problem, x, covariance, reach)
+    # A parameter with no standard error can go as far as its bounds.
+    ends = np.where(np.isfinite(walk.errors), np.nan, walk.room)
+    going = np.flatnonzero(np.isfinite(walk.errors))
     for turn in range(_MOST_ROUNDS):
         if not len(going) or watch.expired():
             break
-        pinned = np.arange(size) == places[going, None]
-        value = (x[places] + sides * distance)[going, None]
-        box = problem.box.pinning(pinned, value)
-        curves = np.zeros(len(going), dtype=np.intp)
-        ahead = box.clip(inside[going] + slopes[going] * (distance - inner)[going, None])
-        ahead, cost_ahead = problem.projector.project(ahead, curves, box)
-        behind, cost_behind = problem.projector.project(box.clip(inside[going]), curves, box)
-        start = np.where((cost_behind < cost_ahead)[:, None], behind, ahead)
-        point = problem.scout(start, curves, watch, 60, 1e-8 / objective.rows, box).point
-        height = np.sqrt(np.maximum(point.cost - lowest, 0) / unit)
-
-        within, past = going[height < reach], going[height >= reach]
-        slopes[within] = np.nan_to_num(
-            (point.x[height < reach] - inside[within]) / (distance - inner)[within, None]
-        )
-        inside[within], inner[within] = point.x[height < reach], distance[within]
-        inner_height[within] = height[height < reach]
-        outer[past], outer_height[past] = distance[past], height[height >= reach]
-
-        met = (np.abs(height - reach) < _CLOSE * reach) | (outer - inner < _CLOSE * inner)[going]
-        endless = np.isinf(outer[going]) & ((inner >= room) | (inner > _FURTHEST * errors))[going]
-        ends[going[endless]] = room[going[endless]]
-        ends[going[met]] = distance[going[met]]
+        distance = walk.next_distance(turn)[going]
+        height = walk.visit(going, distance, watch)
+        inner, outer = walk.inner[going], walk.outer[going]
+        met = (np.abs(height - reach) < _CLOSE * reach) | (outer - inner < _CLOSE * inner)
+        far = (inner >= walk.room[going]) | (inner > _FURTHEST * walk.errors[going])
+        endless = np.isinf(outer) & far
+        ends[going[endless]] = walk.room[going[endless]]
+        ends[going[met]] = distance[met]
         going = going[~(met | endless)]
-        share = np.clip((reach - inner_height) / (outer_height - inner_height), 0.01, 0.99)
-        share = np.where(np.isinf(outer_height) | (turn % 4 == 3) & (turn > 6), 0.5, share)
-        further = inner * np.clip(reach / inner_height, 1 + 0.01 * turn**2, 2 + turn)
-        distance = np.where(
-            np.isinf(outer), np.minimum(further, room), inner + share * (outer - inner)
+    limits = (x[walk.places] + walk.sides * ends).reshape(-1, 2)
+    return np.asarray(limits.clip(problem.box.lower.T, problem.box.upper.T))
+
+
+class _Walk:
+    """Distances count outwards from the minimum, and heights are square roots of the rise.
+
+    `inner` is the furthest distance known to be within the limit, and `outer` the nearest past it.
+    """
+
+    def __init__(self, problem: Problem, x: Floats, covariance: Covariance, reach: float) -> None:
+        self._problem, self._reach, count = problem, reach, 2 * problem.size
+        self.places = np.repeat(np.arange(problem.size), 2)
+        self.sides = np.tile([-1.0, 1.0], problem.size)
+        self.errors = covariance.errors()[0, self.places]
+        self._values = x[self.places]
+        bounds = np.array([problem.box.lower[0], problem.box.upper[0]]).T.ravel()
+        self.room = np.abs(bounds - self._values)
+        self._lowest = problem.objective.cost(x[None], problem.curves)[0]
+        self._unit = covariance.variance[0] / 2
+        self._points = np.tile(x, (count, 1))
+        self._slopes = covariance.directions()[0, self.places] * (self.sides / self.errors)[:, None]
+        self.inner, self._inner_height = np.zeros((2, count))
+        self.outer, self._outer_height = np.full((2, count), np.inf)
+
+    def next_distance(self, turn: int) -> Floats:
+        growth = np.clip(self._reach / self._inner_height, 1 + 0.01 * turn**2, 2 + turn)
+        further = self.inner * growth if turn else self._reach * self.errors / 2
+        size = np.abs(self._values)
+        stop = (
+            size
+            * _TOWARDS_ZERO[_TOWARDS_ZERO.searchsorted(np.nan_to_num(self.inner / size) + 1e-9)]
         )
-    return np.asarray(x[places] + sides * ends).reshape(size, 2)
+        heading_there = (self.sides * self._values < 0) & self._problem.nonlinear[self.places]
+        further = np.minimum(further, np.minimum(self.room, np.where(heading_there, stop, np.inf)))
+        share = (self._reach - self._inner_height) / (self._outer_height - self._inner_height)
+        halving = np.isinf(self._outer_height) | (turn % 4 == 3 and turn > 6)
+        between = self.inner + np.where(halving, 0.5, share.clip(0.01, 0.99)) * (
+            self.outer - self.inner
+        )
+        return np.asarray(np.where(np.isinf(self.outer), further, between))
+
+    def visit(self, going: Indices, distance: Floats, watch: Watch) -> Floats:
+        """Fit with each parameter pinned this far out, and return the heights."""
+        problem, curves = self._problem, np.zeros(len(going), dtype=np.intp)
+        pinned = np.arange(problem.size) == self.places[going, None]
+        box = problem.box.pinning(
+            pinned, (self._values[going] + self.sides[going] * distance)[:, None]
+        )
+        last, stride = self._points[going], (distance - self.inner[going])[:, None]
+        start = problem.projector.better_of(last + self._slopes[going] * stride, last, curves, box)[
+            0
+        ]
+        point = problem.scout(start, curves, watch, 60, 1e-8 / problem.objective.rows, box).point
+        height: Floats = np.sqrt(np.maximum(point.cost - self._lowest, 0) / self._unit)
+        low = height < self._reach
+        within, past = going[low], going[~low]
+        self._slopes[within] = np.nan_to_num((point.x - last) / stride)[low]
+        self._points[within] = point.x[low]
+        self.inner[within], self._inner_height[within] = distance[low], height[low]
+        self.outer[past], self._outer_height[past] = distance[~low], height[~low]
+        return height

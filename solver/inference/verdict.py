@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from solver.arrays import Array, Floats, Mask, some
-from solver.inference.constraint import LOOSE, least_rises
+from solver.inference.constraint import least_rises, loosely_held
 from solver.inference.covariance import Covariance
 from solver.inference.dispersion import beyond_sigma, exact, outlying
 from solver.inference.doubt import SUSPICIOUS
@@ -51,7 +51,9 @@ def judge(
     patterned = chance < _PATTERNED
 
     rises = least_rises(problem, point, covariance, errors, noisy, watch)
-    loose = _with_companions(problem, (rises < LOOSE) | descent.drifting, covariance)
+    loose = _with_companions(
+        problem, loosely_held(rises, point.x, errors) | descent.drifting, covariance
+    )
     loose |= (_featureless(problem, evidence) & noisy & ~patterned)[:, None] & problem.nonlinear
     if not (system or absolute_sigma):
         loose |= (degrees == 0)[:, None]

@@ -8,6 +8,7 @@ from solver.objective.objective import Objective
 from solver.objective.point import Point
 
 _RELATIVE_STEP = EPSILON**0.5
+_NEGLIGIBLE = 1e-7
 
 
 class Exact:
@@ -82,7 +83,8 @@ class Broyden(Differences):
     """J ← J + (Δr − Jh)hᵀ/(hᵀh) after a step, and fresh differences when one fails."""
 
     def begin(self, point: Point) -> None:
-        self.stale: Mask = np.zeros(len(point), dtype=bool)
+        # An earlier stage may have left J updated.
+        self.stale: Mask = np.ones(len(point), dtype=bool)
 
     def trial(self, point: Point, x: Floats, box: Box) -> Point:
         dense = _dense(point).copy()
@@ -96,7 +98,7 @@ class Broyden(Differences):
 
     def advance(self, point: Point, trial: Point, accepted: Mask, box: Box) -> Point:
         stale = self.stale | accepted
-        self.stale = stale & (trial.cost < point.cost)
+        self.stale = stale & (trial.cost < (1 - _NEGLIGIBLE) * point.cost)
         point = trial.where(accepted, point)
         if len(rows := np.flatnonzero(stale & ~self.stale)):
             point = point.copy()

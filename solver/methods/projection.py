@@ -47,6 +47,13 @@ class Projector:
         usable = np.isfinite(x).all(axis=1) & np.isfinite(step.fall)
         return x, np.where(usable, np.abs(point.cost - step.fall), np.inf)
 
+    def better_of(
+        self, first: Floats, second: Floats, curves: Indices, box: Box
+    ) -> tuple[Floats, Floats]:
+        """For each member, whichever of two points projects to the lower cost, and that cost."""
+        (a, cost_a), (b, cost_b) = (self.project(box.clip(x), curves, box) for x in (first, second))
+        return np.where((cost_b < cost_a)[:, None], b, a), np.minimum(cost_a, cost_b)
+
     def _triangle(self, point: Point) -> Floats:
         return self._restricted.triangle(point.x, point.curves)
 

@@ -5,12 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from solver.arrays import Floats, Indices
-from solver.expression.graph import walk
-from solver.expression.operations import CORNERS
 from solver.history import StepKind, Trace
 from solver.methods.box import Box
 from solver.methods.damping import Geometric, Marquardt, Nielsen
 from solver.methods.directions import Direction, LineSearch, WholeStep, gauss_newton, steepest
+from solver.methods.endgames import along_corners, end_drifts, end_runaways
 from solver.methods.hybrid import Hybrid
 from solver.methods.jacobians import JACOBIANS, Exact
 from solver.methods.levenberg import Eager, LevenbergMarquardt
@@ -22,15 +21,11 @@ from solver.methods.stopping import Convergence, Ending, converged
 from solver.methods.strategy import Strategy
 from solver.monitor import Watch
 from solver.objective.objective import Objective
-from solver.objective.point import Point
 from solver.options import Options
 
 _UNLIMITED = 1 << 30
 _TAU = 1e-3
-_MOST_CORNERS = 8
 _PATIENT = 50
-_UNSEEN_GAIN = 0.02
-_FAR = 0.3
 _MOST_POLISHED = 100_000
 """Past this many rows in all, passes are not spent on digits far below the noise."""
 
@@ -63,13 +58,14 @@ def descend(
         before = descent.point.take(members) if steps >= _PATIENT else None
         descent.run(Stage(jacobian, strategy, stopping, steps), members)
         if before is not None:
-            _end_drifts(descent, members, before, objective.rows)
+            end_drifts(descent, members, before, objective.rows)
         endings = descent.endings[members]
         members = members[(endings == Ending.MAX_ITERATIONS) | (endings == Ending.STALLED)]
         if not len(members):
             break
     if len(members):
-        _along_corners(descent, Stage(jacobian, Eager(jacobian), stopping, 40))
+        along_corners(descent, Stage(jacobian, Eager(jacobian), stopping, 40))
+        end_runaways(descent, jacobian)
     if small and not stopping.has_tolerances and options.jacobian == "exact":
         endings = descent.endings.copy()
         polish = Stage(jacobian, Polish(jacobian, box), Settled(), 60)
@@ -95,39 +91,6 @@ def scout(
     )
     descent.run(stage, np.flatnonzero(descent.endings == Ending.RUNNING))
     return descent
-
-
-def _end_drifts(descent: Descent, members: Indices, before: Point, rows: int) -> None:
-    """End those whose parameters travelled far for no gain that the noise would let one see.
-
-    Their best fit is a limit, as with an IC50 far beyond the doses, and more steps only cost time.
-    """
-    endings = descent.endings[members]
-    unfinished = (endings == Ending.MAX_ITERATIONS) | (endings == Ending.STALLED)
-    after = descent.point.take(members)
-    level = before.cost - after.cost < _UNSEEN_GAIN * after.cost / rows
-    far = np.abs(after.x - before.x) > _FAR * np.minimum(np.abs(before.x), np.abs(after.x))
-    far &= (unfinished & level & (descent.iterations[members] < descent.limit))[:, None]
-    descent.drifting[members] = far
-    descent.endings[members[far.any(axis=1)]] = Ending.COST
-
-
-def _along_corners(descent: Descent, stage: Stage) -> None:
-    """A break that rests on a data point stalls every step. Hold it there, and fit the rest."""
-    objective = stage.jacobian.objective
-    corners = {
-        frozenset(block.parameters[name] for name in each.parameters)
-        for block in objective.blocks
-        for each in walk([block.root])
-        if each.op in CORNERS and each.parameters
-    }
-    stalled = np.flatnonzero(descent.endings == Ending.STALLED)
-    for places in [*sorted(corners, key=sorted), frozenset().union(*corners)][-_MOST_CORNERS:]:
-        if places and len(stalled):
-            held = np.isin(np.arange(objective.size), list(places))
-            descent.run(stage, stalled, descent.box.pinning(held, descent.point.x))
-            descent.run(stage, stalled)
-            stalled = stalled[~converged(descent.endings[stalled])]
 
 
 def _auto_stages(

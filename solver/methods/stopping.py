@@ -22,6 +22,7 @@ Endings = NDArray[np.integer]
 
 _COARSE = 1e8
 """While steps gain this many times the rounding at the start, no closer look is needed."""
+_SLIP = 1e-26
 _CREEP = 1e-11
 _MOST_CREEPING_STEPS = 20
 _PROBES = 4.0 ** -np.arange(14)
@@ -104,7 +105,9 @@ class Convergence(Stopping):
         noise = self.jacobian.objective.noise(point)
         # A fall that rounding hides cannot be had, but only a failed step shows that it does.
         blur = (np.sqrt(noise) * np.sqrt(point.cost) + 4 * EPSILON * point.cost) * ~(self.fall > 0)
-        floor = self.precision * point.cost + noise + blur
+        # A step that solved a linear model is off by its own rounding.
+        slip = _SLIP * np.where(self.fall < np.inf, np.maximum(self.fall, 0.0), 0.0)
+        floor = self.precision * point.cost + noise + blur + slip
         asked = self._tolerances_met(point, step) if self.has_tolerances else None
         quiet = (step.fall > floor) & (self.creeping < _MOST_CREEPING_STEPS)
         if asked is not None:

@@ -1,0 +1,61 @@
+"""What `auto` does with members that ordinary steps do not bring to an end."""
+
+import numpy as np
+
+from solver.arrays import Indices
+from solver.expression.graph import walk
+from solver.expression.operations import CORNERS
+from solver.methods.jacobians import Exact
+from solver.methods.linear import solve
+from solver.methods.loop import Descent, Stage
+from solver.methods.stopping import Ending, converged
+from solver.objective.point import Point
+
+_MOST_CORNERS = 8
+_UNSEEN_GAIN = 0.02
+_FAR = 0.3
+
+
+def end_drifts(descent: Descent, members: Indices, before: Point, rows: int) -> None:
+    """End those whose parameters travelled far for no gain that the noise would let one see.
+
+    Their best fit is a limit, as with an IC50 far beyond the doses, and more steps only cost time.
+    """
+    endings = descent.endings[members]
+    unfinished = (endings == Ending.MAX_ITERATIONS) | (endings == Ending.STALLED)
+    after = descent.point.take(members)
+    level = before.cost - after.cost < _UNSEEN_GAIN * after.cost / rows
+    far = np.abs(after.x - before.x) > _FAR * np.minimum(np.abs(before.x), np.abs(after.x))
+    far &= (unfinished & level & (descent.iterations[members] < descent.limit))[:, None]
+    descent.drifting[members] = far
+    descent.endings[members[far.any(axis=1)]] = Ending.COST
+
+
+def along_corners(descent: Descent, stage: Stage) -> None:
+    """A break that rests on a data point stalls every step. Hold it there, and fit the rest."""
+    objective = stage.jacobian.objective
+    corners = {
+        frozenset(block.parameters[name] for name in each.parameters)
+        for block in objective.blocks
+        for each in walk([block.root])
+        if each.op in CORNERS and each.parameters
+    }
+    stalled = np.flatnonzero(descent.endings == Ending.STALLED)
+    for places in [*sorted(corners, key=sorted), frozenset().union(*corners)][-_MOST_CORNERS:]:
+        if places and len(stalled):
+            held = np.isin(np.arange(objective.size), list(places))
+            descent.run(stage, stalled, descent.box.pinning(held, descent.point.x))
+            descent.run(stage, stalled)
+            stalled = stalled[~converged(descent.endings[stalled])]
+
+
+def end_runaways(descent: Descent, jacobian: Exact) -> None:
+    """End drifts that rounding has stopped: stalled, with a little left to gain far away."""
+    if len(stalled := np.flatnonzero(descent.endings == Ending.STALLED)):
+        point = descent.point.take(stalled)
+        held = descent.box.take(stalled).blocked(point.x, point.slope)
+        change, fall = solve(point, jacobian.triangle, held=held)
+        within_noise = fall < 4 * point.cost / jacobian.objective.rows
+        far = (np.abs(change) > _FAR * np.abs(point.x)) & within_noise[:, None]
+        descent.drifting[stalled] = far
+        descent.endings[stalled[far.any(axis=1)]] = Ending.COST

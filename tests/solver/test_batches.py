@@ -1,0 +1,134 @@
+"""A batch gives each curve what it would get alone."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from benchmarks.curves import FAMILIES
+from solver import BatchResult, fit, fit_batch
+from solver.batch import plan_batch, run_batch, table_of
+from solver.errors import Cancelled
+from solver.limits import Limits
+from solver.monitor import Monitor
+from solver.request import Request
+
+PEAK = FAMILIES[0]
+OPTIONS = [
+    {},
+    {"method": "lm"},
+    {"method": "hybrid"},
+    {"method": "gauss_newton"},
+    {"method": "lm", "jacobian": "broyden"},
+    {"weighting": "1/y"},
+    {"loss": "soft_l1"},
+    {"intervals": "profile"},
+]
+
+
+def peaks(count, **rest):
+    body = {"model": PEAK.expression, "data": {"x": PEAK.x, "y": PEAK.curves(count)}, **rest}
+    return plan_batch(Request.from_dict(body, Limits()))
+
+
+@settings(derandomize=True, deadline=None, max_examples=30, database=None)
+@given(
+    st.sampled_from(FAMILIES),
+    st.sampled_from(OPTIONS),
+    st.integers(1, 6),
+    st.integers(0, 99),
+    st.booleans(),
+)
+def test_each_member_gets_what_it_gets_alone(family, options, count, seed, started):
+    curves = family.curves(count)
+    curves[np.random.default_rng(seed).random(curves.shape) < 0.1 * (seed % 3)] = np.nan
+    settings = {"parameters": family.start if started else None, **options}
+    table = fit_batch(family.expression, {"x": family.x, "y": curves}, **settings)
+    for index, y in enumerate(curves):
+        alone, member = (
+            fit(family.expression, {"x": family.x, "y": y}, **settings),
+            table.member(index),
+        )
+        assert member.warnings == alone.warnings
+        for name, error in alone.stderr.items():
+            assert table.values[name][index] == pytest.approx(alone.values[name], abs=5e-3 * error)
+            assert table.stderr[name][index] == pytest.approx(error, rel=5e-3)
+            assert member.intervals[name] == pytest.approx(alone.intervals[name], abs=0.02 * error)
+        assert member.history[-1]["parameters"] == member.values
+
+
+@pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.name)
+def test_a_large_batch_with_no_start_reaches_the_same_minima(family):
+    data = {"x": family.x, "y": family.curves(5000)}
+    started, unguided = (
+        fit_batch(family.expression, data, parameters=p) for p in (family.start, None)
+    )
+    np.testing.assert_allclose(unguided.rss, started.rss, rtol=1e-7)
+    np.testing.assert_allclose(
+        unguided.values[name := list(family.start)[1]], started.values[name], rtol=1e-3
+    )
+
+
+def test_peaks_that_the_common_start_misses_are_rescued():
+    random, x = np.random.default_rng(0), np.linspace(0, 100, 200)
+    centres = random.uniform(5, 95, 150)
+    y = 5 * np.exp(-0.5 * ((x - centres[:, None]) / 1.5) ** 2) + random.normal(0, 0.1, (150, 200))
+    table = fit_batch(
+        PEAK.expression, {"x": x, "y": y}, parameters={"h": 5, "c": 50, "s": 1.5, "b": 0}
+    )
+    np.testing.assert_allclose(table.values["c"], centres, atol=0.2)
+    assert "restarted" in table.table()["warnings"][int(centres.argmax())]
+
+
+def test_a_long_table_may_hold_curves_of_any_length_and_range():
+    random = np.random.default_rng(0)
+    lengths, spans = random.integers(12, 200, 60), 10 ** random.uniform(-1, 2, 60)
+    x = np.concatenate([np.linspace(0, span, n) for n, span in zip(lengths, spans, strict=True)])
+    y = 2 * np.exp(-4 * x / spans.repeat(lengths)) + random.normal(0, 0.01, len(x))
+    rows = random.permutation(len(x))
+    data = {"x": x[rows], "y": y[rows], "group": np.arange(60).repeat(lengths)[rows]}
+    table = fit_batch("a*exp(-k*x)", data)
+    np.testing.assert_allclose(table.values["k"] * spans[np.array(table.labels, int)], 4, rtol=0.05)
+
+
+def test_bad_curves_fail_alone_and_say_why():
+    curves = PEAK.curves(5)
+    curves[1], curves[2, 3:], curves[3] = np.nan, np.nan, 1e-170 * curves[3]
+    table = fit_batch(PEAK.expression, {"x": PEAK.x, "y": curves})
+    assert table.verdict.tolist() == ["good", "failed", "failed", "failed", "good"]
+    assert np.isnan(table.rss[1:4]).all()
+    assert "3 usable rows" in table.member(2).warnings[0].message
+    assert "too small" in table.member(3).warnings[0].message
+
+
+def test_a_part_comes_back_whole_from_its_arrays():
+    plan = peaks(30, parameters=PEAK.start, derived={"area": "h*s*sqrt(2*pi)"})
+    whole, arrays = run_batch(plan), run_batch(plan, start=10, stop=20).to_arrays()
+    part = BatchResult.from_arrays(plan, 10, arrays)
+    assert part.labels == whole.labels[10:20]
+    assert table_of(arrays)["derived"]["area"] == pytest.approx(whole.derived["area"][10:20])
+    assert part.member(3).values == pytest.approx(whole.member(13).values)
+    assert part.member(3).history[0]["parameters"] == PEAK.start
+    assert len(part.member(3).history) == part.member(3).iterations + 1
+
+
+def test_a_batch_reports_progress_and_can_be_cancelled():
+    class Halfway(Monitor):
+        progress = 0.0
+
+        def report(self, progress, history):
+            self.progress = progress
+
+        def cancelled(self):
+            return self.progress > 0
+
+    monitor = Halfway()
+    with pytest.raises(Cancelled):
+        run_batch(peaks(8000, parameters=PEAK.start), monitor)
+    assert monitor.progress == 0.5
+
+
+def test_curves_that_the_time_limit_cuts_short_have_not_converged():
+    table = run_batch(peaks(50), seconds=1e-9)
+    assert table.counts() == {"count": 50, "good": 0, "doubtful": 0, "failed": 50}
+    assert table.member(0).to_dict()["termination"] == "time_limit"
