@@ -1,0 +1,13 @@
+"""Every row of the speed table, each beside its peer: `python -m benchmarks`."""
+
+from benchmarks import scaling, service, speed
+
+for measure in (
+    speed.rows,
+    service.batches,
+    lambda: [service.small_jobs()],
+    scaling.rows,
+    service.peak_memory,
+):
+    for row in measure():
+        print(row, flush=True)
