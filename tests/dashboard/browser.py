@@ -3,7 +3,7 @@
 import shutil
 from contextlib import contextmanager
 
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import Error, expect, sync_playwright
 
 _PROGRAMS = ("chromium", "chromium-browser", "google-chrome")
 _PATIENCE_MS = 30_000
@@ -36,6 +36,14 @@ def watch(page):
     page.on("pageerror", lambda error: complaints.append(error.stack or str(error)))
     page.on("dialog", lambda dialog: (complaints.append(dialog.message), dialog.dismiss()))
     return complaints
+
+
+def leave(page):
+    """Go to a blank page, even if this one is about to reload itself."""
+    try:
+        page.goto("about:blank")
+    except Error:
+        page.goto("about:blank")
 
 
 def drawn(page):

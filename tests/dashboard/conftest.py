@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.dashboard.browser import chromium, drawn, find_chromium, watch
+from tests.dashboard.browser import chromium, drawn, find_chromium, leave, watch
 from tests.harness import Installation
 
 
@@ -21,20 +21,23 @@ def server(tmp_path_factory):
 
 
 @pytest.fixture(scope="package")
-def context(browser):
-    """Shared, since pages load twice as fast with its cache."""
-    with browser.new_context() as shared:
-        yield shared
+def tab(browser):
+    """Shared: its cache halves a page's loading, and closing a tab as it navigates can hang."""
+    tab = browser.new_context().new_page()
+    tab.complaints = watch(tab)
+    return tab
 
 
 @pytest.fixture
-def page(context):
+def page(tab):
     """A test that causes an error on purpose takes it out of `page.complaints`."""
-    context.clear_cookies()
-    with context.new_page() as page:
-        page.complaints = watch(page)
-        yield page
-        assert page.complaints == []
+    tab.context.clear_cookies()
+    tab.set_viewport_size({"width": 1280, "height": 720})
+    tab.emulate_media(color_scheme="light")
+    tab.complaints.clear()
+    yield tab
+    leave(tab)
+    assert tab.complaints == []
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from service.dashboard.samples import samples
-from tests.dashboard.browser import datasets, drawn
+from tests.dashboard.browser import datasets, drawn, leave
 from tests.dashboard.jobs import finish, submit
 from tests.harness.requests import batch, quick_fit, slow_fit
 
@@ -37,7 +37,7 @@ def test_from_an_empty_installation_to_a_working_queue(page, install):
 
     server.kill()
     expect(page.locator("#offline")).to_be_visible()
-    page.close()
+    leave(page)
     page.complaints[:] = [each for each in page.complaints if "net::ERR_" not in each]
 
 
