@@ -49,11 +49,11 @@ def _model(spec: Mapping[str, Any]) -> _Texts:
 
 def _models(spec: Mapping[str, Any]) -> _Texts:
     lines = []
-    for index, model in enumerate(spec.get("models", ())):
+    for model in spec.get("models", ()):
         if isinstance(model, str) or set(model) <= {"name", "expression"}:
             lines.append(_text(model_text({"model": model})))
         else:
-            yield f"models.{index}", None
+            yield f"the model {model_text({'model': model})}", None
     yield "models", "\n".join(lines)
     yield from ((name, None) for name in ("parameters", "derived") if name in spec)
 

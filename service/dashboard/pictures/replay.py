@@ -95,7 +95,7 @@ def _poses(fitted: FittedModel, chart: Chart) -> Callable[[Values], list[Pose]]:
         def model(*columns: Floats) -> Floats:
             data: dict[str, Any] = dict(zip(fitted.variables, columns, strict=True))
             if series.label is not None:
-                data["group"] = [series.label] * len(columns[0])
+                data[fitted.roles.group[0]] = [series.label] * len(columns[0])
             return fitted.evaluate(data, values)
 
         if series.curve is None:
