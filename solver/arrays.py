@@ -46,6 +46,16 @@ def some(mask: Array) -> bool:
     return bool(np.count_nonzero(mask))
 
 
+def between(array: Floats, low: float, high: float) -> bool:
+    """Whether every entry is strictly so. A handful are compared quickest one by one."""
+    if array.size > 24:
+        return bool(array.min() > low and array.max() < high)
+    for entry in array.ravel().tolist():  # noqa: SIM110
+        if not low < entry < high:
+            return False
+    return True
+
+
 def every(mask: Array) -> bool:
     """`mask.all()`, likewise."""
     return bool(np.count_nonzero(mask) == mask.size)

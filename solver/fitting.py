@@ -44,7 +44,7 @@ def fit_plan(plan: FitPlan, watch: Watch, effort: Effort = THOROUGH) -> FitResul
         raise undefined_at(plan, fit.x[0])
     if design.options.intervals != "asymptotic":
         fit.limits = resampled(design, problem, fit, found.covariance, watch.aside())[None]
-    softened = np.unique(plan.rows[downweighted(problem, fit.x)])
+    softened = downweighted(problem, fit.x, plan.rows)
     particulars = Particulars(found.covariance.matrix()[0], plan.dropped, softened)
     return FitResult(design, fit, particulars, found.trace)
 
@@ -70,7 +70,7 @@ class CurveFit:
 
     def _least_squares(self, problem: Problem) -> Assessment:
         options = self.design.options
-        if options.search != "never" and np.isnan(problem.given[problem.nonlinear]).any():
+        if problem.needs_search(options):
             return self._replay(problem, self._search(problem))
         start = first_starts(problem)
         descent = problem.descend(start, problem.curves, options, self.watch)
@@ -117,11 +117,10 @@ class CurveFit:
         options, aside = self.design.options, self.watch.aside()
         problem, x = calibrate(plain, first.fits.x, options, aside)
         best = Minima.at(x, problem.objective.cost(x, problem.curves), first.fits.initial)
-        unguided = options.search != "never" and np.isnan(plain.given[plain.nonlinear]).any()
         found = self._replay(problem, best)
         # Outliers in a run can still lead the opening astray. A rival must fit the bulk of the rows
         # more closely: a loss that keeps growing can also be lowered by chasing an outlier.
-        if plain.nonlinear.any() and (unguided or options.searches_on_doubt):
+        if plain.nonlinear.any() and (plain.needs_search(options) or options.searches_on_doubt):
             rival = self._search(problem, (x[0],))
             lower = rival.cost[0] < found.cost[0] - margin(problem, rival.cost[0])
             if lower and spread_at(plain, rival.x)[0] < 0.9 * spread_at(plain, found.fits.x)[0]:

@@ -17,6 +17,8 @@ from solver.request import Request
 
 __all__ = ["FitPlan", "plan_fit", "plan_rows", "plan_statement"]
 
+_MOST_GROUPS = 1000
+
 
 def plan_fit(request: Request) -> FitPlan:
     return plan_statement(request, state_model(request, only_model(request), "model"), {})
@@ -45,6 +47,9 @@ def plan_statement(request: Request, statement: Statement, excluded: Mapping[str
     codes = None
     if roles.group:
         labels, codes = read_labels(roles.group[0], request.data[roles.group[0]])
+        if len(labels) > _MOST_GROUPS:
+            message = f"A global fit takes at most {_MOST_GROUPS:,} groups, not {len(labels):,}."
+            raise InputError("columns.group", f"{message} Fit them as a batch.")
         excluded = {"the group is missing": codes < 0, **excluded}
     design = Design(request, statement, lay_out(request, statement, labels), axis)
     design.check_memory(size)

@@ -89,9 +89,9 @@ def spread_at(problem: Problem, x: Floats) -> Floats:
     return robust_deviation(problem, problem.objective.with_loss(None).residuals(x, problem.curves))
 
 
-def downweighted(problem: Problem, x: Floats) -> Indices:
-    """The residuals of a single curve that its loss treats as outliers."""
+def downweighted(problem: Problem, x: Floats, rows: Indices) -> Indices:
+    """Those `rows` of a single curve that its loss treats as outliers."""
     if problem.objective.loss is None:
         return np.zeros(0, dtype=np.intp)
     residuals = problem.objective.with_loss(None).residuals(x, problem.curves)
-    return np.flatnonzero(outlying(problem, residuals)[0])
+    return np.unique(rows[outlying(problem, residuals)[0]])

@@ -98,7 +98,7 @@ class BatchResult:
         problem, covariance = covariance_at(
             plan.problem, design.options, fit.x[0], fit.variance[0], fit.loss_scale[0]
         )
-        softened = np.unique(plan.rows[downweighted(problem, fit.x)])
+        softened = downweighted(problem, fit.x, plan.rows)
         return FitResult(
             design,
             fit,

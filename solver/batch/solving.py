@@ -32,9 +32,7 @@ class ChunkFit:
         self._design, self._options = design, design.options
         self._plain = self._problem = problem
         self._shapes, self._watch = shapes, watch
-        self._unguided = self._options.search != "never" and bool(
-            np.isnan(problem.given[problem.nonlinear]).any()
-        )
+        self._unguided = problem.needs_search(self._options)
 
     def solve(self) -> tuple[Fits, Trace]:
         options = self._options

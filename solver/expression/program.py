@@ -1,10 +1,11 @@
 """A graph compiled to a list of array operations.
 
-Parameters arrive as (members, 1) arrays and variables as (1 or members, rows). Results that need
-the full (members, rows) shape go into slots of a workspace that the caller owns. Slots are reused
-as soon as they are free, so that the work stays in the processor's cache.
+Parameters arrive as (members, 1) arrays or single numbers, and variables as (1 or members, rows).
+Results that need the full (members, rows) shape go into slots of a workspace that the caller owns.
+Slots are reused as soon as they are free, so that the work stays in the processor's cache.
 """
 
+import operator
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -13,6 +14,14 @@ import numpy as np
 from solver.arrays import Floats
 from solver.expression.graph import NUMBER, PARAMETER, VARIABLE, Node, walk
 from solver.expression.operations import KERNELS, Kernel
+
+_OPERATORS: dict[str, Kernel] = {
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "div": operator.truediv,
+    "square": lambda value: value * value,
+}
 
 
 class Program:
@@ -29,7 +38,7 @@ class Program:
         self._loose = [place[each] for each in loose]
         slots, self.slots = _assign_slots(order, stored)
         self._steps: list[tuple[Kernel, list[int], int, int | None]] = [
-            (KERNELS[each.op], [place[arg] for arg in each.args], place[each], slots.get(each))
+            (_kernel(each, slots), [place[arg] for arg in each.args], place[each], slots.get(each))
             for each in order
             if each.args
         ]
@@ -50,14 +59,22 @@ class Program:
             values[index] = variables[name]
         slots = list(workspace)
         for kernel, args, index, slot in self._steps:
-            out = None if slot is None else slots[slot]
             if len(args) == 2:
-                values[index] = kernel(values[args[0]], values[args[1]], out=out)
+                a, b = values[args[0]], values[args[1]]
+                values[index] = kernel(a, b) if slot is None else kernel(a, b, out=slots[slot])
             else:
-                values[index] = kernel(*[values[arg] for arg in args], out=out)
+                operands = [values[arg] for arg in args]
+                values[index] = (
+                    kernel(*operands) if slot is None else kernel(*operands, out=slots[slot])
+                )
         for slot, index in self._copies:
             slots[slot][...] = values[index]
         return [values[index] for index in self._loose]
+
+
+def _kernel(step: Node, slots: Mapping[Node, int]) -> Kernel:
+    """Python's operators are ten times as quick as NumPy's functions on single numbers."""
+    return KERNELS[step.op] if step in slots else _OPERATORS.get(step.op, KERNELS[step.op])
 
 
 def _assign_slots(order: list[Node], stored: Sequence[Node]) -> tuple[dict[Node, int], int]:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from solver.arrays import Floats, Indices, Mask, every
+from solver.arrays import Floats, Indices, Mask, between
 from solver.objective.point import FLAT, Point
 
 Triangle = Callable[[Point], Floats]
@@ -91,9 +91,10 @@ def invert(matrix: Floats) -> Floats:
 
 def ill_conditioned(inverse: Floats, most: float) -> Indices | None:
     """The members whose inverse has a diagonal entry above `most`, or is no inverse at all."""
-    diagonal = inverse.diagonal(axis1=1, axis2=2)
-    sound = (diagonal < most) & (diagonal > 0)
-    return None if every(sound) else np.flatnonzero(~sound.all(axis=1))
+    diagonal = inverse.diagonal(0, 1, 2)
+    if between(diagonal, 0.0, most):
+        return None
+    return np.flatnonzero(~((diagonal < most) & (diagonal > 0)).all(axis=1))
 
 
 def hold(matrix: Floats, slope: Floats, mask: Mask, moved: Floats) -> tuple[Floats, Floats]:

@@ -62,7 +62,8 @@ class Block:
         workspace = np.empty((program.slots, height, width))
         for first in range(0, len(x), height):
             members = slice(first, first + height)
-            points, chosen = x[members].T[:, :, None], curves[members]
+            chosen = curves[members]
+            points = x[0] if len(x) == 1 else x[members].T[:, :, None]
             parameters = {name: points[index] for name, index in self.parameters.items()}
             for start in range(0, self.size, width):
                 rows = slice(start, start + width)

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from solver.arrays import EPSILON, Floats, Indices, every
+from solver.arrays import EPSILON, Floats, Indices, between
 from solver.objective.block import Block, Tile
 from solver.objective.loss import Loss
 from solver.objective.point import Point
@@ -110,9 +110,10 @@ class Objective:
         """The cost and its quadratic model, from one pass that never holds all of J."""
         products = self._products(x, curves)
         point = Point.from_products(x, curves, products)
-        squares = point.norms * point.norms
-        if every((squares > 1 / _SAFE) & (squares < _SAFE)) and every(point.cost < _SAFE):
+        squares = products.diagonal()
+        if between(squares, 1 / _SAFE, _SAFE):
             return point
+        squares = squares[:, :-1]
         finite = np.isfinite(point.cost)
         if not self._guarded and np.isnan(squares[finite]).any():
             self._guarded = True
@@ -175,13 +176,17 @@ class Objective:
         total = None
         for block, names, places in zip(self.blocks, self._names, self._columns, strict=True):
             products = np.zeros((len(places), len(places), len(x)))
-            factors = np.ones((len(places), len(x), 1))
+            factors = np.empty((len(places), len(x)))
+            factors[-1] = 1.0
             for tile in self._tiles(block, x, curves, names):
                 _accumulate(tile.values, products[:, :, tile.members])
-                for place, factor in enumerate(tile.factors):
-                    factors[place, tile.members] = factor
-            products *= factors.mT
-            products *= factors[:, :, 0]
+                if len(x) == 1:
+                    factors[:-1, 0] = tile.factors
+                else:
+                    for place, factor in enumerate(tile.factors):
+                        factors[place, tile.members, None] = factor
+            products *= factors[:, None]
+            products *= factors
             if len(self.blocks) == 1 and len(places) == width:
                 return products
             if total is None:

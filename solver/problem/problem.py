@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, Mask
+from solver.arrays import Floats, Indices, Mask, some
 from solver.expression.linearity import linear_parameters
 from solver.methods.box import Box
 from solver.methods.loop import Descent
@@ -58,6 +58,10 @@ class Problem:
     @cached_property
     def projector(self) -> Projector:
         return Projector(self.objective, self.linear)
+
+    def needs_search(self, options: Options) -> bool:
+        """Whether a parameter that cannot be solved for lacks a start, and one may be sought."""
+        return options.search != "never" and some(np.isnan(self.given) & self.nonlinear)
 
     def with_loss(self, loss: tuple[Loss, Floats] | None) -> "Problem":
         """`loss` comes with a scale for each curve."""
