@@ -38,6 +38,8 @@ _ENGINE_OPTIONS = {
 }
 # PostgreSQL's codes for a missing table (not migrated) and for a read-only server (a standby).
 _PASSING_STATES = {"42P01", "25006", "25P03"}
+# PostgreSQL calls it an internal error when a quota, and not the disk, is full.
+_FAILED_WRITES = ("could not extend file", "could not write")
 _PASSING_SQLITE_ERRORS = {sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB}
 _BULK_SECONDS = 120.0
 
@@ -173,5 +175,6 @@ def _may_pass(error: exc.DBAPIError) -> bool:
         isinstance(error, exc.OperationalError)
         or error.connection_invalidated
         or getattr(error.orig, "sqlstate", None) in _PASSING_STATES
+        or str(error.orig).startswith(_FAILED_WRITES)
         or getattr(error.orig, "sqlite_errorcode", None) in _PASSING_SQLITE_ERRORS
     )

@@ -11,6 +11,8 @@ import migrations
 from service.store import SchemaMismatch, Store
 from service.store.schema import REVISION
 from service.store.tables import metadata
+from tests.harness import Server
+from tests.harness.requests import quick_fit
 
 
 def test_the_migrations_make_the_tables_that_the_code_uses(store):
@@ -35,6 +37,16 @@ def test_concurrent_starts_migrate_once(site):
         assert [start.popen.wait() for start in starts] == [0] * 3
         assert sum("is now migrated" in start.log for start in starts) == 1
         store.check_ready()
+
+
+def test_parts_started_before_the_migration_wait_for_it(site):
+    worker = site.start("worker", "--workers", 1)
+    api = site.start("api", "--port", 0, kind=Server).wait_until_listening()
+    worker.wait_for(lambda: "run `fitq migrate`" in worker.log, "it said what it waits for")
+    assert api.client.get("/readyz").status_code == 503
+    assert api.client.post("/v1/fits", json=quick_fit()).status_code == 503
+    site.store.check_ready()
+    assert api.ended(api.submit(quick_fit()))["status"] == "finished"
 
 
 def test_a_database_from_a_newer_release_is_refused(site, store, backend):
