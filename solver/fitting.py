@@ -28,6 +28,10 @@ from solver.search.race import Minima, margin
 from solver.search.starts import first_starts, retidy
 from solver.search.symmetry import Symmetries
 
+_SLOW = ("gradient_descent", "sgd")
+_MOST_REPLAYED_ROWS = 5000
+"""Longer data, like slow methods, begin where the search ended."""
+
 
 def run_fit(plan: FitPlan, monitor: Monitor | None = None) -> FitResult:
     """Raises `InputError` if the model is finite at no start, and `Cancelled` if asked to."""
@@ -142,10 +146,11 @@ class CurveFit:
         options, curves = self.design.options, problem.curves
         reference = guesses(problem)[0]
         x, start = best.x, best.start
-        if np.isfinite(best.cost[0]):
+        if np.isfinite(best.cost[0]) and not self.watch.expired():
             x, start = Symmetries(problem, reference).tidy(x, curves, start)
         start = problem.box.clip(completed(problem, start))
-        if not self.watch.expired() and options.method in ("auto", "lm", "hybrid", "gauss_newton"):
+        quick = problem.objective.rows <= _MOST_REPLAYED_ROWS and options.method not in _SLOW
+        if quick and not self.watch.expired():
             descent = problem.descend(start, curves, options, self.watch, projected=True)
             if converged(descent.endings)[0] and _as_good(problem, descent.point, x, best.cost[0]):
                 retidy(problem, descent, reference)

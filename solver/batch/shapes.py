@@ -63,7 +63,7 @@ class Shapes:
     def _draw(self, problem: Problem, curves: Indices) -> Floats:
         pools = []
         for index in curves[spread(len(curves), _DRAWN_FROM)]:
-            candidates = Candidates(problem.curve(int(index)), self._random)
+            candidates = Candidates(problem.curve(int(index)), self._random, self._watch)
             pools.append(
                 candidates.draw(
                     _DRAWS // min(len(curves), _DRAWN_FROM), np.full(problem.size, np.nan)

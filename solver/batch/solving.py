@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, spread
+from solver.arrays import Array, Floats, Indices, Mask, spread
 from solver.batch.shapes import Shapes
 from solver.fitting import CurveFit
 from solver.history import Trace
@@ -23,7 +23,11 @@ _FEW = 8
 """So few curves with no start are each searched alone."""
 _KNOWN = 32
 _FIRST_RETRIED = 16
-_MISSES = 6
+_WORTHWHILE = 0.1
+"""The fall in rss, in variances, for which a curve is fitted again."""
+_STRIKING = 10.0
+"""The fall for which a search of one curve counts as having helped."""
+_MISSES = 4
 """Searches of single curves stop once this many more have failed to help than have helped."""
 
 
@@ -66,24 +70,28 @@ class ChunkFit:
             for curve in range(count):
                 self._alone(curve)
             return
-        self._acquit_typical()
+        # Some of many curves look odd by luck, and a weak one is doubtful wherever it starts.
+        typical = self._typical(found.fits.count)
+        if np.count_nonzero(found.suspicion) <= 0.1 * count:
+            found.suspicion[typical & self._typical(found.fits.total) & (found.suspicion == 1)] = 0
         if options.loss == "linear":
             self._retry(self._worst(1))
+        found.suspicion[self._typical(found.fits.count)] = 0
         misses = 0
         for curve in self._worst(1 if count <= _FEW else 2):
             misses += -1 if self._alone(int(curve)) else 1
             if misses >= _MISSES and count > _FEW:
                 break
 
-    def _acquit_typical(self) -> None:
-        """Some of many curves look odd by luck. Those that fit as closely as the rest pass."""
+    def _typical(self, measure: Array) -> Mask:
+        """The converged curves with no pattern, whose rss by this measure is like the trusted ones'."""
         found = self._found
-        trusted = found.suspicion == 0
-        if np.count_nonzero(trusted) >= max(_KNOWN, 0.9 * len(trusted)):
-            typical = found.suspicion == 1
-            for misfit in (found.fits.rss / found.fits.count, found.fits.rss / found.fits.total):
-                typical &= ~(misfit > 1.5 * np.quantile(misfit[trusted], 0.99))
-            found.suspicion[typical] = 0
+        trusted, misfit = found.suspicion == 0, found.fits.rss / measure
+        if np.count_nonzero(trusted) < _KNOWN:
+            return np.zeros(len(trusted), dtype=bool)
+        amiss = found.fits.concerns & int(Concern.NOT_CONVERGED | Concern.STRUCTURED_RESIDUALS) > 0
+        close = ~(misfit > 1.5 * np.quantile(misfit[trusted], 0.99))
+        return np.asarray(close & ~(amiss & (found.suspicion == 2)))
 
     def _worst(self, suspicion: int) -> Indices:
         """The curves under this much suspicion, the least well explained first."""
@@ -101,12 +109,12 @@ class ChunkFit:
         while len(suspects) and not self._watch.expired():
             curves, suspects, size = suspects[:size], suspects[size:], min(4 * size, 512)
             x, costs = self._shapes.retry(problem, curves, known)
-            lower = costs < found.cost[curves] * (1 - 1e-5)
+            gains = (found.cost[curves] / costs - 1) * problem.counts[curves]
+            lower = gains > _WORTHWHILE
             if lower.any():
-                curves = curves[lower]
-                x = Symmetries(problem, self._shapes.reference).tidy(x[lower], curves)[0]
-                self._take(curves, self._fit(problem.select(curves), x))
-            elif not len(suspects) or found.suspicion[suspects[0]] < 2 or size > 64:
+                x = Symmetries(problem, self._shapes.reference).tidy(x[lower], curves[lower])[0]
+                self._take(curves[lower], self._fit(problem.select(curves[lower]), x))
+            if not (gains > _STRIKING).any() and size > 4 * _FIRST_RETRIED:
                 return
 
     def _alone(self, curve: int) -> bool:
@@ -119,12 +127,11 @@ class ChunkFit:
             before = 0.5 * found.fits.rss[curve]
             self._take(np.array([curve]), again, compared=False)
             return bool(abs(0.5 * again.fits.rss[0] - before) > 0.01 * before)
-        lower = again.cost[0] < found.cost[curve] * (1 - 1e-6)
-        if lower or (
-            converged(again.fits.ending)[0] and again.cost[0] <= found.cost[curve] * (1 + 1e-6)
-        ):
+        cost, before = again.cost[0], found.cost[curve]
+        arrived = converged(again.fits.ending)[0]
+        if cost < before * (1 - 1e-6) or (arrived and cost <= before * (1 + 1e-6)):
             self._take(np.array([curve]), again, compared=False)
-        return bool(lower)
+        return bool(cost * (1 + _STRIKING / again.fits.count[0]) < before)
 
     def _take(self, curves: Indices, better: Assessment, compared: bool = True) -> None:
         found = self._found

@@ -7,6 +7,7 @@ import numpy as np
 from solver.arrays import Floats, Mask, spread
 from solver.expression.graph import summands
 from solver.models.definition import Model
+from solver.monitor import Watch
 from solver.objective.block import Block
 from solver.problem.problem import Problem
 from solver.search.sampler import Sampler
@@ -64,7 +65,8 @@ def terms(problem: Problem) -> list[Mask]:
 class Candidates:
     """Draws from the whole of the data, so that narrow and quick features are seen."""
 
-    def __init__(self, problem: Problem, random: np.random.Generator) -> None:
+    def __init__(self, problem: Problem, random: np.random.Generator, watch: Watch) -> None:
+        self._watch = watch
         self.problem = problem
         self.random = random
         self._terrains = [Terrain(block) for block in problem.objective.blocks]
@@ -76,9 +78,13 @@ class Candidates:
         for block, terrain in zip(
             problem.objective.blocks, terrains or self._terrains, strict=True
         ):
+            if self._watch.expired():
+                return completed(problem, pool[:1])
             places = block.parameters
             bounds = {name: (box.lower[0, i], box.upper[0, i]) for name, i in places.items()}
             fixed = {name: pool[:, i] for name, i in places.items() if not np.isnan(pool[0, i])}
+            if len(fixed) == len(places):
+                continue
             values = Sampler(terrain, bounds, fixed, count, self.random).draw(block.root)
             for name, index in places.items():
                 pool[:, index] = values[name]

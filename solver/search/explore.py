@@ -15,12 +15,16 @@ from solver.expression.operations import CORNERS
 from solver.inference.doubt import unconvincing
 from solver.monitor import Watch
 from solver.problem.problem import Problem
+from solver.problem.statement import Kind
 from solver.search.candidates import Candidates, completed, guesses, terms
 from solver.search.race import Minima, advance, distinct, margin, race
 from solver.search.subsample import subsample
 
 _SEARCHED_ROWS = 400
 _CHECKED_ROWS = 20_000
+_ROUND_NUMBERS = (1.0, 0.0, -1.0, 0.1, 10.0)
+_RIVAL = 1.3
+"""A minimum this much higher on a subsample may yet be the lowest on all rows."""
 _MOST_ROUNDS = 40
 _MOST_TERMS_A_ROUND = 6
 
@@ -47,7 +51,7 @@ def explore(
     seeds: Sequence[Floats] = (),
 ) -> Minima:
     """The best minimum found, alone. `seeds` are starts that run however they rank."""
-    candidates = Candidates(problem, random)
+    candidates = Candidates(problem, random, watch)
     small = subsample(problem, _SEARCHED_ROWS, random)
     large = problem if small is problem else subsample(problem, _CHECKED_ROWS, random)
 
@@ -55,7 +59,10 @@ def explore(
         ends = race(small, pools, leaders, effort.runners, random, watch)
         if small is problem:
             return ends
-        ends = advance(large, ends.take(distinct(small, ends, 4)), watch, 30, 1e-8)
+        ends = ends.take(distinct(small, ends, 4))
+        ends = advance(
+            large, ends.take(np.flatnonzero(ends.cost <= _RIVAL * ends.cost[0])), watch, 20, 1e-8
+        )
         return ends.take(np.argsort(ends.cost, kind="stable"))
 
     if not problem.nonlinear.any():
@@ -63,7 +70,7 @@ def explore(
     suggested = favourites(problem)
     if suggested and _guess_may_suffice(problem, effort):
         found = run([], [*seeds, *suggested])
-        if np.isfinite(found.cost[0]) and not unconvincing(large, found.x[0]):
+        if watch.expired() or (np.isfinite(found.cost[0]) and not unconvincing(large, found.x[0])):
             return found.take(distinct(large, found, 1))
     nothing = np.full(problem.size, np.nan)
     pool = candidates.draw(effort.draws, nothing)
@@ -87,19 +94,28 @@ def explore(
             else:
                 pools.append(candidates.draw(effort.draws // 2, nothing))
         found = found.joined(run(pools))
-        idle = 0 if found.cost[0] < best - 100 * margin(large, found.cost[0]) else idle + 1
+        visible = 0.02 * found.cost[0] / large.objective.rows + 100 * margin(large, found.cost[0])
+        idle = 0 if found.cost[0] < best - visible else idle + 1
     return found.take(distinct(large, found, 1))
 
 
 def favourites(problem: Problem) -> list[Floats]:
-    """The starts that the user or the catalogue suggests."""
+    """The starts that the user or the catalogue suggests, and for equations some round numbers."""
     starts = guesses(problem)
     usable = ~np.isnan(starts[:, problem.nonlinear]).all(axis=1)
-    return list(completed(problem, starts[usable]))
+    found = list(completed(problem, starts[usable]))
+    if problem.kind is Kind.SYSTEM:
+        rounded = np.where(
+            np.isnan(problem.given), np.array(_ROUND_NUMBERS)[:, None], problem.given
+        )
+        found += list(problem.box.clip(rounded))
+    return found
 
 
 def _guess_may_suffice(problem: Problem, effort: Effort) -> bool:
-    """With few nonlinear parameters, a catalogue's guess that fits convincingly is the answer."""
+    """A root is a root. With few nonlinear parameters, so is a guess that fits convincingly."""
+    if problem.kind is Kind.SYSTEM:
+        return True
     unguided = np.isnan(problem.given[problem.nonlinear]).all()
     few = np.count_nonzero(problem.nonlinear) <= 3 or effort is not THOROUGH
     return bool(unguided and few and problem.objective.loss is None)

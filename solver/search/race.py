@@ -17,7 +17,7 @@ _SHORT_RUN = 16
 _MOST_LAPS = 6
 _HOPE = 20.0
 _SAME = 1e-6
-_RANKED_AT_ONCE = 4_000_000
+_RANKED_AT_ONCE = 1_000_000
 
 
 class Minima(NamedTuple):
