@@ -13,8 +13,8 @@ from gunicorn.glogging import Logger
 from gunicorn.util import close_graceful
 from gunicorn.workers import gthread
 
-from service.api import create_app
 from service.api.backend import backend_of
+from service.app import create_app
 from service.cli.supervisor import follow_parent
 from service.settings import Settings
 

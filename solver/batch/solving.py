@@ -84,7 +84,7 @@ class ChunkFit:
                 break
 
     def _typical(self, measure: Array) -> Mask:
-        """The converged curves with no pattern, whose rss by this measure is like the trusted ones'."""
+        """The converged curves with no pattern whose rss, by this measure, is nothing unusual."""
         found = self._found
         trusted, misfit = found.suspicion == 0, found.fits.rss / measure
         if np.count_nonzero(trusted) < _KNOWN:

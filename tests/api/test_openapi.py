@@ -8,7 +8,7 @@ import pytest
 import schemathesis
 from playwright.sync_api import expect, sync_playwright
 
-from service.api import create_app
+from service.app import create_app
 from service.schemas import examples
 from service.settings import Settings
 from service.store import Kind

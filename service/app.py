@@ -2,6 +2,7 @@
 
 from flask import Flask, Response
 
+from service import dashboard
 from service.api import access
 from service.api.backend import Backend
 from service.api.problems import answer_problem
@@ -20,9 +21,6 @@ _HEADERS = {
 
 def create_app(settings: Settings) -> Flask:
     """The API and the dashboard. Nothing connects to the database or the broker until needed."""
-    # The dashboard builds on this package, so it can be imported only once this one has been.
-    from service import dashboard
-
     app = Flask(__name__, static_folder=None)
     app.config["MAX_CONTENT_LENGTH"] = settings.max_body_bytes
     app.url_map.merge_slashes = False
