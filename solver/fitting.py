@@ -7,6 +7,7 @@ import numpy as np
 
 from solver.arrays import Floats
 from solver.inference.assessment import Assessment, assess
+from solver.inference.doubt import plain_and_close
 from solver.inference.fits import Concern
 from solver.inference.intervals import resampled
 from solver.methods.loop import Descent
@@ -110,12 +111,9 @@ class CurveFit:
         return options.method == "auto" and found.suspicion[0] > 0
 
     def _is_faint(self, problem: Problem, found: Assessment) -> bool:
-        """A simple model that explains nearly everything, and is doubted as one in a hundred is."""
-        simple = np.count_nonzero(problem.nonlinear) <= 3 and problem.groups == 1
-        close = found.fits.rss[0] < 0.02 * found.fits.total[0]
-        return bool(
-            simple and close and found.suspicion[0] < 2 and self.design.options.search == "auto"
-        )
+        """Whether the doubt is of the kind that chance alone raises now and then."""
+        close = plain_and_close(problem, found.fits.rss, found.fits.total)[0]
+        return bool(close and found.suspicion[0] < 2 and self.design.options.search == "auto")
 
     def _robust(self, plain: Problem, first: Assessment) -> tuple[Problem, Assessment]:
         options, aside = self.design.options, self.watch.aside()

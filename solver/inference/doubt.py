@@ -1,6 +1,6 @@
 """A quick opinion of a minimum, by which a search decides how long to go on."""
 
-from solver.arrays import Floats
+from solver.arrays import Floats, Mask
 from solver.inference.dispersion import total_squares, unsolved_equations
 from solver.inference.structure import chance_of_pattern
 from solver.methods.linear import ill_conditioned, invert
@@ -9,6 +9,12 @@ from solver.problem.statement import Kind
 
 SUSPICIOUS = 0.01
 """A pattern this unlikely is reason to search, though not yet to warn."""
+
+
+def plain_and_close(problem: Problem, rss: Floats, total: Floats) -> Mask:
+    """A simple model that explains nearly everything seldom has a better minimum elsewhere."""
+    simple = problem.size - len(problem.linear) <= 3 and problem.groups == 1
+    return rss < (0.02 if simple else 0.0) * total
 
 
 def unconvincing(problem: Problem, x: Floats) -> bool | None:

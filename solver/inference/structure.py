@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from solver.arrays import Floats, Indices
+from solver.arrays import Floats, Indices, every, some
 from solver.problem.problem import Problem
 from solver.problem.statement import Kind
 
@@ -49,15 +49,17 @@ def chance_of_pattern(problem: Problem, x: Floats, residuals: Floats) -> Floats:
         striking = (agreement - expected > 1.9 * deviation) & (
             counts - problem.size >= _FEWEST_DEGREES
         )
+        if not some(striking):
+            continue
         suspects = np.flatnonzero(striking & ((agreement > _SLIGHT) | (counts < 1000)))
         step = max(1, _EXACT_AT_ONCE // (rows * problem.size))
-        for some in (suspects[first : first + step] for first in range(0, len(suspects), step)):
-            mean, variance = expected[some], np.square(deviation[some])
+        for part in (suspects[first : first + step] for first in range(0, len(suspects), step)):
+            mean, variance = expected[part], np.square(deviation[part])
             if rows <= _MOST_EXACT_ROWS:
-                own = order if order is None or len(order) == 1 else order[some]
-                mean, variance = _moments(problem, x[some], some, own, lags)
-            variance = variance * _unevenness(ordered[some], counts[some])
-            chance[some] = np.fmin(chance[some], _tail(agreement[some], mean, variance, lags))
+                own = order if order is None or len(order) == 1 else order[part]
+                mean, variance = _moments(problem, x[part], part, own, lags)
+            variance = variance * _unevenness(ordered[part], counts[part])
+            chance[part] = np.fmin(chance[part], _tail(agreement[part], mean, variance, lags))
     return np.minimum(chance * orders, 1.0)
 
 
@@ -74,14 +76,20 @@ def _orders(problem: Problem, residuals: Floats) -> Iterator[Indices | None]:
             fitted.append(residuals[:, span] / weight + np.asarray(block.response))
         keys = [*keys[:8], fitted]
     for key in keys:
-        if problem.counts.min() < problem.objective.rows:
+        if some(problem.counts < problem.objective.rows):
             key = [
                 np.where(b.root_weight == 0, np.inf, k) for b, k in zip(blocks, key, strict=True)
             ]
-        if all(((k[:, 1:] > k[:, :-1]) | (k[:, 1:] == np.inf)).all() for k in key):
+        if all(_ascends(each) for each in key):
             yield None
         else:
             yield np.hstack([span.start + _sorting(k) for k, span in zip(key, spans, strict=True)])
+
+
+def _ascends(key: Floats) -> bool:
+    """But for the padding of short curves, which is infinite."""
+    rising = key[:, 1:] > key[:, :-1]
+    return every(rising) or every(rising | (key[:, 1:] == np.inf))
 
 
 def _standard(column: Floats) -> Floats:

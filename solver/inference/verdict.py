@@ -9,7 +9,7 @@ from solver.arrays import Array, Floats, Mask, some
 from solver.inference.constraint import least_rises, loosely_held
 from solver.inference.covariance import Covariance
 from solver.inference.dispersion import beyond_sigma, exact, outlying
-from solver.inference.doubt import SUSPICIOUS
+from solver.inference.doubt import SUSPICIOUS, plain_and_close
 from solver.inference.fits import Concern
 from solver.inference.structure import chance_of_pattern
 from solver.methods.loop import Descent
@@ -51,9 +51,11 @@ def judge(
     patterned = chance < _PATTERNED
 
     rises = least_rises(problem, point, covariance, errors, noisy, watch)
-    loose = _with_companions(
-        problem, loosely_held(rises, point.x, errors) | descent.drifting, covariance
-    )
+    weak = np.minimum.reduce(rises, axis=1)
+    loose = descent.drifting.copy()
+    if some(weak < np.inf):
+        loose |= loosely_held(rises, point.x, errors)
+    loose = _with_companions(problem, loose, covariance)
     loose |= (_featureless(problem, evidence) & noisy & ~patterned)[:, None] & problem.nonlinear
     if not (system or absolute_sigma):
         loose |= (degrees == 0)[:, None]
@@ -66,7 +68,8 @@ def judge(
     concerns = np.bitwise_or.reduce(marks, axis=1) | ~arrived * _BITS[Concern.NOT_CONVERGED]
 
     amiss = np.full(1, unsolved) if system else (concerns > 0) | (chance < _GLARING / len(rss))
-    odd = (chance < SUSPICIOUS) | (2 * rss > total) | (np.minimum.reduce(rises, axis=1) < _WEAK)
+    odd = patterned | (chance < SUSPICIOUS) & ~plain_and_close(problem, rss, total)
+    odd |= (2 * rss > total) | (weak < _WEAK)
     # Few residuals cannot show a pattern, however poor the fit.
     odd |= (degrees < _FEW_DEGREES) & ~(rss < 1e-3 * total)
     if absolute_sigma:

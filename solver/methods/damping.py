@@ -8,7 +8,7 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
-from solver.arrays import Floats
+from solver.arrays import Floats, every
 
 
 class Rule(Protocol):
@@ -28,6 +28,8 @@ class Nielsen:
         accepted = gain > 0
         excess = 2 * gain - 1
         eased = np.maximum(1 - excess * excess * excess, self.least)
+        if every(accepted):
+            return damping * eased, np.minimum(memory, 2.0)
         return damping * np.where(accepted, eased, memory), np.where(accepted, 2.0, 2 * memory)
 
 

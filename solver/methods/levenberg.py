@@ -55,7 +55,9 @@ class LevenbergMarquardt(Strategy):
         self.damping = np.maximum(damping, 1e-300)
         if self.scaled:
             faded = np.maximum(trial.norms, _FADE * self.scales)
-            self.scales = np.where(accepted[:, None], faded, self.scales)
+            self.scales = (
+                faded if every(accepted) else np.where(accepted[:, None], faded, self.scales)
+            )
         return Review(accepted, StepKind.LM, gain, used)
 
 

@@ -40,12 +40,12 @@ class Polish(Strategy):
 
     def review(self, point: Point, trial: Point, step: Step) -> Review:
         change, fall = self._newton(trial)
-        accepted = (fall < self.fall) & (
-            trial.cost <= point.cost * (1 + _HARMLESS_RISE) + self._blur(point)
-        )
+        ceiling, shrinks = point.cost * (1 + _HARMLESS_RISE), fall < self.fall
+        accepted = shrinks & (trial.cost <= ceiling)
         if every(accepted):
             self.change, self.fall = change, fall
             return Review(accepted, StepKind.GN)
+        accepted = shrinks & (trial.cost <= ceiling + self._blur(point))
         secant = 2 * self.fall / (2 * self.fall + dot(trial.gradient, self.change))
         retry = ~self.retried & (secant > 0) & (secant < 0.6)
         self.length = np.where(accepted, self.length, np.where(retry, secant, 0.0))

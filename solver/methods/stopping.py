@@ -99,7 +99,7 @@ class Convergence(Stopping):
         self.creeping = (self.creeping + accepted) * ~(self.fall > _CREEP * point.cost)
 
     def check(self, point: Point, step: Step, box: Box) -> Endings | None:
-        plain = max(self.precision, 1e-7) * point.cost + self.coarse
+        plain = max(self.precision, _CREEP) * point.cost + self.coarse
         if not self.has_tolerances and every(np.minimum(step.fall, self.fall) > plain):
             return None
         noise = self.jacobian.objective.noise(point)
