@@ -72,7 +72,7 @@ def _attempt(fitter, expression, data, names, start=None, **options):
         return FITTERS[fitter](
             expression, data, list(names), start, **(options if fitter == "fitq" else {})
         )
-    except (RuntimeError, ValueError, TypeError):
+    except (RuntimeError, ValueError, TypeError, ArithmeticError):
         if fitter == "fitq":
             raise
         return Answer(dict.fromkeys(names), dict.fromkeys(names), np.inf, False)

@@ -140,7 +140,8 @@ def _unevenness(ordered: Floats, counts: Indices) -> Floats:
     bins = max(_BINS, min(rows // 10, 40))
     edges = np.linspace(0, rows - 2, bins + 1).astype(np.intp)[:-1]
     estimates = []
-    for values, chance in ((ordered[:, 1:-1], 2.0), (np.diff(ordered, 2), 3.5)):
+    # Each comes with the unevenness that chance alone gives it, per row of a bin.
+    for values, chance in ((ordered[:, 1:-1], 1.2), (np.diff(ordered, 2), 2.8)):
         local = np.add.reduceat(values * values, edges, axis=1)
         share = local / local.sum(axis=1, keepdims=True)
         estimates.append(
