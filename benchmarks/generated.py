@@ -81,6 +81,7 @@ FAMILIES = {
     "edge": Family("a*erf((x - m)/w) + b", "a .5 1 y, m 2 8 @, w .2 1 x, b -1 1 y", grid="years"),
     "power law": Family("a*(x/u0)^b + c", "a .5 2 y, b .3 .7 1, c 0 1 y", 50, 0.01),
     "planck": Family("a*(x/t)^3/expm1((x + u0/100)/t)", "a .5 2 y, t .6 1.6 x"),
+    "echo": Family("exp(-k*x)/(a + b*x)", "k .1 .3 /x, a .5 1 /y, b .5 2 /y/x", 60, 0.005),
     "pade": Family(
         "(a + b*x)/(1 + c*x + d*x^2)",
         "a .5 1 y, b 1 2 y/x, c -.5 -.2 /x, d .15 .3 /x/x",
@@ -198,7 +199,11 @@ def generate(name, seed):
     for parameter in family.ranges.split(","):
         key, low, high, dimension = parameter.split()
         size = unit ** (len(re.findall("^[x@]", dimension)) - dimension.count("/x"))
-        value = random.uniform(float(low), float(high)) * size * height ** dimension.count("y")
+        value = (
+            random.uniform(float(low), float(high))
+            * size
+            * height ** (dimension.count("y") - 2 * dimension.count("/y"))
+        )
         truth[key] = float(value + origin * (dimension == "@"))
     expression = family.expression.replace("u0", repr(float(unit)))
     y = as_function(expression, {"x": x})(truth)

@@ -7,15 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.arrays import Floats, Indices, Mask
+from solver.methods.linear import ill_conditioned, invert
 from solver.methods.stopping import Ending
 from solver.monitor import Watch
 from solver.problem.problem import Problem
+from solver.problem.statement import Kind
 from solver.search.aliasing import aliased, turns
 from solver.search.candidates import terms
 
 _SHORT_RUN = 16
 _MOST_LAPS = 6
 _HOPE = 20.0
+_FAR_OFF = 10.0
 _SAME = 1e-6
 _RANKED_AT_ONCE = 1_000_000
 
@@ -83,12 +86,28 @@ def race(
     starts.handicap[:] = np.argsort(np.argsort(starts.cost)) + len(favourites)
     starts.handicap[: len(favourites)] = np.arange(len(favourites))
     ends = advance(problem, starts, watch, _SHORT_RUN, 1e-7)
-    ends.cost[len(favourites) :][aliased(problem, ends.x[len(favourites) :])] = np.inf
+    unwanted = aliased(problem, ends.x) | _escaped(problem, ends.x)
+    ends.cost[len(favourites) :][unwanted[len(favourites) :]] = np.inf
     finalists = np.union1d(
         distinct(problem, ends, max(runners // 8, 2)), np.arange(len(favourites))
     )
     ends.x[finalists], ends.cost[finalists] = finish(problem, ends.take(finalists), watch)[:2]
+    ends.cost[_escaped(problem, ends.x)] = np.inf
     return ends.take(np.argsort(ends.cost, kind="stable"))
+
+
+def _escaped(problem: Problem, x: Floats) -> Mask:
+    """Implicit fits that shrink their residuals by leaving the data, as a far ellipse does."""
+    escaped = np.zeros(len(x), dtype=bool)
+    if problem.kind is Kind.IMPLICIT:
+        columns = list(problem.objective.blocks[0].variables.values())
+        landmarks = np.array([0.0, *(column.mean() for column in columns)])
+        distance = np.abs(x[:, problem.nonlinear, None] - landmarks).min(axis=2)
+        far = distance.max(axis=1, initial=0) > _FAR_OFF * max(map(np.ptp, columns))
+        point = problem.objective.linearise(x, np.zeros(len(x), dtype=np.intp))
+        if (flat := ill_conditioned(invert(point.gram), 1e5)) is not None:
+            escaped[flat] = far[flat]
+    return escaped & ~escaped.all()
 
 
 def _amplitudes(problem: Problem) -> Mask:

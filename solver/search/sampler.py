@@ -154,7 +154,7 @@ class Sampler(Draft):
     def _product(self, factors: Sequence[tuple[Node, int]], aim: Aim) -> None:
         """One factor makes up the size that is wanted, and the others take their natural form."""
         pending = [each for each in factors if self._open(each[0])]
-        free = next((each for each in pending if not each[0].varies), pending[0])
+        free = min(pending, key=lambda each: (each[0].varies, not self._scalable(each[0])))
         for factor, power in sorted(pending, key=lambda each: not each[0].varies):
             if factor is not free[0]:
                 self._settle(factor, Aim(apart=power < 0 or (aim.apart and factor.varies)))
@@ -178,6 +178,12 @@ class Sampler(Draft):
             if aim.swing is not None:
                 size = aim.swing / (rest[PROBE] - rest[ANCHOR])
             self._settle(factor, Aim(size**power, apart=True, signless=aim.signless))
+
+    def _scalable(self, part: Node) -> bool:
+        """Whether it is a sum, or a root or power of one, that can be made of any size."""
+        inner = part.args[0] if part.op in ("sqrt", "pow") else part
+        terms = _flattened(inner, "add", "sub")
+        return len(terms) > 1 and all(self._open(term) for term, _ in terms)
 
     def _sum(self, terms: Sequence[tuple[Node, int]], aim: Aim, meeting: bool = False) -> None:
         """Terms take their size from the aim or from one another. A constant shifts the rest."""

@@ -96,6 +96,16 @@ def test_a_daily_cycle_is_found_in_unix_time():
     assert result.values["period"] == pytest.approx(86400, rel=1e-3)
 
 
+def test_an_ellipse_is_found_although_a_huge_far_one_has_smaller_residuals():
+    random = np.random.default_rng(0)
+    angle = random.uniform(0, 2 * np.pi, 80)
+    u, v = 4 * np.cos(angle), 2 * np.sin(angle) + random.normal(0, 0.03, 80)
+    model = "(((x - a)*cos(t) + (y - b)*sin(t))/p)^2 + (((y - b)*cos(t) - (x - a)*sin(t))/q)^2 = 1"
+    result = fit({"residuals": [model]}, {"x": 3 + 0.8 * u - 0.6 * v, "y": 0.6 * u + 0.8 * v - 1})
+    assert result.verdict == "good"
+    assert sorted([result.values["p"], result.values["q"]]) == pytest.approx([2, 4], rel=0.01)
+
+
 def test_the_same_request_gives_the_same_result():
     problem = generate("two tones", 2)
     first, again = (fit(problem.expression, problem.data) for _ in range(2))
