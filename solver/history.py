@@ -91,7 +91,8 @@ class Trace:
         frames = []
         for frame in self.frames:
             if len(frame.member) == 1:
-                frames += [frame] * (int(frame.member[0]) == member)
+                if frame.member[0] == member:
+                    frames.append(frame)
             elif len(rows := np.flatnonzero(frame.member == member)):
                 frames.append(frame.select(rows))
         if not frames:

@@ -44,6 +44,8 @@ def _despiked(block: Block) -> Block:
     # A step between neighbours holds both the noise and the slope, and a spike exceeds both.
     usual = np.quantile(np.abs(np.diff(y)), 0.6, axis=1, keepdims=True)
     steep = np.abs(np.gradient(smooth, axis=1))
+    # A curve may be at its steepest at an end, where there is no neighbour to show that.
+    steep[:, [0, -1]] += 0.5 * np.ptp(smooth, axis=1, keepdims=True)
     cleaned = np.empty_like(y)
     np.put_along_axis(
         cleaned, order, np.where(np.abs(y - smooth) > _SPIKE * (usual + steep), smooth, y), axis=1

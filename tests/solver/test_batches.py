@@ -101,6 +101,20 @@ def test_bad_curves_fail_alone_and_say_why():
     assert "too small" in table.member(3).warnings[0].message
 
 
+def test_a_robust_loss_does_not_take_a_steep_first_point_for_a_spike():
+    family = FAMILIES[2]
+    x = family.grid(16)
+    data = {"x": x, "y": family.curves(300, x)}
+    plain, robust = (
+        fit_batch(family.expression, data, parameters=family.start, loss=loss)
+        for loss in ("linear", "huber")
+    )
+    assert robust.counts()["failed"] == 0
+    assert np.median(robust.rss / plain.rss) < 1.1
+    np.testing.assert_array_less(robust.rss, 3 * plain.rss)
+    assert robust.member(robust.rss.argmax()).history[0]["step"] == "start"
+
+
 def test_a_part_comes_back_whole_from_its_arrays():
     plan = peaks(30, parameters=PEAK.start, derived={"area": "h*s*sqrt(2*pi)"})
     whole, arrays = run_batch(plan), run_batch(plan, start=10, stop=20).to_arrays()
