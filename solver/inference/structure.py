@@ -34,8 +34,9 @@ def chance_of_pattern(problem: Problem, x: Floats, residuals: Floats) -> Floats:
     lags = (1.0,) if rows < 30 else (1 / 2, 1 / 3, 1 / 6)
     counts = problem.counts
     # A few large residuals of opposite signs would hide any pattern in the rest.
-    cap = (_CAP * np.abs(residuals).sum(axis=1) / counts)[:, None]
-    capped = np.minimum(np.maximum(residuals, -cap), cap)
+    capped = np.abs(residuals)
+    cap = (_CAP * capped.sum(axis=1) / counts)[:, None]
+    np.minimum(np.maximum(residuals, -cap, out=capped), cap, out=capped)
     energy, orders = np.vecdot(capped, capped), 0
     deviation = np.sqrt(sum(weight * weight for weight in lags) / counts)
     for order in _orders(problem, residuals):
