@@ -17,7 +17,7 @@ _BYTES_PER_SECOND = 2e6
 
 
 class Attempt(Monitor):
-    """The solver's thread writes `progress` and `snapshot`; the heartbeat's writes `lost`."""
+    """The solver's thread writes `progress` and `snapshot`; the heartbeat's takes the snapshot."""
 
     def __init__(self, claim: Claim, shutdown: Shutdown) -> None:
         self.claim = claim
@@ -38,9 +38,10 @@ class Attempt(Monitor):
             return
         asked = time.monotonic()
         if asked >= self._next_snapshot:
-            self.snapshot = pack_arrays(history().to_arrays())
+            # The heartbeat may take the snapshot at any moment, so it is not read back.
+            self.snapshot = snapshot = pack_arrays(history().to_arrays())
             self._next_snapshot = asked + max(
                 _SNAPSHOT_SECONDS,
                 _WORK_PER_SNAPSHOT * (time.monotonic() - asked),
-                len(self.snapshot) / _BYTES_PER_SECOND,
+                len(snapshot) / _BYTES_PER_SECOND,
             )

@@ -1,0 +1,19 @@
+"""What the solver's thread shares with the heartbeat's."""
+
+from service.store import Kind
+from service.store.claims import Claim
+from solver import fit
+from worker.attempt import Attempt
+
+
+def test_a_snapshot_may_be_taken_the_instant_that_it_is_offered():
+    taken = []
+
+    class Hurried(Attempt):
+        snapshot = property(lambda self: None, lambda self, offered: taken.append(offered))
+
+    history = fit("a*x", {"x": [1, 2, 3], "y": [2, 4, 6.1]}).history
+    attempt = Hurried(Claim("id", 1, Kind.FIT, 1, 0, 1, 1, "holder", 60, 0, None), shutdown=None)
+    while not any(taken):
+        attempt.report(None, lambda: history)
+    assert taken[-1].startswith(b"FITQ")
