@@ -1,6 +1,10 @@
 """The ways in which a fit ends without a result."""
 
 from collections.abc import Iterable
+from itertools import islice
+
+MOST_ROWS = 1000
+"""The most rows that an error or a result lists."""
 
 
 class InputError(ValueError):
@@ -17,7 +21,7 @@ class InputError(ValueError):
         self.field = field
         self.message = message
         self.column = column
-        self.rows = tuple(int(row) for row in rows)
+        self.rows = tuple(int(row) for row in islice(rows, MOST_ROWS))
 
     def __str__(self) -> str:
         return f"{self.field}: {self.message}"

@@ -8,7 +8,6 @@ import numpy as np
 from solver.arrays import Floats
 from solver.inference.assessment import Assessment, assess
 from solver.inference.doubt import plain_and_close
-from solver.inference.fits import Concern
 from solver.inference.intervals import resampled
 from solver.methods.loop import Descent
 from solver.methods.stopping import Ending, converged
@@ -25,7 +24,7 @@ from solver.search.aliasing import turns
 from solver.search.candidates import completed, guesses
 from solver.search.explore import GLANCE, THOROUGH, Effort
 from solver.search.groups import search
-from solver.search.race import Minima, margin
+from solver.search.race import Minima, improves, margin
 from solver.search.starts import first_starts, retidy
 from solver.search.symmetry import Symmetries
 
@@ -89,13 +88,12 @@ class CurveFit:
             retidy(problem, descent)
             return self._assess(problem, descent) if _better(problem, descent, found) else found
         best = self._search(problem, effort=GLANCE if self._is_faint(problem, found) else None)
-        lower = best.cost[0] < found.cost[0] - margin(problem, best.cost[0])
+        lower = improves(problem, best.cost[0], found.cost[0])
         if not lower and (converged(found.fits.ending)[0] or np.isinf(best.cost[0])):
             return found
         again = self._replay(problem, best)
         if lower:
-            again.fits.abandoned[0] = found.fits.rss[0]
-            again.fits.concerns |= np.uint8(Concern.RESTARTED)
+            again.fits.mark_restarted(found.fits.rss)
         return again if lower or converged(again.fits.ending)[0] else found
 
     def _second_opinion_wanted(self, problem: Problem, found: Assessment) -> bool:
@@ -124,7 +122,7 @@ class CurveFit:
         # more closely: a loss that keeps growing can also be lowered by chasing an outlier.
         if plain.nonlinear.any() and (plain.needs_search(options) or options.searches_on_doubt):
             rival = self._search(problem, (x[0],))
-            lower = rival.cost[0] < found.cost[0] - margin(problem, rival.cost[0])
+            lower = improves(problem, rival.cost[0], found.cost[0])
             if lower and spread_at(plain, rival.x)[0] < 0.9 * spread_at(plain, found.fits.x)[0]:
                 problem, x = calibrate(plain, rival.x, options, aside, warm=True)
                 found = self._replay(
@@ -161,10 +159,9 @@ class CurveFit:
 
 def _better(problem: Problem, descent: Descent, found: Assessment) -> bool:
     cost = descent.point.cost[0]
-    slack = margin(problem, cost)
     if converged(descent.endings)[0] and not converged(found.fits.ending)[0]:
-        return bool(cost <= found.cost[0] + slack)
-    return bool(cost < found.cost[0] - slack)
+        return bool(cost <= found.cost[0] + margin(problem, cost))
+    return improves(problem, cost, found.cost[0])
 
 
 def _as_good(problem: Problem, point: Point, x: Floats, cost: float) -> bool:

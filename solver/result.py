@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from solver.arrays import Floats, Indices, plain
+from solver.errors import MOST_ROWS
 from solver.history import History, Trace
 from solver.inference.advice import FitWarning, warnings_of
 from solver.inference.fits import VERDICTS, Concern, Fits, verdict_numbers
@@ -17,8 +18,6 @@ from solver.inference.statistics import statistics
 from solver.methods.stopping import Ending
 from solver.problem.design import Design
 from solver.version import __version__
-
-_MOST_ROWS = 1000
 
 
 @dataclass(frozen=True)
@@ -139,7 +138,7 @@ class FitResult:
             "statistics": dict(self.statistics),
             "warnings": [warning.to_dict() for warning in self.warnings],
             "loss_scale": _finite(float(fit.loss_scale[0])),
-            "downweighted_rows": (particulars.downweighted[:_MOST_ROWS] + 1).tolist(),
+            "downweighted_rows": (particulars.downweighted[:MOST_ROWS] + 1).tolist(),
             "time_axis": design.time_axis and design.time_axis.to_dict(),
             "history_thinned": self.history.thinned,
             "version": __version__,

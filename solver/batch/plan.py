@@ -85,7 +85,7 @@ def _stacked(request: Request, statement: Statement, numbers: Mapping[str, Float
         if len(rows := unlabelled[measured]):
             message = f"Column {quoted(name)} has no label in {rows_phrase(rows)}."
             advice = "Say which curve each row belongs to, or remove it."
-            raise InputError(f"data.{name}", f"{message} {advice}", column=name, rows=rows[:1000])
+            raise InputError(f"data.{name}", f"{message} {advice}", column=name, rows=rows)
     return Stacked(numbers, labels, codes)
 
 

@@ -28,9 +28,9 @@ def run_batch(
     quantities = len(layout.parameters) + len(layout.derived)
     limited = design.options.intervals != "asymptotic"
     fits = Fits.unfitted(stop - start, len(layout.names), quantities, limited)
+    random = np.random.default_rng(design.options.seed)
     history, shapes, done = Trace(), None, 0
     for curves, problem, lost_rows in chunks(plan, start, stop):
-        random = np.random.default_rng(design.options.seed)
         shapes = shapes or Shapes(despiked(problem, design.options), random, watch)
         found, trace = ChunkFit(design, problem, shapes, watch).solve()
         found.concerns |= lost_rows * np.uint8(Concern.ROWS_DROPPED)

@@ -113,7 +113,10 @@ class ChunkFit:
             lower = gains > _WORTHWHILE
             if lower.any():
                 x = Symmetries(problem, self._shapes.reference).tidy(x[lower], curves[lower])[0]
-                self._take(curves[lower], self._fit(problem.select(curves[lower]), x))
+                better = self._fit(problem.select(curves[lower]), x)
+                if not self._unguided:
+                    better.fits.mark_restarted(found.fits.rss[curves[lower]])
+                self._take(curves[lower], better)
             if not (gains > _STRIKING).any() and size > 4 * _FIRST_RETRIED:
                 return
 
@@ -124,20 +127,17 @@ class ChunkFit:
         found = self._found
         again = CurveFit(self._design, self._watch).solve(self._plain.curve(curve))[1]
         if self._options.loss != "linear":
-            before = 0.5 * found.fits.rss[curve]
-            self._take(np.array([curve]), again, compared=False)
-            return bool(abs(0.5 * again.fits.rss[0] - before) > 0.01 * before)
+            before = found.fits.rss[curve]
+            self._take(np.array([curve]), again)
+            return bool(abs(again.fits.rss[0] - before) > 0.01 * before)
         cost, before = again.cost[0], found.cost[curve]
         arrived = converged(again.fits.ending)[0]
         if cost < before * (1 - 1e-6) or (arrived and cost <= before * (1 + 1e-6)):
-            self._take(np.array([curve]), again, compared=False)
+            self._take(np.array([curve]), again)
         return bool(cost * (1 + _STRIKING / again.fits.count[0]) < before)
 
-    def _take(self, curves: Indices, better: Assessment, compared: bool = True) -> None:
+    def _take(self, curves: Indices, better: Assessment) -> None:
         found = self._found
-        if compared and not self._unguided:
-            better.fits.abandoned[:] = found.fits.rss[curves]
-            better.fits.concerns |= np.uint8(Concern.RESTARTED)
         found.fits.put(curves, better.fits)
         found.cost[curves], found.suspicion[curves] = better.cost, better.suspicion
         found.trace.adopt(better.trace, curves)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from solver.arrays import Indices
+from solver.errors import MOST_ROWS
 from solver.inference.dispersion import beyond_sigma
 from solver.inference.fits import Concern, Fits
 from solver.inference.hints import hints
@@ -14,8 +15,6 @@ from solver.methods.stopping import Ending
 from solver.naming import listed, rows_phrase
 from solver.problem.design import Design
 from solver.problem.statement import Kind
-
-_MOST_ROWS = 1000
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,7 @@ def warnings_of(design: Design, fit: Fits, dropped: Mapping[str, Indices]) -> li
         message = (
             f"{len(rows):,} {'row was' if len(rows) == 1 else 'rows were'} left out: {reasons}."
         )
-        numbers = tuple((rows[:_MOST_ROWS] + 1).tolist())
+        numbers = tuple((rows[:MOST_ROWS] + 1).tolist())
         found.append(FitWarning(Concern.ROWS_DROPPED.code, message, rows=numbers))
     return found
 

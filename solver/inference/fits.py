@@ -86,6 +86,11 @@ class Fits:
             limits=unknown(quantities * limited, 2),
         )
 
+    def mark_restarted(self, abandoned: Floats) -> None:
+        """Note that these fits replace ones that reached only the `abandoned` sums of squares."""
+        self.abandoned[:] = abandoned
+        self.concerns |= np.uint8(Concern.RESTARTED)
+
     def take(self, curves: Indices) -> "Fits":
         return Fits(*(array[curves] for array in vars(self).values()))
 

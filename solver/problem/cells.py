@@ -85,7 +85,7 @@ def numbers_or_times(name: str, column: Array) -> Array:
     if kinds & {datetime.datetime, datetime.timedelta}:
         cell = f"{quoted(column[rows[0]])} in {rows_phrase(rows)}"
         message = f"Column {quoted(name)} holds times, but {cell} is no valid ISO 8601 time."
-    raise InputError(f"data.{name}", message, column=name, rows=rows[:1000])
+    raise InputError(f"data.{name}", message, column=name, rows=rows)
 
 
 def _time(cell: str | None) -> datetime.datetime | datetime.timedelta | str | None:

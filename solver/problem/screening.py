@@ -30,7 +30,7 @@ class Fault:
         """For a single curve, whose rows have these numbers."""
         rows = rows[self.cells[0]]
         message = f"{self.problem} in {rows_phrase(rows)}. {self.advice}"
-        return InputError(self.field, message, column=self.column, rows=rows[:1000])
+        return InputError(self.field, message, column=self.column, rows=rows)
 
 
 @dataclass

@@ -82,4 +82,4 @@ def _undefined(plan: FitPlan, rows: Indices, where: str, advice: str) -> InputEr
         place = place.replace("row", "equation")
     message = f"The model is not finite {where}, in {place}. {advice}"
     column = next(iter(statement.variables), None)
-    return InputError(statement.field, message, column=column, rows=rows[:1000])
+    return InputError(statement.field, message, column=column, rows=rows)

@@ -63,7 +63,7 @@ def explore(
         ends = advance(
             large, ends.take(np.flatnonzero(ends.cost <= _RIVAL * ends.cost[0])), watch, 20, 1e-8
         )
-        return ends.take(np.argsort(ends.cost, kind="stable"))
+        return ends.lowest_first()
 
     if not problem.nonlinear.any():
         return run([completed(problem, problem.given[None])])

@@ -9,13 +9,12 @@ from dataclasses import replace
 import numpy as np
 
 from solver.arrays import Floats, Indices, Mask, spread
-from solver.methods.box import Box
 from solver.monitor import Watch
 from solver.objective.objective import Objective
 from solver.problem.problem import Problem
 from solver.search.candidates import guesses
 from solver.search.explore import BRIEF, GLANCE, THOROUGH, Effort, explore, favourites
-from solver.search.race import Minima, finish, margin, project
+from solver.search.race import Minima, finish, improves, project
 from solver.search.symmetry import Symmetries
 
 _PILOTS = 4
@@ -38,17 +37,17 @@ def search(
     starts = np.array([*seeds, *favourites(problem), *_pilots(problem, parts, random, watch)])
     starts = project(problem, starts, np.zeros(len(starts), dtype=np.intp), watch)[0]
     found = finish(problem, Minima.at(starts, np.zeros(len(starts))), watch)
-    best = found.take(np.argsort(found.cost, kind="stable")[:1])
+    best = found.lowest_first().take(np.arange(1))
     for _ in range(_MOST_PASSES):
         start = _regrouped(parts, best.x[0], uses > 1, random, watch)[None]
         again = finish(problem, Minima.at(start, best.cost), watch)
-        if not again.cost[0] < best.cost[0] - margin(problem, again.cost[0]):
+        if not improves(problem, again.cost[0], best.cost[0]):
             break
         best = again
     if np.count_nonzero(problem.nonlinear) > _MOST_DRAWN_TOGETHER:
         return best
     whole = explore(problem, random, watch, BRIEF, [best.x[0]])
-    return whole if whole.cost[0] < best.cost[0] - margin(problem, whole.cost[0]) else best
+    return whole if improves(problem, whole.cost[0], best.cost[0]) else best
 
 
 def _part(problem: Problem, group: int) -> tuple[Problem, Indices]:
@@ -99,10 +98,10 @@ def _regrouped(
     for part, places in parts:
         held = shared[places]
         if part.size and (part.nonlinear & ~held).any() and not watch.expired():
-            box: Box = part.box.pinning(held[None], x[places][None])
+            box = part.box.pinning(held[None], x[places][None])
             pinned = replace(part, box=box, given=np.where(held, x[places], part.given))
             found = explore(pinned, random, watch, GLANCE, [x[places]])
             before = part.objective.cost(x[places][None], part.curves)[0]
-            if found.cost[0] < before - margin(part, found.cost[0]):
+            if improves(part, found.cost[0], before):
                 x[places] = found.x[0]
     return x

@@ -24,7 +24,7 @@ _RANKED_AT_ONCE = 1_000_000
 
 
 class Minima(NamedTuple):
-    """The lowest first."""
+    """Where some starts have led."""
 
     x: Floats
     cost: Floats
@@ -39,10 +39,13 @@ class Minima(NamedTuple):
     def take(self, rows: Indices) -> "Minima":
         return Minima(*(column[rows] for column in self))
 
+    def lowest_first(self) -> "Minima":
+        return self.take(np.argsort(self.cost, kind="stable"))
+
     def joined(self, other: "Minima") -> "Minima":
         other = other._replace(handicap=other.handicap + self.handicap.max() + 1)
         both = Minima(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
-        return both.take(np.argsort(both.cost, kind="stable"))
+        return both.lowest_first()
 
 
 def project(problem: Problem, pool: Floats, curves: Indices, watch: Watch) -> tuple[Floats, Floats]:
@@ -93,7 +96,7 @@ def race(
     )
     ends.x[finalists], ends.cost[finalists] = finish(problem, ends.take(finalists), watch)[:2]
     ends.cost[_escaped(problem, ends.x)] = np.inf
-    return ends.take(np.argsort(ends.cost, kind="stable"))
+    return ends.lowest_first()
 
 
 def _escaped(problem: Problem, x: Floats) -> Mask:
@@ -157,6 +160,11 @@ def finish(problem: Problem, minima: Minima, watch: Watch) -> Minima:
 def margin(problem: Problem, cost: float) -> float:
     """Costs closer than this to `cost` are those of the same minimum, or of one as good."""
     return _SAME * cost + 1e-26 * float(problem.objective.energy(problem.curves)[0])
+
+
+def improves(problem: Problem, cost: float, before: float) -> bool:
+    """Whether `cost` is that of a lower minimum."""
+    return bool(cost < before - margin(problem, cost))
 
 
 def distinct(problem: Problem, minima: Minima, most: int) -> Indices:
