@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from solver.arrays import EPSILON, Indices, Mask
+from solver.catalogue import comparable_models
 from solver.errors import InputError
 from solver.expression.graph import SYMBOL, leaves
 from solver.fitting import fit_plan
 from solver.inference.statistics import criteria
-from solver.models import comparable_models
 from solver.monitor import Monitor, Watch
 from solver.naming import choices, quoted
-from solver.plan import FitPlan, plan_fit, plan_statement
-from solver.problem.statement import Kind, Statement, read_equation, state_model
+from solver.plan import FitPlan, plan_binding, plan_fit
+from solver.problem.binding import Binding, Kind, bind_model, read_equation
 from solver.request import ModelSpec, Request
 from solver.result import FitResult
 from solver.search.explore import GLANCE, THOROUGH
@@ -30,7 +30,7 @@ _UNSHARED = "another model of the comparison cannot use it"
 class ComparisonPlan:
     request: Request
     specs: Sequence[ModelSpec]
-    statements: Sequence[Statement | InputError]
+    bindings: Sequence[Binding | InputError]
     """Or why that model cannot take part."""
     excluded: dict[str, Mask]
 
@@ -40,10 +40,10 @@ class ComparisonPlan:
 
     def member(self, index: int) -> FitPlan:
         """Raises `InputError` if this model cannot be fitted."""
-        statement = self.statements[index]
-        if isinstance(statement, InputError):
-            raise statement
-        return plan_statement(_narrowed(self.request, statement), statement, self.excluded)
+        binding = self.bindings[index]
+        if isinstance(binding, InputError):
+            raise binding
+        return plan_binding(_narrowed(self.request, binding), binding, self.excluded)
 
 
 @dataclass(frozen=True)
@@ -65,12 +65,12 @@ def plan_comparison(request: Request) -> ComparisonPlan:
         message = "AICc ranks sums of squares, so a comparison needs the linear loss."
         raise InputError("options.loss", f"{message} Remove the outliers instead.")
     specs = request.models or _suitable(request)
-    statements = [state_model(request, spec, f"models.{index}") for index, spec in enumerate(specs)]
-    _refuse_unused(request, statements)
-    curves = [each for each in statements if each.kind is Kind.CURVE]
+    bindings = [bind_model(request, spec, f"models.{index}") for index, spec in enumerate(specs)]
+    _refuse_unused(request, bindings)
+    curves = [each for each in bindings if each.kind is Kind.CURVE]
     plain = next((each for each in curves if each.response and not each.response.args), None)
     standard = plain or next(iter(curves), None)
-    admitted = [_admitted(each, standard) for each in statements]
+    admitted = [_admitted(each, standard) for each in bindings]
     plan = ComparisonPlan(request, specs, admitted, {})
 
     dropped: list[Indices] = []
@@ -111,21 +111,21 @@ def _suitable(request: Request) -> list[ModelSpec]:
     return [spec for spec, m in models if m.lowest_x <= lowest and len(m.parameters) <= room]
 
 
-def _admitted(statement: Statement, standard: Statement | None) -> Statement | InputError:
-    if standard is None or statement.kind is not Kind.CURVE:
-        return InputError(statement.field, "A residuals model has no response to be compared on.")
-    if statement.response is not standard.response:
+def _admitted(binding: Binding, standard: Binding | None) -> Binding | InputError:
+    if standard is None or binding.kind is not Kind.CURVE:
+        return InputError(binding.field, "A residuals model has no response to be compared on.")
+    if binding.response is not standard.response:
         message = (
-            f"It fits {quoted(statement.response_label)} and the others fit "
+            f"It fits {quoted(binding.response_label)} and the others fit "
             f"{quoted(standard.response_label)}, so their sums of squares cannot be compared."
         )
-        return InputError(statement.field, message)
-    return statement
+        return InputError(binding.field, message)
+    return binding
 
 
-def _refuse_unused(request: Request, statements: Sequence[Statement]) -> None:
-    narrowed = [_narrowed(request, statement) for statement in statements]
-    known = {name for statement in statements for name in statement.parameters}
+def _refuse_unused(request: Request, bindings: Sequence[Binding]) -> None:
+    narrowed = [_narrowed(request, binding) for binding in bindings]
+    known = {name for binding in bindings for name in binding.parameters}
     for name in request.parameters:
         if not any(name in each.parameters for each in narrowed):
             advice = choices(name, sorted(known), "parameters")
@@ -137,18 +137,18 @@ def _refuse_unused(request: Request, statements: Sequence[Statement]) -> None:
             raise InputError(f"derived.{name}", "No model has all the parameters that this uses.")
 
 
-def _narrowed(request: Request, statement: Statement) -> Request:
+def _narrowed(request: Request, binding: Binding) -> Request:
     """With only the parameters and derived quantities that apply to this model."""
 
     def symbols(text: str, field: str) -> set[str]:
         return set(leaves([read_equation(text, field, request.limits).right], SYMBOL)) - {"pi"}
 
-    names = set(statement.parameters)
+    names = set(binding.parameters)
     for name, spec in request.parameters.items():
         if name in names and spec.expression is not None:
             names |= symbols(spec.expression, f"parameters.{name}.expression")
     parameters = {n: spec for n, spec in request.parameters.items() if n.partition("[")[0] in names}
-    names.update(each.name for each in (statement.catalogue.derived if statement.catalogue else ()))
+    names.update(each.name for each in (binding.catalogue.derived if binding.catalogue else ()))
     derived = {}
     for name, text in request.derived.items():
         if symbols(text, f"derived.{name}") <= names:

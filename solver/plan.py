@@ -7,35 +7,35 @@ import numpy as np
 from solver.arrays import Floats, Indices, Mask
 from solver.errors import InputError
 from solver.naming import quoted, rows_phrase
+from solver.problem.binding import Binding, Kind, bind_model
 from solver.problem.cells import read_labels, read_numbers
 from solver.problem.design import Design, FitPlan, Sample, check_lengths, only_model
 from solver.problem.layout import lay_out
 from solver.problem.screening import check_weighting, columns_read, screen
-from solver.problem.statement import Kind, Statement, state_model
 from solver.problem.undefined import refuse_undefined
 from solver.request import Request
 
-__all__ = ["FitPlan", "plan_fit", "plan_rows", "plan_statement"]
+__all__ = ["FitPlan", "plan_binding", "plan_fit", "plan_rows"]
 
 _MOST_GROUPS = 1000
 
 
 def plan_fit(request: Request) -> FitPlan:
-    return plan_statement(request, state_model(request, only_model(request), "model"), {})
+    return plan_binding(request, bind_model(request, only_model(request), "model"), {})
 
 
 @np.errstate(all="ignore")
-def plan_statement(request: Request, statement: Statement, excluded: Mapping[str, Mask]) -> FitPlan:
+def plan_binding(request: Request, binding: Binding, excluded: Mapping[str, Mask]) -> FitPlan:
     """`excluded` are rows to leave out, by reason."""
-    roles, options = statement.roles, request.options
+    roles, options = binding.roles, request.options
     for role in ("y", "sigma", "weight"):
         if len(getattr(roles, role)) > 1:
             raise InputError(
                 f"columns.{role}", f"A fit takes one {role} column; a batch takes many."
             )
-    check_weighting(statement, options)
-    names = columns_read(statement)
-    numbers, axis = read_numbers(request.data, names, statement.variables, options.time_unit)
+    check_weighting(binding, options)
+    names = columns_read(binding)
+    numbers, axis = read_numbers(request.data, names, binding.variables, options.time_unit)
     for name, column in numbers.items():
         if column.shape[1:] == (1,):
             numbers[name] = column[:, 0]
@@ -51,7 +51,7 @@ def plan_statement(request: Request, statement: Statement, excluded: Mapping[str
             message = f"A global fit takes at most {_MOST_GROUPS:,} groups, not {len(labels):,}."
             raise InputError("columns.group", f"{message} Fit them as a batch.")
         excluded = {"the group is missing": codes < 0, **excluded}
-    design = Design(request, statement, lay_out(request, statement, labels), axis)
+    design = Design(request, binding, lay_out(request, binding, labels), axis)
     design.check_memory(size)
     plan = plan_rows(design, numbers, np.arange(size), excluded, labels, codes)
     refuse_undefined(plan)
@@ -68,13 +68,13 @@ def plan_rows(
     codes: Indices | None = None,
 ) -> FitPlan:
     """The fit of one curve's columns, whose cells come from these `rows` of the data."""
-    statement = design.statement
+    binding = design.binding
     cells = {name: column[None] for name, column in numbers.items()}
     masks = {reason: mask[None] for reason, mask in excluded.items()}
-    found = screen(cells, statement, design.options.weighting, masks)
+    found = screen(cells, binding, design.options.weighting, masks)
     for fault in found.faults:
         raise fault.error(rows)
-    variables = {name: cells[name] for name in statement.variables}
+    variables = {name: cells[name] for name in binding.variables}
     sample = Sample(variables, found.response, found.root_weight, len(rows))
     dropped = {reason: rows[mask[0]] for reason, mask in found.dropped.items()}
     if found.usable is not None:
@@ -93,17 +93,17 @@ def plan_rows(
             [rows[each] for each in members],
         )
     problem = design.problem(samples, np.array([len(rows)]))
-    if statement.kind is Kind.SYSTEM:
-        rows = np.arange(len(statement.equations))
+    if binding.kind is Kind.SYSTEM:
+        rows = np.arange(len(binding.equations))
     elif len(problem.objective.blocks) > 1:
-        rows = np.concatenate([part for part in parts for _ in statement.equations])
+        rows = np.concatenate([part for part in parts for _ in binding.equations])
     return FitPlan(design, problem, rows, tuple(labels), dropped)
 
 
 def _split(codes: Indices, labels: Sequence[str], design: Design) -> list[Indices]:
     counts = np.bincount(codes, minlength=len(labels))
     for empty in np.flatnonzero(counts == 0).tolist():
-        column = design.statement.roles.group[0]
+        column = design.binding.roles.group[0]
         message = f"Group {quoted(labels[empty])} has no usable row. Remove it from the data."
         raise InputError(f"data.{column}", message)
     return np.split(np.argsort(codes, kind="stable"), np.cumsum(counts)[:-1])
@@ -111,7 +111,7 @@ def _split(codes: Indices, labels: Sequence[str], design: Design) -> list[Indice
 
 def _check_enough(design: Design, rows: int, dropped: Mapping[str, Indices]) -> None:
     free = len(design.layout.names)
-    if design.statement.kind is not Kind.SYSTEM and rows * len(design.statement.equations) < free:
+    if design.binding.kind is not Kind.SYSTEM and rows * len(design.binding.equations) < free:
         lost = "".join(f" In {rows_phrase(cells)}, {why}." for why, cells in dropped.items())
         message = (
             f"There {'is 1 usable row' if rows == 1 else f'are {rows:,} usable rows'} for {free} "

@@ -115,7 +115,7 @@ class FitResult:
     def to_dict(self) -> dict[str, Any]:
         """As the service reports it: strict JSON."""
         design, fit, particulars = self._design, self._fit, self._particulars
-        statement, layout = design.statement, design.layout
+        binding, layout = design.binding, design.layout
         return {
             "verdict": self.verdict,
             "converged": self.converged,
@@ -123,9 +123,9 @@ class FitResult:
             "method": design.options.method,
             "iterations": self.iterations,
             "model": {
-                "name": statement.catalogue and statement.catalogue.name,
-                "expression": statement.text,
-                "kind": statement.kind.value,
+                "name": binding.catalogue and binding.catalogue.name,
+                "expression": binding.text,
+                "kind": binding.kind.value,
             },
             "parameters": self._parameters(),
             "derived": {

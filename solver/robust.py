@@ -12,8 +12,8 @@ from solver.objective.block import Block
 from solver.objective.loss import LOSSES
 from solver.objective.objective import Objective
 from solver.options import Options
+from solver.problem.binding import Kind
 from solver.problem.problem import Problem
-from solver.problem.statement import Kind
 
 _MOST_ROUNDS = 30
 _WINDOW = 5

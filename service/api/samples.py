@@ -16,11 +16,11 @@ from service.schemas import examples
 from service.schemas.jobs import job_json, job_summary
 from service.store import Job, Kind, Status
 from solver.batch import plan_batch, run_batch
+from solver.catalogue import describe_catalogue
 from solver.comparison import plan_comparison, run_comparison
 from solver.fitted import FittedModel
 from solver.fitting import run_fit
 from solver.limits import Limits
-from solver.models import describe_catalogue
 from solver.monitor import Monitor
 from solver.plan import plan_fit
 from solver.request import Request

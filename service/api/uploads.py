@@ -9,6 +9,7 @@ from typing import Any
 from flask import request
 from werkzeug.exceptions import UnsupportedMediaType
 
+from fitq.tables import Layout
 from service.api.body import received
 from service.api.multipart import split_parts
 from service.api.turns import parsing_turn
@@ -18,7 +19,6 @@ from service.schemas.refusal import FieldError, Invalid
 from service.settings import Settings
 from service.store import Kind, NewJob
 from service.submission import check_body, check_file
-from service.tables import Layout
 
 # What curl sends unless it is told otherwise.
 _FORM = "application/x-www-form-urlencoded"

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 
 import click
 
+from fitq.plotting import render
 from service.cli.exits import BadInput, FitFailed, Interrupted
 from service.cli.fit_flags import SECTIONS, in_terms_of_flags
 from service.cli.progress import ProgressBar
 from service.cli.terminal import printable, show
-from service.plotting import render
 
 if TYPE_CHECKING:
     from service.cli.task import Task

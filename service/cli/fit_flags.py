@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from service.plotting import FORMATS
+from fitq.plotting import FORMATS
 
 
 class _Assignment(click.ParamType):  # type: ignore[type-arg]

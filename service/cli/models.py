@@ -18,7 +18,7 @@ _LONGEST_FORMULA = 64
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, as GET /v1/models gives it.")
 def models(name: str | None, as_json: bool) -> None:
     """List the catalogue of models, or describe the one called NAME."""
-    from solver.models import describe_catalogue
+    from solver.catalogue import describe_catalogue
     from solver.naming import quoted, suggest
 
     catalogue = {entry["name"]: entry for entry in describe_catalogue()}

@@ -7,13 +7,13 @@ from typing import Any
 
 import click
 
+from fitq.plotting.axes import time_scale
+from fitq.rounding import UNDEFINED, figure, round_estimate
+from fitq.tables import Table
+from fitq.tables.errors import name_lines
 from service.cli.fit_flags import in_terms_of_flags
 from service.cli.task import Task
 from service.cli.terminal import aligned, hanging
-from service.plotting.axes import time_scale
-from service.rounding import UNDEFINED, figure, round_estimate
-from service.tables import Table
-from service.tables.errors import name_lines
 from solver.naming import listed, quoted
 
 _VERDICTS = {
@@ -80,10 +80,10 @@ def _subject(task: Task, result: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _columns(task: Task, result: Mapping[str, Any]) -> Iterator[str]:
-    statement = task.plan.design.statement
-    variables = listed([quoted(name) for name in statement.variables])
-    response = f"{quoted(statement.response_label)} against " if statement.response_label else ""
-    groups = "".join(f", grouped by {quoted(name)}" for name in statement.roles.group)
+    binding = task.plan.design.binding
+    variables = listed([quoted(name) for name in binding.variables])
+    response = f"{quoted(binding.response_label)} against " if binding.response_label else ""
+    groups = "".join(f", grouped by {quoted(name)}" for name in binding.roles.group)
     if variables:
         yield response + variables + groups
     if time := result["time_axis"]:
@@ -91,7 +91,7 @@ def _columns(task: Task, result: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _weights(task: Task, result: Mapping[str, Any]) -> Iterator[str]:
-    roles, options = task.plan.design.statement.roles, task.plan.design.options
+    roles, options = task.plan.design.binding.roles, task.plan.design.options
     scale = "absolute" if options.absolute_sigma else "relative"
     yield from (f"{scale} standard deviations from {quoted(name)}" for name in roles.sigma)
     yield from (f"{scale} weights from {quoted(name)}" for name in roles.weight)

@@ -6,6 +6,7 @@ import socket
 import uuid
 from dataclasses import replace
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING
 
 import click
@@ -121,9 +122,9 @@ def _has_keys(store: "Store") -> bool:
 def _worker_processes(settings: "Settings", count: int) -> list[Child]:
     from service.broker.routing import Lane
     from service.store.presence import Presence
-    from worker.consumer import consume
-    from worker.recovery import recover
 
+    # The worker stands above the service, so it is started by name.
+    consume, recover = map(resolve_name, ("worker.consumer:consume", "worker.recovery:recover"))
     presence = Presence(uuid.uuid4().hex, socket.gethostname(), count)
     children = [Child("recovery", recover, (settings, presence))]
     for lane in Lane:

@@ -8,11 +8,11 @@ from typing import Any, BinaryIO
 
 import click
 
+from fitq.tables import ReadOptions, Table, read_table
 from service.cli.exits import BadInput, FitFailed
 from service.cli.fit_flags import spell_request
 from service.cli.progress import ProgressBar
 from service.settings import Settings, SettingsError
-from service.tables import ReadOptions, Table, read_table
 from solver.errors import InputError
 from solver.fitting import run_fit
 from solver.history import History

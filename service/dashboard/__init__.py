@@ -2,9 +2,9 @@
 
 from flask import Blueprint, Flask, Response
 
+from fitq.rounding import UNDEFINED
 from service.dashboard import wording
 from service.dashboard.views import BLUEPRINTS, errors
-from service.rounding import UNDEFINED
 
 __all__ = ["register"]
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from service.rounding import Rounded, figure, round_estimate
+from fitq.rounding import Rounded, figure, round_estimate
 from solver.arrays import Floats, Indices
 
 VERDICTS = ("failed", "doubtful", "good")

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from fitq.rounding import UNDEFINED, Rounded, figure, round_estimate
 from service.dashboard.wording import counted
-from service.rounding import UNDEFINED, Rounded, figure, round_estimate
 
 _LARGEST_MATRIX = 12
 _MOST_PAIRS = 8

@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 from typing import Any
 
-from service.plotting.axes import time_scale
-from service.rounding import figure
+from fitq.plotting.axes import time_scale
+from fitq.rounding import figure
 from service.store import Job
 
 _UNITS = ((86_400, "d"), (3600, "h"), (60, "min"))

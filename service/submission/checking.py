@@ -5,12 +5,12 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
+from fitq.tables import Layout, ReadOptions, Table, TableTooLarge, read_table
 from service.schemas.base import load
 from service.schemas.refusal import Invalid, TooLarge
 from service.schemas.requests import BODIES, SPECS
 from service.settings import Settings
 from service.store import Kind, NewJob
-from service.tables import Layout, ReadOptions, Table, TableTooLarge, read_table
 from solver.batch import plan_batch
 from solver.comparison import plan_comparison
 from solver.errors import InputError
@@ -70,12 +70,12 @@ def _plan(kind: Kind, fields: dict[str, Any], limits: Limits) -> tuple[NewJob, C
     curves = 1
     if kind is Kind.BATCH:
         batch = plan_batch(request)
-        curves, statement = batch.count, batch.design.statement
+        curves, binding = batch.count, batch.design.binding
     elif kind is Kind.COMPARISON:
-        statements = plan_comparison(request).statements
-        statement = next(each for each in statements if not isinstance(each, InputError))
+        bindings = plan_comparison(request).bindings
+        binding = next(each for each in bindings if not isinstance(each, InputError))
     else:
-        statement = plan_fit(request).design.statement
+        binding = plan_fit(request).design.binding
     new = NewJob(
         kind=kind,
         spec=request.spec(),
@@ -85,7 +85,7 @@ def _plan(kind: Kind, fields: dict[str, Any], limits: Limits) -> tuple[NewJob, C
         name=name,
         tags=tuple(dict.fromkeys(tags)),
     )
-    return new, statement.roles
+    return new, binding.roles
 
 
 def _assumptions(roles: Columns, named: Mapping[str, Any]) -> list[str]:

@@ -25,22 +25,22 @@ class Chunk(NamedTuple):
 
 def chunks(plan: BatchPlan, start: int, stop: int) -> Iterator[Chunk]:
     """All the curves of this range that can be fitted."""
-    statement, size = plan.design.statement, len(plan.design.layout.names)
+    binding, size = plan.design.binding, len(plan.design.layout.names)
     lengths = plan.curves.lengths[start:stop]
     for group in _alike(lengths, size):
         curves = start + group
         columns, absent = plan.curves.cells(curves)
         shape = (len(curves), int(lengths[group].max()))
         ended = {} if absent is None else {"": absent}
-        found = screen(columns, statement, plan.design.options.weighting, ended)
+        found = screen(columns, binding, plan.design.options.weighting, ended)
         usable = np.broadcast_to(True if found.usable is None else found.usable, shape)
         counts = np.full(len(curves), shape[1]) if found.usable is None else usable.sum(axis=1)
         lost = counts < shape[1] - (0 if absent is None else absent.sum(axis=1))
-        sound = counts * len(statement.equations) >= size
+        sound = counts * len(binding.equations) >= size
         for fault in found.faults:
             sound &= ~fault.cells.any(axis=1)
         whole = Sample(
-            {n: columns[n] for n in statement.variables},
+            {n: columns[n] for n in binding.variables},
             found.response,
             found.root_weight,
             shape[1],

@@ -6,8 +6,8 @@ from solver.arrays import Floats, Indices
 from solver.monitor import Watch
 from solver.objective.block import Block
 from solver.objective.objective import Objective
+from solver.problem.binding import Kind
 from solver.problem.problem import Problem
-from solver.problem.statement import Kind
 from solver.search.race import project
 
 _GRID = 256

@@ -10,11 +10,11 @@ from solver.batch.curves import Curves, SideBySide, Stacked
 from solver.errors import InputError
 from solver.naming import quoted, rows_phrase
 from solver.plan import FitPlan, plan_rows
+from solver.problem.binding import Binding, Kind, bind_model
 from solver.problem.cells import read_labels, read_numbers
 from solver.problem.design import Design, check_lengths, only_model
 from solver.problem.layout import lay_out
 from solver.problem.screening import check_weighting, columns_read
-from solver.problem.statement import Kind, Statement, state_model
 from solver.request import Request
 
 _SHAPES = (
@@ -45,35 +45,31 @@ class BatchPlan:
 
 
 def plan_batch(request: Request) -> BatchPlan:
-    statement = state_model(request, only_model(request), "model", many=True)
-    if statement.kind is Kind.SYSTEM:
+    binding = bind_model(request, only_model(request), "model", many=True)
+    if binding.kind is Kind.SYSTEM:
         raise InputError("data", f"A batch needs data. {_SHAPES}")
-    check_weighting(statement, request.options)
-    roles = statement.roles
-    names = dict.fromkeys([*columns_read(statement), *roles.y[1:], *roles.sigma, *roles.weight])
-    numbers, axis = read_numbers(
-        request.data, names, statement.variables, request.options.time_unit
-    )
-    curves = (
-        _stacked(request, statement, numbers) if roles.group else _side_by_side(statement, numbers)
-    )
+    check_weighting(binding, request.options)
+    roles = binding.roles
+    names = dict.fromkeys([*columns_read(binding), *roles.y[1:], *roles.sigma, *roles.weight])
+    numbers, axis = read_numbers(request.data, names, binding.variables, request.options.time_unit)
+    curves = _stacked(request, binding, numbers) if roles.group else _side_by_side(binding, numbers)
     if len(curves.labels) > request.limits.curves:
         message = (
             f"There are {len(curves.labels):,} curves, and the limit is {request.limits.curves:,}."
         )
         raise InputError("data", f"{message} Split the batch.")
-    design = Design(request, statement, lay_out(request, statement), axis)
+    design = Design(request, binding, lay_out(request, binding), axis)
     longest, free = int(curves.lengths.max(initial=0)), len(design.layout.names)
     design.check_memory(longest)
     design.check_table(len(curves.labels))
-    if longest * len(statement.equations) < free:
+    if longest * len(binding.equations) < free:
         message = f"No curve has more than {longest:,} rows, for {free} free parameters."
         raise InputError("data", f"{message} Add data, or fix some parameters.")
     return BatchPlan(design, curves)
 
 
-def _stacked(request: Request, statement: Statement, numbers: Mapping[str, Floats]) -> Curves:
-    roles = statement.roles
+def _stacked(request: Request, binding: Binding, numbers: Mapping[str, Floats]) -> Curves:
+    roles = binding.roles
     several = max(len(roles.y), len(roles.sigma), len(roles.weight)) > 1
     if several or any(column.ndim > 1 for column in numbers.values()):
         raise InputError("columns.group", f"The curves are given in two ways at once. {_SHAPES}")
@@ -89,8 +85,8 @@ def _stacked(request: Request, statement: Statement, numbers: Mapping[str, Float
     return Stacked(numbers, labels, codes)
 
 
-def _side_by_side(statement: Statement, numbers: Mapping[str, Floats]) -> Curves:
-    roles = statement.roles
+def _side_by_side(binding: Binding, numbers: Mapping[str, Floats]) -> Curves:
+    roles = binding.roles
     rows = {len(column) for column in numbers.values() if column.ndim == 1}
     for name, column in numbers.items():
         if column.ndim > 1 and len(column) in rows and column.shape[1] not in rows:
@@ -99,7 +95,7 @@ def _side_by_side(statement: Statement, numbers: Mapping[str, Floats]) -> Curves
             )
     size = check_lengths({name: column.shape[-1] for name, column in numbers.items()})
     counts = {name: len(column) for name, column in numbers.items() if column.ndim > 1}
-    columns: dict[str, Floats | Sequence[Floats]] = {n: numbers[n] for n in columns_read(statement)}
+    columns: dict[str, Floats | Sequence[Floats]] = {n: numbers[n] for n in columns_read(binding)}
     for role in ("y", "sigma", "weight"):
         if len(names := getattr(roles, role)) > 1:
             if any(name in counts for name in names):
@@ -111,7 +107,7 @@ def _side_by_side(statement: Statement, numbers: Mapping[str, Floats]) -> Curves
     if len(set(counts.values())) > 1:
         sizes = ", ".join(f"{name} has {count:,}" for name, count in counts.items())
         raise InputError("data", f"The number of curves differs: {sizes}.")
-    if (statement.kind is Kind.CURVE and len(roles.y) > 1) or not counts:
+    if (binding.kind is Kind.CURVE and len(roles.y) > 1) or not counts:
         if not roles.y:
             raise InputError("data", f"The data hold one curve. {_SHAPES}")
         return SideBySide(columns, list(roles.y), size)

@@ -55,7 +55,7 @@ class FittedCurve:
         Unless given, its weight follows the fit's scheme, or else the weights of the nearest rows.
         """
         scheme, known = self.design.options.weighting, self.block.root_weight
-        name = x_column(self.design.statement)
+        name = x_column(self.design.binding)
         if root_weight is not None:
             sigma = 1 / root_weight
         elif scheme != "none":

@@ -18,8 +18,8 @@ from solver.inference.dispersion import residual_variance
 from solver.inference.intervals import quantile
 from solver.inference.reading import covariance_at
 from solver.plan import FitPlan
+from solver.problem.binding import Kind
 from solver.problem.problem import Problem
-from solver.problem.statement import Kind
 
 
 @dataclass(frozen=True)
@@ -43,13 +43,13 @@ class FittedModel:
     """`result` is what `FitResult.to_dict` gave. Figures come as arrays, with NaN if undefined."""
 
     def __init__(self, plan: FitPlan, result: Mapping[str, Any]) -> None:
-        statement = plan.design.statement
+        binding = plan.design.binding
         self._plan = plan
         self.result = result
-        self.kind = statement.kind
-        self.variables = statement.variables
-        self.roles = statement.roles
-        self.response_label = statement.response_label
+        self.kind = binding.kind
+        self.variables = binding.variables
+        self.roles = binding.roles
+        self.response_label = binding.response_label
         self.names = plan.design.layout.names
         self.groups = plan.labels
         self._x = np.array(
@@ -88,7 +88,7 @@ class FittedModel:
         )
         observed = joined([0.0 if block.response is None else block.response for block in blocks])
         weighted = blocks[0].root_weight is not None
-        equations = len(plan.design.statement.equations)
+        equations = len(plan.design.binding.equations)
         return Points(
             plan.rows[order],
             {name: joined([block.variables[name] for block in blocks]) for name in self.variables},
@@ -117,7 +117,7 @@ class FittedModel:
         if self.kind is Kind.SYSTEM:
             return self.points(values).fitted
         places, blocks = read_places(self._plan, data), self._plan.problem.objective.blocks
-        found, each = np.empty(places.size), len(self._plan.design.statement.equations)
+        found, each = np.empty(places.size), len(self._plan.design.binding.equations)
         for group, rows, variables in places.by_group():
             found[rows] = evaluate_at(blocks[group * each], self._point(values), variables)
         return found

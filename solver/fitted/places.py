@@ -32,19 +32,19 @@ class Places:
 
 
 def read_places(plan: FitPlan, data: Any) -> Places:
-    statement = plan.design.statement
-    roles, given = statement.roles, read_columns(data, plan.design.request.limits)
+    binding = plan.design.binding
+    roles, given = binding.roles, read_columns(data, plan.design.request.limits)
     check_lengths({name: len(column) for name, column in given.items()})
-    wanted = {name: [name] for name in statement.variables}
-    for alias, name in statement.aliases.items():
+    wanted = {name: [name] for name in binding.variables}
+    for alias, name in binding.aliases.items():
         wanted.get(name, []).append(alias)
     if len(wanted) == 1:
-        wanted[statement.variables[0]].append("x")
+        wanted[binding.variables[0]].append("x")
     optional = {role: [*getattr(roles, role)[:1], role] for role in ("sigma", "weight", "group")}
     known = [name for names in (*wanted.values(), *optional.values()) for name in names]
     for name in given:
         if name not in known:
-            advice = choices(name, statement.variables, "variables")
+            advice = choices(name, binding.variables, "variables")
             raise InputError(f"data.{name}", f"The model has no variable {quoted(name)}. {advice}")
 
     def find(names: list[str]) -> str | None:

@@ -13,8 +13,8 @@ from solver.inference.fits import Concern, Fits
 from solver.inference.hints import hints
 from solver.methods.stopping import Ending
 from solver.naming import listed, rows_phrase
+from solver.problem.binding import Kind
 from solver.problem.design import Design
-from solver.problem.statement import Kind
 
 
 @dataclass(frozen=True)
@@ -58,13 +58,13 @@ def _message(concern: Concern, design: Design, fit: Fits, names: tuple[str, ...]
     match concern:
         case Concern.NOT_CONVERGED:
             return _not_converged(design, fit)
-        case Concern.NOT_IDENTIFIABLE if design.statement.kind is Kind.SYSTEM:
+        case Concern.NOT_IDENTIFIABLE if design.binding.kind is Kind.SYSTEM:
             return (
                 f"The equations do not fix {who}: other values do as well as these. Add an "
                 "equation, or fix an unknown."
             )
         case Concern.NOT_IDENTIFIABLE if (
-            design.statement.kind is Kind.IMPLICIT and fit.rss[0] < 1e-24
+            design.binding.kind is Kind.IMPLICIT and fit.rss[0] < 1e-24
         ):
             return (
                 f"The equation is met whatever the scale of {who}, even by all of them being zero. "

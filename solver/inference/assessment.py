@@ -14,9 +14,9 @@ from solver.inference.verdict import Evidence, judge
 from solver.methods.loop import Descent
 from solver.methods.stopping import Ending, converged
 from solver.monitor import Watch
+from solver.problem.binding import Kind
 from solver.problem.design import Design
 from solver.problem.problem import Problem
-from solver.problem.statement import Kind
 
 
 class Assessment(NamedTuple):

@@ -4,8 +4,8 @@ from solver.arrays import Floats, Mask
 from solver.inference.dispersion import total_squares, unsolved_equations
 from solver.inference.structure import chance_of_pattern
 from solver.methods.linear import ill_conditioned, invert
+from solver.problem.binding import Kind
 from solver.problem.problem import Problem
-from solver.problem.statement import Kind
 
 SUSPICIOUS = 0.01
 """A pattern this unlikely is reason to search, though not yet to warn."""

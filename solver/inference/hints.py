@@ -12,26 +12,24 @@ _FAR_FROM_ZERO = 30
 
 
 def hints(design: Design) -> Iterator[str]:
-    statement, data = design.statement, design.request.data
-    order = walk(statement.equations)
+    binding, data = design.binding, design.request.data
+    order = walk(binding.equations)
     if any(each.op == "pow" and each.args[0] is parameter("e") for each in order):
         yield "Here e is a parameter: write exp(…) for the exponential."
     if len(design.layout.groups) > 1 and not any(s.per_group for s in design.layout.specs.values()):
         yield "All groups share every parameter: mark some per_group, or fit the groups as a batch."
     if design.options.loss_scale is not None:
         yield "Check that loss_scale is not far below the noise, or leave it to be estimated."
-    columns = {name.casefold(): name for name in data if name not in statement.variables}
-    for name in statement.parameters if statement.catalogue is None else ():
+    columns = {name.casefold(): name for name in data if name not in binding.variables}
+    for name in binding.parameters if binding.catalogue is None else ():
         if name.casefold() in columns:
             column_name = quoted(columns[name.casefold()])
             yield f"Here {name} is a parameter: did you mean the column {column_name}?"
         elif name == "x" and data:
             yield "Here x is a parameter: to make it a variable, name its column in columns.x."
-    for name in statement.variables:
+    for name in binding.variables:
         if name in ("sigma", "weight") or (
-            name != "x"
-            and {name, "x"} <= statement.aliases.keys()
-            and statement.aliases["x"] == name
+            name != "x" and {name, "x"} <= binding.aliases.keys() and binding.aliases["x"] == name
         ):
             yield f"Here {name} is a column of the data, not a parameter."
         column = data[name]

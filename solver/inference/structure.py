@@ -13,8 +13,8 @@ import numpy as np
 from scipy import special
 
 from solver.arrays import Floats, Indices, every, some
+from solver.problem.binding import Kind
 from solver.problem.problem import Problem
-from solver.problem.statement import Kind
 
 _FEWEST_DEGREES = 3
 _SLIGHT = 0.02

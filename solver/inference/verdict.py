@@ -15,8 +15,8 @@ from solver.inference.structure import chance_of_pattern
 from solver.methods.loop import Descent
 from solver.monitor import Watch
 from solver.objective.point import Point
+from solver.problem.binding import Kind
 from solver.problem.problem import Problem
-from solver.problem.statement import Kind
 
 _PATTERNED = 0.003
 _GLARING = 1e-4

@@ -12,10 +12,10 @@ from solver.naming import listed, quoted
 from solver.objective.block import Block
 from solver.objective.objective import Objective
 from solver.options import Options
+from solver.problem.binding import Binding
 from solver.problem.cells import TimeAxis
 from solver.problem.layout import Layout
 from solver.problem.problem import Problem
-from solver.problem.statement import Statement
 from solver.request import ModelSpec, Request
 
 _BYTES_A_FIGURE = 256
@@ -42,7 +42,7 @@ class Sample:
 @dataclass(frozen=True)
 class Design:
     request: Request
-    statement: Statement
+    binding: Binding
     layout: Layout
     time_axis: TimeAxis | None
 
@@ -59,19 +59,19 @@ class Design:
             for root in group.equations
         ]
         return Problem(
-            self.statement.kind,
+            self.binding.kind,
             Objective(blocks, len(layout.names)),
             Box(layout.lower[None], layout.upper[None]),
             layout.initial,
-            rows * len(self.statement.equations),
+            rows * len(self.binding.equations),
             len(samples),
-            self.statement.catalogue,
+            self.binding.catalogue,
         )
 
     def check_memory(self, rows: int) -> None:
         """Refuse a Jacobian, with the steps on the way to it, that would not fit in memory."""
         count, limits = len(self.layout.names), self.request.limits
-        rows *= len(self.statement.equations)
+        rows *= len(self.binding.equations)
         if np.dtype(np.float64).itemsize * rows * (count + 1) > limits.working_bytes:
             message = f"{rows:,} rows times {count} parameters is more than fits in memory."
             raise InputError("data", f"{message} Use fewer rows or fewer parameters.")

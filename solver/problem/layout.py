@@ -13,7 +13,7 @@ from solver.errors import InputError
 from solver.expression.graph import SYMBOL, Node, leaves, node, number, parameter, rebuild
 from solver.limits import Limits
 from solver.naming import choices, listed, quoted
-from solver.problem.statement import Statement, read_equation
+from solver.problem.binding import Binding, read_equation
 from solver.request import ParameterSpec, Request
 
 _UNSPECIFIED = ParameterSpec()
@@ -43,9 +43,9 @@ class Layout:
     derived: Mapping[str, Node]
 
 
-def lay_out(request: Request, statement: Statement, labels: Sequence[str] = ()) -> Layout:
+def lay_out(request: Request, binding: Binding, labels: Sequence[str] = ()) -> Layout:
     """`labels` are those of the groups of a global fit."""
-    base, ties = _base_specs(request, statement, labels)
+    base, ties = _base_specs(request, binding, labels)
     separate = {name for name, spec in base.items() if spec.per_group}
     order = _tie_order(ties)
     separate = _spread_over_ties(separate, ties, order)
@@ -62,7 +62,7 @@ def lay_out(request: Request, statement: Statement, labels: Sequence[str] = ()) 
         message = f"{quoted(name)} needs its parameter to be per_group, and a label in the data."
         raise InputError(f"parameters.{name}", f"{message} {choices(name, specs, 'parameters')}")
     names = tuple(name for name, spec in specs.items() if not (spec.fixed or spec.expression))
-    _check_count(len(names), statement.field, request.limits)
+    _check_count(len(names), binding.field, request.limits)
     position = {name: index for index, name in enumerate(names)}
 
     groups: list[Group] = []
@@ -75,7 +75,7 @@ def lay_out(request: Request, statement: Statement, labels: Sequence[str] = ()) 
         for name in order:
             held[parameter(name)] = rebuild(ties[name], held)
         free = [name for name in base if parameter(name) not in held]
-        equations = tuple(rebuild(root, held) if held else root for root in statement.equations)
+        equations = tuple(rebuild(root, held) if held else root for root in binding.equations)
         groups.append(Group(equations, {name: position[reported(name, label)] for name in free}))
         renamed = {parameter(name): parameter(reported(name, label)) for name in free}
         for name in base:
@@ -94,12 +94,12 @@ def lay_out(request: Request, statement: Statement, labels: Sequence[str] = ()) 
         tuple(groups),
         specs,
         {name: parameters[name] for name in specs},
-        _derived(request, statement, parameters, separate, labels),
+        _derived(request, binding, parameters, separate, labels),
     )
 
 
 def _base_specs(
-    request: Request, statement: Statement, labels: Sequence[str]
+    request: Request, binding: Binding, labels: Sequence[str]
 ) -> tuple[dict[str, ParameterSpec], dict[str, Node]]:
     """The spec of every parameter, and the expression of each that is tied."""
     given = request.parameters
@@ -108,10 +108,10 @@ def _base_specs(
         for name, spec in given.items()
         if spec.expression is not None and "[" not in name
     }
-    names = list(statement.parameters)
+    names = list(binding.parameters)
     for name in names:  # grows as ties bring in parameters of their own
         for other in sorted(ties[name].parameters) if name in ties else ():
-            if other not in names and (other in statement.aliases or other not in given):
+            if other not in names and (other in binding.aliases or other not in given):
                 advice = f"{choices(other, names, 'parameters')} A new one must be listed."
                 message = f"{quoted(other)} is not a parameter. {advice}"
                 raise InputError(f"parameters.{name}.expression", message)
@@ -120,9 +120,7 @@ def _base_specs(
     for name, spec in given.items():
         if name not in names and not (labels and name.partition("[")[0] in names):
             what = (
-                "is a column, not a parameter"
-                if name in statement.aliases
-                else "is not in the model"
+                "is a column, not a parameter" if name in binding.aliases else "is not in the model"
             )
             message = f"{quoted(name)} {what}. {choices(name, names, 'parameters')}"
             if spec.expression is not None:
@@ -132,7 +130,7 @@ def _base_specs(
             message = "per_group needs a global fit: one fit, with a column named in columns.group."
             raise InputError(f"parameters.{name}.per_group", message)
     specs = {name: given.get(name, _UNSPECIFIED) for name in names}
-    for each in statement.catalogue.parameters if statement.catalogue else ():
+    for each in binding.catalogue.parameters if binding.catalogue else ():
         specs[each.name] = _within(specs[each.name], each.min, each.max)
     return specs, ties
 
@@ -200,13 +198,13 @@ def _check_count(count: int, field: str, limits: Limits) -> None:
 
 def _derived(
     request: Request,
-    statement: Statement,
+    binding: Binding,
     parameters: Mapping[str, Node],
     separate: set[str],
     labels: Sequence[str],
 ) -> dict[str, Node]:
     """A quantity may use those before it. One that uses a per-group name is made for each group."""
-    built_in = statement.catalogue.derived if statement.catalogue else ()
+    built_in = binding.catalogue.derived if binding.catalogue else ()
     known, separate, derived = dict(parameters), set(separate), {}
     for name, text in (
         {e.name: e.expression for e in built_in if e.name not in parameters.keys() | separate}

@@ -6,17 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from solver.arrays import Floats, Indices, Mask, some
+from solver.catalogue.definition import NamedModel
 from solver.expression.linearity import linear_parameters
 from solver.methods.box import Box
 from solver.methods.loop import Descent
 from solver.methods.projection import Projector
 from solver.methods.schedule import descend, scout
-from solver.models.definition import Model
 from solver.monitor import Watch
 from solver.objective.loss import Loss
 from solver.objective.objective import Objective
 from solver.options import Options
-from solver.problem.statement import Kind
+from solver.problem.binding import Kind
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Problem:
     """The user's starts, with NaN where there is none."""
     counts: Indices
     groups: int = 1
-    catalogue: Model | None = None
+    catalogue: NamedModel | None = None
 
     @property
     def size(self) -> int:

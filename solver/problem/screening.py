@@ -11,7 +11,7 @@ from solver.expression.graph import VARIABLE, leaves
 from solver.expression.program import evaluate
 from solver.naming import quoted, rows_phrase
 from solver.options import Options
-from solver.problem.statement import Kind, Statement
+from solver.problem.binding import Binding, Kind
 
 _MOST_ENERGY = 1e270
 
@@ -57,34 +57,32 @@ class Screening:
         return cells if self.usable is None else cells & self.usable
 
 
-def columns_read(statement: Statement) -> list[str]:
+def columns_read(binding: Binding) -> list[str]:
     """Every column that enters the sum of squares, with one standing for each role of a batch."""
-    roles, response = statement.roles, statement.response
+    roles, response = binding.roles, binding.response
     measured = [] if response is None else leaves([response], VARIABLE)
-    return list(
-        dict.fromkeys([*statement.variables, *measured, *roles.sigma[:1], *roles.weight[:1]])
-    )
+    return list(dict.fromkeys([*binding.variables, *measured, *roles.sigma[:1], *roles.weight[:1]]))
 
 
-def check_weighting(statement: Statement, options: Options) -> None:
-    scheme, roles = options.weighting, statement.roles
+def check_weighting(binding: Binding, options: Options) -> None:
+    scheme, roles = options.weighting, binding.roles
     if scheme == "none":
         return
-    if statement.kind is not Kind.CURVE:
+    if binding.kind is not Kind.CURVE:
         problem = "needs a response, which a residuals model lacks"
     elif roles.sigma or roles.weight:
         problem = f"cannot be combined with the column {quoted((*roles.sigma, *roles.weight)[0])}"
-    elif "x" in scheme and x_column(statement) is None:
+    elif "x" in scheme and x_column(binding) is None:
         problem = "needs to know which variable is x: name it in columns.x"
     else:
         return
     raise InputError("options.weighting", f"The weighting {scheme} {problem}.")
 
 
-def x_column(statement: Statement) -> str | None:
-    if len(statement.variables) == 1:
-        return statement.variables[0]
-    return next((name for name in statement.roles.x if name in statement.variables), None)
+def x_column(binding: Binding) -> str | None:
+    if len(binding.variables) == 1:
+        return binding.variables[0]
+    return next((name for name in binding.roles.x if name in binding.variables), None)
 
 
 def scheme_root_weight(scheme: str, basis: Floats) -> Floats:
@@ -92,10 +90,10 @@ def scheme_root_weight(scheme: str, basis: Floats) -> Floats:
 
 
 def screen(
-    cells: Mapping[str, Floats], statement: Statement, scheme: str, excluded: Mapping[str, Mask]
+    cells: Mapping[str, Floats], binding: Binding, scheme: str, excluded: Mapping[str, Mask]
 ) -> Screening:
     """`excluded` are cells to drop for reasons of the caller's."""
-    found, roles = Screening(), statement.roles
+    found, roles = Screening(), binding.roles
     for name, column in cells.items():
         if not np.isfinite(column.sum()):
             found.drop(f"{quoted(name)} is missing or not finite", ~np.isfinite(column))
@@ -115,15 +113,15 @@ def screen(
         advice = "Weights must be positive, or 0 to drop a row."
         found.refuse(cells[name] < 0, f"data.{name}", name, "The weight is negative", advice)
         found.root_weight = np.sqrt(cells[name])
-    if statement.response is not None:
-        found.response = response = evaluate([statement.response], {}, cells)[0]
-        if statement.response.args:
-            problem = f"The left side {quoted(statement.response_label)} is not finite"
+    if binding.response is not None:
+        found.response = response = evaluate([binding.response], {}, cells)[0]
+        if binding.response.args:
+            problem = f"The left side {quoted(binding.response_label)} is not finite"
             advice = "Remove those rows, or fit the response itself."
-            found.refuse(~np.isfinite(response), statement.field, roles.y[0], problem, advice)
+            found.refuse(~np.isfinite(response), binding.field, roles.y[0], problem, advice)
         _refuse_extremes(found, response, roles.y[0])
         if scheme != "none":
-            name = roles.y[0] if "y" in scheme else str(x_column(statement))
+            name = roles.y[0] if "y" in scheme else str(x_column(binding))
             basis = response if "y" in scheme else cells[name]
             found.root_weight = scheme_root_weight(scheme, basis)
             problem = f"The weighting {scheme} divides by zero"

@@ -7,8 +7,8 @@ from solver.errors import InputError
 from solver.expression.program import evaluate
 from solver.naming import rows_phrase
 from solver.objective.formula import data_parts
+from solver.problem.binding import Kind
 from solver.problem.design import FitPlan
-from solver.problem.statement import Kind
 
 _TRIALS = 64
 
@@ -38,12 +38,12 @@ def refuse_undefined(plan: FitPlan) -> None:
 
 
 def _refuse_outside_domain(plan: FitPlan) -> None:
-    problem, statement = plan.problem, plan.design.statement
+    problem, binding = plan.problem, plan.design.binding
     blocks = problem.objective.blocks
-    model = statement.catalogue
+    model = binding.catalogue
     if model is not None and model.lowest_x > -np.inf:
         below = (
-            np.hstack([block.variables[statement.variables[0]][0] for block in blocks])
+            np.hstack([block.variables[binding.variables[0]][0] for block in blocks])
             < model.lowest_x
         )
         if below.any() and len(rows := _always_undefined(plan, np.flatnonzero(below))):
@@ -76,10 +76,10 @@ def _hopeless_rows(plan: FitPlan) -> Indices:
 
 
 def _undefined(plan: FitPlan, rows: Indices, where: str, advice: str) -> InputError:
-    statement = plan.design.statement
+    binding = plan.design.binding
     place = rows_phrase(rows)
-    if statement.kind is Kind.SYSTEM:
+    if binding.kind is Kind.SYSTEM:
         place = place.replace("row", "equation")
     message = f"The model is not finite {where}, in {place}. {advice}"
-    column = next(iter(statement.variables), None)
-    return InputError(statement.field, message, column=column, rows=rows)
+    column = next(iter(binding.variables), None)
+    return InputError(binding.field, message, column=column, rows=rows)

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from solver.arrays import Floats, Mask, spread
+from solver.catalogue.definition import NamedModel
 from solver.expression.graph import summands
-from solver.models.definition import Model
 from solver.monitor import Watch
 from solver.objective.block import Block
 from solver.problem.problem import Problem
@@ -31,7 +31,7 @@ def guesses(problem: Problem) -> Floats:
     return problem.box.clip(np.where(np.isnan(problem.given), starts, problem.given))
 
 
-def _guessed(model: Model, block: Block, size: int) -> Floats:
+def _guessed(model: NamedModel, block: Block, size: int) -> Floats:
     assert block.response is not None
     columns = [*(column[0] for column in block.variables.values()), block.response[0]]
     order = np.argsort(columns[0], kind="stable")[spread(block.size, _MOST_GUESSED_ROWS)]

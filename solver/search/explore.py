@@ -14,8 +14,8 @@ from solver.expression.graph import walk
 from solver.expression.operations import CORNERS
 from solver.inference.doubt import unconvincing
 from solver.monitor import Watch
+from solver.problem.binding import Kind
 from solver.problem.problem import Problem
-from solver.problem.statement import Kind
 from solver.search.candidates import Candidates, completed, guesses, terms
 from solver.search.race import Minima, advance, distinct, margin, race
 from solver.search.subsample import subsample

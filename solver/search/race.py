@@ -10,8 +10,8 @@ from solver.arrays import Floats, Indices, Mask
 from solver.methods.linear import ill_conditioned, invert
 from solver.methods.stopping import Ending
 from solver.monitor import Watch
+from solver.problem.binding import Kind
 from solver.problem.problem import Problem
-from solver.problem.statement import Kind
 from solver.search.aliasing import aliased, turns
 from solver.search.candidates import terms
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from service.rounding import round_estimate
+from fitq.rounding import round_estimate
 from tests.dashboard.browser import canvas, datasets, scale_types
 from tests.dashboard.jobs import decay, doses, finish, noise, table, worked
 

@@ -7,7 +7,7 @@ import numpy as np
 import openpyxl
 import pytest
 
-from service.tables import ReadOptions, read_table
+from fitq.tables import ReadOptions, read_table
 from solver.errors import InputError
 
 SAMPLES = Path(__file__).parents[1] / "data" / "files"

@@ -6,8 +6,8 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from service.plotting import render
-from service.plotting.chart import View, chart_of
+from fitq.plotting import render
+from fitq.plotting.chart import View, chart_of
 from solver.fitted import FittedModel
 from solver.fitting import run_fit
 from solver.limits import Limits

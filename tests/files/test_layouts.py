@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from service.tables import TableTooLarge
+from fitq.tables import TableTooLarge
 from solver.errors import InputError
 from tests.files.reading import assert_columns, read, refusal
 

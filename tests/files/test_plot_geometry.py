@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from service.plotting.axes import Axis, response_axis, variable_axis
-from service.plotting.sampling import curve_grid, zero_contour
-from service.plotting.thinning import thin
+from fitq.plotting.axes import Axis, response_axis, variable_axis
+from fitq.plotting.sampling import curve_grid, zero_contour
+from fitq.plotting.thinning import thin
 
 
 def test_thinning_keeps_every_spike_and_both_ends():

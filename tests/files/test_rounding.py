@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from service.rounding import UNDEFINED, Rounded, figure, round_estimate
+from fitq.rounding import UNDEFINED, Rounded, figure, round_estimate
 
 
 @pytest.mark.parametrize(

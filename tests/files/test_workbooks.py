@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 
-from service.tables import TableTooLarge
+from fitq.tables import TableTooLarge
 from tests.files.reading import assert_columns, read, refusal, workbook
 
 TABLE = [["t", "v"], [0, 1.234], [1, 2.345], [2, 1e-9]]

@@ -25,7 +25,7 @@ def test_the_wheel_serves_from_any_folder(install, tmp_path):
     (wheel,) = tmp_path.glob("*.whl")
     with zipfile.ZipFile(wheel) as archive:
         tops = {name.split("/")[0] for name in archive.namelist() if ".dist-info" not in name}
-    assert tops == {"solver", "service", "worker", "migrations"}
+    assert tops == {"solver", "fitq", "service", "worker", "migrations"}
 
     home = tmp_path / "venv"
     venv.create(home, symlinks=True)

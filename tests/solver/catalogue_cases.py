@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from solver.catalogue import MACROS, find_model
 from solver.expression.graph import SYMBOL, leaves, node, rebuild, variable
 from solver.expression.parser import parse
 from solver.expression.program import evaluate
 from solver.limits import Limits
-from solver.models import MACROS, find_model
 from solver.request import ModelSpec
 
 

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from solver.catalogue import CATALOGUE, comparable_models, describe_catalogue, find_model
+from solver.catalogue.definition import Series
 from solver.errors import InputError
 from solver.expression.graph import SYMBOL, leaves
 from solver.expression.parser import parse
 from solver.limits import Limits
-from solver.models import CATALOGUE, comparable_models, describe_catalogue, find_model
-from solver.models.definition import Series
 from solver.request import ModelSpec
 from tests.solver.catalogue_cases import CASES, value_of
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from solver.models import CATALOGUE, describe_catalogue
-from solver.models.definition import Series
+from solver.catalogue import CATALOGUE, describe_catalogue
+from solver.catalogue.definition import Series
 
 PAGE = (Path(__file__).parents[2] / "docs" / "models.md").read_text(encoding="utf-8")
 ITEMS = describe_catalogue()

@@ -4,11 +4,11 @@ from typing import Any
 
 from flask import Response
 
+from fitq.plotting import render
 from service.api import samples
 from service.api.backend import backend
 from service.api.routing import Answer, Content, Section, json_response, large_json_response
 from service.api.turns import reading_turn
-from service.plotting import render
 from service.results import page_of, table_csv
 from service.schemas import examples
 from service.schemas.queries import IterationsQuery, MemberQuery

@@ -8,7 +8,7 @@ from service.api.backend import backend
 from service.api.metrics import MEDIA_TYPE, exposition
 from service.api.routing import Answer, Content, Section, json_response
 from service.schemas.service import CatalogueSchema, HealthSchema
-from solver.models import describe_catalogue
+from solver.catalogue import describe_catalogue
 
 routes = Section("Service")
 _HEALTHY = Content(HealthSchema(), {"status": "ok"})

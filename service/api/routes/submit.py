@@ -5,6 +5,7 @@ from typing import Any
 
 from flask import Response, request
 
+from fitq.tables import Layout
 from service.api import samples
 from service.api.access import caller
 from service.api.backend import backend
@@ -18,7 +19,6 @@ from service.schemas.queries import SubmitQuery, WaitQuery
 from service.schemas.refusal import Invalid
 from service.schemas.requests import BODIES, UPLOADS
 from service.store import Job, Kind, NewJob
-from service.tables import Layout
 
 routes = Section("Submit")
 _LONGEST_KEY = 255

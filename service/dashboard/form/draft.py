@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+from fitq.tables import Table
 from service.dashboard.form import spec
 from service.dashboard.form.entries import Entries
 from service.dashboard.form.model import EQUATIONS, Outline, model_of, outline_of, series_of
@@ -25,7 +26,6 @@ from service.schemas.requests import SPECS
 from service.settings import Settings
 from service.store import Kind, NewJob
 from service.submission import check_fields, read_file
-from service.tables import Table
 from solver.arrays import Array
 from solver.errors import InputError
 

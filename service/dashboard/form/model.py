@@ -7,12 +7,12 @@ from typing import Any
 
 from service.dashboard.form.entries import Entries
 from service.dashboard.form.roles import Headings
+from solver.catalogue import CATALOGUE, MACROS, describe_catalogue, find_model
+from solver.catalogue.definition import NamedModel, Series
 from solver.errors import InputError
 from solver.expression.graph import SYMBOL, leaves
 from solver.expression.parser import parse
 from solver.limits import Limits
-from solver.models import CATALOGUE, MACROS, describe_catalogue, find_model
-from solver.models.definition import Model, Series
 from solver.request import ModelSpec
 
 EQUATIONS = "="
@@ -24,7 +24,7 @@ class Outline:
     """`parameters` has the description of each, if the model is from the catalogue."""
 
     parameters: dict[str, str]
-    entry: Model | None = None
+    entry: NamedModel | None = None
 
 
 @cache

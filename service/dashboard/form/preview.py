@@ -6,10 +6,10 @@ from itertools import islice
 
 import numpy as np
 
+from fitq.rounding import UNDEFINED, figure
+from fitq.tables import Table
 from service.dashboard.wording import counted
 from service.results.times import as_text
-from service.rounding import UNDEFINED, figure
-from service.tables import Table
 from solver.arrays import Array
 
 _ROWS = 6

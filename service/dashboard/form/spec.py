@@ -5,8 +5,8 @@ from contextlib import suppress
 from dataclasses import fields
 from typing import Any
 
+from fitq.tables import ReadOptions
 from service.dashboard.form.entries import Entries
-from service.tables import ReadOptions
 from solver.errors import InputError
 from solver.naming import quoted
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from service.plotting.chart import Chart, chart_of
+from fitq.plotting.chart import Chart, chart_of
 from solver.fitted import FittedModel
 
 _MOST_MODELS = 6

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from fitq.plotting.chart import Chart, Series, View, chart_of
+from fitq.plotting.sampling import parted_at_poles, zero_contour
 from service.dashboard.pictures.landscape import Landscape, landscape_of
 from service.dashboard.pictures.steps import Steps, steps_of
-from service.plotting.chart import Chart, Series, View, chart_of
-from service.plotting.sampling import parted_at_poles, zero_contour
 from solver.arrays import Floats, spread
 from solver.fitted import FittedModel
 from solver.history import History

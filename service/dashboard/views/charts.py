@@ -2,6 +2,7 @@
 
 from flask import Blueprint, Response, request
 
+from fitq.plotting.chart import chart_of
 from service.api.access import visible_job
 from service.api.backend import backend
 from service.api.routing import json_response
@@ -9,7 +10,6 @@ from service.api.turns import reading_turn
 from service.dashboard.pictures.overlay import overlay_of
 from service.dashboard.pictures.replay import replay_of
 from service.dashboard.pictures.steps import steps_of
-from service.plotting.chart import chart_of
 from service.results.members import require_result
 from service.schemas.refusal import Missing
 from service.store import Kind

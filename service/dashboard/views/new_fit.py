@@ -10,6 +10,8 @@ from contextlib import nullcontext
 from flask import Blueprint, make_response, redirect, render_template, request
 from werkzeug.wrappers import Response
 
+from fitq.tables import DATE_ORDERS, DECIMALS, DELIMITERS
+from fitq.tables.workbook import is_workbook
 from service.api.access import caller, visible_job
 from service.api.backend import backend
 from service.api.body import received
@@ -22,8 +24,6 @@ from service.dashboard.samples import samples
 from service.dashboard.views.actions import page_of_accepted
 from service.schemas.refusal import Missing
 from service.store import Job, StoredRequest
-from service.tables import DATE_ORDERS, DECIMALS, DELIMITERS
-from service.tables.workbook import is_workbook
 from solver.options import CHOICES, Options
 
 blueprint = Blueprint("new_fit", __name__)

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 from flask import Blueprint, render_template, request
 
+from fitq.rounding import UNDEFINED
 from service.api.access import caller
 from service.api.backend import backend
 from service.dashboard.samples import samples
 from service.dashboard.wording import model_text
-from service.rounding import UNDEFINED
 from service.store import ANYONE, Job, JobFilter, Kind, Status
 
 blueprint = Blueprint("overview", __name__)

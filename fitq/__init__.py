@@ -1,0 +1,1 @@
+"""Curve fitting with no starting values and an honest verdict."""

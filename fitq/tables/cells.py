@@ -1,0 +1,70 @@
+"""What a single cell holds, judged without its column."""
+
+import re
+from enum import Enum
+
+from fitq.tables.numerals import is_numeral
+from fitq.tables.timestamps import is_time
+
+Row = tuple[int, list[str]]
+"""A line number, counted from 1, and that line's cells."""
+
+SEPARATOR = "\0"
+"""Joins a column's cells while the file is read: one string is far smaller than a list."""
+STORED = "\x1f"
+"""Ends a cell that a workbook stores as a number, so that no decimal mark is guessed for it.
+
+str.strip removes it, so code that does not care never sees it.
+"""
+
+_SPREADSHEET_ERRORS = (
+    "#n/a #n/d #nv #na #div/0! #value! #num! #ref! #name? #null! #spill! #calc! #error! "
+    "#wert! #zahl! #bezug! #valeur! #nombre! #¡valor! #¡div/0! #¡num! #valore! #valor!"
+)
+_MISSING_WORDS = (
+    "na n/a n.a. <na> nan -nan +nan nat null none nil missing nd n.d. n/d \\n "
+    "nan(ind) -nan(ind) 1.#qnan -1.#qnan 1.#ind -1.#ind"
+)
+NO_LABEL = frozenset(["", *_SPREADSHEET_ERRORS.split()])
+"""In lower case, the cells that are missing even among labels, where 'None' is a fair name."""
+MISSING = NO_LABEL | {*_MISSING_WORDS.split(), "-", "--", "---", "–", "—", "−", "?", "."}
+"""In lower case, the cells that are missing among numbers or times."""
+
+_COMMENT = re.compile(r"\s*([#%]|[!@](?![\d.,])|//|```)")
+_MISTAKEN_DIGITS = re.compile(r"[Oo]|\d[Ool]")
+_NUMBER_LIKE = re.compile(r"[\d.,+-]")
+
+
+class Kind(Enum):
+    MISSING = "missing"
+    VALUE = "a number or a time"
+    TEXT = "text"
+
+
+def kind_of(cell: str) -> Kind:
+    text = cell.strip()
+    if text.lower() in MISSING:
+        return Kind.MISSING
+    return Kind.VALUE if is_numeral(text) or is_time(text) else Kind.TEXT
+
+
+def resembles_number(cell: str) -> bool:
+    """Whether text is more likely a slip in typing a number ('67O.12', 'O') than a word."""
+    text = cell.strip()
+    if _MISTAKEN_DIGITS.fullmatch(text):
+        return True
+    return 2 * len(_NUMBER_LIKE.findall(text)) > len(text)
+
+
+def is_comment(cells: list[str]) -> bool:
+    return bool(_COMMENT.match(cells[0])) and cells[0].strip().lower() not in MISSING
+
+
+def filled(cells: list[str]) -> list[str]:
+    """The cells that hold anything, without the spaces around it."""
+    return [text for cell in cells if (text := cell.strip())]
+
+
+def without_markers(text: str) -> str:
+    """Text from a file, cleared of the two characters that have a meaning here."""
+    return text.replace(SEPARATOR, " ").replace(STORED, " ")

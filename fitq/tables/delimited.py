@@ -1,0 +1,127 @@
+"""Split lines of text into cells, at the delimiter that gives rows of numbers."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice, pairwise
+
+from fitq.tables.cells import Kind, Row, filled, is_comment, kind_of
+from fitq.tables.errors import quoted
+from fitq.tables.numerals import is_numeral
+from fitq.tables.options import DELIMITERS
+from fitq.tables.shape import MOST_SAMPLED_LINES, positions
+from solver.errors import InputError
+
+_SNIFFED_LINES = 500
+_SNIFFED_LENGTH = 400
+_DECLARATION = re.compile(r'"?sep=([\t;|, ])"?[;,]*\n?', re.IGNORECASE)
+# A date and the time after it are one cell, and so are their names.
+_MOMENT = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4} \d\d?:[\d:.,+Z-]+(?: [AP]M)?|(?i:date time)"
+_WORD = re.compile(rf'"([^"]*)"(?!\S)|((?:{_MOMENT})(?!\S)|[^ \t\n]+)')
+_NOT_ONLY_NUMBERS = re.compile(r"[^\d \t\n.,eE+-]")
+_REMARK = re.compile(r"(?<=[^\s#])[ \t]{1,80}#\s.*", re.DOTALL)
+_BRACKETED = re.compile(r"[(\[].*[)\]]")
+
+
+def choose_delimiter(lines: Iterable[str]) -> str:
+    """The delimiter that Excel's 'sep=' line declares, or else the one that reads best."""
+    sample = [
+        line[:_SNIFFED_LENGTH] for line in islice(filter(str.strip, lines), MOST_SAMPLED_LINES)
+    ]
+    if sample and (declared := _DECLARATION.fullmatch(sample[0])):
+        return declared[1]
+    sample = ([line for line in sample if not is_comment([line])] or sample)[:_SNIFFED_LINES]
+    if not any(map(str.isdigit, "".join(sample[1:]))):
+        return ","
+    text = "".join(sample)
+    candidates = [mark for mark in DELIMITERS.values() if mark in text or mark == ","]
+    best = max(candidates, key=lambda mark: _merit(sample, mark))
+    return " " if best == "\t" and _aligned_by_tabs(sample) else best
+
+
+def split_rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    """The rows that hold anything, each with the line on which it starts."""
+    if delimiter == " ":
+        rows = ((number, _split_at_spaces(line)) for number, line in enumerate(lines, 1))
+        return (row for row in rows if "".join(row[1]).strip())
+    return _split_quoted(lines, delimiter)
+
+
+def _merit(sample: list[str], delimiter: str) -> tuple[float, float]:
+    """The rows of numbers that a delimiter gives and, to break ties, how little text it leaves."""
+    rows = share = 0.0
+    for line in sample:
+        cells = next(split_rows([line.rstrip("\n")], delimiter), (0, []))[1]
+        values = positions(cells, Kind.VALUE)
+        if delimiter == ",":  # "2,5 532,26" is two numbers, not three.
+            values = [at for at in values if not _grouped_by_spaces(cells[at].strip())]
+        if len(cells) > 1 and values:
+            words = len(positions(cells, Kind.TEXT))
+            torn = delimiter == " " and "\t" in line and words  # "5 mM" between tabs is one cell.
+            rows += 1 if len(values) > 1 and not torn else 0.1
+            share += len(values) / (len(values) + words)
+    # Spaces also split whatever a tab or another real delimiter does, so they must do better.
+    return (rows * 0.9 if delimiter == " " and "\t" in sample[-1] else rows), share
+
+
+def _aligned_by_tabs(sample: list[str]) -> bool:
+    """Whether runs of tabs only line the cells up under their names, and leave none empty."""
+    rows = [line.rstrip().split("\t") for line in sample if "\t" in line.strip()]
+    if not rows or positions(rows[0], Kind.VALUE) or not all(row[0].strip() for row in rows):
+        return False
+    return len({len(filled(row)) for row in rows}) == 1 and len(set(map(len, rows))) > 1
+
+
+def _grouped_by_spaces(cell: str) -> bool:
+    return " " in cell and is_numeral(cell)
+
+
+def _split_quoted(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if reader.line_num > line:
+                _check_quotes(line, cells, delimiter)
+            if cells and (cells[0].strip() or "".join(cells).strip()):
+                yield line, cells
+            line = reader.line_num + 1
+    except csv.Error:
+        raise InputError(
+            "file",
+            f"Line {line} starts a cell of more than {csv.field_size_limit():,} characters. "
+            "Close its quotation mark, or set the option delimiter.",
+        ) from None
+
+
+def _check_quotes(line: int, cells: list[str], delimiter: str) -> None:
+    """A cell may span lines, but a stray quotation mark must not swallow rows of data."""
+    for cell in cells:
+        for swallowed in cell.split("\n")[1:]:
+            parts = swallowed.split(delimiter)
+            if len(parts) > 1 and positions(parts, Kind.VALUE):
+                raise InputError(
+                    "file",
+                    f"Line {line} opens a quotation mark before {quoted(cell.splitlines()[0])} "
+                    "that runs over the rows below. Close it or remove it.",
+                )
+
+
+def _split_at_spaces(line: str) -> list[str]:
+    if not _NOT_ONLY_NUMBERS.search(line):
+        return line.split()
+    words = list(_WORD.finditer(_REMARK.sub("", line)))
+    cells = [word[2] or word[1] for word in words]
+    if any(kind_of(cell) is Kind.VALUE for cell in cells):
+        return cells
+    # In a header, "Time (s)" is one name; so is "Elapsed time" where wider gaps part the names.
+    gaps = [line[left.end() : right.start()] for left, right in pairwise(words)]
+    aligned = any(gap != " " for gap in gaps[1 if is_comment(cells or [""]) else 0 :])
+    names = [cells[:1]]
+    for gap, cell in zip(gaps, cells[1:], strict=True):
+        unit = _BRACKETED.fullmatch(cell) and not _BRACKETED.fullmatch(names[-1][0])
+        if gap == " " and kind_of(cell) is Kind.TEXT and (aligned or unit):
+            names[-1].append(cell)
+        else:
+            names.append([cell])
+    return [" ".join(name) for name in names]

@@ -1,0 +1,74 @@
+"""The options that settle what a file leaves ambiguous."""
+
+import codecs
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from fitq.tables.errors import quoted
+from solver.errors import InputError
+
+DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
+DECIMALS = {"point": ".", "comma": ","}
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+
+# Python calls these text encodings, but no file is saved in them, and they can produce lone
+# surrogates or take quadratic time.
+_NOT_CHARSETS = {"idna", "punycode", "raw-unicode-escape", "undefined", "unicode-escape", "utf-7"}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """How to read a file. Whatever is None is detected."""
+
+    delimiter: str | None = None
+    """A name in DELIMITERS, or the character itself."""
+    decimal: str | None = None
+    """A name in DECIMALS, or the character itself."""
+    date_order: str | None = None
+    encoding: str | None = None
+    sheet: str | int | None = None
+    """A sheet's name, or its position counted from 1."""
+    header_line: int | None = None
+    """The line that names the columns, counted from 1; 0 if none does."""
+
+    def __post_init__(self) -> None:
+        _check_choice("delimiter", self.delimiter_mark, DELIMITERS.values(), DELIMITERS)
+        _check_choice("decimal", self.decimal_mark, DECIMALS.values(), DECIMALS)
+        _check_choice("date_order", self.date_order, DATE_ORDERS, DATE_ORDERS)
+        if self.encoding is not None and not _is_charset(self.encoding):
+            raise InputError(
+                "file.encoding",
+                f"{quoted(self.encoding)} is not a known encoding. "
+                "Give one such as utf-8, utf-16, windows-1252 or shift_jis.",
+            )
+        if self.header_line is not None and self.header_line < 0:
+            raise InputError(
+                "file.header_line", "header_line counts lines from 1; 0 means there is no header."
+            )
+
+    @property
+    def delimiter_mark(self) -> str | None:
+        if self.delimiter is None:
+            return None
+        return DELIMITERS.get(self.delimiter, self.delimiter.replace("\\t", "\t"))
+
+    @property
+    def decimal_mark(self) -> str | None:
+        return None if self.decimal is None else DECIMALS.get(self.decimal, self.decimal)
+
+
+def _check_choice(
+    option: str, value: str | None, allowed: Collection[str], names: Collection[str]
+) -> None:
+    if value is not None and value not in allowed:
+        raise InputError(
+            f"file.{option}", f"{option} must be one of {', '.join(names)}, not {quoted(value)}."
+        )
+
+
+def _is_charset(name: str) -> bool:
+    try:
+        "".encode(name)  # Unlike lookup, this refuses codecs such as zlib and rot13.
+        return codecs.lookup(name).name not in _NOT_CHARSETS
+    except (LookupError, ValueError):
+        return False

@@ -1,0 +1,117 @@
+"""Read the rows of one sheet of an Excel or OpenDocument workbook."""
+
+import io
+import json
+import signal
+import subprocess
+import sys
+import zipfile
+import zlib
+from collections.abc import Iterator
+
+from fitq.tables import unpack_sheet
+from fitq.tables.cells import STORED, Row, without_markers
+from fitq.tables.errors import TableTooLarge, quoted
+from fitq.tables.unpack_sheet import Refusal
+from solver.errors import InputError
+
+_ZIP = b"PK\x03\x04"
+_COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
+_COMPRESSIONS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+_TIMEOUT = 90
+_MOST_SHEETS_NAMED = 12
+
+
+def is_workbook(content: bytes) -> bool:
+    return content.startswith((_ZIP, _COMPOUND_FILE))
+
+
+def read_sheet(
+    content: bytes, sheet: str | int | None, max_bytes: int, max_values: int
+) -> tuple[str, Iterator[Row]]:
+    """The name and the rows of the sheet asked for, or of the only one that holds a table."""
+    if content.startswith(_ZIP):
+        _check_unpacked_size(content, max_bytes)
+    wanted = None if sheet is None else str(sheet)
+    try:
+        done = subprocess.run(
+            # -P keeps this package's modules from shadowing those of the standard library.
+            [sys.executable, "-P", unpack_sheet.__file__, str(max_values), str(max_bytes)],
+            input=json.dumps(wanted).encode() + b"\n" + content,
+            capture_output=True,
+            timeout=_TIMEOUT,
+        )
+    except subprocess.TimeoutExpired:
+        raise TableTooLarge(
+            "file", f"The workbook could not be read in {_TIMEOUT} s. Save the sheet as CSV."
+        ) from None
+    if done.returncode:
+        raise _refusal(done.returncode, done.stdout, wanted, max_values)
+    output = io.BytesIO(done.stdout)
+    return json.loads(output.readline()), _rows(output)
+
+
+def _check_unpacked_size(content: bytes, max_bytes: int) -> None:
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            members = archive.infolist()
+            size = sum(member.file_size for member in members)
+            # An archive that understates its sizes fails the checksums, at little cost.
+            deflated = all(member.compress_type in _COMPRESSIONS for member in members)
+            sound = size > max_bytes or (deflated and archive.testzip() is None)
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OverflowError):
+        sound = False
+    if not sound:
+        raise _unreadable()
+    if size > max_bytes:
+        raise TableTooLarge(
+            "file",
+            f"The workbook unpacks to {size:,} bytes, and the limit is {max_bytes:,}. "
+            "Save the one sheet as CSV.",
+        )
+
+
+def _rows(output: io.BytesIO) -> Iterator[Row]:
+    for record in output:
+        line, values = json.loads(record)
+        cells = list(map(_as_text, values))
+        if "".join(cells).strip():
+            yield line, cells
+
+
+def _as_text(value: str | float) -> str:
+    if isinstance(value, str):
+        return without_markers(value)
+    if isinstance(value, bool):
+        return str(value).upper()
+    return repr(value).removesuffix(".0") + STORED
+
+
+def _refusal(status: int, output: bytes, wanted: str | None, max_values: int) -> InputError:
+    if status in (Refusal.TOO_LARGE, -signal.SIGABRT, -signal.SIGKILL):
+        return TableTooLarge(
+            "file",
+            f"The workbook is too large: the limit is {max_values:,} cells, counting the empty "
+            "ones between a sheet's first and last. Delete any cell far from the table, name one "
+            "sheet with the option sheet, or save the table as CSV.",
+        )
+    if status == Refusal.PASSWORD:
+        return InputError("file", "The workbook has a password. Save a copy without one.")
+    if status not in (Refusal.NO_SUCH_SHEET, Refusal.SEVERAL_TABLES):
+        return _unreadable()
+    names = json.loads(output)
+    listed = ", ".join(map(quoted, names[:_MOST_SHEETS_NAMED]))
+    listed += " and more" if len(names) > _MOST_SHEETS_NAMED else ""
+    if wanted is not None:
+        message = f"The workbook has no sheet {quoted(wanted)}. Its sheets are {listed}."
+    else:
+        message = f"Several sheets hold a table: {listed}. Choose one with the option sheet."
+    return InputError("file.sheet", message)
+
+
+def _unreadable() -> InputError:
+    return InputError(
+        "file",
+        "The file is a damaged workbook, or an archive or document of another kind. "
+        "Save the table again as .xlsx or CSV.",
+    )

@@ -1,0 +1,116 @@
+"""Exponential growth, decay and approach to a plateau."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from solver.arrays import Floats
+from solver.catalogue.composition import OFFSET, numbered_starts, sum_of, with_offset
+from solver.catalogue.definition import Derived, Entries, NamedModel, Parameter, Series, Starts
+from solver.catalogue.scanning import best_dose, best_rate, best_shape, condensed, decay_rates
+
+HALF_LIFE = Derived("half_life", "log(2)/rate", "Time in which the distance to the plateau halves")
+
+_TIME_CONSTANT = Derived("tau", "1/rate", "Time constant")
+_RATE = Parameter("rate", "Rate constant, per unit of x")
+_AMPLITUDE = Parameter("amplitude", "Distance above the plateau at x = 0")
+
+
+def _estimate_exponential(x: Floats, y: Floats) -> Starts:
+    return [{"rate": best_rate(x, y, baseline=False)}]
+
+
+def _estimate_decay(x: Floats, y: Floats) -> Starts:
+    return [{"rate": -best_rate(x, y, baseline=True)}]
+
+
+def _estimate_rise(x: Floats, y: Floats) -> Starts:
+    x, y = condensed(x, y)
+    rates = decay_rates(np.append(0, np.maximum(x, 0)))
+    return [{"rate": rates[best_shape(np.expm1(-np.outer(rates, x)), y, baseline=False)[0]]}]
+
+
+def _estimate_stretched(x: Floats, y: Floats) -> Starts:
+    half_time, slope = best_dose(x, y, baseline=True)
+    beta = abs(slope) / (2 * np.log(2))
+    return [{"tau": half_time / np.log(2) ** (1 / beta), "beta": beta}]
+
+
+def _estimate_sum(count: int, x: Floats, y: Floats) -> Starts:
+    """Ladders of rates about the single rate that fits best, and one over all that x can show."""
+    single = abs(best_rate(x, y, baseline=True))
+    rungs = (count - 1) / 2 - np.arange(count)
+    visible = decay_rates(x)
+    ladders = [single * ratio**rungs for ratio in (4.0, 12.0)]
+    ladders.append(3 / (x[-1] - x[0]) * (visible[-1] / visible[0] / 200) ** (rungs / count + 0.5))
+    return [numbered_starts([{"rate": rate} for rate in ladder]) for ladder in ladders]
+
+
+_TERM = NamedModel(
+    "exponential",
+    "decays",
+    "",
+    "amplitude*exp(-rate*x)",
+    (_AMPLITUDE, _RATE),
+    _estimate_decay,
+    (HALF_LIFE, _TIME_CONSTANT),
+)
+
+
+def _exponentials(count: int) -> NamedModel:
+    description = "Double (biexponential) or multiple exponential decay to a plateau."
+    return with_offset(sum_of(_TERM, count, description, partial(_estimate_sum, count)))
+
+
+ENTRIES: Entries = (
+    NamedModel(
+        "exponential",
+        "decays",
+        "Exponential growth, or decay to zero.",
+        "amplitude*exp(rate*x)",
+        (
+            Parameter("amplitude", "Value at x = 0"),
+            Parameter("rate", "Relative growth per unit of x; negative for decay"),
+        ),
+        _estimate_exponential,
+        (
+            Derived("doubling_time", "log(2)/rate", "Time to double; negative for decay"),
+            Derived("half_life", "-log(2)/rate", "Time to halve; negative for growth"),
+        ),
+    ),
+    replace(
+        with_offset(_TERM),
+        name="exponential_decay",
+        description="Single exponential decay to a plateau. A negative amplitude rises to it.",
+    ),
+    Series("terms", 2, 1, 6, _exponentials, compared=(2,)),
+    NamedModel(
+        "stretched_exponential",
+        "decays",
+        "Stretched exponential (Kohlrausch) decay to a plateau.",
+        "amplitude*exp(-(x/tau)^beta) + offset",
+        (
+            _AMPLITUDE,
+            Parameter("tau", "Time in which the distance to the plateau falls to 1/e", min=0),
+            Parameter("beta", "1 is exponential; below 1 is stretched", min=0),
+            OFFSET,
+        ),
+        _estimate_stretched,
+        (
+            Derived("half_life", "tau*log(2)^(1/beta)", "Time at which half the amplitude is left"),
+            Derived("mean_lifetime", "tau*gamma(1 + 1/beta)", "Mean relaxation time"),
+        ),
+        lowest_x=0,
+    ),
+    NamedModel(
+        "exponential_rise",
+        "decays",
+        "Exponential rise from zero to a plateau (one-phase association).",
+        "-amplitude*expm1(-rate*x)",
+        (Parameter("amplitude", "Value on the plateau"), _RATE),
+        _estimate_rise,
+        (HALF_LIFE, _TIME_CONSTANT),
+        lowest_x=0,
+    ),
+)
