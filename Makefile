@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint
+.PHONY: run check test lint
 
 run: .venv/run.stamp
 	@exec $(BIN)/fitq serve $(ARGS)
+
+check: lint
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow" $(ARGS)
 
 test: lint
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)

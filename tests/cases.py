@@ -5,6 +5,11 @@ from pathlib import Path
 
 import pytest
 
+KEYS = {
+    *("rss", "rtol", "atol", "values", "values_rtol", "stderr", "statistics", "history"),
+    *("first_qn", "max_iterations", "warning", "doubtful", "rss_or_doubtful", "null_stderr"),
+}
+
 
 def load_cases(name):
     return json.loads((Path(__file__).parent / "data" / f"{name}.json").read_text())
@@ -12,6 +17,7 @@ def load_cases(name):
 
 def check_case(expect, result, iterations):
     """Assert all that a case expects of a result. A refusal is for the caller to check."""
+    assert expect.keys() <= KEYS, f"check_case does not know {sorted(expect.keys() - KEYS)}"
     rss = result["statistics"]["rss"]
     parameters = result["parameters"]
     codes = {warning["code"] for warning in result["warnings"]}
@@ -26,6 +32,8 @@ def check_case(expect, result, iterations):
         assert parameters[name]["value"] == pytest.approx(value, rel=rtol, abs=0), name
     for name, value in expect.get("stderr", {}).items():
         assert parameters[name]["stderr"] == pytest.approx(value, rel=1e-3, abs=0), name
+    for name, value in expect.get("statistics", {}).items():
+        assert result["statistics"][name] == pytest.approx(value, rel=1e-5, abs=0), name
     for wanted in expect.get("history", []):
         entry = iterations[wanted["iteration"]]
         assert entry["iteration"] == wanted["iteration"]
