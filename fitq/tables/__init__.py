@@ -2,6 +2,7 @@
 
 from fitq.tables.errors import TableTooLarge
 from fitq.tables.options import DATE_ORDERS, DECIMALS, DELIMITERS, ReadOptions
+from fitq.tables.outline import ChooseTable, Outline
 from fitq.tables.reader import read_table
 from fitq.tables.table import Layout, Table
 
@@ -9,7 +10,9 @@ __all__ = [
     "DATE_ORDERS",
     "DECIMALS",
     "DELIMITERS",
+    "ChooseTable",
     "Layout",
+    "Outline",
     "ReadOptions",
     "Table",
     "TableTooLarge",

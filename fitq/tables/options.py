@@ -3,6 +3,7 @@
 import codecs
 from collections.abc import Collection
 from dataclasses import dataclass
+from numbers import Integral
 
 from fitq.tables.errors import quoted
 from solver.errors import InputError
@@ -30,6 +31,12 @@ class ReadOptions:
     """A sheet's name, or its position counted from 1."""
     header_line: int | None = None
     """The line that names the columns, counted from 1; 0 if none does."""
+    table: int | None = None
+    """Which of the file's tables, counted from 1."""
+    last_line: int | None = None
+    """The last line to read, counted from 1."""
+    transpose: bool | None = None
+    """Whether each variable has a row instead of a column."""
 
     def __post_init__(self) -> None:
         _check_choice("delimiter", self.delimiter_mark, DELIMITERS.values(), DELIMITERS)
@@ -41,10 +48,13 @@ class ReadOptions:
                 f"{quoted(self.encoding)} is not a known encoding. "
                 "Give one such as utf-8, utf-16, windows-1252 or shift_jis.",
             )
-        if self.header_line is not None and self.header_line < 0:
-            raise InputError(
-                "file.header_line", "header_line counts lines from 1; 0 means there is no header."
-            )
+        _check_count("header_line", self.header_line, 0, "lines from 1; 0 means there is no header")
+        _check_count("table", self.table, 1, "tables from 1")
+        _check_count("last_line", self.last_line, 1, "lines from 1")
+        if self.last_line is not None and self.last_line <= (self.header_line or 0):
+            raise InputError("file.last_line", "last_line must be below header_line.")
+        if self.transpose not in (None, True, False):
+            raise InputError("file.transpose", "transpose must be true or false.")
 
     @property
     def delimiter_mark(self) -> str | None:
@@ -64,6 +74,12 @@ def _check_choice(
         raise InputError(
             f"file.{option}", f"{option} must be one of {', '.join(names)}, not {quoted(value)}."
         )
+
+
+def _check_count(option: str, value: object, least: int, counted: str) -> None:
+    whole = isinstance(value, Integral) and not isinstance(value, bool)
+    if value is not None and not (whole and int(str(value)) >= least):
+        raise InputError(f"file.{option}", f"{option} is a whole number that counts {counted}.")
 
 
 def _is_charset(name: str) -> bool:

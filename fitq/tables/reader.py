@@ -1,9 +1,12 @@
 """From a file's bytes to a table: rows, then the header, then each column's values."""
 
+import os
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import chain, dropwhile, islice
+from dataclasses import dataclass, replace
+from itertools import chain, dropwhile, islice, takewhile
+from pathlib import Path
+from typing import IO, Any
 
 import numpy as np
 
@@ -17,6 +20,7 @@ from fitq.tables.header import Header, find_header, header_at, with_row_names
 from fitq.tables.names import find_name, name_columns, tidy_name
 from fitq.tables.number_columns import Convention
 from fitq.tables.options import DELIMITERS, ReadOptions
+from fitq.tables.outline import ChooseTable, Outline
 from fitq.tables.shape import Shape, learn_shape, positions, take_sample
 from fitq.tables.table import Layout, Table
 from fitq.tables.workbook import is_workbook, read_sheet
@@ -25,6 +29,8 @@ from solver.errors import InputError
 _DETECT = ReadOptions()
 _DELIMITER_NAMES = {mark: name for name, mark in DELIMITERS.items()}
 _SPARE_LINES = 1000
+_MOST_BYTES = 1 << 32
+_MOST_VALUES = 200_000_000
 
 
 @dataclass(frozen=True)
@@ -36,20 +42,41 @@ class _Source:
 
 
 def read_table(
-    content: bytes,
+    source: str | os.PathLike[str] | bytes | IO[bytes] | IO[str],
     options: ReadOptions = _DETECT,
+    /,
     *,
-    max_bytes: int,
-    max_values: int,
     group: str | None = None,
+    max_bytes: int = _MOST_BYTES,
+    max_values: int = _MOST_VALUES,
+    **choices: Any,
 ) -> Table:
-    """Read a file, or raise InputError (TableTooLarge past a limit).
+    """Read a table from a path, from a file's bytes or from an open file.
 
-    `group` names the column of group labels (by default 'group'), so that labels such as 007
-    stay as typed. A column with a mistyped or ambiguous cell is given as text rather than
-    refused, since the fit may not use it; if it does, Table.explain says what is wrong.
+    `choices` are fields of ReadOptions, such as `table=2` or `decimal="comma"`. `group` names the
+    column of group labels (by default 'group'), so that labels such as 007 stay as typed.
+
+    Raises InputError: ChooseTable where several tables could be meant, and TableTooLarge past a
+    limit. A column with a mistyped or ambiguous cell is given as text rather than refused, since
+    the fit may not use it; if it does, Table.explain says what is wrong.
     """
+    options = replace(options, **choices)
+    if isinstance(source, str | os.PathLike):
+        source = Path(source).read_bytes()
+    content = source if isinstance(source, bytes) else source.read()
+    if isinstance(content, str):
+        content, options = content.encode(), replace(options, encoding="utf-8")
+    return _read(content, options, max_bytes, max_values, group)
+
+
+def _read(
+    content: bytes, options: ReadOptions, max_bytes: int, max_values: int, group: str | None
+) -> Table:
     source = _open(content, options, max_bytes, max_values)
+    if options.transpose:
+        raise InputError("file.transpose", "A table that runs across cannot be read yet.")
+    if last := options.last_line:
+        source = replace(source, rows=takewhile(lambda row: row[0] <= last, source.rows))
     header, shape, sample = _find_table(source, options.header_line)
     grid = Grid(header, shape, source.delimiter, max_values)
     grid.fill(chain(sample[header.first_row :], source.rows))
@@ -61,7 +88,25 @@ def read_table(
     read = read_columns(grid, convention, options.date_order, find_name(names, group or "group"))
     columns = with_moments(dict(zip(names, read, strict=True)))
     marks = {options.decimal_mark, *(column.reading.decimal for column in read)}
+    shown = range(min(grid.width, 12))
+    first_rows = zip(*([cell.strip() for cell in grid.cells(at)[:3]] for at in shown), strict=True)
+    outline = Outline(
+        number=1,
+        title=None,
+        first_line=header.line or grid.lines[0],
+        last_line=grid.lines[-1],
+        rows=len(grid.lines),
+        width=grid.width,
+        columns=tuple(names[:12]),
+        first_rows=tuple(first_rows),
+    )
+    if (options.table or 1) > 1:
+        raise ChooseTable(f"The file has no table {options.table}.", [outline])
     layout = Layout(
+        table=1,
+        last_line=grid.lines[-1],
+        transpose=False,
+        tables=(outline,),
         encoding=source.encoding,
         delimiter=_DELIMITER_NAMES.get(source.delimiter or ""),
         decimal="comma" if "," in marks else "point",

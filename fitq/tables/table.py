@@ -1,6 +1,6 @@
 """A table that has been read, and how."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fitq.tables.errors import Flaw, name_lines, quoted
+from fitq.tables.outline import Outline
 from solver.errors import InputError
 
 _NEAR_THE_TOP = 3
@@ -23,7 +24,7 @@ _RUNS_ACROSS = (
 
 @dataclass(frozen=True)
 class Layout:
-    """How a file was read. The first five fields hold values of the options of the same names."""
+    """How a file was read. The fields above `rows` hold values of the options of their names."""
 
     encoding: str | None
     delimiter: str | None
@@ -31,9 +32,14 @@ class Layout:
     sheet: str | None
     """Set for a workbook, which has no encoding and no delimiter."""
     header_line: int
+    table: int
+    last_line: int
+    transpose: bool
     rows: int
     notes: tuple[str, ...]
     """Sentences on whatever was skipped or interpreted."""
+    tables: tuple[Outline, ...]
+    """All the tables that were found, with the one that was read."""
 
     def describe(self) -> str:
         """One line for people, such as '12 rows, comma-separated, names on line 1'."""
@@ -47,8 +53,10 @@ class Layout:
         return ", ".join(parts)
 
 
-@dataclass(frozen=True)
-class Table:
+@dataclass(frozen=True, eq=False, repr=False)
+class Table(Mapping[str, NDArray[Any]]):
+    """A mapping of names to columns, which can be given to a fit as its data."""
+
     columns: dict[str, NDArray[Any]]
     """A request's data: float64, datetime64[us], timedelta64[us], or objects (str or None)."""
     layout: Layout
@@ -56,6 +64,23 @@ class Table:
     """The line of the file on which each row stands."""
     flaws: Mapping[str, Flaw]
     """For each column of text, why it is not numbers."""
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Sentences on whatever was skipped or interpreted."""
+        return self.layout.notes
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        return self.columns[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.columns)
+
+    def __len__(self) -> int:
+        return len(self.columns)
+
+    def __repr__(self) -> str:
+        return f"<Table: {self.layout.tables[self.layout.table - 1].describe()}>"
 
     def explain(self, error: InputError) -> InputError:
         """The solver's refusal of a column or of rows, in terms of the file."""
