@@ -62,6 +62,11 @@ def reported(description: str = "", *, null: bool = False, **documentation: Any)
     return {"required": True, "allow_none": null, "metadata": documentation}
 
 
+def occasional(description: str, *, null: bool = False) -> dict[str, Any]:
+    """The arguments of a field that only some answers have, or that an earlier release lacked."""
+    return {"allow_none": null, "metadata": {"description": description}}
+
+
 def figure(description: str = "") -> fields.Float:
     """A number in an answer, which is null if it is undefined."""
     return fields.Float(**reported(description, null=True))

@@ -40,3 +40,5 @@ class OptionsSchema(Shape):
     confidence = Number(**optional("The level of intervals and bands. Default 0.95."))
     seed = Whole(**optional("Seeds the search, sgd and the bootstrap. Default 0."))
     time_unit = _choice("time_unit", "The unit in which a column of times is counted.")
+    noise = Text(**optional("How the measurements scatter. Default normal."))
+    variances = Text(**optional("Whether several responses share one variance. Default separate."))

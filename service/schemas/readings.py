@@ -2,7 +2,7 @@
 
 from marshmallow import Schema, fields
 
-from service.schemas.fields import figure, figures, reported
+from service.schemas.fields import figure, figures, occasional, reported
 from solver.history import StepKind
 
 
@@ -69,4 +69,6 @@ class BatchTableSchema(Schema):
     stderr = fields.Dict(values=figures(), **reported("By parameter."))
     derived = fields.Dict(values=figures(), **reported("By derived quantity."))
     derived_stderr = fields.Dict(values=figures(), **reported("By derived quantity."))
+    lower = fields.Dict(values=figures(), **occasional("The lower limits of both, by name."))
+    upper = fields.Dict(values=figures(), **occasional("The upper limits of both, by name."))
     warnings = fields.List(fields.List(fields.String()), **reported("The codes of each curve."))

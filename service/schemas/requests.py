@@ -18,6 +18,7 @@ from service.schemas.fields import (
     optional,
     required,
 )
+from service.schemas.files import FileOptionsSchema
 from service.schemas.options import OptionsSchema
 from service.store import Kind
 
@@ -34,11 +35,21 @@ class ModelSchema(Shape):
     degree = Whole(**optional("The degree, for a catalogue family that has one."))
     terms = Whole(**optional("The number of terms, for a catalogue family that has them."))
     expression = Text(
-        **optional("A formula. Names of columns are variables, and all others are parameters.")
+        **optional(
+            "A formula, or several statements. Names of columns are variables, and all others are "
+            "parameters."
+        )
     )
     residuals = Several(
         Text(), **optional("Expressions or equations whose squares are summed and minimised.")
     )
+
+
+class PriorSchema(Shape):
+    """An earlier estimate. It counts once, in its own units, whatever the data's variance."""
+
+    mean = Number(**required("The value that is expected."))
+    sigma = Number(**required("Its standard deviation.", exclusiveMinimum=0))
 
 
 class ParameterSchema(Shape):
@@ -50,40 +61,70 @@ class ParameterSchema(Shape):
     fixed = Flag(**optional("Hold it at `initial`."))
     expression = Text(**optional("Tie it to other parameters."))
     per_group = Flag(**optional("In a global fit, give each group its own value."))
+    prior = Part(PriorSchema, allow_none=True)
+
+
+def _parameters(description: str) -> Named:
+    shapes: dict[type, Any] = {float: Number(), dict: Part(ParameterSchema)}
+    return Named(
+        Either("a starting value or an object", shapes, allow_none=True), **optional(description)
+    )
+
+
+class ComparedModelSchema(ModelSchema):
+    """A model of a comparison. It has exactly one of `name` and `expression`."""
+
+    parameters = _parameters("Settings for this model alone, laid over those of the request.")
+    label = Text(validate=NAME_LENGTH, **optional("What the ranking calls it."))
+
+
+def _names(**kwargs: Any) -> Either:
+    shapes: dict[type, Any] = {str: Text(), list: Several(Text())}
+    return Either("a column's name, or a list of names", shapes, **kwargs)
 
 
 def _column_names(description: str) -> Either:
-    shapes: dict[type, Any] = {str: Text(), list: Several(Text())}
-    return Either("a column's name, or a list of names", shapes, **optional(description))
+    return _names(**optional(description))
+
+
+class ControlsSchema(Shape):
+    """Columns whose means become 0% and 100% of every curve of a batch."""
+
+    low = _column_names("The controls that stand for 0%.")
+    high = _column_names("The controls that stand for 100%.")
 
 
 class ColumnsSchema(Shape):
     """Which column plays each role. By default, the column with the role's own name."""
 
     x = _column_names("The variable.")
-    y = _column_names("The response. In a batch, a list names one column for each curve.")
+    y = Either(
+        "a column's name, a list of names, or lists of names by curve",
+        {str: Text(), list: Several(Text()), dict: Named(_names())},
+        **optional(
+            "The response. A list names replicates in a fit, and curves in a batch. An object "
+            "names curves, each with the columns of its replicates."
+        ),
+    )
+    y_imag = _column_names("The imaginary part of the response, for a complex model.")
     sigma = _column_names("The standard deviation of each response.")
+    sigma_y = _column_names("Another name for sigma.")
+    sigma_x = _column_names("The standard deviation of each x.")
+    trials = _column_names("Under binomial noise, the number of trials in each row.")
     weight = _column_names("The weight of each row, in place of sigma.")
     group = Text(**optional("Labels that split the rows: the sets of a global fit, or curves."))
+    controls = Part(ControlsSchema, allow_none=True)
 
 
-class FileOptionsSchema(Shape):
-    """How to read a file. Each is detected unless given."""
+class SelectSchema(Shape):
+    """Which rows to fit. The others stay stored, and are drawn faintly."""
 
-    delimiter = Text(**optional("What separates columns: comma, semicolon, tab, pipe or space."))
-    decimal = Text(**optional("The decimal mark: point or comma."))
-    date_order = Text(**optional("The order of day, month and year in dates: dmy, mdy or ymd."))
-    encoding = Text(**optional("The text encoding, such as utf-8 or windows-1252."))
-    sheet = Either(
-        "a sheet's name or number",
-        {str: Text(), float: Whole()},
-        **optional("The sheet of a workbook, by name or counted from 1."),
-    )
-    header_line = Whole(**optional("The line that names the columns, from 1; 0 if none does."))
+    where = Text(**optional("A condition on any columns, such as 2 < x < 12."))
+    exclude = Several(Whole(metadata={"minimum": 1}), **optional("Rows to leave out, from 1."))
 
 
-def _model(**kwargs: Any) -> Either:
-    shapes: dict[type, Any] = {str: Text(), dict: Part(ModelSchema)}
+def _model(shape: type[ModelSchema] = ModelSchema, **kwargs: Any) -> Either:
+    shapes: dict[type, Any] = {str: Text(), dict: Part(shape)}
     return Either("a catalogue name, an expression or an object", shapes, **kwargs)
 
 
@@ -91,20 +132,18 @@ class _JobRequestSchema(Shape):
     data = Named(
         Column(), **optional("Columns by name. A row with null in a column in use is dropped.")
     )
+    data_from = Text(**optional("In place of `data`: the id of a job whose data to fit again."))
     columns = Part(ColumnsSchema, allow_none=True)
-    parameters = Named(
-        Either(
-            "a starting value or an object",
-            {float: Number(), dict: Part(ParameterSchema)},
-            allow_none=True,
-        ),
-        **optional("By name: a starting value, or an object with bounds and more."),
-    )
+    select = Part(SelectSchema, allow_none=True)
+    parameters = _parameters("By name: a starting value, or an object with bounds and more.")
     derived = Named(Text(), **optional("By name: expressions of the parameters to report."))
     options = Part(OptionsSchema, allow_none=True)
     name = Text(validate=NAME_LENGTH, **optional("A title for the job."))
     tags = Several(
         Text(validate=TAG_LENGTH), validate=TAG_COUNT, **optional("Labels to find the job by.")
+    )
+    webhook = Text(
+        **optional("A URL that is told when the job ends. The operator lists the hosts.")
     )
 
     def advise(self, name: str, known: list[str]) -> str:
@@ -121,7 +160,8 @@ class ComparisonRequestSchema(_JobRequestSchema):
     """Several models on one data set."""
 
     models = Several(
-        _model(), **optional("The models to rank. By default, all of the catalogue that suit.")
+        _model(ComparedModelSchema),
+        **optional("The models to rank. By default, all of the catalogue that suit."),
     )
 
 
@@ -133,7 +173,7 @@ class StoredRequestSchema(ComparisonRequestSchema):
 
 class _SpecSchema(_JobRequestSchema):
     class Meta:
-        exclude = ("data",)
+        exclude = ("data", "data_from")
 
     file = Part(FileOptionsSchema, allow_none=True)
 
@@ -168,11 +208,13 @@ UPLOADS = _by_kind(FitUploadSchema(), ComparisonUploadSchema())
 _MISPLACED = {
     **dict.fromkeys(OptionsSchema().fields, "It belongs inside `options`."),
     **dict.fromkeys(ColumnsSchema().fields, "Put values in `data`, and roles in `columns`."),
+    **dict.fromkeys(SelectSchema().fields, "It belongs inside `select`."),
     **dict.fromkeys(FileOptionsSchema().fields, "In the `spec` of an upload, put it in `file`."),
     **dict.fromkeys(("expression", "residuals", "degree", "terms"), "It belongs inside `model`."),
     "model": "A comparison takes `models`, a list.",
     "models": "Give one `model`, or post to /v1/comparisons to rank several.",
-    "data": "With a file, the data come from the file.",
+    "controls": "It belongs inside `columns`.",
+    **dict.fromkeys(("data", "data_from"), "With a file, the data come from the file."),
     "file": "It is for the `spec` of an uploaded file.",
 }
 

@@ -2,7 +2,7 @@
 
 from marshmallow import Schema, fields
 
-from service.schemas.fields import figure, figures, reported
+from service.schemas.fields import figure, figures, occasional, reported
 
 VERDICTS = ["good", "doubtful", "failed"]
 
@@ -31,7 +31,9 @@ class StatisticsSchema(Schema):
     rmse = figure()
     reduced_chi_square = figure("rss / dof")
     r_squared = figure()
-    aic = figure("n·ln(rss/n) + 2p")
+    deviance = fields.Float(**occasional("Under normal noise, the rss.", null=True))
+    log_likelihood = fields.Float(**occasional("Of the noise that was stated.", null=True))
+    aic = figure("From the likelihood that was fitted. Under normal noise, n·ln(rss/n) + 2p.")
     aicc = figure()
     bic = figure()
 
@@ -57,6 +59,13 @@ class TimeAxisSchema(Schema):
     unit = fields.String(**reported())
 
 
+class AlternativeSchema(Schema):
+    """Another solution that fits as well, at the stated confidence, and means something else."""
+
+    parameters = fields.Dict(values=figure(), **reported())
+    rss = figure()
+
+
 class FitResultSchema(Schema):
     """The result of one fit. A figure that is undefined is null."""
 
@@ -73,6 +82,7 @@ class FitResultSchema(Schema):
     covariance = fields.Nested(CovarianceSchema, **reported(null=True))
     statistics = fields.Nested(StatisticsSchema, **reported())
     warnings = fields.List(fields.Nested(WarningSchema), **reported())
+    alternatives = fields.List(fields.Nested(AlternativeSchema), **occasional("Best first."))
     intervals = fields.String(**reported("How the intervals were found."))
     confidence = fields.Float(**reported("The level of intervals and bands."))
     loss_scale = figure("The scale that a robust loss used.")
@@ -104,5 +114,16 @@ class RankSchema(Schema):
     error = fields.String(**reported("Why the model could not be fitted.", null=True))
 
 
+class NestedTestSchema(Schema):
+    """The extra-sum-of-squares F test of two nested models, or for counts the likelihood ratio."""
+
+    simpler = fields.Integer(**reported("The member that is a special case of the other."))
+    fuller = fields.Integer(**reported())
+    statistic = figure()
+    dof = fields.List(fields.Integer(), **reported("The degrees of freedom of the statistic."))
+    p_value = figure("The chance of so large a gain if the simpler model is true.")
+
+
 class ComparisonResultSchema(Schema):
     ranking = fields.List(fields.Nested(RankSchema), **reported("Best first."))
+    tests = fields.List(fields.Nested(NestedTestSchema), **occasional("One for each nested pair."))
