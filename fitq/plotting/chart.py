@@ -1,171 +1,160 @@
-"""What a picture of a fit shows: its points thinned, its curves sampled, its axes chosen."""
+"""The charts of a fit: one for each response, then a Nyquist plot or the unseen states."""
 
-from dataclasses import dataclass, replace
-from enum import Enum
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from fitq.plotting.axes import Axis, response_axis, time_scale, variable_axis
-from fitq.plotting.sampling import curve_grid, parted_at_poles, zero_contour
-from fitq.plotting.thinning import thin
-from solver.arrays import Floats, Indices, Mask
+from fitq.plotting.axes import Axis
+from fitq.plotting.curves import Trace
+from fitq.plotting.pending import upgraded
+from fitq.plotting.plane import plane_of
+from fitq.plotting.series import Showing, series_of, some_points
+from fitq.plotting.shapes import Chart, Component, Curve, LeftOut, Series, View
+from solver.arrays import Floats, Indices
+from solver.errors import InputError
 from solver.fitted import FittedModel, Points
+from solver.naming import choices, quoted
+
+__all__ = ["Chart", "Series", "Showing", "View", "chart_of", "charts_of"]
 
 _MOST_GROUPS = 40
-_LARGEST = 1e300
-"""Past this, the arithmetic of an axis overflows."""
+_MOST_RESPONSES = 12
+_AS_IT_COMES = Showing()
 
 
-class View(Enum):
-    CURVE = "curve"
-    """The response against its one variable."""
-    IMPLICIT = "implicit"
-    """Points in a plane, and the line on which the model's equation holds."""
-    AGREEMENT = "agreement"
-    """Observed against predicted, for a model of several variables."""
-    RESIDUALS = "residuals"
-    """The residuals in their order, where there is nothing else to draw."""
+def chart_of(
+    fitted: FittedModel, most_points: int = 2000, showing: Showing = _AS_IT_COMES
+) -> Chart:
+    """The chart of the first response, or of the one that `showing` names."""
+    return next(_charts(upgraded(fitted), most_points, showing))
 
 
-@dataclass(frozen=True)
-class Band:
-    lower: Floats
-    upper: Floats
+def charts_of(
+    fitted: FittedModel, most_points: int = 2000, showing: Showing = _AS_IT_COMES
+) -> tuple[Chart, ...]:
+    """Each has up to `most_points` points. Raises `InputError` for an unknown response."""
+    return tuple(_charts(upgraded(fitted), most_points, showing))
 
 
-@dataclass(frozen=True)
-class Curve:
-    """NaN marks a gap."""
-
-    x: Floats
-    y: Floats
-    confidence: Band | None = None
-    prediction: Band | None = None
-
-
-@dataclass(frozen=True)
-class Series:
-    """The points of one group, or of the whole fit, with x as `Axis.place` gives it."""
-
-    label: str | None
-    x: Floats
-    y: Floats
-    sigma: Floats | None
-    """For error bars. Weights give none, since their scale means nothing."""
-    residual: Floats
-    downweighted: Mask
-    rows: Indices
-    curve: Curve | None
-
-
-@dataclass(frozen=True)
-class Chart:
-    view: View
-    x: Axis
-    y: Axis
-    residual_label: str
-    series: tuple[Series, ...]
-    total: int
-    confidence: float
-    hidden_groups: int
-
-    @property
-    def shown(self) -> int:
-        return sum(len(series.x) for series in self.series)
+def _charts(fitted: FittedModel, most: int, showing: Showing) -> Iterator[Chart]:
+    points, left_out = fitted.points(), fitted.left_out()
+    labels = fitted.responses or (fitted.response_label,)
+    if showing.response not in (None, *labels):
+        advice = choices(str(showing.response), fitted.responses, "responses")
+        raise InputError("response", f"There is no response {quoted(showing.response)}. {advice}")
+    wanted = [label for label in labels if showing.response in (None, label)]
+    charts = []
+    for label in wanted[:_MOST_RESPONSES]:
+        own = (_part(each, "response", labels.index(label)) for each in (points, left_out))
+        chart = _response_chart(fitted, label, *own, most=most, showing=showing)
+        if not charts and len(wanted) > _MOST_RESPONSES:
+            note = f"Only the first {_MOST_RESPONSES} of {len(wanted):,} responses are drawn."
+            chart = replace(chart, notes=(*chart.notes, note))
+        charts.append(chart)
+        yield chart
+    if showing.response is not None or charts[0].view is not View.CURVE:
+        return
+    if fitted.is_complex:
+        yield _nyquist(fitted, points, left_out, charts[0])
+    elif fitted.states and showing.curves and showing.components is not False:
+        yield from _states(fitted, charts[0])
 
 
-@dataclass(frozen=True)
-class _Plane:
-    """Where every point lies."""
-
-    view: View
-    x_axis: Axis
-    y_axis: Axis
-    x: Floats
-    y: Floats
+def _part(points: Points, key: str, number: int) -> Points:
+    """The points of one `group` or one `response`."""
+    numbers = getattr(points, key, None)
+    return points if numbers is None else some_points(points, numbers == number)
 
 
-def chart_of(fitted: FittedModel, most_points: int = 2000) -> Chart:
-    points = fitted.points()
-    plane = _plane(fitted, points)
-    residual = points.residual if points.sigma is None else points.residual / points.sigma
-    sigma = points.sigma if fitted.roles.sigma else None
-    weighted = "Weighted residual" if sigma is None else "Residual / σ"
-    downweighted = np.isin(points.rows + 1, fitted.result.get("downweighted_rows") or ())
-    labels = fitted.groups[:_MOST_GROUPS] or (None,)
-    series = []
-    for index, label in enumerate(labels):
-        own = np.arange(len(plane.x)) if label is None else np.flatnonzero(points.group == index)
-        position = plane.x_axis.position(plane.x[own])
-        kept = own[thin(position, plane.y[own], residual[own], most=most_points // len(labels))]
-        series.append(
-            Series(
-                label=label,
-                x=plane.x_axis.place(plane.x[kept]),
-                y=plane.y[kept],
-                sigma=None if sigma is None else sigma[kept],
-                residual=residual[kept],
-                downweighted=downweighted[kept],
-                rows=points.rows[kept],
-                curve=_curve(fitted, plane, label, own, points.fitted[own]) if len(own) else None,
-            )
-        )
-    return Chart(
+def _response_chart(
+    fitted: FittedModel, label: str, points: Points, left_out: Points, most: int, showing: Showing
+) -> Chart:
+    plane = plane_of(fitted, label, points, left_out)
+    response = label if len(fitted.responses) > 1 else None
+    groups = fitted.groups[:_MOST_GROUPS] or (None,)
+    # The terms of several groups would hide one another.
+    wants_terms = showing.components or (showing.components is None and len(groups) == 1)
+    has_terms = showing.curves and plane.view is View.CURVE and not fitted.states
+    series, raised = [], False
+    for number, group in enumerate(groups):
+        trace = Trace(fitted, group, response)
+        own, own_left_out = (_part(each, "group", number) for each in (points, left_out))
+        one = series_of(trace, plane, own, own_left_out, most // len(groups), showing)
+        if wants_terms and has_terms:
+            terms, raised = trace.terms(plane.x_axis, always=bool(showing.components))
+            one = replace(one, components=terms)
+        series.append(one)
+    weighted = "Residual / σ" if fitted.roles.sigma else "Weighted residual"
+    residual_label = "Residual" if points.sigma is None else weighted
+    chart = Chart(
         view=plane.view,
         x=plane.x_axis,
         y=plane.y_axis,
-        residual_label="Residual" if points.sigma is None else weighted,
         series=tuple(series),
-        total=len(plane.x),
-        confidence=fitted.result["confidence"],
-        hidden_groups=max(0, len(fitted.groups) - _MOST_GROUPS),
+        title=response,
+        response=response,
+        residual_label=None if plane.view is View.RESIDUALS else residual_label,
+        total=len(points.rows),
+        confidence=fitted.result.get("confidence"),
+        hidden_groups=len(fitted.groups[_MOST_GROUPS:]),
     )
+    return replace(chart, notes=tuple(_notes(chart, showing, raised)))
 
 
-def _plane(fitted: FittedModel, points: Points) -> _Plane:
-    labels = [_variable_label(fitted, name) for name in fitted.variables]
-    values = [points.variables[name] for name in fitted.variables]
-    drawable = all(np.abs(column).max() < _LARGEST for column in values)
-    if fitted.kind == "curve" and (drawable or len(values) != 1):
-        y_axis = response_axis(fitted.response_label, points.observed, points.fitted)
-        if len(values) == 1:
-            x_axis = variable_axis(labels[0], values[0])
-            return _Plane(View.CURVE, x_axis, y_axis, values[0], points.observed)
-        predicted = replace(y_axis, label=f"Predicted {y_axis.label}")
-        observed = replace(y_axis, label=f"Observed {y_axis.label}")
-        return _Plane(View.AGREEMENT, predicted, observed, points.fitted, points.observed)
-    if len(values) == 2 and drawable:
-        return _Plane(View.IMPLICIT, Axis(labels[0]), Axis(labels[1]), values[0], values[1])
-    x_axis = Axis("Equation" if fitted.kind == "system" else "Row")
-    numbers = (points.rows + 1).astype(np.float64)
-    return _Plane(View.RESIDUALS, x_axis, Axis("Residual"), numbers, points.residual)
+def _notes(chart: Chart, showing: Showing, raised: bool) -> Iterator[str]:
+    if chart.hidden_groups:
+        yield f"{chart.hidden_groups:,} more groups are not drawn."
+    if chart.shown < chart.total:
+        extremes = sum(int(series.extreme.sum()) for series in chart.series)
+        sample = f"A sample of {chart.shown - extremes:,} of {chart.total:,} points"
+        yield sample + (f", and {extremes:,} far out." if extremes else ".")
+    if showing.means and all(series.means is None for series in chart.series):
+        yield "There are no replicates to average."
+    if raised:
+        yield "The terms are drawn on top of the baseline."
 
 
-def _variable_label(fitted: FittedModel, name: str) -> str:
-    time = fitted.result.get("time_axis")
-    if not time or time["column"] != name:
-        return name
-    return f"{name} ({time_scale(time)})"
+def _nyquist(fitted: FittedModel, points: Points, left_out: Points, real: Chart) -> Chart:
+    """The rows and the grid of the `real` part's chart, each with its imaginary part."""
+    imaginary, unused = (_part(each, "response", 1) for each in (points, left_out))
+    # An impedance is drawn with its imaginary part negated, so that the arcs of capacitors rise.
+    sign = -1.0 if np.median(imaginary.observed) < 0 else 1.0
+
+    def paired(series: Series) -> Series:
+        curve, out = series.curve, series.left_out
+        if curve is not None:
+            trace = Trace(fitted, series.label, fitted.responses[1])
+            curve = Curve(curve.y, sign * trace(real.x.meaning(curve.x)))
+        if out is not None:
+            out = LeftOut(out.y, sign * _observed_in(unused, out.rows), out.rows)
+        height = sign * _observed_in(imaginary, series.rows)
+        bare = replace(series, sigma=None, sigma_x=None, means=None, components=())
+        return replace(bare, x=series.y, y=height, curve=curve, left_out=out)
+
+    x_axis, y_axis = Axis(fitted.responses[0]), Axis("−" * (sign < 0) + fitted.responses[1])
+    series = tuple(map(paired, real.series))
+    return Chart(View.NYQUIST, x_axis, y_axis, series, "Nyquist plot", total=real.total)
 
 
-def _curve(
-    fitted: FittedModel, plane: _Plane, label: str | None, own: Indices, at_data: Floats
-) -> Curve | None:
-    def data(*values: Floats) -> dict[str, Any]:
-        group = {} if label is None else {fitted.roles.group[0]: [label] * len(values[0])}
-        return dict(zip(fitted.variables, values, strict=True)) | group
+def _observed_in(points: Points, rows: Indices) -> Floats:
+    """NaN for a row that has no such point."""
+    by_row = np.full(max(points.rows.max(initial=0), rows.max(initial=0)) + 1, np.nan)
+    by_row[points.rows] = points.observed
+    return by_row[rows]
 
-    x, y = plane.x[own], plane.y[own]
-    if plane.view is View.RESIDUALS:
-        return None
-    if plane.view is View.IMPLICIT:
-        return Curve(*zero_contour(x, y, lambda *grid: fitted.evaluate(data(*grid))))
-    if plane.view is View.AGREEMENT:
-        ends = np.array([min(x.min(), y.min()), max(x.max(), y.max())])
-        return Curve(ends, ends)
-    grid = curve_grid(plane.x_axis, x, at_data, lambda grid: fitted.evaluate(data(grid)))
-    predicted = fitted.predict(data(plane.x_axis.meaning(grid)))
-    bands = (Band(**predicted[name]) for name in ("confidence", "prediction"))
-    known = (band if np.isfinite(band.lower).any() else None for band in bands)
-    return Curve(grid, parted_at_poles(predicted["y"], plane.y), *known)
+
+def _states(fitted: FittedModel, first: Chart) -> Iterator[Chart]:
+    """A chart of their own, since states need not be in the units of any response."""
+
+    def unseen(group: str | None) -> tuple[Component, ...]:
+        states = Trace(fitted, group, first.response).components(first.x)
+        return tuple(state for state in states if state.label not in fitted.responses)
+
+    nothing, none = np.zeros(0), np.zeros(0, dtype=bool)
+    empty = Series(None, nothing, nothing, nothing, np.zeros(0, dtype=np.intp), none, none)
+    series = tuple(
+        replace(empty, label=each.label, components=unseen(each.label)) for each in first.series
+    )
+    if any(each.components for each in series):
+        yield Chart(View.STATES, first.x, Axis("State"), series, "States that were not measured")

@@ -1,145 +1,205 @@
-"""Draw a chart with Matplotlib: the fit above, its residuals below."""
+"""Draw fits with Matplotlib, on a whole figure or on a caller's axes."""
 
-import io
 import math
-import threading
-import warnings
-from itertools import product
+import textwrap
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-from matplotlib import style
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.patches import Patch
+from matplotlib.figure import FigureBase
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator, NullLocator
 
-from fitq.plotting.chart import Chart, Series, View
-from fitq.plotting.frame import frame_panels, shortened
+from fitq.plotting.frame import PLAIN, shortened
+from fitq.plotting.multiples import Tile, plate_of
+from fitq.plotting.palette import GREY, VERDICT_COLOURS, colour
+from fitq.plotting.panel import Legend, draw_panel
+from fitq.plotting.shapes import Chart, View
 
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b5ea7", "#555555")
-_MARKERS = "os^Dv"
-_VERDICT_COLOURS = {"good": "#1a7f37", "doubtful": "#9a6700", "failed": "#cf222e"}
-_GREY = "#57606a"
 _LEGEND_ROWS = 22
-_MOST_WITH_BARS = 300
-_LARGEST_DOT = 4.5
-_STYLE: dict[str, Any] = {
-    "text.parse_math": False,  # A dollar sign in a user's label is a dollar sign.
-    "svg.fonttype": "none",
-    "svg.hashsalt": "fitq",  # The same fit gives the same bytes.
-    "font.size": 10,
-    "axes.edgecolor": _GREY,
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.formatter.limits": (-4, 6),
-    "grid.color": "#e8ebef",
-    "legend.frameon": False,
-    "legend.fontsize": 9,
-}
-# Matplotlib reads its style from global state, so threads take turns.
-_TURN = threading.Lock()
-# An SVG keeps its text, which the viewer draws in a font that has the character.
-warnings.filterwarnings("ignore", r"Glyph \d+ .* missing from font")
+_LONGEST_LABEL = 44
+_LEGEND_CHARACTERS = 11.5
+"""How many characters of a legend fit in an inch."""
+_KEY_CHARACTERS = 8
+"""The room that a legend's key and the gap after an entry take."""
+_TITLE_CHARACTERS = 8.5
+_MOST_PLATE_COLUMNS = 12
+_LEAST_PLATE_FILLING = 0.5
 
 
-def draw(chart: Chart, fmt: str, title: str, verdict: str) -> bytes:
-    output = io.BytesIO()
-    with _TURN, style.context(["default", _STYLE]), np.errstate(all="ignore"):
-        metadata = {"Date": None, "Creator": "fitq"} if fmt == "svg" else {"Software": "fitq"}
-        _figure(chart, title, verdict).savefig(output, format=fmt, dpi=150, metadata=metadata)
-    return output.getvalue()
+def draw_chart(chart: Chart, ax: Axes, residuals: Axes | None = None, legend: bool = True) -> None:
+    """Draw one chart on a caller's axes, in the caller's style, and its `residuals` on others."""
+    entries = draw_panel(chart, ax, residuals if chart.residual_label else None)
+    if chart.notes:
+        small: dict[str, Any] = {"ha": "right", "va": "top", "fontsize": 8, "color": GREY}
+        ax.annotate("\n".join(chart.notes), (0.99, 0.99), xycoords=ax.transAxes, **small)
+    if legend and len(entries) > 1:
+        _add_legend(ax, entries)
 
 
-def _figure(chart: Chart, title: str, verdict: str) -> Figure:
-    figure = Figure(figsize=(8, 6), layout="constrained")
-    if chart.view is View.RESIDUALS:
-        main, below = figure.subplots(), None
-    else:
-        shared = chart.view is not View.IMPLICIT
-        main, below = figure.subplots(2, sharex=shared, height_ratios=(3, 1))
-    (below or main).axhline(0, color=_GREY, linewidth=0.8)
-    legend: list[tuple[Any, str]] = []
-    for index, series in enumerate(chart.series):
-        marker, colour = _LOOKS[index % len(_LOOKS)]
-        dots: dict[str, Any] = {"color": colour, "marker": marker, "markersize": _dot_size(chart)}
-        points = _draw_points(main, chart, series, series.y, dots)
-        if below:
-            _draw_points(below, chart, series, series.residual, dots)
-        entries = _draw_curve(main, chart, series, colour)
-        legend += [(points, series.label)] if series.label else [(points, "Data"), *entries]
-    if len(chart.series) > 1 and len(entries) > 1:
-        legend.append((Patch(color=_GREY, alpha=0.25, linewidth=0), entries[1][1]))
-    if any(series.downweighted.any() for series in chart.series):
-        hollow = main.plot([], [], "o", color=_GREY, markerfacecolor="white")
-        legend.append((hollow[0], "Down-weighted"))
-    if len(legend) > 1:
-        _add_legend(figure, legend, beside=len(chart.series) > 1)
-    frame_panels(chart, main, below)
+def fit_size(charts: Sequence[Chart]) -> tuple[float, float]:
+    """The inches of a figure that suits `draw_fit`."""
+    rows, columns = _grid(len(charts))
+    return (8, 6) if len(charts) == 1 else (2 + 4 * columns, 1.2 + 3.4 * rows)
+
+
+def draw_fit(
+    figure: FigureBase, charts: Sequence[Chart], title: str = "", verdict: str | None = None
+) -> None:
+    """Fill a figure with the charts of one fit. A `verdict` is stamped beside the title."""
+    rows, columns = _grid(len(charts))
+    grid = figure.add_gridspec(2 * rows, columns, height_ratios=(3, 1) * rows)
+    legend: Legend = {}
+    for index, chart in enumerate(charts):
+        row, column = divmod(index, columns)
+        if chart.residual_label is None:
+            main, below = figure.add_subplot(grid[2 * row : 2 * row + 2, column]), None
+        else:
+            main = figure.add_subplot(grid[2 * row, column])
+            shared = None if chart.view is View.IMPLICIT else main
+            below = figure.add_subplot(grid[2 * row + 1, column], sharex=shared)
+            main.tick_params(labelbottom=shared is None)
+        legend |= draw_panel(chart, main, below)
+        if chart.response is None and chart.title:
+            main.set_title(chart.title, loc="left", fontsize=10, color=GREY)
     figure.align_ylabels()
-    main.set_title(shortened(title, 58), loc="left", fontsize=11)
-    main.set_title(verdict, loc="right", fontsize=11, color=_VERDICT_COLOURS[verdict])
-    if chart.shown < chart.total:
-        main.annotate(_omissions(chart), (1, 0.99), xycoords="axes fraction", **_SMALL_PRINT)
-    return figure
+    notes = dict.fromkeys(note for chart in charts for note in chart.notes)
+    _dress(figure, title, verdict, legend, " ".join(notes), beside=len(charts[0].series) > 1)
 
 
-_LOOKS = list(product(_MARKERS, _COLOURS))
-_SMALL_PRINT: dict[str, Any] = {"ha": "right", "va": "top", "fontsize": 8, "color": _GREY}
+def draw_overlay(ax: Axes, models: Sequence[tuple[str, Chart]], legend: bool = True) -> Legend:
+    """Draw the data of the first of several named models, and the curve of each.
 
-
-def _dot_size(chart: Chart) -> float:
-    return float(np.interp(chart.shown, (60, 300, 1500), (_LARGEST_DOT, 3, 1.6)))
-
-
-def _draw_points(axes: Axes, chart: Chart, series: Series, y: Any, dots: dict[str, Any]) -> Artist:
-    x, out = series.x, series.downweighted
-    measured = y is series.y and chart.view in (View.CURVE, View.AGREEMENT)
-    if measured and series.sigma is not None and chart.shown <= _MOST_WITH_BARS:
-        axes.vlines(x, y - series.sigma, y + series.sigma, color=dots["color"], linewidth=0.8)
-    if out.any():
-        axes.plot(x[out], y[out], linestyle="", markerfacecolor="white", **dots)
-    return axes.plot(x[~out], y[~out], linestyle="", markeredgewidth=0, **dots)[0]
-
-
-def _draw_curve(axes: Axes, chart: Chart, series: Series, colour: str) -> list[tuple[Artist, str]]:
-    """Draw a series' curve and bands, and give their entries for the legend."""
-    curve = series.curve
-    if curve is None:
-        return []
-    alone = len(chart.series) == 1
-    colour = _COLOURS[1] if alone else colour
-    line = axes.plot(curve.x, curve.y, color=colour, linewidth=1.5, zorder=3)[0]
-    entries: list[tuple[Artist, str]] = [
-        (line, "Observed = predicted" if chart.view is View.AGREEMENT else "Fit")
-    ]
-    # The bands of many groups, and the wide bands of several, would hide one another.
-    bands = {
-        "confidence": (len(chart.series) <= len(_COLOURS) and curve.confidence, 0.25),
-        "prediction": (alone and curve.prediction, 0.1),
-    }
-    for name, (band, alpha) in bands.items():
-        if band:
-            area = axes.fill_between(
-                curve.x, band.lower, band.upper, color=colour, alpha=alpha, linewidth=0
-            )
-            entries.append((area, f"{100 * chart.confidence:g}% {name} band"))
+    A model whose chart has other axes than the first is named in a note and not drawn.
+    """
+    first = models[0][1]
+    grouped = len(first.series) > 1
+    bare = tuple(replace(series, curve=None, components=()) for series in first.series)
+    entries = draw_panel(replace(first, series=bare), ax)
+    others = []
+    for number, (name, chart) in enumerate(models):
+        if chart.view is not View.CURVE or chart.x.label != first.x.label:
+            others += [name] * (number > 0)
+            continue
+        # Where colours tell groups apart, dashes tell models apart.
+        dashes = (0, (1, 0) if number == 0 else (6 / number, 1.5))
+        for index, series in enumerate(chart.series):
+            if series.curve:
+                tone = colour(index if grouped else number + 1)
+                ax.plot(series.curve.x, series.curve.y, color=tone, linestyle=dashes, scaley=False)
+        key = Line2D([], [], color=GREY if grouped else colour(number + 1), linestyle=dashes)
+        entries[f"{number + 1}. {name}"] = key
+    for name in others:
+        entries[f"Other variables: {name}"] = Line2D([], [], linestyle="")
+    if legend:
+        _add_legend(ax, entries)
     return entries
 
 
-def _add_legend(figure: Figure, entries: list[tuple[Any, str]], beside: bool) -> None:
-    """Outside the panels, where it can cover no data."""
-    handles = [handle for handle, _ in entries]
-    labels = [shortened(label, 24) for _, label in entries]
-    place: Any = "outside right center" if beside else "outside lower center"
-    columns = math.ceil(len(entries) / _LEGEND_ROWS) if beside else len(entries)
-    legend = figure.legend(handles, labels, loc=place, ncols=columns)
-    for line in legend.get_lines():
-        line.set_markersize(_LARGEST_DOT)
+def draw_comparison(
+    figure: FigureBase, models: Sequence[tuple[str, Chart]], title: str = ""
+) -> None:
+    legend = draw_overlay(figure.add_subplot(), models, legend=False)
+    notes = " ".join(models[0][1].notes)
+    _dress(figure, title, None, legend, notes, beside=len(models[0][1].series) > 1)
 
 
-def _omissions(chart: Chart) -> str:
-    groups = f"; {chart.hidden_groups:,} more groups are not drawn" if chart.hidden_groups else ""
-    return f"{chart.shown:,} of {chart.total:,} points{groups or ', extremes included'}"
+def tile_grid(labels: Sequence[str], columns: int | None = None) -> list[tuple[int, int]]:
+    """The row and column of each tile. Wells keep their places, if they fill most of a plate."""
+    if columns is None and (wells := plate_of(labels)):
+        top, left = map(min, zip(*wells, strict=True))
+        wells = [(row - top, column - left) for row, column in wells]
+        height, width = (1 + max(each) for each in zip(*wells, strict=True))
+        if width <= _MOST_PLATE_COLUMNS and len(wells) >= _LEAST_PLATE_FILLING * height * width:
+            return wells
+    columns = columns or math.ceil(math.sqrt(len(labels)))
+    return [divmod(index, columns) for index in range(len(labels))]
+
+
+def draw_tiles(
+    figure: FigureBase, tiles: Sequence[Tile], places: Sequence[tuple[int, int]], stamp: bool = True
+) -> None:
+    """Fill a figure with small multiples. `stamp` marks the curves whose verdict is not good.
+
+    The margins are set here, since constrained layout takes seconds over so many axes.
+    """
+    rows, columns = (1 + max(each) for each in zip(*places, strict=True))
+    width, height = figure.bbox.size / figure.dpi / (columns, rows)
+    for tile, (row, column) in zip(tiles, places, strict=True):
+        left, bottom = (column + 0.42 / width) / columns, (rows - 1 - row + 0.36 / height) / rows
+        box = (left, bottom, (1 - 0.5 / width) / columns, (1 - 0.56 / height) / rows)
+        draw_tile(figure.add_axes(box), tile, stamp, int(13 * (width - 0.5)))
+
+
+def draw_tile(ax: Axes, tile: Tile, stamp: bool = True, longest: int = 30) -> None:
+    marked = stamp and tile.verdict != "good"
+    title = shortened(tile.label, longest - marked * 6)
+    # A title with a place of its own is not moved to clear the axes, which takes long to work out.
+    ax.set_title(title, loc="left", fontsize=8, pad=3, y=1, **PLAIN)
+    if marked:
+        tone = VERDICT_COLOURS[tile.verdict]
+        ax.set_title(tile.verdict, loc="right", fontsize=6, pad=3, y=1, color=tone)
+    if tile.chart is None:
+        ax.set(xticks=[], yticks=[])
+        ax.text(0.5, 0.5, "not fitted", ha="center", fontsize=7, color=GREY, transform=ax.transAxes)
+        return
+    draw_panel(tile.chart, ax, scale=0.6)
+    ax.set_ylabel("")
+    ax.set_xlabel(shortened(tile.chart.x.label, longest), fontsize=6, labelpad=1, color=GREY)
+    ax.tick_params(labelsize=6, length=2, pad=1.5)
+    for drawn, axis in ((ax.xaxis, tile.chart.x), (ax.yaxis, tile.chart.y)):
+        drawn.set_minor_locator(NullLocator())
+        drawn.offsetText.set_fontsize(6)
+        if not axis.log:
+            drawn.set_major_locator(MaxNLocator(3))
+
+
+def _grid(count: int) -> tuple[int, int]:
+    columns = 1 if count == 1 else 2 if count <= 6 else 3
+    return math.ceil(count / columns), columns
+
+
+def _dress(
+    figure: FigureBase, title: str, verdict: str | None, legend: Legend, notes: str, beside: bool
+) -> None:
+    """Add the title, the stamp, the legend and the notes, outside the panels."""
+    whole: Any = figure.figure
+    whole.set_layout_engine("constrained")
+    inches = figure.bbox.width / figure.dpi
+    if title or verdict:
+        heading = shortened(title, int(_TITLE_CHARACTERS * inches))
+        shown = figure.suptitle(heading or " ", x=0.01, ha="left", fontsize=11, **PLAIN)
+        if verdict:
+            place: dict[str, Any] = {"xycoords": (figure.transSubfigure, shown), "ha": "right"}
+            tone = VERDICT_COLOURS[verdict]
+            stamp = figure.axes[0].annotate(verdict, (0.99, 1), va="top", color=tone, **place)
+            stamp.set(fontsize=11, in_layout=False)
+    room = int(_LEGEND_CHARACTERS * inches)
+    caption = "\n".join(textwrap.wrap(notes, room))
+    if len(legend) > 1 and not beside:
+        lengths = [min(len(label), _LONGEST_LABEL) + _KEY_CHARACTERS for label in legend]
+        columns = len(lengths) if sum(lengths) <= room else max(1, room // max(lengths))
+        small = {"size": 8}
+        _add_legend(
+            figure,
+            legend,
+            loc="outside lower center",
+            ncols=columns,
+            title=caption,
+            title_fontproperties=small,
+        )
+        return
+    if len(legend) > 1:
+        columns = math.ceil(len(legend) / _LEGEND_ROWS)
+        _add_legend(figure, legend, 24, loc="outside right center", ncols=columns)
+    if caption:
+        figure.supxlabel(caption, fontsize=8)
+
+
+def _add_legend(
+    parent: Axes | FigureBase, entries: Legend, longest: int = _LONGEST_LABEL, **place: Any
+) -> None:
+    labels = [shortened(label, longest) for label in entries]
+    for text in parent.legend(list(entries.values()), labels, **place).get_texts():
+        text.set_parse_math(False)

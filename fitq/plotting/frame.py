@@ -1,16 +1,24 @@
 """The scales, limits, ticks and labels of a drawing's panels."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis as DrawnAxis
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullFormatter
 
 from fitq.plotting.axes import BREAK, Axis
-from fitq.plotting.chart import Chart, View
+from fitq.plotting.shapes import Chart, Series, View
+from solver.arrays import Floats
 
+PLAIN: dict[str, Any] = {"parse_math": False}
+"""For a user's text, in which a dollar sign is a dollar sign."""
 _MARGIN = 0.05
 _REACH = 0.5
 """How far past the data, as a share of their range, the panel follows a curve or a band."""
+_LEFT_OUT_REACH = (0.3, 1.0)
+"""The same for rows that were left out, in x and y. They must not crowd out those that count."""
 _SIMILAR_RANGES = 5
 _PLAIN_DECADES = (1e-4, 1e5)
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -23,33 +31,35 @@ def shortened(text: str, longest: int) -> str:
 
 
 def frame_panels(chart: Chart, main: Axes, below: Axes | None) -> None:
+    sharing = [main, below] if below and chart.view is not View.IMPLICIT else [main]
     if chart.x.log:
-        main.set_xscale("log")
-        _label_decades(main.xaxis, chart.x)
+        for panel in sharing:
+            panel.set_xscale("log")
+        for panel in sharing:
+            _label_decades(panel.xaxis, chart.x)
+            if chart.x.zero_at:
+                _mark_break(panel, chart.x.zero_at)
     if chart.y.log:
         main.set_yscale("log")
         _label_decades(main.yaxis, chart.y)
-    main.set_ylabel(shortened(chart.y.label, 44))
-    (below or main).set_xlabel(shortened(chart.x.label, 80))
+    main.set_ylabel(shortened(chart.y.label, 44), **PLAIN)
+    for panel in {sharing[-1], below or main}:
+        panel.set_xlabel(shortened(chart.x.label, 80), **PLAIN)
     if below:
-        below.set_ylabel(chart.residual_label)
-        if chart.x.zero_at:
-            _mark_break(main, chart.x.zero_at)
-            _mark_break(below, chart.x.zero_at)
+        below.set_ylabel(chart.residual_label or "")
         reach = max(map(abs, below.get_ylim()))
         below.set_ylim(-reach, reach)
-    if chart.view is View.CURVE:
-        _limit_height(chart, main)
+    if chart.view is View.CURVE and chart.shown:
+        _limit_view(chart, main)
     elif chart.view is View.RESIDUALS:
         main.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         main.set_xlim(main.dataLim.x0 - 0.5, main.dataLim.x1 + 0.5)
-    elif chart.view is View.IMPLICIT:
-        main.set_xlabel(shortened(chart.x.label, 80))  # Its range is not that of the residuals.
+    elif chart.view in (View.IMPLICIT, View.NYQUIST):
         _keep_shapes(main)
 
 
 def _label_decades(drawn: DrawnAxis, axis: Axis) -> None:
-    """Matplotlib's own labels on a logarithmic axis are written in the markup that is off."""
+    """Plain numbers where they are short, and a place for zero."""
     low, high = drawn.get_data_interval()
     plain = _PLAIN_DECADES[0] <= low and high <= _PLAIN_DECADES[1]
 
@@ -81,21 +91,44 @@ def _mark_break(panel: Axes, zero_at: float) -> None:
     )
 
 
-def _limit_height(chart: Chart, main: Axes) -> None:
-    """A pole, or the band of a poorly determined fit, must not flatten the data."""
-    heights = chart.y.position(np.concatenate([series.y for series in chart.series]))
-    low, high = heights.min(), heights.max()
-    if low == high:
-        return
-    drawn = chart.y.position(main.dataLim.intervaly)
-    span = high - low
-    limits = np.array(
-        [
-            np.fmax(drawn[0], low - _REACH * span) - _MARGIN * span,
-            np.fmin(drawn[1], high + _REACH * span) + _MARGIN * span,
-        ]
-    )
-    main.set_ylim(*(10**limits if chart.y.log else limits))
+def _limit_view(chart: Chart, main: Axes) -> None:
+    """A pole, a wide band or rows that were left out must not flatten the data."""
+    x = chart.x.position(np.concatenate([series.x for series in chart.series]))
+    y = chart.y.position(np.concatenate([series.y for series in chart.series]))
+    lines = chart.y.position(np.concatenate([_heights(series) for series in chart.series]))
+    heights = [y, _near(lines, y, _REACH)]
+    if left_out := [series.left_out for series in chart.series if series.left_out]:
+        out_x = chart.x.position(np.concatenate([out.x for out in left_out]))
+        out_y = chart.y.position(np.concatenate([out.y for out in left_out]))
+        near_x = _near(out_x, x, _LEFT_OUT_REACH[0])
+        _set_limits(main.set_xlim, chart.x, np.append(x, near_x))
+        heights.append(_near(out_y[near_x == out_x], y, _LEFT_OUT_REACH[1]))
+    _set_limits(main.set_ylim, chart.y, np.concatenate(heights))
+
+
+def _heights(series: Series) -> Floats:
+    """The heights of all that is drawn of a series beside its points."""
+    parts = [series.y, *(part.y for part in series.components)]
+    if curve := series.curve:
+        bands = filter(None, (curve.confidence, curve.prediction))
+        parts += [curve.y, *(edge for band in bands for edge in (band.lower, band.upper))]
+    if means := series.means:
+        parts += [means.y - means.error, means.y + means.error]
+    elif series.sigma is not None:
+        parts += [series.y - series.sigma, series.y + series.sigma]
+    return np.concatenate(parts)
+
+
+def _near(values: Floats, data: Floats, reach: float) -> Floats:
+    """The values, brought within so many times the data's range of the data."""
+    return values.clip(data.min() - reach * np.ptp(data), data.max() + reach * np.ptp(data))
+
+
+def _set_limits(setter: Callable[..., object], axis: Axis, positions: Floats) -> None:
+    low, high = np.nanmin(positions), np.nanmax(positions)
+    if low < high:
+        limits = np.array([low, high]) + _MARGIN * (high - low) * np.array([-1, 1])
+        setter(*(10**limits if axis.log else limits))
 
 
 def _keep_shapes(main: Axes) -> None:

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from fitq.plotting.axes import Axis, response_axis, variable_axis
+from fitq.plotting.multiples import plate_of
+from fitq.plotting.palette import colours
 from fitq.plotting.sampling import curve_grid, zero_contour
-from fitq.plotting.thinning import thin
+from fitq.plotting.thinning import fair_sample, thin
 
 
 def test_thinning_keeps_every_spike_and_both_ends():
@@ -31,6 +33,43 @@ def test_thinning_keeps_each_of_many_narrow_peaks():
     y = np.exp(-(((x % 2000 - 1000) / 3) ** 2))
     kept = thin(x, y * (x % 2000 == 1000), most=2000)
     assert (y[kept] == 1).sum() == 100
+
+
+@pytest.mark.parametrize("tails", [np.inf, 3])
+def test_a_sample_has_the_share_of_the_data_outside_a_band(tails):
+    rng = np.random.default_rng(0)
+    x = rng.uniform(0, 10, 200_000)
+    residual = rng.normal(size=len(x)) if tails == np.inf else rng.standard_t(tails, len(x))
+    outside = np.abs(residual) > np.quantile(np.abs(residual), 0.95)
+    kept, extreme = fair_sample(x, np.exp(-x), residual, 3000)
+    assert len(kept) == 3000
+    assert outside[kept[~extreme]].mean() == pytest.approx(0.05, abs=0.01)
+    assert outside[kept].mean() < 0.07
+    assert extreme.any() == (tails == 3)
+    assert tails == np.inf or np.abs(residual).argmax() in kept
+
+
+def test_a_sample_fills_a_narrow_peak_of_the_curve():
+    x = np.arange(200_000.0)
+    peak = np.exp(-(((x - 77_777) / 10) ** 2))
+    kept, _ = fair_sample(x, peak, np.random.default_rng(0).normal(size=len(x)), 1000)
+    assert (peak[kept] > 0.1).sum() > 10
+
+
+def test_no_colour_comes_twice():
+    assert len(set(colours(100))) == 100
+
+
+@pytest.mark.parametrize(
+    ("labels", "places"),
+    [
+        (["A1", "b07", "P24"], [(0, 0), (1, 6), (15, 23)]),
+        (["A1", "A01"], None),
+        (["A1", "K"], None),
+    ],
+)
+def test_wells_have_their_places_on_a_plate(labels, places):
+    assert plate_of(labels) == places
 
 
 def test_few_points_are_all_kept_in_order():

@@ -1,0 +1,101 @@
+"""The lines of one group and response of a fit: its curve, its bands and its components."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fitq.plotting.axes import Axis
+from fitq.plotting.plane import Plane
+from fitq.plotting.sampling import curve_grid, parted_at_poles, zero_contour
+from fitq.plotting.shapes import Band, Component, Curve, View
+from solver.arrays import Floats, Mask
+from solver.fitted import FittedModel
+
+_MOST_COMPONENTS = 20
+_STRAIGHT = 1e-6
+"""A term that strays from its chord by less than this share of its size is a straight line."""
+_CANCELLING = 2.0
+"""Terms whose ranges pass that of their sum by this factor cancel, as powers of x do."""
+
+
+@dataclass(frozen=True)
+class Trace:
+    """The fitted model for one group and one response. None stands for the only one."""
+
+    fitted: FittedModel
+    group: str | None
+    response: str | None
+
+    def __call__(self, *variables: Floats) -> Floats:
+        return self.fitted.evaluate(self._data(*variables), response=self.response)
+
+    def _data(self, *variables: Floats) -> dict[str, Any]:
+        data: dict[str, Any] = dict(zip(self.fitted.variables, variables, strict=True))
+        return data if self.group is None else data | {"group": [self.group] * len(variables[0])}
+
+    def curve(self, plane: Plane, x: Floats, y: Floats, at_x: Floats, bands: bool) -> Curve | None:
+        """The line that goes with the points (x, y), at which the model gives `at_x`."""
+        if plane.view is View.RESIDUALS:
+            return None
+        if plane.view is View.IMPLICIT:
+            return Curve(*zero_contour(x, y, self))
+        if plane.view is View.AGREEMENT:
+            ends = np.array([min(x.min(), y.min()), max(x.max(), y.max())])
+            return Curve(ends, ends)
+        grid = curve_grid(plane.x_axis, x, at_x, self)
+        at = plane.x_axis.meaning(grid)
+        if not bands:
+            return Curve(grid, parted_at_poles(self(at), y))
+        predicted = self.fitted.predict(self._data(at), response=self.response)
+        both = (Band(**predicted[name]) for name in ("confidence", "prediction"))
+        known = (band if np.isfinite(band.lower).any() else None for band in both)
+        return Curve(grid, parted_at_poles(predicted["y"], y), *known)
+
+    def components(self, axis: Axis) -> tuple[Component, ...]:
+        """The terms of the sum or the states of the system, as the solver gives them."""
+        found = self.fitted.components(group=self.group, response=self.response)
+        x = axis.place(found["x"])
+        parts = found["components"][:_MOST_COMPONENTS]
+        return tuple(Component(each["expression"], x, each["y"]) for each in parts)
+
+    def terms(self, axis: Axis, always: bool) -> tuple[tuple[Component, ...], bool]:
+        """The terms of the sum as they are drawn, and whether they stand on a baseline.
+
+        The straight terms make the baseline: peaks drawn from zero could lie far below their data.
+        Unless `always`, terms are given only if several vary and each resembles a part of the sum.
+        """
+        terms = self.components(axis)
+        if len(terms) < 2:
+            return (), False
+        x, heights = axis.meaning(terms[0].x), np.array([term.y for term in terms])
+        known = np.isfinite(x) & np.isfinite(heights).all(axis=0)
+        if known.sum() < 3:
+            return (), False
+        straight = _are_straight(x[known], heights[:, known])
+        ranges = np.ptp(heights[:, known], axis=1)
+        telling = (
+            np.count_nonzero(ranges) > 1
+            and not straight.all()
+            and ranges.max() <= _CANCELLING * np.ptp(heights[:, known].sum(axis=0))
+        )
+        if not (always or telling):
+            return (), False
+        if straight.all() or not straight.any():
+            return terms, False
+        base = heights[straight].sum(axis=0)
+        names = " + ".join(term.label for term, flat in zip(terms, straight, strict=True) if flat)
+        raised = (
+            Component(term.label, term.x, term.y + base)
+            for term, flat in zip(terms, straight, strict=True)
+            if not flat
+        )
+        return (*raised, Component(names.replace("+ -", "- "), terms[0].x, base)), True
+
+
+@np.errstate(all="ignore")
+def _are_straight(x: Floats, heights: Floats) -> Mask:
+    chords = heights[:, :1] + (heights[:, -1:] - heights[:, :1]) * ((x - x[0]) / (x[-1] - x[0]))
+    return np.asarray(
+        np.abs(heights - chords).max(axis=1) <= _STRAIGHT * np.abs(heights).max(axis=1)
+    )
