@@ -23,6 +23,7 @@ def create_app(settings: Settings) -> Flask:
     """The API and the dashboard. Nothing connects to the database or the broker until needed."""
     app = Flask(__name__, static_folder=None)
     app.config["MAX_CONTENT_LENGTH"] = settings.max_body_bytes
+    app.config["READ_SECONDS"] = settings.max_read_seconds
     app.url_map.merge_slashes = False
     Backend(settings).attach(app)
     app.before_request(access.guard)

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -13,6 +14,14 @@ from solver.limits import Limits
 
 class SettingsError(ValueError):
     """A variable holds a value that cannot be used; the message names it."""
+
+
+@dataclass(frozen=True)
+class WebhookHost:
+    """A host that webhooks may go to: on this port, or with None on any."""
+
+    name: str
+    port: int | None
 
 
 @dataclass(frozen=True)
@@ -31,11 +40,14 @@ class Settings:
     retention_days: float | None = None
     allowed_hosts: tuple[str, ...] = ()
     allow_open_access: bool = False
+    webhook_hosts: tuple[WebhookHost, ...] = ()
+    webhook_retry_hours: float = 24.0
     log_level: str = "INFO"
     log_format: str = "auto"
     max_body_bytes: int = 128 * 2**20
     max_queued_jobs: int = 10_000
     max_waiters: int = 32
+    max_read_seconds: float = 30.0
     api_processes: int | None = None
     limits: Limits = field(default_factory=Limits)
 
@@ -82,6 +94,14 @@ def _hosts(text: str) -> tuple[str, ...]:
     return tuple(text.lower().replace(",", " ").split())
 
 
+def _webhook_host(text: str) -> WebhookHost:
+    parts = urlsplit(f"//{text}")
+    name = (parts.hostname or "").encode("idna").decode()
+    if parts.netloc != text or "@" in text or not re.fullmatch(r"[\w.:-]+", name):
+        raise ValueError(text)
+    return WebhookHost(name, parts.port)
+
+
 _TRUTH = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
 _FLAG = _Form("true or false", lambda text: _TRUTH[text.lower()])
 _COUNT = _Form("a whole number above 0", int, lambda value: 0 < value < 2**63)
@@ -105,11 +125,20 @@ _VARIABLES = {
     "FITQ_RETENTION_DAYS": ("retention_days", _POSITIVE),
     "FITQ_ALLOWED_HOSTS": ("allowed_hosts", _Form("host names separated by commas", _hosts)),
     "FITQ_ALLOW_OPEN_ACCESS": ("allow_open_access", _FLAG),
+    "FITQ_WEBHOOK_HOSTS": (
+        "webhook_hosts",
+        _Form(
+            "a list such as hooks.example.org, 10.0.0.5:8080, with no scheme, path or wildcard",
+            lambda text: tuple(map(_webhook_host, _hosts(text))),
+        ),
+    ),
+    "FITQ_WEBHOOK_RETRY_HOURS": ("webhook_retry_hours", _POSITIVE),
     "FITQ_LOG_LEVEL": ("log_level", _choice("DEBUG", "INFO", "WARNING", "ERROR", fold=str.upper)),
     "FITQ_LOG_FORMAT": ("log_format", _choice("auto", "json", "text", fold=str.lower)),
     "FITQ_MAX_BODY_BYTES": ("max_body_bytes", _COUNT),
     "FITQ_MAX_QUEUED_JOBS": ("max_queued_jobs", _COUNT),
     "FITQ_MAX_WAITERS": ("max_waiters", _COUNT),
+    "FITQ_MAX_READ_SECONDS": ("max_read_seconds", _POSITIVE),
     "FITQ_API_PROCESSES": ("api_processes", _COUNT),
 }
 

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from service.store import Kind, StoredRequest
 from service.store.claims import Claim
@@ -21,7 +22,7 @@ Solve = Callable[[Claim, Monitor], Outcome]
 
 def prepare(kind: Kind, stored: StoredRequest, limits: Limits) -> Solve:
     """Do what a job's tasks have in common, and return the function that solves one of them."""
-    request = Request.from_dict({**stored.spec, "data": stored.data or None}, limits)
+    request = stored.request(limits)
     if kind is Kind.BATCH:
         return partial(_solve_part, plan_batch(request), request.seconds)
     return partial(_solve_fit if kind is Kind.FIT else _solve_comparison, request)
@@ -40,7 +41,13 @@ def _solve_comparison(request: Request, claim: Claim, monitor: Monitor) -> Outco
     comparison = run_comparison(plan_comparison(request), monitor)
     result = comparison.to_dict()
     members = {n: _output(one) for n, one in enumerate(comparison.members) if one is not None}
-    return Finished(result["ranking"][0]["verdict"], Output(result), members)
+    return Finished(_verdict_of(result["ranking"][0]), Output(result), members)
+
+
+def _verdict_of(best: dict[str, Any]) -> str:
+    """A comparison that ranked nothing has chosen nothing, however well its first model fits."""
+    verdict: str = best["verdict"]
+    return "doubtful" if best["aicc"] is None and verdict == "good" else verdict
 
 
 def _solve_part(plan: BatchPlan, time_limit: float, claim: Claim, monitor: Monitor) -> Outcome:

@@ -1,22 +1,20 @@
 """Who is asking. Every route needs a caller unless it is marked `public`."""
 
 from collections.abc import Callable
-from datetime import timedelta
 from typing import Any, TypeVar
 
 from flask import Response, current_app, g, request
-from itsdangerous import BadData, URLSafeTimedSerializer
 from werkzeug.exceptions import Unauthorized
 
 from service.api.backend import backend
 from service.api.origins import check_host, check_probe_host, check_site
 from service.schemas.refusal import Missing
 from service.store import ANYONE, Caller, Job
+from service.store.sessions import LIFETIME
 
 View = TypeVar("View", bound=Callable[..., Any])
 
 _COOKIE = "fitq_session"
-_SIGNED_IN = timedelta(days=7)
 _PROBES = frozenset({"/healthz", "/readyz"})
 
 
@@ -65,10 +63,11 @@ def sign_in(response: Response, key: str) -> bool:
     """Set a cookie that stands for the key until that is revoked. False if it is not valid."""
     holder = backend().store.keys.authenticate(key.strip())
     if holder is not None and holder is not ANYONE:
+        _end_session()
         response.set_cookie(
             _COOKIE,
-            _signer().dumps(holder.owner),
-            max_age=_SIGNED_IN,
+            backend().store.sessions.start(holder.owner),
+            max_age=LIFETIME,
             secure=request.is_secure or request.headers.get("X-Forwarded-Proto") == "https",
             httponly=True,
             samesite="Lax",
@@ -77,6 +76,8 @@ def sign_in(response: Response, key: str) -> bool:
 
 
 def sign_out(response: Response) -> None:
+    """End the session, for every copy of its cookie."""
+    _end_session()
     response.delete_cookie(_COOKIE)
 
 
@@ -91,14 +92,15 @@ def _bearer_key() -> str:
     return str(key).strip() if scheme.lower() == "bearer" else ""
 
 
+def _session_token() -> str | None:
+    return request.cookies.get(_COOKIE) if "HTTP_COOKIE" in request.environ else None
+
+
 def _signed_in_owner() -> str | None:
-    if "HTTP_COOKIE" not in request.environ or _COOKIE not in request.cookies:
-        return None
-    try:
-        return str(_signer().loads(request.cookies[_COOKIE], int(_SIGNED_IN.total_seconds())))
-    except BadData:
-        return None
+    token = _session_token()
+    return backend().store.sessions.owner(token) if token else None
 
 
-def _signer() -> URLSafeTimedSerializer:
-    return URLSafeTimedSerializer(backend().store.keys.session_secret(), salt=_COOKIE)
+def _end_session() -> None:
+    if token := _session_token():
+        backend().store.sessions.end(token)

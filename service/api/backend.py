@@ -16,7 +16,7 @@ class Backend:
         self.settings = settings
         self.store = Store(settings)
         self._publisher = Publisher(settings)
-        self.submissions = Submissions(self.store, self._publisher, settings.limits)
+        self.submissions = Submissions(self.store, self._publisher, settings)
         self.results = Results(self.store)
         self.waiters = threading.BoundedSemaphore(settings.max_waiters)
 

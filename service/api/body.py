@@ -41,6 +41,12 @@ def received(limit: int) -> Iterator[bytes]:
             yield _undisguised(spool.read())
 
 
+def has_body() -> bool:
+    """For a route that reads none. This uses up the start of the body."""
+    with _patience(request.environ, _SILENT_SECONDS):
+        return bool(_read(get_input_stream(request.environ), 1))
+
+
 def discard_rest(environ: WSGIEnvironment) -> None:
     """Read what is left of a refused body, for a while, once the refusal has been sent.
 

@@ -13,7 +13,7 @@ from service.api.request_log import REQUEST_ID
 from service.schemas.json_text import encode_json
 from service.schemas.refusal import FieldError, Invalid, Malformed, Missing, NoResult, TooLarge
 from service.store import DatabaseUnavailable, IdempotencyConflict, QueueFull, SchemaMismatch
-from solver.errors import InputError
+from solver.errors import Cancelled, InputError
 
 log = logging.getLogger(__name__)
 
@@ -73,6 +73,11 @@ def problem_of(error: Exception) -> Problem:
         return Problem(status, str(error))
     if isinstance(error, HTTPException):
         return _http_problem(error)
+    if isinstance(error, Cancelled):
+        return Problem(400, "The client closed the connection, so the work for it was stopped.")
+    if isinstance(error, MemoryError):
+        log.warning("the request ran out of memory")
+        return Problem(503, "The server ran out of memory. Try again, or with less data.")
     if isinstance(error, DatabaseUnavailable):
         log.warning("the database is unavailable: %s", error)
         return Problem(503, "The database is unavailable. Try again shortly.")

@@ -5,6 +5,7 @@ from typing import Any
 from marshmallow import Schema, fields
 
 from service.schemas.fields import Either, reported
+from service.schemas.files import FileLayoutSchema
 from service.schemas.results import (
     VERDICTS,
     BatchResultSchema,
@@ -41,20 +42,8 @@ class JobSummarySchema(Schema):
     error = fields.String(**reported("Why the job failed.", null=True))
 
 
-class FileLayoutSchema(Schema):
-    """How an uploaded file was read."""
-
-    encoding = fields.String(**reported(null=True))
-    delimiter = fields.String(**reported(null=True))
-    decimal = fields.String(**reported())
-    sheet = fields.String(**reported(null=True))
-    header_line = fields.Integer(**reported("The line that names the columns; 0 if none does."))
-    rows = fields.Integer(**reported())
-    notes = fields.List(fields.String(), **reported("What was skipped or interpreted."))
-
-
 class JobSchema(JobSummarySchema):
-    """A job. The answer to an upload also has `file`."""
+    """A job. The answer to an upload also has `file`, and that to a retry may have `notes`."""
 
     result = Either(
         "a result",
@@ -66,6 +55,7 @@ class JobSchema(JobSummarySchema):
         **reported("Null unless the job is finished. Its shape depends on `kind`.", null=True),
     )
     file = fields.Nested(FileLayoutSchema)
+    notes = fields.List(fields.String(), metadata={"description": "What was sent and not used."})
 
 
 class JobPageSchema(Schema):

@@ -8,9 +8,11 @@ from marshmallow import fields, validate
 
 from service.schemas.base import Shape, load
 from service.schemas.fields import Several, Text
+from service.schemas.files import FileOptionsQuery
 from service.schemas.options import OptionsSchema
 from service.schemas.refusal import Invalid
 from service.schemas.requests import NAME_LENGTH, TAG_COUNT, TAG_LENGTH
+from service.schemas.results import VERDICTS
 from service.store import Kind, Status
 
 _MAX_WAIT_SECONDS = 60
@@ -34,22 +36,22 @@ def load_query(shape: Shape, pairs: Iterable[tuple[str, list[str]]]) -> dict[str
     return load(shape, values, "query")
 
 
-def _about(description: str, **documentation: Any) -> dict[str, Any]:
+def about(description: str, **documentation: Any) -> dict[str, Any]:
     return {"metadata": {"description": description, **documentation}}
 
 
-def _whole(description: str, low: int, high: int, **kwargs: Any) -> fields.Integer:
+def whole(description: str, low: int, high: int, **kwargs: Any) -> fields.Integer:
     return fields.Integer(
         validate=validate.Range(low, high, error="This must be from {min:,} to {max:,}."),
         error_messages={"invalid": "This must be a whole number."},
-        **_about(description),
+        **about(description),
         **kwargs,
     )
 
 
 def _one_of(choices: type[StrEnum], description: str) -> fields.Enum[Any]:
     messages: dict[str, Any] = {"unknown": "This must be one of {choices}."}
-    return fields.Enum(choices, by_value=Text, error_messages=messages, **_about(description))
+    return fields.Enum(choices, by_value=Text, error_messages=messages, **about(description))
 
 
 def _cursor(description: str) -> fields.Integer:
@@ -57,7 +59,7 @@ def _cursor(description: str) -> fields.Integer:
     return fields.Integer(
         validate=validate.Range(0, 2**62, error=refusal),
         error_messages={"invalid": refusal},
-        **_about(description),
+        **about(description),
     )
 
 
@@ -70,29 +72,28 @@ class WaitQuery(Shape):
         load_default=0.0,
         validate=validate.Range(0, _MAX_WAIT_SECONDS, error="This must be 0 to {max} seconds."),
         error_messages=dict.fromkeys(("invalid", "special"), "This must be a number of seconds."),
-        **_about("Seconds to wait for the job to end before answering.", example=10),
+        **about("Seconds to wait for the job to end before answering.", example=10),
     )
 
 
-class SubmitQuery(WaitQuery):
+class SubmitQuery(FileOptionsQuery, WaitQuery):
     """All but `wait` describe an uploaded file, whose body has no room for them."""
 
-    model = Several(Text(), **_about("With a file: the model. Repeat it in a comparison."))
-    degree = _whole("With a file: the degree of a catalogue family.", 0, 1000)
-    terms = _whole("With a file: the number of terms of a catalogue family.", 0, 1000)
-    x = Several(Text(), **_about("With a file: the variable's column."))
-    y = Several(Text(), **_about("With a file: the response's column. Repeat it in a batch."))
-    sigma = Several(Text(), **_about("With a file: the column of standard deviations."))
-    weight = Several(Text(), **_about("With a file: the column of weights."))
-    group = Text(**_about("With a file: the column of labels that split the rows."))
-    name = Text(validate=NAME_LENGTH, **_about("With a file: a title for the job."))
-    tag = Several(Text(validate=TAG_LENGTH), validate=TAG_COUNT, **_about("With a file: its tags."))
-    delimiter = Text(**_about("With a file: comma, semicolon, tab, pipe or space."))
-    decimal = Text(**_about("With a file: its decimal mark, point or comma."))
-    date_order = Text(**_about("With a file: the order of its dates, dmy, mdy or ymd."))
-    encoding = Text(**_about("With a file: its text encoding."))
-    sheet = Text(**_about("With a workbook: the sheet's name, or its number from 1."))
-    header_line = _whole("With a file: the line that names the columns; 0 for none.", 0, 10**9)
+    model = Several(Text(), **about("With a file: the model. Repeat it in a comparison."))
+    degree = whole("With a file: the degree of a catalogue family.", 0, 1000)
+    terms = whole("With a file: the number of terms of a catalogue family.", 0, 1000)
+    x = Several(Text(), **about("With a file: the variable's column."))
+    y = Several(Text(), **about("With a file: the response's column. Repeat it in a batch."))
+    sigma = Several(Text(), **about("With a file: the column of standard deviations."))
+    sigma_y = Several(Text(), **about("With a file: another name for `sigma`."))
+    sigma_x = Several(Text(), **about("With a file: the column of standard deviations of x."))
+    y_imag = Several(Text(), **about("With a file: the column of a response's imaginary part."))
+    trials = Several(Text(), **about("With a file: the column of numbers of trials."))
+    weight = Several(Text(), **about("With a file: the column of weights."))
+    group = Text(**about("With a file: the column of labels that split the rows."))
+    name = Text(validate=NAME_LENGTH, **about("With a file: a title for the job."))
+    tag = Several(Text(validate=TAG_LENGTH), validate=TAG_COUNT, **about("With a file: its tags."))
+    webhook = Text(**about("With a file: a URL that is told when the job ends."))
 
     def advise(self, name: str, known: list[str]) -> str:
         if name in _ONLY_IN_JSON:
@@ -103,13 +104,17 @@ class SubmitQuery(WaitQuery):
 class ListQuery(Shape):
     status = _one_of(Status, "Only jobs in this state.")
     kind = _one_of(Kind, "Only jobs of this kind.")
-    tag = Text(validate=TAG_LENGTH, **_about("Only jobs with this tag."))
-    limit = _whole("The most jobs to return.", 1, _MAX_PAGE, load_default=50)
+    verdict = Text(
+        validate=validate.OneOf(VERDICTS, error="This must be one of {choices}."),
+        **about("Only finished jobs with this verdict."),
+    )
+    tag = Text(validate=TAG_LENGTH, **about("Only jobs with this tag."))
+    limit = whole("The most jobs to return.", 1, _MAX_PAGE, load_default=50)
     cursor = _cursor("The `next` of the page before.")
 
 
 class MemberQuery(Shape):
-    member = _whole(
+    member = whole(
         "The curve of a batch, or the model of a comparison (by default the best), from 0.",
         0,
         10**9,
@@ -117,5 +122,5 @@ class MemberQuery(Shape):
 
 
 class IterationsQuery(MemberQuery):
-    limit = _whole("The most iterations to return.", 1, _MAX_PAGE, load_default=_MAX_PAGE)
+    limit = whole("The most iterations to return.", 1, _MAX_PAGE, load_default=_MAX_PAGE)
     cursor = _cursor("The `next` of the page before, which is the number of an iteration.")

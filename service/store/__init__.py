@@ -37,6 +37,7 @@ from service.store.records import (
     StoredRequest,
 )
 from service.store.schema import check_schema, migrate
+from service.store.sessions import Sessions
 
 __all__ = [
     "ANYONE",
@@ -74,6 +75,7 @@ class Store:
         self.jobs = Jobs(self.database, settings.max_queued_jobs)
         self.contents = Contents(self.database)
         self.keys = Keys(self.database)
+        self.sessions = Sessions(self.database)
         self.figures = Figures(self.database)
 
     def migrate(self) -> bool:

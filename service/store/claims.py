@@ -7,12 +7,10 @@ changes nothing, however late it wakes.
 from dataclasses import dataclass
 from typing import Any
 
-import orjson
 from sqlalchemy import Connection, and_, case, exists, func, literal, select, update
 
 from service.settings import Settings
 from service.store.chain import Chain, Earlier, given, giving
-from service.store.codec import unpack_arrays
 from service.store.contents import read_request
 from service.store.database import Database
 from service.store.records import Kind, Status, StoredRequest
@@ -92,7 +90,8 @@ def _mark_running(earlier: Earlier) -> Any:
 
 def _read_small_request(earlier: Earlier) -> Any:
     small = func.length(requests.c.data) + func.length(requests.c.spec) < _INLINE_BYTES
-    inline = (case((small, column)).label(column.name) for column in requests.c["spec", "data"])
+    columns = requests.c["spec", "data", "resolved"]
+    inline = (case((small, column)).label(column.name) for column in columns)
     return select(*inline).where(requests.c.job == earlier["job"])
 
 
@@ -143,7 +142,6 @@ class Claims:
         row = _CLAIM.run(self._database, self._lease | giving(id=job_id, holder=self._holder))
         if row is None:
             return None
-        spec, data = row["spec"], row["data"]
         return Claim(
             job_id=job_id,
             seq=row["job"],
@@ -155,7 +153,7 @@ class Claims:
             holder=self._holder,
             allowed_seconds=row["allowed_seconds"],
             spent_seconds=row["spent_seconds"],
-            request=StoredRequest(orjson.loads(spec), unpack_arrays(data)) if data else None,
+            request=StoredRequest.from_row(row) if row["data"] else None,
         )
 
     def request(self, claim: Claim) -> StoredRequest | None:

@@ -26,7 +26,7 @@ class Part:
 def read_request(database: Database, seq: int) -> StoredRequest | None:
     with database.bulk():
         row = database.row(select(requests).where(requests.c.job == seq))
-    return StoredRequest(orjson.loads(row["spec"]), unpack_arrays(row["data"])) if row else None
+    return StoredRequest.from_row(row) if row else None
 
 
 class Contents:

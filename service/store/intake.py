@@ -21,7 +21,7 @@ from service.store.tables import jobs, requests, tags, tasks
 # nearer to it they take turns, so that the cap is exact.
 _IN_FLIGHT = 256
 _SMALL_BYTES = 2**20
-_GIVEN = ("id", "owner", "kind", "name", "folded_name", "tags", "size")
+_GIVEN = ("id", "owner", "kind", "name", "folded_name", "tags", "size", "webhook")
 _IDEMPOTENCY = ("idempotency_digest", "fingerprint")
 
 
@@ -48,6 +48,7 @@ def _insert_request(earlier: Earlier) -> Any:
         job=earlier["seq"],
         spec=given("spec", requests.c.spec),
         data=given("data", requests.c.data),
+        resolved=given("resolved", requests.c.resolved),
     )
 
 
@@ -55,6 +56,8 @@ def _insert_first_task(earlier: Earlier) -> Any:
     return earlier.insert(
         tasks,
         job=earlier["seq"],
+        owner=earlier["owner"],
+        kind=earlier["kind"],
         start=literal(0),
         stop=given("stop", tasks.c.stop),
         allowed_seconds=given("allowed_seconds", tasks.c.allowed_seconds),
@@ -97,10 +100,12 @@ def _values(owner: str, new: NewJob) -> dict[str, Any]:
         folded_name=new.name and new.name.casefold(),
         tags=pack_json(new.tags),
         size=new.curves,
+        webhook=new.webhook,
         idempotency_digest=scoped_key and hashlib.sha256(scoped_key).hexdigest(),
         fingerprint=once and once.fingerprint,
         spec=pack_json(new.spec),
         data=pack_arrays(new.data),
+        resolved=pack_json(new.resolved).decode(),
         allowed_seconds=_allowed_seconds(new),
     )
 
@@ -136,11 +141,13 @@ def _insert_rest(
     connection: Connection, job: Any, new: NewJob, ranges: list[tuple[int, int]]
 ) -> None:
     if new.tags:
-        rows = [{"job": job["seq"], "tag": tag, "owner": job["owner"]} for tag in set(new.tags)]
-        connection.execute(insert(tags), rows)
+        rows = [{"tag": tag, "folded": tag.casefold()} for tag in set(new.tags)]
+        connection.execute(insert(tags).values(job=job["seq"], owner=job["owner"]), rows)
     if ranges:
         statement = insert(tasks).values(
             job=job["seq"],
+            owner=job["owner"],
+            kind=job["kind"],
             allowed_seconds=_allowed_seconds(new),
             queued_at=job["created_at"],
             announced_at=job["created_at"],

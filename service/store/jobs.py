@@ -7,7 +7,7 @@ from sqlalchemy import and_, bindparam, delete, select
 from service.store.database import Database
 from service.store.endings import abandon
 from service.store.intake import store_job
-from service.store.listing import JobFilter, JobPage, list_jobs
+from service.store.listing import JobFilter, JobPage, Listing
 from service.store.records import ANYONE, Caller, Job, NewJob, Status
 from service.store.tables import WHOLE_JOB, jobs, outputs
 from service.store.watcher import Watcher
@@ -53,10 +53,19 @@ class Jobs:
         return self.get(ANYONE, job.id)
 
     def list(
-        self, caller: Caller, where: JobFilter, limit: int, before: int | None = None
+        self,
+        caller: Caller,
+        where: JobFilter,
+        limit: int,
+        before: int | None = None,
+        after: int | None = None,
     ) -> JobPage:
-        """Up to `limit` jobs without their results, from below the `seq` given as `before`."""
-        return list_jobs(self._database, caller, where, limit, before)
+        """Up to `limit` jobs without their results, from just below or just above a `seq`."""
+        return Listing(self._database, caller, where).page(limit, before, after)
+
+    def count(self, caller: Caller, where: JobFilter, most: int = 10_000) -> int:
+        """How many jobs the filter admits. Counting stops at `most`."""
+        return Listing(self._database, caller, where).count(most)
 
     def cancel(self, job: Job) -> Job | None:
         """Cancel a queued or running job at once; one that has ended is returned as it is."""

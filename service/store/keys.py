@@ -8,7 +8,6 @@ from datetime import datetime
 
 from sqlalchemy import exists, insert, or_, select, update
 
-from service.store import tables
 from service.store.database import Database
 from service.store.errors import KeyRefused
 from service.store.records import ANYONE, Caller, moment
@@ -52,19 +51,14 @@ class Keys:
         snapshot = self._current()
         if not snapshot.closed:
             return ANYONE
-        return snapshot.by_digest.get(_digest(key)) if key else None
+        return snapshot.by_digest.get(digest_of(key)) if key else None
 
     def resume(self, owner: str | None) -> Caller | None:
-        """`authenticate` for a signed session, which holds a `Caller.owner` and not the key."""
+        """`authenticate` for a session, which holds a `Caller.owner` and not the key."""
         snapshot = self._current()
         if not snapshot.closed:
             return ANYONE
         return next((one for one in snapshot.by_digest.values() if one.owner == owner), None)
-
-    def session_secret(self) -> str:
-        """The secret that signs dashboard sessions, the same in every process."""
-        statement = select(tables.secrets.c.value).where(tables.secrets.c.name == "session")
-        return str(self._database.rows(statement)[0]["value"])
 
     def create(self, name: str, operator: bool = False) -> str:
         """Make a key and return it; it cannot be read again."""
@@ -76,7 +70,7 @@ class Keys:
             if connection.scalar(select(exists().where(api_keys.c.name == name, _LIVE))):
                 raise KeyRefused(f"a key named {name!r} exists: revoke it, or choose another name")
             connection.execute(
-                insert(api_keys).values(digest=_digest(key), created_at=now(), **row)
+                insert(api_keys).values(digest=digest_of(key), created_at=now(), **row)
             )
         time.sleep(_TRUSTED_SECONDS)
         return key
@@ -114,5 +108,5 @@ class Keys:
         return snapshot
 
 
-def _digest(key: str) -> str:
+def digest_of(key: str) -> str:
     return hashlib.sha256(key.encode(errors="replace")).hexdigest()

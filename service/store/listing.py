@@ -6,7 +6,7 @@ from functools import lru_cache
 from itertools import product
 from typing import Any
 
-from sqlalchemy import Select, exists, or_, select, union_all
+from sqlalchemy import Select, and_, exists, func, or_, select, union_all
 
 from service.store.chain import given, giving
 from service.store.database import Database
@@ -14,24 +14,34 @@ from service.store.records import Caller, Job, Kind, Status
 from service.store.tables import jobs, tags
 
 _LAST_SEQ = 2**63 - 1
+# Fewer characters are more likely part of a name, and would match the ids of unrelated jobs.
+_START_OF_ID = re.compile(r"[0-9a-f]{6,}")
 
 
 @dataclass(frozen=True)
 class JobFilter:
-    """Conditions that must all hold. `search` is part of a name in any case, or a whole id."""
+    """Conditions that must all hold.
+
+    `search` is part of a name in any case, or the start of an id. `owner` narrows what an operator
+    sees to one key's jobs. `tag` must match in its letter case, unless `any_case`.
+    """
 
     status: Status | None = None
     kind: Kind | None = None
     tag: str | None = None
     search: str | None = None
+    verdict: str | None = None
+    owner: str | None = None
+    any_case: bool = False
 
 
 @dataclass(frozen=True)
 class JobPage:
-    """`next` is the `before` of the following page, or None on the last one."""
+    """`next` is the `before` of the older page, and `previous` the `after` of the newer one."""
 
     items: tuple[Job, ...]
     next: int | None
+    previous: int | None
 
 
 @dataclass(frozen=True)
@@ -41,73 +51,141 @@ class _Shape:
     status: Status | None
     kind: Kind | None
     tagged: bool
+    any_case: bool
     searched: bool
+    judged: bool
     owned: bool
+    rising: bool
 
 
-_BELOW = given("below", jobs.c.seq)
+_FROM = given("edge", jobs.c.seq)
 _OWNER = given("owner", jobs.c.owner)
-_TAGGED = tags.c.tag == given("tag", tags.c.tag)
+_JUDGED = jobs.c.verdict == given("verdict", jobs.c.verdict)
+_LIKE_TAG = tags.c.folded == given("folded", tags.c.folded)
+_SAME_TAG = and_(_LIKE_TAG, tags.c.tag == given("tag", tags.c.tag))
 _FOUND = or_(
     jobs.c.folded_name.like(given("pattern", jobs.c.folded_name), escape="/"),
-    jobs.c.id == given("id", jobs.c.id),
+    jobs.c.id.like(given("id", jobs.c.id)),
 )
 
 
-def list_jobs(
-    database: Database, caller: Caller, where: JobFilter, limit: int, before: int | None
-) -> JobPage:
-    text = (where.search or "").casefold()
-    shape = _Shape(where.status, where.kind, where.tag is not None, bool(text), not caller.operator)
-    values = giving(
-        below=_LAST_SEQ if before is None else max(0, min(before, _LAST_SEQ)),
-        owner=caller.owner,
-        tag=where.tag,
-        pattern="%" + re.sub("[%_/]", r"/\g<0>", text) + "%",
-        id=text,
-    )
-    rows = database.rows(_query(shape, limit + 1), values)
-    items = tuple(Job.from_row(row) for row in rows[:limit])
-    return JobPage(items, items[-1].seq if len(rows) > limit else None)
+class Listing:
+    """The jobs that the caller may see and the filter admits."""
+
+    def __init__(self, database: Database, caller: Caller, where: JobFilter) -> None:
+        self._database = database
+        self._where = where
+        self._foreign = not caller.operator and where.owner not in (None, caller.owner)
+        self._owner = where.owner if caller.operator else caller.owner
+
+    def page(self, limit: int, before: int | None, after: int | None) -> JobPage:
+        if after is not None:
+            newer = self._beyond(after, limit + 1, rising=True)
+            # The newest page is shown full, however few jobs lie above `after`.
+            before = newer[0]["seq"] if len(newer) > limit else None
+        rows = self._beyond(_LAST_SEQ if before is None else before, limit + 1)
+        items = tuple(Job.from_row(row) for row in rows[:limit])
+        has_newer = before is not None and self._beyond(before - 1, 1, rising=True)
+        return JobPage(
+            items,
+            next=items[-1].seq if len(rows) > limit else None,
+            previous=before - 1 if before is not None and has_newer else None,
+        )
+
+    def count(self, most: int) -> int:
+        if self._foreign:
+            return 0
+        query = _count_query(self._shape(rising=False), most)
+        return int(self._database.rows(query, self._values(_LAST_SEQ))[0]["total"])
+
+    def _beyond(self, seq: int, limit: int, rising: bool = False) -> Any:
+        """The rows nearest below `seq`, or if `rising` above it, newest first."""
+        if self._foreign:
+            return ()
+        return self._database.rows(_page_query(self._shape(rising), limit), self._values(seq))
+
+    def _shape(self, rising: bool) -> _Shape:
+        where = self._where
+        return _Shape(
+            status=where.status,
+            kind=where.kind,
+            tagged=where.tag is not None,
+            any_case=where.any_case,
+            searched=bool(where.search),
+            judged=where.verdict is not None,
+            owned=self._owner is not None,
+            rising=rising,
+        )
+
+    def _values(self, edge: int) -> dict[str, Any]:
+        tag, text = self._where.tag, (self._where.search or "").casefold()
+        return giving(
+            edge=max(0, min(edge, _LAST_SEQ)),
+            owner=self._owner,
+            verdict=self._where.verdict,
+            tag=tag,
+            folded=tag and tag.casefold(),
+            pattern="%" + re.sub("[%_/]", r"/\g<0>", text) + "%",
+            id=f"{text}%" if _START_OF_ID.fullmatch(text) else "",
+        )
 
 
 @lru_cache(maxsize=256)
-def _query(shape: _Shape, limit: int) -> Select[Any]:
+def _page_query(shape: _Shape, limit: int) -> Select[Any]:
+    return select(jobs).where(jobs.c.seq.in_(_nearest(shape, limit))).order_by(jobs.c.seq.desc())
+
+
+@lru_cache(maxsize=256)
+def _count_query(shape: _Shape, most: int) -> Select[Any]:
+    return select(func.count().label("total")).select_from(_nearest(shape, most).subquery())
+
+
+def _nearest(shape: _Shape, limit: int) -> Select[Any]:
     scans = [scan.limit(limit).subquery() for scan in _scans(shape)]
     found = union_all(*(select(scan) for scan in scans)).subquery()
-    newest = select(found.c.seq).order_by(found.c.seq.desc()).limit(limit)
-    return select(jobs).where(jobs.c.seq.in_(newest)).order_by(jobs.c.seq.desc())
+    return select(found.c.seq).order_by(_outwards(found.c.seq, shape)).limit(limit)
+
+
+def _outwards(seq: Any, shape: _Shape) -> Any:
+    return seq.asc() if shape.rising else seq.desc()
+
+
+def _from_edge(scan: Select[Any], seq: Any, shape: _Shape) -> Select[Any]:
+    return scan.where(seq > _FROM if shape.rising else seq < _FROM).order_by(_outwards(seq, shape))
 
 
 def _scans(shape: _Shape) -> list[Select[Any]]:
-    """Queries that each read one stretch of one index backwards; together they cover the filter.
+    """Queries that each read one stretch of one index; together they cover the filter.
 
-    One query for each status and kind lets two indexes serve every combination of filters.
+    One query for each state and kind lets a few indexes serve every combination of filters.
     """
-    scan = select(jobs.c.seq).where(_FOUND) if shape.searched else select(jobs.c.seq)
+    tagged = _LIKE_TAG if shape.any_case else _SAME_TAG
+    conditions = [_FOUND] * shape.searched + [_JUDGED] * shape.judged
     # Most jobs are finished fits, so among those a tag narrows the search more than the state.
-    common = shape.status in (None, Status.FINISHED) and shape.kind in (None, Kind.FIT)
-    if shape.tagged and common:
-        return [_by_tag(scan, shape)]
+    if shape.tagged and shape.status in (None, Status.FINISHED) and shape.kind in (None, Kind.FIT):
+        return [_by_tag(shape).where(tagged, *conditions)]
+    scan = _from_edge(select(jobs.c.seq).where(*conditions), jobs.c.seq, shape)
     if shape.tagged:
-        scan = scan.where(exists().where(tags.c.job == jobs.c.seq, _TAGGED))
-    scan = scan.where(jobs.c.seq < _BELOW).order_by(jobs.c.seq.desc())
+        scan = scan.where(exists().where(tags.c.job == jobs.c.seq, tagged))
     if shape.owned:
         scan = scan.where(jobs.c.owner == _OWNER)
-    elif shape.status is None and shape.kind is None:
+    elif not (shape.status or shape.kind or shape.judged):
         return [scan]
-    states = product(
-        [shape.status] if shape.status else Status, [shape.kind] if shape.kind else Kind
-    )
+    kinds = [shape.kind] if shape.kind else Kind
+    # Only finished jobs have a verdict, and naming that status would lead to the wrong index.
+    if shape.judged and shape.status in (None, Status.FINISHED):
+        return [scan.where(jobs.c.kind == str(kind)) for kind in kinds]
+    states = product([shape.status] if shape.status else Status, kinds)
     return [scan.where(jobs.c.status == str(s), jobs.c.kind == str(k)) for s, k in states]
 
 
-def _by_tag(scan: Select[Any], shape: _Shape) -> Select[Any]:
-    scan = scan.join(tags).where(_TAGGED, tags.c.job < _BELOW)
+def _by_tag(shape: _Shape) -> Select[Any]:
+    # A job may carry one tag in several letter cases.
+    scan = select(tags.c.job.label("seq")).join(jobs).group_by(tags.c.job)
     if shape.owned:
         scan = scan.where(tags.c.owner == _OWNER)
     if shape.status:
         scan = scan.where(jobs.c.status == str(shape.status))
     if shape.kind:
         scan = scan.where(jobs.c.kind == str(shape.kind))
-    return scan.order_by(tags.c.job.desc())
+    return _from_edge(scan, tags.c.job, shape)

@@ -8,7 +8,9 @@ from typing import Any
 
 import orjson
 
-from service.store.codec import Arrays
+from service.store.codec import Arrays, unpack_arrays
+from solver.limits import Limits
+from solver.request import Request
 
 
 class Kind(StrEnum):
@@ -52,24 +54,39 @@ class Idempotency:
 
 @dataclass(frozen=True)
 class NewJob:
-    """A checked request. `time_limit` is the one in force; `curves` is a batch's count."""
+    """A checked request. `time_limit` is the one in force; `curves` is a batch's count.
+
+    `resolved` is what planning made of the spec, which fixes its meaning for good.
+    """
 
     kind: Kind
     spec: dict[str, Any]
     data: Arrays
+    resolved: dict[str, Any]
     time_limit: float
     curves: int = 1
     name: str | None = None
     tags: tuple[str, ...] = ()
+    webhook: str | None = None
     idempotency: Idempotency | None = None
 
 
 @dataclass(frozen=True)
 class StoredRequest:
-    """`Request.from_dict({**spec, "data": data}, limits)` is the request that was submitted."""
+    """A request as it was submitted and understood."""
 
     spec: dict[str, Any]
     data: Arrays
+    resolved: dict[str, Any]
+
+    @classmethod
+    def from_row(cls, row: Mapping[Any, Any]) -> "StoredRequest":
+        spec, resolved = orjson.loads(row["spec"]), orjson.loads(row["resolved"])
+        return cls(spec, unpack_arrays(row["data"]), resolved)
+
+    def request(self, limits: Limits) -> Request:
+        """The solver's request, with the meaning that it had when it was submitted."""
+        return Request.from_dict({**self.spec, "data": self.data}, limits)
 
 
 @dataclass(frozen=True)
@@ -96,6 +113,7 @@ class Job:
     size: int
     verdict: str | None
     error: str | None
+    webhook: str | None
     result: dict[str, Any] | None
 
     @classmethod
@@ -117,6 +135,7 @@ class Job:
             size=row["size"],
             verdict=row["verdict"],
             error=row["error"],
+            webhook=row["webhook"],
             result=orjson.loads(row["result"]) if finished else None,
         )
 

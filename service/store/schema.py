@@ -12,7 +12,7 @@ from service.store.database import Database
 from service.store.errors import DatabaseUnavailable, SchemaMismatch, SchemaTooNew
 from solver.version import __version__
 
-REVISION = "0001"
+REVISION = "0002"
 """The newest migration. They are numbered in order, so a later one is from a newer release."""
 
 _VERSION = table("alembic_version", column("version_num"))

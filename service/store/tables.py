@@ -38,13 +38,22 @@ def _job() -> Column[Any]:
     return Column("job", BigInteger, ForeignKey("jobs.seq", ondelete="CASCADE"), primary_key=True)
 
 
+def _serial() -> Column[Any]:
+    return Column("seq", BigInteger().with_variant(Integer, "sqlite"), primary_key=True)
+
+
+def _partial_index(name: str, *columns: str, where: str, unique: bool = False) -> Index:
+    condition = text(where)
+    return Index(name, *columns, unique=unique, postgresql_where=condition, sqlite_where=condition)
+
+
 metadata = MetaData()
 
 # What a listing shows. Anything bulky is kept elsewhere, so that updating and scanning are cheap.
 jobs = Table(
     "jobs",
     metadata,
-    Column("seq", BigInteger().with_variant(Integer, "sqlite"), primary_key=True),
+    _serial(),
     Column("id", UserText, nullable=False),
     Column("owner", Text, nullable=False),
     Column("kind", Text, nullable=False),
@@ -63,16 +72,20 @@ jobs = Table(
     Column("error", UserText),
     Column("idempotency_digest", Text),
     Column("fingerprint", Text),
+    Column("webhook", Text),
     Index("jobs_by_id", "id", unique=True),
     Index("jobs_by_state", "status", "kind", "seq"),
     Index("jobs_by_owner", "owner", "status", "kind", "seq"),
     Index("jobs_by_end", "finished_at"),
-    Index(
+    _partial_index("jobs_by_verdict", "verdict", "kind", "seq", where="verdict IS NOT NULL"),
+    _partial_index(
+        "jobs_by_owner_verdict", "owner", "verdict", "kind", "seq", where="verdict IS NOT NULL"
+    ),
+    _partial_index(
         "jobs_by_idempotency",
         "idempotency_digest",
+        where="idempotency_digest IS NOT NULL",
         unique=True,
-        postgresql_where=text("idempotency_digest IS NOT NULL"),
-        sqlite_where=text("idempotency_digest IS NOT NULL"),
     ),
     # A number is never used twice, or a late write for a deleted job could land on a new one.
     sqlite_autoincrement=True,
@@ -84,8 +97,9 @@ tags = Table(
     _job(),
     Column("tag", UserText, primary_key=True),
     Column("owner", Text, nullable=False),
-    Index("tags_by_tag", "tag", "job"),
-    Index("tags_by_owner", "owner", "tag", "job"),
+    Column("folded", UserText, nullable=False, server_default="-"),
+    Index("tags_by_tag", "folded", "job"),
+    Index("tags_by_owner", "owner", "folded", "job"),
 )
 
 requests = Table(
@@ -94,6 +108,8 @@ requests = Table(
     _job(),
     Column("spec", LargeBinary, nullable=False),
     Column("data", LargeBinary, nullable=False),
+    # What planning made of the spec, as JSON. The default is that of the first release's jobs.
+    Column("resolved", Text, nullable=False, server_default='{"rules": 1}'),
 )
 
 # Work still to do: a whole fit or comparison, or curves `start` to `stop` - 1 of a batch.
@@ -114,6 +130,13 @@ tasks = Table(
     Column("lease_until", Double),
     Column("progress", Double, nullable=False, server_default="0"),
     Column("history", LargeBinary),
+    # These repeat the job's, so that a claim finds each line's first task in one index.
+    Column("owner", Text, nullable=False, server_default="-"),
+    Column("kind", Text, nullable=False, server_default="-"),
+    _partial_index(
+        "tasks_waiting", "kind", "owner", "queued_at", "job", "start", where="holder IS NULL"
+    ),
+    _partial_index("tasks_running", "kind", "owner", where="holder IS NOT NULL"),
 )
 
 # What was computed: a part of a batch or a member of a comparison from `start`, or the job's own.
@@ -126,6 +149,30 @@ outputs = Table(
     Column("result", LargeBinary),
     Column("arrays", LargeBinary),
     Column("history", LargeBinary),
+)
+
+# One row for each job that has ended, numbered in the order of the commits. On PostgreSQL a
+# trigger sees to that order. The event of a deleted job keeps its `remains` until it expires.
+events = Table(
+    "events",
+    metadata,
+    _serial(),
+    Column("job", BigInteger, nullable=False),
+    Column("owner", Text, nullable=False),
+    Column("remains", LargeBinary),
+    Column("expires_at", Double),
+    # A webhook is owed while it has a `due_at`. `failure` is why the last delivery failed.
+    Column("webhook", Text),
+    Column("due_at", Double),
+    Column("deliveries", Integer, nullable=False, server_default="0"),
+    Column("tried_at", Double),
+    Column("failure", UserText),
+    Index("events_by_job", "job", unique=True),
+    Index("events_by_owner", "owner", "seq"),
+    _partial_index("events_by_expiry", "expires_at", where="expires_at IS NOT NULL"),
+    _partial_index("events_due", "due_at", where="due_at IS NOT NULL"),
+    _partial_index("events_failed", "seq", where="failure IS NOT NULL"),
+    sqlite_autoincrement=True,
 )
 
 # Counts of what happened, which outlive the jobs. Past minutes are folded into minute 0.
@@ -164,6 +211,14 @@ api_keys = Table(
     Column("created_at", Double, nullable=False),
     Column("revoked_at", Double),
     Index("api_keys_by_digest", "digest", unique=True),
+)
+
+sessions = Table(
+    "sessions",
+    metadata,
+    Column("digest", Text, primary_key=True),
+    Column("owner", Text, nullable=False),
+    Column("expires_at", Double, nullable=False),
 )
 
 secrets = Table(

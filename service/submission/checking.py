@@ -1,6 +1,6 @@
 """Everything that can be known about a request before it runs, so that it is refused at once."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -10,7 +10,7 @@ from service.schemas.base import load
 from service.schemas.refusal import Invalid, TooLarge
 from service.schemas.requests import BODIES, SPECS
 from service.settings import Settings
-from service.store import Kind, NewJob
+from service.store import Arrays, Kind, NewJob
 from solver.batch import plan_batch
 from solver.comparison import plan_comparison
 from solver.errors import InputError
@@ -20,9 +20,19 @@ from solver.plan import plan_fit
 from solver.request import Columns, Request
 
 
-def check_body(kind: Kind, body: object, limits: Limits) -> NewJob:
-    """The job that a parsed JSON request asks for. Raises `Invalid`."""
-    return check_fields(kind, load(BODIES[kind], body), limits)
+def check_body(
+    kind: Kind, body: object, limits: Limits, data_of: Callable[[str], Arrays] | None = None
+) -> NewJob:
+    """The job that a parsed JSON request asks for. Raises `Invalid`.
+
+    `data_of` fetches the data of the job that `data_from` names.
+    """
+    fields = load(BODIES[kind], body)
+    if data_of is not None and "data_from" in fields:
+        if "data" in fields:
+            raise Invalid.of("data_from", "Give either data or data_from, not both.")
+        fields["data"] = data_of(fields.pop("data_from"))
+    return check_fields(kind, fields, limits)
 
 
 def check_file(
@@ -66,6 +76,7 @@ def read_file(content: bytes, spec: Mapping[str, Any], settings: Settings) -> Ta
 
 def _plan(kind: Kind, fields: dict[str, Any], limits: Limits) -> tuple[NewJob, Columns]:
     name, tags = fields.pop("name", None), fields.pop("tags", ())
+    webhook = fields.pop("webhook", None)
     request = Request.from_dict(fields, limits)
     curves = 1
     if kind is Kind.BATCH:
@@ -80,10 +91,12 @@ def _plan(kind: Kind, fields: dict[str, Any], limits: Limits) -> tuple[NewJob, C
         kind=kind,
         spec=request.spec(),
         data=dict(request.data),
+        resolved={"rules": 1},
         time_limit=request.seconds,
         curves=curves,
         name=name,
         tags=tuple(dict.fromkeys(tags)),
+        webhook=webhook,
     )
     return new, binding.roles
 
@@ -106,4 +119,4 @@ def _refusing(table: Table | None = None) -> Iterator[None]:
         raise TooLarge(error.message) from None
     except InputError as error:
         explained = table.explain(error) if table else error
-        raise Invalid.of(explained.field, explained.message) from None
+        raise Invalid.of(explained.field, explained.message) from error

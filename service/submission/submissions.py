@@ -8,26 +8,29 @@ import numpy as np
 import orjson
 
 from service.broker import Publisher
-from service.schemas.refusal import Missing
-from service.store import Caller, Idempotency, Job, NewJob, Store
+from service.schemas.refusal import Invalid, Missing
+from service.settings import Settings
+from service.store import Arrays, Caller, Idempotency, Job, NewJob, Store
 from service.submission.checking import check_fields
-from solver.limits import Limits
+from service.submission.webhooks import check_webhook
 
 log = logging.getLogger(__name__)
 
 
 class Submissions:
-    def __init__(self, store: Store, publisher: Publisher, limits: Limits) -> None:
+    def __init__(self, store: Store, publisher: Publisher, settings: Settings) -> None:
         self._store = store
         self._publisher = publisher
-        self._limits = limits
+        self._settings = settings
 
     def submit(self, caller: Caller, new: NewJob, key: str | None = None) -> tuple[Job, bool]:
         """Commit the job and announce it. Return it, and whether it is new.
 
         An idempotency `key` that the caller has used before returns the job of that time.
-        Raises `QueueFull` or `IdempotencyConflict`.
+        Raises `QueueFull`, `IdempotencyConflict`, or `Invalid` for a webhook that is not allowed.
         """
+        if new.webhook is not None:
+            new = replace(new, webhook=check_webhook(new.webhook, self._settings.webhook_hosts))
         if key is not None:
             new = replace(new, idempotency=Idempotency(key, _fingerprint(new)))
         job, created = self._store.jobs.create(caller, new)
@@ -41,8 +44,20 @@ class Submissions:
         stored = self._store.contents.request(job)
         if stored is None:
             raise Missing.job()
-        fields = {**stored.spec, "data": stored.data, "name": job.name, "tags": job.tags}
-        return check_fields(job.kind, fields, self._limits)
+        about = {"name": job.name, "tags": job.tags, "webhook": job.webhook}
+        fields = {**stored.spec, "data": stored.data, **about}
+        return check_fields(job.kind, fields, self._settings.limits)
+
+    def data_of(self, caller: Caller, job_id: str) -> Arrays:
+        """The data of one of the caller's own jobs. A new job stores its own copy of them."""
+        job = self._store.jobs.get(caller, job_id)
+        stored = self._store.contents.request(job) if job and job.owner == caller.owner else None
+        if stored is None:
+            message = "None of this key's jobs has that id. It may have been deleted."
+            raise Invalid.of("data_from", message)
+        if not stored.data:
+            raise Invalid.of("data_from", "That job has no data.")
+        return stored.data
 
 
 def _fingerprint(new: NewJob) -> str:
@@ -51,7 +66,8 @@ def _fingerprint(new: NewJob) -> str:
     The order of the columns counts, because it can decide which of them is x.
     """
     columns = [(name, column.dtype.str, column.shape) for name, column in new.data.items()]
-    outline = (new.kind, new.spec, new.name, new.tags, columns)
+    # A request with no webhook keeps the digest that the first release stored for it.
+    outline = (new.kind, new.spec, new.name, new.tags, columns, *filter(None, [new.webhook]))
     digest = hashlib.sha256(orjson.dumps(outline, option=orjson.OPT_SORT_KEYS))
     for column in new.data.values():
         if column.dtype.kind == "O":

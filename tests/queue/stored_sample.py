@@ -10,7 +10,7 @@ from pathlib import Path
 from sqlalchemy import select, update
 
 from service.store import tables
-from service.store.keys import _digest
+from service.store.keys import digest_of
 from service.store.schema import REVISION
 from solver.version import __version__
 from tests.harness import wait_until
@@ -54,7 +54,7 @@ def make_sample():
         database, server = site.store.database, site.api()
         database.rows(update(tables.secrets).values(value="not a secret"))
         site.store.keys.create("sample")
-        database.rows(update(tables.api_keys).values(digest=_digest(KEY)))
+        database.rows(update(tables.api_keys).values(digest=digest_of(KEY)))
         server.client.headers["Authorization"] = f"Bearer {KEY}"
         wait_until(lambda: server.client.get("/v1/jobs").is_success)
         worker, answers = site.worker(), {}

@@ -13,7 +13,7 @@ from service.store.recording import Finished, FinishedPart, Output
 
 
 def new_job(**fields):
-    job = NewJob(Kind.FIT, {"model": "a*x"}, {"x": np.arange(3.0)}, time_limit=10)
+    job = NewJob(Kind.FIT, {"model": "a*x"}, {"x": np.arange(3.0)}, {"rules": 1}, time_limit=10)
     return replace(job, **fields)
 
 

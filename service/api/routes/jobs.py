@@ -1,6 +1,7 @@
 """Routes that find, follow and remove jobs."""
 
 from functools import partial
+from typing import Any
 
 from flask import Response
 
@@ -15,7 +16,7 @@ from service.schemas.jobs import JobPageSchema, JobSchema, job_json, job_summary
 from service.schemas.queries import ListQuery, WaitQuery
 from service.schemas.refusal import Missing
 from service.schemas.requests import StoredRequestSchema
-from service.store import Job, JobFilter, Kind, Status
+from service.store import Job, JobFilter, Kind
 
 routes = Section("Jobs")
 
@@ -26,18 +27,12 @@ routes = Section("Jobs")
     query=ListQuery(),
     answers={200: Answer("A page of jobs.", Content(JobPageSchema(), samples.job_page))},
 )
-def list_jobs(
-    limit: int,
-    cursor: int | None = None,
-    status: Status | None = None,
-    kind: Kind | None = None,
-    tag: str | None = None,
-) -> Response:
+def list_jobs(limit: int, cursor: int | None = None, **where: Any) -> Response:
     """List jobs, newest first.
 
     A key sees its own jobs, and an operator's key sees all. Data and results are left out.
     """
-    page = backend().store.jobs.list(caller(), JobFilter(status, kind, tag), limit, cursor)
+    page = backend().store.jobs.list(caller(), JobFilter(**where), limit, cursor)
     following = None if page.next is None else str(page.next)
     return json_response({"items": [job_summary(job) for job in page.items], "next": following})
 

@@ -5,10 +5,10 @@ from typing import Any
 
 from flask import Response, request
 
-from fitq.tables import Layout
 from service.api import samples
 from service.api.access import caller
 from service.api.backend import backend
+from service.api.body import has_body
 from service.api.routing import Answer, Content, Section, json_response
 from service.api.turns import reading_turn
 from service.api.uploads import read_job
@@ -22,6 +22,10 @@ from service.store import Job, Kind, NewJob
 
 routes = Section("Submit")
 _LONGEST_KEY = 255
+_BODY_IGNORED = (
+    "The body was ignored: a retry runs the stored request unchanged. To change it, submit a new "
+    "request with data_from set to the old job's id."
+)
 
 
 def _answers(kind: Kind) -> dict[int, Answer]:
@@ -81,18 +85,19 @@ def submit_comparison(wait: float, **query: Any) -> Response:
 def retry_job(job: Job, wait: float) -> Response:
     """Submit a job's request again.
 
-    The answer is a new job. The old one is left as it is.
+    The answer is a new job. The old one is left as it is. A body is ignored, and `notes` then
+    says so: to change the request, submit it with `data_from`.
     """
     with reading_turn():
         accepted = _accept(backend().submissions.again(job))
-    return _answer(*accepted, wait)
+    return _answer(*accepted, wait, {"notes": [_BODY_IGNORED]} if has_body() else {})
 
 
 def _submit(kind: Kind, query: dict[str, Any], wait: float) -> Response:
     new, layout = read_job(kind, query, backend().settings)
     accepted = _accept(new)
     del new  # The data may be large, and the wait long.
-    return _answer(*accepted, wait, layout)
+    return _answer(*accepted, wait, {"file": layout} if layout else {})
 
 
 def _accept(new: NewJob) -> tuple[Job, bool]:
@@ -103,9 +108,9 @@ def _accept(new: NewJob) -> tuple[Job, bool]:
     return backend().submissions.submit(caller(), new, key)
 
 
-def _answer(job: Job, created: bool, wait: float, layout: Layout | None = None) -> Response:
+def _answer(job: Job, created: bool, wait: float, additions: dict[str, Any]) -> Response:
     job = wait_for_accepted(job, wait)
-    document = job_json(job) | ({"file": layout} if layout else {})
+    document = job_json(job) | additions
     headers = {"Location": f"{request.script_root}/v1/jobs/{job.id}"}
     if not created:
         headers["Idempotent-Replayed"] = "true"
