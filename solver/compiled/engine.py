@@ -55,11 +55,7 @@ class _Compiler:
         with llvm.create_context() as context, llvm.parse_assembly(text, context) as module:
             module.triple = self._machine.triple
             module.data_layout = str(self._machine.target_data)
-            # Locals become registers. The text is already vectorised, hoisted and free of repeats.
-            passes = llvm.create_new_module_pass_manager()
-            passes.add_sroa_pass()
-            tuning = llvm.create_pipeline_tuning_options(0)
-            passes.run(module, llvm.create_pass_builder(self._machine, tuning))
+            # No optimiser is run: the text is already vectorised, hoisted and free of repeats.
             return self._machine.emit_object(module)
 
 
