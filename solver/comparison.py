@@ -68,7 +68,7 @@ def plan_comparison(request: Request) -> ComparisonPlan:
     bindings = [bind_model(request, spec, f"models.{index}") for index, spec in enumerate(specs)]
     _refuse_unused(request, bindings)
     curves = [each for each in bindings if each.kind is Kind.CURVE]
-    plain = next((each for each in curves if each.response and not each.response.args), None)
+    plain = next((each for each in curves if each.response_label in request.data), None)
     standard = plain or next(iter(curves), None)
     admitted = [_admitted(each, standard) for each in bindings]
     plan = ComparisonPlan(request, specs, admitted, {})
@@ -114,7 +114,7 @@ def _suitable(request: Request) -> list[ModelSpec]:
 def _admitted(binding: Binding, standard: Binding | None) -> Binding | InputError:
     if standard is None or binding.kind is not Kind.CURVE:
         return InputError(binding.field, "A residuals model has no response to be compared on.")
-    if binding.response is not standard.response:
+    if binding.responses[0].observed is not standard.responses[0].observed:
         message = (
             f"It fits {quoted(binding.response_label)} and the others fit "
             f"{quoted(standard.response_label)}, so their sums of squares cannot be compared."
@@ -190,7 +190,9 @@ def _figures(plan: FitPlan, result: FitResult) -> dict[str, Any]:
         return {"rss": result.statistics["rss"], "error": result.warnings[0].message}
     # Exact fits differ only by rounding, so among them the simplest must win.
     rounding = (1000 * EPSILON) ** 2 * float(problem.objective.energy(problem.curves)[0])
-    aicc = criteria(max(result.rss, rounding, 1e-300), problem.objective.rows, problem.size)["aicc"]
+    fitted = problem.fitted(np.array([[result.values[name] for name in plan.design.layout.names]]))
+    misfit = problem.noise.misfit(fitted, max(result.rss, rounding, 1e-300))
+    aicc = criteria(misfit, problem.objective.rows, problem.size)["aicc"]
     if math.isnan(aicc):
         message = f"AICc needs at least {problem.size + 2} rows for this model."
         return {"rss": result.rss, "error": message}

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from solver.arrays import Floats
+from solver.calibration import calibrate, has_scales, is_closer, opening
 from solver.inference.assessment import Assessment, assess
 from solver.inference.doubt import plain_and_close
 from solver.inference.intervals import resampled
@@ -17,14 +18,13 @@ from solver.options import Options
 from solver.plan import FitPlan
 from solver.problem.design import Design
 from solver.problem.problem import Problem
-from solver.problem.undefined import undefined_at
+from solver.problem.undefined import refuse_impossible
 from solver.result import FitResult, Particulars
-from solver.robust import calibrate, despiked, downweighted, spread_at
-from solver.search.aliasing import turns
+from solver.search.aliasing import phase_advance
 from solver.search.candidates import completed, guesses
 from solver.search.explore import GLANCE, THOROUGH, Effort
 from solver.search.groups import search
-from solver.search.race import Minima, improves, margin
+from solver.search.multistart import Minima, improves, margin
 from solver.search.starts import first_starts, retidy
 from solver.search.symmetry import Symmetries
 
@@ -44,12 +44,10 @@ def fit_plan(plan: FitPlan, watch: Watch, effort: Effort = THOROUGH) -> FitResul
     design = plan.design
     problem, found = CurveFit(design, watch, effort).solve(plan.problem)
     fit = found.fits
-    if fit.ending[0] == Ending.NOT_FINITE:
-        raise undefined_at(plan, fit.x[0])
+    refuse_impossible(plan, fit.x[0], Ending(fit.ending[0]))
     if design.options.intervals != "asymptotic":
         fit.limits = resampled(design, problem, fit, found.covariance, watch.aside())[None]
-    softened = downweighted(problem, fit.x, plan.rows)
-    particulars = Particulars(found.covariance.matrix()[0], plan.dropped, softened)
+    particulars = Particulars.of(plan, problem, fit, found.covariance)
     return FitResult(design, fit, particulars, found.trace)
 
 
@@ -66,13 +64,14 @@ class CurveFit:
         return np.random.default_rng(self.design.options.seed)
 
     def solve(self, problem: Problem) -> tuple[Problem, Assessment]:
-        """The outcome, and the problem under any robust loss that it was reached with."""
-        found = self._least_squares(despiked(problem, self.design.options))
-        if self.design.options.loss == "linear" or not np.isfinite(found.cost[0]):
+        """Give the outcome, and the problem with the scales that it was reached with."""
+        options = self.design.options
+        found = self._minimise(opening(problem, options))
+        if not has_scales(problem, options) or not np.isfinite(found.cost[0]):
             return problem, found
-        return self._robust(problem, found)
+        return self._calibrated(problem, found)
 
-    def _least_squares(self, problem: Problem) -> Assessment:
+    def _minimise(self, problem: Problem) -> Assessment:
         options = self.design.options
         if problem.needs_search(options):
             return self._replay(problem, self._search(problem))
@@ -113,17 +112,16 @@ class CurveFit:
         close = plain_and_close(problem, found.fits.rss, found.fits.total)[0]
         return bool(close and found.suspicion[0] < 2 and self.design.options.search == "auto")
 
-    def _robust(self, plain: Problem, first: Assessment) -> tuple[Problem, Assessment]:
+    def _calibrated(self, plain: Problem, first: Assessment) -> tuple[Problem, Assessment]:
         options, aside = self.design.options, self.watch.aside()
         problem, x = calibrate(plain, first.fits.x, options, aside)
         best = Minima.at(x, problem.objective.cost(x, problem.curves), first.fits.initial)
         found = self._replay(problem, best)
-        # Outliers in a run can still lead the opening astray. A rival must fit the bulk of the rows
-        # more closely: a loss that keeps growing can also be lowered by chasing an outlier.
+        # Guessed scales, or outliers in a run, can lead the opening astray.
         if plain.nonlinear.any() and (plain.needs_search(options) or options.searches_on_doubt):
             rival = self._search(problem, (x[0],))
             lower = improves(problem, rival.cost[0], found.cost[0])
-            if lower and spread_at(plain, rival.x)[0] < 0.9 * spread_at(plain, found.fits.x)[0]:
+            if lower and is_closer(plain, options, rival.x, found.fits.x):
                 problem, x = calibrate(plain, rival.x, options, aside, warm=True)
                 found = self._replay(
                     problem, Minima.at(x, problem.objective.cost(x, problem.curves), rival.start)
@@ -166,7 +164,7 @@ def _better(problem: Problem, descent: Descent, found: Assessment) -> bool:
 
 def _as_good(problem: Problem, point: Point, x: Floats, cost: float) -> bool:
     """As low as `x`, and no alias of it. Under a robust loss, lower means another basin."""
-    if problem.objective.loss is not None and point.cost[0] < 0.999 * cost:
+    if problem.robust and point.cost[0] < 0.999 * cost:
         return False
-    speeds = turns(problem, np.vstack([point.x, x]))
+    speeds = phase_advance(problem, np.vstack([point.x, x]))
     return bool(point.cost[0] <= cost + margin(problem, cost) and speeds[0] <= 1.01 * speeds[1])

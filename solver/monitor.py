@@ -58,6 +58,10 @@ class Watch:
         share = max((self.deadline - now) * 3 / (pieces + 2), _LEAST_SHARE)
         return Watch(self.monitor, min(now + share, self.deadline))
 
+    def leaving(self, share: float) -> "Watch":
+        """For side work that must leave this share of the remaining time for what follows it."""
+        return Watch(self.monitor, self.deadline - share * max(self.deadline - time.monotonic(), 0))
+
     def aside(self) -> "Watch":
         """For side work, whose iterations are not the history of the job."""
         return Watch(self.monitor, self.deadline)

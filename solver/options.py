@@ -1,7 +1,7 @@
-"""The options of a fit, with their ranges and the methods that they apply to."""
+"""The options of a fit. Each is declared once, here: the schemas and the flags are made from it."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from solver import checks
@@ -9,86 +9,148 @@ from solver.errors import InputError
 from solver.limits import Limits
 from solver.naming import choices, listed, quoted
 
-CHOICES: dict[str, tuple[str, ...]] = {
-    "method": ("auto", "lm", "hybrid", "gauss_newton", "gradient_descent", "sgd"),
-    "search": ("auto", "always", "never"),
-    "damping": ("nielsen", "marquardt", "geometric"),
-    "scaling": ("jacobian", "none"),
-    "jacobian": ("exact", "finite_difference", "broyden"),
-    "loss": ("linear", "huber", "soft_l1", "cauchy", "tukey"),
-    "weighting": ("none", "1/y", "1/y^2", "1/x", "1/x^2"),
-    "intervals": ("asymptotic", "profile", "bootstrap"),
-    "time_unit": ("seconds", "minutes", "hours", "days"),
-}
 
-_FLAGS = ("line_search", "absolute_sigma")
-_TOLERANCES = ("gtol", "xtol", "ftol")
-_OPEN_RANGES = {
-    "tau": (0.0, math.inf),
-    "initial_damping": (0.0, math.inf),
-    "decrease": (0.0, 1.0),
-    "increase": (1.0, math.inf),
-    "learning_rate": (0.0, math.inf),
-    "loss_scale": (0.0, math.inf),
-    "confidence": (0.0, 1.0),
-    "time_limit": (0.0, math.inf),
-}
+@dataclass(frozen=True)
+class Declaration:
+    """What an option means, and the values that it may take."""
+
+    description: str
+    type: type
+    default: Any = None
+    choices: tuple[str, ...] = ()
+    minimum: float = -math.inf
+    maximum: float = math.inf
+    exclusive: bool = False
+    """Whether the minimum and the maximum themselves are out of range."""
+    methods: tuple[str, ...] = ()
+    """The methods for which the option has a meaning, if not all."""
+
+
+def _option(description: str, kind: type, default: Any = None, **limits: Any) -> Any:
+    declaration = Declaration(description, kind, default, **limits)
+    return field(default=default, metadata={"declaration": declaration})
+
+
+def _choice(description: str, names: str, default: str | None = None, **limits: Any) -> Any:
+    return _option(description, str, default, choices=tuple(names.split()), **limits)
+
+
+def _above(minimum: float, description: str, default: float | None = None, **limits: Any) -> Any:
+    return _option(description, float, default, minimum=minimum, exclusive=True, **limits)
+
+
+def _tolerance(test: str) -> Any:
+    return _option(f"Stop when {test}; 0 turns the test off.", float, minimum=0)
+
 
 _DAMPED = ("lm", "hybrid")
 _GEOMETRIC = ("initial_damping", "decrease", "increase")
-_METHODS_OF = {
-    **dict.fromkeys(("damping", "tau", *_GEOMETRIC), _DAMPED),
-    "line_search": ("gauss_newton", "gradient_descent"),
-    "learning_rate": ("gradient_descent", "sgd"),
-    "batch_size": ("sgd",),
-}
+COUNTS = ("poisson", "binomial")
+"""The kinds of noise whose variance follows from the mean."""
 
 
 @dataclass(frozen=True)
 class Options:
-    """`None` leaves the choice to the method."""
+    """A value of `None` leaves the choice to the method or the noise."""
 
-    method: str = "auto"
-    search: str = "auto"
-    damping: str | None = None
-    tau: float | None = None
-    initial_damping: float | None = None
-    decrease: float | None = None
-    increase: float | None = None
-    scaling: str | None = None
-    jacobian: str = "exact"
-    line_search: bool | None = None
-    learning_rate: float | None = None
-    batch_size: int | None = None
-    gtol: float | None = None
-    xtol: float | None = None
-    ftol: float | None = None
-    max_iterations: int = 1000
-    time_limit: float | None = None
-    loss: str = "linear"
-    loss_scale: float | None = None
-    weighting: str = "none"
-    absolute_sigma: bool = False
-    intervals: str = "asymptotic"
-    confidence: float = 0.95
-    seed: int = 0
-    time_unit: str | None = None
+    method: str = _choice(
+        "The optimiser. auto suits nearly every problem.",
+        "auto lm hybrid gauss_newton gradient_descent sgd",
+        "auto",
+    )
+    search: str = _choice("When to search for starting values.", "auto always never", "auto")
+    damping: str | None = _choice(
+        "How Levenberg-Marquardt updates its damping: nielsen unless given.",
+        "nielsen marquardt geometric",
+        methods=_DAMPED,
+    )
+    tau: float | None = _above(
+        0, "The first damping, as a share of the largest diagonal entry of JᵀJ.", methods=_DAMPED
+    )
+    initial_damping: float | None = _above(
+        0, "The first damping of the geometric rule.", methods=_DAMPED
+    )
+    decrease: float | None = _above(
+        0, "The factor that the geometric rule tries first.", maximum=1, methods=_DAMPED
+    )
+    increase: float | None = _above(
+        1, "The factor of the geometric rule after a rejected step.", methods=_DAMPED
+    )
+    scaling: str | None = _choice(
+        "Whether to scale parameters by the Jacobian: jacobian unless given.", "jacobian none"
+    )
+    jacobian: str = _choice(
+        "How derivatives are found.", "exact finite_difference broyden", "exact"
+    )
+    line_search: bool | None = _option(
+        "Whether to search along each step: true unless given.",
+        bool,
+        methods=("gauss_newton", "gradient_descent"),
+    )
+    learning_rate: float | None = _above(
+        0, "The step length of the gradient methods.", methods=("gradient_descent", "sgd")
+    )
+    batch_size: int | None = _option(
+        "The rows in each step of sgd.", int, minimum=1, maximum=2**31 - 1, methods=("sgd",)
+    )
+    gtol: float | None = _tolerance("the gradient is this small")
+    xtol: float | None = _tolerance("the step is this small")
+    ftol: float | None = _tolerance("the cost falls this little")
+    max_iterations: int = _option(
+        "The most trial steps to take.", int, 1000, minimum=1, maximum=Limits.iterations
+    )
+    time_limit: float | None = _above(0, "Seconds, after which the best point so far is returned.")
+    noise: str = _choice(
+        "How the response scatters: counts are poisson, successes out of trials are binomial, and "
+        "proportional has a standard deviation in proportion to the fitted value.",
+        "normal poisson binomial proportional",
+        "normal",
+    )
+    variances: str | None = _choice(
+        "Whether several responses each have their own variance: separate unless given.",
+        "separate shared",
+    )
+    loss: str = _choice(
+        "A robust loss limits the pull of outliers.", "linear huber soft_l1 cauchy tukey", "linear"
+    )
+    loss_scale: float | None = _above(
+        0, "The size of an ordinary residual. Estimated unless given."
+    )
+    weighting: str = _choice("Weights computed from the data.", "none 1/y 1/y^2 1/x 1/x^2", "none")
+    absolute_sigma: bool = _option(
+        "Take the stated noise as exact, and do not rescale errors by the scatter, as SciPy does. "
+        "Unless given, it is true for counts and false otherwise.",
+        bool,
+        False,
+    )
+    intervals: str = _choice(
+        "How intervals are found.", "asymptotic profile bootstrap", "asymptotic"
+    )
+    confidence: float = _above(0, "The level of intervals and bands.", 0.95, maximum=1)
+    seed: int = _option(
+        "Seeds the search, sgd and the bootstrap.", int, 0, minimum=0, maximum=2**63 - 1
+    )
+    time_unit: str | None = _choice(
+        "The unit in which a column of times is counted.", "seconds minutes hours days"
+    )
 
     @classmethod
     def from_dict(cls, given: object, limits: Limits) -> "Options":
         values = {
             name: _checked(name, value, limits)
-            for name, value in checks.mapping(given, "options", _DEFAULTS).items()
+            for name, value in checks.mapping(given, "options", DECLARED).items()
             if value is not None
         }
         values.setdefault("max_iterations", min(cls.max_iterations, limits.iterations))
+        values.setdefault("absolute_sigma", values.get("noise") in COUNTS)
         options = cls(**values)
         options._refuse_idle()
         return options
 
     def to_dict(self) -> dict[str, Any]:
         """The options that differ from their defaults."""
-        return {name: value for name, value in vars(self).items() if value != _DEFAULTS[name]}
+        defaults = _DEFAULTS | {"absolute_sigma": self.noise in COUNTS}
+        return {name: value for name, value in vars(self).items() if value != defaults[name]}
 
     @property
     def searches_on_doubt(self) -> bool:
@@ -111,9 +173,27 @@ class Options:
             raise _idle("jacobian", "for method sgd, which uses exact gradients of a few rows")
         if self.loss_scale is not None and self.loss == "linear":
             raise _idle("loss_scale", "for the linear loss; choose a robust loss such as huber")
+        if self.noise != "normal":
+            self._refuse_beside_noise()
+
+    def _refuse_beside_noise(self) -> None:
+        stated = f"for {self.noise} noise"
+        if self.loss != "linear":
+            raise _idle("loss", f"{stated}; leave outliers out with select")
+        if self.weighting != "none":
+            raise _idle("weighting", f"{stated}, which sets the weight of each row itself")
+        if self.noise == "proportional" and self.absolute_sigma:
+            raise _idle("absolute_sigma", f"{stated}, whose size is estimated from the scatter")
+        if self.noise in COUNTS and self.variances is not None:
+            raise _idle("variances", f"{stated}, whose variance follows from the mean")
 
 
-_DEFAULTS = {field.name: field.default for field in fields(Options)}
+DECLARED: dict[str, Declaration] = {
+    each.name: each.metadata["declaration"] for each in fields(Options)
+}
+CHOICES = {name: each.choices for name, each in DECLARED.items() if each.choices}
+_DEFAULTS = {name: each.default for name, each in DECLARED.items()}
+_METHODS_OF = {name: each.methods for name, each in DECLARED.items() if each.methods}
 
 
 def _idle(name: str, reason: str) -> InputError:
@@ -121,29 +201,25 @@ def _idle(name: str, reason: str) -> InputError:
 
 
 def _checked(name: str, value: object, limits: Limits) -> Any:
-    field = f"options.{name}"
-    if name in CHOICES:
-        if not isinstance(value, str) or value not in CHOICES[name]:
-            advice = choices(str(value), CHOICES[name], "choices")
-            raise InputError(field, f"Unknown {name} {quoted(value)}. {advice}")
+    declared, place = DECLARED[name], f"options.{name}"
+    low, high = declared.minimum, declared.maximum
+    if declared.choices:
+        if not isinstance(value, str) or value not in declared.choices:
+            advice = choices(str(value), declared.choices, "choices")
+            raise InputError(place, f"Unknown {name} {quoted(value)}. {advice}")
         return value
-    if name in _FLAGS:
-        return checks.flag(value, field)
-    if name == "seed":
-        return checks.whole(value, field, 0, 2**63 - 1)
-    if name == "max_iterations":
-        return checks.whole(value, field, 1, limits.iterations)
-    if name == "batch_size":
-        return checks.whole(value, field, 1, 2**31 - 1)
-    amount = checks.number(value, field)
-    if name in _TOLERANCES:
-        if amount < 0:
-            raise InputError(field, f"{name} must not be negative; 0 turns its test off.")
-        return amount
-    above, below = _OPEN_RANGES[name]
-    if not above < amount < below:
-        ceiling = f" and below {below:g}" if below < math.inf else ""
-        raise InputError(field, f"{name} must be above {above:g}{ceiling}.")
+    if declared.type is bool:
+        return checks.flag(value, place)
+    if declared.type is int:
+        highest = limits.iterations if name == "max_iterations" else int(high)
+        return checks.whole(value, place, int(low), highest)
+    amount = checks.number(value, place)
+    if not declared.exclusive:
+        if amount < low:
+            raise InputError(place, f"{name} must not be negative; 0 turns its test off.")
+    elif not low < amount < high:
+        ceiling = f" and below {high:g}" if high < math.inf else ""
+        raise InputError(place, f"{name} must be above {low:g}{ceiling}.")
     if name == "time_limit" and amount > limits.time_limit:
-        raise InputError(field, f"time_limit must be at most {limits.time_limit:,g} seconds.")
+        raise InputError(place, f"time_limit must be at most {limits.time_limit:,g} seconds.")
     return amount

@@ -94,9 +94,9 @@ def plan_rows(
         )
     problem = design.problem(samples, np.array([len(rows)]))
     if binding.kind is Kind.SYSTEM:
-        rows = np.arange(len(binding.equations))
+        rows = np.arange(len(binding.responses))
     elif len(problem.objective.blocks) > 1:
-        rows = np.concatenate([part for part in parts for _ in binding.equations])
+        rows = np.concatenate([part for part in parts for _ in binding.responses])
     return FitPlan(design, problem, rows, tuple(labels), dropped)
 
 
@@ -111,7 +111,7 @@ def _split(codes: Indices, labels: Sequence[str], design: Design) -> list[Indice
 
 def _check_enough(design: Design, rows: int, dropped: Mapping[str, Indices]) -> None:
     free = len(design.layout.names)
-    if design.binding.kind is not Kind.SYSTEM and rows * len(design.binding.equations) < free:
+    if design.binding.kind is not Kind.SYSTEM and rows * len(design.binding.responses) < free:
         lost = "".join(f" In {rows_phrase(cells)}, {why}." for why, cells in dropped.items())
         message = (
             f"There {'is 1 usable row' if rows == 1 else f'are {rows:,} usable rows'} for {free} "

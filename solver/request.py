@@ -112,10 +112,17 @@ class Columns:
     sigma: tuple[str, ...] = ()
     weight: tuple[str, ...] = ()
     group: tuple[str, ...] = ()
+    sigma_x: tuple[str, ...] = ()
+    y_imag: tuple[str, ...] = ()
+    trials: tuple[str, ...] = ()
 
     @classmethod
     def read(cls, value: object, limits: Limits) -> "Columns":
-        given = _present(checks.mapping(value, "columns", cls.__dataclass_fields__))
+        given = _present(checks.mapping(value, "columns", (*cls.__dataclass_fields__, "sigma_y")))
+        if "sigma_y" in given:
+            if "sigma" in given:
+                raise InputError("columns.sigma_y", "sigma_y is another name for sigma: give one.")
+            given["sigma"] = given.pop("sigma_y")
         return cls(
             **{
                 role: _texts(

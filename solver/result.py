@@ -9,14 +9,17 @@ from typing import Any
 import numpy as np
 
 from solver.arrays import Floats, Indices, plain
+from solver.calibration import downweighted
 from solver.errors import MOST_ROWS
 from solver.history import History, Trace
 from solver.inference.advice import FitWarning, warnings_of
+from solver.inference.covariance import Covariance
 from solver.inference.fits import VERDICTS, Concern, Fits, verdict_numbers
 from solver.inference.intervals import asymptotic
-from solver.inference.statistics import statistics
+from solver.inference.statistics import Goodness, statistics
 from solver.methods.stopping import Ending
-from solver.problem.design import Design
+from solver.problem.design import Design, FitPlan
+from solver.problem.problem import Problem
 from solver.version import __version__
 
 
@@ -27,8 +30,26 @@ class Particulars:
     covariance: Floats
     dropped: Mapping[str, Indices]
     downweighted: Indices
+    goodness: Goodness
     refusal: str | None = None
     """Why a curve of a batch could not be fitted at all."""
+
+    @classmethod
+    def of(
+        cls, plan: FitPlan, problem: Problem, fit: Fits, covariance: Covariance
+    ) -> "Particulars":
+        """`problem` is the plan's, with the scales that the fit ended with."""
+        return cls(
+            covariance.matrix()[0],
+            plan.dropped,
+            downweighted(problem, fit.x, plan.rows),
+            Goodness.of(problem, plan.design.options, fit.x[0], float(fit.rss[0])),
+        )
+
+    @classmethod
+    def refused(cls, size: int, reason: str) -> "Particulars":
+        unknown = np.full((size, size), np.nan)
+        return cls(unknown, {}, np.zeros(0, dtype=np.intp), Goodness(), reason)
 
 
 class FitResult:
@@ -103,7 +124,13 @@ class FitResult:
     @cached_property
     def statistics(self) -> dict[str, float | None]:
         fit = self._fit
-        figures = statistics(self.rss, float(fit.total[0]), int(fit.count[0]), fit.x.shape[1])
+        figures = statistics(
+            self.rss,
+            float(fit.total[0]),
+            int(fit.count[0]),
+            fit.x.shape[1],
+            self._particulars.goodness,
+        )
         return {name: _finite(figure) for name, figure in figures.items()}
 
     @cached_property

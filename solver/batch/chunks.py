@@ -36,7 +36,7 @@ def chunks(plan: BatchPlan, start: int, stop: int) -> Iterator[Chunk]:
         usable = np.broadcast_to(True if found.usable is None else found.usable, shape)
         counts = np.full(len(curves), shape[1]) if found.usable is None else usable.sum(axis=1)
         lost = counts < shape[1] - (0 if absent is None else absent.sum(axis=1))
-        sound = counts * len(binding.equations) >= size
+        sound = counts * len(binding.responses) >= size
         for fault in found.faults:
             sound &= ~fault.cells.any(axis=1)
         whole = Sample(

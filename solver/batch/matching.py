@@ -3,12 +3,12 @@
 import numpy as np
 
 from solver.arrays import Floats, Indices
+from solver.model.block import Block
 from solver.monitor import Watch
-from solver.objective.block import Block
 from solver.objective.objective import Objective
 from solver.problem.binding import Kind
 from solver.problem.problem import Problem
-from solver.search.race import project
+from solver.search.multistart import project
 
 _GRID = 256
 _SCORES_AT_ONCE = 100_000
@@ -25,8 +25,9 @@ def ranked(problem: Problem, shapes: Floats, curves: Indices, count: int, watch:
 
 def on_one_grid(problem: Problem) -> bool:
     """Whether the curves share their rows, or cover ranges alike enough to be interpolated."""
-    variables = list(problem.objective.blocks[0].variables.values())
-    if problem.kind is not Kind.CURVE:
+    block, *others = problem.objective.blocks
+    variables = list(block.variables.values())
+    if problem.kind is not Kind.CURVE or others or any(len(c) > 1 for c in block.context.values()):
         return False
     if all(len(column) == 1 for column in variables):
         return True
@@ -69,7 +70,7 @@ def _gridded(block: Block) -> tuple[Block, Floats]:
         rows = np.unique(np.linspace(0, block.size - 1, 4 * _GRID).round().astype(np.intp))
         variables = {name: column[:, rows] for name, column in block.variables.items()}
         responses = block.response if len(rows) == block.size else block.response[:, rows]
-        return Block(block.root, block.parameters, len(rows), variables), responses
+        return block.placed(variables), responses
     ((name, x),) = block.variables.items()
     y = block.response
     if (x[:, 1:] < x[:, :-1]).any():
@@ -80,4 +81,4 @@ def _gridded(block: Block) -> tuple[Block, Floats]:
     low, span, shifts = x.min(), np.ptp(x), 2.0 * np.arange(len(x))[:, None]
     wanted = (np.clip(grid, x[:, :1], x[:, -1:]) - low) / span + shifts
     responses = np.interp(wanted, ((x - low) / span + shifts).ravel(), y.ravel())
-    return Block(block.root, block.parameters, len(grid), {name: grid[None]}), responses
+    return block.placed({name: grid[None]}), responses

@@ -62,7 +62,7 @@ def plan_batch(request: Request) -> BatchPlan:
     longest, free = int(curves.lengths.max(initial=0)), len(design.layout.names)
     design.check_memory(longest)
     design.check_table(len(curves.labels))
-    if longest * len(binding.equations) < free:
+    if longest * len(binding.responses) < free:
         message = f"No curve has more than {longest:,} rows, for {free} free parameters."
         raise InputError("data", f"{message} Add data, or fix some parameters.")
     return BatchPlan(design, curves)

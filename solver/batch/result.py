@@ -8,16 +8,14 @@ import numpy as np
 
 from solver.arrays import Array, Floats
 from solver.batch.plan import BatchPlan
+from solver.calibration import covariance_at
 from solver.errors import InputError
 from solver.history import Frame, Trace
-from solver.inference.fits import VERDICTS, Concern, Fits, verdict_numbers
-from solver.inference.reading import covariance_at
+from solver.inference.fits import CONCERNS, VERDICTS, Concern, Fits, verdict_numbers
 from solver.methods.stopping import Ending
-from solver.problem.undefined import undefined_at
+from solver.problem.undefined import refuse_impossible
 from solver.result import FitResult, Particulars
-from solver.robust import downweighted
 
-_CODES = [[concern.code for concern in Concern(number)] for number in range(256)]
 _HISTORY = "history_"
 _STORED_TYPES = {
     **dict.fromkeys(("member", "iteration"), np.int32),
@@ -89,23 +87,15 @@ class BatchResult:
         design, fit = self._plan.design, self._fits.take(np.array([index]))
         try:
             plan = self._plan.member(self._start + index)
-            if fit.ending[0] == Ending.NOT_FINITE:
-                raise undefined_at(plan, fit.x[0])
+            refuse_impossible(plan, fit.x[0], Ending(fit.ending[0]))
         except InputError as error:
-            unknown = np.full((fit.x.shape[1],) * 2, np.nan)
-            particulars = Particulars(unknown, {}, np.zeros(0, dtype=np.intp), error.message)
+            particulars = Particulars.refused(fit.x.shape[1], error.message)
             return FitResult(design, fit, particulars, self._trace, index)
         problem, covariance = covariance_at(
             plan.problem, design.options, fit.x[0], fit.variance[0], fit.loss_scale[0]
         )
-        softened = downweighted(problem, fit.x, plan.rows)
-        return FitResult(
-            design,
-            fit,
-            Particulars(covariance.matrix()[0], plan.dropped, softened),
-            self._trace,
-            index,
-        )
+        particulars = Particulars.of(plan, problem, fit, covariance)
+        return FitResult(design, fit, particulars, self._trace, index)
 
     def _summary(self) -> dict[str, Array]:
         layout = self._plan.design.layout
@@ -127,6 +117,7 @@ class BatchResult:
     @classmethod
     def from_arrays(cls, plan: BatchPlan, start: int, arrays: Mapping[str, Array]) -> "BatchResult":
         fits = Fits(**{name: arrays[name] for name in Fits.__dataclass_fields__})
+        fits.concerns, fits.marks = fits.concerns.astype(CONCERNS), fits.marks.astype(CONCERNS)
         columns: dict[str, Any] = {
             n: arrays[_HISTORY + n] for n in Frame._fields if _HISTORY + n in arrays
         }
@@ -136,11 +127,12 @@ class BatchResult:
 def table_of(arrays: Mapping[str, Array]) -> dict[str, Any]:
     """The table of a stored range of curves, but for the labels, which the plan has."""
     concerns = arrays["concerns"]
+    codes = {each: [c.code for c in Concern(each)] for each in np.unique(concerns).tolist()}
     return {
         "verdict": VERDICTS[verdict_numbers(concerns)].tolist(),
         "rss": arrays["rss"],
         **_figures(arrays),
-        "warnings": [_CODES[number] for number in concerns.tolist()],
+        "warnings": [codes[number] for number in concerns.tolist()],
     }
 
 

@@ -7,10 +7,10 @@ from solver.batch.plan import BatchPlan
 from solver.batch.result import BatchResult
 from solver.batch.shapes import Shapes
 from solver.batch.solving import ChunkFit
+from solver.calibration import opening
 from solver.history import Trace
-from solver.inference.fits import Concern, Fits
+from solver.inference.fits import CONCERNS, Concern, Fits
 from solver.monitor import Monitor, Watch
-from solver.robust import despiked
 
 
 @np.errstate(all="ignore")
@@ -31,9 +31,9 @@ def run_batch(
     random = np.random.default_rng(design.options.seed)
     history, shapes, done = Trace(), None, 0
     for curves, problem, lost_rows in chunks(plan, start, stop):
-        shapes = shapes or Shapes(despiked(problem, design.options), random, watch)
+        shapes = shapes or Shapes(opening(problem, design.options).approximation, random, watch)
         found, trace = ChunkFit(design, problem, shapes, watch).solve()
-        found.concerns |= lost_rows * np.uint8(Concern.ROWS_DROPPED)
+        found.concerns |= lost_rows * CONCERNS(Concern.ROWS_DROPPED)
         fits.put(curves - start, found)
         history.adopt(trace, curves - start)
         done += len(curves)

@@ -10,7 +10,7 @@ from solver.monitor import Watch
 from solver.problem.problem import Problem
 from solver.search.candidates import Candidates, completed, guesses
 from solver.search.explore import GLANCE, explore
-from solver.search.race import project
+from solver.search.multistart import project
 from solver.search.symmetry import Symmetries
 
 _LEADERS = 64
@@ -41,7 +41,7 @@ class Shapes:
         leaders = spread(len(problem.counts), _LEADERS)
         drawn = self._draw(problem, leaders)
         found = explore(self._pilot, self._random, self._watch, GLANCE).x
-        ends = self._race(problem, np.vstack([found, drawn]), leaders)[0]
+        ends = self._multistart(problem, np.vstack([found, drawn]), leaders)[0]
         return Symmetries(problem, self.reference).tidy(ends, leaders)[0], drawn
 
     def starts(self, problem: Problem) -> Floats:
@@ -58,7 +58,7 @@ class Shapes:
 
         `known` are points that fit other curves.
         """
-        return self._race(problem, np.vstack([known, self._draw(problem, curves)]), curves)
+        return self._multistart(problem, np.vstack([known, self._draw(problem, curves)]), curves)
 
     def _draw(self, problem: Problem, curves: Indices) -> Floats:
         pools = []
@@ -71,7 +71,9 @@ class Shapes:
             )
         return np.vstack(pools)
 
-    def _race(self, problem: Problem, shapes: Floats, curves: Indices) -> tuple[Floats, Floats]:
+    def _multistart(
+        self, problem: Problem, shapes: Floats, curves: Indices
+    ) -> tuple[Floats, Floats]:
         """Where each curve's best few starts lead, and the cost there."""
         starts = ranked(problem, shapes, curves, _TRIES, self._watch)
         if problem.catalogue is not None:
@@ -79,6 +81,6 @@ class Shapes:
             starts = np.hstack([starts, project(problem, own, curves, self._watch)[0][:, None]])
         tries = starts.shape[1]
         starts = starts.reshape(-1, problem.size)
-        point = problem.scout(starts, curves.repeat(tries), self._watch, 20, 1e-6).point
+        point = problem.local_solve(starts, curves.repeat(tries), self._watch, 20, 1e-6).point
         winners = point.cost.reshape(-1, tries).argmin(axis=1) + tries * np.arange(len(curves))
         return point.x[winners], point.cost[winners]

@@ -4,18 +4,17 @@ import numpy as np
 
 from solver.arrays import Array, Floats, Indices, Mask, spread
 from solver.batch.shapes import Shapes
+from solver.calibration import calibrate, covariance_at, has_scales, opening
 from solver.fitting import CurveFit
 from solver.history import Trace
 from solver.inference.assessment import Assessment, assess
 from solver.inference.fits import Concern, Fits
 from solver.inference.intervals import resampled
-from solver.inference.reading import covariance_at
 from solver.methods.stopping import Ending, converged
 from solver.monitor import Watch
 from solver.options import Options
 from solver.problem.design import Design
 from solver.problem.problem import Problem
-from solver.robust import calibrate, despiked
 from solver.search.starts import first_starts, retidy
 from solver.search.symmetry import Symmetries
 
@@ -36,13 +35,16 @@ class ChunkFit:
         self._design, self._options = design, design.options
         self._plain = self._problem = problem
         self._shapes, self._watch = shapes, watch
+        self._has_scales = has_scales(problem, self._options)
         self._unguided = problem.needs_search(self._options)
 
     def solve(self) -> tuple[Fits, Trace]:
         options = self._options
-        problem = despiked(self._plain, options)
-        starts = self._shapes.starts(problem) if self._unguided else first_starts(problem)
-        if options.loss != "linear":
+        problem = opening(self._plain, options)
+        starts = (
+            self._shapes.starts(problem.approximation) if self._unguided else first_starts(problem)
+        )
+        if self._has_scales:
             rough = problem.descend(starts, problem.curves, Options(), self._watch).point.x
             self._problem, starts = calibrate(self._plain, rough, options, self._watch)
         self._found = self._fit(self._problem, starts)
@@ -74,7 +76,7 @@ class ChunkFit:
         typical = self._typical(found.fits.count)
         if np.count_nonzero(found.suspicion) <= 0.1 * count:
             found.suspicion[typical & self._typical(found.fits.total) & (found.suspicion == 1)] = 0
-        if options.loss == "linear":
+        if not self._has_scales:
             self._retry(self._worst(1))
         found.suspicion[self._typical(found.fits.count)] = 0
         misses = 0
@@ -126,7 +128,7 @@ class ChunkFit:
             return False
         found = self._found
         again = CurveFit(self._design, self._watch).solve(self._plain.curve(curve))[1]
-        if self._options.loss != "linear":
+        if self._has_scales:
             before = found.fits.rss[curve]
             self._take(np.array([curve]), again)
             return bool(abs(again.fits.rss[0] - before) > 0.01 * before)

@@ -1,29 +1,12 @@
-"""Which parameters enter an expression linearly, and so never need a starting value."""
+"""Whether an expression is linear in some of its parameters."""
 
-from collections.abc import Iterable
-from functools import lru_cache
-
-from solver.expression.graph import PARAMETER, Node, leaves, walk
+from solver.expression.graph import PARAMETER, Node
 
 _CURVED = 2
 
 
-@lru_cache(maxsize=512)
-def linear_parameters(roots: tuple[Node, ...]) -> frozenset[str]:
-    """A large set of parameters in which every root is affine, all of them at once."""
-    order, names = walk(roots), leaves(roots, PARAMETER)
-    return max(_gathered(order, names), _gathered(order, reversed(names)), key=len)
-
-
-def _gathered(order: list[Node], names: Iterable[str]) -> frozenset[str]:
-    chosen: frozenset[str] = frozenset()
-    for name in names:
-        if _affine(order, chosen | {name}):
-            chosen |= {name}
-    return chosen
-
-
-def _affine(order: list[Node], names: frozenset[str]) -> bool:
+def is_affine(order: list[Node], names: frozenset[str]) -> bool:
+    """Say whether the nodes, each after its arguments, are affine in all of `names` at once."""
     degrees: dict[Node, int] = {}
     for each in order:
         if not names.isdisjoint(each.parameters):

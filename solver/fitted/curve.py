@@ -7,7 +7,7 @@ import numpy as np
 
 from solver.arrays import Floats
 from solver.inference.covariance import Covariance
-from solver.objective.block import Block
+from solver.model.block import Block
 from solver.objective.objective import Objective
 from solver.problem.design import Design
 from solver.problem.screening import scheme_root_weight, x_column
@@ -22,9 +22,8 @@ def evaluate_at(block: Block, x: Floats, variables: Mapping[str, Floats]) -> Flo
 
 
 def _placed(block: Block, size: int, variables: Mapping[str, Floats]) -> Objective:
-    rows = max((len(column) for column in variables.values()), default=1)
     columns = {name: column[None] for name, column in variables.items()}
-    return Objective([Block(block.root, block.parameters, rows, columns)], size)
+    return Objective([block.placed(columns)], size)
 
 
 @dataclass(frozen=True)

@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 
 from solver.arrays import Array, Floats, Indices, spread
+from solver.calibration import covariance_at
 from solver.columns import read_columns
 from solver.errors import InputError
 from solver.fitted.curve import FittedCurve, evaluate_at
 from solver.fitted.inversion import invert
 from solver.fitted.places import Places, group_number, read_places
 from solver.inference.covariance import Covariance
-from solver.inference.dispersion import residual_variance
 from solver.inference.intervals import quantile
-from solver.inference.reading import covariance_at
 from solver.plan import FitPlan
 from solver.problem.binding import Kind
 from solver.problem.problem import Problem
@@ -62,10 +61,8 @@ class FittedModel:
         scale = self.result["loss_scale"] or np.nan
         problem, covariance = covariance_at(plain, options, self._x, np.nan, scale)
         if self.result["converged"]:
-            residuals = plain.objective.residuals(self._x[None], plain.curves)
-            rss = np.vecdot(residuals, residuals)
-            covariance.variance[:] = residual_variance(
-                problem, rss, residuals, options.absolute_sigma
+            covariance.variance[:] = (
+                options.absolute_sigma or problem.diagnose(self._x[None]).variance
             )
         return problem, covariance
 
@@ -88,7 +85,7 @@ class FittedModel:
         )
         observed = joined([0.0 if block.response is None else block.response for block in blocks])
         weighted = blocks[0].root_weight is not None
-        equations = len(plan.design.binding.equations)
+        equations = len(plan.design.binding.responses)
         return Points(
             plan.rows[order],
             {name: joined([block.variables[name] for block in blocks]) for name in self.variables},
@@ -117,7 +114,7 @@ class FittedModel:
         if self.kind is Kind.SYSTEM:
             return self.points(values).fitted
         places, blocks = read_places(self._plan, data), self._plan.problem.objective.blocks
-        found, each = np.empty(places.size), len(self._plan.design.binding.equations)
+        found, each = np.empty(places.size), len(self._plan.design.binding.responses)
         for group, rows, variables in places.by_group():
             found[rows] = evaluate_at(blocks[group * each], self._point(values), variables)
         return found

@@ -108,6 +108,13 @@ def _message(concern: Concern, design: Design, fit: Fits, names: tuple[str, ...]
                 "The residuals follow a pattern, so the model misses something in the data, or "
                 f"the noise is correlated. The standard errors are too small. {advice}"
             )
+        case Concern.OVERDISPERSED:
+            return (
+                f"The counts are overdispersed: they scatter more than {design.options.noise} "
+                f"noise allows, with a deviance of {fit.rss[0]:.4g} on {degrees[0]:,} degrees of "
+                "freedom. The standard errors are too small. Check the model, or set "
+                "absolute_sigma to false to estimate the dispersion from the data."
+            )
         case Concern.AT_BOUND:
             return (
                 f"{who} ended on {'a bound' if one else 'bounds'}, so the bound and not the data "

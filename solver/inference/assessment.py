@@ -5,15 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.arrays import Array, Floats
+from solver.formula.quantities import Quantities
 from solver.history import Trace
 from solver.inference.covariance import Covariance
-from solver.inference.dispersion import residual_variance, total_squares, unsolved_equations
+from solver.inference.dispersion import total_squares, unsolved_equations
 from solver.inference.fits import Concern, Fits
-from solver.inference.quantities import errors_at, values_at
 from solver.inference.verdict import Evidence, judge
 from solver.methods.loop import Descent
 from solver.methods.stopping import Ending, converged
 from solver.monitor import Watch
+from solver.noise import Robust
 from solver.problem.binding import Kind
 from solver.problem.design import Design
 from solver.problem.problem import Problem
@@ -34,22 +35,23 @@ def assess(design: Design, problem: Problem, descent: Descent, watch: Watch) -> 
     point = descent.point
     if point.dense is not None:  # Errors come from exact derivatives, whatever led the way.
         point = objective.linearise(point.x, curves)
-    x, endings, rss = point.x, descent.endings, 2 * point.cost
-    residuals = problem.with_loss(None).objective.residuals(x, curves)
-    if objective.loss is not None:
-        rss = np.vecdot(residuals, residuals)
+    x, endings, diagnosis = point.x, descent.endings, problem.diagnose(point.x)
+    rss = 2 * point.cost if objective.plain is objective else diagnosis.rss
+    if diagnosis.impossible is not None:
+        endings = np.where(diagnosis.impossible & converged(endings), Ending.OUT_OF_RANGE, endings)
     unsolved = problem.kind is Kind.SYSTEM and len(unsolved_equations(problem, x[0])) > 0
     if problem.kind is Kind.SYSTEM and not unsolved:
         endings = np.where(converged(endings), endings, Ending.COST)
     arrived, total = converged(endings), total_squares(problem)
-    variance = np.where(arrived, residual_variance(problem, rss, residuals, absolute), np.nan)
+    variance = np.where(arrived, 1.0 if absolute else diagnosis.variance, np.nan)
     covariance = Covariance.at(objective, point, variance)
     errors = covariance.errors()
-    evidence = Evidence(point, residuals, rss, total, covariance, errors, arrived, unsolved)
+    evidence = Evidence(point, diagnosis, rss, total, covariance, errors, arrived, unsolved)
     concerns, marks, suspicion = judge(problem, descent, evidence, absolute, watch.aside())
 
     errors[marks & int(Concern.NOT_IDENTIFIABLE) > 0] = np.nan
-    values, nothing = values_at(design.layout, x), np.full(len(x), np.nan)
+    quantities, noise = design.layout.quantities, problem.noise
+    values, nothing = quantities.values(x), np.full(len(x), np.nan)
     fits = Fits(
         x=x,
         initial=descent.start.copy(),
@@ -59,15 +61,26 @@ def assess(design: Design, problem: Problem, descent: Descent, watch: Watch) -> 
         rss=rss,
         total=total,
         variance=variance,
-        loss_scale=nothing.copy() if objective.loss is None else objective.loss[1].copy(),
+        loss_scale=(noise.scale if isinstance(noise, Robust) else nothing).copy(),
         abandoned=nothing,
         concerns=concerns,
         marks=marks,
         values=values,
-        errors=np.where(
-            np.isfinite(values), errors_at(design.layout, x, covariance, errors), np.nan
-        ),
+        errors=np.where(np.isfinite(values), _errors(quantities, x, covariance, errors), np.nan),
         limits=np.empty((len(x), 0, 2)),
     )
     assert descent.trace is not None
     return Assessment(fits, covariance, descent.trace, point.cost, suspicion)
+
+
+def _errors(quantities: Quantities, x: Floats, covariance: Covariance, errors: Floats) -> Floats:
+    """Carry the free parameters' `errors` to every quantity by the delta method."""
+    if quantities.all_free:
+        return errors.copy()
+    found = np.full((len(x), len(quantities)), np.nan)
+    for index in range(len(quantities)):
+        if (place := quantities.free_position(index)) is not None:
+            found[:, index] = errors[:, place]
+    for index, gradient in quantities.gradients(x):
+        found[:, index] = covariance.propagated(gradient[:, None])[:, 0]
+    return found

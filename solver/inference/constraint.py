@@ -9,7 +9,6 @@ Unlike a large relative error, this does not depend on where zero is.
 import numpy as np
 
 from solver.arrays import Floats, Indices, Mask, some
-from solver.expression.mirrors import phases
 from solver.inference.covariance import Covariance
 from solver.monitor import Watch
 from solver.objective.point import Point
@@ -42,7 +41,7 @@ def least_rises(
     box = problem.box
     unsure = (errors > _PRECISE * np.abs(point.x)) & problem.nonlinear & wanted[:, None]
     for block in problem.objective.blocks:  # Far out, a phase only comes round again.
-        for name in phases(block.root):
+        for name in block.model.phases:
             unsure[:, block.parameters[name]] = False
     if not some(unsure):
         return rises
@@ -79,8 +78,8 @@ def _profiled(
     pinned = np.arange(problem.size) == places[:, None]
     box = problem.box.pinning(pinned, far)
     start, cost = problem.projector.better_of(far, near, curves, box)
-    if np.count_nonzero(problem.nonlinear) == 1 and problem.objective.loss is None:
+    if np.count_nonzero(problem.nonlinear) == 1 and problem.noise.quadratic:
         return cost
-    return problem.scout(
+    return problem.local_solve(
         start, curves, watch, _STEPS, 1e-3 / problem.objective.rows, box
     ).point.cost

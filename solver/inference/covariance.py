@@ -40,7 +40,7 @@ class Covariance:
         if ill is None:
             return cls(point.norms, factor, None, variance)
         null = np.zeros_like(inverse)
-        columns = objective.triangle(point.x[ill], point.curves[ill])
+        columns = objective.r_factor(point.x[ill], point.curves[ill])
         _, singular, right = np.linalg.svd(unit_columns(columns, point.norms[ill]))
         seen = (singular > _NULL)[:, None, :]
         factor[ill] = np.where(seen, right.mT / singular[:, None, :], 0.0)

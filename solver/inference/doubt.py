@@ -23,11 +23,11 @@ def unconvincing(problem: Problem, x: Floats) -> bool | None:
         return True if len(unsolved_equations(problem, x)) else None
     objective, curves = problem.objective, problem.curves
     point = objective.linearise(x[None], curves)
-    if point.cost[0] <= 100 * objective.noise(point)[0]:
+    if point.cost[0] <= 100 * objective.rounding(point)[0]:
         return None
     return bool(
         4 * point.cost[0] > total_squares(problem)[0]
         or problem.counts[0] < 2 * problem.size + 4
         or ill_conditioned(invert(point.gram), 1e13) is not None
-        or chance_of_pattern(problem, point.x, objective.residuals(point.x, curves))[0] < SUSPICIOUS
+        or chance_of_pattern(problem, point.x, problem.diagnose(point.x).residuals)[0] < SUSPICIOUS
     )

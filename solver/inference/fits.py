@@ -10,7 +10,7 @@ from solver.methods.stopping import Ending
 
 
 class Concern(IntFlag):
-    """The warnings, in the order of their gravity. The numbers are stored, and so never change."""
+    """The warnings. Their numbers are stored, and so never change."""
 
     NOT_CONVERGED = 1
     NOT_IDENTIFIABLE = 2
@@ -20,19 +20,22 @@ class Concern(IntFlag):
     NO_EXACT_SOLUTION = 32
     RESTARTED = 64
     ROWS_DROPPED = 128
+    OVERDISPERSED = 256
 
     @property
     def code(self) -> str:
         return str(self.name).lower()
 
 
+CONCERNS = np.uint32
+"""The type of an array of concerns. The first release stored them in eight bits."""
 VERDICTS = np.array(["good", "doubtful", "failed"], dtype=object)
 _HARMLESS = int(Concern.RESTARTED | Concern.ROWS_DROPPED)
 
 
 def verdict_numbers(concerns: Array) -> Indices:
     """Positions in `VERDICTS`."""
-    return np.asarray(((concerns | _HARMLESS) > _HARMLESS) + (concerns & 1), dtype=np.intp)
+    return np.asarray((concerns & ~CONCERNS(_HARMLESS) > 0) + (concerns & 1), dtype=np.intp)
 
 
 @dataclass
@@ -79,8 +82,8 @@ class Fits:
             variance=unknown(),
             loss_scale=unknown(),
             abandoned=unknown(),
-            concerns=np.full(count, Concern.NOT_CONVERGED, dtype=np.uint8),
-            marks=np.zeros((count, size), dtype=np.uint8),
+            concerns=np.full(count, Concern.NOT_CONVERGED, dtype=CONCERNS),
+            marks=np.zeros((count, size), dtype=CONCERNS),
             values=unknown(quantities),
             errors=unknown(quantities),
             limits=unknown(quantities * limited, 2),
@@ -89,7 +92,7 @@ class Fits:
     def mark_restarted(self, abandoned: Floats) -> None:
         """Note that these fits replace ones that reached only the `abandoned` sums of squares."""
         self.abandoned[:] = abandoned
-        self.concerns |= np.uint8(Concern.RESTARTED)
+        self.concerns |= CONCERNS(Concern.RESTARTED)
 
     def take(self, curves: Indices) -> "Fits":
         return Fits(*(array[curves] for array in vars(self).values()))

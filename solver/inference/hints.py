@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solver.expression.graph import parameter, walk
 from solver.naming import quoted
 from solver.problem.design import Design
 
@@ -13,8 +12,8 @@ _FAR_FROM_ZERO = 30
 
 def hints(design: Design) -> Iterator[str]:
     binding, data = design.binding, design.request.data
-    order = walk(binding.equations)
-    if any(each.op == "pow" and each.args[0] is parameter("e") for each in order):
+    functions = frozenset().union(*(each.model.functions for each in binding.responses))
+    if "e" in binding.parameters and "pow" in functions and binding.catalogue is None:
         yield "Here e is a parameter: write exp(…) for the exponential."
     if len(design.layout.groups) > 1 and not any(s.per_group for s in design.layout.specs.values()):
         yield "All groups share every parameter: mark some per_group, or fit the groups as a batch."
@@ -33,7 +32,7 @@ def hints(design: Design) -> Iterator[str]:
         ):
             yield f"Here {name} is a column of the data, not a parameter."
         column = data[name]
-        if column.dtype.kind == "f" and any(each.op in ("exp", "pow") for each in order):
+        if column.dtype.kind == "f" and functions & {"exp", "pow"}:
             low, high = float(np.nanmin(column)), float(np.nanmax(column))
             if low > _FAR_FROM_ZERO * (high - low) > 0:
                 yield (

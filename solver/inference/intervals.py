@@ -4,12 +4,10 @@ import numpy as np
 from scipy import special
 
 from solver.arrays import Floats
-from solver.expression.graph import PARAMETER
 from solver.inference.bootstrap import bootstrap_samples
 from solver.inference.covariance import Covariance
 from solver.inference.fits import Fits
 from solver.inference.profile import profile_ends
-from solver.inference.quantities import quantities, values_at
 from solver.monitor import Watch
 from solver.options import Options
 from solver.problem.design import Design
@@ -44,29 +42,28 @@ def resampled(
     design: Design, problem: Problem, fit: Fits, covariance: Covariance, watch: Watch
 ) -> Floats:
     """Profile or bootstrap limits for a single curve: infinite if open, and NaN if out of time."""
-    layout, options = design.layout, design.options
+    quantities, options = design.layout.quantities, design.options
     limits = asymptotic(design, fit)
     if not fit.variance[0] > 0:
         return limits
     reach = quantile(options, int(fit.count[0]) - problem.size)
     if options.intervals == "bootstrap":
-        samples = bootstrap_samples(problem, fit.x[0], options, watch)
+        samples = bootstrap_samples(problem, fit.x[0], fit.variance[0], options.seed, watch)
         if len(samples) < _FEWEST_SAMPLES:
             return np.full_like(limits, np.nan)
         tail = (1 - options.confidence) / 2
-        found = np.quantile(values_at(layout, samples), [tail, 1 - tail], axis=0, method="weibull")
+        found = np.quantile(quantities.values(samples), [tail, 1 - tail], axis=0, method="weibull")
         # Widened as t is wider than z, since the size of the noise was estimated too.
         found = fit.values[0] + (found - fit.values[0]) * reach / -special.ndtri(tail)
         return _within_bounds(design, np.where(np.isnan(fit.errors[0, :, None]), np.nan, found.T))
     ends = profile_ends(problem, fit.x[0], covariance, reach, watch)
-    for index, root in enumerate(quantities(layout)):
-        if len(root.parameters) == 1:
-            place = layout.names.index(min(root.parameters))
+    for index in range(len(quantities)):
+        if (place := quantities.free_position(index)) is not None:
+            limits[index] = ends[place]
+        elif len(places := quantities.depends_on(index)) == 1:
             moved = np.tile(fit.x, (2, 1))
-            moved[:, place] = ends[place]
-            mapped = (
-                ends[place] if root.op == PARAMETER else np.sort(values_at(layout, moved)[:, index])
-            )
-            if root.op == PARAMETER or mapped[0] <= fit.values[0, index] <= mapped[1]:
+            moved[:, places[0]] = ends[places[0]]
+            mapped = np.sort(quantities.values(moved)[:, index])
+            if mapped[0] <= fit.values[0, index] <= mapped[1]:
                 limits[index] = mapped
     return limits

@@ -27,10 +27,10 @@ def profile_ends(
     # A parameter with no standard error can go as far as its bounds.
     ends = np.where(np.isfinite(walk.errors), np.nan, walk.room)
     going = np.flatnonzero(np.isfinite(walk.errors))
-    for turn in range(_MOST_ROUNDS):
+    for step in range(_MOST_ROUNDS):
         if not len(going) or watch.expired():
             break
-        distance = walk.next_distance(turn)[going]
+        distance = walk.next_distance(step)[going]
         height = walk.visit(going, distance, watch)
         inner, outer = walk.inner[going], walk.outer[going]
         met = (np.abs(height - reach) < _CLOSE * reach) | (outer - inner < _CLOSE * inner)
@@ -64,9 +64,9 @@ class _Walk:
         self.inner, self._inner_height = np.zeros((2, count))
         self.outer, self._outer_height = np.full((2, count), np.inf)
 
-    def next_distance(self, turn: int) -> Floats:
-        growth = np.clip(self._reach / self._inner_height, 1 + 0.01 * turn**2, 2 + turn)
-        further = self.inner * growth if turn else self._reach * self.errors / 2
+    def next_distance(self, step: int) -> Floats:
+        growth = np.clip(self._reach / self._inner_height, 1 + 0.01 * step**2, 2 + step)
+        further = self.inner * growth if step else self._reach * self.errors / 2
         size = np.abs(self._values)
         stop = (
             size
@@ -75,7 +75,7 @@ class _Walk:
         heading_there = (self.sides * self._values < 0) & self._problem.nonlinear[self.places]
         further = np.minimum(further, np.minimum(self.room, np.where(heading_there, stop, np.inf)))
         share = (self._reach - self._inner_height) / (self._outer_height - self._inner_height)
-        halving = np.isinf(self._outer_height) | (turn % 4 == 3 and turn > 6)
+        halving = np.isinf(self._outer_height) | (step % 4 == 3 and step > 6)
         between = self.inner + np.where(halving, 0.5, share.clip(0.01, 0.99)) * (
             self.outer - self.inner
         )
@@ -92,7 +92,9 @@ class _Walk:
         start = problem.projector.better_of(last + self._slopes[going] * stride, last, curves, box)[
             0
         ]
-        point = problem.scout(start, curves, watch, 60, 1e-8 / problem.objective.rows, box).point
+        point = problem.local_solve(
+            start, curves, watch, 60, 1e-8 / problem.objective.rows, box
+        ).point
         height: Floats = np.sqrt(np.maximum(point.cost - self._lowest, 0) / self._unit)
         low = height < self._reach
         within, past = going[low], going[~low]

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import special
 
 from solver.arrays import Floats, Indices, every, some
+from solver.model import Block
 from solver.problem.binding import Kind
 from solver.problem.problem import Problem
 
@@ -22,26 +23,24 @@ _SLIGHT = 0.02
 _MOST_EXACT_ROWS = 5000
 _EXACT_AT_ONCE = 1_000_000
 _BINS = 6
-_CAP = 2.0
 
 
 def chance_of_pattern(problem: Problem, x: Floats, residuals: Floats) -> Floats:
-    """For each curve, the probability that noise would look as patterned; 1 unless it is small."""
+    """Give each curve's chance that noise would look as patterned, or 1 unless that is small.
+
+    `residuals` are those of the noise model's diagnosis.
+    """
     chance = np.ones(len(x))
     rows = problem.objective.rows
     if problem.kind is Kind.SYSTEM or rows - problem.size < _FEWEST_DEGREES:
         return chance
     lags = (1.0,) if rows < 30 else (1 / 2, 1 / 3, 1 / 6)
     counts = problem.counts
-    # A few large residuals of opposite signs would hide any pattern in the rest.
-    capped = np.abs(residuals)
-    cap = (_CAP * capped.sum(axis=1) / counts)[:, None]
-    np.minimum(np.maximum(residuals, -cap, out=capped), cap, out=capped)
-    energy, orders = np.vecdot(capped, capped), 0
+    energy, orders = np.vecdot(residuals, residuals), 0
     deviation = np.sqrt(sum(weight * weight for weight in lags) / counts)
-    for order in _orders(problem, residuals):
+    for order in _orders(problem, x):
         orders += 1
-        ordered = _arranged(capped, order)
+        ordered = _arranged(residuals, order)
         agreement = (
             sum(w * np.vecdot(ordered[:, k:], ordered[:, :-k]) for k, w in enumerate(lags, 1))
             / energy
@@ -64,27 +63,27 @@ def chance_of_pattern(problem: Problem, x: Floats, residuals: Floats) -> Floats:
     return np.minimum(chance * orders, 1.0)
 
 
-def _orders(problem: Problem, residuals: Floats) -> Iterator[Indices | None]:
+def _orders(problem: Problem, x: Floats) -> Iterator[Indices | None]:
     """Each is (1 or curves, rows), or `None` for the order in which the rows stand."""
     blocks, spans = problem.objective.blocks, problem.objective.spans
     keys = [[block.variables[name] for block in blocks] for name in blocks[0].variables]
     if len(keys) == 2 and problem.kind is Kind.IMPLICIT:
         keys.append([np.arctan2(_standard(a), _standard(b)) for a, b in zip(*keys, strict=True)])
     elif len(keys) > 1 and problem.kind is Kind.CURVE:
-        fitted = []
-        for block, span in zip(blocks, spans, strict=True):
-            weight = 1.0 if block.root_weight is None else block.root_weight
-            fitted.append(residuals[:, span] / weight + np.asarray(block.response))
-        keys = [*keys[:8], fitted]
+        keys = [*keys[:8], [block.fitted(x, problem.curves) for block in blocks]]
     for key in keys:
         if some(problem.counts < problem.objective.rows):
-            key = [
-                np.where(b.root_weight == 0, np.inf, k) for b, k in zip(blocks, key, strict=True)
-            ]
+            key = [_padded_last(block, each) for block, each in zip(blocks, key, strict=True)]
         if all(_ascends(each) for each in key):
             yield None
         else:
-            yield np.hstack([span.start + _sorting(k) for k, span in zip(key, spans, strict=True)])
+            height = max(map(len, key))
+            parts = (span.start + _sorting(k) for k, span in zip(key, spans, strict=True))
+            yield np.hstack([np.broadcast_to(part, (height, part.shape[1])) for part in parts])
+
+
+def _padded_last(block: Block, key: Floats) -> Floats:
+    return key if block.root_weight is None else np.where(block.root_weight == 0, np.inf, key)
 
 
 def _ascends(key: Floats) -> bool:
@@ -117,7 +116,9 @@ def _moments(
     problem: Problem, x: Floats, curves: Indices, order: Indices | None, lags: tuple[float, ...]
 ) -> tuple[Floats, Floats]:
     """From tr(MA) and tr(MAMA), where M projects off the columns of J."""
-    jacobian = _arranged(problem.objective.dense(x, curves)[:, :-1], order)
+    jacobian = _arranged(
+        problem.objective.dense(x, curves)[:, :-1, : problem.objective.rows], order
+    )
     jacobian = np.nan_to_num(jacobian / np.abs(jacobian).max(axis=2, keepdims=True))
     basis = np.linalg.qr(jacobian.mT)[0].mT
     averaged = np.zeros_like(basis)

@@ -8,12 +8,13 @@ from scipy import special
 from solver.arrays import Array, Floats, Mask, some
 from solver.inference.constraint import least_rises, loosely_held
 from solver.inference.covariance import Covariance
-from solver.inference.dispersion import beyond_sigma, exact, outlying
+from solver.inference.dispersion import beyond_sigma, exact
 from solver.inference.doubt import SUSPICIOUS, plain_and_close
-from solver.inference.fits import Concern
+from solver.inference.fits import CONCERNS, Concern
 from solver.inference.structure import chance_of_pattern
 from solver.methods.loop import Descent
 from solver.monitor import Watch
+from solver.noise import Diagnosis
 from solver.objective.point import Point
 from solver.problem.binding import Kind
 from solver.problem.problem import Problem
@@ -24,14 +25,14 @@ _GLARING = 1e-4
 _WEAK = 12.0
 _COUPLED = 0.95
 _FEW_DEGREES = 12
-_BITS = {concern: np.uint8(concern) for concern in Concern}
+_BITS = {concern: CONCERNS(concern) for concern in Concern}
 
 
 class Evidence(NamedTuple):
-    """`residuals` and `rss` are those of plain least squares, even under a robust loss."""
+    """`rss` is that of the data alone, even under a robust loss or with priors."""
 
     point: Point
-    residuals: Floats
+    diagnosis: Diagnosis
     rss: Floats
     total: Floats
     covariance: Covariance
@@ -44,11 +45,13 @@ def judge(
     problem: Problem, descent: Descent, evidence: Evidence, absolute_sigma: bool, watch: Watch
 ) -> tuple[Array, Array, Array]:
     """Each curve's concerns, those of each of its parameters, and its suspicion."""
-    point, _, rss, total, covariance, errors, arrived, unsolved = evidence
+    point, diagnosis, rss, total, covariance, errors, arrived, unsolved = evidence
     system, degrees = problem.kind is Kind.SYSTEM, problem.counts - problem.size
     noisy = arrived & ~exact(problem, point, total) & (not system)
     chance = np.where(noisy, _chance_of_misfit(problem, evidence, absolute_sigma), 1.0)
     patterned = chance < _PATTERNED
+    scatter = diagnosis.chance_of_scatter if absolute_sigma else None
+    overdispersed = noisy & (scatter is not None and scatter < _PATTERNED)
 
     rises = least_rises(problem, point, covariance, errors, noisy, watch)
     weak = np.minimum.reduce(rises, axis=1)
@@ -66,13 +69,14 @@ def judge(
         marks |= ((point.x <= box.lower) | (point.x >= box.upper)) * _BITS[Concern.AT_BOUND]
     marks *= arrived[:, None]
     concerns = np.bitwise_or.reduce(marks, axis=1) | ~arrived * _BITS[Concern.NOT_CONVERGED]
+    concerns |= overdispersed * _BITS[Concern.OVERDISPERSED]
 
     amiss = np.full(1, unsolved) if system else (concerns > 0) | (chance < _GLARING / len(rss))
     odd = patterned | (chance < SUSPICIOUS) & ~plain_and_close(problem, rss, total)
     odd |= (2 * rss > total) | (weak < _WEAK)
     # Few residuals cannot show a pattern, however poor the fit.
     odd |= (degrees < _FEW_DEGREES) & ~(rss < 1e-3 * total)
-    if absolute_sigma:
+    if absolute_sigma and scatter is None:
         odd |= special.chdtrc(degrees, rss) < _PATTERNED
     concerns |= patterned * _BITS[Concern.STRUCTURED_RESIDUALS]
     if unsolved:
@@ -82,12 +86,12 @@ def judge(
 
 def _chance_of_misfit(problem: Problem, evidence: Evidence, absolute_sigma: bool) -> Floats:
     """That of the residuals' pattern, or 0 if their very size shows the model to be wrong."""
-    x, residuals, rss = evidence.point.x, evidence.residuals, evidence.rss
-    if problem.objective.loss is not None:
-        return chance_of_pattern(problem, x, np.where(outlying(problem, residuals), 0.0, residuals))
-    chance = chance_of_pattern(problem, x, residuals)
+    diagnosis, rss = evidence.diagnosis, evidence.rss
+    chance = chance_of_pattern(problem, evidence.point.x, diagnosis.residuals)
+    if problem.robust:
+        return chance
     chance[rss > 2 * evidence.total] = 0.0
-    if absolute_sigma:
+    if absolute_sigma and diagnosis.chance_of_scatter is None:
         chance[beyond_sigma(rss, problem.counts - problem.size)] = 0.0
     return chance
 
@@ -103,7 +107,7 @@ def _collapsed(problem: Problem, point: Point, start: Floats) -> Mask:
 
 def _featureless(problem: Problem, evidence: Evidence) -> Mask:
     """Whether the model beats a constant by no more than a search would find in pure noise."""
-    if problem.objective.loss is not None:
+    if problem.robust:
         return np.zeros(len(evidence.rss), dtype=bool)
     luck = 2 * (np.log(problem.counts) + problem.size)
     return np.asarray(np.abs(evidence.total - evidence.rss) < luck * evidence.covariance.variance)

@@ -16,10 +16,10 @@ most of the way there, and lands on it only if it meant to go this many times as
 
 
 class Step(NamedTuple):
-    """A point to try. `fall` is the expected fall in the cost, or NaN if there is no forecast."""
+    """A point to try. The predicted reduction in the cost is NaN if the method makes none."""
 
     trial: Floats
-    fall: Floats
+    predicted_reduction: Floats
 
 
 class Box:
@@ -47,22 +47,22 @@ class Box:
     def contains(self, x: Floats) -> Mask:
         return np.asarray(((x >= self.lower) & (x <= self.upper)).all(axis=1))
 
-    def blocked(self, x: Floats, slope: Floats) -> Held | None:
+    def blocked(self, x: Floats, gradient: Floats) -> Held | None:
         """The parameters that lie on a bound and are pushed against it."""
         if self.open:
             return None
-        mask = ((x <= self.lower) & (slope >= 0)) | ((x >= self.upper) & (slope <= 0))
+        mask = ((x <= self.lower) & (gradient >= 0)) | ((x >= self.upper) & (gradient <= 0))
         return Held(mask, np.zeros_like(x)) if some(mask) else None
 
     def step(
         self, point: Point, solve: Callable[[Held | None], Move], approach: float = _APPROACH
     ) -> Step:
         x = point.x
-        held = self.blocked(x, point.slope)
+        held = self.blocked(x, point.scaled_gradient)
         move = solve(held)
         trial = x + move.change
         if self.open:
-            return Step(trial, move.fall)
+            return Step(trial, move.predicted_reduction)
         while some(crossing := (trial < self.lower) | (trial > self.upper)):
             bound = self.clip(trial)
             room = bound - x
@@ -72,4 +72,4 @@ class Box:
             held = Held(mask, np.where(mask, target - x, 0.0))
             move = solve(held)
             trial = np.where(mask, target, x + move.change)
-        return Step(trial, move.fall)
+        return Step(trial, move.predicted_reduction)

@@ -25,7 +25,7 @@ def gauss_newton(jacobian: Exact, scaled: bool) -> Direction:
     return lambda point, box: box.step(
         point,
         lambda held: solve(
-            point, jacobian.triangle, held=held, most_inflation=_EXACT_STEP, shortest=not scaled
+            point, jacobian.r_factor, held=held, most_inflation=_EXACT_STEP, shortest=not scaled
         ),
     )
 
@@ -34,7 +34,7 @@ def _downhill(point: Point, scaled: bool) -> Floats:
     """−g, or −g divided by the diagonal of JᵀJ."""
     if not scaled:
         return -point.gradient
-    return np.where(point.norms > FLAT, -point.slope / point.norms, 0.0)
+    return np.where(point.norms > FLAT, -point.scaled_gradient / point.norms, 0.0)
 
 
 def steepest(scaled: bool, rate: float | None) -> Direction:
@@ -42,10 +42,10 @@ def steepest(scaled: bool, rate: float | None) -> Direction:
 
     def direction(point: Point, box: Box) -> Step:
         change = _downhill(point, scaled)
-        if (held := box.blocked(point.x, point.slope)) is not None:
+        if (held := box.blocked(point.x, point.scaled_gradient)) is not None:
             change = np.where(held.mask, 0.0, change)
         moved = change * point.norms
-        descent = -dot(moved, point.slope)
+        descent = -dot(moved, point.scaled_gradient)
         best = np.nan_to_num(descent / dot(moved, times(point.gram, moved)))
         length = best if rate is None else np.full(len(point), rate)
         return Step(box.clip(point.x + length[:, None] * change), 0.5 * length * descent)
@@ -69,7 +69,9 @@ class LineSearch(Strategy):
             return box.clip(point.x + length[:, None] * change)
 
         length, cost = line_minimum(
-            lambda length: self.objective.cost(at(length), point.curves), point.cost, step.fall
+            lambda length: self.objective.cost(at(length), point.curves),
+            point.cost,
+            step.predicted_reduction,
         )
         return Step(np.where((length == 1)[:, None], step.trial, at(length)), point.cost - cost)
 
@@ -93,9 +95,9 @@ class WholeStep(Strategy):
         step = self.direction(point, box)
         share = self.share[:, None]
         trial = np.where(share == 1, step.trial, point.x + share * (step.trial - point.x))
-        return Step(trial, self.share * step.fall)
+        return Step(trial, self.share * step.predicted_reduction)
 
     def review(self, point: Point, trial: Point, step: Step) -> Review:
         accepted = np.isfinite(trial.cost)
         self.share = np.where(accepted, 1.0, self.share / 2)
-        return Review(accepted, self.kind, (point.cost - trial.cost) / step.fall)
+        return Review(accepted, self.kind, (point.cost - trial.cost) / step.predicted_reduction)

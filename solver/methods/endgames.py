@@ -3,8 +3,6 @@
 import numpy as np
 
 from solver.arrays import Indices
-from solver.expression.graph import walk
-from solver.expression.operations import CORNERS
 from solver.methods.jacobians import Exact
 from solver.methods.linear import solve
 from solver.methods.loop import Descent, Stage
@@ -35,10 +33,9 @@ def along_corners(descent: Descent, stage: Stage) -> None:
     """A break that rests on a data point stalls every step. Hold it there, and fit the rest."""
     objective = stage.jacobian.objective
     corners = {
-        frozenset(block.parameters[name] for name in each.parameters)
+        frozenset(block.parameters[name] for name in names)
         for block in objective.blocks
-        for each in walk([block.root])
-        if each.op in CORNERS and each.parameters
+        for names in block.model.corners
     }
     stalled = np.flatnonzero(descent.endings == Ending.STALLED)
     for places in [*sorted(corners, key=sorted), frozenset().union(*corners)][-_MOST_CORNERS:]:
@@ -53,9 +50,9 @@ def end_runaways(descent: Descent, jacobian: Exact) -> None:
     """End drifts that rounding has stopped: stalled, with a little left to gain far away."""
     if len(stalled := np.flatnonzero(descent.endings == Ending.STALLED)):
         point = descent.point.take(stalled)
-        held = descent.box.take(stalled).blocked(point.x, point.slope)
-        change, fall = solve(point, jacobian.triangle, held=held)
-        within_noise = fall < 4 * point.cost / jacobian.objective.rows
+        held = descent.box.take(stalled).blocked(point.x, point.scaled_gradient)
+        change, reduction = solve(point, jacobian.r_factor, held=held)
+        within_noise = reduction < 4 * point.cost / jacobian.objective.rows
         far = (np.abs(change) > _FAR * np.abs(point.x)) & within_noise[:, None]
         descent.drifting[stalled] = far
         descent.endings[stalled[far.any(axis=1)]] = Ending.COST

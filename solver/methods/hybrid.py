@@ -40,12 +40,12 @@ class Hybrid(Strategy):
             return damped
         newton = box.step(point, lambda held: self._newton_move(point, held))
         # Rounding can cost B its definiteness. It then points uphill, and is begun afresh.
-        if (spoilt := self.newton & ~(newton.fall >= 0)).any():
+        if (spoilt := self.newton & ~(newton.predicted_reduction >= 0)).any():
             self.newton = self.newton & ~spoilt
             self.hessian = np.where(spoilt[:, None, None], self._gauss_newton(point), self.hessian)
         return Step(
             np.where(self.newton[:, None], newton.trial, damped.trial),
-            np.where(self.newton, newton.fall, damped.fall),
+            np.where(self.newton, newton.predicted_reduction, damped.predicted_reduction),
         )
 
     def _gauss_newton(self, point: Point) -> Floats:
@@ -57,11 +57,11 @@ class Hybrid(Strategy):
     def _newton_move(self, point: Point, held: Held | None) -> Move:
         scales = self.damped.scales
         gradient = point.gradient / scales
-        matrix, slope, moved = self.hessian, gradient, np.zeros_like(gradient)
+        matrix, free_gradient, moved = self.hessian, gradient, np.zeros_like(gradient)
         if held is not None:
             moved = held.change * scales
-            matrix, slope = hold(matrix, slope, held.mask, moved)
-        change = -times(invert(matrix), slope)
+            matrix, free_gradient = hold(matrix, free_gradient, held.mask, moved)
+        change = -times(invert(matrix), free_gradient)
         change = change * np.fmin(self.radius / max_norm(change), 1.0)[:, None] + moved
         return Move(change / scales, -dot(change, gradient + 0.5 * times(self.hessian, change)))
 

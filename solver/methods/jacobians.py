@@ -33,12 +33,12 @@ class Exact:
     def keep(self, members: Indices) -> None:
         """Forget all but these members."""
 
-    def triangle(self, point: Point) -> Floats:
-        return self.objective.triangle(point.x, point.curves)
+    def r_factor(self, point: Point) -> Floats:
+        return self.objective.r_factor(point.x, point.curves)
 
     def cross(self, point: Point, trial: Point) -> Floats:
         """The point's Jᵀ times the trial's residuals."""
-        residuals = self.objective.residuals(trial.x, trial.curves)
+        residuals = self.objective.restricted(()).dense(trial.x, trial.curves)[:, 0]
         total = np.zeros_like(point.x)
         for members, rows, columns in self.objective.pieces(point.x, point.curves):
             total[members] += np.matvec(columns[:, :-1], residuals[members, rows])
@@ -51,7 +51,7 @@ class Differences(Exact):
     def start(self, x: Floats, curves: Indices, box: Box) -> Point:
         residuals = self.objective.residuals(x, curves)
         size = np.sqrt(self.objective.energy(curves) + np.vecdot(residuals, residuals))
-        dense = np.empty((len(x), x.shape[1] + 1, self.objective.rows))
+        dense = np.empty((len(x), x.shape[1] + 1, residuals.shape[1]))
         dense[:, -1] = residuals
         for index in range(x.shape[1]):
             value = x[:, index]
@@ -71,7 +71,7 @@ class Differences(Exact):
         dense[:, :-1][~np.isfinite(dense[:, :-1])] = 0.0
         return _holding(x, curves, dense)
 
-    def triangle(self, point: Point) -> Floats:
+    def r_factor(self, point: Point) -> Floats:
         return np.asarray(np.linalg.qr(_dense(point).mT, mode="r")).mT
 
     def cross(self, point: Point, trial: Point) -> Floats:

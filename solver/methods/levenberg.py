@@ -45,10 +45,10 @@ class LevenbergMarquardt(Strategy):
 
     def propose(self, point: Point, box: Box) -> Step:
         damping = np.minimum(self.damping[:, None] * self.shape(point), 1e100)
-        return box.step(point, lambda held: solve(point, self.jacobian.triangle, damping, held))
+        return box.step(point, lambda held: solve(point, self.jacobian.r_factor, damping, held))
 
     def review(self, point: Point, trial: Point, step: Step) -> Review:
-        gain = (point.cost - trial.cost) / np.abs(step.fall)
+        gain = (point.cost - trial.cost) / np.abs(step.predicted_reduction)
         accepted = gain > 0
         used = self.damping
         damping, self.memory = self.rule.update(used, self.memory, gain)
@@ -61,7 +61,7 @@ class LevenbergMarquardt(Strategy):
         return Review(accepted, StepKind.LM, gain, used)
 
 
-class Eager(LevenbergMarquardt):
+class FastDecay(LevenbergMarquardt):
     """The first stage of `auto`, which spends few steps on finding the right damping.
 
     μ may fall thirtyfold after a step that went as forecast. After a rejection it rises at least
@@ -75,7 +75,7 @@ class Eager(LevenbergMarquardt):
         review = super().review(point, trial, step)
         if not every(review.accepted):
             moved = (trial.x - point.x) * point.norms
-            curvature = np.abs(step.fall) / dot(moved * self.shape(point), moved)
+            curvature = np.abs(step.predicted_reduction) / dot(moved * self.shape(point), moved)
             raised = np.where(np.isfinite(curvature), 2 * curvature, 0.0)
             self.damping = np.maximum(self.damping, np.where(review.accepted, 0.0, raised))
         return review

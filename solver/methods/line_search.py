@@ -11,11 +11,11 @@ _CLOSE_ENOUGH = 1e-3
 
 
 def line_minimum(
-    cost_at: Callable[[Floats], Floats], start: Floats, fall: Floats
+    cost_at: Callable[[Floats], Floats], start: Floats, reduction: Floats
 ) -> tuple[Floats, Floats]:
     """The best length for each member and its cost, or 0 if no length lowers the cost.
 
-    `start` is the cost at length 0, and `fall` is the fall expected at length 1.
+    `start` is the cost at length 0, and `reduction` is the fall expected at length 1.
     """
     zeros = np.zeros_like(start)
     # Each is a pair of a length and its cost. The best lies between the other two.
@@ -32,7 +32,7 @@ def line_minimum(
         best = np.where(searching & better, tried, best)
         length = _next_length(short, best, long)
         searching &= np.abs(length - best[0]) > _CLOSE_ENOUGH * best[0]
-        searching &= length * np.abs(fall) > EPSILON * start
+        searching &= length * np.abs(reduction) > EPSILON * start
         if not searching.any():
             break
     return best[0], best[1]

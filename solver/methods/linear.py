@@ -28,7 +28,7 @@ _MANY = 64
 
 class Move(NamedTuple):
     change: Floats
-    fall: Floats
+    predicted_reduction: Floats
     """The fall in the cost that the linear model predicts."""
 
 
@@ -97,16 +97,16 @@ def ill_conditioned(inverse: Floats, most: float) -> Indices | None:
     return np.flatnonzero(~((diagonal < most) & (diagonal > 0)).all(axis=1))
 
 
-def hold(matrix: Floats, slope: Floats, mask: Mask, moved: Floats) -> tuple[Floats, Floats]:
+def hold(matrix: Floats, gradient: Floats, mask: Mask, moved: Floats) -> tuple[Floats, Floats]:
     """The system whose solution is 0 for held parameters, and allows for their move elsewhere."""
     coupled = mask[:, :, None] | mask[:, None, :]
-    slope = np.where(mask, 0.0, slope + times(matrix, moved))
-    return np.where(coupled, identity(mask.shape[1]), matrix), slope
+    gradient = np.where(mask, 0.0, gradient + times(matrix, moved))
+    return np.where(coupled, identity(mask.shape[1]), matrix), gradient
 
 
 def solve(
     point: Point,
-    triangle: Triangle,
+    r_factor: Triangle,
     damping: Floats | None = None,
     held: Held | None = None,
     *,
@@ -117,31 +117,31 @@ def solve(
 
     With `shortest`, take the shortest in the parameters' own units.
     """
-    matrix, slope = point.gram, point.slope
+    matrix, gradient = point.gram, point.scaled_gradient
     if damping is not None:
         matrix = _plus_diagonal(matrix, damping)
     if held is not None:
         moved = held.change * point.norms
-        matrix, slope = hold(matrix, slope, held.mask, moved)
+        matrix, gradient = hold(matrix, gradient, held.mask, moved)
     inverse = invert(matrix)
-    back = times(inverse, slope)
+    back = times(inverse, gradient)
     if held is not None:
         back = back - moved
-        fall = dot(back, point.slope - 0.5 * times(point.gram, back))
+        reduction = dot(back, point.scaled_gradient - 0.5 * times(point.gram, back))
     else:
-        fall = 0.5 * dot(back, slope if damping is None else slope + damping * back)
+        reduction = 0.5 * dot(back, gradient if damping is None else gradient + damping * back)
     ill = ill_conditioned(inverse, most_inflation)
     if ill is not None:
         few = point.take(ill)
-        back[ill], fall[ill] = _solve_by_svd(
+        back[ill], reduction[ill] = _solve_by_svd(
             few.norms,
-            triangle(few),
+            r_factor(few),
             np.zeros_like(few.norms) if damping is None else damping[ill],
             None if held is None else Held(held.mask[ill], held.change[ill]),
             shortest,
         )
     change = -back / point.norms
-    return Move(change if held is None else np.where(held.mask, held.change, change), fall)
+    return Move(change if held is None else np.where(held.mask, held.change, change), reduction)
 
 
 def _plus_diagonal(matrix: Floats, diagonal: Floats) -> Floats:

@@ -86,7 +86,7 @@ class Descent:
                 members, iteration, last = members[going], iteration[going], last[going]
                 point, box = point.take(going), box.take(going)
                 best = best if strategy.descends else best.take(going)
-                step = Step(take(step.trial, going), step.fall[going])
+                step = Step(take(step.trial, going), step.predicted_reduction[going])
                 for part in (jacobian, strategy, stopping):
                     part.keep(going)
 

@@ -27,35 +27,41 @@ class Polish(Strategy):
         self.box = box
 
     def _newton(self, point: Point) -> tuple[Floats, Floats]:
-        held = self.box.blocked(point.x, point.slope)
-        return solve(point, self.jacobian.triangle, held=held)
+        held = self.box.blocked(point.x, point.scaled_gradient)
+        return solve(point, self.jacobian.r_factor, held=held)
 
     def begin(self, point: Point) -> None:
-        self.change, self.fall = self._newton(point)
+        self.change, self.predicted_reduction = self._newton(point)
         self.length = np.ones(len(point))
         self.retried = np.zeros(len(point), dtype=bool)
 
     def propose(self, point: Point, box: Box) -> Step:
-        return Step(box.clip(point.x + self.length[:, None] * self.change), self.fall)
+        return Step(
+            box.clip(point.x + self.length[:, None] * self.change), self.predicted_reduction
+        )
 
     def review(self, point: Point, trial: Point, step: Step) -> Review:
-        change, fall = self._newton(trial)
-        ceiling, shrinks = point.cost * (1 + _HARMLESS_RISE), fall < self.fall
+        change, reduction = self._newton(trial)
+        ceiling, shrinks = point.cost * (1 + _HARMLESS_RISE), reduction < self.predicted_reduction
         accepted = shrinks & (trial.cost <= ceiling)
         if every(accepted):
-            self.change, self.fall = change, fall
+            self.change, self.predicted_reduction = change, reduction
             return Review(accepted, StepKind.GN)
         accepted = shrinks & (trial.cost <= ceiling + self._blur(point))
-        secant = 2 * self.fall / (2 * self.fall + dot(trial.gradient, self.change))
+        secant = (
+            2
+            * self.predicted_reduction
+            / (2 * self.predicted_reduction + dot(trial.gradient, self.change))
+        )
         retry = ~self.retried & (secant > 0) & (secant < 0.6)
         self.length = np.where(accepted, self.length, np.where(retry, secant, 0.0))
         self.retried = self.retried | ~accepted
         self.change = np.where(accepted[:, None], change, self.change)
-        self.fall = np.where(accepted, fall, self.fall)
+        self.predicted_reduction = np.where(accepted, reduction, self.predicted_reduction)
         return Review(accepted, StepKind.GN)
 
     def _blur(self, point: Point) -> Floats:
-        return np.sqrt(self.jacobian.objective.noise(point)) * np.sqrt(point.cost)
+        return np.sqrt(self.jacobian.objective.rounding(point)) * np.sqrt(point.cost)
 
 
 class Settled(Stopping):

@@ -4,16 +4,14 @@ That removes the curved valleys in which an amplitude must follow a rate, and th
 """
 
 from dataclasses import replace
-from functools import lru_cache
+from functools import cached_property
 
 import numpy as np
 
 from solver.arrays import Floats, Indices, spread
-from solver.expression.graph import Node, walk
-from solver.expression.program import evaluate
 from solver.methods.box import Box, Step
 from solver.methods.jacobians import Exact
-from solver.methods.levenberg import Eager
+from solver.methods.levenberg import FastDecay
 from solver.methods.linear import identity, invert, solve
 from solver.methods.strategy import Review
 from solver.objective.objective import Objective
@@ -28,24 +26,53 @@ class Projector:
         self.linear = linear
         self._restricted = objective.restricted(linear.tolist())
 
+    @cached_property
+    def _approximate(self) -> "Projector":
+        return Projector(self.objective.approximation, self.linear)
+
     def project(self, x: Floats, curves: Indices, box: Box) -> tuple[Floats, Floats]:
-        """The improved points, and their costs to about twelve digits of the response's size."""
+        """Give the improved points, and their costs to about twelve digits of the response's size.
+
+        The linear parameters of `x` may be anything.
+        """
         if not len(self.linear):
             return x, self.objective.cost(x, curves)
-        limits = box.columns(self.linear)
-        x = x.copy(order="F")
-        if self.objective.loss is None:
+        if self.objective.noise.quadratic:
             # From zero, the answer is not the small difference of two large numbers.
-            x[:, self.linear] = limits.clip(np.zeros((1, len(self.linear))))
+            x = x.copy(order="F")
+            x[:, self.linear] = box.columns(self.linear).clip(np.zeros((1, len(self.linear))))
+            return self._step(x, curves, box)[:2]
+        rough = self._approximate.project(x, curves, box)[0]
+        lower = self.objective.cost(rough, curves) < self.objective.cost(x, curves)
+        return self.refine(np.where(lower[:, None], rough, x), curves, box)
+
+    def refine(self, x: Floats, curves: Indices, box: Box) -> tuple[Floats, Floats]:
+        """Project points whose linear parameters are nearly right.
+
+        Unless the noise is normal, one step only approaches their best values, and may overshoot.
+        """
+        if self.objective.noise.quadratic:
+            return self.project(x, curves, box)
+        moved, _, before = self._step(x.copy(order="F"), curves, box)
+        after = self.objective.cost(moved, curves)
+        return np.where((after < before)[:, None], moved, x), np.minimum(after, before)
+
+    def _step(self, x: Floats, curves: Indices, box: Box) -> tuple[Floats, Floats, Floats]:
+        """Take a Gauss-Newton step in place, and give the cost that it predicts and that before."""
+        limits = box.columns(self.linear)
         point = self._restricted.linearise(x, curves)
         step = limits.step(
             replace(point, x=x[:, self.linear]),
-            lambda held: solve(point, self._triangle, held=held),
+            lambda held: solve(point, self._r_factor, held=held),
             approach=1.0,
         )
         x[:, self.linear] = step.trial
-        usable = np.isfinite(x).all(axis=1) & np.isfinite(step.fall)
-        return x, np.where(usable, np.abs(point.cost - step.fall), np.inf)
+        usable = np.isfinite(x).all(axis=1) & np.isfinite(step.predicted_reduction)
+        return (
+            x,
+            np.where(usable, np.abs(point.cost - step.predicted_reduction), np.inf),
+            point.cost,
+        )
 
     def better_of(
         self, first: Floats, second: Floats, curves: Indices, box: Box
@@ -54,11 +81,11 @@ class Projector:
         (a, cost_a), (b, cost_b) = (self.project(box.clip(x), curves, box) for x in (first, second))
         return np.where((cost_b < cost_a)[:, None], b, a), np.minimum(cost_a, cost_b)
 
-    def _triangle(self, point: Point) -> Floats:
-        return self._restricted.triangle(point.x, point.curves)
+    def _r_factor(self, point: Point) -> Floats:
+        return self._restricted.r_factor(point.x, point.curves)
 
 
-class Projected(Eager):
+class Projected(FastDecay):
     """Damps only the nonlinear parameters, by the curvature that the linear ones cannot absorb."""
 
     def __init__(self, projector: Projector, first: float = 1e-2) -> None:
@@ -80,10 +107,12 @@ class Projected(Eager):
         step = super().propose(point, box)
         if not len(self.projector.linear):
             return step
-        return Step(self.projector.project(step.trial, point.curves, box)[0], step.fall)
+        return Step(
+            self.projector.refine(step.trial, point.curves, box)[0], step.predicted_reduction
+        )
 
 
-class Fenced(Projected):
+class PoleGuarded(Projected):
     """Refuses a step that carries a pole of the model across data.
 
     Projection takes long strides, and the cost may well be lower on the far side of a pole, on a
@@ -93,19 +122,13 @@ class Fenced(Projected):
     def review(self, point: Point, trial: Point, step: Step) -> Review:
         crossed = np.zeros(len(point), dtype=bool)
         for block in self.projector.objective.blocks:
-            if divisors := _divisors(block.root):
-                ends = block.select(point.curves, spread(block.size, 3)).variables
-                before, after = (
-                    evaluate(divisors, {n: x[:, [i]] for n, i in block.parameters.items()}, ends)
-                    for x in (point.x, trial.x)
-                )
-                for old, new in zip(before, after, strict=True):
+            if divisors := block.model.divisors:
+                ends = block.select(point.curves, spread(block.size, 3))
+                for divisor in divisors:
+                    old, new = (
+                        divisor.values(block.named(x), ends.variables, ends.context)
+                        for x in (point.x, trial.x)
+                    )
                     crossed |= (old * new < 0).all(axis=1)
         trial.cost[crossed] = np.inf
         return super().review(point, trial, step)
-
-
-@lru_cache(maxsize=256)
-def _divisors(root: Node) -> list[Node]:
-    below = (each.args[1] for each in walk([root]) if each.op == "div")
-    return [each for each in below if each.varies and each.parameters and each.op in ("add", "sub")]

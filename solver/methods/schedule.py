@@ -12,10 +12,10 @@ from solver.methods.directions import Direction, LineSearch, WholeStep, gauss_ne
 from solver.methods.endgames import along_corners, end_drifts, end_runaways
 from solver.methods.hybrid import Hybrid
 from solver.methods.jacobians import JACOBIANS, Exact
-from solver.methods.levenberg import Eager, LevenbergMarquardt
+from solver.methods.levenberg import FastDecay, LevenbergMarquardt
 from solver.methods.loop import Descent, Stage
 from solver.methods.polish import Polish, Settled
-from solver.methods.projection import Fenced, Projected, Projector
+from solver.methods.projection import PoleGuarded, Projected, Projector
 from solver.methods.stochastic import Stochastic
 from solver.methods.stopping import Convergence, Ending, converged
 from solver.methods.strategy import Strategy
@@ -64,7 +64,7 @@ def descend(
         if not len(members):
             break
     if len(members):
-        along_corners(descent, Stage(jacobian, Eager(jacobian), stopping, 40))
+        along_corners(descent, Stage(jacobian, FastDecay(jacobian), stopping, 40))
         end_runaways(descent, jacobian)
     if small and not stopping.has_tolerances and options.jacobian == "exact":
         endings = descent.endings.copy()
@@ -74,7 +74,7 @@ def descend(
     return descent
 
 
-def scout(
+def local_solve(
     projector: Projector,
     box: Box,
     start: Floats,
@@ -100,11 +100,11 @@ def _auto_stages(
     if options.scaling == "none":
         yield _damped(jacobian, options), 100
     elif not projected:
-        yield Eager(jacobian, 0.0 if len(linear) == jacobian.objective.size else _TAU), 25
+        yield FastDecay(jacobian, 0.0 if len(linear) == jacobian.objective.size else _TAU), 25
     if options.jacobian == "exact":
         for _ in range(3):
-            yield Fenced(Projector(jacobian.objective, linear)), 50
-    yield Hybrid(Eager(jacobian), 0.0, warm=True), 100
+            yield PoleGuarded(Projector(jacobian.objective, linear)), 50
+    yield Hybrid(FastDecay(jacobian), 0.0, warm=True), 100
     yield LevenbergMarquardt(jacobian, Nielsen(), _TAU, scaled=True), _UNLIMITED
 
 

@@ -41,6 +41,7 @@ class Ending(IntEnum):
     STALLED = 6
     NOT_FINITE = 7
     BAD_DATA = 8
+    OUT_OF_RANGE = 9
 
 
 def converged(endings: Endings) -> Mask:
@@ -86,30 +87,34 @@ class Convergence(Stopping):
 
     def begin(self, point: Point) -> None:
         self.first_cost = point.cost
-        self.coarse = _COARSE * self.jacobian.objective.noise(point)
-        self.fall = np.full(len(point), np.inf)
+        self.coarse = _COARSE * self.jacobian.objective.rounding(point)
+        self.reduction = np.full(len(point), np.inf)
         self.creeping = np.zeros(len(point))
 
     def keep(self, members: Indices) -> None:
         self.first_cost, self.coarse = self.first_cost[members], self.coarse[members]
-        self.fall, self.creeping = self.fall[members], self.creeping[members]
+        self.reduction, self.creeping = self.reduction[members], self.creeping[members]
 
     def hear(self, point: Point, trial: Point, accepted: Mask) -> None:
-        self.fall = point.cost - trial.cost
-        self.creeping = (self.creeping + accepted) * ~(self.fall > _CREEP * point.cost)
+        self.reduction = point.cost - trial.cost
+        self.creeping = (self.creeping + accepted) * ~(self.reduction > _CREEP * point.cost)
 
     def check(self, point: Point, step: Step, box: Box) -> Endings | None:
         plain = max(self.precision, _CREEP) * point.cost + self.coarse
-        if not self.has_tolerances and every(np.minimum(step.fall, self.fall) > plain):
+        if not self.has_tolerances and every(
+            np.minimum(step.predicted_reduction, self.reduction) > plain
+        ):
             return None
-        noise = self.jacobian.objective.noise(point)
+        rounding = self.jacobian.objective.rounding(point)
         # A fall that rounding hides cannot be had, but only a failed step shows that it does.
-        blur = (np.sqrt(noise) * np.sqrt(point.cost) + 4 * EPSILON * point.cost) * ~(self.fall > 0)
+        blur = (np.sqrt(rounding) * np.sqrt(point.cost) + 4 * EPSILON * point.cost) * ~(
+            self.reduction > 0
+        )
         # A step that solved a linear model is off by its own rounding.
-        slip = _SLIP * np.where(self.fall < np.inf, np.maximum(self.fall, 0.0), 0.0)
-        floor = self.precision * point.cost + noise + blur + slip
+        slip = _SLIP * np.where(self.reduction < np.inf, np.maximum(self.reduction, 0.0), 0.0)
+        floor = self.precision * point.cost + rounding + blur + slip
         asked = self._tolerances_met(point, step) if self.has_tolerances else None
-        quiet = (step.fall > floor) & (self.creeping < _MOST_CREEPING_STEPS)
+        quiet = (step.predicted_reduction > floor) & (self.creeping < _MOST_CREEPING_STEPS)
         if asked is not None:
             quiet &= asked == 0
         if every(quiet):
@@ -118,8 +123,8 @@ class Convergence(Stopping):
         rows = np.flatnonzero(~quiet)
         decrement = np.full(len(point), np.inf)
         few = point if len(rows) == len(point) else point.take(rows)
-        held = box.take(rows).blocked(few.x, few.slope)
-        decrement[rows] = solve(few, self.jacobian.triangle, held=held).fall
+        held = box.take(rows).blocked(few.x, few.scaled_gradient)
+        decrement[rows] = solve(few, self.jacobian.r_factor, held=held).predicted_reduction
         arrived = decrement <= floor
         endings = arrived * (self.default or Ending.RUNNING).value
         if asked is not None:
@@ -136,7 +141,7 @@ class Convergence(Stopping):
     def _tolerances_met(self, point: Point, step: Step) -> Endings:
         met = np.zeros(len(point), dtype=int)
         if self.ftol:
-            met[(self.fall > 0) & (self.fall <= self.ftol * point.cost)] = Ending.COST
+            met[(self.reduction > 0) & (self.reduction <= self.ftol * point.cost)] = Ending.COST
         if self.xtol:
             size = np.abs(point.x).max(axis=1) + self.xtol
             met[np.abs(step.trial - point.x).max(axis=1) <= self.xtol * size] = Ending.STEP
@@ -152,9 +157,13 @@ class Convergence(Stopping):
         return near
 
     def _stuck(self, point: Point, step: Step) -> Mask:
-        hopeless = ~(self.fall > 0) & (np.abs(step.fall) <= EPSILON * point.cost)
+        hopeless = ~(self.reduction > 0) & (
+            np.abs(step.predicted_reduction) <= EPSILON * point.cost
+        )
         moves = (np.abs(step.trial - point.x) > EPSILON * np.abs(point.x)).any(axis=1)
-        still = ~moves & (np.isfinite(step.fall) | np.isfinite(step.trial).all(axis=1))
+        still = ~moves & (
+            np.isfinite(step.predicted_reduction) | np.isfinite(step.trial).all(axis=1)
+        )
         stuck: Mask = hopeless | still | (self.creeping >= _MOST_CREEPING_STEPS)
         return stuck
 
@@ -162,8 +171,8 @@ class Convergence(Stopping):
         if not self.probe:
             return np.full(len(point), Ending.STALLED)
         lowest = lowest_nearby(self.jacobian.objective, point.x, point.curves, box)
-        noise = self.jacobian.objective.noise(point)
-        slack = _NOTICEABLE * point.cost + np.sqrt(noise) * np.sqrt(point.cost) + noise
+        rounding = self.jacobian.objective.rounding(point)
+        slack = _NOTICEABLE * point.cost + np.sqrt(rounding) * np.sqrt(point.cost) + rounding
         return np.where(lowest >= point.cost - slack, Ending.COST, Ending.STALLED)
 
 
@@ -174,8 +183,10 @@ def lowest_nearby(objective: Objective, x: Floats, curves: Indices, box: Box) ->
     trying can tell it from a stall.
     """
     point = objective.linearise(x, curves)
-    newton = solve(point, Exact(objective).triangle, held=box.blocked(x, point.slope)).change
-    axes = (-point.slope / point.norms)[:, :, None] * np.eye(x.shape[1])
+    newton = solve(
+        point, Exact(objective).r_factor, held=box.blocked(x, point.scaled_gradient)
+    ).change
+    axes = (-point.scaled_gradient / point.norms)[:, :, None] * np.eye(x.shape[1])
     members = np.repeat(np.arange(len(x)), len(_PROBES))
     lengths = np.tile(_PROBES, len(x))[:, None]
     lowest = point.cost

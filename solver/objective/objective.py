@@ -1,21 +1,33 @@
 """A least-squares problem: blocks of residuals that share one vector of parameters.
 
-A curve is one block. A global fit has a block for each group, and a system one for each equation.
+A curve is one block. There is a block for each group and response, and for each equation of a
+system. A prior is a block of one row, which follows the rows of the data and is always normal.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from solver.arrays import EPSILON, Floats, Indices, between
-from solver.objective.block import Block, Tile
-from solver.objective.loss import Loss
+from solver.model import Block, Tile
+from solver.noise import NORMAL, Noise
 from solver.objective.point import Point
 
 _SAFE = 1e280
 """Sums of squares beyond this, or below its inverse, have lost digits to over- or underflow."""
-_ROUNDING = 0.5 * (2 * EPSILON) ** 2
+
+
+class _Part(NamedTuple):
+    """A block with its noise, its rows among all, and the columns of [J r] that it fills."""
+
+    block: Block
+    noise: Noise
+    span: slice
+    by: tuple[str, ...]
+    columns: list[int]
 
 
 class Objective:
@@ -28,86 +40,124 @@ class Objective:
         self,
         blocks: Sequence[Block],
         size: int,
+        noise: Noise = NORMAL,
+        priors: Sequence[Block] = (),
         *,
         by: Sequence[int] | None = None,
-        loss: tuple[Loss, Floats] | None = None,
     ) -> None:
-        """`loss` comes with a scale for each curve."""
         self.blocks = blocks
         self.size = size
-        self.loss = loss
+        self.noise = noise
+        self.priors = priors
         self.rows = sum(block.size for block in blocks)
+        """The number of rows of data, which leaves out the priors."""
+        self.accuracy = max((block.model.accuracy for block in blocks), default=EPSILON)
         self._by = range(size) if by is None else by
         self._guarded = False
         column = {index: place for place, index in enumerate(self._by)}
-        self._names: list[tuple[str, ...]] = []
-        self._columns: list[list[int]] = []
-        for block in blocks:
-            used = sorted((column[i], name) for name, i in block.parameters.items() if i in column)
-            self._names.append(tuple(name for _, name in used))
-            self._columns.append([*(place for place, _ in used), len(self._by)])
+        self._parts: list[_Part] = []
+        first = 0
+        for number, block in enumerate([*blocks, *priors]):
+            places = ((block.parameters[name], name) for name in block.model.parameters)
+            used = sorted((column[index], name) for index, name in places if index in column)
+            self._parts.append(
+                _Part(
+                    block,
+                    noise if number < len(blocks) else NORMAL,
+                    slice(first, first + block.size),
+                    tuple(name for _, name in used),
+                    [*(place for place, _ in used), len(self._by)],
+                )
+            )
+            first += block.size
 
     def restricted(self, by: Sequence[int]) -> "Objective":
-        return Objective(self.blocks, self.size, by=by, loss=self.loss)
+        return Objective(self.blocks, self.size, self.noise, self.priors, by=by)
 
-    def with_loss(self, loss: tuple[Loss, Floats] | None) -> "Objective":
-        return Objective(self.blocks, self.size, loss=loss)
+    def with_noise(self, noise: Noise) -> "Objective":
+        return Objective(self.blocks, self.size, noise, self.priors)
+
+    def with_blocks(self, blocks: Sequence[Block]) -> "Objective":
+        return Objective(blocks, self.size, self.noise, self.priors)
+
+    @cached_property
+    def plain(self) -> "Objective":
+        """The objective of the data alone, with no robust loss and no prior."""
+        if self.noise.plain is self.noise and not self.priors:
+            return self
+        return Objective(self.blocks, self.size, self.noise.plain)
+
+    @cached_property
+    def approximation(self) -> "Objective":
+        """A plain sum of squares whose minimum is near this one's."""
+        if self.noise is NORMAL:
+            return self
+        blocks = [self.noise.approximation(block) for block in self.blocks]
+        return Objective(blocks, self.size, NORMAL, self.priors)
+
+    def select(self, curves: Indices) -> "Objective":
+        blocks, priors = (
+            [block.select(curves, slice(None)) for block in each]
+            for each in (self.blocks, self.priors)
+        )
+        return Objective(blocks, self.size, self.noise.select(curves), priors)
 
     def on_rows(self, rows: Indices) -> "Objective":
-        """Some of the rows, which are counted through all blocks."""
+        """Keep some rows, which are counted through all blocks, and the priors' share of weight."""
         blocks = []
         for block, span in zip(self.blocks, self.spans, strict=True):
             inside = rows[(rows >= span.start) & (rows < span.stop)]
             if len(inside):
                 blocks.append(block.select(slice(None), inside - span.start))
-        return Objective(blocks, self.size, loss=self.loss)
+        share = np.sqrt(len(rows) / self.rows)
+        priors = [replace(p, root_weight=share * np.asarray(p.root_weight)) for p in self.priors]
+        return Objective(blocks, self.size, self.noise, priors)
 
     @cached_property
     def spans(self) -> list[slice]:
         """Where each block's rows stand among all."""
-        spans = [slice(0, 0)]
-        for block in self.blocks:
-            spans.append(slice(spans[-1].stop, spans[-1].stop + block.size))
-        return spans[1:]
+        return [part.span for part in self._parts[: len(self.blocks)]]
 
     @cached_property
     def _energy(self) -> Floats:
         total = np.zeros(1)
-        for block in self.blocks:
+        for block in self.approximation.blocks:
             if (response := block.response) is not None:
                 weighted = response if block.root_weight is None else response * block.root_weight
                 total = total + np.vecdot(weighted, weighted)
         return total
 
     def energy(self, curves: Indices) -> Floats:
-        """The weighted sum of squares of the response."""
+        """Compute the weighted sum of squares of the response."""
         return self._energy if len(self._energy) == 1 else self._energy[curves]
 
-    def noise(self, point: Point) -> Floats:
-        """The cost that comes of rounding the response and the parameters."""
+    def rounding(self, point: Point) -> Floats:
+        """Compute the cost that comes of the model's own error and of rounding the parameters."""
         effects = point.norms * point.x
-        noise: Floats = _ROUNDING * (
-            self.energy(point.curves) + np.add.reduce(effects * effects, axis=1)
-        )
-        return noise
+        squares = self.energy(point.curves) + np.add.reduce(effects * effects, axis=1)
+        return np.asarray(2 * self.accuracy**2 * squares)
 
     def cost(self, x: Floats, curves: Indices) -> Floats:
-        """Half the sum of squares, or infinity where the model is not finite."""
+        """Compute half the deviance, or infinity where the model is not finite."""
         total = np.zeros(len(x))
-        for block in self.blocks:
-            for tile in self._tiles(block, x, curves, ()):
-                total[tile.members] += np.vecdot(tile.values[0], tile.values[0])
+        for part in self._parts:
+            for tile in part.noise.tiles(part.block, x, curves, (), False):
+                total[tile.members] += _deviance(tile)
         return np.fmin(0.5 * total, np.inf)
 
     def residuals(self, x: Floats, curves: Indices) -> Floats:
-        residuals = np.empty((len(x), self.rows))
-        for block, span in zip(self.blocks, self.spans, strict=True):
-            for tile in self._tiles(block, x, curves, ()):
-                residuals[:, span][tile.members, tile.rows] = tile.values[0]
+        """Compute the residuals whose squares sum to twice the cost, with the priors' last."""
+        residuals = np.empty((len(x), self.rows + len(self.priors)))
+        for part in self._parts:
+            for tile in part.noise.tiles(part.block, x, curves, (), False):
+                own = tile.values[0]
+                if tile.deviance is not None:
+                    own = np.copysign(np.sqrt(tile.deviance), own)
+                residuals[:, part.span][tile.members, tile.rows] = own
         return residuals
 
     def linearise(self, x: Floats, curves: Indices) -> Point:
-        """The cost and its quadratic model, from one pass that never holds all of J."""
+        """Compute the cost and its quadratic model, in one pass that never holds all of J."""
         products = self._products(x, curves)
         point = Point.from_products(x, curves, products)
         squares = products.diagonal()
@@ -121,12 +171,14 @@ class Objective:
         unsafe = np.flatnonzero(finite & ~((squares > 1 / _SAFE) & (squares < _SAFE)).all(axis=1))
         if len(unsafe):
             at = x[unsafe], curves[unsafe]
-            point.put(unsafe, Point.from_columns(*at, self.triangle(*at)))
+            mended = Point.from_columns(*at, self.r_factor(*at))
+            mended.cost = np.where(np.isfinite(mended.cost), point.cost[unsafe], np.inf)
+            point.put(unsafe, mended)
         point.void(np.flatnonzero(~finite))
         return point
 
-    def triangle(self, x: Floats, curves: Indices) -> Floats:
-        """Rᵀ, where QR = [J r]: as small as JᵀJ, but with the condition number of J."""
+    def r_factor(self, x: Floats, curves: Indices) -> Floats:
+        """Compute Rᵀ, where QR = [J r]. It is as small as JᵀJ, with the condition number of J."""
         width = len(self._by) + 1
         reduced = np.zeros((len(x), width, width))
         for members, _, columns in self.pieces(x, curves):
@@ -135,31 +187,30 @@ class Objective:
         return reduced
 
     def dense(self, x: Floats, curves: Indices) -> Floats:
-        """[J r]ᵀ as (members, derivatives + 1, rows)."""
-        whole = np.empty((len(x), len(self._by) + 1, self.rows))
+        """Compute [J r]ᵀ as (members, derivatives + 1, rows and priors)."""
+        whole = np.empty((len(x), len(self._by) + 1, self.rows + len(self.priors)))
         for members, rows, columns in self.pieces(x, curves):
             whole[members, :, rows] = columns
         return whole
 
     def pieces(self, x: Floats, curves: Indices) -> Iterator[tuple[slice, slice, Floats]]:
-        """[J r]ᵀ a tile at a time, with the members and rows that each covers."""
-        for block, span, names, places in zip(
-            self.blocks, self.spans, self._names, self._columns, strict=True
-        ):
-            for members, rows, values, factors in self._tiles(block, x, curves, names):
+        """Yield [J r]ᵀ a tile at a time, with the members and rows that each covers."""
+        for part in self._parts:
+            for members, rows, values, factors, _ in self._tiles(part, x, curves):
                 columns = np.zeros((values.shape[1], len(self._by) + 1, values.shape[2]))
-                for place, column, factor in zip(places, values, [*factors, 1.0], strict=True):
+                for place, column, factor in zip(
+                    part.columns, values, [*factors, 1.0], strict=True
+                ):
                     columns[:, place] = column * factor
                 if not np.isfinite(columns).all():
-                    self._mend(
-                        block.select(slice(None), rows), x[members], curves[members], columns
-                    )
-                first = span.start + rows.start
+                    alone = Objective([part.block.select(slice(None), rows)], self.size, part.noise)
+                    self._mend(alone, x[members], curves[members], columns)
+                first = part.span.start + rows.start
                 yield members, slice(first, first + values.shape[2]), columns
 
-    def _mend(self, block: Block, x: Floats, curves: Indices, columns: Floats) -> None:
+    def _mend(self, alone: "Objective", x: Floats, curves: Indices, columns: Floats) -> None:
         """Replace derivatives that are not finite, as that of √a at 0, by one-sided differences."""
-        alone = Objective([block], self.size, loss=self.loss)
+        before = alone.residuals(x, curves)
         for place, index in enumerate(self._by):
             column = columns[:, place]
             for direction in (1e-8, -1e-8):
@@ -167,47 +218,48 @@ class Objective:
                     step = direction * np.where(x[:, index] == 0, 1.0, np.abs(x[:, index]))
                     moved = x.copy()
                     moved[:, index] += step
-                    change = alone.residuals(moved, curves) - columns[:, -1]
+                    change = alone.residuals(moved, curves) - before
                     np.copyto(column, change / step[:, None], where=broken)
             column[~np.isfinite(column)] = 0.0
 
     def _products(self, x: Floats, curves: Indices) -> Floats:
+        """Compute [J r]ᵀ[J r] as (width, width, members), with the deviance in place of rᵀr."""
         width = len(self._by) + 1
-        total = None
-        for block, names, places in zip(self.blocks, self._names, self._columns, strict=True):
-            products = np.zeros((len(places), len(places), len(x)))
-            factors = np.empty((len(places), len(x)))
-            factors[-1] = 1.0
-            for tile in self._tiles(block, x, curves, names):
-                _accumulate(tile.values, products[:, :, tile.members])
-                if len(x) == 1:
-                    factors[:-1, 0] = tile.factors
-                else:
-                    for place, factor in enumerate(tile.factors):
-                        factors[place, tile.members, None] = factor
-            products *= factors[:, None]
-            products *= factors
-            if len(self.blocks) == 1 and len(places) == width:
-                return products
-            if total is None:
-                total = np.zeros((width, width, len(x)))
-            total[np.ix_(places, places)] += products
-        assert total is not None
+        if len(self._parts) == 1 and len(self._parts[0].columns) == width:
+            return self._part_products(self._parts[0], x, curves)
+        total = np.zeros((width, width, len(x)))
+        for part in self._parts:
+            total[np.ix_(part.columns, part.columns)] += self._part_products(part, x, curves)
         return total
 
-    def _tiles(
-        self, block: Block, x: Floats, curves: Indices, names: tuple[str, ...]
-    ) -> Iterator[Tile]:
-        tiles = block.tiles(x, curves, names, self._guarded and bool(names))
-        return tiles if self.loss is None else _softened(tiles, curves, *self.loss)
+    def _part_products(self, part: _Part, x: Floats, curves: Indices) -> Floats:
+        width = len(part.columns)
+        products = np.zeros((width, width, len(x)))
+        factors = np.empty((width, len(x)))
+        factors[-1] = 1.0
+        for tile in self._tiles(part, x, curves):
+            own = products[:, :, tile.members]
+            deviance = None if tile.deviance is None else own[-1, -1] + _deviance(tile)
+            _accumulate(tile.values, own)
+            if deviance is not None:
+                own[-1, -1] = deviance
+            if len(x) == 1:
+                factors[:-1, 0] = tile.factors
+            else:
+                for place, factor in enumerate(tile.factors):
+                    factors[place, tile.members, None] = factor
+        products *= factors[:, None]
+        products *= factors
+        return products
+
+    def _tiles(self, part: _Part, x: Floats, curves: Indices) -> Iterator[Tile]:
+        return part.noise.tiles(part.block, x, curves, part.by, self._guarded and bool(part.by))
 
 
-def _softened(tiles: Iterator[Tile], curves: Indices, loss: Loss, scale: Floats) -> Iterator[Tile]:
-    for tile in tiles:
-        of_residuals, of_slopes = loss.factors(tile.values[-1], scale[curves[tile.members], None])
-        tile.values[-1] *= of_residuals
-        tile.values[:-1] *= of_slopes
-        yield tile
+def _deviance(tile: Tile) -> Floats:
+    if tile.deviance is None:
+        return np.asarray(np.vecdot(tile.values[-1], tile.values[-1]))
+    return np.asarray(np.add.reduce(tile.deviance, axis=1))
 
 
 def _accumulate(values: Floats, products: Floats) -> None:

@@ -22,7 +22,7 @@ class Point:
     cost: Floats
     norms: Floats
     gram: Floats
-    slope: Floats
+    scaled_gradient: Floats
     dense: Floats | None = None
     """[J r]ᵀ as (members, parameters + 1, rows), where J cannot be had again from x alone."""
 
@@ -31,10 +31,17 @@ class Point:
 
     @property
     def gradient(self) -> Floats:
-        return self.slope * self.norms
+        return self.scaled_gradient * self.norms
 
     def _arrays(self) -> list[Array]:
-        arrays: list[Array] = [self.x, self.curves, self.cost, self.norms, self.gram, self.slope]
+        arrays: list[Array] = [
+            self.x,
+            self.curves,
+            self.cost,
+            self.norms,
+            self.gram,
+            self.scaled_gradient,
+        ]
         return arrays if self.dense is None else [*arrays, self.dense]
 
     def take(self, rows: Indices) -> "Point":
@@ -77,13 +84,13 @@ class Point:
         unit *= np.where(live, 1 / lengths, 0.0)[:, :, None]
         gram = unit @ unit.mT
         np.einsum("bii->bi", gram)[...] = 1.0
-        slope = np.matvec(unit, np.where(finite[:, None], residuals, 0.0))
+        scaled_gradient = np.matvec(unit, np.where(finite[:, None], residuals, 0.0))
         norms = np.where(live, peaks * lengths, FLAT)
-        return cls(x, curves, np.where(finite, cost, np.inf), norms, gram, slope)
+        return cls(x, curves, np.where(finite, cost, np.inf), norms, gram, scaled_gradient)
 
     def void(self, rows: Indices) -> None:
         """Mark members at which the model is not finite."""
         self.cost[rows] = np.inf
         self.norms[rows] = FLAT
         self.gram[rows] = np.eye(self.norms.shape[1])
-        self.slope[rows] = 0.0
+        self.scaled_gradient[rows] = 0.0

@@ -23,7 +23,9 @@ from solver.expression.graph import (
     variable,
 )
 from solver.expression.parser import Equation, parse
+from solver.formula import formula
 from solver.limits import Limits
+from solver.model import Model
 from solver.naming import choices, listed, quoted, suggest
 from solver.problem.roles import inferred_roles, named_roles, own_column
 from solver.request import Columns, ModelSpec, Request
@@ -36,6 +38,20 @@ class Kind(StrEnum):
 
 
 @dataclass(frozen=True)
+class Response:
+    """One series of values that the model predicts, or one equation of a residuals model."""
+
+    label: str
+    model: Model
+    observed: Model | None = None
+    """What was measured, as a function of columns alone. An equation has none."""
+    column: str = ""
+    """The column that holds the measurements. Batches and replicates put others in its place."""
+    imaginary: bool = False
+    """Whether this is the imaginary part of the response before it, whose variance it shares."""
+
+
+@dataclass(frozen=True)
 class Binding:
     """Variables are named by their columns. Of several y columns, the first stands for all."""
 
@@ -43,14 +59,21 @@ class Binding:
     field: str
     text: str
     roles: Columns
-    equations: tuple[Node, ...]
+    responses: tuple[Response, ...]
     parameters: tuple[str, ...]
     variables: tuple[str, ...]
     aliases: Mapping[str, str]
     """The column that each name such as `x` stands for."""
-    response: Node | None = None
-    response_label: str = ""
     catalogue: NamedModel | None = None
+
+    @property
+    def response_label(self) -> str:
+        return self.responses[0].label
+
+    @property
+    def context(self) -> tuple[str, ...]:
+        """The columns that some model reads whole."""
+        return tuple(dict.fromkeys(name for each in self.responses for name in each.model.context))
 
 
 @lru_cache(maxsize=256)
@@ -94,18 +117,17 @@ def _named(request: Request, model: NamedModel, field: str, many: bool) -> Bindi
         raise InputError("columns.x", f"{message} List them in columns.x, in that order.")
     roles = inferred_roles(request, roles, (), ("x", "y"), many)
     aliases = dict(zip(wanted, roles.x, strict=True))
-    root = read_equation(model.expression, field, Limits()).right
+    root = _bound(read_equation(model.expression, field, Limits()).right, tuple(aliases.items()))
+    y = roles.y[0]
     return Binding(
         Kind.CURVE,
         field,
         model.expression,
         roles,
-        (_bound(root, tuple(aliases.items())),),
+        (Response(y, formula(root), formula(variable(y)), y),),
         tuple(each.name for each in model.parameters),
         roles.x,
         aliases,
-        variable(roles.y[0]),
-        roles.y[0],
         model,
     )
 
@@ -145,12 +167,10 @@ def _expression(request: Request, text: str, field: str, many: bool) -> Binding:
         field,
         text,
         roles,
-        (root,),
+        (Response(label, formula(root), formula(response), roles.y[0]),),
         parameters,
         tuple(variables),
         aliases,
-        response,
-        label,
     )
 
 
@@ -171,7 +191,8 @@ def _residuals(request: Request, texts: Sequence[str], field: str) -> Binding:
     roots = tuple(_bound(side, tuple(aliases.items())) for side in sides)
     kind = Kind.IMPLICIT if request.data else Kind.SYSTEM
     names = (tuple(leaves(roots, leaf)) for leaf in (PARAMETER, VARIABLE))
-    return Binding(kind, field, "; ".join(texts), roles, roots, next(names), next(names), aliases)
+    each = tuple(Response("", formula(root)) for root in roots)
+    return Binding(kind, field, "; ".join(texts), roles, each, next(names), next(names), aliases)
 
 
 def _symbols(root: Node) -> list[str]:

@@ -8,8 +8,9 @@ import numpy as np
 from solver.arrays import Floats, Indices
 from solver.errors import InputError
 from solver.methods.box import Box
+from solver.model.block import Block
 from solver.naming import listed, quoted
-from solver.objective.block import Block
+from solver.noise import NOISES
 from solver.objective.objective import Objective
 from solver.options import Options
 from solver.problem.binding import Binding
@@ -54,16 +55,25 @@ class Design:
         """From a sample for each group, and the number of rows that each curve has in all."""
         layout = self.layout
         blocks = [
-            Block(root, group.positions, part.size, part.variables, part.response, part.root_weight)
-            for group, part in zip(layout.groups, samples, strict=True)
-            for root in group.equations
+            Block(
+                model,
+                group.positions,
+                part.size,
+                part.variables,
+                part.response,
+                part.root_weight,
+                group=number,
+                output=output,
+            )
+            for number, (group, part) in enumerate(zip(layout.groups, samples, strict=True))
+            for output, model in enumerate(group.models)
         ]
         return Problem(
             self.binding.kind,
-            Objective(blocks, len(layout.names)),
+            Objective(blocks, len(layout.names), NOISES[self.options.noise]),
             Box(layout.lower[None], layout.upper[None]),
             layout.initial,
-            rows * len(self.binding.equations),
+            rows * len(self.binding.responses),
             len(samples),
             self.binding.catalogue,
         )
@@ -71,7 +81,7 @@ class Design:
     def check_memory(self, rows: int) -> None:
         """Refuse a Jacobian, with the steps on the way to it, that would not fit in memory."""
         count, limits = len(self.layout.names), self.request.limits
-        rows *= len(self.binding.equations)
+        rows *= len(self.binding.responses)
         if np.dtype(np.float64).itemsize * rows * (count + 1) > limits.working_bytes:
             message = f"{rows:,} rows times {count} parameters is more than fits in memory."
             raise InputError("data", f"{message} Use fewer rows or fewer parameters.")

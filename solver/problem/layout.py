@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
@@ -11,7 +12,9 @@ import numpy as np
 from solver.arrays import Floats
 from solver.errors import InputError
 from solver.expression.graph import SYMBOL, Node, leaves, node, number, parameter, rebuild
+from solver.formula.quantities import Quantities
 from solver.limits import Limits
+from solver.model import Model
 from solver.naming import choices, listed, quoted
 from solver.problem.binding import Binding, read_equation
 from solver.request import ParameterSpec, Request
@@ -23,9 +26,9 @@ _LABELLED = re.compile(r"\b[^\W\d]\w*\[[^\[\]]+\]")
 
 @dataclass(frozen=True)
 class Group:
-    """The equations of one data set, and the position of each free parameter that they name."""
+    """The model of each response in one data set, and the positions of their free parameters."""
 
-    equations: tuple[Node, ...]
+    models: tuple[Model, ...]
     positions: Mapping[str, int]
 
 
@@ -41,6 +44,10 @@ class Layout:
     specs: Mapping[str, ParameterSpec]
     parameters: Mapping[str, Node]
     derived: Mapping[str, Node]
+
+    @cached_property
+    def quantities(self) -> Quantities:
+        return Quantities(self.names, [*self.parameters.values(), *self.derived.values()])
 
 
 def lay_out(request: Request, binding: Binding, labels: Sequence[str] = ()) -> Layout:
@@ -75,8 +82,9 @@ def lay_out(request: Request, binding: Binding, labels: Sequence[str] = ()) -> L
         for name in order:
             held[parameter(name)] = rebuild(ties[name], held)
         free = [name for name in base if parameter(name) not in held]
-        equations = tuple(rebuild(root, held) if held else root for root in binding.equations)
-        groups.append(Group(equations, {name: position[reported(name, label)] for name in free}))
+        by_name = {leaf.value: root for leaf, root in held.items()}
+        models = tuple(e.model.substituted(by_name) if held else e.model for e in binding.responses)
+        groups.append(Group(models, {name: position[reported(name, label)] for name in free}))
         renamed = {parameter(name): parameter(reported(name, label)) for name in free}
         for name in base:
             leaf = parameter(name)

@@ -7,13 +7,13 @@ import numpy as np
 
 from solver.arrays import Floats, Indices, Mask, some
 from solver.catalogue.definition import NamedModel
-from solver.expression.linearity import linear_parameters
 from solver.methods.box import Box
 from solver.methods.loop import Descent
 from solver.methods.projection import Projector
-from solver.methods.schedule import descend, scout
+from solver.methods.schedule import descend, local_solve
+from solver.model.linearity import linear_parameters
 from solver.monitor import Watch
-from solver.objective.loss import Loss
+from solver.noise import Diagnosis, FittedData, Noise
 from solver.objective.objective import Objective
 from solver.options import Options
 from solver.problem.binding import Kind
@@ -21,7 +21,7 @@ from solver.problem.binding import Kind
 
 @dataclass(frozen=True)
 class Problem:
-    """`counts` has the number of residuals of each curve; rows past it have no weight."""
+    """`counts` has the number of residuals of each curve. Rows that pad a curve have no weight."""
 
     kind: Kind
     objective: Objective
@@ -31,6 +31,8 @@ class Problem:
     counts: Indices
     groups: int = 1
     catalogue: NamedModel | None = None
+    variances: tuple[int, ...] = ()
+    """The number of each response's variance, where several variances are to be estimated."""
 
     @property
     def size(self) -> int:
@@ -40,15 +42,22 @@ class Problem:
     def curves(self) -> Indices:
         return np.arange(len(self.counts))
 
+    @property
+    def noise(self) -> Noise:
+        return self.objective.noise
+
+    @property
+    def robust(self) -> bool:
+        return self.noise.plain is not self.noise
+
     @cached_property
     def nonlinear(self) -> Mask:
         """The parameters that cannot be solved for directly."""
         blocks = self.objective.blocks
-        linear = linear_parameters(tuple(dict.fromkeys(block.root for block in blocks)))
+        linear = linear_parameters(list(dict.fromkeys(block.model for block in blocks)))
         mask = np.ones(self.size, dtype=bool)
-        mask[[i for block in blocks for name, i in block.parameters.items() if name in linear]] = (
-            False
-        )
+        for block in blocks:
+            mask[[index for name, index in block.parameters.items() if name in linear]] = False
         return mask
 
     @cached_property
@@ -59,32 +68,39 @@ class Problem:
     def projector(self) -> Projector:
         return Projector(self.objective, self.linear)
 
+    @cached_property
+    def approximation(self) -> "Problem":
+        """A problem of plain least squares whose minimum is near this one's."""
+        return self.with_objective(self.objective.approximation)
+
     def needs_search(self, options: Options) -> bool:
-        """Whether a parameter that cannot be solved for lacks a start, and one may be sought."""
+        """Say whether a parameter that cannot be solved for lacks a start, and may be sought."""
         return options.search != "never" and some(np.isnan(self.given) & self.nonlinear)
 
-    def with_loss(self, loss: tuple[Loss, Floats] | None) -> "Problem":
-        """`loss` comes with a scale for each curve."""
-        if loss is None and self.objective.loss is None:
-            return self
-        return replace(self, objective=self.objective.with_loss(loss))
+    def with_objective(self, objective: Objective) -> "Problem":
+        return self if objective is self.objective else replace(self, objective=objective)
+
+    def fitted(self, x: Floats) -> FittedData:
+        """Pair each curve with its row of `x`."""
+        return FittedData(self.objective.blocks, x, self.counts)
+
+    def diagnose(self, x: Floats) -> Diagnosis:
+        return self.noise.diagnose(self.fitted(x))
 
     def select(self, curves: Indices) -> "Problem":
-        whole = self.objective
-        blocks = [block.select(curves, slice(None)) for block in whole.blocks]
-        loss = whole.loss and (whole.loss[0], whole.loss[1][curves])
-        return replace(
-            self, objective=Objective(blocks, self.size, loss=loss), counts=self.counts[curves]
-        )
+        return replace(self, objective=self.objective.select(curves), counts=self.counts[curves])
 
     def curve(self, index: int) -> "Problem":
-        """One curve, without the rows that pad it."""
+        """Give one curve, without the rows that pad it."""
         alone = self.select(np.array([index]))
-        each = int(alone.counts[0]) // len(alone.objective.blocks)
         if alone.counts[0] == alone.objective.rows:
             return alone
-        blocks = [block.select(slice(None), slice(each)) for block in alone.objective.blocks]
-        return replace(alone, objective=Objective(blocks, self.size, loss=alone.objective.loss))
+        blocks = [
+            block.select(slice(None), slice(count))
+            for block in alone.objective.blocks
+            if (count := int(block.counts()[0]))
+        ]
+        return alone.with_objective(alone.objective.with_blocks(blocks))
 
     def descend(
         self,
@@ -105,7 +121,7 @@ class Problem:
             projected=projected,
         )
 
-    def scout(
+    def local_solve(
         self,
         start: Floats,
         curves: Indices,
@@ -114,4 +130,4 @@ class Problem:
         precision: float,
         box: Box | None = None,
     ) -> Descent:
-        return scout(self.projector, box or self.box, start, curves, watch, steps, precision)
+        return local_solve(self.projector, box or self.box, start, curves, watch, steps, precision)

@@ -10,7 +10,7 @@ from solver.errors import InputError
 from solver.naming import choices, listed, quoted
 from solver.request import Columns, Request
 
-_OPTIONAL = ("sigma", "weight", "group")
+_OPTIONAL = ("sigma", "weight", "group", "sigma_x", "y_imag", "trials")
 
 
 def named_roles(request: Request, used: Collection[str]) -> Columns:

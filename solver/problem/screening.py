@@ -7,8 +7,6 @@ import numpy as np
 
 from solver.arrays import Floats, Indices, Mask, some
 from solver.errors import InputError
-from solver.expression.graph import VARIABLE, leaves
-from solver.expression.program import evaluate
 from solver.naming import quoted, rows_phrase
 from solver.options import Options
 from solver.problem.binding import Binding, Kind
@@ -59,8 +57,8 @@ class Screening:
 
 def columns_read(binding: Binding) -> list[str]:
     """Every column that enters the sum of squares, with one standing for each role of a batch."""
-    roles, response = binding.roles, binding.response
-    measured = [] if response is None else leaves([response], VARIABLE)
+    roles, response = binding.roles, binding.responses[0].observed
+    measured = [] if response is None else response.variables
     return list(dict.fromkeys([*binding.variables, *measured, *roles.sigma[:1], *roles.weight[:1]]))
 
 
@@ -113,9 +111,9 @@ def screen(
         advice = "Weights must be positive, or 0 to drop a row."
         found.refuse(cells[name] < 0, f"data.{name}", name, "The weight is negative", advice)
         found.root_weight = np.sqrt(cells[name])
-    if binding.response is not None:
-        found.response = response = evaluate([binding.response], {}, cells)[0]
-        if binding.response.args:
+    if (observed := binding.responses[0].observed) is not None:
+        found.response = response = observed.values({}, cells)
+        if observed.functions:
             problem = f"The left side {quoted(binding.response_label)} is not finite"
             advice = "Remove those rows, or fit the response itself."
             found.refuse(~np.isfinite(response), binding.field, roles.y[0], problem, advice)

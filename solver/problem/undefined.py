@@ -2,15 +2,19 @@
 
 import numpy as np
 
-from solver.arrays import Floats, Indices
+from solver.arrays import Floats, Indices, Mask
 from solver.errors import InputError
-from solver.expression.program import evaluate
+from solver.methods.stopping import Ending
 from solver.naming import rows_phrase
-from solver.objective.formula import data_parts
 from solver.problem.binding import Kind
 from solver.problem.design import FitPlan
 
 _TRIALS = 64
+_RANGES = {
+    "poisson": "stay positive",
+    "binomial": "stay between 0 and 1, as a probability",
+    "proportional": "keep the sign of the response",
+}
 
 
 def undefined_at(
@@ -19,9 +23,36 @@ def undefined_at(
     where: str = "at any start that was tried",
     advice: str = "Check the model against those rows, or give starting values.",
 ) -> InputError:
-    residuals = plan.problem.objective.residuals(x[None], np.zeros(1, dtype=np.intp))[0]
+    residuals = plan.problem.objective.plain.residuals(x[None], np.zeros(1, dtype=np.intp))[0]
     overflows = ~np.isfinite(residuals * residuals * len(residuals))
     return _undefined(plan, np.unique(plan.rows[overflows]), where, advice)
+
+
+def refuse_impossible(plan: FitPlan, x: Floats, ending: Ending) -> None:
+    """Raise if a fit ended where the model is not finite, or could not have given the data."""
+    if ending == Ending.NOT_FINITE:
+        raise undefined_at(plan, x)
+    if ending == Ending.OUT_OF_RANGE:
+        rows = np.unique(plan.rows[_impossible(plan, x[None])[0]])
+        raise _out_of_range(plan, rows, "at its best fit")
+
+
+def _impossible(plan: FitPlan, points: Floats) -> Mask:
+    """Mark, for each point, the residuals whose prediction the noise model rules out."""
+    noise, curves = plan.problem.noise, np.zeros(len(points), dtype=np.intp)
+    blocks = plan.problem.objective.blocks
+    return np.hstack(
+        [noise.impossible(np.asarray(b.response), b.fitted(points, curves)) for b in blocks]
+    )
+
+
+def _out_of_range(plan: FitPlan, rows: Indices, where: str) -> InputError:
+    binding, noise = plan.design.binding, plan.design.options.noise
+    message = (
+        f"With {noise} noise the model must {_RANGES[noise]}, but {where} it does not, in "
+        f"{rows_phrase(rows)}. Add a background term, change the model, or leave those rows out."
+    )
+    return InputError(binding.field, message, column=binding.variables[0], rows=rows)
 
 
 def refuse_undefined(plan: FitPlan) -> None:
@@ -59,7 +90,7 @@ def _always_undefined(plan: FitPlan, residuals: Indices) -> Indices:
     if problem.catalogue is None:
         trials *= random.choice([1, 1, -1], shape)
     trials[0] = np.where(np.isnan(problem.given), trials[0], problem.given)
-    suspect = problem.objective.on_rows(residuals)
+    suspect = problem.objective.plain.on_rows(residuals)
     values = suspect.residuals(problem.box.clip(trials), np.zeros(_TRIALS, dtype=np.intp))
     return np.unique(plan.rows[residuals[~np.isfinite(values).any(axis=0)]])
 
@@ -68,8 +99,8 @@ def _hopeless_rows(plan: FitPlan) -> Indices:
     """Rows at which a part with no parameter, such as log(x), is undefined and spoils the whole."""
     problem, found = plan.problem, [np.zeros(0, dtype=np.intp)]
     for block, span in zip(problem.objective.blocks, problem.objective.spans, strict=True):
-        for part in data_parts(block.root):
-            cells = np.flatnonzero(~np.isfinite(evaluate([part], {}, block.variables)[0]))
+        for part in block.model.data_parts:
+            cells = np.flatnonzero(~np.isfinite(part.values({}, block.variables, block.context)))
             if len(cells):
                 found.append(_always_undefined(plan, span.start + cells))
     return found[0] if len(found) == 1 else np.unique(np.concatenate(found))

@@ -1,35 +1,24 @@
 """A wave that turns more than half a cycle between rows fits just as a slower one does."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from solver.arrays import Floats, Mask, spread
-from solver.expression.graph import Node, walk
-from solver.expression.program import evaluate
 from solver.problem.problem import Problem
 
 _ROWS = 32
 
 
-@lru_cache(maxsize=256)
-def _angles(root: Node) -> list[Node]:
-    waves = (each for each in walk([root]) if each.op in ("sin", "cos", "tan"))
-    return [wave.args[0] for wave in waves if wave.varies and wave.parameters]
-
-
-def turns(problem: Problem, x: Floats) -> Floats:
+def phase_advance(problem: Problem, x: Floats) -> Floats:
     """The most that any of the model's waves turns between near rows, for each point."""
     most = np.zeros(len(x))
     for block in problem.objective.blocks:
-        if angles := _angles(block.root):
+        if angles := block.model.angles:
             _, order = np.unique(next(iter(block.variables.values()))[0], return_index=True)
             firsts = spread(max(len(order) - 1, 1), _ROWS)
             rows = order[np.minimum([firsts, firsts + 1], len(order) - 1)].ravel()
-            values = {name: x[:, [index]] for name, index in block.parameters.items()}
-            for angle in evaluate(
-                angles, values, {n: v[:, rows] for n, v in block.variables.items()}
-            ):
+            pairs = block.select(slice(1), rows)
+            for model in angles:
+                angle = model.values(block.named(x), pairs.variables, pairs.context)
                 steps = np.abs(angle[:, len(firsts) :] - angle[:, : len(firsts)])
                 most = np.fmax(most, steps.min(axis=1))
     return most
@@ -40,4 +29,4 @@ def aliased(problem: Problem, x: Floats) -> Mask:
     box, variables = problem.box, problem.objective.blocks[0].variables
     if len(variables) != 1 or (((box.lower > 0) | (box.upper < 0)) & problem.nonlinear).any():
         return np.zeros(len(x), dtype=bool)
-    return turns(problem, x) > np.pi
+    return phase_advance(problem, x) > np.pi

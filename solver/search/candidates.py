@@ -6,12 +6,10 @@ import numpy as np
 
 from solver.arrays import Floats, Mask, spread
 from solver.catalogue.definition import NamedModel
-from solver.expression.graph import summands
+from solver.model.block import Block
+from solver.model.summary import DataSummary
 from solver.monitor import Watch
-from solver.objective.block import Block
 from solver.problem.problem import Problem
-from solver.search.sampler import Sampler
-from solver.search.scenes import Terrain
 
 _MOST_GUESSED_ROWS = 20_000
 _BLIND = 0.08
@@ -54,9 +52,9 @@ def terms(problem: Problem) -> list[Mask]:
     """The parameters of each term of the model's sum that has a nonlinear one."""
     found: dict[bytes, Mask] = {}
     for block in problem.objective.blocks:
-        for term in summands(block.root):
+        for term in block.model.terms:
             mask = np.zeros(problem.size, dtype=bool)
-            mask[[block.parameters[name] for name in term.parameters]] = True
+            mask[[block.parameters[name] for name in term]] = True
             if (mask & problem.nonlinear).any():
                 found[mask.tobytes()] = mask
     return list(found.values())
@@ -69,43 +67,45 @@ class Candidates:
         self._watch = watch
         self.problem = problem
         self.random = random
-        self._terrains = [Terrain(block) for block in problem.objective.blocks]
+        self._summaries = [block.summary() for block in problem.objective.blocks]
 
-    def draw(self, count: int, known: Floats, terrains: Sequence[Terrain] | None = None) -> Floats:
+    def draw(
+        self, count: int, known: Floats, summaries: Sequence[DataSummary] | None = None
+    ) -> Floats:
         """`count` points that agree with `known` wherever it is not NaN."""
         problem, box = self.problem, self.problem.box
         pool = np.tile(known, (count, 1))
-        for block, terrain in zip(
-            problem.objective.blocks, terrains or self._terrains, strict=True
+        for block, summary in zip(
+            problem.objective.blocks, summaries or self._summaries, strict=True
         ):
             if self._watch.expired():
                 return completed(problem, pool[:1])
-            places = block.parameters
+            places = {name: block.parameters[name] for name in block.model.parameters}
             bounds = {name: (box.lower[0, i], box.upper[0, i]) for name, i in places.items()}
             fixed = {name: pool[:, i] for name, i in places.items() if not np.isnan(pool[0, i])}
             if len(fixed) == len(places):
                 continue
-            values = Sampler(terrain, bounds, fixed, count, self.random).draw(block.root)
+            values = block.model.draw(summary, bounds, fixed, count, self.random)
             for name, index in places.items():
                 pool[:, index] = values[name]
         blind = self.random.lognormal(0, self.random.choice([1.0, 4.0], (count, 1)), pool.shape)
         blind *= np.where(self.random.random(pool.shape) < 0.7, 1, -1)
-        share = _BLIND if self._terrains[0].response is not None else 0.3
+        share = _BLIND if self._summaries[0].response is not None else 0.3
         chosen = (self.random.random((count, 1)) < 2 * share) & (
             self.random.random(pool.shape) < 0.5
         )
-        return box.clip(np.where(chosen & np.isnan(known), blind, pool))
+        return box.clip(np.where((chosen & np.isnan(known)) | np.isnan(pool), blind, pool))
 
     def redraw(self, count: int, x: Floats, masks: Sequence[Mask]) -> list[Floats]:
         """For each mask, points that keep the rest of `x` and aim at its residuals."""
         objective = self.problem.objective
         residuals = objective.residuals(x[None], self.problem.curves)[0]
-        terrains = [
-            Terrain(block, residuals[span])
+        summaries = [
+            block.summary(residuals[span])
             for block, span in zip(objective.blocks, objective.spans, strict=True)
         ]
         each = max(count // len(masks), 1)
-        return [self.draw(each, np.where(mask, np.nan, x), terrains) for mask in masks]
+        return [self.draw(each, np.where(mask, np.nan, x), summaries) for mask in masks]
 
     def vary(self, count: int, x: Floats, pool: Floats) -> Floats:
         """Points that move a coordinate or two of `x` all or part of the way to one of the pool."""

@@ -1,7 +1,8 @@
 """The search for one curve's best minimum.
 
-A first round races fresh draws. Each later one rebuilds part of the best point so far: one term of
-the sum, or a coordinate or two. It goes on for longer while the residuals still show a pattern.
+A first round is a multistart from fresh draws. Each later one rebuilds part of the best point so
+far: one term of the sum, or a coordinate or two. It goes on for longer while the residuals still
+show a pattern.
 """
 
 from collections.abc import Sequence
@@ -10,14 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.arrays import Floats, Mask
-from solver.expression.graph import walk
-from solver.expression.operations import CORNERS
 from solver.inference.doubt import unconvincing
 from solver.monitor import Watch
 from solver.problem.binding import Kind
 from solver.problem.problem import Problem
 from solver.search.candidates import Candidates, completed, guesses, terms
-from solver.search.race import Minima, advance, distinct, margin, race
+from solver.search.multistart import Minima, advance, distinct, margin, multistart
 from solver.search.subsample import subsample
 
 _SEARCHED_ROWS = 400
@@ -56,7 +55,7 @@ def explore(
     large = problem if small is problem else subsample(problem, _CHECKED_ROWS, random)
 
     def run(pools: Sequence[Floats], leaders: Sequence[Floats] = ()) -> Minima:
-        ends = race(small, pools, leaders, effort.runners, random, watch)
+        ends = multistart(small, pools, leaders, effort.runners, random, watch)
         if small is problem:
             return ends
         ends = ends.take(distinct(small, ends, 4))
@@ -67,7 +66,7 @@ def explore(
 
     if not problem.nonlinear.any():
         return run([completed(problem, problem.given[None])])
-    suggested = favourites(problem)
+    suggested = suggested_starts(problem)
     if suggested and _guess_may_suffice(problem, effort):
         found = run([], [*seeds, *suggested])
         if watch.expired() or (np.isfinite(found.cost[0]) and not unconvincing(large, found.x[0])):
@@ -99,7 +98,7 @@ def explore(
     return found.take(distinct(large, found, 1))
 
 
-def favourites(problem: Problem) -> list[Floats]:
+def suggested_starts(problem: Problem) -> list[Floats]:
     """The starts that the user or the catalogue suggests, and for equations some round numbers."""
     starts = guesses(problem)
     usable = ~np.isnan(starts[:, problem.nonlinear]).all(axis=1)
@@ -118,7 +117,7 @@ def _guess_may_suffice(problem: Problem, effort: Effort) -> bool:
         return True
     unguided = np.isnan(problem.given[problem.nonlinear]).all()
     few = np.count_nonzero(problem.nonlinear) <= 3 or effort is not THOROUGH
-    return bool(unguided and few and problem.objective.loss is None)
+    return bool(unguided and few and not problem.robust)
 
 
 def _next_base(found: Minima, built_on: list[float]) -> Floats:
@@ -147,7 +146,6 @@ def _patience(problem: Problem, found: Minima, parts: int) -> float:
         return 0
     unknown = problem.size - len(problem.linear)
     agreeing = np.count_nonzero(found.cost <= best + 10 * margin(problem, best))
-    roots = [block.root for block in problem.objective.blocks]
-    rugged = any(each.op in CORNERS and each.parameters for each in walk(roots))
+    rugged = any(block.model.corners for block in problem.objective.blocks)
     rounds = (unknown > 2) + (parts > 2) + (agreeing < 3) + 2 * rugged
     return float(rounds + doubt * min(1 + unknown, 8))

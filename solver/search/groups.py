@@ -9,12 +9,13 @@ from dataclasses import replace
 import numpy as np
 
 from solver.arrays import Floats, Indices, Mask, spread
+from solver.inference.doubt import unconvincing
 from solver.monitor import Watch
 from solver.objective.objective import Objective
 from solver.problem.problem import Problem
 from solver.search.candidates import guesses
-from solver.search.explore import BRIEF, GLANCE, THOROUGH, Effort, explore, favourites
-from solver.search.race import Minima, finish, improves, project
+from solver.search.explore import BRIEF, GLANCE, THOROUGH, Effort, explore, suggested_starts
+from solver.search.multistart import Minima, finish, improves, project
 from solver.search.symmetry import Symmetries
 
 _PILOTS = 4
@@ -30,11 +31,18 @@ def search(
     seeds: tuple[Floats, ...] = (),
 ) -> Minima:
     """The best minimum found for one curve or one global fit."""
+    if not problem.noise.plain.quadratic and not seeds:
+        # Plain least squares is quicker, and solves for the linear parameters in one step.
+        rough = search(problem.approximation, random, watch, effort)
+        found = finish(problem, rough, watch)
+        if not unconvincing(problem, found.x[0]):
+            return found
+        seeds, effort = (found.x[0],), GLANCE
     if problem.groups == 1 or not problem.nonlinear.any():
         return explore(problem, random, watch, effort, seeds)
     parts = [_part(problem, group) for group in range(problem.groups)]
     uses = np.bincount(np.concatenate([places for _, places in parts]), minlength=problem.size)
-    starts = np.array([*seeds, *favourites(problem), *_pilots(problem, parts, random, watch)])
+    starts = np.array([*seeds, *suggested_starts(problem), *_pilots(problem, parts, random, watch)])
     starts = project(problem, starts, np.zeros(len(starts), dtype=np.intp), watch)[0]
     found = finish(problem, Minima.at(starts, np.zeros(len(starts))), watch)
     best = found.lowest_first().take(np.arange(1))
@@ -52,12 +60,11 @@ def search(
 
 def _part(problem: Problem, group: int) -> tuple[Problem, Indices]:
     """One group as a problem of its own, and the positions of its parameters in the whole."""
-    each = len(problem.objective.blocks) // problem.groups
-    blocks = problem.objective.blocks[group * each : (group + 1) * each]
+    blocks = [block for block in problem.objective.blocks if block.group == group]
     places = np.array(list(blocks[0].parameters.values()), dtype=np.intp)
     local = {name: index for index, name in enumerate(blocks[0].parameters)}
     blocks = [replace(block, parameters=local) for block in blocks]
-    objective = Objective(blocks, len(places), loss=problem.objective.loss)
+    objective = Objective(blocks, len(places), problem.noise)
     box, counts = problem.box.columns(places), np.array([objective.rows])
     return Problem(
         problem.kind, objective, box, problem.given[places], counts, 1, problem.catalogue

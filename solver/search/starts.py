@@ -3,7 +3,6 @@
 import numpy as np
 
 from solver.arrays import Floats, Mask
-from solver.expression.mirrors import interchangeable
 from solver.methods.loop import Descent
 from solver.methods.stopping import converged
 from solver.problem.problem import Problem
@@ -22,7 +21,7 @@ def first_starts(problem: Problem) -> Floats:
         return starts
     if problem.catalogue is not None and (missing & problem.nonlinear).any():
         starts = np.array([guesses(problem.curve(index))[0] for index in problem.curves])
-    if not problem.nonlinear.any():
+    if not problem.nonlinear.any() and problem.noise.quadratic:
         return problem.box.clip(np.nan_to_num(starts))
     starts = completed(problem, starts)
     if (missing & ~problem.nonlinear).any():
@@ -58,7 +57,7 @@ def _may_have_leapt(problem: Problem, x: Floats) -> Mask:
     """A quick look, since nearly every fit stays on the side of its start."""
     given, places = problem.given, problem.objective.blocks[0].parameters
     leapt: Mask = np.logical_or.reduce((x * given < 0) & problem.nonlinear, axis=1)
-    for family in interchangeable(problem.objective.blocks[0].root):
+    for family in problem.objective.blocks[0].model.interchangeable:
         for names in zip(*family, strict=True):
             own = [places[name] for name in names]
             if problem.nonlinear[own[0]]:

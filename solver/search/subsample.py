@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from solver.arrays import Indices
-from solver.objective.block import Block
+from solver.model.block import Block
 from solver.problem.problem import Problem
 
 _STANDING_OUT = 0.25
@@ -13,7 +13,7 @@ _STANDING_OUT = 0.25
 
 def subsample(problem: Problem, most: int, random: np.random.Generator) -> Problem:
     objective = problem.objective
-    if objective.rows <= 2 * most:
+    if objective.rows <= 2 * most or not all(b.model.independent_rows for b in objective.blocks):
         return problem
     each = max(most // len(objective.blocks), 4 * len(objective.blocks[0].parameters), 20)
     rows = np.concatenate(

@@ -11,8 +11,6 @@ from itertools import combinations, product
 import numpy as np
 
 from solver.arrays import Floats, Indices, Mask
-from solver.expression.graph import PARAMETER, leaves, summands
-from solver.expression.mirrors import interchangeable, phases
 from solver.problem.problem import Problem
 
 _MOST_PAIRED = 6
@@ -33,10 +31,8 @@ class Symmetries:
         blocks, by_name = problem.objective.blocks, dict[str, set[int]]()
         for block in blocks:
             places = block.parameters
-            self._periods |= {places[name]: turn for name, turn in phases(block.root).items()}
-            self._terms += [
-                [places[n] for n in leaves([t], PARAMETER)] for t in summands(block.root)
-            ]
+            self._periods |= {places[name]: period for name, period in block.model.phases.items()}
+            self._terms += [[places[name] for name in term] for term in block.model.terms]
             for name, index in places.items():
                 self._namesakes[index] = by_name.setdefault(name, set())
                 self._namesakes[index].add(index)
@@ -45,7 +41,7 @@ class Symmetries:
                     places[high]
                 ]:
                     self._ranks.append((places[low], places[high]))
-        families = interchangeable(blocks[0].root) if len(blocks) == 1 else ()
+        families = blocks[0].model.interchangeable if problem.groups == 1 else ()
         self._families = [
             np.array([[blocks[0].parameters[n] for n in row] for row in f]) for f in families
         ]

@@ -8,32 +8,32 @@ import numpy as np
 from solver.arrays import Floats
 from solver.expression.graph import NUMBER, VARIABLE, Node, walk
 from solver.expression.operations import KERNELS
-from solver.search.scenes import ANCHOR, PROBE, Terrain
+from solver.model.summary import ANCHOR, PROBE, DataSummary
 
 _CONVENTIONAL = 0.6
 """The share of candidates that take models to be written for positive parameters, as most are."""
 
 
-class Draft:
-    """The values so far of `count` candidates, within `bounds`, and each candidate's scene."""
+class PartialSample:
+    """The values so far of `count` candidates, within `bounds`, and each one's anchor rows."""
 
     def __init__(
         self,
-        terrain: Terrain,
+        summary: DataSummary,
         bounds: Mapping[str, tuple[float, float]],
         known: Mapping[str, Any],
         count: int,
         random: np.random.Generator,
     ) -> None:
-        self._terrain, self._bounds, self._count, self._random = terrain, bounds, count, random
+        self._summary, self._bounds, self._count, self._random = summary, bounds, count, random
         self._values = dict(known)
         self._cache: dict[Node, Any] = {}
-        self._rows = terrain.draw(count, random)
+        self._rows = summary.draw(count, random)
         self._conventional = self._chance(_CONVENTIONAL)
 
-    def _new_scene(self) -> None:
+    def _new_anchors(self) -> None:
         """Each term of a sum gets a place of its own."""
-        self._rows = self._terrain.draw(self._count, self._random)
+        self._rows = self._summary.draw(self._count, self._random)
         self._cache = {}
 
     def _scatter(self, width: float) -> Floats:
@@ -49,7 +49,7 @@ class Draft:
         return not part.parameters <= self._values.keys()
 
     def _value(self, part: Node) -> Floats:
-        """At the four rows of each candidate's scene."""
+        """Evaluate a part at each candidate's four anchor rows."""
         cache = self._cache
         for each in () if part in cache else walk([part]):
             if each in cache:
@@ -57,7 +57,7 @@ class Draft:
             if each.args:
                 cache[each] = KERNELS[each.op](*(cache[arg] for arg in each.args))
             elif each.op == VARIABLE:
-                cache[each] = self._terrain.variables[each.value][self._rows]
+                cache[each] = self._summary.variables[each.value][self._rows]
             else:
                 cache[each] = np.float64(
                     each.value if each.op == NUMBER else self._values.get(each.value, 1.0)
@@ -86,6 +86,6 @@ class Draft:
 
     def _direction(self) -> Floats:
         """The sign of the step from anchor to probe, so that widths come out positive."""
-        for column in self._terrain.variables.values():
+        for column in self._summary.variables.values():
             return np.where(column[self._rows[PROBE]] < column[self._rows[ANCHOR]], -1.0, 1.0)
         return np.ones(self._count)

@@ -14,8 +14,8 @@ import numpy as np
 from solver.arrays import Floats
 from solver.expression.graph import PARAMETER, VARIABLE, Node, leaves, node
 from solver.expression.operations import COMPARISONS, KERNELS
-from solver.search.draft import Draft
-from solver.search.scenes import ANCHOR, FIRST, LAST, PROBE
+from solver.formula.partial_sample import PartialSample
+from solver.model.summary import ANCHOR, FIRST, LAST, PROBE
 
 _DEEPEST = 60
 _WAVES = ("sin", "cos", "tan")
@@ -43,13 +43,13 @@ class Aim(NamedTuple):
         return Aim(level, swing, self.apart, self.signless)
 
 
-class Sampler(Draft):
+class Sampler(PartialSample):
     """Draws `count` values of each parameter of some equations that is not already `known`."""
 
     _depth = 0
 
     def draw(self, root: Node) -> dict[str, Any]:
-        response = self._terrain.response
+        response = self._summary.response
         self._settle(root, Aim(None if response is None else response[self._rows[PROBE]]))
         for name in self._bounds:
             if name not in self._values:
@@ -89,7 +89,7 @@ class Sampler(Draft):
         elif call.op in _MEETINGS:
             self._sum(_flattened(node("sub", *call.args), "add", "sub"), Aim(), meeting=True)
         elif call.op in _WAVES:
-            self._settle(inner, self._turn(inner))
+            self._settle(inner, self._angle(inner))
         elif call.op in _ONE_SIDED:
             level = None
             if aim.level is not None and call.op == "sqrt":
@@ -111,15 +111,15 @@ class Sampler(Draft):
     def _unit_swing(self) -> Floats:
         return self._scatter(0.9) * self._signs(0.5) * np.where(self._chance(0.1), 0.1, 1.0)
 
-    def _turn(self, angle: Node) -> Aim:
+    def _angle(self, angle: Node) -> Aim:
         """The argument of a wave: mostly at a frequency that the data show."""
         swing = self._scatter(0.8) * 1.5
         names = leaves([angle], VARIABLE)
         for name in names[:1]:
-            x = self._terrain.variables[name][self._rows]
+            x = self._summary.variables[name][self._rows]
             distance = x[PROBE] - x[ANCHOR]
             swing *= np.sign(distance)
-            if len(peaks := self._terrain.frequencies(name)):
+            if len(peaks := self._summary.frequencies(name)):
                 rank = (len(peaks) * self._random.random(self._count) ** 2.5).astype(np.intp)
                 seen = peaks[rank] * distance * np.where(self._chance(0.15), 0.5, 1.0)
                 swing = np.where(self._chance(0.75), seen * self._scatter(0.002), swing)
@@ -193,12 +193,12 @@ class Sampler(Draft):
         for term, _ in terms:
             if not self._open(term) and (term.varies or aim.swing is None):
                 size = self._value(term)[PROBE] * self._scatter(1.2 if aim.apart else 0.7)
-        top = self._depth == 1 and aim.level is not None and self._terrain.response is not None
+        top = self._depth == 1 and aim.level is not None and self._summary.response is not None
         for term, sign in varying:
             if top and self._open(term):
-                self._new_scene()
-                assert self._terrain.response is not None
-                size = self._terrain.response[self._rows[PROBE]]
+                self._new_anchors()
+                assert self._summary.response is not None
+                size = self._summary.response[self._rows[PROBE]]
             if aim.swing is not None:
                 first = term is varying[0][0]
                 swing = (

@@ -12,7 +12,7 @@ from solver.methods.stopping import Ending
 from solver.monitor import Watch
 from solver.problem.binding import Kind
 from solver.problem.problem import Problem
-from solver.search.aliasing import aliased, turns
+from solver.search.aliasing import aliased, phase_advance
 from solver.search.candidates import terms
 
 _SHORT_RUN = 16
@@ -29,8 +29,8 @@ class Minima(NamedTuple):
     x: Floats
     cost: Floats
     start: Floats
-    handicap: Floats
-    """Of equal minima the one with the least wins: favourites, then early and good starts."""
+    tie_break: Floats
+    """Of equal minima the one with the least wins: seeds, then early and good starts."""
 
     @classmethod
     def at(cls, x: Floats, cost: Floats, start: Floats | None = None) -> "Minima":
@@ -43,7 +43,7 @@ class Minima(NamedTuple):
         return self.take(np.argsort(self.cost, kind="stable"))
 
     def joined(self, other: "Minima") -> "Minima":
-        other = other._replace(handicap=other.handicap + self.handicap.max() + 1)
+        other = other._replace(tie_break=other.tie_break + self.tie_break.max() + 1)
         both = Minima(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
         return both.lowest_first()
 
@@ -55,45 +55,38 @@ def project(problem: Problem, pool: Floats, curves: Indices, watch: Watch) -> tu
     step = max(1, _RANKED_AT_ONCE // (problem.size * max(problem.size, objective.rows // 16)))
     for first in range(0, len(pool), step):
         part = slice(first, first + step)
-        if objective.loss is not None:
-            plain = problem.with_loss(None).projector
-            pool[part] = plain.project(pool[part], curves[part], problem.box)[0]
         pool[part], costs[part] = problem.projector.project(pool[part], curves[part], problem.box)
-        if objective.loss is not None:
-            costs[part] = objective.cost(pool[part], curves[part])
         if watch.expired():
             break
     return pool, costs
 
 
-def race(
+def multistart(
     problem: Problem,
     pools: Sequence[Floats],
-    favourites: Sequence[Floats],
+    seeds: Sequence[Floats],
     runners: int,
     random: np.random.Generator,
     watch: Watch,
 ) -> Minima:
-    """Every runner's end. Each pool sends its share of runners, and all `favourites` run."""
-    pool = np.vstack([*favourites, *pools])
+    """Every runner's end. Each pool sends its share of runners, and all `seeds` run."""
+    pool = np.vstack([*seeds, *pools])
     pool, costs = project(problem, pool, np.zeros(len(pool), dtype=np.intp), watch)
-    edges = np.cumsum([len(favourites), *map(len, pools)])
+    edges = np.cumsum([len(seeds), *map(len, pools)])
     share = max(runners // max(len(pools), 1), 4)
     signs = np.sign(pool[:, _amplitudes(problem)])
     tame = (signs == signs[:, :1]).all(axis=1)
     entrants = [a + _entrants(costs[a:b], tame[a:b], share, random) for a, b in pairwise(edges)]
-    chosen = np.concatenate([np.arange(len(favourites)), *entrants])
+    chosen = np.concatenate([np.arange(len(seeds)), *entrants])
     if not len(chosen):
         return Minima.at(pool[:1], costs[:1])
     starts = Minima.at(pool, costs).take(chosen)
-    starts.handicap[:] = np.argsort(np.argsort(starts.cost)) + len(favourites)
-    starts.handicap[: len(favourites)] = np.arange(len(favourites))
+    starts.tie_break[:] = np.argsort(np.argsort(starts.cost)) + len(seeds)
+    starts.tie_break[: len(seeds)] = np.arange(len(seeds))
     ends = advance(problem, starts, watch, _SHORT_RUN, 1e-7)
     unwanted = aliased(problem, ends.x) | _escaped(problem, ends.x)
-    ends.cost[len(favourites) :][unwanted[len(favourites) :]] = np.inf
-    finalists = np.union1d(
-        distinct(problem, ends, max(runners // 8, 2)), np.arange(len(favourites))
-    )
+    ends.cost[len(seeds) :][unwanted[len(seeds) :]] = np.inf
+    finalists = np.union1d(distinct(problem, ends, max(runners // 8, 2)), np.arange(len(seeds)))
     ends.x[finalists], ends.cost[finalists] = finish(problem, ends.take(finalists), watch)[:2]
     ends.cost[_escaped(problem, ends.x)] = np.inf
     return ends.lowest_first()
@@ -134,7 +127,7 @@ def _entrants(costs: Floats, tame: Mask, count: int, random: np.random.Generator
 
 def advance(problem: Problem, minima: Minima, watch: Watch, steps: int, precision: float) -> Minima:
     curves = np.zeros(len(minima.x), dtype=np.intp)
-    point = problem.scout(minima.x, curves, watch, steps, precision).point
+    point = problem.local_solve(minima.x, curves, watch, steps, precision).point
     return minima._replace(x=point.x, cost=point.cost)
 
 
@@ -145,7 +138,7 @@ def finish(problem: Problem, minima: Minima, watch: Watch) -> Minima:
     for _ in range(_MOST_LAPS):
         curves = np.zeros(len(going), dtype=np.intp)
         before = problem.objective.cost(x[going], curves)
-        descent = problem.scout(x[going], curves, watch, steps, 1e-10)
+        descent = problem.local_solve(x[going], curves, watch, steps, 1e-10)
         x[going], cost[going] = descent.point.x, descent.point.cost
         gain = before - cost[going]
         hopeful = (cost[going] - _HOPE * gain < cost.min()) & (
@@ -170,12 +163,12 @@ def improves(problem: Problem, cost: float, before: float) -> bool:
 def distinct(problem: Problem, minima: Minima, most: int) -> Indices:
     """The lowest few that differ in cost. Of equals, that with the slowest waves and best start."""
     order = np.argsort(minima.cost, kind="stable")
-    speeds = turns(problem, minima.x)
+    speeds = phase_advance(problem, minima.x)
     chosen: list[int] = []
     while len(order) and len(chosen) < most:
         cost = minima.cost[order[0]]
         equal = order[minima.cost[order] <= cost + margin(problem, cost)]
         slowest = equal[speeds[equal] <= 1.01 * speeds[equal].min()]
-        chosen.append(slowest[np.argmin(minima.handicap[slowest])])
+        chosen.append(slowest[np.argmin(minima.tie_break[slowest])])
         order = order[len(equal) :]
     return np.array(chosen, dtype=np.intp)

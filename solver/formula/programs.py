@@ -1,10 +1,10 @@
-"""One residual expression, compiled on demand for each set of derivatives that is asked of it."""
+"""An expression as a program of array operations, for one set of derivatives."""
 
 from functools import lru_cache
 
 from solver.expression.algebra import build, split
 from solver.expression.derivatives import gradient
-from solver.expression.graph import Node, node, rebuild, rebuild_all, walk
+from solver.expression.graph import Node, node, rebuild, rebuild_all
 from solver.expression.program import Program
 
 
@@ -13,19 +13,8 @@ def simplified(root: Node) -> Node:
     return rebuild(root, {}, build)
 
 
-@lru_cache(maxsize=512)
-def data_parts(root: Node) -> list[Node]:
-    """The operations that depend on the data and on no parameter."""
-    return [
-        each
-        for each in walk([simplified(root)])
-        if each.args and each.varies and not each.parameters
-    ]
-
-
-@lru_cache(maxsize=1024)
-def compiled(root: Node, names: tuple[str, ...], guarded: bool) -> Program:
-    """Stores the derivatives by `names` and then the value.
+def program_for(root: Node, names: tuple[str, ...], guarded: bool) -> Program:
+    """Make the program that stores the derivatives by `names` and then the value.
 
     Each derivative is stored without the factor that all its rows share. The program returns
     those factors, which are cheaper to apply to JᵀJ than to J.

@@ -1,4 +1,4 @@
-"""Pairs of rows at which a candidate is made to do something.
+"""What a search needs to know of one curve's data, to draw starts that suit them.
 
 A feature of a curve has a place and an extent. The *anchor* row is the place, and the *probe* row
 is as far from it as the feature extends. Both are drawn at random, the distance on a log scale.
@@ -10,21 +10,31 @@ from functools import cached_property
 import numpy as np
 
 from solver.arrays import Floats, Indices
-from solver.objective.block import Block
 from solver.spectrum import strongest_frequencies
 
 ANCHOR, PROBE, FIRST, LAST = range(4)
 _FREQUENCIES = 8
 
 
-class Terrain:
-    """One curve's data. `signal` is what a new term should explain: the response, or a residual."""
+class DataSummary:
+    """One curve's columns, each of one dimension.
 
-    def __init__(self, block: Block, signal: Floats | None = None) -> None:
-        self.variables: Mapping[str, Floats] = {n: v[0] for n, v in block.variables.items()}
-        self.response = None if block.response is None else block.response[0]
-        self.signal = self.response if signal is None else signal
-        self.size = block.size
+    `signal` is what a new term should explain: the response, or else some residuals.
+    """
+
+    def __init__(
+        self,
+        size: int,
+        variables: Mapping[str, Floats],
+        response: Floats | None,
+        signal: Floats | None,
+        context: Mapping[str, Floats],
+    ) -> None:
+        self.size = size
+        self.variables = variables
+        self.response = response
+        self.signal = response if signal is None else signal
+        self.context = context
         self._frequencies: dict[str, Floats] = {}
 
     @cached_property
@@ -53,7 +63,7 @@ class Terrain:
         return self._frequencies[name]
 
     def draw(self, count: int, random: np.random.Generator) -> Indices:
-        """Rows as (4, count): the anchor, the probe, and both ends of the data."""
+        """Draw rows as (4, count): the anchor, the probe, and both ends of the data."""
         axis = random.integers(len(self._orders), size=count)
         anchor = random.integers(self.size, size=count)
         shares = random.random(count)
@@ -72,3 +82,15 @@ class Terrain:
                 tied = np.flatnonzero(column[rows[ANCHOR]] == column[rows[PROBE]])
                 rows[PROBE, tied] = random.integers(self.size, size=len(tied))
         return rows
+
+    def magnitudes(self, count: int, random: np.random.Generator) -> Floats:
+        """Draw sizes that a parameter may have: a place, an extent, a rate, a height, or 1."""
+        anchor, probe = self.draw(count, random)[[ANCHOR, PROBE]]
+        sizes = [random.lognormal(0, 1.0, count)]
+        if self.response is not None:
+            sizes.append(self.response[anchor])
+        for column in self.variables.values():
+            extent = np.abs(column[probe] - column[anchor])
+            sizes += [column[anchor], extent, 1 / extent]
+        chosen = np.array(sizes)[random.integers(len(sizes), size=count), np.arange(count)]
+        return np.where(np.isfinite(chosen) & (chosen != 0), chosen, sizes[0])

@@ -1,0 +1,199 @@
+"""Scales that are estimated with the fit, so that units do not matter.
+
+There are three kinds: the variance of each of several responses, the variance of the data against
+which a prior is weighed, and the scale of a robust loss. Each is worked out from the residuals and
+the fit is run again, until they agree. The responses' scales have a geometric mean of 1, so that
+n·log(rss/n) is the sum of the same term over the responses, and rss ranks fits by their likelihood.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import Floats, Indices
+from solver.despiking import despiked
+from solver.inference.covariance import Covariance
+from solver.model import Block
+from solver.monitor import Watch
+from solver.noise import FittedData, Robust
+from solver.noise.losses import LOSSES, Loss
+from solver.noise.robust import robust_deviation
+from solver.objective.objective import Objective
+from solver.options import Options
+from solver.problem.problem import Problem
+
+_FIRST_GUESS = 0.03
+"""Until there is a fit, the noise is taken to be this share of the spread of the data."""
+_EXACT = 1e-12
+"""Exact data have a spread of their rounding, as a share of their size."""
+_CLOSER = 0.9
+
+
+class _Settling(NamedTuple):
+    rounds: int
+    steady: float
+    precision: float
+
+
+_ROUGHLY = _Settling(30, 1e-3, 1e-9)
+"""A median moves in jumps, and would never settle closely."""
+_CLOSELY = _Settling(100, 1e-7, 1e-14)
+
+
+def has_scales(problem: Problem, options: Options) -> bool:
+    """Say whether a scale is to be estimated with the fit."""
+    weighs_priors = bool(problem.objective.priors) and not options.absolute_sigma
+    return options.loss != "linear" or bool(problem.variances) or weighs_priors
+
+
+def opening(problem: Problem, options: Options) -> Problem:
+    """Give the problem to solve first, whose scales are guessed from the data alone."""
+    if not has_scales(problem, options):
+        return problem
+    if options.loss != "linear":
+        problem = despiked(problem)
+    spreads = []
+    for blocks in _by_variance(problem):
+        total = sum(_spread_of_data(problem, block) for block in blocks)
+        spread = _FIRST_GUESS * np.sqrt(total / _counts(problem, blocks))
+        spreads.append(np.fmax(spread, _least_spread(problem, blocks)))
+    return _scaled(problem, options, np.transpose(spreads), None)
+
+
+def calibrate(
+    problem: Problem, x: Floats, options: Options, watch: Watch, warm: bool = False
+) -> tuple[Problem, Floats]:
+    """Give the problem with its scales settled, and a minimum of that, from an opening fit `x`.
+
+    Huber's loss leads the way, since one that gives up on far points could give up on the wrong
+    ones. `warm` says that `x` is robust already.
+    """
+    x, final = x.copy(), LOSSES.get(options.loss)
+    settling = _ROUGHLY if final else _CLOSELY
+    for loss in dict.fromkeys([LOSSES["huber"] if final and not warm else final, final]):
+        spreads, moving = _spreads(problem, options, x), problem.curves
+        for _ in range(settling.rounds):
+            scaled = _scaled(problem, options, spreads, loss)
+            x[moving] = scaled.local_solve(x[moving], moving, watch, 50, settling.precision).point.x
+            estimate = _spreads(problem, options, x)
+            moving = moving[np.abs(spreads / estimate - 1)[moving].max(axis=1) > settling.steady]
+            if not len(moving) or watch.expired():
+                break
+            spreads[moving] = estimate[moving]
+    return scaled, x
+
+
+def is_closer(problem: Problem, options: Options, rival: Floats, x: Floats) -> bool:
+    """Say whether a rival of lower cost deserves to win.
+
+    Under a robust loss it must fit the bulk of the rows more closely, since a loss that keeps
+    growing can also be lowered by chasing an outlier.
+    """
+    if options.loss == "linear":
+        return True
+    new, old = (_overall(problem, _spreads(problem, options, each))[0] for each in (rival, x))
+    return bool(new < _CLOSER * old)
+
+
+def restored(problem: Problem, options: Options, x: Floats, loss_scale: float) -> Problem:
+    """Give one curve's problem with the scales that its stored fit `x` ended with."""
+    if problem.variances or problem.objective.priors:
+        problem = _scaled(problem, options, _spreads(problem, options, x[None]), None)
+    if options.loss == "linear" or not loss_scale > 0:
+        return problem
+    noise = Robust(problem.noise, LOSSES[options.loss], np.array([loss_scale]))
+    return problem.with_objective(problem.objective.with_noise(noise))
+
+
+def covariance_at(
+    problem: Problem, options: Options, x: Floats, variance: float, loss_scale: float
+) -> tuple[Problem, Covariance]:
+    """Work out the covariance of a stored fit again, and give its restored problem too."""
+    problem = restored(problem, options, x, loss_scale)
+    point = problem.objective.linearise(x[None], problem.curves)
+    return problem, Covariance.at(problem.objective, point, np.array([variance]))
+
+
+def downweighted(problem: Problem, x: Floats, rows: Indices) -> Indices:
+    """Give those `rows` of a single curve that its loss treats as outliers."""
+    if not isinstance(noise := problem.noise, Robust):
+        return np.zeros(0, dtype=np.intp)
+    return np.unique(rows[noise.outlying(noise.base.working_residuals(problem.fitted(x)))[0]])
+
+
+def _by_variance(problem: Problem) -> list[list[Block]]:
+    blocks, numbers = problem.objective.blocks, problem.variances
+    if not numbers:
+        return [list(blocks)]
+    return [[b for b in blocks if numbers[b.output] == each] for each in range(max(numbers) + 1)]
+
+
+def _counts(problem: Problem, blocks: list[Block]) -> Indices:
+    if not problem.variances:
+        return problem.counts
+    return sum((block.counts() for block in blocks), np.zeros_like(problem.counts))
+
+
+def _spread_of_data(problem: Problem, block: Block) -> Floats:
+    if block.response is None:
+        return np.ones(1)
+    return problem.noise.null_deviance(block.response, block.root_weight)
+
+
+def _least_spread(problem: Problem, blocks: list[Block]) -> Floats:
+    least = np.full(1, 1e-150)
+    for block in map(problem.noise.approximation, blocks[:1]):
+        if block.response is not None:
+            weight = 1.0 if block.root_weight is None else block.root_weight
+            size = np.quantile(np.abs(block.response * weight), 0.75, axis=1)
+            least = np.maximum(least, max(_EXACT, 10 * block.model.accuracy) * size)
+    return least
+
+
+def _spreads(problem: Problem, options: Options, x: Floats) -> Floats:
+    """Estimate the standard deviation of each response's residuals, as (curves, variances)."""
+    spreads = []
+    for blocks in _by_variance(problem):
+        counts, spread = _counts(problem, blocks), np.ones(len(x))
+        if blocks:
+            residuals = problem.noise.working_residuals(FittedData(blocks, x, counts))
+            if options.loss == "linear":
+                spread = np.sqrt(np.vecdot(residuals, residuals) / counts)
+            else:
+                share = round(problem.size * residuals.shape[1] / problem.objective.rows)
+                spread = robust_deviation(residuals, counts, max(share, 1))
+        spreads.append(np.fmax(spread, _least_spread(problem, blocks)))
+    return np.transpose(spreads)
+
+
+def _overall(problem: Problem, spreads: Floats) -> Floats:
+    """Take the geometric mean of the responses' spreads over all rows."""
+    if not problem.variances:
+        return spreads[:, 0]
+    counts = np.transpose([_counts(problem, blocks) for blocks in _by_variance(problem)])
+    return np.asarray(np.exp(np.vecdot(np.log(spreads), counts) / problem.counts))
+
+
+def _scaled(problem: Problem, options: Options, spreads: Floats, loss: Loss | None) -> Problem:
+    objective, overall = problem.objective, _overall(problem, spreads)
+    blocks, priors, noise = objective.blocks, objective.priors, objective.noise
+    if problem.variances:
+        shares = overall[:, None] / spreads
+        blocks = [_weighted(block, shares[:, problem.variances[block.output]]) for block in blocks]
+    if not options.absolute_sigma:
+        # A median has allowed for the fitted parameters already, and a mean square has not.
+        degrees = np.maximum(problem.counts - problem.size, 1)
+        inflation = np.sqrt(problem.counts / degrees) if options.loss == "linear" else 1.0
+        priors = [_weighted(prior, overall * inflation) for prior in priors]
+    if loss is not None:
+        given = options.loss_scale
+        noise = Robust(
+            noise, loss, np.full(len(overall), given) if given else loss.tuning * overall
+        )
+    return problem.with_objective(Objective(blocks, problem.size, noise, priors))
+
+
+def _weighted(block: Block, factors: Floats) -> Block:
+    weight = np.ones((1, block.size)) if block.root_weight is None else block.root_weight
+    return replace(block, root_weight=weight * factors[:, None])

@@ -1,0 +1,126 @@
+"""One model over one set of rows, evaluated in tiles that stay in the processor's cache."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solver.arrays import Floats, Indices
+from solver.model.interface import Columns, Model
+from solver.model.summary import DataSummary
+
+_WORKSPACE = 110_000
+"""The numbers in a workspace, which come to a little under a megabyte."""
+_SMALLEST_TILE = 2048
+
+
+class Tile(NamedTuple):
+    members: slice
+    rows: slice
+    values: Floats
+    """(derivatives + 1, members, rows), with the derivatives first. The next tile overwrites it."""
+    factors: list[Any]
+    """What each derivative is still to be multiplied by: a number, or one for each member."""
+    deviance: Floats | None = None
+    """What each cell adds to twice the cost, where that is not the square of its residual."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """The data of one response in one group, and the model that is to match them.
+
+    The data are (curves, rows) arrays, or (1, rows) where all curves share them. `parameters`
+    gives the position, among all free parameters, of each that the model may use.
+    """
+
+    model: Model
+    parameters: Mapping[str, int]
+    size: int
+    variables: Columns
+    response: Floats | None = None
+    root_weight: Floats | None = None
+    context: Columns = field(default_factory=dict)
+    sigma_x: Floats | None = None
+    group: int = 0
+    output: int = 0
+    """The number of the response, or of the equation."""
+
+    def select(self, curves: Indices | slice, rows: Indices | slice) -> "Block":
+        def whole(array: Floats) -> Floats:
+            return array if len(array) == 1 else array[curves]
+
+        def part(array: Floats | None) -> Floats | None:
+            return None if array is None else whole(array)[:, rows]
+
+        return replace(
+            self,
+            size=len(range(self.size)[rows]) if isinstance(rows, slice) else len(rows),
+            variables={name: whole(array)[:, rows] for name, array in self.variables.items()},
+            response=part(self.response),
+            root_weight=part(self.root_weight),
+            context={name: whole(array) for name, array in self.context.items()},
+            sigma_x=part(self.sigma_x),
+        )
+
+    def placed(self, variables: Columns, model: Model | None = None) -> "Block":
+        """Lay the model, or a part of it, over other places, where there are no data."""
+        size = max((column.shape[1] for column in variables.values()), default=1)
+        return Block(model or self.model, self.parameters, size, variables, context=self.context)
+
+    def summary(self, signal: Floats | None = None) -> DataSummary:
+        """Summarise the first curve. `signal` is what is left to explain, if not the response."""
+        return DataSummary(
+            self.size,
+            {name: column[0] for name, column in self.variables.items()},
+            None if self.response is None else self.response[0],
+            signal,
+            {name: column[0] for name, column in self.context.items()},
+        )
+
+    def counts(self) -> Indices:
+        """Count the rows of each curve, or of all alike. Those that pad a curve have no weight."""
+        if self.root_weight is None:
+            return np.array([self.size])
+        return np.asarray(np.count_nonzero(self.root_weight, axis=1))
+
+    def named(self, x: Floats) -> dict[str, Floats]:
+        """Give the members' parameters by name, as a model takes them."""
+        return {name: x[:, [index]] for name, index in self.parameters.items()}
+
+    def predictions(
+        self, x: Floats, curves: Indices, by: tuple[str, ...] = (), guarded: bool = False
+    ) -> Iterator[Tile]:
+        """Yield the model's values for member `i` at `x[i]`, on the rows of `curves[i]`."""
+        slots, run = self.model.evaluator(by, guarded)
+        room = max(_WORKSPACE // (slots + 1), _SMALLEST_TILE)
+        width = min(self.size, room) if self.model.independent_rows else self.size
+        height = min(max(room // width, 1), len(x))
+        workspace = np.empty((slots, height, width))
+        for first in range(0, len(x), height):
+            members = slice(first, first + height)
+            chosen = curves[members]
+            points = x[0] if len(x) == 1 else x[members].T[:, :, None]
+            parameters = {name: points[index] for name, index in self.parameters.items()}
+            context = {n: c if len(c) == 1 else c[chosen] for n, c in self.context.items()}
+            for start in range(0, self.size, width):
+                rows = slice(start, start + width)
+                space = workspace[:, : len(chosen), : self.size - start]
+                variables = {name: cut(v, chosen, rows) for name, v in self.variables.items()}
+                factors = run(parameters, variables, context, space)
+                yield Tile(members, rows, space[: len(by) + 1], factors)
+
+    def fitted(self, x: Floats, curves: Indices) -> Floats:
+        """Compute the model's values as (members, rows)."""
+        values = np.empty((len(x), self.size))
+        for tile in self.predictions(x, curves):
+            values[tile.members, tile.rows] = tile.values[0]
+        return values
+
+
+def cut(array: Floats, curves: Indices, rows: slice) -> Floats:
+    """Take the cells of a block's column that a tile covers."""
+    if len(array) == 1:
+        return array[:, rows]
+    whole = rows.stop - rows.start >= array.shape[1]
+    return array.take(curves, axis=0) if whole else array[curves, rows]

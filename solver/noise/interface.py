@@ -1,0 +1,128 @@
+"""The interface of a noise model.
+
+It turns a block's predictions into a least-squares problem: residuals r and columns J such that Jᵀr
+is the gradient of the cost, and JᵀJ is the information. Twice the cost is the deviance.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import Floats, Indices, Mask
+from solver.model import Block, Tile
+
+
+class FittedData(NamedTuple):
+    """Some curves, each with its fitted parameters and its number of rows."""
+
+    blocks: Sequence[Block]
+    x: Floats
+    counts: Indices
+
+    @property
+    def curves(self) -> Indices:
+        return np.arange(len(self.x))
+
+    @property
+    def degrees(self) -> Indices:
+        return self.counts - int(self.x.shape[1])
+
+
+class Diagnosis(NamedTuple):
+    """What the residuals of fitted curves show."""
+
+    rss: Floats
+    """The deviance, with no robust loss and no prior."""
+    chi_square: Floats
+    """Pearson's statistic, which is the same as the rss where the noise is normal."""
+    variance: Floats
+    """The estimate of what multiplies (JᵀJ)⁻¹ to give the covariance."""
+    residuals: Floats
+    """Fitted minus observed as (curves, rows), evened out for a test of their pattern."""
+    chance_of_scatter: Floats | None = None
+    """How likely so much scatter is, where the noise model itself says how much to expect."""
+    impossible: Mask | None = None
+    """The curves that could not have been measured if their fit were true."""
+
+
+class Noise(ABC):
+    """A noise model never changes."""
+
+    quadratic: bool = False
+    """Whether the residuals are linear in the predictions, so that one step fits a linear model."""
+    support: tuple[float, float] = (-np.inf, np.inf)
+    """The range in which a measurement can lie."""
+
+    @abstractmethod
+    def tiles(
+        self, block: Block, x: Floats, curves: Indices, by: tuple[str, ...], guarded: bool
+    ) -> Iterator[Tile]:
+        """Yield [J r] for member `i` at `x[i]`, on the data of `curves[i]`."""
+
+    @abstractmethod
+    def diagnose(self, fitted: FittedData) -> Diagnosis: ...
+
+    @abstractmethod
+    def null_deviance(self, response: Floats, root_weight: Floats | None) -> Floats:
+        """Compute, for each curve, the deviance of the best constant."""
+
+    @abstractmethod
+    def log_likelihood(self, fitted: FittedData, rss: float, known_variance: bool) -> float:
+        """Compute the log-likelihood of a single curve."""
+
+    @abstractmethod
+    def simulate(
+        self, fitted: FittedData, variance: float, count: int, random: np.random.Generator
+    ) -> list[Block]:
+        """Make `count` new sets of data like those of a single curve, as the curves of a batch."""
+
+    def misfit(self, fitted: FittedData, rss: float) -> float:
+        """Compute the term of an information criterion that measures the fit."""
+        return -2 * self.log_likelihood(fitted, rss, False)
+
+    def deviation(self, mean: Floats) -> Floats:
+        """Give the standard deviation of a measurement of unit weight, at a variance of 1."""
+        return np.ones_like(mean)
+
+    def impossible(self, response: Floats, fitted: Floats) -> Mask:
+        """Mark the finite predictions under which a measurement could not have been made."""
+        return np.zeros(np.broadcast_shapes(response.shape, fitted.shape), dtype=bool)
+
+    def approximation(self, block: Block) -> Block:
+        """Weight a block so that plain least squares comes near the fit under this noise."""
+        return block
+
+    @property
+    def plain(self) -> "Noise":
+        """This noise model without any robust loss."""
+        return self
+
+    def select(self, curves: Indices) -> "Noise":
+        """Give the noise model of some of the curves."""
+        return self
+
+    def working_residuals(self, fitted: FittedData) -> Floats:
+        """Gather r from all blocks, as (curves, rows)."""
+        residuals = np.empty((len(fitted.x), sum(block.size for block in fitted.blocks)))
+        first = 0
+        for block in fitted.blocks:
+            own = residuals[:, first : first + block.size]
+            for tile in self.tiles(block, fitted.x, fitted.curves, (), False):
+                own[tile.members, tile.rows] = tile.values[0]
+            first += block.size
+        return residuals
+
+
+def per_degree(squares: Floats, degrees: Indices) -> Floats:
+    return np.where(degrees > 0, squares / degrees, np.nan)
+
+
+def weighted_mean(response: Floats, root_weight: Floats | None) -> Floats:
+    """Compute each curve's mean as a (curves, 1) array."""
+    if root_weight is None:
+        return np.asarray(np.add.reduce(response, axis=1, keepdims=True) / response.shape[1])
+    weight = np.vecdot(root_weight, root_weight)
+    total = np.vecdot(response * root_weight, root_weight)
+    return np.asarray(total / np.where(weight > 0, weight, 1.0))[:, None]

@@ -1,0 +1,103 @@
+"""Normal noise with outliers: a robust loss laid over the residuals of another noise model."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from solver.arrays import Floats, Indices, Mask
+from solver.model import Block, Tile
+from solver.noise.interface import Diagnosis, FittedData, Noise
+from solver.noise.losses import Loss
+from solver.noise.normal import capped, resampled
+
+_OUTLYING = 3.0
+"""Each loss leaves a row this many standard deviations out with less than half its weight."""
+_NORMAL_MEDIAN = float(special.ndtri(0.75))
+
+
+@dataclass(frozen=True, eq=False)
+class Robust(Noise):
+    """`scale` has the size of an ordinary residual, times the loss's tuning, for each curve."""
+
+    base: Noise
+    loss: Loss
+    scale: Floats
+
+    @property
+    def plain(self) -> Noise:
+        return self.base
+
+    def select(self, curves: Indices) -> Noise:
+        return replace(self, scale=self.scale[curves])
+
+    def tiles(
+        self, block: Block, x: Floats, curves: Indices, by: tuple[str, ...], guarded: bool
+    ) -> Iterator[Tile]:
+        for tile in self.base.tiles(block, x, curves, by, guarded):
+            scale = self.scale[curves[tile.members], None]
+            of_residuals, of_derivatives = self.loss.factors(tile.values[-1], scale)
+            tile.values[-1] *= of_residuals
+            tile.values[:-1] *= of_derivatives
+            yield tile
+
+    def diagnose(self, fitted: FittedData) -> Diagnosis:
+        residuals = self.base.working_residuals(fitted)
+        rss = np.vecdot(residuals, residuals)
+        ordinary = np.where(self.outlying(residuals), 0.0, residuals)
+        variance = self._variance(fitted, residuals)
+        return Diagnosis(rss, rss, variance, capped(ordinary, fitted.counts))
+
+    def _variance(self, fitted: FittedData, residuals: Floats) -> Floats:
+        """Compute Huber's K²·Σψ²/(n − p)/mean(ψ')², where K is 1 + (p/n)·var(ψ')/mean(ψ')².
+
+        The loss has scaled the rows of J, so this is multiplied by the mean square of that factor.
+        """
+        loss, scale, counts = self.loss, self.scale[:, None], fitted.counts
+        z, padding = np.square(residuals / scale), residuals.shape[1] - counts
+        scaling = np.square(loss.factors(residuals, scale)[1]).sum(axis=1) - padding
+        influence = np.square(residuals * loss.weight(z)).sum(axis=1) / fitted.degrees
+        bends = loss.curvature(z)
+        curvature = (bends.sum(axis=1) - padding) / counts
+        scatter = (np.vecdot(bends, bends) - padding) / counts / curvature**2 - 1
+        correction = np.square(1 + fitted.x.shape[1] / counts * scatter)
+        variance = correction * influence / curvature**2 * scaling / counts
+        return np.where((fitted.degrees > 0) & (curvature > 0), variance, np.nan)
+
+    def outlying(self, residuals: Floats) -> Mask:
+        """Mark the plain residuals that the loss treats as outliers."""
+        return np.abs(residuals) > _OUTLYING * self.scale[:, None] / self.loss.tuning
+
+    def null_deviance(self, response: Floats, root_weight: Floats | None) -> Floats:
+        return self.base.null_deviance(response, root_weight)
+
+    def log_likelihood(self, fitted: FittedData, rss: float, known_variance: bool) -> float:
+        return self.base.log_likelihood(fitted, rss, known_variance)
+
+    def misfit(self, fitted: FittedData, rss: float) -> float:
+        return self.base.misfit(fitted, rss)
+
+    def approximation(self, block: Block) -> Block:
+        return self.base.approximation(block)
+
+    def simulate(
+        self, fitted: FittedData, variance: float, count: int, random: np.random.Generator
+    ) -> list[Block]:
+        """Resample the residuals with either sign, since outliers move their mean."""
+        residuals = self.base.working_residuals(fitted)[0]
+        pool = np.append(residuals, -residuals) * np.sqrt(fitted.counts[0] / fitted.degrees[0])
+        return resampled(fitted, residuals, pool, count, random)
+
+
+def robust_deviation(residuals: Floats, counts: Indices, size: int) -> Floats:
+    """Estimate each curve's standard deviation from the median size of its residuals.
+
+    The `size` − 1 smallest are left out, since the fit has made them so.
+    """
+    rows = residuals.shape[1]
+    sizes = np.sort(np.abs(residuals), axis=1)
+    first = np.minimum(rows - counts + size - 1, rows - 1)
+    every = np.arange(len(sizes))
+    median = (sizes[every, (first + rows - 1) // 2] + sizes[every, (first + rows) // 2]) / 2
+    return np.asarray(median / _NORMAL_MEDIAN)
