@@ -163,12 +163,11 @@ FAMILIES = {
     "jump": Family("where(x < m, a + b*x, c)", "a 0 .3 y, b .02 .05 y/x, c 1 2 y, m 2 8 x", 150),
 }
 
+_NUMPY_NAMES = "exp expm1 log sqrt sin cos tanh cosh arctan arccos abs where pi"
 _FUNCTIONS = {
-    **{
-        name: getattr(np, name)
-        for name in ["exp", "expm1", "log", "sqrt", "sin", "cos", "arctan", "abs", "where", "pi"]
-    },
+    **{name: getattr(np, name) for name in _NUMPY_NAMES.split()},
     "max": np.maximum,
+    "min": np.minimum,
     "erf": special.erf,
 }
 
