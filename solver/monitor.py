@@ -1,7 +1,9 @@
 """How a caller watches running work, and stops it."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import partial
 
@@ -36,6 +38,15 @@ class Watch:
     def start(cls, monitor: Monitor | None, seconds: float) -> "Watch":
         return cls(monitor or Monitor(), time.monotonic() + seconds)
 
+    @contextmanager
+    def active(self) -> Iterator["Watch"]:
+        """Make this the `current_watch` of the work that is done inside."""
+        token = _CURRENT.set(self)
+        try:
+            yield self
+        finally:
+            _CURRENT.reset(token)
+
     def expired(self) -> bool:
         """Whether the time is up. Raises `Cancelled` if the caller has lost interest."""
         if self.monitor.cancelled():
@@ -65,3 +76,11 @@ class Watch:
     def aside(self) -> "Watch":
         """For side work, whose iterations are not the history of the job."""
         return Watch(self.monitor, self.deadline)
+
+
+_CURRENT: ContextVar[Watch | None] = ContextVar("watch", default=None)
+
+
+def current_watch() -> Watch | None:
+    """The watch over the whole job, for a model whose one evaluation may take long."""
+    return _CURRENT.get()
