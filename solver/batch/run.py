@@ -1,13 +1,17 @@
 """A batch, or a range of its curves, from beginning to end."""
 
+from collections.abc import Iterator
+from itertools import chain
+
 import numpy as np
 
-from solver.batch.chunks import chunks
+from solver.batch.chunks import Chunk, chunks
 from solver.batch.plan import BatchPlan
 from solver.batch.result import BatchResult
 from solver.batch.shapes import Shapes
 from solver.batch.solving import ChunkFit
 from solver.calibration import opening
+from solver.compiled.compiler import Compiler
 from solver.history import Trace
 from solver.inference.fits import CONCERNS, Concern, Fits
 from solver.monitor import Monitor, Watch
@@ -28,14 +32,31 @@ def run_batch(
     quantities = len(layout.parameters) + len(layout.derived)
     limited = design.options.intervals != "asymptotic"
     fits = Fits.unfitted(stop - start, len(layout.names), quantities, limited)
-    random = np.random.default_rng(design.options.seed)
-    history, shapes, done = Trace(), None, 0
-    for curves, problem, lost_rows in chunks(plan, start, stop):
-        shapes = shapes or Shapes(opening(problem, design.options).approximation, random, watch)
-        found, trace = ChunkFit(design, problem, shapes, watch).solve()
-        found.concerns |= lost_rows * CONCERNS(Concern.ROWS_DROPPED)
-        fits.put(curves - start, found)
-        history.adopt(trace, curves - start)
-        done += len(curves)
+    history, done = Trace(), 0
+    for chunk, found, trace in _solved(plan, start, stop, watch):
+        found.concerns |= chunk.lost_rows * CONCERNS(Concern.ROWS_DROPPED)
+        fits.put(chunk.curves - start, found)
+        history.adopt(trace, chunk.curves - start)
+        done += len(chunk.curves)
         watch.advance(done / (stop - start))
     return BatchResult(plan, start, fits, history)
+
+
+def _solved(
+    plan: BatchPlan, start: int, stop: int, watch: Watch
+) -> Iterator[tuple[Chunk, Fits, Trace]]:
+    """Fit the chunks side by side. None depends on another, but for the shapes of the first."""
+    design, options, compiler = plan.design, plan.design.options, Compiler()
+    pending = (
+        chunk._replace(problem=chunk.problem.compiled(options, compiler, plan.count))
+        for chunk in chunks(plan, start, stop)
+    )
+    if (first := next(pending, None)) is None:
+        return
+    random = np.random.default_rng(options.seed)
+    shapes = Shapes(opening(first.problem, options).approximation, random, watch)
+
+    def solve(chunk: Chunk) -> tuple[Chunk, Fits, Trace]:
+        return chunk, *ChunkFit(design, chunk.problem, shapes, watch).solve()
+
+    yield from map(solve, chain([first], pending))

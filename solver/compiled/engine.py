@@ -10,6 +10,12 @@ from typing import Any
 
 from solver.compiled.ir import FLOAT, INTEGER, POINTER, Function
 
+try:
+    # Loading takes 30 ms. Here that is part of every start, and not of some job that is as short.
+    import llvmlite.binding as llvm
+except (ImportError, OSError):
+    llvm = None
+
 MOST_INSTRUCTIONS = 20_000
 """Bounds the time of one compilation, which cannot be interrupted, to about half a second."""
 _KEPT = 200_000
@@ -28,12 +34,9 @@ class _Compiler:
     """LLVM, set up for this processor. Its tables take a megabyte, so all functions share them."""
 
     def __init__(self) -> None:
-        import llvmlite.binding as llvm
-
         llvm.initialize_native_target()
         llvm.initialize_native_asmprinter()
         llvm.check_jit_execution()
-        self._llvm = llvm
         self.features: str = llvm.get_host_cpu_features().flatten()
         self._target = llvm.Target.from_triple(llvm.get_process_triple())
         self._machine = self._target.create_target_machine(
@@ -42,7 +45,6 @@ class _Compiler:
 
     def load(self, text: str) -> Any:
         """An execution engine that holds the module's code, and frees it when it goes."""
-        llvm = self._llvm
         empty = llvm.parse_assembly("")
         engine = llvm.create_mcjit_compiler(empty, self._target.create_target_machine(jit=True))
         engine.add_object_file(llvm.ObjectFileRef.from_data(self._object_code(text)))
@@ -50,7 +52,6 @@ class _Compiler:
         return engine
 
     def _object_code(self, text: str) -> Any:
-        llvm = self._llvm
         # A context never frees its constants, so each module has its own.
         with llvm.create_context() as context, llvm.parse_assembly(text, context) as module:
             module.triple = self._machine.triple
@@ -63,13 +64,13 @@ class _Compiler:
 def _compiler() -> _Compiler | None:
     """There is none if LLVM cannot be loaded, or the system forbids generated code."""
     try:
-        return _Compiler() if sys.maxsize > 2**32 else None
-    except (ImportError, OSError, RuntimeError):
+        return _Compiler() if llvm is not None and sys.maxsize > 2**32 else None
+    except (OSError, RuntimeError):
         return None
 
 
 def available() -> bool:
-    """Whether anything can be compiled here. The first call loads LLVM."""
+    """Whether anything can be compiled here."""
     return _compiler() is not None
 
 

@@ -11,11 +11,8 @@ from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 from solver.compiled.emitter import emit, needed
-from solver.compiled.ir import FLOAT, INTEGER, POINTER, Function, Local, Value
+from solver.compiled.ir import FLOAT, INTEGER, POINTER, Function, Operand, Value
 from solver.expression.graph import Node
-
-WIDEST_REDUCED = 16
-"""The most derivatives whose products a kernel sums. BLAS is quicker for more."""
 
 
 class Recipe(NamedTuple):
@@ -27,21 +24,21 @@ class Recipe(NamedTuple):
     factors: tuple[Node, ...]
     """What multiplies each derivative, and is the same in all rows."""
     residual: Node
-    squared: Node
-    """A row's share of twice the cost, which is the last entry of the products."""
+    deviance: Node | None
+    """A row's share of twice the cost. Without it a kernel sums nothing."""
 
 
 class Output(IntEnum):
-    """What one call writes. The members are `pitch` apart, or in products, the entries are."""
+    """What one call writes."""
 
-    SQUARES = 0
+    DEVIANCE = 0
     """(members,)"""
     RESIDUALS = 1
-    """(members, rows)"""
-    COLUMNS = 2
-    """(derivatives + 1, members, rows)"""
-    PRODUCTS = 3
-    """(derivatives + 1, derivatives + 1, members)"""
+    """(1, members, pitch)"""
+    PRODUCTS = 2
+    """(derivatives + 1, derivatives + 1, members), with the deviance in place of rᵀr."""
+    COLUMNS = 3
+    """(derivatives + 1, members, pitch)"""
 
 
 class _Arguments(NamedTuple):
@@ -79,35 +76,34 @@ class _Member:
             leaf: given.x[self._entry(place) * given.members + member]
             for place, leaf in enumerate(recipe.parameters)
         }
-        roots = [recipe.residual, recipe.squared, *recipe.derivatives, *recipe.factors]
+        roots = [recipe.residual, recipe.deviance or recipe.residual, *recipe.derivatives]
         steps = needed(roots, [*recipe.parameters, *recipe.data])
         emit(code, [each for each in steps if not each.varies], self.known)
         self.factors = emit(code, recipe.factors, self.known)
-        width = len(recipe.derivatives) + 1
-        pairs = list(combinations_with_replacement(range(width), 2))
-        self.pairs = pairs[:-1] if width <= WIDEST_REDUCED + 1 else []
+        width = 0 if recipe.deviance is None else len(recipe.derivatives) + 1
+        self.pairs = list(combinations_with_replacement(range(width), 2))
+        self.sums = [code.local(0.0, self.vector) for _ in self.pairs]
 
     def write(self) -> None:
         code, given, lanes = self.code, self.given, self.vector.lanes
         curve = given.curves.offset(self.member).load(INTEGER)
-        sources = [
-            given.table.offset(place).load(POINTER).offset(self._entry(place + 1) * curve)
-            for place in range(len(self.recipe.parameters), self._table_size, 2)
-        ]
-        squares, *sums = (code.local(0.0, self.vector) for _ in range(len(self.pairs) + 1))
+        sources = {}
+        for number, datum in enumerate(self.recipe.data):
+            place = len(self.recipe.parameters) + 2 * number
+            address = given.table.offset(place).load(POINTER)
+            sources[datum] = address.offset(self._entry(place + 1) * curve)
         latest = given.last - lanes
         latest = code.select(latest < 0, 0, latest)
         with code.range(given.first, given.last, lanes) as row:
             start = code.select(row < latest, row, latest)
-            self._rows(sources, start, self._fresh(row, start), squares, sums)
-        with code.when(given.output.equals(Output.SQUARES)):
-            given.out[self.member] = _totals([squares.get()])[0]
-        with code.when(given.output.equals(Output.PRODUCTS)):
-            self._store_products(_totals([each.get() for each in (*sums, squares)]))
-
-    @property
-    def _table_size(self) -> int:
-        return len(self.recipe.parameters) + 2 * len(self.recipe.data)
+            loaded = {datum: at.offset(start).load(self.vector) for datum, at in sources.items()}
+            self._rows(self.known | loaded, start, self._fresh(row, start))
+        if self.sums:
+            totals = _totals([each.get() for each in self.sums])
+            with code.when(given.output.equals(Output.DEVIANCE)):
+                given.out[self.member] = totals[-1]
+            with code.when(given.output.equals(Output.PRODUCTS)):
+                self._store_products(totals)
 
     def _entry(self, place: int) -> Value:
         return self.given.table.offset(place).load(INTEGER)
@@ -119,37 +115,39 @@ class _Member:
         rows = Value(self.code, INTEGER.times(lanes), f"<{listed}>") + start
         return (rows >= row) & (rows < self.given.last)
 
-    def _rows(
-        self, sources: list[Value], start: Value, fresh: Value, squares: Local, sums: list[Local]
-    ) -> None:
-        code, given, recipe = self.code, self.given, self.recipe
-        lanes = self.vector.lanes
-        loaded = (source.offset(start).load(self.vector) for source in sources)
-        known = self.known | dict(zip(recipe.data, loaded, strict=True))
-        residual, squared = emit(code, [recipe.residual, recipe.squared], known)
-        squares.set(squares.get() + code.select(fresh, squared, 0.0))
-        out = given.out.offset(self.member * given.pitch + (start - given.first))
-        with code.when(given.output.equals(Output.RESIDUALS)):
-            out.store(residual.spread(lanes))
-        with code.when(given.output >= Output.COLUMNS):
+    def _rows(self, known: dict[Node, Value], start: Value, fresh: Value) -> None:
+        code, output, recipe = self.code, self.given.output, self.recipe
+        (residual,) = emit(code, [recipe.residual], known)
+        if recipe.deviance is not None:
+            (deviance,) = emit(code, [recipe.deviance], known)
+            self.sums[-1].set(self.sums[-1].get() + code.select(fresh, deviance, 0.0))
+            with code.when(output.equals(Output.RESIDUALS)):
+                self._store([residual], [1.0], start)
+        with code.when(output >= Output.PRODUCTS):
             columns = [*emit(code, recipe.derivatives, known), residual]
-            with code.when(given.output.equals(Output.COLUMNS)):
-                for column, factor in zip(columns, [*self.factors, 1.0], strict=True):
-                    out.store(column.spread(lanes) * factor)
-                    out = out.offset(given.members * given.pitch)
-            if self.pairs:
-                masked = [code.select(fresh, column, 0.0) for column in columns]
-                for total, (i, j) in zip(sums, self.pairs, strict=True):
-                    total.set(code.multiply_add(masked[i], masked[j], total.get()))
+            for total, pair in zip(self.sums[:-1], self.pairs, strict=False):
+                a, b = (code.select(fresh, columns[place], 0.0) for place in pair)
+                total.set(code.multiply_add(a, b, total.get()))
+            with code.when(output.equals(Output.COLUMNS)):
+                self._store(columns, [*self.factors, 1.0], start)
+
+    def _store(self, columns: list[Value], factors: list[Operand], start: Value) -> None:
+        given = self.given
+        out = given.out.offset(self.member * given.pitch + (start - given.first))
+        for column, factor in zip(columns, factors, strict=True):
+            out.store(column.spread(self.vector.lanes) * factor)
+            out = out.offset(given.members * given.pitch)
 
     def _store_products(self, totals: list[Value]) -> None:
-        given, last = self.given, len(self.factors)
-        out = given.out.offset(self.member)
-        for total, (i, j) in zip(totals, [*self.pairs, (last, last)], strict=True):
+        scaled, width = {}, len(self.factors) + 1
+        for total, (i, j) in zip(totals, self.pairs, strict=True):
             for place in (i, j):
-                total = total if place == last else total * self.factors[place]
-            for entry in {i * (last + 1) + j, j * (last + 1) + i}:
-                out[given.pitch * entry] = total
+                total = total * self.factors[place] if place < width - 1 else total
+            scaled[i, j] = scaled[j, i] = total
+        out = self.given.out.offset(self.member)
+        for _, total in sorted(scaled.items()):
+            out.store(total)
+            out = out.offset(self.given.members)
 
 
 def _totals(vectors: Sequence[Value]) -> list[Value]:

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from solver.arrays import Floats, Indices
-from solver.model.interface import Columns, Model
+from solver.model.interface import Columns, Evaluator, Model
 from solver.model.summary import DataSummary
 
 _WORKSPACE = 110_000
@@ -24,6 +25,14 @@ class Tile(NamedTuple):
     """What each derivative is still to be multiplied by: a number, or one for each member."""
     deviance: Floats | None = None
     """What each cell adds to twice the cost, where that is not the square of its residual."""
+
+
+class Compiler(Protocol):
+    def evaluator(self, model: Model, by: tuple[str, ...]) -> Evaluator | None:
+        """Give the model's evaluator as machine code, if it has such a form."""
+
+    def residuals(self, block: "Block", noise: Any, x: Floats, curves: Indices) -> Floats | None:
+        """Compute r under a noise model as (members, rows), if machine code can."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +54,13 @@ class Block:
     group: int = 0
     output: int = 0
     """The number of the response, or of the equation."""
+    compiler: Compiler | None = None
+    """Only a block that has enough work ahead to repay compiling is given one."""
+
+    @cached_property
+    def fused(self) -> dict[Any, Any]:
+        """The kernels that the compiler has bound to these data, by noise model."""
+        return {}
 
     def select(self, curves: Indices | slice, rows: Indices | slice) -> "Block":
         def whole(array: Floats) -> Floats:
@@ -92,10 +108,9 @@ class Block:
         self, x: Floats, curves: Indices, by: tuple[str, ...] = (), guarded: bool = False
     ) -> Iterator[Tile]:
         """Yield the model's values for member `i` at `x[i]`, on the rows of `curves[i]`."""
-        slots, run = self.model.evaluator(by, guarded)
-        room = max(_WORKSPACE // (slots + 1), _SMALLEST_TILE)
-        width = min(self.size, room) if self.model.independent_rows else self.size
-        height = min(max(room // width, 1), len(x))
+        compiled = self.compiler and self.compiler.evaluator(self.model, by)
+        slots, run = compiled or self.model.evaluator(by, guarded)
+        height, width = self.tile_shape(slots, len(x))
         workspace = np.empty((slots, height, width))
         for first in range(0, len(x), height):
             members = slice(first, first + height)
@@ -109,6 +124,12 @@ class Block:
                 variables = {name: cut(v, chosen, rows) for name, v in self.variables.items()}
                 factors = run(parameters, variables, context, space)
                 yield Tile(members, rows, space[: len(by) + 1], factors)
+
+    def tile_shape(self, slots: int, members: int) -> tuple[int, int]:
+        """Choose the members and the rows of a tile that has so many slots."""
+        room = max(_WORKSPACE // (slots + 1), _SMALLEST_TILE)
+        width = min(self.size, room) if self.model.independent_rows else self.size
+        return min(max(room // width, 1), members), width
 
     def fitted(self, x: Floats, curves: Indices) -> Floats:
         """Compute the model's values as (members, rows)."""

@@ -7,27 +7,18 @@ system. A prior is a block of one row, which follows the rows of the data and is
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from solver.arrays import EPSILON, Floats, Indices, between
-from solver.model import Block, Tile
+from solver.model import Block
 from solver.noise import NORMAL, Noise
+from solver.objective.parts import Part, part_for
 from solver.objective.point import Point
 
 _SAFE = 1e280
 """Sums of squares beyond this, or below its inverse, have lost digits to over- or underflow."""
-
-
-class _Part(NamedTuple):
-    """A block with its noise, its rows among all, and the columns of [J r] that it fills."""
-
-    block: Block
-    noise: Noise
-    span: slice
-    by: tuple[str, ...]
-    columns: list[int]
 
 
 class Objective:
@@ -54,22 +45,16 @@ class Objective:
         self.accuracy = max((block.model.accuracy for block in blocks), default=EPSILON)
         self._by = range(size) if by is None else by
         self._guarded = False
+
+    @cached_property
+    def _parts(self) -> list[Part]:
         column = {index: place for place, index in enumerate(self._by)}
-        self._parts: list[_Part] = []
-        first = 0
-        for number, block in enumerate([*blocks, *priors]):
-            places = ((block.parameters[name], name) for name in block.model.parameters)
-            used = sorted((column[index], name) for index, name in places if index in column)
-            self._parts.append(
-                _Part(
-                    block,
-                    noise if number < len(blocks) else NORMAL,
-                    slice(first, first + block.size),
-                    tuple(name for _, name in used),
-                    [*(place for place, _ in used), len(self._by)],
-                )
-            )
+        parts, first = [], 0
+        for number, block in enumerate([*self.blocks, *self.priors]):
+            noise = self.noise if number < len(self.blocks) else NORMAL
+            parts.append(part_for(block, noise, first, column))
             first += block.size
+        return parts
 
     def restricted(self, by: Sequence[int]) -> "Objective":
         return Objective(self.blocks, self.size, self.noise, self.priors, by=by)
@@ -116,7 +101,8 @@ class Objective:
     @cached_property
     def spans(self) -> list[slice]:
         """Where each block's rows stand among all."""
-        return [part.span for part in self._parts[: len(self.blocks)]]
+        edges = accumulate((block.size for block in self.blocks), initial=0)
+        return [slice(*pair) for pair in pairwise(edges)]
 
     @cached_property
     def _energy(self) -> Floats:
@@ -141,8 +127,7 @@ class Objective:
         """Compute half the deviance, or infinity where the model is not finite."""
         total = np.zeros(len(x))
         for part in self._parts:
-            for tile in part.noise.tiles(part.block, x, curves, (), False):
-                total[tile.members] += _deviance(tile)
+            total += part.deviance(x, curves)
         return np.fmin(0.5 * total, np.inf)
 
     def residuals(self, x: Floats, curves: Indices) -> Floats:
@@ -196,7 +181,7 @@ class Objective:
     def pieces(self, x: Floats, curves: Indices) -> Iterator[tuple[slice, slice, Floats]]:
         """Yield [J r]ᵀ a tile at a time, with the members and rows that each covers."""
         for part in self._parts:
-            for members, rows, values, factors, _ in self._tiles(part, x, curves):
+            for members, rows, values, factors, _ in part.tiles(x, curves, self._guarded):
                 columns = np.zeros((values.shape[1], len(self._by) + 1, values.shape[2]))
                 for place, column, factor in zip(
                     part.columns, values, [*factors, 1.0], strict=True
@@ -226,49 +211,8 @@ class Objective:
         """Compute [J r]ᵀ[J r] as (width, width, members), with the deviance in place of rᵀr."""
         width = len(self._by) + 1
         if len(self._parts) == 1 and len(self._parts[0].columns) == width:
-            return self._part_products(self._parts[0], x, curves)
+            return self._parts[0].products(x, curves, self._guarded)
         total = np.zeros((width, width, len(x)))
         for part in self._parts:
-            total[np.ix_(part.columns, part.columns)] += self._part_products(part, x, curves)
+            total[np.ix_(part.columns, part.columns)] += part.products(x, curves, self._guarded)
         return total
-
-    def _part_products(self, part: _Part, x: Floats, curves: Indices) -> Floats:
-        width = len(part.columns)
-        products = np.zeros((width, width, len(x)))
-        factors = np.empty((width, len(x)))
-        factors[-1] = 1.0
-        for tile in self._tiles(part, x, curves):
-            own = products[:, :, tile.members]
-            deviance = None if tile.deviance is None else own[-1, -1] + _deviance(tile)
-            _accumulate(tile.values, own)
-            if deviance is not None:
-                own[-1, -1] = deviance
-            if len(x) == 1:
-                factors[:-1, 0] = tile.factors
-            else:
-                for place, factor in enumerate(tile.factors):
-                    factors[place, tile.members, None] = factor
-        products *= factors[:, None]
-        products *= factors
-        return products
-
-    def _tiles(self, part: _Part, x: Floats, curves: Indices) -> Iterator[Tile]:
-        return part.noise.tiles(part.block, x, curves, part.by, self._guarded and bool(part.by))
-
-
-def _deviance(tile: Tile) -> Floats:
-    if tile.deviance is None:
-        return np.asarray(np.vecdot(tile.values[-1], tile.values[-1]))
-    return np.asarray(np.add.reduce(tile.deviance, axis=1))
-
-
-def _accumulate(values: Floats, products: Floats) -> None:
-    """Add the dot product of each pair of columns. Which way is quickest depends on the shape."""
-    width = len(values)
-    if width > 10 or values[0].size < 4000:
-        members = values.transpose(1, 0, 2)
-        products += (members @ members.mT).T
-        return
-    for first in range(width):
-        products[first, first:] += np.vecdot(values[first], values[first:])
-        products[first + 1 :, first] = products[first, first + 1 :]

@@ -7,6 +7,8 @@ import numpy as np
 
 from solver.arrays import Floats, Indices, Mask, some
 from solver.catalogue.definition import NamedModel
+from solver.compiled.compiler import Compiler
+from solver.compiled.rule import Work, worth_compiling
 from solver.methods.box import Box
 from solver.methods.loop import Descent
 from solver.methods.projection import Projector
@@ -79,6 +81,28 @@ class Problem:
 
     def with_objective(self, objective: Objective) -> "Problem":
         return self if objective is self.objective else replace(self, objective=objective)
+
+    def compiled(
+        self,
+        options: Options,
+        compiler: Compiler | None = None,
+        curves: int = 1,
+        *,
+        searching: bool = False,
+    ) -> "Problem":
+        """Give the problem a compiler, if the work ahead on so many curves will repay that.
+
+        `searching` says that a search is to come although there is a start.
+        """
+        objective = self.objective
+        nonlinear = self.size - len(self.linear)
+        work = Work(curves, self.size, nonlinear, searching or self.needs_search(options))
+        given = objective.blocks[0].compiler is not None
+        if given or not worth_compiling(objective.blocks, objective.noise, options, work):
+            return self
+        compiler = compiler or Compiler()
+        blocks = [replace(block, compiler=compiler) for block in objective.blocks]
+        return self.with_objective(objective.with_blocks(blocks))
 
     def fitted(self, x: Floats) -> FittedData:
         """Pair each curve with its row of `x`."""

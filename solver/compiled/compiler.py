@@ -1,0 +1,140 @@
+"""The kernels of one job, bound to its blocks. Whatever has none is left to NumPy."""
+
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solver.arrays import Floats, Indices
+from solver.compiled.engine import Native, NotCompilableError, lanes, native
+from solver.compiled.kernel import Output, Recipe, write_kernel
+from solver.compiled.recipes import fused_recipe, values_recipe
+from solver.compiled.sweep import Sweep
+from solver.compiled.tracing import LOSS_SCALE, RESPONSE, ROOT_WEIGHT
+from solver.expression.graph import VARIABLE, Node, leaves
+from solver.expression.program import evaluate
+from solver.formula.model import Formula
+from solver.model import Block, Columns, Evaluator, Model
+from solver.noise import Noise, Robust
+
+_WIDEST_FUSED = 16
+"""The sums of more parameters' products would not stay in registers, and BLAS is quicker."""
+_TABULATED_CELLS = 4_000_000
+"""Tables of parts such as log(x) are worth this much memory for a block, and no more."""
+_MOST_TABLES = 8
+_STRETCH = 16_000
+
+
+class _Kernel(NamedTuple):
+    recipe: Recipe
+    native: Native
+
+
+class Fused:
+    """A block's [J r] under its noise model, with a column for each of the model's parameters."""
+
+    def __init__(self, kernel: _Kernel, block: Block, noise: Noise) -> None:
+        recipe = kernel.recipe
+        measured = {RESPONSE.value: block.response, ROOT_WEIGHT.value: block.root_weight}
+        data = [_tabulated(each, {**block.variables, **measured}) for each in recipe.data]
+        # A loss's scale for each curve joins x as its first column.
+        self._scale = noise.scale if isinstance(noise, Robust) else None
+        shift = int(self._scale is not None)
+        positions = [
+            0 if leaf is LOSS_SCALE else block.parameters[leaf.value] + shift
+            for leaf in recipe.parameters
+        ]
+        self._sweep = Sweep(kernel.native, positions, data, block.size)
+        self._width = len(recipe.derivatives) + 1
+
+    def deviance(self, x: Floats, curves: Indices) -> Floats:
+        return self._sweep.sums(Output.DEVIANCE, (), self._joined(x, curves), curves)
+
+    def products(self, x: Floats, curves: Indices) -> Floats:
+        shape = self._width, self._width
+        return self._sweep.sums(Output.PRODUCTS, shape, self._joined(x, curves), curves)
+
+    def residuals(self, x: Floats, curves: Indices) -> Floats:
+        x = self._joined(x, curves)
+        return self._sweep.cells(Output.RESIDUALS, 1, x, curves, slice(None))[0]
+
+    def columns(self, x: Floats, curves: Indices, rows: slice) -> Floats:
+        return self._sweep.cells(Output.COLUMNS, self._width, self._joined(x, curves), curves, rows)
+
+    def _joined(self, x: Floats, curves: Indices) -> Floats:
+        return x if self._scale is None else np.vstack([self._scale[curves], x.T]).T
+
+
+class Compiler:
+    """Compiles each kernel when it is first needed."""
+
+    def __init__(self) -> None:
+        self._kernels: dict[Hashable, _Kernel | None] = {}
+
+    def fuse(self, block: Block, noise: Noise) -> Fused | None:
+        if noise not in block.fused:
+            block.fused[noise] = self._fuse(block, noise)
+        found: Fused | None = block.fused[noise]
+        return found
+
+    def residuals(self, block: Block, noise: Noise, x: Floats, curves: Indices) -> Floats | None:
+        fused = self.fuse(block, noise)
+        return None if fused is None else fused.residuals(x, curves)
+
+    def _fuse(self, block: Block, noise: Noise) -> Fused | None:
+        model = block.model
+        if type(model) is not Formula or len(model.parameters) > _WIDEST_FUSED:
+            return None
+        kind = (noise.base, noise.loss) if isinstance(noise, Robust) else noise
+        tables = min(_TABULATED_CELLS // max(block.size, 1), _MOST_TABLES)
+        shape = block.response is not None, block.root_weight is not None, tables
+        kernel = self._kernel((model, kind, shape), lambda: fused_recipe(model, noise, *shape))
+        return kernel and Fused(kernel, block, noise)
+
+    def evaluator(self, model: Model, by: tuple[str, ...]) -> Evaluator | None:
+        if type(model) is not Formula:
+            return None
+        kernel = self._kernel((model, by), lambda: values_recipe(model, by))
+        return kernel and _evaluator(kernel)
+
+    def _kernel(self, key: Hashable, describe: Callable[[], Recipe]) -> _Kernel | None:
+        if key not in self._kernels:
+            try:
+                recipe = describe()
+            except NotCompilableError:
+                self._kernels[key] = None
+            else:
+                code = native((recipe, lanes()), lambda: write_kernel(recipe, lanes()))
+                self._kernels[key] = code and _Kernel(recipe, code)
+        return self._kernels[key]
+
+
+def _tabulated(part: Node, columns: Mapping[str, Any]) -> Floats:
+    """Compute a part of the data a stretch at a time, so that its steps stay in the cache."""
+    if not part.args:
+        return np.asarray(columns[part.value])
+    read = {name: columns[name] for name in leaves([part], VARIABLE)}
+    table = np.empty(np.broadcast_shapes(*(column.shape for column in read.values())))
+    for first in range(0, table.shape[1], _STRETCH):
+        rows = slice(first, first + _STRETCH)
+        table[:, rows] = evaluate([part], {}, {n: c[:, rows] for n, c in read.items()})[0]
+    return table
+
+
+def _evaluator(kernel: _Kernel) -> Evaluator:
+    recipe = kernel.recipe
+    width = len(recipe.derivatives) + 1
+
+    def run(
+        parameters: Mapping[str, Any], variables: Columns, context: Columns, workspace: Floats
+    ) -> list[Any]:
+        _, members, rows = workspace.shape
+        x = np.empty((len(recipe.parameters), members, 1))
+        for column, leaf in zip(x, recipe.parameters, strict=True):
+            column[...] = parameters[leaf.value]
+        data = [variables[leaf.value] for leaf in recipe.data]
+        sweep = Sweep(kernel.native, range(len(x)), data, rows)
+        sweep.fill(workspace, x[:, :, 0].T, np.arange(members))
+        return [1.0] * (width - 1)
+
+    return Evaluator(width, run)

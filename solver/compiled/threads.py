@@ -1,0 +1,125 @@
+"""The threads among which one piece of work may be shared. Outside `Threads` there is only one.
+
+Work is always cut into the same pieces, and their results are combined in order, so the number of
+threads never changes a result. BLAS cuts its sums by its number of threads, and is held to one.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import ContextVar, copy_context
+from functools import cache
+from itertools import islice
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+from solver import checks
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+_MOST_THREADS = 1024
+
+
+class Threads:
+    """Lets the work inside the `with` statement use this many threads, or one a core."""
+
+    def __init__(self, count: int | None = None) -> None:
+        self._count = None if count is None else checks.whole(count, "threads", 1, _MOST_THREADS)
+        self._pool: ThreadPoolExecutor | None = None
+        self.abandoned = False
+        """Whether the caller has left, as on Ctrl-C, so that running pieces should stop."""
+
+    def __enter__(self) -> None:
+        _BLAS.hold()
+        self._token = _CURRENT.set(self)
+
+    def __exit__(self, *_: object) -> None:
+        _CURRENT.reset(self._token)
+        self.abandoned = True
+        try:
+            if self._pool is not None:
+                self._pool.shutdown(cancel_futures=True)
+        finally:
+            _BLAS.release()
+
+    @property
+    def count(self) -> int:
+        return self._count or _cores()
+
+    def submit(self, function: Callable[[_Item], _Result], item: _Item) -> Future[_Result]:
+        """The function runs with the caller's context, which holds NumPy's error state."""
+        self._pool = self._pool or ThreadPoolExecutor(self.count, "fitq", _POOLED.set_flag)
+        return self._pool.submit(copy_context().run, function, item)
+
+
+_CURRENT: ContextVar[Threads | None] = ContextVar("threads", default=None)
+
+
+class _Pooled(threading.local):
+    """Whether this thread is one of a pool, whose pieces are not shared out any further."""
+
+    flag = False
+
+    def set_flag(self) -> None:
+        self.flag = True
+
+
+_POOLED = _Pooled()
+
+
+def in_parallel(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
+    """As `map`. Few items are drawn ahead of the results, so their memory stays bounded."""
+    threads, items = _CURRENT.get(), iter(items)
+    if threads is None or _POOLED.flag or threads.count == 1:
+        yield from map(function, items)
+        return
+    running = [threads.submit(function, item) for item in islice(items, threads.count)]
+    while running:
+        running += [threads.submit(function, item) for item in islice(items, 1)]
+        yield running.pop(0).result()
+
+
+def abandoned() -> bool:
+    """Whether nobody waits any longer for the work of this thread."""
+    threads = _CURRENT.get()
+    return threads is not None and threads.abandoned
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _blas_libraries() -> list[Any]:
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+
+
+class _Blas:
+    """BLAS has one setting for the whole process, which the last caller to leave puts back."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._holders = 0
+        self._before: list[tuple[Any, int]] = []
+
+    def hold(self) -> None:
+        with self._lock:
+            if not self._holders:
+                settings = ((each, each.get_num_threads() or 1) for each in _blas_libraries())
+                self._before = [(each, count) for each, count in settings if count > 1]
+                for library, _ in self._before:
+                    library.set_num_threads(1)
+            self._holders += 1
+
+    def release(self) -> None:
+        with self._lock:
+            self._holders -= 1
+            if not self._holders:
+                for library, count in self._before:
+                    library.set_num_threads(count)
+
+
+_BLAS = _Blas()

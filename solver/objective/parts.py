@@ -1,0 +1,109 @@
+"""One block's share of an objective, worked out by NumPy in tiles or by one compiled kernel."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from solver.arrays import Floats, Indices
+from solver.compiled.compiler import Compiler, Fused
+from solver.model import Block, Tile
+from solver.noise import Noise
+
+
+class Part:
+    """`column` gives the column of [J r] for each position among the parameters that has one."""
+
+    def __init__(self, block: Block, noise: Noise, first: int, column: Mapping[int, int]) -> None:
+        self.block = block
+        self.noise = noise
+        self.span = slice(first, first + block.size)
+        places = ((block.parameters[name], name) for name in block.model.parameters)
+        used = sorted((column[index], name) for index, name in places if index in column)
+        self.by = tuple(name for _, name in used)
+        self.columns = [*(place for place, _ in used), len(column)]
+        """The columns of [J r] that this part fills."""
+
+    def tiles(self, x: Floats, curves: Indices, guarded: bool) -> Iterator[Tile]:
+        return self.noise.tiles(self.block, x, curves, self.by, guarded and bool(self.by))
+
+    def deviance(self, x: Floats, curves: Indices) -> Floats:
+        total = np.zeros(len(x))
+        for tile in self.noise.tiles(self.block, x, curves, (), False):
+            total[tile.members] += _deviance(tile)
+        return total
+
+    def products(self, x: Floats, curves: Indices, guarded: bool) -> Floats:
+        """Compute [J r]ᵀ[J r] as (width, width, members), with the deviance in place of rᵀr."""
+        width = len(self.columns)
+        products = np.zeros((width, width, len(x)))
+        factors = np.empty((width, len(x)))
+        factors[-1] = 1.0
+        for tile in self.tiles(x, curves, guarded):
+            own = products[:, :, tile.members]
+            deviance = None if tile.deviance is None else own[-1, -1] + _deviance(tile)
+            _accumulate(tile.values, own)
+            if deviance is not None:
+                own[-1, -1] = deviance
+            if len(x) == 1:
+                factors[:-1, 0] = tile.factors
+            else:
+                for place, factor in enumerate(tile.factors):
+                    factors[place, tile.members, None] = factor
+        products *= factors[:, None]
+        products *= factors
+        return products
+
+
+class _FusedPart(Part):
+    """One kernel gives the derivatives by all parameters, and those that are wanted are picked."""
+
+    def __init__(
+        self, fused: Fused, block: Block, noise: Noise, first: int, column: Mapping[int, int]
+    ) -> None:
+        super().__init__(block, noise, first, column)
+        self._fused = fused
+        names = block.model.parameters
+        picked = [*map(names.index, self.by), len(names)]
+        self._picked = None if self.by == names else np.array(picked)
+
+    def tiles(self, x: Floats, curves: Indices, guarded: bool) -> Iterator[Tile]:
+        height, width = self.block.tile_shape(len(self.block.model.parameters) + 1, len(x))
+        for first in range(0, len(x), height):
+            members = slice(first, first + height)
+            for start in range(0, self.block.size, width):
+                rows = slice(start, start + width)
+                values = self._fused.columns(x[members], curves[members], rows)
+                picked = values if self._picked is None else values[self._picked]
+                yield Tile(members, rows, picked, [1.0] * len(self.by))
+
+    def deviance(self, x: Floats, curves: Indices) -> Floats:
+        return self._fused.deviance(x, curves)
+
+    def products(self, x: Floats, curves: Indices, guarded: bool) -> Floats:
+        products = self._fused.products(x, curves)
+        return products if self._picked is None else products[self._picked[:, None], self._picked]
+
+
+def part_for(block: Block, noise: Noise, first: int, column: Mapping[int, int]) -> Part:
+    """Make the part for a block whose rows begin at `first` among all."""
+    if isinstance(block.compiler, Compiler) and (fused := block.compiler.fuse(block, noise)):
+        return _FusedPart(fused, block, noise, first, column)
+    return Part(block, noise, first, column)
+
+
+def _deviance(tile: Tile) -> Floats:
+    if tile.deviance is None:
+        return np.asarray(np.vecdot(tile.values[-1], tile.values[-1]))
+    return np.asarray(np.add.reduce(tile.deviance, axis=1))
+
+
+def _accumulate(values: Floats, products: Floats) -> None:
+    """Add the dot product of each pair of columns. Which way is quickest depends on the shape."""
+    width = len(values)
+    if width > 10 or values[0].size < 4000:
+        members = values.transpose(1, 0, 2)
+        products += (members @ members.mT).T
+        return
+    for first in range(width):
+        products[first, first:] += np.vecdot(values[first], values[first:])
+        products[first + 1 :, first] = products[first, first + 1 :]

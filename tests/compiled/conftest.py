@@ -1,0 +1,17 @@
+import pytest
+
+from solver.compiled import rule
+from solver.compiled.sweep import Sweep
+
+
+@pytest.fixture
+def always_compiled(monkeypatch):
+    monkeypatch.setattr(rule, "_BREAK_EVEN", 0)
+
+
+@pytest.fixture
+def kernel_calls(monkeypatch):
+    """A list that grows with each call of a kernel."""
+    calls, run = [], Sweep._run
+    monkeypatch.setattr(Sweep, "_run", lambda *given: (calls.append(given[1]), run(*given)))
+    return calls
