@@ -23,9 +23,14 @@ def take(array: Array, rows: Indices) -> Array:
     return array.T.take(rows, axis=-1).T
 
 
-def frame(mask: Mask, like: Array) -> Mask:
-    """Shape a mask of one entry a member so that it broadcasts against `like`."""
-    return mask.reshape((-1,) + (1,) * (like.ndim - 1))
+def put(array: Array, rows: Indices, values: Array) -> None:
+    """Assign to some members. For many, NumPy is quicker an entry at a time."""
+    if len(rows) < 200 or array.ndim == 1 or not array.flags.f_contiguous or not array.size:
+        array[rows] = values
+        return
+    entries = array.T.reshape(-1, len(array)), values.T.reshape(-1, len(rows))
+    for entry, new in zip(*entries, strict=True):
+        entry[rows] = new
 
 
 def spread(count: int, most: int) -> Indices:

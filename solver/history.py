@@ -1,7 +1,7 @@
 """Every trial step of one fit or of many, kept as arrays and made into objects on request."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from enum import IntEnum
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ MOST_ENTRIES = 10_000
 """A longer history of one fit is thinned."""
 
 _MOST_BATCH_ENTRIES = 250_000
+_MOST_DEFERRED = 50
 _FIGURES = ("cost", "gradient_norm", "step_norm", "damping", "trust_radius", "gain_ratio")
 
 
@@ -65,16 +66,36 @@ class Trace:
     """Collects frames as the loop runs. A member's history begins at its latest start."""
 
     def __init__(self, members: int = 1, frames: Sequence[Frame] = ()) -> None:
-        self.frames = list(frames)
+        self._frames = list(frames)
+        self._deferred: list[Callable[[], Frame]] = []
         self._room = min(MOST_ENTRIES * members, max(_MOST_BATCH_ENTRIES, 50 * members))
         self._entries = 0
         self._stride = 1
 
+    @property
+    def frames(self) -> list[Frame]:
+        self._catch_up()
+        return self._frames
+
     def add(self, frame: Frame) -> None:
-        self.frames.append(frame)
+        self._catch_up()
+        self._frames.append(frame)
         self._entries += len(frame.member)
-        if self._entries > self._room or len(self.frames) > MOST_ENTRIES:
+        if self._entries > self._room or len(self._frames) > MOST_ENTRIES:
             self._thin()
+
+    def defer(self, frame: Callable[[], Frame]) -> None:
+        """Add a frame that is made only when it is needed. Many a history is never read."""
+        self._deferred.append(frame)
+        if len(self._deferred) > _MOST_DEFERRED:
+            self._catch_up()
+
+    def _catch_up(self) -> None:
+        if self._deferred:
+            deferred, self._deferred = self._deferred, []
+            with np.errstate(all="ignore"):
+                for frame in deferred:
+                    self.add(frame())
 
     def adopt(self, other: "Trace", members: Indices) -> None:
         """Take over the history of each member `i` of `other` as `members[i]`, unless negative."""
@@ -111,7 +132,7 @@ class Trace:
                 wanted |= ~np.isin(frame.member, following.member)
             if wanted.any():
                 kept.append(frame if wanted.all() else frame.select(np.flatnonzero(wanted)))
-        self.frames = [*kept, self.frames[-1]]
+        self._frames = [*kept, self.frames[-1]]
         self._entries = sum(len(frame.member) for frame in self.frames)
 
 

@@ -28,7 +28,7 @@ class Exact:
 
     def advance(self, point: Point, trial: Point, accepted: Mask, box: Box) -> Point:
         """Where each member stands after a step."""
-        return trial.where(accepted, point)
+        return trial.undo(accepted, point)
 
     def keep(self, members: Indices) -> None:
         """Forget all but these members."""

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from solver.arrays import Floats, Indices, Mask, between
+from solver.arrays import Floats, Indices, Mask, between, take
 from solver.objective.point import FLAT, Point
 
 Triangle = Callable[[Point], Floats]
@@ -24,6 +24,10 @@ SINGULAR = 1e-13
 _MOST_INFLATION = 1e9
 _MANY = 64
 """From this many members on, it is quicker to loop over them innermost."""
+_LARGEST_TOGETHER = 12
+"""Larger matrices are quicker one at a time, by LAPACK."""
+_MOST_ELIMINATED = 6
+"""With more parameters, the determinant is seldom large enough to vouch for the solution."""
 
 
 class Move(NamedTuple):
@@ -46,6 +50,8 @@ def identity(size: int) -> Floats:
 
 def times(matrix: Floats, vector: Floats) -> Floats:
     """Each member's matrix times its vector."""
+    if len(vector) == 1:
+        return np.asarray(vector.dot(matrix[0].T))
     product: Floats = (
         np.matvec(matrix, vector)
         if len(vector) < _MANY
@@ -71,7 +77,7 @@ def invert(matrix: Floats) -> Floats:
         *_, inverse, failure = lapack.dgesv(matrix[0], identity(size))
         if not failure:
             return np.asarray(inverse[None])
-    if members < 8 * size or size > 12:
+    if members < 8 * size or size > _LARGEST_TOGETHER:
         try:
             return np.asarray(np.linalg.inv(matrix), dtype=np.float64)
         except np.linalg.LinAlgError:
@@ -123,14 +129,12 @@ def solve(
     if held is not None:
         moved = held.change * point.norms
         matrix, gradient = hold(matrix, gradient, held.mask, moved)
-    inverse = invert(matrix)
-    back = times(inverse, gradient)
+    back, ill = _solve_normal_equations(matrix, gradient, most_inflation)
     if held is not None:
         back = back - moved
         reduction = dot(back, point.scaled_gradient - 0.5 * times(point.gram, back))
     else:
         reduction = 0.5 * dot(back, gradient if damping is None else gradient + damping * back)
-    ill = ill_conditioned(inverse, most_inflation)
     if ill is not None:
         few = point.take(ill)
         back[ill], reduction[ill] = _solve_by_svd(
@@ -142,6 +146,71 @@ def solve(
         )
     change = -back / point.norms
     return Move(change if held is None else np.where(held.mask, held.change, change), reduction)
+
+
+def _solve_normal_equations(
+    matrix: Floats, gradient: Floats, most_inflation: float
+) -> tuple[Floats, Indices | None]:
+    """Give the solutions, and the members for which they cannot be trusted."""
+    members, size = gradient.shape
+    if members < _MANY * size or size > _MOST_ELIMINATED:
+        inverse = invert(matrix)
+        return times(inverse, gradient), ill_conditioned(inverse, most_inflation)
+    solution, determinant = _eliminate(matrix, gradient)
+    # No diagonal entry of the inverse exceeds the inverse of that determinant.
+    unsure = np.flatnonzero(~(determinant * most_inflation > 1))
+    if not len(unsure):
+        return solution, None
+    inverse = invert(take(matrix, unsure))
+    solution[unsure] = times(inverse, take(gradient, unsure))
+    ill = ill_conditioned(inverse, most_inflation)
+    return solution, None if ill is None else unsure[ill]
+
+
+def _eliminate(matrix: Floats, gradient: Floats) -> tuple[Floats, Floats]:
+    """Solve all members at once by Gaussian elimination, in a third of the work of inverting.
+
+    The second result is the determinant of each matrix when scaled to a unit diagonal, or 0.
+    """
+    multipliers, pivots = _factorise(matrix)
+    solution = gradient.T.copy()
+    for k, below in enumerate(multipliers):
+        solution[k + 1 :] -= below * solution[k]
+    solution /= pivots
+    for k, below in reversed(list(enumerate(multipliers))):
+        solution[k] -= np.add.reduce(below * solution[k + 1 :])
+    shares = np.maximum(pivots, 0.0) / matrix.diagonal(0, 1, 2).T
+    return solution.T, np.multiply.reduce(shares)
+
+
+def _factorise(matrix: Floats) -> tuple[list[Floats], Floats]:
+    """Give the columns of L below the diagonal, and D, in LDLᵀ. The members are the last axis."""
+    rest, multipliers = matrix.T, []
+    pivots = np.empty(rest.shape[1:])
+    for k in range(len(pivots) - 1):
+        pivots[k] = rest[0, 0]
+        multipliers.append(rest[0, 1:] / pivots[k])
+        change = multipliers[k][:, None] * rest[0, 1:]
+        rest = np.subtract(rest[1:, 1:], change, out=change)
+    pivots[-1] = rest[0, 0]
+    return multipliers, pivots
+
+
+def inverse_root(matrix: Floats) -> Floats:
+    """Give F, where FFᵀ is the inverse of each matrix. It is not finite if one is not definite."""
+    members, size, _ = matrix.shape
+    if members < 8 or size > _LARGEST_TOGETHER:
+        roots = np.empty(matrix.shape)
+        for root, each in zip(roots, matrix, strict=True):
+            upper, failure = lapack.dpotrf(each)
+            root[...] = np.nan if failure else lapack.dtrtri(upper)[0]
+        return roots
+    multipliers, pivots = _factorise(matrix)
+    lower = identity(size)[:, :, None].repeat(members, axis=2)
+    for k, below in enumerate(multipliers):
+        lower[k + 1 :, : k + 1] -= below[:, None] * lower[k, : k + 1]
+    lower /= np.sqrt(pivots)[:, None]
+    return lower.T
 
 
 def _plus_diagonal(matrix: Floats, diagonal: Floats) -> Floats:

@@ -1,6 +1,9 @@
 """The iteration loop. It serves a single fit, a batch, a search, a profile and a bootstrap."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from itertools import count
 
 import numpy as np
 
@@ -39,7 +42,7 @@ class Descent:
         self.trace = trace
         self.limit = limit
         self.iterations = np.zeros(len(point), dtype=np.intp)
-        self.endings: Endings = np.where(np.isfinite(point.cost), 0, Ending.NOT_FINITE.value)
+        self.endings: Endings = ~np.isfinite(point.cost) * Ending.NOT_FINITE.value
         self.drifting = np.zeros(point.x.shape, dtype=bool)
         """The parameters that were on their way to a limit when their member was ended."""
         self.record(np.arange(len(point)), point)
@@ -47,9 +50,15 @@ class Descent:
     def record(self, members: Indices, point: Point) -> None:
         """Enter a point in the history that no step led to."""
         if self.trace is not None:
-            steepness = np.where(np.isfinite(point.cost), max_norm(point.gradient), np.nan)
-            where = (members, self.iterations[members], StepKind.START.value, True)
-            self.trace.add(Frame(*where, point.x, point.x, point.cost, steepness))
+            self._enter(partial(_start_entry, members, self.iterations[members], point), members)
+
+    def _enter(self, entry: Callable[[], Frame], members: Indices) -> None:
+        """Many members' entries are made at once, since their points take far more memory."""
+        assert self.trace is not None
+        if len(members) == 1:
+            self.trace.defer(entry)
+        else:
+            self.trace.add(entry())
 
     def run(self, stage: Stage, members: Indices, within: Box | None = None) -> None:
         """Iterate until each of these members has ended. Those that end leave the batch.
@@ -63,27 +72,26 @@ class Descent:
         point = self.point.copy() if whole else self.point.take(members)
         box = (within or self.box).take(members)
         iteration, best = self.iterations[members], point
-        last = np.minimum(iteration + stage.steps, self.limit)
+        # No member runs out of steps sooner than this.
+        spare = min(stage.steps, self.limit - int(iteration.max()))
         for part in (jacobian, strategy, stopping):
             part.begin(point)
-        while True:
+        for taken in count():
             step = strategy.propose(point, box)
             endings = stopping.check(point, step, box)
             if self.watch.expired():
-                self._end(
-                    members, point if strategy.descends else best, iteration, Ending.TIME_LIMIT
-                )
+                point = point if strategy.descends else best
+                self._end(members, point, iteration + taken, Ending.TIME_LIMIT)
                 return
-            if some(spent := iteration >= last):
-                unfinished = spent * Ending.MAX_ITERATIONS.value
-                endings = unfinished if endings is None else np.where(endings, endings, unfinished)
+            if taken >= spare:
+                endings = self._with_spent(endings, iteration + taken, taken >= stage.steps)
             if endings is not None:
                 if every(endings):
-                    self._end(members, point, iteration, endings)
+                    self._end(members, point, iteration + taken, endings)
                     return
-                done, going = np.flatnonzero(endings), np.flatnonzero(endings == 0)
-                self._end(members[done], point.take(done), iteration[done], endings[done])
-                members, iteration, last = members[going], iteration[going], last[going]
+                done, going = endings.nonzero()[0], (endings == 0).nonzero()[0]
+                self._end(members[done], point.take(done), iteration[done] + taken, endings[done])
+                members, iteration = members[going], iteration[going]
                 point, box = point.take(going), box.take(going)
                 best = best if strategy.descends else best.take(going)
                 step = Step(take(step.trial, going), step.predicted_reduction[going])
@@ -96,10 +104,19 @@ class Descent:
             origin, point = point.x, jacobian.advance(point, trial, review.accepted, box)
             if not strategy.descends:
                 best = point.where(point.cost < best.cost, best)
-            iteration = iteration + 1
             if self.trace is not None:
-                self.trace.add(_entry(members, iteration, origin, step, review, point))
+                entry = partial(_entry, members, iteration, taken + 1, origin, step, review, point)
+                self._enter(entry, members)
                 self.watch.show(self.trace)
+
+    def _with_spent(
+        self, endings: Endings | None, iterations: Indices, over: bool
+    ) -> Endings | None:
+        """End those too that have used all their iterations, or all if the stage is `over`."""
+        if not some(spent := (iterations >= self.limit) | over):
+            return endings
+        unfinished = spent * Ending.MAX_ITERATIONS.value
+        return unfinished if endings is None else np.where(endings, endings, unfinished)
 
     def _end(
         self, members: Indices, point: Point, iterations: Indices, endings: Endings | Ending
@@ -112,12 +129,24 @@ class Descent:
         self.endings[members] = endings
 
 
+def _start_entry(members: Indices, iteration: Indices, point: Point) -> Frame:
+    steepness = np.where(np.isfinite(point.cost), max_norm(point.gradient), np.nan)
+    kind = StepKind.START.value
+    return Frame(members, iteration, kind, True, point.x, point.x, point.cost, steepness)
+
+
 def _entry(
-    members: Indices, iteration: Indices, origin: Floats, step: Step, review: Review, point: Point
+    members: Indices,
+    first: Indices,
+    taken: int,
+    origin: Floats,
+    step: Step,
+    review: Review,
+    point: Point,
 ) -> Frame:
     return Frame(
         members,
-        iteration,
+        first + taken,
         review.kind,
         review.accepted,
         point.x,

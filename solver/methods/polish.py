@@ -6,7 +6,7 @@ So take Gauss-Newton steps for as long as ‖Jh‖ shrinks, without asking the c
 
 import numpy as np
 
-from solver.arrays import Floats, every
+from solver.arrays import Floats, every, some
 from solver.history import StepKind
 from solver.methods.box import Box, Step
 from solver.methods.jacobians import Exact
@@ -16,7 +16,10 @@ from solver.methods.strategy import Review, Strategy
 from solver.objective.point import Point
 
 _DIGITS = 1e-11
+_ERROR_SHARE = 1e-2
+"""A parameter near zero has its digits counted from this share of its uncertainty."""
 _HARMLESS_RISE = 1e-10
+_SETTLED = Ending.GRADIENT.value
 
 
 class Polish(Strategy):
@@ -68,6 +71,7 @@ class Settled(Stopping):
     """Ends when the next step would change nothing in the first eleven digits."""
 
     def check(self, point: Point, step: Step, box: Box) -> Endings | None:
-        size = np.abs(point.x) + np.sqrt(point.cost)[:, None] * (1e-2 / point.norms)
-        moving = np.logical_or.reduce(np.abs(step.trial - point.x) > _DIGITS * size, axis=1)
-        return None if every(moving) else np.where(moving, Ending.RUNNING, Ending.GRADIENT)
+        size = np.abs(point.x) + np.sqrt(_ERROR_SHARE**2 * point.cost)[:, None] / point.norms
+        moves = np.abs(step.trial - point.x) > _DIGITS * size
+        moving = moves.any(axis=1) if len(moves) > 1 else np.array([some(moves)])
+        return None if every(moving) else ~moving * _SETTLED

@@ -20,7 +20,7 @@ from solver.options import Options
 
 Endings = NDArray[np.integer]
 
-_COARSE = 1e8
+_COARSE = 1e11
 """While steps gain this many times the rounding at the start, no closer look is needed."""
 _SLIP = 1e-26
 _CREEP = 1e-11
@@ -100,16 +100,31 @@ class Convergence(Stopping):
         self.creeping = (self.creeping + accepted) * ~(self.reduction > _CREEP * point.cost)
 
     def check(self, point: Point, step: Step, box: Box) -> Endings | None:
-        plain = max(self.precision, _CREEP) * point.cost + self.coarse
-        if not self.has_tolerances and every(
-            np.minimum(step.predicted_reduction, self.reduction) > plain
-        ):
-            return None
+        if not self.has_tolerances:
+            plain = max(self.precision, _CREEP) * point.cost + self.coarse
+            if every(np.minimum(step.predicted_reduction, np.abs(self.reduction)) > plain):
+                return None
+            if self._all_arrived(point, step, box):
+                return np.full(len(point), (self.default or Ending.RUNNING).value)
+        return self._look_closely(point, step, box)
+
+    def _all_arrived(self, point: Point, step: Step, box: Box) -> bool:
+        """Recognise the usual end, for which no allowance for rounding is needed."""
+        floor = self.precision * point.cost
+        exact = self.default is not None and not isinstance(self.jacobian, Broyden)
+        if not (exact and every(step.predicted_reduction <= floor)):
+            return False
+        return every(self._decrement(point, box) <= floor)
+
+    def _decrement(self, point: Point, box: Box) -> Floats:
+        held = box.blocked(point.x, point.scaled_gradient)
+        return solve(point, self.jacobian.r_factor, held=held).predicted_reduction
+
+    def _look_closely(self, point: Point, step: Step, box: Box) -> Endings | None:
         rounding = self.jacobian.objective.rounding(point)
         # A fall that rounding hides cannot be had, but only a failed step shows that it does.
-        blur = (np.sqrt(rounding) * np.sqrt(point.cost) + 4 * EPSILON * point.cost) * ~(
-            self.reduction > 0
-        )
+        failed = ~(self.reduction > 0)
+        blur = (np.sqrt(rounding) * np.sqrt(point.cost) + 4 * EPSILON * point.cost) * failed
         # A step that solved a linear model is off by its own rounding.
         slip = _SLIP * np.where(self.reduction < np.inf, np.maximum(self.reduction, 0.0), 0.0)
         floor = self.precision * point.cost + rounding + blur + slip
@@ -120,11 +135,10 @@ class Convergence(Stopping):
         if every(quiet):
             return None
 
-        rows = np.flatnonzero(~quiet)
+        rows = (~quiet).nonzero()[0]
         decrement = np.full(len(point), np.inf)
         few = point if len(rows) == len(point) else point.take(rows)
-        held = box.take(rows).blocked(few.x, few.scaled_gradient)
-        decrement[rows] = solve(few, self.jacobian.r_factor, held=held).predicted_reduction
+        decrement[rows] = self._decrement(few, box.take(rows))
         arrived = decrement <= floor
         endings = arrived * (self.default or Ending.RUNNING).value
         if asked is not None:

@@ -7,7 +7,10 @@ import numpy as np
 from solver.arrays import Floats, Indices
 from solver.compiled.compiler import Compiler, Fused
 from solver.model import Block, Tile
-from solver.noise import Noise
+from solver.noise import NORMAL, Noise
+
+_FEW_CELLS = 4000
+"""So few cells are evaluated in one piece, and multiplied by BLAS."""
 
 
 class Part:
@@ -22,6 +25,9 @@ class Part:
         self.by = tuple(name for _, name in used)
         self.columns = [*(place for place, _ in used), len(column)]
         """The columns of [J r] that this part fills."""
+        data = block.response, block.root_weight, *block.variables.values(), *block.context.values()
+        shared = all(each is None or len(each) == 1 for each in data)
+        self._direct = shared and noise is NORMAL and block.compiler is None
 
     def tiles(self, x: Floats, curves: Indices, guarded: bool) -> Iterator[Tile]:
         return self.noise.tiles(self.block, x, curves, self.by, guarded and bool(self.by))
@@ -34,6 +40,8 @@ class Part:
 
     def products(self, x: Floats, curves: Indices, guarded: bool) -> Floats:
         """Compute [J r]ᵀ[J r] as (width, width, members), with the deviance in place of rᵀr."""
+        if self._direct and len(x) * self.block.size <= _FEW_CELLS:
+            return self._products_of_few(x, guarded)
         width = len(self.columns)
         products = np.zeros((width, width, len(x)))
         factors = np.empty((width, len(x)))
@@ -52,6 +60,28 @@ class Part:
         products *= factors[:, None]
         products *= factors
         return products
+
+    def _products_of_few(self, x: Floats, guarded: bool) -> Floats:
+        """Do without tiles, whose bookkeeping would take as long as a small fit's arithmetic."""
+        block, single = self.block, len(x) == 1
+        slots, run = block.model.evaluator(self.by, guarded)
+        space = np.empty((slots, len(x), block.size))
+        points = x[0] if single else x.T[:, :, None]
+        parameters = {name: points[index] for name, index in block.parameters.items()}
+        factors = run(parameters, block.variables, block.context, space)
+        values, residuals = space[: len(self.columns)], space[len(self.by)]
+        if block.response is not None:
+            residuals -= block.response
+        for place, factor in enumerate(factors):
+            if not (isinstance(factor, float) and factor == 1):
+                column = values[place]
+                column *= factor
+        if block.root_weight is not None:
+            values *= block.root_weight
+        if single:
+            return np.asarray(values[:, 0].dot(values[:, 0].T)[:, :, None])
+        members = values.transpose(1, 0, 2)
+        return (members @ members.mT).T
 
 
 class _FusedPart(Part):
@@ -100,7 +130,7 @@ def _deviance(tile: Tile) -> Floats:
 def _accumulate(values: Floats, products: Floats) -> None:
     """Add the dot product of each pair of columns. Which way is quickest depends on the shape."""
     width = len(values)
-    if width > 10 or values[0].size < 4000:
+    if width > 10 or values[0].size < _FEW_CELLS:
         members = values.transpose(1, 0, 2)
         products += (members @ members.mT).T
         return

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.arrays import Array, Floats, Indices, Mask, frame, take
+from solver.arrays import Array, Floats, Indices, Mask, put, take
 
 FLAT = 1e-300
 """The norm given to a column of the Jacobian that is zero."""
@@ -34,30 +34,30 @@ class Point:
         return self.scaled_gradient * self.norms
 
     def _arrays(self) -> list[Array]:
-        arrays: list[Array] = [
-            self.x,
-            self.curves,
-            self.cost,
-            self.norms,
-            self.gram,
-            self.scaled_gradient,
-        ]
-        return arrays if self.dense is None else [*arrays, self.dense]
+        model = self.cost, self.norms, self.gram, self.scaled_gradient
+        return [self.x, self.curves, *model, *(() if self.dense is None else (self.dense,))]
 
     def take(self, rows: Indices) -> "Point":
         return Point(*[take(array, rows) for array in self._arrays()])
 
+    def undo(self, accepted: Mask, before: "Point") -> "Point":
+        """Take back the members that are not accepted. This point may be overwritten, but its x."""
+        rejected = (~accepted).nonzero()[0]
+        if len(rejected) in (0, len(accepted)):
+            return before if len(rejected) else self
+        point = Point(self.x.copy(order="K"), *self._arrays()[1:])
+        for mine, theirs in zip(point._arrays(), before._arrays(), strict=True):
+            if mine is not theirs:
+                mine[rejected] = theirs[rejected]
+        return point
+
     def where(self, mask: Mask, other: "Point") -> "Point":
-        """This point where the mask is true, and the other elsewhere."""
-        count = np.count_nonzero(mask)
-        if count in (0, len(mask)):
-            return self if count else other
-        pairs = zip(self._arrays(), other._arrays(), strict=True)
-        return Point(*[np.where(frame(mask, mine), mine, theirs) for mine, theirs in pairs])
+        """Give this point where the mask is true, and the other elsewhere."""
+        return self.copy().undo(mask, other)
 
     def put(self, rows: Indices, other: "Point") -> None:
         for mine, theirs in zip(self._arrays(), other._arrays(), strict=False):
-            mine[rows] = theirs
+            put(mine, rows, theirs)
 
     def copy(self) -> "Point":
         return Point(*[array.copy(order="K") for array in self._arrays()])
@@ -65,11 +65,11 @@ class Point:
     @classmethod
     def from_products(cls, x: Floats, curves: Indices, products: Floats) -> "Point":
         """From [J r]ᵀ[J r], laid out as (parameters + 1, parameters + 1, members)."""
-        squares = products.diagonal()
-        norms = np.sqrt(squares[:, :-1], order="F")
-        scaled = products[:-1] / norms.T[:, None]
-        gram = scaled[:, :-1] / norms.T
-        return cls(x, curves, 0.5 * squares[:, -1], norms, gram.T, scaled[:, -1].T)
+        norms = np.sqrt(products.diagonal()[:, :-1], order="F")
+        across = norms.T
+        gram = products[:-1, :-1] / (across[:, None] * across)
+        gradient = products[-1, :-1] / across
+        return cls(x, curves, 0.5 * products[-1, -1], norms, gram.T, gradient.T)
 
     @classmethod
     def from_columns(cls, x: Floats, curves: Indices, columns: Floats) -> "Point":
