@@ -56,3 +56,15 @@ def text(value: object, field: str) -> str:
     if not isinstance(value, str) or not value.strip():
         raise InputError(field, "Must be text that is not empty.")
     return value
+
+
+def texts(value: object, field: str, most: int) -> tuple[str, ...]:
+    if not isinstance(value, list | tuple) or not 1 <= len(value) <= most:
+        wanted = "one name" if most == 1 else f"a list of 1 to {most:,} texts"
+        raise InputError(field, f"Must be {wanted}.")
+    return tuple(text(item, field) for item in value)
+
+
+def present(value: object, field: str, keys: Collection[str]) -> dict[str, Any]:
+    """The fields of an object that are not null."""
+    return {key: item for key, item in mapping(value, field, keys).items() if item is not None}

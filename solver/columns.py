@@ -35,6 +35,18 @@ def read_columns(data: Any, limits: Limits) -> dict[str, Array]:
     return columns
 
 
+def split_complex(columns: Mapping[str, Array]) -> tuple[dict[str, Array], frozenset[str]]:
+    """Make each complex column `z` into the columns `z` and `z_imag`, and name those that were."""
+    split = dict(columns)
+    names = [name for name, column in columns.items() if column.dtype.kind == "c"]
+    for name in names:
+        if f"{name}_imag" in columns:
+            message = f"Column {quoted(name)} is complex, so there cannot also be {name}_imag."
+            raise InputError(f"data.{name}", message, column=name)
+        split[name], split[f"{name}_imag"] = columns[name].real.copy(), columns[name].imag.copy()
+    return split, frozenset(names)
+
+
 def _too_many(limits: Limits) -> InputError:
     return InputError("data", f"The data hold more than {limits.values:,} values: split the job.")
 
@@ -44,6 +56,8 @@ def _column(name: str, cells: Any, room: int, limits: Limits) -> Array:
         array = _unmasked(cells)
         if array.ndim in (1, 2) and array.dtype.kind in "fiu":
             return array.astype(np.float64, copy=False)
+        if array.ndim in (1, 2) and array.dtype.kind == "c":
+            return array.astype(np.complex128, copy=False)
         if array.ndim == 1 and array.dtype.kind in "Mm":
             return array.astype(f"{array.dtype.kind}8[us]", copy=False)
         cells = array.tolist()
@@ -87,6 +101,8 @@ def _vector(name: str, cells: Sequence[Any]) -> Array:
     try:
         if kinds <= _PLAIN_NUMBERS or all(map(_is_number, present)):
             return np.array(cells, dtype=np.float64)
+        if all(_is_number(kind) or issubclass(kind, complex) for kind in present):
+            return np.array([np.nan if cell is None else cell for cell in cells], np.complex128)
     except OverflowError:
         message = f"Column {quoted(name)} holds a number that is too large."
         raise InputError(f"data.{name}", message, column=name) from None

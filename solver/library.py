@@ -1,10 +1,14 @@
-"""The solver as plain functions. Arguments are those of a request, with options as keywords."""
+"""The solver as plain functions. Arguments are those of a request, with options as keywords.
+
+`threads` limits the cores that a large batch or a long curve may use. It never changes a result.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from solver.batch import BatchResult, plan_batch, run_batch
 from solver.comparison import Comparison, plan_comparison, run_comparison
+from solver.compiled.threads import Threads
 from solver.errors import InputError
 from solver.fitting import run_fit
 from solver.limits import LIBRARY_LIMITS
@@ -27,16 +31,26 @@ def fit(
     *,
     parameters: Mapping[str, Any] | None = None,
     columns: Mapping[str, Any] | None = None,
+    select: Mapping[str, Any] | None = None,
     derived: Mapping[str, str] | None = None,
+    threads: int | None = None,
     **options: Any,
 ) -> FitResult:
     """Fit one curve. `data` maps names to columns, as a dictionary or a data frame does.
 
     Raises `InputError`, which names the cause, if the fit cannot be attempted.
     """
-    return run_fit(
-        plan_fit(_request({"model": model}, data, parameters, columns, derived, options))
+    request = _request(
+        options,
+        model=model,
+        data=data,
+        parameters=parameters,
+        columns=columns,
+        select=select,
+        derived=derived,
     )
+    with Threads(threads):
+        return run_fit(plan_fit(request))
 
 
 def fit_batch(
@@ -45,12 +59,23 @@ def fit_batch(
     *,
     parameters: Mapping[str, Any] | None = None,
     columns: Mapping[str, Any] | None = None,
+    select: Mapping[str, Any] | None = None,
     derived: Mapping[str, str] | None = None,
+    threads: int | None = None,
     **options: Any,
 ) -> BatchResult:
     """Fit many curves: the rows of a matrix `y`, several y columns, or groups of rows."""
-    request = _request({"model": model}, data, parameters, columns, derived, options)
-    return run_batch(plan_batch(request))
+    request = _request(
+        options,
+        model=model,
+        data=data,
+        parameters=parameters,
+        columns=columns,
+        select=select,
+        derived=derived,
+    )
+    with Threads(threads):
+        return run_batch(plan_batch(request))
 
 
 def compare(
@@ -59,19 +84,27 @@ def compare(
     *,
     parameters: Mapping[str, Any] | None = None,
     columns: Mapping[str, Any] | None = None,
+    select: Mapping[str, Any] | None = None,
     derived: Mapping[str, str] | None = None,
+    threads: int | None = None,
     **options: Any,
 ) -> Comparison:
     """Rank models by AICc on the same data. With `None`, all of the catalogue that suits it."""
-    request = _request({"models": models}, data, parameters, columns, derived, options)
-    return run_comparison(plan_comparison(request))
+    request = _request(
+        options,
+        models=models,
+        data=data,
+        parameters=parameters,
+        columns=columns,
+        select=select,
+        derived=derived,
+    )
+    with Threads(threads):
+        return run_comparison(plan_comparison(request))
 
 
-def _request(
-    models: Mapping[str, Any], data: Any, parameters: Any, columns: Any, derived: Any, options: Any
-) -> Request:
+def _request(options: Mapping[str, Any], **parts: Any) -> Request:
     for name, advice in _FROM_CURVE_FIT.items():
         if name in options:
             raise InputError(f"options.{name}", f"There is no option {name}. {advice}")
-    parts = {"parameters": parameters, "columns": columns, "derived": derived, "options": options}
-    return Request.from_dict({**models, "data": data, **parts}, LIBRARY_LIMITS)
+    return Request.from_dict({**parts, "options": options}, LIBRARY_LIMITS)

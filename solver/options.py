@@ -157,6 +157,11 @@ class Options:
         """Whether a search may follow a fit from the given start."""
         return self.search == "always" or (self.search, self.method) == ("auto", "auto")
 
+    @property
+    def separates_variances(self) -> bool:
+        """Whether each of several responses has a variance of its own to be estimated."""
+        return self.variances != "shared" and not self.absolute_sigma and self.noise not in COUNTS
+
     def _refuse_idle(self) -> None:
         """An option that would be ignored is a misunderstanding, and is better refused."""
         for name, methods in _METHODS_OF.items():

@@ -1,55 +1,24 @@
 """The result of one fit."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, plain
-from solver.calibration import downweighted
+from solver.arrays import plain
 from solver.errors import MOST_ROWS
 from solver.history import History, Trace
 from solver.inference.advice import FitWarning, warnings_of
-from solver.inference.covariance import Covariance
 from solver.inference.fits import VERDICTS, Concern, Fits, verdict_numbers
 from solver.inference.intervals import asymptotic
-from solver.inference.statistics import Goodness, statistics
+from solver.inference.statistics import statistics
 from solver.methods.stopping import Ending
-from solver.problem.design import Design, FitPlan
-from solver.problem.problem import Problem
+from solver.particulars import Particulars
+from solver.problem.design import Design
 from solver.version import __version__
 
-
-@dataclass(frozen=True)
-class Particulars:
-    """What a result says of one curve beyond the arrays that a batch keeps of all."""
-
-    covariance: Floats
-    dropped: Mapping[str, Indices]
-    downweighted: Indices
-    goodness: Goodness
-    refusal: str | None = None
-    """Why a curve of a batch could not be fitted at all."""
-
-    @classmethod
-    def of(
-        cls, plan: FitPlan, problem: Problem, fit: Fits, covariance: Covariance
-    ) -> "Particulars":
-        """`problem` is the plan's, with the scales that the fit ended with."""
-        return cls(
-            covariance.matrix()[0],
-            plan.dropped,
-            downweighted(problem, fit.x, plan.rows),
-            Goodness.of(problem, plan.design.options, fit.x[0], float(fit.rss[0])),
-        )
-
-    @classmethod
-    def refused(cls, size: int, reason: str) -> "Particulars":
-        unknown = np.full((size, size), np.nan)
-        return cls(unknown, {}, np.zeros(0, dtype=np.intp), Goodness(), reason)
+__all__ = ["FitResult", "Particulars"]
 
 
 class FitResult:
@@ -100,7 +69,7 @@ class FitResult:
     def intervals(self) -> dict[str, list[float | None] | None]:
         """Of parameters and derived quantities. An open end is `None`."""
         layout, fit = self._design.layout, self._fit
-        limits = fit.limits[0] if fit.limits.size else asymptotic(self._design, fit)
+        limits = (fit.limits if fit.limits.size else asymptotic(self._design, fit))[0]
         known = (~np.isnan(limits[:, 0]) | ~np.isnan(limits[:, 1])).tolist()
         names = [*layout.parameters, *layout.derived]
         return {
@@ -133,11 +102,23 @@ class FitResult:
         )
         return {name: _finite(figure) for name, figure in figures.items()}
 
+    @property
+    def misfit(self) -> float:
+        """The term that the information criteria share."""
+        return self._particulars.goodness.misfit
+
+    @property
+    def lack_of_fit(self) -> dict[str, Any] | None:
+        """The test of the model against the scatter of the replicates, if there are any."""
+        test = self._particulars.lack_of_fit
+        return test and test.to_dict()
+
     @cached_property
     def warnings(self) -> list[FitWarning]:
         if (refusal := self._particulars.refusal) is not None:
             return [FitWarning(Concern.NOT_CONVERGED.code, refusal)]
-        return warnings_of(self._design, self._fit, self._particulars.dropped)
+        particulars = self._particulars
+        return warnings_of(self._design, self._fit, particulars.dropped) + particulars.remarks
 
     def to_dict(self) -> dict[str, Any]:
         """As the service reports it: strict JSON."""
@@ -154,6 +135,7 @@ class FitResult:
                 "expression": binding.text,
                 "kind": binding.kind.value,
             },
+            "noise": design.options.noise,
             "parameters": self._parameters(),
             "derived": {
                 name: self._estimate(name, value, self.derived_stderr[name])
@@ -163,6 +145,10 @@ class FitResult:
             "intervals": design.options.intervals,
             "covariance": {"names": list(layout.names), "matrix": plain(particulars.covariance)},
             "statistics": dict(self.statistics),
+            "lack_of_fit": self.lack_of_fit,
+            "responses": particulars.responses,
+            "left_out": particulars.left_out,
+            "normalisation": design.normalisation and design.normalisation._asdict(),
             "warnings": [warning.to_dict() for warning in self.warnings],
             "loss_scale": _finite(float(fit.loss_scale[0])),
             "downweighted_rows": (particulars.downweighted[:MOST_ROWS] + 1).tolist(),

@@ -1,15 +1,15 @@
 """Curves of like length, packed into the rectangular arrays that the engine takes."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from solver.arrays import Floats, Indices, Mask
 from solver.batch.plan import BatchPlan
-from solver.problem.design import Sample
+from solver.model import Block
 from solver.problem.problem import Problem
-from solver.problem.screening import screen
 
 _MOST_CURVES = 4096
 _MOST_VALUES = 1 << 19
@@ -24,34 +24,31 @@ class Chunk(NamedTuple):
 
 
 def chunks(plan: BatchPlan, start: int, stop: int) -> Iterator[Chunk]:
-    """All the curves of this range that can be fitted."""
-    binding, size = plan.design.binding, len(plan.design.layout.names)
-    lengths = plan.curves.lengths[start:stop]
-    for group in _alike(lengths, size):
+    """Yield all the curves of this range that can be fitted."""
+    design, lengths = plan.design, plan.series[0].lengths[start:stop]
+    size, outputs = len(design.layout.names), range(len(design.binding.responses))
+    for group in _alike(lengths * len(plan.series) * len(outputs), size):
         curves = start + group
-        columns, absent = plan.curves.cells(curves)
-        shape = (len(curves), int(lengths[group].max()))
-        ended = {} if absent is None else {"": absent}
-        found = screen(columns, binding, plan.design.options.weighting, ended)
-        usable = np.broadcast_to(True if found.usable is None else found.usable, shape)
-        counts = np.full(len(curves), shape[1]) if found.usable is None else usable.sum(axis=1)
-        lost = counts < shape[1] - (0 if absent is None else absent.sum(axis=1))
-        sound = counts * len(binding.responses) >= size
-        for fault in found.faults:
-            sound &= ~fault.cells.any(axis=1)
-        whole = Sample(
-            {n: columns[n] for n in binding.variables},
-            found.response,
-            found.root_weight,
-            shape[1],
-        )
-        good = np.flatnonzero(sound)
-        for part in _alike(counts[good], size):
+        series = [each.cells(curves) for each in plan.series]
+        found = [design.screened(series, int(lengths[group].max()), 0, n, {}) for n in outputs]
+        counts = np.empty((len(found), len(curves)), dtype=np.intp)
+        lost, sound = np.zeros(len(curves), dtype=bool), ~np.isin(curves, list(plan.unreadable))
+        for output, (block, usable, screenings) in enumerate(found):
+            counts[output] = block.size if usable is None else usable.sum(axis=1)
+            for screening in screenings:
+                for cells in screening.dropped.values():
+                    lost |= cells.any(axis=1)
+                for fault in screening.faults:
+                    sound &= ~fault.flaw.cells.any(axis=1)
+        totals = counts.sum(axis=0)
+        good = np.flatnonzero(sound & (totals >= design.fewest_values) & counts.all(axis=0))
+        for part in _alike(totals[good], size):
             chosen = good[part]
-            sample = _packed(
-                whole, chosen, None if found.usable is None else usable[chosen], counts[chosen]
-            )
-            yield Chunk(curves[chosen], plan.design.problem([sample], counts[chosen]), lost[chosen])
+            blocks = [
+                _packed(block, chosen, usable, own[chosen])
+                for (block, usable, _), own in zip(found, counts, strict=True)
+            ]
+            yield Chunk(curves[chosen], design.problem(blocks, totals[chosen]), lost[chosen])
 
 
 def _alike(lengths: Indices, parameters: int) -> Iterator[Indices]:
@@ -66,23 +63,22 @@ def _alike(lengths: Indices, parameters: int) -> Iterator[Indices]:
         first = last
 
 
-def _packed(whole: Sample, curves: Indices, usable: Mask | None, counts: Indices) -> Sample:
-    """Usable rows first. A shorter curve is padded with its last row, at no weight."""
+def _packed(whole: Block, curves: Indices, usable: Mask | None, counts: Indices) -> Block:
+    """Put the usable rows first. A shorter curve is padded with its last row, at no weight."""
     rows, padding = None, None
     if usable is not None:
         places = np.arange(counts.max())
-        order = np.argsort(~usable, axis=1, kind="stable")
+        order = np.argsort(~(usable if len(usable) == 1 else usable[curves]), axis=1, kind="stable")
         rows = np.take_along_axis(order, np.minimum(places, counts[:, None] - 1), axis=1)
         padding = places >= counts[:, None] if counts.min() < len(places) else None
 
-    def pack(column: Floats) -> Floats:
-        if rows is not None:
-            return column[0, rows] if len(column) == 1 else column[curves[:, None], rows]
+    def chosen(column: Floats) -> Floats:
         return column if len(column) in (1, len(curves)) else column[curves]
 
-    def shared(column: Floats) -> Floats:
-        same = len(column) > 1 and (column[0] == column[-1]).all() and (column == column[0]).all()
-        return column[:1] if same else column
+    def pack(column: Floats) -> Floats:
+        if rows is None:
+            return chosen(column)
+        return column[0, rows] if len(column) == 1 else column[curves[:, None], rows]
 
     weight = None if whole.root_weight is None else pack(whole.root_weight)
     if padding is not None:
@@ -90,7 +86,20 @@ def _packed(whole: Sample, curves: Indices, usable: Mask | None, counts: Indices
     response = None if whole.response is None else pack(whole.response)
     if response is not None and len(response) < len(curves):
         response = response.repeat(len(curves), axis=0)
-    variables = {name: shared(pack(column)) for name, column in whole.variables.items()}
-    return Sample(
-        variables, response, None if weight is None else shared(weight), int(counts.max())
+    return replace(
+        whole,
+        size=int(counts.max()),
+        variables={name: _shared(pack(column)) for name, column in whole.variables.items()},
+        response=response,
+        root_weight=None if weight is None else _shared(weight),
+        context={name: _shared(chosen(column)) for name, column in whole.context.items()},
+        sigma_x=None if whole.sigma_x is None else _shared(pack(whole.sigma_x)),
     )
+
+
+def _shared(column: Floats) -> Floats:
+    """Keep one row of a column that is the same in every curve."""
+    alike = len(column) > 1 and np.array_equal(column[0], column[-1], equal_nan=True)
+    if alike and ((column == column[0]) | (np.isnan(column[0]) & np.isnan(column))).all():
+        return column[:1]
+    return column

@@ -1,28 +1,28 @@
-"""The three shapes in which curves arrive, each able to give the cells of any few of them."""
+"""The shapes in which curves arrive, each able to give the cells of any few of them."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, Mask
-
-
-class Cells(NamedTuple):
-    """Columns as (1 or curves, rows). `absent` marks the places past the end of a curve."""
-
-    columns: dict[str, Floats]
-    absent: Mask | None
+from solver.arrays import Floats, Indices
+from solver.problem.screening import Cells
+from solver.problem.selection import SELECTED
 
 
 class Curves(Protocol):
-    labels: list[str]
+    """One series of every curve. Replicates make several of these."""
+
     lengths: Indices
 
     def cells(self, curves: Indices) -> Cells: ...
 
     def rows(self, curve: int) -> Indices:
-        """The rows of the data that hold this curve."""
+        """Give the rows of the data that hold this curve."""
+        ...
+
+    def shown(self, curve: int) -> Mapping[str, str]:
+        """Give the names that this curve's columns have in the data."""
         ...
 
 
@@ -30,12 +30,16 @@ class SideBySide:
     """A matrix or a wide table: each column is shared, or has one row of cells for each curve."""
 
     def __init__(
-        self, columns: Mapping[str, Floats | Sequence[Floats]], labels: list[str], size: int
+        self,
+        columns: Mapping[str, Floats | Sequence[Floats]],
+        names: Mapping[str, Sequence[str]],
+        count: int,
+        size: int,
     ) -> None:
         self._columns = columns
+        self._names = names
         self._size = size
-        self.labels = labels
-        self.lengths = np.full(len(labels), size)
+        self.lengths = np.full(count, size)
 
     def cells(self, curves: Indices) -> Cells:
         columns, matrices = {}, []
@@ -46,9 +50,9 @@ class SideBySide:
                 columns[name] = column[None]
             else:
                 columns[name] = column[curves]
-                matrices.append(columns[name])
+                matrices += [columns[name]] * (name != SELECTED)
         if len(matrices) < 2 or not np.isnan(matrices[0][:, -1:]).any():
-            return Cells(columns, None)
+            return Cells(columns)
         # Where x and y both end early the curve is just shorter, and has no row to be dropped.
         missing = np.logical_and.reduce(np.isnan(matrices))
         return Cells(columns, np.logical_and.accumulate(missing[:, ::-1], axis=1)[:, ::-1])
@@ -56,15 +60,20 @@ class SideBySide:
     def rows(self, curve: int) -> Indices:
         return np.arange(self._size)
 
+    def shown(self, curve: int) -> Mapping[str, str]:
+        return {name: own[curve] for name, own in self._names.items()}
+
 
 class Stacked:
-    """A long table, whose rows say which curve they belong to. Rows with no label are ignored."""
+    """A long table, whose rows say which curve they belong to. Rows with no code are ignored."""
 
-    def __init__(self, columns: Mapping[str, Floats], labels: list[str], codes: Indices) -> None:
+    def __init__(
+        self, columns: Mapping[str, Floats], shown: Mapping[str, str], codes: Indices
+    ) -> None:
         self._columns = columns
+        self._shown = shown
         self._order = np.argsort(codes, kind="stable")[np.count_nonzero(codes < 0) :]
-        self.labels = labels
-        self.lengths = np.bincount(codes[codes >= 0], minlength=len(labels))
+        self.lengths = np.bincount(codes[codes >= 0])
         self._starts = np.cumsum(self.lengths) - self.lengths
 
     def cells(self, curves: Indices) -> Cells:
@@ -76,3 +85,6 @@ class Stacked:
 
     def rows(self, curve: int) -> Indices:
         return self._order[self._starts[curve] : self._starts[curve] + self.lengths[curve]]
+
+    def shown(self, curve: int) -> Mapping[str, str]:
+        return self._shown

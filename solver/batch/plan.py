@@ -5,110 +5,176 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.arrays import Floats
+from solver.arrays import Floats, Indices
 from solver.batch.curves import Curves, SideBySide, Stacked
 from solver.errors import InputError
 from solver.naming import quoted, rows_phrase
 from solver.plan import FitPlan, plan_rows
 from solver.problem.binding import Binding, Kind, bind_model
-from solver.problem.cells import read_labels, read_numbers
-from solver.problem.design import Design, check_lengths, only_model
+from solver.problem.cells import check_lengths, read_labels
+from solver.problem.combinations import checked
+from solver.problem.design import Design, only_model
+from solver.problem.inputs import Inputs, read_inputs
 from solver.problem.layout import lay_out
-from solver.problem.screening import check_weighting, columns_read
+from solver.problem.screening import Cells
+from solver.problem.selection import FOREIGN, KEPT, SELECTED
 from solver.request import Request
 
 _SHAPES = (
     "Give y as a list of lists, list the curves' columns in columns.y, or name the column that "
     "splits a long table in columns.group."
 )
+_TWO_WAYS = f"The curves are given in two ways at once. {_SHAPES}"
 
 
 @dataclass(frozen=True)
 class BatchPlan:
     design: Design
-    curves: Curves
-
-    @property
-    def labels(self) -> list[str]:
-        return self.curves.labels
+    labels: list[str]
+    series: Sequence[Curves]
+    """The first replicate of every curve, then the second, and so on."""
+    unreadable: Mapping[int, InputError]
+    """Why a curve's column could not be read as numbers."""
 
     @property
     def count(self) -> int:
         return len(self.labels)
 
     def member(self, index: int) -> FitPlan:
-        """One curve as a fit of its own. Raises `InputError` if it cannot be fitted."""
-        columns, absent = self.curves.cells(np.array([index]))
-        present = slice(None) if absent is None else ~absent[0]
-        numbers = {name: column[0, present] for name, column in columns.items()}
-        return plan_rows(self.design, numbers, self.curves.rows(index)[present], {})
+        """Plan one curve as a fit of its own. Raises `InputError` if it cannot be fitted."""
+        if index in self.unreadable:
+            raise self.unreadable[index].with_traceback(None)
+        series = []
+        for curves in self.series:
+            columns, absent, _ = curves.cells(np.array([index]))
+            present = slice(None) if absent is None else ~absent[0]
+            own = {name: column[:, present] for name, column in columns.items()}
+            series.append(Cells(own, None, curves.shown(index)))
+        label = self.labels[index] if self.design.request.replicates else ""
+        return plan_rows(self.design, series, self.series[0].rows(index)[present], {}, {}, label)
 
 
+@np.errstate(all="ignore")
 def plan_batch(request: Request) -> BatchPlan:
     binding = bind_model(request, only_model(request), "model", many=True)
     if binding.kind is Kind.SYSTEM:
         raise InputError("data", f"A batch needs data. {_SHAPES}")
-    check_weighting(binding, request.options)
-    roles = binding.roles
-    names = dict.fromkeys([*columns_read(binding), *roles.y[1:], *roles.sigma, *roles.weight])
-    numbers, axis = read_numbers(request.data, names, binding.variables, request.options.time_unit)
-    curves = _stacked(request, binding, numbers) if roles.group else _side_by_side(binding, numbers)
-    if len(curves.labels) > request.limits.curves:
-        message = (
-            f"There are {len(curves.labels):,} curves, and the limit is {request.limits.curves:,}."
-        )
+    binding = checked(request, binding)
+    inputs = read_inputs(request, binding, many=True)
+    labels, series = (_stacked if binding.roles.group else _side_by_side)(request, binding, inputs)
+    if len(labels) > request.limits.curves:
+        message = f"There are {len(labels):,} curves, and the limit is {request.limits.curves:,}."
         raise InputError("data", f"{message} Split the batch.")
-    design = Design(request, binding, lay_out(request, binding), axis)
-    longest, free = int(curves.lengths.max(initial=0)), len(design.layout.names)
+    design = Design(request, binding, lay_out(request, binding), inputs.axis, inputs.normalisation)
+    longest = int(series[0].lengths.max(initial=0)) * len(series)
     design.check_memory(longest)
-    design.check_table(len(curves.labels))
-    if longest * len(binding.responses) < free:
+    design.check_table(len(labels))
+    _check_enough(design, inputs, longest, len(series))
+    unreadable = {
+        curve: inputs.unreadable[name]
+        for curve in range(len(labels) if inputs.unreadable else 0)
+        for curves in series
+        for name in curves.shown(curve).values()
+        if name in inputs.unreadable
+    }
+    return BatchPlan(design, labels, series, unreadable)
+
+
+def _check_enough(design: Design, inputs: Inputs, longest: int, replicates: int) -> None:
+    free, each = len(design.layout.names), len(design.binding.responses)
+    if design.request.select:
+        marks = inputs.paired.get(SELECTED) or [inputs.shared[SELECTED]]
+        kept = max(int(np.count_nonzero(own == KEPT, axis=-1).max()) for own in marks)
+        if kept * replicates * each < design.fewest_values:
+            counts = f"The selection keeps {kept:,} of {marks[0].shape[-1]:,} rows"
+            raise InputError("select", f"{counts}, for {free} free parameters. Select more.")
+    if longest * each < design.fewest_values:
         message = f"No curve has more than {longest:,} rows, for {free} free parameters."
         raise InputError("data", f"{message} Add data, or fix some parameters.")
-    return BatchPlan(design, curves)
 
 
-def _stacked(request: Request, binding: Binding, numbers: Mapping[str, Floats]) -> Curves:
-    roles = binding.roles
-    several = max(len(roles.y), len(roles.sigma), len(roles.weight)) > 1
-    if several or any(column.ndim > 1 for column in numbers.values()):
-        raise InputError("columns.group", f"The curves are given in two ways at once. {_SHAPES}")
-    name = roles.group[0]
-    check_lengths({each: len(request.data[each]) for each in (*numbers, name)})
+def _stacked(request: Request, binding: Binding, inputs: Inputs) -> tuple[list[str], list[Curves]]:
+    """Several y columns of a long table are replicates."""
+    series = [inputs.series(index) for index in range(inputs.count)]
+    if request.replicates or any(c.ndim > 1 for each in series for c in each.values()):
+        raise InputError("columns.group", _TWO_WAYS)
+    name = binding.roles.group[0]
+    check_lengths(_lengths(inputs) | {name: len(request.data[name])})
     labels, codes = read_labels(name, request.data[name])
-    if len(unlabelled := np.flatnonzero(codes < 0)):
-        measured = ~np.isnan([column[unlabelled] for column in numbers.values()]).any(axis=0)
-        if len(rows := unlabelled[measured]):
+    marks = series[0].get(SELECTED, np.full(len(codes), KEPT))
+    if len(unlabelled := np.flatnonzero((codes < 0) & (marks == KEPT))):
+        needed = [series[0][each] for each in (*binding.variables, *binding.roles.y[:1])]
+        if len(rows := unlabelled[~np.isnan([each[unlabelled] for each in needed]).any(axis=0)]):
             message = f"Column {quoted(name)} has no label in {rows_phrase(rows)}."
             advice = "Say which curve each row belongs to, or remove it."
             raise InputError(f"data.{name}", f"{message} {advice}", column=name, rows=rows)
-    return Stacked(numbers, labels, codes)
+    if request.select:
+        labels, codes = _selected_curves(labels, codes, marks)
+    return labels, [Stacked(each, inputs.shown(n), codes) for n, each in enumerate(series)]
 
 
-def _side_by_side(binding: Binding, numbers: Mapping[str, Floats]) -> Curves:
-    roles = binding.roles
-    rows = {len(column) for column in numbers.values() if column.ndim == 1}
-    for name, column in numbers.items():
+def _selected_curves(labels: list[str], codes: Indices, marks: Floats) -> tuple[list[str], Indices]:
+    """Remove the curves that a condition on their labels has turned away whole."""
+    wanted = np.unique(codes[(marks != FOREIGN) & (codes >= 0)])
+    numbers = np.full(len(labels) + 1, -1)
+    numbers[wanted] = np.arange(len(wanted))
+    return [labels[code] for code in wanted], numbers[codes]
+
+
+def _lengths(inputs: Inputs) -> dict[str, int]:
+    lengths = {name: column.shape[-1] for name, column in inputs.shared.items()}
+    for first, names in inputs.names.items():
+        lengths |= {n: c.shape[-1] for n, c in zip(names, inputs.paired[first], strict=True)}
+    lengths.pop(SELECTED, None)
+    return lengths
+
+
+def _side_by_side(
+    request: Request, binding: Binding, inputs: Inputs
+) -> tuple[list[str], list[Curves]]:
+    shared, roles = inputs.shared, binding.roles
+    if any(column.ndim > 1 for each in inputs.paired.values() for column in each):
+        raise InputError("columns.y", _TWO_WAYS)
+    rows = {len(c) for name, c in inputs.series(0).items() if c.ndim == 1 and name != SELECTED}
+    for name, column in shared.items():
         if column.ndim > 1 and len(column) in rows and column.shape[1] not in rows:
-            raise InputError(
-                f"data.{name}", f"{quoted(name)} must have one list a curve: transpose it."
-            )
-    size = check_lengths({name: column.shape[-1] for name, column in numbers.items()})
-    counts = {name: len(column) for name, column in numbers.items() if column.ndim > 1}
-    columns: dict[str, Floats | Sequence[Floats]] = {n: numbers[n] for n in columns_read(binding)}
-    for role in ("y", "sigma", "weight"):
-        if len(names := getattr(roles, role)) > 1:
-            if any(name in counts for name in names):
-                raise InputError(
-                    f"columns.{role}", f"The curves are given in two ways at once. {_SHAPES}"
-                )
-            columns[names[0]] = [numbers[name] for name in names]
-            counts[f"columns.{role}"] = len(names)
+            message = f"{quoted(name)} must have one list a curve: transpose it."
+            raise InputError(f"data.{name}", message)
+    size = check_lengths(_lengths(inputs))
+    counts = {name: len(c) for name, c in shared.items() if c.ndim > 1 and name != SELECTED}
+    if inputs.paired:
+        counts["columns.y"] = len(request.replicates) or inputs.count
     if len(set(counts.values())) > 1:
         sizes = ", ".join(f"{name} has {count:,}" for name, count in counts.items())
         raise InputError("data", f"The number of curves differs: {sizes}.")
-    if (binding.kind is Kind.CURVE and len(roles.y) > 1) or not counts:
-        if not roles.y:
-            raise InputError("data", f"The data hold one curve. {_SHAPES}")
-        return SideBySide(columns, list(roles.y), size)
-    return SideBySide(columns, list(map(str, range(max(counts.values())))), size)
+    if request.replicates:
+        return list(request.replicates), _replicates(request, inputs, size)
+    if counts and not inputs.paired:
+        labels = list(map(str, range(max(counts.values()))))
+    elif roles.y and len({each.column for each in binding.responses if not each.imaginary}) == 1:
+        labels = list(roles.y)
+    else:
+        raise InputError("data", f"The data hold one curve. {_SHAPES}")
+    return labels, [SideBySide({**shared, **inputs.paired}, inputs.names, len(labels), size)]
+
+
+def _replicates(request: Request, inputs: Inputs, size: int) -> list[Curves]:
+    """A curve with fewer replicates than others has gaps in place of the rest."""
+    counts = [len(names) for names in request.replicates.values()]
+    if len(counts) * max(counts) * size > request.limits.values:
+        message = "The curves differ too much in their numbers of replicates."
+        raise InputError("columns.y", f"{message} Give them as a long table, with columns.group.")
+    firsts, gaps = np.cumsum([0, *counts[:-1]]).tolist(), np.full(size, np.nan)
+    series: list[Curves] = []
+    for number in range(max(counts)):
+        places = [
+            (first + min(number, n - 1), number < n)
+            for first, n in zip(firsts, counts, strict=True)
+        ]
+        columns = {
+            name: [each[place] if there else gaps for place, there in places]
+            for name, each in inputs.paired.items()
+        }
+        names = {name: [own[place] for place, _ in places] for name, own in inputs.names.items()}
+        series.append(SideBySide({**inputs.shared, **columns}, names, len(counts), size))
+    return series

@@ -1,6 +1,6 @@
 """The results of a batch, kept as arrays. The full result of a curve is made on request."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -8,10 +8,11 @@ import numpy as np
 
 from solver.arrays import Array, Floats
 from solver.batch.plan import BatchPlan
+from solver.batch.table import figures_of, fits_of, table_of
 from solver.calibration import covariance_at
 from solver.errors import InputError
 from solver.history import Frame, Trace
-from solver.inference.fits import CONCERNS, VERDICTS, Concern, Fits, verdict_numbers
+from solver.inference.fits import VERDICTS, Fits, verdict_numbers
 from solver.methods.stopping import Ending
 from solver.problem.undefined import refuse_impossible
 from solver.result import FitResult, Particulars
@@ -68,7 +69,7 @@ class BatchResult:
 
     @cached_property
     def _table(self) -> dict[str, Any]:
-        return _figures(self._summary())
+        return figures_of(self._summary())
 
     def counts(self) -> dict[str, int]:
         tally = np.bincount(verdict_numbers(self._fits.concerns), minlength=len(VERDICTS))
@@ -76,7 +77,7 @@ class BatchResult:
 
     def table(self) -> dict[str, Any]:
         """Everything by column, with the codes of each curve's warnings."""
-        return {"labels": self.labels, **table_of(self._summary())}
+        return {"labels": self.labels, **table_of(self._summary(), self._plan, self._start)}
 
     @np.errstate(all="ignore")
     def member(self, index: int) -> FitResult:
@@ -116,35 +117,8 @@ class BatchResult:
 
     @classmethod
     def from_arrays(cls, plan: BatchPlan, start: int, arrays: Mapping[str, Array]) -> "BatchResult":
-        fits = Fits(**{name: arrays[name] for name in Fits.__dataclass_fields__})
-        fits.concerns, fits.marks = fits.concerns.astype(CONCERNS), fits.marks.astype(CONCERNS)
+        fits = fits_of(arrays)
         columns: dict[str, Any] = {
             n: arrays[_HISTORY + n] for n in Frame._fields if _HISTORY + n in arrays
         }
         return cls(plan, start, fits, Trace(frames=[Frame(**columns)] if columns else []))
-
-
-def table_of(arrays: Mapping[str, Array]) -> dict[str, Any]:
-    """The table of a stored range of curves, but for the labels, which the plan has."""
-    concerns = arrays["concerns"]
-    codes = {each: [c.code for c in Concern(each)] for each in np.unique(concerns).tolist()}
-    return {
-        "verdict": VERDICTS[verdict_numbers(concerns)].tolist(),
-        "rss": arrays["rss"],
-        **_figures(arrays),
-        "warnings": [codes[number] for number in concerns.tolist()],
-    }
-
-
-def _figures(arrays: Mapping[str, Array]) -> dict[str, Any]:
-    parameters, derived = arrays["parameter_names"].tolist(), arrays["derived_names"].tolist()
-
-    def by_name(key: str, names: Sequence[str], first: int) -> dict[str, Floats]:
-        return {name: arrays[key][:, first + n].copy() for n, name in enumerate(names)}
-
-    return {
-        "values": by_name("values", parameters, 0),
-        "stderr": by_name("errors", parameters, 0),
-        "derived": by_name("values", derived, len(parameters)),
-        "derived_stderr": by_name("errors", derived, len(parameters)),
-    }

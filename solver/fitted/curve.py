@@ -1,4 +1,4 @@
-"""The fitted curve of one group, with its uncertainty at any place."""
+"""The fitted curve of one group and response, with its uncertainty at any place."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,24 +6,35 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.arrays import Floats
+from solver.errors import Cancelled
 from solver.inference.covariance import Covariance
-from solver.model.block import Block
+from solver.model import Block, Model
+from solver.monitor import Monitor
 from solver.objective.objective import Objective
+from solver.problem.combinations import x_column
 from solver.problem.design import Design
-from solver.problem.screening import scheme_root_weight, x_column
+from solver.problem.screening import scheme_root_weight
 
 _ONLY = np.zeros(1, dtype=np.intp)
 
-
-def evaluate_at(block: Block, x: Floats, variables: Mapping[str, Floats]) -> Floats:
-    """The block's expression at new values of its variables."""
-    objective = _placed(block, len(x), variables)
-    return objective.residuals(x[None], _ONLY)[0] if objective.rows else np.zeros(0)
+Variables = Mapping[str, Floats]
 
 
-def _placed(block: Block, size: int, variables: Mapping[str, Floats]) -> Objective:
-    columns = {name: column[None] for name, column in variables.items()}
-    return Objective([block.placed(columns)], size)
+def evaluate_at(
+    block: Block, x: Floats, variables: Variables, monitor: Monitor, model: Model | None = None
+) -> Floats:
+    """Compute the block's model, or a part of it, at new values of its variables."""
+    placed = block.placed({name: column[None] for name, column in variables.items()}, model)
+    values = np.empty(placed.size)
+    for tile in placed.predictions(x[None], _ONLY) if placed.size else ():
+        values[tile.rows] = tile.values[0, 0]
+        _heed(monitor)
+    return values
+
+
+def _heed(monitor: Monitor) -> None:
+    if monitor.cancelled():
+        raise Cancelled
 
 
 @dataclass(frozen=True)
@@ -34,38 +45,57 @@ class FittedCurve:
     covariance: Covariance
     reach: float
     """The half-width of an interval, in standard errors."""
+    variance: float
+    """The variance of a measurement of this response that has unit weight."""
+    monitor: Monitor
+    other_part: Block | None = None
+    """The other half of a complex response, which a weighting by the modulus needs."""
 
-    def value(self, variables: Mapping[str, Floats]) -> Floats:
-        return evaluate_at(self.block, self.x, variables)
+    def value(self, variables: Variables) -> Floats:
+        return evaluate_at(self.block, self.x, variables, self.monitor)
 
-    def error(self, variables: Mapping[str, Floats]) -> Floats:
-        """The standard error of the curve, by the delta method."""
-        objective = _placed(self.block, len(self.x), variables)
-        errors = np.empty(objective.rows)
-        for _, rows, columns in objective.pieces(self.x[None], _ONLY) if objective.rows else ():
+    def error(self, variables: Variables) -> Floats:
+        """Compute the standard error of the curve, by the delta method."""
+        placed = self.block.placed({name: column[None] for name, column in variables.items()})
+        objective, errors = Objective([placed], len(self.x)), np.empty(placed.size)
+        for _, rows, columns in objective.pieces(self.x[None], _ONLY) if placed.size else ():
             errors[rows] = self.covariance.propagated(columns[:, :-1].mT)[0]
+            _heed(self.monitor)
         return errors
 
-    def noise(
-        self, variables: Mapping[str, Floats], y: Floats, root_weight: Floats | None = None
-    ) -> Floats:
-        """The standard deviation of a new measurement.
+    def confidence_band(self, y: Floats, error: Floats) -> tuple[Floats, Floats]:
+        return self.design.noise.limits(y, self.reach * error, of_mean=True)
 
-        Unless given, its weight follows the fit's scheme, or else the weights of the nearest rows.
+    def prediction_band(
+        self, variables: Variables, y: Floats, error: Floats, root_weight: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """Give the band of a new measurement, whose weight is like the data's unless given."""
+        sigma = self._usual_sigma(variables, y) if root_weight is None else 1 / root_weight
+        noise = sigma * self.design.noise.deviation(y) * np.sqrt(self.variance)
+        return self.design.noise.limits(y, self.reach * np.hypot(error, noise), of_mean=False)
+
+    def band_of_reading(self, variables: Variables) -> tuple[Floats, Floats]:
+        """Give the band by which a response is read back to an x.
+
+        A binomial response to be read back is a probability, as in an LD50, and has no noise.
         """
+        y, error = self.value(variables), self.error(variables)
+        if self.design.options.noise == "binomial":
+            return self.confidence_band(y, error)
+        return self.prediction_band(variables, y, error)
+
+    def _usual_sigma(self, variables: Variables, y: Floats) -> Floats:
+        """Follow the fit's weighting scheme, or else the weights of the nearest rows."""
         scheme, known = self.design.options.weighting, self.block.root_weight
-        name = x_column(self.design.binding)
-        if root_weight is not None:
-            sigma = 1 / root_weight
-        elif scheme != "none":
-            sigma = 1 / scheme_root_weight(scheme, y if "y" in scheme else variables[str(name)])
-        elif known is None:
-            sigma = np.ones_like(y)
-        elif len(variables) == 1:
-            places, rows = np.unique(self.block.variables[str(name)][0], return_inverse=True)
-            sigma = np.interp(
-                variables[str(name)], places, np.bincount(rows, 1 / known[0]) / np.bincount(rows)
-            )
-        else:
-            sigma = np.full_like(y, np.median(1 / known))
-        return np.asarray(sigma * np.sqrt(self.covariance.variance[0]))
+        name = str(x_column(self.design.binding))
+        if "y" in scheme and self.other_part is not None:
+            y = np.hypot(y, evaluate_at(self.other_part, self.x, variables, self.monitor))
+        if scheme != "none":
+            return 1 / scheme_root_weight(scheme, y if "y" in scheme else variables[name])
+        if known is None:
+            return np.ones_like(y)
+        if len(variables) > 1:
+            return np.full_like(y, np.median(1 / known))
+        places, rows = np.unique(self.block.variables[name][0], return_inverse=True)
+        means = np.bincount(rows, 1 / known[0]) / np.bincount(rows)
+        return np.asarray(np.interp(variables[name], places, means))

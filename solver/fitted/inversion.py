@@ -80,9 +80,8 @@ def _read(
     x = np.where((counts == 1) & met, x, np.nan)
 
     def excess(at: Floats, wanted: Floats) -> Floats:
-        value = curve.value({name: at})
-        half = curve.reach * np.hypot(curve.error({name: at}), curve.noise({name: at}, value))
-        return np.asarray(np.abs(value - wanted) - half)
+        lower, upper = curve.band_of_reading({name: at})
+        return np.asarray(np.maximum(lower - wanted, wanted - upper))
 
     outside = excess(grid, y[:, None]) > 0
     ends = []

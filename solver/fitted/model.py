@@ -1,59 +1,62 @@
 """A plan and its result together."""
 
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from solver.arrays import Array, Floats, Indices, spread
+from solver.arrays import Array, Floats, spread
 from solver.calibration import covariance_at
 from solver.columns import read_columns
 from solver.errors import InputError
 from solver.fitted.curve import FittedCurve, evaluate_at
 from solver.fitted.inversion import invert
-from solver.fitted.places import Places, group_number, read_places
+from solver.fitted.places import fine_grid, group_number, read_places
+from solver.fitted.points import Points, points_of, weighted_residuals
 from solver.inference.covariance import Covariance
 from solver.inference.intervals import quantile
+from solver.model import Block, Component
+from solver.monitor import Monitor
+from solver.naming import choices, quoted
 from solver.plan import FitPlan
 from solver.problem.binding import Kind
+from solver.problem.combinations import is_complex
 from solver.problem.problem import Problem
 
 
-@dataclass(frozen=True)
-class Points:
-    """The rows that were fitted, in the order of the data, with `rows` counting from 0.
+class FittedModel:
+    """`result` is what `FitResult.to_dict` gave. Figures come as arrays, with NaN if undefined.
 
-    `residual` is observed less fitted. A residuals model has 0 for observed, and a point for each
-    equation at each row. `group` numbers the labels of a global fit.
+    A `response` is one of `responses`, and the first if it is `None`. Methods raise `Cancelled`
+    once the `monitor` asks for that.
     """
 
-    rows: Indices
-    variables: dict[str, Floats]
-    observed: Floats
-    fitted: Floats
-    residual: Floats
-    sigma: Floats | None
-    group: Indices | None
-
-
-class FittedModel:
-    """`result` is what `FitResult.to_dict` gave. Figures come as arrays, with NaN if undefined."""
-
-    def __init__(self, plan: FitPlan, result: Mapping[str, Any]) -> None:
+    def __init__(
+        self, plan: FitPlan, result: Mapping[str, Any], monitor: Monitor | None = None
+    ) -> None:
         binding = plan.design.binding
-        self._plan = plan
+        self._plan, self._monitor = plan, monitor or Monitor()
         self.result = result
         self.kind = binding.kind
         self.variables = binding.variables
-        self.roles = binding.roles
-        self.response_label = binding.response_label
+        own = {
+            role: (plan.shown[n[0]],)
+            for role, n in vars(binding.roles).items()
+            if n and n[0] in plan.shown
+        }
+        self.roles = replace(binding.roles, **own)
+        labels = [_relabelled(each.label, plan) for each in binding.responses if each.observed]
+        self.responses = tuple(labels)
+        """The label of each response. A complex model has its real and its imaginary part."""
+        self.response_label = labels[0] if labels else ""
+        self.is_complex = is_complex(binding)
+        self.states = binding.responses[0].model.states
         self.names = plan.design.layout.names
         self.groups = plan.labels
-        self._x = np.array(
-            [result["parameters"][name]["value"] for name in self.names], dtype=float
-        )
+        self._x = np.array([result["parameters"][n]["value"] for n in self.names], dtype=float)
 
     @cached_property
     def _uncertain(self) -> tuple[Problem, Covariance]:
@@ -61,9 +64,8 @@ class FittedModel:
         scale = self.result["loss_scale"] or np.nan
         problem, covariance = covariance_at(plain, options, self._x, np.nan, scale)
         if self.result["converged"]:
-            covariance.variance[:] = (
-                options.absolute_sigma or problem.diagnose(self._x[None]).variance
-            )
+            known = options.absolute_sigma
+            covariance.variance[:] = 1.0 if known else problem.diagnose(self._x[None]).variance
         return problem, covariance
 
     def _point(self, values: Mapping[str, float] | None) -> Floats:
@@ -71,103 +73,145 @@ class FittedModel:
 
     @np.errstate(all="ignore")
     def points(self, values: Mapping[str, float] | None = None) -> Points:
-        """At the result, or at other `values` of the free parameters."""
-        plan, blocks = self._plan, self._plan.problem.objective.blocks
-        order = np.argsort(plan.rows, kind="stable")
+        """Give the fitted rows, at the result or at other `values` of the free parameters."""
+        plan = self._plan
+        blocks = plan.problem.objective.blocks
+        return points_of(plan, blocks, plan.rows, self._point(values), self._monitor)
 
-        def joined(parts: list[Any]) -> Array:
-            cells = [np.broadcast_to(p, (1, b.size))[0] for p, b in zip(parts, blocks, strict=True)]
-            return np.concatenate(cells)[order]
+    @np.errstate(all="ignore")
+    def left_out(self) -> Points:
+        """Give the rows that `select` left out."""
+        rows = self._plan.left_out
+        return points_of(self._plan, rows.blocks, rows.joined(), self._x, self._monitor)
 
-        x = self._point(values)
-        fitted = joined(
-            [evaluate_at(b, x, {n: v[0] for n, v in b.variables.items()}) for b in blocks]
-        )
-        observed = joined([0.0 if block.response is None else block.response for block in blocks])
-        weighted = blocks[0].root_weight is not None
-        equations = len(plan.design.binding.responses)
-        return Points(
-            plan.rows[order],
-            {name: joined([block.variables[name] for block in blocks]) for name in self.variables},
-            observed,
-            fitted,
-            observed - fitted if self.kind is Kind.CURVE else fitted,
-            1 / joined([block.root_weight for block in blocks]) if weighted else None,
-            joined([index // equations for index in range(len(blocks))]) if self.groups else None,
-        )
-
+    @np.errstate(all="ignore")
     def residuals(self) -> dict[str, Array]:
-        """By column, with rows counted from 1."""
+        """Give the residuals by column, with rows counted from 1."""
         points = self.points()
-        weighted = points.residual if points.sigma is None else points.residual / points.sigma
         return {
             "row": points.rows + 1,
             "observed": points.observed,
             "fitted": points.fitted,
             "residual": points.residual,
-            "weighted_residual": weighted,
+            "weighted_residual": weighted_residuals(self._plan, points, self._x),
         }
 
     @np.errstate(all="ignore")
-    def evaluate(self, data: Any, values: Mapping[str, float] | None = None) -> Floats:
-        """The curve at new places, or the first residual of an implicit fit, or all of a system."""
+    def evaluate(
+        self, data: Any, values: Mapping[str, float] | None = None, response: str | None = None
+    ) -> Floats:
+        """Give the curve at new places, or an implicit fit's first residual, or a system's all."""
         if self.kind is Kind.SYSTEM:
             return self.points(values).fitted
-        places, blocks = read_places(self._plan, data), self._plan.problem.objective.blocks
-        found, each = np.empty(places.size), len(self._plan.design.binding.responses)
+        places, output = read_places(self._plan, data), self._output(response)
+        found, x = np.empty(places.size), self._point(values)
         for group, rows, variables in places.by_group():
-            found[rows] = evaluate_at(blocks[group * each], self._point(values), variables)
+            found[rows] = evaluate_at(self._block(group, output), x, variables, self._monitor)
         return found
 
     @np.errstate(all="ignore")
     def cost(self, points: Floats, most_rows: int | None = None) -> Floats:
-        """What the fit minimised, at each row of `points`; estimated from `most_rows` if given."""
+        """Give what the fit minimised at each row of `points`, from `most_rows` rows if given."""
         whole = objective = self._uncertain[0].objective
         if most_rows is not None and whole.rows > most_rows:
             objective = whole.on_rows(spread(whole.rows, most_rows))
-        costs = objective.cost(
-            np.asarray(points, dtype=float), np.zeros(len(points), dtype=np.intp)
+        curves = np.zeros(len(points), dtype=np.intp)
+        return objective.cost(np.asarray(points, dtype=float), curves) * (
+            whole.rows / objective.rows
         )
-        return costs * (whole.rows / objective.rows)
 
     @np.errstate(all="ignore")
-    def predict(self, data: Any) -> dict[str, Any]:
-        """The curve at new places, with the bands of the curve and of a new measurement."""
+    def predict(self, data: Any, response: str | None = None) -> dict[str, Any]:
+        """Give the curve at new places, with the bands of the curve and of a new measurement."""
         self._require_curve("predict")
-        places: Places = read_places(self._plan, data)
-        y, confidence, prediction = np.empty((3, places.size))
+        places, output = read_places(self._plan, data), self._output(response)
+        y, (confidence, prediction) = np.empty(places.size), np.empty((2, 2, places.size))
         for group, rows, variables in places.by_group():
-            curve = self._curve(group)
+            curve = self._curve(group, output)
             weight = None if places.root_weight is None else places.root_weight[rows]
             y[rows], error = curve.value(variables), curve.error(variables)
-            confidence[rows] = curve.reach * error
-            prediction[rows] = curve.reach * np.hypot(
-                error, curve.noise(variables, y[rows], weight)
-            )
+            confidence[:, rows] = curve.confidence_band(y[rows], error)
+            prediction[:, rows] = curve.prediction_band(variables, y[rows], error, weight)
         return {
             "y": y,
-            "confidence": {"lower": y - confidence, "upper": y + confidence},
-            "prediction": {"lower": y - prediction, "upper": y + prediction},
+            "confidence": {"lower": confidence[0], "upper": confidence[1]},
+            "prediction": {"lower": prediction[0], "upper": prediction[1]},
         }
 
     @np.errstate(all="ignore")
-    def invert(self, y: Any, group: object = None) -> dict[str, Any]:
-        """The x of each response, its interval, and a note or `None`."""
+    def invert(self, y: Any, group: object = None, response: str | None = None) -> dict[str, Any]:
+        """Give the x of each response, its interval, and a note or `None`."""
         self._require_curve("invert")
         if len(self.variables) > 1:
             raise InputError("y", "A model of several variables has no single x for a response.")
         responses = read_columns({"y": y}, self._plan.design.request.limits)["y"]
         if responses.dtype.kind != "f" or responses.ndim != 1:
             raise InputError("y", "Must be a list of numbers.")
-        return invert(self._curve(group_number(self._plan, group, "group")), responses)
+        curve = self._curve(group_number(self._plan, group, "group"), self._output(response))
+        return invert(curve, responses)
 
-    def _curve(self, group: int) -> FittedCurve:
-        design, problem = self._plan.design, self._plan.problem
-        reach = quantile(design.options, problem.objective.rows - problem.size)
+    @np.errstate(all="ignore")
+    def components(self, group: object = None, response: str | None = None) -> dict[str, Any]:
+        """Give the terms of a sum, or the states of a system, on a fine grid."""
+        self._require_curve("take apart")
+        if len(self.variables) != 1:
+            raise InputError("model", "Only a model of one variable has components to draw.")
+        number, (name,) = group_number(self._plan, group, "group"), self.variables
+        block = self._block(number, self._output(response))
+        own = [b for b in self._plan.problem.objective.blocks if b.group == number]
+        grid = fine_grid(np.concatenate([each.variables[name][0] for each in own]))
+        whole = Component(self._plan.design.binding.text, block.model)
+        parts = [
+            {
+                "expression": text,
+                "y": evaluate_at(block, self._x, {name: grid}, self._monitor, part),
+            }
+            for text, part in block.model.components or [whole]
+        ]
+        return {"x": grid, "components": parts}
+
+    def _output(self, response: str | None) -> int:
+        if response is None:
+            return 0
+        if response not in self.responses:
+            advice = choices(response, self.responses, "responses")
+            raise InputError("response", f"There is no response {quoted(response)}. {advice}")
+        return self.responses.index(response)
+
+    def _block(self, group: int, output: int) -> Block:
+        """A group in which a response was never measured borrows another group's weights."""
+        blocks = self._plan.problem.objective.blocks
+        measured = [block for block in blocks if block.output == output]
+        if found := [block for block in measured if block.group == group]:
+            return found[0]
+        own = self._plan.design.layout.groups[group]
+        context = next(block.context for block in blocks if block.group == group)
+        return replace(
+            measured[0], model=own.models[output], parameters=own.positions, context=context
+        )
+
+    def _curve(self, group: int, output: int) -> FittedCurve:
+        design, (scaled, covariance) = self._plan.design, self._uncertain
+        reach = quantile(design.options, scaled.objective.rows - scaled.size)
+        variance = float(covariance.variance[0])
+        if scaled.variances:
+            pairs = zip(self._plan.problem.objective.blocks, scaled.objective.blocks, strict=True)
+            before, after = next(pair for pair in pairs if pair[0].output == output)
+            stated = 1.0 if before.root_weight is None else before.root_weight[0, 0]
+            variance *= float(stated / np.asarray(after.root_weight)[0, 0]) ** 2
+        other = self._block(group, output ^ 1) if self.is_complex else None
+        block = self._block(group, output)
         return FittedCurve(
-            design, problem.objective.blocks[group], self._x, self._uncertain[1], reach
+            design, block, self._x, covariance, reach, variance, self._monitor, other
         )
 
     def _require_curve(self, action: str) -> None:
         if self.kind is not Kind.CURVE:
             raise InputError("model", f"A residuals model has no response to {action}.")
+
+
+def _relabelled(label: str, plan: FitPlan) -> str:
+    """Put a batch member's own columns, or a curve's name, in the label of a response."""
+    for first, own in plan.shown.items():
+        label = re.sub(rf"(?<!\w){re.escape(first)}(?!\w)", own.replace("\\", r"\\"), label)
+    return label

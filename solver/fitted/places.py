@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import Array, Floats, Indices
+from solver.arrays import Array, Floats, Indices, spread
 from solver.columns import read_columns
 from solver.errors import InputError
 from solver.naming import choices, listed, quoted
 from solver.plan import FitPlan
-from solver.problem.cells import label_text, numbers_or_times, read_labels
-from solver.problem.design import check_lengths
+from solver.problem.cells import check_lengths, label_text, numbers_or_times, read_labels
+
+_GRID = 400
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,8 @@ def read_places(plan: FitPlan, data: Any) -> Places:
     if len(wanted) == 1:
         wanted[binding.variables[0]].append("x")
     optional = {role: [*getattr(roles, role)[:1], role] for role in ("sigma", "weight", "group")}
+    if roles.trials:
+        optional["trials"] = [roles.trials[0], "trials"]
     known = [name for names in (*wanted.values(), *optional.values()) for name in names]
     for name in given:
         if name not in known:
@@ -56,11 +59,11 @@ def read_places(plan: FitPlan, data: Any) -> Places:
             raise InputError("data", f"Give values of {listed([quoted(name) for name in wanted])}.")
         variables[variable] = _numbers(plan, found, given.pop(found), variable)
     size, root_weight = len(next(iter(variables.values()))), None
-    for role in ("sigma", "weight"):
-        if (found := find(optional[role])) is not None:
+    for role in ("sigma", "weight", "trials"):
+        if (found := find(optional.get(role, []))) is not None:
             column = _numbers(plan, found, given[found], None)
             if (column <= 0).any():
-                raise InputError(f"data.{found}", f"Every {role} must be positive.")
+                raise InputError(f"data.{found}", f"Every value of {role} must be positive.")
             root_weight = 1 / column if role == "sigma" else np.sqrt(column)
     if (found := find(optional["group"])) is None:
         return Places(variables, np.full(size, group_number(plan, None, "data.group")), root_weight)
@@ -92,3 +95,14 @@ def group_number(plan: FitPlan, label: object, field: str) -> int:
         )
         raise InputError(field, f"{problem} {choices(str(label or ''), plan.labels, 'groups')}")
     return plan.labels.index(label_text(label))
+
+
+def fine_grid(x: Floats) -> Floats:
+    """Cover the range of x evenly, and more densely where the rows are, as on a scale of doses."""
+    places = np.unique(x)
+    places = places[spread(len(places), 2 * _GRID)]
+    steps = max(_GRID // len(places), 1) * (len(places) - 1) + 1
+    between = np.interp(np.linspace(0, len(places) - 1, steps), np.arange(len(places)), places)
+    even = np.linspace(places[0], places[-1], _GRID)
+    widest = np.diff(between).max(initial=0)
+    return between if widest <= 2 * (even[1] - even[0]) else np.union1d(between, even)

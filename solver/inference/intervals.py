@@ -1,5 +1,7 @@
 """Confidence intervals: from the standard errors, by profiling, or by the bootstrap."""
 
+from typing import Any
+
 import numpy as np
 from scipy import special
 
@@ -14,27 +16,27 @@ from solver.problem.design import Design
 from solver.problem.problem import Problem
 
 _FEWEST_SAMPLES = 100
+_SIDES = np.array([-1.0, 1.0])
 
 
-def quantile(options: Options, degrees: int) -> float:
-    """How many standard errors an interval reaches: Student's t, or z if sigma is known."""
+def quantile(options: Options, degrees: Any) -> Any:
+    """Give how many standard errors an interval reaches: Student's t, or z if sigma is known."""
     share = (1 + options.confidence) / 2
-    return float(
-        special.ndtri(share) if options.absolute_sigma else special.stdtrit(degrees, share)
-    )
+    return special.ndtri(share) if options.absolute_sigma else special.stdtrit(degrees, share)
 
 
-def asymptotic(design: Design, fit: Fits) -> Floats:
-    """(quantities, 2) for a single curve. An interval stops at its parameter's bounds."""
-    layout = design.layout
-    reach = quantile(design.options, int(fit.count[0]) - len(layout.names)) * fit.errors[0]
-    return _within_bounds(design, np.array([fit.values[0] - reach, fit.values[0] + reach]).T)
+def asymptotic(design: Design, fits: Fits) -> Floats:
+    """Give (curves, quantities, 2) limits, which stop at their parameter's bounds."""
+    counts, curves = np.unique(fits.count, return_inverse=True)
+    factors = np.broadcast_to(quantile(design.options, counts - fits.x.shape[1]), counts.shape)
+    reach = (factors[curves, None] * fits.errors)[:, :, None] * _SIDES
+    return _within_bounds(design, fits.values[:, :, None] + reach)
 
 
 def _within_bounds(design: Design, limits: Floats) -> Floats:
-    for row, spec in zip(limits, design.layout.specs.values(), strict=False):
+    for index, spec in enumerate(design.layout.specs.values()):
         if spec.min is not None or spec.max is not None:
-            row[:] = row.clip(spec.min, spec.max)
+            limits[..., index, :] = np.clip(limits[..., index, :], spec.min, spec.max)
     return limits
 
 
@@ -43,7 +45,7 @@ def resampled(
 ) -> Floats:
     """Profile or bootstrap limits for a single curve: infinite if open, and NaN if out of time."""
     quantities, options = design.layout.quantities, design.options
-    limits = asymptotic(design, fit)
+    limits: Floats = asymptotic(design, fit)[0]
     if not fit.variance[0] > 0:
         return limits
     reach = quantile(options, int(fit.count[0]) - problem.size)

@@ -5,12 +5,12 @@ tidier, and their defaults claim none.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.arrays import EPSILON, Floats
+from solver.arrays import EPSILON, Floats, Mask
 from solver.expression.graph import Node
 from solver.model.summary import DataSummary
 
@@ -38,6 +38,16 @@ class Component(NamedTuple):
     model: "Model"
 
 
+class Flaw(NamedTuple):
+    """Cells of a column that make a fit meaningless. Dropping them in silence would bias it."""
+
+    cells: Mask
+    column: str
+    problem: str
+    """A clause, to which the rows are added."""
+    advice: str
+
+
 class Model(ABC):
     """A model never changes, and is compared by identity."""
 
@@ -50,6 +60,8 @@ class Model(ABC):
     """The relative error of a prediction."""
     independent_rows: bool = True
     """Whether a few rows cost less than all. If not, rows are neither tiled nor subsampled."""
+    states: tuple[str, ...] = ()
+    """The names of the states, if the model is a system of them. They are its components."""
 
     @abstractmethod
     def evaluator(self, by: tuple[str, ...], guarded: bool) -> Evaluator:
@@ -71,6 +83,13 @@ class Model(ABC):
         workspace = np.empty((evaluator.slots, *np.broadcast_shapes((1, 1), *shapes)))
         evaluator.run(parameters, variables, context or {}, workspace)
         return np.asarray(workspace[0])
+
+    def flaws(self, variables: Columns, context: Columns) -> Iterable[Flaw]:
+        """Find what in some curves' rows the model cannot take, such as an uneven x.
+
+        Both hold every row of a curve or group. The variables are NaN where a row is not fitted.
+        """
+        return ()
 
     def is_affine(self, names: frozenset[str]) -> bool:
         """Say whether the model is known to be linear in all of these parameters at once."""

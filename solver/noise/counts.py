@@ -9,7 +9,7 @@ from scipy import special
 from solver.arrays import Floats, Mask
 from solver.model import Block
 from solver.noise.interface import Diagnosis, FittedData, per_degree
-from solver.noise.likelihood import Likelihood, divergence, gathered
+from solver.noise.likelihood import Likelihood, divergence, gathered, logarithmic_limits
 
 _EMPTY = 1e-10
 """The least mean of a row with no count, which keeps 1/μ finite where a tail underflows."""
@@ -23,6 +23,7 @@ _STRAY = 1e-6
 _ONE_COUNT = 1.0
 """This is added to each variance in the tests of residuals. Pearson's residual of a count where
 almost none is expected is so large and so rare that it would swamp them."""
+_STRETCH = 10.0
 _EXCESS = 1.15
 """Less overdispersion than this changes the standard errors too little to matter."""
 
@@ -34,7 +35,7 @@ class Counts(Likelihood):
 
     def diagnose(self, fitted: FittedData) -> Diagnosis:
         response, mean, trials = gathered(fitted)
-        unit, deviance = self._continued(response, mean)
+        unit, deviance = self.continued(response, mean)
         deviance *= trials
         gap, variance = (mean - response) * trials, unit * trials
         chi_square = np.vecdot(gap, (mean - response) / unit)
@@ -50,7 +51,7 @@ class Counts(Likelihood):
         lone = special.chdtrc(1, deviance.max(axis=1)) * fitted.counts * 100
         rss = np.fmin(np.add.reduce(deviance, axis=1), np.inf)
         dispersion = per_degree(chi_square, fitted.degrees)
-        impossible = self.impossible(response, mean).any(axis=1)
+        impossible = np.asarray(self.impossible(response, mean).any(axis=1))
         return Diagnosis(rss, chi_square, dispersion, residuals, np.fmin(chance, lone), impossible)
 
     def impossible(self, response: Floats, fitted: Floats) -> Mask:
@@ -87,6 +88,15 @@ class Poisson(Counts):
     def rough_variance(self, response: Floats, weight: Floats | float) -> Floats:
         # Weights of 1/y alone would favour the rows that happen to be low.
         return response + 3.0
+
+    def limits(self, mean: Floats, half: Floats, of_mean: bool) -> tuple[Floats, Floats]:
+        """A new count's band is even on the scale of its root, where the variance is constant."""
+        mean = np.maximum(mean, _EMPTY)
+        if of_mean:
+            return logarithmic_limits(mean, half)
+        root = np.sqrt(mean)
+        step = np.minimum(half / (2 * root), np.sqrt(half) + 1)
+        return np.square(np.maximum(root - step, 0.0)), np.square(root + step)
 
     def log_likelihood(self, fitted: FittedData, rss: float, known_variance: bool) -> float:
         counts = gathered(fitted)[0]
@@ -129,6 +139,16 @@ class Binomial(Counts):
 
     def rough_variance(self, response: Floats, weight: Floats | float) -> Floats:
         return self.variance((response * weight + 2) / (weight + 4))
+
+    def limits(self, mean: Floats, half: Floats, of_mean: bool) -> tuple[Floats, Floats]:
+        """The band of the probability is even on the logit scale, as in logistic regression."""
+        if not of_mean:
+            return (mean - half).clip(0, 1), (mean + half).clip(0, 1)
+        mean = mean.clip(_UNHEARD_OF, 1 - _CERTAIN)
+        step = half / self.variance(mean)
+        lower, upper = (special.expit(special.logit(mean) + side) for side in (-step, step))
+        # Where the probability is lost in its own error, that scale would stretch over all of it.
+        return np.maximum(lower, mean - _STRETCH * half), np.minimum(upper, mean + _STRETCH * half)
 
     def log_likelihood(self, fitted: FittedData, rss: float, known_variance: bool) -> float:
         share, _, trials = gathered(fitted)

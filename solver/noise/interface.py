@@ -52,8 +52,6 @@ class Noise(ABC):
 
     quadratic: bool = False
     """Whether the residuals are linear in the predictions, so that one step fits a linear model."""
-    support: tuple[float, float] = (-np.inf, np.inf)
-    """The range in which a measurement can lie."""
 
     @abstractmethod
     def tiles(
@@ -86,6 +84,10 @@ class Noise(ABC):
         """Give the standard deviation of a measurement of unit weight, at a variance of 1."""
         return np.ones_like(mean)
 
+    def limits(self, mean: Floats, half: Floats, of_mean: bool) -> tuple[Floats, Floats]:
+        """Give the ends of a band, of the mean or of a new measurement, from its half-width."""
+        return mean - half, mean + half
+
     def impossible(self, response: Floats, fitted: Floats) -> Mask:
         """Mark the finite predictions under which a measurement could not have been made."""
         return np.zeros(np.broadcast_shapes(response.shape, fitted.shape), dtype=bool)
@@ -105,13 +107,18 @@ class Noise(ABC):
 
     def working_residuals(self, fitted: FittedData) -> Floats:
         """Gather r from all blocks, as (curves, rows)."""
-        residuals = np.empty((len(fitted.x), sum(block.size for block in fitted.blocks)))
-        first = 0
-        for block in fitted.blocks:
-            own = residuals[:, first : first + block.size]
-            for tile in self.tiles(block, fitted.x, fitted.curves, (), False):
-                own[tile.members, tile.rows] = tile.values[0]
-            first += block.size
+        parts = [self._working_residuals(block, fitted.x, fitted.curves) for block in fitted.blocks]
+        return parts[0] if len(parts) == 1 else np.hstack(parts)
+
+    def _working_residuals(self, block: Block, x: Floats, curves: Indices) -> Floats:
+        if (
+            block.compiler
+            and (found := block.compiler.residuals(block, self, x, curves)) is not None
+        ):
+            return found
+        residuals = np.empty((len(x), block.size))
+        for tile in self.tiles(block, x, curves, (), False):
+            residuals[tile.members, tile.rows] = tile.values[0]
         return residuals
 
 

@@ -21,6 +21,9 @@ from solver.noise.interface import Diagnosis, FittedData, Noise, per_degree, wei
 class Likelihood(Noise):
     """A block's `root_weight` is the root of a prior weight, such as the number of trials."""
 
+    support: tuple[float, float] = (-np.inf, np.inf)
+    """The range in which a mean can lie."""
+
     @abstractmethod
     def variance(self, mean: Floats) -> Floats:
         """Compute V."""
@@ -48,7 +51,7 @@ class Likelihood(Noise):
         for tile in block.predictions(x, curves, by, guarded):
             values, chosen = tile.values, curves[tile.members]
             response = cut(block.response, chosen, tile.rows)
-            variance, deviance = self._continued(response, values[-1])
+            variance, deviance = self.continued(response, values[-1])
             scale = 1 / np.sqrt(variance)
             if block.root_weight is not None:
                 root_weight = cut(block.root_weight, chosen, tile.rows)
@@ -58,7 +61,7 @@ class Likelihood(Noise):
             values *= scale
             yield tile._replace(deviance=deviance)
 
-    def _continued(self, response: Floats, mean: Floats) -> tuple[Floats, Floats]:
+    def continued(self, response: Floats, mean: Floats) -> tuple[Floats, Floats]:
         """Compute the variance and the deviance of each cell, wherever its mean lies."""
         edge = self.inside(response, mean)
         variance, deviance = self.variance(edge), self.unit_deviance(response, edge)
@@ -67,9 +70,11 @@ class Likelihood(Noise):
             deviance += (mean - edge) * (mean + edge - 2 * response) / variance
         return variance, np.maximum(deviance, 0.0)
 
+    _continued = continued
+
     def diagnose(self, fitted: FittedData) -> Diagnosis:
         response, mean, weight = gathered(fitted)
-        variance, deviance = self._continued(response, mean)
+        variance, deviance = self.continued(response, mean)
         pearson = (mean - response) * np.sqrt(weight / variance)
         chi_square = np.vecdot(pearson, pearson)
         rss = np.fmin(np.add.reduce(deviance * weight, axis=1), np.inf)
@@ -77,11 +82,13 @@ class Likelihood(Noise):
             per_degree(chi_square, fitted.degrees),
             self.impossible(response, mean),
         )
-        return Diagnosis(rss, chi_square, dispersion, pearson, None, impossible.any(axis=1))
+        return Diagnosis(
+            rss, chi_square, dispersion, pearson, None, np.asarray(impossible.any(axis=1))
+        )
 
     def null_deviance(self, response: Floats, root_weight: Floats | None) -> Floats:
         mean = np.broadcast_to(weighted_mean(response, root_weight), response.shape)
-        deviance = self._continued(response, mean)[1]
+        deviance = self.continued(response, mean)[1]
         weighted = deviance if root_weight is None else deviance * np.square(root_weight)
         return np.asarray(np.add.reduce(weighted, axis=1))
 
@@ -106,6 +113,17 @@ def gathered(fitted: FittedData) -> tuple[Floats, Floats, Floats]:
     if len(means) == 1:
         return responses[0], means[0], weights[0]
     return np.hstack(responses), np.hstack(means), np.hstack(weights)
+
+
+def logarithmic_limits(mean: Floats, half: Floats) -> tuple[Floats, Floats]:
+    """Give a band that is even on a logarithmic scale, and so keeps the sign of the mean.
+
+    Where the mean is lost in its own error, that scale would stretch the band without bound.
+    """
+    share = np.where(half == 0, 0.0, half / np.abs(mean))
+    outer = mean * np.where(share < 1, np.exp(share), np.e + share - 1)
+    inner = mean * np.exp(-share)
+    return np.minimum(inner, outer), np.maximum(inner, outer)
 
 
 def divergence(response: Floats, mean: Floats) -> Floats:

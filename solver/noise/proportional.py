@@ -8,7 +8,7 @@ from scipy import special
 from solver.arrays import Floats, Mask
 from solver.model import Block
 from solver.noise.interface import Diagnosis, FittedData
-from solver.noise.likelihood import Likelihood, divergence, gathered
+from solver.noise.likelihood import Likelihood, divergence, gathered, logarithmic_limits
 from solver.noise.normal import capped
 
 _LEAST_SHARE = 1e-9
@@ -31,6 +31,9 @@ class Proportional(Likelihood):
 
     def rough_variance(self, response: Floats, weight: Floats | float) -> Floats:
         return np.square(response)
+
+    def limits(self, mean: Floats, half: Floats, of_mean: bool) -> tuple[Floats, Floats]:
+        return logarithmic_limits(mean, half) if of_mean else (mean - half, mean + half)
 
     def impossible(self, response: Floats, fitted: Floats) -> Mask:
         return fitted / response <= 0

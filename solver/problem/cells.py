@@ -9,7 +9,7 @@ import numpy as np
 
 from solver.arrays import Array, Floats, Indices
 from solver.errors import InputError
-from solver.naming import quoted, rows_phrase
+from solver.naming import listed, quoted, rows_phrase
 
 _SECONDS = {"days": 86_400, "hours": 3_600, "minutes": 60, "seconds": 1}
 _FEWEST_UNITS = 3
@@ -67,6 +67,8 @@ def read_numbers(
 
 def numbers_or_times(name: str, column: Array) -> Array:
     """Text is read only if all of it is ISO 8601 times, or all durations."""
+    if column.dtype.kind == "c":
+        raise InputError(f"data.{name}", f"Column {quoted(name)} must be real.", column=name)
     if column.dtype.kind != "O":
         return column
     cells = [_time(cell) for cell in column]
@@ -120,3 +122,14 @@ def label_text(value: object) -> str:
     if isinstance(value, datetime.datetime):
         return value.isoformat().removesuffix("T00:00:00")
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def check_lengths(lengths: Mapping[str, int]) -> int:
+    """Give the number of rows that all these columns have."""
+    if len(set(lengths.values())) > 1:
+        firsts: dict[int, str] = {}
+        for name, size in lengths.items():
+            firsts.setdefault(size, name)
+        sizes = listed([f"{quoted(name)} has {size:,}" for size, name in firsts.items()])
+        raise InputError("data", f"The columns differ in length: {sizes}. Use null for a gap.")
+    return next(iter(lengths.values()), 1)

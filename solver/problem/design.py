@@ -2,42 +2,37 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Indices
+from solver.arrays import Floats, Indices, Mask
 from solver.errors import InputError
 from solver.methods.box import Box
-from solver.model.block import Block
-from solver.naming import listed, quoted
-from solver.noise import NOISES
+from solver.model import Block
+from solver.model.prior import prior_block
+from solver.noise import NOISES, ErrorsInX, Noise
 from solver.objective.objective import Objective
 from solver.options import Options
 from solver.problem.binding import Binding
 from solver.problem.cells import TimeAxis
+from solver.problem.combinations import measured_outputs, x_column
+from solver.problem.inputs import Normalisation
 from solver.problem.layout import Layout
 from solver.problem.problem import Problem
+from solver.problem.screening import Cells, Screen, Screening
 from solver.request import ModelSpec, Request
 
 _BYTES_A_FIGURE = 256
 
 
-@dataclass(frozen=True)
-class Sample:
-    """Usable data, as (1 or curves, rows) arrays."""
+class Screened(NamedTuple):
+    """One response on every row, with the series end to end, and what screening found in each."""
 
-    variables: Mapping[str, Floats]
-    response: Floats | None
-    root_weight: Floats | None
-    size: int
-
-    def on_rows(self, rows: Indices) -> "Sample":
-        return Sample(
-            {name: column[:, rows] for name, column in self.variables.items()},
-            None if self.response is None else self.response[:, rows],
-            None if self.root_weight is None else self.root_weight[:, rows],
-            len(rows),
-        )
+    block: Block
+    usable: Mask | None
+    screenings: list[Screening]
 
 
 @dataclass(frozen=True)
@@ -46,42 +41,93 @@ class Design:
     binding: Binding
     layout: Layout
     time_axis: TimeAxis | None
+    normalisation: Normalisation | None = None
 
     @property
     def options(self) -> Options:
         return self.request.options
 
-    def problem(self, samples: Sequence[Sample], rows: Indices) -> Problem:
-        """From a sample for each group, and the number of rows that each curve has in all."""
+    @cached_property
+    def noise(self) -> Noise:
+        if self.binding.roles.sigma_x:
+            return ErrorsInX(str(x_column(self.binding)))
+        return NOISES[self.options.noise]
+
+    @cached_property
+    def priors(self) -> list[Block]:
         layout = self.layout
-        blocks = [
-            Block(
-                model,
-                group.positions,
-                part.size,
-                part.variables,
-                part.response,
-                part.root_weight,
-                group=number,
-                output=output,
-            )
-            for number, (group, part) in enumerate(zip(layout.groups, samples, strict=True))
-            for output, model in enumerate(group.models)
+        return [
+            prior_block(name, position, prior.mean, prior.sigma)
+            for position, name in enumerate(layout.names)
+            if (prior := layout.specs[name].prior) is not None
         ]
+
+    @property
+    def fewest_values(self) -> int:
+        """A prior can stand in for a value, unless it must be weighed against their scatter."""
+        return max(len(self.layout.names) - len(self.priors) * self.options.absolute_sigma, 1)
+
+    def screened(
+        self,
+        series: Sequence[Cells],
+        size: int,
+        group: int,
+        output: int,
+        excluded: Mapping[str, Mask],
+    ) -> Screened:
+        """Screen one response of one group, each of whose series has `size` rows."""
+        found = [
+            Screen(self.binding, self.options, output, cells, len(series) > 1).run(excluded)
+            for cells in series
+        ]
+
+        def optional(columns: list[Floats | None]) -> Floats | None:
+            return None if columns[0] is None else _end_to_end([np.asarray(c) for c in columns])
+
+        own = self.layout.groups[group]
+        block = Block(
+            own.models[output],
+            own.positions,
+            size * len(series),
+            {
+                n: _end_to_end([cells.columns[n] for cells in series])
+                for n in self.binding.variables
+            },
+            optional([each.response for each in found]),
+            optional([each.root_weight for each in found]),
+            found[0].context,
+            optional([each.sigma_x for each in found]),
+            group,
+            output,
+        )
+        if all(each.usable is None for each in found):
+            return Screened(block, None, found)
+        masks = [np.ones((1, size), dtype=bool) if e.usable is None else e.usable for e in found]
+        return Screened(block, np.hstack(np.broadcast_arrays(*masks)), found)
+
+    def problem(self, blocks: Sequence[Block], counts: Indices) -> Problem:
+        """`counts` has the number of values that each curve has in all its blocks."""
+        layout, measured = self.layout, measured_outputs(self.binding)
+        variances: tuple[int, ...] = ()
+        if len(measured) > 1 and self.options.separates_variances:
+            outputs = range(len(self.binding.responses))
+            variances = tuple(sum(each <= output for each in measured) - 1 for output in outputs)
         return Problem(
             self.binding.kind,
-            Objective(blocks, len(layout.names), NOISES[self.options.noise]),
+            Objective(blocks, len(layout.names), self.noise, self.priors),
             Box(layout.lower[None], layout.upper[None]),
             layout.initial,
-            rows * len(self.binding.responses),
-            len(samples),
+            counts,
+            len(layout.groups),
             self.binding.catalogue,
+            variances,
         )
 
     def check_memory(self, rows: int) -> None:
         """Refuse a Jacobian, with the steps on the way to it, that would not fit in memory."""
         count, limits = len(self.layout.names), self.request.limits
-        rows *= len(self.binding.responses)
+        responses = self.binding.responses
+        rows *= max(len(responses), len(responses[0].model.states))
         if np.dtype(np.float64).itemsize * rows * (count + 1) > limits.working_bytes:
             message = f"{rows:,} rows times {count} parameters is more than fits in memory."
             raise InputError("data", f"{message} Use fewer rows or fewer parameters.")
@@ -94,6 +140,26 @@ class Design:
             raise InputError("data", f"{message} Split the batch.")
 
 
+def _end_to_end(columns: Sequence[Floats]) -> Floats:
+    return columns[0] if len(columns) == 1 else np.hstack(np.broadcast_arrays(*columns))
+
+
+class Rows(NamedTuple):
+    """Blocks of one curve, with the rows of the data that each holds."""
+
+    blocks: list[Block]
+    numbers: list[Indices]
+
+    @property
+    def size(self) -> int:
+        return sum(block.size for block in self.blocks)
+
+    def joined(self) -> Indices:
+        if len(self.numbers) == 1:
+            return self.numbers[0]
+        return np.concatenate([np.zeros(0, dtype=np.intp), *self.numbers])
+
+
 @dataclass(frozen=True)
 class FitPlan:
     design: Design
@@ -102,7 +168,11 @@ class FitPlan:
     """The row of the data behind each residual; for a system, the number of each equation."""
     labels: tuple[str, ...]
     dropped: Mapping[str, Indices]
-    """The rows left out for each reason."""
+    """The rows that could not be used, by reason."""
+    left_out: Rows
+    """What `select` left out."""
+    shown: Mapping[str, str]
+    """The names that stand for the first series': a batch member's own, or its replicates'."""
 
 
 def only_model(request: Request) -> ModelSpec:
@@ -111,14 +181,3 @@ def only_model(request: Request) -> ModelSpec:
     if request.model is None:
         raise InputError("model", "Give a model: a name from the catalogue, or an expression.")
     return request.model
-
-
-def check_lengths(lengths: Mapping[str, int]) -> int:
-    """The number of rows that all these columns have."""
-    if len(set(lengths.values())) > 1:
-        firsts: dict[int, str] = {}
-        for name, size in lengths.items():
-            firsts.setdefault(size, name)
-        sizes = listed([f"{quoted(name)} has {size:,}" for size, name in firsts.items()])
-        raise InputError("data", f"The columns differ in length: {sizes}. Use null for a gap.")
-    return next(iter(lengths.values()), 1)

@@ -2,130 +2,213 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from solver.arrays import Floats, Indices, Mask, some
 from solver.errors import InputError
+from solver.model import Columns, Flaw
 from solver.naming import quoted, rows_phrase
 from solver.options import Options
-from solver.problem.binding import Binding, Kind
+from solver.problem.binding import Binding
+from solver.problem.combinations import is_complex, measured_outputs, x_column
+from solver.problem.inputs import role_column
+from solver.problem.selection import FOREIGN, KEPT, SELECTED
 
 _MOST_ENERGY = 1e270
 
 
-@dataclass(frozen=True)
-class Fault:
-    """Cells that make a fit meaningless. Dropping them in silence would bias it."""
+class Cells(NamedTuple):
+    """One series of some curves, as (1 or curves, rows) columns."""
 
-    cells: Mask
+    columns: Columns
+    absent: Mask | None = None
+    """The places past the end of a curve."""
+    shown: Mapping[str, str] = {}
+    """The name that a column has in the data, where the first series' name stands for it."""
+
+
+class Fault(NamedTuple):
+    """A flaw in the data, and the field of the request that is to blame."""
+
+    flaw: Flaw
     field: str
-    column: str
-    problem: str
-    advice: str
 
     def error(self, rows: Indices) -> InputError:
-        """For a single curve, whose rows have these numbers."""
-        rows = rows[self.cells[0]]
-        message = f"{self.problem} in {rows_phrase(rows)}. {self.advice}"
-        return InputError(self.field, message, column=self.column, rows=rows)
+        """Make the refusal of a single curve, whose rows have these numbers."""
+        cells, column, problem, advice = self.flaw
+        rows = rows[cells[0]]
+        message = f"{problem} in {rows_phrase(rows)}. {advice}"
+        return InputError(self.field, message, column=column, rows=rows)
 
 
 @dataclass
 class Screening:
     """Arrays are (1 or curves, rows). `usable` is `None` if every cell is."""
 
+    context: Columns
     response: Floats | None = None
     root_weight: Floats | None = None
+    sigma_x: Floats | None = None
     usable: Mask | None = None
     dropped: dict[str, Mask] = field(default_factory=dict)
-    """The cells left out for each reason."""
+    """The cells left out for each reason that the user must be told of."""
     faults: list[Fault] = field(default_factory=list)
 
-    def drop(self, reason: str, cells: Mask) -> None:
-        if (cells := self._among_usable(cells)).any():
-            self.dropped[reason] = cells
+    def skip(self, cells: Mask) -> None:
+        if some(cells):
             self.usable = self._among_usable(~cells)
 
-    def refuse(self, cells: Mask, place: str, column: str, problem: str, advice: str) -> None:
-        if (cells := self._among_usable(cells)).any():
-            self.faults.append(Fault(cells, place, column, problem, advice))
+    def drop(self, reason: str, cells: Mask) -> None:
+        if some(cells := self._among_usable(cells)):
+            self.dropped[reason] = cells
+            self.skip(cells)
+
+    def refuse(self, cells: Mask, column: str, problem: str, advice: str, place: str = "") -> None:
+        if some(cells := self._among_usable(cells)):
+            self.faults.append(
+                Fault(Flaw(cells, column, problem, advice), place or f"data.{column}")
+            )
 
     def _among_usable(self, cells: Mask) -> Mask:
         return cells if self.usable is None else cells & self.usable
-
-
-def columns_read(binding: Binding) -> list[str]:
-    """Every column that enters the sum of squares, with one standing for each role of a batch."""
-    roles, response = binding.roles, binding.responses[0].observed
-    measured = [] if response is None else response.variables
-    return list(dict.fromkeys([*binding.variables, *measured, *roles.sigma[:1], *roles.weight[:1]]))
-
-
-def check_weighting(binding: Binding, options: Options) -> None:
-    scheme, roles = options.weighting, binding.roles
-    if scheme == "none":
-        return
-    if binding.kind is not Kind.CURVE:
-        problem = "needs a response, which a residuals model lacks"
-    elif roles.sigma or roles.weight:
-        problem = f"cannot be combined with the column {quoted((*roles.sigma, *roles.weight)[0])}"
-    elif "x" in scheme and x_column(binding) is None:
-        problem = "needs to know which variable is x: name it in columns.x"
-    else:
-        return
-    raise InputError("options.weighting", f"The weighting {scheme} {problem}.")
-
-
-def x_column(binding: Binding) -> str | None:
-    if len(binding.variables) == 1:
-        return binding.variables[0]
-    return next((name for name in binding.roles.x if name in binding.variables), None)
 
 
 def scheme_root_weight(scheme: str, basis: Floats) -> Floats:
     return 1 / (np.abs(basis) if scheme.endswith("^2") else np.sqrt(np.abs(basis)))
 
 
-def screen(
-    cells: Mapping[str, Floats], binding: Binding, scheme: str, excluded: Mapping[str, Mask]
-) -> Screening:
-    """`excluded` are cells to drop for reasons of the caller's."""
-    found, roles = Screening(), binding.roles
-    for name, column in cells.items():
-        if not np.isfinite(column.sum()):
-            found.drop(f"{quoted(name)} is missing or not finite", ~np.isfinite(column))
-    for reason, mask in excluded.items():
-        found.drop(reason, mask)
-    if roles.sigma:
-        name = roles.sigma[0]
-        found.root_weight = 1 / cells[name]
-        advice = (
-            "Give every row a positive sigma (for counts of 0, 1 is usual), or null to drop it."
-        )
-        bad = (cells[name] <= 0) | np.isinf(found.root_weight)
-        found.refuse(bad, f"data.{name}", name, "sigma is zero or negative", advice)
-    if roles.weight:
-        name = roles.weight[0]
-        found.drop("the weight is zero", cells[name] == 0)
-        advice = "Weights must be positive, or 0 to drop a row."
-        found.refuse(cells[name] < 0, f"data.{name}", name, "The weight is negative", advice)
-        found.root_weight = np.sqrt(cells[name])
-    if (observed := binding.responses[0].observed) is not None:
-        found.response = response = observed.values({}, cells)
-        if observed.functions:
-            problem = f"The left side {quoted(binding.response_label)} is not finite"
+@dataclass(frozen=True)
+class Screen:
+    """Screens the cells of one response. `replicated` says that there are several series."""
+
+    binding: Binding
+    options: Options
+    output: int
+    cells: Cells
+    replicated: bool = False
+
+    def run(self, excluded: Mapping[str, Mask]) -> Screening:
+        """`excluded` are cells to drop for reasons of the caller's."""
+        columns, model = self.cells.columns, self.binding.responses[self.output].model
+        found = Screening(self._context())
+        if self.cells.absent is not None:
+            found.skip(self.cells.absent)
+        if SELECTED in columns:
+            found.skip(columns[SELECTED] != KEPT)
+        self._drop_missing(found)
+        for reason, mask in excluded.items():
+            found.drop(reason, mask)
+        self._read_errors(found)
+        if self.binding.responses[self.output].observed is not None:
+            self._read_response(found)
+        if model.context:
+            usable = True if found.usable is None else found.usable
+            fitted = {name: np.where(usable, columns[name], np.nan) for name in model.variables}
+            flaws = model.flaws(fitted, found.context)
+            found.faults += [Fault(f, f"data.{f.column}") for f in flaws if some(f.cells)]
+        return found
+
+    def _role(self, role: str) -> str | None:
+        return role_column(self.binding, role, self.output)
+
+    def _shown(self, name: str) -> str:
+        return self.cells.shown.get(name, name)
+
+    def _parts(self) -> list[int]:
+        """List this response, with its other half if it is complex."""
+        responses = self.binding.responses
+        first = self.output - responses[self.output].imaginary
+        paired = first + 1 < len(responses) and responses[first + 1].imaginary
+        return [first, first + 1] if paired else [first]
+
+    def _context(self) -> Columns:
+        columns, gone = self.cells.columns, self.cells.absent
+        if SELECTED in columns and some(foreign := columns[SELECTED] == FOREIGN):
+            gone = foreign if gone is None else gone | foreign
+        return {
+            name: columns[name] if gone is None else np.where(gone, np.nan, columns[name])
+            for name in self.binding.context
+        }
+
+    def _drop_missing(self, found: Screening) -> None:
+        binding, columns = self.binding, self.cells.columns
+        observed = (binding.responses[part].observed for part in self._parts())
+        measured = [name for each in observed if each for name in each.variables]
+        # A gap is no loss where its row is there for another value, such as a dose or a replicate.
+        if self.replicated or binding.context or len(measured_outputs(binding)) > 1:
+            found.skip(np.isnan(columns[binding.responses[self.output].column]))
+        described = filter(None, map(self._role, ("sigma", "weight", "trials", "sigma_x")))
+        for name in dict.fromkeys([*binding.variables, *measured, *described]):
+            if not np.isfinite(columns[name].sum()):
+                reason = f"{quoted(self._shown(name))} is missing or not finite"
+                found.drop(reason, ~np.isfinite(columns[name]))
+
+    def _read_errors(self, found: Screening) -> None:
+        columns = self.cells.columns
+        if name := self._role("sigma"):
+            found.root_weight = 1 / columns[name]
+            advice = "Give every row a positive sigma, or null to drop it. For counts, set noise."
+            bad = (columns[name] <= 0) | np.isinf(found.root_weight)
+            found.refuse(bad, self._shown(name), "sigma is zero or negative", advice)
+        if name := self._role("weight"):
+            found.drop("the weight is zero", columns[name] == 0)
+            advice = "Weights must be positive, or 0 to drop a row."
+            found.refuse(columns[name] < 0, self._shown(name), "The weight is negative", advice)
+            found.root_weight = np.sqrt(columns[name])
+        if name := self._role("sigma_x"):
+            found.sigma_x, advice = columns[name], "Give 0 for an x that is exact."
+            found.refuse(columns[name] < 0, self._shown(name), "sigma_x is negative", advice)
+
+    def _read_response(self, found: Screening) -> None:
+        binding, columns, scheme = self.binding, self.cells.columns, self.options.weighting
+        own = binding.responses[self.output]
+        assert own.observed is not None
+        found.response = response = own.observed.values({}, columns)
+        name = self._shown(own.column)
+        if own.observed.functions:
+            problem = f"The left side {quoted(own.label)} is not finite"
             advice = "Remove those rows, or fit the response itself."
-            found.refuse(~np.isfinite(response), binding.field, roles.y[0], problem, advice)
-        _refuse_extremes(found, response, roles.y[0])
+            found.refuse(~np.isfinite(response), name, problem, advice, binding.field)
+        _refuse_extremes(found, response, name)
+        if self.options.noise != "normal":
+            self._check_range(found, response, name)
         if scheme != "none":
-            name = roles.y[0] if "y" in scheme else str(x_column(binding))
-            basis = response if "y" in scheme else cells[name]
+            basis = self._modulus(response)
+            if "x" in scheme:
+                basis = columns[name := str(x_column(binding))]
             found.root_weight = scheme_root_weight(scheme, basis)
             problem = f"The weighting {scheme} divides by zero"
-            advice = "Remove those rows, or give a sigma column."
-            found.refuse(np.isinf(found.root_weight), "options.weighting", name, problem, advice)
-    return found
+            advice = "Remove those rows, or give a sigma column. For counts, set noise to poisson."
+            found.refuse(np.isinf(found.root_weight), name, problem, advice, "options.weighting")
+
+    def _modulus(self, response: Floats) -> Floats:
+        if not is_complex(self.binding):
+            return response
+        parts = (self.binding.responses[part].observed for part in self._parts())
+        values = [each.values({}, self.cells.columns) for each in parts if each]
+        return np.asarray(np.hypot(*values)) if len(values) == 2 else response
+
+    def _check_range(self, found: Screening, response: Floats, name: str) -> None:
+        if self.options.noise == "proportional":
+            usable = True if found.usable is None else found.usable
+            sign = np.where(usable, np.sign(response), 0).sum(axis=1, keepdims=True)
+            advice = "Proportional noise cannot give that. Leave those rows out with select."
+            problem = "The response is zero, or of the other sign than the rest,"
+            found.refuse(np.where(sign < 0, -response, response) <= 0, name, problem, advice)
+            return
+        advice = "Fit the raw counts, with any background as a term of the model."
+        found.refuse(response < 0, name, "The count is negative", advice)
+        if column := self._role("trials"):
+            trials, shown = self.cells.columns[column], self._shown(column)
+            advice = "Give y as the number of successes, and trials as the number tried."
+            found.refuse(trials < 0, shown, "The number of trials is negative", advice)
+            found.refuse(response > trials, name, "There are more successes than trials", advice)
+            shares = ~(response > 1).any(axis=1, keepdims=True) & (response % 1 > 0) & (trials > 1)
+            found.refuse(shares, name, "The response is a fraction, not a count,", advice)
+            found.drop("there are no trials", trials == 0)
+            found.response, found.root_weight = response / trials, np.sqrt(trials)
 
 
 def _refuse_extremes(found: Screening, response: Floats, name: str) -> None:
@@ -134,5 +217,4 @@ def _refuse_extremes(found: Screening, response: Floats, name: str) -> None:
     for size, curves in (("small", energy < 1 / _MOST_ENERGY), ("large", energy > _MOST_ENERGY)):
         if some(curves):
             problem = f"The response is too {size} for its squares to be summed"
-            cells = curves[:, None] & (known != 0)
-            found.refuse(cells, f"data.{name}", name, problem, "Give it in other units.")
+            found.refuse(curves[:, None] & (known != 0), name, problem, "Give it in other units.")

@@ -2,14 +2,18 @@
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, Mask
+from solver.arrays import Floats, Indices, Mask, spread
 from solver.errors import InputError
 from solver.methods.stopping import Ending
+from solver.model import Block
 from solver.naming import rows_phrase
 from solver.problem.binding import Kind
 from solver.problem.design import FitPlan
+from solver.problem.problem import Problem
 
 _TRIALS = 64
+_SUITED_TRIALS = 256
+_MOST_CHECKED_ROWS = 1000
 _RANGES = {
     "poisson": "stay positive",
     "binomial": "stay between 0 and 1, as a probability",
@@ -61,6 +65,8 @@ def refuse_undefined(plan: FitPlan) -> None:
     _refuse_outside_domain(plan)
     if len(rows := _hopeless_rows(plan)):
         raise _undefined(plan, rows, "for any parameters", "Remove them, or change the model.")
+    if options.noise != "normal" and len(rows := _always_impossible(plan)):
+        raise _out_of_range(plan, rows, "with any parameters")
     if not options.searches_on_doubt and not np.isnan(problem.given).any():
         cost = problem.objective.cost(problem.given[None], problem.curves)
         if np.isinf(cost[0]):
@@ -82,16 +88,55 @@ def _refuse_outside_domain(plan: FitPlan) -> None:
             raise _undefined(plan, rows, "for any parameters", advice)
 
 
-def _always_undefined(plan: FitPlan, residuals: Indices) -> Indices:
-    """The rows of those residuals that are finite at none of many random points."""
-    problem, random = plan.problem, np.random.default_rng(0)
-    shape, residuals = (_TRIALS, problem.size), residuals[:1000]
+def _trials(problem: Problem) -> Floats:
+    """Draw points of many sizes, the first of which is the start that was given."""
+    random, shape = np.random.default_rng(0), (_TRIALS, problem.size)
     trials = random.lognormal(0, 2, shape)
     if problem.catalogue is None:
         trials *= random.choice([1, 1, -1], shape)
     trials[0] = np.where(np.isnan(problem.given), trials[0], problem.given)
+    return problem.box.clip(trials)
+
+
+def _always_impossible(plan: FitPlan) -> Indices:
+    """Find the rows in which the model's very form keeps it out of the noise model's range.
+
+    Blind trials may all underflow where the best fit does not. So trials are also drawn to suit
+    the rows under suspicion, and a row counts only if none of those moves it into range either.
+    """
+    problem, random = plan.problem, np.random.default_rng(0)
+    found = [np.zeros(0, dtype=np.intp)]
+    for block, span in zip(problem.objective.blocks, problem.objective.spans, strict=True):
+        if not block.model.independent_rows:
+            continue
+        rows = spread(block.size, _MOST_CHECKED_ROWS)
+        rows = rows[_never_possible(problem, block.select(slice(None), rows), _trials(problem))]
+        if len(rows):
+            suspects, box = block.select(slice(None), rows), problem.box
+            bounds = {n: (box.lower[0, i], box.upper[0, i]) for n, i in block.parameters.items()}
+            trials = np.ones((2, _SUITED_TRIALS, problem.size))
+            for own, data in zip(trials, (block, suspects), strict=True):
+                drawn = block.model.draw(data.summary(), bounds, {}, _SUITED_TRIALS, random)
+                for name, index in block.parameters.items():
+                    own[:, index] = drawn[name]
+            rows = rows[
+                _never_possible(problem, suspects, box.clip(trials.reshape(-1, problem.size)))
+            ]
+            found.append(plan.rows[span][rows])
+    return np.unique(np.concatenate(found))
+
+
+def _never_possible(problem: Problem, block: Block, trials: Floats) -> Mask:
+    fitted = block.fitted(trials, np.zeros(len(trials), dtype=np.intp))
+    impossible = problem.noise.impossible(np.asarray(block.response), fitted)
+    return np.asarray((impossible | ~np.isfinite(fitted)).all(axis=0) & impossible.any(axis=0))
+
+
+def _always_undefined(plan: FitPlan, residuals: Indices) -> Indices:
+    """Find the rows of those residuals that are finite at none of many random points."""
+    problem, residuals = plan.problem, residuals[:_MOST_CHECKED_ROWS]
     suspect = problem.objective.plain.on_rows(residuals)
-    values = suspect.residuals(problem.box.clip(trials), np.zeros(_TRIALS, dtype=np.intp))
+    values = suspect.residuals(_trials(problem), np.zeros(_TRIALS, dtype=np.intp))
     return np.unique(plan.rows[residuals[~np.isfinite(values).any(axis=0)]])
 
 

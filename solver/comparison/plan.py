@@ -1,25 +1,19 @@
-"""Several models on one data set, ranked by AICc. All are judged on the same rows and response."""
+"""A comparison, checked and ready to run. All models are judged on the same rows and response."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from solver.arrays import EPSILON, Indices, Mask
+from solver.arrays import Indices, Mask
 from solver.catalogue import comparable_models
 from solver.errors import InputError
 from solver.expression.graph import SYMBOL, leaves
-from solver.fitting import fit_plan
-from solver.inference.statistics import criteria
-from solver.monitor import Monitor, Watch
-from solver.naming import choices, quoted
+from solver.naming import choices, listed, quoted
 from solver.plan import FitPlan, plan_binding, plan_fit
 from solver.problem.binding import Binding, Kind, bind_model, read_equation
+from solver.problem.combinations import checked
 from solver.request import ModelSpec, Request
-from solver.result import FitResult
-from solver.search.explore import GLANCE, THOROUGH
 
 _CATALOGUE_ITERATIONS = 200
 """A model that needs more, from the best start of a search, does not suit the data."""
@@ -43,17 +37,9 @@ class ComparisonPlan:
         binding = self.bindings[index]
         if isinstance(binding, InputError):
             raise binding
-        return plan_binding(_narrowed(self.request, binding), binding, self.excluded)
-
-
-@dataclass(frozen=True)
-class Comparison:
-    ranking: list[dict[str, Any]]
-    """The best first. `member` is the model's place among those given, and in `members`."""
-    members: list[FitResult | None]
-
-    def to_dict(self) -> dict[str, Any]:
-        return {"ranking": self.ranking}
+        return plan_binding(
+            _narrowed(self.request, self.specs[index], binding), binding, self.excluded
+        )
 
 
 def plan_comparison(request: Request) -> ComparisonPlan:
@@ -65,13 +51,20 @@ def plan_comparison(request: Request) -> ComparisonPlan:
         message = "AICc ranks sums of squares, so a comparison needs the linear loss."
         raise InputError("options.loss", f"{message} Remove the outliers instead.")
     specs = request.models or _suitable(request)
-    bindings = [bind_model(request, spec, f"models.{index}") for index, spec in enumerate(specs)]
-    _refuse_unused(request, bindings)
+    bindings = [
+        bind_model(
+            replace(request, parameters={**request.parameters, **spec.parameters}),
+            spec,
+            f"models.{n}",
+        )
+        for n, spec in enumerate(specs)
+    ]
+    _refuse_unused(request, specs, bindings)
     curves = [each for each in bindings if each.kind is Kind.CURVE]
     plain = next((each for each in curves if each.response_label in request.data), None)
     standard = plain or next(iter(curves), None)
     admitted = [_admitted(each, standard) for each in bindings]
-    plan = ComparisonPlan(request, specs, admitted, {})
+    plan = ComparisonPlan(request, specs, _of_one_noise(request, admitted), {})
 
     dropped: list[Indices] = []
     errors = []
@@ -114,17 +107,45 @@ def _suitable(request: Request) -> list[ModelSpec]:
 def _admitted(binding: Binding, standard: Binding | None) -> Binding | InputError:
     if standard is None or binding.kind is not Kind.CURVE:
         return InputError(binding.field, "A residuals model has no response to be compared on.")
-    if binding.responses[0].observed is not standard.responses[0].observed:
+    own, theirs = ([each.label for each in b.responses] for b in (binding, standard))
+    if set(own) != set(theirs):
+        own, theirs = ([quoted(label) for label in each] for each in (own, theirs))
         message = (
-            f"It fits {quoted(binding.response_label)} and the others fit "
-            f"{quoted(standard.response_label)}, so their sums of squares cannot be compared."
+            f"It fits {listed(own)} and the others fit {listed(theirs)}, so their likelihoods "
+            "cannot be compared."
         )
         return InputError(binding.field, message)
     return binding
 
 
-def _refuse_unused(request: Request, bindings: Sequence[Binding]) -> None:
-    narrowed = [_narrowed(request, binding) for binding in bindings]
+def _of_one_noise(
+    request: Request, bindings: Sequence[Binding | InputError]
+) -> list[Binding | InputError]:
+    """Turn away a model that reads as a variable what the others take for errors or weights."""
+
+    def errors(binding: Binding) -> tuple[tuple[str, ...], ...]:
+        roles = checked(request, binding).roles
+        return roles.sigma, roles.weight, roles.sigma_x, roles.trials
+
+    standard = next((errors(each) for each in bindings if isinstance(each, Binding)), None)
+    message = "Its rows are weighted unlike the others', so their likelihoods cannot be compared."
+    return [
+        InputError(each.field, message)
+        if isinstance(each, Binding) and errors(each) != standard
+        else each
+        for each in bindings
+    ]
+
+
+def _refuse_unused(
+    request: Request, specs: Sequence[ModelSpec], bindings: Sequence[Binding]
+) -> None:
+    narrowed = [_narrowed(request, *each) for each in zip(specs, bindings, strict=True)]
+    for index, (spec, own) in enumerate(zip(specs, narrowed, strict=True)):
+        for name in spec.parameters.keys() - own.parameters.keys():
+            advice = choices(name, bindings[index].parameters, "parameters")
+            message = f"{quoted(name)} is not in this model. {advice}"
+            raise InputError(f"models.{index}.parameters.{name}", message)
     known = {name for binding in bindings for name in binding.parameters}
     for name in request.parameters:
         if not any(name in each.parameters for each in narrowed):
@@ -137,17 +158,17 @@ def _refuse_unused(request: Request, bindings: Sequence[Binding]) -> None:
             raise InputError(f"derived.{name}", "No model has all the parameters that this uses.")
 
 
-def _narrowed(request: Request, binding: Binding) -> Request:
-    """With only the parameters and derived quantities that apply to this model."""
+def _narrowed(request: Request, model: ModelSpec, binding: Binding) -> Request:
+    """Keep only the parameters and derived quantities that apply to this model."""
 
     def symbols(text: str, field: str) -> set[str]:
         return set(leaves([read_equation(text, field, request.limits).right], SYMBOL)) - {"pi"}
 
-    names = set(binding.parameters)
-    for name, spec in request.parameters.items():
+    names, given = set(binding.parameters), {**request.parameters, **model.parameters}
+    for name, spec in given.items():
         if name in names and spec.expression is not None:
             names |= symbols(spec.expression, f"parameters.{name}.expression")
-    parameters = {n: spec for n, spec in request.parameters.items() if n.partition("[")[0] in names}
+    parameters = {n: spec for n, spec in given.items() if n.partition("[")[0] in names}
     names.update(each.name for each in (binding.catalogue.derived if binding.catalogue else ()))
     derived = {}
     for name, text in request.derived.items():
@@ -160,62 +181,3 @@ def _narrowed(request: Request, binding: Binding) -> Request:
             options, max_iterations=min(options.max_iterations, _CATALOGUE_ITERATIONS)
         )
     return replace(request, parameters=parameters, derived=derived, options=options)
-
-
-def run_comparison(plan: ComparisonPlan, monitor: Monitor | None = None) -> Comparison:
-    watch = Watch.start(monitor, plan.request.seconds)
-    effort = THOROUGH if plan.request.models else GLANCE
-    members: list[FitResult | None] = []
-    entries = []
-    for index, spec in enumerate(plan.specs):
-        entry = dict.fromkeys(("rss", "aicc", "delta_aicc", "weight", "error"))
-        try:
-            member = plan.member(index)
-            result = fit_plan(member, watch.sharing(plan.count - index), effort)
-        except InputError as error:
-            members.append(None)
-            entry["error"] = error.message
-        else:
-            members.append(result)
-            entry |= _figures(member, result)
-        verdict = members[-1].verdict if members[-1] is not None else "failed"
-        entries.append({"member": index, "model": _title(spec), "verdict": verdict, **entry})
-        watch.advance((index + 1) / plan.count)
-    return Comparison(_ranked(entries), members)
-
-
-def _figures(plan: FitPlan, result: FitResult) -> dict[str, Any]:
-    problem = plan.problem
-    if not result.converged:
-        return {"rss": result.statistics["rss"], "error": result.warnings[0].message}
-    # Exact fits differ only by rounding, so among them the simplest must win.
-    rounding = (1000 * EPSILON) ** 2 * float(problem.objective.energy(problem.curves)[0])
-    fitted = problem.fitted(np.array([[result.values[name] for name in plan.design.layout.names]]))
-    misfit = problem.noise.misfit(fitted, max(result.rss, rounding, 1e-300))
-    aicc = criteria(misfit, problem.objective.rows, problem.size)["aicc"]
-    if math.isnan(aicc):
-        message = f"AICc needs at least {problem.size + 2} rows for this model."
-        return {"rss": result.rss, "error": message}
-    return {"rss": result.rss, "aicc": aicc}
-
-
-def _ranked(entries: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Akaike's weights are exp(−Δ/2), scaled to sum to 1. Models with no AICc come last."""
-    rated = sorted((each for each in entries if each["aicc"] is not None), key=lambda e: e["aicc"])
-    for each in rated:
-        each["delta_aicc"] = each["aicc"] - rated[0]["aicc"]
-    total = sum(math.exp(-each["delta_aicc"] / 2) for each in rated)
-    for each in rated:
-        each["weight"] = math.exp(-each["delta_aicc"] / 2) / total
-    unrated = (each for each in entries if each["aicc"] is None)
-    return rated + sorted(
-        unrated, key=lambda each: math.inf if each["rss"] is None else each["rss"]
-    )
-
-
-def _title(spec: ModelSpec) -> str:
-    sizes = [
-        f"{key}={size}" for key in ("degree", "terms") if (size := getattr(spec, key)) is not None
-    ]
-    title = spec.text or spec.name or spec.expression or "; ".join(spec.residuals or ())
-    return f"{title} ({sizes[0]})" if sizes else title

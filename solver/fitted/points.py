@@ -1,0 +1,84 @@
+"""The rows of a fit beside the values that its model gives for them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from solver.arrays import Array, Floats, Indices
+from solver.fitted.curve import evaluate_at
+from solver.model import Block
+from solver.monitor import Monitor
+from solver.noise import NORMAL, FittedData
+from solver.problem.binding import Kind
+from solver.problem.design import FitPlan
+
+
+@dataclass(frozen=True)
+class Points:
+    """Values in the order of the data, with `rows` counting from 0.
+
+    A row has a point for each response and replicate. `residual` is observed minus fitted. A
+    residuals model has 0 for observed, and a point for each equation at each row. Binomial data are
+    given as shares of their trials.
+    """
+
+    rows: Indices
+    variables: dict[str, Floats]
+    observed: Floats
+    fitted: Floats
+    residual: Floats
+    sigma: Floats | None
+    """The standard deviation of each point, up to a factor that all of a response share."""
+    group: Indices | None
+    """The number of each point's label, in a global fit."""
+    response: Indices | None = None
+    """The number of each point's response, where there are several."""
+    sigma_x: Floats | None = None
+
+
+def points_of(
+    plan: FitPlan, blocks: Sequence[Block], rows: Indices, x: Floats, monitor: Monitor
+) -> Points:
+    design, binding, model = plan.design, plan.design.binding, plan.problem.objective.blocks[0]
+
+    def joined(parts: list[Any]) -> Array:
+        return in_row_order(blocks, rows, parts)
+
+    fitted = joined(
+        [evaluate_at(b, x, {n: v[0] for n, v in b.variables.items()}, monitor) for b in blocks]
+    )
+    observed = joined([0.0 if block.response is None else block.response for block in blocks])
+    sigma = None
+    if model.root_weight is not None or design.options.noise != "normal":
+        weights = joined([1.0 if b.root_weight is None else b.root_weight for b in blocks])
+        sigma = design.noise.deviation(fitted) / weights
+    several = binding.kind is Kind.CURVE and len(binding.responses) > 1
+    return Points(
+        np.sort(rows, kind="stable"),
+        {name: joined([block.variables[name] for block in blocks]) for name in binding.variables},
+        observed,
+        fitted,
+        observed - fitted if binding.kind is Kind.CURVE else fitted,
+        sigma,
+        joined([block.group for block in blocks]).astype(np.intp) if plan.labels else None,
+        joined([block.output for block in blocks]).astype(np.intp) if several else None,
+        None if model.sigma_x is None else joined([block.sigma_x for block in blocks]),
+    )
+
+
+def weighted_residuals(plan: FitPlan, points: Points, x: Floats) -> Floats:
+    """Give Pearson's residuals, or with errors in x each point's signed distance from the curve."""
+    problem = plan.problem
+    if problem.noise is NORMAL:
+        return points.residual if points.sigma is None else points.residual / points.sigma
+    blocks = problem.objective.blocks
+    found = problem.noise.working_residuals(FittedData(blocks, x[None], problem.counts))
+    return in_row_order(blocks, plan.rows, [-found[:, span] for span in problem.objective.spans])
+
+
+def in_row_order(blocks: Sequence[Block], rows: Indices, parts: list[Any]) -> Array:
+    """Join a column or a single value from each block, and sort by the rows of the data."""
+    cells = [np.broadcast_to(p, (1, b.size))[0] for p, b in zip(parts, blocks, strict=True)]
+    return np.concatenate([np.zeros(0), *cells])[np.argsort(rows, kind="stable")]

@@ -1,0 +1,91 @@
+"""Refusals of roles and options that have no meaning together."""
+
+from dataclasses import replace
+
+from solver.errors import InputError
+from solver.naming import quoted
+from solver.options import COUNTS, Options
+from solver.problem.binding import Binding, Kind
+from solver.request import Request
+
+
+def checked(request: Request, binding: Binding) -> Binding:
+    """Give the binding without any role that a column took by its name but cannot have here."""
+    options = request.options
+    if binding.roles.sigma_x and (reason := _against_errors_in_x(binding, options)):
+        if request.columns.sigma_x:
+            raise InputError("columns.sigma_x", f"Errors in x cannot be fitted {reason}.")
+        binding = replace(binding, roles=replace(binding.roles, sigma_x=()))
+    _check_weighting(binding, options)
+    _check_noise(request, binding)
+    if options.variances is not None and len(measured_outputs(binding)) < 2:
+        raise InputError("options.variances", "variances means nothing with a single response.")
+    if options.variances == "separate" and options.absolute_sigma:
+        message = "separate variances are estimated, which absolute_sigma forbids."
+        raise InputError("options.variances", message)
+    return binding
+
+
+def measured_outputs(binding: Binding) -> list[int]:
+    """List the responses that have a variance of their own, which an imaginary part has not."""
+    return [n for n, each in enumerate(binding.responses) if each.observed and not each.imaginary]
+
+
+def is_complex(binding: Binding) -> bool:
+    return any(each.imaginary for each in binding.responses)
+
+
+def x_column(binding: Binding) -> str | None:
+    if len(binding.variables) == 1:
+        return binding.variables[0]
+    return next((name for name in binding.roles.x if name in binding.variables), None)
+
+
+def _against_errors_in_x(binding: Binding, options: Options) -> str | None:
+    if binding.kind is not Kind.CURVE:
+        return "in a residuals model, which has no x apart from its y"
+    if options.noise != "normal":
+        return f"with {options.noise} noise"
+    if len(binding.responses) > 1:
+        return "with several responses or complex values"
+    return None if x_column(binding) else "until columns.x says which variable is x"
+
+
+def _check_weighting(binding: Binding, options: Options) -> None:
+    scheme, roles = options.weighting, binding.roles
+    if scheme == "none":
+        return
+    if binding.kind is not Kind.CURVE:
+        problem = "needs a response, which a residuals model lacks"
+    elif roles.sigma or roles.weight:
+        problem = f"cannot be combined with the column {quoted((*roles.sigma, *roles.weight)[0])}"
+    elif "x" in scheme and x_column(binding) is None:
+        problem = "needs to know which variable is x: name it in columns.x"
+    else:
+        return
+    raise InputError("options.weighting", f"The weighting {scheme} {problem}.")
+
+
+def _check_noise(request: Request, binding: Binding) -> None:
+    noise, roles = request.options.noise, binding.roles
+    if roles.trials and noise != "binomial":
+        raise InputError("columns.trials", "trials means nothing unless noise is binomial.")
+    if noise == "normal":
+        return
+    weights = (*roles.sigma, *(roles.weight if noise in COUNTS else ()))
+    transformed = [e.label for e in binding.responses if e.observed and e.observed.functions]
+    if binding.kind is not Kind.CURVE:
+        problem = "needs a response, which a residuals model lacks"
+    elif is_complex(binding):
+        problem = "has no meaning for complex values; weighting 1/y^2 follows their modulus"
+    elif weights:
+        problem = f"sets each row's weight itself, so the column {quoted(weights[0])} must go"
+    elif noise in COUNTS and transformed:
+        problem = f"needs the counts themselves, not {quoted(transformed[0])}"
+    elif noise in COUNTS and request.controls:
+        problem = "needs the counts themselves, not their share of the controls"
+    elif noise == "binomial" and not roles.trials:
+        problem = "needs the number of trials in each row: name its column in columns.trials"
+    else:
+        return
+    raise InputError("options.noise", f"{noise.capitalize()} noise {problem}.")

@@ -1,0 +1,154 @@
+"""All the columns that a fit reads, as numbers, before any row is screened."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import Floats
+from solver.errors import InputError
+from solver.naming import choices, listed, quoted
+from solver.problem.binding import Binding
+from solver.problem.cells import TimeAxis, read_numbers
+from solver.problem.combinations import measured_outputs
+from solver.problem.selection import SELECTED, selections
+from solver.request import Request
+
+_OF_A_MEASUREMENT = ("y", "y_imag", "sigma", "weight", "trials", "sigma_x")
+"""The roles that may have a column for each replicate, each curve or each response."""
+
+
+class Normalisation(NamedTuple):
+    """The means of the controls, which stand for 0% and 100%."""
+
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """A *series* is one y column with the columns that go with it: a replicate, or a curve.
+
+    The first series' names stand for all. `paired` has the columns that differ between series, and
+    `names` their own names.
+    """
+
+    shared: Mapping[str, Floats]
+    paired: Mapping[str, Sequence[Floats]]
+    names: Mapping[str, Sequence[str]]
+    axis: TimeAxis | None
+    normalisation: Normalisation | None
+    unreadable: Mapping[str, InputError]
+    """The columns of a batch's curves that hold text, which are given as gaps."""
+
+    @property
+    def count(self) -> int:
+        return max(map(len, self.paired.values()), default=1)
+
+    def series(self, index: int) -> dict[str, Floats]:
+        return {**self.shared, **{name: each[index] for name, each in self.paired.items()}}
+
+    def shown(self, index: int) -> dict[str, str]:
+        """Give the names that a series' columns have in the data."""
+        return {name: own[index] for name, own in self.names.items()}
+
+
+def role_column(binding: Binding, role: str, output: int) -> str | None:
+    """Name the column that holds a role for one response, in the first series."""
+    names, measured = getattr(binding.roles, role), measured_outputs(binding)
+    if len(measured) > 1 and len(names) > 1:
+        return str(names[sum(each <= output for each in measured) - 1])
+    return str(names[0]) if names else None
+
+
+def read_inputs(request: Request, binding: Binding, many: bool = False) -> Inputs:
+    """`many` allows for the curves of a batch, of which one may be unreadable."""
+    roles, several = binding.roles, _several(binding)
+    observed = (name for e in binding.responses if e.observed for name in e.observed.variables)
+    described = (name for role in _OF_A_MEASUREMENT[1:] for name in getattr(roles, role))
+    others = dict.fromkeys(name for names in several.values() for name in names)
+    names = dict.fromkeys([*binding.variables, *observed, *binding.context, *described, *others])
+    apart = dict.fromkeys(others if many else ())
+    numbers, axis = read_numbers(
+        request.data,
+        [name for name in names if name not in apart],
+        binding.variables,
+        request.options.time_unit,
+    )
+    unreadable = {}
+    for name in apart:
+        try:
+            numbers |= read_numbers(request.data, [name], (), None)[0]
+        except InputError as error:
+            unreadable[name], numbers[name] = error, np.full(len(request.data[name]), np.nan)
+    if unreadable and unreadable.keys() >= set(roles.y):
+        raise unreadable[roles.y[0]]
+    normalisation = _normalise(request, binding, numbers)
+    paired = {first: [numbers[name] for name in own] for first, own in several.items()}
+    shared = {name: numbers[name] for name in names if name not in others}
+    if request.select:
+        if not numbers:
+            raise InputError("select", "Equations with no data have no rows to select.")
+        size = max(numbers.values(), key=np.ndim)
+        found = selections(request, binding, names, size.shape[-1] if many else len(size))
+        if len(found) > 1 and paired:
+            paired[SELECTED] = found
+        else:
+            shared[SELECTED] = found[0]
+    return Inputs(shared, paired, several, axis, normalisation, unreadable)
+
+
+def _several(binding: Binding) -> dict[str, tuple[str, ...]]:
+    """Find the roles that have a column for each series, and key them by the first."""
+    roles, responses = binding.roles, len(measured_outputs(binding))
+    listing = {r: names for r in _OF_A_MEASUREMENT if len(names := getattr(roles, r)) > 1}
+    count, noun = max(len(roles.y), 1), "y column"
+    if responses > 1:
+        count, noun = responses, "response"
+        columns = {each.column for each in binding.responses}
+        if stray := [name for name in listing.pop("y", ()) if name not in columns]:
+            message = f"The model names its responses, and {quoted(stray[0])} is none of them."
+            raise InputError("columns.y", f"{message} Give replicates as more rows.")
+    if len(roles.y) > 1 and responses == 1 and len(roles.y_imag) == 1:
+        listing["y_imag"] = roles.y_imag
+    for role, names in listing.items():
+        if len(names) != count:
+            message = f"Name one {role} column for each {noun}: {count:,}, not {len(names):,}."
+            raise InputError(f"columns.{role}", message)
+    return {} if responses > 1 else {names[0]: names for names in listing.values()}
+
+
+def _normalise(
+    request: Request, binding: Binding, numbers: dict[str, Floats]
+) -> Normalisation | None:
+    """Turn the responses and their errors, in place, into percentages of the controls' range."""
+    if request.controls is None:
+        return None
+    roles = binding.roles
+    if len(binding.responses) > 1 or not binding.responses[0].observed:
+        raise InputError("columns.controls", "Controls need a model of one real response.")
+    low, high = (_mean(request, end, names) for end, names in request.controls._asdict().items())
+    if not abs(high - low) > 1e-12 * abs(high):
+        message = f"The controls for 0% and for 100% both have the mean {high:.6g}."
+        raise InputError("columns.controls", message)
+    scale = 100 / (high - low)
+    numbers |= {name: (numbers[name] - low) * scale for name in roles.y}
+    numbers |= {name: numbers[name] * abs(scale) for name in roles.sigma}
+    numbers |= {name: numbers[name] / scale**2 for name in roles.weight}
+    return Normalisation(low, high)
+
+
+def _mean(request: Request, end: str, names: Sequence[str]) -> float:
+    if not names:
+        return 0.0
+    field = f"columns.controls.{end}"
+    for name in names:
+        if name not in request.data:
+            advice = choices(name, request.data, "columns")
+            raise InputError(field, f"There is no column {quoted(name)}. {advice}")
+    columns = read_numbers(request.data, names, (), None)[0].values()
+    cells = np.concatenate([column.ravel() for column in columns])
+    if not len(cells := cells[np.isfinite(cells)]):
+        raise InputError(field, f"There is no value in {listed([quoted(n) for n in names])}.")
+    return float(cells.mean())
