@@ -11,7 +11,7 @@ from solver.batch.plan import BatchPlan
 from solver.model import Block
 from solver.problem.problem import Problem
 
-_MOST_CURVES = 4096
+_MOST_CURVES = 8192
 _MOST_VALUES = 1 << 19
 _UNLIKE = 1.5
 """The longest curve of a chunk is at most this many times as long as the shortest."""
@@ -58,8 +58,11 @@ def _alike(lengths: Indices, parameters: int) -> Iterator[Indices]:
     while first < len(order):
         last = int(ascending.searchsorted(_UNLIKE * ascending[first], "right"))
         room = min(_MOST_VALUES // max(int(ascending[last - 1]), parameters**2), _MOST_CURVES)
-        for part in np.array_split(order[first:last], -((first - last) // max(room, 1))):
-            yield np.sort(part)
+        parts = -((first - last) // max(room, 1))
+        if 1 < parts < last - first:  # Two threads then finish together.
+            parts += parts % 2
+        for part in np.array_split(order[first:last], parts):
+            yield np.sort(part, kind="stable")
         first = last
 
 

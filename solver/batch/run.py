@@ -1,6 +1,6 @@
 """A batch, or a range of its curves, from beginning to end."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
 
 import numpy as np
@@ -12,9 +12,23 @@ from solver.batch.shapes import Shapes
 from solver.batch.solving import ChunkFit
 from solver.calibration import opening
 from solver.compiled.compiler import Compiler
-from solver.history import Trace
+from solver.compiled.threads import abandoned
+from solver.history import History, Trace
 from solver.inference.fits import CONCERNS, Concern, Fits
 from solver.monitor import Monitor, Watch
+
+
+class _Attended(Monitor):
+    """Also stops the chunks on other threads once the caller has left, as on Ctrl-C."""
+
+    def __init__(self, monitor: Monitor) -> None:
+        self._monitor = monitor
+
+    def cancelled(self) -> bool:
+        return abandoned() or self._monitor.cancelled()
+
+    def report(self, progress: float | None, history: Callable[[], History] | None) -> None:
+        self._monitor.report(progress, history)
 
 
 @np.errstate(all="ignore")
@@ -28,17 +42,19 @@ def run_batch(
     """`seconds` replaces the request's time limit. Curves that it cuts short have not converged."""
     design, layout = plan.design, plan.design.layout
     stop = plan.count if stop is None else stop
-    watch = Watch.start(monitor, design.request.seconds if seconds is None else seconds)
+    seconds = design.request.seconds if seconds is None else seconds
+    watch = Watch.start(_Attended(monitor or Monitor()), seconds)
     quantities = len(layout.parameters) + len(layout.derived)
     limited = design.options.intervals != "asymptotic"
     fits = Fits.unfitted(stop - start, len(layout.names), quantities, limited)
     history, done = Trace(), 0
-    for chunk, found, trace in _solved(plan, start, stop, watch):
-        found.concerns |= chunk.lost_rows * CONCERNS(Concern.ROWS_DROPPED)
-        fits.put(chunk.curves - start, found)
-        history.adopt(trace, chunk.curves - start)
-        done += len(chunk.curves)
-        watch.advance(done / (stop - start))
+    with watch.active():
+        for chunk, found, trace in _solved(plan, start, stop, watch):
+            found.concerns |= chunk.lost_rows * CONCERNS(Concern.ROWS_DROPPED)
+            fits.put(chunk.curves - start, found)
+            history.adopt(trace, chunk.curves - start)
+            done += len(chunk.curves)
+            watch.advance(done / (stop - start))
     return BatchResult(plan, start, fits, history)
 
 

@@ -9,6 +9,8 @@ is counted in cells: one row of one member, in one pass.
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from solver.expression.graph import walk
+from solver.formula.model import Formula
 from solver.model import Block
 from solver.noise import Noise
 from solver.options import Options
@@ -17,6 +19,8 @@ _BREAK_EVEN = 2_000_000
 """The cells that NumPy evaluates in the time that compiling takes: about 30 ms for a peak."""
 _CALL = 3000
 """The cells that NumPy could evaluate in the time that its fixed costs take in each pass."""
+_SECONDS_A_NODE = 0.0008
+"""The time to compile a formula's kernels, for each of its operations."""
 
 # What follows are the low ends of what fits take, so that a doubtful case is left to NumPy.
 _PASSES = 6
@@ -50,5 +54,9 @@ def worth_compiling(blocks: Sequence[Block], noise: Noise, options: Options, wor
         rounds = max(work.nonlinear - 1, 0.5)
         cells += round(rounds * _SEARCH_MEMBERS * min(rows, _SEARCHED_ROWS))
         calls += round(rounds * _SEARCH_CALLS)
-    formulas = len({block.model for block in blocks})
-    return cells + _CALL * calls * len(blocks) >= _BREAK_EVEN * formulas
+    models = {block.model for block in blocks}
+    if cells + _CALL * calls * len(blocks) < _BREAK_EVEN * len(models):
+        return False
+    # Compiling cannot be interrupted, so it must fit well within the time limit.
+    nodes = len(walk(model.root for model in models if isinstance(model, Formula)))
+    return options.time_limit is None or _SECONDS_A_NODE * nodes <= options.time_limit / 2

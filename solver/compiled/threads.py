@@ -76,7 +76,11 @@ def in_parallel(function: Callable[[_Item], _Result], items: Iterable[_Item]) ->
     if threads is None or _POOLED.flag or threads.count == 1:
         yield from map(function, items)
         return
-    running = [threads.submit(function, item) for item in islice(items, threads.count)]
+    first = list(islice(items, threads.count))
+    if len(first) < 2:
+        yield from map(function, first)
+        return
+    running = [threads.submit(function, first.pop(0)) for _ in range(len(first))]
     while running:
         running += [threads.submit(function, item) for item in islice(items, 1)]
         yield running.pop(0).result()

@@ -59,7 +59,7 @@ def _cell(noise: Noise, mean: Node, measured: bool, weighted: bool) -> Cell:
         return Cell(_node(residual * of_residual), _node(scale * of_derivatives))
     fitted, response, root_weight = _symbols(mean, RESPONSE, ROOT_WEIGHT if weighted else ONE)
     if isinstance(noise, Likelihood):
-        variance, deviance = noise._continued(response, fitted)
+        variance, deviance = noise.continued(response, fitted)
         scale = root_weight / np.sqrt(variance)
         weighed = deviance * root_weight * root_weight
         return Cell(_node((fitted - response) * scale), _node(scale), _node(weighed))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.arrays import Floats, Mask
-from solver.methods.linear import identity, ill_conditioned, invert, unit_columns
+from solver.methods.linear import inflated, inverse_root, unit_columns
 from solver.objective.objective import Objective
 from solver.objective.point import FLAT, Point
 
@@ -26,20 +26,16 @@ class Covariance:
     factor: Floats
     null: Floats | None
     variance: Floats
-    """That of a residual of unit weight."""
+    """The variance of a residual of unit weight."""
 
     @classmethod
     def at(cls, objective: Objective, point: Point, variance: Floats) -> "Covariance":
-        inverse = invert(point.gram)
+        factor = inverse_root(point.gram)
         if point.norms.min() <= FLAT:
-            inverse[(point.norms <= FLAT).any(axis=1)] = np.inf
-        ill = ill_conditioned(inverse, _MOST_INFLATION)
-        if ill is not None:
-            inverse[ill] = identity(objective.size)
-        factor = np.asarray(np.linalg.cholesky(inverse), dtype=np.float64)
-        if ill is None:
+            factor[(point.norms <= FLAT).any(axis=1)] = np.inf
+        if (ill := inflated(_row_squares(factor), _MOST_INFLATION)) is None:
             return cls(point.norms, factor, None, variance)
-        null = np.zeros_like(inverse)
+        null = np.zeros_like(factor)
         columns = objective.r_factor(point.x[ill], point.curves[ill])
         _, singular, right = np.linalg.svd(unit_columns(columns, point.norms[ill]))
         seen = (singular > _NULL)[:, None, :]
@@ -55,9 +51,7 @@ class Covariance:
 
     def errors(self) -> Floats:
         """The standard error of each parameter, or NaN."""
-        errors: Floats = (
-            np.sqrt(np.vecdot(self.factor, self.factor) * self.variance[:, None]) / self.norms
-        )
+        errors: Floats = np.sqrt(_row_squares(self.factor) * self.variance[:, None]) / self.norms
         return errors if self.null is None else np.where(self.unidentified, np.nan, errors)
 
     def propagated(self, gradients: Floats) -> Floats:
@@ -81,6 +75,11 @@ class Covariance:
 
     def directions(self) -> Floats:
         """Row j: how all parameters best follow a change of one standard error in the j-th."""
-        lengths = np.sqrt(np.vecdot(self.factor, self.factor))
+        lengths = np.sqrt(_row_squares(self.factor))
         together = self.factor @ self.factor.mT / lengths[:, :, None]
         return np.asarray(together * np.sqrt(self.variance)[:, None, None] / self.norms[:, None, :])
+
+
+def _row_squares(factor: Floats) -> Floats:
+    """Give the diagonal of FFᵀ."""
+    return np.asarray(np.add.reduce(factor * factor, axis=2))

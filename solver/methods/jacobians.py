@@ -4,11 +4,15 @@ import numpy as np
 
 from solver.arrays import EPSILON, Floats, Indices, Mask
 from solver.methods.box import Box
+from solver.monitor import current_watch
 from solver.objective.objective import Objective
+from solver.objective.parts import OutOfTimeError
 from solver.objective.point import Point
 
 _RELATIVE_STEP = EPSILON**0.5
 _NEGLIGIBLE = 1e-7
+_LONG_PASS = 1_000_000
+"""Differences for a J of fewer entries are always finished."""
 
 
 class Exact:
@@ -40,8 +44,11 @@ class Exact:
         """The point's Jᵀ times the trial's residuals."""
         residuals = self.objective.restricted(()).dense(trial.x, trial.curves)[:, 0]
         total = np.zeros_like(point.x)
-        for members, rows, columns in self.objective.pieces(point.x, point.curves):
-            total[members] += np.matvec(columns[:, :-1], residuals[members, rows])
+        try:
+            for members, rows, columns in self.objective.pieces(point.x, point.curves, timed=True):
+                total[members] += np.matvec(columns[:, :-1], residuals[members, rows])
+        except OutOfTimeError:
+            total[...] = np.nan
         return total
 
 
@@ -53,7 +60,13 @@ class Differences(Exact):
         size = np.sqrt(self.objective.energy(curves) + np.vecdot(residuals, residuals))
         dense = np.empty((len(x), x.shape[1] + 1, residuals.shape[1]))
         dense[:, -1] = residuals
+        watch = current_watch() if dense.size > _LONG_PASS else None
         for index in range(x.shape[1]):
+            if watch is not None and watch.expired():
+                point = Point.unexplored(x, curves, self.objective.cost(x, curves), x.shape[1])
+                # Members must be alike to be mixed. One alone is spared a copy of a huge array.
+                point.dense = None if len(x) == 1 else np.zeros_like(dense)
+                return point
             value = x[:, index]
             step = _RELATIVE_STEP * np.where(value == 0, 1.0, np.abs(value))
             for _ in range(4):

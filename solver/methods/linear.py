@@ -97,7 +97,11 @@ def invert(matrix: Floats) -> Floats:
 
 def ill_conditioned(inverse: Floats, most: float) -> Indices | None:
     """The members whose inverse has a diagonal entry above `most`, or is no inverse at all."""
-    diagonal = inverse.diagonal(0, 1, 2)
+    return inflated(inverse.diagonal(0, 1, 2), most)
+
+
+def inflated(diagonal: Floats, most: float) -> Indices | None:
+    """Do the same from the diagonals alone, which are the variance inflation factors."""
     if between(diagonal, 0.0, most):
         return None
     return np.flatnonzero(~((diagonal < most) & (diagonal > 0)).all(axis=1))

@@ -14,7 +14,7 @@ import numpy as np
 from solver.arrays import EPSILON, Floats, Indices, between
 from solver.model import Block
 from solver.noise import NORMAL, Noise
-from solver.objective.parts import Part, part_for
+from solver.objective.parts import OutOfTimeError, Part, part_for
 from solver.objective.point import Point
 
 _SAFE = 1e280
@@ -142,7 +142,16 @@ class Objective:
         return residuals
 
     def linearise(self, x: Floats, curves: Indices) -> Point:
-        """Compute the cost and its quadratic model, in one pass that never holds all of J."""
+        """Compute the cost and its quadratic model, in one pass that never holds all of J.
+
+        If the time runs out in a long pass, the point has its cost and an unknown gradient.
+        """
+        try:
+            return self._linearise(x, curves)
+        except OutOfTimeError:
+            return Point.unexplored(x, curves, self.cost(x, curves), len(self._by))
+
+    def _linearise(self, x: Floats, curves: Indices) -> Point:
         products = self._products(x, curves)
         point = Point.from_products(x, curves, products)
         squares = products.diagonal()
@@ -152,21 +161,30 @@ class Objective:
         finite = np.isfinite(point.cost)
         if not self._guarded and np.isnan(squares[finite]).any():
             self._guarded = True
-            return self.linearise(x, curves)
+            return self._linearise(x, curves)
         unsafe = np.flatnonzero(finite & ~((squares > 1 / _SAFE) & (squares < _SAFE)).all(axis=1))
         if len(unsafe):
             at = x[unsafe], curves[unsafe]
-            mended = Point.from_columns(*at, self.r_factor(*at))
+            mended = Point.from_columns(*at, self._r_factor(*at))
             mended.cost = np.where(np.isfinite(mended.cost), point.cost[unsafe], np.inf)
             point.put(unsafe, mended)
         point.void(np.flatnonzero(~finite))
         return point
 
     def r_factor(self, x: Floats, curves: Indices) -> Floats:
-        """Compute Rᵀ, where QR = [J r]. It is as small as JᵀJ, with the condition number of J."""
+        """Compute Rᵀ, where QR = [J r]. It is as small as JᵀJ, with the condition number of J.
+
+        It is NaN if the time runs out in a long pass.
+        """
+        try:
+            return self._r_factor(x, curves)
+        except OutOfTimeError:
+            return np.full((len(x), len(self._by) + 1, len(self._by) + 1), np.nan)
+
+    def _r_factor(self, x: Floats, curves: Indices) -> Floats:
         width = len(self._by) + 1
         reduced = np.zeros((len(x), width, width))
-        for members, _, columns in self.pieces(x, curves):
+        for members, _, columns in self.pieces(x, curves, timed=True):
             stacked = np.concatenate([reduced[members], columns], axis=2)
             reduced[members] = np.asarray(np.linalg.qr(stacked.mT, mode="r")).mT
         return reduced
@@ -178,10 +196,16 @@ class Objective:
             whole[members, :, rows] = columns
         return whole
 
-    def pieces(self, x: Floats, curves: Indices) -> Iterator[tuple[slice, slice, Floats]]:
-        """Yield [J r]ᵀ a tile at a time, with the members and rows that each covers."""
+    def pieces(
+        self, x: Floats, curves: Indices, *, timed: bool = False
+    ) -> Iterator[tuple[slice, slice, Floats]]:
+        """Yield [J r]ᵀ a tile at a time, with the members and rows that each covers.
+
+        If `timed`, a long pass raises `OutOfTimeError` once the job's time is up.
+        """
         for part in self._parts:
-            for members, rows, values, factors, _ in part.tiles(x, curves, self._guarded):
+            tiles = part.timed_tiles if timed else part.tiles
+            for members, rows, values, factors, _ in tiles(x, curves, self._guarded):
                 columns = np.zeros((values.shape[1], len(self._by) + 1, values.shape[2]))
                 for place, column, factor in zip(
                     part.columns, values, [*factors, 1.0], strict=True

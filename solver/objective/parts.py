@@ -7,10 +7,17 @@ import numpy as np
 from solver.arrays import Floats, Indices
 from solver.compiled.compiler import Compiler, Fused
 from solver.model import Block, Tile
+from solver.monitor import Watch, current_watch
 from solver.noise import NORMAL, Noise
 
 _FEW_CELLS = 4000
 """So few cells are evaluated in one piece, and multiplied by BLAS."""
+_LONG_PASS = 1e8
+"""A pass with fewer products takes some hundredths of a second, and is always finished."""
+
+
+class OutOfTimeError(Exception):
+    """A pass over J was given up."""
 
 
 class Part:
@@ -29,6 +36,13 @@ class Part:
         shared = all(each is None or len(each) == 1 for each in data)
         self._direct = shared and noise is NORMAL and block.compiler is None
 
+    def timed_tiles(self, x: Floats, curves: Indices, guarded: bool) -> Iterator[Tile]:
+        """Yield [J r]. A long pass raises `OutOfTimeError` once the job's time is up."""
+        tiles, watch = self.tiles(x, curves, guarded), current_watch()
+        if watch is None or len(x) * self.block.size * len(self.columns) ** 2 < _LONG_PASS:
+            return tiles
+        return _while_in_time(tiles, watch)
+
     def tiles(self, x: Floats, curves: Indices, guarded: bool) -> Iterator[Tile]:
         return self.noise.tiles(self.block, x, curves, self.by, guarded and bool(self.by))
 
@@ -46,7 +60,7 @@ class Part:
         products = np.zeros((width, width, len(x)))
         factors = np.empty((width, len(x)))
         factors[-1] = 1.0
-        for tile in self.tiles(x, curves, guarded):
+        for tile in self.timed_tiles(x, curves, guarded):
             own = products[:, :, tile.members]
             deviance = None if tile.deviance is None else own[-1, -1] + _deviance(tile)
             _accumulate(tile.values, own)
@@ -119,6 +133,13 @@ def part_for(block: Block, noise: Noise, first: int, column: Mapping[int, int]) 
     if isinstance(block.compiler, Compiler) and (fused := block.compiler.fuse(block, noise)):
         return _FusedPart(fused, block, noise, first, column)
     return Part(block, noise, first, column)
+
+
+def _while_in_time(tiles: Iterator[Tile], watch: Watch) -> Iterator[Tile]:
+    for tile in tiles:
+        if watch.expired():
+            raise OutOfTimeError
+        yield tile
 
 
 def _deviance(tile: Tile) -> Floats:

@@ -88,6 +88,12 @@ class Point:
         norms = np.where(live, peaks * lengths, FLAT)
         return cls(x, curves, np.where(finite, cost, np.inf), norms, gram, scaled_gradient)
 
+    @classmethod
+    def unexplored(cls, x: Floats, curves: Indices, cost: Floats, size: int) -> "Point":
+        """Make points whose cost is known, and nothing of their derivatives."""
+        gram = np.tile(np.eye(size), (len(x), 1, 1))
+        return cls(x, curves, cost, np.ones((len(x), size)), gram, np.full((len(x), size), np.nan))
+
     def void(self, rows: Indices) -> None:
         """Mark members at which the model is not finite."""
         self.cost[rows] = np.inf
