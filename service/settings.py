@@ -37,6 +37,7 @@ class Settings:
     broker_url: str = field(default="", repr=False)
     lease_seconds: float = 30.0
     shutdown_seconds: float = 5.0
+    spare_workers: int = 8
     retention_days: float | None = None
     allowed_hosts: tuple[str, ...] = ()
     allow_open_access: bool = False
@@ -121,6 +122,10 @@ _VARIABLES = {
     "FITQ_SHUTDOWN_SECONDS": (
         "shutdown_seconds",
         _Form("a number of seconds, 0 or more", float, lambda value: 0 <= value < math.inf),
+    ),
+    "FITQ_SPARE_WORKERS": (
+        "spare_workers",
+        _Form("a whole number from 0 to 1000", int, lambda value: 0 <= value <= 1000),
     ),
     "FITQ_RETENTION_DAYS": ("retention_days", _POSITIVE),
     "FITQ_ALLOWED_HOSTS": ("allowed_hosts", _Form("host names separated by commas", _hosts)),

@@ -25,6 +25,7 @@ class Attempt(Monitor):
         self.progress = 0.0
         self.snapshot: bytes | None = None
         self.lost = False
+        self.kept_waiting = False
         self._shutdown = shutdown
         self._next_snapshot = self.began + _SNAPSHOT_SECONDS
 

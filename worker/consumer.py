@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_info
 
 from service.broker.routing import TASK_NAME, Lane, broker_address
 from service.settings import Settings
+from service.store import Kind
 from worker.recovery import await_database, recover_from
 from worker.runner import Runner
 from worker.shutdown import Shutdown
@@ -26,20 +27,19 @@ log = logging.getLogger(__name__)
 
 _SOCKET_SECONDS = 5.0
 _RECONNECT_SECONDS = 0.5
+# A spare process stays this long without work, since its key is likely to send more.
+_SPARE_SECONDS = 10.0
+_SPARE_POLL_SECONDS = 0.05
 
 
 def consume(settings: Settings, lane: Lane, holder: str, predecessor: str | None) -> None:
     """Run jobs until SIGTERM. `predecessor` is the fate of the process that this one replaces."""
-    shutdown = Shutdown(settings.shutdown_seconds)
-    shutdown.listen()
-    await_database(settings)
-    if predecessor is not None:
-        recover_from(settings, holder, predecessor)
-    runner = Runner(settings, holder, shutdown)
+    runner = Runner(settings, holder, _take_over(settings, holder, predecessor), lane.kinds)
     app = _celery_app(settings, lane)
 
-    def run(job_id: str) -> None:
-        runner.run(job_id)
+    def run(*ignored: str) -> None:
+        """The first release's messages name a job, and some may outlast an upgrade."""
+        runner.run()
 
     def ready(consumer: Consumer) -> None:
         threads = max((pool["num_threads"] for pool in threadpool_info()), default=1)
@@ -56,6 +56,25 @@ def consume(settings: Settings, lane: Lane, holder: str, predecessor: str | None
         without_gossip=True,
         without_heartbeat=True,
     ).start()
+
+
+def stand_in(settings: Settings, holder: str, predecessor: str | None) -> None:
+    """Be a spare process: serve the keys that long work has shut out, and exit when idle."""
+    runner = Runner(settings, holder, _take_over(settings, holder, predecessor), Kind, spare=True)
+    needed_at = time.monotonic()
+    while time.monotonic() - needed_at < _SPARE_SECONDS:
+        if runner.run():
+            needed_at = time.monotonic()
+        time.sleep(_SPARE_POLL_SECONDS)
+
+
+def _take_over(settings: Settings, holder: str, predecessor: str | None) -> Shutdown:
+    shutdown = Shutdown(settings.shutdown_seconds)
+    shutdown.listen()
+    await_database(settings)
+    if predecessor is not None:
+        recover_from(settings, holder, predecessor)
+    return shutdown
 
 
 def _celery_app(settings: Settings, lane: Lane) -> Celery:

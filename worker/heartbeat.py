@@ -30,8 +30,7 @@ class Heartbeat:
 
     @contextmanager
     def keeping(self, attempt: Attempt) -> Iterator[None]:
-        # SIGALRM has no handler, so the kernel ends even a process that is stuck inside C code.
-        signal.setitimer(signal.ITIMER_REAL, attempt.claim.allowed_seconds + _DEAF_SECONDS)
+        _set_alarm(attempt)
         self._attempt = attempt
         try:
             yield
@@ -39,6 +38,12 @@ class Heartbeat:
             with self._lock:
                 self._attempt = None
                 signal.setitimer(signal.ITIMER_REAL, 0)
+
+    def excuse(self) -> None:
+        """The attempt is waiting for the database, so the time until now does not make it hung."""
+        if attempt := self._attempt:
+            attempt.kept_waiting = True
+            _set_alarm(attempt)
 
     def _run(self) -> None:
         while True:
@@ -58,9 +63,17 @@ class Heartbeat:
                 log.exception("a heartbeat failed", extra={"job_id": attempt.claim.job_id})
 
     def _beat(self, attempt: Attempt) -> None:
+        if attempt.kept_waiting:
+            self._claims.restart_clock(attempt.claim)
+            attempt.kept_waiting = False
         snapshot, attempt.snapshot = attempt.snapshot, None
         if not self._claims.renew(attempt.claim, attempt.progress, snapshot):
             attempt.lost = True
             with self._lock:
                 if self._attempt is attempt:
                     signal.setitimer(signal.ITIMER_REAL, _DEAF_SECONDS)
+
+
+def _set_alarm(attempt: Attempt) -> None:
+    # SIGALRM has no handler, so the kernel ends even a process that is stuck inside C code.
+    signal.setitimer(signal.ITIMER_REAL, attempt.claim.allowed_seconds + _DEAF_SECONDS)

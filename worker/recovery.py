@@ -1,4 +1,4 @@
-"""The loop that makes good what dead workers and lost messages leave undone.
+"""The loop that makes good what dead workers, lost messages and long jobs leave undone.
 
 It needs neither Celery nor a working broker, and every worker runs a copy.
 """
@@ -6,24 +6,28 @@ It needs neither Celery nor a working broker, and every worker runs a copy.
 import logging
 import signal
 import time
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 
 from service.broker import Publisher
 from service.broker.routing import Lane
 from service.settings import Settings
-from service.store import DatabaseUnavailable, Kind, SchemaMismatch
+from service.store import DatabaseUnavailable, SchemaMismatch
 from service.store.database import Database
+from service.store.lines import Line, waiting_lines
 from service.store.presence import Presence
-from service.store.recovery import Loss, fail_overdue, reclaim_expired, reclaim_from, take_stale
-from service.store.retention import delete_old_jobs
+from service.store.recovery import Loss, fail_overdue, reclaim_expired, reclaim_from
+from service.store.retention import delete_expired_events, delete_old_jobs
 from service.store.schema import check_schema
 from service.store.tallies import fold_past_minutes
 
 log = logging.getLogger(__name__)
 
-_SWEEP_SECONDS = 0.5
-# A job that is still free this long after its announcement, with its lane empty, has no message.
-_UNANSWERED_SECONDS = 1.0
+_SWEEP_SECONDS = 0.25
+# A spare process has this long to start and take a task before another is called for it.
+_STARTING_SECONDS = 1.0
+# Giving space back holds SQLite's one lock, so it gets only part of each sweep.
+_SHRINKING_SECONDS = 0.1
 _LEAST_PRESENCE_SECONDS = 5.0
 _FOLD_SECONDS = 300.0
 
@@ -44,12 +48,12 @@ def recover_from(settings: Settings, holder: str, fate: str) -> None:
         _follow_up(publisher, reclaim_from(database, holder, fate))
 
 
-def recover(settings: Settings, presence: Presence) -> None:
-    """Sweep until SIGTERM."""
+def recover(settings: Settings, presence: Presence, summon: Callable[[], None]) -> None:
+    """Sweep until SIGTERM. `summon` starts a spare process, if the limit on them allows."""
     await_database(settings)
     stops: list[int] = []
     signal.signal(signal.SIGTERM, lambda number, frame: stops.append(number))
-    recovery = Recovery(settings, presence)
+    recovery = Recovery(settings, presence, summon)
     while not stops:
         recovery.sweep()
         time.sleep(min(_SWEEP_SECONDS, settings.lease_seconds / 4))
@@ -57,21 +61,31 @@ def recover(settings: Settings, presence: Presence) -> None:
 
 
 class Recovery:
-    def __init__(self, settings: Settings, presence: Presence) -> None:
+    def __init__(self, settings: Settings, presence: Presence, summon: Callable[[], None]) -> None:
+        self._summon = summon
         self._settings = settings
         self._presence = presence
         self._database = Database(settings)
         self._publisher = Publisher(settings)
         self._failed_at: float | None = None
         self._renew_at = self._fold_at = 0.0
-        self._backlog_due = dict.fromkeys(Lane, 0.0)
+        self._summon_at: dict[tuple[int, int], float] = {}
 
     def sweep(self) -> None:
-        try:
+        with self._outlasting_outages():
             self._show_presence()
             self._reclaim()
-            self._announce_stale()
+            lines = waiting_lines(self._database)
+            self._summon_for_shut_out(lines)
+            self._announce_unheard(lines)
+        # Apart from the rest, which a full disk stops and tidying may mend.
+        with self._outlasting_outages():
             self._tidy()
+
+    @contextmanager
+    def _outlasting_outages(self) -> Iterator[None]:
+        try:
+            yield
         except DatabaseUnavailable as error:
             if self._failed_at is None:
                 log.warning("waiting for the database: %s", error)
@@ -96,28 +110,33 @@ class Recovery:
         self._failed_at = None
         _follow_up(self._publisher, reclaim_expired(self._database) + fail_overdue(self._database))
 
-    def _announce_stale(self) -> None:
-        for lane in Lane:
-            waiting = self._publisher.waiting(lane)
-            if waiting is None:
-                return
-            # Looking through a backlog is costly, and a job in it most likely has its message.
-            if waiting and time.monotonic() < self._backlog_due[lane]:
-                continue
-            self._backlog_due[lane] = time.monotonic() + self._settings.lease_seconds / 4
-            kinds = [kind for kind in Kind if Lane.of(kind) is lane]
-            seconds = self._settings.lease_seconds if waiting else _UNANSWERED_SECONDS
-            stale = take_stale(self._database, kinds, seconds, back_off=waiting > 0)
-            for job_id, kind in stale:
-                self._publisher.announce(job_id, kind)
-            if stale:
-                log.info("announced queued jobs again", extra={"jobs": len(stale)})
+    def _summon_for_shut_out(self, lines: list[Line]) -> None:
+        """Call a spare process if a line has nothing running, and has not moved for a sweep."""
+        moment = time.monotonic()
+        earlier = self._summon_at
+        self._summon_at = {
+            line.first: earlier.get(line.first, moment) for line in lines if not line.running
+        }
+        due = next((task for task, at in self._summon_at.items() if at < moment), None)
+        if due is not None:
+            self._summon()
+            self._summon_at[due] = moment + _STARTING_SECONDS
+
+    def _announce_unheard(self, lines: list[Line]) -> None:
+        for lane in {Lane.of(line.kind) for line in lines if line.waited > _SWEEP_SECONDS}:
+            if self._publisher.waiting(lane) == 0:
+                for _ in range(self._presence.processes):
+                    self._publisher.announce(lane.kinds[0])
+                log.info("announced queued jobs again", extra={"lane": lane.name.lower()})
 
     def _tidy(self) -> None:
         days = self._settings.retention_days
         if days is not None and (deleted := delete_old_jobs(self._database, days)):
             log.info("deleted old jobs", extra={"jobs": deleted})
-        if time.monotonic() >= self._fold_at:
+        until = time.monotonic() + _SHRINKING_SECONDS
+        while time.monotonic() < until and self._database.shrink():
+            pass
+        if time.monotonic() >= self._fold_at and not delete_expired_events(self._database):
             fold_past_minutes(self._database)
             self._fold_at = time.monotonic() + _FOLD_SECONDS
 
@@ -127,4 +146,4 @@ def _follow_up(publisher: Publisher, losses: list[Loss]) -> None:
         verb = "failed" if loss.failed else "queued again"
         log.warning("%s: %s", verb, loss.cause, extra={"job_id": loss.job_id})
         if not loss.failed:
-            publisher.announce(loss.job_id, loss.kind)
+            publisher.announce(loss.kind)

@@ -1,9 +1,11 @@
-"""What a worker process does with a message: claim, solve, record."""
+"""What a worker process does once it is woken: claim, solve, record."""
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
 from typing import TypeVar
 
 from service.broker import Publisher
@@ -29,36 +31,62 @@ _WORK_PER_LOAD = 10
 _RETRY_SECONDS = 0.25
 
 
+@dataclass(frozen=True)
+class _Loaded:
+    """A job that is ready to be solved, and how long a turn on it lasts."""
+
+    seq: int
+    solve: Solve
+    turn_seconds: float
+
+
 class Runner:
-    def __init__(self, settings: Settings, holder: str, shutdown: Shutdown) -> None:
+    """Runs jobs of these kinds. A `spare` one serves only the keys that have nothing running."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        holder: str,
+        shutdown: Shutdown,
+        kinds: Iterable[Kind],
+        spare: bool = False,
+    ) -> None:
         self._limits = settings.limits
         self._shutdown = shutdown
         self._database = Database(settings)
         self._claims = Claims(settings, holder)
+        self._take_next = partial(self._claims.take_next, tuple(kinds), spare)
         self._publisher = Publisher(settings)
         self._heartbeat = Heartbeat(self._claims, settings.lease_seconds)
-        self._solve: Solve | None = None
-        self._turn_ends = 0.0
+        self._loaded: _Loaded | None = None
 
-    def run(self, job_id: str) -> None:
-        """Work on the job, if it has a free task. A message may be repeated or out of date."""
-        with self._shutdown.deferred(), log_context(job_id=job_id), suppress(Cancelled):
-            try:
-                self._take_turn(job_id)
-            finally:
-                self._solve = None
+    def run(self) -> bool:
+        """Work until no task is left. Return whether there was any."""
+        worked = False
+        with self._shutdown.deferred(), suppress(Cancelled):
+            while not self._shutdown.requested and (claim := self._persist(self._take_next)):
+                worked = True
+                with log_context(job_id=claim.job_id), suppress(Cancelled):
+                    self._take_turn(claim)
+            self._loaded = None
+        return worked
 
-    def _take_turn(self, job_id: str) -> None:
-        claim = self._persist(lambda: self._claims.take(job_id))
-        if claim and claim.stop < claim.size:
-            # Each worker that joins a batch invites one more. So every idle worker joins, and
-            # the batch always has a place in the line, but only one.
-            self._publisher.announce(job_id, claim.kind)
+    def _take_turn(self, first: Claim) -> None:
+        began = time.monotonic()
+        if self._loaded and self._loaded.seq != first.seq:
+            self._loaded = None
+        if first.stop < first.size:
+            # Each worker that joins a batch invites one more, so every idle worker joins.
+            self._publisher.announce(first.kind)
+        claim: Claim | None = first
         while claim:
             self._attempt(claim)
-            if claim.size == 1 or self._shutdown.requested or time.monotonic() > self._turn_ends:
+            if claim.stop == claim.size or self._shutdown.requested or self._loaded is None:
                 return
-            claim = self._persist(lambda: self._claims.take(job_id))
+            if time.monotonic() - began > self._loaded.turn_seconds:
+                self._persist(partial(self._claims.send_to_back, first))
+                return
+            claim = self._persist(partial(self._claims.take, first.seq))
 
     def _attempt(self, claim: Claim) -> None:
         attempt = Attempt(claim, self._shutdown)
@@ -73,8 +101,8 @@ class Runner:
 
     def _complete(self, attempt: Attempt) -> None:
         try:
-            self._solve = self._solve or self._load(attempt.claim)
-            self._record(attempt, self._solve(attempt.claim, attempt))
+            self._loaded = self._loaded or self._load(attempt.claim)
+            self._record(attempt, self._loaded.solve(attempt.claim, attempt))
         except Cancelled:
             raise
         except Exception as error:
@@ -86,19 +114,19 @@ class Runner:
         else:
             log.info("result refused: the job was cancelled, or given to another worker")
 
-    def _load(self, claim: Claim) -> Solve:
+    def _load(self, claim: Claim) -> _Loaded:
         began = time.monotonic()
         stored = self._persist(lambda: self._claims.request(claim))
         if stored is None:
             raise Cancelled
         solve = prepare(claim.kind, stored, self._limits)
-        self._turn_ends = began + max(_TURN_SECONDS, _WORK_PER_LOAD * (time.monotonic() - began))
-        return solve
+        took = time.monotonic() - began
+        return _Loaded(claim.seq, solve, max(_TURN_SECONDS, _WORK_PER_LOAD * took))
 
     def _give_up(self, claim: Claim) -> None:
         with suppress(DatabaseUnavailable):
             if self._claims.hand_back(claim):
-                self._publisher.announce(claim.job_id, claim.kind)
+                self._publisher.announce(claim.kind)
                 log.info("handed back: this worker is stopping")
             else:
                 log.info("stopped: the job was cancelled, or given to another worker")
@@ -115,6 +143,7 @@ class Runner:
                 if not warned:
                     log.warning("waiting for the database: %s", error)
                 warned = True
+                self._heartbeat.excuse()
                 time.sleep(_RETRY_SECONDS)
 
 

@@ -69,6 +69,7 @@ def _line_up_tasks() -> None:
     op.add_column("tasks", _required("owner"))
     op.add_column("tasks", _required("kind"))
     op.execute("UPDATE tasks SET (owner, kind) = (SELECT owner, kind FROM jobs WHERE seq = job)")
+    op.execute("ALTER TABLE tasks DROP COLUMN announced_at")
     line = ["kind", "owner"]
     _partial_index("tasks_waiting", "tasks", [*line, "queued_at", "job", "start"], "holder IS NULL")
     _partial_index("tasks_running", "tasks", line, "holder IS NOT NULL")

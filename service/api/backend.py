@@ -1,9 +1,8 @@
 """What the requests of one application share."""
 
-import threading
-
 from flask import Flask, current_app
 
+from service.api.sharing import Seats
 from service.broker import Publisher
 from service.results import Results
 from service.settings import Settings
@@ -18,7 +17,7 @@ class Backend:
         self._publisher = Publisher(settings)
         self.submissions = Submissions(self.store, self._publisher, settings)
         self.results = Results(self.store)
-        self.waiters = threading.BoundedSemaphore(settings.max_waiters)
+        self.waiters = Seats(settings.max_waiters)
 
     def attach(self, app: Flask) -> None:
         app.extensions["fitq"] = self

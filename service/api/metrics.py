@@ -13,7 +13,7 @@ from prometheus_client.core import (
 from prometheus_client.registry import Collector
 
 from service.store import Backlog, Caller, Kind, LiveWorker, Status, Totals
-from service.store.figures import Figures
+from service.store.figures import Figures, WebhookTotals
 
 MEDIA_TYPE = CONTENT_TYPE_PLAIN_0_0_4
 
@@ -30,6 +30,7 @@ class _Scrape(Collector):
     def collect(self) -> Iterator[Metric]:
         yield from _backlog(self.figures.backlog(self.caller))
         yield from _totals(self.figures.totals(self.caller))
+        yield from _webhooks(self.figures.webhooks(self.caller))
         yield from _workers(self.figures.workers())
 
 
@@ -73,6 +74,16 @@ def _totals(totals: dict[Kind, Totals]) -> Iterator[Metric]:
         durations.add_metric([kind], buckets, total.run_seconds)
         waits.add_metric([kind], total.ended[Status.FINISHED], total.wait_seconds)
     yield from (ended, verdicts, retries, durations, waits)
+
+
+def _webhooks(totals: WebhookTotals) -> Iterator[Metric]:
+    deliveries = CounterMetricFamily(
+        "fitq_webhook_deliveries", "Attempts to deliver a webhook.", labels=["outcome"]
+    )
+    for outcome, count in totals.deliveries.items():
+        deliveries.add_metric([outcome], count)
+    yield deliveries
+    yield GaugeMetricFamily("fitq_webhooks_pending", "Webhooks still to deliver.", totals.pending)
 
 
 def _workers(workers: list[LiveWorker]) -> Iterator[Metric]:

@@ -12,7 +12,13 @@ from service.api.body import discard_rest
 from service.api.request_log import REQUEST_ID
 from service.schemas.json_text import encode_json
 from service.schemas.refusal import FieldError, Invalid, Malformed, Missing, NoResult, TooLarge
-from service.store import DatabaseUnavailable, IdempotencyConflict, QueueFull, SchemaMismatch
+from service.store import (
+    DatabaseFull,
+    DatabaseUnavailable,
+    IdempotencyConflict,
+    QueueFull,
+    SchemaMismatch,
+)
 from solver.errors import Cancelled, InputError
 
 log = logging.getLogger(__name__)
@@ -78,6 +84,9 @@ def problem_of(error: Exception) -> Problem:
     if isinstance(error, MemoryError):
         log.warning("the request ran out of memory")
         return Problem(503, "The server ran out of memory. Try again, or with less data.")
+    if isinstance(error, DatabaseFull):
+        log.warning("the database's disk is full: %s", error)
+        return Problem(503, "The database's disk is full. Deleting jobs makes room.")
     if isinstance(error, DatabaseUnavailable):
         log.warning("the database is unavailable: %s", error)
         return Problem(503, "The database is unavailable. Try again shortly.")

@@ -1,4 +1,4 @@
-"""Costly requests take turns, so that their memory does not add up and no key shuts out another."""
+"""Sharing out a process's memory and threads among requests, so that no key shuts out another."""
 
 import threading
 import time
@@ -13,6 +13,9 @@ from solver.monitor import Monitor
 
 MOST_IN_LINE = 64
 """How many of one key's requests may wait for one kind of turn. Each holds a thread."""
+
+KEPT_SEATS = 16
+"""Seats for long polls beyond the limit, each for a key that has no other."""
 
 _PATIENCE_SECONDS = 60
 _GLANCE_SECONDS = 0.1
@@ -76,3 +79,26 @@ class Turns:
         first = min(self._line, key=lambda place: held[place.owner])
         room = self._shared if held[first.owner] else self._most
         return first if len(self._running) < room else None
+
+
+class Seats:
+    """Room for requests that only wait. One that finds none is answered at once."""
+
+    def __init__(self, shared: int) -> None:
+        self._shared = shared
+        self._lock = threading.Lock()
+        self._owners: list[str] = []
+
+    @contextmanager
+    def seat(self, owner: str) -> Iterator[bool]:
+        with self._lock:
+            room = self._shared + (0 if owner in self._owners else KEPT_SEATS)
+            seated = len(self._owners) < room
+            if seated:
+                self._owners.append(owner)
+        try:
+            yield seated
+        finally:
+            if seated:
+                with self._lock:
+                    self._owners.remove(owner)

@@ -2,20 +2,18 @@
 
 from contextlib import suppress
 
+from service.api.access import caller
 from service.api.backend import backend
 from service.schemas.refusal import Missing
-from service.store import DatabaseUnavailable, Job
+from service.store import DatabaseUnavailable, Event, Job
 
 
 def wait_for(job: Job, seconds: float) -> Job:
     """The job once it has ended or the time has passed; at once if too many are waiting."""
-    shared = backend()
-    if job.status.ended or not seconds or not shared.waiters.acquire(blocking=False):
+    if job.status.ended or not seconds:
         return job
-    try:
-        latest = shared.store.jobs.wait(job, seconds)
-    finally:
-        shared.waiters.release()
+    with backend().waiters.seat(caller().owner) as seated:
+        latest = backend().store.jobs.wait(job, seconds) if seated else job
     if latest is None:
         raise Missing.job()
     return latest
@@ -26,3 +24,8 @@ def wait_for_accepted(job: Job, seconds: float) -> Job:
     with suppress(DatabaseUnavailable):
         return wait_for(job, seconds)
     return job
+
+
+def wait_for_events(position: int, limit: int, seconds: float) -> list[Event]:
+    with backend().waiters.seat(caller().owner) as seated:
+        return backend().store.events.after(caller(), position, limit, seconds if seated else 0)

@@ -1,4 +1,4 @@
-"""The message broker. A message only hints that a job has work; losing one delays, and no more."""
+"""The message broker. A message only wakes a worker; losing one delays, and no more."""
 
 from service.broker.publisher import Publisher
 

@@ -3,6 +3,7 @@
 kombu's own file and SQLAlchemy transports crash under concurrency or poll once a second.
 """
 
+import fcntl
 import sqlite3
 import threading
 import time
@@ -32,13 +33,23 @@ class Channel(virtual.Channel):  # type: ignore[misc]
         super().__init__(connection, **options)
         self._lock = threading.Lock()
         self._file: sqlite3.Connection | None = None
+        self._inode: int | None = None
         self._idle_since: float | None = None
 
     def _execute(self, statement: str, *values: str) -> list[Any]:
         with self._lock:
-            if self._file is None:
-                self._file = _open(**self.connection.client.transport_options)
-            return self._file.execute(statement, values).fetchall()
+            return self._current_file().execute(statement, values).fetchall()
+
+    def _current_file(self) -> sqlite3.Connection:
+        """A file that was deleted stays usable to those who have it open, but reaches no others."""
+        options = self.connection.client.transport_options
+        path = Path(options["path"])
+        if self._file is not None and _inode(path) != self._inode:
+            self._file.close()
+            self._file = None
+        if self._file is None:
+            self._file, self._inode = _open(path, options["timeout"])
+        return self._file
 
     def _put(self, queue: str, message: Any, **options: Any) -> None:
         self._execute("INSERT INTO messages (queue, body) VALUES (?, ?)", queue, dumps(message))
@@ -81,8 +92,28 @@ class Transport(virtual.Transport):  # type: ignore[misc]
         return sqlite3.sqlite_version
 
 
-def _open(path: str, timeout: float, **ignored: Any) -> sqlite3.Connection:
-    Path(path).parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+def _inode(path: Path) -> int | None:
+    try:
+        return path.stat().st_ino
+    except FileNotFoundError:
+        return None
+
+
+def _open(path: Path, timeout: float) -> tuple[sqlite3.Connection, int | None]:
+    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    if not path.exists():
+        _create(path)
+    inode = _inode(path)
     file = sqlite3.connect(path, timeout=timeout, isolation_level=None, check_same_thread=False)
     file.executescript(_SCHEMA)
-    return file
+    return file, inode
+
+
+def _create(path: Path) -> None:
+    """The log and index that a deleted file has left would corrupt the new one."""
+    with path.with_name(f"{path.name}.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        if not path.exists():
+            for ending in ("-wal", "-shm"):
+                path.with_name(path.name + ending).unlink(missing_ok=True)
+            path.touch()

@@ -19,6 +19,10 @@ class Lane(StrEnum):
     def of(cls, kind: Kind) -> "Lane":
         return cls.FITS if kind is Kind.FIT else cls.BULK
 
+    @property
+    def kinds(self) -> tuple[Kind, ...]:
+        return tuple(kind for kind in Kind if Lane.of(kind) is self)
+
 
 def broker_address(settings: Settings, socket_seconds: float) -> dict[str, Any]:
     """The arguments of a `kombu.Connection` that gives up on a silent broker after this long."""

@@ -5,6 +5,7 @@ import os
 import socket
 import uuid
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING
@@ -13,7 +14,7 @@ import click
 
 from service.cli.installation import data_dir_option, opened
 from service.cli.listening import is_loopback, listen, resolve, url_of
-from service.cli.supervisor import Child, supervise
+from service.cli.supervisor import Child, summon, supervise
 
 if TYPE_CHECKING:
     from service.settings import Settings
@@ -86,12 +87,12 @@ def worker(workers: int, data_dir: Path | None, check: bool) -> None:
 
 
 def _check_database(store: "Store") -> None:
-    """Refuse a newer release's database. Any other fault may pass, so the parts wait for that."""
-    from service.store import DatabaseUnavailable, SchemaMismatch, SchemaTooNew
+    """Refuse a database that can never serve. The parts wait for any other fault to pass."""
+    from service.store import DatabaseUnavailable, DatabaseUnsuitable, SchemaMismatch
 
     try:
         store.check_ready()
-    except SchemaTooNew:
+    except DatabaseUnsuitable:
         raise
     except (DatabaseUnavailable, SchemaMismatch) as error:
         log.warning("waiting for the database %s: %s", store.database, error)
@@ -124,12 +125,19 @@ def _worker_processes(settings: "Settings", count: int) -> list[Child]:
     from service.store.presence import Presence
 
     # The worker stands above the service, so it is started by name.
-    consume, recover = map(resolve_name, ("worker.consumer:consume", "worker.recovery:recover"))
+    recover = resolve_name("worker.recovery:recover")
+    consume, stand_in = map(resolve_name, ("worker.consumer:consume", "worker.consumer:stand_in"))
     presence = Presence(uuid.uuid4().hex, socket.gethostname(), count)
-    children = [Child("recovery", recover, (settings, presence))]
+    children = [Child("recovery", recover, (settings, presence, partial(summon, os.getpid())))]
+    if settings.webhook_hosts:
+        children.append(Child("webhooks", resolve_name("worker.webhooks:deliver"), (settings,)))
     for lane in Lane:
         for number in range(1, count + 1):
             name = f"{lane.name.lower()}-{number}"
             holder = f"{presence.id}/{name}"
             children.append(Child(name, consume, (settings, lane, holder), hears_fate=True))
+    for number in range(1, settings.spare_workers + 1):
+        name = f"spare-{number}"
+        arguments = (settings, f"{presence.id}/{name}")
+        children.append(Child(name, stand_in, arguments, hears_fate=True, on_call=True))
     return children

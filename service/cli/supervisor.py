@@ -2,6 +2,7 @@
 
 import gc
 import logging
+import math
 import multiprocessing
 import os
 import signal
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
+_CALL = signal.SIGUSR1
 _TICK_SECONDS = 0.05
 # Beyond the time that running work has to finish, this much is left for handing it back.
 _HANDING_BACK_SECONDS = 3.0
@@ -33,6 +35,7 @@ class Child:
     """A process that runs `target(*arguments)`, all of which must be picklable, until SIGTERM.
 
     If it `hears_fate` it gets one more argument: how the process that it replaces ended, or None.
+    One that is `on_call` starts only when `summon` asks for one, and may exit when it has done.
     """
 
     name: str
@@ -40,6 +43,7 @@ class Child:
     arguments: tuple[Any, ...]
     listener: socket.socket | None = None
     hears_fate: bool = False
+    on_call: bool = False
 
 
 def supervise(settings: "Settings", children: list[Child]) -> None:
@@ -48,12 +52,17 @@ def supervise(settings: "Settings", children: list[Child]) -> None:
     for number in _STOP_SIGNALS:
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, lambda number, frame: signals.append(number))
+    calls: list[int] = []
+    signal.signal(_CALL, lambda number, frame: calls.append(number))
     # The collector would otherwise touch, and so copy, the pages that the children share.
     gc.freeze()
     listeners = [child.listener for child in children if child.listener]
     slots = [_Slot(settings, child, listeners) for child in children]
     try:
         while not signals:
+            if calls:
+                calls.clear()
+                any(slot.answer_call() for slot in slots)
             for slot in slots:
                 slot.keep_alive()
             time.sleep(_TICK_SECONDS)
@@ -63,6 +72,12 @@ def supervise(settings: "Settings", children: list[Child]) -> None:
             listener.close()
         processes = [slot.process for slot in slots if slot.process]
         _stop(processes, settings, hurried=lambda: signals.count(signal.SIGINT) > 1)
+
+
+def summon(supervisor: int) -> None:
+    """From a child: ask the supervisor to start a child that is on call, if one is left."""
+    if os.getppid() == supervisor:
+        os.kill(supervisor, _CALL)
 
 
 def follow_parent(parent: int, settings: "Settings") -> None:
@@ -87,11 +102,22 @@ class _Slot:
         self._child = child
         self._foreign = [listener for listener in listeners if listener is not child.listener]
         self._fate: str | None = None
-        self._start_at = self._pause = 0.0
+        self._start_at = math.inf if child.on_call else 0.0
+        self._pause = 0.0
+
+    def answer_call(self) -> bool:
+        """Start the child if it is on call and not running. Return whether it was."""
+        resting = self._start_at == math.inf
+        if resting:
+            self._start_at = 0.0
+        return resting
 
     def keep_alive(self) -> None:
         moment = time.monotonic()
-        if self.process is not None and self.process.exitcode is not None:
+        if self.process is not None and self.process.exitcode == 0 and self._child.on_call:
+            self.process.close()
+            self.process, self._fate, self._start_at = None, None, math.inf
+        elif self.process is not None and self.process.exitcode is not None:
             self._fate = _describe(self.process.exitcode)
             log.warning("the process %s %s; starting another", self._child.name, self._fate)
             self.process.close()

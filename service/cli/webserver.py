@@ -1,6 +1,7 @@
 """The API behind gunicorn."""
 
 import logging
+import secrets
 import select
 import socket
 import struct
@@ -8,18 +9,23 @@ from contextlib import suppress
 from typing import Any
 
 from flask import Flask
+from gunicorn import util
 from gunicorn.app.base import BaseApplication
 from gunicorn.glogging import Logger
-from gunicorn.util import close_graceful
 from gunicorn.workers import gthread
 
 from service.api.backend import backend_of
+from service.api.problems import PROBLEM_JSON, Problem
+from service.api.sharing import KEPT_SEATS, MOST_IN_LINE
 from service.app import create_app
 from service.cli.supervisor import follow_parent
+from service.schemas.json_text import encode_json
 from service.settings import Settings
 
 # Threads that requests which are only waiting can never take.
 _WORKING_THREADS = 16
+# For the waiters of further keys, and for requests in line for a turn. A thread starts when needed.
+_WAITING_THREADS = KEPT_SEATS + 4 * MOST_IN_LINE
 _LINGER_MILLISECONDS = 20
 # gunicorn would give a thread for ever to a client that stops sending headers, or stops reading.
 _STALL_SECONDS = {socket.SO_RCVTIMEO: 5, socket.SO_SNDTIMEO: 60}
@@ -32,11 +38,12 @@ def serve_http(settings: Settings, listener: socket.socket, processes: int) -> N
     # Browsers keep silent connections open, which must neither hold threads nor delay Ctrl-C.
     gthread.DEFAULT_WORKER_DATA_TIMEOUT = 0.5
     gthread.STOP_KEEPALIVE_LINGER = 0.25
+    util.write_error = _write_problem
     options = {
         "bind": f"fd://{listener.detach()}",
         "workers": processes,
         "worker_class": _Worker,
-        "threads": settings.max_waiters + _WORKING_THREADS,
+        "threads": settings.max_waiters + _WAITING_THREADS + _WORKING_THREADS,
         "preload_app": True,
         # Longer than a proxy's usual 60 s, so that it never reuses a connection as we close it.
         "keepalive": 75,
@@ -48,6 +55,19 @@ def serve_http(settings: Settings, listener: socket.socket, processes: int) -> N
         "post_fork": lambda arbiter, worker: follow_parent(worker.ppid, settings),
     }
     _Server(settings, options).run()
+
+
+def _write_problem(connection: socket.socket, status: int, reason: str, message: str) -> None:
+    """Answer a request that gunicorn cannot read as the API would, and not in HTML."""
+    advice = ". Put long values in the body, and not in the URL." * (status == 414)
+    problem, request_id = Problem(status, (message or reason) + advice), secrets.token_hex(8)
+    body = encode_json(problem.document(request_id))
+    head = (
+        f"HTTP/1.1 {status} {problem.title}\r\nConnection: close\r\n"
+        f"Content-Type: {PROBLEM_JSON}\r\n"
+        f"Content-Length: {len(body)}\r\nX-Request-Id: {request_id}\r\n\r\n"
+    )
+    util.write_nonblock(connection, head.encode() + body)
 
 
 class _Server(BaseApplication):  # type: ignore[misc]
@@ -74,7 +94,7 @@ class _Worker(gthread.ThreadWorker):  # type: ignore[misc]
         if not kept:
             # Wait here for the client to hang up. gunicorn would, in the thread that serves all.
             with suppress(OSError):
-                close_graceful(conn.sock.dup())
+                util.close_graceful(conn.sock.dup())
                 conn.sock.shutdown(socket.SHUT_RD)
         return kept
 
@@ -82,7 +102,7 @@ class _Worker(gthread.ThreadWorker):  # type: ignore[misc]
         """Answer those who wait for jobs, so that no client loses the id of an accepted one."""
         if self.alive:
             super().handle_exit(sig, frame)
-            backend_of(self.app.wsgi()).store.jobs.stop_waiting()
+            backend_of(self.app.wsgi()).store.stop_waiting()
 
     # Ctrl-C is as gentle as SIGTERM.
     handle_quit = handle_exit

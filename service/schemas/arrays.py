@@ -12,13 +12,26 @@ import numpy as np
 from marshmallow import ValidationError, fields
 
 from service.schemas.fields import check_text, described, mistyped
+from service.schemas.refusal import Invalid
 from solver.arrays import Array, Floats
+from solver.problem.cells import label_text
 
 _NUMBERS: set[type] = {int, float, type(None)}
 _LABELS: set[type] = {str, type(None)}
 _UNQUOTED = "a number without quotes"
 # Packing pays from a few hundred values, and works in blocks that stay in the cache.
 _FEW, _BLOCK = 256, 8192
+_EXACT_BELOW = 2.0**53
+
+
+class LongIntegers(list[int | float | None]):
+    """A column with whole numbers that a float would round. As labels they must stay apart."""
+
+    def as_labels(self, name: str) -> Array:
+        if any(type(value) is float and abs(value) >= _EXACT_BELOW for value in self):
+            raise Invalid.of(f"data.{name}", "Labels this long lose digits. Write them in quotes.")
+        texts = [None if value is None else label_text(value) for value in self]
+        return np.array(texts, dtype=object)
 
 
 class Numbers(fields.Field[Floats]):
@@ -39,7 +52,16 @@ class Column(fields.Field[Any]):
         first = next((item for item in value if item is not None), None)
         if isinstance(first, list):
             return _curves(value)
-        return _labels(value) if isinstance(first, str) else _numbers(value)
+        if isinstance(first, str):
+            return _labels(value)
+        numbers = _numbers(value)
+        return LongIntegers(value) if _rounds_integers(value, numbers) else numbers
+
+
+def _rounds_integers(values: list[Any], numbers: Floats) -> bool:
+    large = np.flatnonzero(np.abs(numbers) >= _EXACT_BELOW)
+    # The parser has already rounded a whole number of more than 64 bits.
+    return any(type(values[row]) is int or abs(values[row]) >= 2**63 for row in large)
 
 
 def _numbers(values: list[Any], curve: int | None = None) -> Floats:

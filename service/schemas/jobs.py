@@ -4,7 +4,7 @@ from typing import Any
 
 from marshmallow import Schema, fields
 
-from service.schemas.fields import Either, reported
+from service.schemas.fields import Either, occasional, reported
 from service.schemas.files import FileLayoutSchema
 from service.schemas.results import (
     VERDICTS,
@@ -55,7 +55,7 @@ class JobSchema(JobSummarySchema):
         **reported("Null unless the job is finished. Its shape depends on `kind`.", null=True),
     )
     file = fields.Nested(FileLayoutSchema)
-    notes = fields.List(fields.String(), metadata={"description": "What was sent and not used."})
+    notes = fields.List(fields.String(), **occasional("What was sent and not used."))
 
 
 class JobPageSchema(Schema):

@@ -68,6 +68,8 @@ def decode_json(text: bytes, limits: Limits, what: str = "The body") -> Any:
     try:
         return orjson.loads(text.removeprefix(codecs.BOM_UTF8))
     except orjson.JSONDecodeError as error:
+        if "memory" in error.msg:
+            raise MemoryError(error.msg) from None
         raise Malformed(_explain(error, text, what)) from None
 
 

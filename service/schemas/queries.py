@@ -63,17 +63,21 @@ def _cursor(description: str) -> fields.Integer:
     )
 
 
+def _wait(description: str) -> fields.Float:
+    return fields.Float(
+        load_default=0.0,
+        validate=validate.Range(0, _MAX_WAIT_SECONDS, error="This must be 0 to {max} seconds."),
+        error_messages=dict.fromkeys(("invalid", "special"), "This must be a number of seconds."),
+        **about(description, example=10),
+    )
+
+
 class NoQuery(Shape):
     """For a route that takes no parameters."""
 
 
 class WaitQuery(Shape):
-    wait = fields.Float(
-        load_default=0.0,
-        validate=validate.Range(0, _MAX_WAIT_SECONDS, error="This must be 0 to {max} seconds."),
-        error_messages=dict.fromkeys(("invalid", "special"), "This must be a number of seconds."),
-        **about("Seconds to wait for the job to end before answering.", example=10),
-    )
+    wait = _wait("Seconds to wait for the job to end before answering.")
 
 
 class SubmitQuery(FileOptionsQuery, WaitQuery):
@@ -101,7 +105,20 @@ class SubmitQuery(FileOptionsQuery, WaitQuery):
         return super().advise(name, known)
 
 
-class ListQuery(Shape):
+class PageQuery(Shape):
+    limit = whole("The most items to return.", 1, _MAX_PAGE, load_default=50)
+    cursor = _cursor("The `next` of the page before.")
+
+
+class EventsQuery(PageQuery):
+    wait = _wait("Seconds to wait for an event, if there is none yet.")
+    include = Text(
+        validate=validate.OneOf(["result"], error="This must be result, or left out."),
+        **about("Also give each job's result."),
+    )
+
+
+class ListQuery(PageQuery):
     status = _one_of(Status, "Only jobs in this state.")
     kind = _one_of(Kind, "Only jobs of this kind.")
     verdict = Text(
@@ -109,8 +126,6 @@ class ListQuery(Shape):
         **about("Only finished jobs with this verdict."),
     )
     tag = Text(validate=TAG_LENGTH, **about("Only jobs with this tag."))
-    limit = whole("The most jobs to return.", 1, _MAX_PAGE, load_default=50)
-    cursor = _cursor("The `next` of the page before.")
 
 
 class MemberQuery(Shape):

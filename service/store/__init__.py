@@ -4,7 +4,7 @@
     caller = store.keys.authenticate(key)
     job, created = store.jobs.create(caller, NewJob(...))
     if created:
-        Publisher(settings).announce(job.id, job.kind)
+        Publisher(settings).announce(job.kind)
     job = store.jobs.wait(job, seconds)
 
 Any call may raise `DatabaseUnavailable`, and does so within seconds.
@@ -15,13 +15,15 @@ from service.store.codec import Arrays
 from service.store.contents import Contents, Part
 from service.store.database import Database
 from service.store.errors import (
+    DatabaseFull,
     DatabaseUnavailable,
+    DatabaseUnsuitable,
     IdempotencyConflict,
     KeyRefused,
     QueueFull,
     SchemaMismatch,
-    SchemaTooNew,
 )
+from service.store.events import Event, Events
 from service.store.figures import Backlog, Figures, LiveWorker, Minute, Totals
 from service.store.jobs import Jobs
 from service.store.keys import ApiKey, Keys
@@ -38,6 +40,8 @@ from service.store.records import (
 )
 from service.store.schema import check_schema, migrate
 from service.store.sessions import Sessions
+from service.store.watcher import Watcher
+from service.store.webhooks import FailedDelivery, Webhooks
 
 __all__ = [
     "ANYONE",
@@ -45,7 +49,11 @@ __all__ = [
     "Arrays",
     "Backlog",
     "Caller",
+    "DatabaseFull",
     "DatabaseUnavailable",
+    "DatabaseUnsuitable",
+    "Event",
+    "FailedDelivery",
     "Idempotency",
     "IdempotencyConflict",
     "Job",
@@ -59,7 +67,6 @@ __all__ = [
     "Part",
     "QueueFull",
     "SchemaMismatch",
-    "SchemaTooNew",
     "Status",
     "Store",
     "StoredRequest",
@@ -72,7 +79,10 @@ class Store:
 
     def __init__(self, settings: Settings) -> None:
         self.database = Database(settings)
-        self.jobs = Jobs(self.database, settings.max_queued_jobs)
+        self._watcher = Watcher(self.database)
+        self.jobs = Jobs(self.database, self._watcher, settings.max_queued_jobs)
+        self.events = Events(self.database, self._watcher)
+        self.webhooks = Webhooks(self.database)
         self.contents = Contents(self.database)
         self.keys = Keys(self.database)
         self.sessions = Sessions(self.database)
@@ -86,6 +96,10 @@ class Store:
         """Raise `DatabaseUnavailable` or `SchemaMismatch` unless reachable and migrated."""
         check_schema(self.database)
 
+    def stop_waiting(self) -> None:
+        """Make every wait, now and later, return at once: the process is shutting down."""
+        self._watcher.stop()
+
     def close(self) -> None:
-        self.jobs.stop_waiting()
+        self.stop_waiting()
         self.database.close()

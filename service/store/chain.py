@@ -21,6 +21,7 @@ class Earlier:
     """What a link builds on: `earlier["name"]` is a column that a previous link returned."""
 
     def __init__(self, is_sqlite: bool) -> None:
+        self.is_sqlite = is_sqlite
         self.columns: dict[str, ColumnElement[Any]] = {}
         self._insert = sqlite.insert if is_sqlite else postgresql.insert
 

@@ -4,15 +4,18 @@ Every write after the claim names the attempt and its holder, so a worker that h
 changes nothing, however late it wakes.
 """
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
-from sqlalchemy import Connection, and_, case, exists, func, literal, select, update
+from sqlalchemy import Connection, Select, and_, case, exists, func, literal, select, tuple_, update
 
 from service.settings import Settings
 from service.store.chain import Chain, Earlier, given, giving
 from service.store.contents import read_request
 from service.store.database import Database
+from service.store.lines import next_task
 from service.store.records import Kind, Status, StoredRequest
 from service.store.sql import larger, now
 from service.store.tables import jobs, requests, tasks
@@ -52,19 +55,10 @@ HELD = and_(*(c == given(c.name, c) for c in tasks.c["job", "start", "attempt", 
 _LEASE = now() + given("lease", tasks.c.lease_until)
 
 
-def _lease_first_task(earlier: Earlier) -> Any:
-    job = select(jobs.c.seq).where(jobs.c.id == given("id", jobs.c.id)).scalar_subquery()
-    other = tasks.alias()
-    first = (
-        select(other.c.start)
-        .where(other.c.job == job, other.c.holder.is_(None))
-        .order_by(other.c.start)
-        .limit(1)
-        .with_for_update(skip_locked=True)
-    )
+def _lease(task: Select[Any]) -> Any:
     return (
         update(tasks)
-        .where(tasks.c.job == job, tasks.c.start == first.scalar_subquery())
+        .where(tuple_(*tasks.c["job", "start"]) == task.scalar_subquery())
         .values(
             attempt=tasks.c.attempt + 1,
             holder=given("holder", tasks.c.holder),
@@ -72,6 +66,16 @@ def _lease_first_task(earlier: Earlier) -> Any:
             lease_until=_LEASE,
         )
         .returning(*tasks.c["job", "start", "stop", "attempt", "allowed_seconds"])
+    )
+
+
+def _free_tasks_of_job() -> Select[Any]:
+    task = tasks.alias()
+    return (
+        select(*task.c["job", "start"])
+        .where(task.c.job == given("job", task.c.job), task.c.holder.is_(None))
+        .order_by(task.c.start)
+        .with_for_update(skip_locked=True)
     )
 
 
@@ -84,7 +88,7 @@ def _mark_running(earlier: Earlier) -> Any:
             started_at=func.coalesce(jobs.c.started_at, larger(now(), jobs.c.created_at)),
             attempts=larger(jobs.c.attempts, earlier["attempt"]),
         )
-        .returning(*jobs.c["kind", "size", "spent_seconds"])
+        .returning(*jobs.c["id", "owner", "kind", "size", "spent_seconds"])
     )
 
 
@@ -95,7 +99,22 @@ def _read_small_request(earlier: Earlier) -> Any:
     return select(*inline).where(requests.c.job == earlier["job"])
 
 
-_CLAIM = Chain(_lease_first_task, _mark_running, _read_small_request)
+def _claim(task: Callable[[Earlier], Select[Any]]) -> Chain:
+    return Chain(lambda earlier: _lease(task(earlier)), _mark_running, _read_small_request)
+
+
+@cache
+def _claim_in_turn(kinds: tuple[Kind, ...], spare: bool) -> Chain:
+    return _claim(lambda earlier: next_task(kinds, spare, earlier.is_sqlite))
+
+
+_CLAIM_OF_JOB = _claim(lambda earlier: _free_tasks_of_job().limit(1))
+_SEND_TO_BACK = (
+    update(tasks)
+    .where(tuple_(*tasks.c["job", "start"]).in_(_free_tasks_of_job()))
+    .values(queued_at=now())
+)
+_RESTART_CLOCK = update(tasks).where(HELD).values(claimed_at=now())
 _RENEW = (
     update(tasks).where(HELD).values(lease_until=_LEASE, progress=given("done", tasks.c.progress))
 )
@@ -116,10 +135,10 @@ ADVANCE = (
 
 
 def requeue(connection: Connection, seq: int, which: Any, values: Any = None) -> bool:
-    """Free the task for another attempt, forgetting this one. Return whether it was found."""
+    """Free the task for another attempt, at its old place in line. Return whether it was found."""
     blank = dict.fromkeys(("holder", "claimed_at", "lease_until", "history"))
-    freed = update(tasks).where(which).values(progress=0, queued_at=now(), announced_at=now())
-    if not connection.execute(freed.values(blank), values).rowcount:
+    freed = update(tasks).where(which).values(progress=0, **blank)
+    if not connection.execute(freed, values).rowcount:
         return False
     # Lock first: a later statement then sees any claim that was being made meanwhile.
     connection.execute(select(jobs.c.seq).where(jobs.c.seq == seq).with_for_update(key_share=True))
@@ -136,14 +155,27 @@ class Claims:
         self._database = Database(settings, durable=False)
         self._holder = holder
         self._lease = giving(lease=settings.lease_seconds)
+        self._last_line = giving(last_kind="", last_owner="")
 
-    def take(self, job_id: str) -> Claim | None:
-        """Claim the job's first free task; None if it has none, or is gone."""
-        row = _CLAIM.run(self._database, self._lease | giving(id=job_id, holder=self._holder))
+    def take_next(self, kinds: Iterable[Kind], spare: bool = False) -> Claim | None:
+        """Claim the task whose turn it is, if any. See `lines` for how that is chosen."""
+        return self._take(_claim_in_turn(tuple(kinds), spare), self._last_line)
+
+    def take(self, seq: int) -> Claim | None:
+        """Claim this job's first free task; None if it has none, or is gone."""
+        return self._take(_CLAIM_OF_JOB, giving(job=seq))
+
+    def send_to_back(self, claim: Claim) -> None:
+        """Let the other batches of its line go before this one's remaining parts."""
+        self._database.rows(_SEND_TO_BACK, giving(job=claim.seq))
+
+    def _take(self, chain: Chain, values: dict[str, Any]) -> Claim | None:
+        row = chain.run(self._database, values | self._lease | giving(holder=self._holder))
         if row is None:
             return None
+        self._last_line = giving(last_kind=row["kind"], last_owner=row["owner"])
         return Claim(
-            job_id=job_id,
+            job_id=row["id"],
             seq=row["job"],
             kind=Kind(row["kind"]),
             size=row["size"],
@@ -170,6 +202,10 @@ class Claims:
             if held and done:
                 connection.execute(ADVANCE, values)
         return held
+
+    def restart_clock(self, claim: Claim) -> None:
+        """Give the attempt its `allowed_seconds` anew, because an outage has kept it waiting."""
+        self._database.rows(_RESTART_CLOCK, claim.fence)
 
     def hand_back(self, claim: Claim) -> bool:
         """Give up a claim that still stands, at no cost to the job's three attempts."""

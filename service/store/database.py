@@ -2,12 +2,13 @@
 
 import math
 import os
-import sqlite3
+import re
 import weakref
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
-from functools import partial
+from pathlib import Path
 from typing import Any
+from urllib.parse import unquote, urlencode
 
 from sqlalchemy import (
     URL,
@@ -16,14 +17,14 @@ from sqlalchemy import (
     Executable,
     RowMapping,
     Select,
-    create_engine,
-    event,
     exc,
     make_url,
 )
 
 from service.settings import Settings, SettingsError
-from service.store.errors import DatabaseUnavailable
+from service.store.errors import DatabaseFull
+from service.store.outages import naming_outages
+from service.store.sqlite import DatabaseFile, sqlite_engine
 
 _ENGINE_OPTIONS = {
     # A lone statement needs no BEGIN and COMMIT; `Database.transaction` sends them when needed.
@@ -36,12 +37,8 @@ _ENGINE_OPTIONS = {
     "hide_parameters": True,
     "enable_from_linting": False,
 }
-# PostgreSQL's codes for a missing table (not migrated) and for a read-only server (a standby).
-_PASSING_STATES = {"42P01", "25006", "25P03"}
-# PostgreSQL calls it an internal error when a quota, and not the disk, is full.
-_FAILED_WRITES = ("could not extend file", "could not write")
-_PASSING_SQLITE_ERRORS = {sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB}
 _BULK_SECONDS = 120.0
+_SEVERAL_HOSTS = re.compile(r"(postgres[^/]*//(?:[^/]*@)?)([^/?@]*,[^/?@]*)(/[^?]*)?(?:\?(.*))?")
 
 _engines: weakref.WeakSet[Engine] = weakref.WeakSet()
 
@@ -65,9 +62,9 @@ class Database:
         self.url = _database_url(settings)
         self._direct: dict[Select[Any], Any] = {}
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
+        self.file = DatabaseFile(Path(str(self))) if self.is_sqlite else None
         if self.is_sqlite:
-            self.engine = create_engine(self.url, connect_args={"timeout": 8}, **_ENGINE_OPTIONS)
-            event.listen(self.engine, "connect", partial(_configure_sqlite, durable))
+            self.engine = sqlite_engine(self.url, durable, **_ENGINE_OPTIONS)
         else:
             # Imported here, so that the embedded default does not wait for the driver to load.
             from service.store.postgresql import postgresql_engine
@@ -76,12 +73,15 @@ class Database:
         _engines.add(self.engine)
 
     def __str__(self) -> str:
-        return str(self.url.database if self.is_sqlite else self.url.set(query={}))
+        if self.is_sqlite:
+            return str(self.url.database)
+        places = {name: self.url.query[name] for name in ("host", "port") if name in self.url.query}
+        return unquote(str(self.url.set(query=places)))
 
     @contextmanager
     def connect(self) -> Iterator[Connection]:
         """A connection on which each statement is its own transaction."""
-        with _naming_outages(), self.engine.connect() as connection:
+        with naming_outages(), self.engine.connect() as connection:
             yield connection
 
     @contextmanager
@@ -129,9 +129,33 @@ class Database:
             from service.store.postgresql import DirectQuery
 
             self._direct[query] = DirectQuery(self.engine, query)
-        with _naming_outages():
+        with naming_outages():
             found: dict[str, Any] | None = self._direct[query].run(values)
         return found
+
+    def check_room(self, size: int) -> None:
+        """Raise `DatabaseFull` if it is known that so many bytes will not fit."""
+        if self.file:
+            self.file.check_room(size)
+
+    def make_room(self, delete: Callable[[Connection], None]) -> None:
+        """Run a transaction that deletes. On SQLite it succeeds even on a full disk."""
+        try:
+            with self.transaction() as connection, self.bulk():
+                delete(connection)
+        except DatabaseFull:
+            if not self.file:
+                raise
+            self.file.release_reserve()
+            with self.transaction() as connection:
+                delete(connection)
+
+    def shrink(self) -> bool:
+        """Give some of SQLite's free space back to the disk. Return whether to call it again."""
+        if not self.file:
+            return False
+        with self.connect() as connection:
+            return self.file.shrink(connection)
 
     def close(self) -> None:
         self.engine.dispose()
@@ -141,7 +165,7 @@ def _database_url(settings: Settings) -> URL:
     if not settings.database_url:
         return URL.create("sqlite", database=str(settings.data_dir.resolve() / "fitq.sqlite"))
     try:
-        url = make_url(settings.database_url)
+        url = make_url(_with_hosts_in_query(settings.database_url))
     except (exc.ArgumentError, ValueError):
         raise SettingsError(
             "FITQ_DATABASE_URL is not a valid URL; write special characters in a password as %XX"
@@ -151,30 +175,13 @@ def _database_url(settings: Settings) -> URL:
     return url
 
 
-def _configure_sqlite(durable: bool, connection: sqlite3.Connection, record: object) -> None:
-    connection.execute("PRAGMA foreign_keys = ON")
-    connection.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
-    connection.execute(f"PRAGMA journal_size_limit = {64 * 2**20}")
-
-
-@contextmanager
-def _naming_outages() -> Iterator[None]:
-    try:
-        yield
-    except exc.TimeoutError as error:
-        raise DatabaseUnavailable("every connection to the database is busy") from error
-    except exc.DBAPIError as error:
-        if not _may_pass(error):
-            raise
-        raise DatabaseUnavailable(str(error.orig).partition("\n")[0]) from error
-
-
-def _may_pass(error: exc.DBAPIError) -> bool:
-    """Whether the fault lies with the database's state, and not with our statement."""
-    return (
-        isinstance(error, exc.OperationalError)
-        or error.connection_invalidated
-        or getattr(error.orig, "sqlstate", None) in _PASSING_STATES
-        or str(error.orig).startswith(_FAILED_WRITES)
-        or getattr(error.orig, "sqlite_errorcode", None) in _PASSING_SQLITE_ERRORS
-    )
+def _with_hosts_in_query(url: str) -> str:
+    """libpq's `//one:5432,two:5433/name`, in the form in which SQLAlchemy takes it."""
+    found = _SEVERAL_HOSTS.fullmatch(url)
+    if not found:
+        return url
+    start, places, path, query = found.groups("")
+    pairs = re.findall(r"(\[[^]]*\]|[^:,]+)(?::([^,]*))?", places)
+    hosts = ",".join(unquote(host).strip("[]") for host, _ in pairs)
+    ports = ",".join(port or "5432" for _, port in pairs)
+    return f"{start}{path or '/'}?{urlencode({'host': hosts, 'port': ports})}&{query}"

@@ -2,18 +2,27 @@
 
 from typing import Any
 
-from sqlalchemy import Connection, delete, func, insert, select, update
+from sqlalchemy import Connection, case, delete, func, insert, select, update
 
 from service.store.chain import Chain, Earlier, given, giving
 from service.store.records import Status
 from service.store.sql import larger, notify_ended, now
-from service.store.tables import WHOLE_JOB, jobs, outputs, tasks
+from service.store.tables import WHOLE_JOB, events, jobs, outputs, tasks
 from service.store.tallies import count_ending
 
-_COUNTED = ("owner", "kind", "status", "verdict", "created_at", "started_at", "finished_at")
+_RETURNED = (
+    "owner",
+    "kind",
+    "status",
+    "verdict",
+    "created_at",
+    "started_at",
+    "finished_at",
+    "webhook",
+)
 
 
-def mark_ended(earlier: Earlier) -> Any:
+def _mark_ended(earlier: Earlier) -> Any:
     """The link that gives the job `earlier["job"]` its last status, and tells those who wait."""
     return (
         update(jobs)
@@ -25,15 +34,29 @@ def mark_ended(earlier: Earlier) -> Any:
             progress=larger(jobs.c.progress, given("progress", jobs.c.progress)),
             finished_at=larger(now(), func.coalesce(jobs.c.started_at, jobs.c.created_at)),
         )
-        .returning(*(jobs.c[name] for name in _COUNTED), notify_ended(jobs.c.id).label("notified"))
+        .returning(*jobs.c[_RETURNED], notify_ended(*jobs.c["id", "owner"]).label("notified"))
     )
+
+
+def _write_event(earlier: Earlier) -> Any:
+    return earlier.insert(
+        events,
+        job=earlier["job"],
+        owner=earlier["owner"],
+        webhook=earlier["webhook"],
+        due_at=case((earlier["webhook"].is_not(None), now())),
+    )
+
+
+ENDING = (_mark_ended, _write_event, count_ending)
+"""The links that end the job `earlier["job"]`."""
 
 
 def _this_job(earlier: Earlier) -> Any:
     return select(jobs.c.seq.label("job")).where(jobs.c.seq == given("job", jobs.c.seq))
 
 
-_END = Chain(_this_job, mark_ended, count_ending)
+_END = Chain(_this_job, *ENDING)
 
 
 def end_job(connection: Connection, seq: int, status: Status, **columns: Any) -> None:

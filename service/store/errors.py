@@ -8,12 +8,16 @@ class DatabaseUnavailable(Exception):
     """
 
 
+class DatabaseFull(DatabaseUnavailable):
+    """The database's disk has no room left."""
+
+
 class SchemaMismatch(Exception):
     """The database's tables are not those of this release; the message says what to do."""
 
 
-class SchemaTooNew(SchemaMismatch):
-    """The database was migrated by a newer release, so no amount of waiting will help."""
+class DatabaseUnsuitable(SchemaMismatch):
+    """The database is too old, in another encoding or a newer release's. Waiting will not help."""
 
 
 class QueueFull(Exception):

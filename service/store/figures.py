@@ -11,8 +11,15 @@ from sqlalchemy import Table, func, select, true
 from service.store.database import Database
 from service.store.records import Caller, Kind, Status, moment
 from service.store.sql import now
-from service.store.tables import jobs, tallies, workers
-from service.store.tallies import DURATION_BOUNDS, RECENT_MINUTES, RETRIED, this_minute
+from service.store.tables import events, jobs, tallies, workers
+from service.store.tallies import (
+    DURATION_BOUNDS,
+    RECENT_MINUTES,
+    RETRIED,
+    WEBHOOK,
+    WebhookOutcome,
+    this_minute,
+)
 
 
 @dataclass(frozen=True)
@@ -39,6 +46,14 @@ class Totals:
     durations: dict[float, int]
     run_seconds: float
     wait_seconds: float
+
+
+@dataclass(frozen=True)
+class WebhookTotals:
+    """How many webhooks are still owed, and how every delivery so far has gone."""
+
+    pending: int
+    deliveries: dict[WebhookOutcome, int]
 
 
 @dataclass(frozen=True)
@@ -94,6 +109,7 @@ class Figures:
         rows = self._database.rows(
             select(tallies.c.minute, tallies.c.event, func.sum(tallies.c.total).label("total"))
             .where(tallies.c.minute > last - RECENT_MINUTES, _visible(tallies, caller))
+            .where(tallies.c.kind != WEBHOOK)
             .group_by(tallies.c.minute, tallies.c.event)
         )
         counts = Counter({(row["minute"], row["event"]): int(row["total"]) for row in rows})
@@ -106,6 +122,19 @@ class Figures:
             )
             for minute in range(last - RECENT_MINUTES + 1, last + 1)
         ]
+
+    def webhooks(self, caller: Caller) -> WebhookTotals:
+        owed = select(func.count().label("total")).where(events.c.due_at.is_not(None))
+        rows = self._database.rows(
+            select(tallies.c.event, func.sum(tallies.c.total).label("total"))
+            .where(tallies.c.kind == WEBHOOK, _visible(tallies, caller))
+            .group_by(tallies.c.event)
+        )
+        counts = Counter({row["event"]: int(row["total"]) for row in rows})
+        return WebhookTotals(
+            self._database.rows(owed.where(_visible(events, caller)))[0]["total"],
+            {outcome: counts[outcome] for outcome in WebhookOutcome},
+        )
 
     def workers(self) -> list[LiveWorker]:
         """Workers heard from within the lease."""

@@ -62,7 +62,6 @@ def _insert_first_task(earlier: Earlier) -> Any:
         stop=given("stop", tasks.c.stop),
         allowed_seconds=given("allowed_seconds", tasks.c.allowed_seconds),
         queued_at=now(),
-        announced_at=now(),
     )
 
 
@@ -73,7 +72,9 @@ def store_job(database: Database, owner: str, new: NewJob, cap: int) -> tuple[Jo
     """Commit the job. Return it and True, or its earlier twin and False."""
     ranges = split(new)
     values = _values(owner, new) | giving(stop=ranges[0][1])
-    small = len(values["given_data"]) < _SMALL_BYTES
+    size = len(values["given_data"])
+    database.check_room(size)
+    small = size < _SMALL_BYTES
     if small and len(ranges) == 1 and not new.tags and cap > _IN_FLIGHT:
         row = _CREATE.run(database, values | giving(cap=cap - _IN_FLIGHT))
         if row:
@@ -150,6 +151,5 @@ def _insert_rest(
             kind=job["kind"],
             allowed_seconds=_allowed_seconds(new),
             queued_at=job["created_at"],
-            announced_at=job["created_at"],
         )
         connection.execute(statement, [{"start": start, "stop": stop} for start, stop in ranges])

@@ -1,14 +1,13 @@
 """What a client can do with jobs. Another owner's job is treated as one that does not exist."""
 
-import time
-
-from sqlalchemy import and_, bindparam, delete, select
+from sqlalchemy import Connection, and_, bindparam, select
 
 from service.store.database import Database
 from service.store.endings import abandon
 from service.store.intake import store_job
 from service.store.listing import JobFilter, JobPage, Listing
 from service.store.records import ANYONE, Caller, Job, NewJob, Status
+from service.store.retention import delete_jobs
 from service.store.tables import WHOLE_JOB, jobs, outputs
 from service.store.watcher import Watcher
 
@@ -20,10 +19,10 @@ _GET = (
 
 
 class Jobs:
-    def __init__(self, database: Database, max_queued: int) -> None:
+    def __init__(self, database: Database, watcher: Watcher, max_queued: int) -> None:
         self._database = database
         self._max_queued = max_queued
-        self._watcher = Watcher(database)
+        self._watcher = watcher
 
     def create(self, caller: Caller, new: NewJob) -> tuple[Job, bool]:
         """Commit a job, to be announced to the broker next. Return it and whether it is new.
@@ -49,7 +48,7 @@ class Jobs:
         """
         if job.status.ended or seconds <= 0:
             return job
-        self._watcher.wait(job.id, time.monotonic() + seconds)
+        self._watcher.wait(job.id, seconds)
         return self.get(ANYONE, job.id)
 
     def list(
@@ -76,10 +75,9 @@ class Jobs:
 
     def delete(self, job: Job) -> None:
         """Remove a job with its data and results, cancelling it first if need be."""
-        with self._database.transaction() as connection, self._database.bulk():
-            abandon(connection, job.seq, Status.CANCELLED)
-            connection.execute(delete(jobs).where(jobs.c.seq == job.seq))
 
-    def stop_waiting(self) -> None:
-        """Make every `wait`, now and later, return at once: the process is shutting down."""
-        self._watcher.stop()
+        def remove(connection: Connection) -> None:
+            abandon(connection, job.seq, Status.CANCELLED)
+            delete_jobs(connection, [job.seq])
+
+        self._database.make_room(remove)

@@ -3,7 +3,7 @@
 import select
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from contextvars import ContextVar
 from functools import partial
 from typing import Any
@@ -15,6 +15,7 @@ from sqlalchemy.exc import DBAPIError, DisconnectionError
 # How long the server may stay silent. A frozen server's kernel still acknowledges packets,
 # so no TCP timeout would notice, and its own statement_timeout is frozen with it.
 _silence_allowed = ContextVar("silence_allowed", default=5.0)
+_CANCEL_SECONDS = 1.0
 
 _CONNECTION_DEFAULTS = {
     "application_name": "fitq",
@@ -58,11 +59,19 @@ class _ImpatientConnection(psycopg.Connection[Any]):
                 if ready:
                     heard = time.monotonic()
                 elif time.monotonic() - heard > _silence_allowed.get():
-                    self.pgconn.finish()
+                    self._abandon()
                     raise psycopg.OperationalError("the server has stopped answering")
                 wanted = steps.send(ready)
         except StopIteration as done:
             return done.value
+
+    def _abandon(self) -> None:
+        """A server that waits for a lock or a standby would not notice that its client has left."""
+        # An older libpq can only cancel with no limit on the time that takes.
+        if psycopg.capabilities.has_cancel_safe():
+            with suppress(psycopg.Error):
+                self.cancel_safe(timeout=_CANCEL_SECONDS)
+        self.pgconn.finish()
 
 
 class DirectQuery:

@@ -12,10 +12,9 @@ from service.store.chain import Chain, Earlier, given, giving
 from service.store.claims import ADVANCE, HELD, Claim
 from service.store.codec import Arrays, pack_arrays, pack_json
 from service.store.database import Database
-from service.store.endings import abandon, end_job, lock_tasks, mark_ended
+from service.store.endings import ENDING, abandon, end_job, lock_tasks
 from service.store.records import Status
 from service.store.tables import WHOLE_JOB, jobs, outputs, tasks
-from service.store.tallies import count_ending
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,7 @@ def _insert_whole(earlier: Earlier) -> Any:
     return earlier.insert(outputs, job=earlier["job"], start=literal(WHOLE_JOB), **contents)
 
 
-_FINISH = Chain(_delete_task, _insert_whole, mark_ended, count_ending)
+_FINISH = Chain(_delete_task, _insert_whole, *ENDING)
 _DELETE_TASK = delete(tasks).where(HELD)
 _THIS_JOB = jobs.c.seq == given("job", jobs.c.seq)
 _SPEND = (

@@ -1,20 +1,68 @@
-"""Deleting jobs that ended long ago."""
+"""Deleting jobs: one that a client names, or those that ended long ago."""
 
-from sqlalchemy import delete, select
+from collections.abc import Collection
+from itertools import accumulate
+from typing import Any
 
+from sqlalchemy import Connection, bindparam, delete, func, select, update
+
+from service.store.codec import pack_json
 from service.store.database import Database
 from service.store.sql import now
-from service.store.tables import jobs
+from service.store.tables import events, jobs, outputs, requests
 
-# Few enough that other writers never wait long.
-_AT_ONCE = 200
+_DAY = 86_400
+# A reader of the feed that is this far behind still hears of jobs that have been deleted.
+_EVENT_DAYS = 7
+# So few jobs and bytes are deleted at once that other writers never wait long.
+_MOST_JOBS = 200
+_MOST_BYTES = 64 * 2**20
+_KEEP_REMAINS = (
+    update(events)
+    .where(events.c.job == bindparam("gone"))
+    .values(remains=bindparam("summary"), expires_at=now() + _EVENT_DAYS * _DAY)
+)
+
+
+def delete_jobs(connection: Connection, seqs: Collection[int]) -> None:
+    """Delete jobs that have ended. Their events keep what a listing showed of them."""
+    rows = connection.execute(delete(jobs).where(jobs.c.seq.in_(seqs)).returning(jobs)).mappings()
+    remains = [
+        {
+            "gone": row["seq"],
+            "summary": pack_json(
+                {str(k): v for k, v in row.items()} | {"tags": row["tags"].decode()}
+            ),
+        }
+        for row in rows
+    ]
+    if remains:
+        connection.execute(_KEEP_REMAINS, remains)
 
 
 def delete_old_jobs(database: Database, days: float) -> int:
     """Delete some of the jobs that ended over `days` ago, and return how many. Call it again."""
-    old = select(jobs.c.seq).where(jobs.c.finished_at < now() - days * 86_400)
-    found = [row["seq"] for row in database.rows(old.order_by(jobs.c.finished_at).limit(_AT_ONCE))]
+    size = _bytes(requests, "spec", "data") + _bytes(outputs, "result", "arrays", "history")
+    old = select(jobs.c.seq, size.label("bytes")).where(jobs.c.finished_at < now() - days * _DAY)
+    rows = database.rows(old.order_by(jobs.c.finished_at).limit(_MOST_JOBS))
+    before = accumulate((row["bytes"] for row in rows), initial=0)
+    chosen = [row["seq"] for row, size in zip(rows, before, strict=False) if size < _MOST_BYTES]
+    if chosen:
+        database.make_room(lambda connection: delete_jobs(connection, chosen))
+    return len(chosen)
+
+
+def _bytes(table: Any, *columns: str) -> Any:
+    """Both databases know the length of a value without reading it."""
+    length: Any = sum(func.coalesce(func.length(table.c[name]), 0) for name in columns)
+    total = select(func.coalesce(func.sum(length), 0)).where(table.c.job == jobs.c.seq)
+    return total.scalar_subquery()
+
+
+def delete_expired_events(database: Database) -> int:
+    """Delete some events of jobs that are long gone, and return how many. Call it again."""
+    expired = select(events.c.seq).where(events.c.expires_at < now(), events.c.due_at.is_(None))
+    found = [row["seq"] for row in database.rows(expired.limit(_MOST_JOBS))]
     if found:
-        with database.bulk():
-            database.rows(delete(jobs).where(jobs.c.seq.in_(found)))
+        database.rows(delete(events).where(events.c.seq.in_(found)))
     return len(found)

@@ -9,7 +9,8 @@ from sqlalchemy import Connection, column, func, inspect, select, table
 
 import migrations
 from service.store.database import Database
-from service.store.errors import DatabaseUnavailable, SchemaMismatch, SchemaTooNew
+from service.store.errors import DatabaseUnavailable, DatabaseUnsuitable, SchemaMismatch
+from service.store.sqlite import check_version
 from solver.version import __version__
 
 REVISION = "0002"
@@ -21,7 +22,8 @@ _MIGRATION_LOCK = int.from_bytes(b"fitq-ddl")
 
 def check_schema(database: Database) -> None:
     """Raise `SchemaMismatch` unless the tables are this release's."""
-    if database.is_sqlite and not Path(str(database)).exists():
+    _check_suitable(database)
+    if database.file and not database.file.path.exists():
         raise SchemaMismatch("the database does not exist yet: run `fitq migrate`")
     with database.connect() as connection:
         if _revision(connection) != REVISION:
@@ -33,6 +35,7 @@ def migrate(database: Database) -> bool:
 
     Any number of processes may call this at once: they take turns.
     """
+    _check_suitable(database)
     with _exclusively(database) as connection, database.bulk(unbounded=True):
         if _revision(connection) == REVISION:
             return False
@@ -46,12 +49,24 @@ def migrate(database: Database) -> bool:
         return True
 
 
+def _check_suitable(database: Database) -> None:
+    if database.is_sqlite:
+        return check_version()
+    encoding = database.rows(select(func.current_setting("server_encoding").label("name")))[0]
+    if encoding["name"] != "UTF8":
+        raise DatabaseUnsuitable(
+            f"the database's encoding is {encoding['name']}, and fitq needs UTF-8: make one with "
+            "`createdb --encoding UTF8 --template template0`, and restore a dump of this one there"
+        )
+    return None
+
+
 def _revision(connection: Connection) -> str | None:
     if not inspect(connection).has_table(_VERSION.name):
         return None
     found: str | None = connection.scalar(select(_VERSION.c.version_num))
     if found is not None and not (found.isdecimal() and int(found) <= int(REVISION)):
-        raise SchemaTooNew(
+        raise DatabaseUnsuitable(
             f"the database was made by a newer release of fitq (its schema is {found}, and fitq "
             f"{__version__} knows up to {REVISION}): upgrade fitq, or restore an older backup"
         )
@@ -60,11 +75,10 @@ def _revision(connection: Connection) -> str | None:
 
 @contextmanager
 def _exclusively(database: Database) -> Iterator[Connection]:
-    if database.is_sqlite:
-        with _file_lock(Path(str(database))):
+    if database.file:
+        with _file_lock(database.file.path):
             with database.connect() as connection:
-                # The change is lasting, and fails at once if another connection is busy.
-                connection.exec_driver_sql("PRAGMA journal_mode = WAL").all()
+                database.file.prepare(connection)
             with database.transaction() as connection:
                 yield connection
     else:
@@ -77,7 +91,7 @@ def _exclusively(database: Database) -> Iterator[Connection]:
 @contextmanager
 def _file_lock(file: Path) -> Iterator[None]:
     try:
-        # The folder holds everyone's data and the secret that signs sessions.
+        # The folder holds everyone's data and the secret that signs webhooks.
         file.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         lock = file.with_name(f"{file.name}.lock").open("w")
     except OSError as error:

@@ -24,7 +24,7 @@ class larger(FunctionElement[Any]):
 
 
 class notify_ended(FunctionElement[str]):
-    """Tell listeners, at commit, that the job with this id has ended. SQLite has none."""
+    """Tell listeners, at commit, that the job with this id and owner has ended. SQLite has none."""
 
     type = Text()
     inherit_cache = True
@@ -52,7 +52,8 @@ def _sqlite_larger(element: larger, compiler: SQLCompiler, **options: Any) -> st
 
 @compiles(notify_ended, "postgresql")
 def _postgresql_notify(element: notify_ended, compiler: SQLCompiler, **options: Any) -> str:
-    return f"pg_notify('{ENDINGS_CHANNEL}', {compiler.process(element.clauses, **options)})::text"
+    words = compiler.process(element.clauses, **options)
+    return f"pg_notify('{ENDINGS_CHANNEL}', concat_ws(' ', {words}))::text"
 
 
 @compiles(notify_ended, "sqlite")

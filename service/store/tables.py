@@ -1,7 +1,8 @@
 """The tables. A change here needs a migration; a test compares the two on both databases.
 
 Times are seconds since 1970 by the database's clock, so that machines need not agree on theirs.
-To avoid deadlocks a writer locks a job's tasks (in order), then the job, then the tallies.
+To avoid deadlocks a writer locks a job's tasks (in order), then the job, its event and
+the tallies.
 """
 
 from typing import Any
@@ -124,7 +125,6 @@ tasks = Table(
     Column("losses", Integer, nullable=False, server_default="0"),
     Column("allowed_seconds", Double, nullable=False),
     Column("queued_at", Double, nullable=False),
-    Column("announced_at", Double, nullable=False),
     Column("holder", Text),
     Column("claimed_at", Double),
     Column("lease_until", Double),

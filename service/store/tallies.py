@@ -1,8 +1,11 @@
 """Counting what happens to jobs, in the transaction that makes it happen."""
 
+from collections import Counter
+from collections.abc import Iterable
+from enum import StrEnum
 from typing import Any
 
-from sqlalchemy import BigInteger, case, cast, delete, func, literal, literal_column
+from sqlalchemy import BigInteger, Connection, case, cast, delete, func, literal, literal_column
 
 from service.store.chain import Chain, Earlier, given, giving
 from service.store.database import Database
@@ -13,9 +16,19 @@ DURATION_BOUNDS = (0.01, 0.05, 0.25, 1.0, 5.0, 30.0, 120.0, 600.0)
 """Upper bounds, in seconds, of the buckets of run time. Stored rows hold indexes into this."""
 
 RETRIED = "retried"
+WEBHOOK = "webhook"
+"""The `kind` of the rows that count deliveries."""
 RECENT_MINUTES = 60
 _KEY = ("owner", "kind", "event", "verdict", "bucket")
 _SUMS = ("total", "run_seconds", "wait_seconds")
+
+
+class WebhookOutcome(StrEnum):
+    """A delivery that has failed is tried again, and one that is abandoned was the last try."""
+
+    DELIVERED = "delivered"
+    FAILED = "failed"
+    ABANDONED = "abandoned"
 
 
 def this_minute() -> Any:
@@ -53,20 +66,30 @@ def count_ending(earlier: Earlier) -> Any:
     )
 
 
-def count_retry(earlier: Earlier) -> Any:
-    """The link that follows one which returned the owner and kind of a job to be run again."""
+def _add_count(earlier: Earlier) -> Any:
     return _add(
         earlier,
         minute=this_minute(),
-        owner=earlier["owner"],
-        kind=earlier["kind"],
-        event=literal(RETRIED),
+        **{name: given(name, tallies.c[name]) for name in ("owner", "kind", "event", "total")},
         verdict=literal(""),
         bucket=literal(0),
-        total=literal(1),
         run_seconds=literal(0.0),
         wait_seconds=literal(0.0),
-    )
+    ).returning(tallies.c.minute)
+
+
+_ADD_COUNT = Chain(_add_count)
+
+
+def count_retry(connection: Connection, owner: str, kind: str) -> None:
+    _ADD_COUNT.run_on(connection, giving(owner=owner, kind=kind, event=RETRIED, total=1))
+
+
+def count_webhooks(connection: Connection, outcomes: Iterable[tuple[str, WebhookOutcome]]) -> None:
+    """Count deliveries, each given as its owner and its outcome."""
+    for (owner, outcome), total in sorted(Counter(outcomes).items()):
+        row = giving(owner=owner, kind=WEBHOOK, event=outcome.value, total=total)
+        _ADD_COUNT.run_on(connection, row)
 
 
 def _add_to_past(earlier: Earlier) -> Any:

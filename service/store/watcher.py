@@ -6,60 +6,87 @@ PostgreSQL sends a notice as a job ends. SQLite is polled, and only while someon
 import threading
 import time
 from collections import deque
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import bindparam, select
+from sqlalchemy import bindparam, func, select
 
 from service.store.database import Database
 from service.store.errors import DatabaseUnavailable
 from service.store.sql import ENDINGS_CHANNEL
-from service.store.tables import jobs
+from service.store.tables import events, jobs
 
 _UNENDED = select(jobs.c.id).where(
     jobs.c.id.in_(bindparam("ids", expanding=True)), jobs.c.finished_at.is_(None)
 )
+_NEWEST = select(func.coalesce(func.max(events.c.seq), 0).label("position"))
+_NEWEST_OF_OWNER = _NEWEST.where(events.c.owner == bindparam("owner"))
 _QUICKEST_POLL, _SLOWEST_POLL = 0.002, 0.05
 # Notices are lost while disconnected, so PostgreSQL is asked as well, this often.
 _SWEEP_SECONDS = 1.0
 
 
+@dataclass(frozen=True)
+class _Feed:
+    """The events beyond `position` of one owner, or with None of all."""
+
+    owner: str | None
+    position: int
+
+
+_Awaited = str | _Feed
+"""A job's id, or a feed."""
+
+
 class Watcher:
     def __init__(self, database: Database) -> None:
+        self.stopped = False
         self._database = database
         self._lock = threading.Lock()
-        self._waiting: dict[threading.Event, str] = {}
+        self._waiting: dict[threading.Event, _Awaited] = {}
         # A quick job can end between its submission and the start of the wait for it.
         self._just_ended: deque[str] = deque(maxlen=256)
         self._arrival = threading.Event()
         self._thread: threading.Thread | None = None
-        self._stopped = False
 
-    def wait(self, job_id: str, deadline: float) -> None:
-        """Block until the job has ended or gone, or until `deadline` on the monotonic clock."""
-        ended = threading.Event()
+    def wait(self, job_id: str, seconds: float) -> None:
+        """Block until the job has ended or gone, or the time has passed."""
+        with self._expecting(job_id) as ended:
+            ended.wait(seconds)
+
+    def expecting_event(
+        self, owner: str | None, position: int
+    ) -> AbstractContextManager[threading.Event]:
+        """A flag that is set when the owner may have an event beyond `position`."""
+        return self._expecting(_Feed(owner, position))
+
+    def stop(self) -> None:
+        self.stopped = True
+        self._release(lambda awaited: True)
+        self._arrival.set()
+
+    @contextmanager
+    def _expecting(self, awaited: _Awaited) -> Iterator[threading.Event]:
+        flag = threading.Event()
         with self._lock:
-            if self._stopped or job_id in self._just_ended:
-                return
-            self._waiting[ended] = job_id
+            self._waiting[flag] = awaited
+            if self.stopped or awaited in self._just_ended:
+                flag.set()
             # Started here because threads do not survive the fork of a server's processes.
-            if self._thread is None or not self._thread.is_alive():
+            elif self._thread is None or not self._thread.is_alive():
                 self._thread = threading.Thread(target=self._watch, name="watcher", daemon=True)
                 self._thread.start()
         self._arrival.set()
-        ended.wait(deadline - time.monotonic())
-        with self._lock:
-            del self._waiting[ended]
-
-    def stop(self) -> None:
-        with self._lock:
-            self._stopped = True
-            for ended in self._waiting:
-                ended.set()
-        self._arrival.set()
+        try:
+            yield flag
+        finally:
+            with self._lock:
+                del self._waiting[flag]
 
     def _watch(self) -> None:
-        while not self._stopped:
+        while not self.stopped:
             try:
                 self._poll() if self._database.is_sqlite else self._listen()
             except DatabaseUnavailable:
@@ -68,7 +95,7 @@ class Watcher:
     def _poll(self) -> None:
         """Ask often just after a waiter arrives, as most jobs are quick, and then less often."""
         pause = _QUICKEST_POLL
-        while not self._stopped:
+        while not self.stopped:
             if not self._waiting:
                 self._arrival.wait()
             if self._arrival.is_set():
@@ -84,24 +111,36 @@ class Watcher:
                 connection.exec_driver_sql(f"LISTEN {ENDINGS_CHANNEL}")
                 listener: Any = connection.connection.driver_connection
                 with suppress(listener.Error):
-                    while not self._stopped:
+                    while not self.stopped:
                         self._sweep()
                         for notice in listener.notifies(timeout=_SWEEP_SECONDS):
-                            self._release(notice.payload)
+                            self._hear(*notice.payload.partition(" ")[::2])
             finally:
                 connection.invalidate()
+
+    def _hear(self, job_id: str, owner: str) -> None:
+        self._just_ended.append(job_id)
+        self._release(
+            lambda each: each.owner in (None, owner) if isinstance(each, _Feed) else each == job_id
+        )
 
     def _sweep(self) -> None:
         with self._lock:
             awaited = set(self._waiting.values())
-        if awaited:
-            rows = self._database.rows(_UNENDED, {"ids": list(awaited)})
-            for job_id in awaited - {row["id"] for row in rows}:
-                self._release(job_id)
+        ids = {each for each in awaited if isinstance(each, str)}
+        unended = self._database.rows(_UNENDED, {"ids": list(ids)}) if ids else ()
+        ready: set[_Awaited] = {*(ids - {row["id"] for row in unended})}
+        ready.update(each for each in awaited if isinstance(each, _Feed) and self._has_news(each))
+        self._release(ready.__contains__)
 
-    def _release(self, job_id: str) -> None:
+    def _has_news(self, feed: _Feed) -> bool:
+        query = _NEWEST if feed.owner is None else _NEWEST_OF_OWNER
+        return bool(
+            self._database.rows(query, {"owner": feed.owner})[0]["position"] > feed.position
+        )
+
+    def _release(self, is_ready: Callable[[_Awaited], bool]) -> None:
         with self._lock:
-            self._just_ended.append(job_id)
-            for ended, awaited in self._waiting.items():
-                if awaited == job_id:
-                    ended.set()
+            for flag, awaited in self._waiting.items():
+                if is_ready(awaited):
+                    flag.set()

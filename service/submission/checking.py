@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from fitq.tables import Layout, ReadOptions, Table, TableTooLarge, read_table
+from service.schemas.arrays import LongIntegers
 from service.schemas.base import load
 from service.schemas.refusal import Invalid, TooLarge
 from service.schemas.requests import BODIES, SPECS
@@ -77,7 +78,7 @@ def read_file(content: bytes, spec: Mapping[str, Any], settings: Settings) -> Ta
 def _plan(kind: Kind, fields: dict[str, Any], limits: Limits) -> tuple[NewJob, Columns]:
     name, tags = fields.pop("name", None), fields.pop("tags", ())
     webhook = fields.pop("webhook", None)
-    request = Request.from_dict(fields, limits)
+    request = Request.from_dict(_with_exact_labels(fields), limits)
     curves = 1
     if kind is Kind.BATCH:
         batch = plan_batch(request)
@@ -99,6 +100,17 @@ def _plan(kind: Kind, fields: dict[str, Any], limits: Limits) -> tuple[NewJob, C
         webhook=webhook,
     )
     return new, binding.roles
+
+
+def _with_exact_labels(fields: dict[str, Any]) -> dict[str, Any]:
+    """Turn a group column of 64-bit numbers into text, before the solver makes floats of them."""
+    data, group = fields.get("data") or {}, fields.get("columns", {}).get("group", "group")
+    exact = {
+        name: column.as_labels(name)
+        for name, column in data.items()
+        if isinstance(column, LongIntegers) and name.casefold() == group.casefold()
+    }
+    return fields | {"data": data | exact} if exact else fields
 
 
 def _assumptions(roles: Columns, named: Mapping[str, Any]) -> list[str]:

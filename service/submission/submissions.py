@@ -35,7 +35,7 @@ class Submissions:
             new = replace(new, idempotency=Idempotency(key, _fingerprint(new)))
         job, created = self._store.jobs.create(caller, new)
         if created:
-            self._publisher.announce(job.id, job.kind)
+            self._publisher.announce(job.kind)
             log.info("job accepted", extra={"job_id": job.id, "kind": job.kind.value})
         return job, created
 

@@ -8,7 +8,7 @@ import pytest
 from service.store import ANYONE, Kind, Status
 from service.store.codec import pack_arrays
 from service.store.recording import Failed, record
-from service.store.recovery import fail_overdue, reclaim_expired, reclaim_from, take_stale
+from service.store.recovery import fail_overdue, reclaim_expired, reclaim_from
 from service.store.retention import delete_old_jobs
 from service.store.tables import jobs, tallies, tasks
 from service.store.tallies import fold_past_minutes
@@ -21,7 +21,7 @@ SNAPSHOT = pack_arrays({"mark": np.array([-1])})
 def test_of_many_claimants_one_wins(site, store):
     job = submit(store)
     with claims(site) as worker:
-        (claim,) = filter(None, at_once(*[partial(worker.take, job.id)] * 6))
+        (claim,) = filter(None, at_once(*[partial(worker.take, job.seq)] * 6))
     assert claim.request.spec == {"model": "a*x"}
     assert (reread(store, job).status, reread(store, job).attempts) == (Status.RUNNING, 1)
 
@@ -29,12 +29,12 @@ def test_of_many_claimants_one_wins(site, store):
 def test_a_worker_that_lost_its_lease_can_change_nothing(site, store):
     job = submit(store)
     with claims(site, "late", EXPIRED) as late, claims(site) as other:
-        stale = late.take(job.id)
+        stale = late.take(job.seq)
         assert late.renew(stale, history=SNAPSHOT)
         assert store.contents.history(job)["mark"] == [-1]
         assert len(reclaim_expired(store.database)) == 1
         assert (reread(store, job).status, store.contents.history(job)) == (Status.QUEUED, None)
-        fresh = other.take(job.id)
+        fresh = other.take(job.seq)
         assert not late.renew(stale, history=SNAPSHOT)
         assert not late.hand_back(stale)
         assert not record(store.database, stale, finished(1))
@@ -51,7 +51,7 @@ def test_concurrent_recoveries_count_a_loss_once_and_fail_the_job_at_the_third(s
     job = submit(store)
     with claims(site, lease=EXPIRED) as worker:
         for last in (False, False, True):
-            worker.take(job.id)
+            worker.take(job.seq)
             found = at_once(*[partial(reclaim_expired, store.database)] * 4)
             assert [loss.failed for losses in found for loss in losses] == [last]
     job = reread(store, job)
@@ -64,8 +64,8 @@ def test_handing_back_never_fails_a_job(site, store):
     job = submit(store)
     with claims(site) as worker:
         for _ in range(5):
-            assert worker.hand_back(worker.take(job.id))
-        worker.take(job.id)
+            assert worker.hand_back(worker.take(job.seq))
+        worker.take(job.seq)
     (loss,) = reclaim_from(store.database, "one", "was killed")
     assert (loss.failed, reread(store, job).status) == (False, Status.QUEUED)
 
@@ -73,7 +73,7 @@ def test_handing_back_never_fails_a_job(site, store):
 def test_a_hung_job_is_failed_although_its_lease_is_renewed(site, store):
     hung, healthy = submit(store), submit(store)
     with claims(site) as worker:
-        claim, _ = worker.take(hung.id), worker.take(healthy.id)
+        claim, _ = worker.take(hung.seq), worker.take(healthy.seq)
         earlier = tasks.c.claimed_at - claim.allowed_seconds - 1
         store.database.rows(
             tasks.update().where(tasks.c.job == hung.seq).values(claimed_at=earlier)
@@ -89,7 +89,7 @@ def test_cancelling_and_finishing_at_once_end_a_job_one_way(site, store):
     with claims(site) as worker:
         for _ in range(25):
             job = submit(store)
-            finish = partial(record, store.database, worker.take(job.id), finished(1))
+            finish = partial(record, store.database, worker.take(job.seq), finished(1))
             recorded, seen = at_once(finish, partial(store.jobs.cancel, job))
             assert seen == reread(store, job)
             wanted = (
@@ -104,12 +104,12 @@ def test_cancelling_and_finishing_at_once_end_a_job_one_way(site, store):
 def test_a_batch_keeps_its_finished_parts_and_ends_once(site, store):
     job = submit(store, kind=Kind.BATCH, curves=6000)
     with claims(site) as worker, claims(site, "lost", EXPIRED) as lost:
-        first, second = worker.take(job.id), lost.take(job.id)
+        first, second = worker.take(job.seq), lost.take(job.seq)
         assert record(store.database, first, finished_part(first, seconds=2.5))
         lost.renew(second, 0.5)
         assert reread(store, job).progress == pytest.approx(1.5 / 6)
         reclaim_expired(store.database)
-        rest = list(filter(None, at_once(*[partial(worker.take, job.id)] * 7)))
+        rest = list(filter(None, at_once(*[partial(worker.take, job.seq)] * 7)))
     assert sorted(claim.start for claim in rest) == [1000, 2000, 3000, 4000, 5000]
     assert {claim.spent_seconds for claim in rest} == {2.5}
     parts = [partial(record, store.database, one, finished_part(one)) for one in [second, *rest]]
@@ -127,37 +127,21 @@ def test_deleting_a_batch_while_its_parts_end_leaves_nothing(site, store):
     with claims(site) as worker:
         for _ in range(5):
             job = submit(store, kind=Kind.BATCH, curves=4000)
-            held = [worker.take(job.id) for _ in range(3)]
+            held = [worker.take(job.seq) for _ in range(3)]
             parts = [partial(record, store.database, one, finished_part(one)) for one in held]
             outcomes = at_once(
-                *parts, partial(worker.take, job.id), partial(store.jobs.delete, job)
+                *parts, partial(worker.take, job.seq), partial(store.jobs.delete, job)
             )
             assert not any(isinstance(outcome, Exception) for outcome in outcomes), outcomes
             assert (reread(store, job), store.contents.parts(job)) == (None, [])
     assert not store.database.rows(tasks.select())
 
 
-def test_announcements_are_repeated_ever_more_rarely(store):
-    job = submit(store)
-    stale = partial(take_stale, store.database, [Kind.FIT], 10)
-
-    def wait(seconds):
-        earlier = {column: column - seconds for column in tasks.c["queued_at", "announced_at"]}
-        store.database.rows(tasks.update().values(earlier))
-
-    assert stale(back_off=True) == []
-    wait(100)
-    assert stale(back_off=True) == [(job.id, Kind.FIT)]
-    wait(50)
-    assert stale(back_off=True) == []
-    assert stale(back_off=False) == [(job.id, Kind.FIT)]
-
-
 def test_tidying_deletes_only_old_ended_jobs_and_lowers_no_total(site, store):
     old, recent, waiting = submit(store, tags=("t",)), submit(store), submit(store)
     with claims(site) as worker:
         for job in (old, recent):
-            record(store.database, worker.take(job.id), finished(1))
+            record(store.database, worker.take(job.seq), finished(1))
     aged = {column: column - 3 * 86_400 for column in jobs.c["created_at", "finished_at"]}
     store.database.rows(jobs.update().where(jobs.c.seq != recent.seq).values(aged))
     store.database.rows(tallies.update().values(minute=tallies.c.minute - 100))

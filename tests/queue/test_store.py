@@ -65,7 +65,7 @@ def test_paging_through_any_filter_gives_the_matching_jobs_newest_first(site, st
             if end == 1:
                 store.jobs.cancel(job)
             elif end == 2:
-                record(store.database, worker.take(job.id), finished(0))
+                record(store.database, worker.take(job.seq), finished(0))
     everything = store.jobs.list(ANYONE, JobFilter(), 100).items
     assert [job.seq for job in everything] == list(range(36, 0, -1))
     filters = product((None, Status.FINISHED, Status.QUEUED), (None, *Kind), (None, "t"))
@@ -99,12 +99,12 @@ def test_a_waiter_wakes_when_its_job_ends_or_goes(site, store):
             partial(store.jobs.wait, done, 600),
             partial(store.jobs.wait, gone, 600),
             partial(store.jobs.wait, idle, 0.05),
-            lambda: record(store.database, worker.take(done.id), finished(1)),
+            lambda: record(store.database, worker.take(done.seq), finished(1)),
             partial(store.jobs.delete, gone),
         )
     assert outcomes[0].result == {"mark": 1}
     assert outcomes[1:3] == [None, idle]
-    assert at_once(partial(store.jobs.wait, idle, 600), store.jobs.stop_waiting)[0] == idle
+    assert at_once(partial(store.jobs.wait, idle, 600), store.stop_waiting)[0] == idle
 
 
 def test_keys_close_access_for_good(store):

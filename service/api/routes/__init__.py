@@ -1,5 +1,5 @@
 """The routes, in the order in which the documentation lists them."""
 
-from service.api.routes import jobs, results, service, submit
+from service.api.routes import events, jobs, results, service, submit
 
-ROUTES = (*submit.routes, *jobs.routes, *results.routes, *service.routes)
+ROUTES = (*submit.routes, *jobs.routes, *results.routes, *events.routes, *service.routes)

@@ -1,14 +1,14 @@
 """The OpenAPI document and its browser, which need no key and no network."""
 
 from functools import cache
+from typing import Any
 
-from flask import Blueprint, Response
+from flask import Blueprint, Response, request
 
 from service.api.access import public
 from service.api.openapi import describe
 from service.api.routes import ROUTES
-from service.api.routing import JSON
-from service.schemas.json_text import encode_json
+from service.api.routing import json_response
 
 docs = Blueprint("docs", __name__, static_folder="../static", static_url_path="/docs")
 _POLICY = (
@@ -18,14 +18,14 @@ _POLICY = (
 
 
 @cache
-def _document() -> bytes:
-    return encode_json(describe(ROUTES))
+def _document() -> dict[str, Any]:
+    return describe(ROUTES)
 
 
 @docs.get("/openapi.json")
 @public
 def get_document() -> Response:
-    return Response(_document(), content_type=JSON)
+    return json_response(_document() | {"servers": [{"url": request.script_root or "/"}]})
 
 
 @docs.get("/docs")

@@ -1,0 +1,106 @@
+"""An engine for SQLite, and the care of its file: giving space back, and a way off a full disk."""
+
+import os
+import shutil
+import sqlite3
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import URL, Connection, Engine, create_engine, event
+
+from service.store.errors import DatabaseFull, DatabaseUnsuitable
+
+_OLDEST_VERSION = (3, 35)
+"""The first with RETURNING."""
+_BUSY_SECONDS = 8
+_INCREMENTAL = 2
+# Deleting must write too, so this much of the disk is held back for it.
+_RESERVE_BYTES = 4 * 2**20
+# Free pages are given back so few at a time that the reserve can hold their log.
+_STEP_PAGES = 256
+
+
+def sqlite_engine(url: URL, durable: bool, **options: Any) -> Engine:
+    engine = create_engine(url, connect_args={"timeout": _BUSY_SECONDS}, **options)
+    event.listen(engine, "connect", partial(_configure, durable))
+    return engine
+
+
+def _configure(durable: bool, connection: sqlite3.Connection, record: object) -> None:
+    settings = {
+        "foreign_keys": "ON",
+        "synchronous": "FULL" if durable else "NORMAL",
+        # On macOS a plain fsync leaves the data in the drive's cache.
+        "fullfsync": "ON",
+        # Debian's default would write every deleted byte once more, through the log.
+        "secure_delete": "FAST",
+        "journal_size_limit": 8 * 2**20,
+    }
+    for name, value in settings.items():
+        connection.execute(f"PRAGMA {name} = {value}")
+
+
+def check_version() -> None:
+    if sqlite3.sqlite_version_info < _OLDEST_VERSION:
+        found = ".".join(map(str, sqlite3.sqlite_version_info))
+        raise DatabaseUnsuitable(
+            f"this Python has SQLite {found}, and fitq needs 3.35 or later: install a newer "
+            "Python or SQLite, or name a PostgreSQL database in FITQ_DATABASE_URL"
+        )
+
+
+class DatabaseFile:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._reserve = path.with_name(f"{path.name}.reserve")
+
+    def prepare(self, connection: Connection) -> None:
+        """Make the lasting choices. A file of the first release is rewritten for that, once."""
+        shrinks = _pragma(connection, "auto_vacuum") == _INCREMENTAL
+        # Rewriting needs a copy and a log. Without room for them it waits for a later start.
+        if not shrinks and self._has_room(self.path.stat().st_size):
+            _pragma(connection, "auto_vacuum = INCREMENTAL")
+            connection.exec_driver_sql("VACUUM")
+            _pragma(connection, "wal_checkpoint(TRUNCATE)")
+        # This fails at once if another connection is busy.
+        _pragma(connection, "journal_mode = WAL")
+        self.keep_reserve()
+
+    def check_room(self, size: int) -> None:
+        """Refuse a job that would fill the disk, on which results could then not be recorded."""
+        if not self._has_room(size):
+            raise DatabaseFull(f"the disk of {self.path} has no room for {size:,} more bytes")
+
+    def keep_reserve(self) -> None:
+        if not self._reserve.exists() and self._has_room(_RESERVE_BYTES):
+            # Random, since a file system may store zeros in no space at all.
+            with suppress(OSError):
+                self._reserve.write_bytes(os.urandom(_RESERVE_BYTES))
+
+    def release_reserve(self) -> None:
+        self._reserve.unlink(missing_ok=True)
+
+    def shrink(self, connection: Connection) -> bool:
+        """Give some free pages back to the file system. Return whether there were enough to."""
+        shrinks = _pragma(connection, "auto_vacuum") == _INCREMENTAL
+        if not shrinks or _pragma(connection, "freelist_count") < _STEP_PAGES // 4:
+            self.keep_reserve()
+            return False
+        driver: Any = connection.connection.driver_connection
+        # Only a script runs this statement to its end; `execute` would free a single page.
+        driver.executescript(f"PRAGMA incremental_vacuum({_STEP_PAGES})")
+        _pragma(connection, "wal_checkpoint(PASSIVE)")
+        return True
+
+    def _has_room(self, size: int) -> bool:
+        """Whatever is stored is written twice: to the log, and then to the file."""
+        with suppress(FileNotFoundError):
+            return shutil.disk_usage(self.path.parent).free >= 2 * size + _RESERVE_BYTES
+        return True
+
+
+def _pragma(connection: Connection, text: str) -> Any:
+    result = connection.exec_driver_sql(f"PRAGMA {text}")
+    return result.scalar() if result.returns_rows else None
