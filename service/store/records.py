@@ -86,7 +86,7 @@ class StoredRequest:
 
     def request(self, limits: Limits) -> Request:
         """The solver's request, with the meaning that it had when it was submitted."""
-        return Request.from_dict({**self.spec, "data": self.data}, limits)
+        return Request.from_dict({**self.spec, "data": self.data}, limits, self.resolved)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from service.schemas.base import load
 from service.schemas.refusal import Invalid, TooLarge
 from service.schemas.requests import BODIES, SPECS
 from service.settings import Settings
-from service.store import Arrays, Kind, NewJob
+from service.store import Arrays, Job, Kind, NewJob, StoredRequest
 from solver.batch import plan_batch
 from solver.comparison import plan_comparison
 from solver.errors import InputError
@@ -63,6 +63,14 @@ def check_fields(
         return _plan(kind, dict(fields), limits)[0]
 
 
+def check_again(job: Job, stored: StoredRequest, limits: Limits) -> NewJob:
+    """The job for a stored request, with the meaning that it had, under today's limits."""
+    about = {"name": job.name, "tags": job.tags, "webhook": job.webhook}
+    with _refusing():
+        fields = {**stored.spec, "data": stored.data, **about}
+        return _plan(job.kind, fields, limits, stored.resolved)[0]
+
+
 def read_file(content: bytes, spec: Mapping[str, Any], settings: Settings) -> Table:
     """The file's table, read as the spec's `file` and `columns.group` say."""
     with _refusing():
@@ -75,10 +83,12 @@ def read_file(content: bytes, spec: Mapping[str, Any], settings: Settings) -> Ta
         )
 
 
-def _plan(kind: Kind, fields: dict[str, Any], limits: Limits) -> tuple[NewJob, Columns]:
+def _plan(
+    kind: Kind, fields: dict[str, Any], limits: Limits, resolved: Mapping[str, Any] | None = None
+) -> tuple[NewJob, Columns]:
     name, tags = fields.pop("name", None), fields.pop("tags", ())
     webhook = fields.pop("webhook", None)
-    request = Request.from_dict(_with_exact_labels(fields), limits)
+    request = Request.from_dict(_with_exact_labels(fields), limits, resolved)
     curves = 1
     if kind is Kind.BATCH:
         batch = plan_batch(request)
@@ -92,7 +102,7 @@ def _plan(kind: Kind, fields: dict[str, Any], limits: Limits) -> tuple[NewJob, C
         kind=kind,
         spec=request.spec(),
         data=dict(request.data),
-        resolved={"rules": 1},
+        resolved=request.resolved(),
         time_limit=request.seconds,
         curves=curves,
         name=name,

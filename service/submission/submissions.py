@@ -11,7 +11,7 @@ from service.broker import Publisher
 from service.schemas.refusal import Invalid, Missing
 from service.settings import Settings
 from service.store import Arrays, Caller, Idempotency, Job, NewJob, Store
-from service.submission.checking import check_fields
+from service.submission.checking import check_again
 from service.submission.webhooks import check_webhook
 
 log = logging.getLogger(__name__)
@@ -44,9 +44,7 @@ class Submissions:
         stored = self._store.contents.request(job)
         if stored is None:
             raise Missing.job()
-        about = {"name": job.name, "tags": job.tags, "webhook": job.webhook}
-        fields = {**stored.spec, "data": stored.data, **about}
-        return check_fields(job.kind, fields, self._settings.limits)
+        return check_again(job, stored, self._settings.limits)
 
     def data_of(self, caller: Caller, job_id: str) -> Arrays:
         """The data of one of the caller's own jobs. A new job stores its own copy of them."""
