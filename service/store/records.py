@@ -113,8 +113,8 @@ class Job:
     size: int
     verdict: str | None
     error: str | None
-    webhook: str | None
     result: dict[str, Any] | None
+    webhook: str | None = None
 
     @classmethod
     def from_row(cls, row: Mapping[Any, Any]) -> "Job":

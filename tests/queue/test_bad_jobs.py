@@ -42,4 +42,4 @@ def test_a_hung_job_is_failed_and_its_process_replaced(site, server):
     site.store.database.rows(tasks.update().values(allowed_seconds=0.1))
     assert "time limit" in server.ended(hung)["error"]
     assert server.ended(server.submit(quick_fit()))["status"] == "finished"
-    assert "hung, and was ended" in server.log
+    wait_until(lambda: "hung, and was ended" in server.log, "the hung process to be ended")
