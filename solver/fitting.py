@@ -9,9 +9,12 @@ from solver.arrays import Floats
 from solver.calibration import calibrate, has_scales, is_closer, opening
 from solver.inference.assessment import Assessment, assess
 from solver.inference.doubt import plain_and_close
+from solver.inference.fits import CONCERNS
 from solver.inference.intervals import resampled
+from solver.inference.oversights import oversights
 from solver.methods.loop import Descent
 from solver.methods.stopping import Ending, converged
+from solver.model.waves import phase_advance
 from solver.monitor import Monitor, Watch
 from solver.objective.point import Point
 from solver.options import Options
@@ -20,7 +23,6 @@ from solver.problem.design import Design
 from solver.problem.problem import Problem
 from solver.problem.undefined import refuse_impossible
 from solver.result import FitResult, Particulars
-from solver.search.aliasing import phase_advance
 from solver.search.candidates import completed, guesses
 from solver.search.explore import GLANCE, THOROUGH, Effort
 from solver.search.groups import search
@@ -35,15 +37,16 @@ _MOST_REPLAYED_ROWS = 5000
 
 def run_fit(plan: FitPlan, monitor: Monitor | None = None) -> FitResult:
     """Raises `InputError` if the model is finite at no start, and `Cancelled` if asked to."""
-    watch = Watch.start(monitor, plan.design.request.seconds)
-    return fit_plan(plan, watch.showing(plan.design.layout.names))
+    with Watch.start(monitor, plan.design.request.seconds).active() as watch:
+        return fit_plan(plan, watch.showing(plan.design.layout.names))
 
 
 @np.errstate(all="ignore")
 def fit_plan(plan: FitPlan, watch: Watch, effort: Effort = THOROUGH) -> FitResult:
     design = plan.design
-    problem, found = CurveFit(design, watch, effort).solve(plan.problem)
+    problem, found = CurveFit(design, watch, effort).solve(plan.problem.compiled(design.options))
     fit = found.fits
+    fit.concerns |= CONCERNS(oversights(design))
     refuse_impossible(plan, fit.x[0], Ending(fit.ending[0]))
     if design.options.intervals != "asymptotic":
         fit.limits = resampled(design, problem, fit, found.covariance, watch.aside())[None]
@@ -131,6 +134,7 @@ class CurveFit:
     def _search(
         self, problem: Problem, seeds: tuple[Floats, ...] = (), effort: Effort | None = None
     ) -> Minima:
+        problem = problem.compiled(self.design.options, searching=True)
         best = search(problem, self._random, self.watch.aside(), effort or self.effort, seeds)
         # The search may have judged by a subsample.
         return best._replace(cost=problem.objective.cost(best.x, problem.curves))
@@ -166,5 +170,5 @@ def _as_good(problem: Problem, point: Point, x: Floats, cost: float) -> bool:
     """As low as `x`, and no alias of it. Under a robust loss, lower means another basin."""
     if problem.robust and point.cost[0] < 0.999 * cost:
         return False
-    speeds = phase_advance(problem, np.vstack([point.x, x]))
+    speeds = phase_advance(problem.objective.blocks, np.vstack([point.x, x]))
     return bool(point.cost[0] <= cost + margin(problem, cost) and speeds[0] <= 1.01 * speeds[1])

@@ -1,6 +1,7 @@
 """Starts for a batch that has none. Its curves are alike, so a few lead the way for all."""
 
 from functools import cached_property
+from threading import Lock
 
 import numpy as np
 
@@ -21,12 +22,14 @@ _MOST_OFF_GRID = 24
 
 
 class Shapes:
-    """Values that fit some curves of the batch, or might."""
+    """Values that fit some curves of the batch, or might. Chunks share them, in any order."""
 
     def __init__(self, problem: Problem, random: np.random.Generator, watch: Watch) -> None:
         self._random = random
         self._watch = watch
         self._first = problem
+        self._lock = Lock()
+        self._found: tuple[Floats, Floats] | None = None
         self._pilot = problem.curve(len(problem.counts) // 2)
 
     @cached_property
@@ -34,12 +37,17 @@ class Shapes:
         """The start whose labelling every curve follows."""
         return np.asarray(guesses(self._pilot)[0])
 
-    @cached_property
+    @property
     def _known(self) -> tuple[Floats, Floats]:
-        """The minima of some leading curves, and draws that may suit curves unlike those."""
+        with self._lock:
+            self._found = self._found or self._search()
+            return self._found
+
+    def _search(self) -> tuple[Floats, Floats]:
+        """Give the minima of some leading curves, and draws that may suit curves unlike those."""
         problem = self._first
         leaders = spread(len(problem.counts), _LEADERS)
-        drawn = self._draw(problem, leaders)
+        drawn = self._draw(problem, leaders, self._random)
         found = explore(self._pilot, self._random, self._watch, GLANCE).x
         ends = self._multistart(problem, np.vstack([found, drawn]), leaders)[0]
         return Symmetries(problem, self.reference).tidy(ends, leaders)[0], drawn
@@ -53,17 +61,21 @@ class Shapes:
             starts = ranked(problem, shapes, problem.curves, 1, self._watch)[:, 0]
         return Symmetries(problem, self.reference).tidy(starts, problem.curves)[0]
 
-    def retry(self, problem: Problem, curves: Indices, known: Floats) -> tuple[Floats, Floats]:
+    def retry(
+        self, problem: Problem, curves: Indices, known: Floats, random: np.random.Generator
+    ) -> tuple[Floats, Floats]:
         """For each of these curves, the best point found and its cost.
 
         `known` are points that fit other curves.
         """
-        return self._multistart(problem, np.vstack([known, self._draw(problem, curves)]), curves)
+        return self._multistart(
+            problem, np.vstack([known, self._draw(problem, curves, random)]), curves
+        )
 
-    def _draw(self, problem: Problem, curves: Indices) -> Floats:
+    def _draw(self, problem: Problem, curves: Indices, random: np.random.Generator) -> Floats:
         pools = []
         for index in curves[spread(len(curves), _DRAWN_FROM)]:
-            candidates = Candidates(problem.curve(int(index)), self._random, self._watch)
+            candidates = Candidates(problem.curve(int(index)), random, self._watch)
             pools.append(
                 candidates.draw(
                     _DRAWS // min(len(curves), _DRAWN_FROM), np.full(problem.size, np.nan)

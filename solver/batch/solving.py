@@ -8,8 +8,9 @@ from solver.calibration import calibrate, covariance_at, has_scales, opening
 from solver.fitting import CurveFit
 from solver.history import Trace
 from solver.inference.assessment import Assessment, assess
-from solver.inference.fits import Concern, Fits
+from solver.inference.fits import CONCERNS, Concern, Fits
 from solver.inference.intervals import resampled
+from solver.inference.oversights import oversights
 from solver.methods.stopping import Ending, converged
 from solver.monitor import Watch
 from solver.options import Options
@@ -35,6 +36,7 @@ class ChunkFit:
         self._design, self._options = design, design.options
         self._plain = self._problem = problem
         self._shapes, self._watch = shapes, watch
+        self._random = np.random.default_rng(design.options.seed)
         self._has_scales = has_scales(problem, self._options)
         self._unguided = problem.needs_search(self._options)
 
@@ -51,6 +53,7 @@ class ChunkFit:
         if problem.nonlinear.any() and (self._unguided or options.searches_on_doubt):
             self._search()
         fits = self._found.fits
+        fits.concerns |= CONCERNS(oversights(self._design))
         if options.intervals != "asymptotic":
             fits.limits = np.array([self._limits(int(curve)) for curve in problem.curves])
         return fits, self._found.trace
@@ -110,7 +113,7 @@ class ChunkFit:
         size = _FIRST_RETRIED
         while len(suspects) and not self._watch.expired():
             curves, suspects, size = suspects[:size], suspects[size:], min(4 * size, 512)
-            x, costs = self._shapes.retry(problem, curves, known)
+            x, costs = self._shapes.retry(problem, curves, known, self._random)
             gains = (found.cost[curves] / costs - 1) * problem.counts[curves]
             lower = gains > _WORTHWHILE
             if lower.any():

@@ -18,6 +18,9 @@ from solver.formula.partial_sample import PartialSample
 from solver.model.summary import ANCHOR, FIRST, LAST, PROBE
 
 _DEEPEST = 60
+_HARMONICS = (0.78, 0.17, 0.05)
+"""How often a peak of the periodogram is taken for the first, the second and the third harmonic.
+The second is the strongest in an eclipsing binary, and in the square of a sine."""
 _WAVES = ("sin", "cos", "tan")
 _ONE_SIDED = ("log", "log10", "log2", "sqrt", "gamma", "lgamma", "acosh")
 _MEETINGS = ("min", "max", *COMPARISONS.values())
@@ -121,8 +124,10 @@ class Sampler(PartialSample):
             swing *= np.sign(distance)
             if len(peaks := self._summary.frequencies(name)):
                 rank = (len(peaks) * self._random.random(self._count) ** 2.5).astype(np.intp)
-                seen = peaks[rank] * distance * np.where(self._chance(0.15), 0.5, 1.0)
-                swing = np.where(self._chance(0.75), seen * self._scatter(0.002), swing)
+                # A start must keep within a fraction of a cycle over the whole record.
+                seen = peaks[rank] + self._random.normal(0, 0.3, self._count) / (x[LAST] - x[FIRST])
+                harmonic = self._random.choice([1, 2, 3], self._count, p=_HARMONICS)
+                swing = np.where(self._chance(0.75), seen * distance / harmonic, swing)
         phase = self._random.uniform(-np.pi, np.pi, self._count)
         return Aim(phase, swing if names else None)
 

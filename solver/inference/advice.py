@@ -6,15 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import Indices
+from solver.arrays import Indices, plain
 from solver.errors import MOST_ROWS
 from solver.inference.dispersion import beyond_sigma
-from solver.inference.fits import Concern, Fits
+from solver.inference.fits import HARMLESS, Concern, Fits
 from solver.inference.hints import hints
+from solver.inference.notes import note
 from solver.methods.stopping import Ending
 from solver.naming import listed, rows_phrase
 from solver.problem.binding import Kind
 from solver.problem.design import Design
+
+_NO_ROWS = np.zeros(0, dtype=np.intp)
 
 
 @dataclass(frozen=True)
@@ -31,28 +34,39 @@ class FitWarning:
         return plain | {"rows": list(self.rows)} if self.rows else plain
 
 
-def warnings_of(design: Design, fit: Fits, dropped: Mapping[str, Indices]) -> list[FitWarning]:
-    """For a single curve."""
+def warnings_of(
+    design: Design, fit: Fits, dropped: Mapping[str, Indices], outliers: Indices = _NO_ROWS
+) -> list[FitWarning]:
+    """Put the concerns of a single curve into words, those that lower its verdict first."""
     found: list[FitWarning] = []
-    for concern in Concern(int(fit.concerns[0])) & ~Concern.ROWS_DROPPED:
+    concerns = Concern(int(fit.concerns[0])) & ~Concern.ROWS_DROPPED
+    for concern in sorted(concerns, key=lambda each: each in HARMLESS):
         marked = np.flatnonzero(fit.marks[0] & int(concern))
         names = tuple(design.layout.names[index] for index in marked)
-        message = _message(concern, design, fit, names)
+        rows = outliers if concern is Concern.OUTLIERS else _NO_ROWS
+        message = (
+            note(concern, design, fit, rows)
+            if concern in HARMLESS
+            else _fault(concern, design, fit, names)
+        )
         if not found and concern < Concern.AT_BOUND:
             message = " ".join([message, *hints(design)])
-        found.append(FitWarning(concern.code, message, names))
+        found.append(FitWarning(concern.code, message, names, _numbered(rows)))
     if dropped:
         rows = np.sort(np.concatenate(list(dropped.values())))
         reasons = "; ".join(f"in {rows_phrase(cells)}, {why}" for why, cells in dropped.items())
         message = (
             f"{len(rows):,} {'row was' if len(rows) == 1 else 'rows were'} left out: {reasons}."
         )
-        numbers = tuple((rows[:MOST_ROWS] + 1).tolist())
-        found.append(FitWarning(Concern.ROWS_DROPPED.code, message, rows=numbers))
+        found.append(FitWarning(Concern.ROWS_DROPPED.code, message, rows=_numbered(rows)))
     return found
 
 
-def _message(concern: Concern, design: Design, fit: Fits, names: tuple[str, ...]) -> str:
+def _numbered(rows: Indices) -> tuple[int, ...]:
+    return tuple((rows[:MOST_ROWS] + 1).tolist())
+
+
+def _fault(concern: Concern, design: Design, fit: Fits, names: tuple[str, ...]) -> str:
     who, one = listed(names), len(names) == 1
     degrees = fit.count - len(design.layout.names)
     match concern:
@@ -86,12 +100,12 @@ def _message(concern: Concern, design: Design, fit: Fits, names: tuple[str, ...]
                 "check the fit or estimate its errors. Add data, or fix a parameter."
             )
         case Concern.POORLY_DETERMINED:
+            profiled = design.options.intervals == "profile"
             return (
                 f"The data barely constrain {who}: very different values fit almost as well, and "
                 f"the standard error{' understates' if one else 's understate'} that. Measure over "
-                "a wider range, fix what is known, or use a simpler model. Profile intervals show "
-                "the real limits."
-            )
+                "a wider range, fix what is known, or use a simpler model."
+            ) + ("" if profiled else " Profile intervals show the real limits.")
         case Concern.STRUCTURED_RESIDUALS if (
             design.options.absolute_sigma and beyond_sigma(fit.rss, degrees)[0]
         ):
@@ -126,13 +140,36 @@ def _message(concern: Concern, design: Design, fit: Fits, names: tuple[str, ...]
                 "The equations are not met: these values only come nearest, with a sum of squares "
                 f"of {fit.rss[0]:.6g}. Check the equations and any bounds."
             )
-    before = fit.abandoned[0]
-    outcome = (
-        f"led to a sum of squares of {before:.6g}"
-        if np.isfinite(before)
-        else "gave no finite sum of squares"
+        case Concern.AMBIGUOUS:
+            return _ambiguous(design, fit, names)
+    return (
+        "The time ran out before the search and the checks of this fit had finished, so a better "
+        "or a different solution may exist. Raise time_limit, or give starting values."
     )
-    return f"The given start {outcome}. A search found {fit.rss[0]:.6g}, and that fit is reported."
+
+
+def _ambiguous(design: Design, fit: Fits, names: tuple[str, ...]) -> str:
+    first, *others = alternatives_of(design, fit)
+    values = listed([f"{name} = {first['parameters'][name]:.4g}" for name in names])
+    more = f" There {'is' if len(others) == 1 else 'are'} {len(others)} more." if others else ""
+    return (
+        f"Another solution fits as well and means something else: {values}.{more} The data cannot "
+        "choose, and the standard errors hold only for the one reported. Give a start near the "
+        "one that you mean, or a bound that rules out the other."
+    )
+
+
+def alternatives_of(design: Design, fit: Fits) -> list[dict[str, Any]]:
+    """Give the other solutions of a single curve as the service reports them."""
+    layout, found = design.layout, fit.alternatives[0]
+    return [
+        {
+            "parameters": dict(zip(layout.parameters, row, strict=False)),
+            "derived": dict(zip(layout.derived, row[len(layout.parameters) :], strict=False)),
+            "rss": row[-1],
+        }
+        for row in plain(found[~np.isnan(found[:, -1])])
+    ]
 
 
 def _not_converged(design: Design, fit: Fits) -> str:

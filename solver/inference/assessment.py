@@ -26,7 +26,7 @@ class Assessment(NamedTuple):
     trace: Trace
     cost: Floats
     suspicion: Array
-    """1 where a better minimum may exist, and 2 where the fit is plainly amiss."""
+    """Each curve's `Suspicion`."""
 
 
 def assess(design: Design, problem: Problem, descent: Descent, watch: Watch) -> Assessment:
@@ -39,9 +39,12 @@ def assess(design: Design, problem: Problem, descent: Descent, watch: Watch) -> 
     rss = 2 * point.cost if objective.plain is objective else diagnosis.rss
     if diagnosis.impossible is not None:
         endings = np.where(diagnosis.impossible & converged(endings), Ending.OUT_OF_RANGE, endings)
-    unsolved = problem.kind is Kind.SYSTEM and len(unsolved_equations(problem, x[0])) > 0
-    if problem.kind is Kind.SYSTEM and not unsolved:
-        endings = np.where(converged(endings), endings, Ending.COST)
+    unsolved = False
+    if problem.kind is Kind.SYSTEM:
+        if not len(unsolved_equations(problem, x[0])):
+            endings = np.where(converged(endings), endings, Ending.COST)
+        else:  # Equations that ran out of time or steps may well have a solution.
+            unsolved = endings[0] not in (Ending.TIME_LIMIT, Ending.MAX_ITERATIONS)
     arrived, total = converged(endings), total_squares(problem)
     variance = np.where(arrived, 1.0 if absolute else diagnosis.variance, np.nan)
     covariance = Covariance.at(objective, point, variance)

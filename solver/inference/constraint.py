@@ -14,18 +14,58 @@ from solver.monitor import Watch
 from solver.objective.point import Point
 from solver.problem.problem import Problem
 
+_REACH = 6.0
 _LOOSE = 4.0
 _LOOSE_IF_VAGUE = 24.0
-_REACH = 6.0
-_PRECISE = 0.1
+"""The rise that is asked of a parameter whose error exceeds its value, such as a far IC50."""
 _PARABOLIC = (14.0, 90.0)
+"""A rise in this range, with the other parameters following a straight line, needs no refit."""
+_PRECISE = 0.1
+"""A parameter with a smaller relative error is taken at its word, which keeps good fits quick."""
+_FAINT = 0.1
+_PRECISE_IF_FAINT = 0.005
+"""The width of a step that no row lies on shows only in exponential tails. Its effect is a `_FAINT`
+share of the signal, and its relative error is about 1/log(signal/noise) however free it is."""
+_VAGUE_AMPLITUDE = 0.25
+_COUPLED = 0.95
+"""A linear parameter is examined if it is this vague and this correlated with a doubtful nonlinear
+one. The amplitude of a decay that is fitted to a line runs off as the rate passes through zero."""
 _STEPS = 12
 
 
-def loosely_held(rises: Floats, x: Floats, errors: Floats) -> Mask:
+def loosely_held(problem: Problem, rises: Floats, x: Floats, errors: Floats) -> Mask:
     """An error larger than its value passes only if the cost is near the parabola it assumes."""
-    low = rises < np.where(errors > np.abs(x), _LOOSE_IF_VAGUE, _LOOSE)
-    return low | ((errors > 10 * np.abs(x)) & (rises > _PARABOLIC[1]) & (rises < np.inf))
+    vague = np.where(problem.nonlinear, errors / np.abs(x), 0.0)
+    low = rises < np.where(vague > 1, _LOOSE_IF_VAGUE, _LOOSE)
+    return low | ((vague > 10) & (rises > _PARABOLIC[1]) & (rises < np.inf))
+
+
+def coupled(covariance: Covariance, parameters: Mask) -> Mask:
+    """Mark the parameters that move in step with any of these, as a plateau does with an IC50."""
+    found = np.zeros(parameters.shape, dtype=bool)
+    curves = np.flatnonzero(parameters.any(axis=1))
+    factor = covariance.factor[curves]
+    unit = factor / np.sqrt(np.vecdot(factor, factor))[:, :, None]
+    found[curves] = ((np.abs(unit @ unit.mT) > _COUPLED) & parameters[curves, None, :]).any(axis=2)
+    return found
+
+
+def unsure_of(
+    problem: Problem, point: Point, covariance: Covariance, errors: Floats, total: Floats
+) -> Mask | None:
+    """Mark the parameters whose errors are not to be believed without a look, if there are any."""
+    sizes = np.abs(point.x)
+    faint = sizes * point.norms < _FAINT * np.sqrt(total)[:, None]
+    unsure = (errors > np.where(faint, _PRECISE_IF_FAINT, _PRECISE) * sizes) & problem.nonlinear
+    if not some(unsure):
+        return None
+    for block in problem.objective.blocks:  # Far out, a phase only comes round again.
+        for name in block.model.phases:
+            unsure[:, block.parameters[name]] = False
+    vague = (errors > _VAGUE_AMPLITUDE * sizes) & ~problem.nonlinear
+    if some(vague):
+        unsure |= vague & coupled(covariance, unsure & vague.any(axis=1, keepdims=True))
+    return unsure
 
 
 def least_rises(
@@ -33,18 +73,12 @@ def least_rises(
     point: Point,
     covariance: Covariance,
     errors: Floats,
-    wanted: Mask,
+    unsure: Mask,
     watch: Watch,
 ) -> Floats:
-    """The lesser rise on the two sides of each parameter, in variances; infinite if ample."""
+    """Give the lesser rise on the two sides of each `unsure` parameter, in variances."""
     rises = np.full(point.x.shape, np.inf)
     box = problem.box
-    unsure = (errors > _PRECISE * np.abs(point.x)) & problem.nonlinear & wanted[:, None]
-    for block in problem.objective.blocks:  # Far out, a phase only comes round again.
-        for name in block.model.phases:
-            unsure[:, block.parameters[name]] = False
-    if not some(unsure):
-        return rises
     rises[unsure & ((errors > box.upper - box.lower) | np.isinf(errors))] = 0.0
     curves, places = (np.tile(each, 2) for each in np.nonzero(unsure & (rises > 0)))
     sides = np.repeat([_REACH, -_REACH], len(curves) // 2)

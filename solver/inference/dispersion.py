@@ -7,17 +7,24 @@ from solver.arrays import Array, Floats, Indices, Mask
 from solver.objective.point import Point
 from solver.problem.problem import Problem
 
+_TYPED = 1e-13
+"""Data that were rounded to seven digits leave this share of their sum of squares unexplained."""
 
-def total_squares(problem: Problem) -> Floats:
-    """Compute the deviance of a constant for each response, or NaN where there is no response."""
+
+def total_squares(problem: Problem, x: Floats | None = None) -> Floats:
+    """Compute the deviance of a constant for each response, or NaN where there is no response.
+
+    With `x`, the model's values take the place of the response.
+    """
     blocks, total = problem.objective.blocks, np.zeros(len(problem.counts))
     if blocks[0].response is None:
         return total + np.nan
     for output in {block.output for block in blocks}:
         own = [block for block in blocks if block.output == output]
-        response, root = np.asarray(own[0].response), own[0].root_weight
+        values = [np.asarray(b.response) if x is None else b.fitted(x, problem.curves) for b in own]
+        response, root = values[0], own[0].root_weight
         if len(own) > 1:
-            response = np.hstack([np.asarray(block.response) for block in own])
+            response = np.hstack(values)
             root = None if root is None else np.hstack([np.asarray(b.root_weight) for b in own])
         total += problem.noise.null_deviance(response, root)
     return total
@@ -28,11 +35,12 @@ def beyond_sigma(rss: Floats, degrees: Array) -> Mask:
     return np.asarray((rss > 4 * degrees) & (special.chdtrc(degrees, rss) < 1e-6))
 
 
-def exact(problem: Problem, point: Point, total: Floats) -> Mask:
-    """Whether the residuals are too small to be anything but rounding, here or in the data."""
-    if problem.robust:
-        return point.cost <= problem.objective.rounding(point)
-    return point.cost <= 1e4 * problem.objective.rounding(point) + 1e-13 * np.nan_to_num(total)
+def rounding_variance(problem: Problem, point: Point, total: Floats) -> Floats:
+    """Give the variance below which residuals are only rounding, here or in the data."""
+    squares = 2e4 * problem.objective.rounding(point)
+    if not problem.robust:  # Outliers swell the total, and the loss has a scale of its own.
+        squares += 2 * _TYPED * np.fmax(total, 0.0)
+    return squares / problem.counts
 
 
 def unsolved_equations(problem: Problem, x: Floats) -> Indices:

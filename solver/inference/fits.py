@@ -1,5 +1,6 @@
 """The outcome of fitting some curves, as arrays of one entry a curve."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntFlag
 
@@ -21,6 +22,11 @@ class Concern(IntFlag):
     RESTARTED = 64
     ROWS_DROPPED = 128
     OVERDISPERSED = 256
+    AMBIGUOUS = 512
+    SEARCH_INCOMPLETE = 1024
+    OUTLIERS = 2048
+    COLUMN_UNUSED = 4096
+    REPEATED_RESIDUAL = 8192
 
     @property
     def code(self) -> str:
@@ -30,12 +36,19 @@ class Concern(IntFlag):
 CONCERNS = np.uint32
 """The type of an array of concerns. The first release stored them in eight bits."""
 VERDICTS = np.array(["good", "doubtful", "failed"], dtype=object)
-_HARMLESS = int(Concern.RESTARTED | Concern.ROWS_DROPPED)
+HARMLESS = (
+    Concern.RESTARTED
+    | Concern.ROWS_DROPPED
+    | Concern.OUTLIERS
+    | Concern.COLUMN_UNUSED
+    | Concern.REPEATED_RESIDUAL
+)
+"""The warnings that leave the verdict `good`."""
 
 
 def verdict_numbers(concerns: Array) -> Indices:
     """Positions in `VERDICTS`."""
-    return np.asarray((concerns & ~CONCERNS(_HARMLESS) > 0) + (concerns & 1), dtype=np.intp)
+    return np.asarray((concerns & ~CONCERNS(HARMLESS) > 0) + (concerns & 1), dtype=np.intp)
 
 
 @dataclass
@@ -63,6 +76,21 @@ class Fits:
     errors: Floats
     limits: Floats
     """Profile or bootstrap intervals as (curves, quantities, 2), or with no quantities."""
+
+    def __post_init__(self) -> None:
+        self.alternatives: Floats = np.empty((len(self.x), 0, self.values.shape[1] + 1))
+        """Other solutions as (curves, solutions, quantities + 1): their `values`, then the rss.
+
+        A curve that has fewer than another has NaN for the rest.
+        """
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Array]) -> "Fits":
+        """Read the stored form of any release."""
+        fits = cls(**{name: arrays[name] for name in cls.__dataclass_fields__})
+        fits.concerns, fits.marks = fits.concerns.astype(CONCERNS), fits.marks.astype(CONCERNS)
+        fits.alternatives = arrays.get("alternatives", fits.alternatives)
+        return fits
 
     @classmethod
     def unfitted(cls, count: int, size: int, quantities: int, limited: bool) -> "Fits":
@@ -95,9 +123,15 @@ class Fits:
         self.concerns |= CONCERNS(Concern.RESTARTED)
 
     def take(self, curves: Indices) -> "Fits":
-        return Fits(*(array[curves] for array in vars(self).values()))
+        return Fits.from_arrays({name: array[curves] for name, array in vars(self).items()})
 
     def put(self, curves: Indices, other: "Fits") -> None:
-        for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True):
-            if theirs.size:
-                mine[curves] = theirs
+        count = other.alternatives.shape[1]
+        if (more := count - self.alternatives.shape[1]) > 0:
+            widths = ((0, 0), (0, more), (0, 0))
+            self.alternatives = np.pad(self.alternatives, widths, constant_values=np.nan)
+        self.alternatives[curves] = np.nan
+        self.alternatives[curves, :count] = other.alternatives
+        for name, theirs in vars(other).items():
+            if theirs.size and name != "alternatives":
+                getattr(self, name)[curves] = theirs

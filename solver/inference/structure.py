@@ -36,10 +36,10 @@ def chance_of_pattern(problem: Problem, x: Floats, residuals: Floats) -> Floats:
         return chance
     lags = (1.0,) if rows < 30 else (1 / 2, 1 / 3, 1 / 6)
     counts = problem.counts
-    energy, orders = np.vecdot(residuals, residuals), 0
+    energy, tests = np.vecdot(residuals, residuals), 0
     deviation = np.sqrt(sum(weight * weight for weight in lags) / counts)
-    for order in _orders(problem, x):
-        orders += 1
+    for order in orders(problem, x):
+        tests += 1
         ordered = _arranged(residuals, order)
         agreement = (
             sum(w * np.vecdot(ordered[:, k:], ordered[:, :-k]) for k, w in enumerate(lags, 1))
@@ -60,10 +60,10 @@ def chance_of_pattern(problem: Problem, x: Floats, residuals: Floats) -> Floats:
                 mean, variance = _moments(problem, x[part], part, own, lags)
             variance = variance * _unevenness(ordered[part], counts[part])
             chance[part] = np.fmin(chance[part], _tail(agreement[part], mean, variance, lags))
-    return np.minimum(chance * orders, 1.0)
+    return np.minimum(chance * tests, 1.0)
 
 
-def _orders(problem: Problem, x: Floats) -> Iterator[Indices | None]:
+def orders(problem: Problem, x: Floats) -> Iterator[Indices | None]:
     """Each is (1 or curves, rows), or `None` for the order in which the rows stand."""
     blocks, spans = problem.objective.blocks, problem.objective.spans
     keys = [[block.variables[name] for block in blocks] for name in blocks[0].variables]

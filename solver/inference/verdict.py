@@ -1,30 +1,36 @@
 """Which warnings a fit has earned, and whether a search might do better."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from solver.arrays import Array, Floats, Mask, some
-from solver.inference.constraint import least_rises, loosely_held
+from solver.inference.constraint import coupled, least_rises, loosely_held, unsure_of
 from solver.inference.covariance import Covariance
-from solver.inference.dispersion import beyond_sigma, exact
-from solver.inference.doubt import SUSPICIOUS, plain_and_close
+from solver.inference.dispersion import beyond_sigma, rounding_variance
+from solver.inference.doubt import SUSPICIOUS, Suspicion, may_hide_a_period, plain_and_close
+from solver.inference.features import featureless
 from solver.inference.fits import CONCERNS, Concern
+from solver.inference.outliers import find_outliers
 from solver.inference.structure import chance_of_pattern
 from solver.methods.loop import Descent
 from solver.monitor import Watch
 from solver.noise import Diagnosis
+from solver.noise.normal import capped
 from solver.objective.point import Point
 from solver.problem.binding import Kind
 from solver.problem.problem import Problem
 
 _PATTERNED = 0.003
+"""The chance below which a pattern earns a warning, and so its rate of false alarms."""
 _GLARING = 1e-4
 """The chance that any curve of a batch shows so plain a pattern by luck."""
 _WEAK = 12.0
-_COUPLED = 0.95
+"""A rise of so few variances at six errors is not loose, but may be the rim of a deeper basin."""
 _FEW_DEGREES = 12
+"""So few residuals cannot show a pattern, however poor the fit."""
 _BITS = {concern: CONCERNS(concern) for concern in Concern}
 
 
@@ -41,84 +47,116 @@ class Evidence(NamedTuple):
     unsolved: bool
 
 
+class Judgement(NamedTuple):
+    """The concerns of each curve and of each of its parameters, and each curve's `Suspicion`."""
+
+    concerns: Array
+    marks: Array
+    suspicion: Array
+
+
 def judge(
     problem: Problem, descent: Descent, evidence: Evidence, absolute_sigma: bool, watch: Watch
-) -> tuple[Array, Array, Array]:
-    """Each curve's concerns, those of each of its parameters, and its suspicion."""
-    point, diagnosis, rss, total, covariance, errors, arrived, unsolved = evidence
-    system, degrees = problem.kind is Kind.SYSTEM, problem.counts - problem.size
-    noisy = arrived & ~exact(problem, point, total) & (not system)
-    chance = np.where(noisy, _chance_of_misfit(problem, evidence, absolute_sigma), 1.0)
+) -> Judgement:
+    if problem.kind is Kind.SYSTEM:
+        marks = _marked(problem, descent, evidence, descent.drifting)
+        concerns = _gathered(marks, evidence) | evidence.unsolved * _BITS[Concern.NO_EXACT_SOLUTION]
+        amiss = evidence.unsolved or not evidence.arrived[0]
+        return Judgement(concerns, marks, np.full(1, amiss * Suspicion.AMISS))
+    point, diagnosis, rss, total, covariance, errors, arrived, _ = evidence
+    degrees = problem.counts - problem.size
+    least = rounding_variance(problem, point, total)
+    exact = arrived & (2 * point.cost <= least * problem.counts)
+    noisy = arrived & ~exact
+    if not absolute_sigma and some(exact):
+        # What the data determine must not depend on there being noise, so some is supposed.
+        variance = np.where(exact, np.maximum(covariance.variance, least), covariance.variance)
+        covariance = replace(covariance, variance=variance)
+        errors = covariance.errors()
+    chance, outlying = _chance_of_misfit(problem, evidence, noisy, absolute_sigma)
     patterned = chance < _PATTERNED
-    scatter = diagnosis.chance_of_scatter if absolute_sigma else None
-    overdispersed = noisy & (scatter is not None and scatter < _PATTERNED)
 
-    rises = least_rises(problem, point, covariance, errors, noisy, watch)
-    weak = np.minimum.reduce(rises, axis=1)
-    loose = descent.drifting.copy()
-    if some(weak < np.inf):
-        loose |= loosely_held(rises, point.x, errors)
-    loose = _with_companions(problem, loose, covariance)
-    loose |= (_featureless(problem, evidence) & noisy & ~patterned)[:, None] & problem.nonlinear
-    if not (system or absolute_sigma):
-        loose |= (degrees == 0)[:, None]
+    loose, odd, hurried = descent.drifting, patterned | outlying | (2 * rss > total), False
+    if (unsure := unsure_of(problem, point, covariance, errors, total)) is not None:
+        rises = least_rises(problem, point, covariance, errors, unsure & arrived[:, None], watch)
+        loose = loose | loosely_held(problem, rises, point.x, errors)
+        odd |= rises.min(axis=1) < _WEAK
+        hurried = watch.expired()
+    if some(loose):
+        loose = loose | (coupled(covariance, loose) & ~problem.nonlinear)
+    empty = featureless(problem, point.x, rss, total, covariance.variance) & ~patterned
+    loose = loose | (empty[:, None] & problem.nonlinear)
+    marks = _marked(problem, descent, evidence, loose, None if absolute_sigma else exact)
+    concerns = _gathered(marks, evidence)
+    scatter = diagnosis.chance_of_scatter if absolute_sigma else None
+    if scatter is not None:
+        concerns |= (noisy & (scatter < _PATTERNED)) * _BITS[Concern.OVERDISPERSED]
+    elif absolute_sigma:
+        odd |= special.chdtrc(degrees, rss) < _PATTERNED
+
+    amiss = (concerns > 0) | (chance < _GLARING / len(rss))
+    odd |= (chance < SUSPICIOUS) & ~plain_and_close(problem, rss, total)
+    odd |= (degrees < _FEW_DEGREES) & ~(rss < 1e-3 * total)
+    odd |= may_hide_a_period(problem, rss, total)
+    concerns |= patterned * _BITS[Concern.STRUCTURED_RESIDUALS] | outlying * _BITS[Concern.OUTLIERS]
+    if hurried and unsure is not None:
+        concerns |= (unsure.any(axis=1) & arrived) * _BITS[Concern.SEARCH_INCOMPLETE]
+    return Judgement(concerns, marks, np.where(amiss, Suspicion.AMISS.value, odd & noisy))
+
+
+def _marked(
+    problem: Problem, descent: Descent, evidence: Evidence, loose: Mask, exact: Mask | None = None
+) -> Array:
+    """Give the concerns about each parameter.
+
+    `exact` marks the fits that leave no residuals, and is `None` if errors do not come from those.
+    """
+    point = evidence.point
+    unidentified = evidence.covariance.unidentified
+    if problem.kind is Kind.IMPLICIT and len(problem.linear):
+        unidentified = unidentified | _collapsed(problem, point, descent.start)
+    if exact is not None:
+        # An exact fit would report a loose parameter with an error of zero.
+        unidentified = unidentified | (loose & exact[:, None])
+        loose = loose | (problem.counts == problem.size)[:, None]
     marks = loose * _BITS[Concern.POORLY_DETERMINED]
-    unidentified = covariance.unidentified | _collapsed(problem, point, descent.start)
     marks[unidentified] = _BITS[Concern.NOT_IDENTIFIABLE]
     if not (box := problem.box).open:
         marks |= ((point.x <= box.lower) | (point.x >= box.upper)) * _BITS[Concern.AT_BOUND]
-    marks *= arrived[:, None]
-    concerns = np.bitwise_or.reduce(marks, axis=1) | ~arrived * _BITS[Concern.NOT_CONVERGED]
-    concerns |= overdispersed * _BITS[Concern.OVERDISPERSED]
-
-    amiss = np.full(1, unsolved) if system else (concerns > 0) | (chance < _GLARING / len(rss))
-    odd = patterned | (chance < SUSPICIOUS) & ~plain_and_close(problem, rss, total)
-    odd |= (2 * rss > total) | (weak < _WEAK)
-    # Few residuals cannot show a pattern, however poor the fit.
-    odd |= (degrees < _FEW_DEGREES) & ~(rss < 1e-3 * total)
-    if absolute_sigma and scatter is None:
-        odd |= special.chdtrc(degrees, rss) < _PATTERNED
-    concerns |= patterned * _BITS[Concern.STRUCTURED_RESIDUALS]
-    if unsolved:
-        concerns |= _BITS[Concern.NO_EXACT_SOLUTION]
-    return concerns, marks, np.where(amiss, 2, odd & noisy)
+    return np.asarray(marks * evidence.arrived[:, None])
 
 
-def _chance_of_misfit(problem: Problem, evidence: Evidence, absolute_sigma: bool) -> Floats:
-    """That of the residuals' pattern, or 0 if their very size shows the model to be wrong."""
-    diagnosis, rss = evidence.diagnosis, evidence.rss
-    chance = chance_of_pattern(problem, evidence.point.x, diagnosis.residuals)
-    if problem.robust:
-        return chance
-    chance[rss > 2 * evidence.total] = 0.0
-    if absolute_sigma and diagnosis.chance_of_scatter is None:
-        chance[beyond_sigma(rss, problem.counts - problem.size)] = 0.0
-    return chance
+def _gathered(marks: Array, evidence: Evidence) -> Array:
+    unfinished = ~evidence.arrived * _BITS[Concern.NOT_CONVERGED]
+    return np.asarray(np.bitwise_or.reduce(marks, axis=1) | unfinished)
+
+
+def _chance_of_misfit(
+    problem: Problem, evidence: Evidence, noisy: Mask, absolute_sigma: bool
+) -> tuple[Floats, Mask]:
+    """Give the chance of the residuals' pattern, and mark the curves that have outliers.
+
+    The chance is 0 if the very size of the residuals shows the model to be wrong.
+    """
+    diagnosis, rss, x = evidence.diagnosis, evidence.rss, evidence.point.x
+    outlying = np.zeros(len(x), dtype=bool)
+    if (found := find_outliers(problem, x, diagnosis, noisy)) is not None:
+        outlying[found.curves] = True
+        # Outliers drag the curve away from their neighbours, which is no fault of the model.
+        curves = found.curves[found.isolated]
+        diagnosis.residuals[curves] = capped(
+            found.residuals[found.isolated], problem.counts[curves]
+        )
+    chance = chance_of_pattern(problem, x, diagnosis.residuals)
+    if not problem.robust:
+        chance[rss > 2 * evidence.total] = 0.0
+        if absolute_sigma and diagnosis.chance_of_scatter is None:
+            chance[beyond_sigma(rss, problem.counts - problem.size)] = 0.0
+    return np.where(noisy, chance, 1.0), outlying
 
 
 def _collapsed(problem: Problem, point: Point, start: Floats) -> Mask:
-    """The coefficients of an implicit fit that has met its equation by setting them all to zero."""
-    if problem.kind is not Kind.IMPLICIT or not len(problem.linear):
-        return np.zeros(point.x.shape, dtype=bool)
+    """Mark the coefficients of an implicit fit that has met its equation by setting all to zero."""
     end, before = (np.abs(x * point.norms)[:, problem.linear].sum(axis=1) for x in (point.x, start))
     vanished = (end <= 1e-12 * before) & (np.sqrt(point.cost) <= 1e-12 * before)
     return np.asarray(vanished[:, None] & ~problem.nonlinear)
-
-
-def _featureless(problem: Problem, evidence: Evidence) -> Mask:
-    """Whether the model beats a constant by no more than a search would find in pure noise."""
-    if problem.robust:
-        return np.zeros(len(evidence.rss), dtype=bool)
-    luck = 2 * (np.log(problem.counts) + problem.size)
-    return np.asarray(np.abs(evidence.total - evidence.rss) < luck * evidence.covariance.variance)
-
-
-def _with_companions(problem: Problem, loose: Mask, covariance: Covariance) -> Mask:
-    """Adds the parameters that move in step with a loose one, as a plateau does with an IC50."""
-    if some(loose):
-        curves = np.flatnonzero(loose.any(axis=1))
-        factor = covariance.factor[curves]
-        unit = factor / np.sqrt(np.vecdot(factor, factor))[:, :, None]
-        coupled = (np.abs(unit @ unit.mT) > _COUPLED) & loose[curves, None, :]
-        loose[curves] |= coupled.any(axis=2) & ~problem.nonlinear
-    return loose

@@ -9,10 +9,11 @@ import numpy as np
 from solver.arrays import Floats, Indices, Mask
 from solver.methods.linear import ill_conditioned, invert
 from solver.methods.stopping import Ending
+from solver.model.waves import phase_advance
 from solver.monitor import Watch
 from solver.problem.binding import Kind
 from solver.problem.problem import Problem
-from solver.search.aliasing import aliased, phase_advance
+from solver.search.aliasing import aliased
 from solver.search.candidates import terms
 
 _SHORT_RUN = 16
@@ -163,7 +164,7 @@ def improves(problem: Problem, cost: float, before: float) -> bool:
 def distinct(problem: Problem, minima: Minima, most: int) -> Indices:
     """The lowest few that differ in cost. Of equals, that with the slowest waves and best start."""
     order = np.argsort(minima.cost, kind="stable")
-    speeds = phase_advance(problem, minima.x)
+    speeds = phase_advance(problem.objective.blocks, minima.x)
     chosen: list[int] = []
     while len(order) and len(chosen) < most:
         cost = minima.cost[order[0]]

@@ -1,0 +1,103 @@
+"""Parts of a request that are legal, but that the fit does not use as they were probably meant."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.arrays import Array, spread
+from solver.inference.fits import Concern
+from solver.problem.binding import Kind
+from solver.problem.design import Design
+
+_ERROR_WORDS = re.compile(
+    r"[xy]?(err(or)?s?|errorbars?|sig(ma)?|σ|s[de]|sem|std|stdev|stddev|stderr|unc|uncert\w*)[xy]?"
+    r"|dy|deviation|variance|weights?"
+)
+_PLACEHOLDER = re.compile(r"(col|column|c|v|unnamed)?\W*_?\d+")
+"""The name of a column in a file with no header."""
+_COMPARED_ROWS = 1000
+_ALIKE = 0.9
+"""The correlation with the response above which a column of its size is taken for a curve."""
+_SIZES_APART = 5.0
+
+
+@dataclass(frozen=True)
+class UnusedColumns:
+    errors: tuple[str, ...] = ()
+    curves: tuple[str, ...] = ()
+
+
+def oversights(design: Design) -> Concern:
+    """Give the concerns that the request earns, whatever comes of its fit."""
+    found = Concern(0)
+    if unused_columns(design) != UnusedColumns():
+        found |= Concern.COLUMN_UNUSED
+    if rowless_residuals(design):
+        found |= Concern.REPEATED_RESIDUAL
+    return found
+
+
+def rowless_residuals(design: Design) -> list[int]:
+    """Give the numbers, from 1, of the residuals that use no column although others do."""
+    if design.binding.kind is not Kind.IMPLICIT:
+        return []
+    models = enumerate((each.model for each in design.binding.responses), 1)
+    return [number for number, model in models if not (model.variables or model.context)]
+
+
+def unused_columns(design: Design) -> UnusedColumns:
+    """Find the columns with no role that look like errors, or like one more curve."""
+    binding, data = design.binding, design.request.data
+    used = {*binding.variables, *binding.context}
+    used.update(*vars(binding.roles).values())
+    for response in binding.responses:
+        used.update(response.observed.variables if response.observed else ())
+    spare = [n for n in data if n not in used and data[n].dtype.kind == "f"]
+    spare = [name for name in spare if np.isfinite(data[name]).any()]
+    if not spare:
+        return UnusedColumns()
+    response = binding.responses[0].column
+    y = data.get(response)
+    places = [data[name] for name in binding.variables]
+    errors = tuple(name for name in spare if _looks_like_errors(name, data[name], y))
+    curves = tuple(
+        name
+        for name in spare
+        if name not in errors
+        and y is not None
+        and (_stem(name) == _stem(response) or _resembles(data[name], y, places))
+    )
+    return UnusedColumns(errors, curves)
+
+
+def _looks_like_errors(name: str, column: Array, y: Array | None) -> bool:
+    if np.nanmin(column) < 0:
+        return False
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+    if any(map(_ERROR_WORDS.fullmatch, words)) or "±" in name or "+/-" in name:
+        return True
+    unnamed = y is not None and y.dtype.kind == "f" and _PLACEHOLDER.fullmatch(name.casefold())
+    return bool(unnamed and 0 < 3 * np.nanmax(column) < np.nanmax(y) - np.nanmin(y))
+
+
+def _stem(name: str) -> str:
+    """Give a name without its number, so that `y2` goes with `y`. A placeholder is left whole."""
+    name = name.casefold()
+    return name if _PLACEHOLDER.fullmatch(name) else re.sub(r"[\W_]*\d+\W*$", "", name)
+
+
+def _resembles(column: Array, y: Array, places: list[Array]) -> bool:
+    """Say whether a column follows y at about its size, and is not just x in another unit."""
+    if column.shape != y.shape or y.ndim > 1 or y.dtype.kind != "f":
+        return False
+    rows = spread(len(y), _COMPARED_ROWS)
+    rows = rows[np.isfinite(column[rows] + y[rows])]
+    if len(rows) < 4:
+        return False
+    copies = [each[rows] for each in places if each.dtype.kind == "f" and each.shape == y.shape]
+    with np.errstate(all="ignore"):
+        with_y, *with_x = np.corrcoef([column[rows], y[rows], *copies])[0, 1:]
+        ratio = np.ptp(column[rows]) / np.ptp(y[rows])
+    sized = 1 / _SIZES_APART < ratio < _SIZES_APART
+    return bool(with_y > _ALIKE and sized and not any(abs(each) > 1 - 1e-8 for each in with_x))
