@@ -192,7 +192,7 @@ class FittedModel:
 
     def _curve(self, group: int, output: int) -> FittedCurve:
         design, (scaled, covariance) = self._plan.design, self._uncertain
-        reach = quantile(design.options, scaled.objective.rows - scaled.size)
+        reach = quantile(design, scaled.objective.rows - scaled.size)
         variance = float(covariance.variance[0])
         if scaled.variances:
             pairs = zip(self._plan.problem.objective.blocks, scaled.objective.blocks, strict=True)

@@ -11,24 +11,29 @@ from solver.inference.covariance import Covariance
 from solver.inference.fits import Fits
 from solver.inference.profile import profile_ends
 from solver.monitor import Watch
-from solver.options import Options
 from solver.problem.design import Design
 from solver.problem.problem import Problem
 
 _FEWEST_SAMPLES = 100
+_ROBUST_DEGREES = 0.72
+"""A robust estimate of the variance wavers as one from this share of the degrees of freedom does.
+With all of them, intervals from ten rows would cover only 92%."""
 _SIDES = np.array([-1.0, 1.0])
 
 
-def quantile(options: Options, degrees: Any) -> Any:
+def quantile(design: Design, degrees: Any) -> Any:
     """Give how many standard errors an interval reaches: Student's t, or z if sigma is known."""
+    options = design.options
     share = (1 + options.confidence) / 2
+    if options.loss != "linear" and design.request.resolution.rules > 1:
+        degrees = _ROBUST_DEGREES * degrees
     return special.ndtri(share) if options.absolute_sigma else special.stdtrit(degrees, share)
 
 
 def asymptotic(design: Design, fits: Fits) -> Floats:
     """Give (curves, quantities, 2) limits, which stop at their parameter's bounds."""
     counts, curves = np.unique(fits.count, return_inverse=True)
-    factors = np.broadcast_to(quantile(design.options, counts - fits.x.shape[1]), counts.shape)
+    factors = np.broadcast_to(quantile(design, counts - fits.x.shape[1]), counts.shape)
     reach = (factors[curves, None] * fits.errors)[:, :, None] * _SIDES
     return _within_bounds(design, fits.values[:, :, None] + reach)
 
@@ -48,7 +53,7 @@ def resampled(
     limits: Floats = asymptotic(design, fit)[0]
     if not fit.variance[0] > 0:
         return limits
-    reach = quantile(options, int(fit.count[0]) - problem.size)
+    reach = quantile(design, int(fit.count[0]) - problem.size)
     if options.intervals == "bootstrap":
         samples = bootstrap_samples(problem, fit.x[0], fit.variance[0], options.seed, watch)
         if len(samples) < _FEWEST_SAMPLES:

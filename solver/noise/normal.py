@@ -13,6 +13,9 @@ from solver.noise.interface import Diagnosis, FittedData, Noise, per_degree, wei
 _CAP = 2.0
 """A few large residuals of opposite signs would hide any pattern in the rest, so the test sees none
 larger than this many times their mean size."""
+_FEW_DEGREES = 8
+"""So few residuals show nothing of the shape of the noise, and have no tails. Resampling then draws
+from a normal distribution, which gives way to the residuals as they grow in number."""
 
 
 class Normal(Noise):
@@ -60,7 +63,8 @@ class Normal(Noise):
         """Resample the residuals, brought to the size of the noise, which fitting has shrunk."""
         residuals = self.working_residuals(fitted)[0]
         pool = residuals - residuals.mean()
-        return resampled(fitted, residuals, pool * np.sqrt(variance) / pool.std(), count, random)
+        deviation = math.sqrt(variance)
+        return resampled(fitted, residuals, pool * deviation / pool.std(), deviation, count, random)
 
 
 NORMAL = Normal()
@@ -73,15 +77,22 @@ def capped(residuals: Floats, counts: Indices) -> Floats:
 
 
 def resampled(
-    fitted: FittedData, residuals: Floats, pool: Floats, count: int, random: np.random.Generator
+    fitted: FittedData,
+    residuals: Floats,
+    pool: Floats,
+    deviation: float,
+    count: int,
+    random: np.random.Generator,
 ) -> list[Block]:
-    """Replace a curve's weighted residuals by draws from the pool.
+    """Replace a curve's weighted residuals by draws from the pool, whose bulk has this `deviation`.
 
     An implicit fit has no response to add them to, and so its rows are resampled instead.
     """
     if fitted.blocks[0].response is None:
         return _resampled_rows(fitted, count, random)
-    shifts = residuals - random.choice(pool, (count, len(residuals)))
+    shape, smooth = (count, len(residuals)), min(_FEW_DEGREES / max(fitted.degrees[0], 1), 1.0)
+    draws = np.sqrt(1 - smooth**2) * random.choice(pool, shape)
+    shifts = residuals - draws - random.normal(0, smooth * deviation, shape)
     edges = np.cumsum([block.size for block in fitted.blocks])[:-1]
     blocks = []
     for block, own in zip(fitted.blocks, np.split(shifts, edges, axis=1), strict=True):

@@ -87,7 +87,7 @@ class Robust(Noise):
         """Resample the residuals with either sign, since outliers move their mean."""
         residuals = self.base.working_residuals(fitted)[0]
         pool = np.append(residuals, -residuals) * np.sqrt(fitted.counts[0] / fitted.degrees[0])
-        return resampled(fitted, residuals, pool, count, random)
+        return resampled(fitted, residuals, pool, float(np.sqrt(variance)), count, random)
 
 
 def robust_deviation(residuals: Floats, counts: Indices, size: int) -> Floats:
