@@ -1,12 +1,13 @@
-"""Read a table from a file as people save it: delimited text or a workbook."""
+"""Read a table from a file as people and instruments save it: text, a workbook or JCAMP-DX."""
 
 from fitq.tables.errors import TableTooLarge
-from fitq.tables.options import DATE_ORDERS, DECIMALS, DELIMITERS, ReadOptions
+from fitq.tables.options import CLOCKS, DATE_ORDERS, DECIMALS, DELIMITERS, ReadOptions
 from fitq.tables.outline import ChooseTable, Outline
 from fitq.tables.reader import read_table
 from fitq.tables.table import Layout, Table
 
 __all__ = [
+    "CLOCKS",
     "DATE_ORDERS",
     "DECIMALS",
     "DELIMITERS",

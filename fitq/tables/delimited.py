@@ -5,14 +5,16 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import islice, pairwise
 
-from fitq.tables.cells import Kind, Row, filled, is_comment, kind_of
+from fitq.tables.cells import JUDGED, Kind, Row, filled, is_comment, kind_of, positions
 from fitq.tables.errors import quoted
 from fitq.tables.numerals import is_numeral
 from fitq.tables.options import DELIMITERS
-from fitq.tables.shape import MOST_SAMPLED_LINES, positions
+from fitq.tables.quantities import is_quantity
 from solver.errors import InputError
 
-_SNIFFED_LINES = 500
+_SAMPLED_LINES = 5000
+"""Enough to get past settings and comments, of which a simulation may write thousands."""
+_SNIFFED_LINES = 250
 _SNIFFED_LENGTH = 400
 _DECLARATION = re.compile(r'"?sep=([\t;|, ])"?[;,]*\n?', re.IGNORECASE)
 # A date and the time after it are one cell, and so are their names.
@@ -20,17 +22,18 @@ _MOMENT = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4} \d\d?:[\d:.,+Z-]+(?: [AP]M)?|(?i:date 
 _WORD = re.compile(rf'"([^"]*)"(?!\S)|((?:{_MOMENT})(?!\S)|[^ \t\n]+)')
 _NOT_ONLY_NUMBERS = re.compile(r"[^\d \t\n.,eE+-]")
 _REMARK = re.compile(r"(?<=[^\s#])[ \t]{1,80}#\s.*", re.DOTALL)
+_TWO_NUMBERS = re.compile(r"[\d.eE+-]+ [\d.eE +-]+")
 _BRACKETED = re.compile(r"[(\[].*[)\]]")
 
 
 def choose_delimiter(lines: Iterable[str]) -> str:
     """The delimiter that Excel's 'sep=' line declares, or else the one that reads best."""
-    sample = [
-        line[:_SNIFFED_LENGTH] for line in islice(filter(str.strip, lines), MOST_SAMPLED_LINES)
-    ]
+    sample = [line[:_SNIFFED_LENGTH] for line in islice(filter(str.strip, lines), _SAMPLED_LINES)]
     if sample and (declared := _DECLARATION.fullmatch(sample[0])):
         return declared[1]
-    sample = ([line for line in sample if not is_comment([line])] or sample)[:_SNIFFED_LINES]
+    sample = [line for line in sample if not is_comment([line])] or sample
+    rest = sample[_SNIFFED_LINES:]
+    sample[_SNIFFED_LINES:] = rest[:: len(rest) // _SNIFFED_LINES + 1]
     if not any(map(str.isdigit, "".join(sample[1:]))):
         return ","
     text = "".join(sample)
@@ -42,26 +45,51 @@ def choose_delimiter(lines: Iterable[str]) -> str:
 def split_rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
     """The rows that hold anything, each with the line on which it starts."""
     if delimiter == " ":
-        rows = ((number, _split_at_spaces(line)) for number, line in enumerate(lines, 1))
+        rows = ((number, split_at_spaces(line)) for number, line in enumerate(lines, 1))
         return (row for row in rows if "".join(row[1]).strip())
     return _split_quoted(lines, delimiter)
 
 
 def _merit(sample: list[str], delimiter: str) -> tuple[float, float]:
     """The rows of numbers that a delimiter gives and, to break ties, how little text it leaves."""
-    rows = share = 0.0
-    for line in sample:
-        cells = next(split_rows([line.rstrip("\n")], delimiter), (0, []))[1]
-        values = positions(cells, Kind.VALUE)
-        if delimiter == ",":  # "2,5 532,26" is two numbers, not three.
-            values = [at for at in values if not _grouped_by_spaces(cells[at].strip())]
-        if len(cells) > 1 and values:
-            words = len(positions(cells, Kind.TEXT))
-            torn = delimiter == " " and "\t" in line and words  # "5 mM" between tabs is one cell.
-            rows += 1 if len(values) > 1 and not torn else 0.1
-            share += len(values) / (len(values) + words)
+    rows = [_cells(line, delimiter) for line in sample]
+    widths = [0, *map(len, rows), 0]
+    stronger = [mark for mark in "\t;|" if any(mark in line.strip() for line in sample)]
+    total = share = 0.0
+    for index, (line, cells) in enumerate(zip(sample, rows, strict=True)):
+        values = _count_values(cells, delimiter)
+        if len(cells) < 2 or not values:
+            continue
+        if delimiter == "," and any(_has_decimal_comma(line, mark) for mark in stronger):
+            continue
+        words = max(0, len(filled(cells[:JUDGED])) - values)
+        torn = delimiter == " " and "\t" in stronger and words  # "5 mM" between tabs is one cell.
+        worth = 1 if values > 1 and not torn else 0.1
+        # A table's rows have neighbours of their own length, which a title or a setting seldom has.
+        lone = len(cells) not in (widths[index], widths[index + 2])
+        total += worth / 4 if lone or (delimiter == " " and words > values) else worth
+        share += values / (values + words)
     # Spaces also split whatever a tab or another real delimiter does, so they must do better.
-    return (rows * 0.9 if delimiter == " " and "\t" in sample[-1] else rows), share
+    return (total * 0.9 if delimiter == " " and "\t" in stronger else total), share
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    return next(split_rows([line.rstrip("\n")], delimiter), (0, []))[1]
+
+
+def _count_values(cells: list[str], delimiter: str) -> int:
+    texts = [cell.strip() for cell in cells[:JUDGED]]
+    if delimiter == "," and any(map(_TWO_NUMBERS.fullmatch, texts)):
+        texts = [text for text in texts if " " not in text]  # "2,5 532,26" is not three numbers.
+    if delimiter == " ":  # "0, 2.5" is parted by its comma.
+        texts = [text for text in texts if not text.endswith(",")]
+    return sum(kind_of(text) is Kind.VALUE or is_quantity(text) for text in texts)
+
+
+def _has_decimal_comma(line: str, delimiter: str) -> bool:
+    """Whether another delimiter leaves a comma inside a number, as in '0,25<tab>2,10'."""
+    texts = filled(line.split(delimiter)) if delimiter in line else []
+    return any("," in text and (is_numeral(text) or is_quantity(text)) for text in texts)
 
 
 def _aligned_by_tabs(sample: list[str]) -> bool:
@@ -70,10 +98,6 @@ def _aligned_by_tabs(sample: list[str]) -> bool:
     if not rows or positions(rows[0], Kind.VALUE) or not all(row[0].strip() for row in rows):
         return False
     return len({len(filled(row)) for row in rows}) == 1 and len(set(map(len, rows))) > 1
-
-
-def _grouped_by_spaces(cell: str) -> bool:
-    return " " in cell and is_numeral(cell)
 
 
 def _split_quoted(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
@@ -107,7 +131,7 @@ def _check_quotes(line: int, cells: list[str], delimiter: str) -> None:
                 )
 
 
-def _split_at_spaces(line: str) -> list[str]:
+def split_at_spaces(line: str) -> list[str]:
     if not _NOT_ONLY_NUMBERS.search(line):
         return line.split()
     words = list(_WORD.finditer(_REMARK.sub("", line)))

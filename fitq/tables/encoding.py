@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from fitq.tables.cells import without_markers
 from fitq.tables.errors import TableTooLarge
+from fitq.tables.options import is_charset
 from solver.errors import InputError
 
 _LONGEST_LINE = 1 << 23
@@ -35,6 +36,7 @@ _MARKUP = {
     re.compile(r'\s*(\{\s*"|\[\s*[\[{])'): "JSON",
     re.compile(r"\s*<(\?xml|!doctype|html|table)", re.IGNORECASE): "HTML or XML",
 }
+_USUAL_DEFAULTS = ("iso8859-1", "cp1252")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 
 
@@ -55,6 +57,20 @@ def choose_encoding(content: bytes, given: str | None) -> str:
         )
     _check_is_table(content[:_SNIFFED].decode(encoding, "ignore").lstrip("\ufeff"))
     return encoding
+
+
+def declared_encoding(content: bytes, charset: str) -> str | None:
+    """The encoding of text that was sent with a charset, or None if the charset cannot be true.
+
+    Many clients declare a default charset without a look at the file, so what the bytes prove wins.
+    """
+    if not is_charset(charset) or not _decodes(content, charset):
+        return None
+    name = codecs.lookup(charset).name
+    if evident := _evident_encoding(content):
+        return evident if name.startswith(evident[:6]) else None
+    is_utf8 = not content.isascii() and _decodes(content, "utf-8")
+    return None if is_utf8 and name in _USUAL_DEFAULTS else name
 
 
 def read_lines(content: bytes, encoding: str) -> Iterator[str]:

@@ -25,6 +25,8 @@ class Flaw:
     """The reading option that settles it, if there is one."""
     throughout: bool = False
     """The whole column is like its first cell."""
+    uncalculated: bool = False
+    """The cells are a workbook's formulas that have no results."""
 
 
 def too_many_values(max_values: int) -> TableTooLarge:

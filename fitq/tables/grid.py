@@ -1,105 +1,126 @@
-"""Collect a table's rows into columns of text, a block at a time."""
+"""A table as named columns of text, and how a block of a sheet becomes one."""
 
-from array import array
-from collections.abc import Iterator
-from itertools import islice
+from dataclasses import dataclass, field, replace
 
-from fitq.tables.cells import SEPARATOR, Row
-from fitq.tables.errors import TableTooLarge, name_lines, too_many_values
-from fitq.tables.footer import LONGEST_FOOTER, footer_start
-from fitq.tables.header import Header
-from fitq.tables.shape import Shape
+import numpy as np
+from numpy.typing import NDArray
+
+from fitq.tables.blocks import Block
+from fitq.tables.cells import SEPARATOR
+from fitq.tables.errors import TableTooLarge, name_lines
+from fitq.tables.sheet import Sheet
 from solver.errors import InputError
 
 _MOST_COLUMNS = 200_000
-_BLOCK_CELLS = 20_000
-_BLOCK_ROWS = 250
-"""With more rows alive at once, the garbage collector takes half of the time."""
-_COMMENT_STARTS = frozenset("#%!@/` ")
 
 
+@dataclass(frozen=True)
+class TextColumn:
+    name: str
+    """As it is written: it may be empty, or the same as another's."""
+    text: str
+    """The cells, joined by SEPARATOR."""
+    offset: int = 0
+    """How many lines below its row's line each cell stands."""
+
+    def cells(self) -> list[str]:
+        return self.text.split(SEPARATOR)
+
+    def first(self, count: int) -> list[str]:
+        return [cell.strip() for cell in self.text.split(SEPARATOR, count)[:count]]
+
+    def is_blank(self) -> bool:
+        return not self.text.replace(SEPARATOR, "").strip()
+
+
+@dataclass(frozen=True)
 class Grid:
-    """The cells under a header. Rows are checked against its width as they are added."""
+    columns: list[TextColumn]
+    lines: NDArray[np.int64]
+    """The line on which each row stands."""
+    notes: tuple[str, ...] = ()
+    fault: InputError | None = field(default=None, compare=False)
+    """Why it cannot be read, which matters only if this is the table that is chosen."""
 
-    def __init__(self, header: Header, shape: Shape, delimiter: str | None, max_values: int):
-        self.width = len(header.cells) or shape.width
-        if self.width > _MOST_COLUMNS:
-            raise TableTooLarge(
-                "file", f"The table has more than {_MOST_COLUMNS:,} columns. Split the file."
-            )
-        self.lines = array("q")
-        self.notes: list[str] = []
-        self._header, self._shape = header, shape
-        self._delimiter, self._max_values = delimiter, max_values
-        named = [at for at, cell in enumerate(header.cells, 1) if cell.strip()]
-        self._named = named[-1] if named else min(self.width, shape.span)
-        self._pieces: list[list[str]] = [[] for _ in range(self.width)]
-        self._short: list[int] = []
-        self._comments: list[int] = []
+    def noting(self, note: str) -> "Grid":
+        return replace(self, notes=(*self.notes, note))
 
-    def fill(self, rows: Iterator[Row]) -> None:
-        """Take all the rows, holding the last ones back until it is known that more follow."""
-        held: list[Row] = []
-        at_once = min(max(8, _BLOCK_CELLS // self.width), _BLOCK_ROWS)
-        while block := list(islice(rows, at_once)):
-            held += block
-            self._check_size(len(held) - LONGEST_FOOTER)
-            if len(held) >= LONGEST_FOOTER + len(block):
-                self._add(held[:-LONGEST_FOOTER])
-                del held[:-LONGEST_FOOTER]
-        end = footer_start(held, self._shape)
-        self._add(held[:end])
-        self._check_size(0)
-        for lines, note in (
-            (self._comments, "Skipped comments on {}."),
-            (self._short, "Cells absent from the end of {} were read as missing."),
-            ([line for line, _ in held[end:]], "Skipped {}, below the table."),
-        ):
-            if lines:
-                self.notes.append(note.format(name_lines(lines)))
+    def without_blanks(self) -> "Grid":
+        """Without the columns that have neither a name nor content."""
+        kept = [column for column in self.columns if column.name.strip() or not column.is_blank()]
+        return replace(self, columns=kept)
 
-    def cells(self, position: int) -> list[str]:
-        return SEPARATOR.join(self._pieces[position]).split(SEPARATOR)
 
-    def drop_unnamed_blanks(self) -> list[str]:
-        """Drop the columns with neither name nor content; give the header cells of the rest."""
-        names = self._header.cells or [""] * self.width
-        kept = [
-            (name, pieces)
-            for name, pieces in zip(names, self._pieces, strict=True)
-            if name.strip() or any(piece.replace(SEPARATOR, "").strip() for piece in pieces)
-        ]
-        self._pieces = [pieces for _, pieces in kept]
-        self.width = len(kept)
-        return [name for name, _ in kept]
+def check_width(width: int) -> None:
+    if width > _MOST_COLUMNS:
+        raise TableTooLarge(
+            "file", f"The table has more than {_MOST_COLUMNS:,} columns. Split the file."
+        )
 
-    def _check_size(self, pending: int) -> None:
-        if (len(self.lines) + pending) * self.width > self._max_values:
-            raise too_many_values(self._max_values)
 
-    def _add(self, rows: list[Row]) -> None:
-        kept = []
-        for line, cells in rows:
-            if cells[0][:1] in _COMMENT_STARTS and self._shape.is_comment(cells):
-                self._comments.append(line)
-                continue
-            kept.append(cells if len(cells) == self.width else self._fitted(line, cells))
-            self.lines.append(line)
-        if kept:
-            for pieces, column in zip(self._pieces, zip(*kept, strict=True), strict=True):
-                pieces.append(SEPARATOR.join(column))
+def width_of(sheet: Sheet, block: Block) -> int:
+    """The number of a block's columns: that of its names, or else the usual one of its rows."""
+    if block.header.cells:
+        return len(block.header.cells)
+    widths, counts = np.unique(sheet.widths[block.start : block.stop], return_counts=True)
+    fuller = widths >= block.shape.width
+    return int(widths[fuller][counts[fuller].argmax()]) if fuller.any() else int(widths[-1])
 
-    def _fitted(self, line: int, cells: list[str]) -> list[str]:
-        """A row of the wrong length, made to fit if no cell could land in the wrong column."""
-        if len(cells) > self.width:
+
+def grid_of(sheet: Sheet, block: Block, delimiter: str | None) -> Grid:
+    """The cells under a header, with each row checked against its width."""
+    width = width_of(sheet, block)
+    check_width(width)
+    fitter = _Fitter(block, width, delimiter)
+    comments = block.shape.compare(sheet, block.start, block.stop).comment
+    pieces: list[list[str]] = [[] for _ in range(width)]
+    for first, records in sheet.records(block.start, block.stop):
+        rows = np.arange(first, first + len(records))
+        kept = ~comments[rows - block.start]
+        for index in np.flatnonzero(kept & (sheet.widths[rows] != width)).tolist():
+            records[index] = fitter.fit(int(sheet.lines[first + index]), records[index])
+        if not kept.all():
+            records = [records[index] for index in np.flatnonzero(kept)]
+        cells = SEPARATOR.join(records).split(SEPARATOR)
+        for at, column in enumerate(pieces if records else ()):
+            column.append(SEPARATOR.join(cells[at::width]))
+    lines = sheet.lines[block.start : block.stop]
+    notes = [
+        note.format(name_lines(which))
+        for which, note in (
+            (lines[comments].tolist(), "Skipped comments on {}."),
+            (fitter.short, "Cells absent from the end of {} were read as missing."),
+        )
+        if which
+    ]
+    names = block.header.cells or [""] * width
+    columns = [TextColumn(n, SEPARATOR.join(each)) for n, each in zip(names, pieces, strict=True)]
+    return Grid(columns, lines[~comments], tuple(notes), fitter.fault)
+
+
+class _Fitter:
+    """Makes rows of the wrong length fit, and finds fault if a cell may be in the wrong column."""
+
+    def __init__(self, block: Block, width: int, delimiter: str | None) -> None:
+        self.short: list[int] = []
+        self.fault: InputError | None = None
+        self._header, self._width, self._delimiter = block.header, width, delimiter
+        named = [at for at, cell in enumerate(block.header.cells, 1) if cell.strip()]
+        self._named = named[-1] if named else min(width, block.shape.span)
+        self._usual = block.shape.width
+
+    def fit(self, line: int, record: str) -> str:
+        count = record.count(SEPARATOR) + 1
+        if count > self._width:
+            cells = record.split(SEPARATOR)
             if "".join(cells[self._named :]).strip():
-                raise self._misfit(line, cells, self._mend_for_extra_cells())
-            return cells[: self.width]
-        if self._delimiter == " " and self.width > 2:
-            raise self._misfit(line, cells, "Spaces cannot show which is absent: write NA for it.")
-        if len(cells) < self._named:
-            self._short.append(line)
-        return cells + [""] * (self.width - len(cells))
+                self._misfit(line, count, self._mend_for_extra_cells())
+            return SEPARATOR.join(cells[: self._width])
+        if self._delimiter == " " and self._width > 2:
+            self._misfit(line, count, "Spaces cannot show which is absent: write NA for it.")
+        if count < min(self._named, self._usual):
+            self.short.append(line)
+        return record + SEPARATOR * (self._width - count)
 
     def _mend_for_extra_cells(self) -> str:
         if self._delimiter == ",":
@@ -107,10 +128,18 @@ class Grid:
                 "If a number or a label contains a comma, put it in quotes or separate the "
                 "columns with semicolons; otherwise give every column a name."
             )
-        return "Give every column a name, or set the option delimiter or header_line."
+        return "Give every column a name, or set the option delimiter."
 
-    def _misfit(self, line: int, cells: list[str], mend: str) -> InputError:
+    def _misfit(self, line: int, count: int, mend: str) -> None:
+        if self.fault:
+            return
         header = self._header.line
         others = f"the header on line {header} has" if header else "the other lines have"
-        count = f"{len(cells):,} cell{'s' if len(cells) > 1 else ''}"
-        return InputError("file", f"Line {line} has {count}, but {others} {self.width:,}. {mend}")
+        if header and count == self._usual:
+            mend += f" If line {header} does not name the columns, set the option header_line to 0."
+        elif count != self._usual:
+            mend += " If the table ends above that line, set the option last_line."
+        cells = f"{count:,} cell{'s' if count > 1 else ''}"
+        self.fault = InputError(
+            "file", f"Line {line} has {cells}, but {others} {self._width:,}. {mend}"
+        )

@@ -1,66 +1,122 @@
 """Find where a table starts among the titles, settings and units above it."""
 
-import re
 from dataclasses import dataclass
 
-from fitq.tables.cells import Kind, Row, filled, is_comment, kind_of, resembles_number
-from fitq.tables.shape import Shape, positions
-from fitq.tables.units import frames_units, gives_units_of, is_units_row
-
-_RULE = re.compile(r"[-=_:+*~\s]{3,}")
-_LABEL = re.compile(r"(data|columns?|fields|names|variables):", re.IGNORECASE)
+from fitq.tables.axes import AXIS, is_across, is_plate_header
+from fitq.tables.cells import Row, filled, resembles_number
+from fitq.tables.naming_rows import (
+    is_rule,
+    names_above,
+    names_all,
+    uncommented,
+    with_row_names,
+)
+from fitq.tables.settings import is_setting
+from fitq.tables.shape import Shape
+from fitq.tables.units import is_units_row
 
 
 @dataclass(frozen=True)
 class Header:
     line: int | None
     cells: list[str]
-    first_row: int
-    """The index, in the sample, at which the data starts."""
 
 
-def find_header(sample: list[Row], shape: Shape, spaced: bool) -> Header:
-    """Work upwards from the first row that is data beyond doubt.
+NO_HEADER = Header(None, [])
 
-    A row with a typing slip must stay in the data, to be refused there, so everything that
-    holds numbers is data unless it is the only row that could name the columns.
+
+def find_header(
+    sample: list[Row], top: int, certain: int, shape: Shape, delimiter: str | None
+) -> tuple[Header, int]:
+    """The header, and the index in the sample at which the data start.
+
+    The search works upwards from `certain`, the first row that is data beyond doubt, and takes no
+    row above `top` for data. A row with a typing slip must stay in the data, to be refused there,
+    so everything that holds numbers is data unless it is settings or the only row that could name
+    the columns.
     """
-    certain = next((i for i, (_, cells) in enumerate(sample) if shape.is_data(cells)), 0)
+    if (axis := _axis_row(sample, certain, shape)) is not None:
+        if is_plate_header(sample[axis][1], sample[axis + 1][1]):
+            return Header(*sample[axis]), axis + 1
+        return NO_HEADER, axis
     first = certain
-    for index in reversed(range(certain)):
+    for index in reversed(range(top, certain)):
         if _may_be_data(sample[index][1], shape):
             first = index
-        elif not shape.is_comment(sample[index][1]) or _names_all(sample[index][1], shape):
+        elif not shape.is_comment(sample[index][1]) or names_all(sample[index][1], shape):
             break
-    if spaced and (labelled := _labelled_names(sample[:first], shape)):
-        return Header(*labelled, first)
-    named = _row_of_names(sample[:first], shape, spaced)
+    doubtful, first = first, _below_settings(sample, first, certain, shape)
+    named = names_above(sample[:doubtful], shape, delimiter == " ")
+    adjoins = named is not None and sample[doubtful][0] - sample[doubtful - 1][0] == 1
     numbered = _row_of_numbers(sample, first, certain, shape)
-    if numbered is not None:
-        line, cells = sample[numbered]
-        adjoins = named is not None and sample[first][0] - sample[first - 1][0] == 1
-        if not (named and adjoins and _names_all(named[1], shape)):
-            return Header(line, cells, numbered + 1)
+    if numbered is not None and not (
+        named and adjoins and first == doubtful and names_all(named[1], shape)
+    ):
+        return Header(*sample[numbered]), numbered + 1
+    if first > doubtful and not all(is_setting(cells) for _, cells in sample[doubtful:first]):
+        named = None  # It is one more of the settings.
+    if first and (shifted := with_row_names(sample[first - 1], sample[first:], shape, delimiter)):
+        named = shifted if named is None or named[0] == shifted[0] else named
     if named is None:
-        return Header(None, [], first)
+        return NO_HEADER, first
     # Under the names, a lone number is a damaged row and no longer a title.
-    while sample[first - 1][0] > named[0] and resembles_number("".join(sample[first - 1][1])):
-        if _is_rule(sample[first - 1][1]) or is_units_row(sample[first - 1][1]):
+    while first > top and sample[first - 1][0] > named[0]:
+        cells = sample[first - 1][1]
+        if is_rule(cells) or is_units_row(cells) or is_setting(cells):
+            break
+        if not resembles_number("".join(cells)) or shape.is_comment(cells):
             break
         first -= 1
-    return Header(*named, first)
+    return Header(*named), first
 
 
-def header_at(row: Row, below: list[Row], spaced: bool) -> Header:
-    """The header that the user pointed to; `below` is the sample, which starts under it."""
-    first = 0
-    while first < len(below) and (_is_rule(below[first][1]) or is_units_row(below[first][1])):
-        first += 1
-    return Header(row[0], _uncommented(row[1], spaced), first)
+def header_at(row: Row, below: list[Row], shape: Shape, delimiter: str | None) -> Header:
+    """The header that the user pointed to."""
+    line, cells = row
+    named = names_above([row], shape, delimiter == " ") if len(cells) != shape.width else None
+    named = with_row_names(row, below, shape, delimiter) or named
+    return Header(line, named[1] if named else uncommented(cells, delimiter == " "))
+
+
+def _axis_row(sample: list[Row], certain: int, shape: Shape) -> int | None:
+    """The row that numbers a plate's columns, or that starts a table which runs across.
+
+    Either looks like data, and so may a setting above it, except that a setting has fewer cells.
+    """
+    rows = [cells for _, cells in sample]
+    full = (at for at in range(certain, len(rows)) if 2 * len(filled(rows[at])) > shape.span)
+    first = next(full, certain)
+    for index in range(max(0, first - 1), min(first + 1, len(rows) - 1)):
+        if is_plate_header(rows[index], rows[index + 1]) or is_across(rows[index:]):
+            return index
+    return None
+
+
+def _below_settings(sample: list[Row], first: int, certain: int, shape: Shape) -> int:
+    """The index that follows any settings with as many cells as the table, such as 'Gain, 3'."""
+    keyed = [at for at in range(first, certain) if _key(sample[at][1], shape)]
+    last = keyed[-1] if keyed else certain
+    touches_data = last < certain and sample[last + 1][0] == sample[last][0] + 1
+    if touches_data and shape.span > 2 and AXIS.fullmatch(_key(sample[last][1], shape)):
+        keyed.pop()  # It is a header such as 'time, 0.1, 0.5'.
+    keys = {_key(sample[at][1], shape) for at in keyed}
+    if not keyed or len(keys) < len(keyed):
+        return first
+    known = 2 * sum(is_setting(sample[at][1]) for at in keyed) >= len(keyed)
+    above = sample[first - 1][1] if first else []
+    under_names = bool(above) and names_all(above, shape) and not is_setting(above)
+    return keyed[-1] + 1 if known or (len(keyed) > 1 and not under_names) else first
+
+
+def _key(cells: list[str], shape: Shape) -> str:
+    """The word with which a row starts where the table has a number."""
+    at = shape.numeric[0]
+    worded = at in shape.words(cells) and not shape.is_comment(cells)
+    return cells[at].strip() if worded and not resembles_number(cells[at]) else ""
 
 
 def _may_be_data(cells: list[str], shape: Shape) -> bool:
-    if shape.is_comment(cells) or _is_rule(cells) or is_units_row(cells):
+    if shape.is_comment(cells) or is_rule(cells) or is_units_row(cells):
         return False
     if len(filled(cells)) < 2 and len(cells) < shape.width:
         return False
@@ -72,106 +128,28 @@ def _may_be_data(cells: list[str], shape: Shape) -> bool:
     return len(shape.values(cells)) >= len(words)
 
 
-def _labelled_names(above: list[Row], shape: Shape) -> Row | None:
-    """Names that follow a label, as in 'Data: y x' or '# columns: time signal'."""
-    line, cells = above[-1] if above else (0, [""])
-    label, *names = " ".join(_uncommented(cells, spaced=True)).split() or [""]
-    fits = len(names) == shape.width and not positions(names, Kind.VALUE)
-    return (line, names) if fits and _LABEL.fullmatch(label) else None
-
-
-def with_row_names(header: Header, sample: list[Row], shape: Shape) -> Header:
-    """R's write.table numbers the rows, and gives that first column no cell in the header."""
-    line, cells = sample[header.first_row - 1] if header.first_row else (0, [])
-    rows = [cells for _, cells in sample[header.first_row :]]
-    if not 2 <= len(cells) == shape.width - 1 or len(positions(cells, Kind.TEXT)) < 2:
-        return header
-    counted = all(row[0] == str(number) for number, row in enumerate(rows, 1))
-    if counted and header.line in (None, line) and any(row[-1].strip() for row in rows):
-        return Header(line, ["", *cells], header.first_row)
-    return header
-
-
-def _row_of_names(above: list[Row], shape: Shape, spaced: bool) -> Row | None:
-    """The lowest row above the data that names columns rather than their units."""
-    rows = [row for row in above if not _is_rule(row[1])]
-    plain = [row for row in rows if not is_comment(row[1])]
-    # Origin writes a row of names, one of units and one of comments.
-    if len(plain) >= 3 and plain[-1][0] - plain[-3][0] == 2:
-        names, units, comments = (cells for _, cells in plain[-3:])
-        if _names_all(names, shape) and frames_units(names, units, comments):
-            return plain[-3]
-    for index in reversed(range(len(plain))):
-        line, cells = plain[index]
-        upper = plain[index - 1][1] if index and plain[index - 1][0] == line - 1 else []
-        words_above = _names_all(upper, shape) and not positions(upper, Kind.VALUE)
-        if words_above and gives_units_of(upper, cells):
-            continue
-        if _names_all(cells, shape) and (not spaced or len(cells) == shape.width):
-            return line, cells
-        if not spaced and _names_some(cells, upper, shape):
-            return line, _completed(cells, upper)
-        if len(filled(cells)) > 1 or len(plain) - index > 2:
-            break
-    # NumPy and gnuplot write the header as a comment; "% bound" merely looks like one.
-    for line, cells in reversed([row for row in rows[-2:] if is_comment(row[1])]):
-        names = _uncommented(cells, spaced)
-        upper_names = line == rows[-1][0] and is_units_row(names) and len(rows) > 1
-        fits = len(filled(names)) == shape.span and not positions(names, Kind.VALUE)
-        if fits and not upper_names:
-            return line, names
-    return None
-
-
 def _row_of_numbers(sample: list[Row], first: int, certain: int, shape: Shape) -> int | None:
     """The index of a header such as 'time, 0.1, 0.5', whose curves are named by numbers."""
     if first == certain:
         cells = sample[certain][1]
-        corner = not cells[0].strip() and 0 in shape.numeric
+        corner = not cells[0].strip() and 0 in shape.numeric and certain + 1 < len(sample)
         return certain if corner and len(filled(cells)) == shape.span - 1 > 1 else None
     worded = [
         index
         for index, (_, cells) in enumerate(sample[first:], first)
-        if shape.words(cells) and _names_all(cells, shape) and not shape.is_comment(cells)
+        if shape.words(cells)
+        and len(filled(cells)) >= shape.span - (not cells[0].strip())
+        and not shape.is_comment(cells)
     ]
     if not worded or worded[0] >= certain:
         return None
     cells = sample[worded[0]][1]
-    words = shape.words(cells)
+    word = shape.words(cells)[0]
     # Words that recur down their column are labels or slips, not a name for it.
-    recurs = any(words[0] in shape.words(sample[index][1]) for index in worded[1:2])
-    leading = words[0] == min(shape.numeric)
-    if (recurs and worded[1] < certain) or not leading or resembles_number(cells[words[0]]):
+    recurs = any(word in shape.words(sample[index][1]) for index in worded[1:2])
+    leading = all(at > word for at in shape.values(cells))
+    if (recurs and worded[1] < certain) or not leading or resembles_number(cells[word]):
         return None
-    repeated = any(row[words[0] : words[0] + 1] == [cells[words[0]]] for _, row in sample[certain:])
-    return None if repeated else worded[0]
-
-
-def _names_all(cells: list[str], shape: Shape) -> bool:
-    return len(filled(cells)) >= shape.span and bool(positions(cells, Kind.TEXT))
-
-
-def _names_some(cells: list[str], upper: list[str], shape: Shape) -> bool:
-    """A title fills the first cell only; a header with gaps fills more, or a later one."""
-    if len(filled(cells)) > 1:
-        return True
-    return len(cells) > 1 and not cells[0].strip() and (shape.span == 2 or bool(upper))
-
-
-def _completed(cells: list[str], upper: list[str]) -> list[str]:
-    """A name in a cell merged over two rows stands in the upper one."""
-    if len(upper) != len(cells) or len(filled(upper)) < 2 or Kind.VALUE in map(kind_of, upper):
-        return cells
-    return [cell if cell.strip() else over for cell, over in zip(cells, upper, strict=True)]
-
-
-def _uncommented(cells: list[str], spaced: bool) -> list[str]:
-    first = cells[0].lstrip("#%!@/ " if spaced else "# ")
-    if first:
-        return [first, *cells[1:]]
-    return cells[1:] if spaced else cells
-
-
-def _is_rule(cells: list[str]) -> bool:
-    """A line of dashes under the names."""
-    return all(map(_RULE.fullmatch, filled(cells)))
+    again = [row for _, row in sample[certain:] if row[word : word + 1] == [cells[word]]]
+    is_label = any(row != cells for row in again) and shape.span > 2
+    return None if is_label and not AXIS.fullmatch(cells[word].strip()) else worded[0]

@@ -15,6 +15,7 @@ from fitq.tables.numerals import (
     reads_either_way,
     split_unit,
 )
+from fitq.tables.quantities import read_duration, split_quantity
 from fitq.tables.reading import Reading
 
 _MENDS = {
@@ -40,6 +41,27 @@ def read_numbers(cells: list[str], convention: Convention) -> Reading | Flaw:
     """Read cells, none of them missing, as float64."""
     quick = read_plain(cells, convention) or _read_grouped(cells, convention)
     return quick or _read_any(cells, convention)
+
+
+def read_quantities(cells: list[str], convention: Convention) -> Reading | Flaw:
+    """Read cells that have one unit as numbers, and those in several units of time as durations."""
+    parts = [split_quantity(cell) or (cell, "") for cell in cells]
+    unit = Counter(unit for _, unit in parts if unit).most_common(1)
+    odd = tuple(
+        row
+        for row, (digits, own) in enumerate(parts)
+        if not unit or (own != unit[0][0] and (own or digits.strip() != "0"))  # 0 needs no unit.
+    )
+    if not odd:
+        numbers = read_numbers([digits for digits, _ in parts], convention)
+        note = f"the numbers were taken as written, without the unit {quoted(unit[0][0])}"
+        return numbers if isinstance(numbers, Flaw) else numbers.noting(note)
+    durations = [0 if cell.strip() == "0" else read_duration(cell) for cell in cells]
+    if None not in durations:
+        return Reading(np.array(durations, dtype="timedelta64[us]"))
+    if 2 * durations.count(None) < len(durations):
+        odd = tuple(row for row, duration in enumerate(durations) if duration is None)
+    return _in_another_unit(odd, cells[odd[0]])
 
 
 def read_plain(cells: list[str], convention: Convention) -> Reading | None:
@@ -98,11 +120,9 @@ def _read_any(cells: list[str], convention: Convention) -> Reading | Flaw:
         return _ambiguous(unclear, texts[unclear])
     unit = Counter(units).most_common(1)[0][0]
     if odd := tuple(row for row, own in enumerate(units) if own != unit):
-        return Flaw(
-            odd, f"{quoted(cells[odd[0]])} is not in the unit of the other cells. Write all alike."
-        )
-    note = f"the numbers were taken as written, without the {unit} sign" if unit else None
-    return Reading(np.array(values, dtype=np.float64), note, proved)
+        return _in_another_unit(odd, cells[odd[0]])
+    notes = (f"the numbers were taken as written, without the {unit} sign",) if unit else ()
+    return Reading(np.array(values, dtype=np.float64), notes, proved)
 
 
 def _first_unclear(texts: list[str], proved: str | None) -> int | None:
@@ -145,6 +165,10 @@ def _mistyped(rows: tuple[int, ...], cell: str, mark: str | None) -> Flaw:
         )
     mend = next((mend for form, mend in _MENDS.items() if form.fullmatch(cell)), _MEND)
     return Flaw(rows, f"{quoted(cell)} is not a number. {mend}")
+
+
+def _in_another_unit(rows: tuple[int, ...], cell: str) -> Flaw:
+    return Flaw(rows, f"{quoted(cell)} is not in the unit of the other cells. Write all alike.")
 
 
 def _ambiguous(row: int, text: str) -> Flaw:

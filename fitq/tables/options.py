@@ -1,9 +1,10 @@
 """The options that settle what a file leaves ambiguous."""
 
 import codecs
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, fields, replace
 from numbers import Integral
+from typing import Any
 
 from fitq.tables.errors import quoted
 from solver.errors import InputError
@@ -11,6 +12,7 @@ from solver.errors import InputError
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 DECIMALS = {"point": ".", "comma": ","}
 DATE_ORDERS = ("dmy", "mdy", "ymd")
+CLOCKS = ("hours", "minutes")
 
 # Python calls these text encodings, but no file is saved in them, and they can produce lone
 # surrogates or take quadratic time.
@@ -37,12 +39,15 @@ class ReadOptions:
     """The last line to read, counted from 1."""
     transpose: bool | None = None
     """Whether each variable has a row instead of a column."""
+    clock: str | None = None
+    """One of CLOCKS: what the first part of a time such as 12:30 counts."""
 
     def __post_init__(self) -> None:
         _check_choice("delimiter", self.delimiter_mark, DELIMITERS.values(), DELIMITERS)
         _check_choice("decimal", self.decimal_mark, DECIMALS.values(), DECIMALS)
         _check_choice("date_order", self.date_order, DATE_ORDERS, DATE_ORDERS)
-        if self.encoding is not None and not _is_charset(self.encoding):
+        _check_choice("clock", self.clock, CLOCKS, CLOCKS)
+        if self.encoding is not None and not is_charset(self.encoding):
             raise InputError(
                 "file.encoding",
                 f"{quoted(self.encoding)} is not a known encoding. "
@@ -55,6 +60,16 @@ class ReadOptions:
             raise InputError("file.last_line", "last_line must be below header_line.")
         if self.transpose not in (None, True, False):
             raise InputError("file.transpose", "transpose must be true or false.")
+
+    def updated(self, choices: Mapping[str, Any]) -> "ReadOptions":
+        """These options with some changed, by name."""
+        known = [option.name for option in fields(self)]
+        if unknown := [name for name in choices if name not in known]:
+            raise InputError(
+                f"file.{unknown[0]}",
+                f"There is no option {quoted(unknown[0])}. The options are {', '.join(known)}.",
+            )
+        return replace(self, **choices)
 
     @property
     def delimiter_mark(self) -> str | None:
@@ -72,17 +87,18 @@ def _check_choice(
 ) -> None:
     if value is not None and value not in allowed:
         raise InputError(
-            f"file.{option}", f"{option} must be one of {', '.join(names)}, not {quoted(value)}."
+            f"file.{option}",
+            f"{option} must be one of {', '.join(names)}, not {quoted(str(value))}.",
         )
 
 
-def _check_count(option: str, value: object, least: int, counted: str) -> None:
+def _check_count(option: str, value: int | None, least: int, counted: str) -> None:
     whole = isinstance(value, Integral) and not isinstance(value, bool)
-    if value is not None and not (whole and int(str(value)) >= least):
+    if value is not None and not (whole and value >= least):
         raise InputError(f"file.{option}", f"{option} is a whole number that counts {counted}.")
 
 
-def _is_charset(name: str) -> bool:
+def is_charset(name: str) -> bool:
     try:
         "".encode(name)  # Unlike lookup, this refuses codecs such as zlib and rot13.
         return codecs.lookup(name).name not in _NOT_CHARSETS

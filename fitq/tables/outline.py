@@ -1,12 +1,18 @@
 """The tables of a file in brief, so that one can be chosen."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from fitq.tables.errors import quoted
+from fitq.tables.names import tidy_name
 from solver.errors import InputError
 
+COLUMNS_SHOWN = 12
+ROWS_SHOWN = 3
+
+_LONGEST_CELL = 40
 _MOST_TABLES_LISTED = 12
+_MOST_OTHERS_LISTED = 2
 _MOST_NAMES_LISTED = 5
 
 
@@ -41,8 +47,34 @@ class ChooseTable(InputError):
     """The option table is needed, or names no table. `tables` are those to choose from."""
 
     def __init__(self, complaint: str, tables: Sequence[Outline]) -> None:
-        listed = [f"{table.number}: {table.describe()}." for table in tables[:_MOST_TABLES_LISTED]]
-        if len(tables) > len(listed):
-            listed.append(f"There are {len(tables) - len(listed):,} more.")
-        super().__init__("file.table", " Table ".join([complaint, *listed]))
+        super().__init__("file.table", f"{complaint} {_listed(tables, _MOST_TABLES_LISTED)}")
         self.tables = tuple(tables)
+
+
+def choose_table(tables: Sequence[Outline], likely: Sequence[int], number: int | None) -> Outline:
+    """The table with this number, or else the only one whose position is among the `likely`."""
+    if number is None and len(likely) > 1:
+        complaint = f"The file has {len(tables):,} tables. Choose one with the option table."
+        raise ChooseTable(complaint, tables)
+    if number is not None and number > len(tables):
+        raise ChooseTable(f"The file has no table {number}.", tables)
+    return tables[likely[0] if number is None else number - 1]
+
+
+def notes_on_others(tables: Sequence[Outline], chosen: Outline) -> Iterator[str]:
+    if others := [table for table in tables if table is not chosen]:
+        yield (
+            f"Read table {chosen.number} of {len(tables):,}; the option table chooses another. "
+            + _listed(others, _MOST_OTHERS_LISTED)
+        )
+
+
+def first_rows(columns: Iterable[Sequence[str]]) -> tuple[tuple[str, ...], ...]:
+    cells = ([tidy_name(cell[:_LONGEST_CELL]) for cell in column] for column in columns)
+    return tuple(zip(*cells, strict=True))
+
+
+def _listed(tables: Sequence[Outline], most: int) -> str:
+    listed = [f"Table {table.number}: {table.describe()}." for table in tables[:most]]
+    more = [f"{len(tables) - most:,} more are not listed."] if len(tables) > most else []
+    return " ".join(listed + more)

@@ -1,6 +1,6 @@
 """The outcome of reading one column."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from numpy.typing import NDArray
@@ -9,7 +9,10 @@ from numpy.typing import NDArray
 @dataclass(frozen=True)
 class Reading:
     values: NDArray[Any]
-    note: str | None = None
-    """An interpretation that the user should hear of, as a clause about the column."""
+    notes: tuple[str, ...] = ()
+    """Interpretations that the user should hear of, as clauses about the column."""
     decimal: str | None = None
     """The decimal mark that the column itself proves."""
+
+    def noting(self, note: str) -> "Reading":
+        return replace(self, notes=(*self.notes, note))

@@ -1,28 +1,47 @@
-"""What a row of data looks like in this file, learnt from its first lines."""
+"""What a row of data looks like in one table, and how any other row compares with it."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
+from functools import cached_property
 
-from fitq.tables.cells import Kind, Row, is_comment, kind_of
+import numpy as np
+from numpy.typing import NDArray
 
-_JUDGED = 32
-"""The cells of a row that are looked at. More would only slow down wide tables."""
-_SAMPLE_ROWS = 500
-_SAMPLE_CELLS = 500_000
-MOST_SAMPLED_LINES = 5000
-"""Comments included, of which a simulation may write thousands."""
+from fitq.tables.cells import JUDGED, Kind, is_comment, kind_of
+from fitq.tables.quantities import is_quantity
+from fitq.tables.sheet import Sheet
+
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """For each row of a stretch of a sheet, what it is to a table. It may be none of these."""
+
+    data: Mask
+    """Data beyond doubt."""
+    comment: Mask
+    wall: Mask
+    """A title, a setting or a row of names, over which no table runs."""
+    odd: Mask
+    """Anything that may be a heading rather than a row with gaps or slips."""
 
 
 @dataclass(frozen=True)
 class Shape:
-    numeric: frozenset[int]
-    """The positions that hold numbers or times."""
+    numeric_bits: int
+    """Bit n is set if cell n holds numbers or times."""
+    measured_bits: int
+    """The numeric positions at which each cell has a unit."""
+    key_bits: int
+    """The positions whose labels end in a colon, which otherwise marks a setting."""
     width: int
     """The usual number of cells in a row."""
     span: int
     """The number of positions that hold anything."""
+
+    @cached_property
+    def numeric(self) -> list[int]:
+        return [at for at in range(JUDGED) if self.numeric_bits >> at & 1]
 
     def values(self, cells: list[str]) -> list[int]:
         """The numeric positions at which a row has a value."""
@@ -33,7 +52,11 @@ class Shape:
         return self._holding(cells, Kind.TEXT)
 
     def _holding(self, cells: list[str], kind: Kind) -> list[int]:
-        return [at for at in sorted(self.numeric) if at < len(cells) and kind_of(cells[at]) is kind]
+        return [at for at in self.numeric if at < len(cells) and self._kind(cells, at) is kind]
+
+    def _kind(self, cells: list[str], at: int) -> Kind:
+        measured = self.measured_bits >> at & 1 and is_quantity(cells[at].strip())
+        return Kind.VALUE if measured else kind_of(cells[at])
 
     def is_data(self, cells: list[str]) -> bool:
         """Whether a row is data beyond doubt."""
@@ -47,47 +70,39 @@ class Shape:
         labelled = 0 not in self.numeric and len(cells) == self.width and cells[0][1:2] != " "
         return not (labelled and self.values(cells) and not self.words(cells))
 
+    def compare(self, sheet: Sheet, start: int, stop: int) -> Comparison:
+        """The judgements of is_data and is_comment, and two more, for many rows at once."""
+        rows = slice(start, stop)
+        numeric, measured = np.uint32(self.numeric_bits), np.uint32(self.measured_bits)
+        words, quantities = sheet.words[rows], sheet.quantities[rows]
+        filled = sheet.values[rows] | quantities | words
+        good = (sheet.values[rows] | quantities & measured) & numeric
+        bad = filled & numeric & ~good
+        plain_words = words & numeric & ~sheet.slips[rows]
+        found = np.bitwise_count(good)
+        labelled = sheet.touching[rows] & (sheet.widths[rows] == self.width) & (bad == 0)
+        comment = sheet.comments[rows] & ~(labelled & (found > 0) & (0 not in self.numeric))
+        data = (found >= min(2, len(self.numeric))) & (bad == 0) & ~comment
+        keyed = sheet.keys[rows] & ~np.uint32(self.key_bits) & 1 != 0
+        heading = (np.bitwise_count(bad) > 1) | (filled == 1) | sheet.apart[rows]
+        wall = (((plain_words != 0) & (found == 0) & heading) | keyed) & ~comment
+        either = good | bad
+        led_by_word = either & ~(either - np.uint32(1)) & plain_words != 0
+        odd = (
+            wall | comment | (~data & (filled != 0) & (led_by_word | (found == 0) | (filled == 1)))
+        )
+        return Comparison(data & ~wall, comment, wall, odd)
 
-def positions(cells: list[str], kind: Kind) -> list[int]:
-    return [at for at, cell in enumerate(cells[:_JUDGED]) if kind_of(cell) is kind]
 
-
-def take_sample(rows: Iterator[Row]) -> list[Row]:
-    """Consume the first rows: enough to get past an instrument's preamble."""
-    sample: list[Row] = []
-    cells = comments = 0
-    for row in islice(rows, MOST_SAMPLED_LINES):
-        sample.append(row)
-        cells += len(row[1])
-        comments += is_comment(row[1])
-        if len(sample) - comments >= _SAMPLE_ROWS or (cells >= _SAMPLE_CELLS and len(sample) >= 4):
-            break
-    return sample
-
-
-def learn_shape(sample: list[Row]) -> Shape | None:
-    """The shape of the rows that hold most of the numbers, or None if there are no numbers."""
-    rows = [cells for _, cells in sample]
-    return _dominant([cells for cells in rows if not is_comment(cells)]) or _dominant(rows)
-
-
-def _dominant(rows: list[list[str]]) -> Shape | None:
-    # Rows with text in the same places are of a kind. Those with one number count for little,
-    # since they are mostly settings such as "Gain, 3".
-    kinds: dict[tuple[int, ...], list[tuple[list[str], list[int]]]] = defaultdict(list)
-    for cells in rows:
-        if values := positions(cells, Kind.VALUE):
-            kinds[tuple(positions(cells, Kind.TEXT))].append((cells, values))
-    if not kinds:
-        return None
-    # Reversed, so that data wins a tie with the header above it.
-    data = max(
-        reversed(kinds.values()),
-        key=lambda kind: sum(len(values) if len(values) > 1 else 0.01 for _, values in kind),
-    )
-    widths = Counter(len(cells) for cells, _ in data)
+def shape_of(sheet: Sheet, start: int, stop: int) -> Shape:
+    """The shape of rows that have text in the same places."""
+    rows = slice(start, stop)
+    measured = int(sheet.quantities[start])
+    fullest = start + int(np.bitwise_count(sheet.values[rows]).argmax())
     return Shape(
-        numeric=frozenset(at for _, values in data for at in values),
-        width=max(widths, key=lambda width: (widths[width], width)),
-        span=max(sum(1 for cell in cells if cell.strip()) for cells, _ in data),
+        numeric_bits=int(np.bitwise_or.reduce(sheet.values[rows])) | measured,
+        measured_bits=measured,
+        key_bits=int(np.bitwise_and.reduce(sheet.keys[rows])),
+        width=int(sheet.widths[start]),
+        span=sum(1 for cell in sheet.cells(fullest) if cell.strip()),
     )

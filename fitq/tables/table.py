@@ -1,24 +1,25 @@
 """A table that has been read, and how."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fitq.tables.cells import resembles_number
 from fitq.tables.errors import Flaw, name_lines, quoted
 from fitq.tables.outline import Outline
 from solver.errors import InputError
 
 _NEAR_THE_TOP = 3
 _REPEATED_HEADER = (
-    "the header is repeated. Delete that line to fit all rows together, or give each table "
-    "a file of its own."
+    "the header is repeated. Delete that line to fit all rows together, or end the table above "
+    "it with the option last_line."
 )
 _RUNS_ACROSS = (
-    "The table seems to have a row for each variable. Transpose it, so that each has a column "
-    "with its name at the top."
+    "The table seems to have a row for each variable. If so, set the option transpose; if not, "
+    "name its columns in a first line."
 )
 
 
@@ -44,13 +45,17 @@ class Layout:
     def describe(self) -> str:
         """One line for people, such as '12 rows, comma-separated, names on line 1'."""
         parts = [f"{self.rows:,} row{'' if self.rows == 1 else 's'}"]
+        if len(self.tables) > 1:
+            parts.append(f"table {self.table} of {len(self.tables):,}")
+        if not (self.delimiter or self.sheet):
+            return ", ".join([*parts, "JCAMP-DX"])
         parts.append(f"{self.delimiter}-separated" if self.delimiter else f"sheet '{self.sheet}'")
         if self.decimal == "comma":
             parts.append("decimal comma")
         if self.encoding not in (None, "utf-8"):
             parts.append(str(self.encoding))
-        parts.append(f"names on line {self.header_line}" if self.header_line else "no header")
-        return ", ".join(parts)
+        header = f"names on line {self.header_line}" if self.header_line else "no header"
+        return ", ".join([*parts, "running across" if self.transpose else header])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,6 +69,8 @@ class Table(Mapping[str, NDArray[Any]]):
     """The line of the file on which each row stands."""
     flaws: Mapping[str, Flaw]
     """For each column of text, why it is not numbers."""
+    offsets: Mapping[str, int]
+    """Where a row takes several lines, how far below its first line each column stands."""
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -85,7 +92,7 @@ class Table(Mapping[str, NDArray[Any]]):
     def explain(self, error: InputError) -> InputError:
         """The solver's refusal of a column or of rows, in terms of the file."""
         if error.field.startswith(("columns", "data")) and self._runs_across():
-            return InputError("file", _RUNS_ACROSS)
+            return InputError("file.transpose", _RUNS_ACROSS)
         if error.column is not None and error.column in self.flaws:
             return self.refusal(error.column)
         rows = [row for row in error.rows if row < len(self.lines)]
@@ -93,26 +100,40 @@ class Table(Mapping[str, NDArray[Any]]):
             return error
         return InputError(
             error.field,
-            f"{error.message} In the file, see {name_lines(self.lines[rows].tolist())}.",
+            f"{error.message} In the file, see {name_lines(self._lines_of(error.column, rows))}.",
             column=error.column,
             rows=error.rows,
         )
 
+    def _lines_of(self, column: str | None, rows: Sequence[int]) -> list[int]:
+        lines = self.lines[list(rows)] + self.offsets.get(column or "", 0)
+        return list(dict.fromkeys(lines.tolist()))
+
     def _runs_across(self) -> bool:
         """Whether each variable has a row, headed by its name, instead of a column."""
         few = self.layout.rows < len(self.columns) - 1 and not self.layout.header_line
-        return few and list(self.flaws) == list(self.columns)[:1]
+        return few and not self.layout.transpose and list(self.flaws) == list(self.columns)[:1]
 
     def refusal(self, column: str) -> InputError:
         """Why a column of text cannot be used as numbers."""
         flaw = self.flaws[column]
-        first, *others = self.lines[list(flaw.rows)].tolist()
+        first, *others = self._lines_of(column, flaw.rows)
         repeated = self.columns[column][flaw.rows[0]] == column
         complaint = _REPEATED_HEADER if repeated else flaw.complaint
         message = f"On line {first}, in column {quoted(column)}, {complaint}"
         if others:
             message += f" See also {name_lines(others)}."
-        if flaw.option is None and not flaw.throughout and flaw.rows[0] < _NEAR_THE_TOP:
-            message += " If the table starts lower down, set the option header_line."
+        if self._may_be_heading(column):
+            last = [first, *others][-1]
+            message += (
+                f" If the data start below line {last}, set the option header_line to {last}."
+            )
         field = f"file.{flaw.option}" if flaw.option else "file"
         return InputError(field, message, column=column, rows=flaw.rows)
+
+    def _may_be_heading(self, column: str) -> bool:
+        """Whether a column's only fault is a word in its first rows."""
+        flaw = self.flaws[column]
+        plain = not (flaw.option or flaw.throughout or flaw.uncalculated or self.offsets)
+        word = not resembles_number(self.columns[column][flaw.rows[0]] or "")
+        return plain and word and flaw.rows[-1] < _NEAR_THE_TOP

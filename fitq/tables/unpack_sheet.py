@@ -2,37 +2,41 @@
 
 It runs in a process of its own, under a cap on memory. Calamine allocates the whole rectangle
 that a sheet's cells span, and aborts when it cannot: a file of 5 kB with one far-away cell
-would otherwise take down the server. It imports nothing of fitq, so that it starts at once.
+would otherwise take down the server. It imports nothing of fitq, so that it starts at once, and
+imports Calamine only when it runs, so that fitq can know its exit statuses without loading that.
 
 Arguments: the limits on cells and on bytes of text. Input: the sheet wanted as a line of JSON,
 then the workbook. Output: the sheet's name and then [line, cells] for each row that is not
-empty; or else, with a Refusal as the exit status, a last line that lists sheets' names.
+empty, with null for a formula that has no result; or else, with a Refusal as the exit status, a
+last line that lists sheets' names.
 """
+
+from __future__ import annotations
 
 import contextlib
 import io
 import json
 import re
-import resource
 import sys
+import zipfile
+from collections import defaultdict
 from datetime import date, time, timedelta
 from enum import IntEnum
 from itertools import islice
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
+from xml.etree import ElementTree
 
-from python_calamine import (
-    CalamineError,
-    CalamineSheet,
-    CalamineWorkbook,
-    PasswordError,
-    SheetTypeEnum,
-    SheetVisibleEnum,
-)
+if TYPE_CHECKING:
+    from python_calamine import CalamineSheet, CalamineWorkbook
 
 _BASE_MEMORY = 256 << 20
 _MEMORY_PER_CELL = 110
 _SAMPLE_ROWS = 500
 _NUMBER_START = re.compile(r"\s*[-+−$€£]?[.,]?\d")
+_FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
+_CALCULATE_ON_LOAD = re.compile(rb'fullCalcOnLoad="(1|true)"')
+_ADDRESS = re.compile(r"([A-Z]{1,3})(\d+)")
+_ISO_DURATION = re.compile(r"(-?)P(?:(\d{1,5})D)?T(\d{1,7})H(\d\d?)M(\d\d?(?:\.\d+)?)S")
 
 
 class Refusal(IntEnum):
@@ -43,6 +47,8 @@ class Refusal(IntEnum):
 
 
 def main() -> None:
+    from python_calamine import CalamineError, CalamineWorkbook, PasswordError
+
     max_cells, max_bytes = map(int, sys.argv[1:])
     wanted = json.loads(sys.stdin.buffer.readline())
     content = sys.stdin.buffer.read()
@@ -50,7 +56,7 @@ def main() -> None:
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         sheet = _only_table(book, max_cells) if wanted is None else _named(book, wanted, max_cells)
-        _print_rows(sheet, max_bytes)
+        _print_rows(sheet, _uncalculated(content, sheet.name), max_bytes)
     except PasswordError:
         _refuse(Refusal.PASSWORD, [])
     except MemoryError:
@@ -62,6 +68,8 @@ def main() -> None:
 
 
 def _cap_memory(size: int) -> None:
+    import resource
+
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     with contextlib.suppress(ValueError):  # A lower cap is in force, or the system has none.
         resource.setrlimit(resource.RLIMIT_AS, (size, size))
@@ -90,6 +98,8 @@ def _named(book: CalamineWorkbook, wanted: str, max_cells: int) -> CalamineSheet
 
 def _only_table(book: CalamineWorkbook, max_cells: int) -> CalamineSheet:
     """The one visible sheet that holds a table of numbers, passing over notes and charts."""
+    from python_calamine import SheetTypeEnum, SheetVisibleEnum
+
     names = [
         sheet.name
         for sheet in book.sheets_metadata
@@ -117,17 +127,98 @@ def _survey(sheet: CalamineSheet) -> tuple[bool, int]:
     return sum(count > 1 for count in counts) > 1, sheet.height * sheet.width
 
 
-def _print_rows(sheet: CalamineSheet, max_bytes: int) -> None:
+def _uncalculated(content: bytes, name: str) -> dict[int, list[int]]:
+    """By line, the positions of formulas without results, which Calamine gives as 0 or as empty.
+
+    A program that writes formulas stores nothing for them, or 0 for every one, and may ask the
+    spreadsheet to calculate them when it opens the workbook.
+    """
+    if not zipfile.is_zipfile(io.BytesIO(content)):
+        return {}
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if "xl/workbook.xml" not in archive.namelist():
+            return {}
+        book = archive.read("xl/workbook.xml")
+        xml = _sheet_xml(archive, book, name)
+    results = _formula_results(xml) if _FORMULA.search(xml) else {}
+    unsure = bool(_CALCULATE_ON_LOAD.search(book))
+    all_zero = all(
+        result in ("0", "0.0", None) for cells in results.values() for _, result in cells
+    )
+    found = defaultdict(list)
+    for position, cells in results.items():
+        zeros = all(result in ("0", "0.0", None) for _, result in cells)
+        # One or two results of 0 are likely to be true, unless the workbook says otherwise.
+        unset = (all_zero and unsure) or (zeros and len(cells) > 2 and (all_zero or unsure))
+        for line, result in cells:
+            if unset or result is None:
+                found[line].append(position)
+    return found
+
+
+def _sheet_xml(archive: zipfile.ZipFile, book: bytes, name: str) -> bytes:
+    sheets = ElementTree.fromstring(book).iterfind(".//{*}sheet")
+    ids = [v for s in sheets if s.get("name") == name for k, v in s.items() if k.endswith("}id")]
+    relations = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    targets = [each.get("Target", "") for each in relations if each.get("Id") in ids]
+    ends = tuple(target.removeprefix("/").lower() for target in targets)
+    return next((archive.read(n) for n in archive.namelist() if n.lower().endswith(ends)), b"")
+
+
+def _formula_results(xml: bytes) -> dict[int, list[tuple[int, str | None]]]:
+    """By position in the row, the line and the stored result of each formula."""
+    results = defaultdict(list)
+    line = 0
+    for _, row in ElementTree.iterparse(io.BytesIO(xml)):
+        if not row.tag.endswith("}row"):
+            continue
+        line, position = int(row.get("r", line + 1)), -1
+        space = row.tag.removesuffix("row")
+        for cell in row:
+            address = _ADDRESS.fullmatch(cell.get("r", ""))
+            position = _position(address[1]) if address else position + 1
+            if cell.find(f"{space}f") is not None:
+                # A formula may truly give empty text, and its cell then has a type that says so.
+                empty = "" if cell.get("t") in ("str", "inlineStr") else None
+                results[position].append((line, cell.findtext(f"{space}v") or empty))
+        row.clear()
+    return results
+
+
+def _position(letters: str) -> int:
+    return sum((ord(letter) - 64) * 26**power for power, letter in enumerate(letters[::-1])) - 1
+
+
+def _print_rows(sheet: CalamineSheet, uncalculated: dict[int, list[int]], max_bytes: int) -> None:
     print(json.dumps(sheet.name))
     encode = json.JSONEncoder(default=_spell_time, separators=(",", ":")).encode
     size = 0
-    for line, cells in enumerate(sheet.iter_rows() if sheet.height else (), 1):
+    # Calamine leaves out the empty columns on the left, and so the formulas that have no value.
+    left = sheet.start[1] if sheet.start else 0
+    edges = [at for positions in uncalculated.values() for at in positions]
+    first, end = min([left, *edges]), max([left + sheet.width - 1, *edges]) + 1
+    for line, row in enumerate(sheet.iter_rows() if sheet.height else (), 1):
+        cells: list[object] = [_duration(cell) if isinstance(cell, str) else cell for cell in row]
+        if uncalculated:
+            cells = [*[""] * (left - first), *cells, *[""] * (end - left - len(cells))]
+            for position in uncalculated.get(line, ()):
+                cells[position - first] = None
         if cells.count("") < len(cells):
             text = encode([line, cells])
             size += len(text)  # One long string can be shared by every cell.
             if size > max_bytes:
                 _refuse(Refusal.TOO_LARGE, [sheet.name])
             sys.stdout.write(text + "\n")
+
+
+def _duration(cell: str) -> str | timedelta:
+    """Calamine gives OpenDocument's times of 24 hours and more as text such as PT30H00M00S."""
+    match = _ISO_DURATION.fullmatch(cell)
+    if match is None:
+        return cell
+    days, hours, minutes, seconds = (float(part or 0) for part in match.groups()[1:])
+    length = timedelta(days, seconds, minutes=minutes, hours=hours)
+    return -length if match[1] else length
 
 
 def _spell_time(cell: date | time | timedelta) -> str:

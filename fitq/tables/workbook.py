@@ -10,7 +10,7 @@ import zlib
 from collections.abc import Iterator
 
 from fitq.tables import unpack_sheet
-from fitq.tables.cells import STORED, Row, without_markers
+from fitq.tables.cells import STORED, UNCALCULATED, Row, without_markers
 from fitq.tables.errors import TableTooLarge, quoted
 from fitq.tables.unpack_sheet import Refusal
 from solver.errors import InputError
@@ -79,7 +79,9 @@ def _rows(output: io.BytesIO) -> Iterator[Row]:
             yield line, cells
 
 
-def _as_text(value: str | float) -> str:
+def _as_text(value: str | float | None) -> str:
+    if value is None:
+        return UNCALCULATED + STORED
     if isinstance(value, str):
         return without_markers(value)
     if isinstance(value, bool):

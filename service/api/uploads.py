@@ -4,6 +4,7 @@ import codecs
 import re
 from collections.abc import Mapping
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
 
 from flask import request
@@ -11,9 +12,9 @@ from werkzeug.exceptions import UnsupportedMediaType
 
 from fitq.tables import Layout
 from service.api.body import received
-from service.api.multipart import split_parts
+from service.api.multipart import Part, split_parts
 from service.api.turns import parsing_turn
-from service.schemas.file_query import spec_with_query
+from service.schemas.file_query import spec_with_charset, spec_with_query
 from service.schemas.json_text import decode_json
 from service.schemas.refusal import FieldError, Invalid
 from service.settings import Settings
@@ -45,24 +46,29 @@ def read_job(
     with received(settings.max_body_bytes) as content:
         if request.is_json:
             return check_body(kind, decode_json(content, settings.limits), settings.limits), None
-        content, spec = _parts(content, settings) if is_multipart else (_whole_file(content), {})
+        file, spec = _parts(content, settings) if is_multipart else (_whole_file(content), {})
+        content = file.content
         # A workbook is compressed, so a small one can take as much memory as a large body.
         with parsing_turn() if content.startswith(_ZIP_MAGIC) else nullcontext():
             try:
-                return check_file(kind, content, spec_with_query(kind, spec, query), settings)
+                spec, notes = spec_with_charset(
+                    spec_with_query(kind, spec, query), content, file.charset
+                )
+                new, layout = check_file(kind, content, spec, settings)
             except Invalid as refusal:
                 raise Invalid(map(_with_advice_on_plus, refusal.errors)) from None
+        return new, replace(layout, notes=(*notes, *layout.notes))
 
 
-def _parts(content: bytes, settings: Settings) -> tuple[bytes, object]:
+def _parts(content: bytes, settings: Settings) -> tuple[Part, object]:
     parts = split_parts(content, request.mimetype_params.get("boundary", ""), ("file", "spec"))
     if "file" not in parts:
         raise Invalid.of("file", "Send the data in a part named `file`: curl -F file=@data.csv")
-    spec = decode_json(parts["spec"], settings.limits, "The spec") if "spec" in parts else {}
-    return parts["file"], spec
+    spec = parts.get("spec")
+    return parts["file"], decode_json(spec.content, settings.limits, "The spec") if spec else {}
 
 
-def _whole_file(content: bytes) -> bytes:
+def _whole_file(content: bytes) -> Part:
     if _LOOKS_LIKE_JSON.match(content[:1000].removeprefix(codecs.BOM_UTF8)):
         raise UnsupportedMediaType(
             "The body looks like JSON. Say so with the header `Content-Type: application/json`."
@@ -72,7 +78,7 @@ def _whole_file(content: bytes) -> bytes:
             "The body is a form, or a file that has lost its line ends, as with curl -d. "
             "Send a file with curl --data-binary, or a request as application/json."
         )
-    return content
+    return Part(content, request.mimetype_params.get("charset"))
 
 
 def _with_advice_on_plus(error: FieldError) -> FieldError:

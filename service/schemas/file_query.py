@@ -1,11 +1,15 @@
-"""The parts of a request that a query string can give when the body is a file."""
+"""The parts of a request that the query and the Content-Type give when the body is a file."""
 
 from collections.abc import Mapping
 from typing import Any
 
+from fitq.tables.encoding import declared_encoding
+from fitq.tables.workbook import is_workbook
+from service.schemas.files import FileOptionsSchema
 from service.schemas.refusal import Invalid
-from service.schemas.requests import ColumnsSchema, FileOptionsSchema
+from service.schemas.requests import ColumnsSchema
 from service.store import Kind
+from solver.naming import quoted
 
 _SECTIONS = {"columns": tuple(ColumnsSchema().fields), "file": tuple(FileOptionsSchema().fields)}
 _SIZES = ("degree", "terms")
@@ -13,10 +17,25 @@ _SIZES = ("degree", "terms")
 
 def spec_with_query(kind: Kind, spec: object, query: Mapping[str, Any]) -> object:
     """The spec with what the query adds. What both give is refused, as neither should win."""
-    given = _models(kind, query) | {"name": query.get("name"), "tags": query.get("tag")}
+    given = _models(kind, query) | {"tags": query.get("tag")}
+    given |= {name: query.get(name) for name in ("name", "webhook")}
     for section, names in _SECTIONS.items():
         given[section] = {name: query[name] for name in names if name in query}
     return _merged(spec, {name: part for name, part in given.items() if part}, "")
+
+
+def spec_with_charset(
+    spec: object, content: bytes, charset: str | None
+) -> tuple[object, list[str]]:
+    """The spec with a file's declared charset as its encoding, or else a note on why not."""
+    options = (spec.get("file") or {}) if isinstance(spec, dict) else None
+    if not (charset and isinstance(spec, dict) and isinstance(options, dict)):
+        return spec, []
+    if options.get("encoding") or is_workbook(content):
+        return spec, []
+    if encoding := declared_encoding(content, charset):
+        return spec | {"file": options | {"encoding": encoding}}, []
+    return spec, [f"The file is not in its declared charset {quoted(charset)}, which was ignored."]
 
 
 def _models(kind: Kind, query: Mapping[str, Any]) -> dict[str, Any]:

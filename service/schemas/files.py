@@ -17,6 +17,7 @@ _ABOUT = {
     "table": "Which of the file's tables, from 1.",
     "last_line": "The last line to read, from 1.",
     "transpose": "Whether each variable has a row instead of a column.",
+    "clock": "What the first part of a time such as 12:30 counts: hours or minutes.",
 }
 
 
@@ -34,6 +35,7 @@ class FileOptionsSchema(Shape):
     table = Whole(**optional(_ABOUT["table"]))
     last_line = Whole(**optional(_ABOUT["last_line"]))
     transpose = Flag(**optional(_ABOUT["transpose"]))
+    clock = Text(**optional(_ABOUT["clock"]))
 
 
 def _in_query(name: str, invalid: str | None = None) -> dict[str, Any]:
@@ -56,6 +58,7 @@ class FileOptionsQuery(Shape):
     table = fields.Integer(**_in_query("table", "a whole number"))
     last_line = fields.Integer(**_in_query("last_line", "a whole number"))
     transpose = fields.Boolean(**_in_query("transpose", "true or false"))
+    clock = Text(**_in_query("clock"))
 
 
 class TableOutlineSchema(Schema):

@@ -148,7 +148,7 @@ def test_columns_of_dates_and_of_times_are_also_offered_as_one():
     assert "'Day' and 'Time' were joined" in table.layout.notes[-1]
 
 
-@pytest.mark.parametrize("cell", ["2.5 ± 0.1", "1 mM", "5mg/L", "1×10^-3"])
+@pytest.mark.parametrize("cell", ["2.5 ± 0.1", "5xq", "1×10^-3"])
 def test_a_column_of_numbers_with_more_in_each_cell_is_told_how_to_write_them(cell):
     assert "is more than a number" in column(cell, cell).refusal("v").message
 

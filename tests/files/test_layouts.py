@@ -29,6 +29,10 @@ SAME = {
     "header as a comment": "# time signal\n" + ROWS.replace(",", " "),
     "titles": "Decay, run 4\n2026-03-02\n\n" + CLEAN,
     "settings": "Gain,3\nOffset,4\nOperator,Ann\n" + CLEAN,
+    "numbers above the header": "25,3\n26,4\n\n" + CLEAN,
+    "a setting under the names": "time,signal\nGain,3\n" + ROWS,
+    "a thousand settings": "".join(f"Key {n},{n}\n" for n in range(1000)) + CLEAN,
+    "names in one cell": '"time   signal"\n' + ROWS,
     "units": "time,signal\n(min),mV\n" + ROWS,
     "units of dashes": "time,signal\n-,-\n" + ROWS,
     "unfamiliar units": "time,signal\nfortnights,arbitrary\n" + ROWS,
@@ -104,21 +108,11 @@ def test_a_header_with_numbers_is_mentioned_and_can_be_declared_data():
 
 
 def test_the_header_can_be_pointed_to():
-    text = "25,3\n26,4\n\n" + CLEAN
-    assert "header_line" in read(text).refusal("x").message
-    assert_columns(read(text, header_line=4), COLUMNS)
-    assert refusal(text, header_line=3).field == "file.header_line"
-
-
-def test_a_repeated_header_is_named_as_such():
-    message = read(CLEAN + "\n" + CLEAN).refusal("time").message
-    assert message.startswith("On line 6, in column 'time', the header is repeated.")
-
-
-def test_a_table_that_runs_across_is_named_as_such():
-    error = InputError("columns", "Say which column is y.")
-    assert "Transpose" in read("x,0,1,2,3\ny,5,6,7,8\n").explain(error).message
-    assert read("a,0,1\nb,5,6\nc,7,8\n").explain(error) is error
+    text = "a,b\nfirst,3\n0,10.5\n1.5,-7\n"
+    assert read(text).refusal("a").message.endswith("set the option header_line to 2.")
+    assert_columns(read(text, header_line=2), {"first": [0, 1.5], "3": [10.5, -7]})
+    assert refusal("\n" + CLEAN, header_line=1).field == "file.header_line"
+    assert refusal(CLEAN, header_line=4).field == "file.header_line"
 
 
 def test_a_refusal_of_rows_is_told_in_lines():

@@ -1,0 +1,103 @@
+"""Recognise an axis that is written along a row, and the rows and columns of a plate."""
+
+import re
+from itertools import pairwise
+
+from fitq.tables.cells import JUDGED, Kind, filled, kind_of
+from fitq.tables.numerals import read_numeral
+from fitq.tables.quantities import is_quantity, read_duration, split_quantity
+from fitq.tables.settings import is_setting
+from fitq.tables.timestamps import read_clock
+
+TIME = re.compile(r"(?:\w+ )?(?:time|zeit|temps|tiempo)(?![a-z]).*|t(?: ?[(\[/].*)?", re.IGNORECASE)
+"""The name of a column of times."""
+AXIS = re.compile(
+    rf"{TIME.pattern}|(?:x|cycles?|wavelength|wavenumber|dose|conc|concentration|temp|temperature"
+    r"|freq|frequency|energy|angle|distance|position|ph|substrate|days?|hours?|minutes?|years?)"
+    r"(?![a-z\d]).*",
+    re.IGNORECASE,
+)
+"""The name of a column that others are usually measured against."""
+LABELS = re.compile(
+    r"(?:(?:wells?|samples?|id|name|label|compound|drug|strain|condition|curve|content)\b.*|<>)?",
+    re.IGNORECASE,
+)
+"""The name of a column of labels, or no name."""
+
+_WELL = re.compile(r"[A-Z]{1,2} ?\d{0,2}")
+_VALUES_JUDGED = 6
+
+
+def is_well(cell: str) -> bool:
+    """Whether a label names a well or a row of a plate."""
+    return bool(_WELL.fullmatch(cell.strip()))
+
+
+def numbers_columns(cells: list[str]) -> bool:
+    """Whether cells count up one by one, as over the columns of a plate."""
+    texts = filled(cells[:JUDGED])
+    if len(texts) < 2 or not all(text.isascii() and text.isdigit() for text in texts):
+        return False
+    steps = pairwise(int(text[:3]) for text in texts)
+    return all(
+        right in (left + 1, 1) and 0 < right <= 48 and right != left for left, right in steps
+    )
+
+
+def is_plate_header(cells: list[str], below: list[str]) -> bool:
+    """Whether a row numbers the columns of a plate, whose first row is `below`."""
+    return numbers_columns(cells[1:]) and bool(re.fullmatch("[A-H]", below[0].strip()))
+
+
+def labels_before_axis(cells: list[str]) -> int | None:
+    """The number of cells before the values, if those rise or fall as an axis does."""
+    shown = [cell.strip() for cell in cells[:JUDGED]]
+    first = next((at for at, text in enumerate(shown) if _is_value(text)), 0)
+    texts = [text for text in shown[first:] if text]
+    if not first or len(texts) < 3 or not all(map(_is_value, texts[:_VALUES_JUDGED])):
+        return None
+    steps = _steps(texts)
+    ordered = all(step >= 0 for step in steps) or all(step <= 0 for step in steps)
+    return first if ordered and (any(steps) or not steps) else None
+
+
+def is_across(rows: list[list[str]]) -> bool:
+    """Whether the first of some rows is an axis, and each of the others a curve with a label."""
+    count = labels_before_axis(rows[0])
+    if count is None or len(rows) < 2 or is_plate_header(rows[0], rows[1]):
+        return False
+    name = next(reversed(filled(rows[0][:count])), "")
+    labels = [tuple(filled(row[:count])) for row in rows[1:]]
+    firsts = [row[0].strip() for row in rows[1:] if row[0].strip()]
+    if len(firsts) < len(labels) - 1 or not firsts or 2 * sum(map(is_setting, rows)) >= len(rows):
+        return False
+    if any(kind_of(label) is Kind.VALUE for label in firsts):
+        return False
+    if all(map(is_quantity, firsts)):  # Doses down the side are an axis too.
+        return bool(TIME.fullmatch(name)) and read_duration(firsts[0]) is None
+    if AXIS.fullmatch(name):
+        return True
+    steps = _steps(filled(rows[0][count:JUDGED]))
+    even = len(steps) > 2 and max(steps) - min(steps) <= 1e-6 * abs(steps[0])
+    headed = LABELS.fullmatch(name) and not re.search(r"\d", name) and len(name.split()) < 3
+    return len(set(labels)) == len(labels) and bool(headed or (even and len(steps) >= len(labels)))
+
+
+def magnitude(text: str) -> float | None:
+    """A number, a quantity or a time as a number, good enough to put it in order."""
+    if (duration := read_duration(text)) is not None:
+        return duration
+    if (clock := read_clock(text)) is not None:
+        return clock.microseconds
+    digits, _ = split_quantity(text) or (text, "")
+    return read_numeral(digits.replace(",", "."), ".")
+
+
+def _is_value(text: str) -> bool:
+    return kind_of(text) is Kind.VALUE or is_quantity(text)
+
+
+def _steps(texts: list[str]) -> list[float]:
+    """The differences between the first values. Dates have none."""
+    values = [value for value in map(magnitude, texts[:_VALUES_JUDGED]) if value is not None]
+    return [right - left for left, right in pairwise(values)]

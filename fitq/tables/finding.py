@@ -1,0 +1,108 @@
+"""The tables of a sheet, each as a grid of text in which the variables run down."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+import numpy as np
+
+from fitq.tables.across import transposed
+from fitq.tables.axes import is_across
+from fitq.tables.blocks import Block
+from fitq.tables.cells import SEPARATOR, Row
+from fitq.tables.errors import too_many_values
+from fitq.tables.grid import Grid, grid_of, width_of
+from fitq.tables.implied import with_implied_axis
+from fitq.tables.options import ReadOptions
+from fitq.tables.plates import from_series, from_stacked, is_plate, times_of
+from fitq.tables.selection import table_blocks
+from fitq.tables.settings import text_of
+from fitq.tables.sheet import Sheet
+from fitq.tables.trimming import without_side_settings, without_unread_cycles
+
+_LONGEST_HEADING = 200
+_ROWS_JUDGED = 20
+_MINUTES_AND_SECONDS = re.compile(r"(?<![:\w])mm:ss|\b(Plate|Time)Format\b")
+
+
+@dataclass(frozen=True)
+class Found:
+    grid: Grid
+    block: Block
+    heading: list[Row]
+    """The rows between the table before and this one's data, with its header."""
+    across: bool = False
+    wells: bool = False
+    """Whether it was put together from a plate's grids."""
+
+    @property
+    def counts_minutes(self) -> bool:
+        """Whether the layout shows that a time such as 1:30 is minutes and seconds."""
+        texts = (text_of(cells) for _, cells in self.heading)
+        return self.wells or any(map(_MINUTES_AND_SECONDS.search, texts))
+
+
+def find_tables(
+    sheet: Sheet, options: ReadOptions, delimiter: str | None, max_values: int
+) -> list[Found]:
+    """Every table, in the order of the file."""
+    found: list[Found] = []
+    floor, room = 0, max_values
+    for block in table_blocks(sheet, options, delimiter):
+        # Short rows are filled out to the table's width, so the size is checked beforehand.
+        comments = block.shape.compare(sheet, block.start, block.stop).comment
+        room -= int(np.count_nonzero(~comments)) * width_of(sheet, block)
+        if room < 0:
+            raise too_many_values(max_values)
+        heading = sheet.rows(max(floor, block.start - _LONGEST_HEADING), block.start)
+        found.append(_arranged(sheet, block, heading, options, delimiter))
+        floor = block.stop
+    found = [table for table in found if len(table.grid.lines) and table.grid.columns]
+    return found if options.header_line or options.transpose is False else list(_joined(found))
+
+
+def _arranged(
+    sheet: Sheet, block: Block, heading: list[Row], options: ReadOptions, delimiter: str | None
+) -> Found:
+    start = [cells for _, cells in sheet.rows(block.start, block.stop, _ROWS_JUDGED)]
+    detected = options.transpose is None and not options.header_line and is_across(start)
+    if options.transpose or detected:
+        grid = transposed(_records(sheet, block))
+        return Found(without_unread_cycles(grid).without_blanks(), block, heading, across=True)
+    grid = grid_of(sheet, block, delimiter)
+    if wells := options.transpose is None and from_stacked(grid):
+        return Found(without_unread_cycles(wells), block, heading, wells=True)
+    grid = without_side_settings(grid).without_blanks()
+    if grid.columns and len(grid.lines):
+        grid = with_implied_axis(without_unread_cycles(grid), heading, block.header.line)
+    return Found(grid, block, heading)
+
+
+def _records(sheet: Sheet, block: Block) -> list[tuple[int, str]]:
+    """A block's lines with their joined cells. Its header, if any, holds one more variable."""
+    comments = block.shape.compare(sheet, block.start, block.stop).comment
+    records = [
+        (int(sheet.lines[row]), record)
+        for first, chunk in sheet.records(block.start, block.stop)
+        for row, record in enumerate(chunk, first)
+        if not comments[row - block.start]
+    ]
+    header = block.header
+    return [(header.line, SEPARATOR.join(header.cells)), *records] if header.line else records
+
+
+def _joined(found: list[Found]) -> Iterator[Found]:
+    """The same tables, except that a series of grids of one plate becomes one."""
+
+    def is_timed_plate(table: Found) -> bool:
+        return is_plate(table.grid) and bool(times_of(table.grid, table.heading))
+
+    for timed, group in groupby(found, is_timed_plate):
+        tables = list(group)
+        grids, headings = [t.grid for t in tables], [t.heading for t in tables]
+        if wells := timed and len(tables) > 1 and from_series(grids, headings):
+            block = replace(tables[0].block, stop=tables[-1].block.stop)
+            yield Found(wells, block, headings[0], wells=True)
+        else:
+            yield from tables

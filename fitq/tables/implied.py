@@ -1,0 +1,123 @@
+"""Supply an axis that a file gives only as a start and an increment."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from fitq.tables.axes import AXIS
+from fitq.tables.cells import SEPARATOR, STORED, Row
+from fitq.tables.errors import quoted
+from fitq.tables.grid import Grid, TextColumn
+from fitq.tables.numerals import evident_mark, read_numeral, reads_either_way
+from fitq.tables.quantities import split_quantity
+from fitq.tables.settings import settings_in, without_unit
+from fitq.tables.timestamps import is_time
+
+_START = re.compile(r"start|[xt] ?0|x ?(start|zero|origin|offset)|first ?x|start (time|x)")
+_INCREMENT = re.compile(
+    r"(x |time )?(increment|step)|[xt] ?incr?|delta ?[xt]|d[xt]|xperchan|step size"
+    r"|((sample|sampling|time|data) )?interval|(sample|sampling) period"
+)
+_RATE = re.compile(r"(sample|sampling|scan) ?(rate|frequency)")
+_PER_SECOND = re.compile(r"([kMG]?)(?:Hz|Sa?/s|sps)")
+_PREFIXES = {"": 1, "k": 1e3, "M": 1e6, "G": 1e9}
+_UNIT_OF_KEY = re.compile(r"[(\[]([^()\[\]]+)[)\]]")
+_CHANNEL = re.compile(r"(ch|chan|channel|ai|y|untitled|math|trace)(?![a-z]).*", re.IGNORECASE)
+_COUNTER = re.compile(r"x|index|sequence|samples?|points?", re.IGNORECASE)
+_JUDGED = 20
+
+
+def with_implied_axis(grid: Grid, heading: list[Row], header_line: int | None) -> Grid:
+    """The table with its x, if it has none of its own and the rows above say what it is."""
+    settings = list(settings_in(heading))
+    inline = _beside_names(grid, heading, header_line)
+    columns = [column for at, column in enumerate(grid.columns) if at not in inline]
+    settings += inline.values()
+    first, *others = columns
+    empty = first.is_blank() and bool(AXIS.fullmatch(first.name.strip()))
+    counts = bool(others and _COUNTER.fullmatch(first.name.strip())) and _counts(first)
+    curves = [column for column in columns if not column.is_blank()]
+    channels = all(_CHANNEL.fullmatch(column.name.strip()) for column in curves)
+    # An x that happens to run 0, 1, 2 is real, unless the header itself gives the increment.
+    counts = counts and (bool(inline) or first.name.strip().lower() != "x")
+    named = not (empty or counts) and any(AXIS.fullmatch(c.name.strip()) for c in curves)
+    if named or not (inline or empty or counts or channels or len(curves) == 1):
+        return grid
+    axis = _axis(settings)
+    if axis is None:
+        return grid
+    start, step, unit = axis
+    values = start + step * np.arange(len(grid.lines))
+    text = SEPARATOR.join(f"{value:.15g}{STORED}" for value in values.tolist())
+    if empty or (counts and first.name.strip().lower() == "x"):
+        columns[0] = TextColumn(first.name, text)
+    else:
+        if len(columns) == 1 and not first.name.strip():
+            columns[0] = replace(first, name="y")
+        columns.insert(0, TextColumn("x", text))
+    return replace(grid, columns=columns).noting(
+        f"Column {quoted(columns[0].name.strip())} was made from the file's settings: it starts "
+        f"at {start:g} and goes up by {step:g}{f' {unit}' if unit else ''}."
+    )
+
+
+def _beside_names(
+    grid: Grid, heading: list[Row], header_line: int | None
+) -> dict[int, tuple[str, list[str]]]:
+    """By position, the empty columns that only hold a setting, in their name or under it."""
+    lines = [line for line, _ in heading]
+    below = heading[lines.index(header_line) + 1 :] if header_line in lines else []
+    names = heading[lines.index(header_line)][1] if below else []
+    under = dict(zip(names, below[0][1], strict=False)) if below else {}
+    found = {}
+    for at, column in enumerate(grid.columns):
+        key, _, value = column.name.partition("=")
+        value = value.strip() or under.get(column.name, "").strip()
+        known = value and (_START.fullmatch(_plain(key)) or _INCREMENT.fullmatch(_plain(key)))
+        if known and column.is_blank():
+            found[at] = key.strip(), [value]
+    return found
+
+
+def _counts(column: TextColumn) -> bool:
+    cells = column.first(_JUDGED)
+    return cells == [str(number) for number in range(len(cells))]
+
+
+def _axis(settings: list[tuple[str, list[str]]]) -> tuple[float, float, str] | None:
+    """The start, the increment and their unit, if the settings leave no doubt of them."""
+    keyed = {_plain(key): (key, values) for key, values in reversed(settings) if values}
+    if "xperchan" in keyed and "offset" in keyed:  # Elsewhere an offset is that of y.
+        keyed["start"] = keyed["offset"]
+    found = {
+        pattern: next((each for name, each in keyed.items() if pattern.fullmatch(name)), None)
+        for pattern in (_START, _INCREMENT, _RATE)
+    }
+    step = _quantity(*given) if (given := found[_INCREMENT]) else None
+    if not given and (given := found[_RATE]) and (rate := _quantity(*given)) and rate[0]:
+        per_second = _PER_SECOND.fullmatch(rate[1] or "Hz")
+        step = (1 / (rate[0] * _PREFIXES[per_second[1]]), "s") if per_second else None
+    # A start that is a date or a time of day leaves the axis to count from that moment.
+    given = found[_START]
+    timed = given is None or is_time(" ".join(given[1][0].split()))
+    start = (0.0, "") if given is None or timed else _quantity(*given)
+    if not step or not step[0] or not start or (start[0] and start[1] not in ("", step[1])):
+        return None
+    return start[0], *step
+
+
+def _quantity(key: str, values: list[str]) -> tuple[float, str] | None:
+    """A setting's number and unit, unless it is unclear or differs between the channels."""
+    digits, unit = split_quantity(values[0]) or (values[0], "")
+    others = [value for value in values[1:] if value != values[0]]
+    if any(value[:1].isdigit() for value in others):
+        return None
+    unit = unit or "".join(others[:1] or _UNIT_OF_KEY.findall(key)[:1])
+    number = read_numeral(digits, evident_mark(digits) or ".")
+    unclear = "," in digits and reads_either_way(digits)
+    return None if number is None or unclear or not np.isfinite(number) else (number, unit)
+
+
+def _plain(key: str) -> str:
+    return " ".join(without_unit(key).lower().replace("_", " ").replace("-", " ").split())

@@ -1,0 +1,224 @@
+"""Read the spectra of a JCAMP-DX file: its blocks, its NTUPLES pages and their factors.
+
+The `jcamp` package is not used because it only prints a failed check, passes over damaged lines,
+reads no NTUPLES, and allocates whatever a file declares.
+"""
+
+import math
+import re
+from array import array
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fitq.tables.errors import TableTooLarge, quoted, too_many_values
+from fitq.tables.packed import TooManyNumbers, is_packed, packed_numbers, plain_numbers
+from solver.arrays import Floats
+from solver.errors import InputError
+
+_START = re.compile(r"\s*(\$\$.*\s*)*##\s*(TITLE|JCAMP.?DX)\s*=", re.IGNORECASE)
+_DATA_LABELS = ("XYDATA", "XYPOINTS", "PEAKTABLE", "DATATABLE")
+_EVEN = re.compile(r"\((\w+)\+\+\((\w+)\.\.\2\)\)")
+_LISTED = re.compile(r"\(([A-Z]{2,4})(?:\.\.\1)?\)")
+_LISTS = {"FIRST": "FIRST{}", "LAST": "LAST{}", "FACTOR": "{}FACTOR", "UNITS": "{}UNITS"}
+"""An NTUPLES block lists for all its variables what a simple block gives one label each."""
+_NAMES = {"R": "y", "I": "y_imag", "W": "width"}
+_LABELS = re.compile(r"TITLE|PAGE|SYMBOL|VARDIM|NPOINTS|DELTAX|(FIRST|LAST).?|.?(FACTOR|UNITS)")
+_MOST_SPECTRA = 5000
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    title: str
+    first_line: int
+    last_line: int
+    columns: dict[str, Floats]
+    lines: NDArray[np.int64]
+    units: dict[str, str]
+
+
+@dataclass
+class _Data:
+    """A data label with the lines under it, and the labels that were in force."""
+
+    line: int
+    form: str
+    labels: dict[str, str]
+    rows: list[tuple[int, str]] = field(default_factory=list)
+
+
+def is_jcamp(start: str) -> bool:
+    return bool(_START.match(start))
+
+
+def read_spectra(lines: Iterable[str], max_values: int) -> list[Spectrum]:
+    spectra: list[Spectrum] = []
+    room = max_values
+    for data in _data_in(lines):
+        try:
+            spectrum = _spectrum(data, room)
+        except TooManyNumbers:
+            raise too_many_values(max_values) from None
+        room -= len(spectrum.lines) * len(spectrum.columns)
+        if room < 0:
+            raise too_many_values(max_values)
+        if len(spectra) == _MOST_SPECTRA:
+            raise TableTooLarge("file", f"The file has over {_MOST_SPECTRA:,} spectra. Split it.")
+        if spectra and _completes(spectra[-1], spectrum):
+            real = spectra.pop()
+            columns, units = real.columns | spectrum.columns, real.units | spectrum.units
+            spectrum = replace(real, last_line=spectrum.last_line, columns=columns, units=units)
+        spectra += [spectrum] if len(spectrum.lines) else []
+    return spectra
+
+
+def _completes(real: Spectrum, page: Spectrum) -> bool:
+    """Whether a page is the imaginary part of the one before."""
+    parts = (list(real.columns), list(page.columns)) == (["x", "y"], ["x", "y_imag"])
+    return parts and np.array_equal(real.columns["x"], page.columns["x"])
+
+
+def _data_in(lines: Iterable[str]) -> Iterator[_Data]:
+    labels: dict[str, str] = {}
+    data = None
+    for number, line in enumerate(lines, 1):
+        text = line.partition("$$")[0].strip()
+        if not text.startswith("##"):
+            if data and text:
+                data.rows.append((number, text))
+            continue
+        if data and data.rows:
+            yield data
+        name, _, value = text[2:].partition("=")
+        label, data = re.sub(r"[\s/_-]", "", name).upper(), None
+        if label == "TITLE":
+            labels = {}
+        if label in _DATA_LABELS:
+            data = _Data(number, value.upper().replace(" ", ""), _spelt_out(labels))
+        elif _LABELS.fullmatch(label):
+            labels[label] = value.strip()[:1000]
+    if data and data.rows:
+        yield data
+
+
+def _spelt_out(labels: dict[str, str]) -> dict[str, str]:
+    symbols = [symbol.strip().upper() for symbol in labels.get("SYMBOL", "").split(",")]
+    spelt = {
+        form.format(symbol): value.strip()
+        for label, form in (_LISTS | {"VARDIM": "{}DIM"}).items()
+        for symbol, value in zip(symbols, labels.get(label, "").split(","), strict=False)
+        if value.strip()
+    }
+    return spelt | labels
+
+
+def _spectrum(data: _Data, room: int) -> Spectrum:
+    if even := _EVEN.match(data.form):
+        symbols = list(even.groups())
+        y, lines, abscissae = _ordinates(data, room // 2)
+        values = [_even_x(data, symbols[0], len(y), abscissae), y * _factor(data, symbols[1])]
+    elif listed := _LISTED.match(data.form):
+        symbols = list(listed[1])
+        table, lines = _points(data, len(symbols), room)
+        _check_count(data, len(table), "NPOINTS")
+        values = [table[:, at] * _factor(data, symbol) for at, symbol in enumerate(symbols)]
+    else:
+        raise InputError(
+            "file",
+            f"Line {data.line} has JCAMP-DX data in the form {quoted(data.form)}. "
+            "Export it as (X++(Y..Y)), as (XY..XY) or as CSV.",
+        )
+    names = ["x", *(_NAMES.get(symbol, symbol.lower()) for symbol in symbols[1:])]
+    units = {n: data.labels.get(f"{s}UNITS", "") for n, s in zip(names, symbols, strict=True)}
+    title = ", ".join(filter(None, (data.labels.get(label) for label in ("TITLE", "PAGE"))))
+    columns = dict(zip(names, values, strict=True))
+    return Spectrum(title, data.line, data.rows[-1][0], columns, lines, units)
+
+
+def _points(data: _Data, width: int, room: int) -> tuple[Floats, NDArray[np.int64]]:
+    numbers, lines = array("d"), array("q")
+    for line, text in data.rows:
+        try:
+            own = plain_numbers(text.replace("(", " ").replace(")", " "))
+        except ValueError:
+            raise _damaged(line, "holds something other than numbers") from None
+        if len(own) % width:
+            raise _damaged(line, f"has {len(own)} numbers, but each point has {width}")
+        numbers.extend(own)
+        lines.extend([line] * (len(own) // width))
+        if len(numbers) > room:
+            raise TooManyNumbers
+    return np.array(numbers).reshape(-1, width), np.array(lines)
+
+
+def _ordinates(data: _Data, room: int) -> tuple[Floats, NDArray[np.int64], dict[int, float]]:
+    """The y values, their lines, and by index the x with which each line starts."""
+    packed = any(is_packed(text) for _, text in data.rows)
+    values, lines, abscissae = array("d"), array("q"), {}
+    repeats = False
+    for line, text in data.rows:
+        checked = repeats
+        try:
+            most = room - len(values) + 2
+            numbers, repeats = (
+                packed_numbers(text, most) if packed else (plain_numbers(text), False)
+            )
+            x, *own = numbers
+        except ValueError:
+            raise _damaged(line, "holds something other than numbers") from None
+        # Some programs end with a line that has a 0 where the check should be.
+        excused = not own or (own == [0] and line == data.rows[-1][0])
+        if checked and not excused and not math.isclose(own[0], values[-1], abs_tol=1e-9):
+            raise _damaged(line, "does not start with the value that ends the line before")
+        abscissae[len(values) - checked] = x
+        values.extend(own[checked:])
+        lines.extend([line] * len(own[checked:]))
+        if len(values) > room:
+            raise TooManyNumbers
+    return np.array(values), np.array(lines), abscissae
+
+
+def _even_x(data: _Data, symbol: str, count: int, abscissae: dict[int, float]) -> Floats:
+    """The labels give x more exactly than the lines do, where it is rounded."""
+    counted = _check_count(data, count, "NPOINTS") or _check_count(data, count, f"{symbol}DIM")
+    first, last, step = (_number(data, n) for n in (f"FIRST{symbol}", f"LAST{symbol}", "DELTAX"))
+    if first is not None and last is not None and (counted or not step):
+        return np.linspace(first, last, count)
+    (start, x0), *_, (end, x1) = *abscissae.items(), next(reversed(abscissae.items()))
+    factor = _factor(data, symbol)
+    if not step and end == start:
+        raise _damaged(data.line, "has no FIRSTX and LASTX, or DELTAX, above it")
+    direction = x1 - x0 or step or 0
+    step = math.copysign(step, direction) if step else (x1 - x0) * factor / (end - start)
+    return (x0 * factor if first is None else first) + step * np.arange(count, dtype=np.float64)
+
+
+def _check_count(data: _Data, count: int, label: str) -> bool:
+    """Whether the file says how many points there are, which must then be so."""
+    declared = _number(data, label)
+    if declared is not None and declared != count:
+        raise _damaged(
+            data.line, f"has {count:,} points below it, but {declared:,.0f} are declared"
+        )
+    return declared is not None
+
+
+def _factor(data: _Data, symbol: str) -> float:
+    return _number(data, f"{symbol}FACTOR") or 1.0
+
+
+def _number(data: _Data, label: str) -> float | None:
+    text = data.labels.get(label)
+    try:
+        number = float(text.split()[0].replace(",", ".")) if text else None
+    except ValueError:
+        number = math.nan
+    if number is not None and not math.isfinite(number):
+        raise _damaged(data.line, f"has {quoted(text or '')} above it for {label}")
+    return number
+
+
+def _damaged(line: int, fault: str) -> InputError:
+    return InputError("file", f"Line {line} {fault}. Export the JCAMP-DX file again.")

@@ -1,0 +1,154 @@
+"""All the rows of a file, stored compactly, with a summary of what each one holds.
+
+The summary is a few arrays of bits, so that tables are found without a look at every row.
+"""
+
+from bisect import bisect_right
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from itertools import count
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fitq.tables.cells import (
+    JUDGED,
+    ROW_SEPARATOR,
+    SEPARATOR,
+    Kind,
+    Row,
+    is_comment,
+    kind_of,
+    resembles_number,
+)
+from fitq.tables.errors import too_many_values
+from fitq.tables.quantities import is_quantity
+from solver.arrays import Floats
+
+Bits = NDArray[np.uint32]
+
+_CHUNK_CELLS = 20_000
+_SPARE_CELLS = 1_000_000
+"""Names, units and settings, which the limit on a table's cells does not count."""
+# With every digit a 1, numbers and dates stay valid, and most rows of a table become the same.
+_DIGITS_ALIKE = bytes.maketrans(b"0123456789", b"1" * 10)
+_CELL_END, _ROW_END = SEPARATOR.encode(), ROW_SEPARATOR.encode()
+
+# One letter for each cell: Value, Quantity, Missing, Word, Slip, Key, Comment, or a comment mark
+# that Touches what follows and so may begin a label such as '#3'.
+_LETTERS = {
+    "values": b"V",
+    "quantities": b"Q",
+    "words": b"WSKCT",
+    "slips": b"S",
+    "keys": b"K",
+    "comments": b"CT",
+    "touching": b"T",
+}
+
+
+class Sheet:
+    """Rows are counted from 0, leaving out empty ones. Bit n of a summary is about cell n."""
+
+    def __init__(self, rows: Iterator[Row], max_values: int) -> None:
+        chunks: list[str] = []
+        self._starts = [0]
+        self._records = lru_cache(2)(lambda chunk: chunks[chunk].split(ROW_SEPARATOR))
+        letter = lru_cache(_CHUNK_CELLS)(_letter)
+        lines, summaries = [np.empty(0, np.int64)], [np.empty((0, len(_LETTERS) + 1), np.uint32)]
+        for numbers, text in _chunks(rows, max_values):
+            chunks.append(text)
+            self._starts.append(self._starts[-1] + len(numbers))
+            lines.append(np.array(numbers, np.int64))
+            summaries.append(_summarise(text, letter))
+        self.lines = np.concatenate(lines)
+        self.widths, self.values, self.quantities, self.words, self.slips, self.keys, *marks = (
+            np.concatenate([summary[:, at] for summary in summaries])
+            for at in range(len(_LETTERS) + 1)
+        )
+        self.comments, self.touching = ((bits & 1).astype(bool) for bits in marks)
+        steps = np.diff(self.lines, prepend=self.lines[:1])
+        double_spaced = np.count_nonzero(steps == 1) < len(steps) // 10
+        self.apart = steps > (2 if double_spaced else 1)
+        """Whether an empty line stands above the row."""
+
+    def __len__(self) -> int:
+        return self._starts[-1]
+
+    def cells(self, row: int) -> list[str]:
+        chunk = bisect_right(self._starts, row) - 1
+        return self._records(chunk)[row - self._starts[chunk]].split(SEPARATOR)
+
+    def rows(self, start: int, stop: int, most: int | None = None) -> list[Row]:
+        return [(int(self.lines[row]), self.cells(row)) for row in range(start, stop)[:most]]
+
+    def row_on(self, line: int) -> int:
+        """The first row on or below a line."""
+        return int(np.searchsorted(self.lines, min(line, int(self.lines[-1]) + 1)))
+
+    def worth(self, start: int, stop: int) -> Floats:
+        """How much each row speaks for being part of a table: mostly, its number of values."""
+        rows = slice(start, stop)
+        values, words = self.values[rows], self.words[rows]
+        counts = np.bitwise_count(values | self.quantities[rows])
+        # A word and one number is mostly a setting, such as "Gain, 3"; a word and more, often so.
+        worth = np.where(counts > 1, 1, np.where(words == 0, 0.2, 0.01)) * counts
+        worth *= np.where((words & 1 != 0) | (values == 0), 0.5, 1)
+        worth *= np.where(self.comments[rows], self.touching[rows] / 10, 1)
+        return worth
+
+    def records(self, start: int, stop: int) -> Iterator[tuple[int, list[str]]]:
+        """Rows as their cells joined by SEPARATOR, many at a time, after the index of the first."""
+        for chunk in count(bisect_right(self._starts, start) - 1):
+            offset = self._starts[chunk]
+            if offset >= stop:
+                return
+            first = max(start, offset)
+            yield first, self._records(chunk)[first - offset : stop - offset]
+
+
+def _chunks(rows: Iterator[Row], max_values: int) -> Iterator[tuple[list[int], str]]:
+    room = max_values + min(max_values, _SPARE_CELLS) + _CHUNK_CELLS
+    while room >= 0:
+        lines, records, size = [], [], 0
+        for line, cells in rows:
+            lines.append(line)
+            records.append(SEPARATOR.join(cells))
+            size += len(cells)
+            if size >= _CHUNK_CELLS:
+                break
+        if not lines:
+            return
+        room -= size
+        yield lines, ROW_SEPARATOR.join(records)
+    raise too_many_values(max_values)
+
+
+def _summarise(text: str, letter: Callable[[bytes], bytes]) -> Bits:
+    """For each row, its number of cells and then the bits of each entry of _LETTERS."""
+    rows = text.encode().translate(_DIGITS_ALIKE).split(_ROW_END)
+    distinct = dict(zip(dict.fromkeys(rows), count()))
+    letters = np.array(
+        [b"".join(map(letter, row.split(_CELL_END, JUDGED)[:JUDGED])) for row in distinct],
+        f"S{JUDGED}",
+    )
+    matrix = letters.view(np.uint8).reshape(-1, JUDGED)
+    summary = np.empty((len(distinct), len(_LETTERS) + 1), np.uint32)
+    summary[:, 0] = [row.count(_CELL_END) + 1 for row in distinct]
+    for at, wanted in enumerate(_LETTERS.values(), 1):
+        found = np.logical_or.reduce([matrix == code for code in wanted])
+        summary[:, at] = np.packbits(found, axis=1, bitorder="little").view("<u4")[:, 0]
+    return summary[np.fromiter(map(distinct.__getitem__, rows), np.intp, len(rows))]
+
+
+def _letter(cell: bytes) -> bytes:
+    text = cell.decode().strip()
+    if (kind := kind_of(text)) is not Kind.TEXT:
+        return b"V" if kind is Kind.VALUE else b"M"
+    if is_comment([text]):
+        return b"C" if text[1:2] == " " else b"T"
+    if is_quantity(text):
+        return b"Q"
+    if text.endswith((":", "=")):
+        return b"K"
+    return b"S" if resembles_number(text) else b"W"
