@@ -13,6 +13,10 @@ class Limits:
     free_parameters: int = 200
     expression_length: int = 10_000
     expression_depth: int = 100
+    total_length: int = 50_000
+    """The characters in all of a request's expressions, which take a second for 100,000."""
+    operations: int = 40_000
+    """The size of a model with its ties and derived values, written out for each group."""
     iterations: int = 1_000_000
     time_limit: float = 3600.0
     default_time_limit: float = 300.0
@@ -20,5 +24,11 @@ class Limits:
     """The most that a curve's rows times its parameters may take in memory."""
 
 
-LIBRARY_LIMITS = Limits(values=sys.maxsize, curves=sys.maxsize, working_bytes=sys.maxsize)
-"""A caller of the library spends their own memory, so the data may be of any size."""
+LIBRARY_LIMITS = Limits(
+    values=sys.maxsize,
+    curves=sys.maxsize,
+    total_length=sys.maxsize,
+    operations=sys.maxsize,
+    working_bytes=sys.maxsize,
+)
+"""A caller of the library spends their own memory and time, so a job may be of any size."""

@@ -1,8 +1,8 @@
 """The catalogue of named models. Each family has a file; this one looks them up."""
 
 import re
-from collections.abc import Iterator, Sequence
-from functools import cache, partial
+from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 from solver.catalogue import (
@@ -19,9 +19,6 @@ from solver.catalogue import (
 )
 from solver.catalogue.definition import NamedModel, Series
 from solver.errors import InputError
-from solver.expression.graph import SYMBOL, Node, node, rebuild
-from solver.expression.parser import Macro, parse
-from solver.limits import Limits
 from solver.naming import quoted, suggest
 from solver.request import ModelSpec
 
@@ -44,7 +41,7 @@ _MOST_SUGGESTED = 2
 
 
 @cache
-def _sized(name: str, size: int | None = None) -> NamedModel:
+def sized(name: str, size: int | None = None) -> NamedModel:
     entry = CATALOGUE[name]
     if isinstance(entry, NamedModel):
         return entry
@@ -65,15 +62,13 @@ def find_model(name: str, spec: ModelSpec, field: str) -> NamedModel:
     if isinstance(entry, Series) and size is not None and size not in entry.sizes:
         message = f"{entry.option} of {name} must be from {entry.minimum} to {entry.maximum}."
         raise InputError(f"{field}.{entry.option}", message)
-    return _sized(name, size)
+    return sized(name, size)
 
 
 def _advice(name: str) -> str:
     """Descriptions hold the other names that a model goes by, such as 4PL and biexponential."""
     words = _words(name)
-    described = [
-        each for each in CATALOGUE if words <= _words(f"{each} {_sized(each).description}")
-    ]
+    described = [each for each in CATALOGUE if words <= _words(f"{each} {sized(each).description}")]
     if 0 < len(described) <= _MOST_SUGGESTED and name.casefold() not in CATALOGUE:
         return f"Did you mean {' or '.join(map(quoted, described))}?"
     return suggest(name, CATALOGUE) or "Give a name from the catalogue, or an expression."
@@ -89,14 +84,14 @@ def comparable_models() -> Iterator[tuple[ModelSpec, NamedModel]]:
         if isinstance(entry, Series):
             for size in entry.compared:
                 sizes: dict[str, Any] = {entry.option: size}
-                yield ModelSpec(name=name, **sizes), _sized(name, size)
+                yield ModelSpec(name=name, **sizes), sized(name, size)
         elif entry.compared:
             yield ModelSpec(name=name), entry
 
 
 def describe_catalogue() -> list[dict[str, Any]]:
     """The catalogue as JSON, with each series at its default size."""
-    return [_describe(_sized(name), entry) for name, entry in CATALOGUE.items()]
+    return [_describe(sized(name), entry) for name, entry in CATALOGUE.items()]
 
 
 def _describe(model: NamedModel, entry: NamedModel | Series) -> dict[str, Any]:
@@ -108,26 +103,17 @@ def _describe(model: NamedModel, entry: NamedModel | Series) -> dict[str, Any]:
         "expression": model.expression,
         "variables": list(model.variables),
         "parameters": [{"name": p.name, "description": p.description} for p in model.parameters],
-        "derived": [dict(vars(quantity)) for quantity in model.derived],
+        "derived": [
+            {"name": d.name, "expression": d.expression, "description": d.description}
+            for d in model.derived
+        ],
         "size": {key: getattr(entry, key) for key in size} if isinstance(entry, Series) else None,
     }
 
 
-def _arguments(model: NamedModel) -> list[str]:
-    return [*model.variables, *(each.name for each in model.parameters)]
+def __getattr__(name: str) -> Any:
+    if name == "MACROS":
+        from solver.catalogue.calls import SIGNATURES
 
-
-def _expand(name: str, args: Sequence[Node]) -> Node:
-    """A call of a series takes its size from the number of arguments."""
-    entry = CATALOGUE[name]
-    sizes = entry.sizes if isinstance(entry, Series) else [None]
-    for model in (_sized(name, size) for size in sizes):
-        if len(_arguments(model)) == len(args):
-            symbols = [node(SYMBOL, value=each) for each in _arguments(model)]
-            body = parse(model.expression, "model", Limits(), MACROS).right
-            return rebuild(body, dict(zip(symbols, args, strict=True)))
-    raise ValueError(f"Call it as {name}({', '.join(_arguments(_sized(name)))}).")
-
-
-MACROS: dict[str, Macro] = {name: partial(_expand, name) for name in CATALOGUE}
-"""Catalogue models as functions of the expression language."""
+        return SIGNATURES
+    raise AttributeError(name)

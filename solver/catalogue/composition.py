@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 
-from solver.catalogue.definition import Derived, NamedModel, Parameter, Starts
+from solver.catalogue.definition import NamedModel, Parameter, Starts
 
 OFFSET = Parameter("offset", "Constant baseline")
 
@@ -57,7 +57,12 @@ def _numbered(term: NamedModel, number: int) -> NamedModel:
             for each in term.parameters
         ),
         derived=tuple(
-            Derived(f"{each.name}{number}", renamed(each.expression), described(each.description))
+            replace(
+                each,
+                name=f"{each.name}{number}",
+                expression=renamed(each.expression),
+                description=described(each.description),
+            )
             for each in term.derived
         ),
     )

@@ -30,6 +30,8 @@ class Derived:
     name: str
     expression: str
     description: str
+    since: int = 1
+    """The first `rules` under which it is reported. See `solver.resolution`."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,20 @@ class NamedModel:
     """False where another entry draws the same curves with other parameters."""
     lowest_x: float = -math.inf
     """A comparison over the catalogue leaves the model out if any x is below this."""
+    potencies: tuple[str, ...] = ()
+    """The parameters and derived values whose intervals are those of their logarithms."""
+    since: int = 1
+    """The first `rules` under which the model exists. See `solver.resolution`."""
+
+    @property
+    def callable(self) -> bool:
+        """Whether it is a single formula, which may be called inside an expression."""
+        return " = " not in self.expression
+
+    @property
+    def arguments(self) -> list[str]:
+        """The names of the arguments of a call."""
+        return [*self.variables, *(each.name for each in self.parameters)]
 
     def guess(self, *columns: Floats) -> list[dict[str, float]]:
         """Sets of starts from an array for each variable and then y, sorted by the first.

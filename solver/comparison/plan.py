@@ -8,11 +8,12 @@ import numpy as np
 from solver.arrays import Indices, Mask
 from solver.catalogue import comparable_models
 from solver.errors import InputError
-from solver.expression.graph import SYMBOL, leaves
 from solver.naming import choices, listed, quoted
 from solver.plan import FitPlan, plan_binding, plan_fit
-from solver.problem.binding import Binding, Kind, bind_model, read_equation
+from solver.problem.binding import Binding, Kind, bind_model
 from solver.problem.combinations import checked
+from solver.problem.formulas import read_formula
+from solver.problem.interpretation import compared_models
 from solver.request import ModelSpec, Request
 
 _CATALOGUE_ITERATIONS = 200
@@ -50,7 +51,7 @@ def plan_comparison(request: Request) -> ComparisonPlan:
     if request.options.loss != "linear":
         message = "AICc ranks sums of squares, so a comparison needs the linear loss."
         raise InputError("options.loss", f"{message} Remove the outliers instead.")
-    specs = request.models or _suitable(request)
+    specs = request.models or compared_models(request, lambda: _suitable(request))
     bindings = [
         bind_model(
             replace(request, parameters={**request.parameters, **spec.parameters}),
@@ -162,14 +163,15 @@ def _narrowed(request: Request, model: ModelSpec, binding: Binding) -> Request:
     """Keep only the parameters and derived quantities that apply to this model."""
 
     def symbols(text: str, field: str) -> set[str]:
-        return set(leaves([read_equation(text, field, request.limits).right], SYMBOL)) - {"pi"}
+        root = read_formula(replace(request, parameters=given), binding, text, field)
+        return {name.partition("[")[0] for name in root.parameters}
 
     names, given = set(binding.parameters), {**request.parameters, **model.parameters}
     for name, spec in given.items():
         if name in names and spec.expression is not None:
             names |= symbols(spec.expression, f"parameters.{name}.expression")
     parameters = {n: spec for n, spec in given.items() if n.partition("[")[0] in names}
-    names.update(each.name for each in (binding.catalogue.derived if binding.catalogue else ()))
+    names.update(binding.derived)
     derived = {}
     for name, text in request.derived.items():
         if symbols(text, f"derived.{name}") <= names:

@@ -7,20 +7,17 @@ cancel exactly as it was written.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from solver.expression.graph import MINUS_ONE, NUMBER, ONE, TWO, ZERO, Node, node, number
-from solver.expression.operations import KERNELS
+from solver.expression.operations import CONDITIONS, KERNELS
 
 
 def build(op: str, *args: Node) -> Node:
     """The simplest node equal to `op(*args)`."""
-    if op in _SIMPLIFIED:
-        return _SIMPLIFIED[op](*args)
-    if op == "neg":
-        return neg(*args)
-    return square(*args) if op == "square" else _folded(op, *args)
+    return _SIMPLIFIED[op](*args) if op in _SIMPLIFIED else _folded(op, *args)
 
 
 def split(product: Node) -> tuple[Node, Node]:
@@ -83,6 +80,10 @@ def power(base: Node, exponent: Node) -> Node:
     return mul(square(base), base) if order == 3 else _folded("pow", base, exponent)
 
 
+def _truth(a: Node) -> Node:
+    return a if a.op in CONDITIONS else _folded("ne", a, ZERO)
+
+
 def _times(a: Node, b: Node) -> Node:
     if a is ZERO or b is ZERO:
         return ZERO
@@ -110,7 +111,7 @@ def _over(a: Node, b: Node) -> Node:
 
 
 def _folded(op: str, *args: Node) -> Node:
-    if all(arg.op == NUMBER for arg in args):
+    if all(arg.op == NUMBER for arg in args) and op in KERNELS:
         with np.errstate(all="ignore"):
             value = float(KERNELS[op](*(np.float64(arg.value) for arg in args)))
         if math.isfinite(value):
@@ -118,4 +119,15 @@ def _folded(op: str, *args: Node) -> Node:
     return node(op, *args)
 
 
-_SIMPLIFIED = {"add": add, "sub": sub, "mul": mul, "div": div, "pow": power}
+_SIMPLIFIED: dict[str, Callable[..., Node]] = {
+    "add": add,
+    "sub": sub,
+    "neg": neg,
+    "mul": mul,
+    "div": div,
+    "square": square,
+    "pow": power,
+    "and": lambda a, b: mul(_truth(a), _truth(b)),
+    "or": lambda a, b: _folded("gt", add(_truth(a), _truth(b)), ZERO),
+    "not": lambda a: _folded("eq", a, ZERO),
+}

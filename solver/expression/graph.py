@@ -3,18 +3,28 @@
 Nothing here recurses: a sum of thousands of terms is a legal expression, and a very deep graph.
 """
 
+import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import lru_cache
 from typing import Any
 from weakref import WeakValueDictionary
+
+from solver.expression.cache import cached
 
 NUMBER = "number"
 SYMBOL = "symbol"
 """A name as parsed, not yet known to be a parameter or a variable."""
 PARAMETER = "parameter"
 VARIABLE = "variable"
+STATE = "state"
+"""A state of a system of differential equations."""
+TEXT = "text"
+"""A label in quotes, which binding replaces by its code."""
+IMAGINARY = "imaginary"
+CALL = "call:"
+"""Begins the operation of a catalogue model that is called, until the call is expanded."""
 
 _NOTHING: frozenset[str] = frozenset()
+_INTERNING_BYTES = 300
 
 
 class Node:
@@ -26,12 +36,22 @@ class Node:
         self.op = op
         self.args = args
         self.value = value
-        self.varies: bool = op == VARIABLE or any(arg.varies for arg in args)
+        self.varies: bool = op in (VARIABLE, STATE) or any(arg.varies for arg in args)
         """Whether it differs from row to row."""
         self.parameters: frozenset[str] = frozenset([value]) if op == PARAMETER else _NOTHING
         for arg in args:
-            if not arg.parameters <= self.parameters:
+            if self.parameters <= arg.parameters:
+                self.parameters = arg.parameters
+            elif not arg.parameters <= self.parameters:
                 self.parameters = self.parameters | arg.parameters
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the node holds apart from itself and its arguments."""
+        for arg in self.args:
+            if arg.parameters is self.parameters:
+                return _INTERNING_BYTES
+        return _INTERNING_BYTES + sys.getsizeof(self.parameters)
 
 
 _NODES: WeakValueDictionary[tuple[Any, ...], Node] = WeakValueDictionary()
@@ -57,7 +77,16 @@ def variable(name: str) -> Node:
     return node(VARIABLE, value=name)
 
 
+def symbol(name: str) -> Node:
+    return node(SYMBOL, value=name)
+
+
+def state(name: str) -> Node:
+    return node(STATE, value=name)
+
+
 ZERO, ONE, TWO, MINUS_ONE = number(0), number(1), number(2), number(-1)
+IMAGINARY_UNIT = node(IMAGINARY)
 
 
 def walk(roots: Iterable[Node]) -> list[Node]:
@@ -81,7 +110,7 @@ def leaves(roots: Iterable[Node], op: str) -> list[str]:
     return list(_leaves(tuple(roots), op))
 
 
-@lru_cache(maxsize=1024)
+@cached
 def _leaves(roots: tuple[Node, ...], op: str) -> tuple[str, ...]:
     return tuple(each.value for each in walk(roots) if each.op == op)
 
@@ -94,7 +123,7 @@ def rebuild(
 
 
 def rebuild_all(
-    roots: Sequence[Node], replacements: Mapping[Node, Node], build: Callable[..., Node]
+    roots: Sequence[Node], replacements: Mapping[Node, Node], build: Callable[..., Node] = node
 ) -> list[Node]:
     made: dict[Node, Node] = {}
     for each in walk(roots):

@@ -3,6 +3,8 @@
 from solver.expression.graph import PARAMETER, Node
 
 _CURVED = 2
+_LINEAR_BUT_FOR = {"div": 1, "where": 0, "convolve": 1}
+"""Operations that are linear in all their arguments except the one at this place."""
 
 
 def is_affine(order: list[Node], names: frozenset[str]) -> bool:
@@ -21,6 +23,6 @@ def _degree(op: str, args: list[int]) -> int:
         return 1
     if op == "mul":
         return sum(args)
-    if op in ("div", "where"):
-        return _CURVED if args[1 if op == "div" else 0] else 1
+    if op in _LINEAR_BUT_FOR:
+        return _CURVED if args[_LINEAR_BUT_FOR[op]] else 1
     return _CURVED

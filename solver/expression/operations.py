@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from solver.expression import special_functions as own
+
 Kernel = Callable[..., Any]
 
 
@@ -81,15 +83,62 @@ FUNCTIONS: dict[str, tuple[int, Kernel]] = {
     "lgamma": (1, special.gammaln),
     "faddeeva": (2, _storing(lambda x, y: special.wofz(x + 1j * y).real)),
     "where": (3, _storing(lambda test, a, b: np.where(test != 0, a, b))),
+    "coth": (1, _storing(lambda x: 1 / np.tanh(x))),
+    "sinc": (1, _storing(own.sinc)),
+    "exprel": (1, special.exprel),
+    "hypot": (2, np.hypot),
+    "floor": (1, np.floor),
+    "ceil": (1, np.ceil),
+    "mod": (2, np.mod),
+    "heaviside": (1, _storing(lambda x: np.heaviside(x, 0.5))),
+    "besselj": (2, _storing(own.bessel(special.jv, special.j0, special.j1))),
+    "bessely": (2, _storing(own.bessel(special.yv, special.y0, special.y1))),
+    "besseli": (2, _storing(own.bessel(special.iv, special.i0, special.i1))),
+    "besselk": (2, _storing(own.bessel(special.kv, special.k0, special.k1))),
+    "lambertw": (1, _storing(own.lambertw)),
+    "gammainc": (2, special.gammainc),
+    "gammaincc": (2, special.gammaincc),
+    "betainc": (3, special.betainc),
+    "digamma": (1, special.digamma),
+    "expint": (2, _storing(own.expint)),
+    "expi": (1, special.expi),
+    "airyai": (1, _storing(lambda x: special.airy(x)[0])),
+    "ellipk": (1, special.ellipk),
+    "ellipe": (1, special.ellipe),
+    "dawson": (1, special.dawsn),
+    "normcdf": (1, special.ndtr),
+    "norminv": (1, special.ndtri),
 }
-"""What a user may call: the number of arguments, and the kernel."""
+"""The functions of real numbers that a user may call: the number of arguments, and the kernel."""
 
-ALIASES = {
-    "ln": "log",
-    **{f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")},
+HOLOMORPHIC: dict[str, Kernel] = {
+    **{name: FUNCTIONS[name][1] for name in ("asin", "acos", "atan", "asinh", "acosh", "atanh")},
+    **{name: FUNCTIONS[name][1] for name in ("erf", "erfc", "erfcx", "gamma", "digamma")},
+    "besselj": special.jv,
+    "bessely": special.yv,
+    "besseli": special.iv,
+    "besselk": special.kv,
+    "dawson": special.dawsn,
+    "lambertw": special.lambertw,
 }
+"""Functions whose last argument may be complex, and whose parts have no formula in real ones."""
 
-KERNELS: dict[str, Kernel] = {
+
+def _part(function: Kernel, part: Kernel) -> Kernel:
+    return _storing(lambda *args: part(function(*args[:-2], args[-2] + 1j * args[-1])))
+
+
+class _Kernels(dict[str, Kernel]):
+    def __missing__(self, op: str) -> Kernel:
+        """`gammainc'0` is the derivative of `gammainc` by its argument 0, which has no formula."""
+        function, _, place = op.rpartition("'")
+        if not function:
+            raise KeyError(op)
+        positive = function.startswith(("gamma", "beta"))
+        return _storing(own.differenced(self[function], int(place), positive=positive))
+
+
+_KERNELS: dict[str, Kernel] = {
     **{name: kernel for name, (_, kernel) in FUNCTIONS.items()},
     "add": np.add,
     "sub": np.subtract,
@@ -104,14 +153,37 @@ KERNELS: dict[str, Kernel] = {
     "ge": _storing(np.greater_equal),
     "eq": _storing(np.equal),
     "ne": _storing(np.not_equal),
-    "digamma": special.digamma,
+    "and": _storing(np.logical_and),
+    "or": _storing(np.logical_or),
+    "not": _storing(np.logical_not),
+    **{f"real_{name}": _part(function, np.real) for name, function in HOLOMORPHIC.items()},
+    **{f"imag_{name}": _part(function, np.imag) for name, function in HOLOMORPHIC.items()},
+    "lambertw_lower": _storing(lambda x: own.lambertw(x, branch=-1)),
+    "lambertw_exp": _storing(own.lambertw_exp),
+    "trigamma": _storing(lambda x: special.polygamma(1, x)),
+    "sinc_slope": _storing(own.sinc_slope),
+    "exprel_slope": _storing(own.exprel_slope),
+    "airyai_slope": _storing(lambda x: special.airy(x)[1]),
+    "gamma_density": _storing(own.gamma_density),
+    "beta_density": _storing(own.beta_density),
+    "elliprd": special.elliprd,
+    "log_erfc": _storing(own.log_erfc),
+    "logaddexp": np.logaddexp,
+    "scaled_besseli": _storing(own.bessel(special.ive, special.i0e, special.i1e)),
+    "scaled_besselk": _storing(own.bessel(special.kve, special.k0e, special.k1e)),
+    "scaled_expint": _storing(own.scaled_expint),
+    "gamma_sign": special.gammasgn,
     "faddeeva_imag": _storing(lambda x, y: special.wofz(x + 1j * y).imag),
     "log_product": _log_product,
     "clean": _clean,
 }
+KERNELS = _Kernels(_KERNELS)
 
-STEPS = frozenset({"sign", *COMPARISONS.values()})
+CONDITIONS = frozenset({"and", "or", "not", *COMPARISONS.values()})
+"""Operations that give 1 or 0."""
+
+STEPS = CONDITIONS | {"sign", "floor", "ceil", "heaviside", "gamma_sign"}
 """Operations whose derivative is zero although their value changes."""
 
-CORNERS = STEPS | {"abs", "min", "max"}
+CORNERS = STEPS | {"abs", "min", "max", "mod"}
 """Operations at which the cost may have a minimum with no zero gradient."""

@@ -15,6 +15,7 @@ from solver.arrays import Floats
 from solver.expression.graph import NUMBER, PARAMETER, VARIABLE, Node, walk
 from solver.expression.operations import KERNELS, Kernel
 
+_BYTES_A_STEP = 300
 _OPERATORS: dict[str, Kernel] = {
     "add": operator.add,
     "sub": operator.sub,
@@ -48,6 +49,10 @@ class Program:
 
     def __len__(self) -> int:
         return len(self._steps)
+
+    @property
+    def nbytes(self) -> int:
+        return _BYTES_A_STEP * len(self._constants)
 
     def run(
         self, parameters: Mapping[str, Any], variables: Mapping[str, Floats], workspace: Floats

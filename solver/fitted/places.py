@@ -11,7 +11,7 @@ from solver.columns import read_columns
 from solver.errors import InputError
 from solver.naming import choices, listed, quoted
 from solver.plan import FitPlan
-from solver.problem.cells import check_lengths, label_text, numbers_or_times, read_labels
+from solver.problem.cells import check_lengths, coded, label_text, numbers_or_times, read_labels
 
 _GRID = 400
 
@@ -39,8 +39,8 @@ def read_places(plan: FitPlan, data: Any) -> Places:
     wanted = {name: [name] for name in binding.variables}
     for alias, name in binding.aliases.items():
         wanted.get(name, []).append(alias)
-    if len(wanted) == 1:
-        wanted[binding.variables[0]].append("x")
+    if len(numeric := [name for name in wanted if name not in binding.labels]) == 1:
+        wanted[numeric[0]].append("x")
     optional = {role: [*getattr(roles, role)[:1], role] for role in ("sigma", "weight", "group")}
     if roles.trials:
         optional["trials"] = [roles.trials[0], "trials"]
@@ -57,7 +57,9 @@ def read_places(plan: FitPlan, data: Any) -> Places:
     for variable, names in wanted.items():
         if (found := find(names)) is None:
             raise InputError("data", f"Give values of {listed([quoted(name) for name in wanted])}.")
-        variables[variable] = _numbers(plan, found, given.pop(found), variable)
+        variables[variable] = _numbers(plan, found, given[found], variable)
+        if variable not in roles.group:
+            del given[found]
     size, root_weight = len(next(iter(variables.values()))), None
     for role in ("sigma", "weight", "trials"):
         if (found := find(optional.get(role, []))) is not None:
@@ -76,12 +78,23 @@ def read_places(plan: FitPlan, data: Any) -> Places:
 
 
 def _numbers(plan: FitPlan, name: str, column: Array, variable: str | None) -> Floats:
+    if variable in plan.design.binding.labels:
+        return _codes(plan, name, column, str(variable))
     column, axis = numbers_or_times(name, column), plan.design.time_axis
     if column.ndim == 1 and column.dtype.kind == "f":
         return column
     if column.ndim == 1 and axis is not None and axis.column == variable:
         return axis.numbers(column)
     raise InputError(f"data.{name}", f"Column {quoted(name)} must be a list of numbers.")
+
+
+def _codes(plan: FitPlan, name: str, column: Array, variable: str) -> Floats:
+    known = read_labels(variable, plan.design.request.data[variable])[0]
+    for label in read_labels(name, column)[0]:
+        if label not in known:
+            message = f"The data have no label {quoted(label)}. {choices(label, known, 'labels')}"
+            raise InputError(f"data.{name}", message)
+    return coded(name, column, plan.design.binding.labels[variable])
 
 
 def group_number(plan: FitPlan, label: object, field: str) -> int:

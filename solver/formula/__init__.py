@@ -1,5 +1,12 @@
 """Closed formulas as models. Their graphs are read here, and the rest of the solver sees none."""
 
-from solver.formula.model import Formula, formula
+from solver.expression.graph import Node
+from solver.formula.model import Formula
+from solver.formula.tabulated import Tabulated
 
 __all__ = ["Formula", "formula"]
+
+
+def formula(root: Node, axis: str = "", *, imaginary: bool = False) -> Formula:
+    """Give the model of a graph. One with `convolve` or `interp` in it needs their `axis`."""
+    return (Tabulated if axis else Formula).of(root, imaginary, axis)

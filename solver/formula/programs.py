@@ -1,18 +1,27 @@
 """An expression as a program of array operations, for one set of derivatives."""
 
-from functools import lru_cache
-
 from solver.expression.algebra import build, split
+from solver.expression.cache import cached
 from solver.expression.derivatives import gradient
 from solver.expression.graph import Node, node, rebuild, rebuild_all
+from solver.expression.overflow import without_overflow
 from solver.expression.program import Program
+from solver.expression.removable import with_limits
 
 
-@lru_cache(maxsize=512)
+@cached
+def defined(root: Node) -> Node:
+    """Give a graph that is finite wherever the expression has a value or a limit."""
+    return without_overflow(with_limits(root)) if root.args else root
+
+
+@cached
 def simplified(root: Node) -> Node:
-    return rebuild(root, {}, build)
+    """Give the graph to differentiate and to evaluate many times."""
+    return rebuild(defined(root), {}, build)
 
 
+@cached
 def program_for(root: Node, names: tuple[str, ...], guarded: bool) -> Program:
     """Make the program that stores the derivatives by `names` and then the value.
 

@@ -1,11 +1,11 @@
 """Everything that a result reports, as functions of the free parameters."""
 
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
 
 import numpy as np
 
 from solver.arrays import Floats
+from solver.expression.cache import cached
 from solver.expression.derivatives import gradient
 from solver.expression.graph import PARAMETER, Node
 from solver.expression.program import evaluate
@@ -56,7 +56,7 @@ class Quantities:
         return dict(zip(self._position, x.T, strict=True))
 
 
-@lru_cache(maxsize=1024)
+@cached
 def _gradient(root: Node) -> tuple[list[str], list[Node]]:
     names = sorted(root.parameters)
     return names, gradient(simplified(root), names)

@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -116,6 +116,13 @@ def read_labels(name: str, column: Array) -> tuple[list[str], Indices]:
     numbers = np.full(len(column), -1)
     numbers[present] = np.argsort(order)[inverse]
     return [label_text(value) for value in values[order].tolist()], numbers
+
+
+def coded(name: str, column: Array, texts: Sequence[str]) -> Floats:
+    """Give 1 for the first of the texts, 2 for the second, 0 for any other and NaN for none."""
+    labels, places = read_labels(name, column)
+    codes = {text: code for code, text in enumerate(texts, 1)}
+    return np.array([*(codes.get(label, 0) for label in labels), np.nan])[places]
 
 
 def label_text(value: object) -> str:

@@ -10,7 +10,7 @@ from solver.arrays import Floats
 from solver.errors import InputError
 from solver.naming import choices, listed, quoted
 from solver.problem.binding import Binding
-from solver.problem.cells import TimeAxis, read_numbers
+from solver.problem.cells import TimeAxis, coded, read_numbers
 from solver.problem.combinations import measured_outputs
 from solver.problem.selection import SELECTED, selections
 from solver.request import Request
@@ -70,8 +70,9 @@ def read_inputs(request: Request, binding: Binding, many: bool = False) -> Input
     others = dict.fromkeys(name for names in several.values() for name in names)
     names = dict.fromkeys([*binding.variables, *observed, *binding.context, *described, *others])
     apart = dict.fromkeys(others if many else ())
+    labelled = {n: coded(n, request.data[n], texts) for n, texts in binding.labels.items()}
     numbers, axis = read_numbers(
-        request.data,
+        {**request.data, **labelled} if labelled else request.data,
         [name for name in names if name not in apart],
         binding.variables,
         request.options.time_unit,

@@ -1,7 +1,6 @@
 """The vector of free parameters, and every reported quantity as a function of it."""
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,17 +10,17 @@ import numpy as np
 
 from solver.arrays import Floats
 from solver.errors import InputError
-from solver.expression.graph import SYMBOL, Node, leaves, node, number, parameter, rebuild
+from solver.expression.graph import Node, number, parameter, rebuild
 from solver.formula.quantities import Quantities
 from solver.limits import Limits
 from solver.model import Model
 from solver.naming import choices, listed, quoted
-from solver.problem.binding import Binding, read_equation
+from solver.problem.binding import Binding
+from solver.problem.formulas import read_formula
+from solver.problem.size import Budget
 from solver.request import ParameterSpec, Request
 
 _UNSPECIFIED = ParameterSpec()
-_LABELLED = re.compile(r"\b[^\W\d]\w*\[[^\[\]]+\]")
-"""A parameter of one group, such as `ec50[A]`."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +43,8 @@ class Layout:
     specs: Mapping[str, ParameterSpec]
     parameters: Mapping[str, Node]
     derived: Mapping[str, Node]
+    potencies: frozenset[str]
+    """The quantities whose intervals are those of their logarithms, transformed back."""
 
     @cached_property
     def quantities(self) -> Quantities:
@@ -52,6 +53,8 @@ class Layout:
 
 def lay_out(request: Request, binding: Binding, labels: Sequence[str] = ()) -> Layout:
     """`labels` are those of the groups of a global fit."""
+    budget = Budget(request, binding.field)
+    budget.spend(binding.size * max(len(labels), 1))
     base, ties = _base_specs(request, binding, labels)
     separate = {name for name, spec in base.items() if spec.per_group}
     order = _tie_order(ties)
@@ -60,6 +63,7 @@ def lay_out(request: Request, binding: Binding, labels: Sequence[str] = ()) -> L
     def reported(name: str, label: str) -> str:
         return f"{name}[{label}]" if name in separate else name
 
+    budget.spend(len(separate) * len(labels), "parameters")
     specs: dict[str, ParameterSpec] = {}
     for name, spec in base.items():
         for label in labels if name in separate else [""]:
@@ -80,7 +84,7 @@ def lay_out(request: Request, binding: Binding, labels: Sequence[str] = ()) -> L
             if (spec := specs[reported(name, label)]).fixed:
                 held[parameter(name)] = number(spec.initial or 0.0)
         for name in order:
-            held[parameter(name)] = rebuild(ties[name], held)
+            held[parameter(name)] = budget.counted(rebuild(ties[name], held), f"parameters.{name}")
         free = [name for name in base if parameter(name) not in held]
         by_name = {leaf.value: root for leaf, root in held.items()}
         models = tuple(e.model.substituted(by_name) if held else e.model for e in binding.responses)
@@ -94,6 +98,7 @@ def lay_out(request: Request, binding: Binding, labels: Sequence[str] = ()) -> L
         cells = (getattr(specs[name], key) for name in names)
         return np.array([default if cell is None else cell for cell in cells])
 
+    derived = _derived(request, binding, parameters, separate, labels, budget)
     return Layout(
         names,
         column("initial", math.nan),
@@ -102,7 +107,8 @@ def lay_out(request: Request, binding: Binding, labels: Sequence[str] = ()) -> L
         tuple(groups),
         specs,
         {name: parameters[name] for name in specs},
-        _derived(request, binding, parameters, separate, labels),
+        derived,
+        frozenset(n for n in (*specs, *derived) if n.partition("[")[0] in binding.potencies),
     )
 
 
@@ -112,7 +118,7 @@ def _base_specs(
     """The spec of every parameter, and the expression of each that is tied."""
     given = request.parameters
     ties = {
-        name: _formula(spec.expression, f"parameters.{name}.expression", request.limits)
+        name: read_formula(request, binding, spec.expression, f"parameters.{name}.expression")
         for name, spec in given.items()
         if spec.expression is not None and "[" not in name
     }
@@ -164,18 +170,6 @@ def _overridden(spec: ParameterSpec, own: ParameterSpec | None, name: str) -> Pa
     return ParameterSpec.read(vars(spec) | stated, f"parameters.{name}")
 
 
-def _formula(text: str, field: str, limits: Limits) -> Node:
-    """An expression of parameters alone."""
-    equation = read_equation(text, field, limits)
-    if equation.left is not None:
-        raise InputError(field, "Give an expression of the parameters, with no left side.")
-    meanings = {
-        node(SYMBOL, value=name): number(math.pi) if name == "pi" else parameter(name)
-        for name in leaves([equation.right], SYMBOL)
-    }
-    return rebuild(equation.right, meanings)
-
-
 def _tie_order(ties: Mapping[str, Node]) -> list[str]:
     if not ties:
         return []
@@ -210,29 +204,26 @@ def _derived(
     parameters: Mapping[str, Node],
     separate: set[str],
     labels: Sequence[str],
+    budget: Budget,
 ) -> dict[str, Node]:
     """A quantity may use those before it. One that uses a per-group name is made for each group."""
-    built_in = binding.catalogue.derived if binding.catalogue else ()
     known, separate, derived = dict(parameters), set(separate), {}
-    for name, text in (
-        {e.name: e.expression for e in built_in if e.name not in parameters.keys() | separate}
-        | dict(request.derived)
-    ).items():
+    own = {n: root for n, root in binding.derived.items() if n not in known and n not in separate}
+    for name in {**own, **request.derived}:
         field = f"derived.{name}"
         if name in parameters or name in separate:
             raise InputError(field, f"{quoted(name)} is already the name of a parameter.")
-        root = _formula(
-            _LABELLED.sub(r"`\g<0>`", text) if labels and "`" not in text else text,
-            field,
-            request.limits if name in request.derived else Limits(),
-        )
+        text = request.derived.get(name)
+        root = own[name] if text is None else read_formula(request, binding, text, field)
         for other in sorted(root.parameters - known.keys() - separate):
             advice = choices(other, known, "parameters")
             raise InputError(field, f"{quoted(other)} is not a parameter. {advice}")
         by_group = root.parameters & separate
         for suffix in [f"[{label}]" for label in labels] if by_group else [""]:
             meanings = {parameter(n): known[n + suffix * (n in by_group)] for n in root.parameters}
-            known[name + suffix] = derived[name + suffix] = rebuild(root, meanings)
+            same = all(leaf is meaning for leaf, meaning in meanings.items())
+            made = budget.counted(root if same else rebuild(root, meanings), field)
+            known[name + suffix] = derived[name + suffix] = made
         if by_group:
             separate.add(name)
     return derived

@@ -8,6 +8,7 @@ import numpy as np
 from solver.arrays import Array, Floats, Mask
 from solver.errors import InputError
 from solver.problem.binding import Binding
+from solver.problem.conditions import condition
 from solver.request import Request
 
 SELECTED = "\0selected"
@@ -31,8 +32,6 @@ def selections(
     allowed[np.array(select.exclude, dtype=np.intp) - 1] = False
     if select.where is None:
         return [np.where(allowed, KEPT, LEFT_OUT)]
-    from solver.problem.conditions import condition
-
     found = []
     for y in roles.y or [""]:
         own = replace(roles, y=(y,)) if y else roles

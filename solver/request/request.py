@@ -28,6 +28,8 @@ class Request:
     columns: Columns
     replicates: Replicates
     controls: Controls | None
+    unfilled: tuple[str, ...]
+    """The roles that no column is to take, whatever its name."""
     select: Selection
     parameters: Mapping[str, ParameterSpec]
     derived: Mapping[str, str]
@@ -48,7 +50,7 @@ class Request:
             raise InputError("derived", "Every derived quantity needs a name.")
         if len(derived) > _MOST_DERIVED:
             raise InputError("derived", f"At most {_MOST_DERIVED} quantities can be derived.")
-        columns, replicates, controls = read_roles(given.get("columns"), limits)
+        columns, replicates, controls, unfilled = read_roles(given.get("columns"), limits)
         data, complex_columns = split_complex(read_columns(given.get("data"), limits))
         return cls(
             model=ModelSpec.read(given["model"], "model") if "model" in given else None,
@@ -57,6 +59,7 @@ class Request:
             columns=columns,
             replicates=replicates,
             controls=controls,
+            unfilled=unfilled,
             select=Selection.read(given.get("select")),
             parameters=read_parameters(given.get("parameters"), "parameters"),
             derived={name: checks.text(text, f"derived.{name}") for name, text in derived.items()},
@@ -68,7 +71,7 @@ class Request:
 
     def spec(self) -> dict[str, Any]:
         """Everything but the data, as JSON that `from_dict` reads back."""
-        columns = self.columns.to_json()
+        columns = self.columns.to_json() | {role: [] for role in self.unfilled}
         if self.replicates:
             columns["y"] = {label: list(names) for label, names in self.replicates.items()}
         if self.controls:

@@ -8,6 +8,8 @@ from solver import checks
 from solver.errors import InputError
 from solver.limits import Limits
 
+_OPTIONAL = ("sigma", "weight", "group", "sigma_x", "y_imag", "trials")
+
 Replicates = Mapping[str, tuple[str, ...]]
 """The columns of each curve, by the curve's name."""
 
@@ -46,7 +48,11 @@ class Controls(NamedTuple):
         return {end: list(names) for end, names in self._asdict().items() if names}
 
 
-def read_roles(value: object, limits: Limits) -> tuple[Columns, Replicates, Controls | None]:
+def read_roles(
+    value: object, limits: Limits
+) -> tuple[Columns, Replicates, Controls | None, tuple[str, ...]]:
+    """The last are the roles given as an empty list, which no column is to take by its name."""
+
     def names(item: object, field: str, most: int = limits.curves) -> tuple[str, ...]:
         return checks.texts([item] if isinstance(item, str) else item, f"columns.{field}", most)
 
@@ -66,8 +72,12 @@ def read_roles(value: object, limits: Limits) -> tuple[Columns, Replicates, Cont
             raise InputError("columns.controls.high", "Name the columns that stand for 100%.")
         low = names(ends["low"], "controls.low") if "low" in ends else ()
         controls = Controls(low, names(ends["high"], "controls.high"))
+    unfilled = tuple(
+        role for role in _OPTIONAL if isinstance(given.get(role), list | tuple) and not given[role]
+    )
     roles = {
         role: names(item, role, 1 if role == "group" else limits.curves)
         for role, item in given.items()
+        if role not in unfilled
     }
-    return Columns(**roles), replicates, controls
+    return Columns(**roles), replicates, controls, unfilled

@@ -4,21 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.catalogue import MACROS, find_model
-from solver.expression.graph import SYMBOL, leaves, node, rebuild, variable
-from solver.expression.parser import parse
+from solver.catalogue import find_model
+from solver.catalogue.calls import expanding, statements_of
+from solver.expression.graph import SYMBOL, leaves, rebuild, symbol, variable
 from solver.expression.program import evaluate
-from solver.limits import Limits
 from solver.request import ModelSpec
 
 
 def value_of(expression, values):
     """An expression's value, with no help from the fitting code."""
-    root = parse(expression, "model", Limits(), MACROS).right
-    names = {node(SYMBOL, value=name): variable(name) for name in leaves([root], SYMBOL)}
+    root = statements_of(expression)[0].right
+    names = {symbol(name): variable(name) for name in leaves([root], SYMBOL)}
     known = {"pi": np.pi, **values}
     with np.errstate(all="ignore"):
-        return evaluate([rebuild(root, names)], {}, known)[0]
+        return evaluate([rebuild(root, names, expanding)], {}, known)[0]
 
 
 @dataclass(frozen=True, eq=False)

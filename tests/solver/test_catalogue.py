@@ -8,11 +8,10 @@ import pytest
 from scipy import special, stats
 
 from solver.catalogue import CATALOGUE, comparable_models, describe_catalogue, find_model
+from solver.catalogue.calls import statements_of
 from solver.catalogue.definition import Series
 from solver.errors import InputError
 from solver.expression.graph import SYMBOL, leaves
-from solver.expression.parser import parse
-from solver.limits import Limits
 from solver.request import ModelSpec
 from tests.solver.catalogue_cases import CASES, value_of
 
@@ -20,7 +19,7 @@ every_case = pytest.mark.parametrize("case", CASES, ids=str)
 
 
 def names_in(expression):
-    return set(leaves([parse(expression, "model", Limits(), {}).right], SYMBOL)) - {"pi"}
+    return set(leaves([statements_of(expression)[0].right], SYMBOL)) - {"pi"}
 
 
 def test_every_entry_has_a_case():

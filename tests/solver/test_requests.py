@@ -44,8 +44,8 @@ def with_cell(column, row, value):
 REFUSALS = [
     ({"model": "michaelis"}, "model", "Did you mean 'michaelis_menten'"),
     ({"model": "V*s/(Km + s)", "data": {"S": X, "y": Y}}, "model", "Did you mean 'S'"),
-    ({"model": "2x + a"}, "model", "position 2"),
-    ({"model": "a*Exp(x)"}, "model", "Did you mean 'exp'"),
+    ({"model": "x 2 + a"}, "model", "position 3"),
+    ({"model": "a*epx(x)"}, "model", "Did you mean 'exp'"),
     ({"model": "2*x"}, "model", "no free parameter"),
     ({"model": "gaussian(x, 1, c)"}, "model", "gaussian(x, height, center, sigma)"),
     ({"model": "a*log(x - 1)"}, "model", "rows 1 and 2"),

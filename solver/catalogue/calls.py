@@ -1,0 +1,66 @@
+"""Catalogue models as functions of the expression language."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
+
+from solver.catalogue import CATALOGUE, sized
+from solver.catalogue.definition import NamedModel, Series
+from solver.expression.graph import CALL, Node, node, rebuild, symbol
+from solver.expression.parser import parse_statements
+from solver.expression.scope import Scope
+from solver.expression.statements import Statement
+from solver.expression.tokens import Source
+from solver.limits import Limits
+
+
+class _Signatures(Mapping[str, Sequence[Sequence[str]]]):
+    """Builds the sizes of a series only when it is called, which keeps the import quick."""
+
+    def __getitem__(self, name: str) -> Sequence[Sequence[str]]:
+        return [model.arguments for model in _sizes(name)]
+
+    def __contains__(self, name: object) -> bool:
+        return name in CATALOGUE and sized(name).callable
+
+    def __iter__(self) -> Iterator[str]:
+        return (name for name in CATALOGUE if name in self)
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    @staticmethod
+    def expand(op: str, *args: Node) -> Node:
+        return expanding(op, *args)
+
+
+SIGNATURES = _Signatures()
+
+
+def _sizes(name: str) -> list[NamedModel]:
+    """The model at each of its sizes, with the default first."""
+    entry = CATALOGUE[name]
+    return [
+        sized(name, size) for size in (None, *(entry.sizes if isinstance(entry, Series) else ()))
+    ]
+
+
+@cache
+def statements_of(text: str) -> Sequence[Statement]:
+    """Read an expression of the catalogue's own, of which there are only so many."""
+    return parse_statements(Source(text, "model"), Scope(literal=True), Limits(), SIGNATURES)
+
+
+def called_model(call: Node) -> NamedModel:
+    """A call of a series takes its size from the number of arguments."""
+    sizes = _sizes(call.op.removeprefix(CALL))
+    return next(model for model in sizes if len(model.arguments) == len(call.args))
+
+
+def expanding(op: str, *args: Node) -> Node:
+    """Make a node as `node` does, except that a call is replaced by its model's formula."""
+    call = node(op, *args)
+    if not op.startswith(CALL):
+        return call
+    model = called_model(call)
+    meanings = dict(zip(map(symbol, model.arguments), args, strict=True))
+    return rebuild(statements_of(model.expression)[-1].right, meanings, expanding)

@@ -1,0 +1,80 @@
+"""One cache for all that is worked out from expressions, bounded by its size in memory.
+
+A count of entries would bound nothing, since one graph may be a thousand times the size of
+another. Entries live in two generations. When the young one is full it becomes the old one, and an
+entry that is used again moves back, so a hit takes no lock and no bookkeeping.
+"""
+
+import sys
+from collections.abc import Callable
+from functools import wraps
+from types import FunctionType, ModuleType
+from typing import Any, ParamSpec, TypeVar
+
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
+
+_GENERATION_BYTES = 24 << 20
+"""Enough for all the programs of a search on the longest expression allowed."""
+_OVERHEAD = 64
+"""The bytes that allocation and interning add to an object's own, on average."""
+_SHARED = (type, FunctionType, ModuleType)
+
+
+class _Generations:
+    def __init__(self) -> None:
+        self.young: dict[Any, tuple[Any, int]] = {}
+        self.old: dict[Any, tuple[Any, int]] = {}
+        self.bytes = 0
+
+    def keep(self, key: Any, entry: tuple[Any, int]) -> None:
+        if self.bytes > _GENERATION_BYTES:
+            self.young, self.old, self.bytes = {}, self.young, 0
+        self.young[key] = entry
+        self.bytes += entry[1]
+
+
+_CACHE = _Generations()
+
+
+def cached(function: Callable[_P, _T]) -> Callable[_P, _T]:
+    """Remember the results of a pure function of hashable arguments.
+
+    A result that holds memory out of Python's sight, such as machine code, states it as `nbytes`.
+    """
+
+    @wraps(function)
+    def remembering(*args: _P.args, **keywords: _P.kwargs) -> _T:
+        key = (function, args, *keywords.items())
+        entry = _CACHE.young.get(key)
+        if entry is None:
+            entry = _CACHE.old.pop(key, None)
+            if entry is None:
+                result = function(*args, **keywords)
+                entry = result, footprint((key, result))
+            _CACHE.keep(key, entry)
+        found: _T = entry[0]
+        return found
+
+    return remembering
+
+
+def footprint(value: object) -> int:
+    """Roughly the bytes that `value` keeps alive."""
+    total, seen, stack = 0, set(), [value]
+    while stack:
+        each = stack.pop()
+        if id(each) in seen:
+            continue
+        seen.add(id(each))
+        if isinstance(each, tuple | list):
+            stack += each
+        elif isinstance(each, dict):
+            stack += [*each, *each.values()]
+        elif isinstance(size := getattr(each, "nbytes", None), int):
+            total += size
+            stack += getattr(each, "args", ())
+        elif hasattr(each, "__dict__") and not isinstance(each, _SHARED):
+            stack.append(vars(each))
+        total += sys.getsizeof(each) + _OVERHEAD
+    return total

@@ -1,0 +1,171 @@
+"""Limits in place of 0/0 and ∞ - ∞, so that sin(b*x)/(b*x) can be fitted to a row at x = 0.
+
+Each place at which a divisor may vanish is tried with arbitrary values of the parameters. A part
+that is NaN there, and whose series has no pole, becomes `where(x != 0, part, limit)`. The limit is
+a graph like any other, so its derivatives are exact, and it needs no knowledge of the data.
+"""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import Floats
+from solver.expression.algebra import add, build, mul, neg, sub
+from solver.expression.graph import (
+    NUMBER,
+    ONE,
+    VARIABLE,
+    ZERO,
+    Node,
+    leaves,
+    node,
+    number,
+    rebuild,
+    walk,
+)
+from solver.expression.operations import KERNELS
+from solver.expression.series import SAMPLES, Coefficient, NoSeries, Series, operated
+
+_MOST_WORK = 20_000
+"""The most places times nodes that are tried, which bounds the time that planning takes."""
+_LARGEST_PART = 150
+_MOST_ATTEMPTS = 32
+_ATTEMPTS = ((1, 5), (1, 9), (2, 9))
+"""The power of t by which a place is left, and the terms kept. The square serves roots."""
+_NEARLY_ZERO = (1e-300, 1e-60, 1e-25)
+_VANISHED = 1e-20
+
+
+class _Place(NamedTuple):
+    """The rows in which `part` equals `value`."""
+
+    part: Node
+    value: Node
+
+
+@np.errstate(all="ignore")
+def with_limits(root: Node) -> Node:
+    order = walk([root]) if root.varies else []
+    places = sorted(dict.fromkeys(_places(order)), key=lambda place: bool(place.part.args))
+    if not places or any(each.args and each.op not in KERNELS for each in order):
+        return root
+    # Half of the values are below 1 and half above, so that some lie within any function's domain.
+    sizes, random = np.resize([0.5, 2.0], SAMPLES), np.random.default_rng(0)
+    named = [each for each in order if not each.args and each.op != NUMBER]
+    usual = _values(order, {each: sizes * random.uniform(0.6, 1.5, SAMPLES) for each in named})
+    limits: dict[Node, dict[_Place, Node]] = {}
+    attempts = iter(range(_MOST_ATTEMPTS))
+    for place in places[: _MOST_WORK // len(order)]:
+        approach = _Approach(place, usual)
+        for part, _ in zip(approach.undefined(order), attempts, strict=False):
+            if any(other.part is not place.part for other in limits.get(part, ())):
+                break  # It is the same row, reached by way of a larger part.
+            if (limit := approach.limit(part)) is not None:
+                limits.setdefault(part, {})[place] = limit
+    made: dict[Node, Node] = {}
+    for each in order if limits else ():
+        made[each] = node(each.op, *(made[arg] for arg in each.args)) if each.args else each
+        for place, limit in limits.get(each, {}).items():
+            made[each] = node("where", node("ne", *place), made[each], limit)
+    return made.get(root, root)
+
+
+def _places(order: list[Node]) -> Iterator[_Place]:
+    """Yield the places at which something that has a pole at zero may be zero."""
+    singular = [e.args[-1] for e in order if e.op in ("div", "coth") or e.op.startswith("log")]
+    singular += [each.args[0] for each in order if each.op == "pow" and each.args[1].op == "neg"]
+    for each in walk(part for part in singular if part.varies):
+        if each.op in (VARIABLE, "sqrt", "pow", "hypot") and each.varies:
+            yield _Place(each, ZERO)
+        elif each.op == "log" and each.varies:
+            yield _Place(each.args[0], ONE)
+        elif each.op in ("add", "sub") and each.varies:
+            part, other = each.args if each.args[0].varies else each.args[::-1]
+            if not other.varies or part.op == other.op == VARIABLE:
+                yield _Place(part, other if each.op == "sub" else neg(other))
+
+
+def _values(order: list[Node], given: Mapping[Node, Floats]) -> dict[Node, Floats]:
+    values = dict(given)
+    for each in order:
+        if each not in values:
+            known = each.op != NUMBER
+            args = (values[arg] for arg in each.args)
+            values[each] = KERNELS[each.op](*args) if known else np.full(SAMPLES, each.value)
+    return values
+
+
+class _Approach:
+    """The values of a graph at one place, beside those that it has at `usual` points."""
+
+    def __init__(self, place: _Place, usual: Mapping[Node, Floats]) -> None:
+        self._place = place
+        self._usual = _values(walk([place.value]), usual)
+        self._moved = {place.part: self._usual[place.value]}
+
+    def undefined(self, order: list[Node]) -> Iterator[Node]:
+        """Yield the parts that are NaN. One whose limit is taken spoils no larger part."""
+        moved, usual = self._moved, self._usual
+        for each in order:
+            if each not in moved and not moved.keys().isdisjoint(each.args):
+                moved[each] = KERNELS[each.op](*(moved.get(arg, usual[arg]) for arg in each.args))
+                defined = np.isfinite(usual[each])
+                if defined.any() and np.isnan(moved[each][defined]).all():
+                    yield each
+
+    def limit(self, root: Node) -> Node | None:
+        part, order = self._place.part, walk([root])
+        others = leaves([rebuild(root, {part: ZERO})], VARIABLE)
+        if len(order) > _LARGEST_PART or not set(others).isdisjoint(leaves([part], VARIABLE)):
+            return None
+        for stride, length in _ATTEMPTS:
+            with suppress(NoSeries):
+                series = self._series(order, stride, length, 1.0)
+                if series.order < 0 or self._jumps(series[0].samples, order, stride, length):
+                    return None
+                # The slope is what gives the derivatives by parameters that move the place.
+                distance = sub(*self._place)
+                slope = series[1].graph if distance.parameters and stride == 1 else ZERO
+                self._moved[root] = series[0].samples
+                return add(series[0].graph, mul(slope, distance))
+        return self._vanishing(order)
+
+    def _jumps(self, above: Floats, order: list[Node], stride: int, length: int) -> bool:
+        """Whether the limit from below is another, as that of x/abs(x) is."""
+        with suppress(NoSeries):
+            if any(each.op in ("abs", "sqrt", "pow", "hypot") for each in order):
+                below = self._series(order, stride, length, -1.0)[0].samples
+                return bool((np.abs(below - above) > 1e-9 * np.abs(above)).any())
+        return False
+
+    def _series(self, order: list[Node], stride: int, length: int, side: float) -> Series:
+        def constant(part: Node) -> Series:
+            return Series.constant(Coefficient(rebuild(part, {}, build), self._usual[part]), length)
+
+        part, value = self._place
+        step = Series(stride, Series.constant(Coefficient.of(side), length).terms)
+        found = {part: step if value is ZERO else step.plus(constant(value))}
+        for each in order:
+            if each in self._moved and each not in found:
+                args = [found[arg] if arg in found else constant(arg) for arg in each.args]
+                found[each] = operated(each.op, args, [arg not in found for arg in each.args])
+        return found[order[-1]]
+
+    def _vanishing(self, order: list[Node]) -> Node | None:
+        """x·log(x) and exp(-b/x)/x have no series at 0, so they are taken very near to it.
+
+        That loses no digits as long as no sum cancels, apart from the distance from the place.
+        """
+        part, value = self._place
+        sums = [e for e in order if e.op in ("add", "sub") and e in self._moved and e is not part]
+        zeros = [part] * (value is ZERO) + [each for each in sums if not self._moved[each].any()]
+        named = {each: samples for each, samples in self._usual.items() if not each.args}
+        for small in _NEARLY_ZERO if len(zeros) == 1 else ():
+            near = rebuild(order[-1], {part: value, zeros[0]: number(small)})
+            samples = _values(walk([near]), named)[near]
+            if (np.abs(samples) < _VANISHED).all():
+                self._moved[order[-1]] = samples
+                return near
+        return None

@@ -1,0 +1,228 @@
+"""A formula with `convolve` or `interp` in it, as a model."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from solver.arrays import EPSILON, Floats
+from solver.expression.algebra import build
+from solver.expression.cache import cached
+from solver.expression.derivatives import gradient
+from solver.expression.graph import (
+    PARAMETER,
+    Node,
+    leaves,
+    node,
+    parameter,
+    rebuild,
+    variable,
+    walk,
+)
+from solver.expression.program import evaluate
+from solver.formula.model import Formula
+from solver.formula.sampler import Sampler
+from solver.formula.tables import Stage, Table, outer_nodes, row_variables, whole_columns
+from solver.model import Columns, DataSummary, Evaluator, Flaw, Model
+from solver.naming import quoted
+
+_UNEVEN = 0.05
+"""The share of a step by which an x may miss its place, as it does when a file rounds it."""
+_NEWTON_STEPS = 8
+
+
+class Tabulated(Formula):
+    """`axis` is the column of x, along which other columns are read whole."""
+
+    def __init__(self, written: Node, imaginary: bool = False, axis: str = "") -> None:
+        super().__init__(written, imaginary, axis)
+        self.independent_rows = "convolve" not in self.functions
+        places = row_variables(written)
+        self.variables = tuple(
+            dict.fromkeys([axis, *places] if not self.independent_rows else places or [axis])
+        )
+        self.context = tuple(dict.fromkeys([axis, *whole_columns(written)]))
+        self.accuracy = EPSILON if self.independent_rows else 16 * EPSILON
+
+    def evaluator(self, by: tuple[str, ...], guarded: bool) -> Evaluator:
+        stage = _stage(self.root, by)
+
+        def run(
+            parameters: Mapping[str, Any], variables: Columns, context: Columns, space: Floats
+        ) -> list[Any]:
+            for members in _alike(context[self.axis]):
+                table = Table(
+                    self.axis, _of_members({n: context[n] for n in self.context}, members)
+                )
+                jet = stage(
+                    _of_members(parameters, members), _of_members(variables, members), table
+                )
+                for slot, name in enumerate(by):
+                    space[slot, members] = jet.slopes.get(name, 0.0)
+                space[len(by), members] = jet.value
+            return [1.0] * len(by)
+
+        return Evaluator(len(by) + 1, run)
+
+    def values(
+        self, parameters: Mapping[str, Any], variables: Columns, context: Columns | None = None
+    ) -> Floats:
+        if "convolve" in self.functions or "interp" in self.functions:
+            return Model.values(self, parameters, variables, context)
+        return super().values(parameters, variables)
+
+    def flaws(self, variables: Columns, context: Columns) -> Iterator[Flaw]:
+        x = context[self.axis]
+        for call in (each for each in self._nodes if each.op == "interp"):
+            name = call.args[0].value
+            empty = ~np.isfinite(context[name] + x).any(axis=1, keepdims=True) & np.isfinite(x)
+            problem = f"Column {quoted(name)} has no value"
+            yield Flaw(empty, name, problem, "interp needs one in at least one row.")
+        if self.independent_rows:
+            return
+        problem = f"convolve needs an evenly spaced x, but the step of {quoted(self.axis)} changes"
+        advice = "Give each x once, and keep a row that was not measured, with a null y."
+        yield Flaw(np.array([_uneven(each) for each in x]), self.axis, problem, advice)
+        for call in (each for each in self._nodes if each.op == "convolve"):
+            for name in row_variables(call.args[1]):
+                problem = f"The kernel {quoted(name)} of convolve has no value"
+                missing = np.isfinite(x) & ~np.isfinite(context[name])
+                yield Flaw(missing, name, problem, "Give it in every row, as 0 where it has ended.")
+            if not call.args[1].args and (name := call.args[1].value) != self.axis:
+                nothing = np.isfinite(x) & (np.nansum(context[name], axis=1, keepdims=True) == 0)
+                problem = f"The kernel {quoted(name)} of convolve sums to zero"
+                yield Flaw(nothing, name, problem, "It is divided by its sum.")
+
+    def draw(
+        self,
+        summary: DataSummary,
+        bounds: Mapping[str, tuple[float, float]],
+        known: Mapping[str, Floats],
+        count: int,
+        random: np.random.Generator,
+    ) -> dict[str, Floats]:
+        """Place each template on itself, draw each kernel, and then draw the rest as a formula.
+
+        In that formula a convolution is its function, moved to where the kernel has its peak.
+        """
+        table = Table(self.axis, {name: summary.context[name][None] for name in self.context})
+        drawn, columns = dict(known), dict(summary.variables)
+        x = columns.setdefault(self.axis, table.x[len(table.x) // 2] + np.zeros(summary.size))
+        for name, column in table.columns.items():
+            columns.setdefault(name, np.interp(x, table.x, np.nan_to_num(column[0])))
+        whole = DataSummary(
+            summary.size, columns, summary.response, summary.signal, summary.context
+        )
+        stand_ins: dict[Node, Node] = {}
+        for call in walk([self._shadow]):
+            if call.op == "interp":
+                if row_variables(call.args[1]) == [self.axis] and not whole_columns(call.args[1]):
+                    drawn |= _aligned(call, table, bounds, drawn, count, random)
+                stand_ins[call] = call.args[0]
+            elif call.op == "convolve":
+                kernel = rebuild(call.args[1], stand_ins)
+                own = {name: bounds[name] for name in kernel.parameters}
+                if own.keys() - drawn.keys():
+                    plain = DataSummary(summary.size, columns, None, summary.signal, {})
+                    drawn |= Sampler(plain, own, drawn, count, random).draw(kernel)
+                origin = f"#{len(drawn)}"
+                values = {name: np.reshape(drawn[name], (-1, 1)) for name in kernel.parameters}
+                shape = np.atleast_2d(evaluate([kernel], values, table.columns)[0])
+                drawn[origin] = table.x[np.nan_to_num(shape).argmax(axis=1)] + np.zeros(count)
+                lag = node("sub", variable(self.axis), parameter(origin))
+                stand_ins[call] = rebuild(call.args[0], {**stand_ins, variable(self.axis): lag})
+        return Sampler(whole, bounds, drawn, count, random).draw(rebuild(self._shadow, stand_ins))
+
+    @property
+    def _row_nodes(self) -> list[Node]:
+        return outer_nodes(self.root)
+
+    @cached_property
+    def _shadow(self) -> Node:
+        return Formula._outline.func(self)
+
+    @cached_property
+    def _outline(self) -> Node:
+        """A convolution stands as the sum of its function and its kernel, which are drawn apart."""
+        return rebuild(
+            self._shadow, {}, lambda op, *args: node(op.replace("convolve", "add"), *args)
+        )
+
+    @cached_property
+    def phases(self) -> Mapping[str, float]:
+        return {}
+
+    @cached_property
+    def corners(self) -> Sequence[frozenset[str]]:
+        kinks = [each.parameters for each in self._nodes if each.op == "interp" and each.parameters]
+        return [*Formula.corners.func(self), *kinks]
+
+    @cached_property
+    def data_parts(self) -> Sequence[Model]:
+        operations = (each for each in self._row_nodes if each.args and not whole_columns(each))
+        return [Formula(each) for each in operations if each.varies and not each.parameters]
+
+
+@cached
+def _stage(root: Node, by: tuple[str, ...]) -> Stage:
+    return Stage(root, by)
+
+
+def _alike(x: Floats) -> Iterator[slice]:
+    """Yield the runs of members that have the same x, and so are evaluated together."""
+    if len(x) == 1:
+        yield slice(None)
+        return
+    same = ((x[1:] == x[:-1]) | (np.isnan(x[1:]) & np.isnan(x[:-1]))).all(axis=1)
+    edges = [0, *(np.flatnonzero(~same) + 1).tolist(), len(x)]
+    yield from map(slice, edges[:-1], edges[1:])
+
+
+def _of_members(arrays: Mapping[str, Any], members: slice) -> dict[str, Any]:
+    return {n: a[members] if np.ndim(a) and len(a) > 1 else a for n, a in arrays.items()}
+
+
+def _uneven(x: Floats) -> Any:
+    """Mark the rows that an unusual step leads to, or else those that have drifted off the grid."""
+    rows = np.argsort(x, kind="stable")[: np.count_nonzero(~np.isnan(x))]
+    marked, steps = np.zeros(len(x), dtype=bool), np.diff(x[rows])
+    if len(steps):
+        usual = np.median(steps)
+        marked[rows[1:]] = ~(np.abs(steps - usual) < 2 * _UNEVEN * usual)
+    if len(steps) and not marked.any():
+        grid = np.linspace(x[rows[0]], x[rows[-1]], len(rows))
+        marked[rows] = np.abs(x[rows] - grid) > 2 * _UNEVEN * steps.mean()
+    return marked
+
+
+def _aligned(
+    call: Node,
+    table: Table,
+    bounds: Mapping[str, tuple[float, float]],
+    known: Mapping[str, Floats],
+    count: int,
+    random: np.random.Generator,
+) -> dict[str, Floats]:
+    """Draw the parameters of where a template is read, so that it is shifted and stretched a bit.
+
+    They are solved for by Gauss-Newton steps, since they may enter in any way and in any unit.
+    """
+    at = rebuild(call.args[1], {}, build)
+    names = [name for name in leaves([at], PARAMETER) if name not in known]
+    if not names:
+        return {}
+    x = table.x[[0, len(table.x) // 2, -1]][None]
+    reach = 0.4 * len(table.x) ** -(random.random((count, 2)) ** 2) * random.normal(size=(count, 2))
+    target = x + reach[:, :1] * (x[0, 2] - x[0, 0]) + 0.5 * reach[:, 1:] * (x - x[0, 1])
+    point = random.lognormal(0, 0.3, (count, len(names))) * random.choice([1, 0.01], (count, 1))
+    held = {name: np.reshape(known[name], (-1, 1)) for name in at.parameters & known.keys()}
+    roots = [at, *gradient(at, names)]
+    for _ in range(_NEWTON_STEPS):
+        values = held | dict(zip(names, point.T[:, :, None], strict=True))
+        value, *slopes = (each + 0 * target for each in evaluate(roots, values, {table.axis: x}))
+        jacobian = np.nan_to_num(np.stack(slopes, axis=2), posinf=0, neginf=0)
+        sizes = np.abs(jacobian).max(axis=1, keepdims=True) + 1e-300
+        step = np.linalg.pinv(jacobian / sizes) @ np.nan_to_num(target - value)[:, :, None]
+        point = point + step[:, :, 0] / sizes[:, 0]
+    return {name: np.clip(point[:, n], *bounds[name]) for n, name in enumerate(names)}

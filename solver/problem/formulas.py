@@ -1,0 +1,44 @@
+"""Ties and derived values, which are expressions of parameters alone."""
+
+import re
+from collections.abc import Collection
+
+from solver.catalogue.calls import SIGNATURES
+from solver.errors import InputError
+from solver.expression.cache import cached
+from solver.expression.graph import Node
+from solver.expression.parser import parse_equations
+from solver.expression.scope import Scope
+from solver.expression.storage import graph_from_json, graph_to_json
+from solver.expression.tokens import Source
+from solver.limits import Limits
+from solver.problem.binding import Binding
+from solver.problem.substitution import Substitution, real_only, refuse_tables
+from solver.request import Request
+
+_LABELLED = re.compile(r"\b[^\W\d]\w*\[[^\[\]]+\]")
+"""A parameter of one group, such as `ec50[A]`."""
+
+
+def read_formula(request: Request, binding: Binding, text: str, field: str) -> Node:
+    """Give the graph of a tie or a derived value, in which every name is a parameter."""
+
+    def read() -> Node:
+        grouped = binding.roles.group and "`" not in text
+        spelt = _LABELLED.sub(r"`\g<0>`", text) if grouped else text
+        known: Collection[str] = [*binding.parameters, *request.parameters, *request.derived]
+        scope = Scope.of([spelt], (), known, literal=request.resolution.rules == 1)
+        return _formula(Source(spelt, field), scope, request.limits)
+
+    key = f"{binding.field} {field}"
+    return request.resolution.resolve(key, read, graph_to_json, graph_from_json)
+
+
+@cached
+def _formula(source: Source, scope: Scope, limits: Limits) -> Node:
+    equation = parse_equations([source], scope, limits, SIGNATURES)[0]
+    if equation.left is not None:
+        raise InputError(source.field, "Give an expression of the parameters, with no left side.")
+    root = Substitution({}, source.field)(equation.right)
+    refuse_tables([root], source.field, "an expression of the parameters")
+    return real_only(root, source.field, "An expression of the parameters")

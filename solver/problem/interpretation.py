@@ -1,0 +1,217 @@
+"""A request's model, interpreted: its text is read, and its names are matched with the columns."""
+
+import re
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
+from functools import partial
+
+from solver.catalogue import find_model
+from solver.catalogue.calls import SIGNATURES
+from solver.catalogue.definition import NamedModel
+from solver.errors import InputError
+from solver.expression.cache import cached
+from solver.expression.graph import PARAMETER, SYMBOL, Node, leaves, node
+from solver.expression.parser import parse_equations
+from solver.expression.scope import Scope, appearance
+from solver.expression.statements import Statement
+from solver.expression.system import Output
+from solver.expression.tokens import Source
+from solver.limits import Limits
+from solver.naming import listed
+from solver.problem.draft import Draft, bound_graphs, draft_of, reading_of
+from solver.problem.meaning import Graphs, Kind, Meaning
+from solver.problem.roles import (
+    Needs,
+    imaginary_columns,
+    inferred_roles,
+    named_roles,
+    own_column,
+    with_own_sigmas,
+)
+from solver.problem.slips import (
+    no_variable,
+    refuse_glued,
+    refuse_stray_left,
+    refuse_unknown_labels,
+    refuse_unused,
+)
+from solver.problem.substitution import Substitution, parts_of, refuse_tables
+from solver.request import Columns, ModelSpec, Request
+
+
+def meaning_of(request: Request, spec: ModelSpec, field: str, many: bool) -> Meaning:
+    """Give the meaning that is stored with the request, or else work it out."""
+    return request.resolution.resolve(
+        field,
+        partial(_interpreted, request, spec, field, many),
+        Meaning.to_json,
+        partial(Meaning.from_json, spec=spec),
+    )
+
+
+def compared_models(
+    request: Request, choose: Callable[[], Sequence[ModelSpec]]
+) -> Sequence[ModelSpec]:
+    """Give the stored list of a comparison over the catalogue, or else `choose` one."""
+    return request.resolution.resolve(
+        "models",
+        choose,
+        lambda specs: [each.to_json() for each in specs],
+        lambda stored: [ModelSpec.read(each, "models") for each in stored],
+    )
+
+
+def catalogue_entry(spec: ModelSpec, field: str, columns: Collection[str]) -> NamedModel | None:
+    name = spec.name
+    if spec.text is not None and _is_name(spec.text.strip(), columns):
+        name = spec.text.strip()
+    return None if name is None else find_model(name, spec, field)
+
+
+def _is_name(text: str, columns: Collection[str]) -> bool:
+    """Whether text is meant as a model's name, such as `4PL` or `Michaelis-Menten`."""
+    if not re.fullmatch(r"[\w -]+", text):
+        return False
+    words = re.findall(r"\w+", text)
+    if words == [text]:
+        return not re.search("[²³]", text)
+    stems = (re.sub(r"^\d+|[²³]$", "", word) for word in words)
+    return not any(stem in ("x", "X") or stem in columns for stem in stems)
+
+
+def _interpreted(request: Request, spec: ModelSpec, field: str, many: bool) -> Meaning:
+    if spec.residuals is not None:
+        return _residuals(request, spec.residuals, f"{field}.residuals")
+    entry = catalogue_entry(spec, field, request.data)
+    if not request.data:
+        message = "A curve fit needs data. For equations with no data, use model.residuals."
+        raise InputError("data", message)
+    if entry is not None:
+        return _named(request, entry, field, many)
+    field = f"{field}.expression" if spec.expression else field
+    return _typed(request, spec.expression or spec.text or "", field, many)
+
+
+def scope_of(request: Request, texts: Sequence[str]) -> Scope:
+    literal = request.resolution.rules == 1
+    parameters = [name.partition("[")[0] for name in request.parameters]
+    return Scope.of(texts, request.data, parameters, literal=literal)
+
+
+def _named(request: Request, entry: NamedModel, field: str, many: bool) -> Meaning:
+    wanted, names = entry.variables, list(request.data)
+    draft = draft_of(Source(entry.expression, field), Scope(frozenset(wanted), literal=True), None)
+    needs = Needs(complex=draft.is_complex)
+    roles = named_roles(request, (), needs)
+    # The columns after x, such as a dose or an instrument's response, may be found by their names.
+    by_role = int(wanted[0] == "x")
+    others = [name for each in wanted[by_role:] if (name := own_column(each, names))]
+    if len(roles.x) == len(wanted) and len(request.columns.x) == len(wanted):
+        roles, others = replace(roles, x=roles.x[:1]) if by_role else roles, list(roles.x[by_role:])
+    elif len(others) < len(wanted) - by_role or len(request.columns.x) > by_role:
+        message = f"{entry.name} takes the variables {listed(wanted)}: give a column for each."
+        raise InputError("columns.x", f"{message} List them in columns.x, in that order.")
+    elif not by_role:
+        roles = replace(roles, x=tuple(others))
+    roles = inferred_roles(request, roles, others, ("x", "y"), many, needs)
+    aliases = dict(zip(wanted, [*roles.x[:by_role], *others], strict=True))
+    roles, graphs = _bound(request, draft, roles, aliases | {"y": roles.y[0]}, entry)
+    return Meaning(Kind.CURVE, field, entry.expression, None, roles, aliases, graphs, entry)
+
+
+def _typed(request: Request, text: str, field: str, many: bool) -> Meaning:
+    scope = scope_of(request, [text])
+    draft = draft_of(Source(text, field), scope, request.limits)
+    if not (draft.columns or draft.x_names):
+        raise no_variable(request, draft.names, field)
+    used = [*draft.columns, *(name for name in draft.measured if name in scope.columns)]
+    needs = Needs(complex=draft.is_complex)
+    wanted = ["x"] * draft.needs_x + ["y"] * ("y" in draft.measured)
+    roles = inferred_roles(request, named_roles(request, used, needs), used, wanted, many, needs)
+    aliases = _aliases(request, roles, [*draft.names, *draft.measured], draft.x_names)
+    refuse_glued(draft, aliases)
+    refuse_stray_left(draft, aliases, request.data)
+    roles, graphs = _bound(request, draft, roles, aliases, None)
+    refuse_unused(draft, graphs, request.data)
+    refuse_unknown_labels(request, graphs.labels, field)
+    reading = None if scope.literal else reading_of(draft)
+    return Meaning(Kind.CURVE, field, text, reading, roles, aliases, graphs)
+
+
+def _bound(
+    request: Request,
+    draft: Draft,
+    roles: Columns,
+    aliases: dict[str, str],
+    entry: NamedModel | None,
+) -> tuple[Columns, Graphs]:
+    """Bind the draft, and settle the roles that follow from what it measures."""
+    x, y = (names[0] if names else "" for names in (roles.x, roles.y))
+    graphs = bound_graphs(draft, tuple(aliases.items()), x, y, entry, request.resolution.rules)
+    measured = [each.column for each in graphs.outputs]
+    if not roles.y or roles.y[0] not in measured or set(roles.y) <= set(measured):
+        roles = replace(roles, y=(measured[0],))
+    if graphs.axis and roles.x[:1] != (graphs.axis,):
+        roles = replace(roles, x=(graphs.axis,))
+    roles = with_own_sigmas(request, roles, measured)
+    roles, imaginary = imaginary_columns(request, roles, measured, draft.complex_outputs)
+    if any(imaginary):
+        pairs = zip(graphs.outputs, imaginary, strict=True)
+        graphs = replace(graphs, outputs=tuple(replace(o, imaginary_column=c) for o, c in pairs))
+    return roles, graphs
+
+
+def _aliases(
+    request: Request, roles: Columns, symbols: Sequence[str], x_names: Collection[str]
+) -> dict[str, str]:
+    aliases = {name: name for name in symbols if name in request.data}
+    if len(roles.x) > 1 and "x" in symbols:
+        raise InputError("columns.x", "x can stand for one column only. Use the columns' names.")
+    aliases |= {name: roles.x[0] for name in x_names if roles.x}
+    return aliases | ({"y": roles.y[0]} if roles.y and "y" in symbols else {})
+
+
+def _residuals(request: Request, texts: Sequence[str], field: str) -> Meaning:
+    scope = scope_of(request, texts)
+    equations = read_equations(tuple(texts), field, scope, request.limits)
+    sides = [e.right if e.left is None else node("sub", e.left, e.right) for e in equations]
+    symbols = leaves(sides, SYMBOL)
+    used = [name for name in symbols if name in request.data]
+    needs = Needs(response=False)
+    roles = named_roles(request, used, needs)
+    capitals = not (scope.literal or used or {"x", "y"} & {*symbols})
+    spelt = {role: role.upper() if capitals else role for role in ("x", "y")}
+    if request.data and not used:
+        wanted = [role for role, name in spelt.items() if name in symbols]
+        if not wanted:
+            raise no_variable(request, symbols, field)
+        roles = inferred_roles(request, roles, used, wanted, False, needs)
+    aliases = _aliases(request, roles, symbols, {spelt["x"]} & {*symbols})
+    if capitals and roles.y and "Y" in symbols:
+        aliases["Y"] = roles.y[0]
+    graphs = _bound_equations(tuple(sides), tuple(aliases.items()), field)
+    refuse_unknown_labels(request, graphs.labels, field)
+    text, reading = "; ".join(texts), "; ".join(map(str, equations))
+    differs = not scope.literal and "".join(appearance(text).split()) != "".join(reading.split())
+    kind = Kind.IMPLICIT if request.data else Kind.SYSTEM
+    return Meaning(kind, field, text, reading if differs else None, roles, aliases, graphs)
+
+
+@cached
+def read_equations(
+    texts: tuple[str, ...], field: str, scope: Scope, limits: Limits
+) -> Sequence[Statement]:
+    sources = [Source(text, f"{field}.{place}") for place, text in enumerate(texts)]
+    return parse_equations(sources, scope, limits, SIGNATURES)
+
+
+@cached
+def _bound_equations(
+    sides: tuple[Node, ...], aliases: tuple[tuple[str, str], ...], field: str
+) -> Graphs:
+    """A complex equation is two real ones."""
+    bound = Substitution(dict(aliases), field)
+    roots = [bound(side) for side in sides]
+    refuse_tables(roots, field, "a residuals model")
+    parts = [part for root in roots for part in parts_of(root, field) if part is not None]
+    return Graphs(tuple(map(Output, parts)), tuple(leaves(roots, PARAMETER)), labels=bound.labels)

@@ -1,0 +1,74 @@
+"""What a model's text comes to with only the names of the columns, for a form to offer."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from solver.catalogue.calls import expanding
+from solver.catalogue.definition import NamedModel
+from solver.expression.graph import SYMBOL, leaves, rebuild_all
+from solver.expression.scope import Scope
+from solver.expression.tokens import Source
+from solver.limits import Limits
+from solver.problem.draft import draft_of, reading_of
+from solver.problem.interpretation import catalogue_entry, read_equations
+from solver.request import ModelSpec, ParameterSpec
+
+
+@dataclass(frozen=True)
+class Outline:
+    parameters: tuple[str, ...]
+    """In the order of their writing, and then those that ties bring in."""
+    entry: NamedModel | None = None
+    reading: str | None = None
+    """The text as it was read, if that differs from how it was typed."""
+    responses: tuple[str, ...] = ()
+    """The names on the left sides, with `y` for the column in that role."""
+    states: tuple[str, ...] = ()
+    is_complex: bool = False
+
+
+def outline(
+    spec: ModelSpec, columns: Sequence[str], parameters: Mapping[str, ParameterSpec], limits: Limits
+) -> Outline:
+    """Raises `InputError` for a text that no data could make right."""
+    if spec.residuals is not None:
+        scope = Scope.of(spec.residuals, columns, parameters)
+        names = _symbols(spec.residuals, "model.residuals", scope, limits)
+        # With no data, an equation's x and y are unknowns like any other.
+        own = [n for n in names if n not in columns and not (columns and n in ("x", "y"))]
+        return Outline(_with_ties(own, parameters, limits))
+    entry = catalogue_entry(spec, "model", columns)
+    if entry is not None:
+        scope = Scope(frozenset(entry.variables), literal=True)
+        draft = draft_of(Source(entry.expression, "model"), scope, None)
+        own = [each.name for each in entry.parameters]
+    else:
+        text = spec.expression or spec.text or ""
+        draft = draft_of(Source(text, "model"), Scope.of([text], columns, parameters), limits)
+        own = [name for name in draft.names if name not in ("pi", *draft.columns, *draft.x_names)]
+    return Outline(
+        _with_ties(own, parameters, limits),
+        entry,
+        None if entry else reading_of(draft),
+        tuple(draft.measured),
+        tuple(draft.script.dynamics.rates) if draft.script.dynamics else (),
+        draft.is_complex,
+    )
+
+
+def _with_ties(
+    own: Sequence[str], parameters: Mapping[str, ParameterSpec], limits: Limits
+) -> tuple[str, ...]:
+    names = list(own)
+    for name in names:  # The list grows as ties bring in parameters of their own.
+        if name in parameters and (text := parameters[name].expression):
+            scope = Scope.of([text], (), [*own, *parameters])
+            found = _symbols([text], f"parameters.{name}.expression", scope, limits)
+            names += [each for each in found if each not in names]
+    return tuple(names)
+
+
+def _symbols(texts: Sequence[str], field: str, scope: Scope, limits: Limits) -> list[str]:
+    equations = read_equations(tuple(texts), field, scope, limits)
+    sides = rebuild_all([side for each in equations for side in each.sides], {}, expanding)
+    return [name for name in leaves(sides, SYMBOL) if name != "pi"]

@@ -1,0 +1,75 @@
+"""Refusals of texts that parse, but cannot be what was meant with these columns."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+
+from solver.errors import InputError
+from solver.expression.graph import SYMBOL, leaves
+from solver.naming import choices, listed, quoted, suggest
+from solver.problem.cells import read_labels
+from solver.problem.draft import Draft
+from solver.problem.meaning import Graphs
+from solver.request import Request
+
+_MOST_SUGGESTED = 20
+_COEFFICIENT = r"[^\W\d]\d?"
+
+
+def no_variable(request: Request, names: Sequence[str], field: str) -> InputError:
+    columns = listed([quoted(name) for name in request.data])
+    message = f"The expression uses no column of the data, which has {columns}."
+    variables = ["x", "X", *request.data][:_MOST_SUGGESTED]
+    advice = _two_meanings(names, variables, _COEFFICIENT) or _two_meanings(
+        names, variables, r"\w+"
+    )
+    near = (suggest(name, request.data) for name in names[:_MOST_SUGGESTED])
+    advice = advice or next(filter(None, near), "Write the variable as x, or as its column.")
+    return InputError(field, f"{message} {advice}")
+
+
+def refuse_glued(draft: Draft, aliases: Mapping[str, str]) -> None:
+    """Where some products have no sign, as in `2x`, the name `kx` may be one too."""
+    if any(each.implied for each in draft.script.statements):
+        names = [name for name in draft.names if name not in draft.scope and name not in aliases]
+        if advice := _two_meanings(names, [*draft.places, *draft.x_names], _COEFFICIENT):
+            raise InputError(draft.source.field, f"{advice} If it is one, list it in parameters.")
+
+
+def _two_meanings(names: Sequence[str], variables: Sequence[str], factor: str) -> str:
+    for variable in variables:
+        for name in names:
+            if name.endswith(variable) and re.fullmatch(factor, name.removesuffix(variable)):
+                product = f"{name.removesuffix(variable)}*{variable}"
+                return f"{quoted(name)} may be the product {product}, or the name of one parameter."
+    return ""
+
+
+def refuse_stray_left(draft: Draft, aliases: Mapping[str, str], data: Collection[str]) -> None:
+    for output in draft.script.outputs:
+        names = leaves([output.measured] if output.measured else [], SYMBOL)
+        stray = min(set(names) - {"pi", *aliases}, default="")
+        if stray or not aliases.keys() & names:
+            cause = f"{quoted(stray)} is not a column. {choices(stray, data, 'columns')} "
+            message = "The left side is made of columns only; for more, use model.residuals."
+            raise InputError(draft.source.field, cause * bool(stray) + message)
+
+
+def refuse_unused(draft: Draft, graphs: Graphs, data: Collection[str]) -> None:
+    """A named part that is neither used nor reported is most often a misspelt response."""
+    for each in draft.script.unused:
+        if each.name not in graphs.derived:
+            problem = f"{quoted(each.name)} is not a column, and no later statement uses it,"
+            raise draft.source.error(
+                problem, each.position, choices(str(each.name), data, "columns")
+            )
+
+
+def refuse_unknown_labels(
+    request: Request, labels: Mapping[str, Sequence[str]], field: str
+) -> None:
+    for column, texts in labels.items():
+        present = read_labels(column, request.data[column])[0]
+        for text in texts:
+            if text not in present:
+                message = f"No row of column {quoted(column)} has the label {quoted(text)}."
+                raise InputError(field, f"{message} {choices(text, present, 'labels')}")

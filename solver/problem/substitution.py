@@ -1,0 +1,143 @@
+"""A script's symbols replaced by columns and parameters, once the roles of columns are known."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+
+from solver.catalogue.calls import called_model, expanding, statements_of
+from solver.catalogue.definition import NamedModel
+from solver.errors import InputError
+from solver.expression.complex_parts import NotReal, lowered
+from solver.expression.functions import ON_TABLES, PI
+from solver.expression.graph import (
+    CALL,
+    SYMBOL,
+    TEXT,
+    VARIABLE,
+    Node,
+    leaves,
+    node,
+    number,
+    parameter,
+    rebuild,
+    symbol,
+    variable,
+    walk,
+)
+from solver.expression.printer import text_of
+from solver.naming import quoted
+
+_SUFFIX = re.compile(r"(?:\d+|_\w+)$")
+
+
+class Substitution:
+    """`aliases` gives the column of each name that stands for one. Other names are parameters."""
+
+    def __init__(self, aliases: Mapping[str, str], field: str) -> None:
+        self._aliases, self._field = aliases, field
+        self.labels: dict[str, tuple[str, ...]] = {}
+
+    def __call__(self, root: Node) -> Node:
+        meanings = {symbol(name): self._leaf(name) for name in leaves([root], SYMBOL)}
+        if root.op == TEXT:
+            raise self._stray_text(root)
+        return rebuild(root, meanings, self._build)
+
+    def _leaf(self, name: str) -> Node:
+        if name in self._aliases:
+            return variable(self._aliases[name])
+        return PI if name == "pi" else parameter(name)
+
+    def _build(self, op: str, *args: Node) -> Node:
+        text = next((arg for arg in args if arg.op == TEXT), None)
+        if text is None:
+            return expanding(op, *args)
+        column = args[0] if text is args[-1] else args[-1]
+        if op not in ("eq", "ne") or column.op != VARIABLE:
+            raise self._stray_text(text, column)
+        texts = self.labels.get(column.value, ())
+        texts = self.labels[column.value] = tuple(dict.fromkeys([*texts, text.value]))
+        return node(op, column, number(texts.index(text.value) + 1))
+
+    def _stray_text(self, text: Node, other: Node | None = None) -> InputError:
+        cause = f" {quoted(other.value)} is not a column." if other and other.parameters else ""
+        return InputError(
+            self._field,
+            f"Text such as {text_of(text)} can only be compared with a column, by == or !=."
+            f"{cause * (other is not None and not other.args)} A column's name goes in backticks.",
+        )
+
+
+def parts_of(root: Node, field: str) -> tuple[Node, Node | None]:
+    """Give the real and imaginary parts, or refuse an operation that complex values lack."""
+    try:
+        return lowered(root)
+    except NotReal as error:
+        compares = error.op in ("lt", "le", "gt", "ge", "eq", "ne")
+        problem = f"{'A comparison' if compares else error.op} cannot take a complex value there."
+        raise InputError(field, f"{problem} Take real(…), imag(…) or abs(…) first.") from None
+
+
+def real_only(root: Node, field: str, what: str) -> Node:
+    real, imaginary = parts_of(root, field)
+    if imaginary is not None:
+        raise InputError(field, f"{what} must be real. Take its real(…), imag(…) or abs(…).")
+    return real
+
+
+def refuse_tables(roots: Sequence[Node], field: str, where: str) -> None:
+    for each in walk(roots):
+        if each.op in ON_TABLES:
+            raise InputError(field, f"{each.op} cannot be used in {where}.")
+
+
+def reported_by(
+    model: NamedModel, arguments: Mapping[str, Node], rules: int
+) -> tuple[dict[str, Node], list[str]]:
+    """Give a model's derived values for these values of its parameters, and its potencies."""
+    known = {symbol("pi"): PI} | {symbol(name): root for name, root in arguments.items()}
+    derived = {}
+    for each in model.derived:
+        if each.since <= rules:
+            root = rebuild(statements_of(each.expression)[0].right, known)
+            known[symbol(each.name)] = derived[each.name] = root
+    return derived, list(model.potencies) if rules > 1 else []
+
+
+def reported_by_calls(
+    roots: Sequence[Node], bound: Substitution, rules: int
+) -> tuple[dict[str, Node], list[str]]:
+    """Give the derived values of each catalogue model that is called, and the potencies."""
+    calls = list(_calls(roots, bound)) if rules > 1 else []
+    names = [each.name for model, _ in calls for each in model.derived]
+    alone = len(set(names)) == len(names)
+    suffixes = [_suffix(arguments) for _, arguments in calls]
+    if not alone and len(set(suffixes) - {""}) < len(calls):
+        suffixes = [str(count) for count in range(1, len(calls) + 1)]
+    derived, potencies = {}, []
+    for (model, arguments), suffix in zip(calls, suffixes, strict=True):
+        own, potent = reported_by(model, arguments, rules)
+        for name, root in own.items():
+            full = name if alone else name + "_" * (name[-1] + suffix[0]).isdigit() + suffix
+            derived[full] = root
+            potencies += [full] * (name in potent)
+        given = (arguments[name] for name in potent if name in arguments)
+        potencies += [leaf.value for leaf in given if leaf.parameters and not leaf.args]
+    return derived, potencies
+
+
+def _calls(
+    roots: Sequence[Node], bound: Substitution
+) -> Iterator[tuple[NamedModel, dict[str, Node]]]:
+    """The calls that have derived values, and whose parameters are real and alike in all rows."""
+    for call in walk(roots):
+        if call.op.startswith(CALL) and (model := called_model(call)).derived:
+            args = [bound(arg) for arg in call.args[len(model.variables) :]]
+            if not any(arg.varies or lowered(arg)[0] is not arg for arg in args):
+                yield model, dict(zip((p.name for p in model.parameters), args, strict=True))
+
+
+def _suffix(arguments: Mapping[str, Node]) -> str:
+    """The 2 of h2, c2 and s2, or the _left of h_left and c_left."""
+    names = {name for root in arguments.values() for name in root.parameters}
+    found = {match[0] for name in names if (match := _SUFFIX.search(name))}
+    return found.pop() if len(found) == 1 else ""
