@@ -7,34 +7,35 @@ import numpy as np
 
 from fitq.plotting.axes import Axis
 from fitq.plotting.curves import Trace
-from fitq.plotting.pending import upgraded
-from fitq.plotting.plane import plane_of
-from fitq.plotting.series import Showing, series_of, some_points
-from fitq.plotting.shapes import Chart, Component, Curve, LeftOut, Series, View
-from solver.arrays import Floats, Indices
+from fitq.plotting.plane import Plane, plane_of
+from fitq.plotting.series import USUAL, Showing, series_of, some_points
+from fitq.plotting.shapes import Chart, Component, Curve, Series, View
+from solver.arrays import Indices
 from solver.errors import InputError
 from solver.fitted import FittedModel, Points
 from solver.naming import choices, quoted
 
-__all__ = ["Chart", "Series", "Showing", "View", "chart_of", "charts_of"]
+__all__ = ["USUAL", "Chart", "Series", "Showing", "View", "chart_of", "charts_of"]
 
 _MOST_GROUPS = 40
 _MOST_RESPONSES = 12
-_AS_IT_COMES = Showing()
+_RESIDUAL_NAMES = {
+    "poisson": "Pearson residual",
+    "binomial": "Pearson residual",
+    "proportional": "Relative residual",
+}
 
 
-def chart_of(
-    fitted: FittedModel, most_points: int = 2000, showing: Showing = _AS_IT_COMES
-) -> Chart:
+def chart_of(fitted: FittedModel, most_points: int = 2000, showing: Showing = USUAL) -> Chart:
     """The chart of the first response, or of the one that `showing` names."""
-    return next(_charts(upgraded(fitted), most_points, showing))
+    return next(_charts(fitted, most_points, showing))
 
 
 def charts_of(
-    fitted: FittedModel, most_points: int = 2000, showing: Showing = _AS_IT_COMES
+    fitted: FittedModel, most_points: int = 2000, showing: Showing = USUAL
 ) -> tuple[Chart, ...]:
     """Each has up to `most_points` points. Raises `InputError` for an unknown response."""
-    return tuple(_charts(upgraded(fitted), most_points, showing))
+    return tuple(_charts(fitted, most_points, showing))
 
 
 def _charts(fitted: FittedModel, most: int, showing: Showing) -> Iterator[Chart]:
@@ -56,14 +57,14 @@ def _charts(fitted: FittedModel, most: int, showing: Showing) -> Iterator[Chart]
     if showing.response is not None or charts[0].view is not View.CURVE:
         return
     if fitted.is_complex:
-        yield _nyquist(fitted, points, left_out, charts[0])
+        yield _nyquist(fitted, _paired(points), _paired(left_out), charts[0], most)
     elif fitted.states and showing.curves and showing.components is not False:
         yield from _states(fitted, charts[0])
 
 
 def _part(points: Points, key: str, number: int) -> Points:
     """The points of one `group` or one `response`."""
-    numbers = getattr(points, key, None)
+    numbers = getattr(points, key)
     return points if numbers is None else some_points(points, numbers == number)
 
 
@@ -86,6 +87,7 @@ def _response_chart(
             one = replace(one, components=terms)
         series.append(one)
     weighted = "Residual / σ" if fitted.roles.sigma else "Weighted residual"
+    weighted = _RESIDUAL_NAMES.get(fitted.result.get("noise", ""), weighted)
     residual_label = "Residual" if points.sigma is None else weighted
     chart = Chart(
         view=plane.view,
@@ -115,33 +117,37 @@ def _notes(chart: Chart, showing: Showing, raised: bool) -> Iterator[str]:
         yield "The terms are drawn on top of the baseline."
 
 
-def _nyquist(fitted: FittedModel, points: Points, left_out: Points, real: Chart) -> Chart:
-    """The rows and the grid of the `real` part's chart, each with its imaginary part."""
-    imaginary, unused = (_part(each, "response", 1) for each in (points, left_out))
+def _paired(points: Points) -> Points:
+    """The imaginary parts, each with its real part as its variable."""
+    real, imaginary = (_part(points, "response", part) for part in (0, 1))
+
+    def keys(rows: Indices) -> Indices:
+        """Replicates share a row, and are told apart by their order in it."""
+        return rows * len(points.rows) + np.arange(len(rows)) - rows.searchsorted(rows)
+
+    _, first, second = np.intersect1d(keys(real.rows), keys(imaginary.rows), return_indices=True)
+    paired = some_points(imaginary, second)
+    return replace(paired, variables={"": real.observed[first]}, sigma=None, sigma_x=None)
+
+
+def _nyquist(
+    fitted: FittedModel, points: Points, left_out: Points, real: Chart, most: int
+) -> Chart:
+    """Its curves follow the grids of the `real` part's chart."""
     # An impedance is drawn with its imaginary part negated, so that the arcs of capacitors rise.
-    sign = -1.0 if np.median(imaginary.observed) < 0 else 1.0
-
-    def paired(series: Series) -> Series:
-        curve, out = series.curve, series.left_out
-        if curve is not None:
-            trace = Trace(fitted, series.label, fitted.responses[1])
-            curve = Curve(curve.y, sign * trace(real.x.meaning(curve.x)))
-        if out is not None:
-            out = LeftOut(out.y, sign * _observed_in(unused, out.rows), out.rows)
-        height = sign * _observed_in(imaginary, series.rows)
-        bare = replace(series, sigma=None, sigma_x=None, means=None, components=())
-        return replace(bare, x=series.y, y=height, curve=curve, left_out=out)
-
-    x_axis, y_axis = Axis(fitted.responses[0]), Axis("−" * (sign < 0) + fitted.responses[1])
-    series = tuple(map(paired, real.series))
-    return Chart(View.NYQUIST, x_axis, y_axis, series, "Nyquist plot", total=real.total)
-
-
-def _observed_in(points: Points, rows: Indices) -> Floats:
-    """NaN for a row that has no such point."""
-    by_row = np.full(max(points.rows.max(initial=0), rows.max(initial=0)) + 1, np.nan)
-    by_row[points.rows] = points.observed
-    return by_row[rows]
+    sign = -1.0 if np.median(points.observed) < 0 else 1.0
+    axes = Axis(fitted.responses[0]), Axis("−" * (sign < 0) + fitted.responses[1])
+    plane, share = Plane(View.NYQUIST, *axes), most // len(real.series)
+    both = [replace(each, observed=sign * each.observed) for each in (points, left_out)]
+    series = []
+    for number, across in enumerate(real.series):
+        trace = Trace(fitted, across.label, fitted.responses[1])
+        own, own_left_out = (_part(each, "group", number) for each in both)
+        one = series_of(trace, plane, own, own_left_out, share, Showing(curves=False))
+        if curve := across.curve:
+            one = replace(one, curve=Curve(curve.y, sign * trace(real.x.meaning(curve.x))))
+        series.append(one)
+    return Chart(View.NYQUIST, *axes, tuple(series), "Nyquist plot", total=len(points.rows))
 
 
 def _states(fitted: FittedModel, first: Chart) -> Iterator[Chart]:

@@ -9,10 +9,8 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator, NullLocator
 
 from fitq.plotting.frame import PLAIN, shortened
-from fitq.plotting.multiples import Tile, plate_of
 from fitq.plotting.palette import GREY, VERDICT_COLOURS, colour
 from fitq.plotting.panel import Legend, draw_panel
 from fitq.plotting.shapes import Chart, View
@@ -24,8 +22,6 @@ _LEGEND_CHARACTERS = 11.5
 _KEY_CHARACTERS = 8
 """The room that a legend's key and the gap after an entry take."""
 _TITLE_CHARACTERS = 8.5
-_MOST_PLATE_COLUMNS = 12
-_LEAST_PLATE_FILLING = 0.5
 
 
 def draw_chart(chart: Chart, ax: Axes, residuals: Axes | None = None, legend: bool = True) -> None:
@@ -62,7 +58,7 @@ def draw_fit(
             main.tick_params(labelbottom=shared is None)
         legend |= draw_panel(chart, main, below)
         if chart.response is None and chart.title:
-            main.set_title(chart.title, loc="left", fontsize=10, color=GREY)
+            main.set_title(chart.title, loc="left", fontsize="medium", color=GREY)
     figure.align_ylabels()
     notes = dict.fromkeys(note for chart in charts for note in chart.notes)
     _dress(figure, title, verdict, legend, " ".join(notes), beside=len(charts[0].series) > 1)
@@ -103,56 +99,6 @@ def draw_comparison(
     legend = draw_overlay(figure.add_subplot(), models, legend=False)
     notes = " ".join(models[0][1].notes)
     _dress(figure, title, None, legend, notes, beside=len(models[0][1].series) > 1)
-
-
-def tile_grid(labels: Sequence[str], columns: int | None = None) -> list[tuple[int, int]]:
-    """The row and column of each tile. Wells keep their places, if they fill most of a plate."""
-    if columns is None and (wells := plate_of(labels)):
-        top, left = map(min, zip(*wells, strict=True))
-        wells = [(row - top, column - left) for row, column in wells]
-        height, width = (1 + max(each) for each in zip(*wells, strict=True))
-        if width <= _MOST_PLATE_COLUMNS and len(wells) >= _LEAST_PLATE_FILLING * height * width:
-            return wells
-    columns = columns or math.ceil(math.sqrt(len(labels)))
-    return [divmod(index, columns) for index in range(len(labels))]
-
-
-def draw_tiles(
-    figure: FigureBase, tiles: Sequence[Tile], places: Sequence[tuple[int, int]], stamp: bool = True
-) -> None:
-    """Fill a figure with small multiples. `stamp` marks the curves whose verdict is not good.
-
-    The margins are set here, since constrained layout takes seconds over so many axes.
-    """
-    rows, columns = (1 + max(each) for each in zip(*places, strict=True))
-    width, height = figure.bbox.size / figure.dpi / (columns, rows)
-    for tile, (row, column) in zip(tiles, places, strict=True):
-        left, bottom = (column + 0.42 / width) / columns, (rows - 1 - row + 0.36 / height) / rows
-        box = (left, bottom, (1 - 0.5 / width) / columns, (1 - 0.56 / height) / rows)
-        draw_tile(figure.add_axes(box), tile, stamp, int(13 * (width - 0.5)))
-
-
-def draw_tile(ax: Axes, tile: Tile, stamp: bool = True, longest: int = 30) -> None:
-    marked = stamp and tile.verdict != "good"
-    title = shortened(tile.label, longest - marked * 6)
-    # A title with a place of its own is not moved to clear the axes, which takes long to work out.
-    ax.set_title(title, loc="left", fontsize=8, pad=3, y=1, **PLAIN)
-    if marked:
-        tone = VERDICT_COLOURS[tile.verdict]
-        ax.set_title(tile.verdict, loc="right", fontsize=6, pad=3, y=1, color=tone)
-    if tile.chart is None:
-        ax.set(xticks=[], yticks=[])
-        ax.text(0.5, 0.5, "not fitted", ha="center", fontsize=7, color=GREY, transform=ax.transAxes)
-        return
-    draw_panel(tile.chart, ax, scale=0.6)
-    ax.set_ylabel("")
-    ax.set_xlabel(shortened(tile.chart.x.label, longest), fontsize=6, labelpad=1, color=GREY)
-    ax.tick_params(labelsize=6, length=2, pad=1.5)
-    for drawn, axis in ((ax.xaxis, tile.chart.x), (ax.yaxis, tile.chart.y)):
-        drawn.set_minor_locator(NullLocator())
-        drawn.offsetText.set_fontsize(6)
-        if not axis.log:
-            drawn.set_major_locator(MaxNLocator(3))
 
 
 def _grid(count: int) -> tuple[int, int]:

@@ -35,8 +35,8 @@ warnings.filterwarnings("ignore", r"Glyph \d+ .* missing from font")
 
 
 @contextmanager
-def styled() -> Iterator[None]:
-    with _LOCK, style.context(["default", _STYLE]), np.errstate(all="ignore"):
+def styled(*changes: dict[str, Any]) -> Iterator[None]:
+    with _LOCK, style.context(["default", _STYLE, *changes]), np.errstate(all="ignore"):
         yield
 
 

@@ -21,7 +21,7 @@ class Plane:
 
     def places(self, points: Points) -> tuple[Floats, Floats]:
         values = list(points.variables.values())
-        if self.view is View.CURVE:
+        if self.view in (View.CURVE, View.NYQUIST):
             return values[0], points.observed
         if self.view is View.AGREEMENT:
             return points.fitted, points.observed
@@ -36,6 +36,10 @@ def plane_of(fitted: FittedModel, label: str, points: Points, left_out: Points) 
     values = list(points.variables.values())
     drawable = all(np.abs(column).max(initial=0) < _LARGEST for column in values)
     if fitted.kind == "curve" and (drawable or len(values) != 1):
+        if fitted.roles.trials:
+            label = f"{label} / {fitted.roles.trials[0]}"
+        elif fitted.result.get("normalisation"):
+            label = f"{label} (% of controls)"
         y_axis = response_axis(label, points.observed, points.fitted)
         if len(values) == 1:
             # A zero dose that was left out still needs its place on a logarithmic axis.

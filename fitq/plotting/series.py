@@ -15,7 +15,7 @@ from solver.fitted import Points
 
 @dataclass(frozen=True)
 class Showing:
-    """What is asked of the charts of a fit."""
+    """What is asked of the pictures of a fit."""
 
     response: str | None = None
     """Only this response, of a fit that has several."""
@@ -23,8 +23,13 @@ class Showing:
     """Replicates as means with error bars, and not as points."""
     components: bool | None = None
     """Whether to show terms and unseen states. None shows them where they help."""
+    stamp: bool = True
+    """Whether a drawing states the verdict."""
     curves: bool = True
     bands: bool = True
+
+
+USUAL = Showing()
 
 
 def some_points(points: Points, chosen: Mask | Indices) -> Points:
@@ -54,6 +59,7 @@ def series_of(
         downweighted=np.isin(points.rows[kept] + 1, fitted.result.get("downweighted_rows") or ()),
         extreme=extreme,
         sigma=points.sigma[kept] if fitted.roles.sigma and points.sigma is not None else None,
+        sigma_x=None if points.sigma_x is None else points.sigma_x[kept],
         curve=trace.curve(plane, x, y, points.fitted, showing.bands) if drawn else None,
         left_out=_left_out(plane, left_out, most),
         means=_means(plane.x_axis.place(x), y, most) if averaged else None,

@@ -11,6 +11,16 @@ from typing import Any
 
 import numpy as np
 
+from fitq.reports.csv import csv_pieces
+from fitq.reports.sheets import (
+    Sheet,
+    components_sheet,
+    parameters_sheet,
+    ranking_sheet,
+    residual_columns,
+    residuals_sheet,
+)
+from fitq.reports.solved import SolvedFit
 from service.results import page_of, table_csv
 from service.schemas import examples
 from service.schemas.jobs import job_json, job_summary
@@ -28,11 +38,14 @@ from solver.result import FitResult
 
 JOB_ID = "5f0c6c1e9b7d4a52a3c8e41d07b2f96a"
 PLOT = '<svg xmlns="http://www.w3.org/2000/svg">…</svg>'
+PDF = "%PDF-1.4 …"
+WORKBOOK = "PK …"
 METRICS = (
     "# HELP fitq_queue_depth Jobs waiting for a worker.\n"
     "# TYPE fitq_queue_depth gauge\n"
     'fitq_queue_depth{kind="fit"} 0.0\n'
 )
+_FEW_POINTS = 3
 _SUBMITTED = datetime(2026, 3, 2, 9, 30, tzinfo=UTC)
 
 
@@ -62,7 +75,36 @@ def iterations() -> dict[str, Any]:
 
 
 def residuals() -> dict[str, Any]:
-    return _fitted().residuals()
+    return residual_columns(_fitted())
+
+
+def components() -> dict[str, Any]:
+    found = _fitted().components()
+    few = slice(_FEW_POINTS)
+    parts = [each | {"y": each["y"][few]} for each in found["components"]]
+    return {"x": found["x"][few], "components": parts}
+
+
+def parameters_text() -> str:
+    return _text(parameters_sheet(fit_result()))
+
+
+def residuals_text() -> str:
+    return _text(residuals_sheet(_fitted()))
+
+
+def components_text() -> str:
+    return _text(
+        {name: column[:_FEW_POINTS] for name, column in components_sheet(_fitted()).items()}
+    )
+
+
+def ranking_text() -> str:
+    return _text(ranking_sheet(_outcome(Kind.COMPARISON)[1]))
+
+
+def _text(sheet: Sheet) -> str:
+    return b"".join(csv_pieces(sheet, marked=False)).decode()
 
 
 def prediction() -> dict[str, Any]:
@@ -96,7 +138,7 @@ def _fit() -> FitResult:
 
 
 def _fitted() -> FittedModel:
-    return FittedModel(plan_fit(_request(Kind.FIT)), fit_result())
+    return SolvedFit(plan_fit(_request(Kind.FIT)), fit_result()).fitted
 
 
 def _queued(kind: Kind) -> Job:

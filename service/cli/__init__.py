@@ -7,6 +7,8 @@ import click
 _COMMANDS = {
     "serve": ("running", "Run the API, the dashboard and the workers together."),
     "fit": ("fit", "Fit a model to a file and print a report."),
+    "batch": ("fit", "Fit a model to each curve of a file and print a table."),
+    "compare": ("fit", "Rank models on a file, and test those that are nested."),
     "models": ("models", "List the catalogue of models."),
     "api": ("running", "Run the API and the dashboard alone."),
     "worker": ("running", "Run workers alone."),

@@ -1,4 +1,4 @@
-"""The ways in which `fitq fit` ends badly, each with an exit status of its own."""
+"""The ways in which a fitting command ends badly, each with an exit status of its own."""
 
 import click
 

@@ -1,24 +1,18 @@
-"""`fitq fit`: fit a file, here or on a server, and report on it."""
+"""`fitq fit`, `fitq batch` and `fitq compare`: fit files, here or on a server, and report."""
 
-import json
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import Any
 
 import click
 
-from fitq.plotting import render
-from service.cli.exits import BadInput, FitFailed, Interrupted
-from service.cli.fit_flags import SECTIONS, in_terms_of_flags
-from service.cli.progress import ProgressBar
-from service.cli.terminal import printable, show
+from fitq.reports.layout import printable
+from service.cli.exits import Interrupted
+from service.cli.fit_flags import SECTIONS, Sections, in_terms_of_flags
 
-if TYPE_CHECKING:
-    from service.cli.task import Task
-
-_EPILOG = """\b
-Examples:
-  fitq fit decay.csv --model 'a*exp(-k*x) + c' --plot decay.png
-  fitq fit run.xlsx --model gaussian -x Time -y Signal --bounds center=2:4
+_FILES = """
+A FILE is CSV or other delimited text, a workbook, or a JSON request; - reads standard input. Each
+of several files is fitted alone, and their results share one table and one report.
+"""
+_STATUS = """
 
 \b
 Exit status:
@@ -28,66 +22,62 @@ Exit status:
 
 
 class _Sectioned(click.Command):
+    def __init__(self, name: str, sections: Sections, **more: Any) -> None:
+        files = click.Argument(
+            ["files"],
+            nargs=-1,
+            required=True,
+            metavar="FILE...",
+            type=click.Path(exists=True, dir_okay=False, allow_dash=True),
+        )
+        flags = [flag for section in sections.values() for flag in section]
+        super().__init__(name, params=[*flags, files], **more)
+        self._sections = sections
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        for heading, flags in SECTIONS.items():
+        for heading, flags in self._sections.items():
             with formatter.section(heading):
                 formatter.write_dl([line for flag in flags if (line := flag.get_help_record(ctx))])
 
 
-@click.command(
-    cls=_Sectioned,
-    params=[flag for section in SECTIONS.values() for flag in section],
-    epilog=_EPILOG,
+def _command(name: str, kind: str, about: str, *examples: str) -> click.Command:
+    def callback(files: tuple[str, ...], **flags: Any) -> None:
+        # The solver is loaded only now, so that help and errors of usage come at once.
+        from service.cli.fitting import fit_files
+
+        try:
+            status = fit_files(kind, files, flags)
+        except KeyboardInterrupt:
+            raise Interrupted("Interrupted.") from None
+        except click.ClickException as error:
+            raise type(error)(printable(in_terms_of_flags(error.message))) from None
+        click.get_current_context().exit(status)
+
+    epilog = "\b\nExamples:" + "".join(f"\n  fitq {name} {each}" for each in examples) + _STATUS
+    return _Sectioned(
+        name, SECTIONS[kind], callback=callback, help=f"{about}\n{_FILES}", epilog=epilog
+    )
+
+
+fit = _command(
+    "fit",
+    "fit",
+    "Fit a model to FILE and print a report.",
+    "decay.csv --model 'a*exp(-k*x) + c' --plot decay.png",
+    "run.xlsx --model gaussian -x Time -y Signal --where '2 < x < 4'",
+    "runs/*.csv --model exponential -o rates.csv",
 )
-@click.argument("file", type=click.File("rb"))
-def fit(file: BinaryIO, **flags: Any) -> None:
-    """Fit a model to FILE and print a report.
-
-    FILE is CSV or other delimited text, a workbook, or a JSON request; - reads standard input.
-    """
-    try:
-        with ProgressBar() as bar:
-            task, result = _solve(file, flags, bar)
-        _present(task, result, flags["json"])
-        if flags["plot"]:
-            _save_plot(task, result, flags["plot"])
-    except KeyboardInterrupt:
-        raise Interrupted("Interrupted.") from None
-    except click.ClickException as error:
-        raise type(error)(printable(in_terms_of_flags(error.message))) from None
-    verdict = result["verdict"]
-    if verdict == "failed" or (flags["strict"] and verdict != "good"):
-        click.get_current_context().exit(FitFailed.exit_code)
-
-
-def _solve(
-    file: BinaryIO, flags: dict[str, Any], bar: ProgressBar
-) -> tuple["Task", dict[str, Any]]:
-    # The solver is loaded only now, so that help and errors of usage come at once.
-    from service.cli.remote import Server
-    from service.cli.task import prepare
-
-    server = Server(flags["server"], flags["key"]) if flags["server"] is not None else None
-    task = prepare(file, flags)
-    return task, server.fit(*task.upload(), bar) if server else task.run(bar)
-
-
-def _present(task: "Task", result: dict[str, Any], as_json: bool) -> None:
-    from service.cli.report import report
-
-    if not as_json:
-        show(report(task, result))
-        return
-    show(json.dumps(result, indent=2))
-    for note in task.table.layout.notes if task.table else ():
-        click.echo(f"Note: {note}", err=True)
-
-
-def _save_plot(task: "Task", result: dict[str, Any], path: Path) -> None:
-    from solver.fitted import FittedModel
-
-    picture = render(FittedModel(task.plan, result), path.suffix.lower()[1:], task.name)
-    try:
-        path.write_bytes(picture)
-    except OSError as error:
-        raise BadInput(f"Cannot write the plot to {path}: {error.strerror}.") from None
+batch = _command(
+    "batch",
+    "batch",
+    "Fit one model to each curve of FILE and print a table.",
+    "plate.csv -m logistic4 -x dose --replicates 2 -o plate.xlsx",
+    "long.csv -m exponential --group well -o rates.csv -o rates.pdf",
+)
+compare = _command(
+    "compare",
+    "comparison",
+    "Rank models on the data of FILE, and test those that are nested.",
+    "data.csv -m polynomial --degree 1 --degree 2 --degree 3",
+    "curves.csv -m logistic4 --group drug --differ ec50",
+)

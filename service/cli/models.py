@@ -7,8 +7,9 @@ from typing import Any
 
 import click
 
+from fitq.reports.layout import hanging
 from service.cli.exits import BadInput
-from service.cli.terminal import hanging, show
+from service.cli.terminal import show
 
 _LONGEST_FORMULA = 64
 

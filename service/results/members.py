@@ -19,6 +19,11 @@ def require_result(job: Job) -> dict[str, Any]:
     )
 
 
+def require_kind(job: Job, kind: Kind, part: str) -> None:
+    if job.kind is not kind:
+        raise Missing(f"Only a {kind} has {part}, and this job is a {job.kind}.")
+
+
 def choose_member(job: Job, member: int | None) -> int | None:
     """The member's number. None for a fit, and for a comparison that has no ranking yet."""
     if job.kind is Kind.FIT:

@@ -1,44 +1,59 @@
 """Finds a job's results in the store, and makes the solver's objects of them again."""
 
 import sys
+from collections.abc import Callable
 from dataclasses import fields
+from functools import cache, partial
 from typing import Any
 
-from service.results.members import choose_member, require_result
+from fitq.reports.solved import (
+    Origin,
+    Solved,
+    SolvedBatch,
+    SolvedComparison,
+    SolvedFit,
+    Unfitted,
+    curve_of,
+)
+from service.results.members import choose_member, require_kind, require_result
 from service.results.table import join_parts
 from service.results.times import as_text
 from service.schemas.refusal import Missing, NoResult
 from service.store import Job, Kind, Status, Store, StoredRequest
 from solver.batch import BatchPlan, BatchResult, plan_batch, table_of
 from solver.comparison import plan_comparison
+from solver.errors import Cancelled
 from solver.fitted import FittedModel
 from solver.history import History
 from solver.limits import Limits
+from solver.monitor import Monitor
 from solver.plan import plan_fit
 from solver.request import Request
 from solver.result import FitResult
 
 # A job that was accepted stays readable, however far the limits have been lowered since.
 _NO_LIMITS = Limits(**{limit.name: sys.maxsize for limit in fields(Limits)})
-_UNFITTED = ("bad_data", "not_finite")
 
 
 class Results:
     """Methods raise `Missing`, `NoResult`, or `Invalid` for a `member` that makes no sense.
 
     `member` numbers the curves of a batch or the models of a comparison from 0. In a comparison,
-    None stands for the best model.
+    None stands for the best model. `monitor` gives what may cancel the read that is under way.
     """
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, monitor: Callable[[], Monitor] = Monitor) -> None:
         self._contents = store.contents
+        self._monitor = monitor
 
     def request(self, job: Job) -> dict[str, Any]:
         """The request as understood, which `encode_json` makes ready to post again."""
         stored = self._stored(job)
         data = {name: as_text(column) for name, column in stored.data.items()}
-        parts = {**stored.spec, "data": data, "name": job.name, "tags": job.tags}
-        return {name: part for name, part in parts.items() if part}
+        labels = {"name": job.name, "tags": job.tags, "webhook": job.webhook}
+        return {
+            name: part for name, part in {**stored.spec, "data": data, **labels}.items() if part
+        }
 
     def result(self, job: Job, member: int | None = None) -> dict[str, Any]:
         """The result of a fit, or the full result of one member."""
@@ -46,11 +61,11 @@ class Results:
         if member is None:
             return whole
         if job.kind is Kind.BATCH:
-            return self._curve(job, plan_batch(self._request(job)), member).to_dict()
+            return self._curves(job, self._batch(job))(member).to_dict()
         result = self._contents.member(job, member)
         if result is None:
             reason = next(rank["error"] for rank in whole["ranking"] if rank["member"] == member)
-            raise NoResult(f"Member {member} could not be fitted. {reason}")
+            raise _unfitted(member, reason)
         return result
 
     def history(self, job: Job, member: int | None = None) -> History:
@@ -59,35 +74,55 @@ class Results:
         if job.kind is not Kind.FIT and job.status is not Status.FINISHED:
             return History((), None)
         if job.kind is Kind.BATCH and member is not None:
-            return self._curve(job, plan_batch(self._request(job)), member).history
+            return self._curves(job, self._batch(job))(member).history
         arrays = self._contents.history(job, member)
         return History.from_arrays(arrays) if arrays else History((), None)
 
     def fitted(self, job: Job, member: int | None = None) -> FittedModel:
+        return self.fit(job, member).fitted
+
+    def fit(self, job: Job, member: int | None = None) -> SolvedFit:
+        """A fit, or one member under its own name."""
         member, whole = choose_member(job, member), require_result(job)
-        request = self._request(job)
         if member is None:
-            return FittedModel(plan_fit(request), whole)
-        if job.kind is Kind.COMPARISON:
-            result = self.result(job, member)
-            return FittedModel(plan_comparison(request).member(member), result)
-        plan = plan_batch(request)
-        result = self._curve(job, plan, member).to_dict()
-        if result["termination"] in _UNFITTED:
-            raise NoResult(
-                f"Member {member} could not be fitted. {result['warnings'][0]['message']}"
-            )
-        return FittedModel(plan.member(member), result)
+            return SolvedFit(plan_fit(self._request(job)), whole, _origin(job), self._monitor())
+        if job.kind is Kind.BATCH:
+            plan = self._batch(job)
+            result = self._curves(job, plan)(member).to_dict()
+            fit = curve_of(plan, member, result, _origin(job), self._monitor())
+        else:
+            fit = self.comparison(job).member(member)
+        if isinstance(fit, Unfitted):
+            raise _unfitted(member, fit.reason)
+        return fit
+
+    def solved(self, job: Job) -> Solved:
+        """The whole job. It is planned once, however many of its members are then read."""
+        if job.kind is Kind.FIT:
+            return self.fit(job)
+        return self.batch(job) if job.kind is Kind.BATCH else self.comparison(job)
+
+    def batch(self, job: Job) -> SolvedBatch:
+        require_kind(job, Kind.BATCH, "a table")
+        require_result(job)
+        plan = self._batch(job)
+        parts = [table_of(part.arrays, plan, part.start) for part in self._contents.parts(job)]
+        if not parts:
+            raise Missing.job()
+        table, curves = {"labels": plan.labels, **join_parts(parts)}, self._curves(job, plan)
+        return SolvedBatch.of(
+            plan, table, lambda member: curves(member).to_dict(), _origin(job), self._monitor()
+        )
+
+    def comparison(self, job: Job) -> SolvedComparison:
+        require_kind(job, Kind.COMPARISON, "a ranking")
+        result, result_of = require_result(job), cache(partial(self._contents.member, job))
+        plan = plan_comparison(self._request(job))
+        return SolvedComparison(plan, result, result_of, _origin(job), self._monitor())
 
     def table(self, job: Job) -> dict[str, Any]:
         """A batch by column."""
-        if job.kind is not Kind.BATCH:
-            raise Missing(f"Only a batch has a table, and this job is a {job.kind}.")
-        require_result(job)
-        parts = [table_of(part.arrays) for part in self._contents.parts(job)]
-        if not parts:
-            raise Missing.job()
-        return {"labels": plan_batch(self._request(job)).labels, **join_parts(parts)}
+        return dict(self.batch(job).table)
 
     def _stored(self, job: Job) -> StoredRequest:
         stored = self._contents.request(job)
@@ -96,11 +131,32 @@ class Results:
         return stored
 
     def _request(self, job: Job) -> Request:
-        stored = self._stored(job)
-        return Request.from_dict({**stored.spec, "data": stored.data}, _NO_LIMITS)
+        return self._stored(job).request(_NO_LIMITS)
 
-    def _curve(self, job: Job, plan: BatchPlan, member: int) -> FitResult:
-        part = self._contents.part(job, member)
-        if part is None:
-            raise Missing.job()
-        return BatchResult.from_arrays(plan, part.start, part.arrays).member(member - part.start)
+    def _batch(self, job: Job) -> BatchPlan:
+        return plan_batch(self._request(job))
+
+    def _curves(self, job: Job, plan: BatchPlan) -> Callable[[int], FitResult]:
+        """A way to each curve's result. It keeps the last part read, for the curves next to it."""
+        start, held = 0, None
+
+        def curve(member: int) -> FitResult:
+            nonlocal start, held
+            if self._monitor().cancelled():
+                raise Cancelled
+            if held is None or not start <= member < start + len(held):
+                part = self._contents.part(job, member)
+                if part is None:
+                    raise Missing.job()
+                start, held = part.start, BatchResult.from_arrays(plan, part.start, part.arrays)
+            return held.member(member - start)
+
+        return curve
+
+
+def _origin(job: Job) -> Origin:
+    return Origin(job.name, f"job {job.id}, submitted {job.created_at:%Y-%m-%d %H:%M} UTC")
+
+
+def _unfitted(member: int, reason: str) -> NoResult:
+    return NoResult(f"Member {member} could not be fitted. {reason}")

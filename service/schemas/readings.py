@@ -29,13 +29,29 @@ class IterationPageSchema(Schema):
 
 
 class ResidualsSchema(Schema):
-    """One entry for each row that was fitted; with several equations, one for each of them."""
+    """One entry for each value that was fitted: by row, and in a row by response or equation."""
 
     row = fields.List(fields.Integer(), **reported("The row of the data, from 1."))
     observed = figures()
     fitted = figures()
     residual = figures("Observed minus fitted.")
     weighted_residual = figures()
+    x = fields.List(figure(), **occasional("The variable, if the model has just one."))
+    variables = fields.Dict(values=figures(), **occasional("By name, if it has not just one."))
+    group = fields.List(fields.String(), **occasional("In a global fit, the group's label."))
+    response = fields.List(fields.String(), **occasional("If there are several, its name."))
+
+
+class ComponentSchema(Schema):
+    expression = fields.String(**reported("A term with its sign, or a state's name."))
+    y = figures()
+
+
+class ComponentsSchema(Schema):
+    """The terms of a sum, or the states of a system."""
+
+    x = figures("A fine grid over the data.")
+    components = fields.List(fields.Nested(ComponentSchema), **reported())
 
 
 class BandSchema(Schema):
@@ -69,6 +85,9 @@ class BatchTableSchema(Schema):
     stderr = fields.Dict(values=figures(), **reported("By parameter."))
     derived = fields.Dict(values=figures(), **reported("By derived quantity."))
     derived_stderr = fields.Dict(values=figures(), **reported("By derived quantity."))
-    lower = fields.Dict(values=figures(), **occasional("The lower limits of both, by name."))
-    upper = fields.Dict(values=figures(), **occasional("The upper limits of both, by name."))
+    lower = fields.Dict(values=figures(), **reported("The lower limits of both, by name."))
+    upper = fields.Dict(values=figures(), **reported("The upper limits of both, by name."))
     warnings = fields.List(fields.List(fields.String()), **reported("The codes of each curve."))
+    reasons = fields.List(
+        fields.String(allow_none=True), **reported("Why a curve could not be fitted at all.")
+    )

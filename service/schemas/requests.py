@@ -90,12 +90,15 @@ def _column_names(description: str) -> Either:
 class ControlsSchema(Shape):
     """Columns whose means become 0% and 100% of every curve of a batch."""
 
-    low = _column_names("The controls that stand for 0%.")
+    low = _column_names("The controls that stand for 0%. Without them, 0 does.")
     high = _column_names("The controls that stand for 100%.")
 
 
 class ColumnsSchema(Shape):
-    """Which column plays each role. By default, the column with the role's own name."""
+    """Which column plays each role. By default, the column with the role's own name.
+
+    An empty list says that no column has an optional role.
+    """
 
     x = _column_names("The variable.")
     y = Either(
@@ -112,7 +115,7 @@ class ColumnsSchema(Shape):
     sigma_x = _column_names("The standard deviation of each x.")
     trials = _column_names("Under binomial noise, the number of trials in each row.")
     weight = _column_names("The weight of each row, in place of sigma.")
-    group = Text(**optional("Labels that split the rows: the sets of a global fit, or curves."))
+    group = _column_names("Labels that split the rows: the sets of a global fit, or curves.")
     controls = Part(ControlsSchema, allow_none=True)
 
 
@@ -224,7 +227,11 @@ def _check_points(data: dict[str, Any]) -> None:
         raise ValidationError(f"Ask for at most {_MOST_PREDICTED:,} points at a time.")
 
 
-class PredictRequestSchema(Shape):
+class _QuestionSchema(Shape):
+    response = Text(**optional("Which of several responses, by its name."))
+
+
+class PredictRequestSchema(_QuestionSchema):
     """Where to evaluate a fitted model."""
 
     data = Named(
@@ -234,7 +241,7 @@ class PredictRequestSchema(Shape):
     )
 
 
-class InvertRequestSchema(Shape):
+class InvertRequestSchema(_QuestionSchema):
     """Responses to read off a fitted curve."""
 
     y = Numbers(

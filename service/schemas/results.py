@@ -27,7 +27,7 @@ class CovarianceSchema(Schema):
 class StatisticsSchema(Schema):
     n = fields.Integer(**reported("Rows used."))
     dof = fields.Integer(**reported("Degrees of freedom."))
-    rss = figure("The weighted sum of squared residuals.")
+    rss = figure("The weighted sum of squared residuals, or for counts the deviance.")
     rmse = figure()
     reduced_chi_square = figure("rss / dof")
     r_squared = figure()
@@ -48,6 +48,7 @@ class WarningSchema(Schema):
 class FittedModelSchema(Schema):
     name = fields.String(**reported("Its name in the catalogue.", null=True))
     expression = fields.String(**reported())
+    read_as = fields.String(**occasional("How the text was read, if not as typed.", null=True))
     kind = fields.String(**reported(enum=["curve", "implicit", "system"]))
 
 
@@ -57,6 +58,27 @@ class TimeAxisSchema(Schema):
     column = fields.String(**reported())
     origin = fields.String(**reported("The time that counts as 0.", null=True))
     unit = fields.String(**reported())
+
+
+class TestSchema(Schema):
+    """An F test, or for counts a likelihood ratio."""
+
+    statistic = figure()
+    dof = fields.List(fields.Integer(), **reported("Two numbers for an F, and one for a ratio."))
+    p_value = figure("The chance of so large a statistic if the simpler account is true.")
+
+
+class ResponseSchema(Schema):
+    name = fields.String(**reported())
+    n = fields.Integer(**reported("Values used."))
+    rmse = figure("In the response's own units.")
+
+
+class NormalisationSchema(Schema):
+    """The means of the controls, which became 0% and 100%."""
+
+    low = figure()
+    high = figure()
 
 
 class AlternativeSchema(Schema):
@@ -77,10 +99,17 @@ class FitResultSchema(Schema):
     method = fields.String(**reported())
     iterations = fields.Integer(**reported("Trial steps, rejected ones included."))
     model = fields.Nested(FittedModelSchema, **reported())
+    noise = fields.String(**occasional("The noise that was stated."))
     parameters = fields.Dict(values=fields.Nested(FittedParameterSchema), **reported())
     derived = fields.Dict(values=fields.Nested(EstimateSchema), **reported())
     covariance = fields.Nested(CovarianceSchema, **reported(null=True))
     statistics = fields.Nested(StatisticsSchema, **reported())
+    lack_of_fit = fields.Nested(
+        TestSchema, **occasional("With replicates: the curve against their means.", null=True)
+    )
+    responses = fields.List(fields.Nested(ResponseSchema), **occasional("Each response's part."))
+    left_out = fields.Integer(**occasional("How many rows `select` left out."))
+    normalisation = fields.Nested(NormalisationSchema, **occasional("With controls.", null=True))
     warnings = fields.List(fields.Nested(WarningSchema), **reported())
     alternatives = fields.List(fields.Nested(AlternativeSchema), **occasional("Best first."))
     intervals = fields.String(**reported("How the intervals were found."))
@@ -114,14 +143,11 @@ class RankSchema(Schema):
     error = fields.String(**reported("Why the model could not be fitted.", null=True))
 
 
-class NestedTestSchema(Schema):
+class NestedTestSchema(TestSchema):
     """The extra-sum-of-squares F test of two nested models, or for counts the likelihood ratio."""
 
     simpler = fields.Integer(**reported("The member that is a special case of the other."))
     fuller = fields.Integer(**reported())
-    statistic = figure()
-    dof = fields.List(fields.Integer(), **reported("The degrees of freedom of the statistic."))
-    p_value = figure("The chance of so large a gain if the simpler model is true.")
 
 
 class ComparisonResultSchema(Schema):

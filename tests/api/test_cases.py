@@ -1,4 +1,4 @@
-"""The worked examples and the hard cases, over HTTP."""
+"""The worked examples, the hard cases and the wider kinds of fit, over HTTP."""
 
 import pytest
 

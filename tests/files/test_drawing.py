@@ -1,14 +1,15 @@
 """Every kind of fit has a picture, which shows what was fitted and keeps users' text as text."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 
-from fitq.plotting import render
-from fitq.plotting.chart import View, chart_of
-from solver.fitted import FittedModel
+from fitq.plotting.chart import Showing, View, chart_of
+from fitq.reports.pictures import picture_of
+from fitq.reports.solved import Origin, SolvedFit
 from solver.fitting import run_fit
 from solver.limits import Limits
 from solver.plan import plan_fit
@@ -21,18 +22,26 @@ DECAY = {"x": X, "y": 9 * np.exp(-X) + 0.1 * NOISE}
 
 def fitted(model, data=None, **more):
     plan = plan_fit(Request.from_dict({"model": model, "data": data, **more}, Limits()))
-    return FittedModel(plan, run_fit(plan).to_dict())
+    return SolvedFit(plan, run_fit(plan).to_dict())
 
 
-def texts(model, title=None):
-    picture = ElementTree.fromstring(render(model, "svg", title))
+def render(fit, fmt, title=None, **showing):
+    return picture_of(replace(fit, origin=Origin(title)), Showing(**showing)).saved(fmt)
+
+
+def first_chart(fit, **showing):
+    return chart_of(fit.fitted, showing=Showing(**showing))
+
+
+def texts(model, title=None, **showing):
+    picture = ElementTree.fromstring(render(model, "svg", title, **showing))
     assert not picture.findall(".//{*}script")
     return [element.text for element in picture.findall(".//{*}text")]
 
 
 def test_a_curve_has_data_bands_and_residuals():
     model = fitted("a*exp(-k*x)", DECAY)
-    (series,) = chart_of(model).series
+    (series,) = first_chart(model).series
     a, k = (each["value"] for each in model.result["parameters"].values())
     curve = series.curve
     np.testing.assert_allclose(curve.y, a * np.exp(-k * curve.x))
@@ -45,19 +54,21 @@ def test_a_curve_has_data_bands_and_residuals():
 def test_residuals_are_in_units_of_sigma_and_outliers_are_marked():
     data = DECAY | {"y": DECAY["y"] + 5 * (np.arange(40) == 9), "sigma": np.full(40, 0.1)}
     model = fitted("a*exp(-k*x)", data, options={"loss": "tukey"})
-    (series,) = chart_of(model).series
+    (series,) = first_chart(model).series
     assert series.residual[9] == pytest.approx(50, abs=3)
     assert series.downweighted[9]
     assert {"Residual / σ", "Down-weighted"} <= set(texts(model))
 
 
 def test_weights_give_no_error_bars():
-    chart = chart_of(fitted("linear", {"x": X, "y": 9 + X + NOISE}, options={"weighting": "1/y"}))
+    chart = first_chart(
+        fitted("linear", {"x": X, "y": 9 + X + NOISE}, options={"weighting": "1/y"})
+    )
     assert (chart.series[0].sigma, chart.residual_label) == (None, "Weighted residual")
 
 
 def test_a_curve_is_parted_at_a_pole():
-    curve = chart_of(fitted("a/(x - 2.51)", {"x": X, "y": 1 / (X - 2.51)})).series[0].curve
+    curve = first_chart(fitted("a/(x - 2.51)", {"x": X, "y": 1 / (X - 2.51)})).series[0].curve
     assert curve.x[np.isnan(curve.y)] == pytest.approx([2.51], abs=0.01)
 
 
@@ -66,7 +77,7 @@ def test_each_group_has_its_own_curve_and_a_zero_dose_has_a_place():
     half = np.repeat([0.3, 3], 20)
     data = {"x": doses, "y": doses / (half + doses) + 0.01 * NOISE, "group": np.repeat([7, 8], 20)}
     model = fitted("top*x/(half + x)", data, parameters={"half": {"per_group": True}})
-    chart = chart_of(model)
+    chart = first_chart(model)
     assert chart.x.log
     assert [series.label for series in chart.series] == ["7", "8"]
     for series, expected in zip(chart.series, (0.3, 3), strict=True):
@@ -79,7 +90,7 @@ def test_each_group_has_its_own_curve_and_a_zero_dose_has_a_place():
 def test_an_implicit_fit_draws_its_curve_over_the_points():
     data = {"x": 1 + (2 + 0.01 * NOISE) * np.cos(X), "y": (2 + 0.01 * NOISE) * np.sin(X)}
     model = fitted({"residuals": ["sqrt((x - a)^2 + (y - b)^2) = r"]}, data)
-    chart = chart_of(model)
+    chart = first_chart(model)
     curve = chart.series[0].curve
     assert chart.view is View.IMPLICIT
     np.testing.assert_allclose(np.hypot(curve.x - 1, curve.y), 2, rtol=0.01)
@@ -93,7 +104,7 @@ def test_several_variables_show_observed_against_predicted():
 
 def test_a_system_shows_the_residual_of_each_equation():
     model = fitted({"residuals": ["a = 1", "a = 3"]})
-    assert chart_of(model).series[0].y == pytest.approx([1, -1])
+    assert first_chart(model).series[0].y == pytest.approx([1, -1])
     assert "Equation" in texts(model)
 
 
@@ -108,7 +119,7 @@ def test_large_data_are_thinned_and_keep_their_outlier():
     x = np.linspace(0, 1, 50_000)
     y = x + np.random.default_rng(0).normal(size=len(x)) + 40 * (np.arange(len(x)) == 31_111)
     model = fitted("linear", {"x": x, "y": y})
-    assert 31_111 in chart_of(model).series[0].rows
+    assert 31_111 in first_chart(model).series[0].rows
     assert any("of 50,000 points" in text for text in texts(model))
     assert len(render(model, "svg")) < 1_000_000
 

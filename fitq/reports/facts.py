@@ -1,0 +1,182 @@
+"""How a job was fitted: all that was asked, detected or assumed, so that a wrong guess is seen."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from fitq.plotting.axes import time_scale
+from fitq.reports.solved import Origin, Result, SolvedBatch, SolvedFit
+from fitq.rounding import figure
+from fitq.tables import Table
+from fitq.tables.errors import name_lines
+from solver.naming import listed, quoted
+from solver.options import COUNTS, Options
+from solver.problem.design import Design
+from solver.request import Columns
+from solver.request.selection import Selection
+
+Facts = dict[str, list[str]]
+"""Lines of text under short labels."""
+
+_MOST_LINES = 30
+_MOST_CURVES = 4
+_TOLD_ELSEWHERE = (
+    *("loss", "loss_scale", "weighting", "absolute_sigma", "noise", "variances"),
+    *("intervals", "confidence", "method"),
+)
+_NOISES = {
+    "normal": "normal",
+    "poisson": "Poisson counts",
+    "binomial": "binomial counts",
+    "proportional": "in proportion to the fitted value",
+}
+
+
+def facts_of(solved: SolvedFit | SolvedBatch, full: bool) -> Facts:
+    """Unless `full`, whatever was left at its default is not told."""
+    design, origin = solved.design, solved.origin
+    spec, options = design.request.spec(), design.options
+    result = solved.result if isinstance(solved, SolvedFit) else None
+    roles = solved.fitted.roles if isinstance(solved, SolvedFit) else design.binding.roles
+    facts = {
+        "Model": _model(design),
+        "Read as": _lines(design.binding.reading or ""),
+        "Data": _data(origin),
+        "Columns": list(_columns(solved)),
+        "Selection": list(_selection(design.request.select, result)) or ["all rows"] * full,
+        "Noise": list(_noise(options, roles))
+        if full or options.noise != "normal" or options.variances
+        else [],
+        "Weights": list(_weights(options, roles)) or ["none"] * full,
+        "Loss": list(_loss(design, result, origin.table)) or ["linear (least squares)"] * full,
+        "Known": [
+            line
+            for name, given in spec.get("parameters", {}).items()
+            for line in _known(name, given, full)
+        ],
+    }
+    if full:
+        given = spec.get("options", {}).items()
+        others = [f"{name} {value}" for name, value in given if name not in _TOLD_ELSEWHERE]
+        facts["Intervals"] = [f"{100 * options.confidence:g}%, {options.intervals}"]
+        facts["Method"] = [", ".join([options.method, *others])]
+    return {label: _capped(lines) for label, lines in facts.items() if lines}
+
+
+def places(rows: Sequence[int], table: Table | None) -> str:
+    """Rows, counted from 1, as the user can find them: in a file, by its lines."""
+    if table is None:
+        return f"row{'s' * (len(rows) > 1)} {listed(rows)}"
+    return name_lines([int(table.lines[row - 1]) for row in rows])
+
+
+def _capped(lines: list[str]) -> list[str]:
+    more = len(lines) - _MOST_LINES
+    return lines[:_MOST_LINES] + [f"and {more:,} more"] * (more > 0)
+
+
+def _model(design: Design) -> list[str]:
+    binding = design.binding
+    text = f"{binding.catalogue.name}: {binding.text}" if binding.catalogue else binding.text
+    return _lines(text)
+
+
+def _lines(text: str) -> list[str]:
+    return [line.strip() for line in text.splitlines() if line.strip()]
+
+
+def _data(origin: Origin) -> list[str]:
+    layout = origin.table.layout if origin.table else None
+    first = ": ".join(filter(None, (origin.source, layout and layout.describe())))
+    return list(filter(None, (first, *(layout.notes if layout else ()), *origin.notes)))
+
+
+def _names(columns: Sequence[str]) -> str:
+    return listed([quoted(name) for name in columns])
+
+
+def _responses(solved: SolvedFit | SolvedBatch) -> str:
+    binding, curves = solved.design.binding, solved.design.request.replicates
+    labels = [each.label for each in binding.responses if each.observed]
+    columns = binding.roles.y
+    if isinstance(solved, SolvedFit):
+        labels, columns = list(solved.fitted.responses), solved.fitted.roles.y
+        if solved.fitted.response_label in curves and not solved.fitted.groups:
+            curves = {labels[0]: curves[labels[0]]}
+    if curves:
+        shown = list(curves.items())[:_MOST_CURVES]
+        named = [f"{quoted(label)} ({', '.join(names)})" for label, names in shown]
+        return listed(named, len(curves))
+    if len(columns) > 1 and len(labels) == 1:
+        replicates = isinstance(solved, SolvedFit) or binding.roles.group
+        return "the replicates " * bool(replicates) + _names(columns)
+    return _names(labels)
+
+
+def _columns(solved: SolvedFit | SolvedBatch) -> Iterator[str]:
+    design, binding = solved.design, solved.design.binding
+    if binding.variables:
+        groups = "".join(f", grouped by {quoted(name)}" for name in binding.roles.group)
+        yield (
+            " against ".join(filter(None, (_responses(solved), _names(binding.variables)))) + groups
+        )
+    if design.time_axis:
+        yield f"{quoted(design.time_axis.column)} is in {time_scale(design.time_axis.to_dict())}"
+    if (controls := design.request.controls) and (means := design.normalisation):
+        for share, names, mean in zip((0, 100), controls, means, strict=True):
+            yield f"{share}% is {figure(mean)}" + f", the mean of {_names(names)}" * bool(names)
+
+
+def _selection(select: Selection, result: Result | None) -> Iterator[str]:
+    parts = [f"rows where {select.where}"] * bool(select.where)
+    if select.exclude:
+        parts.append(f"without {places(select.exclude, None)} of the data")
+    if select:
+        count = f" ({result['left_out']:,} left out)" if result else ""
+        yield ", ".join(parts) + count
+
+
+def _noise(options: Options, roles: Columns) -> Iterator[str]:
+    yield _NOISES[options.noise] + f" out of {_names(roles.trials)}" * bool(roles.trials)
+    if options.noise in COUNTS and not options.absolute_sigma:
+        yield "dispersion estimated from the scatter"
+    if options.variances:
+        yield f"{options.variances} variances for the responses"
+
+
+def _weights(options: Options, roles: Columns) -> Iterator[str]:
+    scale = "absolute" if options.absolute_sigma else "relative"
+    if roles.sigma:
+        yield f"{scale} standard deviations from {_names(roles.sigma)}"
+    if roles.sigma_x:
+        yield f"{scale} standard deviations of x from {_names(roles.sigma_x)}"
+    if roles.weight:
+        yield f"{scale} weights from {_names(roles.weight)}"
+    if options.weighting != "none":
+        yield options.weighting
+
+
+def _loss(design: Design, result: Result | None, table: Table | None) -> Iterator[str]:
+    loss, scale = design.options.loss, result["loss_scale"] if result else design.options.loss_scale
+    if loss == "linear":
+        return
+    words = f"{loss} loss" + (f" with scale {figure(scale, 3)}" if scale else "")
+    if result is None:
+        yield words
+    else:
+        rows = result["downweighted_rows"]
+        yield f"{words}: {places(rows, table) if rows else 'no row'} down-weighted"
+
+
+def _known(name: str, given: Mapping[str, Any], full: bool) -> Iterator[str]:
+    """What was said of a parameter. A prior is always told, since it changes the estimates."""
+    told = []
+    if prior := given.get("prior"):
+        told.append(f"prior {figure(prior['mean'])} ± {figure(prior['sigma'])}")
+    if full:
+        start = "fixed at" if given.get("fixed") else "starts at"
+        words = {"initial": start, "min": "at least", "max": "at most"}
+        told += [f"{word} {figure(given[key])}" for key, word in words.items() if key in given]
+        told += [f"tied to {given[key]}" for key in ("expression",) if key in given]
+        told += ["separate for each group"] * given.get("per_group", False)
+    if told:
+        yield f"{name}: {', '.join(told)}"

@@ -1,0 +1,189 @@
+"""A job's numbers in full precision, as named columns: for CSV, workbooks and data frames."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from fitq.reports.sentences import statistic_name
+from fitq.reports.solved import Result, Solved, SolvedBatch, SolvedFit
+from solver.arrays import Array, Floats
+from solver.fitted import FittedModel
+
+Sheet = dict[str, Array]
+"""Columns of one length. Numbers have NaN where they are undefined, and text is objects."""
+
+_FIGURES = ("", "_stderr", "_lower", "_upper")
+
+
+def main_sheet(solved: Solved) -> Sheet:
+    """The parameters of a fit, the table of a batch, or the ranking of a comparison."""
+    if isinstance(solved, SolvedFit):
+        return parameters_sheet(solved.result)
+    if isinstance(solved, SolvedBatch):
+        return batch_sheet(solved.table)
+    return ranking_sheet(solved.result)
+
+
+def parameters_sheet(result: Result) -> Sheet:
+    def kind(estimate: Result) -> str:
+        if "fixed" not in estimate:
+            return "derived"
+        return "tied" if estimate.get("expression") else "fixed" if estimate["fixed"] else "fitted"
+
+    names = [*result["parameters"], *result["derived"]]
+    estimates = [*result["parameters"].values(), *result["derived"].values()]
+    lower, upper = _numbers(each["interval"] or (None, None) for each in estimates).T
+    return {
+        "name": _texts(names),
+        **{key: _numbers(each[key] for each in estimates) for key in ("value", "stderr")},
+        "lower": lower,
+        "upper": upper,
+        "kind": _texts(map(kind, estimates)),
+    }
+
+
+def statistics_sheet(result: Result) -> Sheet:
+    figures = result["statistics"]
+    return {"statistic": _texts(figures), "value": _numbers(figures.values())}
+
+
+def alternatives_sheet(result: Result) -> Sheet:
+    others = result.get("alternatives", ())
+    values = (
+        (name, _numbers(o["parameters"].get(name) for o in others)) for name in result["parameters"]
+    )
+    return _distinct([("rss", _numbers(other["rss"] for other in others)), *values])
+
+
+def quantities(table: Mapping[str, Any]) -> dict[str, tuple[Floats, Floats, Floats, Floats]]:
+    """The values, errors and limits of each parameter of a batch, then of each derived quantity."""
+    return {
+        name: (
+            column,
+            table[errors][name],
+            table["lower"][name],
+            table["upper"][name],
+        )
+        for values, errors in (("values", "stderr"), ("derived", "derived_stderr"))
+        for name, column in table[values].items()
+    }
+
+
+def batch_sheet(table: Mapping[str, Any], limits_last: bool = False) -> Sheet:
+    """A row for each curve. `limits_last` keeps the first release's columns in their places."""
+    figures = [
+        [(name + suffix, column) for suffix, column in zip(_FIGURES, columns, strict=True)]
+        for name, columns in quantities(table).items()
+    ]
+    cut = 2 if limits_last else len(_FIGURES)
+    columns = [
+        ("label", _texts(table["labels"])),
+        ("verdict", _texts(table["verdict"])),
+        ("rss", table["rss"]),
+        *(column for each in figures for column in each[:cut]),
+    ]
+    codes = {"warnings": _texts(map(" ".join, table["warnings"]))}
+    early = _distinct(columns, taken=codes) | codes
+    late = [column for each in figures for column in each[cut:]]
+    late.append(("reason", _texts(reason or "" for reason in table["reasons"])))
+    return early | _distinct(late, taken=early)
+
+
+def ranking_sheet(result: Result) -> Sheet:
+    ranking = result["ranking"]
+    return {
+        "member": np.array([rank["member"] for rank in ranking]),
+        **{key: _texts(rank[key] for rank in ranking) for key in ("model", "verdict")},
+        **{
+            k: _numbers(rank[k] for rank in ranking)
+            for k in ("rss", "aicc", "delta_aicc", "weight")
+        },
+        "error": _texts(rank["error"] or "" for rank in ranking),
+    }
+
+
+def nested_sheet(result: Result) -> Sheet:
+    """The tests of a comparison, with models by name."""
+    tests, names = result.get("tests", ()), {r["member"]: r["model"] for r in result["ranking"]}
+    return {
+        **{side: _texts(names[test[side]] for test in tests) for side in ("simpler", "fuller")},
+        "test": _texts(map(statistic_name, tests)),
+        **{key: _numbers(test[key] for test in tests) for key in ("statistic", "p_value")},
+    }
+
+
+def residual_columns(fitted: FittedModel) -> dict[str, Any]:
+    """The residuals as the API gives them, with the `variables`, group and response of each."""
+    points = fitted.points()
+    several = fitted.responses if len(fitted.responses) > 1 else ()
+    labelled = (("group", fitted.groups), ("response", several))
+    labels = {key: _texts(names)[getattr(points, key)] for key, names in labelled if names}
+    only = {"x": next(iter(points.variables.values()))} if len(points.variables) == 1 else {}
+    return fitted.residuals() | labels | (only or {"variables": points.variables})
+
+
+def residuals_sheet(fitted: FittedModel) -> Sheet:
+    columns = residual_columns(fitted)
+    variables = (
+        {fitted.variables[0]: columns.pop("x")} if "x" in columns else columns.pop("variables")
+    )
+    first = {key: columns.pop(key) for key in ("row", "group", "response") if key in columns}
+    return first | _distinct(variables.items(), taken=first | columns) | columns
+
+
+def components_sheet(fitted: FittedModel) -> Sheet:
+    """The terms or states on a fine grid, for each group and response in turn."""
+    several = len(fitted.responses) > 1 and not fitted.states
+    responses = fitted.responses if several else (None,)
+
+    def sheet(group: str | None, response: str | None) -> Sheet:
+        found = fitted.components(group=group, response=response)
+        labels = {"group": group, "response": response}
+        columns = [
+            (key, np.full(len(found["x"]), label, object)) for key, label in labels.items() if label
+        ]
+        columns.append((fitted.variables[0], found["x"]))
+        return _distinct(
+            columns + [(each["expression"], each["y"]) for each in found["components"]]
+        )
+
+    return stacked([sheet(*each) for each in product(fitted.groups or (None,), responses)])
+
+
+def stacked(sheets: Sequence[Sheet], heading: str = "", labels: Sequence[str] = ()) -> Sheet:
+    """Sheets end to end, with gaps where one lacks a column, and each one's label in `heading`."""
+    lengths = [length(sheet) for sheet in sheets]
+    kinds = {name: column.dtype for sheet in sheets for name, column in sheet.items()}
+    columns = [(heading, _texts(labels).repeat(lengths))] if heading else []
+    for name, kind in kinds.items():
+        gap = np.array("", dtype=object) if kind.kind == "O" else np.array(np.nan)
+        parts = [
+            s[name] if name in s else gap.repeat(n) for s, n in zip(sheets, lengths, strict=True)
+        ]
+        columns.append((name, np.concatenate(parts)))
+    return _distinct(columns)
+
+
+def length(sheet: Sheet) -> int:
+    return len(next(iter(sheet.values()), ()))
+
+
+def _distinct(columns: Iterable[tuple[str, Array]], taken: Iterable[str] = ()) -> Sheet:
+    """A user's name that is already a heading gets an underscore."""
+    sheet: Sheet = {}
+    reserved = set(taken)
+    for heading, column in columns:
+        while heading in sheet or heading in reserved:
+            heading += "_"
+        sheet[heading] = column
+    return sheet
+
+
+def _numbers(values: Iterable[Any]) -> Floats:
+    return np.array(list(values), dtype=np.float64)
+
+
+def _texts(values: Iterable[str]) -> Array:
+    return np.array(list(map(str, values)), dtype=object)

@@ -1,0 +1,77 @@
+"""Fit each of a command's files, and settle the exit status."""
+
+from collections.abc import Sequence
+
+import click
+
+from fitq.reports.facts import facts_of
+from fitq.reports.layout import printable
+from fitq.reports.solved import Origin, Solved, SolvedBatch, SolvedFit, Unfitted
+from service.cli.exits import BadInput, FitFailed
+from service.cli.fit_flags import in_terms_of_flags
+from service.cli.outputs import check_outputs, present, write_outputs
+from service.cli.progress import ProgressBar
+from service.cli.remote import Server
+from service.cli.spelling import Flags
+from service.cli.task import Task, prepare, source_name
+from solver.plan import FitPlan
+
+
+def fit_files(kind: str, paths: Sequence[str], flags: Flags) -> int:
+    """The exit status. Of several files, one that is refused does not stop the others."""
+    check_outputs(kind, paths, flags)
+    server = Server(flags["server"], flags["key"]) if flags["server"] is not None else None
+    outcomes: dict[str, Solved | Unfitted] = {}
+    status = 0
+    for path in dict.fromkeys(paths):
+        name = source_name(path)
+        try:
+            with ProgressBar() as bar:
+                task = prepare(kind, path, flags)
+                outcomes[name] = _on_server(server, task, bar) if server else task.run(bar)
+        except (BadInput, FitFailed) as error:
+            if len(paths) == 1:
+                raise
+            click.echo(printable(f"Error: {name}: {in_terms_of_flags(error.message)}"), err=True)
+            outcomes[name], status = Unfitted(error.message), max(status, error.exit_code)
+    jobs = [each for each in outcomes.values() if not isinstance(each, Unfitted)]
+    if jobs:
+        shown = [_gathered(outcomes)] if kind == "fit" and len(paths) > 1 else jobs
+        present(jobs, shown, flags, several=len(paths) > 1)
+        with ProgressBar() as bar:
+            bar.begin("Writing")
+            write_outputs(jobs, shown, flags, several=len(paths) > 1)
+    falls_short = any(_falls_short(solved, flags["strict"]) for solved in jobs)
+    return status or FitFailed.exit_code * falls_short
+
+
+def _on_server(server: Server, task: Task, bar: ProgressBar) -> Solved:
+    if not isinstance(task.plan, FitPlan):
+        raise BadInput("Only `fitq fit` takes --server.")
+    return SolvedFit(task.plan, server.fit(*task.upload(), bar), task.origin)
+
+
+def _falls_short(solved: Solved, strict: bool) -> bool:
+    """A curve of a batch fails alone, so a batch fails only with all its curves."""
+    verdicts = set(solved.table["verdict"]) if isinstance(solved, SolvedBatch) else {solved.verdict}
+    return verdicts != {"good"} if strict else verdicts == {"failed"}
+
+
+def _gathered(outcomes: dict[str, Solved | Unfitted]) -> SolvedBatch:
+    """The fits of several files as one batch, with whatever sets a file apart from the first."""
+    members = [each for each in outcomes.values() if isinstance(each, SolvedFit | Unfitted)]
+    first, *others = (each for each in members if isinstance(each, SolvedFit))
+
+    def told(fit: SolvedFit) -> list[str]:
+        facts = facts_of(fit, full=False)
+        facts["Data"] = facts["Data"][1:]  # Its first line differs anyway, by the file's name.
+        return [line for lines in facts.values() for line in lines]
+
+    usual = told(first)
+    notes = [f"{f.origin.source}: {line}" for f in others for line in told(f) if line not in usual]
+    source = f"{len(members):,} files, such as {first.origin.source}"
+    title = (
+        first.origin.title if all(f.origin.title == first.origin.title for f in others) else None
+    )
+    origin = Origin(title, source, first.origin.table, tuple(notes))
+    return SolvedBatch.gathered(list(outcomes), members, origin)

@@ -1,0 +1,117 @@
+"""What the fitting commands print, and the files that they write.
+
+`jobs` has a job for each file. `shown` is the same, except that the fits of several files are
+gathered into one batch.
+"""
+
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from fitq.plotting.chart import Showing
+from fitq.reports import sheets
+from fitq.reports.csv import csv_pieces
+from fitq.reports.layout import printable
+from fitq.reports.solved import VERDICTS, Solved, SolvedBatch, SolvedFit
+from fitq.reports.text import Voice, text_report
+from service.cli.exits import BadInput, FitFailed
+from service.cli.fit_flags import in_terms_of_flags
+from service.cli.spelling import Flags
+from service.cli.terminal import bold, show
+from service.schemas.json_text import encode_json
+from solver.errors import InputError
+
+_OF_ONE_FIT = {"save_residuals": sheets.residuals_sheet, "save_components": sheets.components_sheet}
+
+
+def check_outputs(kind: str, inputs: Sequence[str], flags: Flags) -> None:
+    """Refuse, before any fit, what could not be written or would be ignored."""
+    if flags["plot"] and len(inputs) > 1 and kind != "fit":
+        raise click.UsageError(
+            "--plot holds the figure of one file. For several, write -o NAME.pdf."
+        )
+    drawn = flags["plot"] or any(path.suffix.lower() != ".csv" for path in flags["output"])
+    for name in ("means", "components", "no_stamp"):
+        if flags[name] is not None and not drawn:
+            spelt = f"--{name.replace('_', '-')}"
+            raise click.UsageError(f"{spelt} is for figures. Add --plot, or -o with .pdf or .xlsx.")
+    taken = {Path(path).resolve() for path in inputs}
+    for path in filter(None, (*flags["output"], flags["plot"], *map(flags.get, _OF_ONE_FIT))):
+        if path.resolve() in taken:
+            raise click.UsageError(
+                f"{str(path)!r} is already an input or an output. Choose another name."
+            )
+        taken.add(path.resolve())
+
+
+def present(jobs: Sequence[Solved], shown: Sequence[Solved], flags: Flags, several: bool) -> None:
+    if not flags["json"]:
+        voice = Voice(bold, in_terms_of_flags)
+        show("\n\n\n".join(text_report(solved, voice) for solved in shown))
+        return
+    results = {solved.origin.source: _as_json(solved) for solved in jobs}
+    show(json.dumps(results if several else _as_json(jobs[0]), indent=2))
+    for origin in (solved.origin for solved in jobs):
+        for note in origin.table.layout.notes if origin.table else ():
+            click.echo(printable(f"Note: {f'{origin.source}: ' * several}{note}"), err=True)
+
+
+def _as_json(solved: Solved) -> Any:
+    if not isinstance(solved, SolvedBatch):
+        return solved.result
+    verdicts = list(solved.table["verdict"])
+    counts = {"count": len(verdicts)} | {each: verdicts.count(each) for each in VERDICTS}
+    return counts | {"table": json.loads(encode_json(solved.table))}
+
+
+def write_outputs(
+    jobs: Sequence[Solved], shown: Sequence[Solved], flags: Flags, several: bool
+) -> None:
+    try:
+        for path, pieces in _files(jobs, shown, flags, several):
+            try:
+                with path.open("wb") as file:
+                    file.writelines(pieces)
+            except OSError as error:
+                raise BadInput(f"Cannot write to {path}: {error.strerror}.") from None
+    except InputError as error:
+        raise BadInput(error.message) from None
+
+
+def _files(
+    jobs: Sequence[Solved], shown: Sequence[Solved], flags: Flags, several: bool
+) -> Iterator[tuple[Path, Iterable[bytes]]]:
+    """Matplotlib is slow to load, so each format is imported only if it is asked for."""
+    showing = Showing(
+        means=bool(flags["means"]), components=flags["components"], stamp=not flags["no_stamp"]
+    )
+    for path in flags["output"]:
+        if path.suffix.lower() == ".csv":
+            # A gathered batch already has each file's name as its label.
+            yield path, _csv(shown, list(map(sheets.main_sheet, shown)), several and shown is jobs)
+        elif path.suffix.lower() == ".pdf":
+            from fitq.reports.pdf import pdf_report
+
+            yield path, [pdf_report(shown, showing)]
+        else:
+            from fitq.reports.workbook import workbook_report
+
+            yield path, [workbook_report(shown, showing)]
+    if path := flags["plot"]:
+        from fitq.reports.pictures import picture_of
+
+        if (picture := picture_of(shown[0], showing)) is None:
+            raise FitFailed("No model could be fitted, so there is nothing to draw.")
+        yield path, [picture.saved(path.suffix.lower()[1:])]
+    fits = [solved for solved in jobs if isinstance(solved, SolvedFit)]
+    for name, sheet_of in _OF_ONE_FIT.items():
+        if path := flags.get(name):
+            yield path, _csv(fits, [sheet_of(fit.fitted) for fit in fits], several)
+
+
+def _csv(jobs: Sequence[Solved], parts: Sequence[sheets.Sheet], named: bool) -> Iterator[bytes]:
+    sources = [solved.origin.source or "" for solved in jobs]
+    return csv_pieces(sheets.stacked(parts, "file" * named, sources))

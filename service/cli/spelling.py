@@ -1,0 +1,145 @@
+"""The request that a command's flags spell."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from os.path import commonprefix
+from typing import Any
+
+import click
+
+from service.cli.fit_flags import READING, ROLES
+from solver.catalogue import describe_catalogue
+from solver.naming import listed, quoted
+from solver.options import DECLARED
+
+Flags = Mapping[str, Any]
+
+_SIZES = ("degree", "terms")
+_LAST_WORD = re.compile(r"[\W_]*[^\W_]*$")
+
+
+def spell_request(flags: Flags, base: Mapping[str, Any]) -> dict[str, Any]:
+    """The request `base` with whatever the flags set."""
+    rows = [row for each in flags["exclude"] for row in each]
+    parts = {
+        "columns": _columns(flags),
+        "select": _given(flags, ["where"]) | ({"exclude": rows} if rows else {}),
+        "parameters": _parameters(flags),
+        "derived": dict(flags["derive"]),
+        "options": _given(flags, DECLARED) | dict(flags["option"]),
+        "file": _given(flags, (str(flag.name) for flag in READING)),
+    }
+    request = dict(_merged(dict(base), {key: part for key, part in parts.items() if part}))
+    models = {"models": _models(flags, base)} if "differ" in flags else {"model": _model(flags)}
+    overrides = models | {"name": flags["name"]}
+    return request | {key: value for key, value in overrides.items() if value is not None}
+
+
+def in_replicates(columns: Sequence[str], count: int) -> dict[str, list[str]]:
+    """Each `count` neighbouring columns as one curve, named by what their names share."""
+    if len(columns) % count:
+        names = listed([quoted(name) for name in columns])
+        raise click.UsageError(
+            f"--replicates {count} does not divide the {len(columns):,} columns of curves: {names}."
+        )
+    curves = [list(columns[first : first + count]) for first in range(0, len(columns), count)]
+    stems = list(map(_stem, curves))
+    uses = Counter(stems)
+    return {
+        stem if stem and uses[stem] == 1 else "+".join(curve): curve
+        for stem, curve in zip(stems, curves, strict=True)
+    }
+
+
+def _stem(names: list[str]) -> str:
+    """The whole words with which all begin: 'cpd 7' for 'cpd 7 rep1' and 'cpd 7 rep2'."""
+    shared = commonprefix(names)  # noqa: RUF071
+    return shared if shared in names else _LAST_WORD.sub("", shared, count=1)
+
+
+def _merged(base: Any, over: Any) -> Any:
+    """A new start keeps a request's bounds, and new bounds keep its start."""
+    if not isinstance(over, dict):
+        return over
+    if not isinstance(base, dict):
+        is_start = isinstance(base, int | float) and "expression" not in over
+        return {"initial": base} | over if is_start else over
+    return base | {key: _merged(base.get(key), value) for key, value in over.items()}
+
+
+def _given(flags: Flags, names: Iterable[str]) -> dict[str, Any]:
+    return {name: flags[name] for name in names if flags.get(name) not in (None, ())}
+
+
+def _columns(flags: Flags) -> dict[str, Any]:
+    columns = _given(flags, (str(flag.name) for flag in ROLES))
+    if flags["curve"]:
+        if flags["y"] or flags["replicates"]:
+            raise click.UsageError(
+                "--curve names the columns itself: leave out -y and --replicates."
+            )
+        columns["y"] = {}
+        for label, names in flags["curve"]:
+            columns["y"].setdefault(label, []).extend(names)
+    controls = _given(flags, ("low", "high"))
+    return columns | ({"controls": controls} if controls else {})
+
+
+def _model(flags: Flags) -> Any:
+    sizes = _given(flags, _SIZES)
+    if flags["residual"] and flags["model"] is not None:
+        raise click.UsageError("Give --model or --residual, not both.")
+    if sizes and flags["model"] is None:
+        raise click.UsageError("--degree and --terms go with --model.")
+    if flags["residual"]:
+        return {"residuals": flags["residual"]}
+    return {"name": flags["model"], **sizes} if sizes else flags["model"]
+
+
+def _models(flags: Flags, base: Mapping[str, Any]) -> list[Any] | None:
+    """A size goes to each model that is a family of the catalogue with such a size."""
+    sized = {
+        entry["name"]: entry["size"]["option"] for entry in describe_catalogue() if entry["size"]
+    }
+    for size in _given(flags, _SIZES).keys() - {sized.get(name) for name in flags["model"]}:
+        raise click.UsageError(f"--{size} goes with a --model that `fitq models` lists with it.")
+    models: list[Any] = []
+    for text in flags["model"]:
+        sizes = flags[sized[text]] if text in sized else ()
+        models += [{"name": text, sized[text]: size} for size in sizes] or [text]
+    if not flags["differ"]:
+        return models or None
+    models = models or base.get("models") or []
+    if len(models) != 1:
+        raise click.UsageError("--differ tests one model. Give --model once.")
+    for name in set(flags["differ"]) & set(flags["per_group"]):
+        raise click.UsageError(f"--differ fits {name!r} both ways: leave out --per-group {name}.")
+    names, model = listed(flags["differ"]), _as_object(models[0])
+    separate = {name: {"per_group": True} for name in flags["differ"]}
+    return [
+        model | {"label": f"{names} shared"},
+        _merged(model, {"label": f"{names} separate", "parameters": separate}),
+    ]
+
+
+def _as_object(model: Any) -> dict[str, Any]:
+    if isinstance(model, dict):
+        return model
+    return {"name" if re.fullmatch(r"[\w-]+", str(model)) else "expression": model}
+
+
+def _parameters(flags: Flags) -> dict[str, dict[str, Any]]:
+    parameters: dict[str, dict[str, Any]] = defaultdict(dict)
+    for name, settings in (
+        *((name, {"initial": value}) for name, value in flags["start"]),
+        *flags["bounds"],
+        *((name, {"initial": value, "fixed": True}) for name, value in flags["fix"]),
+        *((name, {"expression": text}) for name, text in flags["tie"]),
+        *((name, {"prior": prior}) for name, prior in flags["prior"]),
+        *((name, {"per_group": True}) for name in flags["per_group"]),
+    ):
+        if parameters[name].keys() & settings.keys():
+            raise click.UsageError(f"The parameter {name!r} is given the same setting twice.")
+        parameters[name] |= settings
+    return dict(parameters)
