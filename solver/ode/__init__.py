@@ -1,0 +1,1 @@
+"""Models given as differential equations: their integration, with derivatives, and their starts."""

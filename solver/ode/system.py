@@ -1,0 +1,126 @@
+"""A system's states at the times that are asked for, shared by the responses that read them."""
+
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from solver.arrays import Floats
+from solver.expression.cache import cached, footprint
+from solver.expression.graph import Node
+from solver.expression.system import Dose, Dynamics
+from solver.model import Columns
+from solver.ode.integrator import Accuracy, Integrator
+from solver.ode.lowering import lower
+from solver.ode.stops import Reading, stops_of
+from solver.ode.workspace import Job, Stops
+
+_MOST_TRACKED = 2_000_000
+"""The numbers that are integrated at once, unless one member has more."""
+_COMPILED_BYTES = 300_000
+"""About the memory of a small system's machine code and workspace."""
+
+_LAST = threading.local()
+"""Each thread's last integration. The next response of the same system asks for the same one."""
+
+
+def system_of(dynamics: Dynamics) -> "System":
+    """Give the one `System` of equal dynamics."""
+    rates, initial = tuple(dynamics.rates.items()), tuple(dynamics.initial.items())
+    return _system(dynamics.time, rates, initial, dynamics.start, dynamics.doses)
+
+
+@cached
+def _system(
+    time: str,
+    rates: tuple[tuple[str, Node], ...],
+    initial: tuple[tuple[str, Node], ...],
+    start: float | None,
+    doses: tuple[Dose, ...],
+) -> "System":
+    return System(Dynamics(time, dict(rates), dict(initial), start, doses))
+
+
+class System:
+    """Nothing is compiled until it is first integrated, so planning a request stays cheap."""
+
+    def __init__(self, dynamics: Dynamics) -> None:
+        self.dynamics = dynamics
+        self.lowered = lowered = lower(dynamics)
+        self.reading = Reading(dynamics.time, dynamics.start, lowered.inputs, lowered.amounts)
+        read = (dynamics.time, *lowered.inputs, *(n for names in lowered.amounts for n in names))
+        self.columns = tuple(dict.fromkeys(read))
+        self.nbytes = _COMPILED_BYTES + footprint(lowered)
+        self._jobs: dict[tuple[tuple[str, ...], Accuracy], Job] = {}
+
+    @cached_property
+    def integrator(self) -> Integrator:
+        return Integrator(self.lowered, len(self.dynamics.rates))
+
+    def fill(
+        self,
+        outputs: Sequence[tuple[int, Floats]],
+        parameters: Mapping[str, Any],
+        by: tuple[str, ...],
+        places: Floats,
+        context: Columns,
+        accuracy: Accuracy,
+    ) -> None:
+        """Fill an array for each of some states, as (derivatives + 1, members, places)."""
+        if (job := self._jobs.get((by, accuracy))) is None:
+            job = self._jobs[by, accuracy] = self.integrator.job(by, accuracy)
+        members = outputs[0][1].shape[1]
+        points = np.empty((members, len(self.lowered.parameters)))
+        for k, name in enumerate(self.lowered.parameters):
+            points[:, k : k + 1] = parameters[name]
+        columns = [context[name] for name in self.columns]
+        each = (columns[0].shape[1] + places.shape[1]) * len(self.dynamics.rates) * (len(by) + 1)
+        if members == 1 or members * each <= _MOST_TRACKED:
+            self._fill(outputs, job, points, places, columns)
+            return
+        for part in _parts(members, max(_MOST_TRACKED // each, 1)):
+            own = [(state, np.empty_like(out[:, part], order="C")) for state, out in outputs]
+            cut = [column if len(column) == 1 else column[part] for column in (places, *columns)]
+            self._fill(own, job, points[part], cut[0], cut[1:])
+            for (_, out), (_, filled) in zip(outputs, own, strict=True):
+                out[:, part] = filled
+
+    def _fill(
+        self,
+        outputs: Sequence[tuple[int, Floats]],
+        job: Job,
+        points: Floats,
+        places: Floats,
+        columns: Sequence[Floats],
+    ) -> None:
+        """Measured rows are all stops, and share an integration. Other places get their own."""
+        cells = tuple((len(column), column.tobytes()) for column in columns)
+        key = job, points.shape, points.tobytes(), cells
+        last = getattr(_LAST, "integration", None)
+        if last is not None and last[0] == key:
+            stops, track = last[1:]
+        else:
+            shared = all(curves == 1 for curves, _ in cells)
+            stops = (_remembered_stops if shared else _stops)(self.reading, self.columns, cells)
+            track = self.integrator.track(job, stops, points)
+            _LAST.integration = (key, stops, track) if track.size <= _MOST_TRACKED else None
+        for state, out in outputs:
+            if not self.integrator.gather(stops, track, state, places, out):
+                context = dict(zip(self.columns, columns, strict=True))
+                stops = stops_of(self.reading, context, places)
+                track = self.integrator.track(job, stops, points)
+                self.integrator.gather(stops, track, state, places, out)
+
+
+def _parts(count: int, most: int) -> Iterator[slice]:
+    return (slice(first, first + most) for first in range(0, count, most))
+
+
+def _stops(reading: Reading, names: Sequence[str], cells: Sequence[tuple[int, bytes]]) -> Stops:
+    columns = (np.frombuffer(content).reshape(curves, -1) for curves, content in cells)
+    return stops_of(reading, dict(zip(names, columns, strict=True)))
+
+
+_remembered_stops = cached(_stops)
