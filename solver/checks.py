@@ -5,8 +5,6 @@ from collections.abc import Collection, Mapping
 from numbers import Integral, Real
 from typing import Any
 
-import numpy as np
-
 from solver.errors import InputError
 from solver.naming import choices, quoted
 
@@ -47,7 +45,8 @@ def whole(value: object, field: str, lowest: int, highest: int) -> int:
 
 
 def flag(value: object, field: str) -> bool:
-    if not isinstance(value, bool | np.bool_):
+    # NumPy's own is known by name, so that the options can be listed without loading NumPy.
+    if type(value).__name__ not in ("bool", "bool_"):
         raise InputError(field, f"Must be true or false, not {quoted(value)}.")
     return bool(value)
 

@@ -2,8 +2,10 @@
 
 import difflib
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
-from solver.arrays import Indices
+if TYPE_CHECKING:
+    from solver.arrays import Indices
 
 _LONGEST_QUOTE = 60
 _MOST_LISTED = 10
@@ -39,7 +41,7 @@ def choices(name: str, known: Iterable[str], noun: str) -> str:
     return suggest(name, known) or f"The {noun} are {listed([quoted(each) for each in known])}."
 
 
-def rows_phrase(rows: Indices) -> str:
+def rows_phrase(rows: "Indices") -> str:
     """`row 3` or `rows 3 and 7`, counting from 1."""
     numbers = (rows[:_MOST_LISTED] + 1).tolist()
     return f"{'row' if len(rows) == 1 else 'rows'} {listed(numbers, len(rows))}"

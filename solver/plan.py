@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,9 +22,17 @@ from solver.problem.selection import KEPT, SELECTED
 from solver.problem.undefined import refuse_undefined
 from solver.request import Request
 
-__all__ = ["FitPlan", "plan_binding", "plan_fit", "plan_rows"]
+__all__ = ["DataSet", "FitPlan", "plan_binding", "plan_fit", "plan_rows"]
 
 _MOST_GROUPS = 1000
+
+
+class DataSet(NamedTuple):
+    """One group of a global fit, or else the only curve: its series, and their rows in the data."""
+
+    label: str | None
+    series: Sequence[Cells]
+    rows: Indices
 
 
 def plan_fit(request: Request) -> FitPlan:
@@ -33,21 +42,18 @@ def plan_fit(request: Request) -> FitPlan:
 @np.errstate(all="ignore")
 def plan_binding(request: Request, binding: Binding, excluded: Mapping[str, Mask]) -> FitPlan:
     """`excluded` are rows to leave out, by reason."""
-    if len(request.replicates) > 1:
-        message = "Several curves are named. Fit them as a batch, or list one curve's replicates."
-        raise InputError("columns.y", message)
     binding = checked(request, binding)
     inputs = read_inputs(request, binding)
     series = [_as_cells(inputs, index) for index in range(inputs.count)]
     lengths = {c.shown.get(n, n): v.shape[1] for c in series for n, v in c.columns.items()}
     lengths.pop(SELECTED, None)
     size = check_lengths(lengths | {n: len(request.data[n]) for n in binding.roles.group})
-    labels, groups, unlabelled = _groups(request, binding, series, size)
-    layout = lay_out(request, binding, labels)
+    sets, unlabelled = _data_sets(request, binding, series, size)
+    layout = lay_out(request, binding, [each.label for each in sets if each.label is not None])
     design = Design(request, binding, layout, inputs.axis, inputs.normalisation)
     design.check_memory(size * len(series))
-    by_label, label = dict(zip(labels, groups, strict=True)), next(iter(request.replicates), "")
-    plan = plan_rows(design, series, np.arange(size), excluded, by_label, label)
+    name = next(iter(request.replicates), "") if len(sets) == 1 else "Response"
+    plan = plan_rows(design, sets, excluded, name if request.replicates else "")
     if len(unlabelled):
         plan = replace(plan, dropped={**plan.dropped, "the group is missing": unlabelled})
     refuse_undefined(plan)
@@ -65,49 +71,59 @@ def _as_cells(inputs: Inputs, index: int) -> Cells:
     return Cells(columns, None, shown)
 
 
-def _groups(
+def _data_sets(
     request: Request, binding: Binding, series: Sequence[Cells], size: int
-) -> tuple[list[str], list[Indices], Indices]:
-    """Give the labels, the rows of each, and the rows with none. `select` may remove a group."""
+) -> tuple[list[DataSet], Indices]:
+    """Split the data by curves that are named, or by labels. Give the rows with no label too."""
+    rows, none = np.arange(size), np.zeros(0, dtype=np.intp)
+    if len(request.replicates) > 1:
+        if binding.roles.group:
+            message = "columns.y names the groups, so no column can do so too."
+            raise InputError("columns.group", message)
+        _check_groups(len(request.replicates), "columns.y")
+        remaining = iter(series)
+        return [
+            DataSet(label, [next(remaining) for _ in names], rows)
+            for label, names in request.replicates.items()
+        ], none
     if not binding.roles.group:
-        return [], [], np.zeros(0, dtype=np.intp)
+        return [DataSet(None, series, rows)], none
     name = binding.roles.group[0]
     labels, codes = read_labels(name, request.data[name])
     kept = np.ones(size, dtype=bool)
     if request.select:
         kept = np.any([cells.columns[SELECTED][0] == KEPT for cells in series], axis=0)
+    # A group of which `select` keeps nothing is no part of the fit.
     wanted = np.unique(codes[kept & (codes >= 0)])
-    if len(wanted) > _MOST_GROUPS:
-        message = f"A global fit takes at most {_MOST_GROUPS:,} groups, not {len(wanted):,}."
-        raise InputError("columns.group", f"{message} Fit them as a batch.")
+    _check_groups(len(wanted), "columns.group")
     if not len(wanted) and kept.any():
         raise InputError(f"data.{name}", f"Column {quoted(name)} has no label.", column=name)
     order = np.argsort(codes, kind="stable")
     edges = codes[order].searchsorted(np.arange(len(labels) + 1))
-    groups = [order[edges[code] : edges[code + 1]] for code in wanted]
-    return [labels[code] for code in wanted], groups, np.flatnonzero(kept & (codes < 0))
+    sets = []
+    for code in wanted:
+        rows = order[edges[code] : edges[code + 1]]
+        own = [c._replace(columns={n: v[:, rows] for n, v in c.columns.items()}) for c in series]
+        sets.append(DataSet(labels[code], own, rows))
+    return sets or [DataSet(None, series, rows)], np.flatnonzero(kept & (codes < 0))
+
+
+def _check_groups(count: int, field: str) -> None:
+    if count > _MOST_GROUPS:
+        message = f"A global fit takes at most {_MOST_GROUPS:,} groups, not {count:,}."
+        raise InputError(field, f"{message} Fit them as a batch.")
 
 
 @np.errstate(all="ignore")
 def plan_rows(
-    design: Design,
-    series: Sequence[Cells],
-    rows: Indices,
-    excluded: Mapping[str, Mask],
-    groups: Mapping[str, Indices],
-    label: str = "",
+    design: Design, sets: Sequence[DataSet], excluded: Mapping[str, Mask], name: str = ""
 ) -> FitPlan:
-    """Plan the fit of one curve's series, whose cells come from these `rows` of the data.
-
-    `label` is the name of a curve that has replicates.
-    """
+    """Plan the fit of some data sets. `name` is what to call a response of several columns."""
     used, left_out = Rows([], []), Rows([], [])
     lost: dict[str, list[Indices]] = defaultdict(list)
-    everything: list[Indices | slice] = [slice(None)]
-    for group, members in enumerate(list(groups.values()) or everything):
-        own = [c._replace(columns={n: v[:, members] for n, v in c.columns.items()}) for c in series]
-        masks = {reason: mask[None, members] for reason, mask in excluded.items()}
-        numbers = rows[members]
+    labels = [each.label for each in sets if each.label is not None]
+    for group, (_, own, numbers) in enumerate(sets):
+        masks = {reason: mask[None, numbers] for reason, mask in excluded.items()}
         for output in range(len(design.binding.responses)):
             block, usable, screenings = design.screened(own, len(numbers), group, output, masks)
             for found in screenings:
@@ -120,15 +136,16 @@ def plan_rows(
             if design.request.select:
                 _add(left_out, block, repeated, _drawable(block, own))
     dropped = {reason: np.unique(np.concatenate(parts)) for reason, parts in lost.items()}
-    _check_enough(design, used, left_out, dropped, list(groups))
+    _check_enough(design, used, left_out, dropped, labels)
     if design.binding.kind is Kind.SYSTEM:
         used.numbers[:] = [np.arange(len(used.blocks))]
     problem = design.problem(used.blocks, np.array([used.size]))
+    series = sets[0].series
     shown = dict(series[0].shown)
-    if len(series) > 1:
+    if name or len(series) > 1:
         y = design.binding.roles.y[0]
-        shown = {y: label or ", ".join(dict.fromkeys(cells.shown[y] for cells in series))}
-    return FitPlan(design, problem, used.joined(), tuple(groups), dropped, left_out, shown)
+        shown = {y: name or ", ".join(dict.fromkeys(cells.shown[y] for cells in series))}
+    return FitPlan(design, problem, used.joined(), tuple(labels), dropped, left_out, shown)
 
 
 def _add(rows: Rows, block: Block, numbers: Indices, wanted: Mask | None) -> None:
@@ -156,7 +173,7 @@ def _check_enough(
         return
     for empty in sorted(set(range(len(labels))) - {block.group for block in used.blocks}):
         message = f"Group {quoted(labels[empty])} has no usable row. Remove it from the data."
-        raise InputError(f"data.{binding.roles.group[0]}", message)
+        raise InputError(".".join(("data", *binding.roles.group)), message)
     if used.size < design.fewest_values:
         rows = len(np.unique(used.joined())) if len(binding.responses) > 1 else used.size
         message = (

@@ -9,7 +9,7 @@ from solver.arrays import Floats, Indices
 from solver.batch.curves import Curves, SideBySide, Stacked
 from solver.errors import InputError
 from solver.naming import quoted, rows_phrase
-from solver.plan import FitPlan, plan_rows
+from solver.plan import DataSet, FitPlan, plan_rows
 from solver.problem.binding import Binding, Kind, bind_model
 from solver.problem.cells import check_lengths, read_labels
 from solver.problem.combinations import checked
@@ -51,7 +51,9 @@ class BatchPlan:
             own = {name: column[:, present] for name, column in columns.items()}
             series.append(Cells(own, None, curves.shown(index)))
         label = self.labels[index] if self.design.request.replicates else ""
-        return plan_rows(self.design, series, self.series[0].rows(index)[present], {}, {}, label)
+        return plan_rows(
+            self.design, [DataSet(None, series, self.series[0].rows(index)[present])], {}, label
+        )
 
 
 @np.errstate(all="ignore")

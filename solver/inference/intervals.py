@@ -11,13 +11,12 @@ from solver.inference.covariance import Covariance
 from solver.inference.fits import Fits
 from solver.inference.profile import profile_ends
 from solver.monitor import Watch
+from solver.noise.losses import LOSSES
 from solver.problem.design import Design
 from solver.problem.problem import Problem
 
 _FEWEST_SAMPLES = 100
-_ROBUST_DEGREES = 0.72
-"""A robust estimate of the variance wavers as one from this share of the degrees of freedom does.
-With all of them, intervals from ten rows would cover only 92%."""
+_SMALLEST = 1e-300
 _SIDES = np.array([-1.0, 1.0])
 
 
@@ -26,16 +25,30 @@ def quantile(design: Design, degrees: Any) -> Any:
     options = design.options
     share = (1 + options.confidence) / 2
     if options.loss != "linear" and design.request.resolution.rules > 1:
-        degrees = _ROBUST_DEGREES * degrees
+        degrees = LOSSES[options.loss].degrees * degrees
     return special.ndtri(share) if options.absolute_sigma else special.stdtrit(degrees, share)
 
 
+@np.errstate(all="ignore")
 def asymptotic(design: Design, fits: Fits) -> Floats:
     """Give (curves, quantities, 2) limits, which stop at their parameter's bounds."""
     counts, curves = np.unique(fits.count, return_inverse=True)
     factors = np.broadcast_to(quantile(design, counts - fits.x.shape[1]), counts.shape)
     reach = (factors[curves, None] * fits.errors)[:, :, None] * _SIDES
-    return _within_bounds(design, fits.values[:, :, None] + reach)
+    values = fits.values[:, :, None]
+    limits = values + reach
+    for index in _potencies(design):
+        own = values[:, index]
+        stretched = np.clip(own * np.exp(reach[:, index] / own), _SMALLEST, None)
+        limits[:, index] = np.where(own > 0, stretched, limits[:, index])
+    return _within_bounds(design, limits)
+
+
+def _potencies(design: Design) -> list[int]:
+    """List the quantities, such as an EC50, whose intervals are those of their logarithms."""
+    layout = design.layout
+    names = (*layout.parameters, *layout.derived) if layout.potencies else ()
+    return [index for index, name in enumerate(names) if name in layout.potencies]
 
 
 def _within_bounds(design: Design, limits: Floats) -> Floats:
@@ -60,8 +73,13 @@ def resampled(
             return np.full_like(limits, np.nan)
         tail = (1 - options.confidence) / 2
         found = np.quantile(quantities.values(samples), [tail, 1 - tail], axis=0, method="weibull")
-        # Widened as t is wider than z, since the size of the noise was estimated too.
-        found = fit.values[0] + (found - fit.values[0]) * reach / -special.ndtri(tail)
+        # The ends are widened as t is wider than z, since the size of the noise was estimated too.
+        value, widening = fit.values[0], reach / -special.ndtri(tail)
+        stretched = value * (np.maximum(found, _SMALLEST) / value) ** widening
+        found = value + (found - value) * widening
+        for index in _potencies(design):
+            if value[index] > 0:
+                found[:, index] = np.maximum(stretched[:, index], _SMALLEST)
         return _within_bounds(design, np.where(np.isnan(fit.errors[0, :, None]), np.nan, found.T))
     ends = profile_ends(problem, fit.x[0], covariance, reach, watch)
     for index in range(len(quantities)):
@@ -73,4 +91,8 @@ def resampled(
             mapped = np.sort(quantities.values(moved)[:, index])
             if mapped[0] <= fit.values[0, index] <= mapped[1]:
                 limits[index] = mapped
+    for index in _potencies(design):  # A profile that runs down to zero has set no lower limit.
+        limits[index, 0] = (
+            -np.inf if limits[index, 0] <= 0 < fit.values[0, index] else limits[index, 0]
+        )
     return limits

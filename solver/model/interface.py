@@ -60,6 +60,8 @@ class Model(ABC):
     """The relative error of a prediction."""
     independent_rows: bool = True
     """Whether a few rows cost less than all. If not, rows are neither tiled nor subsampled."""
+    reentrant: bool = True
+    """Whether the model may be evaluated on several threads at once."""
     states: tuple[str, ...] = ()
     """The names of the states, if the model is a system of them. They are its components."""
 

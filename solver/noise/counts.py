@@ -48,7 +48,7 @@ class Counts(Likelihood):
             fitted.degrees / fitted.counts,
         )
         # That test cannot see one count where none is possible.
-        lone = special.chdtrc(1, deviance.max(axis=1)) * fitted.counts * 100
+        lone = special.erfc(np.sqrt(deviance.max(axis=1) / 2)) * fitted.counts * 100
         rss = np.fmin(np.add.reduce(deviance, axis=1), np.inf)
         dispersion = per_degree(chi_square, fitted.degrees)
         impossible = np.asarray(self.impossible(response, mean).any(axis=1))

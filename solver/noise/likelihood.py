@@ -17,6 +17,9 @@ from solver.arrays import Floats, Indices, some
 from solver.model.block import Block, Tile, cut
 from solver.noise.interface import Diagnosis, FittedData, Noise, per_degree, weighted_mean
 
+_WIDEST = 3.0
+"""The most that a band reaches on a logarithmic scale, before it grows only in proportion."""
+
 
 class Likelihood(Noise):
     """A block's `root_weight` is the root of a prior weight, such as the number of trials."""
@@ -70,8 +73,6 @@ class Likelihood(Noise):
             deviance += (mean - edge) * (mean + edge - 2 * response) / variance
         return variance, np.maximum(deviance, 0.0)
 
-    _continued = continued
-
     def diagnose(self, fitted: FittedData) -> Diagnosis:
         response, mean, weight = gathered(fitted)
         variance, deviance = self.continued(response, mean)
@@ -121,16 +122,13 @@ def logarithmic_limits(mean: Floats, half: Floats) -> tuple[Floats, Floats]:
     Where the mean is lost in its own error, that scale would stretch the band without bound.
     """
     share = np.where(half == 0, 0.0, half / np.abs(mean))
-    outer = mean * np.where(share < 1, np.exp(share), np.e + share - 1)
+    outer = mean * np.exp(np.minimum(share, _WIDEST)) * np.maximum(share / _WIDEST, 1.0)
     inner = mean * np.exp(-share)
     return np.minimum(inner, outer), np.maximum(inner, outer)
 
 
 def divergence(response: Floats, mean: Floats) -> Floats:
-    """Compute y·log(y/μ) − y + μ, without the cancellation that comes where μ is near y."""
-    gap = mean - response
-    size = np.where(response == 0, 1.0, response)
-    logarithm = np.log1p(gap / size)
-    if some(far := mean / size < 0.01):
-        logarithm = np.where(far, np.log(mean / size), logarithm)
-    return np.asarray(gap - response * logarithm)
+    """Compute y·log(y/μ) − y + μ, in a form that loses no digits where μ is near y."""
+    absent = response == 0
+    ratio = mean / np.where(absent, 1.0, response)
+    return np.where(absent, mean, response * (ratio - 1 - np.log(ratio)))

@@ -19,6 +19,9 @@ class Loss:
 
     tuning: float
     """The scale, in standard deviations, that is 95% efficient when the errors are normal."""
+    degrees: float
+    """The estimate of the variance wavers as one from this share of the degrees of freedom does.
+    The share is from simulation. With all of them, intervals from ten rows would cover only 92%."""
     ratio: _Function
     """ρ(z)/z, which is 1 at z = 0."""
     weight: _Function
@@ -53,16 +56,20 @@ def _tukey_ratio(z: Floats) -> Floats:
 
 
 LOSSES = {
-    "huber": Loss(1.345, _huber_ratio, _huber_weight, lambda z: np.where(z <= 1, 1.0, 0.0)),
+    "huber": Loss(1.345, 0.8, _huber_ratio, _huber_weight, lambda z: np.where(z <= 1, 1.0, 0.0)),
     "soft_l1": Loss(
         1.287,
+        0.8,
         lambda z: 2 / (1 + np.sqrt(1 + z)),
         lambda z: (1 + z) ** -0.5,
         lambda z: (1 + z) ** -1.5,
     ),
-    "cauchy": Loss(2.385, _cauchy_ratio, lambda z: 1 / (1 + z), lambda z: (1 - z) / (1 + z) ** 2),
+    "cauchy": Loss(
+        2.385, 0.74, _cauchy_ratio, lambda z: 1 / (1 + z), lambda z: (1 - z) / (1 + z) ** 2
+    ),
     "tukey": Loss(
         4.685,
+        0.68,
         _tukey_ratio,
         lambda z: np.square(np.maximum(1 - z, 0.0)),
         lambda z: np.maximum(1 - z, 0.0) * (1 - 5 * np.minimum(z, 1.0)),

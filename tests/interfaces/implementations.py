@@ -1,0 +1,20 @@
+"""The classes of the product that implement an interface."""
+
+import inspect
+import pkgutil
+from importlib import import_module
+
+import fitq
+import solver
+
+
+def implementations(interface):
+    for package in (solver, fitq):
+        for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+            import_module(module.name)
+    found, pending = set(), [interface]
+    while pending:
+        children = pending.pop().__subclasses__()
+        pending += children
+        found |= {each for each in children if not each.__module__.startswith("tests.")}
+    return {each for each in found if not inspect.isabstract(each)}

@@ -1,0 +1,204 @@
+"""Choosing rows, replicates in columns, and controls."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from solver import InputError, compare, fit, fit_batch
+from solver.batch import plan_batch, run_batch
+from solver.fitted import FittedModel
+from solver.fitting import run_fit
+from solver.limits import LIBRARY_LIMITS
+from solver.plan import plan_fit
+from solver.request import Request
+
+MODEL = "V*x/(K + x)"
+X = np.geomspace(0.2, 30, 9)
+
+
+def rates(seed, top=5.0, half=2.0):
+    return top * X / (half + X) + np.random.default_rng(seed).normal(0, 0.05, len(X))
+
+
+def request(**body):
+    return Request.from_dict({"model": MODEL, **body}, LIBRARY_LIMITS)
+
+
+def test_a_selection_gives_the_fit_of_those_rows_and_keeps_the_rest_for_drawing():
+    y = rates(0)
+    plan = plan_fit(request(data={"x": X, "y": y}, select={"where": "x > 0.3", "exclude": [4]}))
+    result, kept = run_fit(plan), [1, 2, 4, 5, 6, 7, 8]
+    assert result.values == pytest.approx(fit(MODEL, {"x": X[kept], "y": y[kept]}).values)
+    assert (result.warnings, result.to_dict()["left_out"]) == ([], 2)
+    fitted = FittedModel(plan, result.to_dict())
+    assert fitted.points().rows.tolist() == kept
+    assert fitted.left_out().rows.tolist() == [0, 3]
+    assert fitted.left_out().observed.tolist() == y[[0, 3]].tolist()
+
+
+def test_warnings_number_the_rows_as_the_data_do():
+    y = np.where(np.isin(np.arange(9), [0, 6]), np.nan, rates(0))
+    (warning,) = fit(MODEL, {"x": X, "y": y}, select={"where": "x > 0.5"}).warnings
+    assert (warning.code, warning.rows) == ("rows_dropped", (7,))
+
+
+def test_a_row_that_is_left_out_is_not_checked():
+    data = {"x": X, "y": [-1, 1, 2, 2, 3, 4, 4, 5, 5]}
+    assert fit(MODEL, data, noise="poisson", select={"exclude": [1]}).statistics["n"] == 8
+
+
+@pytest.mark.parametrize("run", [fit, fit_batch])
+@pytest.mark.parametrize(
+    ("select", "words"),
+    [
+        ({"where": "x > 25"}, "keeps 1 of 9"),
+        ({"where": "x > 99"}, "keeps 0 of 9"),
+        ({"exclude": [10]}, "no row 10: the data have 9"),
+        ({"exclude": [0]}, "count from 1"),
+        ({"where": "z > 1"}, "no column 'z'"),
+        ("x > 1", "where"),
+    ],
+)
+def test_a_selection_that_cannot_be_met_is_refused(run, select, words):
+    with pytest.raises(InputError, match=words):
+        run(MODEL, {"x": X, "y": rates(0)}, select=select)
+
+
+@pytest.mark.parametrize("shape", ["wide", "matrix", "long"])
+def test_a_condition_on_y_is_met_by_each_curve_of_a_batch_for_itself(shape):
+    curves = {"a": rates(0), "b": rates(1, top=8)}
+    data = {
+        "wide": {"x": X, **curves},
+        "matrix": {"x": X, "y": np.array([*curves.values()])},
+        "long": {"x": [*X, *X], "y": [*curves["a"], *curves["b"]], "group": [*"a" * 9, *"b" * 9]},
+    }[shape]
+    batch = fit_batch(MODEL, data, select={"where": "y < 4.3"})
+    for index, y in enumerate(curves.values()):
+        alone = fit(MODEL, {"x": X[y < 4.3], "y": y[y < 4.3]})
+        assert batch.member(index).values == pytest.approx(alone.values, rel=1e-6)
+        assert batch.table()["warnings"][index] == []
+
+
+def test_a_condition_on_labels_removes_whole_groups_and_curves():
+    data = {"x": np.tile(X, 3), "y": np.ravel([rates(n) for n in range(3)])}
+    data["group"], select = np.repeat(["a", "b", "c"], 9), {"where": "group != 'b'"}
+    together = fit(MODEL, data, select=select, parameters={"V": {"per_group": True}})
+    assert list(together.values) == ["V[a]", "V[c]", "K"]
+    assert fit_batch(MODEL, data, select=select).labels == ["a", "c"]
+
+
+def test_replicates_are_fitted_as_more_rows_and_give_the_lack_of_fit_test():
+    columns = {"r1": rates(0), "r2": rates(1), "r3": np.where(X < 1, np.nan, rates(2))}
+    result = fit(MODEL, {"x": X, **columns}, columns={"y": [*columns]})
+    y = np.array([*columns.values()])
+    long = fit(MODEL, {"x": np.tile(X, 3), "y": y.ravel()})
+    assert result.values == pytest.approx(long.values)
+    assert result.warnings == []
+    pure = np.nansum((y - np.nanmean(y, axis=0)) ** 2)
+    ratio = ((result.rss - pure) / 7) / (pure / 15)
+    assert result.lack_of_fit == {
+        "statistic": pytest.approx(ratio),
+        "dof": [7, 15],
+        "p_value": pytest.approx(stats.f.sf(ratio, 7, 15)),
+    }
+    assert long.lack_of_fit["statistic"] == pytest.approx(ratio)
+    assert fit(MODEL, {"x": X, "y": rates(0)}).lack_of_fit is None
+
+
+PLATE = {"x": X, "A1": rates(0), "B1": rates(1), "A2": rates(2, half=6)}
+COMPOUNDS = {"aspirin": ["A1", "B1"], "other": ["A2"]}
+
+
+def test_a_batch_names_its_curves_and_their_replicates():
+    batch = fit_batch(MODEL, PLATE, columns={"y": COMPOUNDS})
+    assert batch.labels == ["aspirin", "other"]
+    for index, wells in enumerate(COMPOUNDS.values()):
+        alone = fit(MODEL, PLATE, columns={"x": "x", "y": wells})
+        assert batch.member(index).values == pytest.approx(alone.values, rel=1e-6)
+        assert batch.member(index).statistics["n"] == 9 * len(wells)
+
+
+def test_several_y_columns_of_a_long_table_are_replicates():
+    data = {"x": [*X, *X], "r1": [*rates(0), *rates(2)], "r2": [*rates(1), *rates(3)]}
+    batch = fit_batch(MODEL, data | {"group": [*"a" * 9, *"b" * 9]}, columns={"y": ["r1", "r2"]})
+    alone = fit(MODEL, PLATE, columns={"y": ["A1", "B1"]})
+    assert batch.member(0).values == pytest.approx(alone.values, rel=1e-6)
+
+
+def test_named_curves_are_the_groups_of_a_fit_and_can_be_tested_for_a_difference():
+    separate = {"expression": MODEL, "parameters": {"K": {"per_group": True}}, "label": "Own K"}
+    found = compare([MODEL, separate], PLATE, columns={"y": COMPOUNDS})
+    assert list(found.members[1].values) == ["V", "K[aspirin]", "K[other]"]
+    assert found.ranking[0]["model"] == "Own K"
+    assert [(test["dof"], test["p_value"] < 1e-9) for test in found.tests] == [([1, 24], True)]
+
+
+def test_a_member_of_a_wide_batch_is_called_by_its_own_name():
+    data = {"x": X, "first": rates(0), "second": np.where(X < 0.3, np.nan, rates(1))}
+    plan = plan_batch(request(data=data))
+    result = run_batch(plan).member(1)
+    assert "'second' is missing" in result.warnings[0].message
+    fitted = FittedModel(plan.member(1), result.to_dict())
+    assert (fitted.response_label, fitted.roles.y) == ("second", ("second",))
+
+
+def test_a_curve_of_text_or_of_gaps_is_listed_with_its_reason():
+    data = {"x": X, "a": rates(0), "b": ["OVRFLW", *rates(1)[1:]], "c": [None] * 9}
+    table = fit_batch(MODEL, data).table()
+    assert (table["labels"], table["verdict"]) == (["a", "b", "c"], ["good", "failed", "failed"])
+    assert table["reasons"][0] is None
+    assert "'OVRFLW' in row 1" in table["reasons"][1]
+    assert "'c' is missing" in table["reasons"][2]
+
+
+def test_controls_turn_every_curve_into_percentages():
+    data = PLATE | {"blank": [0.9, 1.1, *[None] * 7], "full": [6.0] * 9}
+    batch = fit_batch(MODEL, data, columns={"controls": {"low": "blank", "high": ["full"]}})
+    assert batch.labels == ["A1", "B1", "A2"]
+    alone = fit(MODEL, {"x": X, "y": 20 * (PLATE["A2"] - 1)})
+    assert batch.member(2).values == pytest.approx(alone.values, rel=1e-6)
+    assert batch.member(2).to_dict()["normalisation"] == {"low": 1.0, "high": 6.0}
+
+
+@pytest.mark.parametrize(
+    ("controls", "words"),
+    [
+        ({"low": "A1"}, "100%"),
+        ({"high": "nowhere"}, "no column 'nowhere'"),
+        ({"low": "A1", "high": "A1"}, "both have the mean"),
+    ],
+)
+def test_controls_that_set_no_scale_are_refused(controls, words):
+    with pytest.raises(InputError, match=words):
+        fit_batch(MODEL, PLATE, columns={"controls": controls})
+
+
+@pytest.mark.parametrize("intervals", ["asymptotic", "profile", "bootstrap"])
+def test_the_table_has_the_intervals_asked_for_and_a_potencys_stays_above_zero(intervals):
+    doses = np.geomspace(1e-9, 1e-5, 8)
+    y = 100 / (1 + 3e-8 / doses) + np.random.default_rng(4).normal(0, 9, (3, 8))
+    batch = fit_batch("logistic4", {"x": doses, "y": y}, intervals=intervals)
+    table = batch.table()
+    assert not (table["lower"]["ec50"] <= 0).any()
+    for name in ("top", "log_ec50"):
+        ends = np.array([table["lower"][name][0], table["upper"][name][0]])
+        wanted = np.array(batch.member(0).intervals[name], dtype=float)
+        assert ends == pytest.approx(wanted, nan_ok=True)
+
+
+def test_a_potencys_interval_is_that_of_its_logarithm():
+    doses = np.geomspace(1e-9, 1e-5, 12)
+    y = 100 / (1 + 1e-7 / doses) + np.random.default_rng(4).normal(0, 5, 12)
+    intervals = fit("logistic4", {"x": doses, "y": y}).intervals
+    assert intervals["ec50"] == pytest.approx(10 ** np.array(intervals["log_ec50"]))
+
+
+def test_a_request_keeps_its_selection_replicates_and_priors_when_stored():
+    body = {
+        "model": MODEL,
+        "columns": {"y": COMPOUNDS, "controls": {"high": ["A2"]}},
+        "select": {"where": "x > 1", "exclude": [3]},
+        "parameters": {"K": {"prior": {"mean": 2.0, "sigma": 0.5}}},
+        "options": {"noise": "poisson", "absolute_sigma": False},
+    }
+    assert request(**body, data=PLATE).spec() == body
