@@ -14,6 +14,8 @@ from solver.problem.problem import Problem
 _TRIALS = 64
 _SUITED_TRIALS = 256
 _MOST_CHECKED_ROWS = 1000
+_MOST_CHECKED_CELLS = 2_000_000
+"""Planning must be quick. A row that is passed over is named when the fit ends not finite."""
 _RANGES = {
     "poisson": "stay positive",
     "binomial": "stay between 0 and 1, as a probability",
@@ -144,11 +146,23 @@ def _hopeless_rows(plan: FitPlan) -> Indices:
     """Rows at which a part with no parameter, such as log(x), is undefined and spoils the whole."""
     problem, found = plan.problem, [np.zeros(0, dtype=np.intp)]
     for block, span in zip(problem.objective.blocks, problem.objective.spans, strict=True):
-        for part in block.model.data_parts:
+        parts, rows = block.model.data_parts, None
+        if block.size * len(parts) > _MOST_CHECKED_CELLS:
+            rows = _telling_rows(block, _MOST_CHECKED_CELLS // len(parts))
+            block = block.select(slice(None), rows)
+        for part in parts:
             cells = np.flatnonzero(~np.isfinite(part.values({}, block.variables, block.context)))
             if len(cells):
-                found.append(_always_undefined(plan, span.start + cells))
+                found.append(
+                    _always_undefined(plan, span.start + (cells if rows is None else rows[cells]))
+                )
     return found[0] if len(found) == 1 else np.unique(np.concatenate(found))
+
+
+def _telling_rows(block: Block, most: int) -> Indices:
+    """Choose evenly spread rows, and those where a variable is least, greatest or nearest zero."""
+    ends = [[c.argmin(), c.argmax(), np.abs(c).argmin()] for c in block.variables.values()]
+    return np.union1d(spread(block.size, most), ends)
 
 
 def _undefined(plan: FitPlan, rows: Indices, where: str, advice: str) -> InputError:
