@@ -3,34 +3,42 @@
 A partial derivative that is not finite, as that of √y at zero, counts as zero.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from solver.arrays import Floats
 from solver.compiled.emitter import emit
 from solver.compiled.engine import Native, native
-from solver.compiled.ir import POINTER, Function
+from solver.compiled.ir import FLOAT, POINTER, Function, Value
+from solver.expression.cache import cached
 from solver.expression.derivatives import gradient
 from solver.expression.graph import PARAMETER, Node, leaves, parameter, walk
 from solver.expression.program import Program
-from solver.ode.lowering import PARAMETERS, SCALARS, STATES
+from solver.ode.lowering import PARAMETERS, SCALARS, STATES, leaf
 from solver.ode.records import LANES, Rows
+from solver.ode.tableaux import EXPLICIT
 from solver.ode.translation import ROW
+from solver.ode.workspace import SINCE, STEP
 
 _ARRAYS = (STATES, PARAMETERS, SCALARS)
 _ARITHMETIC = ("add", "sub", "mul", "div", "square")
+_MOST_NODES_UNROLLED = 60
+_NODES_A_STATE = 5
+"""These keep the compiling of the stages under a twentieth of a second."""
 
 
 def _place(name: str) -> tuple[int, int]:
     return _ARRAYS.index(name[0]), int(name[1:])
 
 
+@cached
 def _is_rational(root: Node) -> bool:
     """A rational function's derivatives are finite wherever it is, so they need no guards."""
     return all(each.op in _ARITHMETIC for each in walk([root]) if each.args)
 
 
+@cached
 def _partials(root: Node) -> dict[str, Node]:
     names = [name for name in leaves([root], PARAMETER) if not name.startswith(SCALARS)]
     return dict(zip(names, gradient(root, names, guarded=not _is_rational(root)), strict=True))
@@ -40,28 +48,65 @@ def compiled(roots: tuple[Node, ...]) -> Native | None:
     return native((compiled, roots), lambda: _written(roots))
 
 
+def compiled_stages(rates: tuple[Node, ...]) -> Native | None:
+    """The slopes of all explicit stages after the first, for a system small enough to gain by it.
+
+    Its states then stay in registers from stage to stage, which about halves the time of a step.
+    """
+    small = len(walk(rates)) + _NODES_A_STATE * len(rates) <= _MOST_NODES_UNROLLED
+    return native((compiled_stages, rates), lambda: _stages(rates)) if small else None
+
+
 def _written(roots: Sequence[Node]) -> Function:
     code = Function(*[POINTER] * 4)
-    *arrays, out = code.arguments
-    known, rows = {}, {}
+    for index, row in enumerate(_rows(code, roots, _loaded(code, roots))):
+        code.arguments[-1].offset(index * LANES).store(row)
+    return code
+
+
+def _stages(rates: Sequence[Node]) -> Function:
+    """The loop over stages in `explicit_step`, with the same arithmetic."""
+    code = Function(*[POINTER] * 4)
+    states, _, scalars, out = code.arguments
+    size, since, h, given = len(rates), scalars[SINCE], scalars[STEP], _loaded(code, rates)
+    y, first = ([each.offset(i * LANES).load(ROW) for i in range(size)] for each in (states, out))
+    slopes = [first]
+    for stage, node, terms in EXPLICIT:
+        given[leaf(SCALARS, SINCE)] = code.multiply_add(node, h, since)
+        for i in range(size):
+            total = code.constant(0.0, ROW)
+            for earlier, weight in terms:
+                total = code.multiply_add(weight, slopes[earlier][i], total)
+            given[leaf(STATES, i)] = code.multiply_add(h, total, y[i])
+        slopes.append(_rows(code, rates, given))
+        for i, row in enumerate(slopes[-1]):
+            out.offset((stage * size + i) * LANES).store(row)
+    return code
+
+
+def _loaded(code: Function, roots: Sequence[Node]) -> dict[Node, Value]:
+    """The row of each state and parameter that is read, and the value of each scalar."""
+    given = {}
     for name in leaves(roots, PARAMETER):
         array, place = _place(name)
-        if name.startswith(SCALARS):
-            known[parameter(name)] = arrays[array][place]
-        else:
-            rows[name] = arrays[array].offset(place * LANES).load(ROW)
-            known[parameter(name)] = rows[name].lane(0)
-    for index, root in enumerate(roots):
+        type = FLOAT if name.startswith(SCALARS) else ROW
+        given[parameter(name)] = code.arguments[array].offset(place * type.lanes).load(type)
+    return given
+
+
+def _rows(code: Function, roots: Sequence[Node], given: Mapping[Node, Value]) -> list[Value]:
+    known = {each: value.lane(0) if value.type == ROW else value for each, value in given.items()}
+    rows = []
+    for root in roots:
         partials = _partials(root)
         value, *slopes = emit(code, [root, *partials.values()], known)
         if not _is_rational(root):
             slopes = [code.select((slope - slope).is_nan(), 0.0, slope) for slope in slopes]
         row = code.constant(0.0, ROW)
         for name, slope in zip(partials, slopes, strict=True):
-            row = code.multiply_add(slope, rows[name], row)
-        merged = value.spread(LANES).shuffled([0, *range(LANES + 1, 2 * LANES)], row)
-        out.offset(index * LANES).store(merged)
-    return code
+            row = code.multiply_add(slope, given[parameter(name)], row)
+        rows.append(value.spread(LANES).shuffled([0, *range(LANES + 1, 2 * LANES)], row))
+    return rows
 
 
 class Interpreted:

@@ -7,11 +7,10 @@ import numpy as np
 from solver.ode.errors import weigh
 from solver.ode.slopes import find_slope
 from solver.ode.tableaux import ERROR_OF_FIFTH_ORDER, ERROR_OF_THIRD_ORDER, EXPLICIT, SOLUTION
-from solver.ode.workspace import Work
+from solver.ode.workspace import SINCE, STEP, Work
 
 
-def explicit_step(w: Work, h: float) -> float:
-    """Set `ahead`, and return the step's error as a multiple of what is allowed."""
+def find_stages(w: Work, h: float) -> None:
     size, since, y, slopes, trial = w.size, w.since, w.y, w.slopes, w.trial
     for stage, node, terms in EXPLICIT:
         for i in range(size):
@@ -20,6 +19,16 @@ def explicit_step(w: Work, h: float) -> float:
                 total += weight * slopes[earlier * size + i]
             trial[i] = y[i] + h * total
         find_slope(w, since + node * h, trial, slopes[stage * size :])
+
+
+def explicit_step(w: Work, h: float) -> float:
+    """Set `ahead`, and return the step's error as a multiple of what is allowed."""
+    size, y, slopes = w.size, w.y, w.slopes
+    if w.unrolled > 0 and w.sliding < 0:
+        w.scalars[SINCE], w.scalars[STEP] = w.since, h
+        w.all_stages(y, w.parameters, w.scalars, slopes)
+    else:
+        find_stages(w, h)
     for i in range(size):
         total = 0.0 * y[i]
         for stage, weight in SOLUTION:

@@ -12,7 +12,7 @@ import numpy as np
 from solver.arrays import Floats
 from solver.monitor import current_watch
 from solver.ode import course
-from solver.ode.equations import Interpreted, compiled
+from solver.ode.equations import Interpreted, compiled, compiled_stages
 from solver.ode.errors import lane_scales
 from solver.ode.lowering import Lowered
 from solver.ode.records import LANES, plain, rows
@@ -48,6 +48,8 @@ class Integrator:
         self._allowance = _WORK_BETWEEN_LOOKS // max(len(system.rates), 4) ** 2
         if self.is_compiled:
             self._integrate, self._gather = _native(course.integrate), _native(course.gather)
+            if stages := compiled_stages(system.rates):
+                self._equations |= {"unrolled": 1, "all_stages": stages}
         else:
             self._equations = {name: Interpreted(roots) for name, roots in graphs.items()}
             self._integrate = np.errstate(all="ignore")(course.integrate)

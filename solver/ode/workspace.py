@@ -5,7 +5,7 @@ from __future__ import annotations
 from solver.arrays import Floats, Indices
 from solver.ode.records import Equations, Record, Rows
 
-KNOT, SINCE, CELLS = range(3)
+KNOT, SINCE, STEP, CELLS = range(4)
 """Places among the scalars. The time is that of the last stop plus the time since, so that a
 short step keeps its digits. The cells of that stop follow, and then the modes of the switches."""
 
@@ -49,6 +49,9 @@ class Work(Record):
     initial: Equations
     rates: Equations
     doses: Equations
+    unrolled: int
+    all_stages: Equations
+    """If `unrolled`, the explicit method's stages as one function."""
     parameters: Rows
     scalars: Floats
 
