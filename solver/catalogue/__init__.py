@@ -9,8 +9,11 @@ from solver.catalogue import (
     algebraic,
     decays,
     dose_response,
+    dynamics,
     growth,
+    impedance,
     kinetics,
+    lifetimes,
     oscillations,
     peaks,
     skewed_peaks,
@@ -27,12 +30,15 @@ _FAMILIES = (
     peaks,
     skewed_peaks,
     decays,
+    lifetimes,
     dose_response,
     kinetics,
     growth,
     transitions,
     oscillations,
+    impedance,
     surfaces,
+    dynamics,
 )
 CATALOGUE: dict[str, NamedModel | Series] = {
     entry.name: entry for family in _FAMILIES for entry in family.ENTRIES

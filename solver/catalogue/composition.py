@@ -16,7 +16,7 @@ def with_offset(model: NamedModel) -> NamedModel:
 
 
 def sum_of(
-    term: NamedModel, count: int, description: str, estimate: Callable[..., Starts]
+    term: NamedModel, count: int, description: str, estimate: Callable[..., Starts] | None
 ) -> NamedModel:
     """`count` copies of `term`, with 1, 2, … after their names. The sum is named by the plural."""
     copies = [_numbered(term, number) for number in range(1, count + 1)]

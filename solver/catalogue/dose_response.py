@@ -59,6 +59,7 @@ ENTRIES: Entries = (
         ),
         _estimate_logistic3,
         (_LOG_EC50, _SPAN),
+        potencies=("ec50",),
         lowest_x=0,
     ),
     NamedModel(
@@ -70,6 +71,7 @@ ENTRIES: Entries = (
         _estimate_logistic4,
         (_LOG_EC50, _SPAN, *_effective_doses("ec50", "hill")),
         ordered=(("bottom", "top"),),
+        potencies=("ec50", "ec10", "ec90"),
         lowest_x=0,
     ),
     NamedModel(
@@ -86,6 +88,7 @@ ENTRIES: Entries = (
         ),
         _estimate_logistic5,
         (_LOG_EC50, _SPAN),
+        potencies=("ec50",),
         lowest_x=0,
     ),
     NamedModel(
@@ -99,7 +102,8 @@ ENTRIES: Entries = (
             Parameter("n", "Hill coefficient; negative for a fall from V to zero"),
         ),
         _estimate_hill,
-        _effective_doses("K", "n"),
+        (*_effective_doses("K", "n"), Derived("log_K", "log10(K)", "Decimal logarithm of K", 2)),
+        potencies=("K", "ec10", "ec90"),
         lowest_x=0,
     ),
     NamedModel(
@@ -115,6 +119,7 @@ ENTRIES: Entries = (
             Parameter("stimulation", "Rise of the response per unit of a low dose"),
         ),
         _estimate_hormesis,
+        potencies=("scale",),
         lowest_x=0,
     ),
 )

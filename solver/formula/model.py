@@ -41,7 +41,7 @@ class Formula(Model):
     def __init__(self, written: Node, imaginary: bool = False, axis: str = "") -> None:
         self.written, self.imaginary, self.axis = written, imaginary, axis
         self.root = lowered(written)[imaginary] or ZERO
-        self.parameters = tuple(leaves([self.root], PARAMETER))
+        self.parameters = tuple(leaves([written], PARAMETER))
         self.variables = tuple(leaves([written], VARIABLE))
 
     @classmethod

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from solver.catalogue.definition import NamedModel
 from solver.errors import InputError
 from solver.expression.cache import cached
+from solver.expression.complex_parts import lowered
 from solver.expression.graph import Node, variable
 from solver.expression.system import Dynamics, Output
 from solver.formula import formula
 from solver.model import Model
+from solver.ode.model import system_model
 from solver.problem.interpretation import meaning_of
 from solver.problem.meaning import Kind
 from solver.problem.size import Budget, check_texts, size_of
@@ -111,4 +113,14 @@ def _of_formulas(outputs: tuple[Output, ...], axis: str) -> tuple[Response, ...]
 
 
 def _of_system(outputs: Sequence[Output], dynamics: Dynamics, field: str) -> tuple[Response, ...]:
-    raise InputError(field, "Differential equations cannot be fitted yet.")
+    if any(each.imaginary_column for each in outputs):
+        raise InputError(field, "The responses of differential equations must be real.")
+    return tuple(
+        Response(
+            each.label,
+            system_model(dynamics, lowered(each.root)[0], field),
+            each.measured and formula(each.measured),
+            each.column,
+        )
+        for each in outputs
+    )

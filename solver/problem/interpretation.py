@@ -128,7 +128,9 @@ def _typed(request: Request, text: str, field: str, many: bool) -> Meaning:
     needs = Needs(complex=draft.is_complex)
     wanted = ["x"] * draft.needs_x + ["y"] * ("y" in draft.measured)
     roles = inferred_roles(request, named_roles(request, used, needs), used, wanted, many, needs)
-    aliases = _aliases(request, roles, [*draft.names, *draft.measured], draft.x_names)
+    aliases = _aliases(
+        request, roles, [*draft.names, *draft.columns, *draft.measured], draft.x_names
+    )
     refuse_glued(draft, aliases)
     refuse_stray_left(draft, aliases, request.data)
     roles, graphs = _bound(request, draft, roles, aliases, None)

@@ -38,7 +38,8 @@ def relaxation(f):
 
 def doses(f):
     found = {"ec10": reaching(f, 0.1), "ec90": reaching(f, 0.9)}
-    return {**found, "log_ec50": np.log10(reaching(f, 0.5)), "span": abs(f(FAR) - f(0))}
+    found |= dict.fromkeys(("log_ec50", "log_K"), np.log10(reaching(f, 0.5)))
+    return {**found, "span": abs(f(FAR) - f(0))}
 
 
 def transition(f):
