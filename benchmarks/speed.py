@@ -1,19 +1,24 @@
-"""The library beside SciPy and lmfit, on one core: `python -m benchmarks.speed`.
+"""The library beside its peers: `python -m benchmarks.speed [--only ROW]`.
 
-fitq runs at its defaults, with standard errors, verdicts and histories. The two sides take turns,
-each keeps its best time, and their answers must agree.
+fitq runs at its defaults, with standard errors, verdicts and histories, but on one core unless the
+row says otherwise. The sides take turns, each keeps its best time, and their answers must agree.
 """
 
+import argparse
 import time
 from dataclasses import dataclass
+from functools import partial
 
 import lmfit
 import numpy as np
 from scipy.optimize import curve_fit
 from threadpoolctl import threadpool_limits
 
+from benchmarks import fresh
 from benchmarks.curves import FAMILIES
 from solver import fit, fit_batch
+
+_COUNTS_A_UNIT = 100
 
 
 @dataclass(frozen=True)
@@ -27,7 +32,7 @@ class Row:
     def __str__(self):
         return (
             f"{self.work}, {self.model}: fitq {1000 * self.seconds:.4g} ms, {self.peer} "
-            f"{1000 * self.peer_seconds:.4g} ms: {self.peer_seconds / self.seconds:.1f}×"
+            f"{1000 * self.peer_seconds:.4g} ms: {self.peer_seconds / self.seconds:.2f}×"
         )
 
 
@@ -47,14 +52,16 @@ def batches(family, count=10_000):
     data = {"x": x, "y": curves}
     (started, unguided, loop), (first, second, fits) = race(
         3,
-        lambda: fit_batch(family.expression, data, parameters=family.start),
-        lambda: fit_batch(family.expression, data),
+        lambda: fit_batch(family.expression, data, parameters=family.start, threads=1),
+        lambda: fit_batch(family.expression, data, threads=1),
         lambda: [curve_fit(family.function, x, y, start) for y in curves],
     )
     family.check_agreement(first.values, first.stderr, fits)
     # With no start the terms may be labelled otherwise, so the sums of squares are compared.
     np.testing.assert_allclose(second.rss, first.rss, rtol=1e-6)
     yield Row(f"{count:,} curves, one start", family.name, "curve_fit loop", started, loop)
+    cold = min(fresh.seconds("batch", family) for _ in range(3))
+    yield Row(f"{count:,} curves, first call", family.name, "curve_fit loop", cold, loop)
     yield Row(f"{count:,} curves, no start", family.name, "curve_fit loop", unguided, loop)
 
 
@@ -63,7 +70,7 @@ def long_curve(family, rows=1_000_000):
     y = family.curves(1, x)[0]
     (ours, theirs), (result, peer) = race(
         5,
-        lambda: fit(family.expression, {"x": x, "y": y}, parameters=family.start),
+        lambda: fit(family.expression, {"x": x, "y": y}, parameters=family.start, threads=1),
         lambda: curve_fit(family.function, x, y, list(family.start.values())),
     )
     family.check_agreement(result.values, result.stderr, [peer])
@@ -76,7 +83,7 @@ def short_curves(family, rows=50, count=200):
     curves, start = family.curves(count, x), model.make_params(**family.start)
 
     def ours(y):
-        result = fit(family.expression, {"x": x, "y": y}, parameters=family.start)
+        result = fit(family.expression, {"x": x, "y": y}, parameters=family.start, threads=1)
         return result.values, result.stderr, result.verdict
 
     (mine, theirs), (results, peers) = race(
@@ -87,13 +94,52 @@ def short_curves(family, rows=50, count=200):
     yield Row(f"one curve of {rows} points", family.name, "lmfit", mine / count, theirs / count)
 
 
-def rows():
+def catalogue(family):
+    """Each side in a new process, so that nothing is left from an earlier comparison."""
+    with fresh.first_release() as release:
+        times = [[fresh.seconds("catalogue", family, c) for c in (None, release)] for _ in range(2)]
+    yield Row("the catalogue on 25 rows", family.name, "release 0.1", *np.min(times, axis=0))
+
+
+def two_cores(family, counts=(10_000, 100_000)):
+    for count in counts:
+        data = {"x": family.x, "y": family.curves(count)}
+        work = partial(fit_batch, family.expression, data, parameters=family.start)
+        (two, one), (shared, alone) = race(5, partial(work, threads=2), partial(work, threads=1))
+        np.testing.assert_equal(shared.to_arrays(), alone.to_arrays())
+        yield Row(f"{count:,} curves on two cores", family.name, "one core", two, one)
+
+
+def counts(family, count=10_000):
+    """The same counts under both noise models."""
+    heights = {name: family.start[name] * _COUNTS_A_UNIT for name in family.amplitudes}
+    means = family.curves(count, noise=0) * _COUNTS_A_UNIT
+    data = {"x": family.x, "y": np.random.default_rng(1).poisson(means).astype(float)}
+    work = partial(fit_batch, family.expression, data, parameters=family.start | heights, threads=1)
+    times, (poisson, _) = race(3, partial(work, noise="poisson"), work)
+    assert poisson.counts()["good"] > 0.95 * count, poisson
+    yield Row(f"{count:,} curves of Poisson counts", family.name, "normal noise", *times)
+
+
+MEASURES = {
+    "batches": batches,
+    "long": long_curve,
+    "short": short_curves,
+    "catalogue": catalogue,
+    "cores": two_cores,
+    "counts": counts,
+}
+
+
+def rows(names=MEASURES):
     with threadpool_limits(1):
-        for measure in (batches, long_curve, short_curves):
+        for name in names:
             for family in FAMILIES:
-                yield from measure(family)
+                yield from MEASURES[name](family)
 
 
 if __name__ == "__main__":
-    for row in rows():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=MEASURES, nargs="+", default=MEASURES)
+    for row in rows(parser.parse_args().only):
         print(row, flush=True)
