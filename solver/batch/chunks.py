@@ -11,7 +11,7 @@ from solver.batch.plan import BatchPlan
 from solver.model import Block
 from solver.problem.problem import Problem
 
-_MOST_CURVES = 8192
+_MOST_CURVES = 4096
 _MOST_VALUES = 1 << 19
 _UNLIKE = 1.5
 """The longest curve of a chunk is at most this many times as long as the shortest."""

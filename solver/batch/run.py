@@ -12,7 +12,7 @@ from solver.batch.shapes import Shapes
 from solver.batch.solving import ChunkFit
 from solver.calibration import opening
 from solver.compiled.compiler import Compiler
-from solver.compiled.threads import abandoned
+from solver.compiled.threads import abandoned, in_parallel
 from solver.history import History, Trace
 from solver.inference.fits import CONCERNS, Concern, Fits
 from solver.monitor import Monitor, Watch
@@ -75,4 +75,6 @@ def _solved(
     def solve(chunk: Chunk) -> tuple[Chunk, Fits, Trace]:
         return chunk, *ChunkFit(design, chunk.problem, shapes, watch).solve()
 
-    yield from map(solve, chain([first], pending))
+    # Only machine code leaves the GIL for long enough that other threads gain by it.
+    shared = all(b.compiler and b.model.reentrant for b in first.problem.objective.blocks)
+    yield from (in_parallel if shared else map)(solve, chain([first], pending))

@@ -1,6 +1,7 @@
 """The kernels of one job, bound to its blocks. Whatever has none is left to NumPy."""
 
 from collections.abc import Callable, Hashable, Mapping
+from threading import Lock
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,6 +71,7 @@ class Compiler:
 
     def __init__(self) -> None:
         self._kernels: dict[Hashable, _Kernel | None] = {}
+        self._lock = Lock()
 
     def fuse(self, block: Block, noise: Noise) -> Fused | None:
         if noise not in block.fused:
@@ -98,15 +100,19 @@ class Compiler:
         return kernel and _evaluator(kernel)
 
     def _kernel(self, key: Hashable, describe: Callable[[], Recipe]) -> _Kernel | None:
-        if key not in self._kernels:
-            try:
-                recipe = describe()
-            except NotCompilableError:
-                self._kernels[key] = None
-            else:
-                code = native((recipe, lanes()), lambda: write_kernel(recipe, lanes()))
-                self._kernels[key] = code and _Kernel(recipe, code)
-        return self._kernels[key]
+        with self._lock:
+            if key not in self._kernels:
+                self._kernels[key] = _compiled(describe)
+            return self._kernels[key]
+
+
+def _compiled(describe: Callable[[], Recipe]) -> _Kernel | None:
+    try:
+        recipe = describe()
+    except NotCompilableError:
+        return None
+    code = native((recipe, lanes()), lambda: write_kernel(recipe, lanes()))
+    return code and _Kernel(recipe, code)
 
 
 def _tabulated(part: Node, columns: Mapping[str, Any]) -> Floats:

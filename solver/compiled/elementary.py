@@ -161,3 +161,20 @@ def atan(x: Value) -> Value:
     origin = code.select(low, 0.0, code.select(high, math.pi / 2, math.pi / 4))
     angle = origin + code.multiply_add(t * (t * t), _series(t * t, _ATAN), t)
     return code.intrinsic("copysign", angle, x)
+
+
+def atan2(y: Value, x: Value) -> Value:
+    code = y.code
+    # Two zeros make no angle, and two infinities half a right one.
+    slope = code.select(abs(y).equals(abs(x)), code.select(y.equals(0), 0.0, 1.0), abs(y / x))
+    angle = code.select(x.reinterpreted() < 0, math.pi - atan(slope), atan(slope))
+    return code.intrinsic("copysign", angle, y)
+
+
+def hypot(a: Value, b: Value) -> Value:
+    """Scale by the larger side, whose square could overflow."""
+    code, a, b = a.code, abs(a), abs(b)
+    larger, smaller = code.select(a > b, a, b), code.select(a > b, b, a)
+    ratio = code.select(smaller.equals(0), 0.0, smaller / larger)
+    length = larger * code.intrinsic("sqrt", code.multiply_add(ratio, ratio, 1.0))
+    return code.select(a.equals(math.inf) | b.equals(math.inf), math.inf, length)

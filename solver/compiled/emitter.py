@@ -3,14 +3,21 @@
 import math
 import operator
 from collections.abc import Callable, Iterable, MutableMapping
+from functools import cache
 
 from solver.compiled import elementary
 from solver.compiled.engine import MOST_INSTRUCTIONS, NotCompilableError
 from solver.compiled.foreign import c_library, scipy_special
-from solver.compiled.ir import Function, Value
+from solver.compiled.ir import POINTER, Function, Type, Value
 from solver.expression.graph import NUMBER, Node, walk
 
 _Form = Callable[..., Value]
+_INLINED = 700
+"""Past so many instructions, lengthy operations become calls, which are far quicker to compile."""
+_LENGTHY = frozenset(
+    {"exp", "expm1", "log", "log1p", "log2", "log10", "pow", "logaddexp", "sinc", "atan", "atan2"}
+    | {"sin", "cos", "tan", "sinh", "cosh", "tanh", "sech", "coth"}
+)
 _LOG_OF_ZERO = -1e300
 """As in NumPy's kernel of `log_product`."""
 
@@ -26,7 +33,9 @@ def emit(code: Function, roots: Iterable[Node], known: MutableMapping[Node, Valu
         if each.op == NUMBER:
             known[each] = code.constant(each.value)
         elif each.op in _FORMS and len(code) <= MOST_INSTRUCTIONS:
-            known[each] = _FORMS[each.op](*(known[arg] for arg in each.args))
+            operands = [known[arg] for arg in each.args]
+            shared = len(code) > _INLINED and each.op in _LENGTHY
+            known[each] = _shared(each.op, operands) if shared else _FORMS[each.op](*operands)
         else:
             raise NotCompilableError(each.op)
     return [known[root] for root in roots]
@@ -46,10 +55,35 @@ def has_form(op: str) -> bool:
     return op in _FORMS
 
 
+def _shared(op: str, operands: list[Value]) -> Value:
+    """Call one copy of an operation's instructions."""
+    code = operands[0].code
+    operands = code.alike(*operands)
+    type = operands[0].type
+    if type.lanes == 1:
+        return _FORMS[op](*operands)
+    result = code.allocate(type)
+    code.invoke(_function_of(op, type, len(operands)), result, *operands)
+    return result.load(type)
+
+
+@cache
+def _function_of(op: str, type: Type, arity: int) -> Function:
+    code = Function(POINTER, *[type] * arity)
+    result, *operands = code.arguments
+    result.store(_FORMS[op](*operands))
+    return code
+
+
 def _by_width(name: str, of_vectors: _Form) -> _Form:
     """For one number the C library is as quick, and a call is far quicker to compile."""
     of_scalars = c_library(name)
-    return lambda *xs: (of_scalars if all(x.type.lanes == 1 for x in xs) else of_vectors)(*xs)
+
+    def form(*operands: Value) -> Value:
+        values = operands[0].code.alike(*operands)
+        return (of_scalars if values[0].type.lanes == 1 else of_vectors)(*values)
+
+    return form
 
 
 def _condition(test: Callable[[Value, Value], Value]) -> _Form:
@@ -58,6 +92,19 @@ def _condition(test: Callable[[Value, Value], Value]) -> _Form:
 
 def _sign(x: Value) -> Value:
     return x.code.select(x > 0, 1.0, x.code.select(x < 0, -1.0, abs(x)))
+
+
+def _heaviside(x: Value) -> Value:
+    return (_sign(x) + 1) * 0.5
+
+
+def _sinc(x: Value) -> Value:
+    return x.code.select(x.equals(0), 1.0, _FORMS["sin"](x) / x)
+
+
+def _logaddexp(a: Value, b: Value) -> Value:
+    gap = a.code.select(a.equals(b), 0.0, abs(a - b))
+    return _FORMS["max"](a, b) + _FORMS["log1p"](_FORMS["exp"](-gap))
 
 
 def _log_product(factor: Value, rows: Value) -> Value:
@@ -78,7 +125,10 @@ _FORMS: dict[str, _Form] = {
     "abs": operator.abs,
     "square": lambda x: x * x,
     "sqrt": lambda x: x.code.intrinsic("sqrt", x),
+    "floor": lambda x: x.code.intrinsic("floor", x),
+    "ceil": lambda x: x.code.intrinsic("ceil", x),
     "sign": _sign,
+    "heaviside": _heaviside,
     "min": lambda a, b: a.code.select((a < b) | a.is_nan(), a, b),
     "max": lambda a, b: a.code.select((a > b) | a.is_nan(), a, b),
     "where": lambda test, a, b: a.code.select(test.equals(0), b, a),
@@ -93,11 +143,20 @@ _FORMS: dict[str, _Form] = {
     "log10": _by_width("log10", lambda x: elementary.log(x) / math.log(10)),
     "log2": _by_width("log2", lambda x: elementary.log(x) / math.log(2)),
     "tan": _by_width("tan", lambda x: elementary.sin(x) / elementary.cos(x)),
-    "pow": _by_width("pow", lambda a, b: elementary.power(*a.code.alike(a, b))),
+    "pow": _by_width("pow", elementary.power),
+    "atan2": _by_width("atan2", elementary.atan2),
+    "hypot": _by_width("hypot", elementary.hypot),
+    "coth": lambda x: 1 / _FORMS["tanh"](x),
+    "sinc": _sinc,
+    "logaddexp": _logaddexp,
     "sech": lambda x: 1 / _FORMS["cosh"](x),
     "log_product": _log_product,
-    **{name: c_library(name) for name in ("asin", "acos", "atan2", "asinh", "acosh", "atanh")},
-    **{name: scipy_special(name) for name in ("erf", "erfc", "erfcx", "gamma")},
+    **{name: c_library(name) for name in ("asin", "acos", "asinh", "acosh", "atanh")},
+    **{name: scipy_special(name) for name in ("erf", "erfc", "erfcx", "gamma", "exprel", "expi")},
+    "normcdf": scipy_special("ndtr"),
+    "norminv": scipy_special("ndtri"),
+    "dawson": scipy_special("dawsn"),
+    "log_erfc": lambda x: scipy_special("log_ndtr")(x * -math.sqrt(2)) + math.log(2),
     "lgamma": scipy_special("gammaln"),
     "digamma": scipy_special("psi"),
 }

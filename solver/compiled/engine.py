@@ -63,8 +63,9 @@ class _Compiler:
 @cache
 def _compiler() -> _Compiler | None:
     """There is none if LLVM cannot be loaded, or the system forbids generated code."""
+    supported = sys.maxsize > 2**32 and sys.byteorder == "little"
     try:
-        return _Compiler() if llvm is not None and sys.maxsize > 2**32 else None
+        return _Compiler() if llvm is not None and supported else None
     except (OSError, RuntimeError):
         return None
 

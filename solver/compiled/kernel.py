@@ -11,7 +11,7 @@ from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 from solver.compiled.emitter import emit, needed
-from solver.compiled.ir import FLOAT, INTEGER, POINTER, Function, Operand, Value
+from solver.compiled.ir import BOOLEAN, FLOAT, INTEGER, POINTER, Function, Operand, Type, Value
 from solver.expression.graph import Node
 
 
@@ -92,12 +92,13 @@ class _Member:
             place = len(self.recipe.parameters) + 2 * number
             address = given.table.offset(place).load(POINTER)
             sources[datum] = address.offset(self._entry(place + 1) * curve)
-        latest = given.last - lanes
-        latest = code.select(latest < 0, 0, latest)
+        short = given.last < lanes
+        latest = code.select(short, 0, given.last - lanes)
+        present = code.select(short, (code.constant(1, INTEGER) << given.last) - 1, -1)
         with code.range(given.first, given.last, lanes) as row:
             start = code.select(row < latest, row, latest)
             loaded = {datum: at.offset(start).load(self.vector) for datum, at in sources.items()}
-            self._rows(self.known | loaded, start, self._fresh(row, start))
+            self._rows(self.known | loaded, start, self._lanes(present << (row - start)))
         if self.sums:
             totals = _totals([each.get() for each in self.sums])
             with code.when(given.output.equals(Output.DEVIANCE)):
@@ -108,12 +109,11 @@ class _Member:
     def _entry(self, place: int) -> Value:
         return self.given.table.offset(place).load(INTEGER)
 
-    def _fresh(self, row: Value, start: Value) -> Value:
-        """The lanes of the vector at `start` that lie in the range and have not been counted."""
+    def _lanes(self, bits: Value) -> Value:
+        """Turn the lowest bits of an integer into a condition for each lane."""
         lanes = self.vector.lanes
-        listed = ", ".join(f"i64 {lane}" for lane in range(lanes))
-        rows = Value(self.code, INTEGER.times(lanes), f"<{listed}>") + start
-        return (rows >= row) & (rows < self.given.last)
+        short = self.code.pure(Type(f"i{lanes}"), f"trunc {bits} to i{lanes}")
+        return self.code.pure(BOOLEAN.times(lanes), f"bitcast {short} to {BOOLEAN.times(lanes)}")
 
     def _rows(self, known: dict[Node, Value], start: Value, fresh: Value) -> None:
         code, output, recipe = self.code, self.given.output, self.recipe

@@ -1,12 +1,12 @@
 """What a kernel is to compute for a formula: its values alone, or fused with a noise model."""
 
 import math
-from collections.abc import Sequence
 
 from solver.compiled.emitter import needed
 from solver.compiled.kernel import Recipe
-from solver.compiled.tracing import cell
+from solver.compiled.tracing import RESPONSE, ROOT_WEIGHT, cell
 from solver.expression.algebra import split
+from solver.expression.cache import cached
 from solver.expression.derivatives import gradient
 from solver.expression.graph import ONE, PARAMETER, VARIABLE, ZERO, Node, node, number, rebuild_all
 from solver.formula.model import Formula
@@ -21,7 +21,7 @@ _LOG_OF_ZERO = number(-1e300)
 
 def values_recipe(model: Formula, by: tuple[str, ...]) -> Recipe:
     """Describe the model's values, and their derivatives by these parameters."""
-    value, factors, derivatives = _differentiated(model, by)
+    value, factors, derivatives = _differentiated(model.root, by)
     return _recipe(derivatives, factors, value, None, tables=0)
 
 
@@ -32,18 +32,19 @@ def fused_recipe(
 
     So many `tables` of dear parts that have no parameter, such as log(x), are taken as data.
     """
-    value, factors, derivatives = _differentiated(model, model.parameters)
+    value, factors, derivatives = _differentiated(model.root, model.parameters)
     residual, scale, deviance = cell(noise, value, measured, weighted)
     scaled = [each if scale is ONE else node("mul", each, scale) for each in derivatives]
     return _recipe(scaled, factors, residual, deviance or node("square", residual), tables)
 
 
-def _differentiated(model: Formula, by: Sequence[str]) -> tuple[Node, list[Node], list[Node]]:
+@cached
+def _differentiated(root: Node, by: tuple[str, ...]) -> tuple[Node, list[Node], list[Node]]:
     """Give the value, and each derivative in two parts: what all rows share, and the rest.
 
     Guarding a derivative costs a kernel almost nothing, and saves compiling a second one.
     """
-    value = simplified(model.root)
+    value = simplified(root)
     parts = [part for each in gradient(value, by, guarded=True) for part in split(each)]
     value, *parts = rebuild_all([value, *parts], {}, _lowered)
     return value, parts[::2], parts[1::2]
@@ -88,10 +89,13 @@ def _recipe(
 def _dear_data(roots: list[Node]) -> list[Node]:
     """Find the largest parts that depend on the data alone and take more than plain arithmetic."""
     steps = needed(roots, ())
-    dear: set[Node] = set()
+    # What is measured differs from curve to curve, and a table of it would be read too seldom.
+    changing, dear = {RESPONSE, ROOT_WEIGHT}, set[Node]()
     for each in steps:
-        of_data = each.args and each.varies and not each.parameters
+        if each.parameters or not changing.isdisjoint(each.args):
+            changing.add(each)
+        of_data = each.args and each.varies and each not in changing
         if of_data and (each.op not in _CHEAP or not dear.isdisjoint(each.args)):
             dear.add(each)
-    read = {*roots, *(arg for each in steps if each.parameters for arg in each.args)}
+    read = {*roots, *(arg for each in steps if each in changing for arg in each.args)}
     return [each for each in steps if each in dear and each in read]

@@ -19,6 +19,7 @@ _BREAK_EVEN = 2_000_000
 """The cells that NumPy evaluates in the time that compiling takes: about 30 ms for a peak."""
 _CALL = 3000
 """The cells that NumPy could evaluate in the time that its fixed costs take in each pass."""
+_LONG_CURVE = 300_000
 _SECONDS_A_NODE = 0.0008
 """The time to compile a formula's kernels, for each of its operations."""
 
@@ -57,6 +58,9 @@ def worth_compiling(blocks: Sequence[Block], noise: Noise, options: Options, wor
     models = {block.model for block in blocks}
     if cells + _CALL * calls * len(blocks) < _BREAK_EVEN * len(models):
         return False
-    # Compiling cannot be interrupted, so it must fit well within the time limit.
+    # Compiling cannot be interrupted, so it must fit well within the time limit, unless it is
+    # quicker than a single pass of NumPy's.
+    if options.time_limit is None or rows >= _LONG_CURVE:
+        return True
     nodes = len(walk(model.root for model in models if isinstance(model, Formula)))
-    return options.time_limit is None or _SECONDS_A_NODE * nodes <= options.time_limit / 2
+    return _SECONDS_A_NODE * nodes <= options.time_limit / 2

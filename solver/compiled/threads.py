@@ -9,10 +9,10 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import ContextVar, copy_context
-from functools import cache
 from itertools import islice
 from typing import Any, TypeVar
 
+import scipy.linalg  # noqa: F401 - It loads a BLAS of its own, which must be found too.
 from threadpoolctl import ThreadpoolController
 
 from solver import checks
@@ -96,23 +96,19 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-@cache
-def _blas_libraries() -> list[Any]:
-    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
-
-
 class _Blas:
     """BLAS has one setting for the whole process, which the last caller to leave puts back."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
+        self._libraries = ThreadpoolController().select(user_api="blas").lib_controllers
         self._holders = 0
         self._before: list[tuple[Any, int]] = []
 
     def hold(self) -> None:
         with self._lock:
             if not self._holders:
-                settings = ((each, each.get_num_threads() or 1) for each in _blas_libraries())
+                settings = ((each, each.get_num_threads() or 1) for each in self._libraries)
                 self._before = [(each, count) for each, count in settings if count > 1]
                 for library, _ in self._before:
                     library.set_num_threads(1)

@@ -27,27 +27,37 @@ class Covariance:
     null: Floats | None
     variance: Floats
     """The variance of a residual of unit weight."""
+    leak: float = _LEAK
+    """A quantity that changes by this share along a null direction cannot be identified."""
+    finished: bool = True
+    """False if the time ran out before J could be looked at. There are then no errors."""
 
     @classmethod
     def at(cls, objective: Objective, point: Point, variance: Floats) -> "Covariance":
         factor = inverse_root(point.gram)
+        if point.is_unexplored:
+            return cls(point.norms, factor, None, variance * np.nan, finished=False)
         if point.norms.min() <= FLAT:
             factor[(point.norms <= FLAT).any(axis=1)] = np.inf
         if (ill := inflated(_row_squares(factor), _MOST_INFLATION)) is None:
             return cls(point.norms, factor, None, variance)
         null = np.zeros_like(factor)
         columns = objective.r_factor(point.x[ill], point.curves[ill])
+        if np.isnan(columns).all():
+            factor[ill] = np.nan
+            return cls(point.norms, factor, None, variance, finished=False)
         _, singular, right = np.linalg.svd(unit_columns(columns, point.norms[ill]))
-        seen = (singular > _NULL)[:, None, :]
+        seen = (singular > max(_NULL, 10 * objective.accuracy))[:, None, :]
         factor[ill] = np.where(seen, right.mT / singular[:, None, :], 0.0)
         null[ill] = np.where(seen, 0.0, right.mT)
-        return cls(point.norms, factor, None if seen.all() else null, variance)
+        leak = max(_LEAK, objective.accuracy**0.5)
+        return cls(point.norms, factor, None if seen.all() else null, variance, leak)
 
     @property
     def unidentified(self) -> Mask:
         if self.null is None:
             return np.zeros(self.norms.shape, dtype=bool)
-        return np.asarray(np.vecdot(self.null, self.null) > _LEAK**2)
+        return np.asarray(np.vecdot(self.null, self.null) > self.leak**2)
 
     def errors(self) -> Floats:
         """The standard error of each parameter, or NaN."""
@@ -64,7 +74,7 @@ class Covariance:
         along = (scaled / size) @ self.factor
         errors: Floats = np.sqrt(np.vecdot(along, along) * self.variance[:, None]) * size[:, :, 0]
         if self.null is not None:
-            errors[np.abs((scaled / size) @ self.null).max(axis=2) > _LEAK] = np.nan
+            errors[np.abs((scaled / size) @ self.null).max(axis=2) > self.leak] = np.nan
         return errors
 
     def matrix(self) -> Floats:

@@ -42,7 +42,7 @@ class Descent:
         self.trace = trace
         self.limit = limit
         self.iterations = np.zeros(len(point), dtype=np.intp)
-        self.endings: Endings = ~np.isfinite(point.cost) * Ending.NOT_FINITE.value
+        self.endings: Endings = ~np.isfinite(point.cost) * _without_cost(point).value
         self.drifting = np.zeros(point.x.shape, dtype=bool)
         """The parameters that were on their way to a limit when their member was ended."""
         self.record(np.arange(len(point)), point)
@@ -77,15 +77,17 @@ class Descent:
         for part in (jacobian, strategy, stopping):
             part.begin(point)
         for taken in count():
-            step = strategy.propose(point, box)
-            endings = stopping.check(point, step, box)
             if self.watch.expired():
                 point = point if strategy.descends else best
                 self._end(members, point, iteration + taken, Ending.TIME_LIMIT)
                 return
+            step = strategy.propose(point, box)
+            endings = stopping.check(point, step, box)
             if taken >= spare:
                 endings = self._with_spent(endings, iteration + taken, taken >= stage.steps)
             if endings is not None:
+                if self.watch.expired():  # The test may rest on a pass that was given up.
+                    endings = np.full(len(members), Ending.TIME_LIMIT.value)
                 if every(endings):
                     self._end(members, point, iteration + taken, endings)
                     return
@@ -127,6 +129,11 @@ class Descent:
             self.point.put(members, point)
         self.iterations[members] = iterations
         self.endings[members] = endings
+
+
+def _without_cost(point: Point) -> Ending:
+    """Say why a start has no finite cost, if there is such a one."""
+    return Ending.TIME_LIMIT if point.is_unexplored else Ending.NOT_FINITE
 
 
 def _start_entry(members: Indices, iteration: Indices, point: Point) -> Frame:

@@ -5,14 +5,18 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import blas
 
-from solver.arrays import Floats, Indices
+from solver.arrays import Floats, Indices, every
 from solver.model.block import Block, Tile, cut
 from solver.noise.interface import Diagnosis, FittedData, Noise, per_degree, weighted_mean
 
 _CAP = 2.0
 """A few large residuals of opposite signs would hide any pattern in the rest, so the test sees none
 larger than this many times their mean size."""
+_COPIED = 10_000
+_UNCANCELLED = 1e-3
+"""More values than `_COPIED` are not centred, if so much of their sum of squares is left over."""
 _FEW_DEGREES = 8
 """So few residuals show nothing of the shape of the noise, and have no tails. Resampling then draws
 from a normal distribution, which gives way to the residuals as they grow in number."""
@@ -40,6 +44,11 @@ class Normal(Noise):
         return Diagnosis(rss, rss, variance, capped(residuals, fitted.counts))
 
     def null_deviance(self, response: Floats, root_weight: Floats | None) -> Floats:
+        if root_weight is None and response.size > _COPIED:
+            energy = np.vecdot(response, response)
+            total = energy - np.square(np.einsum("ij->i", response)) / response.shape[1]
+            if every(total > _UNCANCELLED * energy):
+                return np.asarray(total)
         centred = response - weighted_mean(response, root_weight)
         if root_weight is not None:
             centred *= root_weight
@@ -72,7 +81,10 @@ NORMAL = Normal()
 
 def capped(residuals: Floats, counts: Indices) -> Floats:
     """Limit the size of each curve's residuals, in place."""
-    cap = (_CAP * np.abs(residuals).sum(axis=1) / counts)[:, None]
+    if len(residuals) == 1 and residuals.size:  # This makes no copy of a long curve.
+        most = _CAP * blas.dasum(residuals[0]) / counts[0]
+        return residuals.clip(-most, most, out=residuals)
+    cap = (_CAP * np.einsum("ij->i", np.abs(residuals)) / counts)[:, None]
     return np.asarray(np.minimum(np.maximum(residuals, -cap, out=residuals), cap, out=residuals))
 
 

@@ -124,10 +124,13 @@ class Objective:
         return np.asarray(2 * self.accuracy**2 * squares)
 
     def cost(self, x: Floats, curves: Indices) -> Floats:
-        """Compute half the deviance, or infinity where the model is not finite."""
+        """Compute half the deviance, or infinity where the model is not finite or time runs out."""
         total = np.zeros(len(x))
-        for part in self._parts:
-            total += part.deviance(x, curves)
+        try:
+            for part in self._parts:
+                total += part.deviance(x, curves)
+        except OutOfTimeError:
+            total += np.inf
         return np.fmin(0.5 * total, np.inf)
 
     def residuals(self, x: Floats, curves: Indices) -> Floats:

@@ -14,10 +14,12 @@ _FEW_CELLS = 4000
 """So few cells are evaluated in one piece, and multiplied by BLAS."""
 _LONG_PASS = 1e8
 """A pass with fewer products takes some hundredths of a second, and is always finished."""
+_GRACE = 0.5
+"""The seconds past the limit that may go to a cost alone, so that a result has its rss."""
 
 
 class OutOfTimeError(Exception):
-    """A pass over J was given up."""
+    """A long pass was given up."""
 
 
 class Part:
@@ -38,17 +40,20 @@ class Part:
 
     def timed_tiles(self, x: Floats, curves: Indices, guarded: bool) -> Iterator[Tile]:
         """Yield [J r]. A long pass raises `OutOfTimeError` once the job's time is up."""
-        tiles, watch = self.tiles(x, curves, guarded), current_watch()
-        if watch is None or len(x) * self.block.size * len(self.columns) ** 2 < _LONG_PASS:
+        return self._timed(self.tiles(x, curves, guarded), len(x), 0.0)
+
+    def _timed(self, tiles: Iterator[Tile], members: int, grace: float) -> Iterator[Tile]:
+        products = members * self.block.size * (len(self.block.model.parameters) + 1) ** 2
+        if products < _LONG_PASS or (watch := current_watch()) is None:
             return tiles
-        return _while_in_time(tiles, watch)
+        return _while_in_time(tiles, Watch(watch.monitor, watch.deadline + grace))
 
     def tiles(self, x: Floats, curves: Indices, guarded: bool) -> Iterator[Tile]:
         return self.noise.tiles(self.block, x, curves, self.by, guarded and bool(self.by))
 
     def deviance(self, x: Floats, curves: Indices) -> Floats:
-        total = np.zeros(len(x))
-        for tile in self.noise.tiles(self.block, x, curves, (), False):
+        total, tiles = np.zeros(len(x)), self.noise.tiles(self.block, x, curves, (), False)
+        for tile in self._timed(tiles, len(x), _GRACE):
             total[tile.members] += _deviance(tile)
         return total
 

@@ -33,6 +33,11 @@ class Point:
     def gradient(self) -> Floats:
         return self.scaled_gradient * self.norms
 
+    @property
+    def is_unexplored(self) -> bool:
+        """Whether the pass that was to give the derivatives ran out of time."""
+        return bool(self.norms.size and self.norms[0, 0] == np.inf)
+
     def _arrays(self) -> list[Array]:
         model = self.cost, self.norms, self.gram, self.scaled_gradient
         return [self.x, self.curves, *model, *(() if self.dense is None else (self.dense,))]
@@ -90,9 +95,9 @@ class Point:
 
     @classmethod
     def unexplored(cls, x: Floats, curves: Indices, cost: Floats, size: int) -> "Point":
-        """Make points whose cost is known, and nothing of their derivatives."""
+        """Make points of whose derivatives nothing is known: they give no step and no gradient."""
         gram = np.tile(np.eye(size), (len(x), 1, 1))
-        return cls(x, curves, cost, np.ones((len(x), size)), gram, np.full((len(x), size), np.nan))
+        return cls(x, curves, cost, np.full((len(x), size), np.inf), gram, np.zeros((len(x), size)))
 
     def void(self, rows: Indices) -> None:
         """Mark members at which the model is not finite."""

@@ -20,6 +20,11 @@ from solver.objective.objective import Objective
 from solver.options import Options
 from solver.problem.binding import Kind
 
+_ALWAYS_DIAGNOSED = 5_000_000
+"""A diagnosis of fewer rows times parameters takes too little time to be worth leaving out."""
+_DIAGNOSED_AT_ONCE = 16_000
+"""A likelihood's diagnosis takes dozens of passes, which are quick over cells that stay in cache."""
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -108,8 +113,23 @@ class Problem:
         """Pair each curve with its row of `x`."""
         return FittedData(self.objective.blocks, x, self.counts)
 
-    def diagnose(self, x: Floats) -> Diagnosis:
-        return self.noise.diagnose(self.fitted(x))
+    def diagnose(self, x: Floats, needed: bool = True) -> Diagnosis:
+        """If the diagnosis is not `needed`, long data are spared the pass, and it is all NaN."""
+        if not needed and self.objective.rows * self.size > _ALWAYS_DIAGNOSED:
+            unknown = np.full((3, len(x)), np.nan)
+            residuals = np.zeros((len(x), self.objective.rows))
+            return Diagnosis(unknown[0], unknown[1], unknown[2], residuals)
+        step = max(_DIAGNOSED_AT_ONCE // self.objective.rows, 1)
+        if len(x) <= step or self.noise.quadratic:
+            return self.noise.diagnose(self.fitted(x))
+        parts = []
+        for first in range(0, len(x), step):
+            some_curves = slice(first, first + step)
+            blocks = [block.select(some_curves, slice(None)) for block in self.objective.blocks]
+            fitted = FittedData(blocks, x[some_curves], self.counts[some_curves])
+            parts.append(self.noise.select(self.curves[some_curves]).diagnose(fitted))
+        columns = zip(*parts, strict=True)
+        return Diagnosis._make(None if c[0] is None else np.concatenate(c) for c in columns)
 
     def select(self, curves: Indices) -> "Problem":
         return replace(self, objective=self.objective.select(curves), counts=self.counts[curves])

@@ -1,12 +1,13 @@
 """The response and the weights of some curves, and the rows that cannot be used."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, Mask, some
+from solver.arrays import Floats, Indices, Mask, between, some
 from solver.errors import InputError
 from solver.model import Columns, Flaw
 from solver.naming import quoted, rows_phrase
@@ -141,7 +142,7 @@ class Screen:
             found.skip(np.isnan(columns[binding.responses[self.output].column]))
         described = filter(None, map(self._role, ("sigma", "weight", "trials", "sigma_x")))
         for name in dict.fromkeys([*binding.variables, *measured, *described]):
-            if not np.isfinite(columns[name].sum()):
+            if not math.isfinite(np.vdot(columns[name], columns[name])):
                 reason = f"{quoted(self._shown(name))} is missing or not finite"
                 found.drop(reason, ~np.isfinite(columns[name]))
 
@@ -214,6 +215,8 @@ class Screen:
 def _refuse_extremes(found: Screening, response: Floats, name: str) -> None:
     known = response if found.usable is None else np.where(found.usable, response, 0.0)
     energy = np.vecdot(known, known)
+    if between(energy, 1 / _MOST_ENERGY, _MOST_ENERGY):
+        return
     for size, curves in (("small", energy < 1 / _MOST_ENERGY), ("large", energy > _MOST_ENERGY)):
         if some(curves):
             problem = f"The response is too {size} for its squares to be summed"

@@ -59,6 +59,8 @@ def test_an_operation_agrees_with_numpy(op, lanes):
             units += 2 * np.nan_to_num(np.abs(np.log(np.abs(expected))), posinf=0)
         if op == "log_product":
             units += np.nan_to_num(4 * np.abs(np.log(np.abs(operands[0])) / expected), posinf=0)
+        if op == "logaddexp":
+            units += np.nan_to_num(np.abs(4 / expected), posinf=0)
         found = compiled(op, lanes, operands)
         close = np.abs(found - expected) <= units * np.spacing(np.abs(expected))
     agree = close | (found == expected) | (np.isnan(found) & np.isnan(expected))

@@ -86,7 +86,7 @@ class Value:
     def __invert__(self) -> "Value":
         return self ^ -1
 
-    def __lshift__(self, other: int) -> "Value":
+    def __lshift__(self, other: "Operand") -> "Value":
         return self.code.binary("", "shl", self, other)
 
     def __rshift__(self, other: int) -> "Value":

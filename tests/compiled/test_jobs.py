@@ -1,0 +1,96 @@
+"""Which jobs are compiled, and that nothing but the request decides their results."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from benchmarks.curves import FAMILIES
+from solver import fit, fit_batch
+from solver.compiled import engine
+
+PEAK = FAMILIES[0]
+
+
+def curve(rows):
+    x = PEAK.grid(rows)
+    return {"x": x, "y": PEAK.curves(1, x)[0]}
+
+
+def batch(count):
+    return {"x": PEAK.x, "y": PEAK.curves(count)}
+
+
+@pytest.mark.parametrize(
+    ("rows", "options", "compiled"),
+    [
+        (50, {}, False),
+        (20_000, {}, False),
+        (400_000, {}, True),
+        (300, {"intervals": "bootstrap", "time_limit": 0.01}, False),
+        (300, {"intervals": "bootstrap"}, True),
+    ],
+)
+def test_only_work_that_repays_it_is_compiled(rows, options, compiled, kernel_calls):
+    fit(PEAK.expression, curve(rows), parameters=PEAK.start, search="never", **options)
+    assert bool(kernel_calls) is compiled
+
+
+def test_a_small_job_is_not_compiled_because_its_kernel_is_at_hand(kernel_calls):
+    before = fit_batch(PEAK.expression, batch(20), parameters=PEAK.start)
+    fit_batch(PEAK.expression, batch(6000), parameters=PEAK.start)
+    assert kernel_calls
+    kernel_calls.clear()
+    after = fit_batch(PEAK.expression, batch(20), parameters=PEAK.start)
+    assert not kernel_calls
+    np.testing.assert_equal(after.to_arrays(), before.to_arrays())
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"loss": "cauchy"}, {"noise": "proportional"}, {"intervals": "profile"}, {"method": "lm"}],
+    ids=str,
+)
+@pytest.mark.parametrize("start", [PEAK.start, None], ids=["start", "search"])
+def test_a_compiled_fit_reaches_numpys_result(start, options, request, kernel_calls):
+    data = curve(45)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(engine, "_CACHE", engine._Cache())
+        patch.setattr(engine, "_compiler", lambda: None)
+        expected = fit(PEAK.expression, data, parameters=start, **options)
+    assert not kernel_calls
+    request.getfixturevalue("always_compiled")
+    found = fit(PEAK.expression, data, parameters=start, **options)
+    assert kernel_calls
+    assert found.verdict == expected.verdict
+    assert found.values == pytest.approx(expected.values, rel=1e-5)
+    assert found.stderr == pytest.approx(expected.stderr, rel=1e-3)
+
+
+@pytest.mark.usefixtures("always_compiled")
+def test_no_name_of_the_users_reaches_the_generated_code(monkeypatch):
+    texts, module = [], engine._module
+    monkeypatch.setattr(engine, "_module", lambda code: texts.append(module(code)) or texts[-1])
+    x = np.linspace(1, 2, 30)
+    data = {"secret column": x, "y": 3 * x**2 + np.sin(50 * x) / 100}
+    fit("secret_size*`secret column`^secret_power", data, parameters={"secret_power": 1})
+    assert texts
+    assert not any("secret" in text for text in texts)
+
+
+@pytest.mark.slow
+def test_numpy_serves_where_llvmlite_cannot_be_loaded():
+    program = """
+import sys
+sys.modules["llvmlite"] = None
+import numpy as np
+from solver import fit
+from solver.compiled.engine import available
+x = np.linspace(0, 5, 400_000)
+y = 2 * np.exp(-x) + np.random.default_rng(0).normal(0, 0.01, len(x))
+result = fit("a*exp(-k*x)", {"x": x, "y": y}, parameters={"a": 1, "k": 2})
+print(available(), result.verdict, round(result.values["k"], 2))
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.stdout.split() == ["False", "good", "1.0"], done.stderr
