@@ -111,12 +111,13 @@ def two_cores(family, counts=(10_000, 100_000)):
 
 
 def counts(family, count=10_000):
-    """The same counts under both noise models."""
-    heights = {name: family.start[name] * _COUNTS_A_UNIT for name in family.amplitudes}
-    means = family.curves(count, noise=0) * _COUNTS_A_UNIT
-    data = {"x": family.x, "y": np.random.default_rng(1).poisson(means).astype(float)}
-    work = partial(fit_batch, family.expression, data, parameters=family.start | heights, threads=1)
-    times, (poisson, _) = race(3, partial(work, noise="poisson"), work)
+    """Each noise model is given data that suit it, since misfits set off searches."""
+    start = family.start | {name: family.start[name] * _COUNTS_A_UNIT for name in family.amplitudes}
+    drawn = np.random.default_rng(1).poisson(family.curves(count, noise=0) * _COUNTS_A_UNIT)
+    measured = {"poisson": drawn.astype(float), "normal": family.curves(count) * _COUNTS_A_UNIT}
+    work = partial(fit_batch, family.expression, parameters=start, threads=1)
+    sides = (partial(work, {"x": family.x, "y": y}, noise=noise) for noise, y in measured.items())
+    times, (poisson, _) = race(3, *sides)
     assert poisson.counts()["good"] > 0.95 * count, poisson
     yield Row(f"{count:,} curves of Poisson counts", family.name, "normal noise", *times)
 

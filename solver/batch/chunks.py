@@ -11,7 +11,7 @@ from solver.batch.plan import BatchPlan
 from solver.model import Block
 from solver.problem.problem import Problem
 
-_MOST_CURVES = 4096
+_MOST_CURVES = 8192
 _MOST_VALUES = 1 << 19
 _UNLIKE = 1.5
 """The longest curve of a chunk is at most this many times as long as the shortest."""
@@ -59,7 +59,7 @@ def _alike(lengths: Indices, parameters: int) -> Iterator[Indices]:
         last = int(ascending.searchsorted(_UNLIKE * ascending[first], "right"))
         room = min(_MOST_VALUES // max(int(ascending[last - 1]), parameters**2), _MOST_CURVES)
         parts = -((first - last) // max(room, 1))
-        if 1 < parts < last - first:  # Two threads then finish together.
+        if max(room // 2, parts) < last - first:  # Two threads then finish together.
             parts += parts % 2
         for part in np.array_split(order[first:last], parts):
             yield np.sort(part, kind="stable")

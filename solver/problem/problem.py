@@ -23,7 +23,7 @@ from solver.problem.binding import Kind
 _ALWAYS_DIAGNOSED = 5_000_000
 """A diagnosis of fewer rows times parameters takes too little time to be worth leaving out."""
 _DIAGNOSED_AT_ONCE = 16_000
-"""A likelihood's diagnosis takes dozens of passes, which are quick over cells that stay in cache."""
+"""A likelihood's diagnosis takes dozens of passes, so its cells should stay in the cache."""
 
 
 @dataclass(frozen=True)
