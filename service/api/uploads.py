@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
@@ -18,7 +18,7 @@ from service.schemas.file_query import spec_with_charset, spec_with_query
 from service.schemas.json_text import decode_json
 from service.schemas.refusal import FieldError, Invalid
 from service.settings import Settings
-from service.store import Kind, NewJob
+from service.store import Arrays, Kind, NewJob
 from service.submission import check_body, check_file
 
 # What curl sends unless it is told otherwise.
@@ -31,7 +31,7 @@ _ZIP_MAGIC = b"PK\x03\x04"
 
 
 def read_job(
-    kind: Kind, query: Mapping[str, Any], settings: Settings
+    kind: Kind, query: Mapping[str, Any], settings: Settings, data_of: Callable[[str], Arrays]
 ) -> tuple[NewJob, Layout | None]:
     """The job that this request posts, and how its file was read if it has one."""
     is_multipart = request.mimetype == "multipart/form-data"
@@ -45,7 +45,8 @@ def read_job(
         raise Invalid(FieldError(name, message) for name in query)
     with received(settings.max_body_bytes) as content:
         if request.is_json:
-            return check_body(kind, decode_json(content, settings.limits), settings.limits), None
+            body = decode_json(content, settings.limits)
+            return check_body(kind, body, settings.limits, data_of), None
         file, spec = _parts(content, settings) if is_multipart else (_whole_file(content), {})
         content = file.content
         # A workbook is compressed, so a small one can take as much memory as a large body.

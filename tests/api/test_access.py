@@ -2,6 +2,7 @@
 
 from types import SimpleNamespace
 
+import httpx
 import pytest
 
 from service.api.routes import ROUTES
@@ -169,3 +170,12 @@ def test_revoking_the_last_key_keeps_it_closed_and_listed_hosts_hold(install):
     keys.revoke("only")
     assert "revoked" in problem(client.get("/v1/jobs", headers=key), 401)
     problem(client.get("/v1/jobs"), 401)
+
+
+def test_signing_out_ends_every_copy_of_the_cookie(closed):
+    with httpx.Client(base_url=closed.server.url, trust_env=False) as browser:
+        browser.post("/sign-in", data={"key": closed.secrets[0]})
+        copy = {"Cookie": f"fitq_session={browser.cookies['fitq_session']}"}
+        assert closed.client.get("/v1/jobs", headers=copy).status_code == 200
+        browser.post("/sign-out")
+    problem(closed.client.get("/v1/jobs", headers=copy), 401)

@@ -124,3 +124,36 @@ def test_results_outlast_a_restart(install):
 
     client = installation.api().client
     assert (read(client, job), read(client, job, "iterations")) == (job, history)
+
+
+def test_jobs_are_listed_by_verdict(either):
+    good = run(either, quick_fit(tags=["judged"]))
+    doubtful = run(either, quick_fit(model="a + b*x + c", tags=["judged"]))
+    for job, verdict in ((good, "good"), (doubtful, "doubtful")):
+        for query in ({}, {"tag": "judged"}, {"status": "finished", "kind": "fit"}):
+            page = either.get("/v1/jobs", params={"verdict": verdict, **query}).json()["items"]
+            assert (page[0]["id"], {each["verdict"] for each in page}) == (job["id"], {verdict})
+    assert "doubtful" in faults(either.get("/v1/jobs?verdict=bad"))["verdict"]
+
+
+def test_a_comparison_that_ranks_nothing_is_not_good(client):
+    data = {"x": [1, 2, 3], "y": [2.01, 3.98, 6.0]}
+    job = run(client, {"models": ["a + b*x", "a*x^b"], "data": data}, "comparisons")
+    assert [entry["aicc"] for entry in job["result"]["ranking"]] == [None, None]
+    assert job["verdict"] == "doubtful"
+
+
+@pytest.mark.parametrize("first", [2**53, 2**64 - 2, -(2**63)])
+def test_labels_of_64_bits_stay_apart(client, first):
+    data = {"x": [1, 2, 3] * 2, "y": [1, 2, 3.1, 2, 4, 6.1], "id": [first] * 3 + [first + 1] * 3}
+    body = {"model": "a*x", "data": data, "columns": {"group": "id"}}
+    table = read(client, run(client, body, "batches"), "table")
+    assert table["labels"] == [str(first), str(first + 1)]
+    data["id"] = [2**70] * 3 + [2**70 + 1] * 3
+    assert "in quotes" in faults(client.post("/v1/batches", json=body))["data.id"]
+
+
+def test_long_whole_numbers_in_another_role_stay_numbers(client):
+    data = {"x": [10**18, 2 * 10**18, 3 * 10**18], "y": [1, 2, 3]}
+    estimate = run(client, {"model": "a*x", "data": data})["result"]["parameters"]["a"]
+    assert estimate["value"] * 1e18 == pytest.approx(1)

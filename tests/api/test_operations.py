@@ -1,8 +1,11 @@
 """Probes, metrics and logs, and the answers while the database is away."""
 
 import json
+import sys
 
 import httpx
+import psutil
+import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.api.answers import accepted, address, problem, read, run
@@ -72,3 +75,26 @@ def test_an_outage_of_the_database_is_a_503_and_then_passes(install):
     wait_until(lambda: client.get("/readyz").status_code == 200)
     wait_until(lambda: client.get("/v1/jobs").status_code == 200)
     assert [found["id"] for found in client.get("/v1/jobs").json()["items"]] == [job["id"]]
+
+
+def test_a_request_that_cannot_be_read_gets_a_problem_too(client):
+    assert "in the body" in problem(client.get("/v1/jobs", params={"tag": "t" * 9000}), 414)
+    problem(client.get("/v1/jobs", headers={"X-Long": "x" * 9000}), 431)
+
+
+def test_under_a_path_prefix_the_document_names_its_server(install):
+    client = install().api(SCRIPT_NAME="/fitq").client
+    assert client.get("/fitq/openapi.json").json()["servers"] == [{"url": "/fitq"}]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it limits the memory of another process")
+def test_running_out_of_memory_is_not_called_bad_json(install):
+    server = install().api(FITQ_API_PROCESSES=1)
+    accepted(server.client.post("/v1/fits", json=quick_fit()))
+    for process in server.family():
+        process.rlimit(psutil.RLIMIT_AS, (process.memory_info().vms + 200 * 2**20,) * 2)
+    content = b'{"model": "a*x", "data": {"x": [' + b"0.1234567," * 4_000_000 + b"0]}}"
+    headers = {"Content-Type": "application/json"}
+    assert "memory" in problem(
+        server.client.post("/v1/fits", content=content, headers=headers), 503
+    )

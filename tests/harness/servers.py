@@ -99,11 +99,11 @@ class PostgresServer(_Server):
         options = ["--username=fitq", "--auth=trust", "--encoding=UTF8", "--no-locale", "--no-sync"]
         subprocess.run([initdb, *options, "data"], check=True, capture_output=True, **self._options)
 
-    def create_database(self):
+    def create_database(self, options=""):
         """Make an empty database, and return its URL."""
         name = f"fitq_{uuid.uuid4().hex}"
         with psycopg.connect(self._url("postgres"), autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
+            connection.execute(f"CREATE DATABASE {name} {options}")
         return self._url(name)
 
     def stop(self):

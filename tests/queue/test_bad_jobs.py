@@ -1,9 +1,11 @@
 """A job that goes wrong inside its worker fails alone, and says why."""
 
 import sys
+import time
 from pathlib import Path
 
 import pytest
+from sqlalchemy import text
 
 from service.store.tables import tasks
 from tests.harness import Server, wait_until
@@ -43,3 +45,23 @@ def test_a_hung_job_is_failed_and_its_process_replaced(site, server):
     assert "time limit" in server.ended(hung)["error"]
     assert server.ended(server.submit(quick_fit()))["status"] == "finished"
     wait_until(lambda: "hung, and was ended" in server.log, "the hung process to be ended")
+
+
+def test_a_worker_that_waits_out_an_outage_is_not_taken_for_hung(site, server):
+    database = site.store.database
+    refuse = "SELECT * FROM a_table_that_is_away"
+    database.rows(text(f"CREATE TRIGGER outage BEFORE INSERT ON outputs BEGIN {refuse}; END"))
+    database.rows(
+        text(
+            "CREATE TRIGGER hurry AFTER INSERT ON tasks BEGIN "
+            "UPDATE tasks SET allowed_seconds = 1.5; END"
+        )
+    )
+    job_id = server.submit(quick_fit())
+    wait_until(lambda: server.events(job_id, "waiting for the database"))
+    # Past the time at which either recovery or the process's own alarm would end the attempt.
+    time.sleep(3.5)
+    for trigger in ("outage", "hurry"):
+        database.rows(text(f"DROP TRIGGER {trigger}"))
+    job = server.ended(job_id)
+    assert (job["status"], job["attempts"]) == ("finished", 1)

@@ -7,6 +7,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import psutil
 import pytest
 
 from tests.cases import check_case, load_cases
@@ -135,3 +136,14 @@ def test_old_jobs_are_deleted_when_retention_is_set(install):
     server.client.post(f"/v1/jobs/{ended}/cancel")
     wait_until(lambda: server.client.get(f"/v1/jobs/{ended}").status_code == 404)
     assert server.job(running)["finished_at"] is None
+
+
+def test_the_queue_outlives_the_deletion_of_its_broker(install):
+    site = install(FITQ_SPARE_WORKERS=0)
+    api, worker = site.api(), site.worker()
+    for doomed in ("broker.sqlite", "broker.sqlite*"):
+        api.ended(api.submit(quick_fit()))
+        for file in site.settings.data_dir.glob(doomed):
+            file.unlink()
+        psutil.Process(worker.events("ready for jobs", '"fits"')[-1]["pid"]).kill()
+        assert api.ended(api.submit(quick_fit()))["status"] == "finished"

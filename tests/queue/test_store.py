@@ -83,6 +83,23 @@ def test_paging_through_any_filter_gives_the_matching_jobs_newest_first(site, st
     assert _all_pages(store, ANN, JobFilter(search="1%1")) == []
 
 
+def test_a_listing_is_counted_and_can_be_paged_backwards(store):
+    jobs = [submit(store, ANN, tags=("Größe", "größe")) for _ in range(7)][::-1]
+    submit(store, BOB, tags=("GRÖSSE",))
+    for where in (JobFilter(owner="ann"), JobFilter(tag="grösse", any_case=True, owner="ann")):
+        page = partial(store.jobs.list, ANYONE, where, 3)
+        first = page()
+        second = page(before=first.next)
+        last = page(before=second.next)
+        assert [*first.items, *second.items, *last.items] == jobs
+        assert (page(after=last.previous), page(after=second.previous)) == (second, first)
+        assert (first.previous, last.next) == (None, None)
+        assert [store.jobs.count(ANYONE, where, most) for most in (5, 100)] == [5, 7]
+    assert store.jobs.count(ANYONE, JobFilter(tag="GRÖSSE")) == 1
+    assert _all_pages(store, BOB, JobFilter(owner="ann")) == []
+    assert _all_pages(store, ANN, JobFilter(search=jobs[2].id[:8].upper())) == [jobs[2]]
+
+
 def _all_pages(store, who, where):
     found, before = [], None
     while True:

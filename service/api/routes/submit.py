@@ -1,5 +1,6 @@
 """Routes that make a job."""
 
+from contextlib import ExitStack
 from functools import partial
 from typing import Any
 
@@ -18,7 +19,7 @@ from service.schemas.jobs import JobSchema, job_json
 from service.schemas.queries import SubmitQuery, WaitQuery
 from service.schemas.refusal import Invalid
 from service.schemas.requests import BODIES, UPLOADS
-from service.store import Job, Kind, NewJob
+from service.store import Arrays, Job, Kind, NewJob
 
 routes = Section("Submit")
 _LONGEST_KEY = 255
@@ -94,8 +95,15 @@ def retry_job(job: Job, wait: float) -> Response:
 
 
 def _submit(kind: Kind, query: dict[str, Any], wait: float) -> Response:
-    new, layout = read_job(kind, query, backend().settings)
-    accepted = _accept(new)
+    with ExitStack() as turn:
+
+        def data_of(job_id: str) -> Arrays:
+            # A small request can name large data, which stay in memory until they are stored.
+            turn.enter_context(reading_turn())
+            return backend().submissions.data_of(caller(), job_id)
+
+        new, layout = read_job(kind, query, backend().settings, data_of)
+        accepted = _accept(new)
     del new  # The data may be large, and the wait long.
     return _answer(*accepted, wait, {"file": layout} if layout else {})
 
