@@ -17,7 +17,7 @@ from service.store.outbox import Delivery, Receipt
 from service.submission.webhooks import check_webhook
 from solver.version import __version__
 
-ANSWER_SECONDS = 15.0
+_ANSWER_SECONDS = 15.0
 _FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 3600.0
 _GONE = 410
 
@@ -34,13 +34,13 @@ class Poster:
         try:
             # The operator may have taken the host off the list since the job was accepted.
             check_webhook(delivery.url, self._settings.webhook_hosts)
-            async with asyncio.timeout(ANSWER_SECONDS):
+            async with asyncio.timeout(_ANSWER_SECONDS):
                 answer = await self._transport.handle_async_request(_request(delivery, key))
                 await answer.aclose()
         except Invalid as refusal:
             return Receipt(delivery, refusal.errors[0].message)
         except TimeoutError:
-            return self._retry(delivery, f"No answer came within {ANSWER_SECONDS:g} s.")
+            return self._retry(delivery, f"No answer came within {_ANSWER_SECONDS:g} s.")
         except Exception as error:  # No answer, however strange, may stop the other deliveries.
             reason = str(error)[:200] or type(error).__name__
             return self._retry(delivery, f"The connection failed: {reason}")

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import signal
+import time
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import closing, suppress
@@ -13,13 +14,14 @@ from service.store import DatabaseUnavailable, outbox
 from service.store.database import Database
 from service.store.outbox import Delivery, Receipt, Share
 from service.store.webhooks import Webhooks
-from worker.posting import ANSWER_SECONDS, Poster
+from worker.posting import Poster
 from worker.recovery import await_database
 
 log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.1
-_LEASE_SECONDS = ANSWER_SECONDS + 5
+# A delivery whose sender has died is made again after this long at most.
+_LONGEST_LEASE = 5.0
 # The most deliveries under way. Each limit leaves room in the next, and the last fits the 256
 # open files that macOS allows a process.
 _TO_URL, _TO_ORIGIN, _OF_OWNER, _IN_ALL = 8, 24, 48, 200
@@ -39,6 +41,8 @@ class _Courier:
         self._webhooks = Webhooks(database)
         self._poster = Poster(settings)
         self._parting_seconds = min(settings.shutdown_seconds, 1.0)
+        self._lease = min(settings.lease_seconds, _LONGEST_LEASE)
+        self._extend_at = 0.0
         self._posting: dict[asyncio.Task[Receipt], Delivery] = {}
         self._receipts: list[Receipt] = []
 
@@ -48,6 +52,7 @@ class _Courier:
         while not stopping.is_set():
             with suppress(DatabaseUnavailable):
                 await self._settle()
+                await self._extend()
                 for delivery, key in await asyncio.to_thread(self._take):
                     self._posting[asyncio.create_task(self._poster.post(delivery, key))] = delivery
             await self._collect(_POLL_SECONDS, asyncio.FIRST_COMPLETED)
@@ -72,6 +77,12 @@ class _Courier:
             await asyncio.to_thread(outbox.settle, self._database, self._receipts)
             self._receipts = []
 
+    async def _extend(self) -> None:
+        if time.monotonic() >= self._extend_at:
+            if under_way := list(self._posting.values()):
+                await asyncio.to_thread(outbox.extend, self._database, under_way, self._lease)
+            self._extend_at = time.monotonic() + self._lease / 3
+
     def _take(self) -> list[tuple[Delivery, bytes]]:
         """What is due and has room, with the key that signs each."""
         under_way = [(each.event.job.owner, each.url) for each in self._posting.values()]
@@ -82,7 +93,7 @@ class _Courier:
             if len(under_way) + len(keys) < _IN_ALL and not _full(shares, used):
                 used.update(shares)
                 keys[owed.position] = self._webhooks.signing_key(owed.owner)
-        taken = outbox.take(self._database, keys, _LEASE_SECONDS) if keys else []
+        taken = outbox.take(self._database, keys, self._lease) if keys else []
         return [(delivery, keys[delivery.event.position]) for delivery in taken]
 
 

@@ -6,7 +6,7 @@ Taking a delivery only puts it off, so one whose sender dies falls due again by 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
-from sqlalchemy import and_, select, true, update
+from sqlalchemy import and_, select, true, tuple_, update
 
 from service.store.database import Database
 from service.store.events import WITH_JOBS, Event
@@ -93,6 +93,15 @@ def take(database: Database, positions: Collection[int], seconds: float) -> list
         age = row["tried_at"] - event.timestamp.timestamp()
         deliveries.append(Delivery(event, row["url"], row["deliveries"], age))
     return deliveries
+
+
+def extend(database: Database, deliveries: Iterable[Delivery], seconds: float) -> None:
+    """Keep the deliveries that are under way reserved for this much longer."""
+    attempts = [(each.event.position, each.attempt) for each in deliveries]
+    ours = tuple_(*events.c["seq", "deliveries"]).in_(attempts)
+    database.rows(
+        update(events).where(events.c.due_at.is_not(None), ours).values(due_at=now() + seconds)
+    )
 
 
 def settle(database: Database, receipts: Iterable[Receipt]) -> None:

@@ -18,6 +18,7 @@ LEASE_SECONDS = 1.5
 VARIABLES = {
     "FITQ_LEASE_SECONDS": LEASE_SECONDS,
     "FITQ_SHUTDOWN_SECONDS": 0.2,
+    "FITQ_WEBHOOK_HOSTS": "127.0.0.1",
     # At this level a worker says which job it starts.
     "FITQ_LOG_LEVEL": "DEBUG",
 }
@@ -35,14 +36,23 @@ class Deployment:
     """Make the installation with `VARIABLES`. The server keeps its port through restarts.
 
     A fault that needs a running job to strike submits one; `slow_fits` has their ids.
+    The server's client has an operator's key, and there are three `user_keys`.
     """
 
-    def __init__(self, installation):
-        self.installation = installation
+    def __init__(self, installation, receiver):
+        self.installation, self.receiver = installation, receiver
+        keys = installation.store.keys
+        self.user_keys = [keys.create(name) for name in ("ann", "bob", "cat")]
+        self._operator_key = keys.create("operator", operator=True)
         self.redis, self.postgres = installation.redis, installation.postgres
-        self.server = installation.serve(port=free_port())
+        self.server = self._serve(free_port())
         self.worker = installation.worker()
         self.slow_fits = []
+
+    def _serve(self, port):
+        server = self.installation.serve(port=port)
+        server.client.headers["Authorization"] = f"Bearer {self._operator_key}"
+        return server
 
     def running_job(self, seconds=1.0, on=None):
         """Submit slow fits until one is running, under `on` if given. Return its id and process."""
@@ -76,7 +86,7 @@ class Deployment:
         self.worker.freeze()
         self.server.kill()
         self.worker.kill()
-        self.server = self.installation.serve(port=self.server.port)
+        self.server = self._serve(self.server.port)
         self.worker = self.installation.worker()
         return job_id
 
@@ -128,6 +138,14 @@ class Deployment:
                 broker.execute("DELETE FROM messages")
                 broker.execute("COMMIT")
 
+    @contextmanager
+    def receiver_failing(self):
+        healthy, self.receiver.answer = self.receiver.answer, lambda path: 503
+        try:
+            yield
+        finally:
+            self.receiver.answer = healthy
+
     def broker_down(self):
         return _stopped(self.redis)
 
@@ -159,7 +177,9 @@ class Deployment:
 
         def limit_files_to(size):
             for process in self.server.family() + self.worker.family():
-                process.rlimit(psutil.RLIMIT_FSIZE, (size, psutil.RLIM_INFINITY))
+                # A spare process may have exited meanwhile.
+                with suppress(psutil.NoSuchProcess):
+                    process.rlimit(psutil.RLIMIT_FSIZE, (size, psutil.RLIM_INFINITY))
 
         limit_files_to(0)
         try:

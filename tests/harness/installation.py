@@ -44,11 +44,13 @@ class Server(Process):
         return self.job(job_id)
 
     def iterations(self, job_id):
-        """The whole history, page after page."""
-        path = f"/v1/jobs/{job_id}/iterations"
-        pages = [self.get(path, limit=1000)]
+        return self.pages(f"/v1/jobs/{job_id}/iterations")
+
+    def pages(self, path, **query):
+        """All the items of a listing, page after page."""
+        pages = [self.get(path, limit=1000, **query)]
         while pages[-1]["next"]:
-            pages.append(self.get(path, limit=1000, cursor=pages[-1]["next"]))
+            pages.append(self.get(path, limit=1000, cursor=pages[-1]["next"], **query))
         return [entry for page in pages for entry in page["items"]]
 
     def get(self, path, **query):

@@ -59,7 +59,9 @@ class Process:
 
     def events(self, *words):
         """The whole lines of fitq's JSON log that hold all these words, parsed."""
-        lines = self.log.split("\n")[:-1]
+        log = self.log
+        # Tests poll this, mostly for a word that a long log does not hold yet.
+        lines = log.split("\n")[:-1] if all(word in log for word in words) else []
         return [json.loads(line) for line in lines if all(w in line for w in ('{"time', *words))]
 
     @property

@@ -4,6 +4,8 @@ import json
 import threading
 import time
 from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import cached_property
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from standardwebhooks import Webhook
@@ -17,13 +19,19 @@ class Post:
     at: float
     status: int
 
-    @property
+    @cached_property
     def job_id(self):
         return json.loads(self.body)["data"]["id"]
 
     def verified(self, secret):
         """The event, as the Standard Webhooks library reads it. Raises if wrongly signed."""
         return Webhook(secret).verify(self.body, self.headers)
+
+    def is_signed_with(self, secret):
+        """Unlike `verified`, this holds however long ago the post came."""
+        moment = datetime.fromtimestamp(int(self.headers["webhook-timestamp"]), UTC)
+        expected = Webhook(secret).sign(self.headers["webhook-id"], moment, self.body.decode())
+        return self.headers["webhook-signature"] == expected
 
 
 class Receiver(ThreadingHTTPServer):

@@ -2,6 +2,7 @@ import pytest
 
 from tests.harness import wait_until
 from tests.harness.deployment import VARIABLES, Deployment
+from tests.harness.receiver import Receiver
 from tests.harness.stream import Stream
 
 
@@ -17,14 +18,15 @@ def store(site):
 
 @pytest.fixture(scope="module")
 def deployment(install_for_module, backend):
-    return Deployment(install_for_module(backend, **VARIABLES))
+    with Receiver() as receiver:
+        yield Deployment(install_for_module(backend, **VARIABLES), receiver)
 
 
 @pytest.fixture
 def stream(deployment):
-    """Jobs arrive throughout the test, and afterwards each must have its one right result."""
-    with Stream(deployment.server.url, pause=0.15) as stream:
+    """Jobs arrive throughout the test, and afterwards each must have its result, event and webhook."""
+    with Stream(deployment, pause=0.15) as stream:
         wait_until(lambda: stream.accepted, "the first job")
         yield stream
-    assert stream.audit(deployment.server, deployment.installation).faults == {}
+    assert stream.audit().faults == {}
     assert set(stream.answers) <= {202, 503, None}

@@ -4,9 +4,13 @@ import sqlite3
 import subprocess
 from contextlib import closing
 
+import pytest
+
 from tests.harness import wait_until
 from tests.harness.requests import quick_fit, slow_fit
 from tests.harness.servers import find_program
+
+pytestmark = pytest.mark.slow
 
 
 def copy_database(source, target):

@@ -13,6 +13,8 @@ from tests.harness.requests import quick_fit
 from tests.queue import misbehaving_worker
 from tests.queue.misbehaving_worker import BUG, CRASH, HANG, OUT_OF_MEMORY
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def site(install_for_module):

@@ -15,6 +15,8 @@ from tests.harness import Server, free_port, wait_until
 from tests.harness.installation import FITQ
 from tests.harness.requests import quick_fit
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 COMPOSE = ROOT / "docker-compose.yml"
 

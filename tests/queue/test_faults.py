@@ -8,7 +8,7 @@ import pytest
 from tests.harness.requests import quick_fit, slow_fit
 from tests.harness.stream import is_one_descent
 
-pytestmark = pytest.mark.usefixtures("stream")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("stream")]
 
 
 @pytest.mark.parametrize("fault", ["kill_child", "kill_worker", "kill_everything", "stop_worker"])

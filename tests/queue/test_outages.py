@@ -4,7 +4,7 @@ import pytest
 
 from tests.harness.requests import quick_fit
 
-pytestmark = pytest.mark.usefixtures("stream")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("stream")]
 needs_servers = pytest.mark.parametrize("backend", ["redis+postgresql"], indirect=True)
 
 

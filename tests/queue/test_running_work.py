@@ -10,6 +10,8 @@ from tests.harness import wait_until
 from tests.harness.requests import batch, centres, quick_fit, slow_batch, slow_fit
 from tests.harness.stream import is_one_descent
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def server(install_for_module, backend):

@@ -14,6 +14,8 @@ from tests.cases import check_case, load_cases
 from tests.harness import Server, wait_until
 from tests.harness.requests import quick_fit, slow_fit
 
+pytestmark = pytest.mark.slow
+
 CASES = {"enzyme-default", "enzyme-named", "hybrid-trace-lm", "hybrid-trace-qn"}
 
 

@@ -1,5 +1,6 @@
 """Every release opens what the earlier ones stored, and says the same about it."""
 
+import gzip
 import json
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from sqlalchemy import MetaData, NullPool, create_engine
 import migrations
 from service.store import Store
 from tests.harness.requests import quick_fit
-from tests.queue.stored_sample import FOLDER, KEY, ONCE, decoded
+from tests.queue.stored_sample import FOLDER, KEY, ONCE, ask, decoded, estimates
 
 
 def restore(site, sample):
@@ -45,14 +46,23 @@ def assert_holds(then, now, where):
         ), where
 
 
-@pytest.mark.parametrize("file", sorted(FOLDER.glob("*.json")), ids=lambda file: file.stem)
+@pytest.mark.slow
+@pytest.mark.parametrize("file", sorted(FOLDER.iterdir()), ids=lambda file: file.name)
 def test_a_stored_sample_is_read_and_its_queued_jobs_run(site, file):
-    sample = json.loads(file.read_text())
+    content = file.read_bytes()
+    sample = json.loads(gzip.decompress(content) if file.suffix == ".gz" else content)
     restore(site, sample)
     server = site.serve()
     server.client.headers["Authorization"] = f"Bearer {KEY}"
     for path, answer in sample["answers"].items():
-        assert_holds(answer, server.client.get(path).raise_for_status().json(), path)
+        assert_holds(answer, ask(server, path), path)
     assert server.client.post("/v1/fits", **ONCE).json()["id"] in sample["queued"]
     for job_id in [*sample["queued"], server.submit(quick_fit())]:
         assert server.ended(job_id)["status"] == "finished"
+    for job_id, then in sample.get("outcomes", {}).items():
+        again = server.client.post(f"/v1/jobs/{job_id}/retry").json()["id"]
+        for now in (estimates(server, job_id), estimates(server, again)):
+            assert now == pytest.approx(then, rel=1e-5)
+    told = [event["data"]["id"] for event in server.get("/v1/events", limit=1000)["items"]]
+    assert sorted(told) == sorted(job["id"] for job in server.get("/v1/jobs", limit=1000)["items"])
+    assert [job["name"] for job in server.get("/v1/jobs", tag="a")["items"]] == ["Größe"]

@@ -8,8 +8,12 @@ import venv
 import zipfile
 from pathlib import Path
 
+import pytest
+
 from tests.harness import Server
 from tests.harness.requests import quick_fit
+
+pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).parents[2]
 
