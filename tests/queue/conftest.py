@@ -24,7 +24,7 @@ def deployment(install_for_module, backend):
 
 @pytest.fixture
 def stream(deployment):
-    """Jobs arrive throughout the test, and afterwards each must have its result, event and webhook."""
+    """Jobs arrive throughout the test, and each must then have its result, event and webhook."""
     with Stream(deployment, pause=0.15) as stream:
         wait_until(lambda: stream.accepted, "the first job")
         yield stream

@@ -40,10 +40,12 @@ def assert_holds(then, now, where):
     elif isinstance(then, list):
         for pair in zip(then, now, strict=True):
             assert_holds(*pair, where)
+    elif isinstance(then, float):
+        # A band is a sum that nearly cancels where parameters are correlated.
+        is_band = "/predict" in where and where.endswith(("lower", "upper", "stderr"))
+        assert now == pytest.approx(then, rel=1e-6 if is_band else 1e-9, abs=1e-12), where
     else:
-        assert now == (
-            pytest.approx(then, rel=1e-9, abs=1e-12) if isinstance(then, float) else then
-        ), where
+        assert now == then, where
 
 
 @pytest.mark.slow
