@@ -49,8 +49,6 @@ def flaws(system: System, variables: Columns, context: Columns) -> Iterator[Flaw
         partly = (given & ~given.all(axis=2, keepdims=True)).any(axis=0) & ~due
         problem = f"{what} has only some of {listed([quoted(each) for each in names])}"
         yield Flaw(partly, names[0], problem, "Give all of them in each row that has a dose.")
-        never = fitted & ~due.any(axis=1, keepdims=True) & ~partly.any(axis=1, keepdims=True)
-        yield Flaw(never, names[0], f"{what} has no value", "For no dose at all, give one of 0.")
     for column in system.columns[1:]:
         problem = f"Column {quoted(column)} is infinite"
         yield Flaw(np.isinf(context[column]), column, problem, "Use null for a gap.")

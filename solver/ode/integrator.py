@@ -67,10 +67,10 @@ class Integrator:
             states=self.states,
         )
 
-    def track(self, job: Job, stops: Stops, points: Floats) -> Floats:
+    def track(self, job: Job, stops: Stops, points: Floats) -> tuple[Floats, bool]:
         """The states and their derivatives as (members, stops, states, 1 + derivatives).
 
-        They are NaN from where an integration failed, or the time ran out.
+        They are NaN from where an integration failed. The flag is false if the time ran out first.
         """
         track = np.full((len(points), stops.count, self.states, job.derivatives + 1), np.nan)
         work = self._work(LANES if self.is_compiled else max(job.derivatives + 1, LANES))
@@ -79,8 +79,8 @@ class Integrator:
         while not run(calls, self._allowance):
             watch, calls = current_watch(), calls + 1
             if watch is not None and watch.expired() and time.monotonic() > begun + _GRACE:
-                break
-        return track
+                return track, False
+        return track, True
 
     def gather(self, stops: Stops, track: Floats, state: int, places: Floats, out: Floats) -> bool:
         """Fill `out`, as (derivatives + 1, members, places), if each of the places is a stop."""

@@ -104,13 +104,14 @@ class System:
         else:
             shared = all(curves == 1 for curves, _ in cells)
             stops = (_remembered_stops if shared else _stops)(self.reading, self.columns, cells)
-            track = self.integrator.track(job, stops, points)
-            _LAST.integration = (key, stops, track) if track.size <= _MOST_TRACKED else None
+            track, whole = self.integrator.track(job, stops, points)
+            kept = whole and track.size <= _MOST_TRACKED
+            _LAST.integration = (key, stops, track) if kept else None
         for state, out in outputs:
             if not self.integrator.gather(stops, track, state, places, out):
                 context = dict(zip(self.columns, columns, strict=True))
                 stops = stops_of(self.reading, context, places)
-                track = self.integrator.track(job, stops, points)
+                track, _ = self.integrator.track(job, stops, points)
                 self.integrator.gather(stops, track, state, places, out)
 
 
