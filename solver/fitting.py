@@ -1,14 +1,15 @@
 """One fit from beginning to end: start, descend, doubt, search, and report."""
 
-from dataclasses import dataclass
-from functools import cached_property
+import time
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from solver.arrays import Floats
 from solver.calibration import calibrate, has_scales, is_closer, opening
-from solver.inference.assessment import Assessment, assess
-from solver.inference.doubt import plain_and_close
+from solver.inference.assessment import Assessment
+from solver.inference.doubt import Suspicion
 from solver.inference.fits import CONCERNS
 from solver.inference.intervals import resampled
 from solver.inference.oversights import oversights
@@ -16,23 +17,27 @@ from solver.methods.loop import Descent
 from solver.methods.stopping import Ending, converged
 from solver.model.waves import phase_advance
 from solver.monitor import Monitor, Watch
-from solver.objective.point import Point
-from solver.options import Options
 from solver.plan import FitPlan
+from solver.problem.binding import Kind
 from solver.problem.design import Design
 from solver.problem.problem import Problem
 from solver.problem.undefined import refuse_impossible
 from solver.result import FitResult, Particulars
+from solver.search import policy
 from solver.search.candidates import completed, guesses
-from solver.search.explore import GLANCE, THOROUGH, Effort
+from solver.search.conclusion import conclude_searched, conclude_started
+from solver.search.effort import SURVEY, THOROUGH, Effort
 from solver.search.groups import search
-from solver.search.multistart import Minima, improves, margin
-from solver.search.starts import first_starts, retidy
+from solver.search.multistart import Minima, improves
+from solver.search.starts import first_starts
 from solver.search.symmetry import Symmetries
+from solver.search.twins import Rivals, twins_of
 
 _SLOW = ("gradient_descent", "sgd")
 _MOST_REPLAYED_ROWS = 5000
 """Longer data, like slow methods, begin where the search ended."""
+_RESERVE = 0.25
+"""A search leaves this share of the time for finishing and judging the best fit that it found."""
 
 
 def run_fit(plan: FitPlan, monitor: Monitor | None = None) -> FitResult:
@@ -61,6 +66,8 @@ class CurveFit:
     design: Design
     watch: Watch
     effort: Effort = THOROUGH
+    _hurried = False
+    """Whether the time has cut a search short."""
 
     @cached_property
     def _random(self) -> np.random.Generator:
@@ -70,105 +77,94 @@ class CurveFit:
         """Give the outcome, and the problem with the scales that it was reached with."""
         options = self.design.options
         found = self._minimise(opening(problem, options))
-        if not has_scales(problem, options) or not np.isfinite(found.cost[0]):
-            return problem, found
-        return self._calibrated(problem, found)
+        if has_scales(problem, options) and np.isfinite(found.cost[0]):
+            problem, found = self._calibrated(problem, found)
+        if self._hurried:
+            policy.mark_unsearched(found, found.suspicion > Suspicion.NONE)
+        return problem, found
 
     def _minimise(self, problem: Problem) -> Assessment:
-        options = self.design.options
+        options, curves = self.design.options, problem.curves
         if problem.needs_search(options):
-            return self._replay(problem, self._search(problem))
+            return self._finish(problem, self._search(problem, self.effort))
         start = first_starts(problem)
-        descent = problem.descend(start, problem.curves, options, self.watch)
-        if options.method == "auto":
-            retidy(problem, descent)
-        found = self._assess(problem, descent)
-        if not self._second_opinion_wanted(problem, found):
+        found = self._started(problem, start)
+        if not policy.doubted(problem, options, found)[0]:
             return found
         if options.search == "never":
-            descent = problem.descend(start, problem.curves, options, self.watch, projected=True)
-            retidy(problem, descent)
-            return self._assess(problem, descent) if _better(problem, descent, found) else found
-        best = self._search(problem, effort=GLANCE if self._is_faint(problem, found) else None)
-        lower = improves(problem, best.cost[0], found.cost[0])
-        if not lower and (converged(found.fits.ending)[0] or np.isinf(best.cost[0])):
-            return found
-        again = self._replay(problem, best)
-        if lower:
-            again.fits.mark_restarted(found.fits.rss)
-        return again if lower or converged(again.fits.ending)[0] else found
+            again = self._started(problem, start, projected=True)
+        else:
+            best = self._search(problem, policy.effort_for(problem, options, found, self.effort))
+            lower = policy.is_lower(problem, found, curves, best.cost[:1])[0]
+            if not lower and (converged(found.fits.ending)[0] or np.isinf(best.cost[0])):
+                return found
+            again = self._finish(problem, best)
+        kept = policy.adopt(problem, found, curves, again, restarted=options.search != "never")
+        return again if kept[0] else found
 
-    def _second_opinion_wanted(self, problem: Problem, found: Assessment) -> bool:
-        options = self.design.options
-        if not problem.nonlinear.any() or self.watch.expired():
-            return False
-        if options.search == "always":
-            return True
-        # Whoever allows few iterations wants to see where those lead.
-        capped = options.max_iterations < Options.max_iterations
-        if capped and found.fits.ending[0] == Ending.MAX_ITERATIONS:
-            return False
-        return options.method == "auto" and found.suspicion[0] > 0
-
-    def _is_faint(self, problem: Problem, found: Assessment) -> bool:
-        """Whether the doubt is of the kind that chance alone raises now and then."""
-        close = plain_and_close(problem, found.fits.rss, found.fits.total)[0]
-        return bool(close and found.suspicion[0] < 2 and self.design.options.search == "auto")
+    def _started(self, problem: Problem, start: Floats, projected: bool = False) -> Assessment:
+        descent = problem.descend(start, problem.curves, self.design.options, self.watch, projected)
+        return conclude_started(self.design, problem, descent, self.watch)
 
     def _calibrated(self, plain: Problem, first: Assessment) -> tuple[Problem, Assessment]:
         options, aside = self.design.options, self.watch.aside()
-        problem, x = calibrate(plain, first.fits.x, options, aside)
+        problem, x = calibrate(plain, first.fits.x, options, aside.leaving(_RESERVE))
         best = Minima.at(x, problem.objective.cost(x, problem.curves), first.fits.initial)
-        found = self._replay(problem, best)
         # Guessed scales, or outliers in a run, can lead the opening astray.
         if plain.nonlinear.any() and (plain.needs_search(options) or options.searches_on_doubt):
-            rival = self._search(problem, (x[0],))
-            lower = improves(problem, rival.cost[0], found.cost[0])
-            if lower and is_closer(plain, options, rival.x, found.fits.x):
-                problem, x = calibrate(plain, rival.x, options, aside, warm=True)
-                found = self._replay(
-                    problem, Minima.at(x, problem.objective.cost(x, problem.curves), rival.start)
-                )
-        return problem, found
+            rivals = self._search(problem, self.effort, (x[0],))
+            lower = improves(problem, rivals.cost[0], best.cost[0])
+            if lower and is_closer(plain, options, rivals.x[:1], x):
+                problem, x = calibrate(plain, rivals.x[:1], options, aside, warm=True)
+                best = Minima.at(x, problem.objective.cost(x, problem.curves), rivals.start[:1])
+            elif not lower:
+                best = best.followed_by(rivals)
+        return problem, self._finish(problem, best)
 
-    def _search(
-        self, problem: Problem, seeds: tuple[Floats, ...] = (), effort: Effort | None = None
-    ) -> Minima:
+    def _search(self, problem: Problem, effort: Effort, seeds: tuple[Floats, ...] = ()) -> Minima:
+        watch = self.watch.leaving(_RESERVE)
         problem = problem.compiled(self.design.options, searching=True)
-        best = search(problem, self._random, self.watch.aside(), effort or self.effort, seeds)
+        best = search(problem, self._random, watch, effort, seeds)
+        if watch.expired():
+            # One long step of the search must not use up what was kept for the finish.
+            finish = time.monotonic() + self.watch.deadline - watch.deadline
+            self.watch, self._hurried = replace(self.watch, deadline=finish), True
         # The search may have judged by a subsample.
-        return best._replace(cost=problem.objective.cost(best.x, problem.curves))
+        return best._replace(cost=problem.objective.cost(best.x, Rivals.of_one(best.x).curves))
 
-    def _replay(self, problem: Problem, best: Minima) -> Assessment:
-        """Run the method that was asked for from the winning start, so that there is a history."""
-        options, curves = self.design.options, problem.curves
+    def _finish(self, problem: Problem, best: Minima) -> Assessment:
+        """Run the method that was asked for to the first of the minima. The others are rivals."""
         reference = guesses(problem)[0]
-        x, start = best.x, best.start
-        if np.isfinite(best.cost[0]) and not self.watch.expired():
-            x, start = Symmetries(problem, reference).tidy(x, curves, start)
+        x, start = best.x[:1], best.start[:1]
+        if np.isfinite(best.cost[0]):
+            x, start = Symmetries(problem, reference).tidy(x, problem.curves, start)
+        descent = self._replay(problem, start, x, best.cost[0]) or problem.descend(
+            x, problem.curves, self.design.options, self.watch, projected=self.effort is SURVEY
+        )
+        rivals_of = partial(self._rivals, problem, best.x[1:])
+        return conclude_searched(self.design, problem, descent, reference, rivals_of, self.watch)
+
+    def _replay(self, problem: Problem, start: Floats, x: Floats, cost: float) -> Descent | None:
+        """Descend from the winning start, for the sake of a history, if that leads to `x`."""
+        options = self.design.options
+        slow = problem.objective.rows > _MOST_REPLAYED_ROWS or options.method in _SLOW
+        if slow or self._hurried or self.effort is SURVEY:
+            return None
         start = problem.box.clip(completed(problem, start))
-        quick = problem.objective.rows <= _MOST_REPLAYED_ROWS and options.method not in _SLOW
-        if quick and not self.watch.expired():
-            descent = problem.descend(start, curves, options, self.watch, projected=True)
-            if converged(descent.endings)[0] and _as_good(problem, descent.point, x, best.cost[0]):
-                retidy(problem, descent, reference)
-                return self._assess(problem, descent)
-        return self._assess(problem, problem.descend(x, curves, options, self.watch))
+        descent = problem.descend(start, problem.curves, options, self.watch, projected=True)
+        end = descent.point
+        if not converged(descent.endings)[0] or improves(problem, cost, end.cost[0]):
+            return None
+        if problem.robust and end.cost[0] < 0.999 * cost:  # That is another basin.
+            return None
+        speeds = phase_advance(problem.objective.blocks, np.vstack([end.x, x]))
+        return descent if speeds[0] <= 1.01 * speeds[1] else None
 
-    def _assess(self, problem: Problem, descent: Descent) -> Assessment:
-        return assess(self.design, problem, descent, self.watch)
-
-
-def _better(problem: Problem, descent: Descent, found: Assessment) -> bool:
-    cost = descent.point.cost[0]
-    if converged(descent.endings)[0] and not converged(found.fits.ending)[0]:
-        return bool(cost <= found.cost[0] + margin(problem, cost))
-    return improves(problem, cost, found.cost[0])
-
-
-def _as_good(problem: Problem, point: Point, x: Floats, cost: float) -> bool:
-    """As low as `x`, and no alias of it. Under a robust loss, lower means another basin."""
-    if problem.robust and point.cost[0] < 0.999 * cost:
-        return False
-    speeds = phase_advance(problem.objective.blocks, np.vstack([point.x, x]))
-    return bool(point.cost[0] <= cost + margin(problem, cost) and speeds[0] <= 1.01 * speeds[1])
+    def _rivals(self, problem: Problem, others: Floats, x: Floats) -> Rivals | None:
+        """The catalogue's conventions choose between twins, and equations ask for just one root."""
+        if problem.kind is Kind.SYSTEM:
+            return None
+        if problem.catalogue is None and np.isfinite(x).all():
+            watch = self.watch.leaving(0.5)
+            others = np.vstack([others, twins_of(problem, x[0], self._random, watch)])
+        return Rivals.of_one(others)

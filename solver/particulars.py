@@ -12,6 +12,7 @@ from solver.inference.advice import FitWarning
 from solver.inference.covariance import Covariance
 from solver.inference.fits import Concern, Fits
 from solver.inference.nested import Test, lack_of_fit
+from solver.inference.outliers import outlying_rows
 from solver.inference.statistics import Goodness
 from solver.inference.uneven import suggested_noise
 from solver.naming import listed, quoted
@@ -28,6 +29,7 @@ class Particulars:
     covariance: Floats
     dropped: Mapping[str, Indices] = field(default_factory=dict)
     downweighted: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
+    outliers: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
     goodness: Goodness = field(default_factory=Goodness)
     lack_of_fit: Test | None = None
     responses: list[dict[str, Any]] = field(default_factory=list)
@@ -46,10 +48,12 @@ class Particulars:
         """`problem` is the plan's, with the scales that the fit ended with."""
         options, rss = plan.design.options, float(fit.rss[0])
         converged = not fit.concerns[0] & int(Concern.NOT_CONVERGED)
+        outlying = fit.concerns[0] & int(Concern.OUTLIERS)
         return cls(
             covariance.matrix()[0],
             plan.dropped,
             downweighted(problem, fit.x, plan.rows),
+            outlying_rows(problem, fit.x, plan.rows) if outlying else plan.rows[:0],
             Goodness.of(problem, options, fit.x[0], rss),
             lack_of_fit(problem, options, rss) if converged else None,
             _responses(plan, fit.x),

@@ -9,7 +9,7 @@ import numpy as np
 from solver.arrays import plain
 from solver.errors import MOST_ROWS
 from solver.history import History, Trace
-from solver.inference.advice import FitWarning, warnings_of
+from solver.inference.advice import FitWarning, alternatives_of, warnings_of
 from solver.inference.fits import VERDICTS, Concern, Fits, verdict_numbers
 from solver.inference.intervals import asymptotic
 from solver.inference.statistics import statistics
@@ -118,7 +118,13 @@ class FitResult:
         if (refusal := self._particulars.refusal) is not None:
             return [FitWarning(Concern.NOT_CONVERGED.code, refusal)]
         particulars = self._particulars
-        return warnings_of(self._design, self._fit, particulars.dropped) + particulars.remarks
+        found = warnings_of(self._design, self._fit, particulars.dropped, particulars.outliers)
+        return found + particulars.remarks
+
+    @property
+    def alternatives(self) -> list[dict[str, Any]]:
+        """Other solutions that fit as well and mean something else, each with its values."""
+        return alternatives_of(self._design, self._fit)
 
     def to_dict(self) -> dict[str, Any]:
         """As the service reports it: strict JSON."""
@@ -133,6 +139,7 @@ class FitResult:
             "model": {
                 "name": binding.catalogue and binding.catalogue.name,
                 "expression": binding.text,
+                "read_as": binding.reading,
                 "kind": binding.kind.value,
             },
             "noise": design.options.noise,
@@ -150,6 +157,7 @@ class FitResult:
             "left_out": particulars.left_out,
             "normalisation": design.normalisation and design.normalisation._asdict(),
             "warnings": [warning.to_dict() for warning in self.warnings],
+            "alternatives": self.alternatives,
             "loss_scale": _finite(float(fit.loss_scale[0])),
             "downweighted_rows": (particulars.downweighted[:MOST_ROWS] + 1).tolist(),
             "time_axis": design.time_axis and design.time_axis.to_dict(),

@@ -8,7 +8,7 @@ import numpy as np
 
 from solver.arrays import Array, Floats
 from solver.batch.plan import BatchPlan
-from solver.batch.table import figures_of, fits_of, table_of
+from solver.batch.table import figures_of, table_of
 from solver.calibration import covariance_at
 from solver.errors import InputError
 from solver.history import Frame, Trace
@@ -117,7 +117,7 @@ class BatchResult:
 
     @classmethod
     def from_arrays(cls, plan: BatchPlan, start: int, arrays: Mapping[str, Array]) -> "BatchResult":
-        fits = fits_of(arrays)
+        fits = Fits.from_arrays(arrays)
         columns: dict[str, Any] = {
             n: arrays[_HISTORY + n] for n in Frame._fields if _HISTORY + n in arrays
         }

@@ -2,23 +2,46 @@
 
 from functools import cached_property
 from threading import Lock
+from typing import NamedTuple
 
 import numpy as np
 
 from solver.arrays import Floats, Indices, spread
 from solver.batch.matching import matched, on_one_grid, ranked
+from solver.inference.dispersion import total_squares
 from solver.monitor import Watch
+from solver.problem.design import Design
 from solver.problem.problem import Problem
+from solver.search.alternatives import branches
 from solver.search.candidates import Candidates, completed, guesses
-from solver.search.explore import GLANCE, explore
+from solver.search.effort import GLANCE
+from solver.search.explore import explore
 from solver.search.multistart import project
 from solver.search.symmetry import Symmetries
+from solver.search.twins import Rivals, exchanged
 
 _LEADERS = 64
+"""So many shapes put a start near a peak that may stand anywhere on the axis."""
 _DRAWS = 96
 _DRAWN_FROM = 4
 _TRIES = 3
 _MOST_OFF_GRID = 24
+"""Curves that share no grid must each be evaluated for every shape, so they try fewer."""
+_MOST_SIGNS = 4
+
+
+class _Lead(NamedTuple):
+    """What a search of some leading curves has found."""
+
+    fitted: Floats
+    """The minimum of each."""
+    drawn: Floats
+    """Draws that may suit curves unlike those."""
+    found: Floats
+    """The minimum of the pilot curve, and its rivals."""
+    clearest: Problem
+    """The leading curve that is best explained, which stands at `place` among them."""
+    place: int
 
 
 class Shapes:
@@ -29,7 +52,8 @@ class Shapes:
         self._watch = watch
         self._first = problem
         self._lock = Lock()
-        self._found: tuple[Floats, Floats] | None = None
+        self._lead: _Lead | None = None
+        self._known_branches: tuple[list[Indices], Floats] | None = None
         self._pilot = problem.curve(len(problem.counts) // 2)
 
     @cached_property
@@ -37,23 +61,42 @@ class Shapes:
         """The start whose labelling every curve follows."""
         return np.asarray(guesses(self._pilot)[0])
 
-    @property
-    def _known(self) -> tuple[Floats, Floats]:
+    def _search(self) -> _Lead:
         with self._lock:
-            self._found = self._found or self._search()
-            return self._found
+            if self._lead is None:
+                problem, watch = self._first, self._watch
+                leaders = spread(len(problem.counts), _LEADERS)
+                drawn = self._draw(problem, leaders, self._random)
+                found = explore(self._pilot, self._random, watch, GLANCE).x
+                ends, cost = self._multistart(problem, np.vstack([found[:1], drawn]), leaders)
+                ends = Symmetries(problem, self.reference).tidy(ends, leaders)[0]
+                unexplained = cost / total_squares(problem.select(leaders))
+                clearest = int(np.argmin(np.nan_to_num(unexplained, nan=np.inf)))
+                self._lead = _Lead(ends, drawn, found, problem.curve(leaders[clearest]), clearest)
+            return self._lead
 
-    def _search(self) -> tuple[Floats, Floats]:
-        """Give the minima of some leading curves, and draws that may suit curves unlike those."""
-        problem = self._first
-        leaders = spread(len(problem.counts), _LEADERS)
-        drawn = self._draw(problem, leaders, self._random)
-        found = explore(self._pilot, self._random, self._watch, GLANCE).x
-        ends = self._multistart(problem, np.vstack([found, drawn]), leaders)[0]
-        return Symmetries(problem, self.reference).tidy(ends, leaders)[0], drawn
+    def rivals(self, problem: Problem, design: Design, x: Floats) -> Rivals | None:
+        """Give each curve the counterparts of the other solutions that the clearest curve has."""
+        (pairs, others), curves = self._branches(design), problem.curves
+        parts = [exchanged(problem, x, curves, pair, self._watch) for pair in pairs]
+        for other in others:
+            starts = project(problem, np.tile(other, (len(x), 1)), curves, self._watch)[0]
+            parts.append(Rivals(curves, starts))
+        return Rivals.joined(parts)
+
+    def _branches(self, design: Design) -> tuple[list[Indices], Floats]:
+        lead = self._search()
+        with self._lock:
+            if self._known_branches is None:
+                curve, x = lead.clearest, lead.fitted[lead.place]
+                starts = np.vstack([lead.found[1:], _other_signs(curve, x, lead.fitted)])
+                self._known_branches = branches(
+                    curve, design, x, starts, self.reference, self._random, self._watch
+                )
+            return self._known_branches
 
     def starts(self, problem: Problem) -> Floats:
-        fitted, drawn = self._known
+        fitted, drawn, *_ = self._search()
         if on_one_grid(problem):
             starts = matched(problem, np.vstack([fitted, drawn]), self._watch)
         else:
@@ -96,3 +139,11 @@ class Shapes:
         point = problem.local_solve(starts, curves.repeat(tries), self._watch, 20, 1e-6).point
         winners = point.cost.reshape(-1, tries).argmin(axis=1) + tries * np.arange(len(curves))
         return point.x[winners], point.cost[winners]
+
+
+def _other_signs(problem: Problem, x: Floats, fitted: Floats) -> Floats:
+    """Give a few of the `fitted` points whose signs differ from those of `x`, as a twin's would."""
+    signs = fitted[:, problem.nonlinear] < 0
+    firsts = np.unique(signs, axis=0, return_index=True)[1]
+    other = (signs[firsts] != (x[problem.nonlinear] < 0)).any(axis=1)
+    return fitted[firsts[other][:_MOST_SIGNS]]

@@ -1,34 +1,44 @@
-"""One chunk of a batch: all its curves together, then the suspects together, then a few alone."""
+"""One chunk of a batch: all its curves together, then the suspects together, then some alone."""
+
+from functools import partial
 
 import numpy as np
 
-from solver.arrays import Array, Floats, Indices, Mask, spread
+from solver.arrays import Floats, Indices, Mask, spread
 from solver.batch.shapes import Shapes
 from solver.calibration import calibrate, covariance_at, has_scales, opening
 from solver.fitting import CurveFit
 from solver.history import Trace
-from solver.inference.assessment import Assessment, assess
-from solver.inference.fits import CONCERNS, Concern, Fits
+from solver.inference.assessment import Assessment
+from solver.inference.doubt import Suspicion
+from solver.inference.fits import CONCERNS, Fits
 from solver.inference.intervals import resampled
 from solver.inference.oversights import oversights
-from solver.methods.stopping import Ending, converged
+from solver.methods.stopping import Ending
 from solver.monitor import Watch
 from solver.options import Options
 from solver.problem.design import Design
 from solver.problem.problem import Problem
-from solver.search.starts import first_starts, retidy
+from solver.search import policy
+from solver.search.conclusion import conclude_searched, conclude_started
+from solver.search.starts import first_starts
+from solver.search.suspects import Suspects
 from solver.search.symmetry import Symmetries
 
 _FEW = 8
-"""So few curves with no start are each searched alone."""
+"""So few curves say nothing of one another, and each is searched as if it had come alone."""
 _KNOWN = 32
 _FIRST_RETRIED = 16
+_MOST_RETRIED = 512
 _WORTHWHILE = 0.1
 """The fall in rss, in variances, for which a curve is fitted again."""
-_STRIKING = 10.0
-"""The fall for which a search of one curve counts as having helped."""
+_STRIKING = 2.0
+"""The fall for which a search counts as having helped. Less is within the curve's own errors."""
 _MISSES = 4
-"""Searches of single curves stop once this many more have failed to help than have helped."""
+_MISSES_A_HIT = 12
+_MOST_MISSES = 60
+"""Curves are searched alone until so many in a row have gained nothing. Each one that gains shows
+the batch to be hard, and so allows more."""
 
 
 class ChunkFit:
@@ -50,7 +60,7 @@ class ChunkFit:
             rough = problem.descend(starts, problem.curves, Options(), self._watch).point.x
             self._problem, starts = calibrate(self._plain, rough, options, self._watch)
         self._found = self._fit(self._problem, starts)
-        if problem.nonlinear.any() and (self._unguided or options.searches_on_doubt):
+        if problem.nonlinear.any() and options.search != "never":
             self._search()
         fits = self._found.fits
         fits.concerns |= CONCERNS(oversights(self._design))
@@ -59,93 +69,76 @@ class ChunkFit:
         return fits, self._found.trace
 
     def _fit(self, problem: Problem, starts: Floats) -> Assessment:
-        descent = problem.descend(starts, problem.curves, self._options, self._watch)
-        if self._unguided:
-            retidy(problem, descent, self._shapes.reference)
-        elif self._options.method == "auto":
-            retidy(problem, descent)
-        return assess(self._design, problem, descent, self._watch)
+        design, shapes, watch = self._design, self._shapes, self._watch
+        descent = problem.descend(starts, problem.curves, self._options, watch)
+        if not self._unguided:
+            return conclude_started(design, problem, descent, watch)
+        rivals_of = partial(shapes.rivals, problem, design)
+        return conclude_searched(design, problem, descent, shapes.reference, rivals_of, watch)
+
+    def _doubted(self) -> Mask:
+        return policy.doubted(self._problem, self._options, self._found)
 
     def _search(self) -> None:
-        found, options = self._found, self._options
-        if options.max_iterations < Options.max_iterations:
-            found.suspicion[found.fits.ending == Ending.MAX_ITERATIONS] = 0
-        count = len(found.cost)
-        if options.search == "always" or (self._unguided and count <= _FEW):
-            for curve in range(count):
-                self._alone(curve)
+        found, count = self._found, len(self._found.cost)
+        if count <= _FEW or self._options.search == "always":
+            self._each_alone(np.flatnonzero(self._doubted() | self._unguided), count)
             return
-        # Some of many curves look odd by luck, and a weak one is doubtful wherever it starts.
-        typical = self._typical(found.fits.count)
-        if np.count_nonzero(found.suspicion) <= 0.1 * count:
-            found.suspicion[typical & self._typical(found.fits.total) & (found.suspicion == 1)] = 0
-        if not self._has_scales:
-            self._retry(self._worst(1))
-        found.suspicion[self._typical(found.fits.count)] = 0
-        misses = 0
-        for curve in self._worst(1 if count <= _FEW else 2):
-            misses += -1 if self._alone(int(curve)) else 1
-            if misses >= _MISSES and count > _FEW:
-                break
+        suspects = Suspects(self._problem, found, self._unguided)
+        helped = not self._has_scales and self._retry(suspects.to_retry(self._doubted()))
+        self._each_alone(suspects.to_search(self._doubted(), hard=helped), _MISSES)
 
-    def _typical(self, measure: Array) -> Mask:
-        """The converged curves with no pattern whose rss, by this measure, is nothing unusual."""
-        found = self._found
-        trusted, misfit = found.suspicion == 0, found.fits.rss / measure
-        if np.count_nonzero(trusted) < _KNOWN:
-            return np.zeros(len(trusted), dtype=bool)
-        amiss = found.fits.concerns & int(Concern.NOT_CONVERGED | Concern.STRUCTURED_RESIDUALS) > 0
-        close = ~(misfit > 1.5 * np.quantile(misfit[trusted], 0.99))
-        return np.asarray(close & ~(amiss & (found.suspicion == 2)))
-
-    def _worst(self, suspicion: int) -> Indices:
-        """The curves under this much suspicion, the least well explained first."""
-        found = self._found
-        suspects = np.flatnonzero(found.suspicion >= suspicion)
-        unexplained = np.nan_to_num(found.fits.rss / found.fits.total, nan=np.inf)[suspects]
-        return suspects[np.lexsort((-unexplained, -found.suspicion[suspects]))]
-
-    def _retry(self, suspects: Indices) -> None:
+    def _retry(self, suspects: Indices) -> bool:
         """Start from what fits other curves, in ever larger groups for as long as that helps."""
         found, problem = self._found, self._problem
-        trusted = np.flatnonzero(found.suspicion == 0)
+        trusted = np.flatnonzero(found.suspicion == Suspicion.NONE)
         known = found.fits.x[trusted[spread(len(trusted), _KNOWN)]]
-        size = _FIRST_RETRIED
+        size, helped = _FIRST_RETRIED, False
         while len(suspects) and not self._watch.expired():
-            curves, suspects, size = suspects[:size], suspects[size:], min(4 * size, 512)
+            curves, suspects, size = suspects[:size], suspects[size:], min(4 * size, _MOST_RETRIED)
             x, costs = self._shapes.retry(problem, curves, known, self._random)
-            gains = (found.cost[curves] / costs - 1) * problem.counts[curves]
-            lower = gains > _WORTHWHILE
-            if lower.any():
-                x = Symmetries(problem, self._shapes.reference).tidy(x[lower], curves[lower])[0]
-                better = self._fit(problem.select(curves[lower]), x)
-                if not self._unguided:
-                    better.fits.mark_restarted(found.fits.rss[curves[lower]])
-                self._take(curves[lower], better)
-            if not (gains > _STRIKING).any() and size > 4 * _FIRST_RETRIED:
+            gains = self._gains(curves, costs)
+            if (lower := gains > _WORTHWHILE).any():
+                curves = curves[lower]
+                x = Symmetries(problem, self._shapes.reference).tidy(x[lower], curves)[0]
+                again = self._fit(problem.select(curves), x)
+                policy.adopt(problem, found, curves, again, restarted=not self._unguided)
+            if (gains > _STRIKING).any():
+                helped = True
+            elif size > 4 * _FIRST_RETRIED:
+                break
+        return helped
+
+    def _each_alone(self, curves: Indices, patience: int) -> None:
+        misses = 0
+        for done, curve in enumerate(curves):
+            if self._watch.expired():
+                waiting = np.isin(self._problem.curves, curves[done:])
+                policy.mark_unsearched(self._found, waiting & self._doubted())
+                return
+            misses += 1
+            if self._alone(np.array([curve])):
+                misses, patience = 0, max(patience, min(patience + _MISSES_A_HIT, _MOST_MISSES))
+            if misses >= patience:
                 return
 
-    def _alone(self, curve: int) -> bool:
+    def _alone(self, curve: Indices) -> bool:
         """Fit one curve as if it had come by itself, and say whether that was an improvement."""
-        if self._watch.expired():
-            return False
         found = self._found
-        again = CurveFit(self._design, self._watch).solve(self._plain.curve(curve))[1]
-        if self._has_scales:
-            before = found.fits.rss[curve]
-            self._take(np.array([curve]), again)
-            return bool(abs(again.fits.rss[0] - before) > 0.01 * before)
-        cost, before = again.cost[0], found.cost[curve]
-        arrived = converged(again.fits.ending)[0]
-        if cost < before * (1 - 1e-6) or (arrived and cost <= before * (1 + 1e-6)):
-            self._take(np.array([curve]), again)
-        return bool(cost * (1 + _STRIKING / again.fits.count[0]) < before)
+        again = CurveFit(self._design, self._watch).solve(self._plain.curve(int(curve[0])))[1]
+        if self._has_scales:  # Each fit has its own scales, so their costs cannot be compared.
+            helped = np.abs(again.fits.rss / found.fits.rss[curve] - 1) > 0.01
+            found.put(curve, again, again.fits.ending != Ending.TIME_LIMIT)
+        else:
+            helped = self._gains(curve, again.cost) > _STRIKING
+            policy.adopt(self._problem, found, curve, again, restarted=False, thorough=True)
+        return bool(helped[0])
 
-    def _take(self, curves: Indices, better: Assessment) -> None:
-        found = self._found
-        found.fits.put(curves, better.fits)
-        found.cost[curves], found.suspicion[curves] = better.cost, better.suspicion
-        found.trace.adopt(better.trace, curves)
+    def _gains(self, curves: Indices, costs: Floats) -> Floats:
+        """Give the falls in rss, in variances. Falls within rounding count as none."""
+        lower = policy.is_lower(self._problem, self._found, curves, costs)
+        ratios = self._found.cost[curves] / costs
+        return np.where(lower, (ratios - 1) * self._problem.counts[curves], 0.0)
 
     def _limits(self, curve: int) -> Floats:
         fit = self._found.fits.take(np.array([curve]))

@@ -8,7 +8,7 @@ import numpy as np
 from solver.arrays import Array, Floats
 from solver.batch.plan import BatchPlan
 from solver.errors import InputError
-from solver.inference.fits import CONCERNS, VERDICTS, Concern, Fits, verdict_numbers
+from solver.inference.fits import VERDICTS, Concern, Fits, verdict_numbers
 from solver.inference.intervals import asymptotic
 from solver.methods.stopping import Ending
 from solver.problem.undefined import refuse_impossible
@@ -18,19 +18,10 @@ _MOST_EXPLAINED = 200
 """Finding a curve's reason takes planning it again, so past this many it is left to its member."""
 
 
-def fits_of(arrays: Mapping[str, Array]) -> Fits:
-    fits = Fits(**{name: arrays[name] for name in Fits.__dataclass_fields__ if name in arrays})
-    fits.concerns = fits.concerns.astype(CONCERNS, copy=False)
-    fits.marks = fits.marks.astype(CONCERNS, copy=False)
-    return fits
-
-
 @np.errstate(all="ignore")
-def table_of(
-    arrays: Mapping[str, Array], plan: BatchPlan | None = None, start: int = 0
-) -> dict[str, Any]:
+def table_of(arrays: Mapping[str, Array], plan: BatchPlan, start: int) -> dict[str, Any]:
     """Give every column but the labels, for the curves from number `start` on."""
-    fits = fits_of(arrays)
+    fits = Fits.from_arrays(arrays)
     codes = {each: [c.code for c in Concern(each)] for each in np.unique(fits.concerns).tolist()}
     table = {
         "verdict": VERDICTS[verdict_numbers(fits.concerns)].tolist(),
@@ -38,8 +29,6 @@ def table_of(
         **figures_of(arrays),
         "warnings": [codes[number] for number in fits.concerns.tolist()],
     }
-    if plan is None:
-        return table
     names = [*arrays["parameter_names"].tolist(), *arrays["derived_names"].tolist()]
     limits = fits.limits if fits.limits.size else asymptotic(plan.design, fits)
     limits = np.where(np.isfinite(limits), limits, np.nan)

@@ -15,7 +15,7 @@ from solver.inference.nested import nested_test
 from solver.inference.statistics import criteria
 from solver.monitor import Monitor, Watch
 from solver.result import FitResult
-from solver.search.explore import GLANCE, THOROUGH
+from solver.search.effort import SURVEY, THOROUGH
 
 _MOST_TESTED = 12
 _MOST_TESTED_OF_CATALOGUE = 4
@@ -46,7 +46,7 @@ def run_comparison(plan: ComparisonPlan, monitor: Monitor | None = None) -> Comp
 def _fit_all(
     plan: ComparisonPlan, watch: Watch
 ) -> tuple[list[FitResult | None], list[dict[str, Any]]]:
-    effort = THOROUGH if plan.request.models else GLANCE
+    effort = THOROUGH if plan.request.models else SURVEY
     members: list[FitResult | None] = []
     entries = []
     for index, spec in enumerate(plan.specs):

@@ -1,10 +1,9 @@
 """What an expression's form suggests about its symmetries."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from solver.expression.algebra import build
+from solver.expression.cache import cached
 from solver.expression.derivatives import gradient
 from solver.expression.graph import (
     NUMBER,
@@ -18,7 +17,7 @@ from solver.expression.graph import (
 )
 
 
-@lru_cache(maxsize=256)
+@cached
 def phases(root: Node) -> dict[str, float]:
     """The parameters that a wave's argument gains in step with, and the period of each."""
     periods = {}
@@ -33,7 +32,7 @@ def phases(root: Node) -> dict[str, float]:
     return periods
 
 
-@lru_cache(maxsize=256)
+@cached
 def interchangeable(root: Node) -> list[list[list[str]]]:
     """Families of terms that differ only in the names of parameters that no other term has."""
     terms = summands(root)

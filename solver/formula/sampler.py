@@ -18,11 +18,16 @@ from solver.formula.partial_sample import PartialSample
 from solver.model.summary import ANCHOR, FIRST, LAST, PROBE
 
 _DEEPEST = 60
+_NEAR_A_POLE = 0.3
 _HARMONICS = (0.78, 0.17, 0.05)
 """How often a peak of the periodogram is taken for the first, the second and the third harmonic.
 The second is the strongest in an eclipsing binary, and in the square of a sine."""
 _WAVES = ("sin", "cos", "tan")
-_ONE_SIDED = ("log", "log10", "log2", "sqrt", "gamma", "lgamma", "acosh")
+_FADING_WAVES = ("besselj", "bessely", "sinc", "airyai")
+_ONE_SIDED = (
+    *("log", "log10", "log2", "sqrt", "gamma", "lgamma", "acosh", "lambertw"),
+    *("besselk", "gammainc", "gammaincc", "expint"),
+)
 _MEETINGS = ("min", "max", *COMPARISONS.values())
 
 
@@ -82,6 +87,10 @@ class Sampler(PartialSample):
 
     def _function(self, call: Node, aim: Aim) -> None:
         inner = call.args[0]
+        if call.op in _FADING_WAVES or call.op in _ONE_SIDED:
+            *orders, inner = call.args
+            for order in orders:
+                self._settle(order, Aim(self._scatter(0.7)))
         if call.op == "neg":
             self._settle(inner, aim.times(-1.0))
         elif call.op == "abs":
@@ -93,6 +102,12 @@ class Sampler(PartialSample):
             self._sum(_flattened(node("sub", *call.args), "add", "sub"), Aim(), meeting=True)
         elif call.op in _WAVES:
             self._settle(inner, self._angle(inner))
+        elif call.op in _FADING_WAVES:
+            swing, seen = self._unit_swing(), self._turn(inner).swing
+            swing = swing if seen is None else np.where(self._chance(0.5), swing, seen)
+            self._settle(inner, Aim(np.zeros(self._count), swing, signless=True))
+        elif call.op == "mod" and inner.varies:
+            self._sawtooth(*call.args)
         elif call.op in _ONE_SIDED:
             level = None
             if aim.level is not None and call.op == "sqrt":
@@ -131,6 +146,15 @@ class Sampler(PartialSample):
         phase = self._random.uniform(-np.pi, np.pi, self._count)
         return Aim(phase, swing if names else None)
 
+    def _sawtooth(self, inner: Node, period: Node) -> None:
+        turn = self._turn(inner)
+        if not self._open(period):
+            self._settle(inner, turn.times(self._value(period)[PROBE] / (2 * np.pi)))
+            return
+        self._settle(inner, Aim())
+        change = self._value(inner)[PROBE] - self._value(inner)[ANCHOR]
+        self._settle(period, Aim(np.abs(2 * np.pi * change / np.asarray(turn.swing))))
+
     def _power(self, base: Node, exponent: Node, aim: Aim) -> None:
         if exponent.varies:
             swing = self._unit_swing()
@@ -148,18 +172,25 @@ class Sampler(PartialSample):
         whole = not exponent.parameters and order[0] % 1 == 0
         size = aim.level if aim.swing is None else aim.swing
         level = None if size is None else np.abs(size) ** (1 / order)
-        if level is not None and whole and base.varies:
+        if level is not None and whole and base.varies and not aim.apart:
             self._settle(base, Aim(np.zeros(self._count), level * self._direction()))
         else:
             self._settle(
                 base,
-                Aim(level, apart=not whole or (aim.apart and order[0] % 2 == 1) or order[0] < 0),
+                Aim(level, apart=not whole or aim.apart or order[0] < 0),
             )
 
     def _product(self, factors: Sequence[tuple[Node, int]], aim: Aim) -> None:
         """One factor makes up the size that is wanted, and the others take their natural form."""
         pending = [each for each in factors if self._open(each[0])]
         free = min(pending, key=lambda each: (each[0].varies, not self._scalable(each[0])))
+        others = [each for each in factors if each is not free]
+        shared = any(free[0].parameters & each.parameters for each, _ in others if each.varies)
+        if shared and aim.swing is not None and not free[0].varies:
+            # A rate that also stands in an offset, as in a*(a*s^2 + x), is first of all a rate.
+            rest = self._joined(others)
+            size = (aim.swing / (rest[PROBE] - rest[ANCHOR])) ** free[1]
+            self._settle(free[0], Aim(size, apart=True, signless=aim.signless))
         for factor, power in sorted(pending, key=lambda each: not each[0].varies):
             if factor is not free[0]:
                 self._settle(factor, Aim(apart=power < 0 or (aim.apart and factor.varies)))
@@ -170,10 +201,7 @@ class Sampler(PartialSample):
         if aim.level is None or not self._open(factor):
             self._settle(factor, Aim(apart=power < 0 or aim.apart))
             return
-        rest = np.ones(self._rows.shape)
-        for other, exponent in factors:
-            if other is not factor:
-                rest = rest * self._value(other) ** exponent
+        rest = self._joined(others)
         if factor.varies and power > 0:
             self._settle(factor, aim.times(1 / rest[PROBE]))
         elif aim.swing is not None and factor.varies:
@@ -183,6 +211,12 @@ class Sampler(PartialSample):
             if aim.swing is not None:
                 size = aim.swing / (rest[PROBE] - rest[ANCHOR])
             self._settle(factor, Aim(size**power, apart=True, signless=aim.signless))
+
+    def _joined(self, factors: Sequence[tuple[Node, int]]) -> Floats:
+        product = np.ones(self._rows.shape)
+        for factor, power in factors:
+            product = product * self._value(factor) ** power
+        return product
 
     def _scalable(self, part: Node) -> bool:
         """Whether it is a sum, or a root or power of one, that can be made of any size."""
@@ -214,10 +248,11 @@ class Sampler(PartialSample):
                 self._settle(term, Aim(apart=aim.apart))
                 size = self._value(term)[PROBE] * self._scatter(1.0)
             else:
-                shares = self._scatter(0.5 if len(varying) > 1 else 0.1)
-                self._settle(
-                    term, Aim(size * shares * self._signs(0.85) * (1 if aim.apart else sign))
-                )
+                shares = self._scatter(0.5 if len(varying) > 1 else 0.1) * self._signs(0.85)
+                level = size * shares * (1 if aim.apart else sign)
+                if aim.apart and len(varying) == 1 and not constants:
+                    self._towards_a_pole(term, sign, terms, level)
+                self._settle(term, Aim(level))
         others = [each for each in terms if each not in constants[-1:]]
         for term, _ in constants[:-1]:
             self._settle(term, Aim(None if size is None else size * self._scatter(1.0)))
@@ -225,6 +260,17 @@ class Sampler(PartialSample):
             rest = sum((self._value(other) * s for other, s in others), np.zeros(self._rows.shape))
             shift = self._shift(rest, aim, top) if varying else self._lone_shift(rest, aim, meeting)
             self._settle(term, Aim(shift * sign))
+
+    def _towards_a_pole(
+        self, term: Node, sign: int, terms: Sequence[tuple[Node, int]], level: Floats
+    ) -> None:
+        """Have some candidates' sums all but vanish at the last row, as 1 - x/L does in a chain."""
+        rows, steep = self._rows, self._chance(_NEAR_A_POLE)
+        rest = sum(self._value(other)[LAST] * s for other, s in terms if other is not term)
+        gap = 10.0 ** self._random.uniform(-2.5, 0, self._count)
+        self._use_rows(np.where(steep & (np.arange(4) == PROBE)[:, None], rows[LAST], rows))
+        self._settle(term, Aim(np.where(steep, -sign * rest * (1 - gap), level)))
+        self._use_rows(rows)
 
     def _lone_shift(self, rest: Floats, aim: Aim, meeting: bool) -> Floats:
         if aim.level is not None and not meeting:

@@ -17,8 +17,6 @@ from solver.naming import listed, rows_phrase
 from solver.problem.binding import Kind
 from solver.problem.design import Design
 
-_NO_ROWS = np.zeros(0, dtype=np.intp)
-
 
 @dataclass(frozen=True)
 class FitWarning:
@@ -35,7 +33,7 @@ class FitWarning:
 
 
 def warnings_of(
-    design: Design, fit: Fits, dropped: Mapping[str, Indices], outliers: Indices = _NO_ROWS
+    design: Design, fit: Fits, dropped: Mapping[str, Indices], outliers: Indices
 ) -> list[FitWarning]:
     """Put the concerns of a single curve into words, those that lower its verdict first."""
     found: list[FitWarning] = []
@@ -43,7 +41,7 @@ def warnings_of(
     for concern in sorted(concerns, key=lambda each: each in HARMLESS):
         marked = np.flatnonzero(fit.marks[0] & int(concern))
         names = tuple(design.layout.names[index] for index in marked)
-        rows = outliers if concern is Concern.OUTLIERS else _NO_ROWS
+        rows = outliers if concern is Concern.OUTLIERS else outliers[:0]
         message = (
             note(concern, design, fit, rows)
             if concern in HARMLESS
@@ -129,6 +127,17 @@ def _fault(concern: Concern, design: Design, fit: Fits, names: tuple[str, ...]) 
                 "freedom. The standard errors are too small. Check the model, or set "
                 "absolute_sigma to false to estimate the dispersion from the data."
             )
+        case Concern.AT_BOUND if not _on_bounds(design, fit):
+            return (
+                f"{who} ended where the model meets the limit of what can be measured, such as a "
+                "count of zero. That limit and not the data set the value, and the standard error "
+                "is far too small. Fix the parameter there, or use profile intervals."
+            )
+        case Concern.PRIOR_CONTRADICTED:
+            return (
+                f"The data contradict the prior of {who}, by over four standard deviations. The "
+                "fit is a compromise that suits neither. Check the prior, its unit and the model."
+            )
         case Concern.AT_BOUND:
             return (
                 f"{who} ended on {'a bound' if one else 'bounds'}, so the bound and not the data "
@@ -146,6 +155,10 @@ def _fault(concern: Concern, design: Design, fit: Fits, names: tuple[str, ...]) 
         "The time ran out before the search and the checks of this fit had finished, so a better "
         "or a different solution may exist. Raise time_limit, or give starting values."
     )
+
+
+def _on_bounds(design: Design, fit: Fits) -> bool:
+    return bool(((fit.x <= design.layout.lower) | (fit.x >= design.layout.upper)).any())
 
 
 def _ambiguous(design: Design, fit: Fits, names: tuple[str, ...]) -> str:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Array, Floats
+from solver.arrays import Array, Floats, Indices, Mask
 from solver.formula.quantities import Quantities
 from solver.history import Trace
 from solver.inference.covariance import Covariance
@@ -27,6 +27,13 @@ class Assessment(NamedTuple):
     cost: Floats
     suspicion: Array
     """Each curve's `Suspicion`."""
+
+    def put(self, curves: Indices, other: "Assessment", wanted: Mask) -> None:
+        """Take the `wanted` fits of `other` as those of these curves, all but their covariance."""
+        self.trace.adopt(other.trace, np.where(wanted, curves, -1))
+        chosen, curves = np.flatnonzero(wanted), curves[wanted]
+        self.fits.put(curves, other.fits.take(chosen))
+        self.cost[curves], self.suspicion[curves] = other.cost[chosen], other.suspicion[chosen]
 
 
 def assess(design: Design, problem: Problem, descent: Descent, watch: Watch) -> Assessment:

@@ -112,7 +112,7 @@ def _profiled(
     pinned = np.arange(problem.size) == places[:, None]
     box = problem.box.pinning(pinned, far)
     start, cost = problem.projector.better_of(far, near, curves, box)
-    if np.count_nonzero(problem.nonlinear) == 1 and problem.noise.quadratic:
+    if not some(problem.nonlinear & ~pinned) and problem.noise.quadratic:
         return cost
     return problem.local_solve(
         start, curves, watch, _STEPS, 1e-3 / problem.objective.rows, box

@@ -1,7 +1,7 @@
 """The outcome of fitting some curves, as arrays of one entry a curve."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntFlag
 
 import numpy as np
@@ -27,6 +27,7 @@ class Concern(IntFlag):
     OUTLIERS = 2048
     COLUMN_UNUSED = 4096
     REPEATED_RESIDUAL = 8192
+    PRIOR_CONTRADICTED = 16384
 
     @property
     def code(self) -> str:
@@ -44,6 +45,8 @@ HARMLESS = (
     | Concern.REPEATED_RESIDUAL
 )
 """The warnings that leave the verdict `good`."""
+VAGUE = CONCERNS(Concern.NOT_IDENTIFIABLE | Concern.POORLY_DETERMINED)
+"""The marks of a parameter whose value says little."""
 
 
 def verdict_numbers(concerns: Array) -> Indices:
@@ -76,20 +79,22 @@ class Fits:
     errors: Floats
     limits: Floats
     """Profile or bootstrap intervals as (curves, quantities, 2), or with no quantities."""
+    alternatives: Floats = field(default_factory=lambda: np.empty(0))
+    """Other solutions as (curves, solutions, quantities + 1): their `values`, then the rss.
+
+    A curve that has fewer than another has NaN for the rest.
+    """
 
     def __post_init__(self) -> None:
-        self.alternatives: Floats = np.empty((len(self.x), 0, self.values.shape[1] + 1))
-        """Other solutions as (curves, solutions, quantities + 1): their `values`, then the rss.
-
-        A curve that has fewer than another has NaN for the rest.
-        """
+        if not self.alternatives.size:
+            self.alternatives = np.empty((len(self.x), 0, self.values.shape[1] + 1))
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> "Fits":
         """Read the stored form of any release."""
-        fits = cls(**{name: arrays[name] for name in cls.__dataclass_fields__})
-        fits.concerns, fits.marks = fits.concerns.astype(CONCERNS), fits.marks.astype(CONCERNS)
-        fits.alternatives = arrays.get("alternatives", fits.alternatives)
+        fits = cls(**{name: arrays[name] for name in cls.__dataclass_fields__ if name in arrays})
+        fits.concerns = fits.concerns.astype(CONCERNS, copy=False)
+        fits.marks = fits.marks.astype(CONCERNS, copy=False)
         return fits
 
     @classmethod
@@ -117,13 +122,8 @@ class Fits:
             limits=unknown(quantities * limited, 2),
         )
 
-    def mark_restarted(self, abandoned: Floats) -> None:
-        """Note that these fits replace ones that reached only the `abandoned` sums of squares."""
-        self.abandoned[:] = abandoned
-        self.concerns |= CONCERNS(Concern.RESTARTED)
-
     def take(self, curves: Indices) -> "Fits":
-        return Fits.from_arrays({name: array[curves] for name, array in vars(self).items()})
+        return Fits(*(array[curves] for array in vars(self).values()))
 
     def put(self, curves: Indices, other: "Fits") -> None:
         count = other.alternatives.shape[1]

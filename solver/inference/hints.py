@@ -8,19 +8,26 @@ from solver.naming import quoted
 from solver.problem.design import Design
 
 _FAR_FROM_ZERO = 30
+_CONSTANTS = {
+    **dict.fromkeys(("PI", "Pi"), "pi for the constant"),
+    **dict.fromkeys("ij", "1j for the imaginary unit"),
+}
 
 
 def hints(design: Design) -> Iterator[str]:
     binding, data = design.binding, design.request.data
     functions = frozenset().union(*(each.model.functions for each in binding.responses))
-    if "e" in binding.parameters and "pow" in functions and binding.catalogue is None:
+    typed = binding.parameters if binding.catalogue is None else ()
+    if "e" in typed and "pow" in functions:
         yield "Here e is a parameter: write exp(…) for the exponential."
+    for name in (name for name in typed if name in _CONSTANTS):
+        yield f"Here {name} is a parameter: write {_CONSTANTS[name]}."
     if len(design.layout.groups) > 1 and not any(s.per_group for s in design.layout.specs.values()):
         yield "All groups share every parameter: mark some per_group, or fit the groups as a batch."
     if design.options.loss_scale is not None:
         yield "Check that loss_scale is not far below the noise, or leave it to be estimated."
     columns = {name.casefold(): name for name in data if name not in binding.variables}
-    for name in binding.parameters if binding.catalogue is None else ():
+    for name in typed:
         if name.casefold() in columns:
             column_name = quoted(columns[name.casefold()])
             yield f"Here {name} is a parameter: did you mean the column {column_name}?"

@@ -50,7 +50,7 @@ def unused_columns(design: Design) -> UnusedColumns:
     """Find the columns with no role that look like errors, or like one more curve."""
     binding, data = design.binding, design.request.data
     used = {*binding.variables, *binding.context}
-    used.update(*vars(binding.roles).values())
+    used.update(*vars(binding.roles).values(), *(design.request.controls or ()))
     for response in binding.responses:
         used.update(response.observed.variables if response.observed else ())
     spare = [n for n in data if n not in used and data[n].dtype.kind == "f"]

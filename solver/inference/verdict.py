@@ -13,6 +13,11 @@ from solver.inference.dispersion import beyond_sigma, rounding_variance
 from solver.inference.doubt import SUSPICIOUS, Suspicion, may_hide_a_period, plain_and_close
 from solver.inference.features import featureless
 from solver.inference.fits import CONCERNS, Concern
+from solver.inference.influence import (
+    against_their_priors,
+    pressed_against_support,
+    set_by_a_spent_response,
+)
 from solver.inference.outliers import find_outliers
 from solver.inference.structure import chance_of_pattern
 from solver.methods.loop import Descent
@@ -119,10 +124,18 @@ def _marked(
         # An exact fit would report a loose parameter with an error of zero.
         unidentified = unidentified | (loose & exact[:, None])
         loose = loose | (problem.counts == problem.size)[:, None]
+    if problem.variances:
+        loose = loose | set_by_a_spent_response(problem, point.x)
     marks = loose * _BITS[Concern.POORLY_DETERMINED]
     marks[unidentified] = _BITS[Concern.NOT_IDENTIFIABLE]
     if not (box := problem.box).open:
         marks |= ((point.x <= box.lower) | (point.x >= box.upper)) * _BITS[Concern.AT_BOUND]
+    if evidence.diagnosis.chance_of_scatter is not None:
+        marks[pressed_against_support(problem, point.x)] = _BITS[Concern.AT_BOUND]
+    if problem.objective.priors:
+        variance = evidence.covariance.variance
+        against = against_their_priors(problem, point.x, evidence.errors, variance)
+        marks |= against * _BITS[Concern.PRIOR_CONTRADICTED]
     return np.asarray(marks * evidence.arrived[:, None])
 
 

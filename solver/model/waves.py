@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from solver.arrays import Floats, spread
+from solver.arrays import Floats, Mask, spread
 from solver.model.block import Block
 from solver.spectrum import is_even
 
@@ -18,6 +18,14 @@ def evenly_sampled(block: Block) -> bool:
     (column,) = block.variables.values()
     gaps = np.diff(np.unique(column[0]))
     return len(gaps) > 0 and is_even(gaps)
+
+
+def in_waves(blocks: Sequence[Block], size: int) -> Mask:
+    """Mark the parameters that set the frequency or the phase of a wave."""
+    mask = np.zeros(size, dtype=bool)
+    for block in blocks:
+        mask[[block.parameters[n] for angle in block.model.angles for n in angle.parameters]] = True
+    return mask
 
 
 def phase_advance(blocks: Sequence[Block], x: Floats) -> Floats:

@@ -17,16 +17,21 @@ _BLIND = 0.08
 
 
 def guesses(problem: Problem) -> Floats:
-    """The catalogue's starts under those of the user, with NaN where neither has one."""
+    """Give the user's starts, or else the priors' means, or else the catalogue's, or else NaN."""
+    given = problem.given.copy()
+    for prior in problem.objective.priors:
+        (place,) = prior.parameters.values()
+        if np.isnan(given[place]):
+            given[place] = np.asarray(prior.response)[0, 0]
     if problem.catalogue is None:
-        return problem.given[None]
+        return problem.box.clip(given[None]) if problem.objective.priors else given[None]
     each = [_guessed(problem.catalogue, block, problem.size) for block in problem.objective.blocks]
     starts = each[0]
     if len(each) > 1:  # A shared parameter takes the middle guess of the groups.
         firsts = np.sort([own[0] for own in each], axis=0)
         middle = np.maximum(np.count_nonzero(~np.isnan(firsts), axis=0) - 1, 0) // 2
         starts = firsts[middle, np.arange(problem.size)][None]
-    return problem.box.clip(np.where(np.isnan(problem.given), starts, problem.given))
+    return problem.box.clip(np.where(np.isnan(given), starts, given))
 
 
 def _guessed(model: NamedModel, block: Block, size: int) -> Floats:

@@ -6,7 +6,6 @@ show a pattern.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,30 +15,16 @@ from solver.monitor import Watch
 from solver.problem.binding import Kind
 from solver.problem.problem import Problem
 from solver.search.candidates import Candidates, completed, guesses, terms
-from solver.search.multistart import Minima, advance, distinct, margin, multistart
-from solver.search.subsample import subsample
+from solver.search.effort import SURVEY, THOROUGH, Effort
+from solver.search.multistart import Minima, advance, distinct, leaders, margin, multistart
+from solver.search.subsample import SEARCHED_ROWS, subsample
 
-_SEARCHED_ROWS = 400
 _CHECKED_ROWS = 20_000
 _ROUND_NUMBERS = (1.0, 0.0, -1.0, 0.1, 10.0)
 _RIVAL = 1.3
 """A minimum this much higher on a subsample may yet be the lowest on all rows."""
 _MOST_ROUNDS = 40
 _MOST_TERMS_A_ROUND = 6
-
-
-@dataclass(frozen=True)
-class Effort:
-    draws: int
-    runners: int
-    patience: float
-    """Scales the number of rounds with no gain that end the search."""
-
-
-THOROUGH = Effort(640, 40, 1.0)
-BRIEF = Effort(256, 16, 0.3)
-GLANCE = Effort(192, 12, 0.0)
-"""For one of many searches, such as those of catalogue models that mostly do not suit the data."""
 
 
 def explore(
@@ -49,13 +34,13 @@ def explore(
     effort: Effort = THOROUGH,
     seeds: Sequence[Floats] = (),
 ) -> Minima:
-    """The best minimum found, alone. `seeds` are starts that run however they rank."""
+    """Give the best minimum found, and then its rivals. `seeds` run however they rank."""
     candidates = Candidates(problem, random, watch)
-    small = subsample(problem, _SEARCHED_ROWS, random)
+    small = subsample(problem, SEARCHED_ROWS, random)
     large = problem if small is problem else subsample(problem, _CHECKED_ROWS, random)
 
-    def run(pools: Sequence[Floats], leaders: Sequence[Floats] = ()) -> Minima:
-        ends = multistart(small, pools, leaders, effort.runners, random, watch)
+    def run(pools: Sequence[Floats], sure: Sequence[Floats] = ()) -> Minima:
+        ends = multistart(small, pools, sure, effort, random, watch)
         if small is problem:
             return ends
         ends = ends.take(distinct(small, ends, 4))
@@ -70,7 +55,7 @@ def explore(
     if suggested and _guess_may_suffice(problem, effort):
         found = run([], [*seeds, *suggested])
         if watch.expired() or (np.isfinite(found.cost[0]) and not unconvincing(large, found.x[0])):
-            return found.take(distinct(large, found, 1))
+            return leaders(large, found)
     nothing = np.full(problem.size, np.nan)
     pool = candidates.draw(effort.draws, nothing)
     pools = [pool]
@@ -92,10 +77,10 @@ def explore(
                 pools += candidates.redraw(effort.draws // 2, base, _some(parts, random))
             else:
                 pools.append(candidates.draw(effort.draws // 2, nothing))
-        found = found.joined(run(pools))
+        found = found.followed_by(run(pools)).lowest_first()
         visible = 0.02 * found.cost[0] / large.objective.rows + 100 * margin(large, found.cost[0])
         idle = 0 if found.cost[0] < best - visible else idle + 1
-    return found.take(distinct(large, found, 1))
+    return leaders(large, found)
 
 
 def suggested_starts(problem: Problem) -> list[Floats]:
@@ -115,6 +100,8 @@ def _guess_may_suffice(problem: Problem, effort: Effort) -> bool:
     """A root is a root. With few nonlinear parameters, so is a guess that fits convincingly."""
     if problem.kind is Kind.SYSTEM:
         return True
+    if effort is SURVEY:  # Few guesses would, and they can run beside the draws.
+        return False
     unguided = np.isnan(problem.given[problem.nonlinear]).all()
     few = np.count_nonzero(problem.nonlinear) <= 3 or effort is not THOROUGH
     return bool(unguided and few and not problem.robust)

@@ -14,7 +14,8 @@ from solver.monitor import Watch
 from solver.objective.objective import Objective
 from solver.problem.problem import Problem
 from solver.search.candidates import guesses
-from solver.search.explore import BRIEF, GLANCE, THOROUGH, Effort, explore, suggested_starts
+from solver.search.effort import BRIEF, GLANCE, THOROUGH, Effort
+from solver.search.explore import explore, suggested_starts
 from solver.search.multistart import Minima, finish, improves, project
 from solver.search.symmetry import Symmetries
 
@@ -30,32 +31,32 @@ def search(
     effort: Effort = THOROUGH,
     seeds: tuple[Floats, ...] = (),
 ) -> Minima:
-    """The best minimum found for one curve or one global fit."""
+    """Give the best minimum found for one curve or one global fit, and then its rivals."""
     if not problem.noise.plain.quadratic and not seeds:
         # Plain least squares is quicker, and solves for the linear parameters in one step.
         rough = search(problem.approximation, random, watch, effort)
-        found = finish(problem, rough, watch)
+        found = finish(problem, rough, watch, effort).lowest_first()
         if not unconvincing(problem, found.x[0]):
             return found
-        seeds, effort = (found.x[0],), GLANCE
+        seeds, effort = tuple(found.x), GLANCE if effort.patience else effort
     if problem.groups == 1 or not problem.nonlinear.any():
         return explore(problem, random, watch, effort, seeds)
     parts = [_part(problem, group) for group in range(problem.groups)]
     uses = np.bincount(np.concatenate([places for _, places in parts]), minlength=problem.size)
     starts = np.array([*seeds, *suggested_starts(problem), *_pilots(problem, parts, random, watch)])
     starts = project(problem, starts, np.zeros(len(starts), dtype=np.intp), watch)[0]
-    found = finish(problem, Minima.at(starts, np.zeros(len(starts))), watch)
+    found = finish(problem, Minima.at(starts, np.zeros(len(starts))), watch, effort)
     best = found.lowest_first().take(np.arange(1))
     for _ in range(_MOST_PASSES):
         start = _regrouped(parts, best.x[0], uses > 1, random, watch)[None]
-        again = finish(problem, Minima.at(start, best.cost), watch)
+        again = finish(problem, Minima.at(start, best.cost), watch, effort)
         if not improves(problem, again.cost[0], best.cost[0]):
             break
         best = again
     if np.count_nonzero(problem.nonlinear) > _MOST_DRAWN_TOGETHER:
         return best
     whole = explore(problem, random, watch, BRIEF, [best.x[0]])
-    return whole if improves(problem, whole.cost[0], best.cost[0]) else best
+    return whole if improves(problem, whole.cost[0], best.cost[0]) else best.followed_by(whole)
 
 
 def _part(problem: Problem, group: int) -> tuple[Problem, Indices]:
@@ -84,7 +85,7 @@ def _pilots(
         if not pilot.size:
             continue
         found = explore(pilot, random, watch, BRIEF)
-        x = Symmetries(pilot, guesses(pilot)[0]).tidy(found.x, pilot.curves)[0][0]
+        x = Symmetries(pilot, guesses(pilot)[0]).tidy(found.x[:1], pilot.curves)[0][0]
         values = dict(zip(pilot.objective.blocks[0].parameters, x, strict=True))
         start = np.ones(problem.size)
         for block in problem.objective.blocks:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,12 +15,17 @@ from solver.problem.binding import Kind
 from solver.problem.problem import Problem
 from solver.search.aliasing import aliased
 from solver.search.candidates import terms
+from solver.search.effort import Effort
+from solver.search.reciprocals import rescaled
 
-_SHORT_RUN = 16
-_MOST_LAPS = 6
 _HOPE = 20.0
+"""A finalist goes on if this many laps at its pace would make it the best, as in a long valley."""
 _FAR_OFF = 10.0
+"""An implicit fit whose parameters are this many ranges from the data has run away from them."""
 _SAME = 1e-6
+_REACH = 40.0
+"""No interval reaches a point that is this many variances higher, except in the shortest data."""
+_MOST_CONTENDERS = 6
 _RANKED_AT_ONCE = 1_000_000
 
 
@@ -43,10 +48,9 @@ class Minima(NamedTuple):
     def lowest_first(self) -> "Minima":
         return self.take(np.argsort(self.cost, kind="stable"))
 
-    def joined(self, other: "Minima") -> "Minima":
+    def followed_by(self, other: "Minima") -> "Minima":
         other = other._replace(tie_break=other.tie_break + self.tie_break.max() + 1)
-        both = Minima(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
-        return both.lowest_first()
+        return Minima(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
 
 
 def project(problem: Problem, pool: Floats, curves: Indices, watch: Watch) -> tuple[Floats, Floats]:
@@ -66,15 +70,17 @@ def multistart(
     problem: Problem,
     pools: Sequence[Floats],
     seeds: Sequence[Floats],
-    runners: int,
+    effort: Effort,
     random: np.random.Generator,
     watch: Watch,
 ) -> Minima:
     """Every runner's end. Each pool sends its share of runners, and all `seeds` run."""
     pool = np.vstack([*seeds, *pools])
     pool, costs = project(problem, pool, np.zeros(len(pool), dtype=np.intp), watch)
+    if problem.catalogue is None and problem.nonlinear.any() and not watch.expired():
+        pool, costs = rescaled(problem, pool, costs)
     edges = np.cumsum([len(seeds), *map(len, pools)])
-    share = max(runners // max(len(pools), 1), 4)
+    share = max(effort.runners // max(len(pools), 1), 4)
     signs = np.sign(pool[:, _amplitudes(problem)])
     tame = (signs == signs[:, :1]).all(axis=1)
     entrants = [a + _entrants(costs[a:b], tame[a:b], share, random) for a, b in pairwise(edges)]
@@ -84,11 +90,15 @@ def multistart(
     starts = Minima.at(pool, costs).take(chosen)
     starts.tie_break[:] = np.argsort(np.argsort(starts.cost)) + len(seeds)
     starts.tie_break[: len(seeds)] = np.arange(len(seeds))
-    ends = advance(problem, starts, watch, _SHORT_RUN, 1e-7)
+    ends = advance(problem, starts, watch, effort.steps, 1e-7)
     unwanted = aliased(problem, ends.x) | _escaped(problem, ends.x)
     ends.cost[len(seeds) :][unwanted[len(seeds) :]] = np.inf
-    finalists = np.union1d(distinct(problem, ends, max(runners // 8, 2)), np.arange(len(seeds)))
-    ends.x[finalists], ends.cost[finalists] = finish(problem, ends.take(finalists), watch)[:2]
+    finalists = np.union1d(
+        distinct(problem, ends, max(effort.runners // 8, 2)), np.arange(len(seeds))
+    )
+    ends.x[finalists], ends.cost[finalists] = finish(problem, ends.take(finalists), watch, effort)[
+        :2
+    ]
     ends.cost[_escaped(problem, ends.x)] = np.inf
     return ends.lowest_first()
 
@@ -132,11 +142,11 @@ def advance(problem: Problem, minima: Minima, watch: Watch, steps: int, precisio
     return minima._replace(x=point.x, cost=point.cost)
 
 
-def finish(problem: Problem, minima: Minima, watch: Watch) -> Minima:
+def finish(problem: Problem, minima: Minima, watch: Watch, effort: Effort) -> Minima:
     """Run each to its end, unless at its pace it will never matter."""
     x, cost = minima.x.copy(), np.full(len(minima.x), np.inf)
-    going, steps = np.arange(len(x)), _SHORT_RUN
-    for _ in range(_MOST_LAPS):
+    going, steps = np.arange(len(x)), effort.steps
+    for _ in range(effort.laps):
         curves = np.zeros(len(going), dtype=np.intp)
         before = problem.objective.cost(x[going], curves)
         descent = problem.local_solve(x[going], curves, watch, steps, 1e-10)
@@ -145,15 +155,43 @@ def finish(problem: Problem, minima: Minima, watch: Watch) -> Minima:
         hopeful = (cost[going] - _HOPE * gain < cost.min()) & (
             gain > 1e-3 * cost[going] / problem.objective.rows
         )
-        going, steps = going[hopeful & (descent.endings == Ending.MAX_ITERATIONS)], 2 * _SHORT_RUN
+        going, steps = going[hopeful & (descent.endings == Ending.MAX_ITERATIONS)], 2 * effort.steps
         if not len(going):
             break
     return minima._replace(x=x, cost=cost)
 
 
-def margin(problem: Problem, cost: float) -> float:
+def margin(problem: Problem, cost: Any, curves: Indices | None = None) -> Any:
     """Costs closer than this to `cost` are those of the same minimum, or of one as good."""
-    return _SAME * cost + 1e-26 * float(problem.objective.energy(problem.curves)[0])
+    objective = problem.objective
+    energy = objective.energy(problem.curves)[0] if curves is None else objective.energy(curves)
+    blur = np.fmax(4 * objective.accuracy * np.sqrt(cost) * np.sqrt(energy), 0.0)
+    return _SAME * cost + blur + max(1e-26, 100 * objective.accuracy**2) * energy
+
+
+def within_reach(problem: Problem, costs: Floats, lowest: Floats) -> Mask:
+    """Mark the costs of a single curve that may belong to a fit as good as the `lowest`."""
+    degrees = max(int(problem.counts[0]) - problem.size, 1)
+    return np.asarray(costs <= lowest * (1 + _REACH / degrees) + 1e6 * margin(problem, 0.0))
+
+
+def contenders(problem: Problem, x: Floats) -> Indices:
+    """Give the first few points that differ in more than the signs and order of their values."""
+    sizes = np.sort(np.abs(x[:, problem.nonlinear]), axis=1)
+    left, chosen = np.arange(len(x)), list[int]()
+    while len(left) and len(chosen) < _MOST_CONTENDERS:
+        first, left = left[0], left[1:]
+        chosen.append(first)
+        left = left[(np.abs(sizes[left] - sizes[first]) > 1e-3 * sizes[first]).any(axis=1)]
+    return np.array(chosen, dtype=np.intp)
+
+
+def leaders(problem: Problem, minima: Minima) -> Minima:
+    """Give the best minimum, and then any others that may fit as well."""
+    best = distinct(problem, minima, 1)
+    near = np.flatnonzero(within_reach(problem, minima.cost, minima.cost[best]))
+    order = np.append(best, near[np.isfinite(minima.cost[near])])
+    return minima.take(order[contenders(problem, minima.x[order])])
 
 
 def improves(problem: Problem, cost: float, before: float) -> bool:

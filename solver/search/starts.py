@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.arrays import Floats, Mask
+from solver.arrays import Floats, Indices, Mask
 from solver.methods.loop import Descent
 from solver.methods.stopping import converged
 from solver.problem.problem import Problem
@@ -21,6 +21,8 @@ def first_starts(problem: Problem) -> Floats:
         return starts
     if problem.catalogue is not None and (missing & problem.nonlinear).any():
         starts = np.array([guesses(problem.curve(index))[0] for index in problem.curves])
+    elif problem.objective.priors:
+        starts[:] = guesses(problem)[0]
     if not problem.nonlinear.any() and problem.noise.quadratic:
         return problem.box.clip(np.nan_to_num(starts))
     starts = completed(problem, starts)
@@ -34,8 +36,7 @@ def first_starts(problem: Problem) -> Floats:
 def retidy(problem: Problem, descent: Descent, reference: Floats | None = None) -> None:
     """Undo a leap to a mirror image, such as a negative width from a positive start.
 
-    With a `reference`, there was no start, and all that `Symmetries` does is wanted. The history
-    shows the move as one more entry of the kind `start`.
+    With a `reference`, there was no start, and all that `Symmetries` does is wanted.
     """
     x, wanted = descent.point.x, converged(descent.endings)
     if reference is None:
@@ -44,10 +45,14 @@ def retidy(problem: Problem, descent: Descent, reference: Floats | None = None) 
         return
     members = np.flatnonzero(wanted)
     curves = descent.point.curves[members]
-    tidied = Symmetries(problem, reference).tidy(x[members], curves)[0]
-    if (changed := (tidied != x[members]).any(axis=1)).any():
+    move(problem, descent, members, Symmetries(problem, reference).tidy(x[members], curves)[0])
+
+
+def move(problem: Problem, descent: Descent, members: Indices, x: Floats) -> None:
+    """Put members at other minima. The history shows that as one more entry of the kind `start`."""
+    if (changed := (x != descent.point.x[members]).any(axis=1)).any():
         members = members[changed]
-        point = problem.objective.linearise(tidied[changed], curves[changed])
+        point = problem.objective.linearise(x[changed], descent.point.curves[members])
         descent.point.put(members, point)
         descent.iterations[members] += 1
         descent.record(members, point)

@@ -8,7 +8,9 @@ from solver.arrays import Indices
 from solver.model.block import Block
 from solver.problem.problem import Problem
 
+SEARCHED_ROWS = 400
 _STANDING_OUT = 0.25
+"""This share of rows is added for spikes, which a needle in a long record would otherwise lose."""
 
 
 def subsample(problem: Problem, most: int, random: np.random.Generator) -> Problem:

@@ -5,7 +5,6 @@ within half a turn of it, and interchangeable terms in its order or else ascendi
 tried, and kept only if the cost stays as it was, so no symmetry has to be proved.
 """
 
-from collections.abc import Iterator
 from itertools import combinations, product
 
 import numpy as np
@@ -60,7 +59,7 @@ class Symmetries:
             self._flip(points)
             for family in self._families:
                 self._attempt(points, self._ordered(points, family), everyone)
-        for low, high in self._pairs():
+        for low, high in (pair for pair in self._ranks if self._problem.nonlinear[pair[0]]):
             if len(members := np.flatnonzero(points[0, :, low] > points[0, :, high])):
                 moved = points[:, members]
                 moved[:, :, [low, high]] = moved[:, :, [high, low]]
@@ -120,16 +119,6 @@ class Symmetries:
     def _out_of_rank(self, x: Floats) -> Mask:
         low, high = np.array(self._ranks, dtype=np.intp).reshape(-1, 2).T
         return np.asarray((x[:, low] > x[:, high]).any(axis=1))
-
-    def _pairs(self) -> Iterator[tuple[int, int]]:
-        """Parameters that may be interchangeable, as the rates of a chain are: the lower first."""
-        reference, nonlinear = self._reference, self._problem.nonlinear
-        yield from (pair for pair in self._ranks if nonlinear[pair[0]])
-        for term in self._terms:
-            known = [index for index in term if nonlinear[index] and not np.isnan(reference[index])]
-            for a, b in combinations(known[:_MOST_PAIRED], 2):
-                if reference[a] != reference[b]:
-                    yield (a, b) if reference[a] < reference[b] else (b, a)
 
     def _moves(self) -> list[tuple[list[int], list[int]]]:
         """Parameters to negate, and phases to shift by half a turn: in all groups, or in one."""

@@ -120,7 +120,9 @@ def test_a_part_comes_back_whole_from_its_arrays():
     whole, arrays = run_batch(plan), run_batch(plan, start=10, stop=20).to_arrays()
     part = BatchResult.from_arrays(plan, 10, arrays)
     assert part.labels == whole.labels[10:20]
-    assert table_of(arrays)["derived"]["area"] == pytest.approx(whole.derived["area"][10:20])
+    assert table_of(arrays, plan, 10)["derived"]["area"] == pytest.approx(
+        whole.derived["area"][10:20]
+    )
     assert part.member(3).values == pytest.approx(whole.member(13).values)
     assert part.member(3).history[0]["parameters"] == PEAK.start
     assert len(part.member(3).history) == part.member(3).iterations + 1
@@ -138,7 +140,7 @@ def test_a_batch_reports_progress_and_can_be_cancelled():
 
     monitor = Halfway()
     with pytest.raises(Cancelled):
-        run_batch(peaks(8000, parameters=PEAK.start), monitor)
+        run_batch(peaks(16000, parameters=PEAK.start, options={"threads": 1}), monitor)
     assert monitor.progress == 0.5
 
 

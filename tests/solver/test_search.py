@@ -20,8 +20,9 @@ def test_a_generated_problem_is_solved_with_no_start(family):
     problem = generate(family, 1)
     result = fit(problem.expression, problem.data)
     assert result.rss <= least(problem) * (1 + 1e-6)
-    # The place of a jump is known only to lie between two rows.
-    assert codes(result) == (["not_identifiable"] if family == "jump" else [])
+    # The place of a jump is known only to lie between two rows, and two rates can swap.
+    expected = {"jump": ["not_identifiable"], "absorption": ["ambiguous"]}
+    assert codes(result) == expected.get(family, [])
     assert result.history[0]["parameters"] == {
         name: entry["initial"] for name, entry in result.to_dict()["parameters"].items()
     }

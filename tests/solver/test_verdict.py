@@ -111,7 +111,8 @@ def test_an_implicit_fit_that_collapses_to_zero_says_so():
 @pytest.mark.parametrize(
     ("model", "data", "words"),
     [
-        ("a*e^(-k*x)", {"x": X}, "write exp"),
+        ("a*e^(-k*x) + b*e*x", {"x": X}, "write exp"),
+        ("a*exp(-k*x)/Pi", {"x": X}, "write pi"),
         ("a*exp(-k*x) + c", {"x": X + 1e6}, "subtract 1000000.2"),
         ("a*x + b*T", {"x": X, "t": X**2}, "the column 't'"),
     ],

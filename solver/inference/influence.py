@@ -1,0 +1,65 @@
+"""Parameters that a few rows with undue weight have set, so that their errors are not real."""
+
+import numpy as np
+
+from solver.arrays import Floats, Mask
+from solver.problem.problem import Problem
+
+_EMPTY = 0.01
+"""Rows whose expected counts come to less than this in all are held at zero by the fit."""
+_FEWEST_DEGREES = 0.5
+_CONTRADICTED = 4.0
+
+
+def pressed_against_support(problem: Problem, x: Floats) -> Mask:
+    """Mark the parameters that hold a mean count at 0, or a probability at 0 or 1.
+
+    Such rows have no variance, so a background under empty bins gets an error of almost nothing.
+    """
+    low, high = problem.noise.support
+    gaps = []
+    for block in problem.objective.blocks:
+        fitted = block.fitted(x, problem.curves)
+        trials = 1.0 if block.root_weight is None else np.square(block.root_weight)
+        gaps.append(np.minimum(fitted - low, high - fitted) * trials)
+    edge = np.hstack(gaps) < _EMPTY / problem.counts[:, None]
+    pressed = np.zeros(x.shape, dtype=bool)
+    if len(curves := np.flatnonzero(edge.any(axis=1))):
+        jacobian = problem.objective.plain.dense(x[curves], curves)[:, :-1]
+        pressed[curves] = _set_by(jacobian, edge[curves])
+    return pressed
+
+
+def set_by_a_spent_response(problem: Problem, x: Floats) -> Mask:
+    """Mark the parameters that rest on a response with no residuals left to estimate its variance.
+
+    Its variance collapses, and so do the errors of the parameters that fit it exactly.
+    """
+    objective = problem.objective.plain
+    jacobian = np.nan_to_num(objective.dense(x, problem.curves)[:, :-1])
+    unit = jacobian / np.abs(jacobian).max(axis=2, keepdims=True, initial=1e-300)
+    basis = np.linalg.qr(unit.mT)[0]
+    spare = (1 - np.vecdot(basis, basis)) * jacobian.any(axis=1)
+    sizes = [block.size for block in objective.blocks]
+    owners = np.repeat([problem.variances[block.output] for block in objective.blocks], sizes)
+    spent = spare @ (owners[:, None] == np.arange(owners.max() + 1)) < _FEWEST_DEGREES
+    return _set_by(jacobian, spent[:, owners])
+
+
+def against_their_priors(problem: Problem, x: Floats, errors: Floats, variance: Floats) -> Mask:
+    """Mark the parameters whose priors lie several standard deviations from what the data say."""
+    marked = np.zeros(x.shape, dtype=bool)
+    for prior in problem.objective.priors:
+        (place,) = prior.parameters.values()
+        before = variance / np.square(np.asarray(prior.root_weight)[:, 0])
+        # Under the prior, the shift from its mean has the variance that the data have removed.
+        expected = np.maximum(before - np.square(errors[:, place]), 1e-6 * before)
+        shift = x[:, place] - np.asarray(prior.response)[:, 0]
+        marked[:, place] = np.square(shift) > _CONTRADICTED**2 * expected
+    return marked
+
+
+def _set_by(jacobian: Floats, rows: Mask) -> Mask:
+    """Mark the parameters that have most of their information from these rows."""
+    squares = np.square(jacobian)
+    return np.asarray(np.matvec(squares, rows.astype(np.float64)) > 0.5 * squares.sum(axis=2))

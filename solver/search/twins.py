@@ -1,0 +1,168 @@
+"""Starts from which a fit may reach its twin: other values that draw the very same curve.
+
+Two rates of a chain can change places, with some other parameters making up for it. And a formula
+can have a twin with negative values, as a circuit has one with negative resistances. Neither is
+proved from the model. They are tried, so they are found in any kind of model.
+"""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import Floats, Indices, Mask, some, spread
+from solver.model.waves import in_waves
+from solver.monitor import Watch
+from solver.problem.binding import Kind
+from solver.problem.problem import Problem
+from solver.search.candidates import Candidates
+from solver.search.effort import GLANCE
+from solver.search.multistart import contenders, multistart, within_reach
+from solver.search.subsample import SEARCHED_ROWS, subsample
+
+_MOST_EXCHANGED = 10
+"""Only so many parameters are paired, since the pairs grow with their square."""
+_STEPS = 16
+_TESTED = 4
+"""The curves of a batch on which an exchange is tried before it is made on all."""
+
+
+class Rivals(NamedTuple):
+    """Points that may fit as well as the solutions of their curves."""
+
+    curves: Indices
+    x: Floats
+
+    @classmethod
+    def of_one(cls, x: Floats) -> "Rivals":
+        return cls(np.zeros(len(x), dtype=np.intp), x)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Rivals"]) -> "Rivals | None":
+        return cls(*map(np.concatenate, zip(*parts, strict=True))) if parts else None
+
+
+def twins_of(problem: Problem, x: Floats, random: np.random.Generator, watch: Watch) -> Floats:
+    """Give points near any twins of a single curve's minimum `x`."""
+    small = subsample(problem, SEARCHED_ROWS, random)
+    found = [exchanges_of(small, x, watch)[1], positive_twins(small, x, random, watch)]
+    return np.vstack(found)
+
+
+def exchanges_of(problem: Problem, x: Floats, watch: Watch) -> tuple[list[Indices], Floats]:
+    """Find the pairs that can change places at a single curve's minimum, and where that leads."""
+    tried = [
+        (order, moved)
+        for pair in _pairs(problem)
+        for order in (pair, pair[::-1])
+        if ((moved := _ordered(x[None], order)[0]) != x).any()
+    ]
+    if not tried:
+        return [], np.empty((0, len(x)))
+    pinned = np.array([_mask(problem, order) for order, _ in tried])
+    starts = Rivals.of_one(np.array([moved for _, moved in tried]))
+    ends, cost = _made_up_for(problem, starts, pinned, watch)
+    alike = within_reach(problem, cost, problem.objective.cost(x[None], problem.curves))
+    return [order for (order, _), kept in zip(tried, alike, strict=True) if kept], ends[alike]
+
+
+def exchanged(problem: Problem, x: Floats, curves: Indices, pair: Indices, watch: Watch) -> Rivals:
+    """Exchange a pair in each of these curves of a batch."""
+    moved = x[curves]
+    moved[:, pair] = moved[:, pair[::-1]]
+    return Rivals(
+        curves, _made_up_for(problem, Rivals(curves, moved), _mask(problem, pair), watch)[0]
+    )
+
+
+def restoring_order(problem: Problem, x: Floats, cost: Floats, watch: Watch) -> Rivals | None:
+    """Give the twins of fits in which a pair has ended in the opposite order to its starts."""
+    given = np.where(problem.nonlinear, problem.given, np.nan)
+    ranks = np.argsort(given)[: np.count_nonzero(given == given)]
+    if not some(x[:, ranks[1:]] < x[:, ranks[:-1]]):
+        return None
+    parts = []
+    for pair in _pairs(problem):
+        order = pair if np.sum(given[pair[0]] - given[pair[1]]) > 0 else pair[::-1]
+        moved = _ordered(x, order)
+        curves = np.flatnonzero((moved != x).any(axis=1) & np.isfinite(cost))
+        if len(curves) and (given[order[0]] > given[order[1]]).all():
+            few, pinned = curves[spread(len(curves), _TESTED)], _mask(problem, pair)
+            trial = _made_up_for(problem, Rivals(few, moved[few]), pinned, watch)[1]
+            if some(
+                np.abs(trial - cost[few])
+                <= 1e-3 * cost[few] + 1e-20 * problem.objective.energy(few)
+            ):
+                ends = _made_up_for(problem, Rivals(curves, moved[curves]), pinned, watch)[0]
+                parts.append(Rivals(curves, ends))
+    return Rivals.joined(parts)
+
+
+def _pairs(problem: Problem) -> list[Indices]:
+    """Give each pair of nonlinear parameters as (2, groups) positions.
+
+    Phases and the parameters of like terms are left out, since `Symmetries` sees to those.
+    """
+    blocks = problem.objective.blocks
+    groups = list({block.group: block.parameters for block in blocks}.values())
+    apart = {name for block in blocks for name in block.model.phases}
+    if problem.groups == 1:
+        apart.update(
+            n for family in blocks[0].model.interchangeable for term in family for n in term
+        )
+    names = [
+        name
+        for name, place in groups[0].items()
+        if problem.nonlinear[place] and name not in apart and all(name in each for each in groups)
+    ]
+    found = []
+    for first, second in combinations(names[:_MOST_EXCHANGED], 2):
+        pair = np.array(sorted({(each[first], each[second]) for each in groups})).T
+        if len(set(pair.ravel().tolist())) == pair.size:  # Both are shared, or neither is.
+            found.append(pair)
+    return found
+
+
+def _ordered(x: Floats, pair: Indices) -> Floats:
+    """Give the first of the pair the larger of their values, in every group."""
+    moved = x.copy()
+    moved[:, pair[0]], moved[:, pair[1]] = x[:, pair].max(axis=1), x[:, pair].min(axis=1)
+    return moved
+
+
+def _mask(problem: Problem, positions: Indices) -> Mask:
+    mask = np.zeros(problem.size, dtype=bool)
+    mask[positions] = True
+    return mask
+
+
+def _made_up_for(
+    problem: Problem, starts: Rivals, pinned: Mask, watch: Watch
+) -> tuple[Floats, Floats]:
+    """Fit the other parameters with the `pinned` ones held, and give the points and their costs."""
+    x = problem.box.clip(starts.x)
+    box = problem.box.pinning(pinned, x)
+    x = problem.projector.project(x, starts.curves, box)[0]
+    if some(problem.nonlinear & ~pinned) or not problem.noise.quadratic:
+        point = problem.local_solve(x, starts.curves, watch, _STEPS, 1e-4, box).point
+        return point.x, point.cost
+    return x, problem.objective.cost(x, starts.curves)
+
+
+def positive_twins(
+    problem: Problem, x: Floats, random: np.random.Generator, watch: Watch
+) -> Floats:
+    """Search again with positive values for the nonlinear parameters that are negative in `x`."""
+    negative = (x < 0) & problem.nonlinear & ~(problem.given < 0) & (problem.box.upper[0] > 0)
+    negative &= ~in_waves(problem.objective.blocks, problem.size)
+    if not some(negative) or problem.kind is not Kind.CURVE:
+        return np.empty((0, len(x)))
+    known = np.where(negative | ~problem.nonlinear, np.nan, x)
+    pool = np.vstack([x, Candidates(problem, random, watch).draw(GLANCE.draws, known)])
+    pool = problem.box.clip(np.where(negative, np.abs(pool), pool))
+    ends = multistart(problem, [pool[1:]], [pool[0]], GLANCE, random, watch)
+    ends = ends.take(np.argsort(np.count_nonzero(ends.x[:, negative] < 0, axis=1), kind="stable"))
+    lowest = problem.objective.cost(x[None], problem.curves)
+    ends = ends.take(np.flatnonzero(within_reach(problem, ends.cost, lowest)))
+    return ends.x[contenders(problem, ends.x)]
