@@ -26,9 +26,12 @@ _FEW = 0.15
 """If a larger share of the rows is far out, the model is at fault and not the rows."""
 _FEWEST_DEGREES = 5
 _TRIMMINGS = 6
-_ALONE = 3.0
-"""An outlier is this many times as far out as its neighbours, unlike a row in a noisy stretch."""
-_NEIGHBOURS = np.array([-3, -2, -1, 1, 2, 3])
+_FAR = 6.0
+"""Standard deviations. Real noise has heavier tails than normal, and nearer rows are part of it."""
+_ALONE = 4.0
+_WINDOW = 9
+"""An outlier is `_ALONE` times as far out as all but one of the other rows in a window around it.
+A row in a noisy stretch, such as the top of a peak, is not."""
 _CELLS_AT_ONCE = 1_000_000
 
 
@@ -58,55 +61,59 @@ def find_outliers(
         return None
     cells = len(suspects) * problem.objective.rows * problem.size
     parts = np.array_split(suspects, min(1 + cells // _CELLS_AT_ONCE, len(suspects)))
-    found = [_examined(problem.select(part), x[part], part) for part in parts]
+    # Empty bins have no residuals, and must not make every count look like an outlier.
+    least = 0.0 if diagnosis.chance_of_scatter is None else 1.0
+    found = [_examined(problem.select(part), x[part], part, least) for part in parts]
     joined = Outliers(*map(np.concatenate, zip(*found, strict=True)))
     return joined if len(joined.curves) else None
 
 
 def outlying_rows(problem: Problem, x: Floats, rows: Indices) -> Indices:
     """Give those `rows` of a single curve that are outliers."""
-    return np.unique(rows[_examined(problem, x, problem.curves).rows.any(axis=0)])
+    found = find_outliers(problem, x, problem.diagnose(x), np.ones(1, dtype=bool))
+    return rows[:0] if found is None else np.unique(rows[found.rows[0]])
 
 
-def _examined(problem: Problem, x: Floats, curves: Indices) -> Outliers:
+def _examined(problem: Problem, x: Floats, curves: Indices, least: float) -> Outliers:
+    """The variance of the other rows is taken to be at `least` so much."""
     objective, counts = problem.objective.plain, problem.counts
     columns = objective.dense(x, problem.curves)
-    residuals = (
-        columns[:, -1] if objective.noise.quadratic else objective.residuals(x, problem.curves)
-    )
+    quadratic, degrees = objective.noise.quadratic, counts - problem.size
+    residuals = columns[:, -1] if quadratic else objective.residuals(x, problem.curves)
     jacobian = columns[:, :-1] / np.abs(columns[:, :-1]).max(axis=2, keepdims=True)
     basis = np.linalg.qr(np.nan_to_num(jacobian).mT)[0]
-    degrees = counts - problem.size
-    most = np.minimum(np.ceil(_FEW * counts), degrees // 3)
-
-    out = np.zeros(residuals.shape, dtype=bool)
-    trimmings = min(_TRIMMINGS, int(most.max()))
-    for step in range(1, trimmings + 1):
-        scores = np.where(out, np.inf, _refitted(basis, residuals, out)[1])
-        ranks = np.argsort(np.argsort(-scores, axis=1), axis=1)
-        out = ranks < np.ceil(most * step / trimmings)[:, None]
+    out = _trimmed(basis, residuals, np.minimum(np.ceil(_FEW * counts), degrees // 3))
     for _ in range(_TRIMMINGS):
         left, scores = _refitted(basis, residuals, out)
         clean, spare = np.where(out, 0.0, left), degrees - out.sum(axis=1)
-        variance = np.vecdot(clean, clean) / spare
-        limit = np.square(special.stdtrit(spare, _CHANCE / 2 / counts)) * variance
-        before, out = out, out & (scores > limit[:, None])
+        variance = np.maximum(np.vecdot(clean, clean) / spare, least)
+        reach = np.maximum(-special.stdtrit(spare, _CHANCE / 2 / counts), _FAR)
+        before, out = out, out & (scores > (reach**2 * variance)[:, None])
         if np.array_equal(before, out):
             break
-
     order = next(orders(problem, x), None)
     order = np.broadcast_to(np.arange(out.shape[1]) if order is None else order, out.shape)
-    owners, places = np.nonzero(np.take_along_axis(out, order, axis=1))
+    ordered = np.take_along_axis(out, order, axis=1)
+    isolated = ~(ordered[:, 1:] & ordered[:, :-1]).any(axis=1)
+    owners, places = np.nonzero(ordered)
+    width = min(_WINDOW, out.shape[1])
+    firsts = (places - width // 2).clip(0, out.shape[1] - width)
+    around = scores[owners[:, None], order[owners[:, None], firsts[:, None] + np.arange(width)]]
     rows = order[owners, places]
-    around = order[owners[:, None], (places[:, None] + _NEIGHBOURS).clip(0, out.shape[1] - 1)]
-    beside, others = out[owners[:, None], around], around != rows[:, None]
-    local = np.square(clean[owners[:, None], around]).sum(axis=1) / (~beside).sum(axis=1)
-    isolated = np.ones(len(x), dtype=bool)
-    isolated[owners[(beside & others)[:, np.abs(_NEIGHBOURS) == 1].any(axis=1)]] = False
-    out[owners, rows] = np.square(left[owners, rows]) > _ALONE**2 * local
+    out[owners, rows] = scores[owners, rows] > _ALONE**2 * np.sort(around, axis=1)[:, -3]
     inflated = np.vecdot(residuals, residuals) / degrees > _INFLATION * variance
     chosen = inflated & out.any(axis=1)
     return Outliers(curves[chosen], out[chosen], clean[chosen], isolated[chosen])
+
+
+def _trimmed(basis: Floats, residuals: Floats, counts: Floats) -> Mask:
+    """Mark so many of each curve's worst rows, a few at a time, since each one moves the fit."""
+    out, steps = np.zeros(residuals.shape, dtype=bool), min(_TRIMMINGS, int(counts.max()))
+    for step in range(1, steps + 1):
+        scores = np.where(out, np.inf, _refitted(basis, residuals, out)[1])
+        last = np.ceil(counts * step / steps).astype(np.intp)
+        out = scores >= np.sort(scores, axis=1)[np.arange(len(last)), -last, None]
+    return out
 
 
 def _refitted(basis: Floats, residuals: Floats, out: Mask) -> tuple[Floats, Floats]:

@@ -27,7 +27,8 @@ _UNLIMITED = 1 << 30
 _TAU = 1e-3
 _PATIENT = 50
 _MOST_POLISHED = 100_000
-"""Past this many rows in all, passes are not spent on digits far below the noise."""
+"""Past this many rows in all, passes are not spent on digits far below the noise. Nor are they
+for a model that has too few digits itself, such as an integration."""
 
 
 def descend(
@@ -52,7 +53,7 @@ def descend(
     if options.method != "auto":
         descent.run(_named_stage(jacobian, options, watch), members)
         return descent
-    small = objective.rows * len(start) <= _MOST_POLISHED
+    small = objective.rows * len(start) <= _MOST_POLISHED and objective.accuracy < 1e-12
     stopping = Convergence(jacobian, 1e-12 if small else 1e-10, options)
     for strategy, steps in _auto_stages(jacobian, linear, options, projected):
         before = descent.point.take(members) if steps >= _PATIENT else None
