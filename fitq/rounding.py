@@ -59,6 +59,8 @@ class _Style:
             return cls(digits=_MOST_DIGITS)
         # Years and Unix times are large, but their errors are small and they read best in full.
         plain = power in _PLAIN_POWERS or (power > 0 and place <= 0)
+        if not plain and stderr > abs(value):
+            return cls(digits=_ERROR_DIGITS)  # One exponent for all would hide the value's own.
         return cls(place, 0 if plain else power)
 
     def write(self, number: float | None, undefined: str = UNDEFINED) -> str:

@@ -78,7 +78,7 @@ def test_the_readme_shows_the_real_answer(run):
     "example", sorted((ROOT / "examples").glob("*.json")), ids=lambda p: p.stem
 )
 def test_a_ready_request_is_fitted(server, example):
-    route = ROUTES.get(example.stem, "fits")
+    route = ROUTES.get(example.stem.partition("-")[0], "fits")
     job = server.client.post(f"/v1/{route}?wait=60", json=json.loads(example.read_text())).json()
     assert job["status"] == "finished"
     assert job["result"].get("verdict") != "failed"

@@ -14,16 +14,21 @@ from solver.arrays import Indices
 from solver.errors import InputError
 from solver.fitted import FittedModel, Points
 from solver.naming import choices, quoted
+from solver.options import COUNTS
 
-__all__ = ["USUAL", "Chart", "Series", "Showing", "View", "chart_of", "charts_of"]
+__all__ = [
+    "USUAL",
+    "Chart",
+    "Series",
+    "Showing",
+    "View",
+    "chart_of",
+    "charts_of",
+    "chosen_responses",
+]
 
 _MOST_GROUPS = 40
 _MOST_RESPONSES = 12
-_RESIDUAL_NAMES = {
-    "poisson": "Pearson residual",
-    "binomial": "Pearson residual",
-    "proportional": "Relative residual",
-}
 
 
 def chart_of(fitted: FittedModel, most_points: int = 2000, showing: Showing = USUAL) -> Chart:
@@ -38,13 +43,23 @@ def charts_of(
     return tuple(_charts(fitted, most_points, showing))
 
 
+def chosen_responses(fitted: FittedModel, response: str | None) -> tuple[str, ...]:
+    """The one that is named, or else all. A model of equations has one with no name."""
+    if response is None:
+        return fitted.responses or ("",)
+    if response not in fitted.responses:
+        advice = choices(response, fitted.responses, "responses")
+        raise InputError("response", f"There is no response {quoted(response)}. {advice}")
+    return (response,)
+
+
 def _charts(fitted: FittedModel, most: int, showing: Showing) -> Iterator[Chart]:
     points, left_out = fitted.points(), fitted.left_out()
-    labels = fitted.responses or (fitted.response_label,)
-    if showing.response not in (None, *labels):
-        advice = choices(str(showing.response), fitted.responses, "responses")
-        raise InputError("response", f"There is no response {quoted(showing.response)}. {advice}")
-    wanted = [label for label in labels if showing.response in (None, label)]
+    if fitted.roles.sigma_x and showing.curves:
+        # A point misses the curve by its distance in both directions, which is what was fitted.
+        distance = fitted.residuals()["weighted_residual"]
+        points = replace(points, residual=distance * (1 if points.sigma is None else points.sigma))
+    labels, wanted = chosen_responses(fitted, None), chosen_responses(fitted, showing.response)
     charts = []
     for label in wanted[:_MOST_RESPONSES]:
         own = (_part(each, "response", labels.index(label)) for each in (points, left_out))
@@ -86,9 +101,6 @@ def _response_chart(
             terms, raised = trace.terms(plane.x_axis, always=bool(showing.components))
             one = replace(one, components=terms)
         series.append(one)
-    weighted = "Residual / σ" if fitted.roles.sigma else "Weighted residual"
-    weighted = _RESIDUAL_NAMES.get(fitted.result.get("noise", ""), weighted)
-    residual_label = "Residual" if points.sigma is None else weighted
     chart = Chart(
         view=plane.view,
         x=plane.x_axis,
@@ -96,12 +108,23 @@ def _response_chart(
         series=tuple(series),
         title=response,
         response=response,
-        residual_label=None if plane.view is View.RESIDUALS else residual_label,
+        residual_label=None if plane.view is View.RESIDUALS else _residual_label(fitted, points),
         total=len(points.rows),
         confidence=fitted.result.get("confidence"),
         hidden_groups=len(fitted.groups[_MOST_GROUPS:]),
     )
     return replace(chart, notes=tuple(_notes(chart, showing, raised)))
+
+
+def _residual_label(fitted: FittedModel, points: Points) -> str:
+    noise = fitted.result.get("noise", "normal")
+    if fitted.roles.sigma_x:
+        return "Distance / σ"
+    if noise != "normal":
+        return "Pearson residual" if noise in COUNTS else "Relative residual"
+    if points.sigma is None:
+        return "Residual"
+    return "Residual / σ" if fitted.roles.sigma else "Weighted residual"
 
 
 def _notes(chart: Chart, showing: Showing, raised: bool) -> Iterator[str]:

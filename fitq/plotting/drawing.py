@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 from matplotlib.lines import Line2D
@@ -17,9 +18,9 @@ from fitq.plotting.shapes import Chart, View
 
 _LEGEND_ROWS = 22
 _LONGEST_LABEL = 44
-_LEGEND_CHARACTERS = 11.5
+_LEGEND_CHARACTERS = 14.5
 """How many characters of a legend fit in an inch."""
-_KEY_CHARACTERS = 8
+_KEY_CHARACTERS = 9
 """The room that a legend's key and the gap after an entry take."""
 _TITLE_CHARACTERS = 8.5
 
@@ -50,7 +51,9 @@ def draw_fit(
     for index, chart in enumerate(charts):
         row, column = divmod(index, columns)
         if chart.residual_label is None:
-            main, below = figure.add_subplot(grid[2 * row : 2 * row + 2, column]), None
+            # The last chart takes what is left of its row.
+            across = slice(column, None if index == len(charts) - 1 else column + 1)
+            main, below = figure.add_subplot(grid[2 * row : 2 * row + 2, across]), None
         else:
             main = figure.add_subplot(grid[2 * row, column])
             shared = None if chart.view is View.IMPLICIT else main
@@ -124,8 +127,7 @@ def _dress(
     room = int(_LEGEND_CHARACTERS * inches)
     caption = "\n".join(textwrap.wrap(notes, room))
     if len(legend) > 1 and not beside:
-        lengths = [min(len(label), _LONGEST_LABEL) + _KEY_CHARACTERS for label in legend]
-        columns = len(lengths) if sum(lengths) <= room else max(1, room // max(lengths))
+        columns = _legend_columns([min(len(label), _LONGEST_LABEL) for label in legend], room)
         small = {"size": 8}
         _add_legend(
             figure,
@@ -141,6 +143,15 @@ def _dress(
         _add_legend(figure, legend, 24, loc="outside right center", ncols=columns)
     if caption:
         figure.supxlabel(caption, fontsize=8)
+
+
+def _legend_columns(lengths: Sequence[int], room: int) -> int:
+    """The most columns in which labels of these lengths fit in so many characters."""
+
+    def width(columns: int) -> int:
+        return sum(_KEY_CHARACTERS + max(part) for part in np.array_split(lengths, columns))
+
+    return max((n for n in range(1, len(lengths) + 1) if width(n) <= room), default=1)
 
 
 def _add_legend(

@@ -78,7 +78,7 @@ def _fit(fit: SolvedFit, extent: Extent) -> Contents:
     steps = counted(result["iterations"], "iteration")
     facts = facts_of(fit, extent.full) | _version(fit, extent)
     return Contents(
-        title=f"Fit of {result['model']['name'] or 'a formula'}",
+        title="Fit",
         verdict=fit.verdict,
         headline=f"{fit.verdict.capitalize()} fit",
         detail=f"{ending} after {steps} (method {result['method']})",

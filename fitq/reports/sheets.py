@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from fitq.plotting.chart import chosen_responses
 from fitq.reports.sentences import statistic_name
 from fitq.reports.solved import Result, Solved, SolvedBatch, SolvedFit
-from solver.arrays import Array, Floats
+from solver.arrays import Array, Floats, Mask
 from solver.fitted import FittedModel
 
 Sheet = dict[str, Array]
@@ -114,14 +115,19 @@ def nested_sheet(result: Result) -> Sheet:
     }
 
 
-def residual_columns(fitted: FittedModel) -> dict[str, Any]:
+def residual_columns(fitted: FittedModel, response: str | None = None) -> dict[str, Any]:
     """The residuals as the API gives them, with the `variables`, group and response of each."""
     points = fitted.points()
     several = fitted.responses if len(fitted.responses) > 1 else ()
     labelled = (("group", fitted.groups), ("response", several))
     labels = {key: _texts(names)[getattr(points, key)] for key, names in labelled if names}
     only = {"x": next(iter(points.variables.values()))} if len(points.variables) == 1 else {}
-    return fitted.residuals() | labels | (only or {"variables": points.variables})
+    own: Mask | slice = slice(None)
+    if len(chosen_responses(fitted, response)) < len(several):
+        own = labels["response"] == response
+    columns = {name: column[own] for name, column in (fitted.residuals() | labels | only).items()}
+    variables = {name: column[own] for name, column in points.variables.items()}
+    return columns if only else columns | {"variables": variables}
 
 
 def residuals_sheet(fitted: FittedModel) -> Sheet:

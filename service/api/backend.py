@@ -3,6 +3,7 @@
 from flask import Flask, current_app
 
 from service.api.sharing import Seats
+from service.api.turns import client_monitor
 from service.broker import Publisher
 from service.results import Results
 from service.settings import Settings
@@ -16,7 +17,7 @@ class Backend:
         self.store = Store(settings)
         self._publisher = Publisher(settings)
         self.submissions = Submissions(self.store, self._publisher, settings)
-        self.results = Results(self.store)
+        self.results = Results(self.store, client_monitor)
         self.waiters = Seats(settings.max_waiters)
 
     def attach(self, app: Flask) -> None:

@@ -22,6 +22,8 @@ _LAST_WORD = re.compile(r"[\W_]*[^\W_]*$")
 def spell_request(flags: Flags, base: Mapping[str, Any]) -> dict[str, Any]:
     """The request `base` with whatever the flags set."""
     rows = [row for each in flags["exclude"] for row in each]
+    for name in dict(flags["option"]).keys() & _given(flags, DECLARED):
+        raise click.UsageError(f"The option {name!r} is given twice.")
     parts = {
         "columns": _columns(flags),
         "select": _given(flags, ["where"]) | ({"exclude": rows} if rows else {}),

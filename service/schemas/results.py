@@ -71,7 +71,7 @@ class TestSchema(Schema):
 class ResponseSchema(Schema):
     name = fields.String(**reported())
     n = fields.Integer(**reported("Values used."))
-    rmse = figure("In the response's own units.")
+    rmse = figure()
 
 
 class NormalisationSchema(Schema):

@@ -1,11 +1,16 @@
 """The worked examples, the hard cases and the wider kinds of fit, over HTTP."""
 
+import json
+
 import pytest
 
+from benchmarks import reference
 from tests.api.answers import faults, finished, read
 from tests.cases import check_case, load_cases
 
-CASES = {case["id"]: case for name in ("worked", "hard_cases") for case in load_cases(name)}
+KEPT = ("worked", "hard_cases", "wider", "reported")
+CASES = {case["id"]: case for name in KEPT for case in load_cases(name)}
+PUBLISHED = reference.FOLDER / "wider_published.json"
 
 
 def check_over_http(client, case):
@@ -21,6 +26,17 @@ def check_over_http(client, case):
 @pytest.mark.parametrize("name", CASES)
 def test_a_case_holds(client, name):
     check_over_http(client, CASES[name])
+
+
+def published_cases():
+    if not PUBLISHED.exists():
+        return [pytest.param(None, marks=pytest.mark.skip(reason=reference.MISSING))]
+    return [pytest.param(case, id=case["id"]) for case in json.loads(PUBLISHED.read_text())]
+
+
+@pytest.mark.parametrize("case", published_cases())
+def test_a_published_case_holds(client, case):
+    check_over_http(client, case)
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ import pytest
 
 from tests.api.answers import address, faults, problem, read, run, values
 from tests.harness.requests import batch, centres
+from tests.reports.reading import excel_rows, pdf_pages, sheet_rows, workbook
 
 CURVES, EMPTY = 2500, 1300
 
@@ -54,6 +55,52 @@ def test_the_csv_has_the_table_to_the_last_digit(client, plate):
     assert [row["verdict"] for row in rows] == table["verdict"]
     assert (column("c"), column("c_stderr")) == (table["values"]["c"], table["stderr"]["c"])
     assert (column("rss"), column("area")) == (table["rss"], table["derived"]["area"])
+
+
+def test_the_table_has_the_intervals_that_were_asked_for(client):
+    x = np.linspace(0, 3, 8)
+    curves = 5 * np.exp(-x) + np.random.default_rng(0).normal(0, 0.3, (2, 8))
+    data = {"t": x.tolist(), "first": curves[0].tolist(), "second": curves[1].tolist()}
+    body = {"model": "a*exp(-k*t)", "data": data, "options": {"intervals": "profile"}}
+    job = run(client, body, "batches")
+    table, rows, k = (
+        read(client, job, "table"),
+        csv_rows(client, job),
+        read(client, job, "members/1")["parameters"]["k"],
+    )
+    assert [table["lower"]["k"][1], table["upper"]["k"][1]] == k["interval"]
+    assert [float(rows[1]["k_lower"]), float(rows[1]["k_upper"])] == k["interval"]
+    assert k["interval"][1] - k["value"] > 1.05 * (k["value"] - k["interval"][0])
+    assert list(rows[0])[:8] == [
+        "label",
+        "verdict",
+        "rss",
+        "a",
+        "a_stderr",
+        "k",
+        "k_stderr",
+        "warnings",
+    ]
+    assert excel_rows(client.get(address(job, "parameters.csv")).content) == rows
+    plot = client.get(address(job, "plot.svg?member=1")).text
+    assert (plot.count(">second<"), plot.count(">first<")) == (2, 0)
+
+
+def test_a_workbook_has_every_curve_and_a_member_has_a_report(client, plate):
+    rows = sheet_rows(workbook(client.get(address(plate, "report.xlsx")).content)["Table"])
+    assert (len(rows), rows[EMPTY]["c"]) == (CURVES, None)
+    assert "rows" in rows[EMPTY]["reason"]
+    assert pdf_pages(client.get(address(plate, "report.pdf?member=2400")).content)[0].startswith(
+        "2400"
+    )
+
+
+def test_a_comparison_has_a_ranking_for_excel_and_a_report(client, ranked):
+    rows = excel_rows(client.get(address(ranked, "ranking.csv")).content)
+    assert [row["model"] for row in rows] == [rank["model"] for rank in ranked["result"]["ranking"]]
+    assert (
+        "'a + b*x^2' is the best" in pdf_pages(client.get(address(ranked, "report.pdf")).content)[0]
+    )
 
 
 def test_labels_stay_text_in_the_csv(client):

@@ -12,6 +12,7 @@ from service.app import create_app
 from service.schemas import examples
 from service.settings import Settings
 from service.store import Kind
+from solver.options import DECLARED
 from tests.api.answers import finished, run
 from tests.harness.installation import FITQ
 
@@ -35,6 +36,13 @@ def operations(document):
 def test_the_document_is_valid_openapi_3_1(document):
     assert document["openapi"].startswith("3.1")
     schemathesis.openapi.from_dict(document).validate()
+
+
+def test_options_are_described_with_their_ranges(document):
+    options = document["components"]["schemas"]["Options"]["properties"]
+    assert options.keys() == DECLARED.keys()
+    assert [options["confidence"][f"exclusive{end}"] for end in ("Minimum", "Maximum")] == [0, 1]
+    assert (options["gtol"]["minimum"], "poisson" in options["noise"]["enum"]) == (0, True)
 
 
 def test_every_route_is_described_with_examples(document, tmp_path):

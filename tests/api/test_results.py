@@ -1,12 +1,14 @@
 """What can be read from a finished fit."""
 
+from itertools import product
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from tests.api.answers import address, faults, problem, read, run
+from tests.api.answers import address, faults, problem, read, run, values
+from tests.reports.reading import excel_rows, pdf_pages, workbook
 
 X = np.arange(1.0, 11.0)
 Y = np.array([3.1, 4.9, 7.2, 8.8, 11.1, 13.0, 14.8, 17.3, 18.9, 21.0])
@@ -92,7 +94,84 @@ def test_a_history_comes_in_pages(client):
     assert list(faults(client.get(address(job, "iterations?limit=1001")))) == ["limit"]
 
 
-@pytest.mark.parametrize("part", ["table", "table.csv", "members/0", "residuals?member=0"])
+@pytest.fixture(scope="module")
+def pair(client):
+    """Two responses of two groups, whose slopes are 2 and 4 for µA, and -20 and -40 for B."""
+    t, noise = np.tile(X, 2), np.tile(Y - 2 * X - 1, 2)
+    rise = t * np.repeat([2, 4], 10)
+    data = {"t": t, "µA": 1 + rise + noise, "B": 5 - 10 * rise + noise[::-1]}
+    body = {
+        "model": "µA = µ0 + k*t\nB = b - 10*k*t",
+        "data": {name: c.tolist() for name, c in data.items()} | {"lot": ["x"] * 10 + ["y"] * 10},
+        "columns": {"group": "lot"},
+        "parameters": {"k": {"per_group": True}},
+    }
+    return run(client, body)
+
+
+def test_residuals_stand_alone(client, line, pair):
+    assert read(client, line, "residuals")["x"] == list(X)
+    found = read(client, pair, "residuals")
+    assert (found["response"][:3], found["x"][:3]) == (["µA", "B", "µA"], [1, 1, 2])
+    assert found["group"] == ["x"] * 20 + ["y"] * 20
+    rows = excel_rows(client.get(address(pair, "residuals.csv")).content)
+    assert list(rows[0])[:4] == ["row", "group", "response", "t"]
+    assert [float(row["residual"]) for row in rows] == found["residual"]
+
+
+def test_each_response_is_predicted_inverted_and_drawn(client, pair):
+    question = {"data": {"t": [3], "lot": ["y"]}}
+    by_body = client.post(address(pair, "predict"), json=question | {"response": "B"}).json()
+    assert by_body["y"] == pytest.approx([-115], abs=0.5)
+    assert client.post(address(pair, "predict?response=B"), json=question).json() == by_body
+    back = client.post(
+        address(pair, "invert"), json={"y": by_body["y"], "group": "y", "response": "B"}
+    )
+    assert back.json()["x"] == pytest.approx([3])
+    assert "µA" not in client.get(address(pair, "plot.svg?response=B")).text.partition("<text")[
+        2
+    ].replace("µA = ", "")
+    assert set(read(client, pair, "residuals", response="B")["response"]) == {"B"}
+    for part in ("plot.svg", "residuals", "components"):
+        assert (
+            "'µA' and 'B'"
+            in faults(
+                client.get(
+                    address(pair, f"{part}?response=C&" + "group=x" * (part == "components"))
+                )
+            )["response"]
+        )
+
+
+def test_components_add_up_to_the_curve(client, line, pair):
+    found = read(client, line, "components")
+    assert [each["expression"] for each in found["components"]] == ["a", "b*x"]
+    total = np.sum([each["y"] for each in found["components"]], axis=0)
+    assert total == pytest.approx(LINE.intercept + LINE.slope * np.array(found["x"]))
+    _, fall = read(client, pair, "components", group="y", response="B")["components"]
+    assert fall["y"][-1] == pytest.approx(-400, rel=0.01)
+    rows = excel_rows(client.get(address(pair, "components.csv")).content)
+    assert {(row["group"], row["response"]) for row in rows} == set(product("xy", ("µA", "B")))
+
+
+def test_parameters_come_as_csv_for_excel(client, pair):
+    rows = excel_rows(client.get(address(pair, "parameters.csv")).content)
+    assert {row["name"]: float(row["value"]) for row in rows} == values(pair["result"])
+
+
+def test_a_fit_has_both_reports(client, line):
+    response = client.get(address(line, "report.pdf"))
+    assert response.headers["Content-Type"] == "application/pdf"
+    assert pdf_pages(response.content)[0].startswith(HOSTILE)
+    assert (
+        workbook(client.get(address(line, "report.xlsx")).content)["Summary"]["A1"].value == HOSTILE
+    )
+    assert ">good<" not in client.get(address(line, "plot.svg?stamp=false")).text
+
+
+@pytest.mark.parametrize(
+    "part", ["table", "ranking.csv", "table.csv", "members/0", "residuals?member=0"]
+)
 def test_a_fit_has_no_members(client, line, part):
     assert "this job is a fit" in problem(client.get(address(line, part)), 404)
 

@@ -1,13 +1,16 @@
 """Every kind of fit has a picture, which shows what was fitted and keeps users' text as text."""
 
+import io
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
-from fitq.plotting.chart import Showing, View, chart_of
+from fitq.plotting.chart import Showing, View, chart_of, charts_of
+from fitq.plotting.drawing import draw_chart
 from fitq.reports.pictures import picture_of
 from fitq.reports.solved import Origin, SolvedFit
 from solver.fitting import run_fit
@@ -155,3 +158,78 @@ def test_a_fit_gives_the_same_bytes_on_every_thread():
     model = fitted("a*exp(-k*x)", DECAY)
     with ThreadPoolExecutor(3) as pool:
         assert len(set(pool.map(render, [model] * 3, ["svg"] * 3))) == 1
+
+
+def test_each_response_has_a_chart_with_its_own_rows():
+    data = {"t": X, "A": DECAY["y"], "B": np.where(X > 4, np.nan, 900 - 100 * DECAY["y"])}
+    model = fitted("A = a*exp(-k*t)\nB = b*(1 - exp(-k*t))", data)
+    first, second = charts_of(model.fitted)
+    assert [(c.y.label, c.shown) for c in (first, second)] == [("A", 40), ("B", 32)]
+    assert second.series[0].curve.y.max() == pytest.approx(882, rel=0.02)
+    assert "A" not in texts(model, "title", response="B")
+
+
+def test_a_complex_fit_has_a_nyquist_plot_that_pairs_its_replicates():
+    f = np.geomspace(0.01, 100, 40)
+    z = 2 + 10 / (1 + 1j * f)
+    parts = {"r1": z.real, "i1": z.imag, "r2": z.real + 0.01 * NOISE, "i2": z.imag + 0.01 * NOISE}
+    columns = {"x": "f", "y": ["r1", "r2"], "y_imag": ["i1", "i2"]}
+    model = fitted(
+        "a + b/(1 + 1j*f*t)", {"f": f, **parts}, columns=columns, select={"exclude": [9]}
+    )
+    *_, nyquist = charts_of(model.fitted)
+    (series,) = nyquist.series
+    assert (nyquist.view, nyquist.shown, list(series.left_out.rows)) == (View.NYQUIST, 78, [8, 8])
+    for part in (series, series.curve, series.left_out):
+        np.testing.assert_allclose(np.hypot(part.x - 7, part.y), 5, atol=0.04)
+        assert part.y.min() > 0
+    measured = {(a, -b) for n in "12" for a, b in zip(parts[f"r{n}"], parts[f"i{n}"], strict=True)}
+    assert set(zip(series.x, series.y, strict=True)) <= measured
+    assert "Nyquist plot" in texts(model)
+
+
+def test_rows_that_were_left_out_are_drawn_apart():
+    model = fitted("a*exp(-k*x)", DECAY, select={"where": "x < 4", "exclude": [2]})
+    (series,) = first_chart(model).series
+    assert list(series.left_out.rows) == [1, *np.flatnonzero(X >= 4)]
+    assert series.curve.x.max() < 4
+    assert "Left out" in texts(model)
+
+
+def test_replicates_are_averaged_on_request():
+    data = {"x": X, "a": X + NOISE, "b": X - NOISE, "c": X}
+    model = fitted("linear", data, columns={"y": ["a", "b", "c"]})
+    means = first_chart(model, means=True).series[0].means
+    np.testing.assert_allclose([means.y, means.error], [X, abs(NOISE)], atol=1e-12)
+    assert first_chart(model).series[0].means is None
+    assert "Mean ± SD" in texts(model, means=True)
+    assert "no replicates" in first_chart(fitted("linear", DECAY), means=True).notes[0]
+
+
+def test_peaks_are_drawn_on_their_baseline_and_powers_only_on_request():
+    y = 100 + X + 5 * np.exp(-8 * (X - 2) ** 2) + 3 * np.exp(-8 * (X - 3) ** 2) + 0.02 * NOISE
+    peaks = fitted("g*exp(-8*(x - 2)^2) + h*exp(-8*(x - 3)^2) + a + b*x", {"x": X, "y": y})
+    first, second, base = first_chart(peaks).series[0].components
+    assert base.label == "a + b*x"
+    np.testing.assert_allclose(base.y, 100 + base.x, atol=0.05)
+    assert [(p.y - base.y).max() for p in (first, second)] == pytest.approx([5, 3], abs=0.05)
+    assert first_chart(peaks, components=False).series[0].components == ()
+    cubic = fitted("cubic", DECAY)
+    assert first_chart(cubic).series[0].components == ()
+    assert len(first_chart(cubic, components=True).series[0].components) == 3
+
+
+def test_the_stamp_can_be_left_off():
+    assert "good" not in texts(fitted("a*exp(-k*x)", DECAY), stamp=False)
+
+
+def test_a_chart_is_drawn_on_a_caller_s_axes():
+    figure = Figure()
+    main, other = figure.subplots(2)
+    draw_chart(
+        first_chart(fitted("a*exp(-k*x)", {"$t": X, "$\\y$": DECAY["y"]}, columns={"x": "$t"})),
+        main,
+    )
+    figure.savefig(io.BytesIO(), format="png")
+    assert (main.get_ylabel(), len(figure.axes), other.has_data()) == ("$\\y$", 2, False)
+    assert any(np.array_equal(line.get_ydata(), DECAY["y"]) for line in main.lines)

@@ -57,13 +57,14 @@ def list_iterations(job: Job, limit: int, cursor: int = 0, member: int | None = 
 @routes.route(
     "GET",
     "/v1/jobs/<job>/residuals",
-    query=MemberQuery(),
+    query=ResponseQuery(),
     **of_result("The residuals, by column.", Content(ResidualsSchema(), samples.residuals)),
 )
-def get_residuals(job: Job, member: int | None = None) -> Response:
+def get_residuals(job: Job, member: int | None = None, response: str | None = None) -> Response:
     """Read the fitted value and the residual of every row, with its x and its group."""
     with reading_turn():
-        return large_json_response(residual_columns(backend().results.fitted(job, member)))
+        fitted = backend().results.fitted(job, member)
+        return large_json_response(residual_columns(fitted, response))
 
 
 @routes.route(
@@ -90,8 +91,8 @@ def predict(
 ) -> Response:
     """Evaluate the fitted model at new points.
 
-    Name the variables as the fit's data did. A global fit also needs its group column, and a
-    fit of several responses needs `response`.
+    Name the variables as the fit's data did. A global fit also needs its group column. Of
+    several responses, the first is meant unless `response` names another.
     """
     with reading_turn():
         fitted = backend().results.fitted(job, member)

@@ -1,0 +1,3 @@
+from tests.files.conftest import fitq
+
+__all__ = ["fitq"]

@@ -1,0 +1,89 @@
+"""The manual's three whole jobs, run as it writes them, against SciPy on the same files."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+from tests.reports.reading import excel_rows, pdf_pages
+
+ROOT = Path(__file__).parents[2]
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture
+def manual(fitq, tmp_path):
+    """Run the manual's command for an example, and give its output and the example's columns."""
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    page = (ROOT / "docs/command-line.md").read_text().replace("\\\n", "")
+
+    def run(name):
+        (command,) = re.findall(rf"^fitq \w+ examples/{name} .*", page, re.MULTILINE)
+        done = fitq(*shlex.split(command)[1:])
+        assert done.exit_code == 0, done.output
+        columns = np.loadtxt(ROOT / "examples" / name, delimiter=",", skiprows=1, encoding="utf-8")
+        return " ".join(done.stdout.split()), columns.T
+
+    return run
+
+
+def logistic(x, bottom, top, log_ec50, hill):
+    return bottom + (top - bottom) / (1 + (10**log_ec50 / x) ** hill)
+
+
+def test_a_plate_gives_potencies_and_a_pdf(manual, tmp_path):
+    _, (dose, *wells, high, low) = manual("plate.csv")
+    rows = excel_rows((tmp_path / "potencies.csv").read_bytes())
+    labels = [f"cpd{number:02}" for number in range(1, 17)]
+    assert [row["label"] for row in rows] == labels
+    percents = (100 * (wells - low.mean()) / (high.mean() - low.mean())).reshape(16, -1)
+    for row, y in zip(rows, percents, strict=True):
+        if y.min() > 80:
+            assert (row["verdict"], row["ec50"]) in (("doubtful", ""), ("failed", ""))
+            continue
+        best, covariance = optimize.curve_fit(logistic, np.tile(dose, 2), y, (0, 100, -1, -1))
+        reach = stats.t.ppf(0.975, 16) * np.sqrt(covariance[2, 2]) * np.array([0, -1, 1])
+        found = [float(row[f"ec50{part}"]) for part in ("", "_lower", "_upper")]
+        assert found == pytest.approx(10 ** (best[2] + reach), rel=1e-3)
+    assert sum(row["ec50"] == "" for row in rows) == 2
+    pages = pdf_pages((tmp_path / "plate.pdf").read_bytes())
+    assert all(label in pages[0] and label in pages[-1] for label in labels)
+    assert "the mean of 'vehicle'" in pages[0]
+
+
+def test_a_region_of_a_spectrum_gives_five_areas(manual, tmp_path):
+    report, (x, y) = manual("spectrum.csv")
+
+    def peaks(x, a, b, *each):
+        areas, centres, widths = np.reshape(each, (5, 3)).T
+        return a + b * x + stats.norm.pdf(x[:, None], centres, widths) @ areas
+
+    inside = (x > 1150) & (x < 1780)
+    start = [each for centre in (1270, 1325, 1450, 1605, 1655) for each in (3e4, centre, 17)]
+    best, covariance = optimize.curve_fit(peaks, x[inside], y[inside], [900, 0, *start])
+    rows = {row["name"]: row for row in excel_rows((tmp_path / "peaks.csv").read_bytes())}
+    areas = [rows[f"area{number}"] for number in range(1, 6)]
+    assert [float(row["value"]) for row in areas] == pytest.approx(best[2::3], rel=1e-5)
+    errors = np.sqrt(np.diag(covariance))[2::3]
+    assert [float(row["stderr"]) for row in areas] == pytest.approx(errors, rel=1e-3)
+    assert report.startswith("Good fit")
+
+
+def test_two_curves_give_a_p_value_for_their_ec50s(manual):
+    report, (dose, *replicates) = manual("two-curves.csv")
+    x, y, treated = np.tile(dose, 6), np.concatenate(replicates), np.repeat([0, 1], 3 * len(dose))
+
+    def rss(start):
+        def residuals(p):
+            return logistic(x, p[0], p[1], p[2] + treated * p[4:].sum(), p[3]) - y
+
+        return 2 * optimize.least_squares(residuals, start).cost
+
+    shared, separate, dof = rss([0, 100, 2, 1]), rss([0, 100, 2, 1, 0]), len(y) - 5
+    f = (shared - separate) / (separate / dof)
+    outcome = f"F(1, {dof}) = {f:.4g}, p = {stats.f.sf(f, 1, dof):.2g}."
+    assert f"The data show that ec50 differs between the groups: {outcome}" in report
