@@ -99,7 +99,8 @@ def _responses(solved: SolvedFit | SolvedBatch) -> str:
     labels = [each.label for each in binding.responses if each.observed]
     columns = binding.roles.y
     if isinstance(solved, SolvedFit):
-        labels, columns = list(solved.fitted.responses), solved.fitted.roles.y
+        labels, own = list(solved.fitted.responses), solved.fitted.roles.y
+        columns = own if set(own) <= set(columns) else columns  # A batch's member has one of them.
         if solved.fitted.response_label in curves and not solved.fitted.groups:
             curves = {labels[0]: curves[labels[0]]}
     if curves:

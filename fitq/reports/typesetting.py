@@ -42,7 +42,7 @@ Line = Sequence[tuple[float, str, Face]]
 
 @lru_cache(maxsize=64)
 def font(size: float, bold: bool) -> FontProperties:
-    return FontProperties(["DejaVu Sans"], weight="bold" if bold else "normal", size=size)
+    return FontProperties(family="DejaVu Sans", weight="bold" if bold else "normal", size=size)
 
 
 @lru_cache(maxsize=4096)

@@ -13,7 +13,7 @@ from fitq.plotting.chart import USUAL, Showing
 from fitq.plotting.palette import VERDICT_COLOURS
 from fitq.reports import sheets
 from fitq.reports.contents import FULL, Contents, contents_of
-from fitq.reports.pictures import picture_of, tiles_note
+from fitq.reports.pictures import Picture, picture_of, tiles_note
 from fitq.reports.sheets import Sheet
 from fitq.reports.solved import Solved, SolvedBatch, SolvedFit
 from solver.errors import InputError
@@ -32,6 +32,8 @@ _ROW_POINTS = 15
 
 def workbook_report(jobs: Sequence[Solved], showing: Showing = USUAL) -> bytes:
     """The rows of several jobs share their sheets, where a first column names each one's file."""
+    # Figures need the solver, whose time may be limited, so they come before the long writing.
+    pictures = [picture_of(solved, showing) for solved in jobs]
     output = io.BytesIO()
     with Workbook(output, {"constant_memory": True}) as book:
         book.set_properties({"comments": f"Made by fitq {__version__}"})
@@ -50,7 +52,7 @@ def workbook_report(jobs: Sequence[Solved], showing: Showing = USUAL) -> bytes:
                 if (written := _write_sheet(book, name, whole)) < sheets.length(whole):
                     cut = f"The sheet has the first {written:,} of {sheets.length(whole):,} rows."
                     summary.line(name, f"{cut} A CSV file has them all.")
-        _write_figures(book, jobs, showing)
+        _write_figures(book, jobs, pictures)
     return output.getvalue()
 
 
@@ -139,11 +141,11 @@ def _write_text(sheet: Any, row: int, column: int, text: str, form: Any = None) 
         sheet.write_string(row, column, text, form)
 
 
-def _write_figures(book: Any, jobs: Sequence[Solved], showing: Showing) -> None:
+def _write_figures(book: Any, jobs: Sequence[Solved], pictures: Sequence[Picture | None]) -> None:
     sheet, row = book.add_worksheet("Figures"), 0
     sheet.hide_gridlines(2)
-    for solved in jobs:
-        if picture := picture_of(solved, showing):
+    for solved, picture in zip(jobs, pictures, strict=True):
+        if picture:
             if len(jobs) > 1:
                 _write_text(sheet, row, 0, solved.origin.source or "")
             image = {"image_data": io.BytesIO(picture.saved("png")), "description": "The fit"}

@@ -45,6 +45,7 @@ ROLES = [
 _CURVES = [
     pairs("--curve", "aspirin=A1,B1", types.names, "A named curve or group, with its replicates."),
     flag("--replicates", click.IntRange(min=1), "So many neighbouring columns make one curve."),
+    switch("--join", "Read the files as one table, in which each file is a group."),
 ]
 _CONTROLS = [
     flag("--low", "COLUMN", "A control that stands for 0%; repeat for each.", multiple=True),

@@ -9,38 +9,40 @@ from fitq.reports.layout import printable
 from fitq.reports.solved import Origin, Solved, SolvedBatch, SolvedFit, Unfitted
 from service.cli.exits import BadInput, FitFailed
 from service.cli.fit_flags import in_terms_of_flags
+from service.cli.inputs import source_name
 from service.cli.outputs import check_outputs, present, write_outputs
 from service.cli.progress import ProgressBar
 from service.cli.remote import Server
 from service.cli.spelling import Flags
-from service.cli.task import Task, prepare, source_name
+from service.cli.task import Task, prepare
 from solver.plan import FitPlan
 
 
 def fit_files(kind: str, paths: Sequence[str], flags: Flags) -> int:
     """The exit status. Of several files, one that is refused does not stop the others."""
-    check_outputs(kind, paths, flags)
+    several = len(paths) > 1 and not flags["join"]
+    check_outputs(kind, paths, flags, several)
     server = Server(flags["server"], flags["key"]) if flags["server"] is not None else None
     outcomes: dict[str, Solved | Unfitted] = {}
     status = 0
-    for path in dict.fromkeys(paths):
-        name = source_name(path)
+    for own in [[path] for path in dict.fromkeys(paths)] if several else [paths]:
+        name = source_name(own[0])
         try:
             with ProgressBar() as bar:
-                task = prepare(kind, path, flags)
+                task = prepare(kind, own, flags)
                 outcomes[name] = _on_server(server, task, bar) if server else task.run(bar)
         except (BadInput, FitFailed) as error:
-            if len(paths) == 1:
+            if not several:
                 raise
             click.echo(printable(f"Error: {name}: {in_terms_of_flags(error.message)}"), err=True)
             outcomes[name], status = Unfitted(error.message), max(status, error.exit_code)
     jobs = [each for each in outcomes.values() if not isinstance(each, Unfitted)]
     if jobs:
-        shown = [_gathered(outcomes)] if kind == "fit" and len(paths) > 1 else jobs
-        present(jobs, shown, flags, several=len(paths) > 1)
+        shown = [_gathered(outcomes)] if kind == "fit" and several else jobs
+        present(jobs, shown, flags, several)
         with ProgressBar() as bar:
             bar.begin("Writing")
-            write_outputs(jobs, shown, flags, several=len(paths) > 1)
+            write_outputs(jobs, shown, flags, several)
     falls_short = any(_falls_short(solved, flags["strict"]) for solved in jobs)
     return status or FitFailed.exit_code * falls_short
 

@@ -27,9 +27,9 @@ from solver.errors import InputError
 _OF_ONE_FIT = {"save_residuals": sheets.residuals_sheet, "save_components": sheets.components_sheet}
 
 
-def check_outputs(kind: str, inputs: Sequence[str], flags: Flags) -> None:
+def check_outputs(kind: str, inputs: Sequence[str], flags: Flags, several: bool) -> None:
     """Refuse, before any fit, what could not be written or would be ignored."""
-    if flags["plot"] and len(inputs) > 1 and kind != "fit":
+    if flags["plot"] and several and kind != "fit":
         raise click.UsageError(
             "--plot holds the figure of one file. For several, write -o NAME.pdf."
         )
@@ -55,7 +55,7 @@ def present(jobs: Sequence[Solved], shown: Sequence[Solved], flags: Flags, sever
     results = {solved.origin.source: _as_json(solved) for solved in jobs}
     show(json.dumps(results if several else _as_json(jobs[0]), indent=2))
     for origin in (solved.origin for solved in jobs):
-        for note in origin.table.layout.notes if origin.table else ():
+        for note in origin.table.layout.notes if origin.table else origin.notes:
             click.echo(printable(f"Note: {f'{origin.source}: ' * several}{note}"), err=True)
 
 

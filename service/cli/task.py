@@ -1,18 +1,20 @@
 """A file and flags made into a checked plan, to run in this process or to send to a server."""
 
-import json
-import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import click
 
+from fitq.reports.sentences import counted
 from fitq.reports.solved import Origin, Solved, SolvedBatch, SolvedComparison, SolvedFit
-from fitq.tables import ReadOptions, Table, read_table
+from fitq.tables import Table
+from service.cli import inputs
 from service.cli.exits import BadInput, FitFailed
 from service.cli.progress import ProgressBar
 from service.cli.spelling import Flags, in_replicates, spell_request
+from service.results.times import as_text
+from service.schemas.json_text import encode_json
 from service.settings import Settings, SettingsError
 from solver.batch import BatchPlan, plan_batch, run_batch
 from solver.comparison import ComparisonPlan, plan_comparison, run_comparison
@@ -26,7 +28,8 @@ from solver.request import Request
 
 Plan = FitPlan | BatchPlan | ComparisonPlan
 
-_JSON_OBJECT = re.compile(rb'(\xef\xbb\xbf)?\s*\{\s*"')
+_Input = tuple[dict[str, Any], Origin, bytes | None]
+"""A task's body, origin and content."""
 _NOT_FOR_THE_SOLVER = ("name", "tags", "file", "webhook")
 _PLANNERS: dict[str, Callable[[Request], Plan]] = {
     "fit": plan_fit,
@@ -40,9 +43,10 @@ class Task:
     kind: str
     """fit, batch or comparison."""
     origin: Origin
-    content: bytes
+    content: bytes | None
+    """The file that holds the data, unless they are in `body`."""
     body: Mapping[str, Any]
-    """The request as the API takes it; without data if they are in a table."""
+    """The request as the API takes it."""
     plan: Plan
 
     def run(self, bar: ProgressBar) -> Solved:
@@ -68,7 +72,9 @@ class Task:
         request = plan.request if isinstance(plan, ComparisonPlan) else plan.design.request
         # From the plan's own request, in which an infinite bound has become no bound.
         body = {**self.body, **request.spec()}
-        return json.dumps(body).encode(), self.content if self.origin.table else None
+        if self.content is None:
+            body["data"] = {name: as_text(column) for name, column in request.data.items()}
+        return encode_json(body), self.content
 
 
 class _Reporter(Monitor):
@@ -80,40 +86,57 @@ class _Reporter(Monitor):
             self._bar.share = progress
 
 
-def source_name(path: str) -> str:
-    return "<stdin>" if path == "-" else click.format_filename(path)
+def prepare(kind: str, paths: Sequence[str], flags: Flags) -> Task:
+    """Read and check everything, under the limits that a server would have in this environment.
 
-
-def prepare(kind: str, path: str, flags: Flags) -> Task:
-    """Read and check everything, under the limits that a server would have in this environment."""
-    table = None
+    There is one path, unless the flags ask for several to be joined.
+    """
+    origin = Origin()
     try:
         settings = Settings.from_environment()
-        with click.open_file(path, "rb") as file:
-            content = file.read(settings.max_body_bytes + 1)
-        is_request = _JSON_OBJECT.match(content) and len(content) <= settings.max_body_bytes
-        body = spell_request(flags, _parsed(content) if is_request else {})
-        _check_suits(kind, body, bool(is_request), remote=flags["server"] is not None)
+        body, origin, content = (_read_joined if flags["join"] else _read)(paths, flags, settings)
+        _check_suits(kind, body, remote=flags["server"] is not None)
         request = {key: part for key, part in body.items() if key not in _NOT_FOR_THE_SOLVER}
-        if not is_request:
-            table = read_table(
-                content,
-                ReadOptions(**body.get("file", {})),
-                max_bytes=settings.max_body_bytes,
-                max_values=settings.limits.values,
-                group=flags["group"],
-            )
-            request["data"] = table.columns
+        if origin.table:
+            request["data"] = origin.table.columns
         if flags["replicates"]:
             curves = in_replicates(_curve_columns(request, settings.limits), flags["replicates"])
             request["columns"] = request.get("columns", {}) | {"y": curves}
         plan = _PLANNERS[kind](Request.from_dict(request, settings.limits))
+        if flags.get("differ") and isinstance(plan, ComparisonPlan):
+            plan.member(1)  # A comparison goes on without a model, but this test needs both.
     except InputError as error:
-        raise BadInput(_told(error, table)) from None
+        raise BadInput(_told(error, origin.table)) from None
     except (SettingsError, OSError) as error:
         raise BadInput(str(error)) from None
-    origin = Origin(str(body.get("name") or "") or None, source_name(path), table)
-    return Task(kind, origin, content, body, plan)
+    return Task(
+        kind, replace(origin, title=str(body.get("name") or "") or None), content, body, plan
+    )
+
+
+def _read(paths: Sequence[str], flags: Flags, settings: Settings) -> _Input:
+    (path,) = paths
+    content = inputs.content_of(path, settings)
+    given, source = inputs.request_in(content, settings), inputs.source_name(path)
+    body = spell_request(flags, given or {})
+    if given is None:
+        return body, Origin(source=source, table=inputs.table_in(content, body, settings)), content
+    if "file" in body:
+        raise BadInput("The options for reading a table do not apply to a JSON request.")
+    return body, Origin(source=source), None
+
+
+def _read_joined(paths: Sequence[str], flags: Flags, settings: Settings) -> _Input:
+    body = spell_request(flags, {"columns": {"group": inputs.FILE_COLUMN}})
+    tables = inputs.tables_in(paths, body, settings)
+    notes = [
+        f"{name}: {line}"
+        for name, table in tables.items()
+        for line in (table.layout.describe(), *table.layout.notes)
+    ]
+    body.pop("file", None)
+    origin = Origin(source=f"{counted(len(tables), 'file')}, end to end", notes=tuple(notes))
+    return body | {"data": inputs.joined(tables)}, origin, None
 
 
 def _curve_columns(request: Mapping[str, Any], limits: Limits) -> list[str]:
@@ -123,22 +146,13 @@ def _curve_columns(request: Mapping[str, Any], limits: Limits) -> list[str]:
     return list(plan.design.binding.roles.y)
 
 
-def _parsed(content: bytes) -> dict[str, Any]:
-    try:
-        return dict(json.loads(content))
-    except (ValueError, RecursionError) as error:
-        raise BadInput(f"The file is not valid JSON: {error}.") from None
-
-
-def _check_suits(kind: str, body: Mapping[str, Any], is_request: bool, remote: bool) -> None:
+def _check_suits(kind: str, body: Mapping[str, Any], remote: bool) -> None:
     if kind != "comparison" and "models" in body:
         raise BadInput("The file is a comparison. Run it with `fitq compare`.")
     if kind == "comparison" and "model" in body:
         raise BadInput("The file has one model. Run it with `fitq fit`, or list its `models`.")
     if kind != "comparison" and "model" not in body:
         raise click.UsageError("Give --model: an expression, or a name from `fitq models`.")
-    if is_request and "file" in body:
-        raise BadInput("The options for reading a table do not apply to a JSON request.")
     if body.get("webhook") and not remote:
         raise BadInput("Only a server calls a webhook. Give --server, or take it out of the file.")
     if body.get("data_from"):

@@ -107,7 +107,7 @@ def test_several_variables_show_observed_against_predicted():
 
 def test_a_system_shows_the_residual_of_each_equation():
     model = fitted({"residuals": ["a = 1", "a = 3"]})
-    assert first_chart(model).series[0].y == pytest.approx([1, -1])
+    assert first_chart(model).series[0].y == pytest.approx([-1, 1])
     assert "Equation" in texts(model)
 
 

@@ -123,9 +123,17 @@ def test_several_files_share_one_table_and_a_bad_one_fails_alone(fitq, runs, tmp
 
 
 def test_a_file_that_is_read_otherwise_than_the_first_is_pointed_out(fitq, runs, tmp_path):
-    (tmp_path / "swapped.csv").write_text(csv(µA=X + NOISE[0], t=X))
-    report = words(fitq("fit", *runs, "swapped.csv", "-m", "linear").stdout)
-    assert "swapped.csv: 't' against 'µA'" in report
+    (tmp_path / "other.csv").write_text(csv(t=X, mA=X + NOISE[0]))
+    report = words(fitq("fit", *runs, "other.csv", "-m", "linear").stdout)
+    assert "other.csv: 'mA' against 't'" in report
+
+
+def test_joined_files_are_the_groups_of_one_job(fitq, runs):
+    result = result_of(fitq("fit", *runs, "--join", "-m", "a + b*t", "--per-group", "b", "--json"))
+    slopes = [result["parameters"][f"b[{name}]"]["value"] for name in runs]
+    assert slopes == pytest.approx([1, 2, 3], abs=0.02)
+    report = words(fitq("compare", *runs, "--join", "-m", "a + b*t", "--differ", "b").stdout)
+    assert "The data show that b differs between the groups: F(2, 32)" in report
 
 
 def test_json_for_several_files_is_by_file(fitq, runs):
@@ -170,6 +178,7 @@ def test_components_add_up_to_the_curve(fitq, runs, tmp_path):
         ("batch wide.csv -m linear -x t -o table.txt", ".csv, .xlsx or .pdf"),
         ("batch wide.csv run1.csv -m linear -x t --plot all.png", "-o NAME.pdf"),
         ("batch wide.csv -m linear -x t --means", "--means is for figures"),
+        ("batch wide.csv run1.csv -m linear --join", "differ in 'A', 'B'"),
         ("batch absent.csv -m linear", "does not exist"),
         ("compare run1.csv -m linear -m constant --differ slope", "tests one model"),
         ("compare run1.csv -m linear --differ slope", "group"),

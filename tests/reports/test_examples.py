@@ -45,7 +45,7 @@ def test_a_plate_gives_potencies_and_a_pdf(manual, tmp_path):
         if y.min() > 80:
             assert (row["verdict"], row["ec50"]) in (("doubtful", ""), ("failed", ""))
             continue
-        best, covariance = optimize.curve_fit(logistic, np.tile(dose, 2), y, (0, 100, -1, -1))
+        best, covariance = optimize.curve_fit(logistic, np.tile(dose, 2), y, (0, 100, -1.0, -1))
         reach = stats.t.ppf(0.975, 16) * np.sqrt(covariance[2, 2]) * np.array([0, -1, 1])
         found = [float(row[f"ec50{part}"]) for part in ("", "_lower", "_upper")]
         assert found == pytest.approx(10 ** (best[2] + reach), rel=1e-3)
