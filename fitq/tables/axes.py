@@ -7,23 +7,29 @@ from fitq.tables.cells import JUDGED, Kind, filled, kind_of
 from fitq.tables.numerals import read_numeral
 from fitq.tables.quantities import is_quantity, read_duration, split_quantity
 from fitq.tables.settings import is_setting
+from fitq.tables.sheet import ROWS_JUDGED
 from fitq.tables.timestamps import read_clock
 
-TIME = re.compile(r"(?:\w+ )?(?:time|zeit|temps|tiempo)(?![a-z]).*|t(?: ?[(\[/].*)?", re.IGNORECASE)
-"""The name of a column of times."""
-AXIS = re.compile(
-    rf"{TIME.pattern}|(?:x|cycles?|wavelength|wavenumber|dose|conc|concentration|temp|temperature"
-    r"|freq|frequency|energy|angle|distance|position|ph|substrate|days?|hours?|minutes?|years?)"
-    r"(?![a-z\d]).*",
-    re.IGNORECASE,
+_TIMES = "(?:time|zeit|temps|tiempo)"
+_OTHERS = (
+    "(?:x|cycles?|wavelength|wavenumber|dose|conc|concentration|temp|temperature|freq|frequency"
+    "|energy|angle|distance|position|ph|substrate|elapsed|days?|hours?|minutes?|seconds?|years?)"
 )
+TIME = re.compile(rf"(?:\w+ )?{_TIMES}(?![a-z]).*|t(?: ?[(\[/].*)?", re.IGNORECASE)
+"""The name of a column of times."""
+AXIS = re.compile(rf"{TIME.pattern}|{_OTHERS}(?![a-z\d]).*", re.IGNORECASE)
 """The name of a column that others are usually measured against."""
 LABELS = re.compile(
-    r"(?:(?:wells?|samples?|id|name|label|compound|drug|strain|condition|curve|content)\b.*|<>)?",
+    r"((wells?|samples?|id|name|label|compound|drug|strain|condition|curve|content)"
+    r"( (id|name|position|no\.?))?|<>)?",
     re.IGNORECASE,
 )
 """The name of a column of labels, or no name."""
 
+# Stricter than AXIS, since 'Day 1' and 'dose A' are labels.
+_AXIS_ROW = re.compile(
+    rf"(?i:(?:\w+ )?{_TIMES}|t|{_OTHERS})\.?(?i: (?:nr|no|number)\.?)?:?(?: ?[(\[/].*| in \w+)?"
+)
 _WELL = re.compile(r"[A-Z]{1,2} ?\d{0,2}")
 _VALUES_JUDGED = 6
 
@@ -61,26 +67,40 @@ def labels_before_axis(cells: list[str]) -> int | None:
     return first if ordered and (any(steps) or not steps) else None
 
 
-def is_across(rows: list[list[str]]) -> bool:
-    """Whether the first of some rows is an axis, and each of the others a curve with a label."""
+def is_across(rows: list[list[str]], under_names: bool) -> bool:
+    """Whether some rows are an axis and curves, each with a label.
+
+    Under a row that names the columns, only the name of an axis is evidence enough.
+    """
     count = labels_before_axis(rows[0])
-    if count is None or len(rows) < 2 or is_plate_header(rows[0], rows[1]):
+    if len(rows) < 2 or 2 * sum(map(is_setting, rows)) >= len(rows):
         return False
-    name = next(reversed(filled(rows[0][:count])), "")
-    labels = [tuple(filled(row[:count])) for row in rows[1:]]
     firsts = [row[0].strip() for row in rows[1:] if row[0].strip()]
-    if len(firsts) < len(labels) - 1 or not firsts or 2 * sum(map(is_setting, rows)) >= len(rows):
+    if len(firsts) < max(1, len(rows) - 2) or Kind.VALUE in map(kind_of, firsts):
         return False
-    if any(kind_of(label) is Kind.VALUE for label in firsts):
-        return False
+    name = next(reversed(filled(rows[0][: count or 1])), "")
     if all(map(is_quantity, firsts)):  # Doses down the side are an axis too.
-        return bool(TIME.fullmatch(name)) and read_duration(firsts[0]) is None
-    if AXIS.fullmatch(name):
+        return bool(count and TIME.fullmatch(name)) and read_duration(firsts[0]) is None
+    if count and _AXIS_ROW.fullmatch(name) and firsts[0] != name:
         return True
-    steps = _steps(filled(rows[0][count:JUDGED]))
-    even = len(steps) > 2 and max(steps) - min(steps) <= 1e-6 * abs(steps[0])
-    headed = LABELS.fullmatch(name) and not re.search(r"\d", name) and len(name.split()) < 3
-    return len(set(labels)) == len(labels) and bool(headed or (even and len(steps) >= len(labels)))
+    labels = {tuple(filled(row[: count or 1])) for row in rows}
+    if under_names or len(labels) < len(rows):
+        return False
+    steps = _steps(filled(rows[0][count or 1 : JUDGED]))
+    even = len(steps) > 3 and max(steps) - min(steps) <= 1e-6 * abs(steps[0])
+    # Nobody leaves unnamed more columns than there are rows, and names the rows instead.
+    wide = (
+        sum(map(_is_value, filled(rows[0][:JUDGED]))) >= max(4, len(rows) + 1)
+        and len(rows) < ROWS_JUDGED
+    )
+    return bool(count and (even or LABELS.fullmatch(name))) or (
+        wide and any(map(labels_before_axis, rows[:2]))
+    )
+
+
+def is_bare_axis(cells: list[str]) -> bool:
+    """Whether a row of many values with no label rises or falls as an axis does."""
+    return len(cells) >= _VALUES_JUDGED and labels_before_axis(["", *cells]) == 1
 
 
 def magnitude(text: str) -> float | None:

@@ -16,12 +16,12 @@ from fitq.tables.errors import TableTooLarge
 from fitq.tables.footer import footer_start
 from fitq.tables.header import Header, find_header
 from fitq.tables.shape import Mask, Shape, shape_of
-from fitq.tables.sheet import Sheet
+from fitq.tables.sheet import ROWS_JUDGED, Sheet
 
 _MOST_BLOCKS = 5000
+"""Each takes about a millisecond, and a plate reader writes one for each cycle."""
 _FIRST_REACH = 64
 _ROWS_ABOVE = 40
-_ROWS_JUDGED = 20
 _LONGEST_DOUBT = 500
 """The most rows at either end of a block that are examined for not being data."""
 
@@ -35,19 +35,151 @@ class Block:
     shape: Shape
 
 
-def find_blocks(sheet: Sheet, delimiter: str | None, header_row: int | None = None) -> list[Block]:
-    """The blocks in the order of the file. None runs over `header_row`."""
-    taken = np.zeros(len(sheet), bool)
-    if header_row is not None:
-        taken[header_row] = True
-    blocks: list[Block] = []
-    for tries, (start, stop) in enumerate(_seeds(sheet, taken)):
-        shape = shape_of(sheet, start, stop)
-        for block in _pieces(sheet, shape, _extent(sheet, shape, start, taken), taken, delimiter):
-            blocks.append(block)
-            if max(len(blocks), tries) > _MOST_BLOCKS:
-                raise _too_many_blocks()
-    return sorted(blocks, key=lambda block: block.start)
+class BlockSearch:
+    """Finds each block of a sheet once. `may_run_across` lets an axis along a row start one."""
+
+    def __init__(self, sheet: Sheet, delimiter: str | None, may_run_across: bool) -> None:
+        self._sheet, self._delimiter, self._may_run_across = sheet, delimiter, may_run_across
+        self._seams = _seams(sheet)
+        self._taken = np.zeros(len(sheet), bool)
+
+    def between(self, start: int, stop: int) -> list[Block]:
+        """The blocks among some rows, in the order of the file."""
+        self._taken[:] = True
+        self._taken[start:stop] = False
+        blocks: list[Block] = []
+        for seed in self._seeds():
+            shape = shape_of(self._sheet, *seed)
+            for block in self._pieces(shape, *self._extent(shape, seed[0])):
+                blocks.append(block)
+                if len(blocks) > _MOST_BLOCKS:
+                    raise _too_many_blocks()
+        return sorted(blocks, key=lambda block: block.start)
+
+    def _seeds(self) -> Iterator[tuple[int, int]]:
+        """Runs of like rows that are not yet taken, those most like a table's first."""
+        sheet, taken = self._sheet, self._taken
+        counts = np.minimum(np.bitwise_count(sheet.values | sheet.quantities), 2)
+        kinds = sheet.words.astype(np.uint64) << np.uint64(32) | sheet.quantities
+        changes = [each[1:] != each[:-1] for each in (kinds, sheet.widths, counts, taken)]
+        starts = np.flatnonzero(np.r_[True, np.logical_or.reduce(changes)])
+        stops = np.r_[starts[1:], len(sheet)]
+        worth = np.add.reduceat(sheet.worth(0, len(sheet)) * ~taken, starts)
+        # A column of remarks breaks a table into short runs, so those of a kind count together.
+        _, kind = np.unique(kinds[starts], return_inverse=True)
+        together = np.bincount(kind, worth)[kind] * (counts[starts] > 1)
+        # The later run wins a tie, as data must with the header above it.
+        order = np.lexsort((starts, together + worth))
+        for run in order[worth[order] > 0][::-1]:
+            start, stop = int(starts[run]), int(stops[run])
+            while not taken[start:stop].all():
+                start += int(taken[start:stop].argmin())
+                yield start, stop
+                taken[start] = True
+
+    def _extent(self, shape: Shape, origin: int) -> tuple[int, int]:
+        """The rows around `origin` that nothing parts from it."""
+        reach = _FIRST_REACH
+        while True:
+            start, stop = max(0, origin - reach), min(len(self._sheet), origin + reach)
+            walls = self._walls(shape, start, stop)
+            walls[origin - start] = False
+            seams = self._seams[start:stop]
+            tops = np.flatnonzero(np.r_[start == 0, walls[:-1]] | seams) + start
+            ends = np.flatnonzero(np.r_[walls | seams, stop == len(self._sheet)]) + start
+            tops, ends = tops[tops <= origin], ends[ends > origin]
+            if len(tops) and len(ends):
+                return int(tops[-1]), int(ends[0])
+            reach *= 8
+
+    def _walls(self, shape: Shape, start: int, stop: int) -> Mask:
+        sheet = self._sheet
+        compared = shape.compare(sheet, start, stop)
+        walls = compared.wall & ~self._taken[start:stop]
+        # One word in every cell, straight under data, is an instrument's error and not names.
+        suspects = walls[1:] & compared.data[:-1] & ~sheet.apart[start + 1 : stop]
+        for at in (np.flatnonzero(suspects) + 1)[:_MOST_BLOCKS].tolist():
+            cells = sheet.cells(start + at)
+            words = [cells[position] for position in shape.words(cells)]
+            walls[at] = len(words) < 2 or len(set(words)) > 1
+        return walls | self._taken[start:stop]
+
+    def _pieces(self, shape: Shape, top: int, end: int) -> Iterator[Block]:
+        """The blocks of an extent, each of which takes its rows and its header."""
+        sheet = self._sheet
+        block, headings = self._headed(shape, top, end)
+        for cut in cuts_in(sheet, shape, block.header, range(block.start, end), headings):
+            if cut > block.start:
+                yield self._taking(replace(block, stop=cut))
+                if not shape.compare(sheet, cut, min(end, cut + _LONGEST_DOUBT)).data.any():
+                    return
+                block, _ = self._headed(shape, cut, end)
+        yield self._taking(block)
+
+    def _headed(self, shape: Shape, top: int, end: int) -> tuple[Block, list[Row]]:
+        """The block whose data start at or below `top`, and the rows that head it."""
+        sheet = self._sheet
+        floor, limit = max(0, top - _ROWS_ABOVE), min(end, top + _LONGEST_DOUBT)
+        others = np.flatnonzero(shape.compare(sheet, floor, top).data | self._taken[floor:top])
+        floor += int(others[-1]) + 1 if len(others) else 0
+        data = shape.compare(sheet, top, limit).data
+        if not data.any():
+            data = shape.compare(sheet, top, end).data
+        certain = top + int(data.argmax())
+        # What is further up than this is a long list of settings or comments, if the rest is.
+        far = max(floor, certain - _LONGEST_DOUBT)
+        sample = sheet.rows(far, min(end, certain + ROWS_JUDGED))
+        header, first = find_header(
+            sample, max(0, top - far), certain - far, shape, self._delimiter, self._may_run_across
+        )
+        if far > floor and not first:
+            sample = sheet.rows(floor, top + ROWS_JUDGED)
+            header, first = find_header(
+                sample, top - floor, top - floor + 1, shape, self._delimiter, False
+            )
+            far = floor
+        return Block(header, far + first, end, shape), sample[:first][-_ROWS_ABOVE:]
+
+    def _taking(self, block: Block) -> Block:
+        """A block without its footer."""
+        sheet, shape = self._sheet, block.shape
+        if (
+            self._is_title(block.stop - 1)
+            and block.stop - block.start > 1
+            and len(shape.numeric) > 1
+        ):
+            block = replace(block, stop=block.stop - 1)
+        data = np.flatnonzero(shape.compare(sheet, block.start, block.stop).data)
+        last = block.start + (int(data[-1]) if len(data) else 0)
+        start = max(block.start, last - _ROWS_ABOVE)
+        tail = sheet.rows(start, min(block.stop, last + _LONGEST_DOUBT))
+        apart = sheet.apart[start : start + len(tail)].tolist()
+        end = footer_start([cells for _, cells in tail], apart, shape, block.header.across)
+        if end < len(tail):
+            block = replace(block, stop=start + end)
+        top = sheet.row_on(block.header.line) if block.header.line else block.start
+        self._taken[top : block.stop] = True
+        return block
+
+    def _is_title(self, row: int) -> bool:
+        """Whether a lone number, such as a wavelength, stands apart above another heading."""
+        sheet = self._sheet
+        lone = np.bitwise_count(sheet.values[row]) == 1 and not sheet.words[row]
+        return bool(lone and sheet.apart[row] and (sheet.words[row + 1 : row + 2] > 1).any())
+
+
+def _seams(sheet: Sheet) -> Mask:
+    """The rows above which an empty line parts rows of numbers of two different lengths."""
+    seams = np.zeros(len(sheet), bool)
+    rows = np.flatnonzero(sheet.apart[:-1])
+    numbers = (sheet.values != 0) & ~sheet.comments
+    before, above, own, below = (sheet.widths[np.maximum(rows + n, 0)] for n in (-2, -1, 0, 1))
+    differ = (own != above) & (own != before) & (own == below) & numbers[rows] & numbers[rows - 1]
+    # Under names enough for both, the shorter rows merely lack their last cells.
+    names = np.flatnonzero((sheet.values == 0) & (np.bitwise_count(sheet.words) > 1))
+    named = np.r_[0, sheet.widths[names]][np.searchsorted(names, rows)]
+    seams[rows] = differ & (named != np.maximum(own, above))
+    return seams
 
 
 def _too_many_blocks() -> TableTooLarge:
@@ -56,97 +188,3 @@ def _too_many_blocks() -> TableTooLarge:
         f"The file has more than {_MOST_BLOCKS:,} separate blocks of numbers. Split it, or say "
         "where one table lies with the options header_line and last_line.",
     )
-
-
-def _seeds(sheet: Sheet, taken: Mask) -> Iterator[tuple[int, int]]:
-    """Runs of like rows that are not yet taken, those most like a table's first."""
-    counts = np.bitwise_count(sheet.values | sheet.quantities)
-    kinds = sheet.words.astype(np.uint64) << np.uint64(32) | sheet.quantities
-    changes = (np.diff(kinds) != 0) | (np.diff(sheet.widths) != 0) | np.diff(taken)
-    changes |= np.diff(np.minimum(counts, 2)) != 0
-    starts = np.flatnonzero(np.r_[True, changes])
-    stops = np.r_[starts[1:], len(sheet)]
-    own = np.add.reduceat(sheet.worth(0, len(sheet)), starts)
-    _, kind = np.unique(kinds[starts], return_inverse=True)
-    # The later run wins a tie, as data must with the header above it.
-    order = np.lexsort((starts, own, np.bincount(kind, own)[kind] * (counts[starts] > 1) + own))
-    for run in order[own[order] > 0][::-1]:
-        start, stop = int(starts[run]), int(stops[run])
-        while start < stop and not taken[start:stop].all():
-            start += int(taken[start:stop].argmin())
-            yield start, stop
-            taken[start] = True
-
-
-def _extent(sheet: Sheet, shape: Shape, origin: int, taken: Mask) -> tuple[int, int]:
-    """The rows around `origin` that nothing parts from it."""
-    reach = _FIRST_REACH
-    while True:
-        start, stop = max(0, origin - reach), min(len(sheet), origin + reach)
-        walls = shape.compare(sheet, start, stop).wall | taken[start:stop]
-        walls[origin - start] = False
-        seams = _seams(sheet, shape, start, stop)
-        tops = np.flatnonzero(np.r_[start == 0, walls[:-1]] | seams) + start
-        ends = np.flatnonzero(np.r_[walls | seams, stop == len(sheet)]) + start
-        tops, ends = tops[tops <= origin], ends[ends > origin]
-        if len(tops) and len(ends):
-            return int(tops[-1]), int(ends[0])
-        reach *= 8
-
-
-def _seams(sheet: Sheet, shape: Shape, start: int, stop: int) -> Mask:
-    """The rows above which an empty line parts rows of numbers of two different lengths."""
-    rows = np.arange(start, stop)
-    near = [np.clip(rows + step, 0, len(sheet) - 1) for step in (-2, -1, 0, 1)]
-    before, above, own, below = (sheet.widths[each] for each in near)
-    numbers = sheet.values[near[1]].astype(bool) & sheet.values[rows].astype(bool)
-    numbers &= ~sheet.comments[near[1]] & ~sheet.comments[rows]
-    differ = (own != above) & (own != before) & (below != above) & (below == own)
-    seams: Mask = sheet.apart[rows] & numbers & differ & (near[3] > rows)
-    return seams & ((own == shape.width) | (above == shape.width))
-
-
-def _pieces(
-    sheet: Sheet, shape: Shape, extent: tuple[int, int], taken: Mask, delimiter: str | None
-) -> Iterator[Block]:
-    """The blocks of an extent, each of which takes its rows and its header."""
-    top, end = extent
-    first, headings = _headed(sheet, shape, top, end, taken, delimiter)
-    block = first
-    for cut in cuts_in(sheet, first.shape, first.header, (first.start, end), headings):
-        if cut > block.start:
-            yield _taking(sheet, replace(block, stop=cut), taken)
-            if not shape.compare(sheet, cut, min(end, cut + _LONGEST_DOUBT)).data.any():
-                return
-            block, _ = _headed(sheet, shape, cut, end, taken, delimiter)
-    yield _taking(sheet, block, taken)
-
-
-def _headed(
-    sheet: Sheet, shape: Shape, top: int, end: int, taken: Mask, delimiter: str | None
-) -> tuple[Block, list[Row]]:
-    """The block whose data start at or below `top`, and the rows that head it."""
-    floor = max(0, top - _ROWS_ABOVE)
-    others = np.flatnonzero(shape.compare(sheet, floor, top).data | taken[floor:top])
-    floor += int(others[-1]) + 1 if len(others) else 0
-    certain = top + int(shape.compare(sheet, top, min(end, top + _LONGEST_DOUBT)).data.argmax())
-    if sheet.comments[top : min(end, top + _LONGEST_DOUBT)].all():
-        certain = top + int(shape.compare(sheet, top, end).data.argmax())
-        floor = max(floor, certain - _LONGEST_DOUBT)
-    sample = sheet.rows(floor, min(end, certain + _ROWS_JUDGED))
-    header, first = find_header(sample, max(0, top - floor), certain - floor, shape, delimiter)
-    return Block(header, floor + first, end, shape), sample[:first]
-
-
-def _taking(sheet: Sheet, block: Block, taken: Mask) -> Block:
-    """A block without its footer."""
-    data = np.flatnonzero(block.shape.compare(sheet, block.start, block.stop).data)
-    last = block.start + (int(data[-1]) if len(data) else 0)
-    start = max(block.start, last - _ROWS_ABOVE)
-    tail = sheet.rows(start, min(block.stop, last + _LONGEST_DOUBT))
-    end = footer_start(tail, block.shape, sheet.apart[start : start + len(tail)].tolist())
-    if end < len(tail):
-        block = replace(block, stop=start + end)
-    top = sheet.row_on(block.header.line) if block.header.line else block.start
-    taken[top : block.stop] = True
-    return block

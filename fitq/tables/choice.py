@@ -9,6 +9,7 @@ from fitq.tables.cells import Kind, kind_of
 from fitq.tables.finding import Found
 from fitq.tables.plates import is_plate
 from fitq.tables.settings import key_of, text_of
+from fitq.tables.units import is_units_row
 
 _SUMMARY = re.compile(
     r"\W*(\w+ )?(results?|summary|statistics|stats|ergebnisse?|résultats?)\b", re.IGNORECASE
@@ -54,7 +55,9 @@ def titles_of(tables: Sequence[Found]) -> list[str | None]:
         [
             (key_of(cells), text)
             for line, cells in table.heading
-            if (text := text_of(cells)) and not _is_header(line, table)
+            if (text := text_of(cells))
+            and line != table.block.header.line
+            and not is_units_row(cells)
         ]
         for table in tables
     ]
@@ -68,9 +71,3 @@ def titles_of(tables: Sequence[Found]) -> list[str | None]:
         title = (bracketed[-1:] or shared[:1] or [text for _, text in own[-1:]] or [""])[0]
         titles.append(title[:_LONGEST_TITLE] if title and len(tables) > 1 else None)
     return titles
-
-
-def _is_header(line: int, table: Found) -> bool:
-    """Whether a line has the table's names or the units below them."""
-    header = table.block.header.line
-    return header is not None and line >= header

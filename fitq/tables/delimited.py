@@ -23,6 +23,7 @@ _WORD = re.compile(rf'"([^"]*)"(?!\S)|((?:{_MOMENT})(?!\S)|[^ \t\n]+)')
 _NOT_ONLY_NUMBERS = re.compile(r"[^\d \t\n.,eE+-]")
 _REMARK = re.compile(r"(?<=[^\s#])[ \t]{1,80}#\s.*", re.DOTALL)
 _TWO_NUMBERS = re.compile(r"[\d.eE+-]+ [\d.eE +-]+")
+_NUMBERED = re.compile(r"#\d")
 _BRACKETED = re.compile(r"[(\[].*[)\]]")
 
 
@@ -31,7 +32,7 @@ def choose_delimiter(lines: Iterable[str]) -> str:
     sample = [line[:_SNIFFED_LENGTH] for line in islice(filter(str.strip, lines), _SAMPLED_LINES)]
     if sample and (declared := _DECLARATION.fullmatch(sample[0])):
         return declared[1]
-    sample = [line for line in sample if not is_comment([line])] or sample
+    sample = [line for line in sample if _NUMBERED.match(line) or not is_comment([line])] or sample
     rest = sample[_SNIFFED_LINES:]
     sample[_SNIFFED_LINES:] = rest[:: len(rest) // _SNIFFED_LINES + 1]
     if not any(map(str.isdigit, "".join(sample[1:]))):
@@ -55,18 +56,18 @@ def _merit(sample: list[str], delimiter: str) -> tuple[float, float]:
     rows = [_cells(line, delimiter) for line in sample]
     widths = [0, *map(len, rows), 0]
     stronger = [mark for mark in "\t;|" if any(mark in line.strip() for line in sample)]
+    if delimiter == ",":
+        rows = _without_decimal_commas(sample, rows, stronger)
     total = share = 0.0
-    for index, (line, cells) in enumerate(zip(sample, rows, strict=True)):
+    for index, cells in enumerate(rows):
         values = _count_values(cells, delimiter)
         if len(cells) < 2 or not values:
-            continue
-        if delimiter == "," and any(_has_decimal_comma(line, mark) for mark in stronger):
             continue
         words = max(0, len(filled(cells[:JUDGED])) - values)
         torn = delimiter == " " and "\t" in stronger and words  # "5 mM" between tabs is one cell.
         worth = 1 if values > 1 and not torn else 0.1
         # A table's rows have neighbours of their own length, which a title or a setting seldom has.
-        lone = len(cells) not in (widths[index], widths[index + 2])
+        lone = words and len(cells) not in (widths[index], widths[index + 2])
         total += worth / 4 if lone or (delimiter == " " and words > values) else worth
         share += values / (values + words)
     # Spaces also split whatever a tab or another real delimiter does, so they must do better.
@@ -84,6 +85,17 @@ def _count_values(cells: list[str], delimiter: str) -> int:
     if delimiter == " ":  # "0, 2.5" is parted by its comma.
         texts = [text for text in texts if not text.endswith(",")]
     return sum(kind_of(text) is Kind.VALUE or is_quantity(text) for text in texts)
+
+
+def _without_decimal_commas(
+    sample: list[str], rows: list[list[str]], stronger: list[str]
+) -> list[list[str]]:
+    """Where one line shows that commas are decimal marks, a lone '12,5' is one number too."""
+    shown = [any(_has_decimal_comma(line, mark) for mark in stronger) for line in sample]
+    if not any(shown):
+        return rows
+    lines = zip(shown, sample, rows, strict=True)
+    return [[] if own or is_numeral(line.strip()) else cells for own, line, cells in lines]
 
 
 def _has_decimal_comma(line: str, delimiter: str) -> bool:

@@ -8,7 +8,7 @@ from itertools import groupby
 import numpy as np
 
 from fitq.tables.across import transposed
-from fitq.tables.axes import is_across
+from fitq.tables.axes import is_bare_axis
 from fitq.tables.blocks import Block
 from fitq.tables.cells import SEPARATOR, Row
 from fitq.tables.errors import too_many_values
@@ -22,7 +22,6 @@ from fitq.tables.sheet import Sheet
 from fitq.tables.trimming import without_side_settings, without_unread_cycles
 
 _LONGEST_HEADING = 200
-_ROWS_JUDGED = 20
 _MINUTES_AND_SECONDS = re.compile(r"(?<![:\w])mm:ss|\b(Plate|Time)Format\b")
 
 
@@ -50,33 +49,41 @@ def find_tables(
     found: list[Found] = []
     floor, room = 0, max_values
     for block in table_blocks(sheet, options, delimiter):
-        # Short rows are filled out to the table's width, so the size is checked beforehand.
-        comments = block.shape.compare(sheet, block.start, block.stop).comment
-        room -= int(np.count_nonzero(~comments)) * width_of(sheet, block)
+        across = _runs_across(sheet, block) if options.transpose is None else options.transpose
+        room -= _size(sheet, block, across)
         if room < 0:
             raise too_many_values(max_values)
         heading = sheet.rows(max(floor, block.start - _LONGEST_HEADING), block.start)
-        found.append(_arranged(sheet, block, heading, options, delimiter))
+        if across:
+            grid = without_unread_cycles(transposed(_records(sheet, block))).without_blanks()
+            found.append(Found(grid, block, heading, across=True))
+        else:
+            found.append(_running_down(grid_of(sheet, block, delimiter), block, heading, options))
         floor = block.stop
     found = [table for table in found if len(table.grid.lines) and table.grid.columns]
     return found if options.header_line or options.transpose is False else list(_joined(found))
 
 
-def _arranged(
-    sheet: Sheet, block: Block, heading: list[Row], options: ReadOptions, delimiter: str | None
-) -> Found:
-    start = [cells for _, cells in sheet.rows(block.start, block.stop, _ROWS_JUDGED)]
-    detected = options.transpose is None and not options.header_line and is_across(start)
-    if options.transpose or detected:
-        grid = transposed(_records(sheet, block))
-        return Found(without_unread_cycles(grid).without_blanks(), block, heading, across=True)
-    grid = grid_of(sheet, block, delimiter)
-    if wells := options.transpose is None and from_stacked(grid):
+def _size(sheet: Sheet, block: Block, across: bool) -> int:
+    """The cells of a block once its short rows are filled out, which must fit before they are."""
+    rows = np.count_nonzero(~block.shape.compare(sheet, block.start, block.stop).comment)
+    longest = int(sheet.widths[block.start : block.stop].max(initial=0)) if across else 0
+    return int(rows) * max(longest, width_of(sheet, block))
+
+
+def _running_down(grid: Grid, block: Block, heading: list[Row], options: ReadOptions) -> Found:
+    if wells := options.transpose is None and len(grid.lines) > 0 and from_stacked(grid):
         return Found(without_unread_cycles(wells), block, heading, wells=True)
     grid = without_side_settings(grid).without_blanks()
     if grid.columns and len(grid.lines):
         grid = with_implied_axis(without_unread_cycles(grid), heading, block.header.line)
     return Found(grid, block, heading)
+
+
+def _runs_across(sheet: Sheet, block: Block) -> bool:
+    """Also if it is two or three long rows of numbers, which are no use as they stand."""
+    few = not block.header.cells and block.stop - block.start in (2, 3)
+    return block.header.across or (few and is_bare_axis(sheet.cells(block.start)))
 
 
 def _records(sheet: Sheet, block: Block) -> list[tuple[int, str]]:

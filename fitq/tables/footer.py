@@ -3,7 +3,7 @@
 import re
 
 from fitq.tables.axes import is_well
-from fitq.tables.cells import Kind, Row, filled, positions, resembles_number
+from fitq.tables.cells import Kind, filled, positions, resembles_number
 from fitq.tables.settings import is_setting
 from fitq.tables.shape import Shape
 
@@ -15,42 +15,43 @@ _SUMMARY = re.compile(
 )
 
 
-def footer_start(tail: list[Row], shape: Shape, apart: list[bool]) -> int:
+def footer_start(tail: list[list[str]], apart: list[bool], shape: Shape, across: bool) -> int:
     """The index in a table's last rows at which its footer starts; their length if none does.
 
-    A last row with a typing slip is not a footer: it stays, to be refused with its line.
+    A last row with a typing slip is not a footer: it stays, to be refused with its line. In a
+    table that runs across, a last row without numbers is a curve, unless it is set apart.
     """
     start = len(tail)
     for index in reversed(range(1, len(tail))):
-        _, cells = tail[index]
+        cells = tail[index]
         setting = apart[index] and is_setting(cells) and len(filled(cells)) < shape.span
         if setting or _is_summary(cells, tail[:index]):
             start = index
-        elif shape.is_data(cells):
+        elif shape.values(cells) and not (shape.words(cells) or shape.is_comment(cells)):
             break
+        elif across and not apart[index]:
+            continue
         elif _is_remark(cells, shape, apart[index] and not _recurs(tail[index : index + 2])):
             start = index
     return start
 
 
-def _is_summary(cells: list[str], above: list[Row]) -> bool:
+def _is_summary(cells: list[str], above: list[list[str]]) -> bool:
     """A row headed 'Total', unless that labels other rows too, as in a binding assay."""
     label = filled(cells)[0]
     if not _SUMMARY.fullmatch(label):
         return False
-    return all(filled(other)[0] != label for _, other in above)
+    return all(filled(other)[0] != label for other in above)
 
 
-def _recurs(rows: list[Row]) -> bool:
+def _recurs(rows: list[list[str]]) -> bool:
     """Whether two rows start alike, as those of a group do."""
-    return len(rows) == 2 and rows[0][1][0] == rows[1][1][0]
+    return len(rows) == 2 and rows[0][0] == rows[1][0]
 
 
 def _is_remark(cells: list[str], shape: Shape, set_apart: bool) -> bool:
     words = [at for at in positions(cells, Kind.TEXT) if not resembles_number(cells[at])]
     values, count = shape.values(cells), len(filled(cells))
-    if count == 1 and not words:  # A wavelength or a date may be the title of what follows.
-        return set_apart and bool(values) and len(shape.numeric) > 1
     if not words or (is_well(cells[0]) and 0 not in shape.numeric):
         return False
     if not values:

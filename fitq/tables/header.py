@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from fitq.tables.axes import AXIS, is_across, is_plate_header
-from fitq.tables.cells import Row, filled, resembles_number
+from fitq.tables.cells import JUDGED, Row, filled, resembles_number
 from fitq.tables.naming_rows import (
     is_rule,
     names_above,
@@ -13,6 +13,7 @@ from fitq.tables.naming_rows import (
 )
 from fitq.tables.settings import is_setting
 from fitq.tables.shape import Shape
+from fitq.tables.sheet import ROWS_JUDGED
 from fitq.tables.units import is_units_row
 
 
@@ -20,25 +21,25 @@ from fitq.tables.units import is_units_row
 class Header:
     line: int | None
     cells: list[str]
+    across: bool = False
+    """Whether the names stand at the start of each row instead."""
 
 
 NO_HEADER = Header(None, [])
 
 
 def find_header(
-    sample: list[Row], top: int, certain: int, shape: Shape, delimiter: str | None
+    sample: list[Row], top: int, certain: int, shape: Shape, delimiter: str | None, across: bool
 ) -> tuple[Header, int]:
     """The header, and the index in the sample at which the data start.
 
     The search works upwards from `certain`, the first row that is data beyond doubt, and takes no
     row above `top` for data. A row with a typing slip must stay in the data, to be refused there,
     so everything that holds numbers is data unless it is settings or the only row that could name
-    the columns.
+    the columns. `across` allows a table whose axis is its first row.
     """
-    if (axis := _axis_row(sample, certain, shape)) is not None:
-        if is_plate_header(sample[axis][1], sample[axis + 1][1]):
-            return Header(*sample[axis]), axis + 1
-        return NO_HEADER, axis
+    if found := _axis_row(sample, certain, shape, across):
+        return found
     first = certain
     for index in reversed(range(top, certain)):
         if _may_be_data(sample[index][1], shape):
@@ -58,7 +59,7 @@ def find_header(
     if first and (shifted := with_row_names(sample[first - 1], sample[first:], shape, delimiter)):
         named = shifted if named is None or named[0] == shifted[0] else named
     if named is None:
-        return NO_HEADER, first
+        return NO_HEADER, _below_odd_lengths(sample, first, shape)
     # Under the names, a lone number is a damaged row and no longer a title.
     while first > top and sample[first - 1][0] > named[0]:
         cells = sample[first - 1][1]
@@ -78,18 +79,42 @@ def header_at(row: Row, below: list[Row], shape: Shape, delimiter: str | None) -
     return Header(line, named[1] if named else uncommented(cells, delimiter == " "))
 
 
-def _axis_row(sample: list[Row], certain: int, shape: Shape) -> int | None:
+def _axis_row(
+    sample: list[Row], certain: int, shape: Shape, across: bool
+) -> tuple[Header, int] | None:
     """The row that numbers a plate's columns, or that starts a table which runs across.
 
     Either looks like data, and so may a setting above it, except that a setting has fewer cells.
     """
     rows = [cells for _, cells in sample]
-    full = (at for at in range(certain, len(rows)) if 2 * len(filled(rows[at])) > shape.span)
-    first = next(full, certain)
-    for index in range(max(0, first - 1), min(first + 1, len(rows) - 1)):
-        if is_plate_header(rows[index], rows[index + 1]) or is_across(rows[index:]):
-            return index
+    counts = [len(filled(cells[:JUDGED])) for cells in rows[certain:]]
+    fuller = [
+        certain + at for at, count in enumerate(counts) if count > max(counts[:at], default=0)
+    ]
+    # In a table that has gaps in its first rows, the first full one is no axis.
+    starts = [at for at in fuller if at == certain or _are_sparse(rows[certain:at], rows[at])]
+    for index in [certain - 1] * (certain > 0) + starts:
+        if index + 1 == len(rows):
+            break
+        if is_plate_header(rows[index], rows[index + 1]):
+            return Header(*sample[index]), index + 1
+        above = rows[: min(index, certain)][-1:]
+        under_names = any(names_all(cells, shape) and not is_setting(cells) for cells in above)
+        if across and is_across(rows[index : index + ROWS_JUDGED], under_names):
+            return Header(None, [], across=True), index
     return None
+
+
+def _are_sparse(rows: list[list[str]], full: list[str]) -> bool:
+    return all(is_setting(row) or 2 * len(filled(row)) <= len(filled(full)) + 1 for row in rows)
+
+
+def _below_odd_lengths(sample: list[Row], first: int, shape: Shape) -> int:
+    """The index that follows rows of numbers, such as counts and ranges, far unlike the rest."""
+    odd = [at for at in range(first, len(sample)) if len(sample[at][1]) != shape.width]
+    far = all(abs(len(sample[at][1]) - shape.width) > 1 for at in odd)
+    leading = odd == list(range(first, first + len(odd))) and 2 * len(odd) < len(sample) - first
+    return first + len(odd) if far and leading else first
 
 
 def _below_settings(sample: list[Row], first: int, certain: int, shape: Shape) -> int:

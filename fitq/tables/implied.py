@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fitq.tables.axes import AXIS
+from fitq.tables.axes import AXIS, magnitude
 from fitq.tables.cells import SEPARATOR, STORED, Row
 from fitq.tables.errors import quoted
 from fitq.tables.grid import Grid, TextColumn
@@ -16,10 +16,10 @@ from fitq.tables.timestamps import is_time
 
 _START = re.compile(r"start|[xt] ?0|x ?(start|zero|origin|offset)|first ?x|start (time|x)")
 _INCREMENT = re.compile(
-    r"(x |time )?(increment|step)|[xt] ?incr?|delta ?[xt]|d[xt]|xperchan|step size"
+    r"(x ?|time ?)?(increment|step)|[xt] ?incr?|delta ?[xt]|d[xt]|xperchan|step size"
     r"|((sample|sampling|time|data) )?interval|(sample|sampling) period"
 )
-_RATE = re.compile(r"(sample|sampling|scan) ?(rate|frequency)")
+_RATE = re.compile(r"(sample|sampling) ?(rate|frequency)")
 _PER_SECOND = re.compile(r"([kMG]?)(?:Hz|Sa?/s|sps)")
 _PREFIXES = {"": 1, "k": 1e3, "M": 1e6, "G": 1e9}
 _UNIT_OF_KEY = re.compile(r"[(\[]([^()\[\]]+)[)\]]")
@@ -42,12 +42,14 @@ def with_implied_axis(grid: Grid, heading: list[Row], header_line: int | None) -
     # An x that happens to run 0, 1, 2 is real, unless the header itself gives the increment.
     counts = counts and (bool(inline) or first.name.strip().lower() != "x")
     named = not (empty or counts) and any(AXIS.fullmatch(c.name.strip()) for c in curves)
-    if named or not (inline or empty or counts or channels or len(curves) == 1):
-        return grid
-    axis = _axis(settings)
+    axis = None if named else _axis(settings)
     if axis is None:
         return grid
-    start, step, unit = axis
+    given, step, unit = axis
+    start = given or 0.0
+    lacking = given is not None and not any(_may_be_axis(column, start) for column in curves)
+    if not (inline or empty or counts or channels or len(curves) == 1 or lacking):
+        return grid
     values = start + step * np.arange(len(grid.lines))
     text = SEPARATOR.join(f"{value:.15g}{STORED}" for value in values.tolist())
     if empty or (counts and first.name.strip().lower() == "x"):
@@ -85,8 +87,17 @@ def _counts(column: TextColumn) -> bool:
     return cells == [str(number) for number in range(len(cells))]
 
 
-def _axis(settings: list[tuple[str, list[str]]]) -> tuple[float, float, str] | None:
-    """The start, the increment and their unit, if the settings leave no doubt of them."""
+def _may_be_axis(column: TextColumn, start: float) -> bool:
+    """Whether a column is dates, begins where the axis should, or is about evenly spaced."""
+    cells = column.first(_JUDGED)
+    values = np.array([magnitude(cell) for cell in cells], dtype=np.float64)
+    steps = np.diff(values)
+    even = len(steps) > 1 and steps[0] != 0 and np.allclose(steps, steps[0], rtol=0.1, atol=0)
+    return is_time(cells[0]) or bool(even or np.isclose(values[0], start, rtol=1e-3, atol=0))
+
+
+def _axis(settings: list[tuple[str, list[str]]]) -> tuple[float | None, float, str] | None:
+    """The start if there is one, the increment and their unit, unless these are in doubt."""
     keyed = {_plain(key): (key, values) for key, values in reversed(settings) if values}
     if "xperchan" in keyed and "offset" in keyed:  # Elsewhere an offset is that of y.
         keyed["start"] = keyed["offset"]
@@ -104,7 +115,7 @@ def _axis(settings: list[tuple[str, list[str]]]) -> tuple[float, float, str] | N
     start = (0.0, "") if given is None or timed else _quantity(*given)
     if not step or not step[0] or not start or (start[0] and start[1] not in ("", step[1])):
         return None
-    return start[0], *step
+    return None if timed else start[0], *step
 
 
 def _quantity(key: str, values: list[str]) -> tuple[float, str] | None:

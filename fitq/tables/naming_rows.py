@@ -89,6 +89,8 @@ def _gives_units(
 ) -> bool:
     if not names_all(upper, shape) or (spaced and len(upper) != shape.width):
         return False
+    if is_setting(upper) and (len(filled(upper)) == 2 or positions(upper, Kind.VALUE)):
+        return False
     if adjoins and not positions(upper, Kind.VALUE):
         # An oscilloscope writes the values of 'Start' and 'Increment' beside the units.
         return gives_units_of(upper, cells[: shape.span] if len(cells) > shape.width else cells)
@@ -99,7 +101,12 @@ def _gives_units(
 def _is_among_settings(rows: list[Row], shape: Shape, marked: bool) -> bool:
     """Whether the last row is a setting. If `marked`, a line such as '[Data]' follows it."""
     _, cells = rows[-1]
-    if is_setting(cells) and (0 in shape.numeric or shape.values(cells) or len(filled(cells)) == 2):
+    alone = len(rows) == 1 and not (marked or positions(cells, Kind.VALUE))  # As in 'Model, Size'.
+    if (
+        not alone
+        and is_setting(cells)
+        and (0 in shape.numeric or shape.values(cells) or len(filled(cells)) == 2)
+    ):
         return True
     listed = len(rows) > 2 and all(len(filled(row)) == 2 for _, row in rows[-3:])
     if len(filled(cells)) > shape.width and positions(cells, Kind.VALUE):
@@ -114,7 +121,7 @@ def _commented_names(rows: list[Row], shape: Shape, spaced: bool) -> Row | None:
         upper_names = line == rows[-1][0] and is_units_row(names) and len(rows) > 1
         fits = len(filled(names)) == shape.span or len(filled(names)) == shape.width
         fits = fits and not positions(names, Kind.VALUE)
-        if fits and not upper_names and not is_setting(names) and ": " not in names[0]:
+        if fits and not upper_names and not is_setting(names) and not is_assignment(names[:1]):
             return line, names
     return None
 

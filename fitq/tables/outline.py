@@ -38,9 +38,11 @@ class Outline:
         if self.width > len(names):
             names.append(f"{self.width - len(names):,} more")
         listed = f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
+        lines = f"lines {self.first_line} to {self.last_line}"
+        lines = f"line {self.last_line}" if self.first_line == self.last_line else lines
         title = f"{quoted(self.title)}, " if self.title else ""
         rows = f"{self.rows:,} row{'' if self.rows == 1 else 's'}"
-        return f"{title}lines {self.first_line} to {self.last_line}, {rows} of {listed}"
+        return f"{title}{lines}, {rows} of {listed}"
 
 
 class ChooseTable(InputError):

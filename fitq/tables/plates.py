@@ -45,7 +45,7 @@ def from_stacked(grid: Grid) -> Grid | None:
     cycles = np.searchsorted(firsts, np.arange(len(times)), "right") - 1
     # A row of the plate that was not read is an empty line, so rows are told by their lines.
     places = (grid.lines - grid.lines[firsts][cycles]).tolist()
-    if max(places) >= len(_ROW_LETTERS) or len(set(places)) * len(firsts) > 2 * len(times):
+    if max(places) >= len(_ROW_LETTERS):
         return None
     letters = [_ROW_LETTERS[place] for place in places]
     columns = []
@@ -56,6 +56,8 @@ def from_stacked(grid: Grid) -> Grid | None:
         else:
             text = SEPARATOR.join(cells[row] for row in firsts)
             columns.append(TextColumn(column.name.strip() or ("" if columns else "Time"), text))
+    if len(set(letters)) * len(firsts) > 2 * len(times):
+        return None
     wells = _wells(grid.columns[lead:], letters, cycles.tolist(), places)
     return replace(grid, columns=columns + wells, lines=grid.lines[firsts]).noting(_NOTE)
 

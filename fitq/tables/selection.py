@@ -4,25 +4,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from fitq.tables.axes import is_across, is_plate_header
-from fitq.tables.blocks import Block, find_blocks
+from fitq.tables.axes import is_plate_header
+from fitq.tables.blocks import Block, BlockSearch
 from fitq.tables.cells import Kind, filled, kind_of, resembles_number
+from fitq.tables.errors import TableTooLarge
 from fitq.tables.header import NO_HEADER, header_at
 from fitq.tables.naming_rows import is_rule
 from fitq.tables.options import ReadOptions
 from fitq.tables.settings import is_setting
-from fitq.tables.sheet import Sheet
+from fitq.tables.sheet import ROWS_JUDGED, Sheet
 from fitq.tables.units import is_units_row
 from solver.errors import InputError
-
-_ROWS_JUDGED = 20
 
 
 def table_blocks(sheet: Sheet, options: ReadOptions, delimiter: str | None) -> list[Block]:
     """The blocks that are tables, each under the header that the file or the options give it."""
+    search = BlockSearch(sheet, delimiter, options.transpose is not False)
     if options.header_line:
-        return _around_header(sheet, options.header_line, options, delimiter)
-    tables = _tables_among(find_blocks(sheet, delimiter), sheet, options)
+        return _around_header(sheet, options.header_line, search, options, delimiter)
+    tables = _tables_among(search.between(0, len(sheet)), sheet, options)
     if options.header_line == 0:
         return [_headless(sheet, block) for block in tables]
     return _with_inherited_names(tables)
@@ -38,6 +38,7 @@ def _tables_among(blocks: list[Block], sheet: Sheet, options: ReadOptions) -> li
         # above its header.
         follows = bool(tables) and block.shape == tables[-1].shape
         precedes = block.shape == main.shape and (block.header.line or not main.header.line)
+        precedes = precedes and not _is_settings(sheet, block)
         is_part = (follows or precedes) and len(block.shape.numeric) > 1
         if block is main or is_part or _is_table(sheet, block, main, options):
             tables.append(block)
@@ -51,12 +52,12 @@ def _worth(sheet: Sheet, block: Block) -> float:
 
 def _is_settings(sheet: Sheet, block: Block) -> bool:
     """Whether at least half of the first rows show by themselves that they are settings."""
-    rows = sheet.rows(block.start, block.stop, _ROWS_JUDGED)
+    rows = sheet.rows(block.start, block.stop, ROWS_JUDGED)
     return 2 * sum(is_setting(cells) for _, cells in rows) >= len(rows)
 
 
 def _is_table(sheet: Sheet, block: Block, main: Block, options: ReadOptions) -> bool:
-    rows = [cells for _, cells in sheet.rows(block.start, block.stop, _ROWS_JUDGED)]
+    rows = [cells for _, cells in sheet.rows(block.start, block.stop, ROWS_JUDGED)]
     shape, header = block.shape, block.header
     sound = [cells for cells in rows if shape.is_data(cells)]
     if len(sound) < max(2, len(rows) / 2) or _is_settings(sheet, block):
@@ -64,7 +65,7 @@ def _is_table(sheet: Sheet, block: Block, main: Block, options: ReadOptions) -> 
     if len(shape.numeric) == 1:
         longer = block.stop - block.start > 2 * (main.stop - main.start)
         return len(sound) > 2 and (shape == main.shape or (longer and bool(header.line)))
-    if is_across(rows) or is_plate_header(header.cells, rows[0]):
+    if header.across or is_plate_header(header.cells, rows[0]):
         return True
     if options.transpose and len(shape.numeric) > 2:
         return True
@@ -74,7 +75,7 @@ def _is_table(sheet: Sheet, block: Block, main: Block, options: ReadOptions) -> 
     if len(set(labels)) <= len(sound) / 2:
         return bool(header.line) or len(sound) > 2
     # Each row has a label of its own, as each setting has.
-    alike = len({len(filled(cells)) for cells in rows}) == 1 or len(rows) > _ROWS_JUDGED / 2
+    alike = len({len(filled(cells)) for cells in rows}) == 1 or len(rows) > ROWS_JUDGED / 2
     return (
         bool(header.line) and not shape.values(header.cells) and (alike or block.start > main.start)
     )
@@ -84,8 +85,8 @@ def _with_inherited_names(tables: list[Block]) -> list[Block]:
     """A block with no header has the names of a like block just above it."""
     named = tables[:1]
     for block in tables[1:]:
-        inherits = block.header.line is None and block.shape == named[-1].shape
-        header = replace(named[-1].header, line=None) if inherits else block.header
+        inherits = block.header == NO_HEADER and block.shape == named[-1].shape
+        header = replace(block.header, cells=named[-1].header.cells) if inherits else block.header
         named.append(replace(block, header=header))
     return named
 
@@ -94,11 +95,11 @@ def _headless(sheet: Sheet, block: Block) -> Block:
     """The user says that what looked like a header of numbers is data."""
     numbered = block.header.line and block.shape.values(block.header.cells)
     start = sheet.row_on(block.header.line) if block.header.line and numbered else block.start
-    return replace(block, header=NO_HEADER, start=start)
+    return replace(block, header=replace(block.header, line=None, cells=[]), start=start)
 
 
 def _around_header(
-    sheet: Sheet, line: int, options: ReadOptions, delimiter: str | None
+    sheet: Sheet, line: int, search: BlockSearch, options: ReadOptions, delimiter: str | None
 ) -> list[Block]:
     """The table under the line that the user pointed to, and any others."""
     row = sheet.row_on(line)
@@ -108,8 +109,7 @@ def _around_header(
             f"Line {line} is empty or past the end of the file, so it cannot be the header. "
             "Count lines from 1, empty ones included.",
         )
-    blocks = find_blocks(sheet, delimiter, row)
-    below = [block for block in blocks if block.start > row]
+    below = search.between(row + 1, len(sheet))
     if not below:
         raise InputError("file.header_line", f"No rows of numbers were found below line {line}.")
     width = int(np.bitwise_count(sheet.values[row] | sheet.quantities[row] | sheet.words[row]))
@@ -119,11 +119,14 @@ def _around_header(
     while start > row + 1 and _is_damaged_data(sheet.cells(start - 1), block):
         start -= 1
     stop = len(sheet) if options.last_line else block.stop
-    data = sheet.rows(start, stop, _ROWS_JUDGED)
+    data = sheet.rows(start, stop, ROWS_JUDGED)
     header = header_at((line, sheet.cells(row)), data, block.shape, delimiter)
     chosen = Block(header, start, stop, block.shape)
-    above = _tables_among([*(b for b in blocks if b.stop <= row), chosen], sheet, options)
-    after = _tables_among([chosen, *(b for b in blocks if b.start >= stop)], sheet, options)
+    try:
+        above = _tables_among([*search.between(0, row), chosen], sheet, options)
+    except TableTooLarge:  # They would only have been listed.
+        above = []
+    after = _tables_among([chosen, *(b for b in below if b.start >= stop)], sheet, options)
     earlier, later = ([b for b in side if b is not chosen] for side in (above, after))
     return _with_inherited_names([*earlier, chosen, *later])
 

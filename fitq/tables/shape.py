@@ -10,6 +10,8 @@ from fitq.tables.cells import JUDGED, Kind, is_comment, kind_of
 from fitq.tables.quantities import is_quantity
 from fitq.tables.sheet import Sheet
 
+_NEARBY = 500
+
 Mask = NDArray[np.bool_]
 
 
@@ -83,7 +85,7 @@ class Shape:
         labelled = sheet.touching[rows] & (sheet.widths[rows] == self.width) & (bad == 0)
         comment = sheet.comments[rows] & ~(labelled & (found > 0) & (0 not in self.numeric))
         data = (found >= min(2, len(self.numeric))) & (bad == 0) & ~comment
-        keyed = sheet.keys[rows] & ~np.uint32(self.key_bits) & 1 != 0
+        keyed = (sheet.keys[rows] & ~np.uint32(self.key_bits) & 1 != 0) & ((found < 2) | (bad != 0))
         heading = (np.bitwise_count(bad) > 1) | (filled == 1) | sheet.apart[rows]
         wall = (((plain_words != 0) & (found == 0) & heading) | keyed) & ~comment
         either = good | bad
@@ -97,12 +99,23 @@ class Shape:
 def shape_of(sheet: Sheet, start: int, stop: int) -> Shape:
     """The shape of rows that have text in the same places."""
     rows = slice(start, stop)
+    plain = int(np.bitwise_or.reduce(sheet.values[rows]))
     measured = int(sheet.quantities[start])
+    if measured and plain.bit_count() > 1:
+        measured &= ~_labels_among(sheet, start, plain)
     fullest = start + int(np.bitwise_count(sheet.values[rows]).argmax())
     return Shape(
-        numeric_bits=int(np.bitwise_or.reduce(sheet.values[rows])) | measured,
+        numeric_bits=plain | measured,
         measured_bits=measured,
         key_bits=int(np.bitwise_and.reduce(sheet.keys[rows])),
         width=int(sheet.widths[start]),
         span=sum(1 for cell in sheet.cells(fullest) if cell.strip()),
     )
+
+
+def _labels_among(sheet: Sheet, row: int, plain: int) -> int:
+    """The positions at which data near a row have words among quantities, as in '5 mM', 'none'."""
+    near = slice(max(0, row - _NEARBY), row + _NEARBY)
+    begun = np.logical_or.accumulate(sheet.quantities[near] == sheet.quantities[row])
+    data = np.bitwise_count(sheet.values[near] & plain) > (plain.bit_count() > 2)
+    return int(np.bitwise_or.reduce(sheet.words[near][begun & data & ~sheet.comments[near]]))

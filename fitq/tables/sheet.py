@@ -3,6 +3,7 @@
 The summary is a few arrays of bits, so that tables are found without a look at every row.
 """
 
+import re
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from functools import lru_cache
@@ -27,11 +28,15 @@ from solver.arrays import Floats
 
 Bits = NDArray[np.uint32]
 
+ROWS_JUDGED = 20
+"""The first rows of a block, which decide what it is."""
+
 _CHUNK_CELLS = 20_000
 _SPARE_CELLS = 1_000_000
 """Names, units and settings, which the limit on a table's cells does not count."""
 # With every digit a 1, numbers and dates stay valid, and most rows of a table become the same.
 _DIGITS_ALIKE = bytes.maketrans(b"0123456789", b"1" * 10)
+_NAME = re.compile(r"[A-Za-z]+\d+")
 _CELL_END, _ROW_END = SEPARATOR.encode(), ROW_SEPARATOR.encode()
 
 # One letter for each cell: Value, Quantity, Missing, Word, Slip, Key, Comment, or a comment mark
@@ -151,4 +156,4 @@ def _letter(cell: bytes) -> bytes:
         return b"Q"
     if text.endswith((":", "=")):
         return b"K"
-    return b"S" if resembles_number(text) else b"W"
+    return b"S" if resembles_number(text) and not _NAME.fullmatch(text) else b"W"

@@ -135,5 +135,6 @@ class Table(Mapping[str, NDArray[Any]]):
         """Whether a column's only fault is a word in its first rows."""
         flaw = self.flaws[column]
         plain = not (flaw.option or flaw.throughout or flaw.uncalculated or self.offsets)
-        word = not resembles_number(self.columns[column][flaw.rows[0]] or "")
+        cell = self.columns[column][flaw.rows[0]] or ""
+        word = not (resembles_number(cell) or cell[:1].isdigit())
         return plain and word and flaw.rows[-1] < _NEAR_THE_TOP

@@ -4,7 +4,6 @@ import re
 
 from fitq.tables.cells import JUDGED, MISSING, filled
 from fitq.tables.quantities import UNIT
-from fitq.tables.settings import is_setting
 
 _QUANTITY = re.compile(
     r"(?:x|y|sigma|weight|group|time|date|dose|conc|concentration|substrate|signal|response|rate"
@@ -37,7 +36,7 @@ def gives_units_of(upper: list[str], lower: list[str]) -> bool:
     above, below = _count(_QUANTITY, names), _count(_QUANTITY, units)
     if is_units_row(lower) and len(set(units)) < len(units) and len(set(names)) == len(names):
         return True
-    if below > above or (len(names) == 2 and is_setting(upper)):
+    if below > above:
         return False
     more_units = _count(UNIT, units) > max(1, _count(UNIT, names))
     return is_units_row(lower) or more_units or (not below and 2 * above > len(names))

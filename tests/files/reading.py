@@ -11,6 +11,7 @@ from fitq.tables import ReadOptions, read_table
 from solver.errors import InputError
 
 SAMPLES = Path(__file__).parents[1] / "data" / "files"
+INSTRUMENTS = Path(__file__).with_name("instruments")
 
 
 def read(content, *, max_bytes=1 << 27, max_values=10**7, group=None, **options):

@@ -141,6 +141,53 @@ def test_clock_times_are_durations(cells, seconds):
     assert (column(*cells).columns["v"] / np.timedelta64(1, "s")).tolist() == seconds
 
 
+@pytest.mark.parametrize(
+    ("name", "cells", "clock", "seconds"),
+    [
+        ("t", ["8:00", "12:30"], None, [28_800, 45_000]),
+        ("t", ["8:00", "12:30"], "minutes", [480, 750]),
+        ("t (mm:ss)", ["8:00", "12:30"], None, [480, 750]),
+        ("t [min]", ["8:00", "12:30"], None, [480, 750]),
+        ("t (h:min)", ["8:00", "30:30"], None, [28_800, 109_800]),
+        ("t", ["59:30", "1:00:00"], None, [3570, 3600]),
+        ("t", ["0:00", "31:15"], None, [0, 1875]),
+        ("t", ["0:00", "31:15"], "hours", [0, 112_500]),
+        ("t", ["0", "30 s", "5 min", "1 h 5 min"], None, [0, 30, 300, 3900]),
+    ],
+)
+def test_what_two_parts_of_a_time_count(name, cells, clock, seconds):
+    table = read(f"{name},v\n" + "".join(f"{cell},1\n" for cell in cells), clock=clock)
+    assert (table[name] / np.timedelta64(1, "s")).tolist() == seconds
+
+
+def test_whole_hours_or_minutes_past_24_are_settled_by_the_option():
+    assert column("0:00", "30:00").refusal("v").field == "file.clock"
+
+
+@pytest.mark.parametrize("unit", [" mM", "mg/L", " °C", "s", " nA", " wells"])
+def test_one_unit_in_every_cell_is_dropped_with_a_note(unit):
+    table = column("0", f"1,5{unit}", "NA", f"-2e3{unit}")
+    np.testing.assert_array_equal(table["v"], [0, 1.5, np.nan, -2000])
+    assert f"without the unit '{unit.strip()}'" in table.notes[0]
+
+
+def test_a_cell_in_another_unit_is_refused():
+    message = column("1 µM", "2 µM", "500 nM").refusal("v").message
+    assert "line 4, in column 'v', '500 nM' is not in the unit" in message
+
+
+@pytest.mark.parametrize("mark", ["OVRFLW", "Over", "#Sat", "?????", "Undetermined", "9.9E+37"])
+def test_a_mark_for_out_of_range_is_missing_with_a_note(mark):
+    table = column("1.5", mark, "2")
+    np.testing.assert_array_equal(table["v"], [1.5, np.nan, 2])
+    assert f"In column 'v', the instrument's mark '{mark}'" in table.notes[0]
+
+
+def test_a_named_column_is_handed_over_whatever_it_holds():
+    table = read("t,slip,words,empty,over\n0,1,bad,,OVER\n1,2x,bad,,OVER\n2,3,bad,,OVER\n")
+    assert list(table) == ["t", "slip", "words", "empty", "over"]
+
+
 def test_columns_of_dates_and_of_times_are_also_offered_as_one():
     table = read("Day,Time,T\n2024-01-01,23:00:00,1\n2024-01-01,23:30:00,2\n2024-01-02,0:15:00,3\n")
     expected = np.array(["2024-01-01T23:00", "2024-01-01T23:30", "2024-01-02T00:15"], "M8[us]")
@@ -184,6 +231,7 @@ def test_a_bad_time_is_refused_with_its_line(odd, words):
         (["NA", "None", "", "EU"], ["NA", "None", None, "EU"]),
         (["Cafe\u0301 A", " Café  A"], ["Café A", "Café A"]),
         (["0.1", "1", "10"], [0.1, 1, 10]),
+        (["5 mM", "10 mM"], ["5 mM", "10 mM"]),
     ],
 )
 def test_group_labels_stay_apart(cells, labels):

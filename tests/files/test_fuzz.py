@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 
 from solver.errors import InputError
-from tests.files.reading import SAMPLES, read
+from tests.files.makers import EXPORTS
+from tests.files.reading import INSTRUMENTS, SAMPLES, read
 
 WORDS = """0 1 12 1.5 1,5 1,234 1.234 -3 1e9 1e999 inf NA - % # // " "" x y s group Total é $ ---
-2024-01-31 20240131 1/2/24 0000-00-00 12:30 999999:59:59 10:00Z sep=; ٣ ² 1_0 (s)"""
+2024-01-31 20240131 1/2/24 0000-00-00 12:30 999999:59:59 10:00Z sep=; ٣ ² 1_0 (s)
+OVER 5mM 0:00:00 1900-01-01 Time Start Increment Gain: Results A B 2 3 @ s9 J1 ##END= ##PAGE= $$"""
 TOKENS = [*WORDS.split(), *" \0\x1f\x1a\u00a0\u2028\ufeff", "", "2024-01-31 10:00", "9" * 500]
 GAPS = [",", ";", "\t", " ", "|", "\n", "\r", "\r\n"]
 OPTIONS = {
@@ -18,7 +20,11 @@ OPTIONS = {
     "decimal": ["point", "comma"],
     "date_order": ["dmy", "mdy", "ymd"],
     "encoding": ["utf-16", "latin-1", "shift_jis"],
-    "header_line": [0, 1, 2, 5],
+    "header_line": [0, 1, 2, 5, 10**30],
+    "table": [1, 2, 10**30],
+    "last_line": [1, 3, 12, 10**30],
+    "transpose": [True, False],
+    "clock": ["hours", "minutes"],
 }
 
 
@@ -55,6 +61,25 @@ def test_damaged_text_never_crashes_the_reader(seed):
         options = {name: rng.choice(each) for name, each in OPTIONS.items() if rng.random() < 0.1}
         check(mutated(rng, rng.choice(samples)), **options)
         check(invented(rng), **options)
+
+
+def shuffled(rng, content):
+    """The same lines, with a few dropped, repeated or moved."""
+    lines = content.split(b"\n")
+    for _ in range(rng.randint(1, 4)):
+        at, other = rng.randrange(len(lines)), rng.randrange(len(lines))
+        lines[at : at + rng.choice([0, 1, 5])] = lines[other : other + rng.choice([1, 1, 3])]
+    return b"\n".join(lines)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_damaged_instrument_file_never_crashes_the_reader(seed):
+    rng = random.Random(seed)
+    paths = [path for path in sorted(INSTRUMENTS.iterdir()) if path.suffix not in (".xlsx", ".ods")]
+    samples = [path.read_bytes() for path in paths] + [e.text().encode() for e in EXPORTS.values()]
+    for _ in range(200):
+        options = {name: rng.choice(each) for name, each in OPTIONS.items() if rng.random() < 0.1}
+        check(rng.choice([mutated, shuffled])(rng, rng.choice(samples)), **options)
 
 
 def test_a_damaged_workbook_never_crashes_the_reader():

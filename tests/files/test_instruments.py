@@ -1,7 +1,6 @@
 """Files in the layouts of instruments are read rightly, or refused with the option that works."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,9 +8,8 @@ import pytest
 from fitq.tables import ChooseTable, read_table
 from solver.errors import InputError
 from tests.files.makers import EXPORTS
-from tests.files.reading import read, refusal
+from tests.files.reading import INSTRUMENTS, read, refusal
 
-INSTRUMENTS = Path(__file__).with_name("instruments")
 EXPECTED = json.loads((INSTRUMENTS / "expected.json").read_text())
 TABLE_WANTED = {"gamry-two-tables.DTA": 2, "jcamp-three-blocks.jdx": 1, "xps-regions.xy": 1}
 
@@ -49,3 +47,11 @@ def test_a_makers_layout_gives_its_curves(name):
         column = table[key if isinstance(key, str) else list(table)[key]]
         assert column.dtype.kind in "fm", table.flaws
         np.testing.assert_allclose(as_numbers(column), values, rtol=1e-12, atol=1e-15)
+
+
+@pytest.mark.parametrize("name", EXPORTS)
+def test_the_options_that_were_reported_read_the_same_table_again(name):
+    table = read(EXPORTS[name].text(), **EXPORTS[name].options)
+    options = {name: getattr(table.layout, name) for name in ("delimiter", "table", "last_line")}
+    again = read(EXPORTS[name].text(), **options)
+    np.testing.assert_equal(dict(again), dict(table))

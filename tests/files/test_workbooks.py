@@ -4,7 +4,9 @@ import zipfile
 from datetime import datetime, timedelta
 
 import numpy as np
+import openpyxl
 import pytest
+import xlsxwriter
 
 from fitq.tables import TableTooLarge
 from tests.files.reading import assert_columns, read, refusal, workbook
@@ -48,6 +50,56 @@ def test_dates_and_durations_are_times():
     table = read(workbook(Data=[["when", "span"], *zip(moments, spans, strict=True)]))
     assert table.columns["when"].tolist() == moments
     assert table.columns["span"].tolist() == spans
+
+
+@pytest.mark.parametrize("epoch", [datetime(1899, 12, 30), datetime(1904, 1, 1)])
+@pytest.mark.parametrize("hours", [[0, 12, 24, 30.5], [24, 48, 54], [6, 600]])
+def test_elapsed_times_past_a_day_are_durations_in_a_clock_format(hours, epoch):
+    book = openpyxl.Workbook()
+    book.epoch = epoch
+    for row, hour in enumerate(hours, 1):
+        book.active.append([hour / 24, row])
+        book.active.cell(row, 1).number_format = "h:mm:ss"
+    content = io.BytesIO()
+    book.save(content)
+    assert read(content.getvalue())["x"].tolist() == [timedelta(hours=hour) for hour in hours]
+
+
+def test_years_from_1900_are_still_dates():
+    years = [datetime(year, 1, 1) for year in (1900, 1904, 1910)]
+    assert read(workbook(Data=[[year, 1] for year in years]))["x"].tolist() == years
+
+
+def with_formulas(results, column="C"):
+    """A table of t and v, and a column of formulas for which a program stored these results."""
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content) as book:
+        book.add_worksheet("Notes")
+        sheet = book.add_worksheet("Data")
+        for row, cells in enumerate(TABLE, 2):
+            sheet.write_row(f"D{row}", cells)
+        sheet.write(f"{column}2", "twice")
+        for row, result in enumerate(results, 3):
+            sheet.write_formula(f"{column}{row}", f"=2*D{row}", None, result)
+    return content.getvalue()
+
+
+@pytest.mark.parametrize("column", "CF")
+def test_formulas_without_results_spoil_only_their_column(column):
+    table = read(with_formulas([0, 0, 0], column))
+    assert table["v"].tolist() == COLUMNS["v"]
+    assert "line 3, in column 'twice', a formula has no result" in table.refusal("twice").message
+
+
+def test_formulas_with_results_are_read_even_if_one_is_zero():
+    assert read(with_formulas([0, 2, 4]))["twice"].tolist() == [0, 2, 4]
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_formulas_with_nothing_stored_are_not_taken_for_gaps(step):
+    rows = [["t", "v"], [0, "=A2*2"], [1, "=A3*2"], [2, "=A4*2"]]
+    content = workbook(Data=[row[::step] for row in rows])
+    assert "line 2, in column 'v', a formula has no result" in refusal(content).message
 
 
 def padded(size):
