@@ -48,12 +48,12 @@ def plain(array: Array) -> Any:
 
 def some(mask: Array) -> bool:
     """`mask.any()`, at a fifth of the cost for the short arrays of a single fit."""
-    return bool(np.count_nonzero(mask))
+    return bool(mask if mask.size == 1 else np.count_nonzero(mask))
 
 
 def between(array: Floats, low: float, high: float) -> bool:
     """Whether every entry is strictly so. A handful are compared quickest one by one."""
-    if array.size > 24:
+    if array.size > 48:
         return bool(array.min() > low and array.max() < high)
     for entry in array.ravel().tolist():  # noqa: SIM110
         if not low < entry < high:
@@ -63,4 +63,4 @@ def between(array: Floats, low: float, high: float) -> bool:
 
 def every(mask: Array) -> bool:
     """`mask.all()`, likewise."""
-    return bool(np.count_nonzero(mask) == mask.size)
+    return bool(mask if mask.size == 1 else np.count_nonzero(mask) == mask.size)

@@ -3,6 +3,7 @@
 So each noise model is written once, and its compiled form cannot drift from it.
 """
 
+import math
 from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
@@ -71,6 +72,8 @@ def _cell(noise: Noise, mean: Node, measured: bool, weighted: bool) -> Cell:
 
 class _Symbol(NDArrayOperatorsMixin):
     """Stands for an array, and records what is done to it."""
+
+    size = math.inf
 
     def __init__(self, graph: Node) -> None:
         self.graph = graph

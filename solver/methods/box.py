@@ -29,6 +29,7 @@ class Box:
         self.lower = lower
         self.upper = upper
         self.open = every(lower == -np.inf) and every(upper == np.inf)
+        self._columns: dict[bytes, Box] = {}
 
     def take(self, members: Indices) -> "Box":
         if len(self.lower) == 1:
@@ -36,7 +37,9 @@ class Box:
         return Box(take(self.lower, members), take(self.upper, members))
 
     def columns(self, indices: Indices) -> "Box":
-        return Box(self.lower[:, indices], self.upper[:, indices])
+        if (key := indices.tobytes()) not in self._columns:
+            self._columns[key] = Box(self.lower[:, indices], self.upper[:, indices])
+        return self._columns[key]
 
     def pinning(self, mask: Mask, x: Floats) -> "Box":
         return Box(np.where(mask, x, self.lower), np.where(mask, x, self.upper))
@@ -50,6 +53,8 @@ class Box:
     def blocked(self, x: Floats, gradient: Floats) -> Held | None:
         """The parameters that lie on a bound and are pushed against it."""
         if self.open:
+            return None
+        if not some((x <= self.lower) | (x >= self.upper)):
             return None
         mask = ((x <= self.lower) & (gradient >= 0)) | ((x >= self.upper) & (gradient <= 0))
         return Held(mask, np.zeros_like(x)) if some(mask) else None

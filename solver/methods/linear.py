@@ -5,6 +5,7 @@ cost too many digits are solved again from the QR factor of J, by a truncated si
 decomposition.
 """
 
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
@@ -104,7 +105,7 @@ def inflated(diagonal: Floats, most: float) -> Indices | None:
     """Do the same from the diagonals alone, which are the variance inflation factors."""
     if between(diagonal, 0.0, most):
         return None
-    return np.flatnonzero(~((diagonal < most) & (diagonal > 0)).all(axis=1))
+    return (~((diagonal < most) & (diagonal > 0)).all(axis=1)).nonzero()[0]
 
 
 def hold(matrix: Floats, gradient: Floats, mask: Mask, moved: Floats) -> tuple[Floats, Floats]:
@@ -140,11 +141,11 @@ def solve(
     else:
         reduction = 0.5 * dot(back, gradient if damping is None else gradient + damping * back)
     if ill is not None:
-        few = point.take(ill)
+        few = point if len(ill) == len(point) else point.take(ill)
         back[ill], reduction[ill] = _solve_by_svd(
             few.norms,
             r_factor(few),
-            np.zeros_like(few.norms) if damping is None else damping[ill],
+            None if damping is None else damping[ill],
             None if held is None else Held(held.mask[ill], held.change[ill]),
             shortest,
         )
@@ -227,27 +228,35 @@ def _plus_diagonal(matrix: Floats, diagonal: Floats) -> Floats:
 
 def unit_columns(columns: Floats, norms: Floats) -> Floats:
     """J, from [J r]ᵀ, with columns of unit length or zero."""
-    unit = np.where((norms > FLAT)[:, :, None], columns[:, :-1] / norms[:, :, None], 0.0)
-    return np.where(np.isfinite(unit), unit, 0.0).mT
+    unit = columns[:, :-1] / np.where(norms > FLAT, norms, np.inf)[:, :, None]
+    return _finite(unit).mT
+
+
+def _finite(array: Floats) -> Floats:
+    return array if math.isfinite(np.vdot(array, array)) else np.where(np.isfinite(array), array, 0)
 
 
 def _solve_by_svd(
-    norms: Floats, columns: Floats, damping: Floats, held: Held | None, shortest: bool
+    norms: Floats, columns: Floats, damping: Floats | None, held: Held | None, shortest: bool
 ) -> tuple[Floats, Floats]:
     jacobian, residuals = unit_columns(columns, norms), columns[:, -1]
-    moved, free = np.zeros_like(norms), np.ones_like(norms)
+    system, target, moved = jacobian, residuals, None
+    balance = np.ones(norms.shape) if held is None else 1.0 - held.mask
     if held is not None:
-        moved, free = held.change * norms, ~held.mask * free
-    balance = free / np.sqrt(1 + damping)
-    ridge = np.sqrt(damping)[:, None, :] * identity(norms.shape[1])
-    system = np.concatenate([jacobian, ridge], axis=1) * balance[:, None, :]
-    left, singular, right = np.linalg.svd(np.nan_to_num(system), full_matrices=False)
+        moved = held.change * norms
+        target = residuals + np.matvec(jacobian, moved)
+    if damping is not None:
+        balance /= np.sqrt(1 + damping)
+        ridge = np.sqrt(damping)[:, None, :] * identity(norms.shape[1])
+        system = np.concatenate([jacobian, ridge], axis=1)
+    left, singular, right = np.linalg.svd(_finite(system * balance[:, None, :]), False)
     kept = singular > SINGULAR
-    along = np.vecmat(residuals + np.matvec(jacobian, moved), left[:, : jacobian.shape[1]])
+    along = np.vecmat(target, left[:, : jacobian.shape[1]])
     back = np.vecmat(np.where(kept, along / singular, 0.0), right) * balance
     if shortest and not kept.all():
         null = (right * ~kept[:, :, None] * (balance * (norms > FLAT) / norms)[:, None, :]).mT
         back -= np.matvec(null @ np.linalg.pinv(null), back / norms) * norms
-    back -= moved
+    if moved is not None:
+        back -= moved
     effect = np.matvec(jacobian, back)
     return back, np.vecdot(effect, residuals - 0.5 * effect)

@@ -4,6 +4,7 @@ A curve is one block. There is a block for each group and response, and for each
 system. A prior is a block of one row, which follows the rows of the data and is always normal.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -11,7 +12,7 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from solver.arrays import EPSILON, Floats, Indices, between
+from solver.arrays import EPSILON, Floats, Indices, between, every, some
 from solver.model import Block
 from solver.noise import NORMAL, Noise
 from solver.objective.parts import OutOfTimeError, Part, part_for
@@ -19,6 +20,8 @@ from solver.objective.point import Point
 
 _SAFE = 1e280
 """Sums of squares beyond this, or below its inverse, have lost digits to over- or underflow."""
+_UNREDUCED_ROWS = 60
+"""With so few rows, the QR factorisation would take longer than it saves."""
 
 
 class Objective:
@@ -55,6 +58,12 @@ class Objective:
             parts.append(part_for(block, noise, first, column))
             first += block.size
         return parts
+
+    @cached_property
+    def _only(self) -> Part | None:
+        """The one part, if it is all of [J r]."""
+        whole = len(self._parts) == 1 and len(self._parts[0].columns) == len(self._by) + 1
+        return self._parts[0] if whole else None
 
     def restricted(self, by: Sequence[int]) -> "Objective":
         return Objective(self.blocks, self.size, self.noise, self.priors, by=by)
@@ -162,22 +171,24 @@ class Objective:
             return point
         squares = squares[:, :-1]
         finite = np.isfinite(point.cost)
-        if not self._guarded and np.isnan(squares[finite]).any():
+        if not self._guarded and some(np.isnan(squares[finite])):
             self._guarded = True
             return self._linearise(x, curves)
-        unsafe = np.flatnonzero(finite & ~((squares > 1 / _SAFE) & (squares < _SAFE)).all(axis=1))
+        unsafe = (finite & ~((squares > 1 / _SAFE) & (squares < _SAFE)).all(axis=1)).nonzero()[0]
         if len(unsafe):
             at = x[unsafe], curves[unsafe]
             mended = Point.from_columns(*at, self._r_factor(*at))
             mended.cost = np.where(np.isfinite(mended.cost), point.cost[unsafe], np.inf)
             point.put(unsafe, mended)
-        point.void(np.flatnonzero(~finite))
+        if not every(finite):
+            point.void(~finite)
         return point
 
     def r_factor(self, x: Floats, curves: Indices) -> Floats:
         """Compute Rᵀ, where QR = [J r]. It is as small as JᵀJ, with the condition number of J.
 
-        It is NaN if the time runs out in a long pass.
+        Where there are few rows, [J r]ᵀ itself stands for it. It is NaN if the time runs out in a
+        long pass.
         """
         try:
             return self._r_factor(x, curves)
@@ -186,6 +197,8 @@ class Objective:
 
     def _r_factor(self, x: Floats, curves: Indices) -> Floats:
         width = len(self._by) + 1
+        if width <= self.rows <= _UNREDUCED_ROWS:
+            return self.dense(x, curves)
         reduced = np.zeros((len(x), width, width))
         for members, _, columns in self.pieces(x, curves, timed=True):
             stacked = np.concatenate([reduced[members], columns], axis=2)
@@ -194,6 +207,9 @@ class Objective:
 
     def dense(self, x: Floats, curves: Indices) -> Floats:
         """Compute [J r]ᵀ as (members, derivatives + 1, rows and priors)."""
+        values = self._only and self._only.columns_of_few(x, self._guarded)
+        if values is not None and math.isfinite(np.vdot(values, values)):
+            return values.transpose(1, 0, 2)
         whole = np.empty((len(x), len(self._by) + 1, self.rows + len(self.priors)))
         for members, rows, columns in self.pieces(x, curves):
             whole[members, :, rows] = columns
@@ -236,9 +252,9 @@ class Objective:
 
     def _products(self, x: Floats, curves: Indices) -> Floats:
         """Compute [J r]ᵀ[J r] as (width, width, members), with the deviance in place of rᵀr."""
+        if self._only is not None:
+            return self._only.products(x, curves, self._guarded)
         width = len(self._by) + 1
-        if len(self._parts) == 1 and len(self._parts[0].columns) == width:
-            return self._parts[0].products(x, curves, self._guarded)
         total = np.zeros((width, width, len(x)))
         for part in self._parts:
             total[np.ix_(part.columns, part.columns)] += part.products(x, curves, self._guarded)

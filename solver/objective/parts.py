@@ -6,7 +6,7 @@ import numpy as np
 
 from solver.arrays import Floats, Indices
 from solver.compiled.compiler import Compiler, Fused
-from solver.model import Block, Tile
+from solver.model import Block, Evaluator, Tile
 from solver.monitor import Watch, current_watch
 from solver.noise import NORMAL, Noise
 
@@ -37,6 +37,7 @@ class Part:
         data = block.response, block.root_weight, *block.variables.values(), *block.context.values()
         shared = all(each is None or len(each) == 1 for each in data)
         self._direct = shared and noise is NORMAL and block.compiler is None
+        self._evaluators: dict[bool, Evaluator] = {}
 
     def timed_tiles(self, x: Floats, curves: Indices, guarded: bool) -> Iterator[Tile]:
         """Yield [J r]. A long pass raises `OutOfTimeError` once the job's time is up."""
@@ -59,8 +60,8 @@ class Part:
 
     def products(self, x: Floats, curves: Indices, guarded: bool) -> Floats:
         """Compute [J r]ᵀ[J r] as (width, width, members), with the deviance in place of rᵀr."""
-        if self._direct and len(x) * self.block.size <= _FEW_CELLS:
-            return self._products_of_few(x, guarded)
+        if (values := self.columns_of_few(x, guarded)) is not None:
+            return _products_by_blas(values)
         width = len(self.columns)
         products = np.zeros((width, width, len(x)))
         factors = np.empty((width, len(x)))
@@ -80,14 +81,20 @@ class Part:
         products *= factors
         return products
 
-    def _products_of_few(self, x: Floats, guarded: bool) -> Floats:
-        """Do without tiles, whose bookkeeping would take as long as a small fit's arithmetic."""
-        block, single = self.block, len(x) == 1
-        slots, run = block.model.evaluator(self.by, guarded)
-        space = np.empty((slots, len(x), block.size))
-        points = x[0] if single else x.T[:, :, None]
+    def columns_of_few(self, x: Floats, guarded: bool) -> Floats | None:
+        """Give [J r] as (width, members, rows), if it is small and plainly weighted.
+
+        This does without tiles, whose bookkeeping would take as long as a small fit's arithmetic.
+        """
+        block = self.block
+        if not self._direct or len(x) * block.size > _FEW_CELLS:
+            return None
+        if (evaluator := self._evaluators.get(guarded)) is None:
+            evaluator = self._evaluators[guarded] = block.model.evaluator(self.by, guarded)
+        space = np.empty((evaluator.slots, len(x), block.size))
+        points = x[0] if len(x) == 1 else x.T[:, :, None]
         parameters = {name: points[index] for name, index in block.parameters.items()}
-        factors = run(parameters, block.variables, block.context, space)
+        factors = evaluator.run(parameters, block.variables, block.context, space)
         values, residuals = space[: len(self.columns)], space[len(self.by)]
         if block.response is not None:
             residuals -= block.response
@@ -97,10 +104,7 @@ class Part:
                 column *= factor
         if block.root_weight is not None:
             values *= block.root_weight
-        if single:
-            return np.asarray(values[:, 0].dot(values[:, 0].T)[:, :, None])
-        members = values.transpose(1, 0, 2)
-        return (members @ members.mT).T
+        return values
 
 
 class _FusedPart(Part):
@@ -153,12 +157,20 @@ def _deviance(tile: Tile) -> Floats:
     return np.asarray(np.add.reduce(tile.deviance, axis=1))
 
 
+def _products_by_blas(values: Floats) -> Floats:
+    if values.shape[1] == 1:
+        columns = values[:, 0]
+        products: Floats = columns.dot(columns.T)[:, :, None]
+        return products
+    members = values.transpose(1, 0, 2)
+    return (members @ members.mT).T
+
+
 def _accumulate(values: Floats, products: Floats) -> None:
     """Add the dot product of each pair of columns. Which way is quickest depends on the shape."""
     width = len(values)
     if width > 10 or values[0].size < _FEW_CELLS:
-        members = values.transpose(1, 0, 2)
-        products += (members @ members.mT).T
+        products += _products_by_blas(values)
         return
     for first in range(width):
         products[first, first:] += np.vecdot(values[first], values[first:])

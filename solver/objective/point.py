@@ -65,7 +65,7 @@ class Point:
             put(mine, rows, theirs)
 
     def copy(self) -> "Point":
-        return Point(*[array.copy(order="K") for array in self._arrays()])
+        return Point(*[array.copy("K") for array in self._arrays()])
 
     @classmethod
     def from_products(cls, x: Floats, curves: Indices, products: Floats) -> "Point":
@@ -99,7 +99,7 @@ class Point:
         gram = np.tile(np.eye(size), (len(x), 1, 1))
         return cls(x, curves, cost, np.full((len(x), size), np.inf), gram, np.zeros((len(x), size)))
 
-    def void(self, rows: Indices) -> None:
+    def void(self, rows: Mask) -> None:
         """Mark members at which the model is not finite."""
         self.cost[rows] = np.inf
         self.norms[rows] = FLAT
