@@ -42,6 +42,9 @@ def configure_logging(settings: Settings) -> None:
     for package in ("service", "worker"):
         logging.getLogger(package).setLevel(level)
     logging.captureWarnings(True)
+    # No line shows these, and finding them out is much of its cost.
+    logging._srcfile = None
+    logging.logThreads = logging.logMultiprocessing = False
 
 
 def _fields(record: logging.LogRecord) -> dict[str, Any]:

@@ -53,7 +53,7 @@ class Runner:
     ) -> None:
         self._limits = settings.limits
         self._shutdown = shutdown
-        self._database = Database(settings)
+        self._database = Database(settings, routine=True)
         self._claims = Claims(settings, holder)
         self._take_next = partial(self._claims.take_next, tuple(kinds), spare)
         self._publisher = Publisher(settings)
@@ -75,7 +75,7 @@ class Runner:
         began = time.monotonic()
         if self._loaded and self._loaded.seq != first.seq:
             self._loaded = None
-        if first.stop < first.size:
+        if self._loaded is None and first.stop < first.size:
             # Each worker that joins a batch invites one more, so every idle worker joins.
             self._publisher.announce(first.kind)
         claim: Claim | None = first

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 from flask import Flask, Response, request
 from marshmallow import Schema
+from werkzeug.datastructures import MultiDict
 
 from service.api import access
 from service.api.backend import backend
@@ -67,12 +69,18 @@ class Route:
         if "job" in values:
             values["job"] = access.visible_job(values["job"])
         if self.query is not None:
-            values |= load_query(self.query, request.args.lists())
+            values |= _query_values(self.query, tuple(request.args.items(multi=True)))
         if self.body is not None and self.body.schema is not None:
             settings = backend().settings
             with received(settings.max_body_bytes) as content:
                 values |= load(self.body.schema, decode_json(content, settings.limits))
         return values
+
+
+@lru_cache(maxsize=64)
+def _query_values(shape: Shape, pairs: tuple[tuple[str, str], ...]) -> Mapping[str, Any]:
+    """Clients repeat a few queries, and checking one takes a tenth of a small request."""
+    return load_query(shape, MultiDict(pairs).lists())
 
 
 class Section(list[Route]):

@@ -6,7 +6,6 @@ import time
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from typing import Any, TypeVar
 
 import kombu
@@ -21,8 +20,6 @@ T = TypeVar("T")
 _SOCKET_SECONDS = 0.5
 # After a failure the broker is left alone this long, so that few requests pay for an outage.
 _REST_SECONDS = 1.0
-# A woken worker goes on until no task is left, so a lane with this many messages needs no more.
-_ENOUGH = 16
 
 
 class Publisher:
@@ -34,21 +31,11 @@ class Publisher:
         self._lock = threading.Lock()
         self._connection: Any = None
         self._failed_at: float | None = None
-        # The length of each lane when last asked, and what has been sent to it since.
-        self._sent = dict.fromkeys(Lane, 0)
 
     def announce(self, kind: Kind) -> None:
         """Wake a worker for a committed job. If that fails, recovery wakes one later."""
-        self._use(partial(self._wake, Lane.of(kind)))
 
-    def waiting(self, lane: Lane) -> int | None:
-        """How many messages the lane holds, or None if the broker does not answer."""
-        return self._use(partial(_length, lane))
-
-    def _wake(self, lane: Lane, channel: Any) -> None:
-        if self._sent[lane] >= _ENOUGH:
-            self._sent[lane] = _length(lane, channel)
-        if self._sent[lane] < _ENOUGH:
+        def publish(channel: Any) -> None:
             # Celery's message protocol 2, with only the fields that it requires.
             message = channel.prepare_message(
                 b"[[],{},{}]",
@@ -56,8 +43,13 @@ class Publisher:
                 content_encoding="utf-8",
                 headers={"lang": "py", "task": TASK_NAME, "id": str(uuid.uuid4())},
             )
-            channel.basic_publish(message, exchange="", routing_key=lane.value)
-            self._sent[lane] += 1
+            channel.basic_publish(message, exchange="", routing_key=Lane.of(kind).value)
+
+        self._use(publish)
+
+    def waiting(self, lane: Lane) -> int | None:
+        """How many messages the lane holds, or None if the broker does not answer."""
+        return self._use(lambda channel: int(channel.queue_declare(lane.value).message_count))
 
     def close(self) -> None:
         connection, self._connection = self._connection, None
@@ -84,7 +76,3 @@ class Publisher:
             return outcome
         finally:
             self._lock.release()
-
-
-def _length(lane: Lane, channel: Any) -> int:
-    return int(channel.queue_declare(lane.value).message_count)

@@ -2,10 +2,10 @@
 
     store = Store(settings)
     caller = store.keys.authenticate(key)
-    job, created = store.jobs.create(caller, NewJob(...))
-    if created:
-        Publisher(settings).announce(job.kind)
-    job = store.jobs.wait(job, seconds)
+    admission = store.jobs.create(caller, NewJob(...))
+    if admission.needs_waking:
+        Publisher(settings).announce(admission.job.kind)
+    job = store.jobs.wait(admission.job, seconds)
 
 Any call may raise `DatabaseUnavailable`, and does so within seconds.
 """

@@ -152,7 +152,7 @@ class Claims:
 
     def __init__(self, settings: Settings, holder: str) -> None:
         # Forgetting a claim or a heartbeat costs only a second run, so neither waits for the disk.
-        self._database = Database(settings, durable=False)
+        self._database = Database(settings, durable=False, routine=True)
         self._holder = holder
         self._lease = giving(lease=settings.lease_seconds)
         self._last_line = giving(last_kind="", last_owner="")

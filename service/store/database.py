@@ -56,9 +56,10 @@ class Database:
     """A pool of connections. It connects on first use, and is safe across threads and forks.
 
     Unless `durable`, a commit does not wait for the disk, and a crash of the database may undo it.
+    A `routine` one runs a few statements over and over, each of which an index serves.
     """
 
-    def __init__(self, settings: Settings, durable: bool = True) -> None:
+    def __init__(self, settings: Settings, durable: bool = True, routine: bool = False) -> None:
         self.url = _database_url(settings)
         self._direct: dict[Select[Any], Any] = {}
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
@@ -69,7 +70,7 @@ class Database:
             # Imported here, so that the embedded default does not wait for the driver to load.
             from service.store.postgresql import postgresql_engine
 
-            self.engine = postgresql_engine(self.url, durable, **_ENGINE_OPTIONS)
+            self.engine = postgresql_engine(self.url, durable, routine, **_ENGINE_OPTIONS)
         _engines.add(self.engine)
 
     def __str__(self) -> str:

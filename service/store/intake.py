@@ -13,7 +13,7 @@ from service.store.codec import pack_arrays, pack_json
 from service.store.database import Database
 from service.store.errors import IdempotencyConflict, QueueFull
 from service.store.parts import split
-from service.store.records import Job, NewJob, Status
+from service.store.records import Admission, Job, NewJob, Status
 from service.store.sql import now
 from service.store.tables import jobs, requests, tags, tasks
 
@@ -21,6 +21,8 @@ from service.store.tables import jobs, requests, tags, tasks
 # nearer to it they take turns, so that the cap is exact.
 _IN_FLIGHT = 256
 _SMALL_BYTES = 2**20
+# A woken worker goes on until no task is left, so a line this long has sent messages enough.
+_CROWD = 8
 _GIVEN = ("id", "owner", "kind", "name", "folded_name", "tags", "size", "webhook")
 _IDEMPOTENCY = ("idempotency_digest", "fingerprint")
 
@@ -65,11 +67,26 @@ def _insert_first_task(earlier: Earlier) -> Any:
     )
 
 
-_CREATE = Chain(_insert_job, _insert_request, _insert_first_task)
+def _look_at_line(earlier: Earlier) -> Any:
+    line = select(tasks.c.job).where(
+        tasks.c.kind == earlier["kind"], tasks.c.owner == earlier["owner"], tasks.c.holder.is_(None)
+    )
+    far_back = (
+        line.order_by(tasks.c.queued_at)
+        .limit(literal_column("1"))
+        .offset(literal_column(str(_CROWD)))
+    )
+    return select(
+        earlier["seq"].label("lined_up"),
+        far_back.correlate_except(tasks).scalar_subquery().is_not(None).label("crowded"),
+    )
 
 
-def store_job(database: Database, owner: str, new: NewJob, cap: int) -> tuple[Job, bool]:
-    """Commit the job. Return it and True, or its earlier twin and False."""
+_CREATE = Chain(_insert_job, _insert_request, _insert_first_task, _look_at_line)
+
+
+def store_job(database: Database, owner: str, new: NewJob, cap: int) -> Admission:
+    """Commit the job, unless it has an earlier twin."""
     ranges = split(new)
     values = _values(owner, new) | giving(stop=ranges[0][1])
     size = len(values["given_data"])
@@ -78,16 +95,20 @@ def store_job(database: Database, owner: str, new: NewJob, cap: int) -> tuple[Jo
     if small and len(ranges) == 1 and not new.tags and cap > _IN_FLIGHT:
         row = _CREATE.run(database, values | giving(cap=cap - _IN_FLIGHT))
         if row:
-            return Job.from_row(row), True
+            return _admitted(row)
     with database.transaction() as connection, nullcontext() if small else database.bulk():
         row = _CREATE.run_on(connection, values | giving(cap=cap - _IN_FLIGHT))
         if row is None:
             _take_turn(connection, owner)
             row = _CREATE.run_on(connection, values | giving(cap=cap))
         if row is None:
-            return _twin(connection, values, cap), False
+            return Admission(_twin(connection, values, cap), created=False, needs_waking=False)
         _insert_rest(connection, row, new, ranges[1:])
-    return Job.from_row(row), True
+    return _admitted(row)
+
+
+def _admitted(row: Any) -> Admission:
+    return Admission(Job.from_row(row), created=True, needs_waking=not row["crowded"])
 
 
 def _values(owner: str, new: NewJob) -> dict[str, Any]:

@@ -1,12 +1,14 @@
 """What a client can do with jobs. Another owner's job is treated as one that does not exist."""
 
+from dataclasses import replace
+
 from sqlalchemy import Connection, and_, bindparam, select
 
 from service.store.database import Database
 from service.store.endings import abandon
 from service.store.intake import store_job
 from service.store.listing import JobFilter, JobPage, Listing
-from service.store.records import ANYONE, Caller, Job, NewJob, Status
+from service.store.records import ANYONE, Admission, Caller, Job, NewJob, Status
 from service.store.retention import delete_jobs
 from service.store.tables import WHOLE_JOB, jobs, outputs
 from service.store.watcher import Watcher
@@ -24,16 +26,15 @@ class Jobs:
         self._max_queued = max_queued
         self._watcher = watcher
 
-    def create(self, caller: Caller, new: NewJob) -> tuple[Job, bool]:
-        """Commit a job, to be announced to the broker next. Return it and whether it is new.
+    def create(self, caller: Caller, new: NewJob) -> Admission:
+        """Commit a job. Repeating an idempotency key gives the first job, as it is now.
 
-        Repeating an idempotency key returns the first job, as it is now, and False.
         Raises `QueueFull` or `IdempotencyConflict`.
         """
-        job, created = store_job(self._database, caller.owner, new, self._max_queued)
-        if job.status is Status.FINISHED:
-            return self.get(caller, job.id) or job, created
-        return job, created
+        admission = store_job(self._database, caller.owner, new, self._max_queued)
+        if admission.job.status is Status.FINISHED:
+            return replace(admission, job=self.get(caller, admission.job.id) or admission.job)
+        return admission
 
     def get(self, caller: Caller, job_id: str) -> Job | None:
         row = self._database.frequent_row(_GET, {"id": job_id})

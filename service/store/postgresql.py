@@ -25,6 +25,15 @@ _CONNECTION_DEFAULTS = {
     "keepalives_interval": "5",
     "keepalives_count": "3",
 }
+# A process frozen in mid-transaction must not keep its jobs locked against recovery.
+_SESSION = ("idle_in_transaction_session_timeout = '20s'", "jit = off")
+_NOT_DURABLE = ("synchronous_commit = off",)
+# Planning takes longer than running. A plan made once, while the queue is empty, must not scan it.
+_ROUTINE = (
+    "plan_cache_mode = force_generic_plan",
+    "enable_seqscan = off",
+    "enable_bitmapscan = off",
+)
 
 
 @contextmanager
@@ -107,24 +116,23 @@ class DirectQuery:
         return row and dict(zip(self._columns, row, strict=True))
 
 
-def postgresql_engine(url: URL, durable: bool, **options: Any) -> Engine:
+def postgresql_engine(url: URL, durable: bool, routine: bool, **options: Any) -> Engine:
     url = url.set(drivername="postgresql+psycopg", query={**_CONNECTION_DEFAULTS, **url.query})
     engine = create_engine(url, use_native_hstore=False, **options)
-    event.listen(engine, "do_connect", partial(_connect, durable))
+    session = _SESSION + _NOT_DURABLE * (not durable) + _ROUTINE * routine
+    event.listen(engine, "do_connect", partial(_connect, session))
     event.listen(engine, "checkout", _discard_if_closed)
     return engine
 
 
 def _connect(
-    durable: bool, dialect: Any, record: Any, arguments: Any, options: Any
+    session: tuple[str, ...], dialect: Any, record: Any, arguments: Any, options: Any
 ) -> _ImpatientConnection:
     connection = _ImpatientConnection.connect(
         *arguments, **options, autocommit=True, cursor_factory=_BinaryCursor
     )
-    # A process frozen in mid-transaction must not keep its jobs locked against recovery.
-    connection.execute("SET idle_in_transaction_session_timeout = '20s'")
-    if not durable:
-        connection.execute("SET synchronous_commit = off")
+    for setting in session:
+        connection.execute(f"SET {setting}")
     return connection
 
 

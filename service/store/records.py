@@ -140,5 +140,14 @@ class Job:
         )
 
 
+@dataclass(frozen=True)
+class Admission:
+    """A submitted job. Unless `created`, it is the earlier one that has its idempotency key."""
+
+    job: Job
+    created: bool
+    needs_waking: bool
+
+
 def moment(seconds: float) -> datetime:
     return datetime.fromtimestamp(seconds, UTC)

@@ -33,11 +33,13 @@ class Submissions:
             new = replace(new, webhook=check_webhook(new.webhook, self._settings.webhook_hosts))
         if key is not None:
             new = replace(new, idempotency=Idempotency(key, _fingerprint(new)))
-        job, created = self._store.jobs.create(caller, new)
-        if created:
+        admission = self._store.jobs.create(caller, new)
+        job = admission.job
+        if admission.needs_waking:
             self._publisher.announce(job.kind)
+        if admission.created:
             log.info("job accepted", extra={"job_id": job.id, "kind": job.kind.value})
-        return job, created
+        return job, admission.created
 
     def again(self, job: Job) -> NewJob:
         """The same request, checked against today's limits."""

@@ -18,7 +18,7 @@ def new_job(**fields):
 
 
 def submit(store, caller=ANYONE, **fields):
-    return store.jobs.create(caller, new_job(**fields))[0]
+    return store.jobs.create(caller, new_job(**fields)).job
 
 
 def reread(store, job):

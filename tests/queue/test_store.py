@@ -42,8 +42,8 @@ def test_a_job_is_seen_by_its_owner_and_by_operators_only(store):
 def test_concurrent_duplicates_make_one_job_for_each_owner(store):
     once = new_job(idempotency=Idempotency("key", "body"))
     outcomes = at_once(*(partial(store.jobs.create, who, once) for who in [ANN, BOB] * 4))
-    assert len({job.id for job, _ in outcomes}) == 2
-    assert sum(created for _, created in outcomes) == 2
+    assert len({each.job.id for each in outcomes}) == 2
+    assert sum(each.created for each in outcomes) == 2
     with pytest.raises(IdempotencyConflict):
         submit(store, ANN, idempotency=Idempotency("key", "another body"))
 

@@ -10,7 +10,7 @@ from service.store.recording import record
 from service.store.tables import tasks
 from tests.harness import wait_until
 from tests.harness.requests import batch, quick_fit, slow_fit
-from tests.queue.storing import at_once, claims, finished, submit
+from tests.queue.storing import at_once, claims, finished, new_job, submit
 
 ANN, BOB, CAT = (Caller(name, name, operator=False) for name in ("ann", "bob", "cat"))
 FITS, BULK = [Kind.FIT], [Kind.BATCH, Kind.COMPARISON]
@@ -56,6 +56,13 @@ def test_batches_take_turns_with_each_other_and_with_comparisons(site, store):
     assert [first.job_id, *rest] == [
         job.id for job in (large, comparisons[0], small, comparisons[1], large)
     ]
+
+
+def test_only_a_long_line_sends_no_more_messages(store):
+    woken = [store.jobs.create(ANN, new_job()).needs_waking for _ in range(12)]
+    assert (woken[:8], woken[-3:]) == ([True] * 8, [False] * 3)
+    assert store.jobs.create(BOB, new_job()).needs_waking
+    assert store.jobs.create(ANN, new_job(kind=Kind.BATCH)).needs_waking
 
 
 def test_a_spare_process_serves_only_a_line_with_nothing_running(site, store):
