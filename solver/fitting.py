@@ -9,7 +9,7 @@ import numpy as np
 from solver.arrays import Floats
 from solver.calibration import calibrate, has_scales, is_closer, opening
 from solver.inference.assessment import Assessment
-from solver.inference.doubt import Suspicion
+from solver.inference.doubt import Suspicion, unconvincing
 from solver.inference.fits import CONCERNS
 from solver.inference.intervals import resampled
 from solver.inference.oversights import oversights
@@ -36,6 +36,8 @@ from solver.search.twins import Rivals, twins_of
 _SLOW = ("gradient_descent", "sgd")
 _MOST_REPLAYED_ROWS = 5000
 """Longer data, like slow methods, begin where the search ended."""
+_SURVEY_TOLERANCE = 1e-9
+"""A ranking has no use for the last digits, which are slow to come where a model fits badly."""
 _RESERVE = 0.25
 """A search leaves this share of the time for finishing and judging the best fit that it found."""
 
@@ -138,9 +140,13 @@ class CurveFit:
         x, start = best.x[:1], best.start[:1]
         if np.isfinite(best.cost[0]):
             x, start = Symmetries(problem, reference).tidy(x, problem.curves, start)
-        descent = self._replay(problem, start, x, best.cost[0]) or problem.descend(
-            x, problem.curves, self.design.options, self.watch, projected=self.effort is SURVEY
-        )
+        options = self.design.options
+        if self.effort is SURVEY:
+            options = replace(options, ftol=options.ftol or _SURVEY_TOLERANCE)
+            descent = problem.descend(x, problem.curves, options, self.watch, projected=True)
+        else:
+            replayed = self._replay(problem, start, x, best.cost[0])
+            descent = replayed or problem.descend(x, problem.curves, options, self.watch)
         rivals_of = partial(self._rivals, problem, best.x[1:])
         return conclude_searched(self.design, problem, descent, reference, rivals_of, self.watch)
 
@@ -148,7 +154,7 @@ class CurveFit:
         """Descend from the winning start, for the sake of a history, if that leads to `x`."""
         options = self.design.options
         slow = problem.objective.rows > _MOST_REPLAYED_ROWS or options.method in _SLOW
-        if slow or self._hurried or self.effort is SURVEY:
+        if slow or self._hurried:
             return None
         start = problem.box.clip(completed(problem, start))
         descent = problem.descend(start, problem.curves, options, self.watch, projected=True)
@@ -163,6 +169,8 @@ class CurveFit:
     def _rivals(self, problem: Problem, others: Floats, x: Floats) -> Rivals | None:
         """The catalogue's conventions choose between twins, and equations ask for just one root."""
         if problem.kind is Kind.SYSTEM:
+            return None
+        if self.effort is SURVEY and len(others) and unconvincing(problem, x[0]):
             return None
         if problem.catalogue is None and np.isfinite(x).all():
             watch = self.watch.leaving(0.5)

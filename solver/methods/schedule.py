@@ -26,6 +26,10 @@ from solver.options import Options
 _UNLIMITED = 1 << 30
 _TAU = 1e-3
 _PATIENT = 50
+"""It takes so many plain steps to tell a drift from a slow start."""
+_AFTER_LM = (50, 50, 50, 50)
+_AFTER_A_SEARCH = (12, 18, 30, 40, 50, 45)
+"""The steps of variable projection between looks for a drift. A search has done the long haul."""
 _MOST_POLISHED = 100_000
 """Past this many rows in all, passes are not spent on digits far below the noise. Nor are they
 for a model that has too few digits itself, such as an integration."""
@@ -56,7 +60,8 @@ def descend(
     small = objective.rows * len(start) <= _MOST_POLISHED and objective.accuracy < 1e-12
     stopping = Convergence(jacobian, 1e-12 if small else 1e-10, options)
     for strategy, steps in _auto_stages(jacobian, linear, options, projected):
-        before = descent.point.take(members) if steps >= _PATIENT else None
+        patient = steps >= _PATIENT or isinstance(strategy, Projected)
+        before = descent.point.take(members) if patient else None
         descent.run(Stage(jacobian, strategy, stopping, steps), members)
         if before is not None:
             end_drifts(descent, members, before, objective.rows)
@@ -103,9 +108,8 @@ def _auto_stages(
     elif not projected:
         yield FastDecay(jacobian, 0.0 if len(linear) == jacobian.objective.size else _TAU), 25
     if options.jacobian == "exact":
-        for _ in range(3):
-            yield PoleGuarded(Projector(jacobian.objective, linear)), 50
-    yield Hybrid(FastDecay(jacobian), 0.0, warm=True), 100
+        for steps in _AFTER_A_SEARCH if projected else _AFTER_LM:
+            yield PoleGuarded(Projector(jacobian.objective, linear)), steps
     yield LevenbergMarquardt(jacobian, Nielsen(), _TAU, scaled=True), _UNLIMITED
 
 
