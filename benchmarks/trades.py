@@ -342,7 +342,11 @@ TUNED_ON = [name for name in EXPERIMENTS if name not in SET_ASIDE]
 
 
 def generate(name, seed):
-    experiment, random = EXPERIMENTS[name], np.random.default_rng([seed, *name.encode()])
+    return generate_from(EXPERIMENTS[name], [seed, *name.encode()])
+
+
+def generate_from(experiment, seed):
+    random = np.random.default_rng(seed)
     x = _grid(experiment.grid, random)
     ranges = map(str.split, experiment.ranges.split(","))
     truth = {key: random.uniform(float(low), float(high)) for key, low, high in ranges}

@@ -86,7 +86,8 @@ class ChunkFit:
             return
         suspects = Suspects(self._problem, found, self._unguided)
         helped = not self._has_scales and self._retry(suspects.to_retry(self._doubted()))
-        self._each_alone(suspects.to_search(self._doubted(), hard=helped), _MISSES)
+        patience = _MISSES + _MISSES_A_HIT * (helped and self._unguided)
+        self._each_alone(suspects.to_search(self._doubted(), hard=helped), patience)
 
     def _retry(self, suspects: Indices) -> bool:
         """Start from what fits other curves, in ever larger groups for as long as that helps."""
