@@ -27,9 +27,10 @@ _UNLIMITED = 1 << 30
 _TAU = 1e-3
 _PATIENT = 50
 """It takes so many plain steps to tell a drift from a slow start."""
-_AFTER_LM = (50, 50, 50, 50)
-_AFTER_A_SEARCH = (12, 18, 30, 40, 50, 45)
-"""The steps of variable projection between looks for a drift. A search has done the long haul."""
+_LAPS = (50, 50, 50, 50)
+_SHORT_LAPS = (12, 18, 30, 40, 50, 45)
+"""The steps of variable projection between looks for a drift. A fit that follows a search and has
+few steps to spend, as in a comparison over the catalogue, looks sooner."""
 _MOST_POLISHED = 100_000
 """Past this many rows in all, passes are not spent on digits far below the noise. Nor are they
 for a model that has too few digits itself, such as an integration."""
@@ -108,7 +109,8 @@ def _auto_stages(
     elif not projected:
         yield FastDecay(jacobian, 0.0 if len(linear) == jacobian.objective.size else _TAU), 25
     if options.jacobian == "exact":
-        for steps in _AFTER_A_SEARCH if projected else _AFTER_LM:
+        hasty = projected and options.max_iterations < Options.max_iterations
+        for steps in _SHORT_LAPS if hasty else _LAPS:
             yield PoleGuarded(Projector(jacobian.objective, linear)), steps
     yield LevenbergMarquardt(jacobian, Nielsen(), _TAU, scaled=True), _UNLIMITED
 
