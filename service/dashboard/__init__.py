@@ -1,5 +1,7 @@
 """The pages for people: rendered on the server, with scripts only for charts and live parts."""
 
+from secrets import token_urlsafe
+
 from flask import Blueprint, Flask, Response
 
 from fitq.rounding import UNDEFINED
@@ -29,7 +31,7 @@ def register(app: Flask) -> None:
     app.after_request(_add_policy)
     app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
     app.jinja_env.filters.update(wording.FILTERS)
-    app.jinja_env.globals["undefined_figure"] = UNDEFINED
+    app.jinja_env.globals.update(undefined_figure=UNDEFINED, new_token=token_urlsafe)
     app.register_blueprint(dashboard)
 
 

@@ -2,6 +2,7 @@
 
 import shlex
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from service.schemas.json_text import encode_json
@@ -11,19 +12,24 @@ _ROUTES = {Kind.FIT: "fits", Kind.BATCH: "batches", Kind.COMPARISON: "comparison
 _LONGEST_BODY = 3000
 
 
-def curl_command(job: Job, root: str, keyed: bool, body: Mapping[str, Any] | None) -> str:
-    """A short `body` stands in the command. Otherwise the command fetches it from the job."""
-    key = ['-H "Authorization: Bearer $FITQ_API_KEY"'] if keyed else []
-    post = [
-        f"curl -s {shlex.quote(f'{root}v1/{_ROUTES[job.kind]}?wait=60')}",
-        *key,
-        "-H 'Content-Type: application/json'",
-    ]
+@dataclass(frozen=True)
+class Command:
+    text: str
+    file: str | None
+    """The name of the download that the command reads, if the request is too long to quote."""
+
+
+def curl_command(job: Job, root: str, keyed: bool, body: Mapping[str, Any] | None) -> Command:
+    """The command needs nothing of the job, so it still works once that has been deleted."""
     text = _by_line(body) if body else ""
-    if 0 < len(text) <= _LONGEST_BODY:
-        return " \\\n  ".join([*post, f"-d {shlex.quote(text)}"])
-    fetch = " \\\n  ".join([f"curl -s {shlex.quote(f'{root}v1/jobs/{job.id}/request')}", *key])
-    return f"{fetch} |\n" + " \\\n  ".join([*post, "--data-binary @-"])
+    file = None if 0 < len(text) <= _LONGEST_BODY else f"fitq-{job.id[:8]}-request.json"
+    lines = [
+        f"curl -s {shlex.quote(f'{root}v1/{_ROUTES[job.kind]}?wait=60')}",
+        *(['-H "Authorization: Bearer $FITQ_API_KEY"'] if keyed else []),
+        "-H 'Content-Type: application/json'",
+        f"--data-binary @{file}" if file else f"-d {shlex.quote(text)}",
+    ]
+    return Command(" \\\n  ".join(lines), file)
 
 
 def _by_line(body: Mapping[str, Any]) -> str:

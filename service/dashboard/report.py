@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from fitq.reports.sentences import lack_of_fit_sentence
 from fitq.rounding import UNDEFINED, Rounded, figure, round_estimate
 from service.dashboard.wording import counted
+from solver.naming import listed
 
 _LARGEST_MATRIX = 12
 _MOST_PAIRS = 8
@@ -15,10 +17,13 @@ _STATISTICS = {
     "rss": "Sum of squares",
     "rmse": "RMSE",
     "reduced_chi_square": "Reduced χ²",
+    "log_likelihood": "Log-likelihood",
     "aic": "AIC",
     "aicc": "AICc",
     "bic": "BIC",
 }
+_BY_DIFFERENCE = ("log_likelihood", "aic", "aicc", "bic")
+"""These matter by their differences, however large they are."""
 _HEADLINES = {
     "good": ("Good fit", "It converged in {steps}, and nothing casts doubt on the result."),
     "doubtful": ("Doubtful fit", "It converged in {steps}, but read this before you use it."),
@@ -70,16 +75,29 @@ class Correlation:
 
 
 @dataclass(frozen=True)
+class Solution:
+    """The values of the free parameters at one minimum."""
+
+    values: dict[str, float]
+    rss: float
+
+
+@dataclass(frozen=True)
 class Report:
     headline: str
     explanation: str
     ending: str
+    lack_of_fit: str | None
     parameters: list[Estimate]
     derived: list[Estimate]
     statistics: dict[str, str]
     matrix: list[list[Correlation]]
     """Below the diagonal. Empty where there are so many that only `pairs` are given."""
     pairs: list[Correlation]
+    alternatives: list[Solution]
+    """The fit's own solution and then its rivals, if it has any."""
+    comparable: list[str]
+    """In a global fit, the parameters of which it can be asked whether the groups differ."""
 
 
 def report_of(result: Mapping[str, Any]) -> Report:
@@ -95,13 +113,50 @@ def report_of(result: Mapping[str, Any]) -> Report:
     return Report(
         headline=headline,
         explanation=explanation.format(steps=counted(result["iterations"], "iteration")),
-        ending=_ENDINGS.get(result["termination"], "it was stopped"),
+        ending=_ending(result),
+        lack_of_fit=lack_of_fit_sentence(result),
         parameters=_estimates(result["parameters"], warned),
         derived=_estimates(result["derived"], set()),
-        statistics=(_system_statistics if is_system else _statistics)(result["statistics"]),
+        statistics=_system_statistics(result["statistics"]) if is_system else _statistics(result),
         matrix=matrix if small else [],
         pairs=[] if small else _strongest(matrix),
+        alternatives=_solutions(result),
+        comparable=_comparable(result),
     )
+
+
+def _ending(result: Mapping[str, Any]) -> str:
+    """Against a bound the gradient need not vanish, whichever test ended the fit."""
+    at_bound = (each for each in result["warnings"] if each["code"] == "at_bound")
+    held = [name for warning in at_bound for name in warning["parameters"]]
+    if held and result["converged"]:
+        return (
+            f"it came to rest against {'the bounds' if held[1:] else 'a bound'} of {listed(held)}"
+        )
+    return _ENDINGS.get(result["termination"], "it was stopped")
+
+
+def _free(result: Mapping[str, Any]) -> list[str]:
+    return list(result["covariance"]["names"]) if result["covariance"] else []
+
+
+def _solutions(result: Mapping[str, Any]) -> list[Solution]:
+    if not result.get("alternatives"):
+        return []
+    values = {name: entry["value"] for name, entry in result["parameters"].items()}
+    own = {"parameters": values, "rss": result["statistics"]["rss"]}
+    return [
+        Solution({name: each["parameters"][name] for name in _free(result)}, each["rss"])
+        for each in (own, *result["alternatives"])
+    ]
+
+
+def _comparable(result: Mapping[str, Any]) -> list[str]:
+    """Those with a value for each group come first. Without any, the fit may have no groups."""
+    names = sorted(_free(result), key=lambda name: "[" not in name)
+    if result["model"]["kind"] != "curve" or not any("[" in name for name in names):
+        return []
+    return list(dict.fromkeys(name.partition("[")[0] for name in names))
 
 
 def _estimates(entries: Mapping[str, Any], warned: set[str]) -> list[Estimate]:
@@ -127,16 +182,17 @@ def _system_statistics(figures: Mapping[str, Any]) -> dict[str, str]:
     return {"Equations": f"{figures['n']:,}", "Sum of squares": figure(figures["rss"])}
 
 
-def _statistics(figures: Mapping[str, Any]) -> dict[str, str]:
+def _statistics(result: Mapping[str, Any]) -> dict[str, str]:
+    figures = result["statistics"]
+    is_normal = result.get("noise", "normal") == "normal"
     shown = {
         "Points": f"{figures['n']:,}",
         "Degrees of freedom": f"{figures['dof']:,}",
         "R²": figure(figures["r_squared"]),
     }
-    for name, label in _STATISTICS.items():
-        # Information criteria matter by their differences, however large they are.
-        criterion = name.endswith(("ic", "icc")) and figures[name] is not None
-        shown[label] = f"{figures[name]:,.2f}" if criterion else figure(figures[name])
+    for name, label in (_STATISTICS if is_normal else _STATISTICS | {"rss": "Deviance"}).items():
+        if (value := figures.get(name)) is not None:
+            shown[label] = f"{value:,.2f}" if name in _BY_DIFFERENCE else figure(value)
     return {label: text for label, text in shown.items() if text != UNDEFINED}
 
 

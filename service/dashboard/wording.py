@@ -6,6 +6,8 @@ from typing import Any
 
 from fitq.plotting.axes import time_scale
 from fitq.rounding import figure
+from service.dashboard.form.labels import in_form_words, label_of
+from service.schemas.json_text import encode_json
 from service.store import Job
 
 _UNITS = ((86_400, "d"), (3600, "h"), (60, "min"))
@@ -57,6 +59,11 @@ def _one_model(model: str | Mapping[str, Any]) -> str:
     return (model.get("name") or model.get("expression") or "; ".join(model["residuals"])) + sizes
 
 
+def as_json(value: object) -> str:
+    """For an attribute, where it is escaped as any text is. Unlike `tojson`, it takes arrays."""
+    return encode_json(value).decode()
+
+
 def sentence(code: str) -> str:
     """A code such as `at_bound` as words."""
     return code.replace("_", " ").capitalize()
@@ -66,10 +73,13 @@ FILTERS: dict[str, Callable[..., str]] = {
     each.__name__: each
     for each in (
         ago,
+        as_json,
         counted,
         duration,
         figure,
+        in_form_words,
         job_title,
+        label_of,
         model_text,
         run_time,
         sentence,

@@ -1,8 +1,10 @@
 """Headless Chromium, and ways to read what a page shows."""
 
+import os
 import shutil
 from contextlib import contextmanager
 
+import pytest
 from playwright.sync_api import Error, expect, sync_playwright
 
 _PROGRAMS = ("chromium", "chromium-browser", "google-chrome")
@@ -10,7 +12,14 @@ _PATIENCE_MS = 30_000
 _QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"]
 _DATASETS = """canvas => Chart.getChart(canvas).data.datasets.map(set => ({
     type: set.type, style: set.pointStyle, fill: set.fill, dash: set.borderDash,
+    colour: set.borderColor,
     x: set.data.map(point => point.x), y: set.data.map(point => point.y)}))"""
+
+
+def program(name):
+    """The path of a program that a test needs. Debian keeps servers off a user's PATH."""
+    found = shutil.which(name, path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
+    return found or pytest.skip(f"{name} is not installed")
 
 
 def find_chromium():
@@ -53,18 +62,25 @@ def drawn(page):
     return page
 
 
-def canvas(page, name):
-    return page.locator(f"[data-canvas={name}]").first
+def canvas(page, name, index=0):
+    return page.locator(f"[data-canvas={name}]").nth(index)
 
 
-def datasets(page, name, **wanted):
+def datasets(page, name, index=0, **wanted):
     """What the named canvas draws, leaving out empty datasets and those unlike `wanted`."""
-    found = canvas(page, name).evaluate(_DATASETS)
+    found = canvas(page, name, index).evaluate(_DATASETS)
     return [each for each in found if each["x"] and wanted.items() <= each.items()]
 
 
 def scale_types(page, name):
     return canvas(page, name).evaluate("c => ['x', 'y'].map(n => Chart.getChart(c).scales[n].type)")
+
+
+def axis_titles(page, name, index=0):
+    found = canvas(page, name, index)
+    return found.evaluate(
+        "c => ['x', 'y'].map(n => Chart.getChart(c).options.scales[n].title.text)"
+    )
 
 
 def overflows(page):

@@ -49,3 +49,23 @@ def visit(page, server):
         return drawn(page)
 
     return visit
+
+
+@pytest.fixture
+def form(visit):
+    return visit("/new")
+
+
+@pytest.fixture
+def run(page, server):
+    """Press a button that makes a job, and return the job and its request once it has ended."""
+
+    def run(button="Run"):
+        before = page.url
+        page.get_by_role("button", name=button, exact=True).click()
+        page.wait_for_url(lambda url: url != before and "/jobs/" in url, wait_until="commit")
+        address = page.url.replace("/jobs/", "/v1/jobs/")
+        job = server.client.get(f"{address}?wait=60").json()
+        return job, server.client.get(f"{address}/request").json()
+
+    return run

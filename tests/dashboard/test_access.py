@@ -63,6 +63,36 @@ def test_each_key_sees_what_it_may(page, site):
     assert json.loads(subprocess.check_output(["sh", "-c", command], env=environment))["result"]
 
 
+def test_an_operator_filters_by_key(page, site):
+    page.goto(site.url)
+    sign_in(page, site.keys["ops"])
+    page.wait_for_url(f"{site.url}/")
+    page.get_by_label("Key", exact=True).select_option(label="ann")
+    expect(page.locator(".jobs .name")).to_have_text(["Ann's"])
+
+
+@pytest.mark.parametrize("address", ["/", "/new"])
+def test_a_page_follows_when_another_tab_signs_in_as_another_key(page, site, address):
+    page.goto(site.url + address)
+    sign_in(page, site.keys["ann"])
+    expect(page.locator("#account")).to_contain_text("ann")
+    with page.context.new_page() as other:
+        other.goto(f"{site.url}/sign-in")
+        sign_in(other, site.keys["bob"])
+        expect(other.locator("#account")).to_contain_text("bob")
+        expect(page.locator("#account")).to_contain_text("bob")
+    expect(page.get_by_text("Ann's")).to_have_count(0)
+
+
+def test_a_copy_of_the_cookie_ends_with_sign_out(site, client):
+    client.post("/sign-in", data={"key": site.keys["bob"]})
+    with httpx.Client(base_url=site.url, cookies=dict(client.cookies), trust_env=False) as copy:
+        assert copy.get("/").status_code == 200
+        client.post("/sign-out")
+        assert copy.get("/").headers["Location"] == "/sign-in"
+        assert copy.get("/v1/jobs").status_code == 401
+
+
 def test_revoking_a_key_signs_its_open_pages_out(page, site):
     key = site.store.keys.create("brief")
     page.goto(site.url)
@@ -74,8 +104,8 @@ def test_revoking_a_key_signs_its_open_pages_out(page, site):
 
 def routes_of(job):
     charts = [f"/charts/{name}?member=0" for name in ("fit", "steps", "replay", "overlay")]
-    reads = ["", "/members/0", "/residuals.csv?member=0", *charts]
-    writes = [("POST", f"/jobs/{job}/{verb}") for verb in ("cancel", "retry", "delete")]
+    reads = ["", "/members/0", "/charts/sheet?members=0", *charts]
+    writes = [("POST", f"/jobs/{job}/{verb}") for verb in ("cancel", "retry", "delete", "vary")]
     return [*(("GET", f"/jobs/{job}{end}") for end in reads), ("GET", f"/new?like={job}"), *writes]
 
 

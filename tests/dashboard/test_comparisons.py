@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from tests.dashboard.browser import datasets, drawn
-from tests.dashboard.jobs import decay, finish, worked
+from tests.dashboard.browser import axis_titles, datasets, drawn
+from tests.dashboard.jobs import decay, finish, noise, table, worked
 
 
 def test_models_are_ranked_overlaid_and_linked(visit, server):
@@ -11,7 +11,7 @@ def test_models_are_ranked_overlaid_and_linked(visit, server):
     job = finish(server, {"models": models, "data": decay()["data"]}, "comparisons")
     page = visit(job)
     expect(page.locator("#verdict")).to_have_text("Best of 4 models: a*exp(-k*x) + c")
-    expect(page.locator(".ranking tbody th")).to_have_text([models[n] for n in (1, 2, 0, 3)])
+    expect(page.locator(".ranking tbody bdi")).to_have_text([models[n] for n in (1, 2, 0, 3)])
     expect(page.locator(".ranking tr").last).to_contain_text(job["result"]["ranking"][3]["error"])
 
     curves = datasets(page, "main", type="line")
@@ -30,3 +30,14 @@ def test_surfaces_are_compared_by_their_predictions(visit, server):
     request = {"models": ["plane", "quadratic_surface"], "data": worked("two-variables")["data"]}
     page = visit(finish(server, request, "comparisons"))
     assert [len(each["x"]) for each in datasets(page, "main", type="scatter")] == [80, 80]
+
+
+def test_each_model_is_drawn_against_its_own_variable(visit, server):
+    u, v = np.linspace(1, 5, 20), np.linspace(30, 10, 20) + noise(20, 2)
+    data = table(u=u, v=v, y=2 * u + noise(20, 0.1)[::-1])
+    request = {"models": ["a*u", "a*v + b", "a*u + b*v"], "data": data}
+    page = visit(finish(server, request, "comparisons"))
+    across = {axis_titles(page, "main", index)[0]: index for index in range(3)}
+    assert set(across) == {"u", "v", "Predicted y"}
+    curve = datasets(page, "main", across["v"], type="line")[0]
+    assert curve["y"] == pytest.approx(np.polyval(np.polyfit(v, data["y"], 1), curve["x"]))

@@ -74,6 +74,15 @@ def test_two_unknowns_have_their_steps_drawn_over_contours_of_the_cost(visit, de
     assert np.nanmin(np.array([y for each in contours for y in each["y"]], float)) > -1
 
 
+def test_a_bound_is_named_and_cuts_the_contours(visit, server):
+    page = visit(finish(server, worked("enzyme-default", parameters={"Km": {"min": 1}})))
+    expect(page.locator("#convergence")).to_contain_text("came to rest against a bound of Km")
+    expect(page.get_by_text("The shaded part is beyond a bound")).to_be_visible()
+    assert datasets(page, "landscape", dash=[2, 2])[0]["y"] == [1, 1]
+    contours = datasets(page, "landscape", type="line", dash=None, fill=None)
+    assert np.nanmin(np.array([y for each in contours for y in each["y"]], float)) >= 1
+
+
 def test_a_system_is_replayed_too(visit, server):
     page = visit(finish(server, worked("vector-inverse-0.1")))
     expect(page.locator("#landscape")).to_be_visible()

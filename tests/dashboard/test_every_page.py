@@ -35,7 +35,7 @@ def test_names_labels_and_expressions_stay_text_and_fit_a_narrow_screen(page, vi
 
     visit("/new").get_by_label("Or paste").fill(f"a{MARKUP}\t{LONG}\n1\t2\n3\t4\n5\t7")
     page.get_by_label("Expression", exact=True).fill(f"`{MARKUP}`*x")
-    expect(page.locator(".starts")).to_contain_text(MARKUP)
+    expect(page.locator(".starts").first).to_contain_text(MARKUP)
     expect(page.locator("#preview")).to_contain_text(f"a{MARKUP}")
     expect(page.locator("#made")).to_have_count(0)
     assert not overflows(page)

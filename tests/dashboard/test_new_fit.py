@@ -6,6 +6,7 @@ import openpyxl
 import pytest
 from playwright.sync_api import expect
 
+from tests.dashboard.filling import as_text, error_beside, paste
 from tests.dashboard.jobs import decay, doses, worked
 
 FILES = Path(__file__).parents[1] / "data" / "files"
@@ -14,39 +15,6 @@ _DROP = """text => {
     dataTransfer.items.add(new File([text], "dropped.csv"));
     document.body.dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true}));
 }"""
-
-
-def as_text(data, separator="\t"):
-    rows = [data, *zip(*data.values(), strict=True)]
-    return "\n".join(separator.join(map(str, row)) for row in rows)
-
-
-def paste(page, data):
-    page.get_by_label("Or paste from a spreadsheet").fill(as_text(data))
-    expect(page.locator("#preview th bdi")).to_have_text(list(data))
-
-
-def error_beside(control):
-    return control.page.locator(f'[id="{control.get_attribute("aria-describedby")}"]')
-
-
-@pytest.fixture
-def form(visit):
-    return visit("/new")
-
-
-@pytest.fixture
-def run(form, server):
-    """Press Run, and return the job and its request once it has ended."""
-
-    def run():
-        form.get_by_role("button", name="Run", exact=True).click()
-        form.wait_for_url("**/jobs/*", wait_until="commit")
-        address = form.url.replace("/jobs/", "/v1/jobs/")
-        job = server.client.get(f"{address}?wait=60").json()
-        return job, server.client.get(f"{address}/request").json()
-
-    return run
 
 
 def test_a_dropped_file_is_shown_as_read_and_fitted_with_a_catalogue_model(form, run):
@@ -74,7 +42,7 @@ def test_every_control_reaches_the_request(form, run):
     form.get_by_label("Fixed: c").check()
     form.get_by_text("Derived quantities").click()
     form.get_by_label("To report with their errors").fill("half_life = log(2)/k")
-    form.get_by_text("Method, weights and intervals").click()
+    form.get_by_text("Method and intervals").click()
     form.get_by_label("Intervals", exact=True).select_option("profile")
     form.get_by_label("Confidence level").fill("0.9")
     form.get_by_label("Name", exact=True).fill("decay")
@@ -101,7 +69,7 @@ def test_errors_stand_beside_their_fields_and_nothing_typed_is_lost(form, run):
     expect(error_beside(expression)).to_contain_text("Type an expression")
 
     file.set_input_files(FILES / "typo-in-a-number.csv")
-    expect(form.locator("#preview .notice")).to_contain_text("On line 6")
+    expect(form.locator("#table-details")).to_contain_text("On line 6")
     file.set_input_files(FILES / "clean.csv")
     expression.fill("a + b*(x")
     expect(error_beside(expression)).to_contain_text("never closed at position 7")
@@ -114,7 +82,7 @@ def test_errors_stand_beside_their_fields_and_nothing_typed_is_lost(form, run):
     expect(start).to_have_value("1,5")
 
     start.fill("1.5")
-    form.get_by_text("Method, weights and intervals").click()
+    form.get_by_text("Method and intervals").click()
     confidence = form.get_by_label("Confidence level")
     confidence.fill("95")
     button.click()
@@ -190,10 +158,10 @@ def test_the_form_works_without_scripts(browser, server):
         page.get_by_label("Or paste from a spreadsheet").fill(as_text(decay()["data"]))
         expression = page.get_by_label("Expression", exact=True)
         expression.fill("a*exp(-k*x")
-        expression.press("Enter")
+        page.get_by_role("button", name="Run", exact=True).click()
         expect(error_beside(expression)).to_contain_text("never closed")
         expression.fill(expression.input_value() + ") + c")
-        expression.press("Enter")
+        page.get_by_role("button", name="Run", exact=True).click()
         page.wait_for_url("**/jobs/*")
         server.client.get(page.url.replace("/jobs/", "/v1/jobs/") + "?wait=30")
         page.reload()

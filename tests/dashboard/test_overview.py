@@ -86,6 +86,7 @@ def test_cancel_retry_and_delete(visit, server):
     expect(page.locator(".jobs .badge")).to_have_text("Cancelled")
 
     page.get_by_role("button", name="Retry slow").click()
+    page.get_by_role("link", name="Open the new job").click()
     expect(page.locator("#progress h2")).to_have_text("Running")
     assert job["id"] not in drawn(page).url
 

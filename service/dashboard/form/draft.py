@@ -2,152 +2,155 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 
-from fitq.tables import Table
-from service.dashboard.form import spec
+from service.dashboard.form import options, rows
 from service.dashboard.form.entries import Entries
-from service.dashboard.form.model import EQUATIONS, Outline, model_of, outline_of, series_of
-from service.dashboard.form.preview import Preview, preview_of, preview_of_stored
-from service.dashboard.form.roles import (
-    ALL_OTHERS,
-    LABELS,
-    ROLES,
-    Headings,
-    choose_roles,
-    columns_of,
-    unchosen,
-)
-from service.dashboard.wording import model_text
+from service.dashboard.form.faults import Faults, nearest_place
+from service.dashboard.form.headings import Headings
+from service.dashboard.form.model import EQUATIONS, Models
+from service.dashboard.form.parameters import named_lines
+from service.dashboard.form.roles import ROLES, Roles
+from service.dashboard.form.source import Source
 from service.schemas.base import load
-from service.schemas.refusal import FieldError, Invalid, TooLarge
 from service.schemas.requests import SPECS
 from service.settings import Settings
 from service.store import Kind, NewJob
-from service.submission import check_fields, read_file
+from service.submission import check_fields
+from service.submission.webhooks import check_webhook
 from solver.arrays import Array
-from solver.errors import InputError
+from solver.expression.printer import quote
 
-_FIELDS = ("file", "model", "models", "columns", "parameters", "derived", "options", "name", "tags")
-_ROLE = re.compile(rf"\bcolumns\.({'|'.join(ROLES)})\b")
+_LABELS = ("name", "tags", "webhook")
+_SECTIONS = ("file", "columns", "parameters", "derived", "options", "select", *_LABELS)
+_MEMBER = re.compile(r"models\.([0-9]+)(\.(?:parameters|label).*)?", re.DOTALL)
+_LONGEST_NAME = 200
 
 
 class Draft:
-    def __init__(self, entries: Entries, settings: Settings) -> None:
-        self.entries = entries
+    """`earlier` are the data to use if the form brings none, or None to leave the table unread."""
+
+    def __init__(
+        self, entries: Entries, settings: Settings, earlier: Mapping[str, Array] | None
+    ) -> None:
+        self.entries = entries = _apart_from_earlier(entries)
         self.kind = next((kind for kind in Kind if kind == entries.text("kind")), Kind.FIT)
-        self.series = series_of(entries)
-        self.headings = Headings.carried(entries)
-        self.preview: Preview | None = None
-        self.outline: Outline | None = None
-        self.errors: dict[str, str] = {}
-        """By the name of the control or the section beside which each belongs."""
-        self.faulty: set[str] = set()
-        """The very fields that were refused."""
+        self.faults = Faults()
         self._settings = settings
-        self._data: Mapping[str, Array] = {}
-        self._table: Table | None = None
-
-    @property
-    def roles(self) -> dict[str, str]:
-        return choose_roles(self.entries, self.headings)
-
-    @property
-    def grouped(self) -> bool:
-        return self.kind is Kind.FIT and "group" in self.roles
-
-    def has_any(self, controls: Iterable[str]) -> bool:
-        """Whether one of these has an entry or an error, and so must not be folded away."""
-        return any(name in self.errors or self.entries.text(name) for name in controls)
-
-    def read_table(self, earlier: Mapping[str, Array]) -> None:
-        """`earlier` are the data to use if the form brings none."""
-        if self.entries.content is None:
-            self._data, self.headings = earlier, Headings.of(earlier)
-            self.preview = preview_of_stored(earlier) if earlier else None
-            return
-        with self._noting_errors():
-            self._table = read_file(self.entries.content, self._reading(), self._settings)
-            self._data = self._table.columns
-            self.headings, self.preview = Headings.of(self._data), preview_of(self._table)
-
-    def read_model(self, required: bool) -> None:
-        choice = self.entries.text("model")
-        typed = {"": "model.expression", EQUATIONS: "model.residuals"}.get(choice, "model")
-        if self.kind is not Kind.COMPARISON and (required or self.entries.text(typed)):
-            with self._noting_errors():
-                self.outline = outline_of(self.entries, self.headings, self._settings.limits)
+        self.source = None if earlier is None else self._read(earlier)
+        data = self.source and self.source.data
+        # While the table cannot be read, the columns that were chosen stay as they were.
+        is_unread = self.source is None or (not data and entries.content is not None)
+        self.headings = Headings.carried(entries) if is_unread else Headings.of(data or {})
+        self.models = Models(entries, self.headings, self.kind, settings.limits, self.faults)
+        self.roles = Roles(entries, self.headings, self.kind, self.models.uses)
+        self.tables = self.models.tables(self.roles.grouped)
+        self.request = self._request()
 
     def job(self) -> NewJob | None:
         """None if anything is wrong, which `errors` then says."""
+        source = self.source or Source()
         is_system = self.kind is Kind.FIT and self.entries.text("model") == EQUATIONS
-        if self.entries.content is None and not (self._data or is_system):
-            self.errors["file"] = "Choose a file, or paste a table."
-        request = self._request()
-        if self.errors:
-            return None
-        # Where the form says that no column has a role, none may get it by its name.
-        unused = unchosen(self.headings, self._chosen(), model_text(request))
-        data = {name: column for name, column in self._data.items() if name not in unused}
-        with self._noting_errors():
-            fields = load(SPECS[self.kind], request) | {"data": data}
-            return check_fields(self.kind, fields, self._settings.limits, self._table)
+        if self.entries.content is None and not (source.data or is_system):
+            self.faults.note("file", "Choose a file, or paste a table.")
+        self.models.require()
+        with self.faults.noting():
+            if webhook := self.request.get("webhook"):
+                check_webhook(webhook, self._settings.webhook_hosts)
+        with self.faults.noting():
+            if not self.faults:
+                fields = load(SPECS[self.kind], self.request) | {"data": source.data}
+                return check_fields(self.kind, fields, self._settings.limits, source.table)
+            load(SPECS[Kind.COMPARISON], {name: self.request.get(name) for name in _LABELS})
         return None
 
-    @contextmanager
-    def _noting_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except Invalid as refusal:
-            for error in refusal.errors:
-                self._note(error)
-        except InputError as error:
-            self._note(FieldError(error.field, error.message))
-        except TooLarge as error:
-            self._note(FieldError("file", str(error)))
+    @cached_property
+    def errors(self) -> dict[str, str]:
+        """By the name of the control or the section beside which each belongs."""
+        places, found = set(self._places()), dict[str, list[str]]()
+        for field, message in self._faults():
+            found.setdefault(nearest_place(field, places), []).append(message)
+        return {place: " ".join(dict.fromkeys(messages)) for place, messages in found.items()}
 
-    def _chosen(self) -> set[str]:
-        every = self.headings.numeric if self.roles.get("y") == ALL_OTHERS else ()
-        return {*self.roles.values(), *every}
+    @cached_property
+    def faulty(self) -> set[str]:
+        """The very fields that were refused."""
+        return {field for field, _ in self._faults()}
 
-    def _reading(self) -> dict[str, Any]:
-        group = self.entries.texts.get("columns.group") or None
-        return {"file": spec.reading_of(self.entries), "columns": {"group": group}}
+    @property
+    def dormant(self) -> dict[str, str]:
+        """Entries whose controls are not shown just now. They are kept for when those return."""
+        shown = {name for table in self.tables.values() for name in table.controls()}
+        shown.update(f"{line.prefix}.label" for line in self.models.compared)
+        return {
+            name: text
+            for name, text in self.entries.texts.items()
+            if text and name.startswith(("parameters.", "members.")) and name not in shown
+        }
+
+    def in_use(self, controls: Iterable[str]) -> list[str]:
+        """Those of the controls that have an entry or an error, and so must not be hidden."""
+        chosen = {f"columns.{role}" for role in self.roles.chosen}
+        marked = chosen | self.faulty
+        return [name for name in controls if name in marked or self.entries.text(name)]
+
+    @property
+    def _one(self) -> bool:
+        return self.kind is not Kind.COMPARISON
+
+    def _read(self, earlier: Mapping[str, Array]) -> Source:
+        content = self.entries.content
+        if content is None:
+            return Source(earlier)
+        return Source.read(content, self.entries, self.faults, self._settings)
 
     def _request(self) -> dict[str, Any]:
-        entries, outline = self.entries, self.outline
-        variables = len(outline.entry.variables) if outline and outline.entry else 1
-        request = spec.labels_of(entries)
-        request["columns"] = columns_of(self.roles, self.headings, variables)
-        with self._noting_errors():
-            request["options"] = spec.options_of(entries)
-        if self.kind is Kind.COMPARISON:
-            request |= {"models": models} if (models := entries.lines("models")) else {}
-        elif outline:
-            request["model"] = model_of(entries)
-            with self._noting_errors():
-                request["parameters"] = spec.parameters_of(
-                    entries, outline.parameters, self.grouped
-                )
-            with self._noting_errors():
-                request["derived"] = spec.derived_of(entries)
-        return request
+        """All that is sound of it, without the data."""
+        entries, faults = self.entries, self.faults
+        abscissa = quote(self.roles.abscissa or "x")
+        request = {
+            "columns": self.roles.columns(faults) if self.headings.names else {},
+            "select": rows.selection_of(entries, faults, abscissa),
+            **self.models.request(self.tables),
+            "derived": named_lines(entries, faults, "derived", "name = expression"),
+            "options": options.options_of(entries, faults, self._settings.limits),
+            "name": entries.text("name") or entries.file_name[:_LONGEST_NAME],
+            "tags": [tag.strip() for tag in entries.text("tags").split(",") if tag.strip()],
+            "webhook": entries.text("webhook"),
+        }
+        return {name: part for name, part in request.items() if part}
 
-    def _note(self, error: FieldError) -> None:
-        message = _ROLE.sub(lambda found: f"“{LABELS[found[1]]}”", error.message)
-        self.errors.setdefault(self._place(error.field), message)
-        self.faulty.add(error.field)
+    def _faults(self) -> Iterator[tuple[str, str]]:
+        """Each fault's field as the form names it, and its message."""
+        lines = self.models.compared
+        for error in self.faults.errors:
+            field, message = error.field, error.message
+            if (found := _MEMBER.match(field)) and int(found[1]) < len(lines):
+                number = int(found[1])
+                field = lines[number].prefix + found[2] if found[2] else "models"
+                message = message if found[2] else f"Line {number + 1}: {message}"
+            elif field.partition(".")[0] == "model" and not self._one:
+                field = "models"
+            elif field.partition(".")[0] == "data":
+                field = "file"
+            yield field, message
 
-    def _place(self, field: str) -> str:
-        """The control of that name, or else the nearest section that holds it."""
-        section, _, inner = field.partition(".")
-        if section == "parameters" and self.outline:
-            name = inner if inner in self.outline.parameters else inner.rpartition(".")[0]
-            return f"parameters.{name}" if name in self.outline.parameters else section
-        is_role = section == "columns" and inner in ROLES and self.headings.names
-        if is_role or field in spec.READING_CONTROLS | spec.OPTION_CONTROLS:
-            return field
-        if section == "model" and self.kind is Kind.COMPARISON:
-            return "models"
-        return section if section in _FIELDS else "file"
+    def _places(self) -> Iterator[str]:
+        yield from (*_SECTIONS, "model" if self._one else "models", *rows.CONTROLS)
+        yield from (control.name for fold in options.FOLDS.values() for control in fold)
+        for prefix, table in self.tables.items():
+            yield from (prefix, *table.places)
+        yield from (f"{line.prefix}.label" for line in self.models.compared)
+        if self.source and self.source.tables:
+            yield "file.table"
+        if self.headings.names:
+            yield from (f"columns.{role}" for role in (*ROLES, "curves", "repeats", "controls"))
+
+
+def _apart_from_earlier(entries: Entries) -> Entries:
+    """A new table has nothing to do with the earlier job, and does not inherit its title."""
+    if entries.content is None or not entries.text("earlier"):
+        return entries
+    is_inherited = entries.text("name") == entries.text("earlier.name")
+    return entries.without("earlier", "earlier.name", *(["name"] if is_inherited else []))

@@ -3,82 +3,145 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from service.dashboard.form import roles, rows
 from service.dashboard.form.entries import Entries
-from service.dashboard.form.model import EQUATIONS
-from service.dashboard.form.roles import ALL_OTHERS, OPTIONAL, Headings, unchosen
-from service.dashboard.form.spec import OPTION_CONTROLS
+from service.dashboard.form.headings import Headings
+from service.dashboard.form.members import Line, carried_text
+from service.dashboard.form.model import EQUATIONS, line_of
 from service.dashboard.wording import model_text
 from service.store import Job, Kind, StoredRequest
+from solver.expression.printer import quote
+from solver.expression.scope import words
+from solver.naming import listed
+from solver.resolution import RULES
 
-_Texts = Iterator[tuple[str, str | None]]
-"""The text of each control, or None under the name of a field that no control can hold."""
+_Texts = Iterator[tuple[str, str | list[str] | None]]
+"""The text of each control, or its ticked values, or None for what no control can hold."""
+_MOST_TICKED = 500
+_OTHER_RULES = (
+    "An earlier release ran that job. Check that its model and columns are read as you mean."
+)
 
 
 def entries_like(job: Job, stored: StoredRequest) -> tuple[Entries, list[str]]:
-    """The entries, and the fields of the request that the form has to leave out."""
+    """The entries, and a sentence on each way in which they may not mean what the job did."""
     spec, headings = stored.spec, Headings.of(stored.data)
-    texts: dict[str, str | None] = {
+    columns = dict(_columns(job.kind, spec, headings))
+    derived = spec.get("derived", {}).items()
+    found: dict[str, str | list[str] | None] = {
         "earlier": job.id if stored.data else "",
+        "earlier.name": job.name or "",
         "headings": headings.text,
         "kind": job.kind.value,
         "name": job.name or "",
         "tags": ", ".join(job.tags),
-        **dict(_columns(job.kind, spec, headings)),
-        **dict(_models(spec) if job.kind is Kind.COMPARISON else _model(spec)),
+        "webhook": job.webhook or "",
+        **columns,
+        **rows.texts_of(spec.get("select", {}), _abscissa(columns)),
+        **dict(_models(spec) if job.kind is Kind.COMPARISON else _model(spec["model"])),
+        **dict(_flattened("parameters", spec.get("parameters", {}))),
+        "derived": "\n".join(f"{name} = {_text(expression)}" for name, expression in derived),
+        **dict(_flattened("options", spec.get("options", {}))),
     }
-    for name, value in spec.get("options", {}).items():
-        texts[f"options.{name}"] = _text(value) if f"options.{name}" in OPTION_CONTROLS else None
-    held = {name: text for name, text in texts.items() if text is not None}
-    return Entries(held), [name for name in texts if name not in held]
+    texts = {name: text for name, text in found.items() if isinstance(text, str)}
+    ticked = {name: names for name, names in found.items() if isinstance(names, list)}
+    cautions = [_OTHER_RULES] if stored.resolved["rules"] != RULES else []
+    if lost := [name for name in found if found[name] is None]:
+        cautions.append(f"This form has no place for {listed(lost)}, and will run without.")
+    return Entries(texts, ticked=ticked), cautions
 
 
-def _model(spec: Mapping[str, Any]) -> _Texts:
-    model = spec["model"]
+def _model(model: str | Mapping[str, Any]) -> _Texts:
     for form, value in ({"expression": model} if isinstance(model, str) else model).items():
         if form == "residuals":
             yield "model", EQUATIONS
             yield "model.residuals", "\n".join(map(_text, value))
         else:
-            yield "model" if form == "name" else f"model.{form}", _text(value)
-    for name, given in spec.get("parameters", {}).items():
-        for key, value in given.items():
-            yield f"parameters.{name}.{key}", None if key == "expression" else _text(value)
-    derived = spec.get("derived", {}).items()
-    yield "derived", "\n".join(f"{name} = {_text(expression)}" for name, expression in derived)
+            yield "model" if form == "name" else f"model.{form}", str(value)
 
 
 def _models(spec: Mapping[str, Any]) -> _Texts:
     lines = []
-    for model in spec.get("models", ()):
-        if isinstance(model, str) or set(model) <= {"name", "expression"}:
-            lines.append(_text(model_text({"model": model})))
-        else:
+    for key, model in enumerate(spec.get("models", ())):
+        given: dict[str, Any] = {"expression": model} if isinstance(model, str) else model
+        if "residuals" in given:
             yield f"the model {model_text({'model': model})}", None
-    yield "models", "\n".join(lines)
-    yield from ((name, None) for name in ("parameters", "derived") if name in spec)
+            continue
+        lines.append(line := Line(key, line_of(given)))
+        own = {name: given[name] for name in ("label", "parameters") if name in given}
+        yield from _flattened(line.prefix, own)
+        for name, settings in own.get("parameters", {}).items():
+            if not settings and spec.get("parameters", {}).get(name):
+                yield f"freeing {name} in model {key + 1}", None
+    yield "models", "\n".join(line.text for line in lines)
+    yield "lines", carried_text(lines)
+
+
+def _flattened(control: str, value: object) -> _Texts:
+    if isinstance(value, Mapping):
+        for name, inner in value.items():
+            yield from _flattened(f"{control}.{name}", inner)
+    else:
+        yield control, _text(value)
 
 
 def _columns(kind: Kind, spec: Mapping[str, Any], headings: Headings) -> _Texts:
-    given = spec.get("columns", {})
-    lists = {role: [names] if isinstance(names, str) else names for role, names in given.items()}
-    held = {name for names in lists.values() for name in names}
-    for name in unchosen(headings, held, model_text(spec)):
-        role = name.strip().casefold()
-        # A request that names a sigma or a weight column has no other by default.
-        if not lists.keys() & ({role} if role == "group" else set(OPTIONAL) - {"group"}):
-            yield f"columns.{role}", name
+    given = dict(spec.get("columns", {}))
+    for end, names in given.pop("controls", {}).items():
+        yield f"columns.controls.{end}", _list(names)
+    if isinstance(given.get("y"), Mapping):
+        curves = given.pop("y").items()
+        yield "columns.y", roles.NAMED
+        yield "columns.curves", "\n".join(f"{name} = {_joined(_list(own))}" for name, own in curves)
+    lists = {role: _list(names) for role, names in given.items()}
+    yield from _by_name(lists, headings, model_text(spec))
+    yield from zip((f"columns.{x}" for x in roles.VARIABLES), lists.pop("x", ()), strict=False)
     for role, names in lists.items():
-        if len(names) == 1 or (role == "x" and len(names) == 2):
-            yield from zip((f"columns.{role}", "columns.x2"), names, strict=False)
+        if len(names) <= 1:
+            yield f"columns.{role}", "".join(names)
+        elif role != "y":
+            yield f"a {role} column for each curve", None
+        elif len(names) <= _MOST_TICKED:
+            yield from (("columns.y", roles.SEVERAL), ("columns.ys", names))
         else:
-            is_all = role == "y" and kind is Kind.BATCH and held >= set(headings.numeric)
-            yield f"columns.{role}", ALL_OTHERS if is_all else None
+            yield "columns.y", roles.ALL_OTHERS
+            if kind is not Kind.BATCH or len(names) < len(headings.names) - len(
+                headings.texts
+            ) - len(given):
+                yield f"the choice of {len(names):,} columns for y", None
+
+
+def _by_name(given: Mapping[str, list[str]], headings: Headings, model: str) -> _Texts:
+    """The roles that the request left to the columns' names."""
+    held = {name for names in given.values() for name in names}
+    for role in roles.OPTIONAL:
+        name = roles.column_called(headings, role)
+        # A request that names a sigma or a weight column has no other by default.
+        rival = {"sigma": "weight", "weight": "sigma"}.get(role, role)
+        if name is None or name in held or role in given or given.get(rival):
+            continue
+        if name not in words(model):
+            yield f"columns.{role}", name
+
+
+def _abscissa(columns: Mapping[str, object]) -> str:
+    """With no column chosen for x, a range stays part of the condition."""
+    x = columns.get("columns.x")
+    return quote(x) if isinstance(x, str) else "\0"
+
+
+def _list(names: str | list[str]) -> list[str]:
+    return [names] if isinstance(names, str) else names
+
+
+def _joined(names: list[str]) -> str:
+    return ("; " if any("," in name for name in names) else ", ").join(names)
 
 
 def _text(value: object) -> str:
     """On one line, and with all of a number's digits."""
-    return (
-        repr(value).removesuffix(".0")
-        if isinstance(value, float)
-        else " ".join(str(value).splitlines())
-    )
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    return " ".join(str(value).splitlines())

@@ -1,7 +1,7 @@
 """What was entered in the form, as it was sent."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from io import BytesIO
 
 from flask import request
@@ -10,7 +10,7 @@ from werkzeug.formparser import FormDataParser
 
 from service.schemas.refusal import Malformed, TooLarge
 
-_MOST_CONTROLS = 2000
+_MOST_CONTROLS = 8000
 # Text grows manyfold once it is split into fields or lines, so only the table may be long.
 _LONGEST_TEXT = 4 << 20
 
@@ -20,6 +20,8 @@ class Entries:
     texts: Mapping[str, str] = field(default_factory=dict)
     upload: bytes | None = None
     file_name: str = ""
+    ticked: Mapping[str, list[str]] = field(default_factory=dict)
+    """Every value that was sent under each name, for boxes that share one."""
 
     @classmethod
     def parse(cls, body: bytes) -> "Entries":
@@ -36,9 +38,11 @@ class Entries:
         if any(len(text) > _LONGEST_TEXT for name, text in texts.items() if name != "pasted"):
             raise too_long
         chosen = files.get("file")
-        if not chosen:
-            return cls(texts.to_dict())
-        return cls(texts.to_dict(), chosen.read(), chosen.filename or "")
+        upload, name = (chosen.read(), chosen.filename or "") if chosen else (None, "")
+        return cls(texts.to_dict(), upload, name, texts.to_dict(flat=False))
+
+    def without(self, *names: str) -> "Entries":
+        return replace(self, texts={n: text for n, text in self.texts.items() if n not in names})
 
     def text(self, name: str) -> str:
         return self.texts.get(name, "").strip()

@@ -1,30 +1,119 @@
-"""The model that the form describes, and the parameters to offer for it."""
+"""The model that the form describes, or the models of a comparison, and their parameters."""
 
-from contextlib import suppress
-from dataclasses import dataclass
+import re
+from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
 from service.dashboard.form.entries import Entries
-from service.dashboard.form.roles import Headings
-from solver.catalogue import CATALOGUE, MACROS, describe_catalogue, find_model
-from solver.catalogue.definition import NamedModel, Series
+from service.dashboard.form.faults import Faults
+from service.dashboard.form.headings import Headings
+from service.dashboard.form.members import lines_of
+from service.dashboard.form.outline import ModelOutline, outline_of
+from service.dashboard.form.parameters import ParameterTable, named_in
+from service.dashboard.form.roles import Uses
+from service.store import Kind
+from solver.catalogue import CATALOGUE, describe_catalogue
+from solver.catalogue.definition import Series
 from solver.errors import InputError
-from solver.expression.graph import SYMBOL, leaves
-from solver.expression.parser import parse
 from solver.limits import Limits
 from solver.request import ModelSpec
 
 EQUATIONS = "="
 """The choice of model that stands for an implicit fit or a system."""
+SHARED = "parameters"
+"""The prefix of the parameters of the one model, or of all that are compared."""
+_SIZED = re.compile(r"(\w+) ?\((degree|terms) ?= ?([0-9]{1,4})\)")
+_MISSING = {
+    "": "Type an expression, or pick a model from the catalogue.",
+    EQUATIONS: "Type at least one equation.",
+}
 
 
-@dataclass(frozen=True)
-class Outline:
-    """`parameters` has the description of each, if the model is from the catalogue."""
+class Models:
+    def __init__(
+        self, entries: Entries, headings: Headings, kind: Kind, limits: Limits, faults: Faults
+    ) -> None:
+        self._entries, self._headings = entries, headings
+        self._limits, self._faults = limits, faults
+        self._compares = kind is Kind.COMPARISON
+        self.lines = lines_of(entries)
+        self.compared = self.lines if self._compares else []
+        entry = CATALOGUE.get(entries.text("model"))
+        self.series = entry if isinstance(entry, Series) else None
+        self._given = self._typed()
+        self.outlines = {prefix: self._outline(prefix) for prefix in self._given}
+        """By the prefix of each model's own parameters. One that cannot be read has None."""
 
-    parameters: dict[str, str]
-    entry: NamedModel | None = None
+    @property
+    def uses(self) -> Uses:
+        outlines = [each.outline for each in self._sound]
+        widths = [len(each.entry.variables) if each.entry else 1 for each in outlines]
+        return Uses(
+            columns=[name for each in self._sound for name in each.columns],
+            variable=next((each.variable for each in self._sound), None),
+            responses=[name for each in outlines[:1] for name in each.responses],
+            # The columns that were chosen for x stay while no model says how many it takes.
+            width=max(widths or [2 if self._entries.text("columns.x2") else 1]),
+            is_complex=any(each.is_complex for each in outlines),
+        )
+
+    def require(self) -> None:
+        if not (self._given or self._compares):
+            self._faults.note("model", _MISSING[self._entries.text("model")])
+
+    def tables(self, grouped: bool) -> dict[str, ParameterTable]:
+        rows = {prefix: each.parameters if each else None for prefix, each in self.outlines.items()}
+        if SHARED not in rows:
+            union = {name: words for each in self._sound for name, words in each.parameters.items()}
+            rows[SHARED] = None if None in rows.values() else union
+        return {
+            prefix: ParameterTable.of(self._entries, prefix, own, grouped)
+            for prefix, own in rows.items()
+        }
+
+    def request(self, tables: Mapping[str, ParameterTable]) -> dict[str, Any]:
+        """The fields `parameters`, and `model` or `models`."""
+        own = {prefix: table.read(self._entries, self._faults) for prefix, table in tables.items()}
+        if not self._compares:
+            return {"model": self._given.get(SHARED), "parameters": own[SHARED]}
+        models = []
+        for line, (prefix, model) in zip(self.lines, self._given.items(), strict=True):
+            more = {"label": self._entries.text(f"{line.prefix}.label"), "parameters": own[prefix]}
+            more = {name: part for name, part in more.items() if part}
+            read = self.outlines[prefix]
+            if more and isinstance(model, str):
+                model = {"name" if read and read.outline.entry else "expression": model}
+            models.append(model | more if more else model)
+        return {"models": models, "parameters": own[SHARED]}
+
+    @property
+    def _sound(self) -> list[ModelOutline]:
+        return [each for each in self.outlines.values() if each is not None]
+
+    def _typed(self) -> dict[str, Any]:
+        """Each model as a request gives it."""
+        entries, choice = self._entries, self._entries.text("model")
+        if self._compares:
+            return {f"{line.prefix}.parameters": _model_on(line.text) for line in self.lines}
+        if choice in _MISSING:
+            equations = entries.lines("model.residuals")
+            expression = entries.text("model.expression").replace("\r\n", "\n")
+            model = equations and {"residuals": equations} if choice else expression
+            return {SHARED: model} if model else {}
+        option = self.series and self.series.option
+        size = self._faults.number(entries, f"model.{option}") if option else None
+        return {SHARED: {"name": choice} | ({} if size is None else {option: size})}
+
+    def _outline(self, prefix: str) -> ModelOutline | None:
+        field = f"models.{list(self._given).index(prefix)}" if self._compares else "model"
+        given = named_in(self._entries, SHARED) | named_in(self._entries, prefix)
+        try:
+            spec = ModelSpec.read(self._given[prefix], field)
+            return outline_of(spec, self._headings.names, given, self._limits)
+        except InputError as error:
+            self._faults.note(field, error.message)
+        return None
 
 
 @cache
@@ -35,42 +124,15 @@ def families() -> dict[str, list[str]]:
     return found
 
 
-def model_of(entries: Entries) -> str | dict[str, Any]:
-    """The `model` of a request. Raises InputError."""
-    choice = entries.text("model")
-    if choice == EQUATIONS:
-        if not entries.lines("model.residuals"):
-            raise InputError("model", "Type at least one equation.")
-        return {"residuals": entries.lines("model.residuals")}
-    if not choice:
-        if not entries.text("model.expression"):
-            raise InputError("model", "Type an expression, or pick a model from the catalogue.")
-        return entries.text("model.expression")
-    entry = CATALOGUE.get(choice)
-    if isinstance(entry, Series) and (size := entries.text(f"model.{entry.option}")):
-        with suppress(ValueError):
-            return {"name": choice, entry.option: int(size)}
-        raise InputError(f"model.{entry.option}", f"{entry.option} must be a whole number.")
-    return {"name": choice}
+def line_of(model: Mapping[str, Any]) -> str:
+    """A comparison's model as one line of the form."""
+    if "name" in model:
+        sizes = (f"({size}={model[size]})" for size in ("degree", "terms") if size in model)
+        return str(model["name"]) + "".join(sizes)
+    statements = (line.partition("#")[0].strip() for line in model["expression"].splitlines())
+    return "; ".join(filter(None, statements))
 
 
-def series_of(entries: Entries) -> Series | None:
-    entry = CATALOGUE.get(entries.text("model"))
-    return entry if isinstance(entry, Series) else None
-
-
-def outline_of(entries: Entries, headings: Headings, limits: Limits) -> Outline:
-    """Raises InputError."""
-    spec = ModelSpec.read(model_of(entries), "model")
-    if name := spec.name or (spec.text in CATALOGUE and spec.text):
-        entry = find_model(name, spec, "model")
-        return Outline({each.name: each.description for each in entry.parameters}, entry)
-    sides = []
-    for text in spec.residuals or (spec.text or "",):
-        equation = parse(text, "model", limits, MACROS)
-        sides += [side for side in (equation.left, equation.right) if side is not None]
-    # With no table, an equation's x and y are unknowns like any other.
-    roles = ("x", "y") if headings.names or not spec.residuals else ()
-    known = {"pi", *roles, *headings.names}
-    names = [name for name in leaves(sides, SYMBOL) if name not in known]
-    return Outline(dict.fromkeys(names[: limits.free_parameters], ""))
+def _model_on(line: str) -> str | dict[str, Any]:
+    sized = _SIZED.fullmatch(line)
+    return {"name": sized[1], sized[2]: int(sized[3])} if sized else line

@@ -1,13 +1,14 @@
 """A table as it was read, for the user to check before running."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, zip_longest
 
 import numpy as np
 
 from fitq.rounding import UNDEFINED, figure
 from fitq.tables import Table
+from service.dashboard.form.labels import in_form_words
 from service.dashboard.wording import counted
 from service.results.times import as_text
 from solver.arrays import Array
@@ -32,17 +33,20 @@ class Preview:
     columns: list[ColumnPreview]
     hidden_columns: int
     flaws: list[str]
-    """What is wrong with columns that seem meant to be numbers."""
+
+    @property
+    def rows(self) -> list[tuple[str, ...]]:
+        return list(zip_longest(*(column.cells for column in self.columns), fillvalue=""))
 
 
-def preview_of(table: Table) -> Preview:
-    # A column of labels is at fault from its first cell, and needs no remark.
-    flawed = [name for name, flaw in table.flaws.items() if flaw.option or flaw.rows != (0,)]
+def preview_of(table: Table, numeric: Collection[str]) -> Preview:
+    """Text is a flaw only in one of the `numeric` columns, those that are to be fitted."""
+    refusals = (table.refusal(name) for name in table.flaws if name in numeric)
     return Preview(
         f"Read as {table.layout.describe()}.",
         table.layout.notes,
         *_columns(table.columns),
-        flaws=[table.refusal(name).message for name in flawed[:_MOST_FLAWS]],
+        flaws=[in_form_words(each.message, each.field) for each in islice(refusals, _MOST_FLAWS)],
     )
 
 

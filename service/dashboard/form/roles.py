@@ -1,95 +1,183 @@
 """Which column plays which role."""
 
-import re
-from collections.abc import Collection, Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import orjson
-
 from service.dashboard.form.entries import Entries
-from solver.arrays import Array
+from service.dashboard.form.faults import Faults
+from service.dashboard.form.headings import Headings
+from service.dashboard.form.parameters import named_lines
+from service.store import Kind
 
-OPTIONAL = ("sigma", "weight", "group")
-ROLES = ("x", "y", *OPTIONAL)
-LABELS = {
-    "x": "Column for x",
-    "x2": "Column for x2",
-    "y": "Column for y",
-    "sigma": "Standard deviation",
-    "weight": "Weight",
-    "group": "Group",
-}
+VARIABLES = ("x", *(f"x{number}" for number in range(2, 10)))
+OPTIONAL = ("sigma", "sigma_x", "weight", "group")
+"""A request gives these to a column of their own name, and the form only to one that it shows."""
+ROLES = (*VARIABLES, "y", "y_imag", "trials", *OPTIONAL)
+CONTROLS = ("low", "high")
+
+# The choices of y that stand for many columns are signs that no table has as a name.
 ALL_OTHERS = "\u2217"
-"""The choice of y that makes a curve of every column that has no other role."""
-_MOST_LISTED = 500
+SEVERAL = "\u2211"
+NAMED = "\u2254"
+_MANY = (ALL_OTHERS, SEVERAL, NAMED)
 
 
 @dataclass(frozen=True)
-class Headings:
-    """A table's columns. They travel in the form, so that choosing a model needs no upload."""
+class Uses:
+    """What the form's models say of the columns."""
 
-    names: tuple[str, ...] = ()
-    numeric: tuple[str, ...] = ()
+    columns: Sequence[str]
+    """Those that they read by name."""
+    variable: str | None
+    """The one that they run along, if they name it."""
+    responses: Sequence[str]
+    width: int
+    """How many columns x takes."""
+    is_complex: bool
 
-    @classmethod
-    def of(cls, data: Mapping[str, Array]) -> "Headings":
-        numeric = (name for name, column in data.items() if column.dtype.kind == "f")
-        return cls(tuple(data), tuple(numeric))
 
-    @classmethod
-    def carried(cls, entries: Entries) -> "Headings":
-        try:
-            names, numeric = orjson.loads(entries.text("headings"))
-            return cls(tuple(map(str, names)), tuple(map(str, numeric)))
-        except (ValueError, TypeError):
-            return cls()
-
-    @cached_property
-    def listed(self) -> set[str]:
-        """Those to offer in a list. A wide batch can have far more, with x at one end."""
-        return {*self.names[:_MOST_LISTED], *self.names[-_MOST_LISTED:]}
+class Roles:
+    def __init__(self, entries: Entries, headings: Headings, kind: Kind, uses: Uses) -> None:
+        self._entries = entries
+        self._headings = headings
+        self._is_batch = kind is Kind.BATCH
+        self.uses = uses
+        self.chosen = _choose(entries, headings)
+        self.variables = VARIABLES[: uses.width]
 
     @property
-    def text(self) -> str:
-        return orjson.dumps([self.names, self.numeric]).decode()
+    def many(self) -> str | None:
+        """How y was chosen, if it is several columns."""
+        return next((sign for sign in _MANY if sign == self.chosen.get("y")), None)
+
+    @property
+    def grouped(self) -> bool:
+        """Whether the fit is global, with groups from a column or from named curves."""
+        return not self._is_batch and ("group" in self.chosen or self.many == NAMED)
+
+    @cached_property
+    def abscissa(self) -> str | None:
+        """The column along which the data are plotted, and a range is chosen."""
+        taken = {*self.chosen.values(), *self.ticked("columns.ys")}
+        taken.update(self.uses.columns, self.uses.responses)
+        spare = (name for name in self._headings.names if name not in taken)
+        plottable = (name for name in spare if name not in self._headings.texts)
+        named = self.uses.variable or self.chosen.get("x") or self._headings.called("x")
+        return named or next(plottable, None)
+
+    @cached_property
+    def others(self) -> list[str]:
+        """The columns with no role but that of y."""
+        taken = {self.abscissa, *self.uses.columns}
+        taken.update(name for role, name in self.chosen.items() if role != "y")
+        taken.update(name for names in self.controls.values() for name in names)
+        return [name for name in self._headings.names if name not in taken]
+
+    @cached_property
+    def responses(self) -> list[str]:
+        """The columns that "all other columns" stands for."""
+        return [name for name in self.others if name not in self._headings.texts]
+
+    @property
+    def passed_over(self) -> list[str]:
+        """The other columns that are no responses, since they hold no numbers."""
+        return [name for name in self.others if name in self._headings.texts]
+
+    @property
+    def own_sigmas(self) -> list[str]:
+        """The columns that several responses take as their deviations, unless another is chosen."""
+        names = [f"sigma_{name}" for name in self.uses.responses]
+        return names if names[1:] and set(names) <= set(self._headings.names) else []
+
+    @cached_property
+    def controls(self) -> dict[str, list[str]]:
+        ticked = {end: self.ticked(f"columns.controls.{end}") for end in CONTROLS}
+        return {end: names for end, names in ticked.items() if names and self._is_batch}
+
+    @property
+    def numeric(self) -> set[str]:
+        """The columns that must hold numbers or times."""
+        many = self.responses if self.many == ALL_OTHERS else self.ticked("columns.ys")
+        return {
+            *(name for role, name in self.chosen.items() if role != "group"),
+            *many,
+            *self.uses.responses,
+        }
+
+    def ticked(self, control: str) -> list[str]:
+        wanted = set(self._entries.ticked.get(control, ()))
+        return [name for name in self._headings.names if name in wanted]
+
+    def columns(self, faults: Faults) -> dict[str, Any]:
+        """The `columns` of a request."""
+        chosen = self.chosen
+        columns: dict[str, Any] = {role: chosen[role] for role in chosen if role not in VARIABLES}
+        if x := [chosen[role] for role in self.variables if role in chosen]:
+            columns["x"] = x if len(x) > 1 else x[0]
+        if self.many:
+            columns["y"] = self._many(faults)
+            if not x and not self.uses.variable:
+                columns["x"] = self.abscissa
+        if self.controls:
+            columns["controls"] = self.controls
+        return columns | {role: [] for role in OPTIONAL if self._is_refused(role)}
+
+    def _is_refused(self, role: str) -> bool:
+        """Whether a column would get the role by its name, though the form shows none."""
+        return role not in self.chosen and column_called(self._headings, role) is not None
+
+    def _many(self, faults: Faults) -> list[str] | dict[str, list[str]] | None:
+        if self.many == NAMED:
+            lines = named_lines(self._entries, faults, "columns.curves", "name = column, column")
+            curves = {name: self._listed(text) for name, text in lines.items()}
+            if not self._entries.text("columns.curves"):
+                faults.note("columns.curves", "Name at least one curve.")
+            return curves or None
+        names = self.responses if self.many == ALL_OTHERS else self.ticked("columns.ys")
+        if not names:
+            advice = "Tick a column." if self.many == SEVERAL else "No other column has numbers."
+            faults.note("columns.y", advice)
+            return None
+        repeats = faults.number(self._entries, "columns.repeats") if self._is_batch else None
+        if repeats is None or repeats == 1:
+            return names
+        if not isinstance(repeats, int) or repeats < 1 or len(names) % repeats:
+            faults.note("columns.repeats", f"{len(names):,} columns do not part into {repeats}s.")
+            return names
+        sets = (names[at : at + repeats] for at in range(0, len(names), repeats))
+        return {" + ".join(each): each for each in sets}
+
+    def _listed(self, text: str) -> list[str]:
+        """Names are parted by commas, or by semicolons where one of them has a comma."""
+        if text in self._headings.listed:
+            return [text]
+        return [name.strip() for name in text.split(";" if ";" in text else ",") if name.strip()]
 
 
-def choose_roles(entries: Entries, headings: Headings) -> dict[str, str]:
+def column_called(headings: Headings, role: str) -> str | None:
+    """The column that a request gives an optional role to, unless it says otherwise."""
+    if len(headings.names) <= 2:
+        return None
+    return headings.called(role) or (headings.called("sigma_y") if role == "sigma" else None)
+
+
+def _choose(entries: Entries, headings: Headings) -> dict[str, str]:
     """The choices made for these very columns, or else those that their names suggest."""
-    chosen = {role: entries.texts.get(f"columns.{role}", "") for role in LABELS}
-    valid = {role: name for role, name in chosen.items() if name in (*headings.names, ALL_OTHERS)}
+    sent = {role: entries.texts.get(f"columns.{role}", "") for role in ROLES}
+    valid = {
+        role: name
+        for role, name in sent.items()
+        if name in headings.names or (role == "y" and name in _MANY)
+    }
     if Headings.carried(entries).names == headings.names:
         return valid
-    own = {name.casefold(): name for name in headings.names}
+    roles = {role: headings.called(role) for role in ("x", "y")}
     # A column called weight is as often a measurement, so it has that role only if given it.
-    usual = ("x", "y", "sigma", "group") if len(headings.names) > 2 else ("x", "y")
-    roles = {role: own[role] for role in usual if role in own}
+    roles |= {role: column_called(headings, role) for role in OPTIONAL if role != "weight"}
     if len(headings.names) == 2:
         free = (name for name in headings.names if name not in roles.values())
         for role in ("x", "y"):
-            roles[role] = roles.get(role) or next(free, "")
+            roles[role] = roles[role] or next(free, None)
     return {role: name for role, name in (roles | valid).items() if name}
-
-
-def columns_of(roles: Mapping[str, str], headings: Headings, variables: int) -> dict[str, Any]:
-    """The `columns` of a request, for a model of so many variables."""
-    columns: dict[str, Any] = {role: roles[role] for role in ROLES if role in roles}
-    if variables > 1 and "x" in roles and "x2" in roles:
-        columns["x"] = [roles["x"], roles["x2"]]
-    if roles.get("y") == ALL_OTHERS:
-        columns["y"] = [name for name in headings.numeric if name not in roles.values()]
-    return columns
-
-
-def unchosen(headings: Headings, chosen: Collection[str], model: str) -> list[str]:
-    """Columns that a request would give a role by their names alone, such as `sigma`."""
-    if len(headings.names) <= 2:
-        return []
-    named = (name for name in headings.names if name.strip().casefold() in OPTIONAL)
-    return [name for name in named if name not in chosen and not _mentions(model, name)]
-
-
-def _mentions(model: str, name: str) -> bool:
-    return bool(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", model))

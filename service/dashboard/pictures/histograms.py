@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from service.dashboard.curves import quantities
+from fitq.reports.sheets import quantities
 from solver.arrays import Floats, Mask
 
 _MOST = 24
+_WIDE = 50
+"""Values that span more than this ratio, as potencies do, are counted by their logarithms."""
 _FENCE = 3
 """How far past the middle 90% of the values the axis reaches, in multiples of their range."""
 
@@ -18,7 +20,9 @@ _FENCE = 3
 class Histogram:
     name: str
     median: float
+    log: bool
     edges: list[float]
+    """If `log`, these are powers of ten."""
     good: list[int]
     doubtful: list[int]
     outside: int
@@ -29,7 +33,7 @@ def histograms_of(table: Mapping[str, Any]) -> list[Histogram]:
     """Failed curves are left out, since their values are only where a fit stopped."""
     verdicts = np.asarray(table["verdict"])
     found = []
-    for name, (values, _) in quantities(table).items():
+    for name, (values, *_) in quantities(table).items():
         usable = np.isfinite(values) & (verdicts != "failed")
         if usable.any() and np.ptp(values[usable]) > 0:
             found.append(_histogram(name, values[usable], verdicts[usable] == "good"))
@@ -37,8 +41,11 @@ def histograms_of(table: Mapping[str, Any]) -> list[Histogram]:
 
 
 def _histogram(name: str, values: Floats, good: Mask) -> Histogram:
+    median = float(np.median(values))
     typical = values[good] if good.mean() > 0.5 else values
     low, high = np.quantile(typical, (0.05, 0.95), method="nearest")
+    if log := bool(values.min() > 0 and high / _WIDE > low):
+        values, low, high = np.log10(values), np.log10(low), np.log10(high)
     reach = _FENCE * (high - low) or np.inf
     inside = values[(values >= low - reach) & (values <= high + reach)]
     bars = int(np.clip(2 * np.sqrt(len(inside)), 5, 40))
@@ -47,7 +54,8 @@ def _histogram(name: str, values: Floats, good: Mask) -> Histogram:
     edges = np.linspace(inside.min() - margin, inside.max() + margin, bars + 1)
     return Histogram(
         name=name,
-        median=float(np.median(values)),
+        median=median,
+        log=log,
         edges=edges.tolist(),
         good=np.histogram(values[good], edges)[0].tolist(),
         doubtful=np.histogram(values[~good], edges)[0].tolist(),

@@ -6,9 +6,9 @@ import numpy as np
 from contourpy import LineType, contour_generator
 from scipy.ndimage import binary_closing, convolve1d
 
+from fitq.reports.solved import SolvedFit
 from service.dashboard.pictures.steps import Steps
 from solver.arrays import Floats, Mask
-from solver.fitted import FittedModel
 
 _GRID = 121
 _MOST_ROWS = 1000
@@ -31,9 +31,12 @@ class Landscape:
     contours: list[Floats]
     """The lowest first, each as rows of (x, y). NaN parts its pieces."""
     has_gaps: bool
+    bounds: tuple[Floats, Floats]
+    """The least and the greatest value that each unknown may take."""
 
 
-def landscape_of(fitted: FittedModel, steps: Steps) -> Landscape | None:
+def landscape_of(fit: SolvedFit, steps: Steps) -> Landscape | None:
+    fitted = fit.fitted
     if len(steps.names) != 2 or not np.isfinite(steps.parameters).all():
         return None
     if len(fitted.result["model"]["expression"]) > _LONGEST_MODEL:
@@ -46,13 +49,15 @@ def landscape_of(fitted: FittedModel, steps: Steps) -> Landscape | None:
     points = np.column_stack([across.ravel(), up.ravel()])
     costs = fitted.cost(points, most_rows=_MOST_ROWS).reshape(across.shape)
     rugged = _rugged(costs)
-    costs[rugged] = np.nan
+    least, greatest = fit.design.layout.lower, fit.design.layout.upper
+    allowed = ((points >= least) & (points <= greatest)).all(axis=1).reshape(across.shape)
+    costs[rugged | ~allowed] = np.nan
     known = costs[np.isfinite(costs)]
     levels = np.unique(np.quantile(known, _SHARES)) if len(known) else known
     tracer = contour_generator(across, up, costs, line_type=LineType.ChunkCombinedNan)
     lines = (tracer.lines(level)[0][0] for level in levels)
     contours = [np.asarray(line) for line in lines if line is not None]
-    return Landscape(lower, upper, contours, bool(rugged.any()))
+    return Landscape(lower, upper, contours, bool((rugged & allowed).any()), (least, greatest))
 
 
 @np.errstate(all="ignore")

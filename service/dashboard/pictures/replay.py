@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fitq.plotting.chart import Chart, Series, View, chart_of
+from fitq.plotting.chart import Chart, Series, Showing, View, chart_of
 from fitq.plotting.sampling import parted_at_poles, zero_contour
+from fitq.reports.solved import SolvedFit
 from service.dashboard.pictures.landscape import Landscape, landscape_of
 from service.dashboard.pictures.steps import Steps, steps_of
 from solver.arrays import Floats, spread
@@ -46,8 +47,9 @@ class Replay:
     landscape: Landscape | None
 
 
-def replay_of(fitted: FittedModel, history: History) -> Replay | None:
-    chart = chart_of(fitted, _MOST_POINTS)
+def replay_of(fit: SolvedFit, history: History) -> Replay | None:
+    fitted = fit.fitted
+    chart = chart_of(fitted, _MOST_POINTS, Showing(components=False, bands=False))
     steps = steps_of(history, int(np.clip(_MOST_NUMBERS // _frame_size(chart), *_FRAMES)))
     if steps is None:
         return None
@@ -60,7 +62,7 @@ def replay_of(fitted: FittedModel, history: History) -> Replay | None:
 
     moves = zip(steps.parameters, steps.trial, steps.accepted, strict=True)
     frames = [Frame(at(point), None if taken else at(trial)) for point, trial, taken in moves]
-    return Replay(chart, steps, frames, landscape_of(fitted, steps))
+    return Replay(chart, steps, frames, landscape_of(fit, steps))
 
 
 def _frame_size(chart: Chart) -> int:
@@ -89,13 +91,14 @@ def _residual_poses(fitted: FittedModel, chart: Chart) -> Callable[[Values], lis
 
 
 def _poses(fitted: FittedModel, chart: Chart) -> Callable[[Values], list[Pose]]:
+    """Of several responses, the chart shows the first."""
     points = fitted.points() if chart.view is View.AGREEMENT else None
 
     def pose(series: Series, values: Values) -> Pose:
         def model(*columns: Floats) -> Floats:
             data: dict[str, Any] = dict(zip(fitted.variables, columns, strict=True))
             if series.label is not None:
-                data[fitted.roles.group[0]] = [series.label] * len(columns[0])
+                data["group"] = [series.label] * len(columns[0])
             return fitted.evaluate(data, values)
 
         if series.curve is None:

@@ -1,7 +1,7 @@
 """The dashboard's routes."""
 
-from service.dashboard.views import actions, charts, downloads, jobs, new_fit, overview, session
+from service.dashboard.views import actions, charts, jobs, new_fit, overview, session, webhooks
 
 BLUEPRINTS = tuple(
-    each.blueprint for each in (overview, jobs, charts, downloads, actions, new_fit, session)
+    each.blueprint for each in (overview, jobs, charts, actions, new_fit, webhooks, session)
 )

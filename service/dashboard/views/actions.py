@@ -1,40 +1,54 @@
-"""What a button does to a job."""
+"""What a button does to a job.
 
-from flask import Blueprint, redirect, request, url_for
+The list of jobs posts with `from=script`, and gets a sentence on the outcome in place of a page.
+"""
+
+from hashlib import sha256
+
+import orjson
+from flask import Blueprint, redirect, render_template, request, url_for
 from werkzeug.exceptions import NotFound
 from werkzeug.wrappers import Response
 
 from service.api.access import caller, visible_job
 from service.api.backend import backend
+from service.api.body import received
 from service.api.turns import reading_turn
 from service.api.waiting import wait_for_accepted
+from service.dashboard.form.entries import Entries
 from service.dashboard.samples import samples
 from service.dashboard.views.session import local_address
-from service.store import Job
+from service.schemas.refusal import Missing
+from service.store import Job, NewJob
 from service.submission import check_body
 
 blueprint = Blueprint("actions", __name__)
 _MOMENT_SECONDS = 1.0
+_LONGEST_FORM = 1 << 20
 
 
 @blueprint.post("/jobs/<job_id>/cancel")
-def cancel(job_id: str) -> Response:
-    backend().store.jobs.cancel(visible_job(job_id))
-    return redirect(local_address(request.args.get("next")), 303)
+def cancel(job_id: str) -> Response | str:
+    entries = posted()
+    job = backend().store.jobs.cancel(visible_job(job_id))
+    if job is None:
+        raise Missing.job()
+    return _outcome(entries, "cancel", job) or _onward()
 
 
 @blueprint.post("/jobs/<job_id>/delete")
-def delete(job_id: str) -> Response:
-    backend().store.jobs.delete(visible_job(job_id))
-    return redirect(local_address(request.args.get("next")), 303)
+def delete(job_id: str) -> Response | str:
+    entries, job = posted(), visible_job(job_id)
+    backend().store.jobs.delete(job)
+    return _outcome(entries, "delete", job) or _onward()
 
 
 @blueprint.post("/jobs/<job_id>/retry")
-def retry(job_id: str) -> Response:
-    submissions, old = backend().submissions, visible_job(job_id)
+def retry(job_id: str) -> Response | str:
+    entries, old = posted(), visible_job(job_id)
     with reading_turn():
-        job, _ = submissions.submit(caller(), submissions.again(old))
-    return redirect(page_of_accepted(job), 303)
+        job = submit_once(entries, backend().submissions.again(old))
+    return _outcome(entries, "retry", job) or redirect(page_of_accepted(job), 303)
 
 
 @blueprint.post("/examples/<name>")
@@ -43,11 +57,33 @@ def run_example(name: str) -> Response:
     if sample is None:
         raise NotFound
     new = check_body(sample.kind, sample.body, backend().settings.limits)
-    job, _ = backend().submissions.submit(caller(), new)
-    return redirect(page_of_accepted(job), 303)
+    return redirect(page_of_accepted(submit_once(posted(), new)), 303)
+
+
+def posted() -> Entries:
+    """The entries of a form that has no file."""
+    with received(_LONGEST_FORM) as body:
+        return Entries.parse(body)
+
+
+def submit_once(entries: Entries, new: NewJob) -> Job:
+    """A form that is sent twice has the same token and entries, and so gets the same job."""
+    sent = orjson.dumps([request.path, dict(entries.texts)])
+    key = f"dashboard-{sha256(sent).hexdigest()}" if entries.text("once") else None
+    return backend().submissions.submit(caller(), new, key)[0]
 
 
 def page_of_accepted(job: Job) -> str:
     """Most jobs end within a moment, and their page can then open with the result."""
     wait_for_accepted(job, _MOMENT_SECONDS)
     return url_for("dashboard.jobs.show", job_id=job.id)
+
+
+def _outcome(entries: Entries, verb: str, job: Job) -> str | None:
+    if entries.text("from") != "script":
+        return None
+    return render_template("overview/outcome.html", verb=verb, job=job)
+
+
+def _onward() -> Response:
+    return redirect(local_address(request.args.get("next")), 303)

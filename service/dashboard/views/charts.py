@@ -1,18 +1,20 @@
 """What the pages fetch to draw their charts, so that a large job's page still opens at once."""
 
+import re
+
 from flask import Blueprint, Response, request
 
-from fitq.plotting.chart import chart_of
+from fitq.plotting.chart import Showing, View, charts_of
+from fitq.reports.solved import SolvedFit
 from service.api.access import visible_job
 from service.api.backend import backend
 from service.api.routing import json_response
 from service.api.turns import reading_turn
 from service.dashboard.pictures.overlay import overlay_of
 from service.dashboard.pictures.replay import replay_of
+from service.dashboard.pictures.sheet import MOST_TILES, small_plot_of
 from service.dashboard.pictures.steps import steps_of
-from service.results.members import require_result
-from service.schemas.refusal import Missing
-from service.store import Kind
+from solver.fitted import FittedModel
 
 blueprint = Blueprint("charts", __name__, url_prefix="/jobs/<job_id>/charts")
 _MOST_STEPS = 1200
@@ -24,9 +26,36 @@ def _member() -> int | None:
 
 @blueprint.get("/fit")
 def fit(job_id: str) -> Response:
-    job = visible_job(job_id)
+    """`means` and `terms` are `true` or `false`, and without `terms` they show where they help."""
+    job, query = visible_job(job_id), request.args
+    terms = query["terms"] == "true" if "terms" in query else None
+    showing = Showing(means=query.get("means") == "true", components=terms)
     with reading_turn():
-        return json_response(chart_of(backend().results.fitted(job, _member())))
+        fitted = backend().results.fitted(job, _member())
+        charts = charts_of(fitted, showing=showing)
+        has_terms = charts[0].view is View.CURVE and _has_terms(fitted)
+        return json_response({"charts": charts, "has_terms": has_terms})
+
+
+def _has_terms(fitted: FittedModel) -> bool:
+    group, response = next(iter(fitted.groups), None), fitted.responses[0]
+    return (
+        not fitted.states
+        and len(fitted.components(group=group, response=response)["components"]) > 1
+    )
+
+
+@blueprint.get("/sheet")
+def sheet(job_id: str) -> Response:
+    """The small plots of `members`, parted by spaces. One that could not be fitted has none."""
+    job = visible_job(job_id)
+    asked = map(int, re.findall(r"[0-9]{1,9}", request.args.get("members", ""))[:MOST_TILES])
+    with reading_turn():
+        batch = backend().results.batch(job)
+        fits = ((member, batch.member(member)) for member in sorted(asked) if member < job.size)
+        return json_response(
+            {str(at): small_plot_of(fit.fitted) for at, fit in fits if isinstance(fit, SolvedFit)}
+        )
 
 
 @blueprint.get("/steps")
@@ -39,15 +68,12 @@ def steps(job_id: str) -> Response:
 def replay(job_id: str) -> Response:
     job, results = visible_job(job_id), backend().results
     with reading_turn():
-        fitted = results.fitted(job, _member())
-        return json_response(replay_of(fitted, results.history(job, _member())))
+        fit = results.fit(job, _member())
+        return json_response(replay_of(fit, results.history(job, _member())))
 
 
 @blueprint.get("/overlay")
 def overlay(job_id: str) -> Response:
-    job, results = visible_job(job_id), backend().results
-    if job.kind is not Kind.COMPARISON:
-        raise Missing(f"Only a comparison has models to overlay, and this job is a {job.kind}.")
-    ranking = require_result(job)["ranking"]
+    job = visible_job(job_id)
     with reading_turn():
-        return json_response(overlay_of(ranking, lambda member: results.fitted(job, member)))
+        return json_response(overlay_of(backend().results.comparison(job)))

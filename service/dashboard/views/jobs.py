@@ -1,23 +1,33 @@
 """The page of a job, and of one curve or model within it."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from flask import Blueprint, render_template, request
 
+from fitq.reports.facts import facts_of
+from fitq.reports.sentences import TIE, nested_sentences
+from fitq.reports.solved import SolvedFit
 from service.api.access import caller, visible_job
 from service.api.backend import backend
 from service.api.turns import reading_turn
 from service.dashboard.curves import VERDICTS, Selection, page_of_curves
 from service.dashboard.pictures.histograms import histograms_of
 from service.dashboard.pictures.overlay import overlaid
+from service.dashboard.pictures.sheet import sheet_of
+from service.dashboard.places import place_in_batch, place_in_ranking
+from service.dashboard.readings import readings_of
 from service.dashboard.repeat import curl_command
 from service.dashboard.report import report_of
 from service.results.members import require_result
 from service.schemas.refusal import Missing, NoResult
 from service.store import ANYONE, Job, Kind
+from solver.errors import InputError
 
 blueprint = Blueprint("jobs", __name__)
 _MOST_QUOTED_ROWS = 200
+_MOST_PLANNED_ROWS = 100_000
+"""The page of a larger fit opens without its data, and leaves how it was fitted to the report."""
 
 
 @blueprint.get("/jobs/<job_id>")
@@ -33,8 +43,12 @@ def show(job_id: str) -> str:
     if job.kind is Kind.BATCH:
         return _batch(job)
     if job.kind is Kind.COMPARISON:
-        return _page("comparison", job, overlaid=overlaid(job.result["ranking"]))
-    return _page("fit", job, result=job.result, report=report_of(job.result))
+        return _comparison(job)
+    if _rows(job.result) > _MOST_PLANNED_ROWS and not request.args.get("at"):
+        return _page("fit", job, result=job.result, report=report_of(job.result))
+    with reading_turn():
+        parts = _parts_of(backend().results.fit(job))
+    return _page("fit", job, **parts)
 
 
 @blueprint.get("/jobs/<job_id>/members/<int:member>")
@@ -42,52 +56,67 @@ def show_member(job_id: str, member: int) -> str:
     job, results = visible_job(job_id), backend().results
     with reading_turn():
         try:
-            result, drawn = results.fitted(job, member).result, True
+            parts = _parts_of(results.fit(job, member))
         except NoResult:  # A curve with too few rows has a result that says so, and no model.
-            result, drawn = results.result(job, member), False
-        order, label = _place(job, member)
-    at = order.index(member)
-    return _page(
-        "fit",
-        job,
-        result=result,
-        report=report_of(result),
-        member=member,
-        label=label,
-        undrawn=not drawn,
-        position=at + 1,
-        count=len(order),
-        previous=order[at - 1] if at else None,
-        following=order[at + 1] if at + 1 < len(order) else None,
+            result = results.result(job, member)
+            parts = {"result": result, "report": report_of(result), "undrawn": True}
+        if job.kind is Kind.BATCH:
+            place = place_in_batch(results.table(job), member, _selection(sort=""))
+        else:
+            place = place_in_ranking(require_result(job)["ranking"], member)
+    return _page("fit", job, member=member, place=place, **parts)
+
+
+def _parts_of(fit: SolvedFit) -> dict[str, Any]:
+    """With `at` in the query, the page reads those values off the curve."""
+    parts = {"result": fit.result, "report": report_of(fit.result), "facts": facts_of(fit, True)}
+    try:
+        if text := request.args.get("at"):
+            parts["readings"] = readings_of(fit.fitted, text, request.args.get("find") != "y")
+    except InputError as error:
+        parts["unreadable"] = error.message
+    return parts
+
+
+def _rows(result: Mapping[str, Any]) -> int:
+    return int(result["statistics"]["n"] + (result.get("left_out") or 0))
+
+
+def _comparison(job: Job) -> str:
+    result, sentences = require_result(job), []
+    if result.get("tests"):
+        with reading_turn():
+            sentences = nested_sentences(backend().results.comparison(job))
+    leaders = overlaid(result["ranking"])
+    return _page("comparison", job, overlaid=leaders, sentences=sentences, tie=TIE)
+
+
+def _selection(sort: str) -> Selection:
+    """`sort` is the order unless the query gives one."""
+    query = request.args
+    return Selection(
+        verdict=query.get("verdict", ""),
+        search=query.get("q", "").strip(),
+        sort=query.get("sort") or sort,
+        page=query.get("page", 1, type=int),
     )
-
-
-def _place(job: Job, member: int) -> tuple[list[int], str]:
-    """The members that have pages, in order, and what this one is called."""
-    if job.kind is Kind.BATCH:
-        return list(range(job.size)), f"Curve {backend().results.table(job)['labels'][member]}"
-    ranking = require_result(job)["ranking"]
-    paged = [rank for rank in ranking if rank["rss"] is not None or rank["member"] == member]
-    models = {rank["member"]: rank["model"] for rank in paged}
-    return list(models), models[member]
 
 
 def _batch(job: Job) -> str:
-    query = request.args
-    selection = Selection(
-        verdict=query.get("verdict", ""),
-        search=query.get("q", "").strip(),
-        sort=query.get("sort") or Selection.sort,
-        page=query.get("page", 1, type=int),
-    )
+    selection = _selection(Selection.sort)
     with reading_turn():
-        table = backend().results.table(job)
+        batch = backend().results.batch(job)
+    table = batch.table
+    curves = page_of_curves(table, selection)
     return _page(
         "batch",
         job,
         selection=selection,
         verdicts=VERDICTS,
-        curves=page_of_curves(table, selection),
+        curves=curves,
+        sheet=sheet_of(table, curves.matching, [row.member for row in curves.rows]),
+        facts=facts_of(batch, True),
+        confidence=batch.design.options.confidence,
         histograms=histograms_of(table),
     )
 
@@ -108,7 +137,7 @@ def _short_request(job: Job) -> dict[str, Any] | None:
     """The request with its data, unless it may be too large to be worth loading."""
     if job.kind is not Kind.FIT or not job.result:
         return None
-    if job.result["statistics"]["n"] > _MOST_QUOTED_ROWS:
+    if _rows(job.result) > _MOST_QUOTED_ROWS:
         return None
     with reading_turn():
         return backend().results.request(job)

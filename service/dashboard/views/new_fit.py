@@ -1,67 +1,89 @@
 """The form for a new fit.
 
-Its script posts the form as it stands and copies parts of the answer into the page, so that the
-chosen file stays chosen. Such posts carry `?from=script`.
+Its script posts the form as it stands and copies the answer into the page, so that the chosen
+file stays chosen. Such posts carry `?from=script`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
+from typing import Any
 
-from flask import Blueprint, make_response, redirect, render_template, request
+from flask import Blueprint, make_response, redirect, render_template, request, url_for
 from werkzeug.wrappers import Response
 
-from fitq.tables import DATE_ORDERS, DECIMALS, DELIMITERS
 from fitq.tables.workbook import is_workbook
 from service.api.access import caller, visible_job
 from service.api.backend import backend
 from service.api.body import received
 from service.api.turns import parsing_turn, reading_turn
-from service.dashboard.form import model, roles, spec
+from service.dashboard.form import labels, members, model, options, roles, rows
 from service.dashboard.form.draft import Draft
 from service.dashboard.form.earlier import entries_like
 from service.dashboard.form.entries import Entries
+from service.dashboard.form.variation import changes_in, varied
+from service.dashboard.pictures.sketch import sketch_of
 from service.dashboard.samples import samples
-from service.dashboard.views.actions import page_of_accepted
+from service.dashboard.views.actions import page_of_accepted, posted, submit_once
 from service.schemas.refusal import Missing
 from service.store import Job, StoredRequest
-from solver.options import CHOICES, Options
 
 blueprint = Blueprint("new_fit", __name__)
 
 
 @blueprint.get("/new")
 def show() -> str:
-    """With `like`, the id of a job, the form starts as that job's request."""
+    """With `like`, the id of a job, the form starts as that job's request, with any changes."""
     if "like" not in request.args:
-        return _page(Draft(Entries(), backend().settings))
-    job = visible_job(request.args["like"])
+        return _page(Draft(Entries(), backend().settings, {}))
+    job, changes = visible_job(request.args["like"]), changes_in(request.args)
     with reading_turn():
-        stored = _stored(job)
-        entries, left_out = entries_like(job, stored)
-        draft = Draft(entries, backend().settings)
-        draft.read_table(stored.data)
-        draft.read_model(required=False)
-        return _page(draft, left_out)
+        draft, cautions = _like(job, changes)
+        if changes:
+            draft.job()
+        return _page(draft, tried=bool(changes), cautions=cautions)
+
+
+@blueprint.post("/jobs/<job_id>/vary")
+def vary(job_id: str) -> Response:
+    """Run a job again with a change. If that needs a second look, the form opens with it."""
+    sent, job = posted(), visible_job(job_id)
+    changes: dict[str, Any] = changes_in(sent.texts)
+    with reading_turn():
+        draft, cautions = _like(job, changes)
+        new = None if cautions else draft.job()
+    if new is None:
+        return redirect(url_for(".show", like=job.id, **changes), 303)
+    return redirect(page_of_accepted(submit_once(sent, new)), 303)
+
+
+def _like(job: Job, changes: Mapping[str, str]) -> tuple[Draft, list[str]]:
+    stored = _stored(job)
+    entries, cautions = entries_like(job, stored)
+    return Draft(varied(entries, changes), backend().settings, stored.data), cautions
 
 
 @blueprint.post("/new")
 def send() -> Response:
-    """`step` is `model` to list its parameters, `read` to show the table too, or `run`."""
+    """`step` is `model` to leave the table unread, `read` to show it too, or `run`.
+
+    What is merely missing is a fault only once Run has been tried.
+    """
     settings, scripted = backend().settings, request.args.get("from") == "script"
     with received(settings.max_body_bytes) as body:
-        draft = Draft(Entries.parse(body), settings)
-        step = draft.entries.text("step") or "run"
-        earlier = step != "model" and not draft.entries.content and draft.entries.text("earlier")
+        entries = Entries.parse(body)
+        step = entries.text("step") or "run"
+        tried = step == "run" or bool(entries.text("tried"))
+        earlier = step != "model" and not entries.content and entries.text("earlier")
         # A workbook is compressed, so a small one can take as much memory as a large body.
-        bulky = earlier or is_workbook(draft.entries.upload or b"")
+        bulky = earlier or is_workbook(entries.upload or b"")
         with parsing_turn() if bulky else nullcontext():
-            if step != "model":
-                draft.read_table(_stored(visible_job(earlier)).data if earlier else {})
-            draft.read_model(required=step == "run")
-            new = draft.job() if step == "run" else None
-        if new is None:
-            # A browser logs a failed fetch as an error, which a slip in a form is not.
-            return make_response(_page(draft), 422 if draft.errors and not scripted else 200)
+            data = _stored(visible_job(earlier)).data if earlier else {}
+            draft = Draft(entries, settings, None if step == "model" else data)
+            new = draft.job() if tried and step != "model" else None
+            if new is None or step != "run":
+                # A browser logs a failed fetch as an error, which a slip in a form is not.
+                status = 422 if draft.errors and not scripted else 200
+                return make_response(_page(draft, tried, scripted), status)
         job, _ = backend().submissions.submit(caller(), new)
     address = page_of_accepted(job)
     return (
@@ -76,22 +98,24 @@ def _stored(job: Job) -> StoredRequest:
     return stored
 
 
-def _page(draft: Draft, left_out: Sequence[str] = ()) -> str:
+def _page(
+    draft: Draft, tried: bool = False, scripted: bool = False, cautions: Sequence[str] = ()
+) -> str:
     settings = backend().settings
     return render_template(
         "new/page.html",
         draft=draft,
-        left_out=left_out,
+        tried=tried,
+        scripted=scripted,
+        cautions=cautions,
+        sketch=sketch_of(draft, settings.limits),
         families=model.families(),
         equations=model.EQUATIONS,
-        role_labels=roles.LABELS,
-        all_others=roles.ALL_OTHERS,
-        readings={"delimiter": DELIMITERS, "decimal": DECIMALS, "date_order": DATE_ORDERS},
-        options={name: (label, CHOICES[name]) for name, label in spec.CHOICES.items()},
-        reading_controls=spec.READING_CONTROLS,
-        option_controls=spec.OPTION_CONTROLS,
-        defaults=Options(),
-        default_seconds=settings.limits.default_time_limit,
-        most_bytes=settings.max_body_bytes,
+        roles=roles,
+        folds=options.FOLDS,
+        row_controls=rows.CONTROLS,
+        parameter_keys=labels.PARAMETER_KEYS,
+        carried_lines=members.carried_text(draft.models.lines),
+        settings=settings,
         samples=samples(),
     )

@@ -13,6 +13,10 @@ from service.store import ANYONE, Job, JobFilter, Kind, Status
 
 blueprint = Blueprint("overview", __name__)
 _ROWS = 25
+_MOST_COUNTED = 10_000
+_FILTERS = ("q", "status", "verdict", "kind", "tag", "key")
+_VERDICTS = {"good": "Good", "doubtful": "Doubtful", "failed": "Not converged"}
+_EVERY_JOB = JobFilter(any_case=True)
 
 
 @dataclass(frozen=True)
@@ -25,9 +29,10 @@ class JobRow:
 @blueprint.get("/")
 def show() -> str:
     store, who = backend().store, caller()
-    where, before = _filter(), request.args.get("before", type=int)
-    page = store.jobs.list(who, where, _ROWS, before)
-    if not page.items and where == JobFilter() and before is None:
+    where = _filter()
+    before, after = (request.args.get(edge, type=int) for edge in ("before", "after"))
+    page = store.jobs.list(who, where, _ROWS, before, None if before is not None else after)
+    if not page.items and where == _EVERY_JOB and before is None and after is None:
         return render_template("overview/welcome.html", samples=samples())
     sees_others = who.operator and who is not ANYONE
     owners = {key.id: key.name for key in store.keys.list()} if sees_others else {}
@@ -42,20 +47,28 @@ def show() -> str:
             )
             for job in page.items
         ],
-        older=page.next,
-        before=before,
-        where=where,
-        sees_others=sees_others,
-        statuses=list(Status),
-        kinds=list(Kind),
+        page=page,
+        count=store.jobs.count(who, where, _MOST_COUNTED + 1),
+        most_counted=_MOST_COUNTED,
+        query={name: text for name in _FILTERS if (text := request.args.get(name, "").strip())},
+        owners=owners,
+        has_webhooks=bool(backend().settings.webhook_hosts),
+        choices={
+            "status": {status: status.capitalize() for status in Status},
+            "verdict": _VERDICTS,
+            "kind": {kind: kind.capitalize() for kind in Kind},
+        },
     )
 
 
 def _filter() -> JobFilter:
-    search, tag = (request.args.get(name, "").strip() for name in ("q", "tag"))
+    given = {name: request.args.get(name, "").strip() or None for name in _FILTERS}
     return JobFilter(
         status=request.args.get("status", type=Status),
         kind=request.args.get("kind", type=Kind),
-        tag=tag or None,
-        search=search or None,
+        verdict=given["verdict"] if given["verdict"] in _VERDICTS else None,
+        owner=given["key"],
+        tag=given["tag"],
+        search=given["q"],
+        any_case=True,
     )

@@ -1,14 +1,15 @@
-// Keeps the parts marked `data-live` up to date, and filters lists without leaving the page.
+// Keeps the parts marked `data-live` up to date, and the header true to whoever is signed in.
 // When a part's `data-live` changes, the page has become another kind of page and is loaded anew.
 
-import { morph, parse } from "./morph.js";
+import { morph } from "./morph.js";
+import { ask, isOffline } from "./server.js";
 
 const PAUSE = 1500;
-const TYPING_PAUSE = 250;
 const LEAVING = 30_000;
-const offline = document.getElementById("offline");
+const PARTS = "[data-live], [data-swapped]";
+const keepsLive = document.getElementById("keep-live");
 let latest = 0;
-let aimedAt = -Infinity;
+let aiming = false;
 let leftAt = -Infinity;
 
 // A reload would cut off a page that is on its way. Nothing tells when the user has stopped one.
@@ -16,67 +17,68 @@ addEventListener("beforeunload", () => (leftAt = performance.now()));
 addEventListener("pageshow", () => (leftAt = -Infinity));
 const isLeaving = () => performance.now() - leftAt < LEAVING;
 
-async function refresh(selector, address = location.href) {
-  const turn = ++latest;
-  const response = await fetch(address).catch(() => null);
-  const html = await response?.text().catch(() => null);
-  if (turn !== latest) return;
-  offline.hidden = Boolean(html) && response.status < 500;
-  if (!offline.hidden) return;
-  const page = parse(html);
-  for (const part of document.querySelectorAll(selector)) {
-    const fresh = page.getElementById(part.id);
-    if (!fresh || fresh.dataset.live !== part.dataset.live) return isLeaving() || location.reload();
-    morph(part, fresh);
+// `isHeld` is asked only once the answer is here, since the pointer may have moved meanwhile.
+async function update(address, isHeld) {
+  const turn = latest;
+  const answer = await ask(address);
+  if (turn !== latest || isOffline()) return;
+  const { page } = answer;
+  morph(document.getElementById("account"), page.getElementById("account"));
+  const pairs = [...document.querySelectorAll(PARTS)].map((part) => [part, page.getElementById(part.id)]);
+  if (pairs.some(([part, fresh]) => !fresh || fresh.dataset.live !== part.dataset.live)) {
+    return isLeaving() || location.reload();
   }
+  if (isHeld(page)) return;
+  for (const [part, fresh] of pairs) morph(part, fresh);
   dispatchEvent(new Event("refreshed"));
 }
 
-function isHeld() {
-  // A row must not slide away from under a pointer that is about to press its button.
-  const aiming = performance.now() - aimedAt < PAUSE;
-  const paused = document.getElementById("keep-live")?.checked === false;
-  return document.hidden || paused || aiming || document.querySelector("dialog[open]");
+// Shows what the user has asked for, whether or not the page is paused.
+export function show(address) {
+  latest += 1;
+  return update(address, () => false);
 }
 
-export async function keepLive() {
-  addEventListener("pointermove", ({ target }) => {
-    if (target.closest?.(".jobs .actions")) aimedAt = performance.now();
-  });
-  // Most jobs end soon, so the first looks come sooner.
-  for (let pause = 400; document.querySelector("[data-live]"); pause = Math.min(PAUSE, 1.3 * pause)) {
-    await new Promise((resume) => setTimeout(resume, pause));
-    if (!isHeld()) await refresh("[data-live]");
+// A button must not change or slide away under the pointer, nor a row vanish with the focus.
+function isHeld(page) {
+  const focused = document.activeElement.closest("tr[id]:has(:focus-visible)");
+  const inUse = aiming || document.querySelector("dialog[open]") || (focused && !page.getElementById(focused.id));
+  return keepsLive?.checked === false || inUse;
+}
+
+function followPointer() {
+  const aim = (element, { pointerType }) => {
+    aiming = pointerType !== "touch" && Boolean(element?.closest?.("td:has(.actions)"));
+  };
+  addEventListener("pointerover", (event) => aim(event.target, event));
+  addEventListener("pointerout", (event) => aim(event.relatedTarget, event));
+}
+
+function rememberPause() {
+  try {
+    keepsLive.checked = !sessionStorage.paused;
+    keepsLive.addEventListener("change", () => (sessionStorage.paused = keepsLive.checked ? "" : "yes"));
+  } catch {
+    // Storage can be turned off, and a pause then lasts for the page.
   }
 }
 
-function go(address) {
-  history.replaceState(null, "", address);
-  return refresh("[data-live], [data-swapped]");
+// All tabs share one cookie, so each tells the others whose page it has loaded.
+function followAccount() {
+  const channel = new BroadcastChannel("account");
+  const owner = () => document.getElementById("account").dataset.owner;
+  channel.onmessage = ({ data }) => data !== owner() && update(location.href, isHeld);
+  channel.postMessage(owner());
 }
 
-export function filterInPlace() {
-  const form = document.querySelector("[data-filters]");
-  if (!form) return;
-  let timer;
-  const apply = () => {
-    clearTimeout(timer);
-    const query = new URLSearchParams([...new FormData(form)].filter(([, value]) => value));
-    go(location.pathname + (query.size ? `?${query}` : ""));
-  };
-  form.addEventListener("input", () => {
-    clearTimeout(timer);
-    timer = setTimeout(apply, TYPING_PAUSE);
-  });
-  form.addEventListener("submit", (event) => {
-    event.preventDefault();
-    apply();
-  });
-  addEventListener("click", async (event) => {
-    const link = event.target.closest?.("a[data-swap]");
-    if (!link || event.ctrlKey || event.metaKey || event.shiftKey) return;
-    event.preventDefault();
-    await go(link.href);
-    if (link.rel) document.querySelector("[data-swapped]").scrollIntoView();
-  });
+export async function keepLive() {
+  followPointer();
+  followAccount();
+  if (keepsLive) rememberPause();
+  // Most jobs end soon, so the first looks come sooner.
+  for (let pause = 400; ; pause = Math.min(PAUSE, 1.3 * pause)) {
+    await new Promise((resume) => setTimeout(resume, pause));
+    const isDue = document.querySelector("[data-live]") || isOffline();
+    if (isDue && !document.hidden) await update(location.href, isHeld);
+  }
 }

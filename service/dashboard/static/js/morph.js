@@ -13,8 +13,8 @@ export function morph(old, fresh) {
     if (old.nodeValue !== fresh.nodeValue) old.nodeValue = fresh.nodeValue;
     return;
   }
-  // A canvas belongs to its chart.
-  if (old.matches("canvas") || old.isEqualNode(fresh)) return;
+  // A canvas belongs to its chart, and the server marks as kept what it has no newer word on.
+  if (fresh.matches("canvas, [data-kept]") || old.isEqualNode(fresh)) return;
   if (old.matches("select") && choices(old) !== choices(fresh)) {
     const { value } = fresh;
     old.replaceChildren(...fresh.childNodes);
@@ -24,14 +24,17 @@ export function morph(old, fresh) {
   if (!old.matches("select, textarea")) copyChildren(old, fresh);
 }
 
-const choices = (select) => JSON.stringify([...select.options].map((option) => option.value));
+const choices = (select) => JSON.stringify([...select.options].map(({ value, text }) => [value, text]));
+
+// Whether a fold is open is the user's choice, and whether a part is busy is its script's business.
+const OWN = ["open", "aria-busy"];
 
 function copyAttributes(old, fresh) {
   for (const name of old.getAttributeNames()) {
-    if (!fresh.hasAttribute(name) && name !== "open") old.removeAttribute(name);
+    if (!fresh.hasAttribute(name) && !OWN.includes(name)) old.removeAttribute(name);
   }
   for (const { name, value } of fresh.attributes) {
-    if (old.getAttribute(name) !== value) old.setAttribute(name, value);
+    if (old.getAttribute(name) !== value && !OWN.includes(name)) old.setAttribute(name, value);
   }
 }
 

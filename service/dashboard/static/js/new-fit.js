@@ -1,131 +1,142 @@
 // Posts the form as it is being filled in, and shows what the server makes of it.
 
+import { recall, rememberEntries } from "./form/memory.js";
+import { acceptTables, restoreTable, tableBytes } from "./form/table.js";
 import { morph, parse } from "./morph.js";
+import { refusal } from "./server.js";
 
-const TYPING_PAUSE = 500;
-const PARTS = {
-  model: ["roles", "model-details"],
-  read: ["table-details", "roles", "model-details"],
-  run: ["new-fit"],
-};
+const TYPING_PAUSE = 400;
+// Each step does all that those before it do.
+const STEPS = ["model", "read", "run"];
+// A table past this size is sent again only for a change that its preview or its plot would show.
+const LARGE = 2 << 20;
+const SEEN_IN_THE_TABLE = /^(file|pasted|kind|columns|select)|\.initial$/;
 const byId = (id) => document.getElementById(id);
-const [form, file, pasted, run] = ["new-fit", "file", "pasted", "run"].map(byId);
-let queue = Promise.resolve();
-let waiting = null;
+const form = byId("new-fit");
+let owed = null;
+let timer;
+let posting = false;
+let running = false;
 
-// Posts go one at a time, since each builds on the columns that the one before it found.
-function send(step) {
-  queue = queue.then(() => post(step)).catch(fail).finally(() => byId("table-details").removeAttribute("aria-busy"));
+function want(step, pause = 0) {
+  if (STEPS.indexOf(step) > STEPS.indexOf(owed)) owed = step;
+  form.setAttribute("aria-busy", "true");
+  clearTimeout(timer);
+  timer = setTimeout(settle, pause);
 }
 
-function sendSoon(step, pause) {
-  if (waiting?.step === "read") step = "read";
-  clearTimeout(waiting?.timer);
-  const timer = setTimeout(() => {
-    waiting = null;
-    send(step);
-  }, pause);
-  waiting = { step, timer };
+// Posts go one at a time, since each builds on the columns that the one before it found.
+async function settle() {
+  if (posting || !owed) return;
+  const step = owed;
+  [posting, owed] = [true, null];
+  await post(step).catch(fail);
+  posting = false;
+  if (owed) want(owed);
+  else form.removeAttribute("aria-busy");
 }
 
 async function post(step) {
   const body = new FormData(form);
-  body.set("step", step);
   if (step === "model") for (const name of ["file", "pasted"]) body.delete(name);
   else if (isTooLarge()) return;
-  if (step === "read") byId("table-details").setAttribute("aria-busy", "true");
-  const response = await fetch("?from=script", { method: "POST", body });
-  if (response.status === 201) return location.assign(response.headers.get("Location"));
-  const page = parse(await response.text());
-  if (!page.getElementById("new-fit")) return report(refusal(page, response));
-  for (const id of PARTS[step]) morph(byId(id), page.getElementById(id));
+  const fresh = await answerTo(body, step);
+  if (!fresh) return;
+  // An answer to older entries could take away a control that has been filled in since.
+  if (owed && step !== "run") return want(step, TYPING_PAUSE);
+  morph(form, fresh);
+  shown();
   if (step === "run") showFirstError();
-  else if (!form.querySelector("#error\\.model:not(:empty)")) clearMarks();
 }
 
-function refusal(page, response) {
-  if (response.redirected) return "You are signed out. Sign in again in another tab, then run this.";
-  return page.querySelector("h1 + p")?.textContent ?? `The server answered ${response.status}.`;
+// The form as the server now has it, unless the answer is a job or a refusal.
+async function answerTo(body, step) {
+  body.set("step", step);
+  const response = await fetch(`${form.action}?from=script`, { method: "POST", body });
+  if (response.status === 201) return location.assign(response.headers.get("Location"));
+  const page = parse(await response.text());
+  return page.getElementById("new-fit") ?? report(refusal({ page, response }));
+}
+
+function shown() {
+  for (const fold of form.querySelectorAll("details:has(.error:not(:empty), [aria-invalid])")) fold.open = true;
+  rememberEntries(form);
+  dispatchEvent(new Event("refreshed"));
 }
 
 function isTooLarge() {
   const most = Number(form.dataset.mostBytes);
-  if ((file.files[0]?.size ?? 0) <= most) return false;
+  if (tableBytes() <= most) return false;
   byId("preview")?.remove();
   report(`The file is larger than the limit of ${most.toLocaleString("en")} bytes.`, "file");
   return true;
 }
 
-function fail() {
-  // Browsers refuse to send a file that has been saved again since it was chosen.
-  const advice = file.files.length ? " If the file has changed since you chose it, choose it again." : "";
-  report(`The form could not be sent. What you entered is still here.${advice}`);
-}
+const fail = () => report("The form could not be sent. What you entered is still here.");
 
 function report(message, place = "form") {
   byId(`error.${place}`).textContent = message;
-  showFirstError();
+  if (running || place !== "form") showFirstError();
+}
+
+function markRunning(state) {
+  running = state;
+  byId("run").textContent = state ? "Running…" : "Run";
+  byId("run").setAttribute("aria-disabled", state);
 }
 
 function showFirstError() {
-  run.disabled = false;
-  run.textContent = "Run";
-  const error = form.querySelector(".error:not(:empty)");
+  markRunning(false);
+  const error = [...form.querySelectorAll(".error:not(:empty)")].find((each) => each.offsetParent);
   const controls = form.querySelectorAll(`[aria-describedby="${error?.id}"][aria-invalid]`);
   [...controls].find((control) => control.offsetParent)?.focus({ preventScroll: true });
   error?.scrollIntoView({ block: "center" });
 }
 
-function clearMarks() {
-  for (const id of ["model.expression", "model.residuals"]) byId(id).removeAttribute("aria-invalid");
-}
-
-function take(files) {
-  const one = new DataTransfer();
-  one.items.add(files[0]);
-  file.files = one.files;
-  file.dispatchEvent(new Event("input", { bubbles: true }));
+// Only the server can make the controls that the entries call for, such as a model's parameters.
+async function restore() {
+  const { entries, table } = (await recall()) ?? {};
+  if (!entries) return;
+  const body = new FormData();
+  for (const [name, value] of entries) body.append(name, value);
+  if (table) body.set(table instanceof File ? "file" : "pasted", table);
+  form.inert = true;
+  const fresh = await answerTo(body, "read").catch(() => report("Your entries could not be restored. Reload to try again."));
+  form.inert = false;
+  if (!fresh) return;
+  form.replaceChildren(...fresh.childNodes);
+  restoreTable(table);
+  shown();
 }
 
 form.addEventListener("input", ({ target }) => {
-  const { name } = target;
-  if (target === file && file.files.length) pasted.value = "";
-  if (target === pasted) file.value = "";
-  if (target === file || target === pasted) {
-    for (const source of [file, pasted]) source.removeAttribute("aria-invalid");
-  }
-  const pause = target.matches("select, [type=file], [type=radio]") ? 0 : TYPING_PAUSE;
-  if (/^(file|pasted)/.test(name)) sendSoon("read", pause);
-  else if (/^(kind|model$|model\.|columns)/.test(name)) sendSoon("model", pause);
+  rememberEntries(form);
+  if (running) return;
+  const needsTable = tableBytes() < LARGE || SEEN_IN_THE_TABLE.test(target.name);
+  want(needsTable ? "read" : "model", target.matches("select, [type]") ? 0 : TYPING_PAUSE);
 });
 
 form.addEventListener("submit", (event) => {
   event.preventDefault();
-  clearTimeout(waiting?.timer);
-  waiting = null;
-  run.disabled = true;
-  run.textContent = "Running…";
-  send("run");
+  if (running) return;
+  markRunning(true);
+  want("run");
 });
 
-for (const type of ["dragover", "dragleave", "drop"]) {
-  addEventListener(type, (event) => {
-    if (!event.dataTransfer.types.includes("Files")) return;
-    event.preventDefault();
-    form.classList.toggle("dragging", type === "dragover");
-    if (type === "drop" && event.dataTransfer.files.length) take(event.dataTransfer.files);
-  });
-}
-
-// Cells copied from a spreadsheet also come as a picture, so text goes first.
-addEventListener("paste", ({ target, clipboardData }) => {
-  if (target.closest?.("input:not([type=file]), textarea")) return;
-  const text = clipboardData.getData("text/plain");
-  if (text.includes("\n")) {
-    pasted.value = text;
-    pasted.dispatchEvent(new Event("input", { bubbles: true }));
-  } else if (clipboardData.files.length) take(clipboardData.files);
+// In a box of several lines, Enter alone starts another.
+form.addEventListener("keydown", (event) => {
+  if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) form.requestSubmit();
 });
 
-// The Back button can bring the page back just as it was left.
-addEventListener("pageshow", ({ persisted }) => persisted && showFirstError());
+form.addEventListener("click", ({ target }) => {
+  if (target.id !== "all-rows") return;
+  const controls = [...form.querySelectorAll("[name^='select.']")];
+  for (const control of controls) control.value = "";
+  controls[0].focus();
+  controls[0].dispatchEvent(new Event("input", { bubbles: true }));
+});
+
+// The Back button can also bring the page back just as it was left.
+addEventListener("pageshow", ({ persisted }) => persisted && markRunning(false));
+acceptTables(form);
+restore();

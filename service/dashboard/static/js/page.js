@@ -1,27 +1,9 @@
 // What every page does.
 
-import { filterInPlace, keepLive } from "./live.js";
-
-function confirmDeletions() {
-  const dialog = document.getElementById("confirm");
-  addEventListener("submit", (event) => {
-    const form = event.target;
-    if (!("confirm" in form.dataset)) return;
-    event.preventDefault();
-    document.getElementById("confirm-name").textContent = form.dataset.confirm;
-    dialog.returnValue = "";
-    dialog.onclose = () => dialog.returnValue === "delete" && form.submit();
-    dialog.showModal();
-  });
-}
-
-// A second click while the server answers would make a second job.
-function ignoreDoubleClicks() {
-  addEventListener("click", (event) => {
-    const posts = event.target.closest?.("button")?.form?.getAttribute("method") === "post";
-    if (posts && event.detail > 1) event.preventDefault();
-  });
-}
+import { handleActions } from "./actions.js";
+import { browseInPlace } from "./lists.js";
+import { keepLive } from "./live.js";
+import { forgetTables } from "./form/memory.js";
 
 function offerCopies() {
   for (const button of document.querySelectorAll("[data-copy]")) {
@@ -32,6 +14,7 @@ function offerCopies() {
         button.textContent = "Copied";
       } catch {
         // Pages that are served over plain HTTP to another machine have no clipboard.
+        source.closest("details")?.setAttribute("open", "");
         getSelection().selectAllChildren(source);
         button.textContent = "Selected: now copy it";
       }
@@ -40,8 +23,8 @@ function offerCopies() {
   }
 }
 
-confirmDeletions();
-ignoreDoubleClicks();
+document.getElementById("account").addEventListener("submit", forgetTables);
+handleActions();
 offerCopies();
-filterInPlace();
+browseInPlace();
 keepLive();

@@ -21,15 +21,16 @@ function bars(centres, stacks, x, y) {
   return { type: "bar", datasets, scales, options: { interaction: { mode: "index", intersect: false } } };
 }
 
-export function drawHistogram(figure, { edges, good, doubtful }) {
+export function drawHistogram(figure, { edges, log, good, doubtful }) {
   const centres = good.map((_, index) => (edges[index] + edges[index + 1]) / 2);
-  const range = ({ index }) => `${written(edges[index], 4)} to ${written(edges[index + 1], 4)}`;
+  const meant = (place) => written(log ? 10 ** place : place, 4);
+  const range = ({ index }) => `${meant(edges[index])} to ${meant(edges[index + 1])}`;
   const stacks = [
     [good, "series-0", (bar) => [range(bar), `${whole(bar.y)} good`]],
     [doubtful, "series-4", (bar) => `${whole(bar.y)} doubtful`],
   ];
   paint(canvasOf(figure, "bars"), () => {
-    const x = axis({}, [edges[0], edges.at(-1)], { maxTicksLimit: 6 });
+    const x = axis({}, [edges[0], edges.at(-1)], log ? { precision: 0, callback: meant } : {});
     return bars(centres, stacks, x, axis({}, [0], { precision: 0, maxTicksLimit: 4 }));
   });
 }

@@ -11,6 +11,22 @@ addEventListener("themechange", () => builders.forEach((build, canvas) => paint(
 
 export const canvasOf = (figure, name) => figure.querySelector(`[data-canvas="${name}"]`);
 
+// A figure for each title, made from the template within `holder`. Those that are there stay.
+export function figuresFor(holder, titles) {
+  const panels = holder.querySelector(".panels");
+  for (const spare of [...panels.children].slice(titles.length)) {
+    for (const canvas of spare.querySelectorAll("canvas")) {
+      Chart.getChart(canvas)?.destroy();
+      builders.delete(canvas);
+    }
+    spare.remove();
+  }
+  const pattern = holder.querySelector("template").content.firstElementChild;
+  while (panels.children.length < titles.length) panels.append(document.importNode(pattern, true));
+  for (const [index, title] of titles.entries()) panels.children[index].querySelector("figcaption").textContent = title ?? "";
+  return [...panels.children];
+}
+
 // `build` returns `datasets`, `scales`, and optionally `type`, `plugins` and more `options`.
 // A dataset has a tooltip if it can `describe` a point.
 export function paint(canvas, build) {
@@ -45,7 +61,8 @@ function tooltip(datasets) {
   };
 }
 
-export const pairs = (x, y) => x.map((value, index) => ({ x: value, y: y[index], index }));
+// Given `rows`, which count from 0, each point has its `row` as people count.
+export const pairs = (x, y, rows) => x.map((value, index) => ({ x: value, y: y[index], index, row: rows && rows[index] + 1 }));
 
 export const line = (data, stroke, more = {}) => ({
   type: "line",
@@ -74,5 +91,5 @@ export const dots = (data, fill, radius, more = {}) => ({
 });
 
 export function note(figure, sentences) {
-  figure.querySelector("[data-note]").textContent = sentences.filter(Boolean).join(" ");
+  figure.querySelector("[data-note]").textContent = [...new Set(sentences.filter(Boolean))].join(" ");
 }

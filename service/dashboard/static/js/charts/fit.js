@@ -1,92 +1,75 @@
-// The data with the fitted curve and its bands, and the residuals below.
+// The charts of a fit, each with its residuals below.
 
 import { aligned, axis } from "./axes.js";
-import { canvasOf, line, note, paint, pairs } from "./canvas.js";
+import { canvasOf, figuresFor, note, paint } from "./canvas.js";
 import { legend } from "./legend.js";
-import { figure as written } from "./numbers.js";
-import { colour, seriesColour, seriesShape } from "./palette.js";
-import { curveColour, omissions, pointsOf, scalesOf, shown, symmetric, zeroLine } from "./plane.js";
+import { entriesOf, mainPanel } from "./panel.js";
+import { pickOn, rowsIn } from "./picking.js";
+import { pointsOf, scalesOf, symmetric, zeroLine } from "./plane.js";
 
-const BANDS = { confidence: 0.26, prediction: 0.11 };
-// The bands of more groups would hide one another.
-const MOST_GROUPS = { confidence: 12, prediction: 1 };
-const MOST_WITH_BARS = 300;
+export function drawFit(figure, { charts, has_terms: hasTerms }, { time }) {
+  const input = document.getElementById("select.exclude");
+  const panels = figuresFor(figure, charts.map((chart) => chart.title));
+  const redraws = charts.map((chart, index) => drawChart(panels[index], chart, time, input));
+  if (input) input.oninput = () => redraws.forEach((draw) => draw());
+  const series = charts.filter((chart) => chart.view === "curve").flatMap((chart) => chart.series);
+  offer(figure, "means", series.some(({ x }) => new Set(x).size < x.length), series.some((each) => each.means));
+  offer(figure, "terms", hasTerms, series.some((each) => each.components.length));
+  const has = (flag) => charts.some((chart) => chart.series.some((each) => each[flag].includes(true)));
+  note(figure, [
+    ...charts.flatMap((chart) => chart.notes),
+    has("extreme") && "Those far out are drawn as small crosses.",
+    has("downweighted") && "Hollow points were down-weighted as outliers.",
+  ]);
+}
 
-export function drawFit(figure, chart, { time }) {
+function offer(figure, option, isPossible, isShown) {
+  const box = figure.querySelector(`[data-option=${option}]`);
+  box.checked = isShown;
+  box.parentElement.hidden = !isPossible;
+}
+
+// Returns what draws it again.
+function drawChart(panel, chart, time, input) {
   const hidden = new Set();
-  const [main, strip] = ["main", "residuals"].map((name) => canvasOf(figure, name));
-  strip.parentElement.hidden = chart.view === "residuals";
+  const [main, strip] = ["main", "residuals"].map((name) => canvasOf(panel, name));
+  const hasStrip = Boolean(chart.residual_label);
+  strip.parentElement.hidden = !hasStrip;
+  const upper = () => {
+    const built = mainPanel(chart, { hidden, time, marked: rowsIn(input) });
+    return hasStrip && chart.view !== "implicit" ? unlabelled(built) : built;
+  };
+  const lower = () => residualPanel(chart, hidden, time);
   const draw = () => {
-    const upper = paint(main, () => mainPanel(chart, hidden, time));
-    if (chart.view === "residuals") return;
-    const lower = paint(strip, () => residualPanel(chart, hidden, time));
-    const width = Math.max(upper.scales.y.width, lower.scales.y.width);
-    const inLine = (panel) => ({ ...panel, scales: aligned(panel.scales, width) });
-    paint(main, () => inLine(mainPanel(chart, hidden, time)));
-    paint(strip, () => inLine(residualPanel(chart, hidden, time)));
+    const drawn = paint(main, upper);
+    if (!hasStrip) return;
+    const width = Math.max(drawn.scales.y.width, paint(strip, lower).scales.y.width);
+    const inLine = (built) => ({ ...built, scales: aligned(built.scales, width) });
+    paint(main, () => inLine(upper()));
+    paint(strip, () => inLine(lower()));
   };
   draw();
-  legend(figure, entries(chart), hidden, draw);
-  const outliers = chart.series.some((series) => series.downweighted.includes(true));
-  note(figure, [...omissions(chart), outliers && "Hollow points were down-weighted as outliers."]);
+  legend(panel, entriesOf(chart), hidden, draw);
+  if (input) for (const canvas of hasStrip ? [main, strip] : [main]) pickOn(canvas, input);
+  return draw;
 }
 
-const bandsOf = (chart, curve) =>
-  Object.keys(BANDS).filter((name) => curve?.[name] && chart.series.length <= MOST_GROUPS[name]);
-
-function mainPanel(chart, hidden, time) {
-  const datasets = chart.series.flatMap((series, index) => {
-    const { curve } = series;
-    const tone = curveColour(chart, index);
-    const parts = { data: [...pointsOf(chart, index), ...errorBars(chart, index)] };
-    if (curve) parts.curve = [line(pairs(curve.x, curve.y), colour(tone), chart.view === "agreement" ? { borderWidth: 1.5 } : {})];
-    for (const name of bandsOf(chart, curve)) {
-      const edge = (end, more) => line(pairs(curve.x, curve[name][end]), "transparent", { borderWidth: 0, order: 3, ...more });
-      const alpha = BANDS[name] / (chart.series.length > 1 ? 2 : 1);
-      parts[name] = [edge("lower"), edge("upper", { fill: "-1", backgroundColor: colour(tone, alpha) })];
-    }
-    return Object.entries(parts).flatMap(([name, sets]) => (hidden.has(name) || hidden.has(index) ? [] : sets));
-  });
-  const drawn = datasets.flatMap(({ data }) => data.map((point) => point.y));
-  const scales = scalesOf(chart, drawn, time);
-  if (chart.view === "residuals") datasets.push(zeroLine(scales.x));
-  else if (chart.view !== "implicit") {
-    // The panel below has the labels. Unseen ones keep the grid lines of both in step.
-    scales.x.title.display = false;
-    scales.x.ticks.color = "transparent";
-    scales.x.ticks.font = { lineHeight: 0.01 };
-  }
-  return { datasets, scales };
-}
-
-function errorBars(chart, index) {
-  const { x, y, sigma } = chart.series[index];
-  if (!sigma || shown(chart) > MOST_WITH_BARS || !["curve", "agreement"].includes(chart.view)) return [];
-  const ends = x.flatMap((at, row) => [y[row] - sigma[row], y[row] + sigma[row], null].map((end) => ({ x: at, y: end })));
-  return [line(ends, colour(seriesColour(index), 0.6), { borderWidth: 1, order: 2 })];
+// The panel below has the labels. Unseen ones keep the grid lines of both in step.
+function unlabelled(built) {
+  const { title, ticks } = built.scales.x;
+  title.display = false;
+  Object.assign(ticks, { color: "transparent", font: { lineHeight: 0.01 } });
+  return built;
 }
 
 function residualPanel(chart, hidden, time) {
   const { x } = scalesOf(chart.view === "implicit" ? { ...chart, view: "curve" } : chart, [], time);
   const range = symmetric(chart.series.flatMap((series) => series.residual));
-  const y = axis({ label: chart.residual_label }, range, { maxTicksLimit: 6, autoSkipPadding: 2 });
+  const y = axis({ label: chart.residual_label }, range, { autoSkip: false });
+  // Left to itself, Chart.js can find room for no tick but zero on so short an axis.
+  const decade = 10 ** Math.floor(Math.log10(range[1]));
+  const tick = decade * Math.floor(range[1] / decade);
+  y.afterBuildTicks = (scale) => (scale.ticks = [-tick, 0, tick].map((value) => ({ value })));
   const points = chart.series.flatMap((_, index) => (hidden.has(index) ? [] : pointsOf(chart, index, { value: "residual" })));
   return { datasets: [...points, zeroLine(x)], scales: { x, y } };
-}
-
-function entries(chart) {
-  if (chart.series.length > 1) {
-    return chart.series.map(({ label }, key) => ({ key, label, shape: seriesShape(key), colour: seriesColour(key) }));
-  }
-  const [{ curve }] = chart.series;
-  if (!curve) return [];
-  const tone = curveColour(chart, 0);
-  return [
-    { key: "data", label: "Data", shape: "circle", colour: seriesColour(0) },
-    { key: "curve", label: chart.view === "agreement" ? "Observed = predicted" : "Fit", shape: "line", colour: tone },
-    ...bandsOf(chart, curve).map((key) => {
-      const label = `${written(100 * chart.confidence)}% ${key} band`;
-      return { key, label, shape: "band", colour: tone, alpha: BANDS[key] + (key === "confidence" ? 0.12 : 0.04) };
-    }),
-  ];
 }

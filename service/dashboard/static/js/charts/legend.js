@@ -1,5 +1,7 @@
 // A legend in HTML, which a keyboard and a screen reader can use.
 
+import { styled } from "./palette.js";
+
 // Each entry has a `label`, a `shape`, a `colour` and optionally an `alpha`. Given `hidden`, a set,
 // an entry is a button that puts its `key` in or out of the set and calls `redraw`.
 export function legend(figure, entries, hidden, redraw) {
@@ -7,7 +9,7 @@ export function legend(figure, entries, hidden, redraw) {
     const item = document.createElement("li");
     const holder = item.appendChild(document.createElement(hidden ? "button" : "span"));
     const swatch = Object.assign(document.createElement("i"), { className: shape });
-    swatch.style.color = `color-mix(in srgb, var(--${colour}) ${100 * alpha}%, transparent)`;
+    swatch.style.color = `color-mix(in srgb, ${styled(colour)} ${100 * alpha}%, transparent)`;
     const words = Object.assign(document.createElement("bdi"), { className: "clipped", textContent: label });
     holder.append(swatch, words);
     if (hidden) {

@@ -2,7 +2,7 @@
 
 import { axis, dated, keepingShapes } from "./axes.js";
 import { dots, line, pairs } from "./canvas.js";
-import { extent, figure, whole, widened } from "./numbers.js";
+import { extent, figure, widened } from "./numbers.js";
 import { colour, seriesColour, seriesShape } from "./palette.js";
 
 // How far past the data, as a share of their range, a panel follows a curve or a band.
@@ -12,23 +12,22 @@ export const shown = (chart) => chart.series.reduce((sum, series) => sum + serie
 
 export const curveColour = (chart, index) => seriesColour(chart.series.length === 1 ? 1 : index);
 
+export function describeRow(chart, label, { x, y, row }) {
+  if (chart.view === "residuals") return `${chart.x.label} ${x}: ${figure(y)}`;
+  return `Row ${row}${label === null ? "" : ` (${label})`}: ${figure(x === chart.x.zero_at ? 0 : x)}, ${figure(y)}`;
+}
+
 export function pointsOf(chart, index, { x, y, tone = seriesColour(index), value = "y" } = {}) {
   const series = chart.series[index];
   const count = shown(chart);
   const radius = count > 1000 ? 1.5 : count > 300 ? 2 : count > 60 ? 2.8 : 3.6;
-  const all = pairs(x ?? series.x, y ?? series[value]);
-  const describe = ({ x: across, y: up, index: at }) => {
-    const place = across === chart.x.zero_at ? 0 : across;
-    if (chart.view === "residuals") return `${chart.x.label} ${across}: ${figure(up)}`;
-    const row = `Row ${series.rows[at] + 1}`;
-    return `${series.label === null ? row : `${row} (${series.label})`}: ${figure(place)}, ${figure(up)}`;
-  };
-  const look = { describe, pointStyle: seriesShape(index) };
-  const hollow = { backgroundColor: colour("card"), borderWidth: 1.5 };
-  const [out, kept] = [true, false].map((flag) => all.filter((point) => series.downweighted[point.index] === flag));
+  const kindOf = ({ index: at }) => (series.downweighted[at] ? "downweighted" : series.extreme[at] ? "extreme" : "plain");
+  const { plain = [], downweighted = [], extreme = [] } = Object.groupBy(pairs(x ?? series.x, y ?? series[value], series.rows), kindOf);
+  const look = { describe: (point) => describeRow(chart, series.label, point), pointStyle: seriesShape(index) };
   return [
-    dots(kept, colour(tone, count > 300 ? 0.65 : 0.9), radius, look),
-    dots(out, colour(tone), radius, { ...look, ...hollow }),
+    dots(plain, colour(tone, count > 300 ? 0.65 : 0.9), radius, look),
+    dots(downweighted, colour(tone), radius, { ...look, backgroundColor: colour("card"), borderWidth: 1.5 }),
+    dots(extreme, colour(tone), 3, { ...look, pointStyle: "cross", borderWidth: 1 }),
   ];
 }
 
@@ -42,8 +41,9 @@ export function symmetric(values) {
 
 // `drawn` are the heights of curves and bands. A pole or a wide band must not flatten the data.
 export function scalesOf(chart, drawn = [], time = null) {
-  const [xs, ys] = ["x", "y"].map((name) => chart.series.flatMap((series) => series[name]));
-  if (chart.view === "implicit") {
+  const held = chart.series.flatMap((series) => (chart.view === "states" ? series.components : [series, series.left_out ?? []]));
+  const [xs, ys] = ["x", "y"].map((name) => held.flatMap((part) => part[name] ?? []));
+  if (["implicit", "nyquist"].includes(chart.view)) {
     const curves = chart.series.map((series) => series.curve).filter(Boolean);
     const range = (name, values) => widened(extent([...values, ...curves.flatMap((curve) => curve[name])]), 0.08);
     return keepingShapes({ x: axis(chart.x, range("x", xs)), y: axis(chart.y, range("y", ys)) });
@@ -59,12 +59,4 @@ export function scalesOf(chart, drawn = [], time = null) {
   const up = widened([Math.max(low, floor), Math.min(high, ceiling)], 0.05, log);
   const ticks = time?.origin && chart.view === "curve" && !chart.x.log ? dated(time, across) : {};
   return { x: axis(chart.x, across, ticks), y: axis(chart.y, chart.view === "agreement" ? across : up) };
-}
-
-export function omissions(chart) {
-  const count = shown(chart);
-  return [
-    count < chart.total && `${whole(count)} of ${whole(chart.total)} points are drawn, peaks and outliers among them.`,
-    chart.hidden_groups > 0 && `${whole(chart.hidden_groups)} more groups are not drawn.`,
-  ];
 }

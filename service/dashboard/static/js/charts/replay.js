@@ -1,7 +1,7 @@
 // A slider and a play button that show the model at each iteration.
 
 import { canvasOf, line, note, paint, pairs } from "./canvas.js";
-import { landscapePanel } from "./landscape.js";
+import { boundsInView, landscapePanel } from "./landscape.js";
 import { figure as written, whole } from "./numbers.js";
 import { colour } from "./palette.js";
 import { curveColour, pointsOf, scalesOf, symmetric, zeroLine } from "./plane.js";
@@ -28,6 +28,7 @@ export function drawReplay(figure, replay) {
   const curved = ["curve", "implicit"].includes(replay.chart.view);
   note(figure, [
     (curved || landscape) && frames.some((frame) => frame.rejected) && "A dashed red line is a step that was tried and rejected.",
+    landscape && boundsInView(landscape).length > 0 && "The shaded part is beyond a bound.",
     landscape?.has_gaps && "Contours are left out where the cost is too rugged to draw.",
   ]);
 }

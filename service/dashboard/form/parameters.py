@@ -1,0 +1,110 @@
+"""The entries for parameters: starts, bounds, priors and ties, and what is derived from them."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from service.dashboard.form.entries import Entries
+from service.dashboard.form.faults import Faults
+from service.dashboard.form.labels import PARAMETER_KEYS
+from solver.naming import quoted
+from solver.request import ParameterSpec
+
+_CONTROL = re.compile(rf"(.+?)\.({'|'.join(map(re.escape, PARAMETER_KEYS))})", re.DOTALL)
+_MOST_ROWS = 300
+
+
+@dataclass(frozen=True)
+class ParameterTable:
+    """A row of controls for each parameter, named `PREFIX.NAME.KEY`."""
+
+    prefix: str
+    rows: dict[str, str]
+    """The description of each parameter, if the model is from the catalogue."""
+    grouped: bool
+
+    @classmethod
+    def of(
+        cls, entries: Entries, prefix: str, rows: dict[str, str] | None, grouped: bool
+    ) -> "ParameterTable":
+        """`rows` is None while the model cannot be read, and the table then stays as it was."""
+        entered = list(_entered(entries, prefix))
+        if rows is None:
+            rows = {name: "" for name, _, _ in entered}
+        # One group's own value, such as k[wild], has a row once something is entered for it.
+        own = {name: "" for name, _, text in entered if text and name.partition("[")[0] in rows}
+        return cls(prefix, dict(list((rows | own | rows).items())[:_MOST_ROWS]), grouped)
+
+    @property
+    def places(self) -> list[str]:
+        return [f"{self.prefix}.{name}" for name in self.rows]
+
+    def controls(self, keys: Iterable[str] = PARAMETER_KEYS) -> list[str]:
+        shown = [key for key in keys if key != "per_group" or self.grouped]
+        return [f"{place}.{key}" for place in self.places for key in shown]
+
+    def absent(self, entries: Entries) -> list[str]:
+        """The parameters that have entries, and that the model does not have just now."""
+        names = (name for name, _, text in _entered(entries, self.prefix) if text)
+        return [name for name in dict.fromkeys(names) if name not in self.rows]
+
+    def read(self, entries: Entries, faults: Faults) -> dict[str, Any]:
+        """The `parameters` of a request."""
+        found = {}
+        for name, place in zip(self.rows, self.places, strict=True):
+            known = len(faults.errors)
+            given = self._row(entries, faults, place)
+            if given and len(faults.errors) == known:
+                with faults.noting():
+                    ParameterSpec.read(given, place)
+                    found[name] = given
+        return found
+
+    def _row(self, entries: Entries, faults: Faults, place: str) -> dict[str, Any]:
+        def numbers(start: str, *keys: str) -> dict[str, Any]:
+            values = {key: faults.number(entries, f"{start}.{key}") for key in keys}
+            return {key: value for key, value in values.items() if value is not None}
+
+        given = numbers(place, "initial", "min", "max")
+        flags = ("fixed", "per_group") if self.grouped else ("fixed",)
+        given |= {flag: True for flag in flags if entries.text(f"{place}.{flag}")}
+        if prior := numbers(f"{place}.prior", "mean", "sigma"):
+            given["prior"] = prior
+        if tie := entries.text(f"{place}.expression"):
+            given["expression"] = _tie(tie)
+        return given
+
+
+def named_in(entries: Entries, prefix: str) -> dict[str, ParameterSpec]:
+    """The parameters that have entries, with their ties: all that bears on a model's names."""
+    entered = [(name, key, text) for name, key, text in _entered(entries, prefix) if text]
+    ties = {name: _tie(text) for name, key, text in entered if key == "expression"}
+    return {name: ParameterSpec(expression=ties.get(name)) for name, _, _ in entered}
+
+
+def _tie(text: str) -> str:
+    return text.removeprefix("=").strip()
+
+
+def named_lines(entries: Entries, faults: Faults, control: str, form: str) -> dict[str, str]:
+    """What stands after each name in lines of the `form` `name = something`."""
+    found: dict[str, str] = {}
+    for line in entries.lines(control):
+        name, sign, rest = (part.strip() for part in line.partition("="))
+        if not (name and sign and rest):
+            faults.note(control, f"Write {quoted(line)} as: {form}.")
+        elif name in found:
+            faults.note(control, f"{quoted(name)} is defined twice.")
+        else:
+            found[name] = rest
+    return found
+
+
+def _entered(entries: Entries, prefix: str) -> Iterator[tuple[str, str, str]]:
+    """The parameter, key and text of each control that was sent."""
+    for control in entries.texts:
+        if control.startswith(f"{prefix}.") and (
+            found := _CONTROL.fullmatch(control, len(prefix) + 1)
+        ):
+            yield found[1], found[2], entries.text(control)

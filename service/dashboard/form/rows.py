@@ -1,0 +1,70 @@
+"""The rows to fit: a range of x, a condition, and single rows to leave out."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from service.dashboard.form.entries import Entries
+from service.dashboard.form.faults import Faults
+from solver.naming import quoted
+
+CONTROLS = ("select.from", "select.to", "select.where", "select.exclude")
+_MOST_LEFT_OUT = 100_000
+_SPAN = re.compile(r"([0-9]{1,9})(?:-([0-9]{1,9}))?")
+_NUMBER = r"-?[0-9.]+(?:e[-+]?[0-9]+)?"
+
+
+def selection_of(entries: Entries, faults: Faults, column: str) -> dict[str, Any]:
+    """The `select` of a request. `column` is what the range applies to, as a condition names it."""
+    low, high = (faults.number(entries, f"select.{end}") for end in ("from", "to"))
+    if low is not None and high is not None and low > high:
+        faults.note("select.to", "The range must not end before it starts.")
+    where = entries.text("select.where")
+    if low is not None or high is not None:
+        span = " <= ".join(str(part) for part in (low, column, high) if part is not None)
+        where = f"{span} and ({where})" if where else span
+    given = {"where": where, "exclude": rows_of(entries, faults)}
+    return {name: part for name, part in given.items() if part}
+
+
+def rows_of(entries: Entries, faults: Faults) -> list[int]:
+    """The rows that text such as `3, 7, 10-12` names."""
+    rows: set[int] = set()
+    named = 0
+    text = re.sub(r" ?(?:[-–]|to) ?", "-", " ".join(entries.text("select.exclude").split()))
+    for part in re.findall(r"[^\s,;]+", text):
+        found = _SPAN.fullmatch(part)
+        span = range(int(found[1]), int(found[2] or found[1]) + 1) if found else range(0)
+        if not span:
+            faults.note("select.exclude", f"{quoted(part)} is no row. Write them as: 3, 7, 10-12.")
+            return []
+        if (named := named + len(span)) > _MOST_LEFT_OUT:
+            faults.note("select.exclude", "These are too many to list. Use a range or a condition.")
+            return []
+        rows.update(span)
+    return sorted(rows)
+
+
+def rows_text(rows: Iterable[int]) -> str:
+    return ", ".join(map(str, rows))
+
+
+def texts_of(select: Mapping[str, Any], column: str) -> dict[str, str]:
+    """The entries from which `selection_of` makes this selection again."""
+    where = select.get("where", "")
+    texts = {"select.where": where, "select.exclude": rows_text(select.get("exclude", ()))}
+    span = rf"(?:({_NUMBER}) <= )?{re.escape(column)}(?: <= ({_NUMBER}))?(?: and \((.*)\))?"
+    found = re.fullmatch(span, where)
+    if found and (found[1] or found[2]) and _is_balanced(found[3] or ""):
+        texts |= zip(CONTROLS, (part or "" for part in found.groups()), strict=False)
+    return texts
+
+
+def _is_balanced(text: str) -> bool:
+    """In `x <= 1 and (a) or (b)`, the outer brackets are no pair."""
+    depth = 0
+    for mark in text:
+        depth += (mark == "(") - (mark == ")")
+        if depth < 0:
+            return False
+    return True

@@ -1,0 +1,102 @@
+"""The form's data as they would be fitted, with the model at the starts that were given."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fitq.plotting.chart import Chart, Showing, View, chart_of, charts_of
+from service.api.turns import client_monitor
+from service.dashboard.form.draft import Draft
+from service.store import Kind
+from solver.batch import BatchPlan, plan_batch
+from solver.comparison import plan_comparison
+from solver.errors import InputError
+from solver.fitted import FittedModel
+from solver.limits import Limits
+from solver.plan import FitPlan, plan_fit
+from solver.request import Request
+from solver.search.starts import first_starts
+
+_MOST_POINTS = 1500
+_MOST_CURVES = 12
+_NEEDING_A_MODEL = (View.AGREEMENT, View.RESIDUALS)
+_PLOTTED_ROLES = ("y", "sigma", "group", "controls")
+
+
+@dataclass(frozen=True)
+class Sketch:
+    charts: tuple[Chart, ...]
+    has_range: bool
+    """Whether the charts run along the column that the form's range applies to."""
+
+
+def sketch_of(draft: Draft, limits: Limits) -> Sketch | None:
+    if draft.source is None or not draft.source.data:
+        return None
+    for fields in _simpler_and_simpler(draft):
+        with suppress(InputError):
+            request = Request.from_dict({**fields, "data": draft.source.data}, limits)
+            started = any(spec.initial is not None for spec in request.parameters.values())
+            showing = Showing(components=False, curves=started, bands=False)
+            fitted, charts = _charts(draft.kind, request, showing)
+            if started or charts[0].view not in _NEEDING_A_MODEL:
+                return Sketch(charts, fitted.variables == (draft.roles.abscissa,))
+    return None
+
+
+def _simpler_and_simpler(draft: Draft) -> Iterator[Mapping[str, Any]]:
+    """While the request cannot be planned, a straight line stands in, so that the data show."""
+    given, roles = draft.request, draft.roles
+    if "model" in given or "models" in given:
+        own = ("model", "models", "columns", "select", "parameters", "options")
+        yield {name: given[name] for name in own if name in given}
+    chosen = given.get("columns", {})
+    columns = {role: names for role, names in chosen.items() if role in _PLOTTED_ROLES or not names}
+    if not columns.get("y") and roles.responses:
+        is_wide = draft.kind is Kind.BATCH and not columns.get("group")
+        columns["y"] = roles.responses if is_wide else roles.responses[0]
+    line = {"model": "linear", "columns": columns | {"x": roles.abscissa}}
+    if "select" in given:
+        yield line | {"select": given["select"]}
+    yield line
+
+
+def _charts(
+    kind: Kind, request: Request, showing: Showing
+) -> tuple[FittedModel, tuple[Chart, ...]]:
+    if kind is Kind.BATCH:
+        return _first_curves(plan_batch(request), showing)
+    plan = plan_comparison(request).member(0) if request.models else plan_fit(request)
+    fitted = _at_start(plan)
+    return fitted, charts_of(fitted, _MOST_POINTS, showing)
+
+
+def _first_curves(plan: BatchPlan, showing: Showing) -> tuple[FittedModel, tuple[Chart, ...]]:
+    """A batch's first curves as the series of one chart."""
+    found = {}
+    for member in range(min(plan.count, _MOST_CURVES)):
+        with suppress(InputError):
+            fitted = _at_start(plan.member(member))
+            found[plan.labels[member]] = chart_of(fitted, _MOST_POINTS // _MOST_CURVES, showing)
+    if not found:
+        raise InputError("data", "None of the first curves can be drawn.")
+    first = next(iter(found.values()))
+    series = tuple(
+        replace(chart.series[0], label=label)
+        for label, chart in found.items()
+        if chart.x == first.x
+    )
+    notes = [f"{len(series)} of {plan.count:,} curves are drawn."] * (len(series) < plan.count)
+    y_axis = replace(first.y, label="", log=False)
+    return fitted, (replace(first, y=y_axis, series=series, notes=tuple(notes)),)
+
+
+@np.errstate(all="ignore")
+def _at_start(plan: FitPlan) -> FittedModel:
+    """A parameter with no start has the value that a fit with no search would begin at."""
+    starts = zip(plan.design.layout.names, first_starts(plan.problem)[0], strict=True)
+    result = {"parameters": {name: {"value": value} for name, value in starts}}
+    return FittedModel(plan, result, client_monitor())
