@@ -23,6 +23,8 @@ class Axis:
     log: bool = False
     zero_at: float | None = None
     """Where a logarithmic axis shows zero, such as a zero dose: left of every other value."""
+    includes: tuple[float, ...] = ()
+    """Values that stay in view, as 0% and 100% do, so that a flat curve looks flat."""
 
     def place(self, values: Floats) -> Floats:
         """The values as they are drawn: zero is moved, and NaN marks what cannot be shown."""

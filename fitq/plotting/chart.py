@@ -60,10 +60,12 @@ def _charts(fitted: FittedModel, most: int, showing: Showing) -> Iterator[Chart]
         distance = fitted.residuals()["weighted_residual"]
         points = replace(points, residual=distance * (1 if points.sigma is None else points.sigma))
     labels, wanted = chosen_responses(fitted, None), chosen_responses(fitted, showing.response)
-    charts = []
+    charts: list[Chart] = []
     for label in wanted[:_MOST_RESPONSES]:
-        own = (_part(each, "response", labels.index(label)) for each in (points, left_out))
-        chart = _response_chart(fitted, label, *own, most=most, showing=showing)
+        own, own_left_out = (
+            _part(each, "response", labels.index(label)) for each in (points, left_out)
+        )
+        chart = _response_chart(fitted, label, own, own_left_out, most, showing)
         if not charts and len(wanted) > _MOST_RESPONSES:
             note = f"Only the first {_MOST_RESPONSES} of {len(wanted):,} responses are drawn."
             chart = replace(chart, notes=(*chart.notes, note))

@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import FigureBase
 from matplotlib.lines import Line2D
 
 from fitq.plotting.frame import PLAIN, shortened
 from fitq.plotting.palette import GREY, VERDICT_COLOURS, colour
-from fitq.plotting.panel import Legend, draw_panel
+from fitq.plotting.panel import Canvas, Legend, draw_panel
 from fitq.plotting.shapes import Chart, View
 
 _LEGEND_ROWS = 22
@@ -23,6 +22,7 @@ _LEGEND_CHARACTERS = 14.5
 _KEY_CHARACTERS = 9
 """The room that a legend's key and the gap after an entry take."""
 _TITLE_CHARACTERS = 8.5
+_NARROW_TICKS = 5
 
 
 def draw_chart(chart: Chart, ax: Axes, residuals: Axes | None = None, legend: bool = True) -> None:
@@ -42,7 +42,7 @@ def fit_size(charts: Sequence[Chart]) -> tuple[float, float]:
 
 
 def draw_fit(
-    figure: FigureBase, charts: Sequence[Chart], title: str = "", verdict: str | None = None
+    figure: Canvas, charts: Sequence[Chart], title: str = "", verdict: str | None = None
 ) -> None:
     """Fill a figure with the charts of one fit. A `verdict` is stamped beside the title."""
     rows, columns = _grid(len(charts))
@@ -60,6 +60,8 @@ def draw_fit(
             below = figure.add_subplot(grid[2 * row + 1, column], sharex=shared)
             main.tick_params(labelbottom=shared is None)
         legend |= draw_panel(chart, main, below)
+        if columns > 1 and not chart.x.log:
+            main.locator_params(axis="x", nbins=_NARROW_TICKS)
         if chart.response is None and chart.title:
             main.set_title(chart.title, loc="left", fontsize="medium", color=GREY)
     figure.align_ylabels()
@@ -96,9 +98,7 @@ def draw_overlay(ax: Axes, models: Sequence[tuple[str, Chart]], legend: bool = T
     return entries
 
 
-def draw_comparison(
-    figure: FigureBase, models: Sequence[tuple[str, Chart]], title: str = ""
-) -> None:
+def draw_comparison(figure: Canvas, models: Sequence[tuple[str, Chart]], title: str = "") -> None:
     legend = draw_overlay(figure.add_subplot(), models, legend=False)
     notes = " ".join(models[0][1].notes)
     _dress(figure, title, None, legend, notes, beside=len(models[0][1].series) > 1)
@@ -110,7 +110,7 @@ def _grid(count: int) -> tuple[int, int]:
 
 
 def _dress(
-    figure: FigureBase, title: str, verdict: str | None, legend: Legend, notes: str, beside: bool
+    figure: Canvas, title: str, verdict: str | None, legend: Legend, notes: str, beside: bool
 ) -> None:
     """Add the title, the stamp, the legend and the notes, outside the panels."""
     whole: Any = figure.figure
@@ -122,7 +122,7 @@ def _dress(
         if verdict:
             place: dict[str, Any] = {"xycoords": (figure.transSubfigure, shown), "ha": "right"}
             tone = VERDICT_COLOURS[verdict]
-            stamp = figure.axes[0].annotate(verdict, (0.99, 1), va="top", color=tone, **place)
+            stamp = figure.get_axes()[0].annotate(verdict, (0.99, 1), va="top", color=tone, **place)
             stamp.set(fontsize=11, in_layout=False)
     room = int(_LEGEND_CHARACTERS * inches)
     caption = "\n".join(textwrap.wrap(notes, room))
@@ -155,7 +155,7 @@ def _legend_columns(lengths: Sequence[int], room: int) -> int:
 
 
 def _add_legend(
-    parent: Axes | FigureBase, entries: Legend, longest: int = _LONGEST_LABEL, **place: Any
+    parent: Axes | Canvas, entries: Legend, longest: int = _LONGEST_LABEL, **place: Any
 ) -> None:
     labels = [shortened(label, longest) for label in entries]
     for text in parent.legend(list(entries.values()), labels, **place).get_texts():

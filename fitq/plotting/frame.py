@@ -96,7 +96,7 @@ def _limit_view(chart: Chart, main: Axes) -> None:
     x = chart.x.position(np.concatenate([series.x for series in chart.series]))
     y = chart.y.position(np.concatenate([series.y for series in chart.series]))
     lines = chart.y.position(np.concatenate([_heights(series) for series in chart.series]))
-    heights = [y, _near(lines, y, _REACH)]
+    heights = [y, np.array(chart.y.includes), _near(lines, y, _REACH)]
     if left_out := [series.left_out for series in chart.series if series.left_out]:
         out_x = chart.x.position(np.concatenate([out.x for out in left_out]))
         out_y = chart.y.position(np.concatenate([out.y for out in left_out]))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
@@ -13,6 +14,7 @@ from fitq.plotting.frame import frame_panels
 from fitq.plotting.palette import GREY, colour
 from fitq.plotting.shapes import Chart, Curve, Series, View
 
+Canvas = Figure | SubFigure
 Legend = dict[str, Artist]
 
 _MARKERS = "os^Dv"
@@ -85,7 +87,8 @@ def _draw_points(axes: Axes, series: Series, y: Any, dots: dict[str, Any]) -> No
     if hollow.any():
         axes.plot(series.x[hollow], y[hollow], markerfacecolor="white", **dots)
     if crossed.any():
-        axes.plot(series.x[crossed], y[crossed], **dots | {"marker": "x", "markersize": 3.5})
+        crosses: dict[str, Any] = dots | {"marker": "x", "markersize": 3.5}
+        axes.plot(series.x[crossed], y[crossed], **crosses)
 
 
 def _bands(chart: Chart, curve: Curve | None) -> Iterator[tuple[str, Any, float]]:
@@ -102,7 +105,8 @@ def _draw_curve(axes: Axes, chart: Chart, curve: Curve, tone: str, scale: float)
 
 def _legend(chart: Chart) -> Iterator[tuple[str, Artist]]:
     def dot(**look: Any) -> Artist:
-        return Line2D([], [], markersize=_LARGEST_DOT, **_dots(0) | {"color": tone} | look)
+        look = _dots(0) | {"color": tone} | look
+        return Line2D([], [], markersize=_LARGEST_DOT, **look)
 
     first, grouped = chart.series[0], chart.series[0].label is not None
     tone = GREY if len(chart.series) > 1 else colour(0)

@@ -36,22 +36,27 @@ def plane_of(fitted: FittedModel, label: str, points: Points, left_out: Points) 
     values = list(points.variables.values())
     drawable = all(np.abs(column).max(initial=0) < _LARGEST for column in values)
     if fitted.kind == "curve" and (drawable or len(values) != 1):
-        if fitted.roles.trials:
-            label = f"{label} / {fitted.roles.trials[0]}"
-        elif fitted.result.get("normalisation"):
-            label = f"{label} (% of controls)"
-        y_axis = response_axis(label, points.observed, points.fitted)
+        y_axis = _response_axis(fitted, label, points)
         if len(values) == 1:
             # A zero dose that was left out still needs its place on a logarithmic axis.
-            whole = variable_axis(labels[0], np.append(values[0], *left_out.variables.values()))
+            whole = variable_axis(
+                labels[0], np.concatenate([*values, *left_out.variables.values()])
+            )
             x_axis = whole if whole.log else variable_axis(labels[0], values[0])
             return Plane(View.CURVE, x_axis, y_axis)
-        predicted = replace(y_axis, label=f"Predicted {label}")
-        return Plane(View.AGREEMENT, predicted, replace(y_axis, label=f"Observed {label}"))
+        predicted = replace(y_axis, label=f"Predicted {y_axis.label}")
+        return Plane(View.AGREEMENT, predicted, replace(y_axis, label=f"Observed {y_axis.label}"))
     if len(values) == 2 and drawable:
         return Plane(View.IMPLICIT, Axis(labels[0]), Axis(labels[1]))
     x_axis = Axis("Equation" if fitted.kind == "system" else "Row")
     return Plane(View.RESIDUALS, x_axis, Axis("Residual"))
+
+
+def _response_axis(fitted: FittedModel, label: str, points: Points) -> Axis:
+    if fitted.result.get("normalisation"):
+        return Axis(f"{label} (% of controls)", includes=(0, 100))
+    share = f" / {fitted.roles.trials[0]}" if fitted.roles.trials else ""
+    return response_axis(label + share, points.observed, points.fitted)
 
 
 def _variable_label(fitted: FittedModel, name: str) -> str:

@@ -4,13 +4,12 @@ import math
 from collections.abc import Sequence
 
 from matplotlib.axes import Axes
-from matplotlib.figure import FigureBase
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from fitq.plotting.frame import PLAIN, shortened
 from fitq.plotting.multiples import Tile, plate_of
 from fitq.plotting.palette import GREY, VERDICT_COLOURS
-from fitq.plotting.panel import draw_panel
+from fitq.plotting.panel import Canvas, draw_panel
 
 Places = Sequence[tuple[int, int]]
 """The row and column of each tile."""
@@ -42,7 +41,7 @@ def tiles_size(places: Places) -> tuple[float, float]:
 
 
 def draw_tiles(
-    figure: FigureBase, tiles: Sequence[Tile], places: Places, stamp: bool = True, note: str = ""
+    figure: Canvas, tiles: Sequence[Tile], places: Places, stamp: bool = True, note: str = ""
 ) -> None:
     """Fill a figure with tiles. `stamp` marks the curves whose verdict is not good."""
     rows, columns = _extent(places)

@@ -86,7 +86,7 @@ def _lines(text: str) -> list[str]:
 
 def _data(origin: Origin) -> list[str]:
     layout = origin.table.layout if origin.table else None
-    first = ": ".join(filter(None, (origin.source, layout and layout.describe())))
+    first = ": ".join(filter(None, (origin.source, layout.describe() if layout else None)))
     return list(filter(None, (first, *(layout.notes if layout else ()), *origin.notes)))
 
 
@@ -141,7 +141,7 @@ def _noise(options: Options, roles: Columns) -> Iterator[str]:
     if options.noise in COUNTS and not options.absolute_sigma:
         yield "dispersion estimated from the scatter"
     if options.variances:
-        yield f"{options.variances} variances for the responses"
+        yield f"variances {options.variances} between the responses"
 
 
 def _weights(options: Options, roles: Columns) -> Iterator[str]:

@@ -112,8 +112,9 @@ def _estimate(name: str, estimate: Result) -> tuple[str, ...]:
 def _alternatives(result: Result) -> Grid:
     others = result["alternatives"][:_MOST_ALTERNATIVES]
     rows = [
-        [name, figure(estimate["value"]), *(figure(o["parameters"].get(name)) for o in others)]
-        for name, estimate in result["parameters"].items()
+        [name, figure(estimate["value"]), *(figure(other[section].get(name)) for other in others)]
+        for section in ("parameters", "derived")
+        for name, estimate in result[section].items()
     ]
     rows.append([STATISTICS["rss"], *(figure(o["rss"]) for o in (result["statistics"], *others))])
     header = ["Solutions that fit as well", "This one", *map(str, range(2, len(others) + 2))]
@@ -200,8 +201,8 @@ def comparison_grids(solved: SolvedComparison, most: int) -> Iterator[Grid]:
         for test in tests[:_MOST_TESTS]
     ]
     if len(pairs) > 1:
-        header = ("Simpler model", "Fuller model", "Test", "Statistic", "p")
-        yield Grid(header, pairs, "<<<>>", _more(tests, pairs))
+        titles = ("Simpler model", "Fuller model", "Test", "Statistic", "p")
+        yield Grid(titles, pairs, "<<<>>", _more(tests, pairs))
 
 
 _RANK_FIGURES = {"aicc": ",.2f", "delta_aicc": ",.2f", "weight": ".1%"}

@@ -7,11 +7,12 @@ from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.backends.backend_pdf import PdfPages
-from matplotlib.figure import Figure, FigureBase
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from fitq.plotting.files import styled
 from fitq.plotting.palette import GREY
+from fitq.plotting.panel import Canvas
 from fitq.reports.grids import Grid
 from fitq.reports.layout import printable
 from fitq.reports.typesetting import (
@@ -61,7 +62,7 @@ class Pages:
     def __init__(self, title: str) -> None:
         about = {"Title": printable(title), "Creator": f"fitq {__version__}", "CreationDate": None}
         self._output, self._footer, self._number = io.BytesIO(), title, 0
-        self._pdf = PdfPages(self._output, metadata=about)
+        self._pdf: Any = PdfPages(self._output, metadata=about)
         self._begin()
 
     def finish(self) -> bytes:
@@ -73,7 +74,7 @@ class Pages:
     def _begin(self) -> None:
         self._writing, self._used = _Writing(), 0.0
         self._rules: list[tuple[float, float, float]] = []
-        self._picture: tuple[Callable[[FigureBase], None], float, float, float] | None = None
+        self._picture: tuple[Callable[[Canvas], None], float, float, float] | None = None
 
     @property
     def left(self) -> float:
@@ -118,9 +119,7 @@ class Pages:
         figure.add_artist(self._writing)
         return figure
 
-    def picture(
-        self, draw: Callable[[FigureBase], None], height: float, width: float = WIDTH
-    ) -> None:
+    def picture(self, draw: Callable[[Canvas], None], height: float, width: float = WIDTH) -> None:
         """A page holds one picture at most, since a figure has only one layout."""
         if self._picture:
             self.turn()

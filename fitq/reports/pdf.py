@@ -14,6 +14,7 @@ from fitq.reports.typesetting import Face
 
 _TITLE = Face(15, bold=True)
 _HEADING = Face(10.5, bold=True)
+_GAP = 8
 _LABEL_WIDTH = 56
 _WARNING_INDENT = 10
 _FIGURE_SCALE = 0.66
@@ -48,10 +49,15 @@ def _write(pages: Pages, solved: Solved, contents: Contents, showing: Showing) -
         return
     _write_warnings(pages, contents)
     _write_facts(pages, contents)
-    if picture := picture_of(solved, showing, titled=False):
-        pages.skip(8)
-        pages.picture(picture.draw, min(_FIGURE_SCALE * INCH * picture.inches[1], HEIGHT))
-    pages.tables(contents.grids)
+    picture = picture_of(solved, showing, titled=False)
+    height = min(_FIGURE_SCALE * INCH * picture.inches[1], HEIGHT) if picture else 0
+    # A figure that needs a new page lets the tables go first.
+    figure_first = height + _GAP <= pages.left
+    pages.tables([] if figure_first else contents.grids)
+    if picture:
+        pages.skip(_GAP)
+        pages.picture(picture.draw, height)
+    pages.tables(contents.grids if figure_first else [])
     for fit, member in contents.members:
         pages.turn()
         _write(pages, fit, member, showing)
@@ -65,7 +71,7 @@ def _write_warnings(pages: Pages, contents: Contents) -> None:
 
 
 def _write_facts(pages: Pages, contents: Contents) -> None:
-    pages.skip(8)
+    pages.skip(_GAP)
     for label, lines in contents.facts.items():
         for index, line in enumerate(lines):
             pages.paragraph(line, head="" if index else label, indent=_LABEL_WIDTH)

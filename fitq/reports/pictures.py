@@ -4,12 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from matplotlib.figure import FigureBase
-
 from fitq.plotting.chart import USUAL, Chart, Showing, chart_of, charts_of
 from fitq.plotting.drawing import draw_comparison, draw_fit, fit_size
 from fitq.plotting.files import saved
 from fitq.plotting.multiples import Tile, thumbnail_of
+from fitq.plotting.panel import Canvas
 from fitq.plotting.tiles import draw_tiles, tile_places, tiles_size
 from fitq.reports.solved import Solved, SolvedBatch, SolvedComparison, SolvedFit
 
@@ -20,7 +19,7 @@ _MOST_POINTS = 3000
 
 @dataclass(frozen=True)
 class Picture:
-    draw: Callable[[FigureBase], None]
+    draw: Callable[[Canvas], None]
     inches: tuple[float, float]
 
     def saved(self, fmt: str) -> bytes:

@@ -53,7 +53,7 @@ def _nested_sentence(solved: SolvedComparison, test: Result) -> str:
     else:
         claim = f"{fuller} does not fit significantly better than the simpler {simpler}"
     caution = f" The fit of {fuller} is {wide['verdict']}, so read its warnings."
-    return f"{claim}: {outcome(test)}." + caution * (wide["verdict"] != "good")
+    return f"{claim}: {outcome(test)}." + (caution if wide["verdict"] != "good" else "")
 
 
 def _separated(narrow: Result, wide: Result) -> list[str]:

@@ -53,7 +53,9 @@ def statistics_sheet(result: Result) -> Sheet:
 def alternatives_sheet(result: Result) -> Sheet:
     others = result.get("alternatives", ())
     values = (
-        (name, _numbers(o["parameters"].get(name) for o in others)) for name in result["parameters"]
+        (name, _numbers(other[section].get(name) for other in others))
+        for section in ("parameters", "derived")
+        for name in result[section]
     )
     return _distinct([("rss", _numbers(other["rss"] for other in others)), *values])
 

@@ -19,6 +19,7 @@ from solver.problem.design import Design
 Result = Mapping[str, Any]
 """A result as the API gives it."""
 VERDICTS = ("good", "doubtful", "failed")
+_VAGUE = ("not_identifiable", "poorly_determined")
 _UNFITTED = ("bad_data", "not_finite", "out_of_range")
 
 
@@ -110,7 +111,7 @@ class SolvedBatch:
     @property
     def verdict(self) -> str:
         """That of the worst curve."""
-        return max(set(self.table["verdict"]), key=VERDICTS.index)
+        return str(max(set(self.table["verdict"]), key=VERDICTS.index))
 
 
 @dataclass(frozen=True)
@@ -123,7 +124,8 @@ class SolvedComparison:
     monitor: Monitor | None = None
 
     def rank(self, member: int) -> Result:
-        return next(rank for rank in self.result["ranking"] if rank["member"] == member)
+        ranking: Sequence[Result] = self.result["ranking"]
+        return next(rank for rank in ranking if rank["member"] == member)
 
     def member(self, index: int) -> SolvedFit | Unfitted:
         rank, result = self.rank(index), self.result_of(index)
@@ -167,8 +169,24 @@ def _with_arrays(table: Mapping[str, Any]) -> dict[str, Any]:
     } | {"rss": np.asarray(table["rss"], dtype=float)}
 
 
+def _screened(fit: SolvedFit) -> Result:
+    """The result without a potency that the data do not determine, as in the table of a batch."""
+    result, potencies = fit.result, fit.design.layout.potencies
+    vague = {n for each in result["warnings"] if each["code"] in _VAGUE for n in each["parameters"]}
+    if result["converged"] and not vague & potencies:
+        return result
+    unknown = dict.fromkeys(("value", "stderr", "interval"))
+    return dict(result) | {
+        section: {
+            name: unknown if name.removeprefix("log_") in potencies else estimate
+            for name, estimate in result[section].items()
+        }
+        for section in ("parameters", "derived")
+    }
+
+
 def _table_of(labels: Sequence[str], fits: Sequence[SolvedFit | Unfitted]) -> dict[str, Any]:
-    results = [fit.result if isinstance(fit, SolvedFit) else {} for fit in fits]
+    results = [_screened(fit) if isinstance(fit, SolvedFit) else {} for fit in fits]
 
     def by_name(section: str, read: Callable[[Result], float | None]) -> dict[str, list[Any]]:
         parts = [result.get(section, {}) for result in results]

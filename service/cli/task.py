@@ -63,7 +63,7 @@ class Task:
             comparison = run_comparison(plan, monitor)
         except InputError as error:
             raise FitFailed(_told(error, self.origin.table)) from None
-        results = [member and member.to_dict() for member in comparison.members]
+        results = [member.to_dict() if member else None for member in comparison.members]
         return SolvedComparison(plan, comparison.to_dict(), results.__getitem__, self.origin)
 
     def upload(self) -> tuple[bytes, bytes | None]:

@@ -123,7 +123,8 @@ class SelectSchema(Shape):
     """Which rows to fit. The others stay stored, and are drawn faintly."""
 
     where = Text(**optional("A condition on any columns, such as 2 < x < 12."))
-    exclude = Several(Whole(metadata={"minimum": 1}), **optional("Rows to leave out, from 1."))
+    # marshmallow takes fields out of the class, so this does not hide its own `exclude`.
+    exclude: Any = Several(Whole(metadata={"minimum": 1}), **optional("Rows to leave out, from 1."))
 
 
 def _model(shape: type[ModelSchema] = ModelSchema, **kwargs: Any) -> Either:

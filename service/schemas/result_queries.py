@@ -1,12 +1,14 @@
 """The query strings of the routes that read a result."""
 
+from typing import Any
+
 from marshmallow import fields
 
 from service.schemas.base import Shape
 from service.schemas.fields import Text
 from service.schemas.queries import MemberQuery, about
 
-_NEITHER = {"invalid": "This must be true or false."}
+_NEITHER: dict[str, Any] = {"invalid": "This must be true or false."}
 
 
 def _switch(description: str, default: bool | None = None) -> fields.Boolean:

@@ -85,6 +85,7 @@ class AlternativeSchema(Schema):
     """Another solution that fits as well, at the stated confidence, and means something else."""
 
     parameters = fields.Dict(values=figure(), **reported())
+    derived = fields.Dict(values=figure(), **reported())
     rss = figure()
 
 

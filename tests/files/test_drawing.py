@@ -188,6 +188,16 @@ def test_a_complex_fit_has_a_nyquist_plot_that_pairs_its_replicates():
     assert "Nyquist plot" in texts(model)
 
 
+def test_states_that_were_not_measured_have_a_chart_of_their_own():
+    data = {"t": X, "B": 9 * (1 - np.exp(-X)) + 0.01 * NOISE}
+    model = fitted("dA/dt = -k*A\ndB/dt = k*A\nB(0) = 0", data, parameters={"k": 1, "A_0": 9})
+    _, states = charts_of(model.fitted)
+    (unseen,) = states.series[0].components
+    assert (states.view, unseen.label) == (View.STATES, "A")
+    np.testing.assert_allclose(unseen.y, 9 * np.exp(-unseen.x), atol=0.03)
+    assert "A" in texts(model)
+
+
 def test_rows_that_were_left_out_are_drawn_apart():
     model = fitted("a*exp(-k*x)", DECAY, select={"where": "x < 4", "exclude": [2]})
     (series,) = first_chart(model).series

@@ -128,6 +128,16 @@ def test_a_file_that_is_read_otherwise_than_the_first_is_pointed_out(fitq, runs,
     assert "other.csv: 'mA' against 't'" in report
 
 
+def test_an_inactive_compound_among_several_files_has_no_potency(fitq, tmp_path):
+    dose = np.geomspace(0.01, 100, 12)
+    for name, y in (("active.csv", 5 / (1 + dose)), ("inactive.csv", 5)):
+        (tmp_path / name).write_text(csv(x=dose, y=y + NOISE[0]))
+    fitq("fit", "active.csv", "inactive.csv", "-m", "logistic4", "-o", "t.csv")
+    rows = excel_rows((tmp_path / "t.csv").read_bytes())
+    assert numbers(rows, "ec50") == pytest.approx([1, np.nan], abs=0.1, nan_ok=True)
+    assert rows[1]["log_ec50"] == ""
+
+
 def test_joined_files_are_the_groups_of_one_job(fitq, runs):
     result = result_of(fitq("fit", *runs, "--join", "-m", "a + b*t", "--per-group", "b", "--json"))
     slopes = [result["parameters"][f"b[{name}]"]["value"] for name in runs]

@@ -20,6 +20,7 @@ from solver.limits import Limits
 from solver.plan import plan_fit
 from solver.request import Request
 from solver.version import __version__
+from tests.cases import load_cases
 from tests.reports.reading import pdf_pages, sheet_rows, sheet_text, workbook
 
 X = np.linspace(1, 5, 20)
@@ -68,6 +69,15 @@ def test_a_report_says_how_the_job_was_fitted():
     )
     assert [row["row"] for row in sheet_rows(book["Residuals"])][:3] == [1, 2, 4]
     assert len(book["Figures"]._images) == 1
+
+
+def test_a_report_shows_the_other_solution_of_an_ambiguous_fit():
+    (case,) = (case for case in load_cases("reported") if case["id"] == "two-meanings")
+    solved = fit(**case["request"])
+    ka, ke = (f"{solved.result['parameters'][name]['value']:.6g}" for name in ("ka", "ke"))
+    assert f"ka {ka} {ke} ke {ke} {ka}" in " ".join(text_report(solved).split())
+    (other,) = sheet_rows(workbook(workbook_report([solved]))["Alternatives"])
+    assert other["half_life"] == pytest.approx(np.log(2) / float(ka), rel=1e-5)
 
 
 def test_users_text_stays_text():

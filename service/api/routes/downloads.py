@@ -1,0 +1,164 @@
+"""Routes that give a job as a file: a figure, a report, or a table for a spreadsheet."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from flask import Response
+
+from fitq.plotting.chart import Showing
+from fitq.reports import sheets
+from fitq.reports.csv import csv_pieces
+from fitq.reports.solved import Solved
+from service.api import samples
+from service.api.backend import backend
+from service.api.routes.results import of_result
+from service.api.routing import Content, Section
+from service.api.turns import reading_turn
+from service.results import table_csv
+from service.results.members import require_kind, require_result
+from service.schemas.queries import MemberQuery
+from service.schemas.result_queries import PlotQuery, ReportQuery
+from service.store import Job, Kind
+
+routes = Section("Downloads")
+_CSV = "text/csv"
+_PDF = "application/pdf"
+_SVG = "image/svg+xml"
+_XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+_SVG_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+
+
+def _file(
+    content: Iterable[bytes] | bytes, kind: str, job: Job, ending: str, member: int | None = None
+) -> Response:
+    name = f"fitq-{job.id}{'' if member is None else f'-{member}'}{ending}"
+    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+    return Response(content, headers=headers, mimetype=kind)
+
+
+def _subject(job: Job, member: int | None) -> Solved:
+    results = backend().results
+    return results.solved(job) if member is None else results.fit(job, member)
+
+
+@routes.route(
+    "GET",
+    "/v1/jobs/<job>/plot.svg",
+    query=PlotQuery(),
+    **of_result("The plot.", Content(None, samples.PLOT, _SVG)),
+)
+def get_plot(job: Job, member: int | None = None, **showing: Any) -> Response:
+    """Draw the data, the curve, its bands and the residuals of each response."""
+    # Matplotlib takes half a second and 30 MB to load, and many servers never draw.
+    from fitq.reports.pictures import fit_picture
+
+    with reading_turn():
+        picture = fit_picture(backend().results.fit(job, member), Showing(**showing)).saved("svg")
+    return Response(picture, headers={"Content-Security-Policy": _SVG_POLICY}, content_type=_SVG)
+
+
+@routes.route(
+    "GET",
+    "/v1/jobs/<job>/report.pdf",
+    query=ReportQuery(),
+    **of_result("The report.", Content(None, samples.PDF, _PDF)),
+)
+def get_report_pdf(job: Job, member: int | None = None, **showing: Any) -> Response:
+    """Download a report: figures, estimates, warnings and how the job was fitted.
+
+    It is on the whole job, unless `member` is given. Of a large batch it shows the first curves,
+    and says so.
+    """
+    from fitq.reports.pdf import pdf_report
+
+    with reading_turn():
+        report = pdf_report([_subject(job, member)], Showing(**showing))
+    return _file(report, _PDF, job, ".pdf", member)
+
+
+@routes.route(
+    "GET",
+    "/v1/jobs/<job>/report.xlsx",
+    query=ReportQuery(),
+    **of_result("The workbook.", Content(None, samples.WORKBOOK, _XLSX)),
+)
+def get_report_xlsx(job: Job, member: int | None = None, **showing: Any) -> Response:
+    """Download the report as a workbook, with its numbers in full precision."""
+    from fitq.reports.workbook import workbook_report
+
+    with reading_turn():
+        report = workbook_report([_subject(job, member)], Showing(**showing))
+    return _file(report, _XLSX, job, ".xlsx", member)
+
+
+@routes.route(
+    "GET",
+    "/v1/jobs/<job>/table.csv",
+    **of_result("The table, one line a curve.", Content(None, samples.table_text, _CSV)),
+)
+def get_table_csv(job: Job) -> Response:
+    """Download the table of a batch, as plain UTF-8.
+
+    A label that a spreadsheet would run as a formula gets an apostrophe in front. For Excel, take
+    parameters.csv.
+    """
+    with reading_turn():
+        table = backend().results.table(job)
+    return _file(table_csv(table), _CSV, job, ".csv")
+
+
+@routes.route(
+    "GET",
+    "/v1/jobs/<job>/parameters.csv",
+    query=MemberQuery(),
+    **of_result("One line a quantity, or a curve.", Content(None, samples.parameters_text, _CSV)),
+)
+def get_parameters_csv(job: Job, member: int | None = None) -> Response:
+    """Download the estimates and their intervals for a spreadsheet.
+
+    A batch without `member` gives one line for each curve.
+    """
+    results = backend().results
+    with reading_turn():
+        if job.kind is Kind.BATCH and member is None:
+            sheet = sheets.batch_sheet(results.table(job))
+        else:
+            sheet = sheets.parameters_sheet(results.result(job, member))
+    return _file(csv_pieces(sheet), _CSV, job, "-parameters.csv", member)
+
+
+@routes.route(
+    "GET",
+    "/v1/jobs/<job>/ranking.csv",
+    **of_result("One line a model, best first.", Content(None, samples.ranking_text, _CSV)),
+)
+def get_ranking_csv(job: Job) -> Response:
+    """Download the ranking of a comparison for a spreadsheet."""
+    require_kind(job, Kind.COMPARISON, "a ranking")
+    return _file(csv_pieces(sheets.ranking_sheet(require_result(job))), _CSV, job, "-ranking.csv")
+
+
+@routes.route(
+    "GET",
+    "/v1/jobs/<job>/residuals.csv",
+    query=MemberQuery(),
+    **of_result("One line a value.", Content(None, samples.residuals_text, _CSV)),
+)
+def get_residuals_csv(job: Job, member: int | None = None) -> Response:
+    """Download the residuals, with their variables, group and response, for a spreadsheet."""
+    with reading_turn():
+        sheet = sheets.residuals_sheet(backend().results.fitted(job, member))
+    return _file(csv_pieces(sheet), _CSV, job, "-residuals.csv", member)
+
+
+@routes.route(
+    "GET",
+    "/v1/jobs/<job>/components.csv",
+    query=MemberQuery(),
+    **of_result("One column a component.", Content(None, samples.components_text, _CSV)),
+)
+def get_components_csv(job: Job, member: int | None = None) -> Response:
+    """Download the components of every group and response for a spreadsheet."""
+    with reading_turn():
+        sheet = sheets.components_sheet(backend().results.fitted(job, member))
+    return _file(csv_pieces(sheet), _CSV, job, "-components.csv", member)
