@@ -45,7 +45,7 @@ def draw_tiles(
 ) -> None:
     """Fill a figure with tiles. `stamp` marks the curves whose verdict is not good."""
     rows, columns = _extent(places)
-    wide, high = figure.bbox.size / figure.dpi
+    wide, high = figure.bbox.width / figure.dpi, figure.bbox.height / figure.dpi
     width, height = wide / columns, (high - _TOP * bool(note)) / rows
     size = ((width - _LEFT - _RIGHT) / wide, (height - _TOP - _BOTTOM) / high)
     for tile, (row, column) in zip(tiles, places, strict=True):

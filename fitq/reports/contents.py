@@ -138,7 +138,11 @@ def _comparison(solved: SolvedComparison, extent: Extent) -> Contents:
     ]
     # All models are fitted to the same rows in the same way, so the first speaks for the others.
     own = ("Model", "Known")
-    shared = {k: v for k, v in members[0][1].facts.items() if k not in own} if members else {}
+    shared = (
+        {k: v for k, v in members[0][1].facts.items() if k not in own}
+        if members
+        else _version(None, extent)
+    )
     return Contents(
         title="Comparison",
         verdict=solved.verdict,

@@ -3,10 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from math import sqrt
+from math import isfinite, sqrt
 from typing import Any
-
-import numpy as np
 
 from fitq.reports.sentences import statistic_name
 from fitq.reports.sheets import quantities
@@ -14,7 +12,7 @@ from fitq.reports.solved import Result, SolvedBatch, SolvedComparison
 from fitq.rounding import UNDEFINED, figure, round_estimate
 from solver.options import COUNTS
 
-STATISTICS = {
+_STATISTICS = {
     "n": "Rows used",
     "dof": "Degrees of freedom",
     "rss": "Sum of squares",
@@ -28,6 +26,9 @@ _STRONG_CORRELATION = 0.9
 _MOST_CORRELATIONS = 6
 _MOST_ALTERNATIVES = 4
 _MOST_TESTS = 20
+_MOST_ESTIMATES = 5000
+"""In the table of a batch, which takes seconds to set in a PDF at this size."""
+_RANK_FIGURES = {"aicc": ",.2f", "delta_aicc": ",.2f", "weight": ".1%"}
 _FULL_DIGITS = 10
 _ROUNDED, _ERROR, _INTERVAL = 1, 2, 3
 """Columns of the table of estimates."""
@@ -69,7 +70,7 @@ def fit_grids(result: Result) -> Iterator[Grid]:
     yield _statistics(result)
     if len(responses := result.get("responses") or ()) > 1:
         rows = [(each["name"], f"{each['n']:,}", figure(each["rmse"])) for each in responses]
-        yield Grid(("Response", "Values", STATISTICS["rmse"]), rows, "<>>")
+        yield Grid(("Response", "Values", _STATISTICS["rmse"]), rows, "<>>")
 
 
 def _interval_name(confidence: float, kind: str) -> str:
@@ -77,7 +78,7 @@ def _interval_name(confidence: float, kind: str) -> str:
 
 
 def _rss_name(noise: str | None) -> str:
-    return "Deviance" if noise in COUNTS else STATISTICS["rss"]
+    return "Deviance" if noise in COUNTS else _STATISTICS["rss"]
 
 
 def _estimates(result: Result) -> Grid:
@@ -116,7 +117,7 @@ def _alternatives(result: Result) -> Grid:
         for section in ("parameters", "derived")
         for name, estimate in result[section].items()
     ]
-    rows.append([STATISTICS["rss"], *(figure(o["rss"]) for o in (result["statistics"], *others))])
+    rows.append([_STATISTICS["rss"], *(figure(o["rss"]) for o in (result["statistics"], *others))])
     header = ["Solutions that fit as well", "This one", *map(str, range(2, len(others) + 2))]
     return Grid(header, rows, "<" + ">" * (len(others) + 1), _more(result["alternatives"], others))
 
@@ -136,7 +137,7 @@ def _correlations(covariance: Result | None) -> Grid | None:
 
 def _statistics(result: Result) -> Grid:
     figures = result["statistics"]
-    labels = STATISTICS | {"rss": _rss_name(result.get("noise"))}
+    labels = _STATISTICS | {"rss": _rss_name(result.get("noise"))}
     if result["model"]["kind"] == "system":
         labels["n"] = "Equations"
     elif len(result.get("responses") or ()) > 1:
@@ -153,23 +154,18 @@ def batch_grid(batch: SolvedBatch, most: int) -> Grid:
     """A row for each curve, with the value and the interval of each quantity that was fitted."""
     table, options = batch.table, batch.design.options
     fixed = {name for name, spec in batch.design.request.parameters.items() if spec.fixed}
+    shown = {name: each for name, each in quantities(table).items() if name not in fixed}
+    most = min(most, max(1, _MOST_ESTIMATES // max(len(shown), 1)))
     header = ["Curve", "Verdict", _rss_name(options.noise)]
-    rows = [
-        [label, verdict, figure(rss, 5)]
-        for label, verdict, rss in zip(
-            table["labels"][:most], table["verdict"], table["rss"], strict=False
-        )
-    ]
-    for name, columns in quantities(table).items():
-        if name not in fixed:
-            header += [name, _interval_name(options.confidence, options.intervals)]
-            for row, (value, error, *ends) in zip(
-                rows, np.transpose([c[:most] for c in columns]), strict=True
-            ):
-                rounded = round_estimate(
-                    value, error, [e if np.isfinite(e) else None for e in ends]
-                )
-                row += [rounded.value, rounded.interval]
+    for name in shown:
+        header += [name, _interval_name(options.confidence, options.intervals)]
+    rows = []
+    for at, label in enumerate(table["labels"][:most]):
+        row = [label, table["verdict"][at], figure(table["rss"][at], 5)]
+        for value, error, *ends in ([column[at] for column in each] for each in shown.values()):
+            rounded = round_estimate(value, error, [end if isfinite(end) else None for end in ends])
+            row += [rounded.value, rounded.interval]
+        rows.append(row)
     count = len(table["labels"])
     note = f"These are the first {most:,} of {count:,} curves. A workbook or CSV file has them all."
     return Grid(header, rows, "<<" + ">" * (len(header) - 2), note * (count > most), together=2)
@@ -184,14 +180,8 @@ def comparison_grids(solved: SolvedComparison, most: int) -> Iterator[Grid]:
         )
         for rank in ranking[:most]
     ]
-    header = (
-        "Model",
-        "Verdict",
-        _rss_name(solved.plan.request.options.noise),
-        "AICc",
-        "ΔAICc",
-        "Weight",
-    )
+    misfit = _rss_name(solved.plan.request.options.noise)
+    header = ("Model", "Verdict", misfit, "AICc", "ΔAICc", "Weight")
     yield Grid(header, rows, "<<>>>>", _more(ranking, rows))
     pairs = [
         (
@@ -203,9 +193,6 @@ def comparison_grids(solved: SolvedComparison, most: int) -> Iterator[Grid]:
     if len(pairs) > 1:
         titles = ("Simpler model", "Fuller model", "Test", "Statistic", "p")
         yield Grid(titles, pairs, "<<<>>", _more(tests, pairs))
-
-
-_RANK_FIGURES = {"aicc": ",.2f", "delta_aicc": ",.2f", "weight": ".1%"}
 
 
 def _fixed_point(value: float | None, form: str) -> str:

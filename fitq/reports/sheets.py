@@ -10,12 +10,14 @@ from fitq.plotting.chart import chosen_responses
 from fitq.reports.sentences import statistic_name
 from fitq.reports.solved import Result, Solved, SolvedBatch, SolvedFit
 from solver.arrays import Array, Floats, Mask
+from solver.errors import InputError
 from solver.fitted import FittedModel
 
 Sheet = dict[str, Array]
 """Columns of one length. Numbers have NaN where they are undefined, and text is objects."""
 
 _FIGURES = ("", "_stderr", "_lower", "_upper")
+_MOST_COMPONENT_CELLS = 5_000_000
 
 
 def main_sheet(solved: Solved) -> Sheet:
@@ -63,12 +65,7 @@ def alternatives_sheet(result: Result) -> Sheet:
 def quantities(table: Mapping[str, Any]) -> dict[str, tuple[Floats, Floats, Floats, Floats]]:
     """The values, errors and limits of each parameter of a batch, then of each derived quantity."""
     return {
-        name: (
-            column,
-            table[errors][name],
-            table["lower"][name],
-            table["upper"][name],
-        )
+        name: (column, table[errors][name], table["lower"][name], table["upper"][name])
         for values, errors in (("values", "stderr"), ("derived", "derived_stderr"))
         for name, column in table[values].items()
     }
@@ -95,14 +92,11 @@ def batch_sheet(table: Mapping[str, Any], limits_last: bool = False) -> Sheet:
 
 
 def ranking_sheet(result: Result) -> Sheet:
-    ranking = result["ranking"]
+    ranking, figures = result["ranking"], ("rss", "aicc", "delta_aicc", "weight")
     return {
         "member": np.array([rank["member"] for rank in ranking]),
         **{key: _texts(rank[key] for rank in ranking) for key in ("model", "verdict")},
-        **{
-            k: _numbers(rank[k] for rank in ranking)
-            for k in ("rss", "aicc", "delta_aicc", "weight")
-        },
+        **{key: _numbers(rank[key] for rank in ranking) for key in figures},
         "error": _texts(rank["error"] or "" for rank in ranking),
     }
 
@@ -119,45 +113,60 @@ def nested_sheet(result: Result) -> Sheet:
 
 def residual_columns(fitted: FittedModel, response: str | None = None) -> dict[str, Any]:
     """The residuals as the API gives them, with the `variables`, group and response of each."""
-    points = fitted.points()
-    several = fitted.responses if len(fitted.responses) > 1 else ()
-    labelled = (("group", fitted.groups), ("response", several))
-    labels = {key: _texts(names)[getattr(points, key)] for key, names in labelled if names}
-    only = {"x": next(iter(points.variables.values()))} if len(points.variables) == 1 else {}
+    points, columns = fitted.points(), fitted.residuals()
+    wanted = chosen_responses(fitted, response)
     own: Mask | slice = slice(None)
-    if len(chosen_responses(fitted, response)) < len(several):
-        own = labels["response"] == response
-    columns = {name: column[own] for name, column in (fitted.residuals() | labels | only).items()}
+    if points.group is not None:
+        columns["group"] = _texts(fitted.groups)[points.group]
+    if points.response is not None:
+        columns["response"] = _texts(fitted.responses)[points.response]
+        own = np.isin(points.response, [fitted.responses.index(label) for label in wanted])
     variables = {name: column[own] for name, column in points.variables.items()}
-    return columns if only else columns | {"variables": variables}
-
-
-def residuals_sheet(fitted: FittedModel) -> Sheet:
-    columns = residual_columns(fitted)
-    variables = (
-        {fitted.variables[0]: columns.pop("x")} if "x" in columns else columns.pop("variables")
+    places = (
+        {"x": variables[fitted.variables[0]]} if len(variables) == 1 else {"variables": variables}
     )
+    return {name: column[own] for name, column in columns.items()} | places
+
+
+def residuals_sheet(fitted: FittedModel, response: str | None = None) -> Sheet:
+    """Variables stand under their own names, after the row, the group and the response."""
+    columns = residual_columns(fitted, response)
+    variables = columns.pop("variables", None)
+    if variables is None:
+        variables = {fitted.variables[0]: columns.pop("x")}
     first = {key: columns.pop(key) for key in ("row", "group", "response") if key in columns}
     return first | _distinct(variables.items(), taken=first | columns) | columns
 
 
-def components_sheet(fitted: FittedModel) -> Sheet:
-    """The terms or states on a fine grid, for each group and response in turn."""
-    several = len(fitted.responses) > 1 and not fitted.states
-    responses = fitted.responses if several else (None,)
+def components_sheet(
+    fitted: FittedModel, group: str | None = None, response: str | None = None
+) -> Sheet:
+    """The terms or states on a fine grid, for each group and response unless one is named."""
+    groups = [group] if group or not fitted.groups else fitted.groups
+    # The responses of a system all have the same states.
+    alike = len(fitted.responses) < 2 or fitted.states
+    responses = [response] if response or alike else fitted.responses
+    sheets = []
+    for each in product(groups, responses):
+        sheets.append(_components(fitted, *each))
+        if (
+            len(groups) * len(responses) * len(sheets[0]) * length(sheets[0])
+            > _MOST_COMPONENT_CELLS
+        ):
+            raise InputError("group", "The components are too many for one file. Choose a group.")
+    return stacked(sheets)
 
-    def sheet(group: str | None, response: str | None) -> Sheet:
-        found = fitted.components(group=group, response=response)
-        labels = {"group": group, "response": response}
-        columns = [
-            (key, np.full(len(found["x"]), label, object)) for key, label in labels.items() if label
+
+def _components(fitted: FittedModel, group: str | None, response: str | None) -> Sheet:
+    found = fitted.components(group=group, response=response)
+    labels = {"group": group, "response": response}.items()
+    return _distinct(
+        [
+            *((key, _texts([label]).repeat(len(found["x"]))) for key, label in labels if label),
+            (fitted.variables[0], found["x"]),
+            *((each["expression"], each["y"]) for each in found["components"]),
         ]
-        columns.append((fitted.variables[0], found["x"]))
-        return _distinct(
-            columns + [(each["expression"], each["y"]) for each in found["components"]]
-        )
-
-    return stacked([sheet(*each) for each in product(fitted.groups or (None,), responses)])
+    )
 
 
 def stacked(sheets: Sequence[Sheet], heading: str = "", labels: Sequence[str] = ()) -> Sheet:

@@ -22,8 +22,6 @@ from solver.version import __version__
 _MOST_ROWS = 100_000
 _MOST_CELLS = 2_500_000
 """Of one sheet. It holds the table of the largest batch under a model of a few parameters."""
-_MOST_COMPONENT_GROUPS = 20
-_MOST_MODELS = 100
 _TEXT_WIDTH = 110
 _PIXELS_AN_INCH = 96
 _ROW_PIXELS = 20
@@ -64,16 +62,14 @@ def _sheets(solved: Solved) -> Iterator[tuple[str, Sheet]]:
         yield "Statistics", sheets.statistics_sheet(solved.result)
         yield "Alternatives", sheets.alternatives_sheet(solved.result)
         yield "Residuals", sheets.residuals_sheet(solved.fitted)
-        # Only a curve of one variable has components.
-        if len(solved.fitted.groups) <= _MOST_COMPONENT_GROUPS:
-            with suppress(InputError):
-                yield "Components", sheets.components_sheet(solved.fitted)
+        with suppress(InputError):  # Only a curve of one variable has components.
+            yield "Components", sheets.components_sheet(solved.fitted)
     else:
         yield "Ranking", sheets.ranking_sheet(solved.result)
         yield "Tests", sheets.nested_sheet(solved.result)
         results = [
             (rank["model"], sheets.parameters_sheet(result))
-            for rank in solved.result["ranking"][:_MOST_MODELS]
+            for rank in solved.result["ranking"]
             if (result := solved.result_of(rank["member"]))
         ]
         models = [model for model, _ in results]

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from marshmallow import ValidationError, validate
+from marshmallow import validate
 
-from service.schemas.arrays import Column, Numbers
+from service.schemas.arrays import Column
 from service.schemas.base import Shape
 from service.schemas.fields import (
     Either,
@@ -25,7 +25,6 @@ from service.store import Kind
 NAME_LENGTH = validate.Length(max=200, error="A name can have at most {max} characters.")
 TAG_LENGTH = validate.Length(min=1, max=100, error="A tag must have {min} to {max} characters.")
 TAG_COUNT = validate.Length(max=20, error="A job can have at most {max} tags.")
-_MOST_PREDICTED = 1_000_000
 
 
 class ModelSchema(Shape):
@@ -221,36 +220,3 @@ _MISPLACED = {
     **dict.fromkeys(("data", "data_from"), "With a file, the data come from the file."),
     "file": "It is for the `spec` of an uploaded file.",
 }
-
-
-def _check_points(data: dict[str, Any]) -> None:
-    if any(len(column) > _MOST_PREDICTED for column in data.values()):
-        raise ValidationError(f"Ask for at most {_MOST_PREDICTED:,} points at a time.")
-
-
-class _QuestionSchema(Shape):
-    response = Text(**optional("Which of several responses, by its name."))
-
-
-class PredictRequestSchema(_QuestionSchema):
-    """Where to evaluate a fitted model."""
-
-    data = Named(
-        Column(),
-        validate=_check_points,
-        **required('Give the variables by name, as in {"x": [1, 2]}.'),
-    )
-
-
-class InvertRequestSchema(_QuestionSchema):
-    """Responses to read off a fitted curve."""
-
-    y = Numbers(
-        validate=validate.Length(max=10_000, error="Give at most {max:,} responses at a time."),
-        **required("Give the responses as a list of numbers."),
-    )
-    group = Either(
-        "a group's label",
-        {str: Text(), float: Number()},
-        **optional("In a global fit, the group whose curve is read."),
-    )

@@ -131,6 +131,15 @@ def test_a_comparison_reports_its_test_and_why_a_model_failed():
     ] * 2
 
 
+def test_a_result_of_the_first_release_has_a_report():
+    solved = fit(model="a + b*x", data={"x": X, "y": X + NOISE[0]})
+    later = ("noise", "alternatives", "lack_of_fit", "responses", "left_out", "normalisation")
+    result = {key: part for key, part in solved.result.items() if key not in later}
+    old = SolvedFit(solved.plan, result | {"version": "0.0.9"})
+    assert "Version fitq 0.0.9" in pdf_pages(pdf_report([old]))[0]
+    assert "fitq 0.0.9" in sheet_text(workbook(workbook_report([old]))["Summary"])
+
+
 ODD_JOBS = {
     "system": lambda: fit(model={"residuals": ["a^3 = 8"]}),
     "implicit": lambda: fit(

@@ -17,7 +17,7 @@ from service.api.turns import reading_turn
 from service.results import table_csv
 from service.results.members import require_kind, require_result
 from service.schemas.queries import MemberQuery
-from service.schemas.result_queries import PlotQuery, ReportQuery
+from service.schemas.result_queries import ComponentsQuery, PlotQuery, ReportQuery, ResponseQuery
 from service.store import Job, Kind
 
 routes = Section("Downloads")
@@ -141,24 +141,24 @@ def get_ranking_csv(job: Job) -> Response:
 @routes.route(
     "GET",
     "/v1/jobs/<job>/residuals.csv",
-    query=MemberQuery(),
+    query=ResponseQuery(),
     **of_result("One line a value.", Content(None, samples.residuals_text, _CSV)),
 )
-def get_residuals_csv(job: Job, member: int | None = None) -> Response:
+def get_residuals_csv(job: Job, member: int | None = None, **which: str) -> Response:
     """Download the residuals, with their variables, group and response, for a spreadsheet."""
     with reading_turn():
-        sheet = sheets.residuals_sheet(backend().results.fitted(job, member))
+        sheet = sheets.residuals_sheet(backend().results.fitted(job, member), **which)
     return _file(csv_pieces(sheet), _CSV, job, "-residuals.csv", member)
 
 
 @routes.route(
     "GET",
     "/v1/jobs/<job>/components.csv",
-    query=MemberQuery(),
+    query=ComponentsQuery(),
     **of_result("One column a component.", Content(None, samples.components_text, _CSV)),
 )
-def get_components_csv(job: Job, member: int | None = None) -> Response:
-    """Download the components of every group and response for a spreadsheet."""
+def get_components_csv(job: Job, member: int | None = None, **which: str) -> Response:
+    """Download the components for a spreadsheet, by default of every group and response."""
     with reading_turn():
-        sheet = sheets.components_sheet(backend().results.fitted(job, member))
+        sheet = sheets.components_sheet(backend().results.fitted(job, member), **which)
     return _file(csv_pieces(sheet), _CSV, job, "-components.csv", member)

@@ -12,6 +12,7 @@ from service.api.turns import reading_turn
 from service.results import page_of
 from service.schemas import examples
 from service.schemas.queries import IterationsQuery
+from service.schemas.questions import InvertRequestSchema, PredictRequestSchema
 from service.schemas.readings import (
     BatchTableSchema,
     ComponentsSchema,
@@ -20,7 +21,6 @@ from service.schemas.readings import (
     PredictionSchema,
     ResidualsSchema,
 )
-from service.schemas.requests import InvertRequestSchema, PredictRequestSchema
 from service.schemas.result_queries import ComponentsQuery, ResponseQuery
 from service.schemas.results import FitResultSchema
 from service.store import Job
