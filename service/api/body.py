@@ -3,6 +3,7 @@
 Werkzeug cuts an oversized chunked body short without a word, and knows no Content-Encoding.
 """
 
+import threading
 import time
 import zlib
 from collections.abc import Iterable, Iterator
@@ -24,6 +25,9 @@ _MAX_GZIP_MEMBERS = 10_000
 _GZIP_MAGIC = b"\x1f\x8b"
 # Past this size a body waits on disk, so that many slow uploads do not add up in memory.
 _LARGE = 4 << 20
+# The disk adds a tenth to the time of a batch, so one body at a time may keep this much off it.
+_ROOMY = 32 << 20
+_roomy_spool = threading.Lock()
 _SILENT_SECONDS = 30
 _DISCARD_SECONDS = 8
 
@@ -33,12 +37,23 @@ def received(limit: int) -> Iterator[bytes]:
     """The body. Turn it into what is kept inside the block, which bounds the memory in use."""
     if (request.content_length or 0) > limit:
         raise _too_large(limit)
-    with SpooledTemporaryFile(_LARGE) as spool:
+    with _spool() as spool:
         with _patience(request.environ, _SILENT_SECONDS):
             size = _fill(spool, _decoded(limit), limit)
         spool.seek(0)
         with parsing_turn() if size > _LARGE else nullcontext():
             yield _undisguised(spool.read())
+
+
+@contextmanager
+def _spool() -> Iterator[IO[bytes]]:
+    roomy = _roomy_spool.acquire(blocking=False)
+    try:
+        with SpooledTemporaryFile(_ROOMY if roomy else _LARGE) as spool:
+            yield spool
+    finally:
+        if roomy:
+            _roomy_spool.release()
 
 
 def has_body() -> bool:

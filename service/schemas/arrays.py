@@ -12,6 +12,7 @@ import numpy as np
 from marshmallow import ValidationError, fields
 
 from service.schemas.fields import check_text, described, mistyped
+from service.schemas.numeric_json import EXACT_BELOW
 from service.schemas.refusal import Invalid
 from solver.arrays import Array, Floats
 from solver.problem.cells import label_text
@@ -21,14 +22,13 @@ _LABELS: set[type] = {str, type(None)}
 _UNQUOTED = "a number without quotes"
 # Packing pays from a few hundred values, and works in blocks that stay in the cache.
 _FEW, _BLOCK = 256, 8192
-_EXACT_BELOW = 2.0**53
 
 
 class LongIntegers(list[int | float | None]):
     """A column with whole numbers that a float would round. As labels they must stay apart."""
 
     def as_labels(self, name: str) -> Array:
-        if any(type(value) is float and abs(value) >= _EXACT_BELOW for value in self):
+        if any(type(value) is float and abs(value) >= EXACT_BELOW for value in self):
             raise Invalid.of(f"data.{name}", "Labels this long lose digits. Write them in quotes.")
         texts = [None if value is None else label_text(value) for value in self]
         return np.array(texts, dtype=object)
@@ -47,6 +47,8 @@ class Column(fields.Field[Any]):
     """Numbers, or text (labels and times), or a list of numbers for each curve of a batch."""
 
     def _deserialize(self, value: Any, attr: Any, data: Any, **kwargs: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            return value
         if not isinstance(value, list):
             raise mistyped("a list", value)
         first = next((item for item in value if item is not None), None)
@@ -59,7 +61,7 @@ class Column(fields.Field[Any]):
 
 
 def _rounds_integers(values: list[Any], numbers: Floats) -> bool:
-    large = np.flatnonzero(np.abs(numbers) >= _EXACT_BELOW)
+    large = np.flatnonzero(np.abs(numbers) >= EXACT_BELOW)
     # The parser has already rounded a whole number of more than 64 bits.
     return any(type(values[row]) is int or abs(values[row]) >= 2**63 for row in large)
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import orjson
 
+from service.schemas.numeric_json import parse_with_arrays
 from service.schemas.refusal import Malformed, TooLarge
 from solver.limits import Limits
 
@@ -62,9 +63,15 @@ def _pieces(value: object) -> Iterator[bytes]:
 
 
 def decode_json(text: bytes, limits: Limits, what: str = "The body") -> Any:
-    """Parse what a user sent. Raises Malformed, or TooLarge before any value has been built."""
+    """Parse what a user sent. Raises Malformed, or TooLarge before any value has been built.
+
+    In a long text, the columns of `data` may come as arrays.
+    """
     if len(text) > _ALLOWANCE:
-        _check_census(text, limits, what)
+        counts = _count(text)
+        _check_census(text, counts, limits, what)
+        if body := parse_with_arrays(text, brackets=counts[_PUNCTUATION.index(b"[")]):
+            return body
     try:
         return orjson.loads(text.removeprefix(codecs.BOM_UTF8))
     except orjson.JSONDecodeError as error:
@@ -73,7 +80,7 @@ def decode_json(text: bytes, limits: Limits, what: str = "The body") -> Any:
         raise Malformed(_explain(error, text, what)) from None
 
 
-def _check_census(text: bytes, limits: Limits, what: str) -> None:
+def _check_census(text: bytes, rough: list[int], limits: Limits, what: str) -> None:
     """Count by punctuation, since `0,` or `[],` grows tenfold or more once it is parsed."""
     most_containers = limits.curves * _CONTAINERS_PER_CURVE + _ALLOWANCE
     most_values = limits.values + most_containers
@@ -87,7 +94,7 @@ def _check_census(text: bytes, limits: Limits, what: str) -> None:
         return None
 
     # Labels and times hold punctuation too, but telling it apart is slower and seldom matters.
-    if too_many(_count(text)) and (excess := too_many(_count_outside_strings(text))):
+    if too_many(rough) and (excess := too_many(_count_outside_strings(text))):
         raise TooLarge(f"{what} holds {excess}. Split the data over several jobs.")
 
 
