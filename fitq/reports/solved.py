@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from operator import itemgetter
 from typing import Any
 
@@ -10,8 +11,10 @@ import numpy as np
 
 from fitq.tables import Table
 from solver.batch import BatchPlan
+from solver.batch.table import UNDETERMINED, withheld_potencies
 from solver.comparison import ComparisonPlan
 from solver.fitted import FittedModel
+from solver.inference.fits import Concern
 from solver.monitor import Monitor
 from solver.plan import FitPlan
 from solver.problem.design import Design
@@ -19,7 +22,6 @@ from solver.problem.design import Design
 Result = Mapping[str, Any]
 """A result as the API gives it."""
 VERDICTS = ("good", "doubtful", "failed")
-_VAGUE = ("not_identifiable", "poorly_determined")
 _UNFITTED = ("bad_data", "not_finite", "out_of_range")
 
 
@@ -171,14 +173,16 @@ def _with_arrays(table: Mapping[str, Any]) -> dict[str, Any]:
 
 def _screened(fit: SolvedFit) -> Result:
     """The result without a potency that the data do not determine, as in the table of a batch."""
-    result, potencies = fit.result, fit.design.layout.potencies
-    vague = {n for each in result["warnings"] if each["code"] in _VAGUE for n in each["parameters"]}
-    if result["converged"] and not vague & potencies:
-        return result
+    result, layout = fit.result, fit.design.layout
+    codes = {concern.code for concern in Concern(int(UNDETERMINED))}
+    named = {n for each in result["warnings"] if each["code"] in codes for n in each["parameters"]}
+    undetermined = np.array([name in named or not result["converged"] for name in layout.names])
+    flags = withheld_potencies(layout, undetermined)
+    withheld = set(compress((*layout.parameters, *layout.derived), flags))
     unknown = dict.fromkeys(("value", "stderr", "interval"))
     return dict(result) | {
         section: {
-            name: unknown if name.removeprefix("log_") in potencies else estimate
+            name: unknown if name in withheld else estimate
             for name, estimate in result[section].items()
         }
         for section in ("parameters", "derived")

@@ -5,14 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import Array, Floats
+from solver.arrays import Array, Floats, Mask
 from solver.batch.plan import BatchPlan
 from solver.errors import InputError
-from solver.inference.fits import VERDICTS, Concern, Fits, verdict_numbers
+from solver.inference.fits import CONCERNS, VAGUE, VERDICTS, Concern, Fits, verdict_numbers
 from solver.inference.intervals import asymptotic
 from solver.methods.stopping import Ending
+from solver.problem.layout import Layout
 from solver.problem.undefined import refuse_impossible
 
+UNDETERMINED = VAGUE | CONCERNS(Concern.AT_BOUND)
+"""The marks of a parameter whose value the data did not set."""
 _UNFITTED = (Ending.NOT_FINITE, Ending.BAD_DATA, Ending.OUT_OF_RANGE)
 _MOST_EXPLAINED = 200
 """Finding a curve's reason takes planning it again, so past this many it is left to its member."""
@@ -23,20 +26,40 @@ def table_of(arrays: Mapping[str, Array], plan: BatchPlan, start: int) -> dict[s
     """Give every column but the labels, for the curves from number `start` on."""
     fits = Fits.from_arrays(arrays)
     codes = {each: [c.code for c in Concern(each)] for each in np.unique(fits.concerns).tolist()}
-    table = {
-        "verdict": VERDICTS[verdict_numbers(fits.concerns)].tolist(),
-        "rss": fits.rss,
-        **figures_of(arrays),
-        "warnings": [codes[number] for number in fits.concerns.tolist()],
-    }
-    names = [*arrays["parameter_names"].tolist(), *arrays["derived_names"].tolist()]
     limits = fits.limits if fits.limits.size else asymptotic(plan.design, fits)
     limits = np.where(np.isfinite(limits), limits, np.nan)
-    return table | {
+    failed = fits.concerns[:, None] & CONCERNS(Concern.NOT_CONVERGED)
+    withheld = withheld_potencies(plan.design.layout, (failed | fits.marks & UNDETERMINED) > 0)
+    figures = {"values": fits.values, "errors": fits.errors}
+    if withheld.any():
+        figures = {key: np.where(withheld, np.nan, each) for key, each in figures.items()}
+        limits[withheld] = np.nan
+    names = [*arrays["parameter_names"].tolist(), *arrays["derived_names"].tolist()]
+    return {
+        "verdict": VERDICTS[verdict_numbers(fits.concerns)].tolist(),
+        "rss": fits.rss,
+        **figures_of({**arrays, **figures}),
+        "warnings": [codes[number] for number in fits.concerns.tolist()],
         "lower": _by_name(limits[:, :, 0], names),
         "upper": _by_name(limits[:, :, 1], names),
         "reasons": _reasons(plan, start, fits),
     }
+
+
+def withheld_potencies(layout: Layout, undetermined: Mask) -> Mask:
+    """Say which quantities a table leaves empty, from which free parameters are undetermined.
+
+    The EC50 of an inactive compound can be any number, and would sort among the most potent. So a
+    potency that rests on an undetermined parameter is withheld, with all that follows from it.
+    """
+    rests_on = [
+        [
+            free in root.parameters and not layout.potencies.isdisjoint((name, free))
+            for free in layout.names
+        ]
+        for name, root in (*layout.parameters.items(), *layout.derived.items())
+    ]
+    return np.asarray(undetermined @ np.array(rests_on, dtype=bool).T)
 
 
 def figures_of(arrays: Mapping[str, Array]) -> dict[str, Any]:
