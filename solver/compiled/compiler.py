@@ -15,11 +15,12 @@ from solver.compiled.tracing import LOSS_SCALE, RESPONSE, ROOT_WEIGHT
 from solver.expression.graph import VARIABLE, Node, leaves
 from solver.expression.program import evaluate
 from solver.formula.model import Formula
-from solver.model import Block, Columns, Evaluator, Model
+from solver.model import Block, Columns, Evaluator
 from solver.noise import Noise, Robust
 
 _WIDEST_FUSED = 16
 """The sums of more parameters' products would not stay in registers, and BLAS is quicker."""
+_LARGE_TASK = 2_000_000
 _TABULATED_CELLS = 4_000_000
 """Tables of parts such as log(x) are worth this much memory for a block, and no more."""
 _MOST_TABLES = 8
@@ -93,8 +94,11 @@ class Compiler:
         kernel = self._kernel((model, kind, shape), lambda: fused_recipe(model, noise, *shape))
         return kernel and Fused(kernel, block, noise)
 
-    def evaluator(self, model: Model, by: tuple[str, ...]) -> Evaluator | None:
-        if type(model) is not Formula:
+    def evaluator(self, block: Block, by: tuple[str, ...], members: int) -> Evaluator | None:
+        """Where a fused kernel does the bulk of the work, only a large task repays another."""
+        model = block.model
+        unfused = len(model.parameters) > _WIDEST_FUSED or block.sigma_x is not None
+        if type(model) is not Formula or not (unfused or members * block.size >= _LARGE_TASK):
             return None
         kernel = self._kernel((model, by), lambda: values_recipe(model, by))
         return kernel and _evaluator(kernel)

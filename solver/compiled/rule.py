@@ -15,22 +15,22 @@ from solver.model import Block
 from solver.noise import Noise
 from solver.options import Options
 
-_BREAK_EVEN = 2_000_000
-"""The cells that NumPy evaluates in the time that compiling takes: about 30 ms for a peak."""
-_CALL = 3000
-"""The cells that NumPy could evaluate in the time that its fixed costs take in each pass."""
+_BREAK_EVEN = 5_500_000
+"""The cells on which a kernel saves as much time as compiling it takes: 20 ms for a peak."""
+_MEMBER, _CALL = 60, 4000
+"""What a kernel saves of NumPy's fixed costs for each member and for each pass, as cells."""
 _LONG_CURVE = 300_000
 _SECONDS_A_NODE = 0.0008
 """The time to compile a formula's kernels, for each of its operations."""
 
 # What follows are the low ends of what fits take, so that a doubtful case is left to NumPy.
-_PASSES = 6
-_PASSES_IF_LINEAR = 2
-_DEARER_NOISE = 3
-_BOOTSTRAP_SAMPLES = 2000
-_PROFILE_PASSES = 40
-_SEARCH_MEMBERS, _SEARCH_CALLS, _SEARCHED_ROWS = 1500, 60, 400
-"""For each nonlinear parameter after the first, of which a search needs many more."""
+_PASSES, _PASSES_IF_LINEAR = 6, 2
+_PASSES_IF_LIKELIHOOD, _PASSES_IF_ROBUST = 18, 40
+_BOOTSTRAP_SAMPLES = 1500
+_PROFILE_CALLS, _PROFILE_PASSES = 30, 30
+"""A profile's passes are for each parameter."""
+_SEARCH_CALLS, _SEARCH_MEMBERS, _SEARCHED_ROWS = 100, 1200, 400
+"""These are for one round of a search."""
 
 
 class Work(NamedTuple):
@@ -43,17 +43,18 @@ class Work(NamedTuple):
 def worth_compiling(blocks: Sequence[Block], noise: Noise, options: Options, work: Work) -> bool:
     rows = sum(block.size for block in blocks)
     passes = _PASSES if work.nonlinear else _PASSES_IF_LINEAR
-    if not noise.quadratic or options.loss != "linear":
-        passes = _DEARER_NOISE * _PASSES
-    cells, calls = passes * rows * work.curves, passes
+    if options.loss != "linear" or not noise.quadratic:
+        passes = _PASSES_IF_LIKELIHOOD if options.loss == "linear" else _PASSES_IF_ROBUST
+    calls = passes
     if options.intervals == "bootstrap":
-        cells *= _BOOTSTRAP_SAMPLES
+        passes *= _BOOTSTRAP_SAMPLES
     if options.intervals == "profile":
-        calls += _PROFILE_PASSES * work.curves
-        cells += _PROFILE_PASSES * 2 * work.parameters * rows * work.curves
+        calls += _PROFILE_CALLS * work.curves
+        passes += _PROFILE_PASSES * work.parameters
+    cells = passes * work.curves * (rows + _MEMBER * len(blocks))
     if work.searched:
-        rounds = max(work.nonlinear - 1, 0.5)
-        cells += round(rounds * _SEARCH_MEMBERS * min(rows, _SEARCHED_ROWS))
+        rounds = max(work.nonlinear - 1, 0) ** 1.3
+        cells += round(rounds * _SEARCH_MEMBERS * (min(rows, _SEARCHED_ROWS) + _MEMBER))
         calls += round(rounds * _SEARCH_CALLS)
     models = {block.model for block in blocks}
     if cells + _CALL * calls * len(blocks) < _BREAK_EVEN * len(models):

@@ -28,8 +28,8 @@ class Tile(NamedTuple):
 
 
 class Compiler(Protocol):
-    def evaluator(self, model: Model, by: tuple[str, ...]) -> Evaluator | None:
-        """Give the model's evaluator as machine code, if it has such a form."""
+    def evaluator(self, block: "Block", by: tuple[str, ...], members: int) -> Evaluator | None:
+        """Give the model's evaluator as machine code, if it has such a form and that will pay."""
 
     def residuals(self, block: "Block", noise: Any, x: Floats, curves: Indices) -> Floats | None:
         """Compute r under a noise model as (members, rows), if machine code can."""
@@ -108,7 +108,7 @@ class Block:
         self, x: Floats, curves: Indices, by: tuple[str, ...] = (), guarded: bool = False
     ) -> Iterator[Tile]:
         """Yield the model's values for member `i` at `x[i]`, on the rows of `curves[i]`."""
-        compiled = self.compiler and self.compiler.evaluator(self.model, by)
+        compiled = self.compiler and self.compiler.evaluator(self, by, len(x))
         slots, run = compiled or self.model.evaluator(by, guarded)
         height, width = self.tile_shape(slots, len(x))
         workspace = np.empty((slots, height, width))

@@ -26,10 +26,10 @@ def batch(count):
     ("rows", "options", "compiled"),
     [
         (50, {}, False),
-        (20_000, {}, False),
-        (400_000, {}, True),
-        (300, {"intervals": "bootstrap", "time_limit": 0.01}, False),
-        (300, {"intervals": "bootstrap"}, True),
+        (200_000, {}, False),
+        (1_000_000, {}, True),
+        (800, {"intervals": "bootstrap", "time_limit": 0.01}, False),
+        (800, {"intervals": "bootstrap"}, True),
     ],
 )
 def test_only_work_that_repays_it_is_compiled(rows, options, compiled, kernel_calls):
@@ -39,7 +39,7 @@ def test_only_work_that_repays_it_is_compiled(rows, options, compiled, kernel_ca
 
 def test_a_small_job_is_not_compiled_because_its_kernel_is_at_hand(kernel_calls):
     before = fit_batch(PEAK.expression, batch(20), parameters=PEAK.start)
-    fit_batch(PEAK.expression, batch(6000), parameters=PEAK.start)
+    fit_batch(PEAK.expression, batch(8000), parameters=PEAK.start)
     assert kernel_calls
     kernel_calls.clear()
     after = fit_batch(PEAK.expression, batch(20), parameters=PEAK.start)
@@ -87,7 +87,7 @@ sys.modules["llvmlite"] = None
 import numpy as np
 from solver import fit
 from solver.compiled.engine import available
-x = np.linspace(0, 5, 400_000)
+x = np.linspace(0, 5, 1_000_000)
 y = 2 * np.exp(-x) + np.random.default_rng(0).normal(0, 0.01, len(x))
 result = fit("a*exp(-k*x)", {"x": x, "y": y}, parameters={"a": 1, "k": 2})
 print(available(), result.verdict, round(result.values["k"], 2))

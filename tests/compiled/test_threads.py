@@ -29,7 +29,7 @@ def test_a_batch_gives_the_same_bits_on_any_number_of_threads(start, monkeypatch
 
 
 def test_a_long_curve_gives_the_same_bits_on_any_number_of_threads():
-    x = PEAK.grid(400_003)
+    x = PEAK.grid(1_000_003)
     data = {"x": x, "y": PEAK.curves(1, x)[0]}
     one, three = (fit(PEAK.expression, data, parameters=PEAK.start, threads=n) for n in (1, 3))
     assert three.to_dict() == one.to_dict()
