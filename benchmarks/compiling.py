@@ -97,7 +97,7 @@ def time_limit(rows=667_000, parameters=200):
         began = time.perf_counter()
         verdict = fit(model, data, parameters=start, time_limit=1, threads=1).verdict
         seconds = time.perf_counter() - began
-        yield f"time_limit 1, {rows:,} rows, {parameters} parameters, {name}: {seconds:.2f} s, {verdict}"
+        yield f"time_limit 1 on {rows:,} rows, {name}: {seconds:.2f} s, {verdict}"
 
 
 MEASURES = {"threshold": threshold, "limit": time_limit, "memory": memory}

@@ -27,7 +27,7 @@ def chunks(plan: BatchPlan, start: int, stop: int) -> Iterator[Chunk]:
     """Yield all the curves of this range that can be fitted."""
     design, lengths = plan.design, plan.series[0].lengths[start:stop]
     size, outputs = len(design.layout.names), range(len(design.binding.responses))
-    for group in _alike(lengths * len(plan.series) * len(outputs), size):
+    for group in _alike(lengths * len(plan.series) * len(outputs), size, paired=True):
         curves = start + group
         series = [each.cells(curves) for each in plan.series]
         found = [design.screened(series, int(lengths[group].max()), 0, n, {}) for n in outputs]
@@ -51,7 +51,8 @@ def chunks(plan: BatchPlan, start: int, stop: int) -> Iterator[Chunk]:
             yield Chunk(curves[chosen], design.problem(blocks, totals[chosen]), lost[chosen])
 
 
-def _alike(lengths: Indices, parameters: int) -> Iterator[Indices]:
+def _alike(lengths: Indices, parameters: int, *, paired: bool = False) -> Iterator[Indices]:
+    """Group curves. If `paired`, many are cut into an even number of parts, for two threads."""
     order = np.argsort(lengths, kind="stable")
     ascending = lengths[order]
     first = 0
@@ -59,7 +60,7 @@ def _alike(lengths: Indices, parameters: int) -> Iterator[Indices]:
         last = int(ascending.searchsorted(_UNLIKE * ascending[first], "right"))
         room = min(_MOST_VALUES // max(int(ascending[last - 1]), parameters**2), _MOST_CURVES)
         parts = -((first - last) // max(room, 1))
-        if max(room // 2, parts) < last - first:  # Two threads then finish together.
+        if paired and max(room // 2, parts) < last - first:
             parts += parts % 2
         for part in np.array_split(order[first:last], parts):
             yield np.sort(part, kind="stable")

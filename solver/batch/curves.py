@@ -43,13 +43,15 @@ class SideBySide:
 
     def cells(self, curves: Indices) -> Cells:
         columns, matrices = {}, []
+        run = len(curves) and curves[-1] - curves[0] + 1 == len(curves)
+        chosen = slice(curves[0], curves[-1] + 1) if run else curves  # A run needs no copy.
         for name, column in self._columns.items():
             if not isinstance(column, np.ndarray):
                 columns[name] = np.array([column[curve] for curve in curves])
             elif column.ndim == 1:
                 columns[name] = column[None]
             else:
-                columns[name] = column[curves]
+                columns[name] = column[chosen]
                 matrices += [columns[name]] * (name != SELECTED)
         if len(matrices) < 2 or not np.isnan(matrices[0][:, -1:]).any():
             return Cells(columns)

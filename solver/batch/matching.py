@@ -1,17 +1,23 @@
 """For each curve of a batch, the best of some shapes: values of the nonlinear parameters."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from solver.arrays import Floats, Indices
+from solver.arrays import Floats, Indices, spread, take
 from solver.model.block import Block
 from solver.monitor import Watch
+from solver.noise import NORMAL
 from solver.objective.objective import Objective
 from solver.problem.binding import Kind
 from solver.problem.problem import Problem
 from solver.search.multistart import project
 
 _GRID = 256
-_SCORES_AT_ONCE = 100_000
+CLOSE = 0.02
+"""A shape that leaves less than this share of a curve unexplained has put it in the right basin."""
+_FIRST_TRIED = 32
+_SCORES_AT_ONCE = 50_000
 
 
 def ranked(problem: Problem, shapes: Floats, curves: Indices, count: int, watch: Watch) -> Floats:
@@ -35,32 +41,50 @@ def on_one_grid(problem: Problem) -> bool:
     return len(variables) == 1 and bool(np.median(high - low) > 0.7 * (high.max() - low.min()))
 
 
-def matched(problem: Problem, shapes: Floats, watch: Watch) -> Floats:
-    """A start for each curve. On one grid, a matrix product scores all shapes on all curves."""
+def matched(problem: Problem, shapes: Floats, spare: Callable[[], Floats], watch: Watch) -> Floats:
+    """Give each curve a start. On one grid, a matrix product scores all shapes on all curves.
+
+    A few of the shapes suit most curves. The others try them all, and the `spare` ones too.
+    """
     grid, responses = _gridded(problem.objective.blocks[0])
+    best, explained = _best(problem, grid, responses, shapes[spread(len(shapes), _FIRST_TRIED)])
+    left = np.vecdot(responses, responses) - explained
+    unmatched = np.flatnonzero(~(left < CLOSE * NORMAL.null_deviance(responses, None)))
+    if len(unmatched):
+        everything = np.vstack([shapes, spare()])
+        best[unmatched] = _best(problem, grid, responses[unmatched], everything)[0]
+    return project(problem, best, problem.curves, watch)[0]
+
+
+def _best(
+    problem: Problem, grid: Block, responses: Floats, shapes: Floats
+) -> tuple[Floats, Floats]:
+    """Give the best shape for each response, and how much of its sum of squares that explains."""
     base = shapes.copy()
     base[:, problem.linear] = 0.0
     objective = Objective([grid], problem.size, by=problem.linear.tolist())
     columns = objective.dense(base, np.zeros(len(base), dtype=np.intp))
     finite = np.isfinite(np.vecdot(columns, columns)).all(axis=1)
     if not finite.any():
-        return np.tile(shapes[0], (len(responses), 1))
+        return np.tile(shapes[0], (len(responses), 1)), np.zeros(len(responses))
     shapes, columns = shapes[finite], columns[finite]
-    # With Q a basis of the linear terms and f the rest: ‖y − f‖² − ‖Qᵀ(y − f)‖², less ‖y‖².
+    # With Q a basis of the linear terms and f the rest: ‖y‖² less ‖y − f‖² − ‖Qᵀ(y − f)‖².
     terms, rest = columns[:, :-1], columns[:, -1]
     basis = np.linalg.qr((terms / np.abs(terms).max(axis=2, keepdims=True, initial=1e-300)).mT)[0]
     rest = rest - np.matvec(basis, np.vecmat(rest, basis))
     flat = np.ascontiguousarray(basis.transpose(1, 2, 0)).reshape(grid.size, -1)
-    best = np.empty(len(responses), dtype=np.intp)
+    best, most = np.empty(len(responses), dtype=np.intp), np.empty(len(responses))
     step = max(1, _SCORES_AT_ONCE // max(flat.shape[1], len(shapes)))
     for first in range(0, len(responses), step):
-        part = responses[first : first + step]
+        chosen = slice(first, first + step)
+        part = responses[chosen]
         along = (part @ flat).reshape(len(part), basis.shape[2], len(shapes))
         explained = np.einsum("cls,cls->cs", along, along)
         if rest.any():
             explained += 2 * part @ rest.T - np.vecdot(rest, rest)
-        best[first : first + step] = explained.argmax(axis=1)
-    return project(problem, shapes[best], problem.curves, watch)[0]
+        best[chosen] = explained.argmax(axis=1)
+        most[chosen] = explained[np.arange(len(part)), best[chosen]]
+    return take(shapes, best), most
 
 
 def _gridded(block: Block) -> tuple[Block, Floats]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -30,7 +31,8 @@ _TWO_WAYS = f"The curves are given in two ways at once. {_SHAPES}"
 @dataclass(frozen=True)
 class BatchPlan:
     design: Design
-    labels: list[str]
+    names: Sequence[str | int]
+    """The curves of a matrix have only their numbers."""
     series: Sequence[Curves]
     """The first replicate of every curve, then the second, and so on."""
     unreadable: Mapping[int, InputError]
@@ -38,7 +40,11 @@ class BatchPlan:
 
     @property
     def count(self) -> int:
-        return len(self.labels)
+        return len(self.names)
+
+    @cached_property
+    def labels(self) -> list[str]:
+        return list(map(str, self.names))
 
     def member(self, index: int) -> FitPlan:
         """Plan one curve as a fit of its own. Raises `InputError` if it cannot be fitted."""
@@ -133,7 +139,7 @@ def _lengths(inputs: Inputs) -> dict[str, int]:
 
 def _side_by_side(
     request: Request, binding: Binding, inputs: Inputs
-) -> tuple[list[str], list[Curves]]:
+) -> tuple[Sequence[str | int], list[Curves]]:
     shared, roles = inputs.shared, binding.roles
     if any(column.ndim > 1 for each in inputs.paired.values() for column in each):
         raise InputError("columns.y", _TWO_WAYS)
@@ -152,7 +158,7 @@ def _side_by_side(
     if request.replicates:
         return list(request.replicates), _replicates(request, inputs, size)
     if counts and not inputs.paired:
-        labels = list(map(str, range(max(counts.values()))))
+        labels: Sequence[str | int] = range(max(counts.values()))
     elif roles.y and len({each.column for each in binding.responses if not each.imaginary}) == 1:
         labels = list(roles.y)
     else:

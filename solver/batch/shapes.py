@@ -1,14 +1,15 @@
 """Starts for a batch that has none. Its curves are alike, so a few lead the way for all."""
 
 from functools import cached_property
-from threading import Lock
+from threading import RLock
 from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, spread
-from solver.batch.matching import matched, on_one_grid, ranked
+from solver.arrays import Floats, Indices, every, spread
+from solver.batch.matching import CLOSE, matched, on_one_grid, ranked
 from solver.inference.dispersion import total_squares
+from solver.inference.doubt import unconvincing
 from solver.monitor import Watch
 from solver.problem.design import Design
 from solver.problem.problem import Problem
@@ -28,6 +29,9 @@ _TRIES = 3
 _MOST_OFF_GRID = 24
 """Curves that share no grid must each be evaluated for every shape, so they try fewer."""
 _MOST_SIGNS = 4
+_STEPS, _PRECISION = 20, 1e-6
+_UNLIKE = 4.0
+"""A leader that is left with this many times the usual misfit may be in another basin."""
 
 
 class _Lead(NamedTuple):
@@ -35,8 +39,6 @@ class _Lead(NamedTuple):
 
     fitted: Floats
     """The minimum of each."""
-    drawn: Floats
-    """Draws that may suit curves unlike those."""
     found: Floats
     """The minimum of the pilot curve, and its rivals."""
     clearest: Problem
@@ -51,7 +53,9 @@ class Shapes:
         self._random = random
         self._watch = watch
         self._first = problem
-        self._lock = Lock()
+        self._lock = RLock()
+        self._for_draws = random.spawn(1)[0]
+        self._spare: Floats | None = None
         self._lead: _Lead | None = None
         self._known_branches: tuple[list[Indices], Floats] | None = None
         self._pilot = problem.curve(len(problem.counts) // 2)
@@ -66,14 +70,33 @@ class Shapes:
             if self._lead is None:
                 problem, watch = self._first, self._watch
                 leaders = spread(len(problem.counts), _LEADERS)
-                drawn = self._draw(problem, leaders, self._random)
                 found = explore(self._pilot, self._random, watch, GLANCE).x
-                ends, cost = self._multistart(problem, np.vstack([found[:1], drawn]), leaders)
+                totals = total_squares(problem.select(leaders))
+                ends, cost = self._followed(found[0], leaders)
+                if not every(2 * cost < CLOSE * totals) or not _alike(cost / totals):
+                    shapes = np.vstack([found[:1], self._drawn()])
+                    ends, cost = self._multistart(problem, shapes, leaders)
                 ends = Symmetries(problem, self.reference).tidy(ends, leaders)[0]
-                unexplained = cost / total_squares(problem.select(leaders))
-                clearest = int(np.argmin(np.nan_to_num(unexplained, nan=np.inf)))
-                self._lead = _Lead(ends, drawn, found, problem.curve(leaders[clearest]), clearest)
+                clearest = int(np.argmin(np.nan_to_num(cost / totals, nan=np.inf)))
+                self._lead = _Lead(ends, found, problem.curve(leaders[clearest]), clearest)
             return self._lead
+
+    def _followed(self, x: Floats, curves: Indices) -> tuple[Floats, Floats]:
+        """Give where these curves go from the pilot's minimum, if that is beyond doubt."""
+        problem, starts = self._first, np.tile(x, (len(curves), 1))
+        if unconvincing(self._pilot, x):
+            return starts, np.full(len(curves), np.inf)
+        starts = project(problem, starts, curves, self._watch)[0]
+        point = problem.local_solve(starts, curves, self._watch, _STEPS, _PRECISION).point
+        return point.x, point.cost
+
+    def _drawn(self) -> Floats:
+        """Draw shapes that may suit curves unlike the leaders, whichever chunk asks first."""
+        with self._lock:
+            if self._spare is None:
+                leaders = spread(len(self._first.counts), _LEADERS)
+                self._spare = self._draw(self._first, leaders, self._for_draws)
+            return self._spare
 
     def rivals(self, problem: Problem, design: Design, x: Floats) -> Rivals | None:
         """Give each curve the counterparts of the other solutions that the clearest curve has."""
@@ -96,9 +119,9 @@ class Shapes:
             return self._known_branches
 
     def starts(self, problem: Problem) -> Floats:
-        fitted, drawn, *_ = self._search()
+        fitted = self._search().fitted
         if on_one_grid(problem):
-            starts = matched(problem, np.vstack([fitted, drawn]), self._watch)
+            starts = matched(problem, fitted, self._drawn, self._watch)
         else:
             shapes = fitted[spread(len(fitted), _MOST_OFF_GRID)]
             starts = ranked(problem, shapes, problem.curves, 1, self._watch)[:, 0]
@@ -136,9 +159,14 @@ class Shapes:
             starts = np.hstack([starts, project(problem, own, curves, self._watch)[0][:, None]])
         tries = starts.shape[1]
         starts = starts.reshape(-1, problem.size)
-        point = problem.local_solve(starts, curves.repeat(tries), self._watch, 20, 1e-6).point
+        owners = curves.repeat(tries)
+        point = problem.local_solve(starts, owners, self._watch, _STEPS, _PRECISION).point
         winners = point.cost.reshape(-1, tries).argmin(axis=1) + tries * np.arange(len(curves))
         return point.x[winners], point.cost[winners]
+
+
+def _alike(misfits: Floats) -> bool:
+    return bool(misfits.max() <= _UNLIKE * np.sort(misfits)[len(misfits) // 2])
 
 
 def _other_signs(problem: Problem, x: Floats, fitted: Floats) -> Floats:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Array, Floats, Indices, Mask
+from solver.arrays import Array, Floats, Indices, Mask, some
 from solver.formula.quantities import Quantities
 from solver.history import Trace
 from solver.inference.covariance import Covariance
@@ -42,7 +42,8 @@ def assess(design: Design, problem: Problem, descent: Descent, watch: Watch) -> 
     point = descent.point
     if point.dense is not None:  # Errors come from exact derivatives, whatever led the way.
         point = objective.linearise(point.x, curves)
-    x, endings, diagnosis = point.x, descent.endings, problem.diagnose(point.x)
+    x, endings = point.x, descent.endings
+    diagnosis = problem.diagnose(x, needed=some(endings != Ending.TIME_LIMIT.value))
     rss = 2 * point.cost if objective.plain is objective else diagnosis.rss
     if diagnosis.impossible is not None:
         endings = np.where(diagnosis.impossible & converged(endings), Ending.OUT_OF_RANGE, endings)
@@ -55,11 +56,15 @@ def assess(design: Design, problem: Problem, descent: Descent, watch: Watch) -> 
     arrived, total = converged(endings), total_squares(problem)
     variance = np.where(arrived, 1.0 if absolute else diagnosis.variance, np.nan)
     covariance = Covariance.at(objective, point, variance)
+    if not covariance.finished:
+        endings = np.where(arrived, Ending.TIME_LIMIT, endings)
+        arrived = converged(endings)
     errors = covariance.errors()
     evidence = Evidence(point, diagnosis, rss, total, covariance, errors, arrived, unsolved)
     concerns, marks, suspicion = judge(problem, descent, evidence, absolute, watch.aside())
 
-    errors[marks & int(Concern.NOT_IDENTIFIABLE) > 0] = np.nan
+    if some(marks):
+        errors[marks & int(Concern.NOT_IDENTIFIABLE) > 0] = np.nan
     quantities, noise = design.layout.quantities, problem.noise
     values, nothing = quantities.values(x), np.full(len(x), np.nan)
     fits = Fits(

@@ -6,6 +6,7 @@ the Jacobian, and a beta distribution is matched to them. Noise that varies alon
 the distribution, and is allowed for.
 """
 
+import math
 from collections.abc import Iterator
 from functools import cache
 
@@ -35,22 +36,20 @@ def chance_of_pattern(problem: Problem, x: Floats, residuals: Floats) -> Floats:
     if problem.kind is Kind.SYSTEM or rows - problem.size < _FEWEST_DEGREES:
         return chance
     lags = (1.0,) if rows < 30 else (1 / 2, 1 / 3, 1 / 6)
-    counts = problem.counts
+    counts, degrees = problem.counts, problem.counts - problem.size
     energy, tests = np.vecdot(residuals, residuals), 0
-    deviation = np.sqrt(sum(weight * weight for weight in lags) / counts)
+    deviation = np.sqrt(math.hypot(*lags) ** 2 / counts)
+    expected = np.maximum(-problem.size / degrees, -0.8)
+    threshold = (expected + 1.9 * deviation) * energy
     for order in orders(problem, x):
         tests += 1
         ordered = _arranged(residuals, order)
-        agreement = (
-            sum(w * np.vecdot(ordered[:, k:], ordered[:, :-k]) for k, w in enumerate(lags, 1))
-            / energy
-        )
-        expected = -np.minimum(problem.size / (counts - problem.size), 0.8)
-        striking = (agreement - expected > 1.9 * deviation) & (
-            counts - problem.size >= _FEWEST_DEGREES
-        )
-        if not some(striking):
+        products = [np.vecdot(ordered[:, k:], ordered[:, :-k]) for k in range(1, len(lags) + 1)]
+        agreement = np.dot(lags, products)
+        if not some(striking := agreement > threshold):
             continue
+        agreement /= energy
+        striking &= degrees >= _FEWEST_DEGREES
         suspects = np.flatnonzero(striking & ((agreement > _SLIGHT) | (counts < 1000)))
         step = max(1, _EXACT_AT_ONCE // (rows * problem.size))
         for part in (suspects[first : first + step] for first in range(0, len(suspects), step)):
@@ -60,7 +59,7 @@ def chance_of_pattern(problem: Problem, x: Floats, residuals: Floats) -> Floats:
                 mean, variance = _moments(problem, x[part], part, own, lags)
             variance = variance * _unevenness(ordered[part], counts[part])
             chance[part] = np.fmin(chance[part], _tail(agreement[part], mean, variance, lags))
-    return np.minimum(chance * tests, 1.0)
+    return chance if tests == 1 else np.minimum(chance * tests, 1.0)
 
 
 def orders(problem: Problem, x: Floats) -> Iterator[Indices | None]:
@@ -119,7 +118,6 @@ def _moments(
     jacobian = _arranged(
         problem.objective.dense(x, curves)[:, :-1, : problem.objective.rows], order
     )
-    jacobian = np.nan_to_num(jacobian / np.abs(jacobian).max(axis=2, keepdims=True))
     basis = np.linalg.qr(jacobian.mT)[0].mT
     averaged = np.zeros_like(basis)
     for lag, weight in enumerate(lags, 1):

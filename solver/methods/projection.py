@@ -3,19 +3,22 @@
 That removes the curved valleys in which an amplitude must follow a rate, and the need to guess it.
 """
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, spread
+from solver.arrays import Floats, Indices, some, spread
 from solver.methods.box import Box, Step
 from solver.methods.jacobians import Exact
 from solver.methods.levenberg import FastDecay
 from solver.methods.linear import identity, invert, solve
 from solver.methods.strategy import Review
+from solver.model import Block
 from solver.objective.objective import Objective
 from solver.objective.point import Point
+
+_RIDGE = 1e-13
+"""This keeps linear terms that coincide from making their own block of JᵀJ singular."""
 
 
 class Projector:
@@ -38,10 +41,9 @@ class Projector:
         if not len(self.linear):
             return x, self.objective.cost(x, curves)
         if self.objective.noise.quadratic:
-            # From zero, the answer is not the small difference of two large numbers.
-            x = x.copy(order="F")
-            x[:, self.linear] = box.columns(self.linear).clip(np.zeros((1, len(self.linear))))
-            return self._step(x, curves, box)[:2]
+            x, before, reduction = self._step(self._zeroed(x, box), curves, box)
+            usable = np.isfinite(x).all(axis=1) & np.isfinite(reduction)
+            return x, np.where(usable, np.abs(before - reduction), np.inf)
         rough = self._approximate.project(x, curves, box)[0]
         lower = self.objective.cost(rough, curves) < self.objective.cost(x, curves)
         return self.refine(np.where(lower[:, None], rough, x), curves, box)
@@ -53,26 +55,32 @@ class Projector:
         """
         if self.objective.noise.quadratic:
             return self.project(x, curves, box)
-        moved, _, before = self._step(x.copy(order="F"), curves, box)
+        moved, before, _ = self._step(x.copy(order="F"), curves, box)
         after = self.objective.cost(moved, curves)
         return np.where((after < before)[:, None], moved, x), np.minimum(after, before)
 
+    def refined(self, x: Floats, curves: Indices, box: Box) -> Floats:
+        """Do as `refine`, where the costs are not wanted."""
+        if self.objective.noise.quadratic:
+            return self._step(self._zeroed(x, box), curves, box)[0]
+        return self.refine(x, curves, box)[0]
+
+    def _zeroed(self, x: Floats, box: Box) -> Floats:
+        """From zero, the answer is not the small difference of two large numbers."""
+        x, limits = x.copy("F"), box.columns(self.linear)
+        x.T[self.linear] = 0.0 if limits.open else limits.clip(np.zeros((1, len(self.linear)))).T
+        return x
+
     def _step(self, x: Floats, curves: Indices, box: Box) -> tuple[Floats, Floats, Floats]:
-        """Take a Gauss-Newton step in place, and give the cost that it predicts and that before."""
-        limits = box.columns(self.linear)
-        point = self._restricted.linearise(x, curves)
-        step = limits.step(
-            replace(point, x=x[:, self.linear]),
-            lambda held: solve(point, self._r_factor, held=held),
-            approach=1.0,
+        """Take a Gauss-Newton step in place. Give the cost before, and its predicted reduction."""
+        whole = self._restricted.linearise(x, curves)
+        own = x.T.take(self.linear, axis=0).T
+        point = Point(own, curves, whole.cost, whole.norms, whole.gram, whole.scaled_gradient)
+        step = box.columns(self.linear).step(
+            point, lambda held: solve(whole, self._r_factor, held=held), approach=1.0
         )
-        x[:, self.linear] = step.trial
-        usable = np.isfinite(x).all(axis=1) & np.isfinite(step.predicted_reduction)
-        return (
-            x,
-            np.where(usable, np.abs(point.cost - step.predicted_reduction), np.inf),
-            point.cost,
-        )
+        x.T[self.linear] = step.trial.T
+        return x, whole.cost, step.predicted_reduction
 
     def better_of(
         self, first: Floats, second: Floats, curves: Indices, box: Box
@@ -96,20 +104,21 @@ class Projected(FastDecay):
         linear = self.projector.linear
         if not len(linear):
             return super().shape(point)
-        coupling = point.gram[:, linear]
-        inverse = invert(coupling[:, :, linear] + 1e-13 * identity(len(linear)))
-        left = 1 - np.vecdot(coupling.mT, (inverse @ coupling).mT)
-        shape: Floats = super().shape(point) * np.fmax(np.fmin(left, 1.0), 1e-14)
-        shape[:, linear] = 0.0
+        coupling = point.gram.take(linear, axis=1)
+        if len(linear) == 1:
+            absorbed = np.square(coupling[:, 0])
+        else:
+            inverse = invert(coupling.take(linear, axis=2) + _RIDGE * identity(len(linear)))
+            absorbed = np.add.reduce(coupling * (inverse @ coupling), axis=1)
+        shape: Floats = super().shape(point) * np.fmax(np.fmin(1 - absorbed, 1.0), 1e-14)
+        shape.T[linear] = 0.0
         return shape
 
     def propose(self, point: Point, box: Box) -> Step:
         step = super().propose(point, box)
         if not len(self.projector.linear):
             return step
-        return Step(
-            self.projector.refine(step.trial, point.curves, box)[0], step.predicted_reduction
-        )
+        return Step(self.projector.refined(step.trial, point.curves, box), step.predicted_reduction)
 
 
 class PoleGuarded(Projected):
@@ -119,16 +128,22 @@ class PoleGuarded(Projected):
     branch that leads nowhere.
     """
 
+    @cached_property
+    def _ends(self) -> list[Block]:
+        """The first, the middle and the last row of each block that has poles."""
+        blocks = (block for block in self.projector.objective.blocks if block.model.divisors)
+        return [block.select(slice(None), spread(block.size, 3)) for block in blocks]
+
     def review(self, point: Point, trial: Point, step: Step) -> Review:
-        crossed = np.zeros(len(point), dtype=bool)
-        for block in self.projector.objective.blocks:
-            if divisors := block.model.divisors:
-                ends = block.select(point.curves, spread(block.size, 3))
-                for divisor in divisors:
-                    old, new = (
-                        divisor.values(block.named(x), ends.variables, ends.context)
-                        for x in (point.x, trial.x)
-                    )
-                    crossed |= (old * new < 0).all(axis=1)
-        trial.cost[crossed] = np.inf
+        count = len(point)
+        for block in self._ends:
+            both = block.named(np.concatenate([point.x, trial.x]))
+            variables, context = (
+                {n: c if len(c) == 1 else c[np.tile(point.curves, 2)] for n, c in columns.items()}
+                for columns in (block.variables, block.context)
+            )
+            for divisor in block.model.divisors:
+                values = divisor.values(both, variables, context)
+                if some(crossed := values[:count] * values[count:] < 0):
+                    trial.cost[crossed.all(axis=1)] = np.inf
         return super().review(point, trial, step)

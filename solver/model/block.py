@@ -102,7 +102,7 @@ class Block:
 
     def named(self, x: Floats) -> dict[str, Floats]:
         """Give the members' parameters by name, as a model takes them."""
-        return {name: x[:, [index]] for name, index in self.parameters.items()}
+        return {name: x[:, index, None] for name, index in self.parameters.items()}
 
     def predictions(
         self, x: Floats, curves: Indices, by: tuple[str, ...] = (), guarded: bool = False
