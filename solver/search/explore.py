@@ -15,6 +15,7 @@ from solver.monitor import Watch
 from solver.problem.binding import Kind
 from solver.problem.problem import Problem
 from solver.search.candidates import Candidates, completed, guesses, terms
+from solver.search.dynamics import explore_system
 from solver.search.effort import SURVEY, THOROUGH, Effort
 from solver.search.multistart import Minima, advance, distinct, leaders, margin, multistart
 from solver.search.subsample import SEARCHED_ROWS, subsample
@@ -35,6 +36,8 @@ def explore(
     seeds: Sequence[Floats] = (),
 ) -> Minima:
     """Give the best minimum found, and then its rivals. `seeds` run however they rank."""
+    if problem.objective.blocks[0].model.states and problem.nonlinear.any():
+        return explore_system(problem, random, watch, effort, [*seeds, *suggested_starts(problem)])
     candidates = Candidates(problem, random, watch)
     small = subsample(problem, SEARCHED_ROWS, random)
     large = problem if small is problem else subsample(problem, _CHECKED_ROWS, random)
