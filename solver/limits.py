@@ -13,9 +13,9 @@ class Limits:
     free_parameters: int = 200
     expression_length: int = 10_000
     expression_depth: int = 100
-    total_length: int = 50_000
-    """The characters in all of a request's expressions, which take a second for 100,000."""
-    operations: int = 40_000
+    total_length: int = 40_000
+    """The characters in all of a request's expressions, which bounds the time to parse them."""
+    operations: int = 25_000
     """The size of a model with its ties and derived values, written out for each group."""
     iterations: int = 1_000_000
     time_limit: float = 3600.0

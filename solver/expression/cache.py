@@ -67,13 +67,14 @@ def footprint(value: object) -> int:
         if id(each) in seen:
             continue
         seen.add(id(each))
-        if isinstance(each, tuple | list):
+        if isinstance(size := getattr(each, "nbytes", None), int):
+            total += size
+            stack += getattr(each, "args", ())
+            continue
+        if isinstance(each, tuple | list | frozenset):
             stack += each
         elif isinstance(each, dict):
             stack += [*each, *each.values()]
-        elif isinstance(size := getattr(each, "nbytes", None), int):
-            total += size
-            stack += getattr(each, "args", ())
         elif hasattr(each, "__dict__") and not isinstance(each, _SHARED):
             stack.append(vars(each))
         total += sys.getsizeof(each) + _OVERHEAD

@@ -37,6 +37,8 @@ class Calls:
             and not (before.kind is Lexeme.NUMBER and token.text in ("i", "J") and not token.gap)
         }
         """The names that stand somewhere with no bracket after them."""
+        self._semicolons = bool(re.search(r"\([^()]*;", source.text))
+        """Whether semicolons part arguments, as they do where the comma is the decimal mark."""
         self.defined: dict[str, tuple[Node, ...]] = {}
         """The arguments with which a state or a named part may be written, as in A(t)."""
 
@@ -75,11 +77,7 @@ class Calls:
 
     def _may_be_decimal(self, count: int, fewest: int, most: int) -> bool:
         """min and max take any number of arguments, and their commas have always parted them."""
-        return count > fewest and (most <= 3 or ";" in self._brackets)
-
-    @property
-    def _brackets(self) -> str:
-        return "".join(re.findall(r"\([^()]*", self.source.text))
+        return count > fewest and (most <= 3 or self._semicolons)
 
     def _model(self, token: Token, args: list[Node], decimal: Token | None) -> Node | None:
         name = token.text.lower()

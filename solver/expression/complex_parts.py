@@ -4,7 +4,7 @@ All that follows, from derivatives to compiled code, then works on real numbers 
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from solver.expression.algebra import add, build, div, mul, neg, square, sub
@@ -23,7 +23,8 @@ from solver.expression.graph import (
 )
 from solver.expression.operations import HOLOMORPHIC
 
-_MOST_MULTIPLIED = 8
+_REAL_VALUED = ("real", "imag", "abs", "arg")
+_MOST_MULTIPLIED = 4
 """Whole powers up to this are products, which stay exact where the base is zero or negative."""
 
 
@@ -43,11 +44,24 @@ class _Complex(NamedTuple):
 _ONE = _Complex(ONE, ZERO)
 
 
+def complex_nodes(roots: Iterable[Node]) -> set[Node]:
+    """Find the nodes whose values are complex, which is far quicker than to lower them."""
+    found: set[Node] = set()
+    for each in walk(roots):
+        inherits = each.op not in _REAL_VALUED and not found.isdisjoint(each.args)
+        if inherits or each.op in (IMAGINARY, "wofz"):
+            found.add(each)
+    return found
+
+
 @cached
 def lowered(root: Node) -> tuple[Node, Node | None]:
-    """The real and imaginary parts. A real expression has no second. Raises `NotReal`."""
+    """Give the real and imaginary parts. A real expression has no second. Raises `NotReal`."""
+    order = walk([root])
+    if not any(each.op == IMAGINARY or each.op in _PARTS for each in order):
+        return root, None
     made: dict[Node, Node | _Complex] = {}
-    for each in walk([root]):
+    for each in order:
         args = [made[arg] for arg in each.args]
         reals = [arg for arg in args if isinstance(arg, Node)]
         if each.op == IMAGINARY:
@@ -67,13 +81,23 @@ def shadow(root: Node) -> Node:
     made: dict[Node, Node] = {IMAGINARY_UNIT: ONE}
     for each in walk([root]):
         args = [made[arg] for arg in each.args]
-        if each.op == "exp" and lowered(each.args[0])[0] is ZERO:
+        if each.op == "exp" and _is_imaginary(each.args[0]):
             made[each] = node("cos", *args)
         elif each.op in _PARTS:
             made[each] = node("atan", *args) if each.op in ("arg", "wofz") else args[0]
         else:
             made.setdefault(each, node(each.op, *args) if args else each)
     return made[root]
+
+
+def _is_imaginary(product: Node) -> bool:
+    """Whether i is one of its factors, as in the exponent of a phase."""
+    while product.op in ("mul", "div", "neg"):
+        if IMAGINARY_UNIT in product.args:
+            return True
+        first, last = product.args[0], product.args[-1]
+        product = last if last.op == "mul" and IMAGINARY_UNIT in last.args else first
+    return product is IMAGINARY_UNIT
 
 
 def _complex(z: Node | _Complex) -> _Complex:

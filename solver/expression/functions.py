@@ -97,6 +97,8 @@ _CALLS: dict[str, Function] = {
     "clip": Function(3, 3, lambda u, low, high: node("min", node("max", u, low), high)),
 }
 
+_OWN_NAMES = tuple(_CALLS)
+
 _SYNONYMS = {
     "log10": "lg",
     "ln": "loge log_e",
@@ -161,7 +163,7 @@ def find_function(spelling: str, args: Sequence[Node] = ()) -> Function | None:
     if module not in ("", *_MODULES):
         return None
     folded = name.lower()
-    if module in _NUMPY and name in ON_TABLES:
+    if args and module in _NUMPY and name in ON_TABLES:
         raise Misuse(f"NumPy's {name} has another meaning than {name} has here: see the manual.")
     if module in (*_NUMPY, "scipy.special", "special") and name == "sinc":
         return _unary(lambda u: node("sinc", node("mul", PI, u)))
@@ -198,7 +200,7 @@ def hint_for_unknown(spelling: str, models: Collection[str]) -> str:
     if name in _INSTEAD:
         return _INSTEAD[name]
     if not any(hasattr(library, name) for library in (np, special, math)):
-        for known in (*_CALLS, *models):
+        for known in (*_OWN_NAMES, *models):
             if _is_slip(name, known) or (len(name) > 4 and known in models and name in known):
                 return f"Did you mean {quoted(known)}?"
     return ""

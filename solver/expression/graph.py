@@ -24,7 +24,8 @@ CALL = "call:"
 """Begins the operation of a catalogue model that is called, until the call is expanded."""
 
 _NOTHING: frozenset[str] = frozenset()
-_INTERNING_BYTES = 300
+_NODE_BYTES = 450
+"""A node with its tuple of arguments and its entry among the interned nodes."""
 
 
 class Node:
@@ -36,10 +37,11 @@ class Node:
         self.op = op
         self.args = args
         self.value = value
-        self.varies: bool = op in (VARIABLE, STATE) or any(arg.varies for arg in args)
+        self.varies: bool = op in (VARIABLE, STATE)
         """Whether it differs from row to row."""
         self.parameters: frozenset[str] = frozenset([value]) if op == PARAMETER else _NOTHING
         for arg in args:
+            self.varies |= arg.varies
             if self.parameters <= arg.parameters:
                 self.parameters = arg.parameters
             elif not arg.parameters <= self.parameters:
@@ -47,11 +49,11 @@ class Node:
 
     @property
     def nbytes(self) -> int:
-        """The memory that the node holds apart from itself and its arguments."""
+        """The memory that the node holds apart from its arguments."""
         for arg in self.args:
             if arg.parameters is self.parameters:
-                return _INTERNING_BYTES
-        return _INTERNING_BYTES + sys.getsizeof(self.parameters)
+                return _NODE_BYTES
+        return _NODE_BYTES + sys.getsizeof(self.parameters)
 
 
 _NODES: WeakValueDictionary[tuple[Any, ...], Node] = WeakValueDictionary()
@@ -92,16 +94,18 @@ IMAGINARY_UNIT = node(IMAGINARY)
 def walk(roots: Iterable[Node]) -> list[Node]:
     """Every node once, after its arguments, and leaves in the order of their writing."""
     order: list[Node] = []
-    seen: set[Node] = set()
-    stack = [(root, False) for root in reversed(list(roots))]
+    done: dict[Node, bool] = {}
+    stack = list(roots)[::-1]
     while stack:
-        current, expanded = stack.pop()
-        if expanded:
+        current = stack.pop()
+        finished = done.get(current)
+        if finished is None and current.args:
+            done[current] = False
+            stack.append(current)
+            stack += current.args[::-1]
+        elif not finished:
+            done[current] = True
             order.append(current)
-        elif current not in seen:
-            seen.add(current)
-            stack.append((current, True))
-            stack.extend((arg, False) for arg in reversed(current.args))
     return order
 
 
@@ -130,7 +134,7 @@ def rebuild_all(
         if each in replacements:
             made[each] = replacements[each]
         else:
-            made[each] = build(each.op, *(made[arg] for arg in each.args)) if each.args else each
+            made[each] = build(each.op, *[made[arg] for arg in each.args]) if each.args else each
     return [made[root] for root in roots]
 
 

@@ -65,8 +65,8 @@ def _product(product: Node) -> Node:
     switches = [each for each, sign in merged if each.op in CONDITIONS and sign > 0]
     steps = [each for each, sign in merged if each.op == "heaviside" and sign > 0]
     others = [pair for pair in merged if pair[0] not in switches]
-    risky = any(each.varies and (sign < 0 or _may_overflow(each)) for each, sign in others)
-    if not (risky and (switches or steps)):
+    risks = (each.varies and (sign < 0 or _may_overflow(each)) for each, sign in others)
+    if not ((switches or steps) and any(risks)):
         return product if merged is factors else _joined(merged)
     rows = _joined([pair for pair in others if pair[0].varies])
     switched = node("where", reduce(mul, [*switches, *steps]), rows, ZERO)

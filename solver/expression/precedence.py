@@ -215,6 +215,8 @@ class Reader:
 
     def _power_of_function(self, name: Token) -> Node | None:
         """The 2 of sin^2(x) and sin²(x)."""
+        if not self._next.is_sign("^"):
+            return None
         shape = "".join(
             "9"
             if each.kind is Lexeme.NUMBER

@@ -31,7 +31,8 @@ from solver.expression.series import SAMPLES, Coefficient, NoSeries, Series, ope
 _MOST_WORK = 20_000
 """The most places times nodes that are tried, which bounds the time that planning takes."""
 _LARGEST_PART = 150
-_MOST_ATTEMPTS = 32
+_MOST_EFFORT = 10_000
+"""The most products of coefficients, roughly: enough for twenty terms like sin(u)/u."""
 _ATTEMPTS = ((1, 5), (1, 9), (2, 9))
 """The power of t by which a place is left, and the terms kept. The square serves roots."""
 _NEARLY_ZERO = (1e-300, 1e-60, 1e-25)
@@ -56,14 +57,17 @@ def with_limits(root: Node) -> Node:
     named = [each for each in order if not each.args and each.op != NUMBER]
     usual = _values(order, {each: sizes * random.uniform(0.6, 1.5, SAMPLES) for each in named})
     limits: dict[Node, dict[_Place, Node]] = {}
-    attempts = iter(range(_MOST_ATTEMPTS))
+    effort = _MOST_EFFORT
     for place in places[: _MOST_WORK // len(order)]:
         approach = _Approach(place, usual)
-        for part, _ in zip(approach.undefined(order), attempts, strict=False):
+        for part in approach.undefined(order):
+            if approach.effort > effort:
+                break
             if any(other.part is not place.part for other in limits.get(part, ())):
                 break  # It is the same row, reached by way of a larger part.
             if (limit := approach.limit(part)) is not None:
                 limits.setdefault(part, {})[place] = limit
+        effort -= approach.effort
     made: dict[Node, Node] = {}
     for each in order if limits else ():
         made[each] = node(each.op, *(made[arg] for arg in each.args)) if each.args else each
@@ -102,6 +106,7 @@ class _Approach:
 
     def __init__(self, place: _Place, usual: Mapping[Node, Floats]) -> None:
         self._place = place
+        self.effort = 0
         self._usual = _values(walk([place.value]), usual)
         self._moved = {place.part: self._usual[place.value]}
 
@@ -117,6 +122,7 @@ class _Approach:
 
     def limit(self, root: Node) -> Node | None:
         part, order = self._place.part, walk([root])
+        self.effort += len(order)
         others = leaves([rebuild(root, {part: ZERO})], VARIABLE)
         if len(order) > _LARGEST_PART or not set(others).isdisjoint(leaves([part], VARIABLE)):
             return None
@@ -144,6 +150,7 @@ class _Approach:
         def constant(part: Node) -> Series:
             return Series.constant(Coefficient(rebuild(part, {}, build), self._usual[part]), length)
 
+        self.effort += len(order) * length**2
         part, value = self._place
         step = Series(stride, Series.constant(Coefficient.of(side), length).terms)
         found = {part: step if value is ZERO else step.plus(constant(value))}

@@ -5,6 +5,8 @@ import unicodedata
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
+from solver.expression.cache import cached
+
 SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻⁽⁾ᵃᵇᶜᵈᵉᶠᵍʰⁱʲᵏˡᵐⁿᵒᵖʳˢᵗᵘᵛʷˣʸᶻᵅᵝᵞᵟ"
 NAME = r"(?:[^\W\d]|∆)(?:(?![²³¹])[\w∆\u0300-\u036f])*"
 
@@ -46,7 +48,7 @@ class Scope:
         *,
         literal: bool = False,
     ) -> "Scope":
-        forms = {form for text in texts for word in words(text) for form in _forms(word)}
+        forms = frozenset().union(*map(_names_in, texts))
 
         def held(names: Collection[str]) -> frozenset[str]:
             return frozenset(name for name in names if appearance(name) in forms)
@@ -65,6 +67,11 @@ class Scope:
 
 def words(text: str) -> list[str]:
     return [quoted or plain for quoted, plain in _WORD.findall(text)]
+
+
+@cached
+def _names_in(text: str) -> frozenset[str]:
+    return frozenset(form for word in set(words(text)) for form in _forms(word))
 
 
 def _forms(word: str) -> set[str]:

@@ -13,6 +13,7 @@ from solver.expression.scope import NAME, SUPERSCRIPTS, Scope, appearance, unsty
 from solver.naming import quoted
 
 _DASHES = "−‐‑‒–—﹣－"
+_MINUS = str.maketrans(dict.fromkeys(_DASHES, "-"))
 _FRACTIONS = "½⅓⅔¼¾"
 _PLAIN_SIGNS = {
     **dict.fromkeys(_DASHES, "-"),
@@ -36,6 +37,7 @@ _TOKEN = re.compile(
       | (?P<SIGN>{"|".join(map(re.escape, sorted(_SIGNS, key=len, reverse=True)))})""",
     re.VERBOSE,
 )
+_LINE_BREAK = re.compile(r"(?<![\\\r])[\r\n]")
 _RAISED = re.compile(f"[{SUPERSCRIPTS}]+")
 
 
@@ -89,7 +91,7 @@ class _Scanner:
         # Each styled letter stands for one plain letter, so positions stay as they were.
         self._text = source.text if scope.literal else unstyled(source.text)
         self._words = {"x", "X", "e", "π", *map(appearance, words(self._text))}
-        self._words.update(map(appearance, scope.columns))
+        self._words.update(map(appearance, (*scope.columns, *scope.parameters)))
         self._spellings = scope.spellings()
 
     def tokens(self) -> Iterator[Token]:
@@ -100,10 +102,11 @@ class _Scanner:
             if skipped.end() == len(self._text):
                 yield Token(Lexeme.END, "", at)
                 return
-            gap = "\n" if re.search(r"(?<![\\\r])[\r\n]", skipped[0]) else " " * bool(skipped[0])
+            gap = skipped[0] and ("\n" if _LINE_BREAK.search(skipped[0]) else " ")
             found, at = self._next(skipped.end())
             yield Token(*found[0], skipped.end(), gap)
-            yield from (Token(*each, skipped.end()) for each in found[1:])
+            for each in found[1:]:
+                yield Token(*each, skipped.end())
 
     def _next(self, at: int) -> tuple[list[tuple[Lexeme, str]], int]:
         """One token, or the several that a typeset form stands for, and where they end."""
@@ -126,12 +129,11 @@ class _Scanner:
         if kind in (Lexeme.COLUMN, Lexeme.TEXT):
             text = self._source.text[match.start(group) : match.end(group)]
             return [(kind, self._spelt(text) if kind is Lexeme.COLUMN else text)], match.end()
-        plain = _PLAIN_SIGNS.get(text) or re.sub(f"[{_DASHES}]", "-", text)
-        return [(kind, plain)], match.end()
+        return [(kind, _PLAIN_SIGNS.get(text) or text.translate(_MINUS))], match.end()
 
     def _first_name(self, word: str, at: int) -> str:
         """The πx of `sin(πx)` is a product, and x⁴ a power, where x is known as a name."""
-        if appearance(word) in self._spellings:
+        if word.isascii() or appearance(word) in self._spellings:
             return word
         after_number = self._text[at - 1 : at].isdigit() or self._text[at - 1 : at] == "j"
         raised = _RAISED.search(word)

@@ -144,12 +144,17 @@ class Formula(Model):
 
     @cached_property
     def data_parts(self) -> Sequence[Model]:
-        operations = (each for each in walk([simplified(self.root)]) if each.args)
-        return [self._part(each) for each in operations if each.varies and not each.parameters]
+        return [Formula(each) for each in largest_data_parts(walk([simplified(self.root)]))]
 
     @cached_property
     def functions(self) -> frozenset[str]:
         return frozenset(each.op for each in self._nodes if each.args)
+
+
+def largest_data_parts(order: Sequence[Node]) -> list[Node]:
+    """List the operations on the data alone that are not inside larger ones."""
+    read = dict.fromkeys([*order[-1:], *(arg for e in order if e.parameters for arg in e.args)])
+    return [each for each in read if each.args and each.varies and not each.parameters]
 
 
 def _signed_terms(root: Node) -> list[Node]:

@@ -10,6 +10,7 @@ from solver.arrays import EPSILON, Floats
 from solver.expression.algebra import build
 from solver.expression.cache import cached
 from solver.expression.derivatives import gradient
+from solver.expression.functions import ON_TABLES
 from solver.expression.graph import (
     PARAMETER,
     Node,
@@ -21,7 +22,7 @@ from solver.expression.graph import (
     walk,
 )
 from solver.expression.program import evaluate
-from solver.formula.model import Formula
+from solver.formula.model import Formula, largest_data_parts
 from solver.formula.sampler import Sampler
 from solver.formula.tables import Stage, Table, outer_nodes, row_variables, whole_columns
 from solver.model import Columns, DataSummary, Evaluator, Flaw, Model
@@ -160,8 +161,9 @@ class Tabulated(Formula):
 
     @cached_property
     def data_parts(self) -> Sequence[Model]:
-        operations = (each for each in self._row_nodes if each.args and not whole_columns(each))
-        return [Formula(each) for each in operations if each.varies and not each.parameters]
+        outer = [each for each in self._row_nodes if each.op not in ON_TABLES]
+        parts = largest_data_parts(outer)
+        return [Formula(each) for each in parts if not whole_columns(each)]
 
 
 @cached

@@ -11,6 +11,7 @@ from solver.catalogue.calls import SIGNATURES, expanding
 from solver.catalogue.definition import NamedModel
 from solver.errors import InputError
 from solver.expression.cache import cached
+from solver.expression.complex_parts import complex_nodes
 from solver.expression.functions import ON_TABLES
 from solver.expression.graph import (
     PARAMETER,
@@ -20,7 +21,7 @@ from solver.expression.graph import (
     Node,
     leaves,
     parameter,
-    rebuild,
+    rebuild_all,
     symbol,
     walk,
 )
@@ -101,7 +102,9 @@ def draft_of(source: Source, scope: Scope, limits: Limits | None) -> Draft:
     """The catalogue's own texts have no `limits`."""
     statements = parse_statements(source, scope, limits or Limits(), SIGNATURES)
     script = Assembler(statements, source, scope).script()
-    roots = [rebuild(root, {}, expanding) for root in script.roots]
+    _check_depth(script.roots, source.field, (limits or Limits()).expression_depth)
+    roots = rebuild_all(script.roots, {}, expanding)
+    unreal = complex_nodes(roots)
     return Draft(
         source,
         scope,
@@ -109,14 +112,25 @@ def draft_of(source: Source, scope: Scope, limits: Limits | None) -> Draft:
         roots,
         leaves(roots, SYMBOL),
         leaves([each.measured for each in script.outputs if each.measured], SYMBOL),
-        [parts_of(root, source.field)[1] is not None for root in roots[-len(script.outputs) :]],
+        [root in unreal for root in roots[-len(script.outputs) :]],
     )
+
+
+def _check_depth(roots: Sequence[Node], field: str, most: int) -> None:
+    """Named parts could nest functions far deeper than brackets may."""
+    depths: dict[Node, int] = {}
+    for each in walk(roots):
+        inner = max((depths[arg] for arg in each.args), default=0)
+        depths[each] = inner + (len(each.args) == 1)
+        if depths[each] > most:
+            raise InputError(field, f"With its named parts, nesting is more than {most} deep.")
 
 
 @cached
 def reading_of(draft: Draft) -> str | None:
     """Give the text as it was read, unless that differs from the typed one only in its spaces."""
-    roles = {symbol(name): symbol("x") for name in draft.x_names if name == "X"}
+    time = draft.script.dynamics and draft.script.dynamics.time
+    roles = {symbol(name): symbol("x") for name in draft.x_names if name != time}
     reading = "\n".join(
         str(replace(each, left=symbol("y")).rebuilt(roles))
         if each is draft.script.stand_in
@@ -140,7 +154,7 @@ def bound_graphs(
     script, field, columns = draft.script, draft.source.field, dict(aliases)
     bound = Substitution(columns, field)
     dynamics = script.dynamics and _dynamics(script.dynamics, bound, columns, field)
-    roots = [bound(each.root) for each in script.outputs]
+    roots = bound.each([each.root for each in script.outputs])
     everything = [*(dynamics.roots if dynamics else ()), *roots]
     read = leaves(everything, VARIABLE)
     outputs = tuple(
@@ -159,7 +173,7 @@ def bound_graphs(
     else:
         names = leaves(everything, PARAMETER)
         derived, potencies = reported_by_calls(script.roots, bound, rules)
-        derived = _constant_parts(script, bound, names, field) | derived
+        derived = _constant_parts(script, bound, names) | derived
     axis = dynamics.time if dynamics else _axis(roots, x, field)
     return Graphs(outputs, tuple(names), dynamics, axis, bound.labels, derived, tuple(potencies))
 
@@ -176,6 +190,8 @@ def _output(
     refuse_tables([output.measured], field, "a left side")
     measured = real_only(bound(output.measured), field, "The left side")
     columns = leaves([measured], VARIABLE)
+    if parts_of(root, field)[1] is not None and measured.args:
+        raise InputError(field, "The left side of a complex model must be the column itself.")
     own = [name for name in columns if name not in read]
     if not own:
         message = (
@@ -205,15 +221,16 @@ def _dynamics(
 
 
 def _constant_parts(
-    script: Script, bound: Substitution, parameters: Sequence[str], field: str
+    script: Script, bound: Substitution, parameters: Sequence[str]
 ) -> dict[str, Node]:
-    """A named part that is the same in all rows is reported, like a derived value."""
-    found = {}
-    for name, part in script.parts.items():
-        real, imaginary = parts_of(bound(part), field)
-        if not real.varies and imaginary is None and real.parameters <= set(parameters):
-            found[name] = real
-    return found
+    """A named part that is real and the same in all rows is reported, like a derived value."""
+    parts = bound.each(list(script.parts.values()))
+    known, unreal = set(parameters), complex_nodes(parts)
+    return {
+        name: part
+        for name, part in zip(script.parts, parts, strict=True)
+        if not part.varies and part not in unreal and part.parameters <= known
+    }
 
 
 def _axis(roots: Sequence[Node], x: str, field: str) -> str:

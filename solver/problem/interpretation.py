@@ -10,7 +10,7 @@ from solver.catalogue.calls import SIGNATURES
 from solver.catalogue.definition import NamedModel
 from solver.errors import InputError
 from solver.expression.cache import cached
-from solver.expression.graph import PARAMETER, SYMBOL, Node, leaves, node
+from solver.expression.graph import PARAMETER, SYMBOL, TEXT, Node, leaves, node
 from solver.expression.parser import parse_equations
 from solver.expression.scope import Scope, appearance
 from solver.expression.statements import Statement
@@ -122,7 +122,7 @@ def _named(request: Request, entry: NamedModel, field: str, many: bool) -> Meani
 def _typed(request: Request, text: str, field: str, many: bool) -> Meaning:
     scope = scope_of(request, [text])
     draft = draft_of(Source(text, field), scope, request.limits)
-    if not (draft.columns or draft.x_names):
+    if not (draft.columns or draft.x_names or leaves(draft.roots, TEXT)):
         raise no_variable(request, draft.names, field)
     used = [*draft.columns, *(name for name in draft.measured if name in scope.columns)]
     needs = Needs(complex=draft.is_complex)

@@ -10,6 +10,7 @@ import numpy as np
 
 from solver.arrays import Floats
 from solver.errors import InputError
+from solver.expression.complex_parts import lowered
 from solver.expression.graph import Node, number, parameter, rebuild
 from solver.formula.quantities import Quantities
 from solver.limits import Limits
@@ -21,6 +22,8 @@ from solver.problem.size import Budget
 from solver.request import ParameterSpec, Request
 
 _UNSPECIFIED = ParameterSpec()
+_SETTING_UP = 100
+"""The operations that it is worth to prepare one more model, for a group with its own values."""
 
 
 @dataclass(frozen=True)
@@ -88,8 +91,11 @@ def lay_out(request: Request, binding: Binding, labels: Sequence[str] = ()) -> L
         free = [name for name in base if parameter(name) not in held]
         by_name = {leaf.value: root for leaf, root in held.items()}
         models = tuple(e.model.substituted(by_name) if held else e.model for e in binding.responses)
+        if groups and models != groups[-1].models:
+            budget.spend(_SETTING_UP)
         groups.append(Group(models, {name: position[reported(name, label)] for name in free}))
         renamed = {parameter(name): parameter(reported(name, label)) for name in free}
+        budget.spend(len(held) // 2, "parameters")
         for name in base:
             leaf = parameter(name)
             parameters[reported(name, label)] = renamed.get(leaf) or rebuild(held[leaf], renamed)
@@ -214,7 +220,9 @@ def _derived(
         if name in parameters or name in separate:
             raise InputError(field, f"{quoted(name)} is already the name of a parameter.")
         text = request.derived.get(name)
-        root = own[name] if text is None else read_formula(request, binding, text, field)
+        root = (
+            lowered(own[name])[0] if text is None else read_formula(request, binding, text, field)
+        )
         for other in sorted(root.parameters - known.keys() - separate):
             advice = choices(other, known, "parameters")
             raise InputError(field, f"{quoted(other)} is not a parameter. {advice}")

@@ -30,13 +30,15 @@ def _texts(request: Request) -> Iterator[str]:
 class Budget:
     """Counts operations as they are made, so that a refusal comes before the work is done.
 
-    The models of a comparison have equal shares.
+    The models of a comparison have equal shares of about twice the limit.
     """
 
     def __init__(self, request: Request, field: str) -> None:
         self._field = field
         self._limited = not request.resolution.is_stored
-        self._most = self._left = request.limits.operations // len(request.models or [None])
+        self._most = self._left = request.limits.operations // max(
+            len(request.models or ()) // 2, 1
+        )
 
     def spend(self, operations: int, field: str | None = None) -> None:
         self._left -= operations
@@ -49,7 +51,7 @@ class Budget:
             raise InputError(field or self._field, message)
 
     def counted(self, root: Node, field: str) -> Node:
-        self.spend(_size((root,)) if root.args else 0, field)
+        self.spend(sum(1 for each in walk([root]) if each.args), field)
         return root
 
 

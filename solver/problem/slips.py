@@ -28,8 +28,9 @@ def no_variable(request: Request, names: Sequence[str], field: str) -> InputErro
 
 
 def refuse_glued(draft: Draft, aliases: Mapping[str, str]) -> None:
-    """Where some products have no sign, as in `2x`, the name `kx` may be one too."""
-    if any(each.implied for each in draft.script.statements):
+    """In a text that is typeset, as `2x` and `x²` are, the name `kx` may be a product."""
+    typeset = not {"²", "³"}.isdisjoint(re.sub("`[^`]*`|#.*", "", draft.source.text))
+    if typeset or any(each.implied for each in draft.script.statements):
         names = [name for name in draft.names if name not in draft.scope and name not in aliases]
         if advice := _two_meanings(names, [*draft.places, *draft.x_names], _COEFFICIENT):
             raise InputError(draft.source.field, f"{advice} If it is one, list it in parameters.")

@@ -6,10 +6,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from solver.catalogue.calls import called_model, expanding, statements_of
 from solver.catalogue.definition import NamedModel
 from solver.errors import InputError
-from solver.expression.complex_parts import NotReal, lowered
+from solver.expression.complex_parts import NotReal, complex_nodes, lowered
 from solver.expression.functions import ON_TABLES, PI
 from solver.expression.graph import (
     CALL,
+    PARAMETER,
     SYMBOL,
     TEXT,
     VARIABLE,
@@ -19,6 +20,7 @@ from solver.expression.graph import (
     number,
     parameter,
     rebuild,
+    rebuild_all,
     symbol,
     variable,
     walk,
@@ -26,6 +28,8 @@ from solver.expression.graph import (
 from solver.expression.printer import text_of
 from solver.naming import quoted
 
+_MOST_COMPLEX = 400
+"""Each becomes some twenty real operations. A circuit of ten arcs has about eighty."""
 _SUFFIX = re.compile(r"(?:\d+|_\w+)$")
 
 
@@ -35,12 +39,22 @@ class Substitution:
     def __init__(self, aliases: Mapping[str, str], field: str) -> None:
         self._aliases, self._field = aliases, field
         self.labels: dict[str, tuple[str, ...]] = {}
+        """For each column that is compared with text, the texts, which become 1, 2, …."""
+        self._numeric: set[str] = set()
 
     def __call__(self, root: Node) -> Node:
-        meanings = {symbol(name): self._leaf(name) for name in leaves([root], SYMBOL)}
-        if root.op == TEXT:
-            raise self._stray_text(root)
-        return rebuild(root, meanings, self._build)
+        return self.each([root])[0]
+
+    def each(self, roots: Sequence[Node]) -> list[Node]:
+        """Bind several graphs in one pass over what they share."""
+        meanings = {symbol(name): self._leaf(name) for name in leaves(roots, SYMBOL)}
+        for text in (root for root in roots if root.op == TEXT):
+            raise self._stray_text(text)
+        bound = rebuild_all(roots, meanings, self._build)
+        for name in sorted(self._numeric & self.labels.keys()):
+            message = f"Column {quoted(name)} is used both as labels and as numbers."
+            raise InputError(self._field, message)
+        return bound
 
     def _leaf(self, name: str) -> Node:
         if name in self._aliases:
@@ -50,6 +64,7 @@ class Substitution:
     def _build(self, op: str, *args: Node) -> Node:
         text = next((arg for arg in args if arg.op == TEXT), None)
         if text is None:
+            self._numeric.update(arg.value for arg in args if arg.op == VARIABLE)
             return expanding(op, *args)
         column = args[0] if text is args[-1] else args[-1]
         if op not in ("eq", "ne") or column.op != VARIABLE:
@@ -59,16 +74,17 @@ class Substitution:
         return node(op, column, number(texts.index(text.value) + 1))
 
     def _stray_text(self, text: Node, other: Node | None = None) -> InputError:
-        cause = f" {quoted(other.value)} is not a column." if other and other.parameters else ""
-        return InputError(
-            self._field,
-            f"Text such as {text_of(text)} can only be compared with a column, by == or !=."
-            f"{cause * (other is not None and not other.args)} A column's name goes in backticks.",
-        )
+        message = f"Text such as {text_of(text)} can only be compared with a column, by == or !=."
+        if other is not None and other.op == PARAMETER:
+            message += f" {quoted(other.value)} is not a column."
+        return InputError(self._field, f"{message} A column's name goes in backticks.")
 
 
 def parts_of(root: Node, field: str) -> tuple[Node, Node | None]:
     """Give the real and imaginary parts, or refuse an operation that complex values lack."""
+    if len(complex_nodes([root])) > _MOST_COMPLEX:
+        message = f"The expression has more than {_MOST_COMPLEX} operations on complex values."
+        raise InputError(field, message)
     try:
         return lowered(root)
     except NotReal as error:
@@ -121,7 +137,7 @@ def reported_by_calls(
             derived[full] = root
             potencies += [full] * (name in potent)
         given = (arguments[name] for name in potent if name in arguments)
-        potencies += [leaf.value for leaf in given if leaf.parameters and not leaf.args]
+        potencies += [leaf.value for leaf in given if leaf.op == PARAMETER]
     return derived, potencies
 
 
@@ -129,11 +145,15 @@ def _calls(
     roots: Sequence[Node], bound: Substitution
 ) -> Iterator[tuple[NamedModel, dict[str, Node]]]:
     """The calls that have derived values, and whose parameters are real and alike in all rows."""
-    for call in walk(roots):
-        if call.op.startswith(CALL) and (model := called_model(call)).derived:
-            args = [bound(arg) for arg in call.args[len(model.variables) :]]
-            if not any(arg.varies or lowered(arg)[0] is not arg for arg in args):
-                yield model, dict(zip((p.name for p in model.parameters), args, strict=True))
+    calls = [each for each in walk(roots) if each.op.startswith(CALL)]
+    given = [arg for call in calls for arg in call.args]
+    meanings = dict(zip(given, bound.each(given), strict=True))
+    real = not complex_nodes(meanings.values())
+    for call in calls if real else ():
+        model = called_model(call)
+        args = [meanings[arg] for arg in call.args[len(model.variables) :]]
+        if model.derived and not any(arg.varies for arg in args):
+            yield model, dict(zip((p.name for p in model.parameters), args, strict=True))
 
 
 def _suffix(arguments: Mapping[str, Node]) -> str:

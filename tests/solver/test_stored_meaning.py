@@ -1,0 +1,157 @@
+"""A stored job keeps its meaning, and so does a text that the first release accepted."""
+
+import hashlib
+import json
+import zlib
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from solver import InputError, catalogue
+from solver.catalogue import CATALOGUE, comparable_models, sized
+from solver.catalogue.definition import Series
+from solver.comparison import plan_comparison
+from solver.expression import statements
+from solver.limits import Limits
+from solver.problem import interpretation
+from solver.request import Request
+from tests.solver.language import ONLY, X, planned
+
+RELEASE = json.loads((Path(__file__).parents[1] / "data" / "first_release.json").read_bytes())
+"""Random requests that the first release accepted, with what it made of them."""
+FIRST = {"rules": 1}
+
+
+def arbitrary(name):
+    return 0.5 + zlib.crc32(name.encode()) % 1000 / 1000
+
+
+@np.errstate(all="ignore")
+def outcome(plan):
+    layout, roles = plan.design.layout, plan.design.binding.roles
+    point = np.array([[arbitrary(name) for name in layout.names]])
+    return {
+        "names": list(layout.names),
+        "derived": list(layout.derived),
+        "roles": {role: list(names) for role, names in vars(roles).items() if names},
+        "residuals": plan.problem.objective.residuals(point, ONLY)[0, :4].tolist(),
+    }
+
+
+def replanned(case, resolved):
+    data = {
+        name: [None if name == "empty" else arbitrary(name + str(row) * 3) for row in range(8)]
+        for name in case["data"]
+    }
+    return outcome(planned(**case["request"], data=data, resolved=resolved))
+
+
+def assert_as_released(case, found):
+    expected = case["outcome"]
+    assert found == expected | {"residuals": pytest.approx(expected["residuals"], rel=1e-10)}, case
+
+
+def test_a_job_of_the_first_release_is_read_by_its_rules():
+    for case in RELEASE["cases"]:
+        assert_as_released(case, replanned(case, FIRST))
+
+
+def test_a_new_request_means_the_same_apart_from_misreadings():
+    kept = [case for case in RELEASE["cases"] if not case["misread"]]
+    assert 0 < len(RELEASE["cases"]) - len(kept) < len(kept)
+    for case in kept:
+        assert_as_released(case, replanned(case, None))
+
+
+def test_the_catalogue_of_the_first_release_is_as_it_was():
+    """To change one of these entries, keep the old one for jobs that have rules 1."""
+    models = [
+        sized(name, size)
+        for name, entry in CATALOGUE.items()
+        for size in (entry.sizes if isinstance(entry, Series) else [None])
+    ]
+    facts = sorted(
+        repr((m.name, m.expression, m.variables, m.ordered, m.lowest_x))
+        + repr([(p.name, p.min, p.max) for p in m.parameters])
+        + repr([(d.name, d.expression) for d in m.derived if d.since == 1])
+        for m in models
+        if m.since == 1
+    )
+    compared = [repr((model.name, model.expression)) for _, model in comparable_models()]
+    assert hashlib.sha256("".join(facts + compared).encode()).hexdigest() == RELEASE["catalogue"]
+
+
+def as_stored(request):
+    return json.loads(json.dumps(request.resolved(), allow_nan=False, sort_keys=True))
+
+
+@pytest.fixture
+def forget(monkeypatch):
+    """Take away the parser, the catalogue and the inference of roles."""
+
+    def gone(*_, **__):
+        raise AssertionError("A stored job was interpreted again.")
+
+    def forgetting():
+        monkeypatch.setattr(statements.Parser, "__init__", gone)
+        monkeypatch.setattr(interpretation, "_interpreted", gone)
+        monkeypatch.setattr("solver.problem.formulas._formula", gone)
+        monkeypatch.setattr("solver.comparison.plan._suitable", gone)
+        monkeypatch.setattr(catalogue, "CATALOGUE", {})
+
+    return forgetting
+
+
+DATA = {"dose": X, "out": 2 + X, "kind": ["u", "v"] * 4}
+
+
+@pytest.mark.parametrize(
+    ("model", "data", "parts"),
+    [
+        ("Y = a·e^(−k X)", DATA, {"derived": {"t": "ln(2)/k"}, "select": {"where": "kind == 'u'"}}),
+        ("logistic4", DATA, {"parameters": {"top": {"expression": "2*bottom"}}}),
+        ("gaussian(x, h, c, s) + b*(kind == 'v')", DATA, {}),
+        ("k = 1/tau; A = a*exp(-k*t); log(B) = b + A", {"t": X, "A": X, "B": X}, {}),
+        ("randles", {"f": X, "re": X, "im": -X}, {}),
+        ("lifetimes", {"t": X, "n": X, "irf": X}, {}),
+        ("dA/dt = -k*A; A(0) = 0; A += amt", {"t": X, "A": X, "amt": [1] + [None] * 7}, {}),
+        ({"residuals": ["(x - a)² + y² = r²"]}, DATA, {}),
+    ],
+    ids=lambda each: each if isinstance(each, str) else "",
+)
+def test_a_stored_job_needs_no_parser_and_no_catalogue(forget, model, data, parts):
+    first = planned(model, data, **parts)
+    stored = as_stored(first.design.request)
+    forget()
+    again = planned(model, data, resolved=stored, **parts)
+    assert outcome(again) == outcome(first)
+    for fact in ("specs", "derived", "potencies"):
+        assert getattr(again.design.layout, fact) == getattr(first.design.layout, fact)
+    assert replace(again.design.binding, catalogue=None, responses=()) == replace(
+        first.design.binding, catalogue=None, responses=()
+    )
+    assert as_stored(again.design.request) == stored
+
+
+def test_a_stored_comparison_keeps_its_list(forget):
+    body = {"data": {"x": X, "y": X}, "derived": {"twice": "2*rate"}}
+    first = plan_comparison(Request.from_dict(body, Limits()))
+    stored = as_stored(first.request)
+    forget()
+    again = plan_comparison(Request.from_dict(body, Limits(), stored))
+    assert list(again.specs) == list(first.specs)
+    assert all(outcome(again.member(n))["names"] for n in range(again.count))
+
+
+def test_a_stored_model_keeps_its_guesses_only_while_its_formula_is_the_same():
+    stored = as_stored(planned("gaussian").design.request)
+    assert planned("gaussian", resolved=stored).design.binding.catalogue.estimate
+    dict(stored["resolved"])["model"]["text"] += " + 0"
+    assert planned("gaussian", resolved=stored).design.binding.catalogue.estimate is None
+
+
+def test_a_job_of_a_later_release_is_refused():
+    with pytest.raises(InputError, match="later release"):
+        planned("a*x", resolved={"rules": 3})
