@@ -51,7 +51,7 @@ services:
   redis:
     image: redis:7
     restart: unless-stopped
-    # It holds only the ids of jobs, which recovery publishes again, so it saves nothing.
+    # Its messages only wake workers, and recovery replaces lost ones, so it saves nothing.
     command: [redis-server, --save, ""]
     healthcheck:
       test: [CMD, redis-cli, -p, "6379", ping]

@@ -24,6 +24,7 @@ _REQUESTS = {
     "a key's newest jobs": ("user", "/v1/jobs"),
     "a rare status": ("operator", "/v1/jobs?status=failed"),
     "a rare kind": ("user", "/v1/jobs?kind=comparison"),
+    "a rare verdict": ("user", "/v1/jobs?verdict=doubtful"),
     "a rare tag": ("operator", "/v1/jobs?tag=rare"),
     "a common tag": ("user", "/v1/jobs?tag=common"),
     "metrics": ("operator", "/metrics"),
@@ -83,9 +84,14 @@ def _copy_job(site: Installation, count: int) -> None:
     jobs, tags = [], []
     for seq in range(2, count + 1):
         owner = first["owner"] if seq % 2 else "another"
-        odd = {"status": "failed", "kind": "comparison"} if seq <= 2 * _RARE else {}
+        odd = (
+            {"status": "failed", "kind": "comparison", "verdict": "doubtful"}
+            if seq <= 2 * _RARE
+            else {}
+        )
         jobs.append({**first, "seq": seq, "id": uuid.uuid4().hex, "owner": owner, **odd})
-        tags.append({"job": seq, "tag": "rare" if odd else "common", "owner": owner})
+        tag = "rare" if odd else "common"
+        tags.append({"job": seq, "tag": tag, "folded": tag, "owner": owner})
     with database.transaction() as connection, database.bulk():
         connection.execute(insert(tables.jobs), jobs)
         connection.execute(insert(tables.tags), tags)

@@ -5,6 +5,7 @@ import argparse
 from benchmarks.service_batches import batches
 from benchmarks.service_jobs import small_jobs
 from benchmarks.service_memory import peak_memory
+from benchmarks.service_models import distinct_models
 
 __all__ = ["batches", "peak_memory", "small_jobs"]
 
@@ -12,6 +13,7 @@ _MEASURES = {
     "jobs": lambda: [small_jobs()],
     "batches": batches,
     "memory": peak_memory,
+    "models": distinct_models,
 }
 
 

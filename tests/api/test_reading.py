@@ -77,12 +77,12 @@ def test_a_key_that_fills_the_seats_leaves_one_for_each_other_key():
 def costly_read(client):
     """The address and body of a prediction that takes many seconds."""
     x = np.linspace(0, 10, 40)
-    ripple = " + ".join(f"erf(sin({n}.5*x))" for n in range(400))
+    ripple = " + ".join(f"besselj(2.3, {n}.5*x)" for n in range(30))
     body = {
         "model": f"a*x + ({ripple})/10^6",
         "data": {"x": x.tolist(), "y": (x + x % 0.1).tolist()},
     }
-    points = {"data": {"x": np.linspace(0, 10, 900_000).round(2).tolist()}}
+    points = {"data": {"x": np.linspace(0, 10, 500_000).round(2).tolist()}}
     return address(run(client, body), "predict"), points
 
 
