@@ -52,8 +52,17 @@ def note_peaks(w: Work) -> None:
 def weigh(w: Work, tolerance: float) -> None:
     """Set the weights by which the allowed error of the step to `ahead` is 1."""
     allowed = tolerance * w.scales[LOOSENESS]
-    lenient = 0.01 if w.rejections >= _DESPAIR else 0.0
     for i in range(w.size):
         size = np.maximum(abs(w.y[i]), abs(w.ahead[i]))
-        newborn = np.where(w.peaks[i] > 0.0, 0.0, lenient * size)
-        w.weights[i] = 1.0 / (1e-300 + newborn + allowed * (size + w.floors[i]))
+        w.weights[i] = 1.0 / (1e-300 + allowed * (size + w.floors[i]))
+    if w.rejections >= _DESPAIR:
+        relent(w)
+
+
+def relent(w: Work) -> None:
+    largest = 0.0 * w.y[0]
+    for i in range(w.size):
+        largest = np.maximum(largest, abs(w.ahead[i]))
+    for i in range(w.size):
+        allowed = 1.0 / w.weights[i] + 0.01 * abs(w.ahead[i]) + _ACROSS * largest
+        w.weights[i] = np.where(w.peaks[i] > 0.0, w.weights[i], 1.0 / allowed)

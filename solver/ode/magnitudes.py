@@ -74,6 +74,8 @@ class Magnitudes:
             self._equations.append(Size(weight * gap.powers, weight * (gap.rest + error)))
 
     def solve(self) -> dict[Node, Floats]:
+        if not self._unknown:
+            return {}
         powers, rests = (np.array(part) for part in zip(*self._equations, strict=True))
         logarithms = np.linalg.lstsq(powers, -np.nan_to_num(rests, posinf=0, neginf=0))[0]
         return dict(zip(self._unknown, np.exp(logarithms.clip(-300, 300)), strict=True))

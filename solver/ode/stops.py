@@ -25,7 +25,7 @@ def stops_of(reading: Reading, context: Columns, places: Floats | None = None) -
     curves = max(map(len, [*given, *context.values()]))
     earliest = np.fmin.reduce(given[0], axis=1, initial=np.inf, keepdims=True)
     start = earliest if reading.start is None else np.full((1, 1), reading.start)
-    times = _side_by_side([start, *given], curves)
+    times = side_by_side([start, *given], curves)
     times[~np.isfinite(times)] = np.inf
     # Equal times keep their order: the start comes before any dose, and an input may leap.
     order = np.argsort(times, axis=1, kind="stable")
@@ -35,7 +35,7 @@ def stops_of(reading: Reading, context: Columns, places: Floats | None = None) -
 
     def arranged(name: str) -> Floats:
         gaps = np.full((1, times.shape[1] - given[0].shape[1]), np.nan)
-        column = _side_by_side([gaps[:, :1], context[name], gaps[:, 1:]], curves).take(order)
+        column = side_by_side([gaps[:, :1], context[name], gaps[:, 1:]], curves).take(order)
         return np.where(timed, column, np.nan)
 
     cells = [each for name in reading.inputs for each in _lines(times, arranged(name))]
@@ -58,7 +58,9 @@ def stops_of(reading: Reading, context: Columns, places: Floats | None = None) -
     )
 
 
-def _side_by_side(parts: Sequence[Floats], curves: int) -> Floats:
+def side_by_side(parts: Sequence[Floats], curves: int = 1) -> Floats:
+    """Join columns, of which some may be shared by all curves."""
+    curves = max(curves, *map(len, parts))
     joined = np.empty((curves, sum(part.shape[1] for part in parts)))
     first = 0
     for part in parts:

@@ -14,11 +14,13 @@ from solver.expression.system import Dose, Dynamics
 from solver.model import Columns
 from solver.ode.integrator import Accuracy, Integrator
 from solver.ode.lowering import lower
-from solver.ode.stops import Reading, stops_of
+from solver.ode.stops import Reading, side_by_side, stops_of
 from solver.ode.workspace import Job, Stops
 
 _MOST_TRACKED = 2_000_000
 """The numbers that are integrated at once, unless one member has more."""
+_SPARSE, _FEW_STOPS = 4, 200
+"""Places this much fewer than the rows get an integration of their own, with fewer stops."""
 _COMPILED_BYTES = 300_000
 """About the memory of a small system's machine code and workspace."""
 
@@ -76,6 +78,8 @@ class System:
         for k, name in enumerate(self.lowered.parameters):
             points[:, k : k + 1] = parameters[name]
         columns = [context[name] for name in self.columns]
+        if columns[0].shape[1] > _SPARSE * places.shape[1] + _FEW_STOPS:
+            columns = _eventful(columns, places)
         each = (columns[0].shape[1] + places.shape[1]) * len(self.dynamics.rates) * (len(by) + 1)
         if members == 1 or members * each <= _MOST_TRACKED:
             self._fill(outputs, job, points, places, columns)
@@ -113,6 +117,19 @@ class System:
                 stops = stops_of(self.reading, context, places)
                 track, _ = self.integrator.track(job, stops, points)
                 self.integrator.gather(stops, track, state, places, out)
+
+
+def _eventful(columns: Sequence[Floats], places: Floats) -> list[Floats]:
+    """Only the rows that hold the start, a dose or an input, followed by a row for each place."""
+    times, *others = columns
+    kept = (times == np.fmin.reduce(times, axis=1, keepdims=True)).any(axis=0)
+    for column in others:
+        kept |= ~np.isnan(column).all(axis=0)
+    gaps = np.full((1, places.shape[1]), np.nan)
+    return [
+        side_by_side([column[:, kept], gaps if index else places])
+        for index, column in enumerate(columns)
+    ]
 
 
 def _parts(count: int, most: int) -> Iterator[slice]:

@@ -29,8 +29,10 @@ _AGREEMENT = 3
 """The number of starts that must reach a minimum before it is believed."""
 _SAME = 1e-3
 """Costs that differ by less than this share belong to one minimum."""
+_HOPE = 5.0
+"""A runner that ends with this many times the lowest cost is not taken further."""
 _NEAR = 0.25
-"""So do points whose parameters all differ by less than this share."""
+"""Points whose parameters all differ by less than this share are finished as one."""
 _REACH = 100.0
 """A point whose rss is above the lowest by more than this many variances is not finished."""
 _MOST_FINISHED = 8
@@ -52,7 +54,12 @@ def explore_system(
     if len(seeds):
         found = routes.follow(Route((), False), np.array(seeds), len(seeds))
     for done, route in enumerate(islice(order, 2 + round(effort.patience * _MOST_ROUNDS)), 1):
-        found = _joined(found, routes.follow(route, routes.draw(draws), draws // _DRAWS_A_RUNNER))
+        ends = routes.follow(route, routes.draw(draws), draws // _DRAWS_A_RUNNER)
+        hopeful = ends.cost <= _HOPE * min([ends.cost[0], *found.cost[:1]])
+        if hopeful[0] and np.isfinite(ends.cost[0]) and _agreeing(ends) < _AGREEMENT:
+            # Runners that are strung out along one valley meet at its end.
+            ends = routes.follow(Route((LAST,) * 3, route.logarithmic), ends.x[hopeful], draws)
+        found = _joined(found, ends)
         if watch.expired() or _is_settled(routes.surrogate(LAST), found, done):
             break
     if (_put_in_order(problem, found.x[:1]) != found.x[0]).any():
@@ -74,8 +81,12 @@ def _is_settled(problem: Problem, found: Minima, rounds: int) -> bool:
     if not np.isfinite(found.cost[0]):
         return False
     doubt = unconvincing(problem, found.x[0])
-    agreeing = np.count_nonzero(found.cost <= found.cost[0] * (1 + _SAME))
-    return doubt is None or (agreeing >= _AGREEMENT and (not doubt or rounds >= _ROUNDS_IN_DOUBT))
+    enough = not doubt or rounds >= _ROUNDS_IN_DOUBT
+    return doubt is None or (enough and _agreeing(found) >= _AGREEMENT)
+
+
+def _agreeing(found: Minima) -> int:
+    return int(np.count_nonzero(found.cost <= found.cost[0] * (1 + _SAME)))
 
 
 def _ordered_pairs(problem: Problem) -> list[list[int]]:

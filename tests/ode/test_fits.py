@@ -163,6 +163,20 @@ def test_a_batch_on_one_grid():
     np.testing.assert_allclose(fit_batch(SYSTEM, data).rss, fit_batch(FORMULA, data).rss, rtol=1e-6)
 
 
+def test_a_label_may_choose_a_rate():
+    data = {"kind": ["a"] * len(T) + ["b"] * len(T), "t": np.tile(T, 2)}
+    data["y"] = 3 * np.exp(-np.outer([0.2, 0.7], T)).ravel()
+    result = fit("dy/dt = -where(kind == 'a', p, q)*y", data, columns={"group": "kind"})
+    assert result.values == pytest.approx({"p": 0.2, "q": 0.7, "y_0": 3}, rel=1e-6)
+
+
+def test_a_few_samples_beside_a_long_record():
+    t = np.linspace(0, 10, 1001)
+    data = {"t": t, "amt": np.where(t == 2, 50, np.nan), "y": np.full(len(t), np.nan)}
+    data["y"][250::100] = 5 * np.exp(-0.3 * (t[250::100] - 2))
+    assert fit(DOSED, data).values == pytest.approx({"k": 0.3, "V": 10}, rel=1e-6)
+
+
 def test_selected_rows_keep_their_doses():
     data = subjects(1)
     result = fit(DOSED, {n: data[n] for n in ("t", "amt", "y")}, select={"where": "t > 2"})

@@ -251,6 +251,17 @@ def test_more_states_and_parameters_than_lanes(quickest):
     check(model, rates, exact, digits=7)
 
 
+def test_heat_enters_a_cold_rod():
+    lines = [f"dA{i}/dt = D*(A{i - 1} - 2*A{i} + A{min(i + 1, 20)})" for i in range(1, 21)]
+    model = ";".join(["A0 = 1", *lines, *(f"A{i}(0) = 0" for i in range(1, 21)), "y = A15"])
+    matrix = np.eye(20, k=1) + np.eye(20, k=-1) - np.diag([2] * 19 + [1])
+
+    def exact(t, D):
+        return np.array([1 - linalg.expm(each * D * matrix)[14].sum() for each in t])
+
+    check(model, {"D": 250.0}, exact, digits=7)
+
+
 def by_scipy(rates, initial, state):
     def exact(t, **values):
         options = {"method": "LSODA", "rtol": 1e-12, "atol": 1e-18, "t_eval": t}
