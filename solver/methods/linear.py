@@ -51,13 +51,13 @@ def identity(size: int) -> Floats:
 
 def times(matrix: Floats, vector: Floats) -> Floats:
     """Each member's matrix times its vector."""
+    product: Floats
     if len(vector) == 1:
-        return np.asarray(vector.dot(matrix[0].T))
-    product: Floats = (
-        np.matvec(matrix, vector)
-        if len(vector) < _MANY
-        else np.einsum("bij,bj->bi", matrix, vector)
-    )
+        product = vector.dot(matrix[0].T)
+    elif len(vector) < _MANY:
+        product = np.matvec(matrix, vector)
+    else:
+        product = np.einsum("bij,bj->bi", matrix, vector)
     return product
 
 
@@ -75,7 +75,7 @@ def invert(matrix: Floats) -> Floats:
     """Inverses of positive definite matrices. A singular one gives huge or non-finite entries."""
     members, size, _ = matrix.shape
     if members == 1:  # NumPy's checks take five times as long as the work.
-        *_, inverse, failure = lapack.dgesv(matrix[0], identity(size))
+        _, _, inverse, failure = lapack.dgesv(matrix[0], identity(size))
         if not failure:
             return np.asarray(inverse[None])
     if members < 8 * size or size > _LARGEST_TOGETHER:

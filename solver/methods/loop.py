@@ -73,7 +73,7 @@ class Descent:
         box = (within or self.box).take(members)
         iteration, best = self.iterations[members], point
         # No member runs out of steps sooner than this.
-        spare = min(stage.steps, self.limit - int(iteration.max()))
+        spare = min(stage.steps, self.limit - int(iteration[iteration.argmax()]))
         for part in (jacobian, strategy, stopping):
             part.begin(point)
         for taken in count():

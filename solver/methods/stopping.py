@@ -97,7 +97,9 @@ class Convergence(Stopping):
 
     def hear(self, point: Point, trial: Point, accepted: Mask) -> None:
         self.reduction = point.cost - trial.cost
-        self.creeping = (self.creeping + accepted) * ~(self.reduction > _CREEP * point.cost)
+        swift = self.reduction > _CREEP * point.cost
+        if not every(swift) or some(self.creeping):
+            self.creeping = (self.creeping + accepted) * ~swift
 
     def check(self, point: Point, step: Step, box: Box) -> Endings | None:
         if not self.has_tolerances:

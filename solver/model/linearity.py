@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable, Sequence
 
+from solver.expression.cache import cached
 from solver.model.interface import Model
 
 
-def linear_parameters(models: Sequence[Model]) -> frozenset[str]:
+@cached
+def linear_parameters(models: tuple[Model, ...]) -> frozenset[str]:
     """Find a large set of parameters in which every model is affine, in all of them at once."""
     names = list(dict.fromkeys(name for model in models for name in model.parameters))
     return max(_gathered(models, names), _gathered(models, reversed(names)), key=len)

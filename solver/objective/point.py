@@ -70,6 +70,12 @@ class Point:
     @classmethod
     def from_products(cls, x: Floats, curves: Indices, products: Floats) -> "Point":
         """From [J r]ᵀ[J r], laid out as (parameters + 1, parameters + 1, members)."""
+        if len(x) == 1:  # NumPy is twice as quick without the axis of members.
+            square = products[:, :, 0]
+            lengths = np.sqrt(square.diagonal()[:-1])
+            scaled = square[:, :-1] / lengths
+            gram = scaled[:-1] / lengths[:, None]
+            return cls(x, curves, 0.5 * products[-1, -1], lengths[None], gram[None], scaled[-1:])
         norms = np.sqrt(products.diagonal()[:, :-1], order="F")
         across = norms.T
         gram = products[:-1, :-1] / (across[:, None] * across)

@@ -61,15 +61,13 @@ class Problem:
     def nonlinear(self) -> Mask:
         """The parameters that cannot be solved for directly."""
         blocks = self.objective.blocks
-        linear = linear_parameters(list(dict.fromkeys(block.model for block in blocks)))
-        mask = np.ones(self.size, dtype=bool)
-        for block in blocks:
-            mask[[index for name, index in block.parameters.items() if name in linear]] = False
-        return mask
+        linear = linear_parameters(tuple(dict.fromkeys(block.model for block in blocks)))
+        places = {i for block in blocks for name, i in block.parameters.items() if name in linear}
+        return np.array([index not in places for index in range(self.size)], dtype=bool)
 
     @cached_property
     def linear(self) -> Indices:
-        return np.flatnonzero(~self.nonlinear)
+        return (~self.nonlinear).nonzero()[0]
 
     @cached_property
     def projector(self) -> Projector:
