@@ -1,5 +1,6 @@
 """Times, counts and the names of jobs and models, as the pages put them."""
 
+import re
 from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 from typing import Any
@@ -11,6 +12,7 @@ from service.schemas.json_text import encode_json
 from service.store import Job
 
 _UNITS = ((86_400, "d"), (3600, "h"), (60, "min"))
+_BEFORE_A_COMMENT = re.compile(r"""^(?:`[^`]*`|'[^']*'|"[^"]*"|[^#])*""")
 
 
 def duration(seconds: float) -> str:
@@ -54,9 +56,16 @@ def model_text(spec: Mapping[str, Any]) -> str:
 
 def _one_model(model: str | Mapping[str, Any]) -> str:
     if isinstance(model, str):
-        return model
+        return on_one_line(model)
     sizes = "".join(f" ({size} {model[size]})" for size in ("degree", "terms") if size in model)
-    return (model.get("name") or model.get("expression") or "; ".join(model["residuals"])) + sizes
+    text = model.get("name") or model.get("expression") or "\n".join(model["residuals"])
+    return on_one_line(text) + sizes
+
+
+def on_one_line(statements: str) -> str:
+    """With semicolons in place of the line ends, and without the comments."""
+    lines = (_BEFORE_A_COMMENT.findall(line)[0].strip(" ;") for line in statements.splitlines())
+    return "; ".join(filter(None, lines))
 
 
 def as_json(value: object) -> str:

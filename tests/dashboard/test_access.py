@@ -110,7 +110,13 @@ def routes_of(job):
 
 
 def test_without_a_key_every_page_leads_to_the_sign_in(site, client):
-    others = [("GET", "/"), ("GET", "/new"), ("POST", "/new"), ("POST", "/examples/enzyme")]
+    others = [
+        ("GET", "/"),
+        ("GET", "/new"),
+        ("GET", "/webhooks"),
+        ("POST", "/new"),
+        ("POST", "/examples/enzyme"),
+    ]
     for method, address in others + routes_of(site.anns):
         assert client.request(method, address).headers["Location"].startswith("/sign-in"), address
 

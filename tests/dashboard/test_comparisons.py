@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from fitq.reports.sentences import TIE
 from tests.dashboard.browser import axis_titles, datasets, drawn
 from tests.dashboard.jobs import decay, finish, noise, table, worked
 
@@ -24,6 +25,13 @@ def test_models_are_ranked_overlaid_and_linked(visit, server):
     page.get_by_role("link", name="quadratic").click()
     expect(page.locator("h1")).to_have_text("quadratic")
     expect(drawn(page).get_by_text("2 of 3")).to_be_visible()
+
+
+def test_models_that_tie_are_called_too_close_to_choose(visit, server):
+    x = np.linspace(1, 2, 30)
+    data = table(x=x, y=x + noise(30, 1))
+    page = visit(finish(server, {"models": ["a*x", "a*x^1.01"], "data": data}, "comparisons"))
+    expect(page.get_by_text(f"1 other model is within {TIE:g} of its AICc")).to_be_visible()
 
 
 def test_surfaces_are_compared_by_their_predictions(visit, server):

@@ -4,6 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.dashboard.browser import canvas, overflows
+from tests.dashboard.filling import control, fill, paste, settled
 from tests.dashboard.jobs import doses, finish
 from tests.harness import wait_until
 
@@ -41,8 +42,25 @@ def test_names_labels_and_expressions_stay_text_and_fit_a_narrow_screen(page, vi
     assert not overflows(page)
 
 
+def test_on_the_narrowest_phone_no_box_is_cut_off_and_names_stay_in_view(page, visit, addresses):
+    page.set_viewport_size({"width": 320, "height": 640})
+    paste(visit("/new"), doses()["data"])
+    fill(page, {"Pick a model": "logistic4", "Per group: ec50": True})
+    boxes = settled(page).locator("#new-fit :is(input, select, textarea):visible")
+    edges = boxes.evaluate_all("all => all.map(box => box.getBoundingClientRect().right)")
+    assert len(edges) > 30
+    assert max(edges) < 320
+    assert control(page, "Maximum of ec50").bounding_box()["width"] > 70
+
+    for address in addresses[2:4]:
+        name = visit(address).locator(".listing tbody th").first
+        name.scroll_into_view_if_needed()
+        page.locator(".scroller:has(.listing)").evaluate("table => table.scrollTo(9999, 0)")
+        expect(name).to_be_in_viewport(ratio=0.9)
+
+
 def test_pages_allow_nothing_inline_and_nothing_from_elsewhere(server, addresses):
-    for address in (*addresses, "/new", "/jobs/none", "/nowhere"):
+    for address in (*addresses, "/new", "/webhooks", "/jobs/none", "/nowhere"):
         response = server.client.get(address, headers={"Accept": "text/html"})
         rules = [rule.split() for rule in response.headers["Content-Security-Policy"].split(";")]
         assert ["default-src", "'none'"] in rules

@@ -126,8 +126,13 @@ def test_an_implicit_fit_draws_its_curve_over_the_points(visit, server):
 
 def test_the_residuals_of_an_implicit_fit_have_a_scale_and_are_observed_minus_fitted(visit, server):
     job = finish(server, samples()["circle"].body)
-    ticks = canvas(visit(job), "residuals").evaluate("c => Chart.getChart(c).scales.y.ticks")
+    page = visit(job)
+    ticks = canvas(page, "residuals").evaluate("c => Chart.getChart(c).scales.y.ticks")
     assert [np.sign(float(tick["label"])) for tick in ticks] == [-1, 0, 1]
+    a, b, r = (job["result"]["parameters"][name]["value"] for name in "abr")
+    points = datasets(page, "main", type="scatter")[0]
+    fitted = (a - np.array(points["x"])) ** 2 + (b - np.array(points["y"])) ** 2 - r**2
+    assert datasets(page, "residuals", type="scatter")[0]["y"] == pytest.approx(0 - fitted)
 
 
 def test_no_two_groups_have_the_same_colour(visit, server):

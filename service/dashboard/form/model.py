@@ -12,6 +12,7 @@ from service.dashboard.form.members import lines_of
 from service.dashboard.form.outline import ModelOutline, outline_of
 from service.dashboard.form.parameters import ParameterTable, named_in
 from service.dashboard.form.roles import Uses
+from service.dashboard.wording import on_one_line
 from service.store import Kind
 from solver.catalogue import CATALOGUE, describe_catalogue
 from solver.catalogue.definition import Series
@@ -129,8 +130,7 @@ def line_of(model: Mapping[str, Any]) -> str:
     if "name" in model:
         sizes = (f"({size}={model[size]})" for size in ("degree", "terms") if size in model)
         return str(model["name"]) + "".join(sizes)
-    statements = (line.partition("#")[0].strip() for line in model["expression"].splitlines())
-    return "; ".join(filter(None, statements))
+    return on_one_line(model["expression"])
 
 
 def _model_on(line: str) -> str | dict[str, Any]:

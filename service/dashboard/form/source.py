@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from fitq.tables import ChooseTable, Outline, Table
 from service.dashboard.form.entries import Entries
@@ -27,14 +28,18 @@ class Source:
     @classmethod
     def read(cls, content: bytes, entries: Entries, faults: Faults, settings: Settings) -> "Source":
         group = entries.texts.get("columns.group") or None
-        spec = {"file": reading_of(entries, faults), "columns": {"group": group}}
+        spec: dict[str, Any] = {"file": reading_of(entries, faults), "columns": {"group": group}}
         with faults.noting():
             try:
                 table = read_file(content, spec, settings)
             except Invalid as refusal:
                 if not isinstance(refusal.__cause__, ChooseTable):
                     raise
-                faults.note("file.table", "The file has several tables. Choose one.")
+                is_stale = "table" in spec["file"]
+                cause = (
+                    "The file has no such table." if is_stale else "The file has several tables."
+                )
+                faults.note("file.table", f"{cause} Choose one.")
                 return cls(tables=tuple(refusal.__cause__.tables[:_MOST_TABLES]))
             tables = tuple(table.layout.tables[:_MOST_TABLES])
             return cls(table.columns, table, tables if len(tables) > 1 else ())

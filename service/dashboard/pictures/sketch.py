@@ -98,5 +98,9 @@ def _first_curves(plan: BatchPlan, showing: Showing) -> tuple[FittedModel, tuple
 def _at_start(plan: FitPlan) -> FittedModel:
     """A parameter with no start has the value that a fit with no search would begin at."""
     starts = zip(plan.design.layout.names, first_starts(plan.problem)[0], strict=True)
-    result = {"parameters": {name: {"value": value} for name, value in starts}}
+    time_axis = plan.design.time_axis
+    result = {
+        "parameters": {name: {"value": value} for name, value in starts},
+        "time_axis": time_axis and time_axis.to_dict(),
+    }
     return FittedModel(plan, result, client_monitor())

@@ -83,7 +83,8 @@ def send() -> Response:
             if new is None or step != "run":
                 # A browser logs a failed fetch as an error, which a slip in a form is not.
                 status = 422 if draft.errors and not scripted else 200
-                return make_response(_page(draft, tried, scripted), status)
+                with reading_turn():
+                    return make_response(_page(draft, tried, scripted), status)
         job, _ = backend().submissions.submit(caller(), new)
     address = page_of_accepted(job)
     return (

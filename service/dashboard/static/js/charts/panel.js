@@ -73,8 +73,9 @@ export function leftOut(chart, index) {
   const { left_out: left, label } = chart.series[index];
   if (!left) return [];
   const describe = (point) => `${describeRow(chart, label, point)}, left out`;
-  const radius = left.x.length > 300 ? 1.5 : 3;
-  return [dots(pairs(left.x, left.y, left.rows), colour("muted", 0.3), radius, { describe, order: 3 })];
+  const radius = left.x.length > 300 ? 1.5 : 3.4;
+  const look = { describe, backgroundColor: colour("muted", 0.12), borderWidth: 1, order: 0 };
+  return [dots(pairs(left.x, left.y, left.rows), colour("muted", left.x.length > 300 ? 0.3 : 0.6), radius, look)];
 }
 
 function crosses(chart, index, marked) {
@@ -89,7 +90,7 @@ export function entriesOf(chart, curveLabel = "Fit") {
   const left = chart.series.some((series) => series.left_out);
   const others = [
     ...components.map(({ label }, term) => ({ key: `term ${term}`, label, shape: "line", colour: isAlone ? termColour(chart, term) : "muted" })),
-    ...(left ? [{ key: "left", label: "Left out", shape: "circle", colour: "muted", alpha: 0.35 }] : []),
+    ...(left ? [{ key: "left", label: "Left out", shape: "ring", colour: "muted", alpha: 0.6 }] : []),
   ];
   if (!isAlone) {
     return [...chart.series.map(({ label }, key) => ({ key, label, shape: seriesShape(key), colour: seriesColour(key) })), ...others];

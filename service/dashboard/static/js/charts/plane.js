@@ -56,7 +56,7 @@ export function scalesOf(chart, drawn = [], time = null) {
   const across = widened(extent(chart.view === "agreement" ? [...xs, ...ys] : xs, chart.x.log), 0.03, chart.x.log);
   const [floor, ceiling] = widened(extent(ys, log), REACH, log);
   const [low, high] = extent([...ys, ...drawn], log);
-  const up = widened([Math.max(low, floor), Math.min(high, ceiling)], 0.05, log);
+  const up = widened(extent([Math.max(low, floor), Math.min(high, ceiling), ...chart.y.includes], log), 0.05, log);
   const ticks = time?.origin && chart.view === "curve" && !chart.x.log ? dated(time, across) : {};
   return { x: axis(chart.x, across, ticks), y: axis(chart.y, chart.view === "agreement" ? across : up) };
 }

@@ -1,0 +1,103 @@
+"""The form without a browser: what it makes of entries, and what it keeps of earlier jobs."""
+
+from types import SimpleNamespace
+
+import pytest
+
+from service.dashboard.form import rows
+from service.dashboard.form.draft import Draft
+from service.dashboard.form.earlier import entries_like
+from service.dashboard.form.entries import Entries
+from service.dashboard.form.faults import Faults
+from service.dashboard.form.labels import in_form_words
+from service.dashboard.form.members import Line, carried_text, lines_of
+from service.dashboard.form.variation import varied
+from service.dashboard.samples import samples
+from service.settings import Settings
+from service.store import Kind, StoredRequest
+from service.submission import check_body
+from solver.plan import plan_fit
+from tests.cases import load_cases
+from tests.dashboard.jobs import doses
+
+SETTINGS = Settings.from_environment({})
+REQUESTS = {name: (sample.kind, sample.body) for name, sample in samples().items()} | {
+    case["id"]: (Kind.FIT, case["request"])
+    for case in (*load_cases("worked"), *load_cases("wider"))
+    if "refused" not in case["expect"]
+}
+
+
+def again(kind, body, **changes):
+    """A job, and the job that the form makes when it is filled in from that one."""
+    first = check_body(kind, body, SETTINGS.limits)
+    job = SimpleNamespace(id="id", kind=kind, name=first.name, tags=first.tags, webhook=None)
+    entries, cautions = entries_like(job, StoredRequest(first.spec, first.data, first.resolved))
+    draft = Draft(varied(entries, changes), SETTINGS, first.data)
+    second = draft.job()
+    assert (cautions, draft.errors) == ([], {})
+    return first, second
+
+
+def meaning(job):
+    request = StoredRequest(job.spec, job.data, job.resolved).request(SETTINGS.limits)
+    binding = plan_fit(request).design.binding
+    return binding.text, binding.roles, binding.parameters
+
+
+@pytest.mark.parametrize("name", REQUESTS)
+def test_the_form_holds_the_whole_of_a_request(name):
+    first, second = again(*REQUESTS[name])
+    assert list(second.data) == list(first.data)
+    for part in ("parameters", "derived", "options", "select"):
+        assert second.spec.get(part) == first.spec.get(part)
+    if first.kind is Kind.FIT:
+        assert meaning(second) == meaning(first)
+
+
+def test_a_parameter_keeps_its_bounds_when_it_is_tested_for_a_difference():
+    request = doses() | {"parameters": {"middle": {"per_group": True, "min": 0}, "middle[B]": 3}}
+    spec = again(Kind.FIT, request, differ="middle")[1].spec
+    assert spec["parameters"] == {"middle": {"min": 0}}
+    assert [model.get("parameters") for model in spec["models"]] == [
+        None,
+        {"middle": {"min": 0, "per_group": True}, "middle[B]": {"initial": 3}},
+    ]
+
+
+@pytest.mark.parametrize(
+    ("now", "keys"),
+    [
+        ("b\na", [1, 0]),
+        ("a\nb + c", [0, 1]),
+        ("new\na\nb", [2, 0, 1]),
+        ("b", [1]),
+        ("a\na", [0, 1]),
+    ],
+)
+def test_a_line_of_a_comparison_keeps_its_key(now, keys):
+    entries = Entries({"models": now, "lines": carried_text([Line(0, "a"), Line(1, "b")])})
+    assert [line.key for line in lines_of(entries)] == keys
+
+
+@pytest.mark.parametrize(
+    "where",
+    ["1 <= t <= 2.5", "t <= 1e-07 and (g == 'a')", "-1 <= t and (a > 1) or (b > 1)", "t > 3", "t"],
+)
+def test_a_selection_comes_back_from_its_entries(where):
+    select = {"where": where, "exclude": [3, 4, 9]}
+    assert rows.selection_of(Entries(rows.texts_of(select, "t")), Faults(), "t") == select
+
+
+@pytest.mark.parametrize(
+    ("field", "message", "worded"),
+    [
+        ("columns.y", "Say so with columns.y.", "Say so with “Column for y”."),
+        ("file", "Set the option header_line.", "Set “Header line”."),
+        ("options.tau", "tau means nothing for method sgd.", "“Tau” means nothing for method sgd."),
+        ("model", "'max_iterations' is no column.", "'max_iterations' is no column."),
+        ("parameters.k", "A fixed one needs an initial value.", "A fixed one needs a start."),
+    ],
+)
+def test_messages_name_the_controls_of_the_form(field, message, worded):
+    assert in_form_words(message, field) == worded
