@@ -47,7 +47,7 @@ class Draws:
         self._nodes = walk([*dynamics.roots, *(root for root, _ in responses)])
         self._measured = [_unlogged(root, summary) for root, summary in responses]
         self._columns = {
-            n: c for s in self._summaries for n, c in (s.variables | s.context).items()
+            n: c for s in self._summaries for n, c in {**s.variables, **s.context}.items()
         }
         times = np.unique(np.hstack([s.variables[dynamics.time] for s in self._summaries]))
         earliest = np.nanmin(self._columns[dynamics.time])

@@ -86,7 +86,7 @@ class Integrator:
         """Fill `out`, as (derivatives + 1, members, places), if each of the places is a stop."""
         members, _, states, width = track.shape
         stride = places.shape[1] * (len(places) > 1)
-        wanted = (places.shape[1], stride, places.flatten(), out.ravel())
+        wanted = (places.shape[1], stride, places.astype(float, order="C").ravel(), out.ravel())
         chosen = track.ravel()[state * width :]
         return self._gather(stops, members, chosen, states * width, width, *wanted)
 

@@ -86,7 +86,7 @@ class Magnitudes:
         sizes = [self._sizes[arg] for arg in part.args]
         a, b = sizes[0], sizes[-1]
         if part.op in _MEETINGS or part.op == "where":
-            met = self._met(*sizes[-2:], balanced=part.op != "where")
+            met = self._met(sizes[-2], b, balanced=part.op != "where")
             return self._one if part.op in (*CONDITIONS, "atan2") else met
         if part.op in STEPS:
             return self._one

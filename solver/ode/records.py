@@ -39,7 +39,9 @@ class Record:
     def address(self) -> int:
         if self._packed is None:
             names = fields_of(type(self).__name__)
-            self._packed = _layout(type(self))(*(plain(getattr(self, name)) for name in names))
+            self._packed = _layout(type(self).__name__)(
+                *(plain(getattr(self, name)) for name in names)
+            )
         return ctypes.addressof(self._packed)
 
 
@@ -51,18 +53,16 @@ def fields_of(record: str) -> dict[str, tuple[int, str]]:
 
 
 @cache
-def _layout(record: type[Record]) -> type[ctypes.Structure]:
+def _layout(record: str) -> type[ctypes.Structure]:
     types = {"int": ctypes.c_int64, "float": ctypes.c_double}
-    fields = [
-        (n, types.get(k, ctypes.c_void_p)) for n, (_, k) in fields_of(record.__name__).items()
-    ]
-    return type(record.__name__, (ctypes.Structure,), {"_fields_": fields})
+    fields = [(n, types.get(k, ctypes.c_void_p)) for n, (_, k) in fields_of(record).items()]
+    return type(record, (ctypes.Structure,), {"_fields_": fields})
 
 
 def plain(value: Any) -> Any:
     """A number as it is, and anything else as its address."""
     if isinstance(value, np.ndarray):
-        return ctypes.addressof(ctypes.c_char.from_buffer(value)) if value.size else 0
+        return ctypes.addressof(ctypes.c_char.from_buffer(value.data)) if value.size else 0
     if isinstance(value, Native):
         run: Any = value.run
         return ctypes.cast(run, ctypes.c_void_p).value

@@ -44,7 +44,7 @@ def stops_of(reading: Reading, context: Columns, places: Floats | None = None) -
         read = [arranged(name) for name in names]
         due = ~np.isnan(read).any(axis=0)
         dosed |= due
-        cells += [due, *read]
+        cells += [np.asarray(due, dtype=float), *read]
     return Stops(
         own=int(curves > 1),
         count=times.shape[1],
@@ -52,7 +52,7 @@ def stops_of(reading: Reading, context: Columns, places: Floats | None = None) -
         first=np.count_nonzero(times < start, axis=1).clip(max=times.shape[1] - 1),
         spans=np.where(timed, times, -np.inf).max(axis=1) - start[:, 0],
         width=len(cells),
-        cells=np.stack(cells, axis=-1, dtype=float).ravel() if cells else np.zeros(0),
+        cells=np.stack(cells, axis=-1).ravel() if cells else np.zeros(0),
         dosed=dosed.ravel(),
         driven=len(reading.inputs),
     )

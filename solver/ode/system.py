@@ -73,7 +73,9 @@ class System:
         """Fill an array for each of some states, as (derivatives + 1, members, places)."""
         if (job := self._jobs.get((by, accuracy))) is None:
             job = self._jobs[by, accuracy] = self.integrator.job(by, accuracy)
-        members = outputs[0][1].shape[1]
+        members, count = outputs[0][1].shape[1:]
+        if places.shape[1] != count:
+            places = np.broadcast_to(places, (len(places), count))
         points = np.empty((members, len(self.lowered.parameters)))
         for k, name in enumerate(self.lowered.parameters):
             points[:, k : k + 1] = parameters[name]
