@@ -20,6 +20,8 @@ from fitq.tables.sheet import ROWS_JUDGED, Sheet
 
 _MOST_BLOCKS = 5000
 """Each takes about a millisecond, and a plate reader writes one for each cycle."""
+_MOST_LOOKS = 20_000
+"""Rows are looked at again for each block near them, which must not take quadratic time."""
 _FIRST_REACH = 64
 _ROWS_ABOVE = 40
 _LONGEST_DOUBT = 500
@@ -42,6 +44,7 @@ class BlockSearch:
         self._sheet, self._delimiter, self._may_run_across = sheet, delimiter, may_run_across
         self._seams = _seams(sheet)
         self._taken = np.zeros(len(sheet), bool)
+        self._looks_left = _MOST_LOOKS
 
     def between(self, start: int, stop: int) -> list[Block]:
         """The blocks among some rows, in the order of the file."""
@@ -98,7 +101,8 @@ class BlockSearch:
         walls = compared.wall & ~self._taken[start:stop]
         # One word in every cell, straight under data, is an instrument's error and not names.
         suspects = walls[1:] & compared.data[:-1] & ~sheet.apart[start + 1 : stop]
-        for at in (np.flatnonzero(suspects) + 1)[:_MOST_BLOCKS].tolist():
+        for at in (np.flatnonzero(suspects) + 1)[: self._looks_left].tolist():
+            self._looks_left -= 1
             cells = sheet.cells(start + at)
             words = [cells[position] for position in shape.words(cells)]
             walls[at] = len(words) < 2 or len(set(words)) > 1

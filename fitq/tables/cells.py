@@ -82,6 +82,12 @@ def is_comment(cells: list[str]) -> bool:
     return bool(_COMMENT.match(cells[0])) and cells[0].strip().lower() not in MISSING
 
 
+def may_be_label(comment: str) -> bool:
+    """Whether a cell that starts with a comment mark is like '#3', rather than '# Gain: 3'."""
+    text = comment.strip()
+    return text[1:2] not in ("", " ") and ":" not in text and "=" not in text
+
+
 def filled(cells: list[str]) -> list[str]:
     """The cells that hold anything, without the spaces around it."""
     return [text for cell in cells if (text := cell.strip())]

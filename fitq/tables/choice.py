@@ -31,7 +31,7 @@ def likely_tables(tables: Sequence[Found]) -> list[int]:
 
 def _serves(table: Found, main: Found) -> bool:
     """Whether a table only sums up or describes another."""
-    names = [column.name.strip() for column in main.grid.columns]
+    names = main.names
     labels = [label for label in table.grid.columns[0].first(_LABELS_JUDGED) if label]
     labelled = len(set(labels)) == len(labels) and Kind.VALUE not in map(kind_of, labels)
     labelled = labelled and bool(labels)
@@ -44,7 +44,7 @@ def _serves(table: Found, main: Found) -> bool:
     if below and any(_SUMMARY.match(text_of(cells)) for _, cells in table.heading[-3:]):
         return rows < most and (labelled or 4 * rows <= most)
     shapes = {(each.block.shape.numeric_bits, each.block.shape.width) for each in (table, main)}
-    if len(shapes) == 1 or names == [column.name.strip() for column in table.grid.columns]:
+    if len(shapes) == 1 or names == table.names:
         return False
     return 2 * rows <= most and (rows <= 2 or (below and labelled))
 

@@ -13,6 +13,8 @@ from fitq.tables.shape import Shape
 from fitq.tables.sheet import Sheet
 
 _LONGEST_HEADING = 40
+_MOST_GAPS = 50_000
+"""Where so many odd rows have not parted a table, they are just the way that it is written."""
 _NUMBER = key_of(["1"])
 
 
@@ -25,7 +27,7 @@ def cuts_in(
     """
     odd = shape.compare(sheet, rows.start, rows.stop).odd
     edges = np.flatnonzero(np.diff(odd, prepend=False, append=False)) + rows.start
-    gaps = dict(edges.reshape(-1, 2).tolist())
+    gaps = dict(edges.reshape(-1, 2)[:_MOST_GAPS].tolist())
     above = {end: first for first, end in gaps.items()}
     repeats = {above.get(row, row) for row in _repeated_axes(sheet, header, rows)}
     judge = _Judge.under(headings, sheet, shape, header)

@@ -3,7 +3,8 @@
 import codecs
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import chain
 
 from fitq.tables.cells import without_markers
 from fitq.tables.errors import TableTooLarge
@@ -73,8 +74,8 @@ def declared_encoding(content: bytes, charset: str) -> str | None:
     return None if is_utf8 and name in _USUAL_DEFAULTS else name
 
 
-def read_lines(content: bytes, encoding: str) -> Iterator[str]:
-    """The file's lines, whatever ends them, decoded as they are needed to spare memory."""
+def read_text(content: bytes, encoding: str) -> Iterator[str]:
+    """The file's text in pieces of whole lines, decoded as they are needed to spare memory."""
     stream = io.TextIOWrapper(io.BytesIO(content), encoding, newline=None)
     while block := stream.read(_BLOCK):
         rest = stream.readline(_LONGEST_LINE)
@@ -86,7 +87,11 @@ def read_lines(content: bytes, encoding: str) -> Iterator[str]:
             )
         # Joining files leaves byte order marks inside, and DOS programs end with Ctrl-Z.
         text = (block + rest).replace("\ufeff", "").replace("\x1a", "")
-        yield from io.StringIO(without_markers(text))
+        yield without_markers(text)
+
+
+def lines_in(pieces: Iterable[str]) -> Iterator[str]:
+    return chain.from_iterable(map(io.StringIO, pieces))
 
 
 def _evident_encoding(content: bytes) -> str | None:

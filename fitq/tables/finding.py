@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import groupby
 
 import numpy as np
@@ -14,6 +15,7 @@ from fitq.tables.cells import SEPARATOR, Row
 from fitq.tables.errors import too_many_values
 from fitq.tables.grid import Grid, grid_of, width_of
 from fitq.tables.implied import with_implied_axis
+from fitq.tables.names import name_columns, tidy_name
 from fitq.tables.options import ReadOptions
 from fitq.tables.plates import from_series, from_stacked, is_plate, times_of
 from fitq.tables.selection import table_blocks
@@ -34,6 +36,10 @@ class Found:
     across: bool = False
     wells: bool = False
     """Whether it was put together from a plate's grids."""
+
+    @cached_property
+    def names(self) -> list[str]:
+        return name_columns([tidy_name(column.name) for column in self.grid.columns])
 
     @property
     def counts_minutes(self) -> bool:

@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from fitq.tables.axes import AXIS, magnitude
-from fitq.tables.cells import SEPARATOR, STORED, Row
+from fitq.tables.cells import JUDGED, SEPARATOR, STORED, Row
 from fitq.tables.errors import quoted
 from fitq.tables.grid import Grid, TextColumn
 from fitq.tables.numerals import evident_mark, read_numeral, reads_either_way
 from fitq.tables.quantities import split_quantity
 from fitq.tables.settings import settings_in, without_unit
+from fitq.tables.sheet import ROWS_JUDGED
 from fitq.tables.timestamps import is_time
 
 _START = re.compile(r"start|[xt] ?0|x ?(start|zero|origin|offset)|first ?x|start (time|x)")
@@ -25,7 +26,6 @@ _PREFIXES = {"": 1, "k": 1e3, "M": 1e6, "G": 1e9}
 _UNIT_OF_KEY = re.compile(r"[(\[]([^()\[\]]+)[)\]]")
 _CHANNEL = re.compile(r"(ch|chan|channel|ai|y|untitled|math|trace)(?![a-z]).*", re.IGNORECASE)
 _COUNTER = re.compile(r"x|index|sequence|samples?|points?", re.IGNORECASE)
-_JUDGED = 20
 
 
 def with_implied_axis(grid: Grid, heading: list[Row], header_line: int | None) -> Grid:
@@ -34,6 +34,9 @@ def with_implied_axis(grid: Grid, heading: list[Row], header_line: int | None) -
     inline = _beside_names(grid, heading, header_line)
     columns = [column for at, column in enumerate(grid.columns) if at not in inline]
     settings += inline.values()
+    axis = _axis(settings)
+    if axis is None or not columns:
+        return grid
     first, *others = columns
     empty = first.is_blank() and bool(AXIS.fullmatch(first.name.strip()))
     counts = bool(others and _COUNTER.fullmatch(first.name.strip())) and _counts(first)
@@ -42,13 +45,10 @@ def with_implied_axis(grid: Grid, heading: list[Row], header_line: int | None) -
     # An x that happens to run 0, 1, 2 is real, unless the header itself gives the increment.
     counts = counts and (bool(inline) or first.name.strip().lower() != "x")
     named = not (empty or counts) and any(AXIS.fullmatch(c.name.strip()) for c in curves)
-    axis = None if named else _axis(settings)
-    if axis is None:
-        return grid
     given, step, unit = axis
     start = given or 0.0
     lacking = given is not None and not any(_may_be_axis(column, start) for column in curves)
-    if not (inline or empty or counts or channels or len(curves) == 1 or lacking):
+    if named or not (inline or empty or counts or channels or len(curves) == 1 or lacking):
         return grid
     values = start + step * np.arange(len(grid.lines))
     text = SEPARATOR.join(f"{value:.15g}{STORED}" for value in values.tolist())
@@ -73,7 +73,7 @@ def _beside_names(
     names = heading[lines.index(header_line)][1] if below else []
     under = dict(zip(names, below[0][1], strict=False)) if below else {}
     found = {}
-    for at, column in enumerate(grid.columns):
+    for at, column in enumerate(grid.columns[:JUDGED]):
         key, _, value = column.name.partition("=")
         value = value.strip() or under.get(column.name, "").strip()
         known = value and (_START.fullmatch(_plain(key)) or _INCREMENT.fullmatch(_plain(key)))
@@ -83,13 +83,13 @@ def _beside_names(
 
 
 def _counts(column: TextColumn) -> bool:
-    cells = column.first(_JUDGED)
+    cells = column.first(ROWS_JUDGED)
     return cells == [str(number) for number in range(len(cells))]
 
 
 def _may_be_axis(column: TextColumn, start: float) -> bool:
     """Whether a column is dates, begins where the axis should, or is about evenly spaced."""
-    cells = column.first(_JUDGED)
+    cells = column.first(ROWS_JUDGED)
     values = np.array([magnitude(cell) for cell in cells], dtype=np.float64)
     steps = np.diff(values)
     even = len(steps) > 1 and steps[0] != 0 and np.allclose(steps, steps[0], rtol=0.1, atol=0)

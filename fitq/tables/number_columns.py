@@ -72,8 +72,9 @@ def read_plain(cells: list[str], convention: Convention) -> Reading | None:
         return None
     mark = marks[0] if marks else None
     plain = text.replace(",", ".").split("\0") if mark == "," else cells
+    bare = map(str.strip, plain) if STORED in text else plain
     try:
-        values = np.fromiter(map(float, map(str.strip, plain)), np.float64, len(cells))
+        values = np.fromiter(map(float, bare), np.float64, len(cells))
     except ValueError:
         return None
     if mark is None or (mark == "." and text.count(STORED) == len(cells)):

@@ -6,10 +6,11 @@ from typing import Any
 
 from fitq.tables.choice import likely_tables, titles_of
 from fitq.tables.columns import read_columns, with_moments
+from fitq.tables.encoding import lines_in
 from fitq.tables.errors import quoted
 from fitq.tables.finding import Found, find_tables
 from fitq.tables.jcamp import Spectrum, is_jcamp, read_spectra
-from fitq.tables.names import find_name, name_columns, tidy_name
+from fitq.tables.names import find_name, tidy_name
 from fitq.tables.notes import interpretations, notes_above, notes_below, restarts
 from fitq.tables.number_columns import Convention
 from fitq.tables.options import DELIMITERS, ReadOptions
@@ -26,10 +27,10 @@ from fitq.tables.source import (
     File,
     Source,
     content_of,
-    lines_of,
     open_text,
     open_workbook,
     text_encoding,
+    text_of_file,
 )
 from fitq.tables.table import Layout, Table
 from fitq.tables.time_columns import Calendar
@@ -73,14 +74,14 @@ def read_table(
         content, replace(options, encoding=encoding or options.encoding), max_values
     )
     if is_jcamp(content[:_SNIFFED].decode(encoding, "ignore").lstrip("\ufeff")) and (
-        spectra := read_spectra(lines_of(content, encoding, options), max_values)
+        spectra := read_spectra(lines_in(text_of_file(content, encoding, options)), max_values)
     ):
         return _read_spectrum(spectra, options, encoding)
     return _read_rows(open_text(content, encoding, options), options, group, max_values)
 
 
 def _read_rows(source: Source, options: ReadOptions, group: str | None, max_values: int) -> Table:
-    sheet = Sheet(source.rows, max_values)
+    sheet = Sheet(source.chunks, max_values)
     tables = find_tables(sheet, options, source.delimiter, max_values) if len(sheet) else []
     if not tables:
         raise _no_table(sheet, options)
@@ -92,7 +93,7 @@ def _read_rows(source: Source, options: ReadOptions, group: str | None, max_valu
     table = tables[outline.number - 1]
     if table.grid.fault:
         raise table.grid.fault
-    names = _names(table)
+    names = table.names
     # Semicolons come from countries where 1.234 is a thousand and more.
     convention = Convention(options.decimal_mark, trust_point=source.delimiter != ";")
     calendar = Calendar(options.date_order, options.clock, table.counts_minutes, bool(source.sheet))
@@ -145,10 +146,6 @@ def _meant(tables: Sequence[Found], options: ReadOptions) -> list[int]:
     return [number - 1]
 
 
-def _names(table: Found) -> list[str]:
-    return name_columns([tidy_name(column.name) for column in table.grid.columns])
-
-
 def _outline(number: int, title: str | None, table: Found, sheet: Sheet) -> Outline:
     block, grid = table.block, table.grid
     return Outline(
@@ -158,7 +155,7 @@ def _outline(number: int, title: str | None, table: Found, sheet: Sheet) -> Outl
         last_line=int(sheet.lines[block.stop - 1]),
         rows=len(grid.lines),
         width=len(grid.columns),
-        columns=tuple(_names(table)[:COLUMNS_SHOWN]),
+        columns=tuple(table.names[:COLUMNS_SHOWN]),
         first_rows=first_rows(column.first(ROWS_SHOWN) for column in grid.columns[:COLUMNS_SHOWN]),
     )
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from fitq.tables.cells import JUDGED, Kind, is_comment, kind_of
+from fitq.tables.cells import JUDGED, Kind, is_comment, kind_of, may_be_label
 from fitq.tables.quantities import is_quantity
 from fitq.tables.sheet import Sheet
 
@@ -69,7 +69,7 @@ class Shape:
         """A comment mark opens a comment, except in a label such as '#3'."""
         if not is_comment(cells):
             return False
-        labelled = 0 not in self.numeric and len(cells) == self.width and cells[0][1:2] != " "
+        labelled = 0 not in self.numeric and len(cells) == self.width and may_be_label(cells[0])
         return not (labelled and self.values(cells) and not self.words(cells))
 
     def compare(self, sheet: Sheet, start: int, stop: int) -> Comparison:

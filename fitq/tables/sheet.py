@@ -6,6 +6,7 @@ The summary is a few arrays of bits, so that tables are found without a look at 
 import re
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import lru_cache
 from itertools import count
 
@@ -20,6 +21,7 @@ from fitq.tables.cells import (
     Row,
     is_comment,
     kind_of,
+    may_be_label,
     resembles_number,
 )
 from fitq.tables.errors import too_many_values
@@ -32,6 +34,8 @@ ROWS_JUDGED = 20
 """The first rows of a block, which decide what it is."""
 
 _CHUNK_CELLS = 20_000
+_FEWEST_RECORDS = 16
+"""With fewer rows at a time, a wide table's time goes into handling its columns."""
 _SPARE_CELLS = 1_000_000
 """Names, units and settings, which the limit on a table's cells does not count."""
 # With every digit a 1, numbers and dates stay valid, and most rows of a table become the same.
@@ -52,20 +56,33 @@ _LETTERS = {
 }
 
 
+@dataclass(frozen=True)
+class Chunk:
+    """Some rows that are not empty."""
+
+    lines: NDArray[np.int64]
+    text: str
+    """Their cells joined by SEPARATOR, and the rows by ROW_SEPARATOR."""
+
+
 class Sheet:
     """Rows are counted from 0, leaving out empty ones. Bit n of a summary is about cell n."""
 
-    def __init__(self, rows: Iterator[Row], max_values: int) -> None:
-        chunks: list[str] = []
+    def __init__(self, chunks: Iterator[Chunk], max_values: int) -> None:
+        texts: list[str] = []
         self._starts = [0]
-        self._records = lru_cache(2)(lambda chunk: chunks[chunk].split(ROW_SEPARATOR))
+        self._records = lru_cache(2)(lambda chunk: texts[chunk].split(ROW_SEPARATOR))
         letter = lru_cache(_CHUNK_CELLS)(_letter)
         lines, summaries = [np.empty(0, np.int64)], [np.empty((0, len(_LETTERS) + 1), np.uint32)]
-        for numbers, text in _chunks(rows, max_values):
-            chunks.append(text)
-            self._starts.append(self._starts[-1] + len(numbers))
-            lines.append(np.array(numbers, np.int64))
-            summaries.append(_summarise(text, letter))
+        room = max_values + min(max_values, _SPARE_CELLS) + _CHUNK_CELLS
+        for chunk in chunks:
+            room -= chunk.text.count(SEPARATOR) + len(chunk.lines)
+            if room < 0:
+                raise too_many_values(max_values)
+            texts.append(chunk.text)
+            self._starts.append(self._starts[-1] + len(chunk.lines))
+            lines.append(chunk.lines)
+            summaries.append(_summarise(chunk.text, letter))
         self.lines = np.concatenate(lines)
         self.widths, self.values, self.quantities, self.words, self.slips, self.keys, *marks = (
             np.concatenate([summary[:, at] for summary in summaries])
@@ -104,17 +121,19 @@ class Sheet:
 
     def records(self, start: int, stop: int) -> Iterator[tuple[int, list[str]]]:
         """Rows as their cells joined by SEPARATOR, many at a time, after the index of the first."""
+        batch: list[str] = []
         for chunk in count(bisect_right(self._starts, start) - 1):
             offset = self._starts[chunk]
+            if batch and (offset >= stop or len(batch) >= _FEWEST_RECORDS):
+                yield start, batch
+                start, batch = start + len(batch), []
             if offset >= stop:
                 return
-            first = max(start, offset)
-            yield first, self._records(chunk)[first - offset : stop - offset]
+            batch += self._records(chunk)[max(0, start - offset) : stop - offset]
 
 
-def _chunks(rows: Iterator[Row], max_values: int) -> Iterator[tuple[list[int], str]]:
-    room = max_values + min(max_values, _SPARE_CELLS) + _CHUNK_CELLS
-    while room >= 0:
+def chunks_of(rows: Iterator[Row]) -> Iterator[Chunk]:
+    while True:
         lines, records, size = [], [], 0
         for line, cells in rows:
             lines.append(line)
@@ -124,9 +143,7 @@ def _chunks(rows: Iterator[Row], max_values: int) -> Iterator[tuple[list[int], s
                 break
         if not lines:
             return
-        room -= size
-        yield lines, ROW_SEPARATOR.join(records)
-    raise too_many_values(max_values)
+        yield Chunk(np.array(lines, np.int64), ROW_SEPARATOR.join(records))
 
 
 def _summarise(text: str, letter: Callable[[bytes], bytes]) -> Bits:
@@ -151,7 +168,7 @@ def _letter(cell: bytes) -> bytes:
     if (kind := kind_of(text)) is not Kind.TEXT:
         return b"V" if kind is Kind.VALUE else b"M"
     if is_comment([text]):
-        return b"C" if text[1:2] == " " else b"T"
+        return b"T" if may_be_label(text) else b"C"
     if is_quantity(text):
         return b"Q"
     if text.endswith((":", "=")):

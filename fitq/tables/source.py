@@ -7,11 +7,12 @@ from itertools import islice, takewhile
 from pathlib import Path
 from typing import IO
 
-from fitq.tables.cells import Row
-from fitq.tables.delimited import choose_delimiter, split_rows
-from fitq.tables.encoding import choose_encoding, read_lines
+from fitq.tables.delimited import split_text
+from fitq.tables.encoding import choose_encoding, lines_in, read_text
 from fitq.tables.errors import TableTooLarge, too_many_values
 from fitq.tables.options import ReadOptions
+from fitq.tables.sheet import Chunk, chunks_of
+from fitq.tables.sniffing import choose_delimiter
 from fitq.tables.workbook import read_sheet
 from solver.errors import InputError
 
@@ -22,7 +23,7 @@ _SPARE_LINES = 1000
 
 @dataclass(frozen=True)
 class Source:
-    rows: Iterator[Row]
+    chunks: Iterator[Chunk]
     encoding: str | None = None
     delimiter: str | None = None
     sheet: str | None = None
@@ -50,7 +51,7 @@ def open_workbook(content: bytes, options: ReadOptions, max_bytes: int, max_valu
     sheet, rows = read_sheet(content, options.sheet, max_bytes, max_values)
     if last := options.last_line:
         rows = takewhile(lambda row: row[0] <= last, rows)
-    return Source(rows, sheet=sheet)
+    return Source(chunks_of(rows), sheet=sheet)
 
 
 def text_encoding(content: bytes, options: ReadOptions, max_values: int) -> str:
@@ -63,14 +64,22 @@ def text_encoding(content: bytes, options: ReadOptions, max_values: int) -> str:
     return choose_encoding(content, options.encoding)
 
 
-def lines_of(content: bytes, encoding: str, options: ReadOptions) -> Iterator[str]:
-    lines = read_lines(content, encoding)
-    return islice(lines, min(options.last_line, len(content))) if options.last_line else lines
+def text_of_file(content: bytes, encoding: str, options: ReadOptions) -> Iterator[str]:
+    """The text down to the last line that is wanted, in pieces of whole lines."""
+    room = min(options.last_line or len(content), len(content))
+    for piece in read_text(content, encoding):
+        count = piece.count("\n")
+        if count >= room:
+            yield "".join(islice(lines_in([piece]), room))
+            return
+        room -= count
+        yield piece
 
 
 def open_text(content: bytes, encoding: str, options: ReadOptions) -> Source:
     skipped = min(max(0, (options.header_line or 0) - 1), len(content))
     delimiter = options.delimiter_mark or choose_delimiter(
-        islice(lines_of(content, encoding, options), skipped, None)
+        islice(lines_in(text_of_file(content, encoding, options)), skipped, None)
     )
-    return Source(split_rows(lines_of(content, encoding, options), delimiter), encoding, delimiter)
+    chunks = split_text(text_of_file(content, encoding, options), delimiter)
+    return Source(chunks, encoding, delimiter)

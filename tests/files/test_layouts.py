@@ -189,3 +189,12 @@ def test_a_long_table_with_labels_is_read_to_the_last_digit():
     assert table.columns["well"].tolist() == labels
     assert table.columns["y"].tolist() == y
     assert table.lines[-1] == len(y) + 1
+
+
+def test_quoted_cells_and_empty_rows_keep_their_lines_all_through_a_long_file():
+    label = "two\n" + "lines " * 400
+    plain = "".join(f"a,{row},1\n" for row in range(9000))
+    table = read("g,x,y\n" + plain + "\n" + plain + f'"{label}",0,2\n' * 60 + plain)
+    assert table["y"].tolist() == [1] * 18_000 + [2] * 60 + [1] * 9000
+    assert table.lines[[8999, 9000, -1]].tolist() == [9001, 9003, 27_122]
+    assert read("g,x,y\n" + plain, last_line=8500).lines[-1] == 8500
