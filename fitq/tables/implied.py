@@ -68,10 +68,8 @@ def _beside_names(
     grid: Grid, heading: list[Row], header_line: int | None
 ) -> dict[int, tuple[str, list[str]]]:
     """By position, the empty columns that only hold a setting, in their name or under it."""
-    lines = [line for line, _ in heading]
-    below = heading[lines.index(header_line) + 1 :] if header_line in lines else []
-    names = heading[lines.index(header_line)][1] if below else []
-    under = dict(zip(names, below[0][1], strict=False)) if below else {}
+    rows = [cells for line, cells in heading if header_line and line >= header_line]
+    under = dict(zip(rows[0], rows[1], strict=False)) if len(rows) > 1 else {}
     found = {}
     for at, column in enumerate(grid.columns[:JUDGED]):
         key, _, value = column.name.partition("=")

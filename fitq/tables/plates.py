@@ -48,7 +48,7 @@ def from_stacked(grid: Grid) -> Grid | None:
     if max(places) >= len(_ROW_LETTERS):
         return None
     letters = [_ROW_LETTERS[place] for place in places]
-    columns = []
+    columns: list[TextColumn] = []
     for column in grid.columns[:lead]:
         cells = [cell.strip() for cell in column.cells()]
         if set(cells) <= set(_ROW_LETTERS):

@@ -71,6 +71,6 @@ def settings_in(rows: Iterable[Row]) -> Iterator[tuple[str, list[str]]]:
         for match in filter(None, map(_ASSIGNMENT.fullmatch, [key, *values])):
             if match[2]:
                 yield match[1].strip(), [match[2]]
-        if values and (match := _ASSIGNMENT.fullmatch(text_of(cells))) and "=" not in match[2]:
+        if values and (whole := _ASSIGNMENT.fullmatch(text_of(cells))) and "=" not in whole[2]:
             # The delimiter has split a line such as '# Column 1: energy (eV)'.
-            yield match[1].strip(), [match[2]]
+            yield whole[1].strip(), [whole[2]]

@@ -7,7 +7,7 @@ import re
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import count
 
 import numpy as np
@@ -34,6 +34,7 @@ ROWS_JUDGED = 20
 """The first rows of a block, which decide what it is."""
 
 _CHUNK_CELLS = 20_000
+_REMEMBERED_ROWS = 500
 _FEWEST_RECORDS = 16
 """With fewer rows at a time, a wide table's time goes into handling its columns."""
 _SPARE_CELLS = 1_000_000
@@ -54,6 +55,7 @@ _LETTERS = {
     "comments": b"CT",
     "touching": b"T",
 }
+_MEMBERS = np.array([[code in letters for code in range(128)] for letters in _LETTERS.values()])
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,9 @@ class Sheet:
         texts: list[str] = []
         self._starts = [0]
         self._records = lru_cache(2)(lambda chunk: texts[chunk].split(ROW_SEPARATOR))
+        # These last only as long as this file is read, so they keep none of its text.
         letter = lru_cache(_CHUNK_CELLS)(_letter)
+        spell = lru_cache(_REMEMBERED_ROWS)(partial(_spell, letter=letter))
         lines, summaries = [np.empty(0, np.int64)], [np.empty((0, len(_LETTERS) + 1), np.uint32)]
         room = max_values + min(max_values, _SPARE_CELLS) + _CHUNK_CELLS
         for chunk in chunks:
@@ -82,7 +86,7 @@ class Sheet:
             texts.append(chunk.text)
             self._starts.append(self._starts[-1] + len(chunk.lines))
             lines.append(chunk.lines)
-            summaries.append(_summarise(chunk.text, letter))
+            summaries.append(_summarise(chunk.text, spell))
         self.lines = np.concatenate(lines)
         self.widths, self.values, self.quantities, self.words, self.slips, self.keys, *marks = (
             np.concatenate([summary[:, at] for summary in summaries])
@@ -146,21 +150,23 @@ def chunks_of(rows: Iterator[Row]) -> Iterator[Chunk]:
         yield Chunk(np.array(lines, np.int64), ROW_SEPARATOR.join(records))
 
 
-def _summarise(text: str, letter: Callable[[bytes], bytes]) -> Bits:
+def _summarise(text: str, spell: Callable[[bytes], tuple[int, bytes]]) -> Bits:
     """For each row, its number of cells and then the bits of each entry of _LETTERS."""
     rows = text.encode().translate(_DIGITS_ALIKE).split(_ROW_END)
     distinct = dict(zip(dict.fromkeys(rows), count()))
-    letters = np.array(
-        [b"".join(map(letter, row.split(_CELL_END, JUDGED)[:JUDGED])) for row in distinct],
-        f"S{JUDGED}",
-    )
-    matrix = letters.view(np.uint8).reshape(-1, JUDGED)
+    widths, letters = zip(*map(spell, distinct), strict=True)
+    matrix = np.array(letters, f"S{JUDGED}").view(np.uint8).reshape(-1, JUDGED)
     summary = np.empty((len(distinct), len(_LETTERS) + 1), np.uint32)
-    summary[:, 0] = [row.count(_CELL_END) + 1 for row in distinct]
-    for at, wanted in enumerate(_LETTERS.values(), 1):
-        found = np.logical_or.reduce([matrix == code for code in wanted])
-        summary[:, at] = np.packbits(found, axis=1, bitorder="little").view("<u4")[:, 0]
+    summary[:, 0] = widths
+    found = np.packbits(_MEMBERS[:, matrix], axis=2, bitorder="little")
+    summary[:, 1:] = np.ascontiguousarray(found).view("<u4")[:, :, 0].T
     return summary[np.fromiter(map(distinct.__getitem__, rows), np.intp, len(rows))]
+
+
+def _spell(row: bytes, letter: Callable[[bytes], bytes]) -> tuple[int, bytes]:
+    """The number of a row's cells, and the letters of the first ones."""
+    first = row.split(_CELL_END, JUDGED)[:JUDGED]
+    return row.count(_CELL_END) + 1, b"".join(map(letter, first))
 
 
 def _letter(cell: bytes) -> bytes:

@@ -157,3 +157,49 @@ def test_a_faulty_upload_is_refused_by_name(client, parts, query, field):
 def test_broken_multipart_is_malformed(client, media_type):
     response = client.post("/v1/fits", content=CLEAN, headers={"Content-Type": media_type})
     assert "boundary" in problem(response, 400)
+
+
+CYRILLIC = "время,сигнал\n0,1\n1,3.1\n2,4.9\n3,7\n"
+
+
+def names_read(response):
+    return finished(response)["file"]["tables"][0]["columns"]
+
+
+def test_a_declared_charset_is_the_encoding(client):
+    content, media_type = CYRILLIC.encode("cp1251"), "text/csv; charset=windows-1251"
+    body = as_body(client, content, headers={"Content-Type": media_type}, model="a*x + b")
+    files = {"file": ("data", content, media_type)}
+    part = client.post("/v1/fits", params={"wait": 60, "model": "a*x + b"}, files=files)
+    assert names_read(body) == names_read(part) == ["время", "сигнал"]
+
+
+@pytest.mark.parametrize(
+    ("charset", "encoding"), [("iso-8859-1", "utf-8"), ("utf-8", "utf-16"), ("binary", "utf-8")]
+)
+def test_a_charset_that_the_bytes_disprove_is_mentioned(client, charset, encoding):
+    headers = {"Content-Type": f"text/csv; charset={charset}"}
+    response = as_body(client, CYRILLIC.encode(encoding), headers=headers, model="a*x + b")
+    assert names_read(response) == ["время", "сигнал"]
+    assert f"not in its declared charset '{charset}'" in response.json()["file"]["notes"][0]
+
+
+def test_a_table_is_chosen_in_the_query_or_the_spec(client):
+    content = b"t,v\n0,1\n1,2\n2,4\n\n" + CLEAN
+    assert "Table 2: lines 6 to" in faults(as_body(client, content))["file.table"]
+    assert_clean_answer(as_body(client, content, table=2))
+    assert_clean_answer(as_parts(client, content, file={"table": 2, "transpose": False}))
+
+
+def test_no_curve_of_a_file_vanishes_from_a_batch(client):
+    rows = "".join(
+        f"{x},{2 * x + x % 2},{'OVRFLW' if x == 3 else x + x % 2},{'2O' if x == 2 else x},bad,\n"
+        for x in range(6)
+    )
+    content = f"x,sound,over,slip,words,empty\n{rows}".encode()
+    job = finished(as_body(client, content, "batches", model="a*x + b"))
+    curves = read(client, job, "table")
+    assert curves["labels"] == ["sound", "over", "slip", "words", "empty"]
+    assert curves["verdict"] == ["good", "good", "failed", "failed", "failed"]
+    assert "'2O'" in curves["reasons"][2]
+    assert "mark 'OVRFLW'" in job["file"]["notes"][0]
