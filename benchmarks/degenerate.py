@@ -4,6 +4,8 @@ Some models do suit some of these, as a power law suits a line, so no verdict is
 advance. Instead each `good` fit is challenged by other fits, which use none of the verdict's tests.
 """
 
+import re
+
 import numpy as np
 
 from solver import InputError, fit
@@ -28,15 +30,23 @@ KINDS = {
     "noisy line": ("line", 0.03),
     "noisy step": ("step", 0.003),
 }
-MODELS = {entry["name"]: entry["variables"] for entry in describe_catalogue()}
+MODELS = {entry["name"]: entry for entry in describe_catalogue()}
+_X = np.linspace(0.5, 10, _ROWS)
+_COLUMNS = {
+    "x": _X,
+    "x1": _X,
+    "x2": np.tile([0.0, 1, 3, 8], _ROWS // 4),
+    "dose": np.where(_X[0] == _X, 100.0, np.nan),
+    "irf": np.exp(-np.square(_X - 1.5) / 0.3),
+}
 
 
 def generate(model, kind, seed=0):
-    shape, noise = KINDS[kind]
+    (shape, noise), entry = KINDS[kind], MODELS[model]
     random = np.random.default_rng([seed, *model.encode()])
-    x = np.linspace(0.5, 10, _ROWS)
-    columns = dict(zip(MODELS[model], (x, np.tile([0.0, 1, 3, 8], _ROWS // 4)), strict=False))
-    return columns | {"y": _SHAPES[shape](x) + noise * random.normal(size=_ROWS)}
+    responses = ("y", "y_imag") if re.search(r"\dj\b", entry["expression"]) else ("y",)
+    measured = {name: _SHAPES[shape](_X) + noise * random.normal(size=_ROWS) for name in responses}
+    return {name: _COLUMNS[name] for name in entry["variables"]} | measured
 
 
 def objection(model, data, result):
@@ -47,8 +57,11 @@ def objection(model, data, result):
     if again.rss < result.rss - variance:
         return f"another search reaches {again.rss:.6g}, against {result.rss:.6g}"
     for name, value in result.values.items():
+        if name.startswith("phase"):  # It comes round again.
+            continue
         reach = max(_FAR * result.stderr[name], 0.01 * abs(value), 1e-6)
-        for moved in (value - reach, value + reach):
+        # With the other sign, an amplitude or a width may be a mirror image and no new solution.
+        for moved in (each for each in (value - reach, value + reach) if each * value >= 0):
             starts = result.values | {name: {"initial": moved, "fixed": True}}
             try:
                 rss = fit(model, data, parameters=starts, search="never").rss

@@ -31,7 +31,7 @@ from solver.search.groups import search
 from solver.search.multistart import Minima, improves
 from solver.search.starts import first_starts
 from solver.search.symmetry import Symmetries
-from solver.search.twins import Rivals, twins_of
+from solver.search.twins import Rivals, may_have_twins, twins_of
 
 _SLOW = ("gradient_descent", "sgd")
 _MOST_REPLAYED_ROWS = 5000
@@ -167,12 +167,12 @@ class CurveFit:
         return descent if speeds[0] <= 1.01 * speeds[1] else None
 
     def _rivals(self, problem: Problem, others: Floats, x: Floats) -> Rivals | None:
-        """The catalogue's conventions choose between twins, and equations ask for just one root."""
+        """Give what may fit as well as `x`. Equations ask for just one root."""
         if problem.kind is Kind.SYSTEM:
             return None
         if self.effort is SURVEY and len(others) and unconvincing(problem, x[0]):
             return None
-        if problem.catalogue is None and np.isfinite(x).all():
+        if may_have_twins(problem) and np.isfinite(x).all():
             watch = self.watch.leaving(0.5)
             others = np.vstack([others, twins_of(problem, x[0], self._random, watch)])
         return Rivals.of_one(others)

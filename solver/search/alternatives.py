@@ -16,7 +16,7 @@ from solver.problem.problem import Problem
 from solver.search.meanings import Meanings
 from solver.search.multistart import contenders, project
 from solver.search.symmetry import Symmetries
-from solver.search.twins import Rivals, exchanges_of, positive_twins
+from solver.search.twins import Rivals, exchanges_of, may_have_twins, positive_twins
 
 _STEPS = 40
 _TWIN = 1e-3
@@ -97,7 +97,7 @@ def branches(
     That is the pairs of parameters that can change places, and else all its solutions if it has
     several. `starts` may lead to some.
     """
-    if problem.catalogue is None:
+    if may_have_twins(problem):
         if pairs := exchanges_of(problem, x, watch)[0]:
             return pairs, starts[:0]
         starts = np.vstack([starts, positive_twins(problem, x, random, watch)])

@@ -7,6 +7,7 @@ import numpy as np
 from solver.arrays import Floats, Indices, Mask
 from solver.model.waves import in_waves
 from solver.problem.problem import Problem
+from solver.search.symmetry import catalogue_ranks
 
 _APART = 3.0
 """A value within this many standard errors is one that the reported interval all but covers."""
@@ -44,12 +45,17 @@ class Meanings:
         return np.asarray((self.differing(x, z) & self._problem.nonlinear).any(axis=1))
 
     def leaning(self, x: Floats, z: Floats, twins: Mask) -> Floats:
-        """Give 1 where a start, or the signs of twins, speak for `z`, and -1 where for `x`."""
+        """Give 1 where something speaks for `z`, and -1 where for `x`.
+
+        That is a start, or between twins the catalogue's convention, or else positive values.
+        """
         given = np.where(self.differing(x, z) | (x * z < 0), self._problem.given, np.nan)
         sizes = np.abs(x) + np.abs(z)
         nearer = np.nansum(_distance(x, given, sizes) - _distance(z, given, sizes), axis=1)
         signs = np.count_nonzero(x < 0, axis=1) - np.count_nonzero(z < 0, axis=1)
         signs[(self.differing(x, z) & self._waves).any(axis=1)] = 0  # The slowest alias stays.
+        for low, high in catalogue_ranks(self._problem):
+            signs += x.shape[1] * ((x[:, low] > x[:, high]) * 1 - (z[:, low] > z[:, high]))
         return np.asarray(np.sign(np.where(np.abs(nearer) > 1e-3, nearer, signs * twins)))
 
     def comes_first(self, x: Floats, z: Floats) -> Mask:

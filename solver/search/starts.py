@@ -7,7 +7,7 @@ from solver.methods.loop import Descent
 from solver.methods.stopping import converged
 from solver.problem.problem import Problem
 from solver.search.candidates import completed, guesses
-from solver.search.symmetry import Symmetries
+from solver.search.symmetry import Symmetries, catalogue_ranks
 
 
 def first_starts(problem: Problem) -> Floats:
@@ -68,7 +68,6 @@ def _may_have_leapt(problem: Problem, x: Floats) -> Mask:
             if problem.nonlinear[own[0]]:
                 leapt |= (np.diff(x[:, own]) * np.diff(given[own]) < 0).any(axis=1)
                 break
-    for low, high in problem.catalogue.ordered if problem.catalogue else ():
-        if low in places and high in places:
-            leapt |= x[:, places[low]] > x[:, places[high]]
+    for low, high in catalogue_ranks(problem):
+        leapt |= x[:, low] > x[:, high]
     return leapt

@@ -13,6 +13,18 @@ from solver.arrays import Floats, Indices, Mask
 from solver.problem.problem import Problem
 
 _MOST_PAIRED = 6
+"""Only so many parameters of a term are negated in pairs, which grow with their square."""
+
+
+def catalogue_ranks(problem: Problem) -> list[tuple[int, int]]:
+    """Give the pairs of which the catalogue puts the first lower, unless the start does not."""
+    pairs = (
+        (block.parameters[low], block.parameters[high])
+        for block in problem.objective.blocks
+        for low, high in (problem.catalogue.ordered if problem.catalogue else ())
+        if {low, high} <= block.parameters.keys()
+    )
+    return [(a, b) for a, b in dict.fromkeys(pairs) if not problem.given[a] > problem.given[b]]
 
 
 class Symmetries:
@@ -25,8 +37,7 @@ class Symmetries:
         self._terms: list[list[int]] = []
         self._namesakes: dict[int, set[int]] = {}
         """The positions that one name has in all groups."""
-        self._ranks: list[tuple[int, int]] = []
-        """Pairs of which the catalogue says that the first is the lower."""
+        self._ranks = catalogue_ranks(problem)
         blocks, by_name = problem.objective.blocks, dict[str, set[int]]()
         for block in blocks:
             places = block.parameters
@@ -35,11 +46,6 @@ class Symmetries:
             for name, index in places.items():
                 self._namesakes[index] = by_name.setdefault(name, set())
                 self._namesakes[index].add(index)
-            for low, high in problem.catalogue.ordered if problem.catalogue else ():
-                if {low, high} <= places.keys() and not problem.given[places[low]] > problem.given[
-                    places[high]
-                ]:
-                    self._ranks.append((places[low], places[high]))
         families = blocks[0].model.interchangeable if problem.groups == 1 else ()
         self._families = [
             np.array([[blocks[0].parameters[n] for n in row] for row in f]) for f in families

@@ -43,6 +43,11 @@ class Rivals(NamedTuple):
         return cls(*map(np.concatenate, zip(*parts, strict=True))) if parts else None
 
 
+def may_have_twins(problem: Problem) -> bool:
+    """The formulas of the catalogue have none that their conventions and bounds do not settle."""
+    return problem.catalogue is None or bool(problem.objective.blocks[0].model.states)
+
+
 def twins_of(problem: Problem, x: Floats, random: np.random.Generator, watch: Watch) -> Floats:
     """Give points near any twins of a single curve's minimum `x`."""
     small = subsample(problem, SEARCHED_ROWS, random)
