@@ -1,5 +1,6 @@
 """Right answers and honest verdicts beside SciPy and lmfit: `python -m benchmarks.accuracy`.
 
+Name some fitters, `degenerate` or `batches` to run only those parts.
 Every fitter runs at its defaults. With no start, the peers begin at 1, as `curve_fit` does.
 """
 
@@ -14,13 +15,15 @@ import numpy as np
 from scipy.optimize import curve_fit
 from threadpoolctl import threadpool_limits
 
-from benchmarks import reference
-from benchmarks.generated import FAMILIES, as_function, generate
+from benchmarks import degenerate, generated, hard_batches, reference, trades
+from benchmarks.generated import as_function
 from solver import fit
 
 _SEEDS = 5
 _GENERATED_SEEDS = range(100, 110)
 """Apart from the seeds that the tests use."""
+_RIGHTLY_DOUBTED = {"jump", "absorption", *trades.AMBIGUOUS}
+"""The place of a jump is known only to lie between two rows, and the others have exact twins."""
 
 
 class Answer(NamedTuple):
@@ -35,6 +38,10 @@ def _fitq(expression, data, names, start, **options):
     return Answer(result.values, result.stderr, result.rss, result.verdict == "good")
 
 
+def _residuals(fitted, data):
+    return (fitted - data["y"]) / data.get("sigma", 1.0)
+
+
 def _scipy(method, expression, data, names, start):
     model = as_function(expression, data)
     first = [(start or {}).get(name, 1.0) for name in names]
@@ -43,18 +50,19 @@ def _scipy(method, expression, data, names, start):
         data["y"],
         data["y"],
         first,
+        sigma=data.get("sigma"),
         method=method,
     )
     values, stderr = (
         dict(zip(names, each, strict=True)) for each in (values, np.sqrt(np.diag(covariance)))
     )
-    return Answer(values, stderr, np.sum((model(values) - data["y"]) ** 2), True)
+    return Answer(values, stderr, np.sum(_residuals(model(values), data) ** 2), True)
 
 
 def _lmfit(expression, data, names, start):
     model = as_function(expression, data)
     first = lmfit.create_params(**{name: (start or {}).get(name, 1.0) for name in names})
-    result = lmfit.minimize(lambda each: model(each.valuesdict()) - data["y"], first)
+    result = lmfit.minimize(lambda each: _residuals(model(each.valuesdict()), data), first)
     stderr = {name: each.stderr for name, each in result.params.items()}
     return Answer(result.params.valuesdict(), stderr, result.chisqr, result.success)
 
@@ -88,6 +96,7 @@ def measure(fitter):
             (ok, answer.claims_success) for ok, (answer, _) in zip(right, pairs, strict=True)
         )
         column[label] = f"{sum(right)} of {len(right)}"
+        return np.array(right)
 
     nist, published = reference.load("nist"), reference.load("published")
     runs = [
@@ -127,24 +136,58 @@ def measure(fitter):
         tally(f"{label}, no starts (fitq: {_SEEDS} seeds)", pairs)
         column[f"{label}, no starts: median time"] = f"{1000 * np.median(times):.0f} ms"
 
-    pairs = []
-    for problem in (generate(name, seed) for name in FAMILIES for seed in _GENERATED_SEEDS):
-        target = fit(problem.expression, problem.data, parameters=problem.truth, search="never").rss
-        pairs.append((_attempt(fitter, *problem), target))
-    tally("Generated problems, no starts", pairs)
+    for label, module, families in (
+        ("Generated problems", generated, generated.FAMILIES),
+        ("Formulas of six trades, tuned on", trades, trades.TUNED_ON),
+        ("Formulas of six trades, set aside", trades, trades.SET_ASIDE),
+    ):
+        names = [name for name in families for _ in _GENERATED_SEEDS]
+        problems = [module.generate(name, seed) for name in families for seed in _GENERATED_SEEDS]
+        pairs = [(_attempt(fitter, *each), generated.least_rss(each)) for each in problems]
+        right = tally(f"{label}, no starts", pairs)
+        claims = np.array([answer.claims_success for answer, _ in pairs])
+        sound = right & ~np.isin(names, list(_RIGHTLY_DOUBTED))
+        column[f"{label}: wrong, yet a success"] = str(np.sum(claims & ~right))
+        column[f"{label}: right, yet doubted"] = f"{np.sum(sound & ~claims)} of {sound.sum()}"
     wrong = [claimed for right, claimed in outcomes if not right]
     column["Wrong answers reported as a success"] = f"{sum(wrong)} of {len(wrong)} wrong"
     return column
 
 
-def main():
+def _compare(fitters):
     if not reference.available():
         sys.exit(reference.MISSING)
-    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
-        columns = [measure(fitter) for fitter in FITTERS]
-    print("| | " + " | ".join(FITTERS) + " |")
+    columns = [measure(fitter) for fitter in fitters]
+    print("| | " + " | ".join(fitters) + " |")
     for label in columns[0]:
-        print(f"| {label} | " + " | ".join(column[label] for column in columns) + " |")
+        print(f"| {label} | " + " | ".join(column[label] for column in columns) + " |", flush=True)
+
+
+def _challenge():
+    outcomes = list(degenerate.outcomes())
+    good = sum(verdict == "good" for _, _, verdict, _ in outcomes)
+    faults = [f"{model}, {kind}: {fault}" for model, kind, _, fault in outcomes if fault]
+    print(f"\nDegenerate data: {len(outcomes)} fits, {good} good, {len(faults)} of those refuted")
+    print(*faults, sep="\n")
+
+
+def _batches():
+    print("\n| Batch of 150 curves, no start | Wrong | Wrong, yet good |")
+    for name in hard_batches.BATCHES:
+        print("| {} | {} | {} |".format(name, *hard_batches.wrong_and_good(name, 150)), flush=True)
+
+
+def main():
+    parts = sys.argv[1:] or [*FITTERS, "degenerate", "batches"]
+    if unknown := set(parts) - {*FITTERS, "degenerate", "batches"}:
+        sys.exit(f"No part is called {unknown.pop()}.")
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+        if fitters := [name for name in FITTERS if name in parts]:
+            _compare(fitters)
+        if "degenerate" in parts:
+            _challenge()
+        if "batches" in parts:
+            _batches()
 
 
 if __name__ == "__main__":

@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from solver import fit
+
 
 class Family(NamedTuple):
     expression: str
@@ -163,7 +165,7 @@ FAMILIES = {
     "jump": Family("where(x < m, a + b*x, c)", "a 0 .3 y, b .02 .05 y/x, c 1 2 y, m 2 8 x", 150),
 }
 
-_NUMPY_NAMES = "exp expm1 log sqrt sin cos tanh cosh arctan arccos abs where pi"
+_NUMPY_NAMES = "exp expm1 log log10 mod sqrt sin cos tanh cosh arctan arccos abs where pi"
 _FUNCTIONS = {
     **{name: getattr(np, name) for name in _NUMPY_NAMES.split()},
     "max": np.maximum,
@@ -209,6 +211,36 @@ def generate(name, seed):
     return Problem(
         expression, {"x": x, "y": y + height * family.noise * random.normal(size=len(x))}, truth
     )
+
+
+def least_rss(problem):
+    """The minimum that lies nearest to the truth."""
+    return fit(problem.expression, problem.data, parameters=problem.truth, search="never").rss
+
+
+_ELLIPSE = "(((x - a)*cos(t) + (y - b)*sin(t))/p)^2 + (((y - b)*cos(t) - (x - a)*sin(t))/q)^2 = 1"
+_SYSTEMS = {
+    "a local minimum": ["-13 + u + ((5 - v)*v - 2)*v", "-29 + u + ((v + 1)*v - 14)*v"],
+    "badly scaled equations": ["1e4*u*v = 1", "exp(-u) + exp(-v) = 1.0001"],
+    "a singular root": ["a + 10*b", "sqrt(5)*(c - d)", "(b - 2*c)^2", "sqrt(10)*(a - d)^2"],
+    "a negative root": ["log(-u) + v = 3", "u*v + exp(v/4) = -5"],
+}
+
+
+def implicit_problems(seed):
+    """Models with no response, by name, each with its data and the test of a right result."""
+    random = np.random.default_rng(seed)
+    angle = random.uniform(0, 2 * np.pi, 80)
+    u, v = 4 * np.cos(angle), 2 * np.sin(angle) + random.normal(0, 0.03, 80)
+    points = {"x": 3 + 0.8 * u - 0.6 * v, "y": 0.6 * u + 0.8 * v - 1}
+
+    def is_the_ellipse(result):
+        return np.allclose(sorted([result.values["p"], result.values["q"]]), [2, 4], rtol=0.02)
+
+    return {"an ellipse": ({"residuals": [_ELLIPSE]}, points, is_the_ellipse)} | {
+        name: ({"residuals": equations}, None, lambda result: result.rss < 1e-20)
+        for name, equations in _SYSTEMS.items()
+    }
 
 
 def _grid(family, random):

@@ -338,6 +338,8 @@ _MECHANICS = {
 _TRADES = (_SPECTROSCOPY, _RHEOLOGY, _ASTRONOMY, _FINANCE, _PHARMACOLOGY, _MECHANICS)
 EXPERIMENTS = {name: each for trade in _TRADES for name, each in trade.items()}
 SET_ASIDE = list(EXPERIMENTS)[2::3]
+AMBIGUOUS = {"quemada", "two compartments"}
+"""These formulas have an exact twin, so the warning `ambiguous` is no false alarm for them."""
 TUNED_ON = [name for name in EXPERIMENTS if name not in SET_ASIDE]
 
 

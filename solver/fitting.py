@@ -1,6 +1,5 @@
 """One fit from beginning to end: start, descend, doubt, search, and report."""
 
-import time
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -129,8 +128,8 @@ class CurveFit:
         best = search(problem, self._random, watch, effort, seeds)
         if watch.expired():
             # One long step of the search must not use up what was kept for the finish.
-            finish = time.monotonic() + self.watch.deadline - watch.deadline
-            self.watch, self._hurried = replace(self.watch, deadline=finish), True
+            finish = Watch.start(watch.monitor, self.watch.deadline - watch.deadline)
+            self.watch, self._hurried = replace(self.watch, deadline=finish.deadline), True
         # The search may have judged by a subsample.
         return best._replace(cost=problem.objective.cost(best.x, Rivals.of_one(best.x).curves))
 

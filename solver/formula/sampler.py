@@ -103,7 +103,7 @@ class Sampler(PartialSample):
         elif call.op in _WAVES:
             self._settle(inner, self._angle(inner))
         elif call.op in _FADING_WAVES:
-            swing, seen = self._unit_swing(), self._turn(inner).swing
+            swing, seen = self._unit_swing(), self._angle(inner).swing
             swing = swing if seen is None else np.where(self._chance(0.5), swing, seen)
             self._settle(inner, Aim(np.zeros(self._count), swing, signless=True))
         elif call.op == "mod" and inner.varies:
@@ -147,7 +147,7 @@ class Sampler(PartialSample):
         return Aim(phase, swing if names else None)
 
     def _sawtooth(self, inner: Node, period: Node) -> None:
-        turn = self._turn(inner)
+        turn = self._angle(inner)
         if not self._open(period):
             self._settle(inner, turn.times(self._value(period)[PROBE] / (2 * np.pi)))
             return

@@ -85,6 +85,8 @@ def least_rises(
     moves = sides[:, None] * covariance.directions()[curves, places]
     value = point.x[curves, places] + moves[np.arange(len(moves)), places]
     allowed = (value >= box.lower[0, places]) & (value <= box.upper[0, places])
+    # Where a bound hides one side, the other may look like a parabola by chance.
+    two_sided = np.roll(allowed, len(allowed) // 2)[allowed]
     curves, places, moves = curves[allowed], places[allowed], moves[allowed]
     if not len(curves):
         return rises
@@ -96,7 +98,7 @@ def least_rises(
         return np.asarray((cost - lowest[rows]) / unit[rows])
 
     rise = (problem.objective.cost(box.clip(near + moves), curves) - lowest) / unit
-    if len(odd := np.flatnonzero(~((rise > _PARABOLIC[0]) & (rise < _PARABOLIC[1])))):
+    if len(odd := np.flatnonzero(~(two_sided & (rise > _PARABOLIC[0]) & (rise < _PARABOLIC[1])))):
         rise[odd] = np.fmin(rise[odd], profiled(odd, 1.0))
     # Beyond a ridge the cost may be low again, as when two terms have changed places.
     if len(low := np.flatnonzero((rise < _LOOSE) & (rise > -1))):

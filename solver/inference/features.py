@@ -22,12 +22,12 @@ def featureless(problem: Problem, x: Floats, rss: Floats, total: Floats, varianc
     signal = np.abs(total - rss)
     if problem.robust and problem.objective.blocks[0].response is not None:
         signal = total_squares(problem, x)  # The outliers would swamp the difference.
-    weak = signal < _PLAIN * variance
+    weak = signal <= _PLAIN * variance
     if not some(weak):
         return weak
     ratio, counts, size = signal[weak] / variance[weak], problem.counts[weak], problem.size
     degrees, terms = np.maximum(counts - size, 1), max(size - 1, 1)
     trials = np.fmax(degrees, cycles(problem.objective.blocks, x)[weak])
     lucky = trials * special.fdtrc(terms, degrees, ratio / terms) > _CHANCE
-    weak[weak] = lucky | (ratio < 2 * (np.log(counts) + size))
+    weak[weak] = lucky | ~(ratio > 2 * (np.log(counts) + size))
     return weak

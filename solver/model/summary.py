@@ -14,6 +14,9 @@ from solver.spectrum import strongest_frequencies
 
 ANCHOR, PROBE, FIRST, LAST = range(4)
 _FREQUENCIES = 8
+"""In sparse data the true period is often not the highest peak, but it is among the first few."""
+_KEEN = 0.6
+"""The share of anchors that go where the data stand out, which a narrow peak needs."""
 
 
 class DataSummary:
@@ -67,7 +70,7 @@ class DataSummary:
         axis = random.integers(len(self._orders), size=count)
         anchor = random.integers(self.size, size=count)
         shares = random.random(count)
-        keen = random.random(count) < 0.6
+        keen = random.random(count) < _KEEN
         for index, running in enumerate(self._interest):
             chosen = keen & (axis == index)
             anchor[chosen] = np.minimum(running.searchsorted(shares[chosen]), self.size - 1)

@@ -50,6 +50,9 @@ class Meanings:
         That is a start, or between twins the catalogue's convention, or else positive values.
         """
         given = np.where(self.differing(x, z) | (x * z < 0), self._problem.given, np.nan)
+        # The order of two starts decides for their pair, so that a batch keeps to one branch.
+        traded = self._traded(x, z) & ~np.isnan(given)
+        given[~traded & (traded.sum(axis=1, keepdims=True) > 1)] = np.nan
         sizes = np.abs(x) + np.abs(z)
         nearer = np.nansum(_distance(x, given, sizes) - _distance(z, given, sizes), axis=1)
         signs = np.count_nonzero(x < 0, axis=1) - np.count_nonzero(z < 0, axis=1)
@@ -90,8 +93,9 @@ class Meanings:
         return np.asarray(matches.any(axis=2) & ~matches.diagonal(0, 1, 2))
 
     def _turned(self, x: Floats, z: Floats) -> Mask:
-        """Mark what has moved by some right angles, or by some halves of another parameter."""
-        periods = np.where(self._problem.nonlinear, np.abs(x) / 2, np.nan)
+        """Mark what has moved by some right angles, or by some halves of one that has not."""
+        kept = self._problem.nonlinear & (np.abs(z - x) <= self._near)
+        periods = np.where(kept, np.abs(x) / 2, np.nan)
         steps = np.hstack([np.tile(_TURNS, (len(x), 1)), periods])[:, None, :]
         counts = np.abs(z - x)[:, :, None] / steps
         whole = (np.abs(counts - counts.round()) < 1e-5) & (counts > 0.5) & (counts < 1000)

@@ -188,6 +188,9 @@ def contenders(problem: Problem, x: Floats) -> Indices:
 
 def leaders(problem: Problem, minima: Minima) -> Minima:
     """Give the best minimum, and then any others that may fit as well."""
+    if any(block.model.angles for block in problem.objective.blocks):
+        # Equal minima are the same wave, whose phase has come round again.
+        minima = minima.take(distinct(problem, minima, _MOST_CONTENDERS))
     best = distinct(problem, minima, 1)
     near = np.flatnonzero(within_reach(problem, minima.cost, minima.cost[best]))
     order = np.append(best, near[np.isfinite(minima.cost[near])])
