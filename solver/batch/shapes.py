@@ -174,4 +174,4 @@ def _other_signs(problem: Problem, x: Floats, fitted: Floats) -> Floats:
     signs = fitted[:, problem.nonlinear] < 0
     firsts = np.unique(signs, axis=0, return_index=True)[1]
     other = (signs[firsts] != (x[problem.nonlinear] < 0)).any(axis=1)
-    return fitted[firsts[other][:_MOST_SIGNS]]
+    return np.asarray(fitted[firsts[other][:_MOST_SIGNS]])

@@ -21,10 +21,12 @@ from solver.noise import Noise, Robust
 _WIDEST_FUSED = 16
 """The sums of more parameters' products would not stay in registers, and BLAS is quicker."""
 _LARGE_TASK = 2_000_000
+"""The cells of values on which a kernel of their own saves the time to compile it."""
 _TABULATED_CELLS = 4_000_000
 """Tables of parts such as log(x) are worth this much memory for a block, and no more."""
 _MOST_TABLES = 8
 _STRETCH = 16_000
+"""The rows of a table that are worked out at once."""
 
 
 class _Kernel(NamedTuple):
@@ -32,39 +34,30 @@ class _Kernel(NamedTuple):
     native: Native
 
 
-class Fused:
+class Fused(NamedTuple):
     """A block's [J r] under its noise model, with a column for each of the model's parameters."""
 
-    def __init__(self, kernel: _Kernel, block: Block, noise: Noise) -> None:
-        recipe = kernel.recipe
-        measured = {RESPONSE.value: block.response, ROOT_WEIGHT.value: block.root_weight}
-        data = [_tabulated(each, {**block.variables, **measured}) for each in recipe.data]
-        # A loss's scale for each curve joins x as its first column.
-        self._scale = noise.scale if isinstance(noise, Robust) else None
-        shift = int(self._scale is not None)
-        positions = [
-            0 if leaf is LOSS_SCALE else block.parameters[leaf.value] + shift
-            for leaf in recipe.parameters
-        ]
-        self._sweep = Sweep(kernel.native, positions, data, block.size)
-        self._width = len(recipe.derivatives) + 1
+    sweep: Sweep
+    width: int
+    scale: Floats | None
+    """A robust loss's scale for each curve, which joins x as its first column."""
 
     def deviance(self, x: Floats, curves: Indices) -> Floats:
-        return self._sweep.sums(Output.DEVIANCE, (), self._joined(x, curves), curves)
+        return self.sweep.sums(Output.DEVIANCE, (), self._joined(x, curves), curves)
 
     def products(self, x: Floats, curves: Indices) -> Floats:
-        shape = self._width, self._width
-        return self._sweep.sums(Output.PRODUCTS, shape, self._joined(x, curves), curves)
+        shape = self.width, self.width
+        return self.sweep.sums(Output.PRODUCTS, shape, self._joined(x, curves), curves)
 
     def residuals(self, x: Floats, curves: Indices) -> Floats:
         x = self._joined(x, curves)
-        return self._sweep.cells(Output.RESIDUALS, 1, x, curves, slice(None))[0]
+        return np.asarray(self.sweep.cells(Output.RESIDUALS, 1, x, curves, slice(None))[0])
 
     def columns(self, x: Floats, curves: Indices, rows: slice) -> Floats:
-        return self._sweep.cells(Output.COLUMNS, self._width, self._joined(x, curves), curves, rows)
+        return self.sweep.cells(Output.COLUMNS, self.width, self._joined(x, curves), curves, rows)
 
     def _joined(self, x: Floats, curves: Indices) -> Floats:
-        return x if self._scale is None else np.vstack([self._scale[curves], x.T]).T
+        return x if self.scale is None else np.vstack([self.scale[curves], x.T]).T
 
 
 class Compiler:
@@ -75,30 +68,34 @@ class Compiler:
         self._lock = Lock()
 
     def fuse(self, block: Block, noise: Noise) -> Fused | None:
-        if noise not in block.fused:
-            block.fused[noise] = self._fuse(block, noise)
-        found: Fused | None = block.fused[noise]
-        return found
+        kind: Hashable = noise
+        scale = None
+        if isinstance(noise, Robust):
+            kind, scale = (noise.base, noise.loss), noise.scale
+        if kind not in block.sweeps:
+            kernel = self._fused_kernel(block, noise, kind)
+            block.sweeps[kind] = kernel and _bound(kernel, block, int(scale is not None))
+        if (sweep := block.sweeps[kind]) is None:
+            return None
+        return Fused(sweep, len(block.model.parameters) + 1, scale)
 
     def residuals(self, block: Block, noise: Noise, x: Floats, curves: Indices) -> Floats | None:
         fused = self.fuse(block, noise)
         return None if fused is None else fused.residuals(x, curves)
 
-    def _fuse(self, block: Block, noise: Noise) -> Fused | None:
+    def _fused_kernel(self, block: Block, noise: Noise, kind: Hashable) -> _Kernel | None:
         model = block.model
         if type(model) is not Formula or len(model.parameters) > _WIDEST_FUSED:
             return None
-        kind = (noise.base, noise.loss) if isinstance(noise, Robust) else noise
         tables = min(_TABULATED_CELLS // max(block.size, 1), _MOST_TABLES)
         shape = block.response is not None, block.root_weight is not None, tables
-        kernel = self._kernel((model, kind, shape), lambda: fused_recipe(model, noise, *shape))
-        return kernel and Fused(kernel, block, noise)
+        return self._kernel((model, kind, shape), lambda: fused_recipe(model, noise, *shape))
 
     def evaluator(self, block: Block, by: tuple[str, ...], members: int) -> Evaluator | None:
         """Where a fused kernel does the bulk of the work, only a large task repays another."""
         model = block.model
-        unfused = len(model.parameters) > _WIDEST_FUSED or block.sigma_x is not None
-        if type(model) is not Formula or not (unfused or members * block.size >= _LARGE_TASK):
+        wide = len(model.parameters) > _WIDEST_FUSED
+        if type(model) is not Formula or not (wide or members * block.size >= _LARGE_TASK):
             return None
         kernel = self._kernel((model, by), lambda: values_recipe(model, by))
         return kernel and _evaluator(kernel)
@@ -116,11 +113,22 @@ def _compiled(describe: Callable[[], Recipe]) -> _Kernel | None:
     except NotCompilableError:
         return None
     code = native((recipe, lanes()), lambda: write_kernel(recipe, lanes()))
-    return code and _Kernel(recipe, code)
+    return None if code is None else _Kernel(recipe, code)
+
+
+def _bound(kernel: _Kernel, block: Block, shift: int) -> Sweep:
+    """`shift` is the number of columns that come before the parameters in x."""
+    measured = {RESPONSE.value: block.response, ROOT_WEIGHT.value: block.root_weight}
+    data = [_tabulated(each, {**block.variables, **measured}) for each in kernel.recipe.data]
+    positions = [
+        0 if leaf is LOSS_SCALE else block.parameters[leaf.value] + shift
+        for leaf in kernel.recipe.parameters
+    ]
+    return Sweep(kernel.native, positions, data, block.size)
 
 
 def _tabulated(part: Node, columns: Mapping[str, Any]) -> Floats:
-    """Compute a part of the data a stretch at a time, so that its steps stay in the cache."""
+    """Compute a part of the data, a stretch at a time so that its steps stay in the cache."""
     if not part.args:
         return np.asarray(columns[part.value])
     read = {name: columns[name] for name in leaves([part], VARIABLE)}
@@ -138,7 +146,7 @@ def _evaluator(kernel: _Kernel) -> Evaluator:
     def run(
         parameters: Mapping[str, Any], variables: Columns, context: Columns, workspace: Floats
     ) -> list[Any]:
-        _, members, rows = workspace.shape
+        members, rows = np.shape(workspace)[1:]
         x = np.empty((len(recipe.parameters), members, 1))
         for column, leaf in zip(x, recipe.parameters, strict=True):
             column[...] = parameters[leaf.value]

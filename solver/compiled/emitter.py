@@ -32,7 +32,7 @@ def emit(code: Function, roots: Iterable[Node], known: MutableMapping[Node, Valu
     for each in needed(roots, known):
         if each.op == NUMBER:
             known[each] = code.constant(each.value)
-        elif each.op in _FORMS and len(code) <= MOST_INSTRUCTIONS:
+        elif has_form(each.op) and len(code) <= MOST_INSTRUCTIONS:
             operands = [known[arg] for arg in each.args]
             shared = len(code) > _INLINED and each.op in _LENGTHY
             known[each] = _shared(each.op, operands) if shared else _FORMS[each.op](*operands)

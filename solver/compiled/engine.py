@@ -8,22 +8,26 @@ from collections.abc import Callable, Hashable, Iterator
 from functools import cache
 from typing import Any
 
-from solver.compiled.ir import FLOAT, INTEGER, POINTER, Function
+from solver.compiled.ir import FLOAT, INTEGER, POINTER, Function, Type
 
 try:
-    # Loading takes 30 ms. Here that is part of every start, and not of some job that is as short.
+    # Loading takes 30 ms, which would double the time of the first job if that had to do it.
     import llvmlite.binding as llvm
 except (ImportError, OSError):
     llvm = None
 
 MOST_INSTRUCTIONS = 20_000
-"""Bounds the time of one compilation, which cannot be interrupted, to about half a second."""
+"""Bounds the time of one compilation, which cannot be interrupted, to under a second."""
 _KEPT = 200_000
-"""The instructions that the cache may hold: some tens of megabytes."""
+"""The instructions that the cache may hold: about 80 small kernels, in 6 MB."""
 _OVERHEAD = 2_000
 """LLVM's own memory for each function, as the number of instructions that take as much."""
 
-_C_TYPES = {FLOAT: ctypes.c_double, INTEGER: ctypes.c_int64, POINTER: ctypes.c_void_p}
+_C_TYPES: dict[Type, Any] = {
+    FLOAT: ctypes.c_double,
+    INTEGER: ctypes.c_int64,
+    POINTER: ctypes.c_void_p,
+}
 
 
 class NotCompilableError(Exception):
@@ -68,11 +72,6 @@ def _compiler() -> _Compiler | None:
         return _Compiler() if llvm is not None and supported else None
     except (OSError, RuntimeError):
         return None
-
-
-def available() -> bool:
-    """Whether anything can be compiled here."""
-    return _compiler() is not None
 
 
 @cache

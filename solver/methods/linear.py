@@ -51,14 +51,11 @@ def identity(size: int) -> Floats:
 
 def times(matrix: Floats, vector: Floats) -> Floats:
     """Each member's matrix times its vector."""
-    product: Floats
     if len(vector) == 1:
-        product = vector.dot(matrix[0].T)
-    elif len(vector) < _MANY:
-        product = np.matvec(matrix, vector)
-    else:
-        product = np.einsum("bij,bj->bi", matrix, vector)
-    return product
+        return np.asarray(vector.dot(matrix[0].T))
+    if len(vector) < _MANY:
+        return np.asarray(np.matvec(matrix, vector))
+    return np.asarray(np.einsum("bij,bj->bi", matrix, vector))
 
 
 def dot(a: Floats, b: Floats) -> Floats:
@@ -105,7 +102,7 @@ def inflated(diagonal: Floats, most: float) -> Indices | None:
     """Do the same from the diagonals alone, which are the variance inflation factors."""
     if between(diagonal, 0.0, most):
         return None
-    return (~((diagonal < most) & (diagonal > 0)).all(axis=1)).nonzero()[0]
+    return np.flatnonzero(~((diagonal < most) & (diagonal > 0)).all(axis=1))
 
 
 def hold(matrix: Floats, gradient: Floats, mask: Mask, moved: Floats) -> tuple[Floats, Floats]:

@@ -73,5 +73,7 @@ class Settled(Stopping):
     def check(self, point: Point, step: Step, box: Box) -> Endings | None:
         size = np.abs(point.x) + np.sqrt(_ERROR_SHARE**2 * point.cost)[:, None] / point.norms
         moves = np.abs(step.trial - point.x) > _DIGITS * size
-        moving = moves.any(axis=1) if len(moves) > 1 else np.array([some(moves)])
+        if len(moves) == 1:
+            return None if some(moves) else np.array([_SETTLED])
+        moving = np.asarray(moves.any(axis=1))
         return None if every(moving) else ~moving * _SETTLED

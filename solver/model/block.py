@@ -58,7 +58,7 @@ class Block:
     """Only a block that has enough work ahead to repay compiling is given one."""
 
     @cached_property
-    def fused(self) -> dict[Any, Any]:
+    def sweeps(self) -> dict[Any, Any]:
         """The kernels that the compiler has bound to these data, by noise model."""
         return {}
 

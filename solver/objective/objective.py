@@ -207,7 +207,7 @@ class Objective:
 
     def dense(self, x: Floats, curves: Indices) -> Floats:
         """Compute [J r]ᵀ as (members, derivatives + 1, rows and priors)."""
-        values = self._only and self._only.columns_of_few(x, self._guarded)
+        values = None if self._only is None else self._only.columns_of_few(x, self._guarded)
         if values is not None and math.isfinite(np.vdot(values, values)):
             return values.transpose(1, 0, 2)
         whole = np.empty((len(x), len(self._by) + 1, self.rows + len(self.priors)))

@@ -23,13 +23,13 @@ def test_loops_branches_and_calls():
         code = Function(INTEGER, POINTER)
         size, values = code.arguments
         with code.range(0, size) as index:
-            steps = code.local(0, INTEGER)
+            steps = code.local(0.0)
             with code.loop():
                 code.leave_if(values[index] < 1)
                 code.invoke(halve, values[index], values.offset(index))
                 steps.set(steps.get() + 1)
             with code.when(steps.get() > 0):
-                values[index] = steps.get().converted()
+                values[index] = steps.get()
         return code
 
     values = np.array([0.25, 1.0, 1000.0])

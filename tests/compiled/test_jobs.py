@@ -47,25 +47,45 @@ def test_a_small_job_is_not_compiled_because_its_kernel_is_at_hand(kernel_calls)
     np.testing.assert_equal(after.to_arrays(), before.to_arrays())
 
 
-@pytest.mark.parametrize(
-    "options",
-    [{}, {"loss": "cauchy"}, {"noise": "proportional"}, {"intervals": "profile"}, {"method": "lm"}],
-    ids=str,
-)
-@pytest.mark.parametrize("start", [PEAK.start, None], ids=["start", "search"])
-def test_a_compiled_fit_reaches_numpys_result(start, options, request, kernel_calls):
-    data = curve(45)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(engine, "_CACHE", engine._Cache())
-        patch.setattr(engine, "_compiler", lambda: None)
-        expected = fit(PEAK.expression, data, parameters=start, **options)
+def varied(**columns):
+    return curve(45) | columns
+
+
+WIGGLE = np.sin(np.arange(45.0) ** 2) / 50
+KINDS = {
+    "plain": {},
+    "no start": {"parameters": None},
+    "robust": {"loss": "cauchy"},
+    "proportional": {"noise": "proportional"},
+    "profile": {"intervals": "profile"},
+    "bootstrap": {"intervals": "bootstrap"},
+    "hybrid": {"method": "hybrid"},
+    "differences": {"jacobian": "finite_difference"},
+    "weights": {"data": varied(sigma=np.linspace(0.05, 0.1, 45))},
+    "prior": {"parameters": PEAK.start | {"b": {"initial": 1, "prior": {"mean": 1, "sigma": 0.1}}}},
+    "groups": {
+        "data": varied(group=["A", "B", "C"] * 15),
+        "parameters": PEAK.start | {"h": {"initial": 5, "per_group": True}},
+    },
+    "complex": {
+        "model": "r/(1 + 1j*x*t)",
+        "data": varied(y=3 / (1 + 2j * PEAK.grid(45)) + WIGGLE + 1j * WIGGLE[::-1]),
+        "parameters": {"r": 2, "t": 1},
+    },
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_compiled_fit_reaches_numpys_result(kind, request, kernel_calls):
+    given = {"model": PEAK.expression, "data": varied(), "parameters": PEAK.start} | KINDS[kind]
+    expected = fit(**given)
     assert not kernel_calls
     request.getfixturevalue("always_compiled")
-    found = fit(PEAK.expression, data, parameters=start, **options)
+    found = fit(**given)
     assert kernel_calls
     assert found.verdict == expected.verdict
-    assert found.values == pytest.approx(expected.values, rel=1e-5)
-    assert found.stderr == pytest.approx(expected.stderr, rel=1e-3)
+    assert found.values == pytest.approx(expected.values, rel=1e-6)
+    assert found.stderr == pytest.approx(expected.stderr, rel=1e-4)
 
 
 @pytest.mark.usefixtures("always_compiled")
@@ -86,11 +106,11 @@ import sys
 sys.modules["llvmlite"] = None
 import numpy as np
 from solver import fit
-from solver.compiled.engine import available
+from solver.compiled import engine
 x = np.linspace(0, 5, 1_000_000)
 y = 2 * np.exp(-x) + np.random.default_rng(0).normal(0, 0.01, len(x))
 result = fit("a*exp(-k*x)", {"x": x, "y": y}, parameters={"a": 1, "k": 2})
-print(available(), result.verdict, round(result.values["k"], 2))
+print(engine._compiler(), result.verdict, round(result.values["k"], 2))
 """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
-    assert done.stdout.split() == ["False", "good", "1.0"], done.stderr
+    assert done.stdout.split() == ["None", "good", "1.0"], done.stderr

@@ -122,11 +122,6 @@ class Value:
         other = self.type.of(INTEGER if self._real else FLOAT)
         return self.code.pure(other, f"bitcast {self} to {other}")
 
-    def converted(self) -> "Value":
-        """An integer as a float, or a float truncated to an integer."""
-        other, how = (INTEGER, "fptosi") if self._real else (FLOAT, "sitofp")
-        return self.code.pure(self.type.of(other), f"{how} {self} to {self.type.of(other)}")
-
     def spread(self, lanes: int) -> "Value":
         """A scalar in every lane of a vector."""
         if lanes == self.type.lanes:
