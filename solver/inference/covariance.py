@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.arrays import Floats, Mask
+from solver.arrays import Floats, Mask, some
 from solver.methods.linear import inflated, inverse_root, unit_columns
 from solver.objective.objective import Objective
 from solver.objective.point import FLAT, Point
@@ -37,7 +37,7 @@ class Covariance:
         factor = inverse_root(point.gram)
         if point.is_unexplored:
             return cls(point.norms, factor, None, variance * np.nan, finished=False)
-        if point.norms.min() <= FLAT:
+        if some(point.norms <= FLAT):
             factor[(point.norms <= FLAT).any(axis=1)] = np.inf
         if (ill := inflated(_row_squares(factor), _MOST_INFLATION)) is None:
             return cls(point.norms, factor, None, variance)

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from solver.arrays import Floats, Indices, Mask
+from solver.arrays import Floats, Indices, Mask, some
 from solver.inference.structure import orders
+from solver.methods.linear import identity, invert
 from solver.noise import Diagnosis
 from solver.noise.normal import capped
 from solver.problem.problem import Problem
@@ -56,6 +57,8 @@ def find_outliers(
     if not problem.noise.quadratic:
         residuals = capped(residuals.copy(), counts)
     heavy = np.vecdot(residuals, residuals) < (_KEPT_BY_CAP + 1 / counts) * diagnosis.chi_square
+    if not some(heavy):
+        return None
     suspects = np.flatnonzero(heavy & wanted & (counts - problem.size >= _FEWEST_DEGREES))
     if not len(suspects):
         return None
@@ -119,7 +122,7 @@ def _trimmed(basis: Floats, residuals: Floats, counts: Floats) -> Mask:
 def _refitted(basis: Floats, residuals: Floats, out: Mask) -> tuple[Floats, Floats]:
     """Fit without the rows that are `out`. Give all residuals, and their standardised squares."""
     kept = basis * ~out[:, :, None]
-    inverse = np.linalg.inv(kept.mT @ kept + 1e-12 * np.eye(basis.shape[2]))
+    inverse = invert(kept.mT @ kept + 1e-12 * identity(basis.shape[2]))
     left = residuals - np.matvec(basis, np.matvec(inverse, np.vecmat(residuals, kept)))
     leverage = np.vecdot(basis @ inverse, basis)
     return left, np.square(left) / np.where(out, 1 + leverage, np.maximum(1 - leverage, 1e-6))

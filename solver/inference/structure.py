@@ -64,19 +64,20 @@ def chance_of_pattern(problem: Problem, x: Floats, residuals: Floats) -> Floats:
 
 def orders(problem: Problem, x: Floats) -> Iterator[Indices | None]:
     """Each is (1 or curves, rows), or `None` for the order in which the rows stand."""
-    blocks, spans = problem.objective.blocks, problem.objective.spans
+    blocks = problem.objective.blocks
     keys = [[block.variables[name] for block in blocks] for name in blocks[0].variables]
     if len(keys) == 2 and problem.kind is Kind.IMPLICIT:
         keys.append([np.arctan2(_standard(a), _standard(b)) for a, b in zip(*keys, strict=True)])
     elif len(keys) > 1 and problem.kind is Kind.CURVE:
         keys = [*keys[:8], [block.fitted(x, problem.curves) for block in blocks]]
+    padded = some(problem.counts < problem.objective.rows)
     for key in keys:
-        if some(problem.counts < problem.objective.rows):
+        if padded:
             key = [_padded_last(block, each) for block, each in zip(blocks, key, strict=True)]
         if all(_ascends(each) for each in key):
             yield None
         else:
-            height = max(map(len, key))
+            height, spans = max(map(len, key)), problem.objective.spans
             parts = (span.start + _sorting(k) for k, span in zip(key, spans, strict=True))
             yield np.hstack([np.broadcast_to(part, (height, part.shape[1])) for part in parts])
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from solver.arrays import Array, Floats, Mask, some
+from solver.arrays import Array, Floats, Mask, every, some
 from solver.inference.constraint import coupled, least_rises, loosely_held, unsure_of
 from solver.inference.covariance import Covariance
 from solver.inference.dispersion import beyond_sigma, rounding_variance
@@ -89,24 +89,32 @@ def judge(
         hurried = watch.expired()
     if some(loose):
         loose = loose | (coupled(covariance, loose) & ~problem.nonlinear)
-    empty = featureless(problem, point.x, rss, total, covariance.variance) & ~patterned
-    loose = loose | (empty[:, None] & problem.nonlinear)
+    if some(empty := featureless(problem, point.x, rss, total, covariance.variance)):
+        loose = loose | ((empty & ~patterned)[:, None] & problem.nonlinear)
     marks = _marked(problem, descent, evidence, loose, None if absolute_sigma else exact)
     concerns = _gathered(marks, evidence)
     scatter = diagnosis.chance_of_scatter if absolute_sigma else None
     if scatter is not None:
-        concerns |= (noisy & (scatter < _PATTERNED)) * _BITS[Concern.OVERDISPERSED]
+        _note(concerns, Concern.OVERDISPERSED, noisy & (scatter < _PATTERNED))
     elif absolute_sigma:
         odd |= special.chdtrc(degrees, rss) < _PATTERNED
 
     amiss = (concerns > 0) | (chance < _GLARING / len(rss))
-    odd |= (chance < SUSPICIOUS) & ~plain_and_close(problem, rss, total)
-    odd |= (degrees < _FEW_DEGREES) & ~(rss < 1e-3 * total)
+    if some(suspicious := chance < SUSPICIOUS):
+        odd |= suspicious & ~plain_and_close(problem, rss, total)
+    if some(few := degrees < _FEW_DEGREES):
+        odd |= few & ~(rss < 1e-3 * total)
     odd |= may_hide_a_period(problem, rss, total)
-    concerns |= patterned * _BITS[Concern.STRUCTURED_RESIDUALS] | outlying * _BITS[Concern.OUTLIERS]
+    _note(concerns, Concern.STRUCTURED_RESIDUALS, patterned)
+    _note(concerns, Concern.OUTLIERS, outlying)
     if hurried and unsure is not None:
-        concerns |= (unsure.any(axis=1) & arrived) * _BITS[Concern.SEARCH_INCOMPLETE]
+        _note(concerns, Concern.SEARCH_INCOMPLETE, unsure.any(axis=1) & arrived)
     return Judgement(concerns, marks, np.where(amiss, Suspicion.AMISS.value, odd & noisy))
+
+
+def _note(concerns: Array, concern: Concern, where: Mask) -> None:
+    if some(where):
+        concerns[where] |= _BITS[concern]
 
 
 def _marked(
@@ -122,26 +130,33 @@ def _marked(
         unidentified = unidentified | _collapsed(problem, point, descent.start)
     if exact is not None:
         # An exact fit would report a loose parameter with an error of zero.
-        unidentified = unidentified | (loose & exact[:, None])
-        loose = loose | (problem.counts == problem.size)[:, None]
+        if some(exact):
+            unidentified = unidentified | (loose & exact[:, None])
+        if some(spent := problem.counts == problem.size):
+            loose = loose | spent[:, None]
     if problem.variances:
         loose = loose | set_by_a_spent_response(problem, point.x)
-    marks = loose * _BITS[Concern.POORLY_DETERMINED]
-    marks[unidentified] = _BITS[Concern.NOT_IDENTIFIABLE]
+    marks = np.zeros(loose.shape, dtype=CONCERNS)
+    _note(marks, Concern.POORLY_DETERMINED, loose)
+    if some(unidentified):
+        marks[unidentified] = _BITS[Concern.NOT_IDENTIFIABLE]
     if not (box := problem.box).open:
-        marks |= ((point.x <= box.lower) | (point.x >= box.upper)) * _BITS[Concern.AT_BOUND]
+        _note(marks, Concern.AT_BOUND, (point.x <= box.lower) | (point.x >= box.upper))
     if evidence.diagnosis.chance_of_scatter is not None:
         marks[pressed_against_support(problem, point.x)] = _BITS[Concern.AT_BOUND]
     if problem.objective.priors:
         variance = evidence.covariance.variance
         against = against_their_priors(problem, point.x, evidence.errors, variance)
         marks |= against * _BITS[Concern.PRIOR_CONTRADICTED]
-    return np.asarray(marks * evidence.arrived[:, None])
+    return marks if every(evidence.arrived) else np.asarray(marks * evidence.arrived[:, None])
 
 
 def _gathered(marks: Array, evidence: Evidence) -> Array:
-    unfinished = ~evidence.arrived * _BITS[Concern.NOT_CONVERGED]
-    return np.asarray(np.bitwise_or.reduce(marks, axis=1) | unfinished)
+    concerns = (
+        np.bitwise_or.reduce(marks, axis=1) if some(marks) else np.zeros(len(marks), CONCERNS)
+    )
+    _note(concerns, Concern.NOT_CONVERGED, ~evidence.arrived)
+    return np.asarray(concerns)
 
 
 def _chance_of_misfit(

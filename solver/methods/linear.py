@@ -203,9 +203,9 @@ def inverse_root(matrix: Floats) -> Floats:
     members, size, _ = matrix.shape
     if members < 8 or size > _LARGEST_TOGETHER:
         roots = np.empty(matrix.shape)
-        for root, each in zip(roots, matrix, strict=True):
-            upper, failure = lapack.dpotrf(each)
-            root[...] = np.nan if failure else lapack.dtrtri(upper)[0]
+        for member in range(members):
+            upper, failure = lapack.dpotrf(matrix[member])
+            roots[member] = np.nan if failure else lapack.dtrtri(upper)[0]
         return roots
     multipliers, pivots = _factorise(matrix)
     lower = identity(size)[:, :, None].repeat(members, axis=2)

@@ -82,7 +82,7 @@ NORMAL = Normal()
 def capped(residuals: Floats, counts: Indices) -> Floats:
     """Limit the size of each curve's residuals, in place."""
     if len(residuals) == 1 and residuals.size:  # This makes no copy of a long curve.
-        most = _CAP * blas.dasum(residuals[0]) / counts[0]
+        most = _CAP * blas.dasum(residuals[0]) / max(int(counts[0]), 1)
         return residuals.clip(-most, most, out=residuals)
     cap = (_CAP * np.einsum("ij->i", np.abs(residuals)) / counts)[:, None]
     return np.asarray(np.minimum(np.maximum(residuals, -cap, out=residuals), cap, out=residuals))
