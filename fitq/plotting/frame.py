@@ -21,6 +21,8 @@ _LEFT_OUT_REACH = (0.3, 1.0)
 """The same for rows that were left out, in x and y. They must not crowd out those that count."""
 _SIMILAR_RANGES = 5
 _PLAIN_DECADES = (1e-4, 1e5)
+_PLAIN_RATIO = 1e6
+"""Over a wider range, plain numbers would run together in a narrow panel."""
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -61,7 +63,7 @@ def frame_panels(chart: Chart, main: Axes, below: Axes | None) -> None:
 def _label_decades(drawn: DrawnAxis, axis: Axis) -> None:
     """Plain numbers where they are short, and a place for zero."""
     low, high = drawn.get_data_interval()
-    plain = _PLAIN_DECADES[0] <= low and high <= _PLAIN_DECADES[1]
+    plain = _PLAIN_DECADES[0] <= low and high <= min(_PLAIN_DECADES[1], _PLAIN_RATIO * low)
 
     def label(value: float, _: int) -> str:
         if value == axis.zero_at:

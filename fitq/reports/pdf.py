@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from fitq.plotting.chart import USUAL, Showing
+from fitq.plotting.multiples import Tile
 from fitq.plotting.palette import GREY, VERDICT_COLOURS
 from fitq.plotting.tiles import TILE_INCHES, draw_tiles, tile_places
 from fitq.reports.contents import FULL, Contents, contents_of
@@ -41,11 +42,12 @@ def _write(pages: Pages, solved: Solved, contents: Contents, showing: Showing) -
         pages.skip(3)
         pages.paragraph(finding)
     if isinstance(solved, SolvedBatch):
+        tiles = tiles_of(solved, showing)  # First, while the solver's time has not run out.
         # The warnings of many curves would push the table off the first page.
         _write_facts(pages, contents)
         pages.tables(contents.grids)
         _write_warnings(pages, contents)
-        _write_tiles(pages, solved, showing)
+        _write_tiles(pages, tiles, tiles_note(solved), showing.stamp)
         return
     _write_warnings(pages, contents)
     _write_facts(pages, contents)
@@ -77,17 +79,16 @@ def _write_facts(pages: Pages, contents: Contents) -> None:
             pages.paragraph(line, head="" if index else label, indent=_LABEL_WIDTH)
 
 
-def _write_tiles(pages: Pages, batch: SolvedBatch, showing: Showing) -> None:
+def _write_tiles(pages: Pages, tiles: Sequence[Tile], note: str, stamp: bool) -> None:
     pages.turn()
     pages.paragraph("Figures", _HEADING)
-    if note := tiles_note(batch):
+    if note:
         pages.paragraph(note, Face(colour=GREY))
-    tiles = tiles_of(batch, showing)
     while tiles:
         pages.need(_TILE_HEIGHT)
         count = _TILE_COLUMNS * int(pages.left // _TILE_HEIGHT)
         these, tiles = tiles[:count], tiles[count:]
         places = tile_places([tile.label for tile in these], _TILE_COLUMNS)
         width = WIDTH * min(1, len(these) / _TILE_COLUMNS)
-        draw = partial(draw_tiles, tiles=these, places=places, stamp=showing.stamp)
+        draw = partial(draw_tiles, tiles=these, places=places, stamp=stamp)
         pages.picture(draw, (places[-1][0] + 1) * _TILE_HEIGHT, width)

@@ -106,7 +106,10 @@ def prepare(kind: str, paths: Sequence[str], flags: Flags) -> Task:
         if flags.get("differ") and isinstance(plan, ComparisonPlan):
             plan.member(1)  # A comparison goes on without a model, but this test needs both.
     except InputError as error:
-        raise BadInput(_told(error, origin.table)) from None
+        wide = (kind == "batch" or flags["replicates"]) and not flags["x"]
+        unsettled = wide and error.field == "columns.y" and "columns.x" in error.message
+        advice = " With -x alone, all other columns are curves." if unsettled else ""
+        raise BadInput(_told(error, origin.table) + advice) from None
     except (SettingsError, OSError) as error:
         raise BadInput(str(error)) from None
     return Task(

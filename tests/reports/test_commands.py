@@ -189,6 +189,8 @@ def test_components_add_up_to_the_curve(fitq, runs, tmp_path):
         ("batch wide.csv run1.csv -m linear -x t --plot all.png", "-o NAME.pdf"),
         ("batch wide.csv -m linear -x t --means", "--means is for figures"),
         ("batch wide.csv run1.csv -m linear --join", "differ in 'A', 'B'"),
+        ("batch wide.csv -m linear", "With -x alone"),
+        ("compare run1.csv -m linear --differ Slope", "Did you mean 'slope'?"),
         ("batch absent.csv -m linear", "does not exist"),
         ("compare run1.csv -m linear -m constant --differ slope", "tests one model"),
         ("compare run1.csv -m linear --differ slope", "group"),
