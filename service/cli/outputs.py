@@ -5,7 +5,7 @@ gathered into one batch.
 """
 
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,8 +23,12 @@ from service.cli.spelling import Flags
 from service.cli.terminal import bold, show
 from service.schemas.json_text import encode_json
 from solver.errors import InputError
+from solver.fitted import FittedModel
 
-_OF_ONE_FIT = {"save_residuals": sheets.residuals_sheet, "save_components": sheets.components_sheet}
+_OF_ONE_FIT: dict[str, Callable[[FittedModel], sheets.Sheet]] = {
+    "save_residuals": sheets.residuals_sheet,
+    "save_components": sheets.components_sheet,
+}
 
 
 def check_outputs(kind: str, inputs: Sequence[str], flags: Flags, several: bool) -> None:
