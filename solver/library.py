@@ -40,7 +40,7 @@ def fit(
 
     Raises `InputError`, which names the cause, if the fit cannot be attempted.
     """
-    request = _request(
+    request = library_request(
         options,
         model=model,
         data=data,
@@ -65,7 +65,7 @@ def fit_batch(
     **options: Any,
 ) -> BatchResult:
     """Fit many curves: the rows of a matrix `y`, several y columns, or groups of rows."""
-    request = _request(
+    request = library_request(
         options,
         model=model,
         data=data,
@@ -90,7 +90,7 @@ def compare(
     **options: Any,
 ) -> Comparison:
     """Rank models by AICc on the same data. With `None`, all of the catalogue that suits it."""
-    request = _request(
+    request = library_request(
         options,
         models=models,
         data=data,
@@ -103,7 +103,8 @@ def compare(
         return run_comparison(plan_comparison(request))
 
 
-def _request(options: Mapping[str, Any], **parts: Any) -> Request:
+def library_request(options: Mapping[str, Any], **parts: Any) -> Request:
+    """Make the request of a call, in which a SciPy habit gets a word of advice."""
     for name, advice in _FROM_CURVE_FIT.items():
         if name in options:
             raise InputError(f"options.{name}", f"There is no option {name}. {advice}")

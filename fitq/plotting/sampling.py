@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from contourpy import LineType, contour_generator
 
 from fitq.plotting.axes import Axis
 from fitq.plotting.thinning import thin
@@ -52,6 +51,9 @@ def zero_contour(
     """The line around the points (x, y) on which `residual` is zero; NaN parts its pieces."""
     across, up = np.meshgrid(_around(x), _around(y))
     heights = residual(across.ravel(), up.ravel()).reshape(across.shape)
+    # The library imports this module, and a fit needs only NumPy and SciPy.
+    from contourpy import LineType, contour_generator
+
     tracer = contour_generator(across, up, heights, line_type=LineType.ChunkCombinedNan)
     line = tracer.lines(0.0)[0][0]
     points = np.empty((0, 2)) if line is None else np.asarray(line, dtype=np.float64)

@@ -14,8 +14,7 @@ from service.cli.outputs import check_outputs, present, write_outputs
 from service.cli.progress import ProgressBar
 from service.cli.remote import Server
 from service.cli.spelling import Flags
-from service.cli.task import Task, prepare
-from solver.plan import FitPlan
+from service.cli.task import prepare
 
 
 def fit_files(kind: str, paths: Sequence[str], flags: Flags) -> int:
@@ -30,7 +29,7 @@ def fit_files(kind: str, paths: Sequence[str], flags: Flags) -> int:
         try:
             with ProgressBar() as bar:
                 task = prepare(kind, own, flags)
-                outcomes[name] = _on_server(server, task, bar) if server else task.run(bar)
+                outcomes[name] = server.run(task, bar) if server else task.run(bar)
         except (BadInput, FitFailed) as error:
             if not several:
                 raise
@@ -45,12 +44,6 @@ def fit_files(kind: str, paths: Sequence[str], flags: Flags) -> int:
             write_outputs(jobs, shown, flags, several)
     falls_short = any(_falls_short(solved, flags["strict"]) for solved in jobs)
     return status or FitFailed.exit_code * falls_short
-
-
-def _on_server(server: Server, task: Task, bar: ProgressBar) -> Solved:
-    if not isinstance(task.plan, FitPlan):
-        raise BadInput("Only `fitq fit` takes --server.")
-    return SolvedFit(task.plan, server.fit(*task.upload(), bar), task.origin)
 
 
 def _falls_short(solved: Solved, strict: bool) -> bool:

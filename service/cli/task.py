@@ -8,13 +8,12 @@ import click
 
 from fitq.reports.sentences import counted
 from fitq.reports.solved import Origin, Solved, SolvedBatch, SolvedComparison, SolvedFit
+from fitq.results.storing import body_of
 from fitq.tables import Table
 from service.cli import inputs
 from service.cli.exits import BadInput, FitFailed
 from service.cli.progress import ProgressBar
 from service.cli.spelling import Flags, in_replicates, spell_request
-from service.results.times import as_text
-from service.schemas.json_text import encode_json
 from service.settings import Settings, SettingsError
 from solver.batch import BatchPlan, plan_batch, run_batch
 from solver.comparison import ComparisonPlan, plan_comparison, run_comparison
@@ -66,15 +65,12 @@ class Task:
         results = [member.to_dict() if member else None for member in comparison.members]
         return SolvedComparison(plan, comparison.to_dict(), results.__getitem__, self.origin)
 
-    def upload(self) -> tuple[bytes, bytes | None]:
-        """The JSON to send, and the file that goes with it."""
+    def upload(self) -> dict[str, Any]:
+        """Give the JSON to send, which has the data unless they go as a file."""
         plan = self.plan
         request = plan.request if isinstance(plan, ComparisonPlan) else plan.design.request
-        # From the plan's own request, in which an infinite bound has become no bound.
-        body = {**self.body, **request.spec()}
-        if self.content is None:
-            body["data"] = {name: as_text(column) for name, column in request.data.items()}
-        return encode_json(body), self.content
+        # The plan's own request is sent, since in it an infinite bound has become no bound.
+        return {**self.body, **(body_of(request) if self.content is None else request.spec())}
 
 
 class _Reporter(Monitor):

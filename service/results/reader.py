@@ -15,9 +15,9 @@ from fitq.reports.solved import (
     Unfitted,
     curve_of,
 )
+from fitq.times import as_text
 from service.results.members import choose_member, require_kind, require_result
 from service.results.table import join_parts
-from service.results.times import as_text
 from service.schemas.refusal import Missing, NoResult
 from service.store import Job, Kind, Status, Store, StoredRequest
 from solver.batch import BatchPlan, BatchResult, plan_batch, table_of

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import orjson
 
+from fitq.json_text import encode_json as encode_json
 from service.schemas.numeric_json import parse_with_arrays
 from service.schemas.refusal import Malformed, TooLarge
 from solver.limits import Limits
@@ -20,20 +21,6 @@ _BLOCK = 1 << 18
 _PUNCTUATION = b",[{:"
 _ALL_ELSE = bytes(set(range(256)) - set(_PUNCTUATION + b'"'))
 _NOT_FINITE = re.compile(r"[-+]?(nan|inf)", re.IGNORECASE)
-_OPTIONS = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z
-
-
-def encode_json(value: object) -> bytes:
-    """Arrays become lists, times ISO 8601, and a number that is not finite null."""
-    return orjson.dumps(value, default=_listed, option=_OPTIONS)
-
-
-def _listed(value: object) -> object:
-    """Arrays that orjson does not write by itself: of text, or not contiguous."""
-    if not isinstance(value, np.ndarray):
-        raise TypeError(f"{type(value).__name__} has no JSON form")
-    plain = value.dtype.kind in "fiub" and not value.flags.c_contiguous
-    return np.ascontiguousarray(value) if plain else value.tolist()
 
 
 def stream_json(value: object) -> Iterator[bytes]:

@@ -13,7 +13,6 @@ from itertools import islice
 from typing import Any, TypeVar
 
 import scipy.linalg  # noqa: F401 - It loads a BLAS of its own, which must be found too.
-from threadpoolctl import ThreadpoolController
 
 from solver import checks
 
@@ -96,12 +95,20 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def _blas_libraries() -> list[Any]:
+    try:
+        from threadpoolctl import ThreadpoolController
+    except ImportError:  # A fit needs only NumPy and SciPy.
+        return []
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+
+
 class _Blas:
     """BLAS has one setting for the whole process, which the last caller to leave puts back."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._libraries = ThreadpoolController().select(user_api="blas").lib_controllers
+        self._libraries = _blas_libraries()
         self._holders = 0
         self._before: list[tuple[Any, int]] = []
 

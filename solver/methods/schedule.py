@@ -58,7 +58,7 @@ def descend(
     if options.method != "auto":
         descent.run(_named_stage(jacobian, options, watch), members)
         return descent
-    small = objective.rows * len(start) <= _MOST_POLISHED and objective.accuracy < 1e-12
+    small = objective.rows * len(start) <= _MOST_POLISHED and objective.accuracy < 1e-10
     stopping = Convergence(jacobian, 1e-12 if small else 1e-10, options)
     for strategy, steps in _auto_stages(jacobian, linear, options, projected):
         patient = steps >= _PATIENT or isinstance(strategy, Projected)

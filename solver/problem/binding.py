@@ -10,8 +10,12 @@ from solver.expression.complex_parts import lowered
 from solver.expression.graph import Node, variable
 from solver.expression.system import Dynamics, Output
 from solver.formula import formula
+from solver.function.call import Call
+from solver.function.model import CalledFunction
+from solver.function.probes import Probes
 from solver.model import Model
 from solver.ode.model import system_model
+from solver.problem.function_meaning import function_meaning
 from solver.problem.interpretation import meaning_of
 from solver.problem.meaning import Kind
 from solver.problem.size import Budget, check_texts, size_of
@@ -57,6 +61,8 @@ class Binding:
     potencies: tuple[str, ...]
     size: int
     """The number of operations in the model's graphs."""
+    call: Call | None = None
+    """The Python function that the model is, or was traced from."""
 
     @property
     def response_label(self) -> str:
@@ -71,11 +77,17 @@ class Binding:
 def bind_model(request: Request, spec: ModelSpec, field: str, many: bool = False) -> Binding:
     """`many` allows for the several curves of a batch."""
     check_texts(request)
-    meaning = meaning_of(request, spec, field, many)
+    probes = None
+    if spec.function is None:
+        meaning = meaning_of(request, spec, field, many)
+    else:
+        meaning, probes = function_meaning(request, spec.function, field, many)
     graphs = meaning.graphs
     size = size_of(graphs)
     Budget(request, meaning.field).spend(size)
-    if graphs.dynamics is None:
+    if probes is not None and meaning.reading is None:
+        responses = _of_function(graphs.outputs[0], probes)
+    elif graphs.dynamics is None:
         responses = _of_formulas(graphs.outputs, graphs.axis)
     else:
         responses = _of_system(graphs.outputs, graphs.dynamics, meaning.field)
@@ -97,6 +109,7 @@ def bind_model(request: Request, spec: ModelSpec, field: str, many: bool = False
         graphs.derived,
         graphs.potencies,
         size,
+        probes and probes.call,
     )
 
 
@@ -110,6 +123,16 @@ def _of_formulas(outputs: tuple[Output, ...], axis: str) -> tuple[Response, ...]
             model = formula(each.root, axis, imaginary=True)
             responses.append(Response(column, model, formula(variable(column)), column, True))
     return tuple(responses)
+
+
+def _of_function(output: Output, probes: Probes) -> tuple[Response, ...]:
+    columns = filter(None, (output.column, output.imaginary_column))
+    return tuple(
+        Response(
+            name, CalledFunction(probes, bool(part)), formula(variable(name)), name, bool(part)
+        )
+        for part, name in enumerate(columns)
+    )
 
 
 def _of_system(outputs: Sequence[Output], dynamics: Dynamics, field: str) -> tuple[Response, ...]:

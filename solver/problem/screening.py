@@ -138,7 +138,8 @@ class Screen:
         observed = (binding.responses[part].observed for part in self._parts())
         measured = [name for each in observed if each for name in each.variables]
         # A gap is no loss where its row is there for another value, such as a dose or a replicate.
-        if self.replicated or binding.context or len(measured_outputs(binding)) > 1:
+        others = set(binding.context) - set(binding.variables)
+        if self.replicated or others or len(measured_outputs(binding)) > 1:
             found.skip(np.isnan(columns[binding.responses[self.output].column]))
         described = filter(None, map(self._role, ("sigma", "weight", "trials", "sigma_x")))
         for name in dict.fromkeys([*binding.variables, *measured, *described]):

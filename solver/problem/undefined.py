@@ -64,6 +64,8 @@ def _out_of_range(plan: FitPlan, rows: Indices, where: str) -> InputError:
 def refuse_undefined(plan: FitPlan) -> None:
     """Raise if the model is sure not to be finite where the fit must begin."""
     problem, options = plan.problem, plan.design.options
+    if plan.design.request.resolution.is_stored:
+        return
     _refuse_outside_domain(plan)
     if len(rows := _hopeless_rows(plan)):
         raise _undefined(plan, rows, "for any parameters", "Remove them, or change the model.")

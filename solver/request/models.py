@@ -7,6 +7,7 @@ from typing import Any
 
 from solver import checks
 from solver.errors import InputError
+from solver.request.function import PythonFunction
 from solver.request.parameters import ParameterSpec, read_parameters
 
 _MOST_EQUATIONS = 1000
@@ -17,7 +18,7 @@ _SIZES = ("degree", "terms")
 
 @dataclass(frozen=True)
 class ModelSpec:
-    """One of `text` (a catalogue name or an expression), `name`, `expression` and `residuals`."""
+    """One of `text` (a name or an expression), `name`, `expression`, `residuals` and `function`."""
 
     text: str | None = None
     name: str | None = None
@@ -25,6 +26,7 @@ class ModelSpec:
     residuals: tuple[str, ...] | None = None
     degree: int | None = None
     terms: int | None = None
+    function: PythonFunction | None = None
     label: str | None = None
     parameters: Mapping[str, ParameterSpec] = dataclasses.field(default_factory=dict, hash=False)
     """In a comparison, these replace the request's settings of the same parameters."""
@@ -33,19 +35,25 @@ class ModelSpec:
     def read(cls, value: object, field: str, compared: bool = False) -> "ModelSpec":
         if isinstance(value, str):
             return cls(text=checks.text(value, field))
+        if isinstance(value, PythonFunction):
+            return cls(function=value)
         if callable(value):
-            message = 'Give the model as text, such as "a*exp(-k*x)", not as a function.'
+            message = 'Give the model as text, such as "a*exp(-k*x)". For a function, use fitq.fit.'
             raise InputError(field, message)
         keys = (*_FORMS, *_SIZES, *(("label", "parameters") if compared else ()))
         given = checks.present(value, field, keys)
         if sum(form in given for form in _FORMS) != 1:
             raise InputError(field, "Give exactly one of name, expression and residuals.")
+        if isinstance(given.get("expression"), PythonFunction):
+            given["function"] = given.pop("expression")
         for key, item in given.items():
             place = f"{field}.{key}"
             if key == "residuals":
                 given[key] = checks.texts(item, place, _MOST_EQUATIONS)
             elif key == "parameters":
                 given[key] = read_parameters(item, place)
+            elif key == "function":
+                continue
             elif key not in _SIZES:
                 checks.text(item, place)
             elif "name" not in given:
@@ -66,6 +74,7 @@ class ModelSpec:
         """What a ranking calls the model."""
         sizes = [f"{key}={size}" for key in _SIZES if (size := getattr(self, key)) is not None]
         title = self.text or self.name or self.expression or "; ".join(self.residuals or ())
+        title = self.function.title if self.function else title
         return self.label or (f"{title} ({sizes[0]})" if sizes else title)
 
 

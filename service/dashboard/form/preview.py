@@ -8,9 +8,9 @@ import numpy as np
 
 from fitq.rounding import UNDEFINED, figure
 from fitq.tables import Table
+from fitq.times import as_text
 from service.dashboard.form.labels import in_form_words
 from service.dashboard.wording import counted
-from service.results.times import as_text
 from solver.arrays import Array
 
 _ROWS = 6

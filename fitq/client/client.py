@@ -1,0 +1,165 @@
+"""The library's calls, run on a server."""
+
+import os
+import time
+import uuid
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Self
+from urllib.parse import quote
+
+from fitq.arguments import ModelLike, request_of
+from fitq.client.connection import Connection
+from fitq.client.errors import Unavailable
+from fitq.client.job import Job
+from fitq.client.webhooks import verify_webhook
+from fitq.functions import as_formulas
+from fitq.json_text import encode_json
+from fitq.progress import Progress
+from fitq.results import BatchResult, Comparison, FitResult
+from fitq.results.storing import body_of
+from solver.request import Request
+
+_ROUTES = {"fit": "/v1/fits", "batch": "/v1/batches", "comparison": "/v1/comparisons"}
+_OF_THE_JOB = ("name", "tags", "webhook")
+_EVENT_WAIT = 20
+_EVENT_PAUSE = 1.0
+
+
+class Client:
+    """`key` is by default that in FITQ_API_KEY. A call that fails in passing is tried again.
+
+    `fit`, `fit_batch` and `compare` take what the library's functions take, and a job's `name`,
+    `tags` and `webhook`, and an `idempotency_key`. A function is sent as its formula.
+    """
+
+    def __init__(
+        self,
+        url: str = "http://127.0.0.1:8000",
+        key: str | None = None,
+        *,
+        timeout: float = 120.0,
+        retries: int = 5,
+    ) -> None:
+        key = os.environ.get("FITQ_API_KEY") if key is None else key
+        self._connection = Connection(url, key, timeout, retries)
+        self._wait = min(_EVENT_WAIT, timeout / 2)
+        self._secret: str | None = None
+
+    def __repr__(self) -> str:
+        return f"<Client {self._connection.url}>"
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def fit(self, model: ModelLike, data: Any = None, y: Any = None, **more: Any) -> FitResult:
+        result: FitResult = self._run("fit", model, data, y, more)
+        return result
+
+    def fit_batch(
+        self, model: ModelLike, data: Any = None, y: Any = None, **more: Any
+    ) -> BatchResult:
+        result: BatchResult = self._run("batch", model, data, y, more)
+        return result
+
+    def compare(
+        self, models: Sequence[ModelLike] | None, data: Any = None, y: Any = None, **more: Any
+    ) -> Comparison:
+        result: Comparison = self._run("comparison", models, data, y, more)
+        return result
+
+    def _run(self, kind: str, model: Any, data: Any, y: Any, more: dict[str, Any]) -> Any:
+        with Progress(more.pop("progress", None)) as bar:
+            job = self.submit(model, data, y, kind=kind, **more)
+            job.wait_or_cancel(lambda job: bar.report(job.fields["progress"], None))
+        return job.result()
+
+    def submit(
+        self, model: Any, data: Any = None, y: Any = None, *, kind: str = "fit", **more: Any
+    ) -> Job:
+        """Start a `fit`, a `batch` or a `comparison`, and return at once."""
+        if kind not in _ROUTES:
+            raise ValueError(f"kind must be one of {', '.join(_ROUTES)}.")
+        key = more.pop("idempotency_key", None)
+        own = {name: value for name in _OF_THE_JOB if (value := more.pop(name, None)) is not None}
+        request = as_formulas(request_of(kind, model, data, {"y": y, **more}), kind == "batch")
+        return self._post(kind, body_of(request) | own, None, key, request)
+
+    def post(
+        self,
+        kind: str,
+        body: Mapping[str, Any],
+        file: bytes | None = None,
+        idempotency_key: str | None = None,
+    ) -> Job:
+        """Submit a request just as the API takes it, with its data in a `file` if one is given."""
+        return self._post(kind, body, file, idempotency_key, None)
+
+    def _post(
+        self,
+        kind: str,
+        body: Mapping[str, Any],
+        file: bytes | None,
+        key: str | None,
+        request: Request | None,
+    ) -> Job:
+        headers, text = {"Idempotency-Key": key or str(uuid.uuid4())}, encode_json(body)
+        sent: dict[str, Any] = {"files": {"spec": (None, text), "file": ("data", file)}}
+        if file is None:
+            sent, headers["Content-Type"] = {"content": text}, "application/json"
+        fields = self._connection.call("POST", _ROUTES[kind], expects="id", headers=headers, **sent)
+        return Job(self._connection, fields, request)
+
+    def job(self, job_id: str) -> Job:
+        path = f"/v1/jobs/{quote(job_id, safe='')}"
+        return Job(self._connection, self._connection.call("GET", path, expects="id"))
+
+    def jobs(self, **filters: Any) -> Iterator[Job]:
+        """Yield the key's jobs, newest first, of any `status`, `kind`, `verdict` or `tag` given."""
+        pages = self._connection.items("/v1/jobs", {"limit": 200, **filters})
+        return (Job(self._connection, fields) for fields in pages)
+
+    def cancel(self, job_id: str) -> Job:
+        return self.job(job_id).cancel()
+
+    def delete(self, job_id: str) -> None:
+        Job(self._connection, {"id": job_id}).delete()
+
+    def events(
+        self, cursor: str | None = None, *, follow: bool = False, results: bool = False
+    ) -> Iterator[dict[str, Any]]:
+        """Yield an event for each job that has ended, oldest first, from after `cursor`.
+
+        `follow` waits for more without end, through any outage. To go on later from where you
+        stopped, keep an event's `cursor`: no event is then skipped, though a few may come again.
+        """
+        query: dict[str, Any] = {"wait": self._wait * follow}
+        query |= {"include": "result"} if results else {}
+        while True:
+            query |= {} if cursor is None else {"cursor": cursor}
+            try:
+                page = self._connection.call("GET", "/v1/events", expects="items", params=query)
+            except Unavailable:
+                if not follow:
+                    raise
+                page = {"items": [], "next": cursor}
+            for event in page["items"]:
+                yield event | {"cursor": page["next"] if event is page["items"][-1] else cursor}
+            cursor = page["next"]
+            if not page["items"]:
+                if not follow:
+                    return
+                time.sleep(_EVENT_PAUSE)
+
+    def webhook_secret(self) -> str:
+        return str(self._connection.call("GET", "/v1/webhooks/secret", expects="secret")["secret"])
+
+    def verify_webhook(self, body: bytes | str, headers: Mapping[str, str]) -> dict[str, Any]:
+        """Give the event in a webhook's raw `body`. Raises `InvalidSignature` if it is forged."""
+        self._secret = self._secret or self.webhook_secret()
+        return verify_webhook(body, headers, self._secret)

@@ -1,0 +1,165 @@
+"""A Python function that is called as it is, with differences for its derivatives."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from solver.arrays import Floats, Indices
+from solver.errors import InputError
+from solver.expression.graph import PARAMETER, Node, leaves, parameter, rebuild
+from solver.expression.program import evaluate
+from solver.function.probes import Probes
+from solver.model import Columns, Evaluator, Model
+from solver.monitor import current_watch
+
+_Curve = Callable[[Floats], Floats]
+_RESIZINGS = 3
+
+
+class CalledFunction(Model):
+    """A value may depend on other rows, as in a convolution, so the function sees the whole curve.
+
+    `arguments` has each of the function's parameters as an expression of the model's.
+    """
+
+    independent_rows = False
+    reentrant = False
+
+    def __init__(
+        self, probes: Probes, imaginary: bool = False, arguments: tuple[Node, ...] | None = None
+    ) -> None:
+        self._probes, self._call, self._imaginary = probes, probes.call, imaginary
+        self._arguments = arguments or tuple(map(parameter, self._call.parameters))
+        self.parameters = tuple(leaves(self._arguments, PARAMETER))
+        self.variables = self.context = self._call.variables
+        # A central difference keeps two thirds of the digits, but an integrator's error is smooth.
+        self.accuracy = max(min(probes.noise ** (2 / 3), 30 * probes.noise), 4e-11)
+        self._step = probes.noise ** (1 / 3)
+        self._affine: dict[frozenset[str], bool] = {}
+
+    def substituted(self, replacements: Mapping[str, Node]) -> Model:
+        swaps = {parameter(name): new for name, new in replacements.items()}
+        arguments = tuple(rebuild(each, swaps) for each in self._arguments)
+        return CalledFunction(self._probes, self._imaginary, arguments)
+
+    def is_affine(self, names: frozenset[str]) -> bool:
+        pairs = zip(self._call.parameters, self._arguments, strict=True)
+        own = {name: each for name, each in pairs if not names.isdisjoint(each.parameters)}
+        if not own or any(each.op != PARAMETER for each in own.values()):
+            return not own
+        if (key := frozenset(own)) not in self._affine:
+            singly = all(self._probes.is_affine(frozenset({name})) for name in own)
+            self._affine[key] = singly and (len(own) == 1 or self._probes.is_affine(key))
+        return self._affine[key]
+
+    def evaluator(self, by: tuple[str, ...], guarded: bool) -> Evaluator:
+        def run(
+            values: Mapping[str, Any], places: Columns, whole: Columns, out: Floats
+        ) -> list[Any]:
+            count, watch = out.shape[1], current_watch()
+            points = np.array(
+                [np.broadcast_to(np.ravel(values[n]), count) for n in self.parameters]
+            )
+            shared = all(len(column) == 1 for column in (*places.values(), *whole.values()))
+            curve = None
+            for member in range(count):
+                # Past the deadline the rest of a search is given up, and a single point is not.
+                if member and watch is not None and watch.expired():
+                    out[:, member:] = np.nan
+                    break
+                if curve is None or not shared:
+                    curve = self._curve(_row(places, member), _row(whole, member))
+                point = points[:, member] if len(points) else np.zeros(0)
+                out[-1, member] = centre = curve(point)
+                for slot, name in enumerate(by):
+                    out[slot, member] = self._slope(curve, point, centre, name)
+            return [1.0] * len(by)
+
+        return Evaluator(len(by) + 1, run)
+
+    def _curve(self, places: dict[str, Floats], whole: dict[str, Floats]) -> _Curve:
+        """Give the values at these places as a function of the model's parameters."""
+        present = np.all([np.isfinite(column) for column in whole.values()], axis=0)
+        own = {name: column[present] for name, column in whole.items()}
+        rows = _rows_among(places, own) if own else None
+        twins = None if rows is None or isinstance(rows, slice) else _first_rows(own, own)
+        size, call = len(places[self.variables[0]]), self._call
+
+        def curve(point: Floats) -> Floats:
+            point = self._own_point(point)
+            if (
+                not np.isfinite(point).all()
+                or (point < call.lower).any()
+                or (point > call.upper).any()
+            ):
+                return np.full(size, np.nan)
+            values = call.or_nan(point, places if rows is None else own)
+            if twins is not None and not np.allclose(values, values[twins], 1e-9, 0, True):
+                message = f"{call.function.name} gives different values for the same x"
+                raise InputError("model", f"{message}, so no row of its data can be left out.")
+            values = values if rows is None else values[rows]
+            return np.asarray(values.imag if self._imaginary else values.real, dtype=np.float64)
+
+        return curve
+
+    def _own_point(self, point: Floats) -> Floats:
+        if all(each.op == PARAMETER for each in self._arguments) and len(point) == len(
+            self._arguments
+        ):
+            return point
+        named = dict(zip(self.parameters, point, strict=True))
+        return np.array(evaluate(self._arguments, named, {}))
+
+    def _slope(self, curve: _Curve, point: Floats, centre: Floats, name: str) -> Floats:
+        """Take a central difference, with a step sized by how the curve bends and moves.
+
+        The parameter's size may mislead: a narrow peak's place is large, and an offset may be 0.
+        """
+        finite = np.isfinite(centre)
+        if not finite.any():
+            return centre
+        index, size = self.parameters.index(name), np.abs(centre[finite]).max()
+        step = self._step * (abs(point[index]) or 1.0)
+        for attempt in range(_RESIZINGS + 1):
+            move = np.zeros(len(point))
+            move[index] = step = (point[index] + step) - point[index]
+            ahead, behind = curve(point + move) - centre, centre - curve(point - move)
+            # At a bound, or at the edge of the function's domain, one side must serve.
+            ahead = np.where(np.isfinite(ahead), ahead, behind)
+            behind = np.where(np.isfinite(behind), behind, ahead)
+            change, bend = (
+                np.abs(ahead + behind)[finite].max(),
+                np.abs(ahead - behind)[finite].max(),
+            )
+            rounding = 10 * self._step**3 * size
+            if bend > 30 * self._step * change + rounding and attempt == 0:
+                factor = max(self._step * change / bend, 1e-4)
+            elif change < 1e-2 * self._step * size and bend <= rounding:
+                factor = min(self._step * size / (change or 1e-300), 1e4)
+            else:
+                break
+            if attempt < _RESIZINGS:
+                step = max(step * factor, 1e-13 * abs(point[index]))
+        return np.asarray((ahead + behind) / (2 * step))
+
+
+def _row(columns: Columns, member: int) -> dict[str, Floats]:
+    return {name: column[member if len(column) > 1 else 0] for name, column in columns.items()}
+
+
+def _rows_among(places: Mapping[str, Floats], own: Mapping[str, Floats]) -> Indices | slice | None:
+    """Find the rows of the data that stand at these places, if every place is one of theirs."""
+    if all(np.array_equal(places[name], column) for name, column in own.items()):
+        return slice(None)
+    rows = _first_rows(places, own)
+    return rows if (rows >= 0).all() else None
+
+
+def _first_rows(places: Mapping[str, Floats], own: Mapping[str, Floats]) -> Indices:
+    """Give the first row of the data at each place, or −1 for none."""
+    count = len(next(iter(own.values())))
+    both = np.transpose([np.concatenate([column, places[name]]) for name, column in own.items()])
+    _, firsts, kinds = np.unique(both, axis=0, return_index=True, return_inverse=True)
+    rows = firsts[kinds.ravel()[count:]]
+    return np.where(rows < count, rows, -1)
