@@ -46,7 +46,7 @@ class Connection:
             try:
                 answer = self._http.request(method, path, **more)
             except httpx.RequestError as error:
-                answer, trouble = None, Unavailable(f"Cannot reach {self.url}: {error}.")
+                asked, trouble = 0.0, Unavailable(f"Cannot reach {self.url}: {error}.")
             else:
                 # An earlier attempt may have deleted the job, and lost its answer.
                 if method == "DELETE" and answer.status_code == 404 and attempt:
@@ -54,11 +54,11 @@ class Connection:
                 if answer.status_code not in _PASSING:
                     return self._document(answer, expects)
                 trouble = self._trouble(Unavailable, answer, _parsed(answer))
-            asked = None if answer is None else _retry_after(answer)
-            if attempt == self._retries or (asked or 0) > _LONGEST_ASKED_PAUSE:
+                asked = _retry_after(answer)
+            if attempt == self._retries or asked > _LONGEST_ASKED_PAUSE:
                 raise trouble
             pause = min(_FIRST_PAUSE * 2**attempt, _LONGEST_PAUSE) * random.uniform(0.8, 1.2)
-            time.sleep(max(pause, asked or 0))
+            time.sleep(max(pause, asked))
             attempt += 1
 
     def items(self, path: str, query: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
@@ -108,7 +108,7 @@ def _parsed(answer: httpx.Response) -> dict[str, Any]:
     return document if isinstance(document, dict) else {}
 
 
-def _retry_after(answer: httpx.Response) -> float | None:
+def _retry_after(answer: httpx.Response) -> float:
     """Read the header, which gives seconds or a date."""
     text = answer.headers.get("Retry-After", "").strip()
     try:
@@ -116,4 +116,4 @@ def _retry_after(answer: httpx.Response) -> float | None:
             float(text) if text.isdigit() else parsedate_to_datetime(text).timestamp() - time.time()
         )
     except ValueError:
-        return None
+        return 0.0

@@ -1,15 +1,15 @@
 """The fitted curve of one group and response, with its uncertainty at any place."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from solver.arrays import Floats
-from solver.errors import Cancelled
 from solver.inference.covariance import Covariance
 from solver.model import Block, Model
-from solver.monitor import Monitor
+from solver.monitor import Monitor, Watch
 from solver.objective.objective import Objective
 from solver.problem.combinations import x_column
 from solver.problem.design import Design
@@ -26,15 +26,11 @@ def evaluate_at(
     """Compute the block's model, or a part of it, at new values of its variables."""
     placed = block.placed({name: column[None] for name, column in variables.items()}, model)
     values = np.empty(placed.size)
-    for tile in placed.predictions(x[None], _ONLY) if placed.size else ():
-        values[tile.rows] = tile.values[0, 0]
-        _heed(monitor)
+    with Watch(monitor, math.inf).active() as watch:
+        for tile in placed.predictions(x[None], _ONLY) if placed.size else ():
+            values[tile.rows] = tile.values[0, 0]
+            watch.expired()  # There is no deadline, but this raises once the monitor cancels.
     return values
-
-
-def _heed(monitor: Monitor) -> None:
-    if monitor.cancelled():
-        raise Cancelled
 
 
 @dataclass(frozen=True)
@@ -58,9 +54,10 @@ class FittedCurve:
         """Compute the standard error of the curve, by the delta method."""
         placed = self.block.placed({name: column[None] for name, column in variables.items()})
         objective, errors = Objective([placed], len(self.x)), np.empty(placed.size)
-        for _, rows, columns in objective.pieces(self.x[None], _ONLY) if placed.size else ():
-            errors[rows] = self.covariance.propagated(columns[:, :-1].mT)[0]
-            _heed(self.monitor)
+        with Watch(self.monitor, math.inf).active() as watch:
+            for _, rows, columns in objective.pieces(self.x[None], _ONLY) if placed.size else ():
+                errors[rows] = self.covariance.propagated(columns[:, :-1].mT)[0]
+                watch.expired()
         return errors
 
     def confidence_band(self, y: Floats, error: Floats) -> tuple[Floats, Floats]:

@@ -54,8 +54,8 @@ class Probes:
 
     def _line(self, first: Floats, last: Floats, count: int) -> Array:
         """Give the values at evenly spaced points within the bounds, in rows where all exist."""
-        ends = (np.clip(end, self.call.lower, self.call.upper) for end in (first, last))
-        values = np.array([self._at(point) for point in np.linspace(*ends, count)])
+        first, last = (np.clip(end, self.call.lower, self.call.upper) for end in (first, last))
+        values = np.array([self._at(point) for point in np.linspace(first, last, count)])
         return values[:, np.isfinite(values).all(axis=0)]
 
     @cached_property

@@ -109,7 +109,7 @@ def bind_model(request: Request, spec: ModelSpec, field: str, many: bool = False
         graphs.derived,
         graphs.potencies,
         size,
-        probes and probes.call,
+        None if probes is None else probes.call,
     )
 
 

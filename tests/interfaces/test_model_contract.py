@@ -13,6 +13,7 @@ from solver.objective.objective import Objective
 from solver.ode.logarithmic import Logarithmic
 from solver.plan import plan_fit
 from solver.request import Request
+from solver.request.function import PythonFunction
 from tests.interfaces.implementations import implementations
 
 X = np.linspace(0, 6, 25)
@@ -23,6 +24,10 @@ PULSE = {"pulse": np.exp(-((X - 1) ** 2) / 0.2)}
 def planned(model, **columns):
     request = Request.from_dict({"model": model, "data": DATA | columns}, LIBRARY_LIMITS)
     return plan_fit(request).problem.objective.blocks[0]
+
+
+def called(x, a, k, c):
+    return a * np.exp(-float(k) * x) + c
 
 
 def in_logarithms():
@@ -37,6 +42,7 @@ CASES = {
     "template": lambda: planned("a*interp(pulse, x - k) + c", **PULSE),
     "system": lambda: planned("dA/dx = pulse - k*A; A(0) = a; y = A + c", **PULSE),
     "system in logarithms": in_logarithms,
+    "function": lambda: planned(PythonFunction.of(called)),
     "prior": lambda: prior_block("k", 0, 1.0, 0.1),
 }
 
