@@ -8,7 +8,9 @@ answer and saves no work should be deleted.
 import argparse
 import json
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import NamedTuple
 from unittest.mock import patch
 
@@ -69,6 +71,25 @@ HEURISTICS = {
     "twins: exchanging pairs": ("search.twins._MOST_EXCHANGED", 0),
     "twins: positive values": ("search.twins.positive_twins", lambda _, x, *__: x[None][:0]),
 }
+WITNESSES = {
+    "auto: ending runaways": "methods.schedule.end_runaways",
+    "auto: holding corners": "methods.schedule.along_corners",
+    "draws: the periodogram": "model.summary.strongest_frequencies",
+    "draws: harmonics": "model.summary.strongest_frequencies",
+    "draws: near a pole": "formula.sampler.Sampler._towards_a_pole",
+    "draws: round numbers": "inference.doubt.unsolved_equations",
+    "runners: solving for divisors": "search.reciprocals.solve",
+    "runners: passing over aliases": "search.aliasing.evenly_sampled",
+    "runners: passing over escapes": "search.multistart.ill_conditioned",
+    "rounds: any after the first": "search.multistart.Minima.followed_by",
+    "rounds: redrawing a term": "search.candidates.Candidates.redraw",
+    "rounds: varying a coordinate": "search.candidates.Candidates.vary",
+    "rounds: building on lesser minima": "search.explore._next_base",
+    "long data: keeping spikes": "search.subsample._rows",
+    "twins: exchanging pairs": "search.twins._made_up_for",
+    "twins: positive values": "search.twins.multistart",
+}
+"""A fit that never calls this function does not use the heuristic, and need not be run again."""
 
 
 class Trial(NamedTuple):
@@ -129,18 +150,42 @@ def trials(seeds):
                     yield Trial(case["id"], arguments, _as_expected(case["expect"]))
 
 
-def run(all_trials):
-    """Say which trials come out right, and how many passes of the loop they take in all."""
-    passes, original = [], Descent.run
+class Outcome(NamedTuple):
+    right: bool
+    iterations: int
+    """The passes of the loop, each of which serves all the members that are still running."""
+    called: set
+
+
+def run(trial):
+    passes, called, loop = [], set(), Descent.run
 
     def counting(self, *arguments):
         before = self.iterations.copy()
-        original(self, *arguments)
+        loop(self, *arguments)
         passes.append((self.iterations - before).max())
 
-    with patch.object(Descent, "run", counting):
-        right = [each.is_right(fit(**each.arguments)) for each in all_trials]
-    return np.array(right), sum(passes)
+    def noting(name):
+        function = resolve_name(f"solver.{name}")
+        return lambda *arguments: called.add(name) or function(*arguments)
+
+    with patch.object(Descent, "run", counting), ExitStack() as stack:
+        for name in set(WITNESSES.values()):
+            stack.enter_context(patch(f"solver.{name}", noting(name)))
+        return Outcome(trial.is_right(fit(**trial.arguments)), sum(passes), called)
+
+
+def without(name, baseline):
+    """The heuristic's row of the table. `baseline` pairs each trial with its usual outcome."""
+    (target, stand_in), witness = HEURISTICS[name], WITNESSES.get(name)
+    used = [pair for pair in baseline if witness is None or witness in pair[1].called]
+    with patch(f"solver.{target}", stand_in):
+        pairs = [(trial.name, before, run(trial)) for trial, before in used]
+    lost = [problem for problem, before, after in pairs if before.right > after.right]
+    gained = sum(after.right > before.right for _, before, after in pairs)
+    work = [sum(pair[side].iterations for pair in pairs) for side in (1, 2)]
+    examples = ", ".join(list(dict.fromkeys(lost))[:3])
+    return name, len(used), len(lost), gained, f"{work[1] / max(work[0], 1) - 1:+.0%}", examples
 
 
 def main():
@@ -148,26 +193,13 @@ def main():
     parser.add_argument("--seeds", type=int, default=1)
     parser.add_argument("words", nargs="*", default=[""])
     given = parser.parse_args()
-    all_trials = list(trials(given.seeds))
-    names = np.array([each.name for each in all_trials])
-    right, work = run(all_trials)
-    print(
-        f"With all of them, {right.sum()} of {len(right)} are right. {', '.join(names[~right])}\n"
-    )
-    print("| Switched off | Lost | Gained | Iterations | Problems lost |\n|---|---|---|---|---|")
-    for name, (target, stand_in) in HEURISTICS.items():
+    baseline = [(trial, run(trial)) for trial in trials(given.seeds)]
+    wrong = [trial.name for trial, outcome in baseline if not outcome.right]
+    print(f"With all of them, {len(wrong)} of {len(baseline)} are wrong. {', '.join(wrong)}\n")
+    print("| Switched off | Problems | Lost | Gained | Iterations | Lost, for example |")
+    for name in HEURISTICS:
         if any(word in name for word in given.words):
-            with patch(f"solver.{target}", stand_in):
-                still, effort = run(all_trials)
-            lost, gained = names[right & ~still], (still & ~right).sum()
-            cells = (
-                name,
-                len(lost),
-                gained,
-                f"{effort / work - 1:+.0%}",
-                ", ".join(list(dict.fromkeys(lost))[:4]),
-            )
-            print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+            print("| " + " | ".join(map(str, without(name, baseline))) + " |", flush=True)
 
 
 if __name__ == "__main__":
