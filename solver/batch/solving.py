@@ -28,6 +28,7 @@ from solver.search.symmetry import Symmetries
 _FEW = 8
 """So few curves say nothing of one another, and each is searched as if it had come alone."""
 _KNOWN = 32
+"""The trusted fits from which a suspect is started again."""
 _FIRST_RETRIED = 16
 _MOST_RETRIED = 512
 _WORTHWHILE = 0.1

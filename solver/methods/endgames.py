@@ -12,6 +12,7 @@ from solver.objective.point import Point
 _MOST_CORNERS = 8
 _UNSEEN_GAIN = 0.02
 _FAR = 0.3
+"""A drift gains under `_UNSEEN_GAIN` variances in a lap, while a value changes by this share."""
 
 
 def end_drifts(descent: Descent, members: Indices, before: Point, rows: int) -> None:

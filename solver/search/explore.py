@@ -21,11 +21,14 @@ from solver.search.multistart import Minima, advance, distinct, leaders, margin,
 from solver.search.subsample import SEARCHED_ROWS, subsample
 
 _CHECKED_ROWS = 20_000
+"""The rows on which minima are told apart. A faint feature of a long record needs so many."""
 _ROUND_NUMBERS = (1.0, 0.0, -1.0, 0.1, 10.0)
+"""Equations have no data to draw from, and their roots are mostly of ordinary size."""
 _RIVAL = 1.3
 """A minimum this much higher on a subsample may yet be the lowest on all rows."""
 _MOST_ROUNDS = 40
 _MOST_TERMS_A_ROUND = 6
+"""With more, each term of a spectrum of many peaks would get too few draws."""
 
 
 def explore(

@@ -20,8 +20,10 @@ from solver.search.multistart import Minima, finish, improves, project
 from solver.search.symmetry import Symmetries
 
 _PILOTS = 4
+"""One group alone may be a blank, or too weak to fix the shared parameters."""
 _MOST_PASSES = 4
 _MOST_DRAWN_TOGETHER = 12
+"""With more nonlinear parameters than this, a draw of them all at once never lands near a fit."""
 
 
 def search(

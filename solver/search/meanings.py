@@ -12,7 +12,9 @@ from solver.search.symmetry import catalogue_ranks
 _APART = 3.0
 """A value within this many standard errors is one that the reported interval all but covers."""
 _TURNS = np.array([np.pi / 2, 90.0])
+"""An ellipse or a tilted peak is the same after a right angle, with its axes exchanged."""
 _WHOLES = np.array([1.0, 100.0])
+"""When the two parts of a mixture are renumbered, a share becomes the rest of one of these."""
 _WHOLE_TERMS = 4
 """If so many parameters trade values, whole terms have changed places, and not just two rates."""
 _OTHER_SIGN = 25.0

@@ -7,6 +7,7 @@ clears the many which look odd by luck, and shows up wrong fits whose residuals 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from solver.arrays import Array, Floats, Indices, Mask
 from solver.inference.assessment import Assessment
@@ -20,6 +21,7 @@ _UNUSUAL = 1.5
 """A misfit is unusual if it is this many times that which 99% of the trusted fits stay under."""
 _BY_LUCK = 0.1
 """If a larger share of the fits looks odd, that is no luck."""
+_CHANCE = 0.02
 _MISFIT = CONCERNS(Concern.NOT_CONVERGED | Concern.STRUCTURED_RESIDUALS)
 
 
@@ -49,16 +51,18 @@ class Suspects:
         """
         fits = self.found.fits
         unusual = doubted & ~self._usual(fits.count) if doubted.any() else doubted
+        excess = np.nan_to_num(self._excess(), nan=np.inf)
+        if self.unguided or doubted.any():
+            unusual = unusual | (self._beyond_chance(excess) & (doubted | self.unguided))
         wanted = unusual
         if self.unguided:
             wanted = wanted | hard | ~plain_and_close(self.problem, fits.rss, fits.total)
         curves = np.flatnonzero(wanted)
         if not len(curves):
             return curves
-        excess = np.nan_to_num(self._excess(), nan=np.inf)[curves]
         good = verdict_numbers(fits.concerns[curves]) == 0
         # Hopeless curves, such as blanks, must not use up the patience that good ones need.
-        order = np.lexsort((-excess, ~unusual[curves]))
+        order = np.lexsort((-excess[curves], ~unusual[curves]))
         place = np.where(good[order], np.cumsum(good[order]), np.cumsum(~good[order]))
         return curves[order[np.argsort(place, kind="stable")]]
 
@@ -68,6 +72,14 @@ class Suspects:
         misfits = np.array([fits.rss / fits.count, fits.rss / fits.total])
         middle = np.sort(misfits, axis=1)[:, len(fits.rss) // 2, None]
         return np.asarray(np.fmin.reduce(misfits / middle, axis=0))
+
+    def _beyond_chance(self, excess: Floats) -> Mask:
+        """Mark the few misfits that noise like the others' would not give to any of the curves."""
+        degrees = max(int(self.problem.counts.min()) - self.problem.size, 1)
+        limit = special.chdtri(degrees, _CHANCE / len(excess)) / special.chdtri(degrees, 0.5)
+        beyond = excess > limit
+        # If there are many, the curves differ in their noise, and that says nothing.
+        return np.asarray(beyond & (np.count_nonzero(beyond) <= _BY_LUCK * len(excess)))
 
     def _usual(self, measure: Array) -> Mask:
         """Mark the converged fits with no glaring pattern whose rss, by this measure, is usual."""

@@ -24,6 +24,7 @@ from solver.search.subsample import SEARCHED_ROWS, subsample
 _MOST_EXCHANGED = 10
 """Only so many parameters are paired, since the pairs grow with their square."""
 _STEPS = 16
+"""A volume may have to change a hundredfold to make up for an exchange of two rates."""
 _TESTED = 4
 """The curves of a batch on which an exchange is tried before it is made on all."""
 
