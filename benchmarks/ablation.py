@@ -9,6 +9,7 @@ import argparse
 import json
 from collections.abc import Callable
 from contextlib import ExitStack
+from itertools import product
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import NamedTuple
@@ -17,12 +18,14 @@ from unittest.mock import patch
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks import generated, reference, trades
+from benchmarks import degenerate, generated, reference, trades
 from solver import fit
 from solver.methods.loop import Descent
 from solver.methods.projection import Projected
 
 _CASES = Path(__file__).parents[1] / "tests" / "data"
+_DRIFTING = ("logistic4", "gaussian_offset", "exponential_decay", "sigmoid", "gompertz", "hill")
+"""On a line or on nothing, the best fit of these lies at infinity. It must still come to an end."""
 
 
 def _nothing(*_):
@@ -48,10 +51,8 @@ HEURISTICS = {
     "auto: ending runaways": ("methods.schedule.end_runaways", _nothing),
     "auto: holding corners": ("methods.schedule.along_corners", _nothing),
     "auto: the last digits": ("methods.schedule._MOST_POLISHED", 0),
-    "draws: blind": ("search.candidates._BLIND", 0.0),
     "draws: the periodogram": ("model.summary.strongest_frequencies", lambda *_: []),
     "draws: harmonics": ("formula.sampler._HARMONICS", (1, 0, 0)),
-    "draws: near a pole": ("formula.sampler._NEAR_A_POLE", 0.0),
     "draws: positive values": ("formula.partial_sample._CONVENTIONAL", 0.0),
     "draws: where the data stand out": ("model.summary._KEEN", 0.0),
     "draws: round numbers": ("search.explore._ROUND_NUMBERS", (1.0,)),
@@ -76,7 +77,6 @@ WITNESSES = {
     "auto: holding corners": "methods.schedule.along_corners",
     "draws: the periodogram": "model.summary.strongest_frequencies",
     "draws: harmonics": "model.summary.strongest_frequencies",
-    "draws: near a pole": "formula.sampler.Sampler._towards_a_pole",
     "draws: round numbers": "inference.doubt.unsolved_equations",
     "runners: solving for divisors": "search.reciprocals.solve",
     "runners: passing over aliases": "search.aliasing.evenly_sampled",
@@ -142,6 +142,9 @@ def trials(seeds):
                 yield Trial(name, arguments, _reaching(generated.least_rss(problem)))
         for name, (model, data, target) in generated.implicit_problems(seed).items():
             yield Trial(name, {"model": model, "data": data, "seed": seed}, target)
+        for model, kind in product(_DRIFTING, ("noisy line", "noisy flat")):
+            arguments = {"model": model, "data": degenerate.generate(model, kind, seed)}
+            yield Trial(f"{model} on a {kind}", arguments, lambda result: result.converged)
         for file in ("hard_cases", "reported"):
             for case in json.loads((_CASES / f"{file}.json").read_text()):
                 request = {"seed": seed, **case["request"]}

@@ -11,7 +11,7 @@ from solver.fitting import CurveFit
 from solver.history import Trace
 from solver.inference.assessment import Assessment
 from solver.inference.doubt import Suspicion
-from solver.inference.fits import CONCERNS, Fits
+from solver.inference.fits import CONCERNS, VAGUE, Fits
 from solver.inference.intervals import resampled
 from solver.inference.oversights import oversights
 from solver.methods.stopping import Ending
@@ -100,12 +100,12 @@ class ChunkFit:
             curves, suspects, size = suspects[:size], suspects[size:], min(4 * size, _MOST_RETRIED)
             x, costs = self._shapes.retry(problem, curves, known, self._random)
             gains = self._gains(curves, costs)
-            if (lower := gains > _WORTHWHILE).any():
-                curves = curves[lower]
-                x = Symmetries(problem, self._shapes.reference).tidy(x[lower], curves)[0]
-                again = self._fit(problem.select(curves), x)
-                policy.adopt(problem, found, curves, again, restarted=not self._unguided)
-            if (gains > _STRIKING).any():
+            if len(lower := curves[gains > _WORTHWHILE]):
+                x = x[gains > _WORTHWHILE]
+                x = Symmetries(problem, self._shapes.reference).tidy(x, lower)[0]
+                again = self._fit(problem.select(lower), x)
+                policy.adopt(problem, found, lower, again, restarted=not self._unguided)
+            if self._any_firm(curves[gains > _STRIKING]):
                 helped = True
             elif size > 4 * _FIRST_RETRIED:
                 break
@@ -134,7 +134,11 @@ class ChunkFit:
         else:
             helped = self._gains(curve, again.cost) > _STRIKING
             policy.adopt(self._problem, found, curve, again, restarted=False, thorough=True)
-        return bool(helped[0])
+        return self._any_firm(curve[helped])
+
+    def _any_firm(self, curves: Indices) -> bool:
+        """A gain counts only if it led to a solution. Another bump can be found in any blank."""
+        return bool((self._found.fits.concerns[curves] & VAGUE == 0).any())
 
     def _gains(self, curves: Indices, costs: Floats) -> Floats:
         """Give the falls in rss, in variances. Falls within rounding count as none."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import Floats, Indices
+from solver.arrays import Floats
 from solver.expression.graph import NUMBER, VARIABLE, Node, walk
 from solver.expression.operations import KERNELS
 from solver.model.summary import ANCHOR, PROBE, DataSummary
@@ -33,10 +33,8 @@ class PartialSample:
 
     def _new_anchors(self) -> None:
         """Each term of a sum gets a place of its own."""
-        self._use_rows(self._summary.draw(self._count, self._random))
-
-    def _use_rows(self, rows: Indices) -> None:
-        self._rows, self._cache = rows, {}
+        self._rows = self._summary.draw(self._count, self._random)
+        self._cache = {}
 
     def _scatter(self, width: float) -> Floats:
         return self._random.lognormal(0.0, width, self._count)

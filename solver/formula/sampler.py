@@ -18,7 +18,6 @@ from solver.formula.partial_sample import PartialSample
 from solver.model.summary import ANCHOR, FIRST, LAST, PROBE
 
 _DEEPEST = 60
-_NEAR_A_POLE = 0.3
 _HARMONICS = (0.78, 0.17, 0.05)
 """How often a peak of the periodogram is taken for the first, the second and the third harmonic.
 The second is the strongest in an eclipsing binary, and in the square of a sine."""
@@ -249,10 +248,7 @@ class Sampler(PartialSample):
                 size = self._value(term)[PROBE] * self._scatter(1.0)
             else:
                 shares = self._scatter(0.5 if len(varying) > 1 else 0.1) * self._signs(0.85)
-                level = size * shares * (1 if aim.apart else sign)
-                if aim.apart and len(varying) == 1 and not constants:
-                    self._towards_a_pole(term, sign, terms, level)
-                self._settle(term, Aim(level))
+                self._settle(term, Aim(size * shares * (1 if aim.apart else sign)))
         others = [each for each in terms if each not in constants[-1:]]
         for term, _ in constants[:-1]:
             self._settle(term, Aim(None if size is None else size * self._scatter(1.0)))
@@ -260,17 +256,6 @@ class Sampler(PartialSample):
             rest = sum((self._value(other) * s for other, s in others), np.zeros(self._rows.shape))
             shift = self._shift(rest, aim, top) if varying else self._lone_shift(rest, aim, meeting)
             self._settle(term, Aim(shift * sign))
-
-    def _towards_a_pole(
-        self, term: Node, sign: int, terms: Sequence[tuple[Node, int]], level: Floats
-    ) -> None:
-        """Have some candidates' sums all but vanish at the last row, as 1 - x/L does in a chain."""
-        rows, steep = self._rows, self._chance(_NEAR_A_POLE)
-        rest = sum(self._value(other)[LAST] * s for other, s in terms if other is not term)
-        gap = 10.0 ** self._random.uniform(-2.5, 0, self._count)
-        self._use_rows(np.where(steep & (np.arange(4) == PROBE)[:, None], rows[LAST], rows))
-        self._settle(term, Aim(np.where(steep, -sign * rest * (1 - gap), level)))
-        self._use_rows(rows)
 
     def _lone_shift(self, rest: Floats, aim: Aim, meeting: bool) -> Floats:
         if aim.level is not None and not meeting:

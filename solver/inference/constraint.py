@@ -56,7 +56,10 @@ def unsure_of(
     """Mark the parameters whose errors are not to be believed without a look, if there are any."""
     sizes = np.abs(point.x)
     faint = sizes * point.norms < _FAINT * np.sqrt(total)[:, None]
-    unsure = (errors > np.where(faint, _PRECISE_IF_FAINT, _PRECISE) * sizes) & problem.nonlinear
+    unsure = errors > np.where(faint, _PRECISE_IF_FAINT, _PRECISE) * sizes
+    # Where there are no residuals, even a derivative by differences can feign a small error.
+    unsure |= (point.cost < 0.1 * covariance.variance)[:, None]
+    unsure &= problem.nonlinear
     if not some(unsure):
         return None
     for block in problem.objective.blocks:  # Far out, a phase only comes round again.

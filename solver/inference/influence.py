@@ -3,6 +3,7 @@
 import numpy as np
 
 from solver.arrays import Floats, Mask
+from solver.noise.likelihood import Likelihood
 from solver.problem.problem import Problem
 
 _EMPTY = 0.01
@@ -16,6 +17,7 @@ def pressed_against_support(problem: Problem, x: Floats) -> Mask:
 
     Such rows have no variance, so a background under empty bins gets an error of almost nothing.
     """
+    assert isinstance(problem.noise, Likelihood)
     low, high = problem.noise.support
     gaps = []
     for block in problem.objective.blocks:

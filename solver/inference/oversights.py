@@ -51,8 +51,7 @@ def unused_columns(design: Design) -> UnusedColumns:
     binding, data = design.binding, design.request.data
     used = {*binding.variables, *binding.context}
     used.update(*vars(binding.roles).values(), *(design.request.controls or ()))
-    for response in binding.responses:
-        used.update(response.observed.variables if response.observed else ())
+    used.update(*(each.observed.variables for each in binding.responses if each.observed))
     spare = [n for n in data if n not in used and data[n].dtype.kind == "f"]
     spare = [name for name in spare if np.isfinite(data[name]).any()]
     if not spare:
@@ -77,8 +76,9 @@ def _looks_like_errors(name: str, column: Array, y: Array | None) -> bool:
     words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
     if any(map(_ERROR_WORDS.fullmatch, words)) or "±" in name or "+/-" in name:
         return True
-    unnamed = y is not None and y.dtype.kind == "f" and _PLACEHOLDER.fullmatch(name.casefold())
-    return bool(unnamed and 0 < 3 * np.nanmax(column) < np.nanmax(y) - np.nanmin(y))
+    if y is None or y.dtype.kind != "f" or not _PLACEHOLDER.fullmatch(name.casefold()):
+        return False
+    return bool(0 < 3 * np.nanmax(column) < np.nanmax(y) - np.nanmin(y))
 
 
 def _stem(name: str) -> str:

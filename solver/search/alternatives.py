@@ -157,4 +157,4 @@ def _unsettled(meanings: Meanings, x: Floats, costs: Floats, twin: Floats) -> Ma
             if (alive[slot] & twins & ~same).any():
                 same |= twins & meanings.relabelled(x[earlier], x[slot])
             alive[slot] &= ~(same & alive[earlier])
-    return np.array([meanings.differing(x[0], each) for each in x]) & alive[:, :, None]
+    return np.asarray(np.array([meanings.differing(x[0], each) for each in x]) & alive[:, :, None])

@@ -12,8 +12,6 @@ from solver.monitor import Watch
 from solver.problem.problem import Problem
 
 _MOST_GUESSED_ROWS = 20_000
-_BLIND = 0.08
-"""The share of coordinates drawn with no regard to the data, in case the sampler misreads it."""
 
 
 def guesses(problem: Problem) -> Floats:
@@ -93,13 +91,7 @@ class Candidates:
             values = block.model.draw(summary, bounds, fixed, count, self.random)
             for name, index in places.items():
                 pool[:, index] = values[name]
-        blind = self.random.lognormal(0, self.random.choice([1.0, 4.0], (count, 1)), pool.shape)
-        blind *= np.where(self.random.random(pool.shape) < 0.7, 1, -1)
-        share = _BLIND if self._summaries[0].response is not None else 0.3
-        chosen = (self.random.random((count, 1)) < 2 * share) & (
-            self.random.random(pool.shape) < 0.5
-        )
-        return box.clip(np.where((chosen & np.isnan(known)) | np.isnan(pool), blind, pool))
+        return box.clip(completed(problem, pool))
 
     def redraw(self, count: int, x: Floats, masks: Sequence[Mask]) -> list[Floats]:
         """For each mask, points that keep the rest of `x` and aim at its residuals."""

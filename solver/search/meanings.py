@@ -40,7 +40,7 @@ class Meanings:
 
     def differing(self, x: Floats, z: Floats) -> Mask:
         """Mark the parameters that differ in size. A sign alone, as of a width, means nothing."""
-        return np.abs(np.abs(z) - np.abs(x)) > _APART * self._errors + 1e-6 * np.abs(x)
+        return np.asarray(np.abs(np.abs(z) - np.abs(x)) > _APART * self._errors + 1e-6 * np.abs(x))
 
     def distinct(self, x: Floats, z: Floats) -> Mask:
         """Only a nonlinear parameter tells solutions apart, since the linear ones follow."""

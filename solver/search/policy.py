@@ -40,7 +40,7 @@ def effort_for(problem: Problem, options: Options, found: Assessment, usual: Eff
 
 def is_lower(problem: Problem, found: Assessment, curves: Indices, cost: Floats) -> Mask:
     """Say whether each cost is that of a lower minimum than its curve has reached."""
-    return cost < found.cost[curves] - margin(problem, cost, curves)
+    return np.asarray(cost < found.cost[curves] - margin(problem, cost, curves))
 
 
 def adopt(
@@ -65,7 +65,7 @@ def adopt(
         again.fits.abandoned[lower] = found.fits.rss[curves[lower]]
         again.fits.concerns[lower] |= CONCERNS(Concern.RESTARTED)
     found.put(curves, again, kept)
-    return kept
+    return np.asarray(kept)
 
 
 def mark_unsearched(found: Assessment, wanted: Mask) -> None:

@@ -35,4 +35,5 @@ def _divisors(problem: Problem, x: Floats) -> Indices:
     points = points.reshape(-1, len(x))
     residuals = problem.objective.residuals(points, np.zeros(len(points), dtype=np.intp))
     first, second = np.diff(residuals.reshape(3, len(places), -1), axis=0)
-    return places[np.abs(second - first).max(axis=1) < 1e-5 * np.abs(first).max(axis=1)]
+    equal = np.abs(second - first).max(axis=1) < 1e-5 * np.abs(first).max(axis=1)
+    return np.asarray(places[equal])

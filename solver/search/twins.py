@@ -18,7 +18,7 @@ from solver.problem.binding import Kind
 from solver.problem.problem import Problem
 from solver.search.candidates import Candidates
 from solver.search.effort import GLANCE
-from solver.search.multistart import contenders, multistart, within_reach
+from solver.search.multistart import contenders, margin, multistart, within_reach
 from solver.search.subsample import SEARCHED_ROWS, subsample
 
 _MOST_EXCHANGED = 10
@@ -52,8 +52,7 @@ def may_have_twins(problem: Problem) -> bool:
 def twins_of(problem: Problem, x: Floats, random: np.random.Generator, watch: Watch) -> Floats:
     """Give points near any twins of a single curve's minimum `x`."""
     small = subsample(problem, SEARCHED_ROWS, random)
-    found = [exchanges_of(small, x, watch)[1], positive_twins(small, x, random, watch)]
-    return np.vstack(found)
+    return np.vstack([exchanges_of(small, x, watch)[1], positive_twins(small, x, random, watch)])
 
 
 def exchanges_of(problem: Problem, x: Floats, watch: Watch) -> tuple[list[Indices], Floats]:
@@ -77,15 +76,14 @@ def exchanged(problem: Problem, x: Floats, curves: Indices, pair: Indices, watch
     """Exchange a pair in each of these curves of a batch."""
     moved = x[curves]
     moved[:, pair] = moved[:, pair[::-1]]
-    return Rivals(
-        curves, _made_up_for(problem, Rivals(curves, moved), _mask(problem, pair), watch)[0]
-    )
+    ends, _ = _made_up_for(problem, Rivals(curves, moved), _mask(problem, pair), watch)
+    return Rivals(curves, ends)
 
 
 def restoring_order(problem: Problem, x: Floats, cost: Floats, watch: Watch) -> Rivals | None:
     """Give the twins of fits in which a pair has ended in the opposite order to its starts."""
     given = np.where(problem.nonlinear, problem.given, np.nan)
-    ranks = np.argsort(given)[: np.count_nonzero(given == given)]
+    ranks = np.argsort(given)[: np.count_nonzero(~np.isnan(given))]
     if not some(x[:, ranks[1:]] < x[:, ranks[:-1]]):
         return None
     parts = []
@@ -96,10 +94,7 @@ def restoring_order(problem: Problem, x: Floats, cost: Floats, watch: Watch) -> 
         if len(curves) and (given[order[0]] > given[order[1]]).all():
             few, pinned = curves[spread(len(curves), _TESTED)], _mask(problem, pair)
             trial = _made_up_for(problem, Rivals(few, moved[few]), pinned, watch)[1]
-            if some(
-                np.abs(trial - cost[few])
-                <= 1e-3 * cost[few] + 1e-20 * problem.objective.energy(few)
-            ):
+            if some(np.abs(trial - cost[few]) <= 1e3 * margin(problem, cost[few], few)):
                 ends = _made_up_for(problem, Rivals(curves, moved[curves]), pinned, watch)[0]
                 parts.append(Rivals(curves, ends))
     return Rivals.joined(parts)
@@ -114,9 +109,7 @@ def _pairs(problem: Problem) -> list[Indices]:
     groups = list({block.group: block.parameters for block in blocks}.values())
     apart = {name for block in blocks for name in block.model.phases}
     if problem.groups == 1:
-        apart.update(
-            n for family in blocks[0].model.interchangeable for term in family for n in term
-        )
+        apart.update(*(term for family in blocks[0].model.interchangeable for term in family))
     names = [
         name
         for name, place in groups[0].items()
