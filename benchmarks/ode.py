@@ -7,9 +7,10 @@ the error of fitq's solutions. Both begin a quarter away from the truth, and mus
 import json
 import sys
 import time
+import warnings
 
 import numpy as np
-from scipy.integrate import odeint
+from scipy.integrate import ODEintWarning, odeint
 from scipy.optimize import least_squares
 from threadpoolctl import threadpool_limits
 
@@ -174,6 +175,7 @@ def search_rows():
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", ODEintWarning)  # SciPy tries points that explode, too.
     for name, measure in (("speed", rows), ("search", search_rows)):
         for row in measure() if name in sys.argv[1:] or not sys.argv[1:] else ():
             print(row, flush=True)

@@ -3,9 +3,9 @@
 import math
 
 from solver.arrays import Floats
-from solver.ode.errors import REACH, note_peaks, set_reach
 from solver.ode.stepping import PATIENCE, try_step
 from solver.ode.switches import release, restart, settle, survey, tighten
+from solver.ode.tolerances import REACH, note_peaks, set_reach
 from solver.ode.workspace import CELLS, KNOT, SINCE, Job, Stops, Work
 
 _STEPS_A_STOP = 25

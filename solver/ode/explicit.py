@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from solver.ode.errors import weigh
 from solver.ode.slopes import find_slope
 from solver.ode.tableaux import ERROR_OF_FIFTH_ORDER, ERROR_OF_THIRD_ORDER, EXPLICIT, SOLUTION
+from solver.ode.tolerances import weigh
 from solver.ode.workspace import SINCE, STEP, Work
 
 

@@ -10,7 +10,6 @@ import math
 import numpy as np
 
 from solver.ode.elimination import factorise, substitute
-from solver.ode.errors import weigh
 from solver.ode.slopes import find_slope
 from solver.ode.tableaux import (
     ALPHA,
@@ -22,6 +21,7 @@ from solver.ode.tableaux import (
     NODES,
     OUT_OF_BASIS,
 )
+from solver.ode.tolerances import weigh
 from solver.ode.workspace import SINCE, Work
 
 _MOST_CORRECTIONS = 10

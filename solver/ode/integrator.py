@@ -13,9 +13,9 @@ from solver.arrays import Floats
 from solver.monitor import current_watch
 from solver.ode import course
 from solver.ode.equations import Interpreted, compiled, compiled_stages
-from solver.ode.errors import lane_scales
 from solver.ode.lowering import Lowered
 from solver.ode.records import LANES, plain, rows
+from solver.ode.tolerances import lane_scales
 from solver.ode.translation import translated
 from solver.ode.workspace import Job, Stops, Work
 

@@ -33,16 +33,15 @@ class Record:
 
     def __init__(self, **values: Any) -> None:
         vars(self).update(dict.fromkeys(fields_of(type(self).__name__), 0), **values)
-        self._packed: ctypes.Structure | None = None
 
     @property
     def address(self) -> int:
-        if self._packed is None:
-            names = fields_of(type(self).__name__)
-            self._packed = _layout(type(self).__name__)(
-                *(plain(getattr(self, name)) for name in names)
-            )
-        return ctypes.addressof(self._packed)
+        fields = vars(self)
+        if "_copy" not in fields:
+            kind = type(self).__name__
+            # Of two threads that make a copy at once, both must use the one that is kept.
+            fields.setdefault("_copy", _layout(kind)(*(plain(fields[n]) for n in fields_of(kind))))
+        return ctypes.addressof(fields["_copy"])
 
 
 @cache

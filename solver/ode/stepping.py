@@ -6,11 +6,11 @@ implicit one takes over, and it stays for as long as its steps are long enough t
 
 import math
 
-from solver.ode.errors import note_peaks
 from solver.ode.explicit import explicit_step
 from solver.ode.implicit import implicit_step, remember
 from solver.ode.slopes import copy, find_guards
 from solver.ode.switches import aim, next_aim, settle, shortened, survey, tighten
+from solver.ode.tolerances import note_peaks
 from solver.ode.workspace import SINCE, Work
 
 PATIENCE = 20

@@ -26,7 +26,7 @@ ROUGH = Accuracy(1e-5, 500)
 
 _MOST_ROWS = 400
 _PULL = " pull"
-"""The names of the columns that are added begin with a space, which those of the data cannot."""
+"""The names of the columns that are added begin with a space, so as not to be those of the data."""
 
 
 def thinned(blocks: Sequence[Block]) -> list[Block]:
@@ -106,12 +106,11 @@ def _extended(
             known = ~np.isnan(column[0] + times)
             last = times[known & (times >= added[time][-1])].min(initial=np.inf)
             kept |= known & (times <= last)
-    old, new = np.full(np.count_nonzero(kept), np.nan), np.full(len(added[time]), np.nan)
+    old = {name: column[0, kept] for name, column in context.items()}
+    before, after = np.full(np.count_nonzero(kept), np.nan), np.full(len(added[time]), np.nan)
     return {
-        name: np.hstack([context[name][0, kept] if name in context else old, added.get(name, new)])[
-            None
-        ]
-        for name in {*context, *added}
+        name: np.append(old.get(name, before), added.get(name, after))[None]
+        for name in {*old, *added}
     }
 
 

@@ -81,7 +81,7 @@ class Work(Record):
     floors: Rows
     weights: Rows
     scales: Rows
-    """Three rows that say how each lane's error is measured: see `errors`."""
+    """Three rows that say how each lane's error is measured: see `tolerances`."""
 
     stiff: int
     tries: int

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from benchmarks.ode_systems import Experiment
 from solver import compare, fit, fit_batch
 from solver.fitted import FittedModel
 from solver.fitting import run_fit
@@ -192,6 +193,7 @@ def test_a_comparison_ranks_systems_among_formulas():
     assert (0, 2) in [(each["simpler"], each["fuller"]) for each in ranking["tests"]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "lost"),
     [
@@ -214,6 +216,15 @@ def test_what_the_data_cannot_separate_is_not_identifiable(model, lost):
     (warning,) = (each for each in result.warnings if each.code == "not_identifiable")
     assert set(warning.parameters) == lost
     assert {name for name, error in result.stderr.items() if error is None} == lost
+
+
+def test_a_hidden_scale_is_not_identifiable_across_several_integrations():
+    """There are more parameters than lanes, so the derivatives come from different steps."""
+    model = "dH/dt = a*H*(1 - H/K) - b*H*L/(h + H); dL/dt = e*H*L/(h + H) - m*L; y = H + c"
+    truth = {"a": 1, "K": 500, "b": 2, "h": 120, "e": 0.6, "m": 0.3, "H_0": 200, "L_0": 40, "c": 9}
+    data = Experiment("", model, truth, np.linspace(0, 80, 160), ("y",), 0.01).data()
+    result = fit(model, data, parameters=truth, search="never")
+    assert {name for name, error in result.stderr.items() if error is None} == {"b", "L_0"}
 
 
 def test_absorption_and_elimination_can_be_exchanged():

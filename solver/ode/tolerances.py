@@ -60,6 +60,7 @@ def weigh(w: Work, tolerance: float) -> None:
 
 
 def relent(w: Work) -> None:
+    """Ask little of the states that have always been zero, beside themselves and the others."""
     largest = 0.0 * w.y[0]
     for i in range(w.size):
         largest = np.maximum(largest, abs(w.ahead[i]))
