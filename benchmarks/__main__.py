@@ -1,6 +1,6 @@
 """Every row of the speed table, each beside its peer: `python -m benchmarks`."""
 
-from benchmarks import scaling, service, speed
+from benchmarks import compiling, scaling, service, speed
 
 for measure in (
     speed.rows,
@@ -8,6 +8,7 @@ for measure in (
     lambda: [service.small_jobs()],
     scaling.rows,
     service.peak_memory,
+    compiling.time_limit,
 ):
     for row in measure():
         print(row, flush=True)

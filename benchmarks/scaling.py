@@ -14,13 +14,13 @@ _MEGABYTE = 1e6
 
 def _batch(family, count, start):
     data = {"x": family.x, "y": family.curves(count)}
-    return partial(fit_batch, family.expression, data, parameters=start), data
+    return partial(fit_batch, family.expression, data, parameters=start, threads=1), data
 
 
 def _curve(family, rows, start):
     x = family.grid(rows)
     data = {"x": x, "y": family.curves(1, x)[0]}
-    return partial(fit, family.expression, data, parameters=start), data
+    return partial(fit, family.expression, data, parameters=start, threads=1), data
 
 
 def _peak_bytes(work):

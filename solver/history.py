@@ -99,8 +99,10 @@ class Trace:
 
     def adopt(self, other: "Trace", members: Indices) -> None:
         """Take over the history of each member `i` of `other` as `members[i]`, unless negative."""
+        numbers: Array = members.astype(np.int32)  # Histories are most of a batch's memory.
         for frame in other.frames:
-            renamed = frame._replace(member=members[frame.member])
+            iteration: Array = frame.iteration.astype(np.int32, copy=False)
+            renamed = frame._replace(member=numbers[frame.member], iteration=iteration)
             wanted = renamed.member >= 0
             self.frames.append(renamed if wanted.all() else renamed.select(np.flatnonzero(wanted)))
 
