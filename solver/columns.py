@@ -52,6 +52,8 @@ def _too_many(limits: Limits) -> InputError:
 
 
 def _column(name: str, cells: Any, room: int, limits: Limits) -> Array:
+    if type(cells) is np.ndarray and cells.dtype == np.float64 and cells.ndim in (1, 2):
+        return cells
     if hasattr(cells, "__array__"):
         array = _unmasked(cells)
         if array.ndim in (1, 2) and array.dtype.kind in "fiu":

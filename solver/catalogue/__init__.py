@@ -85,7 +85,7 @@ def _words(text: str) -> set[str]:
 
 
 def comparable_models() -> Iterator[tuple[ModelSpec, NamedModel]]:
-    """Every model that a comparison over the catalogue considers."""
+    """Every model that a comparison over the catalogue considers for real data."""
     for name, entry in CATALOGUE.items():
         if isinstance(entry, Series):
             for size in entry.compared:
@@ -93,6 +93,13 @@ def comparable_models() -> Iterator[tuple[ModelSpec, NamedModel]]:
                 yield ModelSpec(name=name, **sizes), sized(name, size)
         elif entry.compared:
             yield ModelSpec(name=name), entry
+
+
+def complex_models() -> Iterator[tuple[ModelSpec, NamedModel]]:
+    """Every model that a comparison over the catalogue considers for complex data."""
+    for entry in impedance.ENTRIES:
+        terms = entry.default if isinstance(entry, Series) else None
+        yield ModelSpec(name=entry.name, terms=terms), sized(entry.name)
 
 
 def describe_catalogue() -> list[dict[str, Any]]:
@@ -115,11 +122,3 @@ def _describe(model: NamedModel, entry: NamedModel | Series) -> dict[str, Any]:
         ],
         "size": {key: getattr(entry, key) for key in size} if isinstance(entry, Series) else None,
     }
-
-
-def __getattr__(name: str) -> Any:
-    if name == "MACROS":
-        from solver.catalogue.calls import SIGNATURES
-
-        return SIGNATURES
-    raise AttributeError(name)

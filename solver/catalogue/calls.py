@@ -17,7 +17,7 @@ class _Signatures(Mapping[str, Sequence[Sequence[str]]]):
     """Builds the sizes of a series only when it is called, which keeps the import quick."""
 
     def __getitem__(self, name: str) -> Sequence[Sequence[str]]:
-        return [model.arguments for model in _sizes(name)]
+        return [model.arguments for model in sizes_of(name)]
 
     def __contains__(self, name: object) -> bool:
         return name in CATALOGUE and sized(name).callable
@@ -28,15 +28,11 @@ class _Signatures(Mapping[str, Sequence[Sequence[str]]]):
     def __len__(self) -> int:
         return sum(1 for _ in self)
 
-    @staticmethod
-    def expand(op: str, *args: Node) -> Node:
-        return expanding(op, *args)
-
 
 SIGNATURES = _Signatures()
 
 
-def _sizes(name: str) -> list[NamedModel]:
+def sizes_of(name: str) -> list[NamedModel]:
     """The model at each of its sizes, with the default first."""
     entry = CATALOGUE[name]
     return [
@@ -52,7 +48,7 @@ def statements_of(text: str) -> Sequence[Statement]:
 
 def called_model(call: Node) -> NamedModel:
     """A call of a series takes its size from the number of arguments."""
-    sizes = _sizes(call.op.removeprefix(CALL))
+    sizes = sizes_of(call.op.removeprefix(CALL))
     return next(model for model in sizes if len(model.arguments) == len(call.args))
 
 

@@ -62,6 +62,7 @@ _RESONATOR = _model(
         Derived("Q_coupling", f"abs(Q)/({_COUPLED})", "Coupling quality factor of a notch"),
         Derived("Q_internal", f"abs(Q)/(1 - ({_COUPLED}))", "Internal quality factor of a notch"),
     ),
+    lowest_x=-np.inf,
 )
 
 

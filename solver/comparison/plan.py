@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solver.arrays import Indices, Mask
-from solver.catalogue import comparable_models
+from solver.catalogue import comparable_models, complex_models
 from solver.errors import InputError
 from solver.naming import choices, listed, quoted
 from solver.plan import FitPlan, plan_binding, plan_fit
@@ -90,8 +90,13 @@ def _suitable(request: Request) -> list[ModelSpec]:
         not request.columns.x and {"x1", "x2"} <= {name.casefold() for name in request.data}
     )
     width = max(len(request.columns.x), 2) if several else 1
+    named = "y_imag" in request.data and "y_imag" not in request.unfilled
+    is_complex = request.resolution.rules > 1 and (
+        named or request.columns.y_imag or request.complex_columns
+    )
+    offered = complex_models() if is_complex else comparable_models()
     models = sorted(
-        (each for each in comparable_models() if len(each[1].variables) == width),
+        (each for each in offered if len(each[1].variables) == width),
         key=lambda each: (each[1].lowest_x, len(each[1].parameters)),
     )
     if not models:

@@ -6,10 +6,10 @@ entry that is used again moves back, so a hit takes no lock and no bookkeeping.
 """
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import wraps
 from types import FunctionType, ModuleType
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar, cast
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
@@ -45,18 +45,22 @@ def cached(function: Callable[_P, _T]) -> Callable[_P, _T]:
 
     @wraps(function)
     def remembering(*args: _P.args, **keywords: _P.kwargs) -> _T:
-        key = (function, args, *keywords.items())
-        entry = _CACHE.young.get(key)
-        if entry is None:
-            entry = _CACHE.old.pop(key, None)
-            if entry is None:
-                result = function(*args, **keywords)
-                entry = result, footprint((key, result))
-            _CACHE.keep(key, entry)
-        found: _T = entry[0]
-        return found
+        key = (function, args, *keywords.items()) if keywords else (function, args)
+        if (entry := _CACHE.young.get(key)) is not None:
+            return cast(_T, entry[0])
+        return remembered(key, lambda: function(*args, **keywords))
 
     return remembering
+
+
+def remembered(key: Hashable, make: Callable[[], _T]) -> _T:
+    """Give the value that is kept under a key, or else make it and keep it."""
+    if (entry := _CACHE.young.get(key)) is None:
+        if (entry := _CACHE.old.pop(key, None)) is None:
+            result = make()
+            entry = result, footprint((key, result))
+        _CACHE.keep(key, entry)
+    return cast(_T, entry[0])
 
 
 def footprint(value: object) -> int:

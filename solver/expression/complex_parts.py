@@ -11,7 +11,6 @@ from solver.expression.algebra import add, build, div, mul, neg, square, sub
 from solver.expression.cache import cached
 from solver.expression.graph import (
     IMAGINARY,
-    IMAGINARY_UNIT,
     NUMBER,
     ONE,
     TWO,
@@ -74,30 +73,6 @@ def lowered(root: Node) -> tuple[Node, Node | None]:
             made[each] = node(each.op, *reals) if args else each
     found = made[root]
     return (found, None) if isinstance(found, Node) else found
-
-
-def shadow(root: Node) -> Node:
-    """Give the real graph in which i is 1, whose parts are about as large as those of `root`."""
-    made: dict[Node, Node] = {IMAGINARY_UNIT: ONE}
-    for each in walk([root]):
-        args = [made[arg] for arg in each.args]
-        if each.op == "exp" and _is_imaginary(each.args[0]):
-            made[each] = node("cos", *args)
-        elif each.op in _PARTS:
-            made[each] = node("atan", *args) if each.op in ("arg", "wofz") else args[0]
-        else:
-            made.setdefault(each, node(each.op, *args) if args else each)
-    return made[root]
-
-
-def _is_imaginary(product: Node) -> bool:
-    """Whether i is one of its factors, as in the exponent of a phase."""
-    while product.op in ("mul", "div", "neg"):
-        if IMAGINARY_UNIT in product.args:
-            return True
-        first, last = product.args[0], product.args[-1]
-        product = last if last.op == "mul" and IMAGINARY_UNIT in last.args else first
-    return product is IMAGINARY_UNIT
 
 
 def _complex(z: Node | _Complex) -> _Complex:

@@ -41,7 +41,7 @@ def _log_product(factor: Any, rows: Any, out: Any = None) -> Any:
 
     The logarithm of 0 is kept finite, so that 0 times it is 0.
     """
-    if not (factor > 0).all():
+    if not (factor > 0 if isinstance(factor, float) else (factor > 0).all()):
         return np.maximum(np.log(factor * rows), _LOG_OF_ZERO, out=out)
     return np.add(np.maximum(np.log(rows), _LOG_OF_ZERO), np.log(factor), out=out)
 

@@ -1,7 +1,6 @@
 """Text to statements and equations, with `e` and `π` read as constants where they are such."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 from solver.expression.calls import Signatures
 from solver.expression.functions import PI
@@ -31,12 +30,6 @@ def parse_equations(
 def parse_condition(source: Source, scope: Scope, limits: Limits, models: Signatures) -> Node:
     root = Parser(source, scope, limits, models).condition()
     return _with_constants([Statement(None, root)], scope)[0].right
-
-
-def parse(text: str, field: str, limits: Limits, models: Mapping[str, Any]) -> Statement:
-    """Read `right` or `left = right` with every word as it is written, and calls expanded."""
-    found = parse_equations([Source(text, field)], Scope(literal=True), limits, models)[0]
-    return found.rebuilt({}, models.expand)  # type: ignore[attr-defined]
 
 
 def _with_constants(statements: list[Statement], scope: Scope) -> list[Statement]:

@@ -67,6 +67,9 @@ class Program:
             if len(args) == 2:
                 a, b = values[args[0]], values[args[1]]
                 values[index] = kernel(a, b) if slot is None else kernel(a, b, out=slots[slot])
+            elif len(args) == 1:
+                a = values[args[0]]
+                values[index] = kernel(a) if slot is None else kernel(a, out=slots[slot])
             else:
                 operands = [values[arg] for arg in args]
                 values[index] = (

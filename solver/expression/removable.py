@@ -106,6 +106,7 @@ class _Approach:
 
     def __init__(self, place: _Place, usual: Mapping[Node, Floats]) -> None:
         self._place = place
+        self._found: dict[tuple[int, int, float], dict[Node, Series]] = {}
         self.effort = 0
         self._usual = _values(walk([place.value]), usual)
         self._moved = {place.part: self._usual[place.value]}
@@ -150,12 +151,13 @@ class _Approach:
         def constant(part: Node) -> Series:
             return Series.constant(Coefficient(rebuild(part, {}, build), self._usual[part]), length)
 
-        self.effort += len(order) * length**2
         part, value = self._place
         step = Series(stride, Series.constant(Coefficient.of(side), length).terms)
-        found = {part: step if value is ZERO else step.plus(constant(value))}
+        found = self._found.setdefault((stride, length, side), {})
+        found[part] = step if value is ZERO else step.plus(constant(value))
         for each in order:
             if each in self._moved and each not in found:
+                self.effort += length**2
                 args = [found[arg] if arg in found else constant(arg) for arg in each.args]
                 found[each] = operated(each.op, args, [arg not in found for arg in each.args])
         return found[order[-1]]

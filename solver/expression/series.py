@@ -151,6 +151,8 @@ def operated(op: str, args: Sequence[Series], constant: Sequence[bool]) -> Serie
             return a.raised(b[0])
         case "pow":
             return b.times(a.into("log", ())).into("exp", ())
+        case "atan2" if constant[1] and not b.terms and a.terms:
+            return Series.constant(applied("atan2", a.terms[0], _ZERO), len(a.terms))
         case "coth":
             return a.into("tanh", ()).raised(Coefficient.of(-1.0))
     if not all(constant[:-1]):

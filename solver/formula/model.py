@@ -1,6 +1,6 @@
 """A closed formula as a model, with all the structure that its graph shows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 from weakref import WeakValueDictionary
@@ -10,7 +10,7 @@ import numpy as np
 from solver.arrays import Floats
 from solver.expression import graph, mirrors
 from solver.expression.cache import cached
-from solver.expression.complex_parts import lowered, shadow
+from solver.expression.complex_parts import lowered
 from solver.expression.graph import (
     PARAMETER,
     VARIABLE,
@@ -20,15 +20,20 @@ from solver.expression.graph import (
     node,
     parameter,
     rebuild,
+    variable,
     walk,
 )
 from solver.expression.linearity import is_affine
 from solver.expression.operations import CORNERS
 from solver.expression.printer import text_of
 from solver.expression.program import evaluate
+from solver.expression.shadow import shadow
 from solver.formula.programs import defined, program_for, simplified
 from solver.formula.sampler import Sampler
 from solver.model import Columns, Component, DataSummary, Evaluator, Model
+
+Guesses = Callable[[DataSummary], Sequence[Mapping[str, float]]]
+"""Reads likely starts from the data. It is hashable."""
 
 _WAVES = ("sin", "cos", "tan")
 _MOST_COMPONENTS = 200
@@ -38,18 +43,25 @@ _MADE: WeakValueDictionary[tuple[Any, ...], "Formula"] = WeakValueDictionary()
 class Formula(Model):
     """`written` may be complex, and `root` is then its real or its imaginary part."""
 
-    def __init__(self, written: Node, imaginary: bool = False, axis: str = "") -> None:
+    _CORNERS = CORNERS
+
+    def __init__(
+        self, written: Node, imaginary: bool = False, axis: str = "", guesses: Guesses | None = None
+    ) -> None:
         self.written, self.imaginary, self.axis = written, imaginary, axis
+        self._guesses = guesses
         self.root = lowered(written)[imaginary] or ZERO
         self.parameters = tuple(leaves([written], PARAMETER))
         self.variables = tuple(leaves([written], VARIABLE))
 
     @classmethod
     @cached
-    def of(cls, written: Node, imaginary: bool = False, axis: str = "") -> "Formula":
+    def of(
+        cls, written: Node, imaginary: bool = False, axis: str = "", guesses: Guesses | None = None
+    ) -> "Formula":
         """Give the one model of a graph, which keeps what it works out for a repeated request."""
-        key = cls, written, imaginary, axis
-        return _MADE.get(key) or _MADE.setdefault(key, cls(written, imaginary, axis))
+        key = cls, written, imaginary, axis, guesses
+        return _MADE.get(key) or _MADE.setdefault(key, cls(written, imaginary, axis, guesses))
 
     def evaluator(self, by: tuple[str, ...], guarded: bool) -> Evaluator:
         program = program_for(self.root, by, guarded)
@@ -81,10 +93,21 @@ class Formula(Model):
         count: int,
         random: np.random.Generator,
     ) -> dict[str, Floats]:
-        return Sampler(summary, bounds, known, count, random).draw(self._outline)
+        drawn = Sampler(summary, bounds, known, count, random).draw(self._shadow)
+        heights = [name for name in self._heights if name not in known]
+        if heights and summary.response is not None:
+            sizes = np.abs(random.choice(summary.response, (len(heights), count)))
+            fixed = {n: np.clip(size, *bounds[n]) for n, size in zip(heights, sizes, strict=True)}
+            other = Sampler(summary, bounds, {**known, **fixed}, count, random).draw(self._shadow)
+            drawn = {n: np.where(np.arange(count) % 2, other[n], drawn[n]) for n in bounds}
+        starts = self._guesses(summary)[:count] if self._guesses and not known else []
+        for name in {name for start in starts for name in start} & bounds.keys():
+            drawn[name] = np.array(drawn[name])
+            drawn[name][: len(starts)] = [start.get(name, drawn[name][0]) for start in starts]
+        return drawn
 
     def _like(self, written: Node) -> "Formula":
-        return self.of(written, self.imaginary, self.axis)
+        return self.of(written, self.imaginary, self.axis, self._guesses)
 
     def _part(self, root: Node) -> "Formula":
         return type(self)(root, False, self.axis)
@@ -97,15 +120,26 @@ class Formula(Model):
     def _nodes(self) -> list[Node]:
         return walk([self.root])
 
-    @property
-    def _row_nodes(self) -> list[Node]:
-        """The nodes that are evaluated at the rows."""
-        return self._nodes
+    def _at_rows(self, root: Node) -> list[Node]:
+        """List the nodes of a graph that are evaluated at the rows."""
+        return walk([root])
 
     @cached_property
-    def _outline(self) -> Node:
+    def _shadow(self) -> Node:
         """A real graph in which the parameters stand where they were written."""
         return self.root if self.root is self.written else shadow(self.written)
+
+    @property
+    def _outline(self) -> Node:
+        """The graph whose terms are those of the model."""
+        return self._shadow
+
+    @cached_property
+    def _heights(self) -> list[str]:
+        """The R of each term R/(1 + iωRC), which the sampler would take for a time constant."""
+        ratios = graph.summands(self._shadow) if self.root is not self.written else ()
+        pairs = (term.args for term in ratios if term.op == "div")
+        return [a.value for a, b in pairs if a.op == PARAMETER and a.value in b.parameters]
 
     @cached_property
     def summands(self) -> Sequence[Model]:
@@ -125,22 +159,27 @@ class Formula(Model):
 
     @cached_property
     def phases(self) -> Mapping[str, float]:
-        return mirrors.phases(self.root)
+        """In a complex model, the angle of a constant factor exp(iφ) is a phase too."""
+        periods = dict(mirrors.phases(self.root))
+        for wave in self._nodes if self.root is not self.written else ():
+            if wave.op == "cos" and wave.parameters and not wave.varies:
+                periods |= mirrors.phases(node("cos", node("add", *wave.args, variable(""))))
+        return periods
 
     @cached_property
     def angles(self) -> Sequence[Model]:
-        waves = (each for each in self._row_nodes if each.op in _WAVES)
+        waves = (each for each in self._at_rows(self._shadow) if each.op in _WAVES)
         return [self._part(wave.args[0]) for wave in waves if wave.varies and wave.parameters]
 
     @cached_property
     def divisors(self) -> Sequence[Model]:
-        below = (each.args[1] for each in self._row_nodes if each.op == "div")
+        below = (each.args[1] for each in self._at_rows(self.root) if each.op == "div")
         sums = (each for each in below if each.op in ("add", "sub"))
         return [self._part(each) for each in sums if each.varies and each.parameters]
 
     @cached_property
     def corners(self) -> Sequence[frozenset[str]]:
-        return [each.parameters for each in self._nodes if each.op in CORNERS and each.parameters]
+        return [e.parameters for e in self._nodes if e.op in self._CORNERS and e.parameters]
 
     @cached_property
     def data_parts(self) -> Sequence[Model]:

@@ -21,8 +21,9 @@ from solver.expression.graph import (
     variable,
     walk,
 )
+from solver.expression.operations import CORNERS
 from solver.expression.program import evaluate
-from solver.formula.model import Formula, largest_data_parts
+from solver.formula.model import Formula, Guesses, largest_data_parts
 from solver.formula.sampler import Sampler
 from solver.formula.tables import Stage, Table, outer_nodes, row_variables, whole_columns
 from solver.model import Columns, DataSummary, Evaluator, Flaw, Model
@@ -36,8 +37,12 @@ _NEWTON_STEPS = 8
 class Tabulated(Formula):
     """`axis` is the column of x, along which other columns are read whole."""
 
-    def __init__(self, written: Node, imaginary: bool = False, axis: str = "") -> None:
-        super().__init__(written, imaginary, axis)
+    _CORNERS = CORNERS | {"interp"}
+
+    def __init__(
+        self, written: Node, imaginary: bool = False, axis: str = "", guesses: Guesses | None = None
+    ) -> None:
+        super().__init__(written, imaginary, axis, guesses)
         self.independent_rows = "convolve" not in self.functions
         places = row_variables(written)
         self.variables = tuple(
@@ -135,13 +140,8 @@ class Tabulated(Formula):
                 stand_ins[call] = rebuild(call.args[0], {**stand_ins, variable(self.axis): lag})
         return Sampler(whole, bounds, drawn, count, random).draw(rebuild(self._shadow, stand_ins))
 
-    @property
-    def _row_nodes(self) -> list[Node]:
-        return outer_nodes(self.root)
-
-    @cached_property
-    def _shadow(self) -> Node:
-        return Formula._outline.func(self)
+    def _at_rows(self, root: Node) -> list[Node]:
+        return outer_nodes(root)
 
     @cached_property
     def _outline(self) -> Node:
@@ -155,13 +155,8 @@ class Tabulated(Formula):
         return {}
 
     @cached_property
-    def corners(self) -> Sequence[frozenset[str]]:
-        kinks = [each.parameters for each in self._nodes if each.op == "interp" and each.parameters]
-        return [*Formula.corners.func(self), *kinks]
-
-    @cached_property
     def data_parts(self) -> Sequence[Model]:
-        outer = [each for each in self._row_nodes if each.op not in ON_TABLES]
+        outer = [each for each in outer_nodes(self.root) if each.op not in ON_TABLES]
         parts = largest_data_parts(outer)
         return [Formula(each) for each in parts if not whole_columns(each)]
 

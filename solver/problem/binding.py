@@ -16,9 +16,10 @@ from solver.function.probes import Probes
 from solver.model import Model
 from solver.ode.model import system_model
 from solver.problem.function_meaning import function_meaning
+from solver.problem.guides import Guide
 from solver.problem.interpretation import meaning_of
-from solver.problem.meaning import Kind
-from solver.problem.size import Budget, check_texts, size_of
+from solver.problem.meaning import Kind, Meaning
+from solver.problem.size import Budget, check_texts
 from solver.request import Columns, ModelSpec, Request
 
 __all__ = ["Binding", "Kind", "Response", "bind_model"]
@@ -82,13 +83,18 @@ def bind_model(request: Request, spec: ModelSpec, field: str, many: bool = False
         meaning = meaning_of(request, spec, field, many)
     else:
         meaning, probes = function_meaning(request, spec.function, field, many)
+    Budget(request, meaning.field).spend(meaning.graphs.size)
+    # These meanings are new objects every time, so they would only crowd the cache.
+    unique = probes is not None or request.resolution.is_stored
+    return _binding(meaning, probes) if unique else _cached_binding(meaning, None)
+
+
+def _binding(meaning: Meaning, probes: Probes | None) -> Binding:
     graphs = meaning.graphs
-    size = size_of(graphs)
-    Budget(request, meaning.field).spend(size)
     if probes is not None and meaning.reading is None:
         responses = _of_function(graphs.outputs[0], probes)
     elif graphs.dynamics is None:
-        responses = _of_formulas(graphs.outputs, graphs.axis)
+        responses = _of_formulas(graphs.outputs, graphs.axis, graphs.guide)
     else:
         responses = _of_system(graphs.outputs, graphs.dynamics, meaning.field)
     variables = dict.fromkeys(name for each in responses for name in each.model.variables)
@@ -108,21 +114,29 @@ def bind_model(request: Request, spec: ModelSpec, field: str, many: bool = False
         graphs.labels,
         graphs.derived,
         graphs.potencies,
-        size,
+        graphs.size,
         None if probes is None else probes.call,
     )
 
 
-@cached
-def _of_formulas(outputs: tuple[Output, ...], axis: str) -> tuple[Response, ...]:
+_cached_binding = cached(_binding)
+
+
+def _of_formulas(
+    outputs: tuple[Output, ...], axis: str, guide: Guide | None
+) -> tuple[Response, ...]:
     responses = []
     for each in outputs:
-        observed = each.measured and formula(each.measured)
-        responses.append(Response(each.label, formula(each.root, axis), observed, each.column))
+        model = formula(each.root, axis, guesses=guide)
+        responses.append(Response(each.label, model, _observed(each), each.column))
         if column := each.imaginary_column:
             model = formula(each.root, axis, imaginary=True)
             responses.append(Response(column, model, formula(variable(column)), column, True))
     return tuple(responses)
+
+
+def _observed(output: Output) -> Model | None:
+    return None if output.measured is None else formula(output.measured)
 
 
 def _of_function(output: Output, probes: Probes) -> tuple[Response, ...]:
@@ -142,7 +156,7 @@ def _of_system(outputs: Sequence[Output], dynamics: Dynamics, field: str) -> tup
         Response(
             each.label,
             system_model(dynamics, lowered(each.root)[0], field),
-            each.measured and formula(each.measured),
+            _observed(each),
             each.column,
         )
         for each in outputs

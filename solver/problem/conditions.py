@@ -105,7 +105,7 @@ def _read(request: Request, text: str, field: str, roles: Columns) -> _Parsed:
 
 def _is_condition(root: Node) -> bool:
     """A comparison, a sum or product of comparisons, or a column of 1 and 0."""
-    terms, seen = [root], set()
+    terms, seen = [root], set[Node]()
     while terms:
         if (term := terms.pop()).op in ("mul", "add"):
             terms += {*term.args} - seen

@@ -33,6 +33,7 @@ from solver.expression.tokens import Source
 from solver.formula.tables import row_variables
 from solver.limits import Limits
 from solver.naming import listed, quoted
+from solver.problem.guides import guide_for
 from solver.problem.meaning import Graphs
 from solver.problem.substitution import (
     Substitution,
@@ -175,7 +176,10 @@ def bound_graphs(
         derived, potencies = reported_by_calls(script.roots, bound, rules)
         derived = _constant_parts(script, bound, names) | derived
     axis = dynamics.time if dynamics else _axis(roots, x, field)
-    return Graphs(outputs, tuple(names), dynamics, axis, bound.labels, derived, tuple(potencies))
+    guide = None if axis or len(outputs) > 1 else guide_for(script.outputs[0].root, bound)
+    return Graphs(
+        outputs, tuple(names), dynamics, axis, bound.labels, derived, tuple(potencies), guide
+    )
 
 
 def _output(

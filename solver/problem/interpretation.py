@@ -9,7 +9,7 @@ from solver.catalogue import find_model
 from solver.catalogue.calls import SIGNATURES
 from solver.catalogue.definition import NamedModel
 from solver.errors import InputError
-from solver.expression.cache import cached
+from solver.expression.cache import cached, remembered
 from solver.expression.graph import PARAMETER, SYMBOL, TEXT, Node, leaves, node
 from solver.expression.parser import parse_equations
 from solver.expression.scope import Scope, appearance
@@ -26,14 +26,17 @@ from solver.problem.roles import (
     inferred_roles,
     named_roles,
     own_column,
+    what_roles_read,
     with_own_sigmas,
 )
 from solver.problem.slips import (
     no_variable,
     refuse_glued,
+    refuse_near_response,
     refuse_stray_left,
     refuse_unknown_labels,
     refuse_unused,
+    unquoted_column,
 )
 from solver.problem.substitution import Substitution, parts_of, refuse_tables
 from solver.request import Columns, ModelSpec, Request
@@ -43,10 +46,22 @@ def meaning_of(request: Request, spec: ModelSpec, field: str, many: bool) -> Mea
     """Give the meaning that is stored with the request, or else work it out."""
     return request.resolution.resolve(
         field,
-        partial(_interpreted, request, spec, field, many),
+        partial(_worked_out, request, spec, field, many),
         Meaning.to_json,
         partial(Meaning.from_json, spec=spec),
     )
+
+
+def _worked_out(request: Request, spec: ModelSpec, field: str, many: bool) -> Meaning:
+    """Where the cells cannot matter, as in most small fits, a repeated request is remembered."""
+    interpret = partial(_interpreted, request, spec, field, many)
+    if (given := what_roles_read(request)) is None:
+        meaning = interpret()
+    else:
+        key = (spec, field, many, given, tuple(request.parameters), request.limits)
+        meaning = remembered(key, interpret)
+    refuse_unknown_labels(request, meaning.graphs.labels, meaning.field)
+    return meaning
 
 
 def compared_models(
@@ -73,10 +88,10 @@ def _is_name(text: str, columns: Collection[str]) -> bool:
     if not re.fullmatch(r"[\w -]+", text):
         return False
     words = re.findall(r"\w+", text)
-    if words == [text]:
-        return not re.search("[²³]", text)
-    stems = (re.sub(r"^\d+|[²³]$", "", word) for word in words)
-    return not any(stem in ("x", "X") or stem in columns for stem in stems)
+    stems = [re.sub(r"^\d+|[²³]$", "", word) for word in words]
+    if any(re.fullmatch(r"\w?[xX]", stem) for stem in stems):
+        return False
+    return words == [text] or not any(name in columns for name in (*words, *stems))
 
 
 def _interpreted(request: Request, spec: ModelSpec, field: str, many: bool) -> Meaning:
@@ -121,7 +136,14 @@ def _named(request: Request, entry: NamedModel, field: str, many: bool) -> Meani
 
 def _typed(request: Request, text: str, field: str, many: bool) -> Meaning:
     scope = scope_of(request, [text])
-    draft = draft_of(Source(text, field), scope, request.limits)
+    try:
+        draft = draft_of(Source(text, field), scope, request.limits)
+    except InputError as error:
+        hint = unquoted_column(text, request.data)
+        raise InputError(field, f"{error.message} {hint}".rstrip()) from None
+    implied = any(each.implied for each in draft.script.statements)
+    if implied and (hint := unquoted_column(text, request.data)):
+        raise InputError(field, f"Words side by side are read as a product. {hint}")
     if not (draft.columns or draft.x_names or leaves(draft.roots, TEXT)):
         raise no_variable(request, draft.names, field)
     used = [*draft.columns, *(name for name in draft.measured if name in scope.columns)]
@@ -132,10 +154,10 @@ def _typed(request: Request, text: str, field: str, many: bool) -> Meaning:
         request, roles, [*draft.names, *draft.columns, *draft.measured], draft.x_names
     )
     refuse_glued(draft, aliases)
+    refuse_near_response(draft, roles, request.data)
     refuse_stray_left(draft, aliases, request.data)
     roles, graphs = _bound(request, draft, roles, aliases, None)
     refuse_unused(draft, graphs, request.data)
-    refuse_unknown_labels(request, graphs.labels, field)
     reading = None if scope.literal else reading_of(draft)
     return Meaning(Kind.CURVE, field, text, reading, roles, aliases, graphs)
 
@@ -192,7 +214,6 @@ def _residuals(request: Request, texts: Sequence[str], field: str) -> Meaning:
     if capitals and roles.y and "Y" in symbols:
         aliases["Y"] = roles.y[0]
     graphs = _bound_equations(tuple(sides), tuple(aliases.items()), field)
-    refuse_unknown_labels(request, graphs.labels, field)
     text, reading = "; ".join(texts), "; ".join(map(str, equations))
     differs = not scope.literal and "".join(appearance(text).split()) != "".join(reading.split())
     kind = Kind.IMPLICIT if request.data else Kind.SYSTEM

@@ -5,14 +5,17 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from functools import cached_property
 from typing import Any
 
 from solver.catalogue import find_model
 from solver.catalogue.definition import NamedModel, Parameter
 from solver.errors import InputError
-from solver.expression.graph import Node
+from solver.expression.complex_parts import lowered
+from solver.expression.graph import Node, walk
 from solver.expression.storage import GraphTable, read_graphs
 from solver.expression.system import Dose, Dynamics, Output
+from solver.problem.guides import Guide
 from solver.request import Columns, ModelSpec
 
 
@@ -36,9 +39,17 @@ class Graphs:
     derived: Mapping[str, Node] = field(default_factory=dict)
     """The quantities that the model reports of its own accord."""
     potencies: tuple[str, ...] = ()
+    guide: Guide | None = None
+
+    @cached_property
+    def size(self) -> int:
+        """The number of operations. Each response is evaluated, and so counted, by itself."""
+        together = [self.dynamics.roots if self.dynamics else []]
+        together += [[part for part in lowered(each.root) if part] for each in self.outputs]
+        return sum(1 for roots in together for each in walk(roots) if each.args)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Meaning:
     kind: Kind
     field: str
@@ -70,13 +81,15 @@ class Meaning:
             "labels": [[column, list(texts)] for column, texts in graphs.labels.items()],
             "derived": [[name, table.place(root)] for name, root in graphs.derived.items()],
             "potencies": list(graphs.potencies),
+            "guide": graphs.guide
+            and vars(graphs.guide) | {"parameters": [*graphs.guide.parameters]},
             "catalogue": self.catalogue and _entry_to_json(self.catalogue),
             "nodes": table.rows,
         }
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any], spec: ModelSpec) -> "Meaning":
-        nodes = read_graphs(stored["nodes"])
+        nodes, guide = read_graphs(stored["nodes"]), stored["guide"]
         graphs = Graphs(
             tuple(
                 Output(nodes[root], None if measured is None else nodes[measured], *names)
@@ -88,6 +101,7 @@ class Meaning:
             {column: tuple(texts) for column, texts in stored["labels"]},
             {name: nodes[place] for name, place in stored["derived"]},
             tuple(stored["potencies"]),
+            guide and Guide(guide["name"], guide["column"], tuple(guide["parameters"])),
         )
         return cls(
             Kind(stored["kind"]),

@@ -1,6 +1,7 @@
 """Which column is x, which is y, and which hold weights and groups."""
 
-from collections.abc import Collection, Iterator, Sequence
+import math
+from collections.abc import Collection, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from solver.request import Columns, Request
 _ERRORS = ("sigma", "weight", "sigma_x")
 """The roles that a column may hold beside another: the sigma of counts may be the counts."""
 _IMAGINARY = "_imag"
+_FEW_COLUMNS = 16
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,19 @@ class Needs:
 
     response: bool = True
     complex: bool = False
+
+
+def what_roles_read(request: Request) -> Hashable | None:
+    """Sum up all that roles depend on, if the data are a few columns that begin with numbers."""
+    shapes: list[tuple[str, int]] = []
+    for name, column in request.data.items():
+        plain = column.dtype.kind == "f" and column.size and not math.isnan(column.item(0))
+        if not plain or len(shapes) == _FEW_COLUMNS:
+            return None
+        shapes.append((name, column.ndim))
+    named = request.columns, request.unfilled, request.controls, request.complex_columns
+    options = request.options.noise, request.options.weighting
+    return *shapes, named, options, request.select.where, request.resolution.rules
 
 
 def named_roles(request: Request, used: Collection[str], needs: Needs) -> Columns:

@@ -3,10 +3,7 @@
 from collections.abc import Iterator
 
 from solver.errors import InputError
-from solver.expression.cache import cached
-from solver.expression.complex_parts import lowered
 from solver.expression.graph import Node, walk
-from solver.problem.meaning import Graphs
 from solver.request import Request
 
 
@@ -53,15 +50,3 @@ class Budget:
     def counted(self, root: Node, field: str) -> Node:
         self.spend(sum(1 for each in walk([root]) if each.args), field)
         return root
-
-
-def size_of(graphs: Graphs) -> int:
-    """Count each response by itself, since each is evaluated and differentiated by itself."""
-    system = _size(tuple(graphs.dynamics.roots)) if graphs.dynamics else 0
-    return system + sum(_size((each.root,)) for each in graphs.outputs)
-
-
-@cached
-def _size(roots: tuple[Node, ...]) -> int:
-    parts = [part for root in roots for part in lowered(root) if part is not None]
-    return sum(1 for each in walk(parts) if each.args)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
+from itertools import islice
 
 from solver.errors import InputError
 from solver.expression.graph import SYMBOL, leaves
@@ -9,9 +10,11 @@ from solver.naming import choices, listed, quoted, suggest
 from solver.problem.cells import read_labels
 from solver.problem.draft import Draft
 from solver.problem.meaning import Graphs
-from solver.request import Request
+from solver.problem.roles import own_column
+from solver.request import Columns, Request
 
 _MOST_SUGGESTED = 20
+_MOST_SEARCHED = 1000
 _COEFFICIENT = r"[^\W\d]\d?"
 
 
@@ -25,6 +28,24 @@ def no_variable(request: Request, names: Sequence[str], field: str) -> InputErro
     near = (suggest(name, request.data) for name in names[:_MOST_SUGGESTED])
     advice = advice or next(filter(None, near), "Write the variable as x, or as its column.")
     return InputError(field, f"{message} {advice}")
+
+
+def unquoted_column(text: str, data: Collection[str]) -> str:
+    """Give a hint if the text holds a column's name of several words with no backticks."""
+    bare = re.sub("`[^`]*`|#.*", "", text)
+    for name in islice(data, _MOST_SEARCHED):
+        if re.match(r"[^\W\d]\w*[ (\[]+\w", name) and name in bare:
+            return f"Put the name of the column in backticks: `{name}`."
+    return ""
+
+
+def refuse_near_response(draft: Draft, roles: Columns, data: Collection[str]) -> None:
+    """A left side that names no column stands for y, unless it all but names another."""
+    if (statement := draft.script.stand_in) and statement.name not in ("y", "Y"):
+        column = own_column(str(statement.name), [n for n in data if n not in draft.columns])
+        if column and column not in (*roles.y, *roles.x):
+            problem = f"{quoted(statement.name)} is not a column"
+            raise draft.source.error(problem, statement.position, f"Did you mean {quoted(column)}?")
 
 
 def refuse_glued(draft: Draft, aliases: Mapping[str, str]) -> None:

@@ -31,7 +31,7 @@ class PythonFunction:
         except ValueError:
             message = f"{name} has no signature. Wrap it, as in lambda x, a: {name}(x, a)."
             raise InputError("model", message) from None
-        arguments, starts, settings = [], {}, False
+        arguments, starts, settings = list[str](), dict[str, float](), False
         for each in signature.parameters.values():
             numeric = isinstance(each.default, Real) and not isinstance(each.default, bool)
             if each.kind is each.VAR_POSITIONAL:

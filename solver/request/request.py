@@ -71,7 +71,7 @@ class Request:
 
     def spec(self) -> dict[str, Any]:
         """Everything but the data, as JSON that `from_dict` reads back."""
-        columns = self.columns.to_json() | {role: [] for role in self.unfilled}
+        columns: dict[str, Any] = self.columns.to_json() | {role: [] for role in self.unfilled}
         if self.replicates:
             columns["y"] = {label: list(names) for label, names in self.replicates.items()}
         if self.controls:

@@ -38,6 +38,9 @@ class Columns:
         }
 
 
+_NO_ROLES = Columns()
+
+
 class Controls(NamedTuple):
     """The columns whose means stand for 0% and for 100%. With no `low`, 0 stands for 0%."""
 
@@ -52,6 +55,8 @@ def read_roles(
     value: object, limits: Limits
 ) -> tuple[Columns, Replicates, Controls | None, tuple[str, ...]]:
     """The last are the roles given as an empty list, which no column is to take by its name."""
+    if value is None:
+        return _NO_ROLES, {}, None, ()
 
     def names(item: object, field: str, most: int = limits.curves) -> tuple[str, ...]:
         return checks.texts([item] if isinstance(item, str) else item, f"columns.{field}", most)

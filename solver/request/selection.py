@@ -19,6 +19,8 @@ class Selection:
 
     @classmethod
     def read(cls, value: object) -> "Selection":
+        if value is None:
+            return cls()
         if isinstance(value, str):
             raise InputError("select", 'Give a condition as {"where": "2 < x < 12"}.')
         given = checks.present(value, "select", cls.__dataclass_fields__)

@@ -7,6 +7,7 @@ import pytest
 
 from solver import fit, fit_batch
 from tests.solver.catalogue_cases import CASES, width_and_area
+from tests.solver.language import planned
 
 UNITS = [(1e-9, 1e9), (1e9, 1e-9)]
 PEAKS = [case for case in CASES if "fwhm" in [each.name for each in case.model.derived]]
@@ -123,3 +124,50 @@ def test_the_peaks_of_a_sum_are_numbered_from_left_to_right():
     table = fit_batch("gaussians", {"x": x, "y": y})
     found = [table.values["center1"], table.values["center2"]]
     np.testing.assert_allclose(found, centers[:, :, 0], atol=0.05)
+
+
+def test_called_peaks_report_their_measures_and_lend_their_guesses():
+    x = np.linspace(0, 10, 100)
+    y = 3 * np.exp(-((x - 3) ** 2)) + 2 * np.exp(-((x - 7) ** 2) / 0.5)
+    data = {"x": x, "y": y + np.random.default_rng(0).normal(0, 0.02, 100)}
+    text = "gaussian(x, h_a, c_a, s_a) + gaussian(x, h_b, c_b, s_b)"
+    named, called = fit("gaussians", data), fit(text, data)
+    for own, theirs in (("area_a", "area1"), ("fwhm_b", "fwhm2")):
+        assert called.derived[own] == pytest.approx(named.derived[theirs], rel=1e-6)
+        assert called.derived_stderr[own] == pytest.approx(named.derived_stderr[theirs], rel=1e-5)
+    block = planned(f"{text} + a + b*x", data | {"y": y + x / 2}).problem.objective.blocks[0]
+    bounds = dict.fromkeys(block.model.parameters, (-np.inf, np.inf))
+    with np.errstate(all="ignore"):
+        drawn = block.model.draw(block.summary(), bounds, {}, 20, np.random.default_rng(0))
+    assert (drawn["c_a"][0], drawn["c_b"][0]) == pytest.approx((3, 7), abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        ("gaussian(x, h, c, s) + b", ["fwhm", "area"]),
+        ("gaussian(x, h, c, s) + lorentzian(x, H, C, s)", ["fwhm1", "area1", "fwhm2", "area2"]),
+        ("gaussian(x, h3, c3, s) + sech2(x, h1, c1, s)", ["fwhm3", "area3", "fwhm1", "area1"]),
+        ("gaussian(x, area, c, s)", ["fwhm"]),
+        ("gaussian(x, h, c, s*x)", []),
+    ],
+)
+def test_the_derived_values_of_calls_have_distinct_names(text, names):
+    assert list(planned(text).design.layout.derived) == names
+
+
+@pytest.mark.parametrize(("model", "name"), [("hill", "K"), ("logistic3(x, 5, top, ic50)", "ic50")])
+def test_the_interval_of_a_potency_stays_above_zero(model, name):
+    result = fit(model, {"x": DOSES, "y": responses([300], [1])[0] - 5 * (model == "hill")})
+    estimate = result.to_dict()["parameters"][name]
+    assert estimate["stderr"] > estimate["value"] / 3
+    assert np.prod(estimate["interval"]) == pytest.approx(estimate["value"] ** 2)
+
+
+def test_the_terms_of_a_sum_add_up_to_it():
+    model = planned("a - (b*x + gaussian(x, h, 1, s))").design.binding.responses[0].model
+    texts = [each.expression for each in model.components]
+    assert texts == ["a", "-(b*x)", "-(h*exp(-(x - 1)^2/(2*s^2)))"]
+    point, rows = {"a": 1.0, "b": 2.0, "h": 3.0, "s": 0.5}, {"x": DOSES[None]}
+    total = sum(each.model.values(point, rows) for each in model.components)
+    np.testing.assert_allclose(total, model.values(point, rows))

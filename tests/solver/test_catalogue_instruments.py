@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from solver import InputError, fit
+from solver import InputError, compare, fit
 from solver.catalogue import CATALOGUE
 
 FREQUENCIES = np.geomspace(1e-2, 1e5, 43)
@@ -126,3 +126,14 @@ def test_two_lifetimes_give_their_shares_and_means():
 def test_lifetimes_ask_for_the_response():
     with pytest.raises(InputError, match="x and irf"):
         fit("lifetimes", {"x": np.arange(9), "y": np.arange(9)})
+
+
+@pytest.mark.slow
+def test_complex_data_are_compared_over_the_complex_entries():
+    z = CIRCUITS["randles_warburg"][1]
+    z = noisy(z, 0.005 * np.abs(z))
+    ranking = compare(
+        None, {"x": FREQUENCIES, "y": z.real, "y_imag": z.imag}, weighting="1/y^2"
+    ).ranking
+    assert len(ranking) == 9
+    assert ranking[0]["model"] == "randles_warburg"

@@ -137,6 +137,9 @@ AROUND_ZERO = {"x": np.array([0, 0.25, 0.5, 1.0]), "y": np.zeros(4)}
         ("a/tanh(a*x) - b/tanh(b*x) + a*b", 0, A * B),
         ("a*x/(1 - exp(-x/b))", 0, A * B),
         ("a*tanh(sqrt(b*x))/sqrt(b*x)", 0, A),
+        ("real(a*tanh(sqrt(1j*b*x))/sqrt(1j*b*x))", 0, A),
+        ("imag(a*tanh(sqrt(1j*b*x))/sqrt(1j*b*x))", 0, 0),
+        ("real(a*(1 - exp(-1j*b*x))/(1j*x))", 0, A * B),
         ("a*sin(b*abs(x))/abs(x)", 0, A * B),
         ("a*(1 - exp(-x^b))/x^b", 0, A),
         ("a*(x^b - 1)/(x - 1)", 3, A * B),
@@ -206,3 +209,21 @@ def test_factors_that_overflow_apart_have_their_product(text, expected):
     plan = planned(text, {"x": FAR, "y": 0 * FAR})
     np.testing.assert_allclose(curves(plan, a=A, b=B)[0], expected, rtol=1e-8)
     assert_exact_derivatives(plan, rtol=1e-5, a=A, b=B)
+
+
+def test_a_typed_notch_is_found_in_a_narrow_sweep():
+    f = 6e9 + np.linspace(-1e6, 1.4e6, 121)
+    z = 1e-3 * np.exp(2.5j) * (1 - 0.6 * np.exp(-0.4j) / (1 + 2j * 4e4 * (f / 6e9 - 1)))
+    z += np.random.default_rng(0).normal(0, 1e-5, (121, 2)) @ [1, 1j]
+    text = "a*exp(1j*turn)*(1 - Q/Qc*exp(1j*phi)/(1 + 2j*Q*(x/f0 - 1)))"
+    truth = {"a": 1e-3, "turn": 2.5, "Q": 4e4, "Qc": 4e4 / 0.6, "phi": -0.4, "f0": 6e9}
+    assert fit(text, {"x": f, "y": z}).values == pytest.approx(truth, rel=0.05)
+
+
+def test_of_two_twin_circuits_the_positive_one_is_given():
+    f = np.geomspace(1e-2, 1e5, 50)
+    z = 110 + 2j * np.pi * f * 2.6e-4 + 1300 / (1 + 1300 * 4e-6 * (2j * np.pi * f) ** 0.76)
+    z *= 1 + np.random.default_rng(0).normal(0, 0.01, (50, 2)) @ [1, 1j]
+    text = "Rs + 2j*pi*x*L + R/(1 + R*Q*(2j*pi*x)^n)"
+    truth = {"Rs": 110, "L": 2.6e-4, "R": 1300, "Q": 4e-6, "n": 0.76}
+    assert fit(text, {"x": f, "y": z}, weighting="1/y^2").values == pytest.approx(truth, rel=0.1)

@@ -105,6 +105,7 @@ def test_the_result_shows_the_reading(text, reading):
     [
         ("a*LOG(x)", ("ln(x)", "log10(x)")),
         ("a*Log(x)", ("ln(x)", "log10(x)")),
+        ("ax", ("a*x", "one parameter")),
         ("ax + b", ("a*x", "one parameter")),
         ("a*exp(-kx)", ("k*x", "one parameter")),
         ("ax² + b*x", ("a*x", "one parameter")),
@@ -201,6 +202,16 @@ def test_constants_are_read_alike_in_equations_ties_and_derived_values():
         derived={"area": "πr²", "growth": "e^a"},
     )
     assert result.derived == pytest.approx({"area": 4 * np.pi, "growth": np.e})
+
+
+@pytest.mark.parametrize("text", ["a*x + b*Air temp", "a*x + b*Time (s)", "Air temp = a*x"])
+def test_a_column_of_several_words_is_no_product(text):
+    assert "backticks: `" in refusal(text, {"x": X, "y": X, "Air temp": X, "Time (s)": X})
+
+
+def test_a_left_side_that_all_but_names_a_column_does_not_stand_for_y():
+    assert "Did you mean 'rate'" in refusal("Rate = a*x", {"x": X, "y": X, "rate": X})
+    assert planned("Rate = a*x", {"x": X, "rate": X}).design.binding.response_label == "rate"
 
 
 PIECES = [
