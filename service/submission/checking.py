@@ -8,7 +8,7 @@ from typing import Any
 from fitq.tables import Layout, ReadOptions, Table, TableTooLarge, read_table
 from service.schemas.arrays import LongIntegers
 from service.schemas.base import load
-from service.schemas.refusal import Invalid, TooLarge
+from service.schemas.refusal import MAX_ERRORS, Invalid, TooLarge
 from service.schemas.requests import BODIES, SPECS
 from service.settings import Settings
 from service.store import Arrays, Job, Kind, NewJob, StoredRequest
@@ -48,7 +48,13 @@ def check_file(
     fields.pop("file", None)
     with _refusing(table):
         new, roles = _plan(kind, fields | {"data": table.columns}, settings.limits)
-    notes = (*table.layout.notes, *_assumptions(roles, fields.get("columns", {})))
+    # A batch runs on past a column with a slip, and only the table knows the line at fault.
+    flawed = [name for name in roles.y if name in table.flaws][:MAX_ERRORS]
+    notes = (
+        *table.layout.notes,
+        *(table.refusal(name).message for name in flawed),
+        *_assumptions(roles, fields.get("columns", {})),
+    )
     return new, replace(table.layout, notes=notes)
 
 
