@@ -56,10 +56,11 @@ def _array(column: Any) -> Floats | None:
     """A list of numbers, or of equally long lists of numbers."""
     if not (isinstance(column, simdjson.Array) and len(column)):
         return None
+    rows: Any = column
     try:
         numbers = np.frombuffer(column.as_buffer(of_type="d"))
         is_matrix = isinstance(column[0], simdjson.Array)
-        widths = {len(row) for row in column} if is_matrix else set()
+        widths = set(map(len, rows)) if is_matrix else set()
     except TypeError:
         return None
     if len(widths) > 1 or not numbers.size or max(numbers.max(), -numbers.min()) >= EXACT_BELOW:

@@ -90,7 +90,7 @@ class Store:
 
     def migrate(self) -> bool:
         """Create or upgrade the tables; return whether there was anything to do."""
-        return migrate(self.database)
+        return self.database.using_reserve(lambda: migrate(self.database))
 
     def check_ready(self) -> None:
         """Raise `DatabaseUnavailable` or `SchemaMismatch` unless reachable and migrated."""

@@ -7,7 +7,7 @@ import weakref
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 from urllib.parse import unquote, urlencode
 
 from sqlalchemy import (
@@ -25,6 +25,8 @@ from service.settings import Settings, SettingsError
 from service.store.errors import DatabaseFull
 from service.store.outages import naming_outages
 from service.store.sqlite import DatabaseFile, sqlite_engine
+
+T = TypeVar("T")
 
 _ENGINE_OPTIONS = {
     # A lone statement needs no BEGIN and COMMIT; `Database.transaction` sends them when needed.
@@ -141,15 +143,22 @@ class Database:
 
     def make_room(self, delete: Callable[[Connection], None]) -> None:
         """Run a transaction that deletes. On SQLite it succeeds even on a full disk."""
-        try:
+
+        def run() -> None:
             with self.transaction() as connection, self.bulk():
                 delete(connection)
+
+        self.using_reserve(run)
+
+    def using_reserve(self, action: Callable[[], T]) -> T:
+        """For the steps of the way off a full disk: they may have the space that was held back."""
+        try:
+            return action()
         except DatabaseFull:
             if not self.file:
                 raise
             self.file.release_reserve()
-            with self.transaction() as connection:
-                delete(connection)
+            return action()
 
     def shrink(self) -> bool:
         """Give some of SQLite's free space back to the disk. Return whether to call it again."""

@@ -11,6 +11,7 @@ from typing import Any
 
 from sqlalchemy import (
     CTE,
+    Executable,
     Select,
     Text,
     cast,
@@ -30,6 +31,8 @@ from service.store.tables import tasks
 
 # A process that is merely waking up gets the task within this time, so no spare one is needed.
 _GRACE_SECONDS = 0.1
+# As a bound value, a limit would keep PostgreSQL from planning for the first row.
+_ONE: Any = literal_column("1")
 
 
 @dataclass(frozen=True)
@@ -59,10 +62,6 @@ def _waiting(kinds: Iterable[Kind]) -> CTE:
     return lines.union_all(following.where(lines.c.owner.is_not(None)))
 
 
-# As a bound value, a limit would keep PostgreSQL from planning for the first row.
-_ONE: Any = literal_column("1")
-
-
 def _running(line: Any) -> Any:
     task = tasks.alias()
     held = select(func.count()).where(
@@ -82,7 +81,7 @@ def _first(line: Any, *columns: str) -> Select[Any]:
     )
 
 
-def next_task(kinds: tuple[Kind, ...], spare: bool, is_sqlite: bool) -> Select[Any]:
+def next_task(kinds: tuple[Kind, ...], spare: bool, is_sqlite: bool) -> Any:
     """The job and start of the task whose turn it is, after that of `last_kind` and `last_owner`.
 
     A `spare` process serves only the lines in which nothing is running.
@@ -97,9 +96,8 @@ def next_task(kinds: tuple[Kind, ...], spare: bool, is_sqlite: bool) -> Select[A
     due = due.order_by(_running(lines), had_turn, lines.c.kind, lines.c.owner)
     if is_sqlite:
         line = due.limit(_ONE).subquery()
-        return select(
-            *(_first(line, name).scalar_subquery() for name in ("job", "start"))
-        ).select_from(line)
+        job, start = (_first(line, name).scalar_subquery() for name in ("job", "start"))
+        return select(job, start).select_from(line)
     # Another claim may have locked a line's only task, and then the next line has the turn.
     line = due.subquery()
     task = _first(line, "job", "start").with_for_update(skip_locked=True).lateral()
@@ -114,7 +112,7 @@ def waiting_lines(database: Database) -> list[Line]:
 
 
 @cache
-def _survey() -> Select[Any]:
+def _survey() -> Executable:
     lines = _waiting(Kind)
     job, start, since = (
         _first(lines, name).scalar_subquery() for name in ("job", "start", "queued_at")

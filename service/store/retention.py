@@ -1,10 +1,11 @@
 """Deleting jobs: one that a client names, or those that ended long ago."""
 
 from collections.abc import Collection
+from functools import partial
 from itertools import accumulate
 from typing import Any
 
-from sqlalchemy import Connection, bindparam, delete, func, select, update
+from sqlalchemy import Connection, RowMapping, bindparam, delete, func, select, update
 
 from service.store.codec import pack_json
 from service.store.database import Database
@@ -27,17 +28,15 @@ _KEEP_REMAINS = (
 def delete_jobs(connection: Connection, seqs: Collection[int]) -> None:
     """Delete jobs that have ended. Their events keep what a listing showed of them."""
     rows = connection.execute(delete(jobs).where(jobs.c.seq.in_(seqs)).returning(jobs)).mappings()
-    remains = [
-        {
-            "gone": row["seq"],
-            "summary": pack_json(
-                {str(k): v for k, v in row.items()} | {"tags": row["tags"].decode()}
-            ),
-        }
-        for row in rows
-    ]
+    remains = [{"gone": row["seq"], "summary": _summary(row)} for row in rows]
     if remains:
         connection.execute(_KEEP_REMAINS, remains)
+
+
+def _summary(job: RowMapping) -> bytes:
+    """JSON that `Job.from_row` can read."""
+    columns = {str(name): value for name, value in job.items()}
+    return pack_json(columns | {"tags": job["tags"].decode(), "webhook": None})
 
 
 def delete_old_jobs(database: Database, days: float) -> int:
@@ -48,7 +47,7 @@ def delete_old_jobs(database: Database, days: float) -> int:
     before = accumulate((row["bytes"] for row in rows), initial=0)
     chosen = [row["seq"] for row, size in zip(rows, before, strict=False) if size < _MOST_BYTES]
     if chosen:
-        database.make_room(lambda connection: delete_jobs(connection, chosen))
+        database.make_room(partial(delete_jobs, seqs=chosen))
     return len(chosen)
 
 

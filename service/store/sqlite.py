@@ -1,5 +1,6 @@
 """An engine for SQLite, and the care of its file: giving space back, and a way off a full disk."""
 
+import logging
 import os
 import shutil
 import sqlite3
@@ -8,9 +9,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, Connection, Engine, create_engine, event
+from sqlalchemy import URL, Connection, Engine, create_engine, event, exc
 
 from service.store.errors import DatabaseFull, DatabaseUnsuitable
+
+log = logging.getLogger(__name__)
 
 _OLDEST_VERSION = (3, 35)
 """The first with RETURNING."""
@@ -58,12 +61,13 @@ class DatabaseFile:
 
     def prepare(self, connection: Connection) -> None:
         """Make the lasting choices. A file of the first release is rewritten for that, once."""
-        shrinks = _pragma(connection, "auto_vacuum") == _INCREMENTAL
-        # Rewriting needs a copy and a log. Without room for them it waits for a later start.
-        if not shrinks and self._has_room(self.path.stat().st_size):
-            _pragma(connection, "auto_vacuum = INCREMENTAL")
-            connection.exec_driver_sql("VACUUM")
-            _pragma(connection, "wal_checkpoint(TRUNCATE)")
+        if _pragma(connection, "auto_vacuum") != _INCREMENTAL:
+            try:
+                self._rewrite(connection)
+            except (DatabaseFull, exc.OperationalError) as error:
+                log.warning(
+                    "%s cannot shrink until a later start rewrites it: %s", self.path, error
+                )
         # This fails at once if another connection is busy.
         _pragma(connection, "journal_mode = WAL")
         self.keep_reserve()
@@ -93,6 +97,13 @@ class DatabaseFile:
         driver.executescript(f"PRAGMA incremental_vacuum({_STEP_PAGES})")
         _pragma(connection, "wal_checkpoint(PASSIVE)")
         return True
+
+    def _rewrite(self, connection: Connection) -> None:
+        pages = _pragma(connection, "page_count") - _pragma(connection, "freelist_count")
+        self.check_room(pages * _pragma(connection, "page_size"))
+        _pragma(connection, "auto_vacuum = INCREMENTAL")
+        connection.exec_driver_sql("VACUUM")
+        _pragma(connection, "wal_checkpoint(TRUNCATE)")
 
     def _has_room(self, size: int) -> bool:
         """Whatever is stored is written twice: to the log, and then to the file."""

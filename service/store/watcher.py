@@ -119,7 +119,8 @@ class Watcher:
                 connection.invalidate()
 
     def _hear(self, job_id: str, owner: str) -> None:
-        self._just_ended.append(job_id)
+        with self._lock:
+            self._just_ended.append(job_id)
         self._release(
             lambda each: each.owner in (None, owner) if isinstance(each, _Feed) else each == job_id
         )

@@ -135,16 +135,21 @@ def small_disk(tmp_path):
     subprocess.run(["umount", "--lazy", tmp_path], check=True)
 
 
-def test_a_full_disk_is_named_and_deleting_is_the_way_out(small_disk):
+@pytest.mark.parametrize("restart", [False, True])
+def test_a_full_disk_is_named_and_deleting_is_the_way_out(small_disk, restart):
     with closing(Store(Settings(data_dir=small_disk))) as store:
         store.migrate()
         jobs = [large_job(store, 3) for _ in range(4)]
         store.database.rows(text("PRAGMA wal_checkpoint(TRUNCATE)"))
+        if restart:
+            store.database.close()
         with pytest.raises(OSError, match="No space"):
             (small_disk / "something else").write_bytes(bytes(32 * MIB))
         for write in (lambda: submit(store), lambda: store.sessions.start("ann")):
             with pytest.raises(DatabaseFull):
                 write()
+        if restart:
+            store.migrate()
         for job in jobs[:3]:
             store.jobs.delete(job)
         shrink(store)
