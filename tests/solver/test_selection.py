@@ -175,15 +175,15 @@ def test_controls_that_set_no_scale_are_refused(controls, words):
 
 @pytest.mark.parametrize("intervals", ["asymptotic", "profile", "bootstrap"])
 def test_the_table_has_the_intervals_asked_for_and_a_potencys_stays_above_zero(intervals):
-    doses = np.geomspace(1e-9, 1e-5, 8)
-    y = 100 / (1 + 3e-8 / doses) + np.random.default_rng(4).normal(0, 9, (3, 8))
+    doses = np.geomspace(1e-10, 1e-4, 10)
+    y = 100 / (1 + (1e-7 / doses) ** 0.6) + np.random.default_rng(4).normal(0, 5, (1, 10))
     batch = fit_batch("logistic4", {"x": doses, "y": y}, intervals=intervals)
     table = batch.table()
-    assert not (table["lower"]["ec50"] <= 0).any()
+    assert table["lower"]["ec50"] > 0 > table["values"]["ec50"] - 3 * table["stderr"]["ec50"]
     for name in ("top", "log_ec50"):
         ends = np.array([table["lower"][name][0], table["upper"][name][0]])
         wanted = np.array(batch.member(0).intervals[name], dtype=float)
-        assert ends == pytest.approx(wanted, nan_ok=True)
+        assert ends == pytest.approx(wanted)
 
 
 def test_a_potencys_interval_is_that_of_its_logarithm():
