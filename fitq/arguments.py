@@ -1,7 +1,7 @@
 """The arguments of a library call, made into a request."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +16,13 @@ ModelLike = str | Mapping[str, Any] | Callable[..., Any]
 
 _PARTS = ("parameters", "columns", "select", "derived")
 _ROLES = (*Columns.__dataclass_fields__, "sigma_y")
+_HABITS = {
+    "weights": "Give weight, which multiplies each square. For lmfit's, give sigma=1/weights.",
+    "yerr": "Give the errors of y as sigma.",
+    "xerr": "Give the errors of x as sigma_x.",
+    "options": 'Give each option as a keyword, such as loss="huber".',
+}
+"""Arguments that people bring from other libraries, or from a request."""
 
 
 def request_of(
@@ -23,6 +30,8 @@ def request_of(
 ) -> Request:
     """`given` has the other parts of a request, columns or their names by role, and options."""
     options = {name: value for name, value in given.items() if value is not None}
+    for name in options.keys() & _HABITS:
+        raise InputError(name, f"There is no argument {name}. {_HABITS[name]}")
     parts = {name: options.pop(name, None) for name in _PARTS}
     roles = {name: options.pop(name) for name in _ROLES if name in options}
     unnamed = list(parts["parameters"] or ())
@@ -38,7 +47,8 @@ def request_of(
             raise InputError("data", message)
         data, roles["x"] = None, data
     if roles:
-        data, named = _with_roles(data, roles, str(models), kind == "batch")
+        taken = _parameters_of(parts.get("models") or [parts.get("model")])
+        data, named = _with_roles(data, roles, taken, kind == "batch")
         parts["columns"] = {**named, **(parts["columns"] or {})}
     return _with_defaults(library_request(options, data=data, **parts))
 
@@ -57,8 +67,23 @@ def _model(model: Any, unnamed: Sequence[str]) -> Any:
     return PythonFunction.of(model, unnamed) if callable(model) else model
 
 
+def _parameters_of(models: Sequence[Any]) -> set[str]:
+    """List the names that may be parameters, and so must not be given to a column.
+
+    In a formula x and y stand for their roles, but a function may call a parameter so.
+    """
+    names: set[str] = set()
+    for model in models:
+        own = model.get("expression", model) if isinstance(model, Mapping) else model
+        if isinstance(own, PythonFunction):
+            names.update(own.arguments[1:])
+        else:
+            names |= set(re.findall(r"\w+", str(model))) - {"x", "y"}
+    return names
+
+
 def _with_roles(
-    table: Any, roles: Mapping[str, Any], model: str, many: bool
+    table: Any, roles: Mapping[str, Any], taken: Collection[str], many: bool
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Add the roles that are arrays to the table, and give the names of all roles' columns."""
     names = () if table is None else getattr(table, "keys", lambda: table.dtype.names)()
@@ -74,13 +99,30 @@ def _with_roles(
             data |= _variables(np.asarray(column), len(roles.get("y", ())))
             named[role] = [name for name in data if re.fullmatch(r"x\d+", name)]
             continue
-        # A model may well have a parameter called sigma, which must not be taken for this column.
-        clashes = role not in ("x", "y") and re.search(rf"\b{role}\b", model)
-        named[role] = name = f"{role} given" if clashes else role
-        data[name] = column
-    rows = next((np.shape(data[name])[-1:] for name in ("x", "x1") if name in data), None)
+        if role not in ("x", "group") and hasattr(column, "columns") and column.ndim == 2:
+            named[role] = _add_frame(data, role, column)
+            continue
+        named[role] = name = f"{role} given" if role in taken else role
+        data[name] = _as_numbers(column) if role == "y" else column
+    places = (name for name in ("x", "x given", "x1") if name in data)
+    rows = next((np.shape(data[name])[-1:] for name in places), None)
     rows = rows or np.shape(next(iter(data.values()), ()))[-1:]
-    return {n: np.full(rows, c) if np.isscalar(c) else c for n, c in data.items()}, named
+    single = (n for n, c in data.items() if np.isscalar(c) or getattr(c, "ndim", None) == 0)
+    return data | {name: np.full(rows, data[name]) for name in single}, named
+
+
+def _add_frame(data: dict[str, Any], role: str, frame: Any) -> list[str]:
+    """A data frame has a curve or a replicate in each column, unlike a matrix."""
+    names = [str(name) if role == "y" else f"{role} of {name}" for name in frame.columns]
+    if len({*names, *data, "x"}) < len(names) + len({*data, "x"}):
+        raise InputError(role, f"The columns of {role} need names of their own, other than x.")
+    data |= {name: frame[own] for name, own in zip(names, frame.columns, strict=True)}
+    return names
+
+
+def _as_numbers(column: Any) -> Any:
+    """True and false are labels in a table, but as a response they are outcomes of 1 and 0."""
+    return column.astype(float) if getattr(column, "dtype", None) == np.bool_ else column
 
 
 def _variables(matrix: np.ndarray, rows: int) -> dict[str, Any]:

@@ -98,7 +98,8 @@ def _function(f: Callable[..., Any], p0: Any) -> PythonFunction:
     if p0 is not None:
         names = names[: np.size(p0)] + tuple(f"p{n}" for n in range(len(names), np.size(p0)))
     # The columns here are called x and y, and a parameter may not be.
-    names = tuple(f"{name}_" if name in ("x", "y") else name for name in names)
+    suffix = "_" * (1 + max((name.count("_") for name in names), default=0))
+    names = tuple(name + suffix if name in ("x", "y") else name for name in names)
     return replace(function, arguments=("x", *names), starts={})
 
 
@@ -160,6 +161,8 @@ class _Data:
             x, y = np.asarray(x)[..., kept], y[kept]
             if sigma is not None and sigma.size != 1:
                 sigma = sigma[np.ix_(*[kept] * sigma.ndim)]
+        if sigma is not None and np.isnan(sigma).any():
+            raise ValueError("`sigma` must not contain NaN.")
         if sigma is None or sigma.ndim < 2 or sigma.size == 1:
             return cls(x, y, None if sigma is None else np.abs(sigma.ravel()), None)
         try:

@@ -1,6 +1,7 @@
 """Checks of single values in a request, each raising `InputError` for the field at fault."""
 
 import math
+import sys
 from collections.abc import Collection, Mapping
 from numbers import Integral, Real
 from typing import Any
@@ -60,6 +61,7 @@ def text(value: object, field: str) -> str:
 def texts(value: object, field: str, most: int) -> tuple[str, ...]:
     if not isinstance(value, list | tuple) or not 1 <= len(value) <= most:
         wanted = "one name" if most == 1 else f"a list of 1 to {most:,} texts"
+        wanted = "a list of one or more texts" if most >= sys.maxsize else wanted
         raise InputError(field, f"Must be {wanted}.")
     return tuple(text(item, field) for item in value)
 

@@ -71,7 +71,10 @@ def _read(
     # A response equal to an end of the curve, such as a blank, touches it without crossing.
     crossings[:, 0] |= (values[0] == y) & ~crossings.any(axis=1)
     within = crossings & (grid[1:] >= standards[0]) & (grid[:-1] <= standards[1])
-    crossings = np.where(within.any(axis=1)[:, None], within, crossings)
+    # Far out, rounding lets a curve meet its asymptote, which it never truly reaches.
+    asymptotes = [last for last, before in (values[:2], values[:-3:-1]) if last == before]
+    inside_only = within.any(axis=1) | np.isin(y, asymptotes)
+    crossings = np.where(inside_only[:, None], within, crossings)
     counts, cell = crossings.sum(axis=1), crossings.argmax(axis=1)
     x = _bisect(lambda at: curve.value({name: at}) - y, grid[cell], grid[cell + 1])
     met = np.abs(curve.value({name: x}) - y) <= 1e-6 * (

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import Floats, Indices
+from solver.arrays import Array, Floats, Indices
 from solver.errors import InputError
 from solver.expression.graph import PARAMETER, Node, leaves, parameter, rebuild
 from solver.expression.program import evaluate
-from solver.function.probes import Probes
+from solver.function.call import Call
+from solver.function.probes import Probes, same_curve
 from solver.model import Columns, Evaluator, Model
 from solver.monitor import current_watch
 
@@ -85,6 +86,9 @@ class CalledFunction(Model):
         rows = _rows_among(places, own) if own else None
         twins = None if rows is None or isinstance(rows, slice) else _first_rows(own, own)
         size, call = len(places[self.variables[0]]), self._call
+        between = None
+        if rows is None and len(own) == 1 and self._probes.couples_rows:
+            between = _BetweenRows(call, places, own)
 
         def curve(point: Floats) -> Floats:
             point = self._own_point(point)
@@ -94,7 +98,10 @@ class CalledFunction(Model):
                 or (point > call.upper).any()
             ):
                 return np.full(size, np.nan)
-            values = call.or_nan(point, places if rows is None else own)
+            if between is not None:
+                values = between(point)
+            else:
+                values = call.or_nan(point, places if rows is None else own)
             if twins is not None and not np.allclose(values, values[twins], 1e-9, 0, True):
                 message = f"{call.function.name} gives different values for the same x"
                 raise InputError("model", f"{message}, so no row of its data can be left out.")
@@ -142,6 +149,36 @@ class CalledFunction(Model):
             if attempt < _RESIZINGS:
                 step = max(step * factor, 1e-13 * abs(point[index]))
         return np.asarray((ahead + behind) / (2 * step))
+
+
+class _BetweenRows:
+    """The values at new places of a function whose rows depend on one another.
+
+    The places are put among the data's own, which suits an integrator that starts at the first row.
+    If that changes the curve, as it does a running sum, the data's rows are joined by straight
+    lines, and there is no value beyond them.
+    """
+
+    def __init__(self, call: Call, places: Mapping[str, Floats], own: Mapping[str, Floats]) -> None:
+        ((self._name, self._own),) = own.items()
+        self._call, self._places = call, places[self._name]
+        self._all = np.union1d(self._own, self._places[np.isfinite(self._places)])
+        self._joins: bool | None = None
+
+    def __call__(self, point: Floats) -> Array:
+        # The choice is made once, so that a difference never spans the two ways.
+        if self._joins is None:
+            self._joins = self._is_changed(point)
+        x = self._own if self._joins else self._all
+        values, order = self._call.or_nan(point, {self._name: x}), np.argsort(x)
+        return np.asarray(np.interp(self._places, x[order], values[order], np.nan, np.nan))
+
+    def _is_changed(self, point: Floats) -> bool:
+        try:
+            among = self._call(point, {self._name: self._all})[self._all.searchsorted(self._own)]
+        except Exception:  # It may hold an array of the data's length.
+            return True
+        return not same_curve(among, self._call.or_nan(point, {self._name: self._own}))
 
 
 def _row(columns: Columns, member: int) -> dict[str, Floats]:

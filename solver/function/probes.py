@@ -14,11 +14,18 @@ _NOISE_STEP = 1e-4
 _SIXTH_DIFFERENCE = 924**0.5
 """The sixth difference of pure noise is this many times as large as the noise."""
 _NOISIEST = 1e-6
+_LOOSEST_INTEGRATOR = 1e-3
+"""SciPy's `solve_ivp` may differ by this share when it is asked for other times."""
 
 
 class Probe(NamedTuple):
     point: Floats
     values: Array
+
+
+def same_curve(first: Array, second: Array) -> bool:
+    size = np.abs(second[np.isfinite(second)]).max(initial=0)
+    return bool(np.allclose(first, second, 0, _LOOSEST_INTEGRATOR * size, equal_nan=True))
 
 
 class Probes:
@@ -68,6 +75,19 @@ class Probes:
                 roughness = np.linalg.norm(np.diff(values, 6, axis=0)) / np.sqrt(3)
                 estimates.append(roughness / _SIXTH_DIFFERENCE / size)
         return float(np.clip(np.median(estimates or [0.0]), EPSILON, _NOISIEST))
+
+    @cached_property
+    def couples_rows(self) -> bool:
+        """Whether a value depends on the other rows, as in a running sum or a convolution."""
+        some = {name: column[1::2] for name, column in self.places.items()}
+        for point, values in self.found:
+            try:
+                alone = self.call(point, some)
+            except Exception:
+                return True
+            if not same_curve(alone, values[1::2]):
+                return True
+        return False
 
     def is_affine(self, names: frozenset[str]) -> bool:
         """Say whether the function follows a straight line, through both signs of these."""

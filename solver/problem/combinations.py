@@ -6,6 +6,7 @@ from solver.errors import InputError
 from solver.naming import quoted
 from solver.options import COUNTS, Options
 from solver.problem.binding import Binding, Kind
+from solver.problem.roles import own_column
 from solver.request import Request
 
 
@@ -16,6 +17,7 @@ def checked(request: Request, binding: Binding) -> Binding:
         if request.columns.sigma_x:
             raise InputError("columns.sigma_x", f"Errors in x cannot be fitted {reason}.")
         binding = replace(binding, roles=replace(binding.roles, sigma_x=()))
+    _check_listed_responses(request, binding)
     _check_weighting(binding, options)
     _check_noise(request, binding)
     if options.variances is not None and len(measured_outputs(binding)) < 2:
@@ -49,6 +51,26 @@ def _against_errors_in_x(binding: Binding, options: Options) -> str | None:
     if len(binding.responses) > 1:
         return "with several responses or complex values"
     return None if x_column(binding) else "until columns.x says which variable is x"
+
+
+def _check_listed_responses(request: Request, binding: Binding) -> None:
+    """Each replicate or curve takes the place of the model's y, and must be able to."""
+    listed, roles = request.columns.y, binding.roles
+    if request.resolution.rules == 1 or (len(listed) < 2 and not request.replicates):
+        return
+    read = {*binding.variables, *binding.context}
+    if name := next((each for each in roles.y[1:] if each in read), None):
+        message = f"The model reads {quoted(name)} as a variable, so it cannot be a response too."
+        raise InputError("columns.y", message)
+    if binding.kind is not Kind.CURVE:
+        if roles.y and roles.y[0] not in read:
+            raise InputError("columns.y", "No residual uses y, so these columns would go unused.")
+        return
+    named = () if request.replicates else (each.column for each in binding.responses)
+    fitted = list({*roles.y, *named})
+    if name := next((each for each in listed if own_column(each, fitted) is None), None):
+        problem = f"The model fits {quoted(binding.response_label)}, and not {quoted(name)}."
+        raise InputError("columns.y", f"{problem} Write y as its left side, to stand for each.")
 
 
 def _check_weighting(binding: Binding, options: Options) -> None:

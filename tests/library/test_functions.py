@@ -246,3 +246,45 @@ def test_curve_fit_takes_correlated_errors_as_scipy_does():
     assert found[0] == pytest.approx(wanted[0], rel=1e-6)
     assert found[1] == pytest.approx(wanted[1], rel=1e-4)
     assert found[2]["fvec"] == pytest.approx(wanted[2]["fvec"], abs=1e-4)
+
+
+KERNEL = np.exp(-np.arange(len(X)) / 2)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x, a, k: np.cumsum(a * np.exp(-k * x)),
+        lambda x, a, k: np.convolve(a * np.exp(-k * x), KERNEL)[: len(KERNEL)],
+        lambda x, a, k: a * np.exp(-k * x) * KERNEL,
+    ],
+)
+def test_a_function_of_all_its_rows_is_predicted_between_them(function):
+    result = fitq.fit(function, X, function(X, 3, 0.8) + NOISE, parameters={"a": 3, "k": 0.8})
+    middles = (X[1:] + X[:-1]) / 2
+    assert result.predict(middles) == pytest.approx(np.interp(middles, X, result.fitted))
+    assert np.isnan(result.predict(20))
+
+
+def test_an_integrator_is_predicted_from_the_first_row_of_the_data():
+    def from_first_row(t, a, k):
+        return integrate.odeint(lambda y, _: -k * y, a, t)[:, 0]
+
+    y = from_first_row(X, 3, 0.4) + NOISE
+    result = fitq.fit(from_first_row, X, y, parameters={"a": 3, "k": 0.4})
+    (a, k), later = result.values.values(), np.array([9.0, 3.33])
+    assert result.predict(later) == pytest.approx(a * np.exp(-k * (later - X[0])), rel=1e-5)
+
+
+def test_parameters_may_be_called_x_and_y():
+    def named_so(t, x, y, x_):
+        return x * np.exp(-y * t) + x_
+
+    expected = optimize.curve_fit(named_so, X, DECAY)[0]
+    assert fitq.curve_fit(named_so, X, DECAY)[0] == pytest.approx(expected, rel=1e-5)
+    assert list(fitq.fit(named_so, X, DECAY).values.values()) == pytest.approx(expected, rel=1e-5)
+
+
+def test_curve_fit_does_not_drop_a_row_whose_sigma_is_nan():
+    with pytest.raises(ValueError, match="must not contain NaN"):
+        fitq.curve_fit(decay, X, DECAY, sigma=np.where(X > 7, np.nan, 1.0))

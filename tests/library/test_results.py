@@ -211,3 +211,34 @@ def test_a_fit_needs_only_numpy_and_scipy():
         [sys.executable, "-c", ONLY_NUMPY_AND_SCIPY], capture_output=True, text=True
     )
     assert done.stdout.endswith("0\n[2. 1.]\n"), done.stderr
+
+
+def test_a_data_frame_as_y_has_a_curve_in_each_column_even_if_it_is_square():
+    x = np.arange(1.0, 5.0)
+    frame = pd.DataFrame({f"well {slope}": slope * x for slope in range(1, 5)})
+    batch = fitq.fit_batch("a*x", x, frame, sigma=frame * 0 + 0.1)
+    assert list(batch.labels) == list(frame.columns)
+    assert batch.values["a"] == pytest.approx([1, 2, 3, 4])
+    assert fitq.fit("a*x", x, frame).values["a"] == pytest.approx(2.5)
+
+
+def test_true_and_false_are_outcomes():
+    x = np.arange(12.0)
+    hits = np.array([0, 0, 1, 0, 0, 1, 0, 1, 1, 0, 1, 1])
+    found, expected = (
+        fitq.fit("1/(1 + exp(a - b*x))", x, y, trials=np.array(1), noise="binomial").values
+        for y in (hits > 0, hits)
+    )
+    assert found == expected
+
+
+def test_a_decay_never_reaches_zero_although_rounding_lets_it():
+    x = np.linspace(0, 4, 9)
+    found = fitq.fit("a*exp(-k*x)", x, np.exp(-x) + 0.01 * np.cos(9 * x)).invert([0, 0.001])
+    assert np.isnan(found["x"]).tolist() == [True, False]
+    assert "never reaches it" in found["notes"][0]
+
+
+def test_the_weights_of_lmfit_are_explained():
+    with pytest.raises(fitq.InputError, match="sigma=1/weights"):
+        fitq.fit("a*x", [1, 2], [1, 2], weights=[1, 1])

@@ -202,3 +202,21 @@ def test_a_request_keeps_its_selection_replicates_and_priors_when_stored():
         "options": {"noise": "poisson", "absolute_sigma": False},
     }
     assert request(**body, data=PLATE).spec() == body
+
+
+@pytest.mark.parametrize("run", [fit, fit_batch])
+@pytest.mark.parametrize(
+    ("model", "y", "cause"),
+    [
+        (f"q = {MODEL}", ["p", "q"], "fits 'q', and not 'p'"),
+        (f"s = {MODEL}", ["p", "q"], "fits 's', and not 'p'"),
+        (f"s = {MODEL}", {"first": ["p"], "second": ["q"]}, "fits 's', and not 'p'"),
+        (MODEL, ["p", "x"], "reads 'x' as a variable"),
+        ({"residuals": [f"s = {MODEL}"]}, ["p", "q"], "No residual uses y"),
+        (MODEL, {"first": []}, "one or more texts"),
+    ],
+)
+def test_listed_responses_that_the_model_would_not_fit_are_refused(run, model, y, cause):
+    data = {"x": X, "p": rates(0), "q": rates(1), "s": rates(2)}
+    with pytest.raises(InputError, match=cause):
+        run(model, data, columns={"y": y})
