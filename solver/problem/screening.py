@@ -139,8 +139,10 @@ class Screen:
         measured = [name for each in observed if each for name in each.variables]
         # A gap is no loss where its row is there for another value, such as a dose or a replicate.
         others = set(binding.context) - set(binding.variables)
-        if self.replicated or others or len(measured_outputs(binding)) > 1:
-            found.skip(np.isnan(columns[binding.responses[self.output].column]))
+        # An equation has no column of its own, and its replicates stand for y.
+        response = binding.responses[self.output].column or (self.replicated and binding.roles.y[0])
+        if response and (self.replicated or others or len(measured_outputs(binding)) > 1):
+            found.skip(np.isnan(columns[response]))
         described = filter(None, map(self._role, ("sigma", "weight", "trials", "sigma_x")))
         for name in dict.fromkeys([*binding.variables, *measured, *described]):
             if not math.isfinite(np.vdot(columns[name], columns[name])):

@@ -263,7 +263,7 @@ def test_a_function_of_all_its_rows_is_predicted_between_them(function):
     result = fitq.fit(function, X, function(X, 3, 0.8) + NOISE, parameters={"a": 3, "k": 0.8})
     middles = (X[1:] + X[:-1]) / 2
     assert result.predict(middles) == pytest.approx(np.interp(middles, X, result.fitted))
-    assert np.isnan(result.predict(20))
+    assert np.isnan(result.predict(0.1))
 
 
 def test_an_integrator_is_predicted_from_the_first_row_of_the_data():

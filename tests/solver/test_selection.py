@@ -220,3 +220,13 @@ def test_listed_responses_that_the_model_would_not_fit_are_refused(run, model, y
     data = {"x": X, "p": rates(0), "q": rates(1), "s": rates(2)}
     with pytest.raises(InputError, match=cause):
         run(model, data, columns={"y": y})
+
+
+def test_replicates_stand_for_y_in_an_equation_too():
+    data = {"x": X, "p": rates(0), "q": np.where(X > 20, np.nan, rates(1))}
+    implicit, explicit = (
+        fit(model, data, columns={"y": ["p", "q"]})
+        for model in ({"residuals": [f"y = {MODEL}"]}, MODEL)
+    )
+    assert implicit.values == pytest.approx(explicit.values)
+    assert implicit.statistics["n"] == 2 * len(X) - 1
