@@ -30,6 +30,10 @@ LABELS = re.compile(
 _AXIS_ROW = re.compile(
     rf"(?i:(?:\w+ )?{_TIMES}|t|{_OTHERS})\.?(?i: (?:nr|no|number)\.?)?:?(?: ?[(\[/].*| in \w+)?"
 )
+_WORDED_VALUE = re.compile(
+    rf"(?:(?P<name>{_TIMES}|t|{_OTHERS})[ =_]{{1,3}}|.{{1,60}} - )(?P<value>\d[\w.,: ]{{0,30}})",
+    re.IGNORECASE,
+)
 _WELL = re.compile(r"[A-Z]{1,2} ?\d{0,2}")
 _VALUES_JUDGED = 6
 
@@ -59,7 +63,7 @@ def labels_before_axis(cells: list[str]) -> int | None:
     """The number of cells before the values, if those rise or fall as an axis does."""
     shown = [cell.strip() for cell in cells[:JUDGED]]
     first = next((at for at, text in enumerate(shown) if _is_value(text)), 0)
-    texts = [text for text in shown[first:] if text]
+    texts = [text for text in shown[first:] if kind_of(text) is not Kind.MISSING]
     if not first or len(texts) < 3 or not all(map(_is_value, texts[:_VALUES_JUDGED])):
         return None
     steps = _steps(texts)
@@ -67,18 +71,25 @@ def labels_before_axis(cells: list[str]) -> int | None:
     return first if ordered and (any(steps) or not steps) else None
 
 
+def _axis_name(labels: list[str]) -> str:
+    """The last word before an axis."""
+    return next((cell.strip() for cell in reversed(labels) if kind_of(cell) is Kind.TEXT), "")
+
+
 def is_across(rows: list[list[str]], under_names: bool) -> bool:
     """Whether some rows are an axis and curves, each with a label.
 
     Under a row that names the columns, only the name of an axis is evidence enough.
     """
+    if all(is_well(row[0]) for row in rows[1:]):
+        rows = [without_axis_words(rows[0]), *rows[1:]]
     count = labels_before_axis(rows[0])
     if len(rows) < 2 or 2 * sum(map(is_setting, rows)) >= len(rows):
         return False
     firsts = [row[0].strip() for row in rows[1:] if row[0].strip()]
     if len(firsts) < max(1, len(rows) - 2) or Kind.VALUE in map(kind_of, firsts):
         return False
-    name = next(reversed(filled(rows[0][: count or 1])), "")
+    name = _axis_name(rows[0][: count or 1])
     if all(map(is_quantity, firsts)):  # Doses down the side are an axis too.
         return bool(count and TIME.fullmatch(name)) and read_duration(firsts[0]) is None
     if count and _AXIS_ROW.fullmatch(name) and firsts[0] != name:
@@ -96,6 +107,17 @@ def is_across(rows: list[list[str]], under_names: bool) -> bool:
     return bool(count and (even or LABELS.fullmatch(name))) or (
         wide and any(map(labels_before_axis, rows[:2]))
     )
+
+
+def without_axis_words(cells: list[str]) -> list[str]:
+    """A row such as 'Well, Cycle 1, Cycle 2' as 'Cycle, 1, 2'; any other as it is."""
+    matches = [_WORDED_VALUE.fullmatch(cell.strip()) for cell in cells]
+    first = next((at for at, match in enumerate(matches) if match), 0)
+    found = [match for match in matches if match]
+    if not first or len(found) < max(3, len(filled(cells[first:]))):
+        return cells
+    values = [match["value"] if match else "" for match in matches[first:]]
+    return [*cells[: first - 1], found[0]["name"] or "Time", *values]
 
 
 def is_bare_axis(cells: list[str]) -> bool:

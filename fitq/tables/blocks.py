@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fitq.tables.axes import numbers_columns
 from fitq.tables.cells import Row
 from fitq.tables.cuts import cuts_in
 from fitq.tables.errors import TableTooLarge
@@ -72,7 +73,7 @@ class BlockSearch:
         _, kind = np.unique(kinds[starts], return_inverse=True)
         together = np.bincount(kind, worth)[kind] * (counts[starts] > 1)
         # The later run wins a tie, as data must with the header above it.
-        order = np.lexsort((starts, together + worth))
+        order = np.lexsort((starts, worth, np.maximum(together, worth)))
         for run in order[worth[order] > 0][::-1]:
             start, stop = int(starts[run]), int(stops[run])
             while not taken[start:stop].all():
@@ -153,8 +154,8 @@ class BlockSearch:
             and len(shape.numeric) > 1
         ):
             block = replace(block, stop=block.stop - 1)
-        data = np.flatnonzero(shape.compare(sheet, block.start, block.stop).data)
-        last = block.start + (int(data[-1]) if len(data) else 0)
+        data = np.flatnonzero(shape.compare(sheet, block.start, block.stop).data) + block.start
+        last = int(data[-1]) if len(data) else block.start
         start = max(block.start, last - _ROWS_ABOVE)
         tail = sheet.rows(start, min(block.stop, last + _LONGEST_DOUBT))
         apart = sheet.apart[start : start + len(tail)].tolist()
@@ -162,7 +163,10 @@ class BlockSearch:
         if end < len(tail):
             block = replace(block, stop=start + end)
         top = sheet.row_on(block.header.line) if block.header.line else block.start
-        self._taken[top : block.stop] = True
+        if block.header.across and top and numbers_columns(sheet.cells(top - 1)[1:]):
+            top -= 1
+        # Totals, and a row that counts the cycles, must not become tables of their own.
+        self._taken[top : max(block.stop, last + 1)] = True
         return block
 
     def _is_title(self, row: int) -> bool:

@@ -29,7 +29,7 @@ def cuts_in(
     edges = np.flatnonzero(np.diff(odd, prepend=False, append=False)) + rows.start
     gaps = dict(edges.reshape(-1, 2)[:_MOST_GAPS].tolist())
     above = {end: first for first, end in gaps.items()}
-    repeats = {above.get(row, row) for row in _repeated_axes(sheet, header, rows)}
+    repeats = {above.get(row, row) for row in _repeated_axes(sheet, shape, header, rows)}
     judge = _Judge.under(headings, sheet, shape, header)
     first = rows.start
     for row in sorted(repeats.union(gaps)):
@@ -41,8 +41,8 @@ def cuts_in(
             first = below
 
 
-def _repeated_axes(sheet: Sheet, header: Header, rows: range) -> Iterator[int]:
-    """The rows that repeat a plate's column numbers, or the first row of a table across."""
+def _repeated_axes(sheet: Sheet, shape: Shape, header: Header, rows: range) -> Iterator[int]:
+    """Where a plate's column numbers, or the first row of a table across, come again."""
     first = sheet.cells(rows.start)
     if is_plate_header(header.cells, first):
         part, wanted = slice(1, None), filled(header.cells[1:])
@@ -53,7 +53,16 @@ def _repeated_axes(sheet: Sheet, header: Header, rows: range) -> Iterator[int]:
     for offset, records in sheet.records(rows.start + 1, rows.stop):
         for row, record in enumerate(records, offset):
             if wanted and filled(record.split(SEPARATOR)[part]) == wanted:
-                yield row
+                yield row - _count_settings_above(sheet, row, shape)
+
+
+def _count_settings_above(sheet: Sheet, row: int, shape: Shape) -> int:
+    """Where labels come first, a setting such as 'Time (min), 5' looks like a row with gaps."""
+    for count in range(min(row, _LONGEST_HEADING)):
+        cells = sheet.cells(row - count - 1)
+        if is_well(cells[0]) or len(shape.values(cells)) > 1:
+            return count
+    return 0
 
 
 @dataclass(frozen=True)

@@ -45,7 +45,8 @@ class Found:
     def counts_minutes(self) -> bool:
         """Whether the layout shows that a time such as 1:30 is minutes and seconds."""
         texts = (text_of(cells) for _, cells in self.heading)
-        return self.wells or any(map(_MINUTES_AND_SECONDS.search, texts))
+        elapsed = self.wells and self.grid.columns[0].text.lstrip().startswith(("0:", "00:"))
+        return elapsed or any(map(_MINUTES_AND_SECONDS.search, texts))
 
 
 def find_tables(

@@ -7,6 +7,7 @@ from fitq.tables.cells import Kind, filled, positions, resembles_number
 from fitq.tables.settings import is_setting
 from fitq.tables.shape import Shape
 
+_FEWEST_SUMMED = 3
 _SUMMARY = re.compile(
     r"(grand |sub)?(totals?|totale|totaal|sum|summe|suma|somme|gesamt|mean|average|avg|mittelwert"
     r"|moyenne|median|sd|sem|std\.? ?dev\.?|stdev|min|max|minimum|maximum|count|合计|合計|итого)"
@@ -25,7 +26,9 @@ def footer_start(tail: list[list[str]], apart: list[bool], shape: Shape, across:
     for index in reversed(range(1, len(tail))):
         cells = tail[index]
         setting = apart[index] and is_setting(cells) and len(filled(cells)) < shape.span
-        if setting or _is_summary(cells, tail[:index]):
+        # Straight under the axes of a table across, 'Mean' is the curve itself.
+        summary = _is_summary(cells, tail[:index]) and not (across and index < _FEWEST_SUMMED)
+        if setting or summary:
             start = index
         elif shape.values(cells) and not (shape.words(cells) or shape.is_comment(cells)):
             break

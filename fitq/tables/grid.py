@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from fitq.tables.axes import is_plate_header
 from fitq.tables.blocks import Block
 from fitq.tables.cells import SEPARATOR
 from fitq.tables.errors import TableTooLarge, name_lines
@@ -60,8 +61,10 @@ def check_width(width: int) -> None:
 
 def width_of(sheet: Sheet, block: Block) -> int:
     """The number of a block's columns: that of its names, or else the usual one of its rows."""
-    if block.header.cells:
-        return len(block.header.cells)
+    if names := block.header.cells:
+        # A plate reader may write what was measured at the end of each row, under no name.
+        plate = block.start < block.stop and is_plate_header(names, sheet.cells(block.start))
+        return max(len(names), block.shape.width if plate else 0)
     widths, counts = np.unique(sheet.widths[block.start : block.stop], return_counts=True)
     fuller = widths >= block.shape.width
     return int(widths[fuller][counts[fuller].argmax()]) if fuller.any() else int(widths[-1])
@@ -93,7 +96,7 @@ def grid_of(sheet: Sheet, block: Block, delimiter: str | None) -> Grid:
         )
         if which
     ]
-    names = block.header.cells or [""] * width
+    names = block.header.cells + [""] * (width - len(block.header.cells))
     columns = [TextColumn(n, SEPARATOR.join(each)) for n, each in zip(names, pieces, strict=True)]
     return Grid(columns, lines[~comments], tuple(notes), fitter.fault)
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from fitq.tables.axes import AXIS, is_across, is_plate_header
+from fitq.tables.axes import AXIS, is_across, is_plate_header, numbers_columns
 from fitq.tables.cells import JUDGED, Row, filled, resembles_number
 from fitq.tables.naming_rows import (
     is_rule,
@@ -11,10 +11,11 @@ from fitq.tables.naming_rows import (
     uncommented,
     with_row_names,
 )
+from fitq.tables.preamble import below_odd_lengths, below_settings, ends_list
 from fitq.tables.settings import is_setting
 from fitq.tables.shape import Shape
 from fitq.tables.sheet import ROWS_JUDGED
-from fitq.tables.units import is_units_row
+from fitq.tables.units import has_usual_name, is_units_row
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ def find_header(
             first = index
         elif not shape.is_comment(sample[index][1]) or names_all(sample[index][1], shape):
             break
-    doubtful, first = first, _below_settings(sample, first, certain, shape)
+    doubtful, first = first, below_settings(sample, first, certain, shape)
     named = names_above(sample[:doubtful], shape, delimiter == " ")
     adjoins = named is not None and sample[doubtful][0] - sample[doubtful - 1][0] == 1
     numbered = _row_of_numbers(sample, first, certain, shape)
@@ -54,18 +55,20 @@ def find_header(
         named and adjoins and first == doubtful and names_all(named[1], shape)
     ):
         return Header(*sample[numbered]), numbered + 1
+    if named and not has_usual_name(named[1]) and ends_list(sample, first, named[0], shape):
+        named = None
     if first > doubtful and not all(is_setting(cells) for _, cells in sample[doubtful:first]):
         named = None  # It is one more of the settings.
     if first and (shifted := with_row_names(sample[first - 1], sample[first:], shape, delimiter)):
         named = shifted if named is None or named[0] == shifted[0] else named
     if named is None:
-        return NO_HEADER, _below_odd_lengths(sample, first, shape)
+        return NO_HEADER, below_odd_lengths(sample, first, shape)
     # Under the names, a lone number is a damaged row and no longer a title.
     while first > top and sample[first - 1][0] > named[0]:
         cells = sample[first - 1][1]
         if is_rule(cells) or is_units_row(cells) or is_setting(cells):
             break
-        if not resembles_number("".join(cells)) or shape.is_comment(cells):
+        if not all(map(resembles_number, filled(cells))) or shape.is_comment(cells):
             break
         first -= 1
     return Header(*named), first
@@ -93,13 +96,16 @@ def _axis_row(
     ]
     # In a table that has gaps in its first rows, the first full one is no axis.
     starts = [at for at in fuller if at == certain or _are_sparse(rows[certain:at], rows[at])]
+    # The axis may follow a row that only counts the cycles.
+    starts += [certain + 1] * numbers_columns(rows[certain][1:])
     for index in [certain - 1] * (certain > 0) + starts:
-        if index + 1 == len(rows):
-            break
+        if index + 1 >= len(rows):
+            continue
         if is_plate_header(rows[index], rows[index + 1]):
             return Header(*sample[index]), index + 1
         above = rows[: min(index, certain)][-1:]
         under_names = any(names_all(cells, shape) and not is_setting(cells) for cells in above)
+        under_names |= index == certain + 1 and index not in fuller
         if across and is_across(rows[index : index + ROWS_JUDGED], under_names):
             return Header(None, [], across=True), index
     return None
@@ -107,37 +113,6 @@ def _axis_row(
 
 def _are_sparse(rows: list[list[str]], full: list[str]) -> bool:
     return all(is_setting(row) or 2 * len(filled(row)) <= len(filled(full)) + 1 for row in rows)
-
-
-def _below_odd_lengths(sample: list[Row], first: int, shape: Shape) -> int:
-    """The index that follows rows of numbers, such as counts and ranges, far unlike the rest."""
-    odd = [at for at in range(first, len(sample)) if len(sample[at][1]) != shape.width]
-    far = all(abs(len(sample[at][1]) - shape.width) > 1 for at in odd)
-    leading = odd == list(range(first, first + len(odd))) and 2 * len(odd) < len(sample) - first
-    return first + len(odd) if far and leading else first
-
-
-def _below_settings(sample: list[Row], first: int, certain: int, shape: Shape) -> int:
-    """The index that follows any settings with as many cells as the table, such as 'Gain, 3'."""
-    keyed = [at for at in range(first, certain) if _key(sample[at][1], shape)]
-    last = keyed[-1] if keyed else certain
-    touches_data = last < certain and sample[last + 1][0] == sample[last][0] + 1
-    if touches_data and shape.span > 2 and AXIS.fullmatch(_key(sample[last][1], shape)):
-        keyed.pop()  # It is a header such as 'time, 0.1, 0.5'.
-    keys = {_key(sample[at][1], shape) for at in keyed}
-    if not keyed or len(keys) < len(keyed):
-        return first
-    known = 2 * sum(is_setting(sample[at][1]) for at in keyed) >= len(keyed)
-    above = sample[first - 1][1] if first else []
-    under_names = bool(above) and names_all(above, shape) and not is_setting(above)
-    return keyed[-1] + 1 if known or (len(keyed) > 1 and not under_names) else first
-
-
-def _key(cells: list[str], shape: Shape) -> str:
-    """The word with which a row starts where the table has a number."""
-    at = shape.numeric[0]
-    worded = at in shape.words(cells) and not shape.is_comment(cells)
-    return cells[at].strip() if worded and not resembles_number(cells[at]) else ""
 
 
 def _may_be_data(cells: list[str], shape: Shape) -> bool:

@@ -1,12 +1,14 @@
 """Supply an axis that a file gives only as a start and an increment."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from fitq.tables.axes import AXIS, magnitude
-from fitq.tables.cells import JUDGED, SEPARATOR, STORED, Row
+from fitq.tables.cells import JUDGED, SEPARATOR, STORED, Kind, Row, positions
 from fitq.tables.errors import quoted
 from fitq.tables.grid import Grid, TextColumn
 from fitq.tables.numerals import evident_mark, read_numeral, reads_either_way
@@ -30,11 +32,9 @@ _COUNTER = re.compile(r"x|index|sequence|samples?|points?", re.IGNORECASE)
 
 def with_implied_axis(grid: Grid, heading: list[Row], header_line: int | None) -> Grid:
     """The table with its x, if it has none of its own and the rows above say what it is."""
-    settings = list(settings_in(heading))
     inline = _beside_names(grid, heading, header_line)
     columns = [column for at, column in enumerate(grid.columns) if at not in inline]
-    settings += inline.values()
-    axis = _axis(settings)
+    axis = _axis([*inline.values(), *_under_keys(heading), *settings_in(heading)])
     if axis is None or not columns:
         return grid
     first, *others = columns
@@ -80,9 +80,17 @@ def _beside_names(
     return found
 
 
+def _under_keys(heading: list[Row]) -> Iterator[tuple[str, list[str]]]:
+    """The settings that are a row of keys over a row of values."""
+    for (_, keys), (_, values) in pairwise(heading):
+        plain = not (positions(keys, Kind.VALUE) or positions(values, Kind.TEXT))
+        if plain and len(keys) == len(values):
+            yield from ((keys[at], [values[at].strip()]) for at in positions(values, Kind.VALUE))
+
+
 def _counts(column: TextColumn) -> bool:
     cells = column.first(ROWS_JUDGED)
-    return cells == [str(number) for number in range(len(cells))]
+    return any(cells == [str(first + n) for n in range(len(cells))] for first in (0, 1))
 
 
 def _may_be_axis(column: TextColumn, start: float) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 
+from fitq.tables.axes import AXIS
 from fitq.tables.cells import Kind, Row, filled, is_comment, kind_of, positions
 from fitq.tables.delimited import split_at_spaces
 from fitq.tables.settings import COMMENT_MARKS, is_assignment, is_setting, settings_in, text_of
@@ -89,9 +90,12 @@ def _gives_units(
 ) -> bool:
     if not names_all(upper, shape) or (spaced and len(upper) != shape.width):
         return False
-    if is_setting(upper) and (len(filled(upper)) == 2 or positions(upper, Kind.VALUE)):
+    pair, numbered = len(filled(upper)) == 2, bool(positions(upper, Kind.VALUE))
+    if (is_setting(upper) and (pair or numbered)) or (
+        pair and numbered and not AXIS.match(upper[0])
+    ):
         return False
-    if adjoins and not positions(upper, Kind.VALUE):
+    if adjoins and not numbered:
         # An oscilloscope writes the values of 'Start' and 'Increment' beside the units.
         return gives_units_of(upper, cells[: shape.span] if len(cells) > shape.width else cells)
     bracketed = all(text[0] in "([" for text in filled(cells))

@@ -10,6 +10,7 @@ import numpy as np
 
 from fitq.tables.axes import TIME, is_plate_header, magnitude, numbers_columns
 from fitq.tables.cells import SEPARATOR, Row
+from fitq.tables.errors import name_lines
 from fitq.tables.grid import Grid, TextColumn
 from fitq.tables.quantities import read_duration
 from fitq.tables.settings import settings_in, text_of
@@ -26,9 +27,14 @@ _PLATE = re.compile(r"(?:plate|barcode)\W{0,3}(?:(?:id|name|number|no|nr)\W{1,3}
 
 
 def is_plate(grid: Grid) -> bool:
-    """Whether a table has a plate's column numbers above it and row letters down its side."""
-    names = [column.name for column in grid.columns]
-    return is_plate_header(names, grid.columns[0].first(1))
+    """Whether a table has row letters down its side, and no names but its columns' numbers."""
+    return is_plate_header(["", *_numbers(grid)], grid.columns[0].first(1))
+
+
+def _numbers(grid: Grid) -> list[str]:
+    names = [column.name.strip() for column in grid.columns[1:]]
+    lettered = not any(names) and grid.columns[0].first(2) == ["A", "B"]
+    return [str(number) for number in range(1, len(names) + 1)] if lettered else names
 
 
 def from_stacked(grid: Grid) -> Grid | None:
@@ -45,12 +51,16 @@ def from_stacked(grid: Grid) -> Grid | None:
     cycles = np.searchsorted(firsts, np.arange(len(times)), "right") - 1
     # A row of the plate that was not read is an empty line, so rows are told by their lines.
     places = (grid.lines - grid.lines[firsts][cycles]).tolist()
-    if max(places) >= len(_ROW_LETTERS):
+    deepest = max(places[: firsts[-1]])
+    if deepest >= len(_ROW_LETTERS):
         return None
-    letters = [_ROW_LETTERS[place] for place in places]
+    # What follows the last grid, with no time, is a grid of results.
+    letters = [_ROW_LETTERS[place] for place in places if place <= deepest]
+    if extra := grid.lines[len(letters) :].tolist():
+        grid = grid.noting(f"Skipped {name_lines(extra)}, below the last grid that has a time.")
     columns: list[TextColumn] = []
     for column in grid.columns[:lead]:
-        cells = [cell.strip() for cell in column.cells()]
+        cells = [cell.strip() for cell in column.cells()[: len(letters)]]
         if set(cells) <= set(_ROW_LETTERS):
             letters = cells
         else:
@@ -64,7 +74,7 @@ def from_stacked(grid: Grid) -> Grid | None:
 
 def from_series(grids: Sequence[Grid], headings: Sequence[list[Row]]) -> Grid | None:
     """The wells of like grids that each have a heading, if those tell the time or the cycle."""
-    names = [column.name.strip() for column in grids[0].columns[1:]]
+    names = _numbers(grids[0])
     plates = {tuple(_PLATE.findall(_text(rows))[-1:]) for rows in headings} - {()}
     axis = _axis(grids, headings)
     if axis is None or len(plates) > 1:
@@ -72,8 +82,11 @@ def from_series(grids: Sequence[Grid], headings: Sequence[list[Row]]) -> Grid | 
     letters, cycles, places = [], [], []
     for cycle, grid in enumerate(grids):
         own = [cell.strip() for cell in grid.columns[0].cells()]
-        alike = names == [column.name.strip() for column in grid.columns[1:]]
-        if not alike or grid.fault or len(set(own).intersection(_ROW_LETTERS)) < len(own):
+        if (
+            _numbers(grid) != names
+            or grid.fault
+            or len(set(own).intersection(_ROW_LETTERS)) < len(own)
+        ):
             return None
         letters += own
         cycles += [cycle] * len(own)

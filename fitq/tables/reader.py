@@ -7,10 +7,9 @@ from typing import Any
 from fitq.tables.choice import likely_tables, titles_of
 from fitq.tables.columns import read_columns, with_moments
 from fitq.tables.encoding import lines_in
-from fitq.tables.errors import quoted
 from fitq.tables.finding import Found, find_tables
-from fitq.tables.jcamp import Spectrum, is_jcamp, read_spectra
-from fitq.tables.names import find_name, tidy_name
+from fitq.tables.jcamp import is_jcamp, read_spectra
+from fitq.tables.names import find_name
 from fitq.tables.notes import interpretations, notes_above, notes_below, restarts
 from fitq.tables.number_columns import Convention
 from fitq.tables.options import DELIMITERS, ReadOptions
@@ -32,6 +31,7 @@ from fitq.tables.source import (
     text_encoding,
     text_of_file,
 )
+from fitq.tables.spectra import table_of_spectra
 from fitq.tables.table import Layout, Table
 from fitq.tables.time_columns import Calendar
 from fitq.tables.workbook import is_workbook
@@ -43,7 +43,6 @@ _DELIMITER_NAMES = {mark: name for name, mark in DELIMITERS.items()}
 _MOST_BYTES = 1 << 32
 _MOST_VALUES = 200_000_000
 _SNIFFED = 1000
-_NOT_FOR_JCAMP = ("delimiter", "header_line", "transpose")
 
 
 def read_table(
@@ -76,7 +75,7 @@ def read_table(
     if is_jcamp(content[:_SNIFFED].decode(encoding, "ignore").lstrip("\ufeff")) and (
         spectra := read_spectra(lines_in(text_of_file(content, encoding, options)), max_values)
     ):
-        return _read_spectrum(spectra, options, encoding)
+        return table_of_spectra(spectra, options, encoding)
     return _read_rows(open_text(content, encoding, options), options, group, max_values)
 
 
@@ -178,45 +177,3 @@ def _no_table(sheet: Sheet, options: ReadOptions) -> InputError:
         "No rows of numbers were found. If the file has some, say what separates its columns "
         "with the option delimiter.",
     )
-
-
-def _read_spectrum(spectra: Sequence[Spectrum], options: ReadOptions, encoding: str) -> Table:
-    for option in _NOT_FOR_JCAMP:
-        if getattr(options, option):
-            message = f"The file is JCAMP-DX, which gives its own layout. Leave out {option}."
-            raise InputError(f"file.{option}", message)
-    outlines = [
-        Outline(
-            number=number,
-            title=tidy_name(spectrum.title) or None,
-            first_line=spectrum.first_line,
-            last_line=spectrum.last_line,
-            rows=len(spectrum.lines),
-            width=len(spectrum.columns),
-            columns=tuple(spectrum.columns),
-            first_rows=first_rows(
-                [f"{value:.12g}" for value in column[:ROWS_SHOWN]]
-                for column in spectrum.columns.values()
-            ),
-        )
-        for number, spectrum in enumerate(spectra, 1)
-    ]
-    outline = choose_table(outlines, range(len(spectra)), options.table)
-    spectrum = spectra[outline.number - 1]
-    units = [
-        f"The unit of {name} is {quoted(unit)}." for name, unit in spectrum.units.items() if unit
-    ]
-    layout = Layout(
-        encoding=encoding,
-        delimiter=None,
-        decimal="point",
-        sheet=None,
-        header_line=0,
-        table=outline.number,
-        last_line=outline.last_line,
-        transpose=False,
-        rows=outline.rows,
-        notes=(*notes_on_others(outlines, outline), *units),
-        tables=tuple(outlines),
-    )
-    return Table(spectrum.columns, layout, spectrum.lines, flaws={}, offsets={})

@@ -47,7 +47,7 @@ def _tables_among(blocks: list[Block], sheet: Sheet, options: ReadOptions) -> li
 
 def _worth(sheet: Sheet, block: Block) -> float:
     worth = float(sheet.worth(block.start, block.stop).sum())
-    return worth / 100 if _is_settings(sheet, block) else worth
+    return worth / 100 if block.stop - block.start < 2 or _is_settings(sheet, block) else worth
 
 
 def _is_settings(sheet: Sheet, block: Block) -> bool:

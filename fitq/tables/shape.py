@@ -1,6 +1,6 @@
 """What a row of data looks like in one table, and how any other row compares with it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -36,6 +36,8 @@ class Shape:
     """The numeric positions at which each cell has a unit."""
     key_bits: int
     """The positions whose labels end in a colon, which otherwise marks a setting."""
+    label_bits: int = field(compare=False)
+    """The positions that hold text."""
     width: int
     """The usual number of cells in a row."""
     span: int
@@ -86,8 +88,12 @@ class Shape:
         comment = sheet.comments[rows] & ~(labelled & (found > 0) & (0 not in self.numeric))
         data = (found >= min(2, len(self.numeric))) & (bad == 0) & ~comment
         keyed = (sheet.keys[rows] & ~np.uint32(self.key_bits) & 1 != 0) & ((found < 2) | (bad != 0))
-        heading = (np.bitwise_count(bad) > 1) | (filled == 1) | sheet.apart[rows]
-        wall = (((plain_words != 0) & (found == 0) & heading) | keyed) & ~comment
+        # A word where the table has nothing, or only a number where it has its labels.
+        stray = words & ~np.uint32(self.numeric_bits | self.label_bits)
+        keyed |= (stray & 1 != 0) & (found < 2) & sheet.apart[rows]
+        unlabelled = (sheet.values[rows] == filled) & (filled == 1) & bool(self.label_bits & 1)
+        heading = (np.bitwise_count(bad | stray) > 1) | (filled == 1) | sheet.apart[rows]
+        wall = (((plain_words != 0) & (found == 0) & heading) | keyed | unlabelled) & ~comment
         either = good | bad
         led_by_word = either & ~(either - np.uint32(1)) & plain_words != 0
         odd = (
@@ -108,6 +114,7 @@ def shape_of(sheet: Sheet, start: int, stop: int) -> Shape:
         numeric_bits=plain | measured,
         measured_bits=measured,
         key_bits=int(np.bitwise_and.reduce(sheet.keys[rows])),
+        label_bits=int(sheet.words[start]),
         width=int(sheet.widths[start]),
         span=sum(1 for cell in sheet.cells(fullest) if cell.strip()),
     )

@@ -170,7 +170,7 @@ def _spell(row: bytes, letter: Callable[[bytes], bytes]) -> tuple[int, bytes]:
 
 
 def _letter(cell: bytes) -> bytes:
-    text = cell.decode().strip()
+    text = cell.decode().strip().replace("/1!", "/0!")  # The one missing mark with a digit: #DIV/0!
     if (kind := kind_of(text)) is not Kind.TEXT:
         return b"V" if kind is Kind.VALUE else b"M"
     if is_comment([text]):

@@ -208,8 +208,9 @@ def _read_durations(
             )
         times = in_minutes if unit == "minutes" else times
         parts, other = _TWO_PARTS[unit]
-        doubt = "" if leading else f"; if they are not, set the option clock to {other}"
-        notes.append(f"times such as 12:30 were read as {parts}{doubt}")
+        notes.append(
+            f"times like 12:30 were read as {parts} (if not, set the option clock to {other})"
+        )
     if (midnight := _midnight(times)) is not None:
         times[midnight:] += DAY
         notes.append(f"the times from {quoted(cells[midnight])} on were put on the next day")

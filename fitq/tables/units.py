@@ -11,6 +11,7 @@ _QUANTITY = re.compile(
     r"|position|pressure|velocity|height|mass)(?: ?[(\[].*)?",
     re.IGNORECASE,
 )
+_WITH_UNIT = re.compile(r"[^(\[/]*[(\[/].*")
 _DASHES = frozenset("-–—")
 
 
@@ -47,6 +48,12 @@ def frames_units(upper: list[str], middle: list[str], lower: list[str]) -> bool:
     above, below = (_count(_QUANTITY, filled(row[:JUDGED])) for row in (upper, lower))
     sparse = len(filled(lower)) < len(filled(upper))
     return (above > below or (sparse and not below)) and is_units_row(middle)
+
+
+def has_usual_name(cells: list[str]) -> bool:
+    """Whether a row has a unit, or a name that columns often have."""
+    texts = filled(cells[:JUDGED])
+    return bool(_count(_QUANTITY, texts) or _count(UNIT, texts) or _count(_WITH_UNIT, texts))
 
 
 def _count(pattern: re.Pattern[str], texts: list[str]) -> int:

@@ -95,6 +95,10 @@ def test_every_column_gets_a_name(text, names):
     assert list(read(text).columns) == names
 
 
+def test_a_spreadsheet_error_that_starts_a_row_is_not_a_comment():
+    assert_columns(read("x,y\n#DIV/0!,1\n2,3\n4,5\n"), {"x": [np.nan, 2, 4], "y": [1, 3, 5]})
+
+
 def test_the_layout_tells_what_was_done():
     table = read("Run 4\n\nt;v\ns;mV\n0;1,5\n# paused\n1\n2;3,5\nSum;5\n")
     assert table.layout.describe() == "3 rows, semicolon-separated, decimal comma, names on line 3"

@@ -85,6 +85,31 @@ def test_a_trailing_summary_is_skipped_with_a_note_and_can_be_chosen():
     assert read(text, table=2)["Error"].tolist() == [0.1, 0.2, 0.3]
 
 
+def test_totals_under_labels_are_not_another_table():
+    table = read("g,t,v\na,0,5\nb,1,4\nc,2,3\nTotal,3,12\n")
+    assert (table.layout.rows, table.notes) == (3, ("Skipped line 5, below the table.",))
+
+
+@pytest.mark.parametrize(
+    ("settings", "names"),
+    [
+        ("Probe,alpha\nSpalt,2.5\nMittelung,4\n", ["x", "y"]),
+        ("Spalt,2.5\nProbe,alpha\nLampe,Xe\nMittelung,4\n", ["x", "y"]),
+        ("Spalt,2.5\nProbe,alpha\nLampe,Xe\n\n", ["x", "y"]),
+        ("Probe,alpha\nMittelung,4\nnm,Abs\n", ["nm", "Abs"]),
+        ("Probe,alpha\nMittelung,4\nZeit (s),Wert\n\n", ["Zeit (s)", "Wert"]),
+    ],
+)
+def test_a_list_of_pairs_is_settings_in_any_language(settings, names):
+    assert_columns(
+        read(settings + FIRST), dict(zip(names, [range(4), [5, 4, 3, 2.5]], strict=True))
+    )
+
+
+def test_controls_above_the_doses_are_not_skipped_as_settings():
+    assert "'blank'" in read(f"c,a\nblank,0.1\ncontrol,0.2\n{FIRST}").refusal("c").message
+
+
 def test_a_sheet_of_a_workbook_may_hold_several_tables():
     rows = [["t", "v"], [0, 5], [1, 4], [2, 3], [], ["t", "w"], [0, 9], [1, 8], [2, 7]]
     assert refusal(workbook(Data=rows)).field == "file.table"
@@ -118,6 +143,10 @@ def test_a_time_that_starts_again_with_no_label_is_mentioned():
     [
         ("x,0,1,2\ny,5,6,8\n", {"x": [0, 1, 2], "y": [5, 6, 8]}),
         ("Well,0,5,20\nA1,5,6,8\n", {"x": [0, 5, 20], "A1": [5, 6, 8]}),
+        ("t,NA,1,2,3\ny,5,6,8,9\n", {"t": [NAN, 1, 2, 3], "y": [5, 6, 8, 9]}),
+        ("t,,1,2,3\ny,5,6,8,9\n", {"t": [NAN, 1, 2, 3], "y": [5, 6, 8, 9]}),
+        ("Well,Cycle 1,Cycle 2,Cycle 3\nA1,5,6,8\n", {"Cycle": [1, 2, 3], "A1": [5, 6, 8]}),
+        ("A1,1,2,3\nt,0,5,9\nMean,5,6,8\n", {"t": [0, 5, 9], "Mean": [5, 6, 8]}),
         ("V,0,1,5,7\nI,3,1,4,1\n", {"V": [0, 1, 5, 7], "I": [3, 1, 4, 1]}),
         ("0,1,2,3,4,5\n3,1,4,1,5,9\n", {"x": range(6), "y": [3, 1, 4, 1, 5, 9]}),
         (
@@ -153,6 +182,29 @@ def test_a_slip_keeps_its_line_when_the_table_is_rearranged():
     assert plates.refusal("B2").message.startswith("On line 5, in column 'B2', '4O'")
 
 
+@pytest.mark.parametrize(
+    "grid",
+    [
+        "{} s,1,2,3\nA,1,2,3.5\nB,4,5,6\n",
+        "Time (min),{},,\n,1,2,3\nA,1,2,3.5\nB,4,5,6\n",
+        "Read at {} s\n,1,2,3\nA,1,2,3.5,600\nB,4,5,6,600\n\n",
+        "Time: {}\nA,1,2,3.5\nB,4,5,6\n\n",
+    ],
+)
+def test_a_grid_for_each_time_gives_a_column_for_each_well(grid):
+    times, *wells = read("".join(map(grid.format, [0, 30, 60]))).items()
+    assert times[1].tolist() == [0, 30, 60]
+    assert [name for name, _ in wells] == ["A1", "A2", "A3", "B1", "B2", "B3"]
+    assert wells[2][1].tolist() == [3.5] * 3
+
+
+def test_results_below_the_last_grid_are_not_more_wells():
+    grids = "".join(f"0:{n}0,1,2\n,3,4\n\n" for n in range(3))
+    table = read(f"Time,1,2\n{grids},9,9\n,8,8\n")
+    assert list(table) == ["Time", "A1", "A2", "B1", "B2"]
+    assert "Skipped lines 11 and 12" in table.notes[0]
+
+
 def test_grids_of_a_plate_are_not_joined_without_a_time():
     grid = ",1,2,3\nA,1,2,3.5\nB,4,5,6\nC,7,8,9\n\n"
     assert len(refusal(f"Read 1\n{grid}Read 2\n{grid}").tables) == 2
@@ -164,6 +216,9 @@ def test_grids_of_a_plate_are_not_joined_without_a_time():
     [
         ("# start = 400\n# step = 2\n5\n7\n6\n", [400, 402, 404]),
         ("XStart;400,5\nXStep;0,5\n12,5\n13,5\n11,5\n", [400.5, 401, 401.5]),
+        ("Start,Increment,Points\n-1,0.5,3\nCH1\n5\n7\n6\n", [-1, -0.5, 0]),
+        ("CH1,Start,Increment,\nVolt,-1,0.5\n" + "5,\n" * 6, [-1, -0.5, 0, 0.5, 1, 1.5]),
+        ("X0\t1\nDelta_X\t2\n***End***\t\nx\tV\tComment\n\t5\n\t7\n\t6\n", [1, 3, 5]),
         ("Sample Rate: 1 kHz\nCH1,CH2\n5,1\n7,2\n6,4\n", [0, 0.001, 0.002]),
         ("Start time,0\nInterval,0.5\nForce,Strain\n5,1\n7,2\n6,4\n", [0, 0.5, 1]),
     ],
