@@ -94,8 +94,8 @@ def is_across(rows: list[list[str]], under_names: bool) -> bool:
         return bool(count and TIME.fullmatch(name)) and read_duration(firsts[0]) is None
     if count and _AXIS_ROW.fullmatch(name) and firsts[0] != name:
         return True
-    labels = {tuple(filled(row[: count or 1])) for row in rows}
-    if under_names or len(labels) < len(rows):
+    labels = [words for row in rows if (words := tuple(filled(row[: count or 1])))]
+    if under_names or len(set(labels)) < len(labels):
         return False
     steps = _steps(filled(rows[0][count or 1 : JUDGED]))
     even = len(steps) > 3 and max(steps) - min(steps) <= 1e-6 * abs(steps[0])

@@ -105,7 +105,11 @@ class _Judge:
             if around is None:
                 return False
             set_apart = len(rows) > 1 or bool(self.sheet.apart[gap[0]])
-            return self._are_settings(rows, set_apart) or (self.commented and self._turns(*around))
+            # Some programs put each setting's key in a comment, and its values on the next line.
+            keyed = around[0] == around[1] and not self.header.cells
+            return self._are_settings(rows, set_apart) or (
+                self.commented and (keyed or self._turns(*around))
+            )
         # Among two columns, a word cannot be the label of a group.
         worded = self.shape.span == 2 and any(self._has_word(cells) for cells in rows)
         return any(map(self._heads, gap)) or bool(worded and around and self._turns(*around))

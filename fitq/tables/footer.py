@@ -4,7 +4,7 @@ import re
 
 from fitq.tables.axes import is_well
 from fitq.tables.cells import Kind, filled, positions, resembles_number
-from fitq.tables.settings import is_setting
+from fitq.tables.settings import is_assignment, is_setting
 from fitq.tables.shape import Shape
 
 _FEWEST_SUMMED = 3
@@ -32,7 +32,7 @@ def footer_start(tail: list[list[str]], apart: list[bool], shape: Shape, across:
             start = index
         elif shape.values(cells) and not (shape.words(cells) or shape.is_comment(cells)):
             break
-        elif across and not apart[index]:
+        elif across and not (apart[index] or is_assignment(cells)):
             continue
         elif _is_remark(cells, shape, apart[index] and not _recurs(tail[index : index + 2])):
             start = index

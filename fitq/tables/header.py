@@ -12,6 +12,7 @@ from fitq.tables.naming_rows import (
     with_row_names,
 )
 from fitq.tables.preamble import below_odd_lengths, below_settings, ends_list
+from fitq.tables.quantities import is_quantity
 from fitq.tables.settings import is_setting
 from fitq.tables.shape import Shape
 from fitq.tables.sheet import ROWS_JUDGED
@@ -98,7 +99,9 @@ def _axis_row(
     starts = [at for at in fuller if at == certain or _are_sparse(rows[certain:at], rows[at])]
     # The axis may follow a row that only counts the cycles.
     starts += [certain + 1] * numbers_columns(rows[certain][1:])
-    for index in [certain - 1] * (certain > 0) + starts:
+    # Or it has units, and so may a row of temperatures below it.
+    measured = certain > 1 and all(map(is_quantity, filled(rows[certain - 1][1:JUDGED])))
+    for index in [*range(max(0, certain - 1 - measured), certain), *starts]:
         if index + 1 >= len(rows):
             continue
         if is_plate_header(rows[index], rows[index + 1]):

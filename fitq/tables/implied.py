@@ -19,7 +19,7 @@ from fitq.tables.timestamps import is_time
 
 _START = re.compile(r"start|[xt] ?0|x ?(start|zero|origin|offset)|first ?x|start (time|x)")
 _INCREMENT = re.compile(
-    r"(x ?|time ?)?(increment|step)|[xt] ?incr?|delta ?[xt]|d[xt]|xperchan|step size"
+    r"(x ?|time ?)?(increment|step)|[xt] ?incr?|delta ?[xt]|d[xt]|xperchan|step ?size"
     r"|((sample|sampling|time|data) )?interval|(sample|sampling) period"
 )
 _RATE = re.compile(r"(sample|sampling) ?(rate|frequency)")

@@ -91,13 +91,14 @@ def _gives_units(
     if not names_all(upper, shape) or (spaced and len(upper) != shape.width):
         return False
     pair, numbered = len(filled(upper)) == 2, bool(positions(upper, Kind.VALUE))
-    if (is_setting(upper) and (pair or numbered)) or (
-        pair and numbered and not AXIS.match(upper[0])
-    ):
+    keyed_number = pair and numbered and not AXIS.match(upper[0])
+    if keyed_number or (is_setting(upper) and (pair or numbered)):
         return False
     if adjoins and not numbered:
         # An oscilloscope writes the values of 'Start' and 'Increment' beside the units.
-        return gives_units_of(upper, cells[: shape.span] if len(cells) > shape.width else cells)
+        return gives_units_of(
+            upper, cells[: shape.numeric[-1] + 1] if positions(cells, Kind.VALUE) else cells
+        )
     bracketed = all(text[0] in "([" for text in filled(cells))
     return is_units_row(cells) and (adjoins or bracketed) and gives_units_of(upper, cells)
 

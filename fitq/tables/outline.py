@@ -50,7 +50,11 @@ class ChooseTable(InputError):
 
     def __init__(self, complaint: str, tables: Sequence[Outline]) -> None:
         super().__init__("file.table", f"{complaint} {_listed(tables, _MOST_TABLES_LISTED)}")
-        self.tables = tuple(tables)
+        self._complaint, self.tables = complaint, tuple(tables)
+
+    def __reduce__(self) -> tuple[type["ChooseTable"], tuple[str, tuple[Outline, ...]]]:
+        """An exception is copied to another process by the arguments that make it."""
+        return ChooseTable, (self._complaint, self.tables)
 
 
 def choose_table(tables: Sequence[Outline], likely: Sequence[int], number: int | None) -> Outline:

@@ -82,11 +82,8 @@ def from_series(grids: Sequence[Grid], headings: Sequence[list[Row]]) -> Grid | 
     letters, cycles, places = [], [], []
     for cycle, grid in enumerate(grids):
         own = [cell.strip() for cell in grid.columns[0].cells()]
-        if (
-            _numbers(grid) != names
-            or grid.fault
-            or len(set(own).intersection(_ROW_LETTERS)) < len(own)
-        ):
+        lettered = len(set(own).intersection(_ROW_LETTERS)) == len(own)
+        if _numbers(grid) != names or grid.fault or not lettered:
             return None
         letters += own
         cycles += [cycle] * len(own)

@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from fitq.tables.axes import is_plate_header
 from fitq.tables.blocks import Block, BlockSearch
 from fitq.tables.cells import Kind, filled, kind_of, resembles_number
@@ -112,8 +110,9 @@ def _around_header(
     below = search.between(row + 1, len(sheet))
     if not below:
         raise InputError("file.header_line", f"No rows of numbers were found below line {line}.")
-    width = int(np.bitwise_count(sheet.values[row] | sheet.quantities[row] | sheet.words[row]))
-    fitting = (b for b in below if not _is_settings(sheet, b) and 2 * b.shape.span > width)
+    width = sheet.widths[row]
+    plausible = (b for b in below if len(b.shape.numeric) > 1 or b.shape.width >= width)
+    fitting = (block for block in plausible if not _is_settings(sheet, block))
     block = next(fitting, below[0])
     start = block.start
     while start > row + 1 and _is_damaged_data(sheet.cells(start - 1), block):

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fitq.tables.durations import hinted_unit, microseconds, read_durations
 from fitq.tables.errors import Flaw, quoted
 from fitq.tables.reading import Reading
 from fitq.tables.timestamps import (
     DAY,
-    HOUR,
     Clock,
     likely_orders,
     read_clock,
@@ -28,12 +28,6 @@ _ONE_DAY = np.timedelta64(DAY, "us")
 _FIRST_DAYS = ("1900-", "1904-01-")
 _DAY_ZERO = {"1900": -25568, "1904": -24107}
 """In days since 1970, where each of the spreadsheets' two calendars starts."""
-_IN_HOURS = re.compile(r"\bh+(?:r|our)?s?:m+(?:in)?\b(?!:)|[(\[/](?:h|hrs?|hours)\b", re.IGNORECASE)
-_IN_MINUTES = re.compile(r"(?<!:)\bm+(?:in)?:s+(?:ec)?\b|\b(?:mins?|minutes)\b", re.IGNORECASE)
-_TWO_PARTS = {
-    "hours": ("hours and minutes", "minutes"),
-    "minutes": ("minutes and seconds", "hours"),
-}
 _REMEMBERED_CLOCKS = 100_000  # More than the seconds in a day.
 
 
@@ -57,7 +51,8 @@ def read_times(cells: list[str], name: str, calendar: Calendar) -> Reading | Fla
         return standard
     dates, clocks = _split(cells)
     if 2 * dates.count("") > len(dates):
-        return _read_durations(cells, dates, clocks, calendar.clock or _hinted(name, calendar))
+        leading = calendar.clock or hinted_unit(name, calendar.likely_minutes)
+        return read_durations(cells, dates, clocks, leading)
     days = _read_days(cells, dates, calendar.date_order)
     if isinstance(days, Flaw):
         return days
@@ -71,7 +66,7 @@ def read_times(cells: list[str], name: str, calendar: Calendar) -> Reading | Fla
             f"only some times name a zone, so {quoted(cells[odd[0]])} cannot be placed among "
             "the others. Give a zone to all of them or to none.",
         )
-    moments = (days * DAY + _microseconds(clocks)).view("datetime64[us]")
+    moments = (days * DAY + microseconds(clocks)).view("datetime64[us]")
     return Reading(moments, ("the times were converted to UTC",) if zoned.all() else ())
 
 
@@ -115,7 +110,7 @@ def _read_elapsed_dates(cells: list[str], in_workbook: bool) -> Reading | None:
         text: (day or 0) - _DAY_ZERO[text[:4]] + ("1900-03" <= text < "1901")
         for text, day in days.items()
     }
-    elapsed = np.array([counts.get(text, 0) for text in dates], np.int64) * DAY + _microseconds(
+    elapsed = np.array([counts.get(text, 0) for text in dates], np.int64) * DAY + microseconds(
         clocks
     )
     note = "dates at the start of the spreadsheet's calendar were read as times past 24 hours"
@@ -143,10 +138,6 @@ def _split(cells: list[str]) -> tuple[list[str], list[Clock | None]]:
         dates.append(seen.setdefault(day, day))
         clocks.append(clock_of(clock) if clock else _MIDNIGHT)
     return dates, clocks
-
-
-def _microseconds(clocks: list[Clock | None]) -> NDArray[np.int64]:
-    return np.array([clock.microseconds for clock in clocks if clock], dtype=np.int64)
 
 
 def _read_days(cells: list[str], dates: list[str], given: str | None) -> NDArray[np.int64] | Flaw:
@@ -178,62 +169,3 @@ def _read_days(cells: list[str], dates: list[str], given: str | None) -> NDArray
 def _spell(days: int | None) -> str:
     day = date(1970, 1, 1) + timedelta(days or 0)
     return f"{day.day} {day:%B %Y}"
-
-
-def _hinted(name: str, calendar: Calendar) -> str | None:
-    """What a column's name, or else the file, says that the first part of 12:30 counts."""
-    if _IN_HOURS.search(name):
-        return "hours"
-    return "minutes" if calendar.likely_minutes or _IN_MINUTES.search(name) else None
-
-
-def _read_durations(
-    cells: list[str], dates: list[str], clocks: list[Clock | None], leading: str | None
-) -> Reading | Flaw:
-    if bad := tuple(row for row, clock in enumerate(clocks) if clock is None or dates[row]):
-        return Flaw(bad, f"{quoted(cells[bad[0]])} is not a time like 14:05:30. Correct it.")
-    times = _microseconds(clocks)
-    two_part = np.array([bool(clock and clock.two_part) for clock in clocks])
-    notes = []
-    if two_part.any():
-        in_minutes = np.where(two_part, times // 60, times)
-        unit = leading or _leading_unit(times, in_minutes, two_part)
-        if unit is None:
-            row = int(np.argmax(np.where(two_part, np.abs(times), -1)))
-            return Flaw(
-                (row,),
-                f"{quoted(cells[row])} could be hours and minutes, or minutes and seconds. "
-                "Set the option clock to hours for the first, or minutes for the second.",
-                "clock",
-            )
-        times = in_minutes if unit == "minutes" else times
-        parts, other = _TWO_PARTS[unit]
-        notes.append(
-            f"times like 12:30 were read as {parts} (if not, set the option clock to {other})"
-        )
-    if (midnight := _midnight(times)) is not None:
-        times[midnight:] += DAY
-        notes.append(f"the times from {quoted(cells[midnight])} on were put on the next day")
-    return Reading(times.view("timedelta64[us]"), tuple(notes))
-
-
-def _leading_unit(
-    in_hours: NDArray[np.int64], in_minutes: NDArray[np.int64], two_part: NDArray[np.bool_]
-) -> str | None:
-    """What the first of two parts counts, as far as the column itself shows."""
-    if not two_part.all():  # 59:30 is followed by 1:00:00.
-        hours, minutes = (bool((np.diff(times) >= 0).all()) for times in (in_hours, in_minutes))
-        return None if hours == minutes else "hours" if hours else "minutes"
-    if np.abs(in_hours).max() <= DAY:  # The whole column could be times of day.
-        return "hours"
-    # Readings on the whole hour are as usual as on the whole minute.
-    return "minutes" if (in_hours % HOUR).any() else None
-
-
-def _midnight(times: NDArray[np.int64]) -> int | None:
-    """The row at which an overnight run's clock starts again, if that is what this is."""
-    steps = np.diff(times)
-    falls = np.flatnonzero(steps < 0)
-    if len(falls) != 1 or len(times) < 3 or times[-1] >= times[0] or times.max() >= DAY:
-        return None
-    return int(falls[0]) + 1 if steps[falls[0]] < -12 * HOUR else None

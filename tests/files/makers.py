@@ -745,6 +745,18 @@ N,8,8
     "stopwatch, named minutes and seconds": Export(
         "Time (mm:ss),Volume\n{ms},{a}\n", {"Time (mm:ss)": T, "Volume": A}
     ),
+    "plate reader, times and temperatures with units across": Export(
+        "".join(f"→{t}s" for t in T) + "\n" + "→30.1 °C" * 8 + "\nA1→{*→a}\nA2→{*→b}\nA3→{*→c}\n",
+        {"x": T, "A2": B},
+    ),
+    "diffractometer, counts and a step size": Export(
+        "; made up\n_STEPSIZE=0.02\n_START=10.0\n_COUNTS\n{a}\n", {"x": _from(10, 0.02), 1: A}
+    ),
+    "photon counter, each setting under a comment": Export(
+        "#display curve no.\n0→1\n#ns/bin\n0.0160→0.0160\n#counts\n{a}→{b}\n",
+        {0: A, 1: B},
+        {"table": 3},
+    ),
     "network analyser, an option line": Export(
         """
 !Date: Thursday, March 14, 2024 10:15:02

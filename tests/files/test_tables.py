@@ -101,9 +101,8 @@ def test_totals_under_labels_are_not_another_table():
     ],
 )
 def test_a_list_of_pairs_is_settings_in_any_language(settings, names):
-    assert_columns(
-        read(settings + FIRST), dict(zip(names, [range(4), [5, 4, 3, 2.5]], strict=True))
-    )
+    x, y = names
+    assert_columns(read(settings + FIRST), {x: range(4), y: [5, 4, 3, 2.5]})
 
 
 def test_controls_above_the_doses_are_not_skipped_as_settings():
@@ -147,6 +146,7 @@ def test_a_time_that_starts_again_with_no_label_is_mentioned():
         ("t,,1,2,3\ny,5,6,8,9\n", {"t": [NAN, 1, 2, 3], "y": [5, 6, 8, 9]}),
         ("Well,Cycle 1,Cycle 2,Cycle 3\nA1,5,6,8\n", {"Cycle": [1, 2, 3], "A1": [5, 6, 8]}),
         ("A1,1,2,3\nt,0,5,9\nMean,5,6,8\n", {"t": [0, 5, 9], "Mean": [5, 6, 8]}),
+        ("x,0,1,2\ny,5,6,8\nDate of measurement: today\n", {"x": [0, 1, 2], "y": [5, 6, 8]}),
         ("V,0,1,5,7\nI,3,1,4,1\n", {"V": [0, 1, 5, 7], "I": [3, 1, 4, 1]}),
         ("0,1,2,3,4,5\n3,1,4,1,5,9\n", {"x": range(6), "y": [3, 1, 4, 1, 5, 9]}),
         (
