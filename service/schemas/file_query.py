@@ -1,5 +1,6 @@
 """The parts of a request that the query and the Content-Type give when the body is a file."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,6 +14,9 @@ from solver.naming import quoted
 
 _SECTIONS = {"columns": tuple(ColumnsSchema().fields), "file": tuple(FileOptionsSchema().fields)}
 _SIZES = ("degree", "terms")
+_NOT_TERMS = re.compile(r"""#.*|'[^']*'|"[^"]*"|`[^`]*`|\b(?:and|or|not)\b""")
+_SPACED_TERMS = re.compile(r"[\w).] +[\w(.√]")
+_ONLY_WORDS = re.compile(r"[\w -]*")
 
 
 def spec_with_query(kind: Kind, spec: object, query: Mapping[str, Any]) -> object:
@@ -39,6 +43,8 @@ def spec_with_charset(
 
 
 def _models(kind: Kind, query: Mapping[str, Any]) -> dict[str, Any]:
+    for text in query.get("model", ()):
+        _check_no_plus_is_lost(text)
     sizes = {name: query[name] for name in _SIZES if name in query}
     models = [{"name": text, **sizes} if sizes else text for text in query.get("model", ())]
     if sizes and len(models) != 1:
@@ -49,6 +55,14 @@ def _models(kind: Kind, query: Mapping[str, Any]) -> dict[str, Any]:
     if len(models) > 1:
         raise Invalid.of("model", "Give one model, or post to /v1/comparisons to rank several.")
     return {"model": models[0]} if models else {}
+
+
+def _check_no_plus_is_lost(model: str) -> None:
+    """A URL makes 'a b*x' of 'a+b*x', and the language would take that for a product."""
+    may_have_lost = "+" not in model and not _ONLY_WORDS.fullmatch(model)
+    if may_have_lost and _SPACED_TERMS.search(_NOT_TERMS.sub(";", model)):
+        message = "In a query, a space between two terms may be a lost plus. To multiply, write *."
+        raise Invalid.of("model", message)
 
 
 def _merged(spec: object, given: object, path: str) -> object:

@@ -126,6 +126,8 @@ def test_a_family_takes_its_size_from_the_query(client):
 def test_a_plus_lost_in_a_url_is_explained(client):
     response = client.post("/v1/fits?model=a+b*x", content=CLEAN, headers=CSV)
     assert "%2B" in faults(response)["model"]
+    finished(as_body(client, CLEAN, model="a * exp(-k * x)  # no offset"))
+    finished(as_body(client, CLEAN, model="a + b x"))
 
 
 def test_a_file_that_curl_has_joined_into_one_line_is_explained(client):
