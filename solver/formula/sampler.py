@@ -249,6 +249,11 @@ class Sampler(PartialSample):
             else:
                 shares = self._scatter(0.5 if len(varying) > 1 else 0.1) * self._signs(0.85)
                 self._settle(term, Aim(size * shares * (1 if aim.apart else sign)))
+        if varying and not top and not aim.apart and len(constants) > 1:
+            # A bare parameter marks the place. Other offsets are of the feature's size, not x's.
+            constants.sort(key=lambda each: each[0].op == PARAMETER)
+            moving = self._value(varying[0][0])
+            size = np.abs(moving[PROBE] - moving[ANCHOR]) / 2
         others = [each for each in terms if each not in constants[-1:]]
         for term, _ in constants[:-1]:
             self._settle(term, Aim(None if size is None else size * self._scatter(1.0)))
