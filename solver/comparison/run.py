@@ -21,6 +21,8 @@ _MOST_TESTED = 12
 _MOST_TESTED_OF_CATALOGUE = 4
 """Pairs are many, so only the best few models are tested against one another."""
 _TIME_FOR_TESTS = 0.1
+_SLACK = 0.1
+"""A fit that drifts towards a limit may end this many variances short of it."""
 
 
 @dataclass(frozen=True)
@@ -127,6 +129,9 @@ def _tests(
         if not problem.variances:
             squares = max(squares, _rounding(fuller))
         gain = simpler.result.rss - result.rss
+        # A fuller model that fits worse has missed its minimum, and a test of it means nothing.
+        if gain < -_SLACK * squares / max(degrees, 1):
+            continue
         if test := nested_test(plan.request.options, gain, extra, squares, degrees):
             tests.append({"simpler": first, "fuller": second, **test.to_dict()})
     return tests

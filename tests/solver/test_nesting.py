@@ -77,6 +77,14 @@ def test_a_pair_that_is_not_nested_gets_no_test(case):
     assert found.tests == []
 
 
+def test_a_fuller_model_that_missed_its_minimum_gets_no_test():
+    peak = "h*exp(-(x - m)^2)"
+    models = [given(peak, m=3), given(f"{peak} + c", m=7)]
+    found = compare(models, PEAKS, search="never")
+    assert found.members[1].rss > found.members[0].rss
+    assert found.tests == []
+
+
 def test_a_parameter_is_tested_shared_against_separate():
     y = np.concatenate([4 * X / (half + X) + NOISE[::step] for half, step in ((2, 1), (2.05, -1))])
     data = {"x": np.tile(X, 2), "y": y, "group": np.repeat(["wild", "mutant"], len(X))}
