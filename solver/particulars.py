@@ -18,6 +18,7 @@ from solver.inference.uneven import suggested_noise
 from solver.naming import listed, quoted
 from solver.noise import FittedData
 from solver.problem.binding import Kind
+from solver.problem.combinations import is_complex
 from solver.problem.design import Design, FitPlan
 from solver.problem.problem import Problem
 
@@ -82,6 +83,11 @@ def _responses(plan: FitPlan, x: Floats) -> list[dict[str, Any]]:
     return found
 
 
+def _has_fractions(problem: Problem) -> bool:
+    counts = (np.asarray(block.response) for block in problem.objective.blocks)
+    return not all(np.allclose(each, each.round(), rtol=1e-9, atol=0) for each in counts)
+
+
 def _remarks(design: Design, problem: Problem, fit: Fits) -> Iterator[FitWarning]:
     options, roles = design.options, design.binding.roles
     weighted = roles.sigma or roles.weight or options.weighting != "none"
@@ -91,12 +97,19 @@ def _remarks(design: Design, problem: Problem, fit: Fits) -> Iterator[FitWarning
             "in y, so each was taken as 1. The fit depends on their ratio: add a sigma column."
         )
         yield FitWarning("sigma_assumed", message)
+    if options.noise == "poisson" and options.absolute_sigma and _has_fractions(problem):
+        message = (
+            "The response is not in whole numbers. If these are rates or scaled counts, the "
+            "standard errors are wrong: give the counts themselves, or set absolute_sigma to false."
+        )
+        yield FitWarning("fractional_counts", message)
     plain = options.noise == "normal" and not weighted and not roles.sigma_x
     if plain and not fit.concerns[0] & _MISFIT and (noise := suggested_noise(problem, fit.x[0])):
-        units = ", if the values are counts" * (noise == "poisson")
+        remedy = f"noise to {noise}" + ", if the values are counts" * (noise == "poisson")
+        remedy = "weighting to 1/y^2" if is_complex(design.binding) else remedy
         message = (
             "The residuals grow with the fitted value, so the largest values count for too much, "
-            f"and the standard errors are unreliable. Try setting noise to {noise}{units}."
+            f"and the standard errors are unreliable. Try setting {remedy}."
         )
         yield FitWarning("uneven_noise", message)
     if fit.limits.size:

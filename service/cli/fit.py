@@ -1,5 +1,6 @@
 """`fitq fit`, `fitq batch` and `fitq compare`: fit files, here or on a server, and report."""
 
+from collections import Counter
 from typing import Any
 
 import click
@@ -33,6 +34,14 @@ class _Sectioned(click.Command):
         flags = [flag for section in sections.values() for flag in section]
         super().__init__(name, params=[*flags, files], **more)
         self._sections = sections
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """The last of a repeated flag wins, as scripts expect, but not in silence."""
+        given = Counter(self.make_parser(ctx).parse_args(list(args))[2])
+        for flag, count in given.items():
+            if count > 1 and isinstance(flag, click.Option) and not (flag.multiple or flag.is_flag):
+                click.echo(f"Only the last {flag.opts[-1]} counts, of {count} given.", err=True)
+        return super().parse_args(ctx, args)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for heading, flags in self._sections.items():

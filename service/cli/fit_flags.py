@@ -93,7 +93,7 @@ def _sections(
         "Model": model,
         "Columns": ROLES + _CURVES + columns,
         "Rows": [
-            flag("--where", "CONDITION", "Fit only these rows, as in '2 < x < 12'."),
+            flag("--where", "CONDITION", "Fit only these rows, as in '2 < x < 12'.", multiple=True),
             flag("--exclude", types.ROWS, "Leave out rows of the data, from 1.", multiple=True),
         ],
         "Parameters (repeat a flag for each)": [

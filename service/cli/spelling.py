@@ -21,12 +21,11 @@ _LAST_WORD = re.compile(r"[\W_]*[^\W_]*$")
 
 def spell_request(flags: Flags, base: Mapping[str, Any]) -> dict[str, Any]:
     """The request `base` with whatever the flags set."""
-    rows = [row for each in flags["exclude"] for row in each]
     for name in dict(flags["option"]).keys() & _given(flags, DECLARED):
         raise click.UsageError(f"The option {name!r} is given twice.")
     parts = {
         "columns": _columns(flags),
-        "select": _given(flags, ["where"]) | ({"exclude": rows} if rows else {}),
+        "select": _selection(flags),
         "parameters": _parameters(flags),
         "derived": dict(flags["derive"]),
         "options": _given(flags, DECLARED) | dict(flags["option"]),
@@ -74,6 +73,14 @@ def _given(flags: Flags, names: Iterable[str]) -> dict[str, Any]:
     return {name: flags[name] for name in names if flags.get(name) not in (None, ())}
 
 
+def _selection(flags: Flags) -> dict[str, Any]:
+    """A row must meet every condition."""
+    conditions = flags["where"]
+    where = " and ".join(f"({each})" if len(conditions) > 1 else each for each in conditions)
+    rows = [row for each in flags["exclude"] for row in each]
+    return ({"where": where} if conditions else {}) | ({"exclude": rows} if rows else {})
+
+
 def _columns(flags: Flags) -> dict[str, Any]:
     columns = _given(flags, (str(flag.name) for flag in ROLES))
     if flags["curve"]:
@@ -115,8 +122,16 @@ def _models(flags: Flags, base: Mapping[str, Any]) -> list[Any] | None:
     models = models or base.get("models") or []
     if len(models) != 1:
         raise click.UsageError("--differ tests one model. Give --model once.")
-    for name in set(flags["differ"]) & set(flags["per_group"]):
-        raise click.UsageError(f"--differ fits {name!r} both ways: leave out --per-group {name}.")
+    settled = {
+        "per-group": flags["per_group"],
+        "fix": dict(flags["fix"]),
+        "tie": dict(flags["tie"]),
+    }
+    for flag, known in settled.items():
+        for name in set(flags["differ"]) & set(known):
+            raise click.UsageError(f"--differ fits {name!r} both ways: leave out --{flag} {name}.")
+    if flags["prior"]:
+        raise click.UsageError("The test of --differ does not hold with priors: leave out --prior.")
     names, model = listed(flags["differ"]), _as_object(models[0])
     separate = {name: {"per_group": True} for name in flags["differ"]}
     return [

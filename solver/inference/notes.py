@@ -48,6 +48,7 @@ def _unused(design: Design) -> str:
     for names, likeness, advice in (
         (unused.errors, "errors", "To weight the fit, use columns.sigma, or columns.sigma_x."),
         (unused.curves, "further measurements", "To fit replicates or a batch, use columns.y."),
+        (unused.trials, "trials", "If the response counts successes, set noise to binomial."),
     ):
         if names:
             who = listed([quoted(name) for name in names])

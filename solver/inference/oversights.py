@@ -26,6 +26,7 @@ _SIZES_APART = 5.0
 class UnusedColumns:
     errors: tuple[str, ...] = ()
     curves: tuple[str, ...] = ()
+    trials: tuple[str, ...] = ()
 
 
 def oversights(design: Design) -> Concern:
@@ -47,7 +48,7 @@ def rowless_residuals(design: Design) -> list[int]:
 
 
 def unused_columns(design: Design) -> UnusedColumns:
-    """Find the columns with no role that look like errors, or like one more curve."""
+    """Find the columns with no role that look like errors, trials or one more curve."""
     binding, data = design.binding, design.request.data
     used = {*binding.variables, *binding.context}
     used.update(*vars(binding.roles).values(), *(design.request.controls or ()))
@@ -67,7 +68,7 @@ def unused_columns(design: Design) -> UnusedColumns:
         and y is not None
         and (_stem(name) == _stem(response) or _resembles(data[name], y, places))
     )
-    return UnusedColumns(errors, curves)
+    return UnusedColumns(errors, curves, tuple(n for n in spare if n.casefold() == "trials"))
 
 
 def _looks_like_errors(name: str, column: Array, y: Array | None) -> bool:

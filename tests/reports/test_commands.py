@@ -214,3 +214,16 @@ def test_a_mistake_exits_with_2_and_names_the_cause(fitq, runs, tmp_path, comman
 def test_a_request_s_webhook_is_not_dropped_in_silence(fitq):
     request = {"model": "linear", "data": {"x": [1, 2], "y": [1, 2]}, "webhook": "http://a.test"}
     assert "--server" in fitq("fit", "-", stdin=json.dumps(request)).stderr
+
+
+def test_no_repeated_flag_is_dropped_in_silence(fitq):
+    flags = "-m exponential -m linear -x t -y A --where t<11 --where t>2"
+    done = fitq("fit", "-", *flags.split(), stdin=WIDE)
+    assert "Rows used 8" in words(done.stdout)
+    assert done.stderr == "Only the last --model counts, of 2 given.\n"
+
+
+@pytest.mark.parametrize("flag", ["--fix slope=2", "--tie slope=intercept", "--prior slope=2:1"])
+def test_what_would_spoil_the_test_of_a_difference_is_refused(fitq, flag):
+    flags = f"-m linear -x t --replicates 2 --differ slope {flag}"
+    assert f"leave out {flag.split()[0]}" in fitq("compare", "-", *flags.split(), stdin=WIDE).stderr

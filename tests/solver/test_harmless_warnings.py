@@ -100,3 +100,24 @@ def test_a_residual_with_no_column_is_said_to_be_repeated():
     result = fit({"residuals": ["y - a - b*x", "(b - 1)/10"]}, {"x": X, "y": X + NOISE})
     assert "Residual 2 uses no column" in warning(result, "repeated_residual").message
     assert not fit({"residuals": ["a + b - 3", "a - b"]}).warnings
+
+
+def test_trials_without_binomial_noise_are_pointed_out():
+    result = fit(DECAY, {"x": X, "y": Y, "trials": np.full(len(X), 20)})
+    assert "set noise to binomial" in warning(result, "column_unused").message
+
+
+@pytest.mark.parametrize(
+    ("seconds", "known", "told"), [(1, True, False), (7, True, True), (7, False, False)]
+)
+def test_rates_given_as_counts_are_pointed_out(seconds, known, told):
+    counts = np.random.default_rng(0).poisson(50 * Y)
+    result = fit(DECAY, {"x": X, "y": counts / seconds}, noise="poisson", absolute_sigma=known)
+    assert (warning(result, "fractional_counts") is not None) == told
+
+
+def test_uneven_complex_noise_gets_advice_that_can_be_taken():
+    w, random = np.geomspace(1, 1e6, 30), np.random.default_rng(0)
+    z = (20 + 3e5 / (1 + 3e-3j * w)) * (1 + random.normal(0, 0.01, (30, 2)) @ [1, 1j])
+    result = fit("r0 + r/(1 + 1j*x*tau)", {"x": w, "y": z})
+    assert "weighting to 1/y^2" in warning(result, "uneven_noise").message
