@@ -29,6 +29,8 @@ _TRIES = 3
 _MOST_OFF_GRID = 24
 """Curves that share no grid must each be evaluated for every shape, so they try fewer."""
 _MOST_SIGNS = 4
+_TIME_FOR_FITS = 0.5
+"""The search of one curve leaves this share of the time for fitting them all."""
 _STEPS, _PRECISION = 20, 1e-6
 _UNLIKE = 4.0
 """A leader that is left with this many times the usual misfit may be in another basin."""
@@ -68,7 +70,7 @@ class Shapes:
     def _search(self) -> _Lead:
         with self._lock:
             if self._lead is None:
-                problem, watch = self._first, self._watch
+                problem, watch = self._first, self._watch.leaving(_TIME_FOR_FITS)
                 leaders = spread(len(problem.counts), _LEADERS)
                 found = explore(self._pilot, self._random, watch, GLANCE).x
                 totals = total_squares(problem.select(leaders))

@@ -60,7 +60,10 @@ def assess(design: Design, problem: Problem, descent: Descent, watch: Watch) -> 
         endings = np.where(arrived, Ending.TIME_LIMIT, endings)
         arrived = converged(endings)
     errors = covariance.errors()
-    evidence = Evidence(point, diagnosis, rss, total, covariance, errors, arrived, unsolved)
+    surveyed = design.request.model is None and not design.request.models
+    evidence = Evidence(
+        point, diagnosis, rss, total, covariance, errors, arrived, unsolved, surveyed
+    )
     concerns, marks, suspicion = judge(problem, descent, evidence, absolute, watch.aside())
 
     if some(marks):

@@ -50,6 +50,8 @@ class Evidence(NamedTuple):
     errors: Floats
     arrived: Mask
     unsolved: bool
+    surveyed: bool
+    """Whether the model is one of the whole catalogue, most of which do not suit the data."""
 
 
 class Judgement(NamedTuple):
@@ -68,7 +70,7 @@ def judge(
         concerns = _gathered(marks, evidence) | evidence.unsolved * _BITS[Concern.NO_EXACT_SOLUTION]
         amiss = evidence.unsolved or not evidence.arrived[0]
         return Judgement(concerns, marks, np.full(1, amiss * Suspicion.AMISS))
-    point, diagnosis, rss, total, covariance, errors, arrived, _ = evidence
+    point, diagnosis, rss, total, covariance, errors, arrived, _, surveyed = evidence
     degrees = problem.counts - problem.size
     least = rounding_variance(problem, point, total)
     exact = arrived & (2 * point.cost <= least * problem.counts)
@@ -83,7 +85,9 @@ def judge(
 
     loose, odd, hurried = descent.drifting, patterned | outlying | (2 * rss > total), False
     if (unsure := unsure_of(problem, point, covariance, errors, total)) is not None:
-        rises = least_rises(problem, point, covariance, errors, unsure & arrived[:, None], watch)
+        # A glaring misfit is doubtful anyway, and profiles are much of the time of a survey.
+        wanted = arrived & ~(surveyed & (chance < _GLARING))
+        rises = least_rises(problem, point, covariance, errors, unsure & wanted[:, None], watch)
         loose = loose | loosely_held(problem, rises, point.x, errors)
         odd |= rises.min(axis=1) < _WEAK
         hurried = watch.expired()
