@@ -171,7 +171,9 @@ def _narrowed(request: Request, model: ModelSpec, binding: Binding) -> Request:
         root = read_formula(replace(request, parameters=given), binding, text, field)
         return {name.partition("[")[0] for name in root.parameters}
 
-    names, given = set(binding.parameters), {**request.parameters, **model.parameters}
+    names, given = set(binding.parameters), dict(request.parameters)
+    for name, own in model.parameters.items():
+        given[name] = own.over(given[name], f"parameters.{name}") if name in given else own
     for name, spec in given.items():
         if name in names and spec.expression is not None:
             names |= symbols(spec.expression, f"parameters.{name}.expression")

@@ -11,7 +11,7 @@ from solver.expression.graph import IMAGINARY_UNIT, NUMBER, ONE, TEXT, Node, nod
 from solver.expression.operations import COMPARISONS
 from solver.expression.plain_forms import hint_for_index
 from solver.expression.printer import AND, COMPARE, OR, POWER, PRODUCT, SUM, text_of
-from solver.expression.tokens import Lexeme, Token
+from solver.expression.tokens import NAMES, Lexeme, Token
 from solver.naming import quoted
 
 _BINARY = {
@@ -28,7 +28,6 @@ _BINARY = {
 _CLOSING = {"(": ")", "[": "]", "|": "|"}
 _FOREIGN_WORDS = ("if", "then", "else", "for", "in", "is", "xor", "div", "return", "def", "with")
 """Words of other languages, which must not pass for factors of a product."""
-_NAMES = (Lexeme.NAME, Lexeme.COLUMN)
 
 
 def is_operator(token: Token) -> bool:
@@ -43,6 +42,8 @@ class Reader:
         self._source, self._scope = calls.source, calls.scope
         self._at = 0
         self._open: list[str] = []
+        self._conditions = 0
+        """Above 0 where a single = compares, as in Excel's IF."""
         self.implied = False
         """Whether a product was written with no sign."""
 
@@ -292,4 +293,4 @@ def _begins_factor(token: Token, *, numbers: bool = False) -> bool:
     """A number cannot follow another factor with no sign: `x 2` is more likely a lost power."""
     if token.kind is Lexeme.NUMBER:
         return numbers
-    return token.is_sign("(", "[", "√") or (token.kind in _NAMES and not is_operator(token))
+    return token.is_sign("(", "[", "√") or (token.kind in NAMES and not is_operator(token))

@@ -152,6 +152,10 @@ class Assembler:
                 hint = "All rates are by one time, which is no state."
                 raise self._error(f"The rate of {quoted(each.name)} is by another time", each, hint)
         initial = self._by_name(Form.INITIAL, "two initial values")
+        for name in self._states.keys() - initial.keys():
+            if (stray := self._named.get(f"{name}_0")) is not None:
+                hint = f"Write {name}(0) = …, with the time at which it holds."
+                raise self._error(f"{name}_0 is no statement of an initial value", stray, hint)
         starts = [(self._start(each), each) for each in initial.values()]
         for start, each in starts:
             if start != starts[0][0]:

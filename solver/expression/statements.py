@@ -1,24 +1,22 @@
 """A model's text as statements: equations, rates, initial values and doses."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
-from itertools import accumulate
 
 from solver.errors import InputError
 from solver.expression.calls import Calls, Signatures
 from solver.expression.graph import SYMBOL, Node, node, rebuild_all, symbol
-from solver.expression.precedence import Reader, is_operator
+from solver.expression.precedence import Reader
 from solver.expression.printer import quote, text_of
 from solver.expression.scope import Scope
-from solver.expression.tokens import Lexeme, Source, Token, tokenize
+from solver.expression.splitting import Part, depths, split
+from solver.expression.tokens import NAMES, Source, Token, tokenize
 from solver.limits import Limits
 from solver.naming import quoted
 
 _DEEPEST = 250
 """Python's own stack sets a limit, whatever is configured."""
-_ASSIGNING = ("=", "~", "+=", "-=")
-_NAMES = (Lexeme.NAME, Lexeme.COLUMN)
 
 
 class Form(StrEnum):
@@ -83,7 +81,7 @@ class Parser:
         self._states: set[str] = set()
 
     def statements(self) -> list[Statement]:
-        parts = [_Part.of(tokens, arrows=True) for tokens in self._split()]
+        parts = [Part.of(tokens, arrows=True) for tokens in split(self._tokens, self._calls)]
         if not parts:
             raise InputError(self._source.field, "The model holds no formula, only comments.")
         for part in parts:
@@ -97,7 +95,7 @@ class Parser:
         tokens = self._tokens
         if len(tokens) > 1 and tokens[-2].is_sign(";"):
             tokens = [*tokens[:-2], tokens[-1]]
-        part = _Part.of(tokens, arrows=False)
+        part = Part.of(tokens, arrows=False)
         if part.sign not in ("", "="):
             raise self._source.error(f"Unexpected {quoted(part.sign)}", part.left[-1].position)
         return self._equation(part)
@@ -105,37 +103,7 @@ class Parser:
     def condition(self) -> Node:
         return Reader(self._tokens, self._calls, self._deepest).read(condition=True)
 
-    def _split(self) -> Iterator[list[Token]]:
-        tokens, first = self._tokens, 0
-        for at, depth in enumerate(_depths(tokens)):
-            token = tokens[at]
-            parted = token.kind is Lexeme.END or (depth <= 0 and token.is_sign(";"))
-            if parted or (depth <= 0 and token.gap == "\n" and self._begins_anew(first, at)):
-                if at > first:
-                    yield [*tokens[first:at], _end(tokens[at - 1], token, self._source)]
-                first = at + parted
-
-    def _begins_anew(self, first: int, at: int) -> bool:
-        """A line goes on from the one before unless that is whole and this one could not follow."""
-        so_far, token = self._tokens[first:at], self._tokens[at]
-        if not so_far or not _ends_operand(so_far[-1]):
-            return False
-        if token.is_sign("+", "-"):
-            end = next(n for n in range(at + 1, len(self._tokens) + 1) if self._ends_line(n))
-            line = self._tokens[at:end]
-            named = len(so_far) > 1 and so_far[0].kind in _NAMES and so_far[1].is_sign("=")
-            if named and any(each[:2] == so_far[0][:2] for each in line):
-                return True
-            return _assignment(line) is not None and _assignment(so_far) is not None
-        if token.is_sign("("):
-            return not (so_far[-1].kind is Lexeme.NAME and self._calls.is_function(so_far[-1].text))
-        return token.is_sign("[", "√") or not (token.kind is Lexeme.SIGN or is_operator(token))
-
-    def _ends_line(self, at: int) -> bool:
-        token = self._tokens[at]
-        return token.kind is Lexeme.END or token.gap == "\n" or token.is_sign(";")
-
-    def _statement(self, part: "_Part") -> Statement:
+    def _statement(self, part: Part) -> Statement:
         left, position = part.left, part.position
         if rate := self._rate(left):
             if part.sign != "=":
@@ -154,7 +122,7 @@ class Parser:
             return self._headed(part)
         return self._equation(part)
 
-    def _equation(self, part: "_Part") -> Statement:
+    def _equation(self, part: Part) -> Statement:
         sides = [tokens for tokens in (part.left, part.right) if tokens]
         readers = [Reader(tokens, self._calls, self._deepest) for tokens in sides]
         *left, right = (reader.read() for reader in readers)
@@ -172,7 +140,7 @@ class Parser:
         above, below = tokens[:slash], tokens[slash + 1 :]
         if [each.text for each in tokens[:2]] == ["d", "^"] or (slash and above[0].text == "d2"):
             hint = "Write it as two of the first order: dy/dt = v, and dv/dt = …."
-            raise self._source.error("A derivative of higher order is", left[0].position, hint)
+            raise self._source.error("The derivative is of a higher order", left[0].position, hint)
         names = [self._differential(side) for side in (above, below)]
         if names[0] is None or names[1] is None:
             return None
@@ -180,7 +148,7 @@ class Parser:
         return None if {above[0].text, below[0].text} <= columns else (names[0], names[1])
 
     def _differential(self, tokens: Sequence[Token]) -> str | None:
-        if not tokens or not all(each.kind in _NAMES for each in tokens) or len(tokens) > 2:
+        if not tokens or not all(each.kind in NAMES for each in tokens) or len(tokens) > 2:
             return None
         if len(tokens) == 2:
             bracketed = f"[{tokens[1].text}]"
@@ -191,17 +159,17 @@ class Parser:
 
     def _is_head(self, left: Sequence[Token]) -> bool:
         """Whether it is `f(x)` or `A(0)`, and not a transform such as `log(y)`."""
-        if len(left) < 4 or left[0].kind not in _NAMES or not left[1].is_sign("("):
+        if len(left) < 4 or left[0].kind not in NAMES or not left[1].is_sign("("):
             return False
-        if min(_depths(left)[2:-1]) < 1 or not left[-2].is_sign(")"):
+        if min(depths(left)[2:-1]) < 1 or not left[-2].is_sign(")"):
             return False
         name = left[0].text
         ambiguous = name.lower() in ("log", "sqr")
         return name in self._states or not (ambiguous or self._calls.is_function(name))
 
-    def _headed(self, part: "_Part") -> Statement:
+    def _headed(self, part: Part) -> Statement:
         head, inner = part.left[0], part.left[2:-2]
-        names = [symbol(each.text) for each in inner[::2] if each.kind in _NAMES]
+        names = [symbol(each.text) for each in inner[::2] if each.kind in NAMES]
         listed = len(inner) == 2 * len(names) - 1 and all(t.is_sign(",", ";") for t in inner[1::2])
         whole = replace(
             self._equation(part.right_side()), left=symbol(head.text), left_text=head.text
@@ -213,56 +181,3 @@ class Parser:
             return replace(whole, argument=names[0])
         time = Reader([*inner, part.left[-1]], self._calls, self._deepest).read()
         return replace(whole, form=Form.INITIAL, argument=time)
-
-
-@dataclass(frozen=True)
-class _Part:
-    """The tokens of a statement's sides, each closed by an end. There may be no left side."""
-
-    left: list[Token]
-    sign: str
-    right: list[Token]
-    position: int
-
-    @classmethod
-    def of(cls, tokens: Sequence[Token], *, arrows: bool) -> "_Part":
-        """`arrows` allows R's `u <- value`, which elsewhere is a comparison."""
-        position = tokens[0].position
-        signs = [each.text + each.gap for each in tokens[1:3]]
-        if arrows and signs == ["< ", "-"] and tokens[0].kind in _NAMES and tokens[3].gap:
-            at, width, sign = 1, 2, "="
-        elif (found := _assignment(tokens)) is not None:
-            at, width, sign = found, 1, tokens[found].text.replace("~", "=")
-        else:
-            return cls([], "", list(tokens), position)
-        left = [*tokens[:at], Token(Lexeme.END, "", tokens[at].position)]
-        return cls(left if at or sign != "=" else [], sign, list(tokens[at + width :]), position)
-
-    def right_side(self) -> "_Part":
-        return replace(self, left=[])
-
-
-def _depths(tokens: Sequence[Token]) -> list[int]:
-    """The number of brackets that are open before each token."""
-    steps = (each.is_sign("(", "[") - each.is_sign(")", "]") for each in tokens[:-1])
-    return list(accumulate(steps, initial=0))
-
-
-def _assignment(tokens: Sequence[Token]) -> int | None:
-    """The place of the sign that parts the sides. A ~ before an operand negates it instead."""
-    for at, (token, depth) in enumerate(zip(tokens, _depths(tokens), strict=True)):
-        parts = token.text != "~" or (at > 0 and _ends_operand(tokens[at - 1]))
-        if depth == 0 and token.is_sign(*_ASSIGNING) and parts:
-            return at
-    return None
-
-
-def _ends_operand(token: Token) -> bool:
-    if token.kind is Lexeme.SIGN:
-        return token.is_sign(")", "]") or (token.text == "|" and not token.gap)
-    return not is_operator(token) and token.text != "not"
-
-
-def _end(last: Token, following: Token, source: Source) -> Token:
-    before = source.text[last.position : following.position].partition("\n")[0]
-    return Token(Lexeme.END, "", last.position + len(before.rstrip()))

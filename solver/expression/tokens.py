@@ -51,6 +51,9 @@ class Lexeme(Enum):
     END = auto()
 
 
+NAMES = (Lexeme.NAME, Lexeme.COLUMN)
+
+
 class Token(NamedTuple):
     kind: Lexeme
     text: str

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from itertools import pairwise, starmap
 from typing import Any
 
 import numpy as np
 
-from solver.arrays import EPSILON, Floats
+from solver.arrays import EPSILON, Floats, Mask
 from solver.expression.algebra import build
 from solver.expression.cache import cached
 from solver.expression.derivatives import gradient
@@ -29,7 +30,9 @@ from solver.formula.tables import Stage, Table, outer_nodes, row_variables, whol
 from solver.model import Columns, DataSummary, Evaluator, Flaw, Model
 from solver.naming import quoted
 
-_UNEVEN = 0.05
+_CELLS = 1 << 17
+"""The members times rows that are worked on at once, however few of the rows are fitted."""
+_UNEVEN = 0.1
 """The share of a step by which an x may miss its place, as it does when a file rounds it."""
 _NEWTON_STEPS = 8
 
@@ -45,9 +48,8 @@ class Tabulated(Formula):
         super().__init__(written, imaginary, axis, guesses)
         self.independent_rows = "convolve" not in self.functions
         places = row_variables(written)
-        self.variables = tuple(
-            dict.fromkeys([axis, *places] if not self.independent_rows else places or [axis])
-        )
+        along = [] if self.independent_rows and places else [axis]
+        self.variables = tuple(dict.fromkeys([*along, *places]))
         self.context = tuple(dict.fromkeys([axis, *whole_columns(written)]))
         self.accuracy = EPSILON if self.independent_rows else 16 * EPSILON
 
@@ -57,13 +59,11 @@ class Tabulated(Formula):
         def run(
             parameters: Mapping[str, Any], variables: Columns, context: Columns, space: Floats
         ) -> list[Any]:
-            for members in _alike(context[self.axis]):
-                table = Table(
-                    self.axis, _of_members({n: context[n] for n in self.context}, members)
-                )
-                jet = stage(
-                    _of_members(parameters, members), _of_members(variables, members), table
-                )
+            whole = {name: context[name] for name in self.context}
+            for members in _alike(context[self.axis], space.shape[1]):
+                table = Table(self.axis, _of_members(whole, members))
+                point, places = (_of_members(each, members) for each in (parameters, variables))
+                jet = stage(point, places, table)
                 for slot, name in enumerate(by):
                     space[slot, members] = jet.slopes.get(name, 0.0)
                 space[len(by), members] = jet.value
@@ -89,7 +89,10 @@ class Tabulated(Formula):
             return
         problem = f"convolve needs an evenly spaced x, but the step of {quoted(self.axis)} changes"
         advice = "Give each x once, and keep a row that was not measured, with a null y."
-        yield Flaw(np.array([_uneven(each) for each in x]), self.axis, problem, advice)
+        uneven = np.empty(x.shape, dtype=bool)
+        for curves in _alike(x, len(x)):
+            uneven[curves] = _uneven(x[curves.start])
+        yield Flaw(uneven, self.axis, problem, advice)
         for call in (each for each in self._nodes if each.op == "convolve"):
             for name in row_variables(call.args[1]):
                 problem = f"The kernel {quoted(name)} of convolve has no value"
@@ -166,30 +169,30 @@ def _stage(root: Node, by: tuple[str, ...]) -> Stage:
     return Stage(root, by)
 
 
-def _alike(x: Floats) -> Iterator[slice]:
-    """Yield the runs of members that have the same x, and so are evaluated together."""
-    if len(x) == 1:
-        yield slice(None)
-        return
+def _alike(x: Floats, members: int) -> Iterator[slice]:
+    """Yield runs of members that have the same x, and are few enough to be evaluated together."""
     same = ((x[1:] == x[:-1]) | (np.isnan(x[1:]) & np.isnan(x[:-1]))).all(axis=1)
-    edges = [0, *(np.flatnonzero(~same) + 1).tolist(), len(x)]
-    yield from map(slice, edges[:-1], edges[1:])
+    edges = {
+        *range(0, members, max(_CELLS // x.shape[1], 1)),
+        *(np.flatnonzero(~same) + 1).tolist(),
+    }
+    yield from starmap(slice, pairwise([*sorted(edges), members]))
 
 
 def _of_members(arrays: Mapping[str, Any], members: slice) -> dict[str, Any]:
     return {n: a[members] if np.ndim(a) and len(a) > 1 else a for n, a in arrays.items()}
 
 
-def _uneven(x: Floats) -> Any:
+def _uneven(x: Floats) -> Mask:
     """Mark the rows that an unusual step leads to, or else those that have drifted off the grid."""
     rows = np.argsort(x, kind="stable")[: np.count_nonzero(~np.isnan(x))]
     marked, steps = np.zeros(len(x), dtype=bool), np.diff(x[rows])
     if len(steps):
         usual = np.median(steps)
-        marked[rows[1:]] = ~(np.abs(steps - usual) < 2 * _UNEVEN * usual)
+        marked[rows[1:]] = ~(np.abs(steps - usual) < _UNEVEN * usual)
     if len(steps) and not marked.any():
         grid = np.linspace(x[rows[0]], x[rows[-1]], len(rows))
-        marked[rows] = np.abs(x[rows] - grid) > 2 * _UNEVEN * steps.mean()
+        marked[rows] = np.abs(x[rows] - grid) > _UNEVEN * steps.mean()
     return marked
 
 

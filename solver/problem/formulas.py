@@ -24,7 +24,7 @@ def read_formula(request: Request, binding: Binding, text: str, field: str) -> N
     """Give the graph of a tie or a derived value, in which every name is a parameter."""
 
     def read() -> Node:
-        grouped = binding.roles.group and "`" not in text
+        grouped = (binding.roles.group or request.replicates) and "`" not in text
         spelt = _LABELLED.sub(r"`\g<0>`", text) if grouped else text
         known: Collection[str] = [*binding.parameters, *request.parameters, *request.derived]
         scope = Scope.of([spelt], (), known, literal=request.resolution.rules == 1)

@@ -18,7 +18,8 @@ from solver.expression.system import Output
 from solver.expression.tokens import Source
 from solver.limits import Limits
 from solver.naming import listed
-from solver.problem.draft import Draft, bound_graphs, draft_of, reading_of
+from solver.problem.bound_graphs import bound_graphs
+from solver.problem.draft import Draft, draft_of, draft_of_entry, reading_of
 from solver.problem.meaning import Graphs, Kind, Meaning
 from solver.problem.roles import (
     Needs,
@@ -114,24 +115,33 @@ def scope_of(request: Request, texts: Sequence[str]) -> Scope:
 
 
 def _named(request: Request, entry: NamedModel, field: str, many: bool) -> Meaning:
-    wanted, names = entry.variables, list(request.data)
-    draft = draft_of(Source(entry.expression, field), Scope(frozenset(wanted), literal=True), None)
+    draft = draft_of_entry(entry, field)
     needs = Needs(complex=draft.is_complex)
-    roles = named_roles(request, (), needs)
-    # The columns after x, such as a dose or an instrument's response, may be found by their names.
-    by_role = int(wanted[0] == "x")
-    others = [name for each in wanted[by_role:] if (name := own_column(each, names))]
-    if len(roles.x) == len(wanted) and len(request.columns.x) == len(wanted):
-        roles, others = replace(roles, x=roles.x[:1]) if by_role else roles, list(roles.x[by_role:])
-    elif len(others) < len(wanted) - by_role or len(request.columns.x) > by_role:
-        message = f"{entry.name} takes the variables {listed(wanted)}: give a column for each."
-        raise InputError("columns.x", f"{message} List them in columns.x, in that order.")
-    elif not by_role:
-        roles = replace(roles, x=tuple(others))
+    roles, others = _variables(request, entry, named_roles(request, (), needs))
     roles = inferred_roles(request, roles, others, ("x", "y"), many, needs)
-    aliases = dict(zip(wanted, [*roles.x[:by_role], *others], strict=True))
+    aliases = dict(zip(entry.variables, [*roles.x, *others], strict=True))
     roles, graphs = _bound(request, draft, roles, aliases | {"y": roles.y[0]}, entry)
     return Meaning(Kind.CURVE, field, entry.expression, None, roles, aliases, graphs, entry)
+
+
+def _variables(
+    request: Request, entry: NamedModel, roles: Columns
+) -> tuple[Columns, Sequence[str]]:
+    """Give the roles with the entry's x or x1 and x2, and its other columns, such as a dose.
+
+    They are all listed in `columns.x`, or else all but x are found by their names.
+    """
+    wanted, names = entry.variables, list(request.data)
+    has_x = int(wanted[0] == "x")
+    found: Sequence[str] = roles.x[has_x:]
+    if len(request.columns.x) <= has_x:
+        found = [name for each in wanted[has_x:] if (name := own_column(each, names))]
+    if len(found) != len(wanted) - has_x:
+        message = f"{entry.name} takes the variables {listed(wanted)}: give a column for each."
+        raise InputError("columns.x", f"{message} List them in columns.x, in that order.")
+    if has_x:
+        return replace(roles, x=roles.x[:1]), found
+    return replace(roles, x=tuple(found)), ()
 
 
 def _typed(request: Request, text: str, field: str, many: bool) -> Meaning:
@@ -146,7 +156,7 @@ def _typed(request: Request, text: str, field: str, many: bool) -> Meaning:
         raise InputError(field, f"Words side by side are read as a product. {hint}")
     if not (draft.columns or draft.x_names or leaves(draft.roots, TEXT)):
         raise no_variable(request, draft.names, field)
-    used = [*draft.columns, *(name for name in draft.measured if name in scope.columns)]
+    used = [*draft.columns, *(name for name in draft.measured if name in request.data)]
     needs = Needs(complex=draft.is_complex)
     wanted = ["x"] * draft.needs_x + ["y"] * ("y" in draft.measured)
     roles = inferred_roles(request, named_roles(request, used, needs), used, wanted, many, needs)
@@ -192,7 +202,8 @@ def _aliases(
     if len(roles.x) > 1 and "x" in symbols:
         raise InputError("columns.x", "x can stand for one column only. Use the columns' names.")
     aliases |= {name: roles.x[0] for name in x_names if roles.x}
-    return aliases | ({"y": roles.y[0]} if roles.y and "y" in symbols else {})
+    held = {"x": roles.x, "y": roles.y}
+    return aliases | {role: names[0] for role, names in held.items() if names and role in symbols}
 
 
 def _residuals(request: Request, texts: Sequence[str], field: str) -> Meaning:

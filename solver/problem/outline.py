@@ -9,7 +9,7 @@ from solver.expression.graph import SYMBOL, leaves, rebuild_all
 from solver.expression.scope import Scope
 from solver.expression.tokens import Source
 from solver.limits import Limits
-from solver.problem.draft import draft_of, reading_of
+from solver.problem.draft import draft_of, draft_of_entry, reading_of
 from solver.problem.interpretation import catalogue_entry, read_equations
 from solver.request import ModelSpec, ParameterSpec
 
@@ -39,8 +39,7 @@ def outline(
         return Outline(_with_ties(own, parameters, limits))
     entry = catalogue_entry(spec, "model", columns)
     if entry is not None:
-        scope = Scope(frozenset(entry.variables), literal=True)
-        draft = draft_of(Source(entry.expression, "model"), scope, None)
+        draft = draft_of_entry(entry, "model")
         own = [each.name for each in entry.parameters]
     else:
         text = spec.expression or spec.text or ""

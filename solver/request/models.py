@@ -29,7 +29,7 @@ class ModelSpec:
     function: PythonFunction | None = None
     label: str | None = None
     parameters: Mapping[str, ParameterSpec] = dataclasses.field(default_factory=dict, hash=False)
-    """In a comparison, these replace the request's settings of the same parameters."""
+    """In a comparison, these are laid over the request's settings of the same parameters."""
 
     @classmethod
     def read(cls, value: object, field: str, compared: bool = False) -> "ModelSpec":

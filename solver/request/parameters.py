@@ -58,6 +58,12 @@ class ParameterSpec:
         spec._refuse_contradictions(field)
         return spec
 
+    def over(self, shared: "ParameterSpec", field: str) -> "ParameterSpec":
+        """Add the shared settings that this leaves unsaid, unless either holds the parameter."""
+        if any(each.fixed or each.expression for each in (self, shared)):
+            return self
+        return self.read(shared.to_json() | self.to_json(), field)
+
     def to_json(self) -> dict[str, Any]:
         return {
             key: vars(value).copy() if isinstance(value, Prior) else value

@@ -6,7 +6,10 @@ import numpy as np
 import pytest
 
 from solver import fit, fit_batch
+from solver.comparison import plan_comparison
 from solver.errors import InputError
+from solver.limits import Limits
+from solver.request import Request
 
 MODEL = "V*x/(Km + x)"
 START = {"V": 1, "Km": 2}
@@ -375,3 +378,12 @@ def test_outliers_do_not_shift_a_robust_interval(intervals):
 
     expected = interval("asymptotic")
     assert interval(intervals) == pytest.approx(expected, abs=0.2 * np.ptp(expected))
+
+
+def test_an_entry_of_a_comparison_keeps_the_shared_settings_that_it_leaves_unsaid():
+    own = [{"a": {"max": 9}}, {"a": {"initial": -1, "fixed": True}}]
+    models = [{"expression": "a*x + b", "parameters": each} for each in own]
+    body = {"models": models, "data": DATA, "parameters": {"a": {"min": 0, "max": 5}}}
+    plan = plan_comparison(Request.from_dict(body, Limits()))
+    specs = [plan.member(n).design.layout.specs["a"] for n in range(2)]
+    assert [(each.min, each.max) for each in specs] == [(0, 9), (None, None)]

@@ -68,6 +68,7 @@ def test_a_constant_part_is_reported_and_can_be_derived_from():
         ("dA/dt = -k*A; A(t0) = 1", TWO, "must be a number"),
         ("dA/dt = -k*A; dB/dt = A; B(0) = A", TWO, "uses the state 'A'"),
         ("dA/dt = -k*A; C(0) = 1", TWO, "'C' has an initial value but no rate"),
+        ("dA/dt = -k*A; A_0 = 3", TWO, "Write A(0) = "),
         ("dA/dt = -k*A; A = 2", TWO, "A(0) = "),
         ("dA/dt = -k*A; A += dose; conc = A", DOSED, "no column 'dose'"),
         ("conc = k*t; G += amt", DOSED, "'G' has a dose but no rate"),
@@ -186,3 +187,13 @@ def test_an_outline_needs_only_the_names_of_the_columns():
     assert found.parameters == ("k", "A_0", "V", "CL")
     assert (found.states, found.responses) == (("A",), ("conc",))
     assert found.reading == "dA/dt = -k*A\nconc = A/V"
+
+
+def test_x_stands_for_its_column_on_a_left_side_too():
+    plan = planned("y/x = a*t", {"t": X, "y": 3 * X**2}, columns={"x": "t"})
+    assert run_fit(plan).values == pytest.approx({"a": 3})
+
+
+def test_a_column_called_y_is_never_taken_for_x():
+    plan = planned("a*x", {"t": X, "out": X, "y": X}, columns={"y": "out"})
+    assert plan.design.binding.roles.x == ("t",)

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from solver import InputError, catalogue
+from solver.batch import plan_batch
 from solver.catalogue import CATALOGUE, comparable_models, sized
 from solver.catalogue.definition import Series
 from solver.comparison import plan_comparison
@@ -155,3 +156,9 @@ def test_a_stored_model_keeps_its_guesses_only_while_its_formula_is_the_same():
 def test_a_job_of_a_later_release_is_refused():
     with pytest.raises(InputError, match="later release"):
         planned("a*x", resolved={"rules": 3})
+
+
+def test_a_batch_of_the_first_release_has_the_curves_that_it_had():
+    body = {"model": "a*x", "data": {"x": X, "A": X, "B": [None] * 8, "sigma_x": X}}
+    old, new = (plan_batch(Request.from_dict(body, Limits(), each)) for each in (FIRST, None))
+    assert (list(old.labels), list(new.labels)) == (["A", "sigma_x"], ["A", "B"])

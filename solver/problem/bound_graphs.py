@@ -1,0 +1,158 @@
+"""The graphs of a curve's model, with its names bound to columns whose roles are known."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from solver.catalogue.definition import NamedModel
+from solver.errors import InputError
+from solver.expression.cache import cached
+from solver.expression.complex_parts import complex_nodes
+from solver.expression.functions import ON_TABLES
+from solver.expression.graph import (
+    PARAMETER,
+    VARIABLE,
+    Node,
+    leaves,
+    parameter,
+    walk,
+)
+from solver.expression.script import Script
+from solver.expression.system import Dynamics, Output
+from solver.formula.tables import row_variables
+from solver.naming import listed, quoted
+from solver.problem.draft import Draft
+from solver.problem.guides import guide_for
+from solver.problem.meaning import Graphs
+from solver.problem.substitution import (
+    Substitution,
+    parts_of,
+    real_only,
+    refuse_tables,
+    reported_by,
+    reported_by_calls,
+)
+
+
+@cached
+def bound_graphs(
+    draft: Draft,
+    aliases: tuple[tuple[str, str], ...],
+    x: str,
+    y: str,
+    entry: NamedModel | None,
+    rules: int,
+) -> Graphs:
+    """`x` and `y` are the columns in those roles, if there are any."""
+    script, field, columns = draft.script, draft.source.field, dict(aliases)
+    bound = Substitution(columns, field)
+    dynamics = script.dynamics and _dynamics(script.dynamics, bound, columns, field)
+    roots = bound.each([each.root for each in script.outputs])
+    everything = [*(dynamics.roots if dynamics else ()), *roots]
+    # The first release let a variable of a catalogue model be its response as well.
+    read = [] if entry and rules == 1 else leaves(everything, VARIABLE)
+    outputs = tuple(
+        _output(each, root, bound, read, y, field)
+        for each, root in zip(script.outputs, roots, strict=True)
+    )
+    if len({each.column for each in outputs}) < len(outputs):
+        names = [each.column for each in outputs]
+        twice = next(name for name in names if names.count(name) > 1)
+        raise InputError(field, f"The response {quoted(twice)} has two statements. Keep one.")
+    if dynamics:
+        refuse_tables(everything, field, "a system of differential equations")
+    if entry is not None:
+        names = [each.name for each in entry.parameters]
+        derived, potencies = reported_by(entry, {name: parameter(name) for name in names}, rules)
+    else:
+        names = leaves(everything, PARAMETER)
+        derived, potencies = reported_by_calls(script.roots, bound, rules)
+        derived = _constant_parts(script, bound, names) | derived
+    axis = dynamics.time if dynamics else _axis(roots, x, field)
+    guide = None if axis or len(outputs) > 1 else guide_for(script.outputs[0].root, bound)
+    return Graphs(
+        outputs, tuple(names), dynamics, axis, bound.labels, derived, tuple(potencies), guide
+    )
+
+
+def _output(
+    output: Output,
+    root: Node,
+    bound: Substitution,
+    read: Sequence[str],
+    y: str,
+    field: str,
+) -> Output:
+    assert output.measured is not None
+    refuse_tables([output.measured], field, "a left side")
+    measured = real_only(bound(output.measured), field, "The left side")
+    columns = leaves([measured], VARIABLE)
+    if parts_of(root, field)[1] is not None and measured.args:
+        raise InputError(field, "The left side of a complex model must be the column itself.")
+    own = [name for name in columns if name not in read]
+    if not own:
+        message = (
+            f"The response {quoted(columns[0])} is also on the right side. Name another with a "
+            "left side or columns.y, or use model.residuals for an implicit fit."
+        )
+        raise InputError(field, message)
+    column = y if y in own else own[0]
+    return Output(root, measured, output.label if measured.args else column, column)
+
+
+def _dynamics(
+    dynamics: Dynamics, bound: Substitution, aliases: Mapping[str, str], field: str
+) -> Dynamics:
+    found = dynamics.mapped(lambda root: real_only(bound(root), field, "Each state"))
+    time = aliases[dynamics.time]
+    if time in found.rates and aliases.get(time) == time:
+        message = f"Column {quoted(time)} cannot be both the time and a state."
+        raise InputError(field, f"{message} Name the column of times in columns.x.")
+    for dose in found.doses:
+        if not set(leaves([dose.amount], VARIABLE)) - {time}:
+            names = listed([quoted(name) for name in sorted(dose.amount.parameters)])
+            cause = f" There is no column {names}." if names else ""
+            message = f"The dose of {quoted(dose.state)} needs a column that says when it is given."
+            raise InputError(field, message + cause)
+    return replace(found, time=time)
+
+
+def _constant_parts(
+    script: Script, bound: Substitution, parameters: Sequence[str]
+) -> dict[str, Node]:
+    """A named part that is real and the same in all rows is reported, like a derived value."""
+    parts = bound.each(list(script.parts.values()))
+    known, unreal = set(parameters), complex_nodes(parts)
+    return {
+        name: part
+        for name, part in zip(script.parts, parts, strict=True)
+        if not part.varies and part not in unreal and part.parameters <= known
+    }
+
+
+def _axis(roots: Sequence[Node], x: str, field: str) -> str:
+    """Find the column that `convolve` and `interp` work along, and check their arguments."""
+    calls = [each for each in walk(roots) if each.op in ON_TABLES]
+    along: dict[str, None] = {}
+    for call in calls:
+        if call.op == "interp" and call.args[0].op != VARIABLE:
+            cause = (
+                f" {quoted(call.args[0].value)} is none." if call.args[0].op == PARAMETER else ""
+            )
+            raise InputError(field, f"The first argument of interp must be a column.{cause}")
+        if call.op == "convolve":
+            if any(each.op == "convolve" for each in walk(call.args)):
+                raise InputError(field, "One convolve cannot be inside another.")
+            if not call.args[1].varies:
+                cause = listed([quoted(name) for name in sorted(call.args[1].parameters)])
+                message = "The second argument of convolve must be a column, or depend on x."
+                raise InputError(field, message + f" There is no column {cause}." * bool(cause))
+            along |= dict.fromkeys(row_variables(call.args[0]))
+    if len(along) > 1 or (along and x and x not in along):
+        names = listed([quoted(name) for name in along if name != x])
+        message = f"The first argument of convolve is a function of x alone, but reads {names}."
+        raise InputError(field, f"{message} The measured kernel is the second: convolve(f, k).")
+    if calls and not x:
+        along = along or dict.fromkeys(row_variables(calls[0].args[1]))
+        if len(along) != 1:
+            raise InputError("columns.x", f"{calls[0].op} needs to know which column is x.")
+    return (x or next(iter(along))) if calls else ""
