@@ -194,7 +194,13 @@ def leaders(problem: Problem, minima: Minima) -> Minima:
     best = distinct(problem, minima, 1)
     near = np.flatnonzero(within_reach(problem, minima.cost, minima.cost[best]))
     order = np.append(best, near[np.isfinite(minima.cost[near])])
-    return minima.take(order[contenders(problem, minima.x[order])])
+    chosen = order[contenders(problem, minima.x[order])]
+    # A twin with the same sizes in another order may be the one with positive values.
+    equal = order[minima.cost[order] <= minima.cost[best] + margin(problem, minima.cost[best])]
+    negatives = np.count_nonzero(minima.x[equal][:, problem.nonlinear] < 0, axis=1)
+    if len(equal) and (positive := equal[np.argmin(negatives)]) not in chosen:
+        chosen = np.append(chosen, positive)
+    return minima.take(chosen)
 
 
 def improves(problem: Problem, cost: float, before: float) -> bool:

@@ -150,3 +150,12 @@ def test_of_two_equal_fits_the_positive_one_is_given():
         result = fit(model, data, seed=seed)
         assert result.verdict == "good"
         assert min(result.values.values()) > 0
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_twin_that_both_negates_and_exchanges_values_gives_way_to_the_positive_one(seed):
+    model, x = "E/((1 + (a/x)^g)*(1 + (x/b)^h))", np.geomspace(1e-3, 1e4, 40)
+    truth = {"E": 90, "a": 0.1, "g": 1.0, "b": 80, "h": 1.8}
+    result = fit(model, {"x": x, "y": measured(model, truth, x)}, seed=seed)
+    assert result.verdict == "good"
+    assert result.values == pytest.approx(truth, rel=0.05)
