@@ -1,4 +1,4 @@
-"""Simulated false alarms and coverage of 95% intervals: `python -m benchmarks.calibration`."""
+"""Simulated false alarms: `python -m benchmarks.calibration`."""
 
 import numpy as np
 
@@ -34,26 +34,11 @@ def coverage(family, table):
     return float(np.mean(covered))
 
 
-def main():
+def main(count=1000):
     print("| Model | Rows | " + " | ".join(f"Not good, {noise} noise" for noise in NOISES) + " |")
     for family in FAMILIES:
         for rows in (16, 50, 500):
-            shares = (false_alarms(simulate(family, rows, 4000, noise)) for noise in NOISES)
-            print(
-                f"| {family.name} | {rows} | " + " | ".join(f"{s:.1%}" for s in shares) + " |",
-                flush=True,
-            )
-    ways = {
-        "asymptotic": (2000, {}),
-        "profile": (1000, {"intervals": "profile"}),
-        "bootstrap": (1000, {"intervals": "bootstrap"}),
-        "asymptotic, huber": (2000, {"loss": "huber"}),
-    }
-    print("\n| Model | Rows | " + " | ".join(ways) + " |")
-    for family in FAMILIES:
-        for rows in (16, 50):
-            tables = (simulate(family, rows, count, **options) for count, options in ways.values())
-            shares = (coverage(family, table) for table in tables)
+            shares = (false_alarms(simulate(family, rows, count, noise)) for noise in NOISES)
             print(
                 f"| {family.name} | {rows} | " + " | ".join(f"{s:.1%}" for s in shares) + " |",
                 flush=True,

@@ -120,5 +120,5 @@ def _profiled(
     if not some(problem.nonlinear & ~pinned) and problem.noise.quadratic:
         return cost
     return problem.local_solve(
-        start, curves, watch, _STEPS, 1e-3 / problem.objective.rows, box
+        start, curves, watch, _STEPS, 0.05 / problem.objective.rows, box
     ).point.cost

@@ -70,7 +70,7 @@ def explore(
     found = run(pools, [*seeds, *suggested])
     parts, idle = terms(problem), 0
     built_on: list[float] = []
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(_MOST_ROUNDS if effort.patience else 0):
         best = found.cost[0]
         if watch.expired() or idle >= _patience(large, found, len(parts)) * effort.patience:
             break
