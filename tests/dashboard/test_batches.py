@@ -88,7 +88,7 @@ def test_wells_are_laid_out_as_their_plate(visit, server):
 
 def test_other_curves_have_a_small_plot_for_each_row_of_the_table(visit, job):
     page = visit(f"/jobs/{job['id']}?page=3")
-    expect(page.locator(".multiples .small:has(.curve)")).to_have_count(20)
+    expect(page.locator(".multiples .thumbnail:has(.curve)")).to_have_count(20)
 
 
 def test_a_curve_without_data_has_a_page_that_says_why(visit, job):

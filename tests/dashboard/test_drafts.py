@@ -11,6 +11,7 @@ from service.dashboard.form.entries import Entries
 from service.dashboard.form.faults import Faults
 from service.dashboard.form.labels import in_form_words
 from service.dashboard.form.members import Line, carried_text, lines_of
+from service.dashboard.form.roles import ALL_OTHERS
 from service.dashboard.form.variation import varied
 from service.dashboard.samples import samples
 from service.settings import Settings
@@ -101,3 +102,16 @@ def test_a_selection_comes_back_from_its_entries(where):
 )
 def test_messages_name_the_controls_of_the_form(field, message, worded):
     assert in_form_words(message, field) == worded
+
+
+@pytest.mark.parametrize(
+    ("header", "labels"),
+    [
+        ("x,drug 1 a,drug 1 b,drug 2_r1,drug 2_r2", ["drug 1", "drug 2"]),
+        ("x,well A1,well B1,well A2,well B2", ["well A1 + well B1", "well A2 + well B2"]),
+    ],
+)
+def test_replicates_side_by_side_go_by_their_stem_if_that_tells_them_apart(header, labels):
+    texts = {"kind": "batch", "pasted": f"{header}\n1,2,3,4,5", "columns.repeats": "2"}
+    draft = Draft(Entries(texts | {"columns.y": ALL_OTHERS}), SETTINGS, {})
+    assert list(draft.request["columns"]["y"]) == labels

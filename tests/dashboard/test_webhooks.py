@@ -6,7 +6,7 @@ from tests.harness import wait_until
 from tests.harness.receiver import Receiver
 
 
-def test_a_webhook_is_given_in_the_form_and_its_secret_and_failures_are_shown(page, install):
+def test_a_webhook_is_given_in_the_form_and_its_secret_and_failures_are_shown(install, page):
     with Receiver(lambda path: 500) as receiver:
         server = install(FITQ_WEBHOOK_HOSTS=receiver.host).serve()
         page.goto(f"{server.url}/new")

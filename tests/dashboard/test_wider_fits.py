@@ -134,6 +134,8 @@ def test_a_plate_with_replicates_and_controls(form, run, server, entries, labels
     for legend, column in (("for 0%", "blank"), ("for 100%", "full")):
         form.get_by_role("group", name=legend).get_by_label(column).check()
     fill(form, {"Expression": "top/(1 + x/middle)", **entries})
+    for kind in ("One fit", "Batch"):
+        settled(form).get_by_role("radio", name=kind).check()
     job, request = run()
     found = server.get(f"/v1/jobs/{job['id']}/table")
     assert found["labels"] == labels.split(",")

@@ -11,7 +11,7 @@ from service.dashboard.form.faults import Faults, nearest_place
 from service.dashboard.form.headings import Headings
 from service.dashboard.form.model import EQUATIONS, Models
 from service.dashboard.form.parameters import named_lines
-from service.dashboard.form.roles import ROLES, Roles
+from service.dashboard.form.roles import FOR_MANY, ROLES, Roles
 from service.dashboard.form.source import Source
 from service.schemas.base import load
 from service.schemas.requests import SPECS
@@ -24,6 +24,8 @@ from solver.expression.printer import quote
 
 _LABELS = ("name", "tags", "webhook")
 _SECTIONS = ("file", "columns", "parameters", "derived", "options", "select", *_LABELS)
+_PASSING = ("parameters.", "members.", *FOR_MANY)
+"""How the names begin of the controls that come and go."""
 _MEMBER = re.compile(r"models\.([0-9]+)(\.(?:parameters|label).*)?", re.DOTALL)
 _LONGEST_NAME = 200
 
@@ -79,15 +81,17 @@ class Draft:
         return {field for field, _ in self._faults()}
 
     @property
-    def dormant(self) -> dict[str, str]:
+    def dormant(self) -> list[tuple[str, str]]:
         """Entries whose controls are not shown just now. They are kept for when those return."""
         shown = {name for table in self.tables.values() for name in table.controls()}
-        shown.update(f"{line.prefix}.label" for line in self.models.compared)
-        return {
-            name: text
-            for name, text in self.entries.texts.items()
-            if text and name.startswith(("parameters.", "members.")) and name not in shown
-        }
+        shown.update(self.roles.shown, (f"{line.prefix}.label" for line in self.models.compared))
+        sent = {name: [text] for name, text in self.entries.texts.items()}
+        return [
+            (name, text)
+            for name, texts in {**sent, **self.entries.ticked}.items()
+            if name.startswith(_PASSING) and name not in shown
+            for text in filter(None, texts)
+        ]
 
     def in_use(self, controls: Iterable[str]) -> list[str]:
         """Those of the controls that have an entry or an error, and so must not be hidden."""
@@ -145,7 +149,7 @@ class Draft:
         if self.source and self.source.tables:
             yield "file.table"
         if self.headings.names:
-            yield from (f"columns.{role}" for role in (*ROLES, "curves", "repeats", "controls"))
+            yield from (*(f"columns.{role}" for role in ROLES), *self.roles.shown)
 
 
 def _apart_from_earlier(entries: Entries) -> Entries:

@@ -1,5 +1,6 @@
 """Which column plays which role."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,13 +16,16 @@ VARIABLES = ("x", *(f"x{number}" for number in range(2, 10)))
 OPTIONAL = ("sigma", "sigma_x", "weight", "group")
 """A request gives these to a column of their own name, and the form only to one that it shows."""
 ROLES = (*VARIABLES, "y", "y_imag", "trials", *OPTIONAL)
-CONTROLS = ("low", "high")
+FOR_MANY = ("columns.ys", "columns.curves", "columns.repeats", "columns.controls")
+"""The controls that only some choices of y, or only a batch, call for."""
+_ENDS = ("low", "high")
 
 # The choices of y that stand for many columns are signs that no table has as a name.
 ALL_OTHERS = "\u2217"
 SEVERAL = "\u2211"
 NAMED = "\u2254"
 _MANY = (ALL_OTHERS, SEVERAL, NAMED)
+_LAST_WORD = re.compile(r"(?<=[^ _-])[ _-]+[^ _-]+$")
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,18 @@ class Roles:
     def grouped(self) -> bool:
         """Whether the fit is global, with groups from a column or from named curves."""
         return not self._is_batch and ("group" in self.chosen or self.many == NAMED)
+
+    @property
+    def shown(self) -> list[str]:
+        """The controls for many columns that the form has just now."""
+        controls = ("columns.controls", *(f"columns.controls.{end}" for end in _ENDS))
+        wanted = {
+            "columns.ys": self.many == SEVERAL,
+            "columns.curves": self.many == NAMED,
+            "columns.repeats": self._is_batch and self.many in (ALL_OTHERS, SEVERAL),
+            **dict.fromkeys(controls, self._is_batch),
+        }
+        return [name for name in wanted if wanted[name] and self._headings.names]
 
     @cached_property
     def abscissa(self) -> str | None:
@@ -93,8 +109,8 @@ class Roles:
 
     @cached_property
     def controls(self) -> dict[str, list[str]]:
-        ticked = {end: self.ticked(f"columns.controls.{end}") for end in CONTROLS}
-        return {end: names for end, names in ticked.items() if names and self._is_batch}
+        ticked = {end: self.ticked(f"columns.controls.{end}") for end in _ENDS}
+        return {end: names for end, names in ticked.items() if names}
 
     @property
     def numeric(self) -> set[str]:
@@ -107,7 +123,7 @@ class Roles:
         }
 
     def ticked(self, control: str) -> list[str]:
-        wanted = set(self._entries.ticked.get(control, ()))
+        wanted = set(self._entries.ticked.get(control, ()) if control in self.shown else ())
         return [name for name in self._headings.names if name in wanted]
 
     def columns(self, faults: Faults) -> dict[str, Any]:
@@ -146,14 +162,20 @@ class Roles:
         if not isinstance(repeats, int) or repeats < 1 or len(names) % repeats:
             faults.note("columns.repeats", f"{len(names):,} columns do not part into {repeats}s.")
             return names
-        sets = (names[at : at + repeats] for at in range(0, len(names), repeats))
-        return {" + ".join(each): each for each in sets}
+        return _named([names[at : at + repeats] for at in range(0, len(names), repeats)])
 
     def _listed(self, text: str) -> list[str]:
         """Names are parted by commas, or by semicolons where one of them has a comma."""
         if text in self._headings.listed:
             return [text]
         return [name.strip() for name in text.split(";" if ";" in text else ",") if name.strip()]
+
+
+def _named(sets: list[list[str]]) -> dict[str, list[str]]:
+    """Replicates such as `aspirin 1` and `aspirin 2` go by their stem, and others by all names."""
+    stems = [{_LAST_WORD.sub("", name) for name in each} for each in sets]
+    named = {min(stem): each for stem, each in zip(stems, sets, strict=True) if len(stem) == 1}
+    return named if len(named) == len(sets) else {" + ".join(each): each for each in sets}
 
 
 def column_called(headings: Headings, role: str) -> str | None:

@@ -11,6 +11,8 @@ from service.dashboard.pictures.steps import Steps
 from solver.arrays import Floats, Mask
 
 _GRID = 121
+_COARSE_GRID = 41
+"""For a model that is integrated or convolved, where each point of the grid costs far more."""
 _MOST_ROWS = 1000
 _LONGEST_MODEL = 1000
 """In characters. The grid takes millions of evaluations, which a request must not wait long for."""
@@ -45,7 +47,8 @@ def landscape_of(fit: SolvedFit, steps: Steps) -> Landscape | None:
     lower, upper = _extent(steps, np.array(errors))
     if not np.isfinite(upper - lower).all():
         return None
-    across, up = np.meshgrid(*np.linspace(lower, upper, _GRID).T)
+    is_cheap = all(each.model.independent_rows for each in fit.design.binding.responses)
+    across, up = np.meshgrid(*np.linspace(lower, upper, _GRID if is_cheap else _COARSE_GRID).T)
     points = np.column_stack([across.ravel(), up.ravel()])
     costs = fitted.cost(points, most_rows=_MOST_ROWS).reshape(across.shape)
     rugged = _rugged(costs)

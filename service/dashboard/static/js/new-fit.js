@@ -95,7 +95,7 @@ function showFirstError() {
 
 // Only the server can make the controls that the entries call for, such as a model's parameters.
 async function restore() {
-  const { entries, table } = (await recall()) ?? {};
+  const { entries, table } = await recall();
   if (!entries) return;
   const body = new FormData();
   for (const [name, value] of entries) body.append(name, value);

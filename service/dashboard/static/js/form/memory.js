@@ -5,6 +5,8 @@ const DATABASE = "fitq";
 const TABLES = "tables";
 const KEPT_FOR = 24 * 3600_000;
 const owner = () => document.getElementById("account").dataset.owner;
+// A link within the page starts an entry of the history that knows nothing of the one before.
+let kept = history.state ?? {};
 
 const outcome = (request) =>
   new Promise((resolve, reject) => {
@@ -27,8 +29,9 @@ async function withTables(act) {
 }
 
 function note(changes) {
+  kept = { ...kept, ...changes, owner: owner() };
   try {
-    history.replaceState({ ...history.state, ...changes, owner: owner() }, "");
+    history.replaceState(kept, "");
   } catch {
     // Browsers limit how often the history may change, and the next change makes up for this one.
   }
@@ -40,7 +43,7 @@ export function rememberEntries(form) {
 
 // `table` is a file, or pasted text. Its key is the time, so that old ones are easy to clear away.
 export function rememberTable(table) {
-  const [old, key] = [history.state?.table, Date.now()];
+  const [old, key] = [kept.table, Date.now()];
   note({ table: key });
   return withTables((tables) => {
     tables.delete(IDBKeyRange.upperBound(key - KEPT_FOR));
@@ -51,8 +54,8 @@ export function rememberTable(table) {
 
 // The `entries` and the `table` that this key's holder left in the form, if any.
 export async function recall() {
-  const { entries, table: key, owner: holder } = history.state ?? {};
-  if (!entries || holder !== owner()) return null;
+  if (kept.owner !== owner()) kept = {};
+  const { entries, table: key } = kept;
   return { entries, table: key && (await withTables((tables) => tables.get(key))) };
 }
 
