@@ -1,6 +1,6 @@
 """Learning that jobs have ended, with one thread and one connection for all of a process's waiters.
 
-PostgreSQL sends a notice as a job ends. SQLite is polled, and only while someone waits.
+PostgreSQL sends a notice as a job ends, and SQLite is polled; both only while someone waits.
 """
 
 import threading
@@ -25,7 +25,7 @@ _NEWEST = select(func.coalesce(func.max(events.c.seq), 0).label("position"))
 _NEWEST_OF_OWNER = _NEWEST.where(events.c.owner == bindparam("owner"))
 _QUICKEST_POLL, _SLOWEST_POLL = 0.002, 0.05
 # Notices are lost while disconnected, so PostgreSQL is asked as well, this often.
-_SWEEP_SECONDS = 1.0
+_SWEEP_SECONDS = 0.25
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ class Watcher:
             try:
                 self._poll() if self._database.is_sqlite else self._listen()
             except DatabaseUnavailable:
-                time.sleep(_SWEEP_SECONDS / 2)
+                time.sleep(_SWEEP_SECONDS)
 
     def _poll(self) -> None:
         """Ask often just after a waiter arrives, as most jobs are quick, and then less often."""
@@ -108,15 +108,24 @@ class Watcher:
     def _listen(self) -> None:
         with self._database.connect() as connection:
             try:
-                connection.exec_driver_sql(f"LISTEN {ENDINGS_CHANNEL}")
                 listener: Any = connection.connection.driver_connection
                 with suppress(listener.Error):
                     while not self.stopped:
-                        self._sweep()
-                        for notice in listener.notifies(timeout=_SWEEP_SECONDS):
-                            self._hear(*notice.payload.partition(" ")[::2])
+                        connection.exec_driver_sql(f"LISTEN {ENDINGS_CHANNEL}")
+                        self._hear_while_needed(listener)
+                        # Every notice wakes this thread and its server process, to no purpose now.
+                        connection.exec_driver_sql(f"UNLISTEN {ENDINGS_CHANNEL}")
+                        if not self.stopped:
+                            self._arrival.wait()
             finally:
                 connection.invalidate()
+
+    def _hear_while_needed(self, listener: Any) -> None:
+        while not self.stopped and (self._waiting or self._arrival.is_set()):
+            self._arrival.clear()
+            self._sweep()
+            for notice in listener.notifies(timeout=_SWEEP_SECONDS):
+                self._hear(*notice.payload.partition(" ")[::2])
 
     def _hear(self, job_id: str, owner: str) -> None:
         with self._lock:

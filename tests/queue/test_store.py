@@ -1,5 +1,6 @@
 """The clients' side of the store, on both databases."""
 
+import time
 from functools import partial
 from itertools import product
 
@@ -122,6 +123,14 @@ def test_a_waiter_wakes_when_its_job_ends_or_goes(site, store):
     assert outcomes[0].result == {"mark": 1}
     assert outcomes[1:3] == [None, idle]
     assert at_once(partial(store.jobs.wait, idle, 600), store.stop_waiting)[0] == idle
+
+
+def test_a_waiter_wakes_after_a_time_in_which_nobody_waited(store):
+    job = submit(store)
+    store.jobs.wait(job, 0.01)
+    time.sleep(0.8)
+    ended, _ = at_once(partial(store.jobs.wait, job, 600), partial(store.jobs.cancel, job))
+    assert ended.status is Status.CANCELLED
 
 
 def test_keys_close_access_for_good(store):
