@@ -143,8 +143,8 @@ def plan_rows(
     series = sets[0].series
     shown = dict(series[0].shown)
     if name or len(series) > 1:
-        y = design.binding.roles.y[0]
-        shown = {y: name or ", ".join(dict.fromkeys(cells.shown[y] for cells in series))}
+        shown = {own: ", ".join(dict.fromkeys(c.shown[own] for c in series)) for own in shown}
+        shown |= {design.binding.roles.y[0]: name} if name else {}
     return FitPlan(design, problem, used.joined(), tuple(labels), dropped, left_out, shown)
 
 

@@ -46,7 +46,9 @@ def series_of(
 ) -> Series:
     fitted = trace.fitted
     x, y = plane.places(points)
-    residual = points.residual if points.sigma is None else points.residual / points.sigma
+    # A count whose mean is zero has neither a residual nor a standard deviation.
+    sigma = 1.0 if points.sigma is None else np.where(points.sigma > 0, points.sigma, np.inf)
+    residual = points.residual / sigma
     kept, extreme = fair_sample(plane.x_axis.position(x), points.fitted, residual, most)
     drawn = showing.curves and len(x) > 0
     averaged = showing.means and plane.view is View.CURVE

@@ -8,6 +8,10 @@ from solver.problem.problem import Problem
 
 _EMPTY = 0.01
 """Rows whose expected counts come to less than this in all are held at zero by the fit."""
+_NARROWED = 4.0
+"""Rows that divide a parameter's variance by this have halved its standard error."""
+_RIDGE = 1e-8
+"""This keeps finite the variance of a parameter that the other rows leave free."""
 _FEWEST_DEGREES = 0.5
 _CONTRADICTED = 4.0
 
@@ -28,8 +32,30 @@ def pressed_against_support(problem: Problem, x: Floats) -> Mask:
     pressed = np.zeros(x.shape, dtype=bool)
     if len(curves := np.flatnonzero(edge.any(axis=1))):
         jacobian = problem.objective.plain.dense(x[curves], curves)[:, :-1]
-        pressed[curves] = _set_by(jacobian, edge[curves])
+        touched = _set_by(jacobian, edge[curves])
+        if len(held := np.flatnonzero(touched.sum(axis=1) > 1)):
+            touched[held] = _most_narrowed(jacobian[held], edge[curves[held]], touched[held])
+        pressed[curves] = touched
     return pressed
+
+
+def _most_narrowed(jacobian: Floats, rows: Mask, among: Mask) -> Mask:
+    """Keep the parameters whose errors these rows shrink much, and always the one they shrink most.
+
+    A row at 100% pins one combination of a curve's parameters, but hardly narrows its midpoint.
+    """
+    others = np.nan_to_num(jacobian) * ~rows[:, None]
+    scale = np.abs(others).max(axis=2, keepdims=True, initial=1e-100)
+    ridge = np.broadcast_to(_RIDGE * np.eye(among.shape[1]), (*among.shape, among.shape[1]))
+
+    def variances(columns: Floats) -> Floats:
+        factor = np.linalg.qr(np.concatenate([columns / scale, ridge], axis=2).mT, mode="r")
+        return np.asarray(np.square(np.linalg.inv(factor)).sum(axis=2))
+
+    without = variances(others)
+    gain = np.where(among, without / variances(np.nan_to_num(jacobian)), 0.0)
+    free = without > 1 / _RIDGE
+    return np.asarray(among & (free | ~(gain < gain.max(axis=1, keepdims=True).clip(0, _NARROWED))))
 
 
 def set_by_a_spent_response(problem: Problem, x: Floats) -> Mask:

@@ -243,3 +243,10 @@ def test_a_chart_is_drawn_on_a_caller_s_axes():
     figure.savefig(io.BytesIO(), format="png")
     assert (main.get_ylabel(), len(figure.axes), other.has_data()) == ("$\\y$", 2, False)
     assert any(np.array_equal(line.get_ydata(), DECAY["y"]) for line in main.lines)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_row_with_a_probability_of_zero_has_a_residual_of_zero():
+    data = {"x": [0, 1, 2, 4, 8], "y": [0, 2, 5, 8, 9], "trials": [10] * 5}
+    (series,) = first_chart(fitted("x/(m + x)", data, options={"noise": "binomial"})).series
+    assert series.residual[0] == 0

@@ -338,3 +338,13 @@ def test_intervals_cover_the_truth_and_false_alarms_are_rare(experiment):
     coverage, alarms = simulate(experiment, 1000)
     assert 0.93 <= coverage <= 0.97
     assert alarms < 0.02
+
+
+def test_rows_of_none_and_of_all_do_not_withhold_a_clear_ld50():
+    data = {"x": [0, 1, 2, 4, 8, 16, 32, 64], "y": [[0, 1, 3, 8, 12, 15, 20, 20]]}
+    batch = fit_batch("logistic4", data | {"trials": [20] * 8}, noise="binomial")
+    (warning,) = batch.member(0).warnings
+    assert warning.code == "at_bound"
+    assert "bottom" in warning.parameters
+    assert "ec50" not in warning.parameters
+    assert batch.table()["values"]["ec50"] == pytest.approx([6.257], abs=0.01)

@@ -230,3 +230,10 @@ def test_replicates_stand_for_y_in_an_equation_too():
     )
     assert implicit.values == pytest.approx(explicit.values)
     assert implicit.statistics["n"] == 2 * len(X) - 1
+
+
+def test_each_curve_of_complex_replicates_has_its_own_imaginary_columns():
+    data = {"x": X} | {n + part: rates(0) for n in "pqrs" for part in ("", "_imag")}
+    columns = {"y": {"first": ["p", "q"], "second": ["r", "s"]}}
+    plan = plan_batch(request(model=f"(1 + 1j)*{MODEL}", data=data, columns=columns)).member(1)
+    assert FittedModel(plan, run_fit(plan).to_dict()).responses == ("second", "r_imag, s_imag")
