@@ -34,6 +34,8 @@ def request_of(
         raise InputError(name, f"There is no argument {name}. {_HABITS[name]}")
     parts = {name: options.pop(name, None) for name in _PARTS}
     roles = {name: options.pop(name) for name in _ROLES if name in options}
+    for role in roles.keys() & (parts["columns"] or {}).keys():
+        raise InputError(f"columns.{role}", f"{role} is given twice: leave it out of columns.")
     unnamed = list(parts["parameters"] or ())
     if kind != "comparison":
         parts["model"] = _model(models, unnamed)
@@ -122,7 +124,9 @@ def _add_frame(data: dict[str, Any], role: str, frame: Any) -> list[str]:
 
 def _as_numbers(column: Any) -> Any:
     """True and false are labels in a table, but as a response they are outcomes of 1 and 0."""
-    return column.astype(float) if getattr(column, "dtype", None) == np.bool_ else column
+    listed = isinstance(column, list) and set(map(type, column)) <= {bool, np.bool_}
+    outcomes = listed or getattr(column, "dtype", None) == np.bool_
+    return np.asarray(column, dtype=float) if outcomes else column
 
 
 def _variables(matrix: np.ndarray, rows: int) -> dict[str, Any]:

@@ -194,7 +194,8 @@ class FitResult(Result):
         else:
             raise InputError("x", f"Give a table with the columns {', '.join(model.variables)}.")
         if group is not None and places:
-            places["group"] = [group] * len(next(iter(places.values())))
+            size = len(next(iter(places.values())))
+            places["group"] = np.ravel(group) if np.ndim(group) else [group] * size
         return places
 
     def residuals_frame(self) -> Any:

@@ -1,6 +1,8 @@
 """Conditions on the rows of the data."""
 
+import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,7 +15,7 @@ from solver.expression.graph import SYMBOL, VARIABLE, Node, leaves, node, rebuil
 from solver.expression.operations import CONDITIONS
 from solver.expression.parser import parse_condition
 from solver.expression.program import evaluate
-from solver.expression.scope import Scope
+from solver.expression.scope import Scope, words
 from solver.expression.storage import graph_from_json, graph_to_json
 from solver.expression.tokens import Source
 from solver.naming import choices, quoted
@@ -21,6 +23,10 @@ from solver.problem.cells import TimeAxis, check_lengths, coded, numbers_or_time
 from solver.problem.slips import refuse_unknown_labels
 from solver.problem.substitution import Substitution, real_only, refuse_tables
 from solver.request import Columns, Request
+
+_DATE = r"""['"]?(\d{4}-\d\d-\d\d(?:[T ]\d\d:[\d:.]+(?:Z|[+-]\d\d:\d\d)?)?)['"]?"""
+_ORDERED_DATE = re.compile(rf"([<>≤≥]=?\s*){_DATE}|(?<![\w.]){_DATE}(?=\s*[<>≤≥])")
+"""A date on either side of an inequality. With no quotes it would be read as a subtraction."""
 
 
 @dataclass(frozen=True)
@@ -80,6 +86,7 @@ def _numbers(request: Request, name: str) -> Floats:
 
 def _read(request: Request, text: str, field: str, roles: Columns) -> _Parsed:
     """The variable with no name stands for y, which is another column for each curve."""
+    text = _with_dates_as_numbers(request, text, field, roles)
     root = parse_condition(
         Source(text, field), Scope.of([text], request.data), request.limits, SIGNATURES
     )
@@ -101,6 +108,29 @@ def _read(request: Request, text: str, field: str, roles: Columns) -> _Parsed:
         raise InputError(field, message)
     refuse_unknown_labels(request, {n or roles.y[0]: t for n, t in bound.labels.items()}, field)
     return _Parsed(root, bound.labels)
+
+
+def _with_dates_as_numbers(request: Request, text: str, field: str, roles: Columns) -> str:
+    """Count each date as the rows of the column of dates are counted."""
+    if not _ORDERED_DATE.search(text):
+        return text
+    named, axes = {*words(text)}, []
+    for name in request.data.keys() & (named | {*roles.x[: "x" in named]}):
+        with suppress(InputError):
+            if (column := numbers_or_times(name, request.data[name])).dtype.kind == "M":
+                axes.append(TimeAxis.of(name, column, request.options.time_unit))
+    if len(axes) != 1:
+        raise InputError(field, "A condition with a date in it must read one column of dates.")
+
+    def counted(match: re.Match[str]) -> str:
+        date = match[2] or match[3]
+        try:
+            time = numbers_or_times(field, np.array([date], dtype=object))
+        except InputError:
+            raise InputError(field, f"{quoted(date)} is no valid date.") from None
+        return f"{match[1] or ''}({float(axes[0].numbers(time)[0])!r})"
+
+    return _ORDERED_DATE.sub(counted, text)
 
 
 def _is_condition(root: Node) -> bool:

@@ -242,3 +242,14 @@ def test_a_decay_never_reaches_zero_although_rounding_lets_it():
 def test_the_weights_of_lmfit_are_explained():
     with pytest.raises(fitq.InputError, match="sigma=1/weights"):
         fitq.fit("a*x", [1, 2], [1, 2], weights=[1, 1])
+
+
+def test_each_place_may_have_its_own_group():
+    parameters = {"a": {"per_group": True}}
+    result = fitq.fit("a*x", [1, 2, 1, 2], [1, 2, 3, 6], group=list("ppqq"), parameters=parameters)
+    assert result.predict([5, 5], group=["q", "p"]) == pytest.approx([15, 5])
+
+
+def test_a_role_that_is_given_twice_is_refused():
+    with pytest.raises(fitq.InputError, match="y is given twice"):
+        fitq.fit("a*x", {"x": [1, 2], "p": [1, 2], "q": [2, 4]}, y="p", columns={"y": "q"})

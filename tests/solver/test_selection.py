@@ -237,3 +237,26 @@ def test_each_curve_of_complex_replicates_has_its_own_imaginary_columns():
     columns = {"y": {"first": ["p", "q"], "second": ["r", "s"]}}
     plan = plan_batch(request(model=f"(1 + 1j)*{MODEL}", data=data, columns=columns)).member(1)
     assert FittedModel(plan, run_fit(plan).to_dict()).responses == ("second", "r_imag, s_imag")
+
+
+DAYS = {"day": [f"2026-01-0{n}" for n in range(1, 10)], "y": rates(0)}
+
+
+@pytest.mark.parametrize(
+    ("where", "count"),
+    [
+        ("day >= '2026-01-03'", 7),
+        ("x < 2026-01-06", 5),
+        ("'2026-01-02T12:00' < `day` <= '2026-01-08'", 6),
+    ],
+)
+def test_rows_are_chosen_by_date(where, count):
+    assert fit("linear", DAYS, select={"where": where}).statistics["n"] == count
+
+
+@pytest.mark.parametrize(
+    ("where", "cause"), [("day > '2026-13-03'", "no valid date"), ("y > 2026-01-03", "of dates")]
+)
+def test_a_date_that_cannot_be_compared_is_refused(where, cause):
+    with pytest.raises(InputError, match=cause):
+        fit("linear", DAYS, select={"where": where})
