@@ -42,11 +42,30 @@ def selections(
         mask = np.broadcast_to(mask, (*mask.shape[:-1], size))
         foreign = np.zeros(size, dtype=bool)
         for name in set(columns) - set(read):
-            foreign |= _never_kept(request.data[name], mask)
+            others = _never_kept(request.data[name], mask)
+            if not (binding.context and _is_one_record(request, binding, name, others)):
+                foreign |= others
         found.append(np.where(foreign, FOREIGN, np.where(mask & allowed, KEPT, LEFT_OUT)))
         if y not in columns:
             return found[:1]
     return found
+
+
+def _is_one_record(request: Request, binding: Binding, name: str, others: Mask) -> bool:
+    """Say whether a column parts the rows of one experiment, and not one experiment from others.
+
+    In a system, a condition such as `event == 0` only sets aside rows with no measurement, whose
+    doses still count. Elsewhere, a column that never parts rows of one x is an axis or a flag.
+    """
+    data, roles = request.data, binding.roles
+    if name in roles.group or binding.call is not None or not others.any():
+        return False
+    if binding.responses[0].model.states:
+        measured = [data[n] for n in {*roles.y, *(each.column for each in binding.responses)}]
+        return all(y.dtype.kind == "f" and np.isnan(y[..., others]).all() for y in measured)
+    if not binding.variables or (x := data[binding.variables[0]]).shape != others.shape:
+        return False
+    return set(x[others].tolist()).isdisjoint(x[~others].tolist())
 
 
 def _never_kept(column: Array, kept: Mask) -> Mask:

@@ -260,3 +260,26 @@ def test_rows_are_chosen_by_date(where, count):
 def test_a_date_that_cannot_be_compared_is_refused(where, cause):
     with pytest.raises(InputError, match=cause):
         fit("linear", DAYS, select={"where": where})
+
+
+@pytest.mark.parametrize("where", ["channel > 19", "quality == 'fine'"])
+def test_a_kernel_counts_in_rows_that_another_column_leaves_out(where):
+    x = np.arange(64) / 10
+    irf = np.exp(-(((x - 2) / 0.2) ** 2))
+    y = np.convolve(50 * np.exp(-x / 1.5), irf / irf.sum())[:64]
+    data = {"x": x, "y": y, "irf": irf, "channel": np.arange(64)}
+    data["quality"] = np.where(x > 1.95, "fine", "scatter")
+    result = fit("convolve((x >= 0)*a*exp(-x/tau), irf)", data, select={"where": where})
+    assert result.values == pytest.approx({"a": 50, "tau": 1.5})
+
+
+@pytest.mark.slow
+def test_doses_count_when_only_measurements_are_chosen_but_not_those_of_another_subject():
+    t = np.array([0, 1, 2, 3, 5.0])
+    dosed, model = t == 0, "dA/dt = -k*A; A += amt; A(0) = 0; conc = A/V"
+    one = {"t": t, "event": dosed * 1.0, "amt": np.where(dosed, 10, np.nan)}
+    one["conc"] = np.where(dosed, np.nan, 5 * np.exp(-t / 2))
+    two = {name: np.tile(column, 2) for name, column in one.items()} | {"id": np.repeat([1, 2], 5)}
+    for data, where in ((one, "event == 0"), (two, "id == 1"), (two, "id == 1 and event == 0")):
+        found = fit(model, data, select={"where": where})
+        assert found.values == pytest.approx({"k": 0.5, "V": 2})
