@@ -120,7 +120,7 @@ def test_a_doubtful_fit_exits_with_1_only_if_strict(fitq):
         ("-m linear --decimal dot", "point, comma"),
         ("-m linear --plot fit.pdf", ".svg or .png"),
         ("-m linear --plot absent/fit.svg", "no folder 'absent'"),
-        ("-m linear --server ftp://127.0.0.1", "--server takes an address"),
+        ("-m linear --server ftp://127.0.0.1", "--server: Give an address"),
     ],
 )
 def test_bad_flags_exit_with_2_and_name_the_cause(fitq, flags, told):
