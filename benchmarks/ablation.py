@@ -1,4 +1,4 @@
-"""What each heuristic earns: `python -m benchmarks.ablation [--seeds N] [WORD ...]`.
+"""What each heuristic earns: `python -m benchmarks.ablation [--seeds N] [--hard] [WORD ...]`.
 
 Each is switched off in turn, or only those whose names hold a WORD. All the reference and generated
 problems are then fitted again, except the families that are set aside. A heuristic that loses no
@@ -9,7 +9,6 @@ import argparse
 import json
 from collections.abc import Callable
 from contextlib import ExitStack
-from itertools import product
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import NamedTuple
@@ -18,14 +17,20 @@ from unittest.mock import patch
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks import degenerate, generated, reference, trades
+from benchmarks import generated, reference, trades
 from solver import fit
 from solver.methods.loop import Descent
 from solver.methods.projection import Projected
 
 _CASES = Path(__file__).parents[1] / "tests" / "data"
-_DRIFTING = ("logistic4", "gaussian_offset", "exponential_decay", "sigmoid", "gompertz", "hill")
-"""On a line or on nothing, the best fit of these lies at infinity. It must still come to an end."""
+_HARD = {
+    *("five peaks", "three peaks on a decay", "three lorentzians", "two breaks", "chirp", "sine"),
+    *("narrow dip", "fluorescence correlation", "eclipsing harmonics", "biphasic inhibition"),
+    *("Osborne2", "ENSO", "Hahn1", "MGH10", "two-arc-impedance-mirror"),
+}
+"""Most problems fall to the first round, so the later ones show their worth only on many seeds."""
+_WEAK_COMPOUNDS = 100
+"""The best fit of an IC50 beyond the doses often lies at infinity. It must still come to an end."""
 
 
 def _nothing(*_):
@@ -122,6 +127,14 @@ def _as_expected(expect):
     return holds
 
 
+def _weak_compound(seed):
+    x = np.geomspace(0.003, 10, 16)
+    y = 100 / (1 + x / 60) + np.random.default_rng(seed).normal(0, 1.5, len(x))
+    start = {"b": 0, "t": 100, "e": 1, "h": 1}
+    model = "b + (t - b)/(1 + (x/e)^h)"
+    return {"model": model, "data": {"x": x, "y": y}, "parameters": start, "search": "never"}
+
+
 def trials(seeds):
     nist, published = (
         ([], []) if not reference.available() else map(reference.load, ("nist", "published"))
@@ -142,9 +155,8 @@ def trials(seeds):
                 yield Trial(name, arguments, _reaching(generated.least_rss(problem)))
         for name, (model, data, target) in generated.implicit_problems(seed).items():
             yield Trial(name, {"model": model, "data": data, "seed": seed}, target)
-        for model, kind in product(_DRIFTING, ("noisy line", "noisy flat")):
-            arguments = {"model": model, "data": degenerate.generate(model, kind, seed)}
-            yield Trial(f"{model} on a {kind}", arguments, lambda result: result.converged)
+        for number in range(_WEAK_COMPOUNDS):
+            yield Trial("a weak compound", _weak_compound([seed, number]), lambda r: r.converged)
         for file in ("hard_cases", "reported"):
             for case in json.loads((_CASES / f"{file}.json").read_text()):
                 request = {"seed": seed, **case["request"]}
@@ -194,9 +206,14 @@ def without(name, baseline):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=1)
+    parser.add_argument("--hard", action="store_true", help="fit only the hardest problems")
     parser.add_argument("words", nargs="*", default=[""])
     given = parser.parse_args()
-    baseline = [(trial, run(trial)) for trial in trials(given.seeds)]
+    baseline = [
+        (trial, run(trial))
+        for trial in trials(given.seeds)
+        if trial.name in _HARD or not given.hard
+    ]
     wrong = [trial.name for trial, outcome in baseline if not outcome.right]
     print(f"With all of them, {len(wrong)} of {len(baseline)} are wrong. {', '.join(wrong)}\n")
     print("| Switched off | Problems | Lost | Gained | Iterations | Lost, for example |")
