@@ -133,7 +133,12 @@ def inferred_roles(
         wide = curves and all(request.data[name].ndim == 1 for name in spare)
         keep_empty = wide and request.resolution.rules > 1
         spare = [name for name in spare if not _is_aside(request.data[name], many, keep_empty)]
-        selecting = words(request.select.where or "")
+        # Among curves, only a flag or a label is there just to be selected by.
+        selecting = {
+            name
+            for name in set(spare).intersection(words(request.select.where or ""))
+            if not curves or _is_flag(request.data[name])
+        }
         if len(rest := [name for name in spare if name not in selecting]) >= len(empty):
             spare = rest
     if len(spare) == len(empty):
@@ -187,6 +192,10 @@ def imaginary_columns(
             roles = replace(roles, y_imag=tuple(names))
         found.append(names[0] if wanted else "")
     return roles, found
+
+
+def _is_flag(column: Array) -> bool:
+    return column.dtype.kind != "f" or len(np.unique(column[~np.isnan(column)])) <= 2
 
 
 def _is_aside(column: Array, many: bool, keep_empty: bool) -> bool:

@@ -79,6 +79,11 @@ def test_a_condition_on_y_is_met_by_each_curve_of_a_batch_for_itself(shape):
         assert batch.table()["warnings"][index] == []
 
 
+def test_a_curve_that_a_condition_reads_stays_in_its_batch_and_a_flag_does_not():
+    data = {"x": X, "a": rates(0), "b": rates(1), "ok": [1, 0] * 4 + [1]}
+    assert fit_batch(MODEL, data, select={"where": "a > 1 and ok == 1"}).labels == ["a", "b"]
+
+
 def test_a_condition_on_labels_removes_whole_groups_and_curves():
     data = {"x": np.tile(X, 3), "y": np.ravel([rates(n) for n in range(3)])}
     data["group"], select = np.repeat(["a", "b", "c"], 9), {"where": "group != 'b'"}
