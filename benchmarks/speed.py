@@ -18,7 +18,8 @@ from benchmarks import fresh
 from benchmarks.curves import FAMILIES
 from solver import fit, fit_batch
 
-_COUNTS_A_UNIT = 100
+_COUNTS_A_UNIT = 1000
+"""So many counts scatter about as much as the curves with normal noise do."""
 
 
 @dataclass(frozen=True)
