@@ -132,7 +132,7 @@ def _tabulated(part: Node, columns: Mapping[str, Any]) -> Floats:
     if not part.args:
         return np.asarray(columns[part.value])
     read = {name: columns[name] for name in leaves([part], VARIABLE)}
-    table = np.empty(np.broadcast_shapes(*(column.shape for column in read.values())))
+    table: Floats = np.empty(np.broadcast_shapes(*(column.shape for column in read.values())))
     for first in range(0, table.shape[1], _STRETCH):
         rows = slice(first, first + _STRETCH)
         table[:, rows] = evaluate([part], {}, {n: c[:, rows] for n, c in read.items()})[0]
