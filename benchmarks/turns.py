@@ -12,7 +12,7 @@ from statistics import median
 import orjson
 
 from benchmarks.client import Client
-from service.store import Kind
+from service.store import JobKind
 from service.submission import check_body
 from tests.harness.installation import BACKENDS, temporary_installation
 from tests.harness.requests import quick_fit, slow_fit
@@ -44,16 +44,16 @@ def behind_a_flood(backend: str, queued: int = 10_000, repeats: int = 9) -> Wait
         with closing(Client(port, store.keys.create("other"))) as other:
             idle = median(_small_fit(other) for _ in range(repeats))
         long_jobs = [
-            check_body(Kind.FIT, endless, limits),
-            check_body(Kind.COMPARISON, comparison, limits),
+            check_body(JobKind.FIT, endless, limits),
+            check_body(JobKind.COMPARISON, comparison, limits),
         ] * 4
-        small = check_body(Kind.FIT, quick_fit(), limits)
+        small = check_body(JobKind.FIT, quick_fit(), limits)
         for new in long_jobs + [small] * (queued - len(long_jobs)):
             store.jobs.create(flooder, new)
         with closing(Client(port, store.keys.create("late"))) as late:
             first, *later = (_small_fit(late) for _ in range(repeats + 1))
         backlog = store.figures.backlog(flooder)
-        if not (backlog.running[Kind.FIT] and backlog.running[Kind.COMPARISON]):
+        if not (backlog.running[JobKind.FIT] and backlog.running[JobKind.COMPARISON]):
             raise RuntimeError(f"the long jobs were not running: {backlog}")
     return Waits(backend, sum(backlog.queued.values()), idle, first, median(later))
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from solver.model import Block
-from solver.problem.binding import Kind
+from solver.problem.binding import ModelKind
 from solver.problem.problem import Problem
 
 _WINDOW = 5
@@ -17,7 +17,7 @@ _SPIKE = 5.0
 
 
 def despiked(problem: Problem) -> Problem:
-    if problem.kind is Kind.SYSTEM:
+    if problem.kind is ModelKind.SYSTEM:
         return problem
     blocks = [_despiked(block) for block in problem.objective.blocks]
     return problem.with_objective(problem.objective.with_blocks(blocks))

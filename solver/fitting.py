@@ -17,7 +17,7 @@ from solver.methods.stopping import Ending, converged
 from solver.model.waves import phase_advance
 from solver.monitor import Monitor, Watch
 from solver.plan import FitPlan
-from solver.problem.binding import Kind
+from solver.problem.binding import ModelKind
 from solver.problem.design import Design
 from solver.problem.problem import Problem
 from solver.problem.undefined import refuse_impossible
@@ -167,7 +167,7 @@ class CurveFit:
 
     def _rivals(self, problem: Problem, others: Floats, x: Floats) -> Rivals | None:
         """Give what may fit as well as `x`. Equations ask for just one root."""
-        if problem.kind is Kind.SYSTEM:
+        if problem.kind is ModelKind.SYSTEM:
             return None
         if self.effort is SURVEY and len(others) and unconvincing(problem, x[0]):
             return None

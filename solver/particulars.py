@@ -17,7 +17,7 @@ from solver.inference.statistics import Goodness
 from solver.inference.uneven import suggested_noise
 from solver.naming import listed, quoted
 from solver.noise import FittedData
-from solver.problem.binding import Kind
+from solver.problem.binding import ModelKind
 from solver.problem.combinations import is_complex
 from solver.problem.design import Design, FitPlan
 from solver.problem.problem import Problem
@@ -71,7 +71,7 @@ class Particulars:
 
 def _responses(plan: FitPlan, x: Floats) -> list[dict[str, Any]]:
     binding, problem = plan.design.binding, plan.problem
-    if binding.kind is not Kind.CURVE or len(binding.responses) < 2:
+    if binding.kind is not ModelKind.CURVE or len(binding.responses) < 2:
         return []
     found = []
     for output, response in enumerate(binding.responses):

@@ -11,7 +11,7 @@ from solver.arrays import Floats, Indices, Mask
 from solver.errors import InputError
 from solver.model import Block
 from solver.naming import quoted, rows_phrase
-from solver.problem.binding import Binding, Kind, bind_model
+from solver.problem.binding import Binding, ModelKind, bind_model
 from solver.problem.cells import check_lengths, read_labels
 from solver.problem.combinations import checked
 from solver.problem.design import Design, FitPlan, Rows, only_model
@@ -137,7 +137,7 @@ def plan_rows(
                 _add(left_out, block, repeated, _drawable(block, own))
     dropped = {reason: np.unique(np.concatenate(parts)) for reason, parts in lost.items()}
     _check_enough(design, used, left_out, dropped, labels)
-    if design.binding.kind is Kind.SYSTEM:
+    if design.binding.kind is ModelKind.SYSTEM:
         used.numbers[:] = [np.arange(len(used.blocks))]
     problem = design.problem(used.blocks, np.array([used.size]))
     series = sets[0].series
@@ -169,7 +169,7 @@ def _check_enough(
     design: Design, used: Rows, left_out: Rows, dropped: Mapping[str, Indices], labels: list[str]
 ) -> None:
     binding, free = design.binding, len(design.layout.names)
-    if binding.kind is Kind.SYSTEM:
+    if binding.kind is ModelKind.SYSTEM:
         return
     for empty in sorted(set(range(len(labels))) - {block.group for block in used.blocks}):
         message = f"Group {quoted(labels[empty])} has no usable row. Remove it from the data."

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 
-from service.store import Kind
+from service.store import JobKind
 from service.store.claims import Claim
 from service.store.codec import pack_arrays
 from solver.history import History
@@ -35,7 +35,7 @@ class Attempt(Monitor):
     def report(self, progress: float | None, history: Callable[[], History] | None) -> None:
         if progress is not None:
             self.progress = min(float(progress), 1.0)
-        if history is None or self.claim.kind is not Kind.FIT:
+        if history is None or self.claim.kind is not JobKind.FIT:
             return
         asked = time.monotonic()
         if asked >= self._next_snapshot:

@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_info
 
 from service.broker.routing import TASK_NAME, Lane, broker_address
 from service.settings import Settings
-from service.store import Kind
+from service.store import JobKind
 from worker.recovery import await_database, recover_from
 from worker.runner import Runner
 from worker.shutdown import Shutdown
@@ -60,7 +60,9 @@ def consume(settings: Settings, lane: Lane, holder: str, predecessor: str | None
 
 def stand_in(settings: Settings, holder: str, predecessor: str | None) -> None:
     """Be a spare process: serve the keys that long work has shut out, and exit when idle."""
-    runner = Runner(settings, holder, _take_over(settings, holder, predecessor), Kind, spare=True)
+    runner = Runner(
+        settings, holder, _take_over(settings, holder, predecessor), JobKind, spare=True
+    )
     needed_at = time.monotonic()
     while time.monotonic() - needed_at < _SPARE_SECONDS:
         if runner.run():

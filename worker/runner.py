@@ -11,7 +11,7 @@ from typing import TypeVar
 from service.broker import Publisher
 from service.logs import log_context
 from service.settings import Settings
-from service.store import DatabaseUnavailable, Kind
+from service.store import DatabaseUnavailable, JobKind
 from service.store.claims import Claim, Claims
 from service.store.database import Database
 from service.store.recording import Failed, Finished, Outcome, record
@@ -26,18 +26,18 @@ T = TypeVar("T")
 
 # A worker stays with one batch this long before the next in line has a turn: a second, or as
 # much longer as keeps the loading of its data to a tenth of the work.
-_TURN_SECONDS = 1.0
+_SLICE_SECONDS = 1.0
 _WORK_PER_LOAD = 10
 _RETRY_SECONDS = 0.25
 
 
 @dataclass(frozen=True)
 class _Loaded:
-    """A job that is ready to be solved, and how long a turn on it lasts."""
+    """A job that is ready to be solved, and how long a time slice of it lasts."""
 
     seq: int
     solve: Solve
-    turn_seconds: float
+    slice_seconds: float
 
 
 class Runner:
@@ -48,7 +48,7 @@ class Runner:
         settings: Settings,
         holder: str,
         shutdown: Shutdown,
-        kinds: Iterable[Kind],
+        kinds: Iterable[JobKind],
         spare: bool = False,
     ) -> None:
         self._limits = settings.limits
@@ -67,11 +67,11 @@ class Runner:
             while not self._shutdown.requested and (claim := self._persist(self._take_next)):
                 worked = True
                 with log_context(job_id=claim.job_id), suppress(Cancelled):
-                    self._take_turn(claim)
+                    self._run_slice(claim)
             self._loaded = None
         return worked
 
-    def _take_turn(self, first: Claim) -> None:
+    def _run_slice(self, first: Claim) -> None:
         began = time.monotonic()
         if self._loaded and self._loaded.seq != first.seq:
             self._loaded = None
@@ -83,14 +83,14 @@ class Runner:
             self._attempt(claim)
             if claim.stop == claim.size or self._shutdown.requested or self._loaded is None:
                 return
-            if time.monotonic() - began > self._loaded.turn_seconds:
+            if time.monotonic() - began > self._loaded.slice_seconds:
                 self._persist(partial(self._claims.send_to_back, first))
                 return
             claim = self._persist(partial(self._claims.take, first.seq))
 
     def _attempt(self, claim: Claim) -> None:
         attempt = Attempt(claim, self._shutdown)
-        part = {"curves": f"{claim.start}-{claim.stop - 1}"} if claim.kind is Kind.BATCH else {}
+        part = {"curves": f"{claim.start}-{claim.stop - 1}"} if claim.kind is JobKind.BATCH else {}
         with log_context(attempt=claim.attempt, **part), self._heartbeat.keeping(attempt):
             log.debug("started")
             try:
@@ -121,7 +121,7 @@ class Runner:
             raise Cancelled
         solve = prepare(claim.kind, stored, self._limits)
         took = time.monotonic() - began
-        return _Loaded(claim.seq, solve, max(_TURN_SECONDS, _WORK_PER_LOAD * took))
+        return _Loaded(claim.seq, solve, max(_SLICE_SECONDS, _WORK_PER_LOAD * took))
 
     def _give_up(self, claim: Claim) -> None:
         with suppress(DatabaseUnavailable):

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from service.store import Kind, StoredRequest
+from service.store import JobKind, StoredRequest
 from service.store.claims import Claim
 from service.store.recording import Finished, FinishedPart, Outcome, Output
 from solver.batch import BatchPlan, plan_batch, run_batch
@@ -20,12 +20,12 @@ from solver.result import FitResult
 Solve = Callable[[Claim, Monitor], Outcome]
 
 
-def prepare(kind: Kind, stored: StoredRequest, limits: Limits) -> Solve:
+def prepare(kind: JobKind, stored: StoredRequest, limits: Limits) -> Solve:
     """Do what a job's tasks have in common, and return the function that solves one of them."""
     request = stored.request(limits)
-    if kind is Kind.BATCH:
+    if kind is JobKind.BATCH:
         return partial(_solve_part, plan_batch(request), request.seconds)
-    return partial(_solve_fit if kind is Kind.FIT else _solve_comparison, request)
+    return partial(_solve_fit if kind is JobKind.FIT else _solve_comparison, request)
 
 
 def _output(result: FitResult) -> Output:

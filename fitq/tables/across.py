@@ -3,7 +3,7 @@
 import numpy as np
 
 from fitq.tables.axes import LABELS, labels_before_axis, without_axis_words
-from fitq.tables.cells import JUDGED, SEPARATOR, Kind, filled, kind_of, positions
+from fitq.tables.cells import JUDGED, SEPARATOR, CellKind, filled, kind_of, positions
 from fitq.tables.grid import Grid, TextColumn, check_width
 from fitq.tables.quantities import is_quantity
 from fitq.tables.sheet import ROWS_JUDGED
@@ -40,12 +40,12 @@ def _count_labels(starts: list[list[str]]) -> int:
         for start in starts
     )
     before = labels_before_axis(starts[0]) or min(firsts) % JUDGED
-    words = (positions(start[:before], Kind.TEXT) for start in starts[:ROWS_JUDGED])
+    words = (positions(start[:before], CellKind.TEXT) for start in starts[:ROWS_JUDGED])
     return max((at + 1 for each in words for at in each), default=0)
 
 
 def _is_value(cell: str, at: int) -> bool:
-    return kind_of(cell) is Kind.VALUE or (at > 0 and is_quantity(cell.strip()))
+    return kind_of(cell) is CellKind.VALUE or (at > 0 and is_quantity(cell.strip()))
 
 
 def _names(labels: list[list[str]]) -> list[str]:

@@ -3,7 +3,7 @@
 import re
 from itertools import pairwise
 
-from fitq.tables.cells import JUDGED, Kind, filled, kind_of
+from fitq.tables.cells import JUDGED, CellKind, filled, kind_of
 from fitq.tables.numerals import read_numeral
 from fitq.tables.quantities import is_quantity, read_duration, split_quantity
 from fitq.tables.settings import is_setting
@@ -63,7 +63,7 @@ def labels_before_axis(cells: list[str]) -> int | None:
     """The number of cells before the values, if those rise or fall as an axis does."""
     shown = [cell.strip() for cell in cells[:JUDGED]]
     first = next((at for at, text in enumerate(shown) if _is_value(text)), 0)
-    texts = [text for text in shown[first:] if kind_of(text) is not Kind.MISSING]
+    texts = [text for text in shown[first:] if kind_of(text) is not CellKind.MISSING]
     if not first or len(texts) < 3 or not all(map(_is_value, texts[:_VALUES_JUDGED])):
         return None
     steps = _steps(texts)
@@ -73,7 +73,7 @@ def labels_before_axis(cells: list[str]) -> int | None:
 
 def _axis_name(labels: list[str]) -> str:
     """The last word before an axis."""
-    return next((cell.strip() for cell in reversed(labels) if kind_of(cell) is Kind.TEXT), "")
+    return next((cell.strip() for cell in reversed(labels) if kind_of(cell) is CellKind.TEXT), "")
 
 
 def is_across(rows: list[list[str]], under_names: bool) -> bool:
@@ -87,7 +87,7 @@ def is_across(rows: list[list[str]], under_names: bool) -> bool:
     if len(rows) < 2 or 2 * sum(map(is_setting, rows)) >= len(rows):
         return False
     firsts = [row[0].strip() for row in rows[1:] if row[0].strip()]
-    if len(firsts) < max(1, len(rows) - 2) or Kind.VALUE in map(kind_of, firsts):
+    if len(firsts) < max(1, len(rows) - 2) or CellKind.VALUE in map(kind_of, firsts):
         return False
     name = _axis_name(rows[0][: count or 1])
     if all(map(is_quantity, firsts)):  # Doses down the side are an axis too.
@@ -136,7 +136,7 @@ def magnitude(text: str) -> float | None:
 
 
 def _is_value(text: str) -> bool:
-    return kind_of(text) is Kind.VALUE or is_quantity(text)
+    return kind_of(text) is CellKind.VALUE or is_quantity(text)
 
 
 def _steps(texts: list[str]) -> list[float]:

@@ -53,20 +53,24 @@ _MISTAKEN_DIGITS = re.compile(r"[Oo]|\d[Ool]")
 _NUMBER_LIKE = re.compile(r"[\d.,+-]")
 
 
-class Kind(Enum):
+class CellKind(Enum):
     MISSING = "missing"
     VALUE = "a number or a time"
     TEXT = "text"
 
 
-def kind_of(cell: str) -> Kind:
+def kind_of(cell: str) -> CellKind:
     text = cell.strip()
     if text.lower() in MISSING:
-        return Kind.MISSING
-    return Kind.VALUE if is_numeral(text) or is_time(text) or text == UNCALCULATED else Kind.TEXT
+        return CellKind.MISSING
+    return (
+        CellKind.VALUE
+        if is_numeral(text) or is_time(text) or text == UNCALCULATED
+        else CellKind.TEXT
+    )
 
 
-def positions(cells: list[str], kind: Kind) -> list[int]:
+def positions(cells: list[str], kind: CellKind) -> list[int]:
     return [at for at, cell in enumerate(cells[:JUDGED]) if kind_of(cell) is kind]
 
 

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from fitq.tables.axes import is_well
-from fitq.tables.cells import Kind, kind_of
+from fitq.tables.cells import CellKind, kind_of
 from fitq.tables.finding import Found
 from fitq.tables.plates import is_plate
 from fitq.tables.settings import key_of, text_of
@@ -33,7 +33,7 @@ def _serves(table: Found, main: Found) -> bool:
     """Whether a table only sums up or describes another."""
     names = main.names
     labels = [label for label in table.grid.columns[0].first(_LABELS_JUDGED) if label]
-    labelled = len(set(labels)) == len(labels) and Kind.VALUE not in map(kind_of, labels)
+    labelled = len(set(labels)) == len(labels) and CellKind.VALUE not in map(kind_of, labels)
     labelled = labelled and bool(labels)
     if is_plate(table.grid):  # A plate's layout or results, beside its wells' curves.
         return not is_plate(main.grid) and sum(is_well(n) and len(n) > 1 for n in names) > 1

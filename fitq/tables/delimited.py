@@ -10,7 +10,7 @@ import numpy as np
 from fitq.tables.cells import (
     ROW_SEPARATOR,
     SEPARATOR,
-    Kind,
+    CellKind,
     Row,
     is_comment,
     kind_of,
@@ -81,7 +81,7 @@ def _check_quotes(line: int, cells: list[str], delimiter: str) -> None:
     for cell in cells:
         for swallowed in cell.split("\n")[1:]:
             parts = swallowed.split(delimiter)
-            if len(parts) > 1 and positions(parts, Kind.VALUE):
+            if len(parts) > 1 and positions(parts, CellKind.VALUE):
                 raise InputError(
                     "file",
                     f"Line {line} opens a quotation mark before {quoted(cell.splitlines()[0])} "
@@ -94,7 +94,7 @@ def split_at_spaces(line: str) -> list[str]:
         return line.split()
     words = list(_WORD.finditer(_REMARK.sub("", line)))
     cells = [word[2] or word[1] for word in words]
-    if any(kind_of(cell) is Kind.VALUE for cell in cells):
+    if any(kind_of(cell) is CellKind.VALUE for cell in cells):
         return cells
     # In a header, "Time (s)" is one name; so is "Elapsed time" where wider gaps part the names.
     gaps = [line[left.end() : right.start()] for left, right in pairwise(words)]
@@ -102,7 +102,7 @@ def split_at_spaces(line: str) -> list[str]:
     names = [cells[:1]]
     for gap, cell in zip(gaps, cells[1:], strict=True):
         unit = _BRACKETED.fullmatch(cell) and not _BRACKETED.fullmatch(names[-1][0])
-        if gap == " " and kind_of(cell) is Kind.TEXT and (aligned or unit):
+        if gap == " " and kind_of(cell) is CellKind.TEXT and (aligned or unit):
             names[-1].append(cell)
         else:
             names.append([cell])

@@ -3,7 +3,7 @@
 import re
 
 from fitq.tables.axes import is_well
-from fitq.tables.cells import Kind, filled, positions, resembles_number
+from fitq.tables.cells import CellKind, filled, positions, resembles_number
 from fitq.tables.settings import is_assignment, is_setting
 from fitq.tables.shape import Shape
 
@@ -53,7 +53,7 @@ def _recurs(rows: list[list[str]]) -> bool:
 
 
 def _is_remark(cells: list[str], shape: Shape, set_apart: bool) -> bool:
-    words = [at for at in positions(cells, Kind.TEXT) if not resembles_number(cells[at])]
+    words = [at for at in positions(cells, CellKind.TEXT) if not resembles_number(cells[at])]
     values, count = shape.values(cells), len(filled(cells))
     if not words or (is_well(cells[0]) and 0 not in shape.numeric):
         return False

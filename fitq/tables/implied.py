@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from fitq.tables.axes import AXIS, magnitude
-from fitq.tables.cells import JUDGED, SEPARATOR, STORED, Kind, Row, positions
+from fitq.tables.cells import JUDGED, SEPARATOR, STORED, CellKind, Row, positions
 from fitq.tables.errors import quoted
 from fitq.tables.grid import Grid, TextColumn
 from fitq.tables.numerals import evident_mark, read_numeral, reads_either_way
@@ -83,9 +83,11 @@ def _beside_names(
 def _under_keys(heading: list[Row]) -> Iterator[tuple[str, list[str]]]:
     """The settings that are a row of keys over a row of values."""
     for (_, keys), (_, values) in pairwise(heading):
-        plain = not (positions(keys, Kind.VALUE) or positions(values, Kind.TEXT))
+        plain = not (positions(keys, CellKind.VALUE) or positions(values, CellKind.TEXT))
         if plain and len(keys) == len(values):
-            yield from ((keys[at], [values[at].strip()]) for at in positions(values, Kind.VALUE))
+            yield from (
+                (keys[at], [values[at].strip()]) for at in positions(values, CellKind.VALUE)
+            )
 
 
 def _counts(column: TextColumn) -> bool:

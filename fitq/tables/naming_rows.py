@@ -3,7 +3,7 @@
 import re
 
 from fitq.tables.axes import AXIS
-from fitq.tables.cells import Kind, Row, filled, is_comment, kind_of, positions
+from fitq.tables.cells import CellKind, Row, filled, is_comment, kind_of, positions
 from fitq.tables.delimited import split_at_spaces
 from fitq.tables.settings import COMMENT_MARKS, is_assignment, is_setting, settings_in, text_of
 from fitq.tables.shape import Shape
@@ -31,12 +31,14 @@ def names_above(above: list[Row], shape: Shape, spaced: bool) -> Row | None:
 def with_row_names(above: Row, rows: list[Row], shape: Shape, delimiter: str | None) -> Row | None:
     """R's write.table starts each row with its name, and gives that column no cell above."""
     line, cells = above
-    if not 2 <= len(cells) == shape.width - 1 or len(positions(cells, Kind.TEXT)) < 2:
+    if not 2 <= len(cells) == shape.width - 1 or len(positions(cells, CellKind.TEXT)) < 2:
         return None
     data = [row for _, row in rows if len(row) == shape.width]
     firsts = [row[0].strip() for row in data]
     counted = firsts == [str(number) for number in range(1, len(data) + 1)]
-    named = len(set(firsts)) == len(data) and all(kind_of(first) is Kind.TEXT for first in firsts)
+    named = len(set(firsts)) == len(data) and all(
+        kind_of(first) is CellKind.TEXT for first in firsts
+    )
     if not (counted or named) or is_setting(cells) or not any(row[-1].strip() for row in data):
         return None
     # Among commas, a cell too many may be a comma inside a number, unless the numbers show points.
@@ -56,7 +58,11 @@ def _names_in_one_cell(rows: list[Row], shape: Shape, spaced: bool) -> Row | Non
         aligned = len(cells) == 1 and not spaced and "  " in cells[0].strip()
         names = split_at_spaces(cells[0].lstrip(COMMENT_MARKS)) if aligned else []
         names = [] if is_assignment(cells) else names
-    return (line, names) if len(names) == shape.width and not positions(names, Kind.VALUE) else None
+    return (
+        (line, names)
+        if len(names) == shape.width and not positions(names, CellKind.VALUE)
+        else None
+    )
 
 
 def _row_of_names(rows: list[Row], shape: Shape, spaced: bool) -> Row | None:
@@ -90,14 +96,14 @@ def _gives_units(
 ) -> bool:
     if not names_all(upper, shape) or (spaced and len(upper) != shape.width):
         return False
-    pair, numbered = len(filled(upper)) == 2, bool(positions(upper, Kind.VALUE))
+    pair, numbered = len(filled(upper)) == 2, bool(positions(upper, CellKind.VALUE))
     keyed_number = pair and numbered and not AXIS.match(upper[0])
     if keyed_number or (is_setting(upper) and (pair or numbered)):
         return False
     if adjoins and not numbered:
         # An oscilloscope writes the values of 'Start' and 'Increment' beside the units.
         return gives_units_of(
-            upper, cells[: shape.numeric[-1] + 1] if positions(cells, Kind.VALUE) else cells
+            upper, cells[: shape.numeric[-1] + 1] if positions(cells, CellKind.VALUE) else cells
         )
     bracketed = all(text[0] in "([" for text in filled(cells))
     return is_units_row(cells) and (adjoins or bracketed) and gives_units_of(upper, cells)
@@ -106,7 +112,9 @@ def _gives_units(
 def _is_among_settings(rows: list[Row], shape: Shape, marked: bool) -> bool:
     """Whether the last row is a setting. If `marked`, a line such as '[Data]' follows it."""
     _, cells = rows[-1]
-    alone = len(rows) == 1 and not (marked or positions(cells, Kind.VALUE))  # As in 'Model, Size'.
+    alone = len(rows) == 1 and not (
+        marked or positions(cells, CellKind.VALUE)
+    )  # As in 'Model, Size'.
     if (
         not alone
         and is_setting(cells)
@@ -114,9 +122,9 @@ def _is_among_settings(rows: list[Row], shape: Shape, marked: bool) -> bool:
     ):
         return True
     listed = len(rows) > 2 and all(len(filled(row)) == 2 for _, row in rows[-3:])
-    if len(filled(cells)) > shape.width and positions(cells, Kind.VALUE):
+    if len(filled(cells)) > shape.width and positions(cells, CellKind.VALUE):
         return True
-    return marked and (listed or bool(positions(cells, Kind.VALUE)) or is_assignment(cells))
+    return marked and (listed or bool(positions(cells, CellKind.VALUE)) or is_assignment(cells))
 
 
 def _commented_names(rows: list[Row], shape: Shape, spaced: bool) -> Row | None:
@@ -125,7 +133,7 @@ def _commented_names(rows: list[Row], shape: Shape, spaced: bool) -> Row | None:
         names = uncommented(cells, spaced)
         upper_names = line == rows[-1][0] and is_units_row(names) and len(rows) > 1
         fits = len(filled(names)) == shape.span or len(filled(names)) == shape.width
-        fits = fits and not positions(names, Kind.VALUE)
+        fits = fits and not positions(names, CellKind.VALUE)
         if fits and not upper_names and not is_setting(names) and not is_assignment(names[:1]):
             return line, names
     return None
@@ -144,7 +152,7 @@ def _numbered_names(rows: list[Row], shape: Shape) -> Row | None:
 
 
 def names_all(cells: list[str], shape: Shape) -> bool:
-    return len(filled(cells)) >= shape.span and bool(positions(cells, Kind.TEXT))
+    return len(filled(cells)) >= shape.span and bool(positions(cells, CellKind.TEXT))
 
 
 def _names_some(cells: list[str], upper: list[str], shape: Shape) -> bool:
@@ -156,7 +164,7 @@ def _names_some(cells: list[str], upper: list[str], shape: Shape) -> bool:
 
 def _completed(cells: list[str], upper: list[str]) -> list[str]:
     """A name in a cell merged over two rows stands in the upper one."""
-    if len(upper) != len(cells) or len(filled(upper)) < 2 or Kind.VALUE in map(kind_of, upper):
+    if len(upper) != len(cells) or len(filled(upper)) < 2 or CellKind.VALUE in map(kind_of, upper):
         return cells
     return [cell if cell.strip() else over for cell, over in zip(cells, upper, strict=True)]
 

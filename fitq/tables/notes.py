@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fitq.tables.axes import TIME
-from fitq.tables.cells import Kind, positions
+from fitq.tables.cells import CellKind, positions
 from fitq.tables.columns import Column
 from fitq.tables.errors import name_lines, quoted
 from fitq.tables.finding import Found
@@ -20,7 +20,11 @@ def notes_above(sheet: Sheet, table: Found) -> Iterator[str]:
     lines = sheet.lines[: table.block.start]
     if skipped := lines[lines != header.line].tolist():
         yield f"Skipped {name_lines(skipped)}, above the data."
-    if header.line and positions(header.cells, Kind.VALUE) and not (table.across or table.wells):
+    if (
+        header.line
+        and positions(header.cells, CellKind.VALUE)
+        and not (table.across or table.wells)
+    ):
         yield f"Line {header.line} was read as the columns' names, though it has numbers."
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from fitq.tables.axes import is_plate_header
 from fitq.tables.blocks import Block, BlockSearch
-from fitq.tables.cells import Kind, filled, kind_of, resembles_number
+from fitq.tables.cells import CellKind, filled, kind_of, resembles_number
 from fitq.tables.errors import TableTooLarge
 from fitq.tables.header import NO_HEADER, header_at
 from fitq.tables.naming_rows import is_rule
@@ -68,7 +68,7 @@ def _is_table(sheet: Sheet, block: Block, main: Block, options: ReadOptions) -> 
     if options.transpose and len(shape.numeric) > 2:
         return True
     labels = [
-        cells[0] for cells in sound if kind_of(cells[0]) is Kind.TEXT and 0 not in shape.numeric
+        cells[0] for cells in sound if kind_of(cells[0]) is CellKind.TEXT and 0 not in shape.numeric
     ]
     if len(set(labels)) <= len(sound) / 2:
         return bool(header.line) or len(sound) > 2

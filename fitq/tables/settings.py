@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 
-from fitq.tables.cells import JUDGED, Kind, Row, filled, kind_of
+from fitq.tables.cells import JUDGED, CellKind, Row, filled, kind_of
 from fitq.tables.quantities import UNIT
 
 COMMENT_MARKS = "#%!@/ "
@@ -34,9 +34,9 @@ def is_setting(cells: list[str]) -> bool:
     if key.endswith((":", "=")):
         return not values[0].endswith(key[-1])
     name = without_unit(key)
-    if kind_of(values[0]) is not Kind.VALUE:
+    if kind_of(values[0]) is not CellKind.VALUE:
         return len(values) == 1 and bool(_WITH_ANY_VALUE.fullmatch(name))
-    with_unit = len(values) == 2 and UNIT.fullmatch(values[1]) and kind_of(key) is Kind.TEXT
+    with_unit = len(values) == 2 and UNIT.fullmatch(values[1]) and kind_of(key) is CellKind.TEXT
     return bool(with_unit or _WITH_A_NUMBER.fullmatch(name))
 
 

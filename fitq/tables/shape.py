@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from fitq.tables.cells import JUDGED, Kind, is_comment, kind_of, may_be_label
+from fitq.tables.cells import JUDGED, CellKind, is_comment, kind_of, may_be_label
 from fitq.tables.quantities import is_quantity
 from fitq.tables.sheet import Sheet
 
@@ -49,18 +49,18 @@ class Shape:
 
     def values(self, cells: list[str]) -> list[int]:
         """The numeric positions at which a row has a value."""
-        return self._holding(cells, Kind.VALUE)
+        return self._holding(cells, CellKind.VALUE)
 
     def words(self, cells: list[str]) -> list[int]:
         """The numeric positions at which a row has text instead."""
-        return self._holding(cells, Kind.TEXT)
+        return self._holding(cells, CellKind.TEXT)
 
-    def _holding(self, cells: list[str], kind: Kind) -> list[int]:
+    def _holding(self, cells: list[str], kind: CellKind) -> list[int]:
         return [at for at in self.numeric if at < len(cells) and self._kind(cells, at) is kind]
 
-    def _kind(self, cells: list[str], at: int) -> Kind:
+    def _kind(self, cells: list[str], at: int) -> CellKind:
         measured = self.measured_bits >> at & 1 and is_quantity(cells[at].strip())
-        return Kind.VALUE if measured else kind_of(cells[at])
+        return CellKind.VALUE if measured else kind_of(cells[at])
 
     def is_data(self, cells: list[str]) -> bool:
         """Whether a row is data beyond doubt."""

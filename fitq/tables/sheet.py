@@ -17,7 +17,7 @@ from fitq.tables.cells import (
     JUDGED,
     ROW_SEPARATOR,
     SEPARATOR,
-    Kind,
+    CellKind,
     Row,
     is_comment,
     kind_of,
@@ -171,8 +171,8 @@ def _spell(row: bytes, letter: Callable[[bytes], bytes]) -> tuple[int, bytes]:
 
 def _letter(cell: bytes) -> bytes:
     text = cell.decode().strip().replace("/1!", "/0!")  # The one missing mark with a digit: #DIV/0!
-    if (kind := kind_of(text)) is not Kind.TEXT:
-        return b"V" if kind is Kind.VALUE else b"M"
+    if (kind := kind_of(text)) is not CellKind.TEXT:
+        return b"V" if kind is CellKind.VALUE else b"M"
     if is_comment([text]):
         return b"T" if may_be_label(text) else b"C"
     if is_quantity(text):

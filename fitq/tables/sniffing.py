@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from itertools import islice
 
-from fitq.tables.cells import JUDGED, Kind, filled, is_comment, kind_of, positions
+from fitq.tables.cells import JUDGED, CellKind, filled, is_comment, kind_of, positions
 from fitq.tables.delimited import split_rows
 from fitq.tables.numerals import is_numeral
 from fitq.tables.options import DELIMITERS
@@ -68,7 +68,7 @@ def _count_values(cells: list[str], delimiter: str) -> int:
         texts = [text for text in texts if " " not in text]  # "2,5 532,26" is not three numbers.
     if delimiter == " ":  # "0, 2.5" is parted by its comma.
         texts = [text for text in texts if not text.endswith(",")]
-    return sum(kind_of(text) is Kind.VALUE or is_quantity(text) for text in texts)
+    return sum(kind_of(text) is CellKind.VALUE or is_quantity(text) for text in texts)
 
 
 def _without_decimal_commas(
@@ -91,6 +91,6 @@ def _has_decimal_comma(line: str, delimiter: str) -> bool:
 def _aligned_by_tabs(sample: list[str]) -> bool:
     """Whether runs of tabs only line the cells up under their names, and leave none empty."""
     rows = [line.rstrip().split("\t") for line in sample if "\t" in line.strip()]
-    if not rows or positions(rows[0], Kind.VALUE) or not all(row[0].strip() for row in rows):
+    if not rows or positions(rows[0], CellKind.VALUE) or not all(row[0].strip() for row in rows):
         return False
     return len({len(filled(row)) for row in rows}) == 1 and len(set(map(len, rows))) > 1

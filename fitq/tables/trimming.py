@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from fitq.tables.cells import SEPARATOR, Kind, kind_of
+from fitq.tables.cells import SEPARATOR, CellKind, kind_of
 from fitq.tables.grid import Grid
 
 _ZERO_TIME = re.compile(r"0?0:00(:00)?(\.0+)?")
@@ -38,7 +38,7 @@ def without_side_settings(grid: Grid) -> Grid:
         return grid
     keys, *others = (column.first(_MOST_SETTINGS + 1) for column in grid.columns)
     named = [key for key in keys if key]
-    if keys[-1] or len(set(named)) < max(3, len(named)) or Kind.VALUE in map(kind_of, named):
+    if keys[-1] or len(set(named)) < max(3, len(named)) or CellKind.VALUE in map(kind_of, named):
         return grid
     count = next((at for at, cells in enumerate(others, 1) if all(cells)), 0)
     rest = [column for column in grid.columns[count:] if not column.is_blank()]

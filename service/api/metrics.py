@@ -12,7 +12,7 @@ from prometheus_client.core import (
 )
 from prometheus_client.registry import Collector
 
-from service.store import Backlog, Caller, Kind, LiveWorker, Status, Totals
+from service.store import Backlog, Caller, JobKind, LiveWorker, Status, Totals
 from service.store.figures import Figures, WebhookTotals
 
 MEDIA_TYPE = CONTENT_TYPE_PLAIN_0_0_4
@@ -37,7 +37,7 @@ class _Scrape(Collector):
 def _backlog(backlog: Backlog) -> Iterator[Metric]:
     queued = GaugeMetricFamily("fitq_queue_depth", "Jobs waiting for a worker.", labels=["kind"])
     running = GaugeMetricFamily("fitq_jobs_running", "Jobs that have started.", labels=["kind"])
-    for kind in Kind:
+    for kind in JobKind:
         queued.add_metric([kind], backlog.queued[kind])
         running.add_metric([kind], backlog.running[kind])
     yield from (queued, running)
@@ -48,7 +48,7 @@ def _backlog(backlog: Backlog) -> Iterator[Metric]:
     )
 
 
-def _totals(totals: dict[Kind, Totals]) -> Iterator[Metric]:
+def _totals(totals: dict[JobKind, Totals]) -> Iterator[Metric]:
     ended = CounterMetricFamily("fitq_jobs", "Jobs that have ended.", labels=["kind", "status"])
     verdicts = CounterMetricFamily(
         "fitq_verdicts", "Finished jobs by verdict.", labels=["kind", "verdict"]

@@ -24,7 +24,7 @@ from fitq.reports.solved import SolvedFit
 from service.results import page_of, table_csv
 from service.schemas import examples
 from service.schemas.jobs import job_json, job_summary
-from service.store import Job, Kind, Status
+from service.store import Job, JobKind, Status
 from solver.batch import plan_batch, run_batch
 from solver.catalogue import describe_catalogue
 from solver.comparison import plan_comparison, run_comparison
@@ -49,21 +49,21 @@ _FEW_POINTS = 3
 _SUBMITTED = datetime(2026, 3, 2, 9, 30, tzinfo=UTC)
 
 
-def queued(kind: Kind) -> dict[str, Any]:
+def queued(kind: JobKind) -> dict[str, Any]:
     return job_json(_queued(kind))
 
 
-def finished(kind: Kind) -> dict[str, Any]:
+def finished(kind: JobKind) -> dict[str, Any]:
     return job_json(_finished(kind))
 
 
 def cancelled() -> dict[str, Any]:
     ended = _SUBMITTED + timedelta(seconds=1)
-    return job_json(replace(_queued(Kind.FIT), status=Status.CANCELLED, finished_at=ended))
+    return job_json(replace(_queued(JobKind.FIT), status=Status.CANCELLED, finished_at=ended))
 
 
 def job_page() -> dict[str, Any]:
-    return {"items": [job_summary(_finished(Kind.FIT))], "next": None}
+    return {"items": [job_summary(_finished(JobKind.FIT))], "next": None}
 
 
 def fit_result() -> dict[str, Any]:
@@ -100,7 +100,7 @@ def components_text() -> str:
 
 
 def ranking_text() -> str:
-    return _text(ranking_sheet(_outcome(Kind.COMPARISON)[1]))
+    return _text(ranking_sheet(_outcome(JobKind.COMPARISON)[1]))
 
 
 def _text(sheet: Sheet) -> str:
@@ -116,7 +116,7 @@ def inversion() -> dict[str, Any]:
 
 
 def table() -> dict[str, Any]:
-    return run_batch(plan_batch(_request(Kind.BATCH)), Monitor()).table()
+    return run_batch(plan_batch(_request(JobKind.BATCH)), Monitor()).table()
 
 
 def table_text() -> str:
@@ -127,21 +127,21 @@ def catalogue() -> dict[str, Any]:
     return {"items": describe_catalogue()[:1]}
 
 
-def _request(kind: Kind) -> Request:
+def _request(kind: JobKind) -> Request:
     parts = examples.REQUESTS[kind].items()
     return Request.from_dict({k: part for k, part in parts if k not in ("name", "tags")}, Limits())
 
 
 @cache
 def _fit() -> FitResult:
-    return run_fit(plan_fit(_request(Kind.FIT)))
+    return run_fit(plan_fit(_request(JobKind.FIT)))
 
 
 def _fitted() -> FittedModel:
-    return SolvedFit(plan_fit(_request(Kind.FIT)), fit_result()).fitted
+    return SolvedFit(plan_fit(_request(JobKind.FIT)), fit_result()).fitted
 
 
-def _queued(kind: Kind) -> Job:
+def _queued(kind: JobKind) -> Job:
     return Job(
         id=JOB_ID,
         seq=1,
@@ -162,7 +162,7 @@ def _queued(kind: Kind) -> Job:
     )
 
 
-def _finished(kind: Kind) -> Job:
+def _finished(kind: JobKind) -> Job:
     verdict, result = _outcome(kind)
     return replace(
         _queued(kind),
@@ -176,11 +176,11 @@ def _finished(kind: Kind) -> Job:
     )
 
 
-def _outcome(kind: Kind) -> tuple[str, dict[str, Any]]:
-    if kind is Kind.FIT:
+def _outcome(kind: JobKind) -> tuple[str, dict[str, Any]]:
+    if kind is JobKind.FIT:
         result = fit_result()
         return result["verdict"], result
-    if kind is Kind.BATCH:
+    if kind is JobKind.BATCH:
         counts = run_batch(plan_batch(_request(kind)), Monitor()).counts()
         return next(worst for worst in ("failed", "doubtful", "good") if counts[worst]), counts
     result = run_comparison(plan_comparison(_request(kind)), Monitor()).to_dict()

@@ -18,7 +18,7 @@ from service.schemas.file_query import spec_with_charset, spec_with_query
 from service.schemas.json_text import decode_json
 from service.schemas.refusal import FieldError, Invalid
 from service.settings import Settings
-from service.store import Arrays, Kind, NewJob
+from service.store import Arrays, JobKind, NewJob
 from service.submission import check_body, check_file
 
 # What curl sends unless it is told otherwise.
@@ -31,7 +31,7 @@ _ZIP_MAGIC = b"PK\x03\x04"
 
 
 def read_job(
-    kind: Kind, query: Mapping[str, Any], settings: Settings, data_of: Callable[[str], Arrays]
+    kind: JobKind, query: Mapping[str, Any], settings: Settings, data_of: Callable[[str], Arrays]
 ) -> tuple[NewJob, Layout | None]:
     """The job that this request posts, and how its file was read if it has one."""
     is_multipart = request.mimetype == "multipart/form-data"

@@ -12,7 +12,7 @@ import kombu
 
 from service.broker.routing import TASK_NAME, Lane, broker_address
 from service.settings import Settings
-from service.store.records import Kind
+from service.store.records import JobKind
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -32,7 +32,7 @@ class Publisher:
         self._connection: Any = None
         self._failed_at: float | None = None
 
-    def announce(self, kind: Kind) -> None:
+    def announce(self, kind: JobKind) -> None:
         """Wake a worker for a committed job. If that fails, recovery wakes one later."""
 
         def publish(channel: Any) -> None:

@@ -4,7 +4,7 @@ from enum import StrEnum
 from typing import Any
 
 from service.settings import Settings
-from service.store.records import Kind
+from service.store.records import JobKind
 
 TASK_NAME = "fitq.run"
 
@@ -16,12 +16,12 @@ class Lane(StrEnum):
     BULK = "fitq.bulk"
 
     @classmethod
-    def of(cls, kind: Kind) -> "Lane":
-        return cls.FITS if kind is Kind.FIT else cls.BULK
+    def of(cls, kind: JobKind) -> "Lane":
+        return cls.FITS if kind is JobKind.FIT else cls.BULK
 
     @property
-    def kinds(self) -> tuple[Kind, ...]:
-        return tuple(kind for kind in Kind if Lane.of(kind) is self)
+    def kinds(self) -> tuple[JobKind, ...]:
+        return tuple(kind for kind in JobKind if Lane.of(kind) is self)
 
 
 def broker_address(settings: Settings, socket_seconds: float) -> dict[str, Any]:

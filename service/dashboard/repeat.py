@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from service.schemas.json_text import encode_json
-from service.store import Job, Kind
+from service.store import Job, JobKind
 
-_ROUTES = {Kind.FIT: "fits", Kind.BATCH: "batches", Kind.COMPARISON: "comparisons"}
+_ROUTES = {JobKind.FIT: "fits", JobKind.BATCH: "batches", JobKind.COMPARISON: "comparisons"}
 _LONGEST_BODY = 3000
 
 

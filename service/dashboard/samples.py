@@ -7,7 +7,7 @@ from typing import Any
 
 import orjson
 
-from service.store import Kind
+from service.store import JobKind
 
 _PACKAGE = Path(__file__).parent
 # In the wheel, and in a checkout.
@@ -17,7 +17,7 @@ _FIRST = ("enzyme", "dose-response-plate", "three-peaks", "standard-curve", "bat
 
 @dataclass(frozen=True)
 class Sample:
-    kind: Kind
+    kind: JobKind
     body: dict[str, Any]
 
 
@@ -30,6 +30,6 @@ def samples() -> dict[str, Sample]:
     return {name: Sample(_kind(name), orjson.loads(files[name].read_bytes())) for name in names}
 
 
-def _kind(name: str) -> Kind:
+def _kind(name: str) -> JobKind:
     """A request does not say where it is to be posted, so its file's name does."""
-    return next((kind for kind in Kind if name.startswith(kind)), Kind.FIT)
+    return next((kind for kind in JobKind if name.startswith(kind)), JobKind.FIT)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from service.schemas.refusal import Invalid, Missing, NoResult
-from service.store import Job, Kind, Status
+from service.store import Job, JobKind, Status
 
 
 def require_result(job: Job) -> dict[str, Any]:
@@ -19,18 +19,18 @@ def require_result(job: Job) -> dict[str, Any]:
     )
 
 
-def require_kind(job: Job, kind: Kind, part: str) -> None:
+def require_kind(job: Job, kind: JobKind, part: str) -> None:
     if job.kind is not kind:
         raise Missing(f"Only a {kind} has {part}, and this job is a {job.kind}.")
 
 
 def choose_member(job: Job, member: int | None) -> int | None:
     """The member's number. None for a fit, and for a comparison that has no ranking yet."""
-    if job.kind is Kind.FIT:
+    if job.kind is JobKind.FIT:
         if member is not None:
             raise Missing("Only batches and comparisons have members, and this job is a fit.")
         return None
-    if job.kind is Kind.BATCH:
+    if job.kind is JobKind.BATCH:
         if member is None:
             message = f"Choose a curve of the batch with ?member=, from 0 to {job.size - 1}."
             raise Invalid.of("member", message)

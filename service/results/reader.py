@@ -19,7 +19,7 @@ from fitq.times import as_text
 from service.results.members import choose_member, require_kind, require_result
 from service.results.table import join_parts
 from service.schemas.refusal import Missing, NoResult
-from service.store import Job, Kind, Status, Store, StoredRequest
+from service.store import Job, JobKind, Status, Store, StoredRequest
 from solver.batch import BatchPlan, BatchResult, plan_batch, table_of
 from solver.comparison import plan_comparison
 from solver.errors import Cancelled
@@ -60,7 +60,7 @@ class Results:
         member, whole = choose_member(job, member), require_result(job)
         if member is None:
             return whole
-        if job.kind is Kind.BATCH:
+        if job.kind is JobKind.BATCH:
             return self._curves(job, self._batch(job))(member).to_dict()
         result = self._contents.member(job, member)
         if result is None:
@@ -71,9 +71,9 @@ class Results:
     def history(self, job: Job, member: int | None = None) -> History:
         """A fit's history grows as it runs. That of a member is empty until the job is finished."""
         member = choose_member(job, member)
-        if job.kind is not Kind.FIT and job.status is not Status.FINISHED:
+        if job.kind is not JobKind.FIT and job.status is not Status.FINISHED:
             return History((), None)
-        if job.kind is Kind.BATCH and member is not None:
+        if job.kind is JobKind.BATCH and member is not None:
             return self._curves(job, self._batch(job))(member).history
         arrays = self._contents.history(job, member)
         return History.from_arrays(arrays) if arrays else History((), None)
@@ -86,7 +86,7 @@ class Results:
         member, whole = choose_member(job, member), require_result(job)
         if member is None:
             return SolvedFit(plan_fit(self._request(job)), whole, _origin(job), self._monitor())
-        if job.kind is Kind.BATCH:
+        if job.kind is JobKind.BATCH:
             plan = self._batch(job)
             result = self._curves(job, plan)(member).to_dict()
             fit = curve_of(plan, member, result, _origin(job), self._monitor())
@@ -98,12 +98,12 @@ class Results:
 
     def solved(self, job: Job) -> Solved:
         """The whole job. It is planned once, however many of its members are then read."""
-        if job.kind is Kind.FIT:
+        if job.kind is JobKind.FIT:
             return self.fit(job)
-        return self.batch(job) if job.kind is Kind.BATCH else self.comparison(job)
+        return self.batch(job) if job.kind is JobKind.BATCH else self.comparison(job)
 
     def batch(self, job: Job) -> SolvedBatch:
-        require_kind(job, Kind.BATCH, "a table")
+        require_kind(job, JobKind.BATCH, "a table")
         require_result(job)
         plan = self._batch(job)
         parts = [table_of(part.arrays, plan, part.start) for part in self._contents.parts(job)]
@@ -115,7 +115,7 @@ class Results:
         )
 
     def comparison(self, job: Job) -> SolvedComparison:
-        require_kind(job, Kind.COMPARISON, "a ranking")
+        require_kind(job, JobKind.COMPARISON, "a ranking")
         result, result_of = require_result(job), cache(partial(self._contents.member, job))
         plan = plan_comparison(self._request(job))
         return SolvedComparison(plan, result, result_of, _origin(job), self._monitor())

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from service.store import Kind
+from service.store import JobKind
 
 _SUBSTRATE = [0.05, 0.3, 0.55, 1.0, 2.0, 4.0]
 _RATES = [0.2, 0.76, 1.08, 1.33, 1.61, 1.75]
@@ -14,8 +14,8 @@ def _csv(**columns: list[float]) -> str:
     return "".join(",".join(map(str, row)) + "\n" for row in rows)
 
 
-REQUESTS: dict[Kind, dict[str, Any]] = {
-    Kind.FIT: {
+REQUESTS: dict[JobKind, dict[str, Any]] = {
+    JobKind.FIT: {
         "model": {"expression": "V*x/(Km + x)"},
         "data": {"x": _SUBSTRATE, "y": _RATES},
         "parameters": {"Km": {"initial": 0.75, "min": 0}},
@@ -23,21 +23,24 @@ REQUESTS: dict[Kind, dict[str, Any]] = {
         "name": "run 7",
         "tags": ["kinetics"],
     },
-    Kind.BATCH: {"model": "V*x/(Km + x)", "data": {"x": _SUBSTRATE, "y": [_RATES, _OTHER_RATES]}},
-    Kind.COMPARISON: {
+    JobKind.BATCH: {
+        "model": "V*x/(Km + x)",
+        "data": {"x": _SUBSTRATE, "y": [_RATES, _OTHER_RATES]},
+    },
+    JobKind.COMPARISON: {
         "models": ["V*x/(Km + x)", "a + b*x"],
         "data": {"x": _SUBSTRATE, "y": _RATES},
     },
 }
 FILES = {
-    Kind.FIT: _csv(x=_SUBSTRATE, y=_RATES),
-    Kind.BATCH: _csv(x=_SUBSTRATE, A1=_RATES, A2=_OTHER_RATES),
-    Kind.COMPARISON: _csv(x=_SUBSTRATE, y=_RATES),
+    JobKind.FIT: _csv(x=_SUBSTRATE, y=_RATES),
+    JobKind.BATCH: _csv(x=_SUBSTRATE, A1=_RATES, A2=_OTHER_RATES),
+    JobKind.COMPARISON: _csv(x=_SUBSTRATE, y=_RATES),
 }
-SPECS: dict[Kind, dict[str, Any]] = {
-    Kind.FIT: {"model": "V*x/(Km + x)"},
-    Kind.BATCH: {"model": "V*x/(Km + x)", "columns": {"y": ["A1", "A2"]}},
-    Kind.COMPARISON: {"models": REQUESTS[Kind.COMPARISON]["models"]},
+SPECS: dict[JobKind, dict[str, Any]] = {
+    JobKind.FIT: {"model": "V*x/(Km + x)"},
+    JobKind.BATCH: {"model": "V*x/(Km + x)", "columns": {"y": ["A1", "A2"]}},
+    JobKind.COMPARISON: {"models": REQUESTS[JobKind.COMPARISON]["models"]},
 }
 PREDICT = {"data": {"x": [0.5, 1.5]}}
 INVERT = {"y": [1.0, 2.5]}

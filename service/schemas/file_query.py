@@ -9,7 +9,7 @@ from fitq.tables.workbook import is_workbook
 from service.schemas.files import FileOptionsSchema
 from service.schemas.refusal import Invalid
 from service.schemas.requests import ColumnsSchema
-from service.store import Kind
+from service.store import JobKind
 from solver.naming import quoted
 
 _SECTIONS = {"columns": tuple(ColumnsSchema().fields), "file": tuple(FileOptionsSchema().fields)}
@@ -19,7 +19,7 @@ _SPACED_TERMS = re.compile(r"[\w).] +[\w(.√]")
 _ONLY_WORDS = re.compile(r"[\w -]*")
 
 
-def spec_with_query(kind: Kind, spec: object, query: Mapping[str, Any]) -> object:
+def spec_with_query(kind: JobKind, spec: object, query: Mapping[str, Any]) -> object:
     """The spec with what the query adds. What both give is refused, as neither should win."""
     given = _models(kind, query) | {"tags": query.get("tag")}
     given |= {name: query.get(name) for name in ("name", "webhook")}
@@ -42,7 +42,7 @@ def spec_with_charset(
     return spec, [f"The file is not in its declared charset {quoted(charset)}, which was ignored."]
 
 
-def _models(kind: Kind, query: Mapping[str, Any]) -> dict[str, Any]:
+def _models(kind: JobKind, query: Mapping[str, Any]) -> dict[str, Any]:
     for text in query.get("model", ()):
         _check_no_plus_is_lost(text)
     sizes = {name: query[name] for name in _SIZES if name in query}
@@ -50,7 +50,7 @@ def _models(kind: Kind, query: Mapping[str, Any]) -> dict[str, Any]:
     if sizes and len(models) != 1:
         message = "This goes with one `model` in the query. Otherwise, give it in a `spec`."
         raise Invalid.of(next(iter(sizes)), message)
-    if kind is Kind.COMPARISON:
+    if kind is JobKind.COMPARISON:
         return {"models": models}
     if len(models) > 1:
         raise Invalid.of("model", "Give one model, or post to /v1/comparisons to rank several.")

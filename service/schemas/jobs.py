@@ -12,14 +12,14 @@ from service.schemas.results import (
     ComparisonResultSchema,
     FitResultSchema,
 )
-from service.store import Job, Kind, Status
+from service.store import Job, JobKind, Status
 
 
 class JobSummarySchema(Schema):
     """A job without its result."""
 
     id = fields.String(**reported("Names the job in every route under /v1/jobs."))
-    kind = fields.Enum(Kind, by_value=fields.String, **reported())
+    kind = fields.Enum(JobKind, by_value=fields.String, **reported())
     status = fields.Enum(
         Status,
         by_value=fields.String,
@@ -48,9 +48,9 @@ class JobSchema(JobSummarySchema):
     result = Either(
         "a result",
         {
-            Kind.FIT: fields.Nested(FitResultSchema),
-            Kind.BATCH: fields.Nested(BatchResultSchema),
-            Kind.COMPARISON: fields.Nested(ComparisonResultSchema),
+            JobKind.FIT: fields.Nested(FitResultSchema),
+            JobKind.BATCH: fields.Nested(BatchResultSchema),
+            JobKind.COMPARISON: fields.Nested(ComparisonResultSchema),
         },
         **reported("Null unless the job is finished. Its shape depends on `kind`.", null=True),
     )

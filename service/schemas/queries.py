@@ -13,7 +13,7 @@ from service.schemas.options import OptionsSchema
 from service.schemas.refusal import Invalid
 from service.schemas.requests import NAME_LENGTH, TAG_COUNT, TAG_LENGTH
 from service.schemas.results import VERDICTS
-from service.store import Kind, Status
+from service.store import JobKind, Status
 
 _MAX_WAIT_SECONDS = 60
 _MAX_PAGE = 1000
@@ -120,7 +120,7 @@ class EventsQuery(PageQuery):
 
 class ListQuery(PageQuery):
     status = _one_of(Status, "Only jobs in this state.")
-    kind = _one_of(Kind, "Only jobs of this kind.")
+    kind = _one_of(JobKind, "Only jobs of this kind.")
     verdict = Text(
         validate=validate.OneOf(VERDICTS, error="This must be one of {choices}."),
         **about("Only finished jobs with this verdict."),

@@ -20,7 +20,7 @@ from service.schemas.fields import (
 )
 from service.schemas.files import FileOptionsSchema
 from service.schemas.options import OptionsSchema
-from service.store import Kind
+from service.store import JobKind
 
 NAME_LENGTH = validate.Length(max=200, error="A name can have at most {max} characters.")
 TAG_LENGTH = validate.Length(min=1, max=100, error="A tag must have {min} to {max} characters.")
@@ -200,8 +200,8 @@ class ComparisonUploadSchema(FitUploadSchema):
     spec = Part(ComparisonSpecSchema)
 
 
-def _by_kind(fit: Shape, comparison: Shape) -> dict[Kind, Shape]:
-    return {Kind.FIT: fit, Kind.BATCH: fit, Kind.COMPARISON: comparison}
+def _by_kind(fit: Shape, comparison: Shape) -> dict[JobKind, Shape]:
+    return {JobKind.FIT: fit, JobKind.BATCH: fit, JobKind.COMPARISON: comparison}
 
 
 BODIES = _by_kind(FitRequestSchema(), ComparisonRequestSchema())

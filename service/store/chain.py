@@ -54,7 +54,7 @@ class Chain:
             return connection.execute(_merged(self._links), values).mappings().first()
         returned: dict[str, Any] = {}
         values = dict(values)
-        for statement in _in_turn(self._links):
+        for statement in _one_by_one(self._links):
             result = connection.execute(statement, values)
             if result.returns_rows:
                 row = result.mappings().one_or_none()
@@ -77,7 +77,7 @@ def _merged(links: tuple[Link, ...]) -> Any:
 
 
 @cache
-def _in_turn(links: tuple[Link, ...]) -> list[Any]:
+def _one_by_one(links: tuple[Link, ...]) -> list[Any]:
     earlier = Earlier(is_sqlite=True)
     statements = []
     for link in links:

@@ -16,7 +16,7 @@ from service.store.chain import Chain, Earlier, given, giving
 from service.store.contents import read_request
 from service.store.database import Database
 from service.store.lines import next_task
-from service.store.records import Kind, Status, StoredRequest
+from service.store.records import JobKind, Status, StoredRequest
 from service.store.sql import larger, now
 from service.store.tables import jobs, requests, tasks
 
@@ -33,7 +33,7 @@ class Claim:
 
     job_id: str
     seq: int
-    kind: Kind
+    kind: JobKind
     size: int
     start: int
     stop: int
@@ -104,7 +104,7 @@ def _claim(task: Callable[[Earlier], Select[Any]]) -> Chain:
 
 
 @cache
-def _claim_in_turn(kinds: tuple[Kind, ...], spare: bool) -> Chain:
+def _claim_in_turn(kinds: tuple[JobKind, ...], spare: bool) -> Chain:
     return _claim(lambda earlier: next_task(kinds, spare, earlier.is_sqlite))
 
 
@@ -157,7 +157,7 @@ class Claims:
         self._lease = giving(lease=settings.lease_seconds)
         self._last_line = giving(last_kind="", last_owner="")
 
-    def take_next(self, kinds: Iterable[Kind], spare: bool = False) -> Claim | None:
+    def take_next(self, kinds: Iterable[JobKind], spare: bool = False) -> Claim | None:
         """Claim the task whose turn it is, if any. See `lines` for how that is chosen."""
         return self._take(_claim_in_turn(tuple(kinds), spare), self._last_line)
 
@@ -177,7 +177,7 @@ class Claims:
         return Claim(
             job_id=row["id"],
             seq=row["job"],
-            kind=Kind(row["kind"]),
+            kind=JobKind(row["kind"]),
             size=row["size"],
             start=row["start"],
             stop=row["stop"],

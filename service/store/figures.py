@@ -9,7 +9,7 @@ from typing import Any
 from sqlalchemy import Table, func, select, true
 
 from service.store.database import Database
-from service.store.records import Caller, Kind, Status, moment
+from service.store.records import Caller, JobKind, Status, moment
 from service.store.sql import now
 from service.store.tables import events, jobs, tallies, workers
 from service.store.tallies import (
@@ -26,8 +26,8 @@ from service.store.tallies import (
 class Backlog:
     """Jobs that have not ended, by kind, and the age of the oldest queued one (0 if none)."""
 
-    queued: dict[Kind, int]
-    running: dict[Kind, int]
+    queued: dict[JobKind, int]
+    running: dict[JobKind, int]
     oldest_wait_seconds: float
 
 
@@ -88,12 +88,12 @@ class Figures:
         )
         counts = Counter({(row["status"], row["kind"]): row["total"] for row in rows})
         return Backlog(
-            {kind: counts["queued", kind] for kind in Kind},
-            {kind: counts["running", kind] for kind in Kind},
+            {kind: counts["queued", kind] for kind in JobKind},
+            {kind: counts["running", kind] for kind in JobKind},
             max([0.0, *(row["age"] for row in rows if row["status"] == "queued")]),
         )
 
-    def totals(self, caller: Caller) -> dict[Kind, Totals]:
+    def totals(self, caller: Caller) -> dict[JobKind, Totals]:
         key = tallies.c["kind", "event", "verdict", "bucket"]
         sums = tallies.c["total", "run_seconds", "wait_seconds"]
         rows = self._database.rows(
@@ -101,7 +101,7 @@ class Figures:
             .where(_visible(tallies, caller))
             .group_by(*key)
         )
-        return {kind: _totals([row for row in rows if row["kind"] == kind]) for kind in Kind}
+        return {kind: _totals([row for row in rows if row["kind"] == kind]) for kind in JobKind}
 
     def throughput(self, caller: Caller) -> list[Minute]:
         """How many jobs ended in each minute of the last hour, oldest first."""

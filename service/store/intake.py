@@ -99,7 +99,7 @@ def store_job(database: Database, owner: str, new: NewJob, cap: int) -> Admissio
     with database.transaction() as connection, nullcontext() if small else database.bulk():
         row = _CREATE.run_on(connection, values | giving(cap=cap - _IN_FLIGHT))
         if row is None:
-            _take_turn(connection, owner)
+            _lock_owner(connection, owner)
             row = _CREATE.run_on(connection, values | giving(cap=cap))
         if row is None:
             return Admission(_twin(connection, values, cap), created=False, needs_waking=False)
@@ -137,7 +137,7 @@ def _allowed_seconds(new: NewJob) -> float:
     return 2 * new.time_limit + 120
 
 
-def _take_turn(connection: Connection, owner: str) -> None:
+def _lock_owner(connection: Connection, owner: str) -> None:
     if connection.dialect.name != "sqlite":
         connection.execute(select(func.pg_advisory_xact_lock(zlib.crc32(owner.encode()))))
 

@@ -25,7 +25,7 @@ from sqlalchemy import (
 
 from service.store.chain import given
 from service.store.database import Database
-from service.store.records import Kind
+from service.store.records import JobKind
 from service.store.sql import now
 from service.store.tables import tasks
 
@@ -39,13 +39,13 @@ _ONE: Any = literal_column("1")
 class Line:
     """A line in which a task waits. `first` names that task, and `waited` is in seconds."""
 
-    kind: Kind
+    kind: JobKind
     running: int
     first: tuple[int, int]
     waited: float
 
 
-def _waiting(kinds: Iterable[Kind]) -> CTE:
+def _waiting(kinds: Iterable[JobKind]) -> CTE:
     """The lines that hold a free task, found by leaping from owner to owner in the index."""
 
     def least_owner(kind: Any, above: Any = None) -> Any:
@@ -81,7 +81,7 @@ def _first(line: Any, *columns: str) -> Select[Any]:
     )
 
 
-def next_task(kinds: tuple[Kind, ...], spare: bool, is_sqlite: bool) -> Any:
+def next_task(kinds: tuple[JobKind, ...], spare: bool, is_sqlite: bool) -> Any:
     """The job and start of the task whose turn it is, after that of `last_kind` and `last_owner`.
 
     A `spare` process serves only the lines in which nothing is running.
@@ -106,14 +106,14 @@ def next_task(kinds: tuple[Kind, ...], spare: bool, is_sqlite: bool) -> Any:
 
 def waiting_lines(database: Database) -> list[Line]:
     return [
-        Line(Kind(row["kind"]), row["running"], (row["job"], row["start"]), row["waited"])
+        Line(JobKind(row["kind"]), row["running"], (row["job"], row["start"]), row["waited"])
         for row in database.rows(_survey())
     ]
 
 
 @cache
 def _survey() -> Executable:
-    lines = _waiting(Kind)
+    lines = _waiting(JobKind)
     job, start, since = (
         _first(lines, name).scalar_subquery() for name in ("job", "start", "queued_at")
     )

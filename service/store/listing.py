@@ -10,7 +10,7 @@ from sqlalchemy import Select, and_, exists, func, or_, select, union_all
 
 from service.store.chain import given, giving
 from service.store.database import Database
-from service.store.records import Caller, Job, Kind, Status
+from service.store.records import Caller, Job, JobKind, Status
 from service.store.tables import jobs, tags
 
 _LAST_SEQ = 2**63 - 1
@@ -27,7 +27,7 @@ class JobFilter:
     """
 
     status: Status | None = None
-    kind: Kind | None = None
+    kind: JobKind | None = None
     tag: str | None = None
     search: str | None = None
     verdict: str | None = None
@@ -49,7 +49,7 @@ class _Shape:
     """All that a query's text depends on. Building one takes far longer than running it."""
 
     status: Status | None
-    kind: Kind | None
+    kind: JobKind | None
     tagged: bool
     any_case: bool
     searched: bool
@@ -162,7 +162,11 @@ def _scans(shape: _Shape) -> list[Select[Any]]:
     tagged = _LIKE_TAG if shape.any_case else _SAME_TAG
     conditions = [_FOUND] * shape.searched + [_JUDGED] * shape.judged
     # Most jobs are finished fits, so among those a tag narrows the search more than the state.
-    if shape.tagged and shape.status in (None, Status.FINISHED) and shape.kind in (None, Kind.FIT):
+    if (
+        shape.tagged
+        and shape.status in (None, Status.FINISHED)
+        and shape.kind in (None, JobKind.FIT)
+    ):
         return [_by_tag(shape).where(tagged, *conditions)]
     scan = _from_edge(select(jobs.c.seq).where(*conditions), jobs.c.seq, shape)
     if shape.tagged:
@@ -171,7 +175,7 @@ def _scans(shape: _Shape) -> list[Select[Any]]:
         scan = scan.where(jobs.c.owner == _OWNER)
     elif not (shape.status or shape.kind or shape.judged):
         return [scan]
-    kinds = [shape.kind] if shape.kind else Kind
+    kinds = [shape.kind] if shape.kind else JobKind
     # Only finished jobs have a verdict, and naming that status would lead to the wrong index.
     if shape.judged and shape.status in (None, Status.FINISHED):
         return [scan.where(jobs.c.kind == str(kind)) for kind in kinds]

@@ -13,7 +13,7 @@ from solver.limits import Limits
 from solver.request import Request
 
 
-class Kind(StrEnum):
+class JobKind(StrEnum):
     FIT = "fit"
     BATCH = "batch"
     COMPARISON = "comparison"
@@ -59,7 +59,7 @@ class NewJob:
     `resolved` is what planning made of the spec, which fixes its meaning for good.
     """
 
-    kind: Kind
+    kind: JobKind
     spec: dict[str, Any]
     data: Arrays
     resolved: dict[str, Any]
@@ -101,7 +101,7 @@ class Job:
     id: str
     seq: int
     owner: str
-    kind: Kind
+    kind: JobKind
     status: Status
     name: str | None
     tags: tuple[str, ...]
@@ -123,7 +123,7 @@ class Job:
             id=row["id"],
             seq=row["seq"],
             owner=row["owner"],
-            kind=Kind(row["kind"]),
+            kind=JobKind(row["kind"]),
             status=Status(row["status"]),
             name=row["name"],
             tags=tuple(orjson.loads(row["tags"])),

@@ -8,7 +8,7 @@ from sqlalchemy import and_, select, update
 from service.store.claims import requeue
 from service.store.database import Database
 from service.store.endings import abandon, lock_tasks
-from service.store.records import Kind, Status
+from service.store.records import JobKind, Status
 from service.store.sql import now
 from service.store.tables import jobs, tasks
 from service.store.tallies import count_retry
@@ -21,7 +21,7 @@ class Loss:
     """An attempt that came to nothing. Its job is to be announced again, unless it has `failed`."""
 
     job_id: str
-    kind: Kind
+    kind: JobKind
     cause: str
     failed: bool
 
@@ -65,7 +65,7 @@ def _reclaim(
             else:
                 requeue(connection, row["job"], this)
                 count_retry(connection, row["owner"], row["kind"])
-        losses.append(Loss(row["id"], Kind(row["kind"]), f"its worker process {fate}", failed))
+        losses.append(Loss(row["id"], JobKind(row["kind"]), f"its worker process {fate}", failed))
     return losses
 
 

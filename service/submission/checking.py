@@ -11,7 +11,7 @@ from service.schemas.base import load
 from service.schemas.refusal import MAX_ERRORS, Invalid, TooLarge
 from service.schemas.requests import BODIES, SPECS
 from service.settings import Settings
-from service.store import Arrays, Job, Kind, NewJob, StoredRequest
+from service.store import Arrays, Job, JobKind, NewJob, StoredRequest
 from solver.batch import plan_batch
 from solver.comparison import plan_comparison
 from solver.errors import InputError
@@ -22,7 +22,7 @@ from solver.request import Columns, Request
 
 
 def check_body(
-    kind: Kind, body: object, limits: Limits, data_of: Callable[[str], Arrays] | None = None
+    kind: JobKind, body: object, limits: Limits, data_of: Callable[[str], Arrays] | None = None
 ) -> NewJob:
     """The job that a parsed JSON request asks for. Raises `Invalid`.
 
@@ -37,7 +37,7 @@ def check_body(
 
 
 def check_file(
-    kind: Kind, content: bytes, spec: object, settings: Settings
+    kind: JobKind, content: bytes, spec: object, settings: Settings
 ) -> tuple[NewJob, Layout]:
     """The job for a file and the rest of its request, and how the file was read.
 
@@ -59,7 +59,7 @@ def check_file(
 
 
 def check_fields(
-    kind: Kind, fields: Mapping[str, Any], limits: Limits, table: Table | None = None
+    kind: JobKind, fields: Mapping[str, Any], limits: Limits, table: Table | None = None
 ) -> NewJob:
     """The job for fields whose types are known to be right. Raises `Invalid`.
 
@@ -90,16 +90,16 @@ def read_file(content: bytes, spec: Mapping[str, Any], settings: Settings) -> Ta
 
 
 def _plan(
-    kind: Kind, fields: dict[str, Any], limits: Limits, resolved: Mapping[str, Any] | None = None
+    kind: JobKind, fields: dict[str, Any], limits: Limits, resolved: Mapping[str, Any] | None = None
 ) -> tuple[NewJob, Columns]:
     name, tags = fields.pop("name", None), fields.pop("tags", ())
     webhook = fields.pop("webhook", None)
     request = Request.from_dict(_with_exact_labels(fields), limits, resolved)
     curves = 1
-    if kind is Kind.BATCH:
+    if kind is JobKind.BATCH:
         batch = plan_batch(request)
         curves, binding = batch.count, batch.design.binding
-    elif kind is Kind.COMPARISON:
+    elif kind is JobKind.COMPARISON:
         bindings = plan_comparison(request).bindings
         binding = next(each for each in bindings if not isinstance(each, InputError))
     else:

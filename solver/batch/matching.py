@@ -9,7 +9,7 @@ from solver.model.block import Block
 from solver.monitor import Watch
 from solver.noise import NORMAL
 from solver.objective.objective import Objective
-from solver.problem.binding import Kind
+from solver.problem.binding import ModelKind
 from solver.problem.problem import Problem
 from solver.search.multistart import project
 
@@ -33,7 +33,11 @@ def on_one_grid(problem: Problem) -> bool:
     """Whether the curves share their rows, or cover ranges alike enough to be interpolated."""
     block, *others = problem.objective.blocks
     variables = list(block.variables.values())
-    if problem.kind is not Kind.CURVE or others or any(len(c) > 1 for c in block.context.values()):
+    if (
+        problem.kind is not ModelKind.CURVE
+        or others
+        or any(len(c) > 1 for c in block.context.values())
+    ):
         return False
     if all(len(column) == 1 for column in variables):
         return True

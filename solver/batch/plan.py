@@ -11,7 +11,7 @@ from solver.batch.curves import Curves, SideBySide, Stacked
 from solver.errors import InputError
 from solver.naming import quoted, rows_phrase
 from solver.plan import DataSet, FitPlan, plan_rows
-from solver.problem.binding import Binding, Kind, bind_model
+from solver.problem.binding import Binding, ModelKind, bind_model
 from solver.problem.cells import check_lengths, read_labels
 from solver.problem.combinations import checked
 from solver.problem.design import Design, only_model
@@ -65,7 +65,7 @@ class BatchPlan:
 @np.errstate(all="ignore")
 def plan_batch(request: Request) -> BatchPlan:
     binding = bind_model(request, only_model(request), "model", many=True)
-    if binding.kind is Kind.SYSTEM:
+    if binding.kind is ModelKind.SYSTEM:
         raise InputError("data", f"A batch needs data. {_SHAPES}")
     binding = checked(request, binding)
     inputs = read_inputs(request, binding, many=True)

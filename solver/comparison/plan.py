@@ -10,7 +10,7 @@ from solver.catalogue import comparable_models, complex_models
 from solver.errors import InputError
 from solver.naming import choices, listed, quoted
 from solver.plan import FitPlan, plan_binding, plan_fit
-from solver.problem.binding import Binding, Kind, bind_model
+from solver.problem.binding import Binding, ModelKind, bind_model
 from solver.problem.combinations import checked
 from solver.problem.formulas import read_formula
 from solver.problem.interpretation import compared_models
@@ -61,7 +61,7 @@ def plan_comparison(request: Request) -> ComparisonPlan:
         for n, spec in enumerate(specs)
     ]
     _refuse_unused(request, specs, bindings)
-    curves = [each for each in bindings if each.kind is Kind.CURVE]
+    curves = [each for each in bindings if each.kind is ModelKind.CURVE]
     plain = next((each for each in curves if each.response_label in request.data), None)
     standard = plain or next(iter(curves), None)
     admitted = [_admitted(each, standard) for each in bindings]
@@ -111,7 +111,7 @@ def _suitable(request: Request) -> list[ModelSpec]:
 
 
 def _admitted(binding: Binding, standard: Binding | None) -> Binding | InputError:
-    if standard is None or binding.kind is not Kind.CURVE:
+    if standard is None or binding.kind is not ModelKind.CURVE:
         return InputError(binding.field, "A residuals model has no response to be compared on.")
     own, theirs = ([each.label for each in b.responses] for b in (binding, standard))
     if set(own) != set(theirs):

@@ -22,7 +22,7 @@ from solver.model import Block, Component
 from solver.monitor import Monitor
 from solver.naming import choices, quoted
 from solver.plan import FitPlan
-from solver.problem.binding import Kind
+from solver.problem.binding import ModelKind
 from solver.problem.combinations import is_complex
 from solver.problem.problem import Problem
 
@@ -101,7 +101,7 @@ class FittedModel:
         self, data: Any, values: Mapping[str, float] | None = None, response: str | None = None
     ) -> Floats:
         """Give the curve at new places, or an implicit fit's first residual, or a system's all."""
-        if self.kind is Kind.SYSTEM:
+        if self.kind is ModelKind.SYSTEM:
             return self.points(values).fitted
         places, output = read_places(self._plan, data), self._output(response)
         found, x = np.empty(places.size), self._point(values)
@@ -206,7 +206,7 @@ class FittedModel:
         )
 
     def _require_curve(self, action: str) -> None:
-        if self.kind is not Kind.CURVE:
+        if self.kind is not ModelKind.CURVE:
             raise InputError("model", f"A residuals model has no response to {action}.")
 
 

@@ -11,7 +11,7 @@ from solver.fitted.curve import evaluate_at
 from solver.model import Block
 from solver.monitor import Monitor
 from solver.noise import NORMAL, FittedData
-from solver.problem.binding import Kind
+from solver.problem.binding import ModelKind
 from solver.problem.design import FitPlan
 
 
@@ -55,8 +55,8 @@ def points_of(
         weights = joined([1.0 if b.root_weight is None else b.root_weight for b in blocks])
         sigma = design.noise.deviation(fitted) / weights
     # The first release gave the value of a residuals model as its residual, with the other sign.
-    as_first_released = binding.kind is not Kind.CURVE and design.request.resolution.rules == 1
-    several = binding.kind is Kind.CURVE and len(binding.responses) > 1
+    as_first_released = binding.kind is not ModelKind.CURVE and design.request.resolution.rules == 1
+    several = binding.kind is ModelKind.CURVE and len(binding.responses) > 1
     return Points(
         np.sort(rows, kind="stable"),
         {name: joined([block.variables[name] for block in blocks]) for name in binding.variables},

@@ -14,7 +14,7 @@ from solver.inference.hints import hints
 from solver.inference.notes import note
 from solver.methods.stopping import Ending
 from solver.naming import listed, rows_phrase
-from solver.problem.binding import Kind
+from solver.problem.binding import ModelKind
 from solver.problem.design import Design
 
 
@@ -70,13 +70,13 @@ def _fault(concern: Concern, design: Design, fit: Fits, names: tuple[str, ...]) 
     match concern:
         case Concern.NOT_CONVERGED:
             return _not_converged(design, fit)
-        case Concern.NOT_IDENTIFIABLE if design.binding.kind is Kind.SYSTEM:
+        case Concern.NOT_IDENTIFIABLE if design.binding.kind is ModelKind.SYSTEM:
             return (
                 f"The equations do not fix {who}: other values do as well as these. Add an "
                 "equation, or fix an unknown."
             )
         case Concern.NOT_IDENTIFIABLE if (
-            design.binding.kind is Kind.IMPLICIT and fit.rss[0] < 1e-24
+            design.binding.kind is ModelKind.IMPLICIT and fit.rss[0] < 1e-24
         ):
             return (
                 f"The equation is met whatever the scale of {who}, even by all of them being zero. "

@@ -15,7 +15,7 @@ from solver.methods.loop import Descent
 from solver.methods.stopping import Ending, converged
 from solver.monitor import Watch
 from solver.noise import Robust
-from solver.problem.binding import Kind
+from solver.problem.binding import ModelKind
 from solver.problem.design import Design
 from solver.problem.problem import Problem
 
@@ -48,7 +48,7 @@ def assess(design: Design, problem: Problem, descent: Descent, watch: Watch) -> 
     if diagnosis.impossible is not None:
         endings = np.where(diagnosis.impossible & converged(endings), Ending.OUT_OF_RANGE, endings)
     unsolved = False
-    if problem.kind is Kind.SYSTEM:
+    if problem.kind is ModelKind.SYSTEM:
         if not len(unsolved_equations(problem, x[0])):
             endings = np.where(converged(endings), endings, Ending.COST)
         else:  # Equations that ran out of time or steps may well have a solution.

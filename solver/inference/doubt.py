@@ -9,7 +9,7 @@ from solver.inference.dispersion import total_squares, unsolved_equations
 from solver.inference.structure import chance_of_pattern
 from solver.methods.linear import ill_conditioned, invert
 from solver.model.waves import evenly_sampled
-from solver.problem.binding import Kind
+from solver.problem.binding import ModelKind
 from solver.problem.problem import Problem
 
 SUSPICIOUS = 0.01
@@ -42,7 +42,7 @@ def may_hide_a_period(problem: Problem, rss: Floats, total: Floats) -> Mask:
 
 def unconvincing(problem: Problem, x: Floats) -> bool | None:
     """Whether a better minimum seems likely, or `None` if there can be none."""
-    if problem.kind is Kind.SYSTEM:
+    if problem.kind is ModelKind.SYSTEM:
         return True if len(unsolved_equations(problem, x)) else None
     objective, curves = problem.objective, problem.curves
     point = objective.linearise(x[None], curves)

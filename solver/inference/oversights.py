@@ -7,7 +7,7 @@ import numpy as np
 
 from solver.arrays import Array, spread
 from solver.inference.fits import Concern
-from solver.problem.binding import Kind
+from solver.problem.binding import ModelKind
 from solver.problem.design import Design
 
 _ERROR_WORDS = re.compile(
@@ -41,7 +41,7 @@ def oversights(design: Design) -> Concern:
 
 def rowless_residuals(design: Design) -> list[int]:
     """Give the numbers, from 1, of the residuals that use no column although others do."""
-    if design.binding.kind is not Kind.IMPLICIT:
+    if design.binding.kind is not ModelKind.IMPLICIT:
         return []
     models = enumerate((each.model for each in design.binding.responses), 1)
     return [number for number, model in models if not (model.variables or model.context)]

@@ -15,7 +15,7 @@ from scipy import special
 
 from solver.arrays import Floats, Indices, every, some
 from solver.model import Block
-from solver.problem.binding import Kind
+from solver.problem.binding import ModelKind
 from solver.problem.problem import Problem
 
 _FEWEST_DEGREES = 3
@@ -33,7 +33,7 @@ def chance_of_pattern(problem: Problem, x: Floats, residuals: Floats) -> Floats:
     """
     chance = np.ones(len(x))
     rows = problem.objective.rows
-    if problem.kind is Kind.SYSTEM or rows - problem.size < _FEWEST_DEGREES:
+    if problem.kind is ModelKind.SYSTEM or rows - problem.size < _FEWEST_DEGREES:
         return chance
     lags = (1.0,) if rows < 30 else (1 / 2, 1 / 3, 1 / 6)
     counts, degrees = problem.counts, problem.counts - problem.size
@@ -66,9 +66,9 @@ def orders(problem: Problem, x: Floats) -> Iterator[Indices | None]:
     """Each is (1 or curves, rows), or `None` for the order in which the rows stand."""
     blocks = problem.objective.blocks
     keys = [[block.variables[name] for block in blocks] for name in blocks[0].variables]
-    if len(keys) == 2 and problem.kind is Kind.IMPLICIT:
+    if len(keys) == 2 and problem.kind is ModelKind.IMPLICIT:
         keys.append([np.arctan2(_standard(a), _standard(b)) for a, b in zip(*keys, strict=True)])
-    elif len(keys) > 1 and problem.kind is Kind.CURVE:
+    elif len(keys) > 1 and problem.kind is ModelKind.CURVE:
         keys = [*keys[:8], [block.fitted(x, problem.curves) for block in blocks]]
     padded = some(problem.counts < problem.objective.rows)
     for key in keys:

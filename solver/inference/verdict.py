@@ -25,7 +25,7 @@ from solver.monitor import Watch
 from solver.noise import Diagnosis
 from solver.noise.normal import capped
 from solver.objective.point import Point
-from solver.problem.binding import Kind
+from solver.problem.binding import ModelKind
 from solver.problem.problem import Problem
 
 _PATTERNED = 0.003
@@ -65,7 +65,7 @@ class Judgement(NamedTuple):
 def judge(
     problem: Problem, descent: Descent, evidence: Evidence, absolute_sigma: bool, watch: Watch
 ) -> Judgement:
-    if problem.kind is Kind.SYSTEM:
+    if problem.kind is ModelKind.SYSTEM:
         marks = _marked(problem, descent, evidence, descent.drifting)
         concerns = _gathered(marks, evidence) | evidence.unsolved * _BITS[Concern.NO_EXACT_SOLUTION]
         amiss = evidence.unsolved or not evidence.arrived[0]
@@ -130,7 +130,7 @@ def _marked(
     """
     point = evidence.point
     unidentified = evidence.covariance.unidentified
-    if problem.kind is Kind.IMPLICIT and len(problem.linear):
+    if problem.kind is ModelKind.IMPLICIT and len(problem.linear):
         unidentified = unidentified | _collapsed(problem, point, descent.start)
     if exact is not None:
         # An exact fit would report a loose parameter with an error of zero.

@@ -18,11 +18,11 @@ from solver.ode.model import system_model
 from solver.problem.function_meaning import function_meaning
 from solver.problem.guides import Guide
 from solver.problem.interpretation import meaning_of
-from solver.problem.meaning import Kind, Meaning
+from solver.problem.meaning import Meaning, ModelKind
 from solver.problem.size import Budget, check_texts
 from solver.request import Columns, ModelSpec, Request
 
-__all__ = ["Binding", "Kind", "Response", "bind_model"]
+__all__ = ["Binding", "ModelKind", "Response", "bind_model"]
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Response:
 class Binding:
     """Variables are named by their columns. Of several y columns, the first stands for all."""
 
-    kind: Kind
+    kind: ModelKind
     field: str
     text: str
     roles: Columns

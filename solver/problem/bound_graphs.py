@@ -20,9 +20,9 @@ from solver.expression.script import Script
 from solver.expression.system import Dynamics, Output
 from solver.formula.tables import row_variables
 from solver.naming import listed, quoted
-from solver.problem.draft import Draft
 from solver.problem.guides import guide_for
 from solver.problem.meaning import Graphs
+from solver.problem.parsed import ParsedModel
 from solver.problem.substitution import (
     Substitution,
     parts_of,
@@ -35,7 +35,7 @@ from solver.problem.substitution import (
 
 @cached
 def bound_graphs(
-    draft: Draft,
+    parsed: ParsedModel,
     aliases: tuple[tuple[str, str], ...],
     x: str,
     y: str,
@@ -43,7 +43,7 @@ def bound_graphs(
     rules: int,
 ) -> Graphs:
     """`x` and `y` are the columns in those roles, if there are any."""
-    script, field, columns = draft.script, draft.source.field, dict(aliases)
+    script, field, columns = parsed.script, parsed.source.field, dict(aliases)
     bound = Substitution(columns, field)
     dynamics = script.dynamics and _dynamics(script.dynamics, bound, columns, field)
     roots = bound.each([each.root for each in script.outputs])

@@ -5,7 +5,7 @@ from dataclasses import replace
 from solver.errors import InputError
 from solver.naming import quoted
 from solver.options import COUNTS, Options
-from solver.problem.binding import Binding, Kind
+from solver.problem.binding import Binding, ModelKind
 from solver.problem.roles import own_column
 from solver.request import Request
 
@@ -44,7 +44,7 @@ def x_column(binding: Binding) -> str | None:
 
 
 def _against_errors_in_x(binding: Binding, options: Options) -> str | None:
-    if binding.kind is not Kind.CURVE:
+    if binding.kind is not ModelKind.CURVE:
         return "in a residuals model, which has no x apart from its y"
     if options.noise != "normal":
         return f"with {options.noise} noise"
@@ -62,7 +62,7 @@ def _check_listed_responses(request: Request, binding: Binding) -> None:
     if name := next((each for each in roles.y[1:] if each in read), None):
         message = f"The model reads {quoted(name)} as a variable, so it cannot be a response too."
         raise InputError("columns.y", message)
-    if binding.kind is not Kind.CURVE:
+    if binding.kind is not ModelKind.CURVE:
         if roles.y and roles.y[0] not in read:
             raise InputError("columns.y", "No residual uses y, so these columns would go unused.")
         return
@@ -77,7 +77,7 @@ def _check_weighting(binding: Binding, options: Options) -> None:
     scheme, roles = options.weighting, binding.roles
     if scheme == "none":
         return
-    if binding.kind is not Kind.CURVE:
+    if binding.kind is not ModelKind.CURVE:
         problem = "needs a response, which a residuals model lacks"
     elif roles.sigma or roles.weight:
         problem = f"cannot be combined with the column {quoted((*roles.sigma, *roles.weight)[0])}"
@@ -96,7 +96,7 @@ def _check_noise(request: Request, binding: Binding) -> None:
         return
     weights = (*roles.sigma, *(roles.weight if noise in COUNTS else ()))
     transformed = [e.label for e in binding.responses if e.observed and e.observed.functions]
-    if binding.kind is not Kind.CURVE:
+    if binding.kind is not ModelKind.CURVE:
         problem = "needs a response, which a residuals model lacks"
     elif is_complex(binding):
         problem = "has no meaning for complex values; weighting 1/y^2 follows their modulus"

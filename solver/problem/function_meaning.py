@@ -18,7 +18,7 @@ from solver.function.tracing import trace
 from solver.model import DataSummary
 from solver.naming import quoted
 from solver.problem.cells import read_numbers
-from solver.problem.meaning import Graphs, Kind, Meaning
+from solver.problem.meaning import Graphs, Meaning, ModelKind
 from solver.problem.roles import Needs, imaginary_columns, inferred_roles, named_roles
 from solver.request import Columns, ParameterSpec, Request
 from solver.request.function import PythonFunction
@@ -67,7 +67,7 @@ def function_meaning(
     graphs = Graphs((output,), call.parameters)
     way = "traced into a formula" if traced else "called as it is, with differences"
     meaning = Meaning(
-        Kind.CURVE, field, f"{function.title}, {way}", reading, roles, aliases, graphs
+        ModelKind.CURVE, field, f"{function.title}, {way}", reading, roles, aliases, graphs
     )
     if traced:  # With this record, a saved result opens without the function.
         request.resolution.resolve(field, lambda: meaning, Meaning.to_json, lambda _: meaning)

@@ -19,8 +19,8 @@ from solver.expression.tokens import Source
 from solver.limits import Limits
 from solver.naming import listed
 from solver.problem.bound_graphs import bound_graphs
-from solver.problem.draft import Draft, draft_of, draft_of_entry, reading_of
-from solver.problem.meaning import Graphs, Kind, Meaning
+from solver.problem.meaning import Graphs, Meaning, ModelKind
+from solver.problem.parsed import ParsedModel, parse_entry, parse_model, reading_of
 from solver.problem.roles import (
     Needs,
     imaginary_columns,
@@ -115,13 +115,13 @@ def scope_of(request: Request, texts: Sequence[str]) -> Scope:
 
 
 def _named(request: Request, entry: NamedModel, field: str, many: bool) -> Meaning:
-    draft = draft_of_entry(entry, field)
-    needs = Needs(complex=draft.is_complex)
+    parsed = parse_entry(entry, field)
+    needs = Needs(complex=parsed.is_complex)
     roles, others = _variables(request, entry, named_roles(request, (), needs))
     roles = inferred_roles(request, roles, others, ("x", "y"), many, needs)
     aliases = dict(zip(entry.variables, [*roles.x, *others], strict=True))
-    roles, graphs = _bound(request, draft, roles, aliases | {"y": roles.y[0]}, entry)
-    return Meaning(Kind.CURVE, field, entry.expression, None, roles, aliases, graphs, entry)
+    roles, graphs = _bound(request, parsed, roles, aliases | {"y": roles.y[0]}, entry)
+    return Meaning(ModelKind.CURVE, field, entry.expression, None, roles, aliases, graphs, entry)
 
 
 def _variables(
@@ -147,48 +147,48 @@ def _variables(
 def _typed(request: Request, text: str, field: str, many: bool) -> Meaning:
     scope = scope_of(request, [text])
     try:
-        draft = draft_of(Source(text, field), scope, request.limits)
+        parsed = parse_model(Source(text, field), scope, request.limits)
     except InputError as error:
         hint = unquoted_column(text, request.data)
         raise InputError(field, f"{error.message} {hint}".rstrip()) from None
-    implied = any(each.implied for each in draft.script.statements)
+    implied = any(each.implied for each in parsed.script.statements)
     if implied and (hint := unquoted_column(text, request.data)):
         raise InputError(field, f"Words side by side are read as a product. {hint}")
-    if not (draft.columns or draft.x_names or leaves(draft.roots, TEXT)):
-        raise no_variable(request, draft.names, field)
-    used = [*draft.columns, *(name for name in draft.measured if name in request.data)]
-    needs = Needs(complex=draft.is_complex)
-    wanted = ["x"] * draft.needs_x + ["y"] * ("y" in draft.measured)
+    if not (parsed.columns or parsed.x_names or leaves(parsed.roots, TEXT)):
+        raise no_variable(request, parsed.names, field)
+    used = [*parsed.columns, *(name for name in parsed.measured if name in request.data)]
+    needs = Needs(complex=parsed.is_complex)
+    wanted = ["x"] * parsed.needs_x + ["y"] * ("y" in parsed.measured)
     roles = inferred_roles(request, named_roles(request, used, needs), used, wanted, many, needs)
     aliases = _aliases(
-        request, roles, [*draft.names, *draft.columns, *draft.measured], draft.x_names
+        request, roles, [*parsed.names, *parsed.columns, *parsed.measured], parsed.x_names
     )
-    refuse_glued(draft, aliases)
-    refuse_near_response(draft, roles, request.data)
-    refuse_stray_left(draft, aliases, request.data)
-    roles, graphs = _bound(request, draft, roles, aliases, None)
-    refuse_unused(draft, graphs, request.data)
-    reading = None if scope.literal else reading_of(draft)
-    return Meaning(Kind.CURVE, field, text, reading, roles, aliases, graphs)
+    refuse_glued(parsed, aliases)
+    refuse_near_response(parsed, roles, request.data)
+    refuse_stray_left(parsed, aliases, request.data)
+    roles, graphs = _bound(request, parsed, roles, aliases, None)
+    refuse_unused(parsed, graphs, request.data)
+    reading = None if scope.literal else reading_of(parsed)
+    return Meaning(ModelKind.CURVE, field, text, reading, roles, aliases, graphs)
 
 
 def _bound(
     request: Request,
-    draft: Draft,
+    parsed: ParsedModel,
     roles: Columns,
     aliases: dict[str, str],
     entry: NamedModel | None,
 ) -> tuple[Columns, Graphs]:
-    """Bind the draft, and settle the roles that follow from what it measures."""
+    """Bind the parsed model, and settle the roles that follow from what it measures."""
     x, y = (names[0] if names else "" for names in (roles.x, roles.y))
-    graphs = bound_graphs(draft, tuple(aliases.items()), x, y, entry, request.resolution.rules)
+    graphs = bound_graphs(parsed, tuple(aliases.items()), x, y, entry, request.resolution.rules)
     measured = [each.column for each in graphs.outputs]
     if not roles.y or roles.y[0] not in measured or set(roles.y) <= set(measured):
         roles = replace(roles, y=(measured[0],))
     if graphs.axis and roles.x[:1] != (graphs.axis,):
         roles = replace(roles, x=(graphs.axis,))
     roles = with_own_sigmas(request, roles, measured)
-    roles, imaginary = imaginary_columns(request, roles, measured, draft.complex_outputs)
+    roles, imaginary = imaginary_columns(request, roles, measured, parsed.complex_outputs)
     if any(imaginary):
         pairs = zip(graphs.outputs, imaginary, strict=True)
         graphs = replace(graphs, outputs=tuple(replace(o, imaginary_column=c) for o, c in pairs))
@@ -227,7 +227,7 @@ def _residuals(request: Request, texts: Sequence[str], field: str) -> Meaning:
     graphs = _bound_equations(tuple(sides), tuple(aliases.items()), field)
     text, reading = "; ".join(texts), "; ".join(map(str, equations))
     differs = not scope.literal and "".join(appearance(text).split()) != "".join(reading.split())
-    kind = Kind.IMPLICIT if request.data else Kind.SYSTEM
+    kind = ModelKind.IMPLICIT if request.data else ModelKind.SYSTEM
     return Meaning(kind, field, text, reading if differs else None, roles, aliases, graphs)
 
 

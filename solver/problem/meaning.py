@@ -19,7 +19,7 @@ from solver.problem.guides import Guide
 from solver.request import Columns, ModelSpec
 
 
-class Kind(StrEnum):
+class ModelKind(StrEnum):
     CURVE = "curve"
     IMPLICIT = "implicit"
     SYSTEM = "system"
@@ -51,7 +51,7 @@ class Graphs:
 
 @dataclass(frozen=True, eq=False)
 class Meaning:
-    kind: Kind
+    kind: ModelKind
     field: str
     text: str
     reading: str | None
@@ -104,7 +104,7 @@ class Meaning:
             guide and Guide(guide["name"], guide["column"], tuple(guide["parameters"])),
         )
         return cls(
-            Kind(stored["kind"]),
+            ModelKind(stored["kind"]),
             stored["field"],
             stored["text"],
             stored["reading"],

@@ -9,8 +9,8 @@ from solver.expression.graph import SYMBOL, leaves, rebuild_all
 from solver.expression.scope import Scope
 from solver.expression.tokens import Source
 from solver.limits import Limits
-from solver.problem.draft import draft_of, draft_of_entry, reading_of
 from solver.problem.interpretation import catalogue_entry, read_equations
+from solver.problem.parsed import parse_entry, parse_model, reading_of
 from solver.request import ModelSpec, ParameterSpec
 
 
@@ -39,19 +39,21 @@ def outline(
         return Outline(_with_ties(own, parameters, limits))
     entry = catalogue_entry(spec, "model", columns)
     if entry is not None:
-        draft = draft_of_entry(entry, "model")
+        parsed = parse_entry(entry, "model")
         own = [each.name for each in entry.parameters]
     else:
         text = spec.expression or spec.text or ""
-        draft = draft_of(Source(text, "model"), Scope.of([text], columns, parameters), limits)
-        own = [name for name in draft.names if name not in ("pi", *draft.columns, *draft.x_names)]
+        parsed = parse_model(Source(text, "model"), Scope.of([text], columns, parameters), limits)
+        own = [
+            name for name in parsed.names if name not in ("pi", *parsed.columns, *parsed.x_names)
+        ]
     return Outline(
         _with_ties(own, parameters, limits),
         entry,
-        None if entry else reading_of(draft),
-        tuple(draft.measured),
-        tuple(draft.script.dynamics.rates) if draft.script.dynamics else (),
-        draft.is_complex,
+        None if entry else reading_of(parsed),
+        tuple(parsed.measured),
+        tuple(parsed.script.dynamics.rates) if parsed.script.dynamics else (),
+        parsed.is_complex,
     )
 
 

@@ -18,7 +18,7 @@ from solver.monitor import Watch
 from solver.noise import Diagnosis, FittedData, Noise
 from solver.objective.objective import Objective
 from solver.options import Options
-from solver.problem.binding import Kind
+from solver.problem.binding import ModelKind
 
 _ALWAYS_DIAGNOSED = 5_000_000
 """A diagnosis of fewer rows times parameters takes too little time to be worth leaving out."""
@@ -30,7 +30,7 @@ _DIAGNOSED_AT_ONCE = 16_000
 class Problem:
     """`counts` has the number of residuals of each curve. Rows that pad a curve have no weight."""
 
-    kind: Kind
+    kind: ModelKind
     objective: Objective
     box: Box
     given: Floats

@@ -7,7 +7,7 @@ from solver.errors import InputError
 from solver.methods.stopping import Ending
 from solver.model import Block
 from solver.naming import rows_phrase
-from solver.problem.binding import Kind
+from solver.problem.binding import ModelKind
 from solver.problem.design import FitPlan
 from solver.problem.problem import Problem
 
@@ -170,7 +170,7 @@ def _telling_rows(block: Block, most: int) -> Indices:
 def _undefined(plan: FitPlan, rows: Indices, where: str, advice: str) -> InputError:
     binding = plan.design.binding
     place = rows_phrase(rows)
-    if binding.kind is Kind.SYSTEM:
+    if binding.kind is ModelKind.SYSTEM:
         place = place.replace("row", "equation")
     message = f"The model is not finite {where}, in {place}. {advice}"
     column = next(iter(binding.variables), None)

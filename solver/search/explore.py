@@ -12,7 +12,7 @@ import numpy as np
 from solver.arrays import Floats, Mask
 from solver.inference.doubt import unconvincing
 from solver.monitor import Watch
-from solver.problem.binding import Kind
+from solver.problem.binding import ModelKind
 from solver.problem.problem import Problem
 from solver.search.candidates import Candidates, completed, guesses, terms
 from solver.search.dynamics import explore_system
@@ -94,7 +94,7 @@ def suggested_starts(problem: Problem) -> list[Floats]:
     starts = guesses(problem)
     usable = ~np.isnan(starts[:, problem.nonlinear]).all(axis=1)
     found = list(completed(problem, starts[usable]))
-    if problem.kind is Kind.SYSTEM:
+    if problem.kind is ModelKind.SYSTEM:
         rounded = np.where(
             np.isnan(problem.given), np.array(_ROUND_NUMBERS)[:, None], problem.given
         )
@@ -104,7 +104,7 @@ def suggested_starts(problem: Problem) -> list[Floats]:
 
 def _guess_may_suffice(problem: Problem, effort: Effort) -> bool:
     """A root is a root. With few nonlinear parameters, so is a guess that fits convincingly."""
-    if problem.kind is Kind.SYSTEM:
+    if problem.kind is ModelKind.SYSTEM:
         return True
     if effort is SURVEY:  # Few guesses would, and they can run beside the draws.
         return False

@@ -11,7 +11,7 @@ from solver.methods.linear import ill_conditioned, invert
 from solver.methods.stopping import Ending
 from solver.model.waves import phase_advance
 from solver.monitor import Watch
-from solver.problem.binding import Kind
+from solver.problem.binding import ModelKind
 from solver.problem.problem import Problem
 from solver.search.aliasing import aliased
 from solver.search.candidates import terms
@@ -106,7 +106,7 @@ def multistart(
 def _escaped(problem: Problem, x: Floats) -> Mask:
     """Implicit fits that shrink their residuals by leaving the data, as a far ellipse does."""
     escaped = np.zeros(len(x), dtype=bool)
-    if problem.kind is Kind.IMPLICIT:
+    if problem.kind is ModelKind.IMPLICIT:
         columns = list(problem.objective.blocks[0].variables.values())
         landmarks = np.array([0.0, *(column.mean() for column in columns)])
         distance = np.abs(x[:, problem.nonlinear, None] - landmarks).min(axis=2)

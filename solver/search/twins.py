@@ -14,7 +14,7 @@ import numpy as np
 from solver.arrays import Floats, Indices, Mask, some, spread
 from solver.model.waves import in_waves
 from solver.monitor import Watch
-from solver.problem.binding import Kind
+from solver.problem.binding import ModelKind
 from solver.problem.problem import Problem
 from solver.search.candidates import Candidates
 from solver.search.effort import GLANCE
@@ -155,7 +155,7 @@ def positive_twins(
     """Search again with positive values for the nonlinear parameters that are negative in `x`."""
     negative = (x < 0) & problem.nonlinear & ~(problem.given < 0) & (problem.box.upper[0] > 0)
     negative &= ~in_waves(problem.objective.blocks, problem.size)
-    if not some(negative) or problem.kind is not Kind.CURVE:
+    if not some(negative) or problem.kind is not ModelKind.CURVE:
         return np.empty((0, len(x)))
     known = np.where(negative | ~problem.nonlinear, np.nan, x)
     pool = np.vstack([x, Candidates(problem, random, watch).draw(GLANCE.draws, known)])

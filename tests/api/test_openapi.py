@@ -11,7 +11,7 @@ from playwright.sync_api import expect, sync_playwright
 from service.app import create_app
 from service.schemas import examples
 from service.settings import Settings
-from service.store import Kind
+from service.store import JobKind
 from solver.options import DECLARED
 from tests.api.answers import finished, run
 from tests.harness.installation import FITQ
@@ -69,7 +69,7 @@ def test_every_answer_has_the_fields_that_are_described(client, document):
     for schema in closed["components"]["schemas"].values():
         schema["additionalProperties"] = False
     described = schemathesis.openapi.from_dict(closed)
-    routes = {Kind.FIT: "fits", Kind.BATCH: "batches", Kind.COMPARISON: "comparisons"}
+    routes = {JobKind.FIT: "fits", JobKind.BATCH: "batches", JobKind.COMPARISON: "comparisons"}
     jobs = [run(client, examples.REQUESTS[kind], route) for kind, route in routes.items()]
     for method, path, operation in operations(document):
         body = operation.get("requestBody", {"content": {}})["content"].get("application/json")
@@ -90,7 +90,7 @@ def test_every_answer_has_the_fields_that_are_described(client, document):
 
 def test_generated_requests_meet_no_fault(install, tmp_path):
     server = install(FITQ_MAX_TIME_LIMIT=1).serve()
-    job = run(server.client, examples.REQUESTS[Kind.COMPARISON], "comparisons")
+    job = run(server.client, examples.REQUESTS[JobKind.COMPARISON], "comparisons")
     # With the id of a real job, the requests get past the 404 to the routes themselves.
     (tmp_path / "schemathesis.toml").write_text(f'[parameters]\n"path.id" = "{job["id"]}"\n')
     command = [

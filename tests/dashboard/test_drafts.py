@@ -15,7 +15,7 @@ from service.dashboard.form.roles import ALL_OTHERS
 from service.dashboard.form.variation import varied
 from service.dashboard.samples import samples
 from service.settings import Settings
-from service.store import Kind, StoredRequest
+from service.store import JobKind, StoredRequest
 from service.submission import check_body
 from solver.plan import plan_fit
 from tests.cases import load_cases
@@ -23,7 +23,7 @@ from tests.dashboard.jobs import doses
 
 SETTINGS = Settings.from_environment({})
 REQUESTS = {name: (sample.kind, sample.body) for name, sample in samples().items()} | {
-    case["id"]: (Kind.FIT, case["request"])
+    case["id"]: (JobKind.FIT, case["request"])
     for case in (*load_cases("worked"), *load_cases("wider"))
     if "refused" not in case["expect"]
 }
@@ -52,13 +52,13 @@ def test_the_form_holds_the_whole_of_a_request(name):
     assert list(second.data) == list(first.data)
     for part in ("parameters", "derived", "options", "select"):
         assert second.spec.get(part) == first.spec.get(part)
-    if first.kind is Kind.FIT:
+    if first.kind is JobKind.FIT:
         assert meaning(second) == meaning(first)
 
 
 def test_a_parameter_keeps_its_bounds_when_it_is_tested_for_a_difference():
     request = doses() | {"parameters": {"middle": {"per_group": True, "min": 0}, "middle[B]": 3}}
-    spec = again(Kind.FIT, request, differ="middle")[1].spec
+    spec = again(JobKind.FIT, request, differ="middle")[1].spec
     assert spec["parameters"] == {"middle": {"min": 0}}
     assert [model.get("parameters") for model in spec["models"]] == [
         None,

@@ -7,13 +7,13 @@ from threading import Barrier
 
 import numpy as np
 
-from service.store import ANYONE, Kind, NewJob
+from service.store import ANYONE, JobKind, NewJob
 from service.store.claims import Claims
 from service.store.recording import Finished, FinishedPart, Output
 
 
 def new_job(**fields):
-    job = NewJob(Kind.FIT, {"model": "a*x"}, {"x": np.arange(3.0)}, {"rules": 1}, time_limit=10)
+    job = NewJob(JobKind.FIT, {"model": "a*x"}, {"x": np.arange(3.0)}, {"rules": 1}, time_limit=10)
     return replace(job, **fields)
 
 

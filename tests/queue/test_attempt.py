@@ -1,6 +1,6 @@
 """What the solver's thread shares with the heartbeat's."""
 
-from service.store import Kind
+from service.store import JobKind
 from service.store.claims import Claim
 from solver import fit
 from worker.attempt import Attempt
@@ -13,7 +13,7 @@ def test_a_snapshot_may_be_taken_the_instant_that_it_is_offered():
         snapshot = property(lambda self: None, lambda self, offered: taken.append(offered))
 
     history = fit("a*x", {"x": [1, 2, 3], "y": [2, 4, 6.1]}).history
-    attempt = Hurried(Claim("id", 1, Kind.FIT, 1, 0, 1, 1, "holder", 60, 0, None), shutdown=None)
+    attempt = Hurried(Claim("id", 1, JobKind.FIT, 1, 0, 1, 1, "holder", 60, 0, None), shutdown=None)
     while not any(taken):
         attempt.report(None, lambda: history)
     assert taken[-1].startswith(b"FITQ")

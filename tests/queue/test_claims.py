@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from service.store import ANYONE, Kind, Status
+from service.store import ANYONE, JobKind, Status
 from service.store.codec import pack_arrays
 from service.store.recording import Failed, record
 from service.store.recovery import fail_overdue, reclaim_expired, reclaim_from
@@ -57,7 +57,7 @@ def test_concurrent_recoveries_count_a_loss_once_and_fail_the_job_at_the_third(s
     job = reread(store, job)
     assert (job.status, job.attempts) == (Status.FAILED, 3)
     assert "3 attempts" in job.error
-    assert store.figures.totals(ANYONE)[Kind.FIT].retries == 2
+    assert store.figures.totals(ANYONE)[JobKind.FIT].retries == 2
 
 
 def test_handing_back_never_fails_a_job(site, store):
@@ -97,12 +97,12 @@ def test_cancelling_and_finishing_at_once_end_a_job_one_way(site, store):
             )
             assert (seen.status, seen.result) == wanted
             statuses.append(seen.status)
-    ended = store.figures.totals(ANYONE)[Kind.FIT].ended
+    ended = store.figures.totals(ANYONE)[JobKind.FIT].ended
     assert ended == {status: statuses.count(status) for status in ended}
 
 
 def test_a_batch_keeps_its_finished_parts_and_ends_once(site, store):
-    job = submit(store, kind=Kind.BATCH, curves=6000)
+    job = submit(store, kind=JobKind.BATCH, curves=6000)
     with claims(site) as worker, claims(site, "lost", EXPIRED) as lost:
         first, second = worker.take(job.seq), lost.take(job.seq)
         assert record(store.database, first, finished_part(first, seconds=2.5))
@@ -120,13 +120,13 @@ def test_a_batch_keeps_its_finished_parts_and_ends_once(site, store):
     curves = np.concatenate([part.arrays["curves"] for part in store.contents.parts(job)])
     assert curves.tolist() == list(range(6000))
     assert store.contents.part(job, 2999).arrays["history_of"][0] == 2000
-    assert store.figures.totals(ANYONE)[Kind.BATCH].ended[Status.FINISHED] == 1
+    assert store.figures.totals(ANYONE)[JobKind.BATCH].ended[Status.FINISHED] == 1
 
 
 def test_deleting_a_batch_while_its_parts_end_leaves_nothing(site, store):
     with claims(site) as worker:
         for _ in range(5):
-            job = submit(store, kind=Kind.BATCH, curves=4000)
+            job = submit(store, kind=JobKind.BATCH, curves=4000)
             held = [worker.take(job.seq) for _ in range(3)]
             parts = [partial(record, store.database, one, finished_part(one)) for one in held]
             outcomes = at_once(
@@ -145,11 +145,11 @@ def test_tidying_deletes_only_old_ended_jobs_and_lowers_no_total(site, store):
     aged = {column: column - 3 * 86_400 for column in jobs.c["created_at", "finished_at"]}
     store.database.rows(jobs.update().where(jobs.c.seq != recent.seq).values(aged))
     store.database.rows(tallies.update().values(minute=tallies.c.minute - 100))
-    totals = store.figures.totals(ANYONE)[Kind.FIT]
+    totals = store.figures.totals(ANYONE)[JobKind.FIT]
     assert delete_old_jobs(store.database, days=2) == 1
     fold_past_minutes(store.database)
     assert [reread(store, job) is None for job in (old, recent, waiting)] == [True, False, False]
     assert store.contents.request(old) is None
-    assert store.figures.totals(ANYONE)[Kind.FIT].durations == totals.durations
+    assert store.figures.totals(ANYONE)[JobKind.FIT].durations == totals.durations
     assert totals.durations[float("inf")] == 2
     assert {row["minute"] for row in store.database.rows(tallies.select())} == {0}

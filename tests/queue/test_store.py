@@ -13,8 +13,8 @@ from service.store import (
     Idempotency,
     IdempotencyConflict,
     JobFilter,
+    JobKind,
     KeyRefused,
-    Kind,
     QueueFull,
     Status,
 )
@@ -37,7 +37,7 @@ def test_a_request_comes_back_whole_whatever_its_text(store):
 def test_a_job_is_seen_by_its_owner_and_by_operators_only(store):
     job = submit(store, ANN)
     assert [store.jobs.get(who, job.id) for who in (ANN, ANYONE, BOB)] == [job, job, None]
-    assert store.figures.backlog(BOB).queued[Kind.FIT] == 0
+    assert store.figures.backlog(BOB).queued[JobKind.FIT] == 0
 
 
 def test_concurrent_duplicates_make_one_job_for_each_owner(store):
@@ -61,7 +61,7 @@ def test_the_cap_on_queued_jobs_is_exact_and_for_each_owner(install, backend):
 
 def test_paging_through_any_filter_gives_the_matching_jobs_newest_first(site, store):
     with claims(site) as worker:
-        for who, kind, tags, end in product((ANN, BOB), Kind, ((), ("t",)), range(3)):
+        for who, kind, tags, end in product((ANN, BOB), JobKind, ((), ("t",)), range(3)):
             job = submit(store, who, kind=kind, tags=tags, name=f"Größe 100% {end}")
             if end == 1:
                 store.jobs.cancel(job)
@@ -69,7 +69,7 @@ def test_paging_through_any_filter_gives_the_matching_jobs_newest_first(site, st
                 record(store.database, worker.take(job.seq), finished(0))
     everything = store.jobs.list(ANYONE, JobFilter(), 100).items
     assert [job.seq for job in everything] == list(range(36, 0, -1))
-    filters = product((None, Status.FINISHED, Status.QUEUED), (None, *Kind), (None, "t"))
+    filters = product((None, Status.FINISHED, Status.QUEUED), (None, *JobKind), (None, "t"))
     for (status, kind, tag), who in product(filters, (ANN, ANYONE)):
         expected = [
             job

@@ -4,7 +4,7 @@ from functools import partial
 
 import pytest
 
-from service.store import Caller, Kind
+from service.store import Caller, JobKind
 from service.store.lines import waiting_lines
 from service.store.recording import record
 from service.store.tables import tasks
@@ -13,7 +13,7 @@ from tests.harness.requests import batch, quick_fit, slow_fit
 from tests.queue.storing import at_once, claims, finished, new_job, submit
 
 ANN, BOB, CAT = (Caller(name, name, operator=False) for name in ("ann", "bob", "cat"))
-FITS, BULK = [Kind.FIT], [Kind.BATCH, Kind.COMPARISON]
+FITS, BULK = [JobKind.FIT], [JobKind.BATCH, JobKind.COMPARISON]
 
 
 def test_keys_take_turns_and_each_line_keeps_its_order(site, store):
@@ -45,8 +45,8 @@ def test_claims_made_together_leave_no_task_behind(site, store):
 
 
 def test_batches_take_turns_with_each_other_and_with_comparisons(site, store):
-    large, small = (submit(store, kind=Kind.BATCH, curves=n) for n in (4000, 10))
-    comparisons = [submit(store, kind=Kind.COMPARISON) for _ in range(2)]
+    large, small = (submit(store, kind=JobKind.BATCH, curves=n) for n in (4000, 10))
+    comparisons = [submit(store, kind=JobKind.COMPARISON) for _ in range(2)]
     with claims(site) as worker:
         assert worker.take_next(FITS) is None
         first = worker.take_next(BULK)
@@ -62,7 +62,7 @@ def test_only_a_long_line_sends_no_more_messages(store):
     woken = [store.jobs.create(ANN, new_job()).needs_waking for _ in range(12)]
     assert (woken[:8], woken[-3:]) == ([True] * 8, [False] * 3)
     assert store.jobs.create(BOB, new_job()).needs_waking
-    assert store.jobs.create(ANN, new_job(kind=Kind.BATCH)).needs_waking
+    assert store.jobs.create(ANN, new_job(kind=JobKind.BATCH)).needs_waking
 
 
 def test_a_spare_process_serves_only_a_line_with_nothing_running(site, store):
@@ -72,8 +72,8 @@ def test_a_spare_process_serves_only_a_line_with_nothing_running(site, store):
         worker.take(jobs[0].seq)
         lines = {line.first[0]: line.running for line in waiting_lines(store.database)}
         assert lines == {jobs[1].seq: 1, jobs[2].seq: 0}
-        assert spare.take_next(Kind, spare=True).job_id == jobs[2].id
-        assert spare.take_next(Kind, spare=True) is None
+        assert spare.take_next(JobKind, spare=True).job_id == jobs[2].id
+        assert spare.take_next(JobKind, spare=True) is None
 
 
 @pytest.mark.slow

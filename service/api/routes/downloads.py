@@ -18,7 +18,7 @@ from service.results import table_csv
 from service.results.members import require_kind, require_result
 from service.schemas.queries import MemberQuery
 from service.schemas.result_queries import ComponentsQuery, PlotQuery, ReportQuery, ResponseQuery
-from service.store import Job, Kind
+from service.store import Job, JobKind
 
 routes = Section("Downloads")
 _CSV = "text/csv"
@@ -120,7 +120,7 @@ def get_parameters_csv(job: Job, member: int | None = None) -> Response:
     """
     results = backend().results
     with reading_turn():
-        if job.kind is Kind.BATCH and member is None:
+        if job.kind is JobKind.BATCH and member is None:
             sheet = sheets.batch_sheet(results.table(job))
         else:
             sheet = sheets.parameters_sheet(results.result(job, member))
@@ -134,7 +134,7 @@ def get_parameters_csv(job: Job, member: int | None = None) -> Response:
 )
 def get_ranking_csv(job: Job) -> Response:
     """Download the ranking of a comparison for a spreadsheet."""
-    require_kind(job, Kind.COMPARISON, "a ranking")
+    require_kind(job, JobKind.COMPARISON, "a ranking")
     return _file(csv_pieces(sheets.ranking_sheet(require_result(job))), _CSV, job, "-ranking.csv")
 
 

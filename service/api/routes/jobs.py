@@ -16,7 +16,7 @@ from service.schemas.jobs import JobPageSchema, JobSchema, job_json, job_summary
 from service.schemas.queries import ListQuery, WaitQuery
 from service.schemas.refusal import Missing
 from service.schemas.requests import StoredRequestSchema
-from service.store import Job, JobFilter, Kind
+from service.store import Job, JobFilter, JobKind
 
 routes = Section("Jobs")
 
@@ -41,7 +41,7 @@ def list_jobs(limit: int, cursor: int | None = None, **where: Any) -> Response:
     "GET",
     "/v1/jobs/<job>",
     query=WaitQuery(),
-    answers={200: Answer("The job.", Content(JobSchema(), partial(samples.finished, Kind.FIT)))},
+    answers={200: Answer("The job.", Content(JobSchema(), partial(samples.finished, JobKind.FIT)))},
 )
 def get_job(job: Job, wait: float) -> Response:
     """Read a job, with its result once it is finished.
@@ -84,7 +84,7 @@ def delete_job(job: Job) -> Response:
     "GET",
     "/v1/jobs/<job>/request",
     answers={
-        200: Answer("The request.", Content(StoredRequestSchema(), examples.REQUESTS[Kind.FIT]))
+        200: Answer("The request.", Content(StoredRequestSchema(), examples.REQUESTS[JobKind.FIT]))
     },
 )
 def get_request(job: Job) -> Response:

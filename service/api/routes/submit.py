@@ -19,7 +19,7 @@ from service.schemas.jobs import JobSchema, job_json
 from service.schemas.queries import SubmitQuery, WaitQuery
 from service.schemas.refusal import Invalid
 from service.schemas.requests import BODIES, UPLOADS
-from service.store import Arrays, Job, Kind, NewJob
+from service.store import Arrays, Job, JobKind, NewJob
 
 routes = Section("Submit")
 _LONGEST_KEY = 255
@@ -29,7 +29,7 @@ _BODY_IGNORED = (
 )
 
 
-def _answers(kind: Kind) -> dict[int, Answer]:
+def _answers(kind: JobKind) -> dict[int, Answer]:
     queued, finished = partial(samples.queued, kind), partial(samples.finished, kind)
     return {
         202: Answer("The job is stored, and will run.", Content(JobSchema(), queued)),
@@ -37,7 +37,7 @@ def _answers(kind: Kind) -> dict[int, Answer]:
     }
 
 
-def _submission(kind: Kind) -> dict[str, Any]:
+def _submission(kind: JobKind) -> dict[str, Any]:
     upload = {"file": examples.FILES[kind], "spec": examples.SPECS[kind]}
     return {
         "answers": _answers(kind),
@@ -51,37 +51,37 @@ def _submission(kind: Kind) -> dict[str, Any]:
     }
 
 
-@routes.route("POST", "/v1/fits", **_submission(Kind.FIT))
+@routes.route("POST", "/v1/fits", **_submission(JobKind.FIT))
 def submit_fit(wait: float, **query: Any) -> Response:
     """Fit a model to data, or solve equations.
 
     Send JSON; or a CSV file or workbook as the body, with `model` and the columns in the query;
     or a multipart upload of `file` and `spec`. Starting values are optional.
     """
-    return _submit(Kind.FIT, query, wait)
+    return _submit(JobKind.FIT, query, wait)
 
 
-@routes.route("POST", "/v1/batches", **_submission(Kind.BATCH))
+@routes.route("POST", "/v1/batches", **_submission(JobKind.BATCH))
 def submit_batch(wait: float, **query: Any) -> Response:
     """Fit one model to many curves.
 
     Make `data.y` a list of curves, name several columns in `columns.y`, or split a long table
     with `columns.group`. A curve that cannot be fitted fails alone.
     """
-    return _submit(Kind.BATCH, query, wait)
+    return _submit(JobKind.BATCH, query, wait)
 
 
-@routes.route("POST", "/v1/comparisons", **_submission(Kind.COMPARISON))
+@routes.route("POST", "/v1/comparisons", **_submission(JobKind.COMPARISON))
 def submit_comparison(wait: float, **query: Any) -> Response:
     """Rank several models on one data set by AICc.
 
     Without `models`, every catalogue model that suits the data takes part.
     """
-    return _submit(Kind.COMPARISON, query, wait)
+    return _submit(JobKind.COMPARISON, query, wait)
 
 
 @routes.route(
-    "POST", "/v1/jobs/<job>/retry", answers=_answers(Kind.FIT), errors=(429,), query=WaitQuery()
+    "POST", "/v1/jobs/<job>/retry", answers=_answers(JobKind.FIT), errors=(429,), query=WaitQuery()
 )
 def retry_job(job: Job, wait: float) -> Response:
     """Submit a job's request again.
@@ -94,7 +94,7 @@ def retry_job(job: Job, wait: float) -> Response:
     return _answer(*accepted, wait, {"notes": [_BODY_IGNORED]} if has_body() else {})
 
 
-def _submit(kind: Kind, query: dict[str, Any], wait: float) -> Response:
+def _submit(kind: JobKind, query: dict[str, Any], wait: float) -> Response:
     with ExitStack() as turn:
 
         def data_of(job_id: str) -> Arrays:

@@ -16,7 +16,7 @@ from service.dashboard.form.source import Source
 from service.schemas.base import load
 from service.schemas.requests import SPECS
 from service.settings import Settings
-from service.store import Kind, NewJob
+from service.store import JobKind, NewJob
 from service.submission import check_fields
 from service.submission.webhooks import check_webhook
 from solver.arrays import Array
@@ -37,7 +37,7 @@ class Draft:
         self, entries: Entries, settings: Settings, earlier: Mapping[str, Array] | None
     ) -> None:
         self.entries = entries = _apart_from_earlier(entries)
-        self.kind = next((kind for kind in Kind if kind == entries.text("kind")), Kind.FIT)
+        self.kind = next((kind for kind in JobKind if kind == entries.text("kind")), JobKind.FIT)
         self.faults = Faults()
         self._settings = settings
         self.source = None if earlier is None else self._read(earlier)
@@ -53,7 +53,7 @@ class Draft:
     def job(self) -> NewJob | None:
         """None if anything is wrong, which `errors` then says."""
         source = self.source or Source()
-        is_system = self.kind is Kind.FIT and self.entries.text("model") == EQUATIONS
+        is_system = self.kind is JobKind.FIT and self.entries.text("model") == EQUATIONS
         if self.entries.content is None and not (source.data or is_system):
             self.faults.note("file", "Choose a file, or paste a table.")
         self.models.require()
@@ -64,7 +64,7 @@ class Draft:
             if not self.faults:
                 fields = load(SPECS[self.kind], self.request) | {"data": source.data}
                 return check_fields(self.kind, fields, self._settings.limits, source.table)
-            load(SPECS[Kind.COMPARISON], {name: self.request.get(name) for name in _LABELS})
+            load(SPECS[JobKind.COMPARISON], {name: self.request.get(name) for name in _LABELS})
         return None
 
     @cached_property
@@ -101,7 +101,7 @@ class Draft:
 
     @property
     def _one(self) -> bool:
-        return self.kind is not Kind.COMPARISON
+        return self.kind is not JobKind.COMPARISON
 
     def _read(self, earlier: Mapping[str, Array]) -> Source:
         content = self.entries.content

@@ -9,7 +9,7 @@ from service.dashboard.form.headings import Headings
 from service.dashboard.form.members import Line, carried_text
 from service.dashboard.form.model import EQUATIONS, line_of
 from service.dashboard.wording import model_text
-from service.store import Job, Kind, StoredRequest
+from service.store import Job, JobKind, StoredRequest
 from solver.expression.printer import quote
 from solver.expression.scope import words
 from solver.naming import listed
@@ -38,7 +38,7 @@ def entries_like(job: Job, stored: StoredRequest) -> tuple[Entries, list[str]]:
         "webhook": job.webhook or "",
         **columns,
         **rows.texts_of(spec.get("select", {}), _abscissa(columns)),
-        **dict(_models(spec) if job.kind is Kind.COMPARISON else _model(spec["model"])),
+        **dict(_models(spec) if job.kind is JobKind.COMPARISON else _model(spec["model"])),
         **dict(_flattened("parameters", spec.get("parameters", {}))),
         "derived": "\n".join(f"{name} = {_text(expression)}" for name, expression in derived),
         **dict(_flattened("options", spec.get("options", {}))),
@@ -85,7 +85,7 @@ def _flattened(control: str, value: object) -> _Texts:
         yield control, _text(value)
 
 
-def _columns(kind: Kind, spec: Mapping[str, Any], headings: Headings) -> _Texts:
+def _columns(kind: JobKind, spec: Mapping[str, Any], headings: Headings) -> _Texts:
     given = dict(spec.get("columns", {}))
     for end, names in given.pop("controls", {}).items():
         yield f"columns.controls.{end}", _list(names)
@@ -105,7 +105,7 @@ def _columns(kind: Kind, spec: Mapping[str, Any], headings: Headings) -> _Texts:
             yield from (("columns.y", roles.SEVERAL), ("columns.ys", names))
         else:
             yield "columns.y", roles.ALL_OTHERS
-            if kind is not Kind.BATCH or len(names) < len(headings.names) - len(
+            if kind is not JobKind.BATCH or len(names) < len(headings.names) - len(
                 headings.texts
             ) - len(given):
                 yield f"the choice of {len(names):,} columns for y", None

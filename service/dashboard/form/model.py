@@ -13,7 +13,7 @@ from service.dashboard.form.outline import ModelOutline, outline_of
 from service.dashboard.form.parameters import ParameterTable, named_in
 from service.dashboard.form.roles import Uses
 from service.dashboard.wording import on_one_line
-from service.store import Kind
+from service.store import JobKind
 from solver.catalogue import CATALOGUE, describe_catalogue
 from solver.catalogue.definition import Series
 from solver.errors import InputError
@@ -33,11 +33,11 @@ _MISSING = {
 
 class Models:
     def __init__(
-        self, entries: Entries, headings: Headings, kind: Kind, limits: Limits, faults: Faults
+        self, entries: Entries, headings: Headings, kind: JobKind, limits: Limits, faults: Faults
     ) -> None:
         self._entries, self._headings = entries, headings
         self._limits, self._faults = limits, faults
-        self._compares = kind is Kind.COMPARISON
+        self._compares = kind is JobKind.COMPARISON
         self.lines = lines_of(entries)
         self.compared = self.lines if self._compares else []
         entry = CATALOGUE.get(entries.text("model"))

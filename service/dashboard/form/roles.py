@@ -10,7 +10,7 @@ from service.dashboard.form.entries import Entries
 from service.dashboard.form.faults import Faults
 from service.dashboard.form.headings import Headings
 from service.dashboard.form.parameters import named_lines
-from service.store import Kind
+from service.store import JobKind
 
 VARIABLES = ("x", *(f"x{number}" for number in range(2, 10)))
 OPTIONAL = ("sigma", "sigma_x", "weight", "group")
@@ -43,10 +43,10 @@ class Uses:
 
 
 class Roles:
-    def __init__(self, entries: Entries, headings: Headings, kind: Kind, uses: Uses) -> None:
+    def __init__(self, entries: Entries, headings: Headings, kind: JobKind, uses: Uses) -> None:
         self._entries = entries
         self._headings = headings
-        self._is_batch = kind is Kind.BATCH
+        self._is_batch = kind is JobKind.BATCH
         self.uses = uses
         self.chosen = _choose(entries, headings)
         self.variables = VARIABLES[: uses.width]

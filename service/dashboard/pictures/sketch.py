@@ -10,7 +10,7 @@ import numpy as np
 from fitq.plotting.chart import Chart, Showing, View, chart_of, charts_of
 from service.api.turns import client_monitor
 from service.dashboard.form.draft import Draft
-from service.store import Kind
+from service.store import JobKind
 from solver.batch import BatchPlan, plan_batch
 from solver.comparison import plan_comparison
 from solver.errors import InputError
@@ -56,7 +56,7 @@ def _simpler_and_simpler(draft: Draft) -> Iterator[Mapping[str, Any]]:
     chosen = given.get("columns", {})
     columns = {role: names for role, names in chosen.items() if role in _PLOTTED_ROLES or not names}
     if not columns.get("y") and roles.responses:
-        is_wide = draft.kind is Kind.BATCH and not columns.get("group")
+        is_wide = draft.kind is JobKind.BATCH and not columns.get("group")
         columns["y"] = roles.responses if is_wide else roles.responses[0]
     line = {"model": "linear", "columns": columns | {"x": roles.abscissa}}
     if "select" in given:
@@ -65,9 +65,9 @@ def _simpler_and_simpler(draft: Draft) -> Iterator[Mapping[str, Any]]:
 
 
 def _charts(
-    kind: Kind, request: Request, showing: Showing
+    kind: JobKind, request: Request, showing: Showing
 ) -> tuple[FittedModel, tuple[Chart, ...]]:
-    if kind is Kind.BATCH:
+    if kind is JobKind.BATCH:
         return _first_curves(plan_batch(request), showing)
     plan = plan_comparison(request).member(0) if request.models else plan_fit(request)
     fitted = _at_start(plan)

@@ -21,7 +21,7 @@ from service.dashboard.repeat import curl_command
 from service.dashboard.report import report_of
 from service.results.members import require_result
 from service.schemas.refusal import Missing, NoResult
-from service.store import ANYONE, Job, Kind
+from service.store import ANYONE, Job, JobKind
 from solver.errors import InputError
 
 blueprint = Blueprint("jobs", __name__)
@@ -35,14 +35,14 @@ def show(job_id: str) -> str:
     job = visible_job(job_id)
     if job.result is None:
         has_steps = (
-            job.kind is Kind.FIT and job.status.ended and len(backend().results.history(job))
+            job.kind is JobKind.FIT and job.status.ended and len(backend().results.history(job))
         )
         return _page(
             "unfinished", job, has_steps=has_steps, workers=backend().store.figures.workers()
         )
-    if job.kind is Kind.BATCH:
+    if job.kind is JobKind.BATCH:
         return _batch(job)
-    if job.kind is Kind.COMPARISON:
+    if job.kind is JobKind.COMPARISON:
         return _comparison(job)
     if _rows(job.result) > _MOST_PLANNED_ROWS and not request.args.get("at"):
         return _page("fit", job, result=job.result, report=report_of(job.result))
@@ -60,7 +60,7 @@ def show_member(job_id: str, member: int) -> str:
         except NoResult:  # A curve with too few rows has a result that says so, and no model.
             result = results.result(job, member)
             parts = {"result": result, "report": report_of(result), "undrawn": True}
-        if job.kind is Kind.BATCH:
+        if job.kind is JobKind.BATCH:
             place = place_in_batch(results.table(job), member, _selection(sort=""))
         else:
             place = place_in_ranking(require_result(job)["ranking"], member)
@@ -135,7 +135,7 @@ def _page(template: str, job: Job, **parts: Any) -> str:
 
 def _short_request(job: Job) -> dict[str, Any] | None:
     """The request with its data, unless it may be too large to be worth loading."""
-    if job.kind is not Kind.FIT or not job.result:
+    if job.kind is not JobKind.FIT or not job.result:
         return None
     if _rows(job.result) > _MOST_QUOTED_ROWS:
         return None

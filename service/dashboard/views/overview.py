@@ -9,7 +9,7 @@ from service.api.access import caller
 from service.api.backend import backend
 from service.dashboard.samples import samples
 from service.dashboard.wording import model_text
-from service.store import ANYONE, Job, JobFilter, Kind, Status
+from service.store import ANYONE, Job, JobFilter, JobKind, Status
 
 blueprint = Blueprint("overview", __name__)
 _ROWS = 25
@@ -56,7 +56,7 @@ def show() -> str:
         choices={
             "status": {status: status.capitalize() for status in Status},
             "verdict": _VERDICTS,
-            "kind": {kind: kind.capitalize() for kind in Kind},
+            "kind": {kind: kind.capitalize() for kind in JobKind},
         },
     )
 
@@ -65,7 +65,7 @@ def _filter() -> JobFilter:
     given = {name: request.args.get(name, "").strip() or None for name in _FILTERS}
     return JobFilter(
         status=request.args.get("status", type=Status),
-        kind=request.args.get("kind", type=Kind),
+        kind=request.args.get("kind", type=JobKind),
         verdict=given["verdict"] if given["verdict"] in _VERDICTS else None,
         owner=given["key"],
         tag=given["tag"],

@@ -27,7 +27,7 @@ from solver.limits import Limits
 
 
 @dataclass(frozen=True, eq=False)
-class Draft:
+class ParsedModel:
     source: Source
     scope: Scope
     script: Script
@@ -81,13 +81,13 @@ class Draft:
 
 
 @cached
-def draft_of(source: Source, scope: Scope, limits: Limits) -> Draft:
+def parse_model(source: Source, scope: Scope, limits: Limits) -> ParsedModel:
     statements = parse_statements(source, scope, limits, SIGNATURES)
     script = Assembler(statements, source, scope).script()
     _check_depth(script.roots, source.field, limits.expression_depth)
     roots = rebuild_all(script.roots, {}, expanding)
     unreal = complex_nodes(roots)
-    return Draft(
+    return ParsedModel(
         source,
         scope,
         script,
@@ -98,9 +98,9 @@ def draft_of(source: Source, scope: Scope, limits: Limits) -> Draft:
     )
 
 
-def draft_of_entry(entry: NamedModel, field: str) -> Draft:
+def parse_entry(entry: NamedModel, field: str) -> ParsedModel:
     scope = Scope(frozenset(entry.variables), literal=True)
-    return draft_of(Source(entry.expression, field), scope, Limits())
+    return parse_model(Source(entry.expression, field), scope, Limits())
 
 
 def _check_depth(roots: Sequence[Node], field: str, most: int) -> None:
@@ -114,15 +114,15 @@ def _check_depth(roots: Sequence[Node], field: str, most: int) -> None:
 
 
 @cached
-def reading_of(draft: Draft) -> str | None:
+def reading_of(parsed: ParsedModel) -> str | None:
     """Give the text as it was read, unless that differs from the typed one only in its spaces."""
-    time = draft.script.dynamics and draft.script.dynamics.time
-    roles = {symbol(name): symbol("x") for name in draft.x_names if name != time}
+    time = parsed.script.dynamics and parsed.script.dynamics.time
+    roles = {symbol(name): symbol("x") for name in parsed.x_names if name != time}
     reading = "\n".join(
         str(replace(each, left=symbol("y")).rebuilt(roles))
-        if each is draft.script.stand_in
+        if each is parsed.script.stand_in
         else str(each.rebuilt(roles))
-        for each in draft.script.statements
+        for each in parsed.script.statements
     )
-    typed = draft.source.text.replace(";", "")
+    typed = parsed.source.text.replace(";", "")
     return None if "".join(reading.split()) == "".join(typed.split()) else reading
