@@ -69,7 +69,6 @@ def explore(
         pools.append(candidates.draw(effort.draws // 2, problem.given))
     found = run(pools, [*seeds, *suggested])
     parts, idle = terms(problem), 0
-    built_on: list[float] = []
     for _ in range(_MOST_ROUNDS if effort.patience else 0):
         best = found.cost[0]
         if watch.expired() or idle >= _patience(large, found, len(parts)) * effort.patience:
@@ -77,7 +76,7 @@ def explore(
         if np.isinf(best) or idle % 3 == 2:
             pools = [candidates.draw(effort.draws, nothing)]
         else:
-            base = _next_base(found, built_on)
+            base = found.x[0]
             pools = [candidates.vary(effort.draws // 3, base, pool)]
             if len(parts) > 1:
                 pools += candidates.redraw(effort.draws // 2, base, _some(parts, random))
@@ -111,16 +110,6 @@ def _guess_may_suffice(problem: Problem, effort: Effort) -> bool:
     unguided = np.isnan(problem.given[problem.nonlinear]).all()
     few = np.count_nonzero(problem.nonlinear) <= 3 or effort is not THOROUGH
     return bool(unguided and few and not problem.robust)
-
-
-def _next_base(found: Minima, built_on: list[float]) -> Floats:
-    """The lowest minimum that has not had many turns: the way on may be from a lesser one."""
-    costs = found.cost[np.isfinite(found.cost)]
-    uses = (np.abs(np.subtract.outer(costs, built_on)) <= 0.02 * costs[:, None]).sum(axis=1)
-    rank = np.cumsum(np.diff(costs, prepend=costs[0]) > 0.02 * costs)
-    chosen = int(np.argmin(rank + 2.5 * uses))
-    built_on.append(costs[chosen])
-    return np.asarray(found.x[chosen])
 
 
 def _some(parts: Sequence[Mask], random: np.random.Generator) -> list[Mask]:
