@@ -112,7 +112,13 @@ def test_probes_and_documentation_need_no_key(closed, path):
 
 @pytest.mark.parametrize("route", OF_A_JOB, ids=label)
 def test_anothers_job_is_like_no_job(closed, route):
-    job = run(closed.client, batch(2), "batches", headers=closed.ada)
+    body, where = batch(2), "batches"
+    if "ranking" in route.path:
+        body, where = (
+            {"models": ["linear"], "data": {"x": [1, 2, 3, 4], "y": [2, 4, 7, 8]}},
+            "comparisons",
+        )
+    job = run(closed.client, body, where, headers=closed.ada)
     hidden = problem(call(closed.client, route, job, closed.ben), 404)
     assert hidden == problem(call(closed.client, route, {"id": "0" * 32}, closed.ben), 404)
     assert call(closed.client, route, job, closed.ada).is_success

@@ -8,6 +8,7 @@ import signal
 import socket
 import subprocess
 import sys
+from functools import partial
 
 import pytest
 
@@ -72,7 +73,9 @@ def test_an_unreachable_server_exits_with_3(fitq):
 def test_a_terminal_shows_progress_and_ctrl_c_ends_the_fit(server, remote):
     screen, terminal = pty.openpty()
     command = [FITQ, "fit", SAMPLES / "clean.csv", *DECAY, *ENDLESS.split(), *server.flags * remote]
-    process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal)
+    # A shell's background job ignores Ctrl-C, and would pass that on.
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal, preexec_fn=heed)
     try:
         shown = b""
         while b"Fitting  [" not in shown:
