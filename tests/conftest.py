@@ -12,6 +12,17 @@ import pytest
 BACKENDS = ("embedded", "redis+postgresql")
 
 
+_COSTLY = {"browser", "server", "install", "install_for_module", "postgres"}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A test that starts a server or a browser is slow, whether or not it says so."""
+    for item in items:
+        if _COSTLY.intersection(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+
+
 def _fail_if_skipped(report):
     if report.skipped and os.environ.get("CI") == "true" and not hasattr(report, "wasxfail"):
         report.outcome = "failed"

@@ -1,20 +1,9 @@
 """One browser and one open server for all these tests. A page that complains fails its test."""
 
-from pathlib import Path
-
 import pytest
 
 from tests.dashboard.browser import chromium, drawn, find_chromium, leave, watch
 from tests.harness import Installation
-
-_COSTLY = {"browser", "server", "install", "install_for_module"}
-
-
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    for item in items:
-        if item.path.parent == Path(__file__).parent and _COSTLY & set(item.fixturenames):
-            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="package")
