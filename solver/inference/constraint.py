@@ -59,6 +59,10 @@ def unsure_of(
     unsure = errors > np.where(faint, _PRECISE_IF_FAINT, _PRECISE) * sizes
     # Where there are no residuals, even a derivative by differences can feign a small error.
     unsure |= (point.cost < 0.1 * covariance.variance)[:, None]
+    # Past the next row a corner's cost is another parabola, or flat, however small its error.
+    for block in problem.objective.blocks:
+        for name in frozenset().union(*block.model.corners) & block.parameters.keys():
+            unsure[:, block.parameters[name]] = True
     unsure &= problem.nonlinear
     if not some(unsure):
         return None

@@ -97,7 +97,7 @@ def _examined(problem: Problem, x: Floats, curves: Indices, least: float) -> Out
     order = next(orders(problem, x), None)
     order = np.broadcast_to(np.arange(out.shape[1]) if order is None else order, out.shape)
     ordered = np.take_along_axis(out, order, axis=1)
-    isolated = ~(ordered[:, 1:] & ordered[:, :-1]).any(axis=1)
+    isolated = ~np.any(ordered[:, 1:] & ordered[:, :-1], axis=1)
     owners, places = np.nonzero(ordered)
     width = min(_WINDOW, out.shape[1])
     firsts = (places - width // 2).clip(0, out.shape[1] - width)

@@ -83,7 +83,8 @@ def judge(
     chance, outlying = _chance_of_misfit(problem, evidence, noisy, absolute_sigma)
     patterned = chance < _PATTERNED
 
-    loose, odd, hurried = descent.drifting, patterned | outlying | (2 * rss > total), False
+    odd: Mask = patterned | outlying | (2 * rss > total)
+    loose, hurried = descent.drifting, False
     if (unsure := unsure_of(problem, point, covariance, errors, total)) is not None:
         # A glaring misfit is doubtful anyway, and profiles are much of the time of a survey.
         wanted = arrived & ~(surveyed & (chance < _GLARING))

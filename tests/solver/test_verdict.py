@@ -42,6 +42,17 @@ def test_an_ic50_beyond_the_doses_is_never_good(seed):
     assert any("ic50" in each.parameters for each in result.warnings)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_corner_with_one_row_beyond_it_is_never_good(seed):
+    x = np.arange(10.0)
+    y = 5 + 3 * np.maximum(x - 8.5, 0) + np.random.default_rng(seed).normal(0, 0.01, 10)
+    assert fit("a + b*max(x - c, 0)", {"x": x, "y": y}).verdict == "doubtful"
+
+
+def test_a_corner_with_rows_on_both_sides_is_good():
+    assert fit("a + b*max(x - c, 0)", {"x": X, "y": np.maximum(X - 6, 0) + NOISE}).verdict == "good"
+
+
 def test_a_coefficient_near_zero_is_not_thereby_poorly_determined():
     x = X - 5
     y = np.exp(-(x**2)) + NOISE
