@@ -1,8 +1,8 @@
 """What each heuristic earns: `python -m benchmarks.ablation [--seeds N] [--hard] [WORD ...]`.
 
-Each is switched off in turn, or only those whose names hold a WORD. All the reference and generated
-problems are then fitted again, except the families that are set aside. A heuristic that loses no
-answer and saves no work should be deleted.
+Each is switched off in turn, or only those whose names hold a WORD; `--together` switches those off
+at once. All the reference and generated problems are then fitted again, except the families that
+are set aside. A heuristic that loses no answer and saves no work should be deleted.
 """
 
 import argparse
@@ -188,23 +188,27 @@ def run(trial):
         return Outcome(trial.is_right(fit(**trial.arguments)), sum(passes), called)
 
 
-def without(name, baseline):
-    """The heuristic's row of the table. `baseline` pairs each trial with its usual outcome."""
-    (target, stand_in), witness = HEURISTICS[name], WITNESSES.get(name)
-    used = [pair for pair in baseline if witness is None or witness in pair[1].called]
-    with patch(f"solver.{target}", stand_in):
+def without(names, baseline):
+    """The row of these heuristics. `baseline` pairs each trial with its usual outcome."""
+    witnesses = {WITNESSES.get(name) for name in names}
+    used = [pair for pair in baseline if None in witnesses or witnesses & pair[1].called]
+    with ExitStack() as stack:
+        for target, stand_in in map(HEURISTICS.get, names):
+            stack.enter_context(patch(f"solver.{target}", stand_in))
         pairs = [(trial.name, before, run(trial)) for trial, before in used]
     lost = [problem for problem, before, after in pairs if before.right > after.right]
     gained = sum(after.right > before.right for _, before, after in pairs)
     work = [sum(pair[side].iterations for pair in pairs) for side in (1, 2)]
     examples = ", ".join(list(dict.fromkeys(lost))[:3])
-    return name, len(used), len(lost), gained, f"{work[1] / max(work[0], 1) - 1:+.0%}", examples
+    change = f"{work[1] / max(work[0], 1) - 1:+.0%}"
+    return "; ".join(names), len(used), len(lost), gained, change, examples
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=1)
     parser.add_argument("--hard", action="store_true", help="fit only the hardest problems")
+    parser.add_argument("--together", action="store_true", help="switch them off at once")
     parser.add_argument("words", nargs="*", default=[""])
     given = parser.parse_args()
     baseline = [
@@ -215,9 +219,9 @@ def main():
     wrong = [trial.name for trial, outcome in baseline if not outcome.right]
     print(f"With all of them, {len(wrong)} of {len(baseline)} are wrong. {', '.join(wrong)}\n")
     print("| Switched off | Problems | Lost | Gained | Iterations | Lost, for example |")
-    for name in HEURISTICS:
-        if any(word in name for word in given.words):
-            print("| " + " | ".join(map(str, without(name, baseline))) + " |", flush=True)
+    chosen = [name for name in HEURISTICS if any(word in name for word in given.words)]
+    for names in [chosen] if given.together else [[name] for name in chosen]:
+        print("| " + " | ".join(map(str, without(names, baseline))) + " |", flush=True)
 
 
 if __name__ == "__main__":

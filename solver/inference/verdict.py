@@ -83,8 +83,7 @@ def judge(
     chance, outlying = _chance_of_misfit(problem, evidence, noisy, absolute_sigma)
     patterned = chance < _PATTERNED
 
-    odd: Mask = patterned | outlying | (2 * rss > total)
-    loose, hurried = descent.drifting, False
+    loose, odd, hurried = descent.drifting, patterned | outlying | (2 * rss > total), False
     if (unsure := unsure_of(problem, point, covariance, errors, total)) is not None:
         # A glaring misfit is doubtful anyway, and profiles are much of the time of a survey.
         wanted = arrived & ~(surveyed & (chance < _GLARING))
@@ -104,7 +103,7 @@ def judge(
     elif absolute_sigma:
         odd |= special.chdtrc(degrees, rss) < _PATTERNED
 
-    amiss = (concerns > 0) | (chance < _GLARING / len(rss))
+    astray = (concerns > 0) | (chance < _GLARING / len(rss))
     if some(suspicious := chance < SUSPICIOUS):
         odd |= suspicious & ~plain_and_close(problem, rss, total)
     if some(few := degrees < _FEW_DEGREES):
@@ -114,7 +113,7 @@ def judge(
     _note(concerns, Concern.OUTLIERS, outlying)
     if hurried and unsure is not None:
         _note(concerns, Concern.SEARCH_INCOMPLETE, unsure.any(axis=1) & arrived)
-    return Judgement(concerns, marks, np.where(amiss, Suspicion.AMISS.value, odd & noisy))
+    return Judgement(concerns, marks, np.where(astray, Suspicion.AMISS.value, odd & noisy))
 
 
 def _note(concerns: Array, concern: Concern, where: Mask) -> None:
