@@ -18,7 +18,8 @@ from tests.harness.processes import PATIENCE
 
 DECAY = ("--model", "a*exp(-k*x) + c")
 ENDLESS = (
-    "--start a=1 --start k=1 --start c=1 --method sgd --max-iterations 1000000 "
+    "--start a=1 --start k=1 --start c=1 --method gradient_descent --max-iterations 1000000 "
+    "--option line_search=false --option learning_rate=1e-10 "
     "--option gtol=0 --option xtol=0 --option ftol=0"
 )
 

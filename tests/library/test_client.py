@@ -12,6 +12,7 @@ import pytest
 import fitq
 from tests.harness.processes import wait_until
 from tests.harness.receiver import Receiver
+from tests.harness.requests import slow_fit
 
 pytestmark = pytest.mark.slow
 
@@ -19,7 +20,6 @@ MODEL = "V*x/(Km + x)"
 X = np.geomspace(0.1, 20, 16)
 CURVES = 2 * X / (0.5 + X) + np.random.default_rng(0).normal(0, 0.03, (4, len(X)))
 Y = CURVES[0]
-ENDLESS = {"method": "sgd", "max_iterations": 10**6, "gtol": 0, "xtol": 0, "ftol": 0}
 
 
 @pytest.fixture(scope="module")
@@ -113,7 +113,7 @@ def test_a_function_is_sent_as_its_formula(client):
 
 
 def test_a_wait_can_time_out_and_a_cancelled_job_has_no_result(client):
-    job = client.submit(MODEL, X, Y, **ENDLESS)
+    job = client.submit(MODEL, X, Y, parameters={"V": 1, "Km": 1}, **slow_fit(60)["options"])
     with pytest.raises(TimeoutError):
         job.result(timeout=0.1)
     assert client.cancel(job.id).status == "cancelled"
