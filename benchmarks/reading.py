@@ -1,4 +1,4 @@
-"""Reading large files, beside a peer that is told their format: `python benchmarks/reading.py`.
+"""Reading large files, beside a peer that is told their format: `python -m benchmarks.reading`.
 
 Both readers must give the same response column. The last rows time the refusal of small
 workbooks that would be huge in memory.

@@ -12,7 +12,7 @@ import pytest
 BACKENDS = ("embedded", "redis+postgresql")
 
 
-_COSTLY = {"browser", "server", "install", "install_for_module", "postgres"}
+_COSTLY = {"browser", "server", "install", "install_for_module", "postgres", "backend"}
 
 
 @pytest.hookimpl(tryfirst=True)
