@@ -39,7 +39,9 @@ _MISSES = 4
 _MISSES_A_HIT = 12
 _MOST_MISSES = 60
 """Curves are searched alone until so many in a row have gained nothing. Each one that gains shows
-the batch to be hard, and so allows more."""
+the batch to be hard, and so allows more. A model with corners is known to be hard."""
+_STRIKING_IF_RUGGED = 0.3
+"""A corner has a minimum between every two rows, so small gains foretell a larger one."""
 
 
 class ChunkFit:
@@ -50,6 +52,7 @@ class ChunkFit:
         self._random = np.random.default_rng(design.options.seed)
         self._has_scales = has_scales(problem, self._options)
         self._unguided = problem.needs_search(self._options)
+        self._rugged = self._unguided and problem.rugged
 
     def solve(self) -> tuple[Fits, Trace]:
         options = self._options
@@ -88,6 +91,7 @@ class ChunkFit:
         suspects = Suspects(self._problem, found, self._unguided)
         helped = not self._has_scales and self._retry(suspects.to_retry(self._doubted()))
         patience = _MISSES + _MISSES_A_HIT * (helped and self._unguided)
+        patience = _MOST_MISSES if self._rugged else patience
         self._each_alone(suspects.to_search(self._doubted(), hard=helped), patience)
 
     def _retry(self, suspects: Indices) -> bool:
@@ -132,7 +136,8 @@ class ChunkFit:
             helped = np.abs(again.fits.rss / found.fits.rss[curve] - 1) > 0.01
             found.put(curve, again, again.fits.ending != Ending.TIME_LIMIT)
         else:
-            helped = self._gains(curve, again.cost) > _STRIKING
+            striking = _STRIKING_IF_RUGGED if self._rugged else _STRIKING
+            helped = self._gains(curve, again.cost) > striking
             policy.adopt(self._problem, found, curve, again, restarted=False, thorough=True)
         return self._any_firm(curve[helped])
 

@@ -28,8 +28,7 @@ class Suspicion(IntEnum):
 def plain_and_close(problem: Problem, rss: Floats, total: Floats) -> Mask:
     """A simple model that explains nearly everything seldom has a better minimum elsewhere."""
     simple = problem.size - len(problem.linear) <= 3 and problem.groups == 1
-    simple = simple and not any(block.model.corners for block in problem.objective.blocks)
-    return rss < (_CLOSE if simple else 0.0) * total
+    return rss < (_CLOSE if simple and not problem.rugged else 0.0) * total
 
 
 def may_hide_a_period(problem: Problem, rss: Floats, total: Floats) -> Mask:

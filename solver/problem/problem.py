@@ -78,6 +78,11 @@ class Problem:
         """A problem of plain least squares whose minimum is near this one's."""
         return self.with_objective(self.objective.approximation)
 
+    @property
+    def rugged(self) -> bool:
+        """Whether a model has corners, which give the cost many minima close together."""
+        return any(block.model.corners for block in self.objective.blocks)
+
     def needs_search(self, options: Options) -> bool:
         """Say whether a parameter that cannot be solved for lacks a start, and may be sought."""
         return options.search != "never" and some(np.isnan(self.given) & self.nonlinear)

@@ -128,6 +128,5 @@ def _patience(problem: Problem, found: Minima, parts: int) -> float:
         return 0
     unknown = problem.size - len(problem.linear)
     agreeing = np.count_nonzero(found.cost <= best + 10 * margin(problem, best))
-    rugged = any(block.model.corners for block in problem.objective.blocks)
-    rounds = (unknown > 2) + (parts > 2) + (agreeing < 3) + 2 * rugged
+    rounds = (unknown > 2) + (parts > 2) + (agreeing < 3) + 2 * problem.rugged
     return float(rounds + doubt * min(1 + unknown, 8))

@@ -74,8 +74,9 @@ def test_a_start_on_a_neighbouring_period_gets_a_second_look():
 
 
 @pytest.mark.slow
-def test_a_hard_curve_gets_its_search_in_a_large_batch_too():
-    assert hard_batches.wrong_and_good("a faint second tone", 12)[1] == 0
+@pytest.mark.parametrize(("name", "count"), [("a faint second tone", 12), ("two breaks", 150)])
+def test_a_hard_curve_gets_its_search_in_a_large_batch_too(name, count):
+    assert hard_batches.wrong_and_good(name, count)[1] == 0
 
 
 def test_a_background_that_empty_bins_hold_at_zero_is_on_a_bound():
