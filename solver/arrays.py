@@ -33,6 +33,14 @@ def put(array: Array, rows: Indices, values: Array) -> None:
         entry[rows] = new
 
 
+def as_range(positions: Indices) -> Indices | slice:
+    """Give a slice for consecutive positions, which NumPy copies several times as fast."""
+    first = int(positions[0]) if len(positions) > 1 else -1
+    if first >= 0 and every(np.diff(positions) == 1):
+        return slice(first, first + len(positions))
+    return positions
+
+
 def spread(count: int, most: int) -> Indices:
     """At most `most` evenly spaced positions out of `count`."""
     if count <= most:

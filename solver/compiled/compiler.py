@@ -12,6 +12,7 @@ from solver.compiled.kernel import Output, Recipe, write_kernel
 from solver.compiled.recipes import fused_recipe, values_recipe
 from solver.compiled.sweep import Sweep
 from solver.compiled.tracing import LOSS_SCALE, RESPONSE, ROOT_WEIGHT
+from solver.expression.cache import remembered
 from solver.expression.graph import VARIABLE, Node, leaves
 from solver.expression.program import evaluate
 from solver.formula.model import Formula
@@ -103,13 +104,13 @@ class Compiler:
     def _kernel(self, key: Hashable, describe: Callable[[], Recipe]) -> _Kernel | None:
         with self._lock:
             if key not in self._kernels:
-                self._kernels[key] = _compiled(describe)
+                self._kernels[key] = _compiled(key, describe)
             return self._kernels[key]
 
 
-def _compiled(describe: Callable[[], Recipe]) -> _Kernel | None:
+def _compiled(key: Hashable, describe: Callable[[], Recipe]) -> _Kernel | None:
     try:
-        recipe = describe()
+        recipe = remembered((Recipe, key), describe)
     except NotCompilableError:
         return None
     code = native((recipe, lanes()), lambda: write_kernel(recipe, lanes()))

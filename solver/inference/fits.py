@@ -6,7 +6,7 @@ from enum import IntFlag
 
 import numpy as np
 
-from solver.arrays import Array, Floats, Indices
+from solver.arrays import Array, Floats, Indices, as_range
 from solver.methods.stopping import Ending
 
 
@@ -130,8 +130,9 @@ class Fits:
         if (more := count - self.alternatives.shape[1]) > 0:
             widths = ((0, 0), (0, more), (0, 0))
             self.alternatives = np.pad(self.alternatives, widths, constant_values=np.nan)
-        self.alternatives[curves] = np.nan
-        self.alternatives[curves, :count] = other.alternatives
+        places = as_range(curves)
+        self.alternatives[places] = np.nan
+        self.alternatives[places, :count] = other.alternatives
         for name, theirs in vars(other).items():
             if theirs.size and name != "alternatives":
-                getattr(self, name)[curves] = theirs
+                getattr(self, name)[places] = theirs

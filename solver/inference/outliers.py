@@ -12,7 +12,7 @@ from scipy import special
 
 from solver.arrays import Floats, Indices, Mask, some
 from solver.inference.structure import orders
-from solver.methods.linear import identity, invert
+from solver.methods.linear import identity, invert, orthonormal
 from solver.noise import Diagnosis
 from solver.noise.normal import capped
 from solver.problem.problem import Problem
@@ -83,8 +83,7 @@ def _examined(problem: Problem, x: Floats, curves: Indices, least: float) -> Out
     columns = objective.dense(x, problem.curves)
     quadratic, degrees = objective.noise.quadratic, counts - problem.size
     residuals = columns[:, -1] if quadratic else objective.residuals(x, problem.curves)
-    jacobian = columns[:, :-1] / np.abs(columns[:, :-1]).max(axis=2, keepdims=True)
-    basis = np.linalg.qr(np.nan_to_num(jacobian).mT)[0]
+    basis = orthonormal(columns[:, :-1])
     out = _trimmed(basis, residuals, np.minimum(np.ceil(_FEW * counts), degrees // 3))
     for _ in range(_TRIMMINGS):
         left, scores = _refitted(basis, residuals, out)
@@ -121,8 +120,9 @@ def _trimmed(basis: Floats, residuals: Floats, counts: Floats) -> Mask:
 
 def _refitted(basis: Floats, residuals: Floats, out: Mask) -> tuple[Floats, Floats]:
     """Fit without the rows that are `out`. Give all residuals, and their standardised squares."""
-    kept = basis * ~out[:, :, None]
-    inverse = invert(kept.mT @ kept + 1e-12 * identity(basis.shape[2]))
-    left = residuals - np.matvec(basis, np.matvec(inverse, np.vecmat(residuals, kept)))
-    leverage = np.vecdot(basis @ inverse, basis)
+    kept = basis * np.where(out, 0.0, 1.0)[:, None]
+    inverse = invert(kept @ basis.mT + 1e-12 * identity(basis.shape[1]))
+    influence = np.ascontiguousarray(inverse) @ basis
+    left = residuals - np.vecmat(np.matvec(kept, residuals), influence)
+    leverage = np.einsum("cpr,cpr->cr", influence, basis)
     return left, np.square(left) / np.where(out, 1 + leverage, np.maximum(1 - leverage, 1e-6))

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import special
 
 from solver.arrays import Floats, Indices, every, some
+from solver.methods.linear import orthonormal
 from solver.model import Block
 from solver.problem.binding import ModelKind
 from solver.problem.problem import Problem
@@ -119,7 +120,7 @@ def _moments(
     jacobian = _arranged(
         problem.objective.dense(x, curves)[:, :-1, : problem.objective.rows], order
     )
-    basis = np.linalg.qr(jacobian.mT)[0].mT
+    basis = orthonormal(jacobian)
     averaged = np.zeros_like(basis)
     for lag, weight in enumerate(lags, 1):
         averaged[:, :, lag:] += weight / 2 * basis[:, :, :-lag]

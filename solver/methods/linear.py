@@ -6,14 +6,16 @@ decomposition.
 """
 
 import math
+import operator
 from collections.abc import Callable
-from functools import cache
-from typing import NamedTuple
+from functools import cache, reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
-from solver.arrays import Floats, Indices, Mask, between, take
+from solver.arrays import Floats, Indices, Mask, between, every, take
+from solver.compiled.across import across
 from solver.objective.point import FLAT, Point
 
 Triangle = Callable[[Point], Floats]
@@ -126,17 +128,15 @@ def solve(
     With `shortest`, take the shortest in the parameters' own units.
     """
     matrix, gradient = point.gram, point.scaled_gradient
-    if damping is not None:
-        matrix = _plus_diagonal(matrix, damping)
-    if held is not None:
-        moved = held.change * point.norms
-        matrix, gradient = hold(matrix, gradient, held.mask, moved)
-    back, ill = _solve_normal_equations(matrix, gradient, most_inflation)
-    if held is not None:
-        back = back - moved
-        reduction = dot(back, point.scaled_gradient - 0.5 * times(point.gram, back))
-    else:
+    if held is None:
+        back, ill = _solve_normal_equations(matrix, gradient, damping, most_inflation)
         reduction = 0.5 * dot(back, gradient if damping is None else gradient + damping * back)
+    else:
+        moved = held.change * point.norms
+        system = hold(_plus_diagonal(matrix, damping), gradient, held.mask, moved)
+        back, ill = _solve_normal_equations(*system, None, most_inflation)
+        back = back - moved
+        reduction = dot(back, gradient - 0.5 * times(matrix, back))
     if ill is not None:
         few = point if len(ill) == len(point) else point.take(ill)
         back[ill], reduction[ill] = _solve_by_svd(
@@ -151,38 +151,49 @@ def solve(
 
 
 def _solve_normal_equations(
-    matrix: Floats, gradient: Floats, most_inflation: float
+    matrix: Floats, gradient: Floats, damping: Floats | None, most_inflation: float
 ) -> tuple[Floats, Indices | None]:
     """Give the solutions, and the members for which they cannot be trusted."""
     members, size = gradient.shape
     if members < _MANY * size or size > _MOST_ELIMINATED:
-        inverse = invert(matrix)
+        inverse = invert(_plus_diagonal(matrix, damping))
         return times(inverse, gradient), ill_conditioned(inverse, most_inflation)
-    solution, determinant = _eliminate(matrix, gradient)
+    diagonal = np.zeros_like(gradient) if damping is None else damping
+    results = across(_eliminate, matrix, diagonal, gradient)
+    solution, determinant = results[:-1].T, results[-1]
     # No diagonal entry of the inverse exceeds the inverse of that determinant.
-    unsure = np.flatnonzero(~(determinant * most_inflation > 1))
-    if not len(unsure):
+    if every(sure := determinant > 1 / most_inflation):
         return solution, None
-    inverse = invert(take(matrix, unsure))
+    unsure = np.flatnonzero(~sure)
+    inverse = invert(_plus_diagonal(take(matrix, unsure), take(diagonal, unsure)))
     solution[unsure] = times(inverse, take(gradient, unsure))
     ill = ill_conditioned(inverse, most_inflation)
     return solution, None if ill is None else unsure[ill]
 
 
-def _eliminate(matrix: Floats, gradient: Floats) -> tuple[Floats, Floats]:
-    """Solve all members at once by Gaussian elimination, in a third of the work of inverting.
+def _eliminate(matrix: Any, damping: Any, gradient: Any) -> list[Any]:
+    """Solve a symmetric system by Gaussian elimination, in a third of the work of inverting.
 
-    The second result is the determinant of each matrix when scaled to a unit diagonal, or 0.
+    After the solution comes the determinant of the matrix when scaled to a unit diagonal, or 0.
     """
-    multipliers, pivots = _factorise(matrix)
-    solution = gradient.T.copy()
-    for k, below in enumerate(multipliers):
-        solution[k + 1 :] -= below * solution[k]
-    solution /= pivots
-    for k, below in reversed(list(enumerate(multipliers))):
-        solution[k] -= np.add.reduce(below * solution[k + 1 :])
-    shares = np.maximum(pivots, 0.0) / matrix.diagonal(0, 1, 2).T
-    return solution.T, np.multiply.reduce(shares)
+    size = len(gradient)
+    diagonal = [matrix[i, i] + damping[i] for i in range(size)]
+    # Each row runs from the diagonal to the right-hand side.
+    rows = [
+        [diagonal[i], *(matrix[i, j] for j in range(i + 1, size)), gradient[i]] for i in range(size)
+    ]
+    reduced, determinant = [], 1.0
+    for k, (pivot, *rest) in enumerate(rows):
+        determinant = determinant * (pivot + abs(pivot)) / (2 * diagonal[k])
+        inverse = 1 / pivot
+        reduced.append([entry * inverse for entry in rest])
+        for i, row in enumerate(rows[k + 1 :]):
+            row[:] = [a - reduced[k][i] * b for a, b in zip(row, rest[i:], strict=True)]
+    solution: list[Any] = []
+    for *factors, value in reversed(reduced):
+        terms = (factor * known for factor, known in zip(factors, solution, strict=True))
+        solution.insert(0, reduce(operator.sub, terms, value))
+    return [*solution, determinant]
 
 
 def _factorise(matrix: Floats) -> tuple[list[Floats], Floats]:
@@ -215,12 +226,34 @@ def inverse_root(matrix: Floats) -> Floats:
     return lower.T
 
 
-def _plus_diagonal(matrix: Floats, diagonal: Floats) -> Floats:
+def _plus_diagonal(matrix: Floats, diagonal: Floats | None) -> Floats:
+    if diagonal is None:
+        return matrix
     if len(matrix) < _MANY:
         return matrix + diagonal[:, None] * identity(matrix.shape[1])
     matrix = matrix.copy(order="K")
     np.einsum("bii->bi", matrix)[...] += diagonal
     return matrix
+
+
+def orthonormal(columns: Floats) -> Floats:
+    """Give an orthonormal basis of each member's columns, both as (members, columns, rows)."""
+    members, size, _ = columns.shape
+    if members < 4 * size or size > _LARGEST_TOGETHER:
+        return _basis_by_reflections(columns)
+    # Cholesky's factor gives the basis in a fraction of the time, unless J is ill-conditioned.
+    squares = columns @ columns.mT
+    root = inverse_root(squares)
+    basis: Floats = root.mT @ columns
+    inflation = np.vecdot(root, root) * squares.diagonal(0, 1, 2)
+    if (ill := inflated(inflation, _MOST_INFLATION)) is not None:
+        basis[ill] = _basis_by_reflections(columns[ill])
+    return basis
+
+
+def _basis_by_reflections(columns: Floats) -> Floats:
+    peaks = np.abs(columns).max(axis=2, keepdims=True, initial=FLAT)
+    return np.ascontiguousarray(np.linalg.qr(_finite(columns / peaks).mT)[0].mT)
 
 
 def unit_columns(columns: Floats, norms: Floats) -> Floats:

@@ -14,6 +14,7 @@ from solver.noise.interface import Diagnosis, FittedData, Noise, per_degree, wei
 _CAP = 2.0
 """A few large residuals of opposite signs would hide any pattern in the rest, so the test sees none
 larger than this many times their mean size."""
+_CAPPED_AT_ONCE = 50_000
 _COPIED = 10_000
 _UNCANCELLED = 1e-3
 """More values than `_COPIED` are not centred, if so much of their sum of squares is left over."""
@@ -84,8 +85,13 @@ def capped(residuals: Floats, counts: Indices) -> Floats:
     if len(residuals) == 1 and residuals.size:  # This makes no copy of a long curve.
         most = _CAP * blas.dasum(residuals[0]) / max(int(counts[0]), 1)
         return residuals.clip(-most, most, out=residuals)
-    cap = (_CAP * np.einsum("ij->i", np.abs(residuals)) / counts)[:, None]
-    return np.asarray(np.minimum(np.maximum(residuals, -cap, out=residuals), cap, out=residuals))
+    shares = np.broadcast_to(_CAP / counts, len(residuals))
+    step = max(_CAPPED_AT_ONCE // max(residuals.shape[1], 1), 1)
+    for first in range(0, len(residuals), step):
+        part = residuals[first : first + step]
+        cap = (np.einsum("ij->i", np.abs(part)) * shares[first : first + step])[:, None]
+        np.minimum(np.maximum(part, -cap, out=part), cap, out=part)
+    return residuals
 
 
 def resampled(

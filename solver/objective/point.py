@@ -77,9 +77,10 @@ class Point:
             gram = scaled[:-1] / lengths[:, None]
             return cls(x, curves, 0.5 * products[-1, -1], lengths[None], gram[None], scaled[-1:])
         norms = np.sqrt(products.diagonal()[:, :-1], order="F")
-        across = norms.T
-        gram = products[:-1, :-1] / (across[:, None] * across)
-        gradient = products[-1, :-1] / across
+        scales = 1 / norms.T
+        gram = products[:-1, :-1] * scales
+        gram *= scales[:, None]
+        gradient = products[-1, :-1] * scales
         return cls(x, curves, 0.5 * products[-1, -1], norms, gram.T, gradient.T)
 
     @classmethod

@@ -89,14 +89,14 @@ def restoring_order(problem: Problem, x: Floats, cost: Floats, watch: Watch) -> 
     parts = []
     for pair in _pairs(problem):
         order = pair if np.sum(given[pair[0]] - given[pair[1]]) > 0 else pair[::-1]
-        moved = _ordered(x, order)
-        curves = np.flatnonzero((moved != x).any(axis=1) & np.isfinite(cost))
+        swapped = np.logical_or.reduce(x.T[order[0]] < x.T[order[1]])
+        curves = np.flatnonzero(swapped & np.isfinite(cost))
         if len(curves) and (given[order[0]] > given[order[1]]).all():
             few, pinned = curves[spread(len(curves), _TESTED)], _mask(problem, pair)
-            trial = _made_up_for(problem, Rivals(few, moved[few]), pinned, watch)[1]
+            trial = _made_up_for(problem, Rivals(few, _ordered(x[few], order)), pinned, watch)[1]
             if some(np.abs(trial - cost[few]) <= 1e3 * margin(problem, cost[few], few)):
-                ends = _made_up_for(problem, Rivals(curves, moved[curves]), pinned, watch)[0]
-                parts.append(Rivals(curves, ends))
+                starts = Rivals(curves, _ordered(x[curves], order))
+                parts.append(Rivals(curves, _made_up_for(problem, starts, pinned, watch)[0]))
     return Rivals.joined(parts)
 
 

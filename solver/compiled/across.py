@@ -1,0 +1,74 @@
+"""Arithmetic on each member's few numbers, with a member in each lane of a vector.
+
+The arithmetic is written once, with Python's operators. Run on NumPy's rows it gives the answer,
+and run on symbols it writes a kernel that takes the same steps, and so gives the very same bits.
+"""
+
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solver.arrays import Floats
+from solver.compiled.engine import Native, lanes, native
+from solver.compiled.ir import FLOAT, INTEGER, POINTER, Function, Value
+
+Arithmetic = Callable[..., Sequence[Any]]
+"""Takes vectors and matrices that it may index, and gives some numbers."""
+
+_WORTHWHILE = 4000
+"""A job with so many members at once takes over ten times as long as compiling such a kernel."""
+
+
+class _Kernel(NamedTuple):
+    native: Native
+    results: int
+
+
+_KERNELS: dict[Hashable, _Kernel | None] = {}
+"""These depend on the number of parameters and not on the model, so there are only a few."""
+
+
+def across(arithmetic: Arithmetic, *arrays: Floats) -> Floats:
+    """Apply it to each member of (members, ...) arrays, and give (results, members).
+
+    It sees a member's matrix transposed.
+    """
+    members, shapes = len(arrays[0]), tuple(array.shape[:0:-1] for array in arrays)
+    if members >= _WORTHWHILE and (arithmetic, shapes) not in _KERNELS:
+        _KERNELS[arithmetic, shapes] = _compiled(arithmetic, shapes)
+    if (kernel := _KERNELS.get((arithmetic, shapes))) is None or members < lanes():
+        return np.array(arithmetic(*(array.T for array in arrays)))
+    if any(len(array) != members for array in arrays):
+        raise ValueError("The arrays differ in their members.")
+    results = np.empty((kernel.results, members))
+    kernel.native(members, results, *(np.asfortranarray(each, np.float64) for each in arrays))
+    return results
+
+
+def _compiled(arithmetic: Arithmetic, shapes: tuple[tuple[int, ...], ...]) -> _Kernel | None:
+    code = Function(INTEGER, *[POINTER] * (len(shapes) + 1))
+    members, out, *sources = code.arguments
+    with code.range(0, members, lanes()) as member:
+        # The last vector overlaps the one before.
+        first = code.select(member + lanes() > members, members - lanes(), member)
+        pairs = zip(sources, shapes, strict=True)
+        results = arithmetic(*(_Entries(at.offset(first), members, shape) for at, shape in pairs))
+        for place, result in enumerate(results):
+            out.offset(first).offset(members * place).store(result)
+    made = native((arithmetic, shapes), lambda: code)
+    return None if made is None else _Kernel(made, len(results))
+
+
+class _Entries:
+    """Stands for a (..., members) array. An entry is loaded when it is asked for."""
+
+    def __init__(self, address: Value, members: Value, shape: tuple[int, ...]) -> None:
+        self._address, self._members, self._shape = address, members, shape
+
+    def __len__(self) -> int:
+        return self._shape[0]
+
+    def __getitem__(self, index: int | tuple[int, ...]) -> Value:
+        place = int(np.ravel_multi_index(np.atleast_1d(index).tolist(), self._shape))
+        return self._address.offset(self._members * place).load(FLOAT.times(lanes()))
