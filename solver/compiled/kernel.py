@@ -14,6 +14,9 @@ from solver.compiled.emitter import emit, needed
 from solver.compiled.ir import BOOLEAN, FLOAT, INTEGER, POINTER, Function, Operand, Type, Value
 from solver.expression.graph import Node
 
+_AHEAD = 256
+"""Data are fetched so many rows ahead. The loop is too long for the processor to see that far."""
+
 
 class Recipe(NamedTuple):
     """What a kernel computes, and from what."""
@@ -98,6 +101,8 @@ class _Member:
         with code.range(given.first, given.last, lanes) as row:
             start = code.select(row < latest, row, latest)
             loaded = {datum: at.offset(start).load(self.vector) for datum, at in sources.items()}
+            for at in sources.values():
+                at.offset(start).offset(_AHEAD).prefetch()
             self._rows(self.known | loaded, start, self._lanes(present << (row - start)))
         if self.sums:
             totals = _totals([each.get() for each in self.sums])

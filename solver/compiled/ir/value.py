@@ -152,6 +152,11 @@ class Value:
     def load(self, type: Type = FLOAT) -> "Value":
         return self.code.emit(type, f"load {type}, {self}, align 8")
 
+    def prefetch(self) -> None:
+        """Ask for this address to be cached. It need not be a valid one."""
+        self.code.declarations["declare void @llvm.prefetch.p0(ptr, i32, i32, i32)"] = None
+        self.code.emit(VOID, f"call void @llvm.prefetch.p0({self}, i32 0, i32 3, i32 1)")
+
     def store(self, value: "Operand") -> None:
         stored = value if isinstance(value, Value) else self.code.constant(value, FLOAT)
         self.code.emit(VOID, f"store {stored}, {self}, align 8")
