@@ -87,7 +87,7 @@ def _by_width(name: str, of_vectors: _Form) -> _Form:
 
 
 def _condition(test: Callable[[Value, Value], Value]) -> _Form:
-    return lambda a, b: a.code.select(test(a, b), 1.0, 0.0)
+    return lambda a, b: a.code.indicator(test(a, b))
 
 
 def _sign(x: Value) -> Value:
@@ -131,7 +131,7 @@ _FORMS: dict[str, _Form] = {
     "heaviside": _heaviside,
     "min": lambda a, b: a.code.select((a < b) | a.is_nan(), a, b),
     "max": lambda a, b: a.code.select((a > b) | a.is_nan(), a, b),
-    "where": lambda test, a, b: a.code.select(test.equals(0), b, a),
+    "where": lambda test, a, b: a.code.select(a.code.truth(test), a, b),
     "clean": lambda x: x.code.select(x.is_nan(), 0.0, x),
     **{name: _condition(getattr(operator, name)) for name in ("lt", "le", "gt", "ge")},
     "eq": _condition(Value.equals),

@@ -95,6 +95,17 @@ class Function:
         a, b = self.alike(if_true, if_false, lanes=test.type.lanes)
         return self.pure(a.type, f"select {test.spread(a.type.lanes)}, {a}, {b}")
 
+    def indicator(self, test: Value) -> Value:
+        """Give 1 where a condition holds, and 0 elsewhere."""
+        number = self.select(test, 1.0, 0.0)
+        self._known[f"truth {number}"] = test
+        return number
+
+    def truth(self, number: Value) -> Value:
+        """Give the condition that a number is not 0. An indicator's is at hand already."""
+        known = self._known.get(f"truth {number}")
+        return ~number.equals(0) if known is None else known
+
     def intrinsic(self, name: str, *operands: Operand, result: Type | None = None) -> Value:
         """One of LLVM's own functions, such as `sqrt`, `floor` or `copysign`."""
         values = self.alike(*operands)
