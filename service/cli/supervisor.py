@@ -15,6 +15,8 @@ from dataclasses import dataclass
 from multiprocessing.process import BaseProcess
 from typing import TYPE_CHECKING, Any
 
+from service.cli.allocator import share_one_heap
+
 if TYPE_CHECKING:
     from service.settings import Settings
 
@@ -155,6 +157,7 @@ def _run_child(
     signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOP_SIGNALS)
     for listener in foreign:
         listener.close()
+    share_one_heap()
     configure_logging(settings)
     follow_parent(parent, settings)
     try:

@@ -6,7 +6,7 @@ from itertools import pairwise
 from service.store.records import NewJob
 
 # Enough work to hide the cost of claiming and recording, and little enough to share out and redo.
-_CURVES = 1024
+_CURVES = 2560
 _VALUES = 250_000
 # Options under which a curve costs tens of ordinary fits, and leaves a long history.
 _COSTLY = {
@@ -14,7 +14,7 @@ _COSTLY = {
     "intervals": ("profile", "bootstrap"),
     "search": ("always",),
 }
-_COSTLY_FACTOR = 16
+_COSTLY_FACTOR = 40
 
 
 def split(job: NewJob) -> list[tuple[int, int]]:

@@ -24,10 +24,13 @@ class Chunk(NamedTuple):
 
 
 def chunks(plan: BatchPlan, start: int, stop: int) -> Iterator[Chunk]:
-    """Yield all the curves of this range that can be fitted."""
+    """Yield all the curves of this range that can be fitted.
+
+    A range that is less than the batch is one worker's share, which is not cut up for threads.
+    """
     design, lengths = plan.design, plan.series[0].lengths[start:stop]
     size, outputs = len(design.layout.names), range(len(design.binding.responses))
-    for group in _alike(lengths * len(plan.series) * len(outputs), size, paired=True):
+    for group in _alike(lengths * len(plan.series) * len(outputs), size, paired=len(lengths) == plan.count):
         curves = start + group
         series = [each.cells(curves) for each in plan.series]
         found = [design.screened(series, int(lengths[group].max()), 0, n, {}) for n in outputs]

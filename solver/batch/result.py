@@ -108,7 +108,7 @@ class BatchResult:
     def to_arrays(self) -> dict[str, Array]:
         """The stored form. The arrays whose names begin with `history_` can be kept apart."""
         arrays = self._summary()
-        for name, column in self._trace.table()._asdict().items() if self._trace.frames else ():
+        for name, column in _stored(self._trace.table()).items() if self._trace.frames else ():
             if name not in Frame._field_defaults or not np.isnan(column).all():
                 arrays[_HISTORY + name] = column.astype(
                     _STORED_TYPES.get(name, column.dtype), copy=False
@@ -118,7 +118,19 @@ class BatchResult:
     @classmethod
     def from_arrays(cls, plan: BatchPlan, start: int, arrays: Mapping[str, Array]) -> "BatchResult":
         fits = Fits.from_arrays(arrays)
-        columns: dict[str, Any] = {
-            n: arrays[_HISTORY + n] for n in Frame._fields if _HISTORY + n in arrays
-        }
-        return cls(plan, start, fits, Trace(frames=[Frame(**columns)] if columns else []))
+        columns = {n.removeprefix(_HISTORY): c for n, c in arrays.items() if n.startswith(_HISTORY)}
+        return cls(plan, start, fits, Trace(frames=[_restored(columns)] if columns else []))
+
+
+def _stored(table: Frame) -> dict[str, Any]:
+    """A step that was taken ends at its trial, so only the other trials are kept."""
+    rows = np.flatnonzero(np.logical_or.reduce(table.trial.T != table.parameters.T))
+    return table._asdict() | {"trial": table.trial[rows], "untaken_rows": rows.astype(np.int32)}
+
+
+def _restored(columns: dict[str, Any]) -> Frame:
+    """The first release stored every trial, and so no `untaken_rows`."""
+    if (rows := columns.pop("untaken_rows", None)) is not None:
+        untaken, columns["trial"] = columns["trial"], columns["parameters"].copy()
+        columns["trial"][rows] = untaken
+    return Frame(**columns)
