@@ -4,7 +4,7 @@ The arithmetic is written once, with Python's operators. Run on NumPy's rows it 
 and run on symbols it writes a kernel that takes the same steps, and so gives the very same bits.
 """
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,9 +15,8 @@ from solver.compiled.ir import FLOAT, INTEGER, POINTER, Function, Value
 
 Arithmetic = Callable[..., Sequence[Any]]
 """Takes vectors and matrices that it may index, and gives some numbers."""
-
-_WORTHWHILE = 4000
-"""A job with so many members at once takes over ten times as long as compiling such a kernel."""
+Shapes = tuple[tuple[int, ...], ...]
+"""The shape of one member's share of each array."""
 
 
 class _Kernel(NamedTuple):
@@ -25,28 +24,32 @@ class _Kernel(NamedTuple):
     results: int
 
 
-_KERNELS: dict[Hashable, _Kernel | None] = {}
-"""These depend on the number of parameters and not on the model, so there are only a few."""
+class Across:
+    """Applies some arithmetic to each member of (members, ...) arrays, giving (results, members).
 
-
-def across(arithmetic: Arithmetic, *arrays: Floats) -> Floats:
-    """Apply it to each member of (members, ...) arrays, and give (results, members).
-
-    It sees a member's matrix transposed.
+    The arithmetic sees a member's matrix transposed.
     """
-    members, shapes = len(arrays[0]), tuple(array.shape[:0:-1] for array in arrays)
-    if members >= _WORTHWHILE and (arithmetic, shapes) not in _KERNELS:
-        _KERNELS[arithmetic, shapes] = _compiled(arithmetic, shapes)
-    if (kernel := _KERNELS.get((arithmetic, shapes))) is None or members < lanes():
-        return np.array(arithmetic(*(array.T for array in arrays)))
-    if any(len(array) != members for array in arrays):
-        raise ValueError("The arrays differ in their members.")
-    results = np.empty((kernel.results, members))
-    kernel.native(members, results, *(np.asfortranarray(each, np.float64) for each in arrays))
-    return results
+
+    def __init__(self, arithmetic: Arithmetic) -> None:
+        self._arithmetic = arithmetic
+        self._kernels: dict[Shapes, _Kernel | None] = {}
+
+    def compile(self, *shapes: tuple[int, ...]) -> None:
+        """Use machine code for these shapes from now on, if there can be any."""
+        if shapes not in self._kernels:
+            self._kernels[shapes] = _compiled(self._arithmetic, shapes)
+
+    def __call__(self, *arrays: Floats) -> Floats:
+        members = len(arrays[0])
+        kernel = self._kernels.get(tuple(array.shape[:0:-1] for array in arrays))
+        if kernel is None or members < lanes() or any(len(each) != members for each in arrays):
+            return np.array(self._arithmetic(*(array.T for array in arrays)))
+        results = np.empty((kernel.results, members))
+        kernel.native(members, results, *(np.asfortranarray(each, np.float64) for each in arrays))
+        return results
 
 
-def _compiled(arithmetic: Arithmetic, shapes: tuple[tuple[int, ...], ...]) -> _Kernel | None:
+def _compiled(arithmetic: Arithmetic, shapes: Shapes) -> _Kernel | None:
     code = Function(INTEGER, *[POINTER] * (len(shapes) + 1))
     members, out, *sources = code.arguments
     with code.range(0, members, lanes()) as member:

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from solver.arrays import Floats, Indices, Mask, between, every, take
-from solver.compiled.across import across
+from solver.compiled.across import Across
 from solver.objective.point import FLAT, Point
 
 Triangle = Callable[[Point], Floats]
@@ -31,6 +31,7 @@ _LARGEST_TOGETHER = 12
 """Larger matrices are quicker one at a time, by LAPACK."""
 _MOST_ELIMINATED = 6
 """With more parameters, the determinant is seldom large enough to vouch for the solution."""
+_FEWEST_COMPILED = 1500
 
 
 class Move(NamedTuple):
@@ -159,7 +160,7 @@ def _solve_normal_equations(
         inverse = invert(_plus_diagonal(matrix, damping))
         return times(inverse, gradient), ill_conditioned(inverse, most_inflation)
     diagonal = np.zeros_like(gradient) if damping is None else damping
-    results = across(_eliminate, matrix, diagonal, gradient)
+    results = _ELIMINATION(matrix, diagonal, gradient)
     solution, determinant = results[:-1].T, results[-1]
     # No diagonal entry of the inverse exceeds the inverse of that determinant.
     if every(sure := determinant > 1 / most_inflation):
@@ -194,6 +195,15 @@ def _eliminate(matrix: Any, damping: Any, gradient: Any) -> list[Any]:
         terms = (factor * known for factor, known in zip(factors, solution, strict=True))
         solution.insert(0, reduce(operator.sub, terms, value))
     return [*solution, determinant]
+
+
+_ELIMINATION = Across(_eliminate)
+
+
+def compile_steps(members: int, size: int) -> None:
+    """Let machine code solve for so many parameters, if these members will repay that."""
+    if members >= _FEWEST_COMPILED and size <= _MOST_ELIMINATED:
+        _ELIMINATION.compile((size, size), (size,), (size,))
 
 
 def _factorise(matrix: Floats) -> tuple[list[Floats], Floats]:

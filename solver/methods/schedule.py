@@ -13,6 +13,7 @@ from solver.methods.endgames import along_corners, end_drifts, end_runaways
 from solver.methods.hybrid import Hybrid
 from solver.methods.jacobians import JACOBIANS, Exact
 from solver.methods.levenberg import FastDecay, LevenbergMarquardt
+from solver.methods.linear import compile_steps
 from solver.methods.loop import Descent, Stage
 from solver.methods.polish import Polish, Settled
 from solver.methods.projection import PoleGuarded, Projected, Projector
@@ -52,6 +53,8 @@ def descend(
     `projected` has `auto` begin with variable projection.
     """
     jacobian = JACOBIANS[options.jacobian](objective)
+    if objective.blocks[0].compiler is not None:
+        compile_steps(*start.shape)
     point = jacobian.start(np.asfortranarray(start), curves, box)
     descent = Descent(point, box, watch, Trace(len(start)), options.max_iterations)
     members = np.flatnonzero(descent.endings == Ending.RUNNING)
