@@ -55,7 +55,7 @@ class Minima(NamedTuple):
 
 def project(problem: Problem, pool: Floats, curves: Indices, watch: Watch) -> tuple[Floats, Floats]:
     """Each point with its linear parameters solved for, and its cost."""
-    pool, costs = pool.copy(), np.full(len(pool), np.inf)
+    pool, costs = pool.copy("F"), np.full(len(pool), np.inf)
     objective = problem.objective
     step = max(1, _RANKED_AT_ONCE // (problem.size * max(problem.size, objective.rows // 16)))
     for first in range(0, len(pool), step):

@@ -1,8 +1,10 @@
 """Where a fit begins when there is no search, and how it is kept to the labelling of that start."""
 
+from itertools import pairwise
+
 import numpy as np
 
-from solver.arrays import Floats, Indices, Mask
+from solver.arrays import Floats, Indices, Mask, some, take
 from solver.methods.loop import Descent
 from solver.methods.stopping import converged
 from solver.problem.problem import Problem
@@ -16,8 +18,8 @@ def first_starts(problem: Problem) -> Floats:
     Linear parameters that have none are solved for, unless that would leave nothing to do.
     """
     missing = np.isnan(problem.given)
-    starts = np.tile(problem.given, (len(problem.counts), 1))
-    if not missing.any():
+    starts = problem.given[:, None].repeat(len(problem.counts), axis=1).T
+    if not some(missing):
         return starts
     if problem.catalogue is not None and (missing & problem.nonlinear).any():
         starts = np.array([guesses(problem.curve(index))[0] for index in problem.curves])
@@ -41,16 +43,16 @@ def retidy(problem: Problem, descent: Descent, reference: Floats | None = None) 
     x, wanted = descent.point.x, converged(descent.endings)
     if reference is None:
         wanted &= _may_have_leapt(problem, x)
-    if not wanted.any():
+    if not some(wanted):
         return
     members = np.flatnonzero(wanted)
     curves = descent.point.curves[members]
-    move(problem, descent, members, Symmetries(problem, reference).tidy(x[members], curves)[0])
+    move(problem, descent, members, Symmetries(problem, reference).tidy(take(x, members), curves)[0])
 
 
 def move(problem: Problem, descent: Descent, members: Indices, x: Floats) -> None:
     """Put members at other minima. The history shows that as one more entry of the kind `start`."""
-    if (changed := (x != descent.point.x[members]).any(axis=1)).any():
+    if (changed := (x != take(descent.point.x, members)).any(axis=1)).any():
         members = members[changed]
         point = problem.objective.linearise(x[changed], descent.point.curves[members])
         descent.point.put(members, point)
@@ -66,7 +68,8 @@ def _may_have_leapt(problem: Problem, x: Floats) -> Mask:
         for names in zip(*family, strict=True):
             own = [places[name] for name in names]
             if problem.nonlinear[own[0]]:
-                leapt |= (np.diff(x[:, own]) * np.diff(given[own]) < 0).any(axis=1)
+                for a, b in pairwise(own):
+                    leapt |= (x[:, b] - x[:, a]) * (given[b] - given[a]) < 0
                 break
     for low, high in catalogue_ranks(problem):
         leapt |= x[:, low] > x[:, high]

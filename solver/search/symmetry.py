@@ -55,22 +55,35 @@ class Symmetries:
         self, x: Floats, curves: Indices, starts: Floats | None = None
     ) -> tuple[Floats, Floats]:
         """The tidied points, and the `starts` that lead to them, moved alike."""
-        points = np.array([x] if starts is None else [x, starts])
+        points = np.array([x.T] if starts is None else [x.T, starts.T]).mT
         self._curves, everyone = curves, np.arange(len(x))
         if self._periods:
             self._attempt(points, self._wrapped(points), everyone)
-        for family in self._families:
-            self._attempt(points, self._ordered(points, family), everyone)
+        self._order(points)
         if self._untidiness(points[0]).any():
             self._flip(points)
-            for family in self._families:
-                self._attempt(points, self._ordered(points, family), everyone)
+            self._order(points)
         for low, high in (pair for pair in self._ranks if self._problem.nonlinear[pair[0]]):
             if len(members := np.flatnonzero(points[0, :, low] > points[0, :, high])):
                 moved = points[:, members]
                 moved[:, :, [low, high]] = moved[:, :, [high, low]]
                 self._offer(points, moved, members, slack=0.5)
         return points[0], points[-1]
+
+    def _order(self, points: Floats) -> None:
+        for family in self._families:
+            members = np.arange(points.shape[1])
+            if np.isnan(self._problem.given[family]).all():
+                keys = self._keys(points[0], family)
+                members = np.flatnonzero(~(keys[:, 1:] >= keys[:, :-1]).all(axis=1))
+            if len(members):
+                self._attempt(points, self._ordered(points[:, members], family), members)
+
+    def _keys(self, x: Floats, family: Indices) -> Floats:
+        """Give the values by which the terms are to ascend, as (members, terms)."""
+        places = family[:, np.argmax(self._problem.nonlinear[family[0]])]
+        descending = self._reference[places[0]] > self._reference[places[-1]]
+        return np.asarray(x.T[places].T * (-1 if descending else 1))
 
     def _flip(self, points: Floats) -> None:
         for flipped, shifted in self._moves():
@@ -152,8 +165,7 @@ class Symmetries:
         x, given = points[0][:, family], self._problem.given[family]
         nonlinear = self._problem.nonlinear[family[0]]
         key = int(np.argmax(nonlinear))
-        descending = self._reference[family[0, key]] > self._reference[family[-1, key]]
-        order = np.argsort(x[:, :, key] * (-1 if descending else 1), axis=1, kind="stable")
+        order = np.argsort(self._keys(points[0], family), axis=1, kind="stable")
         if not np.isnan(given).all():
             # Squared distances keep the start's order, however far from it the terms have gone.
             scale = (
