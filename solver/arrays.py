@@ -18,6 +18,13 @@ Array = NDArray[Any]
 EPSILON = float(np.finfo(np.float64).eps)
 
 
+def filled(size: int, value: float) -> Array:
+    """`np.full`, at a third of the cost for the short arrays of a single fit."""
+    array = np.empty(size, type(value))
+    array.fill(value)
+    return array
+
+
 def take(array: Array, rows: Indices) -> Array:
     """Select members, keeping the batch axis fastest in memory."""
     return array.T.take(rows, axis=-1).T

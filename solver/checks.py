@@ -14,7 +14,7 @@ def mapping(value: object, field: str, keys: Collection[str] | None = None) -> M
     """An object with text keys, limited to `keys` if those are given. `None` is an empty one."""
     if value is None:
         return {}
-    if not isinstance(value, Mapping) or not all(isinstance(key, str) for key in value):
+    if not isinstance(value, (dict, Mapping)) or not all(isinstance(key, str) for key in value):
         raise InputError(field or "request", "Must be an object with names as its keys.")
     for key in value if keys is not None else ():
         if key not in (keys or ()):
@@ -24,7 +24,7 @@ def mapping(value: object, field: str, keys: Collection[str] | None = None) -> M
 
 
 def number(value: object, field: str, *, infinite: bool = False) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if isinstance(value, bool) or not isinstance(value, (float, int, Real)):
         raise InputError(field, f"Must be a number, not {quoted(value)}.")
     try:
         result = float(value)
@@ -38,7 +38,7 @@ def number(value: object, field: str, *, infinite: bool = False) -> float:
 def whole(value: object, field: str, lowest: int, highest: int) -> int:
     if isinstance(value, float) and value.is_integer():
         value = int(value)
-    if isinstance(value, bool) or not isinstance(value, Integral):
+    if isinstance(value, bool) or not isinstance(value, (int, Integral)):
         raise InputError(field, f"Must be a whole number, not {quoted(value)}.")
     if not lowest <= int(value) <= highest:
         raise InputError(field, f"Must be from {lowest:,} to {highest:,}.")

@@ -52,7 +52,7 @@ def fit_plan(plan: FitPlan, watch: Watch, effort: Effort = THOROUGH) -> FitResul
     design = plan.design
     problem, found = CurveFit(design, watch, effort).solve(plan.problem.compiled(design.options))
     fit = found.fits
-    fit.concerns |= CONCERNS(oversights(design))
+    fit.concerns |= CONCERNS(oversights(design).value)
     refuse_impossible(plan, fit.x[0], Ending(fit.ending[0]))
     if design.options.intervals != "asymptotic":
         fit.limits = resampled(design, problem, fit, found.covariance, watch.aside())[None]

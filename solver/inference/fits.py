@@ -45,13 +45,14 @@ HARMLESS = (
     | Concern.REPEATED_RESIDUAL
 )
 """The warnings that leave the verdict `good`."""
+_HARMFUL = ~CONCERNS(HARMLESS)
 VAGUE = CONCERNS(Concern.NOT_IDENTIFIABLE | Concern.POORLY_DETERMINED)
 """The marks of a parameter whose value says little."""
 
 
 def verdict_numbers(concerns: Array) -> Indices:
     """Positions in `VERDICTS`."""
-    return np.asarray((concerns & ~CONCERNS(HARMLESS) > 0) + (concerns & 1), dtype=np.intp)
+    return np.asarray((concerns & _HARMFUL > 0) + (concerns & 1), dtype=np.intp)
 
 
 @dataclass

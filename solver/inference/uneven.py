@@ -26,13 +26,13 @@ def suggested_noise(problem: Problem, x: Floats) -> str | None:
     observed = np.concatenate([np.asarray(b.response)[0] for b in blocks])
     fitted = np.concatenate([b.fitted(x[None], problem.curves)[0] for b in blocks])
     sizes, levels = np.abs(observed - fitted), np.abs(fitted)
-    if not sizes.max() > 1e3 * problem.objective.accuracy * levels.max():
-        return None
-    order = np.argsort(levels)
+    order = levels.argsort()
     third = len(order) // 3
     low, high = order[:third], order[-third:]
-    growth = sizes[high].mean() / sizes[low].mean()
+    growth = np.add.reduce(sizes[high]) / np.add.reduce(sizes[low])
     if not growth > _GROWTH or _chance_of_trend(sizes[order]) > _UNLIKELY:
+        return None
+    if not sizes.max() > 1e3 * problem.objective.accuracy * levels.max():
         return None
     # The residuals grow as this power of the level: ½ for counts, and 1 in proportion.
     power = np.log(growth) / np.log(levels[high].mean() / levels[low].mean())

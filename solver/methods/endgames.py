@@ -4,9 +4,8 @@ import numpy as np
 
 from solver.arrays import Indices
 from solver.methods.jacobians import Exact
-from solver.methods.linear import solve
 from solver.methods.loop import Descent, Stage
-from solver.methods.stopping import Ending, converged
+from solver.methods.stopping import Ending, converged, unfinished
 from solver.objective.point import Point
 
 _MOST_CORNERS = 8
@@ -20,12 +19,11 @@ def end_drifts(descent: Descent, members: Indices, before: Point, rows: int) -> 
 
     Their best fit is a limit, as with an IC50 far beyond the doses, and more steps only cost time.
     """
-    endings = descent.endings[members]
-    unfinished = (endings == Ending.MAX_ITERATIONS) | (endings == Ending.STALLED)
+    going = unfinished(descent.endings[members])
     after = descent.point.take(members)
     level = before.cost - after.cost < _UNSEEN_GAIN * after.cost / rows
     far = np.abs(after.x - before.x) > _FAR * np.minimum(np.abs(before.x), np.abs(after.x))
-    far &= (unfinished & level & (descent.iterations[members] < descent.limit))[:, None]
+    far &= (going & level & (descent.iterations[members] < descent.limit))[:, None]
     descent.drifting[members] = far
     descent.endings[members[far.any(axis=1)]] = Ending.COST
 
@@ -51,8 +49,7 @@ def end_runaways(descent: Descent, jacobian: Exact) -> None:
     """End drifts that rounding has stopped: stalled, with a little left to gain far away."""
     if len(stalled := np.flatnonzero(descent.endings == Ending.STALLED)):
         point = descent.point.take(stalled)
-        held = descent.box.take(stalled).blocked(point.x, point.scaled_gradient)
-        change, reduction = solve(point, jacobian.r_factor, held=held)
+        change, reduction = jacobian.newton(point, descent.box.take(stalled))
         within_noise = reduction < 4 * point.cost / jacobian.objective.rows
         far = (np.abs(change) > _FAR * np.abs(point.x)) & within_noise[:, None]
         descent.drifting[stalled] = far

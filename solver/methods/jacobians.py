@@ -4,6 +4,7 @@ import numpy as np
 
 from solver.arrays import EPSILON, Floats, Indices, Mask
 from solver.methods.box import Box
+from solver.methods.linear import Move, solve
 from solver.monitor import current_watch
 from solver.objective.objective import Objective
 from solver.objective.parts import OutOfTimeError
@@ -39,6 +40,14 @@ class Exact:
 
     def r_factor(self, point: Point) -> Floats:
         return self.objective.r_factor(point.x, point.curves)
+
+    def newton(self, point: Point, box: Box) -> Move:
+        """The whole Gauss-Newton step, with those parameters held that a bound blocks."""
+        if (held := box.blocked(point.x, point.scaled_gradient)) is not None:
+            return solve(point, self.r_factor, held=held)
+        if point.newton is None:
+            point.newton = solve(point, self.r_factor)
+        return Move(*point.newton)
 
     def cross(self, point: Point, trial: Point) -> Floats:
         """The point's Jᵀ times the trial's residuals."""

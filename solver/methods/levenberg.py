@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.arrays import Floats, every
+from solver.arrays import Floats, every, filled
 from solver.history import StepKind
 from solver.methods.box import Box, Step
 from solver.methods.damping import Nielsen, Rule
@@ -33,10 +33,10 @@ class LevenbergMarquardt(Strategy):
 
     def begin(self, point: Point) -> None:
         self.scales = point.norms if self.scaled else np.ones_like(point.norms)
-        self.damping = np.full(len(point), self.first)
+        self.damping = filled(len(point), float(self.first))
         if self.relative and not self.scaled:
             self.damping *= np.minimum(point.norms.max(axis=1), 1e150) ** 2
-        self.memory = np.full(len(point), self.rule.first_memory)
+        self.memory = filled(len(point), self.rule.first_memory)
 
     def shape(self, point: Point) -> Floats:
         """D, for columns of unit length."""

@@ -6,11 +6,11 @@ So take Gauss-Newton steps for as long as ‖Jh‖ shrinks, without asking the c
 
 import numpy as np
 
-from solver.arrays import Floats, every, some
+from solver.arrays import Floats, every, filled, some
 from solver.history import StepKind
 from solver.methods.box import Box, Step
 from solver.methods.jacobians import Exact
-from solver.methods.linear import dot, solve
+from solver.methods.linear import dot
 from solver.methods.stopping import Ending, Endings, Stopping
 from solver.methods.strategy import Review, Strategy
 from solver.objective.point import Point
@@ -29,13 +29,9 @@ class Polish(Strategy):
         self.jacobian = jacobian
         self.box = box
 
-    def _newton(self, point: Point) -> tuple[Floats, Floats]:
-        held = self.box.blocked(point.x, point.scaled_gradient)
-        return solve(point, self.jacobian.r_factor, held=held)
-
     def begin(self, point: Point) -> None:
-        self.change, self.predicted_reduction = self._newton(point)
-        self.length = np.ones(len(point))
+        self.change, self.predicted_reduction = self.jacobian.newton(point, self.box)
+        self.length = filled(len(point), 1.0)
         self.retried = np.zeros(len(point), dtype=bool)
 
     def propose(self, point: Point, box: Box) -> Step:
@@ -44,7 +40,7 @@ class Polish(Strategy):
         )
 
     def review(self, point: Point, trial: Point, step: Step) -> Review:
-        change, reduction = self._newton(trial)
+        change, reduction = self.jacobian.newton(trial, self.box)
         ceiling, shrinks = point.cost * (1 + _HARMLESS_RISE), reduction < self.predicted_reduction
         accepted = shrinks & (trial.cost <= ceiling)
         if every(accepted):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solver.arrays import Floats, Indices
+from solver.arrays import Floats, Indices, some
 from solver.history import StepKind, Trace
 from solver.methods.box import Box
 from solver.methods.damping import Geometric, Marquardt, Nielsen
@@ -18,7 +18,7 @@ from solver.methods.loop import Descent, Stage
 from solver.methods.polish import Polish, Settled
 from solver.methods.projection import PoleGuarded, Projected, Projector
 from solver.methods.stochastic import Stochastic
-from solver.methods.stopping import Convergence, Ending, converged
+from solver.methods.stopping import Convergence, converged, running, unfinished
 from solver.methods.strategy import Strategy
 from solver.monitor import Watch
 from solver.objective.objective import Objective
@@ -57,7 +57,7 @@ def descend(
         compile_steps(*start.shape)
     point = jacobian.start(np.asfortranarray(start), curves, box)
     descent = Descent(point, box, watch, Trace(len(start)), options.max_iterations)
-    members = np.flatnonzero(descent.endings == Ending.RUNNING)
+    members = running(descent.endings)
     if options.method != "auto":
         descent.run(_named_stage(jacobian, options, watch), members)
         return descent
@@ -69,8 +69,7 @@ def descend(
         descent.run(Stage(jacobian, strategy, stopping, steps), members)
         if before is not None:
             end_drifts(descent, members, before, objective.rows)
-        endings = descent.endings[members]
-        members = members[(endings == Ending.MAX_ITERATIONS) | (endings == Ending.STALLED)]
+        members = members[unfinished(descent.endings[members])]
         if not len(members):
             break
     if len(members):
@@ -79,7 +78,10 @@ def descend(
     if small and not stopping.has_tolerances and options.jacobian == "exact":
         endings = descent.endings.copy()
         polish = Stage(jacobian, Polish(jacobian, box), Settled(), 60)
-        descent.run(polish, np.flatnonzero(converged(endings) & ~descent.drifting.any(axis=1)))
+        wanted = converged(endings)
+        if some(descent.drifting):
+            wanted &= ~descent.drifting.any(axis=1)
+        descent.run(polish, wanted.nonzero()[0])
         descent.endings = endings
     return descent
 
@@ -99,7 +101,7 @@ def local_solve(
     stage = Stage(
         jacobian, Projected(projector), Convergence(jacobian, precision, probe=False), steps
     )
-    descent.run(stage, np.flatnonzero(descent.endings == Ending.RUNNING))
+    descent.run(stage, running(descent.endings))
     return descent
 
 

@@ -10,10 +10,9 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.arrays import EPSILON, Floats, Indices, Mask, every, some
+from solver.arrays import EPSILON, Floats, Indices, Mask, every, filled, some
 from solver.methods.box import Box, Step
 from solver.methods.jacobians import Broyden, Exact
-from solver.methods.linear import solve
 from solver.objective.objective import Objective
 from solver.objective.point import Point
 from solver.options import Options
@@ -44,8 +43,21 @@ class Ending(IntEnum):
     OUT_OF_RANGE = 9
 
 
+# NumPy compares with a plain number in a fifth of the time that it takes with a member.
+_LAST_CONVERGED, _SPENT, _STALLED = map(int, (Ending.COST, Ending.MAX_ITERATIONS, Ending.STALLED))
+
+
 def converged(endings: Endings) -> Mask:
-    return endings <= Ending.COST.value
+    return endings <= _LAST_CONVERGED
+
+
+def running(endings: Endings) -> Indices:
+    return (endings == 0).nonzero()[0]
+
+
+def unfinished(endings: Endings) -> Mask:
+    """Mark those that another way of stepping might yet bring to an end."""
+    return np.asarray((endings == _SPENT) | (endings == _STALLED))
 
 
 class Stopping:
@@ -88,7 +100,7 @@ class Convergence(Stopping):
     def begin(self, point: Point) -> None:
         self.first_cost = point.cost
         self.coarse = _COARSE * self.jacobian.objective.rounding(point)
-        self.reduction = np.full(len(point), np.inf)
+        self.reduction = filled(len(point), np.inf)
         self.creeping = np.zeros(len(point))
 
     def keep(self, members: Indices) -> None:
@@ -107,7 +119,7 @@ class Convergence(Stopping):
             if every(np.minimum(step.predicted_reduction, np.abs(self.reduction)) > plain):
                 return None
             if self._all_arrived(point, step, box):
-                return np.full(len(point), (self.default or Ending.RUNNING).value)
+                return filled(len(point), int(self.default or Ending.RUNNING))
         return self._look_closely(point, step, box)
 
     def _all_arrived(self, point: Point, step: Step, box: Box) -> bool:
@@ -119,8 +131,7 @@ class Convergence(Stopping):
         return every(self._decrement(point, box) <= floor)
 
     def _decrement(self, point: Point, box: Box) -> Floats:
-        held = box.blocked(point.x, point.scaled_gradient)
-        return solve(point, self.jacobian.r_factor, held=held).predicted_reduction
+        return self.jacobian.newton(point, box).predicted_reduction
 
     def _look_closely(self, point: Point, step: Step, box: Box) -> Endings | None:
         rounding = self.jacobian.objective.rounding(point)
@@ -199,9 +210,7 @@ def lowest_nearby(objective: Objective, x: Floats, curves: Indices, box: Box) ->
     trying can tell it from a stall.
     """
     point = objective.linearise(x, curves)
-    newton = solve(
-        point, Exact(objective).r_factor, held=box.blocked(x, point.scaled_gradient)
-    ).change
+    newton = Exact(objective).newton(point, box).change
     axes = (-point.scaled_gradient / point.norms)[:, :, None] * np.eye(x.shape[1])
     members = np.repeat(np.arange(len(x)), len(_PROBES))
     lengths = np.tile(_PROBES, len(x))[:, None]

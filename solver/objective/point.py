@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.arrays import Array, Floats, Indices, Mask, put, take
+from solver.arrays import Array, Floats, Indices, Mask, every, put, take
 
 FLAT = 1e-300
 """The norm given to a column of the Jacobian that is zero."""
@@ -25,6 +25,8 @@ class Point:
     scaled_gradient: Floats
     dense: Floats | None = None
     """[J r]ᵀ as (members, parameters + 1, rows), where J cannot be had again from x alone."""
+    newton: tuple[Floats, Floats] | None = None
+    """The Gauss-Newton step and the fall that it promises, once they have been asked for."""
 
     def __len__(self) -> int:
         return len(self.cost)
@@ -47,9 +49,10 @@ class Point:
 
     def undo(self, accepted: Mask, before: "Point") -> "Point":
         """Take back the members that are not accepted. This point may be overwritten, but its x."""
-        rejected = (~accepted).nonzero()[0]
-        if len(rejected) in (0, len(accepted)):
-            return before if len(rejected) else self
+        if every(accepted):
+            return self
+        if len(rejected := (~accepted).nonzero()[0]) == len(accepted):
+            return before
         point = Point(self.x.copy(order="K"), *self._arrays()[1:])
         for mine, theirs in zip(point._arrays(), before._arrays(), strict=True):
             if mine is not theirs:
@@ -61,11 +64,14 @@ class Point:
         return self.copy().undo(mask, other)
 
     def put(self, rows: Indices, other: "Point") -> None:
+        self.newton = None
         for mine, theirs in zip(self._arrays(), other._arrays(), strict=False):
             put(mine, rows, theirs)
 
     def copy(self) -> "Point":
-        return Point(*[array.copy("K") for array in self._arrays()])
+        point = Point(*[array.copy("K") for array in self._arrays()])
+        point.newton = self.newton
+        return point
 
     @classmethod
     def from_products(cls, x: Floats, curves: Indices, products: Floats) -> "Point":

@@ -5,7 +5,7 @@ A single fit and every curve of a batch follow these rules alike.
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, Mask
+from solver.arrays import Floats, Indices, Mask, some
 from solver.inference.assessment import Assessment
 from solver.inference.doubt import Suspicion, plain_and_close
 from solver.inference.fits import CONCERNS, Concern
@@ -18,8 +18,8 @@ from solver.search.multistart import margin
 
 def doubted(problem: Problem, options: Options, found: Assessment) -> Mask:
     """Mark the fits that deserve a second look."""
-    wanted = np.asarray(found.suspicion > Suspicion.NONE)
-    if not problem.nonlinear.any():
+    wanted = np.asarray(found.suspicion > Suspicion.NONE.value)
+    if not some(problem.nonlinear):
         return np.zeros_like(wanted)
     if options.search == "always":
         return np.ones_like(wanted)

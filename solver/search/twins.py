@@ -6,7 +6,8 @@ proved from the model. They are tried, so they are found in any kind of model.
 """
 
 from collections.abc import Sequence
-from itertools import combinations
+from itertools import combinations, pairwise
+from math import isnan
 from typing import NamedTuple
 
 import numpy as np
@@ -83,8 +84,8 @@ def exchanged(problem: Problem, x: Floats, curves: Indices, pair: Indices, watch
 def restoring_order(problem: Problem, x: Floats, cost: Floats, watch: Watch) -> Rivals | None:
     """Give the twins of fits in which a pair has ended in the opposite order to its starts."""
     given = np.where(problem.nonlinear, problem.given, np.nan)
-    ranks = np.argsort(given)[: np.count_nonzero(~np.isnan(given))]
-    if not some(x[:, ranks[1:]] < x[:, ranks[:-1]]):
+    ranks = sorted((start, i) for i, start in enumerate(given.tolist()) if not isnan(start))
+    if not any(some(x[:, high] < x[:, low]) for (_, low), (_, high) in pairwise(ranks)):
         return None
     parts = []
     for pair in _pairs(problem):
