@@ -5,6 +5,7 @@ Arrays of one entry a member and parameter are laid out with the batch axis fast
 of parameters, which is several times quicker.
 """
 
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ EPSILON = float(np.finfo(np.float64).eps)
 
 def filled(size: int, value: float) -> Array:
     """`np.full`, at a third of the cost for the short arrays of a single fit."""
-    array = np.empty(size, type(value))
+    array = np.empty(size, np.intp if isinstance(value, IntEnum) else type(value))
     array.fill(value)
     return array
 

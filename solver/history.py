@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.arrays import Array, Floats, Indices, Mask, plain
+from solver.arrays import Array, Floats, Indices, Mask, filled, plain
 
 MOST_ENTRIES = 10_000
 """A longer history of one fit is thinned."""
@@ -56,10 +56,12 @@ def _join(frames: Sequence[Frame]) -> Frame:
 
 def _column(cells: Sequence[Any], sizes: list[int]) -> Array:
     whole = [isinstance(each, np.ndarray) for each in cells]
+    if all(whole):
+        return np.concatenate(cells)
     if not any(whole):
         return np.array(cells).repeat(sizes)
     parts = zip(cells, whole, sizes, strict=True)
-    return np.concatenate([each if full else np.full(size, each) for each, full, size in parts])
+    return np.concatenate([each if full else filled(size, each) for each, full, size in parts])
 
 
 class Trace:

@@ -30,7 +30,8 @@ def chunks(plan: BatchPlan, start: int, stop: int) -> Iterator[Chunk]:
     """
     design, lengths = plan.design, plan.series[0].lengths[start:stop]
     size, outputs = len(design.layout.names), range(len(design.binding.responses))
-    for group in _alike(lengths * len(plan.series) * len(outputs), size, paired=len(lengths) == plan.count):
+    whole = stop - start == plan.count
+    for group in _alike(lengths * len(plan.series) * len(outputs), size, paired=whole):
         curves = start + group
         series = [each.cells(curves) for each in plan.series]
         found = [design.screened(series, int(lengths[group].max()), 0, n, {}) for n in outputs]

@@ -50,7 +50,8 @@ class Across:
 
 
 def _compiled(arithmetic: Arithmetic, shapes: Shapes) -> _Kernel | None:
-    code = Function(INTEGER, *[POINTER] * (len(shapes) + 1))
+    # So little arithmetic waits on memory, however well it is compiled.
+    code = Function(INTEGER, *[POINTER] * (len(shapes) + 1), hasty=True)
     members, out, *sources = code.arguments
     with code.range(0, members, lanes()) as member:
         # The last vector overlaps the one before.

@@ -103,7 +103,8 @@ def _module(code: Function) -> str:
         for callee in function.callees:
             yield from declarations(callee)
 
-    attributes = 'attributes #0 = { nounwind "min-legal-vector-width"="512" }'
+    effort = "optnone noinline" if code.hasty else ""
+    attributes = f'attributes #0 = {{ nounwind {effort} "min-legal-vector-width"="512" }}'
     return "\n".join([code.text("main"), *dict.fromkeys(declarations(code)), attributes])
 
 

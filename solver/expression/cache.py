@@ -18,6 +18,7 @@ _GENERATION_BYTES = 24 << 20
 """Enough for all the programs of a search on the longest expression allowed."""
 _OVERHEAD = 64
 """The bytes that allocation and interning add to an object's own, on average."""
+_COLLECTIONS = (tuple, list, frozenset)
 _SHARED = (type, FunctionType, ModuleType)
 
 
@@ -68,14 +69,14 @@ def footprint(value: object) -> int:
     total, seen, stack = 0, set(), [value]
     while stack:
         each = stack.pop()
-        if id(each) in seen:
+        if (identity := id(each)) in seen:
             continue
-        seen.add(id(each))
+        seen.add(identity)
         if isinstance(size := getattr(each, "nbytes", None), int):
             total += size
             stack += getattr(each, "args", ())
             continue
-        if isinstance(each, tuple | list | frozenset):
+        if isinstance(each, _COLLECTIONS):
             stack += each
         elif isinstance(each, dict):
             stack += [*each, *each.values()]

@@ -32,9 +32,10 @@ def quantile(design: Design, degrees: Any) -> Any:
 @np.errstate(all="ignore")
 def asymptotic(design: Design, fits: Fits) -> Floats:
     """Give (curves, quantities, 2) limits, which stop at their parameter's bounds."""
-    counts, curves = np.unique(fits.count, return_inverse=True)
-    factors = np.broadcast_to(quantile(design, counts - fits.x.shape[1]), counts.shape)
-    reach = (factors[curves, None] * fits.errors)[:, :, None] * _SIDES
+    degrees = (fits.count - fits.x.shape[1]).tolist()
+    factors = {each: quantile(design, each) for each in set(degrees)}
+    halves = np.array([factors[each] for each in degrees])[:, None] * fits.errors
+    reach = halves[:, :, None] * _SIDES
     values = fits.values[:, :, None]
     limits = values + reach
     for index in _potencies(design):

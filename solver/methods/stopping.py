@@ -52,7 +52,7 @@ def converged(endings: Endings) -> Mask:
 
 
 def running(endings: Endings) -> Indices:
-    return (endings == 0).nonzero()[0]
+    return np.equal(endings, 0).nonzero()[0]
 
 
 def unfinished(endings: Endings) -> Mask:
@@ -119,7 +119,7 @@ class Convergence(Stopping):
             if every(np.minimum(step.predicted_reduction, np.abs(self.reduction)) > plain):
                 return None
             if self._all_arrived(point, step, box):
-                return filled(len(point), int(self.default or Ending.RUNNING))
+                return filled(len(point), self.default or Ending.RUNNING)
         return self._look_closely(point, step, box)
 
     def _all_arrived(self, point: Point, step: Step, box: Box) -> bool:

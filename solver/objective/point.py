@@ -1,6 +1,6 @@
 """A batch of points in parameter space, each with the quadratic model of the cost around it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -25,7 +25,7 @@ class Point:
     scaled_gradient: Floats
     dense: Floats | None = None
     """[J r]ᵀ as (members, parameters + 1, rows), where J cannot be had again from x alone."""
-    newton: tuple[Floats, Floats] | None = None
+    newton: tuple[Floats, Floats] | None = field(default=None, init=False)
     """The Gauss-Newton step and the fall that it promises, once they have been asked for."""
 
     def __len__(self) -> int:

@@ -47,7 +47,9 @@ def retidy(problem: Problem, descent: Descent, reference: Floats | None = None) 
         return
     members = np.flatnonzero(wanted)
     curves = descent.point.curves[members]
-    move(problem, descent, members, Symmetries(problem, reference).tidy(take(x, members), curves)[0])
+    move(
+        problem, descent, members, Symmetries(problem, reference).tidy(take(x, members), curves)[0]
+    )
 
 
 def move(problem: Problem, descent: Descent, members: Indices, x: Floats) -> None:

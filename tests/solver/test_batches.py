@@ -128,6 +128,15 @@ def test_a_part_comes_back_whole_from_its_arrays():
     assert len(part.member(3).history) == part.member(3).iterations + 1
 
 
+def test_a_stored_history_keeps_the_trials_that_were_refused():
+    plan = peaks(12, parameters=PEAK.start | {"c": 8, "s": 0.4})
+    fresh = run_batch(plan)
+    stored = BatchResult.from_arrays(plan, 0, fresh.to_arrays())
+    histories = [fresh.member(index).history.entries() for index in range(12)]
+    assert any(entry["trial"] != entry["parameters"] for each in histories for entry in each)
+    assert [stored.member(index).history.entries() for index in range(12)] == histories
+
+
 def test_a_batch_reports_progress_and_can_be_cancelled():
     class Halfway(Monitor):
         progress = 0.0

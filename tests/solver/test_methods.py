@@ -9,6 +9,7 @@ from solver import InputError, fit
 from solver.errors import Cancelled
 from solver.fitting import run_fit
 from solver.limits import Limits
+from solver.methods.linear import orthonormal
 from solver.monitor import Monitor
 from solver.plan import plan_fit
 from solver.request import Request
@@ -215,3 +216,13 @@ def test_a_long_history_is_thinned_and_says_so():
     assert result.to_dict()["history_thinned"]
     assert len(result.history) <= 10_000
     assert [result.history[index]["iteration"] for index in (0, -1)] == [0, 10_500]
+
+
+@np.errstate(all="ignore")
+@pytest.mark.parametrize("members", [3, 40])
+def test_a_basis_is_orthonormal_however_the_columns_are_scaled_or_repeated(members):
+    columns = np.random.default_rng(0).normal(size=(members, 3, 20))
+    columns[0, 1], columns[1, 2] = columns[0, 0], 0.0
+    basis = orthonormal(columns * [[1.0], [1e-9], [1e9]])
+    np.testing.assert_allclose(basis @ basis.mT, np.tile(np.eye(3), (members, 1, 1)), atol=1e-12)
+    np.testing.assert_allclose(columns @ basis.mT @ basis, columns, atol=1e-12)

@@ -32,7 +32,9 @@ class _Edge(NamedTuple):
 class Function:
     """A function that returns nothing: its results go through its pointer `arguments`."""
 
-    def __init__(self, *types: Type) -> None:
+    def __init__(self, *types: Type, hasty: bool = False) -> None:
+        """A `hasty` function compiles in two thirds of the time, but uses registers poorly."""
+        self.hasty = hasty
         self.arguments = [Value(self, type, f"%a{index}") for index, type in enumerate(types)]
         self.declarations: dict[str, None] = {}
         self.callees: list[Function] = []
