@@ -129,7 +129,7 @@ def test_a_part_comes_back_whole_from_its_arrays():
 
 
 def test_a_stored_history_keeps_the_trials_that_were_refused():
-    plan = peaks(12, parameters=PEAK.start | {"c": 8, "s": 0.4})
+    plan = peaks(12, parameters=PEAK.start | {"c": 8}, options={"method": "lm"})
     fresh = run_batch(plan)
     stored = BatchResult.from_arrays(plan, 0, fresh.to_arrays())
     histories = [fresh.member(index).history.entries() for index in range(12)]
