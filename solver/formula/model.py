@@ -35,6 +35,7 @@ from solver.model import Columns, Component, DataSummary, Evaluator, Model
 Guesses = Callable[[DataSummary], Sequence[Mapping[str, float]]]
 """Reads likely starts from the data. It is hashable."""
 
+_PRODUCTS = ("mul", "neg", "square", "sqrt", "abs")
 _WAVES = ("sin", "cos", "tan")
 _MOST_COMPONENTS = 200
 _MADE: WeakValueDictionary[tuple[Any, ...], "Formula"] = WeakValueDictionary()
@@ -176,6 +177,14 @@ class Formula(Model):
         below = (each.args[1] for each in self._at_rows(self.root) if each.op == "div")
         sums = (each for each in below if each.op in ("add", "sub"))
         return [self._part(each) for each in sums if each.varies and each.parameters]
+
+    @cached_property
+    def widths(self) -> frozenset[str]:
+        factors = {each.args[1] for each in self._nodes if each.op == "div"}
+        for each in reversed(self._nodes):
+            if each in factors and each.op in _PRODUCTS:
+                factors.update(each.args)
+        return frozenset(each.value for each in factors if each.op == PARAMETER)
 
     @cached_property
     def corners(self) -> Sequence[frozenset[str]]:

@@ -30,6 +30,10 @@ _VAGUE_AMPLITUDE = 0.25
 _COUPLED = 0.95
 """A linear parameter is examined if it is this vague and this correlated with a doubtful nonlinear
 one. The amplitude of a decay that is fitted to a line runs off as the rate passes through zero."""
+_VAST = 10.0
+"""An error of so many times its value is not believed if the cost rises too fast for it, either."""
+_NEAR_ZERO = 0.02
+"""At this share of its value a width counts as zero."""
 _STEPS = 12
 
 
@@ -37,7 +41,7 @@ def loosely_held(problem: Problem, rises: Floats, x: Floats, errors: Floats) -> 
     """An error larger than its value passes only if the cost is near the parabola it assumes."""
     vague = np.where(problem.nonlinear, errors / np.abs(x), 0.0)
     low = rises < np.where(vague > 1, _LOOSE_IF_VAGUE, _LOOSE)
-    return low | ((vague > 10) & (rises > _PARABOLIC[1]) & (rises < np.inf))
+    return low | ((vague > _VAST) & (rises > _PARABOLIC[1]) & (rises < np.inf))
 
 
 def coupled(covariance: Covariance, parameters: Mask) -> Mask:
@@ -87,6 +91,8 @@ def least_rises(
     rises = np.full(point.x.shape, np.inf)
     box = problem.box
     rises[unsure & ((errors > box.upper - box.lower) | np.isinf(errors))] = 0.0
+    near_zero = unsure & (rises > 0) & (np.sqrt(_LOOSE) * errors > np.abs(point.x))
+    rises[_vanishing(problem, point, covariance, near_zero, watch)] = 0.0
     curves, places = (np.tile(each, 2) for each in np.nonzero(unsure & (rises > 0)))
     sides = np.repeat([_REACH, -_REACH], len(curves) // 2)
     moves = sides[:, None] * covariance.directions()[curves, places]
@@ -110,8 +116,34 @@ def least_rises(
     # Beyond a ridge the cost may be low again, as when two terms have changed places.
     if len(low := np.flatnonzero((rise < _LOOSE) & (rise > -1))):
         rise[low] = np.fmax(rise[low], profiled(low, 0.5))
+    # Far enough out the cost is level, at a height that may be the parabola's by chance.
+    vast = (errors > _VAST * np.abs(point.x))[curves, places]
+    if len(flat := np.flatnonzero(vast & (rise >= _LOOSE_IF_VAGUE) & (rise <= _PARABOLIC[1]))):
+        rise[flat] = np.fmax(rise[flat], 9 * profiled(flat, 1 / 3))
     np.fmin.at(rises, (curves, places), rise)
     return rises
+
+
+def _vanishing(
+    problem: Problem, point: Point, covariance: Covariance, wanted: Mask, watch: Watch
+) -> Mask:
+    """Mark those of the `wanted` widths that could shrink to nothing, as in a gap of the data.
+
+    Six errors down is then beyond zero, where the model is another curve and fits badly.
+    """
+    found = np.zeros(wanted.shape, dtype=bool)
+    for block in problem.objective.blocks:
+        widths = [block.parameters[name] for name in block.model.widths]
+        found[:, widths] = wanted[:, widths]
+    curves, places = np.nonzero(found)
+    if len(curves):
+        near, along = point.x[curves], covariance.directions()[curves, places]
+        own = np.arange(len(curves)), places
+        far = problem.box.clip(near + ((_NEAR_ZERO - 1) * near[own] / along[own])[:, None] * along)
+        cost = _profiled(problem, near, far, curves, places, watch)
+        level = cost < (point.cost + _LOOSE * covariance.variance / 2)[curves]
+        found[curves, places] = level & (far[own] / near[own] < 2 * _NEAR_ZERO)
+    return found
 
 
 def _profiled(

@@ -152,6 +152,11 @@ class Model(ABC):
         return ()
 
     @property
+    def widths(self) -> frozenset[str]:
+        """The parameters that the model divides by, so that their range ends at zero."""
+        return frozenset()
+
+    @property
     def corners(self) -> Sequence[frozenset[str]]:
         """The parameters of each kink or jump, where a minimum may have no zero gradient."""
         return ()

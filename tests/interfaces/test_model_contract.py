@@ -130,7 +130,7 @@ def test_draws_are_finite_and_keep_what_is_known(block):
 
 def test_the_structure_that_is_offered_holds(block):
     model, x = block.model, points(block)
-    named = {*model.phases, *(name for names in (*model.terms, *model.corners) for name in names)}
+    named = set(model.phases).union(model.widths, *model.terms, *model.corners)
     assert named <= set(model.parameters)
     for name, period in model.phases.items():
         turned = x + period * np.eye(x.shape[1])[block.parameters[name]]

@@ -66,6 +66,20 @@ def test_a_line_is_no_good_as_a_decay(seed):
     assert "Profile intervals" not in result.warnings[0].message
 
 
+@pytest.mark.parametrize("model", [SIGMOID, "a + b*atan((x - m)/(2*w))"])
+def test_a_step_within_a_gap_of_the_data_has_no_known_width(model):
+    x = np.r_[np.linspace(0, 4, 15), np.linspace(6, 10, 15)]
+    y = 1 + 2 * (x > 5) + np.random.default_rng(17).normal(0, 0.05, 30)
+    assert "poorly_determined" in codes(fit(model, {"x": x, "y": y}))
+
+
+def test_a_level_cost_is_not_taken_for_the_parabola_of_a_vast_error():
+    """This inactive compound's step explains just the 36 variances that six errors would."""
+    y = 100 + np.random.default_rng(1).normal(0, 5, (600, 10))[224]
+    result = fit("logistic4", {"x": np.geomspace(1e-3, 10, 10), "y": y})
+    assert "poorly_determined" in codes(result)
+
+
 def test_a_start_on_a_neighbouring_period_gets_a_second_look():
     problem = trades.generate_from(hard_batches.BATCHES["sparse periods"], 0)
     start = problem.truth | {"P": 1 / (1 + 1 / problem.truth["P"])}
