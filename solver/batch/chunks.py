@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +10,13 @@ import numpy as np
 from solver.arrays import Floats, Indices, Mask
 from solver.batch.plan import BatchPlan
 from solver.model import Block
+from solver.noise import NORMAL
 from solver.problem.problem import Problem
 
 _MOST_CURVES = 8192
 _MOST_VALUES = 1 << 19
+_MOST_VALUES_IF_PLAIN = 3 << 19
+"""Plain least squares holds nothing of the size of the data but the residuals."""
 _UNLIKE = 1.5
 """The longest curve of a chunk is at most this many times as long as the shortest."""
 
@@ -30,8 +34,12 @@ def chunks(plan: BatchPlan, start: int, stop: int) -> Iterator[Chunk]:
     """
     design, lengths = plan.design, plan.series[0].lengths[start:stop]
     size, outputs = len(design.layout.names), range(len(design.binding.responses))
-    whole = stop - start == plan.count
-    for group in _alike(lengths * len(plan.series) * len(outputs), size, paired=whole):
+    options = design.options
+    plain = design.noise is NORMAL and (options.loss, options.jacobian) == ("linear", "exact")
+    most = _MOST_VALUES_IF_PLAIN if plain else _MOST_VALUES
+    alike = partial(_alike, parameters=size, most_values=most)
+    values = lengths * len(plan.series) * len(outputs)
+    for group in alike(values, paired=len(lengths) == plan.count):
         curves = start + group
         series = [each.cells(curves) for each in plan.series]
         found = [design.screened(series, int(lengths[group].max()), 0, n, {}) for n in outputs]
@@ -46,7 +54,7 @@ def chunks(plan: BatchPlan, start: int, stop: int) -> Iterator[Chunk]:
                     sound &= ~fault.flaw.cells.any(axis=1)
         totals = counts.sum(axis=0)
         good = np.flatnonzero(sound & (totals >= design.fewest_values) & counts.all(axis=0))
-        for part in _alike(totals[good], size):
+        for part in alike(totals[good]):
             chosen = good[part]
             blocks = [
                 _packed(block, chosen, usable, own[chosen])
@@ -55,14 +63,17 @@ def chunks(plan: BatchPlan, start: int, stop: int) -> Iterator[Chunk]:
             yield Chunk(curves[chosen], design.problem(blocks, totals[chosen]), lost[chosen])
 
 
-def _alike(lengths: Indices, parameters: int, *, paired: bool = False) -> Iterator[Indices]:
+def _alike(
+    lengths: Indices, *, parameters: int, most_values: int, paired: bool = False
+) -> Iterator[Indices]:
     """Group curves. If `paired`, many are cut into an even number of parts, for two threads."""
     order = np.argsort(lengths, kind="stable")
     ascending = lengths[order]
     first = 0
     while first < len(order):
         last = int(ascending.searchsorted(_UNLIKE * ascending[first], "right"))
-        room = min(_MOST_VALUES // max(int(ascending[last - 1]), parameters**2), _MOST_CURVES)
+        longest = max(int(ascending[last - 1]), 1)
+        room = min(most_values // longest, _MOST_VALUES // parameters**2, _MOST_CURVES)
         parts = -((first - last) // max(room, 1))
         if paired and max(room // 2, parts) < last - first:
             parts += parts % 2
