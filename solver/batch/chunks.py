@@ -13,7 +13,7 @@ from solver.model import Block
 from solver.noise import NORMAL
 from solver.problem.problem import Problem
 
-_MOST_CURVES = 8192
+_MOST_CURVES = 12_500
 _MOST_VALUES = 1 << 19
 _MOST_VALUES_IF_PLAIN = 3 << 19
 """Plain least squares holds nothing of the size of the data but the residuals."""
@@ -28,18 +28,14 @@ class Chunk(NamedTuple):
 
 
 def chunks(plan: BatchPlan, start: int, stop: int) -> Iterator[Chunk]:
-    """Yield all the curves of this range that can be fitted.
-
-    A range that is less than the batch is one worker's share, which is not cut up for threads.
-    """
+    """Yield all the curves of this range that can be fitted."""
     design, lengths = plan.design, plan.series[0].lengths[start:stop]
     size, outputs = len(design.layout.names), range(len(design.binding.responses))
     options = design.options
     plain = design.noise is NORMAL and (options.loss, options.jacobian) == ("linear", "exact")
     most = _MOST_VALUES_IF_PLAIN if plain else _MOST_VALUES
     alike = partial(_alike, parameters=size, most_values=most)
-    values = lengths * len(plan.series) * len(outputs)
-    for group in alike(values, paired=len(lengths) == plan.count):
+    for group in alike(lengths * len(plan.series) * len(outputs)):
         curves = start + group
         series = [each.cells(curves) for each in plan.series]
         found = [design.screened(series, int(lengths[group].max()), 0, n, {}) for n in outputs]
@@ -63,10 +59,7 @@ def chunks(plan: BatchPlan, start: int, stop: int) -> Iterator[Chunk]:
             yield Chunk(curves[chosen], design.problem(blocks, totals[chosen]), lost[chosen])
 
 
-def _alike(
-    lengths: Indices, *, parameters: int, most_values: int, paired: bool = False
-) -> Iterator[Indices]:
-    """Group curves. If `paired`, many are cut into an even number of parts, for two threads."""
+def _alike(lengths: Indices, parameters: int, most_values: int) -> Iterator[Indices]:
     order = np.argsort(lengths, kind="stable")
     ascending = lengths[order]
     first = 0
@@ -75,8 +68,6 @@ def _alike(
         longest = max(int(ascending[last - 1]), 1)
         room = min(most_values // longest, _MOST_VALUES // parameters**2, _MOST_CURVES)
         parts = -((first - last) // max(room, 1))
-        if paired and max(room // 2, parts) < last - first:
-            parts += parts % 2
         for part in np.array_split(order[first:last], parts):
             yield np.sort(part, kind="stable")
         first = last

@@ -51,6 +51,8 @@ class _Arguments(NamedTuple):
     """(columns, members)"""
     curves: Value
     members: Value
+    first_member: Value
+    last_member: Value
     first: Value
     last: Value
     """The range of rows, which is at least a vector long unless the arrays are padded to one."""
@@ -60,9 +62,9 @@ class _Arguments(NamedTuple):
 
 
 def write_kernel(recipe: Recipe, lanes: int) -> Function:
-    code = Function(POINTER, POINTER, POINTER, INTEGER, INTEGER, INTEGER, INTEGER, POINTER, INTEGER)
+    code = Function(*[POINTER] * 3, *[INTEGER] * 6, POINTER, INTEGER)
     given = _Arguments(*code.arguments)
-    with code.range(0, given.members) as member:
+    with code.range(given.first_member, given.last_member) as member:
         _Member(code, recipe, lanes, given, member).write()
     return code
 

@@ -8,10 +8,12 @@ import numpy as np
 from solver.arrays import Floats, Indices
 from solver.compiled.engine import Native, lanes
 from solver.compiled.kernel import Output
-from solver.compiled.threads import in_parallel
+from solver.compiled.threads import in_parallel, in_shares
 
 _SLAB = 1 << 17
 """The rows that one thread takes at a time. The number is fixed, so that the sums are too."""
+_SHARED_CELLS = 60_000
+"""Fewer cells take less time than waking a thread for them."""
 
 
 class Sweep:
@@ -79,8 +81,12 @@ class Sweep:
             raise ValueError("The members do not match the kernel.")
         if self._curves and curves.view(np.uint64).max(initial=0) >= self._curves:
             raise IndexError("There is no such curve.")
-        given = self._address, x.ctypes.data, curves.ctypes.data, len(x), first, last
-        self._native.run(*given, output, out.ctypes.data, pitch)
+
+        def share(start: int, stop: int) -> None:
+            given = self._address, x.ctypes.data, curves.ctypes.data, len(x), start, stop
+            self._native.run(*given, first, last, output, out.ctypes.data, pitch)
+
+        in_shares(share, len(x), len(x) * (last - first) // _SHARED_CELLS)
 
 
 def _addressable(array: Floats, rows: int) -> Floats:

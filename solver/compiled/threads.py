@@ -9,7 +9,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import ContextVar, copy_context
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any, TypeVar
 
 import scipy.linalg  # noqa: F401 - It loads a BLAS of its own, which must be found too.
@@ -83,6 +83,23 @@ def in_parallel(function: Callable[[_Item], _Result], items: Iterable[_Item]) ->
     while running:
         running += [threads.submit(function, item) for item in islice(items, 1)]
         yield running.pop(0).result()
+
+
+def in_shares(function: Callable[[int, int], None], size: int, most: int) -> None:
+    """Cut `range(size)` into at `most` so many shares, and call `function(start, stop)` on each.
+
+    The cuts depend on the threads, so the items must have nothing to do with one another.
+    """
+    threads = _CURRENT.get()
+    if min(size, most) < 2 or threads is None or _POOLED.flag:
+        function(0, size)
+        return
+    count = min(size, most, threads.count)
+    own, *others = pairwise(size * share // count for share in range(count + 1))
+    running = [threads.submit(lambda ends: function(*ends), each) for each in others]
+    function(*own)
+    for each in running:
+        each.result()
 
 
 def abandoned() -> bool:

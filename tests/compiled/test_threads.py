@@ -28,6 +28,15 @@ def test_a_batch_gives_the_same_bits_on_any_number_of_threads(start, monkeypatch
     np.testing.assert_equal(five.to_arrays(), one.to_arrays())
 
 
+@pytest.mark.usefixtures("always_compiled")
+def test_one_chunk_gives_the_same_bits_when_its_passes_are_shared():
+    data = {"x": PEAK.x, "y": PEAK.curves(3001)}
+    one, three = (
+        fit_batch(PEAK.expression, data, parameters=PEAK.start, threads=n) for n in (1, 3)
+    )
+    np.testing.assert_equal(three.to_arrays(), one.to_arrays())
+
+
 def test_a_long_curve_gives_the_same_bits_on_any_number_of_threads():
     x = PEAK.grid(1_000_003)
     data = {"x": x, "y": PEAK.curves(1, x)[0]}
