@@ -33,7 +33,7 @@ class BatchOverHttp:
         )
 
 
-def batches(curves: int = 10_000, rounds: int = 3) -> list[BatchOverHttp]:
+def batches(curves: int = 10_000, rounds: int = 5) -> list[BatchOverHttp]:
     with temporary_installation() as site, closing(Client(site.serve(WORKERS).port)) as client:
         return [_measure(client, family, curves, rounds) for family in FAMILIES]
 

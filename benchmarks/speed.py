@@ -98,17 +98,19 @@ def short_curves(family, rows=50, count=200):
 def catalogue(family):
     """Each side in a new process, so that nothing is left from an earlier comparison."""
     with fresh.first_release() as release:
-        times = [[fresh.seconds("catalogue", family, c) for c in (None, release)] for _ in range(2)]
+        times = [[fresh.seconds("catalogue", family, c) for c in (None, release)] for _ in range(3)]
     yield Row("the catalogue on 25 rows", family.name, "release 0.1", *np.min(times, axis=0))
 
 
-def two_cores(family, counts=(10_000, 100_000)):
-    for count in counts:
-        data = {"x": family.x, "y": family.curves(count)}
+def two_cores(family, sizes=((10_000, None), (100_000, None), (10_000, 1024))):
+    for count, rows in sizes:
+        x = family.grid(rows) if rows else family.x
+        data = {"x": x, "y": family.curves(count, x)}
         work = partial(fit_batch, family.expression, data, parameters=family.start)
         (two, one), (shared, alone) = race(5, partial(work, threads=2), partial(work, threads=1))
         np.testing.assert_equal(shared.to_arrays(), alone.to_arrays())
-        yield Row(f"{count:,} curves on two cores", family.name, "one core", two, one)
+        work = f"{count:,} curves of {len(x)} points on two cores"
+        yield Row(work, family.name, "one core", two, one)
 
 
 def counts(family, count=10_000):

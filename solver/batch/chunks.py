@@ -13,7 +13,7 @@ from solver.model import Block
 from solver.noise import NORMAL
 from solver.problem.problem import Problem
 
-_MOST_CURVES = 12_500
+_MOST_CURVES = 10_240
 _MOST_VALUES = 1 << 19
 _MOST_VALUES_IF_PLAIN = 3 << 19
 """Plain least squares holds nothing of the size of the data but the residuals."""
