@@ -97,13 +97,15 @@ def judge(
         loose = loose | ((empty & ~patterned)[:, None] & problem.nonlinear)
     marks = _marked(problem, descent, evidence, loose, None if absolute_sigma else exact)
     concerns = _gathered(marks, evidence)
+    astray = (concerns > 0) | (chance < _GLARING / len(rss))
     scatter = diagnosis.chance_of_scatter if absolute_sigma else None
     if scatter is not None:
-        _note(concerns, Concern.OVERDISPERSED, noisy & (scatter < _PATTERNED))
+        _note(concerns, Concern.OVERDISPERSED, scattered := noisy & (scatter < _PATTERNED))
+        odd |= scattered
+        astray |= scattered & (scatter < _PATTERNED / len(rss))
     elif absolute_sigma:
         odd |= special.chdtrc(degrees, rss) < _PATTERNED
 
-    astray = (concerns > 0) | (chance < _GLARING / len(rss))
     if some(suspicious := chance < SUSPICIOUS):
         odd |= suspicious & ~plain_and_close(problem, rss, total)
     if some(few := degrees < _FEW_DEGREES):

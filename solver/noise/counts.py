@@ -8,7 +8,7 @@ from scipy import special
 
 from solver.arrays import Floats, Mask
 from solver.model import Block
-from solver.noise.interface import Diagnosis, FittedData, per_degree
+from solver.noise.interface import Diagnosis, FittedData, per_degree, weighted_mean
 from solver.noise.likelihood import Likelihood, divergence, gathered, logarithmic_limits
 
 _EMPTY = 1e-10
@@ -62,9 +62,9 @@ class Counts(Likelihood):
 
 def _chance_of_scatter(squares: Floats, mean: Floats, variance: Floats, left: Floats) -> Floats:
     """Match a scaled χ² to a sum of squares, of whose mean and variance the fit `left` a share."""
-    scale = variance / (2 * mean)
-    chance = special.chdtrc(left * mean / scale, squares / scale)
-    return np.where(squares > _EXCESS * mean, chance, 1.0)
+    scale, chance, excess = variance / (2 * mean), np.ones(len(mean)), squares > _EXCESS * mean
+    chance[excess] = special.chdtrc((left * mean / scale)[excess], (squares / scale)[excess])
+    return chance
 
 
 class Poisson(Counts):
@@ -78,6 +78,12 @@ class Poisson(Counts):
 
     def unit_deviance(self, response: Floats, mean: Floats) -> Floats:
         return 2 * divergence(response, mean)
+
+    def null_deviance(self, response: Floats, root_weight: Floats | None) -> Floats:
+        """About their own mean, only the counts' logarithmic terms are left of the deviance."""
+        ratios = np.fmax(response / weighted_mean(response, root_weight), _UNHEARD_OF)
+        weighted = response if root_weight is None else response * np.square(root_weight)
+        return np.maximum(2 * np.vecdot(weighted, np.log(ratios, out=ratios)), 0.0)
 
     def inside(self, response: Floats, mean: Floats) -> Floats:
         return np.maximum(mean, np.where(response > 0, _UNHEARD_OF, _EMPTY))

@@ -22,7 +22,7 @@ _UNUSUAL = 1.5
 _BY_LUCK = 0.1
 """If a larger share of the fits looks odd, that is no luck."""
 _CHANCE = 0.02
-_MISFIT = CONCERNS(Concern.NOT_CONVERGED | Concern.STRUCTURED_RESIDUALS)
+_MISFIT = CONCERNS(Concern.NOT_CONVERGED | Concern.STRUCTURED_RESIDUALS | Concern.OVERDISPERSED)
 
 
 @dataclass(frozen=True)
