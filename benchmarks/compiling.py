@@ -14,6 +14,7 @@ from benchmarks.speed import race
 from solver import fit, fit_batch
 from solver.compiled import engine, rule
 from solver.compiled.compiler import Compiler
+from solver.methods import linear
 
 _MEGABYTE = 1e6
 
@@ -49,7 +50,10 @@ def _is_compiled(work):
 
 
 def _cold(work):
-    with patch.object(engine, "_CACHE", engine._Cache()):
+    with (
+        patch.object(engine, "_CACHE", engine._Cache()),
+        patch.object(linear._ELIMINATION, "_kernels", {}),
+    ):
         work()
 
 
