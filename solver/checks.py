@@ -1,4 +1,7 @@
-"""Checks of single values in a request, each raising `InputError` for the field at fault."""
+"""Checks of single values in a request, each raising `InputError` for the field at fault.
+
+A built-in type is named before the abstract one that covers it, which is slow to ask.
+"""
 
 import math
 import sys

@@ -1,6 +1,6 @@
 """The threads among which one piece of work may be shared. Outside `Threads` there is only one.
 
-Work is always cut into the same pieces, and their results are combined in order, so the number of
+A sum is always cut into the same pieces, and their results are combined in order, so the number of
 threads never changes a result. BLAS cuts its sums by its number of threads, and is held to one.
 """
 

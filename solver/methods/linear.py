@@ -32,6 +32,7 @@ _LARGEST_TOGETHER = 12
 _MOST_ELIMINATED = 6
 """With more parameters, the determinant is seldom large enough to vouch for the solution."""
 _FEWEST_COMPILED = 1500
+"""With fewer members at once, elimination is too small a share of a compiled job."""
 
 
 class Move(NamedTuple):
