@@ -83,7 +83,7 @@ class Poisson(Counts):
         """About their own mean, only the counts' logarithmic terms are left of the deviance."""
         ratios = np.fmax(response / weighted_mean(response, root_weight), _UNHEARD_OF)
         weighted = response if root_weight is None else response * np.square(root_weight)
-        return np.maximum(2 * np.vecdot(weighted, np.log(ratios, out=ratios)), 0.0)
+        return np.asarray(2 * np.vecdot(weighted, np.log(ratios, out=ratios)).clip(0))
 
     def inside(self, response: Floats, mean: Floats) -> Floats:
         return np.maximum(mean, np.where(response > 0, _UNHEARD_OF, _EMPTY))
