@@ -10,7 +10,7 @@ from tests.api.answers import address, faults, problem, read, run, values
 from tests.harness.requests import batch, centres
 from tests.reports.reading import excel_rows, pdf_pages, sheet_rows, workbook
 
-CURVES, EMPTY = 2500, 1300
+CURVES, EMPTY = 5200, 2700
 
 
 def csv_rows(client, job):
@@ -90,8 +90,8 @@ def test_a_workbook_has_every_curve_and_a_member_has_a_report(client, plate):
     rows = sheet_rows(workbook(client.get(address(plate, "report.xlsx")).content)["Table"])
     assert (len(rows), rows[EMPTY]["c"]) == (CURVES, None)
     assert "rows" in rows[EMPTY]["reason"]
-    assert pdf_pages(client.get(address(plate, "report.pdf?member=2400")).content)[0].startswith(
-        "2400"
+    assert pdf_pages(client.get(address(plate, "report.pdf?member=5100")).content)[0].startswith(
+        "5100"
     )
 
 
@@ -127,7 +127,7 @@ def test_labels_stay_text_in_the_csv(client):
     assert float(rows[0]["rss_"]) == pytest.approx(-2, abs=0.02)
 
 
-@pytest.mark.parametrize("member", [0, 1234, CURVES - 1])
+@pytest.mark.parametrize("member", [0, 2345, CURVES - 1])
 def test_a_curve_has_all_that_a_fit_has(client, plate, member):
     result = read(client, plate, f"members/{member}")
     fitted = values(result)
@@ -160,7 +160,7 @@ def test_a_curve_on_which_the_model_is_undefined_has_nothing_to_read(client):
 
 
 def test_a_curve_must_be_chosen_and_must_exist(client, plate):
-    assert "0 to 2499" in faults(client.get(address(plate, "plot.svg")))["member"]
+    assert "0 to 5199" in faults(client.get(address(plate, "plot.svg")))["member"]
     for member in (CURVES, -1, "9" * 5000):
         problem(client.get(address(plate, f"members/{member}")), 404)
 

@@ -13,7 +13,8 @@ import numpy as np
 from tests.harness.processes import PATIENCE, wait_until
 from tests.harness.requests import batch, centres, quick_fit, slow_fit
 
-_CURVES = 2500
+_CURVES = 5200
+"""Enough for three parts."""
 
 
 @dataclass

@@ -102,7 +102,7 @@ def test_cancelling_and_finishing_at_once_end_a_job_one_way(site, store):
 
 
 def test_a_batch_keeps_its_finished_parts_and_ends_once(site, store):
-    job = submit(store, kind=JobKind.BATCH, curves=6000)
+    job = submit(store, kind=JobKind.BATCH, curves=15_000)
     with claims(site) as worker, claims(site, "lost", EXPIRED) as lost:
         first, second = worker.take(job.seq), lost.take(job.seq)
         assert record(store.database, first, finished_part(first, seconds=2.5))
@@ -110,23 +110,23 @@ def test_a_batch_keeps_its_finished_parts_and_ends_once(site, store):
         assert reread(store, job).progress == pytest.approx(1.5 / 6)
         reclaim_expired(store.database)
         rest = list(filter(None, at_once(*[partial(worker.take, job.seq)] * 7)))
-    assert sorted(claim.start for claim in rest) == [1000, 2000, 3000, 4000, 5000]
+    assert sorted(claim.start for claim in rest) == [2500, 5000, 7500, 10_000, 12_500]
     assert {claim.spent_seconds for claim in rest} == {2.5}
     parts = [partial(record, store.database, one, finished_part(one)) for one in [second, *rest]]
     assert at_once(*parts) == [False, *[True] * 5]
     job = reread(store, job)
-    assert job.result == {"count": 6000, "good": 5994, "doubtful": 6, "failed": 0}
+    assert job.result == {"count": 15_000, "good": 14_994, "doubtful": 6, "failed": 0}
     assert (job.progress, job.attempts, job.verdict) == (1, 2, "doubtful")
     curves = np.concatenate([part.arrays["curves"] for part in store.contents.parts(job)])
-    assert curves.tolist() == list(range(6000))
-    assert store.contents.part(job, 2999).arrays["history_of"][0] == 2000
+    assert curves.tolist() == list(range(15_000))
+    assert store.contents.part(job, 7499).arrays["history_of"][0] == 5000
     assert store.figures.totals(ANYONE)[JobKind.BATCH].ended[Status.FINISHED] == 1
 
 
 def test_deleting_a_batch_while_its_parts_end_leaves_nothing(site, store):
     with claims(site) as worker:
         for _ in range(5):
-            job = submit(store, kind=JobKind.BATCH, curves=4000)
+            job = submit(store, kind=JobKind.BATCH, curves=10_000)
             held = [worker.take(job.seq) for _ in range(3)]
             parts = [partial(record, store.database, one, finished_part(one)) for one in held]
             outcomes = at_once(
