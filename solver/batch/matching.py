@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from solver.arrays import Floats, Indices, spread, take
+from solver.methods.linear import basis_by_reflections
 from solver.model.block import Block
 from solver.monitor import Watch
 from solver.noise import NORMAL
@@ -74,7 +75,7 @@ def _best(
     shapes, columns = shapes[finite], columns[finite]
     # With Q a basis of the linear terms and f the rest: ‖y‖² less ‖y − f‖² − ‖Qᵀ(y − f)‖².
     terms, rest = columns[:, :-1], columns[:, -1]
-    basis = np.linalg.qr((terms / np.abs(terms).max(axis=2, keepdims=True, initial=1e-300)).mT)[0]
+    basis = basis_by_reflections(terms).mT
     rest = rest - np.matvec(basis, np.vecmat(rest, basis))
     flat = np.ascontiguousarray(basis.transpose(1, 2, 0)).reshape(grid.size, -1)
     best, most = np.empty(len(responses), dtype=np.intp), np.empty(len(responses))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from solver.arrays import Floats, Mask
+from solver.methods.linear import basis_by_reflections
 from solver.noise.likelihood import Likelihood
 from solver.problem.problem import Problem
 
@@ -65,8 +66,7 @@ def set_by_a_spent_response(problem: Problem, x: Floats) -> Mask:
     """
     objective = problem.objective.plain
     jacobian = np.nan_to_num(objective.dense(x, problem.curves)[:, :-1])
-    unit = jacobian / np.abs(jacobian).max(axis=2, keepdims=True, initial=1e-300)
-    basis = np.linalg.qr(unit.mT)[0]
+    basis = basis_by_reflections(jacobian).mT
     spare = (1 - np.vecdot(basis, basis)) * jacobian.any(axis=1)
     sizes = [block.size for block in objective.blocks]
     owners = np.repeat([problem.variances[block.output] for block in objective.blocks], sizes)

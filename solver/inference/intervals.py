@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from solver.arrays import Floats
+from solver.arrays import Array, Floats
 from solver.inference.bootstrap import bootstrap_samples
 from solver.inference.covariance import Covariance
 from solver.inference.fits import Fits
@@ -29,12 +29,16 @@ def quantile(design: Design, degrees: Any) -> Any:
     return special.ndtri(share) if options.absolute_sigma else special.stdtrit(degrees, share)
 
 
+def quantiles(design: Design, degrees: Array) -> Floats:
+    """Give each curve's `quantile`. It is dear, and so is worked out once for equal degrees."""
+    distinct, places = np.unique(degrees, return_inverse=True)
+    return np.asarray(np.broadcast_to(quantile(design, distinct), distinct.shape)[places])
+
+
 @np.errstate(all="ignore")
 def asymptotic(design: Design, fits: Fits) -> Floats:
     """Give (curves, quantities, 2) limits, which stop at their parameter's bounds."""
-    degrees = (fits.count - fits.x.shape[1]).tolist()
-    factors = {each: quantile(design, each) for each in set(degrees)}
-    halves = np.array([factors[each] for each in degrees])[:, None] * fits.errors
+    halves = quantiles(design, fits.count - fits.x.shape[1])[:, None] * fits.errors
     reach = halves[:, :, None] * _SIDES
     values = fits.values[:, :, None]
     limits = values + reach

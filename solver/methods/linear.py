@@ -251,20 +251,21 @@ def orthonormal(columns: Floats) -> Floats:
     """Give an orthonormal basis of each member's columns, both as (members, columns, rows)."""
     members, size, _ = columns.shape
     if members < 4 * size or size > _LARGEST_TOGETHER:
-        return _basis_by_reflections(columns)
+        return np.ascontiguousarray(basis_by_reflections(columns))
     # Cholesky's factor gives the basis in a fraction of the time, unless J is ill-conditioned.
     squares = columns @ columns.mT
     root = inverse_root(squares)
     basis: Floats = root.mT @ columns
     inflation = np.vecdot(root, root) * squares.diagonal(0, 1, 2)
     if (ill := inflated(inflation, _MOST_INFLATION)) is not None:
-        basis[ill] = _basis_by_reflections(columns[ill])
+        basis[ill] = basis_by_reflections(columns[ill])
     return basis
 
 
-def _basis_by_reflections(columns: Floats) -> Floats:
+def basis_by_reflections(columns: Floats) -> Floats:
+    """Do as `orthonormal`, to the last digits and for any number of columns, by QR."""
     peaks = np.abs(columns).max(axis=2, keepdims=True, initial=FLAT)
-    return np.ascontiguousarray(np.linalg.qr(_finite(columns / peaks).mT)[0].mT)
+    return np.asarray(np.linalg.qr(_finite(columns / peaks).mT)[0].mT)
 
 
 def unit_columns(columns: Floats, norms: Floats) -> Floats:

@@ -12,7 +12,7 @@ from solver.history import Frame, StepKind, Trace
 from solver.methods.box import Box, Step
 from solver.methods.jacobians import Exact
 from solver.methods.linear import max_norm
-from solver.methods.stopping import Ending, Endings, Stopping
+from solver.methods.stopping import Ending, Endings, Stopping, running
 from solver.methods.strategy import Review, Strategy
 from solver.monitor import Watch
 from solver.objective.point import Point
@@ -91,7 +91,7 @@ class Descent:
                 if every(endings):
                     self._end(members, point, iteration + taken, endings)
                     return
-                done, going = endings.nonzero()[0], (endings == 0).nonzero()[0]
+                done, going = endings.nonzero()[0], running(endings)
                 self._end(members[done], point.take(done), iteration[done] + taken, endings[done])
                 members, iteration = members[going], iteration[going]
                 point, box = point.take(going), box.take(going)

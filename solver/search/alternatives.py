@@ -7,7 +7,7 @@ import numpy as np
 from solver.arrays import Floats, Indices, Mask
 from solver.inference.covariance import Covariance
 from solver.inference.dispersion import rounding_variance, total_squares
-from solver.inference.intervals import quantile
+from solver.inference.intervals import quantiles
 from solver.methods.stopping import Ending
 from solver.monitor import Watch
 from solver.objective.point import Point
@@ -53,10 +53,7 @@ def weigh(
         least = rounding_variance(problem, point, total_squares(problem))
         variance = np.maximum(problem.diagnose(point.x).variance, least)
     errors = Covariance.at(problem.objective, point, variance).errors()
-    degrees, inverse = np.unique(problem.counts - problem.size, return_inverse=True)
-    allowance = (
-        np.broadcast_to(quantile(design, degrees) ** 2, degrees.shape)[inverse] * variance / 2
-    )
+    allowance = quantiles(design, problem.counts - problem.size) ** 2 * variance / 2
 
     def new(z: Floats, owners: Indices) -> Mask:
         return Meanings(problem, errors[owners]).distinct(point.x[owners], z)
