@@ -78,8 +78,8 @@ def long_curve(family, rows=1_000_000):
     yield Row(f"{rows:,} points", family.name, "curve_fit", ours, theirs)
 
 
-def short_curves(family, rows=50, count=200):
-    """The mean over many curves, so that the odd one that sets off a search counts too."""
+def short_curves(family, rows=50, count=2000):
+    """The mean over so many curves that the odd one that sets off a search has its due share."""
     x, model = family.grid(rows), lmfit.Model(family.function)
     curves, start = family.curves(count, x), model.make_params(**family.start)
 
@@ -87,12 +87,20 @@ def short_curves(family, rows=50, count=200):
         result = fit(family.expression, {"x": x, "y": y}, parameters=family.start, threads=1)
         return result.values, result.stderr, result.verdict
 
-    (mine, theirs), (results, peers) = race(
-        3, lambda: list(map(ours, curves)), lambda: [model.fit(y, start, x=x) for y in curves]
-    )
-    for (values, stderr, _), peer in zip(results, peers, strict=True):
-        family.check_agreement(values, stderr, [(list(peer.best_values.values()), peer.covar)])
-    yield Row(f"one curve of {rows} points", family.name, "lmfit", mine / count, theirs / count)
+    def theirs(y):
+        result = model.fit(y, start, x=x)
+        return list(result.best_values.values()), result.covar
+
+    def each(function, some):
+        return [function(y) for y in some]
+
+    total = np.zeros(2)
+    for some in np.array_split(curves, count // 50):
+        times, answers = race(3, partial(each, ours, some), partial(each, theirs, some))
+        total += times
+        for (values, stderr, _), peer in zip(*answers, strict=True):
+            family.check_agreement(values, stderr, [peer])
+    yield Row(f"one curve of {rows} points", family.name, "lmfit", *total / count)
 
 
 def catalogue(family):

@@ -17,6 +17,8 @@ Mask = NDArray[np.bool_]
 Array = NDArray[Any]
 
 EPSILON = float(np.finfo(np.float64).eps)
+MANY = 64
+"""From this many members on, it is quicker to loop over them innermost."""
 
 
 def filled(size: int, value: float) -> Array:
@@ -39,6 +41,13 @@ def put(array: Array, rows: Indices, values: Array) -> None:
     entries = array.T.reshape(-1, len(array)), values.T.reshape(-1, len(rows))
     for entry, new in zip(*entries, strict=True):
         entry[rows] = new
+
+
+def dot(a: Floats, b: Floats) -> Floats:
+    """Multiply each member's two vectors. The quickest way depends on their layout in memory."""
+    along = len(a) < MANY or a.strides[1] == a.itemsize
+    product: Floats = np.vecdot(a, b) if along else np.einsum("bi,bi->b", a, b)
+    return product
 
 
 def as_range(positions: Indices) -> Indices | slice:

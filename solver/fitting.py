@@ -9,9 +9,8 @@ from solver.arrays import Floats
 from solver.calibration import calibrate, has_scales, is_closer, opening
 from solver.inference.assessment import Assessment
 from solver.inference.doubt import Suspicion, unconvincing
-from solver.inference.fits import CONCERNS
 from solver.inference.intervals import resampled
-from solver.inference.oversights import oversights
+from solver.inference.oversights import note_oversights
 from solver.methods.loop import Descent
 from solver.methods.stopping import Ending, converged
 from solver.model.waves import phase_advance
@@ -52,7 +51,7 @@ def fit_plan(plan: FitPlan, watch: Watch, effort: Effort = THOROUGH) -> FitResul
     design = plan.design
     problem, found = CurveFit(design, watch, effort).solve(plan.problem.compiled(design.options))
     fit = found.fits
-    fit.concerns |= CONCERNS(oversights(design).value)
+    note_oversights(design, fit)
     refuse_impossible(plan, fit.x[0], Ending(fit.ending[0]))
     if design.options.intervals != "asymptotic":
         fit.limits = resampled(design, problem, fit, found.covariance, watch.aside())[None]

@@ -143,6 +143,8 @@ class Options:
         }
         values.setdefault("max_iterations", min(cls.max_iterations, limits.iterations))
         values.setdefault("absolute_sigma", values.get("noise") in COUNTS)
+        if values == _UNSET:
+            return _USUAL
         options = cls(**values)
         options._refuse_idle()
         return options
@@ -198,6 +200,8 @@ DECLARED: dict[str, Declaration] = {
 }
 CHOICES = {name: each.choices for name, each in DECLARED.items() if each.choices}
 _DEFAULTS = {name: each.default for name, each in DECLARED.items()}
+_UNSET = {"max_iterations": Options.max_iterations, "absolute_sigma": False}
+_USUAL = Options()
 _METHODS_OF = {name: each.methods for name, each in DECLARED.items() if each.methods}
 
 

@@ -43,7 +43,7 @@ class FitResult:
 
     @property
     def verdict(self) -> str:
-        return str(VERDICTS[verdict_numbers(self._fit.concerns)[0]])
+        return str(VERDICTS[verdict_numbers(self._fit.concerns[0])])
 
     @property
     def converged(self) -> bool:

@@ -11,9 +11,9 @@ from solver.fitting import CurveFit
 from solver.history import Trace
 from solver.inference.assessment import Assessment
 from solver.inference.doubt import Suspicion
-from solver.inference.fits import CONCERNS, VAGUE, Fits
+from solver.inference.fits import VAGUE, Fits
 from solver.inference.intervals import resampled
-from solver.inference.oversights import oversights
+from solver.inference.oversights import note_oversights
 from solver.methods.stopping import Ending
 from solver.monitor import Watch
 from solver.options import Options
@@ -67,7 +67,7 @@ class ChunkFit:
         if problem.nonlinear.any() and options.search != "never":
             self._search()
         fits = self._found.fits
-        fits.concerns |= CONCERNS(oversights(self._design))
+        note_oversights(self._design, fits)
         if options.intervals != "asymptotic":
             fits.limits = np.array([self._limits(int(curve)) for curve in problem.curves])
         return fits, self._found.trace

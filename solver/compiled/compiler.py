@@ -73,10 +73,10 @@ class Compiler:
         scale = None
         if isinstance(noise, Robust):
             kind, scale = (noise.base, noise.loss), noise.scale
-        if kind not in block.sweeps:
+        if kind not in block.memory.sweeps:
             kernel = self._fused_kernel(block, noise, kind)
-            block.sweeps[kind] = kernel and _bound(kernel, block, int(scale is not None))
-        if (sweep := block.sweeps[kind]) is None:
+            block.memory.sweeps[kind] = kernel and _bound(kernel, block, int(scale is not None))
+        if (sweep := block.memory.sweeps[kind]) is None:
             return None
         return Fused(sweep, len(block.model.parameters) + 1, scale)
 

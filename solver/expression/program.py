@@ -62,21 +62,20 @@ class Program:
             values[index] = parameters[name]
         for index, name in self._variables:
             values[index] = variables[name]
-        slots = list(workspace)
         for kernel, args, index, slot in self._steps:
             if len(args) == 2:
                 a, b = values[args[0]], values[args[1]]
-                values[index] = kernel(a, b) if slot is None else kernel(a, b, out=slots[slot])
+                values[index] = kernel(a, b) if slot is None else kernel(a, b, out=workspace[slot])
             elif len(args) == 1:
                 a = values[args[0]]
-                values[index] = kernel(a) if slot is None else kernel(a, out=slots[slot])
+                values[index] = kernel(a) if slot is None else kernel(a, out=workspace[slot])
             else:
                 operands = [values[arg] for arg in args]
                 values[index] = (
-                    kernel(*operands) if slot is None else kernel(*operands, out=slots[slot])
+                    kernel(*operands) if slot is None else kernel(*operands, out=workspace[slot])
                 )
         for slot, index in self._copies:
-            slots[slot][...] = values[index]
+            workspace[slot] = values[index]
         return [values[index] for index in self._loose]
 
 

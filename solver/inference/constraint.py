@@ -9,6 +9,7 @@ Unlike a large relative error, this does not depend on where zero is.
 import numpy as np
 
 from solver.arrays import Floats, Indices, Mask, some
+from solver.figures import Figures, column, figures
 from solver.inference.covariance import Covariance
 from solver.monitor import Watch
 from solver.objective.point import Point
@@ -55,14 +56,15 @@ def coupled(covariance: Covariance, parameters: Mask) -> Mask:
 
 
 def unsure_of(
-    problem: Problem, point: Point, covariance: Covariance, errors: Floats, total: Floats
+    problem: Problem, point: Point, covariance: Covariance, errors: Floats, total: Figures
 ) -> Mask | None:
     """Mark the parameters whose errors are not to be believed without a look, if there are any."""
     sizes = np.abs(point.x)
-    faint = sizes * point.norms < _FAINT * np.sqrt(total)[:, None]
+    faint = sizes * point.norms < column(_FAINT * total**0.5)
     unsure = errors > np.where(faint, _PRECISE_IF_FAINT, _PRECISE) * sizes
     # Where there are no residuals, even a derivative by differences can feign a small error.
-    unsure |= (point.cost < 0.1 * covariance.variance)[:, None]
+    if some(bare := figures(point.cost) < 0.1 * figures(covariance.variance)):
+        unsure |= column(bare)
     # Past the next row a corner's cost is another parabola, or flat, however small its error.
     for block in problem.objective.blocks:
         for name in frozenset().union(*block.model.corners) & block.parameters.keys():

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 from solver.arrays import Array, Floats, Indices, Mask
+from solver.figures import Figures, either, figures
 from solver.objective.point import Point
 from solver.problem.problem import Problem
 
@@ -35,12 +36,12 @@ def beyond_sigma(rss: Floats, degrees: Array) -> Mask:
     return np.asarray((rss > 4 * degrees) & (special.chdtrc(degrees, rss) < 1e-6))
 
 
-def rounding_variance(problem: Problem, point: Point, total: Floats) -> Floats:
+def rounding_variance(problem: Problem, point: Point, total: Floats) -> Figures:
     """Give the variance below which residuals are only rounding, here or in the data."""
     squares = 2e4 * problem.objective.rounding(point)
     if not problem.robust:  # Outliers swell the total, and the loss has a scale of its own.
-        squares += 2 * _TYPED * np.fmax(total, 0.0)
-    return squares / problem.counts
+        squares = squares + 2 * _TYPED * either(figures(total) > 0, figures(total), 0.0)
+    return squares / figures(problem.counts)
 
 
 def unsolved_equations(problem: Problem, x: Floats) -> Indices:

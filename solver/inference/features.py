@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import special
 
-from solver.arrays import Floats, Mask, some
+from solver.arrays import Floats, some
+from solver.figures import Figures, figures
 from solver.inference.dispersion import total_squares
 from solver.model.waves import cycles
 from solver.problem.problem import Problem
@@ -13,18 +14,20 @@ _PLAIN = 1e4
 """A signal of this many variances needs no closer look."""
 
 
-def featureless(problem: Problem, x: Floats, rss: Floats, total: Floats, variance: Floats) -> Mask:
+def featureless(
+    problem: Problem, x: Floats, rss: Figures, total: Figures, variance: Floats
+) -> Figures:
     """Mark the fits that beat a constant by no more than luck would.
 
     A search tries many features, such as a peak at each row or a wave at each frequency. The best
     of those must pass an F test, at a level that allows for their number.
     """
-    signal = np.abs(total - rss)
+    signal = abs(total - rss)
     if problem.robust and problem.objective.blocks[0].response is not None:
         signal = total_squares(problem, x)  # The outliers would swamp the difference.
-    weak = signal <= _PLAIN * variance
-    if not some(weak):
+    if not some(weak := signal <= _PLAIN * figures(variance)):
         return weak
+    weak, signal = np.atleast_1d(weak, signal)
     ratio, counts, size = signal[weak] / variance[weak], problem.counts[weak], problem.size
     degrees, terms = np.maximum(counts - size, 1), max(size - 1, 1)
     trials = np.fmax(degrees, cycles(problem.objective.blocks, x)[weak])

@@ -7,6 +7,7 @@ from enum import IntFlag
 import numpy as np
 
 from solver.arrays import Array, Floats, Indices, as_range
+from solver.figures import Figures
 from solver.methods.stopping import Ending
 
 
@@ -50,9 +51,9 @@ VAGUE = CONCERNS(Concern.NOT_IDENTIFIABLE | Concern.POORLY_DETERMINED)
 """The marks of a parameter whose value says little."""
 
 
-def verdict_numbers(concerns: Array) -> Indices:
+def verdict_numbers(concerns: Figures) -> Figures:
     """Positions in `VERDICTS`."""
-    return np.asarray((concerns & _HARMFUL > 0) + (concerns & 1), dtype=np.intp)
+    return np.intp((concerns & 1) + (concerns & _HARMFUL > 0))
 
 
 @dataclass

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from solver.arrays import Floats, Indices, Mask, some
+from solver.figures import Figures, figures, inner
 from solver.inference.structure import orders
 from solver.methods.linear import identity, invert, orthonormal
 from solver.noise import Diagnosis
@@ -48,7 +49,7 @@ class Outliers(NamedTuple):
 
 
 def find_outliers(
-    problem: Problem, x: Floats, diagnosis: Diagnosis, wanted: Mask
+    problem: Problem, x: Floats, diagnosis: Diagnosis, wanted: Figures
 ) -> Outliers | None:
     """Examine the `wanted` curves. One product of their residuals clears nearly all."""
     if problem.robust:
@@ -56,7 +57,8 @@ def find_outliers(
     residuals, counts = diagnosis.residuals, problem.counts
     if not problem.noise.quadratic:
         residuals = capped(residuals.copy(), counts)
-    heavy = np.vecdot(residuals, residuals) < (_KEPT_BY_CAP + 1 / counts) * diagnosis.chi_square
+    share = _KEPT_BY_CAP + 1 / figures(counts)
+    heavy = inner(residuals, residuals) < share * figures(diagnosis.chi_square)
     if not some(heavy):
         return None
     suspects = np.flatnonzero(heavy & wanted & (counts - problem.size >= _FEWEST_DEGREES))
@@ -73,7 +75,7 @@ def find_outliers(
 
 def outlying_rows(problem: Problem, x: Floats, rows: Indices) -> Indices:
     """Give those `rows` of a single curve that are outliers."""
-    found = find_outliers(problem, x, problem.diagnose(x), np.ones(1, dtype=bool))
+    found = find_outliers(problem, x, problem.diagnose(x), np.True_)
     return rows[:0] if found is None else np.unique(rows[found.rows[0]])
 
 

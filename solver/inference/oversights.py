@@ -1,12 +1,12 @@
 """Parts of a request that are legal, but that the fit does not use as they were probably meant."""
 
 import re
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from solver.arrays import Array, spread
-from solver.inference.fits import Concern
+from solver.inference.fits import CONCERNS, Concern, Fits
 from solver.problem.binding import ModelKind
 from solver.problem.design import Design
 
@@ -22,21 +22,18 @@ _ALIKE = 0.9
 _SIZES_APART = 5.0
 
 
-@dataclass(frozen=True)
-class UnusedColumns:
+class UnusedColumns(NamedTuple):
     errors: tuple[str, ...] = ()
     curves: tuple[str, ...] = ()
     trials: tuple[str, ...] = ()
 
 
-def oversights(design: Design) -> Concern:
-    """Give the concerns that the request earns, whatever comes of its fit."""
-    found = Concern(0)
-    if unused_columns(design) != UnusedColumns():
-        found |= Concern.COLUMN_UNUSED
+def note_oversights(design: Design, fits: Fits) -> None:
+    """Add the concerns that the request earns, whatever has come of its fit."""
+    if any(unused_columns(design)):
+        fits.concerns |= CONCERNS(Concern.COLUMN_UNUSED)
     if rowless_residuals(design):
-        found |= Concern.REPEATED_RESIDUAL
-    return found
+        fits.concerns |= CONCERNS(Concern.REPEATED_RESIDUAL)
 
 
 def rowless_residuals(design: Design) -> list[int]:

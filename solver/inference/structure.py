@@ -13,7 +13,8 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from solver.arrays import Floats, Indices, every, some
+from solver.arrays import Floats, Indices, every, filled, some
+from solver.figures import Figures, at_least, figures, inner
 from solver.methods.linear import orthonormal
 from solver.model import Block
 from solver.problem.binding import ModelKind
@@ -32,30 +33,30 @@ def chance_of_pattern(problem: Problem, x: Floats, residuals: Floats) -> Floats:
 
     `residuals` are those of the noise model's diagnosis.
     """
-    chance = np.ones(len(x))
+    chance = filled(len(x), 1.0)
     rows = problem.objective.rows
     if problem.kind is ModelKind.SYSTEM or rows - problem.size < _FEWEST_DEGREES:
         return chance
     lags = (1.0,) if rows < 30 else (1 / 2, 1 / 3, 1 / 6)
-    counts, degrees = problem.counts, problem.counts - problem.size
-    energy, tests = np.vecdot(residuals, residuals), 0
-    deviation = np.sqrt(math.hypot(*lags) ** 2 / counts)
-    expected = np.maximum(-problem.size / degrees, -0.8)
+    counts, energy, tests = problem.counts, inner(residuals, residuals), 0
+    expected, deviation = _rough_moments(figures(counts), problem.size, lags)
     threshold = (expected + 1.9 * deviation) * energy
     for order in orders(problem, x):
         tests += 1
         ordered = _arranged(residuals, order)
-        products = [np.vecdot(ordered[:, k:], ordered[:, :-k]) for k in range(1, len(lags) + 1)]
-        agreement = np.dot(lags, products)
+        lagged = enumerate(lags, 1)
+        agreement = sum(weight * inner(ordered[:, k:], ordered[:, :-k]) for k, weight in lagged)
         if not some(striking := agreement > threshold):
             continue
-        agreement /= energy
-        striking &= degrees >= _FEWEST_DEGREES
+        agreement = np.atleast_1d(agreement / energy)
+        striking &= counts - problem.size >= _FEWEST_DEGREES
         suspects = np.flatnonzero(striking & ((agreement > _SLIGHT) | (counts < 1000)))
         step = max(1, _EXACT_AT_ONCE // (rows * problem.size))
         for part in (suspects[first : first + step] for first in range(0, len(suspects), step)):
-            mean, variance = expected[part], np.square(deviation[part])
-            if rows <= _MOST_EXACT_ROWS:
+            if rows > _MOST_EXACT_ROWS:
+                mean, deviation = _rough_moments(counts[part], problem.size, lags)
+                variance = deviation * deviation
+            else:
                 own = order if order is None or len(order) == 1 else order[part]
                 mean, variance = _moments(problem, x[part], part, own, lags)
             variance = variance * _unevenness(ordered[part], counts[part])
@@ -71,7 +72,7 @@ def orders(problem: Problem, x: Floats) -> Iterator[Indices | None]:
         keys.append([np.arctan2(_standard(a), _standard(b)) for a, b in zip(*keys, strict=True)])
     elif len(keys) > 1 and problem.kind is ModelKind.CURVE:
         keys = [*keys[:8], [block.fitted(x, problem.curves) for block in blocks]]
-    padded = some(problem.counts < problem.objective.rows)
+    padded = some(figures(problem.counts) < problem.objective.rows)
     for key in keys:
         if padded:
             key = [_padded_last(block, each) for block, each in zip(blocks, key, strict=True)]
@@ -113,6 +114,11 @@ def _arranged(values: Floats, order: Indices | None) -> Floats:
     return np.take_along_axis(values, order if values.ndim == 2 else order[:, None], axis=-1)
 
 
+def _rough_moments(counts: Figures, size: int, lags: tuple[float, ...]) -> tuple[Figures, Figures]:
+    """Give the statistic's mean and standard deviation from the number of rows alone."""
+    return at_least(-size / (counts - size), -0.8), math.hypot(*lags) / counts**0.5
+
+
 def _moments(
     problem: Problem, x: Floats, curves: Indices, order: Indices | None, lags: tuple[float, ...]
 ) -> tuple[Floats, Floats]:
@@ -125,11 +131,13 @@ def _moments(
     for lag, weight in enumerate(lags, 1):
         averaged[:, :, lag:] += weight / 2 * basis[:, :, :-lag]
         averaged[:, :, :-lag] += weight / 2 * basis[:, :, lag:]
-    inner = basis @ averaged.mT
+    projected = basis @ averaged.mT
     counts = problem.counts[curves]
     whole = sum(weight * weight / 2 * (counts - lag) for lag, weight in enumerate(lags, 1))
-    first = -np.trace(inner, axis1=1, axis2=2)
-    second = whole - 2 * np.square(averaged).sum(axis=(1, 2)) + np.square(inner).sum(axis=(1, 2))
+    first = -np.trace(projected, axis1=1, axis2=2)
+    second = (
+        whole - 2 * np.square(averaged).sum(axis=(1, 2)) + np.square(projected).sum(axis=(1, 2))
+    )
     degrees = counts - problem.size
     return first / degrees, 2 * (degrees * second - first**2) / (degrees**2 * (degrees + 2))
 

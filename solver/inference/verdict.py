@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from solver.arrays import Array, Floats, Mask, every, some
+from solver.figures import Figures, column, either, figures
 from solver.inference.constraint import coupled, least_rises, loosely_held, unsure_of
 from solver.inference.covariance import Covariance
 from solver.inference.dispersion import beyond_sigma, rounding_variance
@@ -70,10 +71,11 @@ def judge(
         concerns = _gathered(marks, evidence) | evidence.unsolved * _BITS[Concern.NO_EXACT_SOLUTION]
         amiss = evidence.unsolved or not evidence.arrived[0]
         return Judgement(concerns, marks, np.full(1, amiss * Suspicion.AMISS))
-    point, diagnosis, rss, total, covariance, errors, arrived, _, surveyed = evidence
-    degrees = problem.counts - problem.size
-    least = rounding_variance(problem, point, total)
-    exact = arrived & (2 * point.cost <= least * problem.counts)
+    point, diagnosis, _, _, covariance, errors, _, _, surveyed = evidence
+    rss, total, arrived = figures(evidence.rss), figures(evidence.total), figures(evidence.arrived)
+    counts, least = figures(problem.counts), rounding_variance(problem, point, evidence.total)
+    degrees = counts - problem.size
+    exact = arrived & (2 * figures(point.cost) <= least * counts)
     noisy = arrived & ~exact
     if not absolute_sigma and some(exact):
         # What the data determine must not depend on there being noise, so some is supposed.
@@ -87,22 +89,22 @@ def judge(
     if (unsure := unsure_of(problem, point, covariance, errors, total)) is not None:
         # A glaring misfit is doubtful anyway, and profiles are much of the time of a survey.
         wanted = arrived & ~(surveyed & (chance < _GLARING))
-        rises = least_rises(problem, point, covariance, errors, unsure & wanted[:, None], watch)
+        rises = least_rises(problem, point, covariance, errors, unsure & column(wanted), watch)
         loose = loose | loosely_held(problem, rises, point.x, errors)
-        odd |= rises.min(axis=1) < _WEAK
+        odd |= figures(rises.min(axis=1)) < _WEAK
         hurried = watch.expired()
     if some(loose):
         loose = loose | (coupled(covariance, loose) & ~problem.nonlinear)
     if some(empty := featureless(problem, point.x, rss, total, covariance.variance)):
-        loose = loose | ((empty & ~patterned)[:, None] & problem.nonlinear)
+        loose = loose | (column(empty & ~patterned) & problem.nonlinear)
     marks = _marked(problem, descent, evidence, loose, None if absolute_sigma else exact)
     concerns = _gathered(marks, evidence)
-    astray = (concerns > 0) | (chance < _GLARING / len(rss))
-    scatter = diagnosis.chance_of_scatter if absolute_sigma else None
-    if scatter is not None:
+    astray = (figures(concerns) > 0) | (chance < _GLARING / len(point))
+    if absolute_sigma and diagnosis.chance_of_scatter is not None:
+        scatter = figures(diagnosis.chance_of_scatter)
         _note(concerns, Concern.OVERDISPERSED, scattered := noisy & (scatter < _PATTERNED))
         odd |= scattered
-        astray |= scattered & (scatter < _PATTERNED / len(rss))
+        astray |= scattered & (scatter < _PATTERNED / len(point))
     elif absolute_sigma:
         odd |= special.chdtrc(degrees, rss) < _PATTERNED
 
@@ -115,16 +117,23 @@ def judge(
     _note(concerns, Concern.OUTLIERS, outlying)
     if hurried and unsure is not None:
         _note(concerns, Concern.SEARCH_INCOMPLETE, unsure.any(axis=1) & arrived)
-    return Judgement(concerns, marks, np.where(astray, Suspicion.AMISS.value, odd & noisy))
+    suspicion = np.zeros(len(point), dtype=np.intp)
+    _note(suspicion, Suspicion.ODD, odd & noisy & ~astray)
+    _note(suspicion, Suspicion.AMISS, astray)
+    return Judgement(concerns, marks, suspicion)
 
 
-def _note(concerns: Array, concern: Concern, where: Mask) -> None:
+def _note(flags: Array, flag: Concern | Suspicion, where: Figures) -> None:
     if some(where):
-        concerns[where] |= _BITS[concern]
+        flags[where] |= flag.value
 
 
 def _marked(
-    problem: Problem, descent: Descent, evidence: Evidence, loose: Mask, exact: Mask | None = None
+    problem: Problem,
+    descent: Descent,
+    evidence: Evidence,
+    loose: Mask,
+    exact: Figures | None = None,
 ) -> Array:
     """Give the concerns about each parameter.
 
@@ -137,9 +146,9 @@ def _marked(
     if exact is not None:
         # An exact fit would report a loose parameter with an error of zero.
         if some(exact):
-            unidentified = unidentified | (loose & exact[:, None])
-        if some(spent := problem.counts == problem.size):
-            loose = loose | spent[:, None]
+            unidentified = unidentified | (loose & column(exact))
+        if some(spent := figures(problem.counts) == problem.size):
+            loose = loose | column(spent)
     if problem.variances:
         loose = loose | set_by_a_spent_response(problem, point.x)
     marks = np.zeros(loose.shape, dtype=CONCERNS)
@@ -161,13 +170,13 @@ def _gathered(marks: Array, evidence: Evidence) -> Array:
     concerns = (
         np.bitwise_or.reduce(marks, axis=1) if some(marks) else np.zeros(len(marks), CONCERNS)
     )
-    _note(concerns, Concern.NOT_CONVERGED, ~evidence.arrived)
+    _note(concerns, Concern.NOT_CONVERGED, ~figures(evidence.arrived))
     return np.asarray(concerns)
 
 
 def _chance_of_misfit(
-    problem: Problem, evidence: Evidence, noisy: Mask, absolute_sigma: bool
-) -> tuple[Floats, Mask]:
+    problem: Problem, evidence: Evidence, noisy: Figures, absolute_sigma: bool
+) -> tuple[Figures, Figures]:
     """Give the chance of the residuals' pattern, and mark the curves that have outliers.
 
     The chance is 0 if the very size of the residuals shows the model to be wrong.
@@ -181,12 +190,13 @@ def _chance_of_misfit(
         diagnosis.residuals[curves] = capped(
             found.residuals[found.isolated], problem.counts[curves]
         )
-    chance = chance_of_pattern(problem, x, diagnosis.residuals)
+    chance = figures(chance_of_pattern(problem, x, diagnosis.residuals))
     if not problem.robust:
-        chance[rss > 2 * evidence.total] = 0.0
+        wrong = figures(rss) > 2 * figures(evidence.total)
         if absolute_sigma and diagnosis.chance_of_scatter is None:
-            chance[beyond_sigma(rss, problem.counts - problem.size)] = 0.0
-    return np.where(noisy, chance, 1.0), outlying
+            wrong |= figures(beyond_sigma(rss, problem.counts - problem.size))
+        chance = either(wrong, 0.0, chance)
+    return either(noisy, chance, 1.0), figures(outlying)
 
 
 def _collapsed(problem: Problem, point: Point, start: Floats) -> Mask:

@@ -8,13 +8,18 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
-from solver.arrays import Floats, every
+from solver.arrays import every
+from solver.figures import Figures, at_least, either
+
+_TWO = np.float64(2.0)
 
 
 class Rule(Protocol):
     first_memory: ClassVar[float]
 
-    def update(self, damping: Floats, memory: Floats, gain: Floats) -> tuple[Floats, Floats]: ...
+    def update(
+        self, damping: Figures, memory: Figures, gain: Figures
+    ) -> tuple[Figures, Figures]: ...
 
 
 @dataclass(frozen=True)
@@ -24,13 +29,13 @@ class Nielsen:
     least: float = 1 / 3
     first_memory: ClassVar[float] = 2.0
 
-    def update(self, damping: Floats, memory: Floats, gain: Floats) -> tuple[Floats, Floats]:
+    def update(self, damping: Figures, memory: Figures, gain: Figures) -> tuple[Figures, Figures]:
         accepted = gain > 0
         excess = 2 * gain - 1
-        eased = np.maximum(1 - excess * excess * excess, self.least)
+        eased = at_least(1 - excess * excess * excess, self.least)
         if every(accepted):
-            return damping * eased, np.minimum(memory, 2.0)
-        return damping * np.where(accepted, eased, memory), np.where(accepted, 2.0, 2 * memory)
+            return damping * eased, _TWO
+        return damping * either(accepted, eased, memory), either(accepted, 2.0, 2 * memory)
 
 
 @dataclass(frozen=True)
@@ -39,8 +44,8 @@ class Marquardt:
 
     first_memory: ClassVar[float] = 0.0
 
-    def update(self, damping: Floats, memory: Floats, gain: Floats) -> tuple[Floats, Floats]:
-        return damping * np.where(gain > 0.75, 1 / 3, np.where(gain >= 0.25, 1.0, 2.0)), memory
+    def update(self, damping: Figures, memory: Figures, gain: Figures) -> tuple[Figures, Figures]:
+        return damping * either(gain > 0.75, 1 / 3, either(gain >= 0.25, 1.0, 2.0)), memory
 
 
 @dataclass(frozen=True)
@@ -54,7 +59,7 @@ class Geometric:
     increase: float
     first_memory: ClassVar[float] = 1.0
 
-    def update(self, damping: Floats, memory: Floats, gain: Floats) -> tuple[Floats, Floats]:
+    def update(self, damping: Figures, memory: Figures, gain: Figures) -> tuple[Figures, Figures]:
         accepted = gain > 0
-        raised = np.where(memory == 1, 1 / self.decrease, self.increase)
-        return damping * np.where(accepted, self.decrease, raised), np.where(accepted, 1.0, 0.0)
+        raised = either(memory == 1, 1 / self.decrease, self.increase)
+        return damping * either(accepted, self.decrease, raised), either(accepted, 1.0, 0.0)

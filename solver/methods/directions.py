@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from solver.arrays import Floats
+from solver.arrays import Floats, dot
 from solver.history import StepKind
 from solver.methods.box import Box, Step
 from solver.methods.jacobians import Exact
 from solver.methods.line_search import line_minimum
-from solver.methods.linear import dot, solve, times
+from solver.methods.linear import solve, times
 from solver.methods.strategy import Review, Strategy
 from solver.objective.objective import Objective
 from solver.objective.point import FLAT, Point

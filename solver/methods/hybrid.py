@@ -7,11 +7,11 @@ cost. Lengths are maximum norms, in the variables that LM's scaling sets.
 
 import numpy as np
 
-from solver.arrays import EPSILON, Floats, Mask
+from solver.arrays import EPSILON, Floats, Mask, dot
 from solver.history import StepKind
 from solver.methods.box import Box, Step
 from solver.methods.levenberg import LevenbergMarquardt
-from solver.methods.linear import Held, Move, dot, hold, identity, invert, max_norm, times
+from solver.methods.linear import Held, Move, hold, identity, invert, max_norm, times
 from solver.methods.strategy import Review, Strategy
 from solver.objective.point import Point
 
@@ -68,15 +68,16 @@ class Hybrid(Strategy):
     def review(self, point: Point, trial: Point, step: Step) -> Review:
         damped, newton, radius, scales = self.damped, self.newton, self.radius, self.damped.scales
         self._update_hessian(point, trial, scales)
-        before = damped.damping, damped.memory
+        damping, memory = damped.damping, damped.memory
         review = damped.review(point, trial, step)
-        damped.damping, damped.memory = np.where(newton, before, (damped.damping, damped.memory))
+        damped.damping = np.where(newton, damping, damped.damping)
+        damped.memory = np.where(newton, memory, damped.memory)
 
         length = max_norm((trial.x - point.x) * scales)
         steepness = max_norm(trial.gradient / scales)
         flatter = np.isfinite(trial.cost) & (steepness < max_norm(point.gradient / scales))
         level = trial.cost <= (1 + EPSILON**0.5) * point.cost
-        gain = np.asarray(review.gain_ratio)
+        gain = review.gain_ratio
         resized = np.where(gain > 0.75, np.maximum(radius, 3 * length), radius)
         resized = np.where(gain >= 0.25, resized, radius / 2)
 

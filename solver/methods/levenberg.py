@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from solver.arrays import Floats, every, filled
+from solver.arrays import Floats, every
+from solver.figures import Figures, at_least, column, either, figures, inner
 from solver.history import StepKind
 from solver.methods.box import Box, Step
 from solver.methods.damping import Nielsen, Rule
 from solver.methods.jacobians import Exact
-from solver.methods.linear import dot, solve
+from solver.methods.linear import solve
 from solver.methods.strategy import Review, Strategy
 from solver.objective.point import Point
 
@@ -33,10 +34,10 @@ class LevenbergMarquardt(Strategy):
 
     def begin(self, point: Point) -> None:
         self.scales = point.norms if self.scaled else np.ones_like(point.norms)
-        self.damping = filled(len(point), float(self.first))
+        self.damping: Figures = np.float64(self.first)
         if self.relative and not self.scaled:
-            self.damping *= np.minimum(point.norms.max(axis=1), 1e150) ** 2
-        self.memory = filled(len(point), self.rule.first_memory)
+            self.damping *= figures(np.minimum(point.norms.max(axis=1), 1e150) ** 2)
+        self.memory: Figures = np.float64(self.rule.first_memory)
 
     def shape(self, point: Point) -> Floats:
         """D, for columns of unit length."""
@@ -44,19 +45,20 @@ class LevenbergMarquardt(Strategy):
         return ratio * ratio
 
     def propose(self, point: Point, box: Box) -> Step:
-        damping = np.minimum(self.damping[:, None] * self.shape(point), 1e100)
+        damping = np.minimum(column(self.damping) * self.shape(point), 1e100)
         return box.step(point, lambda held: solve(point, self.jacobian.r_factor, damping, held))
 
     def review(self, point: Point, trial: Point, step: Step) -> Review:
-        gain = (point.cost - trial.cost) / np.abs(step.predicted_reduction)
+        reduction = figures(point.cost) - figures(trial.cost)
+        gain = reduction / abs(figures(step.predicted_reduction))
         accepted = gain > 0
         used = self.damping
         damping, self.memory = self.rule.update(used, self.memory, gain)
-        self.damping = np.maximum(damping, 1e-300)
+        self.damping = at_least(damping, 1e-300)
         if self.scaled:
             faded = np.maximum(trial.norms, _FADE * self.scales)
             self.scales = (
-                faded if every(accepted) else np.where(accepted[:, None], faded, self.scales)
+                faded if every(accepted) else np.where(column(accepted), faded, self.scales)
             )
         return Review(accepted, StepKind.LM, gain, used)
 
@@ -75,7 +77,8 @@ class FastDecay(LevenbergMarquardt):
         review = super().review(point, trial, step)
         if not every(review.accepted):
             moved = (trial.x - point.x) * point.norms
-            curvature = np.abs(step.predicted_reduction) / dot(moved * self.shape(point), moved)
-            raised = np.where(np.isfinite(curvature), 2 * curvature, 0.0)
-            self.damping = np.maximum(self.damping, np.where(review.accepted, 0.0, raised))
+            length = inner(moved * self.shape(point), moved)
+            curvature = abs(figures(step.predicted_reduction)) / length
+            raised = ~review.accepted & (curvature < np.inf) & (2 * curvature > self.damping)
+            self.damping = either(raised, 2 * curvature, self.damping)
         return review

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from solver.arrays import Floats, Indices, Mask, between, every, take
+from solver.arrays import MANY, Floats, Indices, Mask, between, dot, every, take
 from solver.compiled.across import Across
 from solver.objective.point import FLAT, Point
 
@@ -25,8 +25,6 @@ SINGULAR = 1e-13
 """Singular values below this, of a Jacobian with columns of unit length, count as zero."""
 
 _MOST_INFLATION = 1e9
-_MANY = 64
-"""From this many members on, it is quicker to loop over them innermost."""
 _LARGEST_TOGETHER = 12
 """Larger matrices are quicker one at a time, by LAPACK."""
 _MOST_ELIMINATED = 6
@@ -57,14 +55,9 @@ def times(matrix: Floats, vector: Floats) -> Floats:
     """Each member's matrix times its vector."""
     if len(vector) == 1:
         return np.asarray(vector.dot(matrix[0].T))
-    if len(vector) < _MANY:
+    if len(vector) < MANY:
         return np.asarray(np.matvec(matrix, vector))
     return np.asarray(np.einsum("bij,bj->bi", matrix, vector))
-
-
-def dot(a: Floats, b: Floats) -> Floats:
-    product: Floats = np.vecdot(a, b) if len(a) < _MANY else np.einsum("bi,bi->b", a, b)
-    return product
 
 
 def max_norm(vectors: Floats) -> Floats:
@@ -131,6 +124,8 @@ def solve(
     """
     matrix, gradient = point.gram, point.scaled_gradient
     if held is None:
+        if len(gradient) == 1 and (move := _solve_alone(point, damping, most_inflation)):
+            return move
         back, ill = _solve_normal_equations(matrix, gradient, damping, most_inflation)
         reduction = 0.5 * dot(back, gradient if damping is None else gradient + damping * back)
     else:
@@ -152,12 +147,26 @@ def solve(
     return Move(change if held is None else np.where(held.mask, held.change, change), reduction)
 
 
+def _solve_alone(point: Point, damping: Floats | None, most_inflation: float) -> Move | None:
+    """Solve for a lone member in the fewest calls, if the determinant vouches for the answer."""
+    matrix, gradient = point.gram[0].copy(), point.scaled_gradient[0]
+    diagonal = matrix.ravel()[:: len(matrix) + 1]
+    if damping is not None:
+        diagonal += damping[0]
+    root, back, failure = lapack.dposv(matrix, gradient)
+    product = math.prod(root.diagonal().tolist())
+    if failure or not product * product * most_inflation > math.prod(diagonal.tolist()):
+        return None
+    twice = back.dot(gradient if damping is None else gradient + damping[0] * back)
+    return Move(-back[None] / point.norms, np.array([0.5 * twice]))
+
+
 def _solve_normal_equations(
     matrix: Floats, gradient: Floats, damping: Floats | None, most_inflation: float
 ) -> tuple[Floats, Indices | None]:
     """Give the solutions, and the members for which they cannot be trusted."""
     members, size = gradient.shape
-    if members < _MANY * size or size > _MOST_ELIMINATED:
+    if members < MANY * size or size > _MOST_ELIMINATED:
         inverse = invert(_plus_diagonal(matrix, damping))
         return times(inverse, gradient), ill_conditioned(inverse, most_inflation)
     diagonal = np.zeros_like(gradient) if damping is None else damping
@@ -240,7 +249,7 @@ def inverse_root(matrix: Floats) -> Floats:
 def _plus_diagonal(matrix: Floats, diagonal: Floats | None) -> Floats:
     if diagonal is None:
         return matrix
-    if len(matrix) < _MANY:
+    if len(matrix) < MANY:
         return matrix + diagonal[:, None] * identity(matrix.shape[1])
     matrix = matrix.copy(order="K")
     np.einsum("bii->bi", matrix)[...] += diagonal

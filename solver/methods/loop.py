@@ -42,7 +42,9 @@ class Descent:
         self.trace = trace
         self.limit = limit
         self.iterations = np.zeros(len(point), dtype=np.intp)
-        self.endings: Endings = ~np.isfinite(point.cost) * _without_cost(point).value
+        self.endings: Endings = np.zeros(len(point), dtype=np.intp)
+        if not every(finite := np.isfinite(point.cost)):
+            self.endings[~finite] = _without_cost(point)
         self.drifting = np.zeros(point.x.shape, dtype=bool)
         """The parameters that were on their way to a limit when their member was ended."""
         self.record(np.arange(len(point)), point)
@@ -68,8 +70,9 @@ class Descent:
         if not len(members):
             return
         jacobian, strategy, stopping = stage.jacobian, stage.strategy, stage.stopping
-        whole = len(members) == len(self.point)
-        point = self.point.copy() if whole else self.point.take(members)
+        point = self.point
+        if len(point) > 1:  # Those that end are written into it while the others go on.
+            point = point.copy() if len(members) == len(point) else point.take(members)
         box = (within or self.box).take(members)
         iteration, best = self.iterations[members], point
         # No member runs out of steps sooner than this.

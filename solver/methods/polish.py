@@ -6,11 +6,11 @@ So take Gauss-Newton steps for as long as ‖Jh‖ shrinks, without asking the c
 
 import numpy as np
 
-from solver.arrays import Floats, every, filled, some
+from solver.arrays import dot, every, some
+from solver.figures import Figures, column, figures
 from solver.history import StepKind
 from solver.methods.box import Box, Step
 from solver.methods.jacobians import Exact
-from solver.methods.linear import dot
 from solver.methods.stopping import Ending, Endings, Stopping
 from solver.methods.strategy import Review, Strategy
 from solver.objective.point import Point
@@ -31,18 +31,18 @@ class Polish(Strategy):
 
     def begin(self, point: Point) -> None:
         self.change, self.predicted_reduction = self.jacobian.newton(point, self.box)
-        self.length = filled(len(point), 1.0)
-        self.retried = np.zeros(len(point), dtype=bool)
+        self.length: Figures = np.float64(1.0)
+        self.retried: Figures = np.False_
 
     def propose(self, point: Point, box: Box) -> Step:
-        return Step(
-            box.clip(point.x + self.length[:, None] * self.change), self.predicted_reduction
-        )
+        change = column(self.length) * self.change if some(self.retried) else self.change
+        return Step(box.clip(point.x + change), self.predicted_reduction)
 
     def review(self, point: Point, trial: Point, step: Step) -> Review:
         change, reduction = self.jacobian.newton(trial, self.box)
-        ceiling, shrinks = point.cost * (1 + _HARMLESS_RISE), reduction < self.predicted_reduction
-        accepted = shrinks & (trial.cost <= ceiling)
+        ceiling = figures(point.cost) * (1 + _HARMLESS_RISE)
+        shrinks = figures(reduction) < figures(self.predicted_reduction)
+        accepted = shrinks & (figures(trial.cost) <= ceiling)
         if every(accepted):
             self.change, self.predicted_reduction = change, reduction
             return Review(accepted, StepKind.GN)
@@ -59,15 +59,15 @@ class Polish(Strategy):
         self.predicted_reduction = np.where(accepted, reduction, self.predicted_reduction)
         return Review(accepted, StepKind.GN)
 
-    def _blur(self, point: Point) -> Floats:
-        return np.sqrt(self.jacobian.objective.rounding(point)) * np.sqrt(point.cost)
+    def _blur(self, point: Point) -> Figures:
+        return self.jacobian.objective.rounding(point) ** 0.5 * point.cost**0.5
 
 
 class Settled(Stopping):
     """Ends when the next step would change nothing in the first eleven digits."""
 
     def check(self, point: Point, step: Step, box: Box) -> Endings | None:
-        size = np.abs(point.x) + np.sqrt(_ERROR_SHARE**2 * point.cost)[:, None] / point.norms
+        size = np.abs(point.x) + column(_ERROR_SHARE * figures(point.cost) ** 0.5) / point.norms
         moves = np.abs(step.trial - point.x) > _DIGITS * size
         if len(moves) == 1:
             return None if some(moves) else np.array([_SETTLED])

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Array, Floats, Indices, Mask, take
+from solver.arrays import Array, Floats, Indices, take
+from solver.figures import Figures
 from solver.methods.box import Box, Step
 from solver.objective.point import Point
 
@@ -14,10 +15,10 @@ from solver.objective.point import Point
 class Review(NamedTuple):
     """Whether a step is taken, and what the history says of it."""
 
-    accepted: Mask
+    accepted: Figures
     kind: Array | int
-    gain_ratio: Floats | float = math.nan
-    damping: Floats | float = math.nan
+    gain_ratio: Figures | float = math.nan
+    damping: Figures | float = math.nan
     trust_radius: Floats | float = math.nan
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -35,6 +34,16 @@ class Compiler(Protocol):
         """Compute r under a noise model as (members, rows), if machine code can."""
 
 
+class Memory:
+    """What has been worked out for one block, and may be wanted again."""
+
+    def __init__(self) -> None:
+        self.sweeps: dict[Any, Any] = {}
+        """The kernels that the compiler has bound to the data, by noise model."""
+        self.latest: dict[bytes, Floats] = {}
+        """The model's values where a small fit last stood, which its verdict will ask for."""
+
+
 @dataclass(frozen=True)
 class Block:
     """The data of one response in one group, and the model that is to match them.
@@ -56,11 +65,7 @@ class Block:
     """The number of the response, or of the equation."""
     compiler: Compiler | None = None
     """Only a block that has enough work ahead to repay compiling is given one."""
-
-    @cached_property
-    def sweeps(self) -> dict[Any, Any]:
-        """The kernels that the compiler has bound to these data, by noise model."""
-        return {}
+    memory: Memory = field(default_factory=Memory, init=False, compare=False)
 
     def select(self, curves: Indices | slice, rows: Indices | slice) -> "Block":
         def whole(array: Floats) -> Floats:
@@ -133,10 +138,17 @@ class Block:
 
     def fitted(self, x: Floats, curves: Indices) -> Floats:
         """Compute the model's values as (members, rows)."""
+        if (known := self.remembered(x)) is not None:
+            return known
         values = np.empty((len(x), self.size))
         for tile in self.predictions(x, curves):
             values[tile.members, tile.rows] = tile.values[0]
         return values
+
+    def remembered(self, x: Floats) -> Floats | None:
+        """Give the model's values if they are still at hand."""
+        known = self.memory.latest.get(x.tobytes()) if len(x) == 1 else None
+        return None if known is None else known.copy()
 
 
 def cut(array: Floats, curves: Indices, rows: slice) -> Floats:

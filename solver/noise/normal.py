@@ -38,6 +38,13 @@ class Normal(Noise):
                 values *= cut(block.root_weight, curves[tile.members], tile.rows)
             yield tile
 
+    def _working_residuals(self, block: Block, x: Floats, curves: Indices) -> Floats:
+        if (residuals := block.remembered(x)) is None:
+            return super()._working_residuals(block, x, curves)
+        if block.response is not None:
+            residuals -= block.response
+        return residuals if block.root_weight is None else residuals * block.root_weight
+
     def diagnose(self, fitted: FittedData) -> Diagnosis:
         residuals = self.working_residuals(fitted)
         rss = np.fmin(np.vecdot(residuals, residuals), np.inf)
@@ -84,7 +91,10 @@ def capped(residuals: Floats, counts: Indices) -> Floats:
     """Limit the size of each curve's residuals, in place."""
     if len(residuals) == 1 and residuals.size:  # This makes no copy of a long curve.
         most = _CAP * blas.dasum(residuals[0]) / max(int(counts[0]), 1)
-        return residuals.clip(-most, most, out=residuals)
+        if residuals.size > _CAPPED_AT_ONCE:
+            return residuals.clip(-most, most, out=residuals)
+        np.minimum(np.maximum(residuals, -most), most, out=residuals)
+        return residuals
     shares = np.broadcast_to(_CAP / counts, len(residuals))
     step = max(_CAPPED_AT_ONCE // max(residuals.shape[1], 1), 1)
     for first in range(0, len(residuals), step):

@@ -13,6 +13,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from solver.arrays import EPSILON, Floats, Indices, between, every, some
+from solver.figures import Figures, figures, inner
 from solver.model import Block
 from solver.noise import NORMAL, Noise
 from solver.objective.parts import OutOfTimeError, Part, part_for
@@ -126,11 +127,10 @@ class Objective:
         """Compute the weighted sum of squares of the response."""
         return self._energy if len(self._energy) == 1 else self._energy[curves]
 
-    def rounding(self, point: Point) -> Floats:
+    def rounding(self, point: Point) -> Figures:
         """Compute the cost that comes of the model's own error and of rounding the parameters."""
         effects = point.norms * point.x
-        squares = self.energy(point.curves) + np.add.reduce(effects * effects, axis=1)
-        return np.asarray(2 * self.accuracy**2 * squares)
+        return 2 * self.accuracy**2 * (figures(self.energy(point.curves)) + inner(effects, effects))
 
     def cost(self, x: Floats, curves: Indices) -> Floats:
         """Compute half the deviance, or infinity where the model is not finite or time runs out."""
@@ -166,15 +166,15 @@ class Objective:
     def _linearise(self, x: Floats, curves: Indices) -> Point:
         products = self._products(x, curves)
         point = Point.from_products(x, curves, products)
-        squares = products.diagonal()
-        if between(squares, 1 / _SAFE, _SAFE):
+        sums = products.diagonal()
+        if between(sums, 1 / _SAFE, _SAFE):
             return point
-        squares = squares[:, :-1]
+        sums = sums[:, :-1]
         finite = np.isfinite(point.cost)
-        if not self._guarded and some(np.isnan(squares[finite])):
+        if not self._guarded and some(np.isnan(sums[finite])):
             self._guarded = True
             return self._linearise(x, curves)
-        unsafe = (finite & ~((squares > 1 / _SAFE) & (squares < _SAFE)).all(axis=1)).nonzero()[0]
+        unsafe = (finite & ~((sums > 1 / _SAFE) & (sums < _SAFE)).all(axis=1)).nonzero()[0]
         if len(unsafe):
             at = x[unsafe], curves[unsafe]
             mended = Point.from_columns(*at, self._r_factor(*at))

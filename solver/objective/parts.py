@@ -96,6 +96,8 @@ class Part:
         parameters = {name: points[index] for name, index in block.parameters.items()}
         factors = evaluator.run(parameters, block.variables, block.context, space)
         values, residuals = space[: len(self.columns)], space[len(self.by)]
+        if len(x) == 1:
+            block.memory.latest = {x.tobytes(): residuals.copy()}
         if block.response is not None:
             residuals -= block.response
         for place, factor in enumerate(factors):

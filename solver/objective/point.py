@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from solver.arrays import Array, Floats, Indices, Mask, every, put, take
+from solver.arrays import Array, Floats, Indices, Mask, every, put, some, take
 
 FLAT = 1e-300
 """The norm given to a column of the Jacobian that is zero."""
@@ -51,8 +51,9 @@ class Point:
         """Take back the members that are not accepted. This point may be overwritten, but its x."""
         if every(accepted):
             return self
-        if len(rejected := (~accepted).nonzero()[0]) == len(accepted):
+        if not some(accepted):
             return before
+        rejected = (~accepted).nonzero()[0]
         point = Point(self.x.copy(order="K"), *self._arrays()[1:])
         for mine, theirs in zip(point._arrays(), before._arrays(), strict=True):
             if mine is not theirs:
@@ -76,12 +77,13 @@ class Point:
     @classmethod
     def from_products(cls, x: Floats, curves: Indices, products: Floats) -> "Point":
         """From [J r]ᵀ[J r], laid out as (parameters + 1, parameters + 1, members)."""
-        if len(x) == 1:  # NumPy is twice as quick without the axis of members.
+        if len(x) == 1:  # NumPy is twice as quick where it need not broadcast.
             square = products[:, :, 0]
-            lengths = np.sqrt(square.diagonal()[:-1])
-            scaled = square[:, :-1] / lengths
-            gram = scaled[:-1] / lengths[:, None]
-            return cls(x, curves, 0.5 * products[-1, -1], lengths[None], gram[None], scaled[-1:])
+            lengths = np.sqrt(products.diagonal())
+            lengths[0, -1] = 1.0
+            scaled = square / lengths.T.dot(lengths)
+            cost = np.array([0.5 * square[-1, -1]])
+            return cls(x, curves, cost, lengths[:, :-1], scaled[None, :-1, :-1], scaled[-1:, :-1])
         norms = np.sqrt(products.diagonal()[:, :-1], order="F")
         scales = 1 / norms.T
         gram = products[:-1, :-1] * scales

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from solver.catalogue.definition import NamedModel
 from solver.errors import InputError
@@ -69,7 +70,12 @@ class Binding:
     def response_label(self) -> str:
         return self.responses[0].label
 
-    @property
+    @cached_property
+    def measured(self) -> tuple[int, ...]:
+        """The responses that have a variance of their own, which an imaginary part has not."""
+        return tuple(n for n, e in enumerate(self.responses) if e.observed and not e.imaginary)
+
+    @cached_property
     def context(self) -> tuple[str, ...]:
         """The columns that some model reads whole."""
         return tuple(dict.fromkeys(name for each in self.responses for name in each.model.context))

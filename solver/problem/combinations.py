@@ -20,17 +20,12 @@ def checked(request: Request, binding: Binding) -> Binding:
     _check_listed_responses(request, binding)
     _check_weighting(binding, options)
     _check_noise(request, binding)
-    if options.variances is not None and len(measured_outputs(binding)) < 2:
+    if options.variances is not None and len(binding.measured) < 2:
         raise InputError("options.variances", "variances means nothing with a single response.")
     if options.variances == "separate" and options.absolute_sigma:
         message = "separate variances are estimated, which absolute_sigma forbids."
         raise InputError("options.variances", message)
     return binding
-
-
-def measured_outputs(binding: Binding) -> list[int]:
-    """List the responses that have a variance of their own, which an imaginary part has not."""
-    return [n for n, each in enumerate(binding.responses) if each.observed and not each.imaginary]
 
 
 def is_complex(binding: Binding) -> bool:

@@ -17,7 +17,7 @@ from solver.objective.objective import Objective
 from solver.options import Options
 from solver.problem.binding import Binding
 from solver.problem.cells import TimeAxis
-from solver.problem.combinations import measured_outputs, x_column
+from solver.problem.combinations import x_column
 from solver.problem.inputs import Normalisation
 from solver.problem.layout import Layout
 from solver.problem.problem import Problem
@@ -107,7 +107,7 @@ class Design:
 
     def problem(self, blocks: Sequence[Block], counts: Indices) -> Problem:
         """`counts` has the number of values that each curve has in all its blocks."""
-        layout, measured = self.layout, measured_outputs(self.binding)
+        layout, measured = self.layout, self.binding.measured
         variances: tuple[int, ...] = ()
         if len(measured) > 1 and self.options.separates_variances:
             outputs = range(len(self.binding.responses))

@@ -11,7 +11,6 @@ from solver.errors import InputError
 from solver.naming import choices, listed, quoted
 from solver.problem.binding import Binding
 from solver.problem.cells import TimeAxis, coded, read_numbers
-from solver.problem.combinations import measured_outputs
 from solver.problem.selection import SELECTED, selections
 from solver.request import Request
 
@@ -56,9 +55,9 @@ class Inputs:
 
 def role_column(binding: Binding, role: str, output: int) -> str | None:
     """Name the column that holds a role for one response, in the first series."""
-    names, measured = getattr(binding.roles, role), measured_outputs(binding)
-    if len(measured) > 1 and len(names) > 1:
-        return str(names[sum(each <= output for each in measured) - 1])
+    names = getattr(binding.roles, role)
+    if len(names) > 1 and len(binding.measured) > 1:
+        return str(names[sum(each <= output for each in binding.measured) - 1])
     return str(names[0]) if names else None
 
 
@@ -102,7 +101,7 @@ def read_inputs(request: Request, binding: Binding, many: bool = False) -> Input
 
 def _several(binding: Binding) -> dict[str, tuple[str, ...]]:
     """Find the roles that have a column for each series, and key them by the first."""
-    roles, responses = binding.roles, len(measured_outputs(binding))
+    roles, responses = binding.roles, len(binding.measured)
     listing = {r: names for r in _OF_A_MEASUREMENT if len(names := getattr(roles, r)) > 1}
     count, noun = max(len(roles.y), 1), "y column"
     if responses > 1:

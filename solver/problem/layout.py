@@ -69,9 +69,11 @@ def lay_out(request: Request, binding: Binding, labels: Sequence[str] = ()) -> L
     budget.spend(len(separate) * len(labels), "parameters")
     specs: dict[str, ParameterSpec] = {}
     for name, spec in base.items():
-        for label in labels if name in separate else [""]:
-            own = request.parameters.get(reported(name, label)) if name in separate else None
-            specs[reported(name, label)] = _overridden(spec, own, reported(name, label))
+        if name not in separate:
+            specs[name] = spec
+            continue
+        for own in (reported(name, label) for label in labels):
+            specs[own] = _overridden(spec, request.parameters.get(own), own)
     for name in request.parameters.keys() - specs.keys() - base.keys():
         message = f"{quoted(name)} needs its parameter to be per_group, and a label in the data."
         raise InputError(f"parameters.{name}", f"{message} {choices(name, specs, 'parameters')}")
@@ -81,35 +83,34 @@ def lay_out(request: Request, binding: Binding, labels: Sequence[str] = ()) -> L
 
     groups: list[Group] = []
     parameters: dict[str, Node] = {}
+    leaves = {name: parameter(name) for name in base}
     for label in labels or [""]:
-        held: dict[Node, Node] = {}
-        for name in base:
-            if (spec := specs[reported(name, label)]).fixed:
-                held[parameter(name)] = number(spec.initial or 0.0)
+        shown = {name: reported(name, label) for name in base}
+        held = {
+            leaves[name]: number(spec.initial or 0.0)
+            for name in base
+            if (spec := specs[shown[name]]).fixed
+        }
         for name in order:
-            held[parameter(name)] = budget.counted(rebuild(ties[name], held), f"parameters.{name}")
-        free = [name for name in base if parameter(name) not in held]
+            held[leaves[name]] = budget.counted(rebuild(ties[name], held), f"parameters.{name}")
+        free = [name for name in base if leaves[name] not in held]
         by_name = {leaf.value: root for leaf, root in held.items()}
         models = tuple(e.model.substituted(by_name) if held else e.model for e in binding.responses)
         if groups and models != groups[-1].models:
             budget.spend(_SETTING_UP)
-        groups.append(Group(models, {name: position[reported(name, label)] for name in free}))
-        renamed = {parameter(name): parameter(reported(name, label)) for name in free}
+        groups.append(Group(models, {name: position[shown[name]] for name in free}))
+        renamed = {leaves[n]: parameter(shown[n]) if n in separate else leaves[n] for n in free}
         budget.spend(len(held) // 2, "parameters")
-        for name in base:
-            leaf = parameter(name)
-            parameters[reported(name, label)] = renamed.get(leaf) or rebuild(held[leaf], renamed)
+        for name, leaf in leaves.items():
+            parameters[shown[name]] = renamed.get(leaf) or rebuild(held[leaf], renamed)
 
-    def column(key: str, default: float) -> Floats:
-        cells = (getattr(specs[name], key) for name in names)
-        return np.array([default if cell is None else cell for cell in cells])
-
+    fitted = [specs[name] for name in names]
     derived = _derived(request, binding, parameters, separate, labels, budget)
     return Layout(
         names,
-        column("initial", math.nan),
-        column("min", -math.inf),
-        column("max", math.inf),
+        np.array([math.nan if each.initial is None else each.initial for each in fitted]),
+        np.array([-math.inf if each.min is None else each.min for each in fitted]),
+        np.array([math.inf if each.max is None else each.max for each in fitted]),
         tuple(groups),
         specs,
         {name: parameters[name] for name in specs},

@@ -13,7 +13,7 @@ from solver.model import Columns, Flaw
 from solver.naming import quoted, rows_phrase
 from solver.options import Options
 from solver.problem.binding import Binding
-from solver.problem.combinations import is_complex, measured_outputs, x_column
+from solver.problem.combinations import is_complex, x_column
 from solver.problem.inputs import role_column
 from solver.problem.selection import FOREIGN, KEPT, SELECTED
 
@@ -141,7 +141,7 @@ class Screen:
         others = set(binding.context) - set(binding.variables)
         # An equation has no column of its own, and its replicates stand for y.
         response = binding.responses[self.output].column or (self.replicated and binding.roles.y[0])
-        if response and (self.replicated or others or len(measured_outputs(binding)) > 1):
+        if response and (self.replicated or others or len(binding.measured) > 1):
             found.skip(np.isnan(columns[response]))
         described = filter(None, map(self._role, ("sigma", "weight", "trials", "sigma_x")))
         for name in dict.fromkeys([*binding.variables, *measured, *described]):

@@ -4,7 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, Mask, some, take
+from solver.arrays import Floats, Indices, some, take
+from solver.figures import Figures, figures
 from solver.methods.loop import Descent
 from solver.methods.stopping import converged
 from solver.problem.problem import Problem
@@ -40,7 +41,7 @@ def retidy(problem: Problem, descent: Descent, reference: Floats | None = None) 
 
     With a `reference`, there was no start, and all that `Symmetries` does is wanted.
     """
-    x, wanted = descent.point.x, converged(descent.endings)
+    x, wanted = descent.point.x, converged(figures(descent.endings))
     if reference is None:
         wanted &= _may_have_leapt(problem, x)
     if not some(wanted):
@@ -62,17 +63,19 @@ def move(problem: Problem, descent: Descent, members: Indices, x: Floats) -> Non
         descent.record(members, point)
 
 
-def _may_have_leapt(problem: Problem, x: Floats) -> Mask:
+def _may_have_leapt(problem: Problem, x: Floats) -> Figures:
     """A quick look, since nearly every fit stays on the side of its start."""
     given, places = problem.given, problem.objective.blocks[0].parameters
-    leapt: Mask = np.logical_or.reduce((x * given < 0) & problem.nonlinear, axis=1)
+    crossed = (x * given < 0) & problem.nonlinear
+    leapt = figures(np.logical_or.reduce(crossed, axis=1)) if some(crossed) else np.False_
+    entries = x[0] if len(x) == 1 else x.T
     for family in problem.objective.blocks[0].model.interchangeable:
         for names in zip(*family, strict=True):
             own = [places[name] for name in names]
             if problem.nonlinear[own[0]]:
                 for a, b in pairwise(own):
-                    leapt |= (x[:, b] - x[:, a]) * (given[b] - given[a]) < 0
+                    leapt |= (entries[b] - entries[a]) * (given[b] - given[a]) < 0
                 break
     for low, high in catalogue_ranks(problem):
-        leapt |= x[:, low] > x[:, high]
+        leapt |= entries[low] > entries[high]
     return leapt
