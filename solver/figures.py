@@ -18,6 +18,11 @@ def figures(array: Array) -> Figures:
     return array[0] if len(array) == 1 else array
 
 
+def by_parameter(x: Array) -> Array:
+    """Give an array in which entry i is the members' figures for parameter i."""
+    return np.asarray(x[0] if len(x) == 1 else x.T)
+
+
 def inner(a: Array, b: Array) -> Figures:
     """Give the inner product of each member's two vectors."""
     return a[0].dot(b[0]) if len(a) == 1 else dot(a, b)

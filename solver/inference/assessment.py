@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Array, Floats, Indices, Mask, some
+from solver.arrays import Array, Floats, Indices, Mask, filled, some
+from solver.figures import figures
 from solver.formula.quantities import Quantities
 from solver.history import Trace
 from solver.inference.covariance import Covariance
@@ -43,7 +44,7 @@ def assess(design: Design, problem: Problem, descent: Descent, watch: Watch) -> 
     if point.dense is not None:  # Errors come from exact derivatives, whatever led the way.
         point = objective.linearise(point.x, curves)
     x, endings = point.x, descent.endings
-    diagnosis = problem.diagnose(x, needed=some(endings != Ending.TIME_LIMIT.value))
+    diagnosis = problem.diagnose(x, needed=some(figures(endings) != Ending.TIME_LIMIT.value))
     rss = 2 * point.cost if objective.plain is objective else diagnosis.rss
     if diagnosis.impossible is not None:
         endings = np.where(diagnosis.impossible & converged(endings), Ending.OUT_OF_RANGE, endings)
@@ -69,7 +70,7 @@ def assess(design: Design, problem: Problem, descent: Descent, watch: Watch) -> 
     if some(marks):
         errors[marks & int(Concern.NOT_IDENTIFIABLE) > 0] = np.nan
     quantities, noise = design.layout.quantities, problem.noise
-    values, nothing = quantities.values(x), np.full(len(x), np.nan)
+    values, nothing = quantities.values(x), filled(len(x), np.nan)
     fits = Fits(
         x=x,
         initial=descent.start.copy(),

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from solver.arrays import Floats, Indices, Mask, some
+from solver.arrays import Floats, Indices, Mask, every, some
 from solver.figures import Figures, figures, inner
 from solver.inference.structure import orders
 from solver.methods.linear import identity, invert, orthonormal
@@ -93,7 +93,9 @@ def _examined(problem: Problem, x: Floats, curves: Indices, least: float) -> Out
         variance = np.maximum(np.vecdot(clean, clean) / spare, least)
         reach = np.maximum(-special.stdtrit(spare, _CHANCE / 2 / counts), _FAR)
         before, out = out, out & (scores > (reach**2 * variance)[:, None])
-        if np.array_equal(before, out):
+        if not some(out):
+            return Outliers(curves[:0], out[:0], clean[:0], np.zeros(0, dtype=bool))
+        if every(before == out):
             break
     order = next(orders(problem, x), None)
     order = np.broadcast_to(np.arange(out.shape[1]) if order is None else order, out.shape)

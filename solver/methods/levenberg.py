@@ -12,7 +12,9 @@ from solver.methods.linear import solve
 from solver.methods.strategy import Review, Strategy
 from solver.objective.point import Point
 
-_FADE = 0.5
+# NumPy takes an array of no dimensions in half the time of a float.
+_MOST_RATIO, _MOST_DAMPING = np.array(1e150), np.array(1e100)
+_FADE = np.array(0.5)
 """A scale may fall no faster than this in a step. A parameter whose effect vanishes would
 otherwise take ever longer steps, and run off to where it has none."""
 
@@ -41,11 +43,11 @@ class LevenbergMarquardt(Strategy):
 
     def shape(self, point: Point) -> Floats:
         """D, for columns of unit length."""
-        ratio = np.minimum(self.scales / point.norms, 1e150)
+        ratio = np.minimum(self.scales / point.norms, _MOST_RATIO)
         return ratio * ratio
 
     def propose(self, point: Point, box: Box) -> Step:
-        damping = np.minimum(column(self.damping) * self.shape(point), 1e100)
+        damping = np.minimum(column(self.damping) * self.shape(point), _MOST_DAMPING)
         return box.step(point, lambda held: solve(point, self.jacobian.r_factor, damping, held))
 
     def review(self, point: Point, trial: Point, step: Step) -> Review:

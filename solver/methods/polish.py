@@ -6,8 +6,8 @@ So take Gauss-Newton steps for as long as ‖Jh‖ shrinks, without asking the c
 
 import numpy as np
 
-from solver.arrays import dot, every, some
-from solver.figures import Figures, column, figures
+from solver.arrays import Indices, every, some, take
+from solver.figures import Figures, column, either, figures, inner
 from solver.history import StepKind
 from solver.methods.box import Box, Step
 from solver.methods.jacobians import Exact
@@ -19,11 +19,19 @@ _DIGITS = 1e-11
 _ERROR_SHARE = 1e-2
 """A parameter near zero has its digits counted from this share of its uncertainty."""
 _HARMLESS_RISE = 1e-10
+_SHORTEST, _LONGEST = 0.05, 5.0
+"""A best length outside this range comes of rounding."""
+_OVERSHOOT = 0.8
+"""A failed step is tried again if its best length is under this share of its own."""
 _SETTLED = Ending.GRADIENT.value
 
 
 class Polish(Strategy):
-    """A step that overshoots, as with large residuals, is tried once more at its secant length."""
+    """Residuals curve the cost in a way that JᵀJ does not know of, so whole steps go astray.
+
+    Each step has the length that would have been best for the one before (Barzilai and Borwein,
+    1988). One that fails is tried once more at that length.
+    """
 
     def __init__(self, jacobian: Exact, box: Box) -> None:
         self.jacobian = jacobian
@@ -32,43 +40,43 @@ class Polish(Strategy):
     def begin(self, point: Point) -> None:
         self.change, self.predicted_reduction = self.jacobian.newton(point, self.box)
         self.length: Figures = np.float64(1.0)
-        self.retried: Figures = np.False_
+        self.retrying: Figures = np.False_
 
     def propose(self, point: Point, box: Box) -> Step:
-        change = column(self.length) * self.change if some(self.retried) else self.change
-        return Step(box.clip(point.x + change), self.predicted_reduction)
+        trial = box.clip(point.x + column(self.length) * self.change)
+        return Step(trial, self.predicted_reduction)
 
     def review(self, point: Point, trial: Point, step: Step) -> Review:
         change, reduction = self.jacobian.newton(trial, self.box)
-        ceiling = figures(point.cost) * (1 + _HARMLESS_RISE)
-        shrinks = figures(reduction) < figures(self.predicted_reduction)
-        accepted = shrinks & (figures(trial.cost) <= ceiling)
-        if every(accepted):
-            self.change, self.predicted_reduction = change, reduction
-            return Review(accepted, StepKind.GN)
-        accepted = shrinks & (trial.cost <= ceiling + self._blur(point))
-        secant = (
-            2
-            * self.predicted_reduction
-            / (2 * self.predicted_reduction + dot(trial.gradient, self.change))
-        )
-        retry = ~self.retried & (secant > 0) & (secant < 0.6)
-        self.length = np.where(accepted, self.length, np.where(retry, secant, 0.0))
-        self.retried = self.retried | ~accepted
-        self.change = np.where(accepted[:, None], change, self.change)
-        self.predicted_reduction = np.where(accepted, reduction, self.predicted_reduction)
+        promised, cost = figures(self.predicted_reduction), figures(point.cost)
+        shrinks, rise = figures(reduction) < promised, figures(trial.cost) - cost
+        if not every(accepted := shrinks & (rise <= _HARMLESS_RISE * cost)):
+            blur = self.jacobian.objective.rounding(point) ** 0.5 * cost**0.5
+            accepted = shrinks & (rise <= _HARMLESS_RISE * cost + blur)
+        secant = 2 * promised / (2 * promised + inner(trial.gradient, self.change))
+        best = self.length * secant
+        self.length = either((best > _SHORTEST) & (best < _LONGEST), best, 1.0)
+        if not every(accepted):
+            retry = ~self.retrying & (secant > 0) & (secant < _OVERSHOOT)
+            self.length = either(accepted, self.length, either(retry, best, 0.0))
+            change = np.where(column(accepted), change, self.change)
+            reduction = np.where(accepted, reduction, self.predicted_reduction)
+        self.change, self.predicted_reduction, self.retrying = change, reduction, ~accepted
         return Review(accepted, StepKind.GN)
-
-    def _blur(self, point: Point) -> Figures:
-        return self.jacobian.objective.rounding(point) ** 0.5 * point.cost**0.5
 
 
 class Settled(Stopping):
     """Ends when the next step would change nothing in the first eleven digits."""
 
+    def begin(self, point: Point) -> None:
+        uncertainty = column(_ERROR_SHARE * figures(point.cost) ** 0.5) / point.norms
+        self.least = _DIGITS * (np.abs(point.x) + uncertainty)
+
+    def keep(self, members: Indices) -> None:
+        self.least = take(self.least, members)
+
     def check(self, point: Point, step: Step, box: Box) -> Endings | None:
-        size = np.abs(point.x) + column(_ERROR_SHARE * figures(point.cost) ** 0.5) / point.norms
-        moves = np.abs(step.trial - point.x) > _DIGITS * size
+        moves = np.abs(step.trial - point.x) > self.least
         if len(moves) == 1:
             return None if some(moves) else np.array([_SETTLED])
         moving = np.asarray(moves.any(axis=1))

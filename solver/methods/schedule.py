@@ -62,7 +62,9 @@ def descend(
         descent.run(_named_stage(jacobian, options, watch), members)
         return descent
     small = objective.rows * len(start) <= _MOST_POLISHED and objective.accuracy < 1e-10
-    stopping = Convergence(jacobian, 1e-12 if small else 1e-10, options)
+    tolerances = options.gtol, options.xtol, options.ftol
+    polished = small and not any(tolerances) and options.jacobian == "exact"
+    stopping = Convergence(jacobian, 1e-12 if small and not polished else 1e-10, options)
     for strategy, steps in _auto_stages(jacobian, linear, options, projected):
         patient = steps >= _PATIENT or isinstance(strategy, Projected)
         before = descent.point.take(members) if patient else None
@@ -75,7 +77,7 @@ def descend(
     if len(members):
         along_corners(descent, Stage(jacobian, FastDecay(jacobian), stopping, 40))
         end_runaways(descent, jacobian)
-    if small and not stopping.has_tolerances and options.jacobian == "exact":
+    if polished:
         endings = descent.endings.copy()
         polish = Stage(jacobian, Polish(jacobian, box), Settled(), 60)
         wanted = converged(endings)

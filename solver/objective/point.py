@@ -79,7 +79,7 @@ class Point:
         """From [J r]ᵀ[J r], laid out as (parameters + 1, parameters + 1, members)."""
         if len(x) == 1:  # NumPy is twice as quick where it need not broadcast.
             square = products[:, :, 0]
-            lengths = np.sqrt(products.diagonal())
+            lengths = np.sqrt(square.diagonal())[None]
             lengths[0, -1] = 1.0
             scaled = square / lengths.T.dot(lengths)
             cost = np.array([0.5 * square[-1, -1]])

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from solver.catalogue.definition import NamedModel
 from solver.errors import InputError
@@ -69,6 +70,11 @@ class Binding:
     @property
     def response_label(self) -> str:
         return self.responses[0].label
+
+    @cached_property
+    def latest(self) -> list[tuple[Any, Any]]:
+        """The layout that was last made for this binding, after the settings that led to it."""
+        return []
 
     @cached_property
     def measured(self) -> tuple[int, ...]:

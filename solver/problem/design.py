@@ -2,16 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from solver.arrays import Floats, Indices, Mask
 from solver.errors import InputError
-from solver.methods.box import Box
 from solver.model import Block
-from solver.model.prior import prior_block
 from solver.noise import NOISES, ErrorsInX, Noise
 from solver.objective.objective import Objective
 from solver.options import Options
@@ -47,25 +44,17 @@ class Design:
     def options(self) -> Options:
         return self.request.options
 
-    @cached_property
+    @property
     def noise(self) -> Noise:
         if self.binding.roles.sigma_x:
             return ErrorsInX(str(x_column(self.binding)))
         return NOISES[self.options.noise]
 
-    @cached_property
-    def priors(self) -> list[Block]:
-        layout = self.layout
-        return [
-            prior_block(name, position, prior.mean, prior.sigma)
-            for position, name in enumerate(layout.names)
-            if (prior := layout.specs[name].prior) is not None
-        ]
-
     @property
     def fewest_values(self) -> int:
         """A prior can stand in for a value, unless it must be weighed against their scatter."""
-        return max(len(self.layout.names) - len(self.priors) * self.options.absolute_sigma, 1)
+        layout = self.layout
+        return max(len(layout.names) - len(layout.priors) * self.options.absolute_sigma, 1)
 
     def screened(
         self,
@@ -114,8 +103,8 @@ class Design:
             variances = tuple(sum(each <= output for each in measured) - 1 for output in outputs)
         return Problem(
             self.binding.kind,
-            Objective(blocks, len(layout.names), self.noise, self.priors),
-            Box(layout.lower[None], layout.upper[None]),
+            Objective(blocks, len(layout.names), self.noise, layout.priors),
+            layout.box,
             layout.initial,
             counts,
             len(layout.groups),

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
+from typing import cast
 
 import numpy as np
 
@@ -14,7 +15,9 @@ from solver.expression.complex_parts import lowered
 from solver.expression.graph import Node, number, parameter, rebuild
 from solver.formula.quantities import Quantities
 from solver.limits import Limits
-from solver.model import Model
+from solver.methods.box import Box
+from solver.model import Block, Model
+from solver.model.prior import prior_block
 from solver.naming import choices, listed, quoted
 from solver.problem.binding import Binding
 from solver.problem.formulas import read_formula
@@ -49,13 +52,46 @@ class Layout:
     potencies: frozenset[str]
     """The quantities whose intervals are those of their logarithms, transformed back."""
 
+    def __post_init__(self) -> None:
+        for shared in (self.initial, self.lower, self.upper):
+            shared.setflags(write=False)
+
+    @cached_property
+    def box(self) -> Box:
+        return Box(self.lower[None], self.upper[None])
+
+    @cached_property
+    def priors(self) -> list[Block]:
+        return [
+            prior_block(name, position, prior.mean, prior.sigma)
+            for position, name in enumerate(self.names)
+            if (prior := self.specs[name].prior) is not None
+        ]
+
     @cached_property
     def quantities(self) -> Quantities:
         return Quantities(self.names, [*self.parameters.values(), *self.derived.values()])
 
 
 def lay_out(request: Request, binding: Binding, labels: Sequence[str] = ()) -> Layout:
-    """`labels` are those of the groups of a global fit."""
+    """`labels` are those of the groups of a global fit.
+
+    A loop over curves repeats its request, so the last layout is kept. That of a global fit is too
+    large to keep, and reading a formula must also note it in the request's record.
+    """
+    if labels or request.derived or any(spec.expression for spec in request.parameters.values()):
+        return _laid_out(request, binding, labels)
+    budget = request.limits, len(request.models or ()), request.resolution.is_stored
+    settings = request.parameters, budget
+    for known, layout in binding.latest:
+        if known == settings:
+            return cast(Layout, layout)
+    layout = _laid_out(request, binding, labels)
+    binding.latest[:] = [(settings, layout)]
+    return layout
+
+
+def _laid_out(request: Request, binding: Binding, labels: Sequence[str]) -> Layout:
     budget = Budget(request, binding.field)
     budget.spend(binding.size * max(len(labels), 1))
     base, ties = _base_specs(request, binding, labels)

@@ -18,7 +18,7 @@ from solver.search.multistart import margin
 
 def doubted(problem: Problem, options: Options, found: Assessment) -> Mask:
     """Mark the fits that deserve a second look."""
-    wanted = np.asarray(found.suspicion > Suspicion.NONE.value)
+    wanted = found.suspicion.astype(bool)
     if not some(problem.nonlinear):
         return np.zeros_like(wanted)
     if options.search == "always":

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from solver.arrays import Floats, Indices, some, take
-from solver.figures import Figures, figures
+from solver.figures import Figures, by_parameter, figures
 from solver.methods.loop import Descent
 from solver.methods.stopping import converged
 from solver.problem.problem import Problem
@@ -68,7 +68,7 @@ def _may_have_leapt(problem: Problem, x: Floats) -> Figures:
     given, places = problem.given, problem.objective.blocks[0].parameters
     crossed = (x * given < 0) & problem.nonlinear
     leapt = figures(np.logical_or.reduce(crossed, axis=1)) if some(crossed) else np.False_
-    entries = x[0] if len(x) == 1 else x.T
+    entries = by_parameter(x)
     for family in problem.objective.blocks[0].model.interchangeable:
         for names in zip(*family, strict=True):
             own = [places[name] for name in names]

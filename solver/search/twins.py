@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.arrays import Floats, Indices, Mask, some, spread
+from solver.figures import by_parameter
 from solver.model.waves import in_waves
 from solver.monitor import Watch
 from solver.problem.binding import ModelKind
@@ -83,9 +84,9 @@ def exchanged(problem: Problem, x: Floats, curves: Indices, pair: Indices, watch
 
 def restoring_order(problem: Problem, x: Floats, cost: Floats, watch: Watch) -> Rivals | None:
     """Give the twins of fits in which a pair has ended in the opposite order to its starts."""
-    given = np.where(problem.nonlinear, problem.given, np.nan)
+    given, entries = np.where(problem.nonlinear, problem.given, np.nan), by_parameter(x)
     ranks = sorted((start, i) for i, start in enumerate(given.tolist()) if not isnan(start))
-    if not any(some(x[:, high] < x[:, low]) for (_, low), (_, high) in pairwise(ranks)):
+    if not any(some(entries[high] < entries[low]) for (_, low), (_, high) in pairwise(ranks)):
         return None
     parts = []
     for pair in _pairs(problem):
@@ -140,11 +141,10 @@ def _mask(problem: Problem, positions: Indices) -> Mask:
 def _made_up_for(
     problem: Problem, starts: Rivals, pinned: Mask, watch: Watch
 ) -> tuple[Floats, Floats]:
-    """Fit the other parameters with the `pinned` ones held, and give the points and their costs."""
-    x = problem.box.clip(starts.x)
-    box = problem.box.pinning(pinned, x)
-    x = problem.projector.project(x, starts.curves, box)[0]
+    """Hold the `pinned` nonlinear parameters and fit the rest. Give the points and their costs."""
+    x = problem.projector.project(problem.box.clip(starts.x), starts.curves, problem.box)[0]
     if some(problem.nonlinear & ~pinned) or not problem.noise.quadratic:
+        box = problem.box.pinning(pinned, x)
         point = problem.local_solve(x, starts.curves, watch, _STEPS, 1e-4, box).point
         return point.x, point.cost
     return x, problem.objective.cost(x, starts.curves)
