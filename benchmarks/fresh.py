@@ -1,4 +1,4 @@
-"""One call timed after the imports of a new process, where nothing is yet compiled or cached."""
+"""Calls timed after the imports of a new process, where nothing is at first compiled or cached."""
 
 import io
 import os
@@ -30,13 +30,12 @@ def first_release():
 
 
 def seconds(work, family, code=None):
-    """`code` is a folder whose solver is used in place of this one."""
+    """The times of a first call and of a second. `code` is a folder with another solver to use."""
     paths = os.pathsep.join(str(each) for each in (code, _ROOT) if each)
     environment = os.environ | {"PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1"}
     command = [sys.executable, "-P", "-m", __name__, work, str(FAMILIES.index(family))]
-    return float(
-        subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE).stdout
-    )
+    done = subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE)
+    return [float(each) for each in done.stdout.split()]
 
 
 def _timed(work, family):
@@ -53,4 +52,5 @@ def _timed(work, family):
 
 
 if __name__ == "__main__":
-    print(_timed(sys.argv[1], FAMILIES[int(sys.argv[2])]))
+    for _ in range(2):
+        print(_timed(sys.argv[1], FAMILIES[int(sys.argv[2])]))

@@ -61,7 +61,7 @@ def batches(family, count=10_000):
     # With no start the terms may be labelled otherwise, so the sums of squares are compared.
     np.testing.assert_allclose(second.rss, first.rss, rtol=1e-6)
     yield Row(f"{count:,} curves, one start", family.name, "curve_fit loop", started, loop)
-    cold = min(fresh.seconds("batch", family) for _ in range(3))
+    cold = min(fresh.seconds("batch", family)[0] for _ in range(3))
     yield Row(f"{count:,} curves, first call", family.name, "curve_fit loop", cold, loop)
     yield Row(f"{count:,} curves, no start", family.name, "curve_fit loop", unguided, loop)
 
@@ -104,10 +104,12 @@ def short_curves(family, rows=50, count=2000):
 
 
 def catalogue(family):
-    """Each side in a new process, so that nothing is left from an earlier comparison."""
+    """Each side has a process of its own. A first call also reads and differentiates each model."""
     with fresh.first_release() as release:
         times = [[fresh.seconds("catalogue", family, c) for c in (None, release)] for _ in range(3)]
-    yield Row("the catalogue on 25 rows", family.name, "release 0.1", *np.min(times, axis=0))
+    first, second = np.min(times, axis=0).T
+    yield Row("the catalogue on 25 rows", family.name, "release 0.1", *second)
+    yield Row("the catalogue on 25 rows, first call", family.name, "release 0.1", *first)
 
 
 def two_cores(family, sizes=((10_000, None), (100_000, None), (10_000, 1024))):

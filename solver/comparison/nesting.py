@@ -23,7 +23,9 @@ _EXACT = 1e-11
 _MOVE = 0.05
 """The curve is drawn this far from the fit, since a fit may happen to be a special case itself."""
 _MIXTURES = 12
-_STEPS = 30
+_LAPS = (6, 6, 8, 15)
+_HEADWAY, _PLUNGE = 0.8, 0.1
+"""A start goes on if a lap took it to the first share of the best cost, or the second of its own."""
 _MOST_ROWS = 200
 
 
@@ -59,10 +61,16 @@ def is_nested(simpler: Fitted, fuller: Fitted, watch: Watch) -> bool:
     members = np.zeros(len(starts), dtype=np.intp)
     starts = project(target, starts, members, watch)[0]
     exact = max(_EXACT, 100 * target.objective.accuracy) ** 2 * target.objective.rows
-    if target.objective.cost(starts, members).min() <= exact:
-        return True
-    ends = target.local_solve(starts, members, watch, _STEPS, 1e-6).point
-    return bool(ends.cost.min() <= exact)
+    cost = target.objective.cost(starts, members)
+    lowest = np.inf
+    for steps in _LAPS:
+        if not len(starts) or cost.min() <= exact:
+            break
+        ends = target.local_solve(starts, members[: len(starts)], watch, steps, 1e-6).point
+        lowest = min(lowest, cost.min())
+        falling = ends.cost < np.maximum(_HEADWAY * lowest, _PLUNGE * cost)
+        starts, cost = ends.x[falling], ends.cost[falling]
+    return bool(cost.min(initial=np.inf) <= exact)
 
 
 def _starts(simpler: Fitted, fuller: Fitted, moved: Floats, random: np.random.Generator) -> Floats:

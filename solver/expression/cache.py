@@ -16,23 +16,27 @@ _T = TypeVar("_T")
 
 _GENERATION_BYTES = 24 << 20
 """Enough for all the programs of a search on the longest expression allowed."""
-_OVERHEAD = 64
-"""The bytes that allocation and interning add to an object's own, on average."""
+_OVERHEAD = 128
+"""The bytes that allocation, interning and counting add to an object's own, on average."""
+_ABSENT = object()
+_PLAIN = frozenset({str, float, int, bool, type(None)})
 _COLLECTIONS = (tuple, list, frozenset)
 _SHARED = (type, FunctionType, ModuleType)
 
 
 class _Generations:
     def __init__(self) -> None:
-        self.young: dict[Any, tuple[Any, int]] = {}
-        self.old: dict[Any, tuple[Any, int]] = {}
+        self.young: dict[Any, Any] = {}
+        self.old: dict[Any, Any] = {}
         self.bytes = 0
+        self.counted: set[int] = set()
+        """The objects that the young entries keep alive. Most of them are shared by several."""
 
-    def keep(self, key: Any, entry: tuple[Any, int]) -> None:
+    def keep(self, key: Any, value: Any) -> None:
         if self.bytes > _GENERATION_BYTES:
-            self.young, self.old, self.bytes = {}, self.young, 0
-        self.young[key] = entry
-        self.bytes += entry[1]
+            self.young, self.old, self.bytes, self.counted = {}, self.young, 0, set()
+        self.young[key] = value
+        self.bytes += _footprint([key, value], self.counted)
 
 
 _CACHE = _Generations()
@@ -47,8 +51,8 @@ def cached(function: Callable[_P, _T]) -> Callable[_P, _T]:
     @wraps(function)
     def remembering(*args: _P.args, **keywords: _P.kwargs) -> _T:
         key = (function, args, *keywords.items()) if keywords else (function, args)
-        if (entry := _CACHE.young.get(key)) is not None:
-            return cast(_T, entry[0])
+        if (value := _CACHE.young.get(key, _ABSENT)) is not _ABSENT:
+            return cast(_T, value)
         return remembered(key, lambda: function(*args, **keywords))
 
     return remembering
@@ -56,24 +60,31 @@ def cached(function: Callable[_P, _T]) -> Callable[_P, _T]:
 
 def remembered(key: Hashable, make: Callable[[], _T]) -> _T:
     """Give the value that is kept under a key, or else make it and keep it."""
-    if (entry := _CACHE.young.get(key)) is None:
-        if (entry := _CACHE.old.pop(key, None)) is None:
-            result = make()
-            entry = result, footprint((key, result))
-        _CACHE.keep(key, entry)
-    return cast(_T, entry[0])
+    if (value := _CACHE.young.get(key, _ABSENT)) is _ABSENT:
+        if (value := _CACHE.old.pop(key, _ABSENT)) is _ABSENT:
+            value = make()
+        _CACHE.keep(key, value)
+    return cast(_T, value)
 
 
 def footprint(value: object) -> int:
     """Roughly the bytes that `value` keeps alive."""
-    total, seen, stack = 0, set(), [value]
+    return _footprint([value], set())
+
+
+def _footprint(stack: list[Any], seen: set[int]) -> int:
+    """Count only the objects that are not among those `seen`, and add them to those."""
+    total = 0
     while stack:
         each = stack.pop()
         if (identity := id(each)) in seen:
             continue
         seen.add(identity)
+        if type(each) in _PLAIN:
+            total += sys.getsizeof(each) + _OVERHEAD
+            continue
         if isinstance(size := getattr(each, "nbytes", None), int):
-            total += size
+            total += size + _OVERHEAD
             stack += getattr(each, "args", ())
             continue
         if isinstance(each, _COLLECTIONS):

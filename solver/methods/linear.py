@@ -25,6 +25,7 @@ SINGULAR = 1e-13
 """Singular values below this, of a Jacobian with columns of unit length, count as zero."""
 
 _MOST_INFLATION = 1e9
+_COFACTOR_SIGNS = np.array([[1.0, -1.0], [-1.0, 1.0]])
 _LARGEST_TOGETHER = 12
 """Larger matrices are quicker one at a time, by LAPACK."""
 _MOST_ELIMINATED = 6
@@ -68,6 +69,11 @@ def max_norm(vectors: Floats) -> Floats:
 def invert(matrix: Floats) -> Floats:
     """Inverses of positive definite matrices. A singular one gives huge or non-finite entries."""
     members, size, _ = matrix.shape
+    if size == 1:
+        return 1 / matrix
+    if size == 2:
+        crossed = matrix[:, ::-1, ::-1] * _COFACTOR_SIGNS
+        return np.asarray(crossed / np.vecdot(matrix[:, 0], crossed[:, 0])[:, None, None])
     if members == 1:  # NumPy's checks take five times as long as the work.
         _, _, inverse, failure = lapack.dgesv(matrix[0], identity(size))
         if not failure:

@@ -35,7 +35,7 @@ class Descent:
         self, point: Point, box: Box, watch: Watch, trace: Trace | None = None, limit: int = 1 << 30
     ) -> None:
         """`limit` caps each member's iterations over all stages."""
-        self.start = point.x
+        self.start, self.first_cost = point.x, point.cost
         self.point = point.copy()
         self.box = box
         self.watch = watch

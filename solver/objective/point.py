@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from solver.arrays import Array, Floats, Indices, Mask, every, put, some, take
+from solver.arrays import MANY, Array, Floats, Indices, Mask, every, put, some, take
 
 FLAT = 1e-300
 """The norm given to a column of the Jacobian that is zero."""
@@ -84,6 +84,12 @@ class Point:
             scaled = square / lengths.T.dot(lengths)
             cost = np.array([0.5 * square[-1, -1]])
             return cls(x, curves, cost, lengths[:, :-1], scaled[None, :-1, :-1], scaled[-1:, :-1])
+        if len(x) < MANY and products.flags.f_contiguous:
+            lengths = np.sqrt(products.diagonal())
+            lengths[:, -1] = 1.0
+            scaled = products.T / (lengths[:, None] * lengths[:, :, None])
+            cost = 0.5 * products[-1, -1]
+            return cls(x, curves, cost, lengths[:, :-1], scaled[:, :-1, :-1], scaled[:, -1, :-1])
         norms = np.sqrt(products.diagonal()[:, :-1], order="F")
         scales = 1 / norms.T
         gram = products[:-1, :-1] * scales

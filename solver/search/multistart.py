@@ -148,10 +148,9 @@ def finish(problem: Problem, minima: Minima, watch: Watch, effort: Effort) -> Mi
     going, steps = np.arange(len(x)), effort.steps
     for _ in range(effort.laps):
         curves = np.zeros(len(going), dtype=np.intp)
-        before = problem.objective.cost(x[going], curves)
         descent = problem.local_solve(x[going], curves, watch, steps, 1e-10)
         x[going], cost[going] = descent.point.x, descent.point.cost
-        gain = before - cost[going]
+        gain = descent.first_cost - cost[going]
         hopeful = (cost[going] - _HOPE * gain < cost.min()) & (
             gain > 1e-3 * cost[going] / problem.objective.rows
         )
