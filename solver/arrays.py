@@ -50,6 +50,13 @@ def dot(a: Floats, b: Floats) -> Floats:
     return product
 
 
+def indices(positions: Indices | range) -> Indices:
+    """Write out a range, which stands for all the rows of a long curve until they are needed."""
+    if isinstance(positions, range):
+        return np.arange(positions.start, positions.stop)
+    return positions
+
+
 def as_range(positions: Indices) -> Indices | slice:
     """Give a slice for consecutive positions, which NumPy copies several times as fast."""
     first = int(positions[0]) if len(positions) > 1 else -1

@@ -22,6 +22,7 @@ from solver.problem.combinations import is_complex
 from solver.problem.design import Design, FitPlan
 from solver.problem.problem import Problem
 
+_NO_ROWS = np.zeros(0, dtype=np.intp)
 _MISFIT = int(Concern.NOT_CONVERGED | Concern.STRUCTURED_RESIDUALS)
 
 
@@ -53,8 +54,8 @@ class Particulars:
         return cls(
             covariance.matrix()[0],
             plan.dropped,
-            downweighted(problem, fit.x, plan.rows),
-            outlying_rows(problem, fit.x, plan.rows) if outlying else plan.rows[:0],
+            downweighted(problem, fit.x, plan.rows) if problem.robust else _NO_ROWS,
+            outlying_rows(problem, fit.x, plan.rows) if outlying else _NO_ROWS,
             Goodness.of(problem, options, fit.x[0], rss),
             lack_of_fit(problem, options, rss) if converged else None,
             _responses(plan, fit.x),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, Mask
+from solver.arrays import Floats, Indices, Mask, indices
 from solver.errors import InputError
 from solver.model import Block
 from solver.naming import quoted, rows_phrase
@@ -32,7 +32,7 @@ class DataSet(NamedTuple):
 
     label: str | None
     series: Sequence[Cells]
-    rows: Indices
+    rows: Indices | range
 
 
 def plan_fit(request: Request) -> FitPlan:
@@ -75,7 +75,7 @@ def _data_sets(
     request: Request, binding: Binding, series: Sequence[Cells], size: int
 ) -> tuple[list[DataSet], Indices]:
     """Split the data by curves that are named, or by labels. Give the rows with no label too."""
-    rows, none = np.arange(size), np.zeros(0, dtype=np.intp)
+    rows, none = range(size), np.zeros(0, dtype=np.intp)
     if len(request.replicates) > 1:
         if binding.roles.group:
             message = "columns.y names the groups, so no column can do so too."
@@ -102,9 +102,9 @@ def _data_sets(
     edges = codes[order].searchsorted(np.arange(len(labels) + 1))
     sets = []
     for code in wanted:
-        rows = order[edges[code] : edges[code + 1]]
-        own = [c._replace(columns={n: v[:, rows] for n, v in c.columns.items()}) for c in series]
-        sets.append(DataSet(labels[code], own, rows))
+        part = order[edges[code] : edges[code + 1]]
+        own = [c._replace(columns={n: v[:, part] for n, v in c.columns.items()}) for c in series]
+        sets.append(DataSet(labels[code], own, part))
     return sets or [DataSet(None, series, rows)], np.flatnonzero(kept & (codes < 0))
 
 
@@ -123,15 +123,15 @@ def plan_rows(
     lost: dict[str, list[Indices]] = defaultdict(list)
     labels = [each.label for each in sets if each.label is not None]
     for group, (_, own, numbers) in enumerate(sets):
-        masks = {reason: mask[None, numbers] for reason, mask in excluded.items()}
+        masks = {reason: mask[None, indices(numbers)] for reason, mask in excluded.items()}
         for output in range(len(design.binding.responses)):
             block, usable, screenings = design.screened(own, len(numbers), group, output, masks)
             for found in screenings:
                 for fault in found.faults:
-                    raise fault.error(numbers)
+                    raise fault.error(indices(numbers))
                 for reason, mask in found.dropped.items():
-                    lost[reason].append(numbers[mask[0]])
-            repeated = np.tile(numbers, len(own)) if len(own) > 1 else numbers
+                    lost[reason].append(indices(numbers)[mask[0]])
+            repeated = np.tile(indices(numbers), len(own)) if len(own) > 1 else numbers
             _add(used, block, repeated, None if usable is None else usable[0])
             if design.request.select:
                 _add(left_out, block, repeated, _drawable(block, own))
@@ -145,13 +145,13 @@ def plan_rows(
     if name or len(series) > 1:
         shown = {own: ", ".join(dict.fromkeys(c.shown[own] for c in series)) for own in shown}
         shown |= {design.binding.roles.y[0]: name} if name else {}
-    return FitPlan(design, problem, used.joined(), tuple(labels), dropped, left_out, shown)
+    return FitPlan(design, problem, used, tuple(labels), dropped, left_out, shown)
 
 
-def _add(rows: Rows, block: Block, numbers: Indices, wanted: Mask | None) -> None:
+def _add(rows: Rows, block: Block, numbers: Indices | range, wanted: Mask | None) -> None:
     if wanted is not None:
         kept = np.flatnonzero(wanted)
-        block, numbers = block.select(slice(None), kept), numbers[kept]
+        block, numbers = block.select(slice(None), kept), indices(numbers)[kept]
     if block.size:
         rows.blocks.append(block)
         rows.numbers.append(numbers)

@@ -68,6 +68,8 @@ def _alike(lengths: Indices, parameters: int, most_values: int) -> Iterator[Indi
         longest = max(int(ascending[last - 1]), 1)
         room = min(most_values // longest, _MOST_VALUES // parameters**2, _MOST_CURVES)
         parts = -((first - last) // max(room, 1))
+        if 1 < parts < last - first:  # An odd chunk would leave half of the threads idle.
+            parts += parts % 2
         for part in np.array_split(order[first:last], parts):
             yield np.sort(part, kind="stable")
         first = last

@@ -25,7 +25,7 @@ _MOVE = 0.05
 _MIXTURES = 12
 _LAPS = (6, 6, 8, 15)
 _HEADWAY, _PLUNGE = 0.8, 0.1
-"""A start goes on if a lap took it to the first share of the best cost, or the second of its own."""
+"""A start goes on if a lap took it to this share of the best cost yet, or that of its own."""
 _MOST_ROWS = 200
 
 

@@ -14,7 +14,8 @@ from solver.compiled.sweep import Sweep
 from solver.compiled.tracing import LOSS_SCALE, RESPONSE, ROOT_WEIGHT
 from solver.expression.cache import remembered
 from solver.expression.graph import VARIABLE, Node, leaves
-from solver.expression.program import evaluate
+from solver.expression.operations import KERNELS
+from solver.expression.program import Program
 from solver.formula.model import Formula
 from solver.model import Block, Columns, Evaluator
 from solver.noise import Noise, Robust
@@ -134,9 +135,11 @@ def _tabulated(part: Node, columns: Mapping[str, Any]) -> Floats:
         return np.asarray(columns[part.value])
     read = {name: columns[name] for name in leaves([part], VARIABLE)}
     table: Floats = np.empty(np.broadcast_shapes(*(column.shape for column in read.values())))
+    operands = Program([], part.args)
     for first in range(0, table.shape[1], _STRETCH):
         rows = slice(first, first + _STRETCH)
-        table[:, rows] = evaluate([part], {}, {n: c[:, rows] for n, c in read.items()})[0]
+        given = operands.run({}, {name: each[:, rows] for name, each in read.items()}, table)
+        KERNELS[part.op](*given, out=table[:, rows])
     return table
 
 

@@ -8,12 +8,23 @@ from solver.compiled.tracing import RESPONSE, ROOT_WEIGHT, cell
 from solver.expression.algebra import split
 from solver.expression.cache import cached
 from solver.expression.derivatives import gradient
-from solver.expression.graph import ONE, PARAMETER, VARIABLE, ZERO, Node, node, number, rebuild_all
+from solver.expression.graph import (
+    ONE,
+    PARAMETER,
+    VARIABLE,
+    ZERO,
+    Node,
+    node,
+    number,
+    rebuild_all,
+    walk,
+)
 from solver.formula.model import Formula
 from solver.formula.programs import simplified
 from solver.noise import Noise
 
 _CHEAP = frozenset({"add", "sub", "mul", "neg", "square", "abs"})
+_PASSING_NAN = _CHEAP | {"div", "exp"}
 _NOT_A_NUMBER = number(math.nan)
 _LOG_OF_ZERO = number(-1e300)
 """Finite, so that 0 times it is 0."""
@@ -47,7 +58,18 @@ def _differentiated(root: Node, by: tuple[str, ...]) -> tuple[Node, list[Node], 
     value = simplified(root)
     parts = [part for each in gradient(value, by, guarded=True) for part in split(each)]
     value, *parts = rebuild_all([value, *parts], {}, _lowered)
+    needless = {node("clean", each): each for each in _spoiling(value)}
+    parts = rebuild_all(parts, needless)
     return value, parts[::2], parts[1::2]
+
+
+def _spoiling(value: Node) -> set[Node]:
+    """Find the parts that cannot be NaN unless the value is. They need no guard in a derivative."""
+    found = {value}
+    for each in reversed(walk([value])):
+        if each in found and each.op in _PASSING_NAN:
+            found.update(each.args)
+    return found
 
 
 def _lowered(op: str, *args: Node) -> Node:

@@ -58,7 +58,7 @@ def lack_of_fit(problem: Problem, options: Options, rss: float) -> Test | None:
 def _replicates(block: Block) -> list[Indices]:
     """Give the rows that share a place, as one (places, replicates) array for each number."""
     columns: list[Floats] = [column[0] for column in block.variables.values()]
-    if any(_all_differ(column) for column in columns):
+    if any(map(block.rises, block.variables)) or any(map(_all_differ, columns)):
         return []
     order = np.lexsort(columns)
     changes = np.any([np.diff(column[order]) != 0 for column in columns], axis=0)
@@ -68,7 +68,5 @@ def _replicates(block: Block) -> list[Indices]:
 
 
 def _all_differ(column: Floats) -> bool:
-    if every(column[1:] > column[:-1]):
-        return True
     column = np.sort(column)
     return every(column[1:] > column[:-1])

@@ -67,7 +67,10 @@ def chance_of_pattern(problem: Problem, x: Floats, residuals: Floats) -> Floats:
 def orders(problem: Problem, x: Floats) -> Iterator[Indices | None]:
     """Each is (1 or curves, rows), or `None` for the order in which the rows stand."""
     blocks = problem.objective.blocks
-    keys = [[block.variables[name] for block in blocks] for name in blocks[0].variables]
+    if len(names := list(blocks[0].variables)) == 1 and all(b.rises(names[0]) for b in blocks):
+        yield None
+        return
+    keys = [[block.variables[name] for block in blocks] for name in names]
     if len(keys) == 2 and problem.kind is ModelKind.IMPLICIT:
         keys.append([np.arctan2(_standard(a), _standard(b)) for a, b in zip(*keys, strict=True)])
     elif len(keys) > 1 and problem.kind is ModelKind.CURVE:

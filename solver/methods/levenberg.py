@@ -43,7 +43,7 @@ class LevenbergMarquardt(Strategy):
 
     def shape(self, point: Point) -> Floats:
         """D, for columns of unit length."""
-        ratio = np.minimum(self.scales / point.norms, _MOST_RATIO)
+        ratio: Floats = np.minimum(self.scales / point.norms, _MOST_RATIO)
         return ratio * ratio
 
     def propose(self, point: Point, box: Box) -> Step:

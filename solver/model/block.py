@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from solver.arrays import Floats, Indices
+from solver.arrays import Floats, Indices, every
 from solver.model.interface import Columns, Evaluator, Model
 from solver.model.summary import DataSummary
 
@@ -40,6 +40,7 @@ class Memory:
     def __init__(self) -> None:
         self.sweeps: dict[Any, Any] = {}
         """The kernels that the compiler has bound to the data, by noise model."""
+        self.rising: dict[str, bool] = {}
         self.latest: dict[bytes, Floats] = {}
         """The model's values where a small fit last stood, which its verdict will ask for."""
 
@@ -104,6 +105,13 @@ class Block:
         if self.root_weight is None:
             return np.array([self.size])
         return np.asarray(np.count_nonzero(self.root_weight, axis=1))
+
+    def rises(self, name: str) -> bool:
+        """Say whether a variable is greater in every row than in the one before."""
+        if name not in self.memory.rising:
+            column = self.variables[name]
+            self.memory.rising[name] = every(column[:, 1:] > column[:, :-1])
+        return self.memory.rising[name]
 
     def named(self, x: Floats) -> dict[str, Floats]:
         """Give the members' parameters by name, as a model takes them."""

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, Mask
+from solver.arrays import Floats, Indices, Mask, indices
 from solver.errors import InputError
 from solver.model import Block
 from solver.noise import NOISES, ErrorsInX, Noise
@@ -137,7 +138,7 @@ class Rows(NamedTuple):
     """Blocks of one curve, with the rows of the data that each holds."""
 
     blocks: list[Block]
-    numbers: list[Indices]
+    numbers: list[Indices | range]
 
     @property
     def size(self) -> int:
@@ -145,16 +146,15 @@ class Rows(NamedTuple):
 
     def joined(self) -> Indices:
         if len(self.numbers) == 1:
-            return self.numbers[0]
-        return np.concatenate([np.zeros(0, dtype=np.intp), *self.numbers])
+            return indices(self.numbers[0])
+        return np.concatenate([np.zeros(0, dtype=np.intp), *map(indices, self.numbers)])
 
 
 @dataclass(frozen=True)
 class FitPlan:
     design: Design
     problem: Problem
-    rows: Indices
-    """The row of the data behind each residual; for a system, the number of each equation."""
+    used: Rows
     labels: tuple[str, ...]
     dropped: Mapping[str, Indices]
     """The rows that could not be used, by reason."""
@@ -162,6 +162,11 @@ class FitPlan:
     """What `select` left out."""
     shown: Mapping[str, str]
     """The names that stand for the first series': a batch member's own, or its replicates'."""
+
+    @cached_property
+    def rows(self) -> Indices:
+        """The row of the data behind each residual; for a system, the number of each equation."""
+        return self.used.joined()
 
 
 def only_model(request: Request) -> ModelSpec:
