@@ -3,8 +3,8 @@
 import time
 from contextlib import closing
 from dataclasses import dataclass
-from statistics import median
 
+import numpy as np
 import orjson
 from scipy.optimize import curve_fit
 
@@ -33,24 +33,24 @@ class BatchOverHttp:
         )
 
 
-def batches(curves: int = 10_000, rounds: int = 5) -> list[BatchOverHttp]:
+def batches(curves: int = 10_000, rounds: int = 9) -> list[BatchOverHttp]:
+    """The models take turns, since the first dozen jobs of a new service and database are slow."""
     with temporary_installation() as site, closing(Client(site.serve(WORKERS).port)) as client:
-        return [_measure(client, family, curves, rounds) for family in FAMILIES]
+        times = [[_measure(client, family, curves) for family in FAMILIES] for _ in range(rounds)]
+    medians = np.median(times, axis=0).tolist()
+    return [BatchOverHttp(f.name, curves, *pair) for f, pair in zip(FAMILIES, medians, strict=True)]
 
 
-def _measure(client: Client, family: Family, count: int, rounds: int) -> BatchOverHttp:
+def _measure(client: Client, family: Family, count: int) -> tuple[float, float]:
     curves = family.curves(count)
     data = {"x": family.x, "y": curves}
     request = {"model": family.expression, "data": data, "parameters": family.start}
     body = orjson.dumps(request, option=orjson.OPT_SERIALIZE_NUMPY)
-    ours, theirs = [], []
-    for _ in range(rounds):
-        began = time.perf_counter()
-        job = client.finished(client.json("/v1/batches?wait=60", body))
-        table = client.json(f"/v1/jobs/{job['id']}/table")
-        between = time.perf_counter()
-        fits = [curve_fit(family.function, family.x, y, [*family.start.values()]) for y in curves]
-        ours.append(between - began)
-        theirs.append(time.perf_counter() - between)
+    began = time.perf_counter()
+    job = client.finished(client.json("/v1/batches?wait=60", body))
+    table = client.json(f"/v1/jobs/{job['id']}/table")
+    between = time.perf_counter()
+    fits = [curve_fit(family.function, family.x, y, [*family.start.values()]) for y in curves]
+    ended = time.perf_counter()
     family.check_agreement(table["values"], table["stderr"], fits)
-    return BatchOverHttp(family.name, count, median(ours), median(theirs))
+    return between - began, ended - between

@@ -9,6 +9,7 @@ from service.store import JobKind, StoredRequest
 from service.store.claims import Claim
 from service.store.recording import Finished, FinishedPart, Outcome, Output
 from solver.batch import BatchPlan, plan_batch, run_batch
+from solver.batch.compact import compacted
 from solver.comparison import plan_comparison, run_comparison
 from solver.fitting import run_fit
 from solver.limits import Limits
@@ -54,6 +55,6 @@ def _solve_part(plan: BatchPlan, time_limit: float, claim: Claim, monitor: Monit
     began = time.monotonic()
     left = max(time_limit - claim.spent_seconds, 1e-9)
     part = run_batch(plan, monitor, claim.start, claim.stop, seconds=left)
-    arrays = dict(part.to_arrays())
+    arrays = compacted(part.to_arrays())
     history = {name: arrays.pop(name) for name in list(arrays) if name.startswith("history_")}
     return FinishedPart(Output(part.counts(), history), arrays, time.monotonic() - began)

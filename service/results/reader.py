@@ -21,6 +21,7 @@ from service.results.table import join_parts
 from service.schemas.refusal import Missing, NoResult
 from service.store import Job, JobKind, Status, Store, StoredRequest
 from solver.batch import BatchPlan, BatchResult, plan_batch, table_of
+from solver.batch.compact import expanded
 from solver.comparison import plan_comparison
 from solver.errors import Cancelled
 from solver.fitted import FittedModel
@@ -106,7 +107,8 @@ class Results:
         require_kind(job, JobKind.BATCH, "a table")
         require_result(job)
         plan = self._batch(job)
-        parts = [table_of(part.arrays, plan, part.start) for part in self._contents.parts(job)]
+        stored = self._contents.parts(job)
+        parts = [table_of(expanded(part.arrays), plan, part.start) for part in stored]
         if not parts:
             raise Missing.job()
         table, curves = {"labels": plan.labels, **join_parts(parts)}, self._curves(job, plan)
@@ -148,7 +150,8 @@ class Results:
                 part = self._contents.part(job, member)
                 if part is None:
                     raise Missing.job()
-                start, held = part.start, BatchResult.from_arrays(plan, part.start, part.arrays)
+                start = part.start
+                held = BatchResult.from_arrays(plan, start, expanded(part.arrays))
             return held.member(member - start)
 
         return curve

@@ -57,7 +57,7 @@ def decode_json(text: bytes, limits: Limits, what: str = "The body") -> Any:
     if len(text) > _ALLOWANCE:
         counts = _count(text)
         _check_census(text, counts, limits, what)
-        if body := parse_with_arrays(text, brackets=counts[_PUNCTUATION.index(b"[")]):
+        if body := parse_with_arrays(text, commas=counts[0], brackets=counts[1]):
             return body
     try:
         return orjson.loads(text.removeprefix(codecs.BOM_UTF8))
@@ -87,8 +87,13 @@ def _check_census(text: bytes, rough: list[int], limits: Limits, what: str) -> N
 
 def _count(text: bytes) -> list[int]:
     codes = np.frombuffer(text, np.uint8)
-    blocks = [codes[start : start + _BLOCK] for start in range(0, len(codes), _BLOCK)]
-    return [sum(int(np.count_nonzero(block == mark)) for block in blocks) for mark in _PUNCTUATION]
+    counts = [0] * len(_PUNCTUATION)
+    for start in range(0, len(codes), _BLOCK):
+        block = codes[start : start + _BLOCK]
+        for index, mark in enumerate(_PUNCTUATION):
+            if text.find(mark, start, start + _BLOCK) >= 0:
+                counts[index] += int(np.count_nonzero(block == mark))
+    return counts
 
 
 def _count_outside_strings(text: bytes) -> list[int]:

@@ -4,6 +4,7 @@ That takes less than half the time. Whatever is unusual is left to the ordinary 
 therefore decides what is valid and words every refusal.
 """
 
+import threading
 from typing import Any
 
 import numpy as np
@@ -16,15 +17,27 @@ EXACT_BELOW = 2.0**53
 """From here on a float cannot hold every whole number."""
 # Looking up a name takes as long as there are names, so a wider table would gain nothing.
 _MOST_NAMES = 1000
+# Mapping a new parser's memory takes as long as parsing. These limits keep this one's under 50 MB.
+_KEPT_PARSER, _KEPT_LOCK = simdjson.Parser(), threading.Lock()
+_KEPT_BYTES, _KEPT_VALUES = 16 << 20, 1_000_000
 
 
-def parse_with_arrays(text: bytes, brackets: int) -> dict[str, Any] | None:
+def parse_with_arrays(text: bytes, commas: int, brackets: int) -> dict[str, Any] | None:
     """The object, with arrays for the plain columns of its `data`; None if it is not that simple.
 
-    `brackets` is the number of `[` in the text.
+    `commas` and `brackets` are the numbers of `,` and of `[` in the text.
     """
+    if len(text) > _KEPT_BYTES or commas + brackets > _KEPT_VALUES or not _KEPT_LOCK.acquire(False):
+        return _parsed(simdjson.Parser(), text, brackets)
     try:
-        body = _members(simdjson.Parser().parse(text))
+        return _parsed(_KEPT_PARSER, text, brackets)
+    finally:
+        _KEPT_LOCK.release()
+
+
+def _parsed(parser: simdjson.Parser, text: bytes, brackets: int) -> dict[str, Any] | None:
+    try:
+        body = _members(parser.parse(text))
         columns = _members(body["data"])
         arrays = {name: a for name, column in columns.items() if (a := _array(column)) is not None}
         data = {name: None if name in arrays else _plain(each) for name, each in columns.items()}

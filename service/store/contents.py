@@ -17,7 +17,7 @@ from service.store.tables import WHOLE_JOB, outputs, requests, tasks
 
 @dataclass(frozen=True)
 class Part:
-    """`BatchResult.from_arrays(plan, start, arrays)` is the result of the curves from `start`."""
+    """The result of the curves from `start`, as `solver.batch.compact` keeps it."""
 
     start: int
     arrays: Arrays

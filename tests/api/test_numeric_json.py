@@ -15,7 +15,7 @@ COLUMNS = st.recursive(st.floats(-9, 9) | CELLS, lambda inner: st.lists(inner, m
 
 
 def parse(text):
-    return parse_with_arrays(text, text.count(b"["))
+    return parse_with_arrays(text, text.count(b","), text.count(b"["))
 
 
 def test_plain_columns_become_arrays():
