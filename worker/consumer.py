@@ -6,8 +6,11 @@ does the pool's other work, of replacing processes that die.
 """
 
 import logging
+import os
+import sys
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from celery import Celery
@@ -73,10 +76,22 @@ def stand_in(settings: Settings, holder: str, predecessor: str | None) -> None:
 def _take_over(settings: Settings, holder: str, predecessor: str | None) -> Shutdown:
     shutdown = Shutdown(settings.shutdown_seconds)
     shutdown.listen()
+    _schedule_as_batch_work()
     await_database(settings)
     if predecessor is not None:
         recover_from(settings, holder, predecessor)
     return shutdown
+
+
+def _schedule_as_batch_work() -> None:
+    """Tell Linux that this process need not interrupt another each time that the database answers.
+
+    Its share of the processor stays the same, and all processes keep more of their caches.
+    """
+    if sys.platform == "linux":
+        with suppress(OSError):
+            if os.sched_getscheduler(0) == os.SCHED_OTHER:
+                os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
 def _celery_app(settings: Settings, lane: Lane) -> Celery:

@@ -31,6 +31,8 @@ def quantile(design: Design, degrees: Any) -> Any:
 
 def quantiles(design: Design, degrees: Array) -> Floats:
     """Give each curve's `quantile`. It is dear, and so is worked out once for equal degrees."""
+    if len(degrees) == 1:
+        return np.atleast_1d(quantile(design, degrees))
     distinct, places = np.unique(degrees, return_inverse=True)
     return np.asarray(np.broadcast_to(quantile(design, distinct), distinct.shape)[places])
 

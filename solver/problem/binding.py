@@ -96,9 +96,8 @@ def bind_model(request: Request, spec: ModelSpec, field: str, many: bool = False
     else:
         meaning, probes = function_meaning(request, spec.function, field, many)
     Budget(request, meaning.field).spend(meaning.graphs.size)
-    # These meanings are new objects every time, so they would only crowd the cache.
-    unique = probes is not None or request.resolution.is_stored
-    return _binding(meaning, probes) if unique else _cached_binding(meaning, None)
+    # A function's meaning is a new object every time, so it would only crowd the cache.
+    return _cached_binding(meaning, None) if probes is None else _binding(meaning, probes)
 
 
 def _binding(meaning: Meaning, probes: Probes | None) -> Binding:

@@ -1,9 +1,10 @@
 """A request's model, interpreted: its text is read, and its names are matched with the columns."""
 
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from solver.catalogue import find_model
 from solver.catalogue.calls import SIGNATURES
@@ -49,8 +50,13 @@ def meaning_of(request: Request, spec: ModelSpec, field: str, many: bool) -> Mea
         field,
         partial(_worked_out, request, spec, field, many),
         Meaning.to_json,
-        partial(Meaning.from_json, spec=spec),
+        partial(_recalled, spec),
     )
+
+
+def _recalled(spec: ModelSpec, stored: Mapping[str, Any]) -> Meaning:
+    """A worker meets the same model in one job after another."""
+    return remembered((Meaning, spec, repr(stored)), partial(Meaning.from_json, stored, spec))
 
 
 def _worked_out(request: Request, spec: ModelSpec, field: str, many: bool) -> Meaning:

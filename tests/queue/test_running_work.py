@@ -1,5 +1,7 @@
 """Work while it runs: how it is shared out, watched and cancelled."""
 
+import os
+import sys
 from collections import Counter
 
 import numpy as np
@@ -28,6 +30,12 @@ def cancel(server, job_id):
 
 def test_a_worker_process_uses_one_thread(server):
     assert {event["blas_threads"] for event in server.events("ready for jobs")} == {1}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has this policy")
+def test_a_worker_process_is_scheduled_as_batch_work(server):
+    policies = {os.sched_getscheduler(event["pid"]) for event in server.events("ready for jobs")}
+    assert policies == {os.SCHED_BATCH}
 
 
 def test_a_history_grows_while_the_fit_runs_and_outlives_its_cancellation(server):
