@@ -65,6 +65,13 @@ def as_range(positions: Indices) -> Indices | slice:
     return positions
 
 
+def once_if_alike(array: Array) -> Array:
+    """Keep one row of many that are all the same, such as a common start. It is then read-only."""
+    if len(array) > MANY and every(array[-1] == array[0]) and every(array == array[0]):
+        return np.broadcast_to(array[:1].copy(), array.shape)
+    return array
+
+
 def spread(count: int, most: int) -> Indices:
     """At most `most` evenly spaced positions out of `count`."""
     if count <= most:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.arrays import Array, Floats, Indices, Mask, filled, plain
+from solver.arrays import Array, Floats, Indices, Mask, every, filled, once_if_alike, plain
 
 MOST_ENTRIES = 10_000
 """A longer history of one fit is thinned."""
@@ -103,8 +103,13 @@ class Trace:
         """Take over the history of each member `i` of `other` as `members[i]`, unless negative."""
         numbers: Array = members.astype(np.int32)  # Histories are most of a batch's memory.
         for frame in other.frames:
-            iteration: Array = frame.iteration.astype(np.int32, copy=False)
-            renamed = frame._replace(member=numbers[frame.member], iteration=iteration)
+            whole = len(frame.member) == len(numbers) and every(np.diff(frame.member) > 0)
+            renamed = frame._replace(
+                member=numbers if whole else numbers[frame.member],
+                iteration=once_if_alike(frame.iteration.astype(np.int32, copy=False)),
+                parameters=once_if_alike(frame.parameters),
+                trial=once_if_alike(frame.trial),
+            )
             wanted = renamed.member >= 0
             self.frames.append(renamed if wanted.all() else renamed.select(np.flatnonzero(wanted)))
 

@@ -14,8 +14,11 @@ from solver.noise import NORMAL
 from solver.problem.problem import Problem
 
 _MOST_CURVES = 10_240
+_MOST_CURVES_IF_STARTED = 25_600
+"""Threads wait for the GIL between NumPy's calls, so they gain only where those calls are long. A
+search needs the memory for itself."""
 _MOST_VALUES = 1 << 19
-_MOST_VALUES_IF_PLAIN = 3 << 19
+_MOST_VALUES_IF_PLAIN = 1 << 21
 """Plain least squares holds nothing of the size of the data but the residuals."""
 _UNLIKE = 1.5
 """The longest curve of a chunk is at most this many times as long as the shortest."""
@@ -34,7 +37,9 @@ def chunks(plan: BatchPlan, start: int, stop: int) -> Iterator[Chunk]:
     options = design.options
     plain = design.noise is NORMAL and (options.loss, options.jacobian) == ("linear", "exact")
     most = _MOST_VALUES_IF_PLAIN if plain else _MOST_VALUES
-    alike = partial(_alike, parameters=size, most_values=most)
+    started = plain and not np.isnan(design.layout.initial).any()
+    room = min(_MOST_CURVES_IF_STARTED if started else _MOST_CURVES, _MOST_VALUES // size**2)
+    alike = partial(_alike, most_curves=room, most_values=most)
     for group in alike(lengths * len(plan.series) * len(outputs)):
         curves = start + group
         series = [each.cells(curves) for each in plan.series]
@@ -59,14 +64,14 @@ def chunks(plan: BatchPlan, start: int, stop: int) -> Iterator[Chunk]:
             yield Chunk(curves[chosen], design.problem(blocks, totals[chosen]), lost[chosen])
 
 
-def _alike(lengths: Indices, parameters: int, most_values: int) -> Iterator[Indices]:
+def _alike(lengths: Indices, most_curves: int, most_values: int) -> Iterator[Indices]:
     order = np.argsort(lengths, kind="stable")
     ascending = lengths[order]
     first = 0
     while first < len(order):
         last = int(ascending.searchsorted(_UNLIKE * ascending[first], "right"))
         longest = max(int(ascending[last - 1]), 1)
-        room = min(most_values // longest, _MOST_VALUES // parameters**2, _MOST_CURVES)
+        room = min(most_values // longest, most_curves)
         parts = -((first - last) // max(room, 1))
         if 1 < parts < last - first:  # An odd chunk would leave half of the threads idle.
             parts += parts % 2

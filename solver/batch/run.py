@@ -5,6 +5,7 @@ from itertools import chain
 
 import numpy as np
 
+from solver.arrays import Indices, once_if_alike
 from solver.batch.chunks import Chunk, chunks
 from solver.batch.plan import BatchPlan
 from solver.batch.result import BatchResult
@@ -40,22 +41,33 @@ def run_batch(
     seconds: float | None = None,
 ) -> BatchResult:
     """`seconds` replaces the request's time limit. Curves that it cuts short have not converged."""
-    design, layout = plan.design, plan.design.layout
     stop = plan.count if stop is None else stop
-    seconds = design.request.seconds if seconds is None else seconds
+    seconds = plan.design.request.seconds if seconds is None else seconds
     watch = Watch.start(_Attended(monitor or Monitor()), seconds)
-    quantities = len(layout.parameters) + len(layout.derived)
-    limited = design.options.intervals != "asymptotic"
-    fits = Fits.unfitted(stop - start, len(layout.names), quantities, limited)
-    history, done = Trace(), 0
+    parts, history, done = [], Trace(), 0
     with watch.active():
         for chunk, found, trace in _solved(plan, start, stop, watch):
             found.concerns |= chunk.lost_rows * CONCERNS(Concern.ROWS_DROPPED)
-            fits.put(chunk.curves - start, found)
+            found.initial = once_if_alike(found.initial)
+            if plan.design.layout.quantities.all_free:
+                found.values = found.x
+            parts.append((chunk.curves - start, found))
             history.adopt(trace, chunk.curves - start)
             done += len(chunk.curves)
             watch.advance(done / (stop - start))
-    return BatchResult(plan, start, fits, history)
+            del chunk, trace
+    return BatchResult(plan, start, _assembled(plan, parts, stop - start), history)
+
+
+def _assembled(plan: BatchPlan, parts: list[tuple[Indices, Fits]], count: int) -> Fits:
+    """Put the chunks' fits in their places. Room is made only now that no workspace is in use."""
+    if len(parts) == 1 and len(parts[0][0]) == count:
+        return parts[0][1]
+    layout, limited = plan.design.layout, plan.design.options.intervals != "asymptotic"
+    fits = Fits.unfitted(count, len(layout.names), len(layout.quantities), limited)
+    while parts:
+        fits.put(*parts.pop())
+    return fits
 
 
 def _solved(

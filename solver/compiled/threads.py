@@ -75,11 +75,12 @@ def in_parallel(function: Callable[[_Item], _Result], items: Iterable[_Item]) ->
     if threads is None or _POOLED.flag or threads.count == 1:
         yield from map(function, items)
         return
-    first = list(islice(items, threads.count))
+    first = list(islice(items, 2))
     if len(first) < 2:
         yield from map(function, first)
         return
-    running = [threads.submit(function, first.pop(0)) for _ in range(len(first))]
+    running = [threads.submit(function, first.pop(0)) for _ in range(2)]
+    running += [threads.submit(function, item) for item in islice(items, threads.count - 2)]
     while running:
         running += [threads.submit(function, item) for item in islice(items, 1)]
         yield running.pop(0).result()

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.arrays import Floats, Mask, some
+from solver.arrays import MANY, Floats, Mask, some
 from solver.methods.linear import inflated, inverse_root, unit_columns
 from solver.objective.objective import Objective
 from solver.objective.point import FLAT, Point
@@ -92,4 +92,6 @@ class Covariance:
 
 def _row_squares(factor: Floats) -> Floats:
     """Give the diagonal of FFᵀ."""
-    return np.asarray(np.add.reduce(factor * factor, axis=2))
+    if len(factor) < MANY:
+        return np.asarray(np.vecdot(factor, factor))
+    return np.asarray(np.einsum("bij,bij->bi", factor, factor))

@@ -24,7 +24,7 @@ _FEWEST_DEGREES = 3
 _SLIGHT = 0.02
 """A pattern that accounts for less of the residuals than this is not worth a warning."""
 _MOST_EXACT_ROWS = 5000
-_EXACT_AT_ONCE = 1_000_000
+_EXACT_AT_ONCE = 100_000
 _BINS = 6
 
 

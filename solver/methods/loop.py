@@ -74,15 +74,14 @@ class Descent:
         if len(point) > 1:  # Those that end are written into it while the others go on.
             point = point.copy() if len(members) == len(point) else point.take(members)
         box = (within or self.box).take(members)
-        iteration, best = self.iterations[members], point
+        iteration, best = self.iterations[members], None if strategy.descends else point
         # No member runs out of steps sooner than this.
         spare = min(stage.steps, self.limit - int(iteration[iteration.argmax()]))
         for part in (jacobian, strategy, stopping):
             part.begin(point)
         for taken in count():
             if self.watch.expired():
-                point = point if strategy.descends else best
-                self._end(members, point, iteration + taken, Ending.TIME_LIMIT)
+                self._end(members, best or point, iteration + taken, Ending.TIME_LIMIT)
                 return
             step = strategy.propose(point, box)
             endings = stopping.check(point, step, box)
@@ -98,7 +97,7 @@ class Descent:
                 self._end(members[done], point.take(done), iteration[done] + taken, endings[done])
                 members, iteration = members[going], iteration[going]
                 point, box = point.take(going), box.take(going)
-                best = best if strategy.descends else best.take(going)
+                best = best and best.take(going)
                 step = Step(take(step.trial, going), step.predicted_reduction[going])
                 for part in (jacobian, strategy, stopping):
                     part.keep(going)
@@ -107,11 +106,12 @@ class Descent:
             review = strategy.review(point, trial, step)
             stopping.hear(point, trial, review.accepted)
             origin, point = point.x, jacobian.advance(point, trial, review.accepted, box)
-            if not strategy.descends:
+            del trial  # In a large batch, each point that is kept takes megabytes.
+            if best is not None:
                 best = point.where(point.cost < best.cost, best)
             if self.trace is not None:
-                entry = partial(_entry, members, iteration, taken + 1, origin, step, review, point)
-                self._enter(entry, members)
+                described = members, iteration, taken + 1, origin, step, review
+                self._enter(partial(_entry, *described, point), members)
                 self.watch.show(self.trace)
 
     def _with_spent(

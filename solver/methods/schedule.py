@@ -55,8 +55,8 @@ def descend(
     jacobian = JACOBIANS[options.jacobian](objective)
     if objective.blocks[0].compiler is not None:
         compile_steps(*start.shape)
-    point = jacobian.start(np.asfortranarray(start), curves, box)
-    descent = Descent(point, box, watch, Trace(len(start)), options.max_iterations)
+    start, trace = np.asfortranarray(start), Trace(len(start))
+    descent = Descent(jacobian.start(start, curves, box), box, watch, trace, options.max_iterations)
     members = running(descent.endings)
     if options.method != "auto":
         descent.run(_named_stage(jacobian, options, watch), members)

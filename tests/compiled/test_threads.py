@@ -17,6 +17,7 @@ PEAK = FAMILIES[0]
 @pytest.mark.parametrize("start", [PEAK.start, None], ids=["start", "search"])
 def test_a_batch_gives_the_same_bits_on_any_number_of_threads(start, monkeypatch):
     monkeypatch.setattr(chunks, "_MOST_CURVES", 100)
+    monkeypatch.setattr(chunks, "_MOST_CURVES_IF_STARTED", 100)
     y = PEAK.curves(600)
     y[::37] = np.roll(y[::37], 25, axis=1)  # These go astray, and are searched for again.
     y[::50, 3] = np.nan
