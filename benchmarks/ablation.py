@@ -73,7 +73,7 @@ HEURISTICS = {
     ),
     "rounds: varying a coordinate": ("search.candidates.Candidates.vary", _fresh_draws),
     "long data: keeping spikes": ("search.subsample._STANDING_OUT", 0.0),
-    "twins: exchanging pairs": ("search.twins._MOST_EXCHANGED", 0),
+    "twins: exchanging pairs": ("search.exchanges._MOST_EXCHANGED", 0),
     "twins: positive values": ("search.twins.positive_twins", lambda _, x, *__: x[None][:0]),
 }
 WITNESSES = {

@@ -1,7 +1,6 @@
 """The result of one fit."""
 
 import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from solver.inference.advice import FitWarning, alternatives_of, warnings_of
 from solver.inference.fits import VERDICTS, Concern, Fits, verdict_numbers
 from solver.inference.intervals import asymptotic
 from solver.inference.statistics import statistics
+from solver.lazy import cached_property
 from solver.methods.stopping import Ending
 from solver.particulars import Particulars
 from solver.problem.design import Design

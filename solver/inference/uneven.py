@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import special
+from scipy.linalg import blas
 
 from solver.arrays import Floats, spread
 from solver.problem.problem import Problem
@@ -23,19 +24,18 @@ def suggested_noise(problem: Problem, x: Floats) -> str | None:
         b if b.size <= each else b.select(slice(None), spread(b.size, each))
         for b in (block, *others)
     ]
-    observed = np.concatenate([np.asarray(b.response)[0] for b in blocks])
-    fitted = np.concatenate([b.fitted(x[None], problem.curves)[0] for b in blocks])
-    sizes, levels = np.abs(observed - fitted), np.abs(fitted)
+    pairs = [(np.asarray(b.response)[0], b.fitted(x[None], problem.curves)[0]) for b in blocks]
+    observed, fitted = np.hstack(pairs) if others else pairs[0]
+    levels = np.abs(fitted)
     order = levels.argsort()
-    third = len(order) // 3
-    low, high = order[:third], order[-third:]
-    growth = np.add.reduce(sizes[high]) / np.add.reduce(sizes[low])
-    if not growth > _GROWTH or _chance_of_trend(sizes[order]) > _UNLIKELY:
+    sizes, third = np.abs(observed - fitted).take(order), len(order) // 3
+    growth = np.float64(blas.dasum(sizes[-third:])) / blas.dasum(sizes[:third])
+    if not growth > _GROWTH or _chance_of_trend(sizes) > _UNLIKELY:
         return None
     if not sizes.max() > 1e3 * problem.objective.accuracy * levels.max():
         return None
     # The residuals grow as this power of the level: ½ for counts, and 1 in proportion.
-    power = np.log(growth) / np.log(levels[high].mean() / levels[low].mean())
+    power = np.log(growth) / np.log(levels[order[-third:]].mean() / levels[order[:third]].mean())
     counts = bool((observed >= 0).all() and (observed % 1 == 0).all())
     return "poisson" if power < (0.8 if counts else 0.6) and observed.min() >= 0 else "proportional"
 

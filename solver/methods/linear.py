@@ -159,9 +159,10 @@ def _solve_alone(point: Point, damping: Floats | None, most_inflation: float) ->
     diagonal = matrix.ravel()[:: len(matrix) + 1]
     if damping is not None:
         diagonal += damping[0]
-    root, back, failure = lapack.dposv(matrix, gradient)
+    most = math.prod(diagonal.tolist())
+    root, back, failure = lapack.dposv(matrix.T, gradient, 0, 1)  # This overwrites the matrix.
     product = math.prod(root.diagonal().tolist())
-    if failure or not product * product * most_inflation > math.prod(diagonal.tolist()):
+    if failure or not product * product * most_inflation > most:
         return None
     twice = back.dot(gradient if damping is None else gradient + damping[0] * back)
     return Move(-back[None] / point.norms, np.array([0.5 * twice]))

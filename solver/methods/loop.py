@@ -8,6 +8,7 @@ from itertools import count
 import numpy as np
 
 from solver.arrays import Floats, Indices, every, some, take
+from solver.figures import figures
 from solver.history import Frame, StepKind, Trace
 from solver.methods.box import Box, Step
 from solver.methods.jacobians import Exact
@@ -43,7 +44,7 @@ class Descent:
         self.limit = limit
         self.iterations = np.zeros(len(point), dtype=np.intp)
         self.endings: Endings = np.zeros(len(point), dtype=np.intp)
-        if not every(finite := np.isfinite(point.cost)):
+        if not every(finite := figures(point.cost) < np.inf):
             self.endings[~finite] = _without_cost(point)
         self.drifting = np.zeros(point.x.shape, dtype=bool)
         """The parameters that were on their way to a limit when their member was ended."""

@@ -5,11 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from solver.arrays import Floats, Indices, some
+from solver.figures import figures
 from solver.history import StepKind, Trace
 from solver.methods.box import Box
 from solver.methods.damping import Geometric, Marquardt, Nielsen
 from solver.methods.directions import Direction, LineSearch, WholeStep, gauss_newton, steepest
 from solver.methods.endgames import along_corners, end_drifts, end_runaways
+from solver.methods.forecast import Forecasting
 from solver.methods.hybrid import Hybrid
 from solver.methods.jacobians import JACOBIANS, Exact
 from solver.methods.levenberg import FastDecay, LevenbergMarquardt
@@ -26,6 +28,8 @@ from solver.options import Options
 
 _UNLIMITED = 1 << 30
 _TAU = 1e-3
+_PRECISION = 1e-10
+"""The share of the cost that `auto` may leave, before any steps for the last digits."""
 _PATIENT = 50
 """It takes so many plain steps to tell a drift from a slow start."""
 _LAPS = (50, 50, 50, 50)
@@ -53,6 +57,9 @@ def descend(
     `projected` has `auto` begin with variable projection.
     """
     jacobian = JACOBIANS[options.jacobian](objective)
+    long = len(start) == 1 and objective.rows > _MOST_POLISHED
+    if long and (options.method, options.jacobian) == ("auto", "exact"):
+        jacobian = Forecasting(objective, _PRECISION)
     if objective.blocks[0].compiler is not None:
         compile_steps(*start.shape)
     start, trace = np.asfortranarray(start), Trace(len(start))
@@ -64,17 +71,17 @@ def descend(
     small = objective.rows * len(start) <= _MOST_POLISHED and objective.accuracy < 1e-10
     tolerances = options.gtol, options.xtol, options.ftol
     polished = small and not any(tolerances) and options.jacobian == "exact"
-    stopping = Convergence(jacobian, 1e-12 if small and not polished else 1e-10, options)
+    stopping = Convergence(jacobian, 1e-12 if small and not polished else _PRECISION, options)
     for strategy, steps in _auto_stages(jacobian, linear, options, projected):
         patient = steps >= _PATIENT or isinstance(strategy, Projected)
         before = descent.point.take(members) if patient else None
         descent.run(Stage(jacobian, strategy, stopping, steps), members)
         if before is not None:
             end_drifts(descent, members, before, objective.rows)
-        members = members[unfinished(descent.endings[members])]
-        if not len(members):
+        if not some(going := unfinished(figures(descent.endings[members]))):
             break
-    if len(members):
+        members = members[np.atleast_1d(going)]
+    else:
         along_corners(descent, Stage(jacobian, FastDecay(jacobian), stopping, 40))
         end_runaways(descent, jacobian)
     if polished:

@@ -56,9 +56,9 @@ def running(endings: Endings) -> Indices:
     return np.equal(endings, 0).nonzero()[0]
 
 
-def unfinished(endings: Endings) -> Mask:
+def unfinished(endings: Figures) -> Figures:
     """Mark those that another way of stepping might yet bring to an end."""
-    return np.asarray((endings == _SPENT) | (endings == _STALLED))
+    return (endings == _SPENT) | (endings == _STALLED)
 
 
 class Stopping:

@@ -7,13 +7,13 @@ system. A prior is a block of one row, which follows the rows of the data and is
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
 from itertools import accumulate, pairwise
 
 import numpy as np
 
 from solver.arrays import EPSILON, Floats, Indices, between, every, some
 from solver.figures import Figures, figures, inner
+from solver.lazy import cached_property
 from solver.model import Block
 from solver.noise import NORMAL, Noise
 from solver.objective.parts import OutOfTimeError, Part, part_for
@@ -75,18 +75,25 @@ class Objective:
     def with_blocks(self, blocks: Sequence[Block]) -> "Objective":
         return Objective(blocks, self.size, self.noise, self.priors)
 
-    @cached_property
+    # An objective that cached itself would hold its data until the garbage collector next ran.
+    @property
     def plain(self) -> "Objective":
         """The objective of the data alone, with no robust loss and no prior."""
         if self.noise.plain is self.noise and not self.priors:
             return self
-        return Objective(self.blocks, self.size, self.noise.plain)
+        return self._plain
 
     @cached_property
+    def _plain(self) -> "Objective":
+        return Objective(self.blocks, self.size, self.noise.plain)
+
+    @property
     def approximation(self) -> "Objective":
         """A plain sum of squares whose minimum is near this one's."""
-        if self.noise is NORMAL:
-            return self
+        return self if self.noise is NORMAL else self._approximation
+
+    @cached_property
+    def _approximation(self) -> "Objective":
         blocks = [self.noise.approximation(block) for block in self.blocks]
         return Objective(blocks, self.size, NORMAL, self.priors)
 

@@ -1,7 +1,6 @@
 """What the engine needs to know of some curves that share a model."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from solver.arrays import Floats, Indices, Mask, some
 from solver.catalogue.definition import NamedModel
 from solver.compiled.compiler import Compiler
 from solver.compiled.rule import Work, worth_compiling
+from solver.lazy import cached_property
 from solver.methods.box import Box
 from solver.methods.loop import Descent
 from solver.methods.projection import Projector
@@ -73,9 +73,13 @@ class Problem:
     def projector(self) -> Projector:
         return Projector(self.objective, self.linear)
 
-    @cached_property
+    @property
     def approximation(self) -> "Problem":
         """A problem of plain least squares whose minimum is near this one's."""
+        return self if self.objective.approximation is self.objective else self._approximation
+
+    @cached_property
+    def _approximation(self) -> "Problem":
         return self.with_objective(self.objective.approximation)
 
     @property
@@ -85,7 +89,11 @@ class Problem:
 
     def needs_search(self, options: Options) -> bool:
         """Say whether a parameter that cannot be solved for lacks a start, and may be sought."""
-        return options.search != "never" and some(np.isnan(self.given) & self.nonlinear)
+        return options.search != "never" and self._lacks_start
+
+    @cached_property
+    def _lacks_start(self) -> bool:
+        return some(np.isnan(self.given) & self.nonlinear)
 
     def with_objective(self, objective: Objective) -> "Problem":
         return self if objective is self.objective else replace(self, objective=objective)

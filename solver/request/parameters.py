@@ -39,7 +39,7 @@ class ParameterSpec:
 
     @classmethod
     def read(cls, value: object, field: str) -> "ParameterSpec":
-        if value is not None and not isinstance(value, Mapping):
+        if isinstance(value, (float, int)) or not (value is None or isinstance(value, Mapping)):
             return cls(initial=checks.number(value, field))
         given = checks.present(value, field, cls.__dataclass_fields__)
         for key, item in given.items():

@@ -6,7 +6,7 @@ proved from the model. They are tried, so they are found in any kind of model.
 """
 
 from collections.abc import Sequence
-from itertools import combinations, pairwise
+from itertools import pairwise
 from math import isnan
 from typing import NamedTuple
 
@@ -20,11 +20,10 @@ from solver.problem.binding import ModelKind
 from solver.problem.problem import Problem
 from solver.search.candidates import Candidates
 from solver.search.effort import GLANCE
+from solver.search.exchanges import has_no_exchange, pairs_of
 from solver.search.multistart import contenders, margin, multistart, within_reach
 from solver.search.subsample import SEARCHED_ROWS, subsample
 
-_MOST_EXCHANGED = 10
-"""Only so many parameters are paired, since the pairs grow with their square."""
 _STEPS = 16
 """A volume may have to change a hundredfold to make up for an exchange of two rates."""
 _TESTED = 4
@@ -61,7 +60,7 @@ def exchanges_of(problem: Problem, x: Floats, watch: Watch) -> tuple[list[Indice
     """Find the pairs that can change places at a single curve's minimum, and where that leads."""
     tried = [
         (order, moved)
-        for pair in _pairs(problem)
+        for pair in pairs_of(problem)
         for order in (pair, pair[::-1])
         if ((moved := _ordered(x[None], order)[0]) != x).any()
     ]
@@ -84,12 +83,15 @@ def exchanged(problem: Problem, x: Floats, curves: Indices, pair: Indices, watch
 
 def restoring_order(problem: Problem, x: Floats, cost: Floats, watch: Watch) -> Rivals | None:
     """Give the twins of fits in which a pair has ended in the opposite order to its starts."""
+    model, *others = {block.model for block in problem.objective.blocks}
+    if not others and has_no_exchange(model):
+        return None
     given, entries = np.where(problem.nonlinear, problem.given, np.nan), by_parameter(x)
     ranks = sorted((start, i) for i, start in enumerate(given.tolist()) if not isnan(start))
     if not any(some(entries[high] < entries[low]) for (_, low), (_, high) in pairwise(ranks)):
         return None
     parts = []
-    for pair in _pairs(problem):
+    for pair in pairs_of(problem):
         order = pair if np.sum(given[pair[0]] - given[pair[1]]) > 0 else pair[::-1]
         swapped = np.logical_or.reduce(x.T[order[0]] < x.T[order[1]])
         curves = np.flatnonzero(swapped & np.isfinite(cost))
@@ -100,29 +102,6 @@ def restoring_order(problem: Problem, x: Floats, cost: Floats, watch: Watch) -> 
                 starts = Rivals(curves, _ordered(x[curves], order))
                 parts.append(Rivals(curves, _made_up_for(problem, starts, pinned, watch)[0]))
     return Rivals.joined(parts)
-
-
-def _pairs(problem: Problem) -> list[Indices]:
-    """Give each pair of nonlinear parameters as (2, groups) positions.
-
-    Phases and the parameters of like terms are left out, since `Symmetries` sees to those.
-    """
-    blocks = problem.objective.blocks
-    groups = list({block.group: block.parameters for block in blocks}.values())
-    apart = {name for block in blocks for name in block.model.phases}
-    if problem.groups == 1:
-        apart.update(*(term for family in blocks[0].model.interchangeable for term in family))
-    names = [
-        name
-        for name, place in groups[0].items()
-        if problem.nonlinear[place] and name not in apart and all(name in each for each in groups)
-    ]
-    found = []
-    for first, second in combinations(names[:_MOST_EXCHANGED], 2):
-        pair = np.array(sorted({(each[first], each[second]) for each in groups})).T
-        if len(set(pair.ravel().tolist())) == pair.size:  # Both are shared, or neither is.
-            found.append(pair)
-    return found
 
 
 def _ordered(x: Floats, pair: Indices) -> Floats:
