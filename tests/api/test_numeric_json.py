@@ -27,6 +27,14 @@ def test_plain_columns_become_arrays():
     assert body["data"]["y"].tolist() == [[1, 2], [3, 4]]
 
 
+def test_one_body_leaves_no_trace_in_another():
+    first = parse(b'{"name": "one", "data": {"x": [1, 2]}}')
+    for refused in (b'{"data": {"x": [1], "x": [2]}}', b'{"data": {"x": [1,', b'{"date": {}}'):
+        assert parse(refused) is None
+        assert parse(b'{"name": "two", "data": {"x": [7, 8]}}')["data"]["x"].tolist() == [7, 8]
+    assert (first["name"], first["data"]["x"].tolist()) == ("one", [1, 2])
+
+
 @pytest.mark.parametrize(
     "columns", ['"x": [1, [2]]', '"x": [[1, 2], [3, [4]]]', '"x": [1], "x": [2]', '"x": [1e999]']
 )
