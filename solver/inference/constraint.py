@@ -35,6 +35,9 @@ _VAST = 10.0
 """An error of so many times its value is not believed if the cost rises too fast for it, either."""
 _NEAR_ZERO = 0.02
 """At this share of its value a width counts as zero."""
+_NUDGE, _ROUGH = 1e-3, 0.1
+"""If so few errors away the cost differs by so many variances, its rise shows nothing. It is then
+made of rounding, as where a sigmoid draws a line as the difference of two vast plateaus."""
 _STEPS = 12
 
 
@@ -112,7 +115,10 @@ def least_rises(
         cost = _profiled(problem, near[rows], far, curves[rows], places[rows], watch)
         return np.asarray((cost - lowest[rows]) / unit[rows])
 
-    rise = (problem.objective.cost(box.clip(near + moves), curves) - lowest) / unit
+    probes = np.vstack([box.clip(near + share * moves) for share in (1.0, _NUDGE / _REACH)])
+    rise, jitter = (
+        problem.objective.cost(probes, np.tile(curves, 2)).reshape(2, -1) - lowest
+    ) / unit
     if len(odd := np.flatnonzero(~(two_sided & (rise > _PARABOLIC[0]) & (rise < _PARABOLIC[1])))):
         rise[odd] = np.fmin(rise[odd], profiled(odd, 1.0))
     # Beyond a ridge the cost may be low again, as when two terms have changed places.
@@ -122,6 +128,7 @@ def least_rises(
     vast = (errors > _VAST * np.abs(point.x))[curves, places]
     if len(flat := np.flatnonzero(vast & (rise >= _LOOSE_IF_VAGUE) & (rise <= _PARABOLIC[1]))):
         rise[flat] = np.fmax(rise[flat], 9 * profiled(flat, 1 / 3))
+    rise[np.isfinite(jitter) & (np.abs(jitter) > _ROUGH)] = 0.0
     np.fmin.at(rises, (curves, places), rise)
     return rises
 

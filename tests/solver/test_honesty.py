@@ -73,6 +73,11 @@ def test_a_step_within_a_gap_of_the_data_has_no_known_width(model):
     assert "poorly_determined" in codes(fit(model, {"x": x, "y": y}))
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_a_line_that_is_drawn_by_rounding_errors_is_no_good(seed):
+    assert fit("sigmoid", degenerate.generate("sigmoid", "noisy line", seed)).verdict != "good"
+
+
 def test_a_level_cost_is_not_taken_for_the_parabola_of_a_vast_error():
     """This inactive compound's step explains just the 36 variances that six errors would."""
     y = 100 + np.random.default_rng(1).normal(0, 5, (600, 10))[224]
