@@ -14,10 +14,11 @@ from typing import Any, ParamSpec, TypeVar, cast
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
 
-_GENERATION_BYTES = 24 << 20
-"""Enough for all the programs of a search on the longest expression allowed."""
-_OVERHEAD = 128
-"""The bytes that allocation, interning and counting add to an object's own, on average."""
+_GENERATION_BYTES = 7 << 20
+"""Two generations hold all the programs of a search on the longest expression allowed."""
+_OVERHEAD = 256
+"""The bytes that are added to an object's own, on average: by allocation, interning and counting,
+and by what it works out and keeps later."""
 _ABSENT = object()
 _PLAIN = frozenset({str, float, int, bool, type(None)})
 _COLLECTIONS = (tuple, list, frozenset)

@@ -149,7 +149,7 @@ def test_a_batch_reports_progress_and_can_be_cancelled():
 
     monitor = Halfway()
     with pytest.raises(Cancelled):
-        run_batch(peaks(16000, parameters=PEAK.start), monitor)
+        run_batch(peaks(30000, parameters=PEAK.start), monitor)
     assert monitor.progress == 0.5
 
 
