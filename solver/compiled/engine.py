@@ -11,6 +11,7 @@ from typing import Any
 from solver.compiled.ir import FLOAT, INTEGER, POINTER, Function, Type
 
 try:
+    # Loading takes 30 ms, which would double the time of the first job if that had to do it.
     import llvmlite.binding as llvm
 except (ImportError, OSError):
     llvm = None
@@ -21,14 +22,6 @@ _KEPT = 200_000
 """The instructions that the cache may hold: about 80 small kernels, in 6 MB."""
 _OVERHEAD = 2_000
 """LLVM's own memory for each function, as the number of instructions that take as much."""
-
-_PROBE = """define void @main(ptr %a) {
-%v = load <8 x double>, ptr %a
-%w = fmul <8 x double> %v, %v
-store <8 x double> %w, ptr %a
-ret void
-}"""
-"""Shows that code can be made at all, and has LLVM build the tables that it makes on first use."""
 
 _C_TYPES: dict[Type, Any] = {
     FLOAT: ctypes.c_double,
@@ -53,7 +46,6 @@ class _Compiler:
         self._machine = self._target.create_target_machine(
             cpu=llvm.get_host_cpu_name(), features=self.features, opt=1, jit=True
         )
-        self.load(_PROBE)
 
     def load(self, text: str) -> Any:
         """An execution engine that holds the module's code, and frees it when it goes."""
@@ -146,8 +138,6 @@ def _compile(write: Callable[[], Function]) -> tuple[Native | None, int]:
 
 
 _CACHE = _Cache()
-# Loading LLVM and setting it up take 35 ms, which would double the time of a first job.
-_compiler()
 
 
 def native(key: Hashable, write: Callable[[], Function]) -> Native | None:

@@ -25,6 +25,8 @@ _SECONDS_A_NODE = 0.0008
 
 # What follows are the low ends of what fits take, so that a doubtful case is left to NumPy.
 _PASSES, _PASSES_IF_LINEAR = 6, 2
+_PASSES_AFTER_SEARCH = 4
+"""A single curve is searched on a subsample, and so begins close to its minimum."""
 _PASSES_IF_LIKELIHOOD, _PASSES_IF_ROBUST = 18, 40
 _BOOTSTRAP_SAMPLES = 1500
 _PROFILE_CALLS, _PROFILE_PASSES = 30, 30
@@ -43,6 +45,8 @@ class Work(NamedTuple):
 def worth_compiling(blocks: Sequence[Block], noise: Noise, options: Options, work: Work) -> bool:
     rows = sum(block.size for block in blocks)
     passes = _PASSES if work.nonlinear else _PASSES_IF_LINEAR
+    if work.searched and work.curves == 1:
+        passes = min(passes, _PASSES_AFTER_SEARCH)
     if options.loss != "linear" or not noise.quadratic:
         passes = _PASSES_IF_LIKELIHOOD if options.loss == "linear" else _PASSES_IF_ROBUST
     calls = passes
