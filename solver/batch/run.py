@@ -14,8 +14,10 @@ from solver.batch.solving import ChunkFit
 from solver.calibration import opening
 from solver.compiled.compiler import Compiler
 from solver.compiled.threads import abandoned, in_parallel
+from solver.heap import expect_large_arrays
 from solver.history import History, Trace
 from solver.inference.fits import CONCERNS, Concern, Fits
+from solver.methods.linear import compile_steps
 from solver.monitor import Monitor, Watch
 
 
@@ -45,6 +47,7 @@ def run_batch(
     seconds = plan.design.request.seconds if seconds is None else seconds
     watch = Watch.start(_Attended(monitor or Monitor()), seconds)
     parts, history, done = [], Trace(), 0
+    expect_large_arrays()
     with watch.active():
         for chunk, found, trace in _solved(plan, start, stop, watch):
             found.concerns |= chunk.lost_rows * CONCERNS(Concern.ROWS_DROPPED)
@@ -89,4 +92,6 @@ def _solved(
 
     # Only machine code leaves the GIL for long enough that other threads gain by it.
     shared = all(b.compiler and b.model.reentrant for b in first.problem.objective.blocks)
+    if shared:
+        compile_steps(plan.count, first.problem.size)
     yield from (in_parallel if shared else map)(solve, chain([first], pending))

@@ -30,8 +30,8 @@ _LARGEST_TOGETHER = 12
 """Larger matrices are quicker one at a time, by LAPACK."""
 _MOST_ELIMINATED = 6
 """With more parameters, the determinant is seldom large enough to vouch for the solution."""
-_FEWEST_COMPILED = 1500
-"""With fewer members at once, elimination is too small a share of a compiled job."""
+_FEWEST_COMPILED = 50_000
+"""On fewer curves, compiled elimination saves less time than compiling it takes."""
 
 
 class Move(NamedTuple):
@@ -217,9 +217,9 @@ def _eliminate(matrix: Any, damping: Any, gradient: Any) -> list[Any]:
 _ELIMINATION = Across(_eliminate)
 
 
-def compile_steps(members: int, size: int) -> None:
-    """Let machine code solve for so many parameters, if these members will repay that."""
-    if members >= _FEWEST_COMPILED and size <= _MOST_ELIMINATED:
+def compile_steps(curves: int, size: int) -> None:
+    """Let machine code solve for so many parameters, if a batch of so many curves repays that."""
+    if curves >= _FEWEST_COMPILED and size <= _MOST_ELIMINATED:
         _ELIMINATION.compile((size, size), (size,), (size,))
 
 

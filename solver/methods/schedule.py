@@ -15,7 +15,6 @@ from solver.methods.forecast import Forecasting
 from solver.methods.hybrid import Hybrid
 from solver.methods.jacobians import JACOBIANS, Exact
 from solver.methods.levenberg import FastDecay, LevenbergMarquardt
-from solver.methods.linear import compile_steps
 from solver.methods.loop import Descent, Stage
 from solver.methods.polish import Polish, Settled
 from solver.methods.projection import PoleGuarded, Projected, Projector
@@ -60,8 +59,6 @@ def descend(
     long = len(start) == 1 and objective.rows > _MOST_POLISHED
     if long and (options.method, options.jacobian) == ("auto", "exact"):
         jacobian = Forecasting(objective, _PRECISION)
-    if objective.blocks[0].compiler is not None:
-        compile_steps(*start.shape)
     start, trace = np.asfortranarray(start), Trace(len(start))
     descent = Descent(jacobian.start(start, curves, box), box, watch, trace, options.max_iterations)
     members = running(descent.endings)
