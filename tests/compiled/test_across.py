@@ -3,7 +3,10 @@
 import numpy as np
 import pytest
 
+from benchmarks.curves import FAMILIES
+from solver import fit_batch
 from solver.compiled.across import Across
+from solver.methods import linear
 from solver.methods.linear import _eliminate
 
 
@@ -37,3 +40,16 @@ def test_machine_code_gives_the_same_bits(members, size, monkeypatch):
     if members >= 8:
         monkeypatch.setattr(elimination, "_arithmetic", None)
     np.testing.assert_array_equal(elimination(matrix, damping, gradient), expected)
+
+
+@pytest.mark.usefixtures("always_compiled")
+def test_only_a_large_batch_compiles_its_steps_and_that_changes_no_bit(monkeypatch):
+    peak, kernels = FAMILIES[0], {}
+    data = {"x": peak.x, "y": peak.curves(1000)}
+    monkeypatch.setattr(linear._ELIMINATION, "_kernels", kernels)
+    plain = fit_batch(peak.expression, data, parameters=peak.start)
+    assert not kernels
+    monkeypatch.setattr(linear, "_FEWEST_COMPILED", 1000)
+    compiled = fit_batch(peak.expression, data, parameters=peak.start)
+    assert [kernel is not None for kernel in kernels.values()] == [True]
+    np.testing.assert_equal(compiled.to_arrays(), plain.to_arrays())
