@@ -94,7 +94,7 @@ def between(array: Floats, low: float, high: float) -> bool:
     """Whether every entry is strictly so. A handful are compared quickest one by one."""
     if array.size > 48:
         return bool(array.min() > low and array.max() < high)
-    for entry in array.ravel().tolist():  # noqa: SIM110
+    for entry in (array if array.ndim == 1 else array.ravel()).tolist():
         if not low < entry < high:
             return False
     return True

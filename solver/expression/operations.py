@@ -46,7 +46,7 @@ def _log_product(factor: Any, rows: Any, out: Any = None) -> Any:
     return np.add(np.maximum(np.log(rows), _LOG_OF_ZERO), np.log(factor), out=out)
 
 
-_LOG_OF_ZERO = -1e300
+_LOG_OF_ZERO = np.array(-1e300)
 
 COMPARISONS = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge", "==": "eq", "!=": "ne"}
 

@@ -15,6 +15,10 @@ from solver.arrays import Floats
 from solver.expression.graph import NUMBER, PARAMETER, VARIABLE, Node, walk
 from solver.expression.operations import KERNELS, Kernel
 
+_Step = tuple[Kernel, int, int | None, int, int, tuple[int, ...]]
+"""A kernel, its result's place and slot, and the places of its first, second (or -1) and further
+operands. Nearly every step is thus run without making a list."""
+
 _BYTES_A_STEP = 300
 _OPERATORS: dict[str, Kernel] = {
     "add": operator.add,
@@ -38,8 +42,14 @@ class Program:
         self._variables = [(place[e], e.value) for e in order if e.op == VARIABLE]
         self._loose = [place[each] for each in loose]
         slots, self.slots = _assign_slots(order, stored)
-        self._steps: list[tuple[Kernel, list[int], int, int | None]] = [
-            (_kernel(each, slots), [place[arg] for arg in each.args], place[each], slots.get(each))
+        # NumPy's functions take an array of no dimensions sooner than they take a scalar.
+        operand = place.copy()
+        for each in order:
+            if each.op == NUMBER:
+                operand[each] = len(self._constants)
+                self._constants.append(np.array(each.value, dtype=np.float64))
+        self._steps = [
+            _step(each, place[each], operand if each in slots else place, slots.get(each))
             for each in order
             if each.args
         ]
@@ -62,26 +72,26 @@ class Program:
             values[index] = parameters[name]
         for index, name in self._variables:
             values[index] = variables[name]
-        for kernel, args, index, slot in self._steps:
-            if len(args) == 2:
-                a, b = values[args[0]], values[args[1]]
-                values[index] = kernel(a, b) if slot is None else kernel(a, b, out=workspace[slot])
-            elif len(args) == 1:
-                a = values[args[0]]
-                values[index] = kernel(a) if slot is None else kernel(a, out=workspace[slot])
+        for kernel, index, slot, a, b, rest in self._steps:
+            if rest:
+                operands = [values[arg] for arg in (a, b, *rest)]
+                values[index] = kernel(*operands, out=None if slot is None else workspace[slot])
+            elif slot is None:
+                values[index] = kernel(values[a]) if b < 0 else kernel(values[a], values[b])
+            elif b < 0:
+                values[index] = kernel(values[a], out=workspace[slot])
             else:
-                operands = [values[arg] for arg in args]
-                values[index] = (
-                    kernel(*operands) if slot is None else kernel(*operands, out=workspace[slot])
-                )
+                values[index] = kernel(values[a], values[b], out=workspace[slot])
         for slot, index in self._copies:
             workspace[slot] = values[index]
         return [values[index] for index in self._loose]
 
 
-def _kernel(step: Node, slots: Mapping[Node, int]) -> Kernel:
-    """Python's operators are ten times as quick as NumPy's functions on single numbers."""
-    return KERNELS[step.op] if step in slots else _OPERATORS.get(step.op, KERNELS[step.op])
+def _step(node: Node, index: int, place: Mapping[Node, int], slot: int | None) -> _Step:
+    # Python's operators are ten times as quick as NumPy's functions on single numbers.
+    kernel = KERNELS[node.op] if slot is not None else _OPERATORS.get(node.op, KERNELS[node.op])
+    first, *others = (place[arg] for arg in node.args)
+    return kernel, index, slot, first, others[0] if others else -1, tuple(others[1:])
 
 
 def _assign_slots(order: list[Node], stored: Sequence[Node]) -> tuple[dict[Node, int], int]:

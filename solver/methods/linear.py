@@ -12,7 +12,7 @@ from functools import cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from solver.arrays import MANY, Floats, Indices, Mask, between, dot, every, take
 from solver.compiled.across import Across
@@ -164,8 +164,8 @@ def _solve_alone(point: Point, damping: Floats | None, most_inflation: float) ->
     product = math.prod(root.diagonal().tolist())
     if failure or not product * product * most_inflation > most:
         return None
-    twice = back.dot(gradient if damping is None else gradient + damping[0] * back)
-    return Move(-back[None] / point.norms, np.array([0.5 * twice]))
+    twice = blas.ddot(back, gradient if damping is None else gradient + damping[0] * back)
+    return Move(-back[None] / point.norms, np.array(0.5 * twice, ndmin=1))
 
 
 def _solve_normal_equations(

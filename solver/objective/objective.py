@@ -174,7 +174,7 @@ class Objective:
         products = self._products(x, curves)
         point = Point.from_products(x, curves, products)
         sums = products.diagonal()
-        if between(sums, 1 / _SAFE, _SAFE):
+        if between(figures(sums), 1 / _SAFE, _SAFE):
             return point
         sums = sums[:, :-1]
         finite = np.isfinite(point.cost)

@@ -103,7 +103,7 @@ class Part:
         for place, factor in enumerate(factors):
             if not (isinstance(factor, float) and factor == 1):
                 column = values[place]
-                column *= factor
+                column *= np.asarray(factor)
         if block.root_weight is not None:
             values *= block.root_weight
         return values

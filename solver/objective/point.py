@@ -82,7 +82,7 @@ class Point:
             lengths = np.sqrt(square.diagonal())[None]
             lengths[0, -1] = 1.0
             scaled = square / lengths.T.dot(lengths)
-            cost = np.array([0.5 * square[-1, -1]])
+            cost = (0.5 * square[-1, -1])[None]
             return cls(x, curves, cost, lengths[:, :-1], scaled[None, :-1, :-1], scaled[-1:, :-1])
         if len(x) < MANY and products.flags.f_contiguous:
             lengths = np.sqrt(products.diagonal())

@@ -45,7 +45,7 @@ class Problem:
     def size(self) -> int:
         return self.objective.size
 
-    @property
+    @cached_property
     def curves(self) -> Indices:
         return np.arange(len(self.counts))
 
