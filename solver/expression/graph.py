@@ -6,9 +6,9 @@ Nothing here recurses: a sum of thousands of terms is a legal expression, and a 
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
-from weakref import WeakValueDictionary
 
 from solver.expression.cache import cached
+from solver.expression.interning import Interned
 
 NUMBER = "number"
 SYMBOL = "symbol"
@@ -56,15 +56,12 @@ class Node:
         return _NODE_BYTES + sys.getsizeof(self.parameters)
 
 
-_NODES: WeakValueDictionary[tuple[Any, ...], Node] = WeakValueDictionary()
+_NODES: Interned[Node] = Interned()
 
 
 def node(op: str, *args: Node, value: Any = None) -> Node:
     key = (op, value, *map(id, args))
-    found = _NODES.get(key)
-    if found is None:
-        found = _NODES[key] = Node(op, args, value)
-    return found
+    return _NODES.get(key) or _NODES.add(key, Node(op, args, value))
 
 
 def number(value: float) -> Node:

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
-from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -23,6 +22,7 @@ from solver.expression.graph import (
     variable,
     walk,
 )
+from solver.expression.interning import Interned
 from solver.expression.linearity import is_affine
 from solver.expression.operations import CORNERS
 from solver.expression.printer import text_of
@@ -38,7 +38,7 @@ Guesses = Callable[[DataSummary], Sequence[Mapping[str, float]]]
 _PRODUCTS = ("mul", "neg", "square", "sqrt", "abs")
 _WAVES = ("sin", "cos", "tan")
 _MOST_COMPONENTS = 200
-_MADE: WeakValueDictionary[tuple[Any, ...], "Formula"] = WeakValueDictionary()
+_MADE: Interned["Formula"] = Interned()
 
 
 class Formula(Model):
@@ -62,7 +62,7 @@ class Formula(Model):
     ) -> "Formula":
         """Give the one model of a graph, which keeps what it works out for a repeated request."""
         key = cls, written, imaginary, axis, guesses
-        return _MADE.get(key) or _MADE.setdefault(key, cls(written, imaginary, axis, guesses))
+        return _MADE.get(key) or _MADE.add(key, cls(written, imaginary, axis, guesses))
 
     def evaluator(self, by: tuple[str, ...], guarded: bool) -> Evaluator:
         program = program_for(self.root, by, guarded)
