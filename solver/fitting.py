@@ -43,7 +43,7 @@ _RESERVE = 0.25
 def run_fit(plan: FitPlan, monitor: Monitor | None = None) -> FitResult:
     """Raises `InputError` if the model is finite at no start, and `Cancelled` if asked to."""
     with Watch.start(monitor, plan.design.request.seconds).active() as watch:
-        return fit_plan(plan, watch.showing(plan.design.layout.names))
+        return fit_plan(plan, watch if monitor is None else watch.showing(plan.design.layout.names))
 
 
 @np.errstate(all="ignore")
@@ -128,7 +128,7 @@ class CurveFit:
         if watch.expired():
             # One long step of the search must not use up what was kept for the finish.
             finish = Watch.start(watch.monitor, self.watch.deadline - watch.deadline)
-            self.watch, self._hurried = replace(self.watch, deadline=finish.deadline), True
+            self.watch, self._hurried = self.watch._replace(deadline=finish.deadline), True
         # The search may have judged by a subsample.
         return best._replace(cost=problem.objective.cost(best.x, Rivals.of_one(best.x).curves))
 

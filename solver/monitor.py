@@ -1,11 +1,10 @@
 """How a caller watches running work, and stops it."""
 
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from contextvars import ContextVar
-from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 from solver.errors import Cancelled
 from solver.history import History, Trace
@@ -25,8 +24,7 @@ class Monitor:
         """Hear of the share done, or of a way to read the whole history as it now stands."""
 
 
-@dataclass(frozen=True)
-class Watch:
+class Watch(NamedTuple):
     """A monitor and a deadline, handed to every stage of one piece of work."""
 
     monitor: Monitor
@@ -38,14 +36,9 @@ class Watch:
     def start(cls, monitor: Monitor | None, seconds: float) -> "Watch":
         return cls(monitor or Monitor(), time.monotonic() + seconds)
 
-    @contextmanager
-    def active(self) -> Iterator["Watch"]:
-        """Make this the `current_watch` of the work that is done inside."""
-        token = _CURRENT.set(self)
-        try:
-            yield self
-        finally:
-            _CURRENT.reset(token)
+    def active(self) -> "_Active":
+        """Make this the `current_watch` of the work that is done inside a `with` statement."""
+        return _Active(self)
 
     def expired(self) -> bool:
         """Whether the time is up. Raises `Cancelled` if the caller has lost interest."""
@@ -75,10 +68,22 @@ class Watch:
 
     def aside(self) -> "Watch":
         """For side work, whose iterations are not the history of the job."""
-        return Watch(self.monitor, self.deadline)
+        return self if self.names is None else Watch(self.monitor, self.deadline)
 
 
 _CURRENT: ContextVar[Watch | None] = ContextVar("watch", default=None)
+
+
+class _Active:
+    def __init__(self, watch: Watch) -> None:
+        self._watch = watch
+
+    def __enter__(self) -> Watch:
+        self._token = _CURRENT.set(self._watch)
+        return self._watch
+
+    def __exit__(self, *_: object) -> None:
+        _CURRENT.reset(self._token)
 
 
 def current_watch() -> Watch | None:

@@ -52,7 +52,7 @@ class Particulars:
         converged = not fit.concerns[0] & int(Concern.NOT_CONVERGED)
         outlying = fit.concerns[0] & int(Concern.OUTLIERS)
         return cls(
-            covariance.matrix()[0],
+            covariance.matrix(),
             plan.dropped,
             downweighted(problem, fit.x, plan.rows) if problem.robust else _NO_ROWS,
             outlying_rows(problem, fit.x, plan.rows) if outlying else _NO_ROWS,

@@ -44,7 +44,7 @@ def plan_binding(request: Request, binding: Binding, excluded: Mapping[str, Mask
     """`excluded` are rows to leave out, by reason."""
     binding = checked(request, binding)
     inputs = read_inputs(request, binding)
-    series = [_as_cells(inputs, index) for index in range(inputs.count)]
+    series = [_as_cells(inputs, index) for index in range(inputs.series_count)]
     lengths = {c.shown.get(n, n): v.shape[1] for c in series for n, v in c.columns.items()}
     lengths.pop(SELECTED, None)
     size = check_lengths(lengths | {n: len(request.data[n]) for n in binding.roles.group})
@@ -114,7 +114,6 @@ def _check_groups(count: int, field: str) -> None:
         raise InputError(field, f"{message} Fit them as a batch.")
 
 
-@np.errstate(all="ignore")
 def plan_rows(
     design: Design, sets: Sequence[DataSet], excluded: Mapping[str, Mask], name: str = ""
 ) -> FitPlan:

@@ -46,6 +46,7 @@ class BatchPlan:
     def labels(self) -> list[str]:
         return list(map(str, self.names))
 
+    @np.errstate(all="ignore")
     def member(self, index: int) -> FitPlan:
         """Plan one curve as a fit of its own. Raises `InputError` if it cannot be fitted."""
         if index in self.unreadable:
@@ -103,7 +104,7 @@ def _check_enough(design: Design, inputs: Inputs, longest: int, replicates: int)
 
 def _stacked(request: Request, binding: Binding, inputs: Inputs) -> tuple[list[str], list[Curves]]:
     """Several y columns of a long table are replicates."""
-    series = [inputs.series(index) for index in range(inputs.count)]
+    series = [inputs.series(index) for index in range(inputs.series_count)]
     if request.replicates or any(c.ndim > 1 for each in series for c in each.values()):
         raise InputError("columns.group", _TWO_WAYS)
     name = binding.roles.group[0]
@@ -151,7 +152,7 @@ def _side_by_side(
     size = check_lengths(_lengths(inputs))
     counts = {name: len(c) for name, c in shared.items() if c.ndim > 1 and name != SELECTED}
     if inputs.paired:
-        counts["columns.y"] = len(request.replicates) or inputs.count
+        counts["columns.y"] = len(request.replicates) or inputs.series_count
     if len(set(counts.values())) > 1:
         sizes = ", ".join(f"{name} has {count:,}" for name, count in counts.items())
         raise InputError("data", f"The number of curves differs: {sizes}.")

@@ -77,6 +77,8 @@ class Formula(Model):
     def values(
         self, parameters: Mapping[str, Any], variables: Columns, context: Columns | None = None
     ) -> Floats:
+        if self.root.op == VARIABLE:  # That is nearly every left side.
+            return np.asarray(variables[self.root.value])
         return np.asarray(evaluate([defined(self.root)], parameters, variables)[0])
 
     def is_affine(self, names: frozenset[str]) -> bool:

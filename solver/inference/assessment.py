@@ -72,7 +72,7 @@ def assess(design: Design, problem: Problem, descent: Descent, watch: Watch) -> 
     quantities, noise = design.layout.quantities, problem.noise
     values, nothing = quantities.values(x), filled(len(x), np.nan)
     fits = Fits(
-        x=x,
+        x=x.copy("K"),
         initial=descent.start.copy(),
         ending=endings.astype(np.int8),
         iterations=descent.iterations.astype(np.int32),
@@ -89,7 +89,7 @@ def assess(design: Design, problem: Problem, descent: Descent, watch: Watch) -> 
         limits=np.empty((len(x), 0, 2)),
     )
     assert descent.trace is not None
-    return Assessment(fits, covariance, descent.trace, point.cost, suspicion)
+    return Assessment(fits, covariance, descent.trace, point.cost.copy(), suspicion)
 
 
 def _errors(quantities: Quantities, x: Floats, covariance: Covariance, errors: Floats) -> Floats:

@@ -1,10 +1,10 @@
 """The covariance of the parameters, kept as a factor so that no variance is a difference."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import MANY, Floats, Mask, some
+from solver.arrays import MANY, Floats, Mask, between
 from solver.methods.linear import inflated, inverse_root, unit_columns
 from solver.objective.objective import Objective
 from solver.objective.point import FLAT, Point
@@ -15,8 +15,7 @@ _NULL = 1e-12
 _LEAK = 1e-6
 
 
-@dataclass(frozen=True)
-class Covariance:
+class Covariance(NamedTuple):
     """(JᵀJ)⁻¹ = D⁻¹ F Fᵀ D⁻¹, where D holds the `norms` of J's columns and F is the `factor`.
 
     The columns of `null` span the directions that the data do not see, which F leaves out.
@@ -37,7 +36,7 @@ class Covariance:
         factor = inverse_root(point.gram)
         if point.is_unexplored:
             return cls(point.norms, factor, None, variance * np.nan, finished=False)
-        if some(point.norms <= FLAT):
+        if not between(point.norms, FLAT, np.inf):
             factor[(point.norms <= FLAT).any(axis=1)] = np.inf
         if (ill := inflated(_row_squares(factor), _MOST_INFLATION)) is None:
             return cls(point.norms, factor, None, variance)
@@ -78,10 +77,11 @@ class Covariance:
         return errors
 
     def matrix(self) -> Floats:
-        root = self.factor / self.norms[:, :, None] * np.sqrt(self.variance)[:, None, None]
+        """Give the covariance of a single curve's parameters."""
+        root: Floats = self.factor[0] / self.norms.T * np.sqrt(self.variance[0])
         if self.null is not None:
-            root[self.unidentified] = np.nan
-        return root @ root.mT
+            root[self.unidentified[0]] = np.nan
+        return np.asarray(root.dot(root.T))
 
     def directions(self) -> Floats:
         """Row j: how all parameters best follow a change of one standard error in the j-th."""

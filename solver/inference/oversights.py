@@ -28,6 +28,9 @@ class UnusedColumns(NamedTuple):
     trials: tuple[str, ...] = ()
 
 
+_NONE_UNUSED = UnusedColumns()
+
+
 def note_oversights(design: Design, fits: Fits) -> None:
     """Add the concerns that the request earns, whatever has come of its fit."""
     if any(unused_columns(design)):
@@ -47,13 +50,13 @@ def rowless_residuals(design: Design) -> list[int]:
 def unused_columns(design: Design) -> UnusedColumns:
     """Find the columns with no role that look like errors, trials or one more curve."""
     binding, data = design.binding, design.request.data
-    used = {*binding.variables, *binding.context}
-    used.update(*vars(binding.roles).values(), *(design.request.controls or ()))
-    used.update(*(each.observed.variables for each in binding.responses if each.observed))
+    if binding.used.issuperset(data):
+        return _NONE_UNUSED
+    used = binding.used.union(*design.request.controls or ())
     spare = [n for n in data if n not in used and data[n].dtype.kind == "f"]
     spare = [name for name in spare if np.isfinite(data[name]).any()]
     if not spare:
-        return UnusedColumns()
+        return _NONE_UNUSED
     response = binding.responses[0].column
     y = data.get(response)
     places = [data[name] for name in binding.variables]

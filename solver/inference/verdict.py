@@ -1,6 +1,5 @@
 """Which warnings a fit has earned, and whether a search might do better."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -80,7 +79,7 @@ def judge(
     if not absolute_sigma and some(exact):
         # What the data determine must not depend on there being noise, so some is supposed.
         variance = np.where(exact, np.maximum(covariance.variance, least), covariance.variance)
-        covariance = replace(covariance, variance=variance)
+        covariance = covariance._replace(variance=variance)
         errors = covariance.errors()
     chance, outlying = _chance_of_misfit(problem, evidence, noisy, absolute_sigma)
     patterned = chance < _PATTERNED

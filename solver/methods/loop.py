@@ -1,9 +1,9 @@
 """The iteration loop. It serves a single fit, a batch, a search, a profile and a bootstrap."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +19,7 @@ from solver.monitor import Watch
 from solver.objective.point import Point
 
 
-@dataclass(frozen=True)
-class Stage:
+class Stage(NamedTuple):
     """A way to iterate, and the most steps that it may take."""
 
     jacobian: Exact
@@ -38,17 +37,27 @@ class Descent:
         """`limit` caps each member's iterations over all stages."""
         self.start, self.first_cost = point.x, point.cost
         self.point = point.copy()
+        """Only `place` changes this, since a lone member's point is also in its history."""
         self.box = box
         self.watch = watch
         self.trace = trace
         self.limit = limit
-        self.iterations = np.zeros(len(point), dtype=np.intp)
-        self.endings: Endings = np.zeros(len(point), dtype=np.intp)
+        self.iterations = np.zeros(size := len(point), dtype=np.intp)
+        self.endings: Endings = np.zeros(size, dtype=np.intp)
         if not every(finite := figures(point.cost) < np.inf):
             self.endings[~finite] = _without_cost(point)
         self.drifting = np.zeros(point.x.shape, dtype=bool)
         """The parameters that were on their way to a limit when their member was ended."""
-        self.record(np.arange(len(point)), point)
+        self.record(np.arange(size), point)
+
+    def place(self, members: Indices, point: Point) -> None:
+        """Have these members stand at a point."""
+        if len(self.endings) == 1:
+            self.point = point
+        elif len(members) == len(self.endings):
+            self.point = point.copy()
+        else:
+            self.point.put(members, point)
 
     def record(self, members: Indices, point: Point) -> None:
         """Enter a point in the history that no step led to."""
@@ -70,14 +79,14 @@ class Descent:
         """
         if not len(members):
             return
-        jacobian, strategy, stopping = stage.jacobian, stage.strategy, stage.stopping
+        jacobian, strategy, stopping, steps = stage
         point = self.point
         if len(point) > 1:  # Those that end are written into it while the others go on.
             point = point.copy() if len(members) == len(point) else point.take(members)
         box = (within or self.box).take(members)
         iteration, best = self.iterations[members], None if strategy.descends else point
         # No member runs out of steps sooner than this.
-        spare = min(stage.steps, self.limit - int(iteration[iteration.argmax()]))
+        spare = min(steps, self.limit - int(iteration[iteration.argmax()]))
         for part in (jacobian, strategy, stopping):
             part.begin(point)
         for taken in count():
@@ -87,7 +96,7 @@ class Descent:
             step = strategy.propose(point, box)
             endings = stopping.check(point, step, box)
             if taken >= spare:
-                endings = self._with_spent(endings, iteration + taken, taken >= stage.steps)
+                endings = self._with_spent(endings, iteration + taken, taken >= steps)
             if endings is not None:
                 if self.watch.expired():  # The test may rest on a pass that was given up.
                     endings = np.full(len(members), Ending.TIME_LIMIT.value)
@@ -127,10 +136,7 @@ class Descent:
     def _end(
         self, members: Indices, point: Point, iterations: Indices, endings: Endings | Ending
     ) -> None:
-        if len(members) == len(self.point):
-            self.point = point.copy()
-        else:
-            self.point.put(members, point)
+        self.place(members, point)
         self.iterations[members] = iterations
         self.endings[members] = endings
 

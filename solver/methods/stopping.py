@@ -53,7 +53,7 @@ def converged(endings: Endings) -> Mask:
 
 
 def running(endings: Endings) -> Indices:
-    return np.equal(endings, 0).nonzero()[0]
+    return np.logical_not(endings).nonzero()[0]
 
 
 def unfinished(endings: Figures) -> Figures:

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, Mask
+from solver.arrays import Floats, Indices, Mask, every
+from solver.figures import figures
 from solver.model import Block, Tile
 
 
@@ -123,7 +124,8 @@ class Noise(ABC):
 
 
 def per_degree(squares: Floats, degrees: Indices) -> Floats:
-    return np.where(degrees > 0, squares / degrees, np.nan)
+    shares = squares / degrees
+    return shares if every(figures(degrees) > 0) else np.where(degrees > 0, shares, np.nan)
 
 
 def weighted_mean(response: Floats, root_weight: Floats | None) -> Floats:

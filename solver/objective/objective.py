@@ -7,6 +7,7 @@ system. A prior is a block of one row, which follows the rows of the data and is
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import reduce
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -123,12 +124,12 @@ class Objective:
 
     @cached_property
     def _energy(self) -> Floats:
-        total = np.zeros(1)
+        energies = []
         for block in self.approximation.blocks:
             if (response := block.response) is not None:
                 weighted = response if block.root_weight is None else response * block.root_weight
-                total = total + np.vecdot(weighted, weighted)
-        return total
+                energies.append(np.vecdot(weighted, weighted))
+        return reduce(np.add, energies) if energies else np.zeros(1)
 
     def energy(self, curves: Indices) -> Floats:
         """Compute the weighted sum of squares of the response."""

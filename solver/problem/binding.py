@@ -24,7 +24,10 @@ from solver.problem.meaning import Meaning, ModelKind
 from solver.problem.size import Budget, check_texts
 from solver.request import Columns, ModelSpec, Request
 
-__all__ = ["Binding", "ModelKind", "Response", "bind_model"]
+__all__ = ["DESCRIBING", "Binding", "ModelKind", "Response", "bind_model"]
+
+DESCRIBING = ("y_imag", "sigma", "weight", "trials", "sigma_x")
+"""The roles of the columns that go with a measurement."""
 
 
 @dataclass(frozen=True)
@@ -85,6 +88,28 @@ class Binding:
     def context(self) -> tuple[str, ...]:
         """The columns that some model reads whole."""
         return tuple(dict.fromkeys(name for each in self.responses for name in each.model.context))
+
+    @cached_property
+    def numeric(self) -> tuple[str, ...]:
+        """The columns that are read as numbers, apart from further replicates and curves."""
+        observed = (name for e in self.responses if e.observed for name in e.observed.variables)
+        described = (name for role in DESCRIBING for name in getattr(self.roles, role))
+        return tuple(dict.fromkeys([*self.variables, *observed, *self.context, *described]))
+
+    @cached_property
+    def used(self) -> frozenset[str]:
+        """The columns that a model reads or that hold a role."""
+        return frozenset(self.numeric).union(*vars(self.roles).values())
+
+    @cached_property
+    def descriptions(self) -> list[dict[str, str]]:
+        """For each response of the first series, the columns that describe it, by role."""
+        roles = {role: names for role in DESCRIBING if (names := getattr(self.roles, role))}
+        several, found = len(self.measured) > 1, []
+        for output in range(len(self.responses)):
+            own = sum(each <= output for each in self.measured) - 1 if several else 0
+            found.append({r: names[own if len(names) > 1 else 0] for r, names in roles.items()})
+        return found
 
 
 def bind_model(request: Request, spec: ModelSpec, field: str, many: bool = False) -> Binding:

@@ -1,7 +1,6 @@
 """All the columns that a fit reads, as numbers, before any row is screened."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +8,12 @@ import numpy as np
 from solver.arrays import Floats
 from solver.errors import InputError
 from solver.naming import choices, listed, quoted
-from solver.problem.binding import Binding
+from solver.problem.binding import DESCRIBING, Binding
 from solver.problem.cells import TimeAxis, coded, read_numbers
 from solver.problem.selection import SELECTED, selections
 from solver.request import Request
 
-_OF_A_MEASUREMENT = ("y", "y_imag", "sigma", "weight", "trials", "sigma_x")
+_OF_A_MEASUREMENT = ("y", *DESCRIBING)
 """The roles that may have a column for each replicate, each curve or each response."""
 
 
@@ -25,8 +24,7 @@ class Normalisation(NamedTuple):
     high: float
 
 
-@dataclass(frozen=True)
-class Inputs:
+class Inputs(NamedTuple):
     """A *series* is one y column with the columns that go with it: a replicate, or a curve.
 
     The first series' names stand for all. `paired` has the columns that differ between series, and
@@ -42,7 +40,7 @@ class Inputs:
     """The columns of a batch's curves that hold text, which are given as gaps."""
 
     @property
-    def count(self) -> int:
+    def series_count(self) -> int:
         return max(map(len, self.paired.values()), default=1)
 
     def series(self, index: int) -> dict[str, Floats]:
@@ -53,21 +51,11 @@ class Inputs:
         return {name: own[index] for name, own in self.names.items()}
 
 
-def role_column(binding: Binding, role: str, output: int) -> str | None:
-    """Name the column that holds a role for one response, in the first series."""
-    names = getattr(binding.roles, role)
-    if len(names) > 1 and len(binding.measured) > 1:
-        return str(names[sum(each <= output for each in binding.measured) - 1])
-    return str(names[0]) if names else None
-
-
 def read_inputs(request: Request, binding: Binding, many: bool = False) -> Inputs:
     """`many` allows for the curves of a batch, of which one may be unreadable."""
     roles, several = binding.roles, _several(binding)
-    observed = (name for e in binding.responses if e.observed for name in e.observed.variables)
-    described = (name for role in _OF_A_MEASUREMENT[1:] for name in getattr(roles, role))
     others = dict.fromkeys(name for names in several.values() for name in names)
-    names = dict.fromkeys([*binding.variables, *observed, *binding.context, *described, *others])
+    names = dict.fromkeys([*binding.numeric, *others])
     apart = dict.fromkeys(others if many else ())
     labelled = {n: coded(n, request.data[n], texts) for n, texts in binding.labels.items()}
     numbers, axis = read_numbers(

@@ -89,11 +89,13 @@ class Problem:
 
     def needs_search(self, options: Options) -> bool:
         """Say whether a parameter that cannot be solved for lacks a start, and may be sought."""
-        return options.search != "never" and self._lacks_start
+        missing = self.unstarted
+        return options.search != "never" and some(missing) and some(missing & self.nonlinear)
 
     @cached_property
-    def _lacks_start(self) -> bool:
-        return some(np.isnan(self.given) & self.nonlinear)
+    def unstarted(self) -> Mask:
+        """The parameters that were given no start."""
+        return np.isnan(self.given)
 
     def with_objective(self, objective: Objective) -> "Problem":
         return self if objective is self.objective else replace(self, objective=objective)

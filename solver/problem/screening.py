@@ -14,7 +14,6 @@ from solver.naming import quoted, rows_phrase
 from solver.options import Options
 from solver.problem.binding import Binding
 from solver.problem.combinations import is_complex, x_column
-from solver.problem.inputs import role_column
 from solver.problem.selection import FOREIGN, KEPT, SELECTED
 
 _MOST_ENERGY = 1e270
@@ -80,8 +79,7 @@ def scheme_root_weight(scheme: str, basis: Floats) -> Floats:
     return 1 / (np.abs(basis) if scheme.endswith("^2") else np.sqrt(np.abs(basis)))
 
 
-@dataclass(frozen=True)
-class Screen:
+class Screen(NamedTuple):
     """Screens the cells of one response. `replicated` says that there are several series."""
 
     binding: Binding
@@ -112,7 +110,7 @@ class Screen:
         return found
 
     def _role(self, role: str) -> str | None:
-        return role_column(self.binding, role, self.output)
+        return self.binding.descriptions[self.output].get(role)
 
     def _shown(self, name: str) -> str:
         return self.cells.shown.get(name, name)
@@ -143,7 +141,7 @@ class Screen:
         response = binding.responses[self.output].column or (self.replicated and binding.roles.y[0])
         if response and (self.replicated or others or len(binding.measured) > 1):
             found.skip(np.isnan(columns[response]))
-        described = filter(None, map(self._role, ("sigma", "weight", "trials", "sigma_x")))
+        described = [n for r, n in binding.descriptions[self.output].items() if r != "y_imag"]
         for name in dict.fromkeys([*binding.variables, *measured, *described]):
             if not math.isfinite(np.vdot(columns[name], columns[name])):
                 reason = f"{quoted(self._shown(name))} is missing or not finite"

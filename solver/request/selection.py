@@ -20,7 +20,7 @@ class Selection:
     @classmethod
     def read(cls, value: object) -> "Selection":
         if value is None:
-            return cls()
+            return _EVERY_ROW
         if isinstance(value, str):
             raise InputError("select", 'Give a condition as {"where": "2 < x < 12"}.')
         given = checks.present(value, "select", cls.__dataclass_fields__)
@@ -38,6 +38,9 @@ class Selection:
     def to_json(self) -> dict[str, Any]:
         parts = {"where": self.where, "exclude": list(self.exclude)}
         return {key: part for key, part in parts.items() if part}
+
+
+_EVERY_ROW = Selection()
 
 
 def _row(value: object) -> int:

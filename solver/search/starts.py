@@ -18,9 +18,8 @@ def first_starts(problem: Problem) -> Floats:
 
     Linear parameters that have none are solved for, unless that would leave nothing to do.
     """
-    missing = np.isnan(problem.given)
     starts = problem.given[:, None].repeat(len(problem.counts), axis=1).T
-    if not some(missing):
+    if not some(missing := problem.unstarted):
         return starts
     if problem.catalogue is not None and (missing & problem.nonlinear).any():
         starts = np.array([guesses(problem.curve(index))[0] for index in problem.curves])
@@ -58,7 +57,7 @@ def move(problem: Problem, descent: Descent, members: Indices, x: Floats) -> Non
     if (changed := (x != take(descent.point.x, members)).any(axis=1)).any():
         members = members[changed]
         point = problem.objective.linearise(x[changed], descent.point.curves[members])
-        descent.point.put(members, point)
+        descent.place(members, point)
         descent.iterations[members] += 1
         descent.record(members, point)
 
