@@ -109,8 +109,10 @@ class DirectQuery:
         }
         try:
             with closing(self._engine.raw_connection()) as pooled:
-                driver: Any = pooled.driver_connection
-                row = driver.execute(self._text, arguments).fetchone()
+                # A cursor that repeats its query keeps the adapters that it has looked up.
+                if (cursor := pooled.info.get(self)) is None:
+                    cursor = pooled.info[self] = pooled.cursor()
+                row = cursor.execute(self._text, arguments).fetchone()
         except psycopg.Error as error:
             raise DBAPIError.instance(self._text, None, error, psycopg.Error) from error
         return row and dict(zip(self._columns, row, strict=True))

@@ -11,6 +11,7 @@ from typing import Any
 from solver.catalogue import find_model
 from solver.catalogue.definition import NamedModel, Parameter
 from solver.errors import InputError
+from solver.expression.cache import cached
 from solver.expression.complex_parts import lowered
 from solver.expression.graph import Node, walk
 from solver.expression.storage import GraphTable, read_graphs
@@ -61,7 +62,9 @@ class Meaning:
     graphs: Graphs
     catalogue: NamedModel | None = None
 
+    @cached
     def to_json(self) -> dict[str, Any]:
+        """Give the stored form, which is shared and must not be changed."""
         table, graphs = GraphTable(), self.graphs
         outputs = [
             [table.place(e.root), e.measured and table.place(e.measured), *_output_names(e)]
