@@ -6,6 +6,7 @@ It needs neither Celery nor a working broker, and every worker runs a copy.
 import logging
 import signal
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 
@@ -16,7 +17,7 @@ from service.store import DatabaseUnavailable, SchemaMismatch
 from service.store.database import Database
 from service.store.lines import Line, waiting_lines
 from service.store.presence import Presence
-from service.store.recovery import Loss, fail_overdue, reclaim_expired, reclaim_from
+from service.store.recovery import Loss, fail_overdue, read_clock, reclaim_expired, reclaim_from
 from service.store.retention import delete_expired_events, delete_old_jobs
 from service.store.schema import check_schema
 from service.store.tallies import fold_past_minutes
@@ -24,6 +25,9 @@ from service.store.tallies import fold_past_minutes
 log = logging.getLogger(__name__)
 
 _SWEEP_SECONDS = 0.25
+# A lease is taken back once this many sweeps have found it expired. After a stall that held up
+# everything, such as a machine's sleep, a healthy worker renews its lease in that time.
+_SWEEPS_OF_GRACE = 4
 # A spare process has this long to start and take a task before another is called for it.
 _STARTING_SECONDS = 1.0
 # Giving space back holds SQLite's one lock, so it gets only part of each sweep.
@@ -68,6 +72,7 @@ class Recovery:
         self._database = Database(settings)
         self._publisher = Publisher(settings)
         self._failed_at: float | None = None
+        self._swept_at: deque[float] = deque(maxlen=_SWEEPS_OF_GRACE)
         self._renew_at = self._fold_at = 0.0
         self._summon_at: dict[tuple[int, int], float] = {}
 
@@ -108,7 +113,9 @@ class Recovery:
         if self._failed_at and time.monotonic() - self._failed_at < self._settings.lease_seconds:
             return
         self._failed_at = None
-        _follow_up(self._publisher, reclaim_expired(self._database) + fail_overdue(self._database))
+        self._swept_at.append(read_clock(self._database))
+        expired = reclaim_expired(self._database, before=self._swept_at[0])
+        _follow_up(self._publisher, expired + fail_overdue(self._database))
 
     def _summon_for_shut_out(self, lines: list[Line]) -> None:
         """Call a spare process if a line has nothing running, and has not moved for a sweep."""

@@ -75,9 +75,6 @@ class Runner:
         began = time.monotonic()
         if self._loaded and self._loaded.seq != first.seq:
             self._loaded = None
-        if self._loaded is None and first.stop < first.size:
-            # Each worker that joins a batch invites one more, so every idle worker joins.
-            self._publisher.announce(first.kind)
         claim: Claim | None = first
         while claim:
             self._attempt(claim)
@@ -115,6 +112,9 @@ class Runner:
             log.info("result refused: the job was cancelled, or given to another worker")
 
     def _load(self, claim: Claim) -> _Loaded:
+        if claim.stop < claim.size:
+            # Each worker that joins a batch invites one more, so every idle worker joins.
+            self._publisher.announce(claim.kind)
         began = time.monotonic()
         stored = self._persist(lambda: self._claims.request(claim))
         if stored is None:

@@ -116,7 +116,14 @@ _SEND_TO_BACK = (
 )
 _RESTART_CLOCK = update(tasks).where(HELD).values(claimed_at=now())
 _RENEW = (
-    update(tasks).where(HELD).values(lease_until=_LEASE, progress=given("done", tasks.c.progress))
+    update(tasks)
+    .where(HELD)
+    .values(
+        lease_until=_LEASE,
+        progress=given("done", tasks.c.progress),
+        # A worker that let its lease lapse was not running, as on a machine that slept.
+        claimed_at=case((tasks.c.lease_until < now(), now()), else_=tasks.c.claimed_at),
+    )
 )
 _RENEW_AND_SHOW = _RENEW.values(history=given("history", tasks.c.history))
 

@@ -26,9 +26,15 @@ class Loss:
     failed: bool
 
 
-def reclaim_expired(database: Database) -> list[Loss]:
-    """Take back the tasks whose leases have run out."""
-    return _reclaim(database, tasks.c.lease_until < now(), "died or stopped answering")
+def read_clock(database: Database) -> float:
+    with database.connect() as connection:
+        return connection.execute(select(now())).scalar_one()
+
+
+def reclaim_expired(database: Database, before: float | None = None) -> list[Loss]:
+    """Take back the tasks whose leases have run out, by now or `before` a reading of the clock."""
+    expired = tasks.c.lease_until < (now() if before is None else before)
+    return _reclaim(database, expired, "died or stopped answering")
 
 
 def reclaim_from(database: Database, holder: str, fate: str) -> list[Loss]:
