@@ -113,11 +113,12 @@ def catalogue(family):
 
 
 def two_cores(family, sizes=((10_000, None), (100_000, None), (10_000, 1024))):
+    """On a shared host both cores are seldom quick at once, so this takes many rounds."""
     for count, rows in sizes:
         x = family.grid(rows) if rows else family.x
         data = {"x": x, "y": family.curves(count, x)}
         work = partial(fit_batch, family.expression, data, parameters=family.start)
-        (two, one), (shared, alone) = race(5, partial(work, threads=2), partial(work, threads=1))
+        (two, one), (shared, alone) = race(20, partial(work, threads=2), partial(work, threads=1))
         np.testing.assert_equal(shared.to_arrays(), alone.to_arrays())
         work = f"{count:,} curves of {len(x)} points on two cores"
         yield Row(work, family.name, "one core", two, one)
