@@ -22,6 +22,9 @@ _KEPT = 200_000
 """The instructions that the cache may hold: about 80 small kernels, in 6 MB."""
 _OVERHEAD = 2_000
 """LLVM's own memory for each function, as the number of instructions that take as much."""
+_ATTRIBUTES = 'nounwind alignstack=64 "min-legal-vector-width"="512"'
+"""Unless the stack is aligned, a vector that is spilled to it may straddle two pages. The kernel
+then takes up to twice as long, by the luck of the calling thread's depth."""
 
 _C_TYPES: dict[Type, Any] = {
     FLOAT: ctypes.c_double,
@@ -104,7 +107,7 @@ def _module(code: Function) -> str:
             yield from declarations(callee)
 
     effort = "optnone noinline" if code.hasty else ""
-    attributes = f'attributes #0 = {{ nounwind {effort} "min-legal-vector-width"="512" }}'
+    attributes = f"attributes #0 = {{ {_ATTRIBUTES} {effort} }}"
     return "\n".join([code.text("main"), *dict.fromkeys(declarations(code)), attributes])
 
 

@@ -37,6 +37,24 @@ def test_loops_branches_and_calls():
     assert values.tolist() == [0.25, 1, 10]
 
 
+def test_a_functions_stack_is_aligned_alike_from_any_depth():
+    def write():
+        code = Function(POINTER)
+        code.arguments[0].store(code.emit(INTEGER, f"ptrtoint {code.allocate()} to i64"))
+        return code
+
+    def address_at(depth):
+        if depth:
+            return next(map(address_at, [depth - 1]))  # Only calls through C deepen the stack.
+        found = np.zeros(1, np.int64)
+        native("stack", write)(found)
+        return found[0]
+
+    addresses = np.array([address_at(depth) for depth in range(8)])
+    assert len(set(addresses)) == 8
+    assert len(set(addresses % 64)) == 1
+
+
 def test_an_unknown_operation_is_left_to_numpy():
     def write():
         code = Function()
