@@ -18,9 +18,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks import generated, reference, trades
-from solver import fit
-from solver.methods.loop import Descent
-from solver.methods.projection import Projected
+from fitq.solver import fit
+from fitq.solver.methods.loop import Descent
+from fitq.solver.methods.projection import Projected
 
 _CASES = Path(__file__).parents[1] / "tests" / "data"
 _HARD = {
@@ -179,12 +179,12 @@ def run(trial):
         passes.append((self.iterations - before).max())
 
     def noting(name):
-        function = resolve_name(f"solver.{name}")
+        function = resolve_name(f"fitq.solver.{name}")
         return lambda *arguments: called.add(name) or function(*arguments)
 
     with patch.object(Descent, "run", counting), ExitStack() as stack:
         for name in set(WITNESSES.values()):
-            stack.enter_context(patch(f"solver.{name}", noting(name)))
+            stack.enter_context(patch(f"fitq.solver.{name}", noting(name)))
         return Outcome(trial.is_right(fit(**trial.arguments)), sum(passes), called)
 
 
@@ -194,7 +194,7 @@ def without(names, baseline):
     used = [pair for pair in baseline if None in witnesses or witnesses & pair[1].called]
     with ExitStack() as stack:
         for target, stand_in in map(HEURISTICS.get, names):
-            stack.enter_context(patch(f"solver.{target}", stand_in))
+            stack.enter_context(patch(f"fitq.solver.{target}", stand_in))
         pairs = [(trial.name, before, run(trial)) for trial, before in used]
     lost = [problem for problem, before, after in pairs if before.right > after.right]
     gained = sum(after.right > before.right for _, before, after in pairs)

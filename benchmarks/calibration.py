@@ -3,7 +3,7 @@
 import numpy as np
 
 from benchmarks.curves import FAMILIES
-from solver import fit_batch
+from fitq.solver import fit_batch
 
 NOISES = {
     "normal": lambda random, clean: random.normal(size=clean.shape),

@@ -11,10 +11,10 @@ import psutil
 
 from benchmarks.curves import FAMILIES
 from benchmarks.speed import race
-from solver import fit, fit_batch
-from solver.compiled import engine, rule
-from solver.compiled.compiler import Compiler
-from solver.methods import linear
+from fitq.solver import fit, fit_batch
+from fitq.solver.compiled import engine, rule
+from fitq.solver.compiled.compiler import Compiler
+from fitq.solver.methods import linear
 
 _MEGABYTE = 1e6
 

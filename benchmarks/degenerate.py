@@ -8,8 +8,8 @@ import re
 
 import numpy as np
 
-from solver import InputError, fit
-from solver.catalogue import describe_catalogue
+from fitq.solver import InputError, fit
+from fitq.solver.catalogue import describe_catalogue
 
 _ROWS = 24
 _FAR = 10

@@ -39,7 +39,7 @@ def seconds(work, family, code=None):
 
 
 def _timed(work, family):
-    from solver import compare, fit_batch
+    from fitq.solver import compare, fit_batch
 
     x = family.x if work == "batch" else family.grid(25)
     y = family.curves(10_000) if work == "batch" else family.curves(1, x)[0]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from solver import fit
+from fitq.solver import fit
 
 
 class Family(NamedTuple):

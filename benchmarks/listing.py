@@ -10,7 +10,7 @@ import orjson
 from sqlalchemy import insert, select, text
 
 from benchmarks.client import Client
-from service.store import tables
+from fitq.service.store import tables
 from tests.harness import Installation
 from tests.harness.installation import BACKENDS, temporary_installation
 from tests.harness.requests import quick_fit

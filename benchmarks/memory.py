@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from solver import fit
+from fitq.solver import fit
 
 _REPORTS = 10
 

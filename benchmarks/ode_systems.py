@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from solver.limits import Limits
-from solver.plan import plan_fit
-from solver.request import Request
+from fitq.solver.limits import Limits
+from fitq.solver.plan import plan_fit
+from fitq.solver.request import Request
 
 
 def simulate(model, values, columns, responses):

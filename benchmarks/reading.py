@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 import openpyxl
 
+from fitq.service.settings import Settings
 from fitq.tables import Table, TableTooLarge, read_table
-from service.settings import Settings
 
 ROWS = 1_000_000
 REPEATS = 3

@@ -10,7 +10,7 @@ import orjson
 
 from benchmarks.client import Client
 from benchmarks.curves import FAMILIES
-from solver.limits import Limits
+from fitq.solver.limits import Limits
 from tests.harness.installation import temporary_installation
 
 _PEAK = FAMILIES[0]

@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import fresh
 from benchmarks.curves import FAMILIES
-from solver import fit, fit_batch
+from fitq.solver import fit, fit_batch
 
 _COUNTS_A_UNIT = 1000
 """So many counts scatter about as much as the curves with normal noise do."""

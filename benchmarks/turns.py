@@ -12,8 +12,8 @@ from statistics import median
 import orjson
 
 from benchmarks.client import Client
-from service.store import JobKind
-from service.submission import check_body
+from fitq.service.store import JobKind
+from fitq.service.submission import check_body
 from tests.harness.installation import BACKENDS, temporary_installation
 from tests.harness.requests import quick_fit, slow_fit
 

@@ -8,10 +8,15 @@ use, so that a fit loads neither Matplotlib nor an HTTP client.
 """
 
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from solver.errors import InputError
-from solver.version import __version__
+# A checkout links the top-level folders into this one, but Git on Windows writes links as files.
+if not Path(__path__[0], "solver").is_dir():
+    __path__.append(str(Path(__path__[0]).parent))
+
+from fitq.solver.errors import InputError
+from fitq.solver.version import __version__
 
 if TYPE_CHECKING:
     from fitq.client import Client, Job, verify_webhook

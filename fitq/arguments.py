@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from solver.errors import InputError
-from solver.library import library_request
-from solver.request import Columns, ModelSpec, ParameterSpec, Request
-from solver.request.function import PythonFunction
+from fitq.solver.errors import InputError
+from fitq.solver.library import library_request
+from fitq.solver.request import Columns, ModelSpec, ParameterSpec, Request
+from fitq.solver.request.function import PythonFunction
 
 ModelLike = str | Mapping[str, Any] | Callable[..., Any]
 

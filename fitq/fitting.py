@@ -10,13 +10,13 @@ from fitq.functions import trace_holds, untraced
 from fitq.progress import Progress
 from fitq.results import BatchResult, Comparison, FitResult
 from fitq.results.members import Members
-from solver.arrays import spread
-from solver.batch import plan_batch, run_batch
-from solver.comparison import plan_comparison, run_comparison
-from solver.compiled.threads import Threads
-from solver.fitting import run_fit
-from solver.plan import plan_fit
-from solver.request import Request
+from fitq.solver.arrays import spread
+from fitq.solver.batch import plan_batch, run_batch
+from fitq.solver.comparison import plan_comparison, run_comparison
+from fitq.solver.compiled.threads import Threads
+from fitq.solver.fitting import run_fit
+from fitq.solver.plan import plan_fit
+from fitq.solver.request import Request
 
 _CHECKED_CURVES = 16
 

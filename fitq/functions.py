@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.errors import InputError
-from solver.expression.printer import quote
-from solver.plan import FitPlan
-from solver.problem.binding import Binding, bind_model
-from solver.problem.design import only_model
-from solver.problem.function_meaning import agrees
-from solver.request import ModelSpec, ParameterSpec, Request
-from solver.resolution import Resolution
+from fitq.solver.errors import InputError
+from fitq.solver.expression.printer import quote
+from fitq.solver.plan import FitPlan
+from fitq.solver.problem.binding import Binding, bind_model
+from fitq.solver.problem.design import only_model
+from fitq.solver.problem.function_meaning import agrees
+from fitq.solver.request import ModelSpec, ParameterSpec, Request
+from fitq.solver.resolution import Resolution
 
 
 @np.errstate(all="ignore")

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Self
 
-from solver.history import History
-from solver.monitor import Monitor
+from fitq.solver.history import History
+from fitq.solver.monitor import Monitor
 
 _DELAY = 1.0
 

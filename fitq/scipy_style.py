@@ -12,12 +12,12 @@ from scipy.optimize import Bounds, OptimizeWarning
 
 from fitq.fitting import fit_request
 from fitq.results import FitResult
-from solver.arrays import Floats
-from solver.compiled.threads import Threads
-from solver.errors import InputError
-from solver.library import library_request
-from solver.limits import LIBRARY_LIMITS
-from solver.request.function import PythonFunction
+from fitq.solver.arrays import Floats
+from fitq.solver.compiled.threads import Threads
+from fitq.solver.errors import InputError
+from fitq.solver.library import library_request
+from fitq.solver.limits import LIBRARY_LIMITS
+from fitq.solver.request.function import PythonFunction
 
 _OF_THE_ROUTE = frozenset(
     [

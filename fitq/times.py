@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.arrays import Array
+from fitq.solver.arrays import Array
 
 
 def as_text(column: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Alembic's entry point. `service.store.schema.migrate` passes in a connection it has locked."""
+"""Alembic's entry point. `migrate` in the store's `schema` passes in a connection it has locked."""
 
 from alembic import context
 

@@ -2,14 +2,14 @@
 
 from flask import Flask, Response
 
-from service import dashboard
-from service.api import access
-from service.api.backend import Backend
-from service.api.problems import answer_problem
-from service.api.request_log import RequestLog
-from service.api.routes import ROUTES
-from service.api.routes.docs import docs
-from service.settings import Settings
+from fitq.service import dashboard
+from fitq.service.api import access
+from fitq.service.api.backend import Backend
+from fitq.service.api.problems import answer_problem
+from fitq.service.api.request_log import RequestLog
+from fitq.service.api.routes import ROUTES
+from fitq.service.api.routes.docs import docs
+from fitq.service.settings import Settings
 
 _HEADERS = {
     "Cache-Control": "no-store",

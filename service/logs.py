@@ -13,7 +13,7 @@ from typing import Any
 
 import orjson
 
-from service.settings import Settings
+from fitq.service.settings import Settings
 
 _context: ContextVar[dict[str, Any] | None] = ContextVar("log_context", default=None)
 # `data` is where Celery repeats a task's details.
@@ -39,8 +39,7 @@ def configure_logging(settings: Settings) -> None:
     level = logging.getLevelNamesMapping()[settings.log_level]
     # Libraries are heard only when something is wrong; below that they print requests and URLs.
     logging.basicConfig(handlers=[handler], level=max(level, logging.WARNING), force=True)
-    for package in ("service", "worker"):
-        logging.getLogger(package).setLevel(level)
+    logging.getLogger("fitq").setLevel(level)
     logging.captureWarnings(True)
     # No line shows these, and finding them out is much of its cost.
     logging._srcfile = None

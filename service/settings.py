@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-from solver.limits import Limits
+from fitq.solver.limits import Limits
 
 
 class SettingsError(ValueError):

@@ -1,20 +1,20 @@
 """Curve fitting with no starting values and an honest verdict.
 
 The names here are the library's public surface; the modules beneath are not. They load on first
-use, so that a command that needs only `solver.version` starts at once.
+use, so that a command that needs only `fitq.solver.version` starts at once.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from solver.errors import InputError
-from solver.version import __version__
+from fitq.solver.errors import InputError
+from fitq.solver.version import __version__
 
 if TYPE_CHECKING:
-    from solver.batch import BatchResult
-    from solver.comparison import Comparison
-    from solver.library import compare, fit, fit_batch
-    from solver.result import FitResult
+    from fitq.solver.batch import BatchResult
+    from fitq.solver.comparison import Comparison
+    from fitq.solver.library import compare, fit, fit_batch
+    from fitq.solver.result import FitResult
 
 __all__ = [
     "BatchResult",
@@ -38,5 +38,5 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'solver' has no attribute {name!r}")
-    found = globals()[name] = getattr(import_module(f"solver.{_HOMES[name]}"), name)
+    found = globals()[name] = getattr(import_module(f"fitq.solver.{_HOMES[name]}"), name)
     return found

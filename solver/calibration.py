@@ -11,17 +11,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Indices
-from solver.despiking import despiked
-from solver.inference.covariance import Covariance
-from solver.model import Block
-from solver.monitor import Watch
-from solver.noise import FittedData, Robust
-from solver.noise.losses import LOSSES, Loss
-from solver.noise.robust import robust_deviation
-from solver.objective.objective import Objective
-from solver.options import Options
-from solver.problem.problem import Problem
+from fitq.solver.arrays import Floats, Indices
+from fitq.solver.despiking import despiked
+from fitq.solver.inference.covariance import Covariance
+from fitq.solver.model import Block
+from fitq.solver.monitor import Watch
+from fitq.solver.noise import FittedData, Robust
+from fitq.solver.noise.losses import LOSSES, Loss
+from fitq.solver.noise.robust import robust_deviation
+from fitq.solver.objective.objective import Objective
+from fitq.solver.options import Options
+from fitq.solver.problem.problem import Problem
 
 _FIRST_GUESS = 0.03
 """Until there is a fit, the noise is taken to be this share of the spread of the data."""

@@ -9,8 +9,8 @@ from collections.abc import Collection, Mapping
 from numbers import Integral, Real
 from typing import Any
 
-from solver.errors import InputError
-from solver.naming import choices, quoted
+from fitq.solver.errors import InputError
+from fitq.solver.naming import choices, quoted
 
 
 def mapping(value: object, field: str, keys: Collection[str] | None = None) -> Mapping[str, Any]:

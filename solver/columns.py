@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import Array, Floats
-from solver.errors import InputError
-from solver.limits import Limits
-from solver.naming import quoted
+from fitq.solver.arrays import Array, Floats
+from fitq.solver.errors import InputError
+from fitq.solver.limits import Limits
+from fitq.solver.naming import quoted
 
 _PLAIN_NUMBERS = {int, float, type(None)}
 

@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from solver.model import Block
-from solver.problem.binding import ModelKind
-from solver.problem.problem import Problem
+from fitq.solver.model import Block
+from fitq.solver.problem.binding import ModelKind
+from fitq.solver.problem.problem import Problem
 
 _WINDOW = 5
 _SPIKE = 5.0

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from solver.arrays import Array, dot
+from fitq.solver.arrays import Array, dot
 
 Figures: TypeAlias = Any
 """A (members,) array, or one NumPy scalar that holds for all the members."""

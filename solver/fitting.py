@@ -5,31 +5,31 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.calibration import calibrate, has_scales, is_closer, opening
-from solver.inference.assessment import Assessment
-from solver.inference.doubt import Suspicion, unconvincing
-from solver.inference.intervals import resampled
-from solver.inference.oversights import note_oversights
-from solver.methods.loop import Descent
-from solver.methods.stopping import Ending, converged
-from solver.model.waves import phase_advance
-from solver.monitor import Monitor, Watch
-from solver.plan import FitPlan
-from solver.problem.binding import ModelKind
-from solver.problem.design import Design
-from solver.problem.problem import Problem
-from solver.problem.undefined import refuse_impossible
-from solver.result import FitResult, Particulars
-from solver.search import policy
-from solver.search.candidates import completed, guesses
-from solver.search.conclusion import conclude_searched, conclude_started
-from solver.search.effort import SURVEY, THOROUGH, Effort
-from solver.search.groups import search
-from solver.search.multistart import Minima, improves
-from solver.search.starts import first_starts
-from solver.search.symmetry import Symmetries
-from solver.search.twins import Rivals, may_have_twins, twins_of
+from fitq.solver.arrays import Floats
+from fitq.solver.calibration import calibrate, has_scales, is_closer, opening
+from fitq.solver.inference.assessment import Assessment
+from fitq.solver.inference.doubt import Suspicion, unconvincing
+from fitq.solver.inference.intervals import resampled
+from fitq.solver.inference.oversights import note_oversights
+from fitq.solver.methods.loop import Descent
+from fitq.solver.methods.stopping import Ending, converged
+from fitq.solver.model.waves import phase_advance
+from fitq.solver.monitor import Monitor, Watch
+from fitq.solver.plan import FitPlan
+from fitq.solver.problem.binding import ModelKind
+from fitq.solver.problem.design import Design
+from fitq.solver.problem.problem import Problem
+from fitq.solver.problem.undefined import refuse_impossible
+from fitq.solver.result import FitResult, Particulars
+from fitq.solver.search import policy
+from fitq.solver.search.candidates import completed, guesses
+from fitq.solver.search.conclusion import conclude_searched, conclude_started
+from fitq.solver.search.effort import SURVEY, THOROUGH, Effort
+from fitq.solver.search.groups import search
+from fitq.solver.search.multistart import Minima, improves
+from fitq.solver.search.starts import first_starts
+from fitq.solver.search.symmetry import Symmetries
+from fitq.solver.search.twins import Rivals, may_have_twins, twins_of
 
 _SLOW = ("gradient_descent", "sgd")
 _MOST_REPLAYED_ROWS = 5000

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.arrays import Array, Floats, Indices, Mask, every, filled, once_if_alike, plain
+from fitq.solver.arrays import Array, Floats, Indices, Mask, every, filled, once_if_alike, plain
 
 MOST_ENTRIES = 10_000
 """A longer history of one fit is thinned."""

@@ -6,15 +6,15 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from solver.batch import BatchResult, plan_batch, run_batch
-from solver.comparison import Comparison, plan_comparison, run_comparison
-from solver.compiled.threads import Threads
-from solver.errors import InputError
-from solver.fitting import run_fit
-from solver.limits import LIBRARY_LIMITS
-from solver.plan import plan_fit
-from solver.request import Request
-from solver.result import FitResult
+from fitq.solver.batch import BatchResult, plan_batch, run_batch
+from fitq.solver.comparison import Comparison, plan_comparison, run_comparison
+from fitq.solver.compiled.threads import Threads
+from fitq.solver.errors import InputError
+from fitq.solver.fitting import run_fit
+from fitq.solver.limits import LIBRARY_LIMITS
+from fitq.solver.plan import plan_fit
+from fitq.solver.request import Request
+from fitq.solver.result import FitResult
 
 ModelLike = str | Mapping[str, Any]
 

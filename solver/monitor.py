@@ -6,8 +6,8 @@ from contextvars import ContextVar
 from functools import partial
 from typing import NamedTuple
 
-from solver.errors import Cancelled
-from solver.history import History, Trace
+from fitq.solver.errors import Cancelled
+from fitq.solver.history import History, Trace
 
 _LEAST_SHARE = 0.25
 """Seconds. With less for each piece of work, none would get anywhere."""

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from solver.arrays import Indices
+    from fitq.solver.arrays import Indices
 
 _LONGEST_QUOTE = 60
 _MOST_LISTED = 10

@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from solver import checks
-from solver.errors import InputError
-from solver.limits import Limits
-from solver.naming import choices, listed, quoted
+from fitq.solver import checks
+from fitq.solver.errors import InputError
+from fitq.solver.limits import Limits
+from fitq.solver.naming import choices, listed, quoted
 
 
 @dataclass(frozen=True)

@@ -6,21 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import Floats, Indices
-from solver.calibration import downweighted
-from solver.inference.advice import FitWarning
-from solver.inference.covariance import Covariance
-from solver.inference.fits import Concern, Fits
-from solver.inference.nested import Test, lack_of_fit
-from solver.inference.outliers import outlying_rows
-from solver.inference.statistics import Goodness
-from solver.inference.uneven import suggested_noise
-from solver.naming import listed, quoted
-from solver.noise import FittedData
-from solver.problem.binding import ModelKind
-from solver.problem.combinations import is_complex
-from solver.problem.design import Design, FitPlan
-from solver.problem.problem import Problem
+from fitq.solver.arrays import Floats, Indices
+from fitq.solver.calibration import downweighted
+from fitq.solver.inference.advice import FitWarning
+from fitq.solver.inference.covariance import Covariance
+from fitq.solver.inference.fits import Concern, Fits
+from fitq.solver.inference.nested import Test, lack_of_fit
+from fitq.solver.inference.outliers import outlying_rows
+from fitq.solver.inference.statistics import Goodness
+from fitq.solver.inference.uneven import suggested_noise
+from fitq.solver.naming import listed, quoted
+from fitq.solver.noise import FittedData
+from fitq.solver.problem.binding import ModelKind
+from fitq.solver.problem.combinations import is_complex
+from fitq.solver.problem.design import Design, FitPlan
+from fitq.solver.problem.problem import Problem
 
 _NO_ROWS = np.zeros(0, dtype=np.intp)
 _MISFIT = int(Concern.NOT_CONVERGED | Concern.STRUCTURED_RESIDUALS)

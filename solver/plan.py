@@ -7,20 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, Mask, indices
-from solver.errors import InputError
-from solver.model import Block
-from solver.naming import quoted, rows_phrase
-from solver.problem.binding import Binding, ModelKind, bind_model
-from solver.problem.cells import check_lengths, read_labels
-from solver.problem.combinations import checked
-from solver.problem.design import Design, FitPlan, Rows, only_model
-from solver.problem.inputs import Inputs, read_inputs
-from solver.problem.layout import lay_out
-from solver.problem.screening import Cells
-from solver.problem.selection import KEPT, SELECTED
-from solver.problem.undefined import refuse_undefined
-from solver.request import Request
+from fitq.solver.arrays import Floats, Indices, Mask, indices
+from fitq.solver.errors import InputError
+from fitq.solver.model import Block
+from fitq.solver.naming import quoted, rows_phrase
+from fitq.solver.problem.binding import Binding, ModelKind, bind_model
+from fitq.solver.problem.cells import check_lengths, read_labels
+from fitq.solver.problem.combinations import checked
+from fitq.solver.problem.design import Design, FitPlan, Rows, only_model
+from fitq.solver.problem.inputs import Inputs, read_inputs
+from fitq.solver.problem.layout import lay_out
+from fitq.solver.problem.screening import Cells
+from fitq.solver.problem.selection import KEPT, SELECTED
+from fitq.solver.problem.undefined import refuse_undefined
+from fitq.solver.request import Request
 
 __all__ = ["DataSet", "FitPlan", "plan_binding", "plan_fit", "plan_rows"]
 

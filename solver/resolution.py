@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, TypeVar
 
-from solver.errors import InputError
+from fitq.solver.errors import InputError
 
 RULES = 2
 """Rules 1 are those of the first release, which stored nothing else: its jobs are interpreted

@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import plain
-from solver.errors import MOST_ROWS
-from solver.history import History, Trace
-from solver.inference.advice import FitWarning, alternatives_of, warnings_of
-from solver.inference.fits import VERDICTS, Concern, Fits, verdict_numbers
-from solver.inference.intervals import asymptotic
-from solver.inference.statistics import statistics
-from solver.lazy import cached_property
-from solver.methods.stopping import Ending
-from solver.particulars import Particulars
-from solver.problem.design import Design
-from solver.version import __version__
+from fitq.solver.arrays import plain
+from fitq.solver.errors import MOST_ROWS
+from fitq.solver.history import History, Trace
+from fitq.solver.inference.advice import FitWarning, alternatives_of, warnings_of
+from fitq.solver.inference.fits import VERDICTS, Concern, Fits, verdict_numbers
+from fitq.solver.inference.intervals import asymptotic
+from fitq.solver.inference.statistics import statistics
+from fitq.solver.lazy import cached_property
+from fitq.solver.methods.stopping import Ending
+from fitq.solver.particulars import Particulars
+from fitq.solver.problem.design import Design
+from fitq.solver.version import __version__
 
 __all__ = ["FitResult", "Particulars"]
 

@@ -8,7 +8,7 @@ limit: sixty nights over three years can fix a period of a day.
 import numpy as np
 from scipy import fft
 
-from solver.arrays import Floats
+from fitq.solver.arrays import Floats
 
 _PADDING = 8
 """Frequencies tried across the width of a peak, so that a start from one lies in its basin."""

@@ -3,12 +3,12 @@
 import time
 from collections.abc import Callable
 
-from service.store import JobKind
-from service.store.claims import Claim
-from service.store.codec import pack_arrays
-from solver.history import History
-from solver.monitor import Monitor
-from worker.shutdown import Shutdown
+from fitq.service.store import JobKind
+from fitq.service.store.claims import Claim
+from fitq.service.store.codec import pack_arrays
+from fitq.solver.history import History
+from fitq.solver.monitor import Monitor
+from fitq.worker.shutdown import Shutdown
 
 _SNAPSHOT_SECONDS = 0.15
 # A long history is shown less often, so that showing it takes a tenth of the time at most.

@@ -19,12 +19,12 @@ from celery.worker.consumer import Consumer
 from kombu import Queue
 from threadpoolctl import threadpool_info
 
-from service.broker.routing import TASK_NAME, Lane, broker_address
-from service.settings import Settings
-from service.store import JobKind
-from worker.recovery import await_database, recover_from
-from worker.runner import Runner
-from worker.shutdown import Shutdown
+from fitq.service.broker.routing import TASK_NAME, Lane, broker_address
+from fitq.service.settings import Settings
+from fitq.service.store import JobKind
+from fitq.worker.recovery import await_database, recover_from
+from fitq.worker.runner import Runner
+from fitq.worker.shutdown import Shutdown
 
 log = logging.getLogger(__name__)
 

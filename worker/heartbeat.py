@@ -7,9 +7,9 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from service.store import DatabaseUnavailable
-from service.store.claims import Claims
-from worker.attempt import Attempt
+from fitq.service.store import DatabaseUnavailable
+from fitq.service.store.claims import Claims
+from fitq.worker.attempt import Attempt
 
 log = logging.getLogger(__name__)
 

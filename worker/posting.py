@@ -9,13 +9,13 @@ import time
 
 import httpx
 
-from service.schemas.events import event_json
-from service.schemas.json_text import encode_json
-from service.schemas.refusal import Invalid
-from service.settings import Settings
-from service.store.outbox import Delivery, Receipt
-from service.submission.webhooks import check_webhook
-from solver.version import __version__
+from fitq.service.schemas.events import event_json
+from fitq.service.schemas.json_text import encode_json
+from fitq.service.schemas.refusal import Invalid
+from fitq.service.settings import Settings
+from fitq.service.store.outbox import Delivery, Receipt
+from fitq.service.submission.webhooks import check_webhook
+from fitq.solver.version import __version__
 
 _ANSWER_SECONDS = 15.0
 _FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 3600.0

@@ -10,17 +10,23 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 
-from service.broker import Publisher
-from service.broker.routing import Lane
-from service.settings import Settings
-from service.store import DatabaseUnavailable, SchemaMismatch
-from service.store.database import Database
-from service.store.lines import Line, waiting_lines
-from service.store.presence import Presence
-from service.store.recovery import Loss, fail_overdue, read_clock, reclaim_expired, reclaim_from
-from service.store.retention import delete_expired_events, delete_old_jobs
-from service.store.schema import check_schema
-from service.store.tallies import fold_past_minutes
+from fitq.service.broker import Publisher
+from fitq.service.broker.routing import Lane
+from fitq.service.settings import Settings
+from fitq.service.store import DatabaseUnavailable, SchemaMismatch
+from fitq.service.store.database import Database
+from fitq.service.store.lines import Line, waiting_lines
+from fitq.service.store.presence import Presence
+from fitq.service.store.recovery import (
+    Loss,
+    fail_overdue,
+    read_clock,
+    reclaim_expired,
+    reclaim_from,
+)
+from fitq.service.store.retention import delete_expired_events, delete_old_jobs
+from fitq.service.store.schema import check_schema
+from fitq.service.store.tallies import fold_past_minutes
 
 log = logging.getLogger(__name__)
 

@@ -8,18 +8,18 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TypeVar
 
-from service.broker import Publisher
-from service.logs import log_context
-from service.settings import Settings
-from service.store import DatabaseUnavailable, JobKind
-from service.store.claims import Claim, Claims
-from service.store.database import Database
-from service.store.recording import Failed, Finished, Outcome, record
-from solver.errors import Cancelled, InputError
-from worker.attempt import Attempt
-from worker.heartbeat import Heartbeat
-from worker.shutdown import Shutdown
-from worker.solving import Solve, prepare
+from fitq.service.broker import Publisher
+from fitq.service.logs import log_context
+from fitq.service.settings import Settings
+from fitq.service.store import DatabaseUnavailable, JobKind
+from fitq.service.store.claims import Claim, Claims
+from fitq.service.store.database import Database
+from fitq.service.store.recording import Failed, Finished, Outcome, record
+from fitq.solver.errors import Cancelled, InputError
+from fitq.worker.attempt import Attempt
+from fitq.worker.heartbeat import Heartbeat
+from fitq.worker.shutdown import Shutdown
+from fitq.worker.solving import Solve, prepare
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")

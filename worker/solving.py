@@ -5,18 +5,18 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from service.store import JobKind, StoredRequest
-from service.store.claims import Claim
-from service.store.recording import Finished, FinishedPart, Outcome, Output
-from solver.batch import BatchPlan, plan_batch, run_batch
-from solver.batch.compact import compacted
-from solver.comparison import plan_comparison, run_comparison
-from solver.fitting import run_fit
-from solver.limits import Limits
-from solver.monitor import Monitor
-from solver.plan import plan_fit
-from solver.request import Request
-from solver.result import FitResult
+from fitq.service.store import JobKind, StoredRequest
+from fitq.service.store.claims import Claim
+from fitq.service.store.recording import Finished, FinishedPart, Outcome, Output
+from fitq.solver.batch import BatchPlan, plan_batch, run_batch
+from fitq.solver.batch.compact import compacted
+from fitq.solver.comparison import plan_comparison, run_comparison
+from fitq.solver.fitting import run_fit
+from fitq.solver.limits import Limits
+from fitq.solver.monitor import Monitor
+from fitq.solver.plan import plan_fit
+from fitq.solver.request import Request
+from fitq.solver.result import FitResult
 
 Solve = Callable[[Claim, Monitor], Outcome]
 

@@ -9,13 +9,13 @@ from collections.abc import Iterable
 from contextlib import closing, suppress
 from urllib.parse import urljoin
 
-from service.settings import Settings
-from service.store import DatabaseUnavailable, outbox
-from service.store.database import Database
-from service.store.outbox import Delivery, Receipt, Share
-from service.store.webhooks import Webhooks
-from worker.posting import Poster
-from worker.recovery import await_database
+from fitq.service.settings import Settings
+from fitq.service.store import DatabaseUnavailable, outbox
+from fitq.service.store.database import Database
+from fitq.service.store.outbox import Delivery, Receipt, Share
+from fitq.service.store.webhooks import Webhooks
+from fitq.worker.posting import Poster
+from fitq.worker.recovery import await_database
 
 log = logging.getLogger(__name__)
 

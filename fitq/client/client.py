@@ -17,7 +17,7 @@ from fitq.json_text import encode_json
 from fitq.progress import Progress
 from fitq.results import BatchResult, Comparison, FitResult
 from fitq.results.storing import body_of
-from solver.request import Request
+from fitq.solver.request import Request
 
 _ROUTES = {"fit": "/v1/fits", "batch": "/v1/batches", "comparison": "/v1/comparisons"}
 _OF_THE_JOB = ("name", "tags", "webhook")

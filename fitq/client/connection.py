@@ -10,8 +10,8 @@ import httpx
 import orjson
 
 from fitq.client.errors import ClientError, NotFound, Redirected, Refused, Unauthorised, Unavailable
-from solver.errors import InputError
-from solver.version import __version__
+from fitq.solver.errors import InputError
+from fitq.solver.version import __version__
 
 _PASSING = (429, 502, 503, 504)
 _FIRST_PAUSE = 0.25

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from solver.errors import InputError
+from fitq.solver.errors import InputError
 
 
 class ClientError(Exception):

@@ -13,11 +13,11 @@ from fitq.client.errors import ClientError, JobFailed, Unavailable
 from fitq.progress import Progress
 from fitq.results import BatchResult, Comparison, FitResult
 from fitq.results.members import Members, Steps
-from solver.batch import plan_batch
-from solver.comparison import plan_comparison
-from solver.limits import LIBRARY_LIMITS
-from solver.plan import plan_fit
-from solver.request import Request
+from fitq.solver.batch import plan_batch
+from fitq.solver.comparison import plan_comparison
+from fitq.solver.limits import LIBRARY_LIMITS
+from fitq.solver.plan import plan_fit
+from fitq.solver.request import Request
 
 _POLL = 1.0
 """The seconds for which one call waits, and so how often progress is heard."""

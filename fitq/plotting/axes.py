@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import Floats
+from fitq.solver.arrays import Floats
 
 _LEAST_RATIO = 50
 """Of the largest value to the smallest, below which a linear axis shows them all well enough."""

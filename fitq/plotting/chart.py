@@ -10,11 +10,11 @@ from fitq.plotting.curves import Trace
 from fitq.plotting.plane import Plane, plane_of
 from fitq.plotting.series import USUAL, Showing, series_of, some_points
 from fitq.plotting.shapes import Chart, Component, Curve, Series, View
-from solver.arrays import Indices
-from solver.errors import InputError
-from solver.fitted import FittedModel, Points
-from solver.naming import choices, quoted
-from solver.options import COUNTS
+from fitq.solver.arrays import Indices
+from fitq.solver.errors import InputError
+from fitq.solver.fitted import FittedModel, Points
+from fitq.solver.naming import choices, quoted
+from fitq.solver.options import COUNTS
 
 __all__ = [
     "USUAL",

@@ -9,8 +9,8 @@ from fitq.plotting.axes import Axis
 from fitq.plotting.plane import Plane
 from fitq.plotting.sampling import curve_grid, parted_at_poles, zero_contour
 from fitq.plotting.shapes import Band, Component, Curve, View
-from solver.arrays import Floats, Mask
-from solver.fitted import FittedModel
+from fitq.solver.arrays import Floats, Mask
+from fitq.solver.fitted import FittedModel
 
 _MOST_COMPONENTS = 20
 _STRAIGHT = 1e-6

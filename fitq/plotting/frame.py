@@ -10,7 +10,7 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullForm
 
 from fitq.plotting.axes import BREAK, Axis
 from fitq.plotting.shapes import Chart, Series, View
-from solver.arrays import Floats
+from fitq.solver.arrays import Floats
 
 PLAIN: dict[str, Any] = {"parse_math": False}
 """For a user's text, in which a dollar sign is a dollar sign."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from fitq.plotting.chart import Chart, Showing, chart_of
-from solver.fitted import FittedModel
+from fitq.solver.fitted import FittedModel
 
 _POINTS = 150
 _WELL = re.compile(r"([A-P])0?([1-9]|1\d|2[0-4])", re.IGNORECASE)

@@ -6,8 +6,8 @@ import numpy as np
 
 from fitq.plotting.axes import Axis, response_axis, time_scale, variable_axis
 from fitq.plotting.shapes import View
-from solver.arrays import Floats
-from solver.fitted import FittedModel, Points
+from fitq.solver.arrays import Floats
+from fitq.solver.fitted import FittedModel, Points
 
 _LARGEST = 1e300
 """Past this, the arithmetic of an axis overflows."""

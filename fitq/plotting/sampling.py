@@ -6,7 +6,7 @@ import numpy as np
 
 from fitq.plotting.axes import Axis
 from fitq.plotting.thinning import thin
-from solver.arrays import Floats
+from fitq.solver.arrays import Floats
 
 _EVEN_STEPS = 300
 _AT_THE_DATA = 1200

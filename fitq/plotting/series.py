@@ -9,8 +9,8 @@ from fitq.plotting.curves import Trace
 from fitq.plotting.plane import Plane
 from fitq.plotting.shapes import LeftOut, Means, Series, View
 from fitq.plotting.thinning import fair_sample, thin
-from solver.arrays import Floats, Indices, Mask
-from solver.fitted import Points
+from fitq.solver.arrays import Floats, Indices, Mask
+from fitq.solver.fitted import Points
 
 
 @dataclass(frozen=True)

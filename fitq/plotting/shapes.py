@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import Enum
 
 from fitq.plotting.axes import Axis
-from solver.arrays import Floats, Indices, Mask
+from fitq.solver.arrays import Floats, Indices, Mask
 
 
 class View(Enum):

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from solver.arrays import Floats, Indices, Mask
+from fitq.solver.arrays import Floats, Indices, Mask
 
 _FINEST = 256
 """The rows of the finest grid. It has `_ASPECT` times as many columns."""

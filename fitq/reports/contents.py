@@ -21,7 +21,7 @@ from fitq.reports.solved import (
     SolvedFit,
     Unfitted,
 )
-from solver.version import __version__
+from fitq.solver.version import __version__
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 import orjson
 
 from fitq.reports.sheets import Sheet, length
-from solver.arrays import Array
+from fitq.solver.arrays import Array
 
 _FORMULA_MARKS = ("=", "+", "-", "@")
 _CELLS_A_PIECE = 100_000

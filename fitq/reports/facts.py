@@ -6,13 +6,13 @@ from typing import Any
 from fitq.plotting.axes import time_scale
 from fitq.reports.solved import Origin, Result, SolvedBatch, SolvedFit
 from fitq.rounding import figure
+from fitq.solver.naming import listed, quoted
+from fitq.solver.options import COUNTS, Options
+from fitq.solver.problem.design import Design
+from fitq.solver.request import Columns
+from fitq.solver.request.selection import Selection
 from fitq.tables import Table
 from fitq.tables.errors import name_lines
-from solver.naming import listed, quoted
-from solver.options import COUNTS, Options
-from solver.problem.design import Design
-from solver.request import Columns
-from solver.request.selection import Selection
 
 Facts = dict[str, list[str]]
 """Lines of text under short labels."""

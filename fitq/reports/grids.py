@@ -10,7 +10,7 @@ from fitq.reports.sentences import statistic_name
 from fitq.reports.sheets import quantities
 from fitq.reports.solved import Result, SolvedBatch, SolvedComparison
 from fitq.rounding import UNDEFINED, figure, round_estimate
-from solver.options import COUNTS
+from fitq.solver.options import COUNTS
 
 _STATISTICS = {
     "n": "Rows used",

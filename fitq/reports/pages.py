@@ -27,7 +27,7 @@ from fitq.reports.typesetting import (
     set_out,
     wrapped,
 )
-from solver.version import __version__
+from fitq.solver.version import __version__
 
 INCH = 72
 _PAGE = (595, 842)

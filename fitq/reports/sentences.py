@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from fitq.reports.solved import Result, SolvedComparison
 from fitq.rounding import figure
-from solver.naming import listed, quoted
+from fitq.solver.naming import listed, quoted
 
 TIE = 2.0
 """Models whose AICc differ by less than this are about equally well supported."""

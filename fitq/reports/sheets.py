@@ -9,9 +9,9 @@ import numpy as np
 from fitq.plotting.chart import chosen_responses
 from fitq.reports.sentences import statistic_name
 from fitq.reports.solved import Result, Solved, SolvedBatch, SolvedFit
-from solver.arrays import Array, Floats, Mask
-from solver.errors import InputError
-from solver.fitted import FittedModel
+from fitq.solver.arrays import Array, Floats, Mask
+from fitq.solver.errors import InputError
+from fitq.solver.fitted import FittedModel
 
 Sheet = dict[str, Array]
 """Columns of one length. Numbers have NaN where they are undefined, and text is objects."""

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from fitq.solver.batch import BatchPlan
+from fitq.solver.batch.table import UNDETERMINED, withheld_potencies
+from fitq.solver.comparison import ComparisonPlan
+from fitq.solver.fitted import FittedModel
+from fitq.solver.inference.fits import Concern
+from fitq.solver.monitor import Monitor
+from fitq.solver.plan import FitPlan
+from fitq.solver.problem.design import Design
 from fitq.tables import Table
-from solver.batch import BatchPlan
-from solver.batch.table import UNDETERMINED, withheld_potencies
-from solver.comparison import ComparisonPlan
-from solver.fitted import FittedModel
-from solver.inference.fits import Concern
-from solver.monitor import Monitor
-from solver.plan import FitPlan
-from solver.problem.design import Design
 
 Result = Mapping[str, Any]
 """A result as the API gives it."""

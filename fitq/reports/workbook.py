@@ -16,8 +16,8 @@ from fitq.reports.contents import FULL, Contents, contents_of
 from fitq.reports.pictures import Picture, picture_of, tiles_note
 from fitq.reports.sheets import Sheet
 from fitq.reports.solved import Solved, SolvedBatch, SolvedFit
-from solver.errors import InputError
-from solver.version import __version__
+from fitq.solver.errors import InputError
+from fitq.solver.version import __version__
 
 _MOST_ROWS = 100_000
 _MOST_CELLS = 2_500_000

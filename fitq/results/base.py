@@ -12,7 +12,7 @@ from fitq.reports.html import html_report
 from fitq.reports.solved import Solved
 from fitq.reports.text import text_report
 from fitq.results.storing import Absent, saved_request
-from solver.request import Request
+from fitq.solver.request import Request
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,10 +12,10 @@ from fitq.reports.solved import VERDICTS, SolvedBatch
 from fitq.results.base import Result
 from fitq.results.fit import FitResult
 from fitq.results.members import Members
-from solver.arrays import Array, Floats
-from solver.batch import BatchPlan
-from solver.naming import choices
-from solver.request import Request
+from fitq.solver.arrays import Array, Floats
+from fitq.solver.batch import BatchPlan
+from fitq.solver.naming import choices
+from fitq.solver.request import Request
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,8 +10,8 @@ from fitq.reports.solved import SolvedComparison
 from fitq.results.base import Result
 from fitq.results.fit import FitResult
 from fitq.results.members import Members
-from solver.comparison import ComparisonPlan
-from solver.request import Request
+from fitq.solver.comparison import ComparisonPlan
+from fitq.solver.request import Request
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

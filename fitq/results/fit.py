@@ -15,12 +15,12 @@ from fitq.reports.solved import UNNAMED, SolvedFit
 from fitq.results.base import Result, frame_of
 from fitq.results.members import Steps
 from fitq.results.storing import Absent
-from solver.arrays import Floats
-from solver.errors import InputError
-from solver.fitted import FittedModel
-from solver.inference.advice import FitWarning
-from solver.plan import FitPlan
-from solver.request import Request
+from fitq.solver.arrays import Floats
+from fitq.solver.errors import InputError
+from fitq.solver.fitted import FittedModel
+from fitq.solver.inference.advice import FitWarning
+from fitq.solver.plan import FitPlan
+from fitq.solver.request import Request
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

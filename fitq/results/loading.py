@@ -13,10 +13,10 @@ from fitq.results.comparison import Comparison
 from fitq.results.fit import FitResult
 from fitq.results.members import Members
 from fitq.results.storing import loaded_request
-from solver.batch import plan_batch
-from solver.comparison import plan_comparison
-from solver.plan import FitPlan, plan_fit
-from solver.request import Request
+from fitq.solver.batch import plan_batch
+from fitq.solver.comparison import plan_comparison
+from fitq.solver.plan import FitPlan, plan_fit
+from fitq.solver.request import Request
 
 
 def load(source: str | PathLike[str], *functions: Callable[..., Any]) -> Any:

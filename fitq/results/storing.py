@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from fitq.functions import binding_of
+from fitq.solver.limits import LIBRARY_LIMITS
+from fitq.solver.problem.combinations import is_complex
+from fitq.solver.request import Request
+from fitq.solver.request.function import PythonFunction
 from fitq.times import as_text
-from solver.limits import LIBRARY_LIMITS
-from solver.problem.combinations import is_complex
-from solver.request import Request
-from solver.request.function import PythonFunction
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from itertools import chain, pairwise
 
 import numpy as np
 
+from fitq.solver.errors import InputError
 from fitq.tables.cells import (
     ROW_SEPARATOR,
     SEPARATOR,
@@ -19,7 +20,6 @@ from fitq.tables.cells import (
 from fitq.tables.encoding import lines_in
 from fitq.tables.errors import quoted
 from fitq.tables.sheet import Chunk, chunks_of
-from solver.errors import InputError
 
 # A date and the time after it are one cell, and so are their names.
 _MOMENT = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4} \d\d?:[\d:.,+Z-]+(?: [AP]M)?|(?i:date time)"

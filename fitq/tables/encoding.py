@@ -6,10 +6,10 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
+from fitq.solver.errors import InputError
 from fitq.tables.cells import without_markers
 from fitq.tables.errors import TableTooLarge
 from fitq.tables.options import is_charset
-from solver.errors import InputError
 
 _LONGEST_LINE = 1 << 23
 _CHUNK = 1 << 20

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from solver.errors import InputError
+from fitq.solver.errors import InputError
 
 _LONGEST_QUOTE = 40
 _MOST_LINES = 5

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from fitq.solver.errors import InputError
 from fitq.tables.axes import is_plate_header
 from fitq.tables.blocks import Block
 from fitq.tables.cells import SEPARATOR
 from fitq.tables.errors import TableTooLarge, name_lines
 from fitq.tables.sheet import Sheet
-from solver.errors import InputError
 
 _MOST_COLUMNS = 200_000
 

@@ -13,10 +13,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from fitq.solver.arrays import Floats
+from fitq.solver.errors import InputError
 from fitq.tables.errors import TableTooLarge, quoted, too_many_values
 from fitq.tables.packed import TooManyNumbers, is_packed, packed_numbers, plain_numbers
-from solver.arrays import Floats
-from solver.errors import InputError
 
 _START = re.compile(r"\s*(\$\$.*\s*)*##\s*(TITLE|JCAMP.?DX)\s*=", re.IGNORECASE)
 _DATA_LABELS = ("XYDATA", "XYPOINTS", "PEAKTABLE", "DATATABLE")

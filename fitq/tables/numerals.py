@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from solver.arrays import Floats
+from fitq.solver.arrays import Floats
 
 LONGEST = 400
 """No number is longer, even the largest float in full; longer cells are not examined."""

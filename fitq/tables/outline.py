@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
+from fitq.solver.errors import InputError
 from fitq.tables.errors import quoted
 from fitq.tables.names import tidy_name
-from solver.errors import InputError
 
 COLUMNS_SHOWN = 12
 ROWS_SHOWN = 3

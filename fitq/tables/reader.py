@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from fitq.solver.errors import InputError
 from fitq.tables.choice import likely_tables, titles_of
 from fitq.tables.columns import read_columns, with_moments
 from fitq.tables.encoding import lines_in
@@ -35,7 +36,6 @@ from fitq.tables.spectra import table_of_spectra
 from fitq.tables.table import Layout, Table
 from fitq.tables.time_columns import Calendar
 from fitq.tables.workbook import is_workbook
-from solver.errors import InputError
 
 _DETECT = ReadOptions()
 _DELIMITER_NAMES = {mark: name for name, mark in DELIMITERS.items()}

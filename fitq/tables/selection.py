@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from fitq.solver.errors import InputError
 from fitq.tables.axes import is_plate_header
 from fitq.tables.blocks import Block, BlockSearch
 from fitq.tables.cells import CellKind, filled, kind_of, resembles_number
@@ -12,7 +13,6 @@ from fitq.tables.options import ReadOptions
 from fitq.tables.settings import is_setting
 from fitq.tables.sheet import ROWS_JUDGED, Sheet
 from fitq.tables.units import is_units_row
-from solver.errors import InputError
 
 
 def table_blocks(sheet: Sheet, options: ReadOptions, delimiter: str | None) -> list[Block]:

@@ -13,6 +13,7 @@ from itertools import count
 import numpy as np
 from numpy.typing import NDArray
 
+from fitq.solver.arrays import Floats
 from fitq.tables.cells import (
     JUDGED,
     ROW_SEPARATOR,
@@ -26,7 +27,6 @@ from fitq.tables.cells import (
 )
 from fitq.tables.errors import too_many_values
 from fitq.tables.quantities import is_quantity
-from solver.arrays import Floats
 
 Bits = NDArray[np.uint32]
 

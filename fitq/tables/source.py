@@ -7,6 +7,7 @@ from itertools import islice, takewhile
 from pathlib import Path
 from typing import IO
 
+from fitq.solver.errors import InputError
 from fitq.tables.delimited import split_text
 from fitq.tables.encoding import choose_encoding, lines_in, read_text
 from fitq.tables.errors import TableTooLarge, too_many_values
@@ -14,7 +15,6 @@ from fitq.tables.options import ReadOptions
 from fitq.tables.sheet import Chunk, chunks_of
 from fitq.tables.sniffing import choose_delimiter
 from fitq.tables.workbook import read_sheet
-from solver.errors import InputError
 
 File = str | os.PathLike[str] | bytes | bytearray | IO[bytes] | IO[str]
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
+from fitq.solver.errors import InputError
 from fitq.tables.errors import quoted
 from fitq.tables.jcamp import Spectrum
 from fitq.tables.names import tidy_name
 from fitq.tables.options import ReadOptions
 from fitq.tables.outline import ROWS_SHOWN, Outline, choose_table, first_rows, notes_on_others
 from fitq.tables.table import Layout, Table
-from solver.errors import InputError
 
 _NOT_FOR_JCAMP = ("delimiter", "header_line", "transpose")
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fitq.solver.errors import InputError
 from fitq.tables.cells import resembles_number
 from fitq.tables.errors import Flaw, name_lines, quoted
 from fitq.tables.outline import Outline
-from solver.errors import InputError
 
 _NEAR_THE_TOP = 3
 _REPEATED_HEADER = (

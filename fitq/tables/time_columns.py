@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fitq.solver.arrays import Floats
 from fitq.tables.durations import hinted_unit, microseconds, read_durations
 from fitq.tables.errors import Flaw, quoted
 from fitq.tables.reading import Reading
@@ -20,7 +21,6 @@ from fitq.tables.timestamps import (
     read_date,
     split_timestamp,
 )
-from solver.arrays import Floats
 
 _ISO = r"[1-9]\d{3}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?"
 _MIDNIGHT = Clock(0, zoned=False, two_part=False)

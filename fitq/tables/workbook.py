@@ -9,11 +9,11 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 
+from fitq.solver.errors import InputError
 from fitq.tables import unpack_sheet
 from fitq.tables.cells import STORED, UNCALCULATED, Row, without_markers
 from fitq.tables.errors import TableTooLarge, quoted
 from fitq.tables.unpack_sheet import Refusal
-from solver.errors import InputError
 
 _ZIP = b"PK\x03\x04"
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0"

@@ -6,11 +6,11 @@ from typing import Any, TypeVar
 from flask import Response, current_app, g, request
 from werkzeug.exceptions import Unauthorized
 
-from service.api.backend import backend
-from service.api.origins import check_host, check_probe_host, check_site
-from service.schemas.refusal import Missing
-from service.store import ANYONE, Caller, Job
-from service.store.sessions import LIFETIME
+from fitq.service.api.backend import backend
+from fitq.service.api.origins import check_host, check_probe_host, check_site
+from fitq.service.schemas.refusal import Missing
+from fitq.service.store import ANYONE, Caller, Job
+from fitq.service.store.sessions import LIFETIME
 
 View = TypeVar("View", bound=Callable[..., Any])
 

@@ -2,13 +2,13 @@
 
 from flask import Flask, current_app
 
-from service.api.sharing import Seats
-from service.api.turns import client_monitor
-from service.broker import Publisher
-from service.results import Results
-from service.settings import Settings
-from service.store import Store
-from service.submission import Submissions
+from fitq.service.api.sharing import Seats
+from fitq.service.api.turns import client_monitor
+from fitq.service.broker import Publisher
+from fitq.service.results import Results
+from fitq.service.settings import Settings
+from fitq.service.store import Store
+from fitq.service.submission import Submissions
 
 
 class Backend:

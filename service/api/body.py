@@ -16,8 +16,8 @@ from flask import request
 from werkzeug.exceptions import RequestTimeout, ServiceUnavailable, UnsupportedMediaType
 from werkzeug.wsgi import get_input_stream
 
-from service.api.turns import parsing_turn
-from service.schemas.refusal import Malformed, TooLarge
+from fitq.service.api.turns import parsing_turn
+from fitq.service.schemas.refusal import Malformed, TooLarge
 
 _CHUNK = 1 << 20
 _COMPRESSED_CHUNK = 1 << 16

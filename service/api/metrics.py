@@ -12,8 +12,8 @@ from prometheus_client.core import (
 )
 from prometheus_client.registry import Collector
 
-from service.store import Backlog, Caller, JobKind, LiveWorker, Status, Totals
-from service.store.figures import Figures, WebhookTotals
+from fitq.service.store import Backlog, Caller, JobKind, LiveWorker, Status, Totals
+from fitq.service.store.figures import Figures, WebhookTotals
 
 MEDIA_TYPE = CONTENT_TYPE_PLAIN_0_0_4
 

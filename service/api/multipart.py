@@ -11,8 +11,8 @@ from werkzeug.exceptions import RequestEntityTooLarge
 from werkzeug.http import parse_options_header
 from werkzeug.sansio.multipart import Data, Epilogue, Field, File, MultipartDecoder, NeedData
 
-from service.schemas.refusal import Invalid, Malformed
-from solver.naming import listed, quoted
+from fitq.service.schemas.refusal import Invalid, Malformed
+from fitq.solver.naming import listed, quoted
 
 _CHUNK = 1 << 18
 

@@ -8,14 +8,14 @@ from typing import Any
 from apispec import APISpec
 from apispec.ext.marshmallow import MarshmallowPlugin
 
-from service.api import samples
-from service.api.problems import PROBLEM_JSON, Problem, problem_of
-from service.api.routing import Answer, Content, Route
-from service.schemas.arrays import Column, Numbers
-from service.schemas.fields import Either
-from service.schemas.refusal import Invalid
-from service.schemas.service import ProblemSchema
-from solver.version import __version__
+from fitq.service.api import samples
+from fitq.service.api.problems import PROBLEM_JSON, Problem, problem_of
+from fitq.service.api.routing import Answer, Content, Route
+from fitq.service.schemas.arrays import Column, Numbers
+from fitq.service.schemas.fields import Either
+from fitq.service.schemas.refusal import Invalid
+from fitq.service.schemas.service import ProblemSchema
+from fitq.solver.version import __version__
 
 _ABOUT = (
     "Post a model and data, and read the fitted parameters with their uncertainties and a "

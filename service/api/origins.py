@@ -9,10 +9,10 @@ from urllib.parse import urlsplit
 from flask import Request
 from werkzeug.exceptions import Forbidden
 
-from service.settings import Settings
-from service.store import DatabaseUnavailable
-from service.store.keys import Keys
-from solver.naming import quoted
+from fitq.service.settings import Settings
+from fitq.service.store import DatabaseUnavailable
+from fitq.service.store.keys import Keys
+from fitq.solver.naming import quoted
 
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([\w.-]+?)\.?)(?::\d*)?", re.ASCII)
 _READING = frozenset({"GET", "HEAD", "OPTIONS"})

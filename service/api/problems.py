@@ -8,18 +8,18 @@ from http import HTTPStatus
 from flask import Response, request
 from werkzeug.exceptions import HTTPException, MethodNotAllowed, NotFound
 
-from service.api.body import discard_rest
-from service.api.request_log import REQUEST_ID
-from service.schemas.json_text import encode_json
-from service.schemas.refusal import FieldError, Invalid, Malformed, Missing, NoResult, TooLarge
-from service.store import (
+from fitq.service.api.body import discard_rest
+from fitq.service.api.request_log import REQUEST_ID
+from fitq.service.schemas.json_text import encode_json
+from fitq.service.schemas.refusal import FieldError, Invalid, Malformed, Missing, NoResult, TooLarge
+from fitq.service.store import (
     DatabaseFull,
     DatabaseUnavailable,
     IdempotencyConflict,
     QueueFull,
     SchemaMismatch,
 )
-from solver.errors import Cancelled, InputError
+from fitq.solver.errors import Cancelled, InputError
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from typing import Any
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
-from service.logs import log_context
+from fitq.service.logs import log_context
 
 log = logging.getLogger(__name__)
 

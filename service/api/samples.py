@@ -21,20 +21,20 @@ from fitq.reports.sheets import (
     residuals_sheet,
 )
 from fitq.reports.solved import SolvedFit
-from service.results import page_of, table_csv
-from service.schemas import examples
-from service.schemas.jobs import job_json, job_summary
-from service.store import Job, JobKind, Status
-from solver.batch import plan_batch, run_batch
-from solver.catalogue import describe_catalogue
-from solver.comparison import plan_comparison, run_comparison
-from solver.fitted import FittedModel
-from solver.fitting import run_fit
-from solver.limits import Limits
-from solver.monitor import Monitor
-from solver.plan import plan_fit
-from solver.request import Request
-from solver.result import FitResult
+from fitq.service.results import page_of, table_csv
+from fitq.service.schemas import examples
+from fitq.service.schemas.jobs import job_json, job_summary
+from fitq.service.store import Job, JobKind, Status
+from fitq.solver.batch import plan_batch, run_batch
+from fitq.solver.catalogue import describe_catalogue
+from fitq.solver.comparison import plan_comparison, run_comparison
+from fitq.solver.fitted import FittedModel
+from fitq.solver.fitting import run_fit
+from fitq.solver.limits import Limits
+from fitq.solver.monitor import Monitor
+from fitq.solver.plan import plan_fit
+from fitq.solver.request import Request
+from fitq.solver.result import FitResult
 
 JOB_ID = "5f0c6c1e9b7d4a52a3c8e41d07b2f96a"
 PLOT = '<svg xmlns="http://www.w3.org/2000/svg">…</svg>'

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from werkzeug.exceptions import ServiceUnavailable, TooManyRequests
 
-from solver.monitor import Monitor
+from fitq.solver.monitor import Monitor
 
 MOST_IN_LINE = 64
 """How many of one key's requests may wait for one kind of turn. Each holds a thread."""

@@ -9,10 +9,10 @@ from contextlib import AbstractContextManager, contextmanager
 
 from flask import current_app, g, request
 
-from service.api.sharing import Turns
-from service.schemas.refusal import Invalid
-from solver.errors import Cancelled
-from solver.monitor import Monitor
+from fitq.service.api.sharing import Turns
+from fitq.service.schemas.refusal import Invalid
+from fitq.solver.errors import Cancelled
+from fitq.solver.monitor import Monitor
 
 # A quick answer is not worth the system calls, and still reaches a client that has only
 # closed its own half of the connection.

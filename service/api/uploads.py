@@ -10,16 +10,16 @@ from typing import Any
 from flask import request
 from werkzeug.exceptions import UnsupportedMediaType
 
+from fitq.service.api.body import received
+from fitq.service.api.multipart import Part, split_parts
+from fitq.service.api.turns import parsing_turn
+from fitq.service.schemas.file_query import spec_with_charset, spec_with_query
+from fitq.service.schemas.json_text import decode_json
+from fitq.service.schemas.refusal import FieldError, Invalid
+from fitq.service.settings import Settings
+from fitq.service.store import Arrays, JobKind, NewJob
+from fitq.service.submission import check_body, check_file
 from fitq.tables import Layout
-from service.api.body import received
-from service.api.multipart import Part, split_parts
-from service.api.turns import parsing_turn
-from service.schemas.file_query import spec_with_charset, spec_with_query
-from service.schemas.json_text import decode_json
-from service.schemas.refusal import FieldError, Invalid
-from service.settings import Settings
-from service.store import Arrays, JobKind, NewJob
-from service.submission import check_body, check_file
 
 # What curl sends unless it is told otherwise.
 _FORM = "application/x-www-form-urlencoded"

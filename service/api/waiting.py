@@ -2,10 +2,10 @@
 
 from contextlib import suppress
 
-from service.api.access import caller
-from service.api.backend import backend
-from service.schemas.refusal import Missing
-from service.store import DatabaseUnavailable, Event, Job
+from fitq.service.api.access import caller
+from fitq.service.api.backend import backend
+from fitq.service.schemas.refusal import Missing
+from fitq.service.store import DatabaseUnavailable, Event, Job
 
 
 def wait_for(job: Job, seconds: float) -> Job:

@@ -1,5 +1,5 @@
 """The message broker. A message only wakes a worker; losing one delays, and no more."""
 
-from service.broker.publisher import Publisher
+from fitq.service.broker.publisher import Publisher
 
 __all__ = ["Publisher"]

@@ -10,9 +10,9 @@ from typing import Any, TypeVar
 
 import kombu
 
-from service.broker.routing import TASK_NAME, Lane, broker_address
-from service.settings import Settings
-from service.store.records import JobKind
+from fitq.service.broker.routing import TASK_NAME, Lane, broker_address
+from fitq.service.settings import Settings
+from fitq.service.store.records import JobKind
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")

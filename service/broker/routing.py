@@ -3,8 +3,8 @@
 from enum import StrEnum
 from typing import Any
 
-from service.settings import Settings
-from service.store.records import JobKind
+from fitq.service.settings import Settings
+from fitq.service.store.records import JobKind
 
 TASK_NAME = "fitq.run"
 
@@ -45,6 +45,6 @@ def broker_address(settings: Settings, socket_seconds: float) -> dict[str, Any]:
     }
     return {
         "hostname": "localhost",
-        "transport": "service.broker.embedded:Transport",
+        "transport": "fitq.service.broker.embedded:Transport",
         "transport_options": options,
     }

@@ -6,8 +6,8 @@ from typing import Any
 import click
 
 from fitq.reports.layout import printable
-from service.cli.exits import Interrupted
-from service.cli.fit_flags import SECTIONS, Sections, in_terms_of_flags
+from fitq.service.cli.exits import Interrupted
+from fitq.service.cli.fit_flags import SECTIONS, Sections, in_terms_of_flags
 
 _FILES = """
 A FILE is CSV or other delimited text, a workbook, or a JSON request; - reads standard input. Each
@@ -52,7 +52,7 @@ class _Sectioned(click.Command):
 def _command(name: str, kind: str, about: str, *examples: str) -> click.Command:
     def callback(files: tuple[str, ...], **flags: Any) -> None:
         # The solver is loaded only now, so that help and errors of usage come at once.
-        from service.cli.fitting import fit_files
+        from fitq.service.cli.fitting import fit_files
 
         try:
             status = fit_files(kind, files, flags)

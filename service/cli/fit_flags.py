@@ -5,9 +5,9 @@ import re
 import click
 
 from fitq.plotting import FORMATS
-from service.cli import flag_types as types
-from service.cli.flag_types import flag, option_flag, output_flag, pairs, switch
-from solver.options import DECLARED
+from fitq.service.cli import flag_types as types
+from fitq.service.cli.flag_types import flag, option_flag, output_flag, pairs, switch
+from fitq.solver.options import DECLARED
 
 Sections = dict[str, list[click.Option]]
 

@@ -7,14 +7,14 @@ import click
 from fitq.reports.facts import facts_of
 from fitq.reports.layout import printable
 from fitq.reports.solved import Origin, Solved, SolvedBatch, SolvedFit, Unfitted
-from service.cli.exits import BadInput, FitFailed
-from service.cli.fit_flags import in_terms_of_flags
-from service.cli.inputs import source_name
-from service.cli.outputs import check_outputs, present, write_outputs
-from service.cli.progress import ProgressBar
-from service.cli.remote import Server
-from service.cli.spelling import Flags
-from service.cli.task import prepare
+from fitq.service.cli.exits import BadInput, FitFailed
+from fitq.service.cli.fit_flags import in_terms_of_flags
+from fitq.service.cli.inputs import source_name
+from fitq.service.cli.outputs import check_outputs, present, write_outputs
+from fitq.service.cli.progress import ProgressBar
+from fitq.service.cli.remote import Server
+from fitq.service.cli.spelling import Flags
+from fitq.service.cli.task import prepare
 
 
 def fit_files(kind: str, paths: Sequence[str], flags: Flags) -> int:

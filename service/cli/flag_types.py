@@ -7,8 +7,8 @@ from typing import Any
 
 import click
 
-from solver.naming import listed
-from solver.options import DECLARED
+from fitq.solver.naming import listed
+from fitq.solver.options import DECLARED
 
 _MOST_ROWS = 1_000_000
 

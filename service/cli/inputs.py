@@ -8,12 +8,12 @@ from typing import Any
 import click
 import numpy as np
 
+from fitq.service.cli.exits import BadInput
+from fitq.service.settings import Settings
+from fitq.solver.arrays import Array
+from fitq.solver.errors import InputError
+from fitq.solver.naming import listed, quoted
 from fitq.tables import ReadOptions, Table, read_table
-from service.cli.exits import BadInput
-from service.settings import Settings
-from solver.arrays import Array
-from solver.errors import InputError
-from solver.naming import listed, quoted
 
 FILE_COLUMN = "file"
 _JSON_OBJECT = re.compile(rb'(\xef\xbb\xbf)?\s*\{\s*"')

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 import click
 
 if TYPE_CHECKING:
-    from service.settings import Settings
-    from service.store import Store
+    from fitq.service.settings import Settings
+    from fitq.service.store import Store
 
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -33,9 +33,9 @@ def opened(data_dir: Path | None) -> Iterator[tuple["Settings", "Store"]]:
     # Processes are the only parallelism: BLAS threads beside them fight for the cores. The
     # libraries read these as they load, which is why NumPy is not imported until now.
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
-    from service.logs import configure_logging
-    from service.settings import Settings, SettingsError
-    from service.store import DatabaseUnavailable, KeyRefused, SchemaMismatch, Store
+    from fitq.service.logs import configure_logging
+    from fitq.service.settings import Settings, SettingsError
+    from fitq.service.store import DatabaseUnavailable, KeyRefused, SchemaMismatch, Store
 
     try:
         settings = Settings.from_environment()

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from service.cli.installation import data_dir_option, opened
+from fitq.service.cli.installation import data_dir_option, opened
 
 
 @click.command()

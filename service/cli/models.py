@@ -8,8 +8,8 @@ from typing import Any
 import click
 
 from fitq.reports.layout import hanging
-from service.cli.exits import BadInput
-from service.cli.terminal import show
+from fitq.service.cli.exits import BadInput
+from fitq.service.cli.terminal import show
 
 _LONGEST_FORMULA = 64
 
@@ -19,8 +19,8 @@ _LONGEST_FORMULA = 64
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, as GET /v1/models gives it.")
 def models(name: str | None, as_json: bool) -> None:
     """List the catalogue of models, or describe the one called NAME."""
-    from solver.catalogue import describe_catalogue
-    from solver.naming import quoted, suggest
+    from fitq.solver.catalogue import describe_catalogue
+    from fitq.solver.naming import quoted, suggest
 
     catalogue = {entry["name"]: entry for entry in describe_catalogue()}
     if name is not None and name not in catalogue:

@@ -17,13 +17,13 @@ from fitq.reports.csv import csv_pieces
 from fitq.reports.layout import printable
 from fitq.reports.solved import VERDICTS, Solved, SolvedBatch, SolvedFit
 from fitq.reports.text import Voice, text_report
-from service.cli.exits import BadInput, FitFailed
-from service.cli.fit_flags import in_terms_of_flags
-from service.cli.spelling import Flags
-from service.cli.terminal import bold, show
-from service.schemas.json_text import encode_json
-from solver.errors import InputError
-from solver.fitted import FittedModel
+from fitq.service.cli.exits import BadInput, FitFailed
+from fitq.service.cli.fit_flags import in_terms_of_flags
+from fitq.service.cli.spelling import Flags
+from fitq.service.cli.terminal import bold, show
+from fitq.service.schemas.json_text import encode_json
+from fitq.solver.errors import InputError
+from fitq.solver.fitted import FittedModel
 
 _OF_ONE_FIT: dict[str, Callable[[FittedModel], sheets.Sheet]] = {
     "save_residuals": sheets.residuals_sheet,

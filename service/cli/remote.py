@@ -7,12 +7,12 @@ from functools import cache
 from fitq.client import Client, Job
 from fitq.client.errors import ClientError, JobFailed, Refused, Unauthorised
 from fitq.reports.solved import Solved, SolvedBatch, SolvedComparison, SolvedFit
-from service.cli.exits import BadInput, FitFailed, ServerTrouble
-from service.cli.progress import ProgressBar
-from service.cli.task import Task
-from solver.batch import BatchPlan
-from solver.errors import InputError
-from solver.plan import FitPlan
+from fitq.service.cli.exits import BadInput, FitFailed, ServerTrouble
+from fitq.service.cli.progress import ProgressBar
+from fitq.service.cli.task import Task
+from fitq.solver.batch import BatchPlan
+from fitq.solver.errors import InputError
+from fitq.solver.plan import FitPlan
 
 _RETRIES = 3
 

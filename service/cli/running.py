@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING
 
 import click
 
-from service.cli.installation import data_dir_option, opened
-from service.cli.listening import is_loopback, listen, resolve, url_of
-from service.cli.supervisor import Child, summon, supervise
+from fitq.service.cli.installation import data_dir_option, opened
+from fitq.service.cli.listening import is_loopback, listen, resolve, url_of
+from fitq.service.cli.supervisor import Child, summon, supervise
 
 if TYPE_CHECKING:
-    from service.settings import Settings
-    from service.store import Store
+    from fitq.service.settings import Settings
+    from fitq.service.store import Store
 
 log = logging.getLogger(__name__)
 
@@ -88,7 +88,7 @@ def worker(workers: int, data_dir: Path | None, check: bool) -> None:
 
 def _check_database(store: "Store") -> None:
     """Refuse a database that can never serve. The parts wait for any other fault to pass."""
-    from service.store import DatabaseUnavailable, DatabaseUnsuitable, SchemaMismatch
+    from fitq.service.store import DatabaseUnavailable, DatabaseUnsuitable, SchemaMismatch
 
     try:
         store.check_ready()
@@ -108,7 +108,7 @@ def _web_server(settings: "Settings", store: "Store", host: str, port: int, flag
             "that you trust, pass --allow-open-access."
         )
     listener = listen(address)
-    from service.cli.webserver import serve_http
+    from fitq.service.cli.webserver import serve_http
 
     click.echo(f"fitq is listening on {url_of(listener)}")
     processes = settings.api_processes or min(_CORES, 4)
@@ -121,16 +121,20 @@ def _has_keys(store: "Store") -> bool:
 
 
 def _worker_processes(settings: "Settings", count: int) -> list[Child]:
-    from service.broker.routing import Lane
-    from service.store.presence import Presence
+    from fitq.service.broker.routing import Lane
+    from fitq.service.store.presence import Presence
 
     # The worker stands above the service, so it is started by name.
-    recover = resolve_name("worker.recovery:recover")
-    consume, stand_in = map(resolve_name, ("worker.consumer:consume", "worker.consumer:stand_in"))
+    recover = resolve_name("fitq.worker.recovery:recover")
+    consume, stand_in = map(
+        resolve_name, ("fitq.worker.consumer:consume", "fitq.worker.consumer:stand_in")
+    )
     presence = Presence(uuid.uuid4().hex, socket.gethostname(), count)
     children = [Child("recovery", recover, (settings, presence, partial(summon, os.getpid())))]
     if settings.webhook_hosts:
-        children.append(Child("webhooks", resolve_name("worker.webhooks:deliver"), (settings,)))
+        children.append(
+            Child("webhooks", resolve_name("fitq.worker.webhooks:deliver"), (settings,))
+        )
     for lane in Lane:
         for number in range(1, count + 1):
             name = f"{lane.name.lower()}-{number}"

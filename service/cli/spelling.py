@@ -8,10 +8,10 @@ from typing import Any
 
 import click
 
-from service.cli.fit_flags import READING, ROLES
-from solver.catalogue import describe_catalogue
-from solver.naming import listed, quoted
-from solver.options import DECLARED
+from fitq.service.cli.fit_flags import READING, ROLES
+from fitq.solver.catalogue import describe_catalogue
+from fitq.solver.naming import listed, quoted
+from fitq.solver.options import DECLARED
 
 Flags = Mapping[str, Any]
 

@@ -15,10 +15,10 @@ from dataclasses import dataclass
 from multiprocessing.process import BaseProcess
 from typing import TYPE_CHECKING, Any
 
-from service.cli.allocator import share_one_heap
+from fitq.service.cli.allocator import share_one_heap
 
 if TYPE_CHECKING:
-    from service.settings import Settings
+    from fitq.service.settings import Settings
 
 log = logging.getLogger(__name__)
 
@@ -149,7 +149,7 @@ class _Slot:
 def _run_child(
     settings: "Settings", child: Child, fate: str | None, foreign: list[socket.socket], parent: int
 ) -> None:
-    from service.logs import configure_logging
+    from fitq.service.logs import configure_logging
 
     # A terminal signals the whole group; the supervisor answers for all.
     for number in _STOP_SIGNALS:

@@ -9,21 +9,21 @@ import click
 from fitq.reports.sentences import counted
 from fitq.reports.solved import Origin, Solved, SolvedBatch, SolvedComparison, SolvedFit
 from fitq.results.storing import body_of
+from fitq.service.cli import inputs
+from fitq.service.cli.exits import BadInput, FitFailed
+from fitq.service.cli.progress import ProgressBar
+from fitq.service.cli.spelling import Flags, in_replicates, spell_request
+from fitq.service.settings import Settings, SettingsError
+from fitq.solver.batch import BatchPlan, plan_batch, run_batch
+from fitq.solver.comparison import ComparisonPlan, plan_comparison, run_comparison
+from fitq.solver.errors import InputError
+from fitq.solver.fitting import run_fit
+from fitq.solver.history import History
+from fitq.solver.limits import Limits
+from fitq.solver.monitor import Monitor
+from fitq.solver.plan import FitPlan, plan_fit
+from fitq.solver.request import Request
 from fitq.tables import Table
-from service.cli import inputs
-from service.cli.exits import BadInput, FitFailed
-from service.cli.progress import ProgressBar
-from service.cli.spelling import Flags, in_replicates, spell_request
-from service.settings import Settings, SettingsError
-from solver.batch import BatchPlan, plan_batch, run_batch
-from solver.comparison import ComparisonPlan, plan_comparison, run_comparison
-from solver.errors import InputError
-from solver.fitting import run_fit
-from solver.history import History
-from solver.limits import Limits
-from solver.monitor import Monitor
-from solver.plan import FitPlan, plan_fit
-from solver.request import Request
 
 Plan = FitPlan | BatchPlan | ComparisonPlan
 

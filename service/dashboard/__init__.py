@@ -5,8 +5,8 @@ from secrets import token_urlsafe
 from flask import Blueprint, Flask, Response
 
 from fitq.rounding import UNDEFINED
-from service.dashboard import wording
-from service.dashboard.views import BLUEPRINTS, errors
+from fitq.service.dashboard import wording
+from fitq.service.dashboard.views import BLUEPRINTS, errors
 
 __all__ = ["register"]
 

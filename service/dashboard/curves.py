@@ -10,7 +10,7 @@ import numpy as np
 
 from fitq.reports.sheets import quantities
 from fitq.rounding import Rounded, figure, round_estimate
-from solver.arrays import Floats, Indices
+from fitq.solver.arrays import Floats, Indices
 
 VERDICTS = ("failed", "doubtful", "good")
 """Worst first."""

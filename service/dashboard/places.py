@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from service.dashboard.curves import Selection, page_holding, selected
+from fitq.service.dashboard.curves import Selection, page_holding, selected
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from itertools import product
 import numpy as np
 
 from fitq.rounding import Rounded, figure, round_estimate
-from solver.errors import InputError
-from solver.fitted import FittedModel
-from solver.naming import quoted
+from fitq.solver.errors import InputError
+from fitq.solver.fitted import FittedModel
+from fitq.solver.naming import quoted
 
 _MOST_ROWS = 200
 _ERRORS_IN_AN_INTERVAL = 4

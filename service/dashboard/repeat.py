@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from service.schemas.json_text import encode_json
-from service.store import Job, JobKind
+from fitq.service.schemas.json_text import encode_json
+from fitq.service.store import Job, JobKind
 
 _ROUTES = {JobKind.FIT: "fits", JobKind.BATCH: "batches", JobKind.COMPARISON: "comparisons"}
 _LONGEST_BODY = 3000

@@ -8,8 +8,8 @@ import numpy as np
 
 from fitq.reports.sentences import lack_of_fit_sentence
 from fitq.rounding import UNDEFINED, Rounded, figure, round_estimate
-from service.dashboard.wording import counted
-from solver.naming import listed
+from fitq.service.dashboard.wording import counted
+from fitq.solver.naming import listed
 
 _LARGEST_MATRIX = 12
 _MOST_PAIRS = 8

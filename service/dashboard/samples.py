@@ -7,9 +7,9 @@ from typing import Any
 
 import orjson
 
-from service.store import JobKind
+from fitq.service.store import JobKind
 
-_PACKAGE = Path(__file__).parent
+_PACKAGE = Path(__file__).resolve().parent
 # In the wheel, and in a checkout.
 _FOLDERS = (_PACKAGE / "examples", _PACKAGE.parents[1] / "examples")
 _FIRST = ("enzyme", "dose-response-plate", "three-peaks", "standard-curve", "batch", "comparison")

@@ -7,9 +7,9 @@ from typing import Any
 
 from fitq.plotting.axes import time_scale
 from fitq.rounding import figure
-from service.dashboard.form.labels import in_form_words, label_of
-from service.schemas.json_text import encode_json
-from service.store import Job
+from fitq.service.dashboard.form.labels import in_form_words, label_of
+from fitq.service.schemas.json_text import encode_json
+from fitq.service.store import Job
 
 _UNITS = ((86_400, "d"), (3600, "h"), (60, "min"))
 _BEFORE_A_COMMENT = re.compile(r"""^(?:`[^`]*`|'[^']*'|"[^"]*"|[^#])*""")

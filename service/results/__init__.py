@@ -1,7 +1,7 @@
 """What can be read from a stored job: its request, results, histories, models and table."""
 
-from service.results.pages import page_of
-from service.results.reader import Results
-from service.results.table import table_csv
+from fitq.service.results.pages import page_of
+from fitq.service.results.reader import Results
+from fitq.service.results.table import table_csv
 
 __all__ = ["Results", "page_of", "table_csv"]

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from service.schemas.refusal import Invalid, Missing, NoResult
-from service.store import Job, JobKind, Status
+from fitq.service.schemas.refusal import Invalid, Missing, NoResult
+from fitq.service.store import Job, JobKind, Status
 
 
 def require_result(job: Job) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from solver.history import History
+from fitq.solver.history import History
 
 
 def page_of(history: History, first: int, limit: int) -> dict[str, Any]:

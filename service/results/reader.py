@@ -15,22 +15,22 @@ from fitq.reports.solved import (
     Unfitted,
     curve_of,
 )
+from fitq.service.results.members import choose_member, require_kind, require_result
+from fitq.service.results.table import join_parts
+from fitq.service.schemas.refusal import Missing, NoResult
+from fitq.service.store import Job, JobKind, Status, Store, StoredRequest
+from fitq.solver.batch import BatchPlan, BatchResult, plan_batch, table_of
+from fitq.solver.batch.compact import expanded
+from fitq.solver.comparison import plan_comparison
+from fitq.solver.errors import Cancelled
+from fitq.solver.fitted import FittedModel
+from fitq.solver.history import History
+from fitq.solver.limits import Limits
+from fitq.solver.monitor import Monitor
+from fitq.solver.plan import plan_fit
+from fitq.solver.request import Request
+from fitq.solver.result import FitResult
 from fitq.times import as_text
-from service.results.members import choose_member, require_kind, require_result
-from service.results.table import join_parts
-from service.schemas.refusal import Missing, NoResult
-from service.store import Job, JobKind, Status, Store, StoredRequest
-from solver.batch import BatchPlan, BatchResult, plan_batch, table_of
-from solver.batch.compact import expanded
-from solver.comparison import plan_comparison
-from solver.errors import Cancelled
-from solver.fitted import FittedModel
-from solver.history import History
-from solver.limits import Limits
-from solver.monitor import Monitor
-from solver.plan import plan_fit
-from solver.request import Request
-from solver.result import FitResult
 
 # A job that was accepted stays readable, however far the limits have been lowered since.
 _NO_LIMITS = Limits(**{limit.name: sys.maxsize for limit in fields(Limits)})

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from marshmallow import ValidationError, fields
 
-from service.schemas.fields import check_text, described, mistyped
-from service.schemas.numeric_json import EXACT_BELOW
-from service.schemas.refusal import Invalid
-from solver.arrays import Array, Floats
-from solver.problem.cells import label_text
+from fitq.service.schemas.fields import check_text, described, mistyped
+from fitq.service.schemas.numeric_json import EXACT_BELOW
+from fitq.service.schemas.refusal import Invalid
+from fitq.solver.arrays import Array, Floats
+from fitq.solver.problem.cells import label_text
 
 _NUMBERS: set[type] = {int, float, type(None)}
 _LABELS: set[type] = {str, type(None)}

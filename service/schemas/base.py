@@ -6,8 +6,8 @@ from typing import Any
 
 from marshmallow import Schema, ValidationError
 
-from service.schemas.refusal import MAX_ERRORS, FieldError, Invalid
-from solver.naming import quoted, suggest
+from fitq.service.schemas.refusal import MAX_ERRORS, FieldError, Invalid
+from fitq.solver.naming import quoted, suggest
 
 _WHOLE = "_schema"
 

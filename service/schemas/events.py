@@ -4,9 +4,9 @@ from typing import Any
 
 from marshmallow import Schema, fields
 
-from service.schemas.fields import reported
-from service.schemas.jobs import JobSchema, job_json, job_summary
-from service.store import Event, Status
+from fitq.service.schemas.fields import reported
+from fitq.service.schemas.jobs import JobSchema, job_json, job_summary
+from fitq.service.store import Event, Status
 
 
 class EndedJobSchema(JobSchema):

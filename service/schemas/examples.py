@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from service.store import JobKind
+from fitq.service.store import JobKind
 
 _SUBSTRATE = [0.05, 0.3, 0.55, 1.0, 2.0, 4.0]
 _RATES = [0.2, 0.76, 1.08, 1.33, 1.61, 1.75]

@@ -5,9 +5,9 @@ from typing import Any
 
 from marshmallow import ValidationError, fields
 
-from service.schemas.base import without_nulls
-from service.schemas.refusal import MAX_ERRORS
-from solver.naming import quoted
+from fitq.service.schemas.base import without_nulls
+from fitq.service.schemas.refusal import MAX_ERRORS
+from fitq.solver.naming import quoted
 
 # Lists outside the data name columns, models or tags, and are checked one item at a time.
 _MAX_ITEMS = 1_000_000

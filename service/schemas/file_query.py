@@ -4,13 +4,13 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from fitq.service.schemas.files import FileOptionsSchema
+from fitq.service.schemas.refusal import Invalid
+from fitq.service.schemas.requests import ColumnsSchema
+from fitq.service.store import JobKind
+from fitq.solver.naming import quoted
 from fitq.tables.encoding import declared_encoding
 from fitq.tables.workbook import is_workbook
-from service.schemas.files import FileOptionsSchema
-from service.schemas.refusal import Invalid
-from service.schemas.requests import ColumnsSchema
-from service.store import JobKind
-from solver.naming import quoted
 
 _SECTIONS = {"columns": tuple(ColumnsSchema().fields), "file": tuple(FileOptionsSchema().fields)}
 _SIZES = ("degree", "terms")

@@ -4,15 +4,15 @@ from typing import Any
 
 from marshmallow import Schema, fields
 
-from service.schemas.fields import Either, occasional, reported
-from service.schemas.files import FileLayoutSchema
-from service.schemas.results import (
+from fitq.service.schemas.fields import Either, occasional, reported
+from fitq.service.schemas.files import FileLayoutSchema
+from fitq.service.schemas.results import (
     VERDICTS,
     BatchResultSchema,
     ComparisonResultSchema,
     FitResultSchema,
 )
-from service.store import Job, JobKind, Status
+from fitq.service.store import Job, JobKind, Status
 
 
 class JobSummarySchema(Schema):

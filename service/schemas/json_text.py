@@ -9,9 +9,9 @@ import numpy as np
 import orjson
 
 from fitq.json_text import encode_json as encode_json
-from service.schemas.numeric_json import parse_with_arrays
-from service.schemas.refusal import Malformed, TooLarge
-from solver.limits import Limits
+from fitq.service.schemas.numeric_json import parse_with_arrays
+from fitq.service.schemas.refusal import Malformed, TooLarge
+from fitq.solver.limits import Limits
 
 # Room for the parts of a request that are not its data. Shorter texts need no census.
 _ALLOWANCE = 50_000

@@ -11,7 +11,7 @@ import numpy as np
 import orjson
 import simdjson
 
-from solver.arrays import Floats
+from fitq.solver.arrays import Floats
 
 EXACT_BELOW = 2.0**53
 """From here on a float cannot hold every whole number."""

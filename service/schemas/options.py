@@ -5,9 +5,9 @@ from typing import Any
 
 from marshmallow import fields
 
-from service.schemas.base import Shape
-from service.schemas.fields import Flag, Number, Text, Whole, optional
-from solver.options import DECLARED, Declaration
+from fitq.service.schemas.base import Shape
+from fitq.service.schemas.fields import Flag, Number, Text, Whole, optional
+from fitq.solver.options import DECLARED, Declaration
 
 _FIELDS: dict[type, type[fields.Field[Any]]] = {str: Text, float: Number, int: Whole, bool: Flag}
 

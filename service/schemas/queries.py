@@ -6,14 +6,14 @@ from typing import Any
 
 from marshmallow import fields, validate
 
-from service.schemas.base import Shape, load
-from service.schemas.fields import Several, Text
-from service.schemas.files import FileOptionsQuery
-from service.schemas.options import OptionsSchema
-from service.schemas.refusal import Invalid
-from service.schemas.requests import NAME_LENGTH, TAG_COUNT, TAG_LENGTH
-from service.schemas.results import VERDICTS
-from service.store import JobKind, Status
+from fitq.service.schemas.base import Shape, load
+from fitq.service.schemas.fields import Several, Text
+from fitq.service.schemas.files import FileOptionsQuery
+from fitq.service.schemas.options import OptionsSchema
+from fitq.service.schemas.refusal import Invalid
+from fitq.service.schemas.requests import NAME_LENGTH, TAG_COUNT, TAG_LENGTH
+from fitq.service.schemas.results import VERDICTS
+from fitq.service.store import JobKind, Status
 
 _MAX_WAIT_SECONDS = 60
 _MAX_PAGE = 1000

@@ -4,9 +4,9 @@ from typing import Any
 
 from marshmallow import ValidationError, validate
 
-from service.schemas.arrays import Column, Numbers
-from service.schemas.base import Shape
-from service.schemas.fields import Either, Named, Number, Text, optional, required
+from fitq.service.schemas.arrays import Column, Numbers
+from fitq.service.schemas.base import Shape
+from fitq.service.schemas.fields import Either, Named, Number, Text, optional, required
 
 _MOST_PREDICTED = 1_000_000
 

@@ -2,8 +2,8 @@
 
 from marshmallow import Schema, fields
 
-from service.schemas.fields import figure, figures, occasional, reported
-from solver.history import StepKind
+from fitq.service.schemas.fields import figure, figures, occasional, reported
+from fitq.solver.history import StepKind
 
 
 class IterationSchema(Schema):

@@ -4,9 +4,9 @@ from typing import Any
 
 from marshmallow import validate
 
-from service.schemas.arrays import Column
-from service.schemas.base import Shape
-from service.schemas.fields import (
+from fitq.service.schemas.arrays import Column
+from fitq.service.schemas.base import Shape
+from fitq.service.schemas.fields import (
     Either,
     Flag,
     Named,
@@ -18,9 +18,9 @@ from service.schemas.fields import (
     optional,
     required,
 )
-from service.schemas.files import FileOptionsSchema
-from service.schemas.options import OptionsSchema
-from service.store import JobKind
+from fitq.service.schemas.files import FileOptionsSchema
+from fitq.service.schemas.options import OptionsSchema
+from fitq.service.store import JobKind
 
 NAME_LENGTH = validate.Length(max=200, error="A name can have at most {max} characters.")
 TAG_LENGTH = validate.Length(min=1, max=100, error="A tag must have {min} to {max} characters.")

@@ -4,9 +4,9 @@ from typing import Any
 
 from marshmallow import fields
 
-from service.schemas.base import Shape
-from service.schemas.fields import Text
-from service.schemas.queries import MemberQuery, about
+from fitq.service.schemas.base import Shape
+from fitq.service.schemas.fields import Text
+from fitq.service.schemas.queries import MemberQuery, about
 
 _NEITHER: dict[str, Any] = {"invalid": "This must be true or false."}
 

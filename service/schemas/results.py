@@ -2,7 +2,7 @@
 
 from marshmallow import Schema, fields
 
-from service.schemas.fields import figure, figures, occasional, reported
+from fitq.service.schemas.fields import figure, figures, occasional, reported
 
 VERDICTS = ["good", "doubtful", "failed"]
 

@@ -2,7 +2,7 @@
 
 from marshmallow import Schema, fields
 
-from service.schemas.fields import reported
+from fitq.service.schemas.fields import reported
 
 
 class ModelParameterSchema(Schema):

@@ -10,11 +10,11 @@
 Any call may raise `DatabaseUnavailable`, and does so within seconds.
 """
 
-from service.settings import Settings
-from service.store.codec import Arrays
-from service.store.contents import Contents, Part
-from service.store.database import Database
-from service.store.errors import (
+from fitq.service.settings import Settings
+from fitq.service.store.codec import Arrays
+from fitq.service.store.contents import Contents, Part
+from fitq.service.store.database import Database
+from fitq.service.store.errors import (
     DatabaseFull,
     DatabaseUnavailable,
     DatabaseUnsuitable,
@@ -23,12 +23,12 @@ from service.store.errors import (
     QueueFull,
     SchemaMismatch,
 )
-from service.store.events import Event, Events
-from service.store.figures import Backlog, Figures, LiveWorker, Minute, Totals
-from service.store.jobs import Jobs
-from service.store.keys import ApiKey, Keys
-from service.store.listing import JobFilter, JobPage
-from service.store.records import (
+from fitq.service.store.events import Event, Events
+from fitq.service.store.figures import Backlog, Figures, LiveWorker, Minute, Totals
+from fitq.service.store.jobs import Jobs
+from fitq.service.store.keys import ApiKey, Keys
+from fitq.service.store.listing import JobFilter, JobPage
+from fitq.service.store.records import (
     ANYONE,
     Caller,
     Idempotency,
@@ -38,10 +38,10 @@ from service.store.records import (
     Status,
     StoredRequest,
 )
-from service.store.schema import check_schema, migrate
-from service.store.sessions import Sessions
-from service.store.watcher import Watcher
-from service.store.webhooks import FailedDelivery, Webhooks
+from fitq.service.store.schema import check_schema, migrate
+from fitq.service.store.sessions import Sessions
+from fitq.service.store.watcher import Watcher
+from fitq.service.store.webhooks import FailedDelivery, Webhooks
 
 __all__ = [
     "ANYONE",

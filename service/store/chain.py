@@ -14,7 +14,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, Table, bindparam, select, true
 from sqlalchemy.dialects import postgresql, sqlite
 
-from service.store.database import Database
+from fitq.service.store.database import Database
 
 
 class Earlier:

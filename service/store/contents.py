@@ -9,15 +9,15 @@ from typing import Any
 import orjson
 from sqlalchemy import func, select
 
-from service.store.codec import Arrays, unpack_arrays
-from service.store.database import Database
-from service.store.records import Job, StoredRequest
-from service.store.tables import WHOLE_JOB, outputs, requests, tasks
+from fitq.service.store.codec import Arrays, unpack_arrays
+from fitq.service.store.database import Database
+from fitq.service.store.records import Job, StoredRequest
+from fitq.service.store.tables import WHOLE_JOB, outputs, requests, tasks
 
 
 @dataclass(frozen=True)
 class Part:
-    """The result of the curves from `start`, as `solver.batch.compact` keeps it."""
+    """The result of the curves from `start`, as `fitq.solver.batch.compact` keeps it."""
 
     start: int
     arrays: Arrays

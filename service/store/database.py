@@ -21,10 +21,10 @@ from sqlalchemy import (
     make_url,
 )
 
-from service.settings import Settings, SettingsError
-from service.store.errors import DatabaseFull
-from service.store.outages import naming_outages
-from service.store.sqlite import DatabaseFile, sqlite_engine
+from fitq.service.settings import Settings, SettingsError
+from fitq.service.store.errors import DatabaseFull
+from fitq.service.store.outages import naming_outages
+from fitq.service.store.sqlite import DatabaseFile, sqlite_engine
 
 T = TypeVar("T")
 
@@ -70,7 +70,7 @@ class Database:
             self.engine = sqlite_engine(self.url, durable, **_ENGINE_OPTIONS)
         else:
             # Imported here, so that the embedded default does not wait for the driver to load.
-            from service.store.postgresql import postgresql_engine
+            from fitq.service.store.postgresql import postgresql_engine
 
             self.engine = postgresql_engine(self.url, durable, routine, **_ENGINE_OPTIONS)
         _engines.add(self.engine)
@@ -104,7 +104,7 @@ class Database:
         """Mark statements that move much data, so that silence is not taken for an outage."""
         if self.is_sqlite:
             return nullcontext()
-        from service.store.postgresql import patience
+        from fitq.service.store.postgresql import patience
 
         return patience(math.inf if unbounded else _BULK_SECONDS)
 
@@ -129,7 +129,7 @@ class Database:
         if self.is_sqlite:
             return self.row(query, values)
         if query not in self._direct:
-            from service.store.postgresql import DirectQuery
+            from fitq.service.store.postgresql import DirectQuery
 
             self._direct[query] = DirectQuery(self.engine, query)
         with naming_outages():

@@ -4,11 +4,11 @@ from typing import Any
 
 from sqlalchemy import Connection, case, delete, func, insert, select, update
 
-from service.store.chain import Chain, Earlier, given, giving
-from service.store.records import Status
-from service.store.sql import larger, notify_ended, now
-from service.store.tables import WHOLE_JOB, events, jobs, outputs, tasks
-from service.store.tallies import count_ending
+from fitq.service.store.chain import Chain, Earlier, given, giving
+from fitq.service.store.records import Status
+from fitq.service.store.sql import larger, notify_ended, now
+from fitq.service.store.tables import WHOLE_JOB, events, jobs, outputs, tasks
+from fitq.service.store.tallies import count_ending
 
 _RETURNED = (
     "owner",

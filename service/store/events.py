@@ -10,10 +10,10 @@ from typing import Any
 import orjson
 from sqlalchemy import func, select
 
-from service.store.database import Database
-from service.store.records import Caller, Job
-from service.store.tables import WHOLE_JOB, events, jobs, outputs
-from service.store.watcher import Watcher
+from fitq.service.store.database import Database
+from fitq.service.store.records import Caller, Job
+from fitq.service.store.tables import WHOLE_JOB, events, jobs, outputs
+from fitq.service.store.watcher import Watcher
 
 # A page with results ends early once it holds this much.
 _PAGE_BYTES = 16 * 2**20

@@ -8,11 +8,11 @@ from typing import Any
 
 from sqlalchemy import Table, func, select, true
 
-from service.store.database import Database
-from service.store.records import Caller, JobKind, Status, moment
-from service.store.sql import now
-from service.store.tables import events, jobs, tallies, workers
-from service.store.tallies import (
+from fitq.service.store.database import Database
+from fitq.service.store.records import Caller, JobKind, Status, moment
+from fitq.service.store.sql import now
+from fitq.service.store.tables import events, jobs, tallies, workers
+from fitq.service.store.tallies import (
     DURATION_BOUNDS,
     RECENT_MINUTES,
     RETRIED,

@@ -8,14 +8,14 @@ from typing import Any
 
 from sqlalchemy import Connection, func, insert, literal, literal_column, select
 
-from service.store.chain import Chain, Earlier, given, giving
-from service.store.codec import pack_arrays, pack_json
-from service.store.database import Database
-from service.store.errors import IdempotencyConflict, QueueFull
-from service.store.parts import split
-from service.store.records import Admission, Job, NewJob, Status
-from service.store.sql import now
-from service.store.tables import jobs, requests, tags, tasks
+from fitq.service.store.chain import Chain, Earlier, given, giving
+from fitq.service.store.codec import pack_arrays, pack_json
+from fitq.service.store.database import Database
+from fitq.service.store.errors import IdempotencyConflict, QueueFull
+from fitq.service.store.parts import split
+from fitq.service.store.records import Admission, Job, NewJob, Status
+from fitq.service.store.sql import now
+from fitq.service.store.tables import jobs, requests, tags, tasks
 
 # Submissions in flight cannot see each other. This far below the cap that does not matter;
 # nearer to it they take turns, so that the cap is exact.

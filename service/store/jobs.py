@@ -4,14 +4,14 @@ from dataclasses import replace
 
 from sqlalchemy import Connection, and_, bindparam, select
 
-from service.store.database import Database
-from service.store.endings import abandon
-from service.store.intake import store_job
-from service.store.listing import JobFilter, JobPage, Listing
-from service.store.records import ANYONE, Admission, Caller, Job, NewJob, Status
-from service.store.retention import delete_jobs
-from service.store.tables import WHOLE_JOB, jobs, outputs
-from service.store.watcher import Watcher
+from fitq.service.store.database import Database
+from fitq.service.store.endings import abandon
+from fitq.service.store.intake import store_job
+from fitq.service.store.listing import JobFilter, JobPage, Listing
+from fitq.service.store.records import ANYONE, Admission, Caller, Job, NewJob, Status
+from fitq.service.store.retention import delete_jobs
+from fitq.service.store.tables import WHOLE_JOB, jobs, outputs
+from fitq.service.store.watcher import Watcher
 
 _GET = (
     select(jobs, outputs.c.result)

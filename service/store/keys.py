@@ -8,11 +8,11 @@ from datetime import datetime
 
 from sqlalchemy import exists, insert, or_, select, update
 
-from service.store.database import Database
-from service.store.errors import KeyRefused
-from service.store.records import ANYONE, Caller, moment
-from service.store.sql import now
-from service.store.tables import api_keys
+from fitq.service.store.database import Database
+from fitq.service.store.errors import KeyRefused
+from fitq.service.store.records import ANYONE, Caller, moment
+from fitq.service.store.sql import now
+from fitq.service.store.tables import api_keys
 
 # A process trusts its copy of the keys this long, which spares most requests a query.
 # `create` and `revoke` outwait it, so a change is in force everywhere when they return.

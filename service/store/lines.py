@@ -23,11 +23,11 @@ from sqlalchemy import (
     union_all,
 )
 
-from service.store.chain import given
-from service.store.database import Database
-from service.store.records import JobKind
-from service.store.sql import now
-from service.store.tables import tasks
+from fitq.service.store.chain import given
+from fitq.service.store.database import Database
+from fitq.service.store.records import JobKind
+from fitq.service.store.sql import now
+from fitq.service.store.tables import tasks
 
 # A process that is merely waking up gets the task within this time, so no spare one is needed.
 _GRACE_SECONDS = 0.1

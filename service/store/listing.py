@@ -8,10 +8,10 @@ from typing import Any
 
 from sqlalchemy import Select, and_, exists, func, or_, select, union_all
 
-from service.store.chain import given, giving
-from service.store.database import Database
-from service.store.records import Caller, Job, JobKind, Status
-from service.store.tables import jobs, tags
+from fitq.service.store.chain import given, giving
+from fitq.service.store.database import Database
+from fitq.service.store.records import Caller, Job, JobKind, Status
+from fitq.service.store.tables import jobs, tags
 
 _LAST_SEQ = 2**63 - 1
 # Fewer characters are more likely part of a name, and would match the ids of unrelated jobs.

@@ -7,7 +7,7 @@ from typing import Any
 
 from sqlalchemy import exc
 
-from service.store.errors import DatabaseFull, DatabaseUnavailable
+from fitq.service.store.errors import DatabaseFull, DatabaseUnavailable
 
 # PostgreSQL's codes for a table or column that a migration has yet to make, for a read-only server
 # (a standby), and for a transaction that it ended as idle.

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 from sqlalchemy import and_, select, true, tuple_, update
 
-from service.store.database import Database
-from service.store.events import WITH_JOBS, Event
-from service.store.sql import now
-from service.store.tables import events
-from service.store.tallies import WebhookOutcome, count_webhooks
+from fitq.service.store.database import Database
+from fitq.service.store.events import WITH_JOBS, Event
+from fitq.service.store.sql import now
+from fitq.service.store.tables import events
+from fitq.service.store.tallies import WebhookOutcome, count_webhooks
 
 _AT_ONCE = 64
 _DUE = events.c.due_at <= now()

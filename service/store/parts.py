@@ -3,7 +3,7 @@
 import math
 from itertools import pairwise
 
-from service.store.records import NewJob
+from fitq.service.store.records import NewJob
 
 # Enough work to hide the cost of claiming and recording, and little enough to share out and redo.
 _CURVES = 2560

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from sqlalchemy import delete, insert, update
 
-from service.store.database import Database
-from service.store.sql import now
-from service.store.tables import workers
+from fitq.service.store.database import Database
+from fitq.service.store.sql import now
+from fitq.service.store.tables import workers
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,13 @@ from typing import Any
 import orjson
 from sqlalchemy import Connection, delete, exists, insert, literal, select, update
 
-from service.store.chain import Chain, Earlier, given, giving
-from service.store.claims import ADVANCE, HELD, Claim
-from service.store.codec import Arrays, pack_arrays, pack_json
-from service.store.database import Database
-from service.store.endings import ENDING, abandon, end_job, lock_tasks
-from service.store.records import Status
-from service.store.tables import WHOLE_JOB, jobs, outputs, tasks
+from fitq.service.store.chain import Chain, Earlier, given, giving
+from fitq.service.store.claims import ADVANCE, HELD, Claim
+from fitq.service.store.codec import Arrays, pack_arrays, pack_json
+from fitq.service.store.database import Database
+from fitq.service.store.endings import ENDING, abandon, end_job, lock_tasks
+from fitq.service.store.records import Status
+from fitq.service.store.tables import WHOLE_JOB, jobs, outputs, tasks
 
 
 @dataclass(frozen=True)

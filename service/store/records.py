@@ -8,9 +8,9 @@ from typing import Any
 
 import orjson
 
-from service.store.codec import Arrays, unpack_arrays
-from solver.limits import Limits
-from solver.request import Request
+from fitq.service.store.codec import Arrays, unpack_arrays
+from fitq.solver.limits import Limits
+from fitq.solver.request import Request
 
 
 class JobKind(StrEnum):

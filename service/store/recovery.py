@@ -5,13 +5,13 @@ from typing import Any
 
 from sqlalchemy import and_, select, update
 
-from service.store.claims import requeue
-from service.store.database import Database
-from service.store.endings import abandon, lock_tasks
-from service.store.records import JobKind, Status
-from service.store.sql import now
-from service.store.tables import jobs, tasks
-from service.store.tallies import count_retry
+from fitq.service.store.claims import requeue
+from fitq.service.store.database import Database
+from fitq.service.store.endings import abandon, lock_tasks
+from fitq.service.store.records import JobKind, Status
+from fitq.service.store.sql import now
+from fitq.service.store.tables import jobs, tasks
+from fitq.service.store.tallies import count_retry
 
 MOST_LOSSES = 3
 

@@ -7,10 +7,10 @@ from typing import Any
 
 from sqlalchemy import Connection, RowMapping, bindparam, delete, func, select, update
 
-from service.store.codec import pack_json
-from service.store.database import Database
-from service.store.sql import now
-from service.store.tables import events, jobs, outputs, requests
+from fitq.service.store.codec import pack_json
+from fitq.service.store.database import Database
+from fitq.service.store.sql import now
+from fitq.service.store.tables import events, jobs, outputs, requests
 
 _DAY = 86_400
 # A reader of the feed that is this far behind still hears of jobs that have been deleted.

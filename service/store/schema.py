@@ -7,11 +7,11 @@ from pathlib import Path
 
 from sqlalchemy import Connection, column, func, inspect, select, table
 
-import migrations
-from service.store.database import Database
-from service.store.errors import DatabaseUnavailable, DatabaseUnsuitable, SchemaMismatch
-from service.store.sqlite import check_version
-from solver.version import __version__
+from fitq import migrations
+from fitq.service.store.database import Database
+from fitq.service.store.errors import DatabaseUnavailable, DatabaseUnsuitable, SchemaMismatch
+from fitq.service.store.sqlite import check_version
+from fitq.solver.version import __version__
 
 REVISION = "0002"
 """The newest migration. They are numbered in order, so a later one is from a newer release."""

@@ -5,10 +5,10 @@ from datetime import timedelta
 
 from sqlalchemy import delete, insert, select
 
-from service.store.database import Database
-from service.store.keys import digest_of
-from service.store.sql import now
-from service.store.tables import sessions
+from fitq.service.store.database import Database
+from fitq.service.store.keys import digest_of
+from fitq.service.store.sql import now
+from fitq.service.store.tables import sessions
 
 LIFETIME = timedelta(days=7)
 

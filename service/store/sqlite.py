@@ -11,7 +11,7 @@ from typing import Any
 
 from sqlalchemy import URL, Connection, Engine, create_engine, event, exc
 
-from service.store.errors import DatabaseFull, DatabaseUnsuitable
+from fitq.service.store.errors import DatabaseFull, DatabaseUnsuitable
 
 log = logging.getLogger(__name__)
 

@@ -7,10 +7,10 @@ from typing import Any
 
 from sqlalchemy import BigInteger, Connection, case, cast, delete, func, literal, literal_column
 
-from service.store.chain import Chain, Earlier, given, giving
-from service.store.database import Database
-from service.store.sql import now
-from service.store.tables import tallies
+from fitq.service.store.chain import Chain, Earlier, given, giving
+from fitq.service.store.database import Database
+from fitq.service.store.sql import now
+from fitq.service.store.tables import tallies
 
 DURATION_BOUNDS = (0.01, 0.05, 0.25, 1.0, 5.0, 30.0, 120.0, 600.0)
 """Upper bounds, in seconds, of the buckets of run time. Stored rows hold indexes into this."""

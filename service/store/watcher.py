@@ -13,10 +13,10 @@ from typing import Any
 
 from sqlalchemy import bindparam, func, select
 
-from service.store.database import Database
-from service.store.errors import DatabaseUnavailable
-from service.store.sql import ENDINGS_CHANNEL
-from service.store.tables import events, jobs
+from fitq.service.store.database import Database
+from fitq.service.store.errors import DatabaseUnavailable
+from fitq.service.store.sql import ENDINGS_CHANNEL
+from fitq.service.store.tables import events, jobs
 
 _UNENDED = select(jobs.c.id).where(
     jobs.c.id.in_(bindparam("ids", expanding=True)), jobs.c.finished_at.is_(None)

@@ -8,10 +8,10 @@ from functools import cached_property
 
 from sqlalchemy import select
 
-from service.store.database import Database
-from service.store.events import WITH_JOBS, Event
-from service.store.records import Caller, moment
-from service.store.tables import events, secrets
+from fitq.service.store.database import Database
+from fitq.service.store.events import WITH_JOBS, Event
+from fitq.service.store.records import Caller, moment
+from fitq.service.store.tables import events, secrets
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """From what a user sent to a job that is checked, stored and announced to the workers."""
 
-from service.submission.checking import check_body, check_fields, check_file, read_file
-from service.submission.submissions import Submissions
+from fitq.service.submission.checking import check_body, check_fields, check_file, read_file
+from fitq.service.submission.submissions import Submissions
 
 __all__ = ["Submissions", "check_body", "check_fields", "check_file", "read_file"]

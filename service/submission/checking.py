@@ -5,20 +5,20 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
+from fitq.service.schemas.arrays import LongIntegers
+from fitq.service.schemas.base import load
+from fitq.service.schemas.refusal import MAX_ERRORS, Invalid, TooLarge
+from fitq.service.schemas.requests import BODIES, SPECS
+from fitq.service.settings import Settings
+from fitq.service.store import Arrays, Job, JobKind, NewJob, StoredRequest
+from fitq.solver.batch import plan_batch
+from fitq.solver.comparison import plan_comparison
+from fitq.solver.errors import InputError
+from fitq.solver.limits import Limits
+from fitq.solver.naming import listed, quoted
+from fitq.solver.plan import plan_fit
+from fitq.solver.request import Columns, Request
 from fitq.tables import Layout, ReadOptions, Table, TableTooLarge, read_table
-from service.schemas.arrays import LongIntegers
-from service.schemas.base import load
-from service.schemas.refusal import MAX_ERRORS, Invalid, TooLarge
-from service.schemas.requests import BODIES, SPECS
-from service.settings import Settings
-from service.store import Arrays, Job, JobKind, NewJob, StoredRequest
-from solver.batch import plan_batch
-from solver.comparison import plan_comparison
-from solver.errors import InputError
-from solver.limits import Limits
-from solver.naming import listed, quoted
-from solver.plan import plan_fit
-from solver.request import Columns, Request
 
 
 def check_body(

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 import orjson
 
-from service.broker import Publisher
-from service.schemas.refusal import Invalid, Missing
-from service.settings import Settings
-from service.store import Arrays, Caller, Idempotency, Job, NewJob, Store
-from service.submission.checking import check_again
-from service.submission.webhooks import check_webhook
+from fitq.service.broker import Publisher
+from fitq.service.schemas.refusal import Invalid, Missing
+from fitq.service.settings import Settings
+from fitq.service.store import Arrays, Caller, Idempotency, Job, NewJob, Store
+from fitq.service.submission.checking import check_again
+from fitq.service.submission.webhooks import check_webhook
 
 log = logging.getLogger(__name__)
 

@@ -4,8 +4,8 @@ from collections.abc import Collection
 
 import httpx
 
-from service.schemas.refusal import Invalid
-from service.settings import WebhookHost
+from fitq.service.schemas.refusal import Invalid
+from fitq.service.settings import WebhookHost
 
 _LONGEST_URL = 2000
 _PORTS = {"http": 80, "https": 443}

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, Mask
-from solver.batch.plan import BatchPlan
-from solver.model import Block
-from solver.noise import NORMAL
-from solver.problem.problem import Problem
+from fitq.solver.arrays import Floats, Indices, Mask
+from fitq.solver.batch.plan import BatchPlan
+from fitq.solver.model import Block
+from fitq.solver.noise import NORMAL
+from fitq.solver.problem.problem import Problem
 
 _MOST_CURVES = 10_240
 _MOST_CURVES_IF_STARTED = 25_600

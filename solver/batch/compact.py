@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from solver.arrays import Array
-from solver.inference.fits import Fits
+from fitq.solver.arrays import Array
+from fitq.solver.inference.fits import Fits
 
 _SHAREABLE = Fits.__dataclass_fields__.keys() - {"rss"}
 """The rss is always whole, and so tells the number of curves."""

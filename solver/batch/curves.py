@@ -5,9 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
-from solver.arrays import Floats, Indices
-from solver.problem.screening import Cells
-from solver.problem.selection import SELECTED
+from fitq.solver.arrays import Floats, Indices
+from fitq.solver.problem.screening import Cells
+from fitq.solver.problem.selection import SELECTED
 
 
 class Curves(Protocol):

@@ -4,15 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, spread, take
-from solver.methods.linear import basis_by_reflections
-from solver.model.block import Block
-from solver.monitor import Watch
-from solver.noise import NORMAL
-from solver.objective.objective import Objective
-from solver.problem.binding import ModelKind
-from solver.problem.problem import Problem
-from solver.search.multistart import project
+from fitq.solver.arrays import Floats, Indices, spread, take
+from fitq.solver.methods.linear import basis_by_reflections
+from fitq.solver.model.block import Block
+from fitq.solver.monitor import Watch
+from fitq.solver.noise import NORMAL
+from fitq.solver.objective.objective import Objective
+from fitq.solver.problem.binding import ModelKind
+from fitq.solver.problem.problem import Problem
+from fitq.solver.search.multistart import project
 
 _GRID = 256
 CLOSE = 0.02

@@ -6,20 +6,20 @@ from functools import cached_property
 
 import numpy as np
 
-from solver.arrays import Floats, Indices
-from solver.batch.curves import Curves, SideBySide, Stacked
-from solver.errors import InputError
-from solver.naming import quoted, rows_phrase
-from solver.plan import DataSet, FitPlan, plan_rows
-from solver.problem.binding import Binding, ModelKind, bind_model
-from solver.problem.cells import check_lengths, read_labels
-from solver.problem.combinations import checked
-from solver.problem.design import Design, only_model
-from solver.problem.inputs import Inputs, read_inputs
-from solver.problem.layout import lay_out
-from solver.problem.screening import Cells
-from solver.problem.selection import FOREIGN, KEPT, SELECTED
-from solver.request import Request
+from fitq.solver.arrays import Floats, Indices
+from fitq.solver.batch.curves import Curves, SideBySide, Stacked
+from fitq.solver.errors import InputError
+from fitq.solver.naming import quoted, rows_phrase
+from fitq.solver.plan import DataSet, FitPlan, plan_rows
+from fitq.solver.problem.binding import Binding, ModelKind, bind_model
+from fitq.solver.problem.cells import check_lengths, read_labels
+from fitq.solver.problem.combinations import checked
+from fitq.solver.problem.design import Design, only_model
+from fitq.solver.problem.inputs import Inputs, read_inputs
+from fitq.solver.problem.layout import lay_out
+from fitq.solver.problem.screening import Cells
+from fitq.solver.problem.selection import FOREIGN, KEPT, SELECTED
+from fitq.solver.request import Request
 
 _SHAPES = (
     "Give y as a list of lists, list the curves' columns in columns.y, or name the column that "

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import Array, Floats
-from solver.batch.plan import BatchPlan
-from solver.batch.table import figures_of, table_of
-from solver.calibration import covariance_at
-from solver.errors import InputError
-from solver.history import Frame, Trace
-from solver.inference.fits import VERDICTS, Fits, verdict_numbers
-from solver.methods.stopping import Ending
-from solver.problem.undefined import refuse_impossible
-from solver.result import FitResult, Particulars
+from fitq.solver.arrays import Array, Floats
+from fitq.solver.batch.plan import BatchPlan
+from fitq.solver.batch.table import figures_of, table_of
+from fitq.solver.calibration import covariance_at
+from fitq.solver.errors import InputError
+from fitq.solver.history import Frame, Trace
+from fitq.solver.inference.fits import VERDICTS, Fits, verdict_numbers
+from fitq.solver.methods.stopping import Ending
+from fitq.solver.problem.undefined import refuse_impossible
+from fitq.solver.result import FitResult, Particulars
 
 _HISTORY = "history_"
 _STORED_TYPES = {

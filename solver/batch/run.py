@@ -5,20 +5,20 @@ from itertools import chain
 
 import numpy as np
 
-from solver.arrays import Indices, once_if_alike
-from solver.batch.chunks import Chunk, chunks
-from solver.batch.plan import BatchPlan
-from solver.batch.result import BatchResult
-from solver.batch.shapes import Shapes
-from solver.batch.solving import ChunkFit
-from solver.calibration import opening
-from solver.compiled.compiler import Compiler
-from solver.compiled.threads import abandoned, in_parallel
-from solver.heap import expect_large_arrays
-from solver.history import History, Trace
-from solver.inference.fits import CONCERNS, Concern, Fits
-from solver.methods.linear import compile_steps
-from solver.monitor import Monitor, Watch
+from fitq.solver.arrays import Indices, once_if_alike
+from fitq.solver.batch.chunks import Chunk, chunks
+from fitq.solver.batch.plan import BatchPlan
+from fitq.solver.batch.result import BatchResult
+from fitq.solver.batch.shapes import Shapes
+from fitq.solver.batch.solving import ChunkFit
+from fitq.solver.calibration import opening
+from fitq.solver.compiled.compiler import Compiler
+from fitq.solver.compiled.threads import abandoned, in_parallel
+from fitq.solver.heap import expect_large_arrays
+from fitq.solver.history import History, Trace
+from fitq.solver.inference.fits import CONCERNS, Concern, Fits
+from fitq.solver.methods.linear import compile_steps
+from fitq.solver.monitor import Monitor, Watch
 
 
 class _Attended(Monitor):

@@ -6,20 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, every, spread
-from solver.batch.matching import CLOSE, matched, on_one_grid, ranked
-from solver.inference.dispersion import total_squares
-from solver.inference.doubt import unconvincing
-from solver.monitor import Watch
-from solver.problem.design import Design
-from solver.problem.problem import Problem
-from solver.search.alternatives import branches
-from solver.search.candidates import Candidates, completed, guesses
-from solver.search.effort import GLANCE
-from solver.search.explore import explore
-from solver.search.multistart import project
-from solver.search.symmetry import Symmetries
-from solver.search.twins import Rivals, exchanged
+from fitq.solver.arrays import Floats, Indices, every, spread
+from fitq.solver.batch.matching import CLOSE, matched, on_one_grid, ranked
+from fitq.solver.inference.dispersion import total_squares
+from fitq.solver.inference.doubt import unconvincing
+from fitq.solver.monitor import Watch
+from fitq.solver.problem.design import Design
+from fitq.solver.problem.problem import Problem
+from fitq.solver.search.alternatives import branches
+from fitq.solver.search.candidates import Candidates, completed, guesses
+from fitq.solver.search.effort import GLANCE
+from fitq.solver.search.explore import explore
+from fitq.solver.search.multistart import project
+from fitq.solver.search.symmetry import Symmetries
+from fitq.solver.search.twins import Rivals, exchanged
 
 _LEADERS = 64
 """So many shapes put a start near a peak that may stand anywhere on the axis."""

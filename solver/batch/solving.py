@@ -4,26 +4,26 @@ from functools import partial
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, Mask, spread
-from solver.batch.shapes import Shapes
-from solver.calibration import calibrate, covariance_at, has_scales, opening
-from solver.fitting import CurveFit
-from solver.history import Trace
-from solver.inference.assessment import Assessment
-from solver.inference.doubt import Suspicion
-from solver.inference.fits import VAGUE, Fits
-from solver.inference.intervals import resampled
-from solver.inference.oversights import note_oversights
-from solver.methods.stopping import Ending
-from solver.monitor import Watch
-from solver.options import Options
-from solver.problem.design import Design
-from solver.problem.problem import Problem
-from solver.search import policy
-from solver.search.conclusion import conclude_searched, conclude_started
-from solver.search.starts import first_starts
-from solver.search.suspects import Suspects
-from solver.search.symmetry import Symmetries
+from fitq.solver.arrays import Floats, Indices, Mask, spread
+from fitq.solver.batch.shapes import Shapes
+from fitq.solver.calibration import calibrate, covariance_at, has_scales, opening
+from fitq.solver.fitting import CurveFit
+from fitq.solver.history import Trace
+from fitq.solver.inference.assessment import Assessment
+from fitq.solver.inference.doubt import Suspicion
+from fitq.solver.inference.fits import VAGUE, Fits
+from fitq.solver.inference.intervals import resampled
+from fitq.solver.inference.oversights import note_oversights
+from fitq.solver.methods.stopping import Ending
+from fitq.solver.monitor import Watch
+from fitq.solver.options import Options
+from fitq.solver.problem.design import Design
+from fitq.solver.problem.problem import Problem
+from fitq.solver.search import policy
+from fitq.solver.search.conclusion import conclude_searched, conclude_started
+from fitq.solver.search.starts import first_starts
+from fitq.solver.search.suspects import Suspects
+from fitq.solver.search.symmetry import Symmetries
 
 _FEW = 8
 """So few curves say nothing of one another, and each is searched as if it had come alone."""

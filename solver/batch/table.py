@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import Array, Floats, Mask
-from solver.batch.plan import BatchPlan
-from solver.errors import InputError
-from solver.inference.fits import CONCERNS, VAGUE, VERDICTS, Concern, Fits, verdict_numbers
-from solver.inference.intervals import asymptotic
-from solver.methods.stopping import Ending
-from solver.problem.layout import Layout
-from solver.problem.undefined import refuse_impossible
+from fitq.solver.arrays import Array, Floats, Mask
+from fitq.solver.batch.plan import BatchPlan
+from fitq.solver.errors import InputError
+from fitq.solver.inference.fits import CONCERNS, VAGUE, VERDICTS, Concern, Fits, verdict_numbers
+from fitq.solver.inference.intervals import asymptotic
+from fitq.solver.methods.stopping import Ending
+from fitq.solver.problem.layout import Layout
+from fitq.solver.problem.undefined import refuse_impossible
 
 UNDETERMINED = VAGUE | CONCERNS(Concern.AT_BOUND)
 """The marks of a parameter whose value the data did not set."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
-from solver.catalogue import (
+from fitq.solver.catalogue import (
     algebraic,
     decays,
     dose_response,
@@ -20,10 +20,10 @@ from solver.catalogue import (
     surfaces,
     transitions,
 )
-from solver.catalogue.definition import NamedModel, Series
-from solver.errors import InputError
-from solver.naming import quoted, suggest
-from solver.request import ModelSpec
+from fitq.solver.catalogue.definition import NamedModel, Series
+from fitq.solver.errors import InputError
+from fitq.solver.naming import quoted, suggest
+from fitq.solver.request import ModelSpec
 
 _FAMILIES = (
     algebraic,

@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 from numpy.polynomial import polynomial
 
-from solver.arrays import Floats
-from solver.catalogue.definition import (
+from fitq.solver.arrays import Floats
+from fitq.solver.catalogue.definition import (
     ABOVE_ZERO,
     Derived,
     Entries,
@@ -15,7 +15,7 @@ from solver.catalogue.definition import (
     Series,
     Starts,
 )
-from solver.catalogue.scanning import best_rate, condensed, regress
+from fitq.solver.catalogue.scanning import best_rate, condensed, regress
 
 _FAMILY = "algebraic"
 _REWEIGHTINGS = 4

@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 
-from solver.catalogue import CATALOGUE, sized
-from solver.catalogue.definition import NamedModel, Series
-from solver.expression.graph import CALL, Node, node, rebuild, symbol
-from solver.expression.parser import parse_statements
-from solver.expression.scope import Scope
-from solver.expression.statements import Statement
-from solver.expression.tokens import Source
-from solver.limits import Limits
+from fitq.solver.catalogue import CATALOGUE, sized
+from fitq.solver.catalogue.definition import NamedModel, Series
+from fitq.solver.expression.graph import CALL, Node, node, rebuild, symbol
+from fitq.solver.expression.parser import parse_statements
+from fitq.solver.expression.scope import Scope
+from fitq.solver.expression.statements import Statement
+from fitq.solver.expression.tokens import Source
+from fitq.solver.limits import Limits
 
 
 class _Signatures(Mapping[str, Sequence[Sequence[str]]]):

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 
-from solver.catalogue.definition import NamedModel, Parameter, Starts
+from fitq.solver.catalogue.definition import NamedModel, Parameter, Starts
 
 OFFSET = Parameter("offset", "Constant baseline")
 

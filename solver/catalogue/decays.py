@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.catalogue.composition import OFFSET, numbered_starts, sum_of, with_offset
-from solver.catalogue.definition import Derived, Entries, NamedModel, Parameter, Series, Starts
-from solver.catalogue.scanning import best_dose, best_rate, best_shape, condensed, decay_rates
+from fitq.solver.arrays import Floats
+from fitq.solver.catalogue.composition import OFFSET, numbered_starts, sum_of, with_offset
+from fitq.solver.catalogue.definition import Derived, Entries, NamedModel, Parameter, Series, Starts
+from fitq.solver.catalogue.scanning import best_dose, best_rate, best_shape, condensed, decay_rates
 
 HALF_LIFE = Derived("half_life", "log(2)/rate", "Time in which the distance to the plateau halves")
 

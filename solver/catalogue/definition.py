@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from solver.arrays import Floats
+from fitq.solver.arrays import Floats
 
 Starts = Sequence[Mapping[str, float]]
 """Sets of starting values, the likeliest first."""
@@ -31,7 +31,7 @@ class Derived:
     expression: str
     description: str
     since: int = 1
-    """The first `rules` under which it is reported. See `solver.resolution`."""
+    """The first `rules` under which it is reported. See `fitq.solver.resolution`."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class NamedModel:
     potencies: tuple[str, ...] = ()
     """The parameters and derived values whose intervals are those of their logarithms."""
     since: int = 1
-    """The first `rules` under which the model exists. See `solver.resolution`."""
+    """The first `rules` under which the model exists. See `fitq.solver.resolution`."""
 
     @property
     def callable(self) -> bool:

@@ -1,8 +1,8 @@
 """Responses against the dose itself, not its logarithm. A dose may be zero."""
 
-from solver.arrays import Floats
-from solver.catalogue.definition import Derived, Entries, NamedModel, Parameter, Starts
-from solver.catalogue.scanning import best_dose
+from fitq.solver.arrays import Floats
+from fitq.solver.catalogue.definition import Derived, Entries, NamedModel, Parameter, Starts
+from fitq.solver.catalogue.scanning import best_dose
 
 _FAMILY = "dose_response"
 _BOTTOM = Parameter("bottom", "Lower plateau")

@@ -1,6 +1,6 @@
 """Drugs in the body, reactions, epidemics and cultures, as differential equations in time x."""
 
-from solver.catalogue.definition import Derived, Entries, NamedModel, Parameter
+from fitq.solver.catalogue.definition import Derived, Entries, NamedModel, Parameter
 
 _VOLUME = Parameter("V", "Volume of the sampled compartment, over the share absorbed", min=0)
 _KA = Parameter("ka", "Absorption rate constant", min=0)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.catalogue.definition import Derived, Entries, NamedModel, Parameter, Starts
-from solver.catalogue.scanning import best_dose, best_transition
+from fitq.solver.arrays import Floats
+from fitq.solver.catalogue.definition import Derived, Entries, NamedModel, Parameter, Starts
+from fitq.solver.catalogue.scanning import best_dose, best_transition
 
 _CAPACITY = Parameter("capacity", "Final size")
 _RATE = Parameter("rate", "Rate constant of the approach to the capacity")

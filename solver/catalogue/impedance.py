@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.catalogue.composition import numbered_starts, sum_of
-from solver.catalogue.definition import (
+from fitq.solver.arrays import Floats
+from fitq.solver.catalogue.composition import numbered_starts, sum_of
+from fitq.solver.catalogue.definition import (
     ABOVE_ZERO,
     Derived,
     Entries,

@@ -2,9 +2,16 @@
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.catalogue.definition import ABOVE_ZERO, Derived, Entries, NamedModel, Parameter, Starts
-from solver.catalogue.scanning import best_dose, best_rate
+from fitq.solver.arrays import Floats
+from fitq.solver.catalogue.definition import (
+    ABOVE_ZERO,
+    Derived,
+    Entries,
+    NamedModel,
+    Parameter,
+    Starts,
+)
+from fitq.solver.catalogue.scanning import best_dose, best_rate
 
 _GAS_CONSTANT = 8.314462618
 _V = Parameter("V", "Rate at saturation")

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from solver.catalogue.composition import sum_of
-from solver.catalogue.definition import Derived, Entries, NamedModel, Parameter, Series
+from fitq.solver.catalogue.composition import sum_of
+from fitq.solver.catalogue.definition import Derived, Entries, NamedModel, Parameter, Series
 
 _TERM = NamedModel(
     "lifetime",

@@ -6,11 +6,11 @@ from itertools import product
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.catalogue.composition import OFFSET, numbered_starts, sum_of, with_offset
-from solver.catalogue.definition import Derived, Entries, NamedModel, Parameter, Series, Starts
-from solver.catalogue.scanning import regress
-from solver.spectrum import strongest_frequencies
+from fitq.solver.arrays import Floats
+from fitq.solver.catalogue.composition import OFFSET, numbered_starts, sum_of, with_offset
+from fitq.solver.catalogue.definition import Derived, Entries, NamedModel, Parameter, Series, Starts
+from fitq.solver.catalogue.scanning import regress
+from fitq.solver.spectrum import strongest_frequencies
 
 _FREQUENCY = Parameter("frequency", "Cycles per unit of x")
 _PHASE = Parameter("phase", "Angle at x = 0, in radians")

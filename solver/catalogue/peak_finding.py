@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats
+from fitq.solver.arrays import Floats
 
 Profile = Callable[[Floats], Floats]
 """A peak of unit height, as a function of the distance from its center in half widths."""

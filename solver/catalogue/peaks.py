@@ -7,10 +7,16 @@ from functools import partial
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.catalogue.composition import numbered_starts, sum_of, with_offset
-from solver.catalogue.definition import Derived, Entries, NamedModel, Parameter, Series, Starts
-from solver.catalogue.peak_finding import Peak, Profile, baselines, peak_layouts, strongest_peak
+from fitq.solver.arrays import Floats
+from fitq.solver.catalogue.composition import numbered_starts, sum_of, with_offset
+from fitq.solver.catalogue.definition import Derived, Entries, NamedModel, Parameter, Series, Starts
+from fitq.solver.catalogue.peak_finding import (
+    Peak,
+    Profile,
+    baselines,
+    peak_layouts,
+    strongest_peak,
+)
 
 HEIGHT = Parameter("height", "Value at the center; negative for a dip")
 CENTER = Parameter("center", "Position of the peak")

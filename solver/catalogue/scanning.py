@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, spread
+from fitq.solver.arrays import Floats, spread
 
 _MOST_POINTS = 128
 _SLOW_RATES = np.geomspace(0.05, 50, 19)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.catalogue.definition import Derived, Entries, NamedModel, Parameter, Starts
-from solver.catalogue.peak_finding import strongest_peak
-from solver.catalogue.peaks import CENTER, HEIGHT, HWHM_PER_SIGMA, measures
+from fitq.solver.arrays import Floats
+from fitq.solver.catalogue.definition import Derived, Entries, NamedModel, Parameter, Starts
+from fitq.solver.catalogue.peak_finding import strongest_peak
+from fitq.solver.catalogue.peaks import CENTER, HEIGHT, HWHM_PER_SIGMA, measures
 
 
 def _estimate_lognormal(x: Floats, y: Floats) -> Starts:

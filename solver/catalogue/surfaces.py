@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.catalogue.composition import with_offset
-from solver.catalogue.definition import Derived, Entries, NamedModel, Parameter, Starts
-from solver.catalogue.peaks import HEIGHT
+from fitq.solver.arrays import Floats
+from fitq.solver.catalogue.composition import with_offset
+from fitq.solver.catalogue.definition import Derived, Entries, NamedModel, Parameter, Starts
+from fitq.solver.catalogue.peaks import HEIGHT
 
 _VARIABLES = ("x1", "x2")
 _DETERMINANT = "(4*c11*c22 - c12^2)"

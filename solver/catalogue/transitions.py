@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from solver.arrays import Floats, spread
-from solver.catalogue.definition import Derived, Entries, NamedModel, Parameter, Starts
-from solver.catalogue.scanning import best_shape, best_transition, condensed, regress
+from fitq.solver.arrays import Floats, spread
+from fitq.solver.catalogue.definition import Derived, Entries, NamedModel, Parameter, Starts
+from fitq.solver.catalogue.scanning import best_shape, best_transition, condensed, regress
 
 _CENTER = Parameter("center", "Position halfway between the levels")
 _BREAKPOINTS = 40

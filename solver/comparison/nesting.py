@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.monitor import Watch
-from solver.objective.objective import Objective
-from solver.plan import FitPlan
-from solver.result import FitResult
-from solver.search.multistart import project
-from solver.search.subsample import subsample
+from fitq.solver.arrays import Floats
+from fitq.solver.monitor import Watch
+from fitq.solver.objective.objective import Objective
+from fitq.solver.plan import FitPlan
+from fitq.solver.result import FitResult
+from fitq.solver.search.multistart import project
+from fitq.solver.search.subsample import subsample
 
 _EXACT = 1e-11
 """A curve counts as met within this share of its size. A limit comes no nearer than about 1e-8."""

@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solver.arrays import Indices, Mask
-from solver.catalogue import comparable_models, complex_models
-from solver.errors import InputError
-from solver.naming import choices, listed, quoted
-from solver.plan import FitPlan, plan_binding, plan_fit
-from solver.problem.binding import Binding, ModelKind, bind_model
-from solver.problem.combinations import checked
-from solver.problem.formulas import read_formula
-from solver.problem.interpretation import compared_models
-from solver.request import ModelSpec, Request
+from fitq.solver.arrays import Indices, Mask
+from fitq.solver.catalogue import comparable_models, complex_models
+from fitq.solver.errors import InputError
+from fitq.solver.naming import choices, listed, quoted
+from fitq.solver.plan import FitPlan, plan_binding, plan_fit
+from fitq.solver.problem.binding import Binding, ModelKind, bind_model
+from fitq.solver.problem.combinations import checked
+from fitq.solver.problem.formulas import read_formula
+from fitq.solver.problem.interpretation import compared_models
+from fitq.solver.request import ModelSpec, Request
 
 _CATALOGUE_ITERATIONS = 200
 """A model that needs more, from the best start of a search, does not suit the data."""

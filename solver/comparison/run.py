@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from solver.comparison.nesting import Fitted, is_nested
-from solver.comparison.plan import ComparisonPlan
-from solver.errors import InputError
-from solver.fitting import fit_plan
-from solver.inference.nested import nested_test
-from solver.inference.statistics import criteria
-from solver.monitor import Monitor, Watch
-from solver.result import FitResult
-from solver.search.effort import SURVEY, THOROUGH
+from fitq.solver.comparison.nesting import Fitted, is_nested
+from fitq.solver.comparison.plan import ComparisonPlan
+from fitq.solver.errors import InputError
+from fitq.solver.fitting import fit_plan
+from fitq.solver.inference.nested import nested_test
+from fitq.solver.inference.statistics import criteria
+from fitq.solver.monitor import Monitor, Watch
+from fitq.solver.result import FitResult
+from fitq.solver.search.effort import SURVEY, THOROUGH
 
 _MOST_TESTED = 12
 _MOST_TESTED_OF_CATALOGUE = 4

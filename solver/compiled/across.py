@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.compiled.engine import Native, lanes, native
-from solver.compiled.ir import FLOAT, INTEGER, POINTER, Function, Value
+from fitq.solver.arrays import Floats
+from fitq.solver.compiled.engine import Native, lanes, native
+from fitq.solver.compiled.ir import FLOAT, INTEGER, POINTER, Function, Value
 
 Arithmetic = Callable[..., Sequence[Any]]
 """Takes vectors and matrices that it may index, and gives some numbers."""

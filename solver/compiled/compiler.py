@@ -6,19 +6,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Indices
-from solver.compiled.engine import Native, NotCompilableError, lanes, native
-from solver.compiled.kernel import Output, Recipe, write_kernel
-from solver.compiled.recipes import fused_recipe, values_recipe
-from solver.compiled.sweep import Sweep
-from solver.compiled.tracing import LOSS_SCALE, RESPONSE, ROOT_WEIGHT
-from solver.expression.cache import remembered
-from solver.expression.graph import VARIABLE, Node, leaves
-from solver.expression.operations import KERNELS
-from solver.expression.program import Program
-from solver.formula.model import Formula
-from solver.model import Block, Columns, Evaluator
-from solver.noise import Noise, Robust
+from fitq.solver.arrays import Floats, Indices
+from fitq.solver.compiled.engine import Native, NotCompilableError, lanes, native
+from fitq.solver.compiled.kernel import Output, Recipe, write_kernel
+from fitq.solver.compiled.recipes import fused_recipe, values_recipe
+from fitq.solver.compiled.sweep import Sweep
+from fitq.solver.compiled.tracing import LOSS_SCALE, RESPONSE, ROOT_WEIGHT
+from fitq.solver.expression.cache import remembered
+from fitq.solver.expression.graph import VARIABLE, Node, leaves
+from fitq.solver.expression.operations import KERNELS
+from fitq.solver.expression.program import Program
+from fitq.solver.formula.model import Formula
+from fitq.solver.model import Block, Columns, Evaluator
+from fitq.solver.noise import Noise, Robust
 
 _WIDEST_FUSED = 16
 """The sums of more parameters' products would not stay in registers, and BLAS is quicker."""

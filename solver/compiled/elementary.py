@@ -8,8 +8,8 @@ depends on its neighbours.
 import math
 from collections.abc import Sequence
 
-from solver.compiled.foreign import c_library
-from solver.compiled.ir import Operand, Value
+from fitq.solver.compiled.foreign import c_library
+from fitq.solver.compiled.ir import Operand, Value
 
 _ROUNDER = 1.5 * 2.0**52
 """Adding this rounds a float to a whole number, and leaves that number in its lowest bits."""

@@ -5,11 +5,11 @@ import operator
 from collections.abc import Callable, Iterable, MutableMapping
 from functools import cache
 
-from solver.compiled import elementary
-from solver.compiled.engine import MOST_INSTRUCTIONS, NotCompilableError
-from solver.compiled.foreign import c_library, scipy_special
-from solver.compiled.ir import POINTER, Function, Type, Value
-from solver.expression.graph import NUMBER, Node, walk
+from fitq.solver.compiled import elementary
+from fitq.solver.compiled.engine import MOST_INSTRUCTIONS, NotCompilableError
+from fitq.solver.compiled.foreign import c_library, scipy_special
+from fitq.solver.compiled.ir import POINTER, Function, Type, Value
+from fitq.solver.expression.graph import NUMBER, Node, walk
 
 _Form = Callable[..., Value]
 _INLINED = 700

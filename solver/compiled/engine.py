@@ -8,7 +8,7 @@ from collections.abc import Callable, Hashable, Iterator
 from functools import cache
 from typing import Any
 
-from solver.compiled.ir import FLOAT, INTEGER, POINTER, Function, Type
+from fitq.solver.compiled.ir import FLOAT, INTEGER, POINTER, Function, Type
 
 try:
     # Loading takes 30 ms, which would double the time of the first job if that had to do it.

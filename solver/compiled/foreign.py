@@ -5,8 +5,8 @@ import sys
 from collections.abc import Callable
 from functools import cache
 
-from solver.compiled.engine import NotCompilableError
-from solver.compiled.ir import FLOAT, Type, Value
+from fitq.solver.compiled.engine import NotCompilableError
+from fitq.solver.compiled.ir import FLOAT, Type, Value
 
 _SKIP_DISPATCH = Type("i32")
 """The last argument of every function that Cython exports for both C and Python."""

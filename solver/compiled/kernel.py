@@ -10,9 +10,9 @@ from enum import IntEnum
 from itertools import combinations_with_replacement
 from typing import NamedTuple
 
-from solver.compiled.emitter import emit, needed
-from solver.compiled.ir import BOOLEAN, FLOAT, INTEGER, POINTER, Function, Operand, Type, Value
-from solver.expression.graph import Node
+from fitq.solver.compiled.emitter import emit, needed
+from fitq.solver.compiled.ir import BOOLEAN, FLOAT, INTEGER, POINTER, Function, Operand, Type, Value
+from fitq.solver.expression.graph import Node
 
 _AHEAD = 256
 """Data are fetched so many rows ahead. The loop is too long for the processor to see that far."""

@@ -2,13 +2,13 @@
 
 import math
 
-from solver.compiled.emitter import needed
-from solver.compiled.kernel import Recipe
-from solver.compiled.tracing import RESPONSE, ROOT_WEIGHT, cell
-from solver.expression.algebra import split
-from solver.expression.cache import cached
-from solver.expression.derivatives import gradient
-from solver.expression.graph import (
+from fitq.solver.compiled.emitter import needed
+from fitq.solver.compiled.kernel import Recipe
+from fitq.solver.compiled.tracing import RESPONSE, ROOT_WEIGHT, cell
+from fitq.solver.expression.algebra import split
+from fitq.solver.expression.cache import cached
+from fitq.solver.expression.derivatives import gradient
+from fitq.solver.expression.graph import (
     ONE,
     PARAMETER,
     VARIABLE,
@@ -19,9 +19,9 @@ from solver.expression.graph import (
     rebuild_all,
     walk,
 )
-from solver.formula.model import Formula
-from solver.formula.programs import simplified
-from solver.noise import Noise
+from fitq.solver.formula.model import Formula
+from fitq.solver.formula.programs import simplified
+from fitq.solver.noise import Noise
 
 _CHEAP = frozenset({"add", "sub", "mul", "neg", "square", "abs"})
 _PASSING_NAN = _CHEAP | {"div", "exp"}

@@ -9,11 +9,11 @@ is counted in cells: one row of one member, in one pass.
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from solver.expression.graph import walk
-from solver.formula.model import Formula
-from solver.model import Block
-from solver.noise import Noise
-from solver.options import Options
+from fitq.solver.expression.graph import walk
+from fitq.solver.formula.model import Formula
+from fitq.solver.model import Block
+from fitq.solver.noise import Noise
+from fitq.solver.options import Options
 
 _BREAK_EVEN = 5_500_000
 """The cells on which a kernel saves as much time as compiling it takes: 20 ms for a peak."""

@@ -5,10 +5,10 @@ from functools import reduce
 
 import numpy as np
 
-from solver.arrays import Floats, Indices
-from solver.compiled.engine import Native, lanes
-from solver.compiled.kernel import Output
-from solver.compiled.threads import in_parallel, in_shares
+from fitq.solver.arrays import Floats, Indices
+from fitq.solver.compiled.engine import Native, lanes
+from fitq.solver.compiled.kernel import Output
+from fitq.solver.compiled.threads import in_parallel, in_shares
 
 _SLAB = 1 << 17
 """The rows that one thread takes at a time. The number is fixed, so that the sums are too."""

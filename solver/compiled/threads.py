@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 
 import scipy.linalg  # noqa: F401 - It loads a BLAS of its own, which must be found too.
 
-from solver import checks
+from fitq.solver import checks
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from solver.compiled.engine import NotCompilableError
-from solver.expression.algebra import power
-from solver.expression.graph import ONE, Node, node, number, parameter, variable
-from solver.expression.operations import KERNELS
-from solver.noise import Noise, Robust
-from solver.noise.likelihood import Likelihood
-from solver.noise.normal import Normal
+from fitq.solver.compiled.engine import NotCompilableError
+from fitq.solver.expression.algebra import power
+from fitq.solver.expression.graph import ONE, Node, node, number, parameter, variable
+from fitq.solver.expression.operations import KERNELS
+from fitq.solver.noise import Noise, Robust
+from fitq.solver.noise.likelihood import Likelihood
+from fitq.solver.noise.normal import Normal
 
 RESPONSE, ROOT_WEIGHT, LOSS_SCALE = variable("(y)"), variable("(weight)"), parameter("(scale)")
 """The leaves that a noise model adds. No expression can hold these names."""

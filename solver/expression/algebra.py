@@ -11,8 +11,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from solver.expression.graph import MINUS_ONE, NUMBER, ONE, TWO, ZERO, Node, node, number
-from solver.expression.operations import CONDITIONS, KERNELS
+from fitq.solver.expression.graph import MINUS_ONE, NUMBER, ONE, TWO, ZERO, Node, node, number
+from fitq.solver.expression.operations import CONDITIONS, KERNELS
 
 
 def build(op: str, *args: Node) -> Node:

@@ -4,14 +4,14 @@ import re
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
-from solver.errors import InputError
-from solver.expression.functions import Misuse, find_function, hint_for_unknown
-from solver.expression.graph import CALL, NUMBER, SYMBOL, Node, leaves, node, symbol
-from solver.expression.plain_forms import hint_for_index
-from solver.expression.printer import text_of
-from solver.expression.scope import Scope
-from solver.expression.tokens import Lexeme, Source, Token
-from solver.naming import quoted
+from fitq.solver.errors import InputError
+from fitq.solver.expression.functions import Misuse, find_function, hint_for_unknown
+from fitq.solver.expression.graph import CALL, NUMBER, SYMBOL, Node, leaves, node, symbol
+from fitq.solver.expression.plain_forms import hint_for_index
+from fitq.solver.expression.printer import text_of
+from fitq.solver.expression.scope import Scope
+from fitq.solver.expression.tokens import Lexeme, Source, Token
+from fitq.solver.naming import quoted
 
 Signatures = Mapping[str, Sequence[Sequence[str]]]
 """For each model that may be called, the names of its arguments at each of its sizes."""

@@ -7,9 +7,9 @@ import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from solver.expression.algebra import add, build, div, mul, neg, square, sub
-from solver.expression.cache import cached
-from solver.expression.graph import (
+from fitq.solver.expression.algebra import add, build, div, mul, neg, square, sub
+from fitq.solver.expression.cache import cached
+from fitq.solver.expression.graph import (
     IMAGINARY,
     NUMBER,
     ONE,
@@ -20,7 +20,7 @@ from solver.expression.graph import (
     number,
     walk,
 )
-from solver.expression.operations import HOLOMORPHIC
+from fitq.solver.expression.operations import HOLOMORPHIC
 
 _REAL_VALUED = ("real", "imag", "abs", "arg")
 _MOST_MULTIPLIED = 4

@@ -11,10 +11,10 @@ unused branch of `where`. Guarded derivatives count each such chain as 0.
 from collections.abc import Sequence
 from functools import reduce
 
-from solver.expression.algebra import add, build, div, mul, neg, power, split, square, sub
-from solver.expression.graph import NUMBER, ONE, ZERO, Node, node, parameter, walk
-from solver.expression.operations import STEPS
-from solver.expression.slopes import slope
+from fitq.solver.expression.algebra import add, build, div, mul, neg, power, split, square, sub
+from fitq.solver.expression.graph import NUMBER, ONE, ZERO, Node, node, parameter, walk
+from fitq.solver.expression.operations import STEPS
+from fitq.solver.expression.slopes import slope
 
 
 def gradient(root: Node, names: Sequence[str], *, guarded: bool = False) -> list[Node]:

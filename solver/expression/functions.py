@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from solver.expression.graph import NUMBER, ONE, TWO, ZERO, Node, node, number
-from solver.expression.operations import FUNCTIONS
-from solver.naming import quoted
+from fitq.solver.expression.graph import NUMBER, ONE, TWO, ZERO, Node, node, number
+from fitq.solver.expression.operations import FUNCTIONS
+from fitq.solver.naming import quoted
 
 PI, E = number(math.pi), number(math.e)
 ON_TABLES = ("convolve", "interp")

@@ -7,8 +7,8 @@ import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-from solver.expression.cache import cached
-from solver.expression.interning import Interned
+from fitq.solver.expression.cache import cached
+from fitq.solver.expression.interning import Interned
 
 NUMBER = "number"
 SYMBOL = "symbol"

@@ -1,6 +1,6 @@
 """Whether an expression is linear in some of its parameters."""
 
-from solver.expression.graph import PARAMETER, Node
+from fitq.solver.expression.graph import PARAMETER, Node
 
 _CURVED = 2
 _LINEAR_BUT_FOR = {"div": 1, "where": 0, "convolve": 1}

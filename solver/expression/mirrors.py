@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from solver.expression.algebra import build
-from solver.expression.cache import cached
-from solver.expression.derivatives import gradient
-from solver.expression.graph import (
+from fitq.solver.expression.algebra import build
+from fitq.solver.expression.cache import cached
+from fitq.solver.expression.derivatives import gradient
+from fitq.solver.expression.graph import (
     NUMBER,
     PARAMETER,
     Node,

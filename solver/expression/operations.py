@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from solver.expression import special_functions as own
+from fitq.solver.expression import special_functions as own
 
 Kernel = Callable[..., Any]
 

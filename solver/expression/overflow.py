@@ -10,9 +10,9 @@ from collections.abc import Sequence
 from functools import reduce
 from typing import NamedTuple
 
-from solver.expression.algebra import add, div, mul, neg, power
-from solver.expression.graph import MINUS_ONE, NUMBER, ONE, TWO, ZERO, Node, node, number, walk
-from solver.expression.operations import CONDITIONS
+from fitq.solver.expression.algebra import add, div, mul, neg, power
+from fitq.solver.expression.graph import MINUS_ONE, NUMBER, ONE, TWO, ZERO, Node, node, number, walk
+from fitq.solver.expression.operations import CONDITIONS
 
 _PRODUCTS = ("mul", "div", "neg")
 _ALWAYS_FINITE = CONDITIONS | {"add", "sub", "mul", "neg", "abs", "min", "max", "sin", "cos"}

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from solver.expression.calls import Signatures
-from solver.expression.functions import PI
-from solver.expression.graph import Node, node, symbol, walk
-from solver.expression.scope import Scope
-from solver.expression.statements import Parser, Statement
-from solver.expression.tokens import Source
-from solver.limits import Limits
+from fitq.solver.expression.calls import Signatures
+from fitq.solver.expression.functions import PI
+from fitq.solver.expression.graph import Node, node, symbol, walk
+from fitq.solver.expression.scope import Scope
+from fitq.solver.expression.statements import Parser, Statement
+from fitq.solver.expression.tokens import Source
+from fitq.solver.limits import Limits
 
 _E = symbol("e")
 

@@ -4,15 +4,24 @@ import math
 import re
 from collections.abc import Sequence
 
-from solver.errors import InputError
-from solver.expression.calls import Calls
-from solver.expression.functions import E, find_constant, find_function
-from solver.expression.graph import IMAGINARY_UNIT, NUMBER, ONE, TEXT, Node, node, number, symbol
-from solver.expression.operations import COMPARISONS
-from solver.expression.plain_forms import hint_for_index
-from solver.expression.printer import AND, COMPARE, OR, POWER, PRODUCT, SUM, text_of
-from solver.expression.tokens import NAMES, Lexeme, Token
-from solver.naming import quoted
+from fitq.solver.errors import InputError
+from fitq.solver.expression.calls import Calls
+from fitq.solver.expression.functions import E, find_constant, find_function
+from fitq.solver.expression.graph import (
+    IMAGINARY_UNIT,
+    NUMBER,
+    ONE,
+    TEXT,
+    Node,
+    node,
+    number,
+    symbol,
+)
+from fitq.solver.expression.operations import COMPARISONS
+from fitq.solver.expression.plain_forms import hint_for_index
+from fitq.solver.expression.printer import AND, COMPARE, OR, POWER, PRODUCT, SUM, text_of
+from fitq.solver.expression.tokens import NAMES, Lexeme, Token
+from fitq.solver.naming import quoted
 
 _BINARY = {
     **dict.fromkeys(("or", "OR", "|", "||"), (OR, "or")),

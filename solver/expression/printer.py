@@ -2,9 +2,9 @@
 
 import re
 
-from solver.expression.functions import PI, E
-from solver.expression.graph import CALL, IMAGINARY, NUMBER, TEXT, Node, walk
-from solver.expression.operations import COMPARISONS
+from fitq.solver.expression.functions import PI, E
+from fitq.solver.expression.graph import CALL, IMAGINARY, NUMBER, TEXT, Node, walk
+from fitq.solver.expression.operations import COMPARISONS
 
 OR, AND, NOT, COMPARE, SUM, PRODUCT, NEGATION, POWER, ATOM = range(1, 10)
 """How tightly each kind of operation binds."""

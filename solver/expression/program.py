@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.expression.graph import NUMBER, PARAMETER, VARIABLE, Node, walk
-from solver.expression.operations import KERNELS, Kernel
+from fitq.solver.arrays import Floats
+from fitq.solver.expression.graph import NUMBER, PARAMETER, VARIABLE, Node, walk
+from fitq.solver.expression.operations import KERNELS, Kernel
 
 _Step = tuple[Kernel, int, int | None, int, int, tuple[int, ...]]
 """A kernel, its result's place and slot, and the places of its first, second (or -1) and further

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.expression.algebra import add, build, mul, neg, sub
-from solver.expression.graph import (
+from fitq.solver.arrays import Floats
+from fitq.solver.expression.algebra import add, build, mul, neg, sub
+from fitq.solver.expression.graph import (
     NUMBER,
     ONE,
     VARIABLE,
@@ -25,8 +25,8 @@ from solver.expression.graph import (
     rebuild,
     walk,
 )
-from solver.expression.operations import KERNELS
-from solver.expression.series import SAMPLES, Coefficient, NoSeries, Series, operated
+from fitq.solver.expression.operations import KERNELS
+from fitq.solver.expression.series import SAMPLES, Coefficient, NoSeries, Series, operated
 
 _MOST_WORK = 20_000
 """The most places times nodes that are tried, which bounds the time that planning takes."""

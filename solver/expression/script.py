@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.expression.functions import PI
-from solver.expression.graph import (
+from fitq.solver.expression.functions import PI
+from fitq.solver.expression.graph import (
     STATE,
     SYMBOL,
     Node,
@@ -17,13 +17,13 @@ from solver.expression.graph import (
     symbol,
     walk,
 )
-from solver.expression.operations import KERNELS
-from solver.expression.program import evaluate
-from solver.expression.scope import Scope
-from solver.expression.statements import Form, Statement
-from solver.expression.system import Dose, Dynamics, Output
-from solver.expression.tokens import Source
-from solver.naming import listed, quoted
+from fitq.solver.expression.operations import KERNELS
+from fitq.solver.expression.program import evaluate
+from fitq.solver.expression.scope import Scope
+from fitq.solver.expression.statements import Form, Statement
+from fitq.solver.expression.system import Dose, Dynamics, Output
+from fitq.solver.expression.tokens import Source
+from fitq.solver.naming import listed, quoted
 
 _Y = symbol("y")
 

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.expression.algebra import build
-from solver.expression.derivatives import gradient
-from solver.expression.graph import NUMBER, ZERO, Node, node, number, parameter, walk
-from solver.expression.operations import CORNERS, KERNELS
+from fitq.solver.arrays import Floats
+from fitq.solver.expression.algebra import build
+from fitq.solver.expression.derivatives import gradient
+from fitq.solver.expression.graph import NUMBER, ZERO, Node, node, number, parameter, walk
+from fitq.solver.expression.operations import CORNERS, KERNELS
 
 SAMPLES = 6
 _CANCELLED = 1e-9

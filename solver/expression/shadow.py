@@ -4,8 +4,8 @@ The real and imaginary parts repeat each parameter in many places, which hides w
 shadow each stands where it was written, and each part is about as large as its modulus.
 """
 
-from solver.expression.complex_parts import complex_nodes
-from solver.expression.graph import IMAGINARY_UNIT, ONE, TWO, ZERO, Node, node, walk
+from fitq.solver.expression.complex_parts import complex_nodes
+from fitq.solver.expression.graph import IMAGINARY_UNIT, ONE, TWO, ZERO, Node, node, walk
 
 
 def shadow(root: Node) -> Node:

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable
 
-from solver.expression.algebra import add, build, div, mul, neg, square, sub
-from solver.expression.complex_parts import lowered
-from solver.expression.graph import IMAGINARY_UNIT, ONE, TWO, ZERO, Node, node, number
-from solver.expression.operations import HOLOMORPHIC
+from fitq.solver.expression.algebra import add, build, div, mul, neg, square, sub
+from fitq.solver.expression.complex_parts import lowered
+from fitq.solver.expression.graph import IMAGINARY_UNIT, ONE, TWO, ZERO, Node, node, number
+from fitq.solver.expression.operations import HOLOMORPHIC
 
 _TWO_OVER_ROOT_PI = number(2 / math.sqrt(math.pi))
 _ROOT_TWO_PI = number(math.sqrt(2 * math.pi))

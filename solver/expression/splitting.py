@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate
 
-from solver.expression.calls import Calls
-from solver.expression.precedence import is_operator
-from solver.expression.tokens import NAMES, Lexeme, Source, Token
+from fitq.solver.expression.calls import Calls
+from fitq.solver.expression.precedence import is_operator
+from fitq.solver.expression.tokens import NAMES, Lexeme, Source, Token
 
 _ASSIGNING = ("=", "~", "+=", "-=")
 

@@ -4,16 +4,16 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
-from solver.errors import InputError
-from solver.expression.calls import Calls, Signatures
-from solver.expression.graph import SYMBOL, Node, node, rebuild_all, symbol
-from solver.expression.precedence import Reader
-from solver.expression.printer import quote, text_of
-from solver.expression.scope import Scope
-from solver.expression.splitting import Part, depths, split
-from solver.expression.tokens import NAMES, Source, Token, tokenize
-from solver.limits import Limits
-from solver.naming import quoted
+from fitq.solver.errors import InputError
+from fitq.solver.expression.calls import Calls, Signatures
+from fitq.solver.expression.graph import SYMBOL, Node, node, rebuild_all, symbol
+from fitq.solver.expression.precedence import Reader
+from fitq.solver.expression.printer import quote, text_of
+from fitq.solver.expression.scope import Scope
+from fitq.solver.expression.splitting import Part, depths, split
+from fitq.solver.expression.tokens import NAMES, Source, Token, tokenize
+from fitq.solver.limits import Limits
+from fitq.solver.naming import quoted
 
 _DEEPEST = 250
 """Python's own stack sets a limit, whatever is configured."""

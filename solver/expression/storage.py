@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from solver.expression.graph import NUMBER, Node, node, number, walk
+from fitq.solver.expression.graph import NUMBER, Node, node, number, walk
 
 
 class GraphTable:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
-from solver.expression.graph import Node
+from fitq.solver.expression.graph import Node
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple
 
-from solver.errors import InputError
-from solver.expression.plain_forms import hint_for_character
-from solver.expression.scope import NAME, SUPERSCRIPTS, Scope, appearance, unstyled, words
-from solver.naming import quoted
+from fitq.solver.errors import InputError
+from fitq.solver.expression.plain_forms import hint_for_character
+from fitq.solver.expression.scope import NAME, SUPERSCRIPTS, Scope, appearance, unstyled, words
+from fitq.solver.naming import quoted
 
 _DASHES = "−‐‑‒–—﹣－"
 _MINUS = str.maketrans(dict.fromkeys(_DASHES, "-"))

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.inference.covariance import Covariance
-from solver.model import Block, Model
-from solver.monitor import Monitor, Watch
-from solver.objective.objective import Objective
-from solver.problem.combinations import x_column
-from solver.problem.design import Design
-from solver.problem.screening import scheme_root_weight
+from fitq.solver.arrays import Floats
+from fitq.solver.inference.covariance import Covariance
+from fitq.solver.model import Block, Model
+from fitq.solver.monitor import Monitor, Watch
+from fitq.solver.objective.objective import Objective
+from fitq.solver.problem.combinations import x_column
+from fitq.solver.problem.design import Design
+from fitq.solver.problem.screening import scheme_root_weight
 
 _ONLY = np.zeros(1, dtype=np.intp)
 

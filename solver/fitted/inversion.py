@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, Mask, spread
-from solver.fitted.curve import FittedCurve
+from fitq.solver.arrays import Floats, Indices, Mask, spread
+from fitq.solver.fitted.curve import FittedCurve
 
 _GRID = 400
 _HALVINGS = 70

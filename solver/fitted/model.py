@@ -8,23 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import Array, Floats, spread
-from solver.calibration import covariance_at
-from solver.columns import read_columns
-from solver.errors import InputError
-from solver.fitted.curve import FittedCurve, evaluate_at
-from solver.fitted.inversion import invert
-from solver.fitted.places import fine_grid, group_number, read_places
-from solver.fitted.points import Points, points_of, weighted_residuals
-from solver.inference.covariance import Covariance
-from solver.inference.intervals import quantile
-from solver.model import Block, Component
-from solver.monitor import Monitor
-from solver.naming import choices, quoted
-from solver.plan import FitPlan
-from solver.problem.binding import ModelKind
-from solver.problem.combinations import is_complex
-from solver.problem.problem import Problem
+from fitq.solver.arrays import Array, Floats, spread
+from fitq.solver.calibration import covariance_at
+from fitq.solver.columns import read_columns
+from fitq.solver.errors import InputError
+from fitq.solver.fitted.curve import FittedCurve, evaluate_at
+from fitq.solver.fitted.inversion import invert
+from fitq.solver.fitted.places import fine_grid, group_number, read_places
+from fitq.solver.fitted.points import Points, points_of, weighted_residuals
+from fitq.solver.inference.covariance import Covariance
+from fitq.solver.inference.intervals import quantile
+from fitq.solver.model import Block, Component
+from fitq.solver.monitor import Monitor
+from fitq.solver.naming import choices, quoted
+from fitq.solver.plan import FitPlan
+from fitq.solver.problem.binding import ModelKind
+from fitq.solver.problem.combinations import is_complex
+from fitq.solver.problem.problem import Problem
 
 
 class FittedModel:

@@ -6,12 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import Array, Floats, Indices, spread
-from solver.columns import read_columns
-from solver.errors import InputError
-from solver.naming import choices, listed, quoted
-from solver.plan import FitPlan
-from solver.problem.cells import check_lengths, coded, label_text, numbers_or_times, read_labels
+from fitq.solver.arrays import Array, Floats, Indices, spread
+from fitq.solver.columns import read_columns
+from fitq.solver.errors import InputError
+from fitq.solver.naming import choices, listed, quoted
+from fitq.solver.plan import FitPlan
+from fitq.solver.problem.cells import (
+    check_lengths,
+    coded,
+    label_text,
+    numbers_or_times,
+    read_labels,
+)
 
 _GRID = 400
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import Array, Floats, Indices
-from solver.fitted.curve import evaluate_at
-from solver.model import Block
-from solver.monitor import Monitor
-from solver.noise import NORMAL, FittedData
-from solver.problem.binding import ModelKind
-from solver.problem.design import FitPlan
+from fitq.solver.arrays import Array, Floats, Indices
+from fitq.solver.fitted.curve import evaluate_at
+from fitq.solver.model import Block
+from fitq.solver.monitor import Monitor
+from fitq.solver.noise import NORMAL, FittedData
+from fitq.solver.problem.binding import ModelKind
+from fitq.solver.problem.design import FitPlan
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,8 @@
 """Closed formulas as models. Their graphs are read here, and the rest of the solver sees none."""
 
-from solver.expression.graph import Node
-from solver.formula.model import Formula, Guesses
-from solver.formula.tabulated import Tabulated
+from fitq.solver.expression.graph import Node
+from fitq.solver.formula.model import Formula, Guesses
+from fitq.solver.formula.tabulated import Tabulated
 
 __all__ = ["Formula", "formula"]
 

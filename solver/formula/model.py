@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.expression import graph, mirrors
-from solver.expression.cache import cached
-from solver.expression.complex_parts import lowered
-from solver.expression.graph import (
+from fitq.solver.arrays import Floats
+from fitq.solver.expression import graph, mirrors
+from fitq.solver.expression.cache import cached
+from fitq.solver.expression.complex_parts import lowered
+from fitq.solver.expression.graph import (
     PARAMETER,
     VARIABLE,
     ZERO,
@@ -22,15 +22,15 @@ from solver.expression.graph import (
     variable,
     walk,
 )
-from solver.expression.interning import Interned
-from solver.expression.linearity import is_affine
-from solver.expression.operations import CORNERS
-from solver.expression.printer import text_of
-from solver.expression.program import evaluate
-from solver.expression.shadow import shadow
-from solver.formula.programs import defined, program_for, simplified
-from solver.formula.sampler import Sampler
-from solver.model import Columns, Component, DataSummary, Evaluator, Model
+from fitq.solver.expression.interning import Interned
+from fitq.solver.expression.linearity import is_affine
+from fitq.solver.expression.operations import CORNERS
+from fitq.solver.expression.printer import text_of
+from fitq.solver.expression.program import evaluate
+from fitq.solver.expression.shadow import shadow
+from fitq.solver.formula.programs import defined, program_for, simplified
+from fitq.solver.formula.sampler import Sampler
+from fitq.solver.model import Columns, Component, DataSummary, Evaluator, Model
 
 Guesses = Callable[[DataSummary], Sequence[Mapping[str, float]]]
 """Reads likely starts from the data. It is hashable."""

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.expression.graph import NUMBER, VARIABLE, Node, walk
-from solver.expression.operations import KERNELS
-from solver.model.summary import ANCHOR, PROBE, DataSummary
+from fitq.solver.arrays import Floats
+from fitq.solver.expression.graph import NUMBER, VARIABLE, Node, walk
+from fitq.solver.expression.operations import KERNELS
+from fitq.solver.model.summary import ANCHOR, PROBE, DataSummary
 
 _CONVENTIONAL = 0.6
 """The share of candidates that take models to be written for positive parameters, as most are."""

@@ -1,12 +1,12 @@
 """An expression as a program of array operations, for one set of derivatives."""
 
-from solver.expression.algebra import build, split
-from solver.expression.cache import cached
-from solver.expression.derivatives import gradient
-from solver.expression.graph import Node, node, rebuild, rebuild_all
-from solver.expression.overflow import without_overflow
-from solver.expression.program import Program
-from solver.expression.removable import with_limits
+from fitq.solver.expression.algebra import build, split
+from fitq.solver.expression.cache import cached
+from fitq.solver.expression.derivatives import gradient
+from fitq.solver.expression.graph import Node, node, rebuild, rebuild_all
+from fitq.solver.expression.overflow import without_overflow
+from fitq.solver.expression.program import Program
+from fitq.solver.expression.removable import with_limits
 
 
 @cached

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.expression.cache import cached
-from solver.expression.derivatives import gradient
-from solver.expression.graph import PARAMETER, Node
-from solver.expression.program import evaluate
-from solver.formula.programs import simplified
+from fitq.solver.arrays import Floats
+from fitq.solver.expression.cache import cached
+from fitq.solver.expression.derivatives import gradient
+from fitq.solver.expression.graph import PARAMETER, Node
+from fitq.solver.expression.program import evaluate
+from fitq.solver.formula.programs import simplified
 
 
 class Quantities:

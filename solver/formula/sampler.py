@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.expression.graph import PARAMETER, VARIABLE, Node, leaves, node
-from solver.expression.operations import COMPARISONS, KERNELS
-from solver.formula.partial_sample import PartialSample
-from solver.model.summary import ANCHOR, FIRST, LAST, PROBE
+from fitq.solver.arrays import Floats
+from fitq.solver.expression.graph import PARAMETER, VARIABLE, Node, leaves, node
+from fitq.solver.expression.operations import COMPARISONS, KERNELS
+from fitq.solver.formula.partial_sample import PartialSample
+from fitq.solver.model.summary import ANCHOR, FIRST, LAST, PROBE
 
 _DEEPEST = 60
 _HARMONICS = (0.78, 0.17, 0.05)

@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.arrays import EPSILON, Floats
-from solver.expression.derivatives import gradient
-from solver.expression.functions import ON_TABLES
-from solver.expression.graph import VARIABLE, ZERO, Node, leaves, parameter, rebuild, walk
-from solver.expression.operations import CORNERS
-from solver.expression.program import evaluate
-from solver.formula.programs import simplified
-from solver.model import Columns
+from fitq.solver.arrays import EPSILON, Floats
+from fitq.solver.expression.derivatives import gradient
+from fitq.solver.expression.functions import ON_TABLES
+from fitq.solver.expression.graph import VARIABLE, ZERO, Node, leaves, parameter, rebuild, walk
+from fitq.solver.expression.operations import CORNERS
+from fitq.solver.expression.program import evaluate
+from fitq.solver.formula.programs import simplified
+from fitq.solver.model import Columns
 
 _FARTHEST = 8
 """A convolution is NaN more than so many times the range of the data beyond their ends."""

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import EPSILON, Floats, Mask
-from solver.expression.algebra import build
-from solver.expression.cache import cached
-from solver.expression.derivatives import gradient
-from solver.expression.functions import ON_TABLES
-from solver.expression.graph import (
+from fitq.solver.arrays import EPSILON, Floats, Mask
+from fitq.solver.expression.algebra import build
+from fitq.solver.expression.cache import cached
+from fitq.solver.expression.derivatives import gradient
+from fitq.solver.expression.functions import ON_TABLES
+from fitq.solver.expression.graph import (
     PARAMETER,
     Node,
     leaves,
@@ -22,13 +22,13 @@ from solver.expression.graph import (
     variable,
     walk,
 )
-from solver.expression.operations import CORNERS
-from solver.expression.program import evaluate
-from solver.formula.model import Formula, Guesses, largest_data_parts
-from solver.formula.sampler import Sampler
-from solver.formula.tables import Stage, Table, outer_nodes, row_variables, whole_columns
-from solver.model import Columns, DataSummary, Evaluator, Flaw, Model
-from solver.naming import quoted
+from fitq.solver.expression.operations import CORNERS
+from fitq.solver.expression.program import evaluate
+from fitq.solver.formula.model import Formula, Guesses, largest_data_parts
+from fitq.solver.formula.sampler import Sampler
+from fitq.solver.formula.tables import Stage, Table, outer_nodes, row_variables, whole_columns
+from fitq.solver.model import Columns, DataSummary, Evaluator, Flaw, Model
+from fitq.solver.naming import quoted
 
 _CELLS = 1 << 17
 """The members times rows that are worked on at once, however few of the rows are fitted."""

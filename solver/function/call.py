@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import Array, Floats
-from solver.errors import InputError
-from solver.request.function import PythonFunction
+from fitq.solver.arrays import Array, Floats
+from fitq.solver.errors import InputError
+from fitq.solver.request.function import PythonFunction
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import Array, Floats, Indices
-from solver.errors import InputError
-from solver.expression.graph import PARAMETER, Node, leaves, parameter, rebuild
-from solver.expression.program import evaluate
-from solver.function.call import Call
-from solver.function.probes import Probes, same_curve
-from solver.model import Columns, Evaluator, Model
-from solver.monitor import current_watch
+from fitq.solver.arrays import Array, Floats, Indices
+from fitq.solver.errors import InputError
+from fitq.solver.expression.graph import PARAMETER, Node, leaves, parameter, rebuild
+from fitq.solver.expression.program import evaluate
+from fitq.solver.function.call import Call
+from fitq.solver.function.probes import Probes, same_curve
+from fitq.solver.model import Columns, Evaluator, Model
+from fitq.solver.monitor import current_watch
 
 _Curve = Callable[[Floats], Floats]
 _RESIZINGS = 3

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import EPSILON, Array, Floats
-from solver.function.call import Call
+from fitq.solver.arrays import EPSILON, Array, Floats
+from fitq.solver.function.call import Call
 
 _KEPT = 4
 _NOISE_STEP = 1e-4

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from solver.expression.functions import find_function
-from solver.expression.graph import (
+from fitq.solver.expression.functions import find_function
+from fitq.solver.expression.graph import (
     IMAGINARY_UNIT,
     ONE,
     ZERO,
@@ -23,7 +23,7 @@ from solver.expression.graph import (
     parameter,
     variable,
 )
-from solver.function.call import Call
+from fitq.solver.function.call import Call
 
 _OPERATIONS = {
     "add": "add",

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import Indices, plain
-from solver.errors import MOST_ROWS
-from solver.inference.dispersion import beyond_sigma
-from solver.inference.fits import HARMLESS, Concern, Fits
-from solver.inference.hints import hints
-from solver.inference.notes import note
-from solver.methods.stopping import Ending
-from solver.naming import listed, rows_phrase
-from solver.problem.binding import ModelKind
-from solver.problem.design import Design
+from fitq.solver.arrays import Indices, plain
+from fitq.solver.errors import MOST_ROWS
+from fitq.solver.inference.dispersion import beyond_sigma
+from fitq.solver.inference.fits import HARMLESS, Concern, Fits
+from fitq.solver.inference.hints import hints
+from fitq.solver.inference.notes import note
+from fitq.solver.methods.stopping import Ending
+from fitq.solver.naming import listed, rows_phrase
+from fitq.solver.problem.binding import ModelKind
+from fitq.solver.problem.design import Design
 
 
 @dataclass(frozen=True)

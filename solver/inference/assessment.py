@@ -4,21 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Array, Floats, Indices, Mask, filled, some
-from solver.figures import figures
-from solver.formula.quantities import Quantities
-from solver.history import Trace
-from solver.inference.covariance import Covariance
-from solver.inference.dispersion import total_squares, unsolved_equations
-from solver.inference.fits import Concern, Fits
-from solver.inference.verdict import Evidence, judge
-from solver.methods.loop import Descent
-from solver.methods.stopping import Ending, converged
-from solver.monitor import Watch
-from solver.noise import Robust
-from solver.problem.binding import ModelKind
-from solver.problem.design import Design
-from solver.problem.problem import Problem
+from fitq.solver.arrays import Array, Floats, Indices, Mask, filled, some
+from fitq.solver.figures import figures
+from fitq.solver.formula.quantities import Quantities
+from fitq.solver.history import Trace
+from fitq.solver.inference.covariance import Covariance
+from fitq.solver.inference.dispersion import total_squares, unsolved_equations
+from fitq.solver.inference.fits import Concern, Fits
+from fitq.solver.inference.verdict import Evidence, judge
+from fitq.solver.methods.loop import Descent
+from fitq.solver.methods.stopping import Ending, converged
+from fitq.solver.monitor import Watch
+from fitq.solver.noise import Robust
+from fitq.solver.problem.binding import ModelKind
+from fitq.solver.problem.design import Design
+from fitq.solver.problem.problem import Problem
 
 
 class Assessment(NamedTuple):

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.monitor import Watch
-from solver.objective.objective import Objective
-from solver.problem.problem import Problem
+from fitq.solver.arrays import Floats
+from fitq.solver.monitor import Watch
+from fitq.solver.objective.objective import Objective
+from fitq.solver.problem.problem import Problem
 
 _SAMPLES = 1999
 _VALUES_AT_ONCE = 1_000_000

@@ -8,12 +8,12 @@ Unlike a large relative error, this does not depend on where zero is.
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, Mask, some
-from solver.figures import Figures, column, figures
-from solver.inference.covariance import Covariance
-from solver.monitor import Watch
-from solver.objective.point import Point
-from solver.problem.problem import Problem
+from fitq.solver.arrays import Floats, Indices, Mask, some
+from fitq.solver.figures import Figures, column, figures
+from fitq.solver.inference.covariance import Covariance
+from fitq.solver.monitor import Watch
+from fitq.solver.objective.point import Point
+from fitq.solver.problem.problem import Problem
 
 _REACH = 6.0
 _LOOSE = 4.0

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import MANY, Floats, Mask, between
-from solver.methods.linear import inflated, inverse_root, unit_columns
-from solver.objective.objective import Objective
-from solver.objective.point import FLAT, Point
+from fitq.solver.arrays import MANY, Floats, Mask, between
+from fitq.solver.methods.linear import inflated, inverse_root, unit_columns
+from fitq.solver.objective.objective import Objective
+from fitq.solver.objective.point import FLAT, Point
 
 _MOST_INFLATION = 1e6
 _NULL = 1e-12

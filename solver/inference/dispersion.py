@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import special
 
-from solver.arrays import Array, Floats, Indices, Mask
-from solver.figures import Figures, either, figures
-from solver.objective.point import Point
-from solver.problem.problem import Problem
+from fitq.solver.arrays import Array, Floats, Indices, Mask
+from fitq.solver.figures import Figures, either, figures
+from fitq.solver.objective.point import Point
+from fitq.solver.problem.problem import Problem
 
 _TYPED = 1e-13
 """Data that were rounded to seven digits leave this share of their sum of squares unexplained."""

@@ -4,14 +4,14 @@ from enum import IntEnum
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.figures import Figures
-from solver.inference.dispersion import total_squares, unsolved_equations
-from solver.inference.structure import chance_of_pattern
-from solver.methods.linear import ill_conditioned, invert
-from solver.model.waves import evenly_sampled
-from solver.problem.binding import ModelKind
-from solver.problem.problem import Problem
+from fitq.solver.arrays import Floats
+from fitq.solver.figures import Figures
+from fitq.solver.inference.dispersion import total_squares, unsolved_equations
+from fitq.solver.inference.structure import chance_of_pattern
+from fitq.solver.methods.linear import ill_conditioned, invert
+from fitq.solver.model.waves import evenly_sampled
+from fitq.solver.problem.binding import ModelKind
+from fitq.solver.problem.problem import Problem
 
 SUSPICIOUS = 0.01
 """A pattern this unlikely is reason to search, though not yet to warn."""

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import special
 
-from solver.arrays import Floats, some
-from solver.figures import Figures, figures
-from solver.inference.dispersion import total_squares
-from solver.model.waves import cycles
-from solver.problem.problem import Problem
+from fitq.solver.arrays import Floats, some
+from fitq.solver.figures import Figures, figures
+from fitq.solver.inference.dispersion import total_squares
+from fitq.solver.model.waves import cycles
+from fitq.solver.problem.problem import Problem
 
 _CHANCE = 0.05
 _PLAIN = 1e4

@@ -6,9 +6,9 @@ from enum import IntFlag
 
 import numpy as np
 
-from solver.arrays import Array, Floats, Indices, as_range
-from solver.figures import Figures
-from solver.methods.stopping import Ending
+from fitq.solver.arrays import Array, Floats, Indices, as_range
+from fitq.solver.figures import Figures
+from fitq.solver.methods.stopping import Ending
 
 
 class Concern(IntFlag):

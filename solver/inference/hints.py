@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solver.naming import quoted
-from solver.problem.design import Design
+from fitq.solver.naming import quoted
+from fitq.solver.problem.design import Design
 
 _FAR_FROM_ZERO = 30
 _CONSTANTS = {

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from solver.arrays import Floats, Mask
-from solver.methods.linear import basis_by_reflections
-from solver.noise.likelihood import Likelihood
-from solver.problem.problem import Problem
+from fitq.solver.arrays import Floats, Mask
+from fitq.solver.methods.linear import basis_by_reflections
+from fitq.solver.noise.likelihood import Likelihood
+from fitq.solver.problem.problem import Problem
 
 _EMPTY = 0.01
 """Rows whose expected counts come to less than this in all are held at zero by the fit."""

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from solver.arrays import Array, Floats
-from solver.inference.bootstrap import bootstrap_samples
-from solver.inference.covariance import Covariance
-from solver.inference.fits import Fits
-from solver.inference.profile import profile_ends
-from solver.monitor import Watch
-from solver.noise.losses import LOSSES
-from solver.problem.design import Design
-from solver.problem.problem import Problem
+from fitq.solver.arrays import Array, Floats
+from fitq.solver.inference.bootstrap import bootstrap_samples
+from fitq.solver.inference.covariance import Covariance
+from fitq.solver.inference.fits import Fits
+from fitq.solver.inference.profile import profile_ends
+from fitq.solver.monitor import Watch
+from fitq.solver.noise.losses import LOSSES
+from fitq.solver.problem.design import Design
+from fitq.solver.problem.problem import Problem
 
 _FEWEST_SAMPLES = 100
 _SMALLEST = 1e-300

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from solver.arrays import Floats, Indices, every
-from solver.model import Block
-from solver.options import COUNTS, Options
-from solver.problem.problem import Problem
+from fitq.solver.arrays import Floats, Indices, every
+from fitq.solver.model import Block
+from fitq.solver.options import COUNTS, Options
+from fitq.solver.problem.problem import Problem
 
 
 class Test(NamedTuple):

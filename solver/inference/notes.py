@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from solver.arrays import Indices
-from solver.inference.fits import Concern, Fits
-from solver.inference.oversights import rowless_residuals, unused_columns
-from solver.naming import listed, quoted, rows_phrase
-from solver.problem.design import Design
+from fitq.solver.arrays import Indices
+from fitq.solver.inference.fits import Concern, Fits
+from fitq.solver.inference.oversights import rowless_residuals, unused_columns
+from fitq.solver.naming import listed, quoted, rows_phrase
+from fitq.solver.problem.design import Design
 
 
 def note(concern: Concern, design: Design, fit: Fits, outliers: Indices) -> str:

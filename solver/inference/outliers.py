@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from solver.arrays import Floats, Indices, Mask, every, some
-from solver.figures import Figures, figures, inner
-from solver.inference.structure import orders
-from solver.methods.linear import identity, invert, orthonormal
-from solver.noise import Diagnosis
-from solver.noise.normal import capped
-from solver.problem.problem import Problem
+from fitq.solver.arrays import Floats, Indices, Mask, every, some
+from fitq.solver.figures import Figures, figures, inner
+from fitq.solver.inference.structure import orders
+from fitq.solver.methods.linear import identity, invert, orthonormal
+from fitq.solver.noise import Diagnosis
+from fitq.solver.noise.normal import capped
+from fitq.solver.problem.problem import Problem
 
 _CHANCE = 1e-3
 """The chance that normal noise puts any row of a curve so far out."""

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Array, spread
-from solver.inference.fits import CONCERNS, Concern, Fits
-from solver.problem.binding import ModelKind
-from solver.problem.design import Design
+from fitq.solver.arrays import Array, spread
+from fitq.solver.inference.fits import CONCERNS, Concern, Fits
+from fitq.solver.problem.binding import ModelKind
+from fitq.solver.problem.design import Design
 
 _ERROR_WORDS = re.compile(
     r"[xy]?(err(or)?s?|errorbars?|sig(ma)?|σ|s[de]|sem|std|stdev|stddev|stderr|unc|uncert\w*)[xy]?"

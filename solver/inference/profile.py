@@ -6,10 +6,10 @@ parameter are members of one batch. Each walks outwards until it passes the limi
 
 import numpy as np
 
-from solver.arrays import Floats, Indices
-from solver.inference.covariance import Covariance
-from solver.monitor import Watch
-from solver.problem.problem import Problem
+from fitq.solver.arrays import Floats, Indices
+from fitq.solver.inference.covariance import Covariance
+from fitq.solver.monitor import Watch
+from fitq.solver.problem.problem import Problem
 
 _MOST_ROUNDS = 60
 _FURTHEST = 1e7

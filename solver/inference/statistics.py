@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from solver.arrays import Floats
-from solver.options import Options
-from solver.problem.problem import Problem
+from fitq.solver.arrays import Floats
+from fitq.solver.options import Options
+from fitq.solver.problem.problem import Problem
 
 
 class Goodness(NamedTuple):

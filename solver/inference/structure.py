@@ -13,12 +13,12 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from solver.arrays import Floats, Indices, every, filled, some
-from solver.figures import Figures, at_least, figures, inner
-from solver.methods.linear import orthonormal
-from solver.model import Block
-from solver.problem.binding import ModelKind
-from solver.problem.problem import Problem
+from fitq.solver.arrays import Floats, Indices, every, filled, some
+from fitq.solver.figures import Figures, at_least, figures, inner
+from fitq.solver.methods.linear import orthonormal
+from fitq.solver.model import Block
+from fitq.solver.problem.binding import ModelKind
+from fitq.solver.problem.problem import Problem
 
 _FEWEST_DEGREES = 3
 _SLIGHT = 0.02

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import special
 from scipy.linalg import blas
 
-from solver.arrays import Floats, spread
-from solver.problem.problem import Problem
+from fitq.solver.arrays import Floats, spread
+from fitq.solver.problem.problem import Problem
 
 _MOST_ROWS = 2000
 _FEWEST_ROWS = 15

@@ -5,28 +5,28 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from solver.arrays import Array, Floats, Mask, every, some
-from solver.figures import Figures, column, either, figures
-from solver.inference.constraint import coupled, least_rises, loosely_held, unsure_of
-from solver.inference.covariance import Covariance
-from solver.inference.dispersion import beyond_sigma, rounding_variance
-from solver.inference.doubt import SUSPICIOUS, Suspicion, may_hide_a_period, plain_and_close
-from solver.inference.features import featureless
-from solver.inference.fits import CONCERNS, Concern
-from solver.inference.influence import (
+from fitq.solver.arrays import Array, Floats, Mask, every, some
+from fitq.solver.figures import Figures, column, either, figures
+from fitq.solver.inference.constraint import coupled, least_rises, loosely_held, unsure_of
+from fitq.solver.inference.covariance import Covariance
+from fitq.solver.inference.dispersion import beyond_sigma, rounding_variance
+from fitq.solver.inference.doubt import SUSPICIOUS, Suspicion, may_hide_a_period, plain_and_close
+from fitq.solver.inference.features import featureless
+from fitq.solver.inference.fits import CONCERNS, Concern
+from fitq.solver.inference.influence import (
     against_their_priors,
     pressed_against_support,
     set_by_a_spent_response,
 )
-from solver.inference.outliers import find_outliers
-from solver.inference.structure import chance_of_pattern
-from solver.methods.loop import Descent
-from solver.monitor import Watch
-from solver.noise import Diagnosis
-from solver.noise.normal import capped
-from solver.objective.point import Point
-from solver.problem.binding import ModelKind
-from solver.problem.problem import Problem
+from fitq.solver.inference.outliers import find_outliers
+from fitq.solver.inference.structure import chance_of_pattern
+from fitq.solver.methods.loop import Descent
+from fitq.solver.monitor import Watch
+from fitq.solver.noise import Diagnosis
+from fitq.solver.noise.normal import capped
+from fitq.solver.objective.point import Point
+from fitq.solver.problem.binding import ModelKind
+from fitq.solver.problem.problem import Problem
 
 _PATTERNED = 0.003
 """The chance below which a pattern earns a warning, and so its rate of false alarms."""

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, Mask, every, some, take
-from solver.methods.linear import Held, Move
-from solver.objective.point import Point
+from fitq.solver.arrays import Floats, Indices, Mask, every, some, take
+from fitq.solver.methods.linear import Held, Move
+from fitq.solver.objective.point import Point
 
 _APPROACH = 0.9
 _INSISTENCE = 30.0

@@ -8,8 +8,8 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
-from solver.arrays import every
-from solver.figures import Figures, at_least, either
+from fitq.solver.arrays import every
+from fitq.solver.figures import Figures, at_least, either
 
 _TWO = np.float64(2.0)
 

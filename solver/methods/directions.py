@@ -4,15 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from solver.arrays import Floats, dot
-from solver.history import StepKind
-from solver.methods.box import Box, Step
-from solver.methods.jacobians import Exact
-from solver.methods.line_search import line_minimum
-from solver.methods.linear import solve, times
-from solver.methods.strategy import Review, Strategy
-from solver.objective.objective import Objective
-from solver.objective.point import FLAT, Point
+from fitq.solver.arrays import Floats, dot
+from fitq.solver.history import StepKind
+from fitq.solver.methods.box import Box, Step
+from fitq.solver.methods.jacobians import Exact
+from fitq.solver.methods.line_search import line_minimum
+from fitq.solver.methods.linear import solve, times
+from fitq.solver.methods.strategy import Review, Strategy
+from fitq.solver.objective.objective import Objective
+from fitq.solver.objective.point import FLAT, Point
 
 Direction = Callable[[Point, Box], Step]
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from solver.arrays import Indices
-from solver.methods.jacobians import Exact
-from solver.methods.loop import Descent, Stage
-from solver.methods.stopping import Ending, converged, unfinished
-from solver.objective.point import Point
+from fitq.solver.arrays import Indices
+from fitq.solver.methods.jacobians import Exact
+from fitq.solver.methods.loop import Descent, Stage
+from fitq.solver.methods.stopping import Ending, converged, unfinished
+from fitq.solver.objective.point import Point
 
 _MOST_CORNERS = 8
 _UNSEEN_GAIN = 0.02

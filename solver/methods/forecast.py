@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from solver.arrays import Floats, Mask, every
-from solver.figures import inner
-from solver.methods.box import Box
-from solver.methods.jacobians import Exact
-from solver.methods.linear import times
-from solver.objective.objective import Objective
-from solver.objective.point import Point
+from fitq.solver.arrays import Floats, Mask, every
+from fitq.solver.figures import inner
+from fitq.solver.methods.box import Box
+from fitq.solver.methods.jacobians import Exact
+from fitq.solver.methods.linear import times
+from fitq.solver.objective.objective import Objective
+from fitq.solver.objective.point import Point
 
 _MOST_VARIANCES = 0.1
 """The fall in the rss of a step that is forecast. It is then under a third of a standard error."""

@@ -7,13 +7,13 @@ cost. Lengths are maximum norms, in the variables that LM's scaling sets.
 
 import numpy as np
 
-from solver.arrays import EPSILON, Floats, Mask, dot
-from solver.history import StepKind
-from solver.methods.box import Box, Step
-from solver.methods.levenberg import LevenbergMarquardt
-from solver.methods.linear import Held, Move, hold, identity, invert, max_norm, times
-from solver.methods.strategy import Review, Strategy
-from solver.objective.point import Point
+from fitq.solver.arrays import EPSILON, Floats, Mask, dot
+from fitq.solver.history import StepKind
+from fitq.solver.methods.box import Box, Step
+from fitq.solver.methods.levenberg import LevenbergMarquardt
+from fitq.solver.methods.linear import Held, Move, hold, identity, invert, max_norm, times
+from fitq.solver.methods.strategy import Review, Strategy
+from fitq.solver.objective.point import Point
 
 _SMALL_GRADIENT = 0.02
 _STEPS_BEFORE_SWITCH = 3

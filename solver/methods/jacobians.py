@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from solver.arrays import EPSILON, Floats, Indices, Mask
-from solver.methods.box import Box
-from solver.methods.linear import Move, solve
-from solver.monitor import current_watch
-from solver.objective.objective import Objective
-from solver.objective.parts import OutOfTimeError
-from solver.objective.point import Point
+from fitq.solver.arrays import EPSILON, Floats, Indices, Mask
+from fitq.solver.methods.box import Box
+from fitq.solver.methods.linear import Move, solve
+from fitq.solver.monitor import current_watch
+from fitq.solver.objective.objective import Objective
+from fitq.solver.objective.parts import OutOfTimeError
+from fitq.solver.objective.point import Point
 
 _RELATIVE_STEP = EPSILON**0.5
 _NEGLIGIBLE = 1e-7

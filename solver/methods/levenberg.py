@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from solver.arrays import Floats, every
-from solver.figures import Figures, at_least, column, either, figures, inner
-from solver.history import StepKind
-from solver.methods.box import Box, Step
-from solver.methods.damping import Nielsen, Rule
-from solver.methods.jacobians import Exact
-from solver.methods.linear import solve
-from solver.methods.strategy import Review, Strategy
-from solver.objective.point import Point
+from fitq.solver.arrays import Floats, every
+from fitq.solver.figures import Figures, at_least, column, either, figures, inner
+from fitq.solver.history import StepKind
+from fitq.solver.methods.box import Box, Step
+from fitq.solver.methods.damping import Nielsen, Rule
+from fitq.solver.methods.jacobians import Exact
+from fitq.solver.methods.linear import solve
+from fitq.solver.methods.strategy import Review, Strategy
+from fitq.solver.objective.point import Point
 
 # NumPy takes an array of no dimensions in half the time of a float.
 _MOST_RATIO, _MOST_DAMPING = np.array(1e150), np.array(1e100)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from solver.arrays import EPSILON, Floats
+from fitq.solver.arrays import EPSILON, Floats
 
 _MOST_TRIES = 60
 _CLOSE_ENOUGH = 1e-3

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from solver.arrays import MANY, Floats, Indices, Mask, between, dot, every, take
-from solver.compiled.across import Across
-from solver.objective.point import FLAT, Point
+from fitq.solver.arrays import MANY, Floats, Indices, Mask, between, dot, every, take
+from fitq.solver.compiled.across import Across
+from fitq.solver.objective.point import FLAT, Point
 
 Triangle = Callable[[Point], Floats]
 """Gives [J r]ᵀ at a point, or any rotation of it."""

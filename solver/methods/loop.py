@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, every, some, take
-from solver.figures import figures
-from solver.history import Frame, StepKind, Trace
-from solver.methods.box import Box, Step
-from solver.methods.jacobians import Exact
-from solver.methods.linear import max_norm
-from solver.methods.stopping import Ending, Endings, Stopping, running
-from solver.methods.strategy import Review, Strategy
-from solver.monitor import Watch
-from solver.objective.point import Point
+from fitq.solver.arrays import Floats, Indices, every, some, take
+from fitq.solver.figures import figures
+from fitq.solver.history import Frame, StepKind, Trace
+from fitq.solver.methods.box import Box, Step
+from fitq.solver.methods.jacobians import Exact
+from fitq.solver.methods.linear import max_norm
+from fitq.solver.methods.stopping import Ending, Endings, Stopping, running
+from fitq.solver.methods.strategy import Review, Strategy
+from fitq.solver.monitor import Watch
+from fitq.solver.objective.point import Point
 
 
 class Stage(NamedTuple):

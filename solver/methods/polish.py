@@ -6,14 +6,14 @@ So take Gauss-Newton steps for as long as ‖Jh‖ shrinks, without asking the c
 
 import numpy as np
 
-from solver.arrays import Indices, every, some, take
-from solver.figures import Figures, column, either, figures, inner
-from solver.history import StepKind
-from solver.methods.box import Box, Step
-from solver.methods.jacobians import Exact
-from solver.methods.stopping import Ending, Endings, Stopping
-from solver.methods.strategy import Review, Strategy
-from solver.objective.point import Point
+from fitq.solver.arrays import Indices, every, some, take
+from fitq.solver.figures import Figures, column, either, figures, inner
+from fitq.solver.history import StepKind
+from fitq.solver.methods.box import Box, Step
+from fitq.solver.methods.jacobians import Exact
+from fitq.solver.methods.stopping import Ending, Endings, Stopping
+from fitq.solver.methods.strategy import Review, Strategy
+from fitq.solver.objective.point import Point
 
 _DIGITS = 1e-11
 _ERROR_SHARE = 1e-2

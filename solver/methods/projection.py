@@ -7,15 +7,15 @@ from functools import cached_property
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, some, spread
-from solver.methods.box import Box, Step
-from solver.methods.jacobians import Exact
-from solver.methods.levenberg import FastDecay
-from solver.methods.linear import identity, invert, solve
-from solver.methods.strategy import Review
-from solver.model import Block
-from solver.objective.objective import Objective
-from solver.objective.point import Point
+from fitq.solver.arrays import Floats, Indices, some, spread
+from fitq.solver.methods.box import Box, Step
+from fitq.solver.methods.jacobians import Exact
+from fitq.solver.methods.levenberg import FastDecay
+from fitq.solver.methods.linear import identity, invert, solve
+from fitq.solver.methods.strategy import Review
+from fitq.solver.model import Block
+from fitq.solver.objective.objective import Objective
+from fitq.solver.objective.point import Point
 
 _RIDGE = 1e-13
 """This keeps linear terms that coincide from making their own block of JᵀJ singular."""

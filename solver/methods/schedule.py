@@ -4,26 +4,26 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, some
-from solver.figures import figures
-from solver.history import StepKind, Trace
-from solver.methods.box import Box
-from solver.methods.damping import Geometric, Marquardt, Nielsen
-from solver.methods.directions import Direction, LineSearch, WholeStep, gauss_newton, steepest
-from solver.methods.endgames import along_corners, end_drifts, end_runaways
-from solver.methods.forecast import Forecasting
-from solver.methods.hybrid import Hybrid
-from solver.methods.jacobians import JACOBIANS, Exact
-from solver.methods.levenberg import FastDecay, LevenbergMarquardt
-from solver.methods.loop import Descent, Stage
-from solver.methods.polish import Polish, Settled
-from solver.methods.projection import PoleGuarded, Projected, Projector
-from solver.methods.stochastic import Stochastic
-from solver.methods.stopping import Convergence, converged, running, unfinished
-from solver.methods.strategy import Strategy
-from solver.monitor import Watch
-from solver.objective.objective import Objective
-from solver.options import Options
+from fitq.solver.arrays import Floats, Indices, some
+from fitq.solver.figures import figures
+from fitq.solver.history import StepKind, Trace
+from fitq.solver.methods.box import Box
+from fitq.solver.methods.damping import Geometric, Marquardt, Nielsen
+from fitq.solver.methods.directions import Direction, LineSearch, WholeStep, gauss_newton, steepest
+from fitq.solver.methods.endgames import along_corners, end_drifts, end_runaways
+from fitq.solver.methods.forecast import Forecasting
+from fitq.solver.methods.hybrid import Hybrid
+from fitq.solver.methods.jacobians import JACOBIANS, Exact
+from fitq.solver.methods.levenberg import FastDecay, LevenbergMarquardt
+from fitq.solver.methods.loop import Descent, Stage
+from fitq.solver.methods.polish import Polish, Settled
+from fitq.solver.methods.projection import PoleGuarded, Projected, Projector
+from fitq.solver.methods.stochastic import Stochastic
+from fitq.solver.methods.stopping import Convergence, converged, running, unfinished
+from fitq.solver.methods.strategy import Strategy
+from fitq.solver.monitor import Watch
+from fitq.solver.objective.objective import Objective
+from fitq.solver.options import Options
 
 _UNLIMITED = 1 << 30
 _TAU = 1e-3

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from solver.history import StepKind
-from solver.methods.box import Box, Step
-from solver.methods.strategy import Review, Strategy
-from solver.monitor import Watch
-from solver.objective.objective import Objective
-from solver.objective.point import FLAT, Point
+from fitq.solver.history import StepKind
+from fitq.solver.methods.box import Box, Step
+from fitq.solver.methods.strategy import Review, Strategy
+from fitq.solver.monitor import Watch
+from fitq.solver.objective.objective import Objective
+from fitq.solver.objective.point import FLAT, Point
 
 _WARMING = 1.5
 _DECAY = 0.7

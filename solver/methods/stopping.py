@@ -10,13 +10,13 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.arrays import EPSILON, Floats, Indices, Mask, every, filled, some
-from solver.figures import Figures, either, figures
-from solver.methods.box import Box, Step
-from solver.methods.jacobians import Broyden, Exact
-from solver.objective.objective import Objective
-from solver.objective.point import Point
-from solver.options import Options
+from fitq.solver.arrays import EPSILON, Floats, Indices, Mask, every, filled, some
+from fitq.solver.figures import Figures, either, figures
+from fitq.solver.methods.box import Box, Step
+from fitq.solver.methods.jacobians import Broyden, Exact
+from fitq.solver.objective.objective import Objective
+from fitq.solver.objective.point import Point
+from fitq.solver.options import Options
 
 Endings = NDArray[np.integer]
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Array, Floats, Indices, take
-from solver.figures import Figures
-from solver.methods.box import Box, Step
-from solver.objective.point import Point
+from fitq.solver.arrays import Array, Floats, Indices, take
+from fitq.solver.figures import Figures
+from fitq.solver.methods.box import Box, Step
+from fitq.solver.objective.point import Point
 
 
 class Review(NamedTuple):

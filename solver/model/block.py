@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, every
-from solver.model.interface import Columns, Evaluator, Model
-from solver.model.summary import DataSummary
+from fitq.solver.arrays import Floats, Indices, every
+from fitq.solver.model.interface import Columns, Evaluator, Model
+from fitq.solver.model.summary import DataSummary
 
 _WORKSPACE = 110_000
 """The numbers in a workspace, which come to a little under a megabyte."""

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.arrays import EPSILON, Floats, Mask
-from solver.expression.graph import Node
-from solver.model.summary import DataSummary
+from fitq.solver.arrays import EPSILON, Floats, Mask
+from fitq.solver.expression.graph import Node
+from fitq.solver.model.summary import DataSummary
 
 Columns = Mapping[str, Floats]
 """Columns by name, as (members, rows) arrays, or (1, rows) where all members share them."""

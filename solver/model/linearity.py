@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 
-from solver.expression.cache import cached
-from solver.model.interface import Model
+from fitq.solver.expression.cache import cached
+from fitq.solver.model.interface import Model
 
 
 @cached

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.expression.graph import Node
-from solver.model.block import Block
-from solver.model.interface import Columns, Evaluator, Model
+from fitq.solver.arrays import Floats
+from fitq.solver.expression.graph import Node
+from fitq.solver.model.block import Block
+from fitq.solver.model.interface import Columns, Evaluator, Model
 
 
 def prior_block(name: str, position: int, mean: float, sigma: float) -> Block:

@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from solver.arrays import Floats, Indices
-from solver.spectrum import strongest_frequencies
+from fitq.solver.arrays import Floats, Indices
+from fitq.solver.spectrum import strongest_frequencies
 
 ANCHOR, PROBE, FIRST, LAST = range(4)
 _FREQUENCIES = 8

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from solver.arrays import Floats, Mask, spread
-from solver.model.block import Block
-from solver.spectrum import is_even
+from fitq.solver.arrays import Floats, Mask, spread
+from fitq.solver.model.block import Block
+from fitq.solver.spectrum import is_even
 
 _ROWS = 32
 

@@ -1,11 +1,11 @@
 """How measurements scatter about a model: what is minimised, and what follows from that."""
 
-from solver.noise.counts import Binomial, Poisson
-from solver.noise.errors_in_x import ErrorsInX
-from solver.noise.interface import Diagnosis, FittedData, Noise
-from solver.noise.normal import NORMAL
-from solver.noise.proportional import Proportional
-from solver.noise.robust import Robust
+from fitq.solver.noise.counts import Binomial, Poisson
+from fitq.solver.noise.errors_in_x import ErrorsInX
+from fitq.solver.noise.interface import Diagnosis, FittedData, Noise
+from fitq.solver.noise.normal import NORMAL
+from fitq.solver.noise.proportional import Proportional
+from fitq.solver.noise.robust import Robust
 
 NOISES: dict[str, Noise] = {
     "normal": NORMAL,

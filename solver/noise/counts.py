@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from solver.arrays import Floats, Mask
-from solver.model import Block
-from solver.noise.interface import Diagnosis, FittedData, per_degree, weighted_mean
-from solver.noise.likelihood import Likelihood, divergence, gathered, logarithmic_limits
+from fitq.solver.arrays import Floats, Mask
+from fitq.solver.model import Block
+from fitq.solver.noise.interface import Diagnosis, FittedData, per_degree, weighted_mean
+from fitq.solver.noise.likelihood import Likelihood, divergence, gathered, logarithmic_limits
 
 _EMPTY = 1e-10
 """The least mean of a row with no count, which keeps 1/μ finite where a tail underflows."""

@@ -11,10 +11,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, some
-from solver.model.block import Block, Tile, cut
-from solver.noise.interface import FittedData
-from solver.noise.normal import Normal
+from fitq.solver.arrays import Floats, Indices, some
+from fitq.solver.model.block import Block, Tile, cut
+from fitq.solver.noise.interface import FittedData
+from fitq.solver.noise.normal import Normal
 
 _CELLS = 16_384
 _MOST_STEPS = 40

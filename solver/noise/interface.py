@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, Mask, every
-from solver.figures import figures
-from solver.model import Block, Tile
+from fitq.solver.arrays import Floats, Indices, Mask, every
+from fitq.solver.figures import figures
+from fitq.solver.model import Block, Tile
 
 
 class FittedData(NamedTuple):

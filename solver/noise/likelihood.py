@@ -13,9 +13,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, some
-from solver.model.block import Block, Tile, cut
-from solver.noise.interface import Diagnosis, FittedData, Noise, per_degree, weighted_mean
+from fitq.solver.arrays import Floats, Indices, some
+from fitq.solver.model.block import Block, Tile, cut
+from fitq.solver.noise.interface import Diagnosis, FittedData, Noise, per_degree, weighted_mean
 
 _WIDEST = 3.0
 """The most that a band reaches on a logarithmic scale, before it grows only in proportion."""

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import blas
 
-from solver.arrays import Floats, Indices, every
-from solver.model.block import Block, Tile, cut
-from solver.noise.interface import Diagnosis, FittedData, Noise, per_degree, weighted_mean
+from fitq.solver.arrays import Floats, Indices, every
+from fitq.solver.model.block import Block, Tile, cut
+from fitq.solver.noise.interface import Diagnosis, FittedData, Noise, per_degree, weighted_mean
 
 _CAP = 2.0
 """A few large residuals of opposite signs would hide any pattern in the rest, so the test sees none

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from solver.arrays import Floats, Mask
-from solver.model import Block
-from solver.noise.interface import Diagnosis, FittedData
-from solver.noise.likelihood import Likelihood, divergence, gathered, logarithmic_limits
-from solver.noise.normal import capped
+from fitq.solver.arrays import Floats, Mask
+from fitq.solver.model import Block
+from fitq.solver.noise.interface import Diagnosis, FittedData
+from fitq.solver.noise.likelihood import Likelihood, divergence, gathered, logarithmic_limits
+from fitq.solver.noise.normal import capped
 
 _LEAST_SHARE = 1e-9
 """The least mean, as a share of the response. A response may be negative, and so its mean too."""

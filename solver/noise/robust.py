@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from solver.arrays import Floats, Indices, Mask
-from solver.model import Block, Tile
-from solver.noise.interface import Diagnosis, FittedData, Noise
-from solver.noise.losses import Loss
-from solver.noise.normal import capped, resampled
+from fitq.solver.arrays import Floats, Indices, Mask
+from fitq.solver.model import Block, Tile
+from fitq.solver.noise.interface import Diagnosis, FittedData, Noise
+from fitq.solver.noise.losses import Loss
+from fitq.solver.noise.normal import capped, resampled
 
 _OUTLYING = 3.0
 """Each loss leaves a row this many standard deviations out with less than half its weight."""

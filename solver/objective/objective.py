@@ -12,13 +12,13 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from solver.arrays import EPSILON, Floats, Indices, between, every, some
-from solver.figures import Figures, figures, inner
-from solver.lazy import cached_property
-from solver.model import Block
-from solver.noise import NORMAL, Noise
-from solver.objective.parts import OutOfTimeError, Part, part_for
-from solver.objective.point import Point
+from fitq.solver.arrays import EPSILON, Floats, Indices, between, every, some
+from fitq.solver.figures import Figures, figures, inner
+from fitq.solver.lazy import cached_property
+from fitq.solver.model import Block
+from fitq.solver.noise import NORMAL, Noise
+from fitq.solver.objective.parts import OutOfTimeError, Part, part_for
+from fitq.solver.objective.point import Point
 
 _SAFE = 1e280
 """Sums of squares beyond this, or below its inverse, have lost digits to over- or underflow."""

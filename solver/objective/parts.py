@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from solver.arrays import Floats, Indices
-from solver.compiled.compiler import Compiler, Fused
-from solver.model import Block, Evaluator, Tile
-from solver.monitor import Watch, current_watch
-from solver.noise import NORMAL, Noise
+from fitq.solver.arrays import Floats, Indices
+from fitq.solver.compiled.compiler import Compiler, Fused
+from fitq.solver.model import Block, Evaluator, Tile
+from fitq.solver.monitor import Watch, current_watch
+from fitq.solver.noise import NORMAL, Noise
 
 _FEW_CELLS = 4000
 """So few cells are evaluated in one piece, and multiplied by BLAS."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from solver.arrays import MANY, Array, Floats, Indices, Mask, every, put, some, take
+from fitq.solver.arrays import MANY, Array, Floats, Indices, Mask, every, put, some, take
 
 FLAT = 1e-300
 """The norm given to a column of the Jacobian that is zero."""

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solver.errors import InputError
-from solver.expression.graph import Node, walk
-from solver.expression.system import Dynamics
-from solver.model import Columns, Flaw
-from solver.naming import listed, quoted
-from solver.ode.lowering import columns
-from solver.ode.system import System
+from fitq.solver.errors import InputError
+from fitq.solver.expression.graph import Node, walk
+from fitq.solver.expression.system import Dynamics
+from fitq.solver.model import Columns, Flaw
+from fitq.solver.naming import listed, quoted
+from fitq.solver.ode.lowering import columns
+from fitq.solver.ode.system import System
 
 MOST_STATES = 50
 """A stiff step costs the cube of this, which comes to about a millisecond."""

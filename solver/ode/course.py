@@ -2,11 +2,11 @@
 
 import math
 
-from solver.arrays import Floats
-from solver.ode.stepping import PATIENCE, try_step
-from solver.ode.switches import release, restart, settle, survey, tighten
-from solver.ode.tolerances import REACH, note_peaks, set_reach
-from solver.ode.workspace import CELLS, KNOT, SINCE, Job, Stops, Work
+from fitq.solver.arrays import Floats
+from fitq.solver.ode.stepping import PATIENCE, try_step
+from fitq.solver.ode.switches import release, restart, settle, survey, tighten
+from fitq.solver.ode.tolerances import REACH, note_peaks, set_reach
+from fitq.solver.ode.workspace import CELLS, KNOT, SINCE, Job, Stops, Work
 
 _STEPS_A_STOP = 25
 _STEPS_A_DOSE = 200

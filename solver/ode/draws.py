@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.expression.graph import (
+from fitq.solver.arrays import Floats
+from fitq.solver.expression.graph import (
     PARAMETER,
     STATE,
     VARIABLE,
@@ -18,11 +18,11 @@ from solver.expression.graph import (
     variable,
     walk,
 )
-from solver.expression.operations import COMPARISONS
-from solver.expression.program import evaluate
-from solver.expression.system import Dynamics
-from solver.model import DataSummary
-from solver.ode.magnitudes import Magnitudes
+from fitq.solver.expression.operations import COMPARISONS
+from fitq.solver.expression.program import evaluate
+from fitq.solver.expression.system import Dynamics
+from fitq.solver.model import DataSummary
+from fitq.solver.ode.magnitudes import Magnitudes
 
 _GROUPS = 8
 """The draws of a group share their exponents and the weights of their equations."""

@@ -1,7 +1,7 @@
 """Linear systems by Gaussian elimination with row exchanges. Matrices are flat, row after row."""
 
-from solver.arrays import Floats, Indices
-from solver.ode.records import Rows
+from fitq.solver.arrays import Floats, Indices
+from fitq.solver.ode.records import Rows
 
 
 def factorise(size: int, matrix: Floats, pivots: Indices) -> None:

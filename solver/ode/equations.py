@@ -7,19 +7,19 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.compiled.emitter import emit
-from solver.compiled.engine import Native, native
-from solver.compiled.ir import FLOAT, POINTER, Function, Value
-from solver.expression.cache import cached
-from solver.expression.derivatives import gradient
-from solver.expression.graph import PARAMETER, Node, leaves, parameter, walk
-from solver.expression.program import Program
-from solver.ode.lowering import PARAMETERS, SCALARS, STATES, leaf
-from solver.ode.records import LANES, Rows
-from solver.ode.tableaux import EXPLICIT
-from solver.ode.translation import ROW
-from solver.ode.workspace import SINCE, STEP
+from fitq.solver.arrays import Floats
+from fitq.solver.compiled.emitter import emit
+from fitq.solver.compiled.engine import Native, native
+from fitq.solver.compiled.ir import FLOAT, POINTER, Function, Value
+from fitq.solver.expression.cache import cached
+from fitq.solver.expression.derivatives import gradient
+from fitq.solver.expression.graph import PARAMETER, Node, leaves, parameter, walk
+from fitq.solver.expression.program import Program
+from fitq.solver.ode.lowering import PARAMETERS, SCALARS, STATES, leaf
+from fitq.solver.ode.records import LANES, Rows
+from fitq.solver.ode.tableaux import EXPLICIT
+from fitq.solver.ode.translation import ROW
+from fitq.solver.ode.workspace import SINCE, STEP
 
 _ARRAYS = (STATES, PARAMETERS, SCALARS)
 _ARITHMETIC = ("add", "sub", "mul", "div", "square")

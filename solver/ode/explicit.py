@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from solver.ode.slopes import find_slope
-from solver.ode.tableaux import ERROR_OF_FIFTH_ORDER, ERROR_OF_THIRD_ORDER, EXPLICIT, SOLUTION
-from solver.ode.tolerances import weigh
-from solver.ode.workspace import SINCE, STEP, Work
+from fitq.solver.ode.slopes import find_slope
+from fitq.solver.ode.tableaux import ERROR_OF_FIFTH_ORDER, ERROR_OF_THIRD_ORDER, EXPLICIT, SOLUTION
+from fitq.solver.ode.tolerances import weigh
+from fitq.solver.ode.workspace import SINCE, STEP, Work
 
 
 def find_stages(w: Work, h: float) -> None:

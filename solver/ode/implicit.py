@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from solver.ode.elimination import factorise, substitute
-from solver.ode.slopes import find_slope
-from solver.ode.tableaux import (
+from fitq.solver.ode.elimination import factorise, substitute
+from fitq.solver.ode.slopes import find_slope
+from fitq.solver.ode.tableaux import (
     ALPHA,
     BETA,
     CUBIC,
@@ -21,8 +21,8 @@ from solver.ode.tableaux import (
     NODES,
     OUT_OF_BASIS,
 )
-from solver.ode.tolerances import weigh
-from solver.ode.workspace import SINCE, Work
+from fitq.solver.ode.tolerances import weigh
+from fitq.solver.ode.workspace import SINCE, Work
 
 _MOST_CORRECTIONS = 10
 _SETTLED = 0.003

@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.monitor import current_watch
-from solver.ode import course
-from solver.ode.equations import Interpreted, compiled, compiled_stages
-from solver.ode.lowering import Lowered
-from solver.ode.records import LANES, plain, rows
-from solver.ode.tolerances import lane_scales
-from solver.ode.translation import translated
-from solver.ode.workspace import Job, Stops, Work
+from fitq.solver.arrays import Floats
+from fitq.solver.monitor import current_watch
+from fitq.solver.ode import course
+from fitq.solver.ode.equations import Interpreted, compiled, compiled_stages
+from fitq.solver.ode.lowering import Lowered
+from fitq.solver.ode.records import LANES, plain, rows
+from fitq.solver.ode.tolerances import lane_scales
+from fitq.solver.ode.translation import translated
+from fitq.solver.ode.workspace import Job, Stops, Work
 
 _EQUATIONS = ("initial", "rates", "doses", "guards")
 _STAGES = 12

@@ -1,9 +1,9 @@
 """Whether a response is linear in some parameters, as it is in a linear system's initial values."""
 
-from solver.expression.graph import Node, rebuild_all, state, walk
-from solver.expression.linearity import is_affine
-from solver.expression.system import Dynamics
-from solver.ode.readout import stand_in
+from fitq.solver.expression.graph import Node, rebuild_all, state, walk
+from fitq.solver.expression.linearity import is_affine
+from fitq.solver.expression.system import Dynamics
+from fitq.solver.ode.readout import stand_in
 
 
 def responds_linearly(dynamics: Dynamics, root: Node, names: frozenset[str]) -> bool:

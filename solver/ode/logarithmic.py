@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.expression.graph import Node
-from solver.model import Columns, Evaluator, Model
+from fitq.solver.arrays import Floats
+from fitq.solver.expression.graph import Node
+from fitq.solver.model import Columns, Evaluator, Model
 
 
 class Logarithmic(Model):

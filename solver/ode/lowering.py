@@ -9,9 +9,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
-from solver.expression.algebra import add, build, div, mul, neg, sub
-from solver.expression.derivatives import gradient
-from solver.expression.graph import (
+from fitq.solver.expression.algebra import add, build, div, mul, neg, sub
+from fitq.solver.expression.derivatives import gradient
+from fitq.solver.expression.graph import (
     NUMBER,
     PARAMETER,
     VARIABLE,
@@ -25,9 +25,9 @@ from solver.expression.graph import (
     variable,
     walk,
 )
-from solver.expression.operations import COMPARISONS
-from solver.expression.system import Dynamics
-from solver.ode.workspace import CELLS, KNOT, SINCE
+from fitq.solver.expression.operations import COMPARISONS
+from fitq.solver.expression.system import Dynamics
+from fitq.solver.ode.workspace import CELLS, KNOT, SINCE
 
 STATES, PARAMETERS, SCALARS = "y", "p", "s"
 """The first letter of a leaf's name says which array it is in, and the rest where."""

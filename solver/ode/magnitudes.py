@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.expression.graph import NUMBER, Node, walk
-from solver.expression.operations import COMPARISONS, CONDITIONS, STEPS
-from solver.expression.program import evaluate
+from fitq.solver.arrays import Floats
+from fitq.solver.expression.graph import NUMBER, Node, walk
+from fitq.solver.expression.operations import COMPARISONS, CONDITIONS, STEPS
+from fitq.solver.expression.program import evaluate
 
 _ALIKE = 1.3
 """The standard deviation of the logarithm of the ratio of two terms."""

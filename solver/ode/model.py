@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.expression.cache import cached
-from solver.expression.graph import (
+from fitq.solver.arrays import Floats
+from fitq.solver.expression.cache import cached
+from fitq.solver.expression.graph import (
     PARAMETER,
     VARIABLE,
     Node,
@@ -17,15 +17,15 @@ from solver.expression.graph import (
     state,
     walk,
 )
-from solver.expression.operations import CORNERS
-from solver.expression.system import Dynamics
-from solver.model import Columns, Component, DataSummary, Evaluator, Flaw, Model
-from solver.ode.checks import check_system, flaws
-from solver.ode.draws import Draws
-from solver.ode.integrator import Accuracy
-from solver.ode.linearity import responds_linearly
-from solver.ode.readout import evaluator_of
-from solver.ode.system import System, system_of
+from fitq.solver.expression.operations import CORNERS
+from fitq.solver.expression.system import Dynamics
+from fitq.solver.model import Columns, Component, DataSummary, Evaluator, Flaw, Model
+from fitq.solver.ode.checks import check_system, flaws
+from fitq.solver.ode.draws import Draws
+from fitq.solver.ode.integrator import Accuracy
+from fitq.solver.ode.linearity import responds_linearly
+from fitq.solver.ode.readout import evaluator_of
+from fitq.solver.ode.system import System, system_of
 
 FINE = Accuracy(1e-9, 20_000)
 """A thousand cycles of an oscillator take about that many steps."""

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.expression.algebra import build
-from solver.expression.derivatives import gradient
-from solver.expression.graph import STATE, VARIABLE, ZERO, Node, parameter, rebuild, walk
-from solver.expression.program import Program
-from solver.model import Columns, Evaluator
-from solver.ode.integrator import Accuracy
-from solver.ode.system import System
+from fitq.solver.arrays import Floats
+from fitq.solver.expression.algebra import build
+from fitq.solver.expression.derivatives import gradient
+from fitq.solver.expression.graph import STATE, VARIABLE, ZERO, Node, parameter, rebuild, walk
+from fitq.solver.expression.program import Program
+from fitq.solver.model import Columns, Evaluator
+from fitq.solver.ode.integrator import Accuracy
+from fitq.solver.ode.system import System
 
 
 def stand_in(leaf: Node) -> Node:

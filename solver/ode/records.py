@@ -7,8 +7,8 @@ from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.compiled.engine import Native
+from fitq.solver.arrays import Floats
+from fitq.solver.compiled.engine import Native
 
 LANES = 8
 """The numbers in a compiled `Row`. Run by Python, a row is wider if need be."""

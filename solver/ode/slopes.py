@@ -1,7 +1,7 @@
 """The rates of the states, and the guards of the switches, at some time after the last stop."""
 
-from solver.ode.records import Rows
-from solver.ode.workspace import SINCE, Work
+from fitq.solver.ode.records import Rows
+from fitq.solver.ode.workspace import SINCE, Work
 
 
 def copy(count: int, source: Rows, target: Rows) -> None:

@@ -6,12 +6,12 @@ implicit one takes over, and it stays for as long as its steps are long enough t
 
 import math
 
-from solver.ode.explicit import explicit_step
-from solver.ode.implicit import implicit_step, remember
-from solver.ode.slopes import copy, find_guards
-from solver.ode.switches import aim, next_aim, settle, shortened, survey, tighten
-from solver.ode.tolerances import note_peaks
-from solver.ode.workspace import SINCE, Work
+from fitq.solver.ode.explicit import explicit_step
+from fitq.solver.ode.implicit import implicit_step, remember
+from fitq.solver.ode.slopes import copy, find_guards
+from fitq.solver.ode.switches import aim, next_aim, settle, shortened, survey, tighten
+from fitq.solver.ode.tolerances import note_peaks
+from fitq.solver.ode.workspace import SINCE, Work
 
 PATIENCE = 20
 """The explicit steps between two stops after which the implicit method is tried."""

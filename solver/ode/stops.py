@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.model import Columns
-from solver.ode.workspace import Stops
+from fitq.solver.arrays import Floats
+from fitq.solver.model import Columns
+from fitq.solver.ode.workspace import Stops
 
 
 class Reading(NamedTuple):

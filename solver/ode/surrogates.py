@@ -12,14 +12,14 @@ from itertools import groupby
 
 import numpy as np
 
-from solver.arrays import Floats, Indices
-from solver.expression.graph import STATE, Node, leaves, node, number, variable
-from solver.expression.system import Dose
-from solver.model import Block
-from solver.ode.draws import ANTILOGS, is_positive
-from solver.ode.integrator import Accuracy
-from solver.ode.model import SystemModel, model_of
-from solver.ode.system import system_of
+from fitq.solver.arrays import Floats, Indices
+from fitq.solver.expression.graph import STATE, Node, leaves, node, number, variable
+from fitq.solver.expression.system import Dose
+from fitq.solver.model import Block
+from fitq.solver.ode.draws import ANTILOGS, is_positive
+from fitq.solver.ode.integrator import Accuracy
+from fitq.solver.ode.model import SystemModel, model_of
+from fitq.solver.ode.system import system_of
 
 ROUGH = Accuracy(1e-5, 500)
 """Wild parameters make a system spin, and are cut short here."""

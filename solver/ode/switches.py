@@ -12,9 +12,9 @@ import math
 
 import numpy as np
 
-from solver.ode.records import Rows
-from solver.ode.slopes import copy, find_guards, find_slope, slide
-from solver.ode.workspace import KNOT, Work
+from fitq.solver.ode.records import Rows
+from fitq.solver.ode.slopes import copy, find_guards, find_slope, slide
+from fitq.solver.ode.workspace import KNOT, Work
 
 _FINEST = 1e-13
 """The slack at first, as a share of the step."""

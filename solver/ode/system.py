@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.expression.cache import cached, footprint
-from solver.expression.graph import Node
-from solver.expression.system import Dose, Dynamics
-from solver.model import Columns
-from solver.ode.integrator import Accuracy, Integrator
-from solver.ode.lowering import lower
-from solver.ode.stops import Reading, side_by_side, stops_of
-from solver.ode.workspace import Job, Stops
+from fitq.solver.arrays import Floats
+from fitq.solver.expression.cache import cached, footprint
+from fitq.solver.expression.graph import Node
+from fitq.solver.expression.system import Dose, Dynamics
+from fitq.solver.model import Columns
+from fitq.solver.ode.integrator import Accuracy, Integrator
+from fitq.solver.ode.lowering import lower
+from fitq.solver.ode.stops import Reading, side_by_side, stops_of
+from fitq.solver.ode.workspace import Job, Stops
 
 _MOST_TRACKED = 2_000_000
 """The numbers that are integrated at once, unless one member has more."""

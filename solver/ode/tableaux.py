@@ -6,7 +6,7 @@ explicit pair of Dormand and Prince (DOP853) in volume I, and Radau IIA of order
 
 import numpy as np
 
-from solver.arrays import Floats
+from fitq.solver.arrays import Floats
 
 Terms = tuple[tuple[int, float], ...]
 """A sum of slopes, as the number of each stage and its weight."""

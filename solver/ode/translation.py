@@ -23,9 +23,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.compiled.engine import Native, native
-from solver.compiled.ir import BOOLEAN, FLOAT, INTEGER, POINTER, VOID, Function, Local, Type, Value
-from solver.ode.records import LANES, fields_of
+from fitq.solver.compiled.engine import Native, native
+from fitq.solver.compiled.ir import (
+    BOOLEAN,
+    FLOAT,
+    INTEGER,
+    POINTER,
+    VOID,
+    Function,
+    Local,
+    Type,
+    Value,
+)
+from fitq.solver.ode.records import LANES, fields_of
 
 ROW = FLOAT.times(LANES)
 _TYPES = {"int": INTEGER, "float": FLOAT, "bool": BOOLEAN, "Row": ROW}

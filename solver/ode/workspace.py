@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from solver.arrays import Floats, Indices
-from solver.ode.records import Equations, Record, Rows
+from fitq.solver.arrays import Floats, Indices
+from fitq.solver.ode.records import Equations, Record, Rows
 
 KNOT, SINCE, STEP, CELLS = range(4)
 """Places among the scalars. The time is that of the last stop plus the time since, so that a

@@ -5,24 +5,24 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from solver.catalogue.definition import NamedModel
-from solver.errors import InputError
-from solver.expression.cache import cached
-from solver.expression.complex_parts import lowered
-from solver.expression.graph import Node, variable
-from solver.expression.system import Dynamics, Output
-from solver.formula import formula
-from solver.function.call import Call
-from solver.function.model import CalledFunction
-from solver.function.probes import Probes
-from solver.model import Model
-from solver.ode.model import system_model
-from solver.problem.function_meaning import function_meaning
-from solver.problem.guides import Guide
-from solver.problem.interpretation import meaning_of
-from solver.problem.meaning import Meaning, ModelKind
-from solver.problem.size import Budget, check_texts
-from solver.request import Columns, ModelSpec, Request
+from fitq.solver.catalogue.definition import NamedModel
+from fitq.solver.errors import InputError
+from fitq.solver.expression.cache import cached
+from fitq.solver.expression.complex_parts import lowered
+from fitq.solver.expression.graph import Node, variable
+from fitq.solver.expression.system import Dynamics, Output
+from fitq.solver.formula import formula
+from fitq.solver.function.call import Call
+from fitq.solver.function.model import CalledFunction
+from fitq.solver.function.probes import Probes
+from fitq.solver.model import Model
+from fitq.solver.ode.model import system_model
+from fitq.solver.problem.function_meaning import function_meaning
+from fitq.solver.problem.guides import Guide
+from fitq.solver.problem.interpretation import meaning_of
+from fitq.solver.problem.meaning import Meaning, ModelKind
+from fitq.solver.problem.size import Budget, check_texts
+from fitq.solver.request import Columns, ModelSpec, Request
 
 __all__ = ["DESCRIBING", "Binding", "ModelKind", "Response", "bind_model"]
 

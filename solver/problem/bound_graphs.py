@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from solver.catalogue.definition import NamedModel
-from solver.errors import InputError
-from solver.expression.cache import cached
-from solver.expression.complex_parts import complex_nodes
-from solver.expression.functions import ON_TABLES
-from solver.expression.graph import (
+from fitq.solver.catalogue.definition import NamedModel
+from fitq.solver.errors import InputError
+from fitq.solver.expression.cache import cached
+from fitq.solver.expression.complex_parts import complex_nodes
+from fitq.solver.expression.functions import ON_TABLES
+from fitq.solver.expression.graph import (
     PARAMETER,
     VARIABLE,
     Node,
@@ -16,14 +16,14 @@ from solver.expression.graph import (
     parameter,
     walk,
 )
-from solver.expression.script import Script
-from solver.expression.system import Dynamics, Output
-from solver.formula.tables import row_variables
-from solver.naming import listed, quoted
-from solver.problem.guides import guide_for
-from solver.problem.meaning import Graphs
-from solver.problem.parsed import ParsedModel
-from solver.problem.substitution import (
+from fitq.solver.expression.script import Script
+from fitq.solver.expression.system import Dynamics, Output
+from fitq.solver.formula.tables import row_variables
+from fitq.solver.naming import listed, quoted
+from fitq.solver.problem.guides import guide_for
+from fitq.solver.problem.meaning import Graphs
+from fitq.solver.problem.parsed import ParsedModel
+from fitq.solver.problem.substitution import (
     Substitution,
     parts_of,
     real_only,

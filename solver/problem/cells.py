@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.arrays import Array, Floats, Indices
-from solver.errors import InputError
-from solver.naming import listed, quoted, rows_phrase
+from fitq.solver.arrays import Array, Floats, Indices
+from fitq.solver.errors import InputError
+from fitq.solver.naming import listed, quoted, rows_phrase
 
 _SECONDS = {"days": 86_400, "hours": 3_600, "minutes": 60, "seconds": 1}
 _FEWEST_UNITS = 3

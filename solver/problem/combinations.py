@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from solver.errors import InputError
-from solver.naming import quoted
-from solver.options import COUNTS, Options
-from solver.problem.binding import Binding, ModelKind
-from solver.problem.roles import own_column
-from solver.request import Request
+from fitq.solver.errors import InputError
+from fitq.solver.naming import quoted
+from fitq.solver.options import COUNTS, Options
+from fitq.solver.problem.binding import Binding, ModelKind
+from fitq.solver.problem.roles import own_column
+from fitq.solver.request import Request
 
 
 def checked(request: Request, binding: Binding) -> Binding:

@@ -8,21 +8,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Mask
-from solver.catalogue.calls import SIGNATURES
-from solver.errors import InputError
-from solver.expression.graph import SYMBOL, VARIABLE, Node, leaves, node, rebuild
-from solver.expression.operations import CONDITIONS
-from solver.expression.parser import parse_condition
-from solver.expression.program import evaluate
-from solver.expression.scope import Scope, words
-from solver.expression.storage import graph_from_json, graph_to_json
-from solver.expression.tokens import Source
-from solver.naming import choices, quoted
-from solver.problem.cells import TimeAxis, check_lengths, coded, numbers_or_times
-from solver.problem.slips import refuse_unknown_labels
-from solver.problem.substitution import Substitution, real_only, refuse_tables
-from solver.request import Columns, Request
+from fitq.solver.arrays import Floats, Mask
+from fitq.solver.catalogue.calls import SIGNATURES
+from fitq.solver.errors import InputError
+from fitq.solver.expression.graph import SYMBOL, VARIABLE, Node, leaves, node, rebuild
+from fitq.solver.expression.operations import CONDITIONS
+from fitq.solver.expression.parser import parse_condition
+from fitq.solver.expression.program import evaluate
+from fitq.solver.expression.scope import Scope, words
+from fitq.solver.expression.storage import graph_from_json, graph_to_json
+from fitq.solver.expression.tokens import Source
+from fitq.solver.naming import choices, quoted
+from fitq.solver.problem.cells import TimeAxis, check_lengths, coded, numbers_or_times
+from fitq.solver.problem.slips import refuse_unknown_labels
+from fitq.solver.problem.substitution import Substitution, real_only, refuse_tables
+from fitq.solver.request import Columns, Request
 
 _DATE = r"""['"]?(\d{4}-\d\d-\d\d(?:[T ]\d\d:[\d:.]+(?:Z|[+-]\d\d:\d\d)?)?)['"]?"""
 _ORDERED_DATE = re.compile(rf"([<>≤≥]=?\s*){_DATE}|(?<![\w.]){_DATE}(?=\s*[<>≤≥])")

@@ -7,20 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, Mask, indices
-from solver.errors import InputError
-from solver.model import Block
-from solver.noise import NOISES, ErrorsInX, Noise
-from solver.objective.objective import Objective
-from solver.options import Options
-from solver.problem.binding import Binding
-from solver.problem.cells import TimeAxis
-from solver.problem.combinations import x_column
-from solver.problem.inputs import Normalisation
-from solver.problem.layout import Layout
-from solver.problem.problem import Problem
-from solver.problem.screening import Cells, Screen, Screening
-from solver.request import ModelSpec, Request
+from fitq.solver.arrays import Floats, Indices, Mask, indices
+from fitq.solver.errors import InputError
+from fitq.solver.model import Block
+from fitq.solver.noise import NOISES, ErrorsInX, Noise
+from fitq.solver.objective.objective import Objective
+from fitq.solver.options import Options
+from fitq.solver.problem.binding import Binding
+from fitq.solver.problem.cells import TimeAxis
+from fitq.solver.problem.combinations import x_column
+from fitq.solver.problem.inputs import Normalisation
+from fitq.solver.problem.layout import Layout
+from fitq.solver.problem.problem import Problem
+from fitq.solver.problem.screening import Cells, Screen, Screening
+from fitq.solver.request import ModelSpec, Request
 
 _BYTES_A_FIGURE = 256
 

@@ -3,18 +3,18 @@
 import re
 from collections.abc import Collection
 
-from solver.catalogue.calls import SIGNATURES
-from solver.errors import InputError
-from solver.expression.cache import cached
-from solver.expression.graph import Node
-from solver.expression.parser import parse_equations
-from solver.expression.scope import Scope
-from solver.expression.storage import graph_from_json, graph_to_json
-from solver.expression.tokens import Source
-from solver.limits import Limits
-from solver.problem.binding import Binding
-from solver.problem.substitution import Substitution, real_only, refuse_tables
-from solver.request import Request
+from fitq.solver.catalogue.calls import SIGNATURES
+from fitq.solver.errors import InputError
+from fitq.solver.expression.cache import cached
+from fitq.solver.expression.graph import Node
+from fitq.solver.expression.parser import parse_equations
+from fitq.solver.expression.scope import Scope
+from fitq.solver.expression.storage import graph_from_json, graph_to_json
+from fitq.solver.expression.tokens import Source
+from fitq.solver.limits import Limits
+from fitq.solver.problem.binding import Binding
+from fitq.solver.problem.substitution import Substitution, real_only, refuse_tables
+from fitq.solver.request import Request
 
 _LABELLED = re.compile(r"\b[^\W\d]\w*\[[^\[\]]+\]")
 """A parameter of one group, such as `ec50[A]`."""

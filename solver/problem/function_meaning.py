@@ -5,23 +5,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.arrays import Array, Floats
-from solver.errors import InputError
-from solver.expression.complex_parts import lowered
-from solver.expression.graph import VARIABLE, Node, leaves, variable
-from solver.expression.printer import text_of
-from solver.expression.system import Output
-from solver.formula import formula
-from solver.function.call import Call
-from solver.function.probes import Probe, Probes
-from solver.function.tracing import trace
-from solver.model import DataSummary
-from solver.naming import quoted
-from solver.problem.cells import read_numbers
-from solver.problem.meaning import Graphs, Meaning, ModelKind
-from solver.problem.roles import Needs, imaginary_columns, inferred_roles, named_roles
-from solver.request import Columns, ParameterSpec, Request
-from solver.request.function import PythonFunction
+from fitq.solver.arrays import Array, Floats
+from fitq.solver.errors import InputError
+from fitq.solver.expression.complex_parts import lowered
+from fitq.solver.expression.graph import VARIABLE, Node, leaves, variable
+from fitq.solver.expression.printer import text_of
+from fitq.solver.expression.system import Output
+from fitq.solver.formula import formula
+from fitq.solver.function.call import Call
+from fitq.solver.function.probes import Probe, Probes
+from fitq.solver.function.tracing import trace
+from fitq.solver.model import DataSummary
+from fitq.solver.naming import quoted
+from fitq.solver.problem.cells import read_numbers
+from fitq.solver.problem.meaning import Graphs, Meaning, ModelKind
+from fitq.solver.problem.roles import Needs, imaginary_columns, inferred_roles, named_roles
+from fitq.solver.request import Columns, ParameterSpec, Request
+from fitq.solver.request.function import PythonFunction
 
 _ROLES = frozenset(Columns.__dataclass_fields__) - {"x", "y"} | {"sigma_y"}
 """An argument of such a name is a parameter, like the sigma of a peak, whatever the columns are."""

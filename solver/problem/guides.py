@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.arrays import spread
-from solver.catalogue import CATALOGUE
-from solver.catalogue.calls import called_model, sizes_of
-from solver.catalogue.definition import NamedModel
-from solver.expression.graph import CALL, PARAMETER, VARIABLE, Node, walk
-from solver.model import DataSummary
-from solver.problem.substitution import Substitution
+from fitq.solver.arrays import spread
+from fitq.solver.catalogue import CATALOGUE
+from fitq.solver.catalogue.calls import called_model, sizes_of
+from fitq.solver.catalogue.definition import NamedModel
+from fitq.solver.expression.graph import CALL, PARAMETER, VARIABLE, Node, walk
+from fitq.solver.model import DataSummary
+from fitq.solver.problem.substitution import Substitution
 
 _MOST_ROWS = 20_000
 

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.errors import InputError
-from solver.naming import choices, listed, quoted
-from solver.problem.binding import DESCRIBING, Binding
-from solver.problem.cells import TimeAxis, coded, read_numbers
-from solver.problem.selection import SELECTED, selections
-from solver.request import Request
+from fitq.solver.arrays import Floats
+from fitq.solver.errors import InputError
+from fitq.solver.naming import choices, listed, quoted
+from fitq.solver.problem.binding import DESCRIBING, Binding
+from fitq.solver.problem.cells import TimeAxis, coded, read_numbers
+from fitq.solver.problem.selection import SELECTED, selections
+from fitq.solver.request import Request
 
 _OF_A_MEASUREMENT = ("y", *DESCRIBING)
 """The roles that may have a column for each replicate, each curve or each response."""

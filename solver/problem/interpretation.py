@@ -6,23 +6,23 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from solver.catalogue import find_model
-from solver.catalogue.calls import SIGNATURES
-from solver.catalogue.definition import NamedModel
-from solver.errors import InputError
-from solver.expression.cache import cached, remembered
-from solver.expression.graph import PARAMETER, SYMBOL, TEXT, Node, leaves, node
-from solver.expression.parser import parse_equations
-from solver.expression.scope import Scope, appearance
-from solver.expression.statements import Statement
-from solver.expression.system import Output
-from solver.expression.tokens import Source
-from solver.limits import Limits
-from solver.naming import listed
-from solver.problem.bound_graphs import bound_graphs
-from solver.problem.meaning import Graphs, Meaning, ModelKind
-from solver.problem.parsed import ParsedModel, parse_entry, parse_model, reading_of
-from solver.problem.roles import (
+from fitq.solver.catalogue import find_model
+from fitq.solver.catalogue.calls import SIGNATURES
+from fitq.solver.catalogue.definition import NamedModel
+from fitq.solver.errors import InputError
+from fitq.solver.expression.cache import cached, remembered
+from fitq.solver.expression.graph import PARAMETER, SYMBOL, TEXT, Node, leaves, node
+from fitq.solver.expression.parser import parse_equations
+from fitq.solver.expression.scope import Scope, appearance
+from fitq.solver.expression.statements import Statement
+from fitq.solver.expression.system import Output
+from fitq.solver.expression.tokens import Source
+from fitq.solver.limits import Limits
+from fitq.solver.naming import listed
+from fitq.solver.problem.bound_graphs import bound_graphs
+from fitq.solver.problem.meaning import Graphs, Meaning, ModelKind
+from fitq.solver.problem.parsed import ParsedModel, parse_entry, parse_model, reading_of
+from fitq.solver.problem.roles import (
     Needs,
     imaginary_columns,
     inferred_roles,
@@ -31,7 +31,7 @@ from solver.problem.roles import (
     what_roles_read,
     with_own_sigmas,
 )
-from solver.problem.slips import (
+from fitq.solver.problem.slips import (
     no_variable,
     refuse_glued,
     refuse_near_response,
@@ -40,8 +40,8 @@ from solver.problem.slips import (
     refuse_unused,
     unquoted_column,
 )
-from solver.problem.substitution import Substitution, parts_of, refuse_tables
-from solver.request import Columns, ModelSpec, Request
+from fitq.solver.problem.substitution import Substitution, parts_of, refuse_tables
+from fitq.solver.request import Columns, ModelSpec, Request
 
 
 def meaning_of(request: Request, spec: ModelSpec, field: str, many: bool) -> Meaning:

@@ -9,20 +9,20 @@ from typing import cast
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.errors import InputError
-from solver.expression.complex_parts import lowered
-from solver.expression.graph import Node, number, parameter, rebuild
-from solver.formula.quantities import Quantities
-from solver.limits import Limits
-from solver.methods.box import Box
-from solver.model import Block, Model
-from solver.model.prior import prior_block
-from solver.naming import choices, listed, quoted
-from solver.problem.binding import Binding
-from solver.problem.formulas import read_formula
-from solver.problem.size import Budget
-from solver.request import ParameterSpec, Request
+from fitq.solver.arrays import Floats
+from fitq.solver.errors import InputError
+from fitq.solver.expression.complex_parts import lowered
+from fitq.solver.expression.graph import Node, number, parameter, rebuild
+from fitq.solver.formula.quantities import Quantities
+from fitq.solver.limits import Limits
+from fitq.solver.methods.box import Box
+from fitq.solver.model import Block, Model
+from fitq.solver.model.prior import prior_block
+from fitq.solver.naming import choices, listed, quoted
+from fitq.solver.problem.binding import Binding
+from fitq.solver.problem.formulas import read_formula
+from fitq.solver.problem.size import Budget
+from fitq.solver.request import ParameterSpec, Request
 
 _UNSPECIFIED = ParameterSpec()
 _SETTING_UP = 100

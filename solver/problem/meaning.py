@@ -8,16 +8,16 @@ from enum import StrEnum
 from functools import cached_property
 from typing import Any
 
-from solver.catalogue import find_model
-from solver.catalogue.definition import NamedModel, Parameter
-from solver.errors import InputError
-from solver.expression.cache import cached
-from solver.expression.complex_parts import lowered
-from solver.expression.graph import Node, walk
-from solver.expression.storage import GraphTable, read_graphs
-from solver.expression.system import Dose, Dynamics, Output
-from solver.problem.guides import Guide
-from solver.request import Columns, ModelSpec
+from fitq.solver.catalogue import find_model
+from fitq.solver.catalogue.definition import NamedModel, Parameter
+from fitq.solver.errors import InputError
+from fitq.solver.expression.cache import cached
+from fitq.solver.expression.complex_parts import lowered
+from fitq.solver.expression.graph import Node, walk
+from fitq.solver.expression.storage import GraphTable, read_graphs
+from fitq.solver.expression.system import Dose, Dynamics, Output
+from fitq.solver.problem.guides import Guide
+from fitq.solver.request import Columns, ModelSpec
 
 
 class ModelKind(StrEnum):

@@ -3,15 +3,15 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from solver.catalogue.calls import expanding
-from solver.catalogue.definition import NamedModel
-from solver.expression.graph import SYMBOL, leaves, rebuild_all
-from solver.expression.scope import Scope
-from solver.expression.tokens import Source
-from solver.limits import Limits
-from solver.problem.interpretation import catalogue_entry, read_equations
-from solver.problem.parsed import parse_entry, parse_model, reading_of
-from solver.request import ModelSpec, ParameterSpec
+from fitq.solver.catalogue.calls import expanding
+from fitq.solver.catalogue.definition import NamedModel
+from fitq.solver.expression.graph import SYMBOL, leaves, rebuild_all
+from fitq.solver.expression.scope import Scope
+from fitq.solver.expression.tokens import Source
+from fitq.solver.limits import Limits
+from fitq.solver.problem.interpretation import catalogue_entry, read_equations
+from fitq.solver.problem.parsed import parse_entry, parse_model, reading_of
+from fitq.solver.request import ModelSpec, ParameterSpec
 
 
 @dataclass(frozen=True)

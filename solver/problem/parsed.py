@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from solver.catalogue.calls import SIGNATURES, expanding
-from solver.catalogue.definition import NamedModel
-from solver.errors import InputError
-from solver.expression.cache import cached
-from solver.expression.complex_parts import complex_nodes
-from solver.expression.functions import ON_TABLES
-from solver.expression.graph import (
+from fitq.solver.catalogue.calls import SIGNATURES, expanding
+from fitq.solver.catalogue.definition import NamedModel
+from fitq.solver.errors import InputError
+from fitq.solver.expression.cache import cached
+from fitq.solver.expression.complex_parts import complex_nodes
+from fitq.solver.expression.functions import ON_TABLES
+from fitq.solver.expression.graph import (
     SYMBOL,
     TEXT,
     Node,
@@ -19,11 +19,11 @@ from solver.expression.graph import (
     symbol,
     walk,
 )
-from solver.expression.parser import parse_statements
-from solver.expression.scope import Scope
-from solver.expression.script import Assembler, Script
-from solver.expression.tokens import Source
-from solver.limits import Limits
+from fitq.solver.expression.parser import parse_statements
+from fitq.solver.expression.scope import Scope
+from fitq.solver.expression.script import Assembler, Script
+from fitq.solver.expression.tokens import Source
+from fitq.solver.limits import Limits
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,21 +4,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, Mask, some
-from solver.catalogue.definition import NamedModel
-from solver.compiled.compiler import Compiler
-from solver.compiled.rule import Work, worth_compiling
-from solver.lazy import cached_property
-from solver.methods.box import Box
-from solver.methods.loop import Descent
-from solver.methods.projection import Projector
-from solver.methods.schedule import descend, local_solve
-from solver.model.linearity import linear_parameters
-from solver.monitor import Watch
-from solver.noise import Diagnosis, FittedData, Noise
-from solver.objective.objective import Objective
-from solver.options import Options
-from solver.problem.binding import ModelKind
+from fitq.solver.arrays import Floats, Indices, Mask, some
+from fitq.solver.catalogue.definition import NamedModel
+from fitq.solver.compiled.compiler import Compiler
+from fitq.solver.compiled.rule import Work, worth_compiling
+from fitq.solver.lazy import cached_property
+from fitq.solver.methods.box import Box
+from fitq.solver.methods.loop import Descent
+from fitq.solver.methods.projection import Projector
+from fitq.solver.methods.schedule import descend, local_solve
+from fitq.solver.model.linearity import linear_parameters
+from fitq.solver.monitor import Watch
+from fitq.solver.noise import Diagnosis, FittedData, Noise
+from fitq.solver.objective.objective import Objective
+from fitq.solver.options import Options
+from fitq.solver.problem.binding import ModelKind
 
 _ALWAYS_DIAGNOSED = 5_000_000
 """A diagnosis of fewer rows times parameters takes too little time to be worth leaving out."""

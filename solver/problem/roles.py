@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solver.arrays import Array
-from solver.errors import InputError
-from solver.expression.scope import words
-from solver.naming import choices, listed, quoted
-from solver.request import Columns, Request
+from fitq.solver.arrays import Array
+from fitq.solver.errors import InputError
+from fitq.solver.expression.scope import words
+from fitq.solver.naming import choices, listed, quoted
+from fitq.solver.request import Columns, Request
 
 _ERRORS = ("sigma", "weight", "sigma_x")
 """The roles that a column may hold beside another: the sigma of counts may be the counts."""

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, Mask, between, some
-from solver.errors import InputError
-from solver.model import Columns, Flaw
-from solver.naming import quoted, rows_phrase
-from solver.options import Options
-from solver.problem.binding import Binding
-from solver.problem.combinations import is_complex, x_column
-from solver.problem.selection import FOREIGN, KEPT, SELECTED
+from fitq.solver.arrays import Floats, Indices, Mask, between, some
+from fitq.solver.errors import InputError
+from fitq.solver.model import Columns, Flaw
+from fitq.solver.naming import quoted, rows_phrase
+from fitq.solver.options import Options
+from fitq.solver.problem.binding import Binding
+from fitq.solver.problem.combinations import is_complex, x_column
+from fitq.solver.problem.selection import FOREIGN, KEPT, SELECTED
 
 _MOST_ENERGY = 1e270
 

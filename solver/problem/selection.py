@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.arrays import Array, Floats, Mask
-from solver.errors import InputError
-from solver.problem.binding import Binding
-from solver.problem.conditions import condition
-from solver.request import Request
+from fitq.solver.arrays import Array, Floats, Mask
+from fitq.solver.errors import InputError
+from fitq.solver.problem.binding import Binding
+from fitq.solver.problem.conditions import condition
+from fitq.solver.request import Request
 
 SELECTED = "\0selected"
 """The name of that column, which no user's column can have."""

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from solver.errors import InputError
-from solver.expression.graph import Node, walk
-from solver.request import Request
+from fitq.solver.errors import InputError
+from fitq.solver.expression.graph import Node, walk
+from fitq.solver.request import Request
 
 
 def check_texts(request: Request) -> None:

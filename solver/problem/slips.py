@@ -4,14 +4,14 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from itertools import islice
 
-from solver.errors import InputError
-from solver.expression.graph import SYMBOL, leaves
-from solver.naming import choices, listed, quoted, suggest
-from solver.problem.cells import read_labels
-from solver.problem.meaning import Graphs
-from solver.problem.parsed import ParsedModel
-from solver.problem.roles import own_column
-from solver.request import Columns, Request
+from fitq.solver.errors import InputError
+from fitq.solver.expression.graph import SYMBOL, leaves
+from fitq.solver.naming import choices, listed, quoted, suggest
+from fitq.solver.problem.cells import read_labels
+from fitq.solver.problem.meaning import Graphs
+from fitq.solver.problem.parsed import ParsedModel
+from fitq.solver.problem.roles import own_column
+from fitq.solver.request import Columns, Request
 
 _MOST_SUGGESTED = 20
 _MOST_SEARCHED = 1000

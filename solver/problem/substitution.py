@@ -3,12 +3,12 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 
-from solver.catalogue.calls import called_model, expanding, statements_of
-from solver.catalogue.definition import NamedModel
-from solver.errors import InputError
-from solver.expression.complex_parts import NotReal, complex_nodes, lowered
-from solver.expression.functions import ON_TABLES, PI
-from solver.expression.graph import (
+from fitq.solver.catalogue.calls import called_model, expanding, statements_of
+from fitq.solver.catalogue.definition import NamedModel
+from fitq.solver.errors import InputError
+from fitq.solver.expression.complex_parts import NotReal, complex_nodes, lowered
+from fitq.solver.expression.functions import ON_TABLES, PI
+from fitq.solver.expression.graph import (
     CALL,
     PARAMETER,
     SYMBOL,
@@ -25,8 +25,8 @@ from solver.expression.graph import (
     variable,
     walk,
 )
-from solver.expression.printer import text_of
-from solver.naming import quoted
+from fitq.solver.expression.printer import text_of
+from fitq.solver.naming import quoted
 
 _MOST_COMPLEX = 400
 """Each becomes some twenty real operations. A circuit of ten arcs has about eighty."""

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, Mask, spread
-from solver.errors import InputError
-from solver.methods.stopping import Ending
-from solver.model import Block
-from solver.naming import rows_phrase
-from solver.problem.binding import ModelKind
-from solver.problem.design import FitPlan
-from solver.problem.problem import Problem
+from fitq.solver.arrays import Floats, Indices, Mask, spread
+from fitq.solver.errors import InputError
+from fitq.solver.methods.stopping import Ending
+from fitq.solver.model import Block
+from fitq.solver.naming import rows_phrase
+from fitq.solver.problem.binding import ModelKind
+from fitq.solver.problem.design import FitPlan
+from fitq.solver.problem.problem import Problem
 
 _TRIALS = 64
 _SUITED_TRIALS = 256

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
-from solver.errors import InputError
+from fitq.solver.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from solver import checks
-from solver.errors import InputError
-from solver.request.function import PythonFunction
-from solver.request.parameters import ParameterSpec, read_parameters
+from fitq.solver import checks
+from fitq.solver.errors import InputError
+from fitq.solver.request.function import PythonFunction
+from fitq.solver.request.parameters import ParameterSpec, read_parameters
 
 _MOST_EQUATIONS = 1000
 _MOST_MODELS = 100

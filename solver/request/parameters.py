@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from solver import checks
-from solver.errors import InputError
+from fitq.solver import checks
+from fitq.solver.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -4,17 +4,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from solver import checks
-from solver.arrays import Array
-from solver.columns import read_columns, split_complex
-from solver.errors import InputError
-from solver.limits import Limits
-from solver.options import Options
-from solver.request.models import ModelSpec, read_models
-from solver.request.parameters import ParameterSpec, read_parameters
-from solver.request.roles import Columns, Controls, Replicates, read_roles
-from solver.request.selection import Selection
-from solver.resolution import Resolution
+from fitq.solver import checks
+from fitq.solver.arrays import Array
+from fitq.solver.columns import read_columns, split_complex
+from fitq.solver.errors import InputError
+from fitq.solver.limits import Limits
+from fitq.solver.options import Options
+from fitq.solver.request.models import ModelSpec, read_models
+from fitq.solver.request.parameters import ParameterSpec, read_parameters
+from fitq.solver.request.roles import Columns, Controls, Replicates, read_roles
+from fitq.solver.request.selection import Selection
+from fitq.solver.resolution import Resolution
 
 _FIELDS = ("model", "models", "data", "columns", "select", "parameters", "derived", "options")
 _MOST_DERIVED = 200

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from solver import checks
-from solver.errors import InputError
-from solver.limits import Limits
+from fitq.solver import checks
+from fitq.solver.errors import InputError
+from fitq.solver.limits import Limits
 
 _OPTIONAL = ("sigma", "weight", "group", "sigma_x", "y_imag", "trials")
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from solver import checks
-from solver.errors import InputError
+from fitq.solver import checks
+from fitq.solver.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from solver.arrays import Floats, Mask
-from solver.model.waves import evenly_sampled, phase_advance
-from solver.problem.problem import Problem
+from fitq.solver.arrays import Floats, Mask
+from fitq.solver.model.waves import evenly_sampled, phase_advance
+from fitq.solver.problem.problem import Problem
 
 
 def aliased(problem: Problem, x: Floats) -> Mask:

@@ -4,19 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, Mask
-from solver.inference.covariance import Covariance
-from solver.inference.dispersion import rounding_variance, total_squares
-from solver.inference.intervals import quantiles
-from solver.methods.stopping import Ending
-from solver.monitor import Watch
-from solver.objective.point import Point
-from solver.problem.design import Design
-from solver.problem.problem import Problem
-from solver.search.meanings import Meanings
-from solver.search.multistart import contenders, project
-from solver.search.symmetry import Symmetries
-from solver.search.twins import Rivals, exchanges_of, may_have_twins, positive_twins
+from fitq.solver.arrays import Floats, Indices, Mask
+from fitq.solver.inference.covariance import Covariance
+from fitq.solver.inference.dispersion import rounding_variance, total_squares
+from fitq.solver.inference.intervals import quantiles
+from fitq.solver.methods.stopping import Ending
+from fitq.solver.monitor import Watch
+from fitq.solver.objective.point import Point
+from fitq.solver.problem.design import Design
+from fitq.solver.problem.problem import Problem
+from fitq.solver.search.meanings import Meanings
+from fitq.solver.search.multistart import contenders, project
+from fitq.solver.search.symmetry import Symmetries
+from fitq.solver.search.twins import Rivals, exchanges_of, may_have_twins, positive_twins
 
 _STEPS = 40
 _TWIN = 1e-3

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from solver.arrays import Floats, Mask, spread
-from solver.catalogue.definition import NamedModel
-from solver.model.block import Block
-from solver.model.summary import DataSummary
-from solver.monitor import Watch
-from solver.problem.problem import Problem
+from fitq.solver.arrays import Floats, Mask, spread
+from fitq.solver.catalogue.definition import NamedModel
+from fitq.solver.model.block import Block
+from fitq.solver.model.summary import DataSummary
+from fitq.solver.monitor import Watch
+from fitq.solver.problem.problem import Problem
 
 _MOST_GUESSED_ROWS = 20_000
 

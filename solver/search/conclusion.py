@@ -4,17 +4,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.inference.assessment import Assessment, assess
-from solver.inference.fits import CONCERNS, VAGUE, Concern, Fits
-from solver.methods.loop import Descent
-from solver.methods.stopping import converged
-from solver.monitor import Watch
-from solver.problem.design import Design
-from solver.problem.problem import Problem
-from solver.search.alternatives import Solutions, weigh
-from solver.search.starts import move, retidy
-from solver.search.twins import Rivals, restoring_order
+from fitq.solver.arrays import Floats
+from fitq.solver.inference.assessment import Assessment, assess
+from fitq.solver.inference.fits import CONCERNS, VAGUE, Concern, Fits
+from fitq.solver.methods.loop import Descent
+from fitq.solver.methods.stopping import converged
+from fitq.solver.monitor import Watch
+from fitq.solver.problem.design import Design
+from fitq.solver.problem.problem import Problem
+from fitq.solver.search.alternatives import Solutions, weigh
+from fitq.solver.search.starts import move, retidy
+from fitq.solver.search.twins import Rivals, restoring_order
 
 _MOST_ALTERNATIVES = 4
 

@@ -10,13 +10,13 @@ from itertools import cycle, islice
 
 import numpy as np
 
-from solver.arrays import Floats, Indices
-from solver.inference.doubt import unconvincing
-from solver.monitor import Watch
-from solver.problem.problem import Problem
-from solver.search.effort import Effort
-from solver.search.multistart import Minima, finish, leaders, margin
-from solver.search.routes import DIRECT, GROWING, LAST, PULLED, Route, Routes
+from fitq.solver.arrays import Floats, Indices
+from fitq.solver.inference.doubt import unconvincing
+from fitq.solver.monitor import Watch
+from fitq.solver.problem.problem import Problem
+from fitq.solver.search.effort import Effort
+from fitq.solver.search.multistart import Minima, finish, leaders, margin
+from fitq.solver.search.routes import DIRECT, GROWING, LAST, PULLED, Route, Routes
 
 _DRAWS_A_RUNNER = 10
 _MOST_DRAWS = 256

@@ -4,12 +4,12 @@ from itertools import combinations
 
 import numpy as np
 
-from solver.arrays import Indices
-from solver.expression.cache import cached
-from solver.formula.model import Formula
-from solver.model import Model
-from solver.model.linearity import linear_parameters
-from solver.problem.problem import Problem
+from fitq.solver.arrays import Indices
+from fitq.solver.expression.cache import cached
+from fitq.solver.formula.model import Formula
+from fitq.solver.model import Model
+from fitq.solver.model.linearity import linear_parameters
+from fitq.solver.problem.problem import Problem
 
 _MOST_EXCHANGED = 10
 """Only so many parameters are paired, since the pairs grow with their square."""

@@ -9,16 +9,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from solver.arrays import Floats, Mask
-from solver.inference.doubt import unconvincing
-from solver.monitor import Watch
-from solver.problem.binding import ModelKind
-from solver.problem.problem import Problem
-from solver.search.candidates import Candidates, completed, guesses, terms
-from solver.search.dynamics import explore_system
-from solver.search.effort import SURVEY, THOROUGH, Effort
-from solver.search.multistart import Minima, advance, distinct, leaders, margin, multistart
-from solver.search.subsample import SEARCHED_ROWS, subsample
+from fitq.solver.arrays import Floats, Mask
+from fitq.solver.inference.doubt import unconvincing
+from fitq.solver.monitor import Watch
+from fitq.solver.problem.binding import ModelKind
+from fitq.solver.problem.problem import Problem
+from fitq.solver.search.candidates import Candidates, completed, guesses, terms
+from fitq.solver.search.dynamics import explore_system
+from fitq.solver.search.effort import SURVEY, THOROUGH, Effort
+from fitq.solver.search.multistart import Minima, advance, distinct, leaders, margin, multistart
+from fitq.solver.search.subsample import SEARCHED_ROWS, subsample
 
 _CHECKED_ROWS = 20_000
 """The rows on which minima are told apart. A faint feature of a long record needs so many."""

@@ -8,16 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, Mask, spread
-from solver.inference.doubt import unconvincing
-from solver.monitor import Watch
-from solver.objective.objective import Objective
-from solver.problem.problem import Problem
-from solver.search.candidates import guesses
-from solver.search.effort import BRIEF, GLANCE, THOROUGH, Effort
-from solver.search.explore import explore, suggested_starts
-from solver.search.multistart import Minima, finish, improves, project
-from solver.search.symmetry import Symmetries
+from fitq.solver.arrays import Floats, Indices, Mask, spread
+from fitq.solver.inference.doubt import unconvincing
+from fitq.solver.monitor import Watch
+from fitq.solver.objective.objective import Objective
+from fitq.solver.problem.problem import Problem
+from fitq.solver.search.candidates import guesses
+from fitq.solver.search.effort import BRIEF, GLANCE, THOROUGH, Effort
+from fitq.solver.search.explore import explore, suggested_starts
+from fitq.solver.search.multistart import Minima, finish, improves, project
+from fitq.solver.search.symmetry import Symmetries
 
 _PILOTS = 4
 """One group alone may be a blank, or too weak to fix the shared parameters."""

@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, Mask
-from solver.model.waves import in_waves
-from solver.problem.problem import Problem
-from solver.search.symmetry import catalogue_ranks
+from fitq.solver.arrays import Floats, Indices, Mask
+from fitq.solver.model.waves import in_waves
+from fitq.solver.problem.problem import Problem
+from fitq.solver.search.symmetry import catalogue_ranks
 
 _APART = 3.0
 """A value within this many standard errors is one that the reported interval all but covers."""

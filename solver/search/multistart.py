@@ -6,17 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, Mask
-from solver.methods.linear import ill_conditioned, invert
-from solver.methods.stopping import Ending
-from solver.model.waves import phase_advance
-from solver.monitor import Watch
-from solver.problem.binding import ModelKind
-from solver.problem.problem import Problem
-from solver.search.aliasing import aliased
-from solver.search.candidates import terms
-from solver.search.effort import Effort
-from solver.search.reciprocals import rescaled
+from fitq.solver.arrays import Floats, Indices, Mask
+from fitq.solver.methods.linear import ill_conditioned, invert
+from fitq.solver.methods.stopping import Ending
+from fitq.solver.model.waves import phase_advance
+from fitq.solver.monitor import Watch
+from fitq.solver.problem.binding import ModelKind
+from fitq.solver.problem.problem import Problem
+from fitq.solver.search.aliasing import aliased
+from fitq.solver.search.candidates import terms
+from fitq.solver.search.effort import Effort
+from fitq.solver.search.reciprocals import rescaled
 
 _HOPE = 20.0
 """A finalist goes on if this many laps at its pace would make it the best, as in a long valley."""

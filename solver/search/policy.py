@@ -5,15 +5,15 @@ A single fit and every curve of a batch follow these rules alike.
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, Mask, some
-from solver.inference.assessment import Assessment
-from solver.inference.doubt import Suspicion, plain_and_close
-from solver.inference.fits import CONCERNS, Concern
-from solver.methods.stopping import Ending, converged
-from solver.options import Options
-from solver.problem.problem import Problem
-from solver.search.effort import GLANCE, Effort
-from solver.search.multistart import margin
+from fitq.solver.arrays import Floats, Indices, Mask, some
+from fitq.solver.inference.assessment import Assessment
+from fitq.solver.inference.doubt import Suspicion, plain_and_close
+from fitq.solver.inference.fits import CONCERNS, Concern
+from fitq.solver.methods.stopping import Ending, converged
+from fitq.solver.options import Options
+from fitq.solver.problem.problem import Problem
+from fitq.solver.search.effort import GLANCE, Effort
+from fitq.solver.search.multistart import margin
 
 
 def doubted(problem: Problem, options: Options, found: Assessment) -> Mask:

@@ -6,9 +6,9 @@ start of the right shape would rank low for being of the wrong size.
 
 import numpy as np
 
-from solver.arrays import Floats, Indices
-from solver.methods.linear import solve
-from solver.problem.problem import Problem
+from fitq.solver.arrays import Floats, Indices
+from fitq.solver.methods.linear import solve
+from fitq.solver.problem.problem import Problem
 
 
 def rescaled(problem: Problem, pool: Floats, costs: Floats) -> tuple[Floats, Floats]:

@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Indices
-from solver.methods.box import Box
-from solver.model import Block
-from solver.monitor import Watch
-from solver.objective.objective import Objective
-from solver.ode.draws import Draws
-from solver.ode.integrator import Accuracy
-from solver.ode.logarithmic import Logarithmic
-from solver.ode.model import FINE
-from solver.ode.surrogates import ROUGH, can_be_pulled, model_in, surrogate, thinned
-from solver.problem.problem import Problem
-from solver.search.multistart import Minima, project
+from fitq.solver.arrays import Floats, Indices
+from fitq.solver.methods.box import Box
+from fitq.solver.model import Block
+from fitq.solver.monitor import Watch
+from fitq.solver.objective.objective import Objective
+from fitq.solver.ode.draws import Draws
+from fitq.solver.ode.integrator import Accuracy
+from fitq.solver.ode.logarithmic import Logarithmic
+from fitq.solver.ode.model import FINE
+from fitq.solver.ode.surrogates import ROUGH, can_be_pulled, model_in, surrogate, thinned
+from fitq.solver.problem.problem import Problem
+from fitq.solver.search.multistart import Minima, project
 
 
 class Stage(NamedTuple):

@@ -4,13 +4,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, some, take
-from solver.figures import Figures, by_parameter, figures
-from solver.methods.loop import Descent
-from solver.methods.stopping import converged
-from solver.problem.problem import Problem
-from solver.search.candidates import completed, guesses
-from solver.search.symmetry import Symmetries, catalogue_ranks
+from fitq.solver.arrays import Floats, Indices, some, take
+from fitq.solver.figures import Figures, by_parameter, figures
+from fitq.solver.methods.loop import Descent
+from fitq.solver.methods.stopping import converged
+from fitq.solver.problem.problem import Problem
+from fitq.solver.search.candidates import completed, guesses
+from fitq.solver.search.symmetry import Symmetries, catalogue_ranks
 
 
 def first_starts(problem: Problem) -> Floats:

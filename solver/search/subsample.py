@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.arrays import Indices
-from solver.model.block import Block
-from solver.problem.problem import Problem
+from fitq.solver.arrays import Indices
+from fitq.solver.model.block import Block
+from fitq.solver.problem.problem import Problem
 
 SEARCHED_ROWS = 400
 _STANDING_OUT = 0.25

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from solver.arrays import Array, Floats, Indices, Mask
-from solver.inference.assessment import Assessment
-from solver.inference.doubt import Suspicion, plain_and_close
-from solver.inference.fits import CONCERNS, Concern, verdict_numbers
-from solver.problem.problem import Problem
+from fitq.solver.arrays import Array, Floats, Indices, Mask
+from fitq.solver.inference.assessment import Assessment
+from fitq.solver.inference.doubt import Suspicion, plain_and_close
+from fitq.solver.inference.fits import CONCERNS, Concern, verdict_numbers
+from fitq.solver.problem.problem import Problem
 
 _FEWEST_TRUSTED = 32
 """Fewer fits than this do not show what is usual."""

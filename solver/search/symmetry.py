@@ -9,8 +9,8 @@ from itertools import combinations, product
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, Mask
-from solver.problem.problem import Problem
+from fitq.solver.arrays import Floats, Indices, Mask
+from fitq.solver.problem.problem import Problem
 
 _MOST_PAIRED = 6
 """Only so many parameters of a term are negated in pairs, which grow with their square."""

@@ -12,17 +12,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, Mask, some, spread
-from solver.figures import by_parameter
-from solver.model.waves import in_waves
-from solver.monitor import Watch
-from solver.problem.binding import ModelKind
-from solver.problem.problem import Problem
-from solver.search.candidates import Candidates
-from solver.search.effort import GLANCE
-from solver.search.exchanges import has_no_exchange, pairs_of
-from solver.search.multistart import contenders, margin, multistart, within_reach
-from solver.search.subsample import SEARCHED_ROWS, subsample
+from fitq.solver.arrays import Floats, Indices, Mask, some, spread
+from fitq.solver.figures import by_parameter
+from fitq.solver.model.waves import in_waves
+from fitq.solver.monitor import Watch
+from fitq.solver.problem.binding import ModelKind
+from fitq.solver.problem.problem import Problem
+from fitq.solver.search.candidates import Candidates
+from fitq.solver.search.effort import GLANCE
+from fitq.solver.search.exchanges import has_no_exchange, pairs_of
+from fitq.solver.search.multistart import contenders, margin, multistart, within_reach
+from fitq.solver.search.subsample import SEARCHED_ROWS, subsample
 
 _STEPS = 16
 """A volume may have to change a hundredfold to make up for an exchange of two rates."""

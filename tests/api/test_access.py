@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import httpx
 import pytest
 
-from service.api.routes import ROUTES
+from fitq.service.api.routes import ROUTES
 from tests.api.answers import accepted, address, problem, run
 from tests.harness.requests import batch, quick_fit
 

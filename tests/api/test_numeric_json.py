@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from service.schemas.json_text import encode_json
-from service.schemas.numeric_json import parse_with_arrays
+from fitq.service.schemas.json_text import encode_json
+from fitq.service.schemas.numeric_json import parse_with_arrays
 
 NUMBERS = st.integers(-(2**63), 2**64 - 1) | st.floats(allow_nan=False, allow_infinity=False)
 CELLS = st.floats(-9, 9) | NUMBERS | st.sampled_from([None, True, "2", "[", {}])

@@ -8,11 +8,11 @@ import pytest
 import schemathesis
 from playwright.sync_api import expect, sync_playwright
 
-from service.app import create_app
-from service.schemas import examples
-from service.settings import Settings
-from service.store import JobKind
-from solver.options import DECLARED
+from fitq.service.app import create_app
+from fitq.service.schemas import examples
+from fitq.service.settings import Settings
+from fitq.service.store import JobKind
+from fitq.solver.options import DECLARED
 from tests.api.answers import finished, run
 from tests.harness.installation import FITQ
 

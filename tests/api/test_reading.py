@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 from werkzeug.exceptions import ServiceUnavailable, TooManyRequests
 
-from service.api import sharing
-from service.api.sharing import Seats, Turns
-from solver.monitor import Monitor
+from fitq.service.api import sharing
+from fitq.service.api.sharing import Seats, Turns
+from fitq.solver.monitor import Monitor
 from tests.api.answers import address, faults, run
 from tests.harness import wait_until
 

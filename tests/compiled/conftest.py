@@ -1,7 +1,7 @@
 import pytest
 
-from solver.compiled import rule
-from solver.compiled.sweep import Sweep
+from fitq.solver.compiled import rule
+from fitq.solver.compiled.sweep import Sweep
 
 
 @pytest.fixture

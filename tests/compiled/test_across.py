@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from benchmarks.curves import FAMILIES
-from solver import fit_batch
-from solver.compiled.across import Across
-from solver.methods import linear
-from solver.methods.linear import _eliminate
+from fitq.solver import fit_batch
+from fitq.solver.compiled.across import Across
+from fitq.solver.methods import linear
+from fitq.solver.methods.linear import _eliminate
 
 
 def systems(members, size):

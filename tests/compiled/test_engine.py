@@ -3,11 +3,11 @@ import weakref
 
 import numpy as np
 
-from solver.compiled import engine
-from solver.compiled.emitter import emit
-from solver.compiled.engine import MOST_INSTRUCTIONS, native
-from solver.compiled.ir import FLOAT, INTEGER, POINTER, Function
-from solver.expression.graph import node, number
+from fitq.solver.compiled import engine
+from fitq.solver.compiled.emitter import emit
+from fitq.solver.compiled.engine import MOST_INSTRUCTIONS, native
+from fitq.solver.compiled.ir import FLOAT, INTEGER, POINTER, Function
+from fitq.solver.expression.graph import node, number
 
 
 def storing(value):

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from benchmarks.curves import FAMILIES
-from solver import fit, fit_batch
-from solver.compiled import engine
+from fitq.solver import fit, fit_batch
+from fitq.solver.compiled import engine
 
 PEAK = FAMILIES[0]
 
@@ -105,8 +105,8 @@ def test_numpy_serves_where_llvmlite_cannot_be_loaded():
 import sys
 sys.modules["llvmlite"] = None
 import numpy as np
-from solver import fit
-from solver.compiled import engine
+from fitq.solver import fit
+from fitq.solver.compiled import engine
 x = np.linspace(0, 5, 1_000_000)
 y = 2 * np.exp(-x) + np.random.default_rng(0).normal(0, 0.01, len(x))
 result = fit("a*exp(-k*x)", {"x": x, "y": y}, parameters={"a": 1, "k": 2})

@@ -7,17 +7,17 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from solver import InputError
-from solver.compiled import compiler, sweep
-from solver.compiled.compiler import Compiler
-from solver.compiled.emitter import has_form
-from solver.expression.operations import FUNCTIONS
-from solver.limits import Limits
-from solver.noise import NOISES, NORMAL, Robust
-from solver.noise.losses import LOSSES
-from solver.objective.objective import Objective
-from solver.plan import plan_fit
-from solver.request import Request
+from fitq.solver import InputError
+from fitq.solver.compiled import compiler, sweep
+from fitq.solver.compiled.compiler import Compiler
+from fitq.solver.compiled.emitter import has_form
+from fitq.solver.expression.operations import FUNCTIONS
+from fitq.solver.limits import Limits
+from fitq.solver.noise import NOISES, NORMAL, Robust
+from fitq.solver.noise.losses import LOSSES
+from fitq.solver.objective.objective import Objective
+from fitq.solver.plan import plan_fit
+from fitq.solver.request import Request
 
 PEAK = "a*exp(-(x - c)^2/(2*s^2)) + b"
 AWKWARD = np.array([0.0, 1e-310, 1e-160, 0.3, 1.0, -1.0, 2.5, -7.0, 800.0, 1e150, np.nan])

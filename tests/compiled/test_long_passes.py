@@ -5,8 +5,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from solver import fit, monitor
-from solver.model import Block
+from fitq.solver import fit, monitor
+from fitq.solver.model import Block
 
 ROWS, TERMS = 60_000, 60
 

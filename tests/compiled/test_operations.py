@@ -5,11 +5,11 @@ import itertools
 import numpy as np
 import pytest
 
-from solver.compiled.emitter import emit, has_form
-from solver.compiled.engine import native
-from solver.compiled.ir import FLOAT, INTEGER, POINTER, Function
-from solver.expression.graph import node, variable
-from solver.expression.operations import FUNCTIONS, KERNELS
+from fitq.solver.compiled.emitter import emit, has_form
+from fitq.solver.compiled.engine import native
+from fitq.solver.compiled.ir import FLOAT, INTEGER, POINTER, Function
+from fitq.solver.expression.graph import node, variable
+from fitq.solver.expression.operations import FUNCTIONS, KERNELS
 
 EDGES = [0.0, 5e-324, 1e-310, 1e-300, 1e-17, 0.5, 1.0, 2.0, 3.0, 709.7, 710.3, 745.0, 1e6, 1e22]
 EDGES += [1.7e308, np.inf, np.nan, np.pi, 1000 * np.pi]

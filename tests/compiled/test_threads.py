@@ -5,9 +5,9 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from benchmarks.curves import FAMILIES
-from solver import InputError, fit, fit_batch
-from solver.batch import chunks
-from solver.compiled.threads import Threads, abandoned, in_parallel
+from fitq.solver import InputError, fit, fit_batch
+from fitq.solver.batch import chunks
+from fitq.solver.compiled.threads import Threads, abandoned, in_parallel
 
 PEAK = FAMILIES[0]
 

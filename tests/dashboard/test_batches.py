@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from service.dashboard.curves import Selection, page_of_curves
-from service.dashboard.pictures.histograms import histograms_of
+from fitq.service.dashboard.curves import Selection, page_of_curves
+from fitq.service.dashboard.pictures.histograms import histograms_of
 from tests.dashboard.browser import axis_titles, datasets, drawn
 from tests.dashboard.jobs import finish, mixed_batch, noise, table
 from tests.harness.requests import batch

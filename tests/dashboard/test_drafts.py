@@ -4,20 +4,20 @@ from types import SimpleNamespace
 
 import pytest
 
-from service.dashboard.form import rows
-from service.dashboard.form.draft import Draft
-from service.dashboard.form.earlier import entries_like
-from service.dashboard.form.entries import Entries
-from service.dashboard.form.faults import Faults
-from service.dashboard.form.labels import in_form_words
-from service.dashboard.form.members import Line, carried_text, lines_of
-from service.dashboard.form.roles import ALL_OTHERS
-from service.dashboard.form.variation import varied
-from service.dashboard.samples import samples
-from service.settings import Settings
-from service.store import JobKind, StoredRequest
-from service.submission import check_body
-from solver.plan import plan_fit
+from fitq.service.dashboard.form import rows
+from fitq.service.dashboard.form.draft import Draft
+from fitq.service.dashboard.form.earlier import entries_like
+from fitq.service.dashboard.form.entries import Entries
+from fitq.service.dashboard.form.faults import Faults
+from fitq.service.dashboard.form.labels import in_form_words
+from fitq.service.dashboard.form.members import Line, carried_text, lines_of
+from fitq.service.dashboard.form.roles import ALL_OTHERS
+from fitq.service.dashboard.form.variation import varied
+from fitq.service.dashboard.samples import samples
+from fitq.service.settings import Settings
+from fitq.service.store import JobKind, StoredRequest
+from fitq.service.submission import check_body
+from fitq.solver.plan import plan_fit
 from tests.cases import load_cases
 from tests.dashboard.jobs import doses
 

@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from fitq.rounding import round_estimate
-from service.dashboard.samples import samples
+from fitq.service.dashboard.samples import samples
 from tests.dashboard.browser import canvas, datasets, scale_types
 from tests.dashboard.jobs import decay, doses, finish, noise, table, worked
 

@@ -3,7 +3,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from service.dashboard.samples import samples
+from fitq.service.dashboard.samples import samples
 from tests.dashboard.browser import datasets, drawn, leave
 from tests.dashboard.jobs import finish, submit
 from tests.harness.requests import batch, quick_fit, slow_fit

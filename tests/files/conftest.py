@@ -3,7 +3,7 @@ import os
 import pytest
 from click.testing import CliRunner
 
-from service.cli import main
+from fitq.service.cli import main
 
 
 @pytest.fixture

@@ -7,8 +7,8 @@ import numpy as np
 import openpyxl
 import pytest
 
+from fitq.solver.errors import InputError
 from fitq.tables import ReadOptions, read_table
-from solver.errors import InputError
 
 SAMPLES = Path(__file__).parents[1] / "data" / "files"
 INSTRUMENTS = Path(__file__).with_name("instruments")

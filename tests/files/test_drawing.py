@@ -13,10 +13,10 @@ from fitq.plotting.chart import Showing, View, chart_of, charts_of
 from fitq.plotting.drawing import draw_chart
 from fitq.reports.pictures import picture_of
 from fitq.reports.solved import Origin, SolvedFit
-from solver.fitting import run_fit
-from solver.limits import Limits
-from solver.plan import plan_fit
-from solver.request import Request
+from fitq.solver.fitting import run_fit
+from fitq.solver.limits import Limits
+from fitq.solver.plan import plan_fit
+from fitq.solver.request import Request
 
 X = np.linspace(0, 5, 40)
 NOISE = np.random.default_rng(0).normal(size=40)

@@ -108,7 +108,8 @@ def test_a_narrow_locale_still_gets_a_report():
 
 def test_help_loads_nothing_heavy():
     script = (
-        "import sys; from service.cli import main; main(['fit', '--help'], standalone_mode=False);"
+        "import sys; from fitq.service.cli import main;"
+        "main(['fit', '--help'], standalone_mode=False);"
         "sys.exit(', '.join({'numpy', 'matplotlib', 'flask'} & sys.modules.keys()) or 0)"
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)

@@ -6,7 +6,7 @@ import random
 import numpy as np
 import pytest
 
-from solver.errors import InputError
+from fitq.solver.errors import InputError
 from tests.files.makers import EXPORTS
 from tests.files.reading import INSTRUMENTS, SAMPLES, read
 

@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pytest
 
+from fitq.solver.errors import InputError
 from fitq.tables import ChooseTable, read_table
-from solver.errors import InputError
 from tests.files.makers import EXPORTS
 from tests.files.reading import INSTRUMENTS, read, refusal
 

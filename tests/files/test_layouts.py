@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from fitq.solver.errors import InputError
 from fitq.tables import TableTooLarge
-from solver.errors import InputError
 from tests.files.reading import assert_columns, read, refusal
 
 ROWS = "0,10.5\n1.5,-7\n3,2000\n"

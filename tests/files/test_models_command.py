@@ -1,6 +1,6 @@
 import json
 
-from solver.catalogue import CATALOGUE, describe_catalogue
+from fitq.solver.catalogue import CATALOGUE, describe_catalogue
 
 
 def test_the_listing_names_every_model(fitq):

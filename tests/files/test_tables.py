@@ -7,8 +7,8 @@ import sys
 import numpy as np
 import pytest
 
+from fitq.solver.errors import InputError
 from fitq.tables import ChooseTable, TableTooLarge, read_table
-from solver.errors import InputError
 from tests.files.reading import assert_columns, read, refusal, workbook
 
 FIRST, SECOND = "0,5\n1,4\n2,3\n3,2.5\n", "0,9\n1,8\n2,7\n3,6.5\n"

@@ -11,8 +11,8 @@ from tempfile import TemporaryDirectory
 
 import httpx
 
-from service.settings import Settings
-from service.store import Store
+from fitq.service.settings import Settings
+from fitq.service.store import Store
 from tests.harness.processes import PATIENCE, Process, wait_until
 from tests.harness.servers import PostgresServer, RedisServer
 

@@ -5,7 +5,7 @@ import pkgutil
 from importlib import import_module
 
 import fitq
-import solver
+from fitq import solver
 
 
 def implementations(interface):

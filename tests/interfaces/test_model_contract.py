@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from solver.expression.graph import node, number, parameter
-from solver.limits import LIBRARY_LIMITS
-from solver.model import Model
-from solver.model.prior import prior_block
-from solver.objective.objective import Objective
-from solver.ode.logarithmic import Logarithmic
-from solver.plan import plan_fit
-from solver.request import Request
-from solver.request.function import PythonFunction
+from fitq.solver.expression.graph import node, number, parameter
+from fitq.solver.limits import LIBRARY_LIMITS
+from fitq.solver.model import Model
+from fitq.solver.model.prior import prior_block
+from fitq.solver.objective.objective import Objective
+from fitq.solver.ode.logarithmic import Logarithmic
+from fitq.solver.plan import plan_fit
+from fitq.solver.request import Request
+from fitq.solver.request.function import PythonFunction
 from tests.interfaces.implementations import implementations
 
 X = np.linspace(0, 6, 25)

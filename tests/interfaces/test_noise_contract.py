@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from solver.calibration import restored
-from solver.fitting import run_fit
-from solver.limits import LIBRARY_LIMITS
-from solver.noise import Noise
-from solver.objective.objective import Objective
-from solver.plan import plan_fit
-from solver.request import Request
+from fitq.solver.calibration import restored
+from fitq.solver.fitting import run_fit
+from fitq.solver.limits import LIBRARY_LIMITS
+from fitq.solver.noise import Noise
+from fitq.solver.objective.objective import Objective
+from fitq.solver.plan import plan_fit
+from fitq.solver.request import Request
 from tests.interfaces.implementations import implementations
 
 X = np.linspace(0.1, 4, 200)

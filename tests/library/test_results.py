@@ -11,7 +11,7 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 import fitq
-import solver
+from fitq import solver
 
 MODEL = "V*x/(Km + x)"
 X = np.geomspace(0.1, 20, 16)

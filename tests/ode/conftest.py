@@ -1,6 +1,6 @@
 import pytest
 
-from solver.ode import integrator, system
+from fitq.solver.ode import integrator, system
 
 
 @pytest.fixture

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from benchmarks.ode_systems import Experiment
-from solver import compare, fit, fit_batch
-from solver.fitted import FittedModel
-from solver.fitting import run_fit
-from solver.limits import Limits
-from solver.plan import plan_fit
-from solver.request import Request
+from fitq.solver import compare, fit, fit_batch
+from fitq.solver.fitted import FittedModel
+from fitq.solver.fitting import run_fit
+from fitq.solver.limits import Limits
+from fitq.solver.plan import plan_fit
+from fitq.solver.request import Request
 
 T = np.linspace(0, 10, 21)
 SYSTEM = "dA/dt = -k*A; dB/dt = k*A - q*B; A(0) = 80; B(0) = 0; y = B + c"

@@ -6,7 +6,7 @@ from scipy import linalg, special, stats
 from scipy.integrate import solve_ivp
 
 from benchmarks.ode_systems import simulate
-from solver.ode import tableaux
+from fitq.solver.ode import tableaux
 
 T = np.array([0, 0.3, 0.7, 1.1, 1.9, 2.6, 3.4, 4.5, 6.1, 7.7, 9.2, 12.3])
 

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from benchmarks.ode_systems import TUNING
-from solver import InputError, fit, fit_batch
-from solver.errors import Cancelled
-from solver.limits import Limits
-from solver.monitor import Monitor, Watch
-from solver.ode import integrator
-from solver.plan import plan_fit
-from solver.request import Request
+from fitq.solver import InputError, fit, fit_batch
+from fitq.solver.errors import Cancelled
+from fitq.solver.limits import Limits
+from fitq.solver.monitor import Monitor, Watch
+from fitq.solver.ode import integrator
+from fitq.solver.plan import plan_fit
+from fitq.solver.request import Request
 
 NAN = np.nan
 DATA = {"t": [0.0, 1, 2, 3, 4], "y": [5.0, 3.1, 1.8, 1.1, 0.7]}

@@ -7,8 +7,8 @@ import pytest
 
 from benchmarks import reference
 from benchmarks.ode_systems import TUNING, Experiment, simulate
-from solver import fit
-from solver.catalogue import dynamics
+from fitq.solver import fit
+from fitq.solver.catalogue import dynamics
 from tests.cases import check_case
 
 

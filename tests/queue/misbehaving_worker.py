@@ -8,8 +8,8 @@ HANG, CRASH, BUG, OUT_OF_MEMORY = range(1, 5)
 
 
 def main():
-    import service.cli
-    from worker import heartbeat, solving
+    from fitq.service import cli
+    from fitq.worker import heartbeat, solving
 
     plan_fit = solving.plan_fit
 
@@ -28,7 +28,7 @@ def main():
 
     solving.plan_fit = misbehave
     heartbeat._DEAF_SECONDS = 1.0
-    service.cli.main()
+    cli.main()
 
 
 if __name__ == "__main__":

@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 from sqlalchemy import select, update
 
-from service.store import tables
-from service.store.schema import REVISION
-from solver.version import __version__
+from fitq.service.store import tables
+from fitq.service.store.schema import REVISION
+from fitq.solver.version import __version__
 from tests.harness import wait_until
 from tests.harness.installation import temporary_installation
 from tests.harness.requests import batch, quick_fit, slow_fit

@@ -7,9 +7,9 @@ from threading import Barrier
 
 import numpy as np
 
-from service.store import ANYONE, JobKind, NewJob
-from service.store.claims import Claims
-from service.store.recording import Finished, FinishedPart, Output
+from fitq.service.store import ANYONE, JobKind, NewJob
+from fitq.service.store.claims import Claims
+from fitq.service.store.recording import Finished, FinishedPart, Output
 
 
 def new_job(**fields):

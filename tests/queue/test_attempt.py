@@ -1,9 +1,9 @@
 """What the solver's thread shares with the heartbeat's."""
 
-from service.store import JobKind
-from service.store.claims import Claim
-from solver import fit
-from worker.attempt import Attempt
+from fitq.service.store import JobKind
+from fitq.service.store.claims import Claim
+from fitq.solver import fit
+from fitq.worker.attempt import Attempt
 
 
 def test_a_snapshot_may_be_taken_the_instant_that_it_is_offered():

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from sqlalchemy import text
 
-from service.store.tables import tasks
+from fitq.service.store.tables import tasks
 from tests.harness import Server, wait_until
 from tests.harness.requests import quick_fit
 from tests.queue import misbehaving_worker

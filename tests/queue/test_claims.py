@@ -5,13 +5,13 @@ from functools import partial
 import numpy as np
 import pytest
 
-from service.store import ANYONE, JobKind, Status
-from service.store.codec import pack_arrays
-from service.store.recording import Failed, record
-from service.store.recovery import fail_overdue, reclaim_expired, reclaim_from
-from service.store.retention import delete_old_jobs
-from service.store.tables import jobs, tallies, tasks
-from service.store.tallies import fold_past_minutes
+from fitq.service.store import ANYONE, JobKind, Status
+from fitq.service.store.codec import pack_arrays
+from fitq.service.store.recording import Failed, record
+from fitq.service.store.recovery import fail_overdue, reclaim_expired, reclaim_from
+from fitq.service.store.retention import delete_old_jobs
+from fitq.service.store.tables import jobs, tallies, tasks
+from fitq.service.store.tallies import fold_past_minutes
 from tests.queue.storing import at_once, claims, finished, finished_part, reread, submit
 
 EXPIRED = -1.0

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from service.store.codec import pack_arrays, unpack_arrays
+from fitq.service.store.codec import pack_arrays, unpack_arrays
 
 
 def test_every_kind_of_array_comes_back_as_it_was():

@@ -9,9 +9,15 @@ import psycopg
 import pytest
 from sqlalchemy import exc, text
 
-from service.settings import Settings
-from service.store import DatabaseFull, DatabaseUnavailable, DatabaseUnsuitable, Store, retention
-from service.store.postgresql import patience
+from fitq.service.settings import Settings
+from fitq.service.store import (
+    DatabaseFull,
+    DatabaseUnavailable,
+    DatabaseUnsuitable,
+    Store,
+    retention,
+)
+from fitq.service.store.postgresql import patience
 from tests.harness import free_port, wait_until
 from tests.queue.storing import reread, submit
 

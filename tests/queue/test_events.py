@@ -4,12 +4,12 @@ from functools import partial
 
 import pytest
 
-from service.store import ANYONE, Caller, Status
-from service.store import events as feed
-from service.store.endings import abandon
-from service.store.recording import Failed, record
-from service.store.retention import delete_expired_events
-from service.store.tables import events
+from fitq.service.store import ANYONE, Caller, Status
+from fitq.service.store import events as feed
+from fitq.service.store.endings import abandon
+from fitq.service.store.recording import Failed, record
+from fitq.service.store.retention import delete_expired_events
+from fitq.service.store.tables import events
 from tests.queue.storing import at_once, claims, finished, submit
 
 ANN, BOB = Caller("ann", "Ann", operator=False), Caller("bob", "Bob", operator=False)

@@ -6,16 +6,16 @@ from contextlib import closing
 import pytest
 from sqlalchemy import select
 
-from service.broker import publisher
-from service.store import JobKind, Status
-from service.store.presence import Presence
-from service.store.recovery import fail_overdue
-from service.store.tables import tasks
+from fitq.service.broker import publisher
+from fitq.service.store import JobKind, Status
+from fitq.service.store.presence import Presence
+from fitq.service.store.recovery import fail_overdue
+from fitq.service.store.tables import tasks
+from fitq.worker.recovery import Recovery
+from fitq.worker.runner import Runner
+from fitq.worker.shutdown import Shutdown
 from tests.harness import wait_until
 from tests.queue.storing import at_once, claims, reread, submit
-from worker.recovery import Recovery
-from worker.runner import Runner
-from worker.shutdown import Shutdown
 
 BRIEF = 0.05
 

@@ -3,10 +3,10 @@ import logging
 
 import pytest
 
-from service.logs import configure_logging, log_context
-from service.settings import Settings
+from fitq.service.logs import configure_logging, log_context
+from fitq.service.settings import Settings
 
-log = logging.getLogger("worker.test")
+log = logging.getLogger("fitq.worker.test")
 
 
 @pytest.fixture(autouse=True)

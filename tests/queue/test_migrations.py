@@ -7,10 +7,10 @@ from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from sqlalchemy import NullPool, create_engine, inspect, text
 
-import migrations
-from service.store import SchemaMismatch, Store
-from service.store.schema import REVISION
-from service.store.tables import metadata
+from fitq import migrations
+from fitq.service.store import SchemaMismatch, Store
+from fitq.service.store.schema import REVISION
+from fitq.service.store.tables import metadata
 from tests.harness import Server
 from tests.harness.requests import quick_fit
 

@@ -72,8 +72,8 @@ def test_no_process_outlives_a_killed_supervisor(install):
 
 def test_it_runs_where_processes_are_spawned_as_on_macos(install):
     script = (
-        "import multiprocessing, service.cli; multiprocessing.set_start_method('spawn'); "
-        "service.cli.main(['serve', '--port', '0', '--workers', '1'])"
+        "import multiprocessing, fitq.service.cli; multiprocessing.set_start_method('spawn'); "
+        "fitq.service.cli.main(['serve', '--port', '0', '--workers', '1'])"
     )
     server = install().start("-c", script, kind=Server, program=sys.executable)
     server.wait_until_listening()
@@ -107,7 +107,7 @@ def test_what_cannot_work_is_refused_in_one_line(install, arguments, variables, 
 
 @pytest.mark.parametrize("command", [[], ["serve"], ["worker"], ["keys", "create"]])
 def test_help_loads_no_large_library(command):
-    script = "from service.cli import main; main()"
+    script = "from fitq.service.cli import main; main()"
     arguments = [sys.executable, "-X", "importtime", "-c", script, *command, "--help"]
     outcome = subprocess.run(arguments, capture_output=True, text=True, check=True)
     loaded = {line.split()[-1] for line in outcome.stderr.splitlines()}

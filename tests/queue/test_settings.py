@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from service.settings import Settings, SettingsError
-from service.store import Store
+from fitq.service.settings import Settings, SettingsError
+from fitq.service.store import Store
 
 
 def test_variables_reach_the_settings_and_the_limits():

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from service.store import (
+from fitq.service.store import (
     ANYONE,
     Caller,
     Idempotency,
@@ -18,7 +18,7 @@ from service.store import (
     QueueFull,
     Status,
 )
-from service.store.recording import record
+from fitq.service.store.recording import record
 from tests.queue.storing import at_once, claims, finished, new_job, reread, submit
 
 ANN, BOB = Caller("ann", "Ann", operator=False), Caller("bob", "Bob", operator=False)

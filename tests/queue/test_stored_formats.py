@@ -8,8 +8,8 @@ import pytest
 from alembic import command, config
 from sqlalchemy import MetaData, NullPool, create_engine
 
-import migrations
-from service.store import Store
+from fitq import migrations
+from fitq.service.store import Store
 from tests.harness.requests import quick_fit
 from tests.queue.stored_sample import FOLDER, KEY, ONCE, ask, decoded, estimates
 

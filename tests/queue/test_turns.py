@@ -4,10 +4,10 @@ from functools import partial
 
 import pytest
 
-from service.store import Caller, JobKind
-from service.store.lines import waiting_lines
-from service.store.recording import record
-from service.store.tables import tasks
+from fitq.service.store import Caller, JobKind
+from fitq.service.store.lines import waiting_lines
+from fitq.service.store.recording import record
+from fitq.service.store.tables import tasks
 from tests.harness import wait_until
 from tests.harness.requests import batch, quick_fit, slow_fit
 from tests.queue.storing import at_once, claims, finished, new_job, submit

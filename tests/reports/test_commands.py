@@ -5,9 +5,9 @@ import json
 import numpy as np
 import pytest
 
-from service.cli.fit_flags import SECTIONS
-from service.cli.spelling import in_replicates
-from solver.options import DECLARED
+from fitq.service.cli.fit_flags import SECTIONS
+from fitq.service.cli.spelling import in_replicates
+from fitq.solver.options import DECLARED
 from tests.files.test_fit_command import csv, result_of, words
 from tests.reports.reading import excel_rows, pdf_pages, sheet_rows, workbook
 

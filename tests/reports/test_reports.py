@@ -13,13 +13,13 @@ from fitq.reports.pdf import pdf_report
 from fitq.reports.solved import Origin, SolvedBatch, SolvedComparison, SolvedFit
 from fitq.reports.text import text_report
 from fitq.reports.workbook import workbook_report
-from solver.batch import plan_batch, run_batch
-from solver.comparison import plan_comparison, run_comparison
-from solver.fitting import run_fit
-from solver.limits import Limits
-from solver.plan import plan_fit
-from solver.request import Request
-from solver.version import __version__
+from fitq.solver.batch import plan_batch, run_batch
+from fitq.solver.comparison import plan_comparison, run_comparison
+from fitq.solver.fitting import run_fit
+from fitq.solver.limits import Limits
+from fitq.solver.plan import plan_fit
+from fitq.solver.request import Request
+from fitq.solver.version import __version__
 from tests.cases import load_cases
 from tests.reports.reading import pdf_pages, sheet_rows, sheet_text, workbook
 

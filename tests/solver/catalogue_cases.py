@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.catalogue import find_model
-from solver.catalogue.calls import expanding, statements_of
-from solver.expression.graph import SYMBOL, leaves, rebuild, symbol, variable
-from solver.expression.program import evaluate
-from solver.request import ModelSpec
+from fitq.solver.catalogue import find_model
+from fitq.solver.catalogue.calls import expanding, statements_of
+from fitq.solver.expression.graph import SYMBOL, leaves, rebuild, symbol, variable
+from fitq.solver.expression.program import evaluate
+from fitq.solver.request import ModelSpec
 
 
 def value_of(expression, values):

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from solver import InputError
-from solver.limits import Limits
-from solver.plan import plan_fit
-from solver.request import Request
+from fitq.solver import InputError
+from fitq.solver.limits import Limits
+from fitq.solver.plan import plan_fit
+from fitq.solver.request import Request
 
 X = np.linspace(0.3, 1.7, 8)
 ONLY = np.zeros(1, dtype=np.intp)

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from benchmarks.generated import as_function
-from solver import BatchResult, fit, fit_batch
-from solver.batch import plan_batch, run_batch
-from solver.limits import Limits
-from solver.request import Request
+from fitq.solver import BatchResult, fit, fit_batch
+from fitq.solver.batch import plan_batch, run_batch
+from fitq.solver.limits import Limits
+from fitq.solver.request import Request
 from tests.cases import load_cases
 
 HOURS = np.array([0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24])

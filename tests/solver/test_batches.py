@@ -6,12 +6,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.curves import FAMILIES
-from solver import BatchResult, fit, fit_batch
-from solver.batch import plan_batch, run_batch, table_of
-from solver.errors import Cancelled
-from solver.limits import Limits
-from solver.monitor import Monitor
-from solver.request import Request
+from fitq.solver import BatchResult, fit, fit_batch
+from fitq.solver.batch import plan_batch, run_batch, table_of
+from fitq.solver.errors import Cancelled
+from fitq.solver.limits import Limits
+from fitq.solver.monitor import Monitor
+from fitq.solver.request import Request
 
 PEAK = FAMILIES[0]
 OPTIONS = [

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from solver.catalogue import CATALOGUE, comparable_models, describe_catalogue, find_model
-from solver.catalogue.calls import statements_of
-from solver.catalogue.definition import Series
-from solver.errors import InputError
-from solver.expression.graph import SYMBOL, leaves
-from solver.request import ModelSpec
+from fitq.solver.catalogue import CATALOGUE, comparable_models, describe_catalogue, find_model
+from fitq.solver.catalogue.calls import statements_of
+from fitq.solver.catalogue.definition import Series
+from fitq.solver.errors import InputError
+from fitq.solver.expression.graph import SYMBOL, leaves
+from fitq.solver.request import ModelSpec
 from tests.solver.catalogue_cases import CASES, value_of
 
 every_case = pytest.mark.parametrize("case", CASES, ids=str)

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from solver.catalogue import CATALOGUE, describe_catalogue
-from solver.catalogue.definition import Series
+from fitq.solver.catalogue import CATALOGUE, describe_catalogue
+from fitq.solver.catalogue.definition import Series
 
 PAGE = (Path(__file__).parents[2] / "docs" / "models.md").read_text(encoding="utf-8")
 ITEMS = describe_catalogue()

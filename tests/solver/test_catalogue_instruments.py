@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from solver import InputError, compare, fit
-from solver.catalogue import CATALOGUE
+from fitq.solver import InputError, compare, fit
+from fitq.solver.catalogue import CATALOGUE
 
 FREQUENCIES = np.geomspace(1e-2, 1e5, 43)
 S = 2j * np.pi * FREQUENCIES

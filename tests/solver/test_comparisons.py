@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pytest
 
-from solver import compare, fit
-from solver.errors import InputError
+from fitq.solver import compare, fit
+from fitq.solver.errors import InputError
 
 X = np.linspace(0, 5, 40)
 NOISE = np.random.default_rng(0).normal(0, 0.05, 40)

@@ -8,9 +8,9 @@ from functools import partial
 import numpy as np
 import pytest
 
-from solver import fit
-from solver.expression.graph import node, parameter, variable
-from solver.formula.model import Formula
+from fitq.solver import fit
+from fitq.solver.expression.graph import node, parameter, variable
+from fitq.solver.formula.model import Formula
 
 THREADS = 4
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from solver import fit, fit_batch
-from solver.fitted import FittedModel
-from solver.fitting import run_fit
+from fitq.solver import fit, fit_batch
+from fitq.solver.fitted import FittedModel
+from fitq.solver.fitting import run_fit
 from tests.solver.language import assert_exact_derivatives, curves, planned, refusal
 
 T = np.linspace(1, 12.8, 60)

@@ -7,11 +7,11 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from solver import InputError, fit
-from solver.expression.operations import FUNCTIONS
-from solver.limits import Limits
-from solver.plan import plan_fit
-from solver.request import Request
+from fitq.solver import InputError, fit
+from fitq.solver.expression.operations import FUNCTIONS
+from fitq.solver.limits import Limits
+from fitq.solver.plan import plan_fit
+from fitq.solver.request import Request
 
 X = np.linspace(0.3, 1.7, 7)
 ONLY = np.zeros(1, dtype=np.intp)

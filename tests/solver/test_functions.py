@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import special
 
-from solver import InputError, fit, fit_batch
-from solver.fitted import FittedModel
-from solver.fitting import run_fit
+from fitq.solver import InputError, fit, fit_batch
+from fitq.solver.fitted import FittedModel
+from fitq.solver.fitting import run_fit
 from tests.solver.language import X, assert_exact_derivatives, curves, planned, refusal
 
 A, B = 1.3, 0.55

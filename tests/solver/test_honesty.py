@@ -5,12 +5,12 @@ import pytest
 
 from benchmarks import degenerate, hard_batches, trades
 from benchmarks.generated import least_rss
-from solver import fit, fit_batch, monitor
-from solver.fitting import run_fit
-from solver.limits import Limits
-from solver.monitor import Monitor
-from solver.plan import plan_fit
-from solver.request import Request
+from fitq.solver import fit, fit_batch, monitor
+from fitq.solver.fitting import run_fit
+from fitq.solver.limits import Limits
+from fitq.solver.monitor import Monitor
+from fitq.solver.plan import plan_fit
+from fitq.solver.request import Request
 
 X = np.linspace(0, 10, 40)
 NOISE = np.random.default_rng(0).normal(size=40)

@@ -5,14 +5,14 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from solver import InputError, fit
-from solver.errors import Cancelled
-from solver.fitting import run_fit
-from solver.limits import Limits
-from solver.methods.linear import orthonormal
-from solver.monitor import Monitor
-from solver.plan import plan_fit
-from solver.request import Request
+from fitq.solver import InputError, fit
+from fitq.solver.errors import Cancelled
+from fitq.solver.fitting import run_fit
+from fitq.solver.limits import Limits
+from fitq.solver.methods.linear import orthonormal
+from fitq.solver.monitor import Monitor
+from fitq.solver.plan import plan_fit
+from fitq.solver.request import Request
 
 X = np.linspace(0, 4, 32)
 NOISE = np.random.default_rng(0).normal(0, 0.02, 32)

@@ -7,12 +7,12 @@ import statsmodels.api as sm
 from scipy import optimize, special
 
 from benchmarks.coverage import EXPERIMENTS, simulate
-from solver import InputError, compare, fit, fit_batch
-from solver.fitted import FittedModel
-from solver.fitting import run_fit
-from solver.limits import LIBRARY_LIMITS
-from solver.plan import plan_fit
-from solver.request import Request
+from fitq.solver import InputError, compare, fit, fit_batch
+from fitq.solver.fitted import FittedModel
+from fitq.solver.fitting import run_fit
+from fitq.solver.limits import LIBRARY_LIMITS
+from fitq.solver.plan import plan_fit
+from fitq.solver.request import Request
 
 X = np.linspace(0, 4, 30)
 DESIGN = np.column_stack([np.ones_like(X), X])

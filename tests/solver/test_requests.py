@@ -5,11 +5,11 @@ import json
 import numpy as np
 import pytest
 
-from solver import fit, fit_batch
-from solver.comparison import plan_comparison
-from solver.errors import InputError
-from solver.limits import Limits
-from solver.request import Request
+from fitq.solver import fit, fit_batch
+from fitq.solver.comparison import plan_comparison
+from fitq.solver.errors import InputError
+from fitq.solver.limits import Limits
+from fitq.solver.request import Request
 
 MODEL = "V*x/(Km + x)"
 START = {"V": 1, "Km": 2}

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from solver import InputError, compare, fit, fit_batch
-from solver.batch import plan_batch, run_batch
-from solver.fitted import FittedModel
-from solver.fitting import run_fit
-from solver.limits import LIBRARY_LIMITS
-from solver.plan import plan_fit
-from solver.request import Request
+from fitq.solver import InputError, compare, fit, fit_batch
+from fitq.solver.batch import plan_batch, run_batch
+from fitq.solver.fitted import FittedModel
+from fitq.solver.fitting import run_fit
+from fitq.solver.limits import LIBRARY_LIMITS
+from fitq.solver.plan import plan_fit
+from fitq.solver.request import Request
 
 MODEL = "V*x/(K + x)"
 X = np.geomspace(0.2, 30, 9)

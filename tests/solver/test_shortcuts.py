@@ -9,14 +9,14 @@ from hypothesis import strategies as st
 from scipy.optimize import curve_fit
 
 from benchmarks.curves import FAMILIES
-from solver import InputError, fit, fit_batch
-from solver.batch.compact import compacted, expanded
-from solver.library import library_request
-from solver.methods.damping import Geometric, Marquardt, Nielsen
-from solver.methods.linear import invert
-from solver.objective.objective import Objective
-from solver.plan import plan_fit
-from solver.search.exchanges import has_no_exchange
+from fitq.solver import InputError, fit, fit_batch
+from fitq.solver.batch.compact import compacted, expanded
+from fitq.solver.library import library_request
+from fitq.solver.methods.damping import Geometric, Marquardt, Nielsen
+from fitq.solver.methods.linear import invert
+from fitq.solver.objective.objective import Objective
+from fitq.solver.plan import plan_fit
+from fitq.solver.search.exchanges import has_no_exchange
 
 PEAK, DOSE, DECAYS = FAMILIES
 X = np.linspace(0.2, 6, 30)

@@ -6,8 +6,8 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from solver import fit
-from solver.expression import cache
+from fitq.solver import fit
+from fitq.solver.expression import cache
 from tests.solver.language import ONLY, X, planned, refusal
 
 

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from solver import InputError, fit, fit_batch
-from solver.fitted import FittedModel
-from solver.fitting import run_fit
-from solver.limits import Limits
-from solver.problem.outline import outline
-from solver.request import ModelSpec, ParameterSpec
+from fitq.solver import InputError, fit, fit_batch
+from fitq.solver.fitted import FittedModel
+from fitq.solver.fitting import run_fit
+from fitq.solver.limits import Limits
+from fitq.solver.problem.outline import outline
+from fitq.solver.request import ModelSpec, ParameterSpec
 from tests.solver.language import X, curves, planned, refusal
 
 TWO = {"t": X, "A": X, "B": X}

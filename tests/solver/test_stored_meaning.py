@@ -9,15 +9,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from solver import InputError, catalogue
-from solver.batch import plan_batch
-from solver.catalogue import CATALOGUE, comparable_models, sized
-from solver.catalogue.definition import Series
-from solver.comparison import plan_comparison
-from solver.expression import statements
-from solver.limits import Limits
-from solver.problem import interpretation
-from solver.request import Request
+from fitq.solver import InputError, catalogue
+from fitq.solver.batch import plan_batch
+from fitq.solver.catalogue import CATALOGUE, comparable_models, sized
+from fitq.solver.catalogue.definition import Series
+from fitq.solver.comparison import plan_comparison
+from fitq.solver.expression import statements
+from fitq.solver.limits import Limits
+from fitq.solver.problem import interpretation
+from fitq.solver.request import Request
 from tests.solver.language import ONLY, X, planned
 
 RELEASE = json.loads((Path(__file__).parents[1] / "data" / "first_release.json").read_bytes())
@@ -98,8 +98,8 @@ def forget(monkeypatch):
     def forgetting():
         monkeypatch.setattr(statements.Parser, "__init__", gone)
         monkeypatch.setattr(interpretation, "_interpreted", gone)
-        monkeypatch.setattr("solver.problem.formulas._formula", gone)
-        monkeypatch.setattr("solver.comparison.plan._suitable", gone)
+        monkeypatch.setattr("fitq.solver.problem.formulas._formula", gone)
+        monkeypatch.setattr("fitq.solver.comparison.plan._suitable", gone)
         monkeypatch.setattr(catalogue, "CATALOGUE", {})
 
     return forgetting

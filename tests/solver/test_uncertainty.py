@@ -8,12 +8,12 @@ from scipy.optimize import curve_fit
 
 from benchmarks.calibration import coverage, simulate
 from benchmarks.curves import FAMILIES
-from solver import InputError, fit
-from solver.fitted import FittedModel
-from solver.fitting import run_fit
-from solver.limits import Limits
-from solver.plan import plan_fit
-from solver.request import Request
+from fitq.solver import InputError, fit
+from fitq.solver.fitted import FittedModel
+from fitq.solver.fitting import run_fit
+from fitq.solver.limits import Limits
+from fitq.solver.plan import plan_fit
+from fitq.solver.request import Request
 
 by_name = pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.name)
 X = np.linspace(1, 10, 12)

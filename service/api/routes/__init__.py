@@ -1,6 +1,6 @@
 """The routes, in the order in which the documentation lists them."""
 
-from service.api.routes import downloads, events, jobs, results, service, submit
+from fitq.service.api.routes import downloads, events, jobs, results, service, submit
 
 ROUTES = (
     *submit.routes,

@@ -5,10 +5,10 @@ from typing import Any
 
 from flask import Blueprint, Response, request
 
-from service.api.access import public
-from service.api.openapi import describe
-from service.api.routes import ROUTES
-from service.api.routing import json_response
+from fitq.service.api.access import public
+from fitq.service.api.openapi import describe
+from fitq.service.api.routes import ROUTES
+from fitq.service.api.routing import json_response
 
 docs = Blueprint("docs", __name__, static_folder="../static", static_url_path="/docs")
 _POLICY = (

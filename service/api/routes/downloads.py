@@ -9,16 +9,21 @@ from fitq.plotting.chart import Showing
 from fitq.reports import sheets
 from fitq.reports.csv import csv_pieces
 from fitq.reports.solved import Solved
-from service.api import samples
-from service.api.backend import backend
-from service.api.routes.results import of_result
-from service.api.routing import Content, Section
-from service.api.turns import reading_turn
-from service.results import table_csv
-from service.results.members import require_kind, require_result
-from service.schemas.queries import MemberQuery
-from service.schemas.result_queries import ComponentsQuery, PlotQuery, ReportQuery, ResponseQuery
-from service.store import Job, JobKind
+from fitq.service.api import samples
+from fitq.service.api.backend import backend
+from fitq.service.api.routes.results import of_result
+from fitq.service.api.routing import Content, Section
+from fitq.service.api.turns import reading_turn
+from fitq.service.results import table_csv
+from fitq.service.results.members import require_kind, require_result
+from fitq.service.schemas.queries import MemberQuery
+from fitq.service.schemas.result_queries import (
+    ComponentsQuery,
+    PlotQuery,
+    ReportQuery,
+    ResponseQuery,
+)
+from fitq.service.store import Job, JobKind
 
 routes = Section("Downloads")
 _CSV = "text/csv"

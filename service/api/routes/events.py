@@ -4,18 +4,18 @@ from typing import Any
 
 from flask import Response
 
-from service.api import samples
-from service.api.access import caller
-from service.api.backend import backend
-from service.api.routing import Answer, Content, Section, json_response
-from service.api.waiting import wait_for_events
-from service.schemas.events import (
+from fitq.service.api import samples
+from fitq.service.api.access import caller
+from fitq.service.api.backend import backend
+from fitq.service.api.routing import Answer, Content, Section, json_response
+from fitq.service.api.waiting import wait_for_events
+from fitq.service.schemas.events import (
     EventPageSchema,
     FailurePageSchema,
     WebhookSecretSchema,
     event_json,
 )
-from service.schemas.queries import EventsQuery, PageQuery
+from fitq.service.schemas.queries import EventsQuery, PageQuery
 
 routes = Section("Events")
 

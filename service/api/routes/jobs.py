@@ -5,18 +5,18 @@ from typing import Any
 
 from flask import Response
 
-from service.api import samples
-from service.api.access import caller
-from service.api.backend import backend
-from service.api.routing import Answer, Content, Section, json_response, large_json_response
-from service.api.turns import reading_turn
-from service.api.waiting import wait_for
-from service.schemas import examples
-from service.schemas.jobs import JobPageSchema, JobSchema, job_json, job_summary
-from service.schemas.queries import ListQuery, WaitQuery
-from service.schemas.refusal import Missing
-from service.schemas.requests import StoredRequestSchema
-from service.store import Job, JobFilter, JobKind
+from fitq.service.api import samples
+from fitq.service.api.access import caller
+from fitq.service.api.backend import backend
+from fitq.service.api.routing import Answer, Content, Section, json_response, large_json_response
+from fitq.service.api.turns import reading_turn
+from fitq.service.api.waiting import wait_for
+from fitq.service.schemas import examples
+from fitq.service.schemas.jobs import JobPageSchema, JobSchema, job_json, job_summary
+from fitq.service.schemas.queries import ListQuery, WaitQuery
+from fitq.service.schemas.refusal import Missing
+from fitq.service.schemas.requests import StoredRequestSchema
+from fitq.service.store import Job, JobFilter, JobKind
 
 routes = Section("Jobs")
 

@@ -5,15 +5,15 @@ from typing import Any
 from flask import Response
 
 from fitq.reports.sheets import residual_columns
-from service.api import samples
-from service.api.backend import backend
-from service.api.routing import Answer, Content, Section, json_response, large_json_response
-from service.api.turns import reading_turn
-from service.results import page_of
-from service.schemas import examples
-from service.schemas.queries import IterationsQuery
-from service.schemas.questions import InvertRequestSchema, PredictRequestSchema
-from service.schemas.readings import (
+from fitq.service.api import samples
+from fitq.service.api.backend import backend
+from fitq.service.api.routing import Answer, Content, Section, json_response, large_json_response
+from fitq.service.api.turns import reading_turn
+from fitq.service.results import page_of
+from fitq.service.schemas import examples
+from fitq.service.schemas.queries import IterationsQuery
+from fitq.service.schemas.questions import InvertRequestSchema, PredictRequestSchema
+from fitq.service.schemas.readings import (
     BatchTableSchema,
     ComponentsSchema,
     InversionSchema,
@@ -21,10 +21,10 @@ from service.schemas.readings import (
     PredictionSchema,
     ResidualsSchema,
 )
-from service.schemas.result_queries import ComponentsQuery, ResponseQuery
-from service.schemas.results import FitResultSchema
-from service.store import Job
-from solver.arrays import Floats
+from fitq.service.schemas.result_queries import ComponentsQuery, ResponseQuery
+from fitq.service.schemas.results import FitResultSchema
+from fitq.service.store import Job
+from fitq.solver.arrays import Floats
 
 routes = Section("Results")
 

@@ -2,13 +2,13 @@
 
 from flask import Response
 
-from service.api import samples
-from service.api.access import caller
-from service.api.backend import backend
-from service.api.metrics import MEDIA_TYPE, exposition
-from service.api.routing import Answer, Content, Section, json_response
-from service.schemas.service import CatalogueSchema, HealthSchema
-from solver.catalogue import describe_catalogue
+from fitq.service.api import samples
+from fitq.service.api.access import caller
+from fitq.service.api.backend import backend
+from fitq.service.api.metrics import MEDIA_TYPE, exposition
+from fitq.service.api.routing import Answer, Content, Section, json_response
+from fitq.service.schemas.service import CatalogueSchema, HealthSchema
+from fitq.solver.catalogue import describe_catalogue
 
 routes = Section("Service")
 _HEALTHY = Content(HealthSchema(), {"status": "ok"})

@@ -6,20 +6,20 @@ from typing import Any
 
 from flask import Response, request
 
-from service.api import samples
-from service.api.access import caller
-from service.api.backend import backend
-from service.api.body import has_body
-from service.api.routing import Answer, Content, Section, json_response
-from service.api.turns import reading_turn
-from service.api.uploads import read_job
-from service.api.waiting import wait_for_accepted
-from service.schemas import examples
-from service.schemas.jobs import JobSchema, job_json
-from service.schemas.queries import SubmitQuery, WaitQuery
-from service.schemas.refusal import Invalid
-from service.schemas.requests import BODIES, UPLOADS
-from service.store import Arrays, Job, JobKind, NewJob
+from fitq.service.api import samples
+from fitq.service.api.access import caller
+from fitq.service.api.backend import backend
+from fitq.service.api.body import has_body
+from fitq.service.api.routing import Answer, Content, Section, json_response
+from fitq.service.api.turns import reading_turn
+from fitq.service.api.uploads import read_job
+from fitq.service.api.waiting import wait_for_accepted
+from fitq.service.schemas import examples
+from fitq.service.schemas.jobs import JobSchema, job_json
+from fitq.service.schemas.queries import SubmitQuery, WaitQuery
+from fitq.service.schemas.refusal import Invalid
+from fitq.service.schemas.requests import BODIES, UPLOADS
+from fitq.service.store import Arrays, Job, JobKind, NewJob
 
 routes = Section("Submit")
 _LONGEST_KEY = 255

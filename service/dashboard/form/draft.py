@@ -5,22 +5,22 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
-from service.dashboard.form import options, rows
-from service.dashboard.form.entries import Entries
-from service.dashboard.form.faults import Faults, nearest_place
-from service.dashboard.form.headings import Headings
-from service.dashboard.form.model import EQUATIONS, Models
-from service.dashboard.form.parameters import named_lines
-from service.dashboard.form.roles import FOR_MANY, ROLES, Roles
-from service.dashboard.form.source import Source
-from service.schemas.base import load
-from service.schemas.requests import SPECS
-from service.settings import Settings
-from service.store import JobKind, NewJob
-from service.submission import check_fields
-from service.submission.webhooks import check_webhook
-from solver.arrays import Array
-from solver.expression.printer import quote
+from fitq.service.dashboard.form import options, rows
+from fitq.service.dashboard.form.entries import Entries
+from fitq.service.dashboard.form.faults import Faults, nearest_place
+from fitq.service.dashboard.form.headings import Headings
+from fitq.service.dashboard.form.model import EQUATIONS, Models
+from fitq.service.dashboard.form.parameters import named_lines
+from fitq.service.dashboard.form.roles import FOR_MANY, ROLES, Roles
+from fitq.service.dashboard.form.source import Source
+from fitq.service.schemas.base import load
+from fitq.service.schemas.requests import SPECS
+from fitq.service.settings import Settings
+from fitq.service.store import JobKind, NewJob
+from fitq.service.submission import check_fields
+from fitq.service.submission.webhooks import check_webhook
+from fitq.solver.arrays import Array
+from fitq.solver.expression.printer import quote
 
 _LABELS = ("name", "tags", "webhook")
 _SECTIONS = ("file", "columns", "parameters", "derived", "options", "select", *_LABELS)

@@ -3,17 +3,17 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from service.dashboard.form import roles, rows
-from service.dashboard.form.entries import Entries
-from service.dashboard.form.headings import Headings
-from service.dashboard.form.members import Line, carried_text
-from service.dashboard.form.model import EQUATIONS, line_of
-from service.dashboard.wording import model_text
-from service.store import Job, JobKind, StoredRequest
-from solver.expression.printer import quote
-from solver.expression.scope import words
-from solver.naming import listed
-from solver.resolution import RULES
+from fitq.service.dashboard.form import roles, rows
+from fitq.service.dashboard.form.entries import Entries
+from fitq.service.dashboard.form.headings import Headings
+from fitq.service.dashboard.form.members import Line, carried_text
+from fitq.service.dashboard.form.model import EQUATIONS, line_of
+from fitq.service.dashboard.wording import model_text
+from fitq.service.store import Job, JobKind, StoredRequest
+from fitq.solver.expression.printer import quote
+from fitq.solver.expression.scope import words
+from fitq.solver.naming import listed
+from fitq.solver.resolution import RULES
 
 _Texts = Iterator[tuple[str, str | list[str] | None]]
 """The text of each control, or its ticked values, or None for what no control can hold."""

@@ -8,7 +8,7 @@ from flask import request
 from werkzeug.exceptions import RequestEntityTooLarge
 from werkzeug.formparser import FormDataParser
 
-from service.schemas.refusal import Malformed, TooLarge
+from fitq.service.schemas.refusal import Malformed, TooLarge
 
 _MOST_CONTROLS = 8000
 # Text grows manyfold once it is split into fields or lines, so only the table may be long.

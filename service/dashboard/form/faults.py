@@ -3,11 +3,11 @@
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 
-from service.dashboard.form.entries import Entries
-from service.dashboard.form.labels import in_form_words
-from service.schemas.refusal import FieldError, Invalid, TooLarge
-from solver.errors import InputError
-from solver.naming import quoted
+from fitq.service.dashboard.form.entries import Entries
+from fitq.service.dashboard.form.labels import in_form_words
+from fitq.service.schemas.refusal import FieldError, Invalid, TooLarge
+from fitq.solver.errors import InputError
+from fitq.solver.naming import quoted
 
 
 class Faults:

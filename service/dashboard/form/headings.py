@@ -7,8 +7,8 @@ from functools import cached_property
 
 import orjson
 
-from service.dashboard.form.entries import Entries
-from solver.arrays import Array, spread
+from fitq.service.dashboard.form.entries import Entries
+from fitq.solver.arrays import Array, spread
 
 _MOST_LISTED = 500
 _CELLS_JUDGED = 200

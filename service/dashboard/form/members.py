@@ -6,7 +6,7 @@ from itertools import count
 
 import orjson
 
-from service.dashboard.form.entries import Entries
+from fitq.service.dashboard.form.entries import Entries
 
 _MOST_LINES = 101
 """One more than a comparison takes, so that too many are refused and not cut short."""

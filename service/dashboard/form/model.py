@@ -5,20 +5,20 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
-from service.dashboard.form.entries import Entries
-from service.dashboard.form.faults import Faults
-from service.dashboard.form.headings import Headings
-from service.dashboard.form.members import lines_of
-from service.dashboard.form.outline import ModelOutline, outline_of
-from service.dashboard.form.parameters import ParameterTable, named_in
-from service.dashboard.form.roles import Uses
-from service.dashboard.wording import on_one_line
-from service.store import JobKind
-from solver.catalogue import CATALOGUE, describe_catalogue
-from solver.catalogue.definition import Series
-from solver.errors import InputError
-from solver.limits import Limits
-from solver.request import ModelSpec
+from fitq.service.dashboard.form.entries import Entries
+from fitq.service.dashboard.form.faults import Faults
+from fitq.service.dashboard.form.headings import Headings
+from fitq.service.dashboard.form.members import lines_of
+from fitq.service.dashboard.form.outline import ModelOutline, outline_of
+from fitq.service.dashboard.form.parameters import ParameterTable, named_in
+from fitq.service.dashboard.form.roles import Uses
+from fitq.service.dashboard.wording import on_one_line
+from fitq.service.store import JobKind
+from fitq.solver.catalogue import CATALOGUE, describe_catalogue
+from fitq.solver.catalogue.definition import Series
+from fitq.solver.errors import InputError
+from fitq.solver.limits import Limits
+from fitq.solver.request import ModelSpec
 
 EQUATIONS = "="
 """The choice of model that stands for an implicit fit or a system."""

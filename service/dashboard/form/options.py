@@ -4,12 +4,12 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
+from fitq.service.dashboard.form.entries import Entries
+from fitq.service.dashboard.form.faults import Faults
+from fitq.solver.errors import InputError
+from fitq.solver.limits import Limits
+from fitq.solver.options import DECLARED, Declaration, Options
 from fitq.tables import CLOCKS, DATE_ORDERS, DECIMALS, DELIMITERS
-from service.dashboard.form.entries import Entries
-from service.dashboard.form.faults import Faults
-from solver.errors import InputError
-from solver.limits import Limits
-from solver.options import DECLARED, Declaration, Options
 
 _FLAGS = {"yes": True, "no": False}
 _FLAG_WORDS = {"options.absolute_sigma": {"yes": "as given", "no": "from the residuals"}}

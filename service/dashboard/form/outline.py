@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from solver.errors import InputError
-from solver.expression.scope import words
-from solver.limits import Limits
-from solver.problem.outline import Outline, outline
-from solver.request import ModelSpec, ParameterSpec
+from fitq.solver.errors import InputError
+from fitq.solver.expression.scope import words
+from fitq.solver.limits import Limits
+from fitq.solver.problem.outline import Outline, outline
+from fitq.solver.request import ModelSpec, ParameterSpec
 
 
 @dataclass(frozen=True)

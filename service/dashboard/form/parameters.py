@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from service.dashboard.form.entries import Entries
-from service.dashboard.form.faults import Faults
-from service.dashboard.form.labels import PARAMETER_KEYS
-from solver.naming import quoted
-from solver.request import ParameterSpec
+from fitq.service.dashboard.form.entries import Entries
+from fitq.service.dashboard.form.faults import Faults
+from fitq.service.dashboard.form.labels import PARAMETER_KEYS
+from fitq.solver.naming import quoted
+from fitq.solver.request import ParameterSpec
 
 _CONTROL = re.compile(rf"(.+?)\.({'|'.join(map(re.escape, PARAMETER_KEYS))})", re.DOTALL)
 _MOST_ROWS = 300

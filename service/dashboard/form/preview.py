@@ -7,11 +7,11 @@ from itertools import islice, zip_longest
 import numpy as np
 
 from fitq.rounding import UNDEFINED, figure
+from fitq.service.dashboard.form.labels import in_form_words
+from fitq.service.dashboard.wording import counted
+from fitq.solver.arrays import Array
 from fitq.tables import Table
 from fitq.times import as_text
-from service.dashboard.form.labels import in_form_words
-from service.dashboard.wording import counted
-from solver.arrays import Array
 
 _ROWS = 6
 _COLUMNS = 40

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from service.dashboard.form.entries import Entries
-from service.dashboard.form.faults import Faults
-from service.dashboard.form.headings import Headings
-from service.dashboard.form.parameters import named_lines
-from service.store import JobKind
+from fitq.service.dashboard.form.entries import Entries
+from fitq.service.dashboard.form.faults import Faults
+from fitq.service.dashboard.form.headings import Headings
+from fitq.service.dashboard.form.parameters import named_lines
+from fitq.service.store import JobKind
 
 VARIABLES = ("x", *(f"x{number}" for number in range(2, 10)))
 OPTIONAL = ("sigma", "sigma_x", "weight", "group")

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from service.dashboard.form.entries import Entries
-from service.dashboard.form.faults import Faults
-from solver.naming import quoted
+from fitq.service.dashboard.form.entries import Entries
+from fitq.service.dashboard.form.faults import Faults
+from fitq.solver.naming import quoted
 
 CONTROLS = ("select.from", "select.to", "select.where", "select.exclude")
 _MOST_LEFT_OUT = 100_000

@@ -4,15 +4,15 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from fitq.service.dashboard.form.entries import Entries
+from fitq.service.dashboard.form.faults import Faults
+from fitq.service.dashboard.form.options import reading_of
+from fitq.service.dashboard.form.preview import Preview, preview_of, preview_of_stored
+from fitq.service.schemas.refusal import Invalid
+from fitq.service.settings import Settings
+from fitq.service.submission import read_file
+from fitq.solver.arrays import Array
 from fitq.tables import ChooseTable, Outline, Table
-from service.dashboard.form.entries import Entries
-from service.dashboard.form.faults import Faults
-from service.dashboard.form.options import reading_of
-from service.dashboard.form.preview import Preview, preview_of, preview_of_stored
-from service.schemas.refusal import Invalid
-from service.settings import Settings
-from service.submission import read_file
-from solver.arrays import Array
 
 _MOST_TABLES = 60
 

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from service.dashboard.form.entries import Entries
-from service.dashboard.form.labels import PARAMETER_KEYS
-from service.dashboard.form.model import line_of
+from fitq.service.dashboard.form.entries import Entries
+from fitq.service.dashboard.form.labels import PARAMETER_KEYS
+from fitq.service.dashboard.form.model import line_of
 
 _CHANGEABLE = ("select.", "parameters.", "members.", "differ")
 _OWN_ROW = re.compile(r"(members\.[0-9]+)\.(parameters\..+?)(?:\.prior)?\.[a-z_]+")

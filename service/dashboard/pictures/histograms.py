@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fitq.reports.sheets import quantities
-from solver.arrays import Floats, Mask
+from fitq.solver.arrays import Floats, Mask
 
 _MOST = 24
 _WIDE = 50

@@ -7,8 +7,8 @@ from contourpy import LineType, contour_generator
 from scipy.ndimage import binary_closing, convolve1d
 
 from fitq.reports.solved import SolvedFit
-from service.dashboard.pictures.steps import Steps
-from solver.arrays import Floats, Mask
+from fitq.service.dashboard.pictures.steps import Steps
+from fitq.solver.arrays import Floats, Mask
 
 _GRID = 121
 _COARSE_GRID = 41

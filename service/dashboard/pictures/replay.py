@@ -9,11 +9,11 @@ import numpy as np
 from fitq.plotting.chart import Chart, Series, Showing, View, chart_of
 from fitq.plotting.sampling import parted_at_poles, zero_contour
 from fitq.reports.solved import SolvedFit
-from service.dashboard.pictures.landscape import Landscape, landscape_of
-from service.dashboard.pictures.steps import Steps, steps_of
-from solver.arrays import Floats, spread
-from solver.fitted import FittedModel
-from solver.history import History
+from fitq.service.dashboard.pictures.landscape import Landscape, landscape_of
+from fitq.service.dashboard.pictures.steps import Steps, steps_of
+from fitq.solver.arrays import Floats, spread
+from fitq.solver.fitted import FittedModel
+from fitq.solver.history import History
 
 Values = Mapping[str, float]
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from fitq.plotting.multiples import plate_of, thumbnail_of
 from fitq.plotting.thinning import thin
-from solver.arrays import Array, Floats, Indices
-from solver.fitted import FittedModel
+from fitq.solver.arrays import Array, Floats, Indices
+from fitq.solver.fitted import FittedModel
 
 MOST_TILES = 384
 _CURVE_POINTS = 80

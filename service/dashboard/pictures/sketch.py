@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from fitq.plotting.chart import Chart, Showing, View, chart_of, charts_of
-from service.api.turns import client_monitor
-from service.dashboard.form.draft import Draft
-from service.store import JobKind
-from solver.batch import BatchPlan, plan_batch
-from solver.comparison import plan_comparison
-from solver.errors import InputError
-from solver.fitted import FittedModel
-from solver.limits import Limits
-from solver.plan import FitPlan, plan_fit
-from solver.request import Request
-from solver.search.starts import first_starts
+from fitq.service.api.turns import client_monitor
+from fitq.service.dashboard.form.draft import Draft
+from fitq.service.store import JobKind
+from fitq.solver.batch import BatchPlan, plan_batch
+from fitq.solver.comparison import plan_comparison
+from fitq.solver.errors import InputError
+from fitq.solver.fitted import FittedModel
+from fitq.solver.limits import Limits
+from fitq.solver.plan import FitPlan, plan_fit
+from fitq.solver.request import Request
+from fitq.solver.search.starts import first_starts
 
 _MOST_POINTS = 1500
 _MOST_CURVES = 12

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.arrays import Floats, Indices, Mask, spread
-from solver.history import History, StepKind
+from fitq.solver.arrays import Floats, Indices, Mask, spread
+from fitq.solver.history import History, StepKind
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The dashboard's routes."""
 
-from service.dashboard.views import actions, charts, jobs, new_fit, overview, session, webhooks
+from fitq.service.dashboard.views import actions, charts, jobs, new_fit, overview, session, webhooks
 
 BLUEPRINTS = tuple(
     each.blueprint for each in (overview, jobs, charts, actions, new_fit, webhooks, session)

@@ -10,17 +10,17 @@ from flask import Blueprint, redirect, render_template, request, url_for
 from werkzeug.exceptions import NotFound
 from werkzeug.wrappers import Response
 
-from service.api.access import caller, visible_job
-from service.api.backend import backend
-from service.api.body import received
-from service.api.turns import reading_turn
-from service.api.waiting import wait_for_accepted
-from service.dashboard.form.entries import Entries
-from service.dashboard.samples import samples
-from service.dashboard.views.session import local_address
-from service.schemas.refusal import Missing
-from service.store import Job, NewJob
-from service.submission import check_body
+from fitq.service.api.access import caller, visible_job
+from fitq.service.api.backend import backend
+from fitq.service.api.body import received
+from fitq.service.api.turns import reading_turn
+from fitq.service.api.waiting import wait_for_accepted
+from fitq.service.dashboard.form.entries import Entries
+from fitq.service.dashboard.samples import samples
+from fitq.service.dashboard.views.session import local_address
+from fitq.service.schemas.refusal import Missing
+from fitq.service.store import Job, NewJob
+from fitq.service.submission import check_body
 
 blueprint = Blueprint("actions", __name__)
 _MOMENT_SECONDS = 1.0

@@ -6,15 +6,15 @@ from flask import Blueprint, Response, request
 
 from fitq.plotting.chart import Showing, View, charts_of
 from fitq.reports.solved import SolvedFit
-from service.api.access import visible_job
-from service.api.backend import backend
-from service.api.routing import json_response
-from service.api.turns import reading_turn
-from service.dashboard.pictures.overlay import overlay_of
-from service.dashboard.pictures.replay import replay_of
-from service.dashboard.pictures.sheet import MOST_TILES, small_plot_of
-from service.dashboard.pictures.steps import steps_of
-from solver.fitted import FittedModel
+from fitq.service.api.access import visible_job
+from fitq.service.api.backend import backend
+from fitq.service.api.routing import json_response
+from fitq.service.api.turns import reading_turn
+from fitq.service.dashboard.pictures.overlay import overlay_of
+from fitq.service.dashboard.pictures.replay import replay_of
+from fitq.service.dashboard.pictures.sheet import MOST_TILES, small_plot_of
+from fitq.service.dashboard.pictures.steps import steps_of
+from fitq.solver.fitted import FittedModel
 
 blueprint = Blueprint("charts", __name__, url_prefix="/jobs/<job_id>/charts")
 _MOST_STEPS = 1200

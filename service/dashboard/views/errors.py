@@ -3,9 +3,9 @@
 from flask import make_response, redirect, render_template, request, url_for
 from werkzeug.wrappers import Response
 
-from service.api.body import discard_rest
-from service.api.problems import answer_problem, problem_of
-from service.api.request_log import REQUEST_ID
+from fitq.service.api.body import discard_rest
+from fitq.service.api.problems import answer_problem, problem_of
+from fitq.service.api.request_log import REQUEST_ID
 
 _HEADLINES = {
     403: "That was refused",

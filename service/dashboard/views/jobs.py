@@ -8,21 +8,21 @@ from flask import Blueprint, render_template, request
 from fitq.reports.facts import facts_of
 from fitq.reports.sentences import TIE, nested_sentences
 from fitq.reports.solved import SolvedFit
-from service.api.access import caller, visible_job
-from service.api.backend import backend
-from service.api.turns import reading_turn
-from service.dashboard.curves import VERDICTS, Selection, page_of_curves
-from service.dashboard.pictures.histograms import histograms_of
-from service.dashboard.pictures.overlay import overlaid
-from service.dashboard.pictures.sheet import sheet_of
-from service.dashboard.places import place_in_batch, place_in_ranking
-from service.dashboard.readings import readings_of
-from service.dashboard.repeat import curl_command
-from service.dashboard.report import report_of
-from service.results.members import require_result
-from service.schemas.refusal import Missing, NoResult
-from service.store import ANYONE, Job, JobKind
-from solver.errors import InputError
+from fitq.service.api.access import caller, visible_job
+from fitq.service.api.backend import backend
+from fitq.service.api.turns import reading_turn
+from fitq.service.dashboard.curves import VERDICTS, Selection, page_of_curves
+from fitq.service.dashboard.pictures.histograms import histograms_of
+from fitq.service.dashboard.pictures.overlay import overlaid
+from fitq.service.dashboard.pictures.sheet import sheet_of
+from fitq.service.dashboard.places import place_in_batch, place_in_ranking
+from fitq.service.dashboard.readings import readings_of
+from fitq.service.dashboard.repeat import curl_command
+from fitq.service.dashboard.report import report_of
+from fitq.service.results.members import require_result
+from fitq.service.schemas.refusal import Missing, NoResult
+from fitq.service.store import ANYONE, Job, JobKind
+from fitq.solver.errors import InputError
 
 blueprint = Blueprint("jobs", __name__)
 _MOST_QUOTED_ROWS = 200

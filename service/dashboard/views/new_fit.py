@@ -11,21 +11,21 @@ from typing import Any
 from flask import Blueprint, make_response, redirect, render_template, request, url_for
 from werkzeug.wrappers import Response
 
+from fitq.service.api.access import caller, visible_job
+from fitq.service.api.backend import backend
+from fitq.service.api.body import received
+from fitq.service.api.turns import parsing_turn, reading_turn
+from fitq.service.dashboard.form import labels, members, model, options, roles, rows
+from fitq.service.dashboard.form.draft import Draft
+from fitq.service.dashboard.form.earlier import entries_like
+from fitq.service.dashboard.form.entries import Entries
+from fitq.service.dashboard.form.variation import changes_in, varied
+from fitq.service.dashboard.pictures.sketch import sketch_of
+from fitq.service.dashboard.samples import samples
+from fitq.service.dashboard.views.actions import page_of_accepted, posted, submit_once
+from fitq.service.schemas.refusal import Missing
+from fitq.service.store import Job, StoredRequest
 from fitq.tables.workbook import is_workbook
-from service.api.access import caller, visible_job
-from service.api.backend import backend
-from service.api.body import received
-from service.api.turns import parsing_turn, reading_turn
-from service.dashboard.form import labels, members, model, options, roles, rows
-from service.dashboard.form.draft import Draft
-from service.dashboard.form.earlier import entries_like
-from service.dashboard.form.entries import Entries
-from service.dashboard.form.variation import changes_in, varied
-from service.dashboard.pictures.sketch import sketch_of
-from service.dashboard.samples import samples
-from service.dashboard.views.actions import page_of_accepted, posted, submit_once
-from service.schemas.refusal import Missing
-from service.store import Job, StoredRequest
 
 blueprint = Blueprint("new_fit", __name__)
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from flask import Blueprint, render_template, request
 
 from fitq.rounding import UNDEFINED
-from service.api.access import caller
-from service.api.backend import backend
-from service.dashboard.samples import samples
-from service.dashboard.wording import model_text
-from service.store import ANYONE, Job, JobFilter, JobKind, Status
+from fitq.service.api.access import caller
+from fitq.service.api.backend import backend
+from fitq.service.dashboard.samples import samples
+from fitq.service.dashboard.wording import model_text
+from fitq.service.store import ANYONE, Job, JobFilter, JobKind, Status
 
 blueprint = Blueprint("overview", __name__)
 _ROWS = 25

@@ -5,10 +5,10 @@ import re
 from flask import Blueprint, make_response, redirect, render_template, request, url_for
 from werkzeug.wrappers import Response
 
-from service.api import access
-from service.api.backend import backend
-from service.api.body import received
-from service.dashboard.form.entries import Entries
+from fitq.service.api import access
+from fitq.service.api.backend import backend
+from fitq.service.api.body import received
+from fitq.service.dashboard.form.entries import Entries
 
 blueprint = Blueprint("session", __name__)
 # Browsers read `//host` and `/\host` as other sites, and skip tabs and line ends in an address.

@@ -2,8 +2,8 @@
 
 from flask import Blueprint, render_template
 
-from service.api.access import caller
-from service.api.backend import backend
+from fitq.service.api.access import caller
+from fitq.service.api.backend import backend
 
 blueprint = Blueprint("webhooks", __name__)
 _ROWS = 100

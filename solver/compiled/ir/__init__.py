@@ -8,8 +8,17 @@ Arithmetic is IEEE's, in the order written. A Python number or a scalar that mee
 spread over its lanes, and an instruction that is repeated is emitted once.
 """
 
-from solver.compiled.ir.function import Function, Local
-from solver.compiled.ir.value import BOOLEAN, FLOAT, INTEGER, POINTER, VOID, Operand, Type, Value
+from fitq.solver.compiled.ir.function import Function, Local
+from fitq.solver.compiled.ir.value import (
+    BOOLEAN,
+    FLOAT,
+    INTEGER,
+    POINTER,
+    VOID,
+    Operand,
+    Type,
+    Value,
+)
 
 __all__ = [
     "BOOLEAN",

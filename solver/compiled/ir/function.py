@@ -6,7 +6,16 @@ from contextlib import contextmanager
 from itertools import count
 from typing import NamedTuple
 
-from solver.compiled.ir.value import BOOLEAN, FLOAT, INTEGER, POINTER, VOID, Operand, Type, Value
+from fitq.solver.compiled.ir.value import (
+    BOOLEAN,
+    FLOAT,
+    INTEGER,
+    POINTER,
+    VOID,
+    Operand,
+    Type,
+    Value,
+)
 
 
 class Local:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
-    from solver.compiled.ir.function import Function
+    from fitq.solver.compiled.ir.function import Function
 
 
 class Type(NamedTuple):
