@@ -18,7 +18,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks import generated, reference, trades
-from fitq.solver import fit
+from fitq import fit
 from fitq.solver.methods.loop import Descent
 from fitq.solver.methods.projection import Projected
 

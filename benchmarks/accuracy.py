@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import degenerate, generated, hard_batches, reference, trades
 from benchmarks.generated import as_function
-from fitq.solver import fit
+from fitq import fit
 
 _SEEDS = 5
 _GENERATED_SEEDS = range(100, 110)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from benchmarks.curves import FAMILIES
-from fitq.solver import fit_batch
+from fitq import fit_batch
 
 NOISES = {
     "normal": lambda random, clean: random.normal(size=clean.shape),

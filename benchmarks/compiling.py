@@ -11,7 +11,7 @@ import psutil
 
 from benchmarks.curves import FAMILIES
 from benchmarks.speed import race
-from fitq.solver import fit, fit_batch
+from fitq import fit, fit_batch
 from fitq.solver.compiled import engine, rule
 from fitq.solver.compiled.compiler import Compiler
 from fitq.solver.methods import linear

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fitq.solver import fit_batch
+from fitq import fit_batch
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import re
 
 import numpy as np
 
-from fitq.solver import InputError, fit
+from fitq import InputError, fit
 from fitq.solver.catalogue import describe_catalogue
 
 _ROWS = 24

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from fitq.solver import fit
+from fitq import fit
 
 
 class Family(NamedTuple):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from benchmarks.trades import Experiment, generate_from
-from fitq.solver import fit, fit_batch
+from fitq import fit, fit_batch
 
 BATCHES = {
     "a shoulder on either side": Experiment(

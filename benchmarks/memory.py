@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fitq.solver import fit
+from fitq import fit
 
 _REPORTS = 10
 

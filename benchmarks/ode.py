@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks import reference
 from benchmarks.ode_systems import SET_ASIDE, TUNING, Experiment
 from benchmarks.speed import Row, race
-from fitq.solver import fit, fit_batch
+from fitq import fit, fit_batch
 
 _HOURS = np.array([0, 0.25, 0.5, 1, 2, 3, 4, 6, 8, 12, 18, 24])
 _SUBJECT = Experiment(

@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.curves import FAMILIES
 from benchmarks.speed import race
-from fitq.solver import fit, fit_batch
+from fitq import fit, fit_batch
 
 _MEGABYTE = 1e6
 

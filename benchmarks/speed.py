@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import fresh
 from benchmarks.curves import FAMILIES
-from fitq.solver import fit, fit_batch
+from fitq import fit, fit_batch
 
 _COUNTS_A_UNIT = 1000
 """So many counts scatter about as much as the curves with normal noise do."""
@@ -119,7 +119,7 @@ def two_cores(family, sizes=((10_000, None), (100_000, None), (10_000, 1024))):
         data = {"x": x, "y": family.curves(count, x)}
         work = partial(fit_batch, family.expression, data, parameters=family.start)
         (two, one), (shared, alone) = race(20, partial(work, threads=2), partial(work, threads=1))
-        np.testing.assert_equal(shared.to_arrays(), alone.to_arrays())
+        np.testing.assert_equal(shared.table(), alone.table())
         work = f"{count:,} curves of {len(x)} points on two cores"
         yield Row(work, family.name, "one core", two, one)
 

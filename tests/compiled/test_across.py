@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.curves import FAMILIES
-from fitq.solver import fit_batch
+from fitq import fit_batch
 from fitq.solver.compiled.across import Across
 from fitq.solver.methods import linear
 from fitq.solver.methods.linear import _eliminate
@@ -52,4 +52,4 @@ def test_only_a_large_batch_compiles_its_steps_and_that_changes_no_bit(monkeypat
     monkeypatch.setattr(linear, "_FEWEST_COMPILED", 1000)
     compiled = fit_batch(peak.expression, data, parameters=peak.start)
     assert [kernel is not None for kernel in kernels.values()] == [True]
-    np.testing.assert_equal(compiled.to_arrays(), plain.to_arrays())
+    np.testing.assert_equal(compiled.table(), plain.table())

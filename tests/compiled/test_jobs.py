@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from benchmarks.curves import FAMILIES
-from fitq.solver import fit, fit_batch
+from fitq import fit, fit_batch
 from fitq.solver.compiled import engine
 
 PEAK = FAMILIES[0]
@@ -44,7 +44,7 @@ def test_a_small_job_is_not_compiled_because_its_kernel_is_at_hand(kernel_calls)
     kernel_calls.clear()
     after = fit_batch(PEAK.expression, batch(20), parameters=PEAK.start)
     assert not kernel_calls
-    np.testing.assert_equal(after.to_arrays(), before.to_arrays())
+    np.testing.assert_equal(after.table(), before.table())
 
 
 def varied(**columns):
@@ -105,7 +105,7 @@ def test_numpy_serves_where_llvmlite_cannot_be_loaded():
 import sys
 sys.modules["llvmlite"] = None
 import numpy as np
-from fitq.solver import fit
+from fitq import fit
 from fitq.solver.compiled import engine
 x = np.linspace(0, 5, 1_000_000)
 y = 2 * np.exp(-x) + np.random.default_rng(0).normal(0, 0.01, len(x))

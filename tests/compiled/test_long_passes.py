@@ -5,7 +5,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from fitq.solver import fit, monitor
+from fitq import fit
+from fitq.solver import monitor
 from fitq.solver.model import Block
 
 ROWS, TERMS = 60_000, 60

@@ -3,7 +3,7 @@
 import pytest
 
 from benchmarks import reference
-from fitq.solver import fit
+from fitq import fit
 
 if not reference.available():
     pytest.skip(reference.MISSING, allow_module_level=True)

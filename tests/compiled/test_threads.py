@@ -5,11 +5,15 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from benchmarks.curves import FAMILIES
-from fitq.solver import InputError, fit, fit_batch
+from fitq import InputError, fit, fit_batch
 from fitq.solver.batch import chunks
 from fitq.solver.compiled.threads import Threads, abandoned, in_parallel
 
 PEAK = FAMILIES[0]
+
+
+def bits(batch):
+    return batch.table(), [batch[index].history for index in range(0, len(batch), 37)]
 
 
 @pytest.mark.slow
@@ -25,8 +29,8 @@ def test_a_batch_gives_the_same_bits_on_any_number_of_threads(start, monkeypatch
         fit_batch(PEAK.expression, {"x": PEAK.x, "y": y}, parameters=start, threads=count)
         for count in (1, 2, 5)
     )
-    np.testing.assert_equal(two.to_arrays(), one.to_arrays())
-    np.testing.assert_equal(five.to_arrays(), one.to_arrays())
+    np.testing.assert_equal(bits(two), bits(one))
+    np.testing.assert_equal(bits(five), bits(one))
 
 
 @pytest.mark.usefixtures("always_compiled")
@@ -35,7 +39,7 @@ def test_one_chunk_gives_the_same_bits_when_its_passes_are_shared():
     one, three = (
         fit_batch(PEAK.expression, data, parameters=PEAK.start, threads=n) for n in (1, 3)
     )
-    np.testing.assert_equal(three.to_arrays(), one.to_arrays())
+    np.testing.assert_equal(bits(three), bits(one))
 
 
 def test_a_long_curve_gives_the_same_bits_on_any_number_of_threads():

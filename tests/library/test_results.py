@@ -11,7 +11,6 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 import fitq
-from fitq import solver
 
 MODEL = "V*x/(Km + x)"
 X = np.geomspace(0.1, 20, 16)
@@ -46,8 +45,8 @@ def result(request, results):
         lambda: fitq.fit(MODEL, X, Y, sigma=0.5),
     ],
 )
-def test_every_way_to_give_the_data_gives_the_solvers_fit(call):
-    wanted = solver.fit(MODEL, {"x": X, "y": Y})
+def test_every_way_to_give_the_data_gives_the_same_fit(call):
+    wanted = fitq.fit(MODEL, {"x": X, "y": Y})
     found = call()
     assert found.values == pytest.approx(wanted.values)
     assert found.stderr == pytest.approx(wanted.stderr)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.ode_systems import Experiment
-from fitq.solver import compare, fit, fit_batch
+from fitq import compare, fit, fit_batch
 from fitq.solver.fitted import FittedModel
 from fitq.solver.fitting import run_fit
 from fitq.solver.limits import Limits

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.ode_systems import TUNING
-from fitq.solver import InputError, fit, fit_batch
+from fitq import InputError, fit, fit_batch
 from fitq.solver.errors import Cancelled
 from fitq.solver.limits import Limits
 from fitq.solver.monitor import Monitor, Watch

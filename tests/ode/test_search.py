@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks import reference
 from benchmarks.ode_systems import TUNING, Experiment, simulate
-from fitq.solver import fit
+from fitq import fit
 from fitq.solver.catalogue import dynamics
 from tests.cases import check_case
 

@@ -2,7 +2,10 @@
 
 from fitq.service.store import JobKind
 from fitq.service.store.claims import Claim
-from fitq.solver import fit
+from fitq.solver.fitting import run_fit
+from fitq.solver.limits import LIBRARY_LIMITS
+from fitq.solver.plan import plan_fit
+from fitq.solver.request import Request
 from fitq.worker.attempt import Attempt
 
 
@@ -12,7 +15,10 @@ def test_a_snapshot_may_be_taken_the_instant_that_it_is_offered():
     class Hurried(Attempt):
         snapshot = property(lambda self: None, lambda self, offered: taken.append(offered))
 
-    history = fit("a*x", {"x": [1, 2, 3], "y": [2, 4, 6.1]}).history
+    request = Request.from_dict(
+        {"model": "a*x", "data": {"x": [1, 2, 3], "y": [2, 4, 6.1]}}, LIBRARY_LIMITS
+    )
+    history = run_fit(plan_fit(request)).history
     attempt = Hurried(Claim("id", 1, JobKind.FIT, 1, 0, 1, 1, "holder", 60, 0, None), shutdown=None)
     while not any(taken):
         attempt.report(None, lambda: history)

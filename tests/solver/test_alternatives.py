@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from benchmarks.generated import as_function
-from fitq.solver import BatchResult, fit, fit_batch
-from fitq.solver.batch import plan_batch, run_batch
+from fitq import fit, fit_batch
+from fitq.solver.batch import BatchResult, plan_batch, run_batch
 from fitq.solver.limits import Limits
 from fitq.solver.request import Request
 from tests.cases import load_cases

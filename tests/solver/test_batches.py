@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.curves import FAMILIES
-from fitq.solver import BatchResult, fit, fit_batch
-from fitq.solver.batch import plan_batch, run_batch, table_of
+from fitq import fit, fit_batch
+from fitq.solver.batch import BatchResult, plan_batch, run_batch, table_of
 from fitq.solver.errors import Cancelled
 from fitq.solver.limits import Limits
 from fitq.solver.monitor import Monitor

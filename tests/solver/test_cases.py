@@ -2,7 +2,7 @@
 
 import pytest
 
-from fitq.solver import InputError, fit
+from fitq import InputError, fit
 from tests.cases import check_case, load_cases
 
 CASES = [*load_cases("worked"), *load_cases("hard_cases"), *load_cases("reported")]

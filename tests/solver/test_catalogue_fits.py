@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from fitq.solver import fit, fit_batch
+from fitq import fit, fit_batch
 from tests.solver.catalogue_cases import CASES, width_and_area
 from tests.solver.language import planned
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from fitq.solver import InputError, compare, fit
+from fitq import InputError, compare, fit
 from fitq.solver.catalogue import CATALOGUE
 
 FREQUENCIES = np.geomspace(1e-2, 1e5, 43)

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from fitq.solver import compare, fit
+from fitq import compare, fit
 from fitq.solver.errors import InputError
 
 X = np.linspace(0, 5, 40)

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from fitq.solver import fit
+from fitq import fit
 from fitq.solver.expression.graph import node, parameter, variable
 from fitq.solver.formula.model import Formula
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from fitq.solver import fit, fit_batch
+from fitq import fit, fit_batch
 from fitq.solver.fitted import FittedModel
 from fitq.solver.fitting import run_fit
 from tests.solver.language import assert_exact_derivatives, curves, planned, refusal

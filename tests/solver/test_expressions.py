@@ -7,7 +7,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from fitq.solver import InputError, fit
+from fitq import InputError, fit
 from fitq.solver.expression.operations import FUNCTIONS
 from fitq.solver.limits import Limits
 from fitq.solver.plan import plan_fit

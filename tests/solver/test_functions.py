@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from fitq.solver import InputError, fit, fit_batch
+from fitq import InputError, fit, fit_batch
 from fitq.solver.fitted import FittedModel
 from fitq.solver.fitting import run_fit
 from tests.solver.language import X, assert_exact_derivatives, curves, planned, refusal

@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.calibration import simulate
 from benchmarks.curves import FAMILIES
-from fitq.solver import fit, fit_batch
+from fitq import fit, fit_batch
 
 X = np.linspace(0, 10, 30)
 DECAY = "a*exp(-k*x) + c"

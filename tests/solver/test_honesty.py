@@ -5,7 +5,8 @@ import pytest
 
 from benchmarks import degenerate, hard_batches, trades
 from benchmarks.generated import least_rss
-from fitq.solver import fit, fit_batch, monitor
+from fitq import fit, fit_batch
+from fitq.solver import monitor
 from fitq.solver.fitting import run_fit
 from fitq.solver.limits import Limits
 from fitq.solver.monitor import Monitor

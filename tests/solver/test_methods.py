@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from fitq.solver import InputError, fit
+from fitq import InputError, fit
 from fitq.solver.errors import Cancelled
 from fitq.solver.fitting import run_fit
 from fitq.solver.limits import Limits

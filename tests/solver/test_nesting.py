@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fitq.solver import compare
+from fitq import compare
 
 X = np.linspace(0.2, 10, 40)
 NOISE = np.random.default_rng(0).normal(0, 0.03, len(X))

@@ -7,7 +7,7 @@ import statsmodels.api as sm
 from scipy import optimize, special
 
 from benchmarks.coverage import EXPERIMENTS, simulate
-from fitq.solver import InputError, compare, fit, fit_batch
+from fitq import InputError, compare, fit, fit_batch
 from fitq.solver.fitted import FittedModel
 from fitq.solver.fitting import run_fit
 from fitq.solver.limits import LIBRARY_LIMITS

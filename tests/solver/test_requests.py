@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from fitq.solver import fit, fit_batch
+from fitq import fit, fit_batch
 from fitq.solver.comparison import plan_comparison
 from fitq.solver.errors import InputError
 from fitq.solver.limits import Limits

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.generated import FAMILIES, generate
-from fitq.solver import fit
+from fitq import fit
 
 
 def least(problem):

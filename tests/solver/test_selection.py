@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fitq.solver import InputError, compare, fit, fit_batch
+from fitq import InputError, compare, fit, fit_batch
 from fitq.solver.batch import plan_batch, run_batch
 from fitq.solver.fitted import FittedModel
 from fitq.solver.fitting import run_fit

@@ -9,13 +9,15 @@ from hypothesis import strategies as st
 from scipy.optimize import curve_fit
 
 from benchmarks.curves import FAMILIES
-from fitq.solver import InputError, fit, fit_batch
+from fitq import InputError, fit
+from fitq.solver.batch import plan_batch, run_batch
 from fitq.solver.batch.compact import compacted, expanded
-from fitq.solver.library import library_request
+from fitq.solver.limits import LIBRARY_LIMITS
 from fitq.solver.methods.damping import Geometric, Marquardt, Nielsen
 from fitq.solver.methods.linear import invert
 from fitq.solver.objective.objective import Objective
 from fitq.solver.plan import plan_fit
+from fitq.solver.request import Request
 from fitq.solver.search.exchanges import has_no_exchange
 
 PEAK, DOSE, DECAYS = FAMILIES
@@ -109,7 +111,7 @@ def test_a_fit_leaves_no_data_for_the_garbage_collector(options):
     ],
 )
 def test_an_exchange_is_ruled_out_only_where_that_is_sure(expression, expected):
-    plan = plan_fit(library_request({}, model=expression, data=DATA))
+    plan = plan_fit(Request.from_dict({"model": expression, "data": DATA}, LIBRARY_LIMITS))
     with np.errstate(all="ignore"):
         assert has_no_exchange(plan.problem.objective.blocks[0].model) is expected
 
@@ -119,7 +121,8 @@ def test_an_exchange_is_ruled_out_only_where_that_is_sure(expression, expected):
 def test_compacted_figures_come_back_whole(count, derived):
     y = PEAK.curves(count)
     y[5:6] = np.nan
-    batch = fit_batch(PEAK.expression, {"x": PEAK.x, "y": y}, derived=derived)
+    body = {"model": PEAK.expression, "data": {"x": PEAK.x, "y": y}, "derived": derived}
+    batch = run_batch(plan_batch(Request.from_dict(body, LIBRARY_LIMITS)))
     arrays = batch.to_arrays()
     small = compacted(arrays)
     assert (len(small["loss_scale"]), "values" in small) == (1, derived is not None)

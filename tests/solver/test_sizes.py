@@ -6,7 +6,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from fitq.solver import fit
+from fitq import fit
 from fitq.solver.expression import cache
 from tests.solver.language import ONLY, X, planned, refusal
 

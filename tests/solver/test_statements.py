@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from fitq.solver import InputError, fit, fit_batch
+from fitq import InputError, fit, fit_batch
 from fitq.solver.fitted import FittedModel
 from fitq.solver.fitting import run_fit
 from fitq.solver.limits import Limits

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special
 
-from fitq.solver import InputError, fit
+from fitq import InputError, fit
 from tests.solver.language import X, curves, planned, refusal
 
 A, B = 1.3, 0.7

@@ -8,7 +8,7 @@ from scipy.optimize import curve_fit
 
 from benchmarks.calibration import coverage, simulate
 from benchmarks.curves import FAMILIES
-from fitq.solver import InputError, fit
+from fitq import InputError, fit
 from fitq.solver.fitted import FittedModel
 from fitq.solver.fitting import run_fit
 from fitq.solver.limits import Limits

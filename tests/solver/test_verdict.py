@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.calibration import NOISES, false_alarms, simulate
 from benchmarks.curves import FAMILIES
-from fitq.solver import fit
+from fitq import fit
 
 X = np.linspace(0.2, 10, 40)
 NOISE = np.random.default_rng(1).normal(0, 0.03, 40)
