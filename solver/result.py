@@ -1,6 +1,7 @@
 """The result of one fit."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,6 @@ from fitq.solver.inference.advice import FitWarning, alternatives_of, warnings_o
 from fitq.solver.inference.fits import VERDICTS, Concern, Fits, verdict_numbers
 from fitq.solver.inference.intervals import asymptotic
 from fitq.solver.inference.statistics import statistics
-from fitq.solver.lazy import cached_property
 from fitq.solver.methods.stopping import Ending
 from fitq.solver.particulars import Particulars
 from fitq.solver.problem.design import Design

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from fitq.solver.arrays import Array, Floats, Indices, Mask, filled, some
-from fitq.solver.figures import figures
 from fitq.solver.formula.quantities import Quantities
 from fitq.solver.history import Trace
 from fitq.solver.inference.covariance import Covariance
@@ -44,7 +43,7 @@ def assess(design: Design, problem: Problem, descent: Descent, watch: Watch) -> 
     if point.dense is not None:  # Errors come from exact derivatives, whatever led the way.
         point = objective.linearise(point.x, curves)
     x, endings = point.x, descent.endings
-    diagnosis = problem.diagnose(x, needed=some(figures(endings) != Ending.TIME_LIMIT.value))
+    diagnosis = problem.diagnose(x, needed=some(endings != Ending.TIME_LIMIT.value))
     rss = 2 * point.cost if objective.plain is objective else diagnosis.rss
     if diagnosis.impossible is not None:
         endings = np.where(diagnosis.impossible & converged(endings), Ending.OUT_OF_RANGE, endings)

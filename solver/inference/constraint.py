@@ -9,7 +9,6 @@ Unlike a large relative error, this does not depend on where zero is.
 import numpy as np
 
 from fitq.solver.arrays import Floats, Indices, Mask, some
-from fitq.solver.figures import Figures, column, figures
 from fitq.solver.inference.covariance import Covariance
 from fitq.solver.monitor import Watch
 from fitq.solver.objective.point import Point
@@ -59,15 +58,15 @@ def coupled(covariance: Covariance, parameters: Mask) -> Mask:
 
 
 def unsure_of(
-    problem: Problem, point: Point, covariance: Covariance, errors: Floats, total: Figures
+    problem: Problem, point: Point, covariance: Covariance, errors: Floats, total: Floats
 ) -> Mask | None:
     """Mark the parameters whose errors are not to be believed without a look, if there are any."""
     sizes = np.abs(point.x)
-    faint = sizes * point.norms < column(_FAINT * total**0.5)
+    faint = sizes * point.norms < (_FAINT * total**0.5)[:, None]
     unsure = errors > np.where(faint, _PRECISE_IF_FAINT, _PRECISE) * sizes
     # Where there are no residuals, even a derivative by differences can feign a small error.
-    if some(bare := figures(point.cost) < 0.1 * figures(covariance.variance)):
-        unsure |= column(bare)
+    if some(bare := point.cost < 0.1 * covariance.variance):
+        unsure |= bare[:, None]
     # Past the next row a corner's cost is another parabola, or flat, however small its error.
     for block in problem.objective.blocks:
         for name in frozenset().union(*block.model.corners) & block.parameters.keys():

@@ -4,7 +4,6 @@ import numpy as np
 from scipy import special
 
 from fitq.solver.arrays import Array, Floats, Indices, Mask
-from fitq.solver.figures import Figures, either, figures
 from fitq.solver.objective.point import Point
 from fitq.solver.problem.problem import Problem
 
@@ -36,12 +35,12 @@ def beyond_sigma(rss: Floats, degrees: Array) -> Mask:
     return np.asarray((rss > 4 * degrees) & (special.chdtrc(degrees, rss) < 1e-6))
 
 
-def rounding_variance(problem: Problem, point: Point, total: Floats) -> Figures:
+def rounding_variance(problem: Problem, point: Point, total: Floats) -> Floats:
     """Give the variance below which residuals are only rounding, here or in the data."""
     squares = 2e4 * problem.objective.rounding(point)
     if not problem.robust:  # Outliers swell the total, and the loss has a scale of its own.
-        squares = squares + 2 * _TYPED * either(figures(total) > 0, figures(total), 0.0)
-    return squares / figures(problem.counts)
+        squares = squares + 2 * _TYPED * np.where(total > 0, total, 0.0)
+    return squares / problem.counts
 
 
 def unsolved_equations(problem: Problem, x: Floats) -> Indices:

@@ -4,8 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from fitq.solver.arrays import Floats
-from fitq.solver.figures import Figures
+from fitq.solver.arrays import Floats, Mask
 from fitq.solver.inference.dispersion import total_squares, unsolved_equations
 from fitq.solver.inference.structure import chance_of_pattern
 from fitq.solver.methods.linear import ill_conditioned, invert
@@ -26,17 +25,17 @@ class Suspicion(IntEnum):
     AMISS = 2
 
 
-def plain_and_close(problem: Problem, rss: Figures, total: Figures) -> Figures:
+def plain_and_close(problem: Problem, rss: Floats, total: Floats) -> Mask:
     """A simple model that explains nearly everything seldom has a better minimum elsewhere."""
     simple = problem.size - len(problem.linear) <= 3 and problem.groups == 1
     return rss < (_CLOSE if simple and not problem.rugged else 0.0) * total
 
 
-def may_hide_a_period(problem: Problem, rss: Figures, total: Figures) -> Figures:
+def may_hide_a_period(problem: Problem, rss: Floats, total: Floats) -> Mask:
     """In uneven data the wrong period explains much, and leaves residuals that look like noise."""
     blocks = problem.objective.blocks
     if not any(block.model.angles for block in blocks) or evenly_sampled(blocks[0]):
-        return np.False_
+        return np.zeros(len(rss), dtype=bool)
     return rss > _CLOSE * total
 
 
@@ -46,12 +45,12 @@ def unconvincing(problem: Problem, x: Floats) -> bool | None:
         return True if len(unsolved_equations(problem, x)) else None
     objective, curves = problem.objective, problem.curves
     point = objective.linearise(x[None], curves)
-    if point.cost[0] <= 100 * objective.rounding(point):
+    if point.cost[0] <= 100 * objective.rounding(point)[0]:
         return None
     total = total_squares(problem)
     return bool(
         4 * point.cost[0] > total[0]
-        or may_hide_a_period(problem, 2 * point.cost[0], total[0])
+        or may_hide_a_period(problem, 2 * point.cost, total)[0]
         or problem.counts[0] < 2 * problem.size + 4
         or ill_conditioned(invert(point.gram), 1e13) is not None
         or chance_of_pattern(problem, point.x, problem.diagnose(point.x).residuals)[0] < SUSPICIOUS

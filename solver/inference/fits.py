@@ -7,7 +7,6 @@ from enum import IntFlag
 import numpy as np
 
 from fitq.solver.arrays import Array, Floats, Indices, as_range
-from fitq.solver.figures import Figures
 from fitq.solver.methods.stopping import Ending
 
 
@@ -51,9 +50,9 @@ VAGUE = CONCERNS(Concern.NOT_IDENTIFIABLE | Concern.POORLY_DETERMINED)
 """The marks of a parameter whose value says little."""
 
 
-def verdict_numbers(concerns: Figures) -> Figures:
+def verdict_numbers(concerns: Array) -> Array:
     """Positions in `VERDICTS`."""
-    return np.intp((concerns & 1) + (concerns & _HARMFUL > 0))
+    return ((concerns & 1) + (concerns & _HARMFUL > 0)).astype(np.intp)
 
 
 @dataclass

@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from fitq.solver.arrays import Floats, Indices, Mask, every, some
-from fitq.solver.figures import Figures, figures, inner
+from fitq.solver.arrays import Floats, Indices, Mask, dot, every, some
 from fitq.solver.inference.structure import orders
 from fitq.solver.methods.linear import identity, invert, orthonormal
 from fitq.solver.noise import Diagnosis
@@ -49,7 +48,7 @@ class Outliers(NamedTuple):
 
 
 def find_outliers(
-    problem: Problem, x: Floats, diagnosis: Diagnosis, wanted: Figures
+    problem: Problem, x: Floats, diagnosis: Diagnosis, wanted: Mask
 ) -> Outliers | None:
     """Examine the `wanted` curves. One product of their residuals clears nearly all."""
     if problem.robust:
@@ -57,8 +56,8 @@ def find_outliers(
     residuals, counts = diagnosis.residuals, problem.counts
     if not problem.noise.quadratic:
         residuals = capped(residuals.copy(), counts)
-    share = _KEPT_BY_CAP + 1 / figures(counts)
-    heavy = inner(residuals, residuals) < share * figures(diagnosis.chi_square)
+    share = _KEPT_BY_CAP + 1 / counts
+    heavy = dot(residuals, residuals) < share * diagnosis.chi_square
     if not some(heavy):
         return None
     suspects = np.flatnonzero(heavy & wanted & (counts - problem.size >= _FEWEST_DEGREES))
@@ -75,7 +74,7 @@ def find_outliers(
 
 def outlying_rows(problem: Problem, x: Floats, rows: Indices) -> Indices:
     """Give those `rows` of a single curve that are outliers."""
-    found = find_outliers(problem, x, problem.diagnose(x), np.True_)
+    found = find_outliers(problem, x, problem.diagnose(x), np.ones(1, dtype=bool))
     return rows[:0] if found is None else np.unique(rows[found.rows[0]])
 
 

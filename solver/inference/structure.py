@@ -13,8 +13,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from fitq.solver.arrays import Floats, Indices, every, filled, some
-from fitq.solver.figures import Figures, at_least, figures, inner
+from fitq.solver.arrays import Array, Floats, Indices, dot, every, filled, some
 from fitq.solver.methods.linear import orthonormal
 from fitq.solver.model import Block
 from fitq.solver.problem.binding import ModelKind
@@ -38,17 +37,17 @@ def chance_of_pattern(problem: Problem, x: Floats, residuals: Floats) -> Floats:
     if problem.kind is ModelKind.SYSTEM or rows - problem.size < _FEWEST_DEGREES:
         return chance
     lags = (1.0,) if rows < 30 else (1 / 2, 1 / 3, 1 / 6)
-    counts, energy, tests = problem.counts, inner(residuals, residuals), 0
-    expected, deviation = _rough_moments(figures(counts), problem.size, lags)
+    counts, energy, tests = problem.counts, dot(residuals, residuals), 0
+    expected, deviation = _rough_moments(counts, problem.size, lags)
     threshold = (expected + 1.9 * deviation) * energy
     for order in orders(problem, x):
         tests += 1
         ordered = _arranged(residuals, order)
         lagged = enumerate(lags, 1)
-        agreement = sum(weight * inner(ordered[:, k:], ordered[:, :-k]) for k, weight in lagged)
+        agreement = sum(weight * dot(ordered[:, k:], ordered[:, :-k]) for k, weight in lagged)
         if not some(striking := agreement > threshold):
             continue
-        agreement = np.atleast_1d(agreement / energy)
+        agreement = agreement / energy
         striking &= counts - problem.size >= _FEWEST_DEGREES
         suspects = np.flatnonzero(striking & ((agreement > _SLIGHT) | (counts < 1000)))
         step = max(1, _EXACT_AT_ONCE // (rows * problem.size))
@@ -75,7 +74,7 @@ def orders(problem: Problem, x: Floats) -> Iterator[Indices | None]:
         keys.append([np.arctan2(_standard(a), _standard(b)) for a, b in zip(*keys, strict=True)])
     elif len(keys) > 1 and problem.kind is ModelKind.CURVE:
         keys = [*keys[:8], [block.fitted(x, problem.curves) for block in blocks]]
-    padded = some(figures(problem.counts) < problem.objective.rows)
+    padded = some(problem.counts < problem.objective.rows)
     for key in keys:
         if padded:
             key = [_padded_last(block, each) for block, each in zip(blocks, key, strict=True)]
@@ -117,9 +116,9 @@ def _arranged(values: Floats, order: Indices | None) -> Floats:
     return np.take_along_axis(values, order if values.ndim == 2 else order[:, None], axis=-1)
 
 
-def _rough_moments(counts: Figures, size: int, lags: tuple[float, ...]) -> tuple[Figures, Figures]:
+def _rough_moments(counts: Array, size: int, lags: tuple[float, ...]) -> tuple[Floats, Floats]:
     """Give the statistic's mean and standard deviation from the number of rows alone."""
-    return at_least(-size / (counts - size), -0.8), math.hypot(*lags) / counts**0.5
+    return np.maximum(-size / (counts - size), -0.8), math.hypot(*lags) / counts**0.5
 
 
 def _moments(

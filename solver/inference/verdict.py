@@ -6,7 +6,6 @@ import numpy as np
 from scipy import special
 
 from fitq.solver.arrays import Array, Floats, Mask, every, some
-from fitq.solver.figures import Figures, column, either, figures
 from fitq.solver.inference.constraint import coupled, least_rises, loosely_held, unsure_of
 from fitq.solver.inference.covariance import Covariance
 from fitq.solver.inference.dispersion import beyond_sigma, rounding_variance
@@ -71,10 +70,10 @@ def judge(
         amiss = evidence.unsolved or not evidence.arrived[0]
         return Judgement(concerns, marks, np.full(1, amiss * Suspicion.AMISS))
     point, diagnosis, _, _, covariance, errors, _, _, surveyed = evidence
-    rss, total, arrived = figures(evidence.rss), figures(evidence.total), figures(evidence.arrived)
-    counts, least = figures(problem.counts), rounding_variance(problem, point, evidence.total)
+    rss, total, arrived = evidence.rss, evidence.total, evidence.arrived
+    counts, least = problem.counts, rounding_variance(problem, point, evidence.total)
     degrees = counts - problem.size
-    exact = arrived & (2 * figures(point.cost) <= least * counts)
+    exact = arrived & (2 * point.cost <= least * counts)
     noisy = arrived & ~exact
     if not absolute_sigma and some(exact):
         # What the data determine must not depend on there being noise, so some is supposed.
@@ -88,19 +87,19 @@ def judge(
     if (unsure := unsure_of(problem, point, covariance, errors, total)) is not None:
         # A glaring misfit is doubtful anyway, and profiles are much of the time of a survey.
         wanted = arrived & ~(surveyed & (chance < _GLARING))
-        rises = least_rises(problem, point, covariance, errors, unsure & column(wanted), watch)
+        rises = least_rises(problem, point, covariance, errors, unsure & wanted[:, None], watch)
         loose = loose | loosely_held(problem, rises, point.x, errors)
-        odd |= figures(rises.min(axis=1)) < _WEAK
+        odd |= rises.min(axis=1) < _WEAK
         hurried = watch.expired()
     if some(loose):
         loose = loose | (coupled(covariance, loose) & ~problem.nonlinear)
     if some(empty := featureless(problem, point.x, rss, total, covariance.variance)):
-        loose = loose | (column(empty & ~patterned) & problem.nonlinear)
+        loose = loose | ((empty & ~patterned)[:, None] & problem.nonlinear)
     marks = _marked(problem, descent, evidence, loose, None if absolute_sigma else exact)
     concerns = _gathered(marks, evidence)
-    astray = (figures(concerns) > 0) | (chance < _GLARING / len(point))
+    astray = (concerns > 0) | (chance < _GLARING / len(point))
     if absolute_sigma and diagnosis.chance_of_scatter is not None:
-        scatter = figures(diagnosis.chance_of_scatter)
+        scatter = diagnosis.chance_of_scatter
         _note(concerns, Concern.OVERDISPERSED, scattered := noisy & (scatter < _PATTERNED))
         odd |= scattered
         astray |= scattered & (scatter < _PATTERNED / len(point))
@@ -122,7 +121,7 @@ def judge(
     return Judgement(concerns, marks, suspicion)
 
 
-def _note(flags: Array, flag: Concern | Suspicion, where: Figures) -> None:
+def _note(flags: Array, flag: Concern | Suspicion, where: Mask) -> None:
     if some(where):
         flags[where] |= flag.value
 
@@ -132,7 +131,7 @@ def _marked(
     descent: Descent,
     evidence: Evidence,
     loose: Mask,
-    exact: Figures | None = None,
+    exact: Mask | None = None,
 ) -> Array:
     """Give the concerns about each parameter.
 
@@ -145,9 +144,9 @@ def _marked(
     if exact is not None:
         # An exact fit would report a loose parameter with an error of zero.
         if some(exact):
-            unidentified = unidentified | (loose & column(exact))
-        if some(spent := figures(problem.counts) == problem.size):
-            loose = loose | column(spent)
+            unidentified = unidentified | (loose & exact[:, None])
+        if some(spent := problem.counts == problem.size):
+            loose = loose | spent[:, None]
     if problem.variances:
         loose = loose | set_by_a_spent_response(problem, point.x)
     marks = np.zeros(loose.shape, dtype=CONCERNS)
@@ -169,13 +168,13 @@ def _gathered(marks: Array, evidence: Evidence) -> Array:
     concerns = (
         np.bitwise_or.reduce(marks, axis=1) if some(marks) else np.zeros(len(marks), CONCERNS)
     )
-    _note(concerns, Concern.NOT_CONVERGED, ~figures(evidence.arrived))
+    _note(concerns, Concern.NOT_CONVERGED, ~evidence.arrived)
     return np.asarray(concerns)
 
 
 def _chance_of_misfit(
-    problem: Problem, evidence: Evidence, noisy: Figures, absolute_sigma: bool
-) -> tuple[Figures, Figures]:
+    problem: Problem, evidence: Evidence, noisy: Mask, absolute_sigma: bool
+) -> tuple[Floats, Mask]:
     """Give the chance of the residuals' pattern, and mark the curves that have outliers.
 
     The chance is 0 if the very size of the residuals shows the model to be wrong.
@@ -189,13 +188,13 @@ def _chance_of_misfit(
         diagnosis.residuals[curves] = capped(
             found.residuals[found.isolated], problem.counts[curves]
         )
-    chance = figures(chance_of_pattern(problem, x, diagnosis.residuals))
+    chance = chance_of_pattern(problem, x, diagnosis.residuals)
     if not problem.robust:
-        wrong = figures(rss) > 2 * figures(evidence.total)
+        wrong = rss > 2 * evidence.total
         if absolute_sigma and diagnosis.chance_of_scatter is None:
-            wrong |= figures(beyond_sigma(rss, problem.counts - problem.size))
-        chance = either(wrong, 0.0, chance)
-    return either(noisy, chance, 1.0), figures(outlying)
+            wrong |= beyond_sigma(rss, problem.counts - problem.size)
+        chance = np.where(wrong, 0.0, chance)
+    return np.where(noisy, chance, 1.0), outlying
 
 
 def _collapsed(problem: Problem, point: Point, start: Floats) -> Mask:

@@ -8,18 +8,13 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
-from fitq.solver.arrays import every
-from fitq.solver.figures import Figures, at_least, either
-
-_TWO = np.float64(2.0)
+from fitq.solver.arrays import Floats
 
 
 class Rule(Protocol):
     first_memory: ClassVar[float]
 
-    def update(
-        self, damping: Figures, memory: Figures, gain: Figures
-    ) -> tuple[Figures, Figures]: ...
+    def update(self, damping: Floats, memory: Floats, gain: Floats) -> tuple[Floats, Floats]: ...
 
 
 @dataclass(frozen=True)
@@ -29,13 +24,11 @@ class Nielsen:
     least: float = 1 / 3
     first_memory: ClassVar[float] = 2.0
 
-    def update(self, damping: Figures, memory: Figures, gain: Figures) -> tuple[Figures, Figures]:
+    def update(self, damping: Floats, memory: Floats, gain: Floats) -> tuple[Floats, Floats]:
         accepted = gain > 0
         excess = 2 * gain - 1
-        eased = at_least(1 - excess * excess * excess, self.least)
-        if every(accepted):
-            return damping * eased, _TWO
-        return damping * either(accepted, eased, memory), either(accepted, 2.0, 2 * memory)
+        eased = np.maximum(1 - excess * excess * excess, self.least)
+        return damping * np.where(accepted, eased, memory), np.where(accepted, 2.0, 2 * memory)
 
 
 @dataclass(frozen=True)
@@ -44,8 +37,8 @@ class Marquardt:
 
     first_memory: ClassVar[float] = 0.0
 
-    def update(self, damping: Figures, memory: Figures, gain: Figures) -> tuple[Figures, Figures]:
-        return damping * either(gain > 0.75, 1 / 3, either(gain >= 0.25, 1.0, 2.0)), memory
+    def update(self, damping: Floats, memory: Floats, gain: Floats) -> tuple[Floats, Floats]:
+        return damping * np.where(gain > 0.75, 1 / 3, np.where(gain >= 0.25, 1.0, 2.0)), memory
 
 
 @dataclass(frozen=True)
@@ -59,7 +52,7 @@ class Geometric:
     increase: float
     first_memory: ClassVar[float] = 1.0
 
-    def update(self, damping: Figures, memory: Figures, gain: Figures) -> tuple[Figures, Figures]:
+    def update(self, damping: Floats, memory: Floats, gain: Floats) -> tuple[Floats, Floats]:
         accepted = gain > 0
-        raised = either(memory == 1, 1 / self.decrease, self.increase)
-        return damping * either(accepted, self.decrease, raised), either(accepted, 1.0, 0.0)
+        raised = np.where(memory == 1, 1 / self.decrease, self.increase)
+        return damping * np.where(accepted, self.decrease, raised), np.where(accepted, 1.0, 0.0)

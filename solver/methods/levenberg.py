@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from fitq.solver.arrays import Floats, every
-from fitq.solver.figures import Figures, at_least, column, either, figures, inner
+from fitq.solver.arrays import Floats, dot, every, filled
 from fitq.solver.history import StepKind
 from fitq.solver.methods.box import Box, Step
 from fitq.solver.methods.damping import Nielsen, Rule
@@ -36,10 +35,10 @@ class LevenbergMarquardt(Strategy):
 
     def begin(self, point: Point) -> None:
         self.scales = point.norms if self.scaled else np.ones_like(point.norms)
-        self.damping: Figures = np.float64(self.first)
+        self.damping = filled(len(point), float(self.first))
         if self.relative and not self.scaled:
-            self.damping *= figures(np.minimum(point.norms.max(axis=1), 1e150) ** 2)
-        self.memory: Figures = np.float64(self.rule.first_memory)
+            self.damping *= np.minimum(point.norms.max(axis=1), 1e150) ** 2
+        self.memory = filled(len(point), self.rule.first_memory)
 
     def shape(self, point: Point) -> Floats:
         """D, for columns of unit length."""
@@ -47,20 +46,20 @@ class LevenbergMarquardt(Strategy):
         return ratio * ratio
 
     def propose(self, point: Point, box: Box) -> Step:
-        damping = np.minimum(column(self.damping) * self.shape(point), _MOST_DAMPING)
+        damping = np.minimum(self.damping[:, None] * self.shape(point), _MOST_DAMPING)
         return box.step(point, lambda held: solve(point, self.jacobian.r_factor, damping, held))
 
     def review(self, point: Point, trial: Point, step: Step) -> Review:
-        reduction = figures(point.cost) - figures(trial.cost)
-        gain = reduction / abs(figures(step.predicted_reduction))
+        reduction = point.cost - trial.cost
+        gain = reduction / abs(step.predicted_reduction)
         accepted = gain > 0
         used = self.damping
         damping, self.memory = self.rule.update(used, self.memory, gain)
-        self.damping = at_least(damping, 1e-300)
+        self.damping = np.maximum(damping, 1e-300)
         if self.scaled:
             faded = np.maximum(trial.norms, _FADE * self.scales)
             self.scales = (
-                faded if every(accepted) else np.where(column(accepted), faded, self.scales)
+                faded if every(accepted) else np.where(accepted[:, None], faded, self.scales)
             )
         return Review(accepted, StepKind.LM, gain, used)
 
@@ -79,8 +78,8 @@ class FastDecay(LevenbergMarquardt):
         review = super().review(point, trial, step)
         if not every(review.accepted):
             moved = (trial.x - point.x) * point.norms
-            length = inner(moved * self.shape(point), moved)
-            curvature = abs(figures(step.predicted_reduction)) / length
+            length = dot(moved * self.shape(point), moved)
+            curvature = abs(step.predicted_reduction) / length
             raised = ~review.accepted & (curvature < np.inf) & (2 * curvature > self.damping)
-            self.damping = either(raised, 2 * curvature, self.damping)
+            self.damping = np.where(raised, 2 * curvature, self.damping)
         return review

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from fitq.solver.arrays import Floats, Indices, every, some, take
-from fitq.solver.figures import figures
 from fitq.solver.history import Frame, StepKind, Trace
 from fitq.solver.methods.box import Box, Step
 from fitq.solver.methods.jacobians import Exact
@@ -44,7 +43,7 @@ class Descent:
         self.limit = limit
         self.iterations = np.zeros(size := len(point), dtype=np.intp)
         self.endings: Endings = np.zeros(size, dtype=np.intp)
-        if not every(finite := figures(point.cost) < np.inf):
+        if not every(finite := point.cost < np.inf):
             self.endings[~finite] = _without_cost(point)
         self.drifting = np.zeros(point.x.shape, dtype=bool)
         """The parameters that were on their way to a limit when their member was ended."""

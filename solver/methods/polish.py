@@ -6,8 +6,7 @@ So take Gauss-Newton steps for as long as ‖Jh‖ shrinks, without asking the c
 
 import numpy as np
 
-from fitq.solver.arrays import Indices, every, some, take
-from fitq.solver.figures import Figures, column, either, figures, inner
+from fitq.solver.arrays import Indices, dot, every, take
 from fitq.solver.history import StepKind
 from fitq.solver.methods.box import Box, Step
 from fitq.solver.methods.jacobians import Exact
@@ -39,27 +38,27 @@ class Polish(Strategy):
 
     def begin(self, point: Point) -> None:
         self.change, self.predicted_reduction = self.jacobian.newton(point, self.box)
-        self.length: Figures = np.float64(1.0)
-        self.retrying: Figures = np.False_
+        self.length = np.ones(len(point))
+        self.retrying = np.zeros(len(point), dtype=bool)
 
     def propose(self, point: Point, box: Box) -> Step:
-        trial = box.clip(point.x + column(self.length) * self.change)
+        trial = box.clip(point.x + self.length[:, None] * self.change)
         return Step(trial, self.predicted_reduction)
 
     def review(self, point: Point, trial: Point, step: Step) -> Review:
         change, reduction = self.jacobian.newton(trial, self.box)
-        promised, cost = figures(self.predicted_reduction), figures(point.cost)
-        shrinks, rise = figures(reduction) < promised, figures(trial.cost) - cost
+        promised, cost = self.predicted_reduction, point.cost
+        shrinks, rise = reduction < promised, trial.cost - cost
         if not every(accepted := shrinks & (rise <= _HARMLESS_RISE * cost)):
             blur = self.jacobian.objective.rounding(point) ** 0.5 * cost**0.5
             accepted = shrinks & (rise <= _HARMLESS_RISE * cost + blur)
-        secant = 2 * promised / (2 * promised + inner(trial.gradient, self.change))
+        secant = 2 * promised / (2 * promised + dot(trial.gradient, self.change))
         best = self.length * secant
-        self.length = either((best > _SHORTEST) & (best < _LONGEST), best, 1.0)
+        self.length = np.where((best > _SHORTEST) & (best < _LONGEST), best, 1.0)
         if not every(accepted):
             retry = ~self.retrying & (secant > 0) & (secant < _OVERSHOOT)
-            self.length = either(accepted, self.length, either(retry, best, 0.0))
-            change = np.where(column(accepted), change, self.change)
+            self.length = np.where(accepted, self.length, np.where(retry, best, 0.0))
+            change = np.where(accepted[:, None], change, self.change)
             reduction = np.where(accepted, reduction, self.predicted_reduction)
         self.change, self.predicted_reduction, self.retrying = change, reduction, ~accepted
         return Review(accepted, StepKind.GN)
@@ -69,15 +68,12 @@ class Settled(Stopping):
     """Ends when the next step would change nothing in the first eleven digits."""
 
     def begin(self, point: Point) -> None:
-        uncertainty = column(_ERROR_SHARE * figures(point.cost) ** 0.5) / point.norms
+        uncertainty = (_ERROR_SHARE * point.cost**0.5)[:, None] / point.norms
         self.least = _DIGITS * (np.abs(point.x) + uncertainty)
 
     def keep(self, members: Indices) -> None:
         self.least = take(self.least, members)
 
     def check(self, point: Point, step: Step, box: Box) -> Endings | None:
-        moves = np.abs(step.trial - point.x) > self.least
-        if len(moves) == 1:
-            return None if some(moves) else np.array([_SETTLED])
-        moving = np.asarray(moves.any(axis=1))
+        moving = np.asarray((np.abs(step.trial - point.x) > self.least).any(axis=1))
         return None if every(moving) else ~moving * _SETTLED

@@ -5,13 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from fitq.solver.arrays import Floats, Indices, some
-from fitq.solver.figures import figures
 from fitq.solver.history import StepKind, Trace
 from fitq.solver.methods.box import Box
 from fitq.solver.methods.damping import Geometric, Marquardt, Nielsen
 from fitq.solver.methods.directions import Direction, LineSearch, WholeStep, gauss_newton, steepest
 from fitq.solver.methods.endgames import along_corners, end_drifts, end_runaways
-from fitq.solver.methods.forecast import Forecasting
 from fitq.solver.methods.hybrid import Hybrid
 from fitq.solver.methods.jacobians import JACOBIANS, Exact
 from fitq.solver.methods.levenberg import FastDecay, LevenbergMarquardt
@@ -56,9 +54,6 @@ def descend(
     `projected` has `auto` begin with variable projection.
     """
     jacobian = JACOBIANS[options.jacobian](objective)
-    long = len(start) == 1 and objective.rows > _MOST_POLISHED
-    if long and (options.method, options.jacobian) == ("auto", "exact"):
-        jacobian = Forecasting(objective, _PRECISION)
     start, trace = np.asfortranarray(start), Trace(len(start))
     descent = Descent(jacobian.start(start, curves, box), box, watch, trace, options.max_iterations)
     members = running(descent.endings)
@@ -75,9 +70,9 @@ def descend(
         descent.run(Stage(jacobian, strategy, stopping, steps), members)
         if before is not None:
             end_drifts(descent, members, before, objective.rows)
-        if not some(going := unfinished(figures(descent.endings[members]))):
+        if not some(going := unfinished(descent.endings[members])):
             break
-        members = members[np.atleast_1d(going)]
+        members = members[going]
     else:
         along_corners(descent, Stage(jacobian, FastDecay(jacobian), stopping, 40))
         end_runaways(descent, jacobian)

@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fitq.solver.arrays import EPSILON, Floats, Indices, Mask, every, filled, some
-from fitq.solver.figures import Figures, either, figures
 from fitq.solver.methods.box import Box, Step
 from fitq.solver.methods.jacobians import Broyden, Exact
 from fitq.solver.objective.objective import Objective
@@ -56,9 +55,9 @@ def running(endings: Endings) -> Indices:
     return np.logical_not(endings).nonzero()[0]
 
 
-def unfinished(endings: Figures) -> Figures:
+def unfinished(endings: Endings) -> Mask:
     """Mark those that another way of stepping might yet bring to an end."""
-    return (endings == _SPENT) | (endings == _STALLED)
+    return np.asarray((endings == _SPENT) | (endings == _STALLED))
 
 
 class Stopping:
@@ -71,7 +70,7 @@ class Stopping:
         """Given the step that would be next, how each member ends. `None` if none does."""
         return None
 
-    def hear(self, point: Point, trial: Point, accepted: Figures) -> None:
+    def hear(self, point: Point, trial: Point, accepted: Mask) -> None:
         """Learn what came of the step."""
 
     def keep(self, members: Indices) -> None:
@@ -101,25 +100,25 @@ class Convergence(Stopping):
     def begin(self, point: Point) -> None:
         self.first_cost = point.cost
         self.coarse = _COARSE * self.jacobian.objective.rounding(point)
-        self.reduction = figures(filled(len(point), np.inf))
-        self.creeping = figures(np.zeros(len(point)))
+        self.reduction = filled(len(point), np.inf)
+        self.creeping = np.zeros(len(point))
 
     def keep(self, members: Indices) -> None:
-        self.first_cost, self.coarse = self.first_cost[members], figures(self.coarse[members])
-        self.reduction = figures(self.reduction[members])
-        self.creeping = figures(self.creeping[members])
+        self.first_cost, self.coarse = self.first_cost[members], self.coarse[members]
+        self.reduction = self.reduction[members]
+        self.creeping = self.creeping[members]
 
-    def hear(self, point: Point, trial: Point, accepted: Figures) -> None:
-        cost = figures(point.cost)
-        self.reduction = cost - figures(trial.cost)
+    def hear(self, point: Point, trial: Point, accepted: Mask) -> None:
+        cost = point.cost
+        self.reduction = cost - trial.cost
         swift = self.reduction > _CREEP * cost
         if not every(swift) or some(self.creeping):
             self.creeping = (self.creeping + accepted) * ~swift
 
     def check(self, point: Point, step: Step, box: Box) -> Endings | None:
         if not self.has_tolerances:
-            plain = max(self.precision, _CREEP) * figures(point.cost) + self.coarse
-            if every((figures(step.predicted_reduction) > plain) & (abs(self.reduction) > plain)):
+            plain = max(self.precision, _CREEP) * point.cost + self.coarse
+            if every((step.predicted_reduction > plain) & (abs(self.reduction) > plain)):
                 return None
             if self._all_arrived(point, step, box):
                 return filled(len(point), self.default or Ending.RUNNING)
@@ -127,22 +126,22 @@ class Convergence(Stopping):
 
     def _all_arrived(self, point: Point, step: Step, box: Box) -> bool:
         """Recognise the usual end, for which no allowance for rounding is needed."""
-        floor = self.precision * figures(point.cost)
+        floor = self.precision * point.cost
         exact = self.default is not None and not isinstance(self.jacobian, Broyden)
-        if not (exact and every(figures(step.predicted_reduction) <= floor)):
+        if not (exact and every(step.predicted_reduction <= floor)):
             return False
-        return every(figures(self._decrement(point, box)) <= floor)
+        return every(self._decrement(point, box) <= floor)
 
     def _decrement(self, point: Point, box: Box) -> Floats:
         return self.jacobian.newton(point, box).predicted_reduction
 
     def _look_closely(self, point: Point, step: Step, box: Box) -> Endings | None:
-        cost, rounding = figures(point.cost), self.jacobian.objective.rounding(point)
+        cost, rounding = point.cost, self.jacobian.objective.rounding(point)
         # A step that solved a linear model is off by its own rounding.
-        slip = either(self.reduction < np.inf, _SLIP * self.reduction, 0.0)
+        slip = np.where(self.reduction < np.inf, _SLIP * self.reduction, 0.0)
         # A fall that rounding hides cannot be had, but only a failed step shows that it does.
         blur = rounding**0.5 * cost**0.5 + 4 * EPSILON * cost
-        floor = self.precision * cost + rounding + either(self.reduction > 0, slip, blur)
+        floor = self.precision * cost + rounding + np.where(self.reduction > 0, slip, blur)
         asked = self._tolerances_met(point, step) if self.has_tolerances else None
         quiet = (step.predicted_reduction > floor) & (self.creeping < _MOST_CREEPING_STEPS)
         if asked is not None:

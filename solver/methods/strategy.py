@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fitq.solver.arrays import Array, Floats, Indices, take
-from fitq.solver.figures import Figures
+from fitq.solver.arrays import Array, Floats, Indices, Mask, take
 from fitq.solver.methods.box import Box, Step
 from fitq.solver.objective.point import Point
 
@@ -15,10 +14,10 @@ from fitq.solver.objective.point import Point
 class Review(NamedTuple):
     """Whether a step is taken, and what the history says of it."""
 
-    accepted: Figures
+    accepted: Mask
     kind: Array | int
-    gain_ratio: Figures | float = math.nan
-    damping: Figures | float = math.nan
+    gain_ratio: Floats | float = math.nan
+    damping: Floats | float = math.nan
     trust_radius: Floats | float = math.nan
 
 

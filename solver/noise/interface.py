@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from fitq.solver.arrays import Floats, Indices, Mask, every
-from fitq.solver.figures import figures
 from fitq.solver.model import Block, Tile
 
 
@@ -125,7 +124,7 @@ class Noise(ABC):
 
 def per_degree(squares: Floats, degrees: Indices) -> Floats:
     shares = squares / degrees
-    return shares if every(figures(degrees) > 0) else np.where(degrees > 0, shares, np.nan)
+    return shares if every(degrees > 0) else np.where(degrees > 0, shares, np.nan)
 
 
 def weighted_mean(response: Floats, root_weight: Floats | None) -> Floats:

@@ -7,14 +7,12 @@ system. A prior is a block of one row, which follows the rows of the data and is
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import reduce
+from functools import cached_property, reduce
 from itertools import accumulate, pairwise
 
 import numpy as np
 
-from fitq.solver.arrays import EPSILON, Floats, Indices, between, every, some
-from fitq.solver.figures import Figures, figures, inner
-from fitq.solver.lazy import cached_property
+from fitq.solver.arrays import EPSILON, Floats, Indices, between, dot, every, some
 from fitq.solver.model import Block
 from fitq.solver.noise import NORMAL, Noise
 from fitq.solver.objective.parts import OutOfTimeError, Part, part_for
@@ -135,10 +133,10 @@ class Objective:
         """Compute the weighted sum of squares of the response."""
         return self._energy if len(self._energy) == 1 else self._energy[curves]
 
-    def rounding(self, point: Point) -> Figures:
+    def rounding(self, point: Point) -> Floats:
         """Compute the cost that comes of the model's own error and of rounding the parameters."""
         effects = point.norms * point.x
-        return 2 * self.accuracy**2 * (figures(self.energy(point.curves)) + inner(effects, effects))
+        return 2 * self.accuracy**2 * (self.energy(point.curves) + dot(effects, effects))
 
     def cost(self, x: Floats, curves: Indices) -> Floats:
         """Compute half the deviance, or infinity where the model is not finite or time runs out."""
@@ -175,7 +173,7 @@ class Objective:
         products = self._products(x, curves)
         point = Point.from_products(x, curves, products)
         sums = products.diagonal()
-        if between(figures(sums), 1 / _SAFE, _SAFE):
+        if between(sums, 1 / _SAFE, _SAFE):
             return point
         sums = sums[:, :-1]
         finite = np.isfinite(point.cost)

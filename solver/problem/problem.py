@@ -1,6 +1,7 @@
 """What the engine needs to know of some curves that share a model."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -8,7 +9,6 @@ from fitq.solver.arrays import Floats, Indices, Mask, some
 from fitq.solver.catalogue.definition import NamedModel
 from fitq.solver.compiled.compiler import Compiler
 from fitq.solver.compiled.rule import Work, worth_compiling
-from fitq.solver.lazy import cached_property
 from fitq.solver.methods.box import Box
 from fitq.solver.methods.loop import Descent
 from fitq.solver.methods.projection import Projector

@@ -4,8 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from fitq.solver.arrays import Floats, Indices, some, take
-from fitq.solver.figures import Figures, by_parameter, figures
+from fitq.solver.arrays import Floats, Indices, Mask, some, take
 from fitq.solver.methods.loop import Descent
 from fitq.solver.methods.stopping import converged
 from fitq.solver.problem.problem import Problem
@@ -40,7 +39,7 @@ def retidy(problem: Problem, descent: Descent, reference: Floats | None = None) 
 
     With a `reference`, there was no start, and all that `Symmetries` does is wanted.
     """
-    x, wanted = descent.point.x, converged(figures(descent.endings))
+    x, wanted = descent.point.x, converged(descent.endings)
     if reference is None:
         wanted &= _may_have_leapt(problem, x)
     if not some(wanted):
@@ -62,12 +61,11 @@ def move(problem: Problem, descent: Descent, members: Indices, x: Floats) -> Non
         descent.record(members, point)
 
 
-def _may_have_leapt(problem: Problem, x: Floats) -> Figures:
+def _may_have_leapt(problem: Problem, x: Floats) -> Mask:
     """A quick look, since nearly every fit stays on the side of its start."""
     given, places = problem.given, problem.objective.blocks[0].parameters
-    crossed = (x * given < 0) & problem.nonlinear
-    leapt = figures(np.logical_or.reduce(crossed, axis=1)) if some(crossed) else np.False_
-    entries = by_parameter(x)
+    leapt: Mask = np.logical_or.reduce((x * given < 0) & problem.nonlinear, axis=1)
+    entries = x.T
     for family in problem.objective.blocks[0].model.interchangeable:
         for names in zip(*family, strict=True):
             own = [places[name] for name in names]

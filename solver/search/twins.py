@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from fitq.solver.arrays import Floats, Indices, Mask, some, spread
-from fitq.solver.figures import by_parameter
 from fitq.solver.model.waves import in_waves
 from fitq.solver.monitor import Watch
 from fitq.solver.problem.binding import ModelKind
@@ -86,7 +85,7 @@ def restoring_order(problem: Problem, x: Floats, cost: Floats, watch: Watch) -> 
     model, *others = {block.model for block in problem.objective.blocks}
     if not others and has_no_exchange(model):
         return None
-    given, entries = np.where(problem.nonlinear, problem.given, np.nan), by_parameter(x)
+    given, entries = np.where(problem.nonlinear, problem.given, np.nan), x.T
     ranks = sorted((start, i) for i, start in enumerate(given.tolist()) if not isnan(start))
     if not any(some(entries[high] < entries[low]) for (_, low), (_, high) in pairwise(ranks)):
         return None

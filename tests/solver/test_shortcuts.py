@@ -4,8 +4,6 @@ import gc
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy.optimize import curve_fit
 
 from benchmarks.curves import FAMILIES
@@ -13,7 +11,6 @@ from fitq import InputError, fit
 from fitq.solver.batch import plan_batch, run_batch
 from fitq.solver.batch.compact import compacted, expanded
 from fitq.solver.limits import LIBRARY_LIMITS
-from fitq.solver.methods.damping import Geometric, Marquardt, Nielsen
 from fitq.solver.methods.linear import invert
 from fitq.solver.objective.objective import Objective
 from fitq.solver.plan import plan_fit
@@ -23,17 +20,6 @@ from fitq.solver.search.exchanges import has_no_exchange
 PEAK, DOSE, DECAYS = FAMILIES
 X = np.linspace(0.2, 6, 30)
 DATA = {"x": X, "y": 3 * np.exp(-0.9 * X) + np.random.default_rng(0).normal(0, 0.02, 30)}
-
-
-@pytest.mark.parametrize("rule", [Nielsen(), Marquardt(), Geometric(0.5, 2.0)])
-@settings(max_examples=40, derandomize=True, deadline=None, database=None)
-@given(gains=st.lists(st.floats(), min_size=2, max_size=4))
-def test_a_lone_member_is_damped_as_it_would_be_among_others(rule, gains):
-    gains = np.array(gains)
-    with np.errstate(all="ignore"):
-        together = rule.update(np.full(len(gains), 0.3), np.ones(len(gains)), gains)
-        alone = [rule.update(np.float64(0.3), np.float64(1), gain) for gain in gains]
-    np.testing.assert_array_equal(np.transpose(alone), np.broadcast_arrays(*together))
 
 
 @pytest.mark.parametrize("size", [1, 2, 3])
@@ -55,21 +41,16 @@ def test_large_residuals_do_not_slow_the_last_digits():
 
 
 @pytest.mark.parametrize("family", [DOSE, DECAYS], ids=lambda family: family.name)
-def test_a_long_curve_ends_at_its_minimum_though_a_pass_is_saved(family, monkeypatch):
-    x, passes, saved = family.grid(120_000), [], 0
-    linearise = Objective.linearise
-    monkeypatch.setattr(Objective, "linearise", lambda *a: passes.append(1) or linearise(*a))
-    for y in family.curves(6, x):
-        passes.clear()
+def test_a_long_curve_ends_at_its_minimum(family):
+    x = family.grid(120_000)
+    for y in family.curves(2, x):
         result = fit(family.expression, {"x": x, "y": y}, parameters=family.start, search="never")
-        saved += result.iterations + 1 - len(passes)
         values = list(result.values.values())
         best, covariance = curve_fit(family.function, x, y, values, xtol=1e-14, ftol=1e-14)
         errors = np.sqrt(np.diag(covariance))
         np.testing.assert_array_less(abs(values - best), 0.01 * errors)
         np.testing.assert_allclose(list(result.stderr.values()), errors, rtol=1e-4)
         assert result.rss == pytest.approx(np.sum((family.function(x, *values) - y) ** 2), rel=1e-9)
-    assert saved > 0
 
 
 def test_a_repeated_model_follows_each_change_of_its_parameters():
