@@ -10,9 +10,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from fitq.solver.arrays import Floats, Indices
-from fitq.solver.despiking import despiked
 from fitq.solver.inference.covariance import Covariance
 from fitq.solver.model import Block
 from fitq.solver.monitor import Watch
@@ -21,6 +21,7 @@ from fitq.solver.noise.losses import LOSSES, Loss
 from fitq.solver.noise.robust import robust_deviation
 from fitq.solver.objective.objective import Objective
 from fitq.solver.options import Options
+from fitq.solver.problem.binding import ModelKind
 from fitq.solver.problem.problem import Problem
 
 _FIRST_GUESS = 0.03
@@ -28,6 +29,8 @@ _FIRST_GUESS = 0.03
 _EXACT = 1e-12
 """Exact data have a spread of their rounding, as a share of their size."""
 _CLOSER = 0.9
+_WINDOW = 5
+_SPIKE = 5.0
 
 
 class _Settling(NamedTuple):
@@ -52,7 +55,7 @@ def opening(problem: Problem, options: Options) -> Problem:
     if not has_scales(problem, options):
         return problem
     if options.loss != "linear":
-        problem = despiked(problem)
+        problem = _without_spikes(problem)
     spreads = []
     for blocks in _by_variance(problem):
         total = sum(_spread_of_data(problem, block) for block in blocks)
@@ -197,3 +200,41 @@ def _scaled(problem: Problem, options: Options, spreads: Floats, loss: Loss | No
 def _weighted(block: Block, factors: Floats) -> Block:
     weight = np.ones((1, block.size)) if block.root_weight is None else block.root_weight
     return replace(block, root_weight=weight * factors[:, None])
+
+
+def _without_spikes(problem: Problem) -> Problem:
+    """Replace spikes by a running median, so that an opening fit puts no needle on an outlier."""
+    if problem.kind is ModelKind.SYSTEM:
+        return problem
+    blocks = [_despiked(block) for block in problem.objective.blocks]
+    return problem.with_objective(problem.objective.with_blocks(blocks))
+
+
+def _despiked(block: Block) -> Block:
+    if block.size < 2 * _WINDOW:
+        return block
+    if block.response is None:
+        return _without_strays(block)
+    order = np.argsort(next(iter(block.variables.values())), axis=1, kind="stable")
+    order = np.broadcast_to(order, block.response.shape)
+    y = np.take_along_axis(block.response, order, axis=1)
+    smooth = ndimage.median_filter(y, size=(1, _WINDOW), mode="mirror")
+    # A step between neighbours holds both the noise and the slope, and a spike exceeds both.
+    usual = np.quantile(np.abs(np.diff(y)), 0.6, axis=1, keepdims=True)
+    steep = np.abs(np.gradient(smooth, axis=1))
+    # A curve may be at its steepest at an end, where there is no neighbour to show that.
+    steep[:, [0, -1]] += 0.5 * np.ptp(smooth, axis=1, keepdims=True)
+    cleaned = np.empty_like(y)
+    np.put_along_axis(
+        cleaned, order, np.where(np.abs(y - smooth) > _SPIKE * (usual + steep), smooth, y), axis=1
+    )
+    return replace(block, response=cleaned)
+
+
+def _without_strays(block: Block) -> Block:
+    """Take the weight from points far from all others, where there is no response to mend."""
+    weight = np.ones((1, block.size)) if block.root_weight is None else block.root_weight
+    for column in block.variables.values():
+        distance = np.abs(column - np.median(column, axis=1, keepdims=True))
+        weight = weight * (distance <= _SPIKE * np.quantile(distance, 0.75, axis=1, keepdims=True))
+    return replace(block, root_weight=weight)

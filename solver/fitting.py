@@ -10,7 +10,7 @@ from fitq.solver.calibration import calibrate, has_scales, is_closer, opening
 from fitq.solver.inference.assessment import Assessment
 from fitq.solver.inference.doubt import Suspicion, unconvincing
 from fitq.solver.inference.intervals import resampled
-from fitq.solver.inference.oversights import note_oversights
+from fitq.solver.inference.mistakes import flag_mistakes
 from fitq.solver.methods.loop import Descent
 from fitq.solver.methods.stopping import Ending, converged
 from fitq.solver.model.waves import phase_advance
@@ -51,7 +51,7 @@ def fit_plan(plan: FitPlan, watch: Watch, effort: Effort = THOROUGH) -> FitResul
     design = plan.design
     problem, found = CurveFit(design, watch, effort).solve(plan.problem.compiled(design.options))
     fit = found.fits
-    note_oversights(design, fit)
+    flag_mistakes(design, fit)
     refuse_impossible(plan, fit.x[0], Ending(fit.ending[0]))
     if design.options.intervals != "asymptotic":
         fit.limits = resampled(design, problem, fit, found.covariance, watch.aside())[None]

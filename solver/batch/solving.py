@@ -13,7 +13,7 @@ from fitq.solver.inference.assessment import Assessment
 from fitq.solver.inference.doubt import Suspicion
 from fitq.solver.inference.fits import VAGUE, Fits
 from fitq.solver.inference.intervals import resampled
-from fitq.solver.inference.oversights import note_oversights
+from fitq.solver.inference.mistakes import flag_mistakes
 from fitq.solver.methods.stopping import Ending
 from fitq.solver.monitor import Watch
 from fitq.solver.options import Options
@@ -67,7 +67,7 @@ class ChunkFit:
         if problem.nonlinear.any() and options.search != "never":
             self._search()
         fits = self._found.fits
-        note_oversights(self._design, fits)
+        flag_mistakes(self._design, fits)
         if options.intervals != "asymptotic":
             fits.limits = np.array([self._limits(int(curve)) for curve in problem.curves])
         return fits, self._found.trace

@@ -10,7 +10,7 @@ from fitq.solver.arrays import Indices, plain
 from fitq.solver.errors import MOST_ROWS
 from fitq.solver.inference.dispersion import beyond_sigma
 from fitq.solver.inference.fits import HARMLESS, Concern, Fits
-from fitq.solver.inference.hints import hints
+from fitq.solver.inference.mistakes import likely_causes
 from fitq.solver.inference.notes import note
 from fitq.solver.methods.stopping import Ending
 from fitq.solver.naming import listed, rows_phrase
@@ -48,7 +48,7 @@ def warnings_of(
             else _fault(concern, design, fit, names)
         )
         if not found and concern < Concern.AT_BOUND:
-            message = " ".join([message, *hints(design)])
+            message = " ".join([message, *likely_causes(design)])
         found.append(FitWarning(concern.code, message, names, _numbered(rows)))
     if dropped:
         rows = np.sort(np.concatenate(list(dropped.values())))

@@ -4,7 +4,7 @@ import numpy as np
 
 from fitq.solver.arrays import Indices
 from fitq.solver.inference.fits import Concern, Fits
-from fitq.solver.inference.oversights import rowless_residuals, unused_columns
+from fitq.solver.inference.mistakes import rowless_residuals, unused_columns
 from fitq.solver.naming import listed, quoted, rows_phrase
 from fitq.solver.problem.design import Design
 

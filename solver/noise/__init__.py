@@ -1,10 +1,9 @@
 """How measurements scatter about a model: what is minimised, and what follows from that."""
 
-from fitq.solver.noise.counts import Binomial, Poisson
 from fitq.solver.noise.errors_in_x import ErrorsInX
 from fitq.solver.noise.interface import Diagnosis, FittedData, Noise
+from fitq.solver.noise.likelihood import Binomial, Poisson, Proportional
 from fitq.solver.noise.normal import NORMAL
-from fitq.solver.noise.proportional import Proportional
 from fitq.solver.noise.robust import Robust
 
 NOISES: dict[str, Noise] = {
