@@ -60,9 +60,7 @@ class Particulars:
             lack_of_fit(problem, options, rss) if converged else None,
             _responses(plan, fit.x),
             plan.left_out.size,
-            list(_remarks(plan.design, problem, fit))
-            if plan.design.request.resolution.rules > 1
-            else [],
+            list(_remarks(plan.design, problem, fit)),
         )
 
     @classmethod

@@ -44,6 +44,10 @@ class Resolution:
         self._made[key] = partial(to_json, made)
         return made
 
+    def pinned(self, key: str, default: float) -> float:
+        """Give a constant of the method, unless the job was stored with a value of its own."""
+        return float(self._stored.get(key, default))
+
     def to_json(self) -> dict[str, Any]:
         """Give the record so far. All that has an order is a list, since a database sorts keys."""
         entries = self._stored | {key: to_json() for key, to_json in self._made.items()}

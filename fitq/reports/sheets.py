@@ -71,24 +71,23 @@ def quantities(table: Mapping[str, Any]) -> dict[str, tuple[Floats, Floats, Floa
     }
 
 
-def batch_sheet(table: Mapping[str, Any], limits_last: bool = False) -> Sheet:
-    """A row for each curve. `limits_last` keeps the first release's columns in their places."""
-    figures = [
-        [(name + suffix, column) for suffix, column in zip(_FIGURES, columns, strict=True)]
-        for name, columns in quantities(table).items()
-    ]
-    cut = 2 if limits_last else len(_FIGURES)
+def batch_sheet(table: Mapping[str, Any]) -> Sheet:
+    """Lay out a batch's table with a row for each curve."""
     columns = [
         ("label", _texts(table["labels"])),
         ("verdict", _texts(table["verdict"])),
         ("rss", table["rss"]),
-        *(column for each in figures for column in each[:cut]),
+        *(
+            (name + suffix, column)
+            for name, figures in quantities(table).items()
+            for suffix, column in zip(_FIGURES, figures, strict=True)
+        ),
     ]
-    codes = {"warnings": _texts(map(" ".join, table["warnings"]))}
-    early = _distinct(columns, taken=codes) | codes
-    late = [column for each in figures for column in each[cut:]]
-    late.append(("reason", _texts(reason or "" for reason in table["reasons"])))
-    return early | _distinct(late, taken=early)
+    notes = {
+        "warnings": _texts(map(" ".join, table["warnings"])),
+        "reason": _texts(reason or "" for reason in table["reasons"]),
+    }
+    return _distinct(columns, taken=notes) | notes
 
 
 def ranking_sheet(result: Result) -> Sheet:

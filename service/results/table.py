@@ -19,5 +19,5 @@ def join_parts(parts: Sequence[Any]) -> Any:
 
 
 def table_csv(table: Mapping[str, Any]) -> Iterator[bytes]:
-    """For programs, which may count on the first release's columns and on no byte-order mark."""
-    return csv_pieces(batch_sheet(table, limits_last=True), marked=False)
+    """For programs, which may count on there being no byte-order mark."""
+    return csv_pieces(batch_sheet(table), marked=False)

@@ -91,9 +91,7 @@ def _suitable(request: Request) -> list[ModelSpec]:
     )
     width = max(len(request.columns.x), 2) if several else 1
     named = "y_imag" in request.data and "y_imag" not in request.unfilled
-    is_complex = request.resolution.rules > 1 and (
-        named or request.columns.y_imag or request.complex_columns
-    )
+    is_complex = named or request.columns.y_imag or request.complex_columns
     offered = complex_models() if is_complex else comparable_models()
     models = sorted(
         (each for each in offered if len(each[1].variables) == width),

@@ -54,15 +54,14 @@ def points_of(
     if model.root_weight is not None or design.options.noise != "normal":
         weights = joined([1.0 if b.root_weight is None else b.root_weight for b in blocks])
         sigma = design.noise.deviation(fitted) / weights
-    # The first release gave the value of a residuals model as its residual, with the other sign.
-    as_first_released = binding.kind is not ModelKind.CURVE and design.request.resolution.rules == 1
+    sign = design.request.resolution.pinned("residual_sign", 1)
     several = binding.kind is ModelKind.CURVE and len(binding.responses) > 1
     return Points(
         np.sort(rows, kind="stable"),
         {name: joined([block.variables[name] for block in blocks]) for name in binding.variables},
         observed,
         fitted,
-        fitted if as_first_released else observed - fitted,
+        sign * (observed - fitted),
         sigma,
         joined([block.group for block in blocks]).astype(np.intp) if plan.labels else None,
         joined([block.output for block in blocks]).astype(np.intp) if several else None,

@@ -24,8 +24,9 @@ def quantile(design: Design, degrees: Any) -> Any:
     """Give how many standard errors an interval reaches: Student's t, or z if sigma is known."""
     options = design.options
     share = (1 + options.confidence) / 2
-    if options.loss != "linear" and design.request.resolution.rules > 1:
-        degrees = LOSSES[options.loss].degrees * degrees
+    if options.loss != "linear":
+        efficiency = LOSSES[options.loss].degrees
+        degrees = degrees * design.request.resolution.pinned("loss_degrees", efficiency)
     return special.ndtri(share) if options.absolute_sigma else special.stdtrit(degrees, share)
 
 

@@ -51,7 +51,7 @@ def _against_errors_in_x(binding: Binding, options: Options) -> str | None:
 def _check_listed_responses(request: Request, binding: Binding) -> None:
     """Each replicate or curve takes the place of the model's y, and must be able to."""
     listed, roles = request.columns.y, binding.roles
-    if request.resolution.rules == 1 or (len(listed) < 2 and not request.replicates):
+    if request.resolution.is_stored or (len(listed) < 2 and not request.replicates):
         return
     read = {*binding.variables, *binding.context}
     if name := next((each for each in roles.y[1:] if each in read), None):

@@ -36,7 +36,7 @@ def what_roles_read(request: Request) -> Hashable | None:
         shapes.append((name, column.ndim))
     named = request.columns, request.unfilled, request.controls, request.complex_columns
     options = request.options.noise, request.options.weighting
-    return *shapes, named, options, request.select.where, request.resolution.rules
+    return *shapes, named, options, request.select.where
 
 
 def named_roles(request: Request, used: Collection[str], needs: Needs) -> Columns:
@@ -79,11 +79,11 @@ def named_roles(request: Request, used: Collection[str], needs: Needs) -> Column
 def _by_name(request: Request, needs: Needs) -> Iterator[tuple[str, str]]:
     """The roles that a column takes by its name alone, each with that name.
 
-    A role that the first release lacked is not taken where it would only get the request refused.
+    A role is not taken where it would only get the request refused.
     """
     yield from ((role, role) for role in ("x", "y", "sigma", "weight", "group"))
     options = request.options
-    if request.resolution.rules > 1 and needs.response:
+    if needs.response:
         if options.noise == "binomial":
             yield "trials", "trials"
         if options.noise == "normal" and options.weighting == "none":
@@ -131,8 +131,7 @@ def inferred_roles(
     curves = many and empty == ["y"] and not roles.group
     if len(spare) > len(empty):
         wide = curves and all(request.data[name].ndim == 1 for name in spare)
-        keep_empty = wide and request.resolution.rules > 1
-        spare = [name for name in spare if not _is_aside(request.data[name], many, keep_empty)]
+        spare = [name for name in spare if not _is_aside(request.data[name], many, wide)]
         # Among curves, only a flag or a label is there just to be selected by.
         selecting = {
             name

@@ -13,14 +13,10 @@ from fitq.service.store import Job, JobKind, StoredRequest
 from fitq.solver.expression.printer import quote
 from fitq.solver.expression.scope import words
 from fitq.solver.naming import listed
-from fitq.solver.resolution import RULES
 
 _Texts = Iterator[tuple[str, str | list[str] | None]]
 """The text of each control, or its ticked values, or None for what no control can hold."""
 _MOST_TICKED = 500
-_OTHER_RULES = (
-    "An earlier release ran that job. Check that its model and columns are read as you mean."
-)
 
 
 def entries_like(job: Job, stored: StoredRequest) -> tuple[Entries, list[str]]:
@@ -45,7 +41,7 @@ def entries_like(job: Job, stored: StoredRequest) -> tuple[Entries, list[str]]:
     }
     texts = {name: text for name, text in found.items() if isinstance(text, str)}
     ticked = {name: names for name, names in found.items() if isinstance(names, list)}
-    cautions = [_OTHER_RULES] if stored.resolved["rules"] != RULES else []
+    cautions = []
     if lost := [name for name in found if found[name] is None]:
         cautions.append(f"This form has no place for {listed(lost)}, and will run without.")
     return Entries(texts, ticked=ticked), cautions
