@@ -6,9 +6,8 @@ from functools import cache
 from fitq.solver.catalogue import CATALOGUE, sized
 from fitq.solver.catalogue.definition import NamedModel, Series
 from fitq.solver.expression.graph import CALL, Node, node, rebuild, symbol
-from fitq.solver.expression.parser import parse_statements
+from fitq.solver.expression.parser import Statement, parse_statements
 from fitq.solver.expression.scope import Scope
-from fitq.solver.expression.statements import Statement
 from fitq.solver.expression.tokens import Source
 from fitq.solver.limits import Limits
 

@@ -1,4 +1,4 @@
-"""Exponential growth, decay and approach to a plateau."""
+"""Exponential growth, decay and approach to a plateau, also behind an instrument's response."""
 
 from dataclasses import replace
 from functools import partial
@@ -6,8 +6,18 @@ from functools import partial
 import numpy as np
 
 from fitq.solver.arrays import Floats
-from fitq.solver.catalogue.composition import OFFSET, numbered_starts, sum_of, with_offset
-from fitq.solver.catalogue.definition import Derived, Entries, NamedModel, Parameter, Series, Starts
+from fitq.solver.catalogue.definition import (
+    OFFSET,
+    Derived,
+    Entries,
+    NamedModel,
+    Parameter,
+    Series,
+    Starts,
+    numbered_starts,
+    sum_of,
+    with_offset,
+)
 from fitq.solver.catalogue.scanning import best_dose, best_rate, best_shape, condensed, decay_rates
 
 HALF_LIFE = Derived("half_life", "log(2)/rate", "Time in which the distance to the plateau halves")
@@ -63,6 +73,51 @@ def _exponentials(count: int) -> NamedModel:
     return with_offset(sum_of(_TERM, count, description, partial(_estimate_sum, count)))
 
 
+_LIFETIME = NamedModel(
+    "lifetime",
+    "decays",
+    "",
+    "(x >= 0)*amplitude*exp(-x/tau)",
+    (
+        Parameter("amplitude", "Height that the decay would have with a perfect instrument"),
+        Parameter("tau", "Lifetime", min=0),
+    ),
+    variables=("x", "irf"),
+    compared=False,
+    since=2,
+)
+
+
+def _lifetimes(count: int) -> NamedModel:
+    description = "Fluorescence lifetimes (TCSPC), reconvolved with a shifted instrument response."
+    decays = sum_of(_LIFETIME, count, description, None)
+
+    def moment(power: str) -> str:
+        return "(" + " + ".join(f"amplitude{n}{power.format(n)}" for n in range(1, count + 1)) + ")"
+
+    light = moment("*tau{}")
+    of_several = (
+        *(
+            Derived(
+                f"fraction{n}", f"amplitude{n}*tau{n}/{light}", f"Share of the light (term {n})"
+            )
+            for n in range(1, count + 1)
+        ),
+        Derived("tau_amplitude", f"{light}/{moment('')}", "Mean lifetime, weighted by amplitude"),
+        Derived("tau_intensity", f"{moment('*tau{}^2')}/{light}", "Mean lifetime of the light"),
+    )
+    return replace(
+        decays,
+        expression=f"convolve({decays.expression}, interp(irf, x - shift)) + offset",
+        parameters=(
+            *decays.parameters,
+            Parameter("shift", "Delay of the decay after the measured response"),
+            Parameter("offset", "Constant background"),
+        ),
+        derived=of_several if count > 1 else (),
+    )
+
+
 ENTRIES: Entries = (
     NamedModel(
         "exponential",
@@ -113,4 +168,5 @@ ENTRIES: Entries = (
         (HALF_LIFE, _TIME_CONSTANT),
         lowest_x=0,
     ),
+    Series("terms", 1, 1, 4, _lifetimes),
 )

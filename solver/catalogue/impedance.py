@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from fitq.solver.arrays import Floats
-from fitq.solver.catalogue.composition import numbered_starts, sum_of
 from fitq.solver.catalogue.definition import (
     ABOVE_ZERO,
     Derived,
@@ -15,6 +14,8 @@ from fitq.solver.catalogue.definition import (
     Parameter,
     Series,
     Starts,
+    numbered_starts,
+    sum_of,
 )
 
 _model = partial(NamedModel, compared=False, since=2, lowest_x=ABOVE_ZERO)

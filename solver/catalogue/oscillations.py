@@ -7,8 +7,18 @@ from itertools import product
 import numpy as np
 
 from fitq.solver.arrays import Floats
-from fitq.solver.catalogue.composition import OFFSET, numbered_starts, sum_of, with_offset
-from fitq.solver.catalogue.definition import Derived, Entries, NamedModel, Parameter, Series, Starts
+from fitq.solver.catalogue.definition import (
+    OFFSET,
+    Derived,
+    Entries,
+    NamedModel,
+    Parameter,
+    Series,
+    Starts,
+    numbered_starts,
+    sum_of,
+    with_offset,
+)
 from fitq.solver.catalogue.scanning import regress
 from fitq.solver.spectrum import strongest_frequencies
 

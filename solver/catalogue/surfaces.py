@@ -5,8 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from fitq.solver.arrays import Floats
-from fitq.solver.catalogue.composition import with_offset
-from fitq.solver.catalogue.definition import Derived, Entries, NamedModel, Parameter, Starts
+from fitq.solver.catalogue.definition import (
+    Derived,
+    Entries,
+    NamedModel,
+    Parameter,
+    Starts,
+    with_offset,
+)
 from fitq.solver.catalogue.peaks import HEIGHT
 
 _VARIABLES = ("x1", "x2")

@@ -7,10 +7,9 @@ from itertools import pairwise
 from fitq.solver.errors import InputError
 from fitq.solver.expression.functions import Misuse, find_function, hint_for_unknown
 from fitq.solver.expression.graph import CALL, NUMBER, SYMBOL, Node, leaves, node, symbol
-from fitq.solver.expression.plain_forms import hint_for_index
 from fitq.solver.expression.printer import text_of
 from fitq.solver.expression.scope import Scope
-from fitq.solver.expression.tokens import Lexeme, Source, Token
+from fitq.solver.expression.tokens import Lexeme, Source, Token, hint_for_index
 from fitq.solver.naming import quoted
 
 Signatures = Mapping[str, Sequence[Sequence[str]]]

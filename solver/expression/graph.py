@@ -1,14 +1,32 @@
-"""Expressions as a graph in which equal subexpressions are one object.
+"""Expressions as a graph in which equal subexpressions are one object, and its stored form.
 
 Nothing here recurses: a sum of thousands of terms is a legal expression, and a very deep graph.
 """
 
 import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+import threading
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import Any, Generic, TypeVar
+from weakref import WeakValueDictionary
 
 from fitq.solver.expression.cache import cached
-from fitq.solver.expression.interning import Interned
+
+_T = TypeVar("_T")
+
+
+class Interned(Generic[_T]):
+    """Holds an object for as long as anything else does."""
+
+    def __init__(self) -> None:
+        self._objects: WeakValueDictionary[Hashable, _T] = WeakValueDictionary()
+        self._lock = threading.Lock()
+        self.get = self._objects.get
+
+    def add(self, key: Hashable, made: _T) -> _T:
+        """Give the object to use. It is another thread's if that one came first."""
+        with self._lock:
+            return self._objects.setdefault(key, made)
+
 
 NUMBER = "number"
 SYMBOL = "symbol"
@@ -162,3 +180,41 @@ def _scaled_sum(product: Node) -> Node | None:
     if product.op == "mul" and left.op == NUMBER:
         left, right = right, left
     return left if right.op == NUMBER and left.op in ("add", "sub") else None
+
+
+class GraphTable:
+    """A flat list of nodes, in which each names its arguments by their places."""
+
+    def __init__(self) -> None:
+        self.rows: list[list[Any]] = []
+        self._places: dict[Node, int] = {}
+
+    def place(self, root: Node) -> int:
+        """Add a graph, and give the place of its root."""
+        for each in () if root in self._places else walk([root]):
+            if each not in self._places:
+                self._places[each] = len(self.rows)
+                args = [self._places[arg] for arg in each.args]
+                self.rows.append([each.op, args or each.value])
+        return self._places[root]
+
+
+def read_graphs(rows: Sequence[Sequence[Any]]) -> list[Node]:
+    """Give the node at each place of a table."""
+    nodes: list[Node] = []
+    for op, content in rows:
+        if isinstance(content, list):
+            nodes.append(node(op, *(nodes[place] for place in content)))
+        else:
+            nodes.append(number(content) if op == NUMBER else node(op, value=content))
+    return nodes
+
+
+def graph_to_json(root: Node) -> list[list[Any]]:
+    table = GraphTable()
+    table.place(root)
+    return table.rows
+
+
+def graph_from_json(rows: Sequence[Sequence[Any]]) -> Node:
+    return read_graphs(rows)[-1]

@@ -1,12 +1,110 @@
 """What each operation of the graph computes. Every kernel takes an optional `out` array."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from fitq.solver.expression import special_functions as own
+_Function = Callable[..., Any]
+
+_SERIES_BELOW = 0.1
+"""Below this the closed forms of two slopes cancel to 1e-13, and their series are exact."""
+_SINC_SLOPE = [(-1) ** n * 2 * n / math.factorial(2 * n + 1) for n in range(6, 0, -1)]
+_EXPREL_SLOPE = [n / math.factorial(n + 1) for n in range(11, 0, -1)]
+_LARGEST_EXPONENT = 600.0
+_STEP = 2e-3
+_SIXTH_ORDER = ((1, 3 / 4), (2, -3 / 20), (3, 1 / 60))
+
+
+def sinc(x: Any) -> Any:
+    return np.where(x == 0, 1.0, np.sin(x) / np.where(x == 0, 1.0, x))
+
+
+def sinc_slope(x: Any) -> Any:
+    small = np.abs(x) < _SERIES_BELOW
+    closed = (np.cos(x) - sinc(x)) / np.where(small, 1.0, x)
+    return np.where(small, x * np.polyval(_SINC_SLOPE, x * x), closed)
+
+
+def exprel_slope(x: Any) -> Any:
+    small = np.abs(x) < _SERIES_BELOW
+    closed = (np.exp(x) - special.exprel(x)) / np.where(small, 1.0, x)
+    return np.where(small, np.polyval(_EXPREL_SLOPE, x), closed)
+
+
+def bessel(general: _Function, *first_orders: _Function) -> _Function:
+    """A Bessel function that uses the routines for orders 0 and 1, which are ten times as quick."""
+
+    def function(order: Any, x: Any) -> Any:
+        if np.ndim(order) == 0 and order in (0, 1):
+            return first_orders[int(order)](x)
+        return general(order, x)
+
+    return function
+
+
+def lambertw(x: Any, branch: int = 0) -> Any:
+    """A real branch of Lambert's function, which is NaN where the branch is not real."""
+    w = special.lambertw(x, branch)
+    return np.where(x == -1 / math.e, -1.0, np.where(w.imag == 0, w.real, np.nan))
+
+
+def lambertw_exp(factor: Any, exponent: Any) -> Any:
+    """W(factor·exp(exponent)), which is of moderate size long after the exponential overflows."""
+    w = special.wrightomega(exponent + np.log(np.abs(factor)))
+    if np.any(factor < 0):
+        return np.where(factor < 0, lambertw(factor * np.exp(exponent)), w)
+    return w
+
+
+def expint(order: Any, x: Any) -> Any:
+    """Eₙ(x) for a whole n, which in a derivative may be -1."""
+    if np.all(order < 0):
+        return np.exp(-x) * scaled_expint(order, x)
+    return special.expn(np.asarray(order, dtype=np.int64), x)
+
+
+def scaled_expint(order: Any, x: Any) -> Any:
+    """exp(x)·Eₙ(x), by its continued fraction where the two factors would overflow."""
+    if np.all(order <= 0):
+        return (1 - order * scaled_expint(order + 1, x) if np.all(order) else 1.0) / x
+    tail = 0.0
+    for k in range(8, 0, -1):
+        tail = k * (order + k - 1) / (x + order + 2 * k - tail)
+    return np.where(x < _LARGEST_EXPONENT, np.exp(x) * expint(order, x), 1 / (x + order - tail))
+
+
+def log_erfc(x: Any) -> Any:
+    return special.log_ndtr(-math.sqrt(2) * x) + math.log(2)
+
+
+def gamma_density(a: Any, x: Any) -> Any:
+    return np.exp(special.xlogy(a - 1, x) - x - special.gammaln(a))
+
+
+def beta_density(a: Any, b: Any, x: Any) -> Any:
+    return np.exp(special.xlogy(a - 1, x) + special.xlog1py(b - 1, -x) - special.betaln(a, b))
+
+
+def differenced(function: _Function, place: int, *, positive: bool) -> _Function:
+    """The derivative by one argument, from central differences that are good to about 1e-11.
+
+    The steps suit an order or a shape, which has no unit. A `positive` one must stay above zero.
+    """
+
+    def derivative(*args: Any) -> Any:
+        at = args[place]
+        step = _STEP * np.minimum(at, np.sqrt(at)) if positive else _STEP
+
+        def moved(steps: int) -> Any:
+            return function(*args[:place], at + steps * step, *args[place + 1 :])
+
+        return sum(weight * (moved(n) - moved(-n)) for n, weight in _SIXTH_ORDER) / step
+
+    return derivative
+
 
 Kernel = Callable[..., Any]
 
@@ -84,23 +182,23 @@ FUNCTIONS: dict[str, tuple[int, Kernel]] = {
     "faddeeva": (2, _storing(lambda x, y: special.wofz(x + 1j * y).real)),
     "where": (3, _storing(lambda test, a, b: np.where(test != 0, a, b))),
     "coth": (1, _storing(lambda x: 1 / np.tanh(x))),
-    "sinc": (1, _storing(own.sinc)),
+    "sinc": (1, _storing(sinc)),
     "exprel": (1, special.exprel),
     "hypot": (2, np.hypot),
     "floor": (1, np.floor),
     "ceil": (1, np.ceil),
     "mod": (2, np.mod),
     "heaviside": (1, _storing(lambda x: np.heaviside(x, 0.5))),
-    "besselj": (2, _storing(own.bessel(special.jv, special.j0, special.j1))),
-    "bessely": (2, _storing(own.bessel(special.yv, special.y0, special.y1))),
-    "besseli": (2, _storing(own.bessel(special.iv, special.i0, special.i1))),
-    "besselk": (2, _storing(own.bessel(special.kv, special.k0, special.k1))),
-    "lambertw": (1, _storing(own.lambertw)),
+    "besselj": (2, _storing(bessel(special.jv, special.j0, special.j1))),
+    "bessely": (2, _storing(bessel(special.yv, special.y0, special.y1))),
+    "besseli": (2, _storing(bessel(special.iv, special.i0, special.i1))),
+    "besselk": (2, _storing(bessel(special.kv, special.k0, special.k1))),
+    "lambertw": (1, _storing(lambertw)),
     "gammainc": (2, special.gammainc),
     "gammaincc": (2, special.gammaincc),
     "betainc": (3, special.betainc),
     "digamma": (1, special.digamma),
-    "expint": (2, _storing(own.expint)),
+    "expint": (2, _storing(expint)),
     "expi": (1, special.expi),
     "airyai": (1, _storing(lambda x: special.airy(x)[0])),
     "ellipk": (1, special.ellipk),
@@ -135,7 +233,7 @@ class _Kernels(dict[str, Kernel]):
         if not function:
             raise KeyError(op)
         positive = function.startswith(("gamma", "beta"))
-        return _storing(own.differenced(self[function], int(place), positive=positive))
+        return _storing(differenced(self[function], int(place), positive=positive))
 
 
 _KERNELS: dict[str, Kernel] = {
@@ -158,20 +256,20 @@ _KERNELS: dict[str, Kernel] = {
     "not": _storing(np.logical_not),
     **{f"real_{name}": _part(function, np.real) for name, function in HOLOMORPHIC.items()},
     **{f"imag_{name}": _part(function, np.imag) for name, function in HOLOMORPHIC.items()},
-    "lambertw_lower": _storing(lambda x: own.lambertw(x, branch=-1)),
-    "lambertw_exp": _storing(own.lambertw_exp),
+    "lambertw_lower": _storing(lambda x: lambertw(x, branch=-1)),
+    "lambertw_exp": _storing(lambertw_exp),
     "trigamma": _storing(lambda x: special.polygamma(1, x)),
-    "sinc_slope": _storing(own.sinc_slope),
-    "exprel_slope": _storing(own.exprel_slope),
+    "sinc_slope": _storing(sinc_slope),
+    "exprel_slope": _storing(exprel_slope),
     "airyai_slope": _storing(lambda x: special.airy(x)[1]),
-    "gamma_density": _storing(own.gamma_density),
-    "beta_density": _storing(own.beta_density),
+    "gamma_density": _storing(gamma_density),
+    "beta_density": _storing(beta_density),
     "elliprd": special.elliprd,
-    "log_erfc": _storing(own.log_erfc),
+    "log_erfc": _storing(log_erfc),
     "logaddexp": np.logaddexp,
-    "scaled_besseli": _storing(own.bessel(special.ive, special.i0e, special.i1e)),
-    "scaled_besselk": _storing(own.bessel(special.kve, special.k0e, special.k1e)),
-    "scaled_expint": _storing(own.scaled_expint),
+    "scaled_besseli": _storing(bessel(special.ive, special.i0e, special.i1e)),
+    "scaled_besselk": _storing(bessel(special.kve, special.k0e, special.k1e)),
+    "scaled_expint": _storing(scaled_expint),
     "gamma_sign": special.gammasgn,
     "faddeeva_imag": _storing(lambda x, y: special.wofz(x + 1j * y).imag),
     "log_product": _log_product,

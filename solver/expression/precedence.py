@@ -18,9 +18,8 @@ from fitq.solver.expression.graph import (
     symbol,
 )
 from fitq.solver.expression.operations import COMPARISONS
-from fitq.solver.expression.plain_forms import hint_for_index
 from fitq.solver.expression.printer import AND, COMPARE, OR, POWER, PRODUCT, SUM, text_of
-from fitq.solver.expression.tokens import NAMES, Lexeme, Token
+from fitq.solver.expression.tokens import NAMES, Lexeme, Token, hint_for_index
 from fitq.solver.naming import quoted
 
 _BINARY = {

@@ -18,9 +18,9 @@ from fitq.solver.expression.graph import (
     walk,
 )
 from fitq.solver.expression.operations import KERNELS
+from fitq.solver.expression.parser import Form, Statement
 from fitq.solver.expression.program import evaluate
 from fitq.solver.expression.scope import Scope
-from fitq.solver.expression.statements import Form, Statement
 from fitq.solver.expression.system import Dose, Dynamics, Output
 from fitq.solver.expression.tokens import Source
 from fitq.solver.naming import listed, quoted

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from fitq.solver.arrays import Floats
-from fitq.solver.expression import graph, mirrors
+from fitq.solver.expression import graph, structure
 from fitq.solver.expression.cache import cached
-from fitq.solver.expression.complex_parts import lowered
+from fitq.solver.expression.complex_parts import lowered, shadow
 from fitq.solver.expression.graph import (
     PARAMETER,
     VARIABLE,
     ZERO,
+    Interned,
     Node,
     leaves,
     node,
@@ -22,12 +23,10 @@ from fitq.solver.expression.graph import (
     variable,
     walk,
 )
-from fitq.solver.expression.interning import Interned
-from fitq.solver.expression.linearity import is_affine
 from fitq.solver.expression.operations import CORNERS
 from fitq.solver.expression.printer import text_of
 from fitq.solver.expression.program import evaluate
-from fitq.solver.expression.shadow import shadow
+from fitq.solver.expression.structure import is_affine
 from fitq.solver.formula.programs import defined, program_for, simplified
 from fitq.solver.formula.sampler import Sampler
 from fitq.solver.model import Columns, Component, DataSummary, Evaluator, Model
@@ -158,15 +157,15 @@ class Formula(Model):
 
     @cached_property
     def interchangeable(self) -> Sequence[Sequence[Sequence[str]]]:
-        return mirrors.interchangeable(self._outline)
+        return structure.interchangeable(self._outline)
 
     @cached_property
     def phases(self) -> Mapping[str, float]:
         """In a complex model, the angle of a constant factor exp(iφ) is a phase too."""
-        periods = dict(mirrors.phases(self.root))
+        periods = dict(structure.phases(self.root))
         for wave in self._nodes if self.root is not self.written else ():
             if wave.op == "cos" and wave.parameters and not wave.varies:
-                periods |= mirrors.phases(node("cos", node("add", *wave.args, variable(""))))
+                periods |= structure.phases(node("cos", node("add", *wave.args, variable(""))))
         return periods
 
     @cached_property

@@ -1,13 +1,13 @@
-"""A Python function with each of its arguments bound to columns or to a parameter."""
+"""Call a Python function on columns and parameters, and probe what its code does not say."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fitq.solver.arrays import Array, Floats
+from fitq.solver.arrays import EPSILON, Array, Floats
 from fitq.solver.errors import InputError
 from fitq.solver.request.function import PythonFunction
 
@@ -60,3 +60,98 @@ class Call:
                 )
                 raise
         return np.full(len(places[self.variables[0]]), np.nan)
+
+
+_KEPT = 4
+_NOISE_STEP = 1e-4
+_SIXTH_DIFFERENCE = 924**0.5
+"""The sixth difference of pure noise is this many times as large as the noise."""
+_NOISIEST = 1e-6
+_LOOSEST_INTEGRATOR = 1e-3
+"""SciPy's `solve_ivp` may differ by this share when it is asked for other times."""
+
+
+class Probe(NamedTuple):
+    point: Floats
+    values: Array
+
+
+def same_curve(first: Array, second: Array) -> bool:
+    size = np.abs(second[np.isfinite(second)]).max(initial=0)
+    return bool(np.allclose(first, second, 0, _LOOSEST_INTEGRATOR * size, equal_nan=True))
+
+
+class Probes:
+    """Keeps the first few points at which the function is finite in most rows.
+
+    These calls are not the user's concern, so an error is raised only if every one fails.
+    """
+
+    def __init__(self, call: Call, places: Mapping[str, Floats], points: Iterable[Floats]) -> None:
+        self.call, self.places = call, places
+        self.found: list[Probe] = []
+        errors: list[Exception] = []
+        returned = False
+        for point in points:
+            try:
+                values = call(point, places)
+            except Exception as error:
+                errors.append(error)
+                continue
+            returned = True
+            if np.mean(np.isfinite(values) & (values != 0)) > 0.5:
+                self.found.append(Probe(point, values))
+            if len(self.found) == _KEPT:
+                return
+        if not returned:
+            raise errors[0]
+
+    def _at(self, point: Floats) -> Array:
+        try:
+            return self.call(point, self.places)
+        except Exception:
+            return np.full(len(self.places[self.call.variables[0]]), np.nan)
+
+    def _line(self, first: Floats, last: Floats, count: int) -> Array:
+        """Give the values at evenly spaced points within the bounds, in rows where all exist."""
+        first, last = (np.clip(end, self.call.lower, self.call.upper) for end in (first, last))
+        values = np.array([self._at(point) for point in np.linspace(first, last, count)])
+        return values[:, np.isfinite(values).all(axis=0)]
+
+    @cached_property
+    def noise(self) -> float:
+        """The function's relative error, as of an integrator within it (Moré and Wild, 2011)."""
+        estimates = []
+        for point, _ in self.found:
+            values = self._line(point, point * (1 + 8 * _NOISE_STEP), 9)
+            if size := np.linalg.norm(values[0]):
+                roughness = np.linalg.norm(np.diff(values, 6, axis=0)) / np.sqrt(3)
+                estimates.append(roughness / _SIXTH_DIFFERENCE / size)
+        return float(np.clip(np.median(estimates or [0.0]), EPSILON, _NOISIEST))
+
+    @cached_property
+    def couples_rows(self) -> bool:
+        """Whether a value depends on the other rows, as in a running sum or a convolution."""
+        some = {name: column[1::2] for name, column in self.places.items()}
+        for point, values in self.found:
+            try:
+                alone = self.call(point, some)
+            except Exception:
+                return True
+            if not same_curve(alone, values[1::2]):
+                return True
+        return False
+
+    def is_affine(self, names: frozenset[str]) -> bool:
+        """Say whether the function follows a straight line, through both signs of these."""
+        wanted = np.isin(self.call.parameters, list(names))
+        random, matters = np.random.default_rng(0), False
+        for point, _ in self.found:
+            reach = wanted * (np.abs(point) + 1e-3) * random.uniform(1.5, 3, len(point))
+            values = self._line(point - reach, point + reach, 4)
+            bend, slope = (np.linalg.norm(np.diff(values, n, axis=0)) for n in (2, 1))
+            error = 100 * self.noise * np.linalg.norm(values)
+            if not values.size or not bend <= error:
+                return False
+            matters |= bool(slope > 100 * error)
+        return matters

@@ -9,8 +9,7 @@ from fitq.solver.arrays import Array, Floats, Indices
 from fitq.solver.errors import InputError
 from fitq.solver.expression.graph import PARAMETER, Node, leaves, parameter, rebuild
 from fitq.solver.expression.program import evaluate
-from fitq.solver.function.call import Call
-from fitq.solver.function.probes import Probes, same_curve
+from fitq.solver.function.call import Call, Probes, same_curve
 from fitq.solver.model import Columns, Evaluator, Model
 from fitq.solver.monitor import current_watch
 

@@ -16,10 +16,9 @@ from fitq.solver.expression.derivatives import gradient
 from fitq.solver.expression.graph import PARAMETER, Node, leaves, parameter, walk
 from fitq.solver.expression.program import Program
 from fitq.solver.ode.lowering import PARAMETERS, SCALARS, STATES, leaf
-from fitq.solver.ode.records import LANES, Rows
 from fitq.solver.ode.tableaux import EXPLICIT
 from fitq.solver.ode.translation import ROW
-from fitq.solver.ode.workspace import SINCE, STEP
+from fitq.solver.ode.workspace import LANES, SINCE, STEP, Rows
 
 _ARRAYS = (STATES, PARAMETERS, SCALARS)
 _ARITHMETIC = ("add", "sub", "mul", "div", "square")

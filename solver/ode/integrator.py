@@ -14,10 +14,9 @@ from fitq.solver.monitor import current_watch
 from fitq.solver.ode import course
 from fitq.solver.ode.equations import Interpreted, compiled, compiled_stages
 from fitq.solver.ode.lowering import Lowered
-from fitq.solver.ode.records import LANES, plain, rows
 from fitq.solver.ode.tolerances import lane_scales
 from fitq.solver.ode.translation import translated
-from fitq.solver.ode.workspace import Job, Stops, Work
+from fitq.solver.ode.workspace import LANES, Job, Stops, Work, plain, rows
 
 _EQUATIONS = ("initial", "rates", "doses", "guards")
 _STAGES = 12

@@ -7,8 +7,7 @@ derivatives that are not.
 
 import numpy as np
 
-from fitq.solver.ode.records import Rows
-from fitq.solver.ode.workspace import Work
+from fitq.solver.ode.workspace import Rows, Work
 
 LOOSENESS, DEPTH, REACH = range(3)
 """The rows of `Work.scales`. A lane's tolerance is the integration's times its looseness. Its

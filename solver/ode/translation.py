@@ -35,7 +35,7 @@ from fitq.solver.compiled.ir import (
     Type,
     Value,
 )
-from fitq.solver.ode.records import LANES, fields_of
+from fitq.solver.ode.workspace import LANES, fields_of
 
 ROW = FLOAT.times(LANES)
 _TYPES = {"int": INTEGER, "float": FLOAT, "bool": BOOLEAN, "Row": ROW}

@@ -12,9 +12,8 @@ from fitq.solver.expression.complex_parts import lowered
 from fitq.solver.expression.graph import Node, variable
 from fitq.solver.expression.system import Dynamics, Output
 from fitq.solver.formula import formula
-from fitq.solver.function.call import Call
+from fitq.solver.function.call import Call, Probes
 from fitq.solver.function.model import CalledFunction
-from fitq.solver.function.probes import Probes
 from fitq.solver.model import Model
 from fitq.solver.ode.model import system_model
 from fitq.solver.problem.function_meaning import function_meaning

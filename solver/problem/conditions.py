@@ -11,12 +11,20 @@ import numpy as np
 from fitq.solver.arrays import Floats, Mask
 from fitq.solver.catalogue.calls import SIGNATURES
 from fitq.solver.errors import InputError
-from fitq.solver.expression.graph import SYMBOL, VARIABLE, Node, leaves, node, rebuild
+from fitq.solver.expression.graph import (
+    SYMBOL,
+    VARIABLE,
+    Node,
+    graph_from_json,
+    graph_to_json,
+    leaves,
+    node,
+    rebuild,
+)
 from fitq.solver.expression.operations import CONDITIONS
 from fitq.solver.expression.parser import parse_condition
 from fitq.solver.expression.program import evaluate
 from fitq.solver.expression.scope import Scope, words
-from fitq.solver.expression.storage import graph_from_json, graph_to_json
 from fitq.solver.expression.tokens import Source
 from fitq.solver.naming import choices, quoted
 from fitq.solver.problem.cells import TimeAxis, check_lengths, coded, numbers_or_times

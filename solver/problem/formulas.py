@@ -6,10 +6,9 @@ from collections.abc import Collection
 from fitq.solver.catalogue.calls import SIGNATURES
 from fitq.solver.errors import InputError
 from fitq.solver.expression.cache import cached
-from fitq.solver.expression.graph import Node
+from fitq.solver.expression.graph import Node, graph_from_json, graph_to_json
 from fitq.solver.expression.parser import parse_equations
 from fitq.solver.expression.scope import Scope
-from fitq.solver.expression.storage import graph_from_json, graph_to_json
 from fitq.solver.expression.tokens import Source
 from fitq.solver.limits import Limits
 from fitq.solver.problem.binding import Binding

@@ -12,8 +12,7 @@ from fitq.solver.expression.graph import VARIABLE, Node, leaves, variable
 from fitq.solver.expression.printer import text_of
 from fitq.solver.expression.system import Output
 from fitq.solver.formula import formula
-from fitq.solver.function.call import Call
-from fitq.solver.function.probes import Probe, Probes
+from fitq.solver.function.call import Call, Probe, Probes
 from fitq.solver.function.tracing import trace
 from fitq.solver.model import DataSummary
 from fitq.solver.naming import quoted

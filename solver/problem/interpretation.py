@@ -12,9 +12,8 @@ from fitq.solver.catalogue.definition import NamedModel
 from fitq.solver.errors import InputError
 from fitq.solver.expression.cache import cached, remembered
 from fitq.solver.expression.graph import PARAMETER, SYMBOL, TEXT, Node, leaves, node
-from fitq.solver.expression.parser import parse_equations
+from fitq.solver.expression.parser import Statement, parse_equations
 from fitq.solver.expression.scope import Scope, appearance
-from fitq.solver.expression.statements import Statement
 from fitq.solver.expression.system import Output
 from fitq.solver.expression.tokens import Source
 from fitq.solver.limits import Limits

@@ -13,8 +13,7 @@ from fitq.solver.catalogue.definition import NamedModel, Parameter
 from fitq.solver.errors import InputError
 from fitq.solver.expression.cache import cached
 from fitq.solver.expression.complex_parts import lowered
-from fitq.solver.expression.graph import Node, walk
-from fitq.solver.expression.storage import GraphTable, read_graphs
+from fitq.solver.expression.graph import GraphTable, Node, read_graphs, walk
 from fitq.solver.expression.system import Dose, Dynamics, Output
 from fitq.solver.problem.guides import Guide
 from fitq.solver.request import Columns, ModelSpec
