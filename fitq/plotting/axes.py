@@ -1,51 +1,23 @@
-"""Choose between a linear and a logarithmic axis."""
+"""Choose the view that suits a fit, and a linear or logarithmic scale for each axis."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from fitq.plotting.shapes import Axis, View
 from fitq.solver.arrays import Floats
+from fitq.solver.fitted import FittedModel, Points
 
 _LEAST_RATIO = 50
 """Of the largest value to the smallest, below which a linear axis shows them all well enough."""
 _EXTREME = 1e100
 """Past this, or its inverse, the margins and ticks of a logarithmic axis could overflow."""
-BREAK = (1.5, 2.2)
-"""Where an axis that shows zero is broken, in multiples of `zero_at`."""
 _QUANTILES = np.linspace(0, 1, 101)
 
-
-@dataclass(frozen=True)
-class Axis:
-    label: str
-    log: bool = False
-    zero_at: float | None = None
-    """Where a logarithmic axis shows zero, such as a zero dose: left of every other value."""
-    includes: tuple[float, ...] = ()
-    """Values that stay in view, as 0% and 100% do, so that a flat curve looks flat."""
-
-    def place(self, values: Floats) -> Floats:
-        """The values as they are drawn: zero is moved, and NaN marks what cannot be shown."""
-        if not self.log:
-            return values
-        lowest = np.where(values == 0, self.zero_at or np.nan, np.nan)
-        return np.where(values > 0, values, lowest)
-
-    def meaning(self, places: Floats) -> Floats:
-        """The values that places stand for: zero before the axis's break, and NaN within it."""
-        if self.zero_at is None:
-            return places
-        start, end = (self.zero_at * each for each in BREAK)
-        return np.select([places <= start, places < end], [0.0, np.nan], places)
-
-    def position(self, values: Floats) -> Floats:
-        """A measure along the axis, in which equal steps look equal."""
-        return np.log10(self.place(values)) if self.log else values
-
-    def even_steps(self, low: float, high: float, count: int) -> Floats:
-        return (np.geomspace if self.log else np.linspace)(low, high, count, dtype=np.float64)
+_LARGEST = 1e300
+"""Past this, the arithmetic of an axis overflows."""
 
 
 def time_scale(time_axis: Mapping[str, Any]) -> str:
@@ -90,3 +62,56 @@ def _unevenness(values: Floats) -> float:
     quantiles = np.quantile(values, _QUANTILES)
     shares = (quantiles - quantiles[0]) / (quantiles[-1] - quantiles[0])
     return float(np.abs(shares - _QUANTILES).mean())
+
+
+@dataclass(frozen=True)
+class Plane:
+    view: View
+    x_axis: Axis
+    y_axis: Axis
+
+    def places(self, points: Points) -> tuple[Floats, Floats]:
+        values = list(points.variables.values())
+        if self.view in (View.CURVE, View.NYQUIST):
+            return values[0], points.observed
+        if self.view is View.AGREEMENT:
+            return points.fitted, points.observed
+        if self.view is View.IMPLICIT:
+            return values[0], values[1]
+        return (points.rows + 1).astype(np.float64), points.residual
+
+
+def plane_of(fitted: FittedModel, label: str, points: Points, left_out: Points) -> Plane:
+    """The plane of one response, which `label` names."""
+    labels = [_variable_label(fitted, name) for name in points.variables]
+    values = list(points.variables.values())
+    drawable = all(np.abs(column).max(initial=0) < _LARGEST for column in values)
+    if fitted.kind == "curve" and (drawable or len(values) != 1):
+        y_axis = _response_axis(fitted, label, points)
+        if len(values) == 1:
+            # A zero dose that was left out still needs its place on a logarithmic axis.
+            whole = variable_axis(
+                labels[0], np.concatenate([*values, *left_out.variables.values()])
+            )
+            x_axis = whole if whole.log else variable_axis(labels[0], values[0])
+            return Plane(View.CURVE, x_axis, y_axis)
+        predicted = replace(y_axis, label=f"Predicted {y_axis.label}")
+        return Plane(View.AGREEMENT, predicted, replace(y_axis, label=f"Observed {y_axis.label}"))
+    if len(values) == 2 and drawable:
+        return Plane(View.IMPLICIT, Axis(labels[0]), Axis(labels[1]))
+    x_axis = Axis("Equation" if fitted.kind == "system" else "Row")
+    return Plane(View.RESIDUALS, x_axis, Axis("Residual"))
+
+
+def _response_axis(fitted: FittedModel, label: str, points: Points) -> Axis:
+    if fitted.result.get("normalisation"):
+        return Axis(f"{label} (% of controls)", includes=(0, 100))
+    share = f" / {fitted.roles.trials[0]}" if fitted.roles.trials else ""
+    return response_axis(label + share, points.observed, points.fitted)
+
+
+def _variable_label(fitted: FittedModel, name: str) -> str:
+    time = fitted.result.get("time_axis")
+    if not time or time["column"] != name:
+        return name
+    return f"{name} ({time_scale(time)})"

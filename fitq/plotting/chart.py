@@ -1,34 +1,92 @@
 """The charts of a fit: one for each response, then a Nyquist plot or the unseen states."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
-from fitq.plotting.axes import Axis
+from fitq.plotting.axes import Plane, plane_of
 from fitq.plotting.curves import Trace
-from fitq.plotting.plane import Plane, plane_of
-from fitq.plotting.series import USUAL, Showing, series_of, some_points
-from fitq.plotting.shapes import Chart, Component, Curve, Series, View
-from fitq.solver.arrays import Indices
+from fitq.plotting.shapes import (
+    USUAL,
+    Axis,
+    Chart,
+    Component,
+    Curve,
+    LeftOut,
+    Means,
+    Series,
+    Showing,
+    View,
+)
+from fitq.plotting.thinning import fair_sample, thin
+from fitq.solver.arrays import Floats, Indices, Mask
 from fitq.solver.errors import InputError
 from fitq.solver.fitted import FittedModel, Points
 from fitq.solver.naming import choices, quoted
 from fitq.solver.options import COUNTS
 
-__all__ = [
-    "USUAL",
-    "Chart",
-    "Series",
-    "Showing",
-    "View",
-    "chart_of",
-    "charts_of",
-    "chosen_responses",
-]
-
 _MOST_GROUPS = 40
 _MOST_RESPONSES = 12
+_POINTS = 150
+_WELL = re.compile(r"([A-P])0?([1-9]|1\d|2[0-4])", re.IGNORECASE)
+
+
+def some_points(points: Points, chosen: Mask | Indices) -> Points:
+    def part(column: Any) -> Any:
+        if isinstance(column, dict):
+            return {name: values[chosen] for name, values in column.items()}
+        return None if column is None else column[chosen]
+
+    return replace(points, **{f.name: part(getattr(points, f.name)) for f in fields(points)})
+
+
+def series_of(
+    trace: Trace, plane: Plane, points: Points, left_out: Points, most: int, showing: Showing
+) -> Series:
+    fitted = trace.fitted
+    x, y = plane.places(points)
+    # A count whose mean is zero has neither a residual nor a standard deviation.
+    sigma = 1.0 if points.sigma is None else np.where(points.sigma > 0, points.sigma, np.inf)
+    residual = points.residual / sigma
+    kept, extreme = fair_sample(plane.x_axis.position(x), points.fitted, residual, most)
+    drawn = showing.curves and len(x) > 0
+    averaged = showing.means and plane.view is View.CURVE
+    return Series(
+        label=trace.group,
+        x=plane.x_axis.place(x[kept]),
+        y=y[kept],
+        residual=residual[kept],
+        rows=points.rows[kept],
+        downweighted=np.isin(points.rows[kept] + 1, fitted.result.get("downweighted_rows") or ()),
+        extreme=extreme,
+        sigma=points.sigma[kept] if fitted.roles.sigma and points.sigma is not None else None,
+        sigma_x=None if points.sigma_x is None else points.sigma_x[kept],
+        curve=trace.curve(plane, x, y, points.fitted, showing.bands) if drawn else None,
+        left_out=_left_out(plane, left_out, most),
+        means=_means(plane.x_axis.place(x), y, most) if averaged else None,
+    )
+
+
+def _left_out(plane: Plane, points: Points, most: int) -> LeftOut | None:
+    x, y = plane.places(points)
+    known = np.flatnonzero(np.isfinite(plane.x_axis.place(x)) & np.isfinite(y))
+    if not len(known):
+        return None
+    kept = known[thin(plane.x_axis.position(x[known]), y[known], most=most)]
+    return LeftOut(plane.x_axis.place(x[kept]), y[kept], points.rows[kept])
+
+
+@np.errstate(all="ignore")
+def _means(x: Floats, y: Floats, most: int) -> Means | None:
+    levels, level, count = np.unique(x, return_inverse=True, return_counts=True)
+    if len(levels) == len(x) or len(levels) > most:
+        return None
+    means = np.bincount(level, y) / count
+    squares = np.bincount(level, (y - means[level]) ** 2)
+    return Means(levels, means, np.sqrt(squares / (count - 1)), count)
 
 
 def chart_of(fitted: FittedModel, most_points: int = 2000, showing: Showing = USUAL) -> Chart:
@@ -189,3 +247,23 @@ def _states(fitted: FittedModel, first: Chart) -> Iterator[Chart]:
     )
     if any(each.components for each in series):
         yield Chart(View.STATES, first.x, Axis("State"), series, "States that were not measured")
+
+
+@dataclass(frozen=True)
+class Tile:
+    label: str
+    verdict: str
+    chart: Chart | None
+    """None for a curve that could not be fitted."""
+
+
+def thumbnail_of(fitted: FittedModel, means: bool = False, response: str | None = None) -> Chart:
+    """The data and the curve of one response, by default the first."""
+    return chart_of(fitted, _POINTS, Showing(response, means, components=False, bands=False))
+
+
+def plate_of(labels: Sequence[str]) -> list[tuple[int, int]] | None:
+    """The row and column of each label, from 0, if all are different wells such as B7 or B07."""
+    wells = [_WELL.fullmatch(label.strip()) for label in labels]
+    places = [(ord(well[1].upper()) - ord("A"), int(well[2]) - 1) for well in wells if well]
+    return places if len(set(places)) == len(labels) > 1 else None

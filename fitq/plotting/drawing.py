@@ -1,19 +1,44 @@
-"""Draw fits with Matplotlib, on a whole figure or on a caller's axes."""
+"""Draw fits with Matplotlib, on a whole figure or on a caller's axes, and save the figure."""
 
+import io
 import math
 import textwrap
-from collections.abc import Sequence
+import threading
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from matplotlib import style
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from fitq.plotting.frame import PLAIN, shortened
 from fitq.plotting.palette import GREY, VERDICT_COLOURS, colour
-from fitq.plotting.panel import Canvas, Legend, draw_panel
+from fitq.plotting.panel import PLAIN, Canvas, Legend, draw_panel, shortened
 from fitq.plotting.shapes import Chart, View
+
+_STYLE: dict[str, Any] = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "fitq",  # The same fit gives the same bytes.
+    "pdf.fonttype": 42,  # Text can be searched and copied.
+    "font.size": 10,
+    "axes.edgecolor": GREY,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.limits": (-4, 6),
+    "grid.color": "#e8ebef",
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+}
+# Matplotlib reads its style from global state, so only one thread draws at a time.
+_LOCK = threading.Lock()
+# An SVG keeps its text, which the viewer draws in a font that has the character.
+warnings.filterwarnings("ignore", r"Glyph \d+ .* missing from font")
 
 _LEGEND_ROWS = 22
 _LONGEST_LABEL = 44
@@ -23,6 +48,23 @@ _KEY_CHARACTERS = 9
 """The room that a legend's key and the gap after an entry take."""
 _TITLE_CHARACTERS = 8.5
 _NARROW_TICKS = 5
+
+
+@contextmanager
+def styled(*changes: dict[str, Any]) -> Iterator[None]:
+    with _LOCK, style.context(["default", _STYLE, *changes]), np.errstate(all="ignore"):
+        yield
+
+
+def saved(draw: Callable[[Figure], None], inches: tuple[float, float], fmt: str) -> bytes:
+    """The SVG or PNG of a new figure that `draw` fills."""
+    output = io.BytesIO()
+    metadata = {"Date": None, "Creator": "fitq"} if fmt == "svg" else {"Software": "fitq"}
+    with styled():
+        figure = Figure(figsize=inches)
+        draw(figure)
+        figure.savefig(output, format=fmt, dpi=150, metadata=metadata)
+    return output.getvalue()
 
 
 def draw_chart(chart: Chart, ax: Axes, residuals: Axes | None = None, legend: bool = True) -> None:

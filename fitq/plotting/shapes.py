@@ -3,8 +3,62 @@
 from dataclasses import dataclass
 from enum import Enum
 
-from fitq.plotting.axes import Axis
+import numpy as np
+
 from fitq.solver.arrays import Floats, Indices, Mask
+
+BREAK = (1.5, 2.2)
+"""Where an axis that shows zero is broken, in multiples of `zero_at`."""
+
+
+@dataclass(frozen=True)
+class Showing:
+    """What is asked of the pictures of a fit."""
+
+    response: str | None = None
+    """Only this response, of a fit that has several."""
+    means: bool = False
+    """Replicates as means with error bars, and not as points."""
+    components: bool | None = None
+    """Whether to show terms and unseen states. None shows them where they help."""
+    stamp: bool = True
+    """Whether a drawing states the verdict."""
+    curves: bool = True
+    bands: bool = True
+
+
+USUAL = Showing()
+
+
+@dataclass(frozen=True)
+class Axis:
+    label: str
+    log: bool = False
+    zero_at: float | None = None
+    """Where a logarithmic axis shows zero, such as a zero dose: left of every other value."""
+    includes: tuple[float, ...] = ()
+    """Values that stay in view, as 0% and 100% do, so that a flat curve looks flat."""
+
+    def place(self, values: Floats) -> Floats:
+        """The values as they are drawn: zero is moved, and NaN marks what cannot be shown."""
+        if not self.log:
+            return values
+        lowest = np.where(values == 0, self.zero_at or np.nan, np.nan)
+        return np.where(values > 0, values, lowest)
+
+    def meaning(self, places: Floats) -> Floats:
+        """The values that places stand for: zero before the axis's break, and NaN within it."""
+        if self.zero_at is None:
+            return places
+        start, end = (self.zero_at * each for each in BREAK)
+        return np.select([places <= start, places < end], [0.0, np.nan], places)
+
+    def position(self, values: Floats) -> Floats:
+        """A measure along the axis, in which equal steps look equal."""
+        return np.log10(self.place(values)) if self.log else values
+
+    def even_steps(self, low: float, high: float, count: int) -> Floats:
+        return (np.geomspace if self.log else np.linspace)(low, high, count, dtype=np.float64)
 
 
 class View(Enum):

@@ -6,10 +6,9 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullLocator
 
-from fitq.plotting.frame import PLAIN, shortened
-from fitq.plotting.multiples import Tile, plate_of
+from fitq.plotting.chart import Tile, plate_of
 from fitq.plotting.palette import GREY, VERDICT_COLOURS
-from fitq.plotting.panel import Canvas, draw_panel
+from fitq.plotting.panel import PLAIN, Canvas, draw_panel, shortened
 
 Places = Sequence[tuple[int, int]]
 """The row and column of each tile."""

@@ -10,11 +10,11 @@ from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from fitq.plotting.files import styled
+from fitq.plotting.drawing import styled
 from fitq.plotting.palette import GREY
 from fitq.plotting.panel import Canvas
 from fitq.reports.grids import Grid
-from fitq.reports.layout import printable
+from fitq.reports.text import printable
 from fitq.reports.typesetting import (
     BODY,
     CELL,

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from functools import partial
 
-from fitq.plotting.chart import USUAL, Showing
-from fitq.plotting.multiples import Tile
+from fitq.plotting.chart import Tile
 from fitq.plotting.palette import GREY, VERDICT_COLOURS
+from fitq.plotting.shapes import USUAL, Showing
 from fitq.plotting.tiles import TILE_INCHES, draw_tiles, tile_places
 from fitq.reports.contents import FULL, Contents, contents_of
 from fitq.reports.pages import HEIGHT, INCH, WIDTH, Pages

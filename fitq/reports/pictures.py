@@ -4,11 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from fitq.plotting.chart import USUAL, Chart, Showing, chart_of, charts_of
-from fitq.plotting.drawing import draw_comparison, draw_fit, fit_size
-from fitq.plotting.files import saved
-from fitq.plotting.multiples import Tile, thumbnail_of
+from fitq.plotting.chart import Tile, chart_of, charts_of, thumbnail_of
+from fitq.plotting.drawing import draw_comparison, draw_fit, fit_size, saved
 from fitq.plotting.panel import Canvas
+from fitq.plotting.shapes import USUAL, Chart, Showing
 from fitq.plotting.tiles import draw_tiles, tile_places, tiles_size
 from fitq.reports.solved import Solved, SolvedBatch, SolvedComparison, SolvedFit
 

@@ -1,14 +1,24 @@
-"""A report as text for a terminal: the verdict first, then what was fitted and found."""
+"""A report as text for a terminal, or as HTML for a notebook."""
 
-from collections.abc import Callable, Iterator
+import shutil
+import textwrap
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from html import escape
+from unicodedata import east_asian_width
 
+from fitq.plotting.palette import VERDICT_COLOURS
 from fitq.reports.contents import Contents, contents_of
 from fitq.reports.grids import Grid
-from fitq.reports.layout import GAP, aligned, hanging, printable, terminal_width, width_of
 from fitq.reports.solved import Solved
 
 _LABEL_WIDTH = 9
+
+_SIDES = {"<": "left", ">": "right"}
+GAP = "   "
+_WIDEST = 100
+_JOINERS = "\u200c\u200d"
+"""Unseen, but part of the spelling of Persian words and of emoji."""
 
 
 @dataclass(frozen=True)
@@ -72,3 +82,77 @@ def _grid(grid: Grid, voice: Voice) -> Iterator[str]:
             for row in rows
         ]
         yield "\n".join(lines + [hanging("  ", grid.note)] * bool(grid.note and part is parts[-1]))
+
+
+def html_report(solved: Solved) -> str:
+    # The classes keep a notebook from reading the dollar signs of a label as mathematics.
+    body = "".join(_parts(contents_of(solved)))
+    return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+
+
+def _parts(contents: Contents) -> Iterator[str]:
+    tone = VERDICT_COLOURS[contents.verdict]
+    headline = f'<b style="color: {tone}">{escape(contents.headline)}</b>'
+    yield f"<p>{headline}: {escape(contents.detail)}</p>"
+    if notes := contents.warnings + contents.findings:
+        yield f"<ul>{''.join(f'<li>{escape(note)}</li>' for note in notes)}</ul>"
+    facts = (
+        _row("td", ("" if index else label, line), "<<")
+        for label, lines in contents.facts.items()
+        for index, line in enumerate(lines)
+    )
+    yield f"<table>{''.join(facts)}</table>"
+    yield from map(_html_table, contents.grids)
+    for _, member in contents.members:
+        yield f"<h4>{escape(member.title)}</h4>"
+        yield from _parts(member)
+
+
+def _html_table(grid: Grid) -> str:
+    rows = "".join(_row("td" if row[1:] else "th", row, grid.sides) for row in grid.rows)
+    note = f"<p>{escape(grid.note)}</p>" if grid.note else ""
+    head = _row("th", grid.header, grid.sides)
+    return f"<table><thead>{head}</thead><tbody>{rows}</tbody></table>{note}"
+
+
+def _row(tag: str, cells: Sequence[str], sides: str) -> str:
+    written = (
+        f'<{tag} style="text-align: {_SIDES[side]}">{escape(cell)}</{tag}>'
+        for cell, side in zip(cells, sides, strict=False)
+    )
+    return f"<tr>{''.join(written)}</tr>"
+
+
+def terminal_width() -> int:
+    return min(shutil.get_terminal_size((_WIDEST, 0)).columns, _WIDEST)
+
+
+def printable(text: str) -> str:
+    """A file's names and labels must not reach the terminal as commands."""
+    return "".join(c if c.isprintable() or c in _JOINERS else " " for c in text)
+
+
+def hanging(head: str, text: str) -> str:
+    """Text wrapped to the terminal's width, its later lines indented past `head`."""
+    return textwrap.fill(
+        printable(text),
+        max(terminal_width(), len(head) + 30),
+        initial_indent=head,
+        subsequent_indent=" " * len(head),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def aligned(cells: Sequence[str], widths: Sequence[int], sides: Sequence[str]) -> str:
+    """One row. `sides` has a < or > for each column, the side on which it is flush."""
+    gaps = (" " * (width - width_of(cell)) for cell, width in zip(cells, widths, strict=True))
+    padded = (
+        cell + gap if side == "<" else gap + cell
+        for cell, gap, side in zip(cells, gaps, sides, strict=True)
+    )
+    return GAP.join(padded).rstrip()
+
+
+def width_of(text: str) -> int:
+    return sum(2 if east_asian_width(c) in "WF" else 1 for c in text)

@@ -10,7 +10,7 @@ from matplotlib.textpath import text_to_path
 
 from fitq.plotting.palette import GREY
 from fitq.reports.grids import Grid
-from fitq.reports.layout import printable
+from fitq.reports.text import printable
 
 RULE = 2
 """The room for the rule under a table's header."""

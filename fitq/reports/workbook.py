@@ -9,8 +9,8 @@ from typing import Any
 
 from xlsxwriter import Workbook
 
-from fitq.plotting.chart import USUAL, Showing
 from fitq.plotting.palette import VERDICT_COLOURS
+from fitq.plotting.shapes import USUAL, Showing
 from fitq.reports import sheets
 from fitq.reports.contents import FULL, Contents, contents_of
 from fitq.reports.pictures import Picture, picture_of, tiles_note

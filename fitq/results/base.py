@@ -6,11 +6,10 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fitq.plotting.series import Showing
+from fitq.plotting.shapes import Showing
 from fitq.reports import sheets
-from fitq.reports.html import html_report
 from fitq.reports.solved import Solved
-from fitq.reports.text import text_report
+from fitq.reports.text import html_report, text_report
 from fitq.results.storing import Absent, saved_request
 from fitq.solver.request import Request
 
@@ -79,7 +78,7 @@ class Result(ABC):
             return ax
         from matplotlib import pyplot
 
-        from fitq.plotting.files import styled
+        from fitq.plotting.drawing import styled
 
         picture = self._picture(showing)
         with styled():

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fitq.plotting.series import Showing
+from fitq.plotting.shapes import Showing
 from fitq.reports import sheets
 from fitq.reports.solved import VERDICTS, SolvedBatch
 from fitq.results.base import Result

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
-from fitq.plotting.series import Showing
+from fitq.plotting.shapes import Showing
 from fitq.reports.solved import SolvedComparison
 from fitq.results.base import Result
 from fitq.results.fit import FitResult

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fitq.arguments import is_table
-from fitq.plotting.series import Showing
+from fitq.plotting.shapes import Showing
 from fitq.reports import sheets
 from fitq.reports.solved import UNNAMED, SolvedFit
 from fitq.results.base import Result, frame_of

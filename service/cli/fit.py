@@ -5,9 +5,8 @@ from typing import Any
 
 import click
 
-from fitq.reports.layout import printable
-from fitq.service.cli.exits import Interrupted
-from fitq.service.cli.fit_flags import SECTIONS, Sections, in_terms_of_flags
+from fitq.service.cli.flags import SECTIONS, Sections, in_terms_of_flags
+from fitq.service.cli.terminal import Interrupted
 
 _FILES = """
 A FILE is CSV or other delimited text, a workbook, or a JSON request; - reads standard input. Each
@@ -52,6 +51,7 @@ class _Sectioned(click.Command):
 def _command(name: str, kind: str, about: str, *examples: str) -> click.Command:
     def callback(files: tuple[str, ...], **flags: Any) -> None:
         # The solver is loaded only now, so that help and errors of usage come at once.
+        from fitq.reports.text import printable
         from fitq.service.cli.fitting import fit_files
 
         try:

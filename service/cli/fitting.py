@@ -1,20 +1,27 @@
-"""Fit each of a command's files, and settle the exit status."""
+"""Fit each of a command's files, here or on a server, and settle the exit status."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
 
 import click
 
+from fitq.client import Client, Job
+from fitq.client.errors import ClientError, JobFailed, Refused, Unauthorised
 from fitq.reports.facts import facts_of
-from fitq.reports.layout import printable
-from fitq.reports.solved import Origin, Solved, SolvedBatch, SolvedFit, Unfitted
-from fitq.service.cli.exits import BadInput, FitFailed
-from fitq.service.cli.fit_flags import in_terms_of_flags
-from fitq.service.cli.inputs import source_name
+from fitq.reports.solved import Origin, Solved, SolvedBatch, SolvedComparison, SolvedFit, Unfitted
+from fitq.reports.text import printable
+from fitq.service.cli.flags import in_terms_of_flags
 from fitq.service.cli.outputs import check_outputs, present, write_outputs
 from fitq.service.cli.progress import ProgressBar
-from fitq.service.cli.remote import Server
 from fitq.service.cli.spelling import Flags
-from fitq.service.cli.task import prepare
+from fitq.service.cli.task import Task, prepare, source_name
+from fitq.service.cli.terminal import BadInput, FitFailed, ServerTrouble
+from fitq.solver.batch import BatchPlan
+from fitq.solver.errors import InputError
+from fitq.solver.plan import FitPlan
+
+_RETRIES = 3
 
 
 def fit_files(kind: str, paths: Sequence[str], flags: Flags) -> int:
@@ -70,3 +77,45 @@ def _gathered(outcomes: dict[str, Solved | Unfitted]) -> SolvedBatch:
     )
     origin = Origin(title, source, first.origin.table, tuple(notes))
     return SolvedBatch.gathered(list(outcomes), members, origin)
+
+
+class Server:
+    def __init__(self, url: str, key: str | None) -> None:
+        try:
+            self._client = Client(url, key or "", retries=_RETRIES)
+        except InputError as error:
+            raise BadInput(
+                f"--{'server' if error.field == 'url' else 'key'}: {error.message}"
+            ) from None
+
+    def run(self, task: Task, bar: ProgressBar) -> Solved:
+        def show(job: Job) -> None:
+            bar.stage = "Queued" if job.status == "queued" else "Fitting"
+            bar.share = job.fields["progress"]
+
+        bar.begin("Sending")
+        with _as_exit():
+            job = self._client.post(task.kind, task.upload(), task.content).wait_or_cancel(show)
+            result, member = job.outcome(), cache(_as_exit()(job.member))
+            if isinstance(task.plan, FitPlan):
+                return SolvedFit(task.plan, result, task.origin)
+            if isinstance(task.plan, BatchPlan):
+                return SolvedBatch.of(
+                    task.plan, job.table(), lambda n: member(n) or {}, task.origin
+                )
+            return SolvedComparison(task.plan, result, member, task.origin)
+
+
+@contextmanager
+def _as_exit() -> Iterator[None]:
+    try:
+        yield
+    except Refused as error:
+        raise BadInput(str(error)) from None
+    except JobFailed as error:
+        raise FitFailed(str(error)) from None
+    except ClientError as error:
+        lacks_key = isinstance(error, Unauthorised) and error.status == 401
+        raise ServerTrouble(
+            f"{error}{' Give one with --key or FITQ_API_KEY.' * lacks_key}"
+        ) from None

@@ -7,9 +7,8 @@ from typing import Any
 
 import click
 
-from fitq.reports.layout import hanging
-from fitq.service.cli.exits import BadInput
-from fitq.service.cli.terminal import show
+from fitq.reports.text import hanging
+from fitq.service.cli.terminal import BadInput, show
 
 _LONGEST_FORMULA = 64
 

@@ -11,16 +11,14 @@ from typing import Any
 
 import click
 
-from fitq.plotting.chart import Showing
+from fitq.plotting.shapes import Showing
 from fitq.reports import sheets
 from fitq.reports.csv import csv_pieces
-from fitq.reports.layout import printable
 from fitq.reports.solved import VERDICTS, Solved, SolvedBatch, SolvedFit
-from fitq.reports.text import Voice, text_report
-from fitq.service.cli.exits import BadInput, FitFailed
-from fitq.service.cli.fit_flags import in_terms_of_flags
+from fitq.reports.text import Voice, printable, text_report
+from fitq.service.cli.flags import in_terms_of_flags
 from fitq.service.cli.spelling import Flags
-from fitq.service.cli.terminal import bold, show
+from fitq.service.cli.terminal import BadInput, FitFailed, bold, show
 from fitq.service.schemas.json_text import encode_json
 from fitq.solver.errors import InputError
 from fitq.solver.fitted import FittedModel

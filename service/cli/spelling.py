@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from fitq.service.cli.fit_flags import READING, ROLES
+from fitq.service.cli.flags import READING, ROLES
 from fitq.solver.catalogue import describe_catalogue
 from fitq.solver.naming import listed, quoted
 from fitq.solver.options import DECLARED

@@ -1,19 +1,22 @@
-"""A file and flags made into a checked plan, to run in this process or to send to a server."""
+"""Read a command's files and flags into a request."""
 
+import json
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import click
+import numpy as np
 
 from fitq.reports.sentences import counted
 from fitq.reports.solved import Origin, Solved, SolvedBatch, SolvedComparison, SolvedFit
 from fitq.results.storing import body_of
-from fitq.service.cli import inputs
-from fitq.service.cli.exits import BadInput, FitFailed
 from fitq.service.cli.progress import ProgressBar
 from fitq.service.cli.spelling import Flags, in_replicates, spell_request
+from fitq.service.cli.terminal import BadInput, FitFailed
 from fitq.service.settings import Settings, SettingsError
+from fitq.solver.arrays import Array
 from fitq.solver.batch import BatchPlan, plan_batch, run_batch
 from fitq.solver.comparison import ComparisonPlan, plan_comparison, run_comparison
 from fitq.solver.errors import InputError
@@ -21,9 +24,10 @@ from fitq.solver.fitting import run_fit
 from fitq.solver.history import History
 from fitq.solver.limits import Limits
 from fitq.solver.monitor import Monitor
+from fitq.solver.naming import listed, quoted
 from fitq.solver.plan import FitPlan, plan_fit
 from fitq.solver.request import Request
-from fitq.tables import Table
+from fitq.tables import ReadOptions, Table, read_table
 
 Plan = FitPlan | BatchPlan | ComparisonPlan
 
@@ -35,6 +39,9 @@ _PLANNERS: dict[str, Callable[[Request], Plan]] = {
     "batch": plan_batch,
     "comparison": plan_comparison,
 }
+
+FILE_COLUMN = "file"
+_JSON_OBJECT = re.compile(rb'(\xef\xbb\xbf)?\s*\{\s*"')
 
 
 @dataclass(frozen=True)
@@ -115,19 +122,19 @@ def prepare(kind: str, paths: Sequence[str], flags: Flags) -> Task:
 
 def _read(paths: Sequence[str], flags: Flags, settings: Settings) -> _Input:
     (path,) = paths
-    content = inputs.content_of(path, settings)
-    given, source = inputs.request_in(content, settings), inputs.source_name(path)
+    content = content_of(path, settings)
+    given, source = request_in(content, settings), source_name(path)
     body = spell_request(flags, given or {})
     if given is None:
-        return body, Origin(source=source, table=inputs.table_in(content, body, settings)), content
+        return body, Origin(source=source, table=table_in(content, body, settings)), content
     if "file" in body:
         raise BadInput("The options for reading a table do not apply to a JSON request.")
     return body, Origin(source=source), None
 
 
 def _read_joined(paths: Sequence[str], flags: Flags, settings: Settings) -> _Input:
-    body = spell_request(flags, {"columns": {"group": inputs.FILE_COLUMN}})
-    tables = inputs.tables_in(paths, body, settings)
+    body = spell_request(flags, {"columns": {"group": FILE_COLUMN}})
+    tables = tables_in(paths, body, settings)
     notes = [
         f"{name}: {line}"
         for name, table in tables.items()
@@ -135,7 +142,7 @@ def _read_joined(paths: Sequence[str], flags: Flags, settings: Settings) -> _Inp
     ]
     body.pop("file", None)
     origin = Origin(source=f"{counted(len(tables), 'file')}, end to end", notes=tuple(notes))
-    return body | {"data": inputs.joined(tables)}, origin, None
+    return body | {"data": joined(tables)}, origin, None
 
 
 def _curve_columns(request: Mapping[str, Any], limits: Limits) -> list[str]:
@@ -167,3 +174,69 @@ def _told(error: InputError, table: Table | None) -> str:
         error.field.partition(".")[0] in ("file", "data") or f"{error.field}." in error.message
     )
     return error.message if is_plain else str(error)
+
+
+def source_name(path: str) -> str:
+    return "<stdin>" if path == "-" else click.format_filename(path)
+
+
+def content_of(path: str, settings: Settings) -> bytes:
+    """One byte past the limit is read, so that the table's reader can refuse the file."""
+    with click.open_file(path, "rb") as file:
+        return bytes(file.read(settings.max_body_bytes + 1))
+
+
+def request_in(content: bytes, settings: Settings) -> dict[str, Any] | None:
+    """None if the file is not JSON."""
+    if not _JSON_OBJECT.match(content) or len(content) > settings.max_body_bytes:
+        return None
+    try:
+        return dict(json.loads(content))
+    except (ValueError, RecursionError) as error:
+        raise BadInput(f"The file is not valid JSON: {error}.") from None
+
+
+def table_in(content: bytes, body: Mapping[str, Any], settings: Settings) -> Table:
+    return read_table(
+        content,
+        ReadOptions(**body.get("file", {})),
+        max_bytes=settings.max_body_bytes,
+        max_values=settings.limits.values,
+        group=body.get("columns", {}).get("group"),
+    )
+
+
+def joined(tables: Mapping[str, Table]) -> dict[str, Array]:
+    """The tables of these files end to end, with a column that names each row's file."""
+    (name, first), *_ = tables.items()
+    if FILE_COLUMN in first:
+        raise BadInput(f"--join adds a column {quoted(FILE_COLUMN)}, and {name} already has one.")
+    for other, table in tables.items():
+        if table.keys() != first.keys():
+            odd = listed([quoted(each) for each in sorted(table.keys() ^ first.keys())])
+            raise BadInput(
+                f"--join needs the same columns, but {name} and {other} differ in {odd}."
+            )
+        for column in (each for each in first if table[each].dtype != first[each].dtype):
+            flawed = [each for each in (name, other) if column in tables[each].flaws]
+            if flawed:
+                raise BadInput(f"{flawed[0]}: {tables[flawed[0]].refusal(column).message}")
+            raise BadInput(
+                f"Column {quoted(column)} is of one kind in {name}, and another in {other}."
+            )
+    rows = [table.layout.rows for table in tables.values()]
+    columns = {each: np.concatenate([table[each] for table in tables.values()]) for each in first}
+    return columns | {FILE_COLUMN: np.array(list(tables), dtype=object).repeat(rows)}
+
+
+def tables_in(
+    paths: Sequence[str], body: Mapping[str, Any], settings: Settings
+) -> dict[str, Table]:
+    """By the name of each file, which a refusal begins with."""
+    tables = {}
+    for path in paths:
+        try:
+            tables[source_name(path)] = table_in(content_of(path, settings), body, settings)
+        except InputError as error:
+            raise BadInput(f"{source_name(path)}: {error.message}") from None
+    return tables

@@ -1,10 +1,32 @@
-"""Write to a terminal."""
+"""What a command writes to the terminal, and the exit status of each way in which it fails."""
 
 import sys
 
 import click
 
 _VERDICT_COLOURS = {"good": "green", "doubtful": "yellow", "failed": "red"}
+
+
+class FitFailed(click.ClickException):
+    """The input was accepted, but there is no result."""
+
+    exit_code = 1
+
+
+class BadInput(click.ClickException):
+    """Shares its status with click's errors of usage."""
+
+    exit_code = 2
+
+
+class ServerTrouble(click.ClickException):
+    """The server could not be reached, or would not take the job."""
+
+    exit_code = 3
+
+
+class Interrupted(click.ClickException):
+    exit_code = 130
 
 
 def show(text: str) -> None:

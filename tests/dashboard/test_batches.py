@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from fitq.service.dashboard.curves import Selection, page_of_curves
-from fitq.service.dashboard.pictures.histograms import histograms_of
+from fitq.service.dashboard.batch import Selection, histograms_of, page_of_curves
 from tests.dashboard.browser import axis_titles, datasets, drawn
 from tests.dashboard.jobs import finish, mixed_batch, noise, table
 from tests.harness.requests import batch

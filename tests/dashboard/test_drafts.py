@@ -7,8 +7,7 @@ import pytest
 from fitq.service.dashboard.form import rows
 from fitq.service.dashboard.form.draft import Draft
 from fitq.service.dashboard.form.earlier import entries_like
-from fitq.service.dashboard.form.entries import Entries
-from fitq.service.dashboard.form.faults import Faults
+from fitq.service.dashboard.form.entries import Entries, Faults
 from fitq.service.dashboard.form.labels import in_form_words
 from fitq.service.dashboard.form.members import Line, carried_text, lines_of
 from fitq.service.dashboard.form.roles import ALL_OTHERS

@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from fitq.plotting.chart import Showing, View, chart_of, charts_of
+from fitq.plotting.chart import chart_of, charts_of
 from fitq.plotting.drawing import draw_chart
+from fitq.plotting.shapes import Showing, View
 from fitq.reports.pictures import picture_of
 from fitq.reports.solved import Origin, SolvedFit
 from fitq.solver.fitting import run_fit

@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
-from fitq.plotting.axes import Axis, response_axis, variable_axis
-from fitq.plotting.multiples import plate_of
+from fitq.plotting.axes import response_axis, variable_axis
+from fitq.plotting.chart import plate_of
+from fitq.plotting.curves import curve_grid, zero_contour
 from fitq.plotting.palette import colours
-from fitq.plotting.sampling import curve_grid, zero_contour
+from fitq.plotting.shapes import Axis
 from fitq.plotting.thinning import fair_sample, thin
 
 

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from fitq.service.cli.fit_flags import SECTIONS
+from fitq.service.cli.flags import SECTIONS
 from fitq.service.cli.spelling import in_replicates
 from fitq.solver.options import DECLARED
 from tests.files.test_fit_command import csv, result_of, words

@@ -5,13 +5,12 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from fitq.plotting.chart import Showing
+from fitq.plotting.shapes import Showing
 from fitq.reports import pictures
 from fitq.reports import workbook as workbooks
-from fitq.reports.html import html_report
 from fitq.reports.pdf import pdf_report
 from fitq.reports.solved import Origin, SolvedBatch, SolvedComparison, SolvedFit
-from fitq.reports.text import text_report
+from fitq.reports.text import html_report, text_report
 from fitq.reports.workbook import workbook_report
 from fitq.solver.batch import plan_batch, run_batch
 from fitq.solver.comparison import plan_comparison, run_comparison

@@ -5,7 +5,7 @@ from typing import Any
 
 from flask import Response
 
-from fitq.plotting.chart import Showing
+from fitq.plotting.shapes import Showing
 from fitq.reports import sheets
 from fitq.reports.csv import csv_pieces
 from fitq.reports.solved import Solved

@@ -6,8 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from fitq.service.dashboard.form import options, rows
-from fitq.service.dashboard.form.entries import Entries
-from fitq.service.dashboard.form.faults import Faults, nearest_place
+from fitq.service.dashboard.form.entries import Entries, Faults, nearest_place
 from fitq.service.dashboard.form.headings import Headings
 from fitq.service.dashboard.form.model import EQUATIONS, Models
 from fitq.service.dashboard.form.parameters import named_lines

@@ -1,6 +1,7 @@
-"""What was entered in the form, as it was sent."""
+"""What was entered in the form, and what is wrong with it."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from io import BytesIO
 
@@ -8,7 +9,10 @@ from flask import request
 from werkzeug.exceptions import RequestEntityTooLarge
 from werkzeug.formparser import FormDataParser
 
-from fitq.service.schemas.refusal import Malformed, TooLarge
+from fitq.service.dashboard.form.labels import in_form_words
+from fitq.service.schemas.refusal import FieldError, Invalid, Malformed, TooLarge
+from fitq.solver.errors import InputError
+from fitq.solver.naming import quoted
 
 _MOST_CONTROLS = 8000
 # Text grows manyfold once it is split into fields or lines, so only the table may be long.
@@ -56,3 +60,49 @@ class Entries:
         if self.upload is not None:
             return self.upload
         return self.texts["pasted"].encode() if self.text("pasted") else None
+
+
+class Faults:
+    def __init__(self) -> None:
+        self.errors: list[FieldError] = []
+
+    def __bool__(self) -> bool:
+        return bool(self.errors)
+
+    def note(self, field: str, message: str) -> None:
+        self.errors.append(FieldError(field, in_form_words(message, field)))
+
+    @contextmanager
+    def noting(self) -> Iterator[None]:
+        """End the block at a refusal, and note it."""
+        try:
+            yield
+        except Invalid as refusal:
+            for error in refusal.errors:
+                self.note(error.field, error.message)
+        except InputError as error:
+            self.note(error.field, error.message)
+        except TooLarge as error:
+            self.note("file", str(error))
+
+    def number(self, entries: Entries, control: str) -> float | None:
+        """The number in a control. None if it is empty, or holds something else."""
+        text = entries.text(control).replace("−", "-")
+        if not text:
+            return None
+        with suppress(ValueError):
+            if abs(whole := int(text)) < 2**63:
+                return whole
+        with suppress(ValueError):
+            if abs(number := float(text)) < float("inf"):
+                return int(number) if number.is_integer() and abs(number) < 2**53 else number
+        advice = "Write decimals with a point." if "," in text else "Write it as 0.25 or 1e-6."
+        self.note(control, f"{quoted(text)} is not a number. {advice}")
+        return None
+
+
+def nearest_place(field: str, places: Collection[str]) -> str:
+    """The control of that name, or else the nearest section that holds it."""
+    while field and field not in places:
+        field = field.rpartition(".")[0]
+    return field or "form"

@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
-from fitq.service.dashboard.form.entries import Entries
-from fitq.service.dashboard.form.faults import Faults
+from fitq.service.dashboard.form.entries import Entries, Faults
 from fitq.service.dashboard.form.headings import Headings
 from fitq.service.dashboard.form.members import lines_of
 from fitq.service.dashboard.form.outline import ModelOutline, outline_of

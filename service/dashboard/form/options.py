@@ -4,8 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
-from fitq.service.dashboard.form.entries import Entries
-from fitq.service.dashboard.form.faults import Faults
+from fitq.service.dashboard.form.entries import Entries, Faults
 from fitq.solver.errors import InputError
 from fitq.solver.limits import Limits
 from fitq.solver.options import DECLARED, Declaration, Options

@@ -5,8 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from fitq.service.dashboard.form.entries import Entries
-from fitq.service.dashboard.form.faults import Faults
+from fitq.service.dashboard.form.entries import Entries, Faults
 from fitq.service.dashboard.form.labels import PARAMETER_KEYS
 from fitq.solver.naming import quoted
 from fitq.solver.request import ParameterSpec

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from fitq.service.dashboard.form.entries import Entries
-from fitq.service.dashboard.form.faults import Faults
+from fitq.service.dashboard.form.entries import Entries, Faults
 from fitq.service.dashboard.form.headings import Headings
 from fitq.service.dashboard.form.parameters import named_lines
 from fitq.service.store import JobKind

@@ -4,8 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from fitq.service.dashboard.form.entries import Entries
-from fitq.service.dashboard.form.faults import Faults
+from fitq.service.dashboard.form.entries import Entries, Faults
 from fitq.solver.naming import quoted
 
 CONTROLS = ("select.from", "select.to", "select.where", "select.exclude")

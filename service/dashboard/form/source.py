@@ -4,8 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from fitq.service.dashboard.form.entries import Entries
-from fitq.service.dashboard.form.faults import Faults
+from fitq.service.dashboard.form.entries import Entries, Faults
 from fitq.service.dashboard.form.options import reading_of
 from fitq.service.dashboard.form.preview import Preview, preview_of, preview_of_stored
 from fitq.service.schemas.refusal import Invalid

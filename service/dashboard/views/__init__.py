@@ -1,7 +1,5 @@
 """The dashboard's routes."""
 
-from fitq.service.dashboard.views import actions, charts, jobs, new_fit, overview, session, webhooks
+from fitq.service.dashboard.views import actions, charts, jobs, new_fit, overview, session
 
-BLUEPRINTS = tuple(
-    each.blueprint for each in (overview, jobs, charts, actions, new_fit, webhooks, session)
-)
+BLUEPRINTS = tuple(each.blueprint for each in (overview, jobs, charts, actions, new_fit, session))

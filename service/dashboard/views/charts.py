@@ -1,23 +1,29 @@
 """What the pages fetch to draw their charts, so that a large job's page still opens at once."""
 
 import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 from flask import Blueprint, Response, request
 
-from fitq.plotting.chart import Showing, View, charts_of
-from fitq.reports.solved import SolvedFit
+from fitq.plotting.chart import charts_of
+from fitq.plotting.shapes import Axis, Chart, Showing, View
+from fitq.reports.solved import SolvedComparison, SolvedFit
 from fitq.service.api.access import visible_job
 from fitq.service.api.backend import backend
 from fitq.service.api.routing import json_response
 from fitq.service.api.turns import reading_turn
-from fitq.service.dashboard.pictures.overlay import overlay_of
-from fitq.service.dashboard.pictures.replay import replay_of
-from fitq.service.dashboard.pictures.sheet import MOST_TILES, small_plot_of
-from fitq.service.dashboard.pictures.steps import steps_of
+from fitq.service.dashboard.batch import MOST_TILES, small_plot_of
+from fitq.service.dashboard.convergence import replay_of, steps_of
 from fitq.solver.fitted import FittedModel
 
 blueprint = Blueprint("charts", __name__, url_prefix="/jobs/<job_id>/charts")
 _MOST_STEPS = 1200
+
+_MOST_MODELS = 6
+_MOST_POINTS = 1000
+_BARE = Showing(components=False, bands=False)
 
 
 def _member() -> int | None:
@@ -77,3 +83,27 @@ def overlay(job_id: str) -> Response:
     job = visible_job(job_id)
     with reading_turn():
         return json_response(overlay_of(backend().results.comparison(job)))
+
+
+@dataclass(frozen=True)
+class Contender:
+    rank: int
+    model: str
+    chart: Chart
+
+
+def overlaid(ranking: Sequence[Mapping[str, Any]]) -> list[Mapping[str, Any]]:
+    return [rank for rank in ranking if rank["error"] is None][:_MOST_MODELS]
+
+
+def overlay_of(comparison: SolvedComparison) -> list[list[Contender]]:
+    """The models that can share each pair of axes, best first. Each has its own variable."""
+    sharing: dict[tuple[View, Axis, str | None], list[Contender]] = {}
+    for place, rank in enumerate(overlaid(comparison.result["ranking"])):
+        fit = comparison.member(rank["member"])
+        for chart in (
+            charts_of(fit.fitted, _MOST_POINTS, _BARE) if isinstance(fit, SolvedFit) else ()
+        ):
+            axes = (chart.view, chart.x, chart.response)
+            sharing.setdefault(axes, []).append(Contender(place, rank["model"], chart))
+    return list(sharing.values())

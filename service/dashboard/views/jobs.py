@@ -1,6 +1,8 @@
 """The page of a job, and of one curve or model within it."""
 
+import shlex
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from flask import Blueprint, render_template, request
@@ -11,15 +13,20 @@ from fitq.reports.solved import SolvedFit
 from fitq.service.api.access import caller, visible_job
 from fitq.service.api.backend import backend
 from fitq.service.api.turns import reading_turn
-from fitq.service.dashboard.curves import VERDICTS, Selection, page_of_curves
-from fitq.service.dashboard.pictures.histograms import histograms_of
-from fitq.service.dashboard.pictures.overlay import overlaid
-from fitq.service.dashboard.pictures.sheet import sheet_of
-from fitq.service.dashboard.places import place_in_batch, place_in_ranking
+from fitq.service.dashboard.batch import (
+    VERDICTS,
+    Selection,
+    histograms_of,
+    page_of_curves,
+    place_in_batch,
+    place_in_ranking,
+    sheet_of,
+)
 from fitq.service.dashboard.readings import readings_of
-from fitq.service.dashboard.repeat import curl_command
 from fitq.service.dashboard.report import report_of
+from fitq.service.dashboard.views.charts import overlaid
 from fitq.service.results.members import require_result
+from fitq.service.schemas.json_text import encode_json
 from fitq.service.schemas.refusal import Missing, NoResult
 from fitq.service.store import ANYONE, Job, JobKind
 from fitq.solver.errors import InputError
@@ -28,6 +35,9 @@ blueprint = Blueprint("jobs", __name__)
 _MOST_QUOTED_ROWS = 200
 _MOST_PLANNED_ROWS = 100_000
 """The page of a larger fit opens without its data, and leaves how it was fitted to the report."""
+
+_ROUTES = {JobKind.FIT: "fits", JobKind.BATCH: "batches", JobKind.COMPARISON: "comparisons"}
+_LONGEST_BODY = 3000
 
 
 @blueprint.get("/jobs/<job_id>")
@@ -141,3 +151,28 @@ def _short_request(job: Job) -> dict[str, Any] | None:
         return None
     with reading_turn():
         return backend().results.request(job)
+
+
+@dataclass(frozen=True)
+class Command:
+    text: str
+    file: str | None
+    """The name of the download that the command reads, if the request is too long to quote."""
+
+
+def curl_command(job: Job, root: str, keyed: bool, body: Mapping[str, Any] | None) -> Command:
+    """The command needs nothing of the job, so it still works once that has been deleted."""
+    text = _by_line(body) if body else ""
+    file = None if 0 < len(text) <= _LONGEST_BODY else f"fitq-{job.id[:8]}-request.json"
+    lines = [
+        f"curl -s {shlex.quote(f'{root}v1/{_ROUTES[job.kind]}?wait=60')}",
+        *(['-H "Authorization: Bearer $FITQ_API_KEY"'] if keyed else []),
+        "-H 'Content-Type: application/json'",
+        f"--data-binary @{file}" if file else f"-d {shlex.quote(text)}",
+    ]
+    return Command(" \\\n  ".join(lines), file)
+
+
+def _by_line(body: Mapping[str, Any]) -> str:
+    lines = [f'    "{name}": {encode_json(part).decode()}' for name, part in body.items()]
+    return "{\n" + ",\n".join(lines) + "\n  }"

@@ -19,8 +19,8 @@ from fitq.service.dashboard.form import labels, members, model, options, roles, 
 from fitq.service.dashboard.form.draft import Draft
 from fitq.service.dashboard.form.earlier import entries_like
 from fitq.service.dashboard.form.entries import Entries
+from fitq.service.dashboard.form.sketch import sketch_of
 from fitq.service.dashboard.form.variation import changes_in, varied
-from fitq.service.dashboard.pictures.sketch import sketch_of
 from fitq.service.dashboard.samples import samples
 from fitq.service.dashboard.views.actions import page_of_accepted, posted, submit_once
 from fitq.service.schemas.refusal import Missing

@@ -1,4 +1,4 @@
-"""The front page: the state of the queue, and the jobs."""
+"""The pages about all jobs: the queue with the list of jobs, and the webhooks."""
 
 from dataclasses import dataclass
 
@@ -13,6 +13,7 @@ from fitq.service.store import ANYONE, Job, JobFilter, JobKind, Status
 
 blueprint = Blueprint("overview", __name__)
 _ROWS = 25
+_FAILURES = 100
 _MOST_COUNTED = 10_000
 _FILTERS = ("q", "status", "verdict", "kind", "tag", "key")
 _VERDICTS = {"good": "Good", "doubtful": "Doubtful", "failed": "Not converged"}
@@ -71,4 +72,15 @@ def _filter() -> JobFilter:
         tag=given["tag"],
         search=given["q"],
         any_case=True,
+    )
+
+
+@blueprint.get("/webhooks")
+def show_webhooks() -> str:
+    webhooks = backend().store.webhooks
+    return render_template(
+        "webhooks.html",
+        is_on=bool(backend().settings.webhook_hosts),
+        secret=webhooks.secret(caller()),
+        failures=webhooks.failures(caller(), _FAILURES),
     )

@@ -1,13 +1,127 @@
 """The flags of `fitq fit`, `fitq batch` and `fitq compare`. Light enough for instant help."""
 
+import json
 import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
 
 import click
 
 from fitq.plotting import FORMATS
-from fitq.service.cli import flag_types as types
-from fitq.service.cli.flag_types import flag, option_flag, output_flag, pairs, switch
+from fitq.solver.naming import listed
 from fitq.solver.options import DECLARED
+
+_MOST_ROWS = 1_000_000
+
+
+class _Spelt(click.ParamType):  # type: ignore[type-arg]
+    """Text of a set form, which `read` converts or refuses with ValueError."""
+
+    def __init__(self, form: str, example: str, read: Callable[[str], Any]) -> None:
+        self.name, self._example, self._read = form, example, read
+
+    def convert(self, value: str, param: Any, ctx: Any) -> Any:
+        try:
+            return self._read(value)
+        except ValueError:
+            message = f"{value!r} is not of the form {self.name}, such as {self._example}."
+            raise click.BadParameter(message) from None
+
+
+def bounds(text: str) -> dict[str, float]:
+    ends = zip(("min", "max"), text.split(":"), strict=True)
+    return {side: float(end) for side, end in ends if end.strip()}
+
+
+def prior(text: str) -> dict[str, float]:
+    return dict(zip(("mean", "sigma"), map(float, text.replace("±", ":").split(":")), strict=True))
+
+
+def names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+def setting(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except ValueError:
+        return text
+
+
+def _rows(text: str) -> list[int]:
+    rows: list[int] = []
+    for part in text.split(","):
+        first, *last = map(int, part.split("-", 1))
+        span = range(first, (last or [first])[0] + 1)
+        if not 0 < len(span) <= _MOST_ROWS:
+            raise ValueError
+        rows += span
+    return rows
+
+
+ROWS = _Spelt("ROWS", "7 or 3,10-12", _rows)
+_FORMS: dict[Callable[[str], Any], str] = {
+    float: "NUMBER",
+    str: "EXPR",
+    bounds: "LOW:HIGH",
+    prior: "MEAN:SIGMA",
+    names: "COLUMNS",
+    setting: "VALUE",
+}
+
+
+def flag(spellings: str, kind: Any, about: str, **more: Any) -> click.Option:
+    """`kind` is a type, or for plain text the word that stands for it in the help."""
+    more["metavar" if isinstance(kind, str) else "type"] = kind
+    return click.Option(spellings.split(), help=about, **more)
+
+
+def switch(spellings: str, about: str) -> click.Option:
+    """Its value is None unless it is given."""
+    return click.Option(spellings.split(), is_flag=True, default=None, help=about)
+
+
+def pairs(spellings: str, example: str, read: Callable[[str], Any], about: str) -> click.Option:
+    """A flag that is repeated as NAME=VALUE, and gives each name with its value converted."""
+
+    def pair(given: str) -> tuple[str, Any]:
+        name, _, text = map(str.strip, given.partition("="))
+        if not (name and text):
+            raise ValueError
+        return name, read(text)
+
+    return flag(spellings, _Spelt(f"NAME={_FORMS[read]}", example, pair), about, multiple=True)
+
+
+def option_flag(name: str) -> click.Option:
+    """The flag of one of the solver's options. The solver checks its choices and its range."""
+    option, dashed = DECLARED[name], name.replace("_", "-")
+    if option.type is bool:
+        return switch(f"--{dashed}/--no-{dashed}", option.description)
+    about = option.description
+    if option.choices:
+        about += f" One of {', '.join(option.choices)}."
+    if option.default is not None:
+        about += f"  [default: {option.default}]"
+    return flag(f"--{dashed}", "NAME" if option.choices else option.type, about)
+
+
+def output_flag(spellings: str, formats: tuple[str, ...], about: str, **more: Any) -> click.Option:
+    """A file to write, whose name is checked before the fit, which may be long."""
+
+    def check(ctx: click.Context, param: click.Parameter, given: Any) -> Any:
+        for path in filter(None, given if param.multiple else [given]):
+            if path.suffix.lower()[1:] not in formats:
+                endings = " or ".join(listed([f".{each}" for each in formats]).split(" and "))
+                raise click.BadParameter(f"The name must end in {endings}.")
+            if not path.parent.is_dir():
+                raise click.BadParameter(f"There is no folder {str(path.parent)!r}.")
+        return given
+
+    kind = click.Path(dir_okay=False, writable=True, path_type=Path)
+    return flag(spellings, kind, about, callback=check, **more)
+
 
 Sections = dict[str, list[click.Option]]
 
@@ -43,7 +157,7 @@ ROLES = [
     flag("--group", "COLUMN", "Labels that split the rows into groups, or a batch's curves."),
 ]
 _CURVES = [
-    pairs("--curve", "aspirin=A1,B1", types.names, "A named curve or group, with its replicates."),
+    pairs("--curve", "aspirin=A1,B1", names, "A named curve or group, with its replicates."),
     flag("--replicates", click.IntRange(min=1), "So many neighbouring columns make one curve."),
     switch("--join", "Read the files as one table, in which each file is a group."),
 ]
@@ -94,14 +208,14 @@ def _sections(
         "Columns": ROLES + _CURVES + columns,
         "Rows": [
             flag("--where", "CONDITION", "Fit only these rows, as in '2 < x < 12'.", multiple=True),
-            flag("--exclude", types.ROWS, "Leave out rows of the data, from 1.", multiple=True),
+            flag("--exclude", ROWS, "Leave out rows of the data, from 1.", multiple=True),
         ],
         "Parameters (repeat a flag for each)": [
             pairs("--start", "k=0.5", float, "A starting value. None is needed."),
-            pairs("--bounds", "k=0:10 or k=0:", types.bounds, "Bounds; either may be left out."),
+            pairs("--bounds", "k=0:10 or k=0:", bounds, "Bounds; either may be left out."),
             pairs("--fix", "c=0", float, "Hold a parameter at a value."),
             pairs("--tie", "k2=2*k1", str, "Tie a parameter to others."),
-            pairs("--prior", "k=2.2:0.3", types.prior, "An earlier estimate, with its error."),
+            pairs("--prior", "k=2.2:0.3", prior, "An earlier estimate, with its error."),
             flag("--per-group", "NAME", "Give each group its own value.", multiple=True),
             pairs("--derive", "tau=1/k", str, "Also report this quantity."),
         ],
@@ -110,7 +224,7 @@ def _sections(
         "Reading the file (detected unless given)": READING,
         "Tuning the method": [
             *(option_flag(name) for name in DECLARED if name not in _EVERYDAY),
-            pairs("--option", "xtol=1e-12", types.setting, "An option by its name in a request."),
+            pairs("--option", "xtol=1e-12", setting, "An option by its name in a request."),
         ],
         "Server": [
             flag("--server", "URL", "Fit there instead of in this process."),

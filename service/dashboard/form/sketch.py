@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from fitq.plotting.chart import Chart, Showing, View, chart_of, charts_of
+from fitq.plotting.chart import chart_of, charts_of
+from fitq.plotting.shapes import Chart, Showing, View
 from fitq.service.api.turns import client_monitor
 from fitq.service.dashboard.form.draft import Draft
 from fitq.service.store import JobKind

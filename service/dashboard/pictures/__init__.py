@@ -1,1 +1,0 @@
-"""The numbers behind the charts. The browser only draws them."""
