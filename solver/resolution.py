@@ -9,12 +9,6 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, TypeVar
 
-from fitq.solver.errors import InputError
-
-RULES = 2
-"""Rules 1 are those of the first release, which stored nothing else: its jobs are interpreted
-afresh, with every word of a text taken as it is written and nothing that was added since."""
-
 _T = TypeVar("_T")
 
 
@@ -24,9 +18,6 @@ class Resolution:
     def __init__(self, stored: Mapping[str, Any] | None = None) -> None:
         self.is_stored = stored is not None
         """Whether the request was accepted before, so that no new limit may refuse it."""
-        self.rules: int = RULES if stored is None else stored["rules"]
-        if self.rules > RULES:
-            raise InputError("request", "A later release stored this job. Upgrade to read it.")
         self._stored: dict[str, Any] = dict((stored or {}).get("resolved", ()))
         self._made: dict[str, Callable[[], Any]] = {}
 
@@ -51,4 +42,4 @@ class Resolution:
     def to_json(self) -> dict[str, Any]:
         """Give the record so far. All that has an order is a list, since a database sorts keys."""
         entries = self._stored | {key: to_json() for key, to_json in self._made.items()}
-        return {"rules": self.rules, "resolved": [list(entry) for entry in entries.items()]}
+        return {"resolved": [list(entry) for entry in entries.items()]}

@@ -42,7 +42,7 @@ def sizes_of(name: str) -> list[NamedModel]:
 @cache
 def statements_of(text: str) -> Sequence[Statement]:
     """Read an expression of the catalogue's own, of which there are only so many."""
-    return parse_statements(Source(text, "model"), Scope(literal=True), Limits(), SIGNATURES)
+    return parse_statements(Source(text, "model"), Scope(), Limits(), SIGNATURES)
 
 
 def called_model(call: Node) -> NamedModel:

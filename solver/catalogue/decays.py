@@ -84,7 +84,6 @@ _LIFETIME = NamedModel(
     ),
     variables=("x", "irf"),
     compared=False,
-    since=2,
 )
 
 

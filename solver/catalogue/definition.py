@@ -31,8 +31,6 @@ class Derived:
     name: str
     expression: str
     description: str
-    since: int = 1
-    """The first `rules` under which it is reported. See `fitq.solver.resolution`."""
 
 
 @dataclass(frozen=True)
@@ -57,8 +55,6 @@ class NamedModel:
     """A comparison over the catalogue leaves the model out if any x is below this."""
     potencies: tuple[str, ...] = ()
     """The parameters and derived values whose intervals are those of their logarithms."""
-    since: int = 1
-    """The first `rules` under which the model exists. See `fitq.solver.resolution`."""
 
     @property
     def callable(self) -> bool:

@@ -102,7 +102,7 @@ ENTRIES: Entries = (
             Parameter("n", "Hill coefficient; negative for a fall from V to zero"),
         ),
         _estimate_hill,
-        (*_effective_doses("K", "n"), Derived("log_K", "log10(K)", "Decimal logarithm of K", 2)),
+        (*_effective_doses("K", "n"), Derived("log_K", "log10(K)", "Decimal logarithm of K")),
         potencies=("K", "ec10", "ec90"),
         lowest_x=0,
     ),

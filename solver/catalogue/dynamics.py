@@ -55,7 +55,6 @@ def _system(
         ordered=ordered,
         compared=False,
         lowest_x=0,
-        since=2,
     )
 
 

@@ -18,7 +18,7 @@ from fitq.solver.catalogue.definition import (
     sum_of,
 )
 
-_model = partial(NamedModel, compared=False, since=2, lowest_x=ABOVE_ZERO)
+_model = partial(NamedModel, compared=False, lowest_x=ABOVE_ZERO)
 
 _FAMILY = "impedance"
 _CPE = "Q*(2j*pi*x)^n"

@@ -297,8 +297,6 @@ def parse_condition(source: Source, scope: Scope, limits: Limits, models: Signat
 
 def _with_constants(statements: list[Statement], scope: Scope) -> list[Statement]:
     """`e` is Euler's number only if its every use is as the base of a power."""
-    if scope.literal:
-        return statements
     sides = [side for each in statements for side in each.sides]
     order = walk(sides)
     defined = {each.name for each in statements}

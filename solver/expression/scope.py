@@ -36,24 +36,17 @@ class Scope:
 
     columns: frozenset[str] = frozenset()
     parameters: frozenset[str] = frozenset()
-    literal: bool = False
-    """Whether every word is a name just as it is written, as in the first release."""
 
     @classmethod
     def of(
-        cls,
-        texts: Iterable[str],
-        columns: Collection[str] = (),
-        parameters: Collection[str] = (),
-        *,
-        literal: bool = False,
+        cls, texts: Iterable[str], columns: Collection[str] = (), parameters: Collection[str] = ()
     ) -> "Scope":
         forms = frozenset().union(*map(_names_in, texts))
 
         def held(names: Collection[str]) -> frozenset[str]:
             return frozenset(name for name in names if appearance(name) in forms)
 
-        return cls(held(columns), held(parameters), literal)
+        return cls(held(columns), held(parameters))
 
     def __contains__(self, name: str) -> bool:
         return name in self.columns or name in self.parameters

@@ -91,7 +91,7 @@ class _Scanner:
     def __init__(self, source: Source, scope: Scope) -> None:
         self._source, self._scope = source, scope
         # Each styled letter stands for one plain letter, so positions stay as they were.
-        self._text = source.text if scope.literal else unstyled(source.text)
+        self._text = unstyled(source.text)
         self._words = {"x", "X", "e", "π", *map(appearance, words(self._text))}
         self._words.update(map(appearance, (*scope.columns, *scope.parameters)))
         self._spellings = scope.spellings()
@@ -114,7 +114,7 @@ class _Scanner:
         """One token, or the several that a typeset form stands for, and where they end."""
         match = _TOKEN.match(self._text, at)
         is_name = match is not None and match.lastgroup == "NAME"
-        if match and is_name and (self._scope.literal or match[0] in self._scope):
+        if match and is_name and match[0] in self._scope:
             return [(Lexeme.NAME, match[0])], match.end()
         if raised := _RAISED.match(self._text, at):
             return [(Lexeme.SIGN, "^"), *_bracketed(raised[0])], raised.end()
@@ -148,7 +148,7 @@ class _Scanner:
 
     def _spelt(self, name: str) -> str:
         """Names that look the same are spelt as in the request, or else as they first appear."""
-        if self._scope.literal or name in self._scope:
+        if name in self._scope:
             return name
         seen = appearance(name)
         return self._spellings.setdefault(seen, seen if seen in ("x", "y", "X", "Y") else name)

@@ -40,7 +40,7 @@ def bound_graphs(
     x: str,
     y: str,
     entry: NamedModel | None,
-    rules: int,
+    accepted: bool,
 ) -> Graphs:
     """`x` and `y` are the columns in those roles, if there are any."""
     script, field, columns = parsed.script, parsed.source.field, dict(aliases)
@@ -48,8 +48,7 @@ def bound_graphs(
     dynamics = script.dynamics and _dynamics(script.dynamics, bound, columns, field)
     roots = bound.each([each.root for each in script.outputs])
     everything = [*(dynamics.roots if dynamics else ()), *roots]
-    # The first release let a variable of a catalogue model be its response as well.
-    read = [] if entry and rules == 1 else leaves(everything, VARIABLE)
+    read = [] if entry and accepted else leaves(everything, VARIABLE)
     outputs = tuple(
         _output(each, root, bound, read, y, field)
         for each, root in zip(script.outputs, roots, strict=True)
@@ -62,10 +61,10 @@ def bound_graphs(
         refuse_tables(everything, field, "a system of differential equations")
     if entry is not None:
         names = [each.name for each in entry.parameters]
-        derived, potencies = reported_by(entry, {name: parameter(name) for name in names}, rules)
+        derived, potencies = reported_by(entry, {name: parameter(name) for name in names})
     else:
         names = leaves(everything, PARAMETER)
-        derived, potencies = reported_by_calls(script.roots, bound, rules)
+        derived, potencies = reported_by_calls(script.roots, bound)
         derived = _constant_parts(script, bound, names) | derived
     axis = dynamics.time if dynamics else _axis(roots, x, field)
     guide = None if axis or len(outputs) > 1 else guide_for(script.outputs[0].root, bound)

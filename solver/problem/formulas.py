@@ -26,7 +26,7 @@ def read_formula(request: Request, binding: Binding, text: str, field: str) -> N
         grouped = (binding.roles.group or request.replicates) and "`" not in text
         spelt = _LABELLED.sub(r"`\g<0>`", text) if grouped else text
         known: Collection[str] = [*binding.parameters, *request.parameters, *request.derived]
-        scope = Scope.of([spelt], (), known, literal=request.resolution.rules == 1)
+        scope = Scope.of([spelt], (), known)
         return _formula(Source(spelt, field), scope, request.limits)
 
     key = f"{binding.field} {field}"

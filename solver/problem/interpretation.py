@@ -114,9 +114,8 @@ def _interpreted(request: Request, spec: ModelSpec, field: str, many: bool) -> M
 
 
 def scope_of(request: Request, texts: Sequence[str]) -> Scope:
-    literal = request.resolution.rules == 1
     parameters = [name.partition("[")[0] for name in request.parameters]
-    return Scope.of(texts, request.data, parameters, literal=literal)
+    return Scope.of(texts, request.data, parameters)
 
 
 def _named(request: Request, entry: NamedModel, field: str, many: bool) -> Meaning:
@@ -173,7 +172,7 @@ def _typed(request: Request, text: str, field: str, many: bool) -> Meaning:
     refuse_stray_left(parsed, aliases, request.data)
     roles, graphs = _bound(request, parsed, roles, aliases, None)
     refuse_unused(parsed, graphs, request.data)
-    reading = None if scope.literal else reading_of(parsed)
+    reading = reading_of(parsed)
     return Meaning(ModelKind.CURVE, field, text, reading, roles, aliases, graphs)
 
 
@@ -186,7 +185,7 @@ def _bound(
 ) -> tuple[Columns, Graphs]:
     """Bind the parsed model, and settle the roles that follow from what it measures."""
     x, y = (names[0] if names else "" for names in (roles.x, roles.y))
-    graphs = bound_graphs(parsed, tuple(aliases.items()), x, y, entry, request.resolution.rules)
+    graphs = bound_graphs(parsed, tuple(aliases.items()), x, y, entry, request.resolution.is_stored)
     measured = [each.column for each in graphs.outputs]
     if not roles.y or roles.y[0] not in measured or set(roles.y) <= set(measured):
         roles = replace(roles, y=(measured[0],))
@@ -219,7 +218,7 @@ def _residuals(request: Request, texts: Sequence[str], field: str) -> Meaning:
     used = [name for name in symbols if name in request.data]
     needs = Needs(response=False)
     roles = named_roles(request, used, needs)
-    capitals = not (scope.literal or used or {"x", "y"} & {*symbols})
+    capitals = not (used or {"x", "y"} & {*symbols})
     spelt = {role: role.upper() if capitals else role for role in ("x", "y")}
     if request.data and not used:
         wanted = [role for role, name in spelt.items() if name in symbols]
@@ -231,7 +230,7 @@ def _residuals(request: Request, texts: Sequence[str], field: str) -> Meaning:
         aliases["Y"] = roles.y[0]
     graphs = _bound_equations(tuple(sides), tuple(aliases.items()), field)
     text, reading = "; ".join(texts), "; ".join(map(str, equations))
-    differs = not scope.literal and "".join(appearance(text).split()) != "".join(reading.split())
+    differs = "".join(appearance(text).split()) != "".join(reading.split())
     kind = ModelKind.IMPLICIT if request.data else ModelKind.SYSTEM
     return Meaning(kind, field, text, reading if differs else None, roles, aliases, graphs)
 

@@ -70,7 +70,7 @@ class ParsedModel:
         if "x" in self.names:
             return list(dict.fromkeys([*found, "x"]))
         prism = not self.places or any(each.name == "Y" for each in self.script.statements)
-        if "X" in self.names and "X" not in self.scope and prism and not self.scope.literal:
+        if "X" in self.names and "X" not in self.scope and prism:
             return [*found, "X"] if own is None or own == "X" else found
         return found
 
@@ -99,7 +99,7 @@ def parse_model(source: Source, scope: Scope, limits: Limits) -> ParsedModel:
 
 
 def parse_entry(entry: NamedModel, field: str) -> ParsedModel:
-    scope = Scope(frozenset(entry.variables), literal=True)
+    scope = Scope(frozenset(entry.variables), frozenset(each.name for each in entry.parameters))
     return parse_model(Source(entry.expression, field), scope, Limits())
 
 

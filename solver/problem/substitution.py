@@ -107,23 +107,22 @@ def refuse_tables(roots: Sequence[Node], field: str, where: str) -> None:
 
 
 def reported_by(
-    model: NamedModel, arguments: Mapping[str, Node], rules: int
+    model: NamedModel, arguments: Mapping[str, Node]
 ) -> tuple[dict[str, Node], list[str]]:
     """Give a model's derived values for these values of its parameters, and its potencies."""
     known = {symbol("pi"): PI} | {symbol(name): root for name, root in arguments.items()}
     derived = {}
     for each in model.derived:
-        if each.since <= rules:
-            root = rebuild(statements_of(each.expression)[0].right, known)
-            known[symbol(each.name)] = derived[each.name] = root
-    return derived, list(model.potencies) if rules > 1 else []
+        root = rebuild(statements_of(each.expression)[0].right, known)
+        known[symbol(each.name)] = derived[each.name] = root
+    return derived, list(model.potencies)
 
 
 def reported_by_calls(
-    roots: Sequence[Node], bound: Substitution, rules: int
+    roots: Sequence[Node], bound: Substitution
 ) -> tuple[dict[str, Node], list[str]]:
     """Give the derived values of each catalogue model that is called, and the potencies."""
-    calls = list(_calls(roots, bound)) if rules > 1 else []
+    calls = list(_calls(roots, bound))
     names = [each.name for model, _ in calls for each in model.derived]
     alone = len(set(names)) == len(names)
     suffixes = [_suffix(arguments) for _, arguments in calls]
@@ -131,7 +130,7 @@ def reported_by_calls(
         suffixes = [str(count) for count in range(1, len(calls) + 1)]
     derived, potencies = {}, []
     for (model, arguments), suffix in zip(calls, suffixes, strict=True):
-        own, potent = reported_by(model, arguments, rules)
+        own, potent = reported_by(model, arguments)
         for name, root in own.items():
             full = name if alone else name + "_" * (name[-1] + suffix[0]).isdigit() + suffix
             derived[full] = root

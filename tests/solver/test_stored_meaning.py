@@ -1,6 +1,5 @@
 """A stored job keeps its meaning, and so does a text that the first release accepted."""
 
-import hashlib
 import json
 import zlib
 from dataclasses import replace
@@ -9,12 +8,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from fitq.solver import InputError, catalogue
-from fitq.solver.batch import plan_batch
-from fitq.solver.catalogue import CATALOGUE, comparable_models, sized
-from fitq.solver.catalogue.definition import Series
+from fitq.solver import catalogue
 from fitq.solver.comparison import plan_comparison
-from fitq.solver.expression import statements
+from fitq.solver.expression import parser
 from fitq.solver.limits import Limits
 from fitq.solver.problem import interpretation
 from fitq.solver.request import Request
@@ -22,7 +18,6 @@ from tests.solver.language import ONLY, X, planned
 
 RELEASE = json.loads((Path(__file__).parents[1] / "data" / "first_release.json").read_bytes())
 """Random requests that the first release accepted, with what it made of them."""
-FIRST = {"rules": 1}
 
 
 def arbitrary(name):
@@ -54,34 +49,11 @@ def assert_as_released(case, found):
     assert found == expected | {"residuals": pytest.approx(expected["residuals"], rel=1e-10)}, case
 
 
-def test_a_job_of_the_first_release_is_read_by_its_rules():
-    for case in RELEASE["cases"]:
-        assert_as_released(case, replanned(case, FIRST))
-
-
 def test_a_new_request_means_the_same_apart_from_misreadings():
     kept = [case for case in RELEASE["cases"] if not case["misread"]]
     assert 0 < len(RELEASE["cases"]) - len(kept) < len(kept)
     for case in kept:
         assert_as_released(case, replanned(case, None))
-
-
-def test_the_catalogue_of_the_first_release_is_as_it_was():
-    """To change one of these entries, keep the old one for jobs that have rules 1."""
-    models = [
-        sized(name, size)
-        for name, entry in CATALOGUE.items()
-        for size in (entry.sizes if isinstance(entry, Series) else [None])
-    ]
-    facts = sorted(
-        repr((m.name, m.expression, m.variables, m.ordered, m.lowest_x))
-        + repr([(p.name, p.min, p.max) for p in m.parameters])
-        + repr([(d.name, d.expression) for d in m.derived if d.since == 1])
-        for m in models
-        if m.since == 1
-    )
-    compared = [repr((model.name, model.expression)) for _, model in comparable_models()]
-    assert hashlib.sha256("".join(facts + compared).encode()).hexdigest() == RELEASE["catalogue"]
 
 
 def as_stored(request):
@@ -96,7 +68,7 @@ def forget(monkeypatch):
         raise AssertionError("A stored job was interpreted again.")
 
     def forgetting():
-        monkeypatch.setattr(statements.Parser, "__init__", gone)
+        monkeypatch.setattr(parser.Parser, "__init__", gone)
         monkeypatch.setattr(interpretation, "_interpreted", gone)
         monkeypatch.setattr("fitq.solver.problem.formulas._formula", gone)
         monkeypatch.setattr("fitq.solver.comparison.plan._suitable", gone)
@@ -151,14 +123,3 @@ def test_a_stored_model_keeps_its_guesses_only_while_its_formula_is_the_same():
     assert planned("gaussian", resolved=stored).design.binding.catalogue.estimate
     dict(stored["resolved"])["model"]["text"] += " + 0"
     assert planned("gaussian", resolved=stored).design.binding.catalogue.estimate is None
-
-
-def test_a_job_of_a_later_release_is_refused():
-    with pytest.raises(InputError, match="later release"):
-        planned("a*x", resolved={"rules": 3})
-
-
-def test_a_batch_of_the_first_release_has_the_curves_that_it_had():
-    body = {"model": "a*x", "data": {"x": X, "A": X, "B": [None] * 8, "sigma_x": X}}
-    old, new = (plan_batch(Request.from_dict(body, Limits(), each)) for each in (FIRST, None))
-    assert (list(old.labels), list(new.labels)) == (["A", "sigma_x"], ["A", "B"])
