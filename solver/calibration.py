@@ -120,9 +120,8 @@ def covariance_at(
 
 def downweighted(problem: Problem, x: Floats, rows: Indices) -> Indices:
     """Give those `rows` of a single curve that its loss treats as outliers."""
-    if not isinstance(noise := problem.noise, Robust):
-        return np.zeros(0, dtype=np.intp)
-    return np.unique(rows[noise.outlying(noise.base.working_residuals(problem.fitted(x)))[0]])
+    residuals = problem.noise.plain.working_residuals(problem.fitted(x))
+    return np.unique(rows[problem.noise.outlying(residuals)[0]])
 
 
 def _by_variance(problem: Problem) -> list[list[Block]]:

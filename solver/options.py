@@ -8,6 +8,7 @@ from fitq.solver import checks
 from fitq.solver.errors import InputError
 from fitq.solver.limits import Limits
 from fitq.solver.naming import choices, listed, quoted
+from fitq.solver.noise import NOISES, Noise
 
 
 @dataclass(frozen=True)
@@ -142,7 +143,7 @@ class Options:
             if value is not None
         }
         values.setdefault("max_iterations", min(cls.max_iterations, limits.iterations))
-        values.setdefault("absolute_sigma", values.get("noise") in COUNTS)
+        values.setdefault("absolute_sigma", NOISES[values.get("noise", cls.noise)].counted)
         if values == _UNSET:
             return _USUAL
         options = cls(**values)
@@ -151,8 +152,12 @@ class Options:
 
     def to_dict(self) -> dict[str, Any]:
         """The options that differ from their defaults."""
-        defaults = _DEFAULTS | {"absolute_sigma": self.noise in COUNTS}
+        defaults = _DEFAULTS | {"absolute_sigma": self.noise_model.counted}
         return {name: value for name, value in vars(self).items() if value != defaults[name]}
+
+    @property
+    def noise_model(self) -> Noise:
+        return NOISES[self.noise]
 
     @property
     def searches_on_doubt(self) -> bool:
@@ -162,7 +167,7 @@ class Options:
     @property
     def separates_variances(self) -> bool:
         """Whether each of several responses has a variance of its own to be estimated."""
-        return self.variances != "shared" and not self.absolute_sigma and self.noise not in COUNTS
+        return not (self.variances == "shared" or self.absolute_sigma or self.noise_model.counted)
 
     def _refuse_idle(self) -> None:
         """An option that would be ignored is a misunderstanding, and is better refused."""
@@ -180,7 +185,7 @@ class Options:
             raise _idle("jacobian", "for method sgd, which uses exact gradients of a few rows")
         if self.loss_scale is not None and self.loss == "linear":
             raise _idle("loss_scale", "for the linear loss; choose a robust loss such as huber")
-        if self.noise != "normal":
+        if not self.noise_model.normal:
             self._refuse_beside_noise()
 
     def _refuse_beside_noise(self) -> None:
@@ -189,9 +194,9 @@ class Options:
             raise _idle("loss", f"{stated}; leave outliers out with select")
         if self.weighting != "none":
             raise _idle("weighting", f"{stated}, which sets the weight of each row itself")
-        if self.noise == "proportional" and self.absolute_sigma:
+        if self.absolute_sigma and not self.noise_model.counted:
             raise _idle("absolute_sigma", f"{stated}, whose size is estimated from the scatter")
-        if self.noise in COUNTS and self.variances is not None:
+        if self.noise_model.counted and self.variances is not None:
             raise _idle("variances", f"{stated}, whose variance follows from the mean")
 
 

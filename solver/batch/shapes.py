@@ -8,8 +8,8 @@ import numpy as np
 
 from fitq.solver.arrays import Floats, Indices, every, spread
 from fitq.solver.batch.matching import CLOSE, matched, on_one_grid, ranked
-from fitq.solver.inference.dispersion import total_squares
 from fitq.solver.inference.doubt import unconvincing
+from fitq.solver.inference.statistics import total_squares
 from fitq.solver.monitor import Watch
 from fitq.solver.problem.design import Design
 from fitq.solver.problem.problem import Problem

@@ -10,7 +10,7 @@ from fitq.solver.calibration import calibrate, covariance_at, has_scales, openin
 from fitq.solver.fitting import CurveFit
 from fitq.solver.history import Trace
 from fitq.solver.inference.assessment import Assessment
-from fitq.solver.inference.doubt import Suspicion
+from fitq.solver.inference.findings import Strength
 from fitq.solver.inference.fits import VAGUE, Fits
 from fitq.solver.inference.intervals import resampled
 from fitq.solver.inference.mistakes import flag_mistakes
@@ -97,7 +97,7 @@ class ChunkFit:
     def _retry(self, suspects: Indices) -> bool:
         """Start from what fits other curves, in ever larger groups for as long as that helps."""
         found, problem = self._found, self._problem
-        trusted = np.flatnonzero(found.suspicion == Suspicion.NONE)
+        trusted = np.flatnonzero(found.doubt == Strength.NONE)
         known = found.fits.x[trusted[spread(len(trusted), _KNOWN)]]
         size, helped = _FIRST_RETRIED, False
         while len(suspects) and not self._watch.expired():

@@ -8,10 +8,10 @@ import numpy as np
 
 from fitq.solver.arrays import Indices, plain
 from fitq.solver.errors import MOST_ROWS
-from fitq.solver.inference.dispersion import beyond_sigma
 from fitq.solver.inference.fits import HARMLESS, Concern, Fits
 from fitq.solver.inference.mistakes import likely_causes
 from fitq.solver.inference.notes import note
+from fitq.solver.inference.statistics import beyond_sigma
 from fitq.solver.methods.stopping import Ending
 from fitq.solver.naming import listed, rows_phrase
 from fitq.solver.problem.binding import ModelKind

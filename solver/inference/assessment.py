@@ -8,36 +8,42 @@ from fitq.solver.arrays import Array, Floats, Indices, Mask, filled, some
 from fitq.solver.formula.quantities import Quantities
 from fitq.solver.history import Trace
 from fitq.solver.inference.covariance import Covariance
-from fitq.solver.inference.dispersion import total_squares, unsolved_equations
+from fitq.solver.inference.findings import Tally
 from fitq.solver.inference.fits import Concern, Fits
-from fitq.solver.inference.verdict import Evidence, judge
+from fitq.solver.inference.statistics import total_squares, unsolved_equations
+from fitq.solver.inference.verdict import Evidence, findings_of
 from fitq.solver.methods.loop import Descent
 from fitq.solver.methods.stopping import Ending, converged
 from fitq.solver.monitor import Watch
-from fitq.solver.noise import Robust
 from fitq.solver.problem.binding import ModelKind
 from fitq.solver.problem.design import Design
 from fitq.solver.problem.problem import Problem
 
 
 class Assessment(NamedTuple):
+    """Fits with their errors and verdicts, and what a search needs to know of them."""
+
     fits: Fits
     covariance: Covariance
     trace: Trace
     cost: Floats
-    suspicion: Array
-    """Each curve's `Suspicion`."""
+    doubt: Array
+    """The `Strength` of each curve's strongest finding."""
+
+    @property
+    def suspicion(self) -> Array:
+        return self.doubt
 
     def put(self, curves: Indices, other: "Assessment", wanted: Mask) -> None:
         """Take the `wanted` fits of `other` as those of these curves, all but their covariance."""
         self.trace.adopt(other.trace, np.where(wanted, curves, -1))
         chosen, curves = np.flatnonzero(wanted), curves[wanted]
         self.fits.put(curves, other.fits.take(chosen))
-        self.cost[curves], self.suspicion[curves] = other.cost[chosen], other.suspicion[chosen]
+        self.cost[curves], self.doubt[curves] = other.cost[chosen], other.doubt[chosen]
 
 
 def assess(design: Design, problem: Problem, descent: Descent, watch: Watch) -> Assessment:
-    """`descent` has one member for each curve of the problem."""
+    """Work out the errors and the verdict of a descent that has one member for each curve."""
     objective, curves, absolute = problem.objective, problem.curves, design.options.absolute_sigma
     point = descent.point
     if point.dense is not None:  # Errors come from exact derivatives, whatever led the way.
@@ -62,13 +68,14 @@ def assess(design: Design, problem: Problem, descent: Descent, watch: Watch) -> 
     errors = covariance.errors()
     surveyed = design.request.model is None and not design.request.models
     evidence = Evidence(
-        point, diagnosis, rss, total, covariance, errors, arrived, unsolved, surveyed
+        point, diagnosis, rss, total, covariance, errors, arrived, unsolved, absolute, surveyed
     )
-    concerns, marks, suspicion = judge(problem, descent, evidence, absolute, watch.aside())
+    findings = findings_of(problem, descent, evidence, watch.aside())
+    concerns, marks, doubt = Tally.of(findings, *x.shape)
 
     if some(marks):
         errors[marks & int(Concern.NOT_IDENTIFIABLE) > 0] = np.nan
-    quantities, noise = design.layout.quantities, problem.noise
+    quantities, scale = design.layout.quantities, problem.noise.loss_scale
     values, nothing = quantities.values(x), filled(len(x), np.nan)
     fits = Fits(
         x=x.copy("K"),
@@ -79,7 +86,7 @@ def assess(design: Design, problem: Problem, descent: Descent, watch: Watch) -> 
         rss=rss,
         total=total,
         variance=variance,
-        loss_scale=(noise.scale if isinstance(noise, Robust) else nothing).copy(),
+        loss_scale=(nothing if scale is None else scale).copy(),
         abandoned=nothing,
         concerns=concerns,
         marks=marks,
@@ -88,7 +95,7 @@ def assess(design: Design, problem: Problem, descent: Descent, watch: Watch) -> 
         limits=np.empty((len(x), 0, 2)),
     )
     assert descent.trace is not None
-    return Assessment(fits, covariance, descent.trace, point.cost.copy(), suspicion)
+    return Assessment(fits, covariance, descent.trace, point.cost.copy(), doubt)
 
 
 def _errors(quantities: Quantities, x: Floats, covariance: Covariance, errors: Floats) -> Floats:

@@ -35,7 +35,7 @@ def note(concern: Concern, design: Design, fit: Fits, outliers: Indices) -> str:
 def _outliers(design: Design, rows: Indices) -> str:
     who = rows_phrase(rows).capitalize() if len(rows) else "A few rows"
     lie, pull, them = ("lies", "pulls", "it") if len(rows) == 1 else ("lie", "pull", "them")
-    robust = ", or use a robust loss such as soft_l1" if design.options.noise == "normal" else ""
+    robust = ", or use a robust loss such as soft_l1" if design.noise.normal else ""
     return (
         f"{who} {lie} far from the curve that the others follow, and {pull} the fit and its "
         f"standard errors. Check {them}. If the fault is in the data, leave {them} out with "

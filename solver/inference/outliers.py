@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from fitq.solver.arrays import Floats, Indices, Mask, dot, every, some
-from fitq.solver.inference.structure import orders
+from fitq.solver.inference.patterns import orders
 from fitq.solver.methods.linear import identity, invert, orthonormal
 from fitq.solver.noise import Diagnosis
 from fitq.solver.noise.normal import capped
@@ -79,7 +79,7 @@ def outlying_rows(problem: Problem, x: Floats, rows: Indices) -> Indices:
 
 
 def _examined(problem: Problem, x: Floats, curves: Indices, least: float) -> Outliers:
-    """The variance of the other rows is taken to be at `least` so much."""
+    """Find the outliers of some curves, whose other rows have at `least` this variance."""
     objective, counts = problem.objective.plain, problem.counts
     columns = objective.dense(x, problem.curves)
     quadratic, degrees = objective.noise.quadratic, counts - problem.size

@@ -1,24 +1,29 @@
-"""Which warnings a fit has earned, and whether a search might do better."""
+"""The checks of a finished fit, each of which gives findings."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from fitq.solver.arrays import Array, Floats, Mask, every, some
-from fitq.solver.inference.constraint import coupled, least_rises, loosely_held, unsure_of
+from fitq.solver.arrays import Floats, Mask, some
 from fitq.solver.inference.covariance import Covariance
-from fitq.solver.inference.dispersion import beyond_sigma, rounding_variance
-from fitq.solver.inference.doubt import SUSPICIOUS, Suspicion, may_hide_a_period, plain_and_close
-from fitq.solver.inference.features import featureless
-from fitq.solver.inference.fits import CONCERNS, Concern
-from fitq.solver.inference.influence import (
+from fitq.solver.inference.doubt import signs_of_lower_minimum
+from fitq.solver.inference.findings import Finding, Strength
+from fitq.solver.inference.fits import Concern
+from fitq.solver.inference.identifiability import (
     against_their_priors,
+    coupled,
+    featureless,
+    least_rises,
+    loosely_held,
     pressed_against_support,
     set_by_a_spent_response,
+    unsure_of,
 )
 from fitq.solver.inference.outliers import find_outliers
-from fitq.solver.inference.structure import chance_of_pattern
+from fitq.solver.inference.patterns import chance_of_pattern
+from fitq.solver.inference.statistics import beyond_sigma, rounding_variance
 from fitq.solver.methods.loop import Descent
 from fitq.solver.monitor import Watch
 from fitq.solver.noise import Diagnosis
@@ -27,19 +32,16 @@ from fitq.solver.objective.point import Point
 from fitq.solver.problem.binding import ModelKind
 from fitq.solver.problem.problem import Problem
 
-_PATTERNED = 0.003
-"""The chance below which a pattern earns a warning, and so its rate of false alarms."""
+_UNLIKELY = 0.003
+"""The chance below which a test earns a warning, and so its rate of false alarms."""
 _GLARING = 1e-4
 """The chance that any curve of a batch shows so plain a pattern by luck."""
 _WEAK = 12.0
 """A rise of so few variances at six errors is not loose, but may be the rim of a deeper basin."""
-_FEW_DEGREES = 12
-"""So few residuals cannot show a pattern, however poor the fit."""
-_BITS = {concern: CONCERNS(concern) for concern in Concern}
 
 
 class Evidence(NamedTuple):
-    """`rss` is that of the data alone, even under a robust loss or with priors."""
+    """What the checks look at. `rss` is that of the data alone, with no robust loss or prior."""
 
     point: Point
     diagnosis: Diagnosis
@@ -49,98 +51,83 @@ class Evidence(NamedTuple):
     errors: Floats
     arrived: Mask
     unsolved: bool
+    absolute_sigma: bool
     surveyed: bool
     """Whether the model is one of the whole catalogue, most of which do not suit the data."""
 
 
-class Judgement(NamedTuple):
-    """The concerns of each curve and of each of its parameters, and each curve's `Suspicion`."""
-
-    concerns: Array
-    marks: Array
-    suspicion: Array
-
-
-def judge(
-    problem: Problem, descent: Descent, evidence: Evidence, absolute_sigma: bool, watch: Watch
-) -> Judgement:
+def findings_of(
+    problem: Problem, descent: Descent, evidence: Evidence, watch: Watch
+) -> Iterator[Finding]:
+    """Run every check on each curve of a problem."""
+    point, arrived = evidence.point, evidence.arrived
+    yield Finding(Concern.NOT_CONVERGED, Strength.CERTAIN, ~arrived)
     if problem.kind is ModelKind.SYSTEM:
-        marks = _marked(problem, descent, evidence, descent.drifting)
-        concerns = _gathered(marks, evidence) | evidence.unsolved * _BITS[Concern.NO_EXACT_SOLUTION]
-        amiss = evidence.unsolved or not evidence.arrived[0]
-        return Judgement(concerns, marks, np.full(1, amiss * Suspicion.AMISS))
-    point, diagnosis, _, _, covariance, errors, _, _, surveyed = evidence
-    rss, total, arrived = evidence.rss, evidence.total, evidence.arrived
-    counts, least = problem.counts, rounding_variance(problem, point, evidence.total)
-    degrees = counts - problem.size
-    exact = arrived & (2 * point.cost <= least * counts)
-    noisy = arrived & ~exact
-    if not absolute_sigma and some(exact):
+        yield Finding(Concern.NO_EXACT_SOLUTION, Strength.CERTAIN, np.array([evidence.unsolved]))
+        yield from _of_parameters(problem, descent, evidence, descent.drifting)
+        return
+    least = rounding_variance(problem, point, evidence.total)
+    exact = arrived & (2 * point.cost <= least * problem.counts)
+    noisy, covariance, errors = arrived & ~exact, evidence.covariance, evidence.errors
+    if not evidence.absolute_sigma and some(exact):
         # What the data determine must not depend on there being noise, so some is supposed.
         variance = np.where(exact, np.maximum(covariance.variance, least), covariance.variance)
         covariance = covariance._replace(variance=variance)
         errors = covariance.errors()
-    chance, outlying = _chance_of_misfit(problem, evidence, noisy, absolute_sigma)
-    patterned = chance < _PATTERNED
 
-    loose, odd, hurried = descent.drifting, patterned | outlying | (2 * rss > total), False
-    if (unsure := unsure_of(problem, point, covariance, errors, total)) is not None:
+    chance, outlying = _chance_of_misfit(problem, evidence, noisy)
+    yield Finding(Concern.OUTLIERS, Strength.CLEAR, outlying)
+    yield from _graded(Concern.STRUCTURED_RESIDUALS, chance, _GLARING)
+    if evidence.absolute_sigma:
+        yield from _of_scatter(problem, evidence, noisy)
+    for sign in signs_of_lower_minimum(problem, evidence.rss, evidence.total, chance):
+        yield sign._replace(where=sign.where & noisy)
+
+    loose = descent.drifting
+    if (unsure := unsure_of(problem, point, covariance, errors, evidence.total)) is not None:
         # A glaring misfit is doubtful anyway, and profiles are much of the time of a survey.
-        wanted = arrived & ~(surveyed & (chance < _GLARING))
-        rises = least_rises(problem, point, covariance, errors, unsure & wanted[:, None], watch)
+        unsure &= (arrived & ~(evidence.surveyed & (chance < _GLARING)))[:, None]
+        rises = least_rises(problem, point, covariance, errors, unsure, watch)
         loose = loose | loosely_held(problem, rises, point.x, errors)
-        odd |= rises.min(axis=1) < _WEAK
-        hurried = watch.expired()
+        yield Finding(Concern.POORLY_DETERMINED, Strength.FAINT, (rises < _WEAK) & noisy[:, None])
+        if watch.expired():
+            yield Finding(Concern.SEARCH_INCOMPLETE, Strength.CLEAR, np.any(unsure, axis=1))
     if some(loose):
         loose = loose | (coupled(covariance, loose) & ~problem.nonlinear)
-    if some(empty := featureless(problem, point.x, rss, total, covariance.variance)):
-        loose = loose | ((empty & ~patterned)[:, None] & problem.nonlinear)
-    marks = _marked(problem, descent, evidence, loose, None if absolute_sigma else exact)
-    concerns = _gathered(marks, evidence)
-    astray = (concerns > 0) | (chance < _GLARING / len(point))
-    if absolute_sigma and diagnosis.chance_of_scatter is not None:
-        scatter = diagnosis.chance_of_scatter
-        _note(concerns, Concern.OVERDISPERSED, scattered := noisy & (scatter < _PATTERNED))
-        odd |= scattered
-        astray |= scattered & (scatter < _PATTERNED / len(point))
-    elif absolute_sigma:
-        odd |= special.chdtrc(degrees, rss) < _PATTERNED
-
-    if some(suspicious := chance < SUSPICIOUS):
-        odd |= suspicious & ~plain_and_close(problem, rss, total)
-    if some(few := degrees < _FEW_DEGREES):
-        odd |= few & ~(rss < 1e-3 * total)
-    odd |= may_hide_a_period(problem, rss, total)
-    _note(concerns, Concern.STRUCTURED_RESIDUALS, patterned)
-    _note(concerns, Concern.OUTLIERS, outlying)
-    if hurried and unsure is not None:
-        _note(concerns, Concern.SEARCH_INCOMPLETE, unsure.any(axis=1) & arrived)
-    suspicion = np.zeros(len(point), dtype=np.intp)
-    _note(suspicion, Suspicion.ODD, odd & noisy & ~astray)
-    _note(suspicion, Suspicion.AMISS, astray)
-    return Judgement(concerns, marks, suspicion)
+    empty = featureless(problem, point.x, evidence.rss, evidence.total, covariance.variance)
+    if some(empty):
+        loose = loose | ((empty & ~(chance < _UNLIKELY))[:, None] & problem.nonlinear)
+    yield from _of_parameters(
+        problem, descent, evidence, loose, None if evidence.absolute_sigma else exact
+    )
 
 
-def _note(flags: Array, flag: Concern | Suspicion, where: Mask) -> None:
-    if some(where):
-        flags[where] |= flag.value
+def _graded(code: Concern, chance: Floats, glaring: float) -> Iterator[Finding]:
+    """Grade a test by its p-values. `glaring` is the chance allowed to the batch as a whole."""
+    if some(unlikely := chance < _UNLIKELY):
+        yield Finding(code, Strength.CLEAR, unlikely)
+        yield Finding(code, Strength.CERTAIN, chance < glaring / len(chance))
 
 
-def _marked(
-    problem: Problem,
-    descent: Descent,
-    evidence: Evidence,
-    loose: Mask,
-    exact: Mask | None = None,
-) -> Array:
-    """Give the concerns about each parameter.
+def _of_scatter(problem: Problem, evidence: Evidence, noisy: Mask) -> Iterator[Finding]:
+    """Check the size of the residuals against a noise whose size was stated."""
+    if (chance := evidence.diagnosis.chance_of_scatter) is not None:
+        yield from _graded(Concern.OVERDISPERSED, np.where(noisy, chance, 1.0), _UNLIKELY)
+    else:
+        chance = special.chdtrc(problem.counts - problem.size, evidence.rss)
+        yield Finding(Concern.OVERDISPERSED, Strength.FAINT, noisy & (chance < _UNLIKELY))
+
+
+def _of_parameters(
+    problem: Problem, descent: Descent, evidence: Evidence, loose: Mask, exact: Mask | None = None
+) -> Iterator[Finding]:
+    """Give the findings about each parameter of the fits that converged.
 
     `exact` marks the fits that leave no residuals, and is `None` if errors do not come from those.
     """
-    point = evidence.point
-    unidentified = evidence.covariance.unidentified
+    x, unidentified = evidence.point.x, evidence.covariance.unidentified
     if problem.kind is ModelKind.IMPLICIT and len(problem.linear):
-        unidentified = unidentified | _collapsed(problem, point, descent.start)
+        unidentified = unidentified | _collapsed(problem, evidence.point, descent.start)
     if exact is not None:
         # An exact fit would report a loose parameter with an error of zero.
         if some(exact):
@@ -148,33 +135,23 @@ def _marked(
         if some(spent := problem.counts == problem.size):
             loose = loose | spent[:, None]
     if problem.variances:
-        loose = loose | set_by_a_spent_response(problem, point.x)
-    marks = np.zeros(loose.shape, dtype=CONCERNS)
-    _note(marks, Concern.POORLY_DETERMINED, loose)
-    if some(unidentified):
-        marks[unidentified] = _BITS[Concern.NOT_IDENTIFIABLE]
-    if not (box := problem.box).open:
-        _note(marks, Concern.AT_BOUND, (point.x <= box.lower) | (point.x >= box.upper))
+        loose = loose | set_by_a_spent_response(problem, x)
+    found = [(Concern.POORLY_DETERMINED, loose & ~unidentified)]
+    found.append((Concern.NOT_IDENTIFIABLE, unidentified))
     if evidence.diagnosis.chance_of_scatter is not None:
-        marks[pressed_against_support(problem, point.x)] = _BITS[Concern.AT_BOUND]
+        pressed = pressed_against_support(problem, x)
+        found = [*((code, where & ~pressed) for code, where in found), (Concern.AT_BOUND, pressed)]
+    if not (box := problem.box).open:
+        found.append((Concern.AT_BOUND, (x <= box.lower) | (x >= box.upper)))
     if problem.objective.priors:
-        variance = evidence.covariance.variance
-        against = against_their_priors(problem, point.x, evidence.errors, variance)
-        marks |= against * _BITS[Concern.PRIOR_CONTRADICTED]
-    return marks if every(evidence.arrived) else np.asarray(marks * evidence.arrived[:, None])
+        against = against_their_priors(problem, x, evidence.errors, evidence.covariance.variance)
+        found.append((Concern.PRIOR_CONTRADICTED, against))
+    for code, where in found:
+        if some(where):
+            yield Finding(code, Strength.CERTAIN, where & evidence.arrived[:, None])
 
 
-def _gathered(marks: Array, evidence: Evidence) -> Array:
-    concerns = (
-        np.bitwise_or.reduce(marks, axis=1) if some(marks) else np.zeros(len(marks), CONCERNS)
-    )
-    _note(concerns, Concern.NOT_CONVERGED, ~evidence.arrived)
-    return np.asarray(concerns)
-
-
-def _chance_of_misfit(
-    problem: Problem, evidence: Evidence, noisy: Mask, absolute_sigma: bool
-) -> tuple[Floats, Mask]:
+def _chance_of_misfit(problem: Problem, evidence: Evidence, noisy: Mask) -> tuple[Floats, Mask]:
     """Give the chance of the residuals' pattern, and mark the curves that have outliers.
 
     The chance is 0 if the very size of the residuals shows the model to be wrong.
@@ -191,7 +168,7 @@ def _chance_of_misfit(
     chance = chance_of_pattern(problem, x, diagnosis.residuals)
     if not problem.robust:
         wrong = rss > 2 * evidence.total
-        if absolute_sigma and diagnosis.chance_of_scatter is None:
+        if evidence.absolute_sigma and diagnosis.chance_of_scatter is None:
             wrong |= beyond_sigma(rss, problem.counts - problem.size)
         chance = np.where(wrong, 0.0, chance)
     return np.where(noisy, chance, 1.0), outlying

@@ -26,7 +26,7 @@ _SLOPE_STEP = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class ErrorsInX(Normal):
-    """`variable` is the one whose errors the blocks hold as `sigma_x`."""
+    """Normal noise in the response and in one `variable`, whose errors are a block's `sigma_x`."""
 
     variable: str
     quadratic = False

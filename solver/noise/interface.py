@@ -48,9 +48,20 @@ class Diagnosis(NamedTuple):
 
 
 class Noise(ABC):
-    """A noise model never changes."""
+    """How measurements scatter about their mean. An instance never changes."""
 
-    quadratic: bool = False
+    description = "normal"
+    normal = True
+    """Whether the scatter is independent of the mean, so that a request may give it weights."""
+    counted = False
+    """Whether the response is a count, whose law fixes the size of its scatter."""
+    has_trials = False
+    """Whether the response is a share of trials."""
+    support: tuple[float, float] = (-np.inf, np.inf)
+    """The range in which a mean can lie."""
+    requirement = "be finite"
+    """What the model must do to stay in that range, in the words of a refusal."""
+    quadratic = False
     """Whether the residuals are linear in the predictions, so that one step fits a linear model."""
 
     @abstractmethod
@@ -60,7 +71,8 @@ class Noise(ABC):
         """Yield [J r] for member `i` at `x[i]`, on the data of `curves[i]`."""
 
     @abstractmethod
-    def diagnose(self, fitted: FittedData) -> Diagnosis: ...
+    def diagnose(self, fitted: FittedData) -> Diagnosis:
+        """Work out the size of each curve's residuals, and the variance that it implies."""
 
     @abstractmethod
     def null_deviance(self, response: Floats, root_weight: Floats | None) -> Floats:
@@ -92,6 +104,10 @@ class Noise(ABC):
         """Mark the finite predictions under which a measurement could not have been made."""
         return np.zeros(np.broadcast_shapes(response.shape, fitted.shape), dtype=bool)
 
+    def flaws(self, response: Floats, usable: Mask | None) -> Iterator[tuple[Mask, str, str]]:
+        """Yield the measurements that this noise cannot give, with the fault and the advice."""
+        yield from ()
+
     def approximation(self, block: Block) -> Block:
         """Weight a block so that plain least squares comes near the fit under this noise."""
         return block
@@ -100,6 +116,15 @@ class Noise(ABC):
     def plain(self) -> "Noise":
         """This noise model without any robust loss."""
         return self
+
+    @property
+    def loss_scale(self) -> Floats | None:
+        """The scale of each curve's robust loss, if there is one."""
+        return None
+
+    def outlying(self, residuals: Floats) -> Mask:
+        """Mark the plain residuals that a robust loss treats as outliers."""
+        return np.zeros(residuals.shape, dtype=bool)
 
     def select(self, curves: Indices) -> "Noise":
         """Give the noise model of some of the curves."""
@@ -123,6 +148,7 @@ class Noise(ABC):
 
 
 def per_degree(squares: Floats, degrees: Indices) -> Floats:
+    """Divide by the degrees of freedom, or give NaN where there are none."""
     shares = squares / degrees
     return shares if every(degrees > 0) else np.where(degrees > 0, shares, np.nan)
 

@@ -29,8 +29,7 @@ class Likelihood(Noise):
     A block's `root_weight` is the root of a prior weight, such as the number of trials.
     """
 
-    support: tuple[float, float] = (-np.inf, np.inf)
-    """The range in which a mean can lie."""
+    normal = False
 
     @abstractmethod
     def variance(self, mean: Floats) -> Floats:
@@ -159,6 +158,8 @@ _EXCESS = 1.15
 class Counts(Likelihood):
     """Counts of events or of successes, whose law says how much they scatter."""
 
+    counted = True
+
     @abstractmethod
     def fourth_cumulant(self, mean: Floats, variance: Floats) -> Floats:
         """Give the fourth cumulant of a count that has this variance."""
@@ -184,6 +185,10 @@ class Counts(Likelihood):
         impossible = np.asarray(self.impossible(response, mean).any(axis=1))
         return Diagnosis(rss, chi_square, dispersion, residuals, np.fmin(chance, lone), impossible)
 
+    def flaws(self, response: Floats, usable: Mask | None) -> Iterator[tuple[Mask, str, str]]:
+        advice = "Fit the raw counts, with any background as a term of the model."
+        yield response < 0, "The count is negative", advice
+
     def impossible(self, response: Floats, fitted: Floats) -> Mask:
         low, high = self.support
         below = np.where(response > low, fitted <= low, fitted < low - _STRAY)
@@ -198,7 +203,9 @@ def _chance_of_scatter(squares: Floats, mean: Floats, variance: Floats, left: Fl
 
 
 class Poisson(Counts):
+    description = "Poisson counts"
     support = (0.0, np.inf)
+    requirement = "stay positive"
 
     def variance(self, mean: Floats) -> Floats:
         return mean
@@ -254,7 +261,10 @@ class Poisson(Counts):
 class Binomial(Counts):
     """Successes out of trials. The response is their share, and its weight the number of trials."""
 
+    description = "binomial counts"
+    has_trials = True
     support = (0.0, 1.0)
+    requirement = "stay between 0 and 1, as a probability"
 
     def variance(self, mean: Floats) -> Floats:
         return mean * (1 - mean)
@@ -315,6 +325,9 @@ _STEEP_IN_PROPORTION = 1e-12
 class Proportional(Likelihood):
     """A standard deviation in proportion to the fitted value, as in the gamma family."""
 
+    description = "in proportion to the fitted value"
+    requirement = "keep the sign of the response"
+
     def variance(self, mean: Floats) -> Floats:
         return np.square(mean)
 
@@ -332,6 +345,14 @@ class Proportional(Likelihood):
 
     def limits(self, mean: Floats, half: Floats, of_mean: bool) -> tuple[Floats, Floats]:
         return logarithmic_limits(mean, half) if of_mean else (mean - half, mean + half)
+
+    def flaws(self, response: Floats, usable: Mask | None) -> Iterator[tuple[Mask, str, str]]:
+        signs = np.sign(response) if usable is None else np.where(usable, np.sign(response), 0)
+        yield (
+            np.where(signs.sum(axis=1, keepdims=True) < 0, -response, response) <= 0,
+            "The response is zero, or of the other sign than the rest,",
+            "Proportional noise cannot give that. Leave those rows out with select.",
+        )
 
     def impossible(self, response: Floats, fitted: Floats) -> Mask:
         return fitted / response <= 0

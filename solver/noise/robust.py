@@ -19,7 +19,7 @@ _NORMAL_MEDIAN = float(special.ndtri(0.75))
 
 @dataclass(frozen=True, eq=False)
 class Robust(Noise):
-    """`scale` has the size of an ordinary residual, times the loss's tuning, for each curve."""
+    """A loss over the `base` noise. `scale` is each curve's usual residual, times the tuning."""
 
     base: Noise
     loss: Loss
@@ -28,6 +28,10 @@ class Robust(Noise):
     @property
     def plain(self) -> Noise:
         return self.base
+
+    @property
+    def loss_scale(self) -> Floats:
+        return self.scale
 
     def select(self, curves: Indices) -> Noise:
         return replace(self, scale=self.scale[curves])
@@ -66,7 +70,6 @@ class Robust(Noise):
         return np.where((fitted.degrees > 0) & (curvature > 0), variance, np.nan)
 
     def outlying(self, residuals: Floats) -> Mask:
-        """Mark the plain residuals that the loss treats as outliers."""
         return np.abs(residuals) > _OUTLYING * self.scale[:, None] / self.loss.tuning
 
     def null_deviance(self, response: Floats, root_weight: Floats | None) -> Floats:

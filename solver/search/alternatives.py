@@ -6,8 +6,8 @@ import numpy as np
 
 from fitq.solver.arrays import Floats, Indices, Mask
 from fitq.solver.inference.covariance import Covariance
-from fitq.solver.inference.dispersion import rounding_variance, total_squares
 from fitq.solver.inference.intervals import quantiles
+from fitq.solver.inference.statistics import rounding_variance, total_squares
 from fitq.solver.methods.stopping import Ending
 from fitq.solver.monitor import Watch
 from fitq.solver.objective.point import Point

@@ -7,7 +7,8 @@ import numpy as np
 
 from fitq.solver.arrays import Floats, Indices, Mask, some
 from fitq.solver.inference.assessment import Assessment
-from fitq.solver.inference.doubt import Suspicion, plain_and_close
+from fitq.solver.inference.doubt import plain_and_close
+from fitq.solver.inference.findings import Strength
 from fitq.solver.inference.fits import CONCERNS, Concern
 from fitq.solver.methods.stopping import Ending, converged
 from fitq.solver.options import Options
@@ -18,7 +19,7 @@ from fitq.solver.search.multistart import margin
 
 def doubted(problem: Problem, options: Options, found: Assessment) -> Mask:
     """Mark the fits that deserve a second look."""
-    wanted = found.suspicion.astype(bool)
+    wanted = found.doubt.astype(bool)
     if not some(problem.nonlinear):
         return np.zeros_like(wanted)
     if options.search == "always":
@@ -34,7 +35,7 @@ def doubted(problem: Problem, options: Options, found: Assessment) -> Mask:
 def effort_for(problem: Problem, options: Options, found: Assessment, usual: Effort) -> Effort:
     """A glance will do for a single fit if chance alone raises such a doubt now and then."""
     close = plain_and_close(problem, found.fits.rss, found.fits.total)[0]
-    faint = close and found.suspicion[0] < Suspicion.AMISS and options.search == "auto"
+    faint = close and found.doubt[0] < Strength.CERTAIN and options.search == "auto"
     return GLANCE if faint else usual
 
 

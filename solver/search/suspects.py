@@ -11,7 +11,8 @@ from scipy import special
 
 from fitq.solver.arrays import Array, Floats, Indices, Mask
 from fitq.solver.inference.assessment import Assessment
-from fitq.solver.inference.doubt import Suspicion, plain_and_close
+from fitq.solver.inference.doubt import plain_and_close
+from fitq.solver.inference.findings import Strength
 from fitq.solver.inference.fits import CONCERNS, Concern, verdict_numbers
 from fitq.solver.problem.problem import Problem
 
@@ -35,13 +36,13 @@ class Suspects:
 
     def to_retry(self, doubted: Mask) -> Indices:
         """Give the curves to start again from what fits the others, the worst first."""
-        fits, suspicion = self.found.fits, self.found.suspicion
+        fits, doubt = self.found.fits, self.found.doubt
         if doubted.any() and np.count_nonzero(doubted) <= _BY_LUCK * len(doubted):
             usual = self._usual(fits.count) & self._usual(fits.total)
-            doubted = doubted & ~(usual & (suspicion == Suspicion.ODD))
+            doubted = doubted & ~(usual & (doubt < Strength.CERTAIN))
         curves = np.flatnonzero(doubted)
         unexplained = np.nan_to_num(fits.rss / fits.total, nan=np.inf)[curves]
-        return curves[np.lexsort((-unexplained, -suspicion[curves]))]
+        return curves[np.lexsort((-unexplained, doubt[curves] < Strength.CERTAIN))]
 
     def to_search(self, doubted: Mask, *, hard: bool) -> Indices:
         """Give the curves to search alone, those first that are likeliest to be wrong and good.
@@ -84,10 +85,10 @@ class Suspects:
     def _usual(self, measure: Array) -> Mask:
         """Mark the converged fits with no glaring pattern whose rss, by this measure, is usual."""
         found = self.found
-        trusted, misfit = found.suspicion == Suspicion.NONE, found.fits.rss / measure
+        trusted, misfit = found.doubt == Strength.NONE, found.fits.rss / measure
         if np.count_nonzero(trusted) < _FEWEST_TRUSTED:
             return np.zeros(len(trusted), dtype=bool)
-        amiss = (found.fits.concerns & _MISFIT > 0) & (found.suspicion == Suspicion.AMISS)
+        amiss = (found.fits.concerns & _MISFIT > 0) & (found.doubt == Strength.CERTAIN)
         sample = misfit[trusted]
         rank = int(0.99 * len(sample))
         return np.asarray(~(misfit > _UNUSUAL * np.partition(sample, rank)[rank]) & ~amiss)

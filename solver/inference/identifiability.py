@@ -1,15 +1,21 @@
-"""Whether the data hold each parameter in place.
+"""Whether the data hold each parameter in place, so that its standard error means something.
 
 A standard error assumes that the cost is a parabola, which has risen by 36 variances at six errors
 from the minimum. If the real cost, with the other parameters free, has risen there by less than 4,
 the 95% interval reaches over three times as far as the error says, and perhaps has no end.
 Unlike a large relative error, this does not depend on where zero is.
+
+The other checks find a signal that is only noise, and parameters that a few rows alone have set.
 """
 
 import numpy as np
+from scipy import special
 
 from fitq.solver.arrays import Floats, Indices, Mask, some
 from fitq.solver.inference.covariance import Covariance
+from fitq.solver.inference.statistics import total_squares
+from fitq.solver.methods.linear import basis_by_reflections
+from fitq.solver.model.waves import cycles
 from fitq.solver.monitor import Watch
 from fitq.solver.objective.point import Point
 from fitq.solver.problem.problem import Problem
@@ -38,10 +44,21 @@ _NUDGE, _ROUGH = 1e-3, 0.1
 """If so few errors away the cost differs by so many variances, its rise shows nothing. It is then
 made of rounding, as where a sigmoid draws a line as the difference of two vast plateaus."""
 _STEPS = 12
+_CHANCE = 0.05
+_PLAIN = 1e4
+"""A signal of this many variances needs no closer look."""
+_EMPTY = 0.01
+"""Rows whose expected counts come to less than this in all are held at zero by the fit."""
+_NARROWED = 4.0
+"""Rows that divide a parameter's variance by this have halved its standard error."""
+_RIDGE = 1e-8
+"""This keeps finite the variance of a parameter that the other rows leave free."""
+_FEWEST_DEGREES = 0.5
+_CONTRADICTED = 4.0
 
 
 def loosely_held(problem: Problem, rises: Floats, x: Floats, errors: Floats) -> Mask:
-    """An error larger than its value passes only if the cost is near the parabola it assumes."""
+    """Mark the parameters whose cost rises too little, or far too fast, for their errors."""
     vague = np.where(problem.nonlinear, errors / np.abs(x), 0.0)
     low = rises < np.where(vague > 1, _LOOSE_IF_VAGUE, _LOOSE)
     return low | ((vague > _VAST) & (rises > _PARABOLIC[1]) & (rises < np.inf))
@@ -157,7 +174,7 @@ def _vanishing(
 def _profiled(
     problem: Problem, near: Floats, far: Floats, curves: Indices, places: Indices, watch: Watch
 ) -> Floats:
-    """The least cost with one parameter pinned far out. The others follow it, or stay behind."""
+    """Find the least cost with one parameter of each member pinned at its `far` value."""
     pinned = np.arange(problem.size) == places[:, None]
     box = problem.box.pinning(pinned, far)
     start, cost = problem.projector.better_of(far, near, curves, box)
@@ -166,3 +183,97 @@ def _profiled(
     return problem.local_solve(
         start, curves, watch, _STEPS, 0.05 / problem.objective.rows, box
     ).point.cost
+
+
+def featureless(problem: Problem, x: Floats, rss: Floats, total: Floats, variance: Floats) -> Mask:
+    """Mark the fits that beat a constant by no more than luck would.
+
+    A search tries many features, such as a peak at each row or a wave at each frequency. The best
+    of those must pass an F test, at a level that allows for their number.
+    """
+    signal = abs(total - rss)
+    if problem.robust and problem.objective.blocks[0].response is not None:
+        signal = total_squares(problem, x)  # The outliers would swamp the difference.
+    if not some(weak := signal <= _PLAIN * variance):
+        return weak
+    ratio, counts, size = signal[weak] / variance[weak], problem.counts[weak], problem.size
+    degrees, terms = np.maximum(counts - size, 1), max(size - 1, 1)
+    trials = np.fmax(degrees, cycles(problem.objective.blocks, x)[weak])
+    lucky = trials * special.fdtrc(terms, degrees, ratio / terms) > _CHANCE
+    weak[weak] = lucky | ~(ratio > 2 * (np.log(counts) + size))
+    return weak
+
+
+def pressed_against_support(problem: Problem, x: Floats) -> Mask:
+    """Mark the parameters that hold a mean count at 0, or a probability at 0 or 1.
+
+    Such rows have no variance, so a background under empty bins gets an error of almost nothing.
+    """
+    low, high = problem.noise.support
+    gaps = []
+    for block in problem.objective.blocks:
+        fitted = block.fitted(x, problem.curves)
+        trials = 1.0 if block.root_weight is None else np.square(block.root_weight)
+        gaps.append(np.minimum(fitted - low, high - fitted) * trials)
+    edge = np.hstack(gaps) < _EMPTY / problem.counts[:, None]
+    pressed = np.zeros(x.shape, dtype=bool)
+    if len(curves := np.flatnonzero(edge.any(axis=1))):
+        jacobian = problem.objective.plain.dense(x[curves], curves)[:, :-1]
+        touched = _set_by(jacobian, edge[curves])
+        if len(held := np.flatnonzero(touched.sum(axis=1) > 1)):
+            touched[held] = _most_narrowed(jacobian[held], edge[curves[held]], touched[held])
+        pressed[curves] = touched
+    return pressed
+
+
+def _most_narrowed(jacobian: Floats, rows: Mask, among: Mask) -> Mask:
+    """Keep the parameters whose errors these rows shrink much, and always the one they shrink most.
+
+    A row at 100% pins one combination of a curve's parameters, but hardly narrows its midpoint.
+    """
+    others = np.nan_to_num(jacobian) * ~rows[:, None]
+    scale = np.abs(others).max(axis=2, keepdims=True, initial=1e-100)
+    ridge = np.broadcast_to(_RIDGE * np.eye(among.shape[1]), (*among.shape, among.shape[1]))
+
+    def variances(columns: Floats) -> Floats:
+        factor = np.linalg.qr(np.concatenate([columns / scale, ridge], axis=2).mT, mode="r")
+        return np.asarray(np.square(np.linalg.inv(factor)).sum(axis=2))
+
+    without = variances(others)
+    gain = np.where(among, without / variances(np.nan_to_num(jacobian)), 0.0)
+    free = without > 1 / _RIDGE
+    return np.asarray(among & (free | ~(gain < gain.max(axis=1, keepdims=True).clip(0, _NARROWED))))
+
+
+def set_by_a_spent_response(problem: Problem, x: Floats) -> Mask:
+    """Mark the parameters that rest on a response with no residuals left to estimate its variance.
+
+    Its variance collapses, and so do the errors of the parameters that fit it exactly.
+    """
+    objective = problem.objective.plain
+    jacobian = np.nan_to_num(objective.dense(x, problem.curves)[:, :-1])
+    basis = basis_by_reflections(jacobian).mT
+    spare = (1 - np.vecdot(basis, basis)) * jacobian.any(axis=1)
+    sizes = [block.size for block in objective.blocks]
+    owners = np.repeat([problem.variances[block.output] for block in objective.blocks], sizes)
+    spent = spare @ (owners[:, None] == np.arange(owners.max() + 1)) < _FEWEST_DEGREES
+    return _set_by(jacobian, spent[:, owners])
+
+
+def against_their_priors(problem: Problem, x: Floats, errors: Floats, variance: Floats) -> Mask:
+    """Mark the parameters whose priors lie several standard deviations from what the data say."""
+    marked = np.zeros(x.shape, dtype=bool)
+    for prior in problem.objective.priors:
+        (place,) = prior.parameters.values()
+        before = variance / np.square(np.asarray(prior.root_weight)[:, 0])
+        # Under the prior, the shift from its mean has the variance that the data have removed.
+        expected = np.maximum(before - np.square(errors[:, place]), 1e-6 * before)
+        shift = x[:, place] - np.asarray(prior.response)[:, 0]
+        marked[:, place] = np.square(shift) > _CONTRADICTED**2 * expected
+    return marked
+
+
+def _set_by(jacobian: Floats, rows: Mask) -> Mask:
+    """Mark the parameters that have most of their information from these rows."""
+    squares = np.square(jacobian)
+    return np.asarray(np.matvec(squares, rows.astype(np.float64)) > 0.5 * squares.sum(axis=2))

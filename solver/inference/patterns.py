@@ -1,10 +1,4 @@
-"""Whether residuals follow a pattern: a Durbin-Watson test, in each order that the data suggest.
-
-The statistic is rᵀAr/rᵀr, where A averages products of near neighbours. Fitting makes neighbours
-disagree, most of all in short data, so its mean and variance under pure noise are worked out from
-the Jacobian, and a beta distribution is matched to them. Noise that varies along the curve widens
-the distribution, and is allowed for.
-"""
+"""Whether residuals follow a pattern: a Durbin-Watson test, in each order that the data suggest."""
 
 import math
 from collections.abc import Iterator
@@ -18,6 +12,11 @@ from fitq.solver.methods.linear import orthonormal
 from fitq.solver.model import Block
 from fitq.solver.problem.binding import ModelKind
 from fitq.solver.problem.problem import Problem
+
+# The statistic is rᵀAr/rᵀr, where A averages products of near neighbours. Fitting makes neighbours
+# disagree, most of all in short data, so its mean and variance under pure noise are worked out from
+# the Jacobian, and a beta distribution is matched to them. Noise that varies along the curve widens
+# the distribution, and is allowed for.
 
 _FEWEST_DEGREES = 3
 _SLIGHT = 0.02
@@ -64,7 +63,7 @@ def chance_of_pattern(problem: Problem, x: Floats, residuals: Floats) -> Floats:
 
 
 def orders(problem: Problem, x: Floats) -> Iterator[Indices | None]:
-    """Each is (1 or curves, rows), or `None` for the order in which the rows stand."""
+    """Yield the orders in which to test the rows: (1 or curves, rows), or `None` as they stand."""
     blocks = problem.objective.blocks
     if len(names := list(blocks[0].variables)) == 1 and all(b.rises(names[0]) for b in blocks):
         yield None
@@ -91,7 +90,7 @@ def _padded_last(block: Block, key: Floats) -> Floats:
 
 
 def _ascends(key: Floats) -> bool:
-    """But for the padding of short curves, which is infinite."""
+    """Say whether a key rises in every row, apart from the infinite padding of short curves."""
     rising = key[:, 1:] > key[:, :-1]
     return every(rising) or every(rising | (key[:, 1:] == np.inf))
 
@@ -103,7 +102,7 @@ def _standard(column: Floats) -> Floats:
 
 
 def _sorting(key: Floats) -> Indices:
-    """Ties are broken at random, since replicates are often listed by size."""
+    """Sort by a key. Ties are broken at random, since replicates are often listed by size."""
     shuffled = np.random.default_rng(0).permutation(key.shape[1])
     return shuffled[np.argsort(key[:, shuffled], axis=1, kind="stable")]
 
@@ -124,7 +123,7 @@ def _rough_moments(counts: Array, size: int, lags: tuple[float, ...]) -> tuple[F
 def _moments(
     problem: Problem, x: Floats, curves: Indices, order: Indices | None, lags: tuple[float, ...]
 ) -> tuple[Floats, Floats]:
-    """From tr(MA) and tr(MAMA), where M projects off the columns of J."""
+    """Give the statistic's exact mean and variance, from tr(MA) and tr(MAMA) with M = I − JJ⁺."""
     jacobian = _arranged(
         problem.objective.dense(x, curves)[:, :-1, : problem.objective.rows], order
     )
@@ -145,7 +144,7 @@ def _moments(
 
 
 def _unevenness(ordered: Floats, counts: Indices) -> Floats:
-    """n·Σσ⁴/(Σσ²)², from second differences too, to which a smooth pattern adds little."""
+    """Estimate n·Σσ⁴/(Σσ²)², from second differences too, which a smooth pattern hardly moves."""
     rows = ordered.shape[1]
     if rows < 3 * _BINS:
         return np.ones(len(ordered))
