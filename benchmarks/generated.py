@@ -171,6 +171,7 @@ _FUNCTIONS = {
     "max": np.maximum,
     "min": np.minimum,
     "erf": special.erf,
+    "lambertw": lambda value: special.lambertw(value).real,
 }
 
 
