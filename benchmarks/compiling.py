@@ -12,7 +12,7 @@ import psutil
 from benchmarks.curves import FAMILIES
 from benchmarks.speed import race
 from fitq import fit, fit_batch
-from fitq.solver.compiled import engine, rule
+from fitq.solver.compiled import compiler, engine
 from fitq.solver.compiled.compiler import Compiler
 from fitq.solver.methods import linear
 
@@ -58,7 +58,7 @@ def _cold(work):
 
 
 def _by_numpy(work):
-    with patch.object(rule, "_BREAK_EVEN", math.inf):
+    with patch.object(compiler, "_BREAK_EVEN", math.inf):
         work()
 
 
@@ -76,7 +76,7 @@ def threshold(families=FAMILIES):
 def memory(models=5000):
     x = np.linspace(0, 5, 40)
     data = {"x": x, "y": 2 * np.exp(-x) + np.random.default_rng(0).normal(0, 0.01, len(x))}
-    with patch.object(rule, "_BREAK_EVEN", 0):
+    with patch.object(compiler, "_BREAK_EVEN", 0):
         for done in range(1, models + 1):
             fit(f"a*exp(-k*x) + {done}e-9*x", data, parameters={"a": 2, "k": 1}, search="never")
             if done % (models // 5) == 0:

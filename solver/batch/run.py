@@ -1,6 +1,7 @@
 """A batch, or a range of its curves, from beginning to end."""
 
 from collections.abc import Callable, Iterator
+from functools import cache
 from itertools import chain
 
 import numpy as np
@@ -14,11 +15,12 @@ from fitq.solver.batch.solving import ChunkFit
 from fitq.solver.calibration import opening
 from fitq.solver.compiled.compiler import Compiler
 from fitq.solver.compiled.threads import abandoned, in_parallel
-from fitq.solver.heap import expect_large_arrays
 from fitq.solver.history import History, Trace
 from fitq.solver.inference.fits import CONCERNS, Concern, Fits
-from fitq.solver.methods.linear import compile_steps
 from fitq.solver.monitor import Monitor, Watch
+
+_REUSED_BYTES = 24 << 20
+"""This holds the residuals of a chunk. glibc learns from no block above 32 MB."""
 
 
 class _Attended(Monitor):
@@ -47,7 +49,7 @@ def run_batch(
     seconds = plan.design.request.seconds if seconds is None else seconds
     watch = Watch.start(_Attended(monitor or Monitor()), seconds)
     parts, history, done = [], Trace(), 0
-    expect_large_arrays()
+    _expect_large_arrays()
     with watch.active():
         for chunk, found, trace in _solved(plan, start, stop, watch):
             found.concerns |= chunk.lost_rows * CONCERNS(Concern.ROWS_DROPPED)
@@ -60,6 +62,17 @@ def run_batch(
             watch.advance(done / (stop - start))
             del chunk, trace
     return BatchResult(plan, start, _assembled(plan, parts, stop - start), history)
+
+
+@cache
+def _expect_large_arrays() -> None:
+    """Free one large block, which was never touched and so costs nothing.
+
+    glibc maps a block afresh if it is larger than any that has been freed, and trims the heap once
+    twice that much lies free. A batch would otherwise spend a third of its time on touching pages
+    again. This changes no setting: any large array has the same effect.
+    """
+    np.empty(_REUSED_BYTES, np.uint8)
 
 
 def _assembled(plan: BatchPlan, parts: list[tuple[Indices, Fits]], count: int) -> Fits:
@@ -92,6 +105,4 @@ def _solved(
 
     # Only machine code leaves the GIL for long enough that other threads gain by it.
     shared = all(b.compiler and b.model.reentrant for b in first.problem.objective.blocks)
-    if shared:
-        compile_steps(plan.count, first.problem.size)
     yield from (in_parallel if shared else map)(solve, chain([first], pending))

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, MutableMapping
 from functools import cache
 
 from fitq.solver.compiled import elementary
+from fitq.solver.compiled.elementary import c_library, scipy_special
 from fitq.solver.compiled.engine import MOST_INSTRUCTIONS, NotCompilableError
-from fitq.solver.compiled.foreign import c_library, scipy_special
 from fitq.solver.compiled.ir import POINTER, Function, Type, Value
 from fitq.solver.expression.graph import NUMBER, Node, walk
 

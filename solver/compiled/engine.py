@@ -2,13 +2,14 @@
 
 import ctypes
 import sys
-import threading
+import weakref
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator
 from functools import cache
 from typing import Any
 
 from fitq.solver.compiled.ir import FLOAT, INTEGER, POINTER, Function, Type
+from fitq.solver.locks import COMPILING
 
 try:
     # Loading takes 30 ms, which would double the time of the first job if that had to do it.
@@ -80,20 +81,27 @@ def _compiler() -> _Compiler | None:
 @cache
 def lanes() -> int:
     """The floats in a vector. Narrower processors take a vector of four in two halves."""
-    compiler = _compiler()
+    with COMPILING:
+        compiler = _compiler()
     return 8 if compiler is not None and "+avx512dq" in compiler.features else 4
 
 
+_RETIRED: list[Any] = []
+"""Engines whose code is out of use. LLVM is called only under the lock, even to free them."""
+
+
 class Native:
-    """Machine code, which is freed with this object.
+    """Machine code, which is freed by the first compilation after this object has gone.
 
     `run` takes a number for each argument, an address for a pointer, and releases the GIL.
     """
 
     def __init__(self, compiler: _Compiler, code: Function) -> None:
-        self._engine = compiler.load(_module(code))
+        _RETIRED.clear()
+        engine = compiler.load(_module(code))
+        weakref.finalize(self, _RETIRED.append, engine)
         signature = ctypes.CFUNCTYPE(None, *(_C_TYPES[each.type] for each in code.arguments))
-        self.run: Callable[..., None] = signature(self._engine.get_function_address("main"))
+        self.run: Callable[..., None] = signature(engine.get_function_address("main"))
 
     def __call__(self, *arguments: Any) -> None:
         """As `run`, but arrays stand for their addresses. Their layout is the caller's care."""
@@ -106,8 +114,7 @@ def _module(code: Function) -> str:
         for callee in function.callees:
             yield from declarations(callee)
 
-    effort = "optnone noinline" if code.hasty else ""
-    attributes = f"attributes #0 = {{ {_ATTRIBUTES} {effort} }}"
+    attributes = f"attributes #0 = {{ {_ATTRIBUTES} }}"
     return "\n".join([code.text("main"), *dict.fromkeys(declarations(code)), attributes])
 
 
@@ -117,10 +124,9 @@ class _Cache:
     def __init__(self) -> None:
         self._entries: OrderedDict[Hashable, tuple[Native | None, int]] = OrderedDict()
         self._size = 0
-        self._lock = threading.RLock()
 
     def get(self, key: Hashable, write: Callable[[], Function]) -> Native | None:
-        with self._lock:
+        with COMPILING:
             if key not in self._entries:
                 self._entries[key] = _, size = _compile(write)
                 self._size += size

@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 import scipy.linalg  # noqa: F401 - It loads a BLAS of its own, which must be found too.
 
 from fitq.solver import checks
+from fitq.solver.locks import BOOKKEEPING, in_forked_child
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -125,26 +126,35 @@ class _Blas:
     """BLAS has one setting for the whole process, which the last caller to leave puts back."""
 
     def __init__(self) -> None:
-        self._lock = threading.Lock()
         self._libraries = _blas_libraries()
-        self._holders = 0
+        self._holders: list[int] = []
         self._before: list[tuple[Any, int]] = []
 
     def hold(self) -> None:
-        with self._lock:
+        with BOOKKEEPING:
             if not self._holders:
                 settings = ((each, each.get_num_threads() or 1) for each in self._libraries)
                 self._before = [(each, count) for each, count in settings if count > 1]
                 for library, _ in self._before:
                     library.set_num_threads(1)
-            self._holders += 1
+            self._holders.append(threading.get_ident())
 
     def release(self) -> None:
-        with self._lock:
-            self._holders -= 1
-            if not self._holders:
-                for library, count in self._before:
-                    library.set_num_threads(count)
+        with BOOKKEEPING:
+            self._holders.remove(threading.get_ident())
+            self._restore()
+
+    def forget_other_threads(self) -> None:
+        self._holders = [each for each in self._holders if each == threading.get_ident()]
+        self._restore()
+
+    def _restore(self) -> None:
+        while self._before and not self._holders:
+            library, count = self._before.pop()
+            library.set_num_threads(count)
 
 
 _BLAS = _Blas()
+# A child has none of its parent's other threads, and so no pool.
+in_forked_child(_BLAS.forget_other_threads)
+in_forked_child(lambda: _CURRENT.set(None))

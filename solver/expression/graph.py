@@ -4,12 +4,12 @@ Nothing here recurses: a sum of thousands of terms is a legal expression, and a 
 """
 
 import sys
-import threading
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, Generic, TypeVar
 from weakref import WeakValueDictionary
 
 from fitq.solver.expression.cache import cached
+from fitq.solver.locks import BOOKKEEPING
 
 _T = TypeVar("_T")
 
@@ -19,12 +19,11 @@ class Interned(Generic[_T]):
 
     def __init__(self) -> None:
         self._objects: WeakValueDictionary[Hashable, _T] = WeakValueDictionary()
-        self._lock = threading.Lock()
         self.get = self._objects.get
 
     def add(self, key: Hashable, made: _T) -> _T:
         """Give the object to use. It is another thread's if that one came first."""
-        with self._lock:
+        with BOOKKEEPING:
             return self._objects.setdefault(key, made)
 
 

@@ -12,7 +12,7 @@ from fitq.solver.history import StepKind
 from fitq.solver.methods.box import Box, Step
 from fitq.solver.methods.levenberg import LevenbergMarquardt
 from fitq.solver.methods.linear import Held, Move, hold, identity, invert, max_norm, times
-from fitq.solver.methods.strategy import Review, Strategy
+from fitq.solver.methods.loop import Review, Strategy
 from fitq.solver.objective.point import Point
 
 _SMALL_GRADIENT = 0.02

@@ -6,8 +6,8 @@ from fitq.solver.arrays import EPSILON, Floats, Indices, Mask
 from fitq.solver.methods.box import Box
 from fitq.solver.methods.linear import Move, solve
 from fitq.solver.monitor import current_watch
+from fitq.solver.objective.block_cost import OutOfTimeError
 from fitq.solver.objective.objective import Objective
-from fitq.solver.objective.parts import OutOfTimeError
 from fitq.solver.objective.point import Point
 
 _RELATIVE_STEP = EPSILON**0.5

@@ -1,25 +1,75 @@
 """Levenberg-Marquardt: solve (JᵀJ + μD)h = −g, and accept the step if the cost falls."""
 
+from dataclasses import dataclass
+from typing import ClassVar, Protocol
+
 import numpy as np
 
 from fitq.solver.arrays import Floats, dot, every, filled
 from fitq.solver.history import StepKind
 from fitq.solver.methods.box import Box, Step
-from fitq.solver.methods.damping import Nielsen, Rule
 from fitq.solver.methods.jacobians import Exact
 from fitq.solver.methods.linear import solve
-from fitq.solver.methods.strategy import Review, Strategy
+from fitq.solver.methods.loop import Review, Strategy
 from fitq.solver.objective.point import Point
 
-# NumPy takes an array of no dimensions in half the time of a float.
-_MOST_RATIO, _MOST_DAMPING = np.array(1e150), np.array(1e100)
-_FADE = np.array(0.5)
+_MOST_RATIO, _MOST_DAMPING = 1e150, 1e100
+_FADE = 0.5
 """A scale may fall no faster than this in a step. A parameter whose effect vanishes would
 otherwise take ever longer steps, and run off to where it has none."""
 
 
+class Rule(Protocol):
+    """Changes the damping μ after a step of gain ratio ρ, with one number a member as `memory`."""
+
+    first_memory: ClassVar[float]
+
+    def update(self, damping: Floats, memory: Floats, gain: Floats) -> tuple[Floats, Floats]: ...
+
+
+@dataclass(frozen=True)
+class Nielsen:
+    """Accepted: μ ← μ·max(least, 1 − (2ρ−1)³) and ν ← 2. Rejected: μ ← μν and ν ← 2ν."""
+
+    least: float = 1 / 3
+    first_memory: ClassVar[float] = 2.0
+
+    def update(self, damping: Floats, memory: Floats, gain: Floats) -> tuple[Floats, Floats]:
+        accepted = gain > 0
+        excess = 2 * gain - 1
+        eased = np.maximum(1 - excess * excess * excess, self.least)
+        return damping * np.where(accepted, eased, memory), np.where(accepted, 2.0, 2 * memory)
+
+
+@dataclass(frozen=True)
+class Marquardt:
+    """ρ < ¼ doubles μ, and ρ > ¾ divides it by three."""
+
+    first_memory: ClassVar[float] = 0.0
+
+    def update(self, damping: Floats, memory: Floats, gain: Floats) -> tuple[Floats, Floats]:
+        return damping * np.where(gain > 0.75, 1 / 3, np.where(gain >= 0.25, 1.0, 2.0)), memory
+
+
+@dataclass(frozen=True)
+class Geometric:
+    """From the λ that last worked, try λ·decrease, then λ, λ·increase, λ·increase² and so on.
+
+    The memory is 1 while the decreased value is on trial.
+    """
+
+    decrease: float
+    increase: float
+    first_memory: ClassVar[float] = 1.0
+
+    def update(self, damping: Floats, memory: Floats, gain: Floats) -> tuple[Floats, Floats]:
+        accepted = gain > 0
+        raised = np.where(memory == 1, 1 / self.decrease, self.increase)
+        return damping * np.where(accepted, self.decrease, raised), np.where(accepted, 1.0, 0.0)
+
+
 class LevenbergMarquardt(Strategy):
-    """D is the identity, or follows the diagonal of JᵀJ if `scaled`.
+    """Damped steps, in which D is the identity, or follows the diagonal of JᵀJ if `scaled`.
 
     μ starts at `first`: times the largest diagonal entry of JᵀJ/D, if `relative`.
     """

@@ -15,7 +15,6 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from fitq.solver.arrays import MANY, Floats, Indices, Mask, between, dot, every, take
-from fitq.solver.compiled.across import Across
 from fitq.solver.objective.point import FLAT, Point
 
 Triangle = Callable[[Point], Floats]
@@ -30,8 +29,6 @@ _LARGEST_TOGETHER = 12
 """Larger matrices are quicker one at a time, by LAPACK."""
 _MOST_ELIMINATED = 6
 """With more parameters, the determinant is seldom large enough to vouch for the solution."""
-_FEWEST_COMPILED = 50_000
-"""On fewer curves, compiled elimination saves less time than compiling it takes."""
 
 
 class Move(NamedTuple):
@@ -177,8 +174,7 @@ def _solve_normal_equations(
         inverse = invert(_plus_diagonal(matrix, damping))
         return times(inverse, gradient), ill_conditioned(inverse, most_inflation)
     diagonal = np.zeros_like(gradient) if damping is None else damping
-    results = _ELIMINATION(matrix, diagonal, gradient)
-    solution, determinant = results[:-1].T, results[-1]
+    solution, determinant = _eliminate(matrix.T, diagonal.T, gradient.T)
     # No diagonal entry of the inverse exceeds the inverse of that determinant.
     if every(sure := determinant > 1 / most_inflation):
         return solution, None
@@ -189,10 +185,11 @@ def _solve_normal_equations(
     return solution, None if ill is None else unsure[ill]
 
 
-def _eliminate(matrix: Any, damping: Any, gradient: Any) -> list[Any]:
+def _eliminate(matrix: Floats, damping: Floats, gradient: Floats) -> tuple[Floats, Floats]:
     """Solve a symmetric system by Gaussian elimination, in a third of the work of inverting.
 
-    After the solution comes the determinant of the matrix when scaled to a unit diagonal, or 0.
+    The members are the last axis. After the solution, as (members, size), comes the determinant of
+    the matrix when scaled to a unit diagonal, or 0.
     """
     size = len(gradient)
     diagonal = [matrix[i, i] + damping[i] for i in range(size)]
@@ -211,16 +208,7 @@ def _eliminate(matrix: Any, damping: Any, gradient: Any) -> list[Any]:
     for *factors, value in reversed(reduced):
         terms = (factor * known for factor, known in zip(factors, solution, strict=True))
         solution.insert(0, reduce(operator.sub, terms, value))
-    return [*solution, determinant]
-
-
-_ELIMINATION = Across(_eliminate)
-
-
-def compile_steps(curves: int, size: int) -> None:
-    """Let machine code solve for so many parameters, if a batch of so many curves repays that."""
-    if curves >= _FEWEST_COMPILED and size <= _MOST_ELIMINATED:
-        _ELIMINATION.compile((size, size), (size,), (size,))
+    return np.array(solution).T, np.asarray(determinant)
 
 
 def _factorise(matrix: Floats) -> tuple[list[Floats], Floats]:

@@ -12,7 +12,7 @@ from fitq.solver.methods.box import Box, Step
 from fitq.solver.methods.jacobians import Exact
 from fitq.solver.methods.levenberg import FastDecay
 from fitq.solver.methods.linear import identity, invert, solve
-from fitq.solver.methods.strategy import Review
+from fitq.solver.methods.loop import Review
 from fitq.solver.model import Block
 from fitq.solver.objective.objective import Objective
 from fitq.solver.objective.point import Point

@@ -7,18 +7,21 @@ import numpy as np
 from fitq.solver.arrays import Floats, Indices, some
 from fitq.solver.history import StepKind, Trace
 from fitq.solver.methods.box import Box
-from fitq.solver.methods.damping import Geometric, Marquardt, Nielsen
 from fitq.solver.methods.directions import Direction, LineSearch, WholeStep, gauss_newton, steepest
-from fitq.solver.methods.endgames import along_corners, end_drifts, end_runaways
+from fitq.solver.methods.finishing import Polish, Settled, along_corners, end_drifts, end_runaways
 from fitq.solver.methods.hybrid import Hybrid
 from fitq.solver.methods.jacobians import JACOBIANS, Exact
-from fitq.solver.methods.levenberg import FastDecay, LevenbergMarquardt
-from fitq.solver.methods.loop import Descent, Stage
-from fitq.solver.methods.polish import Polish, Settled
+from fitq.solver.methods.levenberg import (
+    FastDecay,
+    Geometric,
+    LevenbergMarquardt,
+    Marquardt,
+    Nielsen,
+)
+from fitq.solver.methods.loop import Descent, Stage, Strategy
 from fitq.solver.methods.projection import PoleGuarded, Projected, Projector
 from fitq.solver.methods.stochastic import Stochastic
 from fitq.solver.methods.stopping import Convergence, converged, running, unfinished
-from fitq.solver.methods.strategy import Strategy
 from fitq.solver.monitor import Watch
 from fitq.solver.objective.objective import Objective
 from fitq.solver.options import Options

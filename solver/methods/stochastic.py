@@ -4,7 +4,7 @@ import numpy as np
 
 from fitq.solver.history import StepKind
 from fitq.solver.methods.box import Box, Step
-from fitq.solver.methods.strategy import Review, Strategy
+from fitq.solver.methods.loop import Review, Strategy
 from fitq.solver.monitor import Watch
 from fitq.solver.objective.objective import Objective
 from fitq.solver.objective.point import FLAT, Point

@@ -1,4 +1,4 @@
-"""One model over one set of rows, evaluated in tiles that stay in the processor's cache."""
+"""One model over one set of rows, evaluated in tiles that stay in the cache of the processor."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from fitq.solver.arrays import Floats, Indices, every
+from fitq.solver.expression.graph import Node
 from fitq.solver.model.interface import Columns, Evaluator, Model
 from fitq.solver.model.summary import DataSummary
 
@@ -41,8 +42,6 @@ class Memory:
         self.sweeps: dict[Any, Any] = {}
         """The kernels that the compiler has bound to the data, by noise model."""
         self.rising: dict[str, bool] = {}
-        self.latest: dict[bytes, Floats] = {}
-        """The model's values where a small fit last stood, which its verdict will ask for."""
 
 
 @dataclass(frozen=True)
@@ -146,17 +145,10 @@ class Block:
 
     def fitted(self, x: Floats, curves: Indices) -> Floats:
         """Compute the model's values as (members, rows)."""
-        if (known := self.remembered(x)) is not None:
-            return known
         values = np.empty((len(x), self.size))
         for tile in self.predictions(x, curves):
             values[tile.members, tile.rows] = tile.values[0]
         return values
-
-    def remembered(self, x: Floats) -> Floats | None:
-        """Give the model's values if they are still at hand."""
-        known = self.memory.latest.get(x.tobytes()) if len(x) == 1 else None
-        return None if known is None else known.copy()
 
 
 def cut(array: Floats, curves: Indices, rows: slice) -> Floats:
@@ -165,3 +157,31 @@ def cut(array: Floats, curves: Indices, rows: slice) -> Floats:
         return array[:, rows]
     whole = rows.stop - rows.start >= array.shape[1]
     return array.take(curves, axis=0) if whole else array[curves, rows]
+
+
+def prior_block(name: str, position: int, mean: float, sigma: float) -> Block:
+    return Block(
+        _Itself(name), {name: position}, 1, {}, np.array([[mean]]), np.array([[1 / sigma]])
+    )
+
+
+class _Itself(Model):
+    """The model whose value is its one parameter."""
+
+    variables = ()
+
+    def __init__(self, name: str) -> None:
+        self.parameters = (name,)
+
+    def evaluator(self, by: tuple[str, ...], guarded: bool) -> Evaluator:
+        def run(values: Mapping[str, Any], _: Columns, __: Columns, space: Floats) -> list[Any]:
+            space[:-1], space[-1] = 1.0, values[self.parameters[0]]
+            return [1.0] * len(by)
+
+        return Evaluator(len(by) + 1, run)
+
+    def substituted(self, replacements: Mapping[str, Node]) -> Model:
+        raise ValueError("A parameter with a prior is neither fixed nor tied.")
+
+    def is_affine(self, names: frozenset[str]) -> bool:
+        return True

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fitq.solver.arrays import EPSILON, Floats, Mask
+from fitq.solver.expression.cache import cached
 from fitq.solver.expression.graph import Node
 from fitq.solver.model.summary import DataSummary
 
@@ -170,3 +171,18 @@ class Model(ABC):
     def functions(self) -> frozenset[str]:
         """The names of the functions that the model is known to use, for hints to the user."""
         return frozenset()
+
+
+@cached
+def linear_parameters(models: tuple[Model, ...]) -> frozenset[str]:
+    """Find a large set of parameters in which every model is affine, in all of them at once."""
+    names = list(dict.fromkeys(name for model in models for name in model.parameters))
+    return max(_gathered(models, names), _gathered(models, reversed(names)), key=len)
+
+
+def _gathered(models: Sequence[Model], names: Iterable[str]) -> frozenset[str]:
+    chosen: frozenset[str] = frozenset()
+    for name in names:
+        if all(model.is_affine(chosen | {name}) for model in models):
+            chosen |= {name}
+    return chosen

@@ -38,13 +38,6 @@ class Normal(Noise):
                 values *= cut(block.root_weight, curves[tile.members], tile.rows)
             yield tile
 
-    def _working_residuals(self, block: Block, x: Floats, curves: Indices) -> Floats:
-        if (residuals := block.remembered(x)) is None:
-            return super()._working_residuals(block, x, curves)
-        if block.response is not None:
-            residuals -= block.response
-        return residuals if block.root_weight is None else residuals * block.root_weight
-
     def diagnose(self, fitted: FittedData) -> Diagnosis:
         residuals = self.working_residuals(fitted)
         rss = np.fmin(np.vecdot(residuals, residuals), np.inf)

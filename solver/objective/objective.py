@@ -15,7 +15,7 @@ import numpy as np
 from fitq.solver.arrays import EPSILON, Floats, Indices, between, dot, every, some
 from fitq.solver.model import Block
 from fitq.solver.noise import NORMAL, Noise
-from fitq.solver.objective.parts import OutOfTimeError, Part, part_for
+from fitq.solver.objective.block_cost import BlockCost, OutOfTimeError, cost_of
 from fitq.solver.objective.point import Point
 
 _SAFE = 1e280
@@ -50,20 +50,20 @@ class Objective:
         self._guarded = False
 
     @cached_property
-    def _parts(self) -> list[Part]:
+    def _terms(self) -> list[BlockCost]:
         column = {index: place for place, index in enumerate(self._by)}
-        parts, first = [], 0
+        terms, first = [], 0
         for number, block in enumerate([*self.blocks, *self.priors]):
             noise = self.noise if number < len(self.blocks) else NORMAL
-            parts.append(part_for(block, noise, first, column))
+            terms.append(cost_of(block, noise, first, column))
             first += block.size
-        return parts
+        return terms
 
     @cached_property
-    def _only(self) -> Part | None:
-        """The one part, if it is all of [J r]."""
-        whole = len(self._parts) == 1 and len(self._parts[0].columns) == len(self._by) + 1
-        return self._parts[0] if whole else None
+    def _only(self) -> BlockCost | None:
+        """The one term, if it is all of [J r]."""
+        whole = len(self._terms) == 1 and len(self._terms[0].columns) == len(self._by) + 1
+        return self._terms[0] if whole else None
 
     def restricted(self, by: Sequence[int]) -> "Objective":
         return Objective(self.blocks, self.size, self.noise, self.priors, by=by)
@@ -142,8 +142,8 @@ class Objective:
         """Compute half the deviance, or infinity where the model is not finite or time runs out."""
         total = np.zeros(len(x))
         try:
-            for part in self._parts:
-                total += part.deviance(x, curves)
+            for term in self._terms:
+                total += term.deviance(x, curves)
         except OutOfTimeError:
             total += np.inf
         return np.fmin(0.5 * total, np.inf)
@@ -151,12 +151,12 @@ class Objective:
     def residuals(self, x: Floats, curves: Indices) -> Floats:
         """Compute the residuals whose squares sum to twice the cost, with the priors' last."""
         residuals = np.empty((len(x), self.rows + len(self.priors)))
-        for part in self._parts:
-            for tile in part.noise.tiles(part.block, x, curves, (), False):
+        for term in self._terms:
+            for tile in term.noise.tiles(term.block, x, curves, (), False):
                 own = tile.values[0]
                 if tile.deviance is not None:
                     own = np.copysign(np.sqrt(tile.deviance), own)
-                residuals[:, part.span][tile.members, tile.rows] = own
+                residuals[:, term.span][tile.members, tile.rows] = own
         return residuals
 
     def linearise(self, x: Floats, curves: Indices) -> Point:
@@ -228,18 +228,18 @@ class Objective:
 
         If `timed`, a long pass raises `OutOfTimeError` once the job's time is up.
         """
-        for part in self._parts:
-            tiles = part.timed_tiles if timed else part.tiles
+        for term in self._terms:
+            tiles = term.timed_tiles if timed else term.tiles
             for members, rows, values, factors, _ in tiles(x, curves, self._guarded):
                 columns = np.zeros((values.shape[1], len(self._by) + 1, values.shape[2]))
                 for place, column, factor in zip(
-                    part.columns, values, [*factors, 1.0], strict=True
+                    term.columns, values, [*factors, 1.0], strict=True
                 ):
                     columns[:, place] = column * factor
                 if not np.isfinite(columns).all():
-                    alone = Objective([part.block.select(slice(None), rows)], self.size, part.noise)
+                    alone = Objective([term.block.select(slice(None), rows)], self.size, term.noise)
                     self._mend(alone, x[members], curves[members], columns)
-                first = part.span.start + rows.start
+                first = term.span.start + rows.start
                 yield members, slice(first, first + values.shape[2]), columns
 
     def _mend(self, alone: "Objective", x: Floats, curves: Indices, columns: Floats) -> None:
@@ -262,6 +262,6 @@ class Objective:
             return self._only.products(x, curves, self._guarded)
         width = len(self._by) + 1
         total = np.zeros((width, width, len(x)))
-        for part in self._parts:
-            total[np.ix_(part.columns, part.columns)] += part.products(x, curves, self._guarded)
+        for term in self._terms:
+            total[np.ix_(term.columns, term.columns)] += term.products(x, curves, self._guarded)
         return total

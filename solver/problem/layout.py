@@ -17,7 +17,7 @@ from fitq.solver.formula.quantities import Quantities
 from fitq.solver.limits import Limits
 from fitq.solver.methods.box import Box
 from fitq.solver.model import Block, Model
-from fitq.solver.model.prior import prior_block
+from fitq.solver.model.block import prior_block
 from fitq.solver.naming import choices, listed, quoted
 from fitq.solver.problem.binding import Binding
 from fitq.solver.problem.formulas import read_formula

@@ -7,13 +7,12 @@ import numpy as np
 
 from fitq.solver.arrays import Floats, Indices, Mask, some
 from fitq.solver.catalogue.definition import NamedModel
-from fitq.solver.compiled.compiler import Compiler
-from fitq.solver.compiled.rule import Work, worth_compiling
+from fitq.solver.compiled.compiler import Compiler, Work, worth_compiling
 from fitq.solver.methods.box import Box
 from fitq.solver.methods.loop import Descent
 from fitq.solver.methods.projection import Projector
 from fitq.solver.methods.schedule import descend, local_solve
-from fitq.solver.model.linearity import linear_parameters
+from fitq.solver.model.interface import linear_parameters
 from fitq.solver.monitor import Watch
 from fitq.solver.noise import Diagnosis, FittedData, Noise
 from fitq.solver.objective.objective import Objective

@@ -8,7 +8,7 @@ from fitq.solver.arrays import Indices
 from fitq.solver.expression.cache import cached
 from fitq.solver.formula.model import Formula
 from fitq.solver.model import Model
-from fitq.solver.model.linearity import linear_parameters
+from fitq.solver.model.interface import linear_parameters
 from fitq.solver.problem.problem import Problem
 
 _MOST_EXCHANGED = 10

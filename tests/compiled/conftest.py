@@ -1,12 +1,12 @@
 import pytest
 
-from fitq.solver.compiled import rule
-from fitq.solver.compiled.sweep import Sweep
+from fitq.solver.compiled import compiler
+from fitq.solver.compiled.kernel import Sweep
 
 
 @pytest.fixture
 def always_compiled(monkeypatch):
-    monkeypatch.setattr(rule, "_BREAK_EVEN", 0)
+    monkeypatch.setattr(compiler, "_BREAK_EVEN", 0)
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import pytest
 from fitq.solver.expression.graph import node, number, parameter
 from fitq.solver.limits import LIBRARY_LIMITS
 from fitq.solver.model import Model
-from fitq.solver.model.prior import prior_block
+from fitq.solver.model.block import prior_block
 from fitq.solver.objective.objective import Objective
 from fitq.solver.ode.logarithmic import Logarithmic
 from fitq.solver.plan import plan_fit

@@ -1,16 +1,23 @@
-"""Threads that meet a new model at the same moment, as those of the API do."""
+"""Threads that meet a new model at the same moment, as those of the API do, and forks."""
 
+import multiprocessing
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
 import pytest
 
-from fitq import fit
+from benchmarks.curves import FAMILIES
+from fitq import fit, fit_batch
+from fitq.plotting.drawing import styled
+from fitq.solver.compiled import compiler, engine
+from fitq.solver.compiled.threads import Threads, in_parallel
 from fitq.solver.expression.graph import node, parameter, variable
 from fitq.solver.formula.model import Formula
+from fitq.solver.locks import BOOKKEEPING
 
 THREADS = 4
 
@@ -52,3 +59,52 @@ def test_each_thread_gets_the_result_that_it_would_get_alone(at_once):
     alone = outcome("")
     for turn in range(60):
         assert at_once(outcome, turn) == [alone] * THREADS
+
+
+def ends_well_in_a_child(work):
+    child = multiprocessing.get_context("fork").Process(target=work)
+    child.start()
+    child.join(20)
+    child.kill()
+    return child.exitcode == 0
+
+
+@pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
+@pytest.mark.parametrize("doing", ["compiling", "bookkeeping"])
+def test_a_child_forked_while_another_thread_holds_a_lock_can_fit_and_draw(doing, monkeypatch):
+    peak, begun, load = FAMILIES[0], threading.Event(), engine._Compiler.load
+    monkeypatch.setattr(compiler, "_BREAK_EVEN", 0)
+
+    def fit_and_draw():
+        data = {"x": peak.x, "y": peak.curves(20)}
+        assert fit_batch(peak.expression.replace("b", doing), data).counts()["good"] > 15
+        with styled():
+            pass
+
+    def linger():
+        if not begun.is_set():
+            begun.set()
+            time.sleep(0.1)
+
+    def hold():
+        if doing == "compiling":
+            monkeypatch.setattr(engine._Compiler, "load", lambda *a: linger() or load(*a))
+            return fit_and_draw()
+        with styled() if doing == "drawing" else BOOKKEEPING:
+            return linger()
+
+    with ThreadPoolExecutor(1) as pool:
+        held = pool.submit(hold)
+        assert begun.wait(20)
+        assert ends_well_in_a_child(fit_and_draw)
+        held.result()
+
+
+@pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
+def test_a_child_does_not_wait_for_the_threads_of_its_parent():
+    def share():
+        assert list(in_parallel(abs, [-1, -2, -3])) == [1, 2, 3]
+
+    with Threads(2):
+        share()
+        assert ends_well_in_a_child(share)

@@ -22,8 +22,11 @@ class OutOfTimeError(Exception):
     """A long pass was given up."""
 
 
-class Part:
-    """`column` gives the column of [J r] for each position among the parameters that has one."""
+class BlockCost:
+    """One block's term of the cost, with its derivatives.
+
+    `column` gives the column of [J r] for each position among the parameters that has one.
+    """
 
     def __init__(self, block: Block, noise: Noise, first: int, column: Mapping[int, int]) -> None:
         self.block = block
@@ -33,7 +36,7 @@ class Part:
         used = sorted((column[index], name) for index, name in places if index in column)
         self.by = tuple(name for _, name in used)
         self.columns = [*(place for place, _ in used), len(column)]
-        """The columns of [J r] that this part fills."""
+        """The columns of [J r] that this term fills."""
         data = block.response, block.root_weight, *block.variables.values(), *block.context.values()
         shared = all(each is None or len(each) == 1 for each in data)
         self._direct = shared and noise is NORMAL and block.compiler is None
@@ -96,8 +99,6 @@ class Part:
         parameters = {name: points[index] for name, index in block.parameters.items()}
         factors = evaluator.run(parameters, block.variables, block.context, space)
         values, residuals = space[: len(self.columns)], space[len(self.by)]
-        if len(x) == 1:
-            block.memory.latest = {x.tobytes(): residuals.copy()}
         if block.response is not None:
             residuals -= block.response
         for place, factor in enumerate(factors):
@@ -109,7 +110,7 @@ class Part:
         return values
 
 
-class _FusedPart(Part):
+class _FusedCost(BlockCost):
     """One kernel gives the derivatives by all parameters, and those that are wanted are picked."""
 
     def __init__(
@@ -139,11 +140,11 @@ class _FusedPart(Part):
         return products if self._picked is None else products[self._picked[:, None], self._picked]
 
 
-def part_for(block: Block, noise: Noise, first: int, column: Mapping[int, int]) -> Part:
-    """Make the part for a block whose rows begin at `first` among all."""
+def cost_of(block: Block, noise: Noise, first: int, column: Mapping[int, int]) -> BlockCost:
+    """Make the term for a block whose rows begin at `first` among all."""
     if isinstance(block.compiler, Compiler) and (fused := block.compiler.fuse(block, noise)):
-        return _FusedPart(fused, block, noise, first, column)
-    return Part(block, noise, first, column)
+        return _FusedCost(fused, block, noise, first, column)
+    return BlockCost(block, noise, first, column)
 
 
 def _while_in_time(tiles: Iterator[Tile], watch: Watch) -> Iterator[Tile]:
