@@ -1,8 +1,9 @@
 """Every row of the speed table, each beside its peer: `python -m benchmarks`."""
 
-from benchmarks import compiling, scaling, service, speed
+from benchmarks import compiling, everyday, scaling, service, speed
 
 for measure in (
+    everyday.rows,
     speed.rows,
     service.batches,
     lambda: [service.small_jobs()],

@@ -1,10 +1,12 @@
 """The library beside its peers: `python -m benchmarks.speed [--only ROW]`.
 
 fitq runs at its defaults, with standard errors, verdicts and histories, but on one core unless the
-row says otherwise. The sides take turns, each keeps its best time, and their answers must agree.
+row says otherwise. The sides take turns, each gives its median time, and their answers must agree.
 """
 
 import argparse
+import subprocess
+import sys
 import time
 from dataclasses import dataclass
 from functools import partial
@@ -14,7 +16,6 @@ import numpy as np
 from scipy.optimize import curve_fit
 from threadpoolctl import threadpool_limits
 
-from benchmarks import fresh
 from benchmarks.curves import FAMILIES
 from fitq import fit, fit_batch
 
@@ -37,15 +38,29 @@ class Row:
         )
 
 
-def race(rounds, *contenders):
-    """The best time of each function, and what it returned."""
+def race(rounds, *contenders, clock=time.process_time):
+    """Give the median time of each function, and what it returned."""
     times, answers = np.empty((rounds, len(contenders))), [None] * len(contenders)
     for turn in range(rounds):
         for index, contender in enumerate(contenders):
-            began = time.perf_counter()
+            began = clock()
             answers[index] = contender()
-            times[turn, index] = time.perf_counter() - began
-    return times.min(axis=0), answers
+            times[turn, index] = clock() - began
+    return np.median(times, axis=0), answers
+
+
+def first_call(family):
+    """Time a batch in a new process, where nothing is yet compiled or cached."""
+    program = f"""
+import time
+from benchmarks.curves import FAMILIES
+from fitq import fit_batch
+family = FAMILIES[{FAMILIES.index(family)}]
+curves, began = family.curves(10_000), time.perf_counter()
+fit_batch(family.expression, family.x, curves, parameters=family.start, threads=1)
+print(time.perf_counter() - began)
+"""
+    return float(subprocess.check_output([sys.executable, "-c", program]))
 
 
 def batches(family, count=10_000):
@@ -61,7 +76,7 @@ def batches(family, count=10_000):
     # With no start the terms may be labelled otherwise, so the sums of squares are compared.
     np.testing.assert_allclose(second.rss, first.rss, rtol=1e-6)
     yield Row(f"{count:,} curves, one start", family.name, "curve_fit loop", started, loop)
-    cold = min(fresh.seconds("batch", family)[0] for _ in range(3))
+    cold = np.median([first_call(family) for _ in range(3)])
     yield Row(f"{count:,} curves, first call", family.name, "curve_fit loop", cold, loop)
     yield Row(f"{count:,} curves, no start", family.name, "curve_fit loop", unguided, loop)
 
@@ -103,22 +118,14 @@ def short_curves(family, rows=50, count=2000):
     yield Row(f"one curve of {rows} points", family.name, "lmfit", *total / count)
 
 
-def catalogue(family):
-    """Each side has a process of its own. A first call also reads and differentiates each model."""
-    with fresh.first_release() as release:
-        times = [[fresh.seconds("catalogue", family, c) for c in (None, release)] for _ in range(3)]
-    first, second = np.min(times, axis=0).T
-    yield Row("the catalogue on 25 rows", family.name, "release 0.1", *second)
-    yield Row("the catalogue on 25 rows, first call", family.name, "release 0.1", *first)
-
-
 def two_cores(family, sizes=((10_000, None), (100_000, None), (10_000, 1024))):
     """On a shared host both cores are seldom quick at once, so this takes many rounds."""
     for count, rows in sizes:
         x = family.grid(rows) if rows else family.x
         data = {"x": x, "y": family.curves(count, x)}
         work = partial(fit_batch, family.expression, data, parameters=family.start)
-        (two, one), (shared, alone) = race(20, partial(work, threads=2), partial(work, threads=1))
+        sides = partial(work, threads=2), partial(work, threads=1)
+        (two, one), (shared, alone) = race(20, *sides, clock=time.perf_counter)
         np.testing.assert_equal(shared.table(), alone.table())
         work = f"{count:,} curves of {len(x)} points on two cores"
         yield Row(work, family.name, "one core", two, one)
@@ -140,7 +147,6 @@ MEASURES = {
     "batches": batches,
     "long": long_curve,
     "short": short_curves,
-    "catalogue": catalogue,
     "cores": two_cores,
     "counts": counts,
 }
