@@ -8,14 +8,11 @@ import numpy as np
 from fitq.arguments import ModelLike, request_of
 from fitq.functions import trace_holds, untraced
 from fitq.progress import Progress
-from fitq.results import BatchResult, Comparison, FitResult
-from fitq.results.members import Members
+from fitq.results import BatchResult, Comparison, FitResult, result_of
 from fitq.solver.arrays import spread
-from fitq.solver.batch import plan_batch, run_batch
-from fitq.solver.comparison import plan_comparison, run_comparison
 from fitq.solver.compiled.threads import Threads
-from fitq.solver.fitting import run_fit
-from fitq.solver.plan import plan_fit
+from fitq.solver.jobs import Solved, SolvedComparison, SolvedFit, plan_job, solve
+from fitq.solver.monitor import Monitor
 from fitq.solver.request import Request
 
 _CHECKED_CURVES = 16
@@ -43,16 +40,10 @@ def fit(
     wrong raises nothing, so read its `verdict`.
     """
     parts = {"parameters": parameters, "columns": columns, "select": select, "derived": derived}
+    request = request_of("fit", model, data, {"y": y, **parts, **options})
     with Threads(threads):
-        return fit_request(request_of("fit", model, data, {"y": y, **parts, **options}))
-
-
-def fit_request(request: Request) -> FitResult:
-    plan = plan_fit(request)
-    result = run_fit(plan)
-    if not trace_holds(plan, result.values):
-        return fit_request(untraced(request))
-    return FitResult(request, lambda: plan, result.to_dict(), lambda: result.history)
+        result: FitResult = run("fit", request)
+    return result
 
 
 def fit_batch(
@@ -75,19 +66,8 @@ def fit_batch(
     parts = {"parameters": parameters, "columns": columns, "select": select, "derived": derived}
     request = request_of("batch", model, data, {"y": y, **parts, **options})
     with Threads(threads), Progress(progress) as bar:
-        return _batch(request, bar)
-
-
-def _batch(request: Request, bar: Progress) -> BatchResult:
-    plan = plan_batch(request)
-    batch = run_batch(plan, bar)
-    if plan.design.binding.call is not None:
-        fitted, values = np.flatnonzero(np.isfinite(batch.rss)), batch.values
-        for index in fitted[spread(len(fitted), _CHECKED_CURVES)].tolist():
-            if not trace_holds(plan.member(index), {n: each[index] for n, each in values.items()}):
-                return _batch(untraced(request), bar)
-    members = Members(lambda n: batch.member(n).to_dict(), lambda n: batch.member(n).history)
-    return BatchResult(request, lambda: plan, batch.table, members)
+        result: BatchResult = run("batch", request, bar)
+    return result
 
 
 def compare(
@@ -110,15 +90,32 @@ def compare(
     parts = {"parameters": parameters, "columns": columns, "select": select, "derived": derived}
     request = request_of("comparison", models, data, {"y": y, **parts, **options})
     with Threads(threads), Progress(progress) as bar:
-        return _comparison(request, bar)
+        result: Comparison = run("comparison", request, bar)
+    return result
 
 
-def _comparison(request: Request, bar: Progress) -> Comparison:
-    plan = plan_comparison(request)
-    found = run_comparison(plan, bar)
-    fits = {index: each for index, each in enumerate(found.members) if each is not None}
-    for index, each in fits.items():
-        if plan.specs[index].function and not trace_holds(plan.member(index), each.values):
-            return _comparison(untraced(request), bar)
-    members = Members(lambda n: fits[n].to_dict() if n in fits else None, lambda n: fits[n].history)
-    return Comparison(request, lambda: plan, found.to_dict(), members)
+def fit_request(request: Request) -> FitResult:
+    result: FitResult = run("fit", request)
+    return result
+
+
+def run(kind: str, request: Request, monitor: Monitor | None = None) -> Any:
+    """Run a job, and again with its function called as it is if its formula proves unlike it."""
+    solved = solve(plan_job(kind, request), monitor)
+    if all(trace_holds(fit.plan, fit.values) for fit in _to_check(solved)):
+        return result_of(request, solved)
+    return run(kind, untraced(request), monitor)
+
+
+def _to_check(solved: Solved) -> list[SolvedFit]:
+    """List the fits at which a traced function is checked: of a batch, only a few."""
+    if isinstance(solved, SolvedFit):
+        return [solved]
+    if isinstance(solved, SolvedComparison):
+        numbers = np.arange(solved.plan.count)
+    elif solved.design.binding.call is None:
+        return []
+    else:
+        fitted = np.flatnonzero(np.isfinite(solved.table["rss"]))
+        numbers = fitted[spread(len(fitted), _CHECKED_CURVES)]
+    return [fit for fit in map(solved.fit, numbers.tolist()) if isinstance(fit, SolvedFit)]

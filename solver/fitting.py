@@ -7,6 +7,7 @@ import numpy as np
 
 from fitq.solver.arrays import Floats
 from fitq.solver.calibration import calibrate, has_scales, is_closer, opening
+from fitq.solver.fitted import SolvedFit
 from fitq.solver.inference.assessment import Assessment
 from fitq.solver.inference.doubt import Suspicion, unconvincing
 from fitq.solver.inference.intervals import resampled
@@ -20,7 +21,7 @@ from fitq.solver.problem.binding import ModelKind
 from fitq.solver.problem.design import Design
 from fitq.solver.problem.problem import Problem
 from fitq.solver.problem.undefined import refuse_impossible
-from fitq.solver.result import FitResult, Particulars
+from fitq.solver.result import describe
 from fitq.solver.search import policy
 from fitq.solver.search.candidates import completed, guesses
 from fitq.solver.search.conclusion import conclude_searched, conclude_started
@@ -40,14 +41,14 @@ _RESERVE = 0.25
 """A search leaves this share of the time for finishing and judging the best fit that it found."""
 
 
-def run_fit(plan: FitPlan, monitor: Monitor | None = None) -> FitResult:
+def run_fit(plan: FitPlan, monitor: Monitor | None = None) -> SolvedFit:
     """Raises `InputError` if the model is finite at no start, and `Cancelled` if asked to."""
     with Watch.start(monitor, plan.design.request.seconds).active() as watch:
         return fit_plan(plan, watch if monitor is None else watch.showing(plan.design.layout.names))
 
 
 @np.errstate(all="ignore")
-def fit_plan(plan: FitPlan, watch: Watch, effort: Effort = THOROUGH) -> FitResult:
+def fit_plan(plan: FitPlan, watch: Watch, effort: Effort = THOROUGH) -> SolvedFit:
     design = plan.design
     problem, found = CurveFit(design, watch, effort).solve(plan.problem.compiled(design.options))
     fit = found.fits
@@ -55,8 +56,9 @@ def fit_plan(plan: FitPlan, watch: Watch, effort: Effort = THOROUGH) -> FitResul
     refuse_impossible(plan, fit.x[0], Ending(fit.ending[0]))
     if design.options.intervals != "asymptotic":
         fit.limits = resampled(design, problem, fit, found.covariance, watch.aside())[None]
-    particulars = Particulars.of(plan, problem, fit, found.covariance)
-    return FitResult(design, fit, particulars, found.trace)
+    history = found.trace.history(0, design.layout.names)
+    result = describe(plan, problem, fit, found.covariance, history)
+    return SolvedFit(plan, result, history=lambda: history)
 
 
 @dataclass

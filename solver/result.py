@@ -1,183 +1,176 @@
-"""The result of one fit."""
+"""The result of one fit, as the API gives it and as it is stored: strict JSON."""
 
 import math
-from functools import cached_property
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from fitq.solver.arrays import plain
+from fitq.solver.arrays import Floats, plain
+from fitq.solver.calibration import downweighted
 from fitq.solver.errors import MOST_ROWS
-from fitq.solver.history import History, Trace
+from fitq.solver.history import History
 from fitq.solver.inference.advice import FitWarning, alternatives_of, warnings_of
+from fitq.solver.inference.covariance import Covariance
 from fitq.solver.inference.fits import VERDICTS, Concern, Fits, verdict_numbers
 from fitq.solver.inference.intervals import asymptotic
-from fitq.solver.inference.statistics import statistics
+from fitq.solver.inference.nested import lack_of_fit
+from fitq.solver.inference.outliers import outlying_rows
+from fitq.solver.inference.statistics import Goodness, statistics
+from fitq.solver.inference.uneven import suggested_noise
 from fitq.solver.methods.stopping import Ending
-from fitq.solver.particulars import Particulars
-from fitq.solver.problem.design import Design
+from fitq.solver.naming import listed, quoted
+from fitq.solver.noise import FittedData
+from fitq.solver.problem.binding import ModelKind
+from fitq.solver.problem.combinations import is_complex
+from fitq.solver.problem.design import Design, FitPlan
+from fitq.solver.problem.problem import Problem
 from fitq.solver.version import __version__
 
-__all__ = ["FitResult", "Particulars"]
+_NO_ROWS = np.zeros(0, dtype=np.intp)
+_MISFIT = int(Concern.NOT_CONVERGED | Concern.STRUCTURED_RESIDUALS)
 
 
-class FitResult:
-    """Parameters, their uncertainty and the verdict. What is undefined is `None`."""
+def describe(
+    plan: FitPlan, problem: Problem, fit: Fits, covariance: Covariance, history: History
+) -> dict[str, Any]:
+    """Give a curve's result. `problem` is the plan's, with the scales that the fit ended with."""
+    design, options, rss = plan.design, plan.design.options, float(fit.rss[0])
+    result = _figures(design, fit, Goodness.of(problem, options, fit.x[0], rss), history)
+    outlying = fit.concerns[0] & int(Concern.OUTLIERS)
+    outliers = outlying_rows(problem, fit.x, plan.rows) if outlying else _NO_ROWS
+    warnings = [*warnings_of(design, fit, plan.dropped, outliers), *_remarks(design, problem, fit)]
+    test = lack_of_fit(problem, options, rss) if result["converged"] else None
+    slighted = downweighted(problem, fit.x, plan.rows) if problem.robust else _NO_ROWS
+    return result | {
+        "covariance": {"names": list(design.layout.names), "matrix": plain(covariance.matrix())},
+        "lack_of_fit": test and test.to_dict(),
+        "responses": _responses(plan, fit.x),
+        "left_out": plan.left_out.size,
+        "warnings": [warning.to_dict() for warning in warnings],
+        "downweighted_rows": (slighted[:MOST_ROWS] + 1).tolist(),
+    }
 
-    def __init__(
-        self, design: Design, fit: Fits, particulars: Particulars, trace: Trace, member: int = 0
-    ) -> None:
-        self._design = design
-        self._fit = fit
-        self._particulars = particulars
-        self._trace = trace
-        self._member = member
 
-    def __repr__(self) -> str:
-        values = ", ".join(f"{name}={value:.6g}" for name, value in self.values.items())
-        return f"<FitResult {self.verdict}: {values}, rss={self.rss:.6g}>"
+def describe_unfitted(design: Design, fit: Fits, reason: str, history: History) -> dict[str, Any]:
+    """Give the result of a batch's curve that could not be fitted at all."""
+    names = list(design.layout.names)
+    return _figures(design, fit, Goodness(), history) | {
+        "covariance": {"names": names, "matrix": [[None] * len(names) for _ in names]},
+        "lack_of_fit": None,
+        "responses": [],
+        "left_out": 0,
+        "warnings": [FitWarning(Concern.NOT_CONVERGED.code, reason).to_dict()],
+        "downweighted_rows": [],
+    }
 
-    @cached_property
-    def history(self) -> History:
-        return self._trace.history(self._member, self._design.layout.names)
 
-    @property
-    def verdict(self) -> str:
-        return str(VERDICTS[verdict_numbers(self._fit.concerns[0])])
-
-    @property
-    def converged(self) -> bool:
-        return not self._fit.concerns[0] & int(Concern.NOT_CONVERGED)
-
-    @property
-    def iterations(self) -> int:
-        return int(self._fit.iterations[0])
-
-    @property
-    def rss(self) -> float:
-        return float(self._fit.rss[0])
-
-    @cached_property
-    def values(self) -> dict[str, float]:
-        return dict(zip(self._design.layout.parameters, self._fit.values[0].tolist(), strict=False))
-
-    @cached_property
-    def stderr(self) -> dict[str, float | None]:
-        return dict(zip(self._design.layout.parameters, plain(self._fit.errors[0]), strict=False))
-
-    @cached_property
-    def intervals(self) -> dict[str, list[float | None] | None]:
-        """Of parameters and derived quantities. An open end is `None`."""
-        layout, fit = self._design.layout, self._fit
-        limits = (fit.limits if fit.limits.size else asymptotic(self._design, fit))[0]
-        known = (~np.isnan(limits[:, 0]) | ~np.isnan(limits[:, 1])).tolist()
-        names = [*layout.parameters, *layout.derived]
-        return {
-            n: ends if k else None for n, ends, k in zip(names, plain(limits), known, strict=True)
-        }
-
-    @cached_property
-    def derived(self) -> dict[str, float]:
-        layout = self._design.layout
-        return dict(
-            zip(layout.derived, self._fit.values[0, len(layout.parameters) :].tolist(), strict=True)
-        )
-
-    @cached_property
-    def derived_stderr(self) -> dict[str, float | None]:
-        layout = self._design.layout
-        return dict(
-            zip(layout.derived, plain(self._fit.errors[0, len(layout.parameters) :]), strict=True)
-        )
-
-    @cached_property
-    def statistics(self) -> dict[str, float | None]:
-        fit = self._fit
-        figures = statistics(
-            self.rss,
-            float(fit.total[0]),
-            int(fit.count[0]),
-            fit.x.shape[1],
-            self._particulars.goodness,
-        )
-        return {name: _finite(figure) for name, figure in figures.items()}
-
-    @property
-    def misfit(self) -> float:
-        """The term that the information criteria share."""
-        return self._particulars.goodness.misfit
-
-    @property
-    def lack_of_fit(self) -> dict[str, Any] | None:
-        """The test of the model against the scatter of the replicates, if there are any."""
-        test = self._particulars.lack_of_fit
-        return test and test.to_dict()
-
-    @cached_property
-    def warnings(self) -> list[FitWarning]:
-        if (refusal := self._particulars.refusal) is not None:
-            return [FitWarning(Concern.NOT_CONVERGED.code, refusal)]
-        particulars = self._particulars
-        found = warnings_of(self._design, self._fit, particulars.dropped, particulars.outliers)
-        return found + particulars.remarks
-
-    @property
-    def alternatives(self) -> list[dict[str, Any]]:
-        """Other solutions that fit as well and mean something else, each with its values."""
-        return alternatives_of(self._design, self._fit)
-
-    def to_dict(self) -> dict[str, Any]:
-        """As the service reports it: strict JSON."""
-        design, fit, particulars = self._design, self._fit, self._particulars
-        binding, layout = design.binding, design.layout
-        return {
-            "verdict": self.verdict,
-            "converged": self.converged,
-            "termination": Ending(fit.ending[0]).name.lower(),
-            "method": design.options.method,
-            "iterations": self.iterations,
-            "model": {
-                "name": binding.catalogue and binding.catalogue.name,
-                "expression": binding.text,
-                "read_as": binding.reading,
-                "kind": binding.kind.value,
-            },
-            "noise": design.options.noise,
-            "parameters": self._parameters(),
-            "derived": {
-                name: self._estimate(name, value, self.derived_stderr[name])
-                for name, value in self.derived.items()
-            },
-            "confidence": design.options.confidence,
-            "intervals": design.options.intervals,
-            "covariance": {"names": list(layout.names), "matrix": plain(particulars.covariance)},
-            "statistics": dict(self.statistics),
-            "lack_of_fit": self.lack_of_fit,
-            "responses": particulars.responses,
-            "left_out": particulars.left_out,
-            "normalisation": design.normalisation and design.normalisation._asdict(),
-            "warnings": [warning.to_dict() for warning in self.warnings],
-            "alternatives": self.alternatives,
-            "loss_scale": _finite(float(fit.loss_scale[0])),
-            "downweighted_rows": (particulars.downweighted[:MOST_ROWS] + 1).tolist(),
-            "time_axis": design.time_axis and design.time_axis.to_dict(),
-            "history_thinned": self.history.thinned,
-            "version": __version__,
-        }
-
-    def _estimate(self, name: str, value: float, error: float | None) -> dict[str, Any]:
-        return {"value": _finite(value), "stderr": error, "interval": self.intervals[name]}
-
-    def _parameters(self) -> dict[str, Any]:
-        layout = self._design.layout
-        initial = dict(zip(layout.names, plain(self._fit.initial[0]), strict=True))
-        return {
-            name: self._estimate(name, self.values[name], self.stderr[name])
-            | {"initial": initial.get(name, spec.initial), "fixed": spec.fixed}
+def _figures(design: Design, fit: Fits, goodness: Goodness, history: History) -> dict[str, Any]:
+    """Give the part of a result that needs no look at the data."""
+    binding, layout, options = design.binding, design.layout, design.options
+    estimates, initial = _estimates(design, fit), plain(fit.initial[0])
+    starts = dict(zip(layout.names, initial, strict=True))
+    rss, total, count = float(fit.rss[0]), float(fit.total[0]), int(fit.count[0])
+    figures = statistics(rss, total, count, len(layout.names), goodness)
+    return {
+        "verdict": str(VERDICTS[verdict_numbers(fit.concerns[0])]),
+        "converged": not fit.concerns[0] & int(Concern.NOT_CONVERGED),
+        "termination": Ending(fit.ending[0]).name.lower(),
+        "method": options.method,
+        "iterations": int(fit.iterations[0]),
+        "model": {
+            "name": binding.catalogue and binding.catalogue.name,
+            "expression": binding.text,
+            "read_as": binding.reading,
+            "kind": binding.kind.value,
+        },
+        "noise": options.noise,
+        "parameters": {
+            name: estimates[name]
+            | {"initial": starts.get(name, spec.initial), "fixed": spec.fixed}
             | ({"expression": spec.expression} if spec.expression else {})
             for name, spec in layout.specs.items()
-        }
+        },
+        "derived": {name: estimates[name] for name in layout.derived},
+        "confidence": options.confidence,
+        "intervals": options.intervals,
+        "statistics": {name: _finite(figure) for name, figure in figures.items()},
+        "normalisation": design.normalisation and design.normalisation._asdict(),
+        "alternatives": alternatives_of(design, fit),
+        "loss_scale": _finite(float(fit.loss_scale[0])),
+        "time_axis": design.time_axis and design.time_axis.to_dict(),
+        "history_thinned": history.thinned,
+        "version": __version__,
+    }
+
+
+def _estimates(design: Design, fit: Fits) -> dict[str, dict[str, Any]]:
+    """Give each parameter and derived value with its error and interval. An open end is `None`."""
+    names = [*design.layout.parameters, *design.layout.derived]
+    limits = (fit.limits if fit.limits.size else asymptotic(design, fit))[0]
+    unknown = np.isnan(limits).all(axis=1).tolist()
+    columns = plain(fit.values[0]), plain(fit.errors[0]), plain(limits), unknown
+    return {
+        name: {"value": value, "stderr": error, "interval": None if absent else ends}
+        for name, value, error, ends, absent in zip(names, *columns, strict=True)
+    }
 
 
 def _finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
+
+
+def _responses(plan: FitPlan, x: Floats) -> list[dict[str, Any]]:
+    """Give the count and the scatter of each of several responses."""
+    binding, problem = plan.design.binding, plan.problem
+    if binding.kind is not ModelKind.CURVE or len(binding.responses) < 2:
+        return []
+    found = []
+    for output, response in enumerate(binding.responses):
+        blocks = [block for block in problem.objective.blocks if block.output == output]
+        residuals = problem.noise.working_residuals(FittedData(blocks, x, problem.counts))
+        rmse = float(np.sqrt(np.mean(np.square(residuals))))
+        figures = {"n": residuals.size, "rmse": rmse if np.isfinite(rmse) else None}
+        found.append({"name": response.label, **figures})
+    return found
+
+
+def _has_fractions(problem: Problem) -> bool:
+    counts = (np.asarray(block.response) for block in problem.objective.blocks)
+    return not all(np.allclose(each, each.round(), rtol=1e-9, atol=0) for each in counts)
+
+
+def _remarks(design: Design, problem: Problem, fit: Fits) -> Iterator[FitWarning]:
+    """Give the warnings that leave the verdict as it is, and that a batch's table does not list."""
+    options, roles = design.options, design.binding.roles
+    weighted = roles.sigma or roles.weight or options.weighting != "none"
+    if roles.sigma_x and not weighted:
+        message = (
+            f"Column {quoted(roles.sigma_x[0])} gives the errors in x, but no column gives those "
+            "in y, so each was taken as 1. The fit depends on their ratio: add a sigma column."
+        )
+        yield FitWarning("sigma_assumed", message)
+    if options.noise == "poisson" and options.absolute_sigma and _has_fractions(problem):
+        message = (
+            "The response is not in whole numbers. If these are rates or scaled counts, the "
+            "standard errors are wrong: give the counts themselves, or set absolute_sigma to false."
+        )
+        yield FitWarning("fractional_counts", message)
+    plain = options.noise == "normal" and not weighted and not roles.sigma_x
+    if plain and not fit.concerns[0] & _MISFIT and (noise := suggested_noise(problem, fit.x[0])):
+        remedy = f"noise to {noise}" + ", if the values are counts" * (noise == "poisson")
+        remedy = "weighting to 1/y^2" if is_complex(design.binding) else remedy
+        message = (
+            "The residuals grow with the fitted value, so the largest values count for too much, "
+            f"and the standard errors are unreliable. Try setting {remedy}."
+        )
+        yield FitWarning("uneven_noise", message)
+    if fit.limits.size:
+        names = [*design.layout.parameters, *design.layout.derived]
+        unknown = np.isnan(fit.limits[0]).any(axis=1) & (fit.errors[0] > 0)
+        if len(missing := tuple(names[index] for index in np.flatnonzero(unknown))):
+            message = (
+                f"The {options.intervals} interval of {listed(missing)} was not finished in time. "
+                "Raise time_limit, or use asymptotic intervals."
+            )
+            yield FitWarning("interval_unfinished", message, missing)

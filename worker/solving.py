@@ -11,12 +11,13 @@ from fitq.service.store.recording import Finished, FinishedPart, Outcome, Output
 from fitq.solver.batch import BatchPlan, plan_batch, run_batch
 from fitq.solver.batch.compact import compacted
 from fitq.solver.comparison import plan_comparison, run_comparison
+from fitq.solver.fitted import SolvedFit
 from fitq.solver.fitting import run_fit
+from fitq.solver.history import History
 from fitq.solver.limits import Limits
 from fitq.solver.monitor import Monitor
 from fitq.solver.plan import plan_fit
 from fitq.solver.request import Request
-from fitq.solver.result import FitResult
 
 Solve = Callable[[Claim, Monitor], Outcome]
 
@@ -29,8 +30,10 @@ def prepare(kind: JobKind, stored: StoredRequest, limits: Limits) -> Solve:
     return partial(_solve_fit if kind is JobKind.FIT else _solve_comparison, request)
 
 
-def _output(result: FitResult) -> Output:
-    return Output(result.to_dict(), result.history.to_arrays())
+def _output(fit: SolvedFit) -> Output:
+    history = fit.history()
+    assert isinstance(history, History)
+    return Output(dict(fit.result), history.to_arrays())
 
 
 def _solve_fit(request: Request, claim: Claim, monitor: Monitor) -> Outcome:
@@ -40,8 +43,8 @@ def _solve_fit(request: Request, claim: Claim, monitor: Monitor) -> Outcome:
 
 def _solve_comparison(request: Request, claim: Claim, monitor: Monitor) -> Outcome:
     comparison = run_comparison(plan_comparison(request), monitor)
-    result = comparison.to_dict()
-    members = {n: _output(one) for n, one in enumerate(comparison.members) if one is not None}
+    result, count = dict(comparison.result), comparison.plan.count
+    members = {n: _output(fit) for n in range(count) if (fit := comparison.fit(n))}
     return Finished(_verdict_of(result["ranking"][0]), Output(result), members)
 
 

@@ -16,7 +16,7 @@ from fitq.functions import as_formulas
 from fitq.json_text import encode_json
 from fitq.progress import Progress
 from fitq.results import BatchResult, Comparison, FitResult
-from fitq.results.storing import body_of
+from fitq.saving import body_of
 from fitq.solver.request import Request
 
 _ROUTES = {"fit": "/v1/fits", "batch": "/v1/batches", "comparison": "/v1/comparisons"}

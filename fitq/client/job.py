@@ -4,19 +4,17 @@ import math
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import cache, partial
+from functools import cache
 from typing import Any, Self
 from urllib.parse import quote
 
 from fitq.client.connection import Connection
 from fitq.client.errors import ClientError, JobFailed, Unavailable
 from fitq.progress import Progress
-from fitq.results import BatchResult, Comparison, FitResult
-from fitq.results.members import Members, Steps
-from fitq.solver.batch import plan_batch
-from fitq.solver.comparison import plan_comparison
+from fitq.results import result_of
+from fitq.solver.fitted import Steps
+from fitq.solver.jobs import Stored, plan_job, restore
 from fitq.solver.limits import LIBRARY_LIMITS
-from fitq.solver.plan import plan_fit
 from fitq.solver.request import Request
 
 _POLL = 1.0
@@ -93,14 +91,14 @@ class Job:
         """
         with Progress(progress) as bar:
             self.wait(timeout, lambda job: bar.report(job.fields["progress"], None))
-        result, request = self.outcome(), self._request or self._stored_request()
-        if self.fields["kind"] == "fit":
-            return FitResult(request, partial(plan_fit, request), result, self.history)
-        members = Members(cache(self.member), self.history)
-        if self.fields["kind"] == "comparison":
-            return Comparison(request, partial(plan_comparison, request), result, members)
-        table = self.table()
-        return BatchResult(request, partial(plan_batch, request), lambda: table, members)
+        stored, request = self.stored(), self._request or self._stored_request()
+        return result_of(request, restore(plan_job(self.fields["kind"], request), stored))
+
+    def stored(self) -> Stored:
+        """Give the outcome of a job that has ended, with a way to its members and histories."""
+        result = self.outcome()
+        result = self.table() if self.fields["kind"] == "batch" else result
+        return Stored(result, cache(self.member), self.history)
 
     def outcome(self) -> dict[str, Any]:
         """Give the `result` of a job that has ended, as the API gives it."""

@@ -28,13 +28,12 @@ from fitq.service.store import Job, JobKind, Status
 from fitq.solver.batch import plan_batch, run_batch
 from fitq.solver.catalogue import describe_catalogue
 from fitq.solver.comparison import plan_comparison, run_comparison
-from fitq.solver.fitted import FittedModel
 from fitq.solver.fitting import run_fit
+from fitq.solver.history import History
 from fitq.solver.limits import Limits
 from fitq.solver.monitor import Monitor
 from fitq.solver.plan import plan_fit
 from fitq.solver.request import Request
-from fitq.solver.result import FitResult
 
 JOB_ID = "5f0c6c1e9b7d4a52a3c8e41d07b2f96a"
 PLOT = '<svg xmlns="http://www.w3.org/2000/svg">…</svg>'
@@ -67,19 +66,21 @@ def job_page() -> dict[str, Any]:
 
 
 def fit_result() -> dict[str, Any]:
-    return _fit().to_dict()
+    return dict(_fit().result)
 
 
 def iterations() -> dict[str, Any]:
-    return page_of(_fit().history, first=0, limit=2)
+    history = _fit().history()
+    assert isinstance(history, History)
+    return page_of(history, first=0, limit=2)
 
 
 def residuals() -> dict[str, Any]:
-    return residual_columns(_fitted())
+    return residual_columns(_fit())
 
 
 def components() -> dict[str, Any]:
-    found = _fitted().components()
+    found = _fit().components()
     few = slice(_FEW_POINTS)
     parts = [each | {"y": each["y"][few]} for each in found["components"]]
     return {"x": found["x"][few], "components": parts}
@@ -90,13 +91,11 @@ def parameters_text() -> str:
 
 
 def residuals_text() -> str:
-    return _text(residuals_sheet(_fitted()))
+    return _text(residuals_sheet(_fit()))
 
 
 def components_text() -> str:
-    return _text(
-        {name: column[:_FEW_POINTS] for name, column in components_sheet(_fitted()).items()}
-    )
+    return _text({name: column[:_FEW_POINTS] for name, column in components_sheet(_fit()).items()})
 
 
 def ranking_text() -> str:
@@ -108,11 +107,11 @@ def _text(sheet: Sheet) -> str:
 
 
 def prediction() -> dict[str, Any]:
-    return _fitted().predict(examples.PREDICT["data"])
+    return _fit().predict(examples.PREDICT["data"])
 
 
 def inversion() -> dict[str, Any]:
-    return _fitted().invert(np.array(examples.INVERT["y"]))
+    return _fit().invert(np.array(examples.INVERT["y"]))
 
 
 def table() -> dict[str, Any]:
@@ -133,12 +132,8 @@ def _request(kind: JobKind) -> Request:
 
 
 @cache
-def _fit() -> FitResult:
+def _fit() -> SolvedFit:
     return run_fit(plan_fit(_request(JobKind.FIT)))
-
-
-def _fitted() -> FittedModel:
-    return SolvedFit(plan_fit(_request(JobKind.FIT)), fit_result()).fitted
 
 
 def _queued(kind: JobKind) -> Job:
@@ -183,5 +178,5 @@ def _outcome(kind: JobKind) -> tuple[str, dict[str, Any]]:
     if kind is JobKind.BATCH:
         counts = run_batch(plan_batch(_request(kind)), Monitor()).counts()
         return next(worst for worst in ("failed", "doubtful", "good") if counts[worst]), counts
-    result = run_comparison(plan_comparison(_request(kind)), Monitor()).to_dict()
+    result = dict(run_comparison(plan_comparison(_request(kind))).result)
     return result["ranking"][0]["verdict"], result

@@ -2,14 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
 
 import click
 
 from fitq.client import Client, Job
 from fitq.client.errors import ClientError, JobFailed, Refused, Unauthorised
 from fitq.reports.facts import facts_of
-from fitq.reports.solved import Origin, Solved, SolvedBatch, SolvedComparison, SolvedFit, Unfitted
+from fitq.reports.solved import (
+    Origin,
+    Solved,
+    SolvedBatch,
+    SolvedFit,
+    Unfitted,
+    gathered,
+)
 from fitq.reports.text import printable
 from fitq.service.cli.flags import in_terms_of_flags
 from fitq.service.cli.outputs import check_outputs, present, write_outputs
@@ -17,9 +23,8 @@ from fitq.service.cli.progress import ProgressBar
 from fitq.service.cli.spelling import Flags
 from fitq.service.cli.task import Task, prepare, source_name
 from fitq.service.cli.terminal import BadInput, FitFailed, ServerTrouble
-from fitq.solver.batch import BatchPlan
 from fitq.solver.errors import InputError
-from fitq.solver.plan import FitPlan
+from fitq.solver.jobs import restore
 
 _RETRIES = 3
 
@@ -76,7 +81,7 @@ def _gathered(outcomes: dict[str, Solved | Unfitted]) -> SolvedBatch:
         first.origin.title if all(f.origin.title == first.origin.title for f in others) else None
     )
     origin = Origin(title, source, first.origin.table, tuple(notes))
-    return SolvedBatch.gathered(list(outcomes), members, origin)
+    return gathered(list(outcomes), members, origin)
 
 
 class Server:
@@ -96,14 +101,8 @@ class Server:
         bar.begin("Sending")
         with _as_exit():
             job = self._client.post(task.kind, task.upload(), task.content).wait_or_cancel(show)
-            result, member = job.outcome(), cache(_as_exit()(job.member))
-            if isinstance(task.plan, FitPlan):
-                return SolvedFit(task.plan, result, task.origin)
-            if isinstance(task.plan, BatchPlan):
-                return SolvedBatch.of(
-                    task.plan, job.table(), lambda n: member(n) or {}, task.origin
-                )
-            return SolvedComparison(task.plan, result, member, task.origin)
+            stored = job.stored()
+        return restore(task.plan, stored._replace(member=_as_exit()(stored.member)), task.origin)
 
 
 @contextmanager

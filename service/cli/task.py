@@ -10,35 +10,27 @@ import click
 import numpy as np
 
 from fitq.reports.sentences import counted
-from fitq.reports.solved import Origin, Solved, SolvedBatch, SolvedComparison, SolvedFit
-from fitq.results.storing import body_of
+from fitq.reports.solved import Origin, Solved
+from fitq.saving import body_of
 from fitq.service.cli.progress import ProgressBar
 from fitq.service.cli.spelling import Flags, in_replicates, spell_request
 from fitq.service.cli.terminal import BadInput, FitFailed
 from fitq.service.settings import Settings, SettingsError
 from fitq.solver.arrays import Array
-from fitq.solver.batch import BatchPlan, plan_batch, run_batch
-from fitq.solver.comparison import ComparisonPlan, plan_comparison, run_comparison
+from fitq.solver.batch import plan_batch
+from fitq.solver.comparison import ComparisonPlan
 from fitq.solver.errors import InputError
-from fitq.solver.fitting import run_fit
 from fitq.solver.history import History
+from fitq.solver.jobs import Plan, plan_job, solve
 from fitq.solver.limits import Limits
 from fitq.solver.monitor import Monitor
 from fitq.solver.naming import listed, quoted
-from fitq.solver.plan import FitPlan, plan_fit
 from fitq.solver.request import Request
 from fitq.tables import ReadOptions, Table, read_table
-
-Plan = FitPlan | BatchPlan | ComparisonPlan
 
 _Input = tuple[dict[str, Any], Origin, bytes | None]
 """A task's body, origin and content."""
 _NOT_FOR_THE_SOLVER = ("name", "tags", "file", "webhook")
-_PLANNERS: dict[str, Callable[[Request], Plan]] = {
-    "fit": plan_fit,
-    "batch": plan_batch,
-    "comparison": plan_comparison,
-}
 
 FILE_COLUMN = "file"
 _JSON_OBJECT = re.compile(rb'(\xef\xbb\xbf)?\s*\{\s*"')
@@ -57,20 +49,10 @@ class Task:
 
     def run(self, bar: ProgressBar) -> Solved:
         bar.begin("Fitting")
-        plan, monitor = self.plan, _Reporter(bar)
         try:
-            if isinstance(plan, FitPlan):
-                return SolvedFit(plan, run_fit(plan, monitor).to_dict(), self.origin)
-            if isinstance(plan, BatchPlan):
-                batch = run_batch(plan, monitor)
-                return SolvedBatch.of(
-                    plan, batch.table(), lambda at: batch.member(at).to_dict(), self.origin
-                )
-            comparison = run_comparison(plan, monitor)
+            return solve(self.plan, _Reporter(bar), self.origin)
         except InputError as error:
             raise FitFailed(_told(error, self.origin.table)) from None
-        results = [member.to_dict() if member else None for member in comparison.members]
-        return SolvedComparison(plan, comparison.to_dict(), results.__getitem__, self.origin)
 
     def upload(self) -> dict[str, Any]:
         """Give the JSON to send, which has the data unless they go as a file."""
@@ -105,7 +87,7 @@ def prepare(kind: str, paths: Sequence[str], flags: Flags) -> Task:
         if flags["replicates"]:
             curves = in_replicates(_curve_columns(request, settings.limits), flags["replicates"])
             request["columns"] = request.get("columns", {}) | {"y": curves}
-        plan = _PLANNERS[kind](Request.from_dict(request, settings.limits))
+        plan = plan_job(kind, Request.from_dict(request, settings.limits))
         if flags.get("differ") and isinstance(plan, ComparisonPlan):
             plan.member(1)  # A comparison goes on without a model, but this test needs both.
     except InputError as error:

@@ -2,34 +2,34 @@
 
 import sys
 from collections.abc import Callable
-from dataclasses import fields
-from functools import cache, partial
+from dataclasses import fields, replace
+from functools import partial
 from typing import Any
 
-from fitq.reports.solved import (
+from fitq.service.results.members import choose_member, require_kind, require_result
+from fitq.service.results.table import join_parts
+from fitq.service.schemas.refusal import Missing, NoResult
+from fitq.service.store import Job, JobKind, Status, Store, StoredRequest
+from fitq.solver.batch import BatchPart, BatchPlan, plan_batch, table_of
+from fitq.solver.batch.compact import expanded
+from fitq.solver.batch.result import shown
+from fitq.solver.comparison import plan_comparison
+from fitq.solver.errors import Cancelled
+from fitq.solver.history import History
+from fitq.solver.jobs import (
     Origin,
     Solved,
     SolvedBatch,
     SolvedComparison,
     SolvedFit,
+    Stored,
     Unfitted,
-    curve_of,
+    restore,
 )
-from fitq.service.results.members import choose_member, require_kind, require_result
-from fitq.service.results.table import join_parts
-from fitq.service.schemas.refusal import Missing, NoResult
-from fitq.service.store import Job, JobKind, Status, Store, StoredRequest
-from fitq.solver.batch import BatchPlan, BatchResult, plan_batch, table_of
-from fitq.solver.batch.compact import expanded
-from fitq.solver.comparison import plan_comparison
-from fitq.solver.errors import Cancelled
-from fitq.solver.fitted import FittedModel
-from fitq.solver.history import History
 from fitq.solver.limits import Limits
 from fitq.solver.monitor import Monitor
 from fitq.solver.plan import plan_fit
 from fitq.solver.request import Request
-from fitq.solver.result import FitResult
 from fitq.times import as_text
 
 # A job that was accepted stays readable, however far the limits have been lowered since.
@@ -62,7 +62,7 @@ class Results:
         if member is None:
             return whole
         if job.kind is JobKind.BATCH:
-            return self._curves(job, self._batch(job))(member).to_dict()
+            return dict(self._curves(job, self._batch(job))(member).result)
         result = self._contents.member(job, member)
         if result is None:
             reason = next(rank["error"] for rank in whole["ranking"] if rank["member"] == member)
@@ -75,12 +75,14 @@ class Results:
         if job.kind is not JobKind.FIT and job.status is not Status.FINISHED:
             return History((), None)
         if job.kind is JobKind.BATCH and member is not None:
-            return self._curves(job, self._batch(job))(member).history
+            history = self._curves(job, self._batch(job))(member).history()
+            assert isinstance(history, History)
+            return history
         arrays = self._contents.history(job, member)
         return History.from_arrays(arrays) if arrays else History((), None)
 
-    def fitted(self, job: Job, member: int | None = None) -> FittedModel:
-        return self.fit(job, member).fitted
+    def fitted(self, job: Job, member: int | None = None) -> SolvedFit:
+        return self.fit(job, member)
 
     def fit(self, job: Job, member: int | None = None) -> SolvedFit:
         """A fit, or one member under its own name."""
@@ -89,8 +91,9 @@ class Results:
             return SolvedFit(plan_fit(self._request(job)), whole, _origin(job), self._monitor())
         if job.kind is JobKind.BATCH:
             plan = self._batch(job)
-            result = self._curves(job, plan)(member).to_dict()
-            fit = curve_of(plan, member, result, _origin(job), self._monitor())
+            fit = shown(
+                self._curves(job, plan)(member), _origin(job).of_member(plan.labels[member])
+            )
         else:
             fit = self.comparison(job).member(member)
         if isinstance(fit, Unfitted):
@@ -111,16 +114,15 @@ class Results:
         parts = [table_of(expanded(part.arrays), plan, part.start) for part in stored]
         if not parts:
             raise Missing.job()
-        table, curves = {"labels": plan.labels, **join_parts(parts)}, self._curves(job, plan)
-        return SolvedBatch.of(
-            plan, table, lambda member: curves(member).to_dict(), _origin(job), self._monitor()
-        )
+        table = {"labels": plan.labels, **join_parts(parts)}
+        return SolvedBatch(plan.design, table, self._curves(job, plan), _origin(job))
 
     def comparison(self, job: Job) -> SolvedComparison:
         require_kind(job, JobKind.COMPARISON, "a ranking")
-        result, result_of = require_result(job), cache(partial(self._contents.member, job))
-        plan = plan_comparison(self._request(job))
-        return SolvedComparison(plan, result, result_of, _origin(job), self._monitor())
+        stored = Stored(require_result(job), partial(self._contents.member, job))
+        solved = restore(plan_comparison(self._request(job)), stored, _origin(job), self._monitor())
+        assert isinstance(solved, SolvedComparison)
+        return solved
 
     def table(self, job: Job) -> dict[str, Any]:
         """A batch by column."""
@@ -138,11 +140,11 @@ class Results:
     def _batch(self, job: Job) -> BatchPlan:
         return plan_batch(self._request(job))
 
-    def _curves(self, job: Job, plan: BatchPlan) -> Callable[[int], FitResult]:
+    def _curves(self, job: Job, plan: BatchPlan) -> Callable[[int], SolvedFit | Unfitted]:
         """A way to each curve's result. It keeps the last part read, for the curves next to it."""
         start, held = 0, None
 
-        def curve(member: int) -> FitResult:
+        def curve(member: int) -> SolvedFit | Unfitted:
             nonlocal start, held
             if self._monitor().cancelled():
                 raise Cancelled
@@ -151,8 +153,9 @@ class Results:
                 if part is None:
                     raise Missing.job()
                 start = part.start
-                held = BatchResult.from_arrays(plan, start, expanded(part.arrays))
-            return held.member(member - start)
+                held = BatchPart.from_arrays(plan, start, expanded(part.arrays))
+            fit = held.member(member - start)
+            return replace(fit, monitor=self._monitor()) if isinstance(fit, SolvedFit) else fit
 
         return curve
 

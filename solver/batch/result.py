@@ -1,21 +1,23 @@
 """The results of a batch, kept as arrays. The full result of a curve is made on request."""
 
-from collections.abc import Mapping
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from fitq.solver.arrays import Array, Floats
+from fitq.solver.arrays import Array
 from fitq.solver.batch.plan import BatchPlan
-from fitq.solver.batch.table import figures_of, table_of
+from fitq.solver.batch.table import UNFITTED, table_of
 from fitq.solver.calibration import covariance_at
 from fitq.solver.errors import InputError
+from fitq.solver.fitted import UNNAMED, Origin, SolvedFit, Unfitted
 from fitq.solver.history import Frame, Trace
 from fitq.solver.inference.fits import VERDICTS, Fits, verdict_numbers
 from fitq.solver.methods.stopping import Ending
+from fitq.solver.problem.design import Design
 from fitq.solver.problem.undefined import refuse_impossible
-from fitq.solver.result import FitResult, Particulars
+from fitq.solver.result import describe, describe_unfitted
 
 _HISTORY = "history_"
 _STORED_TYPES = {
@@ -24,8 +26,39 @@ _STORED_TYPES = {
 }
 
 
-class BatchResult:
-    """Arrays with one entry a curve. A figure that is undefined is NaN."""
+@dataclass(frozen=True)
+class SolvedBatch:
+    """The record of a batch: its table, and a way to the record of each curve."""
+
+    design: Design
+    table: Mapping[str, Any]
+    """By column, as the API gives it, with numbers as arrays."""
+    fit: Callable[[int], SolvedFit | Unfitted]
+    """It is called only for the curves that are asked about."""
+    origin: Origin = UNNAMED
+
+    def member(self, index: int) -> SolvedFit | Unfitted:
+        """Give a curve under its own name, if it has a fit to show."""
+        return shown(self.fit(index), self.origin.of_member(self.table["labels"][index]))
+
+    @property
+    def verdict(self) -> str:
+        """That of the worst curve."""
+        return str(max(set(self.table["verdict"]), key=VERDICTS.tolist().index))
+
+
+def shown(fit: SolvedFit | Unfitted, origin: Origin) -> SolvedFit | Unfitted:
+    """Give a curve's record as a report shows it: with its origin, or as why it failed."""
+    if isinstance(fit, Unfitted):
+        return fit
+    if Ending[fit.result["termination"].upper()] in UNFITTED:
+        return Unfitted(fit.result["warnings"][0]["message"])
+    own = fit.origin if fit.origin.source else origin  # It may have had a file to itself.
+    return replace(fit, origin=replace(own, title=origin.title))
+
+
+class BatchPart:
+    """The fits of a range of a batch's curves, as arrays with one entry a curve."""
 
     def __init__(self, plan: BatchPlan, start: int, fits: Fits, trace: Trace) -> None:
         self._plan = plan
@@ -36,67 +69,33 @@ class BatchResult:
     def __len__(self) -> int:
         return len(self._fits.rss)
 
-    def __repr__(self) -> str:
-        return f"<BatchResult {', '.join(f'{key}={n}' for key, n in self.counts().items())}>"
-
-    @property
-    def labels(self) -> list[str]:
-        return self._plan.labels[self._start : self._start + len(self)]
-
-    @property
-    def verdict(self) -> Array:
-        return np.asarray(VERDICTS[verdict_numbers(self._fits.concerns)])
-
-    @property
-    def rss(self) -> Floats:
-        return self._fits.rss
-
-    @property
-    def values(self) -> dict[str, Floats]:
-        return dict(self._table["values"])
-
-    @property
-    def stderr(self) -> dict[str, Floats]:
-        return dict(self._table["stderr"])
-
-    @property
-    def derived(self) -> dict[str, Floats]:
-        return dict(self._table["derived"])
-
-    @property
-    def derived_stderr(self) -> dict[str, Floats]:
-        return dict(self._table["derived_stderr"])
-
-    @cached_property
-    def _table(self) -> dict[str, Any]:
-        return figures_of(self._summary())
-
     def counts(self) -> dict[str, int]:
         tally = np.bincount(verdict_numbers(self._fits.concerns), minlength=len(VERDICTS))
         return {"count": len(self), **dict(zip(VERDICTS, tally.tolist(), strict=True))}
 
     def table(self) -> dict[str, Any]:
-        """Everything by column, with the codes of each curve's warnings."""
-        return {"labels": self.labels, **table_of(self._summary(), self._plan, self._start)}
+        """Give everything by column, with the codes of each curve's warnings."""
+        labels = self._plan.labels[self._start : self._start + len(self)]
+        return {"labels": labels, **table_of(self._summary(), self._plan, self._start)}
 
     @np.errstate(all="ignore")
-    def member(self, index: int) -> FitResult:
-        """The full result of one curve, with its history."""
-        if not -len(self) <= index < len(self):
-            raise IndexError(f"the batch has {len(self):,} curves, numbered from 0")
-        index %= len(self)
+    def member(self, index: int) -> SolvedFit | Unfitted:
+        """Make the full record of the part's `index`-th curve."""
         design, fit = self._plan.design, self._fits.take(np.array([index]))
+        history, plan = self._trace.history(index, design.layout.names), None
         try:
             plan = self._plan.member(self._start + index)
             refuse_impossible(plan, fit.x[0], Ending(fit.ending[0]))
         except InputError as error:
-            particulars = Particulars.refused(fit.x.shape[1], error.message)
-            return FitResult(design, fit, particulars, self._trace, index)
-        problem, covariance = covariance_at(
-            plan.problem, design.options, fit.x[0], fit.variance[0], fit.loss_scale[0]
-        )
-        particulars = Particulars.of(plan, problem, fit, covariance)
-        return FitResult(design, fit, particulars, self._trace, index)
+            result = describe_unfitted(design, fit, error.message, history)
+            if plan is None:
+                return Unfitted(error.message, result, lambda: history)
+        else:
+            problem, covariance = covariance_at(
+                plan.problem, design.options, fit.x[0], fit.variance[0], fit.loss_scale[0]
+            )
+            result = describe(plan, problem, fit, covariance, history)
+        return SolvedFit(plan, result, history=lambda: history)
 
     def _summary(self) -> dict[str, Array]:
         layout = self._plan.design.layout
@@ -116,7 +115,7 @@ class BatchResult:
         return arrays
 
     @classmethod
-    def from_arrays(cls, plan: BatchPlan, start: int, arrays: Mapping[str, Array]) -> "BatchResult":
+    def from_arrays(cls, plan: BatchPlan, start: int, arrays: Mapping[str, Array]) -> "BatchPart":
         fits = Fits.from_arrays(arrays)
         columns = {n.removeprefix(_HISTORY): c for n, c in arrays.items() if n.startswith(_HISTORY)}
         return cls(plan, start, fits, Trace(frames=[_restored(columns)] if columns else []))

@@ -9,7 +9,7 @@ import numpy as np
 from fitq.solver.arrays import Indices, once_if_alike
 from fitq.solver.batch.chunks import Chunk, chunks
 from fitq.solver.batch.plan import BatchPlan
-from fitq.solver.batch.result import BatchResult
+from fitq.solver.batch.result import BatchPart
 from fitq.solver.batch.shapes import Shapes
 from fitq.solver.batch.solving import ChunkFit
 from fitq.solver.calibration import opening
@@ -43,7 +43,7 @@ def run_batch(
     start: int = 0,
     stop: int | None = None,
     seconds: float | None = None,
-) -> BatchResult:
+) -> BatchPart:
     """`seconds` replaces the request's time limit. Curves that it cuts short have not converged."""
     stop = plan.count if stop is None else stop
     seconds = plan.design.request.seconds if seconds is None else seconds
@@ -61,7 +61,7 @@ def run_batch(
             done += len(chunk.curves)
             watch.advance(done / (stop - start))
             del chunk, trace
-    return BatchResult(plan, start, _assembled(plan, parts, stop - start), history)
+    return BatchPart(plan, start, _assembled(plan, parts, stop - start), history)
 
 
 @cache

@@ -16,7 +16,7 @@ from fitq.solver.problem.undefined import refuse_impossible
 
 UNDETERMINED = VAGUE | CONCERNS(Concern.AT_BOUND)
 """The marks of a parameter whose value the data did not set."""
-_UNFITTED = (Ending.NOT_FINITE, Ending.BAD_DATA, Ending.OUT_OF_RANGE)
+UNFITTED = (Ending.NOT_FINITE, Ending.BAD_DATA, Ending.OUT_OF_RANGE)
 _MOST_EXPLAINED = 200
 """Finding a curve's reason takes planning it again, so past this many it is left to its member."""
 
@@ -80,7 +80,7 @@ def _by_name(columns: Floats, names: list[str]) -> dict[str, Floats]:
 def _reasons(plan: BatchPlan, start: int, fits: Fits) -> list[str | None]:
     """Say why each curve that could not be fitted at all could not."""
     reasons: list[str | None] = [None] * len(fits.rss)
-    for number, curve in enumerate(np.flatnonzero(np.isin(fits.ending, _UNFITTED)).tolist()):
+    for number, curve in enumerate(np.flatnonzero(np.isin(fits.ending, UNFITTED)).tolist()):
         reasons[curve] = "The curve could not be fitted. Its own result says why."
         if number < _MOST_EXPLAINED:
             try:

@@ -6,15 +6,13 @@ meets that curve exactly. A curve that is met only in a limit, as a line is by a
 """
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from fitq.solver.arrays import Floats
+from fitq.solver.fitted import SolvedFit
 from fitq.solver.monitor import Watch
 from fitq.solver.objective.objective import Objective
-from fitq.solver.plan import FitPlan
-from fitq.solver.result import FitResult
 from fitq.solver.search.multistart import project
 from fitq.solver.search.subsample import subsample
 
@@ -29,24 +27,15 @@ _HEADWAY, _PLUNGE = 0.8, 0.1
 _MOST_ROWS = 200
 
 
-class Fitted(NamedTuple):
-    plan: FitPlan
-    result: FitResult
-
-    @property
-    def x(self) -> Floats:
-        return np.array([self.result.values[name] for name in self.plan.design.layout.names])
-
-
-def is_nested(simpler: Fitted, fuller: Fitted, watch: Watch) -> bool:
+def is_nested(simpler: SolvedFit, fuller: SolvedFit, watch: Watch) -> bool:
     random, small, large = np.random.default_rng(0), simpler.plan.problem, fuller.plan.problem
     if small.size >= large.size or small.objective.priors or large.objective.priors:
         return False
-    errors = np.array([simpler.result.stderr[n] or 0.0 for n in simpler.plan.design.layout.names])
+    errors = np.array([simpler.result["parameters"][n]["stderr"] or 0.0 for n in simpler.names])
     # A place is moved by a few of its errors, as a share of its value may take it out of the data.
     reach = np.minimum(_MOVE * np.abs(simpler.x), np.where(errors > 0, 5 * errors, np.inf))
     moved = small.box.clip((simpler.x + reach * random.uniform(0.5, 1, small.size))[None])
-    labels = [[each.label for each in f.plan.design.binding.responses] for f in (simpler, fuller)]
+    labels = [[each.label for each in f.design.binding.responses] for f in (simpler, fuller)]
     curves = {
         (block.group, labels[0][block.output]): block.fitted(moved, small.curves)
         for block in small.objective.blocks
@@ -73,14 +62,16 @@ def is_nested(simpler: Fitted, fuller: Fitted, watch: Watch) -> bool:
     return bool(cost.min(initial=np.inf) <= exact)
 
 
-def _starts(simpler: Fitted, fuller: Fitted, moved: Floats, random: np.random.Generator) -> Floats:
+def _starts(
+    simpler: SolvedFit, fuller: SolvedFit, moved: Floats, random: np.random.Generator
+) -> Floats:
     """Try the simpler model's values under their own names, and under any.
 
     What it lacks keeps the fuller model's fitted value, or is 0 or 1.
     """
-    layout, own = simpler.plan.design.layout, fuller.x
+    layout, own = simpler.design.layout, fuller.x
     values = dict(zip(layout.parameters, layout.quantities.values(moved)[0], strict=False))
-    names = fuller.plan.design.layout.names
+    names = fuller.names
     named = np.array([values.get(n, values.get(n.partition("[")[0], np.nan)) for n in names])
     starts = [own, *(np.where(np.isnan(named), rest, named) for rest in (own, 0.0, 1.0))]
     pool = np.array([*values.values(), 0.0, 1.0])

@@ -1,20 +1,21 @@
 """A comparison from beginning to end: each fit, the ranking, and the tests."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import permutations
 from typing import Any
 
 import numpy as np
 
-from fitq.solver.comparison.nesting import Fitted, is_nested
+from fitq.solver.comparison.nesting import is_nested
 from fitq.solver.comparison.plan import ComparisonPlan
 from fitq.solver.errors import InputError
+from fitq.solver.fitted import UNNAMED, Origin, SolvedFit, Unfitted
 from fitq.solver.fitting import fit_plan
 from fitq.solver.inference.nested import nested_test
 from fitq.solver.inference.statistics import criteria
 from fitq.solver.monitor import Monitor, Watch
-from fitq.solver.result import FitResult
 from fitq.solver.search.effort import SURVEY, THOROUGH
 
 _MOST_TESTED = 12
@@ -26,71 +27,87 @@ _SLACK = 0.1
 
 
 @dataclass(frozen=True)
-class Comparison:
-    ranking: list[dict[str, Any]]
-    """The best first. `member` is the model's place among those given, and in `members`."""
-    members: list[FitResult | None]
-    tests: list[dict[str, Any]] = field(default_factory=list)
-    """For each nested pair of members, whether the fuller fits better than chance would have it."""
+class SolvedComparison:
+    """The record of a comparison. A member is a model's place among those given."""
 
-    def to_dict(self) -> dict[str, Any]:
-        return {"ranking": self.ranking, "tests": self.tests}
+    plan: ComparisonPlan
+    result: Mapping[str, Any]
+    """The `ranking`, best first, and the `tests` of nested pairs."""
+    fit: Callable[[int], SolvedFit | None]
+    """Gives `None` for a model that could not be fitted."""
+    origin: Origin = UNNAMED
+
+    def rank(self, member: int) -> Mapping[str, Any]:
+        ranking: Sequence[Mapping[str, Any]] = self.result["ranking"]
+        return next(rank for rank in ranking if rank["member"] == member)
+
+    def member(self, index: int) -> SolvedFit | Unfitted:
+        """Give a model's fit under its own name."""
+        if (fit := self.fit(index)) is None:
+            return Unfitted(self.rank(index)["error"])
+        return replace(fit, origin=self.origin.of_member(self.rank(index)["model"]))
+
+    def result_of(self, index: int) -> Mapping[str, Any] | None:
+        return fit.result if (fit := self.fit(index)) else None
+
+    def leaders(self, most: int) -> dict[int, SolvedFit]:
+        """Give the best models that have a fit, by member."""
+        members = (rank["member"] for rank in self.result["ranking"][:most])
+        return {n: fit for n in members if isinstance(fit := self.member(n), SolvedFit)}
+
+    @property
+    def verdict(self) -> str:
+        """That of the best model."""
+        return str(self.result["ranking"][0]["verdict"])
 
 
 @np.errstate(all="ignore")
-def run_comparison(plan: ComparisonPlan, monitor: Monitor | None = None) -> Comparison:
+def run_comparison(plan: ComparisonPlan, monitor: Monitor | None = None) -> SolvedComparison:
     with Watch.start(monitor, plan.request.seconds).active() as watch:
-        members, entries = _fit_all(plan, watch.leaving(_TIME_FOR_TESTS))
+        fits, entries = _fit_all(plan, watch.leaving(_TIME_FOR_TESTS))
         ranking = _ranked(entries)
-        return Comparison(ranking, members, _tests(plan, members, ranking, watch))
+        result = {"ranking": ranking, "tests": _tests(plan, fits, ranking, watch)}
+        return SolvedComparison(plan, result, fits.get)
 
 
 def _fit_all(
     plan: ComparisonPlan, watch: Watch
-) -> tuple[list[FitResult | None], list[dict[str, Any]]]:
+) -> tuple[dict[int, SolvedFit], list[dict[str, Any]]]:
     effort = THOROUGH if plan.request.models else SURVEY
-    members: list[FitResult | None] = []
-    entries = []
+    fits, entries = {}, []
     for index, spec in enumerate(plan.specs):
-        entry = dict.fromkeys(("rss", "aicc", "delta_aicc", "weight", "error"))
+        entry = {"member": index, "model": spec.title, "verdict": "failed"}
+        entry |= dict.fromkeys(("rss", "aicc", "delta_aicc", "weight", "error"))
         try:
-            member = plan.member(index)
-            result = fit_plan(member, watch.sharing(plan.count - index), effort)
+            fits[index] = fit_plan(plan.member(index), watch.sharing(plan.count - index), effort)
         except InputError as error:
-            members.append(None)
             entry["error"] = error.message
         else:
-            members.append(result)
-            entry |= _figures(Fitted(member, result))
-        verdict = members[-1].verdict if members[-1] is not None else "failed"
-        entries.append({"member": index, "model": spec.title, "verdict": verdict, **entry})
+            entry |= {"verdict": fits[index].verdict, **_figures(fits[index])}
+        entries.append(entry)
         watch.advance((index + 1) / plan.count)
-    return members, entries
+    return fits, entries
 
 
-def _rounding(fitted: Fitted) -> float:
-    """Exact fits differ only by rounding, so no rss counts as less than this."""
-    objective = fitted.plan.problem.objective
-    energy = float(objective.energy(fitted.plan.problem.curves)[0])
+def _rounding(fit: SolvedFit) -> float:
+    """Give the least rss that means anything, since exact fits differ only by rounding."""
+    objective = fit.plan.problem.objective
+    energy = float(objective.energy(fit.plan.problem.curves)[0])
     return max((1000 * objective.accuracy) ** 2 * energy, 1e-300)
 
 
-def _figures(fitted: Fitted) -> dict[str, Any]:
-    problem, result = fitted.plan.problem, fitted.result
-    if not result.converged:
-        return {"rss": result.statistics["rss"], "error": result.warnings[0].message}
+def _figures(fit: SolvedFit) -> dict[str, Any]:
+    problem, statistics = fit.plan.problem, fit.result["statistics"]
+    rss, aicc = statistics["rss"], statistics["aicc"]
+    if not fit.result["converged"]:
+        return {"rss": rss, "error": fit.result["warnings"][0]["message"]}
     # With several variances the rss is already that of their geometric mean.
-    rss = max(result.rss, 0.0 if problem.variances else _rounding(fitted), 1e-300)
-    misfit = (
-        result.misfit
-        if rss == result.rss
-        else problem.noise.misfit(problem.fitted(fitted.x[None]), rss)
-    )
-    aicc = criteria(misfit, problem.objective.rows, problem.size)["aicc"]
-    if math.isnan(aicc):
-        message = f"AICc needs at least {problem.size + 2} rows for this model."
-        return {"rss": result.rss, "error": message}
-    return {"rss": result.rss, "aicc": aicc}
+    if rss < (least := 1e-300 if problem.variances else _rounding(fit)):
+        misfit = problem.noise.misfit(problem.fitted(fit.x[None]), least)
+        aicc = criteria(misfit, problem.objective.rows, problem.size)["aicc"]
+    if aicc is None or math.isnan(aicc):
+        return {"rss": rss, "error": f"AICc needs at least {problem.size + 2} rows for this model."}
+    return {"rss": rss, "aicc": aicc}
 
 
 def _ranked(entries: list[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -109,26 +126,23 @@ def _ranked(entries: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 def _tests(
     plan: ComparisonPlan,
-    members: list[FitResult | None],
+    fits: Mapping[int, SolvedFit],
     ranking: list[dict[str, Any]],
     watch: Watch,
 ) -> list[dict[str, Any]]:
     most = _MOST_TESTED if plan.request.models else _MOST_TESTED_OF_CATALOGUE
-    fitted = {
-        index: Fitted(plan.member(index), result)
-        for index in sorted(entry["member"] for entry in ranking[:most])
-        if (result := members[index]) is not None and result.converged
-    }
+    best = sorted(entry["member"] for entry in ranking[:most])
+    fitted = {n: fits[n] for n in best if n in fits and fits[n].result["converged"]}
     tests = []
     for (first, simpler), (second, fuller) in permutations(fitted.items(), 2):
         if watch.expired() or not is_nested(simpler, fuller, watch):
             continue
-        problem, result = fuller.plan.problem, fuller.result
+        problem, statistics = fuller.plan.problem, fuller.result["statistics"]
         degrees, extra = problem.objective.rows - problem.size, problem.size - len(simpler.x)
-        squares = (result.statistics["reduced_chi_square"] or 0.0) * degrees
+        squares = (statistics["reduced_chi_square"] or 0.0) * degrees
         if not problem.variances:
             squares = max(squares, _rounding(fuller))
-        gain = simpler.result.rss - result.rss
+        gain = simpler.result["statistics"]["rss"] - statistics["rss"]
         # A fuller model that fits worse has missed its minimum, and a test of it means nothing.
         if gain < -_SLACK * squares / max(degrees, 1):
             continue

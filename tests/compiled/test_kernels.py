@@ -7,7 +7,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from fitq.solver import InputError
+from fitq import InputError
 from fitq.solver.compiled import compiler, sweep
 from fitq.solver.compiled.compiler import Compiler
 from fitq.solver.compiled.emitter import has_form

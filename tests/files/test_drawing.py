@@ -13,7 +13,7 @@ from fitq.plotting.chart import chart_of, charts_of
 from fitq.plotting.drawing import draw_chart
 from fitq.plotting.shapes import Showing, View
 from fitq.reports.pictures import picture_of
-from fitq.reports.solved import Origin, SolvedFit
+from fitq.reports.solved import Origin
 from fitq.solver.fitting import run_fit
 from fitq.solver.limits import Limits
 from fitq.solver.plan import plan_fit
@@ -26,7 +26,7 @@ DECAY = {"x": X, "y": 9 * np.exp(-X) + 0.1 * NOISE}
 
 def fitted(model, data=None, **more):
     plan = plan_fit(Request.from_dict({"model": model, "data": data, **more}, Limits()))
-    return SolvedFit(plan, run_fit(plan).to_dict())
+    return run_fit(plan)
 
 
 def render(fit, fmt, title=None, **showing):

@@ -36,7 +36,7 @@ def solved(case):
     plan = plan_fit(Request.from_dict(body, LIBRARY_LIMITS))
     result = run_fit(plan)
     x = np.array([*result.values.values()])
-    scale = result.to_dict()["loss_scale"] or np.nan
+    scale = result.result["loss_scale"] or np.nan
     return restored(plan.problem, plan.design.options, x, scale), x[None]
 
 

@@ -5,7 +5,6 @@ import pytest
 
 from benchmarks.ode_systems import Experiment
 from fitq import compare, fit, fit_batch
-from fitq.solver.fitted import FittedModel
 from fitq.solver.fitting import run_fit
 from fitq.solver.limits import Limits
 from fitq.solver.plan import plan_fit
@@ -36,7 +35,7 @@ def agree(ours, theirs, rtol=2e-4):
 
 def fitted(model, data, **parts):
     plan = plan_fit(Request.from_dict({"model": model, "data": data, **parts}, Limits()))
-    return FittedModel(plan, run_fit(plan).to_dict())
+    return run_fit(plan)
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ def test_a_snapshot_may_be_taken_the_instant_that_it_is_offered():
     request = Request.from_dict(
         {"model": "a*x", "data": {"x": [1, 2, 3], "y": [2, 4, 6.1]}}, LIBRARY_LIMITS
     )
-    history = run_fit(plan_fit(request)).history
+    history = run_fit(plan_fit(request)).history()
     attempt = Hurried(Claim("id", 1, JobKind.FIT, 1, 0, 1, 1, "holder", 60, 0, None), shutdown=None)
     while not any(taken):
         attempt.report(None, lambda: history)

@@ -9,12 +9,12 @@ from fitq.plotting.shapes import Showing
 from fitq.reports import pictures
 from fitq.reports import workbook as workbooks
 from fitq.reports.pdf import pdf_report
-from fitq.reports.solved import Origin, SolvedBatch, SolvedComparison, SolvedFit
+from fitq.reports.solved import Origin, SolvedFit
 from fitq.reports.text import html_report, text_report
 from fitq.reports.workbook import workbook_report
-from fitq.solver.batch import plan_batch, run_batch
+from fitq.solver.batch import plan_batch
 from fitq.solver.comparison import plan_comparison, run_comparison
-from fitq.solver.fitting import run_fit
+from fitq.solver.jobs import solve
 from fitq.solver.limits import Limits
 from fitq.solver.plan import plan_fit
 from fitq.solver.request import Request
@@ -30,20 +30,17 @@ pytestmark = pytest.mark.slow
 
 def fit(title=None, **body):
     plan = plan_fit(Request.from_dict(body, Limits()))
-    return SolvedFit(plan, run_fit(plan).to_dict(), Origin(title))
+    return solve(plan, origin=Origin(title))
 
 
 def batch(title=None, **body):
     plan = plan_batch(Request.from_dict(body, Limits()))
-    found = run_batch(plan)
-    return SolvedBatch.of(plan, found.table(), lambda at: found.member(at).to_dict(), Origin(title))
+    return solve(plan, origin=Origin(title))
 
 
 def comparison(**body):
     plan = plan_comparison(Request.from_dict(body, Limits()))
-    found = run_comparison(plan)
-    results = [member and member.to_dict() for member in found.members]
-    return SolvedComparison(plan, found.to_dict(), results.__getitem__)
+    return run_comparison(plan)
 
 
 def test_a_report_says_how_the_job_was_fitted():

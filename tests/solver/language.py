@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from fitq.solver import InputError
+from fitq import InputError
 from fitq.solver.limits import Limits
 from fitq.solver.plan import plan_fit
 from fitq.solver.request import Request

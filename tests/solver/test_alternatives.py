@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.generated import as_function
 from fitq import fit, fit_batch
-from fitq.solver.batch import BatchResult, plan_batch, run_batch
+from fitq.solver.batch import BatchPart, plan_batch, run_batch
 from fitq.solver.limits import Limits
 from fitq.solver.request import Request
 from tests.cases import load_cases
@@ -86,11 +86,11 @@ def test_a_system_of_equations_is_ambiguous_in_the_same_way():
 def test_a_batch_keeps_to_one_branch_and_stores_the_other(count):
     truth, data = subjects(count)
     plan = plan_batch(Request.from_dict({"model": ORAL, "data": data}, Limits()))
-    table = BatchResult.from_arrays(plan, 0, run_batch(plan).to_arrays())
-    np.testing.assert_allclose(table.values["ke"], truth["ke"][:, 0], rtol=0.15)
+    table = BatchPart.from_arrays(plan, 0, run_batch(plan).to_arrays())
+    np.testing.assert_allclose(table.table()["values"]["ke"], truth["ke"][:, 0], rtol=0.15)
     assert all("ambiguous" in each for each in table.table()["warnings"])
-    (other,) = table.member(2).alternatives
-    assert other["parameters"]["ka"] == pytest.approx(table.values["ke"][2], rel=1e-4)
+    (other,) = table.member(2).result["alternatives"]
+    assert other["parameters"]["ka"] == pytest.approx(table.member(2).values["ke"], rel=1e-4)
 
 
 def test_a_batch_keeps_to_the_branch_of_its_start():

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from benchmarks.curves import FAMILIES
 from fitq import fit, fit_batch
-from fitq.solver.batch import BatchResult, plan_batch, run_batch, table_of
+from fitq.solver.batch import BatchPart, plan_batch, run_batch, table_of
 from fitq.solver.errors import Cancelled
 from fitq.solver.limits import Limits
 from fitq.solver.monitor import Monitor
@@ -118,23 +118,23 @@ def test_a_robust_loss_does_not_take_a_steep_first_point_for_a_spike():
 def test_a_part_comes_back_whole_from_its_arrays():
     plan = peaks(30, parameters=PEAK.start, derived={"area": "h*s*sqrt(2*pi)"})
     whole, arrays = run_batch(plan), run_batch(plan, start=10, stop=20).to_arrays()
-    part = BatchResult.from_arrays(plan, 10, arrays)
-    assert part.labels == whole.labels[10:20]
+    part = BatchPart.from_arrays(plan, 10, arrays)
+    assert part.table()["labels"] == whole.table()["labels"][10:20]
     assert table_of(arrays, plan, 10)["derived"]["area"] == pytest.approx(
-        whole.derived["area"][10:20]
+        whole.table()["derived"]["area"][10:20]
     )
     assert part.member(3).values == pytest.approx(whole.member(13).values)
-    assert part.member(3).history[0]["parameters"] == PEAK.start
-    assert len(part.member(3).history) == part.member(3).iterations + 1
+    assert part.member(3).history()[0]["parameters"] == PEAK.start
+    assert len(part.member(3).history()) == part.member(3).result["iterations"] + 1
 
 
 def test_a_stored_history_keeps_the_trials_that_were_refused():
     plan = peaks(12, parameters=PEAK.start | {"c": 8}, options={"method": "lm"})
     fresh = run_batch(plan)
-    stored = BatchResult.from_arrays(plan, 0, fresh.to_arrays())
-    histories = [fresh.member(index).history.entries() for index in range(12)]
+    stored = BatchPart.from_arrays(plan, 0, fresh.to_arrays())
+    histories = [fresh.member(index).history().entries() for index in range(12)]
     assert any(entry["trial"] != entry["parameters"] for each in histories for entry in each)
-    assert [stored.member(index).history.entries() for index in range(12)] == histories
+    assert [stored.member(index).history().entries() for index in range(12)] == histories
 
 
 def test_a_batch_reports_progress_and_can_be_cancelled():
@@ -156,4 +156,4 @@ def test_a_batch_reports_progress_and_can_be_cancelled():
 def test_curves_that_the_time_limit_cuts_short_have_not_converged():
     table = run_batch(peaks(50), seconds=1e-9)
     assert table.counts() == {"count": 50, "good": 0, "doubtful": 0, "failed": 50}
-    assert table.member(0).to_dict()["termination"] == "time_limit"
+    assert table.member(0).result["termination"] == "time_limit"

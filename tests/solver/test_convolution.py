@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from fitq import fit, fit_batch
-from fitq.solver.fitted import FittedModel
 from fitq.solver.fitting import run_fit
 from tests.solver.language import assert_exact_derivatives, curves, planned, refusal
 
@@ -67,7 +66,7 @@ def test_the_axis_may_be_named_inferred_or_rounded():
 
 def predictor(text, y):
     plan = planned(text, DATA | {"y": y})
-    return FittedModel(plan, run_fit(plan).to_dict())
+    return run_fit(plan)
 
 
 def test_a_smooth_function_is_predicted_between_and_beyond_the_rows():

@@ -5,7 +5,6 @@ import pytest
 from scipy import special
 
 from fitq import InputError, fit, fit_batch
-from fitq.solver.fitted import FittedModel
 from fitq.solver.fitting import run_fit
 from tests.solver.language import X, assert_exact_derivatives, curves, planned, refusal
 
@@ -176,7 +175,7 @@ def test_a_pole_or_a_jump_is_still_refused(text):
 
 def test_a_prediction_takes_the_limit_too():
     plan = planned("a*sin(b*x)/x", {"x": X, "y": 2 * np.sin(1.5 * X) / X})
-    found = FittedModel(plan, run_fit(plan).to_dict()).predict({"x": [0]})
+    found = run_fit(plan).predict({"x": [0]})
     assert (found["y"][0], found["confidence"]["upper"][0]) == pytest.approx((3, 3))
 
 

@@ -42,7 +42,7 @@ def test_the_rows_are_those_of_the_data_whatever_their_order_and_gaps():
 
 def test_a_batch_names_the_curves_and_the_rows():
     table = fit_batch(DECAY, {"x": X, "y": [Y] * 10 + [spoilt([7, 20], [15, 15])]})
-    assert table.table()["warnings"] == [[]] * 10 + [["outliers"]]
+    assert list(table.table()["warnings"]) == [""] * 10 + ["outliers"]
     assert warning(table.member(10), "outliers").rows == (8, 21)
 
 
@@ -93,7 +93,7 @@ def test_other_columns_pass_without_a_word():
 def test_a_batch_tells_of_an_unused_column_too():
     data = {"x": X, "A": Y, "B": 2 * Y, "sd": np.full(30, 0.02)}
     table = fit_batch(DECAY, data, columns={"y": ["A", "B"]})
-    assert table.table()["warnings"] == [["column_unused"]] * 2
+    assert list(table.table()["warnings"]) == ["column_unused"] * 2
 
 
 def test_a_residual_with_no_column_is_said_to_be_repeated():

@@ -6,11 +6,10 @@ import pytest
 from benchmarks import degenerate, hard_batches, trades
 from benchmarks.generated import least_rss
 from fitq import fit, fit_batch
+from fitq.fitting import run
 from fitq.solver import monitor
-from fitq.solver.fitting import run_fit
 from fitq.solver.limits import Limits
 from fitq.solver.monitor import Monitor
-from fitq.solver.plan import plan_fit
 from fitq.solver.request import Request
 
 X = np.linspace(0, 10, 40)
@@ -136,7 +135,7 @@ def within(seconds, monkeypatch, **body):
     clock = Ticking()
     monkeypatch.setattr(monitor, "time", clock)
     request = Request.from_dict({**body, "options": {"time_limit": seconds}}, Limits())
-    return run_fit(plan_fit(request), clock)
+    return run("fit", request, clock)
 
 
 @pytest.mark.parametrize("seconds", [0.04, 0.06, 0.1])

@@ -8,7 +8,6 @@ from scipy import optimize, special
 
 from benchmarks.coverage import EXPERIMENTS, simulate
 from fitq import InputError, compare, fit, fit_batch
-from fitq.solver.fitted import FittedModel
 from fitq.solver.fitting import run_fit
 from fitq.solver.limits import LIBRARY_LIMITS
 from fitq.solver.plan import plan_fit
@@ -23,7 +22,7 @@ links, families = sm.families.links, sm.families
 def fitted(model, data, **options):
     body = {"model": model, "data": data, "options": options}
     plan = plan_fit(Request.from_dict(body, LIBRARY_LIMITS))
-    return FittedModel(plan, run_fit(plan).to_dict())
+    return run_fit(plan)
 
 
 def glm_case(noise, seed=0):
@@ -329,7 +328,7 @@ def test_what_has_no_meaning_is_refused_by_name(model, data, options, words):
 def test_a_curve_of_a_batch_that_its_noise_rules_out_fails_with_the_reason():
     y = [[3, 5, 4, 8, 9], [3, -1, 4, 8, 9]]
     table = fit_batch("a + b*x", FEW | {"y": y}, noise="poisson").table()
-    assert table["verdict"] == ["good", "failed"]
+    assert list(table["verdict"]) == ["good", "failed"]
     assert "negative in row 2" in table["reasons"][1]
 
 

@@ -6,7 +6,6 @@ from scipy import stats
 
 from fitq import InputError, compare, fit, fit_batch
 from fitq.solver.batch import plan_batch, run_batch
-from fitq.solver.fitted import FittedModel
 from fitq.solver.fitting import run_fit
 from fitq.solver.limits import LIBRARY_LIMITS
 from fitq.solver.plan import plan_fit
@@ -27,10 +26,9 @@ def request(**body):
 def test_a_selection_gives_the_fit_of_those_rows_and_keeps_the_rest_for_drawing():
     y = rates(0)
     plan = plan_fit(request(data={"x": X, "y": y}, select={"where": "x > 0.3", "exclude": [4]}))
-    result, kept = run_fit(plan), [1, 2, 4, 5, 6, 7, 8]
-    assert result.values == pytest.approx(fit(MODEL, {"x": X[kept], "y": y[kept]}).values)
-    assert (result.warnings, result.to_dict()["left_out"]) == ([], 2)
-    fitted = FittedModel(plan, result.to_dict())
+    fitted, kept = run_fit(plan), [1, 2, 4, 5, 6, 7, 8]
+    assert fitted.values == pytest.approx(fit(MODEL, {"x": X[kept], "y": y[kept]}).values)
+    assert (fitted.result["warnings"], fitted.result["left_out"]) == ([], 2)
     assert fitted.points().rows.tolist() == kept
     assert fitted.left_out().rows.tolist() == [0, 3]
     assert fitted.left_out().observed.tolist() == y[[0, 3]].tolist()
@@ -76,7 +74,7 @@ def test_a_condition_on_y_is_met_by_each_curve_of_a_batch_for_itself(shape):
     for index, y in enumerate(curves.values()):
         alone = fit(MODEL, {"x": X[y < 4.3], "y": y[y < 4.3]})
         assert batch.member(index).values == pytest.approx(alone.values, rel=1e-6)
-        assert batch.table()["warnings"][index] == []
+        assert batch.table()["warnings"][index] == ""
 
 
 def test_a_curve_that_a_condition_reads_stays_in_its_batch_and_a_flag_does_not():
@@ -141,16 +139,18 @@ def test_named_curves_are_the_groups_of_a_fit_and_can_be_tested_for_a_difference
 def test_a_member_of_a_wide_batch_is_called_by_its_own_name():
     data = {"x": X, "first": rates(0), "second": np.where(X < 0.3, np.nan, rates(1))}
     plan = plan_batch(request(data=data))
-    result = run_batch(plan).member(1)
-    assert "'second' is missing" in result.warnings[0].message
-    fitted = FittedModel(plan.member(1), result.to_dict())
+    fitted = run_batch(plan).member(1)
+    assert "'second' is missing" in fitted.result["warnings"][0]["message"]
     assert (fitted.response_label, fitted.roles.y) == ("second", ("second",))
 
 
 def test_a_curve_of_text_or_of_gaps_is_listed_with_its_reason():
     data = {"x": X, "a": rates(0), "b": ["OVRFLW", *rates(1)[1:]], "c": [None] * 9}
     table = fit_batch(MODEL, data).table()
-    assert (table["labels"], table["verdict"]) == (["a", "b", "c"], ["good", "failed", "failed"])
+    assert (table["labels"], list(table["verdict"])) == (
+        ["a", "b", "c"],
+        ["good", "failed", "failed"],
+    )
     assert table["reasons"][0] is None
     assert "'OVRFLW' in row 1" in table["reasons"][1]
     assert "'c' is missing" in table["reasons"][2]
@@ -241,7 +241,7 @@ def test_each_curve_of_complex_replicates_has_its_own_imaginary_columns():
     data = {"x": X} | {n + part: rates(0) for n in "pqrs" for part in ("", "_imag")}
     columns = {"y": {"first": ["p", "q"], "second": ["r", "s"]}}
     plan = plan_batch(request(model=f"(1 + 1j)*{MODEL}", data=data, columns=columns)).member(1)
-    assert FittedModel(plan, run_fit(plan).to_dict()).responses == ("second", "r_imag, s_imag")
+    assert run_fit(plan).responses == ("second", "r_imag, s_imag")
 
 
 DAYS = {"day": [f"2026-01-0{n}" for n in range(1, 10)], "y": rates(0)}

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from fitq import InputError, fit, fit_batch
-from fitq.solver.fitted import FittedModel
 from fitq.solver.fitting import run_fit
 from fitq.solver.limits import Limits
 from fitq.solver.problem.outline import outline
@@ -106,10 +105,9 @@ def test_a_label_can_switch_a_term_in_fits_and_predictions():
     strain = ["wild", "mutant", "other", None] * 2
     y = X * np.where(np.array(strain) == "wild", 5, 2)
     plan = planned("(a + d*(strain == 'wild'))*x", {"dose": X, "rate": y, "strain": strain})
-    result = run_fit(plan)
-    assert result.values == pytest.approx({"a": 2, "d": 3})
-    assert result.statistics["n"] == 6
-    model = FittedModel(plan, result.to_dict())
+    model = run_fit(plan)
+    assert model.values == pytest.approx({"a": 2, "d": 3})
+    assert model.result["statistics"]["n"] == 6
     found = model.predict({"x": [1, 1], "strain": ["mutant", "wild"]})
     assert found["y"] == pytest.approx([2, 5])
     with pytest.raises(InputError, match="Did you mean 'wild'"):

@@ -9,7 +9,6 @@ from scipy.optimize import curve_fit
 from benchmarks.calibration import coverage, simulate
 from benchmarks.curves import FAMILIES
 from fitq import InputError, fit
-from fitq.solver.fitted import FittedModel
 from fitq.solver.fitting import run_fit
 from fitq.solver.limits import Limits
 from fitq.solver.plan import plan_fit
@@ -23,7 +22,7 @@ DOSES = np.append(0, np.geomspace(0.01, 100, 9)).repeat(2)
 
 def fitted(model, data, **rest):
     plan = plan_fit(Request.from_dict({"model": model, "data": data, **rest}, Limits()))
-    return FittedModel(plan, run_fit(plan).to_dict())
+    return run_fit(plan)
 
 
 def standards(seed):

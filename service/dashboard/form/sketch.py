@@ -104,4 +104,4 @@ def _at_start(plan: FitPlan) -> FittedModel:
         "parameters": {name: {"value": value} for name, value in starts},
         "time_axis": time_axis and time_axis.to_dict(),
     }
-    return FittedModel(plan, result, client_monitor())
+    return FittedModel(plan, result, monitor=client_monitor())

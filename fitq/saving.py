@@ -1,5 +1,6 @@
-"""A request as JSON, for a server or for a saved result, and back again."""
+"""Requests and results as JSON, for a server or a file, and back again."""
 
+import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +13,9 @@ from fitq.solver.problem.combinations import is_complex
 from fitq.solver.request import Request
 from fitq.solver.request.function import PythonFunction
 from fitq.times import as_text
+
+FORMAT = 1
+"""The version of the JSON that `saved_text` writes."""
 
 
 @dataclass(frozen=True)
@@ -33,8 +37,13 @@ def body_of(request: Request) -> dict[str, Any]:
     return request.spec() | ({"data": data} if data else {})
 
 
-def saved_request(request: Request, many: bool) -> dict[str, Any]:
-    """A traced function is saved as its formula, and any other by its name and signature."""
+def saved_text(request: Request, many: bool, contents: Mapping[str, Any]) -> str:
+    """Write a result's `contents` as JSON, with its request and data.
+
+    A traced function is saved as its formula, and any other by its name and signature.
+    """
+    from fitq.json_text import encode_json
+
     body = body_of(request)
     for number, spec in enumerate(request.models or filter(None, [request.model])):
         if spec.function is not None:
@@ -46,11 +55,22 @@ def saved_request(request: Request, many: bool) -> dict[str, Any]:
                 "arguments": spec.function.arguments,
                 "complex": is_complex(binding),
             }
-    return {"request": body, "resolved": request.resolved()}
+    saved = {"format": FORMAT, **contents, "request": body, "resolved": request.resolved()}
+    return encode_json(saved).decode()
 
 
-def loaded_request(saved: Mapping[str, Any], functions: Sequence[Callable[..., Any]]) -> Request:
-    """`functions` are those that were called as they are, in the order of their models."""
+def read_saved(
+    text: str, functions: Sequence[Callable[..., Any]]
+) -> tuple[Request, dict[str, Any]]:
+    """Give the request of a saved result, and all that was saved.
+
+    `functions` are those that were called as they are, in the order of their models.
+    """
+    saved = json.loads(text)
+    if not isinstance(saved, dict) or not {"format", "kind", "request", "result"} <= saved.keys():
+        raise ValueError("This is not a result that fitq saved.")
+    if saved["format"] > FORMAT:
+        raise ValueError("A later release of fitq saved this result. Upgrade to open it.")
     body, remaining = saved["request"], iter(functions)
     for entry in body.get("models") or [body.get("model")]:
         if isinstance(entry, dict) and isinstance(own := entry.get("expression"), dict):
@@ -58,4 +78,4 @@ def loaded_request(saved: Mapping[str, Any], functions: Sequence[Callable[..., A
             entry["expression"] = PythonFunction(
                 call, own["name"], tuple(own["arguments"]), {}, False
             )
-    return Request.from_dict(body, LIBRARY_LIMITS, saved["resolved"])
+    return Request.from_dict(body, LIBRARY_LIMITS, saved["resolved"]), saved

@@ -1,8 +1,9 @@
-"""A plan and its result together."""
+"""The record of a fit: its plan and its result, and all that can be worked out from the two."""
 
+import math
 import re
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -26,20 +27,57 @@ from fitq.solver.problem.binding import ModelKind
 from fitq.solver.problem.combinations import is_complex
 from fitq.solver.problem.problem import Problem
 
+Steps = Iterable[dict[str, Any]]
+"""The entries of a history."""
 
-class FittedModel:
-    """`result` is what `FitResult.to_dict` gave. Figures come as arrays, with NaN if undefined.
 
-    A `response` is one of `responses`, and the first if it is `None`. Methods raise `Cancelled`
-    once the `monitor` asks for that.
+@dataclass(frozen=True)
+class Origin:
+    """Where a job came from, for its report."""
+
+    title: str | None = None
+    source: str | None = None
+    """Where the data are: a file's name, or a job's id."""
+    table: Any = None
+    """The `fitq.Table` of that file, so that rows can be named by their lines."""
+    notes: tuple[str, ...] = ()
+    """Anything more that a reader should know of the data."""
+
+    def of_member(self, label: str) -> "Origin":
+        return replace(self, title=f"{label} · {self.title}" if self.title else label)
+
+
+UNNAMED = Origin()
+
+
+@dataclass(frozen=True)
+class Unfitted:
+    """A curve of a batch, or a model of a comparison, that has no fit to show."""
+
+    reason: str
+    result: Mapping[str, Any] = field(default_factory=dict)
+    """A curve still has a result, which says that it failed."""
+    history: Callable[[], Steps] = tuple
+
+
+@dataclass(eq=False)
+class SolvedFit:
+    """The record of a fit, whether it has just been made, was stored, or came from a server.
+
+    Figures come as arrays, with NaN if undefined. A `response` is one of `responses`, and the first
+    if it is `None`. Methods raise `Cancelled` once the `monitor` asks for that.
     """
 
-    def __init__(
-        self, plan: FitPlan, result: Mapping[str, Any], monitor: Monitor | None = None
-    ) -> None:
-        binding = plan.design.binding
-        self._plan, self._monitor = plan, monitor or Monitor()
-        self.result = result
+    plan: FitPlan
+    result: Mapping[str, Any]
+    """As the API gives it."""
+    origin: Origin = UNNAMED
+    monitor: Monitor = field(default_factory=Monitor)
+    history: Callable[[], Steps] = tuple
+
+    def __post_init__(self) -> None:
+        plan, binding = self.plan, self.plan.design.binding
+        self.design = plan.design
         self.kind = binding.kind
         self.variables = binding.variables
         own = {
@@ -56,33 +94,43 @@ class FittedModel:
         self.states = binding.responses[0].model.states
         self.names = plan.design.layout.names
         self.groups = plan.labels
-        self._x = np.array([result["parameters"][n]["value"] for n in self.names], dtype=float)
+        self.values = values_of(self.result["parameters"])
+        self.x = np.array([self.values[name] for name in self.names])
+        """The free parameters."""
+
+    @property
+    def verdict(self) -> str:
+        return str(self.result["verdict"])
+
+    @property
+    def fitted(self) -> "SolvedFit":
+        return self
 
     @cached_property
     def _uncertain(self) -> tuple[Problem, Covariance]:
-        plain, options = self._plan.problem, self._plan.design.options
+        plain, options = self.plan.problem, self.design.options
         scale = self.result["loss_scale"] or np.nan
-        problem, covariance = covariance_at(plain, options, self._x, np.nan, scale)
+        problem, covariance = covariance_at(plain, options, self.x, np.nan, scale)
         if self.result["converged"]:
             known = options.absolute_sigma
-            covariance.variance[:] = 1.0 if known else problem.diagnose(self._x[None]).variance
+            covariance.variance[:] = 1.0 if known else problem.diagnose(self.x[None]).variance
         return problem, covariance
 
     def _point(self, values: Mapping[str, float] | None) -> Floats:
-        return self._x if values is None else np.array([values[n] for n in self.names], dtype=float)
+        return self.x if values is None else np.array([values[n] for n in self.names], dtype=float)
 
     @np.errstate(all="ignore")
     def points(self, values: Mapping[str, float] | None = None) -> Points:
         """Give the fitted rows, at the result or at other `values` of the free parameters."""
-        plan = self._plan
+        plan = self.plan
         blocks = plan.problem.objective.blocks
-        return points_of(plan, blocks, plan.rows, self._point(values), self._monitor)
+        return points_of(plan, blocks, plan.rows, self._point(values), self.monitor)
 
     @np.errstate(all="ignore")
     def left_out(self) -> Points:
         """Give the rows that `select` left out."""
-        rows = self._plan.left_out
-        return points_of(self._plan, rows.blocks, rows.joined(), self._x, self._monitor)
+        rows = self.plan.left_out
+        return points_of(self.plan, rows.blocks, rows.joined(), self.x, self.monitor)
 
     @np.errstate(all="ignore")
     def residuals(self) -> dict[str, Array]:
@@ -93,7 +141,7 @@ class FittedModel:
             "observed": points.observed,
             "fitted": points.fitted,
             "residual": points.residual,
-            "weighted_residual": weighted_residuals(self._plan, points, self._x),
+            "weighted_residual": weighted_residuals(self.plan, points, self.x),
         }
 
     @np.errstate(all="ignore")
@@ -103,10 +151,10 @@ class FittedModel:
         """Give the curve at new places, or an implicit fit's first residual, or a system's all."""
         if self.kind is ModelKind.SYSTEM:
             return self.points(values).fitted
-        places, output = read_places(self._plan, data), self._output(response)
+        places, output = read_places(self.plan, data), self._output(response)
         found, x = np.empty(places.size), self._point(values)
         for group, rows, variables in places.by_group():
-            found[rows] = evaluate_at(self._block(group, output), x, variables, self._monitor)
+            found[rows] = evaluate_at(self._block(group, output), x, variables, self.monitor)
         return found
 
     @np.errstate(all="ignore")
@@ -124,7 +172,7 @@ class FittedModel:
     def predict(self, data: Any, response: str | None = None) -> dict[str, Any]:
         """Give the curve at new places, with the bands of the curve and of a new measurement."""
         self._require_curve("predict")
-        places, output = read_places(self._plan, data), self._output(response)
+        places, output = read_places(self.plan, data), self._output(response)
         y, (confidence, prediction) = np.empty(places.size), np.empty((2, 2, places.size))
         for group, rows, variables in places.by_group():
             curve = self._curve(group, output)
@@ -144,10 +192,10 @@ class FittedModel:
         self._require_curve("invert")
         if len(self.variables) > 1:
             raise InputError("y", "A model of several variables has no single x for a response.")
-        responses = read_columns({"y": y}, self._plan.design.request.limits)["y"]
+        responses = read_columns({"y": y}, self.design.request.limits)["y"]
         if responses.dtype.kind != "f" or responses.ndim != 1:
             raise InputError("y", "Must be a list of numbers.")
-        curve = self._curve(group_number(self._plan, group, "group"), self._output(response))
+        curve = self._curve(group_number(self.plan, group, "group"), self._output(response))
         return invert(curve, responses)
 
     @np.errstate(all="ignore")
@@ -156,15 +204,15 @@ class FittedModel:
         self._require_curve("take apart")
         if len(self.variables) != 1:
             raise InputError("model", "Only a model of one variable has components to draw.")
-        number, (name,) = group_number(self._plan, group, "group"), self.variables
+        number, (name,) = group_number(self.plan, group, "group"), self.variables
         block = self._block(number, self._output(response))
-        own = [b for b in self._plan.problem.objective.blocks if b.group == number]
+        own = [b for b in self.plan.problem.objective.blocks if b.group == number]
         grid = fine_grid(np.concatenate([each.variables[name][0] for each in own]))
-        whole = Component(self._plan.design.binding.text, block.model)
+        whole = Component(self.design.binding.text, block.model)
         parts = [
             {
                 "expression": text,
-                "y": evaluate_at(block, self._x, {name: grid}, self._monitor, part),
+                "y": evaluate_at(block, self.x, {name: grid}, self.monitor, part),
             }
             for text, part in block.model.components or [whole]
         ]
@@ -180,34 +228,39 @@ class FittedModel:
 
     def _block(self, group: int, output: int) -> Block:
         """A group in which a response was never measured borrows another group's weights."""
-        blocks = self._plan.problem.objective.blocks
+        blocks = self.plan.problem.objective.blocks
         measured = [block for block in blocks if block.output == output]
         if found := [block for block in measured if block.group == group]:
             return found[0]
-        own = self._plan.design.layout.groups[group]
+        own = self.design.layout.groups[group]
         context = next(block.context for block in blocks if block.group == group)
         return replace(
             measured[0], model=own.models[output], parameters=own.positions, context=context
         )
 
     def _curve(self, group: int, output: int) -> FittedCurve:
-        design, (scaled, covariance) = self._plan.design, self._uncertain
+        design, (scaled, covariance) = self.design, self._uncertain
         reach = quantile(design, scaled.objective.rows - scaled.size)
         variance = float(covariance.variance[0])
         if scaled.variances:
-            pairs = zip(self._plan.problem.objective.blocks, scaled.objective.blocks, strict=True)
+            pairs = zip(self.plan.problem.objective.blocks, scaled.objective.blocks, strict=True)
             before, after = next(pair for pair in pairs if pair[0].output == output)
             stated = 1.0 if before.root_weight is None else before.root_weight[0, 0]
             variance *= float(stated / np.asarray(after.root_weight)[0, 0]) ** 2
         other = self._block(group, output ^ 1) if self.is_complex else None
         block = self._block(group, output)
-        return FittedCurve(
-            design, block, self._x, covariance, reach, variance, self._monitor, other
-        )
+        return FittedCurve(design, block, self.x, covariance, reach, variance, self.monitor, other)
 
     def _require_curve(self, action: str) -> None:
         if self.kind is not ModelKind.CURVE:
             raise InputError("model", f"A residuals model has no response to {action}.")
+
+
+def values_of(estimates: Mapping[str, Any]) -> dict[str, float]:
+    """Give the values in a section of a result, with NaN for what is undefined."""
+    return {
+        n: math.nan if each["value"] is None else each["value"] for n, each in estimates.items()
+    }
 
 
 def _relabelled(label: str, plan: FitPlan) -> str:
