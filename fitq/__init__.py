@@ -20,7 +20,7 @@ from fitq.solver.version import __version__
 
 if TYPE_CHECKING:
     from fitq.client import Client, Job, verify_webhook
-    from fitq.client.errors import (
+    from fitq.client.connection import (
         ClientError,
         InvalidSignature,
         JobFailed,
@@ -63,7 +63,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    **dict.fromkeys(__all__, "client.errors"),
+    **dict.fromkeys(__all__, "client.connection"),
     **dict.fromkeys(("Client", "Job", "verify_webhook"), "client"),
     **dict.fromkeys(("compare", "fit", "fit_batch"), "fitting"),
     **dict.fromkeys(("BatchResult", "Comparison", "FitResult", "load"), "results"),

@@ -1,7 +1,6 @@
 """A client of a fitq server."""
 
-from fitq.client.client import Client
+from fitq.client.client import Client, verify_webhook
 from fitq.client.job import Job
-from fitq.client.webhooks import verify_webhook
 
 __all__ = ["Client", "Job", "verify_webhook"]

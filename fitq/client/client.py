@@ -1,4 +1,4 @@
-"""The library's calls, run on a server."""
+"""The library's calls, run on a server, and the check of its webhooks."""
 
 import os
 import time
@@ -7,11 +7,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Self
 from urllib.parse import quote
 
+from standardwebhooks import Webhook, WebhookVerificationError
+
 from fitq.arguments import ModelLike, request_of
-from fitq.client.connection import Connection
-from fitq.client.errors import Unavailable
+from fitq.client.connection import Connection, InvalidSignature, Unavailable
 from fitq.client.job import Job
-from fitq.client.webhooks import verify_webhook
 from fitq.functions import as_formulas
 from fitq.json_text import encode_json
 from fitq.progress import Progress
@@ -163,3 +163,11 @@ class Client:
         """Give the event in a webhook's raw `body`. Raises `InvalidSignature` if it is forged."""
         self._secret = self._secret or self.webhook_secret()
         return verify_webhook(body, headers, self._secret)
+
+
+def verify_webhook(body: bytes | str, headers: Mapping[str, str], secret: str) -> dict[str, Any]:
+    """Give the event in a webhook's raw `body`. Raises `InvalidSignature` if it is forged."""
+    try:
+        return dict(Webhook(secret).verify(body, dict(headers)))
+    except (WebhookVerificationError, ValueError) as error:
+        raise InvalidSignature(f"The webhook is not the server's: {error}") from None

@@ -8,8 +8,7 @@ from functools import cache
 from typing import Any, Self
 from urllib.parse import quote
 
-from fitq.client.connection import Connection
-from fitq.client.errors import ClientError, JobFailed, Unavailable
+from fitq.client.connection import ClientError, Connection, JobFailed, Unavailable
 from fitq.progress import Progress
 from fitq.results import result_of
 from fitq.solver.fitted import Steps

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import click
 
 from fitq.client import Client, Job
-from fitq.client.errors import ClientError, JobFailed, Refused, Unauthorised
+from fitq.client.connection import ClientError, JobFailed, Refused, Unauthorised
 from fitq.reports.facts import facts_of
 from fitq.reports.solved import (
     Origin,

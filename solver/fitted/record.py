@@ -13,8 +13,7 @@ from fitq.solver.arrays import Array, Floats, spread
 from fitq.solver.calibration import covariance_at
 from fitq.solver.columns import read_columns
 from fitq.solver.errors import InputError
-from fitq.solver.fitted.curve import FittedCurve, evaluate_at
-from fitq.solver.fitted.inversion import invert
+from fitq.solver.fitted.curve import FittedCurve, evaluate_at, invert
 from fitq.solver.fitted.places import fine_grid, group_number, read_places
 from fitq.solver.fitted.points import Points, points_of, weighted_residuals
 from fitq.solver.inference.covariance import Covariance
