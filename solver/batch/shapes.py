@@ -14,10 +14,10 @@ from fitq.solver.monitor import Watch
 from fitq.solver.problem.design import Design
 from fitq.solver.problem.problem import Problem
 from fitq.solver.search.alternatives import branches
-from fitq.solver.search.candidates import Candidates, completed, guesses
-from fitq.solver.search.effort import GLANCE
-from fitq.solver.search.explore import explore
-from fitq.solver.search.multistart import project
+from fitq.solver.search.loop import explore
+from fitq.solver.search.multistart import GLANCE, project
+from fitq.solver.search.sources import Candidates
+from fitq.solver.search.starts import completed, guesses
 from fitq.solver.search.symmetry import Symmetries
 from fitq.solver.search.twins import Rivals, exchanged
 

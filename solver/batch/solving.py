@@ -7,7 +7,6 @@ import numpy as np
 from fitq.solver.arrays import Floats, Indices, Mask, spread
 from fitq.solver.batch.shapes import Shapes
 from fitq.solver.calibration import calibrate, covariance_at, has_scales, opening
-from fitq.solver.fitting import CurveFit
 from fitq.solver.history import Trace
 from fitq.solver.inference.assessment import Assessment
 from fitq.solver.inference.findings import Strength
@@ -20,7 +19,8 @@ from fitq.solver.options import Options
 from fitq.solver.problem.design import Design
 from fitq.solver.problem.problem import Problem
 from fitq.solver.search import policy
-from fitq.solver.search.conclusion import conclude_searched, conclude_started
+from fitq.solver.search.alternatives import conclude_searched, conclude_started
+from fitq.solver.search.policy import CurveFit
 from fitq.solver.search.starts import first_starts
 from fitq.solver.search.suspects import Suspects
 from fitq.solver.search.symmetry import Symmetries

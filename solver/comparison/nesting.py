@@ -13,8 +13,7 @@ from fitq.solver.arrays import Floats
 from fitq.solver.fitted import SolvedFit
 from fitq.solver.monitor import Watch
 from fitq.solver.objective.objective import Objective
-from fitq.solver.search.multistart import project
-from fitq.solver.search.subsample import subsample
+from fitq.solver.search.multistart import project, subsample
 
 _EXACT = 1e-11
 """A curve counts as met within this share of its size. A limit comes no nearer than about 1e-8."""

@@ -16,7 +16,7 @@ from fitq.solver.fitting import fit_plan
 from fitq.solver.inference.nested import nested_test
 from fitq.solver.inference.statistics import criteria
 from fitq.solver.monitor import Monitor, Watch
-from fitq.solver.search.effort import SURVEY, THOROUGH
+from fitq.solver.search.multistart import SURVEY, THOROUGH
 
 _MOST_TESTED = 12
 _MOST_TESTED_OF_CATALOGUE = 4

@@ -13,10 +13,18 @@ from fitq.solver.inference.doubt import unconvincing
 from fitq.solver.monitor import Watch
 from fitq.solver.objective.objective import Objective
 from fitq.solver.problem.problem import Problem
-from fitq.solver.search.candidates import guesses
-from fitq.solver.search.effort import BRIEF, GLANCE, THOROUGH, Effort
-from fitq.solver.search.explore import explore, suggested_starts
-from fitq.solver.search.multistart import Minima, finish, improves, project
+from fitq.solver.search.loop import explore, suggested_starts
+from fitq.solver.search.multistart import (
+    BRIEF,
+    GLANCE,
+    THOROUGH,
+    Effort,
+    Minima,
+    finish,
+    improves,
+    project,
+)
+from fitq.solver.search.starts import guesses
 from fitq.solver.search.symmetry import Symmetries
 
 _PILOTS = 4

@@ -1,22 +1,45 @@
 """From many starting points to a few minima: rank them all, run some, and finish the best."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fitq.solver.arrays import Floats, Indices, Mask
-from fitq.solver.methods.linear import ill_conditioned, invert
+from fitq.solver.methods.linear import ill_conditioned, invert, solve
 from fitq.solver.methods.stopping import Ending
-from fitq.solver.model.waves import phase_advance
+from fitq.solver.model.block import Block
+from fitq.solver.model.waves import evenly_sampled, phase_advance
 from fitq.solver.monitor import Watch
 from fitq.solver.problem.binding import ModelKind
 from fitq.solver.problem.problem import Problem
-from fitq.solver.search.aliasing import aliased
-from fitq.solver.search.candidates import terms
-from fitq.solver.search.effort import Effort
-from fitq.solver.search.reciprocals import rescaled
+from fitq.solver.search.sources import terms
+
+
+@dataclass(frozen=True)
+class Effort:
+    draws: int
+    """The points that a round draws and ranks."""
+    runners: int
+    """Those of them that are run for a few steps."""
+    patience: float
+    """This scales the number of rounds with no gain that end the search."""
+    steps: int = 16
+    """The steps of a short run, after which a runner that will matter is usually in its basin."""
+    laps: int = 6
+    """The most further runs of the best few. A long, curved valley needs several."""
+
+
+THOROUGH = Effort(640, 40, 1.0)
+BRIEF = Effort(256, 16, 0.3)
+"""For one of the few groups that lead the way in a global fit."""
+GLANCE = Effort(192, 12, 0.0)
+"""For a fit that is probably right already, or that is one of many."""
+SURVEY = Effort(192, 12, 0.0, steps=10, laps=1)
+"""For each model of the whole catalogue, most of which do not suit the data."""
+
 
 _HOPE = 20.0
 """A finalist goes on if this many laps at its pace would make it the best, as in a long valley."""
@@ -219,3 +242,80 @@ def distinct(problem: Problem, minima: Minima, most: int) -> Indices:
         chosen.append(slowest[np.argmin(minima.tie_break[slowest])])
         order = order[len(equal) :]
     return np.array(chosen, dtype=np.intp)
+
+
+def aliased(problem: Problem, x: Floats) -> Mask:
+    """Points to pass over. Bounds that keep a parameter from zero may ask for just such a wave."""
+    box, blocks = problem.box, problem.objective.blocks
+    quick = phase_advance(blocks, x) > np.pi
+    bounded = (((box.lower > 0) | (box.upper < 0)) & problem.nonlinear).any()
+    return quick & (quick.any() and not bounded and evenly_sampled(blocks[0]))
+
+
+# The model is linear in the reciprocal of such a parameter, so it can be solved for. Otherwise a
+# start of the right shape would rank low for being of the wrong size.
+
+
+def rescaled(problem: Problem, pool: Floats, costs: Floats) -> tuple[Floats, Floats]:
+    """Solve for any such parameters, with the linear ones, at each of a single curve's points."""
+    best = int(np.argmin(costs))
+    if not np.isfinite(costs[best]) or not len(divisors := _divisors(problem, pool[best])):
+        return pool, costs
+    places, curves = np.union1d(problem.linear, divisors), np.zeros(len(pool), dtype=np.intp)
+    objective = problem.objective.restricted(places.tolist())
+    point = objective.linearise(pool, curves)
+    moved = pool.copy()
+    moved[:, places] += solve(point, lambda at: objective.r_factor(at.x, at.curves)).change
+    moved[:, divisors] = pool[:, divisors] / (2 - moved[:, divisors] / pool[:, divisors])
+    moved = problem.box.clip(moved)
+    after = problem.objective.cost(moved, curves)
+    return np.where((after < costs)[:, None], moved, pool), np.minimum(after, costs)
+
+
+def _divisors(problem: Problem, x: Floats) -> Indices:
+    """Find the parameters whose half and whose third change the residuals by equal steps."""
+    places = np.flatnonzero(problem.nonlinear)
+    points = np.tile(x, (3, len(places), 1))
+    points[:, np.arange(len(places)), places] /= np.array([[1], [2], [3]])
+    points = points.reshape(-1, len(x))
+    residuals = problem.objective.residuals(points, np.zeros(len(points), dtype=np.intp))
+    first, second = np.diff(residuals.reshape(3, len(places), -1), axis=0)
+    equal = np.abs(second - first).max(axis=1) < 1e-5 * np.abs(first).max(axis=1)
+    return np.asarray(places[equal])
+
+
+SEARCHED_ROWS = 400
+_STANDING_OUT = 0.25
+"""This share of rows is added for spikes, which a needle in a long record would otherwise lose."""
+
+
+def subsample(problem: Problem, most: int, random: np.random.Generator) -> Problem:
+    objective = problem.objective
+    if objective.rows <= 2 * most or not all(b.model.independent_rows for b in objective.blocks):
+        return problem
+    each = max(most // len(objective.blocks), 4 * len(objective.blocks[0].parameters), 20)
+    rows = np.concatenate(
+        [
+            span.start + _rows(block, each, random)
+            for block, span in zip(objective.blocks, objective.spans, strict=True)
+        ]
+    )
+    return replace(problem, objective=objective.on_rows(rows), counts=np.array([len(rows)]))
+
+
+def _rows(block: Block, count: int, random: np.random.Generator) -> Indices:
+    """One at random from each stretch, as even steps would alias a wave, and those of any spike."""
+    if block.size <= count:
+        return np.arange(block.size)
+    order = np.argsort(next(iter(block.variables.values()))[0], kind="stable")
+    chosen = ((np.arange(count) + random.random(count)) * (block.size / count)).astype(np.intp)
+    # A quick decay may be over within the first stretch.
+    chosen = np.append(chosen, np.geomspace(1, block.size / count, 12).astype(np.intp) - 1)
+    if block.response is not None:
+        y = block.response[0, order]
+        left = y - np.interp(np.arange(block.size), np.sort(chosen), y[np.sort(chosen)])
+        smooth = np.abs(np.convolve(left, np.ones(5), "same"))
+        spikes = np.flatnonzero(smooth > 8 * np.median(smooth))
+        extra = random.choice(spikes, min(len(spikes), int(_STANDING_OUT * count)), replace=False)
+        chosen = np.append(chosen, extra)
+    return np.unique(order[np.minimum(chosen, block.size - 1)])

@@ -1,15 +1,50 @@
-"""Where a fit begins when there is no search, and how it is kept to the labelling of that start."""
-
-from itertools import pairwise
+"""The starts that need no search: the user's, the priors' means and the catalogue's guesses."""
 
 import numpy as np
 
-from fitq.solver.arrays import Floats, Indices, Mask, some, take
-from fitq.solver.methods.loop import Descent
-from fitq.solver.methods.stopping import converged
+from fitq.solver.arrays import Floats, some, spread
+from fitq.solver.catalogue.definition import NamedModel
+from fitq.solver.model.block import Block
 from fitq.solver.problem.problem import Problem
-from fitq.solver.search.candidates import completed, guesses
-from fitq.solver.search.symmetry import Symmetries, catalogue_ranks
+
+_MOST_GUESSED_ROWS = 20_000
+
+
+def guesses(problem: Problem) -> Floats:
+    """Give the user's starts, or else the priors' means, or else the catalogue's, or else NaN."""
+    given = problem.given.copy()
+    for prior in problem.objective.priors:
+        (place,) = prior.parameters.values()
+        if np.isnan(given[place]):
+            given[place] = np.asarray(prior.response)[0, 0]
+    if problem.catalogue is None:
+        return problem.box.clip(given[None]) if problem.objective.priors else given[None]
+    each = [_guessed(problem.catalogue, block, problem.size) for block in problem.objective.blocks]
+    starts = each[0]
+    if len(each) > 1:  # A shared parameter takes the middle guess of the groups.
+        firsts = np.sort([own[0] for own in each], axis=0)
+        middle = np.maximum(np.count_nonzero(~np.isnan(firsts), axis=0) - 1, 0) // 2
+        starts = firsts[middle, np.arange(problem.size)][None]
+    return problem.box.clip(np.where(np.isnan(given), starts, given))
+
+
+def _guessed(model: NamedModel, block: Block, size: int) -> Floats:
+    assert block.response is not None
+    columns = [*(column[0] for column in block.variables.values()), block.response[0]]
+    order = np.argsort(columns[0], kind="stable")[spread(block.size, _MOST_GUESSED_ROWS)]
+    found = model.guess(*(column[order] for column in columns))
+    starts = np.full((len(found), size), np.nan)
+    for name, index in block.parameters.items():
+        starts[:, index] = [start.get(name, np.nan) for start in found]
+    return starts
+
+
+def completed(problem: Problem, starts: Floats) -> Floats:
+    """With 1 for what is still missing, or the middle of bounds that exclude it."""
+    lower, upper = problem.box.lower, problem.box.upper
+    middle = np.where(np.isfinite(upper - lower), (lower + upper) / 2, problem.box.clip(np.ones(1)))
+    default = np.where((lower < 1) & (upper > 1), 1.0, middle)
+    return np.where(np.isnan(starts), default, starts)
 
 
 def first_starts(problem: Problem) -> Floats:
@@ -32,47 +67,3 @@ def first_starts(problem: Problem) -> Floats:
         solved, costs = problem.projector.project(starts, problem.curves, box)
         starts = np.where(np.isfinite(costs)[:, None], solved, starts)
     return starts
-
-
-def retidy(problem: Problem, descent: Descent, reference: Floats | None = None) -> None:
-    """Undo a leap to a mirror image, such as a negative width from a positive start.
-
-    With a `reference`, there was no start, and all that `Symmetries` does is wanted.
-    """
-    x, wanted = descent.point.x, converged(descent.endings)
-    if reference is None:
-        wanted &= _may_have_leapt(problem, x)
-    if not some(wanted):
-        return
-    members = np.flatnonzero(wanted)
-    curves = descent.point.curves[members]
-    move(
-        problem, descent, members, Symmetries(problem, reference).tidy(take(x, members), curves)[0]
-    )
-
-
-def move(problem: Problem, descent: Descent, members: Indices, x: Floats) -> None:
-    """Put members at other minima. The history shows that as one more entry of the kind `start`."""
-    if (changed := (x != take(descent.point.x, members)).any(axis=1)).any():
-        members = members[changed]
-        point = problem.objective.linearise(x[changed], descent.point.curves[members])
-        descent.place(members, point)
-        descent.iterations[members] += 1
-        descent.record(members, point)
-
-
-def _may_have_leapt(problem: Problem, x: Floats) -> Mask:
-    """A quick look, since nearly every fit stays on the side of its start."""
-    given, places = problem.given, problem.objective.blocks[0].parameters
-    leapt: Mask = np.logical_or.reduce((x * given < 0) & problem.nonlinear, axis=1)
-    entries = x.T
-    for family in problem.objective.blocks[0].model.interchangeable:
-        for names in zip(*family, strict=True):
-            own = [places[name] for name in names]
-            if problem.nonlinear[own[0]]:
-                for a, b in pairwise(own):
-                    leapt |= (entries[b] - entries[a]) * (given[b] - given[a]) < 0
-                break
-    for low, high in catalogue_ranks(problem):
-        leapt |= entries[low] > entries[high]
-    return leapt

@@ -15,7 +15,7 @@ from fitq.solver.methods.linear import invert
 from fitq.solver.objective.objective import Objective
 from fitq.solver.plan import plan_fit
 from fitq.solver.request import Request
-from fitq.solver.search.exchanges import has_no_exchange
+from fitq.solver.search.twins import has_no_exchange
 
 PEAK, DOSE, DECAYS = FAMILIES
 X = np.linspace(0.2, 6, 30)

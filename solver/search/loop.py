@@ -1,9 +1,4 @@
-"""The search for one curve's best minimum.
-
-A first round is a multistart from fresh draws. Each later one rebuilds part of the best point so
-far: one term of the sum, or a coordinate or two. It goes on for longer while the residuals still
-show a pattern.
-"""
+"""The search for one curve's best minimum."""
 
 from collections.abc import Sequence
 
@@ -14,11 +9,26 @@ from fitq.solver.inference.doubt import unconvincing
 from fitq.solver.monitor import Watch
 from fitq.solver.problem.binding import ModelKind
 from fitq.solver.problem.problem import Problem
-from fitq.solver.search.candidates import Candidates, completed, guesses, terms
-from fitq.solver.search.dynamics import explore_system
-from fitq.solver.search.effort import SURVEY, THOROUGH, Effort
-from fitq.solver.search.multistart import Minima, advance, distinct, leaders, margin, multistart
-from fitq.solver.search.subsample import SEARCHED_ROWS, subsample
+from fitq.solver.search.multistart import (
+    SEARCHED_ROWS,
+    SURVEY,
+    THOROUGH,
+    Effort,
+    Minima,
+    advance,
+    distinct,
+    leaders,
+    margin,
+    multistart,
+    subsample,
+)
+from fitq.solver.search.sources import Candidates, terms
+from fitq.solver.search.starts import completed, guesses
+from fitq.solver.search.systems import explore_system
+
+# A first round is a multistart from fresh draws. Each later one rebuilds part of the best point so
+# far: one term of the sum, or a coordinate or two. It goes on for longer while the residuals still
+# show a pattern.
 
 _CHECKED_ROWS = 20_000
 """The rows on which minima are told apart. A faint feature of a long record needs so many."""

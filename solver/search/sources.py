@@ -1,54 +1,14 @@
-"""Pools of starting points for one curve: from the catalogue, at random, and near a good point."""
+"""Sources of starting points: random draws that suit the data, and changes to a good point."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from fitq.solver.arrays import Floats, Mask, spread
-from fitq.solver.catalogue.definition import NamedModel
-from fitq.solver.model.block import Block
+from fitq.solver.arrays import Floats, Mask
 from fitq.solver.model.summary import DataSummary
 from fitq.solver.monitor import Watch
 from fitq.solver.problem.problem import Problem
-
-_MOST_GUESSED_ROWS = 20_000
-
-
-def guesses(problem: Problem) -> Floats:
-    """Give the user's starts, or else the priors' means, or else the catalogue's, or else NaN."""
-    given = problem.given.copy()
-    for prior in problem.objective.priors:
-        (place,) = prior.parameters.values()
-        if np.isnan(given[place]):
-            given[place] = np.asarray(prior.response)[0, 0]
-    if problem.catalogue is None:
-        return problem.box.clip(given[None]) if problem.objective.priors else given[None]
-    each = [_guessed(problem.catalogue, block, problem.size) for block in problem.objective.blocks]
-    starts = each[0]
-    if len(each) > 1:  # A shared parameter takes the middle guess of the groups.
-        firsts = np.sort([own[0] for own in each], axis=0)
-        middle = np.maximum(np.count_nonzero(~np.isnan(firsts), axis=0) - 1, 0) // 2
-        starts = firsts[middle, np.arange(problem.size)][None]
-    return problem.box.clip(np.where(np.isnan(given), starts, given))
-
-
-def _guessed(model: NamedModel, block: Block, size: int) -> Floats:
-    assert block.response is not None
-    columns = [*(column[0] for column in block.variables.values()), block.response[0]]
-    order = np.argsort(columns[0], kind="stable")[spread(block.size, _MOST_GUESSED_ROWS)]
-    found = model.guess(*(column[order] for column in columns))
-    starts = np.full((len(found), size), np.nan)
-    for name, index in block.parameters.items():
-        starts[:, index] = [start.get(name, np.nan) for start in found]
-    return starts
-
-
-def completed(problem: Problem, starts: Floats) -> Floats:
-    """With 1 for what is still missing, or the middle of bounds that exclude it."""
-    lower, upper = problem.box.lower, problem.box.upper
-    middle = np.where(np.isfinite(upper - lower), (lower + upper) / 2, problem.box.clip(np.ones(1)))
-    default = np.where((lower < 1) & (upper > 1), 1.0, middle)
-    return np.where(np.isnan(starts), default, starts)
+from fitq.solver.search.starts import completed
 
 
 def terms(problem: Problem) -> list[Mask]:
