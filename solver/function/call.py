@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from math import comb
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,9 +12,20 @@ from fitq.solver.arrays import EPSILON, Array, Floats
 from fitq.solver.errors import InputError
 from fitq.solver.request.function import PythonFunction
 
+_DOMAIN_ERRORS = ("math domain error", "expected a ")
+"""How the messages of `math` begin, before Python 3.14 and from it on."""
+_KEPT = 4
+_NOISE_STEPS = (1e-4, 1e-6, 1e-8)
+_NOISIEST = 1e-6
+_SINGLE_ROUNDING = 2.0**-24
+_LOOSEST_INTEGRATOR = 1e-3
+"""SciPy's `solve_ivp` may differ by this share when it is asked for other times."""
+
 
 @dataclass(frozen=True, eq=False)
 class Call:
+    """A Python function with each of its arguments bound to columns or to a parameter."""
+
     function: PythonFunction
     columns: Mapping[str, Sequence[str]]
     """The columns of each argument that is a variable. Several are stacked, as SciPy takes them."""
@@ -46,12 +58,15 @@ class Call:
             raise InputError("model", message)
         return found.ravel() if found.size == size else np.full(size, found.item())
 
-    def or_nan(self, point: Floats, places: Mapping[str, Floats]) -> Array:
-        """Give NaN where Python's arithmetic raises in place of giving it, as `math` does."""
+    def or_nan(self, point: Floats, places: Mapping[str, Floats], apart: bool = False) -> Array:
+        """Give NaN where Python's arithmetic raises in place of giving it, as `math` does.
+
+        If the rows may be taken `apart`, only those that raise are NaN, and else all are.
+        """
         try:
             return self(point, places)
         except Exception as error:
-            if not (isinstance(error, ArithmeticError) or str(error) == "math domain error"):
+            if not (isinstance(error, ArithmeticError) or str(error).startswith(_DOMAIN_ERRORS)):
                 tried = ", ".join(
                     f"{n}={v:.6g}" for n, v in zip(self.parameters, point, strict=True)
                 )
@@ -59,16 +74,13 @@ class Call:
                     f"fitq was trying {tried}. Bounds keep it from values such as these."
                 )
                 raise
-        return np.full(len(places[self.variables[0]]), np.nan)
-
-
-_KEPT = 4
-_NOISE_STEP = 1e-4
-_SIXTH_DIFFERENCE = 924**0.5
-"""The sixth difference of pure noise is this many times as large as the noise."""
-_NOISIEST = 1e-6
-_LOOSEST_INTEGRATOR = 1e-3
-"""SciPy's `solve_ivp` may differ by this share when it is asked for other times."""
+        size = len(places[self.variables[0]])
+        if not apart or size == 1:
+            return np.full(size, np.nan)
+        halves = (
+            {n: c[rows] for n, c in places.items()} for rows in np.s_[: size // 2, size // 2 :]
+        )
+        return np.concatenate([self.or_nan(point, half, apart) for half in halves])
 
 
 class Probe(NamedTuple):
@@ -119,15 +131,37 @@ class Probes:
         return values[:, np.isfinite(values).all(axis=0)]
 
     @cached_property
+    def is_single(self) -> bool:
+        """Whether it computes in float32: a change in the tenth digit then leaves no trace."""
+        for point, _ in self.found:
+            point = point.astype(np.float32).astype(float)
+            before, after = self._at(point), self._at(point * (1 + 1e-10))
+            if np.mean((after == before) | (after == after.astype(np.complex64))) < 0.9:
+                return False
+        return bool(self.found)
+
+    @cached_property
     def noise(self) -> float:
         """The function's relative error, as of an integrator within it (Moré and Wild, 2011)."""
-        estimates = []
-        for point, _ in self.found:
-            values = self._line(point, point * (1 + 8 * _NOISE_STEP), 9)
-            if size := np.linalg.norm(values[0]):
-                roughness = np.linalg.norm(np.diff(values, 6, axis=0)) / np.sqrt(3)
-                estimates.append(roughness / _SIXTH_DIFFERENCE / size)
+        if self.is_single:
+            return _SINGLE_ROUNDING
+        estimates = [self._noise_at(point) for point, _ in self.found]
         return float(np.clip(np.median(estimates or [0.0]), EPSILON, _NOISIEST))
+
+    def _noise_at(self, point: Floats) -> float:
+        """Shorten the steps until differences of two orders agree, as those of noise do."""
+        for step in _NOISE_STEPS:
+            values = self._line(point, point * (1 + 8 * step), 9)
+            size = np.linalg.norm(values[0]) or np.inf
+            fifth, sixth = (
+                np.linalg.norm(np.diff(values, n, axis=0))
+                / np.sqrt((9 - n) * comb(2 * n, n))
+                / size
+                for n in (5, 6)
+            )
+            if fifth <= 3 * sixth < _LOOSEST_INTEGRATOR:
+                break
+        return float(sixth)
 
     @cached_property
     def couples_rows(self) -> bool:

@@ -15,6 +15,7 @@ from fitq.solver.monitor import current_watch
 
 _Curve = Callable[[Floats], Floats]
 _RESIZINGS = 3
+_TINY = 1e-300
 
 
 class CalledFunction(Model):
@@ -35,6 +36,8 @@ class CalledFunction(Model):
         self.variables = self.context = self._call.variables
         # A central difference keeps two thirds of the digits, but an integrator's error is smooth.
         self.accuracy = max(min(probes.noise ** (2 / 3), 30 * probes.noise), 4e-11)
+        if probes.is_single:
+            self.accuracy = probes.noise
         self._step = probes.noise ** (1 / 3)
         self._affine: dict[frozenset[str], bool] = {}
 
@@ -85,8 +88,9 @@ class CalledFunction(Model):
         rows = _rows_among(places, own) if own else None
         twins = None if rows is None or isinstance(rows, slice) else _first_rows(own, own)
         size, call = len(places[self.variables[0]]), self._call
-        between = None
-        if rows is None and len(own) == 1 and self._probes.couples_rows:
+        # In a fit one undefined row rejects the trial, but a prediction keeps the other places.
+        between, apart = None, rows is None and not self._probes.couples_rows
+        if rows is None and len(own) == 1 and not apart:
             between = _BetweenRows(call, places, own)
 
         def curve(point: Floats) -> Floats:
@@ -100,7 +104,7 @@ class CalledFunction(Model):
             if between is not None:
                 values = between(point)
             else:
-                values = call.or_nan(point, places if rows is None else own)
+                values = call.or_nan(point, places if rows is None else own, apart)
             if twins is not None and not np.allclose(values, values[twins], 1e-9, 0, True):
                 message = f"{call.function.name} gives different values for the same x"
                 raise InputError("model", f"{message}, so no row of its data can be left out.")
@@ -125,29 +129,29 @@ class CalledFunction(Model):
         finite = np.isfinite(centre)
         if not finite.any():
             return centre
-        index, size = self.parameters.index(name), np.abs(centre[finite]).max()
-        step = self._step * (abs(point[index]) or 1.0)
-        for attempt in range(_RESIZINGS + 1):
+        index, noise = self.parameters.index(name), self._probes.noise
+        rounding = noise * np.abs(centre[finite]).max() + _TINY
+        held: Any = np.float32 if self._probes.is_single else np.float64
+        step, at = self._step * (abs(point[index]) or 1.0), held(point[index])
+        for _ in range(_RESIZINGS + 1):
             move = np.zeros(len(point))
-            move[index] = step = (point[index] + step) - point[index]
+            move[index] = step = float(max(held(abs(at) + step) - abs(at), np.spacing(abs(at))))
             ahead, behind = curve(point + move) - centre, centre - curve(point - move)
             # At a bound, or at the edge of the function's domain, one side must serve.
             ahead = np.where(np.isfinite(ahead), ahead, behind)
             behind = np.where(np.isfinite(behind), behind, ahead)
-            change, bend = (
-                np.abs(ahead + behind)[finite].max(),
-                np.abs(ahead - behind)[finite].max(),
-            )
-            rounding = 10 * self._step**3 * size
-            if bend > 30 * self._step * change + rounding and attempt == 0:
-                factor = max(self._step * change / bend, 1e-4)
-            elif change < 1e-2 * self._step * size and bend <= rounding:
-                factor = min(self._step * size / (change or 1e-300), 1e4)
-            else:
+            slope = np.asarray((ahead + behind) / (2 * step))
+            change = np.abs(ahead + behind)[finite].max() + rounding
+            bend = max(np.abs(ahead - behind)[finite].max() - 4 * rounding, rounding)
+            # The error of truncation goes as the step's square, and that of rounding as 1/step.
+            truncated, rounded = (bend / change) ** 2, rounding / change
+            factor = np.cbrt(rounded / truncated / 2)
+            if bend <= rounding:
+                factor = max(rounded / self._step**2, factor)
+            if not truncated + rounded > min(300 * self._step**2, 1e-4) or 0.5 < factor < 2:
                 break
-            if attempt < _RESIZINGS:
-                step = max(step * factor, 1e-13 * abs(point[index]))
-        return np.asarray((ahead + behind) / (2 * step))
+            step *= np.clip(factor, noise**0.25, noise**-0.25)
+        return slope
 
 
 class _BetweenRows:

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from functools import partial
 
 import numpy as np
 import pytest
@@ -75,8 +76,8 @@ def test_parameters_are_named_and_ordered_by_the_signature():
 
 
 def test_defaults_are_starts_and_settings_are_left_alone():
-    def model(x, a, k=0.7, c=1, kind="decay", *, sign=-1):
-        return a * np.exp(sign * k * x) + c if kind == "decay" else None
+    def model(x, a, k=0.7, c=1, kind="decay", *, falls=True):
+        return a * np.exp(-k * x if falls else k * x) + c if kind == "decay" else None
 
     parameters = fitq.fit(model, X, DECAY).to_dict()["parameters"]
     assert {name: each["initial"] for name, each in parameters.items() if name != "a"} == {
@@ -288,3 +289,65 @@ def test_parameters_may_be_called_x_and_y():
 def test_curve_fit_does_not_drop_a_row_whose_sigma_is_nan():
     with pytest.raises(ValueError, match="must not contain NaN"):
         fitq.curve_fit(decay, X, DECAY, sigma=np.where(X > 7, np.nan, 1.0))
+
+
+def keyword_only(x, a, k, *, c=0.4):
+    return a * np.exp(-k * x) + c
+
+
+def after_a_setting(x, a, k, kind="decay", c=0.4):
+    return keyword_only(x, a, k, c=c)
+
+
+@pytest.mark.parametrize("function", [keyword_only, after_a_setting])
+def test_a_number_that_is_given_by_keyword_is_fitted_or_held_only_when_asked(function):
+    with pytest.raises(fitq.InputError, match=r"c=0\.4.*parameters=.*partial"):
+        fitq.fit(function, X, DECAY)
+    free, held = (fitq.fit(f"a*exp(-k*x) + {c}", X, DECAY) for c in ("c", 0.4))
+    assert fitq.fit(function, X, DECAY, parameters={"c": {}}).values == pytest.approx(free.values)
+    assert fitq.fit(partial(function, c=0.4), X, DECAY).values == pytest.approx(held.values)
+    fixed = fitq.fit(function, X, DECAY, parameters={"c": {"initial": 0.4, "fixed": True}})
+    assert fixed.rss == pytest.approx(held.rss)
+
+
+def peak(x, h, c, s, b):
+    return h * np.exp(-0.5 * ((x - c) / s) ** 2) + b
+
+
+@pytest.mark.parametrize(
+    "lowered",
+    [
+        lambda f, x, p: f(x.astype(np.float32), *np.float32(p)),
+        lambda f, x, p: f(x.astype(np.float32), *np.float32(p)).astype(float) + 0 * p[0],
+        lambda f, x, p: f(x, *p).astype(np.float32),
+        lambda f, x, p: f(np.array(x, dtype=float), *p),
+    ],
+    ids=["throughout", "within", "at the end", "never"],
+)
+@pytest.mark.parametrize(
+    ("function", "x", "truth"),
+    [
+        (peak, np.linspace(400, 600, 120), {"h": 5, "c": 510, "s": 4, "b": 3000}),
+        (peak, 1548 + np.arange(128) / 32, {"h": 5, "c": 1550, "s": 0.1, "b": 1}),
+        (decay, X, {"c": 1000, "a": 3, "k": 0.7}),
+        (lambda x, a, b: a + b * x, X, {"a": 1000, "b": 0.02}),
+    ],
+)
+def test_single_precision_changes_neither_the_values_nor_the_errors(lowered, function, x, truth):
+    y = function(x, **truth) + np.random.default_rng(0).normal(0, 0.02, len(x))
+    exact = fitq.fit(function, x, y, parameters=truth)
+    found = fitq.fit(lambda x, *p: lowered(function, x, p), x, y, parameters=truth)
+    assert (found.evaluation, found.verdict) == ("called", exact.verdict)
+    assert found.stderr == pytest.approx(exact.stderr, rel=0.02)
+    for name, error in exact.stderr.items():
+        assert found.values[name] == pytest.approx(exact.values[name], abs=0.2 * error)
+
+
+def test_a_place_outside_the_domain_of_math_spoils_no_other_prediction():
+    def logarithm(x, a, b):
+        return [a * math.log(each) + b for each in x]
+
+    result = fitq.fit(logarithm, X, 2 * np.log(X) + 1 + NOISE)
+    a, b = result.values["a"], result.values["b"]
+    np.testing.assert_allclose(result.predict([1, -1, 2]), [b, np.nan, a * np.log(2) + b])
+    assert result.invert(b + a)["x"] == pytest.approx(math.e)
