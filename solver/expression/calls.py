@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from itertools import pairwise
+from operator import or_
 
 from fitq.solver.errors import InputError
-from fitq.solver.expression.functions import Misuse, find_function, hint_for_unknown
+from fitq.solver.expression.functions import Dialect, Misuse, find_function, hint_for_unknown
 from fitq.solver.expression.graph import CALL, NUMBER, SYMBOL, Node, leaves, node, symbol
 from fitq.solver.expression.printer import text_of
 from fitq.solver.expression.scope import Scope
@@ -26,6 +28,7 @@ class Calls:
         self, source: Source, scope: Scope, tokens: Sequence[Token], models: Signatures
     ) -> None:
         self.source, self.scope, self._models = source, scope, models
+        self.dialect = _dialect(source, scope, tokens)
         self.plain_names = {
             token.text
             for (before, token), after in zip(
@@ -60,7 +63,7 @@ class Calls:
         if self.defined.get(name) == tuple(args):
             return symbol(name)
         try:
-            function = find_function(name, args)
+            function = find_function(name, args, self.dialect)
             if function is None:
                 return self._model(token, args, decimal) or self._product(token, args)
             if decimal and self._may_be_decimal(len(args), function.fewest, function.most):
@@ -115,3 +118,21 @@ class Calls:
         hint = f"It may mean the number {numbers}, or the two values {whole}, {part}."
         advice = "Write decimals with a point, and put a space after a comma that parts values."
         return self.source.error(f"{whole},{part} has two meanings", at, f"{hint} {advice}")
+
+
+def _dialect(source: Source, scope: Scope, tokens: Sequence[Token]) -> Dialect:
+    """Tell whose text this is, by spellings that only the other tool needs."""
+    signs = {source.text[t.position : t.position + 2] for t in tokens if t.kind is Lexeme.SIGN}
+    names = {each.text for each in tokens if each.kind is Lexeme.NAME}
+    capitals = any(
+        name.text.isupper() and after.is_sign("(") and find_function(name.text)
+        for name, after in pairwise(tokens)
+    )
+    tens = any(base.text == "10" and after.is_sign("^") for base, after in pairwise(tokens))
+    shown = {
+        Dialect.EXCEL: tokens[0].is_sign("=") or (capitals and "**" not in signs),
+        Dialect.PRISM: "X" in names and ("X" not in scope or ("Y" in names and tens)),
+        Dialect.MATLAB: bool(signs & {".*", "./", ".^", "~="}),
+        Dialect.PYTHON: any(name.lower().startswith(("np.", "numpy.", "sp.")) for name in names),
+    }
+    return reduce(or_, (each for each, found in shown.items() if found), Dialect.NONE)

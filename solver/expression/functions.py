@@ -3,6 +3,7 @@
 import math
 import unicodedata
 from collections.abc import Callable, Collection, Sequence
+from enum import Flag, auto
 from functools import partial, reduce
 from typing import NamedTuple
 
@@ -18,8 +19,10 @@ ON_TABLES = ("convolve", "interp")
 """The functions that read a column on all its rows, not just on the row at hand."""
 
 _MOST = 1000
-_MODULES = ("np", "numpy", "math", "cmath", "scipy.special", "special", "sp.special", "sp", "sps")
 _NUMPY = ("np", "numpy")
+_SPECIAL = ("scipy.special", "special", "sp.special", "sps")
+_MODULES = (*_NUMPY, *_SPECIAL, "math", "cmath", "sp")
+_BESSEL = tuple(f"bessel{kind}" for kind in "jyik")
 
 
 class Misuse(ValueError):
@@ -138,12 +141,32 @@ _OF_MODULES = {
 }
 """Names that are functions only after a module's: alone, `y0(1 - x)` is more likely a product."""
 
+
+class Dialect(Flag):
+    """The other tools whose text a formula plainly is. They give some spellings another meaning."""
+
+    NONE = 0
+    EXCEL = auto()
+    PRISM = auto()
+    MATLAB = auto()
+    PYTHON = auto()
+
+
 _TWO_MEANINGS = {
-    "log": "the natural logarithm, ln(x), or the decimal one, log10(x)",
-    "sqr": "the square, x^2, or the root, sqrt(x)",
-    "atan2": "atan2(y, x), or Excel's, which takes x first",
+    "log": (
+        Dialect.EXCEL | Dialect.PRISM,
+        "the natural logarithm, ln(x), or the decimal one of Excel and Prism, log10(x)",
+    ),
+    "sqr": (Dialect.NONE, "the square, x^2, or the root, sqrt(x)"),
+    "atan2": (Dialect.EXCEL, "atan2(y, x), which is np.arctan2(y, x), or Excel's, with x first"),
+    "sinc": (
+        Dialect.MATLAB | Dialect.PYTHON,
+        "sin(x)/x, or the sin(pi*x)/(pi*x) of MATLAB and NumPy, which is np.sinc(x)",
+    ),
+    "gammainc": (Dialect.MATLAB, "special.gammainc(a, x), or MATLAB's, which takes x first"),
+    "betainc": (Dialect.MATLAB, "special.betainc(a, b, x), or MATLAB's, which takes x first"),
 }
-"""Spellings other than our own that mean one thing in one language and another in the next."""
+"""Functions that are refused in text of these dialects, and in any spelling but our own."""
 
 _INSTEAD = {
     **dict.fromkeys(("normpdf", "dnorm"), "The normal density is exp(-x^2/2)/sqrt(2*pi)."),
@@ -157,20 +180,26 @@ _INSTEAD = {
 }
 
 
-def find_function(spelling: str, args: Sequence[Node] = ()) -> Function | None:
-    """Raises `Misuse` for a spelling that has two meanings with these arguments."""
+def find_function(
+    spelling: str, args: Sequence[Node] = (), dialect: Dialect = Dialect.NONE
+) -> Function | None:
+    """Look a function up. Raises `Misuse` if it has two meanings with these arguments."""
     module, name = _split(spelling)
     if module not in ("", *_MODULES):
         return None
     folded = name.lower()
     if args and module in _NUMPY and name in ON_TABLES:
         raise Misuse(f"NumPy's {name} has another meaning than {name} has here: see the manual.")
-    if module in (*_NUMPY, "scipy.special", "special") and name == "sinc":
-        return _unary(lambda u: node("sinc", node("mul", PI, u)))
-    ours = bool(module) or (name == folded and name in _CALLS)
-    if args and not ours and folded in _TWO_MEANINGS and (folded, len(args)) != ("log", 2):
-        raise Misuse(f"It may mean {_TWO_MEANINGS[folded]}. Write the one that you mean.")
-    if not ours and folded in _CALLS and folded.startswith("bessel"):
+    if name == "sinc" and module:
+        if module in _NUMPY or module in _SPECIAL:
+            return _unary(lambda u: node("sinc", node("mul", PI, u)))
+        module, dialect = "", Dialect.PYTHON  # `sp` may be SciPy or SymPy.
+    respelt = name != folded or name not in _CALLS
+    if args and not module and folded in _TWO_MEANINGS and (folded, len(args)) != ("log", 2):
+        dialects, meanings = _TWO_MEANINGS[folded]
+        if dialect & dialects or respelt:
+            raise Misuse(f"It may mean {meanings}. Write the one that you mean.")
+    if not module and (respelt or Dialect.EXCEL in dialect) and folded in _BESSEL:
         return Function(2, 2, partial(_bessel, folded))
     return _CALLS.get(folded) or (_OF_MODULES.get(folded) if module else None)
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from fitq.solver.errors import InputError
 from fitq.solver.expression.calls import Calls
-from fitq.solver.expression.functions import E, find_constant, find_function
+from fitq.solver.expression.functions import Dialect, E, find_constant, find_function
 from fitq.solver.expression.graph import (
     IMAGINARY_UNIT,
     NUMBER,
@@ -91,13 +91,17 @@ class Reader:
             return _BINARY[token.text]
         return (PRODUCT, "implied") if _begins_factor(token) else (0, "")
 
-    def _expression(self, lowest: int, depth: int) -> Node:
+    def _check_depth(self, depth: int) -> None:
         if depth > self._deepest:
             raise self._error(f"Nesting is more than {self._deepest} deep", self._next)
+
+    def _expression(self, lowest: int, depth: int) -> Node:
+        self._check_depth(depth)
         left, previous = self._operand(depth), ""
         compared: Node | None = None
         while (found := self._operator())[0] >= lowest:
             precedence, op = found
+            token = self._next
             self._at += op != "implied"
             if op == "implied":
                 left = self._implied(left, previous, depth)
@@ -105,6 +109,10 @@ class Reader:
                 left = self._power(left, depth)
             else:
                 right = self._expression(precedence + 1, depth)
+                after_product = previous in ("mul", "div", "implied")
+                if after_product and self._source.text.startswith("%%", token.position):
+                    as_in_r = node(left.op, left.args[0], node(op, left.args[1], right))
+                    raise self._two_meanings(token, as_in_r, node(op, left, right), of="R's %%")
                 if precedence == COMPARE and compared is not None:
                     left = node("and", left, node(op, compared, right))
                 else:
@@ -143,7 +151,12 @@ class Reader:
             raise self._error("The number has two meanings", before, hint)
 
     def _power(self, base: Node, depth: int) -> Node:
-        exponent = self._expression(POWER, depth + 1)
+        sign = self._ahead(-1)
+        exponent, raised = self._raised(depth + 1)
+        if raised and self._calls.dialect & (Dialect.EXCEL | Dialect.PRISM | Dialect.MATLAB):
+            from_left = node("pow", node("pow", base, raised[0]), raised[1])
+            from_right = f"{text_of(node('pow', base, ONE))[:-1]}({text_of(exponent)})"
+            raise self._two_meanings(sign, from_left, from_right, of="A power of a power")
         token = self._next
         if _begins_factor(token) and not self._ahead(-1).is_sign(")", "]"):
             growth = base in (symbol("e"), E) or (base.op == NUMBER and not token.gap)
@@ -155,10 +168,22 @@ class Reader:
                 raise self._two_meanings(token, inside, outside)
         return node("exp", exponent) if base is E else node("pow", base, exponent)
 
+    def _raised(self, depth: int) -> tuple[Node, tuple[Node, ...]]:
+        """Read an operand with its power, and give the base and exponent if it has one."""
+        self._check_depth(depth)
+        base = self._operand(depth)
+        if not self._accept("^"):
+            return base, ()
+        power = self._power(base, depth)
+        return power, (base, power.args[-1])
+
     def _operand(self, depth: int) -> Node:
         token = self._next
         if self._accept("-", "+", "~", "√"):
-            return self._prefixed(token, self._expression(POWER, depth + 1), depth)
+            operand, raised = self._raised(depth + 1)
+            if raised and token.text == "-" and Dialect.EXCEL in self._calls.dialect:
+                self._refuse_negated_power(token, *raised)
+            return self._prefixed(token, operand, depth)
         negates = token.kind is Lexeme.NAME and token.text in ("not", "NOT")
         if token.is_sign("!") or (negates and _begins_factor(self._ahead(1), numbers=True)):
             self._at += 1
@@ -184,6 +209,13 @@ class Reader:
         if token.kind is Lexeme.NAME:
             return self._name(token, depth)
         return node(TEXT, value=token.text) if token.kind is Lexeme.TEXT else symbol(token.text)
+
+    def _refuse_negated_power(self, sign: Token, base: Node, exponent: Node) -> None:
+        """Excel reads -x^2 as (-x)^2. Only an odd power is the same either way."""
+        if exponent.op != NUMBER or exponent.value % 2 != 1:
+            ours, excels = node("pow", base, exponent), node("pow", node("neg", base), exponent)
+            of = "In Excel's text, a minus before a power"
+            raise self._two_meanings(sign, f"-({text_of(ours)})", excels, of=of)
 
     def _prefixed(self, sign: Token, operand: Node, depth: int) -> Node:
         if sign.text != "√":
@@ -288,10 +320,12 @@ class Reader:
             hint = "To compare, write ==. Put each statement on a line of its own."
         return self._error(f"Expected {wanted}, but found {quoted(token.text)}", token, hint)
 
-    def _two_meanings(self, token: Token, *meanings: Node) -> InputError:
-        both = " or ".join(quoted(text_of(each)) for each in meanings)
+    def _two_meanings(
+        self, token: Token, *meanings: Node | str, of: str = "The product with no *"
+    ) -> InputError:
+        both = " or ".join(quoted(m if isinstance(m, str) else text_of(m)) for m in meanings)
         hint = f"It may mean {both}. Write the one that you mean."
-        return self._error("The product with no * has two meanings", token, hint)
+        return self._error(f"{of} has two meanings", token, hint)
 
     def _error(self, problem: str, token: Token, hint: str = "") -> InputError:
         return self._source.error(problem, token.position, hint)
