@@ -1,9 +1,14 @@
 PYTHON ?= python3
-BIN := .venv/bin
+VENV ?= .venv
+BIN := $(VENV)/bin
+# With wheels alone, a Python that is too new fails at once, and not deep in a compiler's output.
+INSTALL := $(BIN)/pip install --quiet --only-binary :all: --constraint constraints.txt --editable
+WHY := { echo "fitq was not installed for $$($(BIN)/python -V). If pip found no distribution above, \
+	a library has no wheel for this Python yet: delete $(VENV), and name an older one with PYTHON="; false; } >&2
 
 .PHONY: run check test lint
 
-run: .venv/run.stamp
+run: $(VENV)/run.stamp
 	@exec $(BIN)/fitq serve $(ARGS)
 
 check: lint
@@ -12,7 +17,7 @@ check: lint
 test: lint
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
-lint: .venv/dev.stamp
+lint: $(VENV)/dev.stamp
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -20,12 +25,12 @@ lint: .venv/dev.stamp
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fitq needs Python 3.11 or later: name one with PYTHON=")'
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv $(VENV)
 
-.venv/run.stamp: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
+$(VENV)/run.stamp: pyproject.toml constraints.txt | $(BIN)/pip
+	@$(INSTALL) . || $(WHY)
 	@touch $@
 
-.venv/dev.stamp: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
-	@touch $@ .venv/run.stamp
+$(VENV)/dev.stamp: pyproject.toml constraints.txt | $(BIN)/pip
+	@$(INSTALL) '.[dev]' || $(WHY)
+	@touch $@ $(VENV)/run.stamp
