@@ -66,7 +66,10 @@ def find_model(name: str, spec: ModelSpec, field: str) -> NamedModel:
 
 
 def _advice(name: str) -> str:
-    """Descriptions hold the other names that a model goes by, such as 4PL and biexponential."""
+    """Suggest models for a name that is unknown.
+
+    Descriptions hold the other names that a model goes by, such as 4PL and biexponential.
+    """
     words = _words(name)
     described = [each for each in CATALOGUE if words <= _words(f"{each} {sized(each).description}")]
     if 0 < len(described) <= _MOST_SUGGESTED and name.casefold() not in CATALOGUE:

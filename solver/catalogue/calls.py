@@ -13,7 +13,10 @@ from fitq.solver.limits import Limits
 
 
 class _Signatures(Mapping[str, Sequence[Sequence[str]]]):
-    """Builds the sizes of a series only when it is called, which keeps the import quick."""
+    """The arguments of each model that may be called, at each of its sizes.
+
+    Builds the sizes of a series only when it is called, which keeps the import quick.
+    """
 
     def __getitem__(self, name: str) -> Sequence[Sequence[str]]:
         return [model.arguments for model in sizes_of(name)]
@@ -46,7 +49,10 @@ def statements_of(text: str) -> Sequence[Statement]:
 
 
 def called_model(call: Node) -> NamedModel:
-    """A call of a series takes its size from the number of arguments."""
+    """Give the model that a call names.
+
+    A call of a series takes its size from the number of arguments.
+    """
     sizes = sizes_of(call.op.removeprefix(CALL))
     return next(model for model in sizes if len(model.arguments) == len(call.args))
 

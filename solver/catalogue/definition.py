@@ -35,7 +35,10 @@ class Derived:
 
 @dataclass(frozen=True)
 class NamedModel:
-    """`parameters` are in the order that a call takes them, after the `variables`."""
+    """A model of the catalogue.
+
+    `parameters` are in the order that a call takes them, after the `variables`.
+    """
 
     name: str
     family: str

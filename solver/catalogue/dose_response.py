@@ -30,7 +30,10 @@ def _estimate_logistic4(x: Floats, y: Floats) -> Starts:
 
 
 def _estimate_logistic5(x: Floats, y: Floats) -> Starts:
-    """Unlike the symmetric curve, this one differs from its mirror image, so both are tried."""
+    """Estimate the five-parameter logistic, rising and falling.
+
+    Unlike the symmetric curve, this one differs from its mirror image, so both are tried.
+    """
     ec50, hill = best_dose(x, y, baseline=True)
     return [{"ec50": ec50, "hill": slope, "asymmetry": 1.0} for slope in (hill, -hill)]
 
@@ -41,7 +44,10 @@ def _estimate_hill(x: Floats, y: Floats) -> Starts:
 
 
 def _estimate_hormesis(x: Floats, y: Floats) -> Starts:
-    """The hump delays the fall, so the half-way dose that shows lies beyond the scale."""
+    """Estimate the scale and slope of a curve with hormesis.
+
+    The hump delays the fall, so the half-way dose that shows lies beyond the scale.
+    """
     dose, _ = best_dose(x, y, baseline=True)
     return [{"scale": dose / share, "slope": 2.0} for share in (3, 10, 1)]
 

@@ -57,7 +57,10 @@ def _estimate_arrhenius(x: Floats, y: Floats) -> Starts:
 
 
 def _estimate_oral(x: Floats, y: Floats) -> Starts:
-    """Each ratio ka/ke has one pair of rates that peaks where the data do."""
+    """Estimate the rates of absorption and elimination from the time of the peak.
+
+    Each ratio ka/ke has one pair of rates that peaks where the data do.
+    """
     top = _place_of_top(x, y)
     slow = {ratio: np.log(ratio) / (ratio - 1) / top for ratio in (6, 30)}
     return [{"ka": ratio * rate, "ke": rate} for ratio, rate in slow.items()]

@@ -59,7 +59,10 @@ def _estimate_damped(x: Floats, y: Floats) -> Starts:
 
 
 def _estimate_sum(count: int, x: Floats, y: Floats) -> Starts:
-    """Each wave is taken off before the next is sought, since its side lobes may outweigh that."""
+    """Estimate several waves, the strongest first.
+
+    Each wave is taken off before the next is sought, since its side lobes may outweigh that.
+    """
     terms = []
     for _ in range(count):
         for angular in strongest_frequencies(x, y, 1) if np.isfinite(y).all() else ():

@@ -14,7 +14,10 @@ _FINER_LEVELS = 2
 
 
 class Peak(NamedTuple):
-    """`left` and `right` are the distances from the center to half the height."""
+    """A peak or dip that was found in the data.
+
+    `left` and `right` are the distances from the center to half the height.
+    """
 
     center: float
     height: float

@@ -38,7 +38,7 @@ _Widths = Callable[[float], Mapping[str, float]]
 
 
 def measures(fwhm: str, area: str) -> tuple[Derived, Derived]:
-    """What every peak reports."""
+    """Give the derived values that every peak reports: its width and its area."""
     return (
         Derived("fwhm", fwhm, "Full width at half maximum"),
         Derived("area", area, "Area under the peak"),

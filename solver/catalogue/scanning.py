@@ -17,7 +17,10 @@ _CENTERS = 13
 
 
 class Transition(NamedTuple):
-    """y follows 1/(1 + exp((center - x)/width)), with a positive factor if it has a baseline."""
+    """A logistic step that was found in the data.
+
+    y follows 1/(1 + exp((center - x)/width)), with a positive factor if it has a baseline.
+    """
 
     center: float
     width: float

@@ -58,7 +58,10 @@ class Calls:
         return name in self.plain_names and name not in self.scope.columns
 
     def made(self, token: Token, args: list[Node], decimal: Token | None) -> Node:
-        """`decimal` is a comma between the arguments that may be meant as a decimal mark."""
+        """Make the node of a call.
+
+        `decimal` is a comma between the arguments that may be meant as a decimal mark.
+        """
         name = token.text
         if self.defined.get(name) == tuple(args):
             return symbol(name)
@@ -78,7 +81,10 @@ class Calls:
             raise self.source.error(problem, token.position, str(misuse)) from None
 
     def _may_be_decimal(self, count: int, fewest: int, most: int) -> bool:
-        """min and max take any number of arguments, and their commas have always parted them."""
+        """Say whether a comma between arguments may be a decimal mark.
+
+        min and max take any number of arguments, and their commas have always parted them.
+        """
         return count > fewest and (most <= 3 or self._semicolons)
 
     def _model(self, token: Token, args: list[Node], decimal: Token | None) -> Node | None:
@@ -93,7 +99,10 @@ class Calls:
         raise self.source.error(f"Wrong arguments for {name}", token.position, hint)
 
     def _product(self, token: Token, args: list[Node]) -> Node:
-        """No function is an argument of itself, so the N(1 - N/K) of a growth law is a product."""
+        """Read a call of an unknown name as a product, or else refuse it.
+
+        No function is an argument of itself, so the N(1 - N/K) of a growth law is a product.
+        """
         name = token.text
         if len(args) == 1 and name in leaves(args, SYMBOL):
             return node("mul", symbol(name), args[0])

@@ -167,7 +167,10 @@ def _hyperbolic(of_real: str, of_imaginary: str) -> Callable[[_Complex], _Comple
 
 
 def _tanh(z: _Complex) -> _Complex:
-    """This form does not overflow, as sinh/cosh would in a diffusion element at high frequency."""
+    """Give the parts of a complex tanh.
+
+    This form does not overflow, as sinh/cosh would in a diffusion element at high frequency.
+    """
     tanh, sin, cos = build("tanh", z.real), build("sin", z.imag), build("cos", z.imag)
     size = add(square(cos), square(mul(tanh, sin)))
     return _Complex(div(tanh, size), div(mul(mul(sin, cos), square(build("sech", z.real))), size))

@@ -54,7 +54,10 @@ def _cleaned(chain: Node) -> Node:
 
 
 def _total(chains: list[Node]) -> Node:
-    """Chains that differ only in their factor share one pass over the rows."""
+    """Add up the chains of partial derivatives that reach a node.
+
+    Chains that differ only in their factor share one pass over the rows.
+    """
     factors: dict[Node, Node] = {}
     for factor, rows in map(split, chains):
         factors[rows] = add(factors.get(rows, ZERO), factor)
@@ -228,7 +231,10 @@ def _of_bessel(f: Node) -> Node:
 
 
 def _of_faddeeva(f: Node, place: int) -> Node:
-    """The Faddeeva function w(z) = K + iL obeys w' = 2i/√π - 2zw."""
+    """Differentiate a part of the Faddeeva function.
+
+    The Faddeeva function w(z) = K + iL obeys w' = 2i/√π - 2zw.
+    """
     a, b = f.args
     real, imaginary = node("faddeeva", a, b), node("faddeeva_imag", a, b)
     return _cauchy_riemann(

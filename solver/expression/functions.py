@@ -205,7 +205,7 @@ def find_function(
 
 
 def find_constant(spelling: str) -> Node | None:
-    """`np.pi`, `Math.E` and their like."""
+    """Look up a module's constant, such as `np.pi` or `Math.E`."""
     module, name = _split(spelling)
     return {"pi": PI, "e": E}.get(name.lower()) if module in (*_MODULES, "scipy") else None
 
@@ -216,7 +216,10 @@ def _split(spelling: str) -> tuple[str, str]:
 
 
 def _bessel(op: str, a: Node, b: Node) -> Node:
-    """Excel's BESSELJ and R's besselJ take the order last, so only a number shows which it is."""
+    """Make a Bessel function whose order may be either argument.
+
+    Excel's BESSELJ and R's besselJ take the order last, so only a number shows which it is.
+    """
     if (a.op == NUMBER) == (b.op == NUMBER):
         raise Misuse(f"The order may be first, or last as in Excel and R. Write {op}(order, x).")
     return node(op, a, b) if a.op == NUMBER else node(op, b, a)
@@ -236,7 +239,7 @@ def hint_for_unknown(spelling: str, models: Collection[str]) -> str:
 
 
 def _is_slip(typed: str, known: str) -> bool:
-    """One letter wrong, missing or doubled, or two in the wrong order."""
+    """Say whether one letter is wrong, missing or doubled, or two are in the wrong order."""
     if min(len(typed), len(known)) < 3 or abs(len(typed) - len(known)) > 1:
         return False
     at = next((n for n, (a, b) in enumerate(zip(typed, known, strict=False)) if a != b), None)

@@ -95,7 +95,10 @@ def _merged(factors: list[tuple[Node, int]]) -> list[tuple[Node, int]]:
 
 
 def _scaled(factor: Node, *, powers: bool = False) -> _Scaled | None:
-    """`powers` counts u^v too, as in the laws of Poisson and gamma."""
+    """Write a factor that may overflow as exp(logarithm)·rest.
+
+    `powers` counts u^v too, as in the laws of Poisson and gamma.
+    """
     if not factor.args:
         return None
     u = factor.args[-1]
@@ -153,7 +156,7 @@ def _of_sum(total: Node) -> _Scaled | None:
 
 
 def _logarithm(term: Node) -> Node | None:
-    """That of a positive number or of an exponential."""
+    """Give the logarithm of a positive number or of an exponential."""
     if term.op == NUMBER:
         return number(math.log(term.value)) if term.value > 0 else None
     exponential = term.op == "exp" or (term.op == "pow" and term.args[0].op == NUMBER)
@@ -161,7 +164,10 @@ def _logarithm(term: Node) -> Node | None:
 
 
 def _of_large(call: Node) -> Node:
-    """log(1 + exp(u)) and lambertw(a·exp(u)) are moderate where their arguments overflow."""
+    """Rewrite a function of an argument that may overflow.
+
+    log(1 + exp(u)) and lambertw(a·exp(u)) are moderate where their arguments overflow.
+    """
     inner = node("add", ONE, call.args[0]) if call.op == "log1p" else call.args[0]
     if call.op != "lambertw":
         form = _scaled(inner)

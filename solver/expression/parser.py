@@ -32,7 +32,10 @@ def split(tokens: Sequence[Token], calls: Calls) -> Iterator[list[Token]]:
 
 
 def _begins_anew(tokens: Sequence[Token], first: int, at: int, calls: Calls) -> bool:
-    """A line goes on from the one before unless that is whole and this one could not follow."""
+    """Say whether the line at `at` begins a new statement.
+
+    A line goes on from the one before unless that is whole and this one could not follow.
+    """
     so_far, token = tokens[first:at], tokens[at]
     if not so_far or not _ends_operand(so_far[-1]):
         return False
@@ -53,7 +56,7 @@ def _ends_line(token: Token) -> bool:
 
 
 @dataclass(frozen=True)
-class Part:
+class _Sides:
     """The tokens of a statement's sides, each closed by an end. There may be no left side."""
 
     left: list[Token]
@@ -62,8 +65,11 @@ class Part:
     position: int
 
     @classmethod
-    def of(cls, tokens: Sequence[Token], *, arrows: bool) -> "Part":
-        """`arrows` allows R's `u <- value`, which elsewhere is a comparison."""
+    def of(cls, tokens: Sequence[Token], *, arrows: bool) -> "_Sides":
+        """Split a statement at its sign.
+
+        `arrows` allows R's `u <- value`, which elsewhere is a comparison.
+        """
         position = tokens[0].position
         signs = [each.text + each.gap for each in tokens[1:3]]
         if arrows and signs == ["< ", "-"] and tokens[0].kind in NAMES and tokens[3].gap:
@@ -75,7 +81,7 @@ class Part:
         left = [*tokens[:at], Token(Lexeme.END, "", tokens[at].position)]
         return cls(left if at or sign != "=" else [], sign, list(tokens[at + width :]), position)
 
-    def right_side(self) -> "Part":
+    def right_side(self) -> "_Sides":
         return replace(self, left=[])
 
 
@@ -118,7 +124,10 @@ class Form(StrEnum):
 
 @dataclass(frozen=True)
 class Statement:
-    """Names are symbols. The left side of any form but an equation is the symbol of a state."""
+    """One statement of a model, in which names are still symbols.
+
+    The left side of any form but an equation is the symbol of a state.
+    """
 
     left: Node | None
     right: Node
@@ -171,7 +180,7 @@ class Parser:
         self._states: set[str] = set()
 
     def statements(self) -> list[Statement]:
-        parts = [Part.of(tokens, arrows=True) for tokens in split(self._tokens, self._calls)]
+        parts = [_Sides.of(tokens, arrows=True) for tokens in split(self._tokens, self._calls)]
         if not parts:
             raise InputError(self._source.field, "The model holds no formula, only comments.")
         for part in parts:
@@ -181,11 +190,11 @@ class Parser:
         return [self._statement(part) for part in parts]
 
     def equation(self) -> Statement:
-        """`right` or `left = right`, in which a line break is a space."""
+        """Read `right` or `left = right`, in which a line break is a space."""
         tokens = self._tokens
         if len(tokens) > 1 and tokens[-2].is_sign(";"):
             tokens = [*tokens[:-2], tokens[-1]]
-        part = Part.of(tokens, arrows=False)
+        part = _Sides.of(tokens, arrows=False)
         if part.sign not in ("", "="):
             raise self._source.error(f"Unexpected {quoted(part.sign)}", part.left[-1].position)
         return self._equation(part)
@@ -193,7 +202,7 @@ class Parser:
     def condition(self) -> Node:
         return Reader(self._tokens, self._calls, self._deepest).read(condition=True)
 
-    def _statement(self, part: Part) -> Statement:
+    def _statement(self, part: _Sides) -> Statement:
         left, position = part.left, part.position
         if rate := self._rate(left):
             if part.sign != "=":
@@ -212,7 +221,7 @@ class Parser:
             return self._headed(part)
         return self._equation(part)
 
-    def _equation(self, part: Part) -> Statement:
+    def _equation(self, part: _Sides) -> Statement:
         sides = [tokens for tokens in (part.left, part.right) if tokens]
         readers = [Reader(tokens, self._calls, self._deepest) for tokens in sides]
         *left, right = (reader.read() for reader in readers)
@@ -257,7 +266,7 @@ class Parser:
         ambiguous = name.lower() in ("log", "sqr")
         return name in self._states or not (ambiguous or self._calls.is_function(name))
 
-    def _headed(self, part: Part) -> Statement:
+    def _headed(self, part: _Sides) -> Statement:
         head, inner = part.left[0], part.left[2:-2]
         names = [symbol(each.text) for each in inner[::2] if each.kind in NAMES]
         listed = len(inner) == 2 * len(names) - 1 and all(t.is_sign(",", ";") for t in inner[1::2])
@@ -285,7 +294,7 @@ def parse_statements(
 def parse_equations(
     sources: Sequence[Source], scope: Scope, limits: Limits, models: Signatures
 ) -> list[Statement]:
-    """Each source holds `right` or `left = right`, and a name means the same in all."""
+    """Parse one `right` or `left = right` from each source. A name means the same in all."""
     equations = [Parser(each, scope, limits, models).equation() for each in sources]
     return _with_constants(equations, scope)
 
@@ -296,7 +305,7 @@ def parse_condition(source: Source, scope: Scope, limits: Limits, models: Signat
 
 
 def _with_constants(statements: list[Statement], scope: Scope) -> list[Statement]:
-    """`e` is Euler's number only if its every use is as the base of a power."""
+    """Read `π` as a constant, and `e` too if its every use is as the base of a power."""
     sides = [side for each in statements for side in each.sides]
     order = walk(sides)
     defined = {each.name for each in statements}

@@ -56,7 +56,7 @@ class Reader:
         """Whether a product was written with no sign."""
 
     def read(self, *, condition: bool = False) -> Node:
-        """In a `condition`, a single = compares."""
+        """Read the whole expression. In a `condition`, a single = compares."""
         self._conditions = int(condition)
         try:
             root = self._expression(OR, 0)
@@ -255,7 +255,7 @@ class Reader:
         raise self._error(f"Unknown name {quoted(name)}", token, hint)
 
     def _power_of_function(self, name: Token) -> Node | None:
-        """The 2 of sin^2(x) and sin²(x)."""
+        """Read the exponent of sin^2(x) or sin²(x), if one comes next."""
         if not self._next.is_sign("^"):
             return None
         shape = "".join(
@@ -332,7 +332,10 @@ class Reader:
 
 
 def _begins_factor(token: Token, *, numbers: bool = False) -> bool:
-    """A number cannot follow another factor with no sign: `x 2` is more likely a lost power."""
+    """Say whether a token can begin a factor of a product with no sign.
+
+    A number cannot follow another factor with no sign: `x 2` is more likely a lost power.
+    """
     if token.kind is Lexeme.NUMBER:
         return numbers
     return token.is_sign("(", "[", "√") or (token.kind in NAMES and not is_operator(token))

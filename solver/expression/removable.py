@@ -104,7 +104,10 @@ class Series:
         return Series(self.order + other.order, terms)
 
     def raised(self, exponent: Coefficient) -> "Series":
-        """By Miller's recurrence: n·a₀·pₙ = Σ (k·(r + 1) - n)·aₖ·pₙ₋ₖ."""
+        """Raise the series to a power.
+
+        By Miller's recurrence: n·a₀·pₙ = Σ (k·(r + 1) - n)·aₖ·pₙ₋ₖ.
+        """
         order = self.order * exponent.graph.value if exponent.graph.op == NUMBER else np.nan
         if not self.terms or (self.order and not float(order).is_integer()):
             raise NoSeries
@@ -313,7 +316,9 @@ class _Approach:
         return found[order[-1]]
 
     def _vanishing(self, order: list[Node]) -> Node | None:
-        """x·log(x) and exp(-b/x)/x have no series at 0, so they are taken very near to it.
+        """Find a limit that is zero by evaluating very near the place.
+
+        x·log(x) and exp(-b/x)/x have no series at 0, so they are taken very near to it.
 
         That loses no digits as long as no sum cancels, apart from the distance from the place.
         """

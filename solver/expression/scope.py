@@ -32,7 +32,10 @@ def unstyled(text: str) -> str:
 
 @dataclass(frozen=True)
 class Scope:
-    """Only names that the text may hold are kept, so that a scope is small enough for a key."""
+    """The columns and parameters that a request gives a text.
+
+    Only names that the text may hold are kept, so that a scope is small enough for a key.
+    """
 
     columns: frozenset[str] = frozenset()
     parameters: frozenset[str] = frozenset()

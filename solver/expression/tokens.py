@@ -134,7 +134,10 @@ class _Scanner:
         return [(kind, _PLAIN_SIGNS.get(text) or text.translate(_MINUS))], match.end()
 
     def _first_name(self, word: str, at: int) -> str:
-        """The πx of `sin(πx)` is a product, and x⁴ a power, where x is known as a name."""
+        """Give the name at the start of a word.
+
+        The πx of `sin(πx)` is a product, and x⁴ a power, where x is known as a name.
+        """
         if word.isascii() or appearance(word) in self._spellings:
             return word
         after_number = self._text[at - 1 : at].isdigit() or self._text[at - 1 : at] == "j"
@@ -147,7 +150,10 @@ class _Scanner:
         return stem if raised and raised[0] != "⁰" and appearance(stem) in self._words else word
 
     def _spelt(self, name: str) -> str:
-        """Names that look the same are spelt as in the request, or else as they first appear."""
+        """Give the one spelling of a name.
+
+        Names that look the same are spelt as in the request, or else as they first appear.
+        """
         if name in self._scope:
             return name
         seen = appearance(name)
@@ -195,7 +201,7 @@ def hint_for_character(text: str, at: int) -> str:
 
 
 def hint_for_index(text: str) -> str:
-    """For `p[0]`, and for MATLAB's `p(1)`."""
+    """Give the plain form of a text with `p[0]`, or with MATLAB's `p(1)`."""
     plain = re.sub(r"(?<=\w)\[\s*(\d+)\s*\]|(?<=\b[^\W\d])\(\s*(\d+)\s*\)", r"\1\2", text)
     plain = re.sub(r"\b(?:beta|par|params)\(\s*(\d+)\s*\)", r"p\1", plain)
     return f"Each parameter has a name of its own. {_offer(plain, 'p0*exp(-p1*x)')}"

@@ -19,7 +19,9 @@ _TINY = 1e-300
 
 
 class CalledFunction(Model):
-    """A value may depend on other rows, as in a convolution, so the function sees the whole curve.
+    """A Python function as a model, with differences for its derivatives.
+
+    A value may depend on other rows, as in a convolution, so the function sees the whole curve.
 
     `arguments` has each of the function's parameters as an expression of the model's.
     """

@@ -110,7 +110,7 @@ def pass_stop(w: Work, stops: Stops) -> None:
 
 
 def resume(w: Work) -> None:
-    """Take up states or inputs that may have leapt."""
+    """Go on integrating after the states or the inputs may have jumped."""
     if w.sliding >= 0:
         release(w)
     survey(w, 0.0, w.y, w.slopes, w.here)

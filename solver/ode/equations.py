@@ -33,7 +33,10 @@ def _place(name: str) -> tuple[int, int]:
 
 @cached
 def _is_rational(root: Node) -> bool:
-    """A rational function's derivatives are finite wherever it is, so they need no guards."""
+    """Say whether the graphs are rational functions.
+
+    A rational function's derivatives are finite wherever it is, so they need no guards.
+    """
     return all(each.op in _ARITHMETIC for each in walk([root]) if each.args)
 
 
@@ -64,7 +67,7 @@ def _written(roots: Sequence[Node]) -> Function:
 
 
 def _stages(rates: Sequence[Node]) -> Function:
-    """The loop over stages in `explicit_step`, with the same arithmetic."""
+    """Write the loop over stages of `explicit_step`, with the same arithmetic."""
     code = Function(*[POINTER] * 4)
     states, _, scalars, out = code.arguments
     size, since, h, given = len(rates), scalars[SINCE], scalars[STEP], _loaded(code, rates)
@@ -109,7 +112,7 @@ def _rows(code: Function, roots: Sequence[Node], given: Mapping[Node, Value]) ->
 
 
 class Interpreted:
-    """The same function by NumPy."""
+    """The equations as evaluated by NumPy, where they cannot be compiled."""
 
     def __init__(self, roots: Sequence[Node]) -> None:
         partials = [_partials(root) for root in roots]

@@ -35,7 +35,7 @@ class Accuracy(NamedTuple):
 
 
 class Integrator:
-    """Any number of threads may use it at once."""
+    """The integrator of one system, which any number of threads may use at once."""
 
     def __init__(self, system: Lowered, states: int) -> None:
         self.system, self.states = system, states

@@ -55,7 +55,10 @@ def check_system(dynamics: Dynamics, root: Node, field: str) -> None:
 
 
 def flaws(system: System, variables: Columns, context: Columns) -> Iterator[Flaw]:
-    """`variables` are NaN in the rows that are not fitted."""
+    """Find the rows that a system cannot use.
+
+    `variables` are NaN in the rows that are not fitted.
+    """
     dynamics = system.dynamics
     name, start = dynamics.time, -np.inf if dynamics.start is None else dynamics.start
     times, fitted = context[name], ~np.isnan(variables[name])
@@ -132,7 +135,10 @@ def evaluator_of(
 
 
 def responds_linearly(dynamics: Dynamics, root: Node, names: frozenset[str]) -> bool:
-    """It is if every graph is affine in them and in the states that they reach, all at once."""
+    """Say whether a response is linear in some parameters.
+
+    It is if every graph is affine in them and in the states that they reach, all at once.
+    """
     stand_ins = {state(name): stand_in(state(name)) for name in dynamics.rates}
     roots = rebuild_all([*dynamics.roots, root], stand_ins)
     targets = [*dynamics.rates, *dynamics.initial, *(dose.state for dose in dynamics.doses)]

@@ -68,7 +68,7 @@ def try_step(w: Work) -> None:
 
 
 def growth(w: Work, error: float) -> float:
-    """The factor for the next step. The error goes as h⁴ or h⁸."""
+    """Give the factor for the next step's length. The error goes as h⁴ or h⁸."""
     if not error < math.inf:
         return 0.1
     root = math.sqrt(math.sqrt(error + 1e-30))

@@ -29,7 +29,7 @@ def find_slope(w: Work, since: float, y: Rows, slope: Rows) -> None:
 
 
 def find_guards(w: Work, y: Rows, slope: Rows, guards: Rows) -> None:
-    """At the time of the last slope that was found."""
+    """Evaluate the guards at the time of the last slope that was found."""
     for i in range(w.size):
         w.probe[i], w.probe[w.size + i] = y[i], slope[i]
     w.guards(w.probe, w.parameters, w.scalars, guards)
@@ -66,7 +66,10 @@ _STRICT_AIMS = 16
 
 
 def mode_of(w: Work, k: int, guard: float) -> float:
-    """A guard that is undefined, as one in an unused branch may be, leaves its mode as it is."""
+    """Give the mode that a guard's value calls for.
+
+    A guard that is undefined, as one in an unused branch may be, leaves its mode as it is.
+    """
     if not abs(guard) < math.inf:
         return float(w.scalars[w.modes + k])
     if w.counting[k] > 0:

@@ -123,7 +123,10 @@ def _system(
 
 
 class System:
-    """Nothing is compiled until it is first integrated, so planning a request stays cheap."""
+    """A system of differential equations, with its integrator.
+
+    Nothing is compiled until it is first integrated, so planning a request stays cheap.
+    """
 
     def __init__(self, dynamics: Dynamics) -> None:
         self.dynamics = dynamics
@@ -178,7 +181,10 @@ class System:
         places: Floats,
         columns: Sequence[Floats],
     ) -> None:
-        """Measured rows are all stops, and share an integration. Other places get their own."""
+        """Fill the arrays for one set of places.
+
+        Measured rows are all stops, and share an integration. Other places get their own.
+        """
         cells = tuple((len(column), column.tobytes()) for column in columns)
         key = job, points.shape, points.tobytes(), cells
         last = getattr(_LAST, "integration", None)

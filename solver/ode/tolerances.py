@@ -28,7 +28,7 @@ grows as a fractional power of time has the same relative error however short th
 
 
 def lane_scales(scales: Rows) -> None:
-    """Fill in what is the same for all parameters."""
+    """Fill in the scales of the derivatives that are the same for all members."""
     scales[LOOSENESS], scales[DEPTH] = _LOOSER, 1.0
     scales[LOOSENESS, 0], scales[DEPTH, 0] = 1.0, _DEEPEST
 
@@ -59,7 +59,7 @@ def weigh(w: Work, tolerance: float) -> None:
 
 
 def relent(w: Work) -> None:
-    """Ask little of the states that have always been zero, beside themselves and the others."""
+    """Loosen the tolerance of states that have been zero so far, and so have no size yet."""
     largest = 0.0 * w.y[0]
     for i in range(w.size):
         largest = np.maximum(largest, abs(w.ahead[i]))

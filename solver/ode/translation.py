@@ -128,7 +128,10 @@ def _argument_types(procedure: Callable[..., Any]) -> list[Type]:
 
 
 class _Translator:
-    """An expression becomes a `Value`, a `_Reference`, or a Python object if it is a constant."""
+    """Translates one procedure to instructions.
+
+    An expression becomes a `Value`, a `_Reference`, or a Python object if it is a constant.
+    """
 
     def __init__(self, procedure: Callable[..., Any], code: Function, module: _Module) -> None:
         self._definition, kinds, self._result = _signature(procedure)
@@ -141,7 +144,10 @@ class _Translator:
             self._assign(ast.Name(each.arg), value if kind in _TYPES else _Reference(value, kind))
 
     def write(self) -> None:
-        """The body is a loop that runs once, so that `return` can leave it."""
+        """Write the procedure's instructions.
+
+        The body is a loop that runs once, so that `return` can leave it.
+        """
         with self._code.loop():
             self._run([*self._definition.body, ast.Break()])
 
@@ -210,7 +216,7 @@ class _Translator:
             self._variables[target.id] = self._code.local(self._held(value))
 
     def _held(self, value: Any, type: Type | None = None) -> Value:
-        """As an operand of an instruction."""
+        """Give an expression as an operand of an instruction."""
         if isinstance(value, _Reference):
             return value.address
         if isinstance(value, Value):
