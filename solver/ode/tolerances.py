@@ -28,7 +28,7 @@ grows as a fractional power of time has the same relative error however short th
 
 
 def lane_scales(scales: Rows) -> None:
-    """Fill in the scales of the derivatives that are the same for all members."""
+    """Fill in the scales of the lanes that do not depend on the parameters."""
     scales[LOOSENESS], scales[DEPTH] = _LOOSER, 1.0
     scales[LOOSENESS, 0], scales[DEPTH, 0] = 1.0, _DEEPEST
 
