@@ -13,8 +13,9 @@ from fitq.solver.problem.combinations import is_complex
 from fitq.solver.request import Request
 from fitq.solver.request.function import PythonFunction
 from fitq.times import as_text
+from fitq.upgrade import upgraded_saved
 
-FORMAT = 1
+FORMAT = 2
 """The version of the JSON that `saved_text` writes."""
 
 
@@ -71,6 +72,8 @@ def read_saved(
         raise ValueError("This is not a result that fitq saved.")
     if saved["format"] > FORMAT:
         raise ValueError("A later release of fitq saved this result. Upgrade to open it.")
+    if saved["format"] == 1:
+        saved = upgraded_saved(saved)
     body, remaining = saved["request"], iter(functions)
     for entry in body.get("models") or [body.get("model")]:
         if isinstance(entry, dict) and isinstance(own := entry.get("expression"), dict):

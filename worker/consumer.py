@@ -40,8 +40,7 @@ def consume(settings: Settings, lane: Lane, holder: str, predecessor: str | None
     runner = Runner(settings, holder, _take_over(settings, holder, predecessor), lane.kinds)
     app = _celery_app(settings, lane)
 
-    def run(*ignored: str) -> None:
-        """The first release's messages name a job, and some may outlast an upgrade."""
+    def run() -> None:
         runner.run()
 
     def ready(consumer: Consumer) -> None:

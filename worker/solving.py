@@ -9,7 +9,6 @@ from fitq.service.store import JobKind, StoredRequest
 from fitq.service.store.claims import Claim
 from fitq.service.store.recording import Finished, FinishedPart, Outcome, Output
 from fitq.solver.batch import BatchPlan, plan_batch, run_batch
-from fitq.solver.batch.compact import compacted
 from fitq.solver.comparison import plan_comparison, run_comparison
 from fitq.solver.fitted import SolvedFit
 from fitq.solver.fitting import run_fit
@@ -58,6 +57,6 @@ def _solve_part(plan: BatchPlan, time_limit: float, claim: Claim, monitor: Monit
     began = time.monotonic()
     left = max(time_limit - claim.spent_seconds, 1e-9)
     part = run_batch(plan, monitor, claim.start, claim.stop, seconds=left)
-    arrays = compacted(part.to_arrays())
+    arrays = part.to_arrays()
     history = {name: arrays.pop(name) for name in list(arrays) if name.startswith("history_")}
     return FinishedPart(Output(part.counts(), history), arrays, time.monotonic() - began)

@@ -11,7 +11,6 @@ from fitq.service.results.table import join_parts
 from fitq.service.schemas.refusal import Missing, NoResult
 from fitq.service.store import Job, JobKind, Status, Store, StoredRequest
 from fitq.solver.batch import BatchPart, BatchPlan, plan_batch, table_of
-from fitq.solver.batch.compact import expanded
 from fitq.solver.batch.result import shown
 from fitq.solver.comparison import plan_comparison
 from fitq.solver.errors import Cancelled
@@ -111,7 +110,7 @@ class Results:
         require_result(job)
         plan = self._batch(job)
         stored = self._contents.parts(job)
-        parts = [table_of(expanded(part.arrays), plan, part.start) for part in stored]
+        parts = [table_of(part.arrays, plan, part.start) for part in stored]
         if not parts:
             raise Missing.job()
         table = {"labels": plan.labels, **join_parts(parts)}
@@ -153,7 +152,7 @@ class Results:
                 if part is None:
                     raise Missing.job()
                 start = part.start
-                held = BatchPart.from_arrays(plan, start, expanded(part.arrays))
+                held = BatchPart.from_arrays(plan, start, part.arrays)
             fit = held.member(member - start)
             return replace(fit, monitor=self._monitor()) if isinstance(fit, SolvedFit) else fit
 

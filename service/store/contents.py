@@ -17,7 +17,7 @@ from fitq.service.store.tables import WHOLE_JOB, outputs, requests, tasks
 
 @dataclass(frozen=True)
 class Part:
-    """The result of the curves from `start`, as `fitq.solver.batch.compact` keeps it."""
+    """The result of the curves from `start`, as `BatchPart.to_arrays` gave it."""
 
     start: int
     arrays: Arrays

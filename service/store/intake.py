@@ -6,10 +6,12 @@ import zlib
 from contextlib import nullcontext
 from typing import Any
 
+import numpy as np
+import orjson
 from sqlalchemy import Connection, func, insert, literal, literal_column, select
 
 from fitq.service.store.chain import Chain, Earlier, given, giving
-from fitq.service.store.codec import pack_arrays, pack_json
+from fitq.service.store.codec import Arrays, pack_arrays, pack_json
 from fitq.service.store.database import Database
 from fitq.service.store.errors import IdempotencyConflict, QueueFull
 from fitq.service.store.parts import split
@@ -107,6 +109,24 @@ def store_job(database: Database, owner: str, new: NewJob, cap: int) -> Admissio
     return _admitted(row)
 
 
+def fingerprint(
+    kind: str, spec: object, data: Arrays, name: str | None, tags: object, webhook: str | None
+) -> str:
+    """Digest a request as it was understood, so that spacing and compression do not count.
+
+    The order of the columns counts, because it can decide which of them is x.
+    """
+    columns = [(label, column.dtype.str, column.shape) for label, column in data.items()]
+    outline = (kind, spec, name, tags, webhook, columns)
+    digest = hashlib.sha256(orjson.dumps(outline, option=orjson.OPT_SORT_KEYS))
+    for column in data.values():
+        if column.dtype.kind == "O":
+            digest.update(orjson.dumps(column.tolist()))
+        else:
+            digest.update(np.ascontiguousarray(column).reshape(-1).view(np.uint8).data)
+    return digest.hexdigest()
+
+
 def _admitted(row: Any) -> Admission:
     return Admission(Job.from_row(row), created=True, needs_waking=not row["crowded"])
 
@@ -151,7 +171,7 @@ def _twin(connection: Connection, values: dict[str, Any], cap: int) -> Job:
             f"{cap:,} of your jobs are already queued, which is the limit. "
             "Submit again when some have run, or send many curves as one batch."
         )
-    if twin["fingerprint"] != values["given_fingerprint"]:
+    if values["given_fingerprint"] not in twin["fingerprint"].split():
         raise IdempotencyConflict(
             f"This Idempotency-Key was already used for a different request (job {twin['id']}). "
             "Use a new key for a new request."

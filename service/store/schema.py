@@ -13,7 +13,7 @@ from fitq.service.store.errors import DatabaseUnavailable, DatabaseUnsuitable, S
 from fitq.service.store.sqlite import check_version
 from fitq.solver.version import __version__
 
-REVISION = "0002"
+REVISION = "0003"
 """The newest migration. They are numbered in order, so a later one is from a newer release."""
 
 _VERSION = table("alembic_version", column("version_num"))

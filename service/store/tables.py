@@ -72,6 +72,7 @@ jobs = Table(
     Column("verdict", Text),
     Column("error", UserText),
     Column("idempotency_digest", Text),
+    # The digests of the requests that count as repeats of this one, with spaces between them.
     Column("fingerprint", Text),
     Column("webhook", Text),
     Index("jobs_by_id", "id", unique=True),
@@ -109,8 +110,8 @@ requests = Table(
     _job(),
     Column("spec", LargeBinary, nullable=False),
     Column("data", LargeBinary, nullable=False),
-    # What planning made of the spec, as JSON. The default is that of the first release's jobs.
-    Column("resolved", Text, nullable=False, server_default='{"rules": 1}'),
+    # What planning made of the spec, as JSON.
+    Column("resolved", Text, nullable=False),
 )
 
 # Work still to do: a whole fit or comparison, or curves `start` to `stop` - 1 of a batch.

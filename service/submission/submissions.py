@@ -1,16 +1,13 @@
 """Storing checked jobs, and telling the workers about them."""
 
-import hashlib
 import logging
 from dataclasses import replace
-
-import numpy as np
-import orjson
 
 from fitq.service.broker import Publisher
 from fitq.service.schemas.refusal import Invalid, Missing
 from fitq.service.settings import Settings
 from fitq.service.store import Arrays, Caller, Idempotency, Job, NewJob, Store
+from fitq.service.store.intake import fingerprint
 from fitq.service.submission.checking import check_again
 from fitq.service.submission.webhooks import check_webhook
 
@@ -32,7 +29,8 @@ class Submissions:
         if new.webhook is not None:
             new = replace(new, webhook=check_webhook(new.webhook, self._settings.webhook_hosts))
         if key is not None:
-            new = replace(new, idempotency=Idempotency(key, _fingerprint(new)))
+            digest = fingerprint(new.kind, new.spec, new.data, new.name, new.tags, new.webhook)
+            new = replace(new, idempotency=Idempotency(key, digest))
         admission = self._store.jobs.create(caller, new)
         job = admission.job
         if admission.needs_waking:
@@ -58,20 +56,3 @@ class Submissions:
         if not stored.data:
             raise Invalid.of("data_from", "That job has no data.")
         return stored.data
-
-
-def _fingerprint(new: NewJob) -> str:
-    """A digest of the request as understood, which spacing, compression and so on do not change.
-
-    The order of the columns counts, because it can decide which of them is x.
-    """
-    columns = [(name, column.dtype.str, column.shape) for name, column in new.data.items()]
-    # A request with no webhook keeps the digest that the first release stored for it.
-    outline = (new.kind, new.spec, new.name, new.tags, columns, *filter(None, [new.webhook]))
-    digest = hashlib.sha256(orjson.dumps(outline, option=orjson.OPT_SORT_KEYS))
-    for column in new.data.values():
-        if column.dtype.kind == "O":
-            digest.update(orjson.dumps(column.tolist()))
-        else:
-            digest.update(np.ascontiguousarray(column).reshape(-1).view(np.uint8).data)
-    return digest.hexdigest()

@@ -118,7 +118,7 @@ class BatchPart:
     def from_arrays(cls, plan: BatchPlan, start: int, arrays: Mapping[str, Array]) -> "BatchPart":
         fits = Fits.from_arrays(arrays)
         columns = {n.removeprefix(_HISTORY): c for n, c in arrays.items() if n.startswith(_HISTORY)}
-        return cls(plan, start, fits, Trace(frames=[_restored(columns)] if columns else []))
+        return cls(plan, start, fits, Trace(frames=[_frame_of(columns)] if columns else []))
 
 
 def _stored(table: Frame) -> dict[str, Any]:
@@ -127,9 +127,8 @@ def _stored(table: Frame) -> dict[str, Any]:
     return table._asdict() | {"trial": table.trial[rows], "untaken_rows": rows.astype(np.int32)}
 
 
-def _restored(columns: dict[str, Any]) -> Frame:
-    """The first release stored every trial, and so no `untaken_rows`."""
-    if (rows := columns.pop("untaken_rows", None)) is not None:
-        untaken, columns["trial"] = columns["trial"], columns["parameters"].copy()
-        columns["trial"][rows] = untaken
-    return Frame(**columns)
+def _frame_of(stored: dict[str, Any]) -> Frame:
+    """Undo `_stored`."""
+    trial = stored["parameters"].copy()
+    trial[stored.pop("untaken_rows")] = stored["trial"]
+    return Frame(**stored | {"trial": trial})

@@ -35,7 +35,7 @@ class Concern(IntFlag):
 
 
 CONCERNS = np.uint32
-"""The type of an array of concerns. The first release stored them in eight bits."""
+"""The type of an array of concerns."""
 VERDICTS = np.array(["good", "doubtful", "failed"], dtype=object)
 HARMLESS = (
     Concern.RESTARTED
@@ -92,11 +92,7 @@ class Fits:
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> "Fits":
-        """Read the stored form of any release."""
-        fits = cls(**{name: arrays[name] for name in cls.__dataclass_fields__ if name in arrays})
-        fits.concerns = fits.concerns.astype(CONCERNS, copy=False)
-        fits.marks = fits.marks.astype(CONCERNS, copy=False)
-        return fits
+        return cls(**{name: arrays[name] for name in cls.__dataclass_fields__})
 
     @classmethod
     def unfitted(cls, count: int, size: int, quantities: int, limited: bool) -> "Fits":

@@ -8,8 +8,6 @@ from scipy.optimize import curve_fit
 
 from benchmarks.curves import FAMILIES
 from fitq import InputError, fit
-from fitq.solver.batch import plan_batch, run_batch
-from fitq.solver.batch.compact import compacted, expanded
 from fitq.solver.limits import LIBRARY_LIMITS
 from fitq.solver.methods.linear import invert
 from fitq.solver.objective.objective import Objective
@@ -95,17 +93,3 @@ def test_an_exchange_is_ruled_out_only_where_that_is_sure(expression, expected):
     plan = plan_fit(Request.from_dict({"model": expression, "data": DATA}, LIBRARY_LIMITS))
     with np.errstate(all="ignore"):
         assert has_no_exchange(plan.problem.objective.blocks[0].model) is expected
-
-
-@pytest.mark.parametrize("count", [1, 12])
-@pytest.mark.parametrize("derived", [None, {"area": "h*s"}])
-def test_compacted_figures_come_back_whole(count, derived):
-    y = PEAK.curves(count)
-    y[5:6] = np.nan
-    body = {"model": PEAK.expression, "data": {"x": PEAK.x, "y": y}, "derived": derived}
-    batch = run_batch(plan_batch(Request.from_dict(body, LIBRARY_LIMITS)))
-    arrays = batch.to_arrays()
-    small = compacted(arrays)
-    assert (len(small["loss_scale"]), "values" in small) == (1, derived is not None)
-    np.testing.assert_equal(expanded(small), arrays)
-    np.testing.assert_equal(expanded(arrays), arrays)
