@@ -11,14 +11,14 @@ from fitq.solver.arrays import Floats
 from fitq.solver.compiled.emitter import emit
 from fitq.solver.compiled.engine import Native, native
 from fitq.solver.compiled.ir import FLOAT, POINTER, Function, Value
+from fitq.solver.compiled.translation import LANES, ROW, Rows
 from fitq.solver.expression.cache import cached
 from fitq.solver.expression.derivatives import gradient
 from fitq.solver.expression.graph import PARAMETER, Node, leaves, parameter, walk
 from fitq.solver.expression.program import Program
 from fitq.solver.ode.lowering import PARAMETERS, SCALARS, STATES, leaf
 from fitq.solver.ode.tableaux import EXPLICIT
-from fitq.solver.ode.translation import ROW
-from fitq.solver.ode.workspace import LANES, SINCE, STEP, Rows
+from fitq.solver.ode.workspace import SINCE, STEP
 
 _ARRAYS = (STATES, PARAMETERS, SCALARS)
 _ARITHMETIC = ("add", "sub", "mul", "div", "square")

@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from fitq.solver.arrays import Floats, Indices
+from fitq.solver.compiled.translation import Rows
 from fitq.solver.ode.switches import find_slope
 from fitq.solver.ode.tableaux import (
     ALPHA,
@@ -22,7 +23,7 @@ from fitq.solver.ode.tableaux import (
     OUT_OF_BASIS,
 )
 from fitq.solver.ode.tolerances import weigh
-from fitq.solver.ode.workspace import SINCE, Rows, Work
+from fitq.solver.ode.workspace import SINCE, Work
 
 _MOST_CORRECTIONS = 10
 _SETTLED = 0.003

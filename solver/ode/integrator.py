@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fitq.solver.arrays import Floats
+from fitq.solver.compiled.translation import LANES, plain, rows, translated
 from fitq.solver.monitor import current_watch
 from fitq.solver.ode import course
 from fitq.solver.ode.equations import Interpreted, compiled, compiled_stages
 from fitq.solver.ode.lowering import Lowered
 from fitq.solver.ode.tolerances import lane_scales
-from fitq.solver.ode.translation import translated
-from fitq.solver.ode.workspace import LANES, Job, Stops, Work, plain, rows
+from fitq.solver.ode.workspace import Job, Stops, Work
 
 _EQUATIONS = ("initial", "rates", "doses", "guards")
 _STAGES = 12

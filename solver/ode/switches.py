@@ -12,7 +12,8 @@ import math
 
 import numpy as np
 
-from fitq.solver.ode.workspace import KNOT, SINCE, Rows, Work
+from fitq.solver.compiled.translation import Rows
+from fitq.solver.ode.workspace import KNOT, SINCE, Work
 
 
 def copy(count: int, source: Rows, target: Rows) -> None:

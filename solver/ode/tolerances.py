@@ -7,7 +7,8 @@ derivatives that are not.
 
 import numpy as np
 
-from fitq.solver.ode.workspace import Rows, Work
+from fitq.solver.compiled.translation import Rows
+from fitq.solver.ode.workspace import Work
 
 LOOSENESS, DEPTH, REACH = range(3)
 """The rows of `Work.scales`. A lane's tolerance is the integration's times its looseness. Its

@@ -1,12 +1,12 @@
 """Compiles procedures that are written in a small part of Python.
 
-The integrator is written once, as ordinary functions. Here they become machine code; where LLVM
-cannot be loaded, Python runs them as they stand. A procedure may use:
+The integrator and the descent of small fits are ordinary functions, which here become machine code.
+Where LLVM cannot be loaded, Python runs the integrator as it stands. A procedure may use:
 
 - `int`, `float`, `bool` and `Row` values, arrays of them, and the fields of a `Record`;
 - assignment, `if`, `while`, `break`, `for` over a `range` or over constants (which is unrolled),
   and `return` outside loops;
-- calls of other procedures, of an `Equations` field and of the `_BUILT_IN` functions.
+- calls of other procedures, of a field that holds machine code, and of the `_BUILT_IN` functions.
 
 A variable keeps the type of its first value, and lasts to the end of the block that gave it one.
 Only the source of this package is ever translated.
@@ -14,15 +14,17 @@ Only the source of this package is ever translated.
 
 import ast
 import builtins
+import ctypes
 import inspect
 import math
 import operator
 from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
+from fitq.solver.arrays import Floats
 from fitq.solver.compiled.engine import Native, native
 from fitq.solver.compiled.ir import (
     BOOLEAN,
@@ -35,7 +37,69 @@ from fitq.solver.compiled.ir import (
     Type,
     Value,
 )
-from fitq.solver.ode.workspace import LANES, fields_of
+
+LANES = 8
+"""The numbers in a compiled `Row`. Run by Python, a row is wider if need be."""
+
+Row: TypeAlias = Any
+"""A vector of floats."""
+Rows: TypeAlias = Floats
+
+
+class Record:
+    """Annotated fields of eight bytes each. A number that is not given starts at zero.
+
+    Compiled code works on the copy at `address`, so the fields here do not show what it changed.
+    """
+
+    kinds: ClassVar[dict[str, type["Record"]]] = {}
+
+    def __init_subclass__(cls) -> None:
+        Record.kinds[cls.__name__] = cls
+
+    def __init__(self, **values: Any) -> None:
+        vars(self).update(dict.fromkeys(fields_of(type(self).__name__), 0), **values)
+
+    @property
+    def address(self) -> int:
+        fields = vars(self)
+        if "_copy" not in fields:
+            kind = type(self).__name__
+            # Of two threads that make a copy at once, both must use the one that is kept.
+            fields.setdefault("_copy", _layout(kind)(*(plain(fields[n]) for n in fields_of(kind))))
+        return ctypes.addressof(fields["_copy"])
+
+
+@cache
+def fields_of(record: str) -> dict[str, tuple[int, str]]:
+    """The position and the annotation of each field."""
+    annotations = Record.kinds[record].__annotations__
+    return {name: (position, kind) for position, (name, kind) in enumerate(annotations.items())}
+
+
+@cache
+def _layout(record: str) -> type[ctypes.Structure]:
+    types = {"int": ctypes.c_int64, "float": ctypes.c_double}
+    fields = [(n, types.get(k, ctypes.c_void_p)) for n, (_, k) in fields_of(record).items()]
+    return type(record, (ctypes.Structure,), {"_fields_": fields})
+
+
+def plain(value: Any) -> Any:
+    """A number as it is, and anything else as its address."""
+    if isinstance(value, np.ndarray):
+        return ctypes.addressof(ctypes.c_char.from_buffer(value.data)) if value.size else 0
+    if isinstance(value, Native):
+        run: Any = value.run
+        return ctypes.cast(run, ctypes.c_void_p).value
+    return value.address if isinstance(value, Record) else value
+
+
+def rows(count: int, lanes: int) -> Rows:
+    """Rows of zeros that begin on a cache line, since a row across two is slow to store."""
+    room = np.zeros((count + 1) * lanes + LANES)
+    skipped = -room.ctypes.data // room.itemsize % LANES
+    return room[skipped : skipped + count * lanes].reshape(count, lanes)
+
 
 ROW = FLOAT.times(LANES)
 _TYPES = {"int": INTEGER, "float": FLOAT, "bool": BOOLEAN, "Row": ROW}
