@@ -17,8 +17,7 @@ from fitq.solver.inference.covariance import Covariance
 from fitq.solver.model import Block
 from fitq.solver.monitor import Watch
 from fitq.solver.noise import FittedData, Robust
-from fitq.solver.noise.losses import LOSSES, Loss
-from fitq.solver.noise.robust import robust_deviation
+from fitq.solver.noise.robust import LOSSES, Loss, robust_deviation
 from fitq.solver.objective.objective import Objective
 from fitq.solver.options import Options
 from fitq.solver.problem.binding import ModelKind

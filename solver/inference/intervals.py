@@ -11,7 +11,7 @@ from fitq.solver.inference.covariance import Covariance
 from fitq.solver.inference.fits import Fits
 from fitq.solver.inference.profile import profile_ends
 from fitq.solver.monitor import Watch
-from fitq.solver.noise.losses import LOSSES
+from fitq.solver.noise.robust import LOSSES
 from fitq.solver.problem.design import Design
 from fitq.solver.problem.problem import Problem
 

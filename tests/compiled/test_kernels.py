@@ -14,7 +14,7 @@ from fitq.solver.compiled.emitter import has_form
 from fitq.solver.expression.operations import FUNCTIONS
 from fitq.solver.limits import Limits
 from fitq.solver.noise import NOISES, NORMAL, Robust
-from fitq.solver.noise.losses import LOSSES
+from fitq.solver.noise.robust import LOSSES
 from fitq.solver.objective.objective import Objective
 from fitq.solver.plan import plan_fit
 from fitq.solver.request import Request
