@@ -19,12 +19,12 @@ from celery.worker.consumer import Consumer
 from kombu import Queue
 from threadpoolctl import threadpool_info
 
-from fitq.service.broker.routing import TASK_NAME, Lane, broker_address
+from fitq.service.broker.publisher import TASK_NAME, Lane, broker_address
 from fitq.service.settings import Settings
 from fitq.service.store import JobKind
+from fitq.worker.attempt import Shutdown
 from fitq.worker.recovery import await_database, recover_from
 from fitq.worker.runner import Runner
-from fitq.worker.shutdown import Shutdown
 
 log = logging.getLogger(__name__)
 

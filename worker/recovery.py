@@ -11,22 +11,22 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 
 from fitq.service.broker import Publisher
-from fitq.service.broker.routing import Lane
+from fitq.service.broker.publisher import Lane
 from fitq.service.settings import Settings
 from fitq.service.store import DatabaseUnavailable, SchemaMismatch
 from fitq.service.store.database import Database
+from fitq.service.store.figures import fold_past_minutes
+from fitq.service.store.jobs import delete_expired_events, delete_old_jobs
 from fitq.service.store.lines import Line, waiting_lines
-from fitq.service.store.presence import Presence
 from fitq.service.store.recovery import (
     Loss,
+    Presence,
     fail_overdue,
     read_clock,
     reclaim_expired,
     reclaim_from,
 )
-from fitq.service.store.retention import delete_expired_events, delete_old_jobs
 from fitq.service.store.schema import check_schema
-from fitq.service.store.tallies import fold_past_minutes
 
 log = logging.getLogger(__name__)
 

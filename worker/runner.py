@@ -6,20 +6,26 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from fitq.service.broker import Publisher
 from fitq.service.logs import log_context
 from fitq.service.settings import Settings
-from fitq.service.store import DatabaseUnavailable, JobKind
+from fitq.service.store import DatabaseUnavailable, JobKind, StoredRequest
 from fitq.service.store.claims import Claim, Claims
 from fitq.service.store.database import Database
-from fitq.service.store.recording import Failed, Finished, Outcome, record
+from fitq.service.store.endings import Failed, Finished, FinishedPart, Outcome, Output, record
+from fitq.solver.batch import BatchPlan, plan_batch, run_batch
+from fitq.solver.comparison import plan_comparison, run_comparison
 from fitq.solver.errors import Cancelled, InputError
-from fitq.worker.attempt import Attempt
-from fitq.worker.heartbeat import Heartbeat
-from fitq.worker.shutdown import Shutdown
-from fitq.worker.solving import Solve, prepare
+from fitq.solver.fitted import SolvedFit
+from fitq.solver.fitting import run_fit
+from fitq.solver.history import History
+from fitq.solver.limits import Limits
+from fitq.solver.monitor import Monitor
+from fitq.solver.plan import plan_fit
+from fitq.solver.request import Request
+from fitq.worker.attempt import Attempt, Heartbeat, Shutdown
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -29,6 +35,7 @@ T = TypeVar("T")
 _SLICE_SECONDS = 1.0
 _WORK_PER_LOAD = 10
 _RETRY_SECONDS = 0.25
+Solve = Callable[[Claim, Monitor], Outcome]
 
 
 @dataclass(frozen=True)
@@ -167,3 +174,44 @@ def _log_outcome(outcome: Outcome, seconds: float) -> None:
         log.warning("failed", extra={"error": outcome.error, **took})
     else:
         log.info("finished a part", extra=took)
+
+
+def prepare(kind: JobKind, stored: StoredRequest, limits: Limits) -> Solve:
+    """Do what a job's tasks have in common, and return the function that solves one of them."""
+    request = stored.request(limits)
+    if kind is JobKind.BATCH:
+        return partial(_solve_part, plan_batch(request), request.seconds)
+    return partial(_solve_fit if kind is JobKind.FIT else _solve_comparison, request)
+
+
+def _output(fit: SolvedFit) -> Output:
+    history = fit.history()
+    assert isinstance(history, History)
+    return Output(dict(fit.result), history.to_arrays())
+
+
+def _solve_fit(request: Request, claim: Claim, monitor: Monitor) -> Outcome:
+    output = _output(run_fit(plan_fit(request), monitor))
+    return Finished(output.result["verdict"], output)
+
+
+def _solve_comparison(request: Request, claim: Claim, monitor: Monitor) -> Outcome:
+    comparison = run_comparison(plan_comparison(request), monitor)
+    result, count = dict(comparison.result), comparison.plan.count
+    members = {n: _output(fit) for n in range(count) if (fit := comparison.fit(n))}
+    return Finished(_verdict_of(result["ranking"][0]), Output(result), members)
+
+
+def _verdict_of(best: dict[str, Any]) -> str:
+    """A comparison that ranked nothing has chosen nothing, however well its first model fits."""
+    verdict: str = best["verdict"]
+    return "doubtful" if best["aicc"] is None and verdict == "good" else verdict
+
+
+def _solve_part(plan: BatchPlan, time_limit: float, claim: Claim, monitor: Monitor) -> Outcome:
+    began = time.monotonic()
+    left = max(time_limit - claim.spent_seconds, 1e-9)
+    part = run_batch(plan, monitor, claim.start, claim.stop, seconds=left)
+    arrays = part.to_arrays()
+    history = {name: arrays.pop(name) for name in list(arrays) if name.startswith("history_")}
+    return FinishedPart(Output(part.counts(), history), arrays, time.monotonic() - began)

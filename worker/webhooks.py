@@ -1,20 +1,32 @@
-"""The process that delivers webhooks, many at once, so that a slow receiver delays nobody else."""
+"""The process that delivers webhooks, many at once, so that a slow receiver delays nobody else.
+
+Each is signed and posted as the Standard Webhooks specification says.
+"""
 
 import asyncio
+import base64
+import hmac
 import logging
+import random
 import signal
+import ssl
 import time
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import closing, suppress
 from urllib.parse import urljoin
 
+import httpx
+
+from fitq.service.schemas.events import event_json
+from fitq.service.schemas.json_text import encode_json
+from fitq.service.schemas.refusal import Invalid
 from fitq.service.settings import Settings
-from fitq.service.store import DatabaseUnavailable, outbox
+from fitq.service.store import DatabaseUnavailable, webhooks
 from fitq.service.store.database import Database
-from fitq.service.store.outbox import Delivery, Receipt, Share
-from fitq.service.store.webhooks import Webhooks
-from fitq.worker.posting import Poster
+from fitq.service.store.webhooks import Delivery, Receipt, Share, Webhooks
+from fitq.service.submission.webhooks import check_webhook
+from fitq.solver.version import __version__
 from fitq.worker.recovery import await_database
 
 log = logging.getLogger(__name__)
@@ -25,6 +37,9 @@ _LONGEST_LEASE = 5.0
 # The most deliveries under way. Each limit leaves room in the next, and the last fits the 256
 # open files that macOS allows a process.
 _TO_URL, _TO_ORIGIN, _OF_OWNER, _IN_ALL = 8, 24, 48, 200
+_ANSWER_SECONDS = 15.0
+_FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 3600.0
+_GONE = 410
 
 
 def deliver(settings: Settings) -> None:
@@ -74,13 +89,13 @@ class _Courier:
 
     async def _settle(self) -> None:
         if self._receipts:
-            await asyncio.to_thread(outbox.settle, self._database, self._receipts)
+            await asyncio.to_thread(webhooks.settle, self._database, self._receipts)
             self._receipts = []
 
     async def _extend(self) -> None:
         if time.monotonic() >= self._extend_at:
             if under_way := list(self._posting.values()):
-                await asyncio.to_thread(outbox.extend, self._database, under_way, self._lease)
+                await asyncio.to_thread(webhooks.extend, self._database, under_way, self._lease)
             self._extend_at = time.monotonic() + self._lease / 3
 
     def _take(self) -> list[tuple[Delivery, bytes]]:
@@ -88,12 +103,12 @@ class _Courier:
         under_way = [(each.event.job.owner, each.url) for each in self._posting.values()]
         used = Counter(share for each in under_way for share in _shares(*each))
         keys: dict[int, bytes] = {}
-        for owed in outbox.due(self._database, _full(used, used)):
+        for owed in webhooks.due(self._database, _full(used, used)):
             shares = _shares(owed.owner, owed.url)
             if len(under_way) + len(keys) < _IN_ALL and not _full(shares, used):
                 used.update(shares)
                 keys[owed.position] = self._webhooks.signing_key(owed.owner)
-        taken = outbox.take(self._database, keys, self._lease) if keys else []
+        taken = webhooks.take(self._database, keys, self._lease) if keys else []
         return [(delivery, keys[delivery.event.position]) for delivery in taken]
 
 
@@ -116,3 +131,56 @@ def _log(receipt: Receipt) -> None:
         log.info("webhook delivered", extra=about)
     else:
         log.warning("webhook %s: %s", receipt.outcome, receipt.failure, extra=about)
+
+
+class Poster:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        # Unlike a client, a bare transport follows no redirect, keeps no cookie and uses no proxy.
+        self._transport = httpx.AsyncHTTPTransport(
+            verify=ssl.create_default_context(), limits=httpx.Limits(max_connections=None)
+        )
+
+    async def post(self, delivery: Delivery, key: bytes) -> Receipt:
+        try:
+            # The operator may have taken the host off the list since the job was accepted.
+            check_webhook(delivery.url, self._settings.webhook_hosts)
+            async with asyncio.timeout(_ANSWER_SECONDS):
+                answer = await self._transport.handle_async_request(_request(delivery, key))
+                await answer.aclose()
+        except Invalid as refusal:
+            return Receipt(delivery, refusal.errors[0].message)
+        except TimeoutError:
+            return self._retry(delivery, f"No answer came within {_ANSWER_SECONDS:g} s.")
+        except Exception as error:  # No answer, however strange, may stop the other deliveries.
+            reason = str(error)[:200] or type(error).__name__
+            return self._retry(delivery, f"The connection failed: {reason}")
+        if answer.is_success:
+            return Receipt(delivery)
+        failure = f"The receiver answered {answer.status_code}."
+        if answer.is_redirect:
+            failure += " A redirect is not followed."
+        if answer.status_code == _GONE:
+            return Receipt(delivery, failure)
+        return self._retry(delivery, failure)
+
+    def _retry(self, delivery: Delivery, failure: str) -> Receipt:
+        if delivery.age >= self._settings.webhook_retry_hours * 3600:
+            return Receipt(delivery, failure)
+        pause = min(_FIRST_PAUSE * 2 ** min(delivery.attempt - 1, 32), _LONGEST_PAUSE)
+        # Webhooks that failed together would otherwise all come back together.
+        return Receipt(delivery, failure, pause * random.uniform(1, 1.25))
+
+
+def _request(delivery: Delivery, key: bytes) -> httpx.Request:
+    event = event_json(delivery.event)
+    body, timestamp = encode_json(event), str(int(time.time()))
+    signature = hmac.digest(key, f"{event['id']}.{timestamp}.".encode() + body, "sha256")
+    headers = {
+        "Content-Type": "application/json",
+        "User-Agent": f"fitq/{__version__}",
+        "webhook-id": event["id"],
+        "webhook-timestamp": timestamp,
+        "webhook-signature": f"v1,{base64.b64encode(signature).decode()}",
+    }
+    return httpx.Request("POST", delivery.url, headers=headers, content=body)

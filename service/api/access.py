@@ -1,21 +1,29 @@
-"""Who is asking. Every route needs a caller unless it is marked `public`."""
+"""Who is asking, and from where. Every route needs a caller unless it is marked `public`."""
 
+import re
 from collections.abc import Callable
+from contextlib import suppress
+from functools import lru_cache
+from ipaddress import ip_address
 from typing import Any, TypeVar
+from urllib.parse import urlsplit
 
-from flask import Response, current_app, g, request
-from werkzeug.exceptions import Unauthorized
+from flask import Request, Response, current_app, g, request
+from werkzeug.exceptions import Forbidden, Unauthorized
 
 from fitq.service.api.backend import backend
-from fitq.service.api.origins import check_host, check_probe_host, check_site
 from fitq.service.schemas.refusal import Missing
-from fitq.service.store import ANYONE, Caller, Job
-from fitq.service.store.sessions import LIFETIME
+from fitq.service.settings import Settings
+from fitq.service.store import ANYONE, Caller, DatabaseUnavailable, Job
+from fitq.service.store.keys import SESSION_LIFETIME, Keys
+from fitq.solver.naming import quoted
 
 View = TypeVar("View", bound=Callable[..., Any])
 
 _COOKIE = "fitq_session"
 _PROBES = frozenset({"/healthz", "/readyz"})
+_HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([\w.-]+?)\.?)(?::\d*)?", re.ASCII)
+_READING = frozenset({"GET", "HEAD", "OPTIONS"})
 
 
 def public(view: View) -> View:
@@ -28,13 +36,13 @@ def guard() -> None:
     """Runs before every request."""
     settings, keys = backend().settings, backend().store.keys
     if request.path in _PROBES:
-        check_probe_host(request, settings, keys)
+        _check_probe_host(request, settings, keys)
         return
-    check_host(request, settings, keys)
+    _check_host(request, settings, keys)
     key = _bearer_key()
     # A browser never adds a key by itself, so a request that has one was meant.
     if not (key and keys.required()):
-        check_site(request, settings)
+        _check_site(request, settings)
     if _is_public():
         return
     g.caller = keys.authenticate(key) if key else keys.resume(_signed_in_owner())
@@ -67,7 +75,7 @@ def sign_in(response: Response, key: str) -> bool:
         response.set_cookie(
             _COOKIE,
             backend().store.sessions.start(holder.owner),
-            max_age=LIFETIME,
+            max_age=SESSION_LIFETIME,
             secure=request.is_secure or request.headers.get("X-Forwarded-Proto") == "https",
             httponly=True,
             samesite="Lax",
@@ -104,3 +112,66 @@ def _signed_in_owner() -> str | None:
 def _end_session() -> None:
     if token := _session_token():
         backend().store.sessions.end(token)
+
+
+def _check_host(request: Request, settings: Settings, keys: Keys) -> None:
+    """Refuse a Host that is not this server's.
+
+    A site can point its own name at 127.0.0.1, but cannot change the Host that is sent.
+    """
+    host = request.environ.get("HTTP_HOST", "localhost")
+    name = _name(host)
+    if _is_loopback(name) or _is_listed(name, settings):
+        return
+    if settings.allowed_hosts or not (settings.allow_open_access or keys.required()):
+        raise Forbidden(
+            f"This server does not answer to the Host {quoted(host)}. Use localhost, or add the "
+            "name to FITQ_ALLOWED_HOSTS."
+        )
+
+
+def _check_probe_host(request: Request, settings: Settings, keys: Keys) -> None:
+    """Orchestrators probe by IP address, and need an answer while the database is away."""
+    try:
+        ip_address(_name(request.environ.get("HTTP_HOST", "")))
+    except ValueError:
+        with suppress(DatabaseUnavailable):
+            _check_host(request, settings, keys)
+
+
+def _check_site(request: Request, settings: Settings) -> None:
+    """Refuse a write that a browser sends for another site. Other clients send no such headers."""
+    if request.method in _READING:
+        return
+    environ = request.environ
+    if site := environ.get("HTTP_SEC_FETCH_SITE"):
+        ours = site in ("same-origin", "none")
+    else:
+        origin = environ.get("HTTP_ORIGIN") or environ.get("HTTP_REFERER")
+        ours = not origin or _is_ours(origin, environ.get("HTTP_HOST", ""), settings)
+    if not ours:
+        raise Forbidden("This request came from another site's page, so it was refused.")
+
+
+def _is_ours(origin: str, host: str, settings: Settings) -> bool:
+    with suppress(ValueError):
+        source = urlsplit(origin).netloc.lower()
+        # A proxy may have replaced the Host that the browser sent.
+        return source == host.lower() or source in settings.allowed_hosts
+    return False
+
+
+def _name(host: str) -> str:
+    found = _HOST.fullmatch(host.lower())
+    return (found[1] or found[2]) if found else ""
+
+
+def _is_listed(name: str, settings: Settings) -> bool:
+    return any(each == "*" or (name and _name(each) == name) for each in settings.allowed_hosts)
+
+
+@lru_cache(maxsize=16)
+def _is_loopback(name: str) -> bool:
+    with suppress(ValueError):
+        return ip_address(name).is_loopback
+    return name == "localhost"

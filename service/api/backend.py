@@ -2,8 +2,7 @@
 
 from flask import Flask, current_app
 
-from fitq.service.api.sharing import Seats
-from fitq.service.api.turns import client_monitor
+from fitq.service.api.turns import Seats, client_monitor
 from fitq.service.broker import Publisher
 from fitq.service.results import Results
 from fitq.service.settings import Settings

@@ -2,25 +2,29 @@
 
 import codecs
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from io import BytesIO
 from typing import Any
 
 from flask import request
-from werkzeug.exceptions import UnsupportedMediaType
+from werkzeug.exceptions import RequestEntityTooLarge, UnsupportedMediaType
+from werkzeug.http import parse_options_header
+from werkzeug.sansio.multipart import Data, Epilogue, Field, File, MultipartDecoder, NeedData
 
 from fitq.service.api.body import received
-from fitq.service.api.multipart import Part, split_parts
 from fitq.service.api.turns import parsing_turn
 from fitq.service.schemas.file_query import spec_with_charset, spec_with_query
 from fitq.service.schemas.json_text import decode_json
-from fitq.service.schemas.refusal import FieldError, Invalid
+from fitq.service.schemas.refusal import FieldError, Invalid, Malformed
 from fitq.service.settings import Settings
 from fitq.service.store import Arrays, JobKind, NewJob
 from fitq.service.submission import check_body, check_file
+from fitq.solver.naming import listed, quoted
 from fitq.tables import Layout
 
+_CHUNK = 1 << 18
 # What curl sends unless it is told otherwise.
 _FORM = "application/x-www-form-urlencoded"
 _FILE_TYPES = re.compile(
@@ -28,6 +32,57 @@ _FILE_TYPES = re.compile(
 )
 _LOOKS_LIKE_JSON = re.compile(rb'\s*\{\s*["}]')
 _ZIP_MAGIC = b"PK\x03\x04"
+
+
+@dataclass(frozen=True)
+class Part:
+    content: bytes
+    charset: str | None
+    """As its Content-Type declares."""
+
+
+def _split_parts(content: bytes, boundary: str, names: Sequence[str]) -> dict[str, Part]:
+    """The parts that were sent, by name. One that is not among `names` is refused.
+
+    Werkzeug's form parser would decode a part with no file name as UTF-8, and so mangle a file.
+    """
+    if not boundary:
+        raise Malformed(
+            "The Content-Type names no boundary. Let the client write that header (curl -F does)."
+        )
+    try:
+        return _split(content, boundary.encode(), names)
+    except Invalid:
+        raise
+    except (ValueError, RequestEntityTooLarge):
+        raise Malformed("The body is not whole multipart/form-data with this boundary.") from None
+
+
+def _split(content: bytes, boundary: bytes, names: Sequence[str]) -> dict[str, Part]:
+    decoder = MultipartDecoder(boundary, max_form_memory_size=2 * _CHUNK)
+    source, current = BytesIO(content), BytesIO()
+    parts: dict[str, BytesIO] = {}
+    charsets: dict[str, str | None] = {}
+    while not isinstance(event := decoder.next_event(), Epilogue):
+        if isinstance(event, NeedData):
+            decoder.receive_data(source.read(_CHUNK) or None)
+        elif isinstance(event, Field | File):
+            _check_name(event.name or "", parts, names)
+            current = parts[event.name] = BytesIO()
+            _, parameters = parse_options_header(event.headers.get("Content-Type"))
+            charsets[event.name] = parameters.get("charset")
+        elif isinstance(event, Data):
+            current.write(event.data)
+    return {name: Part(part.getvalue(), charsets[name]) for name, part in parts.items()}
+
+
+def _check_name(name: str, seen: dict[str, BytesIO], names: Sequence[str]) -> None:
+    if name in seen:
+        raise Invalid.of(name, "This part is sent twice. A job takes one.")
+    if name not in names:
+        known = listed([quoted(each) for each in names])
+        message = f"{quoted(name)} is not a known part. The parts are {known}."
+        raise Invalid.of(name[:100] or "body", message)
 
 
 def read_job(
@@ -62,7 +117,7 @@ def read_job(
 
 
 def _parts(content: bytes, settings: Settings) -> tuple[Part, object]:
-    parts = split_parts(content, request.mimetype_params.get("boundary", ""), ("file", "spec"))
+    parts = _split_parts(content, request.mimetype_params.get("boundary", ""), ("file", "spec"))
     if "file" not in parts:
         raise Invalid.of("file", "Send the data in a part named `file`: curl -F file=@data.csv")
     spec = parts.get("spec")

@@ -12,8 +12,8 @@ _COMMANDS = {
     "models": ("models", "List the catalogue of models."),
     "api": ("running", "Run the API and the dashboard alone."),
     "worker": ("running", "Run workers alone."),
-    "migrate": ("migrate", "Create or upgrade the database's tables."),
-    "keys": ("keys", "Create, list and revoke API keys."),
+    "migrate": ("installation", "Create or upgrade the database's tables."),
+    "keys": ("installation", "Create, list and revoke API keys."),
 }
 
 

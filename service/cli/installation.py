@@ -1,4 +1,4 @@
-"""Finding the installation that a command works on, and saying what is wrong with it."""
+"""Opening an installation, and the commands that look after it: `fitq migrate` and `fitq keys`."""
 
 import os
 from collections.abc import Iterator
@@ -48,3 +48,61 @@ def opened(data_dir: Path | None) -> Iterator[tuple["Settings", "Store"]]:
         raise click.ClickException(str(error)) from error
     except DatabaseUnavailable as error:
         raise click.ClickException(f"cannot use the database {store.database}: {error}") from error
+
+
+@click.command()
+@data_dir_option
+def migrate(data_dir: Path | None) -> None:
+    """Create or upgrade the database's tables. It is safe to run at any time, and twice at once."""
+    with opened(data_dir) as (_, store):
+        state = "is now migrated" if store.migrate() else "was already up to date"
+        click.echo(f"The database {store.database} {state}.")
+
+
+@click.group()
+def keys() -> None:
+    """Create, list and revoke API keys. Once one has been made, the service always asks for one."""
+
+
+@keys.command()
+@click.argument("name")
+@click.option("--operator", is_flag=True, help="Let this key see every key's jobs.")
+@data_dir_option
+def create(name: str, operator: bool, data_dir: Path | None) -> None:
+    """Make a key and print it. It cannot be shown again."""
+    with opened(data_dir) as (_, store):
+        store.migrate()
+        click.echo(store.keys.create(name, operator))
+        click.echo(
+            f"Made in {store.database}. Keep the key now: only its hash is stored. "
+            "Send it as `Authorization: Bearer KEY`.",
+            err=True,
+        )
+
+
+@keys.command("list")
+@data_dir_option
+def list_keys(data_dir: Path | None) -> None:
+    """Show every key's id, role and state, but never the key itself."""
+    with opened(data_dir) as (_, store):
+        store.migrate()
+        found = store.keys.list()
+    if not found:
+        click.echo(f"No key has been made in {store.database}.", err=True)
+        return
+    click.echo(f"{'ID':12}  {'ROLE':8}  {'CREATED':10}  {'STATE':18}  NAME")
+    for key in found:
+        role = "operator" if key.operator else "user"
+        state = f"revoked {key.revoked_at:%Y-%m-%d}" if key.revoked_at else "active"
+        click.echo(f"{key.id}  {role:8}  {key.created_at:%Y-%m-%d}  {state:18}  {key.name}")
+
+
+@keys.command()
+@click.argument("name")
+@data_dir_option
+def revoke(name: str, data_dir: Path | None) -> None:
+    """Revoke the key with this name or id, at once. Operators still see its jobs."""
+    with opened(data_dir) as (_, store):
+        store.migrate()
+        store.keys.revoke(name)
+    click.echo(f"Revoked {name}.")

@@ -1,19 +1,21 @@
 """`fitq serve`, and its two halves, `fitq api` and `fitq worker`."""
 
+import errno
+import ipaddress
 import logging
 import os
 import socket
+import time
 import uuid
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
 from fitq.service.cli.installation import data_dir_option, opened
-from fitq.service.cli.listening import is_loopback, listen, resolve, url_of
 from fitq.service.cli.supervisor import Child, summon, supervise
 
 if TYPE_CHECKING:
@@ -40,6 +42,8 @@ _workers = click.option(
     help="Processes for single fits; as many again run batches and comparisons.  "
     "[default: one a core, up to 8]",
 )
+# The processes of a server that was just killed take a moment to let go of its port.
+_RELEASE_SECONDS = 2.0
 
 
 @click.command()
@@ -100,17 +104,17 @@ def _check_database(store: "Store") -> None:
 
 def _web_server(settings: "Settings", store: "Store", host: str, port: int, flag: bool) -> Child:
     settings = replace(settings, allow_open_access=settings.allow_open_access or flag)
-    address = resolve(host, port)
-    if not (is_loopback(address) or settings.allow_open_access or _has_keys(store)):
+    address = _resolve(host, port)
+    if not (_is_loopback(address) or settings.allow_open_access or _has_keys(store)):
         raise click.ClickException(
             f"refusing to listen on {host} with no API key: anyone who can reach it could read "
             "and delete every job. Make a key with `fitq keys create NAME`, or, on a network "
             "that you trust, pass --allow-open-access."
         )
-    listener = listen(address)
+    listener = _listen(address)
     from fitq.service.cli.webserver import serve_http
 
-    click.echo(f"fitq is listening on {url_of(listener)}")
+    click.echo(f"fitq is listening on {_url_of(listener)}")
     processes = settings.api_processes or min(_CORES, 4)
     return Child("api", serve_http, (settings, listener, processes), listener)
 
@@ -121,8 +125,8 @@ def _has_keys(store: "Store") -> bool:
 
 
 def _worker_processes(settings: "Settings", count: int) -> list[Child]:
-    from fitq.service.broker.routing import Lane
-    from fitq.service.store.presence import Presence
+    from fitq.service.broker.publisher import Lane
+    from fitq.service.store.recovery import Presence
 
     # The worker stands above the service, so it is started by name.
     recover = resolve_name("fitq.worker.recovery:recover")
@@ -145,3 +149,44 @@ def _worker_processes(settings: "Settings", count: int) -> list[Child]:
         arguments = (settings, f"{presence.id}/{name}")
         children.append(Child(name, stand_in, arguments, hears_fate=True, on_call=True))
     return children
+
+
+class Address(NamedTuple):
+    family: socket.AddressFamily
+    location: tuple[Any, ...]
+
+
+def _resolve(host: str, port: int) -> Address:
+    try:
+        found = socket.getaddrinfo(host.strip("[]"), port, type=socket.SOCK_STREAM)
+    except (OSError, UnicodeError) as error:
+        raise click.ClickException(f"cannot find the address of the host {host!r}") from error
+    # Of a name's addresses IPv4 comes first: more clients can reach it.
+    return min(Address(family, location) for family, _, _, _, location in found)
+
+
+def _is_loopback(address: Address) -> bool:
+    return ipaddress.ip_address(address.location[0]).is_loopback
+
+
+def _listen(address: Address) -> socket.socket:
+    host, port = address.location[:2]
+    deadline = time.monotonic() + _RELEASE_SECONDS
+    while True:
+        try:
+            return socket.create_server(address.location, family=address.family, backlog=2048)
+        except OSError as error:
+            if error.errno != errno.EADDRINUSE:
+                reason = os.strerror(error.errno or 0).lower()
+                raise click.ClickException(f"cannot listen on {host}:{port}: {reason}") from error
+            if time.monotonic() > deadline:
+                raise click.ClickException(
+                    f"port {port} on {host} is already in use. "
+                    "Stop the program that has taken it, or choose another with --port."
+                ) from error
+            time.sleep(0.1)
+
+
+def _url_of(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"

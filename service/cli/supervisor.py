@@ -1,10 +1,12 @@
 """Keeping a set of processes alive, and leaving none behind however the supervisor ends."""
 
+import ctypes
 import gc
 import logging
 import math
 import multiprocessing
 import os
+import platform
 import signal
 import socket
 import sys
@@ -14,8 +16,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from multiprocessing.process import BaseProcess
 from typing import TYPE_CHECKING, Any
-
-from fitq.service.cli.allocator import share_one_heap
 
 if TYPE_CHECKING:
     from fitq.service.settings import Settings
@@ -30,6 +30,9 @@ _HANDING_BACK_SECONDS = 3.0
 # A child that keeps dying as it starts is restarted less and less often, up to this pause.
 _LONGEST_PAUSE = 5.0
 _STARTING_SECONDS = 1.0
+# The numbers by which glibc's `mallopt` knows its settings.
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8
+_REUSED_BYTES = 16 << 20
 
 
 @dataclass(frozen=True)
@@ -157,7 +160,7 @@ def _run_child(
     signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOP_SIGNALS)
     for listener in foreign:
         listener.close()
-    share_one_heap()
+    _share_one_heap()
     configure_logging(settings)
     follow_parent(parent, settings)
     try:
@@ -184,3 +187,17 @@ def _stop(processes: list[BaseProcess], settings: "Settings", hurried: Callable[
             for process in processes:
                 process.kill()
         time.sleep(_TICK_SECONDS)
+
+
+def _share_one_heap() -> None:
+    """Let each request reuse the memory of those before it. Call this before any thread starts.
+
+    glibc gives threads heaps of their own, each of which keeps what its largest request needed. It
+    also hands blocks of a few megabytes back to the system, and mapping them again takes longer
+    than the work that is done in them.
+    """
+    if platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_ARENA_MAX, 1)
+        mallopt(_MMAP_THRESHOLD, _REUSED_BYTES)
+        mallopt(_TRIM_THRESHOLD, 3 * _REUSED_BYTES)

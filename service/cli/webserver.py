@@ -16,7 +16,7 @@ from gunicorn.workers import gthread
 
 from fitq.service.api.backend import backend_of
 from fitq.service.api.problems import PROBLEM_JSON, Problem
-from fitq.service.api.sharing import KEPT_SEATS, MOST_IN_LINE
+from fitq.service.api.turns import KEPT_SEATS, MOST_IN_LINE
 from fitq.service.app import create_app
 from fitq.service.cli.supervisor import follow_parent
 from fitq.service.schemas.json_text import encode_json

@@ -23,10 +23,10 @@ from fitq.service.store.errors import (
     QueueFull,
     SchemaMismatch,
 )
-from fitq.service.store.events import Event, Events
+from fitq.service.store.events import Event, Events, Watcher
 from fitq.service.store.figures import Backlog, Figures, LiveWorker, Minute, Totals
 from fitq.service.store.jobs import Jobs
-from fitq.service.store.keys import ApiKey, Keys
+from fitq.service.store.keys import ApiKey, Keys, Sessions
 from fitq.service.store.listing import JobFilter, JobPage
 from fitq.service.store.records import (
     ANYONE,
@@ -39,8 +39,6 @@ from fitq.service.store.records import (
     StoredRequest,
 )
 from fitq.service.store.schema import check_schema, migrate
-from fitq.service.store.sessions import Sessions
-from fitq.service.store.watcher import Watcher
 from fitq.service.store.webhooks import FailedDelivery, Webhooks
 
 __all__ = [

@@ -12,12 +12,11 @@ from typing import Any
 from sqlalchemy import Connection, Select, and_, case, exists, func, literal, select, tuple_, update
 
 from fitq.service.settings import Settings
-from fitq.service.store.chain import Chain, Earlier, given, giving
 from fitq.service.store.contents import read_request
 from fitq.service.store.database import Database
 from fitq.service.store.lines import next_task
 from fitq.service.store.records import JobKind, Status, StoredRequest
-from fitq.service.store.sql import larger, now
+from fitq.service.store.sql import Chain, Earlier, given, giving, larger, now
 from fitq.service.store.tables import jobs, requests, tasks
 
 # Larger data is read afterwards, under the heartbeat's protection and with no lock held.

@@ -22,8 +22,7 @@ from sqlalchemy import (
 )
 
 from fitq.service.settings import Settings, SettingsError
-from fitq.service.store.errors import DatabaseFull
-from fitq.service.store.outages import naming_outages
+from fitq.service.store.errors import DatabaseFull, naming_outages
 from fitq.service.store.sqlite import DatabaseFile, sqlite_engine
 
 T = TypeVar("T")

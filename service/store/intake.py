@@ -1,22 +1,22 @@
 """Storing a new job: once for each idempotency key, and within the owner's share of the queue."""
 
 import hashlib
+import math
 import uuid
 import zlib
 from contextlib import nullcontext
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import orjson
 from sqlalchemy import Connection, func, insert, literal, literal_column, select
 
-from fitq.service.store.chain import Chain, Earlier, given, giving
 from fitq.service.store.codec import Arrays, pack_arrays, pack_json
 from fitq.service.store.database import Database
 from fitq.service.store.errors import IdempotencyConflict, QueueFull
-from fitq.service.store.parts import split
 from fitq.service.store.records import Admission, Job, NewJob, Status
-from fitq.service.store.sql import now
+from fitq.service.store.sql import Chain, Earlier, given, giving, now
 from fitq.service.store.tables import jobs, requests, tags, tasks
 
 # Submissions in flight cannot see each other. This far below the cap that does not matter;
@@ -27,6 +27,16 @@ _SMALL_BYTES = 2**20
 _CROWD = 8
 _GIVEN = ("id", "owner", "kind", "name", "folded_name", "tags", "size", "webhook")
 _IDEMPOTENCY = ("idempotency_digest", "fingerprint")
+# Enough work to hide the cost of claiming and recording, and little enough to share out and redo.
+_CURVES = 2560
+_VALUES = 250_000
+# Options under which a curve costs tens of ordinary fits, and leaves a long history.
+_COSTLY = {
+    "method": ("gradient_descent", "sgd"),
+    "intervals": ("profile", "bootstrap"),
+    "search": ("always",),
+}
+_COSTLY_FACTOR = 40
 
 
 def _insert_job(earlier: Earlier) -> Any:
@@ -89,7 +99,7 @@ _CREATE = Chain(_insert_job, _insert_request, _insert_first_task, _look_at_line)
 
 def store_job(database: Database, owner: str, new: NewJob, cap: int) -> Admission:
     """Commit the job, unless it has an earlier twin."""
-    ranges = split(new)
+    ranges = _part_ranges(new)
     values = _values(owner, new) | giving(stop=ranges[0][1])
     size = len(values["given_data"])
     database.check_room(size)
@@ -194,3 +204,17 @@ def _insert_rest(
             queued_at=job["created_at"],
         )
         connection.execute(statement, [{"start": start, "stop": stop} for start, stop in ranges])
+
+
+def _part_ranges(job: NewJob) -> list[tuple[int, int]]:
+    """Cut a batch into even ranges `(start, stop)` of curves, each claimed and retried on its own.
+
+    They depend on the request alone, as results must.
+    """
+    values = max((column.size for column in job.data.values()), default=0)
+    parts = max(job.curves / _CURVES, values / _VALUES)
+    options = job.spec.get("options") or {}
+    if any(options.get(name) in costly for name, costly in _COSTLY.items()):
+        parts *= _COSTLY_FACTOR
+    count = min(math.ceil(parts), job.curves)
+    return list(pairwise(job.curves * part // count for part in range(count + 1)))

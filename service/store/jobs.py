@@ -1,22 +1,38 @@
-"""What a client can do with jobs. Another owner's job is treated as one that does not exist."""
+"""Making, finding, cancelling and deleting jobs. Another owner's job is treated as missing."""
 
+from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
+from itertools import accumulate
+from typing import Any
 
-from sqlalchemy import Connection, and_, bindparam, select
+from sqlalchemy import Connection, RowMapping, and_, bindparam, delete, func, select, update
 
+from fitq.service.store.codec import pack_json
 from fitq.service.store.database import Database
 from fitq.service.store.endings import abandon
+from fitq.service.store.events import Watcher
 from fitq.service.store.intake import store_job
 from fitq.service.store.listing import JobFilter, JobPage, Listing
 from fitq.service.store.records import ANYONE, Admission, Caller, Job, NewJob, Status
-from fitq.service.store.retention import delete_jobs
-from fitq.service.store.tables import WHOLE_JOB, jobs, outputs
-from fitq.service.store.watcher import Watcher
+from fitq.service.store.sql import now
+from fitq.service.store.tables import WHOLE_JOB, events, jobs, outputs, requests
 
 _GET = (
     select(jobs, outputs.c.result)
     .outerjoin(outputs, and_(outputs.c.job == jobs.c.seq, outputs.c.start == WHOLE_JOB))
     .where(jobs.c.id == bindparam("id"))
+)
+_DAY = 86_400
+# A reader of the feed that is this far behind still hears of jobs that have been deleted.
+_EVENT_DAYS = 7
+# So few jobs and bytes are deleted at once that other writers never wait long.
+_MOST_JOBS = 200
+_MOST_BYTES = 64 * 2**20
+_KEEP_REMAINS = (
+    update(events)
+    .where(events.c.job == bindparam("gone"))
+    .values(remains=bindparam("summary"), expires_at=now() + _EVENT_DAYS * _DAY)
 )
 
 
@@ -82,3 +98,45 @@ class Jobs:
             delete_jobs(connection, [job.seq])
 
         self._database.make_room(remove)
+
+
+def delete_jobs(connection: Connection, seqs: Collection[int]) -> None:
+    """Delete jobs that have ended. Their events keep what a listing showed of them."""
+    rows = connection.execute(delete(jobs).where(jobs.c.seq.in_(seqs)).returning(jobs)).mappings()
+    remains = [{"gone": row["seq"], "summary": _summary(row)} for row in rows]
+    if remains:
+        connection.execute(_KEEP_REMAINS, remains)
+
+
+def _summary(job: RowMapping) -> bytes:
+    """JSON that `Job.from_row` can read."""
+    columns = {str(name): value for name, value in job.items()}
+    return pack_json(columns | {"tags": job["tags"].decode(), "webhook": None})
+
+
+def delete_old_jobs(database: Database, days: float) -> int:
+    """Delete some of the jobs that ended over `days` ago, and return how many. Call it again."""
+    size = _bytes(requests, "spec", "data") + _bytes(outputs, "result", "arrays", "history")
+    old = select(jobs.c.seq, size.label("bytes")).where(jobs.c.finished_at < now() - days * _DAY)
+    rows = database.rows(old.order_by(jobs.c.finished_at).limit(_MOST_JOBS))
+    before = accumulate((row["bytes"] for row in rows), initial=0)
+    chosen = [row["seq"] for row, size in zip(rows, before, strict=False) if size < _MOST_BYTES]
+    if chosen:
+        database.make_room(partial(delete_jobs, seqs=chosen))
+    return len(chosen)
+
+
+def _bytes(table: Any, *columns: str) -> Any:
+    """Both databases know the length of a value without reading it."""
+    length: Any = sum(func.coalesce(func.length(table.c[name]), 0) for name in columns)
+    total = select(func.coalesce(func.sum(length), 0)).where(table.c.job == jobs.c.seq)
+    return total.scalar_subquery()
+
+
+def delete_expired_events(database: Database) -> int:
+    """Delete some events of jobs that are long gone, and return how many. Call it again."""
+    expired = select(events.c.seq).where(events.c.expires_at < now(), events.c.due_at.is_(None))
+    found = [row["seq"] for row in database.rows(expired.limit(_MOST_JOBS))]
+    if found:
+        database.rows(delete(events).where(events.c.seq.in_(found)))
+    return len(found)

@@ -1,24 +1,28 @@
-"""API keys. Only their SHA-256 digests are stored: 256 random bits need no slow hash."""
+"""API keys, and the dashboard's sessions that stand for them.
+
+Only their SHA-256 digests are stored: 256 random bits need no slow hash.
+"""
 
 import hashlib
 import secrets
 import time
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 
-from sqlalchemy import exists, insert, or_, select, update
+from sqlalchemy import delete, exists, insert, or_, select, update
 
 from fitq.service.store.database import Database
 from fitq.service.store.errors import KeyRefused
 from fitq.service.store.records import ANYONE, Caller, moment
 from fitq.service.store.sql import now
-from fitq.service.store.tables import api_keys
+from fitq.service.store.tables import api_keys, sessions
 
 # A process trusts its copy of the keys this long, which spares most requests a query.
 # `create` and `revoke` outwait it, so a change is in force everywhere when they return.
 _TRUSTED_SECONDS = 0.25
 _LIVE = api_keys.c.revoked_at.is_(None)
 _ALL = select(api_keys).order_by(api_keys.c.created_at, api_keys.c.id)
+SESSION_LIFETIME = timedelta(days=7)
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,7 @@ class Keys:
         snapshot = self._current()
         if not snapshot.closed:
             return ANYONE
-        return snapshot.by_digest.get(digest_of(key)) if key else None
+        return snapshot.by_digest.get(_digest(key)) if key else None
 
     def resume(self, owner: str | None) -> Caller | None:
         """`authenticate` for a session, which holds a `Caller.owner` and not the key."""
@@ -70,7 +74,7 @@ class Keys:
             if connection.scalar(select(exists().where(api_keys.c.name == name, _LIVE))):
                 raise KeyRefused(f"a key named {name!r} exists: revoke it, or choose another name")
             connection.execute(
-                insert(api_keys).values(digest=digest_of(key), created_at=now(), **row)
+                insert(api_keys).values(digest=_digest(key), created_at=now(), **row)
             )
         time.sleep(_TRUSTED_SECONDS)
         return key
@@ -108,5 +112,33 @@ class Keys:
         return snapshot
 
 
-def digest_of(key: str) -> str:
+def _digest(key: str) -> str:
     return hashlib.sha256(key.encode(errors="replace")).hexdigest()
+
+
+class Sessions:
+    """Sessions are kept in the database, so that signing out ends every copy of a cookie."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def start(self, owner: str) -> str:
+        """Return the token that stands for the owner's key. Only its digest is stored."""
+        token = secrets.token_urlsafe(32)
+        row = {"digest": _digest(token), "expires_at": now() + SESSION_LIFETIME.total_seconds()}
+        with self._database.transaction() as connection:
+            connection.execute(delete(sessions).where(sessions.c.expires_at < now()))
+            connection.execute(insert(sessions).values(owner=owner, **row))
+        return token
+
+    def owner(self, token: str) -> str | None:
+        """None unless the token is that of a session which has neither ended nor expired."""
+        row = self._database.row(
+            select(sessions.c.owner).where(
+                sessions.c.digest == _digest(token), sessions.c.expires_at > now()
+            )
+        )
+        return row["owner"] if row else None
+
+    def end(self, token: str) -> None:
+        self._database.rows(delete(sessions).where(sessions.c.digest == _digest(token)))

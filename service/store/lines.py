@@ -23,10 +23,9 @@ from sqlalchemy import (
     union_all,
 )
 
-from fitq.service.store.chain import given
 from fitq.service.store.database import Database
 from fitq.service.store.records import JobKind
-from fitq.service.store.sql import now
+from fitq.service.store.sql import given, now
 from fitq.service.store.tables import tasks
 
 # A process that is merely waking up gets the task within this time, so no spare one is needed.

@@ -8,9 +8,9 @@ from typing import Any
 
 from sqlalchemy import Select, and_, exists, func, or_, select, union_all
 
-from fitq.service.store.chain import given, giving
 from fitq.service.store.database import Database
 from fitq.service.store.records import Caller, Job, JobKind, Status
+from fitq.service.store.sql import given, giving
 from fitq.service.store.tables import jobs, tags
 
 _LAST_SEQ = 2**63 - 1

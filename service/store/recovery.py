@@ -1,19 +1,43 @@
-"""Finding work that has gone astray. Any number of processes may do this at once."""
+"""Which workers are alive, and taking back the tasks of those that are not.
+
+Any number of processes may do this at once.
+"""
 
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import and_, select, update
+from sqlalchemy import and_, delete, insert, select, update
 
 from fitq.service.store.claims import requeue
 from fitq.service.store.database import Database
 from fitq.service.store.endings import abandon, lock_tasks
+from fitq.service.store.figures import count_retry
 from fitq.service.store.records import JobKind, Status
 from fitq.service.store.sql import now
-from fitq.service.store.tables import jobs, tasks
-from fitq.service.store.tallies import count_retry
+from fitq.service.store.tables import jobs, tasks, workers
 
 MOST_LOSSES = 3
+
+
+@dataclass(frozen=True)
+class Presence:
+    """One `fitq worker` or `fitq serve`. `id` is new at every start; `name` is its machine's."""
+
+    id: str
+    name: str
+    processes: int
+
+    def renew(self, database: Database, seconds: float) -> None:
+        until = now() + seconds
+        with database.connect() as connection:
+            mine = update(workers).where(workers.c.id == self.id).values(alive_until=until)
+            if not connection.execute(mine).rowcount:
+                connection.execute(delete(workers).where(workers.c.alive_until < now()))
+                entry = insert(workers).values(started_at=now(), alive_until=until, **vars(self))
+                connection.execute(entry)
+
+    def withdraw(self, database: Database) -> None:
+        database.rows(delete(workers).where(workers.c.id == self.id))
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from werkzeug.exceptions import ServiceUnavailable, TooManyRequests
 
-from fitq.service.api import sharing
-from fitq.service.api.sharing import Seats, Turns
+from fitq.service.api import turns
+from fitq.service.api.turns import Seats, Turns
 from fitq.solver.monitor import Monitor
 from tests.api.answers import address, faults, run
 from tests.harness import wait_until
@@ -57,7 +57,7 @@ def test_one_key_has_all_the_shared_turns_and_shuts_out_no_other(holders):
 
 
 def test_a_line_is_bounded_and_a_client_that_left_leaves_it(holders, monkeypatch):
-    monkeypatch.setattr(sharing, "MOST_IN_LINE", 1)
+    monkeypatch.setattr(turns, "MOST_IN_LINE", 1)
     for name in ("a1", "a2"):
         holders.ask(name)
     with pytest.raises(ServiceUnavailable), holders.turns.taken("a", Gone()):

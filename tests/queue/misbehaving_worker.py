@@ -9,9 +9,9 @@ HANG, CRASH, BUG, OUT_OF_MEMORY = range(1, 5)
 
 def main():
     from fitq.service import cli
-    from fitq.worker import heartbeat, solving
+    from fitq.worker import attempt, runner
 
-    plan_fit = solving.plan_fit
+    plan_fit = runner.plan_fit
 
     def misbehave(request):
         seed = request.spec().get("options", {}).get("seed")
@@ -26,8 +26,8 @@ def main():
             raise MemoryError
         return plan_fit(request)
 
-    solving.plan_fit = misbehave
-    heartbeat._DEAF_SECONDS = 1.0
+    runner.plan_fit = misbehave
+    attempt._DEAF_SECONDS = 1.0
     cli.main()
 
 

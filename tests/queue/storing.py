@@ -9,7 +9,7 @@ import numpy as np
 
 from fitq.service.store import ANYONE, JobKind, NewJob
 from fitq.service.store.claims import Claims
-from fitq.service.store.recording import Finished, FinishedPart, Output
+from fitq.service.store.endings import Finished, FinishedPart, Output
 
 
 def new_job(**fields):

@@ -7,11 +7,11 @@ import pytest
 
 from fitq.service.store import ANYONE, JobKind, Status
 from fitq.service.store.codec import pack_arrays
-from fitq.service.store.recording import Failed, record
+from fitq.service.store.endings import Failed, record
+from fitq.service.store.figures import fold_past_minutes
+from fitq.service.store.jobs import delete_old_jobs
 from fitq.service.store.recovery import fail_overdue, reclaim_expired, reclaim_from
-from fitq.service.store.retention import delete_old_jobs
 from fitq.service.store.tables import jobs, tallies, tasks
-from fitq.service.store.tallies import fold_past_minutes
 from tests.queue.storing import at_once, claims, finished, finished_part, reread, submit
 
 EXPIRED = -1.0

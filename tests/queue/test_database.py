@@ -15,8 +15,8 @@ from fitq.service.store import (
     DatabaseUnavailable,
     DatabaseUnsuitable,
     Store,
-    retention,
 )
+from fitq.service.store.jobs import delete_old_jobs
 from fitq.service.store.postgresql import patience
 from tests.harness import free_port, wait_until
 from tests.queue.storing import reread, submit
@@ -105,10 +105,10 @@ def test_an_abandoned_statement_does_not_go_on_in_the_server(site, store, obstac
 
 
 def test_retention_deletes_few_bytes_at_once(store, monkeypatch):
-    monkeypatch.setattr(retention, "_MOST_BYTES", 2 * MIB)
+    monkeypatch.setattr("fitq.service.store.jobs._MOST_BYTES", 2 * MIB)
     for _ in range(3):
         large_job(store, 1)
-    assert [retention.delete_old_jobs(store.database, days=-1) for _ in range(3)] == [2, 1, 0]
+    assert [delete_old_jobs(store.database, days=-1) for _ in range(3)] == [2, 1, 0]
 
 
 @pytest.mark.parametrize("made_by", ["this release", "the first release"])

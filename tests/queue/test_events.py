@@ -6,9 +6,8 @@ import pytest
 
 from fitq.service.store import ANYONE, Caller, Status
 from fitq.service.store import events as feed
-from fitq.service.store.endings import abandon
-from fitq.service.store.recording import Failed, record
-from fitq.service.store.retention import delete_expired_events
+from fitq.service.store.endings import Failed, abandon, record
+from fitq.service.store.jobs import delete_expired_events
 from fitq.service.store.tables import events
 from tests.queue.storing import at_once, claims, finished, submit
 

@@ -8,12 +8,11 @@ from sqlalchemy import select
 
 from fitq.service.broker import publisher
 from fitq.service.store import JobKind, Status
-from fitq.service.store.presence import Presence
-from fitq.service.store.recovery import fail_overdue
+from fitq.service.store.recovery import Presence, fail_overdue
 from fitq.service.store.tables import tasks
+from fitq.worker.attempt import Shutdown
 from fitq.worker.recovery import Recovery
 from fitq.worker.runner import Runner
-from fitq.worker.shutdown import Shutdown
 from tests.harness import wait_until
 from tests.queue.storing import at_once, claims, reread, submit
 

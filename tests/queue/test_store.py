@@ -18,7 +18,7 @@ from fitq.service.store import (
     QueueFull,
     Status,
 )
-from fitq.service.store.recording import record
+from fitq.service.store.endings import record
 from tests.queue.storing import at_once, claims, finished, new_job, reread, submit
 
 ANN, BOB = Caller("ann", "Ann", operator=False), Caller("bob", "Bob", operator=False)

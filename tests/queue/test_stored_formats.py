@@ -15,7 +15,7 @@ from sqlalchemy import Boolean, MetaData, NullPool, create_engine
 
 import fitq
 from fitq import migrations
-from fitq.service.broker.routing import broker_address
+from fitq.service.broker.publisher import broker_address
 from fitq.service.store import ANYONE, Store
 from fitq.service.store.codec import pack_arrays
 from fitq.solver.limits import Limits

@@ -5,8 +5,8 @@ from functools import partial
 import pytest
 
 from fitq.service.store import Caller, JobKind
+from fitq.service.store.endings import record
 from fitq.service.store.lines import waiting_lines
-from fitq.service.store.recording import record
 from fitq.service.store.tables import tasks
 from tests.harness import wait_until
 from tests.harness.requests import batch, quick_fit, slow_fit

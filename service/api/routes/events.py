@@ -8,7 +8,6 @@ from fitq.service.api import samples
 from fitq.service.api.access import caller
 from fitq.service.api.backend import backend
 from fitq.service.api.routing import Answer, Content, Section, json_response
-from fitq.service.api.waiting import wait_for_events
 from fitq.service.schemas.events import (
     EventPageSchema,
     FailurePageSchema,
@@ -48,7 +47,8 @@ def list_events(limit: int, wait: float, cursor: int = 0, include: str | None = 
     Ask again with `cursor` set to `next`, and no event is skipped or repeated. A key sees its own
     jobs, and an operator's key sees all.
     """
-    page = wait_for_events(cursor, limit, wait)
+    with backend().waiters.seat(caller().owner) as seated:
+        page = backend().store.events.after(caller(), cursor, limit, wait if seated else 0)
     if include and page:
         page = backend().store.events.with_results(page)
     items = [event_json(event, with_result=bool(include)) for event in page]

@@ -1,5 +1,6 @@
 """Routes that find, follow and remove jobs."""
 
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -10,13 +11,12 @@ from fitq.service.api.access import caller
 from fitq.service.api.backend import backend
 from fitq.service.api.routing import Answer, Content, Section, json_response, large_json_response
 from fitq.service.api.turns import reading_turn
-from fitq.service.api.waiting import wait_for
 from fitq.service.schemas import examples
 from fitq.service.schemas.jobs import JobPageSchema, JobSchema, job_json, job_summary
 from fitq.service.schemas.queries import ListQuery, WaitQuery
 from fitq.service.schemas.refusal import Missing
 from fitq.service.schemas.requests import StoredRequestSchema
-from fitq.service.store import Job, JobFilter, JobKind
+from fitq.service.store import DatabaseUnavailable, Job, JobFilter, JobKind
 
 routes = Section("Jobs")
 
@@ -49,7 +49,7 @@ def get_job(job: Job, wait: float) -> Response:
     With `wait`, the answer comes as soon as the job ends. A busy server may answer sooner, so
     look at `status`.
     """
-    return json_response(job_json(wait_for(job, wait)))
+    return json_response(job_json(_wait_for(job, wait)))
 
 
 @routes.route(
@@ -94,3 +94,21 @@ def get_request(job: Job) -> Response:
     """
     with reading_turn():
         return large_json_response(backend().results.request(job))
+
+
+def _wait_for(job: Job, seconds: float) -> Job:
+    """The job once it has ended or the time has passed; at once if too many are waiting."""
+    if job.status.ended or not seconds:
+        return job
+    with backend().waiters.seat(caller().owner) as seated:
+        latest = backend().store.jobs.wait(job, seconds) if seated else job
+    if latest is None:
+        raise Missing.job()
+    return latest
+
+
+def wait_for_accepted(job: Job, seconds: float) -> Job:
+    """Wait for a new job. An outage must not hide its acceptance, or it would be sent again."""
+    with suppress(DatabaseUnavailable):
+        return _wait_for(job, seconds)
+    return job

@@ -10,10 +10,10 @@ from fitq.service.api import samples
 from fitq.service.api.access import caller
 from fitq.service.api.backend import backend
 from fitq.service.api.body import has_body
+from fitq.service.api.routes.jobs import wait_for_accepted
 from fitq.service.api.routing import Answer, Content, Section, json_response
 from fitq.service.api.turns import reading_turn
 from fitq.service.api.uploads import read_job
-from fitq.service.api.waiting import wait_for_accepted
 from fitq.service.schemas import examples
 from fitq.service.schemas.jobs import JobSchema, job_json
 from fitq.service.schemas.queries import SubmitQuery, WaitQuery

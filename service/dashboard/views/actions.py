@@ -13,8 +13,8 @@ from werkzeug.wrappers import Response
 from fitq.service.api.access import caller, visible_job
 from fitq.service.api.backend import backend
 from fitq.service.api.body import received
+from fitq.service.api.routes.jobs import wait_for_accepted
 from fitq.service.api.turns import reading_turn
-from fitq.service.api.waiting import wait_for_accepted
 from fitq.service.dashboard.form.entries import Entries
 from fitq.service.dashboard.samples import samples
 from fitq.service.dashboard.views.session import local_address
