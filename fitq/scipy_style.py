@@ -1,5 +1,6 @@
 """`curve_fit`, with the arguments, returns, warnings and exceptions of SciPy's."""
 
+import inspect
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
@@ -8,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from scipy import linalg
-from scipy.optimize import Bounds, OptimizeWarning
+from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 
 from fitq.fitting import fit_request
 from fitq.results import FitResult
@@ -19,24 +20,10 @@ from fitq.solver.library import library_request
 from fitq.solver.limits import LIBRARY_LIMITS
 from fitq.solver.request.function import PythonFunction
 
-_OF_THE_ROUTE = frozenset(
-    [
-        "ftol",
-        "xtol",
-        "gtol",
-        "epsfcn",
-        "factor",
-        "diag",
-        "col_deriv",
-        "x_scale",
-        "diff_step",
-        "tr_solver",
-        "tr_options",
-        "jac_sparsity",
-        "verbose",
-        "workers",
-    ]
-)
+_OF_THE_ROUTE = {
+    *("ftol", "xtol", "gtol", "epsfcn", "factor", "diag", "col_deriv", "x_scale", "diff_step"),
+    *("tr_solver", "tr_options", "jac_sparsity", "verbose", "workers"),
+}
 """SciPy's settings that change how its optimisers travel, and not where the minimum is."""
 
 
@@ -69,12 +56,14 @@ def curve_fit(
     """
     function = _function(f, p0)
     parameters = _parameters(function.arguments[1:], p0, bounds, method)
+    callback = kwargs.pop("callback", None)
     options = _options(kwargs) | {"absolute_sigma": bool(absolute_sigma)}
     data = _Data.read(xdata, ydata, sigma, check_finite, nan_policy)
     if data.y.size == 1:  # A single y is the target of every value that the function gives.
         start = [each.get("initial", 1.0) for each in parameters.values()]
         data = replace(data, y=np.full(np.size(f(data.x, *start)), data.y.item()))
-    if len(parameters) > data.y.size:
+    bounded = any(np.isfinite([each["min"], each["max"]]).any() for each in parameters.values())
+    if len(parameters) > data.y.size and method in (None, "lm") and not bounded:
         raise TypeError(
             f"The number of func parameters={len(parameters)} must not exceed the number of data "
             f"points={data.y.size}"
@@ -82,14 +71,20 @@ def curve_fit(
     with Threads():
         result = _fit(function, data, parameters, options)
     popt = np.array([result.values[name] for name in parameters])
+    if callback is not None:
+        _replay(result, callback, lambda p: data.residuals(function, p))
     found = popt, _covariance(result)
+    if not absolute_sigma and data.sigma is not None and np.isfinite(found[1]).all():
+        # SciPy counts a row whose sigma is infinite among the degrees of freedom.
+        freedom = data.y.size - len(popt)
+        found[1][:] *= 1 - np.isinf(data.sigma).sum() / freedom
     return (*found, *_details(result, function, data, popt)) if full_output else found
 
 
 def _function(f: Callable[..., Any], p0: Any) -> PythonFunction:
     """The parameters are as many as `p0` has, and the rest of a signature keeps its defaults."""
     try:
-        function = PythonFunction.of(f)
+        function = PythonFunction.of(f, hold_keywords=True)
     except InputError:
         if p0 is None:
             raise ValueError("Unable to determine number of fit parameters.") from None
@@ -126,6 +121,8 @@ def _parameters(
 def _options(kwargs: dict[str, Any]) -> dict[str, Any]:
     if "args" in kwargs:
         raise ValueError("'args' is not a supported keyword argument.")
+    if kwargs.pop("kwargs", None):
+        raise TypeError("`kwargs` must be empty, as in SciPy. Bind them with functools.partial.")
     for name in kwargs.keys() - _OF_THE_ROUTE - {"maxfev", "max_nfev", "loss", "f_scale"}:
         raise TypeError(f"curve_fit() got an unexpected keyword argument {name!r}")
     options: dict[str, Any] = {"time_limit": LIBRARY_LIMITS.time_limit}
@@ -180,6 +177,9 @@ class _Data:
             )
         return np.asarray(values / (1.0 if self.sigma is None else self.sigma))
 
+    def residuals(self, function: PythonFunction, point: Floats) -> Floats:
+        return self.whitened(function.call(self.x, *point)) - self.whitened(self.y)
+
 
 def _present(x: Any, y: Floats, policy: str) -> Any:
     if policy == "propagate":
@@ -196,23 +196,28 @@ def _fit(
     function: PythonFunction, data: _Data, parameters: dict[str, Any], options: dict[str, Any]
 ) -> FitResult:
     """Correlated errors are fitted last, from where their diagonal alone leads a search."""
-    size = len(data.y)
-    columns = _columns(function, data)
+    # Rows that are fewer than the parameters are repeated, which moves no minimum.
+    size = len(data.y) * -(-len(parameters) // len(data.y))
+    columns = _columns(function, data) if size == len(data.y) else {}
     places = columns or {"x": np.arange(size, dtype=float)}
     roles = {"x": list(places), "y": "y"}
 
     def run(model: PythonFunction, measured: dict[str, Any], known: dict[str, Any]) -> FitResult:
         named = roles | ({"sigma": "[sigma]"} if len(measured) > 1 else {})
+        measured = {name: np.resize(column, size) for name, column in measured.items()}
         parts = {"data": places | measured, "columns": named, "parameters": known}
         return fit_request(library_request(options, model=model, **parts))
 
     def whole(transform: Callable[[Any], Any]) -> PythonFunction:
         """Give the function as called on `xdata` itself, whatever that is."""
-        return replace(
-            function, call=lambda _, *p: transform(function.call(data.x, *p)), may_trace=False
-        )
 
-    errors = {} if data.sigma is None else {"[sigma]": np.broadcast_to(data.sigma, size)}
+        def call(_: Any, *point: float) -> Any:
+            values = transform(function.call(data.x, *point))
+            return values if size == len(data.y) else np.resize(values, size)
+
+        return replace(function, call=call, may_trace=False)
+
+    errors = {} if data.sigma is None else {"[sigma]": data.sigma}
     result = run(function if columns else whole(np.asarray), {"y": data.y, **errors}, parameters)
     if data.factor is not None:
         starts = {n: each | {"initial": result.values[n]} for n, each in parameters.items()}
@@ -248,6 +253,26 @@ def _judge(result: FitResult) -> None:
         warnings.warn(warning, stacklevel=4)
 
 
+def _replay(
+    result: FitResult, callback: Callable[..., Any], residuals: Callable[[Floats], Floats]
+) -> None:
+    """Call a callback of `least_squares` with each accepted step of the final fit."""
+    wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
+    steps = [each for each in result.history if each["accepted"]]
+    for number, step in enumerate(steps[1:] or steps, 1):
+        x = np.array(list(step["parameters"].values()))
+        try:
+            if wants_result:
+                fun, counts = residuals(x), {"nit": number, "nfev": step["iteration"] + 1}
+                state = OptimizeResult(x=x, fun=fun, cost=fun @ fun / 2, **counts)
+                callback(intermediate_result=state)
+            else:
+                callback(x)
+        except StopIteration:
+            message = "Stopped because `callback` function raised `StopIteration`"
+            raise RuntimeError(f"Optimal parameters not found: {message}") from None
+
+
 def _covariance(result: FitResult) -> Floats:
     if np.isnan(covariance := result.covariance).any():
         message = "Covariance of the parameters could not be estimated"
@@ -260,7 +285,7 @@ def _details(
     result: FitResult, function: PythonFunction, data: _Data, popt: Floats
 ) -> tuple[dict[str, Any], str, int]:
     """Give what MINPACK reports: the residuals, and the pivoted QR factors of the Jacobian."""
-    residuals = data.whitened(function.call(data.x, *popt)) - data.whitened(data.y)
+    residuals = data.residuals(function, popt)
     q, r, order = linalg.qr(result.jacobian(), mode="economic", pivoting=True)
     transposed = np.zeros((len(popt), len(residuals)))
     transposed[:, : len(popt)] = r.T

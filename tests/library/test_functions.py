@@ -351,3 +351,43 @@ def test_a_place_outside_the_domain_of_math_spoils_no_other_prediction():
     a, b = result.values["a"], result.values["b"]
     np.testing.assert_allclose(result.predict([1, -1, 2]), [b, np.nan, a * np.log(2) + b])
     assert result.invert(b + a)["x"] == pytest.approx(math.e)
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        {"sigma": np.where(np.arange(len(X)) % 4, 0.1, np.inf)},
+        {"sigma": np.where(np.arange(len(X)) % 4, 0.1, np.inf), "absolute_sigma": True},
+        {"method": "trf", "kwargs": {}, "callback": None},
+    ],
+)
+@pytest.mark.filterwarnings("ignore::fitq.VerdictWarning")
+def test_curve_fit_gives_scipys_values_and_covariance(more):
+    ours, theirs = (f(keyword_only, X, DECAY, **more) for f in (fitq.curve_fit, optimize.curve_fit))
+    for found, expected in zip(ours, theirs, strict=True):
+        np.testing.assert_allclose(found, expected, rtol=1e-4)
+
+
+def test_curve_fit_calls_back_with_each_step_and_stops_when_told():
+    points, costs = [], []
+    popt, _ = fitq.curve_fit(decay, X, DECAY, [1, 1, 1], callback=lambda p: points.append(p))
+    np.testing.assert_allclose(points[-1], popt)
+
+    def stop(intermediate_result):
+        costs.append(intermediate_result.cost)
+        raise StopIteration
+
+    with pytest.raises(RuntimeError, match="StopIteration"):
+        fitq.curve_fit(decay, X, DECAY, [1, 1, 1], callback=stop)
+    assert costs == [pytest.approx(np.sum((decay(X, *points[0]) - DECAY) ** 2) / 2)]
+
+
+@pytest.mark.filterwarnings("ignore::fitq.VerdictWarning")
+@pytest.mark.parametrize("more", [{"method": "trf"}, {"bounds": (0, 9)}])
+def test_curve_fit_takes_fewer_rows_than_parameters_where_scipy_does(more):
+    with pytest.warns(optimize.OptimizeWarning):
+        popt, pcov = fitq.curve_fit(decay, X[:2], DECAY[:2], **more)
+    np.testing.assert_allclose(decay(X[:2], *popt), DECAY[:2])
+    assert np.isinf(pcov).all()
+    with pytest.raises(TypeError, match="must not exceed"):
+        fitq.curve_fit(decay, X[:2], DECAY[:2])
