@@ -8,11 +8,10 @@ import numpy as np
 from fitq.solver.errors import InputError
 from fitq.solver.expression.printer import quote
 from fitq.solver.plan import FitPlan
-from fitq.solver.problem.binding import Binding, bind_model
-from fitq.solver.problem.design import only_model
-from fitq.solver.problem.function_meaning import agrees
-from fitq.solver.request import ModelSpec, ParameterSpec, Request
-from fitq.solver.resolution import Resolution
+from fitq.solver.problem.functions import agrees
+from fitq.solver.problem.resolved import ResolvedModel
+from fitq.solver.problem.resolving import resolve_model
+from fitq.solver.request import ModelSpec, ParameterSpec, Request, Resolution
 
 
 @np.errstate(all="ignore")
@@ -49,11 +48,11 @@ def untraced(request: Request) -> Request:
     )
 
 
-def binding_of(request: Request, number: int, many: bool) -> Binding:
+def binding_of(request: Request, number: int, many: bool) -> ResolvedModel:
     """Bind a request's model, or one of those that it compares."""
-    spec = request.models[number] if request.models else only_model(request)
+    spec = request.models[number] if request.models else request.only_model()
     own = replace(request, parameters={**request.parameters, **spec.parameters})
-    return bind_model(own, spec, f"models.{number}" if request.models else "model", many)
+    return resolve_model(own, spec, f"models.{number}" if request.models else "model", many)
 
 
 def as_formulas(request: Request, many: bool) -> Request:
@@ -79,7 +78,7 @@ def as_formulas(request: Request, many: bool) -> Request:
                 spec.parameters
             )
             spec = replace(spec, function=None, expression=binding.reading, parameters=listed)
-            columns = binding.roles
+            columns = replace(columns, **vars(binding.roles))
         specs.append(spec)
     request = replace(request, columns=columns, resolution=Resolution())
     if request.models:

@@ -9,7 +9,6 @@ import numpy as np
 
 from fitq.functions import binding_of
 from fitq.solver.limits import LIBRARY_LIMITS
-from fitq.solver.problem.combinations import is_complex
 from fitq.solver.request import Request
 from fitq.solver.request.function import PythonFunction
 from fitq.times import as_text
@@ -54,7 +53,7 @@ def saved_text(request: Request, many: bool, contents: Mapping[str, Any]) -> str
             entry["expression"] = binding.reading or {
                 "name": spec.function.name,
                 "arguments": spec.function.arguments,
-                "complex": is_complex(binding),
+                "complex": binding.is_complex,
             }
     saved = {"format": FORMAT, **contents, "request": body, "resolved": request.resolved()}
     return encode_json(saved).decode()

@@ -1,7 +1,7 @@
 """Caps on the size of a request."""
 
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 
 @dataclass(frozen=True)
@@ -32,3 +32,6 @@ LIBRARY_LIMITS = Limits(
     working_bytes=sys.maxsize,
 )
 """A caller of the library spends their own memory and time, so a job may be of any size."""
+
+NO_LIMITS = Limits(**{limit.name: sys.maxsize for limit in fields(Limits)})
+"""A job that was accepted stays readable, however far the limits have been lowered since."""

@@ -1,47 +1,25 @@
 """The options of a fit. Each is declared once, here: the schemas and the flags are made from it."""
 
-import math
-from dataclasses import dataclass, field, fields
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
-from fitq.solver import checks
+from fitq.solver.declaration import Section, declared
 from fitq.solver.errors import InputError
 from fitq.solver.limits import Limits
-from fitq.solver.naming import choices, listed, quoted
+from fitq.solver.naming import listed
 from fitq.solver.noise import NOISES, Noise
 
 
-@dataclass(frozen=True)
-class Declaration:
-    """What an option means, and the values that it may take."""
-
-    description: str
-    type: type
-    default: Any = None
-    choices: tuple[str, ...] = ()
-    minimum: float = -math.inf
-    maximum: float = math.inf
-    exclusive: bool = False
-    """Whether the minimum and the maximum themselves are out of range."""
-    methods: tuple[str, ...] = ()
-    """The methods for which the option has a meaning, if not all."""
-
-
-def _option(description: str, kind: type, default: Any = None, **limits: Any) -> Any:
-    declaration = Declaration(description, kind, default, **limits)
-    return field(default=default, metadata={"declaration": declaration})
-
-
 def _choice(description: str, names: str, default: str | None = None, **limits: Any) -> Any:
-    return _option(description, str, default, choices=tuple(names.split()), **limits)
+    return declared(description, str, default, choices=tuple(names.split()), **limits)
 
 
 def _above(minimum: float, description: str, default: float | None = None, **limits: Any) -> Any:
-    return _option(description, float, default, minimum=minimum, exclusive=True, **limits)
+    return declared(description, float, default, minimum=minimum, exclusive=True, **limits)
 
 
 def _tolerance(test: str) -> Any:
-    return _option(f"Stop when {test}; 0 turns the test off.", float, minimum=0)
+    return declared(f"Stop when {test}; 0 turns the test off.", float, minimum=0)
 
 
 _DAMPED = ("lm", "hybrid")
@@ -51,8 +29,8 @@ COUNTS = ("poisson", "binomial")
 
 
 @dataclass(frozen=True)
-class Options:
-    """A value of `None` leaves the choice to the method or the noise."""
+class Options(Section):
+    """How to fit. An option that means nothing for the chosen method or noise is refused."""
 
     method: str = _choice(
         "The optimiser. auto suits nearly every problem.",
@@ -83,7 +61,7 @@ class Options:
     jacobian: str = _choice(
         "How derivatives are found.", "exact finite_difference broyden", "exact"
     )
-    line_search: bool | None = _option(
+    line_search: bool | None = declared(
         "Whether to search along each step: true unless given.",
         bool,
         methods=("gauss_newton", "gradient_descent"),
@@ -91,14 +69,14 @@ class Options:
     learning_rate: float | None = _above(
         0, "The step length of the gradient methods.", methods=("gradient_descent", "sgd")
     )
-    batch_size: int | None = _option(
+    batch_size: int | None = declared(
         "The rows in each step of sgd.", int, minimum=1, maximum=2**31 - 1, methods=("sgd",)
     )
     gtol: float | None = _tolerance("the gradient is this small")
     xtol: float | None = _tolerance("the step is this small")
     ftol: float | None = _tolerance("the cost falls this little")
-    max_iterations: int = _option(
-        "The most trial steps to take.", int, 1000, minimum=1, maximum=Limits.iterations
+    max_iterations: int = declared(
+        "The most trial steps to take.", int, 1000, minimum=1, maximum=2**31 - 1
     )
     time_limit: float | None = _above(0, "Seconds, after which the best point so far is returned.")
     noise: str = _choice(
@@ -118,7 +96,7 @@ class Options:
         0, "The size of an ordinary residual. Estimated unless given."
     )
     weighting: str = _choice("Weights computed from the data.", "none 1/y 1/y^2 1/x 1/x^2", "none")
-    absolute_sigma: bool = _option(
+    absolute_sigma: bool = declared(
         "Take the stated noise as exact, and do not rescale errors by the scatter, as SciPy does. "
         "Unless given, it is true for counts and false otherwise.",
         bool,
@@ -128,7 +106,7 @@ class Options:
         "How intervals are found.", "asymptotic profile bootstrap", "asymptotic"
     )
     confidence: float = _above(0, "The level of intervals and bands.", 0.95, maximum=1)
-    seed: int = _option(
+    seed: int = declared(
         "Seeds the search, sgd and the bootstrap.", int, 0, minimum=0, maximum=2**63 - 1
     )
     time_unit: str | None = _choice(
@@ -136,24 +114,27 @@ class Options:
     )
 
     @classmethod
-    def from_dict(cls, given: object, limits: Limits) -> "Options":
-        values = {
-            name: _checked(name, value, limits)
-            for name, value in checks.mapping(given, "options", DECLARED).items()
-            if value is not None
-        }
-        values.setdefault("max_iterations", min(cls.max_iterations, limits.iterations))
+    def from_values(cls, values: dict[str, Any]) -> Self:
         values.setdefault("absolute_sigma", NOISES[values.get("noise", cls.noise)].counted)
-        if values == _UNSET:
-            return _USUAL
-        options = cls(**values)
-        options._refuse_idle()
-        return options
+        return cls(**values)
 
-    def to_dict(self) -> dict[str, Any]:
-        """The options that differ from their defaults."""
-        defaults = _DEFAULTS | {"absolute_sigma": self.noise_model.counted}
-        return {name: value for name, value in vars(self).items() if value != defaults[name]}
+    def to_json(self) -> dict[str, Any]:
+        given: dict[str, Any] = super().to_json() | {"absolute_sigma": self.absolute_sigma}
+        if self.absolute_sigma == self.noise_model.counted:
+            del given["absolute_sigma"]
+        return given
+
+    def within(self, limits: Limits) -> Self:
+        """Refuse what is above a limit. The default number of iterations is lowered to it."""
+        if self.time_limit is not None and self.time_limit > limits.time_limit:
+            message = f"time_limit must be at most {limits.time_limit:,g} seconds."
+            raise InputError("options.time_limit", message)
+        if self.max_iterations <= limits.iterations:
+            return self
+        if self.max_iterations != Options.max_iterations:
+            message = f"max_iterations must be at most {limits.iterations:,}."
+            raise InputError("options.max_iterations", message)
+        return replace(self, max_iterations=limits.iterations)
 
     @property
     def noise_model(self) -> Noise:
@@ -169,8 +150,8 @@ class Options:
         """Whether each of several responses has a variance of its own to be estimated."""
         return not (self.variances == "shared" or self.absolute_sigma or self.noise_model.counted)
 
-    def _refuse_idle(self) -> None:
-        """An option that would be ignored is a misunderstanding, and is better refused."""
+    def check(self, place: str) -> None:
+        """Refuse an option that would be ignored, since it shows a misunderstanding."""
         for name, methods in _METHODS_OF.items():
             if getattr(self, name) is not None and self.method not in methods:
                 raise _idle(name, f"for method {self.method}; it applies to {listed(methods)}")
@@ -200,40 +181,9 @@ class Options:
             raise _idle("variances", f"{stated}, whose variance follows from the mean")
 
 
-DECLARED: dict[str, Declaration] = {
-    each.name: each.metadata["declaration"] for each in fields(Options)
-}
-CHOICES = {name: each.choices for name, each in DECLARED.items() if each.choices}
-_DEFAULTS = {name: each.default for name, each in DECLARED.items()}
-_UNSET = {"max_iterations": Options.max_iterations, "absolute_sigma": False}
-_USUAL = Options()
+DECLARED = Options.declarations()
 _METHODS_OF = {name: each.methods for name, each in DECLARED.items() if each.methods}
 
 
 def _idle(name: str, reason: str) -> InputError:
     return InputError(f"options.{name}", f"{name} means nothing {reason}.")
-
-
-def _checked(name: str, value: object, limits: Limits) -> Any:
-    declared, place = DECLARED[name], f"options.{name}"
-    low, high = declared.minimum, declared.maximum
-    if declared.choices:
-        if not isinstance(value, str) or value not in declared.choices:
-            advice = choices(str(value), declared.choices, "choices")
-            raise InputError(place, f"Unknown {name} {quoted(value)}. {advice}")
-        return value
-    if declared.type is bool:
-        return checks.flag(value, place)
-    if declared.type is int:
-        highest = limits.iterations if name == "max_iterations" else int(high)
-        return checks.whole(value, place, int(low), highest)
-    amount = checks.number(value, place)
-    if not declared.exclusive:
-        if amount < low:
-            raise InputError(place, f"{name} must not be negative; 0 turns its test off.")
-    elif not low < amount < high:
-        ceiling = f" and below {high:g}" if high < math.inf else ""
-        raise InputError(place, f"{name} must be above {low:g}{ceiling}.")
-    if name == "time_limit" and amount > limits.time_limit:
-        raise InputError(place, f"time_limit must be at most {limits.time_limit:,g} seconds.")
-    return amount

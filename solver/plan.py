@@ -11,18 +11,18 @@ from fitq.solver.arrays import Floats, Indices, Mask, indices
 from fitq.solver.errors import InputError
 from fitq.solver.model import Block
 from fitq.solver.naming import quoted, rows_phrase
-from fitq.solver.problem.binding import Binding, ModelKind, bind_model
+from fitq.solver.problem.admission import admit_model, admit_plan
 from fitq.solver.problem.cells import check_lengths, read_labels
-from fitq.solver.problem.combinations import checked
-from fitq.solver.problem.design import Design, FitPlan, Rows, only_model
 from fitq.solver.problem.inputs import Inputs, read_inputs
 from fitq.solver.problem.layout import lay_out
+from fitq.solver.problem.plans import FitPlan, Plan, Rows
+from fitq.solver.problem.resolved import ModelKind, ResolvedModel
+from fitq.solver.problem.resolving import resolve_model
 from fitq.solver.problem.screening import Cells
 from fitq.solver.problem.selection import KEPT, SELECTED
-from fitq.solver.problem.undefined import refuse_undefined
 from fitq.solver.request import Request
 
-__all__ = ["DataSet", "FitPlan", "plan_binding", "plan_fit", "plan_rows"]
+__all__ = ["DataSet", "FitPlan", "plan_fit", "plan_model", "plan_rows"]
 
 _MOST_GROUPS = 1000
 
@@ -36,27 +36,27 @@ class DataSet(NamedTuple):
 
 
 def plan_fit(request: Request) -> FitPlan:
-    return plan_binding(request, bind_model(request, only_model(request), "model"), {})
+    return plan_model(request, resolve_model(request, request.only_model(), "model"), {})
 
 
 @np.errstate(all="ignore")
-def plan_binding(request: Request, binding: Binding, excluded: Mapping[str, Mask]) -> FitPlan:
-    """`excluded` are rows to leave out, by reason."""
-    binding = checked(request, binding)
-    inputs = read_inputs(request, binding)
+def plan_model(request: Request, model: ResolvedModel, excluded: Mapping[str, Mask]) -> FitPlan:
+    """Plan the fit of a resolved model. `excluded` are rows to leave out, by reason."""
+    admit_model(request, model)
+    inputs = read_inputs(request, model)
     series = [_as_cells(inputs, index) for index in range(inputs.series_count)]
     lengths = {c.shown.get(n, n): v.shape[1] for c in series for n, v in c.columns.items()}
     lengths.pop(SELECTED, None)
-    size = check_lengths(lengths | {n: len(request.data[n]) for n in binding.roles.group})
-    sets, unlabelled = _data_sets(request, binding, series, size)
-    layout = lay_out(request, binding, [each.label for each in sets if each.label is not None])
-    design = Design(request, binding, layout, inputs.axis, inputs.normalisation)
-    design.check_memory(size * len(series))
-    name = next(iter(request.replicates), "") if len(sets) == 1 else "Response"
-    plan = plan_rows(design, sets, excluded, name if request.replicates else "")
+    size = check_lengths(lengths | {n: len(request.data[n]) for n in model.roles.group})
+    sets, unlabelled = _data_sets(request, model, series, size)
+    layout = lay_out(request, model, [each.label for each in sets if each.label is not None])
+    plan = Plan(request, model, layout, inputs.axis, inputs.normalisation)
+    plan.check_memory(size * len(series))
+    name = next(iter(request.columns.replicates), "") if len(sets) == 1 else "Response"
+    plan = plan_rows(plan, sets, excluded, name if request.columns.replicates else "")
     if len(unlabelled):
         plan = replace(plan, dropped={**plan.dropped, "the group is missing": unlabelled})
-    refuse_undefined(plan)
+    admit_plan(plan)
     return plan
 
 
@@ -72,23 +72,23 @@ def _as_cells(inputs: Inputs, index: int) -> Cells:
 
 
 def _data_sets(
-    request: Request, binding: Binding, series: Sequence[Cells], size: int
+    request: Request, model: ResolvedModel, series: Sequence[Cells], size: int
 ) -> tuple[list[DataSet], Indices]:
     """Split the data by curves that are named, or by labels. Give the rows with no label too."""
     rows, none = range(size), np.zeros(0, dtype=np.intp)
-    if len(request.replicates) > 1:
-        if binding.roles.group:
+    if len(request.columns.replicates) > 1:
+        if model.roles.group:
             message = "columns.y names the groups, so no column can do so too."
             raise InputError("columns.group", message)
-        _check_groups(len(request.replicates), "columns.y")
+        _check_groups(len(request.columns.replicates), "columns.y")
         remaining = iter(series)
         return [
             DataSet(label, [next(remaining) for _ in names], rows)
-            for label, names in request.replicates.items()
+            for label, names in request.columns.replicates.items()
         ], none
-    if not binding.roles.group:
+    if not model.roles.group:
         return [DataSet(None, series, rows)], none
-    name = binding.roles.group[0]
+    name = model.roles.group[0]
     labels, codes = read_labels(name, request.data[name])
     kept = np.ones(size, dtype=bool)
     if request.select:
@@ -115,7 +115,7 @@ def _check_groups(count: int, field: str) -> None:
 
 
 def plan_rows(
-    design: Design, sets: Sequence[DataSet], excluded: Mapping[str, Mask], name: str = ""
+    plan: Plan, sets: Sequence[DataSet], excluded: Mapping[str, Mask], name: str = ""
 ) -> FitPlan:
     """Plan the fit of some data sets. `name` is what to call a response of several columns."""
     used, left_out = Rows([], []), Rows([], [])
@@ -123,8 +123,8 @@ def plan_rows(
     labels = [each.label for each in sets if each.label is not None]
     for group, (_, own, numbers) in enumerate(sets):
         masks = {reason: mask[None, indices(numbers)] for reason, mask in excluded.items()}
-        for output in range(len(design.binding.responses)):
-            block, usable, screenings = design.screened(own, len(numbers), group, output, masks)
+        for output in range(len(plan.model.responses)):
+            block, usable, screenings = plan.screened(own, len(numbers), group, output, masks)
             for found in screenings:
                 for fault in found.faults:
                     raise fault.error(indices(numbers))
@@ -132,19 +132,19 @@ def plan_rows(
                     lost[reason].append(indices(numbers)[mask[0]])
             repeated = np.tile(indices(numbers), len(own)) if len(own) > 1 else numbers
             _add(used, block, repeated, None if usable is None else usable[0])
-            if design.request.select:
+            if plan.request.select:
                 _add(left_out, block, repeated, _drawable(block, own))
     dropped = {reason: np.unique(np.concatenate(parts)) for reason, parts in lost.items()}
-    _check_enough(design, used, left_out, dropped, labels)
-    if design.binding.kind is ModelKind.SYSTEM:
+    _check_enough(plan, used, left_out, dropped, labels)
+    if plan.model.kind is ModelKind.SYSTEM:
         used.numbers[:] = [np.arange(len(used.blocks))]
-    problem = design.problem(used.blocks, np.array([used.size]))
+    problem = plan.problem_of(used.blocks, np.array([used.size]))
     series = sets[0].series
     shown = dict(series[0].shown)
     if name or len(series) > 1:
         shown = {own: ", ".join(dict.fromkeys(c.shown[own] for c in series)) for own in shown}
-        shown |= {design.binding.roles.y[0]: name} if name else {}
-    return FitPlan(design, problem, used, tuple(labels), dropped, left_out, shown)
+        shown |= {plan.model.roles.y[0]: name} if name else {}
+    return FitPlan(*plan.shared, problem, used, tuple(labels), dropped, left_out, shown)
 
 
 def _add(rows: Rows, block: Block, numbers: Indices | range, wanted: Mask | None) -> None:
@@ -165,16 +165,16 @@ def _drawable(block: Block, series: Sequence[Cells]) -> Mask:
 
 
 def _check_enough(
-    design: Design, used: Rows, left_out: Rows, dropped: Mapping[str, Indices], labels: list[str]
+    plan: Plan, used: Rows, left_out: Rows, dropped: Mapping[str, Indices], labels: list[str]
 ) -> None:
-    binding, free = design.binding, len(design.layout.names)
-    if binding.kind is ModelKind.SYSTEM:
+    model, free = plan.model, len(plan.layout.names)
+    if model.kind is ModelKind.SYSTEM:
         return
     for empty in sorted(set(range(len(labels))) - {block.group for block in used.blocks}):
         message = f"Group {quoted(labels[empty])} has no usable row. Remove it from the data."
-        raise InputError(".".join(("data", *binding.roles.group)), message)
-    if used.size < design.fewest_values:
-        rows = len(np.unique(used.joined())) if len(binding.responses) > 1 else used.size
+        raise InputError(".".join(("data", *model.roles.group)), message)
+    if used.size < plan.fewest_values:
+        rows = len(np.unique(used.joined())) if len(model.responses) > 1 else used.size
         message = (
             f"There {'is 1 usable row' if rows == 1 else f'are {rows:,} usable rows'} for {free} "
             f"free parameter{'s' * (free > 1)}."
@@ -186,7 +186,7 @@ def _check_enough(
             raise InputError("select", f"{counts} {message} Select more, or fix some parameters.")
         advice = "Add data, fix some parameters, or choose a simpler model."
         raise InputError("data", f"{message} {advice}")
-    for output in sorted(set(range(len(binding.responses))) - {b.output for b in used.blocks}):
-        name = binding.responses[output].column
+    for output in sorted(set(range(len(model.responses))) - {b.output for b in used.blocks}):
+        name = model.responses[output].column
         message = f"The response {quoted(name)} has no usable value. Remove it from the data."
         raise InputError(f"data.{name}", message, column=name)

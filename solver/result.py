@@ -22,7 +22,6 @@ from fitq.solver.methods.stopping import Ending
 from fitq.solver.naming import listed, quoted
 from fitq.solver.noise import FittedData
 from fitq.solver.problem.binding import ModelKind
-from fitq.solver.problem.combinations import is_complex
 from fitq.solver.problem.design import Design, FitPlan
 from fitq.solver.problem.problem import Problem
 from fitq.solver.version import __version__
@@ -159,7 +158,7 @@ def _remarks(design: Design, problem: Problem, fit: Fits) -> Iterator[FitWarning
     plain = options.noise == "normal" and not weighted and not roles.sigma_x
     if plain and not fit.concerns[0] & _MISFIT and (noise := suggested_noise(problem, fit.x[0])):
         remedy = f"noise to {noise}" + ", if the values are counts" * (noise == "poisson")
-        remedy = "weighting to 1/y^2" if is_complex(design.binding) else remedy
+        remedy = "weighting to 1/y^2" if design.binding.is_complex else remedy
         message = (
             "The residuals grow with the fitted value, so the largest values count for too much, "
             f"and the standard errors are unreliable. Try setting {remedy}."

@@ -1,9 +1,11 @@
 """OpenAPI 3.1, from the routes' declarations and the schemas that check their requests."""
 
 import inspect
+import math
 import re
 from collections.abc import Iterable
-from typing import Any
+from types import UnionType
+from typing import Any, get_args, get_origin
 
 from apispec import APISpec
 from apispec.ext.marshmallow import MarshmallowPlugin
@@ -12,9 +14,10 @@ from fitq.service.api import samples
 from fitq.service.api.problems import PROBLEM_JSON, Problem, problem_of
 from fitq.service.api.routing import Answer, Content, Route
 from fitq.service.schemas.arrays import Column, Numbers
-from fitq.service.schemas.fields import Either
+from fitq.service.schemas.fields import Declared, Either
 from fitq.service.schemas.refusal import Invalid
 from fitq.service.schemas.service import ProblemSchema
+from fitq.solver.declaration import Declaration, Section
 from fitq.solver.version import __version__
 
 _ABOUT = (
@@ -49,6 +52,7 @@ _IDEMPOTENCY_KEY = {
 _LOCATION = {"Location": {"description": "The job's address.", "schema": {"type": "string"}}}
 _NUMBERS = {"type": "array", "items": {"type": ["number", "null"]}}
 _TEXTS = {"type": "array", "items": {"type": ["string", "null"]}}
+_TYPES = {str: "string", float: "number", int: "integer", bool: "boolean"}
 _PLACEHOLDER = re.compile(r"<(?:\w+:)?(\w+)>")
 
 
@@ -80,7 +84,68 @@ def _own_fields(converter: Any, field: Any, **found: Any) -> dict[str, Any]:
         found["ret"].pop("type", None)
         shapes = [converter.field2property(shape) for shape in field.shapes.values()]
         return {"anyOf": shapes + [{"type": "null"}] * bool(field.allow_none)}
+    if isinstance(field, Declared):
+        found["ret"].pop("type", None)
+        return _json_schema(converter.spec, field.declaration, null=field.allow_none)
     return {}
+
+
+def _json_schema(
+    spec: APISpec, declared: Declaration, kind: Any = None, null: bool = False
+) -> dict[str, Any]:
+    """Describe a field that the solver declares, or an item of it that has the type `kind`."""
+    kind = kind or declared.type
+    forms: list[dict[str, Any]] = []
+    for each in get_args(kind) if type(kind) is UnionType else [kind]:
+        if get_origin(each) is list:
+            items = _json_schema(spec, declared, get_args(each)[0])
+            forms.append({"type": "array", "items": items, "minItems": declared.fewest})
+        elif get_origin(each) is dict:
+            values = _json_schema(spec, declared, get_args(each)[1])
+            forms.append({"type": "object", "additionalProperties": values})
+        elif issubclass(each, Section):
+            bare = each.declarations().get(each.shorthand)
+            forms += [*([_json_schema(spec, bare)] if bare else []), _component(spec, each)]
+        else:
+            ends = (
+                ("exclusiveMinimum", "exclusiveMaximum")
+                if declared.exclusive
+                else ("minimum", "maximum")
+            )
+            limits = zip(ends, (declared.minimum, declared.maximum), strict=True)
+            schema: dict[str, Any] = {end: limit for end, limit in limits if math.isfinite(limit)}
+            schema |= {"enum": [*declared.choices, None]} if declared.choices else {}
+            forms.append(schema | {"type": _TYPES[each]})
+    if null and kind in _TYPES:
+        return forms[0] | {"type": [_TYPES[kind], "null"]}
+    forms += [{"type": "null"}] * null
+    return {"anyOf": forms} if len(forms) > 1 else forms[0]
+
+
+def _component(spec: APISpec, section: type[Section]) -> dict[str, str]:
+    """Describe a section of a request once, and give the reference to it."""
+    name, declarations = section.__name__.removesuffix("Spec"), section.declarations()
+    if name not in spec.components.schemas:
+        properties = {
+            key: _json_schema(spec, each, null=not each.required) | {"description": _about(each)}
+            for key, each in declarations.items()
+        }
+        required = [key for key, each in declarations.items() if each.required]
+        schema = {"type": "object", "description": inspect.getdoc(section), "required": required}
+        spec.components.schema(
+            name, schema | {"properties": properties, "additionalProperties": False}
+        )
+    return {"$ref": f"#/components/schemas/{name}"}
+
+
+def _about(declared: Declaration) -> str:
+    """State a default in words, since a client would send a `default` where it means nothing."""
+    words = [declared.description]
+    if declared.default is not None and declared.type in (str, float, int):
+        words.append(f"Default {declared.default}.")
+    if declared.methods:
+        words.append(f"For the method {' or '.join(declared.methods)}.")
+    return " ".join(words)
 
 
 def _operation(route: Route) -> dict[str, Any]:

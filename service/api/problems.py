@@ -63,14 +63,14 @@ class Problem:
             "status": self.status,
             "detail": self.detail,
             "request_id": request_id,
-            **({"errors": self.errors} if self.errors else {}),
+            **({"errors": [each.document() for each in self.errors]} if self.errors else {}),
         }
 
 
 def problem_of(error: Exception) -> Problem:
     """What to tell the client. What it must not be told goes to the log."""
     if isinstance(error, InputError):
-        error = Invalid.of(error.field, error.message)
+        error = Invalid.of_refusal(error)
     elif isinstance(error, IdempotencyConflict):
         error = Invalid.of("Idempotency-Key", str(error))
     if isinstance(error, Invalid):

@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 from marshmallow import ValidationError, fields
 
-from fitq.service.schemas.fields import check_text, described, mistyped
+from fitq.service.schemas.fields import check_text, mistyped
 from fitq.service.schemas.numeric_json import EXACT_BELOW
 from fitq.service.schemas.refusal import Invalid
 from fitq.solver.arrays import Array, Floats
+from fitq.solver.declaration import described
 from fitq.solver.problem.cells import label_text
 
 _NUMBERS: set[type] = {int, float, type(None)}

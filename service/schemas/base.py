@@ -46,7 +46,7 @@ def without_nulls(fields: dict[str, Any]) -> dict[str, Any]:
 def _flatten(messages: object, path: tuple[str, ...], whole: str) -> Iterator[FieldError]:
     if isinstance(messages, dict):
         for key, inner in messages.items():
-            yield from _flatten(inner, path if key == _WHOLE else (*path, str(key)[:100]), whole)
+            yield from _flatten(inner, path if key == _WHOLE else (*path, str(key)[:300]), whole)
     elif isinstance(messages, list):
         for inner in messages:
             yield from _flatten(inner, path, whole)

@@ -1,43 +1,40 @@
 """Fields that take JSON's types at their word: `"2.5"` and `true` are not numbers."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from marshmallow import ValidationError, fields
 
 from fitq.service.schemas.base import without_nulls
 from fitq.service.schemas.refusal import MAX_ERRORS
-from fitq.solver.naming import quoted
+from fitq.solver import declaration
+from fitq.solver.declaration import Declaration
+from fitq.solver.errors import InputError
 
 # Lists outside the data name columns, models or tags, and are checked one item at a time.
 _MAX_ITEMS = 1_000_000
 
 
-def described(value: object) -> str:
-    """A JSON value as a message names it."""
-    if isinstance(value, str):
-        return f"the text {quoted(value)}"
-    if isinstance(value, bool):
-        return "true" if value else "false"
-    if isinstance(value, int | float):
-        return f"the number {value!r}"
-    if value is None:
-        return "null"
-    return "a list" if isinstance(value, list) else "an object"
+@contextmanager
+def _invalid(place: str = "") -> Iterator[None]:
+    """Report the solver's refusals of a field, and of the fields inside it, to marshmallow."""
+    try:
+        yield
+    except InputError as error:
+        faults = ((each.field.removeprefix(place), each.message) for each in (error, *error.others))
+        raise ValidationError(
+            [{inner[1:]: text} if inner else text for inner, text in faults]
+        ) from None
 
 
 def mistyped(expected: str, value: object) -> ValidationError:
-    return ValidationError(f"This must be {expected}, not {described(value)}.")
+    return ValidationError(declaration.mistyped("", expected, value).message)
 
 
 def check_text(text: str) -> None:
-    """Databases, XML and terminals cannot all carry NUL or half of a surrogate pair."""
-    if "\0" in text:
-        raise ValidationError("Text cannot hold the NUL character. Remove it.")
-    try:
-        text.encode()
-    except UnicodeEncodeError:
-        raise ValidationError("This text is not valid Unicode. Send it as UTF-8.") from None
+    with _invalid():
+        declaration.check_characters(text, "")
 
 
 def optional(description: str, **documentation: Any) -> dict[str, Any]:
@@ -84,29 +81,37 @@ class Text(fields.String):
         return value
 
 
-class Number(fields.Float):
-    def _deserialize(self, value: Any, attr: Any, data: Any, **kwargs: Any) -> float:
-        if isinstance(value, bool) or not isinstance(value, int | float):
-            raise mistyped("a number", value)
-        return float(value)
+class Declared(fields.Field[Any]):
+    """A field that the solver declares and checks, so that one fault has one message."""
+
+    declaration: Declaration
+
+    def _deserialize(self, value: Any, attr: Any, data: Any, **kwargs: Any) -> Any:
+        with _invalid(place := attr or "value"):
+            read = declaration.read_value(self.declaration, value, place)
+        if isinstance(read, declaration.Section) and isinstance(value, dict):
+            return without_nulls(value)
+        return value if isinstance(value, str | list | dict) else read
+
+    @classmethod
+    def of(cls, declared: Declaration, **kwargs: Any) -> "Declared":
+        field = cls(**(kwargs or optional(declared.description)))
+        field.declaration = declared
+        return field
 
 
-class Whole(fields.Integer):
+class Number(Declared):
+    declaration = Declaration("", float)
+
+
+class Whole(Declared):
     """An integer, which JSON may also write as `1e6`."""
 
-    def _deserialize(self, value: Any, attr: Any, data: Any, **kwargs: Any) -> int:
-        if isinstance(value, bool) or not isinstance(value, int | float) or value % 1:
-            raise mistyped("a whole number", value)
-        if abs(value) >= 2**63:
-            raise ValidationError("This number is too large: it must be below 2^63.")
-        return int(value)
+    declaration = Declaration("", int, minimum=1 - 2**63, maximum=2**63 - 1)
 
 
-class Flag(fields.Boolean):
-    def _deserialize(self, value: Any, attr: Any, data: Any, **kwargs: Any) -> bool:
-        if not isinstance(value, bool):
-            raise mistyped("true or false", value)
-        return value
+class Flag(Declared):
+    declaration = Declaration("", bool)
 
 
 class Part(fields.Nested):

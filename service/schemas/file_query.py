@@ -6,13 +6,16 @@ from typing import Any
 
 from fitq.service.schemas.files import FileOptionsSchema
 from fitq.service.schemas.refusal import Invalid
-from fitq.service.schemas.requests import ColumnsSchema
 from fitq.service.store import JobKind
 from fitq.solver.naming import quoted
+from fitq.solver.request import ColumnsSpec
 from fitq.tables.encoding import declared_encoding
 from fitq.tables.workbook import is_workbook
 
-_SECTIONS = {"columns": tuple(ColumnsSchema().fields), "file": tuple(FileOptionsSchema().fields)}
+_SECTIONS = {
+    "columns": tuple(ColumnsSpec.declarations()),
+    "file": tuple(FileOptionsSchema().fields),
+}
 _SIZES = ("degree", "terms")
 _NOT_TERMS = re.compile(r"""#.*|'[^']*'|"[^"]*"|`[^`]*`|\b(?:and|or|not)\b""")
 _SPACED_TERMS = re.compile(r"[\w).] +[\w(.√]")

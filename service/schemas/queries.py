@@ -9,15 +9,15 @@ from marshmallow import fields, validate
 from fitq.service.schemas.base import Shape, load
 from fitq.service.schemas.fields import Several, Text
 from fitq.service.schemas.files import FileOptionsQuery
-from fitq.service.schemas.options import OptionsSchema
 from fitq.service.schemas.refusal import Invalid
 from fitq.service.schemas.requests import NAME_LENGTH, TAG_COUNT, TAG_LENGTH
 from fitq.service.schemas.results import VERDICTS
 from fitq.service.store import JobKind, Status
+from fitq.solver.options import DECLARED
 
 _MAX_WAIT_SECONDS = 60
 _MAX_PAGE = 1000
-_ONLY_IN_JSON = {"parameters", "derived", "options", *OptionsSchema().fields}
+_ONLY_IN_JSON = {"parameters", "derived", "options", *DECLARED}
 
 
 def load_query(shape: Shape, pairs: Iterable[tuple[str, list[str]]]) -> dict[str, Any]:

@@ -1,8 +1,10 @@
 """Why a request is not met, in terms that a JSON answer or a form can both show."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from itertools import islice
+
+from fitq.solver.errors import Choice, InputError
 
 MAX_ERRORS = 20
 
@@ -13,6 +15,11 @@ class FieldError:
 
     field: str
     message: str
+    choices: tuple[Choice, ...] = ()
+    """The readings of a request that has several."""
+
+    def document(self) -> dict[str, object]:
+        return {name: value for name, value in asdict(self).items() if value != ()}
 
 
 class Invalid(ValueError):
@@ -27,6 +34,10 @@ class Invalid(ValueError):
     @classmethod
     def of(cls, field: str, message: str) -> "Invalid":
         return cls([FieldError(field, message)])
+
+    @classmethod
+    def of_refusal(cls, error: InputError) -> "Invalid":
+        return cls(FieldError(e.field, e.message, e.choices) for e in (error, *error.others))
 
 
 class Malformed(ValueError):

@@ -44,9 +44,17 @@ class HealthSchema(Schema):
     status = fields.String(**reported())
 
 
+class ChoiceSchema(Schema):
+    """One reading of an ambiguous request."""
+
+    label = fields.String(**reported())
+    request = fields.Dict(**reported("The fields that choose it, as a JSON merge patch."))
+
+
 class FieldErrorSchema(Schema):
     field = fields.String(**reported("A dotted path, such as parameters.Km.min."))
     message = fields.String(**reported("The cause, and how to mend it."))
+    choices = fields.List(fields.Nested(ChoiceSchema))
 
 
 class ProblemSchema(Schema):

@@ -17,7 +17,7 @@ from fitq.solver.errors import InputError
 from fitq.solver.limits import Limits
 from fitq.solver.naming import listed, quoted
 from fitq.solver.plan import plan_fit
-from fitq.solver.request import Columns, Request
+from fitq.solver.request import Columns, Request, Resolution
 from fitq.tables import Layout, ReadOptions, Table, TableTooLarge, read_table
 
 
@@ -94,13 +94,14 @@ def _plan(
 ) -> tuple[NewJob, Columns]:
     name, tags = fields.pop("name", None), fields.pop("tags", ())
     webhook = fields.pop("webhook", None)
-    request = Request.from_dict(_with_exact_labels(fields), limits, resolved)
+    request = Request.from_dict(_with_exact_labels(fields), limits)
+    request = replace(request, resolution=Resolution(resolved))
     curves = 1
     if kind is JobKind.BATCH:
         batch = plan_batch(request)
         curves, binding = batch.count, batch.design.binding
     elif kind is JobKind.COMPARISON:
-        bindings = plan_comparison(request).bindings
+        bindings = plan_comparison(request).models
         binding = next(each for each in bindings if not isinstance(each, InputError))
     else:
         binding = plan_fit(request).design.binding
@@ -124,7 +125,7 @@ def _with_exact_labels(fields: dict[str, Any]) -> dict[str, Any]:
     exact = {
         name: column.as_labels(name)
         for name, column in data.items()
-        if isinstance(column, LongIntegers) and name.casefold() == group.casefold()
+        if isinstance(column, LongIntegers) and name.casefold() == "".join(group).casefold()
     }
     return fields | {"data": data | exact} if exact else fields
 
@@ -146,5 +147,4 @@ def _refusing(table: Table | None = None) -> Iterator[None]:
     except TableTooLarge as error:
         raise TooLarge(error.message) from None
     except InputError as error:
-        explained = table.explain(error) if table else error
-        raise Invalid.of(explained.field, explained.message) from error
+        raise Invalid.of_refusal(table.explain(error) if table else error) from error

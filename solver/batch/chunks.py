@@ -61,7 +61,7 @@ def chunks(plan: BatchPlan, start: int, stop: int) -> Iterator[Chunk]:
                 _packed(block, chosen, usable, own[chosen])
                 for (block, usable, _), own in zip(found, counts, strict=True)
             ]
-            yield Chunk(curves[chosen], design.problem(blocks, totals[chosen]), lost[chosen])
+            yield Chunk(curves[chosen], design.problem_of(blocks, totals[chosen]), lost[chosen])
 
 
 def _alike(lengths: Indices, most_curves: int, most_values: int) -> Iterator[Indices]:

@@ -11,12 +11,13 @@ from fitq.solver.batch.curves import Curves, SideBySide, Stacked
 from fitq.solver.errors import InputError
 from fitq.solver.naming import quoted, rows_phrase
 from fitq.solver.plan import DataSet, FitPlan, plan_rows
-from fitq.solver.problem.binding import Binding, ModelKind, bind_model
+from fitq.solver.problem.admission import admit_model, admit_plan
 from fitq.solver.problem.cells import check_lengths, read_labels
-from fitq.solver.problem.combinations import checked
-from fitq.solver.problem.design import Design, only_model
 from fitq.solver.problem.inputs import Inputs, read_inputs
 from fitq.solver.problem.layout import lay_out
+from fitq.solver.problem.plans import Plan
+from fitq.solver.problem.resolved import ModelKind, ResolvedModel
+from fitq.solver.problem.resolving import resolve_model
 from fitq.solver.problem.screening import Cells
 from fitq.solver.problem.selection import FOREIGN, KEPT, SELECTED
 from fitq.solver.request import Request
@@ -29,8 +30,7 @@ _TWO_WAYS = f"The curves are given in two ways at once. {_SHAPES}"
 
 
 @dataclass(frozen=True)
-class BatchPlan:
-    design: Design
+class BatchPlan(Plan):
     names: Sequence[str | int]
     """The curves of a matrix have only their numbers."""
     series: Sequence[Curves]
@@ -57,28 +57,23 @@ class BatchPlan:
             present = slice(None) if absent is None else ~absent[0]
             own = {name: column[:, present] for name, column in columns.items()}
             series.append(Cells(own, None, curves.shown(index)))
-        label = self.labels[index] if self.design.request.replicates else ""
+        label = self.labels[index] if self.request.columns.replicates else ""
         return plan_rows(
-            self.design, [DataSet(None, series, self.series[0].rows(index)[present])], {}, label
+            self, [DataSet(None, series, self.series[0].rows(index)[present])], {}, label
         )
 
 
 @np.errstate(all="ignore")
 def plan_batch(request: Request) -> BatchPlan:
-    binding = bind_model(request, only_model(request), "model", many=True)
-    if binding.kind is ModelKind.SYSTEM:
+    model = resolve_model(request, request.only_model(), "model", many=True)
+    if model.kind is ModelKind.SYSTEM:
         raise InputError("data", f"A batch needs data. {_SHAPES}")
-    binding = checked(request, binding)
-    inputs = read_inputs(request, binding, many=True)
-    labels, series = (_stacked if binding.roles.group else _side_by_side)(request, binding, inputs)
+    admit_model(request, model)
+    inputs = read_inputs(request, model, many=True)
+    labels, series = (_stacked if model.roles.group else _side_by_side)(request, model, inputs)
     if len(labels) > request.limits.curves:
         message = f"There are {len(labels):,} curves, and the limit is {request.limits.curves:,}."
         raise InputError("data", f"{message} Split the batch.")
-    design = Design(request, binding, lay_out(request, binding), inputs.axis, inputs.normalisation)
-    longest = int(series[0].lengths.max(initial=0)) * len(series)
-    design.check_memory(longest)
-    design.check_table(len(labels))
-    _check_enough(design, inputs, longest, len(series))
     unreadable = {
         curve: inputs.unreadable[name]
         for curve in range(len(labels) if inputs.unreadable else 0)
@@ -86,33 +81,44 @@ def plan_batch(request: Request) -> BatchPlan:
         for name in curves.shown(curve).values()
         if name in inputs.unreadable
     }
-    return BatchPlan(design, labels, series, unreadable)
+    layout = lay_out(request, model)
+    plan = BatchPlan(
+        request, model, layout, inputs.axis, inputs.normalisation, labels, series, unreadable
+    )
+    longest = int(series[0].lengths.max(initial=0)) * len(series)
+    plan.check_memory(longest)
+    plan.check_table(len(labels))
+    _check_enough(plan, inputs, longest, len(series))
+    admit_plan(plan)
+    return plan
 
 
-def _check_enough(design: Design, inputs: Inputs, longest: int, replicates: int) -> None:
-    free, each = len(design.layout.names), len(design.binding.responses)
-    if design.request.select:
+def _check_enough(plan: Plan, inputs: Inputs, longest: int, replicates: int) -> None:
+    free, each = len(plan.layout.names), len(plan.model.responses)
+    if plan.request.select:
         marks = inputs.paired.get(SELECTED) or [inputs.shared[SELECTED]]
         kept = max(int(np.count_nonzero(own == KEPT, axis=-1).max()) for own in marks)
-        if kept * replicates * each < design.fewest_values:
+        if kept * replicates * each < plan.fewest_values:
             counts = f"The selection keeps {kept:,} of {marks[0].shape[-1]:,} rows"
             raise InputError("select", f"{counts}, for {free} free parameters. Select more.")
-    if longest * each < design.fewest_values:
+    if longest * each < plan.fewest_values:
         message = f"No curve has more than {longest:,} rows, for {free} free parameters."
         raise InputError("data", f"{message} Add data, or fix some parameters.")
 
 
-def _stacked(request: Request, binding: Binding, inputs: Inputs) -> tuple[list[str], list[Curves]]:
+def _stacked(
+    request: Request, model: ResolvedModel, inputs: Inputs
+) -> tuple[list[str], list[Curves]]:
     """Several y columns of a long table are replicates."""
     series = [inputs.series(index) for index in range(inputs.series_count)]
-    if request.replicates or any(c.ndim > 1 for each in series for c in each.values()):
+    if request.columns.replicates or any(c.ndim > 1 for each in series for c in each.values()):
         raise InputError("columns.group", _TWO_WAYS)
-    name = binding.roles.group[0]
+    name = model.roles.group[0]
     check_lengths(_lengths(inputs) | {name: len(request.data[name])})
     labels, codes = read_labels(name, request.data[name])
     marks = series[0].get(SELECTED, np.full(len(codes), KEPT))
     if len(unlabelled := np.flatnonzero((codes < 0) & (marks == KEPT))):
-        needed = [series[0][each] for each in (*binding.variables, *binding.roles.y[:1])]
+        needed = [series[0][each] for each in (*model.variables, *model.roles.y[:1])]
         if len(rows := unlabelled[~np.isnan([each[unlabelled] for each in needed]).any(axis=0)]):
             message = f"Column {quoted(name)} has no label in {rows_phrase(rows)}."
             advice = "Say which curve each row belongs to, or remove it."
@@ -139,9 +145,9 @@ def _lengths(inputs: Inputs) -> dict[str, int]:
 
 
 def _side_by_side(
-    request: Request, binding: Binding, inputs: Inputs
+    request: Request, model: ResolvedModel, inputs: Inputs
 ) -> tuple[Sequence[str | int], list[Curves]]:
-    shared, roles = inputs.shared, binding.roles
+    shared, roles = inputs.shared, model.roles
     if any(column.ndim > 1 for each in inputs.paired.values() for column in each):
         raise InputError("columns.y", _TWO_WAYS)
     rows = {len(c) for name, c in inputs.series(0).items() if c.ndim == 1 and name != SELECTED}
@@ -152,15 +158,15 @@ def _side_by_side(
     size = check_lengths(_lengths(inputs))
     counts = {name: len(c) for name, c in shared.items() if c.ndim > 1 and name != SELECTED}
     if inputs.paired:
-        counts["columns.y"] = len(request.replicates) or inputs.series_count
+        counts["columns.y"] = len(request.columns.replicates) or inputs.series_count
     if len(set(counts.values())) > 1:
         sizes = ", ".join(f"{name} has {count:,}" for name, count in counts.items())
         raise InputError("data", f"The number of curves differs: {sizes}.")
-    if request.replicates:
-        return list(request.replicates), _replicates(request, inputs, size)
+    if request.columns.replicates:
+        return list(request.columns.replicates), _replicates(request, inputs, size)
     if counts and not inputs.paired:
         labels: Sequence[str | int] = range(max(counts.values()))
-    elif roles.y and len({each.column for each in binding.responses if not each.imaginary}) == 1:
+    elif roles.y and len({each.column for each in model.responses if not each.imaginary}) == 1:
         labels = list(roles.y)
     else:
         raise InputError("data", f"The data hold one curve. {_SHAPES}")
@@ -169,7 +175,7 @@ def _side_by_side(
 
 def _replicates(request: Request, inputs: Inputs, size: int) -> list[Curves]:
     """A curve with fewer replicates than others has gaps in place of the rest."""
-    counts = [len(names) for names in request.replicates.values()]
+    counts = [len(names) for names in request.columns.replicates.values()]
     if len(counts) * max(counts) * size > request.limits.values:
         message = "The curves differ too much in their numbers of replicates."
         raise InputError("columns.y", f"{message} Give them as a long table, with columns.group.")

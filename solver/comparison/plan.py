@@ -7,13 +7,13 @@ import numpy as np
 
 from fitq.solver.arrays import Indices, Mask
 from fitq.solver.catalogue import comparable_models, complex_models
-from fitq.solver.errors import InputError
+from fitq.solver.errors import InputError, OverLimit
 from fitq.solver.naming import choices, listed, quoted
-from fitq.solver.plan import FitPlan, plan_binding, plan_fit
-from fitq.solver.problem.binding import Binding, ModelKind, bind_model
-from fitq.solver.problem.combinations import checked
-from fitq.solver.problem.formulas import read_formula
-from fitq.solver.problem.interpretation import compared_models
+from fitq.solver.plan import FitPlan, plan_fit, plan_model
+from fitq.solver.problem.admission import admit_model
+from fitq.solver.problem.layout import read_formula
+from fitq.solver.problem.resolved import ModelKind, ResolvedModel
+from fitq.solver.problem.resolving import compared_models, resolve_model
 from fitq.solver.request import ModelSpec, Request
 
 _CATALOGUE_ITERATIONS = 200
@@ -25,7 +25,7 @@ _UNSHARED = "another model of the comparison cannot use it"
 class ComparisonPlan:
     request: Request
     specs: Sequence[ModelSpec]
-    bindings: Sequence[Binding | InputError]
+    models: Sequence[ResolvedModel | InputError]
     """Or why that model cannot take part."""
     excluded: dict[str, Mask]
 
@@ -35,12 +35,10 @@ class ComparisonPlan:
 
     def member(self, index: int) -> FitPlan:
         """Raises `InputError` if this model cannot be fitted."""
-        binding = self.bindings[index]
-        if isinstance(binding, InputError):
-            raise binding
-        return plan_binding(
-            _narrowed(self.request, self.specs[index], binding), binding, self.excluded
-        )
+        model = self.models[index]
+        if isinstance(model, InputError):
+            raise model
+        return plan_model(_narrowed(self.request, self.specs[index], model), model, self.excluded)
 
 
 def plan_comparison(request: Request) -> ComparisonPlan:
@@ -52,19 +50,19 @@ def plan_comparison(request: Request) -> ComparisonPlan:
         message = "AICc ranks sums of squares, so a comparison needs the linear loss."
         raise InputError("options.loss", f"{message} Remove the outliers instead.")
     specs = request.models or compared_models(request, lambda: _suitable(request))
-    bindings = [
-        bind_model(
+    models = [
+        resolve_model(
             replace(request, parameters={**request.parameters, **spec.parameters}),
             spec,
             f"models.{n}",
         )
         for n, spec in enumerate(specs)
     ]
-    _refuse_unused(request, specs, bindings)
-    curves = [each for each in bindings if each.kind is ModelKind.CURVE]
+    _refuse_unused(request, specs, models)
+    curves = [each for each in models if each.kind is ModelKind.CURVE]
     plain = next((each for each in curves if each.response_label in request.data), None)
     standard = plain or next(iter(curves), None)
-    admitted = [_admitted(each, standard) for each in bindings]
+    admitted = [_admitted(each, standard) for each in models]
     plan = ComparisonPlan(request, specs, _of_one_noise(request, admitted), {})
 
     dropped: list[Indices] = []
@@ -74,6 +72,9 @@ def plan_comparison(request: Request) -> ComparisonPlan:
         try:
             dropped += plan.member(index).dropped.values()
         except InputError as error:
+            # Once stored, the job meets no limit and no check, so these cannot wait for its run.
+            if error.choices or isinstance(error, OverLimit):
+                raise
             errors.append(error)
     if len(errors) == plan.count:
         raise errors[0]
@@ -90,7 +91,7 @@ def _suitable(request: Request) -> list[ModelSpec]:
         not request.columns.x and {"x1", "x2"} <= {name.casefold() for name in request.data}
     )
     width = max(len(request.columns.x), 2) if several else 1
-    named = "y_imag" in request.data and "y_imag" not in request.unfilled
+    named = "y_imag" in request.data and "y_imag" not in request.columns.unfilled
     is_complex = named or request.columns.y_imag or request.complex_columns
     offered = complex_models() if is_complex else comparable_models()
     models = sorted(
@@ -108,49 +109,50 @@ def _suitable(request: Request) -> list[ModelSpec]:
     return [spec for spec, m in models if m.lowest_x <= lowest and len(m.parameters) <= room]
 
 
-def _admitted(binding: Binding, standard: Binding | None) -> Binding | InputError:
-    if standard is None or binding.kind is not ModelKind.CURVE:
-        return InputError(binding.field, "A residuals model has no response to be compared on.")
-    own, theirs = ([each.label for each in b.responses] for b in (binding, standard))
+def _admitted(model: ResolvedModel, standard: ResolvedModel | None) -> ResolvedModel | InputError:
+    if standard is None or model.kind is not ModelKind.CURVE:
+        return InputError(model.field, "A residuals model has no response to be compared on.")
+    own, theirs = ([each.label for each in b.responses] for b in (model, standard))
     if set(own) != set(theirs):
         own, theirs = ([quoted(label) for label in each] for each in (own, theirs))
         message = (
             f"It fits {listed(own)} and the others fit {listed(theirs)}, so their likelihoods "
             "cannot be compared."
         )
-        return InputError(binding.field, message)
-    return binding
+        return InputError(model.field, message)
+    return model
 
 
 def _of_one_noise(
-    request: Request, bindings: Sequence[Binding | InputError]
-) -> list[Binding | InputError]:
+    request: Request, models: Sequence[ResolvedModel | InputError]
+) -> list[ResolvedModel | InputError]:
     """Turn away a model that reads as a variable what the others take for errors or weights."""
 
-    def errors(binding: Binding) -> tuple[tuple[str, ...], ...]:
-        roles = checked(request, binding).roles
+    def errors(model: ResolvedModel) -> tuple[tuple[str, ...], ...]:
+        admit_model(request, model)
+        roles = model.roles
         return roles.sigma, roles.weight, roles.sigma_x, roles.trials
 
-    standard = next((errors(each) for each in bindings if isinstance(each, Binding)), None)
+    standard = next((errors(each) for each in models if isinstance(each, ResolvedModel)), None)
     message = "Its rows are weighted unlike the others', so their likelihoods cannot be compared."
     return [
         InputError(each.field, message)
-        if isinstance(each, Binding) and errors(each) != standard
+        if isinstance(each, ResolvedModel) and errors(each) != standard
         else each
-        for each in bindings
+        for each in models
     ]
 
 
 def _refuse_unused(
-    request: Request, specs: Sequence[ModelSpec], bindings: Sequence[Binding]
+    request: Request, specs: Sequence[ModelSpec], models: Sequence[ResolvedModel]
 ) -> None:
-    narrowed = [_narrowed(request, *each) for each in zip(specs, bindings, strict=True)]
+    narrowed = [_narrowed(request, *each) for each in zip(specs, models, strict=True)]
     for index, (spec, own) in enumerate(zip(specs, narrowed, strict=True)):
         for name in spec.parameters.keys() - own.parameters.keys():
-            advice = choices(name, bindings[index].parameters, "parameters")
+            advice = choices(name, models[index].parameters, "parameters")
             message = f"{quoted(name)} is not in this model. {advice}"
             raise InputError(f"models.{index}.parameters.{name}", message)
-    known = {name for binding in bindings for name in binding.parameters}
+    known = {name for model in models for name in model.parameters}
     for name in request.parameters:
         if not any(name in each.parameters for each in narrowed):
             advice = choices(name, sorted(known), "parameters")
@@ -162,21 +164,21 @@ def _refuse_unused(
             raise InputError(f"derived.{name}", "No model has all the parameters that this uses.")
 
 
-def _narrowed(request: Request, model: ModelSpec, binding: Binding) -> Request:
+def _narrowed(request: Request, member: ModelSpec, model: ResolvedModel) -> Request:
     """Keep only the parameters and derived quantities that apply to this model."""
 
     def symbols(text: str, field: str) -> set[str]:
-        root = read_formula(replace(request, parameters=given), binding, text, field)
+        root = read_formula(replace(request, parameters=given), model, text, field)
         return {name.partition("[")[0] for name in root.parameters}
 
-    names, given = set(binding.parameters), dict(request.parameters)
-    for name, own in model.parameters.items():
+    names, given = set(model.parameters), dict(request.parameters)
+    for name, own in member.parameters.items():
         given[name] = own.over(given[name], f"parameters.{name}") if name in given else own
     for name, spec in given.items():
         if name in names and spec.expression is not None:
             names |= symbols(spec.expression, f"parameters.{name}.expression")
     parameters = {n: spec for n, spec in given.items() if n.partition("[")[0] in names}
-    names.update(binding.derived)
+    names.update(model.derived)
     derived = {}
     for name, text in request.derived.items():
         if symbols(text, f"derived.{name}") <= names:

@@ -14,20 +14,21 @@ from typing import Any, TypeVar
 
 import scipy.linalg  # noqa: F401 - It loads a BLAS of its own, which must be found too.
 
-from fitq.solver import checks
+from fitq.solver.declaration import Declaration, read_value
 from fitq.solver.locks import BOOKKEEPING, in_forked_child
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 _MOST_THREADS = 1024
+_COUNT = Declaration("", int, minimum=1, maximum=_MOST_THREADS)
 
 
 class Threads:
     """Lets the work inside the `with` statement use this many threads, or one a core."""
 
     def __init__(self, count: int | None = None) -> None:
-        self._count = None if count is None else checks.whole(count, "threads", 1, _MOST_THREADS)
+        self._count = None if count is None else read_value(_COUNT, count, "threads")
         self._pool: ThreadPoolExecutor | None = None
         self.abandoned = False
         """Whether the caller has left, as on Ctrl-C, so that running pieces should stop."""

@@ -1,18 +1,22 @@
 """Statements put together: named parts are put in, and what is left are responses and states."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from fitq.solver.expression.functions import PI
+from fitq.solver.expression.complex_parts import complex_nodes
+from fitq.solver.expression.functions import ON_TABLES, PI
 from fitq.solver.expression.graph import (
     STATE,
     SYMBOL,
+    TEXT,
     Node,
     leaves,
     rebuild,
+    rebuild_all,
     state,
     symbol,
     walk,
@@ -30,8 +34,12 @@ _Y = symbol("y")
 
 @dataclass(frozen=True, eq=False)
 class Script:
-    """Names are still symbols, apart from states, and calls are not yet expanded."""
+    """A model as far as its text shows. Names are still symbols, apart from states."""
 
+    source: Source
+    scope: Scope
+    expand: Callable[..., Node]
+    """Makes a node, with a call of the catalogue replaced by its formula."""
     statements: Sequence[Statement]
     outputs: Sequence[Output]
     dynamics: Dynamics | None
@@ -49,6 +57,77 @@ class Script:
         system = self.dynamics.roots if self.dynamics else []
         return [*system, *(each.root for each in self.outputs)]
 
+    @cached_property
+    def expanded(self) -> list[Node]:
+        return rebuild_all(self.roots, {}, self.expand)
+
+    @cached_property
+    def names(self) -> Sequence[str]:
+        """The names on right sides, in the order of their writing."""
+        return leaves(self.expanded, SYMBOL)
+
+    @cached_property
+    def measured(self) -> Sequence[str]:
+        """The names on the left sides of responses."""
+        return leaves([each.measured for each in self.outputs if each.measured], SYMBOL)
+
+    @cached_property
+    def complex_outputs(self) -> list[bool]:
+        unreal = complex_nodes(self.expanded)
+        return [root in unreal for root in self.expanded[-len(self.outputs) :]]
+
+    @property
+    def is_complex(self) -> bool:
+        return any(self.complex_outputs)
+
+    @cached_property
+    def columns(self) -> list[str]:
+        """The columns that the model reads by their names."""
+        time = [self.dynamics.time] if self.dynamics else []
+        return [name for name in dict.fromkeys([*time, *self.names]) if name in self.scope.columns]
+
+    @cached_property
+    def places(self) -> list[str]:
+        """Those of the columns that may be what the response is plotted against."""
+        if self.dynamics:
+            return [name for name in self.columns if name == self.dynamics.time]
+        aside: list[Node] = []
+        for each in walk(self.expanded):
+            if each.op in ON_TABLES:
+                aside.append(each.args[each.op == "convolve"])
+            elif any(arg.op == TEXT for arg in each.args):
+                aside += each.args
+        return [name for name in self.columns if symbol(name) not in aside]
+
+    @cached_property
+    def x_names(self) -> list[str]:
+        """The names that stand for the column in the role of x."""
+        own = self.argument
+        found = [own] if own and (own == "x" or own not in self.scope.columns) else []
+        if "x" in self.names:
+            return list(dict.fromkeys([*found, "x"]))
+        prism = not self.places or any(each.name == "Y" for each in self.statements)
+        if "X" in self.names and "X" not in self.scope and prism:
+            return [*found, "X"] if own is None or own == "X" else found
+        return found
+
+    @property
+    def needs_x(self) -> bool:
+        """Beside other columns, a plain x with no column of its own is a parameter."""
+        return bool(self.x_names) and not (self.places and self.x_names == ["x"])
+
+    @cached_property
+    def reading(self) -> str | None:
+        """The text as it was read, unless that differs from the typed one only in its spaces."""
+        time = self.dynamics and self.dynamics.time
+        roles = {symbol(name): symbol("x") for name in self.x_names if name != time}
+        reading = "\n".join(
+            str((replace(each, left=_Y) if each is self.stand_in else each).rebuilt(roles))
+            for each in self.statements
+        )
+        typed = self.source.text.replace(";", "")
+        return None if "".join(reading.split()) == "".join(typed.split()) else reading
+
 
 class Assembler:
     def __init__(self, statements: Sequence[Statement], source: Source, scope: Scope) -> None:
@@ -58,7 +137,7 @@ class Assembler:
         self._meanings: dict[Node, Node] = {symbol(name): state(name) for name in self._states}
         self._read = {name for each in statements for name in leaves([each.right], SYMBOL)}
 
-    def script(self) -> Script:
+    def script(self, expand: Callable[..., Node]) -> Script:
         responses = self._responses()
         outputs, parts, system = [], {}, []
         for each in self._statements:
@@ -78,6 +157,9 @@ class Assembler:
             raise self._nothing_observed()
         arguments = [each.argument for each in (*self._states.values(), *responses)]
         return Script(
+            self._source,
+            self._scope,
+            expand,
             self._statements,
             outputs,
             self._dynamics(system) if system else None,

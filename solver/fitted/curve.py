@@ -12,7 +12,6 @@ from fitq.solver.inference.covariance import Covariance
 from fitq.solver.model import Block, Model
 from fitq.solver.monitor import Monitor, Watch
 from fitq.solver.objective.objective import Objective
-from fitq.solver.problem.combinations import x_column
 from fitq.solver.problem.design import Design
 from fitq.solver.problem.screening import scheme_root_weight
 
@@ -85,7 +84,7 @@ class FittedCurve:
     def _usual_sigma(self, variables: Variables, y: Floats) -> Floats:
         """Follow the fit's weighting scheme, or else the weights of the nearest rows."""
         scheme, known = self.design.options.weighting, self.block.root_weight
-        name = str(x_column(self.design.binding))
+        name = str(self.design.binding.x_column)
         if "y" in scheme and self.other_part is not None:
             y = np.hypot(y, evaluate_at(self.other_part, self.x, variables, self.monitor))
         if scheme != "none":

@@ -23,7 +23,6 @@ from fitq.solver.monitor import Monitor
 from fitq.solver.naming import choices, quoted
 from fitq.solver.plan import FitPlan
 from fitq.solver.problem.binding import ModelKind
-from fitq.solver.problem.combinations import is_complex
 from fitq.solver.problem.problem import Problem
 
 Steps = Iterable[dict[str, Any]]
@@ -89,7 +88,7 @@ class SolvedFit:
         self.responses = tuple(labels)
         """The label of each response. A complex model has its real and its imaginary part."""
         self.response_label = labels[0] if labels else ""
-        self.is_complex = is_complex(binding)
+        self.is_complex = binding.is_complex
         self.states = binding.responses[0].model.states
         self.names = plan.design.layout.names
         self.groups = plan.labels

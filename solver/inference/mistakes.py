@@ -54,7 +54,7 @@ def unused_columns(design: Design) -> UnusedColumns:
     binding, data = design.binding, design.request.data
     if binding.used.issuperset(data):
         return _NONE_UNUSED
-    used = binding.used.union(*design.request.controls or ())
+    used = binding.used.union(*design.request.columns.controls or ())
     spare = [n for n in data if n not in used and data[n].dtype.kind == "f"]
     spare = [name for name in spare if np.isfinite(data[name]).any()]
     if not spare:

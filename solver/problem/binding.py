@@ -1,198 +1,154 @@
-"""A model with each of its names bound to a column or a parameter."""
+"""A script with its names bound to columns whose roles are known."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from dataclasses import replace
 
 from fitq.solver.catalogue.definition import NamedModel
 from fitq.solver.errors import InputError
 from fitq.solver.expression.cache import cached
-from fitq.solver.expression.complex_parts import lowered
-from fitq.solver.expression.graph import Node, variable
+from fitq.solver.expression.complex_parts import complex_nodes
+from fitq.solver.expression.functions import ON_TABLES
+from fitq.solver.expression.graph import (
+    PARAMETER,
+    VARIABLE,
+    Node,
+    leaves,
+    parameter,
+    walk,
+)
+from fitq.solver.expression.script import Script
 from fitq.solver.expression.system import Dynamics, Output
-from fitq.solver.formula import formula
-from fitq.solver.function.call import Call, Probes
-from fitq.solver.function.model import CalledFunction
-from fitq.solver.model import Model
-from fitq.solver.ode.model import system_model
-from fitq.solver.problem.function_meaning import function_meaning
-from fitq.solver.problem.guides import Guide
-from fitq.solver.problem.interpretation import meaning_of
-from fitq.solver.problem.meaning import Meaning, ModelKind
-from fitq.solver.problem.size import Budget, check_texts
-from fitq.solver.request import Columns, ModelSpec, Request
+from fitq.solver.formula.tables import row_variables
+from fitq.solver.naming import listed, quoted
+from fitq.solver.problem.calls import guide_for, reported_by, reported_by_calls
+from fitq.solver.problem.resolved import ModelKind, ResolvedModel
+from fitq.solver.problem.substitution import Substitution, parts_of, real_only, refuse_tables
 
-__all__ = ["DESCRIBING", "Binding", "ModelKind", "Response", "bind_model"]
-
-DESCRIBING = ("y_imag", "sigma", "weight", "trials", "sigma_x")
-"""The roles of the columns that go with a measurement."""
+__all__ = ["Binding", "ModelKind", "bind"]
+Binding = ResolvedModel
 
 
-@dataclass(frozen=True)
-class Response:
-    """One series of values that the model predicts, or one equation of a residuals model."""
-
-    label: str
-    model: Model
-    observed: Model | None = None
-    """What was measured, as a function of columns alone. An equation has none."""
-    column: str = ""
-    """The column that holds the measurements. Batches and replicates put others in its place."""
-    imaginary: bool = False
-    """Whether this is the imaginary part of the response before it, whose variance it shares."""
-
-
-@dataclass(frozen=True)
-class Binding:
-    """Variables are named by their columns. Of several y columns, the first stands for all."""
-
-    kind: ModelKind
-    field: str
-    text: str
-    roles: Columns
-    responses: tuple[Response, ...]
-    parameters: tuple[str, ...]
-    variables: tuple[str, ...]
-    aliases: Mapping[str, str]
-    """The column that each name such as `x` stands for."""
-    catalogue: NamedModel | None
-    reading: str | None
-    """The text as it was read, if that differs from how it was typed."""
-    labels: Mapping[str, Sequence[str]]
-    """The texts that each column is compared with. `cells.coded` makes numbers of it."""
-    derived: Mapping[str, Node]
-    """The quantities that the model reports of its own accord."""
-    potencies: tuple[str, ...]
-    size: int
-    """The number of operations in the model's graphs."""
-    call: Call | None = None
-    """The Python function that the model is, or was traced from."""
-
-    @property
-    def response_label(self) -> str:
-        return self.responses[0].label
-
-    @cached_property
-    def latest(self) -> list[tuple[Any, Any]]:
-        """The layout that was last made for this binding, after the settings that led to it."""
-        return []
-
-    @cached_property
-    def measured(self) -> tuple[int, ...]:
-        """The responses that have a variance of their own, which an imaginary part has not."""
-        return tuple(n for n, e in enumerate(self.responses) if e.observed and not e.imaginary)
-
-    @cached_property
-    def context(self) -> tuple[str, ...]:
-        """The columns that some model reads whole."""
-        return tuple(dict.fromkeys(name for each in self.responses for name in each.model.context))
-
-    @cached_property
-    def numeric(self) -> tuple[str, ...]:
-        """The columns that are read as numbers, apart from further replicates and curves."""
-        observed = (name for e in self.responses if e.observed for name in e.observed.variables)
-        described = (name for role in DESCRIBING for name in getattr(self.roles, role))
-        return tuple(dict.fromkeys([*self.variables, *observed, *self.context, *described]))
-
-    @cached_property
-    def used(self) -> frozenset[str]:
-        """The columns that a model reads or that hold a role."""
-        return frozenset(self.numeric).union(*vars(self.roles).values())
-
-    @cached_property
-    def descriptions(self) -> list[dict[str, str]]:
-        """For each response of the first series, the columns that describe it, by role."""
-        roles = {role: names for role in DESCRIBING if (names := getattr(self.roles, role))}
-        several, found = len(self.measured) > 1, []
-        for output in range(len(self.responses)):
-            own = sum(each <= output for each in self.measured) - 1 if several else 0
-            found.append({r: names[own if len(names) > 1 else 0] for r, names in roles.items()})
-        return found
-
-
-def bind_model(request: Request, spec: ModelSpec, field: str, many: bool = False) -> Binding:
-    """`many` allows for the several curves of a batch."""
-    check_texts(request)
-    probes = None
-    if spec.function is None:
-        meaning = meaning_of(request, spec, field, many)
+@cached
+def bind(
+    script: Script, aliases: tuple[tuple[str, str], ...], x: str, y: str, entry: NamedModel | None
+) -> ResolvedModel:
+    """Bind the script. `x` and `y` are the columns in those roles, if there are any."""
+    field, columns = script.source.field, dict(aliases)
+    bound = Substitution(columns, field)
+    dynamics = script.dynamics and _dynamics(script.dynamics, bound, columns, field)
+    roots = bound.each([each.root for each in script.outputs])
+    everything = [*(dynamics.roots if dynamics else ()), *roots]
+    read = leaves(everything, VARIABLE)
+    outputs = tuple(
+        _output(each, root, bound, read, y, field)
+        for each, root in zip(script.outputs, roots, strict=True)
+    )
+    if len({each.column for each in outputs}) < len(outputs):
+        names = [each.column for each in outputs]
+        twice = next(name for name in names if names.count(name) > 1)
+        raise InputError(field, f"The response {quoted(twice)} has two statements. Keep one.")
+    if dynamics:
+        refuse_tables(everything, field, "a system of differential equations")
+    if entry is not None:
+        names = [each.name for each in entry.parameters]
+        derived, potencies = reported_by(entry, {name: parameter(name) for name in names})
     else:
-        meaning, probes = function_meaning(request, spec.function, field, many)
-    Budget(request, meaning.field).spend(meaning.graphs.size)
-    # A function's meaning is a new object every time, so it would only crowd the cache.
-    return _cached_binding(meaning, None) if probes is None else _binding(meaning, probes)
-
-
-def _binding(meaning: Meaning, probes: Probes | None) -> Binding:
-    graphs = meaning.graphs
-    if probes is not None and meaning.reading is None:
-        responses = _of_function(graphs.outputs[0], probes)
-    elif graphs.dynamics is None:
-        responses = _of_formulas(graphs.outputs, graphs.axis, graphs.guide)
-    else:
-        responses = _of_system(graphs.outputs, graphs.dynamics, meaning.field)
-    variables = dict.fromkeys(name for each in responses for name in each.model.variables)
-    # A model of the catalogue has all its variables, in their order, even if its formula lacks one.
-    in_order = meaning.roles.x if meaning.catalogue else ()
-    return Binding(
-        meaning.kind,
-        meaning.field,
-        meaning.text,
-        meaning.roles,
-        responses,
-        graphs.parameters,
-        tuple(in_order or variables),
-        meaning.aliases,
-        meaning.catalogue,
-        meaning.reading,
-        graphs.labels,
-        graphs.derived,
-        graphs.potencies,
-        graphs.size,
-        None if probes is None else probes.call,
+        names = leaves(everything, PARAMETER)
+        derived, potencies = reported_by_calls(script.roots, bound)
+        derived = _constant_parts(script, bound, names) | derived
+    axis = dynamics.time if dynamics else _axis(roots, x, field)
+    guide = None if axis or len(outputs) > 1 else guide_for(script.outputs[0].root, bound)
+    return ResolvedModel(
+        ModelKind.CURVE,
+        field,
+        script.source.text,
+        outputs,
+        tuple(names),
+        columns,
+        reading=None if entry else script.reading,
+        catalogue=entry,
+        dynamics=dynamics,
+        axis=axis,
+        labels=bound.labels,
+        derived=derived,
+        potencies=tuple(potencies),
+        guide=guide,
     )
 
 
-_cached_binding = cached(_binding)
+def _output(
+    output: Output,
+    root: Node,
+    bound: Substitution,
+    read: Sequence[str],
+    y: str,
+    field: str,
+) -> Output:
+    assert output.measured is not None
+    refuse_tables([output.measured], field, "a left side")
+    measured = real_only(bound(output.measured), field, "The left side")
+    columns = leaves([measured], VARIABLE)
+    if parts_of(root, field)[1] is not None and measured.args:
+        raise InputError(field, "The left side of a complex model must be the column itself.")
+    own = [name for name in columns if name not in read] or columns
+    column = y if y in own else own[0]
+    return Output(root, measured, output.label if measured.args else column, column)
 
 
-def _of_formulas(
-    outputs: tuple[Output, ...], axis: str, guide: Guide | None
-) -> tuple[Response, ...]:
-    responses = []
-    for each in outputs:
-        model = formula(each.root, axis, guesses=guide)
-        responses.append(Response(each.label, model, _observed(each), each.column))
-        if column := each.imaginary_column:
-            model = formula(each.root, axis, imaginary=True)
-            responses.append(Response(column, model, formula(variable(column)), column, True))
-    return tuple(responses)
+def _dynamics(
+    dynamics: Dynamics, bound: Substitution, aliases: Mapping[str, str], field: str
+) -> Dynamics:
+    found = dynamics.mapped(lambda root: real_only(bound(root), field, "Each state"))
+    time = aliases[dynamics.time]
+    if time in found.rates and aliases.get(time) == time:
+        message = f"Column {quoted(time)} cannot be both the time and a state."
+        raise InputError(field, f"{message} Name the column of times in columns.x.")
+    for dose in found.doses:
+        if not set(leaves([dose.amount], VARIABLE)) - {time}:
+            names = listed([quoted(name) for name in sorted(dose.amount.parameters)])
+            cause = f" There is no column {names}." if names else ""
+            message = f"The dose of {quoted(dose.state)} needs a column that says when it is given."
+            raise InputError(field, message + cause)
+    return replace(found, time=time)
 
 
-def _observed(output: Output) -> Model | None:
-    return None if output.measured is None else formula(output.measured)
+def _constant_parts(
+    script: Script, bound: Substitution, parameters: Sequence[str]
+) -> dict[str, Node]:
+    """A named part that is real and the same in all rows is reported, like a derived value."""
+    parts = bound.each(list(script.parts.values()))
+    known, unreal = set(parameters), complex_nodes(parts)
+    return {
+        name: part
+        for name, part in zip(script.parts, parts, strict=True)
+        if not part.varies and part not in unreal and part.parameters <= known
+    }
 
 
-def _of_function(output: Output, probes: Probes) -> tuple[Response, ...]:
-    columns = filter(None, (output.column, output.imaginary_column))
-    return tuple(
-        Response(
-            name, CalledFunction(probes, bool(part)), formula(variable(name)), name, bool(part)
-        )
-        for part, name in enumerate(columns)
-    )
-
-
-def _of_system(outputs: Sequence[Output], dynamics: Dynamics, field: str) -> tuple[Response, ...]:
-    if any(each.imaginary_column for each in outputs):
-        raise InputError(field, "The responses of differential equations must be real.")
-    return tuple(
-        Response(
-            each.label,
-            system_model(dynamics, lowered(each.root)[0], field),
-            _observed(each),
-            each.column,
-        )
-        for each in outputs
-    )
+def _axis(roots: Sequence[Node], x: str, field: str) -> str:
+    """Find the column that `convolve` and `interp` work along, and check their arguments."""
+    calls = [each for each in walk(roots) if each.op in ON_TABLES]
+    along: dict[str, None] = {}
+    for call in calls:
+        if call.op == "interp" and call.args[0].op != VARIABLE:
+            cause = (
+                f" {quoted(call.args[0].value)} is none." if call.args[0].op == PARAMETER else ""
+            )
+            raise InputError(field, f"The first argument of interp must be a column.{cause}")
+        if call.op == "convolve":
+            if any(each.op == "convolve" for each in walk(call.args)):
+                raise InputError(field, "One convolve cannot be inside another.")
+            if not call.args[1].varies:
+                cause = listed([quoted(name) for name in sorted(call.args[1].parameters)])
+                message = "The second argument of convolve must be a column, or depend on x."
+                raise InputError(field, message + f" There is no column {cause}." * bool(cause))
+            along |= dict.fromkeys(row_variables(call.args[0]))
+    if len(along) > 1 or (along and x and x not in along):
+        names = listed([quoted(name) for name in along if name != x])
+        message = f"The first argument of convolve is a function of x alone, but reads {names}."
+        raise InputError(field, f"{message} The measured kernel is the second: convolve(f, k).")
+    if calls and not x:
+        along = along or dict.fromkeys(row_variables(calls[0].args[1]))
+        if len(along) != 1:
+            raise InputError("columns.x", f"{calls[0].op} needs to know which column is x.")
+    return (x or next(iter(along))) if calls else ""

@@ -8,8 +8,8 @@ import numpy as np
 from fitq.solver.arrays import Floats
 from fitq.solver.errors import InputError
 from fitq.solver.naming import choices, listed, quoted
-from fitq.solver.problem.binding import DESCRIBING, Binding
 from fitq.solver.problem.cells import TimeAxis, coded, read_numbers
+from fitq.solver.problem.resolved import DESCRIBING, ResolvedModel
 from fitq.solver.problem.selection import SELECTED, selections
 from fitq.solver.request import Request
 
@@ -51,17 +51,17 @@ class Inputs(NamedTuple):
         return {name: own[index] for name, own in self.names.items()}
 
 
-def read_inputs(request: Request, binding: Binding, many: bool = False) -> Inputs:
+def read_inputs(request: Request, model: ResolvedModel, many: bool = False) -> Inputs:
     """`many` allows for the curves of a batch, of which one may be unreadable."""
-    roles, several = binding.roles, _several(binding)
+    roles, several = model.roles, _several(model)
     others = dict.fromkeys(name for names in several.values() for name in names)
-    names = dict.fromkeys([*binding.numeric, *others])
+    names = dict.fromkeys([*model.numeric, *others])
     apart = dict.fromkeys(others if many else ())
-    labelled = {n: coded(n, request.data[n], texts) for n, texts in binding.labels.items()}
+    labelled = {n: coded(n, request.data[n], texts) for n, texts in model.labels.items()}
     numbers, axis = read_numbers(
         {**request.data, **labelled} if labelled else request.data,
         [name for name in names if name not in apart],
-        binding.variables,
+        model.variables,
         request.options.time_unit,
     )
     unreadable = {}
@@ -72,14 +72,14 @@ def read_inputs(request: Request, binding: Binding, many: bool = False) -> Input
             unreadable[name], numbers[name] = error, np.full(len(request.data[name]), np.nan)
     if unreadable and unreadable.keys() >= set(roles.y):
         raise unreadable[roles.y[0]]
-    normalisation = _normalise(request, binding, numbers)
+    normalisation = _normalise(request, model, numbers)
     paired = {first: [numbers[name] for name in own] for first, own in several.items()}
     shared = {name: numbers[name] for name in names if name not in others}
     if request.select:
         if not numbers:
             raise InputError("select", "Equations with no data have no rows to select.")
         size = max(numbers.values(), key=np.ndim)
-        found = selections(request, binding, names, size.shape[-1] if many else len(size))
+        found = selections(request, model, names, size.shape[-1] if many else len(size))
         if len(found) > 1 and paired:
             paired[SELECTED] = found
         else:
@@ -87,14 +87,14 @@ def read_inputs(request: Request, binding: Binding, many: bool = False) -> Input
     return Inputs(shared, paired, several, axis, normalisation, unreadable)
 
 
-def _several(binding: Binding) -> dict[str, tuple[str, ...]]:
+def _several(model: ResolvedModel) -> dict[str, tuple[str, ...]]:
     """Find the roles that have a column for each series, and key them by the first."""
-    roles, responses = binding.roles, len(binding.measured)
+    roles, responses = model.roles, len(model.measured)
     listing = {r: names for r in _OF_A_MEASUREMENT if len(names := getattr(roles, r)) > 1}
     count, noun = max(len(roles.y), 1), "y column"
     if responses > 1:
         count, noun = responses, "response"
-        columns = {each.column for each in binding.responses}
+        columns = {each.column for each in model.responses}
         if stray := [name for name in listing.pop("y", ()) if name not in columns]:
             message = f"The model names its responses, and {quoted(stray[0])} is none of them."
             raise InputError("columns.y", f"{message} Give replicates as more rows.")
@@ -108,15 +108,17 @@ def _several(binding: Binding) -> dict[str, tuple[str, ...]]:
 
 
 def _normalise(
-    request: Request, binding: Binding, numbers: dict[str, Floats]
+    request: Request, model: ResolvedModel, numbers: dict[str, Floats]
 ) -> Normalisation | None:
     """Turn the responses and their errors, in place, into percentages of the controls' range."""
-    if request.controls is None:
+    if request.columns.controls is None:
         return None
-    roles = binding.roles
-    if len(binding.responses) > 1 or not binding.responses[0].observed:
+    roles = model.roles
+    if len(model.responses) > 1 or not model.responses[0].observed:
         raise InputError("columns.controls", "Controls need a model of one real response.")
-    low, high = (_mean(request, end, names) for end, names in request.controls._asdict().items())
+    low, high = (
+        _mean(request, end, names) for end, names in vars(request.columns.controls).items()
+    )
     if not abs(high - low) > 1e-12 * abs(high):
         message = f"The controls for 0% and for 100% both have the mean {high:.6g}."
         raise InputError("columns.controls", message)

@@ -1,29 +1,43 @@
 """The vector of free parameters, and every reported quantity as a function of it."""
 
 import math
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
-from typing import cast
 
 import numpy as np
 
 from fitq.solver.arrays import Floats
-from fitq.solver.errors import InputError
+from fitq.solver.catalogue.calls import SIGNATURES
+from fitq.solver.errors import InputError, OverLimit
+from fitq.solver.expression.cache import cached
 from fitq.solver.expression.complex_parts import lowered
-from fitq.solver.expression.graph import Node, number, parameter, rebuild
+from fitq.solver.expression.graph import (
+    Node,
+    graph_from_json,
+    graph_to_json,
+    number,
+    parameter,
+    rebuild,
+    walk,
+)
+from fitq.solver.expression.parser import parse_equations
+from fitq.solver.expression.scope import Scope
+from fitq.solver.expression.tokens import Source
 from fitq.solver.formula.quantities import Quantities
 from fitq.solver.limits import Limits
 from fitq.solver.methods.box import Box
 from fitq.solver.model import Block, Model
 from fitq.solver.model.block import prior_block
 from fitq.solver.naming import choices, listed, quoted
-from fitq.solver.problem.binding import Binding
-from fitq.solver.problem.formulas import read_formula
-from fitq.solver.problem.size import Budget
+from fitq.solver.problem.resolved import ResolvedModel
+from fitq.solver.problem.substitution import Substitution, real_only, refuse_tables
 from fitq.solver.request import ParameterSpec, Request
 
+_LABELLED = re.compile(r"\b[^\W\d]\w*\[[^\[\]]+\]")
+"""A parameter of one group, such as `ec50[A]`."""
 _UNSPECIFIED = ParameterSpec()
 _SETTING_UP = 100
 """The operations that it is worth to prepare one more model, for a group with its own values."""
@@ -73,28 +87,38 @@ class Layout:
         return Quantities(self.names, [*self.parameters.values(), *self.derived.values()])
 
 
-def lay_out(request: Request, binding: Binding, labels: Sequence[str] = ()) -> Layout:
-    """`labels` are those of the groups of a global fit.
+class Budget:
+    """Counts operations as they are made, so that a refusal comes before the work is done.
 
-    A loop over curves repeats its request, so the last layout is kept. That of a global fit is too
-    large to keep, and reading a formula must also note it in the request's record.
+    The models of a comparison have equal shares of about twice the limit.
     """
-    if labels or request.derived or any(spec.expression for spec in request.parameters.values()):
-        return _laid_out(request, binding, labels)
-    budget = request.limits, len(request.models or ()), request.resolution.is_stored
-    settings = request.parameters, budget
-    for known, layout in binding.latest:
-        if known == settings:
-            return cast(Layout, layout)
-    layout = _laid_out(request, binding, labels)
-    binding.latest[:] = [(settings, layout)]
-    return layout
+
+    def __init__(self, request: Request, field: str) -> None:
+        self._field = field
+        self._most = self._left = request.limits.operations // max(
+            len(request.models or ()) // 2, 1
+        )
+
+    def spend(self, operations: int, field: str | None = None) -> None:
+        self._left -= operations
+        if self._left < 0:
+            message = (
+                "With its ties and derived values, written out for each group, the model comes to "
+                f"more than {self._most:,} operations. Shorten it, derive fewer values, or fit the "
+                "groups as a batch."
+            )
+            raise OverLimit(field or self._field, message)
+
+    def counted(self, root: Node, field: str) -> Node:
+        self.spend(sum(1 for each in walk([root]) if each.args), field)
+        return root
 
 
-def _laid_out(request: Request, binding: Binding, labels: Sequence[str]) -> Layout:
-    budget = Budget(request, binding.field)
-    budget.spend(binding.size * max(len(labels), 1))
-    base, ties = _base_specs(request, binding, labels)
+def lay_out(request: Request, model: ResolvedModel, labels: Sequence[str] = ()) -> Layout:
+    """Lay out the parameters. `labels` are those of the groups of a global fit."""
+    budget = Budget(request, model.field)
+    budget.spend(model.size * max(len(labels), 1))
+    base, ties = _base_specs(request, model, labels)
     separate = {name for name, spec in base.items() if spec.per_group}
     order = _tie_order(ties)
     separate = _spread_over_ties(separate, ties, order)
@@ -114,7 +138,7 @@ def _laid_out(request: Request, binding: Binding, labels: Sequence[str]) -> Layo
         message = f"{quoted(name)} needs its parameter to be per_group, and a label in the data."
         raise InputError(f"parameters.{name}", f"{message} {choices(name, specs, 'parameters')}")
     names = tuple(name for name, spec in specs.items() if not (spec.fixed or spec.expression))
-    _check_count(len(names), binding.field, request.limits)
+    _check_count(len(names), model.field, request.limits)
     position = {name: index for index, name in enumerate(names)}
 
     groups: list[Group] = []
@@ -131,7 +155,7 @@ def _laid_out(request: Request, binding: Binding, labels: Sequence[str]) -> Layo
             held[leaves[name]] = budget.counted(rebuild(ties[name], held), f"parameters.{name}")
         free = [name for name in base if leaves[name] not in held]
         by_name = {leaf.value: root for leaf, root in held.items()}
-        models = tuple(e.model.substituted(by_name) if held else e.model for e in binding.responses)
+        models = tuple(e.model.substituted(by_name) if held else e.model for e in model.responses)
         if groups and models != groups[-1].models:
             budget.spend(_SETTING_UP)
         groups.append(Group(models, {name: position[shown[name]] for name in free}))
@@ -141,7 +165,7 @@ def _laid_out(request: Request, binding: Binding, labels: Sequence[str]) -> Layo
             parameters[shown[name]] = renamed.get(leaf) or rebuild(held[leaf], renamed)
 
     fitted = [specs[name] for name in names]
-    derived = _derived(request, binding, parameters, separate, labels, budget)
+    derived = _derived(request, model, parameters, separate, labels, budget)
     return Layout(
         names,
         np.array([math.nan if each.initial is None else each.initial for each in fitted]),
@@ -151,24 +175,24 @@ def _laid_out(request: Request, binding: Binding, labels: Sequence[str]) -> Layo
         specs,
         {name: parameters[name] for name in specs},
         derived,
-        frozenset(n for n in (*specs, *derived) if n.partition("[")[0] in binding.potencies),
+        frozenset(n for n in (*specs, *derived) if n.partition("[")[0] in model.potencies),
     )
 
 
 def _base_specs(
-    request: Request, binding: Binding, labels: Sequence[str]
+    request: Request, model: ResolvedModel, labels: Sequence[str]
 ) -> tuple[dict[str, ParameterSpec], dict[str, Node]]:
     """The spec of every parameter, and the expression of each that is tied."""
     given = request.parameters
     ties = {
-        name: read_formula(request, binding, spec.expression, f"parameters.{name}.expression")
+        name: read_formula(request, model, spec.expression, f"parameters.{name}.expression")
         for name, spec in given.items()
         if spec.expression is not None and "[" not in name
     }
-    names = list(binding.parameters)
+    names = list(model.parameters)
     for name in names:  # grows as ties bring in parameters of their own
         for other in sorted(ties[name].parameters) if name in ties else ():
-            if other not in names and (other in binding.aliases or other not in given):
+            if other not in names and (other in model.aliases or other not in given):
                 advice = f"{choices(other, names, 'parameters')} A new one must be listed."
                 message = f"{quoted(other)} is not a parameter. {advice}"
                 raise InputError(f"parameters.{name}.expression", message)
@@ -177,7 +201,7 @@ def _base_specs(
     for name, spec in given.items():
         if name not in names and not (labels and name.partition("[")[0] in names):
             what = (
-                "is a column, not a parameter" if name in binding.aliases else "is not in the model"
+                "is a column, not a parameter" if name in model.aliases else "is not in the model"
             )
             message = f"{quoted(name)} {what}. {choices(name, names, 'parameters')}"
             if spec.expression is not None:
@@ -187,7 +211,7 @@ def _base_specs(
             message = "per_group needs a global fit: one fit, with a column named in columns.group."
             raise InputError(f"parameters.{name}.per_group", message)
     specs = {name: given.get(name, _UNSPECIFIED) for name in names}
-    for each in binding.catalogue.parameters if binding.catalogue else ():
+    for each in model.catalogue.parameters if model.catalogue else ():
         specs[each.name] = _within(specs[each.name], each.min, each.max)
     return specs, ties
 
@@ -238,12 +262,12 @@ def _check_count(count: int, field: str, limits: Limits) -> None:
         raise InputError(field, "There is nothing to fit: the model has no free parameter.")
     if count > limits.free_parameters:
         message = f"There are {count:,} free parameters, and the limit is {limits.free_parameters}."
-        raise InputError(field, f"{message} Fix some, or fit the groups as a batch.")
+        raise OverLimit(field, f"{message} Fix some, or fit the groups as a batch.")
 
 
 def _derived(
     request: Request,
-    binding: Binding,
+    model: ResolvedModel,
     parameters: Mapping[str, Node],
     separate: set[str],
     labels: Sequence[str],
@@ -251,15 +275,13 @@ def _derived(
 ) -> dict[str, Node]:
     """A quantity may use those before it. One that uses a per-group name is made for each group."""
     known, separate, derived = dict(parameters), set(separate), {}
-    own = {n: root for n, root in binding.derived.items() if n not in known and n not in separate}
+    own = {n: root for n, root in model.derived.items() if n not in known and n not in separate}
     for name in {**own, **request.derived}:
         field = f"derived.{name}"
         if name in parameters or name in separate:
             raise InputError(field, f"{quoted(name)} is already the name of a parameter.")
         text = request.derived.get(name)
-        root = (
-            lowered(own[name])[0] if text is None else read_formula(request, binding, text, field)
-        )
+        root = lowered(own[name])[0] if text is None else read_formula(request, model, text, field)
         for other in sorted(root.parameters - known.keys() - separate):
             advice = choices(other, known, "parameters")
             raise InputError(field, f"{quoted(other)} is not a parameter. {advice}")
@@ -272,3 +294,27 @@ def _derived(
         if by_group:
             separate.add(name)
     return derived
+
+
+def read_formula(request: Request, model: ResolvedModel, text: str, field: str) -> Node:
+    """Give the graph of a tie or a derived value, in which every name is a parameter."""
+
+    def read() -> Node:
+        grouped = (model.roles.group or request.columns.replicates) and "`" not in text
+        spelt = _LABELLED.sub(r"`\g<0>`", text) if grouped else text
+        known: Collection[str] = [*model.parameters, *request.parameters, *request.derived]
+        scope = Scope.of([spelt], (), known)
+        return _formula(Source(spelt, field), scope, request.limits)
+
+    key = f"{model.field} {field}"
+    return request.resolution.resolve(key, read, graph_to_json, graph_from_json)
+
+
+@cached
+def _formula(source: Source, scope: Scope, limits: Limits) -> Node:
+    equation = parse_equations([source], scope, limits, SIGNATURES)[0]
+    if equation.left is not None:
+        raise InputError(source.field, "Give an expression of the parameters, with no left side.")
+    root = Substitution({}, source.field)(equation.right)
+    refuse_tables([root], source.field, "an expression of the parameters")
+    return real_only(root, source.field, "An expression of the parameters")

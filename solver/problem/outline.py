@@ -9,8 +9,7 @@ from fitq.solver.expression.graph import SYMBOL, leaves, rebuild_all
 from fitq.solver.expression.scope import Scope
 from fitq.solver.expression.tokens import Source
 from fitq.solver.limits import Limits
-from fitq.solver.problem.interpretation import catalogue_entry, read_equations
-from fitq.solver.problem.parsed import parse_entry, parse_model, reading_of
+from fitq.solver.problem.resolving import catalogue_entry, parse_entry, parse_script, read_equations
 from fitq.solver.request import ModelSpec, ParameterSpec
 
 
@@ -39,21 +38,21 @@ def outline(
         return Outline(_with_ties(own, parameters, limits))
     entry = catalogue_entry(spec, "model", columns)
     if entry is not None:
-        parsed = parse_entry(entry, "model")
+        script = parse_entry(entry, "model")
         own = [each.name for each in entry.parameters]
     else:
         text = spec.expression or spec.text or ""
-        parsed = parse_model(Source(text, "model"), Scope.of([text], columns, parameters), limits)
+        script = parse_script(Source(text, "model"), Scope.of([text], columns, parameters), limits)
         own = [
-            name for name in parsed.names if name not in ("pi", *parsed.columns, *parsed.x_names)
+            name for name in script.names if name not in ("pi", *script.columns, *script.x_names)
         ]
     return Outline(
         _with_ties(own, parameters, limits),
         entry,
-        None if entry else reading_of(parsed),
-        tuple(parsed.measured),
-        tuple(parsed.script.dynamics.rates) if parsed.script.dynamics else (),
-        parsed.is_complex,
+        None if entry else script.reading,
+        tuple(script.measured),
+        tuple(script.dynamics.rates) if script.dynamics else (),
+        script.is_complex,
     )
 
 

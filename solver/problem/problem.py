@@ -17,7 +17,7 @@ from fitq.solver.monitor import Watch
 from fitq.solver.noise import Diagnosis, FittedData, Noise
 from fitq.solver.objective.objective import Objective
 from fitq.solver.options import Options
-from fitq.solver.problem.binding import ModelKind
+from fitq.solver.problem.resolved import ModelKind
 
 _ALWAYS_DIAGNOSED = 5_000_000
 """A diagnosis of fewer rows times parameters takes too little time to be worth leaving out."""

@@ -34,7 +34,7 @@ def what_roles_read(request: Request) -> Hashable | None:
         if not plain or len(shapes) == _FEW_COLUMNS:
             return None
         shapes.append((name, column.ndim))
-    named = request.columns, request.unfilled, request.controls, request.complex_columns
+    named = request.columns, request.complex_columns
     options = request.options.noise, request.options.weighting
     return *shapes, named, options, request.select.where
 
@@ -49,7 +49,7 @@ def named_roles(request: Request, used: Collection[str], needs: Needs) -> Column
         role: tuple(
             name if name in data else own_column(name, list(data)) or name for name in names
         )
-        for role, names in vars(request.columns).items()
+        for role, names in request.columns.by_role().items()
     }
     holders: dict[str, str] = {}
     for role, names in given.items():
@@ -64,7 +64,11 @@ def named_roles(request: Request, used: Collection[str], needs: Needs) -> Column
     roles = dict(given)
     free = [name for name in data if name not in holders and name not in _controls(request)]
     for role, spelling in _by_name(request, needs):
-        if roles[role] or role in request.unfilled or (own := own_column(spelling, free)) is None:
+        if (
+            roles[role]
+            or role in request.columns.unfilled
+            or (own := own_column(spelling, free)) is None
+        ):
             continue
         if role in ("x", "y") or not (own in used or len(data) <= 2):
             roles[role] = (own,) if spelling != "sigma_y" or not roles["weight"] else ()
@@ -84,18 +88,18 @@ def _by_name(request: Request, needs: Needs) -> Iterator[tuple[str, str]]:
     yield from ((role, role) for role in ("x", "y", "sigma", "weight", "group"))
     options = request.options
     if needs.response:
-        if options.noise == "binomial":
+        if options.noise_model.has_trials:
             yield "trials", "trials"
-        if options.noise == "normal" and options.weighting == "none":
+        if options.noise_model.normal and options.weighting == "none":
             yield "sigma", "sigma_y"
-        if options.noise == "normal":
+        if options.noise_model.normal:
             yield "sigma_x", "sigma_x"
         if needs.complex:
             yield "y_imag", "y_imag"
 
 
 def _controls(request: Request) -> Collection[str]:
-    return [name for end in request.controls or () for name in end]
+    return [name for end in request.columns.controls or () for name in end]
 
 
 def own_column(role: str, names: Sequence[str]) -> str | None:
@@ -119,7 +123,7 @@ def inferred_roles(
     With `many`, as in a batch, all that are left beside a known x are curves.
     """
     empty = [role for role in wanted if not getattr(roles, role)]
-    taken = {*used, *_controls(request), *(n for names in vars(roles).values() for n in names)}
+    taken = {*used, *_controls(request), *(n for names in roles.by_role().values() for n in names)}
     if needs.complex or request.complex_columns:
         taken.update(name + _IMAGINARY for name in request.data)
     paired = roles.y_imag or any(name + _IMAGINARY in request.data for name in request.data)
@@ -161,8 +165,8 @@ def inferred_roles(
 def with_own_sigmas(request: Request, roles: Columns, measured: Sequence[str]) -> Columns:
     """Several responses, A and B, take the columns sigma_A and sigma_B if each has one."""
     names = tuple(f"sigma_{name}" for name in measured)
-    plain = request.options.noise == "normal" and request.options.weighting == "none"
-    free = plain and not (roles.sigma or roles.weight or "sigma" in request.unfilled)
+    plain = request.options.noise_model.normal and request.options.weighting == "none"
+    free = plain and not (roles.sigma or roles.weight or "sigma" in request.columns.unfilled)
     found = len(names) > 1 and free and all(name in request.data for name in names)
     return replace(roles, sigma=names) if found else roles
 

@@ -12,8 +12,7 @@ from fitq.solver.errors import InputError
 from fitq.solver.model import Columns, Flaw
 from fitq.solver.naming import quoted, rows_phrase
 from fitq.solver.options import Options
-from fitq.solver.problem.binding import Binding
-from fitq.solver.problem.combinations import is_complex, x_column
+from fitq.solver.problem.resolved import ResolvedModel
 from fitq.solver.problem.selection import FOREIGN, KEPT, SELECTED
 
 _MOST_ENERGY = 1e270
@@ -82,7 +81,7 @@ def scheme_root_weight(scheme: str, basis: Floats) -> Floats:
 class Screen(NamedTuple):
     """Screens the cells of one response. `replicated` says that there are several series."""
 
-    binding: Binding
+    model: ResolvedModel
     options: Options
     output: int
     cells: Cells
@@ -90,7 +89,7 @@ class Screen(NamedTuple):
 
     def run(self, excluded: Mapping[str, Mask]) -> Screening:
         """`excluded` are cells to drop for reasons of the caller's."""
-        columns, model = self.cells.columns, self.binding.responses[self.output].model
+        columns, predictor = self.cells.columns, self.model.responses[self.output].model
         found = Screening(self._context())
         if self.cells.absent is not None:
             found.skip(self.cells.absent)
@@ -100,24 +99,24 @@ class Screen(NamedTuple):
         for reason, mask in excluded.items():
             found.drop(reason, mask)
         self._read_errors(found)
-        if self.binding.responses[self.output].observed is not None:
+        if self.model.responses[self.output].observed is not None:
             self._read_response(found)
-        if model.context:
+        if predictor.context:
             usable = True if found.usable is None else found.usable
-            fitted = {name: np.where(usable, columns[name], np.nan) for name in model.variables}
-            flaws = model.flaws(fitted, found.context)
+            fitted = {name: np.where(usable, columns[name], np.nan) for name in predictor.variables}
+            flaws = predictor.flaws(fitted, found.context)
             found.faults += [Fault(f, f"data.{f.column}") for f in flaws if some(f.cells)]
         return found
 
     def _role(self, role: str) -> str | None:
-        return self.binding.descriptions[self.output].get(role)
+        return self.model.descriptions[self.output].get(role)
 
     def _shown(self, name: str) -> str:
         return self.cells.shown.get(name, name)
 
     def _parts(self) -> list[int]:
         """List this response, with its other half if it is complex."""
-        responses = self.binding.responses
+        responses = self.model.responses
         first = self.output - responses[self.output].imaginary
         paired = first + 1 < len(responses) and responses[first + 1].imaginary
         return [first, first + 1] if paired else [first]
@@ -128,21 +127,21 @@ class Screen(NamedTuple):
             gone = foreign if gone is None else gone | foreign
         return {
             name: columns[name] if gone is None else np.where(gone, np.nan, columns[name])
-            for name in self.binding.context
+            for name in self.model.context
         }
 
     def _drop_missing(self, found: Screening) -> None:
-        binding, columns = self.binding, self.cells.columns
-        observed = (binding.responses[part].observed for part in self._parts())
+        model, columns = self.model, self.cells.columns
+        observed = (model.responses[part].observed for part in self._parts())
         measured = [name for each in observed if each for name in each.variables]
         # A gap is no loss where its row is there for another value, such as a dose or a replicate.
-        others = set(binding.context) - set(binding.variables)
+        others = set(model.context) - set(model.variables)
         # An equation has no column of its own, and its replicates stand for y.
-        response = binding.responses[self.output].column or (self.replicated and binding.roles.y[0])
-        if response and (self.replicated or others or len(binding.measured) > 1):
+        response = model.responses[self.output].column or (self.replicated and model.roles.y[0])
+        if response and (self.replicated or others or len(model.measured) > 1):
             found.skip(np.isnan(columns[response]))
-        described = [n for r, n in binding.descriptions[self.output].items() if r != "y_imag"]
-        for name in dict.fromkeys([*binding.variables, *measured, *described]):
+        described = [n for r, n in model.descriptions[self.output].items() if r != "y_imag"]
+        for name in dict.fromkeys([*model.variables, *measured, *described]):
             if not math.isfinite(np.vdot(columns[name], columns[name])):
                 reason = f"{quoted(self._shown(name))} is missing or not finite"
                 found.drop(reason, ~np.isfinite(columns[name]))
@@ -164,44 +163,37 @@ class Screen(NamedTuple):
             found.refuse(columns[name] < 0, self._shown(name), "sigma_x is negative", advice)
 
     def _read_response(self, found: Screening) -> None:
-        binding, columns, scheme = self.binding, self.cells.columns, self.options.weighting
-        own = binding.responses[self.output]
+        model, columns, scheme = self.model, self.cells.columns, self.options.weighting
+        own = model.responses[self.output]
         assert own.observed is not None
         found.response = response = own.observed.values({}, columns)
         name = self._shown(own.column)
         if own.observed.functions:
             problem = f"The left side {quoted(own.label)} is not finite"
             advice = "Remove those rows, or fit the response itself."
-            found.refuse(~np.isfinite(response), name, problem, advice, binding.field)
+            found.refuse(~np.isfinite(response), name, problem, advice, model.field)
         _refuse_extremes(found, response, name)
-        if self.options.noise != "normal":
+        if not self.options.noise_model.normal:
             self._check_range(found, response, name)
         if scheme != "none":
             basis = self._modulus(response)
             if "x" in scheme:
-                basis = columns[name := str(x_column(binding))]
+                basis = columns[name := str(model.x_column)]
             found.root_weight = scheme_root_weight(scheme, basis)
             problem = f"The weighting {scheme} divides by zero"
             advice = "Remove those rows, or give a sigma column. For counts, set noise to poisson."
             found.refuse(np.isinf(found.root_weight), name, problem, advice, "options.weighting")
 
     def _modulus(self, response: Floats) -> Floats:
-        if not is_complex(self.binding):
+        if not self.model.is_complex:
             return response
-        parts = (self.binding.responses[part].observed for part in self._parts())
+        parts = (self.model.responses[part].observed for part in self._parts())
         values = [each.values({}, self.cells.columns) for each in parts if each]
         return np.asarray(np.hypot(*values)) if len(values) == 2 else response
 
     def _check_range(self, found: Screening, response: Floats, name: str) -> None:
-        if self.options.noise == "proportional":
-            usable = True if found.usable is None else found.usable
-            sign = np.where(usable, np.sign(response), 0).sum(axis=1, keepdims=True)
-            advice = "Proportional noise cannot give that. Leave those rows out with select."
-            problem = "The response is zero, or of the other sign than the rest,"
-            found.refuse(np.where(sign < 0, -response, response) <= 0, name, problem, advice)
-            return
-        advice = "Fit the raw counts, with any background as a term of the model."
-        found.refuse(response < 0, name, "The count is negative", advice)
+        for cells, problem, advice in self.options.noise_model.flaws(response, found.usable):
+            found.refuse(cells, name, problem, advice)
         if column := self._role("trials"):
             trials, shown = self.cells.columns[column], self._shown(column)
             advice = "Give y as the number of successes, and trials as the number tried."

@@ -1,15 +1,12 @@
 """A script's symbols replaced by columns and parameters, once the roles of columns are known."""
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
-from fitq.solver.catalogue.calls import called_model, expanding, statements_of
-from fitq.solver.catalogue.definition import NamedModel
+from fitq.solver.catalogue.calls import expanding
 from fitq.solver.errors import InputError
 from fitq.solver.expression.complex_parts import NotReal, complex_nodes, lowered
 from fitq.solver.expression.functions import ON_TABLES, PI
 from fitq.solver.expression.graph import (
-    CALL,
     PARAMETER,
     SYMBOL,
     TEXT,
@@ -19,7 +16,6 @@ from fitq.solver.expression.graph import (
     node,
     number,
     parameter,
-    rebuild,
     rebuild_all,
     symbol,
     variable,
@@ -30,7 +26,6 @@ from fitq.solver.naming import quoted
 
 _MOST_COMPLEX = 400
 """Each becomes some twenty real operations. A circuit of ten arcs has about eighty."""
-_SUFFIX = re.compile(r"(?:\d+|_\w+)$")
 
 
 class Substitution:
@@ -104,59 +99,3 @@ def refuse_tables(roots: Sequence[Node], field: str, where: str) -> None:
     for each in walk(roots):
         if each.op in ON_TABLES:
             raise InputError(field, f"{each.op} cannot be used in {where}.")
-
-
-def reported_by(
-    model: NamedModel, arguments: Mapping[str, Node]
-) -> tuple[dict[str, Node], list[str]]:
-    """Give a model's derived values for these values of its parameters, and its potencies."""
-    known = {symbol("pi"): PI} | {symbol(name): root for name, root in arguments.items()}
-    derived = {}
-    for each in model.derived:
-        root = rebuild(statements_of(each.expression)[0].right, known)
-        known[symbol(each.name)] = derived[each.name] = root
-    return derived, list(model.potencies)
-
-
-def reported_by_calls(
-    roots: Sequence[Node], bound: Substitution
-) -> tuple[dict[str, Node], list[str]]:
-    """Give the derived values of each catalogue model that is called, and the potencies."""
-    calls = list(_calls(roots, bound))
-    names = [each.name for model, _ in calls for each in model.derived]
-    alone = len(set(names)) == len(names)
-    suffixes = [_suffix(arguments) for _, arguments in calls]
-    if not alone and len(set(suffixes) - {""}) < len(calls):
-        suffixes = [str(count) for count in range(1, len(calls) + 1)]
-    derived, potencies = {}, []
-    for (model, arguments), suffix in zip(calls, suffixes, strict=True):
-        own, potent = reported_by(model, arguments)
-        for name, root in own.items():
-            full = name if alone else name + "_" * (name[-1] + suffix[0]).isdigit() + suffix
-            derived[full] = root
-            potencies += [full] * (name in potent)
-        given = (arguments[name] for name in potent if name in arguments)
-        potencies += [leaf.value for leaf in given if leaf.op == PARAMETER]
-    return derived, potencies
-
-
-def _calls(
-    roots: Sequence[Node], bound: Substitution
-) -> Iterator[tuple[NamedModel, dict[str, Node]]]:
-    """The calls that have derived values, and whose parameters are real and alike in all rows."""
-    calls = [each for each in walk(roots) if each.op.startswith(CALL)]
-    given = [arg for call in calls for arg in call.args]
-    meanings = dict(zip(given, bound.each(given), strict=True))
-    real = not complex_nodes(meanings.values())
-    for call in calls if real else ():
-        model = called_model(call)
-        args = [meanings[arg] for arg in call.args[len(model.variables) :]]
-        if model.derived and not any(arg.varies for arg in args):
-            yield model, dict(zip((p.name for p in model.parameters), args, strict=True))
-
-
-def _suffix(arguments: Mapping[str, Node]) -> str:
-    """The 2 of h2, c2 and s2, or the _left of h_left and c_left."""
-    names = {name for root in arguments.values() for name in root.parameters}
-    found = {match[0] for name in names if (match := _SUFFIX.search(name))}
-    return found.pop() if len(found) == 1 else ""

@@ -7,20 +7,15 @@ from fitq.solver.errors import InputError
 from fitq.solver.methods.stopping import Ending
 from fitq.solver.model import Block
 from fitq.solver.naming import rows_phrase
-from fitq.solver.problem.binding import ModelKind
-from fitq.solver.problem.design import FitPlan
+from fitq.solver.problem.plans import FitPlan
 from fitq.solver.problem.problem import Problem
+from fitq.solver.problem.resolved import ModelKind
 
 _TRIALS = 64
 _SUITED_TRIALS = 256
 _MOST_CHECKED_ROWS = 1000
 _MOST_CHECKED_CELLS = 2_000_000
 """Planning must be quick. A row that is passed over is named when the fit ends not finite."""
-_RANGES = {
-    "poisson": "stay positive",
-    "binomial": "stay between 0 and 1, as a probability",
-    "proportional": "keep the sign of the response",
-}
 
 
 def undefined_at(
@@ -53,23 +48,22 @@ def _impossible(plan: FitPlan, points: Floats) -> Mask:
 
 
 def _out_of_range(plan: FitPlan, rows: Indices, where: str) -> InputError:
-    binding, noise = plan.design.binding, plan.design.options.noise
+    model, noise = plan.model, plan.options.noise
+    requirement = plan.options.noise_model.requirement
     message = (
-        f"With {noise} noise the model must {_RANGES[noise]}, but {where} it does not, in "
+        f"With {noise} noise the model must {requirement}, but {where} it does not, in "
         f"{rows_phrase(rows)}. Add a background term, change the model, or leave those rows out."
     )
-    return InputError(binding.field, message, column=binding.variables[0], rows=rows)
+    return InputError(model.field, message, column=model.variables[0], rows=rows)
 
 
 def refuse_undefined(plan: FitPlan) -> None:
     """Raise if the model is sure not to be finite where the fit must begin."""
-    problem, options = plan.problem, plan.design.options
-    if plan.design.request.resolution.is_stored:
-        return
+    problem, options = plan.problem, plan.options
     _refuse_outside_domain(plan)
     if len(rows := _hopeless_rows(plan)):
         raise _undefined(plan, rows, "for any parameters", "Remove them, or change the model.")
-    if options.noise != "normal" and len(rows := _always_impossible(plan)):
+    if not options.noise_model.normal and len(rows := _always_impossible(plan)):
         raise _out_of_range(plan, rows, "with any parameters")
     if not options.searches_on_doubt and not np.isnan(problem.given).any():
         cost = problem.objective.cost(problem.given[None], problem.curves)
@@ -79,16 +73,15 @@ def refuse_undefined(plan: FitPlan) -> None:
 
 
 def _refuse_outside_domain(plan: FitPlan) -> None:
-    problem, binding = plan.problem, plan.design.binding
+    problem, model = plan.problem, plan.model
     blocks = problem.objective.blocks
-    model = binding.catalogue
-    if model is not None and model.lowest_x > -np.inf:
+    entry = model.catalogue
+    if entry is not None and entry.lowest_x > -np.inf:
         below = (
-            np.hstack([block.variables[binding.variables[0]][0] for block in blocks])
-            < model.lowest_x
+            np.hstack([block.variables[model.variables[0]][0] for block in blocks]) < entry.lowest_x
         )
         if below.any() and len(rows := _always_undefined(plan, np.flatnonzero(below))):
-            advice = f"{model.name} needs x to be {'above' if model.lowest_x else 'at least'} 0."
+            advice = f"{entry.name} needs x to be {'above' if entry.lowest_x else 'at least'} 0."
             raise _undefined(plan, rows, "for any parameters", advice)
 
 
@@ -168,10 +161,10 @@ def _telling_rows(block: Block, most: int) -> Indices:
 
 
 def _undefined(plan: FitPlan, rows: Indices, where: str, advice: str) -> InputError:
-    binding = plan.design.binding
+    model = plan.model
     place = rows_phrase(rows)
-    if binding.kind is ModelKind.SYSTEM:
+    if model.kind is ModelKind.SYSTEM:
         place = place.replace("row", "equation")
     message = f"The model is not finite {where}, in {place}. {advice}"
-    column = next(iter(binding.variables), None)
-    return InputError(binding.field, message, column=column, rows=rows)
+    column = next(iter(model.variables), None)
+    return InputError(model.field, message, column=column, rows=rows)

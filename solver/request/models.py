@@ -1,73 +1,135 @@
-"""How a request names its model, or each model of a comparison."""
+"""What a request says of its model and its parameters: starts, bounds, ties and priors."""
 
-import dataclasses
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
-from fitq.solver import checks
+from fitq.solver.declaration import Section, declared
 from fitq.solver.errors import InputError
 from fitq.solver.request.function import PythonFunction
-from fitq.solver.request.parameters import ParameterSpec, read_parameters
 
-_MOST_EQUATIONS = 1000
-_MOST_MODELS = 100
-_FORMS = ("name", "expression", "residuals")
 _SIZES = ("degree", "terms")
 
 
 @dataclass(frozen=True)
-class ModelSpec:
-    """One of `text` (a name or an expression), `name`, `expression`, `residuals` and `function`."""
+class Prior(Section):
+    """An earlier estimate. It counts once, in its own units, whatever the data's variance."""
 
-    text: str | None = None
-    name: str | None = None
-    expression: str | None = None
-    residuals: tuple[str, ...] | None = None
-    degree: int | None = None
-    terms: int | None = None
-    function: PythonFunction | None = None
-    label: str | None = None
-    parameters: Mapping[str, ParameterSpec] = dataclasses.field(default_factory=dict, hash=False)
-    """In a comparison, these are laid over the request's settings of the same parameters."""
+    mean: float = declared("The value that is expected.", float, required=True)
+    sigma: float = declared("Its standard deviation.", float, required=True)
+
+    def check(self, place: str) -> None:
+        if not self.sigma > 1e-150:
+            raise InputError(f"{place}.sigma", "sigma must be above 0. To hold a value, use fixed.")
+
+
+@dataclass(frozen=True)
+class ParameterSpec(Section):
+    """What is known of a parameter before the fit."""
+
+    initial: float | None = declared("The starting value. Found by search if left out.", float)
+    min: float | None = declared("The lower bound.", float)
+    max: float | None = declared("The upper bound.", float)
+    fixed: bool = declared("Hold it at `initial`.", bool, False)
+    expression: str | None = declared("Tie it to other parameters.", str)
+    per_group: bool = declared("In a global fit, give each group its own value.", bool, False)
+    prior: Prior | None = declared("An earlier estimate of it.", Prior)
+
+    shorthand = "initial"
 
     @classmethod
-    def read(cls, value: object, field: str, compared: bool = False) -> "ModelSpec":
-        if isinstance(value, str):
-            return cls(text=checks.text(value, field))
+    def read(cls, value: object, place: str, stored: bool = False) -> Self:
+        if isinstance(value, Mapping):  # An infinite bound is no bound.
+            unbounded = ("min", -math.inf), ("max", math.inf)
+            value = {
+                key: item
+                for key, item in value.items()
+                if not (isinstance(item, float) and (key, item) in unbounded)
+            }
+        return super().read(value, place, stored)
+
+    def over(self, shared: "ParameterSpec", place: str) -> "ParameterSpec":
+        """Add the shared settings that this leaves unsaid, unless either holds the parameter."""
+        if any(each.fixed or each.expression for each in (self, shared)):
+            return self
+        return self.read(shared.to_json() | self.to_json(), place)
+
+    def check(self, place: str) -> None:
+        lower = -math.inf if self.min is None else self.min
+        upper = math.inf if self.max is None else self.max
+        if self.prior is not None and (self.fixed or self.expression is not None):
+            message = "A prior means nothing for a parameter that is fixed or tied."
+            raise InputError(f"{place}.prior", message)
+        if self.expression is not None:
+            if self.fixed or any(v is not None for v in (self.initial, self.min, self.max)):
+                message = "A parameter tied by an expression takes no initial, min, max or fixed."
+                raise InputError(place, message)
+        elif self.fixed and self.initial is None:
+            raise InputError(f"{place}.initial", "A fixed parameter needs an initial value.")
+        elif lower > upper or (lower == upper and not self.fixed):
+            message = f"min ({lower:g}) must be below max ({upper:g}). To hold a value, use fixed."
+            raise InputError(f"{place}.min", message)
+        elif self.initial is not None and not lower <= self.initial <= upper:
+            message = f"The start {self.initial:g} is outside its bounds, {lower:g} to {upper:g}."
+            raise InputError(f"{place}.initial", message)
+
+
+@dataclass(frozen=True)
+class ModelSpec(Section):
+    """Exactly one of `name`, `expression` and `residuals`."""
+
+    text: str | None = None
+    """A catalogue name or an expression, given as bare text."""
+    name: str | None = declared("A model of the catalogue, which GET /v1/models lists.", str)
+    expression: str | None = declared(
+        "A formula, or several statements. Names of columns are variables, and all others are "
+        "parameters.",
+        str,
+    )
+    residuals: tuple[str, ...] | None = declared(
+        "Expressions or equations whose squares are summed and minimised.",
+        list[str],
+        fewest=1,
+        most=1000,
+    )
+    degree: int | None = declared(
+        "The degree, for a catalogue family that has one.", int, minimum=0, maximum=1000
+    )
+    terms: int | None = declared(
+        "The number of terms, for a catalogue family that has them.", int, minimum=0, maximum=1000
+    )
+    function: PythonFunction | None = None
+    label: str | None = None
+    parameters: Mapping[str, ParameterSpec] = field(default_factory=dict, hash=False)
+
+    shorthand = "expression"
+
+    @classmethod
+    def read(cls, value: object, place: str, stored: bool = False) -> Self:
         if isinstance(value, PythonFunction):
             return cls(function=value)
         if callable(value):
             message = 'Give the model as text, such as "a*exp(-k*x)". For a function, use fitq.fit.'
-            raise InputError(field, message)
-        keys = (*_FORMS, *_SIZES, *(("label", "parameters") if compared else ()))
-        given = checks.present(value, field, keys)
-        if sum(form in given for form in _FORMS) != 1:
-            raise InputError(field, "Give exactly one of name, expression and residuals.")
-        if isinstance(given.get("expression"), PythonFunction):
-            given["function"] = given.pop("expression")
-        for key, item in given.items():
-            place = f"{field}.{key}"
-            if key == "residuals":
-                given[key] = checks.texts(item, place, _MOST_EQUATIONS)
-            elif key == "parameters":
-                given[key] = read_parameters(item, place)
-            elif key == "function":
-                continue
-            elif key not in _SIZES:
-                checks.text(item, place)
-            elif "name" not in given:
-                raise InputError(place, f"{key} applies only to a catalogue name.")
-            else:
-                given[key] = checks.whole(item, place, 0, 1000)
-        return cls(**given)
+            raise InputError(place, message)
+        if isinstance(value, Mapping) and isinstance(
+            call := value.get("expression"), PythonFunction
+        ):
+            spec = super().read({**value, "expression": call.title}, place, stored)
+            return replace(spec, expression=None, function=call)
+        spec = super().read(value, place, stored)
+        return cls(text=spec.expression) if isinstance(value, str) else spec
+
+    def check(self, place: str) -> None:
+        if sum(form is not None for form in (self.name, self.expression, self.residuals)) != 1:
+            raise InputError(place, "Give exactly one of name, expression and residuals.")
+        for key in _SIZES:
+            if getattr(self, key) is not None and self.name is None:
+                raise InputError(f"{place}.{key}", f"{key} applies only to a catalogue name.")
 
     def to_json(self) -> Any:
-        parts = vars(self) | {
-            "residuals": self.residuals and list(self.residuals),
-            "parameters": {name: spec.to_json() for name, spec in self.parameters.items()} or None,
-        }
-        return self.text or {key: part for key, part in parts.items() if part is not None}
+        function = {"function": self.function} if self.function else {}
+        return self.text or super().to_json() | function
 
     @property
     def title(self) -> str:
@@ -78,7 +140,18 @@ class ModelSpec:
         return self.label or (f"{title} ({sizes[0]})" if sizes else title)
 
 
-def read_models(value: object) -> tuple[ModelSpec, ...]:
-    if not isinstance(value, list | tuple) or not 1 <= len(value) <= _MOST_MODELS:
-        raise InputError("models", f"Must be a list of 1 to {_MOST_MODELS} models.")
-    return tuple(ModelSpec.read(model, f"models.{n}", True) for n, model in enumerate(value))
+@dataclass(frozen=True)
+class ComparedModelSpec(ModelSpec):
+    """A model of a comparison. It has exactly one of `name` and `expression`."""
+
+    label: str | None = declared("What the ranking calls it.", str)
+    parameters: Mapping[str, ParameterSpec] = declared(
+        "Settings for this model alone, laid over those of the request.",
+        dict[str, ParameterSpec],
+        {},
+    )
+
+    def check(self, place: str) -> None:
+        super().check(place)
+        if len(self.label or "") > 200:
+            raise InputError(f"{place}.label", "A name can have at most 200 characters.")

@@ -218,7 +218,7 @@ def test_a_request_keeps_its_selection_replicates_and_priors_when_stored():
         (f"s = {MODEL}", {"first": ["p"], "second": ["q"]}, "fits 's', and not 'p'"),
         (MODEL, ["p", "x"], "reads 'x' as a variable"),
         ({"residuals": [f"s = {MODEL}"]}, ["p", "q"], "No residual uses y"),
-        (MODEL, {"first": []}, "one or more texts"),
+        (MODEL, {"first": []}, "at least 1 item"),
     ],
 )
 def test_listed_responses_that_the_model_would_not_fit_are_refused(run, model, y, cause):

@@ -2,7 +2,6 @@
 
 import json
 import zlib
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +11,7 @@ from fitq.solver import catalogue
 from fitq.solver.comparison import plan_comparison
 from fitq.solver.expression import parser
 from fitq.solver.limits import Limits
-from fitq.solver.problem import interpretation
+from fitq.solver.problem import resolving
 from fitq.solver.request import Request
 from tests.solver.language import ONLY, X, planned
 
@@ -69,8 +68,8 @@ def forget(monkeypatch):
 
     def forgetting():
         monkeypatch.setattr(parser.Parser, "__init__", gone)
-        monkeypatch.setattr(interpretation, "_interpreted", gone)
-        monkeypatch.setattr("fitq.solver.problem.formulas._formula", gone)
+        monkeypatch.setattr(resolving, "_interpreted", gone)
+        monkeypatch.setattr("fitq.solver.problem.layout._formula", gone)
         monkeypatch.setattr("fitq.solver.comparison.plan._suitable", gone)
         monkeypatch.setattr(catalogue, "CATALOGUE", {})
 
@@ -102,9 +101,8 @@ def test_a_stored_job_needs_no_parser_and_no_catalogue(forget, model, data, part
     assert outcome(again) == outcome(first)
     for fact in ("specs", "derived", "potencies"):
         assert getattr(again.design.layout, fact) == getattr(first.design.layout, fact)
-    assert replace(again.design.binding, catalogue=None, responses=()) == replace(
-        first.design.binding, catalogue=None, responses=()
-    )
+    for fact in ("roles", "outputs", "aliases", "dynamics", "labels", "derived", "guide"):
+        assert getattr(again.model, fact) == getattr(first.model, fact)
     assert as_stored(again.design.request) == stored
 
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from fitq.service.dashboard.form.entries import Entries, Faults
+from fitq.solver.declaration import Declaration
 from fitq.solver.errors import InputError
 from fitq.solver.limits import Limits
-from fitq.solver.options import DECLARED, Declaration, Options
+from fitq.solver.options import DECLARED, Options
 from fitq.tables import CLOCKS, DATE_ORDERS, DECIMALS, DELIMITERS
 
 _FLAGS = {"yes": True, "no": False}
@@ -90,7 +91,7 @@ def options_of(entries: Entries, faults: Faults, limits: Limits) -> dict[str, An
     given = _given(_OPTIONS, entries, faults)
     while True:
         try:
-            Options.from_dict(given, limits)
+            Options.read(given, "options").within(limits)
         except InputError as error:
             faults.note(error.field, error.message)
             if given.pop(error.field.removeprefix("options."), None) is not None:

@@ -1,4 +1,4 @@
-"""A request's model, interpreted: its text is read, and its names are matched with the columns."""
+"""A request's model, resolved: its text is read, and its names are matched with the columns."""
 
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -7,20 +7,31 @@ from functools import partial
 from typing import Any
 
 from fitq.solver.catalogue import find_model
-from fitq.solver.catalogue.calls import SIGNATURES
+from fitq.solver.catalogue.calls import SIGNATURES, expanding
 from fitq.solver.catalogue.definition import NamedModel
 from fitq.solver.errors import InputError
 from fitq.solver.expression.cache import cached, remembered
-from fitq.solver.expression.graph import PARAMETER, SYMBOL, TEXT, Node, leaves, node
-from fitq.solver.expression.parser import Statement, parse_equations
+from fitq.solver.expression.graph import (
+    PARAMETER,
+    SYMBOL,
+    TEXT,
+    Node,
+    leaves,
+    node,
+    walk,
+)
+from fitq.solver.expression.parser import Statement, parse_equations, parse_statements
 from fitq.solver.expression.scope import Scope, appearance
+from fitq.solver.expression.script import Assembler, Script
 from fitq.solver.expression.system import Output
 from fitq.solver.expression.tokens import Source
 from fitq.solver.limits import Limits
 from fitq.solver.naming import listed
-from fitq.solver.problem.bound_graphs import bound_graphs
-from fitq.solver.problem.meaning import Graphs, Meaning, ModelKind
-from fitq.solver.problem.parsed import ParsedModel, parse_entry, parse_model, reading_of
+from fitq.solver.problem.admission import against_errors_in_x
+from fitq.solver.problem.binding import bind
+from fitq.solver.problem.functions import resolve_function
+from fitq.solver.problem.layout import Budget
+from fitq.solver.problem.resolved import ModelKind, ResolvedModel
 from fitq.solver.problem.roles import (
     Needs,
     imaginary_columns,
@@ -30,7 +41,8 @@ from fitq.solver.problem.roles import (
     what_roles_read,
     with_own_sigmas,
 )
-from fitq.solver.problem.slips import (
+from fitq.solver.problem.substitution import Substitution, parts_of, refuse_tables
+from fitq.solver.problem.typos import (
     no_variable,
     refuse_glued,
     refuse_near_response,
@@ -39,35 +51,48 @@ from fitq.solver.problem.slips import (
     refuse_unused,
     unquoted_column,
 )
-from fitq.solver.problem.substitution import Substitution, parts_of, refuse_tables
 from fitq.solver.request import Columns, ModelSpec, Request
 
 
-def meaning_of(request: Request, spec: ModelSpec, field: str, many: bool) -> Meaning:
-    """Give the meaning that is stored with the request, or else work it out."""
-    return request.resolution.resolve(
-        field,
-        partial(_worked_out, request, spec, field, many),
-        Meaning.to_json,
-        partial(_recalled, spec),
-    )
+def resolve_model(
+    request: Request, spec: ModelSpec, field: str, many: bool = False
+) -> ResolvedModel:
+    """Give the model that is stored with the request, or else work it out.
+
+    `many` allows for the several curves of a batch.
+    """
+    if spec.function is not None:
+        model = resolve_function(request, spec.function, field, many)
+    else:
+        model = request.resolution.resolve(
+            field,
+            partial(_worked_out, request, spec, field, many),
+            ResolvedModel.to_json,
+            partial(_recalled, spec),
+        )
+    Budget(request, model.field).spend(model.size)
+    by_name = model.roles.sigma_x and not request.columns.sigma_x
+    if by_name and against_errors_in_x(model, request.options):
+        return replace(model, roles=replace(model.roles, sigma_x=()))
+    return model
 
 
-def _recalled(spec: ModelSpec, stored: Mapping[str, Any]) -> Meaning:
-    """A worker meets the same model in one job after another."""
-    return remembered((Meaning, spec, repr(stored)), partial(Meaning.from_json, stored, spec))
+def _recalled(spec: ModelSpec, stored: Mapping[str, Any]) -> ResolvedModel:
+    """Read a stored model only once, since a worker meets it in one job after another."""
+    key = (ResolvedModel, spec, repr(stored))
+    return remembered(key, partial(ResolvedModel.from_json, stored, spec))
 
 
-def _worked_out(request: Request, spec: ModelSpec, field: str, many: bool) -> Meaning:
+def _worked_out(request: Request, spec: ModelSpec, field: str, many: bool) -> ResolvedModel:
     """Where the cells cannot matter, as in most small fits, a repeated request is remembered."""
     interpret = partial(_interpreted, request, spec, field, many)
     if (given := what_roles_read(request)) is None:
-        meaning = interpret()
+        model = interpret()
     else:
         key = (spec, field, many, given, tuple(request.parameters), request.limits)
-        meaning = remembered(key, interpret)
-    refuse_unknown_labels(request, meaning.graphs.labels, meaning.field)
-    return meaning
+        model = remembered(key, interpret)
+    refuse_unknown_labels(request, model.labels, model.field)
+    return model
 
 
 def compared_models(
@@ -78,7 +103,7 @@ def compared_models(
         "models",
         choose,
         lambda specs: [each.to_json() for each in specs],
-        lambda stored: [ModelSpec.read(each, "models") for each in stored],
+        lambda stored: [ModelSpec.read(each, "models", stored=True) for each in stored],
     )
 
 
@@ -100,7 +125,7 @@ def _is_name(text: str, columns: Collection[str]) -> bool:
     return words == [text] or not any(name in columns for name in (*words, *stems))
 
 
-def _interpreted(request: Request, spec: ModelSpec, field: str, many: bool) -> Meaning:
+def _interpreted(request: Request, spec: ModelSpec, field: str, many: bool) -> ResolvedModel:
     if spec.residuals is not None:
         return _residuals(request, spec.residuals, f"{field}.residuals")
     entry = catalogue_entry(spec, field, request.data)
@@ -118,14 +143,14 @@ def scope_of(request: Request, texts: Sequence[str]) -> Scope:
     return Scope.of(texts, request.data, parameters)
 
 
-def _named(request: Request, entry: NamedModel, field: str, many: bool) -> Meaning:
-    parsed = parse_entry(entry, field)
-    needs = Needs(complex=parsed.is_complex)
+def _named(request: Request, entry: NamedModel, field: str, many: bool) -> ResolvedModel:
+    script = parse_entry(entry, field)
+    needs = Needs(complex=script.is_complex)
     roles, others = _variables(request, entry, named_roles(request, (), needs))
     roles = inferred_roles(request, roles, others, ("x", "y"), many, needs)
     aliases = dict(zip(entry.variables, [*roles.x, *others], strict=True))
-    roles, graphs = _bound(request, parsed, roles, aliases | {"y": roles.y[0]}, entry)
-    return Meaning(ModelKind.CURVE, field, entry.expression, None, roles, aliases, graphs, entry)
+    model = _bound(request, script, roles, aliases | {"y": roles.y[0]}, entry)
+    return replace(model, aliases=aliases)
 
 
 def _variables(
@@ -148,55 +173,53 @@ def _variables(
     return replace(roles, x=tuple(found)), ()
 
 
-def _typed(request: Request, text: str, field: str, many: bool) -> Meaning:
+def _typed(request: Request, text: str, field: str, many: bool) -> ResolvedModel:
     scope = scope_of(request, [text])
     try:
-        parsed = parse_model(Source(text, field), scope, request.limits)
+        script = parse_script(Source(text, field), scope, request.limits)
     except InputError as error:
         hint = unquoted_column(text, request.data)
         raise InputError(field, f"{error.message} {hint}".rstrip()) from None
-    implied = any(each.implied for each in parsed.script.statements)
+    implied = any(each.implied for each in script.statements)
     if implied and (hint := unquoted_column(text, request.data)):
         raise InputError(field, f"Words side by side are read as a product. {hint}")
-    if not (parsed.columns or parsed.x_names or leaves(parsed.roots, TEXT)):
-        raise no_variable(request, parsed.names, field)
-    used = [*parsed.columns, *(name for name in parsed.measured if name in request.data)]
-    needs = Needs(complex=parsed.is_complex)
-    wanted = ["x"] * parsed.needs_x + ["y"] * ("y" in parsed.measured)
+    if not (script.columns or script.x_names or leaves(script.expanded, TEXT)):
+        raise no_variable(request, script.names, field)
+    used = [*script.columns, *(name for name in script.measured if name in request.data)]
+    needs = Needs(complex=script.is_complex)
+    wanted = ["x"] * script.needs_x + ["y"] * ("y" in script.measured)
     roles = inferred_roles(request, named_roles(request, used, needs), used, wanted, many, needs)
     aliases = _aliases(
-        request, roles, [*parsed.names, *parsed.columns, *parsed.measured], parsed.x_names
+        request, roles, [*script.names, *script.columns, *script.measured], script.x_names
     )
-    refuse_glued(parsed, aliases)
-    refuse_near_response(parsed, roles, request.data)
-    refuse_stray_left(parsed, aliases, request.data)
-    roles, graphs = _bound(request, parsed, roles, aliases, None)
-    refuse_unused(parsed, graphs, request.data)
-    reading = reading_of(parsed)
-    return Meaning(ModelKind.CURVE, field, text, reading, roles, aliases, graphs)
+    refuse_glued(script, aliases)
+    refuse_near_response(script, roles, request.data)
+    refuse_stray_left(script, aliases, request.data)
+    model = _bound(request, script, roles, aliases, None)
+    refuse_unused(script, model, request.data)
+    return model
 
 
 def _bound(
     request: Request,
-    parsed: ParsedModel,
+    script: Script,
     roles: Columns,
     aliases: dict[str, str],
     entry: NamedModel | None,
-) -> tuple[Columns, Graphs]:
-    """Bind the parsed model, and settle the roles that follow from what it measures."""
+) -> ResolvedModel:
+    """Bind the script, and settle the roles that follow from what it measures."""
     x, y = (names[0] if names else "" for names in (roles.x, roles.y))
-    graphs = bound_graphs(parsed, tuple(aliases.items()), x, y, entry, request.resolution.is_stored)
-    measured = [each.column for each in graphs.outputs]
+    model = bind(script, tuple(aliases.items()), x, y, entry)
+    measured = [each.column for each in model.outputs]
     if not roles.y or roles.y[0] not in measured or set(roles.y) <= set(measured):
         roles = replace(roles, y=(measured[0],))
-    if graphs.axis and roles.x[:1] != (graphs.axis,):
-        roles = replace(roles, x=(graphs.axis,))
+    if model.axis and roles.x[:1] != (model.axis,):
+        roles = replace(roles, x=(model.axis,))
     roles = with_own_sigmas(request, roles, measured)
-    roles, imaginary = imaginary_columns(request, roles, measured, parsed.complex_outputs)
-    if any(imaginary):
-        pairs = zip(graphs.outputs, imaginary, strict=True)
-        graphs = replace(graphs, outputs=tuple(replace(o, imaginary_column=c) for o, c in pairs))
-    return roles, graphs
+    roles, imaginary = imaginary_columns(request, roles, measured, script.complex_outputs)
+    pairs = zip(model.outputs, imaginary, strict=True)
+    outputs = tuple(replace(each, imaginary_column=name) if name else each for each, name in pairs)
+    return replace(model, roles=roles, outputs=outputs)
 
 
 def _aliases(
@@ -210,7 +233,7 @@ def _aliases(
     return aliases | {role: names[0] for role, names in held.items() if names and role in symbols}
 
 
-def _residuals(request: Request, texts: Sequence[str], field: str) -> Meaning:
+def _residuals(request: Request, texts: Sequence[str], field: str) -> ResolvedModel:
     scope = scope_of(request, texts)
     equations = read_equations(tuple(texts), field, scope, request.limits)
     sides = [e.right if e.left is None else node("sub", e.left, e.right) for e in equations]
@@ -228,11 +251,24 @@ def _residuals(request: Request, texts: Sequence[str], field: str) -> Meaning:
     aliases = _aliases(request, roles, symbols, {spelt["x"]} & {*symbols})
     if capitals and roles.y and "Y" in symbols:
         aliases["Y"] = roles.y[0]
-    graphs = _bound_equations(tuple(sides), tuple(aliases.items()), field)
+    bound = Substitution(aliases, field)
+    roots = [bound(side) for side in sides]
+    refuse_tables(roots, field, "a residuals model")
+    # A complex equation is two real ones.
+    parts = [part for root in roots for part in parts_of(root, field) if part is not None]
     text, reading = "; ".join(texts), "; ".join(map(str, equations))
     differs = "".join(appearance(text).split()) != "".join(reading.split())
-    kind = ModelKind.IMPLICIT if request.data else ModelKind.SYSTEM
-    return Meaning(kind, field, text, reading if differs else None, roles, aliases, graphs)
+    return ResolvedModel(
+        ModelKind.IMPLICIT if request.data else ModelKind.SYSTEM,
+        field,
+        text,
+        tuple(map(Output, parts)),
+        tuple(leaves(roots, PARAMETER)),
+        aliases,
+        roles,
+        reading if differs else None,
+        labels=bound.labels,
+    )
 
 
 @cached
@@ -244,12 +280,23 @@ def read_equations(
 
 
 @cached
-def _bound_equations(
-    sides: tuple[Node, ...], aliases: tuple[tuple[str, str], ...], field: str
-) -> Graphs:
-    """A complex equation is two real ones."""
-    bound = Substitution(dict(aliases), field)
-    roots = [bound(side) for side in sides]
-    refuse_tables(roots, field, "a residuals model")
-    parts = [part for root in roots for part in parts_of(root, field) if part is not None]
-    return Graphs(tuple(map(Output, parts)), tuple(leaves(roots, PARAMETER)), labels=bound.labels)
+def parse_script(source: Source, scope: Scope, limits: Limits) -> Script:
+    statements = parse_statements(source, scope, limits, SIGNATURES)
+    script = Assembler(statements, source, scope).script(expanding)
+    _check_depth(script.roots, source.field, limits.expression_depth)
+    return script
+
+
+def parse_entry(entry: NamedModel, field: str) -> Script:
+    scope = Scope(frozenset(entry.variables), frozenset(each.name for each in entry.parameters))
+    return parse_script(Source(entry.expression, field), scope, Limits())
+
+
+def _check_depth(roots: Sequence[Node], field: str, most: int) -> None:
+    """Named parts could nest functions far deeper than brackets may."""
+    depths: dict[Node, int] = {}
+    for each in walk(roots):
+        inner = max((depths[arg] for arg in each.args), default=0)
+        depths[each] = inner + (len(each.args) == 1)
+        if depths[each] > most:
+            raise InputError(field, f"With its named parts, nesting is more than {most} deep.")

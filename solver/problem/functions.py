@@ -17,22 +17,22 @@ from fitq.solver.function.tracing import trace
 from fitq.solver.model import DataSummary
 from fitq.solver.naming import quoted
 from fitq.solver.problem.cells import read_numbers
-from fitq.solver.problem.meaning import Graphs, Meaning, ModelKind
+from fitq.solver.problem.resolved import ModelKind, ResolvedModel
 from fitq.solver.problem.roles import Needs, imaginary_columns, inferred_roles, named_roles
-from fitq.solver.request import Columns, ParameterSpec, Request
+from fitq.solver.request import ROLES, ParameterSpec, Request
 from fitq.solver.request.function import PythonFunction
 
-_ROLES = frozenset(Columns.__dataclass_fields__) - {"x", "y"} | {"sigma_y"}
+_ROLES = frozenset(ROLES) - {"x", "y"} | {"sigma_y"}
 """An argument of such a name is a parameter, like the sigma of a peak, whatever the columns are."""
 _TRIALS = 40
 _AGREEMENT = 1e-9
 
 
 @np.errstate(all="ignore")
-def function_meaning(
+def resolve_function(
     request: Request, function: PythonFunction, field: str, many: bool
-) -> tuple[Meaning, Probes]:
-    """Give the meaning, whose `reading` is the formula if the function could be traced."""
+) -> ResolvedModel:
+    """Resolve a function. Its `reading` is the formula, if it could be traced."""
     first, *others = function.arguments
     named = [name for name in others if name in request.data and name not in _ROLES]
     used = [first, *named] if first in request.data and not request.columns.x else named
@@ -63,14 +63,14 @@ def function_meaning(
     output = Output(root if root and traced else variable(y), variable(y), y, y, imaginary)
     aliases = {first: roles.x[0]} if len(roles.x) == 1 else {}
     reading = text_of(root) if root and traced else None
-    graphs = Graphs((output,), call.parameters)
     way = "traced into a formula" if traced else "called as it is, with differences"
-    meaning = Meaning(
-        ModelKind.CURVE, field, f"{function.title}, {way}", reading, roles, aliases, graphs
+    text = f"{function.title}, {way}"
+    model = ResolvedModel(
+        ModelKind.CURVE, field, text, (output,), call.parameters, aliases, roles, reading
     )
     if traced:  # With this record, a saved result opens without the function.
-        request.resolution.resolve(field, lambda: meaning, Meaning.to_json, lambda _: meaning)
-    return meaning, probes
+        request.resolution.resolve(field, lambda: model, ResolvedModel.to_json, lambda _: model)
+    return replace(model, probes=probes)
 
 
 def _summary(request: Request, call: Call, y: str) -> DataSummary:

@@ -6,10 +6,10 @@ from itertools import islice
 
 from fitq.solver.errors import InputError
 from fitq.solver.expression.graph import SYMBOL, leaves
+from fitq.solver.expression.script import Script
 from fitq.solver.naming import choices, listed, quoted, suggest
 from fitq.solver.problem.cells import read_labels
-from fitq.solver.problem.meaning import Graphs
-from fitq.solver.problem.parsed import ParsedModel
+from fitq.solver.problem.resolved import ResolvedModel
 from fitq.solver.problem.roles import own_column
 from fitq.solver.request import Columns, Request
 
@@ -39,24 +39,24 @@ def unquoted_column(text: str, data: Collection[str]) -> str:
     return ""
 
 
-def refuse_near_response(parsed: ParsedModel, roles: Columns, data: Collection[str]) -> None:
+def refuse_near_response(script: Script, roles: Columns, data: Collection[str]) -> None:
     """A left side that names no column stands for y, unless it all but names another."""
-    if (statement := parsed.script.stand_in) and statement.name not in ("y", "Y"):
-        column = own_column(str(statement.name), [n for n in data if n not in parsed.columns])
+    if (statement := script.stand_in) and statement.name not in ("y", "Y"):
+        column = own_column(str(statement.name), [n for n in data if n not in script.columns])
         if column and column not in (*roles.y, *roles.x):
             problem = f"{quoted(statement.name)} is not a column"
-            raise parsed.source.error(
+            raise script.source.error(
                 problem, statement.position, f"Did you mean {quoted(column)}?"
             )
 
 
-def refuse_glued(parsed: ParsedModel, aliases: Mapping[str, str]) -> None:
+def refuse_glued(script: Script, aliases: Mapping[str, str]) -> None:
     """In a text that is typeset, as `2x` and `x²` are, the name `kx` may be a product."""
-    typeset = not {"²", "³"}.isdisjoint(re.sub("`[^`]*`|#.*", "", parsed.source.text))
-    if typeset or any(each.implied for each in parsed.script.statements):
-        names = [name for name in parsed.names if name not in parsed.scope and name not in aliases]
-        if advice := _two_meanings(names, [*parsed.places, *parsed.x_names], _COEFFICIENT):
-            raise InputError(parsed.source.field, f"{advice} If it is one, list it in parameters.")
+    typeset = not {"²", "³"}.isdisjoint(re.sub("`[^`]*`|#.*", "", script.source.text))
+    if typeset or any(each.implied for each in script.statements):
+        names = [name for name in script.names if name not in script.scope and name not in aliases]
+        if advice := _two_meanings(names, [*script.places, *script.x_names], _COEFFICIENT):
+            raise InputError(script.source.field, f"{advice} If it is one, list it in parameters.")
 
 
 def _two_meanings(names: Sequence[str], variables: Sequence[str], factor: str) -> str:
@@ -68,24 +68,22 @@ def _two_meanings(names: Sequence[str], variables: Sequence[str], factor: str) -
     return ""
 
 
-def refuse_stray_left(
-    parsed: ParsedModel, aliases: Mapping[str, str], data: Collection[str]
-) -> None:
-    for output in parsed.script.outputs:
+def refuse_stray_left(script: Script, aliases: Mapping[str, str], data: Collection[str]) -> None:
+    for output in script.outputs:
         names = leaves([output.measured] if output.measured else [], SYMBOL)
         stray = min(set(names) - {"pi", *aliases}, default="")
         if stray or not aliases.keys() & names:
             cause = f"{quoted(stray)} is not a column. {choices(stray, data, 'columns')} "
             message = "The left side is made of columns only; for more, use model.residuals."
-            raise InputError(parsed.source.field, cause * bool(stray) + message)
+            raise InputError(script.source.field, cause * bool(stray) + message)
 
 
-def refuse_unused(parsed: ParsedModel, graphs: Graphs, data: Collection[str]) -> None:
+def refuse_unused(script: Script, model: ResolvedModel, data: Collection[str]) -> None:
     """A named part that is neither used nor reported is most often a misspelt response."""
-    for each in parsed.script.unused:
-        if each.name not in graphs.derived:
+    for each in script.unused:
+        if each.name not in model.derived:
             problem = f"{quoted(each.name)} is not a column, and no later statement uses it,"
-            raise parsed.source.error(
+            raise script.source.error(
                 problem, each.position, choices(str(each.name), data, "columns")
             )
 

@@ -1,0 +1,183 @@
+"""A request, checked and ready to run."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fitq.solver.arrays import Floats, Indices, Mask, indices
+from fitq.solver.errors import OverLimit
+from fitq.solver.model import Block
+from fitq.solver.noise import ErrorsInX, Noise
+from fitq.solver.objective.objective import Objective
+from fitq.solver.options import Options
+from fitq.solver.problem.cells import TimeAxis
+from fitq.solver.problem.inputs import Normalisation
+from fitq.solver.problem.layout import Layout
+from fitq.solver.problem.problem import Problem
+from fitq.solver.problem.resolved import ResolvedModel
+from fitq.solver.problem.screening import Cells, Screen, Screening
+from fitq.solver.request import Request
+
+_BYTES_A_FIGURE = 256
+
+
+class Screened(NamedTuple):
+    """One response on every row, with the series end to end, and what screening found in each."""
+
+    block: Block
+    usable: Mask | None
+    screenings: list[Screening]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a fit, and every curve of a batch, has apart from its rows."""
+
+    request: Request
+    model: ResolvedModel
+    layout: Layout
+    time_axis: TimeAxis | None
+    normalisation: Normalisation | None
+
+    @property
+    def design(self) -> "Plan":
+        return self
+
+    @property
+    def binding(self) -> ResolvedModel:
+        return self.model
+
+    @property
+    def shared(
+        self,
+    ) -> tuple[Request, ResolvedModel, Layout, TimeAxis | None, Normalisation | None]:
+        """The fields above, with which a plan of some rows begins."""
+        return self.request, self.model, self.layout, self.time_axis, self.normalisation
+
+    @property
+    def options(self) -> Options:
+        return self.request.options
+
+    @property
+    def noise(self) -> Noise:
+        if self.model.roles.sigma_x:
+            return ErrorsInX(str(self.model.x_column))
+        return self.options.noise_model
+
+    @property
+    def fewest_values(self) -> int:
+        """A prior can stand in for a value, unless it must be weighed against their scatter."""
+        layout = self.layout
+        return max(len(layout.names) - len(layout.priors) * self.options.absolute_sigma, 1)
+
+    def screened(
+        self,
+        series: Sequence[Cells],
+        size: int,
+        group: int,
+        output: int,
+        excluded: Mapping[str, Mask],
+    ) -> Screened:
+        """Screen one response of one group, each of whose series has `size` rows."""
+        found = [
+            Screen(self.model, self.options, output, cells, len(series) > 1).run(excluded)
+            for cells in series
+        ]
+
+        def optional(columns: list[Floats | None]) -> Floats | None:
+            return None if columns[0] is None else _end_to_end([np.asarray(c) for c in columns])
+
+        own = self.layout.groups[group]
+        block = Block(
+            own.models[output],
+            own.positions,
+            size * len(series),
+            {n: _end_to_end([cells.columns[n] for cells in series]) for n in self.model.variables},
+            optional([each.response for each in found]),
+            optional([each.root_weight for each in found]),
+            found[0].context,
+            optional([each.sigma_x for each in found]),
+            group,
+            output,
+        )
+        if all(each.usable is None for each in found):
+            return Screened(block, None, found)
+        masks = [np.ones((1, size), dtype=bool) if e.usable is None else e.usable for e in found]
+        return Screened(block, np.hstack(np.broadcast_arrays(*masks)), found)
+
+    def problem_of(self, blocks: Sequence[Block], counts: Indices) -> Problem:
+        """`counts` has the number of values that each curve has in all its blocks."""
+        layout, measured = self.layout, self.model.measured
+        variances: tuple[int, ...] = ()
+        if len(measured) > 1 and self.options.separates_variances:
+            outputs = range(len(self.model.responses))
+            variances = tuple(sum(each <= output for each in measured) - 1 for output in outputs)
+        return Problem(
+            self.model.kind,
+            Objective(blocks, len(layout.names), self.noise, layout.priors),
+            layout.box,
+            layout.initial,
+            counts,
+            len(layout.groups),
+            self.model.catalogue,
+            variances,
+        )
+
+    def check_memory(self, rows: int) -> None:
+        """Refuse a Jacobian, with the steps on the way to it, that would not fit in memory."""
+        count, limits = len(self.layout.names), self.request.limits
+        responses = self.model.responses
+        rows *= max(len(responses), len(responses[0].model.states))
+        if np.dtype(np.float64).itemsize * rows * (count + 1) > limits.working_bytes:
+            message = f"{rows:,} rows times {count} parameters is more than fits in memory."
+            raise OverLimit("data", f"{message} Use fewer rows or fewer parameters.")
+
+    def check_table(self, curves: int) -> None:
+        """Refuse a batch whose results, with their histories, would not fit in memory."""
+        figures = len(self.layout.parameters) + len(self.layout.derived)
+        if _BYTES_A_FIGURE * curves * figures > self.request.limits.working_bytes:
+            message = f"{curves:,} curves times {figures} quantities is more than fits in memory."
+            raise OverLimit("data", f"{message} Split the batch.")
+
+
+def _end_to_end(columns: Sequence[Floats]) -> Floats:
+    return columns[0] if len(columns) == 1 else np.hstack(np.broadcast_arrays(*columns))
+
+
+class Rows(NamedTuple):
+    """Blocks of one curve, with the rows of the data that each holds."""
+
+    blocks: list[Block]
+    numbers: list[Indices | range]
+
+    @property
+    def size(self) -> int:
+        return sum(block.size for block in self.blocks)
+
+    def joined(self) -> Indices:
+        if len(self.numbers) == 1:
+            return indices(self.numbers[0])
+        return np.concatenate([np.zeros(0, dtype=np.intp), *map(indices, self.numbers)])
+
+
+@dataclass(frozen=True)
+class FitPlan(Plan):
+    """One fit, with the problem that its usable rows make."""
+
+    problem: Problem
+    used: Rows
+    labels: tuple[str, ...]
+    dropped: Mapping[str, Indices]
+    """The rows that could not be used, by reason."""
+    left_out: Rows
+    """What `select` left out."""
+    shown: Mapping[str, str]
+    """The names that stand for the first series': a batch member's own, or its replicates'."""
+
+    @cached_property
+    def rows(self) -> Indices:
+        """The row of the data behind each residual; for a system, the number of each equation."""
+        return self.used.joined()
