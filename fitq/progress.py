@@ -7,9 +7,12 @@ from contextlib import suppress
 from typing import Any, Self
 
 from fitq.solver.history import History
+from fitq.solver.locks import BOOKKEEPING
 from fitq.solver.monitor import Monitor
 
 _DELAY = 1.0
+_MEASURED = "{desc} {percentage:3.0f}%|{bar}| {remaining} left"
+_UNMEASURED = "{desc}: {elapsed}"
 
 
 class Progress(Monitor):
@@ -29,20 +32,29 @@ class Progress(Monitor):
             self._bar.close()
 
     def report(self, progress: float | None, history: Callable[[], History] | None) -> None:
-        if progress is None:
-            return
+        self.show("Fitting", progress)
+
+    def show(self, stage: str, progress: float | None) -> None:
+        """Show the share that is done, or the time taken while that is unknown."""
         if self._wanted and time.monotonic() >= self._due:
-            self._wanted, self._bar = False, _bar(progress)
+            self._wanted, self._bar = False, _bar(stage, progress or 0.0)
         if self._bar is not None:
-            self._bar.update(progress - self._bar.n)
+            self._bar.desc = stage
+            self._bar.bar_format = _MEASURED if progress or self._bar.n else _UNMEASURED
+            self._bar.update(progress - self._bar.n if progress else 0)
 
 
-def _bar(done: float) -> Any:
-    """A fit needs only NumPy and SciPy, so without tqdm there is no bar."""
+def _bar(stage: str, done: float) -> Any:
+    """Make tqdm's plain bar, which needs no widgets. A fit needs only NumPy and SciPy."""
     with suppress(ImportError):
-        # Its plain bar works in notebooks too, and needs no widgets there.
         from tqdm import tqdm
 
-        layout = "Fitting {percentage:3.0f}%|{bar}| {remaining} left"
-        return tqdm(total=1.0, initial=done, leave=False, bar_format=layout)
+        class Bar(tqdm):  # type: ignore[misc]
+            # A fork must not copy a thread's work half done, nor a lock that is held.
+            monitor_interval, _lock = 0, BOOKKEEPING
+
+        layout = _MEASURED if done else _UNMEASURED
+        # A terminal that gives its size as zero would get no bar, so tqdm is not left to ask.
+        look = {"ncols": 60, "nrows": 20, "leave": False, "bar_format": layout}
+        return Bar(desc=stage, total=1.0, initial=done, miniters=0, **look)
     return None

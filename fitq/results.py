@@ -13,8 +13,8 @@ import numpy as np
 
 from fitq.arguments import is_table
 from fitq.plotting.shapes import Showing
-from fitq.reports import sheets
-from fitq.reports.solved import VERDICTS
+from fitq.reports import VERDICTS, sheets
+from fitq.reports.files import NothingToDraw, file_of
 from fitq.reports.text import html_report, text_report
 from fitq.saving import Absent, read_saved, saved_text
 from fitq.solver.arrays import Array, Floats
@@ -109,19 +109,14 @@ class Result(ABC):
         from matplotlib import pyplot
 
         from fitq.plotting.drawing import styled
+        from fitq.reports.pictures import picture_of
 
-        picture = self._picture(showing)
+        if (picture := picture_of(self._evaluable, showing)) is None:
+            raise NothingToDraw
         with styled():
             figure = pyplot.figure(figsize=picture.inches)
             picture.draw(figure)
         return figure.axes[0]
-
-    def _picture(self, showing: Showing) -> Any:
-        from fitq.reports.pictures import picture_of
-
-        if (picture := picture_of(self._evaluable, showing)) is None:
-            raise ValueError("No model could be fitted, so there is nothing to draw.")
-        return picture
 
     @property
     def _evaluable(self) -> Solved:
@@ -138,27 +133,13 @@ class Result(ABC):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write JSON for `fitq.load`, or by the name's ending a PDF, xlsx, CSV, SVG or PNG file."""
-        Path(path).write_bytes(b"".join(self._written(Path(path).suffix.lower()[1:])))
-
-    def _written(self, ending: str) -> Iterator[bytes]:
-        if ending == "pdf":
-            from fitq.reports.pdf import pdf_report
-
-            yield pdf_report([self._evaluable])
-        elif ending == "xlsx":
-            from fitq.reports.workbook import workbook_report
-
-            yield workbook_report([self._evaluable])
-        elif ending == "csv":
-            from fitq.reports.csv import csv_pieces
-
-            yield from csv_pieces(sheets.main_sheet(self._solved))
-        elif ending in ("svg", "png"):
-            yield self._picture(Showing()).saved(ending)
-        elif ending in ("json", ""):
-            yield self.to_json().encode()
+        ending = Path(path).suffix.lower()[1:]
+        if ending in ("json", ""):
+            content = self.to_json().encode()
         else:
-            raise ValueError("The name must end in .json, .pdf, .xlsx, .csv, .svg or .png.")
+            solved = self._solved if ending == "csv" else self._evaluable
+            content = b"".join(file_of(ending, [solved]))
+        Path(path).write_bytes(content)
 
 
 class FitResult(Result):
@@ -457,7 +438,7 @@ class Comparison(Result):
         solved = self._evaluable
         assert isinstance(solved, SolvedComparison)
         if not (models := overlay_of(solved, showing)):
-            raise ValueError("No model could be fitted, so there is nothing to draw.")
+            raise NothingToDraw
         draw_overlay(ax, models)
 
 

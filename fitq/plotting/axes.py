@@ -8,7 +8,7 @@ import numpy as np
 
 from fitq.plotting.shapes import Axis, View
 from fitq.solver.arrays import Floats
-from fitq.solver.fitted import FittedModel, Points
+from fitq.solver.fitted import Points, SolvedFit
 
 _LEAST_RATIO = 50
 """Of the largest value to the smallest, below which a linear axis shows them all well enough."""
@@ -81,13 +81,13 @@ class Plane:
         return (points.rows + 1).astype(np.float64), points.residual
 
 
-def plane_of(fitted: FittedModel, label: str, points: Points, left_out: Points) -> Plane:
+def plane_of(fit: SolvedFit, label: str, points: Points, left_out: Points) -> Plane:
     """The plane of one response, which `label` names."""
-    labels = [_variable_label(fitted, name) for name in points.variables]
+    labels = [_variable_label(fit, name) for name in points.variables]
     values = list(points.variables.values())
     drawable = all(np.abs(column).max(initial=0) < _LARGEST for column in values)
-    if fitted.kind == "curve" and (drawable or len(values) != 1):
-        y_axis = _response_axis(fitted, label, points)
+    if fit.kind == "curve" and (drawable or len(values) != 1):
+        y_axis = _response_axis(fit, label, points)
         if len(values) == 1:
             # A zero dose that was left out still needs its place on a logarithmic axis.
             whole = variable_axis(
@@ -99,19 +99,19 @@ def plane_of(fitted: FittedModel, label: str, points: Points, left_out: Points) 
         return Plane(View.AGREEMENT, predicted, replace(y_axis, label=f"Observed {y_axis.label}"))
     if len(values) == 2 and drawable:
         return Plane(View.IMPLICIT, Axis(labels[0]), Axis(labels[1]))
-    x_axis = Axis("Equation" if fitted.kind == "system" else "Row")
+    x_axis = Axis("Equation" if fit.kind == "system" else "Row")
     return Plane(View.RESIDUALS, x_axis, Axis("Residual"))
 
 
-def _response_axis(fitted: FittedModel, label: str, points: Points) -> Axis:
-    if fitted.result.get("normalisation"):
+def _response_axis(fit: SolvedFit, label: str, points: Points) -> Axis:
+    if fit.result.get("normalisation"):
         return Axis(f"{label} (% of controls)", includes=(0, 100))
-    share = f" / {fitted.roles.trials[0]}" if fitted.roles.trials else ""
+    share = f" / {fit.roles.trials[0]}" if fit.roles.trials else ""
     return response_axis(label + share, points.observed, points.fitted)
 
 
-def _variable_label(fitted: FittedModel, name: str) -> str:
-    time = fitted.result.get("time_axis")
+def _variable_label(fit: SolvedFit, name: str) -> str:
+    time = fit.result.get("time_axis")
     if not time or time["column"] != name:
         return name
     return f"{name} ({time_scale(time)})"

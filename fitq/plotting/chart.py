@@ -24,7 +24,7 @@ from fitq.plotting.shapes import (
 from fitq.plotting.thinning import fair_sample, thin
 from fitq.solver.arrays import Floats, Indices, Mask
 from fitq.solver.errors import InputError
-from fitq.solver.fitted import FittedModel, Points
+from fitq.solver.fitted import Points, SolvedFit
 from fitq.solver.naming import choices, quoted
 from fitq.solver.options import COUNTS
 
@@ -46,7 +46,7 @@ def some_points(points: Points, chosen: Mask | Indices) -> Points:
 def series_of(
     trace: Trace, plane: Plane, points: Points, left_out: Points, most: int, showing: Showing
 ) -> Series:
-    fitted = trace.fitted
+    fit = trace.fit
     x, y = plane.places(points)
     # A count whose mean is zero has neither a residual nor a standard deviation.
     sigma = 1.0 if points.sigma is None else np.where(points.sigma > 0, points.sigma, np.inf)
@@ -60,9 +60,9 @@ def series_of(
         y=y[kept],
         residual=residual[kept],
         rows=points.rows[kept],
-        downweighted=np.isin(points.rows[kept] + 1, fitted.result.get("downweighted_rows") or ()),
+        downweighted=np.isin(points.rows[kept] + 1, fit.result.get("downweighted_rows") or ()),
         extreme=extreme,
-        sigma=points.sigma[kept] if fitted.roles.sigma and points.sigma is not None else None,
+        sigma=points.sigma[kept] if fit.roles.sigma and points.sigma is not None else None,
         sigma_x=None if points.sigma_x is None else points.sigma_x[kept],
         curve=trace.curve(plane, x, y, points.fitted, showing.bands) if drawn else None,
         left_out=_left_out(plane, left_out, most),
@@ -89,41 +89,41 @@ def _means(x: Floats, y: Floats, most: int) -> Means | None:
     return Means(levels, means, np.sqrt(squares / (count - 1)), count)
 
 
-def chart_of(fitted: FittedModel, most_points: int = 2000, showing: Showing = USUAL) -> Chart:
+def chart_of(fit: SolvedFit, most_points: int = 2000, showing: Showing = USUAL) -> Chart:
     """The chart of the first response, or of the one that `showing` names."""
-    return next(_charts(fitted, most_points, showing))
+    return next(_charts(fit, most_points, showing))
 
 
 def charts_of(
-    fitted: FittedModel, most_points: int = 2000, showing: Showing = USUAL
+    fit: SolvedFit, most_points: int = 2000, showing: Showing = USUAL
 ) -> tuple[Chart, ...]:
     """Each has up to `most_points` points. Raises `InputError` for an unknown response."""
-    return tuple(_charts(fitted, most_points, showing))
+    return tuple(_charts(fit, most_points, showing))
 
 
-def chosen_responses(fitted: FittedModel, response: str | None) -> tuple[str, ...]:
+def chosen_responses(fit: SolvedFit, response: str | None) -> tuple[str, ...]:
     """The one that is named, or else all. A model of equations has one with no name."""
     if response is None:
-        return fitted.responses or ("",)
-    if response not in fitted.responses:
-        advice = choices(response, fitted.responses, "responses")
+        return fit.responses or ("",)
+    if response not in fit.responses:
+        advice = choices(response, fit.responses, "responses")
         raise InputError("response", f"There is no response {quoted(response)}. {advice}")
     return (response,)
 
 
-def _charts(fitted: FittedModel, most: int, showing: Showing) -> Iterator[Chart]:
-    points, left_out = fitted.points(), fitted.left_out()
-    if fitted.roles.sigma_x and showing.curves:
+def _charts(fit: SolvedFit, most: int, showing: Showing) -> Iterator[Chart]:
+    points, left_out = fit.points(), fit.left_out()
+    if fit.roles.sigma_x and showing.curves:
         # A point misses the curve by its distance in both directions, which is what was fitted.
-        distance = fitted.residuals()["weighted_residual"]
+        distance = fit.residuals()["weighted_residual"]
         points = replace(points, residual=distance * (1 if points.sigma is None else points.sigma))
-    labels, wanted = chosen_responses(fitted, None), chosen_responses(fitted, showing.response)
+    labels, wanted = chosen_responses(fit, None), chosen_responses(fit, showing.response)
     charts: list[Chart] = []
     for label in wanted[:_MOST_RESPONSES]:
         own, own_left_out = (
             _part(each, "response", labels.index(label)) for each in (points, left_out)
         )
-        chart = _response_chart(fitted, label, own, own_left_out, most, showing)
+        chart = _response_chart(fit, label, own, own_left_out, most, showing)
         if not charts and len(wanted) > _MOST_RESPONSES:
             note = f"Only the first {_MOST_RESPONSES} of {len(wanted):,} responses are drawn."
             chart = replace(chart, notes=(*chart.notes, note))
@@ -131,10 +131,10 @@ def _charts(fitted: FittedModel, most: int, showing: Showing) -> Iterator[Chart]
         yield chart
     if showing.response is not None or charts[0].view is not View.CURVE:
         return
-    if fitted.is_complex:
-        yield _nyquist(fitted, _paired(points), _paired(left_out), charts[0], most)
-    elif fitted.states and showing.curves and showing.components is not False:
-        yield from _states(fitted, charts[0])
+    if fit.is_complex:
+        yield _nyquist(fit, _paired(points), _paired(left_out), charts[0], most)
+    elif fit.states and showing.curves and showing.components is not False:
+        yield from _states(fit, charts[0])
 
 
 def _part(points: Points, key: str, number: int) -> Points:
@@ -144,17 +144,17 @@ def _part(points: Points, key: str, number: int) -> Points:
 
 
 def _response_chart(
-    fitted: FittedModel, label: str, points: Points, left_out: Points, most: int, showing: Showing
+    fit: SolvedFit, label: str, points: Points, left_out: Points, most: int, showing: Showing
 ) -> Chart:
-    plane = plane_of(fitted, label, points, left_out)
-    response = label if len(fitted.responses) > 1 else None
-    groups = fitted.groups[:_MOST_GROUPS] or (None,)
+    plane = plane_of(fit, label, points, left_out)
+    response = label if len(fit.responses) > 1 else None
+    groups = fit.groups[:_MOST_GROUPS] or (None,)
     # The terms of several groups would hide one another.
     wants_terms = showing.components or (showing.components is None and len(groups) == 1)
-    has_terms = showing.curves and plane.view is View.CURVE and not fitted.states
+    has_terms = showing.curves and plane.view is View.CURVE and not fit.states
     series, raised = [], False
     for number, group in enumerate(groups):
-        trace = Trace(fitted, group, response)
+        trace = Trace(fit, group, response)
         own, own_left_out = (_part(each, "group", number) for each in (points, left_out))
         one = series_of(trace, plane, own, own_left_out, most // len(groups), showing)
         if wants_terms and has_terms:
@@ -168,23 +168,23 @@ def _response_chart(
         series=tuple(series),
         title=response,
         response=response,
-        residual_label=None if plane.view is View.RESIDUALS else _residual_label(fitted, points),
+        residual_label=None if plane.view is View.RESIDUALS else _residual_label(fit, points),
         total=len(points.rows),
-        confidence=fitted.result.get("confidence"),
-        hidden_groups=len(fitted.groups[_MOST_GROUPS:]),
+        confidence=fit.result.get("confidence"),
+        hidden_groups=len(fit.groups[_MOST_GROUPS:]),
     )
     return replace(chart, notes=tuple(_notes(chart, showing, raised)))
 
 
-def _residual_label(fitted: FittedModel, points: Points) -> str:
-    noise = fitted.result.get("noise", "normal")
-    if fitted.roles.sigma_x:
+def _residual_label(fit: SolvedFit, points: Points) -> str:
+    noise = fit.result.get("noise", "normal")
+    if fit.roles.sigma_x:
         return "Distance / σ"
     if noise != "normal":
         return "Pearson residual" if noise in COUNTS else "Relative residual"
     if points.sigma is None:
         return "Residual"
-    return "Residual / σ" if fitted.roles.sigma else "Weighted residual"
+    return "Residual / σ" if fit.roles.sigma else "Weighted residual"
 
 
 def _notes(chart: Chart, showing: Showing, raised: bool) -> Iterator[str]:
@@ -213,18 +213,16 @@ def _paired(points: Points) -> Points:
     return replace(paired, variables={"": real.observed[first]}, sigma=None, sigma_x=None)
 
 
-def _nyquist(
-    fitted: FittedModel, points: Points, left_out: Points, real: Chart, most: int
-) -> Chart:
+def _nyquist(fit: SolvedFit, points: Points, left_out: Points, real: Chart, most: int) -> Chart:
     """Its curves follow the grids of the `real` part's chart."""
     # An impedance is drawn with its imaginary part negated, so that the arcs of capacitors rise.
     sign = -1.0 if np.median(points.observed) < 0 else 1.0
-    axes = Axis(fitted.responses[0]), Axis("−" * (sign < 0) + fitted.responses[1])
+    axes = Axis(fit.responses[0]), Axis("−" * (sign < 0) + fit.responses[1])
     plane, share = Plane(View.NYQUIST, *axes), most // len(real.series)
     both = [replace(each, observed=sign * each.observed) for each in (points, left_out)]
     series = []
     for number, across in enumerate(real.series):
-        trace = Trace(fitted, across.label, fitted.responses[1])
+        trace = Trace(fit, across.label, fit.responses[1])
         own, own_left_out = (_part(each, "group", number) for each in both)
         one = series_of(trace, plane, own, own_left_out, share, Showing(curves=False))
         if curve := across.curve:
@@ -233,12 +231,12 @@ def _nyquist(
     return Chart(View.NYQUIST, *axes, tuple(series), "Nyquist plot", total=len(points.rows))
 
 
-def _states(fitted: FittedModel, first: Chart) -> Iterator[Chart]:
+def _states(fit: SolvedFit, first: Chart) -> Iterator[Chart]:
     """A chart of their own, since states need not be in the units of any response."""
 
     def unseen(group: str | None) -> tuple[Component, ...]:
-        states = Trace(fitted, group, first.response).components(first.x)
-        return tuple(state for state in states if state.label not in fitted.responses)
+        states = Trace(fit, group, first.response).components(first.x)
+        return tuple(state for state in states if state.label not in fit.responses)
 
     nothing, none = np.zeros(0), np.zeros(0, dtype=bool)
     empty = Series(None, nothing, nothing, nothing, np.zeros(0, dtype=np.intp), none, none)
@@ -257,9 +255,9 @@ class Tile:
     """None for a curve that could not be fitted."""
 
 
-def thumbnail_of(fitted: FittedModel, means: bool = False, response: str | None = None) -> Chart:
+def thumbnail_of(fit: SolvedFit, means: bool = False, response: str | None = None) -> Chart:
     """The data and the curve of one response, by default the first."""
-    return chart_of(fitted, _POINTS, Showing(response, means, components=False, bands=False))
+    return chart_of(fit, _POINTS, Showing(response, means, components=False, bands=False))
 
 
 def plate_of(labels: Sequence[str]) -> list[tuple[int, int]] | None:

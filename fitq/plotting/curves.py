@@ -10,7 +10,7 @@ from fitq.plotting.axes import Plane
 from fitq.plotting.shapes import Axis, Band, Component, Curve, View
 from fitq.plotting.thinning import thin
 from fitq.solver.arrays import Floats, Mask
-from fitq.solver.fitted import FittedModel
+from fitq.solver.fitted import SolvedFit
 
 _MOST_COMPONENTS = 20
 _STRAIGHT = 1e-6
@@ -31,15 +31,15 @@ _MARGIN = 0.25
 class Trace:
     """The fitted model for one group and one response. None stands for the only one."""
 
-    fitted: FittedModel
+    fit: SolvedFit
     group: str | None
     response: str | None
 
     def __call__(self, *variables: Floats) -> Floats:
-        return self.fitted.evaluate(self._data(*variables), response=self.response)
+        return self.fit.evaluate(self._data(*variables), response=self.response)
 
     def _data(self, *variables: Floats) -> dict[str, Any]:
-        data: dict[str, Any] = dict(zip(self.fitted.variables, variables, strict=True))
+        data: dict[str, Any] = dict(zip(self.fit.variables, variables, strict=True))
         return data if self.group is None else data | {"group": [self.group] * len(variables[0])}
 
     def curve(self, plane: Plane, x: Floats, y: Floats, at_x: Floats, bands: bool) -> Curve | None:
@@ -55,14 +55,14 @@ class Trace:
         at = plane.x_axis.meaning(grid)
         if not bands:
             return Curve(grid, parted_at_poles(self(at), y))
-        predicted = self.fitted.predict(self._data(at), response=self.response)
+        predicted = self.fit.predict(self._data(at), response=self.response)
         both = (Band(**predicted[name]) for name in ("confidence", "prediction"))
         known = (band if np.isfinite(band.lower).any() else None for band in both)
         return Curve(grid, parted_at_poles(predicted["y"], y), *known)
 
     def components(self, axis: Axis) -> tuple[Component, ...]:
         """The terms of the sum or the states of the system, as the solver gives them."""
-        found = self.fitted.components(group=self.group, response=self.response)
+        found = self.fit.components(group=self.group, response=self.response)
         x = axis.place(found["x"])
         parts = found["components"][:_MOST_COMPONENTS]
         return tuple(Component(each["expression"], x, each["y"]) for each in parts)

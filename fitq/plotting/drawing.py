@@ -3,7 +3,6 @@
 import io
 import math
 import textwrap
-import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -19,11 +18,11 @@ from matplotlib.lines import Line2D
 from fitq.plotting.palette import GREY, VERDICT_COLOURS, colour
 from fitq.plotting.panel import PLAIN, Canvas, Legend, draw_panel, shortened
 from fitq.plotting.shapes import Chart, View
+from fitq.solver.locks import DRAWING
 
 _STYLE: dict[str, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "fitq",  # The same fit gives the same bytes.
-    "pdf.fonttype": 42,  # Text can be searched and copied.
     "font.size": 10,
     "axes.edgecolor": GREY,
     "axes.grid": True,
@@ -35,10 +34,6 @@ _STYLE: dict[str, Any] = {
     "legend.frameon": False,
     "legend.fontsize": 9,
 }
-# Matplotlib reads its style from global state, so only one thread draws at a time.
-_LOCK = threading.Lock()
-# An SVG keeps its text, which the viewer draws in a font that has the character.
-warnings.filterwarnings("ignore", r"Glyph \d+ .* missing from font")
 
 _LEGEND_ROWS = 22
 _LONGEST_LABEL = 44
@@ -48,22 +43,35 @@ _KEY_CHARACTERS = 9
 """The room that a legend's key and the gap after an entry take."""
 _TITLE_CHARACTERS = 8.5
 _NARROW_TICKS = 5
+_DENSE = 200
 
 
 @contextmanager
-def styled(*changes: dict[str, Any]) -> Iterator[None]:
-    with _LOCK, style.context(["default", _STYLE, *changes]), np.errstate(all="ignore"):
+def styled() -> Iterator[None]:
+    """Draw in fitq's style. Matplotlib keeps that in global state, so threads take turns."""
+    with DRAWING, style.context(["default", _STYLE]), np.errstate(all="ignore"):
         yield
 
 
-def saved(draw: Callable[[Figure], None], inches: tuple[float, float], fmt: str) -> bytes:
-    """The SVG or PNG of a new figure that `draw` fills."""
+def saved(
+    draw: Callable[[Figure], None], inches: tuple[float, float], fmt: str, embedded: bool = False
+) -> bytes:
+    """Give the SVG or PNG of a new figure that `draw` fills.
+
+    An SVG that is to be `embedded` has dense dots as an image, since a PDF takes them slowly.
+    """
     output = io.BytesIO()
-    metadata = {"Date": None, "Creator": "fitq"} if fmt == "svg" else {"Software": "fitq"}
-    with styled():
+    metadata = dict.fromkeys(("Date", "Creator", "Format", "Type")) if fmt == "svg" else {}
+    with styled(), warnings.catch_warnings():
+        # An SVG keeps its text, which the viewer draws in a font that has the character.
+        warnings.filterwarnings("ignore", r"Glyph \d+ .* missing from font")
         figure = Figure(figsize=inches)
         draw(figure)
-        figure.savefig(output, format=fmt, dpi=150, metadata=metadata)
+        for line in (line for axes in figure.axes for line in axes.lines if embedded):
+            line.set_rasterized(
+                line.get_linestyle() == "None" and np.size(line.get_xdata()) > _DENSE
+            )
+        figure.savefig(output, format=fmt, dpi=300 if embedded else 150, metadata=metadata)
     return output.getvalue()
 
 

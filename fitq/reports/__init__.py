@@ -1,5 +1,12 @@
 """Reports on finished jobs: text, HTML, PDF, workbooks and CSV.
 
-`solved` holds a job with its results, `contents` says what a report tells of it, and `sheets` gives
-its numbers as columns. Each format has a module, which loads the libraries that only it needs.
+`contents` says what a report tells, from `facts`, `sentences` and `grids`, and `sheets` gives its
+numbers as columns. Each format has a module, which loads the libraries that only it needs.
 """
+
+from collections.abc import Mapping
+from typing import Any
+
+Result = Mapping[str, Any]
+"""A result as the API gives it."""
+VERDICTS = ("good", "doubtful", "failed")

@@ -1,27 +1,26 @@
-"""What a report says of a job, before it takes the form of text, a page or a workbook."""
+"""What a report says of a job, whether it becomes text, a page, a PDF or a workbook.
+
+A sentence or a table that is added here appears in them all.
+"""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 
+from fitq.reports import VERDICTS, Result
 from fitq.reports.facts import Facts, facts_of, places
 from fitq.reports.grids import Grid, batch_grid, comparison_grids, fit_grids
 from fitq.reports.sentences import (
     counted,
-    lack_of_fit_sentence,
+    fit_findings,
     nested_sentences,
     ranking_sentence,
+    ranking_verdict,
 )
-from fitq.reports.solved import (
-    VERDICTS,
-    Solved,
-    SolvedBatch,
-    SolvedComparison,
-    SolvedFit,
-    Unfitted,
-)
+from fitq.solver.jobs import Solved, SolvedBatch, SolvedComparison, SolvedFit, Unfitted
 from fitq.solver.version import __version__
+from fitq.tables import Table
 
 
 @dataclass(frozen=True)
@@ -44,22 +43,26 @@ FULL = Extent(full=True, rows=400, warned=50, models=4)
 
 @dataclass(frozen=True)
 class Contents:
+    """The report on one job."""
+
     title: str
     verdict: str
+    """Sets the colour of the headline."""
     headline: str
     detail: str
     """Follows the headline, after a colon."""
     warnings: list[str]
     findings: list[str]
-    """The outcomes of tests, in sentences."""
+    """What was found of the data, and the outcomes of tests, in sentences."""
     facts: Facts
-    grids: list[Grid]
+    grids: dict[str, Grid]
     members: tuple[tuple[SolvedFit, "Contents"], ...] = ()
 
 
 def contents_of(solved: Solved, extent: Extent = BRIEF) -> Contents:
     if isinstance(solved, SolvedFit):
-        contents = _fit(solved, extent)
+        facts = facts_of(solved, extent.full) | _version(solved, extent)
+        contents = replace(result_contents(solved.result, solved.origin.table), facts=facts)
     elif isinstance(solved, SolvedBatch):
         contents = _batch(solved, extent)
     else:
@@ -72,31 +75,36 @@ def _version(fit: SolvedFit | Unfitted | None, extent: Extent) -> Facts:
     return {"Version": [f"fitq {release}"]} if extent.full else {}
 
 
-def _fit(fit: SolvedFit, extent: Extent) -> Contents:
-    result = fit.result
-    ending = "converged" if result["converged"] else "stopped"
-    steps = counted(result["iterations"], "iteration")
-    facts = facts_of(fit, extent.full) | _version(fit, extent)
+def result_contents(result: Result, table: Table | None = None) -> Contents:
+    """Give all that a fit's result tells by itself, which is everything but the `facts`."""
+    steps = f"after {counted(result['iterations'], 'iteration')} (method {result['method']})"
+    if result["converged"]:
+        detail = f"converged {steps}"
+    elif result["termination"] == "bad_data":
+        detail = "these data could not be fitted"
+    else:
+        detail = f"stopped {steps}, so the values are only where it got to"
+    noun = "solution" if result["model"]["kind"] == "system" else "fit"
     return Contents(
         title="Fit",
-        verdict=fit.verdict,
-        headline=f"{fit.verdict.capitalize()} fit",
-        detail=f"{ending} after {steps} (method {result['method']})",
-        warnings=list(_warnings(fit)),
-        findings=list(filter(None, [lack_of_fit_sentence(result)])),
-        facts=facts,
-        grids=list(fit_grids(result)),
+        verdict=result["verdict"],
+        headline=f"{result['verdict'].capitalize()} {noun}",
+        detail=detail,
+        warnings=list(_warnings(result, table)),
+        findings=fit_findings(result),
+        facts={},
+        grids=fit_grids(result),
     )
 
 
-def _warnings(fit: SolvedFit | Unfitted) -> Iterator[str]:
-    if isinstance(fit, Unfitted):
-        yield fit.reason
-        return
-    table = fit.origin.table
-    for warning in fit.result["warnings"]:
+def _warnings(result: Result, table: Table | None) -> Iterator[str]:
+    for warning in result["warnings"]:
         rows = warning.get("rows") if table else None
         yield warning["message"] + (f" In the file, see {places(rows, table)}." if rows else "")
+
+
+def _curve_warnings(fit: SolvedFit | Unfitted) -> Iterable[str]:
+    return [fit.reason] if isinstance(fit, Unfitted) else _warnings(fit.result, fit.origin.table)
 
 
 def _batch(batch: SolvedBatch, extent: Extent) -> Contents:
@@ -110,22 +118,22 @@ def _batch(batch: SolvedBatch, extent: Extent) -> Contents:
     warnings = [
         f"{table['labels'][at]}: {message}"
         for _, at in sorted(warned)[: extent.warned]
-        for message in _warnings(batch.member(at))
+        for message in _curve_warnings(batch.member(at))
     ]
-    if len(warned) > extent.warned:
+    if len(warned) > extent.warned > 0:
         warnings.append(
             f"There are warnings for {counted(len(warned) - extent.warned, 'more curve')}."
         )
     facts = facts_of(batch, extent.full)
     return Contents(
         title="Batch",
-        verdict=batch.verdict,
+        verdict="doubtful" if len(tally) > 1 else batch.verdict,
         headline=counted(len(table["labels"]), "curve"),
         detail=", ".join(f"{tally[verdict]:,} {verdict}" for verdict in VERDICTS if tally[verdict]),
         warnings=warnings,
         findings=[],
         facts=facts | _version(batch.member(0) if extent.full else None, extent),
-        grids=[batch_grid(batch, extent.rows)],
+        grids={"curves": batch_grid(batch, extent.rows)},
     )
 
 
@@ -145,13 +153,13 @@ def _comparison(solved: SolvedComparison, extent: Extent) -> Contents:
     )
     return Contents(
         title="Comparison",
-        verdict=solved.verdict,
+        verdict=ranking_verdict(ranking),
         headline=counted(len(ranking), "model"),
         detail=ranking_sentence(ranking),
         warnings=list(islice(failures, extent.warned)),
         findings=nested_sentences(solved),
         facts=shared,
-        grids=list(comparison_grids(solved, extent.rows)),
+        grids=comparison_grids(solved, extent.rows),
         members=tuple(
             (fit, replace(each, facts={k: v for k, v in each.facts.items() if v != shared.get(k)}))
             for fit, each in members

@@ -4,8 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from fitq.plotting.axes import time_scale
-from fitq.reports.solved import Origin, Result, SolvedBatch, SolvedFit
+from fitq.reports import Result
 from fitq.rounding import figure
+from fitq.solver.jobs import Origin, SolvedBatch, SolvedFit
 from fitq.solver.naming import listed, quoted
 from fitq.solver.options import COUNTS, Options
 from fitq.solver.problem.design import Design
@@ -36,7 +37,7 @@ def facts_of(solved: SolvedFit | SolvedBatch, full: bool) -> Facts:
     design, origin = solved.design, solved.origin
     spec, options = design.request.spec(), design.options
     result = solved.result if isinstance(solved, SolvedFit) else None
-    roles = solved.fitted.roles if isinstance(solved, SolvedFit) else design.binding.roles
+    roles = solved.roles if isinstance(solved, SolvedFit) else design.binding.roles
     facts = {
         "Model": _model(design),
         "Read as": _lines(design.binding.reading or ""),
@@ -99,9 +100,9 @@ def _responses(solved: SolvedFit | SolvedBatch) -> str:
     labels = [each.label for each in binding.responses if each.observed]
     columns = binding.roles.y
     if isinstance(solved, SolvedFit):
-        labels, own = list(solved.fitted.responses), solved.fitted.roles.y
+        labels, own = list(solved.responses), solved.roles.y
         columns = own if set(own) <= set(columns) else columns  # A batch's member has one of them.
-        if solved.fitted.response_label in curves and not solved.fitted.groups:
+        if solved.response_label in curves and not solved.groups:
             curves = {labels[0]: curves[labels[0]]}
     if curves:
         shown = list(curves.items())[:_MOST_CURVES]

@@ -1,15 +1,17 @@
 """The tables of a report, as text that is rounded for reading."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import combinations
-from math import isfinite, sqrt
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import astuple, dataclass
+from math import isfinite
 from typing import Any
 
+import numpy as np
+
+from fitq.reports import Result
 from fitq.reports.sentences import statistic_name
-from fitq.reports.sheets import quantities
-from fitq.reports.solved import Result, SolvedBatch, SolvedComparison
-from fitq.rounding import UNDEFINED, figure, round_estimate
+from fitq.rounding import UNDEFINED, Rounded, figure, round_estimate
+from fitq.solver.arrays import Floats
+from fitq.solver.jobs import SolvedBatch, SolvedComparison
 from fitq.solver.options import COUNTS
 
 _STATISTICS = {
@@ -19,9 +21,13 @@ _STATISTICS = {
     "rmse": "RMSE",
     "reduced_chi_square": "Reduced chi-square",
     "r_squared": "R-squared",
+    "log_likelihood": "Log-likelihood",
+    "aic": "AIC",
     "aicc": "AICc",
     "bic": "BIC",
 }
+_BY_DIFFERENCE = ("log_likelihood", "aic", "aicc", "bic")
+"""These matter by their differences, so they keep their decimals however large they are."""
 _STRONG_CORRELATION = 0.9
 _MOST_CORRELATIONS = 6
 _MOST_ALTERNATIVES = 4
@@ -36,6 +42,8 @@ _ROUNDED, _ERROR, _INTERVAL = 1, 2, 3
 
 @dataclass(frozen=True)
 class Grid:
+    """A table of text."""
+
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     """A row of one cell is a heading for the rows after it."""
@@ -49,7 +57,7 @@ class Grid:
     """
 
     def parts(self, widths: Sequence[float], room: float) -> list[list[int]]:
-        """The columns of each part, where columns have these `widths`, gaps included."""
+        """Give the columns of each part, for columns of these `widths`, gaps included."""
         if not self.together:
             return [list(range(len(widths)))]
         parts = [[0]]
@@ -61,32 +69,72 @@ class Grid:
         return parts
 
 
-def fit_grids(result: Result) -> Iterator[Grid]:
-    yield _estimates(result)
-    if result.get("alternatives"):
-        yield _alternatives(result)
-    if correlations := _correlations(result["covariance"]):
-        yield correlations
-    yield _statistics(result)
-    if len(responses := result.get("responses") or ()) > 1:
-        rows = [(each["name"], f"{each['n']:,}", figure(each["rmse"])) for each in responses]
-        yield Grid(("Response", "Values", _STATISTICS["rmse"]), rows, "<>>")
+@dataclass(frozen=True)
+class Estimate:
+    """A parameter or a derived value, as a report shows it."""
+
+    name: str
+    value: float | None
+    rounded: Rounded
+    remark: str
+    """How it was constrained, or what else sets it apart from the others."""
 
 
-def _interval_name(confidence: float, kind: str) -> str:
-    return f"{100 * confidence:g}% {'' if kind == 'asymptotic' else f'{kind} '}interval"
+def fit_grids(result: Result) -> dict[str, Grid]:
+    """Give the tables of a fit by name. One that is added here appears in every kind of report."""
+    grids = {
+        "estimates": _estimates(result),
+        "alternatives": _alternatives(result),
+        "correlations": _correlations(result),
+        "statistics": _statistics(result),
+        "responses": _responses(result),
+    }
+    return {name: grid for name, grid in grids.items() if grid.rows}
 
 
-def _rss_name(noise: str | None) -> str:
-    return "Deviance" if noise in COUNTS else _STATISTICS["rss"]
+def interval_name(confidence: float, kind: str) -> str:
+    return f"{100 * confidence:g}% {f'{kind} ' * (kind in ('profile', 'bootstrap'))}interval"
+
+
+def rss_name(noise: str | None) -> str:
+    """Name what a result's `rss` holds under this noise."""
+    return "Deviance" if noise in (*COUNTS, "proportional") else _STATISTICS["rss"]
+
+
+def statistic_names(result: Result) -> dict[str, str]:
+    """Give the label of each of a fit's `statistics` that reports show."""
+    labels = _STATISTICS | {"rss": rss_name(result.get("noise"))}
+    if result["model"]["kind"] == "system":
+        return {"n": "Equations", "rss": labels["rss"]}
+    return labels | {"n": "Values used"} if len(result.get("responses") or ()) > 1 else labels
+
+
+def estimates_of(result: Result, section: str) -> list[Estimate]:
+    """Give the `parameters` or the `derived` values of a fit."""
+
+    def estimate(name: str, entry: Result) -> Estimate:
+        rounded = round_estimate(entry["value"], entry["stderr"], entry["interval"])
+        return Estimate(name, entry["value"], rounded, ", ".join(_remarks(entry)))
+
+    return [estimate(name, entry) for name, entry in result[section].items()]
+
+
+def _remarks(entry: Result) -> Iterator[str]:
+    if entry.get("expression"):
+        yield f"= {entry['expression']}"
+    elif entry.get("fixed"):
+        yield "fixed"
 
 
 def _estimates(result: Result) -> Grid:
-    """Rounded values of correlated parameters do not give the curve back, so both are shown."""
-    interval = _interval_name(result["confidence"], result["intervals"])
+    """Tabulate the estimates, also in full: rounded ones may not give the curve back."""
+    interval = interval_name(result["confidence"], result["intervals"])
     header = ["Parameter", "Value", "Std. error", interval, f"To {_FULL_DIGITS} digits", ""]
     parameters, derived = (
-        [_estimate(name, each) for name, each in result[section].items()]
+        [
+            (each.name, *astuple(each.rounded), figure(each.value, _FULL_DIGITS), each.remark)
+            for each in estimates_of(result, section)
+        ]
         for section in ("parameters", "derived")
     )
     known = (any(row[at] not in ("", UNDEFINED) for row in parameters + derived) for at in range(6))
@@ -100,70 +148,89 @@ def _estimates(result: Result) -> Grid:
     return Grid([header[at] for at in shown], rows, "".join("<>>><<"[at] for at in shown))
 
 
-def _estimate(name: str, estimate: Result) -> tuple[str, ...]:
-    rounded = round_estimate(estimate["value"], estimate["stderr"], estimate["interval"])
-    if estimate.get("expression"):
-        remark = f"= {estimate['expression']}"
-    else:
-        remark = "fixed" if estimate.get("fixed") else ""
-    in_full = figure(estimate["value"], _FULL_DIGITS)
-    return name, rounded.value, rounded.stderr, rounded.interval, in_full, remark
-
-
 def _alternatives(result: Result) -> Grid:
-    others = result["alternatives"][:_MOST_ALTERNATIVES]
+    others = result.get("alternatives", [])[:_MOST_ALTERNATIVES]
     rows = [
         [name, figure(estimate["value"]), *(figure(other[section].get(name)) for other in others)]
         for section in ("parameters", "derived")
         for name, estimate in result[section].items()
     ]
-    rows.append([_STATISTICS["rss"], *(figure(o["rss"]) for o in (result["statistics"], *others))])
+    sums = (figure(each["rss"]) for each in (result["statistics"], *others))
+    rows.append([rss_name(result.get("noise")), *sums])
     header = ["Solutions that fit as well", "This one", *map(str, range(2, len(others) + 2))]
-    return Grid(header, rows, "<" + ">" * (len(others) + 1), _more(result["alternatives"], others))
+    note = _more(result.get("alternatives", []), others)
+    return Grid(header, rows if others else [], "<" + ">" * (len(others) + 1), note)
 
 
-def _correlations(covariance: Result | None) -> Grid | None:
-    names, matrix = (covariance["names"], covariance["matrix"]) if covariance else ((), ())
-    pairs = [
-        (matrix[i][j] / sqrt(matrix[i][i]) / sqrt(matrix[j][j]), names[i], names[j])
-        for i, j in combinations(range(len(names)), 2)
-        if matrix[i][j] and matrix[i][i] and matrix[j][j]
+@np.errstate(all="ignore")
+def correlations_of(result: Result) -> tuple[list[str], Floats]:
+    """Give the free parameters and their correlations, which are NaN where they are unknown."""
+    covariance = result["covariance"] or {"names": [], "matrix": []}
+    names = list(covariance["names"])
+    matrix = np.array(covariance["matrix"], dtype=np.float64).reshape(len(names), len(names))
+    errors = np.sqrt(np.diag(matrix))
+    return names, np.clip(matrix / errors / errors[:, None], -1, 1)
+
+
+def _correlations(result: Result) -> Grid:
+    names, matrix = correlations_of(result)
+    strong = np.argwhere(np.triu(np.abs(matrix) >= _STRONG_CORRELATION, 1)).tolist()
+    strong.sort(key=lambda pair: -abs(matrix[tuple(pair)]))
+    rows = [
+        (f"{names[i]} and {names[j]}", f"{matrix[i, j]:.4f}")
+        for i, j in strong[:_MOST_CORRELATIONS]
     ]
-    strong = [pair for pair in pairs if abs(pair[0]) >= _STRONG_CORRELATION]
-    strong.sort(key=lambda pair: -abs(pair[0]))
-    rows = [(f"{a} and {b}", f"{r:.4f}") for r, a, b in strong[:_MOST_CORRELATIONS]]
-    return Grid(("Strong correlations", ""), rows, "<>", _more(strong, rows)) if rows else None
+    return Grid(("Strong correlations", ""), rows, "<>", _more(strong, rows))
 
 
 def _statistics(result: Result) -> Grid:
-    figures = result["statistics"]
-    labels = _STATISTICS | {"rss": _rss_name(result.get("noise"))}
-    if result["model"]["kind"] == "system":
-        labels["n"] = "Equations"
-    elif len(result.get("responses") or ()) > 1:
-        labels["n"] = "Values used"
+    def written(key: str, value: float) -> str:
+        if key in _BY_DIFFERENCE:
+            return f"{value:,.2f}"
+        return f"{value:,}" if isinstance(value, int) else figure(value)
+
     rows = [
-        (label, f"{value:,}" if isinstance(value, int) else figure(value))
-        for key, label in labels.items()
-        if (value := figures.get(key)) is not None
+        (label, written(key, value))
+        for key, label in statistic_names(result).items()
+        if (value := result["statistics"].get(key)) is not None
     ]
     return Grid(("Statistics", ""), rows, "<<")
 
 
+def _responses(result: Result) -> Grid:
+    responses = result.get("responses") or ()
+    rows = [(each["name"], f"{each['n']:,}", figure(each["rmse"])) for each in responses]
+    return Grid(("Response", "Values", _STATISTICS["rmse"]), rows if rows[1:] else [], "<>>")
+
+
+def quantities(table: Mapping[str, Any]) -> dict[str, tuple[Floats, Floats, Floats, Floats]]:
+    """Give the values, errors and limits of each parameter and derived value of a batch."""
+    return {
+        name: (column, table[errors][name], table["lower"][name], table["upper"][name])
+        for values, errors in (("values", "stderr"), ("derived", "derived_stderr"))
+        for name, column in table[values].items()
+    }
+
+
+def rounded_at(columns: Sequence[Floats], curve: int) -> Rounded:
+    """Round one curve's estimate of one of a batch's `quantities`."""
+    value, error, *ends = (float(column[curve]) for column in columns)
+    return round_estimate(value, error, [end if isfinite(end) else None for end in ends])
+
+
 def batch_grid(batch: SolvedBatch, most: int) -> Grid:
-    """A row for each curve, with the value and the interval of each quantity that was fitted."""
+    """Tabulate the value and the interval of each fitted quantity, with a row for each curve."""
     table, options = batch.table, batch.design.options
     fixed = {name for name, spec in batch.design.request.parameters.items() if spec.fixed}
     shown = {name: each for name, each in quantities(table).items() if name not in fixed}
     most = min(most, max(1, _MOST_ESTIMATES // max(len(shown), 1)))
-    header = ["Curve", "Verdict", _rss_name(options.noise)]
+    header = ["Curve", "Verdict", rss_name(options.noise)]
     for name in shown:
-        header += [name, _interval_name(options.confidence, options.intervals)]
+        header += [name, interval_name(options.confidence, options.intervals)]
     rows = []
     for at, label in enumerate(table["labels"][:most]):
         row = [label, table["verdict"][at], figure(table["rss"][at], 5)]
-        for value, error, *ends in ([column[at] for column in each] for each in shown.values()):
-            rounded = round_estimate(value, error, [end if isfinite(end) else None for end in ends])
+        for rounded in (rounded_at(columns, at) for columns in shown.values()):
             row += [rounded.value, rounded.interval]
         rows.append(row)
     count = len(table["labels"])
@@ -171,7 +238,7 @@ def batch_grid(batch: SolvedBatch, most: int) -> Grid:
     return Grid(header, rows, "<<" + ">" * (len(header) - 2), note * (count > most), together=2)
 
 
-def comparison_grids(solved: SolvedComparison, most: int) -> Iterator[Grid]:
+def comparison_grids(solved: SolvedComparison, most: int) -> dict[str, Grid]:
     ranking, tests = solved.result["ranking"], solved.result.get("tests", ())
     rows = [
         (
@@ -180,9 +247,9 @@ def comparison_grids(solved: SolvedComparison, most: int) -> Iterator[Grid]:
         )
         for rank in ranking[:most]
     ]
-    misfit = _rss_name(solved.plan.request.options.noise)
+    misfit = rss_name(solved.plan.request.options.noise)
     header = ("Model", "Verdict", misfit, "AICc", "ΔAICc", "Weight")
-    yield Grid(header, rows, "<<>>>>", _more(ranking, rows))
+    grids = {"ranking": Grid(header, rows, "<<>>>>", _more(ranking, rows))}
     pairs = [
         (
             *(solved.rank(test[side])["model"] for side in ("simpler", "fuller")),
@@ -192,7 +259,8 @@ def comparison_grids(solved: SolvedComparison, most: int) -> Iterator[Grid]:
     ]
     if len(pairs) > 1:
         titles = ("Simpler model", "Fuller model", "Test", "Statistic", "p")
-        yield Grid(titles, pairs, "<<<>>", _more(tests, pairs))
+        grids["tests"] = Grid(titles, pairs, "<<<>>", _more(tests, pairs))
+    return grids
 
 
 def _fixed_point(value: float | None, form: str) -> str:

@@ -1,6 +1,6 @@
 """The figures of a job of any kind."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,7 +9,7 @@ from fitq.plotting.drawing import draw_comparison, draw_fit, fit_size, saved
 from fitq.plotting.panel import Canvas
 from fitq.plotting.shapes import USUAL, Chart, Showing
 from fitq.plotting.tiles import draw_tiles, tile_places, tiles_size
-from fitq.reports.solved import Solved, SolvedBatch, SolvedComparison, SolvedFit
+from fitq.solver.jobs import Solved, SolvedBatch, SolvedComparison, SolvedFit
 
 MOST_TILES = 96
 _MOST_OVERLAID = 6
@@ -18,46 +18,53 @@ _MOST_POINTS = 3000
 
 @dataclass(frozen=True)
 class Picture:
+    """A figure that is yet to be drawn, and the size that suits it."""
+
     draw: Callable[[Canvas], None]
     inches: tuple[float, float]
 
-    def saved(self, fmt: str) -> bytes:
-        """As SVG or PNG."""
-        return saved(self.draw, self.inches, fmt)
+    def saved(self, fmt: str, embedded: bool = False) -> bytes:
+        """Give the figure as SVG or PNG. `embedded` is for an SVG that goes into a PDF."""
+        return saved(self.draw, self.inches, fmt, embedded)
 
 
 def picture_of(solved: Solved, showing: Showing = USUAL, titled: bool = True) -> Picture | None:
-    """The fit, a batch's small multiples, or the best models together. None if none was fitted."""
+    """Picture a fit, a batch's curves, or the best models together if any was fitted."""
     if isinstance(solved, SolvedFit):
         return fit_picture(solved, showing, titled)
     if isinstance(solved, SolvedBatch):
-        tiles = tiles_of(solved, showing)
-        places, note = tile_places([tile.label for tile in tiles]), tiles_note(solved)
-        sheet = partial(draw_tiles, tiles=tiles, places=places, stamp=showing.stamp, note=note)
-        return Picture(sheet, tiles_size(places))
+        return sheet_picture(tiles_of(solved, showing), showing.stamp, tiles_note(solved))
     models = overlay_of(solved, showing)
     draw = partial(draw_comparison, models=models, title=(solved.origin.title or "") * titled)
     return Picture(draw, (8, 5)) if models else None
 
 
 def fit_picture(fit: SolvedFit, showing: Showing = USUAL, titled: bool = True) -> Picture:
-    """The title is by default the model."""
+    """Picture a fit, under the job's name or else its model."""
     model = fit.result["model"]
     title = fit.origin.title or model["name"] or model["expression"].replace("\n", "; ")
-    charts = charts_of(fit.fitted, _MOST_POINTS, showing)
+    charts = charts_of(fit, _MOST_POINTS, showing)
     verdict = fit.verdict if showing.stamp and titled else None
     draw = partial(draw_fit, charts=charts, title=title * titled, verdict=verdict)
     return Picture(draw, fit_size(charts))
 
 
+def sheet_picture(
+    tiles: Sequence[Tile], stamp: bool, note: str = "", columns: int | None = None
+) -> Picture:
+    places = tile_places([tile.label for tile in tiles], columns)
+    draw = partial(draw_tiles, tiles=tiles, places=places, stamp=stamp, note=note)
+    return Picture(draw, tiles_size(places))
+
+
 def tiles_of(batch: SolvedBatch, showing: Showing = USUAL, most: int = MOST_TILES) -> list[Tile]:
-    """The first curves of a batch."""
+    """Give a small chart of each of the first curves of a batch."""
 
     def chart(index: int) -> Chart | None:
         fit = batch.member(index)
         if not isinstance(fit, SolvedFit):
             return None
-        return thumbnail_of(fit.fitted, showing.means, showing.response)
+        return thumbnail_of(fit, showing.means, showing.response)
 
     named = zip(batch.table["labels"][:most], batch.table["verdict"], strict=False)
     return [Tile(label, verdict, chart(index)) for index, (label, verdict) in enumerate(named)]
@@ -69,9 +76,9 @@ def tiles_note(batch: SolvedBatch) -> str:
 
 
 def overlay_of(solved: SolvedComparison, showing: Showing = USUAL) -> list[tuple[str, Chart]]:
-    """The names and charts of the best models, for `draw_overlay`."""
+    """Give the names and charts of the best models, for `draw_overlay`."""
     plain = Showing(showing.response, showing.means, components=False, bands=False)
     return [
-        (solved.rank(member)["model"], chart_of(fit.fitted, _MOST_POINTS, plain))
+        (solved.rank(member)["model"], chart_of(fit, _MOST_POINTS, plain))
         for member, fit in solved.leaders(_MOST_OVERLAID).items()
     ]

@@ -1,9 +1,10 @@
-"""What a comparison and its tests mean, in sentences."""
+"""What was found of a fit, and what a comparison and its tests mean, in sentences."""
 
 from collections.abc import Sequence
 
-from fitq.reports.solved import Result, SolvedComparison
+from fitq.reports import Result
 from fitq.rounding import figure
+from fitq.solver.jobs import SolvedComparison
 from fitq.solver.naming import listed, quoted
 
 TIE = 2.0
@@ -12,24 +13,33 @@ _MOST_TESTS = 4
 _LEAST_P = 1e-15
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def ranking_verdict(ranking: Sequence[Result]) -> str:
+    """Give the best model's verdict, which is not `good` unless it was compared with another."""
+    rated = [rank["verdict"] for rank in ranking if rank["aicc"] is not None]
+    return "doubtful" if rated == ["good"] else next(iter(rated), "failed")
 
 
 def ranking_sentence(ranking: Sequence[Result]) -> str:
     rated = [rank for rank in ranking if rank["aicc"] is not None]
     if not rated:
-        return "No model could be ranked."
+        return "no model could be ranked."
     best, tied = rated[0], [quoted(rank["model"]) for rank in rated[1:] if rank["delta_aicc"] < TIE]
     if len(rated) == 1:
-        return f"Only {quoted(best['model'])} could be ranked."
+        return f"only {quoted(best['model'])} could be ranked, so nothing was compared."
+    among = f" of the {len(rated)} that could be ranked" * (len(rated) < len(ranking))
     weight = "over 99%" if best["weight"] > 0.99 else f"{best['weight']:.0%}"
-    lead = f"{quoted(best['model'])} is the best (Akaike weight {weight})"
-    return lead + (f", but the data support {listed(tied)} about as well." if tied else ".")
+    lead = f"{quoted(best['model'])} is the best{among} (Akaike weight {weight})"
+    rivals = f", but the data support {listed(tied)} about as well" if tied else ""
+    caution = f" Its own verdict is {best['verdict']}, so read its warnings."
+    return f"{lead}{rivals}.{caution * (best['verdict'] != 'good')}"
 
 
 def nested_sentences(solved: SolvedComparison) -> list[str]:
-    """One for each of the tests that concern the best models, best first."""
+    """Give a sentence for each of the tests that concern the best models, best first."""
     places = {rank["member"]: place for place, rank in enumerate(solved.result["ranking"])}
     tests = sorted(
         solved.result.get("tests", ()),
@@ -41,7 +51,7 @@ def nested_sentences(solved: SolvedComparison) -> list[str]:
 def _nested_sentence(solved: SolvedComparison, test: Result) -> str:
     members = test["simpler"], test["fuller"]
     simpler, fuller = (quoted(solved.rank(member)["model"]) for member in members)
-    narrow, wide = (solved.result_of(member) for member in members)
+    narrow, wide = (fit.result if (fit := solved.fit(member)) else None for member in members)
     if test["p_value"] is None or narrow is None or wide is None:
         return f"{simpler} could not be tested against {fuller}."
     significant = test["p_value"] < 1 - wide["confidence"]
@@ -57,7 +67,7 @@ def _nested_sentence(solved: SolvedComparison, test: Result) -> str:
 
 
 def _separated(narrow: Result, wide: Result) -> list[str]:
-    """The parameters that `wide` fits for each group, if that is all that it adds to `narrow`."""
+    """Name the parameters that `wide` fits for each group, if that is all that it adds."""
 
     def free(result: Result) -> set[str]:
         return set(result["covariance"]["names"])
@@ -67,8 +77,13 @@ def _separated(narrow: Result, wide: Result) -> list[str]:
     return sorted(shared) if narrow["model"] == wide["model"] and shared == separate else []
 
 
-def lack_of_fit_sentence(result: Result) -> str | None:
-    """None if the data have no replicates."""
+def fit_findings(result: Result) -> list[str]:
+    """Give the sentences that follow a fit's verdict and warnings."""
+    return list(filter(None, [_lack_of_fit(result)]))
+
+
+def _lack_of_fit(result: Result) -> str | None:
+    """Say how the curve meets the replicates, if the data have any."""
     test = result.get("lack_of_fit")
     if not test or test["p_value"] is None:
         return None
@@ -80,13 +95,13 @@ def lack_of_fit_sentence(result: Result) -> str | None:
 
 
 def outcome(test: Result) -> str:
-    """Such as 'F(1, 36) = 52.1, p = 1.7e-08'."""
+    """Write a test's outcome, such as 'F(1, 36) = 52.1, p = 1.7e-08'."""
     p = test["p_value"]
     chance = f"p < {_LEAST_P:g}" if p < _LEAST_P else f"p = {figure(p, 2)}"
     return f"{statistic_name(test)} = {figure(test['statistic'], 4)}, {chance}"
 
 
 def statistic_name(test: Result) -> str:
-    """An F has two numbers of degrees of freedom, and a likelihood ratio has one."""
+    """Name a test by its degrees of freedom: an F has two numbers, and a χ² has one."""
     degrees = test["dof"]
     return f"{'F' if len(degrees) == 2 else 'χ²'}({', '.join(map(str, degrees))})"

@@ -1,23 +1,29 @@
 """A job's numbers in full precision, as named columns: for CSV, workbooks and data frames."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import codecs
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import product
 from typing import Any
 
 import numpy as np
+import orjson
 
 from fitq.plotting.chart import chosen_responses
+from fitq.reports import Result
+from fitq.reports.grids import quantities, statistic_names
 from fitq.reports.sentences import statistic_name
-from fitq.reports.solved import Result, Solved, SolvedBatch, SolvedFit
 from fitq.solver.arrays import Array, Floats, Mask
 from fitq.solver.errors import InputError
-from fitq.solver.fitted import FittedModel
+from fitq.solver.jobs import Solved, SolvedBatch, SolvedFit
 
 Sheet = dict[str, Array]
 """Columns of one length. Numbers have NaN where they are undefined, and text is objects."""
 
 _FIGURES = ("", "_stderr", "_lower", "_upper")
 _MOST_COMPONENT_CELLS = 5_000_000
+
+_FORMULA_MARKS = ("=", "+", "-", "@")
+_CELLS_A_PIECE = 100_000
 
 
 def main_sheet(solved: Solved) -> Sheet:
@@ -48,8 +54,12 @@ def parameters_sheet(result: Result) -> Sheet:
 
 
 def statistics_sheet(result: Result) -> Sheet:
-    figures = result["statistics"]
-    return {"statistic": _texts(figures), "value": _numbers(figures.values())}
+    figures, names = result["statistics"], statistic_names(result)
+    return {
+        "statistic": _texts(figures),
+        "value": _numbers(figures.values()),
+        "meaning": _texts(names.get(key, "") for key in figures),
+    }
 
 
 def alternatives_sheet(result: Result) -> Sheet:
@@ -60,15 +70,6 @@ def alternatives_sheet(result: Result) -> Sheet:
         for name in result[section]
     )
     return _distinct([("rss", _numbers(other["rss"] for other in others)), *values])
-
-
-def quantities(table: Mapping[str, Any]) -> dict[str, tuple[Floats, Floats, Floats, Floats]]:
-    """The values, errors and limits of each parameter of a batch, then of each derived quantity."""
-    return {
-        name: (column, table[errors][name], table["lower"][name], table["upper"][name])
-        for values, errors in (("values", "stderr"), ("derived", "derived_stderr"))
-        for name, column in table[values].items()
-    }
 
 
 def batch_sheet(table: Mapping[str, Any]) -> Sheet:
@@ -110,44 +111,42 @@ def nested_sheet(result: Result) -> Sheet:
     }
 
 
-def residual_columns(fitted: FittedModel, response: str | None = None) -> dict[str, Any]:
+def residual_columns(fit: SolvedFit, response: str | None = None) -> dict[str, Any]:
     """The residuals as the API gives them, with the `variables`, group and response of each."""
-    points, columns = fitted.points(), fitted.residuals()
-    wanted = chosen_responses(fitted, response)
+    points, columns = fit.points(), fit.residuals()
+    wanted = chosen_responses(fit, response)
     own: Mask | slice = slice(None)
     if points.group is not None:
-        columns["group"] = _texts(fitted.groups)[points.group]
+        columns["group"] = _texts(fit.groups)[points.group]
     if points.response is not None:
-        columns["response"] = _texts(fitted.responses)[points.response]
-        own = np.isin(points.response, [fitted.responses.index(label) for label in wanted])
+        columns["response"] = _texts(fit.responses)[points.response]
+        own = np.isin(points.response, [fit.responses.index(label) for label in wanted])
     variables = {name: column[own] for name, column in points.variables.items()}
-    places = (
-        {"x": variables[fitted.variables[0]]} if len(variables) == 1 else {"variables": variables}
-    )
+    places = {"x": variables[fit.variables[0]]} if len(variables) == 1 else {"variables": variables}
     return {name: column[own] for name, column in columns.items()} | places
 
 
-def residuals_sheet(fitted: FittedModel, response: str | None = None) -> Sheet:
+def residuals_sheet(fit: SolvedFit, response: str | None = None) -> Sheet:
     """Variables stand under their own names, after the row, the group and the response."""
-    columns = residual_columns(fitted, response)
+    columns = residual_columns(fit, response)
     variables = columns.pop("variables", None)
     if variables is None:
-        variables = {fitted.variables[0]: columns.pop("x")}
+        variables = {fit.variables[0]: columns.pop("x")}
     first = {key: columns.pop(key) for key in ("row", "group", "response") if key in columns}
     return first | _distinct(variables.items(), taken=first | columns) | columns
 
 
 def components_sheet(
-    fitted: FittedModel, group: str | None = None, response: str | None = None
+    fit: SolvedFit, group: str | None = None, response: str | None = None
 ) -> Sheet:
     """The terms or states on a fine grid, for each group and response unless one is named."""
-    groups = [group] if group or not fitted.groups else fitted.groups
+    groups = [group] if group or not fit.groups else fit.groups
     # The responses of a system all have the same states.
-    alike = len(fitted.responses) < 2 or fitted.states
-    responses = [response] if response or alike else fitted.responses
+    alike = len(fit.responses) < 2 or fit.states
+    responses = [response] if response or alike else fit.responses
     sheets = []
     for each in product(groups, responses):
-        sheets.append(_components(fitted, *each))
+        sheets.append(_components(fit, *each))
         if (
             len(groups) * len(responses) * len(sheets[0]) * length(sheets[0])
             > _MOST_COMPONENT_CELLS
@@ -156,13 +155,13 @@ def components_sheet(
     return stacked(sheets)
 
 
-def _components(fitted: FittedModel, group: str | None, response: str | None) -> Sheet:
-    found = fitted.components(group=group, response=response)
+def _components(fit: SolvedFit, group: str | None, response: str | None) -> Sheet:
+    found = fit.components(group=group, response=response)
     labels = {"group": group, "response": response}.items()
     return _distinct(
         [
             *((key, _texts([label]).repeat(len(found["x"]))) for key, label in labels if label),
-            (fitted.variables[0], found["x"]),
+            (fit.variables[0], found["x"]),
             *((each["expression"], each["y"]) for each in found["components"]),
         ]
     )
@@ -203,3 +202,34 @@ def _numbers(values: Iterable[Any]) -> Floats:
 
 def _texts(values: Iterable[str]) -> Array:
     return np.array(list(map(str, values)), dtype=object)
+
+
+def csv_pieces(sheet: Sheet, marked: bool = True) -> Iterator[bytes]:
+    """UTF-8, in pieces. A figure that is undefined is an empty cell.
+
+    A file that is `marked` begins with a byte-order mark, without which Excel garbles µ.
+    """
+    yield codecs.BOM_UTF8 * marked + (",".join(map(_text, sheet)) + "\r\n").encode()
+    step = max(1, _CELLS_A_PIECE // len(sheet))
+    for start in range(0, length(sheet), step):
+        columns = (_cells(column[start : start + step]) for column in sheet.values())
+        yield "".join(",".join(cells) + "\r\n" for cells in zip(*columns, strict=True)).encode()
+
+
+def _cells(column: Array) -> list[str]:
+    if column.dtype.kind == "O":
+        return [_text(cell) for cell in column.tolist()]
+    # orjson writes the shortest digits that read back exactly, ten times as fast as `csv`.
+    numbers = orjson.dumps(np.ascontiguousarray(column), option=orjson.OPT_SERIALIZE_NUMPY)
+    return numbers[1:-1].replace(b"null", b"").decode().split(",")
+
+
+def _text(text: str) -> str:
+    """A cell that no spreadsheet runs as a formula, whichever separator it splits lines at."""
+    if text.isalnum():
+        return text
+    if text.startswith(("\t", "\r", "\n")) or text.lstrip().startswith(_FORMULA_MARKS):
+        text = "'" + text
+    if any(mark in text for mark in ',;"\t\r\n'):
+        return '"' + text.replace('"', '""') + '"'
+    return text

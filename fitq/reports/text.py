@@ -10,7 +10,7 @@ from unicodedata import east_asian_width
 from fitq.plotting.palette import VERDICT_COLOURS
 from fitq.reports.contents import Contents, contents_of
 from fitq.reports.grids import Grid
-from fitq.reports.solved import Solved
+from fitq.solver.jobs import Solved
 
 _LABEL_WIDTH = 9
 
@@ -42,7 +42,7 @@ def _joined(contents: Contents, voice: Voice) -> str:
     sections = [
         "\n".join(_opening(contents, voice)),
         "\n".join(_facts(contents)),
-        *(part for grid in contents.grids for part in _grid(grid, voice)),
+        *(part for grid in contents.grids.values() for part in _grid(grid, voice)),
         *(
             f"{voice.bold(printable(member.title), None)}\n{_joined(member, voice)}"
             for _, member in contents.members
@@ -102,7 +102,7 @@ def _parts(contents: Contents) -> Iterator[str]:
         for index, line in enumerate(lines)
     )
     yield f"<table>{''.join(facts)}</table>"
-    yield from map(_html_table, contents.grids)
+    yield from map(_html_table, contents.grids.values())
     for _, member in contents.members:
         yield f"<h4>{escape(member.title)}</h4>"
         yield from _parts(member)

@@ -15,8 +15,8 @@ from fitq.reports import sheets
 from fitq.reports.contents import FULL, Contents, contents_of
 from fitq.reports.pictures import Picture, picture_of, tiles_note
 from fitq.reports.sheets import Sheet
-from fitq.reports.solved import Solved, SolvedBatch, SolvedFit
 from fitq.solver.errors import InputError
+from fitq.solver.jobs import Solved, SolvedBatch, SolvedFit
 from fitq.solver.version import __version__
 
 _MOST_ROWS = 100_000
@@ -29,7 +29,7 @@ _ROW_POINTS = 15
 
 
 def workbook_report(jobs: Sequence[Solved], showing: Showing = USUAL) -> bytes:
-    """The rows of several jobs share their sheets, where a first column names each one's file."""
+    """Write one workbook. Several jobs share its sheets, in which a column names their files."""
     # Figures need the solver, whose time may be limited, so they come before the long writing.
     pictures = [picture_of(solved, showing) for solved in jobs]
     output = io.BytesIO()
@@ -61,16 +61,16 @@ def _sheets(solved: Solved) -> Iterator[tuple[str, Sheet]]:
         yield "Parameters", sheets.parameters_sheet(solved.result)
         yield "Statistics", sheets.statistics_sheet(solved.result)
         yield "Alternatives", sheets.alternatives_sheet(solved.result)
-        yield "Residuals", sheets.residuals_sheet(solved.fitted)
+        yield "Residuals", sheets.residuals_sheet(solved)
         with suppress(InputError):  # Only a curve of one variable has components.
-            yield "Components", sheets.components_sheet(solved.fitted)
+            yield "Components", sheets.components_sheet(solved)
     else:
         yield "Ranking", sheets.ranking_sheet(solved.result)
         yield "Tests", sheets.nested_sheet(solved.result)
         results = [
-            (rank["model"], sheets.parameters_sheet(result))
+            (rank["model"], sheets.parameters_sheet(fit.result))
             for rank in solved.result["ranking"]
-            if (result := solved.result_of(rank["member"]))
+            if (fit := solved.fit(rank["member"]))
         ]
         models = [model for model, _ in results]
         if results:
@@ -96,7 +96,7 @@ class _Summary:
         self._row += 1
         tone = {"bold": True, "valign": "top", "font_color": VERDICT_COLOURS[contents.verdict]}
         self.line(contents.headline, contents.detail, self._book.add_format(tone))
-        sections = {"Tests": contents.findings, "Warnings": contents.warnings, **contents.facts}
+        sections = {"Findings": contents.findings, "Warnings": contents.warnings, **contents.facts}
         for label, lines in sections.items():
             for index, line in enumerate(lines):
                 self.line("" if index else label, line)
@@ -111,7 +111,7 @@ class _Summary:
 
 
 def _write_sheet(book: Any, name: str, columns: Sheet) -> int:
-    """The number of rows that there was room for."""
+    """Add a sheet, and give the number of rows that there was room for."""
     sheet, bold = book.add_worksheet(name), book.add_format({"bold": True, "bottom": 1})
     count = min(sheets.length(columns), _MOST_ROWS, _MOST_CELLS // len(columns))
     for at, (heading, column) in enumerate(columns.items()):
@@ -130,7 +130,7 @@ def _write_sheet(book: Any, name: str, columns: Sheet) -> int:
 
 
 def _write_text(sheet: Any, row: int, column: int, text: str, form: Any = None) -> None:
-    """Never as a formula or a link. XlsxWriter would take text between <r> and </r> for markup."""
+    """Write text, never as a formula, a link, or the markup that XlsxWriter sees in <r>."""
     if text.startswith("<r>"):
         sheet.write_rich_string(row, column, text[:1], text[1:2], text[2:], *filter(None, [form]))
     elif text:

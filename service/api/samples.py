@@ -11,16 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from fitq.reports.csv import csv_pieces
 from fitq.reports.sheets import (
     Sheet,
     components_sheet,
+    csv_pieces,
     parameters_sheet,
     ranking_sheet,
     residual_columns,
     residuals_sheet,
 )
-from fitq.reports.solved import SolvedFit
 from fitq.service.results import page_of, table_csv
 from fitq.service.schemas import examples
 from fitq.service.schemas.jobs import job_json, job_summary
@@ -30,6 +29,7 @@ from fitq.solver.catalogue import describe_catalogue
 from fitq.solver.comparison import plan_comparison, run_comparison
 from fitq.solver.fitting import run_fit
 from fitq.solver.history import History
+from fitq.solver.jobs import SolvedFit
 from fitq.solver.limits import Limits
 from fitq.solver.monitor import Monitor
 from fitq.solver.plan import plan_fit

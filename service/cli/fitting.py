@@ -7,30 +7,22 @@ import click
 
 from fitq.client import Client, Job
 from fitq.client.connection import ClientError, JobFailed, Refused, Unauthorised
-from fitq.reports.facts import facts_of
-from fitq.reports.solved import (
-    Origin,
-    Solved,
-    SolvedBatch,
-    SolvedFit,
-    Unfitted,
-    gathered,
-)
+from fitq.progress import Progress
 from fitq.reports.text import printable
 from fitq.service.cli.flags import in_terms_of_flags
+from fitq.service.cli.gathering import gathered
 from fitq.service.cli.outputs import check_outputs, present, write_outputs
-from fitq.service.cli.progress import ProgressBar
 from fitq.service.cli.spelling import Flags
 from fitq.service.cli.task import Task, prepare, source_name
 from fitq.service.cli.terminal import BadInput, FitFailed, ServerTrouble
 from fitq.solver.errors import InputError
-from fitq.solver.jobs import restore
+from fitq.solver.jobs import Solved, SolvedBatch, Unfitted, restore
 
 _RETRIES = 3
 
 
 def fit_files(kind: str, paths: Sequence[str], flags: Flags) -> int:
-    """The exit status. Of several files, one that is refused does not stop the others."""
+    """Fit and report, and give the exit status. A file that is refused does not stop the others."""
     several = len(paths) > 1 and not flags["join"]
     check_outputs(kind, paths, flags, several)
     server = Server(flags["server"], flags["key"]) if flags["server"] is not None else None
@@ -39,7 +31,7 @@ def fit_files(kind: str, paths: Sequence[str], flags: Flags) -> int:
     for own in [[path] for path in dict.fromkeys(paths)] if several else [paths]:
         name = source_name(own[0])
         try:
-            with ProgressBar() as bar:
+            with Progress() as bar:
                 task = prepare(kind, own, flags)
                 outcomes[name] = server.run(task, bar) if server else task.run(bar)
         except (BadInput, FitFailed) as error:
@@ -49,42 +41,22 @@ def fit_files(kind: str, paths: Sequence[str], flags: Flags) -> int:
             outcomes[name], status = Unfitted(error.message), max(status, error.exit_code)
     jobs = [each for each in outcomes.values() if not isinstance(each, Unfitted)]
     if jobs:
-        shown = [_gathered(outcomes)] if kind == "fit" and several else jobs
+        shown = [gathered(outcomes)] if kind == "fit" and several else jobs
         present(jobs, shown, flags, several)
-        with ProgressBar() as bar:
-            bar.begin("Writing")
-            write_outputs(jobs, shown, flags, several)
+        write_outputs(jobs, shown, flags, several)
     falls_short = any(_falls_short(solved, flags["strict"]) for solved in jobs)
     return status or FitFailed.exit_code * falls_short
 
 
 def _falls_short(solved: Solved, strict: bool) -> bool:
-    """A curve of a batch fails alone, so a batch fails only with all its curves."""
+    """Tell whether a job fails the command. Unless `strict`, a batch fails only as a whole."""
     verdicts = set(solved.table["verdict"]) if isinstance(solved, SolvedBatch) else {solved.verdict}
     return verdicts != {"good"} if strict else verdicts == {"failed"}
 
 
-def _gathered(outcomes: dict[str, Solved | Unfitted]) -> SolvedBatch:
-    """The fits of several files as one batch, with whatever sets a file apart from the first."""
-    members = [each for each in outcomes.values() if isinstance(each, SolvedFit | Unfitted)]
-    first, *others = (each for each in members if isinstance(each, SolvedFit))
-
-    def told(fit: SolvedFit) -> list[str]:
-        facts = facts_of(fit, full=False)
-        facts["Data"] = facts["Data"][1:]  # Its first line differs anyway, by the file's name.
-        return [line for lines in facts.values() for line in lines]
-
-    usual = told(first)
-    notes = [f"{f.origin.source}: {line}" for f in others for line in told(f) if line not in usual]
-    source = f"{len(members):,} files, such as {first.origin.source}"
-    title = (
-        first.origin.title if all(f.origin.title == first.origin.title for f in others) else None
-    )
-    origin = Origin(title, source, first.origin.table, tuple(notes))
-    return gathered(list(outcomes), members, origin)
-
-
 class Server:
+    """Runs tasks on a server, and waits for their results."""
+
     def __init__(self, url: str, key: str | None) -> None:
         try:
             self._client = Client(url, key or "", retries=_RETRIES)
@@ -93,12 +65,10 @@ class Server:
                 f"--{'server' if error.field == 'url' else 'key'}: {error.message}"
             ) from None
 
-    def run(self, task: Task, bar: ProgressBar) -> Solved:
+    def run(self, task: Task, bar: Progress) -> Solved:
         def show(job: Job) -> None:
-            bar.stage = "Queued" if job.status == "queued" else "Fitting"
-            bar.share = job.fields["progress"]
+            bar.show("Queued" if job.status == "queued" else "Fitting", job.fields["progress"])
 
-        bar.begin("Sending")
         with _as_exit():
             job = self._client.post(task.kind, task.upload(), task.content).wait_or_cancel(show)
             stored = job.stored()

@@ -12,18 +12,17 @@ from typing import Any
 import click
 
 from fitq.plotting.shapes import Showing
-from fitq.reports import sheets
-from fitq.reports.csv import csv_pieces
-from fitq.reports.solved import VERDICTS, Solved, SolvedBatch, SolvedFit
+from fitq.reports import VERDICTS, sheets
+from fitq.reports.files import NothingToDraw, file_of
 from fitq.reports.text import Voice, printable, text_report
 from fitq.service.cli.flags import in_terms_of_flags
 from fitq.service.cli.spelling import Flags
 from fitq.service.cli.terminal import BadInput, FitFailed, bold, show
 from fitq.service.schemas.json_text import encode_json
 from fitq.solver.errors import InputError
-from fitq.solver.fitted import FittedModel
+from fitq.solver.jobs import Solved, SolvedBatch, SolvedFit
 
-_OF_ONE_FIT: dict[str, Callable[[FittedModel], sheets.Sheet]] = {
+_OF_ONE_FIT: dict[str, Callable[[SolvedFit], sheets.Sheet]] = {
     "save_residuals": sheets.residuals_sheet,
     "save_components": sheets.components_sheet,
 }
@@ -81,39 +80,20 @@ def write_outputs(
                 raise BadInput(f"Cannot write to {path}: {error.strerror}.") from None
     except InputError as error:
         raise BadInput(error.message) from None
+    except NothingToDraw as error:
+        raise FitFailed(str(error)) from None
 
 
 def _files(
     jobs: Sequence[Solved], shown: Sequence[Solved], flags: Flags, several: bool
 ) -> Iterator[tuple[Path, Iterable[bytes]]]:
-    """Matplotlib is slow to load, so each format is imported only if it is asked for."""
     showing = Showing(
         means=bool(flags["means"]), components=flags["components"], stamp=not flags["no_stamp"]
     )
-    for path in flags["output"]:
-        if path.suffix.lower() == ".csv":
-            # A gathered batch already has each file's name as its label.
-            yield path, _csv(shown, list(map(sheets.main_sheet, shown)), several and shown is jobs)
-        elif path.suffix.lower() == ".pdf":
-            from fitq.reports.pdf import pdf_report
-
-            yield path, [pdf_report(shown, showing)]
-        else:
-            from fitq.reports.workbook import workbook_report
-
-            yield path, [workbook_report(shown, showing)]
-    if path := flags["plot"]:
-        from fitq.reports.pictures import picture_of
-
-        if (picture := picture_of(shown[0], showing)) is None:
-            raise FitFailed("No model could be fitted, so there is nothing to draw.")
-        yield path, [picture.saved(path.suffix.lower()[1:])]
-    fits = [solved for solved in jobs if isinstance(solved, SolvedFit)]
+    for path in filter(None, (*flags["output"], flags["plot"])):
+        yield path, file_of(path.suffix.lower()[1:], shown, showing)
+    sources = [solved.origin.source or "" for solved in jobs]
     for name, sheet_of in _OF_ONE_FIT.items():
         if path := flags.get(name):
-            yield path, _csv(fits, [sheet_of(fit.fitted) for fit in fits], several)
-
-
-def _csv(jobs: Sequence[Solved], parts: Sequence[sheets.Sheet], named: bool) -> Iterator[bytes]:
-    sources = [solved.origin.source or "" for solved in jobs]
-    return csv_pieces(sheets.stacked(parts, "file" * named, sources))
+            parts = [sheet_of(solved) for solved in jobs if isinstance(solved, SolvedFit)]
+            yield path, sheets.csv_pieces(sheets.stacked(parts, "file" * several, sources))

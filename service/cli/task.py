@@ -2,17 +2,16 @@
 
 import json
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import click
 import numpy as np
 
+from fitq.progress import Progress
 from fitq.reports.sentences import counted
-from fitq.reports.solved import Origin, Solved
 from fitq.saving import body_of
-from fitq.service.cli.progress import ProgressBar
 from fitq.service.cli.spelling import Flags, in_replicates, spell_request
 from fitq.service.cli.terminal import BadInput, FitFailed
 from fitq.service.settings import Settings, SettingsError
@@ -20,10 +19,8 @@ from fitq.solver.arrays import Array
 from fitq.solver.batch import plan_batch
 from fitq.solver.comparison import ComparisonPlan
 from fitq.solver.errors import InputError
-from fitq.solver.history import History
-from fitq.solver.jobs import Plan, plan_job, solve
+from fitq.solver.jobs import Origin, Plan, Solved, plan_job, solve
 from fitq.solver.limits import Limits
-from fitq.solver.monitor import Monitor
 from fitq.solver.naming import listed, quoted
 from fitq.solver.request import Request
 from fitq.tables import ReadOptions, Table, read_table
@@ -47,10 +44,9 @@ class Task:
     """The request as the API takes it."""
     plan: Plan
 
-    def run(self, bar: ProgressBar) -> Solved:
-        bar.begin("Fitting")
+    def run(self, bar: Progress) -> Solved:
         try:
-            return solve(self.plan, _Reporter(bar), self.origin)
+            return solve(self.plan, bar, self.origin)
         except InputError as error:
             raise FitFailed(_told(error, self.origin.table)) from None
 
@@ -60,15 +56,6 @@ class Task:
         request = plan.request if isinstance(plan, ComparisonPlan) else plan.design.request
         # The plan's own request is sent, since in it an infinite bound has become no bound.
         return {**self.body, **(body_of(request) if self.content is None else request.spec())}
-
-
-class _Reporter(Monitor):
-    def __init__(self, bar: ProgressBar) -> None:
-        self._bar = bar
-
-    def report(self, progress: float | None, history: Callable[[], History] | None) -> None:
-        if progress is not None:
-            self._bar.share = progress
 
 
 def prepare(kind: str, paths: Sequence[str], flags: Flags) -> Task:

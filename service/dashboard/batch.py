@@ -11,10 +11,10 @@ import numpy as np
 
 from fitq.plotting.chart import plate_of, thumbnail_of
 from fitq.plotting.thinning import thin
-from fitq.reports.sheets import quantities
-from fitq.rounding import Rounded, figure, round_estimate
+from fitq.reports.grids import quantities, rounded_at
+from fitq.rounding import Rounded, figure
 from fitq.solver.arrays import Array, Floats, Indices, Mask
-from fitq.solver.fitted import FittedModel
+from fitq.solver.fitted import SolvedFit
 
 VERDICTS = ("failed", "doubtful", "good")
 """Worst first."""
@@ -123,16 +123,9 @@ def _row(table: Mapping[str, Any], member: int) -> CurveRow:
         verdict=str(table["verdict"][member]),
         warnings=list(table["warnings"][member]),
         reason=table["reasons"][member],
-        rss=figure(table["rss"][member], 4),
-        estimates=[
-            _estimate(*(float(column[member]) for column in columns))
-            for columns in quantities(table).values()
-        ],
+        rss=figure(table["rss"][member], 5),
+        estimates=[rounded_at(columns, member) for columns in quantities(table).values()],
     )
-
-
-def _estimate(value: float, error: float, *limits: float) -> Rounded:
-    return round_estimate(value, error, [end if math.isfinite(end) else None for end in limits])
 
 
 @dataclass(frozen=True)
@@ -230,8 +223,8 @@ def _plate(tiles: Mapping[tuple[int, int], Tile]) -> Plate:
     )
 
 
-def small_plot_of(fitted: FittedModel) -> Thumbnail:
-    chart = thumbnail_of(fitted)
+def small_plot_of(fit: SolvedFit) -> Thumbnail:
+    chart = thumbnail_of(fit)
     series = chart.series[0]
 
     def line(x: Floats, y: Floats, most: int) -> tuple[Array, Array]:

@@ -11,10 +11,9 @@ from scipy.ndimage import binary_closing, convolve1d
 from fitq.plotting.chart import chart_of
 from fitq.plotting.curves import parted_at_poles, zero_contour
 from fitq.plotting.shapes import Chart, Series, Showing, View
-from fitq.reports.solved import SolvedFit
 from fitq.solver.arrays import Floats, Indices, Mask, spread
-from fitq.solver.fitted import FittedModel
 from fitq.solver.history import History, StepKind
+from fitq.solver.jobs import SolvedFit
 
 _GRID = 121
 _COARSE_GRID = 41
@@ -78,19 +77,18 @@ class Landscape:
 
 
 def landscape_of(fit: SolvedFit, steps: Steps) -> Landscape | None:
-    fitted = fit.fitted
     if len(steps.names) != 2 or not np.isfinite(steps.parameters).all():
         return None
-    if len(fitted.result["model"]["expression"]) > _LONGEST_MODEL:
+    if len(fit.result["model"]["expression"]) > _LONGEST_MODEL:
         return None
-    errors = [fitted.result["parameters"][name]["stderr"] or 0.0 for name in steps.names]
+    errors = [fit.result["parameters"][name]["stderr"] or 0.0 for name in steps.names]
     lower, upper = _extent(steps, np.array(errors))
     if not np.isfinite(upper - lower).all():
         return None
     is_cheap = all(each.model.independent_rows for each in fit.design.binding.responses)
     across, up = np.meshgrid(*np.linspace(lower, upper, _GRID if is_cheap else _COARSE_GRID).T)
     points = np.column_stack([across.ravel(), up.ravel()])
-    costs = fitted.cost(points, most_rows=_MOST_ROWS).reshape(across.shape)
+    costs = fit.cost(points, most_rows=_MOST_ROWS).reshape(across.shape)
     rugged = _rugged(costs)
     least, greatest = fit.design.layout.lower, fit.design.layout.upper
     allowed = ((points >= least) & (points <= greatest)).all(axis=1).reshape(across.shape)
@@ -154,14 +152,11 @@ class Replay:
 
 
 def replay_of(fit: SolvedFit, history: History) -> Replay | None:
-    fitted = fit.fitted
-    chart = chart_of(fitted, _MOST_POINTS, Showing(components=False, bands=False))
+    chart = chart_of(fit, _MOST_POINTS, Showing(components=False, bands=False))
     steps = steps_of(history, int(np.clip(_MOST_NUMBERS // _frame_size(chart), *_FRAMES)))
     if steps is None:
         return None
-    poses = (
-        _residual_poses(fitted, chart) if chart.view is View.RESIDUALS else _poses(fitted, chart)
-    )
+    poses = _residual_poses(fit, chart) if chart.view is View.RESIDUALS else _poses(fit, chart)
 
     def at(point: Floats) -> list[Pose]:
         return poses(dict(zip(steps.names, point.tolist(), strict=True)))
@@ -180,9 +175,9 @@ def _frame_size(chart: Chart) -> int:
     return chart.total if chart.view is View.RESIDUALS else chart.shown
 
 
-def _residual_poses(fitted: FittedModel, chart: Chart) -> Callable[[Values], list[Pose]]:
+def _residual_poses(fit: SolvedFit, chart: Chart) -> Callable[[Values], list[Pose]]:
     """A row has a residual for each equation, so points are told by position and not by row."""
-    points = fitted.points()
+    points = fit.points()
     groups = np.zeros(len(points.rows)) if points.group is None else points.group
     shown = []
     for index, series in enumerate(chart.series):
@@ -190,28 +185,28 @@ def _residual_poses(fitted: FittedModel, chart: Chart) -> Callable[[Values], lis
         shown.append(own[spread(len(own), len(series.x))])
 
     def poses(values: Values) -> list[Pose]:
-        residuals = fitted.points(values).residual
+        residuals = fit.points(values).residual
         return [Pose((points.rows[each] + 1).astype(np.float64), residuals[each]) for each in shown]
 
     return poses
 
 
-def _poses(fitted: FittedModel, chart: Chart) -> Callable[[Values], list[Pose]]:
+def _poses(fit: SolvedFit, chart: Chart) -> Callable[[Values], list[Pose]]:
     """Of several responses, the chart shows the first."""
-    points = fitted.points() if chart.view is View.AGREEMENT else None
+    points = fit.points() if chart.view is View.AGREEMENT else None
 
     def pose(series: Series, values: Values) -> Pose:
         def model(*columns: Floats) -> Floats:
-            data: dict[str, Any] = dict(zip(fitted.variables, columns, strict=True))
+            data: dict[str, Any] = dict(zip(fit.variables, columns, strict=True))
             if series.label is not None:
                 data["group"] = [series.label] * len(columns[0])
-            return fitted.evaluate(data, values)
+            return fit.evaluate(data, values)
 
         if series.curve is None:
             return Pose()
         if points is not None:
             shown = np.searchsorted(points.rows, series.rows)
-            return Pose(x=model(*(points.variables[name][shown] for name in fitted.variables)))
+            return Pose(x=model(*(points.variables[name][shown] for name in fit.variables)))
         if chart.view is View.IMPLICIT:
             return Pose(*zero_contour(series.x, series.y, model))
         return Pose(y=parted_at_poles(model(chart.x.meaning(series.curve.x)), series.y))

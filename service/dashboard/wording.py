@@ -6,6 +6,8 @@ from datetime import UTC, datetime
 from typing import Any
 
 from fitq.plotting.axes import time_scale
+from fitq.reports.grids import interval_name, rss_name
+from fitq.reports.sentences import counted
 from fitq.rounding import figure
 from fitq.service.dashboard.form.labels import in_form_words, label_of
 from fitq.service.schemas.json_text import encode_json
@@ -37,10 +39,6 @@ def run_time(job: Job) -> str:
     if job.started_at is None:
         return ""
     return duration(((job.finished_at or datetime.now(UTC)) - job.started_at).total_seconds())
-
-
-def counted(count: int, noun: str, plural: str | None = None) -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
 def job_title(job: Job) -> str:
@@ -87,9 +85,11 @@ FILTERS: dict[str, Callable[..., str]] = {
         duration,
         figure,
         in_form_words,
+        interval_name,
         job_title,
         label_of,
         model_text,
+        rss_name,
         run_time,
         sentence,
         time_scale,

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fitq.reports.csv import csv_pieces
-from fitq.reports.sheets import batch_sheet
+from fitq.reports.sheets import batch_sheet, csv_pieces
 
 
 def join_parts(parts: Sequence[Any]) -> Any:

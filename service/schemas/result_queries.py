@@ -32,6 +32,8 @@ class ShowingQuery(Shape):
 class PlotQuery(ShowingQuery, ResponseQuery):
     """Without `response`, all are drawn."""
 
+    overlay = _switch("Of a comparison, draw the leading models together.", default=False)
+
 
 class ReportQuery(ShowingQuery, MemberQuery):
     """Without `member`, the report is on the whole job."""

@@ -160,7 +160,9 @@ def test_a_curve_on_which_the_model_is_undefined_has_nothing_to_read(client):
 
 
 def test_a_curve_must_be_chosen_and_must_exist(client, plate):
-    assert "0 to 5199" in faults(client.get(address(plate, "plot.svg")))["member"]
+    assert "0 to 5199" in faults(client.get(address(plate, "residuals")))["member"]
+    assert "first 96 of 5,200 curves" in client.get(address(plate, "plot.svg")).text
+    assert "comparison" in faults(client.get(address(plate, "plot.svg?overlay=true")))["overlay"]
     for member in (CURVES, -1, "9" * 5000):
         problem(client.get(address(plate, f"members/{member}")), 404)
 
@@ -173,6 +175,7 @@ def test_a_comparison_answers_for_its_best_model_unless_told(client, ranked):
         assert read(client, ranked, part) == read(client, ranked, part, member=1)
         assert read(client, ranked, part) != read(client, ranked, part, member=0)
     assert client.get(address(ranked, "plot.svg?member=0")).status_code == 200
+    assert ">2. " in client.get(address(ranked, "plot.svg?overlay=true")).text
     problem(client.get(address(ranked, "members/3")), 404)
 
 

@@ -20,7 +20,8 @@ def labels(server, job):
 
 def test_doubtful_curves_are_easy_to_find_and_open(visit, job, labels):
     page = visit(job)
-    expect(page.locator("#verdict")).to_have_text(f"{job['result']['good']} of 120 fits are good")
+    expect(page.locator("#verdict")).to_have_text("120 curves")
+    expect(page.locator(".verdict")).to_contain_text(f"{job['result']['good']} good")
     rows = page.locator("#curves tbody tr")
     expect(rows.first.locator("th")).to_have_text(labels[7])
     expect(rows.first).to_contain_text("Failed")
@@ -92,7 +93,7 @@ def test_other_curves_have_a_small_plot_for_each_row_of_the_table(visit, job):
 
 def test_a_curve_without_data_has_a_page_that_says_why(visit, job):
     page = visit(f"/jobs/{job['id']}/members/7")
-    expect(page.locator("#verdict")).to_have_text("The fit failed")
+    expect(page.locator("#verdict")).to_have_text("Failed fit")
     expect(page.locator(".warnings")).to_contain_text("usable row")
 
 

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from fitq.reports.sentences import TIE
 from tests.dashboard.browser import axis_titles, datasets, drawn
 from tests.dashboard.jobs import decay, finish, noise, table, worked
 
@@ -11,7 +10,7 @@ def test_models_are_ranked_overlaid_and_linked(visit, server):
     models = ["linear", "a*exp(-k*x) + c", "quadratic", "a*log(x - 5)"]
     job = finish(server, {"models": models, "data": decay()["data"]}, "comparisons")
     page = visit(job)
-    expect(page.locator("#verdict")).to_have_text("Best of 4 models: a*exp(-k*x) + c")
+    expect(page.locator(".verdict")).to_contain_text("'a*exp(-k*x) + c' is the best of the 3 that")
     expect(page.locator(".ranking tbody bdi")).to_have_text([models[n] for n in (1, 2, 0, 3)])
     expect(page.locator(".ranking tr").last).to_contain_text(job["result"]["ranking"][3]["error"])
 
@@ -31,7 +30,7 @@ def test_models_that_tie_are_called_too_close_to_choose(visit, server):
     x = np.linspace(1, 2, 30)
     data = table(x=x, y=x + noise(30, 1))
     page = visit(finish(server, {"models": ["a*x", "a*x^1.01"], "data": data}, "comparisons"))
-    expect(page.get_by_text(f"1 other model is within {TIE:g} of its AICc")).to_be_visible()
+    expect(page.get_by_text("about as well")).to_be_visible()
 
 
 def test_surfaces_are_compared_by_their_predictions(visit, server):

@@ -6,12 +6,11 @@ import pytest
 
 from fitq.service.dashboard.form import rows
 from fitq.service.dashboard.form.draft import Draft
-from fitq.service.dashboard.form.earlier import entries_like
+from fitq.service.dashboard.form.earlier import entries_like, varied
 from fitq.service.dashboard.form.entries import Entries, Faults
 from fitq.service.dashboard.form.labels import in_form_words
-from fitq.service.dashboard.form.members import Line, carried_text, lines_of
+from fitq.service.dashboard.form.model import Line, carried_text, lines_of
 from fitq.service.dashboard.form.roles import ALL_OTHERS
-from fitq.service.dashboard.form.variation import varied
 from fitq.service.dashboard.samples import samples
 from fitq.service.settings import Settings
 from fitq.service.store import JobKind, StoredRequest

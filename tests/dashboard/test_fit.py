@@ -104,7 +104,7 @@ def test_warnings_come_first_in_words(visit, server):
 def test_a_fit_that_did_not_converge_says_so(visit, server):
     options = {"method": "lm", "max_iterations": 1}
     page = visit(finish(server, decay(parameters={"a": 1, "k": 3, "c": 0}, options=options)))
-    expect(page.locator("main h2").first).to_have_text("The fit failed")
+    expect(page.locator("main h2").first).to_have_text("Failed fit")
 
 
 def test_groups_of_doses_stand_on_a_logarithmic_axis(visit, server):

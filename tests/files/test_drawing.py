@@ -13,8 +13,8 @@ from fitq.plotting.chart import chart_of, charts_of
 from fitq.plotting.drawing import draw_chart
 from fitq.plotting.shapes import Showing, View
 from fitq.reports.pictures import picture_of
-from fitq.reports.solved import Origin
 from fitq.solver.fitting import run_fit
+from fitq.solver.jobs import Origin
 from fitq.solver.limits import Limits
 from fitq.solver.plan import plan_fit
 from fitq.solver.request import Request

@@ -79,7 +79,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_ends_the_fit(server, remote):
     process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal, preexec_fn=heed)
     try:
         shown = b""
-        while b"Fitting  [" not in shown:
+        while b"Fitting" not in shown:
             assert select.select([screen], [], [], PATIENCE)[0], shown
             shown += os.read(screen, 1000)
         process.send_signal(signal.SIGINT)

@@ -1,5 +1,7 @@
 """Every kind of job has a report in every format, and users' text stays text in each."""
 
+import subprocess
+import sys
 from xml.etree import ElementTree
 
 import numpy as np
@@ -9,12 +11,11 @@ from fitq.plotting.shapes import Showing
 from fitq.reports import pictures
 from fitq.reports import workbook as workbooks
 from fitq.reports.pdf import pdf_report
-from fitq.reports.solved import Origin, SolvedFit
 from fitq.reports.text import html_report, text_report
 from fitq.reports.workbook import workbook_report
 from fitq.solver.batch import plan_batch
 from fitq.solver.comparison import plan_comparison, run_comparison
-from fitq.solver.jobs import solve
+from fitq.solver.jobs import Origin, SolvedFit, solve
 from fitq.solver.limits import Limits
 from fitq.solver.plan import plan_fit
 from fitq.solver.request import Request
@@ -24,7 +25,7 @@ from tests.reports.reading import pdf_pages, sheet_rows, sheet_text, workbook
 
 X = np.linspace(1, 5, 20)
 NOISE = 0.05 * np.random.default_rng(0).normal(size=(10, 20))
-LABELS = ["=1+1", "$\\frac{$ µ", "<r>&</r>", "http://a.test"]
+LABELS = ["=1+1", "$\\frac{$ µ", "<r>&</r>", "http://a.test {nb}"]
 pytestmark = pytest.mark.slow
 
 
@@ -164,3 +165,13 @@ def test_an_odd_job_has_every_report(name):
     assert headline in pdf_pages(pdf_report([solved]))[0]
     assert headline in sheet_text(workbook(workbook_report([solved]))["Summary"])
     assert headline in html_report(solved)
+
+
+def test_saving_a_report_leaves_no_warnings_filter_and_says_nothing(tmp_path):
+    script = (
+        "import warnings, fitq; fit = fitq.fit('linear', {'時': [1, 2, 3], 'y': [1, 2, 4]});"
+        "before = list(warnings.filters); [fit.save(f'r.{end}') for end in ('pdf', 'xlsx', 'svg')];"
+        "assert warnings.filters == before"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, cwd=tmp_path)
+    assert (done.returncode, done.stderr) == (0, b"")

@@ -7,8 +7,8 @@ from flask import Response
 
 from fitq.plotting.shapes import Showing
 from fitq.reports import sheets
-from fitq.reports.csv import csv_pieces
-from fitq.reports.solved import Solved
+from fitq.reports.files import NothingToDraw, file_of
+from fitq.reports.sheets import csv_pieces
 from fitq.service.api import samples
 from fitq.service.api.backend import backend
 from fitq.service.api.routes.results import of_result
@@ -17,6 +17,7 @@ from fitq.service.api.turns import reading_turn
 from fitq.service.results import table_csv
 from fitq.service.results.members import require_kind, require_result
 from fitq.service.schemas.queries import MemberQuery
+from fitq.service.schemas.refusal import Invalid, NoResult
 from fitq.service.schemas.result_queries import (
     ComponentsQuery,
     PlotQuery,
@@ -24,6 +25,7 @@ from fitq.service.schemas.result_queries import (
     ResponseQuery,
 )
 from fitq.service.store import Job, JobKind
+from fitq.solver.jobs import Solved
 
 routes = Section("Downloads")
 _CSV = "text/csv"
@@ -52,13 +54,23 @@ def _subject(job: Job, member: int | None) -> Solved:
     query=PlotQuery(),
     **of_result("The plot.", Content(None, samples.PLOT, _SVG)),
 )
-def get_plot(job: Job, member: int | None = None, **showing: Any) -> Response:
-    """Draw the data, the curve, its bands and the residuals of each response."""
-    # Matplotlib takes half a second and 30 MB to load, and many servers never draw.
-    from fitq.reports.pictures import fit_picture
+def get_plot(
+    job: Job, member: int | None = None, overlay: bool = False, **showing: Any
+) -> Response:
+    """Draw the data, the curve, its bands and the residuals of each response.
 
+    Without `member`, a batch gives a small plot of each of its first curves. A comparison gives its
+    best model, or with `overlay` the leading models together.
+    """
+    is_whole = overlay or job.kind is JobKind.BATCH
+    if overlay and (job.kind is not JobKind.COMPARISON or member is not None):
+        raise Invalid.of("overlay", "Only a whole comparison has an overlay.")
     with reading_turn():
-        picture = fit_picture(backend().results.fit(job, member), Showing(**showing)).saved("svg")
+        subject = _subject(job, member) if is_whole else backend().results.fit(job, member)
+        try:
+            picture = file_of("svg", [subject], Showing(**showing))
+        except NothingToDraw as error:
+            raise NoResult(str(error)) from None
     return Response(picture, headers={"Content-Security-Policy": _SVG_POLICY}, content_type=_SVG)
 
 
@@ -74,10 +86,8 @@ def get_report_pdf(job: Job, member: int | None = None, **showing: Any) -> Respo
     It is on the whole job, unless `member` is given. Of a large batch it shows the first curves,
     and says so.
     """
-    from fitq.reports.pdf import pdf_report
-
     with reading_turn():
-        report = pdf_report([_subject(job, member)], Showing(**showing))
+        report = file_of("pdf", [_subject(job, member)], Showing(**showing))
     return _file(report, _PDF, job, ".pdf", member)
 
 
@@ -89,10 +99,8 @@ def get_report_pdf(job: Job, member: int | None = None, **showing: Any) -> Respo
 )
 def get_report_xlsx(job: Job, member: int | None = None, **showing: Any) -> Response:
     """Download the report as a workbook, with its numbers in full precision."""
-    from fitq.reports.workbook import workbook_report
-
     with reading_turn():
-        report = workbook_report([_subject(job, member)], Showing(**showing))
+        report = file_of("xlsx", [_subject(job, member)], Showing(**showing))
     return _file(report, _XLSX, job, ".xlsx", member)
 
 

@@ -7,11 +7,10 @@ from typing import Any
 
 from fitq.service.dashboard.form import options, rows
 from fitq.service.dashboard.form.entries import Entries, Faults, nearest_place
-from fitq.service.dashboard.form.headings import Headings
 from fitq.service.dashboard.form.model import EQUATIONS, Models
 from fitq.service.dashboard.form.parameters import named_lines
 from fitq.service.dashboard.form.roles import FOR_MANY, ROLES, Roles
-from fitq.service.dashboard.form.source import Source
+from fitq.service.dashboard.form.source import Headings, Source
 from fitq.service.schemas.base import load
 from fitq.service.schemas.requests import SPECS
 from fitq.service.settings import Settings

@@ -1,23 +1,31 @@
 """The model that the form describes, or the models of a comparison, and their parameters."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from difflib import SequenceMatcher
 from functools import cache
+from itertools import count
 from typing import Any
 
+import orjson
+
 from fitq.service.dashboard.form.entries import Entries, Faults
-from fitq.service.dashboard.form.headings import Headings
-from fitq.service.dashboard.form.members import lines_of
-from fitq.service.dashboard.form.outline import ModelOutline, outline_of
 from fitq.service.dashboard.form.parameters import ParameterTable, named_in
 from fitq.service.dashboard.form.roles import Uses
+from fitq.service.dashboard.form.source import Headings
 from fitq.service.dashboard.wording import on_one_line
 from fitq.service.store import JobKind
 from fitq.solver.catalogue import CATALOGUE, describe_catalogue
 from fitq.solver.catalogue.definition import Series
 from fitq.solver.errors import InputError
+from fitq.solver.expression.scope import words
 from fitq.solver.limits import Limits
-from fitq.solver.request import ModelSpec
+from fitq.solver.problem.outline import Outline, outline
+from fitq.solver.request import ModelSpec, ParameterSpec
+
+_MOST_LINES = 101
+"""One more than a comparison takes, so that too many are refused and not cut short."""
 
 EQUATIONS = "="
 """The choice of model that stands for an implicit fit or a system."""
@@ -28,6 +36,87 @@ _MISSING = {
     "": "Type an expression, or pick a model from the catalogue.",
     EQUATIONS: "Type at least one equation.",
 }
+
+
+@dataclass(frozen=True)
+class Line:
+    key: int
+    text: str
+
+    @property
+    def prefix(self) -> str:
+        """How the names of its controls begin."""
+        return f"members.{self.key}"
+
+
+def lines_of(entries: Entries) -> list[Line]:
+    """The form carries its lines as they last were, and each line takes the key of its like."""
+    texts, before = entries.lines("models")[:_MOST_LINES], _carried(entries)
+    keys: dict[int, int] = {}
+    for at, text in enumerate(texts):
+        same = (line.key for line in before if line.text == text and line.key not in keys.values())
+        if (key := next(same, None)) is not None:
+            keys[at] = key
+    edits = SequenceMatcher(None, [line.text for line in before], texts, autojunk=False)
+    for _, start, stop, first, last in edits.get_opcodes():
+        spare = (line.key for line in before[start:stop] if line.key not in keys.values())
+        keys |= zip([at for at in range(first, last) if at not in keys], list(spare), strict=False)
+    taken = {name.split(".")[1] for name in entries.texts if name.startswith("members.")}
+    taken |= {str(line.key) for line in before}
+    fresh = (key for key in count() if str(key) not in taken) if before else count()
+    return [Line(keys[at] if at in keys else next(fresh), text) for at, text in enumerate(texts)]
+
+
+def carried_text(lines: list[Line]) -> str:
+    return orjson.dumps([(line.key, line.text) for line in lines]).decode()
+
+
+def _carried(entries: Entries) -> list[Line]:
+    try:
+        pairs = orjson.loads(entries.text("lines"))[:_MOST_LINES]
+        return [Line(int(key), str(text)) for key, text in pairs]
+    except (ValueError, TypeError, KeyError):
+        return []
+
+
+@dataclass(frozen=True)
+class ModelOutline:
+    outline: Outline
+    text: str
+    """The model as it was read."""
+    columns: list[str]
+    """The columns that it reads by name, apart from its responses."""
+    variable: str | None
+    """The one of those that it runs along, unless that is whichever column is x."""
+
+    @property
+    def parameters(self) -> dict[str, str]:
+        """The description of each, if the model is from the catalogue."""
+        entry = self.outline.entry
+        described = {each.name: each.description for each in entry.parameters} if entry else {}
+        return {name: described.get(name, "") for name in self.outline.parameters}
+
+
+def outline_of(
+    spec: ModelSpec, columns: Sequence[str], given: Mapping[str, ParameterSpec], limits: Limits
+) -> ModelOutline:
+    """Raises InputError, unless only a tie is at fault: its row must then stay, to be mended."""
+    try:
+        found = outline(spec, columns, given, limits)
+    except InputError as error:
+        if not error.field.startswith("parameters"):
+            raise
+        found = outline(spec, columns, dict.fromkeys(given, ParameterSpec()), limits)
+    if found.entry:
+        return ModelOutline(found, found.entry.expression, [], None)
+    text = found.reading or spec.text or "\n".join(spec.residuals or ())
+    used = set(words(text))
+    unmeasured = [name for name in columns if name not in found.responses]
+    read = [name for name in unmeasured if name in used]
+    if found.states:
+        times = [name for name in unmeasured if f"d{name}" in used and name not in found.states]
+        return ModelOutline(found, text, [*times, *read], next(iter(times), None))
+    return ModelOutline(found, text, read, None if "x" in used else next(iter(read), None))
 
 
 class Models:

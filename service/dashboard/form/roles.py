@@ -7,8 +7,8 @@ from functools import cached_property
 from typing import Any
 
 from fitq.service.dashboard.form.entries import Entries, Faults
-from fitq.service.dashboard.form.headings import Headings
 from fitq.service.dashboard.form.parameters import named_lines
+from fitq.service.dashboard.form.source import Headings
 from fitq.service.store import JobKind
 
 VARIABLES = ("x", *(f"x{number}" for number in range(2, 10)))

@@ -15,7 +15,7 @@ from fitq.service.store import JobKind
 from fitq.solver.batch import BatchPlan, plan_batch
 from fitq.solver.comparison import plan_comparison
 from fitq.solver.errors import InputError
-from fitq.solver.fitted import FittedModel
+from fitq.solver.fitted import SolvedFit
 from fitq.solver.limits import Limits
 from fitq.solver.plan import FitPlan, plan_fit
 from fitq.solver.request import Request
@@ -42,9 +42,9 @@ def sketch_of(draft: Draft, limits: Limits) -> Sketch | None:
             request = Request.from_dict({**fields, "data": draft.source.data}, limits)
             started = any(spec.initial is not None for spec in request.parameters.values())
             showing = Showing(components=False, curves=started, bands=False)
-            fitted, charts = _charts(draft.kind, request, showing)
+            fit, charts = _charts(draft.kind, request, showing)
             if started or charts[0].view not in _NEEDING_A_MODEL:
-                return Sketch(charts, fitted.variables == (draft.roles.abscissa,))
+                return Sketch(charts, fit.variables == (draft.roles.abscissa,))
     return None
 
 
@@ -67,21 +67,21 @@ def _simpler_and_simpler(draft: Draft) -> Iterator[Mapping[str, Any]]:
 
 def _charts(
     kind: JobKind, request: Request, showing: Showing
-) -> tuple[FittedModel, tuple[Chart, ...]]:
+) -> tuple[SolvedFit, tuple[Chart, ...]]:
     if kind is JobKind.BATCH:
         return _first_curves(plan_batch(request), showing)
     plan = plan_comparison(request).member(0) if request.models else plan_fit(request)
-    fitted = _at_start(plan)
-    return fitted, charts_of(fitted, _MOST_POINTS, showing)
+    fit = _at_start(plan)
+    return fit, charts_of(fit, _MOST_POINTS, showing)
 
 
-def _first_curves(plan: BatchPlan, showing: Showing) -> tuple[FittedModel, tuple[Chart, ...]]:
+def _first_curves(plan: BatchPlan, showing: Showing) -> tuple[SolvedFit, tuple[Chart, ...]]:
     """A batch's first curves as the series of one chart."""
     found = {}
     for member in range(min(plan.count, _MOST_CURVES)):
         with suppress(InputError):
-            fitted = _at_start(plan.member(member))
-            found[plan.labels[member]] = chart_of(fitted, _MOST_POINTS // _MOST_CURVES, showing)
+            fit = _at_start(plan.member(member))
+            found[plan.labels[member]] = chart_of(fit, _MOST_POINTS // _MOST_CURVES, showing)
     if not found:
         raise InputError("data", "None of the first curves can be drawn.")
     first = next(iter(found.values()))
@@ -92,11 +92,11 @@ def _first_curves(plan: BatchPlan, showing: Showing) -> tuple[FittedModel, tuple
     )
     notes = [f"{len(series)} of {plan.count:,} curves are drawn."] * (len(series) < plan.count)
     y_axis = replace(first.y, label="", log=False)
-    return fitted, (replace(first, y=y_axis, series=series, notes=tuple(notes)),)
+    return fit, (replace(first, y=y_axis, series=series, notes=tuple(notes)),)
 
 
 @np.errstate(all="ignore")
-def _at_start(plan: FitPlan) -> FittedModel:
+def _at_start(plan: FitPlan) -> SolvedFit:
     """A parameter with no start has the value that a fit with no search would begin at."""
     starts = zip(plan.design.layout.names, first_starts(plan.problem)[0], strict=True)
     time_axis = plan.design.time_axis
@@ -104,4 +104,4 @@ def _at_start(plan: FitPlan) -> FittedModel:
         "parameters": {name: {"value": value} for name, value in starts},
         "time_axis": time_axis and time_axis.to_dict(),
     }
-    return FittedModel(plan, result, monitor=client_monitor())
+    return SolvedFit(plan, result, monitor=client_monitor())

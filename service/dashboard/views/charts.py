@@ -9,14 +9,13 @@ from flask import Blueprint, Response, request
 
 from fitq.plotting.chart import charts_of
 from fitq.plotting.shapes import Axis, Chart, Showing, View
-from fitq.reports.solved import SolvedComparison, SolvedFit
 from fitq.service.api.access import visible_job
 from fitq.service.api.backend import backend
 from fitq.service.api.routing import json_response
 from fitq.service.api.turns import reading_turn
 from fitq.service.dashboard.batch import MOST_TILES, small_plot_of
 from fitq.service.dashboard.convergence import replay_of, steps_of
-from fitq.solver.fitted import FittedModel
+from fitq.solver.jobs import SolvedComparison, SolvedFit
 
 blueprint = Blueprint("charts", __name__, url_prefix="/jobs/<job_id>/charts")
 _MOST_STEPS = 1200
@@ -37,18 +36,15 @@ def fit(job_id: str) -> Response:
     terms = query["terms"] == "true" if "terms" in query else None
     showing = Showing(means=query.get("means") == "true", components=terms)
     with reading_turn():
-        fitted = backend().results.fitted(job, _member())
-        charts = charts_of(fitted, showing=showing)
-        has_terms = charts[0].view is View.CURVE and _has_terms(fitted)
+        fit = backend().results.fitted(job, _member())
+        charts = charts_of(fit, showing=showing)
+        has_terms = charts[0].view is View.CURVE and _has_terms(fit)
         return json_response({"charts": charts, "has_terms": has_terms})
 
 
-def _has_terms(fitted: FittedModel) -> bool:
-    group, response = next(iter(fitted.groups), None), fitted.responses[0]
-    return (
-        not fitted.states
-        and len(fitted.components(group=group, response=response)["components"]) > 1
-    )
+def _has_terms(fit: SolvedFit) -> bool:
+    group, response = next(iter(fit.groups), None), fit.responses[0]
+    return not fit.states and len(fit.components(group=group, response=response)["components"]) > 1
 
 
 @blueprint.get("/sheet")
@@ -60,7 +56,7 @@ def sheet(job_id: str) -> Response:
         batch = backend().results.batch(job)
         fits = ((member, batch.member(member)) for member in sorted(asked) if member < job.size)
         return json_response(
-            {str(at): small_plot_of(fit.fitted) for at, fit in fits if isinstance(fit, SolvedFit)}
+            {str(at): small_plot_of(fit) for at, fit in fits if isinstance(fit, SolvedFit)}
         )
 
 
@@ -101,9 +97,7 @@ def overlay_of(comparison: SolvedComparison) -> list[list[Contender]]:
     sharing: dict[tuple[View, Axis, str | None], list[Contender]] = {}
     for place, rank in enumerate(overlaid(comparison.result["ranking"])):
         fit = comparison.member(rank["member"])
-        for chart in (
-            charts_of(fit.fitted, _MOST_POINTS, _BARE) if isinstance(fit, SolvedFit) else ()
-        ):
+        for chart in charts_of(fit, _MOST_POINTS, _BARE) if isinstance(fit, SolvedFit) else ():
             axes = (chart.view, chart.x, chart.response)
             sharing.setdefault(axes, []).append(Contender(place, rank["model"], chart))
     return list(sharing.values())

@@ -7,9 +7,7 @@ from typing import Any
 
 from flask import Blueprint, render_template, request
 
-from fitq.reports.facts import facts_of
-from fitq.reports.sentences import TIE, nested_sentences
-from fitq.reports.solved import SolvedFit
+from fitq.reports.contents import Extent, contents_of, result_contents
 from fitq.service.api.access import caller, visible_job
 from fitq.service.api.backend import backend
 from fitq.service.api.turns import reading_turn
@@ -22,16 +20,18 @@ from fitq.service.dashboard.batch import (
     place_in_ranking,
     sheet_of,
 )
-from fitq.service.dashboard.readings import readings_of
-from fitq.service.dashboard.report import report_of
+from fitq.service.dashboard.fit import details_of, readings_of
 from fitq.service.dashboard.views.charts import overlaid
 from fitq.service.results.members import require_result
 from fitq.service.schemas.json_text import encode_json
 from fitq.service.schemas.refusal import Missing, NoResult
 from fitq.service.store import ANYONE, Job, JobKind
 from fitq.solver.errors import InputError
+from fitq.solver.jobs import SolvedFit
 
 blueprint = Blueprint("jobs", __name__)
+_EXTENT = Extent(full=True, rows=0, warned=0, models=1)
+"""A page has tables of its own for the curves and the models, with their warnings."""
 _MOST_QUOTED_ROWS = 200
 _MOST_PLANNED_ROWS = 100_000
 """The page of a larger fit opens without its data, and leaves how it was fitted to the report."""
@@ -55,7 +55,7 @@ def show(job_id: str) -> str:
     if job.kind is JobKind.COMPARISON:
         return _comparison(job)
     if _rows(job.result) > _MOST_PLANNED_ROWS and not request.args.get("at"):
-        return _page("fit", job, result=job.result, report=report_of(job.result))
+        return _page("fit", job, **_parts_of_result(job.result))
     with reading_turn():
         parts = _parts_of(backend().results.fit(job))
     return _page("fit", job, **parts)
@@ -68,8 +68,7 @@ def show_member(job_id: str, member: int) -> str:
         try:
             parts = _parts_of(results.fit(job, member))
         except NoResult:  # A curve with too few rows has a result that says so, and no model.
-            result = results.result(job, member)
-            parts = {"result": result, "report": report_of(result), "undrawn": True}
+            parts = _parts_of_result(results.result(job, member)) | {"undrawn": True}
         if job.kind is JobKind.BATCH:
             place = place_in_batch(results.table(job), member, _selection(sort=""))
         else:
@@ -77,12 +76,16 @@ def show_member(job_id: str, member: int) -> str:
     return _page("fit", job, member=member, place=place, **parts)
 
 
+def _parts_of_result(result: Mapping[str, Any]) -> dict[str, Any]:
+    return {"result": result, "contents": result_contents(result), "details": details_of(result)}
+
+
 def _parts_of(fit: SolvedFit) -> dict[str, Any]:
-    """With `at` in the query, the page reads those values off the curve."""
-    parts = {"result": fit.result, "report": report_of(fit.result), "facts": facts_of(fit, True)}
+    """Give the parts of a fit's page, with the values of `at` in the query read off the curve."""
+    parts = _parts_of_result(fit.result) | {"contents": contents_of(fit, _EXTENT)}
     try:
         if text := request.args.get("at"):
-            parts["readings"] = readings_of(fit.fitted, text, request.args.get("find") != "y")
+            parts["readings"] = readings_of(fit, text, request.args.get("find") != "y")
     except InputError as error:
         parts["unreadable"] = error.message
     return parts
@@ -93,12 +96,11 @@ def _rows(result: Mapping[str, Any]) -> int:
 
 
 def _comparison(job: Job) -> str:
-    result, sentences = require_result(job), []
-    if result.get("tests"):
-        with reading_turn():
-            sentences = nested_sentences(backend().results.comparison(job))
-    leaders = overlaid(result["ranking"])
-    return _page("comparison", job, overlaid=leaders, sentences=sentences, tie=TIE)
+    with reading_turn():
+        solved = backend().results.comparison(job)
+        contents = contents_of(solved, _EXTENT)
+    leaders, options = overlaid(solved.result["ranking"]), solved.plan.request.options
+    return _page("comparison", job, contents=contents, overlaid=leaders, options=options)
 
 
 def _selection(sort: str) -> Selection:
@@ -116,6 +118,7 @@ def _batch(job: Job) -> str:
     selection = _selection(Selection.sort)
     with reading_turn():
         batch = backend().results.batch(job)
+        contents = contents_of(batch, _EXTENT)
     table = batch.table
     curves = page_of_curves(table, selection)
     return _page(
@@ -125,8 +128,8 @@ def _batch(job: Job) -> str:
         verdicts=VERDICTS,
         curves=curves,
         sheet=sheet_of(table, curves.matching, [row.member for row in curves.rows]),
-        facts=facts_of(batch, True),
-        confidence=batch.design.options.confidence,
+        contents=contents,
+        options=batch.design.options,
         histograms=histograms_of(table),
     )
 

@@ -15,12 +15,11 @@ from fitq.service.api.access import caller, visible_job
 from fitq.service.api.backend import backend
 from fitq.service.api.body import received
 from fitq.service.api.turns import parsing_turn, reading_turn
-from fitq.service.dashboard.form import labels, members, model, options, roles, rows
+from fitq.service.dashboard.form import labels, model, options, roles, rows
 from fitq.service.dashboard.form.draft import Draft
-from fitq.service.dashboard.form.earlier import entries_like
+from fitq.service.dashboard.form.earlier import changes_in, entries_like, varied
 from fitq.service.dashboard.form.entries import Entries
 from fitq.service.dashboard.form.sketch import sketch_of
-from fitq.service.dashboard.form.variation import changes_in, varied
 from fitq.service.dashboard.samples import samples
 from fitq.service.dashboard.views.actions import page_of_accepted, posted, submit_once
 from fitq.service.schemas.refusal import Missing
@@ -116,7 +115,7 @@ def _page(
         folds=options.FOLDS,
         row_controls=rows.CONTROLS,
         parameter_keys=labels.PARAMETER_KEYS,
-        carried_lines=members.carried_text(draft.models.lines),
+        carried_lines=model.carried_text(draft.models.lines),
         settings=settings,
         samples=samples(),
     )

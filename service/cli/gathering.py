@@ -1,41 +1,50 @@
-"""Separate fits gathered into the table of a batch."""
+"""The fits of several files, gathered into one batch."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from itertools import compress
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
+from fitq.reports import Result
+from fitq.reports.facts import facts_of
 from fitq.solver.batch.table import UNDETERMINED, withheld_potencies
 from fitq.solver.inference.fits import Concern
 from fitq.solver.jobs import (
     Origin,
     Solved,
     SolvedBatch,
-    SolvedComparison,
     SolvedFit,
     Unfitted,
     with_arrays,
 )
 
-__all__ = ["Origin", "Solved", "SolvedBatch", "SolvedComparison", "SolvedFit", "Unfitted"]
 
-Result = Mapping[str, Any]
-"""A result as the API gives it."""
-VERDICTS = ("good", "doubtful", "failed")
+def gathered(outcomes: dict[str, Solved | Unfitted]) -> SolvedBatch:
+    """Show the fits of several files as one batch, noting what sets a file apart from the first."""
+    members = [each for each in outcomes.values() if isinstance(each, SolvedFit | Unfitted)]
+    first, *others = (each for each in members if isinstance(each, SolvedFit))
 
+    def told(fit: SolvedFit) -> list[str]:
+        facts = facts_of(fit, full=False)
+        facts["Data"] = facts["Data"][1:]  # Its first line differs anyway, by the file's name.
+        return [line for lines in facts.values() for line in lines]
 
-def gathered(
-    labels: Sequence[str], fits: Sequence[SolvedFit | Unfitted], origin: Origin
-) -> SolvedBatch:
-    """Show separate fits of one model, as to many files, as a batch. One must have a result."""
-    design = next(fit.design for fit in fits if isinstance(fit, SolvedFit))
-    return SolvedBatch(design, _table_of(labels, fits), fits.__getitem__, origin)
+    usual = told(first)
+    notes = [f"{f.origin.source}: {line}" for f in others for line in told(f) if line not in usual]
+    source = f"{len(members):,} files, such as {first.origin.source}"
+    title = (
+        first.origin.title if all(f.origin.title == first.origin.title for f in others) else None
+    )
+    origin = Origin(title, source, first.origin.table, tuple(notes))
+    return SolvedBatch(
+        first.design, _table_of(list(outcomes), members), members.__getitem__, origin
+    )
 
 
 def _screened(fit: SolvedFit) -> Result:
-    """The result without a potency that the data do not determine, as in the table of a batch."""
+    """Take from a result each potency that the data do not determine, as a batch's table does."""
     result, layout = fit.result, fit.design.layout
     codes = {concern.code for concern in Concern(int(UNDETERMINED))}
     named = {n for each in result["warnings"] if each["code"] in codes for n in each["parameters"]}

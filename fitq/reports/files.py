@@ -1,0 +1,39 @@
+"""The file that reports on finished jobs, in the format that the ending of its name asks for."""
+
+from collections.abc import Iterable, Sequence
+
+from fitq.plotting import FORMATS
+from fitq.plotting.shapes import USUAL, Showing
+from fitq.reports import sheets
+from fitq.solver.jobs import Solved
+
+
+class NothingToDraw(ValueError):
+    def __init__(self) -> None:
+        super().__init__("No model could be fitted, so there is nothing to draw.")
+
+
+def file_of(ending: str, jobs: Sequence[Solved], showing: Showing = USUAL) -> Iterable[bytes]:
+    """Give a pdf, xlsx or csv file on all the jobs, or an svg or png of the first, in pieces.
+
+    Matplotlib takes half a second and 30 MB to load, so a format is imported when it is asked for.
+    """
+    if ending == "pdf":
+        from fitq.reports.pdf import pdf_report
+
+        return [pdf_report(jobs, showing)]
+    if ending == "xlsx":
+        from fitq.reports.workbook import workbook_report
+
+        return [workbook_report(jobs, showing)]
+    if ending in FORMATS:
+        from fitq.reports.pictures import picture_of
+
+        if (picture := picture_of(jobs[0], showing)) is None:
+            raise NothingToDraw
+        return [picture.saved(ending)]
+    if ending != "csv":
+        raise ValueError("The name must end in .json, .pdf, .xlsx, .csv, .svg or .png.")
+    sources = [solved.origin.source or "" for solved in jobs]
+    tables = [sheets.main_sheet(solved) for solved in jobs]
+    return sheets.csv_pieces(sheets.stacked(tables, "file" * (len(jobs) > 1), sources))
