@@ -149,13 +149,14 @@ def _remarks(design: Design, problem: Problem, fit: Fits) -> Iterator[FitWarning
             "in y, so each was taken as 1. The fit depends on their ratio: add a sigma column."
         )
         yield FitWarning("sigma_assumed", message)
-    if options.noise == "poisson" and options.absolute_sigma and _has_fractions(problem):
+    events = design.noise.counted and not design.noise.has_trials
+    if events and options.absolute_sigma and _has_fractions(problem):
         message = (
             "The response is not in whole numbers. If these are rates or scaled counts, the "
             "standard errors are wrong: give the counts themselves, or set absolute_sigma to false."
         )
         yield FitWarning("fractional_counts", message)
-    plain = options.noise == "normal" and not weighted and not roles.sigma_x
+    plain = design.noise.normal and not weighted and not roles.sigma_x
     if plain and not fit.concerns[0] & _MISFIT and (noise := suggested_noise(problem, fit.x[0])):
         remedy = f"noise to {noise}" + ", if the values are counts" * (noise == "poisson")
         remedy = "weighting to 1/y^2" if design.binding.is_complex else remedy

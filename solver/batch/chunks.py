@@ -111,6 +111,7 @@ def _packed(whole: Block, curves: Indices, usable: Mask | None, counts: Indices)
         root_weight=None if weight is None else _shared(weight),
         context={name: _shared(chosen(column)) for name, column in whole.context.items()},
         sigma_x=None if whole.sigma_x is None else _shared(pack(whole.sigma_x)),
+        labels={name: _shared(pack(column)) for name, column in whole.labels.items()},
     )
 
 

@@ -77,7 +77,7 @@ class FittedCurve:
         A binomial response to be read back is a probability, as in an LD50, and has no noise.
         """
         y, error = self.value(variables), self.error(variables)
-        if self.design.options.noise == "binomial":
+        if self.design.noise.has_trials:
             return self.confidence_band(y, error)
         return self.prediction_band(variables, y, error)
 

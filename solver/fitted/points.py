@@ -51,7 +51,7 @@ def points_of(
     )
     observed = joined([0.0 if block.response is None else block.response for block in blocks])
     sigma = None
-    if model.root_weight is not None or design.options.noise != "normal":
+    if model.root_weight is not None or not design.noise.normal:
         weights = joined([1.0 if b.root_weight is None else b.root_weight for b in blocks])
         sigma = design.noise.deviation(fitted) / weights
     sign = design.request.resolution.pinned("residual_sign", 1)

@@ -65,6 +65,8 @@ class Block:
     """The number of the response, or of the equation."""
     compiler: Compiler | None = None
     """Only a block that has enough work ahead to repay compiling is given one."""
+    labels: Columns = field(default_factory=dict)
+    """Ways to sort the rows into experiments, such as by replicate column, as a number each."""
     memory: Memory = field(default_factory=Memory, init=False, compare=False)
 
     def select(self, curves: Indices | slice, rows: Indices | slice) -> "Block":
@@ -82,6 +84,7 @@ class Block:
             root_weight=part(self.root_weight),
             context={name: whole(array) for name, array in self.context.items()},
             sigma_x=part(self.sigma_x),
+            labels={name: whole(array)[:, rows] for name, array in self.labels.items()},
         )
 
     def placed(self, variables: Columns, model: Model | None = None) -> "Block":

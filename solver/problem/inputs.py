@@ -5,16 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fitq.solver.arrays import Floats
+from fitq.solver.arrays import Floats, spread
 from fitq.solver.errors import InputError
 from fitq.solver.naming import choices, listed, quoted
-from fitq.solver.problem.cells import TimeAxis, coded, read_numbers
+from fitq.solver.problem.cells import TimeAxis, coded, read_labels, read_numbers
 from fitq.solver.problem.resolved import DESCRIBING, ResolvedModel
 from fitq.solver.problem.selection import SELECTED, selections
 from fitq.solver.request import Request
 
 _OF_A_MEASUREMENT = ("y", *DESCRIBING)
 """The roles that may have a column for each replicate, each curve or each response."""
+LABEL = "\0label "
+"""What begins the name of a column of labels that has no role."""
+_MOST_LABELS = 4
 
 
 class Normalisation(NamedTuple):
@@ -75,6 +78,8 @@ def read_inputs(request: Request, model: ResolvedModel, many: bool = False) -> I
     normalisation = _normalise(request, model, numbers)
     paired = {first: [numbers[name] for name in own] for first, own in several.items()}
     shared = {name: numbers[name] for name in names if name not in others}
+    if model.variables and not model.used.issuperset(request.data):
+        shared |= _spare_labels(request, model, numbers[model.variables[0]].shape[-1])
     if request.select:
         if not numbers:
             raise InputError("select", "Equations with no data have no rows to select.")
@@ -85,6 +90,23 @@ def read_inputs(request: Request, model: ResolvedModel, many: bool = False) -> I
         else:
             shared[SELECTED] = found[0]
     return Inputs(shared, paired, several, axis, normalisation, unreadable)
+
+
+def _spare_labels(request: Request, model: ResolvedModel, rows: int) -> dict[str, Floats]:
+    """Number the labels of the columns with no role that may say which experiment a row is of.
+
+    Such a column holds texts, dates or whole numbers, which repeat.
+    """
+    found: dict[str, Floats] = {}
+    used = model.used.union(*request.controls or ())
+    for name, column in request.data.items():
+        if name in used or column.shape != (rows,) or len(found) == _MOST_LABELS:
+            continue
+        if column.dtype.kind != "f" or not (column[spread(rows, 20)] % 1 > 0).any():
+            labels, codes = read_labels(name, column)
+            if 1 < len(labels) <= rows / 2:
+                found[LABEL + name] = codes.astype(np.float64)
+    return found
 
 
 def _several(model: ResolvedModel) -> dict[str, tuple[str, ...]]:

@@ -14,7 +14,7 @@ from fitq.solver.noise import ErrorsInX, Noise
 from fitq.solver.objective.objective import Objective
 from fitq.solver.options import Options
 from fitq.solver.problem.cells import TimeAxis
-from fitq.solver.problem.inputs import Normalisation
+from fitq.solver.problem.inputs import LABEL, Normalisation
 from fitq.solver.problem.layout import Layout
 from fitq.solver.problem.problem import Problem
 from fitq.solver.problem.resolved import ResolvedModel
@@ -22,6 +22,7 @@ from fitq.solver.problem.screening import Cells, Screen, Screening
 from fitq.solver.request import Request
 
 _BYTES_A_FIGURE = 256
+_MOST_REPLICATES = 10**9
 
 
 class Screened(NamedTuple):
@@ -91,6 +92,14 @@ class Plan:
             return None if columns[0] is None else _end_to_end([np.asarray(c) for c in columns])
 
         own = self.layout.groups[group]
+        labels = {
+            name: _end_to_end([cells.columns[name] for cells in series])
+            for name in series[0].columns
+            if name.startswith(LABEL)
+        }
+        if (count := len(series)) > 1:  # The replicates of two groups are other experiments.
+            numbers = np.arange(count, dtype=np.float64) + group * _MOST_REPLICATES
+            labels["replicate"] = numbers.repeat(size)[None]
         block = Block(
             own.models[output],
             own.positions,
@@ -102,6 +111,7 @@ class Plan:
             optional([each.sigma_x for each in found]),
             group,
             output,
+            labels=labels,
         )
         if all(each.usable is None for each in found):
             return Screened(block, None, found)
