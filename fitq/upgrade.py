@@ -18,6 +18,8 @@ OLD_DEFAULTS = {"noise": "normal", "intervals": "asymptotic"}
 """Options that every old request gets, unless it has them."""
 _OLD_DOSING: Json = {}
 """Likewise for a request whose model has doses."""
+OLD_CONVENTIONS = {"estimated_variance": True, "exact_controls": True}
+"""Entries for every old record: ways of computing that no request can ask for today."""
 _STATED_ROLES = ("x", "y", "sigma", "weight", "group")
 _ROLE_BY_NAME = {
     "sigma_y": "sigma",
@@ -34,7 +36,7 @@ def upgraded_saved(saved: Json) -> Json:
     upgraded = saved | {
         "format": 2,
         "request": upgraded_request(request, record, request.get("data", {})),
-        "resolved": {"resolved": saved["resolved"]["resolved"]},
+        "resolved": {"resolved": list((record | OLD_CONVENTIONS).items())},
     }
     if saved["kind"] == "fit":
         return upgraded | {"result": upgraded_fit(saved["result"])}
@@ -76,7 +78,12 @@ def upgraded_fit(result: Json) -> Json:
     def estimate(name: str, old: Json) -> Json:
         unknown = name in vague or (vague and old["stderr"] is None and not old.get("fixed"))
         determined = result["converged"] and not unknown
-        return old | {"classical_stderr": old["stderr"], "determined": determined}
+        method = result["intervals"]
+        return old | {
+            "classical_stderr": old["stderr"],
+            "determined": determined,
+            "interval_method": method,
+        }
 
     statistics = result["statistics"]
     added: Json = {

@@ -5,10 +5,10 @@ from flask import Flask, Response
 from fitq.service import dashboard
 from fitq.service.api import access
 from fitq.service.api.backend import Backend
+from fitq.service.api.openapi import docs
 from fitq.service.api.problems import answer_problem
-from fitq.service.api.request_log import RequestLog
 from fitq.service.api.routes import ROUTES
-from fitq.service.api.routes.docs import docs
+from fitq.service.logs import RequestLog
 from fitq.service.settings import Settings
 
 _HEADERS = {

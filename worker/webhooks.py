@@ -18,8 +18,8 @@ from urllib.parse import urljoin
 
 import httpx
 
-from fitq.service.schemas.events import event_json
-from fitq.service.schemas.json_text import encode_json
+from fitq.json_text import encode_json
+from fitq.service.schemas.jobs import event_json
 from fitq.service.schemas.refusal import Invalid
 from fitq.service.settings import Settings
 from fitq.service.store import DatabaseUnavailable, webhooks

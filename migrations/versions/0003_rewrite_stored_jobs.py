@@ -19,9 +19,16 @@ from fitq.service.store.codec import Arrays, pack_arrays, unpack_arrays
 from fitq.service.store.intake import fingerprint
 from fitq.solver.errors import InputError
 from fitq.solver.jobs import plan_job
-from fitq.solver.limits import LIBRARY_LIMITS
+from fitq.solver.limits import NO_LIMITS
 from fitq.solver.request import Request
-from fitq.upgrade import OLD_DEFAULTS, Json, stated_roles, upgraded_fit, upgraded_request
+from fitq.upgrade import (
+    OLD_CONVENTIONS,
+    OLD_DEFAULTS,
+    Json,
+    stated_roles,
+    upgraded_fit,
+    upgraded_request,
+)
 
 revision = "0003"
 down_revision = "0002"
@@ -59,7 +66,7 @@ def _rewrite_request(job: Any) -> None:
     _run(
         "UPDATE requests SET spec = :spec, resolved = :resolved WHERE job = :seq",
         spec=orjson.dumps(spec),
-        resolved=orjson.dumps({"resolved": list(record.items())}).decode(),
+        resolved=orjson.dumps({"resolved": list((record | OLD_CONVENTIONS).items())}).decode(),
         seq=job.seq,
     )
     if job.fingerprint:
@@ -79,7 +86,7 @@ def _spellings(spec: Json) -> Iterator[Json]:
 
 def _normal(spec: Json) -> Json:
     with suppress(InputError):
-        return Request.from_dict(spec, LIBRARY_LIMITS, {"resolved": []}).spec()
+        return Request.from_dict(spec, NO_LIMITS, {"resolved": []}).spec()
     return spec
 
 
@@ -131,7 +138,7 @@ def _of_first_release(kind: str, sent: Json, data: Arrays) -> tuple[Json, Json]:
     record = {}
     # A job that cannot be planned must not stop the upgrade. Reading it gives the reason.
     with suppress(InputError):
-        request = Request.from_dict(body, LIBRARY_LIMITS, {"resolved": []})
+        request = Request.from_dict(body, NO_LIMITS, {"resolved": []})
         plan_job(kind, request)
         record = {key: _as_first_read(each) for key, each in request.resolved()["resolved"]}
     if _has_residuals(sent):

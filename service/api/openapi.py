@@ -1,18 +1,22 @@
-"""OpenAPI 3.1, from the routes' declarations and the schemas that check their requests."""
+"""The OpenAPI document, made from the routes, and its browser. They need no key and no network."""
 
 import inspect
 import math
 import re
 from collections.abc import Iterable
+from functools import cache
 from types import UnionType
 from typing import Any, get_args, get_origin
 
 from apispec import APISpec
 from apispec.ext.marshmallow import MarshmallowPlugin
+from flask import Blueprint, Response, request
 
 from fitq.service.api import samples
+from fitq.service.api.access import public
 from fitq.service.api.problems import PROBLEM_JSON, Problem, problem_of
-from fitq.service.api.routing import Answer, Content, Route
+from fitq.service.api.routes import ROUTES
+from fitq.service.api.routing import Answer, Content, Route, json_response
 from fitq.service.schemas.arrays import Column, Numbers
 from fitq.service.schemas.fields import Declared, Either
 from fitq.service.schemas.refusal import Invalid
@@ -54,6 +58,11 @@ _NUMBERS = {"type": "array", "items": {"type": ["number", "null"]}}
 _TEXTS = {"type": "array", "items": {"type": ["string", "null"]}}
 _TYPES = {str: "string", float: "number", int: "integer", bool: "boolean"}
 _PLACEHOLDER = re.compile(r"<(?:\w+:)?(\w+)>")
+docs = Blueprint("docs", __name__, static_folder="static", static_url_path="/docs")
+_POLICY = (
+    "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; "
+    "frame-ancestors 'none'"
+)
 
 
 def describe(routes: Iterable[Route]) -> dict[str, Any]:
@@ -206,3 +215,22 @@ def _contents(bodies: Iterable[Content]) -> dict[str, Any]:
         }
         for body in bodies
     }
+
+
+@cache
+def _document() -> dict[str, Any]:
+    return describe(ROUTES)
+
+
+@docs.get("/openapi.json")
+@public
+def get_document() -> Response:
+    return json_response(_document() | {"servers": [{"url": request.script_root or "/"}]})
+
+
+@docs.get("/docs")
+@public
+def browse() -> Response:
+    response = docs.send_static_file("docs.html")
+    response.headers["Content-Security-Policy"] = _POLICY
+    return response

@@ -8,9 +8,9 @@ from http import HTTPStatus
 from flask import Response, request
 from werkzeug.exceptions import HTTPException, MethodNotAllowed, NotFound
 
+from fitq.json_text import encode_json
 from fitq.service.api.body import discard_rest
-from fitq.service.api.request_log import REQUEST_ID
-from fitq.service.schemas.json_text import encode_json
+from fitq.service.logs import REQUEST_ID
 from fitq.service.schemas.refusal import FieldError, Invalid, Malformed, Missing, NoResult, TooLarge
 from fitq.service.store import (
     DatabaseFull,

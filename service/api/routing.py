@@ -9,11 +9,12 @@ from flask import Flask, Response, request
 from marshmallow import Schema
 from werkzeug.datastructures import MultiDict
 
+from fitq.json_text import encode_json, stream_json
 from fitq.service.api import access
 from fitq.service.api.backend import backend
 from fitq.service.api.body import received
 from fitq.service.schemas.base import Shape, load
-from fitq.service.schemas.json_text import decode_json, encode_json, stream_json
+from fitq.service.schemas.json_body import decode_json
 from fitq.service.schemas.queries import NoQuery, load_query
 
 JSON = "application/json"

@@ -16,7 +16,7 @@ from werkzeug.sansio.multipart import Data, Epilogue, Field, File, MultipartDeco
 from fitq.service.api.body import received
 from fitq.service.api.turns import parsing_turn
 from fitq.service.schemas.file_query import spec_with_charset, spec_with_query
-from fitq.service.schemas.json_text import decode_json
+from fitq.service.schemas.json_body import decode_json
 from fitq.service.schemas.refusal import FieldError, Invalid, Malformed
 from fitq.service.settings import Settings
 from fitq.service.store import Arrays, JobKind, NewJob

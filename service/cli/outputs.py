@@ -11,6 +11,7 @@ from typing import Any
 
 import click
 
+from fitq.json_text import encode_json
 from fitq.plotting.shapes import Showing
 from fitq.reports import VERDICTS, sheets
 from fitq.reports.files import NothingToDraw, file_of
@@ -18,7 +19,6 @@ from fitq.reports.text import Voice, printable, text_report
 from fitq.service.cli.flags import in_terms_of_flags
 from fitq.service.cli.spelling import Flags
 from fitq.service.cli.terminal import BadInput, FitFailed, bold, show
-from fitq.service.schemas.json_text import encode_json
 from fitq.solver.errors import InputError
 from fitq.solver.jobs import Solved, SolvedBatch, SolvedFit
 

@@ -14,12 +14,12 @@ from gunicorn.app.base import BaseApplication
 from gunicorn.glogging import Logger
 from gunicorn.workers import gthread
 
+from fitq.json_text import encode_json
 from fitq.service.api.backend import backend_of
 from fitq.service.api.problems import PROBLEM_JSON, Problem
 from fitq.service.api.turns import KEPT_SEATS, MOST_IN_LINE
 from fitq.service.app import create_app
 from fitq.service.cli.supervisor import follow_parent
-from fitq.service.schemas.json_text import encode_json
 from fitq.service.settings import Settings
 
 # Threads that requests which are only waiting can never take.

@@ -5,12 +5,12 @@ from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 from typing import Any
 
+from fitq.json_text import encode_json
 from fitq.plotting.axes import time_scale
 from fitq.reports.grids import interval_name, rss_name
 from fitq.reports.sentences import counted
 from fitq.rounding import figure
 from fitq.service.dashboard.form.labels import in_form_words, label_of
-from fitq.service.schemas.json_text import encode_json
 from fitq.service.store import Job
 
 _UNITS = ((86_400, "d"), (3600, "h"), (60, "min"))

@@ -12,7 +12,6 @@ import numpy as np
 from marshmallow import ValidationError, fields
 
 from fitq.service.schemas.fields import check_text, mistyped
-from fitq.service.schemas.numeric_json import EXACT_BELOW
 from fitq.service.schemas.refusal import Invalid
 from fitq.solver.arrays import Array, Floats
 from fitq.solver.declaration import described
@@ -20,6 +19,8 @@ from fitq.solver.problem.cells import label_text
 
 _NUMBERS: set[type] = {int, float, type(None)}
 _LABELS: set[type] = {str, type(None)}
+_EXACT_BELOW = 2.0**53
+"""From here on a float cannot hold every whole number."""
 _UNQUOTED = "a number without quotes"
 # Packing pays from a few hundred values, and works in blocks that stay in the cache.
 _FEW, _BLOCK = 256, 8192
@@ -29,7 +30,7 @@ class LongIntegers(list[int | float | None]):
     """A column with whole numbers that a float would round. As labels they must stay apart."""
 
     def as_labels(self, name: str) -> Array:
-        if any(type(value) is float and abs(value) >= EXACT_BELOW for value in self):
+        if any(type(value) is float and abs(value) >= _EXACT_BELOW for value in self):
             raise Invalid.of(f"data.{name}", "Labels this long lose digits. Write them in quotes.")
         texts = [None if value is None else label_text(value) for value in self]
         return np.array(texts, dtype=object)
@@ -48,8 +49,6 @@ class Column(fields.Field[Any]):
     """Numbers, or text (labels and times), or a list of numbers for each curve of a batch."""
 
     def _deserialize(self, value: Any, attr: Any, data: Any, **kwargs: Any) -> Any:
-        if isinstance(value, np.ndarray):
-            return value
         if not isinstance(value, list):
             raise mistyped("a list", value)
         first = next((item for item in value if item is not None), None)
@@ -62,7 +61,7 @@ class Column(fields.Field[Any]):
 
 
 def _rounds_integers(values: list[Any], numbers: Floats) -> bool:
-    large = np.flatnonzero(np.abs(numbers) >= EXACT_BELOW)
+    large = np.flatnonzero(np.abs(numbers) >= _EXACT_BELOW)
     # The parser has already rounded a whole number of more than 64 bits.
     return any(type(values[row]) is int or abs(values[row]) >= 2**63 for row in large)
 

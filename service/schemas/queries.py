@@ -18,6 +18,7 @@ from fitq.solver.options import DECLARED
 _MAX_WAIT_SECONDS = 60
 _MAX_PAGE = 1000
 _ONLY_IN_JSON = {"parameters", "derived", "options", *DECLARED}
+_NEITHER: dict[str, Any] = {"invalid": "This must be true or false."}
 
 
 def load_query(shape: Shape, pairs: Iterable[tuple[str, list[str]]]) -> dict[str, Any]:
@@ -139,3 +140,31 @@ class MemberQuery(Shape):
 class IterationsQuery(MemberQuery):
     limit = whole("The most iterations to return.", 1, _MAX_PAGE, load_default=_MAX_PAGE)
     cursor = _cursor("The `next` of the page before, which is the number of an iteration.")
+
+
+def _switch(description: str, default: bool | None = None) -> fields.Boolean:
+    return fields.Boolean(load_default=default, error_messages=_NEITHER, **about(description))
+
+
+class ResponseQuery(MemberQuery):
+    response = Text(**about("Which of several responses, by its name."))
+
+
+class ComponentsQuery(ResponseQuery):
+    group = Text(**about("In a global fit, the group's label."))
+
+
+class ShowingQuery(Shape):
+    stamp = _switch("Whether to write the verdict on figures.", default=True)
+    means = _switch("Draw replicates as means with their standard deviations.", default=False)
+    components = _switch("Whether to draw terms and unseen states. By default, where they help.")
+
+
+class PlotQuery(ShowingQuery, ResponseQuery):
+    """Without `response`, all are drawn."""
+
+    overlay = _switch("Of a comparison, draw the leading models together.", default=False)
+
+
+class ReportQuery(ShowingQuery, MemberQuery):
+    """Without `member`, the report is on the whole job."""

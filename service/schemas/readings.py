@@ -1,9 +1,59 @@
-"""The shapes of what can be read from a job besides its result."""
+"""The shapes of what can be asked of a job besides its result, and of the answers."""
 
-from marshmallow import Schema, fields
+from typing import Any
 
-from fitq.service.schemas.fields import figure, figures, occasional, reported
+from marshmallow import Schema, ValidationError, fields, validate
+
+from fitq.service.schemas.arrays import Column, Numbers
+from fitq.service.schemas.base import Shape
+from fitq.service.schemas.fields import (
+    Either,
+    Named,
+    Number,
+    Text,
+    figure,
+    figures,
+    occasional,
+    optional,
+    reported,
+    required,
+)
 from fitq.solver.history import StepKind
+
+_MOST_PREDICTED = 1_000_000
+
+
+def _check_points(data: dict[str, Any]) -> None:
+    if any(len(column) > _MOST_PREDICTED for column in data.values()):
+        raise ValidationError(f"Ask for at most {_MOST_PREDICTED:,} points at a time.")
+
+
+class _QuestionSchema(Shape):
+    response = Text(**optional("Which of several responses, by its name."))
+
+
+class PredictRequestSchema(_QuestionSchema):
+    """Where to evaluate a fitted model."""
+
+    data = Named(
+        Column(),
+        validate=_check_points,
+        **required('Give the variables by name, as in {"x": [1, 2]}.'),
+    )
+
+
+class InvertRequestSchema(_QuestionSchema):
+    """Responses to read off a fitted curve."""
+
+    y = Numbers(
+        validate=validate.Length(max=10_000, error="Give at most {max:,} responses at a time."),
+        **required("Give the responses as a list of numbers."),
+    )
+    group = Either(
+        "a group's label",
+        {str: Text(), float: Number()},
+        **optional("In a global fit, the group whose curve is read."),
+    )
 
 
 class IterationSchema(Schema):

@@ -58,8 +58,3 @@ def unpack_arrays(content: bytes) -> Arrays:
             offset += flat.nbytes + -flat.nbytes % 8
         arrays[entry["name"]] = flat.reshape(entry["shape"])
     return arrays
-
-
-def pack_json(value: Any) -> bytes:
-    """JSON kept as bytes, since JSONB reorders keys and refuses NUL. NaN becomes null."""
-    return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY)

@@ -11,8 +11,9 @@ from typing import Any
 import orjson
 from sqlalchemy import Connection, case, delete, exists, func, insert, literal, select, update
 
+from fitq.json_text import encode_json
 from fitq.service.store.claims import ADVANCE, HELD, Claim
-from fitq.service.store.codec import Arrays, pack_arrays, pack_json
+from fitq.service.store.codec import Arrays, pack_arrays
 from fitq.service.store.database import Database
 from fitq.service.store.figures import count_ending
 from fitq.service.store.records import Status
@@ -163,7 +164,7 @@ def record(database: Database, claim: Claim, outcome: Outcome) -> bool:
 
 def _packed(output: Output) -> dict[str, Any]:
     history = None if output.history is None else pack_arrays(output.history)
-    return {"result": pack_json(output.result), "history": history}
+    return {"result": encode_json(output.result), "history": history}
 
 
 def _finish(database: Database, claim: Claim, finished: Finished) -> bool:

@@ -12,7 +12,8 @@ import numpy as np
 import orjson
 from sqlalchemy import Connection, func, insert, literal, literal_column, select
 
-from fitq.service.store.codec import Arrays, pack_arrays, pack_json
+from fitq.json_text import encode_json
+from fitq.service.store.codec import Arrays, pack_arrays
 from fitq.service.store.database import Database
 from fitq.service.store.errors import IdempotencyConflict, QueueFull
 from fitq.service.store.records import Admission, Job, NewJob, Status
@@ -150,14 +151,14 @@ def _values(owner: str, new: NewJob) -> dict[str, Any]:
         kind=new.kind.value,
         name=new.name,
         folded_name=new.name and new.name.casefold(),
-        tags=pack_json(new.tags),
+        tags=encode_json(new.tags),
         size=new.curves,
         webhook=new.webhook,
         idempotency_digest=scoped_key and hashlib.sha256(scoped_key).hexdigest(),
         fingerprint=once and once.fingerprint,
-        spec=pack_json(new.spec),
+        spec=encode_json(new.spec),
         data=pack_arrays(new.data),
-        resolved=pack_json(new.resolved).decode(),
+        resolved=encode_json(new.resolved).decode(),
         allowed_seconds=_allowed_seconds(new),
     )
 

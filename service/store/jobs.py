@@ -8,7 +8,7 @@ from typing import Any
 
 from sqlalchemy import Connection, RowMapping, and_, bindparam, delete, func, select, update
 
-from fitq.service.store.codec import pack_json
+from fitq.json_text import encode_json
 from fitq.service.store.database import Database
 from fitq.service.store.endings import abandon
 from fitq.service.store.events import Watcher
@@ -111,7 +111,7 @@ def delete_jobs(connection: Connection, seqs: Collection[int]) -> None:
 def _summary(job: RowMapping) -> bytes:
     """JSON that `Job.from_row` can read."""
     columns = {str(name): value for name, value in job.items()}
-    return pack_json(columns | {"tags": job["tags"].decode(), "webhook": None})
+    return encode_json(columns | {"tags": job["tags"].decode(), "webhook": None})
 
 
 def delete_old_jobs(database: Database, days: float) -> int:

@@ -1,6 +1,7 @@
 """The tables. A change here needs a migration; a test compares the two on both databases.
 
 Times are seconds since 1970 by the database's clock, so that machines need not agree on theirs.
+JSON is kept as bytes, since JSONB reorders keys and refuses NUL.
 To avoid deadlocks a writer locks a job's tasks (in order), then the job, its event and
 the tallies.
 """

@@ -16,14 +16,14 @@ from fitq.service.api.routing import Content, Section
 from fitq.service.api.turns import reading_turn
 from fitq.service.results import table_csv
 from fitq.service.results.members import require_kind, require_result
-from fitq.service.schemas.queries import MemberQuery
-from fitq.service.schemas.refusal import Invalid, NoResult
-from fitq.service.schemas.result_queries import (
+from fitq.service.schemas.queries import (
     ComponentsQuery,
+    MemberQuery,
     PlotQuery,
     ReportQuery,
     ResponseQuery,
 )
+from fitq.service.schemas.refusal import Invalid, NoResult
 from fitq.service.store import Job, JobKind
 from fitq.solver.jobs import Solved
 

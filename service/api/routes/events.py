@@ -8,7 +8,7 @@ from fitq.service.api import samples
 from fitq.service.api.access import caller
 from fitq.service.api.backend import backend
 from fitq.service.api.routing import Answer, Content, Section, json_response
-from fitq.service.schemas.events import (
+from fitq.service.schemas.jobs import (
     EventPageSchema,
     FailurePageSchema,
     WebhookSecretSchema,

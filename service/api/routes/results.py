@@ -11,17 +11,17 @@ from fitq.service.api.routing import Answer, Content, Section, json_response, la
 from fitq.service.api.turns import reading_turn
 from fitq.service.results import page_of
 from fitq.service.schemas import examples
-from fitq.service.schemas.queries import IterationsQuery
-from fitq.service.schemas.questions import InvertRequestSchema, PredictRequestSchema
+from fitq.service.schemas.queries import ComponentsQuery, IterationsQuery, ResponseQuery
 from fitq.service.schemas.readings import (
     BatchTableSchema,
     ComponentsSchema,
     InversionSchema,
+    InvertRequestSchema,
     IterationPageSchema,
     PredictionSchema,
+    PredictRequestSchema,
     ResidualsSchema,
 )
-from fitq.service.schemas.result_queries import ComponentsQuery, ResponseQuery
 from fitq.service.schemas.results import FitResultSchema
 from fitq.service.store import Job
 from fitq.solver.arrays import Floats

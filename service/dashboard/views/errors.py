@@ -5,7 +5,7 @@ from werkzeug.wrappers import Response
 
 from fitq.service.api.body import discard_rest
 from fitq.service.api.problems import answer_problem, problem_of
-from fitq.service.api.request_log import REQUEST_ID
+from fitq.service.logs import REQUEST_ID
 
 _HEADLINES = {
     403: "That was refused",

@@ -7,6 +7,7 @@ from typing import Any
 
 from flask import Blueprint, render_template, request
 
+from fitq.json_text import encode_json
 from fitq.reports.contents import Extent, contents_of, result_contents
 from fitq.service.api.access import caller, visible_job
 from fitq.service.api.backend import backend
@@ -23,7 +24,6 @@ from fitq.service.dashboard.batch import (
 from fitq.service.dashboard.fit import details_of, readings_of
 from fitq.service.dashboard.views.charts import overlaid
 from fitq.service.results.members import require_result
-from fitq.service.schemas.json_text import encode_json
 from fitq.service.schemas.refusal import Missing, NoResult
 from fitq.service.store import ANYONE, Job, JobKind
 from fitq.solver.errors import InputError

@@ -1,19 +1,16 @@
-"""Strict JSON in and out, in bounded memory."""
+"""Parsing the JSON that a user sent, in bounded memory and with refusals that name the cause."""
 
 import codecs
 import re
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import orjson
 
-from fitq.json_text import encode_json as encode_json
-from fitq.service.schemas.numeric_json import parse_with_arrays
 from fitq.service.schemas.refusal import Malformed, TooLarge
 from fitq.solver.limits import Limits
 
-# Room for the parts of a request that are not its data. Shorter texts need no census.
+# Room for the parts of a request that are not its data. Shorter texts are not counted.
 _ALLOWANCE = 50_000
 # A curve of a batch may bring a list or a named column for each of x, y and sigma, and a label.
 _CONTAINERS_PER_CURVE = 4
@@ -23,42 +20,10 @@ _ALL_ELSE = bytes(set(range(256)) - set(_PUNCTUATION + b'"'))
 _NOT_FINITE = re.compile(r"[-+]?(nan|inf)", re.IGNORECASE)
 
 
-def stream_json(value: object) -> Iterator[bytes]:
-    """`encode_json` in pieces, for arrays whose text would take several times their memory."""
-    buffer = bytearray()
-    for piece in _pieces(value):
-        buffer += piece
-        if len(buffer) >= _BLOCK:
-            yield bytes(buffer)
-            buffer.clear()
-    yield bytes(buffer)
-
-
-def _pieces(value: object) -> Iterator[bytes]:
-    if isinstance(value, dict) and value:
-        for index, (name, inner) in enumerate(value.items()):
-            yield (b"," if index else b"{") + encode_json(name) + b":"
-            yield from _pieces(inner)
-        yield b"}"
-    elif isinstance(value, np.ndarray) and value.size > _BLOCK:
-        rows = max(1, len(value) * _BLOCK // value.size)
-        for start in range(0, len(value), rows):
-            yield (b"," if start else b"[") + encode_json(value[start : start + rows])[1:-1]
-        yield b"]"
-    else:
-        yield encode_json(value)
-
-
 def decode_json(text: bytes, limits: Limits, what: str = "The body") -> Any:
-    """Parse what a user sent. Raises Malformed, or TooLarge before any value has been built.
-
-    In a long text, the columns of `data` may come as arrays.
-    """
+    """Parse what a user sent. Raises Malformed, or TooLarge before any value has been built."""
     if len(text) > _ALLOWANCE:
-        counts = _count(text)
-        _check_census(text, counts, limits, what)
-        if body := parse_with_arrays(text, commas=counts[0], brackets=counts[1]):
-            return body
+        _check_size(text, limits, what)
     try:
         return orjson.loads(text.removeprefix(codecs.BOM_UTF8))
     except orjson.JSONDecodeError as error:
@@ -67,7 +32,7 @@ def decode_json(text: bytes, limits: Limits, what: str = "The body") -> Any:
         raise Malformed(_explain(error, text, what)) from None
 
 
-def _check_census(text: bytes, rough: list[int], limits: Limits, what: str) -> None:
+def _check_size(text: bytes, limits: Limits, what: str) -> None:
     """Count by punctuation, since `0,` or `[],` grows tenfold or more once it is parsed."""
     most_containers = limits.curves * _CONTAINERS_PER_CURVE + _ALLOWANCE
     most_values = limits.values + most_containers
@@ -81,19 +46,9 @@ def _check_census(text: bytes, rough: list[int], limits: Limits, what: str) -> N
         return None
 
     # Labels and times hold punctuation too, but telling it apart is slower and seldom matters.
+    rough = [text.count(mark) for mark in _PUNCTUATION]
     if too_many(rough) and (excess := too_many(_count_outside_strings(text))):
         raise TooLarge(f"{what} holds {excess}. Split the data over several jobs.")
-
-
-def _count(text: bytes) -> list[int]:
-    codes = np.frombuffer(text, np.uint8)
-    counts = [0] * len(_PUNCTUATION)
-    for start in range(0, len(codes), _BLOCK):
-        block = codes[start : start + _BLOCK]
-        for index, mark in enumerate(_PUNCTUATION):
-            if text.find(mark, start, start + _BLOCK) >= 0:
-                counts[index] += int(np.count_nonzero(block == mark))
-    return counts
 
 
 def _count_outside_strings(text: bytes) -> list[int]:
