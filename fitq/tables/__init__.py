@@ -2,9 +2,8 @@
 
 from fitq.tables.errors import TableTooLarge
 from fitq.tables.options import CLOCKS, DATE_ORDERS, DECIMALS, DELIMITERS, ReadOptions
-from fitq.tables.outline import ChooseTable, Outline
 from fitq.tables.reader import read_table
-from fitq.tables.table import Layout, Table
+from fitq.tables.table import ChooseTable, Layout, Outline, Table
 
 __all__ = [
     "CLOCKS",

@@ -7,7 +7,7 @@ from numbers import Integral
 from typing import Any
 
 from fitq.solver.errors import InputError
-from fitq.tables.errors import quoted
+from fitq.solver.naming import quoted
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 DECIMALS = {"point": ".", "comma": ","}

@@ -1,48 +1,57 @@
 """From a file to a table: its rows, then its tables, then the chosen one's values."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain, islice, takewhile
+from pathlib import Path
+from typing import IO, Any
 
+import numpy as np
+
+from fitq.solver.arrays import Array
 from fitq.solver.errors import InputError
-from fitq.tables.choice import likely_tables, titles_of
-from fitq.tables.columns import read_columns, with_moments
-from fitq.tables.encoding import lines_in
-from fitq.tables.finding import Found, find_tables
-from fitq.tables.jcamp import is_jcamp, read_spectra
-from fitq.tables.names import find_name
-from fitq.tables.notes import interpretations, notes_above, notes_below, restarts
-from fitq.tables.number_columns import Convention
+from fitq.solver.naming import quoted
+from fitq.tables.errors import TableTooLarge, name_lines, too_many_values
+from fitq.tables.finding.rows import TIME
+from fitq.tables.finding.sheet import Chunk, Sheet, chunks_of
+from fitq.tables.finding.tables import Found, find_tables, likely_tables, titles_of
+from fitq.tables.formats.delimited import choose_delimiter, split_text
+from fitq.tables.formats.jcamp import Spectrum, read_spectra
+from fitq.tables.formats.text import WINDOWS_1252, check_format, encoding_of, lines_in, read_text
+from fitq.tables.formats.workbook import is_workbook, read_sheet
 from fitq.tables.options import DELIMITERS, ReadOptions
-from fitq.tables.outline import (
-    COLUMNS_SHOWN,
-    ROWS_SHOWN,
-    Outline,
-    choose_table,
-    first_rows,
-    notes_on_others,
-)
-from fitq.tables.sheet import Sheet
-from fitq.tables.source import (
-    File,
-    Source,
-    content_of,
-    open_text,
-    open_workbook,
-    text_encoding,
-    text_of_file,
-)
-from fitq.tables.spectra import table_of_spectra
-from fitq.tables.table import Layout, Table
-from fitq.tables.time_columns import Calendar
-from fitq.tables.workbook import is_workbook
+from fitq.tables.table import Layout, Outline, Table, choose_table, notes_on_others
+from fitq.tables.values import Column
+from fitq.tables.values.cells import CellKind, positions
+from fitq.tables.values.columns import find_name, read_columns, tidy_name, with_moments
+from fitq.tables.values.numbers import Convention, read_duration
+from fitq.tables.values.times import Calendar
+
+File = str | os.PathLike[str] | bytes | bytearray | IO[bytes] | IO[str]
 
 _DETECT = ReadOptions()
 _DELIMITER_NAMES = {mark: name for name, mark in DELIMITERS.items()}
 # A caller of the library spends their own memory, so these only stop a file that is absurd.
 _MOST_BYTES = 1 << 32
 _MOST_VALUES = 200_000_000
-_SNIFFED = 1000
+
+_SPARE_LINES = 1000
+_COLUMNS_SHOWN = 12
+_ROWS_SHOWN = 3
+_LONGEST_CELL_SHOWN = 40
+
+
+@dataclass(frozen=True)
+class _Source:
+    """The rows of a file, with the options under which they were got from it."""
+
+    chunks: Iterator[Chunk]
+    encoding: str | None = None
+    delimiter: str | None = None
+    sheet: str | None = None
 
 
 def read_table(
@@ -65,21 +74,79 @@ def read_table(
     the fit may not use it; if it does, Table.explain says what is wrong.
     """
     options = options.updated(choices)
-    content, encoding = content_of(file, max_bytes)
+    content, encoding = _content_of(file, max_bytes)
     if is_workbook(content):
-        source = open_workbook(content, options, max_bytes, max_values)
+        source = _open_workbook(content, options, max_bytes, max_values)
         return _read_rows(source, options, group, max_values)
-    encoding = text_encoding(
-        content, replace(options, encoding=encoding or options.encoding), max_values
+    _check_text(content, options, max_values)
+    encoding = encoding or options.encoding or encoding_of(content)
+    text = partial(read_text, content, encoding, options.last_line)
+    if spectra := read_spectra(text(), max_values):
+        return _read_spectrum(spectra, options, encoding)
+    skipped = min(max(0, (options.header_line or 0) - 1), len(content))
+    delimiter = options.delimiter_mark or choose_delimiter(islice(lines_in(text()), skipped, None))
+    source = _Source(split_text(text(), delimiter), encoding, delimiter)
+    return _read_rows(source, options, group, max_values)
+
+
+def _content_of(file: File, max_bytes: int) -> tuple[bytes, str | None]:
+    """A file's bytes, and their encoding if it was open as text."""
+    if isinstance(file, str) and "\n" in file:
+        raise TypeError("A string is taken for a path. For a table's text, give io.StringIO(text).")
+    too_large = TableTooLarge("file", f"The file is larger than the limit of {max_bytes:,} bytes.")
+    if isinstance(file, str | os.PathLike):
+        if Path(file).stat().st_size > max_bytes:
+            raise too_large
+        file = Path(file).read_bytes()
+    read = bytes(file) if isinstance(file, bytes | bytearray) else file.read()
+    content = read.encode(errors="replace") if isinstance(read, str) else read
+    if len(content) > max_bytes:
+        raise too_large
+    return content, "utf-8" if isinstance(read, str) else None
+
+
+def _open_workbook(
+    content: bytes, options: ReadOptions, max_bytes: int, max_values: int
+) -> _Source:
+    sheet, rows = read_sheet(content, options.sheet, max_bytes, max_values)
+    if last := options.last_line:
+        rows = takewhile(lambda row: row[0] <= last, rows)
+    return _Source(chunks_of(rows), sheet=sheet)
+
+
+def _check_text(content: bytes, options: ReadOptions, max_values: int) -> None:
+    """Refuse a file that is not a workbook, if it cannot be read as text either."""
+    if options.sheet is not None:
+        raise InputError("file.sheet", "The file is text and has no sheets. Leave out sheet.")
+    # Empty lines hold no values, but they take as long to read.
+    if max(content.count(b"\n"), content.count(b"\r")) > max_values + _SPARE_LINES:
+        raise too_many_values(max_values)
+    check_format(content)
+
+
+def _read_spectrum(spectra: Sequence[Spectrum], options: ReadOptions, encoding: str) -> Table:
+    """The table of the spectrum that is chosen among those of a JCAMP-DX file."""
+    for option in ("delimiter", "header_line", "transpose"):
+        if getattr(options, option):
+            message = f"The file is JCAMP-DX, which gives its own layout. Leave out {option}."
+            raise InputError(f"file.{option}", message)
+    outlines = [_outline_of_spectrum(number, each) for number, each in enumerate(spectra, 1)]
+    outline = choose_table(outlines, range(len(spectra)), options.table)
+    spectrum = spectra[outline.number - 1]
+    units = [f"The unit of {n} is {quoted(unit)}." for n, unit in spectrum.units.items() if unit]
+    layout = Layout(
+        encoding=encoding,
+        table=outline.number,
+        last_line=outline.last_line,
+        rows=outline.rows,
+        notes=(*notes_on_others(outlines, outline), *units),
+        tables=tuple(outlines),
     )
-    if is_jcamp(content[:_SNIFFED].decode(encoding, "ignore").lstrip("\ufeff")) and (
-        spectra := read_spectra(lines_in(text_of_file(content, encoding, options)), max_values)
-    ):
-        return table_of_spectra(spectra, options, encoding)
-    return _read_rows(open_text(content, encoding, options), options, group, max_values)
+    return Table(spectrum.columns, layout, spectrum.lines, flaws={}, offsets={})
 
 
-def _read_rows(source: Source, options: ReadOptions, group: str | None, max_values: int) -> Table:
+def _read_rows(source: _Source, options: ReadOptions, group: str | None, max_values: int) -> Table:
+    """The table that is chosen among the rows of a text or of a workbook's sheet."""
     sheet = Sheet(source.chunks, max_values)
     tables = find_tables(sheet, options, source.delimiter, max_values) if len(sheet) else []
     if not tables:
@@ -98,7 +165,8 @@ def _read_rows(source: Source, options: ReadOptions, group: str | None, max_valu
     calendar = Calendar(options.date_order, options.clock, table.counts_minutes, bool(source.sheet))
     read = read_columns(table.grid, convention, calendar, find_name(names, group or "group"))
     columns = with_moments(dict(zip(names, read, strict=True)))
-    marks = {options.decimal_mark, *(column.reading.decimal for column in read)}
+    marks = {options.decimal_mark, *(column.decimal for column in read)}
+    assumed = source.encoding == WINDOWS_1252 and not options.encoding
     layout = Layout(
         encoding=source.encoding,
         delimiter=_DELIMITER_NAMES.get(source.delimiter or ""),
@@ -111,22 +179,24 @@ def _read_rows(source: Source, options: ReadOptions, group: str | None, max_valu
         rows=outline.rows,
         notes=(
             *notes_on_others(outlines, outline),
-            *notes_above(sheet, table),
-            *table.grid.notes,
-            *notes_below(sheet, table),
-            *interpretations(columns),
-            *restarts(columns, table),
+            *(_notes_on_encoding(columns) if assumed else ()),
+            *_notes_on_rows(sheet, table),
+            *_notes_on_columns(columns),
+            *_notes_on_restart(columns, table),
         ),
         tables=tuple(outlines),
     )
     result = Table(
-        columns={name: column.reading.values for name, column in columns.items()},
+        columns={name: column.values for name, column in columns.items()},
         layout=layout,
         lines=table.grid.lines,
         flaws={name: column.flaw for name, column in columns.items() if column.flaw},
         offsets={n: c.offset for n, c in zip(names, table.grid.columns, strict=True) if c.offset},
     )
-    _check_calculated(result)
+    # Formulas without results are refused at once if they leave nothing to fit.
+    uncalculated = [name for name, flaw in result.flaws.items() if flaw.uncalculated]
+    if uncalculated and len(result) - len(result.flaws) < 2:
+        raise result.refusal(uncalculated[0])
     return result
 
 
@@ -154,16 +224,30 @@ def _outline(number: int, title: str | None, table: Found, sheet: Sheet) -> Outl
         last_line=int(sheet.lines[block.stop - 1]),
         rows=len(grid.lines),
         width=len(grid.columns),
-        columns=tuple(table.names[:COLUMNS_SHOWN]),
-        first_rows=first_rows(column.first(ROWS_SHOWN) for column in grid.columns[:COLUMNS_SHOWN]),
+        columns=tuple(table.names[:_COLUMNS_SHOWN]),
+        first_rows=_first_rows(each.first(_ROWS_SHOWN) for each in grid.columns[:_COLUMNS_SHOWN]),
     )
 
 
-def _check_calculated(table: Table) -> None:
-    """Formulas without results are refused at once if they leave nothing to fit."""
-    empty = [name for name, flaw in table.flaws.items() if flaw.uncalculated]
-    if empty and len(table) - len(table.flaws) < 2:
-        raise table.refusal(empty[0])
+def _outline_of_spectrum(number: int, spectrum: Spectrum) -> Outline:
+    shown = (
+        [f"{value:.12g}" for value in each[:_ROWS_SHOWN]] for each in spectrum.columns.values()
+    )
+    return Outline(
+        number=number,
+        title=tidy_name(spectrum.title) or None,
+        first_line=spectrum.first_line,
+        last_line=spectrum.last_line,
+        rows=len(spectrum.lines),
+        width=len(spectrum.columns),
+        columns=tuple(spectrum.columns),
+        first_rows=_first_rows(shown),
+    )
+
+
+def _first_rows(columns: Iterable[Sequence[str]]) -> tuple[tuple[str, ...], ...]:
+    cells = ([tidy_name(cell[:_LONGEST_CELL_SHOWN]) for cell in column] for column in columns)
+    return tuple(zip(*cells, strict=True))
 
 
 def _no_table(sheet: Sheet, options: ReadOptions) -> InputError:
@@ -175,5 +259,63 @@ def _no_table(sheet: Sheet, options: ReadOptions) -> InputError:
     return InputError(
         "file",
         "No rows of numbers were found. If the file has some, say what separates its columns "
-        "with the option delimiter.",
+        "with the option delimiter, or how its text is encoded with the option encoding.",
     )
+
+
+def _notes_on_encoding(columns: Mapping[str, Column]) -> Iterator[str]:
+    """Say that Windows-1252 was assumed, if any name or label depends on it."""
+    labels = (column.values for column in columns.values() if column.values.dtype == object)
+    if name := next(
+        (each for each in chain(columns, *labels) if each and not each.isascii()), None
+    ):
+        yield (
+            f"The file is not UTF-8, so Windows-1252 was assumed for names such as {quoted(name)}. "
+            "If that reads wrongly, set the option encoding."
+        )
+
+
+def _notes_on_rows(sheet: Sheet, table: Found) -> Iterator[str]:
+    """Say which lines were skipped, and how the others were arranged."""
+    header, above = table.block.header, sheet.lines[: table.block.start]
+    if skipped := above[above != header.line].tolist():
+        yield f"Skipped {name_lines(skipped)}, above the data."
+    numbered = header.line and positions(header.cells, CellKind.VALUE)
+    if numbered and not (table.across or table.wells):
+        yield f"Line {header.line} was read as the columns' names, though it has numbers."
+    yield from table.grid.notes
+    if skipped := sheet.lines[table.block.stop :].tolist():
+        yield f"Skipped {name_lines(skipped)}, below the table."
+
+
+def _notes_on_columns(columns: Mapping[str, Column]) -> Iterator[str]:
+    """One sentence for each interpretation, however many columns it applies to."""
+    names = defaultdict(list)
+    for name, column in columns.items():
+        for note in column.notes:
+            names[note].append(name)
+    for note, (first, *rest) in names.items():
+        yield f"In column {quoted(first)}{f' and {len(rest):,} more' if rest else ''}, {note}."
+
+
+def _notes_on_restart(columns: Mapping[str, Column], table: Found) -> Iterator[str]:
+    """Say where the time starts again, if no column tells the second run from the first."""
+    name, column = next(iter(columns.items()))
+    times = column.values
+    is_time = TIME.fullmatch(name) or read_duration(table.grid.columns[0].first(1)[0]) is not None
+    if not (times.dtype.kind == "m" or (times.dtype.kind == "f" and is_time)) or table.across:
+        return
+    falls = np.flatnonzero(times[1:] < times[:-1])
+    if not len(falls) or falls[0] < 2 or times[falls[0] + 1] != times[0]:
+        return
+    row = int(falls[0]) + 1
+    if not any(_labels_runs(other.values, row) for other in columns.values()):
+        yield (
+            f"In column {quoted(name)}, the time starts again on line {table.grid.lines[row]}. "
+            f"To read only the first run, set the option last_line to {table.grid.lines[row] - 1}."
+        )
+
+
+def _labels_runs(values: Array, row: int) -> bool:
+    """Whether a column is constant down to a row, and changes there."""
+    return bool((values[:row] == values[0]).all() and values[row] != values[0])

@@ -1,16 +1,21 @@
-"""A table that has been read, and how."""
+"""A table that has been read, how it was read, and the choice among a file's tables."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fitq.solver.arrays import Array
 from fitq.solver.errors import InputError
-from fitq.tables.cells import resembles_number
-from fitq.tables.errors import Flaw, name_lines, quoted
-from fitq.tables.outline import Outline
+from fitq.solver.naming import listed, quoted
+from fitq.tables.errors import name_lines
+from fitq.tables.values import Flaw
+from fitq.tables.values.cells import resembles_number
+
+_MOST_TABLES_LISTED = 12
+_MOST_OTHERS_LISTED = 2
+_MOST_NAMES_LISTED = 5
 
 _NEAR_THE_TOP = 3
 _REPEATED_HEADER = (
@@ -24,18 +29,81 @@ _RUNS_ACROSS = (
 
 
 @dataclass(frozen=True)
+class Outline:
+    """One table of a file."""
+
+    number: int
+    """The value of the option table that chooses it."""
+    title: str | None
+    first_line: int
+    last_line: int
+    rows: int
+    width: int
+    columns: tuple[str, ...]
+    """The names of its first columns."""
+    first_rows: tuple[tuple[str, ...], ...]
+    """The first cells of those columns, as they are written."""
+
+    def describe(self) -> str:
+        """One line for people, such as "lines 5 to 14, 8 rows of 't' and 'v'"."""
+        names = listed([quoted(name) for name in self.columns[:_MOST_NAMES_LISTED]], self.width)
+        lines = f"lines {self.first_line} to {self.last_line}"
+        lines = f"line {self.last_line}" if self.first_line == self.last_line else lines
+        title = f"{quoted(self.title)}, " if self.title else ""
+        rows = f"{self.rows:,} row{'' if self.rows == 1 else 's'}"
+        return f"{title}{lines}, {rows} of {names}"
+
+
+class ChooseTable(InputError):
+    """The option table is needed, or names no table. `tables` are those to choose from."""
+
+    def __init__(self, complaint: str, tables: Sequence[Outline]) -> None:
+        super().__init__("file.table", f"{complaint} {_listed(tables, _MOST_TABLES_LISTED)}")
+        self._complaint, self.tables = complaint, tuple(tables)
+
+    def __reduce__(self) -> tuple[type["ChooseTable"], tuple[str, tuple[Outline, ...]]]:
+        """Give the arguments by which the error is copied to another process."""
+        return ChooseTable, (self._complaint, self.tables)
+
+
+def choose_table(tables: Sequence[Outline], likely: Sequence[int], number: int | None) -> Outline:
+    """The table with this number, or else the only one whose position is among the `likely`."""
+    if number is None and len(likely) > 1:
+        complaint = f"The file has {len(tables):,} tables. Choose one with the option table."
+        raise ChooseTable(complaint, tables)
+    if number is not None and number > len(tables):
+        raise ChooseTable(f"The file has no table {number}.", tables)
+    return tables[likely[0] if number is None else number - 1]
+
+
+def notes_on_others(tables: Sequence[Outline], chosen: Outline) -> Iterator[str]:
+    """A sentence that lists the tables which were not read, if there are any."""
+    if others := [table for table in tables if table is not chosen]:
+        yield (
+            f"Read table {chosen.number} of {len(tables):,}; the option table chooses another. "
+            + _listed(others, _MOST_OTHERS_LISTED)
+        )
+
+
+def _listed(tables: Sequence[Outline], most: int) -> str:
+    shown = [f"Table {table.number}: {table.describe()}." for table in tables[:most]]
+    more = [f"{len(tables) - most:,} more are not listed."] if len(tables) > most else []
+    return " ".join(shown + more)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Layout:
     """How a file was read. The fields above `rows` hold values of the options of their names."""
 
     encoding: str | None
-    delimiter: str | None
-    decimal: str
-    sheet: str | None
+    delimiter: str | None = None
+    decimal: str = "point"
+    sheet: str | None = None
     """Set for a workbook, which has no encoding and no delimiter."""
-    header_line: int
+    header_line: int = 0
     table: int
     last_line: int
-    transpose: bool
+    transpose: bool = False
     rows: int
     notes: tuple[str, ...]
     """Sentences on whatever was skipped or interpreted."""
@@ -59,10 +127,10 @@ class Layout:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Table(Mapping[str, NDArray[Any]]):
+class Table(Mapping[str, Array]):
     """A mapping of names to columns, which can be given to a fit as its data."""
 
-    columns: dict[str, NDArray[Any]]
+    columns: dict[str, Array]
     """A request's data: float64, datetime64[us], timedelta64[us], or objects (str or None)."""
     layout: Layout
     lines: NDArray[np.int64]
@@ -77,7 +145,7 @@ class Table(Mapping[str, NDArray[Any]]):
         """Sentences on whatever was skipped or interpreted."""
         return self.layout.notes
 
-    def __getitem__(self, name: str) -> NDArray[Any]:
+    def __getitem__(self, name: str) -> Array:
         return self.columns[name]
 
     def __iter__(self) -> Iterator[str]:

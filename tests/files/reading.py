@@ -1,6 +1,7 @@
 """What the tests of the table reader share."""
 
 import io
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from fitq.tables import ReadOptions, read_table
 
 SAMPLES = Path(__file__).parents[1] / "data" / "files"
 INSTRUMENTS = Path(__file__).with_name("instruments")
+SHEET = "xl/worksheets/sheet1.xml"
 
 
 def read(content, *, max_bytes=1 << 27, max_values=10**7, group=None, **options):
@@ -50,3 +52,15 @@ def workbook(**sheets):
     content = io.BytesIO()
     book.save(content)
     return content.getvalue()
+
+
+def with_sheet(content, change):
+    """A workbook with a change made to the XML of its first sheet, which is put last in it."""
+    changed = io.BytesIO()
+    with (
+        zipfile.ZipFile(io.BytesIO(content)) as source,
+        zipfile.ZipFile(changed, "w", zipfile.ZIP_DEFLATED) as target,
+    ):
+        for name in sorted(source.namelist(), key=SHEET.__eq__):
+            target.writestr(name, change(source.read(name)) if name == SHEET else source.read(name))
+    return changed.getvalue()

@@ -1,14 +1,14 @@
 """Damaged files give a table or an InputError, and a damaged cell never changes its neighbours."""
 
-import contextlib
 import random
+from functools import partial
 
 import numpy as np
 import pytest
 
 from fitq.solver.errors import InputError
 from tests.files.makers import EXPORTS
-from tests.files.reading import INSTRUMENTS, SAMPLES, read
+from tests.files.reading import INSTRUMENTS, SAMPLES, read, with_sheet
 
 WORDS = """0 1 12 1.5 1,5 1,234 1.234 -3 1e9 1e999 inf NA - % # // " "" x y s group Total é $ ---
 2024-01-31 20240131 1/2/24 0000-00-00 12:30 999999:59:59 10:00Z sep=; ٣ ² 1_0 (s)
@@ -45,22 +45,39 @@ def invented(rng):
     return "\n".join(map(gap.join, lines)).encode()
 
 
-def check(content, **options):
-    with contextlib.suppress(InputError):
-        table = read(content, **options)
+def check(files, least_read, reader=read):
+    """Each file, with its options, gives a whole table or a refusal; and enough give a table."""
+    tables = 0
+    for content, options in files:
+        try:
+            table = reader(content, **options)
+        except InputError:
+            continue
+        tables += 1
         assert {len(column) for column in table.columns.values()} == {table.layout.rows}
         for name in table.flaws:
             assert table.refusal(name).message.isprintable()
+    assert tables >= least_read * len(files), f"Only {tables} of {len(files)} files were read."
+
+
+def some_options(rng):
+    return {name: rng.choice(each) for name, each in OPTIONS.items() if rng.random() < 0.1}
+
+
+def test_a_reader_that_refuses_everything_fails_the_check():
+    def refuse(content):
+        raise InputError("file", "No.")
+
+    with pytest.raises(AssertionError, match="Only 0 of 1"):
+        check([(b"x,y\n1,2\n3,4\n", {})], 0.01, refuse)
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_damaged_text_never_crashes_the_reader(seed):
     rng = random.Random(seed)
     samples = [path.read_bytes() for path in sorted(SAMPLES.iterdir()) if path.suffix != ".xlsx"]
-    for _ in range(400):
-        options = {name: rng.choice(each) for name, each in OPTIONS.items() if rng.random() < 0.1}
-        check(mutated(rng, rng.choice(samples)), **options)
-        check(invented(rng), **options)
+    check([(mutated(rng, rng.choice(samples)), some_options(rng)) for _ in range(400)], 0.35)
+    check([(invented(rng), some_options(rng)) for _ in range(400)], 0.3)
 
 
 def shuffled(rng, content):
@@ -77,16 +94,17 @@ def test_a_damaged_instrument_file_never_crashes_the_reader(seed):
     rng = random.Random(seed)
     paths = [path for path in sorted(INSTRUMENTS.iterdir()) if path.suffix not in (".xlsx", ".ods")]
     samples = [path.read_bytes() for path in paths] + [e.text().encode() for e in EXPORTS.values()]
-    for _ in range(200):
-        options = {name: rng.choice(each) for name, each in OPTIONS.items() if rng.random() < 0.1}
-        check(rng.choice([mutated, shuffled])(rng, rng.choice(samples)), **options)
+    damaged = (rng.choice([mutated, shuffled])(rng, rng.choice(samples)) for _ in range(200))
+    check([(content, some_options(rng)) for content in damaged], 0.35)
 
 
 def test_a_damaged_workbook_never_crashes_the_reader():
+    """The archive's checksums catch nearly all damage to it, so its sheet is damaged too."""
     rng = random.Random(0)
     content = (SAMPLES / "workbook.xlsx").read_bytes()
-    for _ in range(40):
-        check(mutated(rng, content))
+    archives = [mutated(rng, content) for _ in range(20)]
+    sheets = [with_sheet(content, partial(mutated, rng)) for _ in range(20)]
+    check([(each, {}) for each in (content, *archives, *sheets)], 0.02)
 
 
 def test_a_stray_letter_is_refused_wherever_it_falls():

@@ -63,9 +63,29 @@ def test_the_encoding_is_recognised(encoding):
     assert list(table.columns) == ["Zeit (µs)", "Größe €"]
 
 
-def test_another_encoding_can_be_named():
-    content = ("時間,信号\n" + ROWS).encode("shift_jis")
-    assert list(read(content, encoding="shift_jis").columns) == ["時間", "信号"]
+def test_utf8_is_never_taken_for_another_encoding():
+    assert list(read("# ----------*****\nT [°C]\tµA\t€\n7\t7\t4\n-0\t-1\t2\n")) == [
+        "T [°C]",
+        "µA",
+        "€",
+    ]
+
+
+def test_a_note_says_where_windows_1252_was_assumed_for_names():
+    content = ("čas,příkon\n" + ROWS).encode("cp1250")
+    assert "Windows-1252 was assumed for names such as 'èas'" in read(content).notes[0]
+    assert read(content, encoding="windows-1252").notes == ()
+    assert "'Köln'" in read("g,x,y\nBonn,1,2\nKöln,3,4\n".encode("cp1252")).notes[0]
+    assert len(read(("# Köln\n" + CLEAN).encode("cp1252")).notes) == 1
+
+
+@pytest.mark.parametrize(
+    ("names", "encoding"), [("時間,信号", "shift_jis"), ("время,сигнал", "cp1251")]
+)
+def test_another_encoding_is_asked_for(names, encoding):
+    content = f"{names}\n{ROWS}".encode(encoding)
+    assert "option encoding" in refusal(content).message
+    assert list(read(content, encoding=encoding)) == names.split(",")
     assert refusal(content, encoding="utf-8").field == "file.encoding"
 
 

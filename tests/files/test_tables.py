@@ -252,7 +252,7 @@ def test_a_file_is_a_path_or_bytes_or_open(tmp_path):
 def test_reading_text_loads_neither_the_service_nor_the_workbook_library():
     script = (
         "import sys; from fitq.tables import read_table; read_table(b'x,y\\n1,2\\n3,4');"
-        "sys.exit(bool({'flask', 'service', 'python_calamine'} & set(sys.modules)))"
+        "sys.exit(bool({'flask', 'fitq.service', 'python_calamine'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
 
@@ -270,7 +270,7 @@ def test_short_rows_under_a_long_one_count_at_its_length(transpose):
 
 
 def test_countless_blocks_are_refused_with_options_that_work(monkeypatch):
-    monkeypatch.setattr("fitq.tables.blocks._MOST_BLOCKS", 10)
+    monkeypatch.setattr("fitq.tables.finding.blocks._MOST_BLOCKS", 10)
     text = f"t,v\n{FIRST}" * 30
     assert "header_line and last_line" in refusal(text).message
     assert read(text, header_line=101, last_line=105).layout.rows == 4

@@ -1,5 +1,6 @@
 import io
 import struct
+import sys
 import zipfile
 from datetime import datetime, timedelta
 
@@ -9,11 +10,10 @@ import pytest
 import xlsxwriter
 
 from fitq.tables import TableTooLarge
-from tests.files.reading import assert_columns, read, refusal, workbook
+from tests.files.reading import assert_columns, read, refusal, with_sheet, workbook
 
 TABLE = [["t", "v"], [0, 1.234], [1, 2.345], [2, 1e-9]]
 COLUMNS = {"t": [0, 1, 2], "v": [1.234, 2.345, 1e-9]}
-SHEET = "xl/worksheets/sheet1.xml"
 
 
 def test_the_sheet_with_the_table_is_found_among_notes():
@@ -104,14 +104,7 @@ def test_formulas_with_nothing_stored_are_not_taken_for_gaps(step):
 
 def padded(size):
     """A small workbook whose sheet unpacks to more than `size` bytes."""
-    content = io.BytesIO()
-    with (
-        zipfile.ZipFile(io.BytesIO(workbook(Data=TABLE))) as source,
-        zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as target,
-    ):
-        for name in sorted(source.namelist(), key=SHEET.__eq__):
-            target.writestr(name, source.read(name) + b" " * (size if name == SHEET else 0))
-    return content.getvalue()
+    return with_sheet(workbook(Data=TABLE), lambda xml: xml + b" " * size)
 
 
 def test_a_workbook_that_unpacks_past_the_limit_is_refused():
@@ -149,7 +142,42 @@ def test_a_truncated_workbook_or_another_archive_is_refused():
         target.writestr("data.csv", "1,2\n")
     for content in (
         workbook(Data=TABLE)[:2000],
+        with_sheet(workbook(Data=TABLE), lambda xml: xml[:-200]),
         archive.getvalue(),
         b"\xd0\xcf\x11\xe0" + b"0" * 600,
     ):
         assert "damaged workbook, or an archive" in refusal(content).message
+
+
+@pytest.fixture
+def at_startup(tmp_path, monkeypatch):
+    """Have the workbook's process run some code as it starts."""
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    return lambda code: (tmp_path / "sitecustomize.py").write_text(f"import os, sys\n{code}")
+
+
+def test_workbooks_are_read_without_what_windows_lacks(at_startup, monkeypatch):
+    at_startup("sys.modules['resource'] = None")
+    monkeypatch.delattr("signal.SIGKILL")
+    assert_columns(read(workbook(Data=TABLE)), COLUMNS)
+    assert "damaged" in refusal(b"\xd0\xcf\x11\xe0" + b"0" * 600).message
+    assert isinstance(refusal(workbook(Data={"A1": 1, "XFD1048576": 2})), TableTooLarge)
+
+
+@pytest.mark.parametrize(
+    ("code", "cause"),
+    [
+        ("sys.modules['python_calamine'] = None", "python_calamine"),
+        ("os.kill(os.getpid(), 9)", "status -9"),
+    ],
+)
+def test_a_failure_of_the_process_is_not_blamed_on_the_file(at_startup, code, cause):
+    at_startup(code)
+    message = refusal(workbook(Data=TABLE)).message
+    assert cause in message
+    assert "damaged" not in message
+
+
+def test_a_process_that_cannot_start_is_not_blamed_on_the_file(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "executable", str(tmp_path / "absent"))
+    assert "did not start" in refusal(workbook(Data=TABLE)).message

@@ -7,15 +7,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from fitq.tables.axes import AXIS, magnitude
-from fitq.tables.cells import JUDGED, SEPARATOR, STORED, CellKind, Row, positions
-from fitq.tables.errors import quoted
-from fitq.tables.grid import Grid, TextColumn
-from fitq.tables.numerals import evident_mark, read_numeral, reads_either_way
-from fitq.tables.quantities import split_quantity
-from fitq.tables.settings import settings_in, without_unit
-from fitq.tables.sheet import ROWS_JUDGED
-from fitq.tables.timestamps import is_time
+from fitq.solver.naming import quoted
+from fitq.tables.finding.grid import Grid, TextColumn
+from fitq.tables.finding.rows import AXIS, magnitude, settings_in, without_unit
+from fitq.tables.finding.sheet import ROWS_JUDGED
+from fitq.tables.values.cells import JUDGED, CellKind, Row, positions
+from fitq.tables.values.marks import SEPARATOR, STORED
+from fitq.tables.values.numbers import evident_mark, read_numeral, reads_either_way, split_quantity
+from fitq.tables.values.times import is_time
 
 _START = re.compile(r"start|[xt] ?0|x ?(start|zero|origin|offset)|first ?x|start (time|x)")
 _INCREMENT = re.compile(

@@ -2,7 +2,6 @@
 
 import io
 import json
-import signal
 import subprocess
 import sys
 import zipfile
@@ -10,16 +9,20 @@ import zlib
 from collections.abc import Iterator
 
 from fitq.solver.errors import InputError
-from fitq.tables import unpack_sheet
-from fitq.tables.cells import STORED, UNCALCULATED, Row, without_markers
-from fitq.tables.errors import TableTooLarge, quoted
-from fitq.tables.unpack_sheet import Refusal
+from fitq.solver.naming import quoted
+from fitq.tables.errors import TableTooLarge
+from fitq.tables.formats import workbook_process
+from fitq.tables.formats.workbook_process import Refusal
+from fitq.tables.values.cells import Row
+from fitq.tables.values.marks import STORED, UNCALCULATED, without_markers
 
 _ZIP = b"PK\x03\x04"
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
 _COMPRESSIONS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
 _TIMEOUT = 90
 _MOST_SHEETS_NAMED = 12
+_OUT_OF_MEMORY = b"memory allocation of"
+"""What Rust writes as it aborts. The status that follows differs from system to system."""
 
 
 def is_workbook(content: bytes) -> bool:
@@ -36,17 +39,19 @@ def read_sheet(
     try:
         done = subprocess.run(
             # -P keeps this package's modules from shadowing those of the standard library.
-            [sys.executable, "-P", unpack_sheet.__file__, str(max_values), str(max_bytes)],
+            [sys.executable, "-P", workbook_process.__file__, str(max_values), str(max_bytes)],
             input=json.dumps(wanted).encode() + b"\n" + content,
             capture_output=True,
             timeout=_TIMEOUT,
         )
+    except OSError as error:
+        raise _failed(f"did not start ({error.strerror})") from None
     except subprocess.TimeoutExpired:
         raise TableTooLarge(
             "file", f"The workbook could not be read in {_TIMEOUT} s. Save the sheet as CSV."
         ) from None
     if done.returncode:
-        raise _refusal(done.returncode, done.stdout, wanted, max_values)
+        raise _refusal(done, wanted, max_values)
     output = io.BytesIO(done.stdout)
     return json.loads(output.readline()), _rows(output)
 
@@ -62,7 +67,7 @@ def _check_unpacked_size(content: bytes, max_bytes: int) -> None:
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OverflowError):
         sound = False
     if not sound:
-        raise _unreadable()
+        raise _damaged()
     if size > max_bytes:
         raise TableTooLarge(
             "file",
@@ -89,8 +94,12 @@ def _as_text(value: str | float | None) -> str:
     return repr(value).removesuffix(".0") + STORED
 
 
-def _refusal(status: int, output: bytes, wanted: str | None, max_values: int) -> InputError:
-    if status in (Refusal.TOO_LARGE, -signal.SIGABRT, -signal.SIGKILL):
+def _refusal(
+    done: subprocess.CompletedProcess[bytes], wanted: str | None, max_values: int
+) -> InputError:
+    """What to tell the user of a process that gave no rows."""
+    status = done.returncode
+    if status == Refusal.TOO_LARGE or _OUT_OF_MEMORY in done.stderr:
         return TableTooLarge(
             "file",
             f"The workbook is too large: the limit is {max_values:,} cells, counting the empty "
@@ -99,21 +108,29 @@ def _refusal(status: int, output: bytes, wanted: str | None, max_values: int) ->
         )
     if status == Refusal.PASSWORD:
         return InputError("file", "The workbook has a password. Save a copy without one.")
+    if status == Refusal.DAMAGED:
+        return _damaged()
     if status not in (Refusal.NO_SUCH_SHEET, Refusal.SEVERAL_TABLES):
-        return _unreadable()
-    names = json.loads(output)
-    listed = ", ".join(map(quoted, names[:_MOST_SHEETS_NAMED]))
-    listed += " and more" if len(names) > _MOST_SHEETS_NAMED else ""
+        cause = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        return _failed(f"ended with status {status}" + (f" ({cause[:200]})" if cause else ""))
+    names = json.loads(done.stdout)
+    sheets = ", ".join(map(quoted, names[:_MOST_SHEETS_NAMED]))
+    sheets += " and more" if len(names) > _MOST_SHEETS_NAMED else ""
     if wanted is not None:
-        message = f"The workbook has no sheet {quoted(wanted)}. Its sheets are {listed}."
+        message = f"The workbook has no sheet {quoted(wanted)}. Its sheets are {sheets}."
     else:
-        message = f"Several sheets hold a table: {listed}. Choose one with the option sheet."
+        message = f"Several sheets hold a table: {sheets}. Choose one with the option sheet."
     return InputError("file.sheet", message)
 
 
-def _unreadable() -> InputError:
+def _damaged() -> InputError:
     return InputError(
         "file",
         "The file is a damaged workbook, or an archive or document of another kind. "
         "Save the table again as .xlsx or CSV.",
     )
+
+
+def _failed(how: str) -> InputError:
+    message = f"The process that reads workbooks {how}. The file may well be sound."
+    return InputError("file", f"{message} Try again, or save the sheet as CSV.")

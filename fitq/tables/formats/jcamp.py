@@ -1,5 +1,8 @@
 """Read the spectra of a JCAMP-DX file: its blocks, its NTUPLES pages and their factors.
 
+In the packed forms, a letter stands for a first digit and its sign: of a value (SQZ), of a
+difference from the value before (DIF), or of how often the last value or difference occurs (DUP).
+
 The `jcamp` package is not used because it only prints a failed check, passes over damaged lines,
 reads no NTUPLES, and allocates whatever a file declares.
 """
@@ -9,14 +12,16 @@ import re
 from array import array
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from itertools import accumulate, chain, islice, repeat
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fitq.solver.arrays import Floats
 from fitq.solver.errors import InputError
-from fitq.tables.errors import TableTooLarge, quoted, too_many_values
-from fitq.tables.packed import TooManyNumbers, is_packed, packed_numbers, plain_numbers
+from fitq.solver.naming import quoted
+from fitq.tables.errors import TableTooLarge, too_many_values
+from fitq.tables.formats.text import lines_in
 
 _START = re.compile(r"\s*(\$\$.*\s*)*##\s*(TITLE|JCAMP.?DX)\s*=", re.IGNORECASE)
 _DATA_LABELS = ("XYDATA", "XYPOINTS", "PEAKTABLE", "DATATABLE")
@@ -27,10 +32,28 @@ _LISTS = {"FIRST": "FIRST{}", "LAST": "LAST{}", "FACTOR": "{}FACTOR", "UNITS": "
 _NAMES = {"R": "y", "I": "y_imag", "W": "width"}
 _LABELS = re.compile(r"TITLE|PAGE|SYMBOL|VARDIM|NPOINTS|DELTAX|(FIRST|LAST).?|.?(FACTOR|UNITS)")
 _MOST_SPECTRA = 5000
+_SNIFFED = 1000
+
+_DIGITS = [*map(str, range(10)), *map(str, range(-1, -10, -1))]
+_SQZ = dict(zip("@ABCDEFGHIabcdefghi", _DIGITS, strict=True))
+_DIF = dict(zip("%JKLMNOPQRjklmnopqr", _DIGITS, strict=True))
+_DUP = dict(zip("STUVWXYZs", _DIGITS[1:10], strict=True))
+_NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)"
+_PLAIN_TOKEN = re.compile(rf"{_NUMBER}(?:[Ee][+-]?\d+)?|\?|[^\s,;]", re.ASCII)
+_PACKED_TOKEN = re.compile(rf"{_NUMBER}(?:[Ee][+-]\d+)?|[@%A-Za-s]\d*\.?\d*|\?|[^\s,;]", re.ASCII)
+_PACKED = re.compile(r"[@%A-DF-Za-df-s]|(?<![\d.])[Ee]|[Ee]\d*[Ee]|^\s*[-+\d.]+[Ee]\d*\s*$")
+"""Shows the packed forms, in which an E is a digit and not an exponent."""
+_LONGEST_COUNT = 12
+
+
+class _TooManyNumbers(Exception):
+    """The data unpack to more than the limit on cells leaves room for."""
 
 
 @dataclass(frozen=True)
 class Spectrum:
+    """One block or page, with the line on which each of its points stands."""
+
     title: str
     first_line: int
     last_line: int
@@ -49,17 +72,16 @@ class _Data:
     rows: list[tuple[int, str]] = field(default_factory=list)
 
 
-def is_jcamp(start: str) -> bool:
-    return bool(_START.match(start))
-
-
-def read_spectra(lines: Iterable[str], max_values: int) -> list[Spectrum]:
+def read_spectra(pieces: Iterator[str], max_values: int) -> list[Spectrum]:
+    """The spectra in a file's text; none if it is not JCAMP-DX."""
+    if not _START.match((start := next(pieces, ""))[:_SNIFFED]):
+        return []
     spectra: list[Spectrum] = []
     room = max_values
-    for data in _data_in(lines):
+    for data in _data_in(lines_in(chain([start], pieces))):
         try:
             spectrum = _spectrum(data, room)
-        except TooManyNumbers:
+        except _TooManyNumbers:
             raise too_many_values(max_values) from None
         room -= len(spectrum.lines) * len(spectrum.columns)
         if room < 0:
@@ -104,6 +126,7 @@ def _data_in(lines: Iterable[str]) -> Iterator[_Data]:
 
 
 def _spelt_out(labels: dict[str, str]) -> dict[str, str]:
+    """The labels, with each list of an NTUPLES block also as a label for each variable."""
     symbols = [symbol.strip().upper() for symbol in labels.get("SYMBOL", "").split(",")]
     spelt = {
         form.format(symbol): value.strip()
@@ -141,7 +164,7 @@ def _points(data: _Data, width: int, room: int) -> tuple[Floats, NDArray[np.int6
     numbers, lines = array("d"), array("q")
     for line, text in data.rows:
         try:
-            own = plain_numbers(text.replace("(", " ").replace(")", " "))
+            own = _plain_numbers(text.replace("(", " ").replace(")", " "))
         except ValueError:
             raise _damaged(line, "holds something other than numbers") from None
         if len(own) % width:
@@ -149,13 +172,13 @@ def _points(data: _Data, width: int, room: int) -> tuple[Floats, NDArray[np.int6
         numbers.extend(own)
         lines.extend([line] * (len(own) // width))
         if len(numbers) > room:
-            raise TooManyNumbers
+            raise _TooManyNumbers
     return np.array(numbers).reshape(-1, width), np.array(lines)
 
 
 def _ordinates(data: _Data, room: int) -> tuple[Floats, NDArray[np.int64], dict[int, float]]:
     """The y values, their lines, and by index the x with which each line starts."""
-    packed = any(is_packed(text) for _, text in data.rows)
+    packed = any(_PACKED.search(text) for _, text in data.rows)
     values, lines, abscissae = array("d"), array("q"), {}
     repeats = False
     for line, text in data.rows:
@@ -163,7 +186,7 @@ def _ordinates(data: _Data, room: int) -> tuple[Floats, NDArray[np.int64], dict[
         try:
             most = room - len(values) + 2
             numbers, repeats = (
-                packed_numbers(text, most) if packed else (plain_numbers(text), False)
+                _packed_numbers(text, most) if packed else (_plain_numbers(text), False)
             )
             x, *own = numbers
         except ValueError:
@@ -176,12 +199,12 @@ def _ordinates(data: _Data, room: int) -> tuple[Floats, NDArray[np.int64], dict[
         values.extend(own[checked:])
         lines.extend([line] * len(own[checked:]))
         if len(values) > room:
-            raise TooManyNumbers
+            raise _TooManyNumbers
     return np.array(values), np.array(lines), abscissae
 
 
 def _even_x(data: _Data, symbol: str, count: int, abscissae: dict[int, float]) -> Floats:
-    """The labels give x more exactly than the lines do, where it is rounded."""
+    """Evenly spaced x: from the labels if they give it, since the lines round it."""
     counted = _check_count(data, count, "NPOINTS") or _check_count(data, count, f"{symbol}DIM")
     first, last, step = (_number(data, n) for n in (f"FIRST{symbol}", f"LAST{symbol}", "DELTAX"))
     if first is not None and last is not None and (counted or not step):
@@ -222,3 +245,34 @@ def _number(data: _Data, label: str) -> float | None:
 
 def _damaged(line: int, fault: str) -> InputError:
     return InputError("file", f"Line {line} {fault}. Export the JCAMP-DX file again.")
+
+
+def _plain_numbers(line: str) -> list[float]:
+    """The numbers of a line in plain digits. Raises ValueError for anything else."""
+    return [math.nan if token == "?" else float(token) for token in _PLAIN_TOKEN.findall(line)]
+
+
+def _packed_numbers(line: str, most: int) -> tuple[list[float], bool]:
+    """A line's numbers, and whether it ends in a difference, which the next line then checks.
+
+    Raises ValueError, or _TooManyNumbers before a repeat count makes more than `most`.
+    """
+    numbers: list[float] = []
+    difference: float | None = None
+    for token in _PACKED_TOKEN.findall(line):
+        first, rest = token[0], token[1:]
+        if first in _DIF or first in _DUP:
+            if len(numbers) < 2:  # The first number is x.
+                raise ValueError(token)
+            if first in _DIF:
+                difference, count = float(_DIF[first] + rest), 1
+            else:
+                count = int(_DUP[first] + rest[:_LONGEST_COUNT]) - 1
+            if len(numbers) + count > most:
+                raise _TooManyNumbers
+            steps = repeat(difference or 0.0, count)
+            numbers.extend(islice(accumulate(steps, initial=numbers[-1]), 1, None))
+        else:
+            difference = None
+            numbers.append(math.nan if token == "?" else float(_SQZ.get(first, first) + rest))
+    return numbers, difference is not None

@@ -1,9 +1,9 @@
 """A script that prints one sheet of a workbook as lines of JSON.
 
-It runs in a process of its own, under a cap on memory. Calamine allocates the whole rectangle
-that a sheet's cells span, and aborts when it cannot: a file of 5 kB with one far-away cell
-would otherwise take down the server. It imports nothing of fitq, so that it starts at once, and
-imports Calamine only when it runs, so that fitq can know its exit statuses without loading that.
+It runs in a process of its own, under a cap on memory where the system has one. Calamine
+allocates the whole rectangle that a sheet's cells span, and aborts when it cannot: a file of 5 kB
+with one far-away cell would otherwise take down the server. It imports nothing of fitq, so that it
+starts at once, and imports Calamine only when it runs, so that fitq can know its exit statuses.
 
 Arguments: the limits on cells and on bytes of text. Input: the sheet wanted as a line of JSON,
 then the workbook. Output: the sheet's name and then [line, cells] for each row that is not
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 _BASE_MEMORY = 256 << 20
 _MEMORY_PER_CELL = 110
 _SAMPLE_ROWS = 500
+_MALFORMED = (ElementTree.ParseError, zipfile.BadZipFile, LookupError, ValueError, OverflowError)
 _NUMBER_START = re.compile(r"\s*[-+−$€£]?[.,]?\d")
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 _CALCULATE_ON_LOAD = re.compile(rb'fullCalcOnLoad="(1|true)"')
@@ -44,6 +45,7 @@ class Refusal(IntEnum):
     SEVERAL_TABLES = 11
     TOO_LARGE = 12
     PASSWORD = 13
+    DAMAGED = 14
 
 
 def main() -> None:
@@ -61,17 +63,21 @@ def main() -> None:
         _refuse(Refusal.PASSWORD, [])
     except MemoryError:
         _refuse(Refusal.TOO_LARGE, [])
-    except CalamineError as error:
-        if "limit exceeded" not in str(error):  # Its own cap on cells has no exception type.
+    except (CalamineError, *_MALFORMED) as error:
+        # Calamine's own cap on cells has no exception type.
+        _refuse(Refusal.TOO_LARGE if "limit exceeded" in str(error) else Refusal.DAMAGED, [])
+    except BaseException as error:
+        if type(error).__name__ != "PanicException":  # Rust's, on a part that it cannot parse.
             raise
-        _refuse(Refusal.TOO_LARGE, [])
+        _refuse(Refusal.DAMAGED, [])
 
 
 def _cap_memory(size: int) -> None:
-    import resource
+    # Windows has no such module, macOS may refuse the cap, and a lower one may be in force.
+    with contextlib.suppress(ImportError, OSError, ValueError):
+        import resource
 
-    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    with contextlib.suppress(ValueError):  # A lower cap is in force, or the system has none.
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         resource.setrlimit(resource.RLIMIT_AS, (size, size))
 
 
@@ -212,7 +218,7 @@ def _print_rows(sheet: CalamineSheet, uncalculated: dict[int, list[int]], max_by
 
 
 def _duration(cell: str) -> str | timedelta:
-    """Calamine gives OpenDocument's times of 24 hours and more as text such as PT30H00M00S."""
+    """Read text such as PT30H00M00S, as which Calamine gives OpenDocument's longer times."""
     match = _ISO_DURATION.fullmatch(cell)
     if match is None:
         return cell

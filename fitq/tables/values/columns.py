@@ -1,23 +1,27 @@
-"""Decide what each column holds: numbers, times or labels."""
+"""Name each column, and decide what it holds: numbers, times or labels."""
 
 import re
 import unicodedata
-from dataclasses import dataclass, replace
+from collections import Counter
+from dataclasses import replace
 from itertools import compress, pairwise
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fitq.tables.cells import MISSING, NO_LABEL, RANGE_MARKS, STORED, UNCALCULATED
-from fitq.tables.errors import Flaw, quoted
-from fitq.tables.grid import Grid, TextColumn
-from fitq.tables.number_columns import Convention, read_numbers, read_plain, read_quantities
-from fitq.tables.numerals import is_numeral
-from fitq.tables.quantities import is_quantity
-from fitq.tables.reading import Reading
-from fitq.tables.time_columns import Calendar, join_moments, read_compact_dates, read_times
-from fitq.tables.timestamps import is_time
+from fitq.solver.arrays import Array
+from fitq.solver.naming import quoted
+from fitq.tables.finding.grid import Grid, TextColumn
+from fitq.tables.values import Column, Flaw
+from fitq.tables.values.marks import MISSING, NO_LABEL, RANGE_MARKS, STORED, UNCALCULATED
+from fitq.tables.values.numbers import (
+    Convention,
+    is_numeral,
+    is_quantity,
+    read_numbers,
+    read_plain,
+    read_quantities,
+)
+from fitq.tables.values.times import Calendar, is_time, join_moments, read_compact_dates, read_times
 
 _SAMPLE = 20
 _OVERLOADS = (9.9e37, 9.91e37)
@@ -30,12 +34,8 @@ _NEVER_CALCULATED = (
 _CODE = re.compile(r"0\d+|\d+[eE]\d+|\d{16,}")
 _NUMBER_AND_MORE = re.compile(r"[-+−]?[\d.,]+ ?(±|\+/?-|[×x*·] ?10|[^\W\d]{1,5}(/\w+)?$)")
 
-
-@dataclass(frozen=True)
-class Column:
-    reading: Reading
-    flaw: Flaw | None = None
-    """Why the reading is text, unless the column is meant to be labels."""
+_LONGEST_NAME = 200
+_WITHOUT_HEADER = {1: ["y"], 2: ["x", "y"]}
 
 
 def read_columns(
@@ -48,7 +48,7 @@ def read_columns(
         return reader(grid.columns[position], convention, calendar)
 
     columns = [read(position, convention) for position in range(len(grid.columns))]
-    marks = {column.reading.decimal for column in columns} - {None}
+    marks = {column.decimal for column in columns} - {None}
     if convention.given or not marks:
         return columns
     informed = Convention(elsewhere=marks.pop() if len(marks) == 1 else None, trust_point=False)
@@ -58,21 +58,21 @@ def read_columns(
         if column.flaw is not None:
             undecided = column.flaw.option == "decimal"
         else:
-            numbers = column.reading.values.dtype.kind == "f"
-            undecided = numbers and not point and column.reading.decimal is None
+            numbers = column.values.dtype.kind == "f"
+            undecided = numbers and not point and column.decimal is None
         if undecided:
             columns[position] = read(position, informed)
     return columns
 
 
 def with_moments(columns: dict[str, Column]) -> dict[str, Column]:
-    """A logger's columns 'Date' and 'Time' are also offered as one, 'Date Time'."""
+    """Add a logger's columns 'Date' and 'Time' joined as one, 'Date Time'."""
     for (first, dates), (second, clocks) in pairwise(columns.items()):
         name = f"{first} {second}"
-        moments = join_moments(dates.reading.values, clocks.reading.values)
+        moments = join_moments(dates.values, clocks.values)
         if moments is not None and len(columns) > 2 and name not in columns:
             note = f"{quoted(first)} and {quoted(second)} were joined"
-            return columns | {name: Column(Reading(moments, (note,)))}
+            return columns | {name: Column(moments, (note,))}
     return columns
 
 
@@ -80,31 +80,33 @@ def _read_column(column: TextColumn, convention: Convention, calendar: Calendar)
     cells = column.cells()
     # Most columns have no gaps and no ornament, and need no look at each cell.
     if (plain := read_plain(cells, convention)) and not np.isnan(plain.values).any():
-        return Column(read_compact_dates(plain.values) or _without_overloads(plain))
+        return _decoded(plain)
     if UNCALCULATED + STORED in column.text:
         rows = tuple(row for row, cell in enumerate(cells) if cell == UNCALCULATED + STORED)
-        return Column(Reading(_labels(cells)), Flaw(rows, _NEVER_CALCULATED, uncalculated=True))
+        return Column(_labels(cells), flaw=Flaw(rows, _NEVER_CALCULATED, uncalculated=True))
     texts = [cell if cell.endswith(STORED) else cell.strip() for cell in cells]
     present = [text.lower() not in MISSING for text in texts]
     outcome = _read_values(list(compress(texts, present)), column.name, convention, calendar)
     if isinstance(outcome, Flaw):
         faulty = np.flatnonzero(present)[list(outcome.rows)]
-        return Column(Reading(_labels(cells)), replace(outcome, rows=tuple(faulty.tolist())))
+        return Column(_labels(cells), flaw=replace(outcome, rows=tuple(faulty.tolist())))
     if outcome.values.dtype.kind == "f":
-        outcome = read_compact_dates(outcome.values) or _without_overloads(outcome)
+        outcome = _decoded(outcome)
     if len(outcome.values) == len(cells):
-        return Column(outcome)
+        return outcome
     gap = np.nan if outcome.values.dtype.kind == "f" else "NaT"
     values = np.full(len(cells), gap, dtype=outcome.values.dtype)
     values[present] = outcome.values
     absent = (texts[row] for row in np.flatnonzero(np.logical_not(present)))
     if mark := next((text for text in absent if text.lower() in RANGE_MARKS), None):
         outcome = outcome.noting(_out_of_range(mark))
-    return Column(replace(outcome, values=values))
+    return replace(outcome, values=values)
 
 
-def _without_overloads(numbers: Reading) -> Reading:
-    """The same numbers without an instrument's code for an overload, unless all are so large."""
+def _decoded(numbers: Column) -> Column:
+    """Read the numbers that are codes: dates such as 20240131, or an instrument's overload."""
+    if dates := read_compact_dates(numbers.values):
+        return dates
     sizes = np.abs(numbers.values)
     if sizes.max(initial=0) not in _OVERLOADS:
         return numbers
@@ -121,16 +123,17 @@ def _out_of_range(mark: str) -> str:
 
 def _read_values(
     texts: list[str], name: str, convention: Convention, calendar: Calendar
-) -> Reading | Flaw:
+) -> Column | Flaw:
+    """Read cells, none of them missing, as whatever most of them are."""
     if not texts:
-        return Reading(np.empty(0))
+        return Column(np.empty(0))
     first = texts[0].strip()
     if is_numeral(first) and is_numeral(texts[-1].strip()):
         return read_numbers(texts, convention)
     sample = [text.strip() for text in texts[:: max(1, len(texts) // _SAMPLE)]]
     numbers, times, quantities = (sum(map(f, sample)) for f in (is_numeral, is_time, is_quantity))
     if times > numbers:
-        return read_times(texts, name, calendar)
+        return read_times([text.strip() for text in texts], name, calendar)
     if 2 * quantities > len(sample):
         return read_quantities(texts, convention)
     if numbers or is_numeral(first):
@@ -147,20 +150,57 @@ def _read_values(
 
 
 def _read_group(column: TextColumn, convention: Convention, calendar: Calendar) -> Column:
-    """Group labels stay as they were typed, unless they are plain numbers such as doses."""
+    """Read group labels as they were typed, unless they are plain numbers such as doses."""
     read, cells = _read_column(column, convention, calendar), column.cells()
-    values = read.reading.values
+    values = read.values
     if values.dtype.kind == "f":
         spellings = {text for cell in set(cells) if (text := cell.strip()).lower() not in NO_LABEL}
         distinct = len(np.unique(values[~np.isnan(values)]))
         plain = all(is_numeral(text) and not _CODE.fullmatch(text) for text in spellings)
         if len(spellings) == distinct and plain:
             return read
-    return read if read.flaw and read.flaw.uncalculated else Column(Reading(_labels(cells)))
+    return read if read.flaw and read.flaw.uncalculated else Column(_labels(cells))
 
 
-def _labels(cells: list[str]) -> NDArray[Any]:
-    """Labels that look the same are made the same, whatever their spaces and accents."""
+def _labels(cells: list[str]) -> Array:
+    """The cells as labels. Those that look the same are, whatever their spaces and accents."""
     tidy = {cell: " ".join(unicodedata.normalize("NFC", cell).split()) for cell in set(cells)}
     labels = {cell: None if text.lower() in NO_LABEL else text for cell, text in tidy.items()}
     return np.array([labels[cell] for cell in cells], dtype=object)
+
+
+def tidy_name(cell: str) -> str:
+    """A name as one would type it: on one line, with composed accents and nothing unseen."""
+    words = " ".join(unicodedata.normalize("NFC", cell).split())
+    return "".join(filter(str.isprintable, words[:_LONGEST_NAME])).strip()
+
+
+def name_columns(given: list[str]) -> list[str]:
+    """Fill in empty names and tell equal ones apart.
+
+    Every one of several equal names is numbered, the first too: were one left as 'y', it
+    would be fitted without a word about the others.
+    """
+    if not any(given) and len(given) in _WITHOUT_HEADER:
+        return list(_WITHOUT_HEADER[len(given)])
+    counts = Counter(given)
+    taken = set(given)
+    last: Counter[str] = Counter()
+    names = []
+    for position, name in enumerate(given, 1):
+        if not name or counts[name] > 1:
+            last[name] += 1
+            name = f"{name}_{last[name]}" if name else f"column_{position}"
+            while name in taken:
+                name += "_"
+            taken.add(name)
+        names.append(name)
+    return names
+
+
+def find_name(names: list[str], wanted: str) -> int | None:
+    """The position of a name, in another letter case if need be."""
+    if wanted in names:
+        return names.index(wanted)
+    folded = tidy_name(wanted).casefold()
+    return next((at for at, name in enumerate(names) if name.casefold() == folded), None)

@@ -8,13 +8,20 @@ from string import ascii_uppercase
 
 import numpy as np
 
-from fitq.tables.axes import TIME, is_plate_header, magnitude, numbers_columns
-from fitq.tables.cells import SEPARATOR, Row
 from fitq.tables.errors import name_lines
-from fitq.tables.grid import Grid, TextColumn
-from fitq.tables.quantities import read_duration
-from fitq.tables.settings import settings_in, text_of
-from fitq.tables.timestamps import read_clock
+from fitq.tables.finding.grid import Grid, TextColumn
+from fitq.tables.finding.rows import (
+    TIME,
+    is_plate_header,
+    magnitude,
+    numbers_columns,
+    settings_in,
+    text_of,
+)
+from fitq.tables.values.cells import Row
+from fitq.tables.values.marks import SEPARATOR
+from fitq.tables.values.numbers import read_duration
+from fitq.tables.values.times import read_clock
 
 _ROW_LETTERS = [*ascii_uppercase, *(f"A{letter}" for letter in "ABCDEF")]
 _NOTE = "The plate's grid for each time was read as a row, with a column for each well."
