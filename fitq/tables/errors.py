@@ -1,8 +1,9 @@
 """What the reader raises, and how its messages name lines."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
-from fitq.solver.errors import InputError
+from fitq.solver.errors import Choice, InputError
 from fitq.solver.naming import listed
 
 _MOST_LINES = 5
@@ -18,6 +19,11 @@ def too_many_values(max_values: int) -> TableTooLarge:
         f"The table has more than {max_values:,} cells, which is the limit. "
         "Leave out the columns that the fit does not use, or split the file.",
     )
+
+
+def choices_of(option: str, labels: Mapping[Any, str]) -> tuple[Choice, ...]:
+    """The readings of an ambiguous file, from what each value of an option would mean."""
+    return tuple(Choice(label, {"file": {option: value}}) for value, label in labels.items())
 
 
 def name_lines(lines: Sequence[int]) -> str:

@@ -13,6 +13,7 @@ DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space":
 DECIMALS = {"point": ".", "comma": ","}
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 CLOCKS = ("hours", "minutes")
+HIDDEN_ROWS = ("read", "skip")
 
 # Python calls these text encodings, but no file is saved in them, and they can produce lone
 # surrogates or take quadratic time.
@@ -41,12 +42,15 @@ class ReadOptions:
     """Whether each variable has a row instead of a column."""
     clock: str | None = None
     """One of CLOCKS: what the first part of a time such as 12:30 counts."""
+    hidden: str | None = None
+    """One of HIDDEN_ROWS: what to do with the rows that a workbook hides, as a filter does."""
 
     def __post_init__(self) -> None:
         _check_choice("delimiter", self.delimiter_mark, DELIMITERS.values(), DELIMITERS)
         _check_choice("decimal", self.decimal_mark, DECIMALS.values(), DECIMALS)
         _check_choice("date_order", self.date_order, DATE_ORDERS, DATE_ORDERS)
         _check_choice("clock", self.clock, CLOCKS, CLOCKS)
+        _check_choice("hidden", self.hidden, HIDDEN_ROWS, HIDDEN_ROWS)
         if self.encoding is not None and not is_charset(self.encoding):
             raise InputError(
                 "file.encoding",

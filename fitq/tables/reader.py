@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain, islice, takewhile
+from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,7 +14,7 @@ import numpy as np
 from fitq.solver.arrays import Array
 from fitq.solver.errors import InputError
 from fitq.solver.naming import quoted
-from fitq.tables.errors import TableTooLarge, name_lines, too_many_values
+from fitq.tables.errors import TableTooLarge, choices_of, name_lines, too_many_values
 from fitq.tables.finding.rows import TIME
 from fitq.tables.finding.sheet import Chunk, Sheet, chunks_of
 from fitq.tables.finding.tables import Found, find_tables, likely_tables, titles_of
@@ -25,7 +25,7 @@ from fitq.tables.formats.workbook import is_workbook, read_sheet
 from fitq.tables.options import DELIMITERS, ReadOptions
 from fitq.tables.table import Layout, Outline, Table, choose_table, notes_on_others
 from fitq.tables.values import Column
-from fitq.tables.values.cells import CellKind, positions
+from fitq.tables.values.cells import CellKind, Row, positions
 from fitq.tables.values.columns import find_name, read_columns, tidy_name, with_moments
 from fitq.tables.values.numbers import Convention, read_duration
 from fitq.tables.values.times import Calendar
@@ -52,6 +52,8 @@ class _Source:
     encoding: str | None = None
     delimiter: str | None = None
     sheet: str | None = None
+    hidden: Sequence[int] = ()
+    """The lines that a workbook hides, which are known once the chunks have been taken."""
 
 
 def read_table(
@@ -81,7 +83,7 @@ def read_table(
     _check_text(content, options, max_values)
     encoding = encoding or options.encoding or encoding_of(content)
     text = partial(read_text, content, encoding, options.last_line)
-    if spectra := read_spectra(text(), max_values):
+    if spectra := read_spectra(text(), options.decimal_mark, max_values):
         return _read_spectrum(spectra, options, encoding)
     skipped = min(max(0, (options.header_line or 0) - 1), len(content))
     delimiter = options.delimiter_mark or choose_delimiter(islice(lines_in(text()), skipped, None))
@@ -109,9 +111,18 @@ def _open_workbook(
     content: bytes, options: ReadOptions, max_bytes: int, max_values: int
 ) -> _Source:
     sheet, rows = read_sheet(content, options.sheet, max_bytes, max_values)
-    if last := options.last_line:
-        rows = takewhile(lambda row: row[0] <= last, rows)
-    return _Source(chunks_of(rows), sheet=sheet)
+    hidden: list[int] = []
+
+    def wanted() -> Iterator[Row]:
+        for row, is_hidden in rows:
+            if options.last_line and row[0] > options.last_line:
+                return
+            if is_hidden:
+                hidden.append(row[0])
+            if not (is_hidden and options.hidden == "skip"):
+                yield row
+
+    return _Source(chunks_of(wanted()), sheet=sheet, hidden=hidden)
 
 
 def _check_text(content: bytes, options: ReadOptions, max_values: int) -> None:
@@ -159,14 +170,24 @@ def _read_rows(source: _Source, options: ReadOptions, group: str | None, max_val
     table = tables[outline.number - 1]
     if table.grid.fault:
         raise table.grid.fault
+    top = sheet.lines[table.block.start]
+    hidden = [line for line in source.hidden if top <= line <= outline.last_line]
+    if hidden and options.hidden is None:
+        raise InputError(
+            "file.hidden",
+            f"The sheet hides {name_lines(hidden)} of the table, as a filter does. Set the option "
+            "hidden to skip to leave out the hidden rows, or to read to use them.",
+            choices=choices_of("hidden", {"skip": "Leave them out", "read": "Use them"}),
+        )
     names = table.names
-    # Semicolons come from countries where 1.234 is a thousand and more.
-    convention = Convention(options.decimal_mark, trust_point=source.delimiter != ";")
+    # Spreadsheets write tabs and semicolons also in countries where 1.234 is a thousand and more.
+    convention = Convention(options.decimal_mark, trust_point=source.delimiter not in (";", "\t"))
     calendar = Calendar(options.date_order, options.clock, table.counts_minutes, bool(source.sheet))
     read = read_columns(table.grid, convention, calendar, find_name(names, group or "group"))
     columns = with_moments(dict(zip(names, read, strict=True)))
     marks = {options.decimal_mark, *(column.decimal for column in read)}
     assumed = source.encoding == WINDOWS_1252 and not options.encoding
+    skipping = source.hidden and options.hidden == "skip"
     layout = Layout(
         encoding=source.encoding,
         delimiter=_DELIMITER_NAMES.get(source.delimiter or ""),
@@ -180,6 +201,7 @@ def _read_rows(source: _Source, options: ReadOptions, group: str | None, max_val
         notes=(
             *notes_on_others(outlines, outline),
             *(_notes_on_encoding(columns) if assumed else ()),
+            *([f"Skipped the hidden {name_lines(source.hidden)}."] if skipping else ()),
             *_notes_on_rows(sheet, table),
             *_notes_on_columns(columns),
             *_notes_on_restart(columns, table),
@@ -202,17 +224,15 @@ def _read_rows(source: _Source, options: ReadOptions, group: str | None, max_val
 
 def _meant(tables: Sequence[Found], options: ReadOptions) -> list[int]:
     """The positions of the tables that the options other than `table` leave to choose from."""
-    lines = [table.block.header.line for table in tables]
-    if not options.header_line or options.header_line not in lines:
-        return likely_tables(tables)
-    number = lines.index(options.header_line) + 1
-    if options.table not in (None, number):
+    line = options.header_line
+    headed = [at for at, table in enumerate(tables) if line and table.block.header.line == line]
+    if headed and options.table and options.table - 1 not in headed:
         raise InputError(
             "file.table",
-            f"Line {options.header_line} is the header of table {number}, not of table "
-            f"{options.table}. Give only one of header_line and table.",
+            f"Line {line} is the header of table {headed[0] + 1}, not of table {options.table}. "
+            "Give only one of header_line and table.",
         )
-    return [number - 1]
+    return headed or likely_tables(tables)
 
 
 def _outline(number: int, title: str | None, table: Found, sheet: Sheet) -> Outline:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from fitq.solver.arrays import Array
 from fitq.solver.errors import InputError
 from fitq.solver.naming import listed, quoted
-from fitq.tables.errors import name_lines
+from fitq.tables.errors import choices_of, name_lines
 from fitq.tables.values import Flaw
 from fitq.tables.values.cells import resembles_number
 
@@ -58,7 +58,13 @@ class ChooseTable(InputError):
     """The option table is needed, or names no table. `tables` are those to choose from."""
 
     def __init__(self, complaint: str, tables: Sequence[Outline]) -> None:
-        super().__init__("file.table", f"{complaint} {_listed(tables, _MOST_TABLES_LISTED)}")
+        super().__init__(
+            "file.table",
+            f"{complaint} {_listed(tables, _MOST_TABLES_LISTED)}",
+            choices=choices_of(
+                "table", {t.number: t.describe() for t in tables[:_MOST_TABLES_LISTED]}
+            ),
+        )
         self._complaint, self.tables = complaint, tuple(tables)
 
     def __reduce__(self) -> tuple[type["ChooseTable"], tuple[str, tuple[Outline, ...]]]:
@@ -159,6 +165,11 @@ class Table(Mapping[str, Array]):
 
     def explain(self, error: InputError) -> InputError:
         """The solver's refusal of a column or of rows, in terms of the file."""
+        explained = self._explained(error)
+        explained.others = tuple(map(self._explained, error.others))
+        return explained
+
+    def _explained(self, error: InputError) -> InputError:
         if error.field.startswith(("columns", "data")) and self._runs_across():
             return InputError("file.transpose", _RUNS_ACROSS)
         if error.column is not None and error.column in self.flaws:
@@ -171,6 +182,7 @@ class Table(Mapping[str, Array]):
             f"{error.message} In the file, see {name_lines(self._lines_of(error.column, rows))}.",
             column=error.column,
             rows=error.rows,
+            choices=error.choices,
         )
 
     def _lines_of(self, column: str | None, rows: Sequence[int]) -> list[int]:
@@ -197,7 +209,8 @@ class Table(Mapping[str, Array]):
                 f" If the data start below line {last}, set the option header_line to {last}."
             )
         field = f"file.{flaw.option}" if flaw.option else "file"
-        return InputError(field, message, column=column, rows=flaw.rows)
+        choices = choices_of(flaw.option or "", flaw.readings)
+        return InputError(field, message, column=column, rows=flaw.rows, choices=choices)
 
     def _may_be_heading(self, column: str) -> bool:
         """Whether a column's only fault is a word in its first rows."""

@@ -172,6 +172,7 @@ READING = [
     flag("--clock", "UNIT", "Whether a time such as 12:30 starts with hours or minutes."),
     flag("--encoding", "NAME", "Such as utf-8 or shift_jis."),
     flag("--sheet", "NAME", "A workbook's sheet, by name or by position from 1."),
+    flag("--hidden", "WHAT", "Whether to read or skip a workbook's hidden rows."),
     flag("--table", int, "Which of the file's tables, from 1."),
     flag("--header-line", int, "The line that names the columns; 0 for none."),
     flag("--last-line", int, "The line on which the table ends."),

@@ -9,8 +9,8 @@ from fitq.service.schemas.refusal import Invalid
 from fitq.service.store import JobKind
 from fitq.solver.naming import quoted
 from fitq.solver.request import ColumnsSpec
-from fitq.tables.encoding import declared_encoding
-from fitq.tables.workbook import is_workbook
+from fitq.tables.formats.text import is_in
+from fitq.tables.formats.workbook import is_workbook
 
 _SECTIONS = {
     "columns": tuple(ColumnsSpec.declarations()),
@@ -40,8 +40,8 @@ def spec_with_charset(
         return spec, []
     if options.get("encoding") or is_workbook(content):
         return spec, []
-    if encoding := declared_encoding(content, charset):
-        return spec | {"file": options | {"encoding": encoding}}, []
+    if is_in(charset, content):
+        return spec | {"file": options | {"encoding": charset}}, []
     return spec, [f"The file is not in its declared charset {quoted(charset)}, which was ignored."]
 
 

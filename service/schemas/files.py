@@ -18,6 +18,7 @@ _ABOUT = {
     "last_line": "The last line to read, from 1.",
     "transpose": "Whether each variable has a row instead of a column.",
     "clock": "What the first part of a time such as 12:30 counts: hours or minutes.",
+    "hidden": "What to do with the rows that a workbook hides: read or skip.",
 }
 
 
@@ -36,6 +37,7 @@ class FileOptionsSchema(Shape):
     last_line = Whole(**optional(_ABOUT["last_line"]))
     transpose = Flag(**optional(_ABOUT["transpose"]))
     clock = Text(**optional(_ABOUT["clock"]))
+    hidden = Text(**optional(_ABOUT["hidden"]))
 
 
 def _in_query(name: str, invalid: str | None = None) -> dict[str, Any]:
@@ -59,6 +61,7 @@ class FileOptionsQuery(Shape):
     last_line = fields.Integer(**_in_query("last_line", "a whole number"))
     transpose = fields.Boolean(**_in_query("transpose", "true or false"))
     clock = Text(**_in_query("clock"))
+    hidden = Text(**_in_query("hidden"))
 
 
 class TableOutlineSchema(Schema):

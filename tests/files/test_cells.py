@@ -21,7 +21,7 @@ def column(*cells, delimiter="\t", **options):
         (["345.5", "1,234"], [345.5, 1234]),
         (["0.01", "0.1", "1,000", "10,000"], [0.01, 0.1, 1000, 10000]),
         (["0,123", "1,234"], [0.123, 1.234]),
-        (["1.234", "2.345"], [1.234, 2.345]),
+        (["1.234", "0.345"], [1.234, 0.345]),
         (["1 234,5", "12\u00a0345", "1'234"], [1234.5, 12345, 1234]),
         (["12,34,567", "5"], [1234567, 5]),
         (["−1.5", "+2", ".5", "3."], [-1.5, 2, 0.5, 3]),
@@ -47,6 +47,7 @@ def test_a_percent_sign_is_dropped_with_a_note():
         (["1,234", "2,500"], ",", [1234, 2500], [1.234, 2.5]),
         (["1,234", "345"], "\t", [1234, 345], [1.234, 345]),
         (["1.234", "2.500"], ";", [1.234, 2.5], [1234, 2500]),
+        (["9.012", "12.500"], "\t", [9.012, 12.5], [9012, 12500]),
     ],
 )
 def test_an_ambiguous_mark_is_settled_by_the_option(cells, delimiter, point, comma):
@@ -57,14 +58,39 @@ def test_an_ambiguous_mark_is_settled_by_the_option(cells, delimiter, point, com
     assert column(*cells, delimiter=delimiter, decimal="comma").columns["v"].tolist() == comma
 
 
+@pytest.mark.parametrize("delimiter", ", |")
+def test_a_point_is_a_decimal_point_where_no_spreadsheet_writes_thousands_so(delimiter):
+    assert column("9.012", "12.500", delimiter=delimiter)["v"].tolist() == [9.012, 12.5]
+
+
 @pytest.mark.parametrize("cells", [["250,5", "1.875", "2.875"], ["0.875", "1,002", "0.912"]])
 def test_one_stray_mark_does_not_turn_decimals_into_thousands(cells):
     assert column(*cells).refusal("v").field == "file.decimal"
 
 
-@pytest.mark.parametrize(("x", "y"), [("0.5", 1234), (" 0.5 ", 1234), ("0,5", 1.234)])
-def test_another_column_can_prove_the_decimal_mark(x, y):
-    assert read(f"x\ty\n{x}\t1,234\n2\t5\n").columns["y"][0] == y
+@pytest.mark.parametrize(
+    ("x", "cell", "y"),
+    [
+        ("0.5", "1,234", 1234),
+        (" 0.5 ", "1.234", 1.234),
+        ("0,5", "1,234", 1.234),
+        ("0,5", "1.234", 1234),
+    ],
+)
+def test_another_column_can_prove_the_decimal_mark(x, cell, y):
+    assert read(f"x\ty\n{x}\t{cell}\n2\t5\n").columns["y"][0] == y
+
+
+@pytest.mark.parametrize("mark", ["n.d.", "ND", "BLQ", "<LOD", "<0.05", "> 2000"])
+@pytest.mark.parametrize("row", [0, 2, 3])
+def test_a_censored_value_is_refused_and_never_dropped(mark, row):
+    lines = [f"{t},{mark},{mark}" if t == row else f"{t},1.5,2.5" for t in range(4)]
+    table = read("\n".join(["t,a,Nd", *lines]))
+    assert table["t"].tolist() == [0, 1, 2, 3]
+    assert table["a"][row] == mark
+    message = table.refusal("a").message
+    assert message.startswith(f"On line {row + 2}, in column 'a', '{mark}'")
+    assert "past a limit" in message
 
 
 SLIPS = [
@@ -144,7 +170,9 @@ def test_clock_times_are_durations(cells, seconds):
 @pytest.mark.parametrize(
     ("name", "cells", "clock", "seconds"),
     [
-        ("t", ["8:00", "12:30"], None, [28_800, 45_000]),
+        ("t", ["8:00", "8:30", "12:30"], None, [28_800, 30_600, 45_000]),
+        ("t", ["22:00", "23:00", "1:00"], None, [79_200, 82_800, 90_000]),
+        ("hours", ["0:00", "12:30"], None, [0, 45_000]),
         ("t", ["8:00", "12:30"], "minutes", [480, 750]),
         ("t (mm:ss)", ["8:00", "12:30"], None, [480, 750]),
         ("t [min]", ["8:00", "12:30"], None, [480, 750]),
@@ -160,8 +188,20 @@ def test_what_two_parts_of_a_time_count(name, cells, clock, seconds):
     assert (table[name] / np.timedelta64(1, "s")).tolist() == seconds
 
 
-def test_whole_hours_or_minutes_past_24_are_settled_by_the_option():
-    assert column("0:00", "30:00").refusal("v").field == "file.clock"
+@pytest.mark.parametrize(
+    "cells", [["0:00", "30:00"], ["0:00", "0:45", "12:30"], ["2:10", "5:00"], ["10:00", "20:00"]]
+)
+def test_times_that_a_stopwatch_could_show_are_settled_by_the_option(cells):
+    error = column(*cells).refusal("v")
+    assert [choice.request for choice in error.choices] == [
+        {"file": {"clock": "hours"}},
+        {"file": {"clock": "minutes"}},
+    ]
+
+
+def test_times_beside_their_dates_are_times_of_day():
+    table = read("Day,Time,T\n2024-01-01,0:00,1\n2024-01-01,0:30,2\n")
+    assert table["Day Time"][1] == np.datetime64("2024-01-01T00:30")
 
 
 @pytest.mark.parametrize("unit", [" mM", "mg/L", " °C", "s", " nA", " wells"])

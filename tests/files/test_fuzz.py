@@ -14,6 +14,7 @@ WORDS = """0 1 12 1.5 1,5 1,234 1.234 -3 1e9 1e999 inf NA - % # // " "" x y s gr
 2024-01-31 20240131 1/2/24 0000-00-00 12:30 999999:59:59 10:00Z sep=; ٣ ² 1_0 (s)
 OVER 5mM 0:00:00 1900-01-01 Time Start Increment Gain: Results A B 2 3 @ s9 J1 ##END= ##PAGE= $$"""
 TOKENS = [*WORDS.split(), *" \0\x1f\x1a\u00a0\u2028\ufeff", "", "2024-01-31 10:00", "9" * 500]
+WORKBOOKS = (".xlsx", ".xls", ".ods")
 GAPS = [",", ";", "\t", " ", "|", "\n", "\r", "\r\n"]
 OPTIONS = {
     "delimiter": ["comma", "semicolon", "tab", "space"],
@@ -92,7 +93,7 @@ def shuffled(rng, content):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_damaged_instrument_file_never_crashes_the_reader(seed):
     rng = random.Random(seed)
-    paths = [path for path in sorted(INSTRUMENTS.iterdir()) if path.suffix not in (".xlsx", ".ods")]
+    paths = [path for path in sorted(INSTRUMENTS.iterdir()) if path.suffix not in WORKBOOKS]
     samples = [path.read_bytes() for path in paths] + [e.text().encode() for e in EXPORTS.values()]
     damaged = (rng.choice([mutated, shuffled])(rng, rng.choice(samples)) for _ in range(200))
     check([(content, some_options(rng)) for content in damaged], 0.35)

@@ -111,6 +111,51 @@ def test_damage_is_refused_with_its_line(old, new, words):
     assert words in refusal(text.replace(old, new)).message
 
 
+EVEN, LIMITS = "XYDATA=(X++(Y..Y))", "##FIRSTX=1\n##LASTX=8\n"
+
+
+@pytest.mark.parametrize(
+    ("data", "labels"),
+    [
+        ("1 5 6 6\n4 7 8 8\n10 9 9 9\n13 9 9 9", "##FIRSTX=1\n##LASTX=15\n"),
+        ("1 5 6\n3 7 8\n7 9 9", "##DELTAX=1\n"),
+        ("1 5 6\n2 7 8\n3 9 9\n7 9 9", f"{LIMITS}##NPOINTS=8\n"),
+    ],
+)
+def test_a_missing_line_or_uneven_steps_are_refused(data, labels):
+    assert "a line is missing, or the steps are" in refusal(simple(EVEN, data, labels)).message
+
+
+def test_lines_of_one_point_give_their_own_x_unless_they_only_round_it():
+    assert read(simple(EVEN, "1 5\n2 6\n4 7\n8 9", LIMITS))["x"].tolist() == [1, 2, 4, 8]
+    rounded = read(simple(EVEN, "1 5\n3.3 6\n5.7 7\n8 9", LIMITS))
+    np.testing.assert_allclose(rounded["x"], np.linspace(1, 8, 4))
+
+
+@pytest.mark.parametrize(
+    ("form", "data", "y"),
+    [
+        (EVEN, "1,0 5,25 6,5\n3,0 7,5 8", [5.25, 6.5, 7.5, 8]),
+        (EVEN, "1,0\t5,25\n2,0\t6,5\n3,0\t7,5\n4,0\t8", [5.25, 6.5, 7.5, 8]),
+        (EVEN, "1,5,6\n3,7,8", [5, 6, 7, 8]),
+        (EVEN, "1,5\n2,6\n3,7\n4,8", [5, 6, 7, 8]),
+        ("XYDATA=\t(X++(Y..Y))", "1\t5\t6\n3\t7\t8", [5, 6, 7, 8]),
+        ("XYPOINTS=(XY..XY)", "1,0, 5,25; 2,0, 6,5\n3,0, 7,5; 4,0, 8,0", [5.25, 6.5, 7.5, 8]),
+        ("XYPOINTS=(XY..XY)", "1,5 2,6\n3,7 4,8", [5, 6, 7, 8]),
+    ],
+)
+def test_commas_are_read_as_the_checks_of_the_file_show(form, data, y):
+    text = simple(form, data, "##FIRSTX=1\n##LASTX=4\n##NPOINTS=4\n")
+    assert_columns(read(text), {"x": [1, 2, 3, 4], "y": y})
+
+
+def test_commas_that_no_check_explains_are_settled_by_the_option():
+    text = simple("XYPOINTS=(XY..XY)", "1,5 2,6\n3,7 4,8")
+    assert refusal(text).field == "file.decimal"
+    assert read(text, decimal="comma")["y"].tolist() == [2.6, 4.8]
+    assert read(text, decimal="point")["y"].tolist() == [5, 6, 7, 8]
+
+
 def test_a_repeat_count_cannot_exhaust_memory():
     text = simple("XYDATA=(X++(Y..Y))", "1A" + "s" + "9" * 5000, "##DELTAX=1\n")
     assert isinstance(refusal(text), TableTooLarge)

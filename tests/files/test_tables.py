@@ -116,6 +116,40 @@ def test_a_sheet_of_a_workbook_may_hold_several_tables():
     assert_columns(read(workbook(Data=rows), last_line=3), {"t": [0, 1], "v": [5, 4]})
 
 
+@pytest.mark.parametrize(
+    "names",
+    [
+        "t,v,t,v",
+        "S,v,,S,v",
+        "x1,y1,x2,y2",
+        "Time A,a,Time B,b",
+        "time_wt,wt,time_ko,ko",
+        "t,v,,dose,y",
+    ],
+)
+def test_tables_side_by_side_keep_their_own_axes(names):
+    gap = "," * (names.count(",") - 2)
+    text = f"{names}\n0,5{gap}0,9\n1,4{gap}10,8\n2,3{gap}20,7\n3,2{gap},\n"
+    assert [table.rows for table in refusal(text).tables] == [4, 3]
+    x, y = names.split(",")[-2:]
+    assert_columns(read(text, table=2, header_line=1), {x: [0, 10, 20], y: [9, 8, 7]})
+    assert len(read(text, header_line=1, last_line=5)) == 4
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "t,a,t,b\n0,5,0,9\n1,4,1,8\n2,3,2,7\n",
+        "t,a,,b,c\n0,5,,1,9\n1,4,,2,8\n2,3,,3,7\n",
+        "x1,x2,x3,y\n0,5,1,9\n1,4,2,8\n2,3,3,7\n",
+        "time,y,temp,pH\n0,5,1,9\n1,4,2,8\n2,3,3,7\n",
+        "time,y,time_err,y_err\n0,5,1,9\n1,4,1,8\n2,3,1,7\n",
+    ],
+)
+def test_columns_that_share_one_axis_are_one_table(text):
+    assert len(read(text)) == 4
+
+
 def test_lines_say_where_the_table_lies():
     assert read(TWO, last_line=5)["v"].tolist() == [5, 4, 3]
     assert read(TWO, header_line=9)["v"].tolist() == [9, 8, 7, 6.5]
@@ -270,7 +304,7 @@ def test_short_rows_under_a_long_one_count_at_its_length(transpose):
 
 
 def test_countless_blocks_are_refused_with_options_that_work(monkeypatch):
-    monkeypatch.setattr("fitq.tables.finding.blocks._MOST_BLOCKS", 10)
+    monkeypatch.setattr("fitq.tables.finding.blocks.MOST_BLOCKS", 10)
     text = f"t,v\n{FIRST}" * 30
     assert "header_line and last_line" in refusal(text).message
     assert read(text, header_line=101, last_line=105).layout.rows == 4

@@ -10,7 +10,7 @@ import pytest
 import xlsxwriter
 
 from fitq.tables import TableTooLarge
-from tests.files.reading import assert_columns, read, refusal, with_sheet, workbook
+from tests.files.reading import INSTRUMENTS, assert_columns, read, refusal, with_sheet, workbook
 
 TABLE = [["t", "v"], [0, 1.234], [1, 2.345], [2, 1e-9]]
 COLUMNS = {"t": [0, 1, 2], "v": [1.234, 2.345, 1e-9]}
@@ -68,6 +68,33 @@ def test_elapsed_times_past_a_day_are_durations_in_a_clock_format(hours, epoch):
 def test_years_from_1900_are_still_dates():
     years = [datetime(year, 1, 1) for year in (1900, 1904, 1910)]
     assert read(workbook(Data=[[year, 1] for year in years]))["x"].tolist() == years
+
+
+def hiding(rows, *lines):
+    book = openpyxl.load_workbook(io.BytesIO(workbook(Data=rows)))
+    for line in lines:
+        book.active.row_dimensions[line].hidden = True
+    content = io.BytesIO()
+    book.save(content)
+    return content.getvalue()
+
+
+@pytest.mark.parametrize("ending", ["xlsx", "xls", "ods"])
+def test_hidden_rows_are_settled_by_the_option(ending):
+    path = INSTRUMENTS / f"third-line-hidden.{ending}"
+    content = hiding(TABLE, 3) if ending == "xlsx" else path.read_bytes()
+    error = refusal(content)
+    assert (error.field, len(error.choices)) == ("file.hidden", 2)
+    assert "hides line 3" in error.message
+    assert_columns(read(content, hidden="read"), COLUMNS)
+    skipped = read(content, hidden="skip")
+    assert_columns(skipped, {"t": [0, 2], "v": [1.234, 1e-9]})
+    assert skipped.notes == ("Skipped the hidden line 3.",)
+
+
+def test_hidden_rows_outside_the_data_ask_no_question():
+    rows = [["Gain", 3], *TABLE[:2], [], *TABLE[2:], ["Total", 9]]
+    assert_columns(read(hiding(rows, 1, 4, 7)), COLUMNS)
 
 
 def with_formulas(results, column="C"):

@@ -27,7 +27,7 @@ from fitq.tables.finding.sheet import ROWS_JUDGED, Mask, Shape, Sheet, shape_of
 from fitq.tables.values.cells import CellKind, Row, filled, positions, resembles_number
 from fitq.tables.values.marks import SEPARATOR
 
-_MOST_BLOCKS = 5000
+MOST_BLOCKS = 5000
 """Each takes about a millisecond, and a plate reader writes one for each cycle."""
 _MOST_LOOKS = 20_000
 """Rows are looked at again for each block near them, which must not take quadratic time."""
@@ -79,8 +79,8 @@ class BlockSearch:
             shape = shape_of(self._sheet, *seed)
             for block in self._pieces(shape, *self._extent(shape, seed[0])):
                 blocks.append(block)
-                if len(blocks) > _MOST_BLOCKS:
-                    raise _too_many_blocks()
+                if len(blocks) > MOST_BLOCKS:
+                    raise too_many_blocks()
         return sorted(blocks, key=lambda block: block.start)
 
     def _seeds(self) -> Iterator[tuple[int, int]]:
@@ -210,10 +210,10 @@ def _seams(sheet: Sheet) -> Mask:
     return seams
 
 
-def _too_many_blocks() -> TableTooLarge:
+def too_many_blocks() -> TableTooLarge:
     return TableTooLarge(
         "file",
-        f"The file has more than {_MOST_BLOCKS:,} separate blocks of numbers. Split it, or say "
+        f"The file has more than {MOST_BLOCKS:,} separate blocks of numbers. Split it, or say "
         "where one table lies with the options header_line and last_line.",
     )
 

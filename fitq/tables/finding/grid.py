@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +10,14 @@ from numpy.typing import NDArray
 from fitq.solver.errors import InputError
 from fitq.tables.errors import TableTooLarge, name_lines
 from fitq.tables.finding.blocks import Block
-from fitq.tables.finding.rows import LABELS, is_plate_header, labels_before_axis, without_axis_words
+from fitq.tables.finding.rows import (
+    AXIS,
+    LABELS,
+    TIME,
+    is_plate_header,
+    labels_before_axis,
+    without_axis_words,
+)
 from fitq.tables.finding.sheet import ROWS_JUDGED, Sheet
 from fitq.tables.values.cells import JUDGED, CellKind, filled, is_value, kind_of, positions
 from fitq.tables.values.marks import SEPARATOR
@@ -19,6 +27,7 @@ _MOST_COLUMNS = 200_000
 _ZERO_TIME = re.compile(r"0?0:00(:00)?(\.0+)?")
 _ZERO = re.compile(r"(0([.,]0+)?)?")
 _MOST_SETTINGS = 40
+_NUMBERING = re.compile(r"[ _.]?\d+|[ _][a-z]$")
 
 
 @dataclass(frozen=True)
@@ -219,6 +228,44 @@ def _names(labels: list[list[str]]) -> list[str]:
     firsts = ["".join(each[:1]) for each in others]
     names = firsts if len(set(firsts)) == len(firsts) else [" ".join(each) for each in others]
     return ["".join(axis[-1:]), *names]
+
+
+def side_by_side(grid: Grid) -> list[Grid]:
+    """The tables that share a grid's rows, each with an axis of its own; else the grid alone.
+
+    An axis that is only repeated, value for value, parts nothing.
+    """
+    columns = grid.columns
+    names = [column.name.strip() for column in columns]
+    lead = next((at for at, name in enumerate(names[:JUDGED]) if AXIS.fullmatch(name)), 0)
+    axes = [at for at in range(lead + 1, len(columns) - 1) if _is_axis_again(columns, at, lead)]
+    starts = [0, *(at - lead if names[at - lead] == names[0] else at for at in axes), len(columns)]
+    parts = [replace(grid, columns=columns[a:b]).without_blanks() for a, b in pairwise(starts)]
+    if all(columns[at].text == columns[lead].text for at in axes) or any(
+        len(part.columns) < 2 for part in parts
+    ):
+        return [grid]
+    return [_without_empty_end(part) for part in parts]
+
+
+def _is_axis_again(columns: list[TextColumn], at: int, lead: int) -> bool:
+    """Whether a column is named as the first axis is, or is like an axis after an empty column."""
+    name, first, before = columns[at].name.strip(), columns[lead].name.strip(), columns[at - 1]
+    alike = name and _NUMBERING.sub("", name.lower()) == _NUMBERING.sub("", first.lower())
+    spaced = not before.name.strip() and before.is_blank()
+    if alike and (spaced or name == first or AXIS.fullmatch(_NUMBERING.sub("", name))):
+        return not columns[at].is_blank()
+    named = (spaced and (not name or AXIS.fullmatch(name))) or all(
+        map(TIME.fullmatch, (name, first))
+    )
+    return bool(named) and labels_before_axis(["", *columns[at].first(ROWS_JUDGED)]) == 1
+
+
+def _without_empty_end(grid: Grid) -> Grid:
+    """A table without the last rows, in which only a longer table beside it has cells."""
+    count = max(c.text.rstrip(f"{SEPARATOR} ").count(SEPARATOR) for c in grid.columns) + 1
+    columns = [replace(c, text=SEPARATOR.join(c.cells()[:count])) for c in grid.columns]
+    return replace(grid, columns=columns, lines=grid.lines[:count])
 
 
 def without_unread_cycles(grid: Grid) -> Grid:

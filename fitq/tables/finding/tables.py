@@ -11,10 +11,11 @@ import numpy as np
 
 from fitq.solver.errors import InputError
 from fitq.tables.errors import TableTooLarge, too_many_values
-from fitq.tables.finding.blocks import Block, BlockSearch
+from fitq.tables.finding.blocks import MOST_BLOCKS, Block, BlockSearch, too_many_blocks
 from fitq.tables.finding.grid import (
     Grid,
     grid_of,
+    side_by_side,
     transposed,
     width_of,
     without_side_settings,
@@ -87,7 +88,9 @@ def find_tables(
             grid = without_unread_cycles(transposed(sheet, block)).without_blanks()
             found.append(Found(grid, block, heading, across=True))
         else:
-            found.append(_running_down(grid_of(sheet, block, delimiter), block, heading, options))
+            found += _running_down(grid_of(sheet, block, delimiter), block, heading, options)
+        if len(found) > MOST_BLOCKS:
+            raise too_many_blocks()
         floor = block.stop
     found = [table for table in found if len(table.grid.lines) and table.grid.columns]
     return found if options.header_line or options.transpose is False else list(_joined(found))
@@ -100,13 +103,20 @@ def _size(sheet: Sheet, block: Block, across: bool) -> int:
     return int(rows) * max(longest, width_of(sheet, block))
 
 
-def _running_down(grid: Grid, block: Block, heading: list[Row], options: ReadOptions) -> Found:
-    if wells := options.transpose is None and len(grid.lines) > 0 and from_stacked(grid):
-        return Found(without_unread_cycles(wells), block, heading, wells=True)
-    grid = without_side_settings(grid).without_blanks()
-    if grid.columns and len(grid.lines):
+def _running_down(
+    grid: Grid, block: Block, heading: list[Row], options: ReadOptions
+) -> list[Found]:
+    """The tables of a block that has a column for each variable, or a plate's grids."""
+    if not len(grid.lines):
+        return []
+    if wells := options.transpose is None and from_stacked(grid):
+        return [Found(without_unread_cycles(wells), block, heading, wells=True)]
+    grid = without_side_settings(grid)
+    if not (options.header_line and options.last_line) and len(parts := side_by_side(grid)) > 1:
+        return [Found(part, block, heading) for part in parts]
+    if (grid := grid.without_blanks()).columns:
         grid = with_implied_axis(without_unread_cycles(grid), heading, block.header.line)
-    return Found(grid, block, heading)
+    return [Found(grid, block, heading)]
 
 
 def _runs_across(sheet: Sheet, block: Block) -> bool:

@@ -65,7 +65,9 @@ def split_text(pieces: Iterator[str], delimiter: str) -> Iterator[Chunk]:
 def _split_rows(lines: Iterable[str], delimiter: str, first: int = 1) -> Iterator[Row]:
     """The rows that hold anything, each with the line on which it starts."""
     if delimiter == " ":
-        rows = ((number, split_at_spaces(line)) for number, line in enumerate(lines, first))
+        written = (pair for pair in enumerate(lines, first) if pair[1].strip())
+        pairs = pairwise(chain(written, [(0, "")]))
+        rows = ((number, split_at_spaces(line, below)) for (number, line), (_, below) in pairs)
         return (row for row in rows if "".join(row[1]).strip())
     return _split_quoted(lines, delimiter, first)
 
@@ -101,7 +103,7 @@ def _check_quotes(line: int, cells: list[str], delimiter: str) -> None:
                 )
 
 
-def split_at_spaces(line: str) -> list[str]:
+def split_at_spaces(line: str, below: str = "") -> list[str]:
     """The cells of a line, of which quoted text, a date and time, or a name may hold spaces."""
     if not _NOT_ONLY_NUMBERS.search(line):
         return line.split()
@@ -112,13 +114,22 @@ def split_at_spaces(line: str) -> list[str]:
     # In a header, "Time (s)" is one name; so is "Elapsed time" where wider gaps part the names.
     gaps = [line[left.end() : right.start()] for left, right in pairwise(words)]
     aligned = any(gap != " " for gap in gaps[1 if is_comment(cells or [""]) else 0 :])
-    names = [cells[:1]]
-    for gap, cell in zip(gaps, cells[1:], strict=True):
-        unit = _BRACKETED.fullmatch(cell) and not _BRACKETED.fullmatch(names[-1][0])
-        if gap == " " and kind_of(cell) is CellKind.TEXT and (aligned or unit):
-            names[-1].append(cell)
+    names = _joined_words(cells, gaps, aligned=False)
+    # But if each word heads a cell of the line below, they are names that only just fit.
+    first = _WORD.search(below)
+    heads = words and first and words[0].start() < first.end() and len(names) == len(below.split())
+    return _joined_words(cells, gaps, aligned=True) if aligned and not heads else names
+
+
+def _joined_words(words: list[str], gaps: list[str], aligned: bool) -> list[str]:
+    """Join each unit to the word before it and, if `aligned`, all words that are a space apart."""
+    names = [words[:1]]
+    for gap, word in zip(gaps, words[1:], strict=True):
+        unit = _BRACKETED.fullmatch(word) and not _BRACKETED.fullmatch(names[-1][0])
+        if gap == " " and kind_of(word) is CellKind.TEXT and (aligned or unit):
+            names[-1].append(word)
         else:
-            names.append([cell])
+            names.append([word])
     return [" ".join(name) for name in names]
 
 
@@ -169,8 +180,9 @@ def _count_values(cells: list[str], delimiter: str) -> int:
     texts = [cell.strip() for cell in cells[:JUDGED]]
     if delimiter == "," and any(map(_TWO_NUMBERS.fullmatch, texts)):
         texts = [text for text in texts if " " not in text]  # "2,5 532,26" is not three numbers.
-    if delimiter == " ":  # "0, 2.5" is parted by its comma.
-        texts = [text for text in texts if not text.endswith(",")]
+    if delimiter == " ":  # "0, 2.5" and "0 , 2.5" are parted by their commas.
+        parted = any(text.startswith(",") for text in texts)
+        texts = [text for text in texts if not (parted or text.endswith(","))]
     return sum(map(is_value, texts))
 
 

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from fitq.solver.arrays import Floats
 from fitq.solver.errors import InputError
 from fitq.solver.naming import quoted
-from fitq.tables.errors import TableTooLarge, too_many_values
+from fitq.tables.errors import TableTooLarge, choices_of, too_many_values
 from fitq.tables.formats.text import lines_in
 
 _START = re.compile(r"\s*(\$\$.*\s*)*##\s*(TITLE|JCAMP.?DX)\s*=", re.IGNORECASE)
@@ -44,6 +44,8 @@ _PACKED_TOKEN = re.compile(rf"{_NUMBER}(?:[Ee][+-]\d+)?|[@%A-Za-s]\d*\.?\d*|\?|[
 _PACKED = re.compile(r"[@%A-DF-Za-df-s]|(?<![\d.])[Ee]|[Ee]\d*[Ee]|^\s*[-+\d.]+[Ee]\d*\s*$")
 """Shows the packed forms, in which an E is a digit and not an exponent."""
 _LONGEST_COUNT = 12
+_COMMA = re.compile(r"(?<=\d),(?=\d)")
+_NO_DECIMAL_COMMA = re.compile(r"\.|,\d+,\d")
 
 
 class _TooManyNumbers(Exception):
@@ -71,8 +73,12 @@ class _Data:
     labels: dict[str, str]
     rows: list[tuple[int, str]] = field(default_factory=list)
 
+    @property
+    def is_packed(self) -> bool:
+        return any(_PACKED.search(text) for _, text in self.rows)
 
-def read_spectra(pieces: Iterator[str], max_values: int) -> list[Spectrum]:
+
+def read_spectra(pieces: Iterator[str], decimal: str | None, max_values: int) -> list[Spectrum]:
     """The spectra in a file's text; none if it is not JCAMP-DX."""
     if not _START.match((start := next(pieces, ""))[:_SNIFFED]):
         return []
@@ -80,7 +86,7 @@ def read_spectra(pieces: Iterator[str], max_values: int) -> list[Spectrum]:
     room = max_values
     for data in _data_in(lines_in(chain([start], pieces))):
         try:
-            spectrum = _spectrum(data, room)
+            spectrum = _under_either_mark(data, decimal, room)
         except _TooManyNumbers:
             raise too_many_values(max_values) from None
         room -= len(spectrum.lines) * len(spectrum.columns)
@@ -118,7 +124,7 @@ def _data_in(lines: Iterable[str]) -> Iterator[_Data]:
         if label == "TITLE":
             labels = {}
         if label in _DATA_LABELS:
-            data = _Data(number, value.upper().replace(" ", ""), _spelt_out(labels))
+            data = _Data(number, "".join(value.upper().split()), _spelt_out(labels))
         elif _LABELS.fullmatch(label):
             labels[label] = value.strip()[:1000]
     if data and data.rows:
@@ -137,11 +143,39 @@ def _spelt_out(labels: dict[str, str]) -> dict[str, str]:
     return spelt | labels
 
 
+def _under_either_mark(data: _Data, decimal: str | None, room: int) -> Spectrum:
+    """Read data whose commas part numbers, as the standard has it, or else are decimal marks.
+
+    The reading that passes the file's checks is taken.
+    """
+    text = "\n".join(row for _, row in data.rows)
+    if decimal == "." or not _COMMA.search(text) or _NO_DECIMAL_COMMA.search(text):
+        return _spectrum(data, room)
+    pointed = replace(data, rows=[(line, _COMMA.sub(".", row)) for line, row in data.rows])
+    spectra, faults = [], []
+    for reading in (pointed,) if decimal else (pointed, data):
+        try:
+            spectra.append(_spectrum(reading, room))
+        except InputError as fault:
+            faults.append(fault)
+    if len(spectra) == 2:
+        raise InputError(
+            "file.decimal",
+            f"Below line {data.line}, the commas could be decimal marks or could part numbers. "
+            "Set the option decimal to comma for the first, or point for the second.",
+            choices=choices_of("decimal", {"comma": "Decimal marks", "point": "Separators"}),
+        )
+    if not spectra:
+        raise faults[0]
+    return spectra[0]
+
+
 def _spectrum(data: _Data, room: int) -> Spectrum:
     if even := _EVEN.match(data.form):
         symbols = list(even.groups())
         y, lines, abscissae = _ordinates(data, room // 2)
-        values = [_even_x(data, symbols[0], len(y), abscissae), y * _factor(data, symbols[1])]
+        x = _checked_x(data, symbols[0], abscissae, lines)
+        values = [x, y * _factor(data, symbols[1])]
     elif listed := _LISTED.match(data.form):
         symbols = list(listed[1])
         table, lines = _points(data, len(symbols), room)
@@ -178,7 +212,7 @@ def _points(data: _Data, width: int, room: int) -> tuple[Floats, NDArray[np.int6
 
 def _ordinates(data: _Data, room: int) -> tuple[Floats, NDArray[np.int64], dict[int, float]]:
     """The y values, their lines, and by index the x with which each line starts."""
-    packed = any(_PACKED.search(text) for _, text in data.rows)
+    packed = data.is_packed
     values, lines, abscissae = array("d"), array("q"), {}
     repeats = False
     for line, text in data.rows:
@@ -200,6 +234,8 @@ def _ordinates(data: _Data, room: int) -> tuple[Floats, NDArray[np.int64], dict[
         lines.extend([line] * len(own[checked:]))
         if len(values) > room:
             raise _TooManyNumbers
+    if not values:
+        raise _damaged(data.line, "has no points below it")
     return np.array(values), np.array(lines), abscissae
 
 
@@ -216,6 +252,32 @@ def _even_x(data: _Data, symbol: str, count: int, abscissae: dict[int, float]) -
     direction = x1 - x0 or step or 0
     step = math.copysign(step, direction) if step else (x1 - x0) * factor / (end - start)
     return (x0 * factor if first is None else first) + step * np.arange(count, dtype=np.float64)
+
+
+def _checked_x(
+    data: _Data, symbol: str, abscissae: dict[int, float], lines: NDArray[np.int64]
+) -> Floats:
+    """Even x, if each line starts where they say; or else the lines' own, if each has one point."""
+    even, factor = _even_x(data, symbol, len(lines), abscissae), _factor(data, symbol)
+    starts = [index for index in abscissae if index < len(even)]
+    written = np.array([abscissae[index] for index in starts])
+    last_digit = next((10.0**-n for n in range(15) if (written.round(n) == written).all()), 1e-15)
+    single = len(starts) == len(even)
+    # Programs differ on whether a packed line's x is that of its check or of its first new point.
+    steps = 1.6 if data.is_packed else 0.6
+    leeway = 0 if single else steps * np.ptp(even) / (len(even) - 1)
+    rounding = last_digit * (0.501 if single else 1)
+    # Some leave the factor off these x.
+    off = [
+        np.abs(written * by - even[starts]) > max(leeway, rounding * abs(by)) for by in (factor, 1)
+    ]
+    if not all(map(np.any, off)):
+        return even
+    if single:
+        return np.asarray(written * factor)
+    index = starts[off[0].argmax()]
+    found = f"starts at x = {abscissae[index] * factor:g}, but even steps reach {even[index]:g}"
+    raise _damaged(int(lines[index]), f"{found}: a line is missing, or the steps are uneven")
 
 
 def _check_count(data: _Data, count: int, label: str) -> bool:

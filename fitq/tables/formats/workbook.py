@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 from fitq.solver.errors import InputError
 from fitq.solver.naming import quoted
-from fitq.tables.errors import TableTooLarge
+from fitq.tables.errors import TableTooLarge, choices_of
 from fitq.tables.formats import workbook_process
 from fitq.tables.formats.workbook_process import Refusal
 from fitq.tables.values.cells import Row
@@ -31,8 +31,11 @@ def is_workbook(content: bytes) -> bool:
 
 def read_sheet(
     content: bytes, sheet: str | int | None, max_bytes: int, max_values: int
-) -> tuple[str, Iterator[Row]]:
-    """The name and the rows of the sheet asked for, or of the only one that holds a table."""
+) -> tuple[str, Iterator[tuple[Row, bool]]]:
+    """The name of the sheet asked for, or of the only one that holds a table, and its rows.
+
+    Each row comes with whether it is hidden.
+    """
     if content.startswith(_ZIP):
         _check_unpacked_size(content, max_bytes)
     wanted = None if sheet is None else str(sheet)
@@ -76,12 +79,12 @@ def _check_unpacked_size(content: bytes, max_bytes: int) -> None:
         )
 
 
-def _rows(output: io.BytesIO) -> Iterator[Row]:
+def _rows(output: io.BytesIO) -> Iterator[tuple[Row, bool]]:
     for record in output:
-        line, values = json.loads(record)
+        line, values, hidden = json.loads(record)
         cells = list(map(_as_text, values))
         if "".join(cells).strip():
-            yield line, cells
+            yield (line, cells), hidden
 
 
 def _as_text(value: str | float | None) -> str:
@@ -120,7 +123,8 @@ def _refusal(
         message = f"The workbook has no sheet {quoted(wanted)}. Its sheets are {sheets}."
     else:
         message = f"Several sheets hold a table: {sheets}. Choose one with the option sheet."
-    return InputError("file.sheet", message)
+    choices = choices_of("sheet", {name: name for name in names[:_MOST_SHEETS_NAMED]})
+    return InputError("file.sheet", message, choices=choices)
 
 
 def _damaged() -> InputError:

@@ -6,8 +6,8 @@ with one far-away cell would otherwise take down the server. It imports nothing 
 starts at once, and imports Calamine only when it runs, so that fitq can know its exit statuses.
 
 Arguments: the limits on cells and on bytes of text. Input: the sheet wanted as a line of JSON,
-then the workbook. Output: the sheet's name and then [line, cells] for each row that is not
-empty, with null for a formula that has no result; or else, with a Refusal as the exit status, a
+then the workbook. Output: the sheet's name and then [line, cells, hidden] for each row that is
+not empty, with null for a formula that has no result; or else, with a Refusal as the exit status, a
 last line that lists sheets' names.
 """
 
@@ -29,12 +29,16 @@ from xml.etree import ElementTree
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet, CalamineWorkbook
 
+_Results = dict[int, list[tuple[int, str | None]]]
+"""By position in the row, the line and the stored result of each formula."""
+
 _BASE_MEMORY = 256 << 20
 _MEMORY_PER_CELL = 110
 _SAMPLE_ROWS = 500
 _MALFORMED = (ElementTree.ParseError, zipfile.BadZipFile, LookupError, ValueError, OverflowError)
 _NUMBER_START = re.compile(r"\s*[-+−$€£]?[.,]?\d")
-_FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
+_MARKED = re.compile(rb"""<(\w+:)?f[ >/]|hidden=["'][1t]""")
+_ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _CALCULATE_ON_LOAD = re.compile(rb'fullCalcOnLoad="(1|true)"')
 _ADDRESS = re.compile(r"([A-Z]{1,3})(\d+)")
 _ISO_DURATION = re.compile(r"(-?)P(?:(\d{1,5})D)?T(\d{1,7})H(\d\d?)M(\d\d?(?:\.\d+)?)S")
@@ -58,7 +62,7 @@ def main() -> None:
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         sheet = _only_table(book, max_cells) if wanted is None else _named(book, wanted, max_cells)
-        _print_rows(sheet, _uncalculated(content, sheet.name), max_bytes)
+        _print_rows(sheet, *_marks(content, sheet), max_bytes)
     except PasswordError:
         _refuse(Refusal.PASSWORD, [])
     except MemoryError:
@@ -133,21 +137,54 @@ def _survey(sheet: CalamineSheet) -> tuple[bool, int]:
     return sum(count > 1 for count in counts) > 1, sheet.height * sheet.width
 
 
-def _uncalculated(content: bytes, name: str) -> dict[int, list[int]]:
+def _marks(content: bytes, sheet: CalamineSheet) -> tuple[set[int], dict[int, list[int]]]:
+    """What Calamine does not tell: the hidden lines, and the formulas that have no results."""
+    if not content.startswith(b"PK"):
+        return _hidden_in_xls(content, sheet.name), {}
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if "content.xml" in archive.namelist():
+            return _hidden_in_ods(archive.read("content.xml"), sheet), {}
+        if "xl/workbook.xml" not in archive.namelist():
+            return set(), {}
+        book = archive.read("xl/workbook.xml")
+        xml = _sheet_xml(archive, book, sheet.name)
+    hidden, results = _scan_rows(xml) if _MARKED.search(xml) else (set(), {})
+    return hidden, _uncalculated(results, bool(_CALCULATE_ON_LOAD.search(book)))
+
+
+def _hidden_in_xls(content: bytes, name: str) -> set[int]:
+    import xlrd
+
+    with contextlib.suppress(xlrd.XLRDError, xlrd.compdoc.CompDocError, AssertionError):
+        book = xlrd.open_workbook(
+            file_contents=content, formatting_info=True, on_demand=True, logfile=io.StringIO()
+        )
+        return {at + 1 for at, row in book.sheet_by_name(name).rowinfo_map.items() if row.hidden}
+    return set()  # Calamine reads some files of instruments that xlrd does not.
+
+
+def _hidden_in_ods(xml: bytes, sheet: CalamineSheet) -> set[int]:
+    hidden: set[int] = set()
+    line, wanted = 1, False
+    for event, element in ElementTree.iterparse(io.BytesIO(xml), ("start", "end")):
+        if event == "end":
+            element.clear()
+        elif element.tag == f"{_ODS}table":
+            wanted = element.get(f"{_ODS}name") == sheet.name
+        elif wanted and element.tag == f"{_ODS}table-row":
+            end = line + int(element.get(f"{_ODS}number-rows-repeated", 1))
+            if element.get(f"{_ODS}visibility", "visible") != "visible":
+                hidden.update(range(line, min(end, sheet.total_height + 2)))
+            line = end
+    return hidden
+
+
+def _uncalculated(results: _Results, unsure: bool) -> dict[int, list[int]]:
     """By line, the positions of formulas without results, which Calamine gives as 0 or as empty.
 
-    A program that writes formulas stores nothing for them, or 0 for every one, and may ask the
-    spreadsheet to calculate them when it opens the workbook.
+    A program that writes formulas stores nothing for them, or 0 for every one. The workbook is
+    `unsure` if it asks the spreadsheet to calculate them when it is opened.
     """
-    if not zipfile.is_zipfile(io.BytesIO(content)):
-        return {}
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if "xl/workbook.xml" not in archive.namelist():
-            return {}
-        book = archive.read("xl/workbook.xml")
-        xml = _sheet_xml(archive, book, name)
-    results = _formula_results(xml) if _FORMULA.search(xml) else {}
-    unsure = bool(_CALCULATE_ON_LOAD.search(book))
     all_zero = all(
         result in ("0", "0.0", None) for cells in results.values() for _, result in cells
     )
@@ -171,14 +208,16 @@ def _sheet_xml(archive: zipfile.ZipFile, book: bytes, name: str) -> bytes:
     return next((archive.read(n) for n in archive.namelist() if n.lower().endswith(ends)), b"")
 
 
-def _formula_results(xml: bytes) -> dict[int, list[tuple[int, str | None]]]:
-    """By position in the row, the line and the stored result of each formula."""
-    results = defaultdict(list)
+def _scan_rows(xml: bytes) -> tuple[set[int], _Results]:
+    """The hidden lines of an .xlsx sheet, and the results that its formulas store."""
+    hidden, results = set(), defaultdict(list)
     line = 0
     for _, row in ElementTree.iterparse(io.BytesIO(xml)):
         if not row.tag.endswith("}row"):
             continue
         line, position = int(row.get("r", line + 1)), -1
+        if row.get("hidden") in ("1", "true"):
+            hidden.add(line)
         space = row.tag.removesuffix("row")
         for cell in row:
             address = _ADDRESS.fullmatch(cell.get("r", ""))
@@ -188,14 +227,16 @@ def _formula_results(xml: bytes) -> dict[int, list[tuple[int, str | None]]]:
                 empty = "" if cell.get("t") in ("str", "inlineStr") else None
                 results[position].append((line, cell.findtext(f"{space}v") or empty))
         row.clear()
-    return results
+    return hidden, results
 
 
 def _position(letters: str) -> int:
     return sum((ord(letter) - 64) * 26**power for power, letter in enumerate(letters[::-1])) - 1
 
 
-def _print_rows(sheet: CalamineSheet, uncalculated: dict[int, list[int]], max_bytes: int) -> None:
+def _print_rows(
+    sheet: CalamineSheet, hidden: set[int], uncalculated: dict[int, list[int]], max_bytes: int
+) -> None:
     print(json.dumps(sheet.name))
     encode = json.JSONEncoder(default=_spell_time, separators=(",", ":")).encode
     size = 0
@@ -210,7 +251,7 @@ def _print_rows(sheet: CalamineSheet, uncalculated: dict[int, list[int]], max_by
             for position in uncalculated.get(line, ()):
                 cells[position - first] = None
         if cells.count("") < len(cells):
-            text = encode([line, cells])
+            text = encode([line, cells, line in hidden])
             size += len(text)  # One long string can be shared by every cell.
             if size > max_bytes:
                 _refuse(Refusal.TOO_LARGE, [sheet.name])

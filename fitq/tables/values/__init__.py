@@ -1,6 +1,7 @@
 """From the text of cells to numbers, times and labels, and what comes of reading a column."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 from fitq.solver.arrays import Array
 
@@ -15,6 +16,8 @@ class Flaw:
     """A sentence about the first of them, to follow its line and column."""
     option: str | None = None
     """The reading option that settles it, if there is one."""
+    readings: Mapping[str, str] = field(default_factory=dict)
+    """For each value of that option, what the first cell then means."""
     throughout: bool = False
     """The whole column is like its first cell."""
     uncalculated: bool = False

@@ -3,7 +3,7 @@
 import re
 from enum import Enum
 
-from fitq.tables.values.marks import MISSING, UNCALCULATED
+from fitq.tables.values.marks import MISSING, UNCALCULATED, is_censored
 from fitq.tables.values.numbers import is_numeral, is_quantity
 from fitq.tables.values.times import is_time
 
@@ -25,14 +25,12 @@ class CellKind(Enum):
 
 
 def kind_of(cell: str) -> CellKind:
+    """What a cell is to the layout of a table, where a censored value stands as a gap does."""
     text = cell.strip()
-    if text.lower() in MISSING:
+    if text.lower() in MISSING or is_censored(text):
         return CellKind.MISSING
-    return (
-        CellKind.VALUE
-        if is_numeral(text) or is_time(text) or text == UNCALCULATED
-        else CellKind.TEXT
-    )
+    valued = is_numeral(text) or is_time(text) or text == UNCALCULATED
+    return CellKind.VALUE if valued else CellKind.TEXT
 
 
 def positions(cells: list[str], kind: CellKind) -> list[int]:

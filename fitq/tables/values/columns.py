@@ -12,7 +12,14 @@ from fitq.solver.arrays import Array
 from fitq.solver.naming import quoted
 from fitq.tables.finding.grid import Grid, TextColumn
 from fitq.tables.values import Column, Flaw
-from fitq.tables.values.marks import MISSING, NO_LABEL, RANGE_MARKS, STORED, UNCALCULATED
+from fitq.tables.values.marks import (
+    MISSING,
+    NO_LABEL,
+    RANGE_MARKS,
+    STORED,
+    UNCALCULATED,
+    is_censored,
+)
 from fitq.tables.values.numbers import (
     Convention,
     is_numeral,
@@ -43,11 +50,16 @@ def read_columns(
 ) -> list[Column]:
     """Read every column. One that cannot tell its decimal mark takes that of the others."""
 
+    columns: list[Column] = []
+
     def read(position: int, convention: Convention) -> Column:
         reader = _read_group if position == group else _read_column
-        return reader(grid.columns[position], convention, calendar)
+        dated = position > 0 and columns[position - 1].values.dtype.kind == "M"
+        known = replace(calendar, after_dates=True) if dated else calendar
+        return reader(grid.columns[position], convention, known)
 
-    columns = [read(position, convention) for position in range(len(grid.columns))]
+    for position in range(len(grid.columns)):
+        columns.append(read(position, convention))
     marks = {column.decimal for column in columns} - {None}
     if convention.given or not marks:
         return columns
@@ -136,7 +148,7 @@ def _read_values(
         return read_times([text.strip() for text in texts], name, calendar)
     if 2 * quantities > len(sample):
         return read_quantities(texts, convention)
-    if numbers or is_numeral(first):
+    if numbers or is_numeral(first) or is_censored(first):
         return read_numbers(texts, convention)
     if _NUMBER_AND_MORE.match(first):
         mend = "Write it like 1.5e-3, with a unit in the header and an error in its own column."

@@ -1,5 +1,7 @@
 """Marks that stand in place of a value: those that files have, and the reader's own."""
 
+import re
+
 SEPARATOR = "\0"
 """Joins cells while the file is read: one string is far smaller than a list."""
 ROW_SEPARATOR = "\x1e"
@@ -16,7 +18,7 @@ _SPREADSHEET_ERRORS = (
     "#wert! #zahl! #bezug! #valeur! #nombre! #¡valor! #¡div/0! #¡num! #valore! #valor!"
 )
 _MISSING_WORDS = (
-    "na n/a n.a. <na> nan -nan +nan nat null none nil missing nd n.d. n/d \\n "
+    "na n/a n.a. <na> nan -nan +nan nat null none nil missing \\n "
     "nan(ind) -nan(ind) 1.#qnan -1.#qnan 1.#ind -1.#ind"
 )
 _RANGE_WORDS = (
@@ -36,6 +38,16 @@ NO_LABEL = frozenset(["", *_SPREADSHEET_ERRORS.split()])
 """In lower case, the cells that are missing even among labels, where 'None' is a fair name."""
 MISSING = NO_LABEL | RANGE_MARKS | {*_MISSING_WORDS.split(), "--", "---", *"-–—−?."}
 """In lower case, the cells that are missing among numbers or times."""
+_CENSORED = re.compile(
+    r"[<>≤≥]=? ?[-+−]?[.,]?\d[\d.,' ]*(e[-+]?\d+)?"
+    r"|n[./]?d\.?|not detected|b[lq]{2}|bloq|bdl|< ?(l{1,2}o[dq]|m?dl)",
+    re.IGNORECASE,
+)
+
+
+def is_censored(text: str) -> bool:
+    """Whether a cell, such as '<0.05', 'BLQ' or 'n.d.', says that its value is past a limit."""
+    return _CENSORED.fullmatch(text) is not None
 
 
 def without_markers(text: str) -> str:

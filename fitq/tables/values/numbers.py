@@ -8,7 +8,7 @@ import numpy as np
 
 from fitq.solver.naming import quoted
 from fitq.tables.values import Column, Flaw
-from fitq.tables.values.marks import MISSING, STORED
+from fitq.tables.values.marks import MISSING, STORED, is_censored
 from fitq.tables.values.times import DAY, HOUR, MINUTE, SECOND
 
 _LONGEST = 400
@@ -61,7 +61,7 @@ _PARTS = re.compile(rf"(?:{_PART.pattern}){{1,4}}", re.ASCII)
 
 _MENDS = {
     re.compile(r"\([\d.,' ]+\)|[\d.,' ]+-"): "If it is negative, put a minus sign before it.",
-    re.compile(r"[<>≤≥].*"): "A limit is not a measurement: give a value, or empty the cell.",
+    re.compile(r".*\d ?[×x*·] ?10.*"): "Write a power of ten as in 5.2e3.",
 }
 _MEND = "Correct it, or empty the cell if the value is missing."
 
@@ -266,6 +266,14 @@ def _groups_digits(texts: list[str], unclear: list[str], decimal: str) -> bool:
 
 
 def _mistyped(rows: tuple[int, ...], cell: str, mark: str | None) -> Flaw:
+    """The flaw of cells that are no numbers, with the likeliest way to mend the first."""
+    if is_censored(cell):
+        return Flaw(
+            rows,
+            f"{quoted(cell)} is no number, and to leave out values past a limit would bias the "
+            "fit. If it was not measured, empty the cell; if it is past a limit, put a value for "
+            "it, such as half a limit of detection.",
+        )
     own = evident_mark(cell)
     if mark and own and own != mark:
         name = "point" if mark == "." else "comma"
@@ -283,10 +291,11 @@ def _in_another_unit(rows: tuple[int, ...], cell: str) -> Flaw:
 
 
 def _ambiguous(row: int, text: str) -> Flaw:
+    point, comma = (f"{read_numeral(text, mark):g}" for mark in ".,")
     return Flaw(
         (row,),
         f"{quoted(text)} is ambiguous: its mark could separate thousands or decimals. Set the "
-        f"option decimal to point if it means {read_numeral(text, '.'):g}, or to comma if it "
-        f"means {read_numeral(text, ','):g}.",
+        f"option decimal to point if it means {point}, or to comma if it means {comma}.",
         "decimal",
+        {"point": f"{text} is {point}", "comma": f"{text} is {comma}"},
     )

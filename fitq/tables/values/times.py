@@ -59,14 +59,15 @@ _ONE_DAY = np.timedelta64(DAY, "us")
 _FIRST_DAYS = ("1900-", "1904-01-")
 _DAY_ZERO = {"1900": -25568, "1904": -24107}
 """In days since 1970, where each of the spreadsheets' two calendars starts."""
+_EARLY_MORNING = 6 * HOUR
 _REMEMBERED_CLOCKS = 100_000  # More than the seconds in a day.
 
-_IN_HOURS = re.compile(r"\bh+(?:r|our)?s?:m+(?:in)?\b(?!:)|[(\[/](?:h|hrs?|hours)\b", re.IGNORECASE)
+_IN_HOURS = re.compile(
+    r"\bh+(?:r|our)?s?:m+(?:in)?\b(?!:)|[(\[/](?:h|hrs?)\b|\b(?:hours?|time.of.day|uhrzeit)\b",
+    re.IGNORECASE,
+)
 _IN_MINUTES = re.compile(r"(?<!:)\bm+(?:in)?:s+(?:ec)?\b|\b(?:mins?|minutes)\b", re.IGNORECASE)
-_TWO_PARTS = {
-    "hours": ("hours and minutes", "minutes"),
-    "minutes": ("minutes and seconds", "hours"),
-}
+_TWO_PARTS = {"hours": "hours and minutes", "minutes": "minutes and seconds"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,6 +94,8 @@ class Calendar:
     likely_minutes: bool = False
     """Whether the file's layout suggests that it counts minutes."""
     in_workbook: bool = False
+    after_dates: bool = False
+    """Whether the column before holds dates, so that this may be their times of day."""
 
 
 def _split_timestamp(text: str) -> tuple[str, str]:
@@ -171,7 +174,7 @@ def read_times(cells: list[str], name: str, calendar: Calendar) -> Column | Flaw
     dates, clocks = _split(cells)
     if 2 * dates.count("") > len(dates):
         leading = calendar.clock or _hinted_unit(name, calendar.likely_minutes)
-        return _read_durations(cells, dates, clocks, leading)
+        return _read_durations(cells, dates, clocks, leading, calendar.after_dates)
     days = _read_days(cells, dates, calendar.date_order)
     if isinstance(days, Flaw):
         return days
@@ -281,6 +284,7 @@ def _read_days(cells: list[str], dates: list[str], given: str | None) -> NDArray
                 f"the date {quoted(text)} could be {_spell(days[text])} or {_spell(day)}. "
                 f"Set the option date_order to {best} for the first, or {order} for the second.",
                 "date_order",
+                {best: _spell(days[text]), order: _spell(day)},
             )
     return np.array([days[text] for text in dates], dtype=np.int64)
 
@@ -302,7 +306,11 @@ def _hinted_unit(name: str, likely_minutes: bool) -> str | None:
 
 
 def _read_durations(
-    cells: list[str], dates: list[str], clocks: list[Clock | None], leading: str | None
+    cells: list[str],
+    dates: list[str],
+    clocks: list[Clock | None],
+    leading: str | None,
+    after_dates: bool,
 ) -> Column | Flaw:
     if bad := tuple(row for row, clock in enumerate(clocks) if clock is None or dates[row]):
         return Flaw(bad, f"{quoted(cells[bad[0]])} is not a time like 14:05:30. Correct it.")
@@ -311,7 +319,7 @@ def _read_durations(
     notes = []
     if two_part.any():
         in_minutes = np.where(two_part, times // 60, times)
-        unit = leading or _leading_unit(times, in_minutes, two_part)
+        unit = leading or _leading_unit(times, in_minutes, two_part, after_dates)
         if unit is None:
             row = int(np.argmax(np.where(two_part, np.abs(times), -1)))
             return Flaw(
@@ -319,11 +327,12 @@ def _read_durations(
                 f"{quoted(cells[row])} could be hours and minutes, or minutes and seconds. "
                 "Set the option clock to hours for the first, or minutes for the second.",
                 "clock",
+                {unit: parts.capitalize() for unit, parts in _TWO_PARTS.items()},
             )
         times = in_minutes if unit == "minutes" else times
-        parts, other = _TWO_PARTS[unit]
+        (other,) = _TWO_PARTS.keys() - {unit}
         remedy = f"if they are not, set the option clock to {other}"
-        notes.append(f"times such as 12:30 were read as {parts} ({remedy})")
+        notes.append(f"times such as 12:30 were read as {_TWO_PARTS[unit]} ({remedy})")
     if (midnight := _midnight(times)) is not None:
         times[midnight:] += DAY
         notes.append(f"the times from {quoted(cells[midnight])} on were put on the next day")
@@ -331,14 +340,20 @@ def _read_durations(
 
 
 def _leading_unit(
-    in_hours: NDArray[np.int64], in_minutes: NDArray[np.int64], two_part: NDArray[np.bool_]
+    in_hours: NDArray[np.int64],
+    in_minutes: NDArray[np.int64],
+    two_part: NDArray[np.bool_],
+    after_dates: bool,
 ) -> str | None:
     """What the first of two parts counts, as far as the column itself shows."""
     if not two_part.all():  # 59:30 is followed by 1:00:00.
         hours, minutes = (bool((np.diff(times) >= 0).all()) for times in (in_hours, in_minutes))
         return None if hours == minutes else "hours" if hours else "minutes"
-    if np.abs(in_hours).max() <= DAY:  # The whole column could be times of day.
-        return "hours"
+    if np.abs(in_hours).max() <= DAY:
+        # A stopwatch starts near zero. Times of day start long after it, or pass midnight.
+        first = np.unique(in_hours)[:2]
+        late = first[0] >= _EARLY_MORNING and first[0] > 2 * np.ptp(first)
+        return "hours" if after_dates or late or _midnight(in_hours) else None
     # Readings on the whole hour are as usual as on the whole minute.
     return "minutes" if (in_hours % HOUR).any() else None
 

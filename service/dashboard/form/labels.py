@@ -41,6 +41,7 @@ _LABELS = {
     "columns.curves": "Curves and their replicates",
     "columns.repeats": "Replicates side by side",
     "file.clock": "12:30 starts with",
+    "file.hidden": "Hidden rows",
     "file.transpose": "Runs across",
     "model.residuals": "Equations",
     "select.exclude": "Rows to leave out",

@@ -9,7 +9,7 @@ from fitq.solver.declaration import Declaration
 from fitq.solver.errors import InputError
 from fitq.solver.limits import Limits
 from fitq.solver.options import DECLARED, Options
-from fitq.tables import CLOCKS, DATE_ORDERS, DECIMALS, DELIMITERS
+from fitq.tables import CLOCKS, DATE_ORDERS, DECIMALS, DELIMITERS, HIDDEN_ROWS
 
 _FLAGS = {"yes": True, "no": False}
 _FLAG_WORDS = {"options.absolute_sigma": {"yes": "as given", "no": "from the residuals"}}
@@ -62,6 +62,7 @@ _READING = {
         ("header_line", int, ()),
         ("last_line", int, ()),
         ("sheet", str, ()),
+        ("hidden", str, HIDDEN_ROWS),
         ("encoding", str, ()),
         ("table", int, ()),
     )

@@ -24,7 +24,7 @@ from fitq.service.dashboard.samples import samples
 from fitq.service.dashboard.views.actions import page_of_accepted, posted, submit_once
 from fitq.service.schemas.refusal import Missing
 from fitq.service.store import Job, StoredRequest
-from fitq.tables.workbook import is_workbook
+from fitq.tables.formats.workbook import is_workbook
 
 blueprint = Blueprint("new_fit", __name__)
 
