@@ -141,7 +141,7 @@ def test_tables_side_by_side_keep_their_own_axes(names):
     [
         "t,a,t,b\n0,5,0,9\n1,4,1,8\n2,3,2,7\n",
         "t,a,,b,c\n0,5,,1,9\n1,4,,2,8\n2,3,,3,7\n",
-        "x1,x2,x3,y\n0,5,1,9\n1,4,2,8\n2,3,3,7\n",
+        "id,x1,x2,y\n0,5,1,9\n1,4,2,8\n2,3,3,7\n",
         "time,y,temp,pH\n0,5,1,9\n1,4,2,8\n2,3,3,7\n",
         "time,y,time_err,y_err\n0,5,1,9\n1,4,1,8\n2,3,1,7\n",
     ],

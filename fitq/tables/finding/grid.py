@@ -239,13 +239,13 @@ def side_by_side(grid: Grid) -> list[Grid]:
     names = [column.name.strip() for column in columns]
     lead = next((at for at, name in enumerate(names[:JUDGED]) if AXIS.fullmatch(name)), 0)
     axes = [at for at in range(lead + 1, len(columns) - 1) if _is_axis_again(columns, at, lead)]
+    adjacent = any(right - left < 2 for left, right in pairwise([lead, *axes]))  # As in x1, x2, y.
+    if adjacent or all(columns[at].text == columns[lead].text for at in axes):
+        return [grid]
     starts = [0, *(at - lead if names[at - lead] == names[0] else at for at in axes), len(columns)]
     parts = [replace(grid, columns=columns[a:b]).without_blanks() for a, b in pairwise(starts)]
-    if all(columns[at].text == columns[lead].text for at in axes) or any(
-        len(part.columns) < 2 for part in parts
-    ):
-        return [grid]
-    return [_without_empty_end(part) for part in parts]
+    whole = all(len(part.columns) > 1 for part in parts)
+    return [_without_empty_end(part) for part in parts] if whole else [grid]
 
 
 def _is_axis_again(columns: list[TextColumn], at: int, lead: int) -> bool:
