@@ -12,7 +12,7 @@ from apispec import APISpec
 from apispec.ext.marshmallow import MarshmallowPlugin
 from flask import Blueprint, Response, request
 
-from fitq.service.api import samples
+from fitq.service.api import examples
 from fitq.service.api.access import public
 from fitq.service.api.problems import PROBLEM_JSON, Problem, problem_of
 from fitq.service.api.routes import ROUTES
@@ -44,7 +44,7 @@ _ERRORS = {
 }
 _MISSPELT = Invalid.of("options.metod", "'metod' is not known here. Did you mean 'method'?")
 _PATH_VALUES = {
-    "job": ("id", {"type": "string"}, "The job's id.", samples.JOB_ID),
+    "job": ("id", {"type": "string"}, "The job's id.", examples.JOB_ID),
     "member": ("member", {"type": "integer", "minimum": 0}, "The member's number, from 0.", 0),
 }
 _IDEMPOTENCY_KEY = {

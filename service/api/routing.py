@@ -13,7 +13,7 @@ from fitq.json_text import encode_json, stream_json
 from fitq.service.api import access
 from fitq.service.api.backend import backend
 from fitq.service.api.body import received
-from fitq.service.schemas.base import Shape, load
+from fitq.service.schemas.fields import Shape, load
 from fitq.service.schemas.json_body import decode_json
 from fitq.service.schemas.queries import NoQuery, load_query
 

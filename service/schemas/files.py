@@ -4,8 +4,7 @@ from typing import Any
 
 from marshmallow import Schema, fields
 
-from fitq.service.schemas.base import Shape
-from fitq.service.schemas.fields import Either, Flag, Text, Whole, optional, reported
+from fitq.service.schemas.fields import Either, Flag, Shape, Text, Whole, optional, reported
 
 _ABOUT = {
     "delimiter": "What separates columns: comma, semicolon, tab, pipe or space.",

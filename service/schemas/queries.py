@@ -6,8 +6,7 @@ from typing import Any
 
 from marshmallow import fields, validate
 
-from fitq.service.schemas.base import Shape, load
-from fitq.service.schemas.fields import Several, Text
+from fitq.service.schemas.fields import Several, Shape, Text, load
 from fitq.service.schemas.files import FileOptionsQuery
 from fitq.service.schemas.refusal import Invalid
 from fitq.service.schemas.requests import NAME_LENGTH, TAG_COUNT, TAG_LENGTH

@@ -5,11 +5,11 @@ from typing import Any
 from marshmallow import Schema, ValidationError, fields, validate
 
 from fitq.service.schemas.arrays import Column, Numbers
-from fitq.service.schemas.base import Shape
 from fitq.service.schemas.fields import (
     Either,
     Named,
     Number,
+    Shape,
     Text,
     figure,
     figures,

@@ -3,8 +3,16 @@
 from marshmallow import validate
 
 from fitq.service.schemas.arrays import Column
-from fitq.service.schemas.base import Shape
-from fitq.service.schemas.fields import Declared, Named, Part, Several, Text, optional, required
+from fitq.service.schemas.fields import (
+    Declared,
+    Named,
+    Part,
+    Several,
+    Shape,
+    Text,
+    optional,
+    required,
+)
 from fitq.service.schemas.files import FileOptionsSchema
 from fitq.service.store import JobKind
 from fitq.solver.options import Options

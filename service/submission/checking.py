@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from fitq.service.schemas.arrays import LongIntegers
-from fitq.service.schemas.base import load
+from fitq.service.schemas.fields import load
 from fitq.service.schemas.refusal import MAX_ERRORS, Invalid, TooLarge
 from fitq.service.schemas.requests import BODIES, SPECS
 from fitq.service.settings import Settings

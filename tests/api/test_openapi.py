@@ -8,8 +8,8 @@ import pytest
 import schemathesis
 from playwright.sync_api import expect, sync_playwright
 
+from fitq.service.api import examples
 from fitq.service.app import create_app
-from fitq.service.schemas import examples
 from fitq.service.settings import Settings
 from fitq.service.store import JobKind
 from fitq.solver.options import DECLARED

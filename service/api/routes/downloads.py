@@ -9,7 +9,7 @@ from fitq.plotting.shapes import Showing
 from fitq.reports import sheets
 from fitq.reports.files import NothingToDraw, file_of
 from fitq.reports.sheets import csv_pieces
-from fitq.service.api import samples
+from fitq.service.api import examples
 from fitq.service.api.backend import backend
 from fitq.service.api.routes.results import of_result
 from fitq.service.api.routing import Content, Section
@@ -52,7 +52,7 @@ def _subject(job: Job, member: int | None) -> Solved:
     "GET",
     "/v1/jobs/<job>/plot.svg",
     query=PlotQuery(),
-    **of_result("The plot.", Content(None, samples.PLOT, _SVG)),
+    **of_result("The plot.", Content(None, examples.PLOT, _SVG)),
 )
 def get_plot(
     job: Job, member: int | None = None, overlay: bool = False, **showing: Any
@@ -78,7 +78,7 @@ def get_plot(
     "GET",
     "/v1/jobs/<job>/report.pdf",
     query=ReportQuery(),
-    **of_result("The report.", Content(None, samples.PDF, _PDF)),
+    **of_result("The report.", Content(None, examples.PDF, _PDF)),
 )
 def get_report_pdf(job: Job, member: int | None = None, **showing: Any) -> Response:
     """Download a report: figures, estimates, warnings and how the job was fitted.
@@ -95,7 +95,7 @@ def get_report_pdf(job: Job, member: int | None = None, **showing: Any) -> Respo
     "GET",
     "/v1/jobs/<job>/report.xlsx",
     query=ReportQuery(),
-    **of_result("The workbook.", Content(None, samples.WORKBOOK, _XLSX)),
+    **of_result("The workbook.", Content(None, examples.WORKBOOK, _XLSX)),
 )
 def get_report_xlsx(job: Job, member: int | None = None, **showing: Any) -> Response:
     """Download the report as a workbook, with its numbers in full precision."""
@@ -107,7 +107,7 @@ def get_report_xlsx(job: Job, member: int | None = None, **showing: Any) -> Resp
 @routes.route(
     "GET",
     "/v1/jobs/<job>/table.csv",
-    **of_result("The table, one line a curve.", Content(None, samples.table_text, _CSV)),
+    **of_result("The table, one line a curve.", Content(None, examples.table_text, _CSV)),
 )
 def get_table_csv(job: Job) -> Response:
     """Download the table of a batch, as plain UTF-8.
@@ -124,7 +124,7 @@ def get_table_csv(job: Job) -> Response:
     "GET",
     "/v1/jobs/<job>/parameters.csv",
     query=MemberQuery(),
-    **of_result("One line a quantity, or a curve.", Content(None, samples.parameters_text, _CSV)),
+    **of_result("One line a quantity, or a curve.", Content(None, examples.parameters_text, _CSV)),
 )
 def get_parameters_csv(job: Job, member: int | None = None) -> Response:
     """Download the estimates and their intervals for a spreadsheet.
@@ -143,7 +143,7 @@ def get_parameters_csv(job: Job, member: int | None = None) -> Response:
 @routes.route(
     "GET",
     "/v1/jobs/<job>/ranking.csv",
-    **of_result("One line a model, best first.", Content(None, samples.ranking_text, _CSV)),
+    **of_result("One line a model, best first.", Content(None, examples.ranking_text, _CSV)),
 )
 def get_ranking_csv(job: Job) -> Response:
     """Download the ranking of a comparison for a spreadsheet."""
@@ -155,7 +155,7 @@ def get_ranking_csv(job: Job) -> Response:
     "GET",
     "/v1/jobs/<job>/residuals.csv",
     query=ResponseQuery(),
-    **of_result("One line a value.", Content(None, samples.residuals_text, _CSV)),
+    **of_result("One line a value.", Content(None, examples.residuals_text, _CSV)),
 )
 def get_residuals_csv(job: Job, member: int | None = None, **which: str) -> Response:
     """Download the residuals, with their variables, group and response, for a spreadsheet."""
@@ -168,7 +168,7 @@ def get_residuals_csv(job: Job, member: int | None = None, **which: str) -> Resp
     "GET",
     "/v1/jobs/<job>/components.csv",
     query=ComponentsQuery(),
-    **of_result("One column a component.", Content(None, samples.components_text, _CSV)),
+    **of_result("One column a component.", Content(None, examples.components_text, _CSV)),
 )
 def get_components_csv(job: Job, member: int | None = None, **which: str) -> Response:
     """Download the components for a spreadsheet, by default of every group and response."""

@@ -4,7 +4,7 @@ from typing import Any
 
 from flask import Response
 
-from fitq.service.api import samples
+from fitq.service.api import examples
 from fitq.service.api.access import caller
 from fitq.service.api.backend import backend
 from fitq.service.api.routing import Answer, Content, Section, json_response
@@ -20,7 +20,7 @@ routes = Section("Events")
 
 _SECRET = {"secret": "whsec_ZXZlcnkga2V5IGhhcyBhIHNlY3JldCBvZiBpdHMgb3du"}
 _FAILURE = {
-    "job_id": samples.JOB_ID,
+    "job_id": examples.JOB_ID,
     "url": "https://hooks.example.org/fitq",
     "attempts": 3,
     "last_attempt_at": "2026-01-15T09:30:04Z",
@@ -30,7 +30,7 @@ _FAILURE = {
 
 
 def _sample_page() -> dict[str, Any]:
-    job = samples.job_page()["items"][0]
+    job = examples.job_page()["items"][0]
     event = {"id": f"evt_{job['id']}", "type": "job.finished", "timestamp": job["finished_at"]}
     return {"items": [event | {"data": job}], "next": "1"}
 

@@ -6,12 +6,11 @@ from typing import Any
 
 from flask import Response
 
-from fitq.service.api import samples
+from fitq.service.api import examples
 from fitq.service.api.access import caller
 from fitq.service.api.backend import backend
 from fitq.service.api.routing import Answer, Content, Section, json_response, large_json_response
 from fitq.service.api.turns import reading_turn
-from fitq.service.schemas import examples
 from fitq.service.schemas.jobs import JobPageSchema, JobSchema, job_json, job_summary
 from fitq.service.schemas.queries import ListQuery, WaitQuery
 from fitq.service.schemas.refusal import Missing
@@ -25,7 +24,7 @@ routes = Section("Jobs")
     "GET",
     "/v1/jobs",
     query=ListQuery(),
-    answers={200: Answer("A page of jobs.", Content(JobPageSchema(), samples.job_page))},
+    answers={200: Answer("A page of jobs.", Content(JobPageSchema(), examples.job_page))},
 )
 def list_jobs(limit: int, cursor: int | None = None, **where: Any) -> Response:
     """List jobs, newest first.
@@ -41,7 +40,9 @@ def list_jobs(limit: int, cursor: int | None = None, **where: Any) -> Response:
     "GET",
     "/v1/jobs/<job>",
     query=WaitQuery(),
-    answers={200: Answer("The job.", Content(JobSchema(), partial(samples.finished, JobKind.FIT)))},
+    answers={
+        200: Answer("The job.", Content(JobSchema(), partial(examples.finished, JobKind.FIT)))
+    },
 )
 def get_job(job: Job, wait: float) -> Response:
     """Read a job, with its result once it is finished.
@@ -55,7 +56,7 @@ def get_job(job: Job, wait: float) -> Response:
 @routes.route(
     "POST",
     "/v1/jobs/<job>/cancel",
-    answers={200: Answer("The job.", Content(JobSchema(), samples.cancelled))},
+    answers={200: Answer("The job.", Content(JobSchema(), examples.cancelled))},
 )
 def cancel_job(job: Job) -> Response:
     """Cancel a job.

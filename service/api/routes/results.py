@@ -5,12 +5,11 @@ from typing import Any
 from flask import Response
 
 from fitq.reports.sheets import residual_columns
-from fitq.service.api import samples
+from fitq.service.api import examples
 from fitq.service.api.backend import backend
 from fitq.service.api.routing import Answer, Content, Section, json_response, large_json_response
 from fitq.service.api.turns import reading_turn
 from fitq.service.results import page_of
-from fitq.service.schemas import examples
 from fitq.service.schemas.queries import ComponentsQuery, IterationsQuery, ResponseQuery
 from fitq.service.schemas.readings import (
     BatchTableSchema,
@@ -37,7 +36,7 @@ def of_result(description: str, content: Content) -> dict[str, Any]:
     "GET",
     "/v1/jobs/<job>/iterations",
     query=IterationsQuery(),
-    answers={200: Answer("A page of steps.", Content(IterationPageSchema(), samples.iterations))},
+    answers={200: Answer("A page of steps.", Content(IterationPageSchema(), examples.iterations))},
 )
 def list_iterations(job: Job, limit: int, cursor: int = 0, member: int | None = None) -> Response:
     """Read every trial step of a fit.
@@ -52,7 +51,7 @@ def list_iterations(job: Job, limit: int, cursor: int = 0, member: int | None = 
     "GET",
     "/v1/jobs/<job>/residuals",
     query=ResponseQuery(),
-    **of_result("The residuals, by column.", Content(ResidualsSchema(), samples.residuals)),
+    **of_result("The residuals, by column.", Content(ResidualsSchema(), examples.residuals)),
 )
 def get_residuals(job: Job, member: int | None = None, response: str | None = None) -> Response:
     """Read the fitted value and the residual of every row, with its x and its group."""
@@ -65,7 +64,7 @@ def get_residuals(job: Job, member: int | None = None, response: str | None = No
     "GET",
     "/v1/jobs/<job>/components",
     query=ComponentsQuery(),
-    **of_result("The components on one grid.", Content(ComponentsSchema(), samples.components)),
+    **of_result("The components on one grid.", Content(ComponentsSchema(), examples.components)),
 )
 def get_components(job: Job, member: int | None = None, **which: str) -> Response:
     """Read the terms of a sum, or the states of a system, on a fine grid."""
@@ -78,7 +77,7 @@ def get_components(job: Job, member: int | None = None, **which: str) -> Respons
     "/v1/jobs/<job>/predict",
     query=ResponseQuery(),
     body=Content(PredictRequestSchema(), examples.PREDICT),
-    **of_result("The values and their bands.", Content(PredictionSchema(), samples.prediction)),
+    **of_result("The values and their bands.", Content(PredictionSchema(), examples.prediction)),
 )
 def predict(
     job: Job, data: dict[str, Any], member: int | None = None, response: str | None = None
@@ -98,7 +97,7 @@ def predict(
     "/v1/jobs/<job>/invert",
     query=ResponseQuery(),
     body=Content(InvertRequestSchema(), examples.INVERT),
-    **of_result("The x of each response.", Content(InversionSchema(), samples.inversion)),
+    **of_result("The x of each response.", Content(InversionSchema(), examples.inversion)),
 )
 def invert(
     job: Job, y: Floats, group: Any = None, member: int | None = None, response: str | None = None
@@ -115,7 +114,7 @@ def invert(
 @routes.route(
     "GET",
     "/v1/jobs/<job>/table",
-    **of_result("The table, by column.", Content(BatchTableSchema(), samples.table)),
+    **of_result("The table, by column.", Content(BatchTableSchema(), examples.table)),
 )
 def get_table(job: Job) -> Response:
     """Read the parameters of every curve of a batch."""
@@ -126,7 +125,7 @@ def get_table(job: Job) -> Response:
 @routes.route(
     "GET",
     "/v1/jobs/<job>/members/<int:member>",
-    **of_result("The member's result.", Content(FitResultSchema(), samples.fit_result)),
+    **of_result("The member's result.", Content(FitResultSchema(), examples.fit_result)),
 )
 def get_member(job: Job, member: int) -> Response:
     """Read the full result of one curve of a batch, or one model of a comparison."""

@@ -13,7 +13,7 @@ from prometheus_client.core import (
 )
 from prometheus_client.registry import Collector
 
-from fitq.service.api import samples
+from fitq.service.api import examples
 from fitq.service.api.access import caller
 from fitq.service.api.backend import backend
 from fitq.service.api.routing import Answer, Content, Section, json_response
@@ -29,7 +29,7 @@ _HEALTHY = Content(HealthSchema(), {"status": "ok"})
 @routes.route(
     "GET",
     "/v1/models",
-    answers={200: Answer("The catalogue.", Content(CatalogueSchema(), samples.catalogue))},
+    answers={200: Answer("The catalogue.", Content(CatalogueSchema(), examples.catalogue))},
 )
 def list_models() -> Response:
     """List the named models, with their parameters and derived quantities."""
@@ -59,7 +59,7 @@ def check_ready() -> Response:
 @routes.route(
     "GET",
     "/metrics",
-    answers={200: Answer("The metrics.", Content(None, samples.METRICS, "text/plain"))},
+    answers={200: Answer("The metrics.", Content(None, examples.METRICS, "text/plain"))},
     query=None,
 )
 def get_metrics() -> Response:

@@ -6,7 +6,7 @@ from typing import Any
 
 from flask import Response, request
 
-from fitq.service.api import samples
+from fitq.service.api import examples
 from fitq.service.api.access import caller
 from fitq.service.api.backend import backend
 from fitq.service.api.body import has_body
@@ -14,7 +14,6 @@ from fitq.service.api.routes.jobs import wait_for_accepted
 from fitq.service.api.routing import Answer, Content, Section, json_response
 from fitq.service.api.turns import reading_turn
 from fitq.service.api.uploads import read_job
-from fitq.service.schemas import examples
 from fitq.service.schemas.jobs import JobSchema, job_json
 from fitq.service.schemas.queries import SubmitQuery, WaitQuery
 from fitq.service.schemas.refusal import Invalid
@@ -30,7 +29,7 @@ _BODY_IGNORED = (
 
 
 def _answers(kind: JobKind) -> dict[int, Answer]:
-    queued, finished = partial(samples.queued, kind), partial(samples.finished, kind)
+    queued, finished = partial(examples.queued, kind), partial(examples.finished, kind)
     return {
         202: Answer("The job is stored, and will run.", Content(JobSchema(), queued)),
         200: Answer("The job ended within `wait`.", Content(JobSchema(), finished)),

@@ -11,7 +11,7 @@ from fitq.service.dashboard.form.model import EQUATIONS, Models
 from fitq.service.dashboard.form.parameters import named_lines
 from fitq.service.dashboard.form.roles import FOR_MANY, ROLES, Roles
 from fitq.service.dashboard.form.source import Headings, Source
-from fitq.service.schemas.base import load
+from fitq.service.schemas.fields import load
 from fitq.service.schemas.requests import SPECS
 from fitq.service.settings import Settings
 from fitq.service.store import JobKind, NewJob

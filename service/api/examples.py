@@ -1,7 +1,7 @@
-"""The example answers of the OpenAPI document.
+"""The example requests and answers of the OpenAPI document.
 
-They are worked out from the example requests when the document is first asked for, so they cannot
-drift from what the service answers.
+Each request can be posted as it stands. The answers are worked out from them when the document is
+first asked for, so they cannot drift from what the service answers.
 """
 
 from dataclasses import replace
@@ -21,7 +21,6 @@ from fitq.reports.sheets import (
     residuals_sheet,
 )
 from fitq.service.results import page_of, table_csv
-from fitq.service.schemas import examples
 from fitq.service.schemas.jobs import job_json, job_summary
 from fitq.service.store import Job, JobKind, Status
 from fitq.solver.batch import plan_batch, run_batch
@@ -34,6 +33,51 @@ from fitq.solver.limits import Limits
 from fitq.solver.monitor import Monitor
 from fitq.solver.plan import plan_fit
 from fitq.solver.request import Request
+
+_SUBSTRATE = [0.05, 0.3, 0.55, 1.0, 2.0, 4.0]
+_RATES = [0.2, 0.76, 1.08, 1.33, 1.61, 1.75]
+_OTHER_RATES = [0.14, 0.7, 1.05, 1.51, 1.98, 2.41]
+
+
+def _csv(**columns: list[float]) -> str:
+    rows = [list(columns), *zip(*columns.values(), strict=True)]
+    return "".join(",".join(map(str, row)) + "\n" for row in rows)
+
+
+REQUESTS: dict[JobKind, dict[str, Any]] = {
+    JobKind.FIT: {
+        "model": {"expression": "V*x/(Km + x)"},
+        "data": {"x": _SUBSTRATE, "y": _RATES},
+        "parameters": {"Km": {"initial": 0.75, "min": 0}},
+        "derived": {"efficiency": "V/Km"},
+        "name": "run 7",
+        "tags": ["kinetics"],
+    },
+    JobKind.BATCH: {
+        "model": "V*x/(Km + x)",
+        "data": {"x": _SUBSTRATE, "y": [_RATES, _OTHER_RATES]},
+    },
+    JobKind.COMPARISON: {
+        "models": ["V*x/(Km + x)", "a + b*x"],
+        "data": {"x": _SUBSTRATE, "y": _RATES},
+    },
+}
+FILES = {
+    JobKind.FIT: _csv(x=_SUBSTRATE, y=_RATES),
+    JobKind.BATCH: _csv(x=_SUBSTRATE, A1=_RATES, A2=_OTHER_RATES),
+    JobKind.COMPARISON: _csv(x=_SUBSTRATE, y=_RATES),
+}
+SPECS: dict[JobKind, dict[str, Any]] = {
+    JobKind.FIT: {"model": "V*x/(Km + x)"},
+    JobKind.BATCH: {"model": "V*x/(Km + x)", "columns": {"y": ["A1", "A2"]}},
+    JobKind.COMPARISON: {"models": REQUESTS[JobKind.COMPARISON]["models"]},
+}
+PREDICT = {"data": {"x": [0.5, 1.5]}}
+INVERT = {"y": [1.0, 2.5]}
+
+
+# They are worked out from the example requests when the document is first asked for, so they cannot
+# drift from what the service answers.
 
 JOB_ID = "5f0c6c1e9b7d4a52a3c8e41d07b2f96a"
 PLOT = '<svg xmlns="http://www.w3.org/2000/svg">…</svg>'
@@ -107,11 +151,11 @@ def _text(sheet: Sheet) -> str:
 
 
 def prediction() -> dict[str, Any]:
-    return _fit().predict(examples.PREDICT["data"])
+    return _fit().predict(PREDICT["data"])
 
 
 def inversion() -> dict[str, Any]:
-    return _fit().invert(np.array(examples.INVERT["y"]))
+    return _fit().invert(np.array(INVERT["y"]))
 
 
 def table() -> dict[str, Any]:
@@ -127,7 +171,7 @@ def catalogue() -> dict[str, Any]:
 
 
 def _request(kind: JobKind) -> Request:
-    parts = examples.REQUESTS[kind].items()
+    parts = REQUESTS[kind].items()
     return Request.from_dict({k: part for k, part in parts if k not in ("name", "tags")}, Limits())
 
 
@@ -143,8 +187,8 @@ def _queued(kind: JobKind) -> Job:
         owner="",
         kind=kind,
         status=Status.QUEUED,
-        name=examples.REQUESTS[kind].get("name"),
-        tags=tuple(examples.REQUESTS[kind].get("tags", ())),
+        name=REQUESTS[kind].get("name"),
+        tags=tuple(REQUESTS[kind].get("tags", ())),
         created_at=_SUBMITTED,
         started_at=None,
         finished_at=None,
