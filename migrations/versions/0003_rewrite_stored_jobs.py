@@ -224,4 +224,4 @@ def _as_first_read(entry: Any) -> Any:
     if not (isinstance(entry, dict) and "roles" in entry):
         return entry
     derived = [each for each in entry["derived"] if entry["catalogue"] and each[0] != "log_K"]
-    return entry | {"reading": None, "potencies": [], "derived": derived}
+    return entry | {"reading": None, "potencies": [], "call_bounds": [], "derived": derived}

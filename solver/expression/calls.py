@@ -28,7 +28,7 @@ class Calls:
         self, source: Source, scope: Scope, tokens: Sequence[Token], models: Signatures
     ) -> None:
         self.source, self.scope, self._models = source, scope, models
-        self.dialect = _dialect(source, scope, tokens)
+        self.dialect = Dialect.NONE if scope.accepted else _dialect(source, scope, tokens)
         self.plain_names = {
             token.text
             for (before, token), after in zip(

@@ -39,6 +39,8 @@ class Scope:
 
     columns: frozenset[str] = frozenset()
     parameters: frozenset[str] = frozenset()
+    accepted: bool = False
+    """Whether the text is a stored job's, and so is not to be taken for another tool's."""
 
     @classmethod
     def of(

@@ -20,7 +20,7 @@ from fitq.solver.expression.script import Script
 from fitq.solver.expression.system import Dynamics, Output
 from fitq.solver.formula.tables import row_variables
 from fitq.solver.naming import listed, quoted
-from fitq.solver.problem.calls import guide_for, reported_by, reported_by_calls
+from fitq.solver.problem.calls import bounds_of_calls, guide_for, reported_by, reported_by_calls
 from fitq.solver.problem.resolved import ModelKind, ResolvedModel
 from fitq.solver.problem.substitution import Substitution, parts_of, real_only, refuse_tables
 
@@ -73,6 +73,7 @@ def bind(
         derived=derived,
         potencies=tuple(potencies),
         guide=guide,
+        call_bounds={} if entry else bounds_of_calls(script.roots, bound),
     )
 
 

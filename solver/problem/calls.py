@@ -1,5 +1,6 @@
-"""What a catalogue model lends to an expression that calls it: guesses and derived values."""
+"""What a catalogue model lends to an expression that calls it: guesses, bounds, derived values."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,23 +9,29 @@ import numpy as np
 
 from fitq.solver.arrays import spread
 from fitq.solver.catalogue import CATALOGUE
-from fitq.solver.catalogue.calls import called_model, sizes_of, statements_of
+from fitq.solver.catalogue.calls import called_model, expanding, sizes_of, statements_of
 from fitq.solver.catalogue.definition import NamedModel
 from fitq.solver.expression.complex_parts import complex_nodes
 from fitq.solver.expression.functions import PI
 from fitq.solver.expression.graph import (
     CALL,
+    ONE,
     PARAMETER,
     VARIABLE,
     Node,
+    node,
+    parameter,
     rebuild,
     symbol,
     walk,
 )
+from fitq.solver.expression.structure import is_affine
 from fitq.solver.model import DataSummary
 from fitq.solver.problem.substitution import Substitution
 
 _MOST_ROWS = 20_000
+_VARYING = node(VARIABLE, value="")
+"""Stands for a factor that is not one real number."""
 _SUFFIX = re.compile(r"(?:\d+|_\w+)$")
 
 
@@ -73,6 +80,18 @@ def guide_for(root: Node, bound: Substitution) -> Guide | None:
     return guide if guide.model else None
 
 
+def bounds_of_calls(roots: Sequence[Node], bound: Substitution) -> dict[str, tuple[float, float]]:
+    """Give the bounds of the parameters that stand alone as arguments of calls."""
+    bounds: dict[str, tuple[float, float]] = {}
+    for call in (each for each in walk(roots) if each.op.startswith(CALL)):
+        model = called_model(call)
+        for own, arg in zip(model.parameters, call.args[len(model.variables) :], strict=True):
+            if not arg.args and (leaf := bound(arg)).op == PARAMETER:
+                low, high = bounds.get(leaf.value, (-math.inf, math.inf))
+                bounds[leaf.value] = max(low, own.min), min(high, own.max)
+    return bounds
+
+
 def reported_by(
     model: NamedModel, arguments: Mapping[str, Node]
 ) -> tuple[dict[str, Node], list[str]]:
@@ -90,15 +109,18 @@ def reported_by_calls(
 ) -> tuple[dict[str, Node], list[str]]:
     """Give the derived values of each catalogue model that is called, and the potencies."""
     calls = list(_calls(roots, bound))
-    names = [each.name for model, _ in calls for each in model.derived]
+    names = [each.name for model, _, _ in calls for each in model.derived]
     alone = len(set(names)) == len(names)
-    suffixes = [_suffix(arguments) for _, arguments in calls]
+    suffixes = [_suffix(arguments) for _, arguments, _ in calls]
     if not alone and len(set(suffixes) - {""}) < len(calls):
         suffixes = [str(count) for count in range(1, len(calls) + 1)]
     derived, potencies = {}, []
-    for (model, arguments), suffix in zip(calls, suffixes, strict=True):
-        own, potent = reported_by(model, arguments)
+    for (model, arguments, factor), suffix in zip(calls, suffixes, strict=True):
+        scaled = {n: node("mul", factor, arguments[n]) for n in _amplitudes(model)}
+        own, potent = reported_by(model, arguments if factor is ONE else arguments | scaled)
         for name, root in own.items():
+            if root.varies:  # A peak times a function of x has a width, but no area of its own.
+                continue
             full = name if alone else name + "_" * (name[-1] + suffix[0]).isdigit() + suffix
             derived[full] = root
             potencies += [full] * (name in potent)
@@ -109,17 +131,56 @@ def reported_by_calls(
 
 def _calls(
     roots: Sequence[Node], bound: Substitution
-) -> Iterator[tuple[NamedModel, dict[str, Node]]]:
-    """The calls that have derived values, and whose parameters are real and alike in all rows."""
-    calls = [each for each in walk(roots) if each.op.startswith(CALL)]
-    given = [arg for call in calls for arg in call.args]
+) -> Iterator[tuple[NamedModel, dict[str, Node], Node]]:
+    """Yield each call that has derived values, with its parameters and the factor before it.
+
+    Its parameters must be real, and alike in all rows.
+    """
+    order = walk(roots)
+    calls = [each for each in order if each.op.startswith(CALL)]
+    if not calls:
+        return
+    factors = _factors(roots, order)
+    given = [each for call in calls for each in (*call.args, factors[call])]
     meanings = dict(zip(given, bound.each(given), strict=True))
-    real = not complex_nodes(meanings.values())
-    for call in calls if real else ():
-        model = called_model(call)
+    unreal = complex_nodes(meanings.values())
+    for call in calls if unreal.isdisjoint(meanings[a] for c in calls for a in c.args) else ():
+        model, factor = called_model(call), meanings[factors[call]]
         args = [meanings[arg] for arg in call.args[len(model.variables) :]]
         if model.derived and not any(arg.varies for arg in args):
-            yield model, dict(zip((p.name for p in model.parameters), args, strict=True))
+            names = (each.name for each in model.parameters)
+            yield (
+                model,
+                dict(zip(names, args, strict=True)),
+                _VARYING if factor in unreal else factor,
+            )
+
+
+def _factors(roots: Sequence[Node], order: list[Node]) -> dict[Node, Node]:
+    """Find what multiplies each node, out to the nearest function. Signs are left out."""
+    factors = dict.fromkeys(roots, ONE)
+    for each in reversed(order):
+        outer = factors[each]
+        for place, arg in enumerate(each.args):
+            if each.op == "mul" or (each.op, place) == ("div", 0):
+                factor = node(each.op, outer, each.args[1 - place])
+            elif each.op in ("add", "sub", "neg") or (each.op, place) == ("convolve", 0):
+                factor = outer
+            else:
+                factor = _VARYING if each.op == "where" else ONE
+            factors[arg] = factor if factors.get(arg, factor) is factor else _VARYING
+    return factors
+
+
+def _amplitudes(model: NamedModel) -> frozenset[str]:
+    """Name the parameters that scale a model: those in which it is linear, all at once."""
+    names = [each.name for each in model.parameters]
+    leaves = {symbol(name): parameter(name) for name in names}
+    order = walk([rebuild(statements_of(model.expression)[-1].right, leaves, expanding)])
+    found = frozenset[str]()
+    for name in names:
+        found |= {name} if is_affine(order, found | {name}) else set()
+    return found
 
 
 def _suffix(arguments: Mapping[str, Node]) -> str:

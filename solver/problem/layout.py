@@ -213,6 +213,8 @@ def _base_specs(
     specs = {name: given.get(name, _UNSPECIFIED) for name in names}
     for each in model.catalogue.parameters if model.catalogue else ():
         specs[each.name] = _within(specs[each.name], each.min, each.max)
+    for name, ends in model.call_bounds.items():
+        specs[name] = _within(specs[name], *ends)
     return specs, ties
 
 

@@ -72,6 +72,8 @@ class ResolvedModel:
     """The quantities that the model reports of its own accord."""
     potencies: tuple[str, ...] = ()
     guide: Guide | None = None
+    call_bounds: Mapping[str, tuple[float, float]] = dataclasses.field(default_factory=dict)
+    """The bounds that the catalogue models which it calls give its parameters."""
     probes: Probes | None = None
     """The trials of the Python function that the model is, or was traced from."""
 
@@ -183,6 +185,7 @@ class ResolvedModel:
             "derived": [[name, table.place(root)] for name, root in self.derived.items()],
             "potencies": list(self.potencies),
             "guide": self.guide and vars(self.guide) | {"parameters": [*self.guide.parameters]},
+            "call_bounds": [[n, _finite(min=a, max=b)] for n, (a, b) in self.call_bounds.items()],
             "catalogue": self.catalogue and _entry_to_json(self.catalogue),
             "nodes": table.rows,
         }
@@ -209,6 +212,10 @@ class ResolvedModel:
             {name: nodes[place] for name, place in stored["derived"]},
             tuple(stored["potencies"]),
             guide and Guide(guide["name"], guide["column"], tuple(guide["parameters"])),
+            {
+                name: (ends.get("min", -math.inf), ends.get("max", math.inf))
+                for name, ends in stored.get("call_bounds", ())
+            },
         )
 
 
@@ -238,20 +245,20 @@ def _dynamics_from_json(stored: Mapping[str, Any], nodes: list[Node]) -> Dynamic
     )
 
 
+def _finite(**values: float) -> dict[str, float]:
+    """Leave out infinities, since JSON has none."""
+    return {key: value for key, value in values.items() if math.isfinite(value)}
+
+
 def _entry_to_json(entry: NamedModel) -> dict[str, Any]:
-    """Infinities are left out, since JSON has none."""
-
-    def finite(**values: float) -> dict[str, float]:
-        return {key: value for key, value in values.items() if math.isfinite(value)}
-
     return {
         "name": entry.name,
         "variables": list(entry.variables),
         "parameters": [
-            [each.name, finite(min=each.min, max=each.max)] for each in entry.parameters
+            [each.name, _finite(min=each.min, max=each.max)] for each in entry.parameters
         ],
         "ordered": [list(pair) for pair in entry.ordered],
-        "domain": finite(lowest_x=entry.lowest_x),
+        "domain": _finite(lowest_x=entry.lowest_x),
     }
 
 

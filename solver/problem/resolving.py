@@ -140,7 +140,8 @@ def _interpreted(request: Request, spec: ModelSpec, field: str, many: bool) -> R
 
 def scope_of(request: Request, texts: Sequence[str]) -> Scope:
     parameters = [name.partition("[")[0] for name in request.parameters]
-    return Scope.of(texts, request.data, parameters)
+    scope = Scope.of(texts, request.data, parameters)
+    return replace(scope, accepted=True) if request.resolution.is_stored else scope
 
 
 def _named(request: Request, entry: NamedModel, field: str, many: bool) -> ResolvedModel:

@@ -150,6 +150,8 @@ def test_called_peaks_report_their_measures_and_lend_their_guesses():
         ("gaussian(x, h3, c3, s) + sech2(x, h1, c1, s)", ["fwhm3", "area3", "fwhm1", "area1"]),
         ("gaussian(x, area, c, s)", ["fwhm"]),
         ("gaussian(x, h, c, s*x)", []),
+        ("A*exp(-k*x)*gaussian(x, 1, c, s)", ["fwhm"]),
+        ("I0*exp(-gaussian(x, h, c, s))", ["fwhm", "area"]),
     ],
 )
 def test_the_derived_values_of_calls_have_distinct_names(text, names):
@@ -171,3 +173,27 @@ def test_the_terms_of_a_sum_add_up_to_it():
     point, rows = {"a": 1.0, "b": 2.0, "h": 3.0, "s": 0.5}, {"x": DOSES[None]}
     total = sum(each.model.values(point, rows) for each in model.components)
     np.testing.assert_allclose(total, model.values(point, rows))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "gaussian(x, h, c, s) + b",
+        "A*gaussian(x, 1, c, s) + b",
+        "b + gaussian(x, 2, c, s)/A",
+        "A*(b + 3*gaussian(x, 1, c, s))",
+        "u = gaussian(x, 1, c, s); y = u*A + b",
+    ],
+)
+def test_the_area_of_a_call_has_the_factors_before_it(text):
+    x = np.linspace(-8, 8, 60)
+    result = fit(text, x, 5 * np.exp(-0.5 * ((x - 1) / 1.2) ** 2) + 2)
+    assert result.derived["area"] == pytest.approx(5 * 1.2 * np.sqrt(2 * np.pi))
+
+
+def test_a_call_keeps_the_bounds_of_its_model_unless_the_request_has_others():
+    x = np.linspace(-8, 8, 80)
+    y = (1 + x**2) ** -0.4  # Its tails are heavier than a Lorentzian's.
+    text = "pseudo_voigt(x, h, c, w, f)"
+    assert fit(text, x, y).values["f"] == 1
+    assert fit(text, x, y, parameters={"f": {"max": 9}}).values["f"] > 1.1
