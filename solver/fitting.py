@@ -10,7 +10,7 @@ from fitq.solver.monitor import Monitor, Watch
 from fitq.solver.plan import FitPlan
 from fitq.solver.problem.undefined import refuse_impossible
 from fitq.solver.result import describe
-from fitq.solver.search.multistart import THOROUGH, Effort
+from fitq.solver.search.multistart import SURVEY, THOROUGH, Effort
 from fitq.solver.search.policy import CurveFit
 
 
@@ -23,7 +23,9 @@ def run_fit(plan: FitPlan, monitor: Monitor | None = None) -> SolvedFit:
 @np.errstate(all="ignore")
 def fit_plan(plan: FitPlan, watch: Watch, effort: Effort = THOROUGH) -> SolvedFit:
     design = plan.design
-    problem, found = CurveFit(design, watch, effort).solve(plan.problem.compiled(design.options))
+    # Compiling every model of the catalogue would take longer than fitting it.
+    problem = plan.problem.compiled(design.options, eager=effort is not SURVEY)
+    problem, found = CurveFit(design, watch, effort).solve(problem)
     fit = found.fits
     flag_mistakes(design, fit)
     refuse_impossible(plan, fit.x[0], Ending(fit.ending[0]))

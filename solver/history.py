@@ -15,6 +15,7 @@ MOST_ENTRIES = 10_000
 
 _MOST_BATCH_ENTRIES = 250_000
 _MOST_DEFERRED = 50
+_WIDEST_STRIDE = 1 << 30
 _FIGURES = ("cost", "gradient_norm", "step_norm", "damping", "trust_radius", "gain_ratio")
 
 
@@ -83,7 +84,7 @@ class Trace:
         self._catch_up()
         self._frames.append(frame)
         self._entries += len(frame.member)
-        if self._entries > self._room or len(self._frames) > MOST_ENTRIES:
+        if self._is_over(1.0):
             self._thin()
 
     def defer(self, frame: Callable[[], Frame]) -> None:
@@ -132,13 +133,22 @@ class Trace:
         return History(names, table.select(np.arange(first, len(table.member))) if first else table)
 
     def _thin(self) -> None:
-        """Keep iterations at twice the present stride, and each member's last."""
-        self._stride *= 2
+        """Keep every few iterations, and each member's last, so that half of the room is free."""
+        self._keep_strides()
+        while self._is_over(0.5) and self._stride < _WIDEST_STRIDE:
+            self._stride *= 2
+            self._keep_strides()
+
+    def _is_over(self, share: float) -> bool:
+        return self._entries > share * self._room or len(self._frames) > share * MOST_ENTRIES
+
+    def _keep_strides(self) -> None:
         kept = []
         for frame, following in pairwise(self.frames):
             wanted = frame.iteration % self._stride == 0
             if not np.array_equal(frame.member, following.member):
-                wanted |= ~np.isin(frame.member, following.member)
+                last = np.diff(frame.member, append=-1) != 0
+                wanted |= last & ~np.isin(frame.member, following.member)
             if wanted.any():
                 kept.append(frame if wanted.all() else frame.select(np.flatnonzero(wanted)))
         self._frames = [*kept, self.frames[-1]]

@@ -92,7 +92,7 @@ def _solved(
     """Fit the chunks side by side. None depends on another, but for the shapes of the first."""
     design, options, compiler = plan.design, plan.design.options, Compiler()
     pending = (
-        chunk._replace(problem=chunk.problem.compiled(options, compiler, plan.count))
+        chunk._replace(problem=chunk.problem.compiled(options, compiler, plan.count, eager=True))
         for chunk in chunks(plan, start, stop)
     )
     if (first := next(pending, None)) is None:

@@ -22,7 +22,7 @@ from fitq.solver.compiled.recipes import (
     values_recipe,
 )
 from fitq.solver.expression.cache import remembered
-from fitq.solver.expression.graph import VARIABLE, Node, leaves, walk
+from fitq.solver.expression.graph import VARIABLE, Node, leaves
 from fitq.solver.expression.operations import KERNELS
 from fitq.solver.expression.program import Program
 from fitq.solver.formula.model import Formula
@@ -30,6 +30,10 @@ from fitq.solver.model import Block, Columns, Evaluator
 from fitq.solver.noise import Noise, Robust
 from fitq.solver.options import Options
 
+MOST_STEPPED_ROWS = 20_000
+"""On longer curves the kernel is nearly all of a step's time, and NumPy's loop takes the steps."""
+_UNNOTICED = 0.1
+"""The seconds of compiling up to which a formula counts as small."""
 _BREAK_EVEN = 5_500_000
 """The cells on which a kernel saves as much time as compiling it takes: 20 ms for a peak."""
 _MEMBER, _CALL = 60, 4000
@@ -55,10 +59,22 @@ class Work(NamedTuple):
     parameters: int
     nonlinear: int
     searched: bool
+    eager: bool
+    """Whether a small formula is compiled however little the work, as it may well come again."""
 
 
 def worth_compiling(blocks: Sequence[Block], noise: Noise, options: Options, work: Work) -> bool:
-    rows = sum(block.size for block in blocks)
+    rows, models = sum(block.size for block in blocks), {block.model for block in blocks}
+    formulas = [model for model in models if isinstance(model, Formula)]
+    seconds = _SECONDS_A_NODE * sum(len(formula.nodes) for formula in formulas)
+    # Compiling cannot be interrupted, so it must fit well within the time limit, unless it is
+    # quicker than a single pass of NumPy's.
+    if options.time_limit and rows < _LONG_CURVE and 2 * seconds > options.time_limit:
+        return False
+    stepped = (options.method, options.jacobian) == ("auto", "exact") and work.nonlinear > 0
+    small = len(blocks) == 1 and work.parameters <= _WIDEST_FUSED and seconds < _UNNOTICED
+    if stepped and small and work.eager:
+        return True
     passes = _PASSES if work.nonlinear else _PASSES_IF_LINEAR
     if work.searched and work.curves == 1:
         passes = min(passes, _PASSES_AFTER_SEARCH)
@@ -75,15 +91,7 @@ def worth_compiling(blocks: Sequence[Block], noise: Noise, options: Options, wor
         rounds = max(work.nonlinear - 1, 0) ** 1.3
         cells += round(rounds * _SEARCH_MEMBERS * (min(rows, _SEARCHED_ROWS) + _MEMBER))
         calls += round(rounds * _SEARCH_CALLS)
-    models = {block.model for block in blocks}
-    if cells + _CALL * calls * len(blocks) < _BREAK_EVEN * len(models):
-        return False
-    # Compiling cannot be interrupted, so it must fit well within the time limit, unless it is
-    # quicker than a single pass of NumPy's.
-    if options.time_limit is None or rows >= _LONG_CURVE:
-        return True
-    nodes = len(walk(model.root for model in models if isinstance(model, Formula)))
-    return _SECONDS_A_NODE * nodes <= options.time_limit / 2
+    return cells + _CALL * calls * len(blocks) >= _BREAK_EVEN * len(models)
 
 
 _WIDEST_FUSED = 16
@@ -103,10 +111,11 @@ class _Kernel(NamedTuple):
 
 
 class Fused(NamedTuple):
-    """A block's [J r] under its noise model, with a column for each of the model's parameters."""
+    """A block's [J r] under its noise model, with a column for each of these `names`."""
 
     sweep: Sweep
-    width: int
+    names: tuple[str, ...]
+    """The model's parameters, in their order among all."""
     scale: Floats | None
     """A robust loss's scale for each curve, which joins x as its first column."""
 
@@ -114,7 +123,7 @@ class Fused(NamedTuple):
         return self.sweep.sums(Output.DEVIANCE, (), self._joined(x, curves), curves)
 
     def products(self, x: Floats, curves: Indices) -> Floats:
-        shape = self.width, self.width
+        shape = len(self.names) + 1, len(self.names) + 1
         return self.sweep.sums(Output.PRODUCTS, shape, self._joined(x, curves), curves)
 
     def residuals(self, x: Floats, curves: Indices) -> Floats:
@@ -122,7 +131,8 @@ class Fused(NamedTuple):
         return np.asarray(self.sweep.cells(Output.RESIDUALS, 1, x, curves, slice(None))[0])
 
     def columns(self, x: Floats, curves: Indices, rows: slice) -> Floats:
-        return self.sweep.cells(Output.COLUMNS, self.width, self._joined(x, curves), curves, rows)
+        width = len(self.names) + 1
+        return self.sweep.cells(Output.COLUMNS, width, self._joined(x, curves), curves, rows)
 
     def _joined(self, x: Floats, curves: Indices) -> Floats:
         return x if self.scale is None else np.vstack([self.scale[curves], x.T]).T
@@ -139,23 +149,26 @@ class Compiler:
         scale = None
         if isinstance(noise, Robust):
             kind, scale = (noise.base, noise.loss), noise.scale
+        names = tuple(sorted(block.model.parameters, key=block.parameters.__getitem__))
         if kind not in block.memory.sweeps:
-            kernel = self._fused_kernel(block, noise, kind)
+            kernel = self._fused_kernel(block, names, noise, kind)
             block.memory.sweeps[kind] = kernel and _bound(kernel, block, int(scale is not None))
         if (sweep := block.memory.sweeps[kind]) is None:
             return None
-        return Fused(sweep, len(block.model.parameters) + 1, scale)
+        return Fused(sweep, names, scale)
 
     def residuals(self, block: Block, noise: Noise, x: Floats, curves: Indices) -> Floats | None:
         fused = self.fuse(block, noise)
         return None if fused is None else fused.residuals(x, curves)
 
-    def _fused_kernel(self, block: Block, noise: Noise, kind: Hashable) -> _Kernel | None:
+    def _fused_kernel(
+        self, block: Block, names: tuple[str, ...], noise: Noise, kind: Hashable
+    ) -> _Kernel | None:
         model = block.model
         if type(model) is not Formula or len(model.parameters) > _WIDEST_FUSED:
             return None
         tables = min(_TABULATED_CELLS // max(block.size, 1), _MOST_TABLES)
-        shape = block.response is not None, block.root_weight is not None, tables
+        shape = names, block.response is not None, block.root_weight is not None, tables
         return self._kernel((model, kind, shape), lambda: fused_recipe(model, noise, *shape))
 
     def evaluator(self, block: Block, by: tuple[str, ...], members: int) -> Evaluator | None:
@@ -175,10 +188,10 @@ class Compiler:
 
 def _compiled(key: Hashable, describe: Callable[[], Recipe]) -> _Kernel | None:
     try:
-        recipe = remembered((Recipe, key), describe)
+        recipe, form = remembered((Recipe, key), lambda: (made := describe(), made.form()))
     except NotCompilableError:
         return None
-    code = native((recipe, lanes()), lambda: write_kernel(recipe, lanes()))
+    code = native((form, lanes()), lambda: write_kernel(recipe, lanes()))
     return None if code is None else _Kernel(recipe, code)
 
 
@@ -190,7 +203,7 @@ def _bound(kernel: _Kernel, block: Block, shift: int) -> Sweep:
         0 if leaf is LOSS_SCALE else block.parameters[leaf.value] + shift
         for leaf in kernel.recipe.parameters
     ]
-    return Sweep(kernel.native, positions, data, block.size)
+    return Sweep(kernel.native, positions, kernel.recipe.numbers, data, block.size)
 
 
 def _tabulated(part: Node, columns: Mapping[str, Any]) -> Floats:
@@ -219,7 +232,7 @@ def _evaluator(kernel: _Kernel) -> Evaluator:
         for column, leaf in zip(x, recipe.parameters, strict=True):
             column[...] = parameters[leaf.value]
         data = [variables[leaf.value] for leaf in recipe.data]
-        sweep = Sweep(kernel.native, range(len(x)), data, rows)
+        sweep = Sweep(kernel.native, range(len(x)), recipe.numbers, data, rows)
         sweep.fill(workspace, x[:, :, 0].T, np.arange(members))
         return [1.0] * (width - 1)
 

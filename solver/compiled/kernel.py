@@ -28,6 +28,8 @@ class Recipe(NamedTuple):
     """What a kernel computes, and from what."""
 
     parameters: tuple[Node, ...]
+    numbers: tuple[Node, ...]
+    """Constants are read from a table, so a formula with other fixed values has the same kernel."""
     data: tuple[Node, ...]
     derivatives: tuple[Node, ...]
     factors: tuple[Node, ...]
@@ -35,6 +37,16 @@ class Recipe(NamedTuple):
     residual: Node
     deviance: Node | None
     """A row's share of twice the cost. Without it a kernel sums nothing."""
+
+    def form(self) -> str:
+        """Describe the arithmetic, without the names and the numbers, as a key for its code."""
+        inputs = [*self.parameters, *self.numbers, *self.data]
+        roots = [*self.derivatives, *self.factors, self.residual, self.deviance or self.residual]
+        steps = needed(roots, inputs)
+        place = {each: index for index, each in enumerate([*inputs, *steps])}
+        written = [(e.op, *map(place.get, e.args)) if e.args else e.value for e in steps]
+        counts = len(self.parameters), len(self.numbers), len(self.data), self.deviance is None
+        return repr((counts, written, [place[each] for each in roots]))
 
 
 class Output(IntEnum):
@@ -52,7 +64,7 @@ class Output(IntEnum):
 
 class _Arguments(NamedTuple):
     table: Value
-    """Each parameter's column in x, then the address and pitch of each (curves, rows) datum."""
+    """Each parameter's column in x, the numbers, and each datum's address and pitch."""
     x: Value
     """(columns, members)"""
     curves: Value
@@ -87,8 +99,10 @@ class _Member:
             leaf: given.x[self._entry(place) * given.members + member]
             for place, leaf in enumerate(recipe.parameters)
         }
+        for place, number in enumerate(recipe.numbers, len(recipe.parameters)):
+            self.known[number] = given.table[place]
         roots = [recipe.residual, recipe.deviance or recipe.residual, *recipe.derivatives]
-        steps = needed(roots, [*recipe.parameters, *recipe.data])
+        steps = needed(roots, [*self.known, *recipe.data])
         emit(code, [each for each in steps if not each.varies], self.known)
         self.factors = emit(code, recipe.factors, self.known)
         width = 0 if recipe.deviance is None else len(recipe.derivatives) + 1
@@ -100,7 +114,7 @@ class _Member:
         curve = given.curves.offset(self.member).load(INTEGER)
         sources = {}
         for number, datum in enumerate(self.recipe.data):
-            place = len(self.recipe.parameters) + 2 * number
+            place = len(self.recipe.parameters) + len(self.recipe.numbers) + 2 * number
             address = given.table.offset(place).load(POINTER)
             sources[datum] = address.offset(self._entry(place + 1) * curve)
         short = given.last < lanes
@@ -180,24 +194,29 @@ _SHARED_CELLS = 60_000
 
 
 class Sweep:
-    """`positions` are the columns of x that hold the kernel's parameters.
+    """A kernel bound to its data. `positions` are the columns of x that hold its parameters.
 
     Each datum is (curves, rows), or (1, rows) where all curves share it.
     """
 
     def __init__(
-        self, native: Native, positions: Sequence[int], data: Sequence[Floats], rows: int
+        self,
+        native: Native,
+        positions: Sequence[int],
+        numbers: Sequence[Node],
+        data: Sequence[Floats],
+        rows: int,
     ) -> None:
-        self._native = native
+        self.native = native
         self._rows = rows
         self._width = max(positions, default=-1) + 1
         self._data = [_addressable(each, rows) for each in data]
         self._curves = min((len(each) for each in data if len(each) > 1), default=None)
-        table = list(positions)
+        table = [*positions, *np.array([each.value for each in numbers], float).view(np.int64)]
         for each in self._data:
             table += each.ctypes.data, each.strides[0] // each.itemsize if len(each) > 1 else 0
         self._table = np.array(table, dtype=np.int64)
-        self._address = self._table.ctypes.data
+        self.address = self._table.ctypes.data
 
     def sums(self, output: Output, shape: tuple[int, ...], x: Floats, curves: Indices) -> Floats:
         """Sum the deviance or the products over all rows, as (*shape, members)."""
@@ -227,6 +246,13 @@ class Sweep:
         else:
             out[...] = self.cells(Output.COLUMNS, len(out), x, curves, slice(None))
 
+    def check(self, shape: tuple[int, ...], curves: Indices) -> None:
+        """Refuse a shape of x, or curves, for which the code would read what it should not."""
+        if shape[1] < self._width or len(curves) != shape[0]:
+            raise ValueError("The members do not match the kernel.")
+        if self._curves and curves.view(np.uint64).max(initial=0) >= self._curves:
+            raise IndexError("There is no such curve.")
+
     def _run(
         self,
         output: Output,
@@ -239,15 +265,11 @@ class Sweep:
     ) -> None:
         x = np.asfortranarray(x, dtype=np.float64)
         curves = np.ascontiguousarray(curves, dtype=np.int64)
-        # NumPy would refuse these, and machine code would read what it should not.
-        if x.shape[1] < self._width or len(curves) != len(x):
-            raise ValueError("The members do not match the kernel.")
-        if self._curves and curves.view(np.uint64).max(initial=0) >= self._curves:
-            raise IndexError("There is no such curve.")
+        self.check(x.shape, curves)
 
         def share(start: int, stop: int) -> None:
-            given = self._address, x.ctypes.data, curves.ctypes.data, len(x), start, stop
-            self._native.run(*given, first, last, output, out.ctypes.data, pitch)
+            given = self.address, x.ctypes.data, curves.ctypes.data, len(x), start, stop
+            self.native.run(*given, first, last, output, out.ctypes.data, pitch)
 
         in_shares(share, len(x), len(x) * (last - first) // _SHARED_CELLS)
 

@@ -18,6 +18,7 @@ from fitq.solver.expression.algebra import power, split
 from fitq.solver.expression.cache import cached
 from fitq.solver.expression.derivatives import gradient
 from fitq.solver.expression.graph import (
+    NUMBER,
     ONE,
     PARAMETER,
     VARIABLE,
@@ -51,13 +52,13 @@ def values_recipe(model: Formula, by: tuple[str, ...]) -> Recipe:
 
 
 def fused_recipe(
-    model: Formula, noise: Noise, measured: bool, weighted: bool, tables: int
+    model: Formula, noise: Noise, by: tuple[str, ...], measured: bool, weighted: bool, tables: int
 ) -> Recipe:
-    """Describe [J r] for all of the model's parameters.
+    """Describe [J r] for all of the model's parameters, in the order `by`.
 
     So many `tables` of dear parts that have no parameter, such as log(x), are taken as data.
     """
-    value, factors, derivatives = _differentiated(model.root, model.parameters)
+    value, factors, derivatives = _differentiated(model.root, by)
     residual, scale, deviance = cell(noise, value, measured, weighted)
     scaled = [each if scale is ONE else node("mul", each, scale) for each in derivatives]
     return _recipe(scaled, factors, residual, deviance or node("square", residual), tables)
@@ -114,6 +115,7 @@ def _recipe(
     steps = needed(roots, tabulated)
     return Recipe(
         tuple(each for each in steps if each.op == PARAMETER),
+        tuple(each for each in steps if each.op == NUMBER and each not in (ZERO, ONE)),
         (*(each for each in steps if each.op == VARIABLE), *tabulated),
         tuple(derivatives),
         tuple(factors),

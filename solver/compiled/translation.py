@@ -127,7 +127,7 @@ def _total(row: Value) -> Value:
 
 _BUILT_IN: dict[Any, Callable[..., Value]] = {
     abs: abs,
-    float: lambda x: x,
+    float: lambda x: x.code.pure(FLOAT, f"sitofp {x} to double") if x.type == INTEGER else x,
     max: lambda a, b: a.code.select(b > a, b, a),
     min: lambda a, b: a.code.select(b < a, b, a),
     math.sqrt: lambda x: x.code.intrinsic("sqrt", x),
@@ -343,7 +343,8 @@ class _Translator:
                         result.set(self._value(branch))
                 return result.get()
             case ast.IfExp(test, first, second):
-                return code.select(self._value(test), self._value(first), self._value(second))
+                a, b = self._value(first), self._value(second)
+                return code.select(self._value(test), self._held(a) if isinstance(b, int) else a, b)
             case ast.Call(function, arguments):
                 return self._call(self._value(function), [self._value(e) for e in arguments])
         raise NotImplementedError(ast.unparse(expression))

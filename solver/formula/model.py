@@ -84,7 +84,7 @@ class Formula(Model):
         if (found := self._affine.get(names)) is None:
             if len(self._affine) > 4 * len(self.parameters):
                 self._affine.clear()
-            found = self._affine[names] = is_affine(self._nodes, names)
+            found = self._affine[names] = is_affine(self.nodes, names)
         return found
 
     def draw(
@@ -119,7 +119,7 @@ class Formula(Model):
         return {}
 
     @cached_property
-    def _nodes(self) -> list[Node]:
+    def nodes(self) -> list[Node]:
         return walk([self.root])
 
     def _at_rows(self, root: Node) -> list[Node]:
@@ -163,7 +163,7 @@ class Formula(Model):
     def phases(self) -> Mapping[str, float]:
         """In a complex model, the angle of a constant factor exp(iφ) is a phase too."""
         periods = dict(structure.phases(self.root))
-        for wave in self._nodes if self.root is not self.written else ():
+        for wave in self.nodes if self.root is not self.written else ():
             if wave.op == "cos" and wave.parameters and not wave.varies:
                 periods |= structure.phases(node("cos", node("add", *wave.args, variable(""))))
         return periods
@@ -181,15 +181,15 @@ class Formula(Model):
 
     @cached_property
     def widths(self) -> frozenset[str]:
-        factors = {each.args[1] for each in self._nodes if each.op == "div"}
-        for each in reversed(self._nodes):
+        factors = {each.args[1] for each in self.nodes if each.op == "div"}
+        for each in reversed(self.nodes):
             if each in factors and each.op in _PRODUCTS:
                 factors.update(each.args)
         return frozenset(each.value for each in factors if each.op == PARAMETER)
 
     @cached_property
     def corners(self) -> Sequence[frozenset[str]]:
-        return [e.parameters for e in self._nodes if e.op in self._CORNERS and e.parameters]
+        return [e.parameters for e in self.nodes if e.op in self._CORNERS and e.parameters]
 
     @cached_property
     def data_parts(self) -> Sequence[Model]:
@@ -197,7 +197,7 @@ class Formula(Model):
 
     @cached_property
     def functions(self) -> frozenset[str]:
-        return frozenset(each.op for each in self._nodes if each.args)
+        return frozenset(each.op for each in self.nodes if each.args)
 
 
 def largest_data_parts(order: Sequence[Node]) -> list[Node]:

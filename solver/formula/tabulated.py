@@ -80,7 +80,7 @@ class Tabulated(Formula):
 
     def flaws(self, variables: Columns, context: Columns) -> Iterator[Flaw]:
         x = context[self.axis]
-        for call in (each for each in self._nodes if each.op == "interp"):
+        for call in (each for each in self.nodes if each.op == "interp"):
             name = call.args[0].value
             empty = ~np.isfinite(context[name] + x).any(axis=1, keepdims=True) & np.isfinite(x)
             problem = f"Column {quoted(name)} has no value"
@@ -93,7 +93,7 @@ class Tabulated(Formula):
         for curves in _alike(x, len(x)):
             uneven[curves] = _uneven(x[curves.start])
         yield Flaw(uneven, self.axis, problem, advice)
-        for call in (each for each in self._nodes if each.op == "convolve"):
+        for call in (each for each in self.nodes if each.op == "convolve"):
             for name in row_variables(call.args[1]):
                 problem = f"The kernel {quoted(name)} of convolve has no value"
                 missing = np.isfinite(x) & ~np.isfinite(context[name])

@@ -9,8 +9,8 @@ from fitq.solver.arrays import Floats, Indices, Mask, every, some, take
 from fitq.solver.methods.linear import Held, Move
 from fitq.solver.objective.point import Point
 
-_APPROACH = 0.9
-_INSISTENCE = 30.0
+APPROACH = 0.9
+INSISTENCE = 30.0
 """A model is often degenerate on its bound, as with a rate of 0. So a step that crosses one goes
 most of the way there, and lands on it only if it meant to go this many times as far."""
 
@@ -60,7 +60,7 @@ class Box:
         return Held(mask, np.zeros_like(x)) if some(mask) else None
 
     def step(
-        self, point: Point, solve: Callable[[Held | None], Move], approach: float = _APPROACH
+        self, point: Point, solve: Callable[[Held | None], Move], approach: float = APPROACH
     ) -> Step:
         x = point.x
         held = self.blocked(x, point.scaled_gradient)
@@ -71,7 +71,7 @@ class Box:
         while some(crossing := (trial < self.lower) | (trial > self.upper)):
             bound = self.clip(trial)
             room = bound - x
-            lands = np.abs(move.change) > _INSISTENCE * np.abs(room)
+            lands = np.abs(move.change) > INSISTENCE * np.abs(room)
             target = np.where(crossing & ~lands, bound - (1 - approach) * room, bound)
             mask = crossing if held is None else crossing | held.mask
             held = Held(mask, np.where(mask, target - x, 0.0))

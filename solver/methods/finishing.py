@@ -10,13 +10,13 @@ from fitq.solver.methods.loop import Descent, Review, Stage, Strategy
 from fitq.solver.methods.stopping import Ending, Endings, Stopping, converged, unfinished
 from fitq.solver.objective.point import Point
 
-_DIGITS = 1e-11
-_ERROR_SHARE = 1e-2
+DIGITS = 1e-11
+ERROR_SHARE = 1e-2
 """A parameter near zero has its digits counted from this share of its uncertainty."""
-_HARMLESS_RISE = 1e-10
-_SHORTEST, _LONGEST = 0.05, 5.0
+HARMLESS_RISE = 1e-10
+SHORTEST, LONGEST = 0.05, 5.0
 """A best length outside this range comes of rounding."""
-_OVERSHOOT = 0.8
+OVERSHOOT = 0.8
 """A failed step is tried again if its best length is under this share of its own."""
 _SETTLED = Ending.GRADIENT.value
 
@@ -47,14 +47,14 @@ class Polish(Strategy):
         change, reduction = self.jacobian.newton(trial, self.box)
         promised, cost = self.predicted_reduction, point.cost
         shrinks, rise = reduction < promised, trial.cost - cost
-        if not every(accepted := shrinks & (rise <= _HARMLESS_RISE * cost)):
+        if not every(accepted := shrinks & (rise <= HARMLESS_RISE * cost)):
             blur = self.jacobian.objective.rounding(point) ** 0.5 * cost**0.5
-            accepted = shrinks & (rise <= _HARMLESS_RISE * cost + blur)
+            accepted = shrinks & (rise <= HARMLESS_RISE * cost + blur)
         secant = 2 * promised / (2 * promised + dot(trial.gradient, self.change))
         best = self.length * secant
-        self.length = np.where((best > _SHORTEST) & (best < _LONGEST), best, 1.0)
+        self.length = np.where((best > SHORTEST) & (best < LONGEST), best, 1.0)
         if not every(accepted):
-            retry = ~self.retrying & (secant > 0) & (secant < _OVERSHOOT)
+            retry = ~self.retrying & (secant > 0) & (secant < OVERSHOOT)
             self.length = np.where(accepted, self.length, np.where(retry, best, 0.0))
             change = np.where(accepted[:, None], change, self.change)
             reduction = np.where(accepted, reduction, self.predicted_reduction)
@@ -66,8 +66,8 @@ class Settled(Stopping):
     """Ends when the next step would change nothing in the first eleven digits."""
 
     def begin(self, point: Point) -> None:
-        uncertainty = (_ERROR_SHARE * point.cost**0.5)[:, None] / point.norms
-        self.least = _DIGITS * (np.abs(point.x) + uncertainty)
+        uncertainty = (ERROR_SHARE * point.cost**0.5)[:, None] / point.norms
+        self.least = DIGITS * (np.abs(point.x) + uncertainty)
 
     def keep(self, members: Indices) -> None:
         self.least = take(self.least, members)

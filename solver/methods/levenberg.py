@@ -13,8 +13,9 @@ from fitq.solver.methods.linear import solve
 from fitq.solver.methods.loop import Review, Strategy
 from fitq.solver.objective.point import Point
 
-_MOST_RATIO, _MOST_DAMPING = 1e150, 1e100
-_FADE = 0.5
+MOST_RATIO, MOST_DAMPING = 1e150, 1e100
+FASTEST_DECAY = 1 / 30
+FADE = 0.5
 """A scale may fall no faster than this in a step. A parameter whose effect vanishes would
 otherwise take ever longer steps, and run off to where it has none."""
 
@@ -92,11 +93,11 @@ class LevenbergMarquardt(Strategy):
 
     def shape(self, point: Point) -> Floats:
         """D, for columns of unit length."""
-        ratio: Floats = np.minimum(self.scales / point.norms, _MOST_RATIO)
+        ratio: Floats = np.minimum(self.scales / point.norms, MOST_RATIO)
         return ratio * ratio
 
     def propose(self, point: Point, box: Box) -> Step:
-        damping = np.minimum(self.damping[:, None] * self.shape(point), _MOST_DAMPING)
+        damping = np.minimum(self.damping[:, None] * self.shape(point), MOST_DAMPING)
         return box.step(point, lambda held: solve(point, self.jacobian.r_factor, damping, held))
 
     def review(self, point: Point, trial: Point, step: Step) -> Review:
@@ -107,7 +108,7 @@ class LevenbergMarquardt(Strategy):
         damping, self.memory = self.rule.update(used, self.memory, gain)
         self.damping = np.maximum(damping, 1e-300)
         if self.scaled:
-            faded = np.maximum(trial.norms, _FADE * self.scales)
+            faded = np.maximum(trial.norms, FADE * self.scales)
             self.scales = (
                 faded if every(accepted) else np.where(accepted[:, None], faded, self.scales)
             )
@@ -122,7 +123,7 @@ class FastDecay(LevenbergMarquardt):
     """
 
     def __init__(self, jacobian: Exact, first: float = 1e-3) -> None:
-        super().__init__(jacobian, Nielsen(1 / 30), first, scaled=True)
+        super().__init__(jacobian, Nielsen(FASTEST_DECAY), first, scaled=True)
 
     def review(self, point: Point, trial: Point, step: Step) -> Review:
         review = super().review(point, trial, step)

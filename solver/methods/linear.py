@@ -22,6 +22,10 @@ Triangle = Callable[[Point], Floats]
 
 SINGULAR = 1e-13
 """Singular values below this, of a Jacobian with columns of unit length, count as zero."""
+RIDGE = 1e-13
+"""This keeps linear terms that coincide from making their own block of JᵀJ singular."""
+LEAST_CURVATURE = 1e-14
+"""However much the linear parameters absorb, a nonlinear one is damped by this share."""
 
 _MOST_INFLATION = 1e9
 _COFACTOR_SIGNS = np.array([[1.0, -1.0], [-1.0, 1.0]])

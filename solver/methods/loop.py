@@ -99,10 +99,10 @@ class Descent:
     def record(self, members: Indices, point: Point) -> None:
         """Enter a point in the history that no step led to."""
         if self.trace is not None:
-            self._enter(partial(_start_entry, members, self.iterations[members], point), members)
+            self.enter(partial(_start_entry, members, self.iterations[members], point), members)
 
-    def _enter(self, entry: Callable[[], Frame], members: Indices) -> None:
-        """Many members' entries are made at once, since their points take far more memory."""
+    def enter(self, entry: Callable[[], Frame], members: Indices) -> None:
+        """Add to the history. Many members' entries are made at once, to free their points."""
         assert self.trace is not None
         if len(members) == 1:
             self.trace.defer(entry)
@@ -128,7 +128,7 @@ class Descent:
             part.begin(point)
         for taken in count():
             if self.watch.expired():
-                self._end(members, best or point, iteration + taken, Ending.TIME_LIMIT)
+                self.end(members, best or point, iteration + taken, Ending.TIME_LIMIT)
                 return
             step = strategy.propose(point, box)
             endings = stopping.check(point, step, box)
@@ -138,10 +138,10 @@ class Descent:
                 if self.watch.expired():  # The test may rest on a pass that was given up.
                     endings = np.full(len(members), Ending.TIME_LIMIT.value)
                 if every(endings):
-                    self._end(members, point, iteration + taken, endings)
+                    self.end(members, point, iteration + taken, endings)
                     return
                 done, going = endings.nonzero()[0], running(endings)
-                self._end(members[done], point.take(done), iteration[done] + taken, endings[done])
+                self.end(members[done], point.take(done), iteration[done] + taken, endings[done])
                 members, iteration = members[going], iteration[going]
                 point, box = point.take(going), box.take(going)
                 best = best and best.take(going)
@@ -158,7 +158,7 @@ class Descent:
                 best = point.where(point.cost < best.cost, best)
             if self.trace is not None:
                 described = members, iteration, taken + 1, origin, step, review
-                self._enter(partial(_entry, *described, point), members)
+                self.enter(partial(_entry, *described, point), members)
                 self.watch.show(self.trace)
 
     def _with_spent(
@@ -170,7 +170,7 @@ class Descent:
         unfinished = spent * Ending.MAX_ITERATIONS.value
         return unfinished if endings is None else np.where(endings, endings, unfinished)
 
-    def _end(
+    def end(
         self, members: Indices, point: Point, iterations: Indices, endings: Endings | Ending
     ) -> None:
         self.place(members, point)

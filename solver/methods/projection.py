@@ -7,18 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
-from fitq.solver.arrays import Floats, Indices, some, spread
+from fitq.solver.arrays import Floats, Indices, Mask, spread
 from fitq.solver.methods.box import Box, Step
 from fitq.solver.methods.jacobians import Exact
 from fitq.solver.methods.levenberg import FastDecay
-from fitq.solver.methods.linear import identity, invert, solve
+from fitq.solver.methods.linear import LEAST_CURVATURE, RIDGE, identity, invert, solve
 from fitq.solver.methods.loop import Review
+from fitq.solver.methods.native import has_native_steps, run_natively
 from fitq.solver.model import Block
 from fitq.solver.objective.objective import Objective
 from fitq.solver.objective.point import Point
-
-_RIDGE = 1e-13
-"""This keeps linear terms that coincide from making their own block of JᵀJ singular."""
 
 
 class Projector:
@@ -27,7 +25,10 @@ class Projector:
     def __init__(self, objective: Objective, linear: Indices) -> None:
         self.objective = objective
         self.linear = linear
-        self._restricted = objective.restricted(linear.tolist())
+
+    @cached_property
+    def _restricted(self) -> Objective:
+        return self.objective.restricted(self.linear.tolist())
 
     @cached_property
     def _approximate(self) -> "Projector":
@@ -41,9 +42,7 @@ class Projector:
         if not len(self.linear):
             return x, self.objective.cost(x, curves)
         if self.objective.noise.quadratic:
-            x, before, reduction = self._step(self._zeroed(x, box), curves, box)
-            usable = np.isfinite(x).all(axis=1) & np.isfinite(reduction)
-            return x, np.where(usable, np.abs(before - reduction), np.inf)
+            return self.refine(x, curves, box)
         rough = self._approximate.project(x, curves, box)[0]
         lower = self.objective.cost(rough, curves) < self.objective.cost(x, curves)
         return self.refine(np.where(lower[:, None], rough, x), curves, box)
@@ -53,8 +52,13 @@ class Projector:
 
         Unless the noise is normal, one step only approaches their best values, and may overshoot.
         """
+        if has_native_steps(self.objective):
+            point = run_natively(self.objective, self.linear, box, x, curves).point
+            return point.x, point.cost
         if self.objective.noise.quadratic:
-            return self.project(x, curves, box)
+            x, before, reduction = self._step(self._zeroed(x, box), curves, box)
+            usable = np.isfinite(x).all(axis=1) & np.isfinite(reduction)
+            return x, np.where(usable, np.abs(before - reduction), np.inf)
         moved, before, _ = self._step(x.copy(order="F"), curves, box)
         after = self.objective.cost(moved, curves)
         return np.where((after < before)[:, None], moved, x), np.minimum(after, before)
@@ -108,9 +112,9 @@ class Projected(FastDecay):
         if len(linear) == 1:
             absorbed = np.square(coupling[:, 0])
         else:
-            inverse = invert(coupling.take(linear, axis=2) + _RIDGE * identity(len(linear)))
+            inverse = invert(coupling.take(linear, axis=2) + RIDGE * identity(len(linear)))
             absorbed = np.add.reduce(coupling * (inverse @ coupling), axis=1)
-        shape: Floats = super().shape(point) * np.fmax(np.fmin(1 - absorbed, 1.0), 1e-14)
+        shape: Floats = super().shape(point) * np.fmax(np.fmin(1 - absorbed, 1.0), LEAST_CURVATURE)
         shape.T[linear] = 0.0
         return shape
 
@@ -135,7 +139,12 @@ class PoleGuarded(Projected):
         return [block.select(slice(None), spread(block.size, 3)) for block in blocks]
 
     def review(self, point: Point, trial: Point, step: Step) -> Review:
+        trial.cost[self.crosses_a_pole(point, trial)] = np.inf
+        return super().review(point, trial, step)
+
+    def crosses_a_pole(self, point: Point, trial: Point) -> Mask:
         count = len(point)
+        crossed = np.zeros(count, dtype=bool)
         for block in self._ends:
             both = block.named(np.concatenate([point.x, trial.x]))
             variables, context = (
@@ -144,6 +153,5 @@ class PoleGuarded(Projected):
             )
             for divisor in block.model.divisors:
                 values = divisor.values(both, variables, context)
-                if some(crossed := values[:count] * values[count:] < 0):
-                    trial.cost[crossed.all(axis=1)] = np.inf
-        return super().review(point, trial, step)
+                crossed |= (values[:count] * values[count:] < 0).all(axis=1)
+        return crossed

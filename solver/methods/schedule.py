@@ -1,6 +1,7 @@
 """Each method as a list of stages for the one loop."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -19,9 +20,10 @@ from fitq.solver.methods.levenberg import (
     Nielsen,
 )
 from fitq.solver.methods.loop import Descent, Stage, Strategy
+from fitq.solver.methods.native import Steps, has_native_steps, logged_frame, run_natively
 from fitq.solver.methods.projection import PoleGuarded, Projected, Projector
 from fitq.solver.methods.stochastic import Stochastic
-from fitq.solver.methods.stopping import Convergence, converged, running, unfinished
+from fitq.solver.methods.stopping import Convergence, Ending, converged, running, unfinished
 from fitq.solver.monitor import Watch
 from fitq.solver.objective.objective import Objective
 from fitq.solver.options import Options
@@ -30,6 +32,8 @@ _UNLIMITED = 1 << 30
 _TAU = 1e-3
 _PRECISION = 1e-10
 """The share of the cost that `auto` may leave, before any steps for the last digits."""
+_MANY = 4096
+"""So many members take their first steps together in NumPy, as quickly and with less to compile."""
 _PATIENT = 50
 """It takes so many plain steps to tell a drift from a slow start."""
 _LAPS = (50, 50, 50, 50)
@@ -70,7 +74,7 @@ def descend(
     for strategy, steps in _auto_stages(jacobian, linear, options, projected):
         patient = steps >= _PATIENT or isinstance(strategy, Projected)
         before = descent.point.take(members) if patient else None
-        descent.run(Stage(jacobian, strategy, stopping, steps), members)
+        _run(descent, Stage(jacobian, strategy, stopping, steps), members)
         if before is not None:
             end_drifts(descent, members, before, objective.rows)
         if not some(going := unfinished(descent.endings[members])):
@@ -85,7 +89,7 @@ def descend(
         wanted = converged(endings)
         if some(descent.drifting):
             wanted &= ~descent.drifting.any(axis=1)
-        descent.run(polish, wanted.nonzero()[0])
+        _run(descent, polish, wanted.nonzero()[0])
         descent.endings = endings
     return descent
 
@@ -105,8 +109,47 @@ def local_solve(
     stage = Stage(
         jacobian, Projected(projector), Convergence(jacobian, precision, probe=False), steps
     )
-    descent.run(stage, running(descent.endings))
+    _run(descent, stage, running(descent.endings))
     return descent
+
+
+def _run(descent: Descent, stage: Stage, members: Indices) -> None:
+    """Run a stage in machine code if it can be, and in NumPy for the members that this leaves."""
+    jacobian, strategy, stopping, _ = stage
+    exact = type(jacobian) is Exact and has_native_steps(jacobian.objective)
+    if exact and len(members) and not stopping.has_tolerances:
+        together = type(strategy) is FastDecay and len(members) >= _MANY
+        if isinstance(strategy, FastDecay | Polish) and not together:
+            members = _run_natively(descent, stage, members)
+    descent.run(stage, members)
+
+
+def _run_natively(descent: Descent, stage: Stage, members: Indices) -> Indices:
+    """Give the members that must begin the stage again: those at a broken point or past a pole."""
+    jacobian, strategy, stopping, _ = stage
+    before = descent.point if len(members) == len(descent.point) else descent.point.take(members)
+    box, first = descent.box.take(members), descent.iterations[members]
+    steps, kind = Steps(np.minimum(descent.limit - first, stage.steps)), StepKind.GN
+    if isinstance(strategy, FastDecay) and isinstance(stopping, Convergence):
+        steps, kind = Steps(steps.most, strategy.first, stopping.precision), StepKind.LM
+    linear = strategy.projector.linear if isinstance(strategy, Projected) else members[:0]
+    logged = descent.trace is not None
+    point, taken, endings, again, log = run_natively(
+        jacobian.objective, linear, box, before.x, before.curves, steps, descent.watch, logged
+    )
+    if isinstance(strategy, PoleGuarded):
+        again |= strategy.crosses_a_pole(before, point)
+    if isinstance(stopping, Convergence) and some(stalled := endings == Ending.STALLED.value):
+        stuck = stalled.nonzero()[0]
+        endings[stuck] = stopping.judge_stall(point.take(stuck), box.take(stuck))
+    if some(again):
+        log = log[~again[log[:, 0].astype(np.intp)]]
+        point, taken = before.where(again, point), taken * ~again
+    descent.end(members, point, first + taken, endings)
+    if descent.trace is not None and len(log):
+        descent.enter(partial(logged_frame, log, members, first, kind), members)
+        descent.watch.show(descent.trace)
+    return members[again]
 
 
 def _auto_stages(

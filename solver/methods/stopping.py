@@ -21,9 +21,9 @@ Endings = NDArray[np.integer]
 
 _COARSE = 1e11
 """While steps gain this many times the rounding at the start, no closer look is needed."""
-_SLIP = 1e-26
-_CREEP = 1e-11
-_MOST_CREEPING_STEPS = 20
+SLIP = 1e-26
+CREEP = 1e-11
+MOST_CREEPING_STEPS = 20
 _PROBES = 4.0 ** -np.arange(14)
 _NOTICEABLE = 1e-9
 
@@ -62,6 +62,8 @@ def unfinished(endings: Endings) -> Mask:
 
 class Stopping:
     """Never stops."""
+
+    has_tolerances = False
 
     def begin(self, point: Point) -> None:
         """Set up the state for these members."""
@@ -111,13 +113,13 @@ class Convergence(Stopping):
     def hear(self, point: Point, trial: Point, accepted: Mask) -> None:
         cost = point.cost
         self.reduction = cost - trial.cost
-        swift = self.reduction > _CREEP * cost
+        swift = self.reduction > CREEP * cost
         if not every(swift) or some(self.creeping):
             self.creeping = (self.creeping + accepted) * ~swift
 
     def check(self, point: Point, step: Step, box: Box) -> Endings | None:
         if not self.has_tolerances:
-            plain = max(self.precision, _CREEP) * point.cost + self.coarse
+            plain = max(self.precision, CREEP) * point.cost + self.coarse
             if every((step.predicted_reduction > plain) & (abs(self.reduction) > plain)):
                 return None
             if self._all_arrived(point, step, box):
@@ -138,12 +140,12 @@ class Convergence(Stopping):
     def _look_closely(self, point: Point, step: Step, box: Box) -> Endings | None:
         cost, rounding = point.cost, self.jacobian.objective.rounding(point)
         # A step that solved a linear model is off by its own rounding.
-        slip = np.where(self.reduction < np.inf, _SLIP * self.reduction, 0.0)
+        slip = np.where(self.reduction < np.inf, SLIP * self.reduction, 0.0)
         # A fall that rounding hides cannot be had, but only a failed step shows that it does.
         blur = rounding**0.5 * cost**0.5 + 4 * EPSILON * cost
         floor = self.precision * cost + rounding + np.where(self.reduction > 0, slip, blur)
         asked = self._tolerances_met(point, step) if self.has_tolerances else None
-        quiet = (step.predicted_reduction > floor) & (self.creeping < _MOST_CREEPING_STEPS)
+        quiet = (step.predicted_reduction > floor) & (self.creeping < MOST_CREEPING_STEPS)
         if asked is not None:
             quiet &= asked == 0
         if every(quiet):
@@ -161,7 +163,7 @@ class Convergence(Stopping):
             stuck = ~quiet & (endings == 0) & self._stuck(point, step)
             endings[stuck & arrived] = Ending.STEP
             if len(unsure := np.flatnonzero(stuck & ~arrived)):
-                endings[unsure] = self._judge_stall(point.take(unsure), box.take(unsure))
+                endings[unsure] = self.judge_stall(point.take(unsure), box.take(unsure))
         if isinstance(self.jacobian, Broyden):
             endings[self.jacobian.stale] = Ending.RUNNING
         return endings if some(endings) else None
@@ -192,10 +194,10 @@ class Convergence(Stopping):
         still = ~moves & (
             np.isfinite(step.predicted_reduction) | np.isfinite(step.trial).all(axis=1)
         )
-        stuck: Mask = hopeless | still | (self.creeping >= _MOST_CREEPING_STEPS)
+        stuck: Mask = hopeless | still | (self.creeping >= MOST_CREEPING_STEPS)
         return stuck
 
-    def _judge_stall(self, point: Point, box: Box) -> Endings:
+    def judge_stall(self, point: Point, box: Box) -> Endings:
         if not self.probe:
             return np.full(len(point), Ending.STALLED)
         lowest = lowest_nearby(self.jacobian.objective, point.x, point.curves, box)

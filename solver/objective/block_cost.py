@@ -28,6 +28,8 @@ class BlockCost:
     `column` gives the column of [J r] for each position among the parameters that has one.
     """
 
+    fused: Fused | None = None
+
     def __init__(self, block: Block, noise: Noise, first: int, column: Mapping[int, int]) -> None:
         self.block = block
         self.noise = noise
@@ -117,8 +119,8 @@ class _FusedCost(BlockCost):
         self, fused: Fused, block: Block, noise: Noise, first: int, column: Mapping[int, int]
     ) -> None:
         super().__init__(block, noise, first, column)
-        self._fused = fused
-        names = block.model.parameters
+        self.fused = self._fused = fused
+        names = fused.names
         picked = [*map(names.index, self.by), len(names)]
         self._picked = None if self.by == names else np.array(picked)
 

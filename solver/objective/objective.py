@@ -13,13 +13,12 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from fitq.solver.arrays import EPSILON, Floats, Indices, between, dot, every, some
+from fitq.solver.compiled.compiler import Fused
 from fitq.solver.model import Block
 from fitq.solver.noise import NORMAL, Noise
 from fitq.solver.objective.block_cost import BlockCost, OutOfTimeError, cost_of
-from fitq.solver.objective.point import Point
+from fitq.solver.objective.point import SAFE, Point
 
-_SAFE = 1e280
-"""Sums of squares beyond this, or below its inverse, have lost digits to over- or underflow."""
 _UNREDUCED_ROWS = 60
 """With so few rows, the QR factorisation would take longer than it saves."""
 
@@ -64,6 +63,11 @@ class Objective:
         """The one term, if it is all of [J r]."""
         whole = len(self._terms) == 1 and len(self._terms[0].columns) == len(self._by) + 1
         return self._terms[0] if whole else None
+
+    @cached_property
+    def fused(self) -> Fused | None:
+        """The one kernel that gives all of [J r], if there is such a one."""
+        return None if self._only is None else self._only.fused
 
     def restricted(self, by: Sequence[int]) -> "Objective":
         return Objective(self.blocks, self.size, self.noise, self.priors, by=by)
@@ -173,14 +177,14 @@ class Objective:
         products = self._products(x, curves)
         point = Point.from_products(x, curves, products)
         sums = products.diagonal()
-        if between(sums, 1 / _SAFE, _SAFE):
+        if between(sums, 1 / SAFE, SAFE):
             return point
         sums = sums[:, :-1]
         finite = np.isfinite(point.cost)
         if not self._guarded and some(np.isnan(sums[finite])):
             self._guarded = True
             return self._linearise(x, curves)
-        unsafe = (finite & ~((sums > 1 / _SAFE) & (sums < _SAFE)).all(axis=1)).nonzero()[0]
+        unsafe = (finite & ~((sums > 1 / SAFE) & (sums < SAFE)).all(axis=1)).nonzero()[0]
         if len(unsafe):
             at = x[unsafe], curves[unsafe]
             mended = Point.from_columns(*at, self._r_factor(*at))

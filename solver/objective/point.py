@@ -8,6 +8,8 @@ from fitq.solver.arrays import MANY, Array, Floats, Indices, Mask, every, put, s
 
 FLAT = 1e-300
 """The norm given to a column of the Jacobian that is zero."""
+SAFE = 1e280
+"""Sums of squares beyond this, or below its inverse, have lost digits to over- or underflow."""
 
 
 @dataclass(slots=True)

@@ -106,14 +106,16 @@ class Problem:
         curves: int = 1,
         *,
         searching: bool = False,
+        eager: bool = False,
     ) -> "Problem":
         """Give the problem a compiler, if the work ahead on so many curves will repay that.
 
-        `searching` says that a search is to come although there is a start.
+        `searching` says that a search is to come although there is a start. If `eager`, a small
+        formula is compiled anyway.
         """
         objective = self.objective
         nonlinear = self.size - len(self.linear)
-        work = Work(curves, self.size, nonlinear, searching or self.needs_search(options))
+        work = Work(curves, self.size, nonlinear, searching or self.needs_search(options), eager)
         given = objective.blocks[0].compiler is not None
         if given or not worth_compiling(objective.blocks, objective.noise, options, work):
             return self

@@ -8,7 +8,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from fitq import InputError
-from fitq.solver.compiled import compiler, sweep
+from fitq.solver.compiled import compiler, kernel
 from fitq.solver.compiled.compiler import Compiler
 from fitq.solver.compiled.emitter import has_form
 from fitq.solver.expression.operations import FUNCTIONS
@@ -60,9 +60,9 @@ def peaks(rows, curves=3):
 
 @pytest.mark.parametrize("lanes", [4, 8])
 def test_any_number_of_rows(lanes, monkeypatch, kernel_calls):
-    for module in (compiler, sweep):
+    for module in (compiler, kernel):
         monkeypatch.setattr(module, "lanes", lambda: lanes)
-    monkeypatch.setattr(sweep, "_SLAB", 16)
+    monkeypatch.setattr(kernel, "_SLAB", 16)
     for rows in [*range(1, 20), 33, 64, 20_001]:
         x, y, points, curves = peaks(rows)
         assert_same_model(*objectives(PEAK, x, y), points, curves)
@@ -153,7 +153,7 @@ def test_random_expressions_on_awkward_numbers(text, rows):
 
     def columns(objective, points):
         """One member at a time: NumPy's logarithm of a product looks at all members' signs."""
-        tiles = (next(objective._parts[0].tiles(each[None], curves, True)) for each in points)
+        tiles = (next(objective._terms[0].tiles(each[None], curves, True)) for each in points)
         return np.hstack([t.values * np.reshape([*t.factors, 1], (-1, 1, 1)) for t in tiles])
 
     with np.errstate(all="ignore"):

@@ -138,7 +138,7 @@ def within(seconds, monkeypatch, **body):
     return run("fit", request, clock)
 
 
-@pytest.mark.parametrize("seconds", [0.04, 0.06, 0.1])
+@pytest.mark.parametrize("seconds", [0.03, 0.06, 0.1])
 def test_a_search_that_runs_out_of_time_still_finishes_its_best_fit(seconds, monkeypatch):
     data = {"x": X, "y": 3 * np.exp(-(((X - 4) / 0.8) ** 2)) + 0.2 * X + 0.02 * NOISE}
     result = within(seconds, monkeypatch, model="h*exp(-((x - m)/s)^2) + b", data=data)
