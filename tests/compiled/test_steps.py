@@ -19,7 +19,7 @@ CASES = {
     "a bound": (DECAY, Y, START | {"k": {"initial": 3, "min": 1.2}}, {}),
     "three rows": (DECAY, np.where(np.arange(len(X)) % 18, np.nan, Y), START, {}),
     "counts": (DECAY, np.round(40 * Y), {"a": 50, "k": 2, "c": 5}, {"noise": "poisson"}),
-    "a loss": (DECAY, Y + (X[9] == X), START, {"loss": "huber", "loss_scale": 0.05}),
+    "a loss": (DECAY, Y + (X[9] == X), START | {"k": 1}, {"loss": "huber", "loss_scale": 0.05}),
     "few iterations": (DECAY, Y, START, {"max_iterations": 3}),
     "extreme units": ("a*exp(-k*x - 400) + c", Y, START | {"a": 1e174}, {}),
     "an infinite slope": ("sqrt(a)*exp(-k*x) + c", Y, START | {"a": {"initial": 0, "min": 0}}, {}),
