@@ -217,6 +217,16 @@ def groups(count=60):
     )
 
 
+def inversion():
+    """A result's first `invert` also makes a grid, which the median leaves out."""
+    x = np.geomspace(0.01, 100, 12)
+    y = logistic(x, 0, 100, 1, 1) + np.random.default_rng(0).normal(0, 2, 12)
+    result = fitq.fit("logistic4", x, y)
+    for peer in (result.predict, result.bands):
+        times, _ = race(50 * ROUNDS, partial(result.invert, [40.0]), partial(peer, [0.7]))
+        yield Row("invert of one value", "logistic4", peer.__name__, *times)
+
+
 MEASURES = {
     "plate": plate,
     "inactive": partial(plate, 384, 0.4),
@@ -230,6 +240,7 @@ MEASURES = {
     "curve_fit": curve_fit_loop,
     "real": real_curves,
     "groups": groups,
+    "invert": inversion,
 }
 
 

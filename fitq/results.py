@@ -259,7 +259,7 @@ class FitResult(Result):
         )
 
     def predict(self, x: Any, *, group: Any = None, response: str | None = None) -> Any:
-        """Give the curve at new values of x, or at a table of several variables."""
+        """Give the curve at new values of x, or at a table of variables and any new doses."""
         model, places = self._model, self._places(x, group)
         if not model.responses:
             raise InputError("model", "A residuals model has no response to predict.")
@@ -274,7 +274,10 @@ class FitResult(Result):
         return self._model.predict(self._places(x, group), response)
 
     def invert(self, y: Any, *, group: Any = None, response: str | None = None) -> dict[str, Any]:
-        """Read the curve backwards: give each response's `x`, `lower`, `upper` and `notes`."""
+        """Read the curve backwards: give each response's `x`, `lower`, `upper` and `notes`.
+
+        Those ends are for a new measurement. `confidence` has the curve's own, as for an EC50.
+        """
         return self._model.invert(np.ravel(y), group, response)
 
     def components(self, *, group: Any = None, response: str | None = None) -> dict[str, Any]:
@@ -284,15 +287,7 @@ class FitResult(Result):
     def _places(self, x: Any, group: Any) -> dict[str, Any]:
         model = self._model
         if is_table(x):
-            # A table of new places is often the data again, with columns that are not needed.
-            roles = (
-                *model.roles.sigma,
-                *model.roles.weight,
-                *model.roles.trials,
-                *model.roles.group,
-            )
-            wanted = {*model.variables, *roles}
-            places = {n: x[n] for n in x if n in wanted or n not in self._request.data}
+            places = {name: x[name] for name in getattr(x, "keys", lambda: x.dtype.names)()}
         elif len(model.variables) == 1:
             places = {model.variables[0]: np.ravel(x)}
         elif np.ndim(x) == 2 and len(x) == len(model.variables):

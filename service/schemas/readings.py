@@ -117,8 +117,9 @@ class PredictionSchema(Schema):
 
 class InversionSchema(Schema):
     x = figures("Null where the curve gives no single answer.")
-    lower = figures()
+    lower = figures("Of the x of a new measurement that has this response.")
     upper = figures()
+    confidence = fields.Nested(BandSchema, **reported("Where the true curve has this response."))
     notes = fields.List(
         fields.String(allow_none=True),
         **reported("One for each response: why it has no answer, or why to doubt that."),

@@ -47,9 +47,6 @@ class SolvedComparison:
             return Unfitted(self.rank(index)["error"])
         return replace(fit, origin=self.origin.of_member(self.rank(index)["model"]))
 
-    def result_of(self, index: int) -> Mapping[str, Any] | None:
-        return fit.result if (fit := self.fit(index)) else None
-
     def leaders(self, most: int) -> dict[int, SolvedFit]:
         """Give the best models that have a fit, by member."""
         members = (rank["member"] for rank in self.result["ranking"][:most])

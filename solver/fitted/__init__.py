@@ -3,11 +3,8 @@
 from fitq.solver.fitted.points import Points
 from fitq.solver.fitted.record import UNNAMED, Origin, SolvedFit, Steps, Unfitted, values_of
 
-FittedModel = SolvedFit
-
 __all__ = [
     "UNNAMED",
-    "FittedModel",
     "Origin",
     "Points",
     "SolvedFit",

@@ -1,14 +1,15 @@
 """New values of a fitted model's variables, under the names that a user may give them."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from fitq.solver.arrays import Array, Floats, Indices, spread
+from fitq.solver.arrays import Array, Floats, Indices, every, spread
 from fitq.solver.columns import read_columns
 from fitq.solver.errors import InputError
+from fitq.solver.model import Block
 from fitq.solver.naming import choices, listed, quoted
 from fitq.solver.plan import FitPlan
 from fitq.solver.problem.cells import (
@@ -27,6 +28,8 @@ class Places:
     variables: Mapping[str, Floats]
     groups: Indices
     root_weight: Floats | None
+    inputs: Mapping[str, Floats]
+    """The doses, and other columns that the model reads whole, which came with the places."""
 
     @property
     def size(self) -> int:
@@ -37,50 +40,95 @@ class Places:
             rows = np.flatnonzero(self.groups == group)
             yield group, rows, {name: column[rows] for name, column in self.variables.items()}
 
+    def driving(self, block: Block, rows: Indices) -> Block:
+        """Put the doses or inputs that came with these rows in place of those of the fitted data.
+
+        A column that was constant, such as a weight, keeps its value unless it comes too.
+        """
+        if not self.inputs:
+            return block
+        axis, *others = block.model.context
+        known, sent = block.context, {name: each[rows] for name, each in self.inputs.items()}
+        constant = {n: known[n][0, 0] for n in others if every(known[n] == known[n][0, 0])}
+        if missing := [name for name in others if name not in sent and name not in constant]:
+            if all(name in constant and every(each == each[0]) for name, each in sent.items()):
+                changed = {name: np.full_like(known[name], each[0]) for name, each in sent.items()}
+                return replace(block, context={**known, **changed})
+            message = f"Give {listed([quoted(name) for name in missing])} too, with null for none."
+            raise InputError("data", message)
+        given = {name: np.full(len(rows), value) for name, value in constant.items()} | sent
+        given[axis] = self.variables[axis][rows]
+        context = {name: each[None] for name, each in given.items()}
+        for flaw in block.model.flaws({axis: context[axis]}, context):
+            if flaw.cells.any():
+                raise InputError(f"data.{flaw.column}", f"{flaw.problem}. {flaw.advice}")
+        if block.model.states:  # A system starts when it did, and stops only where a row says more.
+            kept = ~np.isnan([given[name] for name in others]).all(axis=0)
+            first = dict.fromkeys(others, np.nan) | {axis: np.nanmin(known[axis])}
+            context = {n: np.append(first[n], each[kept])[None] for n, each in given.items()}
+        return replace(block, context=context)
+
 
 def read_places(plan: FitPlan, data: Any) -> Places:
-    binding = plan.design.binding
-    roles, given = binding.roles, read_columns(data, plan.design.request.limits)
+    """Every column is used or refused, unless it comes with a response, as the data's own do."""
+    model, given = plan.model, read_columns(data, plan.request.limits)
     check_lengths({name: len(column) for name, column in given.items()})
-    wanted = {name: [name] for name in binding.variables}
-    for alias, name in binding.aliases.items():
-        wanted.get(name, []).append(alias)
-    if len(numeric := [name for name in wanted if name not in binding.labels]) == 1:
-        wanted[numeric[0]].append("x")
-    optional = {role: [*getattr(roles, role)[:1], role] for role in ("sigma", "weight", "group")}
-    if roles.trials:
-        optional["trials"] = [roles.trials[0], "trials"]
-    known = [name for names in (*wanted.values(), *optional.values()) for name in names]
-    for name in given:
-        if name not in known:
-            advice = choices(name, binding.variables, "variables")
+    unused = dict.fromkeys(given)
+
+    def find(*names: str) -> str | None:
+        found = next((name for name in names if name in given), None)
+        unused.pop(found or "", None)
+        return found
+
+    def by_role(role: str) -> str | None:
+        """Find a column under the name that it had in the fit, or else under its role's."""
+        first = getattr(model.roles, role)[:1]
+        plain = () if role in (*model.variables, *model.context) else (role,)
+        return find(*(plan.shown.get(name, name) for name in first), *first, *plain)
+
+    numeric = [name for name in model.variables if name not in model.labels]
+    sources = {
+        name: find(
+            name, *(a for a, n in model.aliases.items() if n == name), *["x"] * (numeric == [name])
+        )
+        for name in model.variables
+    }
+    inputs = [name for name in model.context[1:] if model.call is None and find(name)]
+    errors = ("sigma", "weight", "trials") if model.roles.trials else ("sigma", "weight")
+    weights = next(((role, name) for role in errors if (name := by_role(role))), None)
+    group = by_role("group")
+    responses = {*model.roles.y, *(each.column for each in model.responses)}
+    for name in unused:
+        if responses.isdisjoint(given) or name not in plan.request.data:
+            advice = choices(
+                name, [*dict.fromkeys([*model.variables, *model.context])], "variables"
+            )
             raise InputError(f"data.{name}", f"The model has no variable {quoted(name)}. {advice}")
+    if None in sources.values():
+        raise InputError("data", f"Give values of {listed([quoted(name) for name in sources])}.")
+    variables = {v: _numbers(plan, n, given[n], v) for v, n in sources.items() if n is not None}
+    size = len(next(iter(variables.values())))
+    return Places(
+        variables,
+        _groups(plan, group, given[group])
+        if group
+        else np.full(size, group_number(plan, None, "data.group")),
+        weights and _root_weight(plan, *weights, given[weights[1]]),
+        {name: _numbers(plan, name, given[name], name) for name in inputs},
+    )
 
-    def find(names: list[str]) -> str | None:
-        return next((name for name in names if name in given), None)
 
-    variables = {}
-    for variable, names in wanted.items():
-        if (found := find(names)) is None:
-            raise InputError("data", f"Give values of {listed([quoted(name) for name in wanted])}.")
-        variables[variable] = _numbers(plan, found, given[found], variable)
-        if variable not in roles.group:
-            del given[found]
-    size, root_weight = len(next(iter(variables.values()))), None
-    for role in ("sigma", "weight", "trials"):
-        if (found := find(optional.get(role, []))) is not None:
-            column = _numbers(plan, found, given[found], None)
-            if (column <= 0).any():
-                raise InputError(f"data.{found}", f"Every value of {role} must be positive.")
-            root_weight = 1 / column if role == "sigma" else np.sqrt(column)
-    if (found := find(optional["group"])) is None:
-        return Places(variables, np.full(size, group_number(plan, None, "data.group")), root_weight)
-    labels, codes = read_labels(found, given[found])
-    numbers = [
-        group_number(plan, each, f"data.{found}")
-        for each in (*labels, *[None] * int((codes < 0).any()))
-    ]
-    return Places(variables, np.array(numbers, dtype=np.intp)[codes], root_weight)
+def _root_weight(plan: FitPlan, role: str, name: str, column: Array) -> Floats:
+    numbers = _numbers(plan, name, column, None)
+    if (numbers <= 0).any():
+        raise InputError(f"data.{name}", f"Every value of {role} must be positive.")
+    return 1 / numbers if role == "sigma" else np.sqrt(numbers)
+
+
+def _groups(plan: FitPlan, name: str, column: Array) -> Indices:
+    labels, codes = read_labels(name, column)
+    found = (*labels, *[None] * int((codes < 0).any()))
+    return np.array([group_number(plan, each, f"data.{name}") for each in found], np.intp)[codes]
 
 
 def _numbers(plan: FitPlan, name: str, column: Array, variable: str | None) -> Floats:

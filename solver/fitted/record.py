@@ -13,7 +13,8 @@ from fitq.solver.arrays import Array, Floats, spread
 from fitq.solver.calibration import covariance_at
 from fitq.solver.columns import read_columns
 from fitq.solver.errors import InputError
-from fitq.solver.fitted.curve import FittedCurve, evaluate_at, invert
+from fitq.solver.fitted.curve import FittedCurve, evaluate_at
+from fitq.solver.fitted.inversion import Inverse
 from fitq.solver.fitted.places import fine_grid, group_number, read_places
 from fitq.solver.fitted.points import Points, points_of, weighted_residuals
 from fitq.solver.inference.covariance import Covariance
@@ -95,14 +96,11 @@ class SolvedFit:
         self.values = values_of(self.result["parameters"])
         self.x = np.array([self.values[name] for name in self.names])
         """The free parameters."""
+        self._inverses: dict[tuple[int, int], Inverse] = {}
 
     @property
     def verdict(self) -> str:
         return str(self.result["verdict"])
-
-    @property
-    def fitted(self) -> "SolvedFit":
-        return self
 
     @cached_property
     def _uncertain(self) -> tuple[Problem, Covariance]:
@@ -152,7 +150,8 @@ class SolvedFit:
         places, output = read_places(self.plan, data), self._output(response)
         found, x = np.empty(places.size), self._point(values)
         for group, rows, variables in places.by_group():
-            found[rows] = evaluate_at(self._block(group, output), x, variables, self.monitor)
+            block = places.driving(self._block(group, output), rows)
+            found[rows] = evaluate_at(block, x, variables, self.monitor)
         return found
 
     @np.errstate(all="ignore")
@@ -171,30 +170,31 @@ class SolvedFit:
         """Give the curve at new places, with the bands of the curve and of a new measurement."""
         self._require_curve("predict")
         places, output = read_places(self.plan, data), self._output(response)
-        y, (confidence, prediction) = np.empty(places.size), np.empty((2, 2, places.size))
+        bands = np.empty((5, places.size))
         for group, rows, variables in places.by_group():
             curve = self._curve(group, output)
+            curve = replace(curve, block=places.driving(curve.block, rows))
             weight = None if places.root_weight is None else places.root_weight[rows]
-            y[rows], error = curve.value(variables), curve.error(variables)
-            confidence[:, rows] = curve.confidence_band(y[rows], error)
-            prediction[:, rows] = curve.prediction_band(variables, y[rows], error, weight)
+            bands[:, rows] = curve.bands(variables, weight)
         return {
-            "y": y,
-            "confidence": {"lower": confidence[0], "upper": confidence[1]},
-            "prediction": {"lower": prediction[0], "upper": prediction[1]},
+            "y": bands[0],
+            "confidence": {"lower": bands[1], "upper": bands[2]},
+            "prediction": {"lower": bands[3], "upper": bands[4]},
         }
 
     @np.errstate(all="ignore")
     def invert(self, y: Any, group: object = None, response: str | None = None) -> dict[str, Any]:
-        """Give the x of each response, its interval, and a note or `None`."""
+        """Give the x of each response, its intervals, and a note or `None`."""
         self._require_curve("invert")
         if len(self.variables) > 1:
             raise InputError("y", "A model of several variables has no single x for a response.")
         responses = read_columns({"y": y}, self.design.request.limits)["y"]
         if responses.dtype.kind != "f" or responses.ndim != 1:
             raise InputError("y", "Must be a list of numbers.")
-        curve = self._curve(group_number(self.plan, group, "group"), self._output(response))
-        return invert(curve, responses)
+        which = group_number(self.plan, group, "group"), self._output(response)
+        if which not in self._inverses:
+            self._inverses[which] = Inverse(self._curve(*which))
+        return self._inverses[which].of(responses)
 
     @np.errstate(all="ignore")
     def components(self, group: object = None, response: str | None = None) -> dict[str, Any]:

@@ -34,7 +34,7 @@ def render(fit, fmt, title=None, **showing):
 
 
 def first_chart(fit, **showing):
-    return chart_of(fit.fitted, showing=Showing(**showing))
+    return chart_of(fit, showing=Showing(**showing))
 
 
 def texts(model, title=None, **showing):
