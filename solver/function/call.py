@@ -1,6 +1,6 @@
 """Call a Python function on columns and parameters, and probe what its code does not say."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import comb
@@ -41,17 +41,23 @@ class Call:
     def variables(self) -> tuple[str, ...]:
         return tuple(name for names in self.columns.values() for name in names)
 
-    def arguments(self, values: Sequence[Any], places: Mapping[str, Any], stack: Any) -> list[Any]:
-        given = dict(zip(self.parameters, values, strict=True))
-        for name, own in self.columns.items():
-            given[name] = places[own[0]] if len(own) == 1 else stack([places[n] for n in own])
-        return [given[name] for name in self.function.arguments]
+    @cached_property
+    def _placed(self) -> list[tuple[int, Sequence[str]]]:
+        """The position of each argument that is a variable, in ascending order, and its columns."""
+        return sorted((self.function.arguments.index(n), own) for n, own in self.columns.items())
+
+    def arguments(
+        self, values: Iterable[Any], column: Callable[[str], Any], stack: Any
+    ) -> list[Any]:
+        given = list(values)
+        for place, own in self._placed:
+            given.insert(place, column(own[0]) if len(own) == 1 else stack([*map(column, own)]))
+        return given
 
     def __call__(self, point: Floats, places: Mapping[str, Floats]) -> Array:
         """Call the function on copies of the columns, since it may change them in place."""
-        copies = {name: places[name].copy() for name in self.variables}
-        size = len(copies[self.variables[0]])
-        found = np.asarray(self.function.call(*self.arguments(list(point), copies, np.array)))
+        given = self.arguments(point, lambda name: places[name].copy(), np.array)
+        found, size = np.asarray(self.function.call(*given)), len(places[self.variables[0]])
         if found.dtype.kind not in "fiubc" or found.size not in (1, size):
             gave = f"shape {found.shape}" if found.dtype.kind in "fiubc" else repr(found.ravel()[0])
             message = f"{self.function.name} must return {size:,} numbers, one a row, not {gave}."

@@ -1,6 +1,7 @@
 """A Python function that is called as it is, with differences for its derivatives."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from fitq.solver.function.call import Call, Probes, same_curve
 from fitq.solver.model import Columns, Evaluator, Model
 from fitq.solver.monitor import current_watch
 
-_Curve = Callable[[Floats], Floats]
+_Curve = Callable[[Floats], Array]
+_Values = Callable[[Floats, Indices], Floats]
 _RESIZINGS = 3
 _TINY = 1e-300
 
@@ -62,47 +64,46 @@ class CalledFunction(Model):
         def run(
             values: Mapping[str, Any], places: Columns, whole: Columns, out: Floats
         ) -> list[Any]:
-            count, watch = out.shape[1], current_watch()
-            points = np.array(
-                [np.broadcast_to(np.ravel(values[n]), count) for n in self.parameters]
-            )
+            count = out.shape[1]
+            points = np.empty((count, len(self.parameters)))
+            for index, name in enumerate(self.parameters):
+                points[:, index : index + 1] = values[name]
             shared = all(len(column) == 1 for column in (*places.values(), *whole.values()))
-            curve = None
-            for member in range(count):
-                # Past the deadline the rest of a search is given up, and a single point is not.
-                if member and watch is not None and watch.expired():
-                    out[:, member:] = np.nan
-                    break
-                if curve is None or not shared:
-                    curve = self._curve(_row(places, member), _row(whole, member))
-                point = points[:, member] if len(points) else np.zeros(0)
-                out[-1, member] = centre = curve(point)
-                for slot, name in enumerate(by):
-                    out[slot, member] = self._slope(curve, point, centre, name)
+            made = range(1 if shared else count)
+            curves = [self._curve(_row(places, member), _row(whole, member)) for member in made]
+            at = partial(self._values, curves * count if shared else curves, out.shape[2])
+            out[-1] = at(points, np.arange(count))
+            for slot, name in enumerate(by):
+                out[slot] = self._slopes(at, points, out[-1], name)
             return [1.0] * len(by)
 
         return Evaluator(len(by) + 1, run)
 
+    def _values(self, curves: list[_Curve], rows: int, points: Floats, members: Indices) -> Floats:
+        """Give these members' values, which are NaN at a point outside the bounds."""
+        own, call, watch = self._own_points(points), self._call, current_watch()
+        usable = (np.isfinite(own) & (own >= call.lower) & (own <= call.upper)).all(axis=1)
+        found, owners = np.full((len(points), rows), np.nan), members.tolist()
+        for index in np.flatnonzero(usable).tolist():
+            # Past the deadline the rest of a search is given up, and a single point is not.
+            if index and watch is not None and watch.expired():
+                break
+            found[index] = curves[owners[index]](own[index])
+        return found
+
     def _curve(self, places: dict[str, Floats], whole: dict[str, Floats]) -> _Curve:
-        """Give the values at these places as a function of the model's parameters."""
+        """Give the values at these places as a function of the function's own parameters."""
         present = np.all([np.isfinite(column) for column in whole.values()], axis=0)
         own = {name: column[present] for name, column in whole.items()}
         rows = _rows_among(places, own) if own else None
         twins = None if rows is None or isinstance(rows, slice) else _first_rows(own, own)
-        size, call = len(places[self.variables[0]]), self._call
+        call = self._call
         # In a fit one undefined row rejects the trial, but a prediction keeps the other places.
         between, apart = None, rows is None and not self._probes.couples_rows
         if rows is None and len(own) == 1 and not apart:
             between = _BetweenRows(call, places, own)
 
-        def curve(point: Floats) -> Floats:
-            point = self._own_point(point)
-            if (
-                not np.isfinite(point).all()
-                or (point < call.lower).any()
-                or (point > call.upper).any()
-            ):
-                return np.full(size, np.nan)
+        def curve(point: Floats) -> Array:
             if between is not None:
                 values = between(point)
             else:
@@ -111,49 +112,58 @@ class CalledFunction(Model):
                 message = f"{call.function.name} gives different values for the same x"
                 raise InputError("model", f"{message}, so no row of its data can be left out.")
             values = values if rows is None else values[rows]
-            return np.asarray(values.imag if self._imaginary else values.real, dtype=np.float64)
+            return values.imag if self._imaginary else values.real
 
         return curve
 
-    def _own_point(self, point: Floats) -> Floats:
-        if all(each.op == PARAMETER for each in self._arguments) and len(point) == len(
-            self._arguments
-        ):
-            return point
-        named = dict(zip(self.parameters, point, strict=True))
-        return np.array(evaluate(self._arguments, named, {}))
+    def _own_points(self, points: Floats) -> Floats:
+        """Give the function's parameters from the model's, of which some may be fixed or tied."""
+        if len(self._arguments) == points.shape[1] and not any(e.args for e in self._arguments):
+            return points
+        named = dict(zip(self.parameters, points.T, strict=True))
+        return np.transpose(
+            [e + np.zeros(len(points)) for e in evaluate(self._arguments, named, {})]
+        )
 
-    def _slope(self, curve: _Curve, point: Floats, centre: Floats, name: str) -> Floats:
-        """Take a central difference, with a step sized by how the curve bends and moves.
+    def _slopes(self, at: _Values, points: Floats, centres: Floats, name: str) -> Floats:
+        """Take central differences, with steps sized by how each curve bends and moves.
 
         The parameter's size may mislead: a narrow peak's place is large, and an offset may be 0.
         """
-        finite = np.isfinite(centre)
-        if not finite.any():
-            return centre
         index, noise = self.parameters.index(name), self._probes.noise
-        rounding = noise * np.abs(centre[finite]).max() + _TINY
         held: Any = np.float32 if self._probes.is_single else np.float64
-        step, at = self._step * (abs(point[index]) or 1.0), held(point[index])
+        straight, slopes = self.is_affine(frozenset({name})), centres.copy()
+        going = np.flatnonzero(np.isfinite(centres).any(axis=1))
+        steps = self._step * np.where(points[going, index] == 0, 1.0, np.abs(points[going, index]))
         for _ in range(_RESIZINGS + 1):
-            move = np.zeros(len(point))
-            move[index] = step = float(max(held(abs(at) + step) - abs(at), np.spacing(abs(at))))
-            ahead, behind = curve(point + move) - centre, centre - curve(point - move)
-            # At a bound, or at the edge of the function's domain, one side must serve.
-            ahead = np.where(np.isfinite(ahead), ahead, behind)
-            behind = np.where(np.isfinite(behind), behind, ahead)
-            slope = np.asarray((ahead + behind) / (2 * step))
-            change = np.abs(ahead + behind)[finite].max() + rounding
-            bend = max(np.abs(ahead - behind)[finite].max() - 4 * rounding, rounding)
-            # The error of truncation goes as the step's square, and that of rounding as 1/step.
-            truncated, rounded = (bend / change) ** 2, rounding / change
-            factor = np.cbrt(rounded / truncated / 2)
-            if bend <= rounding:
-                factor = max(rounded / self._step**2, factor)
-            if not truncated + rounded > min(300 * self._step**2, 1e-4) or 0.5 < factor < 2:
+            point, centre = points[going], centres[going]
+            size, move = np.abs(point[:, index].astype(held)), np.zeros(point.shape)
+            move[:, index] = np.maximum((size + steps).astype(held) - size, np.spacing(size))
+            ahead = behind = at(point + move, going) - centre
+            if not (straight and np.isfinite(ahead).all()):
+                behind = centre - at(point - move, going)
+                # At a bound, or at the edge of the function's domain, one side must serve.
+                ahead = np.where(np.isfinite(ahead), ahead, behind)
+                behind = np.where(np.isfinite(behind), behind, ahead)
+            slopes[going] = (ahead + behind) / (2 * move[:, index, None])
+            sizes = np.abs([centre, ahead + behind, ahead - behind])
+            height, change, bend = np.where(np.isfinite(centre), sizes, 0.0).max(axis=2)
+            factors = self._resizing(noise * height + _TINY, change, bend)
+            if not len(again := (factors != 1).nonzero()[0]):
                 break
-            step *= np.clip(factor, noise**0.25, noise**-0.25)
-        return slope
+            going, steps = going[again], (move[:, index] * factors)[again]
+        return slopes
+
+    def _resizing(self, rounding: Floats, change: Floats, bend: Floats) -> Floats:
+        """Give the factor for each step, from its largest first and second differences."""
+        change, bend = change + rounding, np.maximum(bend - 4 * rounding, rounding)
+        # The error of truncation goes as the step's square, and that of rounding as 1/step.
+        truncated, rounded = (bend / change) ** 2, rounding / change
+        factors = np.cbrt(rounded / truncated / 2)
+        factors = np.where(bend <= rounding, np.maximum(rounded / self._step**2, factors), factors)
+        poor = truncated + rounded > min(300 * self._step**2, 1e-4)
+        most = self._probes.noise**-0.25
+        return np.where(poor & ((factors <= 0.5) | (factors >= 2)), factors.clip(1 / most, most), 1)
 
 
 class _BetweenRows:

@@ -59,7 +59,7 @@ def trace(call: Call) -> Node | None:
     values = [_Traced(parameter(name), tape) for name in call.parameters]
     places = {name: _Traced(variable(name), tape) for name in call.variables}
     try:
-        return _node_of(call.function.call(*call.arguments(values, places, tuple)))
+        return _node_of(call.function.call(*call.arguments(values, places.__getitem__, tuple)))
     except Exception:  # Whatever is wrong with the function itself shows when it is called.
         return None
     finally:
@@ -88,10 +88,19 @@ def _applied(name: str, *values: Any) -> Node:
         return node(_OPERATIONS[name], *args)
     if name in ("positive", "reciprocal"):
         return args[0] if name == "positive" else node("div", ONE, args[0])
+    if name == "voigt_profile":
+        return _voigt_profile(*args)
     function = find_function(f"np.{name}", args)
     if function is None or not function.fewest <= len(args) <= function.most:
         raise TypeError(f"A formula has no {name}.")
     return function.make(*args)
+
+
+def _voigt_profile(x: Node, sigma: Node, gamma: Node) -> Node:
+    """Write SciPy's profile by the Faddeeva function, with a sigma that is never quite zero."""
+    width = node("mul", number(np.sqrt(2)), node("add", sigma, number(1e-100)))
+    shape = node("faddeeva", node("div", x, width), node("div", gamma, width))
+    return node("div", shape, node("mul", number(np.sqrt(np.pi)), width))
 
 
 def _polynomial(coefficients: Sequence[Any], at: Any) -> Node:

@@ -42,7 +42,8 @@ _SHORT_LAPS = (12, 18, 30, 40, 50, 45)
 few steps to spend, as in a comparison over the catalogue, looks sooner."""
 _MOST_POLISHED = 100_000
 """Past this many rows in all, passes are not spent on digits far below the noise. Nor are they
-for a model that has too few digits itself, such as an integration."""
+for a model that has too few digits itself, such as an integration, or for a batch of a function
+whose derivatives are differences."""
 
 
 def descend(
@@ -67,7 +68,8 @@ def descend(
     if options.method != "auto":
         descent.run(_named_stage(jacobian, options, watch), members)
         return descent
-    small = objective.rows * len(start) <= _MOST_POLISHED and objective.accuracy < 1e-10
+    precise = objective.accuracy < (1e-10 if len(start) == 1 else 1e-13)
+    small = objective.rows * len(start) <= _MOST_POLISHED and precise
     tolerances = options.gtol, options.xtol, options.ftol
     polished = small and not any(tolerances) and options.jacobian == "exact"
     stopping = Convergence(jacobian, 1e-12 if small and not polished else _PRECISION, options)

@@ -391,3 +391,30 @@ def test_curve_fit_takes_fewer_rows_than_parameters_where_scipy_does(more):
     assert np.isinf(pcov).all()
     with pytest.raises(TypeError, match="must not exceed"):
         fitq.curve_fit(decay, X[:2], DECAY[:2])
+
+
+def test_scipys_voigt_profile_is_traced():
+    calls, x = [], np.linspace(0, 10, 80)
+
+    def line(x, area, c, sigma, gamma):
+        calls.append(1)
+        return area * special.voigt_profile(x - c, sigma, gamma)
+
+    truth = {"area": 9, "c": 5.1, "sigma": 0.5, "gamma": 0.3}
+    y = line(x, **truth) + np.zeros((100, 1))
+    found = fitq.fit_batch(line, x, y, parameters={"area": 8, "c": 5, "sigma": 0.6, "gamma": 0.4})
+    assert {name: column[7] for name, column in found.values.items()} == pytest.approx(truth)
+    assert len(calls) < len(y)
+
+
+def test_a_called_function_takes_few_calls_a_curve():
+    calls, x = [], np.linspace(0, 5, 40)
+
+    def decay(x, a, k, c):
+        calls.append(float(k))
+        return a * np.exp(-k * x) + c
+
+    y = decay(x, 3, 0.9, 1) + np.random.default_rng(0).normal(0, 0.02, (200, 40))
+    found = fitq.fit_batch(decay, x, y, parameters={"a": 2.5, "k": 1, "c": 0.8})
+    assert found.values["k"] == pytest.approx(0.9, abs=0.05)
+    assert len(calls) < 40 * len(y)
