@@ -2,8 +2,8 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
@@ -22,12 +22,12 @@ from fitq.tables.formats.delimited import choose_delimiter, split_text
 from fitq.tables.formats.jcamp import Spectrum, read_spectra
 from fitq.tables.formats.text import WINDOWS_1252, check_format, encoding_of, lines_in, read_text
 from fitq.tables.formats.workbook import is_workbook, read_sheet
-from fitq.tables.options import DELIMITERS, ReadOptions
+from fitq.tables.options import DECIMALS, DELIMITERS, ReadOptions
 from fitq.tables.table import Layout, Outline, Table, choose_table, notes_on_others
 from fitq.tables.values import Column
 from fitq.tables.values.cells import CellKind, Row, positions
-from fitq.tables.values.columns import find_name, read_columns, tidy_name, with_moments
-from fitq.tables.values.numbers import Convention, read_duration
+from fitq.tables.values.columns import find_name, read_codes, read_columns, tidy_name, with_moments
+from fitq.tables.values.numbers import Convention, read_duration, read_plain_rows
 from fitq.tables.values.times import Calendar
 
 File = str | os.PathLike[str] | bytes | bytearray | IO[bytes] | IO[str]
@@ -38,6 +38,8 @@ _DELIMITER_NAMES = {mark: name for name, mark in DELIMITERS.items()}
 _MOST_BYTES = 1 << 32
 _MOST_VALUES = 200_000_000
 
+_SPREADSHEETS = (";", "\t")
+"""The delimiters that spreadsheets write also in countries where 1.234 is over a thousand."""
 _SPARE_LINES = 1000
 _COLUMNS_SHOWN = 12
 _ROWS_SHOWN = 3
@@ -87,8 +89,12 @@ def read_table(
         return _read_spectrum(spectra, options, encoding)
     skipped = min(max(0, (options.header_line or 0) - 1), len(content))
     delimiter = options.delimiter_mark or choose_delimiter(islice(lines_in(text()), skipped, None))
-    source = _Source(split_text(text(), delimiter), encoding, delimiter)
-    return _read_rows(source, options, group, max_values)
+
+    def read(pieces: Iterable[str]) -> Table:
+        source = _Source(split_text(iter(pieces), delimiter), encoding, delimiter)
+        return _read_rows(source, options, group, max_values)
+
+    return _read_long_table(text(), read, group, max_values) or read(text())
 
 
 def _content_of(file: File, max_bytes: int) -> tuple[bytes, str | None]:
@@ -130,7 +136,8 @@ def _check_text(content: bytes, options: ReadOptions, max_values: int) -> None:
     if options.sheet is not None:
         raise InputError("file.sheet", "The file is text and has no sheets. Leave out sheet.")
     # Empty lines hold no values, but they take as long to read.
-    if max(content.count(b"\n"), content.count(b"\r")) > max_values + _SPARE_LINES:
+    most = max_values + _SPARE_LINES
+    if len(content) > most and max(content.count(b"\n"), content.count(b"\r")) > most:
         raise too_many_values(max_values)
     check_format(content)
 
@@ -180,13 +187,13 @@ def _read_rows(source: _Source, options: ReadOptions, group: str | None, max_val
             choices=choices_of("hidden", {"skip": "Leave them out", "read": "Use them"}),
         )
     names = table.names
-    # Spreadsheets write tabs and semicolons also in countries where 1.234 is a thousand and more.
-    convention = Convention(options.decimal_mark, trust_point=source.delimiter not in (";", "\t"))
+    convention = Convention(options.decimal_mark, trust_point=source.delimiter not in _SPREADSHEETS)
     calendar = Calendar(options.date_order, options.clock, table.counts_minutes, bool(source.sheet))
     read = read_columns(table.grid, convention, calendar, find_name(names, group or "group"))
     columns = with_moments(dict(zip(names, read, strict=True)))
     marks = {options.decimal_mark, *(column.decimal for column in read)}
     assumed = source.encoding == WINDOWS_1252 and not options.encoding
+    timed = read_duration(table.grid.columns[0].first(1)[0]) is not None
     skipping = source.hidden and options.hidden == "skip"
     layout = Layout(
         encoding=source.encoding,
@@ -204,7 +211,7 @@ def _read_rows(source: _Source, options: ReadOptions, group: str | None, max_val
             *([f"Skipped the hidden {name_lines(source.hidden)}."] if skipping else ()),
             *_notes_on_rows(sheet, table),
             *_notes_on_columns(columns),
-            *_notes_on_restart(columns, table),
+            *(() if table.across else _notes_on_restart(columns, table.grid.lines, timed)),
         ),
         tables=tuple(outlines),
     )
@@ -220,6 +227,51 @@ def _read_rows(source: _Source, options: ReadOptions, group: str | None, max_val
     if uncalculated and len(result) - len(result.flaws) < 2:
         raise result.refusal(uncalculated[0])
     return result
+
+
+def _read_long_table(
+    pieces: Iterator[str],
+    read: Callable[[Iterable[str]], Table],
+    group: str | None,
+    max_values: int,
+) -> Table | None:
+    """Read a long table of bare numbers without a look at each cell; None for any other text.
+
+    The first two pieces are read as any file is, and all from the second on as a matrix. Where
+    the two readings agree on the second piece, the matrix carries on the table.
+    """
+    head, rest = list(islice(pieces, 2)), list(islice(pieces, 1))
+    try:
+        if not rest or (table := read(head)).flaws or len(table.layout.tables) > 1:
+            return None
+    except InputError:
+        return None
+    layout, overlap = table.layout, head[1]
+    delimiter, mark = DELIMITERS[layout.delimiter or ""], DECIMALS[layout.decimal]
+    known = read_plain_rows(overlap, delimiter, mark, len(table))
+    # Labels such as 1.10 are kept as typed, and a mark that first comes later may be ambiguous.
+    labelled = find_name(list(table), group or "group") is not None
+    if known is None or labelled or (mark not in overlap and delimiter in _SPREADSHEETS):
+        return None
+    if not all(map(np.array_equal, (each[-len(known) :] for each in table.values()), known.T)):
+        return None
+    rest += pieces
+    rest[-1] = rest[-1].rstrip() + "\n"
+    matrices, count = [], layout.rows
+    for piece in filter(str.strip, rest):
+        if (matrix := read_plain_rows(piece, delimiter, mark, len(table))) is None:
+            return None
+        if (count := count + len(matrix)) * len(table) > max_values:
+            raise too_many_values(max_values)
+        matrices.append(matrix)
+    values = np.concatenate([np.transpose(list(table.values())), *matrices]).T.copy()
+    columns = {name: read_codes(Column(own)) for name, own in zip(table, values, strict=True)}
+    lines = np.r_[table.lines, layout.last_line + 1 + np.arange(count - layout.rows)]
+    notes = (*layout.notes, *_notes_on_columns(columns), *_notes_on_restart(columns, lines))
+    size: dict[str, Any] = {"rows": count, "last_line": int(lines[-1])}
+    outline = replace(layout.tables[0], **size)
+    layout = replace(layout, notes=tuple(dict.fromkeys(notes)), tables=(outline,), **size)
+    return Table({name: column.values for name, column in columns.items()}, layout, lines, {}, {})
 
 
 def _meant(tables: Sequence[Found], options: ReadOptions) -> list[int]:
@@ -318,12 +370,18 @@ def _notes_on_columns(columns: Mapping[str, Column]) -> Iterator[str]:
         yield f"In column {quoted(first)}{f' and {len(rest):,} more' if rest else ''}, {note}."
 
 
-def _notes_on_restart(columns: Mapping[str, Column], table: Found) -> Iterator[str]:
-    """Say where the time starts again, if no column tells the second run from the first."""
+def _notes_on_restart(
+    columns: Mapping[str, Column], lines: Array, timed: bool = False
+) -> Iterator[str]:
+    """Say where the time starts again, if no column tells the second run from the first.
+
+    The first column is one of times if its name or its type says so, or if it is `timed`.
+    """
     name, column = next(iter(columns.items()))
     times = column.values
-    is_time = TIME.fullmatch(name) or read_duration(table.grid.columns[0].first(1)[0]) is not None
-    if not (times.dtype.kind == "m" or (times.dtype.kind == "f" and is_time)) or table.across:
+    if not (
+        times.dtype.kind == "m" or (times.dtype.kind == "f" and (timed or TIME.fullmatch(name)))
+    ):
         return
     falls = np.flatnonzero(times[1:] < times[:-1])
     if not len(falls) or falls[0] < 2 or times[falls[0] + 1] != times[0]:
@@ -331,8 +389,8 @@ def _notes_on_restart(columns: Mapping[str, Column], table: Found) -> Iterator[s
     row = int(falls[0]) + 1
     if not any(_labels_runs(other.values, row) for other in columns.values()):
         yield (
-            f"In column {quoted(name)}, the time starts again on line {table.grid.lines[row]}. "
-            f"To read only the first run, set the option last_line to {table.grid.lines[row] - 1}."
+            f"In column {quoted(name)}, the time starts again on line {lines[row]}. "
+            f"To read only the first run, set the option last_line to {lines[row] - 1}."
         )
 
 

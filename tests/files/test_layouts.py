@@ -225,3 +225,40 @@ def test_quoted_cells_and_empty_rows_keep_their_lines_all_through_a_long_file():
     assert table["y"].tolist() == [1] * 18_000 + [2] * 60 + [1] * 9000
     assert table.lines[[8999, 9000, -1]].tolist() == [9001, 9003, 27_122]
     assert read("g,x,y\n" + plain, last_line=8500).lines[-1] == 8500
+
+
+def long_file(line, head="time,v\n", tail=""):
+    """A file of several pieces, as text is decoded, with lines made from a number and a value."""
+    values = np.random.default_rng(0).normal(size=12_000).tolist()
+    return head + "".join(map(line.format, range(len(values)), values)) + tail
+
+
+LONG_FILES = {
+    "plain": long_file("{},{!r}\n"),
+    "a title, CRLF and empty last lines": long_file("{},{!r}\r\n", "Run 4\n\ntime,v\n", "\n\n"),
+    "spaces and no header": long_file("{:.18e} {:.18e}\n", ""),
+    "decimal commas": long_file("{};{!r}\n", "time;v\n").replace(".", ","),
+    "an overload": long_file("{},{!r}\n", tail="12000,9.9E+37"),
+    "a second run": long_file("{},{!r}\n", tail="0,1\n1,2\n"),
+    "a gap": long_file("{},{!r}\n", tail="12000,\n12001,5\n"),
+    "a cut last number": long_file("{},{!r}\n", tail="12000,1.5e"),
+    "rows of other lengths": long_file("{},{!r}\n", tail="1\n2,3,\n"),
+    "a total": long_file("{},{!r}\n", tail="Total,5\n"),
+    "labels": long_file("1.1,{1!r}\n", "group,v\n", "1.10,5\n"),
+    "a late ambiguous mark": long_file("{0:9<14}\t{0}\n", "time\tv\n", "1\t1.234\n"),
+    "an implied axis": long_file("{},{!r}\n", "Start,5\nIncrement,2\nIndex,CH1\n"),
+}
+
+
+@pytest.mark.parametrize("text", LONG_FILES.values(), ids=LONG_FILES)
+def test_a_long_file_gives_what_a_look_at_each_cell_gives(text, monkeypatch):
+    table = read(text)
+    monkeypatch.setattr("fitq.tables.formats.text._BLOCK", len(text))
+    expected = read(text)
+    np.testing.assert_equal(dict(table), dict(expected))
+    np.testing.assert_equal(table.lines, expected.lines)
+    assert (table.layout, table.flaws) == (expected.layout, expected.flaws)
+
+
+def test_a_long_file_is_held_to_the_limit_on_cells():
+    assert isinstance(refusal(LONG_FILES["plain"], max_values=23_999), TableTooLarge)

@@ -44,15 +44,21 @@ def check_format(content: bytes) -> None:
 
 def encoding_of(content: bytes) -> str:
     """The encoding of a file that comes with none: UTF-8, UTF-16, UTF-32 or Windows-1252."""
-    for match in _matches(content):
+    for match in _matches(_telling_part(content)):
         return _USUAL_NAMES.get(match.encoding, match.encoding.replace("_", "-"))
     raise _not_in("UTF-8, UTF-16 or Windows-1252")
 
 
 def is_in(charset: str, content: bytes) -> bool:
     """Whether bytes bear out their charset, which many clients declare without a look at them."""
+    content = _telling_part(content)
     matches = _matches(content, codecs.lookup(charset).name) if is_charset(charset) else []
     return any(str(m) == content.decode(charset, "replace").removeprefix("\ufeff") for m in matches)
+
+
+def _telling_part(content: bytes) -> bytes:
+    """As much of a file as says anything of its encoding."""
+    return content[:_BLOCK] if content.isascii() else content
 
 
 def _matches(content: bytes, *declared: str) -> list[CharsetMatch]:
@@ -71,8 +77,8 @@ def read_text(content: bytes, encoding: str, last_line: int | None) -> Iterator[
                 message = f"A line is longer than {_LONGEST_LINE:,} characters."
                 raise TableTooLarge("file", f"{message} Put each row on a line of its own.")
             # Joining files leaves byte order marks inside, and DOS programs end with Ctrl-Z.
-            text = without_markers((block + rest).replace("\ufeff", "").replace("\x1a", ""))
-            count = text.count("\n")
+            text = without_markers((block + rest).replace("\ufeff", "").replace("\x1a", " "))
+            count = text.count("\n") if last_line else 0
             yield text if count < room else "".join(islice(lines_in([text]), room))
             room -= count
     except UnicodeError:

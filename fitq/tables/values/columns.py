@@ -92,7 +92,7 @@ def _read_column(column: TextColumn, convention: Convention, calendar: Calendar)
     cells = column.cells()
     # Most columns have no gaps and no ornament, and need no look at each cell.
     if (plain := read_plain(cells, convention)) and not np.isnan(plain.values).any():
-        return _decoded(plain)
+        return read_codes(plain)
     if UNCALCULATED + STORED in column.text:
         rows = tuple(row for row, cell in enumerate(cells) if cell == UNCALCULATED + STORED)
         return Column(_labels(cells), flaw=Flaw(rows, _NEVER_CALCULATED, uncalculated=True))
@@ -103,7 +103,7 @@ def _read_column(column: TextColumn, convention: Convention, calendar: Calendar)
         faulty = np.flatnonzero(present)[list(outcome.rows)]
         return Column(_labels(cells), flaw=replace(outcome, rows=tuple(faulty.tolist())))
     if outcome.values.dtype.kind == "f":
-        outcome = _decoded(outcome)
+        outcome = read_codes(outcome)
     if len(outcome.values) == len(cells):
         return outcome
     gap = np.nan if outcome.values.dtype.kind == "f" else "NaT"
@@ -115,7 +115,7 @@ def _read_column(column: TextColumn, convention: Convention, calendar: Calendar)
     return replace(outcome, values=values)
 
 
-def _decoded(numbers: Column) -> Column:
+def read_codes(numbers: Column) -> Column:
     """Read the numbers that are codes: dates such as 20240131, or an instrument's overload."""
     if dates := read_compact_dates(numbers.values):
         return dates

@@ -1,11 +1,14 @@
 """Read numbers as people write them: one cell, or a column under one decimal mark."""
 
 import re
+import struct
 from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
+import orjson
 
+from fitq.solver.arrays import Floats
 from fitq.solver.naming import quoted
 from fitq.tables.values import Column, Flaw
 from fitq.tables.values.marks import MISSING, STORED, is_censored
@@ -146,6 +149,23 @@ def read_duration(text: str) -> int | None:
 def is_quantity(text: str) -> bool:
     parts = split_quantity(text)
     return is_numeral(parts[0]) if parts else read_duration(text) is not None
+
+
+def read_plain_rows(text: str, delimiter: str, decimal: str, width: int) -> Floats | None:
+    """Read lines of bare numbers as a matrix, or give None if the text holds anything else.
+
+    They are parsed as one list of JSON, which is exact and several times as fast as float().
+    """
+    raw, cell_end, mark = text.encode(), delimiter.encode(), decimal.encode()
+    gaps = raw.translate(None, b"0123456789+-eE" + mark)
+    if gaps != (cell_end * (width - 1) + b"\n") * (len(gaps) // width):
+        return None
+    listed = raw[:-1].translate(bytes.maketrans(mark + cell_end + b"\n", b".,,"))
+    try:
+        numbers = orjson.loads(b"[%b]" % listed)
+        return np.frombuffer(struct.pack(f"{len(gaps)}d", *numbers)).reshape(-1, width)
+    except (orjson.JSONDecodeError, struct.error):
+        return None
 
 
 def read_numbers(cells: list[str], convention: Convention) -> Column | Flaw:
