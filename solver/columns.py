@@ -17,8 +17,28 @@ from fitq.solver.naming import quoted
 _PLAIN_NUMBERS = {int, float, type(None)}
 
 
-def read_columns(data: Any, limits: Limits) -> dict[str, Array]:
-    """Convert a mapping of columns, or a data frame, without copying what is already in form."""
+class WrittenNumbers(np.ndarray[Any, Any]):
+    """Numbers that differ more as they were written, like 1.1 and 1.10, and so keep their text."""
+
+    labels: Array | None = None
+    """The text of each row. An array that is made from this one has none."""
+
+    @classmethod
+    def of(cls, numbers: Floats, labels: Array) -> "WrittenNumbers":
+        column = numbers.view(cls)
+        column.labels = labels
+        return column
+
+
+def labels_of(column: object) -> Array | None:
+    return column.labels if isinstance(column, WrittenNumbers) else None
+
+
+def read_columns(data: Any, limits: Limits, labelling: Sequence[str] = ()) -> dict[str, Array]:
+    """Convert a mapping of columns, or a data frame, without copying what is already in form.
+
+    The `labelling` columns are taken as they were written, where that is known.
+    """
     if data is None:
         return {}
     if isinstance(data, np.ndarray) and data.dtype.names:
@@ -26,9 +46,12 @@ def read_columns(data: Any, limits: Limits) -> dict[str, Array]:
     if not hasattr(data, "keys"):
         raise InputError("data", 'Must map column names to lists, such as {"x": […], "y": […]}.')
     columns: dict[str, Array] = {}
-    room = limits.values
+    room, wanted = limits.values, {name.casefold() for name in labelling}
     for key in list(data.keys()):
-        column = columns[str(key)] = _column(str(key), data[key], room, limits)
+        name, cells = str(key), data[key]
+        if name.casefold() in wanted and (labels := labels_of(cells)) is not None:
+            cells = labels
+        column = columns[name] = _column(name, cells, room, limits)
         room -= column.size
         if room < 0:
             raise _too_many(limits)

@@ -16,7 +16,7 @@ from fitq.service.settings import Settings
 from fitq.service.store import DatabaseUnavailable, SchemaMismatch
 from fitq.service.store.database import Database
 from fitq.service.store.figures import fold_past_minutes
-from fitq.service.store.jobs import delete_expired_events, delete_old_jobs
+from fitq.service.store.jobs import delete_expired_events, delete_old_jobs, last_deletion
 from fitq.service.store.lines import Line, waiting_lines
 from fitq.service.store.recovery import (
     Loss,
@@ -36,8 +36,6 @@ _SWEEP_SECONDS = 0.25
 _SWEEPS_OF_GRACE = 4
 # A spare process has this long to start and take a task before another is called for it.
 _STARTING_SECONDS = 1.0
-# Giving space back holds SQLite's one lock, so it gets only part of each sweep.
-_SHRINKING_SECONDS = 0.1
 _LEAST_PRESENCE_SECONDS = 5.0
 _FOLD_SECONDS = 300.0
 
@@ -79,6 +77,7 @@ class Recovery:
         self._publisher = Publisher(settings)
         self._failed_at: float | None = None
         self._swept_at: deque[float] = deque(maxlen=_SWEEPS_OF_GRACE)
+        self._erased: float | None = 0.0
         self._renew_at = self._fold_at = 0.0
         self._summon_at: dict[tuple[int, int], float] = {}
 
@@ -146,9 +145,11 @@ class Recovery:
         days = self._settings.retention_days
         if days is not None and (deleted := delete_old_jobs(self._database, days)):
             log.info("deleted old jobs", extra={"jobs": deleted})
-        until = time.monotonic() + _SHRINKING_SECONDS
-        while time.monotonic() < until and self._database.shrink():
-            pass
+        if self._database.file:
+            self._database.file.keep_reserve()
+            deletion = last_deletion(self._database)
+            if deletion != self._erased and self._database.erase_deleted():
+                self._erased = deletion
         if time.monotonic() >= self._fold_at and not delete_expired_events(self._database):
             fold_past_minutes(self._database)
             self._fold_at = time.monotonic() + _FOLD_SECONDS

@@ -14,6 +14,8 @@ import time
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import closing, suppress
+from email.utils import mktime_tz, parsedate_tz
+from functools import cache
 from urllib.parse import urljoin
 
 import httpx
@@ -25,7 +27,7 @@ from fitq.service.settings import Settings
 from fitq.service.store import DatabaseUnavailable, webhooks
 from fitq.service.store.database import Database
 from fitq.service.store.webhooks import Delivery, Receipt, Share, Webhooks
-from fitq.service.submission.webhooks import check_webhook
+from fitq.service.submission.webhooks import check_receiver
 from fitq.solver.version import __version__
 from fitq.worker.recovery import await_database
 
@@ -54,7 +56,7 @@ class _Courier:
     def __init__(self, settings: Settings, database: Database) -> None:
         self._database = database
         self._webhooks = Webhooks(database)
-        self._poster = Poster(settings)
+        self._poster = _Poster(settings)
         self._parting_seconds = min(settings.shutdown_seconds, 1.0)
         self._lease = min(settings.lease_seconds, _LONGEST_LEASE)
         self._extend_at = 0.0
@@ -103,11 +105,12 @@ class _Courier:
         under_way = [(each.event.job.owner, each.url) for each in self._posting.values()]
         used = Counter(share for each in under_way for share in _shares(*each))
         keys: dict[int, bytes] = {}
+        key_of = cache(self._webhooks.signing_key)
         for owed in webhooks.due(self._database, _full(used, used)):
             shares = _shares(owed.owner, owed.url)
             if len(under_way) + len(keys) < _IN_ALL and not _full(shares, used):
                 used.update(shares)
-                keys[owed.position] = self._webhooks.signing_key(owed.owner)
+                keys[owed.position] = key_of(owed.owner)
         taken = webhooks.take(self._database, keys, self._lease) if keys else []
         return [(delivery, keys[delivery.event.position]) for delivery in taken]
 
@@ -133,7 +136,7 @@ def _log(receipt: Receipt) -> None:
         log.warning("webhook %s: %s", receipt.outcome, receipt.failure, extra=about)
 
 
-class Poster:
+class _Poster:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         # Unlike a client, a bare transport follows no redirect, keeps no cookie and uses no proxy.
@@ -144,7 +147,7 @@ class Poster:
     async def post(self, delivery: Delivery, key: bytes) -> Receipt:
         try:
             # The operator may have taken the host off the list since the job was accepted.
-            check_webhook(delivery.url, self._settings.webhook_hosts)
+            check_receiver(httpx.URL(delivery.url), self._settings.webhook_hosts)
             async with asyncio.timeout(_ANSWER_SECONDS):
                 answer = await self._transport.handle_async_request(_request(delivery, key))
                 await answer.aclose()
@@ -162,14 +165,23 @@ class Poster:
             failure += " A redirect is not followed."
         if answer.status_code == _GONE:
             return Receipt(delivery, failure)
-        return self._retry(delivery, failure)
+        return self._retry(delivery, failure, _asked_pause(answer))
 
-    def _retry(self, delivery: Delivery, failure: str) -> Receipt:
-        if delivery.age >= self._settings.webhook_retry_hours * 3600:
+    def _retry(self, delivery: Delivery, failure: str, asked: float = 0) -> Receipt:
+        left = self._settings.webhook_retry_hours * 3600 - delivery.age
+        if left <= 0:
             return Receipt(delivery, failure)
         pause = min(_FIRST_PAUSE * 2 ** min(delivery.attempt - 1, 32), _LONGEST_PAUSE)
         # Webhooks that failed together would otherwise all come back together.
-        return Receipt(delivery, failure, pause * random.uniform(1, 1.25))
+        return Receipt(delivery, failure, max(pause, min(asked, left)) * random.uniform(1, 1.25))
+
+
+def _asked_pause(answer: httpx.Response) -> float:
+    """Read `Retry-After`, which is a number of seconds or a date; 0 if it is neither."""
+    text = answer.headers.get("Retry-After", "").strip()
+    with suppress(ValueError, OverflowError):
+        return mktime_tz(date) - time.time() if (date := parsedate_tz(text)) else int(text)
+    return 0
 
 
 def _request(delivery: Delivery, key: bytes) -> httpx.Request:

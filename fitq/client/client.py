@@ -43,7 +43,6 @@ class Client:
         key = os.environ.get("FITQ_API_KEY") if key is None else key
         self._connection = Connection(url, key, timeout, retries)
         self._wait = min(_EVENT_WAIT, timeout / 2)
-        self._secret: str | None = None
 
     def __repr__(self) -> str:
         return f"<Client {self._connection.url}>"
@@ -159,10 +158,14 @@ class Client:
     def webhook_secret(self) -> str:
         return str(self._connection.call("GET", "/v1/webhooks/secret", expects="secret")["secret"])
 
+    def change_webhook_secret(self) -> str:
+        """Replace the secret that signs this key's webhooks, and give the new one."""
+        return str(self._connection.call("POST", "/v1/webhooks/secret", expects="secret")["secret"])
+
     def verify_webhook(self, body: bytes | str, headers: Mapping[str, str]) -> dict[str, Any]:
         """Give the event in a webhook's raw `body`. Raises `InvalidSignature` if it is forged."""
-        self._secret = self._secret or self.webhook_secret()
-        return verify_webhook(body, headers, self._secret)
+        # The secret is read each time, since one that was changed must no longer be trusted.
+        return verify_webhook(body, headers, self.webhook_secret())
 
 
 def verify_webhook(body: bytes | str, headers: Mapping[str, str], secret: str) -> dict[str, Any]:

@@ -44,6 +44,7 @@ def upgrade() -> None:
     if op.get_bind().dialect.name == "postgresql":
         # Planning a large job can take longer than a transaction may otherwise pause.
         op.execute("SET LOCAL idle_in_transaction_session_timeout = 0")
+    op.add_column("jobs", sa.Column("data_from", sa.Text))
     with op.batch_alter_table("requests") as requests:
         requests.alter_column("resolved", server_default=None)
     for (seq,) in _run("SELECT job FROM requests ORDER BY job").all():

@@ -112,7 +112,8 @@ def read_job(
                 )
                 new, layout = check_file(kind, content, spec, settings)
             except Invalid as refusal:
-                raise Invalid(map(_with_advice_on_plus, refusal.errors)) from None
+                refusal.errors = tuple(map(_with_advice_on_plus, refusal.errors))
+                raise
         return new, replace(layout, notes=(*notes, *layout.notes))
 
 

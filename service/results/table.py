@@ -18,5 +18,7 @@ def join_parts(parts: Sequence[Any]) -> Any:
 
 
 def table_csv(table: Mapping[str, Any]) -> Iterator[bytes]:
-    """For programs, which may count on there being no byte-order mark."""
-    return csv_pieces(batch_sheet(table), marked=False)
+    """Write the table, with a byte-order mark only if Excel needs one: programs read this file."""
+    sheet = batch_sheet(table)
+    texts = chain(sheet, *(column for column in sheet.values() if column.dtype.kind == "O"))
+    return csv_pieces(sheet, marked=not all(map(str.isascii, texts)))

@@ -12,8 +12,8 @@ import numpy as np
 from marshmallow import ValidationError, fields
 
 from fitq.service.schemas.fields import check_text, mistyped
-from fitq.service.schemas.refusal import Invalid
 from fitq.solver.arrays import Array, Floats
+from fitq.solver.columns import WrittenNumbers
 from fitq.solver.declaration import described
 from fitq.solver.problem.cells import label_text
 
@@ -26,14 +26,8 @@ _UNQUOTED = "a number without quotes"
 _FEW, _BLOCK = 256, 8192
 
 
-class LongIntegers(list[int | float | None]):
-    """A column with whole numbers that a float would round. As labels they must stay apart."""
-
-    def as_labels(self, name: str) -> Array:
-        if any(type(value) is float and abs(value) >= _EXACT_BELOW for value in self):
-            raise Invalid.of(f"data.{name}", "Labels this long lose digits. Write them in quotes.")
-        texts = [None if value is None else label_text(value) for value in self]
-        return np.array(texts, dtype=object)
+class LongNumbers(list[int | float | None]):
+    """A column of numbers that lose digits, and so cannot be the group."""
 
 
 class Numbers(fields.Field[Floats]):
@@ -56,14 +50,20 @@ class Column(fields.Field[Any]):
             return _curves(value)
         if isinstance(first, str):
             return _labels(value)
-        numbers = _numbers(value)
-        return LongIntegers(value) if _rounds_integers(value, numbers) else numbers
+        return _with_all_digits(value, _numbers(value))
 
 
-def _rounds_integers(values: list[Any], numbers: Floats) -> bool:
-    large = np.flatnonzero(np.abs(numbers) >= _EXACT_BELOW)
+def _with_all_digits(values: list[Any], numbers: Floats) -> Floats | LongNumbers:
+    """Keep the text of whole numbers that a float would round, if they recur as labels do."""
+    large = [values[row] for row in np.flatnonzero(np.abs(numbers) >= _EXACT_BELOW)]
     # The parser has already rounded a whole number of more than 64 bits.
-    return any(type(values[row]) is int or abs(values[row]) >= 2**63 for row in large)
+    if not any(type(value) is int or abs(value) >= 2**63 for value in large):
+        return numbers
+    distinct = set(values)
+    if float in map(type, large) or 2 * len(distinct) > len(values):
+        return LongNumbers(values)
+    texts = {value: label_text(value) for value in distinct - {None}}
+    return WrittenNumbers.of(numbers, np.array([texts.get(value) for value in values], object))
 
 
 def _numbers(values: list[Any], curve: int | None = None) -> Floats:

@@ -27,9 +27,11 @@ class Invalid(ValueError):
 
     def __init__(self, errors: Iterable[FieldError]) -> None:
         self.errors = tuple(islice(errors, MAX_ERRORS))
+
+    def __str__(self) -> str:
         first, others = self.errors[0], len(self.errors) - 1
         more = f" (and {others} more)" if others else ""
-        super().__init__(f"{first.field}: {first.message}{more}")
+        return f"{first.field}: {first.message}{more}"
 
     @classmethod
     def of(cls, field: str, message: str) -> "Invalid":

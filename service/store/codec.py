@@ -3,6 +3,7 @@
 Format 1 is `FITQ`, the version and the header's length (little-endian 32-bit), a JSON header,
 and then each array's little-endian bytes. Header and arrays are padded to 8 bytes. The header
 lists `{name, shape, dtype}`, or `{name, shape, text}` for labels, which have no bytes after it.
+Numbers that keep the text in which they were written have that as `labels`.
 """
 
 import math
@@ -13,6 +14,8 @@ from typing import Any
 import numpy as np
 import orjson
 from numpy.typing import NDArray
+
+from fitq.solver.columns import WrittenNumbers, labels_of
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -32,6 +35,8 @@ def pack_arrays(arrays: Mapping[str, NDArray[Any]]) -> bytes:
         elif array.dtype.kind in _PLAIN_KINDS:
             dtype = array.dtype.newbyteorder("<")
             entries.append({"name": name, "shape": array.shape, "dtype": dtype.str})
+            if (labels := labels_of(array)) is not None:
+                entries[-1]["labels"] = labels.tolist()
             content = np.ascontiguousarray(array, dtype).reshape(-1).view(np.uint8)
             buffers += [content, bytes(-content.size % 8)]
         else:
@@ -56,5 +61,8 @@ def unpack_arrays(content: bytes) -> Arrays:
         else:
             flat = np.frombuffer(content, entry["dtype"], math.prod(entry["shape"]), offset)
             offset += flat.nbytes + -flat.nbytes % 8
-        arrays[entry["name"]] = flat.reshape(entry["shape"])
+        array = flat.reshape(entry["shape"])
+        if "labels" in entry:
+            array = WrittenNumbers.of(array, np.array(entry["labels"], dtype=object))
+        arrays[entry["name"]] = array
     return arrays

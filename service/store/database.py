@@ -159,12 +159,12 @@ class Database:
             self.file.release_reserve()
             return action()
 
-    def shrink(self) -> bool:
-        """Give some of SQLite's free space back to the disk. Return whether to call it again."""
+    def erase_deleted(self) -> bool:
+        """Work for a moment at ridding SQLite's files of what was deleted. True once it is gone."""
         if not self.file:
-            return False
+            return True
         with self.connect() as connection:
-            return self.file.shrink(connection)
+            return self.file.erase_deleted(connection)
 
     def close(self) -> None:
         self.engine.dispose()

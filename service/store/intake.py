@@ -26,7 +26,7 @@ _IN_FLIGHT = 256
 _SMALL_BYTES = 2**20
 # A woken worker goes on until no task is left, so a line this long has sent messages enough.
 _CROWD = 8
-_GIVEN = ("id", "owner", "kind", "name", "folded_name", "tags", "size", "webhook")
+_GIVEN = ("id", "owner", "kind", "name", "folded_name", "tags", "size", "webhook", "data_from")
 _IDEMPOTENCY = ("idempotency_digest", "fingerprint")
 # Enough work to hide the cost of claiming and recording, and little enough to share out and redo.
 _CURVES = 2560
@@ -120,6 +120,10 @@ def store_job(database: Database, owner: str, new: NewJob, cap: int) -> Admissio
     return _admitted(row)
 
 
+def key_digest(owner: str, key: str) -> str:
+    return hashlib.sha256(f"{owner}:{key}".encode(errors="backslashreplace")).hexdigest()
+
+
 def fingerprint(
     kind: str, spec: object, data: Arrays, name: str | None, tags: object, webhook: str | None
 ) -> str:
@@ -144,7 +148,6 @@ def _admitted(row: Any) -> Admission:
 
 def _values(owner: str, new: NewJob) -> dict[str, Any]:
     once = new.idempotency
-    scoped_key = once and f"{owner}:{once.key}".encode(errors="backslashreplace")
     return giving(
         id=uuid.uuid4().hex,
         owner=owner,
@@ -154,7 +157,8 @@ def _values(owner: str, new: NewJob) -> dict[str, Any]:
         tags=encode_json(new.tags),
         size=new.curves,
         webhook=new.webhook,
-        idempotency_digest=scoped_key and hashlib.sha256(scoped_key).hexdigest(),
+        data_from=new.data_from or "",
+        idempotency_digest=once and key_digest(owner, once.key),
         fingerprint=once and once.fingerprint,
         spec=encode_json(new.spec),
         data=pack_arrays(new.data),

@@ -1,6 +1,7 @@
 """Making, finding, cancelling and deleting jobs. Another owner's job is treated as missing."""
 
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import accumulate
@@ -11,18 +12,18 @@ from sqlalchemy import Connection, RowMapping, and_, bindparam, delete, func, se
 from fitq.json_text import encode_json
 from fitq.service.store.database import Database
 from fitq.service.store.endings import abandon
+from fitq.service.store.errors import DatabaseUnavailable
 from fitq.service.store.events import Watcher
-from fitq.service.store.intake import store_job
+from fitq.service.store.intake import key_digest, store_job
 from fitq.service.store.listing import JobFilter, JobPage, Listing
-from fitq.service.store.records import ANYONE, Admission, Caller, Job, NewJob, Status
+from fitq.service.store.records import ANYONE, Admission, Caller, Job, KeyedJob, NewJob, Status
 from fitq.service.store.sql import now
 from fitq.service.store.tables import WHOLE_JOB, events, jobs, outputs, requests
 
-_GET = (
-    select(jobs, outputs.c.result)
-    .outerjoin(outputs, and_(outputs.c.job == jobs.c.seq, outputs.c.start == WHOLE_JOB))
-    .where(jobs.c.id == bindparam("id"))
+_WITH_RESULTS = select(jobs, outputs.c.result).outerjoin(
+    outputs, and_(outputs.c.job == jobs.c.seq, outputs.c.start == WHOLE_JOB)
 )
+_GET = _WITH_RESULTS.where(jobs.c.id == bindparam("id"))
 _DAY = 86_400
 # A reader of the feed that is this far behind still hears of jobs that have been deleted.
 _EVENT_DAYS = 7
@@ -57,6 +58,14 @@ class Jobs:
         if row is None or not (caller.operator or row["owner"] == caller.owner):
             return None
         return Job.from_row(row)
+
+    def with_key(self, caller: Caller, key: str) -> KeyedJob | None:
+        """The job that the caller submitted with this idempotency key."""
+        keyed = jobs.c.idempotency_digest == key_digest(caller.owner, key)
+        row = self._database.row(_WITH_RESULTS.where(keyed))
+        if row is None:
+            return None
+        return KeyedJob(Job.from_row(row), row["fingerprint"].split(), row["data_from"])
 
     def wait(self, job: Job, seconds: float) -> Job | None:
         """The job once it has ended or the time has passed; None if it was deleted meanwhile.
@@ -98,6 +107,8 @@ class Jobs:
             delete_jobs(connection, [job.seq])
 
         self._database.make_room(remove)
+        with suppress(DatabaseUnavailable):  # A worker finishes what is left undone.
+            self._database.erase_deleted()
 
 
 def delete_jobs(connection: Connection, seqs: Collection[int]) -> None:
@@ -106,6 +117,14 @@ def delete_jobs(connection: Connection, seqs: Collection[int]) -> None:
     remains = [{"gone": row["seq"], "summary": _summary(row)} for row in rows]
     if remains:
         connection.execute(_KEEP_REMAINS, remains)
+
+
+def last_deletion(database: Database) -> float | None:
+    """Give a mark that changes whenever a job is deleted."""
+    latest = select(func.max(events.c.expires_at)).where(events.c.expires_at.is_not(None))
+    with database.connect() as connection:
+        mark: float | None = connection.scalar(latest)
+    return mark
 
 
 def _summary(job: RowMapping) -> bytes:

@@ -1,7 +1,7 @@
 """The values that the store takes and returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from enum import StrEnum
 from typing import Any
@@ -68,6 +68,7 @@ class NewJob:
     name: str | None = None
     tags: tuple[str, ...] = ()
     webhook: str | None = None
+    data_from: str | None = None
     idempotency: Idempotency | None = None
 
 
@@ -138,6 +139,20 @@ class Job:
             webhook=row["webhook"],
             result=orjson.loads(row["result"]) if finished else None,
         )
+
+    def as_reused_by(self, caller: Caller) -> "Job":
+        """Leave out another key's webhook, which the caller's secret would sign."""
+        return self if self.owner == caller.owner else replace(self, webhook=None)
+
+
+@dataclass(frozen=True)
+class KeyedJob:
+    """The job that has an idempotency key, and what a request must match to be a repeat of it."""
+
+    job: Job
+    fingerprints: list[str]
+    data_from: str | None
+    """Empty if its data came with it, and None if that was not recorded."""
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import logging
 import os
 import shutil
 import sqlite3
+import time
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -23,6 +24,8 @@ _INCREMENTAL = 2
 _RESERVE_BYTES = 4 * 2**20
 # Free pages are given back so few at a time that the reserve can hold their log.
 _STEP_PAGES = 256
+# Erasing holds SQLite's one lock, so it goes on for only this long at a time.
+_ERASING_SECONDS = 0.1
 
 
 def sqlite_engine(url: URL, durable: bool, **options: Any) -> Engine:
@@ -60,7 +63,7 @@ class DatabaseFile:
         self._reserve = path.with_name(f"{path.name}.reserve")
 
     def prepare(self, connection: Connection) -> None:
-        """Make the lasting choices. A file of the first release is rewritten for that, once."""
+        """Make the settings that the file keeps. One that cannot shrink is rewritten, once."""
         if _pragma(connection, "auto_vacuum") != _INCREMENTAL:
             try:
                 self._rewrite(connection)
@@ -86,17 +89,24 @@ class DatabaseFile:
     def release_reserve(self) -> None:
         self._reserve.unlink(missing_ok=True)
 
-    def shrink(self, connection: Connection) -> bool:
-        """Give some free pages back to the file system. Return whether there were enough to."""
-        shrinks = _pragma(connection, "auto_vacuum") == _INCREMENTAL
-        if not shrinks or _pragma(connection, "freelist_count") < _STEP_PAGES // 4:
-            self.keep_reserve()
-            return False
+    def erase_deleted(self, connection: Connection) -> bool:
+        """Cut the free pages off the file, and then empty the log: both hold what was deleted."""
         driver: Any = connection.connection.driver_connection
-        # Only a script runs this statement to its end; `execute` would free a single page.
-        driver.executescript(f"PRAGMA incremental_vacuum({_STEP_PAGES})")
-        _pragma(connection, "wal_checkpoint(PASSIVE)")
-        return True
+        shrinks = _pragma(connection, "auto_vacuum") == _INCREMENTAL
+        until = time.monotonic() + _ERASING_SECONDS
+        while shrinks and _pragma(connection, "freelist_count"):
+            if time.monotonic() > until:
+                return False
+            # Only a script runs this statement to its end; `execute` would free a single page.
+            driver.executescript(f"PRAGMA incremental_vacuum({_STEP_PAGES})")
+            _pragma(connection, "wal_checkpoint(PASSIVE)")
+        # Writers wait while this waits for readers, so it soon gives up on one such as a backup.
+        _pragma(connection, f"busy_timeout = {_ERASING_SECONDS * 1000:.0f}")
+        try:
+            is_busy = _pragma(connection, "wal_checkpoint(TRUNCATE)")
+        finally:
+            _pragma(connection, f"busy_timeout = {_BUSY_SECONDS * 1000}")
+        return not is_busy
 
     def _rewrite(self, connection: Connection) -> None:
         pages = _pragma(connection, "page_count") - _pragma(connection, "freelist_count")

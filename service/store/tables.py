@@ -76,6 +76,7 @@ jobs = Table(
     # The digests of the requests that count as repeats of this one, with spaces between them.
     Column("fingerprint", Text),
     Column("webhook", Text),
+    Column("data_from", Text),
     Index("jobs_by_id", "id", unique=True),
     Index("jobs_by_state", "status", "kind", "seq"),
     Index("jobs_by_owner", "owner", "status", "kind", "seq"),

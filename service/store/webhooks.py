@@ -9,7 +9,8 @@ import hmac
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cached_property
+from secrets import token_hex
+from typing import Any
 
 from sqlalchemy import and_, select, true, tuple_, update
 
@@ -17,7 +18,7 @@ from fitq.service.store.database import Database
 from fitq.service.store.events import WITH_JOBS, Event
 from fitq.service.store.figures import WebhookOutcome, count_webhooks
 from fitq.service.store.records import Caller, moment
-from fitq.service.store.sql import now
+from fitq.service.store.sql import Chain, Earlier, given, giving, now
 from fitq.service.store.tables import events, secrets
 
 _AT_ONCE = 64
@@ -44,6 +45,16 @@ class FailurePage:
     next: int | None
 
 
+def _set_secret(earlier: Earlier) -> Any:
+    row = {column.name: given(column.name, column) for column in secrets.c}
+    statement = earlier.insert(secrets, **row)
+    changed = statement.on_conflict_do_update(index_elements=["name"], set_={"value": row["value"]})
+    return changed.returning(secrets.c.name)
+
+
+_SET_SECRET = Chain(_set_secret)
+
+
 class Webhooks:
     def __init__(self, database: Database) -> None:
         self._database = database
@@ -52,8 +63,17 @@ class Webhooks:
         """The caller's signing key, in the form that Standard Webhooks libraries take."""
         return f"whsec_{base64.b64encode(self.signing_key(caller.owner)).decode()}"
 
+    def change_secret(self, caller: Caller) -> str:
+        """Give the caller a new secret, which signs every delivery from now on."""
+        name = f"webhooks of {caller.owner}"
+        _SET_SECRET.run(self._database, giving(name=name, value=token_hex(32)))
+        return self.secret(caller)
+
     def signing_key(self, owner: str) -> bytes:
-        return hmac.digest(self._root_key, owner.encode(), "sha256")
+        """Derive the key from the owner's own root, or from the shared one if it has none."""
+        roots = select(secrets).where(secrets.c.name.in_(["webhooks", f"webhooks of {owner}"]))
+        root = max(self._database.rows(roots), key=lambda row: len(row["name"]))
+        return hmac.digest(bytes.fromhex(root["value"]), owner.encode(), "sha256")
 
     def failures(self, caller: Caller, limit: int, before: int | None = None) -> FailurePage:
         """Those of the latest jobs come first. A webhook leaves the list once it is delivered."""
@@ -78,11 +98,6 @@ class Webhooks:
             for row in rows[:limit]
         )
         return FailurePage(items, rows[limit - 1]["position"] if len(rows) > limit else None)
-
-    @cached_property
-    def _root_key(self) -> bytes:
-        rows = self._database.rows(select(secrets.c.value).where(secrets.c.name == "webhooks"))
-        return bytes.fromhex(rows[0]["value"])
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,14 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from fitq.service.schemas.arrays import LongIntegers
+from fitq.service.schemas.arrays import LongNumbers
 from fitq.service.schemas.fields import load
 from fitq.service.schemas.refusal import MAX_ERRORS, Invalid, TooLarge
 from fitq.service.schemas.requests import BODIES, SPECS
 from fitq.service.settings import Settings
 from fitq.service.store import Arrays, Job, JobKind, NewJob, StoredRequest
 from fitq.solver.batch import plan_batch
+from fitq.solver.columns import labels_of
 from fitq.solver.comparison import plan_comparison
 from fitq.solver.errors import InputError
 from fitq.solver.limits import Limits
@@ -19,6 +20,14 @@ from fitq.solver.naming import listed, quoted
 from fitq.solver.plan import plan_fit
 from fitq.solver.request import Columns, Request, Resolution
 from fitq.tables import Layout, ReadOptions, Table, TableTooLarge, read_table
+
+
+class Refused(Invalid):
+    """A request that was read, as `job`, and then refused. It may repeat one that was accepted."""
+
+    def __init__(self, refusal: Invalid, job: NewJob) -> None:
+        super().__init__(refusal.errors)
+        self.job = job
 
 
 def check_body(
@@ -32,7 +41,7 @@ def check_body(
     if data_of is not None and "data_from" in fields:
         if "data" in fields:
             raise Invalid.of("data_from", "Give either data or data_from, not both.")
-        fields["data"] = data_of(fields.pop("data_from"))
+        fields["data"] = data_of(fields["data_from"])
     return check_fields(kind, fields, limits)
 
 
@@ -46,8 +55,7 @@ def check_file(
     fields = load(SPECS[kind], spec, "spec")
     table = read_file(content, fields, settings)
     fields.pop("file", None)
-    with _refusing(table):
-        new, roles = _plan(kind, fields | {"data": table.columns}, settings.limits)
+    new, roles = _plan(kind, fields | {"data": table.columns}, settings.limits, table)
     # A batch runs on past a column with a slip, and only the table knows the line at fault.
     flawed = [name for name in roles.y if name in table.flaws][:MAX_ERRORS]
     notes = (
@@ -65,16 +73,14 @@ def check_fields(
 
     With the `table` that the data came from, a refusal names the file's lines.
     """
-    with _refusing(table):
-        return _plan(kind, dict(fields), limits)[0]
+    return _plan(kind, dict(fields), limits, table)[0]
 
 
 def check_again(job: Job, stored: StoredRequest, limits: Limits) -> NewJob:
     """The job for a stored request, with the meaning that it had, under today's limits."""
     about = {"name": job.name, "tags": job.tags, "webhook": job.webhook}
-    with _refusing():
-        fields = {**stored.spec, "data": stored.data, **about}
-        return _plan(job.kind, fields, limits, stored.resolved)[0]
+    fields = {**stored.spec, "data": stored.data, **about}
+    return _plan(job.kind, fields, limits, resolved=stored.resolved)[0]
 
 
 def read_file(content: bytes, spec: Mapping[str, Any], settings: Settings) -> Table:
@@ -90,44 +96,47 @@ def read_file(content: bytes, spec: Mapping[str, Any], settings: Settings) -> Ta
 
 
 def _plan(
-    kind: JobKind, fields: dict[str, Any], limits: Limits, resolved: Mapping[str, Any] | None = None
+    kind: JobKind,
+    fields: dict[str, Any],
+    limits: Limits,
+    table: Table | None = None,
+    resolved: Mapping[str, Any] | None = None,
 ) -> tuple[NewJob, Columns]:
-    name, tags = fields.pop("name", None), fields.pop("tags", ())
-    webhook = fields.pop("webhook", None)
-    request = Request.from_dict(_with_exact_labels(fields), limits)
-    request = replace(request, resolution=Resolution(resolved))
-    curves = 1
+    about = {key: fields.pop(key, None) for key in ("name", "webhook", "data_from")}
+    tags, sent = tuple(dict.fromkeys(fields.pop("tags", ()))), fields.get("data") or {}
+    with _refusing(table):
+        request = replace(Request.from_dict(fields, limits), resolution=Resolution(resolved))
+    _refuse_long_labels(sent, request.columns.group or ("group",))
+    # Numbers keep the text that they came with, for a later job that makes them its group.
+    data = {
+        name: sent[name]
+        if cells.dtype.kind == "f" and labels_of(sent.get(name)) is not None
+        else cells
+        for name, cells in request.data.items()
+    }
+    new = NewJob(kind, request.spec(), data, {}, request.seconds, tags=tags, **about)
+    try:
+        with _refusing(table):
+            curves, roles = _curves_and_roles(kind, request)
+    except Invalid as refusal:
+        raise Refused(refusal, new) from refusal.__cause__
+    return replace(new, resolved=request.resolved(), curves=curves), roles
+
+
+def _curves_and_roles(kind: JobKind, request: Request) -> tuple[int, Columns]:
     if kind is JobKind.BATCH:
         batch = plan_batch(request)
-        curves, binding = batch.count, batch.design.binding
-    elif kind is JobKind.COMPARISON:
-        bindings = plan_comparison(request).models
-        binding = next(each for each in bindings if not isinstance(each, InputError))
-    else:
-        binding = plan_fit(request).design.binding
-    new = NewJob(
-        kind=kind,
-        spec=request.spec(),
-        data=dict(request.data),
-        resolved=request.resolved(),
-        time_limit=request.seconds,
-        curves=curves,
-        name=name,
-        tags=tuple(dict.fromkeys(tags)),
-        webhook=webhook,
-    )
-    return new, binding.roles
+        return batch.count, batch.model.roles
+    if kind is JobKind.COMPARISON:
+        models = plan_comparison(request).models
+        return 1, next(each.roles for each in models if not isinstance(each, InputError))
+    return 1, plan_fit(request).model.roles
 
 
-def _with_exact_labels(fields: dict[str, Any]) -> dict[str, Any]:
-    """Turn a group column of 64-bit numbers into text, before the solver makes floats of them."""
-    data, group = fields.get("data") or {}, fields.get("columns", {}).get("group", "group")
-    exact = {
-        name: column.as_labels(name)
-        for name, column in data.items()
-        if isinstance(column, LongIntegers) and name.casefold() == "".join(group).casefold()
-    }
-    return fields | {"data": data | exact} if exact else fields
+def _refuse_long_labels(data: Mapping[str, Any], group: tuple[str, ...]) -> None:
+    for name, column in data.items():
+        if isinstance(column, LongNumbers) and name.casefold() == group[0].casefold():
+            raise Invalid.of(f"data.{name}", "Labels this long lose digits. Write them in quotes.")
 
 
 def _assumptions(roles: Columns, named: Mapping[str, Any]) -> list[str]:

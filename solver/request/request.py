@@ -206,7 +206,8 @@ class Request(Section):
         if stored:
             limits = replace(NO_LIMITS, default_time_limit=limits.default_time_limit)
         request = cls.read({key: body[key] for key in body if key != "data"}, "", stored)
-        data, complex_columns = split_complex(read_columns(body.get("data"), limits))
+        labelling = request.columns.group or ("group",)
+        data, complex_columns = split_complex(read_columns(body.get("data"), limits, labelling))
         request._check_texts(limits.total_length)
         return replace(
             request,

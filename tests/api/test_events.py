@@ -1,14 +1,19 @@
 """The feed and webhooks over HTTP. Every receiver is one that the test starts on loopback."""
 
 import json
+import time
 from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
+from email.utils import formatdate
+from functools import partial
 from itertools import pairwise
 from types import SimpleNamespace
+from urllib.parse import quote
 
 import pytest
 from standardwebhooks import WebhookVerificationError
 
-from tests.api.answers import accepted, address, faults, run
+from tests.api.answers import accepted, address, faults, finished, run
 from tests.harness import free_port, wait_until
 from tests.harness.receiver import Receiver
 from tests.harness.requests import batch, quick_fit, slow_fit
@@ -18,7 +23,7 @@ pytestmark = pytest.mark.slow
 
 def status_in(path):
     """/503 is answered with 503."""
-    return int(path[1:]) if path[1:].isdecimal() else 204
+    return int(path[1:4]) if path[1:4].isdecimal() else 204
 
 
 @pytest.fixture(scope="module")
@@ -34,6 +39,7 @@ def site(install_for_module, backend):
             receiver=receiver,
             closed=closed,
             bob={"Authorization": f"Bearer {keys.create('bob')}"},
+            operator={"Authorization": f"Bearer {keys.create('root', operator=True)}"},
         )
 
 
@@ -46,8 +52,8 @@ def posts(site, job, count=1):
     return site.receiver.posts_of(job["id"])
 
 
-def failure_of(server, job):
-    failures = server.get("/v1/webhooks/failures")["items"]
+def failure_of(server, job, key=None):
+    failures = server.client.get("/v1/webhooks/failures", headers=key).json()["items"]
     return next((each for each in failures if each["job_id"] == job["id"]), None)
 
 
@@ -102,6 +108,49 @@ def test_a_retry_an_upload_and_a_deleted_job_each_have_their_webhook(site):
     doomed = {"id": site.server.submit(slow_fit(60, webhook=site.receiver.url))}
     site.client.delete(address(doomed))
     assert json.loads(posts(site, doomed)[0].body)["type"] == "job.cancelled"
+
+
+def test_an_operators_retry_does_not_post_to_the_users_webhook(site):
+    job = hooked(site, "/hook")
+    again = finished(site.client.post(address(job, "retry?wait=60"), headers=site.operator))
+    assert "webhook" in again["notes"][0]
+    assert "webhook" not in site.client.get(address(again, "request"), headers=site.operator).json()
+    posts(site, hooked(site, "/later"))
+    assert not site.receiver.posts_of(again["id"])
+
+
+def test_a_changed_secret_signs_from_then_on_and_is_one_keys_alone(site):
+    def secrets():
+        answers = (site.client.get("/v1/webhooks/secret", headers=key) for key in ({}, site.bob))
+        return [answer.json()["secret"] for answer in answers]
+
+    old, bobs = secrets()
+    first, new = (site.client.post("/v1/webhooks/secret").json()["secret"] for _ in range(2))
+    assert (secrets(), len({old, first, new})) == ([new, bobs], 3)
+    (post,) = posts(site, hooked(site, "/hook"))
+    assert [post.is_signed_with(each) for each in (old, first, new)] == [False, False, True]
+
+
+def test_a_delivery_waits_as_long_as_the_receiver_asks(site):
+    pauses = {
+        "600": (600, 750),
+        formatdate(time.time() + 900, usegmt=True): (800, 1125),
+        "9" * 400: (86_000, 108_000),
+        "soon": (1, 40),
+    }
+    for text, (least, most) in pauses.items():
+        job = hooked(site, f"/429?retry_after={quote(text)}", headers=site.operator)
+        failure = wait_until(partial(failure_of, site.server, job, site.operator))
+        last, due = (datetime.fromisoformat(failure[f"{n}_attempt_at"]) for n in ("last", "next"))
+        assert least <= (due - last).total_seconds() <= most + 5
+
+
+def test_a_url_that_is_not_ascii_is_sent_or_else_refused(site):
+    assert posts(site, hooked(site, "/" + "µ" * 300))[0].path == "/" + "%C2%B5" * 300
+    answer = site.client.post(
+        "/v1/fits", json=quick_fit(webhook=f"{site.receiver.url}/{'µ' * 400}")
+    )
+    assert "percent-encoded" in faults(answer)["webhook"]
 
 
 def test_failures_are_tried_again_ever_later_and_can_be_seen(site):

@@ -47,6 +47,34 @@ def test_a_changed_request_is_refused(either, once, changed):
     assert job["id"] in faults(response)["Idempotency-Key"]
 
 
+def test_a_repeat_with_data_from_outlives_its_source(either, once):
+    source, other = (run(either, quick_fit()) for _ in range(2))
+    body = {"model": "k*x", "data_from": source["id"]}
+    job = run(either, body, headers=once)
+    for each in (source, other):
+        either.delete(address(each))
+    assert run(either, body, headers=once) == job
+    changes = {"Idempotency-Key": {"model": "c*x"}, "data_from": {"data_from": other["id"]}}
+    for field, changed in changes.items():
+        assert field in faults(either.post("/v1/fits", json=body | changed, headers=once))
+
+
+def test_a_repeat_finds_its_job_although_it_would_now_be_refused(install, once):
+    site = install()
+    posts = [
+        {"json": quick_fit(), "headers": once},
+        {
+            "json": quick_fit(model="a*x", parameters={}, webhook="HTTP://127.0.0.1:1"),
+            "headers": {"Idempotency-Key": "hooked"},
+        },
+    ]
+    before = site.api(FITQ_WEBHOOK_HOSTS="127.0.0.1:1").client
+    after = site.api(FITQ_MAX_FREE_PARAMETERS=1).client
+    for post in posts:
+        assert faults(after.post("/v1/fits", **post))
+        assert accepted(before.post("/v1/fits", **post)) == accepted(after.post("/v1/fits", **post))
+
+
 def test_a_refused_request_does_not_use_up_its_key(client, once):
     assert faults(client.post("/v1/fits", json=quick_fit(model="a +"), headers=once))
     accepted(client.post("/v1/fits", json=quick_fit(), headers=once))

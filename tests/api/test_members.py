@@ -71,16 +71,7 @@ def test_the_table_has_the_intervals_that_were_asked_for(client):
     assert [table["lower"]["k"][1], table["upper"]["k"][1]] == k["interval"]
     assert [float(rows[1]["k_lower"]), float(rows[1]["k_upper"])] == k["interval"]
     assert k["interval"][1] - k["value"] > 1.05 * (k["value"] - k["interval"][0])
-    assert list(rows[0])[:8] == [
-        "label",
-        "verdict",
-        "rss",
-        "a",
-        "a_stderr",
-        "k",
-        "k_stderr",
-        "warnings",
-    ]
+    assert list(rows[0])[:7] == ["label", "verdict", "rss", "a", "a_stderr", "a_lower", "a_upper"]
     assert excel_rows(client.get(address(job, "parameters.csv")).content) == rows
     plot = client.get(address(job, "plot.svg?member=1")).text
     assert (plot.count(">second<"), plot.count(">first<")) == (2, 0)
@@ -190,3 +181,13 @@ def test_a_batch_runs_on_redis_and_postgresql(production):
     found = read(production.client, job, "table")["values"]["c"]
     assert found == pytest.approx(centres(CURVES), abs=0.02)
     assert values(read(production.client, job, f"members/{CURVES - 1}"))["c"] == found[-1]
+
+
+@pytest.mark.parametrize(
+    ("label", "model", "is_marked"),
+    [("5 µM", "a*x", True), ("A", "µ*x", True), ("A", "a*x", False)],
+)
+def test_the_table_has_a_byte_order_mark_where_excel_needs_one(client, label, model, is_marked):
+    data = {"x": [1, 2, 3], label: [2, 4, 6.1], "B": [1, 2, 3.1]}
+    job = run(client, {"model": model, "data": data}, "batches")
+    assert client.get(address(job, "table.csv")).text.startswith("\ufeff") == is_marked

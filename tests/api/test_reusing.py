@@ -2,6 +2,7 @@
 
 import pytest
 
+import fitq
 from tests.api.answers import accepted, address, faults, finished, read, run, values
 from tests.harness.requests import batch, quick_fit
 
@@ -23,6 +24,30 @@ def test_an_upload_is_fitted_many_ways_and_may_then_be_deleted(either):
     assert read(either, lanes, "table")["labels"] == ["a", "b"]
     assert [read(either, job, "request")["data"] for job in (line, lanes, ranked)] == [data] * 3
     assert "deleted" in faults(either.post("/v1/fits", json=reuse | {"model": "a*t"}))["data_from"]
+
+
+@pytest.mark.parametrize("labels", [("1.1", "1.10"), ("7", "07"), (2**60, 2**60 + 1)])
+def test_labels_that_are_one_number_stay_apart_through_data_from(client, labels):
+    rows = [(x, slope * x + x % 2 / 99, labels[slope - 1]) for slope in (1, 2) for x in range(6)]
+    if isinstance(labels[0], str):
+        file = "x,y,lane\n" + "".join(f"{x},{y},{lane}\n" for x, y, lane in rows)
+        job = finished(client.post("/v1/fits?model=a*x&wait=60", content=file))
+    else:
+        data = dict(zip(("x", "y", "lane"), zip(*rows, strict=True), strict=True))
+        job = run(client, {"model": "a*x", "data": data})
+    job = run(client, {"model": "a*x + b/lane", "data_from": job["id"]})
+    job = finished(client.post(address(job, "retry?wait=60")))
+    body = {"model": "a*x", "data_from": job["id"], "columns": {"group": "lane"}}
+    table = read(client, run(client, body, "batches"), "table")
+    assert table["labels"] == list(map(str, labels))
+    assert table["values"]["a"] == pytest.approx([1, 2], abs=0.01)
+
+
+def test_such_labels_stay_apart_in_a_table_of_the_library():
+    rows = "".join(f"{x},{x * len(lane)},{lane}\n" for lane in ("1.1", "1.10") for x in (1, 2, 3))
+    table = fitq.read_table(f"x,y,lane\n{rows}".encode())
+    curves = fitq.fit_batch("a*x", table, columns={"group": "lane"})
+    assert (curves.labels, curves.values["a"]) == (["1.1", "1.10"], pytest.approx([3, 4]))
 
 
 def test_data_from_needs_a_job_with_data_and_no_other_data(client):

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cached_property
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import parse_qs, urlsplit
 
 from standardwebhooks import Webhook
 
@@ -37,7 +38,8 @@ class Post:
 class Receiver(ThreadingHTTPServer):
     """Keeps every post in `posts`, and answers with the status that `answer(path)` gives.
 
-    A post to a path that starts with /slow is answered only once `release` is set.
+    A post to a path that starts with /slow is answered only once `release` is set. The query's
+    `retry_after` is sent back as that header.
     """
 
     request_queue_size = 256
@@ -78,6 +80,8 @@ class _Handler(BaseHTTPRequestHandler):
         self.send_response(status)
         self.send_header("Location", "/elsewhere")
         self.send_header("Set-Cookie", "seen=1")
+        if after := parse_qs(urlsplit(self.path).query).get("retry_after"):
+            self.send_header("Retry-After", after[0])
         self.end_headers()
 
     def log_message(self, *arguments):

@@ -13,7 +13,7 @@ from fitq.service.store.endings import Finished, FinishedPart, Output
 
 
 def new_job(**fields):
-    job = NewJob(JobKind.FIT, {"model": "a*x"}, {"x": np.arange(3.0)}, {"rules": 1}, time_limit=10)
+    job = NewJob(JobKind.FIT, {"model": "a*x"}, {"x": np.arange(3.0)}, {}, time_limit=10)
     return replace(job, **fields)
 
 

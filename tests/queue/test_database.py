@@ -18,6 +18,8 @@ from fitq.service.store import (
 )
 from fitq.service.store.jobs import delete_old_jobs
 from fitq.service.store.postgresql import patience
+from fitq.service.store.recovery import Presence
+from fitq.worker.recovery import Recovery
 from tests.harness import free_port, wait_until
 from tests.queue.storing import reread, submit
 
@@ -30,7 +32,7 @@ def large_job(store, mebibytes):
 
 
 def shrink(store):
-    while store.database.shrink():
+    while not store.database.erase_deleted():
         pass
 
 
@@ -126,6 +128,35 @@ def test_deleting_gives_space_back_and_writes_little(install, made_by):
     shrink(store)
     assert file.stat().st_size + file.with_name("fitq.sqlite-wal").stat().st_size < 4 * MIB
     assert store.contents.request(kept).data["x"].sum() == MIB // 8
+
+
+def holders_of(secret, site):
+    return [file.name for file in site.settings.data_dir.iterdir() if secret in file.read_bytes()]
+
+
+@pytest.mark.parametrize("rows", [3, 3000])
+def test_nothing_of_a_deleted_job_stays_in_sqlites_files(install, rows):
+    site, number = install(), np.float64(1234.56789)
+    jobs = [submit(site.store, data={name: np.full(rows, number)}) for name in ("patient", "other")]
+    assert holders_of(b"patient", site)
+    site.store.jobs.delete(jobs[0])
+    assert not holders_of(b"patient", site)
+    site.store.jobs.delete(jobs[1])
+    assert not holders_of(number.tobytes(), site)
+
+
+def test_a_worker_erases_what_a_backup_kept_in_the_log(install):
+    site = install()
+    job = submit(site.store, data={"patient": np.arange(3.0)})
+    with closing(sqlite3.connect(site.store.database.file.path)) as backup:
+        backup.execute("BEGIN").execute("SELECT * FROM jobs").fetchall()
+        site.store.jobs.delete(job)
+        backup.rollback()
+    recovery = Recovery(site.settings, Presence("id", "name", 1), summon=lambda: None)
+    assert holders_of(b"patient", site)
+    with closing(recovery):
+        recovery.sweep()
+        assert not holders_of(b"patient", site)
 
 
 def test_a_commit_reaches_the_disk_on_macos(install):

@@ -9,6 +9,7 @@ from itertools import compress, pairwise
 import numpy as np
 
 from fitq.solver.arrays import Array
+from fitq.solver.columns import WrittenNumbers
 from fitq.solver.naming import quoted
 from fitq.tables.finding.grid import Grid, TextColumn
 from fitq.tables.values import Column, Flaw
@@ -53,7 +54,7 @@ def read_columns(
     columns: list[Column] = []
 
     def read(position: int, convention: Convention) -> Column:
-        reader = _read_group if position == group else _read_column
+        reader = _read_group if position == group else _read_keeping_text
         dated = position > 0 and columns[position - 1].values.dtype.kind == "M"
         known = replace(calendar, after_dates=True) if dated else calendar
         return reader(grid.columns[position], convention, known)
@@ -159,6 +160,20 @@ def _read_values(
         "Choose another column, or leave only numbers in this one.",
         throughout=True,
     )
+
+
+def _read_keeping_text(column: TextColumn, convention: Convention, calendar: Calendar) -> Column:
+    """Read a column that may yet be made the group, where 1.1 and 1.10 would be two labels."""
+    read = _read_column(column, convention, calendar)
+    if read.values.dtype.kind != "f":
+        return read
+    distinct = np.unique(read.values[~np.isnan(read.values)])
+    if 2 * len(distinct) > len(read.values):
+        return read
+    cells = column.cells()
+    if sum(text.lower() not in MISSING for text in {*map(str.strip, set(cells))}) <= len(distinct):
+        return read
+    return replace(read, values=WrittenNumbers.of(read.values, _labels(cells)))
 
 
 def _read_group(column: TextColumn, convention: Convention, calendar: Calendar) -> Column:

@@ -66,6 +66,19 @@ def get_webhook_secret() -> Response:
 
 
 @routes.route(
+    "POST",
+    "/v1/webhooks/secret",
+    answers={200: Answer("The new secret.", Content(WebhookSecretSchema(), _SECRET))},
+)
+def change_webhook_secret() -> Response:
+    """Replace the secret that signs this key's webhooks.
+
+    The new one signs every delivery from now on, also those that are tried again.
+    """
+    return json_response({"secret": backend().store.webhooks.change_secret(caller())})
+
+
+@routes.route(
     "GET",
     "/v1/webhooks/failures",
     query=PageQuery(),

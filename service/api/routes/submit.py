@@ -18,7 +18,8 @@ from fitq.service.schemas.jobs import JobSchema, job_json
 from fitq.service.schemas.queries import SubmitQuery, WaitQuery
 from fitq.service.schemas.refusal import Invalid
 from fitq.service.schemas.requests import BODIES, UPLOADS
-from fitq.service.store import Arrays, Job, JobKind, NewJob
+from fitq.service.store import Arrays, Job, JobKind
+from fitq.service.submission import Refused
 
 routes = Section("Submit")
 _LONGEST_KEY = 255
@@ -26,6 +27,7 @@ _BODY_IGNORED = (
     "The body was ignored: a retry runs the stored request unchanged. To change it, submit a new "
     "request with data_from set to the old job's id."
 )
+_NO_WEBHOOK = "The job is another key's, so the new one, which is yours, does not have its webhook."
 
 
 def _answers(kind: JobKind) -> dict[int, Answer]:
@@ -86,33 +88,43 @@ def retry_job(job: Job, wait: float) -> Response:
     """Submit a job's request again.
 
     The answer is a new job. The old one is left as it is. A body is ignored, and `notes` then
-    says so: to change the request, submit it with `data_from`.
+    says so: to change the request, submit it with `data_from`. Another key's webhook is left out.
     """
+    submissions, key = backend().submissions, _idempotency_key()
+    own = job.as_reused_by(caller())
     with reading_turn():
-        accepted = _accept(backend().submissions.again(job))
-    return _answer(*accepted, wait, {"notes": [_BODY_IGNORED]} if has_body() else {})
+        try:
+            accepted = submissions.submit(caller(), submissions.again(own), key)
+        except Refused as refusal:
+            accepted = submissions.repeated(caller(), refusal, key), False
+    notes = [_BODY_IGNORED] * has_body() + [_NO_WEBHOOK] * (own != job)
+    return _answer(*accepted, wait, {"notes": notes} if notes else {})
 
 
 def _submit(kind: JobKind, query: dict[str, Any], wait: float) -> Response:
+    submissions, key = backend().submissions, _idempotency_key()
     with ExitStack() as turn:
 
         def data_of(job_id: str) -> Arrays:
             # A small request can name large data, which stay in memory until they are stored.
             turn.enter_context(reading_turn())
-            return backend().submissions.data_of(caller(), job_id)
+            return submissions.data_of(caller(), job_id, key)
 
-        new, layout = read_job(kind, query, backend().settings, data_of)
-        accepted = _accept(new)
-    del new  # The data may be large, and the wait long.
+        try:
+            new, layout = read_job(kind, query, backend().settings, data_of)
+            accepted = submissions.submit(caller(), new, key)
+            del new  # The data may be large, and the wait long.
+        except Refused as refusal:
+            accepted, layout = (submissions.repeated(caller(), refusal, key), False), None
     return _answer(*accepted, wait, {"file": layout} if layout else {})
 
 
-def _accept(new: NewJob) -> tuple[Job, bool]:
-    key = request.environ.get("HTTP_IDEMPOTENCY_KEY")
+def _idempotency_key() -> str | None:
+    key: str | None = request.environ.get("HTTP_IDEMPOTENCY_KEY")
     if key is not None and not 0 < len(key) <= _LONGEST_KEY:
         message = f"It must have 1 to {_LONGEST_KEY} characters. A UUID suits."
         raise Invalid.of("Idempotency-Key", message)
-    return backend().submissions.submit(caller(), new, key)
+    return key
 
 
 def _answer(job: Job, created: bool, wait: float, additions: dict[str, Any]) -> Response:
