@@ -8,18 +8,19 @@ import numpy as np
 
 from fitq.solver.arrays import Floats, Indices, every, spread
 from fitq.solver.batch.matching import CLOSE, matched, on_one_grid, ranked
-from fitq.solver.inference.doubt import unconvincing
+from fitq.solver.inference.doubt import opinion_of
 from fitq.solver.inference.statistics import total_squares
 from fitq.solver.monitor import Watch
 from fitq.solver.problem.design import Design
 from fitq.solver.problem.problem import Problem
 from fitq.solver.search.alternatives import branches
-from fitq.solver.search.loop import explore
+from fitq.solver.search.loop import search
+from fitq.solver.search.minima import Minima
 from fitq.solver.search.multistart import GLANCE, project
 from fitq.solver.search.sources import Candidates
 from fitq.solver.search.starts import completed, guesses
 from fitq.solver.search.symmetry import Symmetries
-from fitq.solver.search.twins import Rivals, exchanged
+from fitq.solver.search.twins import exchanged
 
 _LEADERS = 64
 """So many shapes put a start near a peak that may stand anywhere on the axis."""
@@ -72,7 +73,7 @@ class Shapes:
             if self._lead is None:
                 problem, watch = self._first, self._watch.leaving(_TIME_FOR_FITS)
                 leaders = spread(len(problem.counts), _LEADERS)
-                found = explore(self._pilot, self._random, watch, GLANCE).x
+                found = Minima.joined(search(self._pilot, self._random, watch, GLANCE)).x
                 totals = total_squares(problem.select(leaders))
                 ends, cost = self._followed(found[0], leaders)
                 if not every(2 * cost < CLOSE * totals) or not _alike(cost / totals):
@@ -86,7 +87,7 @@ class Shapes:
     def _followed(self, x: Floats, curves: Indices) -> tuple[Floats, Floats]:
         """Give where these curves go from the pilot's minimum, if that is beyond doubt."""
         problem, starts = self._first, np.tile(x, (len(curves), 1))
-        if unconvincing(self._pilot, x):
+        if opinion_of(self._pilot, x[None]).doubted[0]:
             return starts, np.full(len(curves), np.inf)
         starts = project(problem, starts, curves, self._watch)[0]
         point = problem.local_solve(starts, curves, self._watch, _STEPS, _PRECISION).point
@@ -100,14 +101,17 @@ class Shapes:
                 self._spare = self._draw(self._first, leaders, self._for_draws)
             return self._spare
 
-    def rivals(self, problem: Problem, design: Design, x: Floats) -> Rivals | None:
+    def rivals(self, problem: Problem, design: Design, x: Floats) -> Minima | None:
         """Give each curve the counterparts of the other solutions that the clearest curve has."""
         (pairs, others), curves = self._branches(design), problem.curves
-        parts = [exchanged(problem, x, curves, pair, self._watch) for pair in pairs]
+        if pairs:
+            fits = Minima.at(curves, x, problem.objective.cost(x, curves))
+            return exchanged(problem, fits, pairs, self._watch)[0]
+        parts = []
         for other in others:
             starts = project(problem, np.tile(other, (len(x), 1)), curves, self._watch)[0]
-            parts.append(Rivals(curves, starts))
-        return Rivals.joined(parts)
+            parts.append(Minima.at(curves, starts))
+        return Minima.joined(parts) if parts else None
 
     def _branches(self, design: Design) -> tuple[list[Indices], Floats]:
         lead = self._search()
@@ -128,17 +132,6 @@ class Shapes:
             shapes = fitted[spread(len(fitted), _MOST_OFF_GRID)]
             starts = ranked(problem, shapes, problem.curves, 1, self._watch)[:, 0]
         return Symmetries(problem, self.reference).tidy(starts, problem.curves)[0]
-
-    def retry(
-        self, problem: Problem, curves: Indices, known: Floats, random: np.random.Generator
-    ) -> tuple[Floats, Floats]:
-        """For each of these curves, the best point found and its cost.
-
-        `known` are points that fit other curves.
-        """
-        return self._multistart(
-            problem, np.vstack([known, self._draw(problem, curves, random)]), curves
-        )
 
     def _draw(self, problem: Problem, curves: Indices, random: np.random.Generator) -> Floats:
         pools = []

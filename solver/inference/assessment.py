@@ -30,10 +30,6 @@ class Assessment(NamedTuple):
     doubt: Array
     """The `Strength` of each curve's strongest finding."""
 
-    @property
-    def suspicion(self) -> Array:
-        return self.doubt
-
     def put(self, curves: Indices, other: "Assessment", wanted: Mask) -> None:
         """Take the `wanted` fits of `other` as those of these curves, all but their covariance."""
         self.trace.adopt(other.trace, np.where(wanted, curves, -1))

@@ -1,68 +1,91 @@
 """Signs that a fit may not be at the lowest minimum, which are too faint for a warning."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from fitq.solver.arrays import Floats, Mask, some
-from fitq.solver.inference.findings import Finding, Strength
+from fitq.solver.inference.covariance import Covariance
+from fitq.solver.inference.findings import Finding, Strength, Tally
 from fitq.solver.inference.fits import Concern
 from fitq.solver.inference.patterns import chance_of_pattern
 from fitq.solver.inference.statistics import total_squares, unsolved_equations
-from fitq.solver.methods.linear import ill_conditioned, invert
 from fitq.solver.model.waves import evenly_sampled
 from fitq.solver.problem.binding import ModelKind
 from fitq.solver.problem.problem import Problem
 
-Suspicion = Strength
 _SUSPICIOUS = 0.01
 """A pattern this unlikely is reason to search, though not yet to warn."""
-_FEW_DEGREES = 12
-"""So few residuals cannot show a pattern, however poor the fit."""
-_CLOSE = 0.02
-"""The unexplained share of the total below which a fit is close."""
+_MOST_DIMENSIONS = 8
+_FEW_DEGREES = 3
+"""Times the square of the dimensions. With fewer, a wrong minimum may leave no pattern."""
+_FAINT = 6.0
+"""A height or a width of fewer standard errors may be that of a feature of the noise."""
+CLOSE = 0.02
+"""The unexplained share below which a fit is close."""
+
+
+def dimensions(problem: Problem) -> int:
+    """Say how hard a model is to search: its nonlinear parameters, as one group has them.
+
+    Waves, corners and states count as two more, since they multiply the minima.
+    """
+    blocks = problem.objective.blocks
+    rugged = any(b.model.angles or b.model.corners or b.model.states for b in blocks)
+    count = np.count_nonzero(problem.nonlinear[list(blocks[0].parameters.values())])
+    return min(int(count) + 2 * rugged, _MOST_DIMENSIONS)
+
+
+def terms(problem: Problem) -> list[Mask]:
+    """Mark the parameters of each term of the model's sum that has a nonlinear one."""
+    found: dict[bytes, Mask] = {}
+    for block in problem.objective.blocks:
+        for term in block.model.terms:
+            mask = np.zeros(problem.size, dtype=bool)
+            mask[[block.parameters[name] for name in term]] = True
+            if (mask & problem.nonlinear).any():
+                found[mask.tobytes()] = mask
+    return list(found.values())
 
 
 def signs_of_lower_minimum(
-    problem: Problem, rss: Floats, total: Floats, chance: Floats
+    problem: Problem, x: Floats, errors: Floats, rss: Floats, total: Floats, chance: Floats
 ) -> Iterator[Finding]:
-    """Give the faint findings, from the rss and the `chance` of the residuals' pattern."""
-    yield Finding(Concern.STRUCTURED_RESIDUALS, Strength.FAINT, 2 * rss > total)
-    if some(suspicious := chance < _SUSPICIOUS):
-        suspicious &= ~plain_and_close(problem, rss, total)
-        yield Finding(Concern.STRUCTURED_RESIDUALS, Strength.FAINT, suspicious)
-    if some(few := problem.counts - problem.size < _FEW_DEGREES):
-        yield Finding(Concern.AMBIGUOUS, Strength.FAINT, few & ~(rss < 1e-3 * total))
-    yield Finding(Concern.AMBIGUOUS, Strength.FAINT, _may_hide_a_period(problem, rss, total))
+    """Give the faint findings. `chance` is that of the pattern in the residuals."""
+    degrees = problem.counts - problem.size
+    misfit = (2 * rss > total) | (chance < _SUSPICIOUS)
+    yield Finding(Concern.STRUCTURED_RESIDUALS, Strength.FAINT, misfit)
+    if some(few := degrees < _FEW_DEGREES * dimensions(problem) ** 2):
+        yield Finding(Concern.AMBIGUOUS, Strength.FAINT, few & ~(rss < CLOSE**2 * total))
+    blocks, least = problem.objective.blocks, np.full(len(x), _FAINT)
+    if any(block.model.angles for block in blocks):
+        # The wrong period leaves residuals like noise, and in uneven x it may still explain much.
+        least += np.sqrt(degrees / (1.0 if evenly_sampled(blocks[0]) else CLOSE))
+    if some(faint := ~(np.abs(x) > least[:, None] * errors)):
+        faint &= np.any(terms(problem), axis=0)
+        faint[:, [block.parameters[name] for block in blocks for name in block.model.phases]] = 0
+        yield Finding(Concern.POORLY_DETERMINED, Strength.FAINT, np.any(faint, axis=1))
 
 
-def plain_and_close(problem: Problem, rss: Floats, total: Floats) -> Mask:
-    """Mark close fits of a simple model, which seldom have a lower minimum elsewhere."""
-    simple = problem.size - len(problem.linear) <= 3 and problem.groups == 1
-    return rss < (_CLOSE if simple and not problem.rugged else 0.0) * total
+class Opinion(NamedTuple):
+    """The fits that no other can beat, and those of the rest that give cause for doubt."""
+
+    exact: Mask
+    doubted: Mask
 
 
-def _may_hide_a_period(problem: Problem, rss: Floats, total: Floats) -> Mask:
-    """Mark loose fits of a wave to uneven x, where a wrong period leaves no pattern."""
-    blocks = problem.objective.blocks
-    if not any(block.model.angles for block in blocks) or evenly_sampled(blocks[0]):
-        return np.zeros(len(rss), dtype=bool)
-    return rss > _CLOSE * total
-
-
-def unconvincing(problem: Problem, x: Floats) -> bool | None:
-    """Whether a better minimum seems likely, or `None` if there can be none."""
+def opinion_of(problem: Problem, x: Floats) -> Opinion:
+    """Run the checks that need no further fit on a minimum of each curve, as a search does."""
     if problem.kind is ModelKind.SYSTEM:
-        return True if len(unsolved_equations(problem, x)) else None
-    objective, curves = problem.objective, problem.curves
-    point = objective.linearise(x[None], curves)
-    if point.cost[0] <= 100 * objective.rounding(point)[0]:
-        return None
+        unsolved = np.array([len(unsolved_equations(problem, x[0])) > 0])
+        return Opinion(~unsolved, unsolved)
+    objective, diagnosis = problem.objective, problem.diagnose(x)
+    point = objective.linearise(x, problem.curves)
+    finite = np.isfinite(point.cost)
+    exact = finite & (point.cost <= 100 * objective.rounding(point))
+    errors = Covariance.at(objective, point, diagnosis.variance).errors()
+    chance = chance_of_pattern(problem, x, diagnosis.residuals)
     total = total_squares(problem)
-    return bool(
-        4 * point.cost[0] > total[0]
-        or _may_hide_a_period(problem, 2 * point.cost, total)[0]
-        or problem.counts[0] < 2 * problem.size + 4
-        or ill_conditioned(invert(point.gram), 1e13) is not None
-        or chance_of_pattern(problem, point.x, problem.diagnose(point.x).residuals)[0] < _SUSPICIOUS
-    )
+    signs = signs_of_lower_minimum(problem, x, errors, 2 * point.cost, total, chance)
+    return Opinion(exact, ~exact & (~finite | (Tally.of(signs, *x.shape).doubt > 0)))

@@ -80,7 +80,9 @@ def findings_of(
     yield from _graded(Concern.STRUCTURED_RESIDUALS, chance, _GLARING)
     if evidence.absolute_sigma:
         yield from _of_scatter(problem, evidence, noisy)
-    for sign in signs_of_lower_minimum(problem, evidence.rss, evidence.total, chance):
+    for sign in signs_of_lower_minimum(
+        problem, point.x, errors, evidence.rss, evidence.total, chance
+    ):
         yield sign._replace(where=sign.where & noisy)
 
     loose = descent.drifting

@@ -19,26 +19,26 @@ from fitq.solver.monitor import Watch
 from fitq.solver.objective.point import Point
 from fitq.solver.problem.design import Design
 from fitq.solver.problem.problem import Problem
-from fitq.solver.search.multistart import contenders, project
+from fitq.solver.search.minima import Minima, by_luck, contenders, gains
+from fitq.solver.search.multistart import project
 from fitq.solver.search.symmetry import Symmetries, catalogue_ranks, move, retidy
 from fitq.solver.search.twins import (
-    Rivals,
-    exchanges_of,
+    NEARLY_EQUAL,
+    exchanged,
     may_have_twins,
+    pairs_of,
     positive_twins,
-    restoring_order,
+    twins_of_started,
 )
 
 _APART = 3.0
 """A value within this many standard errors is one that the reported interval all but covers."""
-_TURNS = np.array([np.pi / 2, 90.0])
-"""An ellipse or a tilted peak is the same after a right angle, with its axes exchanged."""
-_WHOLES = np.array([1.0, 100.0])
-"""When the two parts of a mixture are renumbered, a share becomes the rest of one of these."""
-_WHOLE_TERMS = 4
-"""If so many parameters trade values, whole terms have changed places, and not just two rates."""
 _OTHER_SIGN = 25.0
 """A value of the wrong sign is as far from a start as one that is 150 times too large."""
+_TWIN = 1e-3
+"""Solutions within this share of a variance draw the same curve, however exact the model is."""
+_STEPS = 40
+_MOST_ALTERNATIVES = 4
 
 
 class Meanings:
@@ -69,7 +69,8 @@ class Meanings:
     def leaning(self, x: Floats, z: Floats, twins: Mask) -> Floats:
         """Give 1 where something speaks for `z`, and -1 where for `x`.
 
-        That is a start, or between twins the catalogue's convention, or else positive values.
+        That is a start, or between twins the catalogue's convention, or else positive values. A
+        start that is nearly as close to both gives ±0.5: it chooses, but does not settle it.
         """
         given = np.where(self.differing(x, z) | (x * z < 0), self._problem.given, np.nan)
         # The order of two starts decides for their pair, so that a batch keeps to one branch.
@@ -77,33 +78,38 @@ class Meanings:
         given[~traded & (traded.sum(axis=1, keepdims=True) > 1)] = np.nan
         sizes = np.abs(x) + np.abs(z)
         nearer = np.nansum(_distance(x, given, sizes) - _distance(z, given, sizes), axis=1)
+        apart = np.sqrt(np.nansum(_distance(x, z + 0 * given, sizes), axis=1))
+        clear = np.abs(nearer) > apart * np.minimum(apart / 2, np.sqrt(2) * np.log(NEARLY_EQUAL))
         signs = np.count_nonzero(x < 0, axis=1) - np.count_nonzero(z < 0, axis=1)
         signs[(self.differing(x, z) & self._waves).any(axis=1)] = 0  # The slowest alias stays.
         for low, high in catalogue_ranks(self._problem):
             signs += x.shape[1] * ((x[:, low] > x[:, high]) * 1 - (z[:, low] > z[:, high]))
-        return np.asarray(np.sign(np.where(np.abs(nearer) > 1e-3, nearer, signs * twins)))
+        faint = np.where(np.abs(nearer) > 1e-3 * apart, np.sign(nearer) / 2, 0.0)
+        return np.where(clear, np.sign(nearer), np.where(signs * twins, np.sign(signs), faint))
 
     def comes_first(self, x: Floats, z: Floats) -> Mask:
-        """Choose between twins by a rule that every curve of a batch follows alike.
+        """Choose between twins by a rule that every fit of the model follows alike.
 
         Of the parameters that trade values, the first in the alphabet is the larger: ka, not ke.
+        Where they only number like terms it is the smaller, so that those ascend.
         """
         differing = self.differing(x, z) & self._problem.nonlinear
-        priority = np.where(differing, self._traded(x, z) * len(self._names) - self._names, -np.inf)
+        traded, relabelled = self._traded(x, z), self.relabelled(x, z)
+        priority = np.where(differing, traded * len(self._names) - self._names, -np.inf)
         chosen = priority == priority.max(axis=1, keepdims=True)
-        return np.asarray((np.sign(z - x) * (chosen & differing)).sum(axis=1) > 0)
+        larger = (np.sign(z - x) * (chosen & differing)).sum(axis=1)
+        return np.asarray(np.where(relabelled, (larger < 0) & traded.any(axis=1), larger > 0))
 
     def relabelled(self, x: Floats, z: Floats) -> Mask:
         """Mark the twins that only number like terms otherwise, turn an angle or mirror an axis."""
-        problem, traded = self._problem, self._traded(x, z)
-        moved = np.abs(z - x) > self._near
-        names = (traded @ (self._names[:, None] == np.arange(len(self._names)))).sum(axis=1)
-        shares = _among(x + z, _WHOLES, self._near) & moved
-        found = (names >= _WHOLE_TERMS) | ((names > 0) & shares.any(axis=1))
+        traded, moved = self._traded(x, z), np.abs(z - x) > self._near
         negated = np.abs(z + x) <= self._near
-        found |= (moved & problem.nonlinear & (self._waves | negated | self._turned(x, z))).any(
-            axis=1
-        )
+        found = np.asarray((moved & self._problem.nonlinear & (self._waves | negated)).any(axis=1))
+        names = (traded @ (self._names[:, None] == np.arange(len(self._names)))).sum(axis=1)
+        # Two rates that change places and leave all else as it is may still mean different things.
+        more = (moved & ~traded).any(axis=1) | (names > 2)
+        if len(unsure := np.flatnonzero(~found & more & np.isfinite(x + z).all(axis=1))):
+            found[unsure] = self._rearranged(x[unsure], z[unsure], names[unsure] > 0, unsure)
         if len(unsure := np.flatnonzero(~found & (names == 2))):
             found[unsure] = self._separable(x[unsure], z[unsure], traded[unsure], unsure)
         return np.asarray(found)
@@ -114,14 +120,20 @@ class Meanings:
         matches = gaps <= self._near[:, None, :]
         return np.asarray(matches.any(axis=2) & ~matches.diagonal(0, 1, 2))
 
-    def _turned(self, x: Floats, z: Floats) -> Mask:
-        """Mark what has moved by some right angles, or by some halves of one that has not."""
-        kept = self._problem.nonlinear & (np.abs(z - x) <= self._near)
-        periods = np.where(kept, np.abs(x) / 2, np.nan)
-        steps = np.hstack([np.tile(_TURNS, (len(x), 1)), periods])[:, None, :]
-        counts = np.abs(z - x)[:, :, None] / steps
-        whole = (np.abs(counts - counts.round()) < 1e-5) & (counts > 0.5) & (counts < 1000)
-        return np.asarray(whole.any(axis=2))
+    def _rearranged(self, x: Floats, z: Floats, exchanged: Mask, curves: Indices) -> Mask:
+        """Say whether `z` follows from `x` by exchanges, signs and sums, as 1 − f or θ + π/2 do.
+
+        Values may stand so by chance, so it must hold as they vary: the change of `z` that matches
+        each change of `x` is a whole multiple of it. Unless terms were `exchanged`, only a shift
+        keeps the meaning.
+        """
+        near, far = (self._problem.objective.dense(each, curves)[:, :-1] for each in (x, z))
+        lengths = np.linalg.norm(far, axis=2, keepdims=True) + 1e-300
+        multiples = (near @ np.linalg.pinv(far / lengths) / lengths.mT).round()
+        left = np.linalg.norm(near - multiples @ far, axis=2) / np.linalg.norm(near, axis=2)
+        own = multiples.diagonal(0, 1, 2)
+        scaled = np.where(exchanged[:, None], np.abs(own) > 1, own != 1)
+        return np.asarray(~(scaled | (left > 0.01)).any(axis=1))
 
     def _separable(self, x: Floats, z: Floats, traded: Mask, curves: Indices) -> Mask:
         """Say whether the two that traded values act in terms, or in factors, of their own.
@@ -147,15 +159,6 @@ def _distance(x: Floats, given: Floats, sizes: Floats) -> Floats:
     return np.where(given == 0, np.square(x / sizes), np.where(np.isnan(given), np.nan, apart))
 
 
-def _among(values: Floats, choices: Floats, tolerance: Floats) -> Mask:
-    return np.asarray((np.abs(values[:, :, None] - choices) <= tolerance[:, :, None]).any(axis=2))
-
-
-_STEPS = 40
-_TWIN = 1e-3
-"""Solutions within this share of a variance draw the same curve, however exact the model is."""
-
-
 @dataclass(frozen=True)
 class Solutions:
     """The `curves` that have several solutions, with arrays of (solutions, curves, …).
@@ -173,7 +176,7 @@ def weigh(
     problem: Problem,
     design: Design,
     point: Point,
-    rivals: Rivals,
+    rivals: Minima,
     reference: Floats | None,
     watch: Watch,
 ) -> Solutions | None:
@@ -227,16 +230,17 @@ def branches(
     That is the pairs of parameters that can change places, and else all its solutions if it has
     several. `starts` may lead to some.
     """
-    if may_have_twins(problem):
-        if pairs := exchanges_of(problem, x, watch)[0]:
-            return pairs, starts[:0]
-        starts = np.vstack([starts, positive_twins(problem, x, random, watch)])
-    if not len(starts):
+    if not (may_have_twins(problem) or len(starts)):
         return [], starts
-    starts = project(problem, starts, Rivals.of_one(starts).curves, watch)[0]
     point = problem.local_solve(x[None], problem.curves, watch, _STEPS, 1e-14).point
-    found = weigh(problem, design, point, Rivals.of_one(starts), reference, watch)
-    return [], starts[:0] if found is None else found.x[contenders(problem, found.x[:, 0]), 0]
+    if may_have_twins(problem):
+        fit, pairs = Minima.at(problem.curves, point.x, point.cost), pairs_of(problem)
+        if len(numbers := np.unique(exchanged(problem, fit, pairs, watch)[1])):
+            return [pairs[number] for number in numbers], starts[:0]
+        starts = np.vstack([starts, positive_twins(problem, fit, random, watch).x])
+    rivals = Minima.of_one(project(problem, starts, Minima.of_one(starts).curves, watch)[0])
+    found = weigh(problem, design, point, rivals, reference, watch) if len(starts) else None
+    return [], starts[:0] if found is None else contenders(problem, Minima.of_one(found.x[:, 0])).x
 
 
 def _on_the_slope(problem: Problem, point: Point, z: Floats, variance: Floats) -> Mask:
@@ -269,7 +273,7 @@ def _best_first(
     for slot in range(1, len(x)):
         twins = np.abs(costs[slot] - costs[0]) <= twin
         leaning = meanings.leaning(x[0], x[slot], twins)
-        first = meanings.comes_first(x[0], x[slot]) & ~meanings.relabelled(x[0], x[slot])
+        first = meanings.comes_first(x[0], x[slot]) if twins.any() else twins
         wins = np.where(twins, np.where(leaning == 0, first, leaning > 0), costs[slot] < costs[0])
         for array in (x, costs):
             array[0, wins], array[slot, wins] = array[slot, wins], array[0, wins]
@@ -283,14 +287,11 @@ def _unsettled(meanings: Meanings, x: Floats, costs: Floats, twin: Floats) -> Ma
             twins = np.abs(costs[slot] - costs[earlier]) <= twin
             same = ~meanings.distinct(x[earlier], x[slot])
             if earlier == 0:
-                same |= meanings.leaning(x[0], x[slot], twins) < 0
+                same |= meanings.leaning(x[0], x[slot], twins) == -1
             if (alive[slot] & twins & ~same).any():
                 same |= twins & meanings.relabelled(x[earlier], x[slot])
             alive[slot] &= ~(same & alive[earlier])
     return np.asarray(np.array([meanings.differing(x[0], each) for each in x]) & alive[:, :, None])
-
-
-_MOST_ALTERNATIVES = 4
 
 
 def conclude_started(
@@ -300,7 +301,9 @@ def conclude_started(
     if design.options.method != "auto":
         return assess(design, problem, descent, watch)
     retidy(problem, descent)
-    rivals = restoring_order(problem, descent.point.x, descent.point.cost, watch.aside())
+    rivals = twins_of_started(
+        problem, Minima.at(problem.curves, descent.point.x, descent.point.cost), watch.aside()
+    )
     return _weighed(design, problem, descent, rivals, None, watch)
 
 
@@ -309,7 +312,7 @@ def conclude_searched(
     problem: Problem,
     descent: Descent,
     reference: Floats,
-    rivals_of: Callable[[Floats], Rivals | None],
+    rivals_of: Callable[[Floats], Minima | None],
     watch: Watch,
 ) -> Assessment:
     """Assess fits whose starts were sought. `rivals_of` gives what else may fit as well as `x`."""
@@ -321,13 +324,13 @@ def _weighed(
     design: Design,
     problem: Problem,
     descent: Descent,
-    rivals: Rivals | None,
+    rivals: Minima | None,
     reference: Floats | None,
     watch: Watch,
 ) -> Assessment:
     if rivals is None or not (wanted := converged(descent.endings)[rivals.curves]).any():
         return assess(design, problem, descent, watch)
-    rivals = Rivals(rivals.curves[wanted], rivals.x[wanted])
+    rivals = rivals.take(wanted)
     solutions = weigh(problem, design, descent.point, rivals, reference, watch.aside())
     if solutions is None:
         return assess(design, problem, descent, watch)
@@ -347,9 +350,46 @@ def _note_alternatives(design: Design, problem: Problem, solutions: Solutions, f
         return
     x, curves, ranks = solutions.x[slots, members], solutions.curves[members], ranks[slots, members]
     rss = 2 * problem.objective.plain.cost(x, curves)
-    shape = (len(fits.x), ranks.max() + 1, fits.values.shape[1] + 1)
-    fits.alternatives = np.full(shape, np.nan)
-    fits.alternatives[curves, ranks] = np.column_stack([design.layout.quantities.values(x), rss])
+    values = np.column_stack([design.layout.quantities.values(x), rss])
+    _list(fits, curves, ranks, values, solutions.unsettled[slots, members])
+
+
+def _list(fits: Fits, curves: Indices, ranks: Indices, values: Floats, differing: Mask) -> None:
+    """Enter other solutions, each as its values and its rss, at these places among a curve's."""
+    more = max(ranks.max() + 1 - fits.alternatives.shape[1], 0)
+    fits.alternatives = np.pad(
+        fits.alternatives, ((0, 0), (0, more), (0, 0)), constant_values=np.nan
+    )
+    fits.alternatives[curves, ranks] = values
     fits.concerns[curves] |= CONCERNS(Concern.AMBIGUOUS)
-    differing = solutions.unsettled[slots, members] * CONCERNS(Concern.AMBIGUOUS)
-    np.bitwise_or.at(fits.marks, curves, differing)
+    np.bitwise_or.at(fits.marks, curves, differing * CONCERNS(Concern.AMBIGUOUS))
+
+
+def keep_sound_starts(
+    design: Design, problem: Problem, found: Assessment, curves: Indices, again: Assessment
+) -> Mask:
+    """Mark the fits from a start that stand against a lower one, which becomes an alternative.
+
+    They do if the other means something else, and is lower by less than the noise can show. One
+    whose parameters are loose must beat a firm fit by more than a search can gain from the noise.
+    """
+    fits, quantities = found.fits.take(curves), design.layout.quantities
+    errors = np.empty(fits.x.shape)
+    for index in range(len(quantities)):
+        if (place := quantities.free_position(index)) is not None:
+            errors[:, place] = fits.errors[:, index]
+    differing = Meanings(problem, errors).differing(fits.x, again.fits.x)
+    firm = (differing & (fits.marks & VAGUE == 0) & problem.nonlinear).any(axis=1)
+    looser = (again.fits.concerns & (VAGUE | Concern.NOT_CONVERGED) > 0) & (
+        fits.concerns & VAGUE == 0
+    )
+    allowed = quantiles(design, fits.count - problem.size) ** 2
+    allowed = np.where(looser, np.maximum(allowed, by_luck(problem)[curves]), allowed)
+    gain = gains(problem, curves, found.cost[curves], again.cost)
+    if design.options.absolute_sigma:
+        gain = 2 * (found.cost[curves] - again.cost) * (gain > 0)
+    kept = converged(fits.ending) & firm & (gain > 0) & (gain < allowed)
+    if kept.any():
+        values = np.column_stack([again.fits.values, again.fits.rss])[kept]
+        _list(found.fits, curves[kept], 0 * curves[kept], values, differing[kept])
+    return np.asarray(kept)

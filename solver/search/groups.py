@@ -1,125 +1,119 @@
-"""The search for a global fit, which has too many parameters to draw at once.
+"""Sources of starts for a global fit, which has too many parameters to draw at once.
 
 A few groups are searched alone for the shared parameters. With those held, each group is a small
-search of its own. The whole is then fitted, and the groups are searched again while that helps.
+search of its own. The whole is fitted after each of these steps.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from fitq.solver.arrays import Floats, Indices, Mask, spread
-from fitq.solver.inference.doubt import unconvincing
+from fitq.solver.arrays import Floats, Indices
 from fitq.solver.monitor import Watch
 from fitq.solver.objective.objective import Objective
 from fitq.solver.problem.problem import Problem
-from fitq.solver.search.loop import explore, suggested_starts
-from fitq.solver.search.multistart import (
-    BRIEF,
-    GLANCE,
-    THOROUGH,
-    Effort,
-    Minima,
-    finish,
-    improves,
-    project,
-)
+from fitq.solver.search.minima import Minima
+from fitq.solver.search.multistart import GLANCE, THOROUGH, Effort, project, run
 from fitq.solver.search.starts import guesses
 from fitq.solver.search.symmetry import Symmetries
 
 _PILOTS = 4
 """One group alone may be a blank, or too weak to fix the shared parameters."""
-_MOST_PASSES = 4
 _MOST_DRAWN_TOGETHER = 12
 """With more nonlinear parameters than this, a draw of them all at once never lands near a fit."""
 
 
-def search(
-    problem: Problem,
-    random: np.random.Generator,
-    watch: Watch,
-    effort: Effort = THOROUGH,
-    seeds: tuple[Floats, ...] = (),
-) -> Minima:
-    """Give the best minimum found for one curve or one global fit, and then its rivals."""
-    if not problem.noise.plain.quadratic and not seeds:
-        # Plain least squares is quicker, and solves for the linear parameters in one step.
-        rough = search(problem.approximation, random, watch, effort)
-        found = finish(problem, rough, watch, effort).lowest_first()
-        if not unconvincing(problem, found.x[0]):
-            return found
-        seeds, effort = tuple(found.x), GLANCE if effort.patience else effort
-    if problem.groups == 1 or not problem.nonlinear.any():
-        return explore(problem, random, watch, effort, seeds)
-    parts = [_part(problem, group) for group in range(problem.groups)]
-    uses = np.bincount(np.concatenate([places for _, places in parts]), minlength=problem.size)
-    starts = np.array([*seeds, *suggested_starts(problem), *_pilots(problem, parts, random, watch)])
-    starts = project(problem, starts, np.zeros(len(starts), dtype=np.intp), watch)[0]
-    found = finish(problem, Minima.at(starts, np.zeros(len(starts))), watch, effort)
-    best = found.lowest_first().take(np.arange(1))
-    for _ in range(_MOST_PASSES):
-        start = _regrouped(parts, best.x[0], uses > 1, random, watch)[None]
-        again = finish(problem, Minima.at(start, best.cost), watch, effort)
-        if not improves(problem, again.cost[0], best.cost[0]):
-            break
-        best = again
-    if np.count_nonzero(problem.nonlinear) > _MOST_DRAWN_TOGETHER:
-        return best
-    whole = explore(problem, random, watch, BRIEF, [best.x[0]])
-    return whole if improves(problem, whole.cost[0], best.cost[0]) else best.followed_by(whole)
+def has_own_parameters(problem: Problem) -> bool:
+    """Say whether the groups of a nonlinear model differ in their parameters."""
+    first, *others = (block.parameters for block in problem.objective.blocks)
+    return problem.groups > 1 and bool(problem.nonlinear.any()) and any(e != first for e in others)
+
+
+class GroupRounds:
+    """`together` is a round that draws all parameters at once, and `search` is that of a group."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        random: np.random.Generator,
+        watch: Watch,
+        together: Callable[[Minima, int, Effort], Minima],
+        search: Callable[..., tuple[Minima, Minima]],
+    ) -> None:
+        self.problem, self._random, self._watch = problem, random, watch
+        self._together, self._search = together, search
+        self._parts = [_part(problem, group) for group in range(problem.groups)]
+        self._shared = np.bincount(np.concatenate([places for _, places in self._parts])) > 1
+        self._rounds = 0
+
+    def descend(self, starts: Minima, effort: Effort, lowest: float = np.inf) -> Minima:
+        x = project(self.problem, starts.x, starts.curves, self._watch)[0]
+        return run(self.problem, Minima.of_one(x), np.array([lowest]), effort, self._watch)
+
+    def round(self, best: Minima, idle: int, effort: Effort) -> Minima:
+        """Start from some pilot groups, or draw for the whole, and then search the groups.
+
+        A glance searches only the groups that are fitted worst.
+        """
+        self._rounds += 1
+        drawable = np.count_nonzero(self.problem.nonlinear) <= _MOST_DRAWN_TOGETHER
+        if drawable and effort is THOROUGH and self._rounds % 2 == 0:
+            ends = self._together(best, idle, GLANCE)
+            ends = ends._replace(cost=self.problem.objective.cost(ends.x, ends.curves))
+        else:
+            ends = self.descend(self._pilots(), effort, best.cost[0])
+        x = Minima.joined([best, ends]).lowest().x[0]
+        start = self._regrouped(x, len(self._parts) if effort is THOROUGH else _PILOTS)
+        if np.array_equal(start, x):
+            return ends
+        return Minima.joined([ends, self.descend(Minima.of_one(start[None]), effort)])
+
+    def _pilots(self) -> Minima:
+        """Give starts in which every group takes the values that one group fits alone."""
+        problem, starts = self.problem, []
+        for index in self._random.permutation(len(self._parts))[:_PILOTS]:
+            pilot = self._parts[index][0]
+            if not pilot.size:
+                continue
+            x = self._search(pilot, self._random, self._watch, GLANCE)[0].x
+            x = Symmetries(pilot, guesses(pilot)[0]).tidy(x, pilot.curves)[0][0]
+            values = dict(zip(pilot.objective.blocks[0].parameters, x, strict=True))
+            start = np.ones(problem.size)
+            for block in problem.objective.blocks:
+                for name, place in block.parameters.items():
+                    start[place] = values.get(name, 1.0)
+            starts.append(start)
+        starts.append(np.median(starts, axis=0) if starts else np.ones(problem.size))
+        return Minima.of_one(problem.box.clip(np.array(starts)))
+
+    def _regrouped(self, x: Floats, most: int) -> Floats:
+        """Search the groups that `x` fits worst, each alone with the shared parameters held."""
+        x, free = x.copy(), self.problem.nonlinear & ~self._shared
+        parts = [(part, places) for part, places in self._parts if free[places].any()]
+        costs = [part.objective.cost(x[places][None], part.curves)[0] for part, places in parts]
+        for index in np.argsort([-c / p.counts[0] for c, (p, _) in zip(costs, parts, strict=True)])[
+            :most
+        ]:
+            if self._watch.expired():
+                break
+            part, places = parts[index]
+            held, own = self._shared[places], x[places]
+            box = part.box.pinning(held[None], own[None])
+            pinned = replace(part, box=box, given=np.where(held, own, np.nan))
+            best = self._search(pinned, self._random, self._watch, GLANCE, own[None])[0]
+            if best.cost[0] < costs[index] * (1 - 1 / part.counts[0]):
+                x[places] = best.x[0]
+        return x
 
 
 def _part(problem: Problem, group: int) -> tuple[Problem, Indices]:
-    """One group as a problem of its own, and the positions of its parameters in the whole."""
+    """Give one group as a problem of its own, and the positions of its parameters in the whole."""
     blocks = [block for block in problem.objective.blocks if block.group == group]
     places = np.array(list(blocks[0].parameters.values()), dtype=np.intp)
     local = {name: index for index, name in enumerate(blocks[0].parameters)}
     blocks = [replace(block, parameters=local) for block in blocks]
     objective = Objective(blocks, len(places), problem.noise)
     box, counts = problem.box.columns(places), np.array([objective.rows])
-    return Problem(
-        problem.kind, objective, box, problem.given[places], counts, 1, problem.catalogue
-    ), places
-
-
-def _pilots(
-    problem: Problem,
-    parts: list[tuple[Problem, Indices]],
-    random: np.random.Generator,
-    watch: Watch,
-) -> list[Floats]:
-    """Starts in which every group takes the values that one group fits alone."""
-    starts = []
-    for index in spread(len(parts), _PILOTS):
-        pilot = parts[index][0]
-        if not pilot.size:
-            continue
-        found = explore(pilot, random, watch, BRIEF)
-        x = Symmetries(pilot, guesses(pilot)[0]).tidy(found.x[:1], pilot.curves)[0][0]
-        values = dict(zip(pilot.objective.blocks[0].parameters, x, strict=True))
-        start = np.ones(problem.size)
-        for block in problem.objective.blocks:
-            for name, place in block.parameters.items():
-                start[place] = values.get(name, 1.0)
-        starts.append(problem.box.clip(start[None])[0])
-    return [*starts, np.median(starts, axis=0)] if starts else [np.ones(problem.size)]
-
-
-def _regrouped(
-    parts: list[tuple[Problem, Indices]],
-    x: Floats,
-    shared: Mask,
-    random: np.random.Generator,
-    watch: Watch,
-) -> Floats:
-    x = x.copy()
-    for part, places in parts:
-        held = shared[places]
-        if part.size and (part.nonlinear & ~held).any() and not watch.expired():
-            box = part.box.pinning(held[None], x[places][None])
-            pinned = replace(part, box=box, given=np.where(held, x[places], part.given))
-            found = explore(pinned, random, watch, GLANCE, [x[places]])
-            before = part.objective.cost(x[places][None], part.curves)[0]
-            if improves(part, found.cost[0], before):
-                x[places] = found.x[0]
-    return x
+    given = problem.given[places]
+    return Problem(problem.kind, objective, box, given, counts, 1, problem.catalogue), places

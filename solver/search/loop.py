@@ -1,142 +1,146 @@
-"""The search for one curve's best minimum."""
+"""The search: rounds of starts, until there is evidence enough for each curve's best minimum.
 
-from collections.abc import Sequence
+The evidence is the number of independent starts that have reached the minimum, and a little for
+each that has failed to beat it. That needs no pattern in the residuals. How much is needed grows
+with the square of the model's dimensions, and is far more while the fit gives cause for doubt.
+"""
+
+from typing import Protocol
 
 import numpy as np
 
-from fitq.solver.arrays import Floats, Mask
-from fitq.solver.inference.doubt import unconvincing
+from fitq.solver.arrays import Floats, Indices, Mask
+from fitq.solver.inference.doubt import dimensions, opinion_of
 from fitq.solver.monitor import Watch
 from fitq.solver.problem.binding import ModelKind
 from fitq.solver.problem.problem import Problem
-from fitq.solver.search.multistart import (
-    SEARCHED_ROWS,
-    SURVEY,
-    THOROUGH,
-    Effort,
-    Minima,
-    advance,
-    distinct,
-    leaders,
-    margin,
-    multistart,
-    subsample,
-)
-from fitq.solver.search.sources import Candidates, terms
-from fitq.solver.search.starts import completed, guesses
-from fitq.solver.search.systems import explore_system
+from fitq.solver.search.groups import GroupRounds, has_own_parameters
+from fitq.solver.search.minima import VISIBLE, Minima, best_and_rivals, by_luck, gains
+from fitq.solver.search.multistart import GLANCE, SEARCHED_ROWS, THOROUGH, Effort, is_at
+from fitq.solver.search.sources import FormulaRounds
+from fitq.solver.search.starts import completed, suggested_starts
+from fitq.solver.search.systems import SystemRounds
 
-# A first round is a multistart from fresh draws. Each later one rebuilds part of the best point so
-# far: one term of the sum, or a coordinate or two. It goes on for longer while the residuals still
-# show a pattern.
-
-_CHECKED_ROWS = 20_000
-"""The rows on which minima are told apart. A faint feature of a long record needs so many."""
-_ROUND_NUMBERS = (1.0, 0.0, -1.0, 0.1, 10.0)
-"""Equations have no data to draw from, and their roots are mostly of ordinary size."""
-_RIVAL = 1.3
-"""A minimum this much higher on a subsample may yet be the lowest on all rows."""
+_FEWEST = 3.0
+"""The least evidence that ends a thorough search."""
+_IF_CLEAN, _IF_DOUBTED = 0.25, 2.0
+"""The evidence that is needed, as multiples of the square of the dimensions."""
+_MISS = 0.2
+"""What a start that fails to beat the minimum adds to the evidence for it."""
 _MOST_ROUNDS = 40
-_MOST_TERMS_A_ROUND = 6
-"""With more, each term of a spectrum of many peaks would get too few draws."""
 
 
-def explore(
+class Rounds(Protocol):
+    """The sources of starts for one kind of problem."""
+
+    problem: Problem
+    """That on which the minima are compared, which has fewer rows if the data are very long."""
+
+    def descend(self, starts: Minima, effort: Effort) -> Minima:
+        """Run these starts to their minima."""
+
+    def round(self, best: Minima, idle: int, effort: Effort) -> Minima:
+        """Try new starts on the curves of `best`, which have stood for `idle` rounds."""
+
+
+def search(
     problem: Problem,
     random: np.random.Generator,
     watch: Watch,
     effort: Effort = THOROUGH,
-    seeds: Sequence[Floats] = (),
-) -> Minima:
-    """Give the best minimum found, and then its rivals. `seeds` run however they rank."""
-    if problem.objective.blocks[0].model.states and problem.nonlinear.any():
-        return explore_system(problem, random, watch, effort, [*seeds, *suggested_starts(problem)])
-    candidates = Candidates(problem, random, watch)
-    small = subsample(problem, SEARCHED_ROWS, random)
-    large = problem if small is problem else subsample(problem, _CHECKED_ROWS, random)
+    fitted: Floats | None = None,
+    trusted: Mask | None = None,
+    neighbours: Floats | None = None,
+) -> tuple[Minima, Minima]:
+    """Give the best minimum of each curve of the problem, and any rivals that may fit as well.
 
-    def run(pools: Sequence[Floats], sure: Sequence[Floats] = ()) -> Minima:
-        ends = multistart(small, pools, sure, effort, random, watch)
-        if small is problem:
-            return ends
-        ends = ends.take(distinct(small, ends, 4))
-        ends = advance(
-            large, ends.take(np.flatnonzero(ends.cost <= _RIVAL * ends.cost[0])), watch, 20, 1e-8
-        )
-        return ends.lowest_first()
+    `fitted` has a point that each curve has reached already. One that is `trusted` gets only a
+    glance, unless that finds a far better one. `neighbours` are points that fit other curves.
+    """
+    count, states = len(problem.counts), problem.objective.blocks[0].model.states
+    trusted = np.zeros(count, dtype=bool) if trusted is None else trusted
+    if count > 1 and (states or problem.objective.rows > 2 * SEARCHED_ROWS):
+        parts = []
+        for curve in problem.curves:
+            own = None if fitted is None else fitted[[curve]], trusted[[curve]], neighbours
+            alone = search(problem.curve(curve), random, watch, effort, *own)
+            parts.append([each._replace(curves=each.curves + curve) for each in alone])
+        best, rivals = map(Minima.joined, zip(*parts, strict=True))
+        return best, rivals
+    rounds: Rounds
+    if states:
+        rounds = SystemRounds(problem, random, watch)
+    else:
+        rounds = FormulaRounds(problem, random, watch, neighbours)
+    if has_own_parameters(problem):
+        rounds = GroupRounds(problem, random, watch, rounds.round, search)
+    found, evidence = _first_minima(rounds, problem, fitted, effort)
+    found = _explored(rounds, found, evidence, trusted, effort, watch)
+    best, rivals = best_and_rivals(rounds.problem, found)
+    if rounds.problem.noise is not problem.noise:
+        best = best._replace(x=problem.local_solve(best.x, best.curves, watch, 32, 1e-9).point.x)
+    return best._replace(cost=problem.objective.cost(best.x, best.curves)), rivals
 
+
+def _first_minima(
+    rounds: Rounds, problem: Problem, fitted: Floats | None, effort: Effort
+) -> tuple[Minima, Floats]:
+    """Give the points that are known or suggested, and the evidence that each curve has in them.
+
+    The catalogue's guess for a simple model is enough, if it leaves no doubt.
+    """
+    evidence = np.zeros(len(problem.counts))
+    if fitted is not None:
+        cost = rounds.problem.objective.cost(fitted, problem.curves)
+        found = Minima.at(problem.curves, fitted, cost)
+        return found if rounds.problem is problem else rounds.descend(found, effort), evidence
+    starts = suggested_starts(problem)
+    fallback = completed(problem, np.tile(problem.given, (len(evidence), 1)))
+    found = Minima.at(problem.curves, fallback)
     if not problem.nonlinear.any():
-        return run([completed(problem, problem.given[None])])
-    suggested = suggested_starts(problem)
-    if suggested and _guess_may_suffice(problem, effort):
-        found = run([], [*seeds, *suggested])
-        if watch.expired() or (np.isfinite(found.cost[0]) and not unconvincing(large, found.x[0])):
-            return leaders(large, found)
-    nothing = np.full(problem.size, np.nan)
-    pool = candidates.draw(effort.draws, nothing)
-    pools = [pool]
-    if len(set(np.isnan(problem.given[problem.nonlinear]))) > 1:
-        pools.append(candidates.draw(effort.draws // 2, problem.given))
-    found = run(pools, [*seeds, *suggested])
-    parts, idle = terms(problem), 0
-    for _ in range(_MOST_ROUNDS if effort.patience else 0):
-        best = found.cost[0]
-        if watch.expired() or idle >= _patience(large, found, len(parts)) * effort.patience:
+        return rounds.descend(found, effort), evidence + np.inf
+    if not len(starts.x):
+        return found, evidence
+    unguided = problem.unstarted[problem.nonlinear].all() and not problem.robust
+    if problem.kind is ModelKind.SYSTEM or (unguided and dimensions(problem) <= 3):
+        evidence += _FEWEST - 1
+    return Minima.joined([rounds.descend(starts, effort), found]), evidence
+
+
+def _explored(
+    rounds: Rounds, found: Minima, evidence: Floats, trusted: Mask, effort: Effort, watch: Watch
+) -> Minima:
+    """Add rounds to what has been `found` until every curve is settled."""
+    problem, best = rounds.problem, found.lowest()
+    first, curves = best.cost, problem.curves
+    misses, idle = np.zeros(len(first)), np.zeros(len(first), dtype=np.intp)
+    for number in range(_MOST_ROUNDS):
+        if number or evidence.any():
+            hits = np.bincount(found.curves, is_at(problem, found, best.cost), len(first))
+            caution = np.where(trusted, min(GLANCE.caution, effort.caution), effort.caution)
+            caution = caution if number else np.ones(len(first))
+            curves = _unsettled(problem, best, curves, (evidence + hits + _MISS * misses) / caution)
+        if not len(curves) or watch.expired():
             break
-        if np.isinf(best) or idle % 3 == 2:
-            pools = [candidates.draw(effort.draws, nothing)]
-        else:
-            base = found.x[0]
-            pools = [candidates.vary(effort.draws // 3, base, pool)]
-            if len(parts) > 1:
-                pools += candidates.redraw(effort.draws // 2, base, _some(parts, random))
-            else:
-                pools.append(candidates.draw(effort.draws // 2, nothing))
-        found = found.followed_by(run(pools)).lowest_first()
-        visible = 0.02 * found.cost[0] / large.objective.rows + 100 * margin(large, found.cost[0])
-        idle = 0 if found.cost[0] < best - visible else idle + 1
-    return leaders(large, found)
-
-
-def suggested_starts(problem: Problem) -> list[Floats]:
-    """The starts that the user or the catalogue suggests, and for equations some round numbers."""
-    starts = guesses(problem)
-    usable = ~np.isnan(starts[:, problem.nonlinear]).all(axis=1)
-    found = list(completed(problem, starts[usable]))
-    if problem.kind is ModelKind.SYSTEM:
-        rounded = np.where(
-            np.isnan(problem.given), np.array(_ROUND_NUMBERS)[:, None], problem.given
-        )
-        found += list(problem.box.clip(rounded))
+        brief = trusted[curves].all() or (len(first) > 1 and not number)
+        own = GLANCE if brief and effort is THOROUGH else effort
+        ends = rounds.round(best.take(curves), int(idle[curves].min()), own)
+        found, before = Minima.joined([found, ends]), best.cost
+        best = found.lowest()
+        beaten = gains(problem, problem.curves, before, best.cost) > VISIBLE
+        idle, misses = (idle + 1) * ~beaten, (misses + own.runners) * ~beaten
+        evidence = evidence * ~beaten
+        trusted = trusted & (gains(problem, problem.curves, first, best.cost) < by_luck(problem))
     return found
 
 
-def _guess_may_suffice(problem: Problem, effort: Effort) -> bool:
-    """A root is a root. With few nonlinear parameters, so is a guess that fits convincingly."""
-    if problem.kind is ModelKind.SYSTEM:
-        return True
-    if effort is SURVEY:  # Few guesses would, and they can run beside the draws.
-        return False
-    unguided = np.isnan(problem.given[problem.nonlinear]).all()
-    few = np.count_nonzero(problem.nonlinear) <= 3 or effort is not THOROUGH
-    return bool(unguided and few and not problem.robust)
-
-
-def _some(parts: Sequence[Mask], random: np.random.Generator) -> list[Mask]:
-    """Single terms, and one pair: two peaks that share a hump must move together."""
-    chosen = [parts[index] for index in random.permutation(len(parts))[:_MOST_TERMS_A_ROUND]]
-    return [*chosen, chosen[0] | chosen[1]] if len(parts) > 2 else chosen
-
-
-def _patience(problem: Problem, found: Minima, parts: int) -> float:
-    """How many rounds with no gain it takes to believe in the best minimum."""
-    best = found.cost[0]
-    if not np.isfinite(best):
-        return 6
-    doubt = unconvincing(problem, found.x[0])
-    if doubt is None:
-        return 0
-    unknown = problem.size - len(problem.linear)
-    agreeing = np.count_nonzero(found.cost <= best + 10 * margin(problem, best))
-    rounds = (unknown > 2) + (parts > 2) + (agreeing < 3) + 2 * problem.rugged
-    return float(rounds + doubt * min(1 + unknown, 8))
+def _unsettled(problem: Problem, best: Minima, curves: Indices, evidence: Floats) -> Indices:
+    """Give those of the curves whose best minimum lacks the evidence that it needs."""
+    clean, doubted = (max(k * dimensions(problem) ** 2, 1) for k in (_IF_CLEAN, _IF_DOUBTED))
+    curves = curves[evidence[curves] < doubted + 2 * _FEWEST]
+    if not len(curves):
+        return curves
+    own = problem if len(curves) == len(problem.counts) else problem.select(curves)
+    opinion = opinion_of(own, best.x[curves])
+    settled = opinion.exact | (~opinion.doubted & (evidence[curves] >= max(clean, _FEWEST)))
+    return curves[~settled]

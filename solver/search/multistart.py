@@ -1,79 +1,58 @@
-"""From many starting points to a few minima: rank them all, run some, and finish the best."""
+"""One round of a search: rank many starts, run some for a few steps, and finish the best.
+
+The starts of all curves go through the iteration loop together.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from fitq.solver.arrays import Floats, Indices, Mask
+from fitq.solver.inference.doubt import terms
+from fitq.solver.methods.box import Box
 from fitq.solver.methods.linear import ill_conditioned, invert, solve
 from fitq.solver.methods.stopping import Ending
 from fitq.solver.model.block import Block
 from fitq.solver.model.waves import evenly_sampled, phase_advance
 from fitq.solver.monitor import Watch
+from fitq.solver.objective.objective import Objective
+from fitq.solver.ode.logarithmic import Logarithmic
 from fitq.solver.problem.binding import ModelKind
 from fitq.solver.problem.problem import Problem
-from fitq.solver.search.sources import terms
+from fitq.solver.search.minima import VISIBLE, Minima, distinct, gains
 
-
-@dataclass(frozen=True)
-class Effort:
-    draws: int
-    """The points that a round draws and ranks."""
-    runners: int
-    """Those of them that are run for a few steps."""
-    patience: float
-    """This scales the number of rounds with no gain that end the search."""
-    steps: int = 16
-    """The steps of a short run, after which a runner that will matter is usually in its basin."""
-    laps: int = 6
-    """The most further runs of the best few. A long, curved valley needs several."""
-
-
-THOROUGH = Effort(640, 40, 1.0)
-BRIEF = Effort(256, 16, 0.3)
-"""For one of the few groups that lead the way in a global fit."""
-GLANCE = Effort(192, 12, 0.0)
-"""For a fit that is probably right already, or that is one of many."""
-SURVEY = Effort(192, 12, 0.0, steps=10, laps=1)
-"""For each model of the whole catalogue, most of which do not suit the data."""
-
-
+SEARCHED_ROWS = 400
+_STANDING_OUT = 0.25
+"""This share of rows is added for spikes, which a needle in a long record would otherwise lose."""
 _HOPE = 20.0
 """A finalist goes on if this many laps at its pace would make it the best, as in a long valley."""
 _FAR_OFF = 10.0
 """An implicit fit whose parameters are this many ranges from the data has run away from them."""
-_SAME = 1e-6
-_REACH = 40.0
-"""No interval reaches a point that is this many variances higher, except in the shortest data."""
-_MOST_CONTENDERS = 6
 _RANKED_AT_ONCE = 1_000_000
 
 
-class Minima(NamedTuple):
-    """Where some starts have led."""
+@dataclass(frozen=True)
+class Effort:
+    """How hard a search tries on each curve."""
 
-    x: Floats
-    cost: Floats
-    start: Floats
-    tie_break: Floats
-    """Of equal minima the one with the least wins: seeds, then early and good starts."""
+    draws: int
+    """The points that a round draws and ranks."""
+    runners: int
+    """Those of them that are run for a few steps. One in eight is then finished."""
+    caution: float
+    """This scales the evidence that it takes to end the search."""
+    steps: int = 16
+    """The steps of a short run, after which a runner that will matter is usually in its basin."""
+    laps: int = 6
+    """The most further runs of the finalists. A long, curved valley needs several."""
 
-    @classmethod
-    def at(cls, x: Floats, cost: Floats, start: Floats | None = None) -> "Minima":
-        return cls(x, cost, x if start is None else start, np.zeros(len(x)))
 
-    def take(self, rows: Indices) -> "Minima":
-        return Minima(*(column[rows] for column in self))
-
-    def lowest_first(self) -> "Minima":
-        return self.take(np.argsort(self.cost, kind="stable"))
-
-    def followed_by(self, other: "Minima") -> "Minima":
-        other = other._replace(tie_break=other.tie_break + self.tie_break.max() + 1)
-        return Minima(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
+THOROUGH = Effort(640, 40, 1.0)
+GLANCE = Effort(192, 12, 0.05, steps=10)
+"""For a fit that is probably right already, or that is one of many."""
+SURVEY = Effort(192, 12, 0.0, steps=10, laps=1)
+"""For each model of the whole catalogue, most of which do not suit the data."""
 
 
 def project(problem: Problem, pool: Floats, curves: Indices, watch: Watch) -> tuple[Floats, Floats]:
@@ -89,207 +68,150 @@ def project(problem: Problem, pool: Floats, curves: Indices, watch: Watch) -> tu
     return pool, costs
 
 
-def multistart(
+def entrants(
     problem: Problem,
+    curves: Indices,
     pools: Sequence[Floats],
-    seeds: Sequence[Floats],
-    effort: Effort,
+    count: int,
     random: np.random.Generator,
     watch: Watch,
 ) -> Minima:
-    """Every runner's end. Each pool sends its share of runners, and all `seeds` run."""
-    pool = np.vstack([*seeds, *pools])
-    pool, costs = project(problem, pool, np.zeros(len(pool), dtype=np.intp), watch)
-    if problem.catalogue is None and problem.nonlinear.any() and not watch.expired():
-        pool, costs = rescaled(problem, pool, costs)
-    edges = np.cumsum([len(seeds), *map(len, pools)])
-    share = max(effort.runners // max(len(pools), 1), 4)
-    signs = np.sign(pool[:, _amplitudes(problem)])
-    tame = (signs == signs[:, :1]).all(axis=1)
-    entrants = [a + _entrants(costs[a:b], tame[a:b], share, random) for a, b in pairwise(edges)]
-    chosen = np.concatenate([np.arange(len(seeds)), *entrants])
-    if not len(chosen):
-        return Minima.at(pool[:1], costs[:1])
-    starts = Minima.at(pool, costs).take(chosen)
-    starts.tie_break[:] = np.argsort(np.argsort(starts.cost)) + len(seeds)
-    starts.tie_break[: len(seeds)] = np.arange(len(seeds))
-    ends = advance(problem, starts, watch, effort.steps, 1e-7)
-    unwanted = aliased(problem, ends.x) | _escaped(problem, ends.x)
-    ends.cost[len(seeds) :][unwanted[len(seeds) :]] = np.inf
-    finalists = np.union1d(
-        distinct(problem, ends, max(effort.runners // 8, 2)), np.arange(len(seeds))
-    )
-    ends.x[finalists], ends.cost[finalists] = finish(problem, ends.take(finalists), watch, effort)[
-        :2
-    ]
-    ends.cost[_escaped(problem, ends.x)] = np.inf
-    return ends.lowest_first()
+    """Choose about `count` runners a curve from pools of shape (curves, draws, parameters).
+
+    Each pool sends its share. The best starts often share one basin, so a third are picked from
+    further down, and a third are the best of those whose terms add up instead of cancelling.
+    """
+    pool = np.concatenate(pools, axis=1)
+    owners = curves.repeat(pool.shape[1])
+    drawn = Minima.at(owners, *project(problem, pool.reshape(-1, problem.size), owners, watch))
+    if problem.catalogue is None and not watch.expired():
+        drawn = _solved_for_divisors(problem, drawn)
+    signs = np.sign(drawn.x[:, np.any(terms(problem), axis=0) & ~problem.nonlinear])
+    cancelling = (signs != signs[:, :1]).any(axis=1)
+    places = np.arange(len(owners)).reshape(len(curves), -1)
+    third, chosen = max(-(-count // (3 * len(pools))), 2), []
+    for own in np.split(places, np.cumsum([each.shape[1] for each in pools[:-1]], dtype=int), 1):
+        order = np.take_along_axis(own, np.argsort(drawn.cost[own], axis=1, kind="stable"), 1)
+        rest = order[:, min(third, own.shape[1] - 1) :]
+        finite = np.isfinite(drawn.cost[rest]).sum(axis=1, keepdims=True)
+        picks = (finite * random.random(third) ** 2).astype(np.intp)
+        tame = np.argsort(cancelling[rest], axis=1, kind="stable")[:, :third]
+        chosen += [order[:, :third], np.take_along_axis(rest, np.hstack([tame, picks]), axis=1)]
+    runners = np.unique(np.hstack(chosen))
+    return drawn.take(runners[np.argsort(drawn.cost[runners], kind="stable")])
 
 
-def _escaped(problem: Problem, x: Floats) -> Mask:
-    """Implicit fits that shrink their residuals by leaving the data, as a far ellipse does."""
-    escaped = np.zeros(len(x), dtype=bool)
+def _solved_for_divisors(problem: Problem, points: Minima) -> Minima:
+    """Solve for the parameters that only divide a term, as a volume does, with the linear ones.
+
+    The model is linear in their reciprocals. Otherwise a start of the right shape would rank low
+    for being of the wrong size.
+    """
+    if not len(divisors := _divisors(problem, points.take(points.cost.argmin(0, keepdims=True)))):
+        return points
+    places, x = np.union1d(problem.linear, divisors), points.x
+    objective = problem.objective.restricted(places.tolist())
+    point = objective.linearise(x, points.curves)
+    moved = x.copy()
+    moved[:, places] += solve(point, lambda at: objective.r_factor(at.x, at.curves)).change
+    moved[:, divisors] = x[:, divisors] / (2 - moved[:, divisors] / x[:, divisors])
+    moved = problem.box.clip(moved)
+    after = problem.objective.cost(moved, points.curves)
+    x = np.where((after < points.cost)[:, None], moved, x)
+    return Minima.at(points.curves, x, np.minimum(after, points.cost))
+
+
+def _divisors(problem: Problem, point: Minima) -> Indices:
+    """Find the parameters whose half and whose third change the residuals by equal steps."""
+    places = np.flatnonzero(problem.nonlinear)
+    x = np.tile(point.x, (3, len(places), 1))
+    x[:, np.arange(len(places)), places] /= np.array([[1], [2], [3]])
+    x = x.reshape(-1, problem.size)
+    residuals = problem.objective.residuals(x, point.curves.repeat(len(x)))
+    first, second = np.diff(residuals.reshape(3, len(places), residuals.shape[1]), axis=0)
+    equal = np.abs(second - first).max(axis=1) < 1e-5 * np.abs(first).max(axis=1)
+    return np.asarray(places[equal])
+
+
+def run(problem: Problem, starts: Minima, lowest: Floats, effort: Effort, watch: Watch) -> Minima:
+    """Give every start a short run, and finish the best few of each curve.
+
+    `lowest` has the least cost that is known for each curve of the problem. A finalist is dropped
+    once it has come back to that, or at its pace will never beat it.
+    """
+    descent = problem.local_solve(starts.x, starts.curves, watch, effort.steps, 1e-7)
+    ends = starts._replace(x=descent.point.x.copy(), cost=descent.point.cost.copy())
+    x, cost, lowest = ends.x, ends.cost, lowest.copy()
+    cost[_aliased(problem, ends) | _escaped(problem, ends)] = np.inf
+    going = distinct(problem, ends, max(effort.runners // 8, 1))
+    going = going[np.isfinite(cost[going]) & ~is_at(problem, ends.take(going), lowest)]
+    for lap in range(effort.laps):
+        if not len(going):
+            break
+        curves, steps = ends.curves[going], effort.steps * (2 if lap else 1)
+        descent = problem.local_solve(x[going], curves, watch, steps, 1e-10)
+        x[going], cost[going] = descent.point.x, descent.point.cost
+        np.minimum.at(lowest, curves, cost[going])
+        gain = descent.first_cost - cost[going]
+        hopeful = cost[going] - _HOPE * gain < lowest[curves]
+        hopeful &= _HOPE * gain * problem.counts[curves] > VISIBLE * cost[going] / 2
+        going = going[hopeful & (descent.endings == Ending.MAX_ITERATIONS)]
+    cost[_escaped(problem, ends)] = np.inf
+    return ends
+
+
+def is_at(problem: Problem, points: Minima, lowest: Floats) -> Mask:
+    """Mark the points that have reached the `lowest` cost of their curve, and gone no lower."""
+    known, curves = lowest[points.curves], points.curves
+    above = gains(problem, curves, points.cost, known)
+    below = gains(problem, curves, known, points.cost)
+    return np.asarray((above < VISIBLE) & (below == 0) & (known < np.inf))
+
+
+def _aliased(problem: Problem, points: Minima) -> Mask:
+    """Mark waves that turn over half a cycle a row on an even grid, and so fit as slower ones do.
+
+    Bounds or a start may ask for just such a wave.
+    """
+    box, blocks = problem.box, problem.objective.blocks
+    quick = phase_advance(blocks, points.x) > np.pi
+    if not quick.any() or quick.all() or not evenly_sampled(blocks[0]):
+        return np.zeros_like(quick)
+    return quick & ~(((box.lower > 0) | (box.upper < 0)) & problem.nonlinear).any()
+
+
+def _escaped(problem: Problem, points: Minima) -> Mask:
+    """Mark implicit fits that shrink their residuals by leaving the data, as a far ellipse does."""
+    escaped = np.zeros(len(points.x), dtype=bool)
     if problem.kind is ModelKind.IMPLICIT:
         columns = list(problem.objective.blocks[0].variables.values())
         landmarks = np.array([0.0, *(column.mean() for column in columns)])
-        distance = np.abs(x[:, problem.nonlinear, None] - landmarks).min(axis=2)
+        distance = np.abs(points.x[:, problem.nonlinear, None] - landmarks).min(axis=2)
         far = distance.max(axis=1, initial=0) > _FAR_OFF * max(map(np.ptp, columns))
-        point = problem.objective.linearise(x, np.zeros(len(x), dtype=np.intp))
+        point = problem.objective.linearise(points.x, points.curves)
         if (flat := ill_conditioned(invert(point.gram), 1e5)) is not None:
             escaped[flat] = far[flat]
     return escaped & ~escaped.all()
 
 
-def _amplitudes(problem: Problem) -> Mask:
-    """The linear parameters that scale a nonlinear term."""
-    return np.asarray(
-        np.any([np.zeros(problem.size), *terms(problem)], axis=0) & ~problem.nonlinear
-    )
+def in_logarithms(problem: Problem, logged: Mask) -> Problem:
+    """Give the problem in the logarithms of some parameters, which then move by factors."""
 
+    def changed(block: Block) -> Block:
+        names = frozenset(name for name, index in block.parameters.items() if logged[index])
+        return replace(block, model=Logarithmic(block.model, names), compiler=None)
 
-def _entrants(costs: Floats, tame: Mask, count: int, random: np.random.Generator) -> Indices:
-    """The best starts often share one basin, so some are picked from further down.
-
-    Others are the best of the `tame` ones, whose terms add up instead of cancelling.
-    """
-    order = np.argsort(costs, kind="stable")[: np.count_nonzero(np.isfinite(costs))]
-    share = (count + 2) // 3
-    leaders, rest = order[:share], order[share:]
-    picks = (len(rest) * random.random(min(len(rest), share)) ** 2).astype(np.intp)
-    return np.unique(np.concatenate([leaders, rest[tame[rest]][:share], rest[picks]]))
-
-
-def advance(problem: Problem, minima: Minima, watch: Watch, steps: int, precision: float) -> Minima:
-    curves = np.zeros(len(minima.x), dtype=np.intp)
-    point = problem.local_solve(minima.x, curves, watch, steps, precision).point
-    return minima._replace(x=point.x, cost=point.cost)
-
-
-def finish(problem: Problem, minima: Minima, watch: Watch, effort: Effort) -> Minima:
-    """Run each to its end, unless at its pace it will never matter."""
-    x, cost = minima.x.copy(), np.full(len(minima.x), np.inf)
-    going, steps = np.arange(len(x)), effort.steps
-    for _ in range(effort.laps):
-        curves = np.zeros(len(going), dtype=np.intp)
-        descent = problem.local_solve(x[going], curves, watch, steps, 1e-10)
-        x[going], cost[going] = descent.point.x, descent.point.cost
-        gain = descent.first_cost - cost[going]
-        hopeful = (cost[going] - _HOPE * gain < cost.min()) & (
-            gain > 1e-3 * cost[going] / problem.objective.rows
-        )
-        going, steps = going[hopeful & (descent.endings == Ending.MAX_ITERATIONS)], 2 * effort.steps
-        if not len(going):
-            break
-    return minima._replace(x=x, cost=cost)
-
-
-def margin(problem: Problem, cost: Any, curves: Indices | None = None) -> Any:
-    """Costs closer than this to `cost` are those of the same minimum, or of one as good."""
-    objective = problem.objective
-    energy = objective.energy(problem.curves)[0] if curves is None else objective.energy(curves)
-    blur = np.fmax(4 * objective.accuracy * np.sqrt(cost) * np.sqrt(energy), 0.0)
-    return _SAME * cost + blur + max(1e-26, 100 * objective.accuracy**2) * energy
-
-
-def within_reach(problem: Problem, costs: Floats, lowest: Floats) -> Mask:
-    """Mark the costs of a single curve that may belong to a fit as good as the `lowest`."""
-    degrees = max(int(problem.counts[0]) - problem.size, 1)
-    return np.asarray(costs <= lowest * (1 + _REACH / degrees) + 1e6 * margin(problem, 0.0))
-
-
-def contenders(problem: Problem, x: Floats) -> Indices:
-    """Give the first few points that differ in more than the signs and order of their values."""
-    sizes = np.sort(np.abs(x[:, problem.nonlinear]), axis=1)
-    left, chosen = np.arange(len(x)), list[int]()
-    while len(left) and len(chosen) < _MOST_CONTENDERS:
-        first, left = left[0], left[1:]
-        chosen.append(first)
-        left = left[(np.abs(sizes[left] - sizes[first]) > 1e-3 * sizes[first]).any(axis=1)]
-    return np.array(chosen, dtype=np.intp)
-
-
-def leaders(problem: Problem, minima: Minima) -> Minima:
-    """Give the best minimum, and then any others that may fit as well."""
-    if any(block.model.angles for block in problem.objective.blocks):
-        # Equal minima are the same wave, whose phase has come round again.
-        minima = minima.take(distinct(problem, minima, _MOST_CONTENDERS))
-    best = distinct(problem, minima, 1)
-    near = np.flatnonzero(within_reach(problem, minima.cost, minima.cost[best]))
-    order = np.append(best, near[np.isfinite(minima.cost[near])])
-    chosen = order[contenders(problem, minima.x[order])]
-    # A twin with the same sizes in another order may be the one with positive values.
-    equal = order[minima.cost[order] <= minima.cost[best] + margin(problem, minima.cost[best])]
-    negatives = np.count_nonzero(minima.x[equal][:, problem.nonlinear] < 0, axis=1)
-    if len(equal) and (positive := equal[np.argmin(negatives)]) not in chosen:
-        chosen = np.append(chosen, positive)
-    return minima.take(chosen)
-
-
-def improves(problem: Problem, cost: float, before: float) -> bool:
-    """Whether `cost` is that of a lower minimum."""
-    return bool(cost < before - margin(problem, cost))
-
-
-def distinct(problem: Problem, minima: Minima, most: int) -> Indices:
-    """The lowest few that differ in cost. Of equals, that with the slowest waves and best start."""
-    order = np.argsort(minima.cost, kind="stable")
-    speeds = phase_advance(problem.objective.blocks, minima.x)
-    chosen: list[int] = []
-    while len(order) and len(chosen) < most:
-        cost = minima.cost[order[0]]
-        equal = order[minima.cost[order] <= cost + margin(problem, cost)]
-        slowest = equal[speeds[equal] <= 1.01 * speeds[equal].min()]
-        chosen.append(slowest[np.argmin(minima.tie_break[slowest])])
-        order = order[len(equal) :]
-    return np.array(chosen, dtype=np.intp)
-
-
-def aliased(problem: Problem, x: Floats) -> Mask:
-    """Points to pass over. Bounds that keep a parameter from zero may ask for just such a wave."""
-    box, blocks = problem.box, problem.objective.blocks
-    quick = phase_advance(blocks, x) > np.pi
-    bounded = (((box.lower > 0) | (box.upper < 0)) & problem.nonlinear).any()
-    return quick & (quick.any() and not bounded and evenly_sampled(blocks[0]))
-
-
-# The model is linear in the reciprocal of such a parameter, so it can be solved for. Otherwise a
-# start of the right shape would rank low for being of the wrong size.
-
-
-def rescaled(problem: Problem, pool: Floats, costs: Floats) -> tuple[Floats, Floats]:
-    """Solve for any such parameters, with the linear ones, at each of a single curve's points."""
-    best = int(np.argmin(costs))
-    if not np.isfinite(costs[best]) or not len(divisors := _divisors(problem, pool[best])):
-        return pool, costs
-    places, curves = np.union1d(problem.linear, divisors), np.zeros(len(pool), dtype=np.intp)
-    objective = problem.objective.restricted(places.tolist())
-    point = objective.linearise(pool, curves)
-    moved = pool.copy()
-    moved[:, places] += solve(point, lambda at: objective.r_factor(at.x, at.curves)).change
-    moved[:, divisors] = pool[:, divisors] / (2 - moved[:, divisors] / pool[:, divisors])
-    moved = problem.box.clip(moved)
-    after = problem.objective.cost(moved, curves)
-    return np.where((after < costs)[:, None], moved, pool), np.minimum(after, costs)
-
-
-def _divisors(problem: Problem, x: Floats) -> Indices:
-    """Find the parameters whose half and whose third change the residuals by equal steps."""
-    places = np.flatnonzero(problem.nonlinear)
-    points = np.tile(x, (3, len(places), 1))
-    points[:, np.arange(len(places)), places] /= np.array([[1], [2], [3]])
-    points = points.reshape(-1, len(x))
-    residuals = problem.objective.residuals(points, np.zeros(len(points), dtype=np.intp))
-    first, second = np.diff(residuals.reshape(3, len(places), -1), axis=0)
-    equal = np.abs(second - first).max(axis=1) < 1e-5 * np.abs(first).max(axis=1)
-    return np.asarray(places[equal])
-
-
-SEARCHED_ROWS = 400
-_STANDING_OUT = 0.25
-"""This share of rows is added for spikes, which a needle in a long record would otherwise lose."""
+    if not logged.any():
+        return problem
+    old, limits = problem.objective, np.array([problem.box.lower, problem.box.upper])
+    limits[:, :, logged] = np.log(np.maximum(limits[:, :, logged], 0))
+    blocks, priors = ([changed(block) for block in each] for each in (old.blocks, old.priors))
+    objective = Objective(blocks, old.size, old.noise, priors)
+    return replace(problem, objective=objective, box=Box(*limits))
 
 
 def subsample(problem: Problem, most: int, random: np.random.Generator) -> Problem:
+    """Give about `most` rows that stand for a long curve, or else the problem as it is."""
     objective = problem.objective
     if objective.rows <= 2 * most or not all(b.model.independent_rows for b in objective.blocks):
         return problem
@@ -304,7 +226,7 @@ def subsample(problem: Problem, most: int, random: np.random.Generator) -> Probl
 
 
 def _rows(block: Block, count: int, random: np.random.Generator) -> Indices:
-    """One at random from each stretch, as even steps would alias a wave, and those of any spike."""
+    """Take a random row from each stretch, as even steps would alias a wave, and any spikes."""
     if block.size <= count:
         return np.arange(block.size)
     order = np.argsort(next(iter(block.variables.values()))[0], kind="stable")

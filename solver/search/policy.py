@@ -8,12 +8,12 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from fitq.solver.arrays import Floats, Indices, Mask, some
+from fitq.solver.arrays import Floats, Indices, Mask, every, some
 from fitq.solver.calibration import calibrate, has_scales, is_closer, opening
 from fitq.solver.inference.assessment import Assessment
-from fitq.solver.inference.doubt import Suspicion, plain_and_close, unconvincing
-from fitq.solver.inference.findings import Strength
-from fitq.solver.inference.fits import CONCERNS, Concern
+from fitq.solver.inference.doubt import CLOSE, dimensions, opinion_of
+from fitq.solver.inference.fits import CONCERNS, VAGUE, Concern
+from fitq.solver.inference.statistics import total_squares
 from fitq.solver.methods.loop import Descent
 from fitq.solver.methods.stopping import Ending, converged
 from fitq.solver.model.waves import phase_advance
@@ -22,12 +22,13 @@ from fitq.solver.options import Options
 from fitq.solver.problem.binding import ModelKind
 from fitq.solver.problem.design import Design
 from fitq.solver.problem.problem import Problem
-from fitq.solver.search.alternatives import conclude_searched, conclude_started
-from fitq.solver.search.groups import search
-from fitq.solver.search.multistart import GLANCE, SURVEY, THOROUGH, Effort, Minima, improves, margin
+from fitq.solver.search.alternatives import conclude_searched, conclude_started, keep_sound_starts
+from fitq.solver.search.loop import search
+from fitq.solver.search.minima import VISIBLE, Minima, gains, margin
+from fitq.solver.search.multistart import SURVEY, THOROUGH, Effort
 from fitq.solver.search.starts import completed, first_starts, guesses
 from fitq.solver.search.symmetry import Symmetries
-from fitq.solver.search.twins import Rivals, may_have_twins, twins_of
+from fitq.solver.search.twins import may_have_twins, twins_of
 
 _SLOW = ("gradient_descent", "sgd")
 _MOST_REPLAYED_ROWS = 5000
@@ -53,43 +54,6 @@ def doubted(problem: Problem, options: Options, found: Assessment) -> Mask:
     return wanted
 
 
-def effort_for(problem: Problem, options: Options, found: Assessment, usual: Effort) -> Effort:
-    """A glance will do for a single fit if chance alone raises such a doubt now and then."""
-    close = plain_and_close(problem, found.fits.rss, found.fits.total)[0]
-    faint = close and found.doubt[0] < Strength.CERTAIN and options.search == "auto"
-    return GLANCE if faint else usual
-
-
-def is_lower(problem: Problem, found: Assessment, curves: Indices, cost: Floats) -> Mask:
-    """Say whether each cost is that of a lower minimum than its curve has reached."""
-    return np.asarray(cost < found.cost[curves] - margin(problem, cost, curves))
-
-
-def adopt(
-    problem: Problem,
-    found: Assessment,
-    curves: Indices,
-    again: Assessment,
-    *,
-    restarted: bool,
-    thorough: bool = False,
-) -> Mask:
-    """Keep the second fits that are lower, or that converged where the first did not.
-
-    `restarted` says that the first fits began at the user's start, and that the second did not.
-    A `thorough` second fit has had more checks than the first, and so wins a tie.
-    """
-    lower = is_lower(problem, found, curves, again.cost)
-    level = again.cost <= found.cost[curves] + margin(problem, again.cost, curves)
-    unfinished = ~converged(found.fits.ending[curves])
-    kept = lower | (level & converged(again.fits.ending) & (unfinished | thorough))
-    if restarted:
-        again.fits.abandoned[lower] = found.fits.rss[curves[lower]]
-        again.fits.concerns[lower] |= CONCERNS(Concern.RESTARTED)
-    found.put(curves, again, kept)
-    return np.asarray(kept)
-
-
 def mark_unsearched(found: Assessment, wanted: Mask) -> None:
     """Keep fits from passing as good when the time ran out before they had their second look."""
     found.fits.concerns[wanted & converged(found.fits.ending)] |= CONCERNS(
@@ -99,7 +63,7 @@ def mark_unsearched(found: Assessment, wanted: Mask) -> None:
 
 @dataclass
 class CurveFit:
-    """Fits a problem of one curve."""
+    """Fits one curve from beginning to end, or gives many fitted curves a second look."""
 
     design: Design
     watch: Watch
@@ -112,103 +76,163 @@ class CurveFit:
         return np.random.default_rng(self.design.options.seed)
 
     def solve(self, problem: Problem) -> tuple[Problem, Assessment]:
-        """Give the outcome, and the problem with the scales that it was reached with."""
+        """Give the outcome for one curve, and the problem with the scales that it ended with."""
         options = self.design.options
         found = self._minimise(opening(problem, options))
         if has_scales(problem, options) and np.isfinite(found.cost[0]):
             problem, found = self._calibrated(problem, found)
         if self._hurried:
-            mark_unsearched(found, found.suspicion > Suspicion.NONE)
+            mark_unsearched(found, found.doubt > 0)
         return problem, found
+
+    def second_look(
+        self, problem: Problem, found: Assessment, curves: Indices, neighbours: Floats | None = None
+    ) -> Floats:
+        """Search these curves together, and put any better fits into `found`.
+
+        `neighbours` are points that fit other curves. Give each one's gain, in variances.
+        """
+        before = found.cost[curves]
+        if (second := self._second_fits(problem, found, curves, neighbours)) is not None:
+            found.put(*second, self._better(problem, found, *second))
+        if self._hurried:
+            mark_unsearched(found, np.isin(problem.curves, curves) & (found.doubt > 0))
+        return gains(problem, curves, before, found.cost[curves])
 
     def _minimise(self, problem: Problem) -> Assessment:
         options, curves = self.design.options, problem.curves
         if problem.needs_search(options):
-            return self._finish(problem, self._search(problem, self.effort))
+            return self._finish(problem, *self._search(problem))
         start = first_starts(problem)
         found = self._started(problem, start)
         if not doubted(problem, options, found)[0]:
             return found
         if options.search == "never":
             again = self._started(problem, start, projected=True)
+        elif (second := self._second_fits(problem, found, curves)) is None:
+            return found
         else:
-            best = self._search(problem, effort_for(problem, options, found, self.effort))
-            lower = is_lower(problem, found, curves, best.cost[:1])[0]
-            if not lower and (converged(found.fits.ending)[0] or np.isinf(best.cost[0])):
-                return found
-            again = self._finish(problem, best)
-        kept = adopt(problem, found, curves, again, restarted=options.search != "never")
-        return again if kept[0] else found
+            again = second[1]
+        return again if self._better(problem, found, curves, again)[0] else found
 
     def _started(self, problem: Problem, start: Floats, projected: bool = False) -> Assessment:
         descent = problem.descend(start, problem.curves, self.design.options, self.watch, projected)
         return conclude_started(self.design, problem, descent, self.watch)
 
+    def _second_fits(
+        self, problem: Problem, found: Assessment, curves: Indices, neighbours: Floats | None = None
+    ) -> tuple[Indices, Assessment] | None:
+        """Search these curves, and fit again those for which that has found something new."""
+        fits, whole = found.fits, problem
+        if len(curves) < len(problem.counts) or len(curves) > 1:
+            problem = problem.select(curves)
+        best, rivals = self._search(problem, fits.x[curves], neighbours)
+        gain = gains(problem, problem.curves, found.cost[curves], best.cost)
+        news = gain > (VISIBLE if len(whole.counts) > 1 else 0)
+        news |= ~converged(fits.ending[curves]) & np.isfinite(best.cost)
+        if problem.needs_search(self.design.options):
+            news |= np.isin(problem.curves, rivals.curves) & (fits.concerns[curves] & VAGUE == 0)
+        if not some(news):
+            return None
+        if not every(news):
+            problem, best = problem.select(np.flatnonzero(news)), best.take(news)
+            rivals, numbers = rivals.take(news[rivals.curves]), np.cumsum(news) - 1
+            rivals = rivals._replace(curves=numbers[rivals.curves])
+        return curves[news], self._finish(problem, best, rivals)
+
+    def _better(
+        self, problem: Problem, found: Assessment, curves: Indices, again: Assessment
+    ) -> Mask:
+        """Mark the second fits that are to replace the first, and note where a start was left.
+
+        Of equal fits the second wins if only it converged, or if there was no start to respect.
+        """
+        options, cost = self.design.options, found.cost[curves]
+        unguided = problem.needs_search(options)
+        lower = gains(problem, curves, cost, again.cost) > 0
+        level = ~lower & (again.cost <= cost + margin(problem, cost, curves))
+        if not unguided and options.search != "never":
+            if problem.kind is not ModelKind.SYSTEM:  # Equations have no noise to hide in.
+                lower &= ~keep_sound_starts(self.design, problem, found, curves, again)
+            again.fits.abandoned[lower] = found.fits.rss[curves[lower]]
+            again.fits.concerns[lower] |= CONCERNS(Concern.RESTARTED)
+        level &= converged(again.fits.ending) & (unguided | ~converged(found.fits.ending[curves]))
+        return np.asarray(lower | level)
+
     def _calibrated(self, plain: Problem, first: Assessment) -> tuple[Problem, Assessment]:
+        """Settle the scales, and search again, since guessed ones can lead the opening astray."""
         options, aside = self.design.options, self.watch.aside()
         problem, x = calibrate(plain, first.fits.x, options, aside.leaving(_RESERVE))
-        best = Minima.at(x, problem.objective.cost(x, problem.curves), first.fits.initial)
-        # Guessed scales, or outliers in a run, can lead the opening astray.
+        start, rivals = first.fits.initial, Minima.of_one(x[:0])
         if plain.nonlinear.any() and (plain.needs_search(options) or options.searches_on_doubt):
-            rivals = self._search(problem, self.effort, (x[0],))
-            lower = improves(problem, rivals.cost[0], best.cost[0])
-            if lower and is_closer(plain, options, rivals.x[:1], x):
-                problem, x = calibrate(plain, rivals.x[:1], options, aside, warm=True)
-                best = Minima.at(x, problem.objective.cost(x, problem.curves), rivals.start[:1])
-            elif not lower:
-                best = best.followed_by(rivals)
-        return problem, self._finish(problem, best)
+            best, others = self._search(problem, x)
+            if not gains(problem, best.curves, problem.objective.cost(x, best.curves), best.cost)[
+                0
+            ]:
+                rivals = others
+            elif is_closer(plain, options, best.x, x):
+                (problem, x), start = (
+                    calibrate(plain, best.x, options, aside, warm=True),
+                    best.start,
+                )
+        best = Minima(problem.curves, x, problem.objective.cost(x, problem.curves), start)
+        return problem, self._finish(problem, best, rivals)
 
-    def _search(self, problem: Problem, effort: Effort, seeds: tuple[Floats, ...] = ()) -> Minima:
-        watch = self.watch.leaving(_RESERVE)
-        problem = problem.compiled(self.design.options, searching=True)
-        best = search(problem, self._random, watch, effort, seeds)
+    def _search(
+        self, problem: Problem, fitted: Floats | None = None, neighbours: Floats | None = None
+    ) -> tuple[Minima, Minima]:
+        """A fit is trusted if its model is simple, or if a start has led close to the data."""
+        options, watch, trusted = self.design.options, self.watch.leaving(_RESERVE), None
+        if fitted is not None and options.search == "auto" and not problem.robust:
+            close = 2 * problem.objective.cost(fitted, problem.curves) < CLOSE * total_squares(
+                problem
+            )
+            trusted = (close & (not problem.needs_search(options))) | (dimensions(problem) <= 2)
+        problem = problem.compiled(options, searching=True)
+        found = search(problem, self._random, watch, self.effort, fitted, trusted, neighbours)
         if watch.expired():
             # One long step of the search must not use up what was kept for the finish.
             finish = Watch.start(watch.monitor, self.watch.deadline - watch.deadline)
             self.watch, self._hurried = self.watch._replace(deadline=finish.deadline), True
-        # The search may have judged by a subsample.
-        return best._replace(cost=problem.objective.cost(best.x, Rivals.of_one(best.x).curves))
+        return found
 
-    def _finish(self, problem: Problem, best: Minima) -> Assessment:
-        """Run the method that was asked for to the first of the minima. The others are rivals."""
-        reference = guesses(problem)[0]
-        x, start = best.x[:1], best.start[:1]
-        if np.isfinite(best.cost[0]):
-            x, start = Symmetries(problem, reference).tidy(x, problem.curves, start)
-        options = self.design.options
+    def _finish(self, problem: Problem, best: Minima, rivals: Minima) -> Assessment:
+        """Run the method that was asked for to each curve's minimum, and weigh its rivals."""
+        options, curves = self.design.options, problem.curves
+        reference, x, start = guesses(problem)[0], best.x, best.start
+        if some(np.isfinite(best.cost)):
+            x, start = Symmetries(problem, reference).tidy(x, curves, start)
         if self.effort is SURVEY:
             options = replace(options, ftol=options.ftol or _SURVEY_TOLERANCE)
-            descent = problem.descend(x, problem.curves, options, self.watch, projected=True)
+            descent = problem.descend(x, curves, options, self.watch, projected=True)
         else:
-            replayed = self._replay(problem, start, x, best.cost[0])
-            descent = replayed or problem.descend(x, problem.curves, options, self.watch)
-        rivals_of = partial(self._rivals, problem, best.x[1:])
+            replayed = self._replay(problem, start, x, best.cost)
+            descent = replayed or problem.descend(x, curves, options, self.watch)
+        rivals_of = partial(self._rivals, problem, rivals)
         return conclude_searched(self.design, problem, descent, reference, rivals_of, self.watch)
 
-    def _replay(self, problem: Problem, start: Floats, x: Floats, cost: float) -> Descent | None:
-        """Descend from the winning start, for the sake of a history, if that leads to `x`."""
+    def _replay(self, problem: Problem, start: Floats, x: Floats, cost: Floats) -> Descent | None:
+        """Descend from a lone curve's winning start, for its history, if that leads to `x`."""
         options = self.design.options
         slow = problem.objective.rows > _MOST_REPLAYED_ROWS or options.method in _SLOW
-        if slow or self._hurried:
+        if slow or self._hurried or len(x) > 1:
             return None
         start = problem.box.clip(completed(problem, start))
         descent = problem.descend(start, problem.curves, options, self.watch, projected=True)
         end = descent.point
-        if not converged(descent.endings)[0] or improves(problem, cost, end.cost[0]):
+        if not converged(descent.endings)[0] or gains(problem, end.curves, end.cost, cost)[0]:
             return None
-        if problem.robust and end.cost[0] < 0.999 * cost:  # That is another basin.
+        if problem.robust and end.cost[0] < 0.999 * cost[0]:  # That is another basin.
             return None
         speeds = phase_advance(problem.objective.blocks, np.vstack([end.x, x]))
         return descent if speeds[0] <= 1.01 * speeds[1] else None
 
-    def _rivals(self, problem: Problem, others: Floats, x: Floats) -> Rivals | None:
+    def _rivals(self, problem: Problem, others: Minima, x: Floats) -> Minima | None:
         """Give what may fit as well as `x`. Equations ask for just one root."""
         if problem.kind is ModelKind.SYSTEM:
             return None
-        if self.effort is SURVEY and len(others) and unconvincing(problem, x[0]):
+        if self.effort is SURVEY and len(others.x) and opinion_of(problem, x).doubted[0]:
             return None
-        if may_have_twins(problem) and np.isfinite(x).all():
-            watch = self.watch.leaving(0.5)
-            others = np.vstack([others, twins_of(problem, x[0], self._random, watch)])
-        return Rivals.of_one(others)
+        if not may_have_twins(problem):
+            return others
+        return Minima.joined([others, twins_of(problem, x, self._random, self.watch.leaving(0.5))])

@@ -5,9 +5,13 @@ import numpy as np
 from fitq.solver.arrays import Floats, some, spread
 from fitq.solver.catalogue.definition import NamedModel
 from fitq.solver.model.block import Block
+from fitq.solver.problem.binding import ModelKind
 from fitq.solver.problem.problem import Problem
+from fitq.solver.search.minima import Minima
 
 _MOST_GUESSED_ROWS = 20_000
+_ROUND_NUMBERS = (1.0, 0.0, -1.0, 0.1, 10.0)
+"""Equations have no data to draw from, and their roots are mostly of ordinary size."""
 
 
 def guesses(problem: Problem) -> Floats:
@@ -67,3 +71,16 @@ def first_starts(problem: Problem) -> Floats:
         solved, costs = problem.projector.project(starts, problem.curves, box)
         starts = np.where(np.isfinite(costs)[:, None], solved, starts)
     return starts
+
+
+def suggested_starts(problem: Problem) -> Minima:
+    """Give the starts that the user or the catalogue suggests, or for equations round numbers."""
+    parts = []
+    for curve in problem.curves:
+        starts = guesses(problem.curve(curve) if len(problem.counts) > 1 else problem)
+        starts = starts[~np.isnan(starts[:, problem.nonlinear]).all(axis=1)]
+        if problem.kind is ModelKind.SYSTEM:
+            rounded = np.where(problem.unstarted, np.array(_ROUND_NUMBERS)[:, None], problem.given)
+            starts = np.vstack([starts, problem.box.clip(rounded)])
+        parts.append(Minima.at(np.full(len(starts), curve), completed(problem, starts)))
+    return Minima.joined(parts)

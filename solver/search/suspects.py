@@ -11,7 +11,7 @@ from scipy import special
 
 from fitq.solver.arrays import Array, Floats, Indices, Mask
 from fitq.solver.inference.assessment import Assessment
-from fitq.solver.inference.doubt import plain_and_close
+from fitq.solver.inference.doubt import CLOSE, dimensions
 from fitq.solver.inference.findings import Strength
 from fitq.solver.inference.fits import CONCERNS, Concern, verdict_numbers
 from fitq.solver.problem.problem import Problem
@@ -57,7 +57,9 @@ class Suspects:
             unusual = unusual | (self._beyond_chance(excess) & (doubted | self.unguided))
         wanted = unusual
         if self.unguided:
-            wanted = wanted | hard | ~plain_and_close(self.problem, fits.rss, fits.total)
+            wanted = (
+                wanted | hard | (dimensions(self.problem) > 3) | ~(fits.rss < CLOSE * fits.total)
+            )
         curves = np.flatnonzero(wanted)
         if not len(curves):
             return curves
