@@ -29,10 +29,11 @@ CLOSE = 0.02
 def dimensions(problem: Problem) -> int:
     """Say how hard a model is to search: its nonlinear parameters, as one group has them.
 
-    Waves, corners and states count as two more, since they multiply the minima.
+    Waves, corners, states and equations with no data count as two more, for their many minima.
     """
     blocks = problem.objective.blocks
     rugged = any(b.model.angles or b.model.corners or b.model.states for b in blocks)
+    rugged |= problem.kind is ModelKind.SYSTEM
     count = np.count_nonzero(problem.nonlinear[list(blocks[0].parameters.values())])
     return min(int(count) + 2 * rugged, _MOST_DIMENSIONS)
 

@@ -89,22 +89,23 @@ def _first_minima(
 
     The catalogue's guess for a simple model is enough, if it leaves no doubt.
     """
-    evidence = np.zeros(len(problem.counts))
-    if fitted is not None:
-        cost = rounds.problem.objective.cost(fitted, problem.curves)
-        found = Minima.at(problem.curves, fitted, cost)
-        return found if rounds.problem is problem else rounds.descend(found, effort), evidence
-    starts = suggested_starts(problem)
-    fallback = completed(problem, np.tile(problem.given, (len(evidence), 1)))
-    found = Minima.at(problem.curves, fallback)
-    if not problem.nonlinear.any():
-        return rounds.descend(found, effort), evidence + np.inf
-    if not len(starts.x):
+    curves, equations = problem.curves, problem.kind is ModelKind.SYSTEM
+    evidence, unguided = np.zeros(len(curves)), problem.unstarted[problem.nonlinear]
+    if fitted is None:
+        found = Minima.at(curves, completed(problem, np.tile(problem.given, (len(curves), 1))))
+        if not problem.nonlinear.any():
+            return rounds.descend(found, effort), evidence + np.inf
+    else:
+        found = Minima.at(curves, fitted, rounds.problem.objective.cost(fitted, curves))
+        found = found if rounds.problem is problem else rounds.descend(found, effort)
+        if not (equations or (problem.catalogue and unguided.any())):
+            return found, evidence
+    if not len((starts := suggested_starts(problem)).x):
         return found, evidence
-    unguided = problem.unstarted[problem.nonlinear].all() and not problem.robust
-    if problem.kind is ModelKind.SYSTEM or (unguided and dimensions(problem) <= 3):
+    simple = unguided.all() and dimensions(problem) <= 3 and not problem.robust
+    if equations or (simple and fitted is None):
         evidence += _FEWEST - 1
-    return Minima.joined([rounds.descend(starts, effort), found]), evidence
+    return Minima.joined([found, rounds.descend(starts, effort)]), evidence
 
 
 def _explored(
@@ -117,6 +118,7 @@ def _explored(
     for number in range(_MOST_ROUNDS):
         if number or evidence.any():
             hits = np.bincount(found.curves, is_at(problem, found, best.cost), len(first))
+            hits = hits * (problem.kind is not ModelKind.SYSTEM)  # Only a root ends that search.
             caution = np.where(trusted, min(GLANCE.caution, effort.caution), effort.caution)
             caution = caution if number else np.ones(len(first))
             curves = _unsettled(problem, best, curves, (evidence + hits + _MISS * misses) / caution)

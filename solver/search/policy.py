@@ -183,7 +183,8 @@ class CurveFit:
     ) -> tuple[Minima, Minima]:
         """A fit is trusted if its model is simple, or if a start has led close to the data."""
         options, watch, trusted = self.design.options, self.watch.leaving(_RESERVE), None
-        if fitted is not None and options.search == "auto" and not problem.robust:
+        plain = problem.kind is ModelKind.CURVE and not problem.robust
+        if fitted is not None and options.search == "auto" and plain:
             close = 2 * problem.objective.cost(fitted, problem.curves) < CLOSE * total_squares(
                 problem
             )

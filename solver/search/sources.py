@@ -17,6 +17,7 @@ from fitq.solver.search.multistart import (
     entrants,
     in_logarithms,
     is_at,
+    project,
     run,
     subsample,
 )
@@ -112,7 +113,8 @@ class FormulaRounds:
 
     def descend(self, starts: Minima, effort: Effort) -> Minima:
         lowest = np.full(len(self.problem.counts), np.inf)
-        return run(self.problem, starts, lowest, effort, self._watch)
+        x = project(self.problem, starts.x, starts.curves, self._watch)[0]
+        return run(self.problem, Minima.at(starts.curves, x), lowest, effort, self._watch)
 
     def round(self, best: Minima, idle: int, effort: Effort) -> Minima:
         """Draw afresh, and then rebuild the best point for as long as that helps."""

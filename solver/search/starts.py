@@ -80,7 +80,8 @@ def suggested_starts(problem: Problem) -> Minima:
         starts = guesses(problem.curve(curve) if len(problem.counts) > 1 else problem)
         starts = starts[~np.isnan(starts[:, problem.nonlinear]).all(axis=1)]
         if problem.kind is ModelKind.SYSTEM:
-            rounded = np.where(problem.unstarted, np.array(_ROUND_NUMBERS)[:, None], problem.given)
+            kept = ~problem.unstarted & some(problem.unstarted)
+            rounded = np.where(kept, problem.given, np.array(_ROUND_NUMBERS)[:, None])
             starts = np.vstack([starts, problem.box.clip(rounded)])
         parts.append(Minima.at(np.full(len(starts), curve), completed(problem, starts)))
     return Minima.joined(parts)

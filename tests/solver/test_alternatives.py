@@ -93,11 +93,12 @@ def test_a_batch_keeps_to_one_branch_and_stores_the_other(count):
     assert other["parameters"]["ka"] == pytest.approx(table.member(2).values["ke"], rel=1e-4)
 
 
-def test_a_batch_keeps_to_the_branch_of_its_start():
+@pytest.mark.parametrize(("ka", "settled"), [(0.3, True), (0.49, False)])
+def test_a_batch_keeps_to_the_branch_of_its_start(ka, settled):
     truth, data = subjects(60)
-    table = fit_batch(ORAL, data, parameters={"ka": 0.49, "ke": 0.5, "V": 30})
+    table = fit_batch(ORAL, data, parameters={"ka": ka, "ke": 0.5, "V": 30})
     np.testing.assert_allclose(table.values["ka"], truth["ke"][:, 0], rtol=0.15)
-    assert not any("ambiguous" in each for each in table.table()["warnings"])
+    assert all(("ambiguous" in each) != settled for each in table.table()["warnings"])
 
 
 def test_the_groups_of_a_global_fit_keep_to_one_branch():

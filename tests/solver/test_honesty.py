@@ -141,11 +141,11 @@ def within(seconds, monkeypatch, **body):
 @pytest.mark.parametrize("seconds", [0.03, 0.06, 0.1])
 def test_a_search_that_runs_out_of_time_still_finishes_its_best_fit(seconds, monkeypatch):
     data = {"x": X, "y": 3 * np.exp(-(((X - 4) / 0.8) ** 2)) + 0.2 * X + 0.02 * NOISE}
-    result = within(seconds, monkeypatch, model="h*exp(-((x - m)/s)^2) + b", data=data)
+    result = within(seconds, monkeypatch, model="h*exp(-((x - m)/s)^2) + a*sin(w*x)^2", data=data)
     assert result.converged
     assert result.values["s"] > 0
     assert result.verdict == "doubtful"
-    assert ("search_incomplete" in codes(result)) or seconds > 0.05
+    assert "search_incomplete" in codes(result)
 
 
 def test_equations_that_run_out_of_time_are_not_said_to_have_no_solution(monkeypatch):
