@@ -15,6 +15,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from fitq.solver.arrays import MANY, Floats, Indices, Mask, between, dot, every, take
+from fitq.solver.objective.groups import Arrow
 from fitq.solver.objective.point import FLAT, Point
 
 Triangle = Callable[[Point], Floats]
@@ -70,7 +71,7 @@ def max_norm(vectors: Floats) -> Floats:
 def invert(matrix: Floats) -> Floats:
     """Inverses of positive definite matrices. A singular one gives huge or non-finite entries."""
     members, size, _ = matrix.shape
-    if size == 1:
+    if size < 2:
         return 1 / matrix
     if size == 2:
         crossed = matrix[:, ::-1, ::-1] * _COFACTOR_SIGNS
@@ -129,8 +130,11 @@ def solve(
 
     With `shortest`, take the shortest in the parameters' own units.
     """
-    matrix, gradient = point.gram, point.scaled_gradient
-    if held is None:
+    matrix, gradient = point.matrices, point.scaled_gradient
+    if point.arrow is not None:
+        back, ill = _solve_by_groups(point, point.arrow, damping, held, most_inflation)
+        reduction = dot(back, gradient - 0.5 * point.arrow.times(matrix, back))
+    elif held is None:
         if len(gradient) == 1 and (move := _solve_alone(point, damping, most_inflation)):
             return move
         back, ill = _solve_normal_equations(matrix, gradient, damping, most_inflation)
@@ -152,6 +156,46 @@ def solve(
         )
     change = -back / point.norms
     return Move(change if held is None else np.where(held.mask, held.change, change), reduction)
+
+
+def _solve_by_groups(
+    point: Point, arrow: Arrow, damping: Floats | None, held: Held | None, most_inflation: float
+) -> tuple[Floats, Indices | None]:
+    """Give the steps' negatives, and the members for which they cannot be trusted."""
+    matrices, gradient, moved = point.matrices, point.scaled_gradient, np.zeros(1)
+    diagonal = np.zeros(gradient.shape) if damping is None else damping
+    if held is not None:
+        moved, free = held.change * point.norms, ~held.mask[:, arrow.columns]
+        gradient = np.where(held.mask, 0.0, gradient + arrow.times(matrices, moved))
+        matrices, diagonal = matrices * free[..., None] * free[:, :, None], diagonal + held.mask
+    back, inflation = eliminate_groups(arrow, matrices, diagonal, gradient)
+    return back - moved, inflated(inflation, most_inflation)
+
+
+def eliminate_groups(
+    arrow: Arrow, matrices: Floats, diagonal: Floats, right: Floats
+) -> tuple[Floats, Floats]:
+    """Solve with the groups' matrices plus a diagonal, and give the diagonal of the inverse too.
+
+    With each group's matrix as [[A, Bᵀ], [B, D]], the shared unknowns are solved for with the Schur
+    complement Σ(A − BᵀD⁻¹B), and each group's own follow from those.
+    """
+    (members, groups), cut, own = matrices.shape[:2], arrow.shared, arrow.own
+    shared, size = arrow.columns[0, :cut], own.shape[1]
+    blocks = matrices[:, :, cut:, cut:] + diagonal[:, own, None] * identity(size)
+    inverses = invert(blocks.reshape(members * groups, size, size)).reshape(blocks.shape)
+    coupling = matrices[:, :, cut:, :cut]
+    following = inverses @ coupling
+    complement = (matrices[:, :, :cut, :cut] - coupling.mT @ following).sum(axis=1)
+    inverse = invert(_plus_diagonal(complement, diagonal[:, shared]))
+    common = times(inverse, right[:, shared] - np.vecmat(right[:, own], following).sum(axis=1))
+    solution, inflation = np.empty((2, *right.shape))
+    solution[:, shared], inflation[:, shared] = common, inverse.diagonal(0, 1, 2)
+    solution[:, own] = np.matvec(inverses, right[:, own]) - np.matvec(following, common[:, None])
+    inflation[:, own] = inverses.diagonal(0, 2, 3) + np.vecdot(
+        following @ inverse[:, None], following
+    )
+    return solution, inflation
 
 
 def _solve_alone(point: Point, damping: Floats | None, most_inflation: float) -> Move | None:

@@ -3,6 +3,7 @@
 That removes the curved valleys in which an amplitude must follow a rate, and the need to guess it.
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -79,7 +80,7 @@ class Projector:
         """Take a Gauss-Newton step in place. Give the cost before, and its predicted reduction."""
         whole = self._restricted.linearise(x, curves)
         own = x.T.take(self.linear, axis=0).T
-        point = Point(own, curves, whole.cost, whole.norms, whole.gram, whole.scaled_gradient)
+        point = replace(whole, x=own)
         step = box.columns(self.linear).step(
             point, lambda held: solve(whole, self._r_factor, held=held), approach=1.0
         )

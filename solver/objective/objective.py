@@ -17,6 +17,7 @@ from fitq.solver.compiled.compiler import Fused
 from fitq.solver.model import Block
 from fitq.solver.noise import NORMAL, Noise
 from fitq.solver.objective.block_cost import BlockCost, OutOfTimeError, cost_of
+from fitq.solver.objective.groups import Groups
 from fitq.solver.objective.point import SAFE, Point
 
 _UNREDUCED_ROWS = 60
@@ -65,9 +66,13 @@ class Objective:
         return self._terms[0] if whole else None
 
     @cached_property
+    def _groups(self) -> Groups | None:
+        return Groups.of(self.blocks, self.priors, self.noise, self._by)
+
+    @cached_property
     def fused(self) -> Fused | None:
         """The one kernel that gives all of [J r], if there is such a one."""
-        return None if self._only is None else self._only.fused
+        return None if len(self.blocks) > 1 or self._only is None else self._only.fused
 
     def restricted(self, by: Sequence[int]) -> "Objective":
         return Objective(self.blocks, self.size, self.noise, self.priors, by=by)
@@ -144,13 +149,14 @@ class Objective:
 
     def cost(self, x: Floats, curves: Indices) -> Floats:
         """Compute half the deviance, or infinity where the model is not finite or time runs out."""
-        total = np.zeros(len(x))
         try:
-            for term in self._terms:
-                total += term.deviance(x, curves)
+            if self._groups is None:
+                total = reduce(np.add, (term.deviance(x, curves) for term in self._terms))
+            else:
+                total = self._groups.deviance(x)
         except OutOfTimeError:
-            total += np.inf
-        return np.fmin(0.5 * total, np.inf)
+            return np.full(len(x), np.inf)
+        return np.asarray(np.fmin(0.5 * total, np.inf))
 
     def residuals(self, x: Floats, curves: Indices) -> Floats:
         """Compute the residuals whose squares sum to twice the cost, with the priors' last."""
@@ -174,13 +180,13 @@ class Objective:
             return Point.unexplored(x, curves, self.cost(x, curves), len(self._by))
 
     def _linearise(self, x: Floats, curves: Indices) -> Point:
-        products = self._products(x, curves)
-        point = Point.from_products(x, curves, products)
-        sums = products.diagonal()
-        if between(sums, 1 / SAFE, SAFE):
+        if (groups := self._groups) is None:
+            point = Point.from_products(x, curves, self._products(x, curves))
+        else:
+            point = Point.from_groups(x, curves, groups.products(x, self._guarded), groups.arrow)
+        if between(point.norms, SAFE**-0.5, SAFE**0.5) and between(point.cost, -np.inf, np.inf):
             return point
-        sums = sums[:, :-1]
-        finite = np.isfinite(point.cost)
+        sums, finite = point.norms**2, np.isfinite(point.cost)
         if not self._guarded and some(np.isnan(sums[finite])):
             self._guarded = True
             return self._linearise(x, curves)

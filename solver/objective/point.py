@@ -1,10 +1,12 @@
 """A batch of points in parameter space, each with the quadratic model of the cost around it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from fitq.solver.arrays import MANY, Array, Floats, Indices, Mask, every, put, some, take
+from fitq.solver.objective.groups import Arrow
 
 FLAT = 1e-300
 """The norm given to a column of the Jacobian that is zero."""
@@ -23,15 +25,22 @@ class Point:
     curves: Indices
     cost: Floats
     norms: Floats
-    gram: Floats
+    matrices: Floats
+    """JᵀJ as (members, parameters, parameters), or by groups if there is an `arrow`."""
     scaled_gradient: Floats
     dense: Floats | None = None
     """[J r]ᵀ as (members, parameters + 1, rows), where J cannot be had again from x alone."""
+    arrow: Arrow | None = None
     newton: tuple[Floats, Floats] | None = field(default=None, init=False)
     """The Gauss-Newton step and the fall that it promises, once they have been asked for."""
 
     def __len__(self) -> int:
         return len(self.cost)
+
+    @property
+    def gram(self) -> Floats:
+        """JᵀJ as (members, parameters, parameters)."""
+        return self.matrices if self.arrow is None else self.arrow.whole(self.matrices)
 
     @property
     def gradient(self) -> Floats:
@@ -43,11 +52,22 @@ class Point:
         return bool(self.norms.size and self.norms[0, 0] == np.inf)
 
     def _arrays(self) -> list[Array]:
-        model = self.cost, self.norms, self.gram, self.scaled_gradient
+        model = self.cost, self.norms, self.matrices, self.scaled_gradient
         return [self.x, self.curves, *model, *(() if self.dense is None else (self.dense,))]
 
+    def _like(self, arrays: list[Any]) -> "Point":
+        point = Point(*arrays)
+        point.arrow = self.arrow
+        return point
+
+    def laid_out(self, arrow: Arrow | None) -> "Point":
+        """Give the same point with JᵀJ by these groups, or else whole."""
+        if (arrow is None) == (self.arrow is None):
+            return self
+        return replace(self, matrices=arrow.split(self.gram) if arrow else self.gram, arrow=arrow)
+
     def take(self, rows: Indices) -> "Point":
-        return Point(*[take(array, rows) for array in self._arrays()])
+        return self._like([take(array, rows) for array in self._arrays()])
 
     def undo(self, accepted: Mask, before: "Point") -> "Point":
         """Take back the members that are not accepted. This point may be overwritten, but its x."""
@@ -56,8 +76,10 @@ class Point:
         if not some(accepted):
             return before
         rejected = (~accepted).nonzero()[0]
-        point = Point(self.x.copy(order="K"), *self._arrays()[1:])
-        for mine, theirs in zip(point._arrays(), before._arrays(), strict=True):
+        point = self._like([self.x.copy(order="K"), *self._arrays()[1:]])
+        for mine, theirs in zip(
+            point._arrays(), before.laid_out(self.arrow)._arrays(), strict=True
+        ):
             if mine is not theirs:
                 mine[rejected] = theirs[rejected]
         return point
@@ -68,11 +90,11 @@ class Point:
 
     def put(self, rows: Indices, other: "Point") -> None:
         self.newton = None
-        for mine, theirs in zip(self._arrays(), other._arrays(), strict=False):
+        for mine, theirs in zip(self._arrays(), other.laid_out(self.arrow)._arrays(), strict=False):
             put(mine, rows, theirs)
 
     def copy(self) -> "Point":
-        point = Point(*[array.copy("K") for array in self._arrays()])
+        point = self._like([array.copy("K") for array in self._arrays()])
         point.newton = self.newton
         return point
 
@@ -98,6 +120,16 @@ class Point:
         gram *= scales[:, None]
         gradient = products[-1, :-1] * scales
         return cls(x, curves, 0.5 * products[-1, -1], norms, gram.T, gradient.T)
+
+    @classmethod
+    def from_groups(cls, x: Floats, curves: Indices, products: Floats, arrow: Arrow) -> "Point":
+        """From each group's [J r]ᵀ[J r], as (members, groups, width + 1, width + 1)."""
+        norms = np.sqrt(arrow.summed(products.diagonal(0, 2, 3)[:, :, :-1]))
+        scales = 1 / norms[:, arrow.columns]
+        matrices = products[:, :, :-1, :-1] * scales[:, :, None] * scales[:, :, :, None]
+        gradient = arrow.summed(products[:, :, -1, :-1]) / norms
+        cost = 0.5 * products[:, :, -1, -1].sum(axis=1)
+        return cls(x, curves, cost, norms, matrices, gradient, arrow=arrow)
 
     @classmethod
     def from_columns(cls, x: Floats, curves: Indices, columns: Floats) -> "Point":
@@ -126,5 +158,5 @@ class Point:
         """Mark members at which the model is not finite."""
         self.cost[rows] = np.inf
         self.norms[rows] = FLAT
-        self.gram[rows] = np.eye(self.norms.shape[1])
+        self.matrices[rows] = np.eye(self.matrices.shape[-1])
         self.scaled_gradient[rows] = 0.0
