@@ -12,11 +12,14 @@ from typing import Any
 
 import numpy as np
 
+from fitq.solver.expression.graph import VARIABLE, leaves, read_graphs
+from fitq.solver.problem.dosing import with_join
+
 Json = dict[str, Any]
 
 OLD_DEFAULTS = {"noise": "normal", "intervals": "asymptotic"}
 """Options that every old request gets, unless it has them."""
-_OLD_DOSING: Json = {}
+_OLD_DOSING = {"doses": "each_row"}
 """Likewise for a request whose model has doses."""
 OLD_CONVENTIONS = {"estimated_variance": True, "exact_controls": True}
 """Entries for every old record: ways of computing that no request can ask for today."""
@@ -50,11 +53,33 @@ def upgraded_request(spec: Json, record: Json, data: Mapping[str, Any]) -> Json:
     options = dict(OLD_DEFAULTS)
     if any(model["dynamics"] and model["dynamics"]["doses"] for model in models):
         options |= _OLD_DOSING
+    if any(model["dynamics"] for model in models):
+        columns, spec = {"group": []} | columns, _ramped(spec, record)
+    if "controls" in columns:
+        columns["controls"] = columns["controls"] | {"plate": []}
     for name in _variables(record, columns):
         if unit := _time_unit(data.get(name, ())):
             options.setdefault("time_unit", unit)
     upgraded = spec | {"columns": columns, "options": options | spec.get("options", {})}
     return {key: part for key, part in upgraded.items() if part}
+
+
+def _ramped(spec: Json, record: Json) -> Json:
+    """Write `ramp` around each column in a rate, since all were joined by straight lines."""
+
+    def rewritten(model: Any, resolved: Json | None) -> Any:
+        if not (resolved and resolved["dynamics"]) or resolved["catalogue"]:
+            return model
+        nodes, system, text = read_graphs(resolved["nodes"]), resolved["dynamics"], resolved["text"]
+        for name in leaves([nodes[rate] for _, rate, _ in system["states"]], VARIABLE):
+            if name != system["time"] and name not in dict(resolved["labels"]):
+                text = with_join(text, name, "ramp", dict(resolved["aliases"]))
+        return text if isinstance(model, str) else model | {"expression": text}
+
+    if "model" in spec:
+        return spec | {"model": rewritten(spec["model"], record.get("model"))}
+    models = enumerate(spec.get("models", ()))
+    return spec | {"models": [rewritten(each, record.get(f"models.{n}")) for n, each in models]}
 
 
 def stated_roles(models: list[Json], data: Mapping[str, Any]) -> Json:

@@ -1,6 +1,7 @@
 """Names and rows as they appear in messages."""
 
 import difflib
+import re
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
@@ -45,3 +46,8 @@ def rows_phrase(rows: "Indices") -> str:
     """`row 3` or `rows 3 and 7`, counting from 1."""
     numbers = (rows[:_MOST_LISTED] + 1).tolist()
     return f"{'row' if len(rows) == 1 else 'rows'} {listed(numbers, len(rows))}"
+
+
+def words_of(name: str) -> list[str]:
+    """Split a column's name into its words, in lower case: `logDose_2` has log and dose."""
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())

@@ -109,6 +109,11 @@ class Options(Section):
     seed: int = declared(
         "Seeds the search, sgd and the bootstrap.", int, 0, minimum=0, maximum=2**63 - 1
     )
+    doses: str | None = _choice(
+        "How to read a dose that stands unchanged in every row of a subject: as given once, at "
+        "the start, or again in each row.",
+        "once each_row",
+    )
     time_unit: str | None = _choice(
         "The unit in which a column of times is counted.", "seconds minutes hours days"
     )

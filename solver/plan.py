@@ -11,7 +11,7 @@ from fitq.solver.arrays import Floats, Indices, Mask, indices
 from fitq.solver.errors import InputError
 from fitq.solver.model import Block
 from fitq.solver.naming import quoted, rows_phrase
-from fitq.solver.problem.admission import admit_model, admit_plan
+from fitq.solver.problem.admission import admit_cells, admit_fit, admit_model
 from fitq.solver.problem.cells import check_lengths, read_labels
 from fitq.solver.problem.inputs import Inputs, read_inputs
 from fitq.solver.problem.layout import lay_out
@@ -56,7 +56,8 @@ def plan_model(request: Request, model: ResolvedModel, excluded: Mapping[str, Ma
     plan = plan_rows(plan, sets, excluded, name if request.columns.replicates else "")
     if len(unlabelled):
         plan = replace(plan, dropped={**plan.dropped, "the group is missing": unlabelled})
-    admit_plan(plan)
+    admit_cells(plan, (each.series[0] for each in sets))
+    admit_fit(plan, unlabelled)
     return plan
 
 

@@ -19,7 +19,7 @@ from fitq.solver.inference.outliers import outlying_rows
 from fitq.solver.inference.statistics import Goodness, statistics
 from fitq.solver.inference.uneven import suggested_noise
 from fitq.solver.methods.stopping import Ending
-from fitq.solver.naming import listed, quoted
+from fitq.solver.naming import listed
 from fitq.solver.noise import FittedData
 from fitq.solver.problem.binding import ModelKind
 from fitq.solver.problem.design import Design, FitPlan
@@ -46,6 +46,7 @@ def describe(
         "lack_of_fit": test and test.to_dict(),
         "responses": _responses(plan, fit.x),
         "left_out": plan.left_out.size,
+        "normalisation": plan.normalisation and plan.normalisation.to_dict(plan.rows),
         "warnings": [warning.to_dict() for warning in warnings],
         "downweighted_rows": (slighted[:MOST_ROWS] + 1).tolist(),
     }
@@ -59,6 +60,7 @@ def describe_unfitted(design: Design, fit: Fits, reason: str, history: History) 
         "lack_of_fit": None,
         "responses": [],
         "left_out": 0,
+        "normalisation": design.normalisation and design.normalisation.to_dict(slice(None)),
         "warnings": [FitWarning(Concern.NOT_CONVERGED.code, reason).to_dict()],
         "downweighted_rows": [],
     }
@@ -94,7 +96,6 @@ def _figures(design: Design, fit: Fits, goodness: Goodness, history: History) ->
         "confidence": options.confidence,
         "intervals": options.intervals,
         "statistics": {name: _finite(figure) for name, figure in figures.items()},
-        "normalisation": design.normalisation and design.normalisation._asdict(),
         "alternatives": alternatives_of(design, fit),
         "loss_scale": _finite(float(fit.loss_scale[0])),
         "time_axis": design.time_axis and design.time_axis.to_dict(),
@@ -143,12 +144,6 @@ def _remarks(design: Design, problem: Problem, fit: Fits) -> Iterator[FitWarning
     """Give the warnings that leave the verdict as it is, and that a batch's table does not list."""
     options, roles = design.options, design.binding.roles
     weighted = roles.sigma or roles.weight or options.weighting != "none"
-    if roles.sigma_x and not weighted:
-        message = (
-            f"Column {quoted(roles.sigma_x[0])} gives the errors in x, but no column gives those "
-            "in y, so each was taken as 1. The fit depends on their ratio: add a sigma column."
-        )
-        yield FitWarning("sigma_assumed", message)
     events = design.noise.counted and not design.noise.has_trials
     if events and options.absolute_sigma and _has_fractions(problem):
         message = (

@@ -8,6 +8,7 @@ import pytest
 KEYS = {
     *("rss", "rtol", "atol", "values", "values_rtol", "stderr", "statistics", "history"),
     *("first_qn", "max_iterations", "warning", "doubtful", "rss_or_doubtful", "null_stderr"),
+    *("derived", "or_refused"),
 }
 
 
@@ -30,6 +31,9 @@ def check_case(expect, result, iterations):
     for name, value in expect.get("values", {}).items():
         rtol = expect.get("values_rtol", 1e-5)
         assert parameters[name]["value"] == pytest.approx(value, rel=rtol, abs=0), name
+    for name, value in expect.get("derived", {}).items():
+        rtol = expect.get("values_rtol", 1e-5)
+        assert result["derived"][name]["value"] == pytest.approx(value, rel=rtol, abs=0), name
     for name, value in expect.get("stderr", {}).items():
         assert parameters[name]["stderr"] == pytest.approx(value, rel=1e-3, abs=0), name
     for name, value in expect.get("statistics", {}).items():

@@ -10,8 +10,8 @@ from fitq.solver.jobs import Origin, SolvedBatch, SolvedFit
 from fitq.solver.naming import listed, quoted
 from fitq.solver.options import COUNTS, Options
 from fitq.solver.problem.design import Design
-from fitq.solver.request import Columns
-from fitq.solver.request.selection import Selection
+from fitq.solver.problem.dosing import doses_given
+from fitq.solver.request import Columns, Selection
 from fitq.tables import Table
 from fitq.tables.errors import name_lines
 
@@ -43,6 +43,7 @@ def facts_of(solved: SolvedFit | SolvedBatch, full: bool) -> Facts:
         "Read as": _lines(design.binding.reading or ""),
         "Data": _data(origin),
         "Columns": list(_columns(solved)),
+        "Doses": list(_doses(solved)),
         "Selection": list(_selection(design.request.select, result)) or ["all rows"] * full,
         "Noise": list(_noise(options, roles))
         if full or options.noise != "normal" or options.variances
@@ -96,7 +97,7 @@ def _names(columns: Sequence[str]) -> str:
 
 
 def _responses(solved: SolvedFit | SolvedBatch) -> str:
-    binding, curves = solved.design.binding, solved.design.request.replicates
+    binding, curves = solved.design.binding, solved.design.request.columns.replicates
     labels = [each.label for each in binding.responses if each.observed]
     columns = binding.roles.y
     if isinstance(solved, SolvedFit):
@@ -123,9 +124,33 @@ def _columns(solved: SolvedFit | SolvedBatch) -> Iterator[str]:
         )
     if design.time_axis:
         yield f"{quoted(design.time_axis.column)} is in {time_scale(design.time_axis.to_dict())}"
-    if (controls := design.request.controls) and (means := design.normalisation):
-        for share, names, mean in zip((0, 100), controls, means, strict=True):
-            yield f"{share}% is {figure(mean)}" + f", the mean of {_names(names)}" * bool(names)
+    if (controls := design.request.columns.controls) and (found := design.normalisation):
+        plates = found.of_rows(solved.plan.rows if isinstance(solved, SolvedFit) else slice(None))
+        for share, names, means in zip((0, 100), controls, found.means[:, plates], strict=True):
+            figures = listed([figure(mean) for mean in means]) if names else "0"
+            yield f"{share}% is {figures}" + f", the mean of {_names(names)}" * bool(names)
+        if found.column:
+            labels = _names([found.labels[each] for each in plates])
+            yield f"the controls are those of each {quoted(found.column)}: {labels}"
+
+
+def _doses(solved: SolvedFit | SolvedBatch) -> Iterator[str]:
+    """Say which doses were applied: in each group of a fit, or in the first curves of a batch."""
+    if not (dynamics := solved.design.model.dynamics) or not dynamics.doses:
+        return
+    if isinstance(solved, SolvedBatch):
+        labels = solved.table["labels"]
+        for index, label in enumerate(labels[:_MOST_CURVES]):
+            if isinstance(member := solved.member(index), SolvedFit):
+                yield from (f"{label}: {line}" for line in _doses(member))
+        yield from [f"and {len(labels) - _MOST_CURVES:,} more curves"] * (
+            len(labels) > _MOST_CURVES
+        )
+        return
+    plan = solved.plan
+    for group, block in {each.group: each for each in plan.used.blocks}.items():
+        label = f"{plan.labels[group]}: " if plan.labels else ""
+        yield from (label + line for line in doses_given(dynamics, block.context))
 
 
 def _selection(select: Selection, result: Result | None) -> Iterator[str]:

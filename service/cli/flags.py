@@ -164,6 +164,8 @@ _CURVES = [
 _CONTROLS = [
     flag("--low", "COLUMN", "A control that stands for 0%; repeat for each.", multiple=True),
     flag("--high", "COLUMN", "A control that stands for 100%; repeat for each.", multiple=True),
+    flag("--plate", "COLUMN", "Tells plates apart, so that each has its own controls."),
+    switch("--pool-controls", "Take the controls of all rows together, as those of one plate."),
 ]
 READING = [
     flag("--delimiter", "NAME", "comma, semicolon, tab, space or pipe."),

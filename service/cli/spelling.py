@@ -91,7 +91,8 @@ def _columns(flags: Flags) -> dict[str, Any]:
         columns["y"] = {}
         for label, names in flags["curve"]:
             columns["y"].setdefault(label, []).extend(names)
-    controls = _given(flags, ("low", "high"))
+    controls = _given(flags, ("low", "high", "plate"))
+    controls |= {"plate": []} if flags.get("pool_controls") else {}
     return columns | ({"controls": controls} if controls else {})
 
 

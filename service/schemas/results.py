@@ -74,11 +74,20 @@ class ResponseSchema(Schema):
     rmse = figure()
 
 
+class PlateSchema(Schema):
+    """The means of one plate's controls."""
+
+    plate = fields.String(**reported())
+    low = figure()
+    high = figure()
+
+
 class NormalisationSchema(Schema):
-    """The means of the controls, which became 0% and 100%."""
+    """The means of the controls, which became 0% and 100%. Of several plates, their average."""
 
     low = figure()
     high = figure()
+    plates = fields.List(fields.Nested(PlateSchema), **occasional("With several plates."))
 
 
 class AlternativeSchema(Schema):

@@ -1,6 +1,6 @@
 """A batch, checked and ready to run. A fault in one curve's cells is left to fail that curve."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,7 +11,7 @@ from fitq.solver.batch.curves import Curves, SideBySide, Stacked
 from fitq.solver.errors import InputError
 from fitq.solver.naming import quoted, rows_phrase
 from fitq.solver.plan import DataSet, FitPlan, plan_rows
-from fitq.solver.problem.admission import admit_model, admit_plan
+from fitq.solver.problem.admission import admit_cells, admit_model
 from fitq.solver.problem.cells import check_lengths, read_labels
 from fitq.solver.problem.inputs import Inputs, read_inputs
 from fitq.solver.problem.layout import lay_out
@@ -89,8 +89,15 @@ def plan_batch(request: Request) -> BatchPlan:
     plan.check_memory(longest)
     plan.check_table(len(labels))
     _check_enough(plan, inputs, longest, len(series))
-    admit_plan(plan)
+    admit_cells(plan, _of_like_length(series[0]))
     return plan
+
+
+def _of_like_length(curves: Curves) -> Iterator[Cells]:
+    """Yield the cells of all curves, in sets that need little padding."""
+    octaves = np.frexp(curves.lengths)[1]
+    for octave in np.unique(octaves):
+        yield curves.cells(np.flatnonzero(octaves == octave))
 
 
 def _check_enough(plan: Plan, inputs: Inputs, longest: int, replicates: int) -> None:

@@ -17,6 +17,8 @@ from fitq.solver.naming import quoted
 PI, E = number(math.pi), number(math.e)
 ON_TABLES = ("convolve", "interp")
 """The functions that read a column on all its rows, not just on the row at hand."""
+JOINS = ("hold", "ramp")
+"""How an input of a system runs between its rows: in steps, or in straight lines."""
 
 _MOST = 1000
 _NUMPY = ("np", "numpy")
@@ -75,7 +77,7 @@ def _lambertw(u: Node, branch: Node = ZERO) -> Node:
 
 _CALLS: dict[str, Function] = {
     **{name: _plain(name, count) for name, (count, _) in FUNCTIONS.items()},
-    **{name: _plain(name, 1) for name in ("real", "imag", "conj", "arg", "wofz", "not")},
+    **{name: _plain(name, 1) for name in ("real", "imag", "conj", "arg", "wofz", "not", *JOINS)},
     **{name: _plain(name, 2) for name in ("pow", *ON_TABLES)},
     **{name: _folding(name) for name in ("min", "max", "and", "or")},
     "log": Function(1, 2, _log),

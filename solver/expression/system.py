@@ -1,7 +1,7 @@
 """What a model's statements come to, once each name is bound and each named part is put in."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from fitq.solver.expression.graph import Node
 
@@ -38,6 +38,8 @@ class Dynamics:
     start: float | None
     """The time of the initial values. With `None` it is that of the earliest row."""
     doses: tuple[Dose, ...] = ()
+    joins: Mapping[str, str] = field(default_factory=dict)
+    """`hold` or `ramp`, for each input of which the text says that. Any other is ramped."""
 
     @property
     def roots(self) -> list[Node]:

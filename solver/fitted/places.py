@@ -1,7 +1,8 @@
 """New values of a fitted model's variables, under the names that a user may give them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from fitq.solver.arrays import Array, Floats, Indices, every, spread
 from fitq.solver.columns import read_columns
 from fitq.solver.errors import InputError
-from fitq.solver.model import Block
+from fitq.solver.model import Block, Columns
 from fitq.solver.naming import choices, listed, quoted
 from fitq.solver.plan import FitPlan
 from fitq.solver.problem.cells import (
@@ -19,6 +20,7 @@ from fitq.solver.problem.cells import (
     numbers_or_times,
     read_labels,
 )
+from fitq.solver.problem.dosing import sent_doses
 
 _GRID = 400
 
@@ -30,6 +32,8 @@ class Places:
     root_weight: Floats | None
     inputs: Mapping[str, Floats]
     """The doses, and other columns that the model reads whole, which came with the places."""
+    read: Callable[[Columns], Columns] = dict
+    """Reads them as the fit read its own."""
 
     @property
     def size(self) -> int:
@@ -58,7 +62,8 @@ class Places:
             raise InputError("data", message)
         given = {name: np.full(len(rows), value) for name, value in constant.items()} | sent
         given[axis] = self.variables[axis][rows]
-        context = {name: each[None] for name, each in given.items()}
+        context = self.read({name: each[None] for name, each in given.items()})
+        given = {name: each[0] for name, each in context.items()}
         for flaw in block.model.flaws({axis: context[axis]}, context):
             if flaw.cells.any():
                 raise InputError(f"data.{flaw.column}", f"{flaw.problem}. {flaw.advice}")
@@ -115,6 +120,7 @@ def read_places(plan: FitPlan, data: Any) -> Places:
         else np.full(size, group_number(plan, None, "data.group")),
         weights and _root_weight(plan, *weights, given[weights[1]]),
         {name: _numbers(plan, name, given[name], name) for name in inputs},
+        partial(sent_doses, model.dynamics, plan.options.doses) if model.dynamics else dict,
     )
 
 

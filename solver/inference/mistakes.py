@@ -8,7 +8,7 @@ import numpy as np
 
 from fitq.solver.arrays import Array, spread
 from fitq.solver.inference.fits import CONCERNS, Concern, Fits
-from fitq.solver.naming import quoted
+from fitq.solver.naming import quoted, words_of
 from fitq.solver.problem.binding import ModelKind
 from fitq.solver.problem.design import Design
 
@@ -55,6 +55,7 @@ def unused_columns(design: Design) -> UnusedColumns:
     if binding.used.issuperset(data):
         return _NONE_UNUSED
     used = binding.used.union(*design.request.columns.controls or ())
+    used |= {design.normalisation.column} if design.normalisation else set()
     spare = [n for n in data if n not in used and data[n].dtype.kind == "f"]
     spare = [name for name in spare if np.isfinite(data[name]).any()]
     if not spare:
@@ -76,8 +77,7 @@ def unused_columns(design: Design) -> UnusedColumns:
 def _looks_like_errors(name: str, column: Array, y: Array | None) -> bool:
     if np.nanmin(column) < 0:
         return False
-    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
-    if any(map(_ERROR_WORDS.fullmatch, words)) or "±" in name or "+/-" in name:
+    if any(map(_ERROR_WORDS.fullmatch, words_of(name))) or "±" in name or "+/-" in name:
         return True
     if y is None or y.dtype.kind != "f" or not _PLACEHOLDER.fullmatch(name.casefold()):
         return False
@@ -122,11 +122,14 @@ def likely_causes(design: Design) -> Iterator[str]:
         yield "Here e is a parameter: write exp(…) for the exponential."
     for name in (name for name in typed if name in _CONSTANTS):
         yield f"Here {name} is a parameter: write {_CONSTANTS[name]}."
-    if len(design.layout.groups) > 1 and not any(s.per_group for s in design.layout.specs.values()):
-        yield "All groups share every parameter: mark some per_group, or fit the groups as a batch."
+    shared = not any(spec.per_group for spec in design.layout.specs.values())
+    # Groups with their own doses or conditions are fitted together in order to share parameters.
+    alike = len({*binding.variables, *binding.context}) == 1
+    if len(design.layout.groups) > 1 and shared and alike:
+        yield "All groups share one curve: if they differ, mark some parameters per_group."
     if design.options.loss_scale is not None:
         yield "Check that loss_scale is not far below the noise, or leave it to be estimated."
-    columns = {name.casefold(): name for name in data if name not in binding.variables}
+    columns = {name.casefold(): name for name in data if name not in binding.used}
     for name in typed:
         if name.casefold() in columns:
             column_name = quoted(columns[name.casefold()])

@@ -40,7 +40,7 @@ MOST_STATES = 50
 
 _WITHOUT_MEANING = {
     "convolve": "Write the instrument's response as one more state.",
-    "interp": "A column in a rate is already joined by straight lines between its rows.",
+    "interp": "To join a column in a rate by straight lines, write ramp(column).",
 }
 
 
@@ -82,6 +82,10 @@ def flaws(system: System, variables: Columns, context: Columns) -> Iterator[Flaw
         known = ~np.isnan(context[column] + times).all(axis=1, keepdims=True)
         problem = f"Column {quoted(column)} has no value"
         yield Flaw(fitted & ~known, column, problem, "It needs one in some row that has a time.")
+    for column in system.reading.held:
+        begins = np.fmin.reduce(np.where(np.isnan(context[column]), np.nan, times), axis=1)
+        problem = f"Column {quoted(column)} is held, but has no value yet"
+        yield Flaw(times < begins[:, None], column, problem, "Give it one in the earliest row.")
     for column in columns(dynamics, dynamics.initial.values()):
         cells = context[column]
         first = np.take_along_axis(cells, np.argmax(~np.isnan(cells), axis=1)[:, None], axis=1)

@@ -24,6 +24,8 @@ class Reading(NamedTuple):
     start: float | None
     inputs: tuple[str, ...]
     amounts: tuple[tuple[str, ...], ...]
+    held: tuple[str, ...]
+    """The inputs that keep each value until the next."""
 
 
 def stops_of(reading: Reading, context: Columns, places: Floats | None = None) -> Stops:
@@ -45,7 +47,11 @@ def stops_of(reading: Reading, context: Columns, places: Floats | None = None) -
         column = side_by_side([gaps[:, :1], context[name], gaps[:, 1:]], curves).take(order)
         return np.where(timed, column, np.nan)
 
-    cells = [each for name in reading.inputs for each in _lines(times, arranged(name))]
+    cells = [
+        each
+        for name in reading.inputs
+        for each in _lines(times, arranged(name), name in reading.held)
+    ]
     dosed = np.zeros(times.shape, dtype=np.intp)
     for names in reading.amounts:
         read = [arranged(name) for name in names]
@@ -77,7 +83,7 @@ def side_by_side(parts: Sequence[Floats], curves: int = 1) -> Floats:
 
 
 @np.errstate(all="ignore")
-def _lines(times: Floats, values: Floats) -> tuple[Floats, Floats]:
+def _lines(times: Floats, values: Floats, held: bool) -> tuple[Floats, Floats]:
     """An input's level at each stop, and its slope from there. It is level beyond its ends."""
     count, known = times.shape[1], ~np.isnan(values)
     before = np.maximum.accumulate(np.where(known, np.arange(count), -1), axis=1)
@@ -90,7 +96,7 @@ def _lines(times: Floats, values: Floats) -> tuple[Floats, Floats]:
         for array in (times, values)
         for places in (before, following)
     )
-    slopes = np.where(t1 > t0, (u1 - u0) / (t1 - t0), 0.0)
+    slopes = np.where((t1 > t0) & (not held), (u1 - u0) / (t1 - t0), 0.0)
     return u0 + slopes * (times - t0), slopes
 
 
@@ -108,7 +114,9 @@ _LAST = threading.local()
 def system_of(dynamics: Dynamics) -> "System":
     """Give the one `System` of equal dynamics."""
     rates, initial = tuple(dynamics.rates.items()), tuple(dynamics.initial.items())
-    return _system(dynamics.time, rates, initial, dynamics.start, dynamics.doses)
+    return _system(
+        dynamics.time, rates, initial, dynamics.start, dynamics.doses, tuple(dynamics.joins.items())
+    )
 
 
 @cached
@@ -118,8 +126,9 @@ def _system(
     initial: tuple[tuple[str, Node], ...],
     start: float | None,
     doses: tuple[Dose, ...],
+    joins: tuple[tuple[str, str], ...],
 ) -> "System":
-    return System(Dynamics(time, dict(rates), dict(initial), start, doses))
+    return System(Dynamics(time, dict(rates), dict(initial), start, doses, dict(joins)))
 
 
 class System:
@@ -131,7 +140,8 @@ class System:
     def __init__(self, dynamics: Dynamics) -> None:
         self.dynamics = dynamics
         self.lowered = lowered = lower(dynamics)
-        self.reading = Reading(dynamics.time, dynamics.start, lowered.inputs, lowered.amounts)
+        held = tuple(name for name, join in dynamics.joins.items() if join == "hold")
+        self.reading = Reading(dynamics.time, dynamics.start, lowered.inputs, lowered.amounts, held)
         read = (dynamics.time, *lowered.inputs, *(n for names in lowered.amounts for n in names))
         self.columns = tuple(dict.fromkeys(read))
         self.nbytes = _COMPILED_BYTES + footprint(lowered)

@@ -3,14 +3,26 @@
 So a check can be added here, or made stricter, and no job becomes unreadable.
 """
 
-from fitq.solver.errors import InputError
+from collections.abc import Iterable
+
+import numpy as np
+
+from fitq.solver.arrays import Indices
+from fitq.solver.errors import Choice, InputError
 from fitq.solver.naming import quoted
 from fitq.solver.options import Options
+from fitq.solver.problem.ambiguity import check_roles
+from fitq.solver.problem.dosing import check_dosing
+from fitq.solver.problem.inputs import LABEL
 from fitq.solver.problem.plans import FitPlan, Plan
 from fitq.solver.problem.resolved import ModelKind, ResolvedModel
 from fitq.solver.problem.roles import own_column
+from fitq.solver.problem.screening import Cells, context_of
+from fitq.solver.problem.selection import KEPT, SELECTED
 from fitq.solver.problem.undefined import refuse_undefined
 from fitq.solver.request import Request
+
+_MOST_CHOICES = 4
 
 
 def admit_model(request: Request, model: ResolvedModel) -> None:
@@ -19,38 +31,80 @@ def admit_model(request: Request, model: ResolvedModel) -> None:
         for check in (
             _check_responses,
             _check_listed_responses,
-            _check_errors,
+            _check_options,
             _check_weighting,
             _check_noise,
+            _check_errors_in_x,
+            check_roles,
         ):
             check(request, model)
 
 
-def admit_plan(plan: Plan) -> None:
-    """Refuse data that the model cannot be fitted to."""
-    if not plan.request.resolution.is_stored and isinstance(plan, FitPlan):
-        refuse_undefined(plan)
+def admit_cells(plan: Plan, curves: Iterable[Cells]) -> None:
+    """Refuse the doses and inputs of a system's curves, where they have two readings."""
+    request, model = plan.request, plan.model
+    if request.resolution.is_stored or not model.dynamics or len(model.context) < 2:
+        return
+    for cells in curves:
+        labels = [name.removeprefix(LABEL) for name in cells.columns if name.startswith(LABEL)]
+        kept = cells.columns.get(SELECTED, KEPT) == KEPT
+        response = np.where(kept, cells.columns[model.outputs[0].column], np.nan)
+        if response.shape[1] > 1:
+            check_dosing(request, model, context_of(model, plan.options, cells), response, labels)
+
+
+def admit_fit(plan: FitPlan, unlabelled: Indices) -> None:
+    """Refuse a fit that has lost most of its rows for want of a group, or cannot begin."""
+    if plan.request.resolution.is_stored:
+        return
+    if len(unlabelled) > plan.used.size:
+        name = plan.model.roles.group[0]
+        message = f"Column {quoted(name)} has no label in most rows. Give every row its group."
+        raise InputError(f"data.{name}", message, column=name, rows=unlabelled)
+    refuse_undefined(plan)
 
 
 def _check_responses(request: Request, model: ResolvedModel) -> None:
     read = {*model.variables, *model.context}
     for name in (each.column for each in model.outputs if each.column in read):
-        message = (
-            f"The response {quoted(name)} is also on the right side. Name another with a "
-            "left side or columns.y, or use model.residuals for an implicit fit."
-        )
-        raise InputError(model.field, message)
+        spare = [each for each in request.data if each not in model.used][:_MOST_CHOICES]
+        choices = [Choice(f"{each} is the response", {"columns": {"y": each}}) for each in spare]
+        if model.aliases.get("y") != name:
+            cause = f"The response {quoted(name)} is also on the right side."
+            advice, choices = "Name another with a left side or columns.y", []
+        elif name.casefold() == "y":
+            cause = f"Column {quoted(name)} is the response, and is also on the right side."
+            advice = "If it is a second variable, name the response in columns.y"
+        else:
+            cause = f"On the right side too, y stands for the response, {quoted(name)}."
+            advice, choices = "Write a second variable by its column's name", []
+        message = f"{cause} {advice}. For an implicit fit, use model.residuals."
+        raise InputError(model.field, message, choices=choices)
 
 
-def _check_errors(request: Request, model: ResolvedModel) -> None:
+def _check_options(request: Request, model: ResolvedModel) -> None:
     options = request.options
-    if model.roles.sigma_x and (reason := against_errors_in_x(model, options)):
-        raise InputError("columns.sigma_x", f"Errors in x cannot be fitted {reason}.")
     if options.variances is not None and len(model.measured) < 2:
         raise InputError("options.variances", "variances means nothing with a single response.")
     if options.variances == "separate" and options.absolute_sigma:
         message = "separate variances are estimated, which absolute_sigma forbids."
         raise InputError("options.variances", message)
+    if options.doses and not (request.models or (model.dynamics and model.dynamics.doses)):
+        raise InputError("options.doses", "doses means nothing for a model that has no dose.")
+
+
+def _check_errors_in_x(request: Request, model: ResolvedModel) -> None:
+    roles = model.roles
+    if roles.sigma_x and (reason := against_errors_in_x(model, request.options)):
+        raise InputError("columns.sigma_x", f"Errors in x cannot be fitted {reason}.")
+    if roles.sigma_x and not (roles.sigma or roles.weight):
+        message = (
+            f"Column {quoted(roles.sigma_x[0])} gives the errors in x, but no column gives those "
+            "in y, and the fit depends on their ratio. Add a sigma column, or set "
+            "columns.sigma_x to [] to take x as exact."
+        )
+        exact = Choice("Take x as exact", {"columns": {"sigma_x": []}})
+        raise InputError("columns.sigma", message, choices=[exact])
 
 
 def against_errors_in_x(model: ResolvedModel, options: Options) -> str | None:

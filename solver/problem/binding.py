@@ -10,10 +10,14 @@ from fitq.solver.expression.complex_parts import complex_nodes
 from fitq.solver.expression.functions import ON_TABLES
 from fitq.solver.expression.graph import (
     PARAMETER,
+    SYMBOL,
     VARIABLE,
     Node,
     leaves,
     parameter,
+    rebuild,
+    symbol,
+    variable,
     walk,
 )
 from fitq.solver.expression.script import Script
@@ -34,7 +38,7 @@ def bind(
 ) -> ResolvedModel:
     """Bind the script. `x` and `y` are the columns in those roles, if there are any."""
     field, columns = script.source.field, dict(aliases)
-    bound = Substitution(columns, field)
+    bound = Substitution(columns, field, script.dynamics is not None)
     dynamics = script.dynamics and _dynamics(script.dynamics, bound, columns, field)
     roots = bound.each([each.root for each in script.outputs])
     everything = [*(dynamics.roots if dynamics else ()), *roots]
@@ -87,7 +91,10 @@ def _output(
 ) -> Output:
     assert output.measured is not None
     refuse_tables([output.measured], field, "a left side")
-    measured = real_only(bound(output.measured), field, "The left side")
+    # A left side in y alone is the response, even where the right side reads a column called y.
+    in_y = y and leaves([output.measured], SYMBOL) == ["y"]
+    left = rebuild(output.measured, {symbol("y"): variable(y)}) if in_y else output.measured
+    measured = real_only(bound(left), field, "The left side")
     columns = leaves([measured], VARIABLE)
     if parts_of(root, field)[1] is not None and measured.args:
         raise InputError(field, "The left side of a complex model must be the column itself.")
@@ -104,13 +111,15 @@ def _dynamics(
     if time in found.rates and aliases.get(time) == time:
         message = f"Column {quoted(time)} cannot be both the time and a state."
         raise InputError(field, f"{message} Name the column of times in columns.x.")
+    if time in bound.joins:
+        raise InputError(field, f"{bound.joins[time]} takes an input, and not the time itself.")
     for dose in found.doses:
         if not set(leaves([dose.amount], VARIABLE)) - {time}:
             names = listed([quoted(name) for name in sorted(dose.amount.parameters)])
             cause = f" There is no column {names}." if names else ""
             message = f"The dose of {quoted(dose.state)} needs a column that says when it is given."
             raise InputError(field, message + cause)
-    return replace(found, time=time)
+    return replace(found, time=time, joins=dict(bound.joins))
 
 
 def _constant_parts(

@@ -2,12 +2,12 @@
 
 import datetime
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from fitq.solver.arrays import Array, Floats, Indices
+from fitq.solver.arrays import Array, Floats, Indices, spread
 from fitq.solver.errors import InputError
 from fitq.solver.naming import listed, quoted, rows_phrase
 
@@ -116,6 +116,19 @@ def read_labels(name: str, column: Array) -> tuple[list[str], Indices]:
     numbers = np.full(len(column), -1)
     numbers[present] = np.argsort(order)[inverse]
     return [label_text(value) for value in values[order].tolist()], numbers
+
+
+def repeating_labels(
+    data: Mapping[str, Array], used: Collection[str], rows: int
+) -> Iterator[tuple[str, Indices]]:
+    """Yield the unused columns of texts, dates or whole numbers that repeat, with their codes."""
+    for name, column in data.items():
+        if name in used or column.shape != (rows,):
+            continue
+        if column.dtype.kind != "f" or not (column[spread(rows, 20)] % 1 > 0).any():
+            labels, codes = read_labels(name, column)
+            if 1 < len(labels) <= rows / 2:
+                yield name, codes
 
 
 def coded(name: str, column: Array, texts: Sequence[str]) -> Floats:

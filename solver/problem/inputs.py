@@ -1,14 +1,16 @@
 """All the columns that a fit reads, as numbers, before any row is screened."""
 
 from collections.abc import Mapping, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from fitq.solver.arrays import Floats, spread
+from fitq.solver.arrays import Floats
 from fitq.solver.errors import InputError
-from fitq.solver.naming import choices, listed, quoted
-from fitq.solver.problem.cells import TimeAxis, coded, read_labels, read_numbers
+from fitq.solver.naming import quoted
+from fitq.solver.problem.cells import TimeAxis, coded, read_numbers, repeating_labels
+from fitq.solver.problem.controls import Normalisation, normalise
 from fitq.solver.problem.resolved import DESCRIBING, ResolvedModel
 from fitq.solver.problem.selection import SELECTED, selections
 from fitq.solver.request import Request
@@ -18,13 +20,6 @@ _OF_A_MEASUREMENT = ("y", *DESCRIBING)
 LABEL = "\0label "
 """What begins the name of a column of labels that has no role."""
 _MOST_LABELS = 4
-
-
-class Normalisation(NamedTuple):
-    """The means of the controls, which stand for 0% and 100%."""
-
-    low: float
-    high: float
 
 
 class Inputs(NamedTuple):
@@ -75,7 +70,7 @@ def read_inputs(request: Request, model: ResolvedModel, many: bool = False) -> I
             unreadable[name], numbers[name] = error, np.full(len(request.data[name]), np.nan)
     if unreadable and unreadable.keys() >= set(roles.y):
         raise unreadable[roles.y[0]]
-    normalisation = _normalise(request, model, numbers)
+    normalisation = normalise(request, model, numbers)
     paired = {first: [numbers[name] for name in own] for first, own in several.items()}
     shared = {name: numbers[name] for name in names if name not in others}
     if model.variables and not model.used.issuperset(request.data):
@@ -93,20 +88,9 @@ def read_inputs(request: Request, model: ResolvedModel, many: bool = False) -> I
 
 
 def _spare_labels(request: Request, model: ResolvedModel, rows: int) -> dict[str, Floats]:
-    """Number the labels of the columns with no role that may say which experiment a row is of.
-
-    Such a column holds texts, dates or whole numbers, which repeat.
-    """
-    found: dict[str, Floats] = {}
-    used = model.used.union(*request.controls or ())
-    for name, column in request.data.items():
-        if name in used or column.shape != (rows,) or len(found) == _MOST_LABELS:
-            continue
-        if column.dtype.kind != "f" or not (column[spread(rows, 20)] % 1 > 0).any():
-            labels, codes = read_labels(name, column)
-            if 1 < len(labels) <= rows / 2:
-                found[LABEL + name] = codes.astype(np.float64)
-    return found
+    """Number the labels of the columns with no role that may say which experiment a row is of."""
+    spare = repeating_labels(request.data, model.used.union(*request.columns.controls or ()), rows)
+    return {LABEL + name: codes.astype(np.float64) for name, codes in islice(spare, _MOST_LABELS)}
 
 
 def _several(model: ResolvedModel) -> dict[str, tuple[str, ...]]:
@@ -127,40 +111,3 @@ def _several(model: ResolvedModel) -> dict[str, tuple[str, ...]]:
             message = f"Name one {role} column for each {noun}: {count:,}, not {len(names):,}."
             raise InputError(f"columns.{role}", message)
     return {} if responses > 1 else {names[0]: names for names in listing.values()}
-
-
-def _normalise(
-    request: Request, model: ResolvedModel, numbers: dict[str, Floats]
-) -> Normalisation | None:
-    """Turn the responses and their errors, in place, into percentages of the controls' range."""
-    if request.columns.controls is None:
-        return None
-    roles = model.roles
-    if len(model.responses) > 1 or not model.responses[0].observed:
-        raise InputError("columns.controls", "Controls need a model of one real response.")
-    low, high = (
-        _mean(request, end, names) for end, names in vars(request.columns.controls).items()
-    )
-    if not abs(high - low) > 1e-12 * abs(high):
-        message = f"The controls for 0% and for 100% both have the mean {high:.6g}."
-        raise InputError("columns.controls", message)
-    scale = 100 / (high - low)
-    numbers |= {name: (numbers[name] - low) * scale for name in roles.y}
-    numbers |= {name: numbers[name] * abs(scale) for name in roles.sigma}
-    numbers |= {name: numbers[name] / scale**2 for name in roles.weight}
-    return Normalisation(low, high)
-
-
-def _mean(request: Request, end: str, names: Sequence[str]) -> float:
-    if not names:
-        return 0.0
-    field = f"columns.controls.{end}"
-    for name in names:
-        if name not in request.data:
-            advice = choices(name, request.data, "columns")
-            raise InputError(field, f"There is no column {quoted(name)}. {advice}")
-    columns = read_numbers(request.data, names, (), None)[0].values()
-    cells = np.concatenate([column.ravel() for column in columns])
-    if not len(cells := cells[np.isfinite(cells)]):
-        raise InputError(field, f"There is no value in {listed([quoted(n) for n in names])}.")
-    return float(cells.mean())

@@ -14,7 +14,8 @@ from fitq.solver.noise import ErrorsInX, Noise
 from fitq.solver.objective.objective import Objective
 from fitq.solver.options import Options
 from fitq.solver.problem.cells import TimeAxis
-from fitq.solver.problem.inputs import LABEL, Normalisation
+from fitq.solver.problem.controls import Normalisation
+from fitq.solver.problem.inputs import LABEL
 from fitq.solver.problem.layout import Layout
 from fitq.solver.problem.problem import Problem
 from fitq.solver.problem.resolved import ResolvedModel

@@ -232,6 +232,7 @@ def _dynamics_to_json(dynamics: Dynamics, table: GraphTable) -> dict[str, Any]:
             for name, rate in dynamics.rates.items()
         ],
         "doses": [[each.state, table.place(each.amount)] for each in dynamics.doses],
+        "joins": [list(pair) for pair in dynamics.joins.items()],
     }
 
 
@@ -242,6 +243,7 @@ def _dynamics_from_json(stored: Mapping[str, Any], nodes: list[Node]) -> Dynamic
         {name: nodes[initial] for name, _, initial in stored["states"]},
         stored["start"],
         tuple(Dose(name, nodes[amount]) for name, amount in stored["doses"]),
+        dict(stored.get("joins", ())),
     )
 
 

@@ -193,6 +193,7 @@ def _typed(request: Request, text: str, field: str, many: bool) -> ResolvedModel
     aliases = _aliases(
         request, roles, [*script.names, *script.columns, *script.measured], script.x_names
     )
+    aliases |= {"y": "y"} if "y" in script.columns else {}
     refuse_glued(script, aliases)
     refuse_near_response(script, roles, request.data)
     refuse_stray_left(script, aliases, request.data)

@@ -1,6 +1,7 @@
 """Which column is x, which is y, and which hold weights and groups."""
 
 import math
+import re
 from collections.abc import Collection, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -15,6 +16,7 @@ from fitq.solver.request import Columns, Request
 _ERRORS = ("sigma", "weight", "sigma_x")
 """The roles that a column may hold beside another: the sigma of counts may be the counts."""
 _IMAGINARY = "_imag"
+_PLATE = re.compile(r"(plate|file)[\W_]*(id|no|number|name|barcode)?\W*", re.IGNORECASE)
 _FEW_COLUMNS = 16
 
 
@@ -62,7 +64,8 @@ def named_roles(request: Request, used: Collection[str], needs: Needs) -> Column
                 raise InputError(f"columns.{role}", f"Column {quoted(name)} is named {both}.")
             holders[name] = role
     roles = dict(given)
-    free = [name for name in data if name not in holders and name not in _controls(request)]
+    taken = {*holders, *_controls(request)}
+    free = [name for name in data if name not in taken]
     for role, spelling in _by_name(request, needs):
         if (
             roles[role]
@@ -99,7 +102,17 @@ def _by_name(request: Request, needs: Needs) -> Iterator[tuple[str, str]]:
 
 
 def _controls(request: Request) -> Collection[str]:
-    return [name for end in request.columns.controls or () for name in end]
+    """List the columns of the controls, and the one that says which plate they are of."""
+    if (controls := request.columns.controls) is None:
+        return ()
+    plate = (plate_column(request.data) or "",) if controls.plate is None else controls.plate
+    return {*controls.low, *controls.high, *plate}
+
+
+def plate_column(names: Collection[str]) -> str | None:
+    """Find a column such as `Plate ID`, or else the `file` of joined files."""
+    found = [name for name in names if _PLATE.fullmatch(name.strip())]
+    return max(found, key=str.casefold, default=None)
 
 
 def own_column(role: str, names: Sequence[str]) -> str | None:

@@ -12,6 +12,7 @@ from fitq.solver.errors import InputError
 from fitq.solver.model import Columns, Flaw
 from fitq.solver.naming import quoted, rows_phrase
 from fitq.solver.options import Options
+from fitq.solver.problem.dosing import dosed_once
 from fitq.solver.problem.resolved import ResolvedModel
 from fitq.solver.problem.selection import FOREIGN, KEPT, SELECTED
 
@@ -78,6 +79,20 @@ def scheme_root_weight(scheme: str, basis: Floats) -> Floats:
     return 1 / (np.abs(basis) if scheme.endswith("^2") else np.sqrt(np.abs(basis)))
 
 
+def context_of(model: ResolvedModel, options: Options, cells: Cells) -> Columns:
+    """Give the columns that the model reads whole, without the rows that count for nothing."""
+    columns, gone = cells.columns, cells.absent
+    if SELECTED in columns and some(foreign := columns[SELECTED] == FOREIGN):
+        gone = foreign if gone is None else gone | foreign
+    context = {
+        name: columns[name] if gone is None else np.where(gone, np.nan, columns[name])
+        for name in model.context
+    }
+    if model.dynamics and options.doses == "once":
+        return dosed_once(model.dynamics, context)
+    return context
+
+
 class Screen(NamedTuple):
     """Screens the cells of one response. `replicated` says that there are several series."""
 
@@ -90,7 +105,7 @@ class Screen(NamedTuple):
     def run(self, excluded: Mapping[str, Mask]) -> Screening:
         """`excluded` are cells to drop for reasons of the caller's."""
         columns, predictor = self.cells.columns, self.model.responses[self.output].model
-        found = Screening(self._context())
+        found = Screening(context_of(self.model, self.options, self.cells))
         if self.cells.absent is not None:
             found.skip(self.cells.absent)
         if SELECTED in columns:
@@ -104,7 +119,10 @@ class Screen(NamedTuple):
         if predictor.context:
             usable = True if found.usable is None else found.usable
             fitted = {name: np.where(usable, columns[name], np.nan) for name in predictor.variables}
-            flaws = predictor.flaws(fitted, found.context)
+            rows = fitted[predictor.variables[0]].shape[1]  # The context may have one more.
+            flaws = [
+                f._replace(cells=f.cells[:, :rows]) for f in predictor.flaws(fitted, found.context)
+            ]
             found.faults += [Fault(f, f"data.{f.column}") for f in flaws if some(f.cells)]
         return found
 
@@ -120,15 +138,6 @@ class Screen(NamedTuple):
         first = self.output - responses[self.output].imaginary
         paired = first + 1 < len(responses) and responses[first + 1].imaginary
         return [first, first + 1] if paired else [first]
-
-    def _context(self) -> Columns:
-        columns, gone = self.cells.columns, self.cells.absent
-        if SELECTED in columns and some(foreign := columns[SELECTED] == FOREIGN):
-            gone = foreign if gone is None else gone | foreign
-        return {
-            name: columns[name] if gone is None else np.where(gone, np.nan, columns[name])
-            for name in self.model.context
-        }
 
     def _drop_missing(self, found: Screening) -> None:
         model, columns = self.model, self.cells.columns

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from fitq.solver.catalogue.calls import expanding
 from fitq.solver.errors import InputError
 from fitq.solver.expression.complex_parts import NotReal, complex_nodes, lowered
-from fitq.solver.expression.functions import ON_TABLES, PI
+from fitq.solver.expression.functions import JOINS, ON_TABLES, PI
 from fitq.solver.expression.graph import (
     PARAMETER,
     SYMBOL,
@@ -31,8 +31,10 @@ _MOST_COMPLEX = 400
 class Substitution:
     """`aliases` gives the column of each name that stands for one. Other names are parameters."""
 
-    def __init__(self, aliases: Mapping[str, str], field: str) -> None:
-        self._aliases, self._field = aliases, field
+    def __init__(self, aliases: Mapping[str, str], field: str, in_system: bool = False) -> None:
+        self._aliases, self._field, self._in_system = aliases, field, in_system
+        self.joins: dict[str, str] = {}
+        """For each column in `hold` or `ramp`, which of the two."""
         self.labels: dict[str, tuple[str, ...]] = {}
         """For each column that is compared with text, the texts, which become 1, 2, …."""
         self._numeric: set[str] = set()
@@ -60,13 +62,22 @@ class Substitution:
         text = next((arg for arg in args if arg.op == TEXT), None)
         if text is None:
             self._numeric.update(arg.value for arg in args if arg.op == VARIABLE)
-            return expanding(op, *args)
+            return self._joined(op, *args) if op in JOINS else expanding(op, *args)
         column = args[0] if text is args[-1] else args[-1]
         if op not in ("eq", "ne") or column.op != VARIABLE:
             raise self._stray_text(text, column)
         texts = self.labels.get(column.value, ())
         texts = self.labels[column.value] = tuple(dict.fromkeys([*texts, text.value]))
         return node(op, column, number(texts.index(text.value) + 1))
+
+    def _joined(self, join: str, column: Node) -> Node:
+        if not self._in_system or column.op != VARIABLE:
+            message = f"{join} takes a column, in the rate of a differential equation"
+            raise InputError(self._field, f"{message}, as in dA/dt = {join}(rate) - k*A.")
+        if self.joins.setdefault(column.value, join) != join:
+            message = f"Column {quoted(column.value)} cannot be in both hold and ramp."
+            raise InputError(self._field, message)
+        return column
 
     def _stray_text(self, text: Node, other: Node | None = None) -> InputError:
         message = f"Text such as {text_of(text)} can only be compared with a column, by == or !=."

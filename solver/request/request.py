@@ -62,6 +62,12 @@ class Controls(Section):
 
     low: tuple[str, ...] = _names("The controls that stand for 0%. Without them, 0 does.", fewest=1)
     high: tuple[str, ...] = _names("The controls that stand for 100%.", required=True, fewest=1)
+    plate: tuple[str, ...] | None = declared(
+        "The column that says which plate each row is of, so that each has its own controls. By "
+        "default it is one called plate or file, or the group. An empty list pools all controls.",
+        _NAMES,
+        most=1,
+    )
 
     @classmethod
     def from_values(cls, values: dict[str, Any]) -> Self:
@@ -243,6 +249,16 @@ class Request(Section):
             raise InputError("model", "Give a model: a name from the catalogue, or an expression.")
         return self.model
 
+    def with_model(self, field: str, text: str) -> dict[str, Any]:
+        """Give the fields that put this text in place of the model at `field`."""
+        if self.models is None:
+            return {"model": text}
+        models, number = [each.to_json() for each in self.models], int(field.split(".")[1])
+        own = models[number] if isinstance(models[number], dict) else {}
+        kept = {key: own[key] for key in ("label", "parameters") if key in own}
+        form = "name" if text.isidentifier() else "expression"
+        return {"models": [*models[:number], {form: text, **kept}, *models[number + 1 :]]}
+
     def spec(self) -> dict[str, Any]:
         """Give everything but the data, as JSON that `from_dict` reads back."""
         return {key: part for key, part in self.to_json().items() if part}
@@ -255,11 +271,3 @@ class Request(Section):
     def seconds(self) -> float:
         """How long the work may take."""
         return self.options.time_limit or self.limits.default_time_limit
-
-    @property
-    def replicates(self) -> Mapping[str, tuple[str, ...]]:
-        return self.columns.replicates
-
-    @property
-    def controls(self) -> Controls | None:
-        return self.columns.controls

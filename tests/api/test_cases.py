@@ -8,7 +8,7 @@ from benchmarks import reference
 from tests.api.answers import faults, finished, read
 from tests.cases import check_case, load_cases
 
-KEPT = ("worked", "hard_cases", "wider", "reported")
+KEPT = ("worked", "hard_cases", "wider", "reported", "meaning")
 CASES = {case["id"]: case for name in KEPT for case in load_cases(name)}
 PUBLISHED = reference.FOLDER / "wider_published.json"
 
@@ -18,7 +18,7 @@ def check_over_http(client, case):
     if "refused" in case["expect"]:
         messages = " ".join(faults(response).values())
         assert all(word in messages for word in case["expect"]["refused"]), messages
-    else:
+    elif not (case["expect"].get("or_refused") and response.status_code == 422):
         job = finished(response)
         check_case(case["expect"], job["result"], read(client, job, "iterations")["items"])
 
@@ -26,6 +26,15 @@ def check_over_http(client, case):
 @pytest.mark.parametrize("name", CASES)
 def test_a_case_holds(client, name):
     check_over_http(client, CASES[name])
+
+
+def test_a_refusal_with_two_readings_offers_them_as_requests(client):
+    request = CASES["meaning-dose-on-every-row"]["request"]
+    (error,) = client.post("/v1/fits", json=request).json()["errors"]
+    once, each_row = error["choices"]
+    assert each_row["request"] == {"options": {"doses": "each_row"}}
+    job = finished(client.post("/v1/fits?wait=60", json=request | once["request"]))
+    assert job["result"]["derived"]["half_life"]["value"] == pytest.approx(7, rel=0.05)
 
 
 def published_cases():

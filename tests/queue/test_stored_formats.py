@@ -25,7 +25,7 @@ from tests.queue.stored_sample import FOLDER, KEY, ask, decoded, estimates, post
 
 RELEASES = ("b1f45cd", "b9ee6c3")
 # Requests that are now refused as ambiguous, with no way to state the old reading.
-REFUSED_TODAY = set()
+REFUSED_TODAY = {"sigma_x"}
 
 
 @cache
@@ -78,6 +78,8 @@ def changes(then, now, where):
     else:
         # A band is a sum that nearly cancels where parameters are correlated.
         is_band = ("/predict" in where or "/invert" in where) and where.endswith(("lower", "upper"))
+        if where.endswith("request.model") and isinstance(now, str):  # It now says how inputs run.
+            now = now.replace("ramp(rate)", "rate").replace("ramp(C)", "C")
         tolerance = {"rel": 1e-6 if is_band else 1e-9, "abs": 1e-12}
         if now != (pytest.approx(then, **tolerance) if isinstance(then, float) else then):
             yield where, f"{then} became {now}"[:300]

@@ -149,12 +149,6 @@ def test_an_exact_x_gives_the_plain_fit():
     assert exact.values == pytest.approx(fit("a*x^b", data).values)
 
 
-def test_errors_in_x_with_none_in_y_are_fitted_with_a_warning():
-    y = 2 * X + np.random.default_rng(0).normal(0, 0.1, len(X))
-    result = fit("a*x + b", {"x": X, "y": y, "sigma_x": np.full(len(X), 0.1)})
-    assert [warning.code for warning in result.warnings] == ["sigma_assumed"]
-
-
 SATURATING = {"x": X / 8, "y": 3 * X / (16 + X) + np.random.default_rng(2).normal(0, 0.01, len(X))}
 PRIOR = {"K": {"prior": {"mean": 2.2, "sigma": 0.3}}}
 

@@ -1,3 +1,0 @@
-from fitq.solver.request import Selection
-
-__all__ = ["Selection"]
