@@ -45,7 +45,19 @@ def nested_sentences(solved: SolvedComparison) -> list[str]:
         solved.result.get("tests", ()),
         key=lambda test: sorted((places[test["simpler"]], places[test["fuller"]])),
     )
+    if not tests and len(places) > 1 and solved.plan.request.models:
+        return [f"No test was made, since {_why_untested(solved.result['ranking'])}."]
     return [_nested_sentence(solved, test) for test in tests[:_MOST_TESTS]]
+
+
+def _why_untested(ranking: Sequence[Result]) -> str:
+    unranked = [quoted(rank["model"]) for rank in ranking if rank["error"]]
+    if len(ranking) - len(unranked) < 2:
+        return f"{listed(unranked)} could not be ranked"
+    return (
+        "that needs one model to be a special case of another, which fits at least as well and "
+        "leaves some scatter to judge by"
+    )
 
 
 def _nested_sentence(solved: SolvedComparison, test: Result) -> str:

@@ -19,7 +19,8 @@ from fitq.solver.fitted import SolvedFit
 VERDICTS = ("failed", "doubtful", "good")
 """Worst first."""
 _ROWS = 50
-_NUMBER = re.compile(r"([0-9]+(?:\.[0-9]+)?)")
+_NUMBER = re.compile(r"((?:(?<!\w)[-+])?(?:[0-9]+(?:\.[0-9]+)?|(?<!\w)\.[0-9]+)(?:e[-+][0-9]+)?)")
+"""A hyphen after a letter or a digit, as in plate-2, is no sign."""
 
 _MOST = 24
 _WIDE = 50
@@ -111,8 +112,8 @@ def _sort_keys(table: Mapping[str, Any], sort: str) -> Floats:
 
 
 def _natural(label: str) -> list[str | float]:
-    """A key by which A2 comes before A10."""
-    parts = _NUMBER.split(label.casefold())
+    """Make a key by which A2 comes before A10, and -10 before -2."""
+    parts = _NUMBER.split(label.casefold().replace("−", "-"))
     return [float(part) if at % 2 else part for at, part in enumerate(parts)]
 
 

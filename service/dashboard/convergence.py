@@ -88,7 +88,7 @@ def landscape_of(fit: SolvedFit, steps: Steps) -> Landscape | None:
     is_cheap = all(each.model.independent_rows for each in fit.design.binding.responses)
     across, up = np.meshgrid(*np.linspace(lower, upper, _GRID if is_cheap else _COARSE_GRID).T)
     points = np.column_stack([across.ravel(), up.ravel()])
-    costs = fit.cost(points, most_rows=_MOST_ROWS).reshape(across.shape)
+    costs = _costs(fit, points, 1e-5 * (upper - lower)).reshape(across.shape)
     rugged = _rugged(costs)
     least, greatest = fit.design.layout.lower, fit.design.layout.upper
     allowed = ((points >= least) & (points <= greatest)).all(axis=1).reshape(across.shape)
@@ -99,6 +99,18 @@ def landscape_of(fit: SolvedFit, steps: Steps) -> Landscape | None:
     lines = (tracer.lines(level)[0][0] for level in levels)
     contours = [np.asarray(line) for line in lines if line is not None]
     return Landscape(lower, upper, contours, bool((rugged & allowed).any()), (least, greatest))
+
+
+@np.errstate(all="ignore")
+def _costs(fit: SolvedFit, points: Floats, steps: Floats) -> Floats:
+    """Estimate the cost from a sample of the rows.
+
+    A sample has a minimum of its own, so its cost is tilted to the whole data's slope at the fit.
+    """
+    near = fit.x + np.vstack([np.diag(steps), -np.diag(steps)])
+    ahead, behind = np.split(fit.cost(near) - fit.cost(near, most_rows=_MOST_ROWS), 2)
+    tilt = np.nan_to_num((ahead - behind) / (2 * steps), posinf=0, neginf=0)
+    return np.asarray(fit.cost(points, most_rows=_MOST_ROWS) + (points - fit.x) @ tilt)
 
 
 @np.errstate(all="ignore")

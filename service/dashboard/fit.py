@@ -1,7 +1,6 @@
 """What the page of a fit has beyond its report: a heat map, choices, and values read off."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
 
@@ -10,9 +9,11 @@ import numpy as np
 from fitq.reports import Result
 from fitq.reports.grids import Estimate, correlations_of, estimates_of
 from fitq.rounding import UNDEFINED, Rounded, figure, round_estimate
+from fitq.solver.arrays import Floats
 from fitq.solver.errors import InputError
 from fitq.solver.fitted import SolvedFit
 from fitq.solver.naming import listed, quoted
+from fitq.solver.problem.resolved import Response
 
 _LARGEST_MATRIX = 12
 _ENDINGS = {
@@ -113,52 +114,92 @@ def _comparable(free: list[str]) -> list[str]:
 
 
 @dataclass(frozen=True)
+class Axes:
+    """The names of what is typed in, and of what is read off."""
+
+    x: str
+    measured: str
+    """What is typed to find an x: `signal`, also for a model of log(signal)."""
+    fitted: str
+
+
+@dataclass(frozen=True)
 class Reading:
     curve: str
     """The group and the response, if the fit has several."""
     given: str
     found: Rounded
-    note: str | None = None
+    of_curve: str
+    """For an x, the interval without the noise of a new measurement."""
+    note: str | None
+
+
+def axes_of(fit: SolvedFit) -> Axes:
+    unit = " (% of controls)" * bool(fit.result.get("normalisation"))
+    unit += f" / {fit.roles.trials[0]}" if fit.roles.trials else ""
+    pairs = zip(fit.responses, fit.plan.model.responses, strict=True)
+    measured = [each.column if _is_transformed(each) else label for label, each in pairs]
+    return Axes(fit.variables[0], *(" or ".join(each) + unit for each in (measured, fit.responses)))
+
+
+def _is_transformed(response: Response) -> bool:
+    """Tell whether the left side of a model is a function of its measured column alone."""
+    observed = response.observed
+    return bool(observed and response.label != response.column and len(observed.variables) == 1)
 
 
 def readings_of(fit: SolvedFit, text: str, backwards: bool) -> list[Reading]:
-    """For each number in `text` and each curve of the fit. Raises InputError."""
+    """Read each number in `text` off each curve of a fit of one variable. Raises InputError."""
     numbers = _numbers(text)
     curves = list(product(fit.groups or [None], fit.responses))
-    if len(fit.variables) != 1:
-        raise InputError("at", "Only a curve of one variable can be read off here.")
     if len(numbers) * len(curves) > _MOST_ROWS:
         raise InputError("at", f"Ask for at most {_MOST_ROWS} readings at a time.")
     read = _backwards if backwards else _forwards
-    found = []
-    for group, response in curves:
+    readings = []
+    for group, response in curves if numbers else ():
         name = ", ".join(filter(None, (group, response if fit.responses[1:] else None)))
-        for given, (value, lower, upper, note) in zip(
-            numbers, read(fit, numbers, group, response), strict=True
-        ):
-            ends = [float(end) if np.isfinite(end) else None for end in (lower, upper)]
-            error = float(upper - lower) / _ERRORS_IN_AN_INTERVAL
-            found.append(Reading(name, figure(given, 12), round_estimate(value, error, ends), note))
-    return found
+        values, intervals, notes = read(fit, np.array(numbers), group, response)
+        for at, given in enumerate(numbers):
+            found, *more = (_rounded(values[at], e["lower"][at], e["upper"][at]) for e in intervals)
+            of_curve = more[0].interval if more else ""
+            readings.append(Reading(name, figure(given, 12), found, of_curve, notes[at]))
+    return readings
 
 
-_Read = Iterator[tuple[float, float, float, str | None]]
+def _rounded(value: float, lower: float, upper: float) -> Rounded:
+    ends = [float(end) if np.isfinite(end) else None for end in (lower, upper)]
+    return round_estimate(value, float(upper - lower) / _ERRORS_IN_AN_INTERVAL, ends)
 
 
-def _forwards(fit: SolvedFit, x: list[float], group: str | None, response: str) -> _Read:
-    data = {fit.variables[0]: x} | ({} if group is None else {"group": [group] * len(x)})
-    found = fit.predict(data, response)
-    band = found["confidence"]
-    return zip(found["y"], band["lower"], band["upper"], [None] * len(x), strict=True)
+_Read = tuple[Floats, list[dict[str, Floats]], list[str | None]]
+"""The values, the limits of each kind of interval, and the notes."""
 
 
-def _backwards(fit: SolvedFit, y: list[float], group: str | None, response: str) -> _Read:
-    found = fit.invert(y, group, response)
-    return zip(*(found[name] for name in ("x", "lower", "upper", "notes")), strict=True)
+def _forwards(fit: SolvedFit, x: Floats, group: str | None, response: str) -> _Read:
+    (name,), points = fit.variables, fit.points()
+    found = fit.predict(
+        {name: x} | ({} if group is None else {"group": [group] * len(x)}), response
+    )
+    own = points.variables[name]
+    own = own if group is None else own[points.group == fit.groups.index(group)]
+    low, high = own.min(), own.max()
+    note = f"This is extrapolated: the data run from {figure(low)} to {figure(high)}."
+    return found["y"], [found["confidence"]], [None if low <= at <= high else note for at in x]
+
+
+@np.errstate(all="ignore")
+def _backwards(fit: SolvedFit, y: Floats, group: str | None, label: str) -> _Read:
+    response = fit.plan.model.responses[fit.responses.index(label)]
+    if response.observed and _is_transformed(response):
+        y = response.observed.values({}, {response.column: y[None]})[0]
+    found = fit.invert(y, group, label)
+    undefined = f"The model's left side, {label}, has no value there."
+    notes = [n if np.isfinite(at) else undefined for at, n in zip(y, found["notes"], strict=True)]
+    return found["x"], [found, found["confidence"]], notes
 
 
 def _numbers(text: str) -> list[float]:
-    """A comma parts numbers only before a space, since 1,5 may be meant as one."""
+    """Read numbers. A comma parts them only before a space, since 1,5 may be meant as one."""
     numbers = []
     for word in filter(None, re.split(r",?\s+|;|,$", text.replace("−", "-"))):
         try:

@@ -15,7 +15,8 @@ from fitq.service.store.tables import jobs, tags
 
 _LAST_SEQ = 2**63 - 1
 # Fewer characters are more likely part of a name, and would match the ids of unrelated jobs.
-_START_OF_ID = re.compile(r"[0-9a-f]{6,}")
+_START_OF_ID = re.compile(r"(?:(?:fit|batch|comparison) )?([0-9a-f]{6,})")
+"""The dashboard calls a job with no name by its kind and the start of its id."""
 
 
 @dataclass(frozen=True)
@@ -126,7 +127,7 @@ class Listing:
             tag=tag,
             folded=tag and tag.casefold(),
             pattern="%" + re.sub("[%_/]", r"/\g<0>", text) + "%",
-            id=f"{text}%" if _START_OF_ID.fullmatch(text) else "",
+            id=f"{start[1]}%" if (start := _START_OF_ID.fullmatch(text)) else "",
         )
 
 

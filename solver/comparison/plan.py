@@ -169,21 +169,30 @@ def _narrowed(request: Request, member: ModelSpec, model: ResolvedModel) -> Requ
 
     def symbols(text: str, field: str) -> set[str]:
         root = read_formula(replace(request, parameters=given), model, text, field)
-        return {name.partition("[")[0] for name in root.parameters}
+        return set(root.parameters)
 
     names, given = set(model.parameters), dict(request.parameters)
+    ties = {}
     for name, own in member.parameters.items():
         given[name] = own.over(given[name], f"parameters.{name}") if name in given else own
     for name, spec in given.items():
         if name in names and spec.expression is not None:
-            names |= symbols(spec.expression, f"parameters.{name}.expression")
+            ties[name] = symbols(spec.expression, f"parameters.{name}.expression")
+            names |= {each.partition("[")[0] for each in ties[name]}
     parameters = {n: spec for n, spec in given.items() if n.partition("[")[0] in names}
     names.update(model.derived)
+    # A ratio such as k[b]/k[a] applies only to a model in which k differs by group.
+    separate = {name for name, spec in parameters.items() if spec.per_group}
+    separate |= {name for name, used in ties.items() if used & separate}
+    separate |= {n for n, root in model.derived.items() if root.parameters & separate}
     derived = {}
     for name, text in request.derived.items():
-        if symbols(text, f"derived.{name}") <= names:
+        used = symbols(text, f"derived.{name}")
+        of_groups = {each.partition("[")[0] for each in used if "[" in each}
+        if of_groups <= separate and {each for each in used if "[" not in each} <= names:
             derived[name] = text
             names.add(name)
+            separate |= {name} if used & separate else set()
     options = request.options
     if request.models is None:
         options = replace(

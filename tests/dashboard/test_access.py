@@ -8,7 +8,9 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.dashboard.browser import drawn
+from tests.dashboard.filling import paste, settled
 from tests.dashboard.jobs import finish
+from tests.dashboard.pages import Form
 from tests.harness.requests import batch, quick_fit
 
 
@@ -71,17 +73,33 @@ def test_an_operator_filters_by_key(page, site):
     expect(page.locator(".jobs .name")).to_have_text(["Ann's"])
 
 
-@pytest.mark.parametrize("address", ["/", "/new"])
-def test_a_page_follows_when_another_tab_signs_in_as_another_key(page, site, address):
-    page.goto(site.url + address)
+@pytest.mark.parametrize("signs_out", [True, False])
+def test_nothing_of_a_key_stays_in_its_tabs_once_another_signs_in(page, site, signs_out):
+    page.goto(f"{site.url}/new")
     sign_in(page, site.keys["ann"])
-    expect(page.locator("#account")).to_contain_text("ann")
-    with page.context.new_page() as other:
-        other.goto(f"{site.url}/sign-in")
+    paste(page, {"private": [1, 2, 3], "y": [2, 4, 7]})
+    with page.context.new_page() as hooks, page.context.new_page() as other:
+        hooks.goto(f"{site.url}/webhooks")
+        secret = hooks.locator("#secret").text_content()
+        other.goto(site.url if signs_out else f"{site.url}/sign-in")
+        if signs_out:
+            other.get_by_role("button", name="Sign out").click()
+            expect(hooks.locator("#secret")).to_have_count(0)
+            expect(page.locator("#pasted")).to_have_count(0)
         sign_in(other, site.keys["bob"])
-        expect(other.locator("#account")).to_contain_text("bob")
-        expect(page.locator("#account")).to_contain_text("bob")
-    expect(page.get_by_text("Ann's")).to_have_count(0)
+        for tab in (hooks, page):
+            expect(tab.locator("#account")).to_contain_text("bob")
+        assert secret not in hooks.content()
+    expect(settled(page).locator("#pasted")).to_have_value("")
+    assert "private" not in page.content()
+
+
+def test_a_form_that_was_filled_in_under_another_key_is_refused(site, client):
+    client.post("/sign-in", data={"key": site.keys["ann"]})
+    entries = Form(client.get("/new").text).values | {"pasted": "x,y\n1,2\n2,5", "model": "linear"}
+    client.post("/sign-in", data={"key": site.keys["bob"]})
+    assert client.post("/new", data=entries).status_code == 403
+    assert client.post("/webhooks/secret", data={"owner": entries["owner"]}).status_code == 403
 
 
 def test_a_copy_of_the_cookie_ends_with_sign_out(site, client):

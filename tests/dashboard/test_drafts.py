@@ -6,7 +6,7 @@ import pytest
 
 from fitq.service.dashboard.form import rows
 from fitq.service.dashboard.form.draft import Draft
-from fitq.service.dashboard.form.earlier import entries_like, varied
+from fitq.service.dashboard.form.earlier import reopened, varied
 from fitq.service.dashboard.form.entries import Entries, Faults
 from fitq.service.dashboard.form.labels import in_form_words
 from fitq.service.dashboard.form.model import Line, carried_text, lines_of
@@ -31,8 +31,10 @@ def again(kind, body, **changes):
     """A job, and the job that the form makes when it is filled in from that one."""
     first = check_body(kind, body, SETTINGS.limits)
     job = SimpleNamespace(id="id", kind=kind, name=first.name, tags=first.tags, webhook=None)
-    entries, cautions = entries_like(job, StoredRequest(first.spec, first.data, first.resolved))
-    draft = Draft(varied(entries, changes), SETTINGS, first.data)
+    entries, cautions = reopened(
+        job, StoredRequest(first.spec, first.data, first.resolved), SETTINGS
+    )
+    draft = Draft(varied(Draft(entries, SETTINGS, first.data), changes), SETTINGS, first.data)
     second = draft.job()
     assert (cautions, draft.errors) == ([], {})
     return first, second
@@ -57,7 +59,9 @@ def test_the_form_holds_the_whole_of_a_request(name):
 def test_a_parameter_keeps_its_bounds_when_it_is_tested_for_a_difference():
     request = doses() | {"parameters": {"middle": {"per_group": True, "min": 0}, "middle[B]": 3}}
     spec = again(JobKind.FIT, request, differ="middle")[1].spec
-    assert spec["parameters"] == {"middle": {"min": 0}}
+    assert spec["parameters"] == {"middle": {"min": 0}, "top": {"per_group": True}}
+    alone = again(JobKind.FIT, request, differ="middle", **{"differ.others": "kept"})[1].spec
+    assert alone["parameters"] == {"middle": {"min": 0}}
     assert [model.get("parameters") for model in spec["models"]] == [
         None,
         {"middle": {"min": 0, "per_group": True}, "middle[B]": {"initial": 3}},
@@ -95,6 +99,18 @@ def test_a_selection_comes_back_from_its_entries(where):
         ("file", "Set the option header_line.", "Set “Header line”."),
         ("options.tau", "tau means nothing for method sgd.", "“Tau” means nothing for method sgd."),
         ("model", "'max_iterations' is no column.", "'max_iterations' is no column."),
+        ("", "For counts, set noise to poisson.", "For counts, set “Noise” to poisson."),
+        (
+            "",
+            "Raise time_limit, or use method auto.",
+            "Raise “Time limit in seconds”, or use “Method” auto.",
+        ),
+        ("", "Leave those rows out with select.", "Leave those rows out with “Rows to fit”."),
+        (
+            "",
+            "Points that vary with noise are no fault.",
+            "Points that vary with noise are no fault.",
+        ),
         ("parameters.k", "A fixed one needs an initial value.", "A fixed one needs a start."),
     ],
 )

@@ -109,3 +109,18 @@ def test_a_large_table_is_not_sent_again_for_a_change_to_the_model(form):
     assert int(sent.value.header_value("content-length")) < 20_000
     expect(form.locator("#preview")).to_contain_text("100,000 rows")
     expect(form.locator("#sketch canvas")).to_be_visible()
+
+
+def test_a_run_whose_answer_is_lost_makes_one_job(constrained, server, run):
+    fill(constrained, {"Name": "cut off"})
+
+    def cut(route):
+        route.fetch()
+        route.abort()
+
+    settled(constrained).route("**/new?from=script", cut, times=1)
+    constrained.get_by_role("button", name="Run", exact=True).click()
+    expect(constrained.get_by_text("The server did not answer")).to_be_visible()
+    assert "ERR_FAILED" in constrained.complaints.pop()
+    run()
+    assert [job["name"] for job in server.get("/v1/jobs")["items"]].count("cut off") == 1

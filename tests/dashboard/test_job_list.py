@@ -22,25 +22,34 @@ def statuses(server, name):
     return [job["status"] for job in jobs if job["name"] == name]
 
 
-def two_updates(page):
-    """The second is asked for only once the first has been dealt with."""
-    for _ in range(2):
-        page.wait_for_event("requestfinished", lambda request: request.resource_type == "fetch")
-
-
 def test_the_button_under_a_resting_pointer_stays_there(page, idle):
     submit(idle, quick_fit(name="aimed at"))
     page.goto(idle.url)
     page.get_by_role("button", name="Cancel aimed at").hover()
+    queued = int(page.locator("#queued .number").text_content())
     submit(idle, quick_fit(name="newcomer"))
-    two_updates(page)
-    two_updates(page)
+    expect(page.locator("#held")).to_be_visible()
+    expect(page.locator("#queued .number")).to_have_text(str(queued + 1))
     page.mouse.down()
     page.mouse.up()
     expect(page.locator("#outcome")).to_have_text("aimed at was cancelled.")
     assert (statuses(idle, "aimed at"), statuses(idle, "newcomer")) == (["cancelled"], ["queued"])
     page.mouse.move(0, 0)
     expect(page.locator(".jobs .name").first).to_have_text("newcomer")
+
+
+def test_no_row_moves_under_a_finger_until_that_is_asked_for(browser, idle):
+    submit(idle, quick_fit(name="tapped"))
+    with browser.new_context(has_touch=True, viewport={"width": 390, "height": 800}) as context:
+        page = context.new_page()
+        page.goto(idle.url)
+        box = page.get_by_role("button", name="Cancel tapped").bounding_box()
+        submit(idle, quick_fit(name="arrived"))
+        expect(page.locator("#held")).to_be_visible()
+        page.touchscreen.tap(box["x"] + 5, box["y"] + 5)
+        expect(page.locator("#outcome")).to_have_text("tapped was cancelled.")
+        page.get_by_role("button", name="Show it now").tap()
+        expect(page.locator(".jobs .name").first).to_have_text("arrived")
 
 
 def test_acting_far_down_keeps_the_place_the_pause_and_the_focus(page, idle):

@@ -21,7 +21,7 @@ def test_a_dropped_file_is_shown_as_read_and_fitted_with_a_catalogue_model(form,
     text = "# run 7\n" + as_text(worked("enzyme-default")["data"], ";").replace(".", ",")
     form.evaluate(_DROP, text)
     expect(form.locator("#preview")).to_contain_text("25 rows, semicolon-separated, decimal comma")
-    expect(form.get_by_label("Column for x")).to_have_value("s")
+    expect(form.get_by_label("Column for x").locator(":checked")).to_have_text("automatic: s")
     form.get_by_label("Pick a model").select_option("michaelis_menten")
     expect(form.get_by_label("Start of Km")).to_be_visible()
     job, _ = run()
@@ -99,7 +99,8 @@ def test_an_ambiguous_table_is_settled_by_the_option_that_its_error_opens(form, 
     form.get_by_role("button", name="Run", exact=True).click()
     order = form.get_by_label("Date order")
     expect(order).to_be_focused()
-    order.select_option("dmy")
+    form.locator(".readings input[value*=dmy]").click()
+    expect(order).to_have_value("dmy")
     expect(form.locator("#preview td").first).to_have_text("2024-02-01")
     assert run()[0]["result"]["time_axis"]["origin"].startswith("2024-02-01")
 

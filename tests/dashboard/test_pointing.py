@@ -89,5 +89,4 @@ def test_a_global_fit_is_asked_whether_its_groups_differ(visit, server, run):
     job, _ = run("Test")
     [test] = job["result"]["tests"]
     assert (test["simpler"], test["fuller"], test["p_value"] < 1e-6) == (0, 1, True)
-    expect(page.locator("#verdict")).to_contain_text("middle for each group")
-    expect(page.get_by_role("region", name="Test of nested")).to_contain_text("middle differs")
+    expect(page.locator(".verdict")).to_contain_text("middle differs")

@@ -1,25 +1,37 @@
 """A form on its way to becoming a job: what can be made of it so far, and what is wrong."""
 
+import copy
 import re
+import time
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from fitq.service.dashboard.form import options, rows
 from fitq.service.dashboard.form.entries import Entries, Faults, nearest_place
 from fitq.service.dashboard.form.model import EQUATIONS, Models
 from fitq.service.dashboard.form.parameters import named_lines
-from fitq.service.dashboard.form.roles import FOR_MANY, ROLES, Roles
+from fitq.service.dashboard.form.roles import FOR_MANY, Roles
 from fitq.service.dashboard.form.source import Headings, Source
 from fitq.service.schemas.fields import load
+from fitq.service.schemas.refusal import FieldError, Invalid
 from fitq.service.schemas.requests import SPECS
 from fitq.service.settings import Settings
 from fitq.service.store import JobKind, NewJob
 from fitq.service.submission import check_fields
 from fitq.service.submission.webhooks import check_webhook
 from fitq.solver.arrays import Array
+from fitq.solver.errors import Choice
 from fitq.solver.expression.printer import quote
+from fitq.solver.naming import quoted
 
+INHERITED = ("name", *rows.CONTROLS)
+"""The entries that an earlier job lends only for as long as its data are used."""
+_ESSENTIAL = ("file", "model", "columns")
+"""With a fault in these, nothing else can be checked."""
+_CHECKING_SECONDS = 1.0
 _LABELS = ("name", "tags", "webhook")
 _SECTIONS = ("file", "columns", "parameters", "derived", "options", "select", *_LABELS)
 _PASSING = ("parameters.", "members.", *FOR_MANY)
@@ -29,17 +41,23 @@ _LONGEST_NAME = 200
 
 
 class Draft:
-    """`earlier` are the data to use if the form brings none, or None to leave the table unread."""
+    """The request that a form's entries make, with all that its page shows.
+
+    `earlier` are the data to use if the form brings none, or None to leave the table unread.
+    """
 
     def __init__(
         self, entries: Entries, settings: Settings, earlier: Mapping[str, Array] | None
     ) -> None:
-        self.entries = entries = _apart_from_earlier(entries)
+        self.entries = entries
         self.kind = next((kind for kind in JobKind if kind == entries.text("kind")), JobKind.FIT)
         self.faults = Faults()
+        self.notices: list[str] = []
         self._settings = settings
         self.source = None if earlier is None else self._read(earlier)
-        data = self.source and self.source.data
+        if entries.text("earlier") and self.source and entries.content is not None:
+            self._leave_earlier(self.source)
+        entries, data = self.entries, self.source and self.source.data
         # While the table cannot be read, the columns that were chosen stay as they were.
         is_unread = self.source is None or (not data and entries.content is not None)
         self.headings = Headings.carried(entries) if is_unread else Headings.of(data or {})
@@ -49,7 +67,7 @@ class Draft:
         self.request = self._request()
 
     def job(self) -> NewJob | None:
-        """None if anything is wrong, which `errors` then says."""
+        """Check the request and make its job, or give None and leave the reasons in `errors`."""
         source = self.source or Source()
         is_system = self.kind is JobKind.FIT and self.entries.text("model") == EQUATIONS
         if self.entries.content is None and not (source.data or is_system):
@@ -59,11 +77,39 @@ class Draft:
             if webhook := self.request.get("webhook"):
                 check_webhook(webhook, self._settings.webhook_hosts)
         with self.faults.noting():
-            if not self.faults:
-                fields = load(SPECS[self.kind], self.request) | {"data": source.data}
-                return check_fields(self.kind, fields, self._settings.limits, source.table)
+            if not any(each.field.startswith(_ESSENTIAL) for each in self.faults.errors):
+                return self._checked(source)
             load(SPECS[JobKind.COMPARISON], {name: self.request.get(name) for name in _LABELS})
         return None
+
+    def _checked(self, source: Source) -> NewJob | None:
+        """Plan the request. A plan stops at a fault, so each is set aside to find the next."""
+        request, data = copy.deepcopy(self.request), dict(source.data)
+        deadline, aside = time.monotonic() + _CHECKING_SECONDS, set[str]()
+        while True:
+            try:
+                fields = load(SPECS[self.kind], request) | {"data": data}
+                new = check_fields(self.kind, fields, self._settings.limits, source.table)
+                return None if self.faults else new
+            except Invalid as refusal:
+                errors, column = refusal.errors, getattr(refusal.__cause__, "column", None) or ""
+            for error in errors:
+                if not _follows_from(error, aside):
+                    self.faults.note(error.field, error.message, error.choices)
+            if source.table and column in source.table.flaws and data[column].dtype.kind == "O":
+                data[column], more = np.arange(1.0, len(data[column]) + 1), {"data"}
+            else:
+                more = {name for error in errors for name in _set_aside(request, error.field)}
+            if not more or time.monotonic() > deadline:
+                return None
+            aside |= more
+
+    @cached_property
+    def choices(self) -> dict[str, list[Choice]]:
+        """The readings that refusals offer, by the same places as `errors`."""
+        places = set(self._places())
+        faults = zip(self._faults(), self.faults.errors, strict=True)
+        return {nearest_place(f, places): list(e.choices) for (f, _), e in faults if e.choices}
 
     @cached_property
     def errors(self) -> dict[str, str]:
@@ -107,6 +153,21 @@ class Draft:
             return Source(earlier)
         return Source.read(content, self.entries, self.faults, self._settings)
 
+    def _leave_earlier(self, source: Source) -> None:
+        """Drop what belonged to the earlier job's data, once a new table takes their place."""
+        entries = self.entries
+        if source.table is None or source.table.layout.rows < 2:
+            if entries.upload is None:
+                self.faults.note("file", "This is no table. Empty the box for the earlier data.")
+            self.source = Source(tables=source.tables)
+            return
+        same = [name for name in INHERITED if entries.text(name) == entries.text(f"earlier.{name}")]
+        self.entries = entries.without(*same, *(f"earlier.{name}" for name in INHERITED))
+        if any(entries.text(name) for name in same if name != "name"):
+            self.notices.append(
+                "The earlier job's choice of rows was for its own data, and is cleared."
+            )
+
     def _request(self) -> dict[str, Any]:
         """All that is sound of it, without the data."""
         entries, faults = self.entries, self.faults
@@ -147,12 +208,24 @@ class Draft:
         if self.source and self.source.tables:
             yield "file.table"
         if self.headings.names:
-            yield from (*(f"columns.{role}" for role in ROLES), *self.roles.shown)
+            yield from (*(f"columns.{role}" for role in self.roles.asked), *self.roles.shown)
 
 
-def _apart_from_earlier(entries: Entries) -> Entries:
-    """A new table has nothing to do with the earlier job, and does not inherit its title."""
-    if entries.content is None or not entries.text("earlier"):
-        return entries
-    is_inherited = entries.text("name") == entries.text("earlier.name")
-    return entries.without("earlier", "earlier.name", *(["name"] if is_inherited else []))
+def _set_aside(request: dict[str, Any], field: str) -> list[str]:
+    """Take the condition, parameter, derived value or option at fault out of a request."""
+    section = field.partition(".")[0]
+    part = (
+        request.get(section, {})
+        if section in ("select", "parameters", "derived", "options")
+        else {}
+    )
+    names = [name for name in part if f"{field}.".startswith(f"{section}.{name}.")]
+    for name in names:
+        del part[name]
+    return [quoted(name) for name in names]
+
+
+def _follows_from(error: FieldError, aside: set[str]) -> bool:
+    """Tell whether a fault may be there only because these names, or bad cells, were set aside."""
+    of_values = error.field == "select" or error.field.startswith("data")
+    return ("data" in aside and of_values) or error.message.startswith(tuple(aside - {"data"}))

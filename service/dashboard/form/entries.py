@@ -11,7 +11,7 @@ from werkzeug.formparser import FormDataParser
 
 from fitq.service.dashboard.form.labels import in_form_words
 from fitq.service.schemas.refusal import FieldError, Invalid, Malformed, TooLarge
-from fitq.solver.errors import InputError
+from fitq.solver.errors import Choice, InputError
 from fitq.solver.naming import quoted
 
 _MOST_CONTROLS = 8000
@@ -21,6 +21,8 @@ _LONGEST_TEXT = 4 << 20
 
 @dataclass(frozen=True)
 class Entries:
+    """The text of each control by its name, and the file."""
+
     texts: Mapping[str, str] = field(default_factory=dict)
     upload: bytes | None = None
     file_name: str = ""
@@ -45,6 +47,13 @@ class Entries:
         upload, name = (chosen.read(), chosen.filename or "") if chosen else (None, "")
         return cls(texts.to_dict(), upload, name, texts.to_dict(flat=False))
 
+    def changed(self, controls: Mapping[str, str | list[str]]) -> "Entries":
+        """Give these entries with other texts, or with lists of other ticked values."""
+        texts = {name: text for name, text in controls.items() if isinstance(text, str)}
+        ticked = {name: names for name, names in controls.items() if isinstance(names, list)}
+        kept = {name: values for name, values in self.ticked.items() if name not in texts}
+        return replace(self, texts={**self.texts, **texts}, ticked=kept | ticked)
+
     def without(self, *names: str) -> "Entries":
         return replace(self, texts={n: text for n, text in self.texts.items() if n not in names})
 
@@ -63,14 +72,16 @@ class Entries:
 
 
 class Faults:
+    """Gathers the faults of a form, so that all can be shown at once."""
+
     def __init__(self) -> None:
         self.errors: list[FieldError] = []
 
     def __bool__(self) -> bool:
         return bool(self.errors)
 
-    def note(self, field: str, message: str) -> None:
-        self.errors.append(FieldError(field, in_form_words(message, field)))
+    def note(self, field: str, message: str, choices: tuple[Choice, ...] = ()) -> None:
+        self.errors.append(FieldError(field, in_form_words(message, field), choices))
 
     @contextmanager
     def noting(self) -> Iterator[None]:
@@ -79,14 +90,14 @@ class Faults:
             yield
         except Invalid as refusal:
             for error in refusal.errors:
-                self.note(error.field, error.message)
+                self.note(error.field, error.message, error.choices)
         except InputError as error:
-            self.note(error.field, error.message)
+            self.note(error.field, error.message, error.choices)
         except TooLarge as error:
             self.note("file", str(error))
 
     def number(self, entries: Entries, control: str) -> float | None:
-        """The number in a control. None if it is empty, or holds something else."""
+        """Read the number in a control, which is None if it is empty or holds something else."""
         text = entries.text(control).replace("−", "-")
         if not text:
             return None
@@ -102,7 +113,7 @@ class Faults:
 
 
 def nearest_place(field: str, places: Collection[str]) -> str:
-    """The control of that name, or else the nearest section that holds it."""
+    """Find the control of that name, or else the nearest section that holds it."""
     while field and field not in places:
         field = field.rpartition(".")[0]
     return field or "form"

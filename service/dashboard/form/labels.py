@@ -2,6 +2,8 @@
 
 import re
 
+from fitq.solver.options import DECLARED
+
 _ROLES = {
     "x": "Column for x",
     "y": "Column for y",
@@ -38,12 +40,16 @@ PARAMETER_KEYS = {
 _LABELS = {
     **{f"columns.{role}": label for role, label in _ROLES.items()},
     **{f"options.{name}": label for name, label in _OPTIONS.items()},
+    "columns.controls": "Controls",
+    "columns.controls.low": "Controls that stand for 0%",
+    "columns.controls.high": "Controls that stand for 100%",
     "columns.curves": "Curves and their replicates",
     "columns.repeats": "Replicates side by side",
     "file.clock": "12:30 starts with",
     "file.hidden": "Hidden rows",
     "file.transpose": "Runs across",
     "model.residuals": "Equations",
+    "select": "Rows to fit",
     "select.exclude": "Rows to leave out",
     "select.where": "Only rows where",
 }
@@ -51,11 +57,14 @@ _LABELS = {
 _BARE = {
     **{name.rpartition(".")[2]: name for name in _LABELS},
     **{name: f"file.{name}" for name in ("header_line", "last_line", "date_order")},
-    **{name: f"options.{name}" for name in ("initial_damping", "learning_rate", "line_search")},
+    **{name: f"options.{name}" for name in DECLARED},
     "per_group": "parameters.per_group",
 }
 _QUOTED_OR_FIELD = re.compile(
-    r"(?<!\w)'[^']*'|(?P<dotted>\b(?:columns|options|file|select|model)\.[a-z_]+)"
+    r"(?<!\w)'[^']*'|(?P<dotted>\b(?:columns|options|file|select|model)(?:\.[a-z_]+)+)"
+    r"|(?P<verb>\b[Ss]et |\buse |\bwith )(?P<word>"
+    + "|".join([*DECLARED, "select"])
+    + r")\b(?= to |[.,;]| auto|$)"
     r"|(?P<option>\b(?:the )?option )?\b(?P<bare>[a-z]+(?:_[a-z]+)*)\b"
 )
 _QUOTED_OR_KEY = re.compile(r"(?<!\w)'[^']*'|\b(an initial value|initial|min|max)\b(?!\()")
@@ -70,10 +79,12 @@ def label_of(control: str) -> str:
 
 
 def in_form_words(message: str, field: str = "") -> str:
-    """A message about `field` with the form's labels for the API's names. Quotations stay."""
+    """Put the form's labels for the API's names in a message about `field`. Quotations stay."""
 
     def relabel(found: re.Match[str]) -> str:
         bare, control = found["bare"], found["dotted"]
+        if word := found["word"]:
+            return f"{found['verb']}“{label_of(word if word == 'select' else f'options.{word}')}”"
         is_subject = found.start() == 0 and field.startswith(("options.", "file."))
         if bare and is_subject and field.endswith(f".{bare}"):
             control = field

@@ -10,7 +10,9 @@ from fitq.service.dashboard.form.labels import PARAMETER_KEYS
 from fitq.solver.naming import quoted
 from fitq.solver.request import ParameterSpec
 
-_CONTROL = re.compile(rf"(.+?)\.({'|'.join(map(re.escape, PARAMETER_KEYS))})", re.DOTALL)
+LISTED = "listed"
+"""The key of a hidden entry, for a name such as `e` that a request lists to make it a parameter."""
+_CONTROL = re.compile(rf"(.+?)\.({'|'.join(map(re.escape, PARAMETER_KEYS))}|{LISTED})", re.DOTALL)
 _MOST_ROWS = 300
 
 
@@ -54,7 +56,7 @@ class ParameterTable:
         for name, place in zip(self.rows, self.places, strict=True):
             known = len(faults.errors)
             given = self._row(entries, faults, place)
-            if given and len(faults.errors) == known:
+            if (given or entries.text(f"{place}.{LISTED}")) and len(faults.errors) == known:
                 with faults.noting():
                     ParameterSpec.read(given, place)
                     found[name] = given

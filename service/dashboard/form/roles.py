@@ -16,7 +16,7 @@ OPTIONAL = ("sigma", "sigma_x", "weight", "group")
 """A request gives these to a column of their own name, and the form only to one that it shows."""
 ROLES = (*VARIABLES, "y", "y_imag", "trials", *OPTIONAL)
 FOR_MANY = ("columns.ys", "columns.curves", "columns.repeats", "columns.controls")
-"""The controls that only some choices of y, or only a batch, call for."""
+"""The controls that only some tables, or some choices of y, call for."""
 _ENDS = ("low", "high")
 
 # The choices of y that stand for many columns are signs that no table has as a name.
@@ -58,7 +58,14 @@ class Roles:
     @property
     def grouped(self) -> bool:
         """Whether the fit is global, with groups from a column or from named curves."""
-        return not self._is_batch and ("group" in self.chosen or self.many == NAMED)
+        in_sets = "columns.repeats" in self.shown and self._entries.text("columns.repeats")
+        return not self._is_batch and bool("group" in self.chosen or self.many == NAMED or in_sets)
+
+    @property
+    def asked(self) -> list[str]:
+        """The roles for which the form has a list just now."""
+        imaginary = ["y_imag"] * (self.uses.is_complex or "y_imag" in self.chosen)
+        return [*self.variables, "y", *imaginary, "trials", *OPTIONAL]
 
     @property
     def shown(self) -> list[str]:
@@ -67,15 +74,16 @@ class Roles:
         wanted = {
             "columns.ys": self.many == SEVERAL,
             "columns.curves": self.many == NAMED,
-            "columns.repeats": self._is_batch and self.many in (ALL_OTHERS, SEVERAL),
-            **dict.fromkeys(controls, self._is_batch),
+            "columns.repeats": self.many in (ALL_OTHERS, SEVERAL),
+            **dict.fromkeys(controls, True),
         }
         return [name for name in wanted if wanted[name] and self._headings.names]
 
     @cached_property
     def abscissa(self) -> str | None:
         """The column along which the data are plotted, and a range is chosen."""
-        taken = {*self.chosen.values(), *self.ticked("columns.ys")}
+        taken = {*self.chosen.values(), *self.ticked("columns.ys"), self._headings.called("y")}
+        taken.update(name for names in self.controls.values() for name in names)
         taken.update(self.uses.columns, self.uses.responses)
         spare = (name for name in self._headings.names if name not in taken)
         plottable = (name for name in spare if name not in self._headings.texts)
@@ -122,8 +130,20 @@ class Roles:
         }
 
     def ticked(self, control: str) -> list[str]:
-        wanted = set(self._entries.ticked.get(control, ()) if control in self.shown else ())
-        return [name for name in self._headings.names if name in wanted]
+        """List the ticked columns. A control that a new table lacks stays, to be refused."""
+        wanted = dict.fromkeys(
+            self._entries.ticked.get(control, ()) if control in self.shown else ()
+        )
+        known = set(self._headings.names)
+        return [name for name in wanted if name in known or control != "columns.ys"]
+
+    def offered(self, control: str) -> list[str]:
+        """List the columns to tick: in the table's order, unless those ticked have another."""
+        ticked = dict.fromkeys(self.ticked(control))
+        listed = self._headings.listed - {self.abscissa}
+        names = [name for name in self._headings.names if name in ticked or name in listed]
+        in_order = [name for name in names if name in ticked] == list(ticked)
+        return names if in_order else [*ticked, *(name for name in names if name not in ticked)]
 
     def columns(self, faults: Faults) -> dict[str, Any]:
         """The `columns` of a request."""
@@ -155,8 +175,8 @@ class Roles:
             advice = "Tick a column." if self.many == SEVERAL else "No other column has numbers."
             faults.note("columns.y", advice)
             return None
-        repeats = faults.number(self._entries, "columns.repeats") if self._is_batch else None
-        if repeats is None or repeats == 1:
+        repeats = faults.number(self._entries, "columns.repeats")
+        if repeats is None or (repeats == 1 and self._is_batch):
             return names
         if not isinstance(repeats, int) or repeats < 1 or len(names) % repeats:
             faults.note("columns.repeats", f"{len(names):,} columns do not part into {repeats}s.")
@@ -185,7 +205,10 @@ def column_called(headings: Headings, role: str) -> str | None:
 
 
 def _choose(entries: Entries, headings: Headings) -> dict[str, str]:
-    """The choices made for these very columns, or else those that their names suggest."""
+    """Give the roles that were chosen, and for a new table those that its names suggest.
+
+    x and y are left to the solver until the user chooses them.
+    """
     sent = {role: entries.texts.get(f"columns.{role}", "") for role in ROLES}
     valid = {
         role: name
@@ -194,11 +217,6 @@ def _choose(entries: Entries, headings: Headings) -> dict[str, str]:
     }
     if Headings.carried(entries).names == headings.names:
         return valid
-    roles = {role: headings.called(role) for role in ("x", "y")}
     # A column called weight is as often a measurement, so it has that role only if given it.
-    roles |= {role: column_called(headings, role) for role in OPTIONAL if role != "weight"}
-    if len(headings.names) == 2:
-        free = (name for name in headings.names if name not in roles.values())
-        for role in ("x", "y"):
-            roles[role] = roles[role] or next(free, None)
+    roles = {role: column_called(headings, role) for role in OPTIONAL if role != "weight"}
     return {role: name for role, name in (roles | valid).items() if name}

@@ -55,7 +55,9 @@ def texts_of(select: Mapping[str, Any], column: str) -> dict[str, str]:
     span = rf"(?:({_NUMBER}) <= )?{re.escape(column)}(?: <= ({_NUMBER}))?(?: and \((.*)\))?"
     found = re.fullmatch(span, where)
     if found and (found[1] or found[2]) and _is_balanced(found[3] or ""):
-        texts |= zip(CONTROLS, (part or "" for part in found.groups()), strict=False)
+        ranged = texts | dict(zip(CONTROLS, (part or "" for part in found.groups()), strict=False))
+        if selection_of(Entries(ranged), Faults(), column).get("where") == where:
+            return ranged
     return texts
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from fitq.plotting.chart import chart_of, charts_of
 from fitq.plotting.shapes import Chart, Showing, View
 from fitq.service.api.turns import client_monitor
 from fitq.service.dashboard.form.draft import Draft
+from fitq.service.dashboard.form.labels import in_form_words
 from fitq.service.store import JobKind
 from fitq.solver.batch import BatchPlan, plan_batch
 from fitq.solver.comparison import plan_comparison
@@ -29,36 +30,47 @@ _PLOTTED_ROLES = ("y", "sigma", "group", "controls")
 
 @dataclass(frozen=True)
 class Sketch:
-    charts: tuple[Chart, ...]
-    has_range: bool
+    charts: tuple[Chart, ...] = ()
+    has_range: bool = False
     """Whether the charts run along the column that the form's range applies to."""
+    roles: Mapping[str, str] = field(default_factory=dict)
+    """The columns that are drawn as x and as y."""
+    obstacle: str = ""
+    """Why nothing is drawn."""
 
 
 def sketch_of(draft: Draft, limits: Limits) -> Sketch | None:
+    """Draw the columns that Run would fit, or none while it is unsettled which those are."""
     if draft.source is None or not draft.source.data:
         return None
     for fields in _simpler_and_simpler(draft):
-        with suppress(InputError):
+        try:
             request = Request.from_dict({**fields, "data": draft.source.data}, limits)
             started = any(spec.initial is not None for spec in request.parameters.values())
             showing = Showing(components=False, curves=started, bands=False)
             fit, charts = _charts(draft.kind, request, showing)
-            if started or charts[0].view not in _NEEDING_A_MODEL:
-                return Sketch(charts, fit.variables == (draft.roles.abscissa,))
+        except InputError as error:
+            if error.field in ("columns.x", "columns.y"):
+                return Sketch(obstacle=in_form_words(error.message))
+            continue
+        if started or charts[0].view not in _NEEDING_A_MODEL:
+            drawn = {"x": fit.variables, "y": () if draft.kind is JobKind.BATCH else fit.responses}
+            roles = {role: ", ".join(names) for role, names in drawn.items()}
+            return Sketch(charts, fit.variables == (draft.roles.abscissa,), roles)
     return None
 
 
 def _simpler_and_simpler(draft: Draft) -> Iterator[Mapping[str, Any]]:
-    """While the request cannot be planned, a straight line stands in, so that the data show."""
+    """Offer the request, and then a straight line in its model's place, so that the data show."""
     given, roles = draft.request, draft.roles
     if "model" in given or "models" in given:
         own = ("model", "models", "columns", "select", "parameters", "options")
         yield {name: given[name] for name in own if name in given}
     chosen = given.get("columns", {})
     columns = {role: names for role, names in chosen.items() if role in _PLOTTED_ROLES or not names}
-    if not columns.get("y") and roles.responses:
-        is_wide = draft.kind is JobKind.BATCH and not columns.get("group")
-        columns["y"] = roles.responses if is_wide else roles.responses[0]
+    named = [name for name in roles.uses.responses if name in draft.headings.names]
+    if named and not columns.get("y"):
+        columns["y"] = named[0]
     line = {"model": "linear", "columns": columns | {"x": roles.abscissa}}
     if "select" in given:
         yield line | {"select": given["select"]}

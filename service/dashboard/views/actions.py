@@ -7,7 +7,7 @@ from hashlib import sha256
 
 import orjson
 from flask import Blueprint, redirect, render_template, request, url_for
-from werkzeug.exceptions import NotFound
+from werkzeug.exceptions import Forbidden, NotFound
 from werkzeug.wrappers import Response
 
 from fitq.service.api.access import caller, visible_job
@@ -19,7 +19,7 @@ from fitq.service.dashboard.form.entries import Entries
 from fitq.service.dashboard.samples import samples
 from fitq.service.dashboard.views.session import local_address
 from fitq.service.schemas.refusal import Missing
-from fitq.service.store import Job, NewJob
+from fitq.service.store import Job, NewJob, Status
 from fitq.service.submission import check_body
 
 blueprint = Blueprint("actions", __name__)
@@ -47,8 +47,17 @@ def delete(job_id: str) -> Response | str:
 def retry(job_id: str) -> Response | str:
     entries, old = posted(), visible_job(job_id)
     with reading_turn():
-        job = submit_once(entries, backend().submissions.again(old))
-    return _outcome(entries, "retry", job) or redirect(page_of_accepted(job), 303)
+        job, is_new = submit_once(entries, backend().submissions.again(old.as_reused_by(caller())))
+    return _outcome(entries, "retry" if is_new else "repeat", job) or redirect(
+        page_of_accepted(job), 303
+    )
+
+
+@blueprint.post("/webhooks/secret")
+def change_secret() -> Response:
+    posted()
+    backend().store.webhooks.change_secret(caller())
+    return redirect(url_for("dashboard.overview.show_webhooks", changed=1), 303)
 
 
 @blueprint.post("/examples/<name>")
@@ -57,20 +66,40 @@ def run_example(name: str) -> Response:
     if sample is None:
         raise NotFound
     new = check_body(sample.kind, sample.body, backend().settings.limits)
-    return redirect(page_of_accepted(submit_once(posted(), new)), 303)
+    return redirect(page_of_accepted(submit_once(posted(), new)[0]), 303)
 
 
 def posted() -> Entries:
-    """The entries of a form that has no file."""
+    """Read the entries of a form that has no file."""
     with received(_LONGEST_FORM) as body:
-        return Entries.parse(body)
+        return own(Entries.parse(body))
 
 
-def submit_once(entries: Entries, new: NewJob) -> Job:
-    """A form that is sent twice has the same token and entries, and so gets the same job."""
-    sent = orjson.dumps([request.path, dict(entries.texts)])
-    key = f"dashboard-{sha256(sent).hexdigest()}" if entries.text("once") else None
-    return backend().submissions.submit(caller(), new, key)[0]
+def own(entries: Entries) -> Entries:
+    """Refuse a form that was filled in under another key than the one that is signed in now."""
+    if entries.text("owner") not in ("", caller().owner):
+        raise Forbidden("This form was filled in under another key. Open a new one.")
+    return entries
+
+
+def submit_once(entries: Entries, new: NewJob) -> tuple[Job, bool]:
+    """Submit a job, and say whether it is new.
+
+    A form that is sent twice has the same token and request, and so gets the same job, unless that
+    has been cancelled since.
+    """
+    submissions = backend().submissions
+    if not entries.text("once"):
+        return submissions.submit(caller(), new)
+    reading = {name: text for name, text in entries.texts.items() if name.startswith("file.")}
+    sent = [entries.text("once"), entries.text("earlier"), reading]
+    asked = [request.path, sent, new.kind, new.spec, new.name, new.tags, new.webhook]
+    digest = sha256(orjson.dumps(asked) + (entries.content or b""))
+    while True:
+        job, is_new = submissions.submit(caller(), new, f"dashboard-{digest.hexdigest()}")
+        if job.status is not Status.CANCELLED:
+            return job, is_new
+        digest.update(job.id.encode())
 
 
 def page_of_accepted(job: Job) -> str:

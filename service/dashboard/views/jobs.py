@@ -2,7 +2,7 @@
 
 import shlex
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from flask import Blueprint, render_template, request
@@ -21,7 +21,7 @@ from fitq.service.dashboard.batch import (
     place_in_ranking,
     sheet_of,
 )
-from fitq.service.dashboard.fit import details_of, readings_of
+from fitq.service.dashboard.fit import axes_of, details_of, readings_of
 from fitq.service.dashboard.views.charts import overlaid
 from fitq.service.results.members import require_result
 from fitq.service.schemas.refusal import Missing, NoResult
@@ -33,8 +33,6 @@ blueprint = Blueprint("jobs", __name__)
 _EXTENT = Extent(full=True, rows=0, warned=0, models=1)
 """A page has tables of its own for the curves and the models, with their warnings."""
 _MOST_QUOTED_ROWS = 200
-_MOST_PLANNED_ROWS = 100_000
-"""The page of a larger fit opens without its data, and leaves how it was fitted to the report."""
 
 _ROUTES = {JobKind.FIT: "fits", JobKind.BATCH: "batches", JobKind.COMPARISON: "comparisons"}
 _LONGEST_BODY = 3000
@@ -54,8 +52,6 @@ def show(job_id: str) -> str:
         return _batch(job)
     if job.kind is JobKind.COMPARISON:
         return _comparison(job)
-    if _rows(job.result) > _MOST_PLANNED_ROWS and not request.args.get("at"):
-        return _page("fit", job, **_parts_of_result(job.result))
     with reading_turn():
         parts = _parts_of(backend().results.fit(job))
     return _page("fit", job, **parts)
@@ -83,6 +79,9 @@ def _parts_of_result(result: Mapping[str, Any]) -> dict[str, Any]:
 def _parts_of(fit: SolvedFit) -> dict[str, Any]:
     """Give the parts of a fit's page, with the values of `at` in the query read off the curve."""
     parts = _parts_of_result(fit.result) | {"contents": contents_of(fit, _EXTENT)}
+    if fit.kind != "curve" or len(fit.variables) != 1:
+        return parts
+    parts["axes"] = axes_of(fit)
     try:
         if text := request.args.get("at"):
             parts["readings"] = readings_of(fit, text, request.args.get("find") != "y")
@@ -98,7 +97,8 @@ def _rows(result: Mapping[str, Any]) -> int:
 def _comparison(job: Job) -> str:
     with reading_turn():
         solved = backend().results.comparison(job)
-        contents = contents_of(solved, _EXTENT)
+        # Why a model was not ranked is told at the top if that leaves little to compare.
+        contents = contents_of(solved, replace(_EXTENT, warned=2 * (solved.plan.count <= 3)))
     leaders, options = overlaid(solved.result["ranking"]), solved.plan.request.options
     return _page("comparison", job, contents=contents, overlaid=leaders, options=options)
 

@@ -16,14 +16,15 @@ from fitq.service.api.backend import backend
 from fitq.service.api.body import received
 from fitq.service.api.turns import parsing_turn, reading_turn
 from fitq.service.dashboard.form import labels, model, options, roles, rows
-from fitq.service.dashboard.form.draft import Draft
-from fitq.service.dashboard.form.earlier import changes_in, entries_like, varied
+from fitq.service.dashboard.form.draft import INHERITED, Draft
+from fitq.service.dashboard.form.earlier import changes_in, chosen, reopened, varied
 from fitq.service.dashboard.form.entries import Entries
 from fitq.service.dashboard.form.sketch import sketch_of
 from fitq.service.dashboard.samples import samples
-from fitq.service.dashboard.views.actions import page_of_accepted, posted, submit_once
+from fitq.service.dashboard.views.actions import own, page_of_accepted, posted, submit_once
 from fitq.service.schemas.refusal import Missing
 from fitq.service.store import Job, StoredRequest
+from fitq.solver.naming import listed
 from fitq.tables.formats.workbook import is_workbook
 
 blueprint = Blueprint("new_fit", __name__)
@@ -52,13 +53,16 @@ def vary(job_id: str) -> Response:
         new = None if cautions else draft.job()
     if new is None:
         return redirect(url_for(".show", like=job.id, **changes), 303)
-    return redirect(page_of_accepted(submit_once(sent, new)), 303)
+    return redirect(page_of_accepted(submit_once(sent, new)[0]), 303)
 
 
 def _like(job: Job, changes: Mapping[str, str]) -> tuple[Draft, list[str]]:
     stored = _stored(job)
-    entries, cautions = entries_like(job, stored)
-    return Draft(varied(entries, changes), backend().settings, stored.data), cautions
+    settings = backend().settings
+    entries, lost = reopened(job.as_reused_by(caller()), stored, settings)
+    entries = varied(Draft(entries, settings, stored.data), changes)
+    cautions = [f"This form has no place for {listed(lost)}, and will run without."] if lost else []
+    return Draft(entries, settings, stored.data), cautions
 
 
 @blueprint.post("/new")
@@ -69,7 +73,7 @@ def send() -> Response:
     """
     settings, scripted = backend().settings, request.args.get("from") == "script"
     with received(settings.max_body_bytes) as body:
-        entries = Entries.parse(body)
+        entries = chosen(own(Entries.parse(body)))
         step = entries.text("step") or "run"
         tried = step == "run" or bool(entries.text("tried"))
         earlier = step != "model" and not entries.content and entries.text("earlier")
@@ -84,7 +88,7 @@ def send() -> Response:
                 status = 422 if draft.errors and not scripted else 200
                 with reading_turn():
                     return make_response(_page(draft, tried, scripted), status)
-        job, _ = backend().submissions.submit(caller(), new)
+        job, _ = submit_once(entries, new)
     address = page_of_accepted(job)
     return (
         Response(status=201, headers={"Location": address}) if scripted else redirect(address, 303)
@@ -118,4 +122,5 @@ def _page(
         carried_lines=model.carried_text(draft.models.lines),
         settings=settings,
         samples=samples(),
+        inherited=INHERITED,
     )

@@ -33,7 +33,10 @@ def show() -> str:
     where = _filter()
     before, after = (request.args.get(edge, type=int) for edge in ("before", "after"))
     page = store.jobs.list(who, where, _ROWS, before, None if before is not None else after)
-    if not page.items and where == _EVERY_JOB and before is None and after is None:
+    if not page.items and (before, after) != (None, None):
+        # The page's last job is gone, so the nearest page stands in.
+        page = store.jobs.list(who, where, _ROWS, None, None if before is None else 0)
+    if not page.items and where == _EVERY_JOB:
         return render_template("overview/welcome.html", samples=samples())
     sees_others = who.operator and who is not ANYONE
     owners = {key.id: key.name for key in store.keys.list()} if sees_others else {}

@@ -1,9 +1,11 @@
 // Cancel, Retry and Delete. In the list of jobs they act in place, and say what came of it.
 
 import { show } from "./live.js";
-import { ask, refusal } from "./server.js";
+import { ask, refusal, renewToken } from "./server.js";
 
 const SAID_FOR = 10_000;
+// A press this soon after another is a slip.
+const SECOND_PRESS = 2000;
 const byId = (id) => document.getElementById(id);
 let timer;
 
@@ -22,6 +24,7 @@ async function actInPlace(form, row) {
   const said = answer?.page.getElementById("said");
   if (!said) return say("failed", answer ? refusal(answer) : "The server did not answer, so this may not have been done.");
   say("queued", ...said.childNodes);
+  setTimeout(() => renewToken(form), SECOND_PRESS);
   await show(byId("job-list").dataset.pinned);
   if (document.activeElement !== document.body) return;
   const nearest = [row, neighbour].find((each) => each?.isConnected);

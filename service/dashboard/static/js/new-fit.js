@@ -3,14 +3,14 @@
 import { recall, rememberEntries } from "./form/memory.js";
 import { acceptTables, restoreTable, tableBytes } from "./form/table.js";
 import { morph, parse } from "./morph.js";
-import { refusal } from "./server.js";
+import { refusal, renewToken } from "./server.js";
 
 const TYPING_PAUSE = 400;
 // Each step does all that those before it do.
 const STEPS = ["model", "read", "run"];
 // A table past this size is sent again only for a change that its preview or its plot would show.
 const LARGE = 2 << 20;
-const SEEN_IN_THE_TABLE = /^(file|pasted|kind|columns|select)|\.initial$/;
+const SEEN_IN_THE_TABLE = /^(file|pasted|kind|choice|columns|select)|\.initial$/;
 const byId = (id) => document.getElementById(id);
 const form = byId("new-fit");
 let owed = null;
@@ -44,16 +44,31 @@ async function post(step) {
   if (!fresh) return;
   // An answer to older entries could take away a control that has been filled in since.
   if (owed && step !== "run") return want(step, TYPING_PAUSE);
+  const isChoice = [...body.keys()].some((name) => name.startsWith("choice."));
+  const entered = isChoice && new FormData(fresh);
   morph(form, fresh);
+  if (entered) enterAll(entered);
   shown();
   if (step === "run") showFirstError();
+}
+
+// A reading that was chosen fills in controls, which otherwise only the user does.
+function enterAll(entries) {
+  for (const control of form.querySelectorAll("[name]:not(#file, #pasted)")) {
+    if (control.matches("[type=checkbox], [type=radio]")) control.checked = entries.getAll(control.name).includes(control.value);
+    else control.value = entries.get(control.name) ?? "";
+  }
 }
 
 // The form as the server now has it, unless the answer is a job or a refusal.
 async function answerTo(body, step) {
   body.set("step", step);
   const response = await fetch(`${form.action}?from=script`, { method: "POST", body });
-  if (response.status === 201) return location.assign(response.headers.get("Location"));
+  if (response.status === 201) {
+    renewToken(form);
+    rememberEntries(form);
+    return location.assign(response.headers.get("Location"));
+  }
   const page = parse(await response.text());
   return page.getElementById("new-fit") ?? report(refusal({ page, response }));
 }
@@ -72,7 +87,7 @@ function isTooLarge() {
   return true;
 }
 
-const fail = () => report("The form could not be sent. What you entered is still here.");
+const fail = () => report("The server did not answer. What you entered is still here, and Run will not make the same job twice.");
 
 function report(message, place = "form") {
   byId(`error.${place}`).textContent = message;

@@ -24,3 +24,9 @@ export function refusal({ page, response }) {
   if (response.redirected) return "You are signed out. Sign in again in another tab, then try again.";
   return page.querySelector("h1 + p")?.textContent ?? `The server answered ${response.status}.`;
 }
+
+// The server makes one job for a form's token. Once its answer is here, the next job needs another.
+export function renewToken(form) {
+  const token = form.elements.once;
+  if (token) token.value = crypto.getRandomValues(new Uint32Array(4)).join("-");
+}

@@ -32,5 +32,6 @@ export function drawSketch(figure, sketch) {
     pickOn(canvas, byId("select.exclude"), isRanged ? (ends) => setRange(ends, chart.x) : null);
   }
   const advice = sketch?.has_range ? "Drag to choose a range. Click" : "Click";
-  note(figure, sketch ? [`${advice} a point to leave its row out.`, ...charts.flatMap((chart) => chart.notes)] : []);
+  const notes = charts.length ? [`${advice} a point to leave it out.`, ...charts.flatMap((chart) => chart.notes)] : [sketch?.obstacle];
+  note(figure, notes);
 }

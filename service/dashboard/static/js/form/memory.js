@@ -54,7 +54,12 @@ export function rememberTable(table) {
 
 // The `entries` and the `table` that this key's holder left in the form, if any.
 export async function recall() {
-  if (kept.owner !== owner()) kept = {};
+  if (kept.owner !== owner()) {
+    const { table } = kept;
+    kept = {};
+    history.replaceState(null, "");
+    if (table) await withTables((tables) => tables.delete(table));
+  }
   const { entries, table: key } = kept;
   return { entries, table: key && (await withTables((tables) => tables.get(key))) };
 }

@@ -35,10 +35,15 @@ async function keepCopy(file, mostBytes) {
 }
 
 export function acceptTables(form) {
+  let lastFile = form.elements.earlier.value || null;
   const replace = ({ target }) => {
     const [file, pasted] = ["file", "pasted"].map(byId);
     if (target !== file && target !== pasted) return;
     for (const choice of form.querySelectorAll("[name='file.table']")) choice.checked = false;
+    // Row numbers belong to the file that they were chosen in.
+    const name = target === file && file.files[0]?.name;
+    if (name && lastFile !== null && name !== lastFile) byId("select.exclude").value = "";
+    lastFile = name || lastFile;
     if (target === pasted) file.value = "";
     else if (file.files.length) pasted.value = "";
     if (file.files.length) keepCopy(file.files[0], Number(form.dataset.mostBytes));
