@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fitq.solver.arrays import Floats, Indices, every, spread
+from fitq.solver.arrays import Floats, Indices, spread
 from fitq.solver.batch.matching import CLOSE, matched, on_one_grid, ranked
-from fitq.solver.inference.doubt import opinion_of
+from fitq.solver.inference.doubt import is_simple, opinion_of
 from fitq.solver.inference.statistics import total_squares
 from fitq.solver.monitor import Watch
 from fitq.solver.problem.design import Design
@@ -61,6 +61,7 @@ class Shapes:
         self._spare: Floats | None = None
         self._lead: _Lead | None = None
         self._known_branches: tuple[list[Indices], Floats] | None = None
+        self._simple = is_simple(problem)
         self._pilot = problem.curve(len(problem.counts) // 2)
 
     @cached_property
@@ -76,9 +77,10 @@ class Shapes:
                 found = Minima.joined(search(self._pilot, self._random, watch, GLANCE)).x
                 totals = total_squares(problem.select(leaders))
                 ends, cost = self._followed(found[0], leaders)
-                if not every(2 * cost < CLOSE * totals) or not _alike(cost / totals):
-                    shapes = np.vstack([found[:1], self._drawn()])
-                    ends, cost = self._multistart(problem, shapes, leaders)
+                if len(lost := _astray(cost / totals)):
+                    known = np.vstack([found[:1], np.delete(ends, lost, axis=0)])
+                    shapes = np.vstack([known[spread(len(known), _MOST_OFF_GRID)], self._drawn()])
+                    ends[lost], cost[lost] = self._multistart(problem, shapes, leaders[lost])
                 ends = Symmetries(problem, self.reference).tidy(ends, leaders)[0]
                 clearest = int(np.argmin(np.nan_to_num(cost / totals, nan=np.inf)))
                 self._lead = _Lead(ends, found, problem.curve(leaders[clearest]), clearest)
@@ -87,11 +89,11 @@ class Shapes:
     def _followed(self, x: Floats, curves: Indices) -> tuple[Floats, Floats]:
         """Give where these curves go from the pilot's minimum, if that is beyond doubt."""
         problem, starts = self._first, np.tile(x, (len(curves), 1))
-        if opinion_of(self._pilot, x[None]).doubted[0]:
+        if not self._simple and opinion_of(self._pilot, x[None]).doubted[0]:
             return starts, np.full(len(curves), np.inf)
         starts = project(problem, starts, curves, self._watch)[0]
         point = problem.local_solve(starts, curves, self._watch, _STEPS, _PRECISION).point
-        return point.x, point.cost
+        return point.x.copy(), point.cost.copy()
 
     def _drawn(self) -> Floats:
         """Draw shapes that may suit curves unlike the leaders, whichever chunk asks first."""
@@ -134,22 +136,17 @@ class Shapes:
         return Symmetries(problem, self.reference).tidy(starts, problem.curves)[0]
 
     def _draw(self, problem: Problem, curves: Indices, random: np.random.Generator) -> Floats:
-        pools = []
-        for index in curves[spread(len(curves), _DRAWN_FROM)]:
-            candidates = Candidates(problem.curve(int(index)), random, self._watch)
-            pools.append(
-                candidates.draw(
-                    _DRAWS // min(len(curves), _DRAWN_FROM), np.full(problem.size, np.nan)
-                )
-            )
-        return np.vstack(pools)
+        few = curves[spread(len(curves), _DRAWN_FROM // 2 if self._simple else _DRAWN_FROM)]
+        drawers = (Candidates(problem.curve(int(curve)), random, self._watch) for curve in few)
+        unknown = np.full(problem.size, np.nan)
+        return np.vstack([each.draw(_DRAWS // len(few), unknown) for each in drawers])
 
     def _multistart(
         self, problem: Problem, shapes: Floats, curves: Indices
     ) -> tuple[Floats, Floats]:
         """Where each curve's best few starts lead, and the cost there."""
         starts = ranked(problem, shapes, curves, _TRIES, self._watch)
-        if problem.catalogue is not None:
+        if problem.catalogue is not None and not self._simple:
             own = completed(problem, np.array([guesses(problem.curve(int(c)))[0] for c in curves]))
             starts = np.hstack([starts, project(problem, own, curves, self._watch)[0][:, None]])
         tries = starts.shape[1]
@@ -160,8 +157,10 @@ class Shapes:
         return point.x[winners], point.cost[winners]
 
 
-def _alike(misfits: Floats) -> bool:
-    return bool(misfits.max() <= _UNLIKE * np.sort(misfits)[len(misfits) // 2])
+def _astray(misfits: Floats) -> Indices:
+    """Give the leaders that may be in another basin, from their costs as shares of the totals."""
+    usual = np.sort(misfits)[len(misfits) // 2]
+    return np.flatnonzero(~((2 * misfits < CLOSE) & (misfits <= _UNLIKE * usual)))
 
 
 def _other_signs(problem: Problem, x: Floats, fitted: Floats) -> Floats:

@@ -154,6 +154,13 @@ class Tabulated(Formula):
         )
 
     @cached_property
+    def rugged(self) -> bool:
+        """A kernel that is read between its rows has corners, but its sum smooths them away."""
+        kernels = {each.args[1] for each in self.nodes if each.op == "convolve"}
+        corners = (each for each in self.nodes if each.op in self._CORNERS and each.parameters)
+        return any(each.op != "interp" or each not in kernels for each in corners)
+
+    @cached_property
     def phases(self) -> Mapping[str, float]:
         return {}
 

@@ -32,10 +32,15 @@ def dimensions(problem: Problem) -> int:
     Waves, corners, states and equations with no data count as two more, for their many minima.
     """
     blocks = problem.objective.blocks
-    rugged = any(b.model.angles or b.model.corners or b.model.states for b in blocks)
+    rugged = any(b.model.angles or b.model.rugged or b.model.states for b in blocks)
     rugged |= problem.kind is ModelKind.SYSTEM
     count = np.count_nonzero(problem.nonlinear[list(blocks[0].parameters.values())])
     return min(int(count) + 2 * rugged, _MOST_DIMENSIONS)
+
+
+def is_simple(problem: Problem) -> bool:
+    """Say whether a model has so few dimensions that a glance finds its lowest minimum."""
+    return dimensions(problem) <= 2
 
 
 def terms(problem: Problem) -> list[Mask]:

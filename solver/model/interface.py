@@ -163,6 +163,11 @@ class Model(ABC):
         return ()
 
     @property
+    def rugged(self) -> bool:
+        """Whether the cost may have many minima close together, as between every two rows."""
+        return bool(self.corners)
+
+    @property
     def data_parts(self) -> Sequence["Model"]:
         """The parts with no parameter, such as log(x), which may be undefined in some rows."""
         return ()

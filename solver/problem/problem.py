@@ -84,7 +84,7 @@ class Problem:
     @property
     def rugged(self) -> bool:
         """Whether a model has corners, which give the cost many minima close together."""
-        return any(block.model.corners for block in self.objective.blocks)
+        return any(block.model.rugged for block in self.objective.blocks)
 
     def needs_search(self, options: Options) -> bool:
         """Say whether a parameter that cannot be solved for lacks a start, and may be sought."""
