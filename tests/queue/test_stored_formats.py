@@ -25,7 +25,7 @@ from tests.queue.stored_sample import FOLDER, KEY, ask, decoded, estimates, post
 
 RELEASES = ("b1f45cd", "b9ee6c3")
 # Requests that are now refused as ambiguous, with no way to state the old reading.
-REFUSED_TODAY = {"sigma_x"}
+REFUSED_TODAY = {"sigma_x", "log dose"}
 
 
 @cache
