@@ -5,7 +5,7 @@ from functools import cache
 
 from fitq.solver.catalogue import CATALOGUE, sized
 from fitq.solver.catalogue.definition import NamedModel, Series
-from fitq.solver.expression.graph import CALL, Node, node, rebuild, symbol
+from fitq.solver.expression.graph import CALL, Node, node, rebuild, root_of, symbol
 from fitq.solver.expression.parser import Statement, parse_statements
 from fitq.solver.expression.scope import Scope
 from fitq.solver.expression.tokens import Source
@@ -59,7 +59,7 @@ def called_model(call: Node) -> NamedModel:
 
 def expanding(op: str, *args: Node) -> Node:
     """Make a node as `node` does, except that a call is replaced by its model's formula."""
-    call = node(op, *args)
+    call = root_of(*args) if op == "solve" else node(op, *args)
     if not op.startswith(CALL):
         return call
     model = called_model(call)

@@ -57,6 +57,23 @@ def _estimate_sum(count: int, x: Floats, y: Floats) -> Starts:
     return [numbered_starts([{"rate": rate} for rate in ladder]) for ladder in ladders]
 
 
+def _estimate_fomc(x: Floats, y: Floats) -> Starts:
+    rate = abs(best_rate(x, y, baseline=False))
+    return [{"alpha": alpha, "beta": alpha / rate} for alpha in (1.0, 5.0)]
+
+
+def _estimate_dfop(x: Floats, y: Floats) -> Starts:
+    return [{"g": 0.5, "k1": s["rate1"], "k2": s["rate2"]} for s in _estimate_sum(2, x, y)]
+
+
+def _disappearance(time: str) -> tuple[Derived, Derived]:
+    """Give DT50 and DT90, from the time in which the curve falls by the factor `{}`."""
+    return (
+        Derived("dt50", time.format(2), "Time in which half has gone"),
+        Derived("dt90", time.format(10), "Time in which 90% has gone"),
+    )
+
+
 _TERM = NamedModel(
     "exponential",
     "decays",
@@ -165,6 +182,36 @@ ENTRIES: Entries = (
         (Parameter("amplitude", "Value on the plateau"), _RATE),
         _estimate_rise,
         (HALF_LIFE, _TIME_CONSTANT),
+        lowest_x=0,
+    ),
+    NamedModel(
+        "fomc",
+        "decays",
+        "First-order multi-compartment (Gustafson-Holden) decay, with a gamma law of rates.",
+        "amplitude*exp(-alpha*log1p(x/beta))",
+        (
+            Parameter("amplitude", "Value at x = 0"),
+            Parameter("alpha", "Shape of the law of rates; large is exponential", min=0),
+            Parameter("beta", "Time scale; alpha/beta is the rate at x = 0", min=0),
+        ),
+        _estimate_fomc,
+        _disappearance("beta*expm1(log({})/alpha)"),
+        lowest_x=0,
+    ),
+    NamedModel(
+        "dfop",
+        "decays",
+        "Double first-order in parallel: a fast and a slow fraction that decay to zero.",
+        "amplitude*(g*exp(-k1*x) + (1 - g)*exp(-k2*x))",
+        (
+            Parameter("amplitude", "Value at x = 0"),
+            Parameter("g", "Share of the fast fraction", 0, 1),
+            Parameter("k1", "Rate constant of the fast fraction", min=0),
+            Parameter("k2", "Rate constant of the slow fraction", min=0),
+        ),
+        _estimate_dfop,
+        _disappearance("t = solve(g*exp(-k1*t) + (1 - g)*exp(-k2*t) - 1/{}, 0, 3/min(k1, k2))"),
+        ordered=(("k2", "k1"),),
         lowest_x=0,
     ),
     Series("terms", 1, 1, 4, _lifetimes),

@@ -52,6 +52,17 @@ def _estimate_two_sites(x: Floats, y: Floats) -> Starts:
     return [{"Kd1": half / ratio, "Kd2": half * ratio} for ratio in (4, 20)]
 
 
+def _estimate_tight_binding(x: Floats, y: Floats) -> Starts:
+    half = best_dose(x, y, baseline=True, slope=1)[0]
+    return [{"Kd": half * share, "sites": 2 * half * (1 - share)} for share in (0.1, 0.6)]
+
+
+def _estimate_binding_kinetics(time: Floats, analyte: Floats, y: Floats) -> Starts:
+    end = _place_of_top(time, y)
+    typical = np.median(analyte[analyte > 0]) if (analyte > 0).any() else np.nan
+    return [{"kon": 2 / end / typical, "koff": share / end, "t_off": end} for share in (0.1, 1)]
+
+
 def _estimate_arrhenius(x: Floats, y: Floats) -> Starts:
     return [{"Ea": _GAS_CONSTANT * best_rate(-1 / x, y, baseline=False)}]
 
@@ -139,6 +150,39 @@ ENTRIES: Entries = (
         ),
         _estimate_two_sites,
         lowest_x=0,
+    ),
+    NamedModel(
+        "tight_binding",
+        "kinetics",
+        "Binding that depletes the ligand (the quadratic, or Morrison's), against total ligand.",
+        "unbound + (bound - unbound)*2*x/(x + sites + Kd + sqrt((x - sites + Kd)^2 + 4*sites*Kd))",
+        (
+            Parameter("unbound", "Signal with no ligand"),
+            Parameter("bound", "Signal at saturation"),
+            Parameter("Kd", "Dissociation constant, or the apparent Ki", min=0),
+            Parameter("sites", "Total concentration of the sites; fix it if it is known", min=0),
+        ),
+        _estimate_tight_binding,
+        lowest_x=0,
+        potencies=("Kd",),
+    ),
+    NamedModel(
+        "binding_kinetics",
+        "kinetics",
+        "Sensorgram of 1:1 binding (SPR, BLI), against time x1 and the analyte's concentration x2.",
+        "-Rmax*kon*x2/(kon*x2 + koff)*expm1(-(kon*x2 + koff)*clip(x1, 0, t_off))"
+        "*exp(-koff*max(x1 - t_off, 0))",
+        (
+            Parameter("Rmax", "Response at saturation"),
+            Parameter("kon", "Association rate constant", min=0),
+            Parameter("koff", "Dissociation rate constant", min=0),
+            Parameter("t_off", "Time at which the injection ends; fix it if it is known", min=0),
+        ),
+        _estimate_binding_kinetics,
+        (Derived("Kd", "koff/kon", "Dissociation constant"),),
+        variables=("x1", "x2"),
+        compared=False,
+        potencies=("Kd",),
     ),
     NamedModel(
         "arrhenius",

@@ -60,6 +60,12 @@ def _estimate_sigmoid(x: Floats, y: Floats) -> Starts:
     return [best_transition(x, y, baseline=True)._asdict()]
 
 
+def _estimate_melt(x: Floats, y: Floats) -> Starts:
+    found = best_transition(x, y, baseline=True)
+    kelvin = found.center + 273.15 * (found.center < 200)
+    return [{"Tm": found.center, "dH": 8.314 * kelvin**2 / abs(found.width)}]
+
+
 def _estimate_breakpoint(x: Floats, y: Floats) -> Starts:
     """The hinge that explains most of what a straight line leaves."""
     x, y = condensed(x, y)
@@ -154,6 +160,24 @@ ENTRIES: Entries = (
             Derived("max_slope", "(top - bottom)/(4*width)", "Slope at the center"),
         ),
         ordered=(("bottom", "top"),),
+    ),
+    NamedModel(
+        "two_state_melt",
+        "transitions",
+        "Two-state thermal unfolding (van 't Hoff) between sloping baselines, in °C or kelvin.",
+        "folded + slope_folded*(x - Tm) + (unfolded - folded + (slope_unfolded - slope_folded)"
+        "*(x - Tm))*expit(dH*(x - Tm)/(8.314462618*(x + 273.15*(x < 200))"
+        "*(Tm + 273.15*(x < 200))))",
+        (
+            Parameter("Tm", "Melting temperature, in the unit of x"),
+            Parameter("dH", "Enthalpy of unfolding in J/mol", min=0),
+            Parameter("folded", "The baseline of the folded state, at Tm"),
+            Parameter("slope_folded", "Its slope"),
+            Parameter("unfolded", "The baseline of the unfolded state, at Tm"),
+            Parameter("slope_unfolded", "Its slope"),
+        ),
+        _estimate_melt,
+        compared=False,
     ),
     NamedModel(
         "piecewise_linear",

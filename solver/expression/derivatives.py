@@ -18,12 +18,16 @@ from fitq.solver.expression.graph import (
     IMAGINARY_UNIT,
     NUMBER,
     ONE,
+    SOLVE,
     TWO,
     ZERO,
     Node,
+    equation_of,
     node,
     number,
+    operands_of,
     parameter,
+    rebuild,
     walk,
 )
 from fitq.solver.expression.operations import HOLOMORPHIC, STEPS
@@ -180,6 +184,9 @@ def slope(f: Node, place: int) -> Node:
     """
     if f.op in _SLOPES:
         return _SLOPES[f.op](f.args[0], f)
+    if f.op.startswith(SOLVE):  # By the implicit function theorem
+        by_u, by_operand = gradient(rebuild(equation_of(f.op), {}, build), ["u", str(place)])
+        return rebuild(neg(div(by_operand, by_u)), operands_of(f, f), build)
     part, _, function = f.op.partition("_")
     if part in ("real", "imag") and function in HOLOMORPHIC and place >= len(f.args) - 2:
         return _of_complex(f, function, place)

@@ -81,6 +81,7 @@ _CALLS: dict[str, Function] = {
     **{name: _plain(name, 2) for name in ("pow", *ON_TABLES)},
     **{name: _folding(name) for name in ("min", "max", "and", "or")},
     "log": Function(1, 2, _log),
+    "solve": _plain("solve", 3),
     "ln": _plain("log", 1),
     "heaviside": Function(1, 2, _heaviside),
     "expint": Function(1, 2, _expint),

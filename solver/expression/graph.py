@@ -3,6 +3,7 @@
 Nothing here recurses: a sum of thousands of terms is a legal expression, and a very deep graph.
 """
 
+import json
 import sys
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, Generic, TypeVar
@@ -39,6 +40,10 @@ TEXT = "text"
 IMAGINARY = "imaginary"
 CALL = "call:"
 """Begins the operation of a catalogue model that is called, until the call is expanded."""
+UNKNOWN = "unknown"
+"""The u of `u = solve(…)` inside that call, until `root_of` hides it."""
+SOLVE = "solve:"
+"""Begins the operation that finds a root. The rest of its name is the equation, as JSON."""
 
 _NOTHING: frozenset[str] = frozenset()
 _NODE_BYTES = 450
@@ -217,3 +222,35 @@ def graph_to_json(root: Node) -> list[list[Any]]:
 
 def graph_from_json(rows: Sequence[Sequence[Any]]) -> Node:
     return read_graphs(rows)[-1]
+
+
+def root_of(expression: Node, low: Node, high: Node) -> Node:
+    """Make the operation that finds the unknown at which an expression is zero.
+
+    Its arguments are the limits, and then the parts of the expression that do not hold the unknown.
+    The rest of the expression is in its name, so it is rebuilt and stored like any other operation.
+    """
+    inside: dict[Node, None] = {}
+    for each in walk([expression]):
+        if each.op == UNKNOWN or any(arg in inside for arg in each.args):
+            inside[each] = None
+    operands = list(dict.fromkeys(a for each in inside for a in each.args if a not in inside))
+    names = {each: parameter(str(place)) for place, each in enumerate(operands, 2)}
+    equation = rebuild(expression, names | {e: parameter("u") for e in inside if e.op == UNKNOWN})
+    return node(SOLVE + json.dumps(graph_to_json(equation)), low, high, *operands)
+
+
+@cached
+def equation_of(op: str) -> Node:
+    """Give a root's equation, in the parameter `u` and others named by their arguments' places."""
+    return graph_from_json(json.loads(op.removeprefix(SOLVE)))
+
+
+def operands_of(root: Node, unknown: Node) -> dict[Node, Node]:
+    """Give what each parameter of a root's equation stands for."""
+    return {parameter(str(n)): arg for n, arg in enumerate(root.args)} | {parameter("u"): unknown}
+
+
+def work_of(each: Node) -> int:
+    """Count the operations that a node takes: none for a leaf, and many for a root."""
+    return 25 * len(walk([equation_of(each.op)])) if each.op.startswith(SOLVE) else bool(each.args)

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from fitq.solver.expression.graph import SOLVE
+
 _Function = Callable[..., Any]
 
 _SERIES_BELOW = 0.1
@@ -228,7 +230,14 @@ def _part(function: Kernel, part: Kernel) -> Kernel:
 
 class _Kernels(dict[str, Kernel]):
     def __missing__(self, op: str) -> Kernel:
-        """`gammainc'0` is the derivative of `gammainc` by its argument 0, which has no formula."""
+        """Make the kernel of a root, or of a derivative that has no formula.
+
+        `gammainc'0` is the derivative of `gammainc` by its argument 0.
+        """
+        if op.startswith(SOLVE):
+            from fitq.solver.expression.roots import root_finder  # It evaluates with these kernels.
+
+            return _storing(root_finder(op))
         function, _, place = op.rpartition("'")
         if not function:
             raise KeyError(op)

@@ -8,7 +8,16 @@ from itertools import accumulate
 from fitq.solver.errors import InputError
 from fitq.solver.expression.calls import Calls, Signatures
 from fitq.solver.expression.functions import PI
-from fitq.solver.expression.graph import SYMBOL, Node, node, rebuild_all, symbol, walk
+from fitq.solver.expression.graph import (
+    SYMBOL,
+    UNKNOWN,
+    Node,
+    node,
+    rebuild,
+    rebuild_all,
+    symbol,
+    walk,
+)
 from fitq.solver.expression.precedence import Reader, is_operator
 from fitq.solver.expression.printer import quote, text_of
 from fitq.solver.expression.scope import Scope
@@ -227,6 +236,13 @@ class Parser:
         *left, right = (reader.read() for reader in readers)
         typed = self._source.text[part.position : part.left[-1].position].strip() if left else ""
         implied = any(reader.implied for reader in readers)
+        if solved := [each for each in walk([*left, right]) if each.op == "solve"]:
+            named = left and left[0].op == SYMBOL and left[0] in walk(right.args[:1])
+            if solved != [right] or not named:
+                hint = "Give it a statement that names the unknown: u = solve(u + u^3 - x, 0, x)."
+                raise self._source.error("solve has no unknown", part.position, hint)
+            expression = rebuild(right.args[0], {left[0]: node(UNKNOWN, value=left[0].value)})
+            right = node("solve", expression, *right.args[1:])
         return Statement(
             left[0] if left else None, right, Form.EQUATION, None, typed, part.position, implied
         )

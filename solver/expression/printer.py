@@ -3,7 +3,19 @@
 import re
 
 from fitq.solver.expression.functions import PI, E
-from fitq.solver.expression.graph import CALL, IMAGINARY, NUMBER, TEXT, Node, walk
+from fitq.solver.expression.graph import (
+    CALL,
+    IMAGINARY,
+    NUMBER,
+    SOLVE,
+    TEXT,
+    Node,
+    equation_of,
+    operands_of,
+    rebuild,
+    symbol,
+    walk,
+)
 from fitq.solver.expression.operations import COMPARISONS
 
 OR, AND, NOT, COMPARE, SUM, PRODUCT, NEGATION, POWER, ATOM = range(1, 10)
@@ -65,6 +77,9 @@ def _operation(each: Node, args: list[tuple[int, str]]) -> tuple[int, str]:
         binding, sign = _INFIX[each.op]
         left = binding + (binding in (COMPARE, POWER))
         return binding, operand(0, left) + sign + operand(1, binding + (binding != POWER))
+    if each.op.startswith(SOLVE):
+        expression = rebuild(equation_of(each.op), operands_of(each, symbol("u")))
+        return ATOM, f"solve({text_of(expression)}, {args[0][1]}, {args[1][1]})"
     if each.op == "neg":
         return NEGATION, f"-{operand(0, POWER)}"
     if each.op == "not":

@@ -99,7 +99,7 @@ def reported_by(
     known = {symbol("pi"): PI} | {symbol(name): root for name, root in arguments.items()}
     derived = {}
     for each in model.derived:
-        root = rebuild(statements_of(each.expression)[0].right, known)
+        root = rebuild(statements_of(each.expression)[0].right, known, expanding)
         known[symbol(each.name)] = derived[each.name] = root
     return derived, list(model.potencies)
 

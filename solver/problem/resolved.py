@@ -14,7 +14,7 @@ from fitq.solver.catalogue.definition import NamedModel, Parameter
 from fitq.solver.errors import InputError
 from fitq.solver.expression.cache import cached
 from fitq.solver.expression.complex_parts import lowered
-from fitq.solver.expression.graph import GraphTable, Node, read_graphs, variable, walk
+from fitq.solver.expression.graph import GraphTable, Node, read_graphs, variable, walk, work_of
 from fitq.solver.expression.system import Dose, Dynamics, Output
 from fitq.solver.formula import formula
 from fitq.solver.function.call import Call, Probes
@@ -82,7 +82,7 @@ class ResolvedModel:
         """The number of operations. Each response is evaluated, and so counted, by itself."""
         together = [self.dynamics.roots if self.dynamics else []]
         together += [[part for part in lowered(each.root) if part] for each in self.outputs]
-        return sum(1 for roots in together for each in walk(roots) if each.args)
+        return sum(work_of(each) for roots in together for each in walk(roots))
 
     @cached_property
     def responses(self) -> tuple[Response, ...]:

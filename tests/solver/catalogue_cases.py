@@ -94,6 +94,8 @@ CASES = [
     Case("exponentials", DELAYS, (2.5, 30, 3, 2.5, 2, 0.2, 0.5), (("terms", 3),)),
     Case("stretched_exponential", DELAYS, (4, 1.2, 0.6, 0.5)),
     Case("exponential_rise", LINE, (4, 0.45)),
+    Case("fomc", DELAYS, (100, 1.5, 2)),
+    Case("dfop", DELAYS, (100, 0.6, 3, 0.2)),
     Case("logistic3", DOSES, (10, 90, 0.8)),
     Case("logistic4", DOSES, (5, 100, 1.5, -1.3)),
     Case("logistic5", DOSES, (5, 100, 0.7, 1.8, 0.45)),
@@ -107,6 +109,8 @@ CASES = [
     Case("mixed_inhibition", ASSAY, (10, 2, 1.2, 4)),
     Case("langmuir", LINE, (12, 0.7)),
     Case("two_site_binding", DOSES, (4, 0.08, 6, 9)),
+    Case("tight_binding", LINE, (10, 2, 0.2, 3)),
+    Case("binding_kinetics", grid(np.arange(0, 300, 10), [1, 3, 9]), (80, 0.004, 0.01, 124)),
     Case("arrhenius", 280 + 8 * LINE, (2e7, 45000)),
     Case("oral_one_compartment", LINE, (12, 1.8, 0.25)),
     Case("logistic", LINE, (8, 1.1, 4.5)),
@@ -115,6 +119,7 @@ CASES = [
     Case("weibull", LINE, (8, 4, 2.3)),
     Case("step", LINE, (-3, 6, 0.7, 5)),
     Case("sigmoid", LINE - 9, (1, 6, -5, -0.6)),
+    Case("two_state_melt", 20 + 7 * LINE, (55, 3e5, -20, 0.03, -6, -0.02)),
     Case("piecewise_linear", LINE, (3.8, 5, 1.2, -0.3)),
     Case("sine", SPECTRUM, (2, 0.73, 0.9, 0.5)),
     Case("damped_sine", SPECTRUM, (3, 0.9, -1.1, 0.35, 0.5)),
@@ -124,6 +129,8 @@ CASES = [
     Case("gaussian_2d", IMAGE, (3, 4, 0.5, 1.5, 0.9)),
     Case("gaussian_2d_offset", IMAGE, (-3, 6, -1, 1.1, 1.2, 8)),
 ]
+UNITLESS = [case for case in CASES if case.name != "two_state_melt"]
+"""The cases whose x may be in any unit. A temperature is in °C or kelvin."""
 
 
 def width_and_area(curve, center, scale):

@@ -13,7 +13,7 @@ from fitq.solver.catalogue.definition import Series
 from fitq.solver.errors import InputError
 from fitq.solver.expression.graph import SYMBOL, leaves
 from fitq.solver.request import ModelSpec
-from tests.solver.catalogue_cases import CASES, value_of
+from tests.solver.catalogue_cases import CASES, UNITLESS, value_of
 
 every_case = pytest.mark.parametrize("case", CASES, ids=str)
 
@@ -143,7 +143,7 @@ def test_guesses_survive_any_finite_data(case):
             assert bounds[name][0] < value < bounds[name][1]
 
 
-@pytest.mark.parametrize("case", [case for case in CASES if case.model.estimate], ids=str)
+@pytest.mark.parametrize("case", [case for case in UNITLESS if case.model.estimate], ids=str)
 def test_guesses_are_complete_and_free_of_units(case):
     points = case.points[:, np.argsort(case.points[0], kind="stable")]
     y = case.curve(*points)

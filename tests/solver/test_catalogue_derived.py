@@ -27,6 +27,16 @@ def reaching(f, share, start=0.0):
     return brentq(lambda x: f(x) - level, start, 1e4)
 
 
+def half_saturating_analyte(f):
+    """Extrapolate each association to its plateau, and find where that is half the most."""
+
+    def plateau(analyte):
+        a, b, c = (f(time, analyte) for time in (10, 20, 30))
+        return c - (c - b) ** 2 / (c - 2 * b + a)
+
+    return brentq(lambda analyte: plateau(analyte) - f(30, FAR) / 2, 0.01, 100)
+
+
 def tangent(f):
     x = place_of_top(lambda x: slope(f, x))
     return {"max_slope": slope(f, x), "lag": x - f(x) / slope(f, x)}
@@ -123,6 +133,10 @@ MEASURES = {
     "oral_one_compartment": oral,
     "logistic": lambda f: {**tangent(f), **doubling(f, -30)},
     "weibull": lambda f: {"half_time": reaching(f, 0.5)},
+    **dict.fromkeys(
+        ("fomc", "dfop"), lambda f: {"dt50": reaching(f, 0.5), "dt90": reaching(f, 0.9)}
+    ),
+    "binding_kinetics": lambda f: {"Kd": half_saturating_analyte(f)},
     "quadratic_surface": level_point,
 }
 """By name, or else by family: what can be measured on a model's curve."""

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fitq import fit, fit_batch
-from tests.solver.catalogue_cases import CASES, width_and_area
+from tests.solver.catalogue_cases import CASES, UNITLESS, width_and_area
 from tests.solver.language import planned
 
 UNITS = [(1e-9, 1e9), (1e9, 1e-9)]
@@ -34,7 +34,7 @@ def test_a_model_recovers_its_parameters(case):
 
 
 @pytest.mark.parametrize(("x_unit", "y_unit"), UNITS)
-@pytest.mark.parametrize("case", CASES, ids=str)
+@pytest.mark.parametrize("case", UNITLESS, ids=str)
 def test_units_do_not_change_the_fit(case, x_unit, y_unit):
     plain, result = fitted(case, 1, 1), fitted(case, x_unit, y_unit)
     assert result.verdict == "good", result.warnings
@@ -197,3 +197,10 @@ def test_a_call_keeps_the_bounds_of_its_model_unless_the_request_has_others():
     text = "pseudo_voigt(x, h, c, w, f)"
     assert fit(text, x, y).values["f"] == 1
     assert fit(text, x, y, parameters={"f": {"max": 9}}).values["f"] > 1.1
+
+
+def test_a_melt_has_one_enthalpy_in_celsius_and_in_kelvin():
+    (case,) = set(CASES) - set(UNITLESS)
+    celsius = fitted(case, 1, 1).values
+    kelvin = fit(case.name, case.points[0] + 273.15, case.curve(*case.points) + noise_of(case))
+    assert kelvin.values == pytest.approx(celsius | {"Tm": celsius["Tm"] + 273.15})
