@@ -333,9 +333,9 @@ def _read_durations(
         (other,) = _TWO_PARTS.keys() - {unit}
         remedy = f"if they are not, set the option clock to {other}"
         notes.append(f"times such as 12:30 were read as {_TWO_PARTS[unit]} ({remedy})")
-    if (midnight := _midnight(times)) is not None:
-        times[midnight:] += DAY
-        notes.append(f"the times from {quoted(cells[midnight])} on were put on the next day")
+    if midnights := _midnights(times, after_dates):
+        times += DAY * np.searchsorted(midnights, np.arange(len(times)), "right")
+        notes.append(f"the times from {quoted(cells[midnights[0]])} on were put on the next day")
     return Column(times.view("timedelta64[us]"), tuple(notes))
 
 
@@ -353,15 +353,18 @@ def _leading_unit(
         # A stopwatch starts near zero. Times of day start long after it, or pass midnight.
         first = np.unique(in_hours)[:2]
         late = first[0] >= _EARLY_MORNING and first[0] > 2 * np.ptp(first)
-        return "hours" if after_dates or late or _midnight(in_hours) else None
+        return "hours" if after_dates or late or _midnights(in_hours, after_dates) else None
     # Readings on the whole hour are as usual as on the whole minute.
     return "minutes" if (in_hours % HOUR).any() else None
 
 
-def _midnight(times: NDArray[np.int64]) -> int | None:
-    """The row at which an overnight run's clock starts again, if that is what this is."""
+def _midnights(times: NDArray[np.int64], after_dates: bool) -> list[int]:
+    """The rows at which a clock starts a new day, if that is the only way in which it falls."""
     steps = np.diff(times)
     falls = np.flatnonzero(steps < 0)
-    if len(falls) != 1 or len(times) < 3 or times[-1] >= times[0] or times.max() >= DAY:
-        return None
-    return int(falls[0]) + 1 if steps[falls[0]] < -12 * HOUR else None
+    if not len(falls) or len(times) < 3 or times.max() >= DAY or steps[falls].max() >= -12 * HOUR:
+        return []
+    overnight = len(falls) == 1 and times[-1] < times[0]
+    # A log of over a day keeps its pace through midnight. Other runs start where the first did.
+    steady = (steps[falls] + DAY <= 1.5 * steps.max()).all() and times[falls[0] + 1] != times[0]
+    return list(falls + 1) if overnight or (steady and not after_dates) else []
