@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fitq.labelled import with_x_last, without_units
 from fitq.solver.errors import InputError
 from fitq.solver.library import library_request
 from fitq.solver.request import Columns, ModelSpec, ParameterSpec, Request
@@ -28,7 +29,10 @@ _HABITS = {
 def request_of(
     kind: str, models: ModelLike | Sequence[ModelLike] | None, data: Any, given: Mapping[str, Any]
 ) -> Request:
-    """`given` has the other parts of a request, columns or their names by role, and options."""
+    """Make the request of a call.
+
+    `given` has its other parts, columns or their names by role, and options.
+    """
     options = {name: value for name, value in given.items() if value is not None}
     for name in options.keys() & _HABITS:
         raise InputError(name, f"There is no argument {name}. {_HABITS[name]}")
@@ -52,14 +56,23 @@ def request_of(
         taken = _parameters_of(parts.get("models") or [parts.get("model")])
         data, named = _with_roles(data, roles, taken, kind == "batch")
         parts["columns"] = {**named, **(parts["columns"] or {})}
-    return _with_defaults(library_request(options, data=data, **parts))
+    named = parts["columns"] if isinstance(parts["columns"], dict) else {}
+    data, units = without_units(with_x_last(_columns_in(data), named), named)
+    data = _with_singles_repeated(data) if roles else data
+    request = library_request(options, data=data, **parts)
+    return _with_defaults(replace(request, units=units) if units else request)
 
 
 def is_table(data: Any) -> bool:
-    """A pandas Series has keys too, but is one column."""
+    """Whether data are several named columns. A pandas Series has keys too, but is one column."""
     if isinstance(data, np.ndarray):
         return data.dtype.names is not None
     return hasattr(data, "keys") and getattr(data, "ndim", 2) == 2
+
+
+def _columns_in(table: Any) -> dict[str, Any]:
+    names = () if table is None else getattr(table, "keys", lambda: table.dtype.names)()
+    return {name: table[name] for name in names}
 
 
 def _model(model: Any, unnamed: Sequence[str]) -> Any:
@@ -88,8 +101,7 @@ def _with_roles(
     table: Any, roles: Mapping[str, Any], taken: Collection[str], many: bool
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Add the roles that are arrays to the table, and give the names of all roles' columns."""
-    names = () if table is None else getattr(table, "keys", lambda: table.dtype.names)()
-    data, named = {name: table[name] for name in names}, {}
+    data, named = _columns_in(table), {}
     for role, column in roles.items():
         texts = isinstance(column, list | tuple) and all(isinstance(c, str) for c in column)
         if isinstance(column, str | Mapping) or (texts and data and set(column) <= data.keys()):
@@ -97,8 +109,8 @@ def _with_roles(
             continue
         if role in data:
             raise InputError(role, f"The data have a column called {role} already.")
-        if role == "x" and not many and np.ndim(column) == 2 and np.shape(column)[1] > 1:
-            data |= _variables(np.asarray(column), len(roles.get("y", ())))
+        if role == "x" and not many and _holds_variables(column):
+            data |= _variables(column, len(roles.get("y", ())))
             named[role] = [name for name in data if re.fullmatch(r"x\d+", name)]
             continue
         if role not in ("x", "group") and hasattr(column, "columns") and column.ndim == 2:
@@ -106,15 +118,20 @@ def _with_roles(
             continue
         named[role] = name = f"{role} given" if role in taken else role
         data[name] = _as_numbers(column) if role == "y" else column
+    return data, named
+
+
+def _with_singles_repeated(data: dict[str, Any]) -> dict[str, Any]:
+    """Make a column of each single number, such as one sigma for all rows."""
     places = (name for name in ("x", "x given", "x1") if name in data)
     rows = next((np.shape(data[name])[-1:] for name in places), None)
     rows = rows or np.shape(next(iter(data.values()), ()))[-1:]
     single = (n for n, c in data.items() if np.isscalar(c) or getattr(c, "ndim", None) == 0)
-    return data | {name: np.full(rows, data[name]) for name in single}, named
+    return data | {name: np.full(rows, data[name]) for name in single}
 
 
 def _add_frame(data: dict[str, Any], role: str, frame: Any) -> list[str]:
-    """A data frame has a curve or a replicate in each column, unlike a matrix."""
+    """Add a data frame's columns, each of them a curve or a replicate, and give their names."""
     names = [str(name) if role == "y" else f"{role} of {name}" for name in frame.columns]
     if len({*names, *data, "x"}) < len(names) + len({*data, "x"}):
         raise InputError(role, f"The columns of {role} need names of their own, other than x.")
@@ -123,18 +140,27 @@ def _add_frame(data: dict[str, Any], role: str, frame: Any) -> list[str]:
 
 
 def _as_numbers(column: Any) -> Any:
-    """True and false are labels in a table, but as a response they are outcomes of 1 and 0."""
+    """Give a response of true and false as 1 and 0. In a table they would be labels."""
     listed = isinstance(column, list) and set(map(type, column)) <= {bool, np.bool_}
     outcomes = listed or getattr(column, "dtype", None) == np.bool_
-    return np.asarray(column, dtype=float) if outcomes else column
+    return np.asanyarray(column, dtype=float) if outcomes else column
 
 
-def _variables(matrix: np.ndarray, rows: int) -> dict[str, Any]:
-    """Several variables come one to a row, as SciPy takes them."""
-    if matrix.shape[1] != rows and len(matrix) == rows:
+def _holds_variables(x: Any) -> bool:
+    """Whether x is a matrix of several variables, or a list of them."""
+    if isinstance(x, list | tuple):
+        return len(x) > 0 and np.ndim(x[0]) == 1 and len(x[0]) > 1
+    return np.ndim(x) == 2 and np.shape(x)[1] > 1
+
+
+def _variables(matrix: Any, rows: int) -> dict[str, Any]:
+    """Name several variables, which come one to a row as SciPy takes them."""
+    plain = hasattr(matrix, "columns") or isinstance(matrix, np.matrix)
+    variables = list(np.asarray(matrix) if plain else matrix)
+    if len(variables[0]) != rows and len(variables) == rows:
         message = "Give several variables with one in each row, as x.T, or name them in a table."
         raise InputError("x", message)
-    return {f"x{number}": row for number, row in enumerate(matrix, 1)}
+    return {f"x{number}": row for number, row in enumerate(variables, 1)}
 
 
 def _with_defaults(request: Request) -> Request:

@@ -11,9 +11,11 @@ from fitq.progress import Progress
 from fitq.results import BatchResult, Comparison, FitResult, result_of
 from fitq.solver.arrays import spread
 from fitq.solver.compiled.threads import Threads
-from fitq.solver.jobs import Solved, SolvedComparison, SolvedFit, plan_job, solve
+from fitq.solver.errors import InputError
+from fitq.solver.jobs import UNNAMED, Origin, Solved, SolvedComparison, SolvedFit, plan_job, solve
 from fitq.solver.monitor import Monitor
 from fitq.solver.request import Request
+from fitq.tables import Table
 
 _CHECKED_CURVES = 16
 
@@ -42,7 +44,7 @@ def fit(
     parts = {"parameters": parameters, "columns": columns, "select": select, "derived": derived}
     request = request_of("fit", model, data, {"y": y, **parts, **options})
     with Threads(threads):
-        result: FitResult = run("fit", request)
+        result: FitResult = run("fit", request, table=data)
     return result
 
 
@@ -66,7 +68,7 @@ def fit_batch(
     parts = {"parameters": parameters, "columns": columns, "select": select, "derived": derived}
     request = request_of("batch", model, data, {"y": y, **parts, **options})
     with Threads(threads), Progress(progress) as bar:
-        result: BatchResult = run("batch", request, bar)
+        result: BatchResult = run("batch", request, bar, data)
     return result
 
 
@@ -90,7 +92,7 @@ def compare(
     parts = {"parameters": parameters, "columns": columns, "select": select, "derived": derived}
     request = request_of("comparison", models, data, {"y": y, **parts, **options})
     with Threads(threads), Progress(progress) as bar:
-        result: Comparison = run("comparison", request, bar)
+        result: Comparison = run("comparison", request, bar, data)
     return result
 
 
@@ -99,12 +101,21 @@ def fit_request(request: Request) -> FitResult:
     return result
 
 
-def run(kind: str, request: Request, monitor: Monitor | None = None) -> Any:
-    """Run a job, and again with its function called as it is if its formula proves unlike it."""
-    solved = solve(plan_job(kind, request), monitor)
+def run(kind: str, request: Request, monitor: Monitor | None = None, table: Any = None) -> Any:
+    """Run a job, and again with its function called as it is if its formula proves unlike it.
+
+    If the `table` of data was read from a file, refusals and the report speak of that file.
+    """
+    origin = Origin(table=table) if isinstance(table, Table) else UNNAMED
+    try:
+        solved = solve(plan_job(kind, request), monitor, origin)
+    except InputError as error:
+        if origin is UNNAMED:
+            raise
+        raise table.explain(error) from None
     if all(trace_holds(fit.plan, fit.values) for fit in _to_check(solved)):
         return result_of(request, solved)
-    return run(kind, untraced(request), monitor)
+    return run(kind, untraced(request), monitor, table)
 
 
 def _to_check(solved: Solved) -> list[SolvedFit]:

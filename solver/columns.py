@@ -70,6 +70,11 @@ def split_complex(columns: Mapping[str, Array]) -> tuple[dict[str, Array], froze
     return split, frozenset(names)
 
 
+def has_unit(cells: Any) -> bool:
+    """Whether a value is a quantity of pint, which the solver does not import."""
+    return hasattr(type(cells), "m_as")
+
+
 def _too_many(limits: Limits) -> InputError:
     return InputError("data", f"The data hold more than {limits.values:,} values: split the job.")
 
@@ -77,6 +82,10 @@ def _too_many(limits: Limits) -> InputError:
 def _column(name: str, cells: Any, room: int, limits: Limits) -> Array:
     if type(cells) is np.ndarray and cells.dtype == np.float64 and cells.ndim in (1, 2):
         return cells
+    if has_unit(cells):
+        message = f"Column {quoted(name)} has a unit, and the fit knows none for it."
+        advice = "Give its magnitude in the unit that was fitted, as .m_as(unit) does."
+        raise InputError(f"data.{name}", f"{message} {advice}", column=name)
     if hasattr(cells, "__array__"):
         array = _unmasked(cells)
         if array.ndim in (1, 2) and array.dtype.kind in "fiu":
@@ -103,9 +112,12 @@ def _column(name: str, cells: Any, room: int, limits: Limits) -> Array:
 
 
 def _unmasked(cells: Any) -> Array:
-    if isinstance(cells, np.ma.MaskedArray) and cells.dtype.kind in "fiu":
-        return np.asarray(np.ma.filled(cells.astype(np.float64), np.nan))
-    return np.asarray(cells)
+    """An array with a missing value wherever a mask hides one."""
+    if not (isinstance(cells, np.ma.MaskedArray) and cells.mask.any()):
+        return np.asarray(cells)
+    kind = cells.dtype.kind
+    gap: Any = np.nan if kind in "fiuc" else np.array("NaT", cells.dtype) if kind in "Mm" else None
+    return np.where(cells.mask, gap, cells.data)
 
 
 def _matrix(name: str, curves: Sequence[Any]) -> Floats:
@@ -122,6 +134,8 @@ def _matrix(name: str, curves: Sequence[Any]) -> Floats:
 
 def _vector(name: str, cells: Sequence[Any]) -> Array:
     kinds = set(map(type, cells))
+    if type(np.ma.masked) in kinds:
+        return _vector(name, [None if cell is np.ma.masked else cell for cell in cells])
     present = kinds - {type(None)}
     try:
         if kinds <= _PLAIN_NUMBERS or all(map(_is_number, present)):
@@ -143,7 +157,7 @@ def _is_number(kind: type) -> bool:
 
 
 def _is_missing(cell: object) -> bool:
-    """Also the marks of pandas, which the solver does not import."""
+    """Whether a cell is None, NaN or a mark of pandas, which the solver does not import."""
     return (
         cell is None
         or type(cell).__name__ in ("NAType", "NaTType")

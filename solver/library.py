@@ -1,6 +1,7 @@
 """The request of a library call."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from fitq.solver.errors import InputError
@@ -19,4 +20,6 @@ def library_request(options: Mapping[str, Any], **parts: Any) -> Request:
     for name, advice in _FROM_CURVE_FIT.items():
         if name in options:
             raise InputError(f"options.{name}", f"There is no option {name}. {advice}")
-    return Request.from_dict({**parts, "options": options}, LIBRARY_LIMITS)
+    request = Request.from_dict({**parts, "options": options}, LIBRARY_LIMITS)
+    # A result reads its data again later, when the caller may have filled the arrays anew.
+    return replace(request, data={name: column.copy() for name, column in request.data.items()})

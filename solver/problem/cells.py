@@ -12,14 +12,16 @@ from fitq.solver.errors import InputError
 from fitq.solver.naming import listed, quoted, rows_phrase
 
 _SECONDS = {"days": 86_400, "hours": 3_600, "minutes": 60, "seconds": 1}
-_FEWEST_UNITS = 3
 _NUMERAL = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*")
 _DURATION = re.compile(r"(-?)PT(\d{1,12}(?:\.\d+)?)S")
 
 
 @dataclass(frozen=True)
 class TimeAxis:
-    """Durations have no origin."""
+    """How a column of times is counted: dates in days from the first, durations in seconds.
+
+    The unit never depends on the span, so that the rates of any two fits can be compared.
+    """
 
     column: str
     origin: np.datetime64 | None
@@ -29,9 +31,7 @@ class TimeAxis:
     def of(cls, column: str, times: Array, unit: str | None) -> "TimeAxis":
         known = times[~np.isnat(times)]
         origin = known.min() if times.dtype.kind == "M" and len(known) else None
-        span = np.ptp(known) / np.timedelta64(1, "s") if len(known) else 0.0
-        suited = (name for name, size in _SECONDS.items() if span >= _FEWEST_UNITS * size)
-        return cls(column, origin, unit or next(suited, "seconds"))
+        return cls(column, origin, unit or ("days" if times.dtype.kind == "M" else "seconds"))
 
     def numbers(self, times: Array) -> Floats:
         if (times.dtype.kind == "M") != (self.origin is not None):
@@ -79,10 +79,14 @@ def numbers_or_times(name: str, column: Array) -> Array:
     text = text or [row for row, cell in enumerate(cells) if cell is not None]
     if not text:
         return np.full(len(column), np.nan)
-    rows = np.array([row for row in text if not _NUMERAL.fullmatch(column[row])] or text)
+    words = [row for row in text if not _NUMERAL.fullmatch(column[row])]
+    rows = np.array(words or text)
+    advice = (
+        "Correct it, or leave a missing value empty" if words else "Write numbers without quotes"
+    )
     message = (
         f"Column {quoted(name)} must hold numbers, but has text such as {quoted(column[rows[0]])} "
-        f"in {rows_phrase(rows)}. Write numbers without quotes, and null for a missing value."
+        f"in {rows_phrase(rows)}. {advice}."
     )
     if kinds & {datetime.datetime, datetime.timedelta}:
         cell = f"{quoted(column[rows[0]])} in {rows_phrase(rows)}"

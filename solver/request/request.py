@@ -197,6 +197,8 @@ class Request(Section):
     data: Mapping[str, Array] = field(default_factory=dict)
     complex_columns: frozenset[str] = frozenset()
     """The columns that came as complex numbers, and are now a real and an imaginary part."""
+    units: Mapping[str, Any] = field(default_factory=dict)
+    """In a library call, pint's unit for each column that had one. They are not stored."""
     limits: Limits = NO_LIMITS
     resolution: Resolution = field(default_factory=Resolution)
 

@@ -116,7 +116,7 @@ def test_a_time_axis_states_its_origin_and_unit():
     days = np.datetime64("2024-01-30") + np.arange(40)
     assert "day (days since 2024-01-30)" in texts(fitted("linear", {"day": days, "y": X + NOISE}))
     spans = (days - days[0]).astype("m8[s]")
-    assert "age (days)" in texts(fitted("linear", {"age": spans, "y": X + NOISE}))
+    assert "age (seconds)" in texts(fitted("linear", {"age": spans, "y": X + NOISE}))
 
 
 def test_large_data_are_thinned_and_keep_their_outlier():

@@ -5,13 +5,15 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
-
-from charset_normalizer import CharsetMatch, from_bytes
+from typing import TYPE_CHECKING
 
 from fitq.solver.errors import InputError
 from fitq.tables.errors import TableTooLarge
 from fitq.tables.options import is_charset
 from fitq.tables.values.marks import without_markers
+
+if TYPE_CHECKING:
+    from charset_normalizer import CharsetMatch
 
 WINDOWS_1252 = "windows-1252"
 
@@ -61,8 +63,10 @@ def _telling_part(content: bytes) -> bytes:
     return content[:_BLOCK] if content.isascii() else content
 
 
-def _matches(content: bytes, *declared: str) -> list[CharsetMatch]:
+def _matches(content: bytes, *declared: str) -> list["CharsetMatch"]:
     """The ways to read the bytes as text, the likeliest first. UTF-8 is never valid by chance."""
+    from charset_normalizer import from_bytes  # A fit of arrays needs only NumPy and SciPy.
+
     matches = list(from_bytes(content, threshold=_MOST_MESS, cp_isolation=[*_ENCODINGS, *declared]))
     return [match for match in matches if match.encoding in ("ascii", "utf_8")] or matches
 

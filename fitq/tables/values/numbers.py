@@ -6,7 +6,6 @@ from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
-import orjson
 
 from fitq.solver.arrays import Floats
 from fitq.solver.naming import quoted
@@ -156,6 +155,8 @@ def read_plain_rows(text: str, delimiter: str, decimal: str, width: int) -> Floa
 
     They are parsed as one list of JSON, which is exact and several times as fast as float().
     """
+    import orjson  # A fit of arrays needs only NumPy and SciPy.
+
     raw, cell_end, mark = text.encode(), delimiter.encode(), decimal.encode()
     gaps = raw.translate(None, b"0123456789+-eE" + mark)
     if gaps != (cell_end * (width - 1) + b"\n") * (len(gaps) // width):
