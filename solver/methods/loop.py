@@ -18,7 +18,7 @@ from fitq.solver.methods.box import Box, Step
 from fitq.solver.methods.jacobians import Exact
 from fitq.solver.methods.linear import max_norm
 from fitq.solver.methods.stopping import Ending, Endings, Stopping, running
-from fitq.solver.monitor import Watch
+from fitq.solver.monitor import Watch, current_watch
 from fitq.solver.objective.point import Point
 
 
@@ -179,8 +179,10 @@ class Descent:
 
 
 def _without_cost(point: Point) -> Ending:
-    """Say why a start has no finite cost, if there is such a one."""
-    return Ending.TIME_LIMIT if point.is_unexplored else Ending.NOT_FINITE
+    """Say why a start has no finite cost. Past the deadline, its evaluation may have been cut."""
+    watch = current_watch()
+    is_late = point.is_unexplored or (watch is not None and watch.expired())
+    return Ending.TIME_LIMIT if is_late else Ending.NOT_FINITE
 
 
 def _start_entry(members: Indices, iteration: Indices, point: Point) -> Frame:

@@ -3,7 +3,7 @@
 A partial derivative that is not finite, as that of √y at zero, counts as zero.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -25,6 +25,8 @@ _ARITHMETIC = ("add", "sub", "mul", "div", "square")
 _MOST_NODES_UNROLLED = 60
 _NODES_A_STATE = 5
 """These keep the compiling of the stages under a twentieth of a second."""
+_MOST_ROOTS = 64
+"""More go into several functions, since compiling one takes time as the square of its stores."""
 
 
 def _place(name: str) -> tuple[int, int]:
@@ -61,8 +63,14 @@ def compiled_stages(rates: tuple[Node, ...]) -> Native | None:
 
 def _written(roots: Sequence[Node]) -> Function:
     code = Function(*[POINTER] * 4)
-    for index, row in enumerate(_rows(code, roots, _loaded(code, roots))):
-        code.arguments[-1].offset(index * LANES).store(row)
+    *arrays, out = code.arguments
+    if len(roots) <= _MOST_ROOTS:
+        for index, row in enumerate(_rows(code, roots, _loaded(code, roots))):
+            out.offset(index * LANES).store(row)
+        return code
+    for first in range(0, len(roots), _MOST_ROOTS):
+        part = _written(roots[first : first + _MOST_ROOTS])
+        code.invoke(part, *arrays, out.offset(first * LANES))
     return code
 
 
@@ -114,7 +122,8 @@ def _rows(code: Function, roots: Sequence[Node], given: Mapping[Node, Value]) ->
 class Interpreted:
     """The equations as evaluated by NumPy, where they cannot be compiled."""
 
-    def __init__(self, roots: Sequence[Node]) -> None:
+    def __init__(self, roots: Sequence[Node], check_time: Callable[[], None]) -> None:
+        self._check_time = check_time
         partials = [_partials(root) for root in roots]
         self._leaves = {name: _place(name) for name in leaves(roots, PARAMETER)}
         self._moving = [name for name in self._leaves if not name.startswith(SCALARS)]
@@ -127,6 +136,7 @@ class Interpreted:
         ]
 
     def __call__(self, states: Rows, parameters: Rows, scalars: Floats, out: Rows) -> None:
+        self._check_time()
         arrays = (states, parameters, scalars[:, None])
         rows = {name: arrays[array][place] for name, (array, place) in self._leaves.items()}
         found = self._program.run({name: row[0] for name, row in rows.items()}, {}, scalars[:0])

@@ -3,6 +3,7 @@
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from ctypes import addressof, c_bool
 from functools import partial
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ import numpy as np
 
 from fitq.solver.arrays import Floats
 from fitq.solver.compiled.translation import LANES, plain, rows, translated
+from fitq.solver.expression.graph import walk
 from fitq.solver.monitor import current_watch
 from fitq.solver.ode import course
 from fitq.solver.ode.equations import Interpreted, compiled, compiled_stages
@@ -21,11 +23,9 @@ from fitq.solver.ode.workspace import Job, Stops, Work
 _EQUATIONS = ("initial", "rates", "doses", "guards")
 _STAGES = 12
 _WORK_BETWEEN_LOOKS = 400_000
-"""Steps times the squared number of states: some tens of milliseconds of machine code."""
-_SLOWER = 2000
-"""About how much longer Python takes."""
-_GRACE = 0.5
-"""The seconds that a call may take even past the deadline, so that the best point is reported."""
+"""Steps times the work of each, by states and operations: tens of milliseconds of machine code."""
+_GRACE_FOR_ONE, _GRACE_FOR_MANY = 1.0, 0.3
+"""Seconds past the deadline at which all integrations stop. One point may be the best so far."""
 
 
 class Accuracy(NamedTuple):
@@ -44,15 +44,18 @@ class Integrator:
         self.is_compiled = None not in self._equations.values()
         self._integrate: Callable[..., bool] = course.integrate
         self._gather: Callable[..., bool] = course.gather
-        self._allowance = _WORK_BETWEEN_LOOKS // max(len(system.rates), 4) ** 2
+        work = max(len(system.rates), 4) ** 2 + len(walk(system.rates + system.guards)) // 4
+        self._allowance = max(_WORK_BETWEEN_LOOKS // work, 1)
         if self.is_compiled:
             self._integrate, self._gather = _native(course.integrate), _native(course.gather)
             if stages := compiled_stages(system.rates):
                 self._equations |= {"unrolled": 1, "all_stages": stages}
         else:
-            self._equations = {name: Interpreted(roots) for name, roots in graphs.items()}
+            # Python is so slow that it looks at the time in each evaluation, not each allowance.
+            self._equations = {
+                name: Interpreted(roots, self._check_time) for name, roots in graphs.items()
+            }
             self._integrate = np.errstate(all="ignore")(course.integrate)
-            self._allowance = max(self._allowance // _SLOWER, 1)
         self._own = threading.local()
 
     def job(self, by: tuple[str, ...], accuracy: Accuracy) -> Job:
@@ -74,12 +77,19 @@ class Integrator:
         track = np.full((len(points), stops.count, self.states, job.derivatives + 1), np.nan)
         work = self._work(LANES if self.is_compiled else max(job.derivatives + 1, LANES))
         run = partial(self._integrate, work, job, stops, len(points), points.ravel(), track.ravel())
-        begun, calls = time.monotonic(), 0
-        while not run(calls, self._allowance):
-            watch, calls = current_watch(), calls + 1
-            if watch is not None and watch.expired() and time.monotonic() > begun + _GRACE:
-                return track, False
-        return track, True
+        self._own.grace = _GRACE_FOR_ONE if len(points) == 1 else _GRACE_FOR_MANY
+        with suppress(TimeoutError):
+            calls = 0
+            while not run(calls, self._allowance):
+                self._check_time()
+                calls += 1
+            return track, True
+        return track, False
+
+    def _check_time(self) -> None:
+        watch = current_watch()
+        if watch and watch.expired() and time.monotonic() > watch.deadline + self._own.grace:
+            raise TimeoutError
 
     def gather(self, stops: Stops, track: Floats, state: int, places: Floats, out: Floats) -> bool:
         """Fill `out`, as (derivatives + 1, members, places), if each of the places is a stop."""

@@ -187,7 +187,16 @@ def release(w: Work) -> None:
 
 
 def restart(w: Work) -> None:
-    """Take the modes from the guards at the start, inner switches first, with no jumps."""
-    for k in range(w.switches):
+    """Take the modes from the guards at the start, with no jumps.
+
+    Each pass settles one more level of the switches that lie within others.
+    """
+    for _ in range(w.switches):
         survey(w, 0.0, w.y, w.slopes, w.here)
-        w.scalars[w.modes + k] = mode_of(w, k, w.here[k, 0])
+        changed = False
+        for k in range(w.switches):
+            mode = mode_of(w, k, w.here[k, 0])
+            changed = changed or mode != w.scalars[w.modes + k]
+            w.scalars[w.modes + k] = mode
+        if not changed:
+            break
