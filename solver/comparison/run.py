@@ -10,10 +10,10 @@ import numpy as np
 
 from fitq.solver.comparison.nesting import is_nested
 from fitq.solver.comparison.plan import ComparisonPlan
+from fitq.solver.comparison.significance import nested_entry, rounding, search_trials
 from fitq.solver.errors import InputError
 from fitq.solver.fitted import UNNAMED, Origin, SolvedFit, Unfitted
 from fitq.solver.fitting import fit_plan
-from fitq.solver.inference.nested import nested_test
 from fitq.solver.inference.statistics import criteria
 from fitq.solver.monitor import Monitor, Watch
 from fitq.solver.search.multistart import SURVEY, THOROUGH
@@ -22,8 +22,6 @@ _MOST_TESTED = 12
 _MOST_TESTED_OF_CATALOGUE = 4
 """Pairs are many, so only the best few models are tested against one another."""
 _TIME_FOR_TESTS = 0.1
-_SLACK = 0.1
-"""A fit that drifts towards a limit may end this many variances short of it."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +72,7 @@ def _fit_all(
     fits, entries = {}, []
     for index, spec in enumerate(plan.specs):
         entry = {"member": index, "model": spec.title, "verdict": "failed"}
-        entry |= dict.fromkeys(("rss", "aicc", "delta_aicc", "weight", "error"))
+        entry |= dict.fromkeys(("rss", "aicc", "search_penalty", "delta_aicc", "weight", "error"))
         try:
             fits[index] = fit_plan(plan.member(index), watch.sharing(plan.count - index), effort)
         except InputError as error:
@@ -86,25 +84,19 @@ def _fit_all(
     return fits, entries
 
 
-def _rounding(fit: SolvedFit) -> float:
-    """Give the least rss that means anything, since exact fits differ only by rounding."""
-    objective = fit.plan.problem.objective
-    energy = float(objective.energy(fit.plan.problem.curves)[0])
-    return max((1000 * objective.accuracy) ** 2 * energy, 1e-300)
-
-
 def _figures(fit: SolvedFit) -> dict[str, Any]:
     problem, statistics = fit.plan.problem, fit.result["statistics"]
     rss, aicc = statistics["rss"], statistics["aicc"]
     if not fit.result["converged"]:
         return {"rss": rss, "error": fit.result["warnings"][0]["message"]}
     # With several variances the rss is already that of their geometric mean.
-    if rss < (least := 1e-300 if problem.variances else _rounding(fit)):
+    if rss < (least := 1e-300 if problem.variances else rounding(fit)):
         misfit = problem.noise.misfit(problem.fitted(fit.x[None]), least)
         aicc = criteria(misfit, problem.objective.rows, problem.size)["aicc"]
     if aicc is None or math.isnan(aicc):
         return {"rss": rss, "error": f"AICc needs at least {problem.size + 2} rows for this model."}
-    return {"rss": rss, "aicc": aicc}
+    penalty = 2 * math.log(search_trials(fit))
+    return {"rss": rss, "aicc": aicc + penalty, "search_penalty": penalty}
 
 
 def _ranked(entries: list[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -130,19 +122,12 @@ def _tests(
     most = _MOST_TESTED if plan.request.models else _MOST_TESTED_OF_CATALOGUE
     best = sorted(entry["member"] for entry in ranking[:most])
     fitted = {n: fits[n] for n in best if n in fits and fits[n].result["converged"]}
+    trials = {rank["member"]: math.exp((rank["search_penalty"] or 0) / 2) for rank in ranking}
     tests = []
     for (first, simpler), (second, fuller) in permutations(fitted.items(), 2):
         if watch.expired() or not is_nested(simpler, fuller, watch):
             continue
-        problem, statistics = fuller.plan.problem, fuller.result["statistics"]
-        degrees, extra = problem.objective.rows - problem.size, problem.size - len(simpler.x)
-        squares = (statistics["reduced_chi_square"] or 0.0) * degrees
-        if not problem.variances:
-            squares = max(squares, _rounding(fuller))
-        gain = simpler.result["statistics"]["rss"] - statistics["rss"]
-        # A fuller model that fits worse has missed its minimum, and a test of it means nothing.
-        if gain < -_SLACK * squares / max(degrees, 1):
-            continue
-        if test := nested_test(plan.request.options, gain, extra, squares, degrees):
-            tests.append({"simpler": first, "fuller": second, **test.to_dict()})
+        more = trials[second] / trials[first]
+        if entry := nested_entry(simpler, fuller, more, plan.excluded, watch):
+            tests.append({"simpler": first, "fuller": second, **entry})
     return tests

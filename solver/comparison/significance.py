@@ -1,0 +1,158 @@
+"""Tests of a model against a fuller one, which keep their level where the textbook's F does not.
+
+That F takes the noise to be independent and even, the extra terms to have been chosen before the
+data were seen, and the parameters that groups share to be truly alike.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from fitq.solver.arrays import Floats, Mask, spread
+from fitq.solver.errors import InputError
+from fitq.solver.fitted import SolvedFit
+from fitq.solver.fitting import fit_plan
+from fitq.solver.inference.nested import Test, nested_test
+from fitq.solver.monitor import Watch
+from fitq.solver.objective.objective import Objective
+from fitq.solver.plan import FitPlan, plan_model
+from fitq.solver.request import ParameterSpec
+
+Excluded = dict[str, Mask]
+"""The rows that a comparison leaves out for all its models."""
+
+_SLACK = 0.1
+"""A fit that drifts towards a limit may end this many variances short of it."""
+_SWEEP = 16
+_MOST_SWEPT_ROWS = 2000
+_BEYOND_LUCK = 1e-4
+"""A feature that a search would find less often than this in noise needs no allowance."""
+_UNALIKE = 0.05
+"""The chance below which the parameters that groups share are taken to differ."""
+_MOST_SEPARATED = 100
+
+
+def rounding(fit: SolvedFit) -> float:
+    """Give the least rss that means anything, since exact fits differ only by rounding."""
+    objective = fit.plan.problem.objective
+    energy = float(objective.energy(fit.plan.problem.curves)[0])
+    return max((1000 * objective.accuracy) ** 2 * energy, 1e-300)
+
+
+def nested_entry(
+    simpler: SolvedFit, fuller: SolvedFit, trials: float, excluded: Excluded, watch: Watch
+) -> dict[str, Any] | None:
+    """Test a nested pair. The fuller model's search had `trials` times as many chances."""
+    separate, pair = _with_unalike_separate(simpler, fuller, excluded, watch)
+    if (test := _test(*pair)) is None:
+        return None
+    adjusted = ["noise"] * bool(pair[1].result.get("noise_found")) + ["search"] * (trials > 1)
+    if trials > 1:
+        test = test._replace(p_value=float(-np.expm1(trials * np.log1p(-test.p_value))))
+    return test.to_dict() | {"adjusted_for": adjusted, "separate": separate}
+
+
+def _test(simpler: SolvedFit, fuller: SolvedFit) -> Test | None:
+    problem, statistics = fuller.plan.problem, fuller.result["statistics"]
+    degrees, extra = problem.objective.rows - problem.size, problem.size - len(simpler.x)
+    squares = (statistics["reduced_chi_square"] or 0.0) * degrees
+    if not problem.variances:
+        squares = max(squares, rounding(fuller))
+    gain = simpler.result["statistics"]["rss"] - statistics["rss"]
+    # A fuller model that fits worse has missed its minimum, and a test of it means nothing.
+    if gain < -_SLACK * squares / max(degrees, 1):
+        return None
+    return nested_test(fuller.plan.options, gain, extra, squares, degrees)
+
+
+def _with_unalike_separate(
+    simpler: SolvedFit, fuller: SolvedFit, excluded: Excluded, watch: Watch
+) -> tuple[list[str], tuple[SolvedFit, SolvedFit]]:
+    """In a test of whether groups differ, fit their other parameters apart if those differ too.
+
+    A parameter that is separate would otherwise make up for them, and seem to differ itself.
+    """
+    plan, shared = fuller.plan, [name for name in fuller.names if "[" not in name]
+    split = {name.partition("[")[0] for name in fuller.names} == {
+        name.partition("[")[0] for name in simpler.names
+    }
+    size = len(fuller.names) + len(shared) * (len(plan.labels) - 1)
+    wanted = split and shared and plan.options.noise == "auto" and size <= _MOST_SEPARATED
+    if not wanted or len(plan.labels) < 2 or simpler.plan.model.text != plan.model.text:
+        return [], (simpler, fuller)
+    try:
+        widest = fit_plan(_separated(fuller, shared, excluded), watch)
+        test = _test(fuller, widest) if widest.result["converged"] else None
+        if test and test.p_value < _UNALIKE:
+            wider = fit_plan(_separated(simpler, shared, excluded), watch)
+            if wider.result["converged"]:
+                return shared, (wider, widest)
+    except InputError:  # A group has too few rows to be fitted alone.
+        pass
+    return [], (simpler, fuller)
+
+
+def _separated(fit: SolvedFit, names: list[str], excluded: Excluded) -> FitPlan:
+    """Plan a fit again from where it ended, with these parameters for each group."""
+    request, specs = fit.plan.request, dict(fit.plan.request.parameters)
+    for name in fit.names:
+        own = specs.get(name) or specs.get(name.partition("[")[0], ParameterSpec())
+        specs[name] = replace(own, initial=fit.values[name], per_group=name in names)
+    options = replace(request.options, intervals="asymptotic")
+    request = replace(request, parameters=specs, options=options)
+    return plan_model(request, fit.plan.model, excluded)
+
+
+def search_trials(fit: SolvedFit) -> float:
+    """Count the chances that the search had to find a fit's faint peaks and waves in noise.
+
+    A peak's place or a wave's frequency has about one for each value of x (Hotelling's tube
+    formula). Such a parameter shows itself by a sweep that draws many unlike curves. The middle of
+    those is the model without the feature, and so tells how faint that is.
+    """
+    problem, statistics = fit.plan.problem, fit.result["statistics"]
+    if fit.states or not statistics["reduced_chi_square"] or not problem.nonlinear.any():
+        return 1.0
+    objective, degrees = problem.objective.plain.approximation, statistics["dof"]
+    if objective.rows > _MOST_SWEPT_ROWS:
+        objective = objective.on_rows(spread(objective.rows, _MOST_SWEPT_ROWS))
+    best, trials = objective.residuals(fit.x[None], problem.curves)[0], 1.0
+    for place in np.flatnonzero(problem.nonlinear).tolist():
+        unlike, middle = max(_sweeps(fit, objective, place), key=lambda each: each[0])
+        # A phase draws two unlike curves, a rate or a width fewer, and a step little more.
+        if unlike > 2:
+            blocks = [
+                block for block in problem.objective.blocks if place in block.parameters.values()
+            ]
+            places = max(len(np.unique(each)) for each in blocks[0].variables.values())
+            chances = places ** min(unlike / 2 - 1, 1)
+            ratio = np.square(best - middle).sum() / np.square(best).sum() * degrees / 3
+            if not chances * special.fdtrc(3, degrees, ratio) < _BEYOND_LUCK:
+                trials *= chances
+    return float(trials)
+
+
+def _sweeps(fit: SolvedFit, objective: Objective, place: int) -> Iterator[tuple[float, Floats]]:
+    """Move one parameter by factors, over each variable, and between any bounds.
+
+    Yield the number of unlike curves that each sweep draws, and the median of their residuals.
+    """
+    box = fit.plan.problem.box
+    sweeps = [fit.x[place] * np.geomspace(1 / _SWEEP, _SWEEP, _SWEEP)]
+    sweeps += [np.linspace(box.lower[0, place], box.upper[0, place], _SWEEP)]
+    for column in objective.blocks[0].variables.values():
+        sweeps.append(np.unique(column)[spread(len(np.unique(column)), _SWEEP)])
+    for values in filter(lambda each: np.isfinite(each).all(), sweeps):
+        x = np.tile(fit.x, (len(values), 1))
+        x[:, place] = values
+        curves = objective.residuals(box.clip(x), np.zeros(len(x), dtype=np.intp))
+        curves = curves[np.isfinite(curves).all(axis=1)]
+        if len(curves) > 2:
+            centred = curves - curves.mean(axis=0)
+            products = centred @ centred.T
+            unlike = np.trace(products) ** 2 / np.square(products).sum()
+            yield float(np.nan_to_num(unlike)), np.median(curves, axis=0)
+    yield 0.0, np.zeros(0)
