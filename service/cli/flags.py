@@ -140,6 +140,7 @@ _SEVERAL_MODELS = [
     flag("--degree", int, "The degree of a family; repeat it to try several.", multiple=True),
     flag("--terms", int, "The terms of a family; repeat it to try several.", multiple=True),
     flag("--differ", "NAME", "Test whether this parameter differs between groups.", multiple=True),
+    flag("--share", "NAME", "With --differ: one value of this for all groups.", multiple=True),
 ]
 ROLES = [
     flag("-x --x", "COLUMN", "The variable; repeat for a model of several.", multiple=True),

@@ -119,12 +119,15 @@ def _models(flags: Flags, base: Mapping[str, Any]) -> list[Any] | None:
         sizes = flags[sized[text]] if text in sized else ()
         models += [{"name": text, sized[text]: size} for size in sizes] or [text]
     if not flags["differ"]:
+        if flags["share"]:
+            raise click.UsageError("--share goes with --differ. Elsewhere, parameters are shared.")
         return models or None
     models = models or base.get("models") or []
     if len(models) != 1:
         raise click.UsageError("--differ tests one model. Give --model once.")
     settled = {
         "per-group": flags["per_group"],
+        "share": flags["share"],
         "fix": dict(flags["fix"]),
         "tie": dict(flags["tie"]),
     }

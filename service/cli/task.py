@@ -17,11 +17,11 @@ from fitq.service.cli.terminal import BadInput, FitFailed
 from fitq.service.settings import Settings, SettingsError
 from fitq.solver.arrays import Array
 from fitq.solver.batch import plan_batch
-from fitq.solver.comparison import ComparisonPlan
+from fitq.solver.comparison import ComparisonPlan, plan_comparison
 from fitq.solver.errors import InputError
 from fitq.solver.jobs import Origin, Plan, Solved, plan_job, solve
 from fitq.solver.limits import Limits
-from fitq.solver.naming import listed, quoted
+from fitq.solver.naming import choices, listed, quoted
 from fitq.solver.request import Request
 from fitq.tables import ReadOptions, Table, read_table
 
@@ -76,6 +76,8 @@ def prepare(kind: str, paths: Sequence[str], flags: Flags) -> Task:
             request["columns"] = request.get("columns", {}) | {"y": curves}
         plan = plan_job(kind, Request.from_dict(request, settings.limits))
         if flags.get("differ") and isinstance(plan, ComparisonPlan):
+            body["parameters"] = request["parameters"] = _with_others_separate(plan, flags)
+            plan = plan_comparison(Request.from_dict(request, settings.limits))
             plan.member(1)  # A comparison goes on without a model, but this test needs both.
     except InputError as error:
         wide = (kind == "batch" or flags["replicates"]) and not flags["x"]
@@ -112,6 +114,17 @@ def _read_joined(paths: Sequence[str], flags: Flags, settings: Settings) -> _Inp
     body.pop("file", None)
     origin = Origin(source=f"{counted(len(tables), 'file')}, end to end", notes=tuple(notes))
     return body | {"data": joined(tables)}, origin, None
+
+
+def _with_others_separate(plan: ComparisonPlan, flags: Flags) -> dict[str, Any]:
+    """Give each group its own value of the parameters that --differ does not test."""
+    layout, specs = plan.member(1).layout, plan.request.spec().get("parameters", {})
+    shared = [name for name in layout.names if "[" not in name]
+    for name in set(flags["share"]) - set(shared):
+        advice = choices(name, shared, "parameters")
+        raise BadInput(f"--share: {quoted(name)} is not a parameter that can be shared. {advice}")
+    others = (name for name in shared if name not in flags["share"])
+    return {**specs, **{name: {**specs.get(name, {}), "per_group": True} for name in others}}
 
 
 def _curve_columns(request: Mapping[str, Any], limits: Limits) -> list[str]:
