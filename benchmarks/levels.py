@@ -1,4 +1,4 @@
-"""How often tests between models reject, with no effect and with one: `python -m benchmarks.levels`.
+"""The level and the power of tests between models: `python -m benchmarks.levels`.
 
 The rows that are marked as set aside were not looked at while the tests were made.
 """
@@ -79,13 +79,24 @@ _WAVE, _PEAK = "a*sin(w*x + p)", "a*exp(-0.5*((x - m)/s)^2)"
 QUESTIONS = [
     _searched("A wave", "c + b*x", _WAVE, lambda x: np.sin(4 * x), 50),
     _searched("A peak", "c + b*x", _PEAK, lambda x: np.exp(-2 * (x - 4) ** 2), 50),
-    _searched("A wave at uneven x", "c + b*x", "u*sin(w*x) + v*cos(w*x)", np.cos, 30, True, uneven=True),
-    _searched("A Lorentzian", "c + b*x", "a/(1 + ((x - m)/s)^2)", lambda x: 1 / (1 + 9 * (x - 6) ** 2), 200, True),
+    _searched(
+        "A wave at uneven x", "c + b*x", "u*sin(w*x) + v*cos(w*x)", np.cos, 30, True, uneven=True
+    ),
+    _searched(
+        "A Lorentzian",
+        "c + b*x",
+        "a/(1 + ((x - m)/s)^2)",
+        lambda x: 1 / (1 + 9 * (x - 6) ** 2),
+        200,
+        True,
+    ),
     _differ("EC50, replicates", _HILL, "ec50", _OTHERS, _doses),
     _differ("EC50, 3 experiments", _HILL, "ec50", _OTHERS, partial(_doses, between=0.25)),
     _differ("EC50, the rest shared", _HILL, "ec50", [], partial(_doses, between=0.25)),
     _differ("EC50, tops unlike but shared", _HILL, "ec50", [], partial(_doses, top=80.0)),
-    _differ("EC50, 6 experiments", _HILL, "ec50", _OTHERS, partial(_doses, repeats=6, between=0.4), True),
+    _differ(
+        "EC50, 6 experiments", _HILL, "ec50", _OTHERS, partial(_doses, repeats=6, between=0.4), True
+    ),
     _differ("A rate, 5 subjects", "a*exp(-k*x)", "k", ["a"], _decays, True),
     Question("Curvature, 5 rows of known sigma", ["linear", "a + b*x + c*x^2"], _known, True),
 ]
@@ -102,7 +113,9 @@ def shares(question, effect, count):
 
 
 def main(count=200, questions=QUESTIONS):
-    print("| Question | No effect: p < 0.05 | Ranked first | An effect: p < 0.05 |\n|---|---|---|---|")
+    print(
+        "| Question | No effect: p < 0.05 | Ranked first | An effect: p < 0.05 |\n|---|---|---|---|"
+    )
     for question in questions:
         figures = *shares(question, 0, count), shares(question, 1, count // 4)[0]
         name = question.name + " (set aside)" * question.set_aside

@@ -11,6 +11,7 @@ TIE = 2.0
 """Models whose AICc differ by less than this are about equally well supported."""
 _MOST_TESTS = 4
 _LEAST_P = 1e-15
+_ALLOWANCES = {"noise": "the noise that was found", "search": "the search for a peak or a wave"}
 
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:
@@ -75,7 +76,11 @@ def _nested_sentence(solved: SolvedComparison, test: Result) -> str:
     else:
         claim = f"{fuller} does not fit significantly better than the simpler {simpler}"
     caution = f" The fit of {fuller} is {wide['verdict']}, so read its warnings."
-    return f"{claim}: {outcome(test)}." + (caution if wide["verdict"] != "good" else "")
+    reasons = [_ALLOWANCES[each] for each in test.get("adjusted_for", ())]
+    if separate := test.get("separate"):
+        reasons.append(f"groups that also differ in {listed(separate)}")
+    allowance = f" That allows for {listed(reasons)}." if reasons else ""
+    return f"{claim}: {outcome(test)}.{allowance}{caution * (wide['verdict'] != 'good')}"
 
 
 def _separated(narrow: Result, wide: Result) -> list[str]:
@@ -115,5 +120,5 @@ def outcome(test: Result) -> str:
 
 def statistic_name(test: Result) -> str:
     """Name a test by its degrees of freedom: an F has two numbers, and a χ² has one."""
-    degrees = test["dof"]
-    return f"{'F' if len(degrees) == 2 else 'χ²'}({', '.join(map(str, degrees))})"
+    degrees = [f"{round(each, 1):.10g}" for each in test["dof"]]
+    return f"{'F' if len(degrees) == 2 else 'χ²'}({', '.join(degrees)})"

@@ -52,7 +52,8 @@ def nested_entry(
     adjusted = ["noise"] * bool(pair[1].result.get("noise_found")) + ["search"] * (trials > 1)
     if trials > 1:
         test = test._replace(p_value=float(-np.expm1(trials * np.log1p(-test.p_value))))
-    return test.to_dict() | {"adjusted_for": adjusted, "separate": separate}
+    notes = {"adjusted_for": adjusted, "separate": separate}
+    return test.to_dict() | {key: names for key, names in notes.items() if names}
 
 
 def _test(simpler: SolvedFit, fuller: SolvedFit) -> Test | None:

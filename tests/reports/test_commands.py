@@ -104,7 +104,7 @@ def test_a_comparison_tries_each_size_and_states_its_tests(fitq, tmp_path):
 def test_groups_that_are_alike_are_not_said_to_differ(fitq):
     text = csv(x=np.tile(X, 2), y=np.tile(X, 2) + NOISE[:2].ravel(), lot=np.repeat(["a", "b"], 12))
     done = fitq("compare", "-", "-m", "a + b*x", "--group", "lot", "--differ", "b", stdin=text)
-    assert "The data do not show that b differs between the groups: F(1, 21)" in words(done.stdout)
+    assert "The data do not show that b differs between the groups: F(1, 20)" in words(done.stdout)
 
 
 def test_several_files_share_one_table_and_a_bad_one_fails_alone(fitq, runs, tmp_path):
@@ -143,7 +143,7 @@ def test_joined_files_are_the_groups_of_one_job(fitq, runs):
     slopes = [result["parameters"][f"b[{name}]"]["value"] for name in runs]
     assert slopes == pytest.approx([1, 2, 3], abs=0.02)
     report = words(fitq("compare", *runs, "--join", "-m", "a + b*t", "--differ", "b").stdout)
-    assert "The data show that b differs between the groups: F(2, 32)" in report
+    assert "The data show that b differs between the groups: F(2, 30)" in report
 
 
 def test_json_for_several_files_is_by_file(fitq, runs):
@@ -194,6 +194,7 @@ def test_components_add_up_to_the_curve(fitq, runs, tmp_path):
         ("batch absent.csv -m linear", "does not exist"),
         ("compare run1.csv -m linear -m constant --differ slope", "tests one model"),
         ("compare run1.csv -m linear --differ slope", "group"),
+        ("compare run1.csv -m linear --share slope", "goes with --differ"),
         ("compare run1.csv -m linear --terms 2", "--terms goes with"),
         ("fit run1.csv -m linear --exclude 5-3", "such as 7 or 3,10-12"),
         ("fit run1.csv -m linear --exclude 99", "--exclude: "),
