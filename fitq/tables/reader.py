@@ -54,6 +54,7 @@ class _Source:
     encoding: str | None = None
     delimiter: str | None = None
     sheet: str | None = None
+    sheets: tuple[str, ...] = ()
     hidden: Sequence[int] = ()
     """The lines that a workbook hides, which are known once the chunks have been taken."""
 
@@ -116,7 +117,7 @@ def _content_of(file: File, max_bytes: int) -> tuple[bytes, str | None]:
 def _open_workbook(
     content: bytes, options: ReadOptions, max_bytes: int, max_values: int
 ) -> _Source:
-    sheet, rows = read_sheet(content, options.sheet, max_bytes, max_values)
+    sheet, sheets, rows = read_sheet(content, options.sheet, max_bytes, max_values)
     hidden: list[int] = []
 
     def wanted() -> Iterator[Row]:
@@ -128,7 +129,7 @@ def _open_workbook(
             if not (is_hidden and options.hidden == "skip"):
                 yield row
 
-    return _Source(chunks_of(wanted()), sheet=sheet, hidden=hidden)
+    return _Source(chunks_of(wanted()), sheet=sheet, sheets=sheets, hidden=hidden)
 
 
 def _check_text(content: bytes, options: ReadOptions, max_values: int) -> None:
@@ -200,6 +201,7 @@ def _read_rows(source: _Source, options: ReadOptions, group: str | None, max_val
         delimiter=_DELIMITER_NAMES.get(source.delimiter or ""),
         decimal="comma" if "," in marks else "point",
         sheet=source.sheet,
+        sheets=source.sheets,
         header_line=table.block.header.line or 0,
         table=outline.number,
         last_line=outline.last_line,

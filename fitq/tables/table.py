@@ -115,6 +115,8 @@ class Layout:
     """Sentences on whatever was skipped or interpreted."""
     tables: tuple[Outline, ...]
     """All the tables that were found, with the one that was read."""
+    sheets: tuple[str, ...] = ()
+    """All the sheets of a workbook."""
 
     def describe(self) -> str:
         """One line for people, such as '12 rows, comma-separated, names on line 1'."""

@@ -92,3 +92,4 @@ class FileLayoutSchema(Schema):
     rows = fields.Integer(**reported())
     notes = fields.List(fields.String(), **reported("What was skipped or interpreted."))
     tables = fields.List(fields.Nested(TableOutlineSchema), **reported("All that were found."))
+    sheets = fields.List(fields.String(), **reported("All the sheets of a workbook."))

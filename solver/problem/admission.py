@@ -9,6 +9,7 @@ import numpy as np
 
 from fitq.solver.arrays import Indices
 from fitq.solver.errors import Choice, InputError
+from fitq.solver.expression.scope import words
 from fitq.solver.naming import quoted
 from fitq.solver.options import Options
 from fitq.solver.problem.ambiguity import check_roles
@@ -31,6 +32,7 @@ def admit_model(request: Request, model: ResolvedModel) -> None:
         for check in (
             _check_responses,
             _check_listed_responses,
+            _check_axes,
             _check_options,
             _check_weighting,
             _check_noise,
@@ -136,6 +138,25 @@ def _check_listed_responses(request: Request, model: ResolvedModel) -> None:
     if name := next((each for each in listed if own_column(each, fitted) is None), None):
         problem = f"The model fits {quoted(model.response_label)}, and not {quoted(name)}."
         raise InputError("columns.y", f"{problem} Write y as its left side, to stand for each.")
+
+
+def _check_axes(request: Request, model: ResolvedModel) -> None:
+    """Refuse a column that is given as y or x, where the model names another in its place."""
+    if model.kind is not ModelKind.CURVE:
+        return
+    given, fitted = request.columns, [each.column for each in model.responses]
+    if len(given.y) == 1 and not given.replicates and own_column(given.y[0], fitted) is None:
+        problem = f"The model fits {quoted(fitted[0])}, and not {quoted(given.y[0])}."
+        raise InputError(
+            "columns.y", f"{problem} Write y as its left side, or leave out columns.y."
+        )
+    # In a comparison, x may be there for another model. A condition may read it too.
+    if not model.variables or request.model is None or "x" in words(request.select.where or ""):
+        return
+    read = [name for name in model.numeric if name not in fitted]
+    if name := next((each for each in given.x if own_column(each, read) is None), None):
+        problem = f"The model runs along {quoted(model.variables[0])}, and not {quoted(name)}."
+        raise InputError("columns.x", f"{problem} Write x in its place, or leave out columns.x.")
 
 
 def _check_weighting(request: Request, model: ResolvedModel) -> None:

@@ -1,10 +1,12 @@
 """The form as a browser sends it: nothing is fitted but what it shows, and each job runs once."""
 
 import html
+import io
 import json
 import re
 
 import numpy as np
+import openpyxl
 import pytest
 
 from tests.dashboard.filling import as_text
@@ -149,3 +151,31 @@ def test_a_page_whose_last_job_is_deleted_shows_the_nearest(idle):
     idle.client.delete(f"/v1/jobs/{oldest['id']}")
     page = idle.client.get(html.unescape(older).replace("q=row+0", "tag=paged")).text
     assert "row 1" in words(page)
+
+
+@pytest.mark.parametrize(("role", "column"), [("y", "other"), ("x", "other"), ("y", "time")])
+def test_a_column_that_the_expression_overrules_is_refused(server, role, column):
+    entries = {"pasted": WIDE, "model.expression": "signal = a*exp(-k*time) + c"}
+    found = errors(refused(server, entries | {f"columns.{role}": column}))
+    assert f"and not '{column}'" in found[f"columns.{role}"]
+    assert (
+        ran(server, entries | {"columns.x": "time", "columns.y": "signal"})[0]["verdict"] == "good"
+    )
+
+
+def test_a_workbooks_sheets_are_offered(server):
+    book, saved = openpyxl.Workbook(), io.BytesIO()
+    for name in ("day 1", "day 2"):
+        sheet = book.create_sheet(name)
+        for row in (("x", "y"), (1, 2), (2, 4), (3, 7)):
+            sheet.append(row)
+    book.save(saved)
+
+    def page(**entries):
+        sent = {"files": {"file": ("b.xlsx", saved.getvalue())}, "data": entries | {"step": "read"}}
+        return server.client.post("/new", **sent).text
+
+    offered = re.findall(r'name="(choice\.[^"]*)" value="([^"]*)"', page())
+    chosen = page(**{offered[-1][0]: html.unescape(offered[-1][1])})
+    assert Form(chosen).values["file.sheet"] == ["day 2"]
+    assert '<option value="day 1">' in chosen

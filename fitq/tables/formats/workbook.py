@@ -31,10 +31,10 @@ def is_workbook(content: bytes) -> bool:
 
 def read_sheet(
     content: bytes, sheet: str | int | None, max_bytes: int, max_values: int
-) -> tuple[str, Iterator[tuple[Row, bool]]]:
-    """The name of the sheet asked for, or of the only one that holds a table, and its rows.
+) -> tuple[str, tuple[str, ...], Iterator[tuple[Row, bool]]]:
+    """Read the sheet that is asked for, or the only one that holds a table.
 
-    Each row comes with whether it is hidden.
+    Give its name, those of all sheets, and its rows, each with whether it is hidden.
     """
     if content.startswith(_ZIP):
         _check_unpacked_size(content, max_bytes)
@@ -56,7 +56,8 @@ def read_sheet(
     if done.returncode:
         raise _refusal(done, wanted, max_values)
     output = io.BytesIO(done.stdout)
-    return json.loads(output.readline()), _rows(output)
+    name, names = json.loads(output.readline())
+    return name, tuple(names), _rows(output)
 
 
 def _check_unpacked_size(content: bytes, max_bytes: int) -> None:

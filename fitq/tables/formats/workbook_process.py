@@ -6,7 +6,7 @@ with one far-away cell would otherwise take down the server. It imports nothing 
 starts at once, and imports Calamine only when it runs, so that fitq can know its exit statuses.
 
 Arguments: the limits on cells and on bytes of text. Input: the sheet wanted as a line of JSON,
-then the workbook. Output: the sheet's name and then [line, cells, hidden] for each row that is
+then the workbook. Output: [its name, all names] and then [line, cells, hidden] for each row that is
 not empty, with null for a formula that has no result; or else, with a Refusal as the exit status, a
 last line that lists sheets' names.
 """
@@ -62,6 +62,7 @@ def main() -> None:
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         sheet = _only_table(book, max_cells) if wanted is None else _named(book, wanted, max_cells)
+        print(json.dumps([sheet.name, book.sheet_names]))
         _print_rows(sheet, *_marks(content, sheet), max_bytes)
     except PasswordError:
         _refuse(Refusal.PASSWORD, [])
@@ -237,7 +238,6 @@ def _position(letters: str) -> int:
 def _print_rows(
     sheet: CalamineSheet, hidden: set[int], uncalculated: dict[int, list[int]], max_bytes: int
 ) -> None:
-    print(json.dumps(sheet.name))
     encode = json.JSONEncoder(default=_spell_time, separators=(",", ":")).encode
     size = 0
     # Calamine leaves out the empty columns on the left, and so the formulas that have no value.

@@ -83,9 +83,7 @@ def _lost(spec: Mapping[str, Any], draft: Draft) -> list[str]:
     held, lost = dict(_fields(draft.request)), []
     for field, value in _fields(spec):
         role = field.removeprefix("columns.")
-        # Saying that no column has a role matters only where one would get it by its name.
-        idle = value == [] and not (draft.headings.called(role) or draft.roles.own_sigmas)
-        if held.get(field) != value and not idle:
+        if held.get(field) != value:
             is_paired = role in roles.ROLES and role not in ("x", "y") and len(value) > 1
             lost.append(f"a {role} column for each curve" if is_paired else field)
     return lost
@@ -170,7 +168,8 @@ def _flattened(control: str, value: object) -> _Texts:
 def _columns(columns: Mapping[str, Any]) -> _Texts:
     for role, value in columns.items():
         if role == "controls":
-            yield from ((f"columns.controls.{end}", _list(own)) for end, own in value.items())
+            yield from ((f"columns.controls.{e}", _list(value[e])) for e in value if e != "plate")
+            yield from _columns({roles.PLATE: value["plate"]} if "plate" in value else {})
         elif isinstance(value, Mapping):
             yield "columns.y", roles.NAMED
             yield (
@@ -180,7 +179,7 @@ def _columns(columns: Mapping[str, Any]) -> _Texts:
         elif role == "x":
             yield from zip((f"columns.{x}" for x in roles.VARIABLES), _list(value), strict=False)
         elif len(names := _list(value)) <= 1:
-            yield f"columns.{role}", "".join(names)
+            yield f"columns.{role}", "".join(names) or roles.NO_COLUMN * (value is not None)
         elif role == "y":
             yield from (("columns.y", roles.SEVERAL), ("columns.ys", names[:_MOST_TICKED]))
 

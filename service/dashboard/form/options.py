@@ -14,6 +14,7 @@ from fitq.tables import CLOCKS, DATE_ORDERS, DECIMALS, DELIMITERS, HIDDEN_ROWS
 _FLAGS = {"yes": True, "no": False}
 _FLAG_WORDS = {"options.absolute_sigma": {"yes": "as given", "no": "from the residuals"}}
 _NOISE = ("noise", "weighting", "loss", "loss_scale", "absolute_sigma", "variances")
+_TIMES = ("time_unit", "doses")
 _USUAL = ("method", "intervals", "confidence", "search", "max_iterations", "time_limit")
 
 
@@ -71,8 +72,11 @@ _READING = {
 FOLDS = {
     "reading": [control for name, control in _READING.items() if name != "table"],
     "noise": [_OPTIONS[name] for name in _NOISE],
+    "times": [_OPTIONS[name] for name in _TIMES],
     "usual": [_OPTIONS[name] for name in _USUAL],
-    "rare": [control for name, control in _OPTIONS.items() if name not in (*_NOISE, *_USUAL)],
+    "rare": [
+        control for name, control in _OPTIONS.items() if name not in (*_NOISE, *_TIMES, *_USUAL)
+    ],
 }
 """The controls in each part of the form that folds away. A table is chosen from its preview."""
 

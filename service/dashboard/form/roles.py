@@ -14,8 +14,15 @@ from fitq.service.store import JobKind
 VARIABLES = ("x", *(f"x{number}" for number in range(2, 10)))
 OPTIONAL = ("sigma", "sigma_x", "weight", "group")
 """A request gives these to a column of their own name, and the form only to one that it shows."""
-ROLES = (*VARIABLES, "y", "y_imag", "trials", *OPTIONAL)
-FOR_MANY = ("columns.ys", "columns.curves", "columns.repeats", "columns.controls")
+PLATE = "controls.plate"
+ROLES = (*VARIABLES, "y", "y_imag", "trials", PLATE, *OPTIONAL)
+FOR_MANY = (
+    "columns.ys",
+    "columns.curves",
+    "columns.repeats",
+    "columns.controls.low",
+    "columns.controls.high",
+)
 """The controls that only some tables, or some choices of y, call for."""
 _ENDS = ("low", "high")
 
@@ -23,6 +30,8 @@ _ENDS = ("low", "high")
 ALL_OTHERS = "\u2217"
 SEVERAL = "\u2211"
 NAMED = "\u2254"
+NO_COLUMN = "\u2205"
+"""The choice by which a request says that no column has a role, whatever the data suggest."""
 _MANY = (ALL_OTHERS, SEVERAL, NAMED)
 _LAST_WORD = re.compile(r"(?<=[^ _-])[ _-]+[^ _-]+$")
 
@@ -48,6 +57,7 @@ class Roles:
         self._is_batch = kind is JobKind.BATCH
         self.uses = uses
         self.chosen = _choose(entries, headings)
+        self.unfilled = [role for role in ROLES if entries.text(f"columns.{role}") == NO_COLUMN]
         self.variables = VARIABLES[: uses.width]
 
     @property
@@ -65,7 +75,7 @@ class Roles:
     def asked(self) -> list[str]:
         """The roles for which the form has a list just now."""
         imaginary = ["y_imag"] * (self.uses.is_complex or "y_imag" in self.chosen)
-        return [*self.variables, "y", *imaginary, "trials", *OPTIONAL]
+        return [*self.variables, "y", *imaginary, "trials", PLATE, *OPTIONAL]
 
     @property
     def shown(self) -> list[str]:
@@ -155,9 +165,9 @@ class Roles:
             columns["y"] = self._many(faults)
             if not x and not self.uses.variable:
                 columns["x"] = self.abscissa
-        if self.controls:
-            columns["controls"] = self.controls
-        return columns | {role: [] for role in OPTIONAL if self._is_refused(role)}
+        columns |= {role: [] for role in (*self.unfilled, *filter(self._is_refused, OPTIONAL))}
+        plate = {"plate": columns.pop(PLATE)} if PLATE in columns else {}
+        return columns | ({"controls": self.controls | plate} if self.controls or plate else {})
 
     def _is_refused(self, role: str) -> bool:
         """Whether a column would get the role by its name, though the form shows none."""
