@@ -20,7 +20,7 @@ from fitq.saving import Absent, read_saved, saved_text
 from fitq.solver.arrays import Array, Floats
 from fitq.solver.errors import InputError
 from fitq.solver.fitted import values_of
-from fitq.solver.inference.advice import FitWarning
+from fitq.solver.inference.warnings import FitWarning
 from fitq.solver.jobs import (
     UNNAMED,
     Solved,
@@ -167,9 +167,12 @@ class FitResult(Result):
         self.values, self.derived = values_of(parameters), values_of(derived)
         self.stderr: dict[str, Any] = {name: each["stderr"] for name, each in parameters.items()}
         self.derived_stderr: dict[str, Any] = {n: each["stderr"] for n, each in derived.items()}
-        self.intervals: dict[str, Any] = {
-            n: e["interval"] for n, e in (parameters | derived).items()
-        }
+        both = parameters | derived
+        self.classical_stderr: dict[str, Any] = {n: e["classical_stderr"] for n, e in both.items()}
+        """The errors under the noise as stated, which are SciPy's and R's."""
+        self.determined: dict[str, bool] = {n: e["determined"] for n, e in both.items()}
+        self.noise_found: list[str] = result["noise_found"]
+        self.intervals: dict[str, Any] = {n: e["interval"] for n, e in both.items()}
         self.alternatives: list[dict[str, Any]] = result.get("alternatives", [])
         self.lack_of_fit: dict[str, Any] | None = result.get("lack_of_fit")
         self.warnings = [
@@ -335,6 +338,9 @@ class BatchResult(Result):
         self.stderr: dict[str, Floats] = dict(table["stderr"])
         self.derived: dict[str, Floats] = dict(table["derived"])
         self.derived_stderr: dict[str, Floats] = dict(table["derived_stderr"])
+        self.classical_stderr: dict[str, Floats] = dict(table["classical_stderr"])
+        self.determined: dict[str, Array] = dict(table["determined"])
+        self.noise_found: list[list[str]] = table["noise_found"]
 
     def _contents(self) -> dict[str, Any]:
         members = [self._fit(index).result for index in range(len(self))]

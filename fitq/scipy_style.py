@@ -28,7 +28,7 @@ _OF_THE_ROUTE = {
 
 
 class VerdictWarning(UserWarning):
-    """The verdict of `curve_fit` was not good. `result` is the whole fit."""
+    """The fit of `curve_fit` is not good, or has noise that `pcov` ignores. `result` has it all."""
 
     result: FitResult
 
@@ -51,8 +51,8 @@ def curve_fit(
 ) -> Any:
     """Fit `f(xdata, *parameters)` to `ydata`, and return `popt, pcov`, as SciPy's function does.
 
-    With no `p0` it searches for a start. A doubtful fit gives a `VerdictWarning`, and a failed one
-    raises `RuntimeError`.
+    With no `p0` it searches for a start. A doubtful fit, or noise that `pcov` does not allow for,
+    gives a `VerdictWarning`. A failed fit raises `RuntimeError`.
     """
     function = _function(f, p0)
     parameters = _parameters(function.arguments[1:], p0, bounds, method)
@@ -247,8 +247,13 @@ def _judge(result: FitResult) -> None:
     told = " ".join(warning.message for warning in result.warnings)
     if result.verdict == "failed":
         raise RuntimeError(f"Optimal parameters not found: {told}")
-    if result.verdict != "good":
-        warning = VerdictWarning(f"The fit is {result.verdict}. {told}")
+    if result.noise_found:
+        told = (
+            f"The noise is {' and '.join(result.noise_found)}, which pcov, like SciPy's, does not "
+            f"allow for. The errors of fitq.fit do. {told}"
+        )
+    if result.verdict != "good" or result.noise_found:
+        warning = VerdictWarning(f"The fit is {result.verdict}. {told}".strip())
         warning.result = result
         warnings.warn(warning, stacklevel=4)
 
@@ -274,7 +279,9 @@ def _replay(
 
 
 def _covariance(result: FitResult) -> Floats:
-    if np.isnan(covariance := result.covariance).any():
+    matrices = result.to_dict()["covariance"]
+    covariance = np.array(matrices.get("classical_matrix", matrices["matrix"]), dtype=float)
+    if np.isnan(covariance).any():
         message = "Covariance of the parameters could not be estimated"
         warnings.warn(message, OptimizeWarning, stacklevel=3)
         return np.full_like(covariance, np.inf)

@@ -30,7 +30,7 @@ _ROLE_BY_NAME = {
 }
 """The role that a column takes today by its name alone."""
 _UNIT_SECONDS = {"days": 86_400, "hours": 3_600, "minutes": 60, "seconds": 1}
-_VAGUE = ("not_identifiable", "poorly_determined")
+_VAGUE = ("not_identifiable", "poorly_determined", "at_bound", "ambiguous")
 
 
 def upgraded_saved(saved: Json) -> Json:
@@ -43,7 +43,21 @@ def upgraded_saved(saved: Json) -> Json:
     }
     if saved["kind"] == "fit":
         return upgraded | {"result": upgraded_fit(saved["result"])}
-    return upgraded | {"members": [each and upgraded_fit(each) for each in saved["members"]]}
+    members = [each and upgraded_fit(each) for each in saved["members"]]
+    if saved["kind"] == "batch":
+        upgraded["result"] = _upgraded_table(saved["result"], members)
+    return upgraded | {"members": members}
+
+
+def _upgraded_table(table: Json, members: list[Json]) -> Json:
+    errors = table["stderr"] | table["derived_stderr"]
+    estimates = [each["parameters"] | each["derived"] for each in members]
+    return table | {
+        "noise_found": [[] for _ in members],
+        "misfit": [None] * len(members),
+        "classical_stderr": errors,
+        "determined": {name: [each[name]["determined"] for each in estimates] for name in errors},
+    }
 
 
 def upgraded_request(spec: Json, record: Json, data: Mapping[str, Any]) -> Json:

@@ -14,6 +14,8 @@ from scipy import ndimage
 
 from fitq.solver.arrays import Floats, Indices
 from fitq.solver.inference.covariance import Covariance
+from fitq.solver.inference.sandwich import find_noise
+from fitq.solver.inference.statistics import is_noisy, total_squares
 from fitq.solver.model import Block
 from fitq.solver.monitor import Watch
 from fitq.solver.noise import FittedData, Robust
@@ -114,7 +116,15 @@ def covariance_at(
     """Work out the covariance of a stored fit again, and give its restored problem too."""
     problem = restored(problem, options, x, loss_scale)
     point = problem.objective.linearise(x[None], problem.curves)
-    return problem, Covariance.at(problem.objective, point, np.array([variance]))
+    covariance = Covariance.at(problem.objective, point, np.array([variance]))
+    if not options.finds_noise:
+        return problem, covariance
+    noisy, residuals = (
+        is_noisy(problem, point, total_squares(problem)),
+        problem.diagnose(point.x).residuals,
+    )
+    found = find_noise(problem, point.x, residuals, covariance, noisy, np.zeros(1, dtype=bool))
+    return problem, covariance.allowing_for(found)
 
 
 def downweighted(problem: Problem, x: Floats, rows: Indices) -> Indices:

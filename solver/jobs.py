@@ -87,8 +87,11 @@ def stored_member(plan: Any, stored: Stored, index: int, monitor: Monitor | None
 def with_arrays(table: Mapping[str, Any]) -> dict[str, Any]:
     """Turn a batch's table from JSON, which has lists with null for NaN, into arrays."""
     return {
-        key: {name: np.asarray(column, dtype=float) for name, column in part.items()}
+        key: {
+            name: np.asarray(column, bool if key == "determined" else float)
+            for name, column in part.items()
+        }
         if isinstance(part, Mapping)
         else part
         for key, part in table.items()
-    } | {"rss": np.asarray(table["rss"], dtype=float)}
+    } | {key: np.asarray(table[key], dtype=float) for key in ("rss", "misfit")}

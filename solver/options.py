@@ -1,13 +1,15 @@
 """The options of a fit. Each is declared once, here: the schemas and the flags are made from it."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from fitq.solver.declaration import Section, declared
 from fitq.solver.errors import InputError
 from fitq.solver.limits import Limits
 from fitq.solver.naming import listed
-from fitq.solver.noise import NOISES, Noise
+
+if TYPE_CHECKING:
+    from fitq.solver.noise import Noise
 
 
 def _choice(description: str, names: str, default: str | None = None, **limits: Any) -> Any:
@@ -24,8 +26,6 @@ def _tolerance(test: str) -> Any:
 
 _DAMPED = ("lm", "hybrid")
 _GEOMETRIC = ("initial_damping", "decrease", "increase")
-COUNTS = ("poisson", "binomial")
-"""The kinds of noise whose variance follows from the mean."""
 
 
 @dataclass(frozen=True)
@@ -80,10 +80,11 @@ class Options(Section):
     )
     time_limit: float | None = _above(0, "Seconds, after which the best point so far is returned.")
     noise: str = _choice(
-        "How the response scatters: counts are poisson, successes out of trials are binomial, and "
-        "proportional has a standard deviation in proportion to the fitted value.",
-        "normal poisson binomial proportional",
-        "normal",
+        "How the response scatters. auto fits by least squares, with errors that follow the noise "
+        "that the residuals show; normal gives the errors of SciPy and R. Counts are poisson, "
+        "successes out of trials are binomial, and proportional is a share of the fitted value.",
+        "auto normal poisson binomial proportional",
+        "auto",
     )
     variances: str | None = _choice(
         "Whether several responses each have their own variance: separate unless given.",
@@ -120,7 +121,7 @@ class Options(Section):
 
     @classmethod
     def from_values(cls, values: dict[str, Any]) -> Self:
-        values.setdefault("absolute_sigma", NOISES[values.get("noise", cls.noise)].counted)
+        values.setdefault("absolute_sigma", _noise_named(values.get("noise", cls.noise)).counted)
         return cls(**values)
 
     def to_json(self) -> dict[str, Any]:
@@ -142,8 +143,13 @@ class Options(Section):
         return replace(self, max_iterations=limits.iterations)
 
     @property
-    def noise_model(self) -> Noise:
-        return NOISES[self.noise]
+    def noise_model(self) -> "Noise":
+        return _noise_named(self.noise)
+
+    @property
+    def finds_noise(self) -> bool:
+        """Whether the errors are to follow the noise that the residuals show."""
+        return self.noise == "auto"
 
     @property
     def searches_on_doubt(self) -> bool:
@@ -192,3 +198,9 @@ _METHODS_OF = {name: each.methods for name, each in DECLARED.items() if each.met
 
 def _idle(name: str, reason: str) -> InputError:
     return InputError(f"options.{name}", f"{name} means nothing {reason}.")
+
+
+def _noise_named(name: str) -> "Noise":
+    from fitq.solver.noise import NOISES  # The command's help must not wait for SciPy.
+
+    return NOISES[name]

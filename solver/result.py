@@ -1,7 +1,6 @@
 """The result of one fit, as the API gives it and as it is stored: strict JSON."""
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,16 +9,14 @@ from fitq.solver.arrays import Floats, plain
 from fitq.solver.calibration import downweighted
 from fitq.solver.errors import MOST_ROWS
 from fitq.solver.history import History
-from fitq.solver.inference.advice import FitWarning, alternatives_of, warnings_of
 from fitq.solver.inference.covariance import Covariance
-from fitq.solver.inference.fits import VERDICTS, Concern, Fits, verdict_numbers
+from fitq.solver.inference.fits import VERDICTS, Concern, Fits, NoiseKind, verdict_numbers
 from fitq.solver.inference.intervals import asymptotic
-from fitq.solver.inference.nested import lack_of_fit
 from fitq.solver.inference.outliers import outlying_rows
+from fitq.solver.inference.replicates import lack_of_fit
 from fitq.solver.inference.statistics import Goodness, statistics
-from fitq.solver.inference.uneven import suggested_noise
+from fitq.solver.inference.warnings import FitWarning, alternatives_of, warnings_of
 from fitq.solver.methods.stopping import Ending
-from fitq.solver.naming import listed
 from fitq.solver.noise import FittedData
 from fitq.solver.problem.binding import ModelKind
 from fitq.solver.problem.design import Design, FitPlan
@@ -27,7 +24,6 @@ from fitq.solver.problem.problem import Problem
 from fitq.solver.version import __version__
 
 _NO_ROWS = np.zeros(0, dtype=np.intp)
-_MISFIT = int(Concern.NOT_CONVERGED | Concern.STRUCTURED_RESIDUALS)
 
 
 def describe(
@@ -36,13 +32,18 @@ def describe(
     """Give a curve's result. `problem` is the plan's, with the scales that the fit ended with."""
     design, options, rss = plan.design, plan.design.options, float(fit.rss[0])
     result = _figures(design, fit, Goodness.of(problem, options, fit.x[0], rss), history)
-    outlying = fit.concerns[0] & int(Concern.OUTLIERS)
+    outlying = fit.concerns[0] & int(Concern.OUTLIERS | Concern.INFLUENTIAL_OUTLIERS)
     outliers = outlying_rows(problem, fit.x, plan.rows) if outlying else _NO_ROWS
-    warnings = [*warnings_of(design, fit, plan.dropped, outliers), *_remarks(design, problem, fit)]
-    test = lack_of_fit(problem, options, rss) if result["converged"] else None
+    warnings = warnings_of(design, fit, plan.dropped, outliers)
+    test = (
+        lack_of_fit(problem, options, fit.x, fit.rss, covariance) if result["converged"] else None
+    )
     slighted = downweighted(problem, fit.x, plan.rows) if problem.robust else _NO_ROWS
+    matrices = {"matrix": plain(covariance.matrix())}
+    if covariance.found:
+        matrices["classical_matrix"] = plain(covariance.classical.matrix())
     return result | {
-        "covariance": {"names": list(design.layout.names), "matrix": plain(covariance.matrix())},
+        "covariance": {"names": list(design.layout.names), **matrices},
         "lack_of_fit": test and test.to_dict(),
         "responses": _responses(plan, fit.x),
         "left_out": plan.left_out.size,
@@ -73,6 +74,7 @@ def _figures(design: Design, fit: Fits, goodness: Goodness, history: History) ->
     starts = dict(zip(layout.names, initial, strict=True))
     rss, total, count = float(fit.rss[0]), float(fit.total[0]), int(fit.count[0])
     figures = statistics(rss, total, count, len(layout.names), goodness)
+    figures["misfit"] = float(fit.misfit[0])
     return {
         "verdict": str(VERDICTS[verdict_numbers(fit.concerns[0])]),
         "converged": not fit.concerns[0] & int(Concern.NOT_CONVERGED),
@@ -86,6 +88,7 @@ def _figures(design: Design, fit: Fits, goodness: Goodness, history: History) ->
             "kind": binding.kind.value,
         },
         "noise": options.noise,
+        "noise_found": NoiseKind(int(fit.noise_found[0])).names,
         "parameters": {
             name: estimates[name]
             | {"initial": starts.get(name, spec.initial), "fixed": spec.fixed}
@@ -109,10 +112,16 @@ def _estimates(design: Design, fit: Fits) -> dict[str, dict[str, Any]]:
     names = [*design.layout.parameters, *design.layout.derived]
     limits = (fit.limits if fit.limits.size else asymptotic(design, fit))[0]
     unknown = np.isnan(limits).all(axis=1).tolist()
-    columns = plain(fit.values[0]), plain(fit.errors[0]), plain(limits), unknown
+    columns = {
+        "value": plain(fit.values[0]),
+        "stderr": plain(fit.errors[0]),
+        "classical_stderr": plain(fit.classical_errors[0]),
+        "interval": [None if gone else e for e, gone in zip(plain(limits), unknown, strict=True)],
+        "determined": fit.determined[0].tolist(),
+    }
     return {
-        name: {"value": value, "stderr": error, "interval": None if absent else ends}
-        for name, value, error, ends, absent in zip(names, *columns, strict=True)
+        name: {key: column[index] for key, column in columns.items()}
+        for index, name in enumerate(names)
     }
 
 
@@ -133,39 +142,3 @@ def _responses(plan: FitPlan, x: Floats) -> list[dict[str, Any]]:
         figures = {"n": residuals.size, "rmse": rmse if np.isfinite(rmse) else None}
         found.append({"name": response.label, **figures})
     return found
-
-
-def _has_fractions(problem: Problem) -> bool:
-    counts = (np.asarray(block.response) for block in problem.objective.blocks)
-    return not all(np.allclose(each, each.round(), rtol=1e-9, atol=0) for each in counts)
-
-
-def _remarks(design: Design, problem: Problem, fit: Fits) -> Iterator[FitWarning]:
-    """Give the warnings that leave the verdict as it is, and that a batch's table does not list."""
-    options, roles = design.options, design.binding.roles
-    weighted = roles.sigma or roles.weight or options.weighting != "none"
-    events = design.noise.counted and not design.noise.has_trials
-    if events and options.absolute_sigma and _has_fractions(problem):
-        message = (
-            "The response is not in whole numbers. If these are rates or scaled counts, the "
-            "standard errors are wrong: give the counts themselves, or set absolute_sigma to false."
-        )
-        yield FitWarning("fractional_counts", message)
-    plain = design.noise.normal and not weighted and not roles.sigma_x
-    if plain and not fit.concerns[0] & _MISFIT and (noise := suggested_noise(problem, fit.x[0])):
-        remedy = f"noise to {noise}" + ", if the values are counts" * (noise == "poisson")
-        remedy = "weighting to 1/y^2" if design.binding.is_complex else remedy
-        message = (
-            "The residuals grow with the fitted value, so the largest values count for too much, "
-            f"and the standard errors are unreliable. Try setting {remedy}."
-        )
-        yield FitWarning("uneven_noise", message)
-    if fit.limits.size:
-        names = [*design.layout.parameters, *design.layout.derived]
-        unknown = np.isnan(fit.limits[0]).any(axis=1) & (fit.errors[0] > 0)
-        if len(missing := tuple(names[index] for index in np.flatnonzero(unknown))):
-            message = (
-                f"The {options.intervals} interval of {listed(missing)} was not finished in time. "
-                "Raise time_limit, or use asymptotic intervals."
-            )
-            yield FitWarning("interval_unfinished", message, missing)

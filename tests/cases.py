@@ -35,7 +35,8 @@ def check_case(expect, result, iterations):
         rtol = expect.get("values_rtol", 1e-5)
         assert result["derived"][name]["value"] == pytest.approx(value, rel=rtol, abs=0), name
     for name, value in expect.get("stderr", {}).items():
-        assert parameters[name]["stderr"] == pytest.approx(value, rel=1e-3, abs=0), name
+        error = parameters[name]["classical_stderr"]
+        assert error == pytest.approx(value, rel=1e-3, abs=0), name
     for name, value in expect.get("statistics", {}).items():
         assert result["statistics"][name] == pytest.approx(value, rel=1e-5, abs=0), name
     for wanted in expect.get("history", []):

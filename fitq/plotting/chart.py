@@ -26,7 +26,6 @@ from fitq.solver.arrays import Floats, Indices, Mask
 from fitq.solver.errors import InputError
 from fitq.solver.fitted import Points, SolvedFit
 from fitq.solver.naming import choices, quoted
-from fitq.solver.options import COUNTS
 
 _MOST_GROUPS = 40
 _MOST_RESPONSES = 12
@@ -177,11 +176,11 @@ def _response_chart(
 
 
 def _residual_label(fit: SolvedFit, points: Points) -> str:
-    noise = fit.result.get("noise", "normal")
+    noise = fit.design.noise
     if fit.roles.sigma_x:
         return "Distance / σ"
-    if noise != "normal":
-        return "Pearson residual" if noise in COUNTS else "Relative residual"
+    if not noise.normal:
+        return "Pearson residual" if noise.counted else "Relative residual"
     if points.sigma is None:
         return "Residual"
     return "Residual / σ" if fit.roles.sigma else "Weighted residual"

@@ -8,7 +8,7 @@ from fitq.reports import Result
 from fitq.rounding import figure
 from fitq.solver.jobs import Origin, SolvedBatch, SolvedFit
 from fitq.solver.naming import listed, quoted
-from fitq.solver.options import COUNTS, Options
+from fitq.solver.options import Options
 from fitq.solver.problem.design import Design
 from fitq.solver.problem.dosing import doses_given
 from fitq.solver.request import Columns, Selection
@@ -24,12 +24,6 @@ _TOLD_ELSEWHERE = (
     *("loss", "loss_scale", "weighting", "absolute_sigma", "noise", "variances"),
     *("intervals", "confidence", "method"),
 )
-_NOISES = {
-    "normal": "normal",
-    "poisson": "Poisson counts",
-    "binomial": "binomial counts",
-    "proportional": "in proportion to the fitted value",
-}
 
 
 def facts_of(solved: SolvedFit | SolvedBatch, full: bool) -> Facts:
@@ -46,7 +40,7 @@ def facts_of(solved: SolvedFit | SolvedBatch, full: bool) -> Facts:
         "Doses": list(_doses(solved)),
         "Selection": list(_selection(design.request.select, result)) or ["all rows"] * full,
         "Noise": list(_noise(options, roles))
-        if full or options.noise != "normal" or options.variances
+        if full or not options.finds_noise or options.variances
         else [],
         "Weights": list(_weights(options, roles)) or ["none"] * full,
         "Loss": list(_loss(design, result, origin.table)) or ["linear (least squares)"] * full,
@@ -163,8 +157,9 @@ def _selection(select: Selection, result: Result | None) -> Iterator[str]:
 
 
 def _noise(options: Options, roles: Columns) -> Iterator[str]:
-    yield _NOISES[options.noise] + f" out of {_names(roles.trials)}" * bool(roles.trials)
-    if options.noise in COUNTS and not options.absolute_sigma:
+    stated = "as the residuals show it" if options.finds_noise else options.noise_model.description
+    yield stated + f" out of {_names(roles.trials)}" * bool(roles.trials)
+    if options.noise_model.counted and not options.absolute_sigma:
         yield "dispersion estimated from the scatter"
     if options.variances:
         yield f"variances {options.variances} between the responses"

@@ -12,7 +12,7 @@ from fitq.reports.sentences import statistic_name
 from fitq.rounding import UNDEFINED, Rounded, figure, round_estimate
 from fitq.solver.arrays import Floats
 from fitq.solver.jobs import SolvedBatch, SolvedComparison
-from fitq.solver.options import COUNTS
+from fitq.solver.noise import NOISES
 
 _STATISTICS = {
     "n": "Rows used",
@@ -21,6 +21,7 @@ _STATISTICS = {
     "rmse": "RMSE",
     "reduced_chi_square": "Reduced chi-square",
     "r_squared": "R-squared",
+    "misfit": "Misfit (share of the curve)",
     "log_likelihood": "Log-likelihood",
     "aic": "AIC",
     "aicc": "AICc",
@@ -98,7 +99,7 @@ def interval_name(confidence: float, kind: str) -> str:
 
 def rss_name(noise: str | None) -> str:
     """Name what a result's `rss` holds under this noise."""
-    return "Deviance" if noise in (*COUNTS, "proportional") else _STATISTICS["rss"]
+    return _STATISTICS["rss"] if NOISES[noise or "normal"].normal else "Deviance"
 
 
 def statistic_names(result: Result) -> dict[str, str]:
@@ -124,6 +125,8 @@ def _remarks(entry: Result) -> Iterator[str]:
         yield f"= {entry['expression']}"
     elif entry.get("fixed"):
         yield "fixed"
+    if not entry["determined"] and entry["value"] is not None:
+        yield "not determined"
 
 
 def _estimates(result: Result) -> Grid:

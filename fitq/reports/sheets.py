@@ -87,6 +87,7 @@ def batch_sheet(table: Mapping[str, Any]) -> Sheet:
     notes = {
         "warnings": _texts(map(" ".join, table["warnings"])),
         "reason": _texts(reason or "" for reason in table["reasons"]),
+        "noise_found": _texts(map(" ".join, table["noise_found"])),
     }
     return _distinct(columns, taken=notes) | notes
 

@@ -37,6 +37,8 @@ _FIRST_NAME = re.compile(
     r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|\w+\s*\(|`([^`]+)`|([^\W\d]\w*)"
 )
 """A number or a call, or else in one of the groups a name."""
+_UNDETERMINED = 2 | 4 | 16 | 512
+"""The marks not_identifiable, poorly_determined, at_bound and ambiguous."""
 _NAMES_OF_PARTS = ("parameter_names", "derived_names")
 
 
@@ -113,7 +115,17 @@ def _part(stored: Arrays) -> Arrays:
         name: each.repeat(count, axis=0) if len(each) == 1 and name not in _NAMES_OF_PARTS else each
         for name, each in ({"values": stored["x"]} | stored).items()
     }
-    added = {"alternatives": np.empty((count, 0, arrays["values"].shape[1] + 1))}
+    values, unset = arrays["values"], arrays["marks"].astype(np.uint32) & _UNDETERMINED > 0
+    # A part does not say which of its quantities are free, but those have the values of x.
+    unset = ((values[:, :, None] == arrays["x"][:, None]) & unset[:, None]).any(axis=2)
+    added = {
+        "alternatives": np.empty((count, 0, values.shape[1] + 1)),
+        "classical_errors": arrays["errors"],
+        "degrees": np.full(values.shape, np.inf),
+        "determined": ~unset & np.isfinite(values) & (arrays["concerns"][:, None] & 1 == 0),
+        "noise_found": np.zeros(count, dtype=np.uint8),
+        "misfit": np.full(count, np.nan),
+    }
     return added | arrays | {name: arrays[name].astype(np.uint32) for name in ("concerns", "marks")}
 
 

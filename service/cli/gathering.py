@@ -9,7 +9,7 @@ import numpy as np
 
 from fitq.reports import Result
 from fitq.reports.facts import facts_of
-from fitq.solver.batch.table import UNDETERMINED, withheld_potencies
+from fitq.solver.batch.table import UNSET, withheld_potencies
 from fitq.solver.inference.fits import Concern
 from fitq.solver.jobs import (
     Origin,
@@ -46,15 +46,15 @@ def gathered(outcomes: dict[str, Solved | Unfitted]) -> SolvedBatch:
 def _screened(fit: SolvedFit) -> Result:
     """Take from a result each potency that the data do not determine, as a batch's table does."""
     result, layout = fit.result, fit.design.layout
-    codes = {concern.code for concern in Concern(int(UNDETERMINED))}
+    codes = {concern.code for concern in Concern(int(UNSET))}
     named = {n for each in result["warnings"] if each["code"] in codes for n in each["parameters"]}
     undetermined = np.array([name in named or not result["converged"] for name in layout.names])
     flags = withheld_potencies(layout, undetermined)
     withheld = set(compress((*layout.parameters, *layout.derived), flags))
-    unknown = dict.fromkeys(("value", "stderr", "interval"))
+    unknown = dict.fromkeys(("value", "stderr", "classical_stderr", "interval"))
     return dict(result) | {
         section: {
-            name: unknown if name in withheld else estimate
+            name: estimate | unknown if name in withheld else estimate
             for name, estimate in result[section].items()
         }
         for section in ("parameters", "derived")
@@ -69,11 +69,11 @@ def _table_of(labels: Sequence[str], fits: Sequence[SolvedFit | Unfitted]) -> di
         names = dict.fromkeys(name for part in parts for name in part)
         return {name: [read(p[name]) if name in p else None for p in parts] for name in names}
 
-    def limits(side: int) -> dict[str, list[Any]]:
-        def read(estimate: Result) -> float | None:
-            return estimate["interval"][side] if estimate["interval"] else None
-
+    def of_both(read: Callable[[Result], float | None]) -> dict[str, list[Any]]:
         return by_name("parameters", read) | by_name("derived", read)
+
+    def limits(side: int) -> dict[str, list[Any]]:
+        return of_both(lambda each: each["interval"][side] if each["interval"] else None)
 
     return with_arrays(
         {
@@ -87,6 +87,10 @@ def _table_of(labels: Sequence[str], fits: Sequence[SolvedFit | Unfitted]) -> di
             "lower": limits(0),
             "upper": limits(1),
             "warnings": [[w["code"] for w in result.get("warnings", ())] for result in results],
+            "noise_found": [result.get("noise_found", []) for result in results],
+            "misfit": [result.get("statistics", {}).get("misfit") for result in results],
+            "classical_stderr": of_both(itemgetter("classical_stderr")),
+            "determined": of_both(itemgetter("determined")),
             "reasons": [fit.reason if isinstance(fit, Unfitted) else None for fit in fits],
         }
     )

@@ -139,6 +139,12 @@ class BatchTableSchema(Schema):
     lower = fields.Dict(values=figures(), **reported("The lower limits of both, by name."))
     upper = fields.Dict(values=figures(), **reported("The upper limits of both, by name."))
     warnings = fields.List(fields.List(fields.String()), **reported("The codes of each curve."))
+    noise_found = fields.List(fields.List(fields.String()), **reported("That of each curve."))
+    misfit = figures("The size of each curve's pattern, as a share of its variation.")
+    classical_stderr = fields.Dict(values=figures(), **reported("Under the noise as stated."))
+    determined = fields.Dict(
+        values=fields.List(fields.Boolean()), **reported("Whether the data set each value.")
+    )
     reasons = fields.List(
         fields.String(allow_none=True), **reported("Why a curve could not be fitted at all.")
     )

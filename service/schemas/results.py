@@ -3,6 +3,7 @@
 from marshmallow import Schema, fields
 
 from fitq.service.schemas.fields import figure, figures, occasional, reported
+from fitq.solver.inference.fits import NoiseKind
 
 VERDICTS = ["good", "doubtful", "failed"]
 
@@ -10,6 +11,8 @@ VERDICTS = ["good", "doubtful", "failed"]
 class EstimateSchema(Schema):
     value = figure()
     stderr = figure("Null where the data do not determine it, and for a fixed parameter.")
+    classical_stderr = figure("The error under the noise as stated, as SciPy and R give it.")
+    determined = fields.Boolean(**reported("False if the data do not set the value."))
     interval = figures("Lower and upper limit. An open end is null.", null=True)
 
 
@@ -22,6 +25,7 @@ class FittedParameterSchema(EstimateSchema):
 class CovarianceSchema(Schema):
     names = fields.List(fields.String(), **reported("The free parameters, in the matrix's order."))
     matrix = fields.List(figures(), **reported())
+    classical_matrix = fields.List(figures(), **occasional("If noise was found: without it."))
 
 
 class StatisticsSchema(Schema):
@@ -36,6 +40,7 @@ class StatisticsSchema(Schema):
     aic = figure("From the likelihood that was fitted. Under normal noise, n·ln(rss/n) + 2p.")
     aicc = figure()
     bic = figure()
+    misfit = figure("The size of a pattern that is not noise, as a share of the curve's variation.")
 
 
 class WarningSchema(Schema):
@@ -110,6 +115,10 @@ class FitResultSchema(Schema):
     iterations = fields.Integer(**reported("Trial steps, rejected ones included."))
     model = fields.Nested(FittedModelSchema, **reported())
     noise = fields.String(**occasional("The noise that was stated."))
+    noise_found = fields.List(
+        fields.String(metadata={"enum": NoiseKind(-1).names}),
+        **reported("What the residuals show of the noise. The errors allow for it."),
+    )
     parameters = fields.Dict(values=fields.Nested(FittedParameterSchema), **reported())
     derived = fields.Dict(values=fields.Nested(EstimateSchema), **reported())
     covariance = fields.Nested(CovarianceSchema, **reported(null=True))

@@ -5,17 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from fitq.solver.arrays import Array, Floats, Mask
+from fitq.solver.arrays import Array, Mask
 from fitq.solver.batch.plan import BatchPlan
 from fitq.solver.errors import InputError
-from fitq.solver.inference.fits import CONCERNS, VAGUE, VERDICTS, Concern, Fits, verdict_numbers
+from fitq.solver.inference.fits import (
+    CONCERNS,
+    VAGUE,
+    VERDICTS,
+    Concern,
+    Fits,
+    NoiseKind,
+    verdict_numbers,
+)
 from fitq.solver.inference.intervals import asymptotic
 from fitq.solver.methods.stopping import Ending
 from fitq.solver.problem.layout import Layout
 from fitq.solver.problem.undefined import refuse_impossible
 
-UNDETERMINED = VAGUE | CONCERNS(Concern.AT_BOUND)
-"""The marks of a parameter whose value the data did not set."""
+UNSET = VAGUE | CONCERNS(Concern.AT_BOUND)
+"""The marks of a parameter whose value may be any number."""
 UNFITTED = (Ending.NOT_FINITE, Ending.BAD_DATA, Ending.OUT_OF_RANGE)
 _MOST_EXPLAINED = 200
 """Finding a curve's reason takes planning it again, so past this many it is left to its member."""
@@ -25,11 +33,13 @@ _MOST_EXPLAINED = 200
 def table_of(arrays: Mapping[str, Array], plan: BatchPlan, start: int) -> dict[str, Any]:
     """Give every column but the labels, for the curves from number `start` on."""
     fits = Fits.from_arrays(arrays)
-    codes = {each: [c.code for c in Concern(each)] for each in np.unique(fits.concerns).tolist()}
+    warnings = fits.warnings
+    codes = {each: [c.code for c in Concern(each)] for each in np.unique(warnings).tolist()}
+    kinds = {each: NoiseKind(each).names for each in np.unique(fits.noise_found).tolist()}
     limits = fits.limits if fits.limits.size else asymptotic(plan.design, fits)
     limits = np.where(np.isfinite(limits), limits, np.nan)
     failed = fits.concerns[:, None] & CONCERNS(Concern.NOT_CONVERGED)
-    withheld = withheld_potencies(plan.design.layout, (failed | fits.marks & UNDETERMINED) > 0)
+    withheld = withheld_potencies(plan.design.layout, (failed | fits.marks & UNSET) > 0)
     figures = {"values": fits.values, "errors": fits.errors}
     if withheld.any():
         figures = {key: np.where(withheld, np.nan, each) for key, each in figures.items()}
@@ -39,7 +49,11 @@ def table_of(arrays: Mapping[str, Array], plan: BatchPlan, start: int) -> dict[s
         "verdict": VERDICTS[verdict_numbers(fits.concerns)].tolist(),
         "rss": fits.rss,
         **figures_of({**arrays, **figures}),
-        "warnings": [codes[number] for number in fits.concerns.tolist()],
+        "warnings": [codes[number] for number in warnings.tolist()],
+        "noise_found": [kinds[number] for number in fits.noise_found.tolist()],
+        "misfit": fits.misfit,
+        "classical_stderr": _by_name(np.where(withheld, np.nan, fits.classical_errors), names),
+        "determined": _by_name(fits.determined, names),
         "lower": _by_name(limits[:, :, 0], names),
         "upper": _by_name(limits[:, :, 1], names),
         "reasons": _reasons(plan, start, fits),
@@ -73,7 +87,7 @@ def figures_of(arrays: Mapping[str, Array]) -> dict[str, Any]:
     }
 
 
-def _by_name(columns: Floats, names: list[str]) -> dict[str, Floats]:
+def _by_name(columns: Array, names: list[str]) -> dict[str, Array]:
     return {name: columns[:, index].copy() for index, name in enumerate(names)}
 
 

@@ -9,8 +9,9 @@ from fitq.solver.formula.quantities import Quantities
 from fitq.solver.history import Trace
 from fitq.solver.inference.covariance import Covariance
 from fitq.solver.inference.findings import Tally
-from fitq.solver.inference.fits import Concern, Fits
-from fitq.solver.inference.statistics import total_squares, unsolved_equations
+from fitq.solver.inference.fits import UNDETERMINED, Concern, Fits
+from fitq.solver.inference.residuals import check_residuals
+from fitq.solver.inference.statistics import is_noisy, total_squares, unsolved_equations
 from fitq.solver.inference.verdict import Evidence, findings_of
 from fitq.solver.methods.loop import Descent
 from fitq.solver.methods.stopping import Ending, converged
@@ -18,6 +19,8 @@ from fitq.solver.monitor import Watch
 from fitq.solver.problem.binding import ModelKind
 from fitq.solver.problem.design import Design
 from fitq.solver.problem.problem import Problem
+
+_SLIGHT = 0.3
 
 
 class Assessment(NamedTuple):
@@ -61,18 +64,25 @@ def assess(design: Design, problem: Problem, descent: Descent, watch: Watch) -> 
     if not covariance.finished:
         endings = np.where(arrived, Ending.TIME_LIMIT, endings)
         arrived = converged(endings)
-    errors = covariance.errors()
+    noisy = arrived & is_noisy(problem, point, total)
+    residuals = check_residuals(problem, design.options, x, diagnosis, total, covariance, noisy)
     surveyed = design.request.model is None and not design.request.models
     evidence = Evidence(
-        point, diagnosis, rss, total, covariance, errors, arrived, unsolved, absolute, surveyed
+        point, diagnosis, rss, total, residuals, arrived, noisy, unsolved, absolute, surveyed
     )
     findings = findings_of(problem, descent, evidence, watch.aside())
     concerns, marks, doubt = Tally.of(findings, *x.shape)
 
-    if some(marks):
-        errors[marks & int(Concern.NOT_IDENTIFIABLE) > 0] = np.nan
-    quantities, scale = design.layout.quantities, problem.noise.loss_scale
-    values, nothing = quantities.values(x), filled(len(x), np.nan)
+    quantities, covariance = design.layout.quantities, residuals.covariance
+    values, nothing, scale = quantities.values(x), filled(len(x), np.nan), problem.noise.loss_scale
+    errors = _errors(quantities, x, values, covariance, marks)
+    classical, degrees = errors.copy(), np.full(values.shape, np.inf)
+    if covariance.found:
+        classical = _errors(quantities, x, values, covariance.classical, marks)
+        degrees = covariance.degrees(_gradients(quantities, x))
+    determined = arrived[:, None] & np.isfinite(values)
+    if some(unset := marks & UNDETERMINED > 0):
+        determined &= ~_resting_on(unset, quantities, x, values, errors, covariance)
     fits = Fits(
         x=x.copy("K"),
         initial=descent.start.copy(),
@@ -87,21 +97,64 @@ def assess(design: Design, problem: Problem, descent: Descent, watch: Watch) -> 
         concerns=concerns,
         marks=marks,
         values=values,
-        errors=np.where(np.isfinite(values), _errors(quantities, x, covariance, errors), np.nan),
+        errors=errors,
+        classical_errors=classical,
+        degrees=degrees,
+        determined=determined,
+        noise_found=covariance.of_noise("kinds", 0).astype(np.uint8),
+        misfit=np.where(arrived, residuals.misfit, np.nan),
         limits=np.empty((len(x), 0, 2)),
     )
     assert descent.trace is not None
     return Assessment(fits, covariance, descent.trace, point.cost.copy(), doubt)
 
 
-def _errors(quantities: Quantities, x: Floats, covariance: Covariance, errors: Floats) -> Floats:
-    """Carry the free parameters' `errors` to every quantity by the delta method."""
-    if quantities.all_free:
-        return errors.copy()
-    found = np.full((len(x), len(quantities)), np.nan)
+def _errors(
+    quantities: Quantities, x: Floats, values: Floats, covariance: Covariance, marks: Array
+) -> Floats:
+    """Give the standard error of every quantity, by the delta method."""
+    errors = covariance.errors()
+    if some(marks):
+        errors[marks & int(Concern.NOT_IDENTIFIABLE) > 0] = np.nan
+    if not quantities.all_free:
+        free, errors = errors, np.full(values.shape, np.nan)
+        for index in range(len(quantities)):
+            if (place := quantities.free_position(index)) is not None:
+                errors[:, index] = free[:, place]
+        for index, gradient in quantities.gradients(x):
+            errors[:, index] = covariance.propagated(gradient[:, None])[:, 0]
+    return np.where(np.isfinite(values), errors, np.nan)
+
+
+def _gradients(quantities: Quantities, x: Floats) -> Floats:
+    """Give the gradient of every quantity, as (curves, quantities, free parameters)."""
+    gradients = np.zeros((len(x), len(quantities), x.shape[1]))
     for index in range(len(quantities)):
         if (place := quantities.free_position(index)) is not None:
-            found[:, index] = errors[:, place]
+            gradients[:, index, place] = 1.0
     for index, gradient in quantities.gradients(x):
-        found[:, index] = covariance.propagated(gradient[:, None])[:, 0]
-    return found
+        gradients[:, index] = gradient
+    return gradients
+
+
+def _resting_on(
+    unset: Mask,
+    quantities: Quantities,
+    x: Floats,
+    values: Floats,
+    errors: Floats,
+    covariance: Covariance,
+) -> Mask:
+    """Mark the quantities that rest on a free parameter which the data have not set.
+
+    A precise one does not if such parameters cancel in it, as two rates may in their difference.
+    """
+    resting = np.zeros(values.shape, dtype=bool)
+    for index in range(len(quantities)):
+        resting[:, index] = unset[:, quantities.depends_on(index)].any(axis=1)
+    own = covariance.errors()
+    for index, gradient in quantities.gradients(x):
+        effects = np.where(unset & (gradient != 0), np.abs(gradient) * own, 0.0).max(axis=1)
+        error = errors[:, index] / _SLIGHT
+        resting[:, index] &= ~((error < np.abs(values[:, index])) & ~(effects < error))
+    return resting

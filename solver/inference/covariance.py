@@ -1,10 +1,11 @@
 """The covariance of the parameters, kept as a factor so that no variance is a difference."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from fitq.solver.arrays import MANY, Floats, Mask, between
+from fitq.solver.arrays import MANY, Array, Floats, Indices, Mask, between
 from fitq.solver.methods.linear import inflated, inverse_root, unit_columns
 from fitq.solver.objective.objective import Objective
 from fitq.solver.objective.point import FLAT, Point
@@ -13,6 +14,27 @@ _MOST_INFLATION = 1e6
 _NULL = 1e-12
 """A direction in which J, with columns of unit length, is this flat cannot be identified."""
 _LEAK = 1e-6
+
+
+class FoundNoise(NamedTuple):
+    """One model of the noise, as the residuals of some curves show it.
+
+    Its matrices are in the basis in which the textbook's covariance is the identity.
+    """
+
+    curves: Indices
+    kinds: Indices | int
+    """Each curve's `NoiseKind`."""
+    root: Floats
+    """R, where RRᵀ is the covariance."""
+    terms: Floats
+    """The standard errors of independent parts of that, as (curves, terms, size, size)."""
+    deviations: Floats
+    """The standard deviation of each row, as a multiple of the textbook's."""
+    certain: Mask
+    """Whether the evidence would do for a warning."""
+    explains: Mask | bool
+    """Whether this noise, and not a wrong model, accounts for any pattern in the residuals."""
 
 
 class Covariance(NamedTuple):
@@ -30,6 +52,10 @@ class Covariance(NamedTuple):
     """A quantity that changes by this share along a null direction cannot be identified."""
     finished: bool = True
     """False if the time ran out before J could be looked at. There are then no errors."""
+    found: tuple[FoundNoise, ...] = ()
+    """The noise that `factor` allows for. Of several that have the same curve, the last holds."""
+    textbook: Floats | None = None
+    """The factor as it was before that."""
 
     @classmethod
     def at(cls, objective: Objective, point: Point, variance: Floats) -> "Covariance":
@@ -51,6 +77,52 @@ class Covariance(NamedTuple):
         null[ill] = np.where(seen, 0.0, right.mT)
         leak = max(_LEAK, objective.accuracy**0.5)
         return cls(point.norms, factor, None if seen.all() else null, variance, leak)
+
+    def allowing_for(self, found: Sequence[FoundNoise]) -> "Covariance":
+        """Give the covariance of the same values under the noise that was found."""
+        if not found:
+            return self
+        factor = self.factor.copy()
+        for noise in found:
+            factor[noise.curves] = self.factor[noise.curves] @ noise.root
+        return self._replace(factor=factor, found=tuple(found), textbook=self.factor)
+
+    @property
+    def classical(self) -> "Covariance":
+        """The covariance under the noise as it was stated."""
+        if self.textbook is None:
+            return self
+        return self._replace(factor=self.textbook, found=(), textbook=None)
+
+    def of_noise(self, field: str, otherwise: int) -> Array:
+        """Give a field of the `FoundNoise` that holds for each curve."""
+        values = np.full(len(self.norms), otherwise)
+        for noise in self.found:
+            values[noise.curves] = getattr(noise, field)
+        return values
+
+    def deviations(self, rows: int) -> Floats:
+        """Give the standard deviation of each row, as a multiple of the textbook's."""
+        values = np.ones((len(self.norms), rows))
+        for noise in self.found:
+            values[noise.curves] = noise.deviations
+        return values
+
+    def degrees(self, gradients: Floats) -> Floats:
+        """Give the degrees of freedom with which the noise found is known, for each quantity.
+
+        They are Satterthwaite's, and infinite where none was found. `gradients` are as in
+        `propagated`.
+        """
+        degrees = np.full(gradients.shape[:2], np.inf)
+        for curves, _, root, terms, *_ in self.found:
+            scaled = gradients[curves] / self.norms[curves, None, :]
+            scaled /= np.abs(scaled).max(axis=2, keepdims=True, initial=FLAT)
+            along = scaled @ self.classical.factor[curves]
+            parts = np.vecdot(along[:, None] @ terms, along[:, None])
+            whole = np.square(along @ root).sum(axis=2)
+            degrees[curves] = np.fmax(2 * np.square(whole) / np.square(parts).sum(axis=1), 1.0)
+        return degrees
 
     @property
     def unidentified(self) -> Mask:

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fitq.solver.arrays import Array, Mask, some
-from fitq.solver.inference.fits import CONCERNS, Concern
+from fitq.solver.inference.fits import CONCERNS, HARMLESS, Concern
 
 
 class Strength(IntEnum):
-    """How sure a finding is. Any but `NONE` is a reason to search again."""
+    """How sure a finding is. Any but `NONE` is a reason to search again, unless it is harmless."""
 
     NONE = 0
     FAINT = 1
@@ -50,7 +50,8 @@ class Tally(NamedTuple):
             if not some(where):
                 continue
             curves = where if where.ndim == 1 else where.any(axis=1)
-            doubt[curves] = np.maximum(doubt[curves], strength.value)
+            if code not in HARMLESS:
+                doubt[curves] = np.maximum(doubt[curves], strength.value)
             if strength > Strength.FAINT:
                 concerns[curves] |= code.value
                 if where.ndim == 2:

@@ -6,7 +6,7 @@ from enum import IntFlag
 
 import numpy as np
 
-from fitq.solver.arrays import Array, Floats, Indices, as_range
+from fitq.solver.arrays import Array, Floats, Indices, Mask, as_range
 from fitq.solver.methods.stopping import Ending
 
 
@@ -28,10 +28,31 @@ class Concern(IntFlag):
     COLUMN_UNUSED = 4096
     REPEATED_RESIDUAL = 8192
     PRIOR_CONTRADICTED = 16384
+    INFLUENTIAL_OUTLIERS = 1 << 15
+    LACK_OF_FIT = 1 << 16
+    NOISE_CONTRADICTED = 1 << 17
+    UNDERDISPERSED = 1 << 18
+    UNEVEN_NOISE = 1 << 19
+    FRACTIONAL_COUNTS = 1 << 20
+    INTERVAL_UNFINISHED = 1 << 21
 
     @property
     def code(self) -> str:
-        return str(self.name).lower()
+        """The name that a result gives it. Outliers have one name, whatever their effect."""
+        return str(self.name).lower().removeprefix("influential_")
+
+
+class NoiseKind(IntFlag):
+    """What the residuals can show of the noise. The numbers are stored, and so never change."""
+
+    UNEVEN = 1
+    CORRELATED = 2
+    CUMULATIVE = 4
+    CLUSTERED = 8
+
+    @property
+    def names(self) -> list[str]:
+        return [str(kind.name).lower() for kind in self]
 
 
 CONCERNS = np.uint32
@@ -43,21 +64,26 @@ HARMLESS = (
     | Concern.OUTLIERS
     | Concern.COLUMN_UNUSED
     | Concern.REPEATED_RESIDUAL
+    | Concern.UNEVEN_NOISE
+    | Concern.FRACTIONAL_COUNTS
+    | Concern.INTERVAL_UNFINISHED
 )
 """The warnings that leave the verdict `good`."""
 _HARMFUL = ~CONCERNS(HARMLESS)
 VAGUE = CONCERNS(Concern.NOT_IDENTIFIABLE | Concern.POORLY_DETERMINED)
 """The marks of a parameter whose value says little."""
+UNDETERMINED = VAGUE | CONCERNS(Concern.AT_BOUND | Concern.AMBIGUOUS)
+"""The marks of a parameter whose value the data did not set."""
 
 
 def verdict_numbers(concerns: Array) -> Array:
-    """Positions in `VERDICTS`."""
+    """Give each curve's position in `VERDICTS`."""
     return ((concerns & 1) + (concerns & _HARMFUL > 0)).astype(np.intp)
 
 
 @dataclass
 class Fits:
-    """The names of the fields are those of the stored form."""
+    """The figures of each curve. The names of the fields are those of the stored form."""
 
     x: Floats
     initial: Floats
@@ -78,6 +104,14 @@ class Fits:
     values: Floats
     """Every parameter, fixed and tied ones too, and then the derived quantities."""
     errors: Floats
+    """Their standard errors, under the noise that was found."""
+    classical_errors: Floats
+    degrees: Floats
+    """Those with which the noise found is known, for each error. They are infinite if none was."""
+    determined: Mask
+    noise_found: Array
+    """Each curve's `NoiseKind`."""
+    misfit: Floats
     limits: Floats
     """Profile or bootstrap intervals as (curves, quantities, 2), or with no quantities."""
     alternatives: Floats = field(default_factory=lambda: np.empty(0))
@@ -96,7 +130,7 @@ class Fits:
 
     @classmethod
     def unfitted(cls, count: int, size: int, quantities: int, limited: bool) -> "Fits":
-        """Curves that could not be fitted at all."""
+        """Make the figures of curves that could not be fitted at all."""
 
         def unknown(*shape: int) -> Floats:
             return np.full((count, *shape), np.nan)
@@ -116,8 +150,25 @@ class Fits:
             marks=np.zeros((count, size), dtype=CONCERNS),
             values=unknown(quantities),
             errors=unknown(quantities),
+            classical_errors=unknown(quantities),
+            degrees=unknown(quantities),
+            determined=np.zeros((count, quantities), dtype=bool),
+            noise_found=np.zeros(count, dtype=np.uint8),
+            misfit=unknown(),
             limits=unknown(quantities * limited, 2),
         )
+
+    @property
+    def unfinished(self) -> Mask:
+        """The quantities whose profile or bootstrap interval the time cut short."""
+        if not self.limits.size:
+            return np.zeros(self.values.shape, dtype=bool)
+        return np.asarray(np.isnan(self.limits).any(axis=2) & (self.errors > 0))
+
+    @property
+    def warnings(self) -> Array:
+        """The concerns, with that about intervals, which are worked out later."""
+        return self.concerns | self.unfinished.any(axis=1) * CONCERNS(Concern.INTERVAL_UNFINISHED)
 
     def take(self, curves: Indices) -> "Fits":
         return Fits(*(array[curves] for array in vars(self).values()))

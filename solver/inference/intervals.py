@@ -20,13 +20,18 @@ _SMALLEST = 1e-300
 _SIDES = np.array([-1.0, 1.0])
 
 
-def quantile(design: Design, degrees: Any) -> Any:
-    """Give how many standard errors an interval reaches: Student's t, or z if sigma is known."""
+def quantile(design: Design, degrees: Any, found: Any = None) -> Any:
+    """Give how many standard errors an interval reaches: Student's t, or z if sigma is known.
+
+    `found` has the degrees of freedom of a noise that was found, which make it reach further.
+    """
     options = design.options
     share = (1 + options.confidence) / 2
     if options.loss != "linear":
         efficiency = LOSSES[options.loss].degrees
         degrees = degrees * design.request.resolution.pinned("loss_degrees", efficiency)
+    if found is not None:
+        return special.stdtrit(1 / (1 / found + (not options.absolute_sigma) / degrees), share)
     return special.ndtri(share) if options.absolute_sigma else special.stdtrit(degrees, share)
 
 
@@ -41,7 +46,12 @@ def quantiles(design: Design, degrees: Array) -> Floats:
 @np.errstate(all="ignore")
 def asymptotic(design: Design, fits: Fits) -> Floats:
     """Give (curves, quantities, 2) limits, which stop at their parameter's bounds."""
-    halves = quantiles(design, fits.count - fits.x.shape[1])[:, None] * fits.errors
+    degrees = fits.count - fits.x.shape[1]
+    halves = quantiles(design, degrees)[:, None] * fits.errors
+    if len((cells := np.nonzero(fits.degrees < np.inf))[0]):
+        halves[cells] = (
+            quantile(design, degrees[cells[0]], fits.degrees[cells]) * fits.errors[cells]
+        )
     reach = halves[:, :, None] * _SIDES
     values = fits.values[:, :, None]
     limits = values + reach

@@ -1,14 +1,11 @@
-"""Tests of a model against a fuller one, or against the means of its replicates."""
+"""Tests of a model against a fuller one."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from fitq.solver.arrays import Floats, Indices, every
-from fitq.solver.model import Block
 from fitq.solver.options import Options
-from fitq.solver.problem.problem import Problem
 
 
 class Test(NamedTuple):
@@ -34,39 +31,3 @@ def nested_test(
     if degrees < 1 or not squares > 0 or not np.isfinite(ratio := gain / extra / squares * degrees):
         return None
     return Test(ratio, (extra, degrees), float(special.fdtrc(extra, degrees, ratio)))
-
-
-def lack_of_fit(problem: Problem, options: Options, rss: float) -> Test | None:
-    """Test one curve against the scatter of its replicates, which are rows at the same place."""
-    objective = problem.objective
-    if objective.plain is not objective or objective.blocks[0].sigma_x is not None:
-        return None
-    if objective.blocks[0].response is None:
-        return None
-    pure, degrees = 0.0, 0
-    for block in objective.blocks:
-        for rows in _replicates(block):
-            weight = None if block.root_weight is None else block.root_weight[0, rows]
-            pure += problem.noise.null_deviance(np.asarray(block.response)[0, rows], weight).sum()
-            degrees += rows.size - len(rows)
-    extra = objective.rows - degrees - problem.size
-    if not degrees or extra < 1:
-        return None
-    return nested_test(options, rss - float(pure), extra, float(pure), degrees)
-
-
-def _replicates(block: Block) -> list[Indices]:
-    """Give the rows that share a place, as one (places, replicates) array for each number."""
-    columns: list[Floats] = [column[0] for column in block.variables.values()]
-    if any(map(block.rises, block.variables)) or any(map(_all_differ, columns)):
-        return []
-    order = np.lexsort(columns)
-    changes = np.any([np.diff(column[order]) != 0 for column in columns], axis=0)
-    firsts = np.flatnonzero(np.append(True, changes))
-    sizes = np.diff(firsts, append=block.size)
-    return [order[firsts[sizes == n, None] + np.arange(n)] for n in np.unique(sizes[sizes > 1])]
-
-
-def _all_differ(column: Floats) -> bool:
-    column = np.sort(column)
-    return every(column[1:] > column[:-1])

@@ -1,4 +1,4 @@
-"""A few rows that lie far out, and that inflate every standard error.
+"""A few rows that lie far out, and that move the estimates or inflate their errors.
 
 Outliers drag the fit towards themselves and hide one another, so the worst rows are first trimmed
 from the linearised fit, whether they are outliers or not. Those that the rest can account for are
@@ -11,7 +11,9 @@ import numpy as np
 from scipy import special
 
 from fitq.solver.arrays import Floats, Indices, Mask, dot, every, some
+from fitq.solver.inference.noise_models import uneven, unit_range
 from fitq.solver.inference.patterns import orders
+from fitq.solver.inference.sandwich import fitted_values
 from fitq.solver.methods.linear import identity, invert, orthonormal
 from fitq.solver.noise import Diagnosis
 from fitq.solver.noise.normal import capped
@@ -19,10 +21,13 @@ from fitq.solver.problem.problem import Problem
 
 _CHANCE = 1e-3
 """The chance that normal noise puts any row of a curve so far out."""
-_INFLATION = 1.5
-"""Outliers matter if they multiply the variance by this much."""
-_KEPT_BY_CAP = 0.62
-"""Capped normal residuals keep 0.82 of their sum of squares, and under this if so inflated."""
+_NOTED, _MATERIAL = 1.5, 2.25
+"""Outliers are reported, and lower the verdict, if they multiply the variance by so much."""
+_SHIFT = 2.0
+"""They do both if they move some estimate by so many of its standard errors."""
+_KEPT_BY_CAP = (0.62, 0.75)
+"""Capped normal residuals keep 0.82 of their sum of squares. Below this range, which is from short
+data to long, a closer look is taken."""
 _FEW = 0.15
 """If a larger share of the rows is far out, the model is at fault and not the rows."""
 _FEWEST_DEGREES = 5
@@ -43,6 +48,8 @@ class Outliers(NamedTuple):
     rows: Mask
     residuals: Floats
     """The residuals of a fit without the outliers, and 0 at them."""
+    material: Mask
+    """Whether they change an estimate or its error by enough to lower the verdict."""
     isolated: Mask
     """Whether no two are neighbours. A run of them may be a feature that the model lacks."""
 
@@ -56,7 +63,7 @@ def find_outliers(
     residuals, counts = diagnosis.residuals, problem.counts
     if not problem.noise.quadratic:
         residuals = capped(residuals.copy(), counts)
-    share = _KEPT_BY_CAP + 1 / counts
+    share = np.clip(0.82 - 1.4 / np.sqrt(counts), _KEPT_BY_CAP[0] + 1 / counts, _KEPT_BY_CAP[1])
     heavy = dot(residuals, residuals) < share * diagnosis.chi_square
     if not some(heavy):
         return None
@@ -93,7 +100,7 @@ def _examined(problem: Problem, x: Floats, curves: Indices, least: float) -> Out
         reach = np.maximum(-special.stdtrit(spare, _CHANCE / 2 / counts), _FAR)
         before, out = out, out & (scores > (reach**2 * variance)[:, None])
         if not some(out):
-            return Outliers(curves[:0], out[:0], clean[:0], np.zeros(0, dtype=bool))
+            return Outliers(curves[:0], out[:0], clean[:0], *np.zeros((2, 0), dtype=bool))
         if every(before == out):
             break
     order = next(orders(problem, x), None)
@@ -106,9 +113,30 @@ def _examined(problem: Problem, x: Floats, curves: Indices, least: float) -> Out
     around = scores[owners[:, None], order[owners[:, None], firsts[:, None] + np.arange(width)]]
     rows = order[owners, places]
     out[owners, rows] = scores[owners, rows] > _ALONE**2 * np.sort(around, axis=1)[:, -3]
-    inflated = np.vecdot(residuals, residuals) / degrees > _INFLATION * variance
-    chosen = inflated & out.any(axis=1)
-    return Outliers(curves[chosen], out[chosen], clean[chosen], isolated[chosen])
+    if len(left_over := np.flatnonzero(out.any(axis=1))) and not objective.noise.counted:
+        level = np.abs(fitted_values(problem, x, residuals[:, : objective.rows]))[left_over]
+        kept = clean[left_over] != 0
+        evened = _evened_scores(basis[left_over], residuals[left_over], level, kept)
+        out[left_over] &= evened > reach[left_over, None] ** 2
+    inflation = np.vecdot(residuals, residuals) / degrees / variance
+    shifted = np.square(np.matvec(basis, left - residuals)).sum(axis=1) > _SHIFT**2 * variance
+    chosen, material = out.any(axis=1) & (shifted | (inflation > _NOTED)), inflation > _MATERIAL
+    found = curves, out, clean, material | shifted, isolated
+    return Outliers(*(each[chosen] for each in found))
+
+
+def _evened_scores(basis: Floats, residuals: Floats, level: Floats, kept: Mask) -> Floats:
+    """Standardise the squared residuals again, if the noise of the `kept` rows grows with `level`.
+
+    Otherwise the scores are infinite.
+    """
+    rows = level.shape[1]
+    columns = np.concatenate([basis, residuals[:, None]], axis=1)[:, :, :rows]
+    noise = uneven(columns, unit_range(level), np.zeros(len(level), dtype=bool), kept[:, :rows])
+    columns /= np.sqrt(noise.values)[:, None]
+    scores = np.full(residuals.shape, np.inf)
+    scores[:, :rows] = _refitted(orthonormal(columns[:, :-1]), columns[:, -1], ~kept[:, :rows])[1]
+    return np.where(noise.evidence[:, None] > 0, scores, np.inf)
 
 
 def _trimmed(basis: Floats, residuals: Floats, counts: Floats) -> Mask:

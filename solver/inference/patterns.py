@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from fitq.solver.arrays import Array, Floats, Indices, dot, every, filled, some
+from fitq.solver.inference.series import arranged, sorting
 from fitq.solver.methods.linear import orthonormal
 from fitq.solver.model import Block
 from fitq.solver.problem.binding import ModelKind
@@ -41,7 +42,7 @@ def chance_of_pattern(problem: Problem, x: Floats, residuals: Floats) -> Floats:
     threshold = (expected + 1.9 * deviation) * energy
     for order in orders(problem, x):
         tests += 1
-        ordered = _arranged(residuals, order)
+        ordered = arranged(residuals, order)
         lagged = enumerate(lags, 1)
         agreement = sum(weight * dot(ordered[:, k:], ordered[:, :-k]) for k, weight in lagged)
         if not some(striking := agreement > threshold):
@@ -60,6 +61,14 @@ def chance_of_pattern(problem: Problem, x: Floats, residuals: Floats) -> Floats:
             variance = variance * _unevenness(ordered[part], counts[part])
             chance[part] = np.fmin(chance[part], _tail(agreement[part], mean, variance, lags))
     return chance if tests == 1 else np.minimum(chance * tests, 1.0)
+
+
+def size_of_pattern(problem: Problem, x: Floats) -> Floats:
+    """Give the part of each curve's sum of squares that neighbouring residuals share."""
+    residuals = problem.noise.plain.working_residuals(problem.fitted(x))
+    ordered = (arranged(residuals, order) for order in orders(problem, x))
+    shared = [np.vecdot(each[:, 1:], each[:, :-1]) for each in ordered]
+    return np.asarray(np.max(np.abs(shared), axis=0, initial=0.0))
 
 
 def orders(problem: Problem, x: Floats) -> Iterator[Indices | None]:
@@ -81,7 +90,7 @@ def orders(problem: Problem, x: Floats) -> Iterator[Indices | None]:
             yield None
         else:
             height, spans = max(map(len, key)), problem.objective.spans
-            parts = (span.start + _sorting(k) for k, span in zip(key, spans, strict=True))
+            parts = (span.start + sorting(k) for k, span in zip(key, spans, strict=True))
             yield np.hstack([np.broadcast_to(part, (height, part.shape[1])) for part in parts])
 
 
@@ -101,20 +110,6 @@ def _standard(column: Floats) -> Floats:
     )
 
 
-def _sorting(key: Floats) -> Indices:
-    """Sort by a key. Ties are broken at random, since replicates are often listed by size."""
-    shuffled = np.random.default_rng(0).permutation(key.shape[1])
-    return shuffled[np.argsort(key[:, shuffled], axis=1, kind="stable")]
-
-
-def _arranged(values: Floats, order: Indices | None) -> Floats:
-    if order is None:
-        return values
-    if len(order) == 1:
-        return values[..., order[0]]
-    return np.take_along_axis(values, order if values.ndim == 2 else order[:, None], axis=-1)
-
-
 def _rough_moments(counts: Array, size: int, lags: tuple[float, ...]) -> tuple[Floats, Floats]:
     """Give the statistic's mean and standard deviation from the number of rows alone."""
     return np.maximum(-size / (counts - size), -0.8), math.hypot(*lags) / counts**0.5
@@ -124,9 +119,7 @@ def _moments(
     problem: Problem, x: Floats, curves: Indices, order: Indices | None, lags: tuple[float, ...]
 ) -> tuple[Floats, Floats]:
     """Give the statistic's exact mean and variance, from tr(MA) and tr(MAMA) with M = I − JJ⁺."""
-    jacobian = _arranged(
-        problem.objective.dense(x, curves)[:, :-1, : problem.objective.rows], order
-    )
+    jacobian = arranged(problem.objective.dense(x, curves)[:, :-1, : problem.objective.rows], order)
     basis = orthonormal(jacobian)
     averaged = np.zeros_like(basis)
     for lag, weight in enumerate(lags, 1):

@@ -9,6 +9,7 @@ from scipy import special
 from fitq.solver.arrays import Array, Floats, Indices, Mask
 from fitq.solver.objective.point import Point
 from fitq.solver.options import Options
+from fitq.solver.problem.binding import ModelKind
 from fitq.solver.problem.problem import Problem
 
 
@@ -91,6 +92,13 @@ def rounding_variance(problem: Problem, point: Point, total: Floats) -> Floats:
     if not problem.robust:  # Outliers swell the total, and the loss has a scale of its own.
         squares = squares + 2 * _TYPED * np.where(total > 0, total, 0.0)
     return squares / problem.counts
+
+
+def is_noisy(problem: Problem, point: Point, total: Floats) -> Mask:
+    """Mark the fits of data whose residuals are more than rounding."""
+    if problem.kind is ModelKind.SYSTEM:
+        return np.zeros(len(point), dtype=bool)
+    return 2 * point.cost > rounding_variance(problem, point, total) * problem.counts
 
 
 def unsolved_equations(problem: Problem, x: Floats) -> Indices:

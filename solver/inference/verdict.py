@@ -4,10 +4,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from fitq.solver.arrays import Floats, Mask, some
-from fitq.solver.inference.covariance import Covariance
 from fitq.solver.inference.doubt import signs_of_lower_minimum
 from fitq.solver.inference.findings import Finding, Strength
 from fitq.solver.inference.fits import Concern
@@ -21,21 +19,15 @@ from fitq.solver.inference.identifiability import (
     set_by_a_spent_response,
     unsure_of,
 )
-from fitq.solver.inference.outliers import find_outliers
-from fitq.solver.inference.patterns import chance_of_pattern
-from fitq.solver.inference.statistics import beyond_sigma, rounding_variance
+from fitq.solver.inference.residuals import GLARING, Residuals
+from fitq.solver.inference.statistics import rounding_variance
 from fitq.solver.methods.loop import Descent
 from fitq.solver.monitor import Watch
 from fitq.solver.noise import Diagnosis
-from fitq.solver.noise.normal import capped
 from fitq.solver.objective.point import Point
 from fitq.solver.problem.binding import ModelKind
 from fitq.solver.problem.problem import Problem
 
-_UNLIKELY = 0.003
-"""The chance below which a test earns a warning, and so its rate of false alarms."""
-_GLARING = 1e-4
-"""The chance that any curve of a batch shows so plain a pattern by luck."""
 _WEAK = 12.0
 """A rise of so few variances at six errors is not loose, but may be the rim of a deeper basin."""
 
@@ -47,9 +39,10 @@ class Evidence(NamedTuple):
     diagnosis: Diagnosis
     rss: Floats
     total: Floats
-    covariance: Covariance
-    errors: Floats
+    residuals: Residuals
     arrived: Mask
+    noisy: Mask
+    """Whether a fit converged and left more than rounding."""
     unsolved: bool
     absolute_sigma: bool
     surveyed: bool
@@ -66,20 +59,20 @@ def findings_of(
         yield Finding(Concern.NO_EXACT_SOLUTION, Strength.CERTAIN, np.array([evidence.unsolved]))
         yield from _of_parameters(problem, descent, evidence, descent.drifting)
         return
-    least = rounding_variance(problem, point, evidence.total)
-    exact = arrived & (2 * point.cost <= least * problem.counts)
-    noisy, covariance, errors = arrived & ~exact, evidence.covariance, evidence.errors
+    noisy, residuals = evidence.noisy, evidence.residuals
+    exact, covariance, chance = arrived & ~noisy, residuals.covariance.classical, residuals.chance
+    if some(drifting := residuals.covariance.of_noise("explains", False)):
+        # A drift can feign a peak or a wave, so a feature must stand out from that.
+        wider = np.square(residuals.covariance.errors() / covariance.errors())
+        inflation = np.where(drifting, np.fmax(np.median(wider, axis=1), 1.0), 1.0)
+        covariance = covariance._replace(variance=covariance.variance * inflation)
     if not evidence.absolute_sigma and some(exact):
         # What the data determine must not depend on there being noise, so some is supposed.
+        least = rounding_variance(problem, point, evidence.total)
         variance = np.where(exact, np.maximum(covariance.variance, least), covariance.variance)
         covariance = covariance._replace(variance=variance)
-        errors = covariance.errors()
-
-    chance, outlying = _chance_of_misfit(problem, evidence, noisy)
-    yield Finding(Concern.OUTLIERS, Strength.CLEAR, outlying)
-    yield from _graded(Concern.STRUCTURED_RESIDUALS, chance, _GLARING)
-    if evidence.absolute_sigma:
-        yield from _of_scatter(problem, evidence, noisy)
+    errors = covariance.errors()
+    yield from residuals.findings
     for sign in signs_of_lower_minimum(
         problem, point.x, errors, evidence.rss, evidence.total, chance
     ):
@@ -88,7 +81,7 @@ def findings_of(
     loose = descent.drifting
     if (unsure := unsure_of(problem, point, covariance, errors, evidence.total)) is not None:
         # A glaring misfit is doubtful anyway, and profiles are much of the time of a survey.
-        unsure &= (arrived & ~(evidence.surveyed & (chance < _GLARING)))[:, None]
+        unsure &= (arrived & ~(evidence.surveyed & (chance < GLARING)))[:, None]
         rises = least_rises(problem, point, covariance, errors, unsure, watch)
         loose = loose | loosely_held(problem, rises, point.x, errors)
         yield Finding(Concern.POORLY_DETERMINED, Strength.FAINT, (rises < _WEAK) & noisy[:, None])
@@ -98,26 +91,10 @@ def findings_of(
         loose = loose | (coupled(covariance, loose) & ~problem.nonlinear)
     empty = featureless(problem, point.x, evidence.rss, evidence.total, covariance.variance)
     if some(empty):
-        loose = loose | ((empty & ~(chance < _UNLIKELY))[:, None] & problem.nonlinear)
+        loose = loose | ((empty & ~residuals.unexplained)[:, None] & problem.nonlinear)
     yield from _of_parameters(
         problem, descent, evidence, loose, None if evidence.absolute_sigma else exact
     )
-
-
-def _graded(code: Concern, chance: Floats, glaring: float) -> Iterator[Finding]:
-    """Grade a test by its p-values. `glaring` is the chance allowed to the batch as a whole."""
-    if some(unlikely := chance < _UNLIKELY):
-        yield Finding(code, Strength.CLEAR, unlikely)
-        yield Finding(code, Strength.CERTAIN, chance < glaring / len(chance))
-
-
-def _of_scatter(problem: Problem, evidence: Evidence, noisy: Mask) -> Iterator[Finding]:
-    """Check the size of the residuals against a noise whose size was stated."""
-    if (chance := evidence.diagnosis.chance_of_scatter) is not None:
-        yield from _graded(Concern.OVERDISPERSED, np.where(noisy, chance, 1.0), _UNLIKELY)
-    else:
-        chance = special.chdtrc(problem.counts - problem.size, evidence.rss)
-        yield Finding(Concern.OVERDISPERSED, Strength.FAINT, noisy & (chance < _UNLIKELY))
 
 
 def _of_parameters(
@@ -127,7 +104,8 @@ def _of_parameters(
 
     `exact` marks the fits that leave no residuals, and is `None` if errors do not come from those.
     """
-    x, unidentified = evidence.point.x, evidence.covariance.unidentified
+    x, covariance = evidence.point.x, evidence.residuals.covariance
+    unidentified = covariance.unidentified
     if problem.kind is ModelKind.IMPLICIT and len(problem.linear):
         unidentified = unidentified | _collapsed(problem, evidence.point, descent.start)
     if exact is not None:
@@ -146,34 +124,13 @@ def _of_parameters(
     if not (box := problem.box).open:
         found.append((Concern.AT_BOUND, (x <= box.lower) | (x >= box.upper)))
     if problem.objective.priors:
-        against = against_their_priors(problem, x, evidence.errors, evidence.covariance.variance)
+        against = against_their_priors(
+            problem, x, covariance.classical.errors(), covariance.variance
+        )
         found.append((Concern.PRIOR_CONTRADICTED, against))
     for code, where in found:
         if some(where):
             yield Finding(code, Strength.CERTAIN, where & evidence.arrived[:, None])
-
-
-def _chance_of_misfit(problem: Problem, evidence: Evidence, noisy: Mask) -> tuple[Floats, Mask]:
-    """Give the chance of the residuals' pattern, and mark the curves that have outliers.
-
-    The chance is 0 if the very size of the residuals shows the model to be wrong.
-    """
-    diagnosis, rss, x = evidence.diagnosis, evidence.rss, evidence.point.x
-    outlying = np.zeros(len(x), dtype=bool)
-    if (found := find_outliers(problem, x, diagnosis, noisy)) is not None:
-        outlying[found.curves] = True
-        # Outliers drag the curve away from their neighbours, which is no fault of the model.
-        curves = found.curves[found.isolated]
-        diagnosis.residuals[curves] = capped(
-            found.residuals[found.isolated], problem.counts[curves]
-        )
-    chance = chance_of_pattern(problem, x, diagnosis.residuals)
-    if not problem.robust:
-        wrong = rss > 2 * evidence.total
-        if evidence.absolute_sigma and diagnosis.chance_of_scatter is None:
-            wrong |= beyond_sigma(rss, problem.counts - problem.size)
-        chance = np.where(wrong, 0.0, chance)
-    return np.where(noisy, chance, 1.0), outlying
 
 
 def _collapsed(problem: Problem, point: Point, start: Floats) -> Mask:

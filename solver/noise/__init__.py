@@ -7,6 +7,7 @@ from fitq.solver.noise.normal import NORMAL
 from fitq.solver.noise.robust import Robust
 
 NOISES: dict[str, Noise] = {
+    "auto": NORMAL,
     "normal": NORMAL,
     "poisson": Poisson(),
     "binomial": Binomial(),

@@ -42,7 +42,7 @@ class Diagnosis(NamedTuple):
     residuals: Floats
     """Fitted minus observed as (curves, rows), evened out for a test of their pattern."""
     chance_of_scatter: Floats | None = None
-    """How likely so much scatter is, where the noise model itself says how much to expect."""
+    """How likely so much scatter is, if the noise says how much to expect. It is ½ if near that."""
     impossible: Mask | None = None
     """The curves that could not have been measured if their fit were true."""
 
@@ -91,6 +91,10 @@ class Noise(ABC):
     def misfit(self, fitted: FittedData, rss: float) -> float:
         """Compute the term of an information criterion that measures the fit."""
         return -2 * self.log_likelihood(fitted, rss, False)
+
+    def deviances(self, response: Floats, mean: Floats) -> Floats:
+        """Compute what each cell of unit weight adds to the deviance."""
+        return np.square(mean - response)
 
     def deviation(self, mean: Floats) -> Floats:
         """Give the standard deviation of a measurement of unit weight, at a variance of 1."""

@@ -97,6 +97,9 @@ class Likelihood(Noise):
         weighted = deviance if root_weight is None else deviance * np.square(root_weight)
         return np.asarray(np.add.reduce(weighted, axis=1))
 
+    def deviances(self, response: Floats, mean: Floats) -> Floats:
+        return self.continued(response, mean)[1]
+
     def deviation(self, mean: Floats) -> Floats:
         return np.sqrt(self.variance(mean.clip(*self.support)))
 
@@ -197,8 +200,9 @@ class Counts(Likelihood):
 
 def _chance_of_scatter(squares: Floats, mean: Floats, variance: Floats, left: Floats) -> Floats:
     """Match a scaled χ² to a sum of squares, of whose mean and variance the fit `left` a share."""
-    scale, chance, excess = variance / (2 * mean), np.ones(len(mean)), squares > _EXCESS * mean
-    chance[excess] = special.chdtrc((left * mean / scale)[excess], (squares / scale)[excess])
+    scale, chance = variance / (2 * mean), np.full(len(mean), 0.5)
+    odd = (squares > _EXCESS * mean) | (squares < left * mean / 4)
+    chance[odd] = special.chdtrc((left * mean / scale)[odd], (squares / scale)[odd])
     return chance
 
 

@@ -29,7 +29,7 @@ def warning(result, code):
 )
 def test_outliers_are_named_by_their_rows(rows, sizes):
     result = fit(DECAY, {"x": X, "y": spoilt(rows, sizes)})
-    assert result.verdict == "good"
+    assert result.verdict == "doubtful"
     assert warning(result, "outliers").rows == tuple(row + 1 for row in rows)
 
 

@@ -36,7 +36,9 @@ def test_the_covariance_is_scipys(family, absolute):
     x, y = family.x, family.curves(1)[0]
     sigma = np.ptp(y) * np.linspace(0.01, 0.02, len(x))
     data = {"x": x, "y": y, "sigma": sigma}
-    result = fit(family.expression, data, parameters=family.start, absolute_sigma=absolute)
+    result = fit(
+        family.expression, data, parameters=family.start, absolute_sigma=absolute, noise="normal"
+    )
     values, covariance = curve_fit(
         family.function, x, y, list(family.start.values()), sigma, absolute
     )
@@ -60,7 +62,9 @@ def test_profile_intervals_are_lmfits(family):
 
 
 def test_the_profile_of_a_linear_model_is_its_t_interval():
-    plain, profiled = (fit("a + b*x", LINE, intervals=way) for way in ("asymptotic", "profile"))
+    plain, profiled = (
+        fit("a + b*x", LINE, intervals=way, noise="normal") for way in ("asymptotic", "profile")
+    )
     line = stats.linregress(LINE["x"], LINE["y"])
     half = stats.t.ppf(0.975, 10) * line.stderr
     assert plain.intervals["b"] == pytest.approx([line.slope - half, line.slope + half])
@@ -112,7 +116,7 @@ def test_resampled_intervals_cover_the_truth(intervals):
 
 def test_the_bands_of_a_line_are_the_textbook_ones():
     at = np.array([0.0, 5.5, 20.0])
-    model = fitted("a + b*x", LINE)
+    model = fitted("a + b*x", LINE, options={"noise": "normal"})
     found = model.predict({"x": at})
     variance, t = model.result["statistics"]["reduced_chi_square"], stats.t.ppf(0.975, 10)
     leverage = 1 / 12 + (at - X.mean()) ** 2 / np.sum((X - X.mean()) ** 2)

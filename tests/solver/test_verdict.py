@@ -20,7 +20,9 @@ def warning(result, code):
 @pytest.mark.parametrize("noise", NOISES)
 @pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.name)
 def test_well_posed_fits_are_seldom_doubted(family, noise):
-    assert false_alarms(simulate(family, 50, 1000, noise)) <= 0.02
+    # Heavy tails now and then give a true outlier, which is a reason for doubt.
+    allowed = 0.05 if noise == "heavy-tailed" else 0.02
+    assert false_alarms(simulate(family, 50, 1000, noise)) <= allowed
 
 
 def test_only_the_parameters_that_cannot_be_separated_lose_their_errors():

@@ -1,0 +1,321 @@
+"""Find the noise that the residuals of a fit show, so that its errors can allow for it.
+
+Cheap score tests clear most curves. The rest have their Jacobian taken, and are put to the
+`noise_models` in turn: uneven noise first, since the others are weighed on evened residuals.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from fitq.solver.arrays import Floats, Indices, Mask, some
+from fitq.solver.inference import noise_models
+from fitq.solver.inference.covariance import Covariance, FoundNoise
+from fitq.solver.inference.fits import NoiseKind
+from fitq.solver.inference.misfit import resembles_noise
+from fitq.solver.inference.series import Series, joined, series_of
+from fitq.solver.methods.linear import identity, inverse_root
+from fitq.solver.problem.problem import Problem
+
+_FEWEST_DEGREES = 4
+_CELLS_AT_ONCE = 200_000
+_UNEVEN, _CORRELATED = (0.3, 6.0), (-0.7, 20.0)
+"""A model is taken at logarithmic odds of a + b/rows. That leaves nine clean fits in ten alone."""
+_CUMULATIVE, _CUMULATIVE_COUNTS = 2.0, -1.0
+"""Readings are seldom whole numbers that go one way only, so counts need less proof."""
+_CLUSTERED = 0.04
+"""The chance below which experiments are taken to differ."""
+_CERTAIN = 5.5
+"""Clean data give such odds to any of the models in a few fits of a thousand."""
+_UNUSUAL = 3.0
+"""The score that is asked of a variance which does not simply rise with the fitted value."""
+_STRETCHES = 16
+_SHORT = 50
+"""In fewer rows, a wrong model can pass for uneven noise or for a running total."""
+
+
+def find_noise(
+    problem: Problem,
+    x: Floats,
+    residuals: Floats,
+    covariance: Covariance,
+    wanted: Mask,
+    patterned: Mask,
+) -> list[FoundNoise]:
+    """Examine the `wanted` curves, whose `residuals` are those of their diagnosis.
+
+    Only of the `patterned` ones is it asked whether noise explains the pattern. Where a curve is in
+    more than one of the findings, the last holds.
+    """
+    found: list[FoundNoise] = []
+    if not some(wanted):
+        return found
+    fitted = fitted_values(problem, x, residuals)
+    for series in series_of(problem):
+        rows = series.spans[-1].stop
+        if rows - problem.size < _FEWEST_DEGREES:
+            continue
+        own = series.curves if len(series.curves) < len(x) else slice(None)
+        suspects = wanted[own] & _screen(problem, series, residuals[own], fitted[own])
+        if not some(suspects):
+            continue
+        members, step = np.flatnonzero(suspects), _CELLS_AT_ONCE // (rows * problem.size) + 1
+        for first in range(0, len(members), step):
+            part = series.take(members[first : first + step])
+            found += _Sample.at(problem, part, x, residuals, covariance).examine(patterned)
+    return found
+
+
+def fitted_values(problem: Problem, x: Floats, residuals: Floats) -> Floats:
+    """Give the model's values, from its `residuals` where that saves evaluating it."""
+    blocks = list(problem.objective.blocks)
+    if not problem.noise.quadratic or blocks[0].response is None:
+        return joined(blocks, [block.fitted(x, problem.curves) for block in blocks])
+    if any(block.root_weight is not None for block in blocks):
+        weights = joined(blocks, [1.0 if b.root_weight is None else b.root_weight for b in blocks])
+        residuals = residuals / np.where(weights > 0, weights, 1.0)
+    return joined(blocks, [np.asarray(block.response) for block in blocks]) + residuals
+
+
+def _screen(problem: Problem, series: Series, residuals: Floats, fitted: Floats) -> Mask:
+    """Mark the curves that any of the models may suit."""
+    if series.clusterings:
+        return np.ones(len(residuals), dtype=bool)
+    residuals, rows = series.arranged(residuals), series.spans[-1].stop
+    suspects = _agreement(residuals, problem.size)[1] > _bar(rows)
+    if rows >= 10 * _STRETCHES:  # A slow drift under much white noise hardly shows in neighbours.
+        sums = np.add.reduceat(residuals, np.arange(_STRETCHES) * rows // _STRETCHES, axis=1)
+        suspects |= np.vecdot(sums, sums) > 1.8 * np.vecdot(residuals, residuals)
+    if not problem.noise.counted:
+        suspects |= _trends(series, residuals, series.arranged(fitted))[1].max(axis=0) > 0
+    return suspects | _tallies(problem, series)
+
+
+def _bar(rows: int) -> float:
+    """Give the score that earns a closer look. Long data show more than would move an error."""
+    return 0.42 * math.log(rows)
+
+
+def _agreement(residuals: Floats, size: int) -> tuple[Floats, Floats]:
+    """Give the correlation of neighbours, less what fitting does to it, and its normal score."""
+    rows = residuals.shape[1]
+    lagged = np.vecdot(residuals[:, 1:], residuals[:, :-1]) / np.vecdot(residuals, residuals)
+    return lagged, (lagged + min(size / (rows - size), 0.6)) * math.sqrt(rows)
+
+
+def _trends(series: Series, residuals: Floats, fitted: Floats) -> tuple[list[Floats], Floats]:
+    """Give what the size of the residuals may follow, and by how much each score passes its bar.
+
+    Score 2i is for rising with the i-th of those levels, and the next for falling with it.
+    """
+    sizes, rows = np.abs(residuals), residuals.shape[1]
+    sizes -= sizes.sum(axis=1, keepdims=True) / rows
+    unit = np.sqrt(np.vecdot(sizes, sizes) / rows)
+    levels = [np.abs(fitted), np.arange(float(rows))[None]]
+    bars = [1.3 * _bar(rows) - 0.9, *[max(_UNUSUAL, _bar(rows))] * 3]
+    if (count := len(series.spans)) > 1:
+        starts = [span.start for span in series.spans]
+        lengths = np.diff([*starts, rows])
+        levels[1] = (levels[1] - starts[0] - np.repeat(starts, lengths)) / lengths.repeat(lengths)
+        outputs = series.by_row([block.output for block in series.blocks])
+        for output in range(outputs.max() + 1):  # Each response has its own unit.
+            levels[0][:, outputs == output] /= levels[0][:, outputs == output].max(1, keepdims=True)
+        levels.append((np.add.reduceat(sizes, starts, axis=1) / lengths).repeat(lengths, axis=1))
+        bars += [math.sqrt(special.chdtri(count - 1, 0.003)), math.inf]
+    scores = np.empty((len(bars), len(sizes)))
+    for number, level in enumerate(levels):
+        spread = np.sqrt(np.vecdot(level, level) - np.square(level.sum(axis=1)) / rows)
+        scores[2 * number] = np.vecdot(sizes, level) / (unit * spread)
+    scores[1::2] = -scores[::2]
+    return levels, np.fmax(scores - np.array(bars)[:, None], -np.inf)
+
+
+def _tallies(problem: Problem, series: Series) -> Mask:
+    """Mark the curves that are whole numbers and never fall, or never rise."""
+    response = series.blocks[0].response
+    if response is None or not some(response[:, -1] % 1 == 0):
+        return np.zeros(len(series.curves), dtype=bool)
+    response = _response(problem, series)
+    return np.asarray(_one_way(response, series.spans) & (response % 1 == 0).all(axis=1))
+
+
+def _response(problem: Problem, series: Series) -> Floats:
+    blocks = list(problem.objective.blocks)
+    response = joined(blocks, [np.asarray(block.response) for block in blocks])
+    return series.arranged(response[series.curves])
+
+
+def _one_way(response: Floats, spans: list[slice]) -> Mask:
+    steps = [np.diff(response[:, span]) for span in spans]
+    return np.asarray(np.all([(s >= 0).all(axis=1) | (s <= 0).all(axis=1) for s in steps], axis=0))
+
+
+class _Sample(NamedTuple):
+    """Curves under examination, with rows in order, and residuals whose variance is 1."""
+
+    problem: Problem
+    series: Series
+    columns: Floats
+    fitted: Floats
+
+    @classmethod
+    def at(
+        cls, problem: Problem, series: Series, x: Floats, residuals: Floats, covariance: Covariance
+    ) -> "_Sample":
+        curves, objective = series.curves, problem.objective
+        columns = objective.dense(x[curves], curves)[:, :, : objective.rows]
+        if problem.robust:
+            columns[:, -1] = residuals[curves]
+        alone = problem if len(curves) == len(x) else problem.select(curves)
+        fitted = series.arranged(fitted_values(alone, x[curves], columns[:, -1]))
+        columns = np.ascontiguousarray(series.arranged(columns))
+        to_basis = covariance.factor[curves] / covariance.norms[curves, :, None]
+        columns[:, :-1] = to_basis.mT @ columns[:, :-1]
+        squares = np.vecdot(columns[:, -1], columns[:, -1])[:, None]
+        columns[:, -1] *= np.sqrt((columns.shape[2] - problem.size) / squares)
+        return cls(problem, series, columns, fitted)
+
+    def take(self, members: Indices) -> "_Sample":
+        if len(members) == len(self.columns):
+            return self
+        return _Sample(
+            self.problem, self.series.take(members), self.columns[members], self.fitted[members]
+        )
+
+    def examine(self, patterned: Mask) -> Iterator[FoundNoise]:
+        """Weigh each model. A later one overrules an earlier one."""
+        count, _, rows = self.columns.shape
+        odds, variances, evened = np.zeros(count), np.ones((count, rows)), self.columns
+        if not self.problem.noise.counted and (uneven := self._uneven()):
+            members, found = uneven
+            odds[members], variances[members] = found.evidence, found.values
+            sample, evened = self.take(members), evened.copy()
+            sandwich = found.sandwich(sample.columns[:, :-1])
+            yield sample._found(NoiseKind.UNEVEN, sandwich, found.values, found.evidence)
+            evened[members] = noise_models.refitted(sample.columns / np.sqrt(found.values)[:, None])
+        yield from self._correlated(evened, variances, odds, patterned[self.series.curves])
+        if self.series.blocks[0].response is not None:
+            yield from self._cumulative(odds, patterned[self.series.curves])
+        if self.series.clusterings:
+            yield from self._clustered(evened)
+
+    def _uneven(self) -> tuple[Indices, noise_models.Variances] | None:
+        """Look at what is new in each residual, since a drift is not a change of variance."""
+        lagged, score = _agreement(self.columns[:, -1], self.problem.size)
+        lagged = np.where(score > _UNUSUAL, lagged, 0.0)[:, None, None]
+
+        def innovations(columns: Floats, shares: Floats) -> Floats:
+            if not some(shares > 0):
+                return columns
+            fresh = columns - shares * np.roll(columns, 1, axis=2)
+            firsts = [span.start for span in self.series.spans]
+            fresh[:, :, firsts] = columns[:, :, firsts] * np.sqrt(1 - shares**2)
+            return fresh
+
+        residuals = innovations(self.columns[:, -1:], lagged)[:, 0]
+        levels, scores = _trends(self.series, residuals, self.fitted)
+        members = np.flatnonzero(scores.max(axis=0) > 0)
+        if not len(members):
+            return None
+        best = scores.argmax(axis=0)[members]
+        level = noise_models.unit_range(np.stack(np.broadcast_arrays(*levels))[best // 2, members])
+        columns = innovations(self.columns[members], lagged[members])
+        found = noise_models.uneven(columns, level, best % 2 == 1)
+        if not some(taken := found.evidence > _UNEVEN[0] + _UNEVEN[1] / columns.shape[2]):
+            return None
+        return members[taken], found.take(np.flatnonzero(taken))
+
+    def _correlated(
+        self, evened: Floats, variances: Floats, odds: Floats, patterned: Mask
+    ) -> Iterator[FoundNoise]:
+        """Weigh correlation on top of the `variances`, and add what it earns to their `odds`."""
+        spans, rows = self.series.spans, evened.shape[2]
+        transformed = noise_models.cosines(evened, spans)
+        found, smooth = noise_models.correlated(transformed, spans)
+        taken = found.evidence > _CORRELATED[0] + _CORRELATED[1] / rows
+        if not some(taken):
+            return
+        explains = taken & patterned & (smooth < 0.5)
+        if some(explains):
+            trusted = (odds[explains] > _CERTAIN) & (rows > _SHORT)
+            columns = np.where(trusted[:, None, None], evened[explains], self.columns[explains])
+            explains[explains] = resembles_noise(columns, self.fitted[explains], spans)
+        members = np.flatnonzero(taken)
+        sample, found, uneven = self.take(members), found.take(members), odds[members] > 0
+        basis, variances = transformed[members, :-1], variances[members]
+        if some(uneven):
+            basis = noise_models.cosines(sample.columns[:, :-1] * variances[:, None] ** 0.5, spans)
+        odds[members] += found.evidence
+        yield sample._found(
+            NoiseKind.CORRELATED.value + NoiseKind.UNEVEN.value * uneven,
+            found.sandwich(basis),
+            variances * found.values.mean(axis=1, keepdims=True),
+            odds[members],
+            explains[members],
+        )
+
+    def _cumulative(self, odds: Floats, patterned: Mask) -> Iterator[FoundNoise]:
+        """Weigh a running total against the `odds` of the models so far."""
+        spans, response = self.series.spans, _response(self.problem, self.series)
+        if not len(members := np.flatnonzero(_one_way(response, spans))):
+            return
+        sample, whole = self.take(members), (response[members] % 1 == 0).all(axis=1)
+        found, basis = noise_models.cumulative(sample.columns, sample.fitted, spans)
+        bars = odds[members] + np.where(whole, _CUMULATIVE_COUNTS, _CUMULATIVE)
+        if not len(taken := np.flatnonzero(found.evidence > bars)):
+            return
+        sample, found, whole = sample.take(taken), found.take(taken), whole[taken]
+        steps = noise_models.increments(sample.columns[:, -1], spans) / np.sqrt(found.values)
+        explains = patterned[members[taken]] & (whole | (steps.shape[1] > _SHORT))
+        explains &= _agreement(steps, self.problem.size)[1] < 2.5
+        if some(unsure := explains & ~whole):
+            explains[unsure] = resembles_noise(sample.columns[unsure], sample.fitted[unsure], spans)
+        variances = np.hstack([found.values[:, span].cumsum(axis=1) for span in spans])
+        sandwich = found.sandwich(basis[taken])
+        yield sample._found(NoiseKind.CUMULATIVE, sandwich, variances, found.evidence, explains)
+
+    def _clustered(self, evened: Floats) -> Iterator[FoundNoise]:
+        """Take each curve's plainest clustering, if its experiments differ."""
+        series, objective = self.series, self.problem.objective
+        standing = series.restored(evened, objective.rows, 0.0)
+        ways = [_members(numbers) for numbers in series.clusterings]
+        chances = np.array([noise_models.Clusters(standing, way).chance() for way in ways])
+        least, best = chances.min(axis=0) * len(ways), chances.argmin(axis=0)
+        groups = np.repeat([b.group for b in objective.blocks], [b.size for b in objective.blocks])
+        for number, way in enumerate(ways):
+            if len(members := np.flatnonzero((least < _CLUSTERED) & (best == number))):
+                sample = self.take(members)
+                columns = sample.series.restored(sample.columns, objective.rows, 0.0)
+                nested = all(groups[rows[0]] == groups[rows[-1]] for rows in way)
+                owners = groups[[rows[0] for rows in way]] * nested
+                sandwich = noise_models.Clusters(columns, way).sandwich(owners)
+                variances = np.ones_like(sample.fitted)
+                yield sample._found(
+                    NoiseKind.CLUSTERED, sandwich, variances, -np.log(least[members])
+                )
+
+    def _found(
+        self,
+        kinds: int | Indices,
+        sandwich: tuple[Floats, Floats],
+        variances: Floats,
+        odds: Floats,
+        explains: Mask | bool = False,
+    ) -> FoundNoise:
+        middle, terms = sandwich
+        basis, series = self.columns[:, :-1], self.series
+        # Priors, and directions that the data do not see, keep the share that they had.
+        middle = middle + identity(len(basis[0])) - basis @ basis.mT
+        deviations = series.restored(np.sqrt(variances), self.problem.objective.rows, 1.0)
+        root = middle @ inverse_root(middle)
+        root[~np.isfinite(root).all(axis=(1, 2))] = identity(len(basis[0]))
+        return FoundNoise(series.curves, kinds, root, terms, deviations, odds > _CERTAIN, explains)
+
+
+def _members(numbers: Indices) -> list[Indices]:
+    """List the rows of each experiment. A row that pads its curve has the number −1."""
+    order = np.argsort(numbers, kind="stable")[np.count_nonzero(numbers < 0) :]
+    return np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1)
