@@ -1,4 +1,4 @@
-"""One chunk of a batch: all its curves together, then the suspects together, then some alone."""
+"""One chunk of a batch: all its curves together, and then waves of those that are suspect."""
 
 from functools import partial
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from fitq.solver.arrays import Floats, Indices, Mask, spread
 from fitq.solver.batch.shapes import Shapes
+from fitq.solver.batch.suspects import suspects_of
 from fitq.solver.calibration import calibrate, covariance_at, has_scales, opening
 from fitq.solver.history import Trace
 from fitq.solver.inference.assessment import Assessment
@@ -22,13 +23,12 @@ from fitq.solver.search import policy
 from fitq.solver.search.alternatives import conclude_searched, conclude_started
 from fitq.solver.search.policy import CurveFit
 from fitq.solver.search.starts import first_starts
-from fitq.solver.search.suspects import Suspects
 
 _FEW = 8
 """So few curves say nothing of one another, and all that give cause are searched."""
 _NEIGHBOURS = 32
 """The trusted fits from which a suspect is started again."""
-_FIRST_WAVE, _LARGEST_WAVE = 16, 256
+_LARGEST_WAVE = 256
 _STRIKING = 2.0
 """The fall in rss, in variances, for which a search counts as having helped."""
 
@@ -40,7 +40,6 @@ class ChunkFit:
         self._shapes, self._watch = shapes, watch
         self._has_scales = has_scales(problem, self._options)
         self._unguided = problem.needs_search(self._options)
-        self._rugged = self._unguided and problem.rugged
 
     def solve(self) -> tuple[Fits, Trace]:
         options = self._options
@@ -72,25 +71,25 @@ class ChunkFit:
         return policy.doubted(self._problem, self._options, self._found)
 
     def _search(self) -> None:
-        if len(self._found.cost) <= _FEW or self._options.search == "always":
-            self._in_waves(np.flatnonzero(self._doubted() | self._unguided), whole=True)
-            return
-        suspects = Suspects(self._problem, self._found, self._unguided)
-        helped = self._in_waves(first := suspects.to_retry(self._doubted()))
-        rest = suspects.to_search(self._doubted(), hard=helped)
-        self._in_waves(rest[~np.isin(rest, first[:_FIRST_WAVE])], whole=self._rugged)
-
-    def _in_waves(self, suspects: Indices, whole: bool = False) -> bool:
-        """Search ever more curves at once, until a wave gains nothing. Say whether any did."""
-        found, size, helped = self._found, _FIRST_WAVE, False
-        while len(suspects):
-            curves, suspects, size = suspects[:size], suspects[size:], min(4 * size, _LARGEST_WAVE)
+        """Search ever more suspects at once, the worst first, until a wave gains nothing."""
+        problem, found, unguided = self._problem, self._found, self._unguided
+        few = len(found.cost) <= _FEW or self._options.search == "always"
+        if few:
+            waiting, size = np.flatnonzero(self._doubted() | unguided), _LARGEST_WAVE
+        else:
+            waiting, size = suspects_of(problem, found, self._doubted(), unguided, hard=False)
+        searched = np.zeros(len(found.cost), dtype=bool)
+        while len(waiting):
+            curves, waiting, size = waiting[:size], waiting[size:], min(4 * size, _LARGEST_WAVE)
+            searched[curves] = True
+            helped = curves[self._look_again(curves)]
+            if few or (unguided and problem.rugged) or self._watch.expired():
+                continue
             # A gain counts only if it led to a solution. Another bump can be found in any blank.
-            if (found.fits.concerns[curves[self._look_again(curves)]] & VAGUE == 0).any():
-                helped = True
-            elif not (whole or self._watch.expired()):
-                break
-        return helped
+            if not (found.fits.concerns[helped] & VAGUE == 0).any():
+                return
+            waiting = suspects_of(problem, found, self._doubted(), unguided, hard=True).curves
+            waiting = waiting[~searched[waiting]]
 
     def _look_again(self, curves: Indices) -> Mask:
         """Search these curves, and mark those that it has helped."""
