@@ -12,6 +12,7 @@ from fitq.solver.naming import listed, quoted
 from fitq.tables.errors import choices_of, name_lines
 from fitq.tables.values import Flaw
 from fitq.tables.values.cells import resembles_number
+from fitq.tables.values.marks import is_censored
 
 _MOST_TABLES_LISTED = 12
 _MOST_OTHERS_LISTED = 2
@@ -219,5 +220,5 @@ class Table(Mapping[str, Array]):
         flaw = self.flaws[column]
         plain = not (flaw.option or flaw.throughout or flaw.uncalculated or self.offsets)
         cell = self.columns[column][flaw.rows[0]] or ""
-        word = not (resembles_number(cell) or cell[:1].isdigit())
+        word = not (resembles_number(cell) or cell[:1].isdigit() or is_censored(cell))
         return plain and word and flaw.rows[-1] < _NEAR_THE_TOP

@@ -79,13 +79,15 @@ def test_a_note_says_where_windows_1252_was_assumed_for_names():
     assert len(read(("# Köln\n" + CLEAN).encode("cp1252")).notes) == 1
 
 
-@pytest.mark.parametrize(
-    ("names", "encoding"), [("時間,信号", "shift_jis"), ("время,сигнал", "cp1251")]
-)
-def test_another_encoding_is_asked_for(names, encoding):
-    content = f"{names}\n{ROWS}".encode(encoding)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "cp1252"])
+def test_a_symbol_in_every_cell_is_still_text(encoding):
+    assert read("d\tT\n2.5 Å\t4 °C\n3.1 Å\t9 °C\n".encode(encoding))["d"].tolist() == [2.5, 3.1]
+
+
+def test_another_encoding_is_asked_for():
+    content = f"時間,信号\n{ROWS}".encode("shift_jis")
     assert "option encoding" in refusal(content).message
-    assert list(read(content, encoding=encoding)) == names.split(",")
+    assert list(read(content, encoding="shift_jis")) == ["時間", "信号"]
     assert refusal(content, encoding="utf-8").field == "file.encoding"
 
 

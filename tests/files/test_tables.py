@@ -122,6 +122,7 @@ def test_a_sheet_of_a_workbook_may_hold_several_tables():
         "t,v,t,v",
         "S,v,,S,v",
         "x1,y1,x2,y2",
+        "tA,A,tB,B",
         "Time A,a,Time B,b",
         "time_wt,wt,time_ko,ko",
         "t,v,,dose,y",

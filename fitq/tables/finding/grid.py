@@ -27,7 +27,8 @@ _MOST_COLUMNS = 200_000
 _ZERO_TIME = re.compile(r"0?0:00(:00)?(\.0+)?")
 _ZERO = re.compile(r"(0([.,]0+)?)?")
 _MOST_SETTINGS = 40
-_NUMBERING = re.compile(r"[ _.]?\d+|[ _][a-z]$")
+_SUFFIX = re.compile(r"[ _.]?\d+|[ _][A-Za-z]$|(?<=[a-z])[A-Z]$")
+"""What tells one table's axis from another's, as in t1, 'Time B' or tA."""
 
 
 @dataclass(frozen=True)
@@ -251,13 +252,12 @@ def side_by_side(grid: Grid) -> list[Grid]:
 def _is_axis_again(columns: list[TextColumn], at: int, lead: int) -> bool:
     """Whether a column is named as the first axis is, or is like an axis after an empty column."""
     name, first, before = columns[at].name.strip(), columns[lead].name.strip(), columns[at - 1]
-    alike = name and _NUMBERING.sub("", name.lower()) == _NUMBERING.sub("", first.lower())
+    stem, first_stem = (_SUFFIX.sub("", each).lower() for each in (name, first))
     spaced = not before.name.strip() and before.is_blank()
-    if alike and (spaced or name == first or AXIS.fullmatch(_NUMBERING.sub("", name))):
+    if stem and stem == first_stem and (spaced or name == first or AXIS.fullmatch(stem)):
         return not columns[at].is_blank()
-    named = (spaced and (not name or AXIS.fullmatch(name))) or all(
-        map(TIME.fullmatch, (name, first))
-    )
+    both_times = TIME.fullmatch(name) and TIME.fullmatch(first)
+    named = both_times or (spaced and (not name or AXIS.fullmatch(name)))
     return bool(named) and labels_before_axis(["", *columns[at].first(ROWS_JUDGED)]) == 1
 
 

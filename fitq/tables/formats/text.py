@@ -20,8 +20,9 @@ WINDOWS_1252 = "windows-1252"
 # Left to choose among all that it knows, the library takes 'µA' for Thai or Chinese.
 _ENCODINGS = ("ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252")
 _USUAL_NAMES = {"ascii": "utf-8", "cp1252": WINDOWS_1252}
-_MOST_MESS = 0.6
-"""The library's measure of unlikely text. Its default suits prose, which has fewer symbols."""
+_MOST_MESS = 3
+"""The library's measure of unlikely text. Its default suits prose, and turns down a column of
+'4 €'. UTF-16 that is taken for bytes measures about 4."""
 _LONGEST_LINE = 1 << 23
 _BLOCK = 1 << 16
 _OTHER_FORMATS = {
@@ -64,11 +65,12 @@ def _telling_part(content: bytes) -> bytes:
 
 
 def _matches(content: bytes, *declared: str) -> list["CharsetMatch"]:
-    """The ways to read the bytes as text, the likeliest first. UTF-8 is never valid by chance."""
+    """The ways to read the bytes as text, the most usual first. UTF-8 is never valid by chance."""
     from charset_normalizer import from_bytes  # A fit of arrays needs only NumPy and SciPy.
 
-    matches = list(from_bytes(content, threshold=_MOST_MESS, cp_isolation=[*_ENCODINGS, *declared]))
-    return [match for match in matches if match.encoding in ("ascii", "utf_8")] or matches
+    matches = from_bytes(content, threshold=_MOST_MESS, cp_isolation=[*_ENCODINGS, *declared])
+    unicode = [match for match in matches if match.encoding in ("ascii", "utf_8")]
+    return unicode or sorted(matches, key=lambda match: match.encoding != "cp1252")
 
 
 def read_text(content: bytes, encoding: str, last_line: int | None) -> Iterator[str]:

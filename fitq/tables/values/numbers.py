@@ -193,7 +193,8 @@ def read_quantities(cells: list[str], convention: Convention) -> Column | Flaw:
         return Column(np.array(durations, dtype="timedelta64[us]"))
     if 2 * durations.count(None) < len(durations):
         odd = tuple(row for row, duration in enumerate(durations) if duration is None)
-    return _in_another_unit(odd, cells[odd[0]])
+    cell = cells[odd[0]]
+    return _mistyped(odd, cell, None) if is_censored(cell) else _in_another_unit(odd, cell)
 
 
 def read_plain(cells: list[str], convention: Convention) -> Column | None:
