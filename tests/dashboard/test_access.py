@@ -77,7 +77,7 @@ def test_an_operator_filters_by_key(page, site):
 def test_nothing_of_a_key_stays_in_its_tabs_once_another_signs_in(page, site, signs_out):
     page.goto(f"{site.url}/new")
     sign_in(page, site.keys["ann"])
-    page.wait_for_url("**/new")
+    page.wait_for_url(f"{site.url}/new")
     paste(page, {"private": [1, 2, 3], "y": [2, 4, 7]})
     with page.context.new_page() as hooks, page.context.new_page() as other:
         hooks.goto(f"{site.url}/webhooks")

@@ -164,7 +164,7 @@ def test_a_fit_gives_the_same_bytes_on_every_thread():
 def test_each_response_has_a_chart_with_its_own_rows():
     data = {"t": X, "A": DECAY["y"], "B": np.where(X > 4, np.nan, 900 - 100 * DECAY["y"])}
     model = fitted("A = a*exp(-k*t)\nB = b*(1 - exp(-k*t))", data)
-    first, second = charts_of(model.fitted)
+    first, second = charts_of(model)
     assert [(c.y.label, c.shown) for c in (first, second)] == [("A", 40), ("B", 32)]
     assert second.series[0].curve.y.max() == pytest.approx(882, rel=0.02)
     assert "A" not in texts(model, "title", response="B")
@@ -178,7 +178,7 @@ def test_a_complex_fit_has_a_nyquist_plot_that_pairs_its_replicates():
     model = fitted(
         "a + b/(1 + 1j*f*t)", {"f": f, **parts}, columns=columns, select={"exclude": [9]}
     )
-    *_, nyquist = charts_of(model.fitted)
+    *_, nyquist = charts_of(model)
     (series,) = nyquist.series
     assert (nyquist.view, nyquist.shown, list(series.left_out.rows)) == (View.NYQUIST, 78, [8, 8])
     for part in (series, series.curve, series.left_out):
@@ -192,7 +192,7 @@ def test_a_complex_fit_has_a_nyquist_plot_that_pairs_its_replicates():
 def test_states_that_were_not_measured_have_a_chart_of_their_own():
     data = {"t": X, "B": 9 * (1 - np.exp(-X)) + 0.01 * NOISE}
     model = fitted("dA/dt = -k*A\ndB/dt = k*A\nB(0) = 0", data, parameters={"k": 1, "A_0": 9})
-    _, states = charts_of(model.fitted)
+    _, states = charts_of(model)
     (unseen,) = states.series[0].components
     assert (states.view, unseen.label) == (View.STATES, "A")
     np.testing.assert_allclose(unseen.y, 9 * np.exp(-unseen.x), atol=0.03)
