@@ -12,6 +12,7 @@ from scipy import linalg
 from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 
 from fitq.fitting import fit_request
+from fitq.labelled import without_units
 from fitq.results import FitResult
 from fitq.solver.arrays import Floats
 from fitq.solver.compiled.threads import Threads
@@ -146,6 +147,8 @@ class _Data:
     @classmethod
     def read(cls, x: Any, y: Any, sigma: Any, check: bool | None, policy: str | None) -> "_Data":
         checked = policy is None if check is None else check
+        bare, _ = without_units({"x": x, "y": y, "sigma": sigma}, {})
+        x, y, sigma = _without_masked_rows(*bare.values())
         convert = np.asarray_chkfinite if checked else np.asarray
         y = np.ravel(convert(y, float))
         x = convert(x, float) if isinstance(x, list | tuple | np.ndarray) else x
@@ -179,6 +182,24 @@ class _Data:
 
     def residuals(self, function: PythonFunction, point: Floats) -> Floats:
         return self.whitened(function.call(self.x, *point)) - self.whitened(self.y)
+
+
+def _without_masked_rows(x: Any, y: Any, sigma: Any) -> tuple[Any, Any, Any]:
+    """Leave out each row that a mask hides in any of the three, where SciPy would drop the mask."""
+    variables = x if isinstance(x, list | tuple) and len(x) and np.ndim(x[0]) else [x]
+    if not any(map(np.ma.is_masked, (*variables, y, sigma))):
+        return x, y, sigma
+    x, y = np.ma.asarray(x), np.ma.asarray(y)
+    if x.shape[-y.ndim :] != y.shape:
+        raise ValueError("With masked values, the shape of `xdata` must end in that of `ydata`.")
+    masked = np.ma.getmaskarray(x).reshape(-1, y.size).any(axis=0) | np.ma.getmaskarray(y).ravel()
+    if np.size(sigma) == y.size:
+        sigma = np.ma.ravel(sigma)
+        masked |= np.ma.getmaskarray(sigma)
+    if np.size(sigma) > 1:
+        sigma = np.asarray(sigma)[np.ix_(*[~masked] * np.ndim(sigma))]
+    kept = ~masked.reshape(y.shape)
+    return x.data[..., kept], y.data[kept], sigma
 
 
 def _present(x: Any, y: Floats, policy: str) -> Any:

@@ -50,6 +50,7 @@ def parameters_sheet(result: Result) -> Sheet:
         "lower": lower,
         "upper": upper,
         "kind": _texts(map(kind, estimates)),
+        **_time_unit(result, len(names)),
     }
 
 
@@ -89,6 +90,8 @@ def batch_sheet(table: Mapping[str, Any]) -> Sheet:
         "reason": _texts(reason or "" for reason in table["reasons"]),
         "noise_found": _texts(map(" ".join, table["noise_found"])),
     }
+    if "time_unit" in table:
+        notes["time_unit"] = _texts(unit or "" for unit in table["time_unit"])
     return _distinct(columns, taken=notes) | notes
 
 
@@ -134,6 +137,7 @@ def residuals_sheet(fit: SolvedFit, response: str | None = None) -> Sheet:
     if variables is None:
         variables = {fit.variables[0]: columns.pop("x")}
     first = {key: columns.pop(key) for key in ("row", "group", "response") if key in columns}
+    columns |= _time_unit(fit.result, length(columns))
     return first | _distinct(variables.items(), taken=first | columns) | columns
 
 
@@ -195,6 +199,12 @@ def _distinct(columns: Iterable[tuple[str, Array]], taken: Iterable[str] = ()) -
             heading += "_"
         sheet[heading] = column
     return sheet
+
+
+def _time_unit(result: Result, rows: int) -> Sheet:
+    """A column that names the unit in which dates or durations were counted, if there were any."""
+    axis = result.get("time_axis")
+    return {"time_unit": _texts([axis["unit"]]).repeat(rows)} if axis else {}
 
 
 def _numbers(values: Iterable[Any]) -> Floats:

@@ -75,6 +75,7 @@ def _table_of(labels: Sequence[str], fits: Sequence[SolvedFit | Unfitted]) -> di
     def limits(side: int) -> dict[str, list[Any]]:
         return of_both(lambda each: each["interval"][side] if each["interval"] else None)
 
+    units = [(result.get("time_axis") or {}).get("unit") for result in results]
     return with_arrays(
         {
             "labels": list(labels),
@@ -92,5 +93,6 @@ def _table_of(labels: Sequence[str], fits: Sequence[SolvedFit | Unfitted]) -> di
             "classical_stderr": of_both(itemgetter("classical_stderr")),
             "determined": of_both(itemgetter("determined")),
             "reasons": [fit.reason if isinstance(fit, Unfitted) else None for fit in fits],
+            **({"time_unit": units} if any(units) else {}),
         }
     )

@@ -148,3 +148,6 @@ class BatchTableSchema(Schema):
     reasons = fields.List(
         fields.String(allow_none=True), **reported("Why a curve could not be fitted at all.")
     )
+    time_unit = fields.List(
+        fields.String(), **occasional("The unit in which dates or durations were counted.")
+    )

@@ -41,6 +41,7 @@ def test_several_variables_keep_their_masks(stacked):
 
     x, y = stacked([spoilt(X), np.cos(X)]), 3 * X + 0.7 * np.cos(X) + NOISE
     assert fitq.fit(plane, x, y).values == TRUTH
+    np.testing.assert_allclose(fitq.curve_fit(plane, x, y)[0], [3, 0.7], rtol=1e-2)
 
 
 def test_masked_dates_and_labels_are_missing():
@@ -48,6 +49,18 @@ def test_masked_dates_and_labels_are_missing():
     assert fitq.fit("linear", days, X + NOISE).statistics["n"] == 11
     labels = np.ma.array(["a"] * 12, mask=MASK)
     assert fitq.fit(DECAY, X, Y, group=labels).statistics["n"] == 11
+
+
+@pytest.mark.parametrize("masked", ["xdata", "ydata", "sigma"])
+def test_curve_fit_leaves_out_masked_rows(masked):
+    def decay(x, a, k):
+        return a * np.exp(-k * x)
+
+    data = {"xdata": X, "ydata": Y, "sigma": 1 + X}
+    expected = fitq.curve_fit(decay, **{name: each[~MASK] for name, each in data.items()})
+    data[masked] = np.ma.masked_invalid(np.where(MASK, np.nan, data[masked]))
+    for found, wanted in zip(fitq.curve_fit(decay, **data), expected, strict=True):
+        np.testing.assert_allclose(found, wanted, rtol=1e-6)
 
 
 RATES = np.linspace(0.5, 1, 12)
@@ -128,5 +141,7 @@ def test_the_unit_of_time_is_named_and_never_follows_the_span(start, unit, per_h
     y = np.arange(12) * hours * (1 + NOISE)
     result, batch = fitq.fit("linear", times, y), fitq.fit_batch("linear", times, np.array([y, y]))
     assert result.values["slope"] == pytest.approx(per_hour, rel=1e-2)
+    for frame in (result.to_frame(), result.residuals_frame()):
+        assert set(frame["time_unit"]) == {unit}
     assert f"is in {unit}" in str(batch)
     assert "time_unit" not in fitq.fit("linear", X, y).to_frame()
