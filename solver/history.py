@@ -1,8 +1,9 @@
 """Every trial step of one fit or of many, kept as arrays and made into objects on request."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from enum import IntEnum
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -119,18 +120,11 @@ class Trace:
         return _join(self.frames)
 
     def history(self, member: int, names: Sequence[str]) -> "History":
-        frames = []
-        for frame in self.frames:
-            if len(frame.member) == 1:
-                if frame.member[0] == member:
-                    frames.append(frame)
-            elif len(rows := np.flatnonzero(frame.member == member)):
-                frames.append(frame.select(rows))
-        if not frames:
-            return History(names, None)
-        table = _join(frames)
-        first = np.flatnonzero(table.iteration == 0)[-1]
-        return History(names, table.select(np.arange(first, len(table.member))) if first else table)
+        """Give one member's history as it now stands. If it is all deferred, it stays so."""
+        if self._frames:
+            return History(names, _entries_of(member, self.frames))
+        deferred = self._deferred.copy()
+        return History(names, lambda: _entries_of(member, (frame() for frame in deferred)))
 
     def _thin(self) -> None:
         """Keep every few iterations, and each member's last, so that half of the room is free."""
@@ -155,12 +149,33 @@ class Trace:
         self._entries = sum(len(frame.member) for frame in self.frames)
 
 
+@np.errstate(all="ignore")
+def _entries_of(member: int, frames: Iterable[Frame]) -> Frame | None:
+    """Join the entries of a member, from its latest start."""
+    own = []
+    for frame in frames:
+        if len(rows := (frame.member == member).nonzero()[0]):
+            own.append(frame if len(rows) == len(frame.member) else frame.select(rows))
+    if not own:
+        return None
+    table = _join(own)
+    first = np.flatnonzero(table.iteration == 0)[-1]
+    return table.select(np.arange(first, len(table.member))) if first else table
+
+
 class History:
     """The iterations of one fit: a sequence of dictionaries, number 0 being the start."""
 
-    def __init__(self, names: Sequence[str], table: Frame | None) -> None:
+    def __init__(
+        self, names: Sequence[str], table: Frame | Callable[[], Frame | None] | None
+    ) -> None:
+        """A function may stand for a short table, which is then made when it is first read."""
         self._names = tuple(names)
-        self._table = table
+        self._source = table
+
+    @cached_property
+    def _table(self) -> Frame | None:
+        return self._source() if callable(self._source) else self._source
 
     def __len__(self) -> int:
         return 0 if self._table is None else len(self._table.member)
@@ -177,7 +192,7 @@ class History:
     @property
     def thinned(self) -> bool:
         """Whether iterations are left out."""
-        return self._table is not None and int(self._table.iteration[-1]) >= len(self)
+        return isinstance(self._source, Frame) and int(self._source.iteration[-1]) >= len(self)
 
     def entries(self, start: int = 0, stop: int | None = None) -> list[dict[str, Any]]:
         """A range of iterations as JSON, with `None` for what is undefined or not finite."""

@@ -101,7 +101,8 @@ class Native:
         engine = compiler.load(_module(code))
         weakref.finalize(self, _RETIRED.append, engine)
         signature = ctypes.CFUNCTYPE(None, *(_C_TYPES[each.type] for each in code.arguments))
-        self.run: Callable[..., None] = signature(engine.get_function_address("main"))
+        self.address: int = engine.get_function_address("main")
+        self.run: Callable[..., None] = signature(self.address)
 
     def __call__(self, *arguments: Any) -> None:
         """As `run`, but arrays stand for their addresses. Their layout is the caller's care."""

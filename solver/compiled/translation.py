@@ -66,7 +66,7 @@ class Record:
         if "_copy" not in fields:
             kind = type(self).__name__
             # Of two threads that make a copy at once, both must use the one that is kept.
-            fields.setdefault("_copy", _layout(kind)(*(plain(fields[n]) for n in fields_of(kind))))
+            fields.setdefault("_copy", _layout(kind)(*map(plain, map(fields.get, fields_of(kind)))))
         return ctypes.addressof(fields["_copy"])
 
 
@@ -86,18 +86,17 @@ def _layout(record: str) -> type[ctypes.Structure]:
 
 def plain(value: Any) -> Any:
     """A number as it is, and anything else as its address."""
+    if isinstance(value, (int, float)):
+        return value
     if isinstance(value, np.ndarray):
         return ctypes.addressof(ctypes.c_char.from_buffer(value.data)) if value.size else 0
-    if isinstance(value, Native):
-        run: Any = value.run
-        return ctypes.cast(run, ctypes.c_void_p).value
-    return value.address if isinstance(value, Record) else value
+    return value.address if isinstance(value, Native | Record) else value
 
 
 def rows(count: int, lanes: int) -> Rows:
     """Rows of zeros that begin on a cache line, since a row across two is slow to store."""
     room = np.zeros((count + 1) * lanes + LANES)
-    skipped = -room.ctypes.data // room.itemsize % LANES
+    skipped = -plain(room) // room.itemsize % LANES
     return room[skipped : skipped + count * lanes].reshape(count, lanes)
 
 

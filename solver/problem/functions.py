@@ -24,7 +24,7 @@ from fitq.solver.request.function import PythonFunction
 
 _ROLES = frozenset(ROLES) - {"x", "y"} | {"sigma_y"}
 """An argument of such a name is a parameter, like the sigma of a peak, whatever the columns are."""
-_TRIALS = 40
+_TRIALS, _NEAR = 40, 3
 _AGREEMENT = 1e-9
 
 
@@ -89,11 +89,14 @@ def _summary(request: Request, call: Call, y: str) -> DataSummary:
 def _trials(
     call: Call, specs: list[ParameterSpec], summary: DataSummary, root: Node | None
 ) -> Iterator[Floats]:
-    """Yield the given start, and then points that suit the data."""
+    """Yield the given start, points near it if it is whole, and then points that suit the data."""
     random, names = np.random.default_rng(0), call.parameters
     given = np.array([np.nan if spec.initial is None else spec.initial for spec in specs])
     fixed = np.array([spec.fixed for spec in specs])
     yield np.clip(np.where(np.isnan(given), 1.0, given), call.lower, call.upper)
+    if root is not None and not np.isnan(given).any():
+        factors = np.where(fixed, 1.0, random.uniform(0.3, 1.7, (_NEAR, len(given))))
+        yield from np.clip(given * factors, call.lower, call.upper)
     drawn = {name: np.abs(summary.magnitudes(_TRIALS, random)) for name in names}
     if root is not None:
         bounds = dict(zip(names, zip(call.lower, call.upper, strict=True), strict=True))
