@@ -9,7 +9,7 @@ from typing import Any
 import httpx
 import orjson
 
-from fitq.solver.errors import InputError
+from fitq.solver.errors import Choice, InputError
 from fitq.solver.version import __version__
 
 
@@ -22,9 +22,10 @@ class ClientError(Exception):
 class Refused(InputError, ClientError):
     """The server found fault with the request. `errors` has each `field` and `message`."""
 
-    def __init__(self, detail: str, errors: Sequence[Mapping[str, str]] = ()) -> None:
-        first = errors[0] if errors else {"field": "request", "message": detail}
-        super().__init__(first["field"], first["message"])
+    def __init__(self, detail: str, errors: Sequence[Mapping[str, Any]] = ()) -> None:
+        first: Mapping[str, Any] = errors[0] if errors else {"field": "request", "message": detail}
+        choices = [Choice(each["label"], each["request"]) for each in first.get("choices", ())]
+        super().__init__(first["field"], first["message"], choices=choices)
         self.errors = list(errors)
 
     def __str__(self) -> str:
