@@ -9,7 +9,7 @@ import numpy as np
 
 from fitq.labelled import with_x_last, without_units
 from fitq.solver.errors import InputError
-from fitq.solver.library import library_request
+from fitq.solver.limits import LIBRARY_LIMITS
 from fitq.solver.request import Columns, ModelSpec, ParameterSpec, Request
 from fitq.solver.request.function import PythonFunction
 
@@ -17,6 +17,11 @@ ModelLike = str | Mapping[str, Any] | Callable[..., Any]
 
 _PARTS = ("parameters", "columns", "select", "derived")
 _ROLES = (*Columns.__dataclass_fields__, "sigma_y")
+_FROM_CURVE_FIT = {
+    "p0": 'Give starts by name, as in parameters={"k": 0.5}.',
+    "bounds": 'Give bounds by name, as in parameters={"k": {"min": 0}}.',
+    "sigma": "Put a column called sigma in the data.",
+}
 _HABITS = {
     "weights": "Give weight, which multiplies each square. For lmfit's, give sigma=1/weights.",
     "yerr": "Give the errors of y as sigma.",
@@ -61,6 +66,16 @@ def request_of(
     data = _with_singles_repeated(data) if roles else data
     request = library_request(options, data=data, **parts)
     return _with_defaults(replace(request, units=units) if units else request)
+
+
+def library_request(options: Mapping[str, Any], **parts: Any) -> Request:
+    """Make the request of a call, in which a SciPy habit gets a word of advice."""
+    for name, advice in _FROM_CURVE_FIT.items():
+        if name in options:
+            raise InputError(f"options.{name}", f"There is no option {name}. {advice}")
+    request = Request.from_dict({**parts, "options": options}, LIBRARY_LIMITS)
+    # A result reads its data again later, when the caller may have filled the arrays anew.
+    return replace(request, data={name: column.copy() for name, column in request.data.items()})
 
 
 def is_table(data: Any) -> bool:

@@ -1,6 +1,6 @@
 """Fits, batches and comparisons, run in this process."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from fitq.solver.compiled.threads import Threads
 from fitq.solver.errors import InputError
 from fitq.solver.jobs import UNNAMED, Origin, Solved, SolvedComparison, SolvedFit, plan_job, solve
 from fitq.solver.monitor import Monitor
+from fitq.solver.plan import FitPlan
 from fitq.solver.request import Request
 from fitq.tables import Table
 
@@ -96,11 +97,6 @@ def compare(
     return result
 
 
-def fit_request(request: Request) -> FitResult:
-    result: FitResult = run("fit", request)
-    return result
-
-
 def run(kind: str, request: Request, monitor: Monitor | None = None, table: Any = None) -> Any:
     """Run a job, and again with its function called as it is if its formula proves unlike it.
 
@@ -108,25 +104,24 @@ def run(kind: str, request: Request, monitor: Monitor | None = None, table: Any 
     """
     origin = Origin(table=table) if isinstance(table, Table) else UNNAMED
     try:
-        solved = solve(plan_job(kind, request), monitor, origin)
+        plan = plan_job(kind, request)
+        solved = solve(plan, monitor, origin)
     except InputError as error:
         if origin is UNNAMED:
             raise
         raise table.explain(error) from None
-    if all(trace_holds(fit.plan, fit.values) for fit in _to_check(solved)):
+    if all(trace_holds(*each) for each in _to_check(plan, solved)):
         return result_of(request, solved)
     return run(kind, untraced(request), monitor, table)
 
 
-def _to_check(solved: Solved) -> list[SolvedFit]:
-    """List the fits at which a traced function is checked: of a batch, only a few."""
+def _to_check(plan: Any, solved: Solved) -> Iterator[tuple[FitPlan, Mapping[str, float]]]:
+    """Yield the fits at which a traced function is checked: of a batch, only a few."""
     if isinstance(solved, SolvedFit):
-        return [solved]
-    if isinstance(solved, SolvedComparison):
-        numbers = np.arange(solved.plan.count)
-    elif solved.design.binding.call is None:
-        return []
-    else:
-        fitted = np.flatnonzero(np.isfinite(solved.table["rss"]))
-        numbers = fitted[spread(len(fitted), _CHECKED_CURVES)]
-    return [fit for fit in map(solved.fit, numbers.tolist()) if isinstance(fit, SolvedFit)]
+        yield plan, solved.values
+    elif isinstance(solved, SolvedComparison):
+        yield from ((fit.plan, fit.values) for fit in map(solved.fit, range(plan.count)) if fit)
+    elif plan.model.call is not None:
+        values, fitted = solved.figures["values"], np.isfinite(solved.figures["rss"]).nonzero()[0]
+        for index in fitted[spread(len(fitted), _CHECKED_CURVES)].tolist():
+            yield plan.member(index), {name: each[index] for name, each in values.items()}

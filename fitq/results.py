@@ -331,7 +331,7 @@ class BatchResult(Result):
 
     def __init__(self, request: Request, solved: SolvedBatch) -> None:
         super().__init__(request, solved)
-        self._fit, table = solved.fit, solved.table
+        self._fit, table = solved.fit, solved.figures
         self.labels: list[str] = table["labels"]
         self.rss: Floats = table["rss"]
         self.values: dict[str, Floats] = dict(table["values"])
@@ -369,10 +369,10 @@ class BatchResult(Result):
 
     @cached_property
     def verdict(self) -> Array:
-        return np.array(self._solved.table["verdict"], dtype=object)
+        return np.array(self._solved.figures["verdict"], dtype=object)
 
     def counts(self) -> dict[str, int]:
-        verdicts = self._solved.table["verdict"]
+        verdicts = self._solved.figures["verdict"]
         return {"count": len(self), **{each: verdicts.count(each) for each in VERDICTS}}
 
     def table(self) -> dict[str, Any]:

@@ -11,13 +11,13 @@ import numpy as np
 from scipy import linalg
 from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 
-from fitq.fitting import fit_request
+from fitq.arguments import library_request
+from fitq.fitting import run as run_job
 from fitq.labelled import without_units
 from fitq.results import FitResult
 from fitq.solver.arrays import Floats
 from fitq.solver.compiled.threads import Threads
 from fitq.solver.errors import InputError
-from fitq.solver.library import library_request
 from fitq.solver.limits import LIBRARY_LIMITS
 from fitq.solver.request.function import PythonFunction
 
@@ -126,7 +126,7 @@ def _options(kwargs: dict[str, Any]) -> dict[str, Any]:
         raise TypeError("`kwargs` must be empty, as in SciPy. Bind them with functools.partial.")
     for name in kwargs.keys() - _OF_THE_ROUTE - {"maxfev", "max_nfev", "loss", "f_scale"}:
         raise TypeError(f"curve_fit() got an unexpected keyword argument {name!r}")
-    options: dict[str, Any] = {"time_limit": LIBRARY_LIMITS.time_limit}
+    options: dict[str, Any] = {"time_limit": LIBRARY_LIMITS.time_limit, "intervals": "asymptotic"}
     if most := kwargs.get("max_nfev") or kwargs.get("maxfev"):
         options["max_iterations"] = min(int(most), LIBRARY_LIMITS.iterations)
     if (loss := kwargs.get("loss", "linear")) != "linear":
@@ -227,7 +227,8 @@ def _fit(
         named = roles | ({"sigma": "[sigma]"} if len(measured) > 1 else {})
         measured = {name: np.resize(column, size) for name, column in measured.items()}
         parts = {"data": places | measured, "columns": named, "parameters": known}
-        return fit_request(library_request(options, model=model, **parts))
+        result: FitResult = run_job("fit", library_request(options, model=model, **parts))
+        return result
 
     def whole(transform: Callable[[Any], Any]) -> PythonFunction:
         """Give the function as called on `xdata` itself, whatever that is."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fitq.solver.fitted import SolvedFit
-from fitq.solver.inference.intervals import resampled
+from fitq.solver.inference.intervals import curves_to_refine, refined_limits
 from fitq.solver.inference.mistakes import flag_mistakes
 from fitq.solver.methods.stopping import Ending
 from fitq.solver.monitor import Monitor, Watch
@@ -29,8 +29,9 @@ def fit_plan(plan: FitPlan, watch: Watch, effort: Effort = THOROUGH) -> SolvedFi
     fit = found.fits
     flag_mistakes(design, fit)
     refuse_impossible(plan, fit.x[0], Ending(fit.ending[0]))
-    if design.options.intervals != "asymptotic":
-        fit.limits = resampled(design, problem, fit, found.covariance, watch.aside())[None]
+    brief = effort is SURVEY and design.options.intervals == "auto"
+    if not brief and len(curves_to_refine(design, problem, fit)):
+        fit.limits = refined_limits(design, problem, fit, watch.aside())
     history = found.trace.history(0, design.layout.names)
     result = describe(plan, problem, fit, found.covariance, history)
     return SolvedFit(plan, result, history=lambda: history)

@@ -44,7 +44,7 @@ def plan_job(kind: str, request: Request) -> Plan:
 def solve(plan: Plan, monitor: Monitor | None = None, origin: Origin = UNNAMED) -> Solved:
     if isinstance(plan, BatchPlan):
         part = run_batch(plan, monitor)
-        return SolvedBatch(plan.design, part.table(), part.member, origin)
+        return SolvedBatch(plan.design, part.figures(), part.member, origin, part.intervals)
     solved = run_fit(plan, monitor) if isinstance(plan, FitPlan) else run_comparison(plan, monitor)
     return solved if origin is UNNAMED else replace(solved, origin=origin)
 

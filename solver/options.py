@@ -104,7 +104,9 @@ class Options(Section):
         False,
     )
     intervals: str = _choice(
-        "How intervals are found.", "asymptotic profile bootstrap", "asymptotic"
+        "How intervals are found. auto takes profiles where the cost is far from a parabola.",
+        "auto asymptotic profile bootstrap",
+        "auto",
     )
     confidence: float = _above(0, "The level of intervals and bands.", 0.95, maximum=1)
     seed: int = declared(

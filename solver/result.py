@@ -1,6 +1,7 @@
 """The result of one fit, as the API gives it and as it is stored: strict JSON."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from fitq.solver.errors import MOST_ROWS
 from fitq.solver.history import History
 from fitq.solver.inference.covariance import Covariance
 from fitq.solver.inference.fits import VERDICTS, Concern, Fits, NoiseKind, verdict_numbers
-from fitq.solver.inference.intervals import asymptotic
+from fitq.solver.inference.intervals import limits_of
 from fitq.solver.inference.outliers import outlying_rows
 from fitq.solver.inference.replicates import lack_of_fit
 from fitq.solver.inference.statistics import Goodness, statistics
@@ -31,13 +32,14 @@ def describe(
 ) -> dict[str, Any]:
     """Give a curve's result. `problem` is the plan's, with the scales that the fit ended with."""
     design, options, rss = plan.design, plan.design.options, float(fit.rss[0])
-    result = _figures(design, fit, Goodness.of(problem, options, fit.x[0], rss), history)
+    estimated = plan.request.resolution.pinned("estimated_variance", 0) and problem.noise.normal
+    tested = replace(options, absolute_sigma=False) if estimated else options
+    goodness = Goodness.of(problem, options, fit.x[0], rss, bool(tested.absolute_sigma))
+    result = _figures(design, fit, goodness, history)
     outlying = fit.concerns[0] & int(Concern.OUTLIERS | Concern.INFLUENTIAL_OUTLIERS)
     outliers = outlying_rows(problem, fit.x, plan.rows) if outlying else _NO_ROWS
     warnings = warnings_of(design, fit, plan.dropped, outliers)
-    test = (
-        lack_of_fit(problem, options, fit.x, fit.rss, covariance) if result["converged"] else None
-    )
+    test = lack_of_fit(problem, tested, fit.x, fit.rss, covariance) if result["converged"] else None
     slighted = downweighted(problem, fit.x, plan.rows) if problem.robust else _NO_ROWS
     matrices = {"matrix": plain(covariance.matrix())}
     if covariance.found:
@@ -110,13 +112,15 @@ def _figures(design: Design, fit: Fits, goodness: Goodness, history: History) ->
 def _estimates(design: Design, fit: Fits) -> dict[str, dict[str, Any]]:
     """Give each parameter and derived value with its error and interval. An open end is `None`."""
     names = [*design.layout.parameters, *design.layout.derived]
-    limits = (fit.limits if fit.limits.size else asymptotic(design, fit))[0]
+    limits, refined = (each[0] for each in limits_of(design, fit))
+    method = design.options.intervals.replace("auto", "profile")
     unknown = np.isnan(limits).all(axis=1).tolist()
     columns = {
         "value": plain(fit.values[0]),
         "stderr": plain(fit.errors[0]),
         "classical_stderr": plain(fit.classical_errors[0]),
         "interval": [None if gone else e for e, gone in zip(plain(limits), unknown, strict=True)],
+        "interval_method": [method if each else "asymptotic" for each in refined.tolist()],
         "determined": fit.determined[0].tolist(),
     }
     return {

@@ -115,18 +115,22 @@ def estimates_of(result: Result, section: str) -> list[Estimate]:
 
     def estimate(name: str, entry: Result) -> Estimate:
         rounded = round_estimate(entry["value"], entry["stderr"], entry["interval"])
-        return Estimate(name, entry["value"], rounded, ", ".join(_remarks(entry)))
+        return Estimate(
+            name, entry["value"], rounded, ", ".join(_remarks(entry, result["intervals"]))
+        )
 
     return [estimate(name, entry) for name, entry in result[section].items()]
 
 
-def _remarks(entry: Result) -> Iterator[str]:
+def _remarks(entry: Result, intervals: str) -> Iterator[str]:
     if entry.get("expression"):
         yield f"= {entry['expression']}"
     elif entry.get("fixed"):
         yield "fixed"
     if not entry["determined"] and entry["value"] is not None:
         yield "not determined"
+    if intervals == "auto" and entry["interval_method"] == "profile":
+        yield "profile interval"
 
 
 def _estimates(result: Result) -> Grid:

@@ -1,6 +1,6 @@
 """The fits of several files, gathered into one batch."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import compress
 from operator import itemgetter
 from typing import Any
@@ -61,6 +61,12 @@ def _screened(fit: SolvedFit) -> Result:
     }
 
 
+def _profiled(result: Result) -> Iterator[str]:
+    for name, estimate in (result.get("parameters", {}) | result.get("derived", {})).items():
+        if estimate.get("interval_method") == "profile":
+            yield name
+
+
 def _table_of(labels: Sequence[str], fits: Sequence[SolvedFit | Unfitted]) -> dict[str, Any]:
     results = [_screened(fit) if isinstance(fit, SolvedFit) else {} for fit in fits]
 
@@ -87,6 +93,7 @@ def _table_of(labels: Sequence[str], fits: Sequence[SolvedFit | Unfitted]) -> di
             "derived_stderr": by_name("derived", itemgetter("stderr")),
             "lower": limits(0),
             "upper": limits(1),
+            "profiled": [list(_profiled(result)) for result in results],
             "warnings": [[w["code"] for w in result.get("warnings", ())] for result in results],
             "noise_found": [result.get("noise_found", []) for result in results],
             "misfit": [result.get("statistics", {}).get("misfit") for result in results],

@@ -138,6 +138,9 @@ class BatchTableSchema(Schema):
     derived_stderr = fields.Dict(values=figures(), **reported("By derived quantity."))
     lower = fields.Dict(values=figures(), **reported("The lower limits of both, by name."))
     upper = fields.Dict(values=figures(), **reported("The upper limits of both, by name."))
+    profiled = fields.List(
+        fields.List(fields.String()), **reported("The names whose limits are from profiles.")
+    )
     warnings = fields.List(fields.List(fields.String()), **reported("The codes of each curve."))
     noise_found = fields.List(fields.List(fields.String()), **reported("That of each curve."))
     misfit = figures("The size of each curve's pattern, as a share of its variation.")

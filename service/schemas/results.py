@@ -14,6 +14,7 @@ class EstimateSchema(Schema):
     classical_stderr = figure("The error under the noise as stated, as SciPy and R give it.")
     determined = fields.Boolean(**reported("False if the data do not set the value."))
     interval = figures("Lower and upper limit. An open end is null.", null=True)
+    interval_method = fields.String(**occasional("asymptotic, profile or bootstrap."))
 
 
 class FittedParameterSchema(EstimateSchema):
@@ -69,7 +70,7 @@ class TestSchema(Schema):
     """An F test, or for counts a likelihood ratio."""
 
     statistic = figure()
-    dof = fields.List(fields.Integer(), **reported("Two numbers for an F, and one for a ratio."))
+    dof = fields.List(fields.Float(), **reported("Two numbers for an F, and one for a ratio."))
     p_value = figure("The chance of so large a statistic if the simpler account is true.")
 
 
@@ -157,6 +158,9 @@ class RankSchema(Schema):
     verdict = fields.String(**reported(enum=VERDICTS))
     rss = figure()
     aicc = figure()
+    search_penalty = fields.Float(
+        **occasional("What its AICc includes for a faint peak or wave that was sought.", null=True)
+    )
     delta_aicc = figure("How far its AICc is above the best.")
     weight = figure("Its Akaike weight.")
     error = fields.String(**reported("Why the model could not be fitted.", null=True))
@@ -167,6 +171,10 @@ class NestedTestSchema(TestSchema):
 
     simpler = fields.Integer(**reported("The member that is a special case of the other."))
     fuller = fields.Integer(**reported())
+    adjusted_for = fields.List(fields.String(), **occasional("Any of noise and search."))
+    separate = fields.List(
+        fields.String(), **occasional("Shared parameters that differ too, and were fitted apart.")
+    )
 
 
 class ComparisonResultSchema(Schema):

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from fitq.solver.arrays import Array
+from fitq.solver.arrays import Array, Floats
 from fitq.solver.batch.plan import BatchPlan
-from fitq.solver.batch.table import UNFITTED, table_of
+from fitq.solver.batch.table import UNFITTED, figures_of, intervals_of
 from fitq.solver.calibration import covariance_at
 from fitq.solver.errors import InputError
 from fitq.solver.fitted import UNNAMED, Origin, SolvedFit, Unfitted
@@ -31,20 +32,27 @@ class SolvedBatch:
     """The record of a batch: its table, and a way to the record of each curve."""
 
     design: Design
-    table: Mapping[str, Any]
-    """By column, as the API gives it, with numbers as arrays."""
+    figures: Mapping[str, Any]
+    """The table, in which the intervals may be still to come."""
     fit: Callable[[int], SolvedFit | Unfitted]
     """It is called only for the curves that are asked about."""
     origin: Origin = UNNAMED
+    intervals: Callable[[], Mapping[str, Any]] = dict
+    """Profiles can take longer than the fits, so they wait until the table is read."""
+
+    @cached_property
+    def table(self) -> Mapping[str, Any]:
+        """By column, as the API gives it, with numbers as arrays."""
+        return {**self.figures, **self.intervals()}
 
     def member(self, index: int) -> SolvedFit | Unfitted:
         """Give a curve under its own name, if it has a fit to show."""
-        return shown(self.fit(index), self.origin.of_member(self.table["labels"][index]))
+        return shown(self.fit(index), self.origin.of_member(self.figures["labels"][index]))
 
     @property
     def verdict(self) -> str:
         """That of the worst curve."""
-        return str(max(set(self.table["verdict"]), key=VERDICTS.tolist().index))
+        return str(max(set(self.figures["verdict"]), key=VERDICTS.tolist().index))
 
 
 def shown(fit: SolvedFit | Unfitted, origin: Origin) -> SolvedFit | Unfitted:
@@ -60,7 +68,16 @@ def shown(fit: SolvedFit | Unfitted, origin: Origin) -> SolvedFit | Unfitted:
 class BatchPart:
     """The fits of a range of a batch's curves, as arrays with one entry a curve."""
 
-    def __init__(self, plan: BatchPlan, start: int, fits: Fits, trace: Trace) -> None:
+    def __init__(
+        self,
+        plan: BatchPlan,
+        start: int,
+        fits: Fits,
+        trace: Trace,
+        profiles: Callable[[int, Fits], Floats] | None = None,
+    ) -> None:
+        """`profiles` gives the limits still to be found, of the fits from some curve on."""
+        self._profiles = profiles
         self._plan = plan
         self._start = start
         self._fits = fits
@@ -73,15 +90,28 @@ class BatchPart:
         tally = np.bincount(verdict_numbers(self._fits.concerns), minlength=len(VERDICTS))
         return {"count": len(self), **dict(zip(VERDICTS, tally.tolist(), strict=True))}
 
-    def table(self) -> dict[str, Any]:
-        """Give everything by column, with the codes of each curve's warnings."""
+    def figures(self) -> dict[str, Any]:
+        """Give every column of the table but the intervals."""
         labels = self._plan.labels[self._start : self._start + len(self)]
-        return {"labels": labels, **table_of(self._summary(), self._plan, self._start)}
+        return {"labels": labels, **figures_of(self._fits, self._plan, self._start)}
+
+    def intervals(self) -> dict[str, Any]:
+        return intervals_of(self._finished(), self._plan)
+
+    def table(self) -> dict[str, Any]:
+        return self.figures() | self.intervals()
+
+    def _finished(self) -> Fits:
+        if self._profiles is not None:
+            self._fits.limits, self._profiles = self._profiles(self._start, self._fits), None
+        return self._fits
 
     @np.errstate(all="ignore")
     def member(self, index: int) -> SolvedFit | Unfitted:
         """Make the full record of the part's `index`-th curve."""
         design, fit = self._plan.design, self._fits.take(np.array([index]))
+        if self._profiles is not None:
+            fit.limits = self._profiles(self._start + index, fit)
         history, plan = self._trace.history(index, design.layout.names), None
         try:
             plan = self._plan.member(self._start + index)
@@ -97,16 +127,9 @@ class BatchPart:
             result = describe(plan, problem, fit, covariance, history)
         return SolvedFit(plan, result, history=lambda: history)
 
-    def _summary(self) -> dict[str, Array]:
-        layout = self._plan.design.layout
-        names = {"parameter_names": layout.parameters, "derived_names": layout.derived}
-        return vars(self._fits) | {
-            key: np.array(list(each), dtype=object) for key, each in names.items()
-        }
-
     def to_arrays(self) -> dict[str, Array]:
         """The stored form. The arrays whose names begin with `history_` can be kept apart."""
-        arrays = self._summary()
+        arrays = dict(vars(self._finished()))
         for name, column in _stored(self._trace.table()).items() if self._trace.frames else ():
             if name not in Frame._field_defaults or not np.isnan(column).all():
                 arrays[_HISTORY + name] = column.astype(

@@ -1,13 +1,15 @@
 """A batch, or a range of its curves, from beginning to end."""
 
+import time
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, partial
 from itertools import chain
 
 import numpy as np
 
 from fitq.solver.arrays import Indices, once_if_alike
 from fitq.solver.batch.chunks import Chunk, chunks
+from fitq.solver.batch.intervals import automatic_limits, chunk_limits
 from fitq.solver.batch.plan import BatchPlan
 from fitq.solver.batch.result import BatchPart
 from fitq.solver.batch.shapes import Shapes
@@ -19,6 +21,7 @@ from fitq.solver.history import History, Trace
 from fitq.solver.inference.fits import CONCERNS, Concern, Fits
 from fitq.solver.monitor import Monitor, Watch
 
+_EAGER = ("profile", "bootstrap")
 _REUSED_BYTES = 24 << 20
 """This holds the residuals of a chunk. glibc learns from no block above 32 MB."""
 
@@ -61,7 +64,10 @@ def run_batch(
             done += len(chunk.curves)
             watch.advance(done / (stop - start))
             del chunk, trace
-    return BatchPart(plan, start, _assembled(plan, parts, stop - start), history)
+    profiles = None
+    if plan.options.intervals == "auto":
+        profiles = partial(automatic_limits, plan, watch.monitor, watch.deadline - time.monotonic())
+    return BatchPart(plan, start, _assembled(plan, parts, stop - start), history, profiles)
 
 
 @cache
@@ -79,7 +85,7 @@ def _assembled(plan: BatchPlan, parts: list[tuple[Indices, Fits]], count: int) -
     """Put the chunks' fits in their places. Room is made only now that no workspace is in use."""
     if len(parts) == 1 and len(parts[0][0]) == count:
         return parts[0][1]
-    layout, limited = plan.design.layout, plan.design.options.intervals != "asymptotic"
+    layout, limited = plan.design.layout, plan.design.options.intervals in _EAGER
     fits = Fits.unfitted(count, len(layout.names), len(layout.quantities), limited)
     while parts:
         fits.put(*parts.pop())
@@ -101,7 +107,10 @@ def _solved(
     shapes = Shapes(opening(first.problem, options).approximation, random, watch)
 
     def solve(chunk: Chunk) -> tuple[Chunk, Fits, Trace]:
-        return chunk, *ChunkFit(design, chunk.problem, shapes, watch).solve()
+        fits, trace = ChunkFit(design, chunk.problem, shapes, watch).solve()
+        if options.intervals in _EAGER:
+            fits.limits = chunk_limits(plan, chunk.problem, fits, watch)
+        return chunk, fits, trace
 
     # Only machine code leaves the GIL for long enough that other threads gain by it.
     shared = all(b.compiler and b.model.reentrant for b in first.problem.objective.blocks)

@@ -7,12 +7,11 @@ import numpy as np
 from fitq.solver.arrays import Floats, Indices, Mask, spread
 from fitq.solver.batch.shapes import Shapes
 from fitq.solver.batch.suspects import suspects_of
-from fitq.solver.calibration import calibrate, covariance_at, has_scales, opening
+from fitq.solver.calibration import calibrate, has_scales, opening
 from fitq.solver.history import Trace
 from fitq.solver.inference.assessment import Assessment
 from fitq.solver.inference.findings import Strength
 from fitq.solver.inference.fits import VAGUE, Fits
-from fitq.solver.inference.intervals import resampled
 from fitq.solver.inference.mistakes import flag_mistakes
 from fitq.solver.methods.stopping import Ending
 from fitq.solver.monitor import Watch
@@ -55,8 +54,6 @@ class ChunkFit:
             self._search()
         fits = self._found.fits
         flag_mistakes(self._design, fits)
-        if options.intervals != "asymptotic":
-            fits.limits = np.array([self._limits(int(curve)) for curve in problem.curves])
         return fits, self._found.trace
 
     def _fit(self, problem: Problem, starts: Floats) -> Assessment:
@@ -106,12 +103,3 @@ class ChunkFit:
             again = CurveFit(self._design, self._watch).solve(self._plain.curve(int(curve[0])))[1]
             found.put(curve, again, again.fits.ending != Ending.TIME_LIMIT)
         return np.asarray(np.abs(found.fits.rss[curves] / before - 1) > 0.01)
-
-    def _limits(self, curve: int) -> Floats:
-        fit = self._found.fits.take(np.array([curve]))
-        if self._watch.expired() or not np.isfinite(fit.rss[0]):
-            return np.full((fit.values.shape[1], 2), np.nan)
-        problem, covariance = covariance_at(
-            self._plain.curve(curve), self._options, fit.x[0], fit.variance[0], fit.loss_scale[0]
-        )
-        return resampled(self._design, problem, fit, covariance, self._watch)

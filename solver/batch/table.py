@@ -1,6 +1,7 @@
 """A batch's results by column, made from the arrays that are stored of a range of its curves."""
 
 from collections.abc import Mapping
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from fitq.solver.inference.fits import (
     NoiseKind,
     verdict_numbers,
 )
-from fitq.solver.inference.intervals import asymptotic
+from fitq.solver.inference.intervals import limits_of
 from fitq.solver.methods.stopping import Ending
 from fitq.solver.problem.layout import Layout
 from fitq.solver.problem.undefined import refuse_impossible
@@ -29,35 +30,54 @@ _MOST_EXPLAINED = 200
 """Finding a curve's reason takes planning it again, so past this many it is left to its member."""
 
 
-@np.errstate(all="ignore")
 def table_of(arrays: Mapping[str, Array], plan: BatchPlan, start: int) -> dict[str, Any]:
-    """Give every column but the labels, for the curves from number `start` on."""
+    """Give every column but the labels, for the stored curves from number `start` on."""
     fits = Fits.from_arrays(arrays)
+    return figures_of(fits, plan, start) | intervals_of(fits, plan)
+
+
+def figures_of(fits: Fits, plan: BatchPlan, start: int) -> dict[str, Any]:
     warnings = fits.warnings
     codes = {each: [c.code for c in Concern(each)] for each in np.unique(warnings).tolist()}
     kinds = {each: NoiseKind(each).names for each in np.unique(fits.noise_found).tolist()}
-    limits = fits.limits if fits.limits.size else asymptotic(plan.design, fits)
-    limits = np.where(np.isfinite(limits), limits, np.nan)
-    failed = fits.concerns[:, None] & CONCERNS(Concern.NOT_CONVERGED)
-    withheld = withheld_potencies(plan.design.layout, (failed | fits.marks & UNSET) > 0)
-    figures = {"values": fits.values, "errors": fits.errors}
-    if withheld.any():
-        figures = {key: np.where(withheld, np.nan, each) for key, each in figures.items()}
-        limits[withheld] = np.nan
-    names = [*arrays["parameter_names"].tolist(), *arrays["derived_names"].tolist()]
+    parameters, derived = list(plan.layout.parameters), list(plan.layout.derived)
+    figures = [fits.values, fits.errors, fits.classical_errors]
+    values, errors, classical = np.where(_withheld(fits, plan.layout), np.nan, figures)
     return {
         "verdict": VERDICTS[verdict_numbers(fits.concerns)].tolist(),
         "rss": fits.rss,
-        **figures_of({**arrays, **figures}),
+        "values": _by_name(values, parameters),
+        "stderr": _by_name(errors, parameters),
+        "derived": _by_name(values[:, len(parameters) :], derived),
+        "derived_stderr": _by_name(errors[:, len(parameters) :], derived),
         "warnings": [codes[number] for number in warnings.tolist()],
         "noise_found": [kinds[number] for number in fits.noise_found.tolist()],
         "misfit": fits.misfit,
-        "classical_stderr": _by_name(np.where(withheld, np.nan, fits.classical_errors), names),
-        "determined": _by_name(fits.determined, names),
-        "lower": _by_name(limits[:, :, 0], names),
-        "upper": _by_name(limits[:, :, 1], names),
+        "classical_stderr": _by_name(classical, [*parameters, *derived]),
+        "determined": _by_name(fits.determined, [*parameters, *derived]),
         "reasons": _reasons(plan, start, fits),
     }
+
+
+@np.errstate(all="ignore")
+def intervals_of(fits: Fits, plan: BatchPlan) -> dict[str, Any]:
+    (limits, refined), names = (
+        limits_of(plan, fits),
+        [*plan.layout.parameters, *plan.layout.derived],
+    )
+    withheld = _withheld(fits, plan.layout)
+    limits = np.where(np.isfinite(limits) & ~withheld[:, :, None], limits, np.nan)
+    profiled = refined & ~withheld & (plan.options.intervals != "bootstrap")
+    return {
+        "lower": _by_name(limits[:, :, 0], names),
+        "upper": _by_name(limits[:, :, 1], names),
+        "profiled": [list(compress(names, each)) for each in profiled.tolist()],
+    }
+
+
+def _withheld(fits: Fits, layout: Layout) -> Mask:
+    failed = fits.concerns[:, None] & CONCERNS(Concern.NOT_CONVERGED)
+    return withheld_potencies(layout, (failed | fits.marks & UNSET) > 0)
 
 
 def withheld_potencies(layout: Layout, undetermined: Mask) -> Mask:
@@ -74,17 +94,6 @@ def withheld_potencies(layout: Layout, undetermined: Mask) -> Mask:
         for name, root in (*layout.parameters.items(), *layout.derived.items())
     ]
     return np.asarray(undetermined @ np.array(rests_on, dtype=bool).T)
-
-
-def figures_of(arrays: Mapping[str, Array]) -> dict[str, Any]:
-    parameters, derived = arrays["parameter_names"].tolist(), arrays["derived_names"].tolist()
-    values, errors, first = arrays["values"], arrays["errors"], len(parameters)
-    return {
-        "values": _by_name(values, parameters),
-        "stderr": _by_name(errors, parameters),
-        "derived": _by_name(values[:, first:], derived),
-        "derived_stderr": _by_name(errors[:, first:], derived),
-    }
 
 
 def _by_name(columns: Array, names: list[str]) -> dict[str, Array]:

@@ -90,7 +90,8 @@ def _figures(fit: SolvedFit) -> dict[str, Any]:
     if not fit.result["converged"]:
         return {"rss": rss, "error": fit.result["warnings"][0]["message"]}
     # With several variances the rss is already that of their geometric mean.
-    if rss < (least := 1e-300 if problem.variances else rounding(fit)):
+    least = 1e-300 if problem.variances else rounding(fit)
+    if rss < least and not fit.plan.options.absolute_sigma:
         misfit = problem.noise.misfit(problem.fitted(fit.x[None]), least)
         aicc = criteria(misfit, problem.objective.rows, problem.size)["aicc"]
     if aicc is None or math.isnan(aicc):

@@ -4,12 +4,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fitq.solver.arrays import Floats
+from fitq.solver.arrays import Floats, Indices
 from fitq.solver.expression.cache import cached
 from fitq.solver.expression.derivatives import gradient
 from fitq.solver.expression.graph import PARAMETER, Node
 from fitq.solver.expression.program import evaluate
+from fitq.solver.formula.model import Formula
 from fitq.solver.formula.programs import simplified
+from fitq.solver.model import Block
 
 
 class Quantities:
@@ -51,6 +53,27 @@ class Quantities:
                 for name, value in zip(names, evaluate(derivatives, point, {}), strict=True):
                     found[:, self._position[name]] = value
                 yield index, found
+
+    def jacobian(self, x: Floats) -> Floats:
+        """Give the gradients of all, as (members, quantities, parameters)."""
+        found = np.zeros((len(x), len(self), x.shape[1]))
+        for index in range(len(self)):
+            if (place := self.free_position(index)) is not None:
+                found[:, index, place] = 1.0
+        for index, slopes in self.gradients(x):
+            found[:, index] = slopes
+        return found
+
+    @property
+    def free_indices(self) -> Indices:
+        """The place of each free parameter among the quantities."""
+        places = [self.free_position(index) for index in range(len(self))]
+        return np.array([places.index(place) for place in self._position.values()], dtype=np.intp)
+
+    def block(self, index: int) -> Block:
+        """Give a quantity as the model of one row, so that a prior can be put on it."""
+        model = Formula.of(self._roots[index])
+        return Block(model, {name: self._position[name] for name in model.parameters}, 1, {})
 
     def _named(self, x: Floats) -> dict[str, Floats]:
         return dict(zip(self._position, x.T, strict=True))

@@ -79,7 +79,7 @@ def assess(design: Design, problem: Problem, descent: Descent, watch: Watch) -> 
     classical, degrees = errors.copy(), np.full(values.shape, np.inf)
     if covariance.found:
         classical = _errors(quantities, x, values, covariance.classical, marks)
-        degrees = covariance.degrees(_gradients(quantities, x))
+        degrees = covariance.degrees(quantities.jacobian(x))
     determined = arrived[:, None] & np.isfinite(values)
     if some(unset := marks & UNDETERMINED > 0):
         determined &= ~_resting_on(unset, quantities, x, values, errors, covariance)
@@ -124,17 +124,6 @@ def _errors(
         for index, gradient in quantities.gradients(x):
             errors[:, index] = covariance.propagated(gradient[:, None])[:, 0]
     return np.where(np.isfinite(values), errors, np.nan)
-
-
-def _gradients(quantities: Quantities, x: Floats) -> Floats:
-    """Give the gradient of every quantity, as (curves, quantities, free parameters)."""
-    gradients = np.zeros((len(x), len(quantities), x.shape[1]))
-    for index in range(len(quantities)):
-        if (place := quantities.free_position(index)) is not None:
-            gradients[:, index, place] = 1.0
-    for index, gradient in quantities.gradients(x):
-        gradients[:, index] = gradient
-    return gradients
 
 
 def _resting_on(

@@ -1,21 +1,28 @@
 """Confidence intervals: from the standard errors, by profiling, or by the bootstrap."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from fitq.solver.arrays import Array, Floats
+from fitq.solver.arrays import Array, Floats, Indices, Mask, some
 from fitq.solver.inference.bootstrap import bootstrap_samples
 from fitq.solver.inference.covariance import Covariance
-from fitq.solver.inference.fits import Fits
-from fitq.solver.inference.profile import profile_ends
+from fitq.solver.inference.fits import VAGUE, Fits
+from fitq.solver.inference.profile import DerivedWalk, ParameterWalk, Sides
 from fitq.solver.monitor import Watch
 from fitq.solver.noise.robust import LOSSES
 from fitq.solver.problem.design import Design
 from fitq.solver.problem.problem import Problem
 
 _FEWEST_SAMPLES = 100
+_UNCERTAIN = 0.12
+"""An error of this share of a value makes the interval of its inverse lopsided by `_FAR`."""
+_FAR = 0.25
+"""`auto` gives a profile whose end is off the asymptotic one by this share of the half-width."""
+_MOST_VAGUE_PARAMETERS = 6
+"""The profiles of a larger model that the data do not determine would take many times its fit."""
 _SMALLEST = 1e-300
 _SIDES = np.array([-1.0, 1.0])
 
@@ -46,13 +53,7 @@ def quantiles(design: Design, degrees: Array) -> Floats:
 @np.errstate(all="ignore")
 def asymptotic(design: Design, fits: Fits) -> Floats:
     """Give (curves, quantities, 2) limits, which stop at their parameter's bounds."""
-    degrees = fits.count - fits.x.shape[1]
-    halves = quantiles(design, degrees)[:, None] * fits.errors
-    if len((cells := np.nonzero(fits.degrees < np.inf))[0]):
-        halves[cells] = (
-            quantile(design, degrees[cells[0]], fits.degrees[cells]) * fits.errors[cells]
-        )
-    reach = halves[:, :, None] * _SIDES
+    reach = _half_widths(design, fits)[:, :, None] * _SIDES
     values = fits.values[:, :, None]
     limits = values + reach
     for index in _potencies(design):
@@ -60,6 +61,16 @@ def asymptotic(design: Design, fits: Fits) -> Floats:
         stretched = np.clip(own * np.exp(reach[:, index] / own), _SMALLEST, None)
         limits[:, index] = np.where(own > 0, stretched, limits[:, index])
     return _within_bounds(design, limits)
+
+
+def _half_widths(design: Design, fits: Fits) -> Floats:
+    degrees = fits.count - fits.x.shape[1]
+    halves = quantiles(design, degrees)[:, None] * fits.errors
+    if len((cells := np.nonzero(fits.degrees < np.inf))[0]):
+        halves[cells] = (
+            quantile(design, degrees[cells[0]], fits.degrees[cells]) * fits.errors[cells]
+        )
+    return np.asarray(halves)
 
 
 def _potencies(design: Design) -> list[int]:
@@ -76,41 +87,150 @@ def _within_bounds(design: Design, limits: Floats) -> Floats:
     return limits
 
 
-def resampled(
-    design: Design, problem: Problem, fit: Fits, covariance: Covariance, watch: Watch
-) -> Floats:
-    """Profile or bootstrap limits for a single curve: infinite if open, and NaN if out of time."""
-    quantities, options = design.layout.quantities, design.options
-    limits: Floats = asymptotic(design, fit)[0]
-    if not fit.variance[0] > 0:
-        return limits
-    reach = quantile(design, int(fit.count[0]) - problem.size)
-    if options.intervals == "bootstrap":
-        samples = bootstrap_samples(problem, fit.x[0], fit.variance[0], options.seed, watch)
-        if len(samples) < _FEWEST_SAMPLES:
-            return np.full_like(limits, np.nan)
-        tail = (1 - options.confidence) / 2
-        found = np.quantile(quantities.values(samples), [tail, 1 - tail], axis=0, method="weibull")
-        # The ends are widened as t is wider than z, since the size of the noise was estimated too.
-        value, widening = fit.values[0], reach / -special.ndtri(tail)
-        stretched = value * (np.maximum(found, _SMALLEST) / value) ** widening
-        found = value + (found - value) * widening
-        for index in _potencies(design):
-            if value[index] > 0:
-                found[:, index] = np.maximum(stretched[:, index], _SMALLEST)
-        return _within_bounds(design, np.where(np.isnan(fit.errors[0, :, None]), np.nan, found.T))
-    ends = profile_ends(problem, fit.x[0], covariance, reach, watch)
-    for index in range(len(quantities)):
-        if (place := quantities.free_position(index)) is not None:
-            limits[index] = ends[place]
-        elif len(places := quantities.depends_on(index)) == 1:
-            moved = np.tile(fit.x, (2, 1))
-            moved[:, places[0]] = ends[places[0]]
-            mapped = np.sort(quantities.values(moved)[:, index])
-            if mapped[0] <= fit.values[0, index] <= mapped[1]:
-                limits[index] = mapped
-    for index in _potencies(design):  # A profile that runs down to zero has set no lower limit.
-        limits[index, 0] = (
-            -np.inf if limits[index, 0] <= 0 < fit.values[0, index] else limits[index, 0]
+def limits_of(design: Design, fits: Fits) -> tuple[Floats, Mask]:
+    """Give the (curves, quantities, 2) limits to report, and mark those that are not asymptotic."""
+    if not fits.limits.size:
+        return asymptotic(design, fits), np.zeros(fits.values.shape, dtype=bool)
+    if design.options.intervals == "auto":
+        return fits.limits, _far(fits.limits, asymptotic(design, fits), fits.values)
+    return fits.limits, np.ones(fits.values.shape, dtype=bool)
+
+
+def _far(limits: Floats, plain: Floats, values: Floats) -> Mask:
+    """Mark the finished intervals that the `plain` ones cannot stand in for."""
+    apart = np.abs(limits - plain) > _FAR * np.abs(plain - values[:, :, None])
+    return np.asarray(apart.any(axis=2) & ~np.isnan(limits).any(axis=2))
+
+
+def curves_to_refine(design: Design, problem: Problem, fits: Fits) -> Indices:
+    """List the curves whose intervals may need more than their standard errors.
+
+    Under `auto` the cost is taken for a parabola if every quantity is precise for its size. A
+    baseline may well be zero, and bends nothing, so it does not count.
+    """
+    if design.options.intervals != "auto":
+        return np.flatnonzero(np.isfinite(fits.rss) & (design.options.intervals != "asymptotic"))
+    uncertain = fits.errors > _UNCERTAIN * np.abs(fits.values)
+    if not some(uncertain):
+        return problem.curves[:0]
+    bending = {
+        block.parameters[name]
+        for block in problem.objective.blocks
+        for term in block.model.terms
+        if not (problem.noise.quadratic and block.model.is_affine(frozenset(term)))
+        for name in term
+    }
+    places = map(design.layout.quantities.free_position, range(uncertain.shape[1]))
+    uncertain &= [place is None or place in bending for place in places]
+    affordable = (fits.concerns & VAGUE == 0) | (problem.size <= _MOST_VAGUE_PARAMETERS)
+    return np.flatnonzero(uncertain.any(axis=1) & affordable)
+
+
+def refined_limits(design: Design, problem: Problem, fits: Fits, watch: Watch) -> Floats:
+    """Give profile or bootstrap limits: infinite if open, and NaN if out of time.
+
+    Under `auto`, those that are not needed or not finished stay asymptotic. The bootstrap takes one
+    curve. Where a standard error is not the textbook's, the interval is stretched in proportion.
+    """
+    plain, quantities = asymptotic(design, fits), design.layout.quantities
+    point = problem.objective.linearise(fits.x, problem.curves)
+    covariance = Covariance.at(problem.objective, point, fits.variance)
+    gradients = quantities.jacobian(fits.x)
+    textbook = quantiles(design, fits.count - problem.size)[:, None]
+    reach = _half_widths(design, fits) / covariance.propagated(gradients)
+    reach = np.where(np.isfinite(reach), reach, textbook)
+    wanted = (fits.variance > 0)[:, None] & (gradients != 0).any(axis=2)
+    if design.options.intervals == "bootstrap":
+        return _bootstrap(design, problem, fits, reach[0], watch)[None] if some(wanted) else plain
+    profiles = _Profiles(design, problem, fits, covariance, gradients, reach)
+    if design.options.intervals == "profile":
+        return np.where(wanted[:, :, None], profiles.limits(wanted, watch), plain)
+    limits = profiles.limits(profiles.bent(wanted & (fits.errors > 0)), watch.leaving(0.5))
+    return np.where(_far(limits, plain, fits.values)[:, :, None], limits, plain)
+
+
+@dataclass(frozen=True)
+class _Profiles:
+    """The profiles of some curves. Arrays begin with (curves, quantities)."""
+
+    design: Design
+    problem: Problem
+    fits: Fits
+    covariance: Covariance
+    gradients: Floats
+    reach: Floats
+
+    def _sides(self, curves: Indices, which: Indices | int) -> Sides:
+        own = (each[curves, which] for each in (self.fits.values, self.gradients, self.reach))
+        return Sides.of(self.covariance, curves, *own)
+
+    def bent(self, among: Mask) -> Mask:
+        """Mark the quantities at whose asymptotic limits the cost has not risen as a parabola."""
+        objective, x, (curves, which) = self.problem.objective, self.fits.x, among.nonzero()
+        sides = self._sides(curves, which)
+        distance = sides.reach * sides.errors
+        ends = self.problem.box.clip(x[sides.curves] + sides.slopes * distance[:, None])
+        rise = (
+            objective.cost(ends, sides.curves)
+            - objective.cost(x, self.problem.curves)[sides.curves]
         )
-    return limits
+        height = np.sqrt(2 * rise / self.fits.variance[sides.curves])
+        reached = self.design.layout.quantities.values(ends)[np.arange(len(ends)), which.repeat(2)]
+        ratio = sides.signs * (reached - sides.values) / sides.errors / height
+        bent = np.zeros_like(among)
+        bent[curves, which] = ~(np.abs(ratio - 1) < _FAR / 2).reshape(-1, 2).all(axis=1)
+        return bent
+
+    def limits(self, wanted: Mask, watch: Watch) -> Floats:
+        """A function of one parameter takes its limits from that parameter's, where it can."""
+        quantities, fits = self.design.layout.quantities, self.fits
+        made_of = [quantities.depends_on(index) for index in range(len(quantities))]
+        needed = np.zeros(fits.x.shape, dtype=bool)
+        for index, places in enumerate(made_of):
+            needed[:, places] |= wanted[:, index, None] & (len(places) == 1)
+        ends, limits = self._of_parameters(needed, watch), np.full((*wanted.shape, 2), np.nan)
+        for index in np.flatnonzero(wanted.any(axis=0)).tolist():
+            own, value, places = limits[:, index], fits.values[:, index], made_of[index]
+            if len(places) == 1:
+                moved = fits.x.repeat(2, axis=0)
+                moved[:, places[0]] = ends[:, places[0]].ravel()
+                own[:] = np.sort(quantities.values(moved)[:, index].reshape(-1, 2))
+            unmapped = ~((own[:, 0] <= value) & (value <= own[:, 1])) & (fits.errors[:, index] > 0)
+            if quantities.free_position(index) is None and some(unmapped & wanted[:, index]):
+                curves = np.flatnonzero(unmapped & wanted[:, index])
+                sides, block = self._sides(curves, index), quantities.block(index)
+                own[curves] = DerivedWalk(self.problem, fits.x, fits.variance, sides, block).ends(
+                    watch
+                )
+        for index in _potencies(self.design):  # A profile down to zero has set no lower limit.
+            limits[(limits[:, index, 0] <= 0) & (fits.values[:, index] > 0), index, 0] = -np.inf
+        return np.where(wanted[:, :, None], limits, np.nan)
+
+    def _of_parameters(self, needed: Mask, watch: Watch) -> Floats:
+        """A parameter with no standard error can go as far as its bounds."""
+        problem, fits, free = self.problem, self.fits, self.design.layout.quantities.free_indices
+        bounds = np.stack([problem.box.lower[0], problem.box.upper[0]], axis=1)
+        ends = np.tile(bounds, (len(needed), 1, 1))
+        curves, places = (needed & np.isfinite(self.covariance.errors())).nonzero()
+        if len(curves):
+            sides = self._sides(curves, free[places])
+            walk = ParameterWalk(problem, fits.x, fits.variance, sides, places)
+            ends[curves, places] = walk.ends(watch)
+        return np.asarray(ends.clip(bounds[:, :1], bounds[:, 1:]))
+
+
+def _bootstrap(design: Design, problem: Problem, fit: Fits, reach: Floats, watch: Watch) -> Floats:
+    """Give the percentiles of refits, widened as `reach` is wider than z."""
+    options, value = design.options, fit.values[0]
+    samples = bootstrap_samples(problem, fit.x[0], fit.variance[0], options.seed, watch)
+    if len(samples) < _FEWEST_SAMPLES:
+        return np.full((len(value), 2), np.nan)
+    tail, refitted = (1 - options.confidence) / 2, design.layout.quantities.values(samples)
+    found = np.quantile(refitted, [tail, 1 - tail], axis=0, method="weibull")
+    widening = reach / -special.ndtri(tail)
+    stretched = value * (np.maximum(found, _SMALLEST) / value) ** widening
+    found = value + (found - value) * widening
+    for index in _potencies(design):
+        if value[index] > 0:
+            found[:, index] = np.maximum(stretched[:, index], _SMALLEST)
+    return _within_bounds(design, np.where(np.isnan(fit.errors[0, :, None]), np.nan, found.T))

@@ -26,7 +26,7 @@ def nested_test(
     `squares` estimates the dispersion, on `degrees` degrees of freedom, where it is not known.
     """
     gain = max(gain, 0.0)
-    if options.noise_model.counted and options.absolute_sigma:
+    if options.absolute_sigma:
         return Test(gain, (extra,), float(special.chdtrc(extra, gain)))
     if degrees < 1 or not squares > 0 or not np.isfinite(ratio := gain / extra / squares * degrees):
         return None

@@ -1,105 +1,186 @@
-"""Profile intervals: how far each parameter can move before the best cost has risen too much.
+"""Profile intervals: how far a quantity can move before the best cost has risen too much.
 
 The limit is where (S − S₀)/s² reaches F(1, n − p), the square of Student's t. Both sides of every
-parameter are members of one batch. Each walks outwards until it passes the limit, then closes in.
+interval are members of one batch. Each walks outwards until it passes the limit, then closes in.
+
+A parameter is pinned at each distance. A derived value is drawn there by a prior, since whatever
+minimises the cost with a prior on a value also minimises the cost at the value that it reaches.
 """
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from fitq.solver.arrays import Floats, Indices
 from fitq.solver.inference.covariance import Covariance
+from fitq.solver.model import Block
 from fitq.solver.monitor import Watch
+from fitq.solver.objective.objective import Objective
 from fitq.solver.problem.problem import Problem
 
 _MOST_ROUNDS = 60
+_MOST_STEPS = 60
 _FURTHEST = 1e7
 """A side that is still within the limit this many standard errors out is open."""
 _CLOSE = 1e-5
 _TOWARDS_ZERO = np.array([0.7, 0.97, 0.9999, np.inf])
 """Stops on the way to zero, as shares of it. A ridge often stands there, and must not be leapt."""
+_PULL = 3.0
+"""The prior on a derived value is this many times as precise as the data."""
+_RUNAWAY = 100.0
+"""A derived value that no pull takes this many standard errors out has met a limit of its own."""
 
 
-def profile_ends(
-    problem: Problem, x: Floats, covariance: Covariance, reach: float, watch: Watch
-) -> Floats:
-    """(parameters, 2). `reach` is the square root of the rise, in variances, that marks a limit."""
-    walk = _Walk(problem, x, covariance, reach)
-    # A parameter with no standard error can go as far as its bounds.
-    ends = np.where(np.isfinite(walk.errors), np.nan, walk.room)
-    going = np.flatnonzero(np.isfinite(walk.errors))
-    for step in range(_MOST_ROUNDS):
-        if not len(going) or watch.expired():
-            break
-        distance = walk.next_distance(step)[going]
-        height = walk.visit(going, distance, watch)
-        inner, outer = walk.inner[going], walk.outer[going]
-        met = (np.abs(height - reach) < _CLOSE * reach) | (outer - inner < _CLOSE * inner)
-        far = (inner >= walk.room[going]) | (inner > _FURTHEST * walk.errors[going])
-        endless = np.isinf(outer) & far
-        ends[going[endless]] = walk.room[going[endless]]
-        ends[going[met]] = distance[met]
-        going = going[~(met | endless)]
-    limits = (x[walk.places] + walk.sides * ends).reshape(-1, 2)
-    return np.asarray(limits.clip(problem.box.lower.T, problem.box.upper.T))
+class Sides(NamedTuple):
+    """The ends that are sought, two in a row for each interval."""
+
+    curves: Indices
+    signs: Floats
+    values: Floats
+    errors: Floats
+    """The textbook standard errors."""
+    reach: Floats
+    """The square root of the rise, in variances, that marks a limit."""
+    slopes: Floats
+    """How the parameters best follow a step of 1 outwards, if the cost is a parabola."""
+
+    @classmethod
+    def of(
+        cls,
+        covariance: Covariance,
+        curves: Indices,
+        values: Floats,
+        gradients: Floats,
+        reach: Floats,
+    ) -> "Sides":
+        """Each argument has an entry for each interval."""
+        root = covariance.factor[curves] / covariance.norms[curves, :, None]
+        along = np.vecmat(gradients, root)
+        slopes = np.matvec(root, along) / np.vecdot(along, along)[:, None]
+        errors = np.sqrt(np.vecdot(along, along) * covariance.variance[curves])
+        signs = np.tile([-1.0, 1.0], len(curves))
+        values, errors, reach = (each.repeat(2) for each in (values, errors, reach))
+        slopes = slopes.repeat(2, axis=0) * signs[:, None]
+        return cls(curves.repeat(2), signs, values, errors, reach, slopes)
 
 
-class _Walk:
+class Walk(ABC):
     """Distances count outwards from the minimum, and heights are square roots of the rise.
 
     `inner` is the furthest distance known to be within the limit, and `outer` the nearest past it.
     """
 
-    def __init__(self, problem: Problem, x: Floats, covariance: Covariance, reach: float) -> None:
-        self._problem, self._reach, count = problem, reach, 2 * problem.size
-        self.places = np.repeat(np.arange(problem.size), 2)
-        self.sides = np.tile([-1.0, 1.0], problem.size)
-        self.errors = covariance.errors()[0, self.places]
-        self._values = x[self.places]
-        bounds = np.array([problem.box.lower[0], problem.box.upper[0]]).T.ravel()
-        self.room = np.abs(bounds - self._values)
-        self._lowest = problem.objective.cost(x[None], problem.curves)[0]
-        self._unit = covariance.variance[0] / 2
-        self._points = np.tile(x, (count, 1))
-        self._slopes = covariance.directions()[0, self.places] * (self.sides / self.errors)[:, None]
-        self.inner, self._inner_height = np.zeros((2, count))
-        self.outer, self._outer_height = np.full((2, count), np.inf)
+    def __init__(self, problem: Problem, x: Floats, variance: Floats, sides: Sides) -> None:
+        self.problem, self.sides, count = problem, sides, len(sides.curves)
+        self.room, self.stops_at_zero = np.full(count, np.inf), np.zeros(count, dtype=bool)
+        self.points, self.slopes = x[sides.curves], sides.slopes.copy()
+        self.variance = variance[sides.curves]
+        self.lowest = problem.objective.cost(x, problem.curves)[sides.curves]
+        self.inner, self.inner_height, self.reached = np.zeros((3, count))
+        self.outer, self.outer_height = np.full((2, count), np.inf)
 
-    def next_distance(self, step: int) -> Floats:
-        growth = np.clip(self._reach / self._inner_height, 1 + 0.01 * step**2, 2 + step)
-        further = self.inner * growth if step else self._reach * self.errors / 2
-        size = np.abs(self._values)
-        stop = (
-            size
-            * _TOWARDS_ZERO[_TOWARDS_ZERO.searchsorted(np.nan_to_num(self.inner / size) + 1e-9)]
-        )
-        heading_there = (self.sides * self._values < 0) & self._problem.nonlinear[self.places]
-        further = np.minimum(further, np.minimum(self.room, np.where(heading_there, stop, np.inf)))
-        share = (self._reach - self._inner_height) / (self._outer_height - self._inner_height)
-        halving = np.isinf(self._outer_height) | (step % 4 == 3 and step > 6)
-        between = self.inner + np.where(halving, 0.5, share.clip(0.01, 0.99)) * (
-            self.outer - self.inner
-        )
-        return np.asarray(np.where(np.isinf(self.outer), further, between))
+    @abstractmethod
+    def fit_at(self, going: Indices, values: Floats, guess: Floats, watch: Watch) -> Floats:
+        """Fit with the quantity of each of these sides held at, or drawn to, its value."""
 
-    def visit(self, going: Indices, distance: Floats, watch: Watch) -> Floats:
-        """Fit with each parameter pinned this far out, and return the heights."""
-        problem, curves = self._problem, np.zeros(len(going), dtype=np.intp)
-        pinned = np.arange(problem.size) == self.places[going, None]
-        box = problem.box.pinning(
-            pinned, (self._values[going] + self.sides[going] * distance)[:, None]
-        )
-        last, stride = self._points[going], (distance - self.inner[going])[:, None]
-        start = problem.projector.better_of(last + self._slopes[going] * stride, last, curves, box)[
-            0
-        ]
-        point = problem.local_solve(
-            start, curves, watch, 60, 1e-8 / problem.objective.rows, box
-        ).point
-        height: Floats = np.sqrt(np.maximum(point.cost - self._lowest, 0) / self._unit)
-        low = height < self._reach
+    @abstractmethod
+    def values_at(self, going: Indices, x: Floats) -> Floats:
+        """Compute the quantity of each of these sides."""
+
+    def ends(self, watch: Watch) -> Floats:
+        """Give (intervals, 2) ends: infinite or on a bound if open, and NaN if out of time."""
+        sides = self.sides
+        ends, going = np.full(len(sides.curves), np.nan), np.arange(len(sides.curves))
+        for step in range(_MOST_ROUNDS):
+            if not len(going) or watch.expired():
+                break
+            height = self._visit(going, self._next_distance(step)[going], watch)
+            inner, outer, reach = self.inner[going], self.outer[going], sides.reach[going]
+            met = (np.abs(height - reach) < _CLOSE * reach) | (outer - inner < _CLOSE * inner)
+            far = (inner >= self.room[going]) | (inner > _FURTHEST * sides.errors[going])
+            done = going[met | (np.isinf(outer) & far)]
+            away = np.isinf(self.outer) & (self.reached > _RUNAWAY * sides.errors)
+            away[going[met]] = False
+            ends[done] = np.where(away, self.room, self.reached)[done]
+            going = np.setdiff1d(going, done, assume_unique=True)
+        return np.asarray(sides.values + sides.signs * ends).reshape(-1, 2)
+
+    def _next_distance(self, step: int) -> Floats:
+        reach, size = self.sides.reach, np.abs(self.sides.values)
+        growth = np.clip(reach / self.inner_height, 1 + 0.01 * step**2, 2 + step)
+        further = self.inner * growth if step else reach * self.sides.errors / 2
+        stop = _TOWARDS_ZERO[_TOWARDS_ZERO.searchsorted(np.nan_to_num(self.inner / size) + 1e-9)]
+        furthest = np.minimum(self.room, np.where(self.stops_at_zero, size * stop, np.inf))
+        share = (reach - self.inner_height) / (self.outer_height - self.inner_height)
+        halving = np.isinf(self.outer_height) | (step % 4 == 3 and step > 6)
+        share = np.where(halving, 0.5, share.clip(0.01, 0.99))
+        between = self.inner + share * (self.outer - self.inner)
+        return np.asarray(np.where(np.isinf(self.outer), np.minimum(further, furthest), between))
+
+    def _visit(self, going: Indices, distance: Floats, watch: Watch) -> Floats:
+        """Fit this far out, and give the heights."""
+        sides = self.sides
+        curves, signs, values = sides.curves[going], sides.signs[going], sides.values[going]
+        last, stride = self.points[going], (distance - self.inner[going])[:, None]
+        x = self.fit_at(going, values + signs * distance, last + self.slopes[going] * stride, watch)
+        rise = np.maximum(self.problem.objective.cost(x, curves) - self.lowest[going], 0)
+        height: Floats = np.sqrt(2 * rise / self.variance[going])
+        self.reached[going] = signs * (self.values_at(going, x) - values)
+        low = height < sides.reach[going]
         within, past = going[low], going[~low]
-        self._slopes[within] = np.nan_to_num((point.x - last) / stride)[low]
-        self._points[within] = point.x[low]
-        self.inner[within], self._inner_height[within] = distance[low], height[low]
-        self.outer[past], self._outer_height[past] = distance[~low], height[~low]
+        self.slopes[within], self.points[within] = np.nan_to_num((x - last) / stride)[low], x[low]
+        self.inner[within], self.inner_height[within] = distance[low], height[low]
+        self.outer[past], self.outer_height[past] = distance[~low], height[~low]
         return height
+
+    def _descend(
+        self, problem: Problem, guess: Floats, last: Floats, curves: Indices, watch: Watch
+    ) -> Floats:
+        start = problem.projector.better_of(guess, last, curves, problem.box)[0]
+        precision = 1e-8 / problem.objective.rows
+        return problem.local_solve(start, curves, watch, _MOST_STEPS, precision).point.x
+
+
+class ParameterWalk(Walk):
+    """The profiles of the free parameters at these `places`, one for each interval."""
+
+    def __init__(
+        self, problem: Problem, x: Floats, variance: Floats, sides: Sides, places: Indices
+    ) -> None:
+        super().__init__(problem, x, variance, sides)
+        self._places, box = places.repeat(2), problem.box
+        bounds = np.where(sides.signs < 0, box.lower[0, self._places], box.upper[0, self._places])
+        self.room = np.abs(bounds - sides.values)
+        self.stops_at_zero = (sides.signs * sides.values < 0) & problem.nonlinear[self._places]
+
+    def fit_at(self, going: Indices, values: Floats, guess: Floats, watch: Watch) -> Floats:
+        pinned = np.arange(self.problem.size) == self._places[going, None]
+        held = replace(self.problem, box=self.problem.box.pinning(pinned, values[:, None]))
+        return self._descend(held, guess, self.points[going], self.sides.curves[going], watch)
+
+    def values_at(self, going: Indices, x: Floats) -> Floats:
+        return x[np.arange(len(x)), self._places[going]]
+
+
+class DerivedWalk(Walk):
+    """The profiles of one derived value, which is the model of the block `value`."""
+
+    def __init__(
+        self, problem: Problem, x: Floats, variance: Floats, sides: Sides, value: Block
+    ) -> None:
+        super().__init__(problem, x, variance, sides)
+        self._value, self._weights = value, _PULL * np.sqrt(self.variance) / sides.errors
+
+    def fit_at(self, going: Indices, values: Floats, guess: Floats, watch: Watch) -> Floats:
+        own = self.problem.select(self.sides.curves[going])
+        pull = replace(
+            self._value, response=values[:, None], root_weight=self._weights[going, None]
+        )
+        priors = [*own.objective.priors, pull]
+        drawn = own.with_objective(Objective(own.objective.blocks, own.size, own.noise, priors))
+        return self._descend(drawn, guess, self.points[going], drawn.curves, watch)
+
+    def values_at(self, going: Indices, x: Floats) -> Floats:
+        return self._value.fitted(x, np.arange(len(x)))[:, 0]

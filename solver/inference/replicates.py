@@ -53,7 +53,7 @@ def lack_of_fit(
         rss[curves] = 2 * point.cost - np.vecdot(step, point.scaled_gradient)
     extra, gain = problem.counts - degrees - problem.size, np.maximum(rss - pure, 0.0)
     gain[(degrees < 1) | (extra < 1)] = np.nan
-    if problem.noise.counted and options.absolute_sigma:
+    if options.absolute_sigma:
         return LackOfFit(gain, [extra], special.chdtrc(extra, gain))
     # Rows that are only copies of one another show nothing of the noise.
     ratio = np.where(pure > 1e-12 * rss, gain / extra / (pure / degrees), np.nan)

@@ -22,12 +22,15 @@ class Goodness(NamedTuple):
     """The term of an information criterion that measures the fit."""
 
     @classmethod
-    def of(cls, problem: Problem, options: Options, x: Floats, rss: float) -> "Goodness":
+    def of(
+        cls, problem: Problem, options: Options, x: Floats, rss: float, known: bool
+    ) -> "Goodness":
+        """`known` says that the information criteria are to take the variance as known."""
         noise, fitted = problem.noise, problem.fitted(x[None])
         return cls(
             rss if noise.normal else float(noise.diagnose(fitted).chi_square[0]),
             noise.log_likelihood(fitted, rss, options.absolute_sigma),
-            noise.misfit(fitted, rss),
+            rss if known and noise.normal else noise.misfit(fitted, rss),
         )
 
 

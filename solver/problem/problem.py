@@ -59,7 +59,7 @@ class Problem:
     @cached_property
     def nonlinear(self) -> Mask:
         """The parameters that cannot be solved for directly."""
-        blocks = self.objective.blocks
+        blocks = [*self.objective.blocks, *self.objective.priors]
         linear = linear_parameters(tuple(dict.fromkeys(block.model for block in blocks)))
         places = {i for block in blocks for name, i in block.parameters.items() if name in linear}
         return np.array([index not in places for index in range(self.size)], dtype=bool)

@@ -54,7 +54,7 @@ UNNESTED = {
 @pytest.mark.parametrize("case", NESTED)
 def test_a_nested_pair_gets_the_f_test_of_rs_anova(case):
     data, simpler, fuller = NESTED[case]
-    found = compare([fuller, simpler], data)
+    found = compare([fuller, simpler], data, noise="normal")
     (large, small) = (member.statistics for member in found.members)
     extra = small["dof"] - large["dof"]
     ratio = ((small["rss"] - large["rss"]) / extra) / (large["rss"] / large["dof"])

@@ -28,3 +28,12 @@ def test_other_terms_have_the_textbooks_test_and_aicc(term, added):
     assert [test.get("adjusted_for") for test in found.tests] == [None]
     for rank in found.ranking:
         assert rank["aicc"] == found.members[rank["member"]].statistics["aicc"]
+
+
+def test_a_difference_in_a_shared_parameter_is_not_taken_for_another():
+    question = ASKED["EC50, tops unlike but shared"]
+    data = question.data(np.random.default_rng(0), 0)
+    (plain,) = compare(question.models, **data, noise="normal").tests
+    (test,) = compare(question.models, **data).tests
+    assert plain["p_value"] < 0.001 < 0.05 < test["p_value"]
+    assert sorted(test["separate"]) == ["bottom", "h", "top"]
