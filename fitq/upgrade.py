@@ -5,14 +5,20 @@ or a guess has changed since, the old request is made to state what 0.1.0 took i
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 
+from fitq.solver.catalogue.calls import SIGNATURES
+from fitq.solver.errors import InputError
 from fitq.solver.expression.graph import VARIABLE, leaves, read_graphs
+from fitq.solver.expression.parser import parse_statements
+from fitq.solver.expression.scope import Scope, words
+from fitq.solver.expression.tokens import Source
+from fitq.solver.limits import NO_LIMITS
 from fitq.solver.problem.dosing import with_join
 
 Json = dict[str, Any]
@@ -63,37 +69,67 @@ def _upgraded_table(table: Json, members: list[Json]) -> Json:
 def upgraded_request(spec: Json, record: Json, data: Mapping[str, Any]) -> Json:
     """State the roles and options that were left to defaults. `record` is what was resolved."""
     models = [each for each in record.values() if isinstance(each, dict) and "roles" in each]
-    columns = stated_roles([model["roles"] for model in models], data) | spec.get("columns", {})
     options = dict(OLD_DEFAULTS)
     if any(model["dynamics"] and model["dynamics"]["doses"] for model in models):
         options |= _OLD_DOSING
-    if any(model["dynamics"] for model in models):
-        columns, spec = {"group": []} | columns, _ramped(spec, record)
-    if "controls" in columns:
-        columns["controls"] = columns["controls"] | {"plate": []}
+    columns = _columns(spec, models, data)
     for name in _variables(record, columns):
         if unit := _time_unit(data.get(name, ())):
             options.setdefault("time_unit", unit)
-    upgraded = spec | {"columns": columns, "options": options | spec.get("options", {})}
+    names = data.keys(), spec.get("parameters", {}).keys()
+    compared = enumerate(spec.get("models", ()))
+    upgraded = spec | {
+        "model": _reworded(spec.get("model"), record.get("model"), *names),
+        "models": [_reworded(each, record.get(f"models.{n}"), *names) for n, each in compared],
+        "columns": columns,
+        "options": options | spec.get("options", {}),
+    }
     return {key: part for key, part in upgraded.items() if part}
 
 
-def _ramped(spec: Json, record: Json) -> Json:
-    """Write `ramp` around each column in a rate, since all were joined by straight lines."""
+def _columns(spec: Json, models: list[Json], data: Mapping[str, Any]) -> Json:
+    """Give the roles as the models took them: an x or y that a model passed over is now refused."""
+    stated = stated_roles([model["roles"] for model in models], data)
+    columns: Json = stated | spec.get("columns", {})
+    if isinstance(columns.get("y"), str):
+        columns["y"] = stated.get("y", columns["y"])
+    x = stated.get("x")
+    is_read = any(x == model["axis"] or [VARIABLE, x] in model["nodes"] for model in models)
+    if isinstance(x, str) and not is_read and "x" not in words(str(spec.get("select", ""))):
+        del columns["x"]
+    if any(model["dynamics"] for model in models):
+        columns.setdefault("group", [])
+    if "controls" in columns:
+        columns["controls"] = columns["controls"] | {"plate": []}
+    return columns
 
-    def rewritten(model: Any, resolved: Json | None) -> Any:
-        if not (resolved and resolved["dynamics"]) or resolved["catalogue"]:
-            return model
-        nodes, system, text = read_graphs(resolved["nodes"]), resolved["dynamics"], resolved["text"]
+
+def _reworded(
+    model: Any, resolved: Json | None, columns: Collection[str], parameters: Collection[str]
+) -> Any:
+    """Give a model whose text means today what it meant."""
+    if not resolved or resolved["catalogue"] or resolved["kind"] != "curve":
+        return model
+    text, system = resolved["text"], resolved["dynamics"]
+    if not _reads_as_before(text, Scope.of([text], columns, parameters)):
+        text = re.sub(r"\blog\(", "ln(", resolved["reading"] or text)
+    if system:  # Each column in a rate was joined by straight lines.
+        nodes = read_graphs(resolved["nodes"])
         for name in leaves([nodes[rate] for _, rate, _ in system["states"]], VARIABLE):
             if name != system["time"] and name not in dict(resolved["labels"]):
                 text = with_join(text, name, "ramp", dict(resolved["aliases"]))
-        return text if isinstance(model, str) else model | {"expression": text}
+    if text == resolved["text"]:
+        return model
+    return text if isinstance(model, str) else model | {"expression": text}
 
-    if "model" in spec:
-        return spec | {"model": rewritten(spec["model"], record.get("model"))}
-    models = enumerate(spec.get("models", ()))
-    return spec | {"models": [rewritten(each, record.get(f"models.{n}")) for n, each in models]}
+
+def _reads_as_before(text: str, scope: Scope) -> bool:
+    """Another tool's spellings may now be refused, and SciPy's `sinc` has got its π."""
+    try:
+        parse_statements(Source(text, "model"), scope, NO_LIMITS, SIGNATURES)
+    except InputError:
+        return False
+    return ".sinc" not in text
 
 
 def stated_roles(models: list[Json], data: Mapping[str, Any]) -> Json:

@@ -56,6 +56,8 @@ _PLATE = {"dose": _DOSES.tolist(), "A": _response(1), "B": _response(3), "C": _r
 _BOLUS = "dA/dt = -k*A; A(0) = 0; A += amt; conc = A/V"
 _BLOOD = {"t": _X.tolist(), "conc": _noisy(5 * np.exp(-0.4 * _X))}
 _TWICE = {name: cells * 2 for name, cells in _BLOOD.items()}
+_DOSED = _noisy(np.tril(np.exp(-0.4 * (_X[:, None] - _X)), -1).sum(axis=1))
+_BEYOND = 3 / (1 + (_X - 3) ** 2) - np.exp(-np.log(2) * (_X - 3) ** 2)
 _IMPEDANCE = 2 + 10 / (1 + 0.7j * _X)
 
 FITS = {
@@ -94,6 +96,10 @@ FITS = {
     "hours": {"model": "c + a*exp(-k*x)", "data": _dated((2, "h"))},
     "days": {"model": "c + a*exp(-k*when)", "data": _dated((9, "h")), "columns": {"y": "level"}},
     "Prism": {"model": "Y = a + b*log(X)", "data": _LINE},
+    "Excel": {"model": "=c + a*EXP(-x^2/s)", "data": _curve(1 + 3 * np.exp(-(_X**2) / 9))},
+    "sinc": {"model": "c + a*sp.special.sinc(x)", "data": _curve(1 + 3 * np.sin(_X) / _X)},
+    "both errors": {"model": "a + b*x", "data": _LINE | {"sigma_x": _UNEVEN, "sigma": [1] * 12}},
+    "beyond a bound": {"model": "pseudo_voigt(x, h, 3, w, eta)", "data": _curve(_BEYOND)},
     "counts": {
         "model": "a*exp(-k*x)",
         "data": {"x": _LINE["x"], "y": (90 * np.exp(-0.4 * _X)).round().tolist()},
@@ -105,7 +111,7 @@ FITS = {
     },
     "selected": {"model": "a + b*x", "data": _WILD, "select": {"exclude": [5], "where": "x < 6"}},
     "one dose": {"model": _BOLUS, "data": _BLOOD | {"amt": [10] + [None] * 11}},
-    "dose in each row": {"model": _BOLUS, "data": _BLOOD | {"amt": [10] * 12}},
+    "dose in each row": {"model": _BOLUS, "data": _BLOOD | {"conc": _DOSED, "amt": [10] * 12}},
     "stacked": {"model": _BOLUS, "data": _TWICE | {"amt": ([10] + [None] * 11) * 2}},
     "pump": {
         "model": "dA/dt = rate - k*A; A(0) = 0; conc = A/V",

@@ -24,8 +24,13 @@ from fitq.solver.request import Request
 from tests.queue.stored_sample import FOLDER, KEY, ask, decoded, estimates, post
 
 RELEASES = ("b1f45cd", "b9ee6c3")
-# Requests that are now refused as ambiguous, with no way to state the old reading.
-REFUSED_TODAY = {"sigma_x", "log dose"}
+# No request can now say what these did: the first ends `at_bound`, and the others are refused.
+UNSAYABLE = {
+    "0001": {"beyond a bound", "log dose"},
+    "0002": {"beyond a bound", "log dose", "sigma_x"},
+}
+# Texts that are rewritten so as to keep their meaning.
+REWORDED = {f"{name}/request.model" for name in ("Prism", "Excel", "sinc", "pump")}
 
 
 @cache
@@ -71,15 +76,14 @@ def changes(then, now, where):
     """A later release may add fields, reword messages, and round anew what it computes."""
     if isinstance(then, dict) and isinstance(now, dict):
         for name in then.keys() - {"message", "notes", "reasons", "version"}:
-            yield from changes(then[name], now.get(name, "absent"), f"{where}.{name}")
+            if f"{where}.{name}" not in REWORDED:
+                yield from changes(then[name], now.get(name, "absent"), f"{where}.{name}")
     elif isinstance(then, list) and isinstance(now, list) and len(then) == len(now):
         for pair in zip(then, now, strict=True):
             yield from changes(*pair, where)
     else:
         # A band is a sum that nearly cancels where parameters are correlated.
         is_band = ("/predict" in where or "/invert" in where) and where.endswith(("lower", "upper"))
-        if where.endswith("request.model") and isinstance(now, str):  # It now says how inputs run.
-            now = now.replace("ramp(rate)", "rate").replace("ramp(C)", "C")
         tolerance = {"rel": 1e-6 if is_band else 1e-9, "abs": 1e-12}
         if now != (pytest.approx(then, **tolerance) if isinstance(then, float) else then):
             yield where, f"{then} became {now}"[:300]
@@ -141,9 +145,9 @@ def test_a_repeat_with_its_idempotency_key_finds_the_job(upgraded):
 
 def test_a_request_that_is_posted_again_means_what_it_meant(upgraded):
     server, sample = upgraded
-    again = {}
+    again, skipped = {}, {"undetermined", "whole catalogue", *UNSAYABLE[sample["revision"]]}
     for name, job in sample["jobs"].items():
-        if "answers" in job and name not in ("undetermined", "whole catalogue", *REFUSED_TODAY):
+        if "answers" in job and name not in skipped:
             body, route = ask(server, job["id"], "/request"), job["post"]["url"].partition("?")[0]
             answer = server.client.post(route, json=body)
             assert answer.is_success, (name, answer.text)
@@ -161,7 +165,7 @@ def test_a_saved_result_opens_with_its_numbers(name):
     assert str(result)
     now = json.loads(fitq.load(result.to_json()).to_json())
     for part in then.keys() - {"format", "resolved"}:
-        assert not dict(changes(then[part], now[part], part))
+        assert not dict(changes(then[part], now[part], f"{name}/{part}"))
     answers = sample["jobs"].get(name, {}).get("answers", {})
     if "/predict" in answers:
         bands = result.bands({"x": [0.75, 2.2, 4.1]})["confidence"]
