@@ -70,7 +70,7 @@ def ends_well_in_a_child(work):
 
 
 @pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
-@pytest.mark.parametrize("doing", ["compiling", "bookkeeping"])
+@pytest.mark.parametrize("doing", ["compiling", "drawing", "bookkeeping"])
 def test_a_child_forked_while_another_thread_holds_a_lock_can_fit_and_draw(doing, monkeypatch):
     peak, begun, load = FAMILIES[0], threading.Event(), engine._Compiler.load
     monkeypatch.setattr(compiler, "_BREAK_EVEN", 0)
