@@ -16,7 +16,7 @@ from fitq.solver.errors import InputError
 from fitq.solver.naming import quoted
 from fitq.tables.errors import TableTooLarge, choices_of, name_lines, too_many_values
 from fitq.tables.finding.rows import TIME
-from fitq.tables.finding.sheet import Chunk, Sheet, chunks_of
+from fitq.tables.finding.sheet import ROWS_JUDGED, Chunk, Sheet, chunks_of
 from fitq.tables.finding.tables import Found, find_tables, likely_tables, titles_of
 from fitq.tables.formats.delimited import choose_delimiter, split_text
 from fitq.tables.formats.jcamp import Spectrum, read_spectra
@@ -178,15 +178,8 @@ def _read_rows(source: _Source, options: ReadOptions, group: str | None, max_val
     table = tables[outline.number - 1]
     if table.grid.fault:
         raise table.grid.fault
-    top = sheet.lines[table.block.start]
-    hidden = [line for line in source.hidden if top <= line <= outline.last_line]
-    if hidden and options.hidden is None:
-        raise InputError(
-            "file.hidden",
-            f"The sheet hides {name_lines(hidden)} of the table, as a filter does. Set the option "
-            "hidden to skip to leave out the hidden rows, or to read to use them.",
-            choices=choices_of("hidden", {"skip": "Leave them out", "read": "Use them"}),
-        )
+    if options.hidden is None:
+        _check_none_hidden(source.hidden, int(sheet.lines[table.block.start]), outline.last_line)
     names = table.names
     convention = Convention(options.decimal_mark, trust_point=source.delimiter not in _SPREADSHEETS)
     calendar = Calendar(options.date_order, options.clock, table.counts_minutes, bool(source.sheet))
@@ -231,6 +224,16 @@ def _read_rows(source: _Source, options: ReadOptions, group: str | None, max_val
     return result
 
 
+def _check_none_hidden(hidden: Sequence[int], first_line: int, last_line: int) -> None:
+    if lines := [line for line in hidden if first_line <= line <= last_line]:
+        raise InputError(
+            "file.hidden",
+            f"The sheet hides {name_lines(lines)} of the table, as a filter does. Set the option "
+            "hidden to skip to leave out the hidden rows, or to read to use them.",
+            choices=choices_of("hidden", {"skip": "Leave them out", "read": "Use them"}),
+        )
+
+
 def _read_long_table(
     pieces: Iterator[str],
     read: Callable[[Iterable[str]], Table],
@@ -243,8 +246,10 @@ def _read_long_table(
     the two readings agree on the second piece, the matrix carries on the table.
     """
     head, rest = list(islice(pieces, 2)), list(islice(pieces, 1))
+    if not rest or head[1].count("\n") < ROWS_JUDGED:
+        return None
     try:
-        if not rest or (table := read(head)).flaws or len(table.layout.tables) > 1:
+        if (table := read(head)).flaws or len(table.layout.tables) > 1:
             return None
     except InputError:
         return None

@@ -248,6 +248,7 @@ LONG_FILES = {
     "a total": long_file("{},{!r}\n", tail="Total,5\n"),
     "labels": long_file("1.1,{1!r}\n", "group,v\n", "1.10,5\n"),
     "a late ambiguous mark": long_file("{0:9<14}\t{0}\n", "time\tv\n", "1\t1.234\n"),
+    "dates in digits": long_file("20240101,{1!r}\n20240102,{0}\n"),
     "an implied axis": long_file("{},{!r}\n", "Start,5\nIncrement,2\nIndex,CH1\n"),
 }
 
