@@ -3,8 +3,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # With wheels alone, a Python that is too new fails at once, and not deep in a compiler's output.
 INSTALL := $(BIN)/pip install --quiet --only-binary :all: --constraint constraints.txt --editable
-WHY := { echo "fitq was not installed for $$($(BIN)/python -V). If pip found no distribution above, \
-	a library has no wheel for this Python yet: delete $(VENV), and name an older one with PYTHON="; false; } >&2
+WHY := { echo "fitq was not installed. If pip names a library above, it may have no wheel yet for \
+	$$($(BIN)/python -V): delete $(VENV), and name Python 3.11 to 3.14 with PYTHON="; false; } >&2
 
 .PHONY: run check test lint
 
