@@ -12,6 +12,12 @@ TIE = 2.0
 _MOST_TESTS = 4
 _LEAST_P = 1e-15
 _ALLOWANCES = {"noise": "the noise that was found", "search": "the search for a peak or a wave"}
+_NOISES = {
+    "uneven": "its size changes along the curve",
+    "correlated": "neighbouring rows err alike",
+    "cumulative": "each row carries the errors of those before it",
+    "clustered": "experiments differ by more than their own scatter",
+}
 
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:
@@ -96,7 +102,14 @@ def _separated(narrow: Result, wide: Result) -> list[str]:
 
 def fit_findings(result: Result) -> list[str]:
     """Give the sentences that follow a fit's verdict and warnings."""
-    return list(filter(None, [_lack_of_fit(result)]))
+    return list(filter(None, [_noise_found(result), _lack_of_fit(result)]))
+
+
+def _noise_found(result: Result) -> str | None:
+    if not (kinds := result["noise_found"]):
+        return None
+    found = " and ".join(f"{kind} ({_NOISES[kind]})" for kind in kinds)
+    return f"The noise is {found}. The standard errors and intervals allow for that."
 
 
 def _lack_of_fit(result: Result) -> str | None:

@@ -57,11 +57,18 @@ _FEWEST_DEGREES = 0.5
 _CONTRADICTED = 4.0
 
 
-def loosely_held(problem: Problem, rises: Floats, x: Floats, errors: Floats) -> Mask:
-    """Mark the parameters whose cost rises too little, or far too fast, for their errors."""
-    vague = np.where(problem.nonlinear, errors / np.abs(x), 0.0)
+def loosely_held(
+    problem: Problem, rises: Floats, point: Point, errors: Floats, total: Floats
+) -> Mask:
+    """Mark the parameters whose cost rises too little, or far too fast, for their errors.
+
+    Mark too those whose very sign is open, if one error of theirs alone would remake the whole
+    curve. The data then fix only a combination, such as the difference of two rates.
+    """
+    vague = np.where(problem.nonlinear, errors / np.abs(point.x), 0.0)
+    traded = (vague > 0.5) & (rises < np.inf) & (np.square(errors * point.norms) > total[:, None])
     low = rises < np.where(vague > 1, _LOOSE_IF_VAGUE, _LOOSE)
-    return low | ((vague > _VAST) & (rises > _PARABOLIC[1]) & (rises < np.inf))
+    return low | traded | ((vague > _VAST) & (rises > _PARABOLIC[1]) & (rises < np.inf))
 
 
 def coupled(covariance: Covariance, parameters: Mask) -> Mask:

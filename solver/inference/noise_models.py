@@ -14,7 +14,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, special
+from scipy import fft, linalg, special
 
 from fitq.solver.arrays import Floats, Indices, Mask
 from fitq.solver.methods.linear import orthonormal
@@ -25,6 +25,8 @@ _POWERS = np.array([[2, 2, 2, 2, 2, 2, 1, 1, 1, 1]]).T
 _BINS = 12
 _MOST_REFITTED = 60
 """With more parameters, the likelihood of uneven noise does without a weighted refit."""
+_MULTIPLIED = 128
+"""So few rows are transformed faster by a matrix."""
 _FEW_LOBES = 12.0
 _FLOOR_OF_CLUSTERS = 0.7
 _MOST_CELLS = 4_000_000
@@ -122,8 +124,15 @@ def unit_range(level: Floats) -> Floats:
 
 def cosines(columns: Floats, spans: list[slice]) -> Floats:
     """Take the cosine transform of each series, in which stationary noise is nearly diagonal."""
-    parts = [fft.dct(columns[..., span], norm="ortho") for span in spans]
-    return np.asarray(parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1))
+    if (rows := columns.shape[-1]) <= _MULTIPLIED:
+        matrix = _cosine_matrix(tuple(span.stop - span.start for span in spans))
+        return (columns.reshape(-1, rows) @ matrix).reshape(columns.shape)
+    return np.concatenate([fft.dct(columns[..., span], norm="ortho") for span in spans], axis=-1)
+
+
+@lru_cache(maxsize=16)
+def _cosine_matrix(lengths: tuple[int, ...]) -> Floats:
+    return np.asarray(linalg.block_diag(*(fft.dct(np.eye(n), norm="ortho") for n in lengths)))
 
 
 class _Spectra(NamedTuple):
@@ -244,6 +253,12 @@ class Clusters:
         """Test whether the experiments pull harder than the scatter within them allows."""
         ratio = self._between / self._degrees / (np.maximum(self._within, 0.0) / self._spare)
         return np.asarray(np.fmin(special.fdtrc(self._degrees, self._spare, ratio), 1.0))
+
+    def variances(self, basis: Floats, middle: Floats, repeats: float) -> Floats:
+        """Give each row's variance in a new experiment, where an estimate has so many `repeats`."""
+        within = (np.maximum(self._within, 0.0) / self._spare)[:, None]
+        between = np.einsum("cpr,cpr->cr", middle @ basis - within[:, None] * basis, basis)
+        return np.asarray(within + repeats * np.maximum(between, 0.0))
 
     def sandwich(self, groups: Indices) -> tuple[Floats, Floats]:
         """Give QᵀΣQ, and a term of uncertainty for the experiments of each of the `groups`."""

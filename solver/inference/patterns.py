@@ -22,6 +22,7 @@ from fitq.solver.problem.problem import Problem
 _FEWEST_DEGREES = 3
 _SLIGHT = 0.02
 """A pattern that accounts for less of the residuals than this is not worth a warning."""
+_SETTLED = 1e-9
 _MOST_EXACT_ROWS = 5000
 _EXACT_AT_ONCE = 100_000
 _BINS = 6
@@ -50,16 +51,19 @@ def chance_of_pattern(problem: Problem, x: Floats, residuals: Floats) -> Floats:
         agreement = agreement / energy
         striking &= counts - problem.size >= _FEWEST_DEGREES
         suspects = np.flatnonzero(striking & ((agreement > _SLIGHT) | (counts < 1000)))
+        widening, found = _unevenness(ordered[suspects], counts[suspects]), agreement[suspects]
+        variance = np.square(deviation[suspects]) * widening
+        long = rows > _MOST_EXACT_ROWS
+        chances = _tail(found, expected[suspects] * long, variance, lags)
+        # Fitting only lowers the statistic, so a glaring pattern needs no look at the Jacobian.
+        unsure = np.flatnonzero(~(chances < _SETTLED) & (not long))
         step = max(1, _EXACT_AT_ONCE // (rows * problem.size))
-        for part in (suspects[first : first + step] for first in range(0, len(suspects), step)):
-            if rows > _MOST_EXACT_ROWS:
-                mean, deviation = _rough_moments(counts[part], problem.size, lags)
-                variance = deviation * deviation
-            else:
-                own = order if order is None or len(order) == 1 else order[part]
-                mean, variance = _moments(problem, x[part], part, own, lags)
-            variance = variance * _unevenness(ordered[part], counts[part])
-            chance[part] = np.fmin(chance[part], _tail(agreement[part], mean, variance, lags))
+        for part in (unsure[first : first + step] for first in range(0, len(unsure), step)):
+            curves = suspects[part]
+            own = order if order is None or len(order) == 1 else order[curves]
+            mean, variance = _moments(problem, x[curves], curves, own, lags)
+            chances[part] = _tail(found[part], mean, variance * widening[part], lags)
+        chance[suspects] = np.fmin(chance[suspects], chances)
     return chance if tests == 1 else np.minimum(chance * tests, 1.0)
 
 

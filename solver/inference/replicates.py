@@ -14,6 +14,9 @@ from fitq.solver.model import Block
 from fitq.solver.options import Options
 from fitq.solver.problem.problem import Problem
 
+_BORNE_OUT = 2.0
+"""In twice the log-likelihood."""
+
 
 class LackOfFit(NamedTuple):
     """Each curve's test. Its p-value is NaN if it has none."""
@@ -46,11 +49,16 @@ def lack_of_fit(
     if not some(degrees > 0):
         return None
     if len(curves := np.flatnonzero(covariance.of_noise("kinds", 0) & NoiseKind.UNEVEN.value)):
-        evened = _evened(problem.select(curves), covariance.deviations(objective.rows)[curves])
+        logs = np.log(covariance.deviations(objective.rows)[curves])
+        logs -= (logs.sum(axis=1) / problem.counts[curves])[:, None]
+        evened = _evened(problem.select(curves), np.exp(logs))
         point = evened.objective.linearise(x[curves], evened.curves)
         step = np.matvec(invert(point.gram + 1e-12 * identity(problem.size)), point.scaled_gradient)
-        rss, pure[curves] = rss.copy(), _pure_error(evened)[0]
-        rss[curves] = 2 * point.cost - np.vecdot(step, point.scaled_gradient)
+        rss, even = rss.copy(), _pure_error(evened)[0]
+        # A misfit can pass for uneven noise, so the replicates themselves must bear that out.
+        shown = degrees[curves] * np.log(pure[curves] / even) > _BORNE_OUT
+        pure[curves[shown]] = even[shown]
+        rss[curves[shown]] = (2 * point.cost - np.vecdot(step, point.scaled_gradient))[shown]
     extra, gain = problem.counts - degrees - problem.size, np.maximum(rss - pure, 0.0)
     gain[(degrees < 1) | (extra < 1)] = np.nan
     if options.absolute_sigma:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from fitq.solver.arrays import Floats, Indices, Mask, some
+from fitq.solver.arrays import Floats, Indices, Mask, as_range, some
 from fitq.solver.inference import noise_models
 from fitq.solver.inference.covariance import Covariance, FoundNoise
 from fitq.solver.inference.fits import NoiseKind
@@ -21,18 +21,23 @@ from fitq.solver.methods.linear import identity, inverse_root
 from fitq.solver.problem.problem import Problem
 
 _FEWEST_DEGREES = 4
-_CELLS_AT_ONCE = 200_000
+_SCREENED_AT_ONCE, _EXAMINED_AT_ONCE = 50_000, 200_000
+"""So many cells stay in the processor's cache."""
 _UNEVEN, _CORRELATED = (0.3, 6.0), (-0.7, 20.0)
 """A model is taken at logarithmic odds of a + b/rows. That leaves nine clean fits in ten alone."""
 _CUMULATIVE, _CUMULATIVE_COUNTS = 2.0, -1.0
 """Readings are seldom whole numbers that go one way only, so counts need less proof."""
 _CLUSTERED = 0.04
 """The chance below which experiments are taken to differ."""
+_APART = 0.3
+"""The score of correlation at which that is tested."""
 _CERTAIN = 5.5
 """Clean data give such odds to any of the models in a few fits of a thousand."""
+_EXPLAINING = 2.5
+"""Weaker correlation does not outlast the terms that `resembles_noise` tries."""
 _UNUSUAL = 3.0
 """The score that is asked of a variance which does not simply rise with the fitted value."""
-_STRETCHES = 16
+_LONG, _STRETCHES = 160, 16
 _SHORT = 50
 """In fewer rows, a wrong model can pass for uneven noise or for a running total."""
 
@@ -51,18 +56,15 @@ def find_noise(
     more than one of the findings, the last holds.
     """
     found: list[FoundNoise] = []
-    if not some(wanted):
-        return found
-    fitted = fitted_values(problem, x, residuals)
-    for series in series_of(problem):
-        rows = series.spans[-1].stop
+    for series in series_of(problem) if some(wanted) else ():
+        rows, count = series.spans[-1].stop, len(series.curves)
         if rows - problem.size < _FEWEST_DEGREES:
             continue
-        own = series.curves if len(series.curves) < len(x) else slice(None)
-        suspects = wanted[own] & _screen(problem, series, residuals[own], fitted[own])
-        if not some(suspects):
-            continue
-        members, step = np.flatnonzero(suspects), _CELLS_AT_ONCE // (rows * problem.size) + 1
+        step = _SCREENED_AT_ONCE // rows + 1
+        parts = (series.take(slice(first, first + step)) for first in range(0, count, step))
+        suspects = np.concatenate([_screen(problem, part, residuals) for part in parts])
+        members = np.flatnonzero(suspects & wanted[series.curves])
+        step = _EXAMINED_AT_ONCE // (rows * problem.size) + 1
         for first in range(0, len(members), step):
             part = series.take(members[first : first + step])
             found += _Sample.at(problem, part, x, residuals, covariance).examine(patterned)
@@ -80,18 +82,27 @@ def fitted_values(problem: Problem, x: Floats, residuals: Floats) -> Floats:
     return joined(blocks, [np.asarray(block.response) for block in blocks]) + residuals
 
 
-def _screen(problem: Problem, series: Series, residuals: Floats, fitted: Floats) -> Mask:
+def _screen(problem: Problem, series: Series, residuals: Floats) -> Mask:
     """Mark the curves that any of the models may suit."""
-    if series.clusterings:
-        return np.ones(len(residuals), dtype=bool)
-    residuals, rows = series.arranged(residuals), series.spans[-1].stop
-    suspects = _agreement(residuals, problem.size)[1] > _bar(rows)
-    if rows >= 10 * _STRETCHES:  # A slow drift under much white noise hardly shows in neighbours.
+    residuals = series.arranged(residuals[as_range(series.curves)])
+    response, rows = _response(problem, series), residuals.shape[1]
+    score = _agreement(residuals, problem.size)[1]
+    suspects = score > _bar(rows)
+    if some(whole := response[:, -1] % 1 == 0):
+        suspects |= whole & _one_way(response, series.spans) & (response % 1 == 0).all(axis=1)
+    if series.clusterings:  # Where experiments are the series, their differences are a drift.
+        as_series = len(series.clusterings) == 1 and len(series.spans) > series.clusterings[0].max()
+        suspects |= score > (_APART if as_series else -np.inf)
+    if rows >= _LONG:  # A slow drift under much white noise hardly shows in neighbours.
         sums = np.add.reduceat(residuals, np.arange(_STRETCHES) * rows // _STRETCHES, axis=1)
         suspects |= np.vecdot(sums, sums) > 1.8 * np.vecdot(residuals, residuals)
     if not problem.noise.counted:
-        suspects |= _trends(series, residuals, series.arranged(fitted))[1].max(axis=0) > 0
-    return suspects | _tallies(problem, series)
+        some_rows = slice(
+            None, None, rows // _SCREENED_AT_ONCE + 1 if len(series.spans) == 1 else 1
+        )
+        scores = _trends(series, residuals[:, some_rows], response[:, some_rows])[1]
+        suspects |= scores.max(axis=0) > 0
+    return suspects
 
 
 def _bar(rows: int) -> float:
@@ -112,14 +123,15 @@ def _trends(series: Series, residuals: Floats, fitted: Floats) -> tuple[list[Flo
     Score 2i is for rising with the i-th of those levels, and the next for falling with it.
     """
     sizes, rows = np.abs(residuals), residuals.shape[1]
-    sizes -= sizes.sum(axis=1, keepdims=True) / rows
+    ones = np.ones(rows)  # A product sums short rows several times as fast.
+    sizes -= (sizes @ ones)[:, None] / rows
     unit = np.sqrt(np.vecdot(sizes, sizes) / rows)
     levels = [np.abs(fitted), np.arange(float(rows))[None]]
-    bars = [1.3 * _bar(rows) - 0.9, *[max(_UNUSUAL, _bar(rows))] * 3]
+    bars = [min(1.8 * _bar(rows) - 1.3, _bar(rows) + 0.4), *[max(_UNUSUAL, _bar(rows))] * 3]
     if (count := len(series.spans)) > 1:
         starts = [span.start for span in series.spans]
         lengths = np.diff([*starts, rows])
-        levels[1] = (levels[1] - starts[0] - np.repeat(starts, lengths)) / lengths.repeat(lengths)
+        levels[1] = (levels[1] - np.repeat(starts, lengths)) / lengths.repeat(lengths)
         outputs = series.by_row([block.output for block in series.blocks])
         for output in range(outputs.max() + 1):  # Each response has its own unit.
             levels[0][:, outputs == output] /= levels[0][:, outputs == output].max(1, keepdims=True)
@@ -127,28 +139,22 @@ def _trends(series: Series, residuals: Floats, fitted: Floats) -> tuple[list[Flo
         bars += [math.sqrt(special.chdtri(count - 1, 0.003)), math.inf]
     scores = np.empty((len(bars), len(sizes)))
     for number, level in enumerate(levels):
-        spread = np.sqrt(np.vecdot(level, level) - np.square(level.sum(axis=1)) / rows)
+        spread = np.sqrt(np.vecdot(level, level) - np.square(level @ ones) / rows)
         scores[2 * number] = np.vecdot(sizes, level) / (unit * spread)
     scores[1::2] = -scores[::2]
     return levels, np.fmax(scores - np.array(bars)[:, None], -np.inf)
 
 
-def _tallies(problem: Problem, series: Series) -> Mask:
-    """Mark the curves that are whole numbers and never fall, or never rise."""
-    response = series.blocks[0].response
-    if response is None or not some(response[:, -1] % 1 == 0):
-        return np.zeros(len(series.curves), dtype=bool)
-    response = _response(problem, series)
-    return np.asarray(_one_way(response, series.spans) & (response % 1 == 0).all(axis=1))
-
-
 def _response(problem: Problem, series: Series) -> Floats:
-    blocks = list(problem.objective.blocks)
-    response = joined(blocks, [np.asarray(block.response) for block in blocks])
-    return series.arranged(response[series.curves])
+    """Give the measurements in order, or NaN where a fit has none."""
+    blocks, curves = list(problem.objective.blocks), as_range(series.curves)
+    if blocks[0].response is None:
+        return np.full((len(series.curves), series.spans[-1].stop), np.nan)
+    return series.arranged(joined(blocks, [np.asarray(b.response)[curves] for b in blocks]))
 
 
 def _one_way(response: Floats, spans: list[slice]) -> Mask:
+    """Mark the curves in which no series both rises and falls."""
     steps = [np.diff(response[:, span]) for span in spans]
     return np.asarray(np.all([(s >= 0).all(axis=1) | (s <= 0).all(axis=1) for s in steps], axis=0))
 
@@ -197,8 +203,7 @@ class _Sample(NamedTuple):
             yield sample._found(NoiseKind.UNEVEN, sandwich, found.values, found.evidence)
             evened[members] = noise_models.refitted(sample.columns / np.sqrt(found.values)[:, None])
         yield from self._correlated(evened, variances, odds, patterned[self.series.curves])
-        if self.series.blocks[0].response is not None:
-            yield from self._cumulative(odds, patterned[self.series.curves])
+        yield from self._cumulative(odds, patterned[self.series.curves])
         if self.series.clusterings:
             yield from self._clustered(evened)
 
@@ -233,19 +238,24 @@ class _Sample(NamedTuple):
     ) -> Iterator[FoundNoise]:
         """Weigh correlation on top of the `variances`, and add what it earns to their `odds`."""
         spans, rows = self.series.spans, evened.shape[2]
-        transformed = noise_models.cosines(evened, spans)
-        found, smooth = noise_models.correlated(transformed, spans)
-        taken = found.evidence > _CORRELATED[0] + _CORRELATED[1] / rows
-        if not some(taken):
+        score = _agreement(evened[:, -1], self.problem.size)[1]
+        if not len(own := np.flatnonzero((score > _bar(rows) - 0.3) | (rows >= _LONG))):
             return
-        explains = taken & patterned & (smooth < 0.5)
-        if some(explains):
-            trusted = (odds[explains] > _CERTAIN) & (rows > _SHORT)
-            columns = np.where(trusted[:, None, None], evened[explains], self.columns[explains])
-            explains[explains] = resembles_noise(columns, self.fitted[explains], spans)
-        members = np.flatnonzero(taken)
-        sample, found, uneven = self.take(members), found.take(members), odds[members] > 0
-        basis, variances = transformed[members, :-1], variances[members]
+        transformed = noise_models.cosines(
+            evened if len(own) == len(evened) else evened[own], spans
+        )
+        found, smooth = noise_models.correlated(transformed, spans)
+        if not len(
+            taken := np.flatnonzero(found.evidence > _CORRELATED[0] + _CORRELATED[1] / rows)
+        ):
+            return
+        members, found, basis = own[taken], found.take(taken), transformed[taken, :-1]
+        explains = patterned[members] & (smooth[taken] < 0.5) & (found.evidence > _EXPLAINING)
+        if len(own := members[explains]):
+            trusted = (odds[own] > _CERTAIN) & (rows > _SHORT)
+            columns = np.where(trusted[:, None, None], evened[own], self.columns[own])
+            explains[explains] = resembles_noise(columns, self.fitted[own], spans)
+        sample, uneven, variances = self.take(members), odds[members] > 0, variances[members]
         if some(uneven):
             basis = noise_models.cosines(sample.columns[:, :-1] * variances[:, None] ** 0.5, spans)
         odds[members] += found.evidence
@@ -254,7 +264,7 @@ class _Sample(NamedTuple):
             found.sandwich(basis),
             variances * found.values.mean(axis=1, keepdims=True),
             odds[members],
-            explains[members],
+            explains,
         )
 
     def _cumulative(self, odds: Floats, patterned: Mask) -> Iterator[FoundNoise]:
@@ -291,8 +301,9 @@ class _Sample(NamedTuple):
                 columns = sample.series.restored(sample.columns, objective.rows, 0.0)
                 nested = all(groups[rows[0]] == groups[rows[-1]] for rows in way)
                 owners = groups[[rows[0] for rows in way]] * nested
-                sandwich = noise_models.Clusters(columns, way).sandwich(owners)
-                variances = np.ones_like(sample.fitted)
+                clusters = noise_models.Clusters(columns, way)
+                sandwich, repeats = clusters.sandwich(owners), len(way) / len(set(owners))
+                variances = clusters.variances(sample.columns[:, :-1], sandwich[0], repeats)
                 yield sample._found(
                     NoiseKind.CLUSTERED, sandwich, variances, -np.log(least[members])
                 )

@@ -1,6 +1,7 @@
 """How the rows of fitted curves fall into series along x, and into separate experiments."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -48,7 +49,7 @@ class Series(NamedTuple):
         """Repeat one value of each series for all its rows."""
         return np.repeat(values, [span.stop - span.start for span in self.spans])
 
-    def take(self, members: Indices) -> "Series":
+    def take(self, members: Indices | slice) -> "Series":
         order = self.order if self.order is None or len(self.order) == 1 else self.order[members]
         return self._replace(curves=self.curves[members], order=order)
 
@@ -108,8 +109,13 @@ def joined(blocks: list[Block], parts: list[Floats | float]) -> Floats:
 
 def sorting(key: Floats) -> Indices:
     """Sort by a key. Ties are broken at random, since replicates are often listed by size."""
-    shuffled = np.random.default_rng(0).permutation(key.shape[1])
+    shuffled = _shuffled(key.shape[1])
     return shuffled[np.argsort(key[:, shuffled], axis=1, kind="stable")]
+
+
+@lru_cache(maxsize=2)
+def _shuffled(rows: int) -> Indices:
+    return np.random.default_rng(0).permutation(rows)
 
 
 def arranged(values: Floats, order: Indices | None) -> Floats:

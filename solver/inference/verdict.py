@@ -83,7 +83,7 @@ def findings_of(
         # A glaring misfit is doubtful anyway, and profiles are much of the time of a survey.
         unsure &= (arrived & ~(evidence.surveyed & (chance < GLARING)))[:, None]
         rises = least_rises(problem, point, covariance, errors, unsure, watch)
-        loose = loose | loosely_held(problem, rises, point.x, errors)
+        loose = loose | loosely_held(problem, rises, point, errors, evidence.total)
         yield Finding(Concern.POORLY_DETERMINED, Strength.FAINT, (rises < _WEAK) & noisy[:, None])
         if watch.expired():
             yield Finding(Concern.SEARCH_INCOMPLETE, Strength.CLEAR, np.any(unsure, axis=1))
