@@ -19,6 +19,7 @@ from fitq.reports.sentences import (
     ranking_verdict,
 )
 from fitq.solver.jobs import Solved, SolvedBatch, SolvedComparison, SolvedFit, Unfitted
+from fitq.solver.naming import listed
 from fitq.solver.version import __version__
 from fitq.tables import Table
 
@@ -131,10 +132,16 @@ def _batch(batch: SolvedBatch, extent: Extent) -> Contents:
         headline=counted(len(table["labels"]), "curve"),
         detail=", ".join(f"{tally[verdict]:,} {verdict}" for verdict in VERDICTS if tally[verdict]),
         warnings=warnings,
-        findings=[],
+        findings=list(_noise_of_curves(table["noise_found"])),
         facts=facts | _version(batch.member(0) if extent.full else None, extent),
         grids={"curves": batch_grid(batch, extent.rows)},
     )
+
+
+def _noise_of_curves(found: Iterable[list[str]]) -> Iterator[str]:
+    if tally := Counter(kind for kinds in found for kind in kinds):
+        kinds = listed([f"{kind} in {counted(count, 'curve')}" for kind, count in tally.items()])
+        yield f"The noise is {kinds}. The standard errors and intervals allow for that."
 
 
 def _comparison(solved: SolvedComparison, extent: Extent) -> Contents:

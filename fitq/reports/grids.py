@@ -1,7 +1,7 @@
 """The tables of a report, as text that is rounded for reading."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import astuple, dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import astuple, dataclass, replace
 from math import isfinite
 from typing import Any
 
@@ -29,6 +29,10 @@ _STATISTICS = {
 }
 _BY_DIFFERENCE = ("log_likelihood", "aic", "aicc", "bic")
 """These matter by their differences, so they keep their decimals however large they are."""
+_MARKS = {
+    "?": "A value with ? is not determined by the data.",
+    "*": "An interval with * is a profile.",
+}
 _STRONG_CORRELATION = 0.9
 _MOST_CORRELATIONS = 6
 _MOST_ALTERNATIVES = 4
@@ -212,37 +216,51 @@ def _responses(result: Result) -> Grid:
 
 def quantities(table: Mapping[str, Any]) -> dict[str, tuple[Floats, Floats, Floats, Floats]]:
     """Give the values, errors and limits of each parameter and derived value of a batch."""
-    return {
-        name: (column, table[errors][name], table["lower"][name], table["upper"][name])
-        for values, errors in (("values", "stderr"), ("derived", "derived_stderr"))
-        for name, column in table[values].items()
-    }
+    return {name: _quantity(table, name) for name in (*table["values"], *table["derived"])}
 
 
-def rounded_at(columns: Sequence[Floats], curve: int) -> Rounded:
-    """Round one curve's estimate of one of a batch's `quantities`."""
-    value, error, *ends = (float(column[curve]) for column in columns)
-    return round_estimate(value, error, [end if isfinite(end) else None for end in ends])
+def _quantity(table: Mapping[str, Any], name: str) -> tuple[Floats, Floats, Floats, Floats]:
+    own = ("values", "stderr") if name in table["values"] else ("derived", "derived_stderr")
+    return table[own[0]][name], table[own[1]][name], table["lower"][name], table["upper"][name]
+
+
+def rounded_at(table: Mapping[str, Any], name: str, curve: int) -> Rounded:
+    """Round one curve's estimate of one of a batch's `quantities`, and add its marks."""
+    value, error, *ends = (float(column[curve]) for column in _quantity(table, name))
+    rounded = round_estimate(value, error, [end if isfinite(end) else None for end in ends])
+    is_loose = isfinite(value) and not table["determined"][name][curve]
+    is_profiled = name in table["profiled"][curve]
+    return replace(
+        rounded, value=rounded.value + "?" * is_loose, interval=rounded.interval + "*" * is_profiled
+    )
+
+
+def marks_explained(estimates: Iterable[Rounded]) -> str:
+    """Say what the marks on these estimates of a batch mean."""
+    ends = {text[-1] for each in estimates for text in (each.value, each.interval)}
+    return " ".join(meaning for mark, meaning in _MARKS.items() if mark in ends)
 
 
 def batch_grid(batch: SolvedBatch, most: int) -> Grid:
     """Tabulate the value and the interval of each fitted quantity, with a row for each curve."""
     table, options = batch.table, batch.design.options
     fixed = {name for name, spec in batch.design.request.parameters.items() if spec.fixed}
-    shown = {name: each for name, each in quantities(table).items() if name not in fixed}
+    shown = [name for name in quantities(table) if name not in fixed]
     most = min(most, max(1, _MOST_ESTIMATES // max(len(shown), 1)))
     header = ["Curve", "Verdict", rss_name(options.noise)]
     for name in shown:
         header += [name, interval_name(options.confidence, options.intervals)]
-    rows = []
+    rows, estimates = [], []
     for at, label in enumerate(table["labels"][:most]):
         row = [label, table["verdict"][at], figure(table["rss"][at], 5)]
-        for rounded in (rounded_at(columns, at) for columns in shown.values()):
+        for name in shown:
+            estimates.append(rounded := rounded_at(table, name, at))
             row += [rounded.value, rounded.interval]
         rows.append(row)
     count = len(table["labels"])
     note = f"These are the first {most:,} of {count:,} curves. A workbook or CSV file has them all."
-    return Grid(header, rows, "<<" + ">" * (len(header) - 2), note * (count > most), together=2)
+    note = f"{marks_explained(estimates)} {note * (count > most)}".strip()
+    return Grid(header, rows, "<<" + ">" * (len(header) - 2), note, together=2)
 
 
 def comparison_grids(solved: SolvedComparison, most: int) -> dict[str, Grid]:

@@ -6,7 +6,6 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-import orjson
 
 from fitq.plotting.chart import chosen_responses
 from fitq.reports import Result
@@ -230,6 +229,8 @@ def csv_pieces(sheet: Sheet, marked: bool = True) -> Iterator[bytes]:
 def _cells(column: Array) -> list[str]:
     if column.dtype.kind == "O":
         return [_text(cell) for cell in column.tolist()]
+    import orjson  # A fit needs only NumPy and SciPy.
+
     # orjson writes the shortest digits that read back exactly, ten times as fast as `csv`.
     numbers = orjson.dumps(np.ascontiguousarray(column), option=orjson.OPT_SERIALIZE_NUMPY)
     return numbers[1:-1].replace(b"null", b"").decode().split(",")

@@ -11,7 +11,7 @@ import numpy as np
 
 from fitq.plotting.chart import plate_of, thumbnail_of
 from fitq.plotting.thinning import thin
-from fitq.reports.grids import quantities, rounded_at
+from fitq.reports.grids import marks_explained, quantities, rounded_at
 from fitq.rounding import Rounded, figure
 from fitq.solver.arrays import Array, Floats, Indices, Mask
 from fitq.solver.fitted import SolvedFit
@@ -70,6 +70,10 @@ class CurvePage:
     number: int
     pages: int
 
+    @property
+    def marks(self) -> str:
+        return marks_explained(each for row in self.rows for each in row.estimates)
+
 
 def selected(table: Mapping[str, Any], selection: Selection) -> Indices:
     """The members that pass the filter, in order."""
@@ -122,10 +126,13 @@ def _row(table: Mapping[str, Any], member: int) -> CurveRow:
         member=member,
         label=table["labels"][member],
         verdict=str(table["verdict"][member]),
-        warnings=list(table["warnings"][member]),
+        warnings=[
+            *table["warnings"][member],
+            *(f"{kind} noise" for kind in table["noise_found"][member]),
+        ],
         reason=table["reasons"][member],
         rss=figure(table["rss"][member], 5),
-        estimates=[rounded_at(columns, member) for columns in quantities(table).values()],
+        estimates=[rounded_at(table, name, member) for name in quantities(table)],
     )
 
 

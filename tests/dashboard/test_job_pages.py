@@ -138,3 +138,16 @@ def test_groups_with_a_derived_ratio_are_tested(server):
 def test_a_comparison_with_no_test_says_why(server):
     job = finish(server, {"models": ["a*x", "a/(1 + x)"], "data": decay()["data"]}, "comparisons")
     assert "No test was made" in words(page_of(server, job))
+
+
+def test_the_noise_that_was_found_and_what_is_not_determined_are_shown(server):
+    x = np.linspace(0, 10, 200)
+    y = 50 * np.exp(-x / 2) * (1 + noise(200, 0.1))
+    request = {"model": "a*b*exp(-k*x)", "data": table(x=x, y=y)}
+    text = words(page_of(server, finish(server, request)))
+    assert "The noise is uneven" in text
+    assert text.count("not determined") == 2
+    text = words(page_of(server, finish(server, request, "batches")))
+    assert "The noise is uneven in 1 curve." in text
+    assert len(re.findall(r"\d\? ", text)) == 2
+    assert "A value with ? is not determined" in text
