@@ -155,6 +155,7 @@ _LIMIT_VARIABLES = {
     "FITQ_MAX_EXPRESSION_DEPTH": ("expression_depth", _COUNT),
     "FITQ_MAX_TOTAL_LENGTH": ("total_length", _COUNT),
     "FITQ_MAX_OPERATIONS": ("operations", _COUNT),
+    "FITQ_MAX_PLANNING_WORK": ("planning_work", _COUNT),
     "FITQ_MAX_ITERATIONS": ("iterations", _COUNT),
     "FITQ_MAX_TIME_LIMIT": ("time_limit", _POSITIVE),
     "FITQ_DEFAULT_TIME_LIMIT": ("default_time_limit", _POSITIVE),

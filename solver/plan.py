@@ -9,6 +9,8 @@ import numpy as np
 
 from fitq.solver.arrays import Floats, Indices, Mask, indices
 from fitq.solver.errors import InputError
+from fitq.solver.expression.graph import walk
+from fitq.solver.expression.operations import evaluation_work
 from fitq.solver.model import Block
 from fitq.solver.naming import quoted, rows_phrase
 from fitq.solver.problem.admission import admit_cells, admit_fit, admit_model
@@ -25,6 +27,7 @@ from fitq.solver.request import Request
 __all__ = ["DataSet", "FitPlan", "plan_fit", "plan_model", "plan_rows"]
 
 _MOST_GROUPS = 1000
+_SCREENING = 50_000
 
 
 class DataSet(NamedTuple):
@@ -52,6 +55,7 @@ def plan_model(request: Request, model: ResolvedModel, excluded: Mapping[str, Ma
     layout = lay_out(request, model, [each.label for each in sets if each.label is not None])
     plan = Plan(request, model, layout, inputs.axis, inputs.normalisation)
     plan.check_memory(size * len(series))
+    _allow_for_screening(plan, sets, size * len(series))
     name = next(iter(request.columns.replicates), "") if len(sets) == 1 else "Response"
     plan = plan_rows(plan, sets, excluded, name if request.columns.replicates else "")
     if len(unlabelled):
@@ -59,6 +63,17 @@ def plan_model(request: Request, model: ResolvedModel, excluded: Mapping[str, Ma
     admit_cells(plan, (each.series[0] for each in sets))
     admit_fit(plan, unlabelled)
     return plan
+
+
+def _allow_for_screening(plan: Plan, sets: Sequence[DataSet], cells: int) -> None:
+    """Count the work of screening each series for each response, and of the left sides."""
+    model, series = plan.model, sum(len(each.series) for each in sets)
+    left = [
+        each.op for each in walk([e.measured for e in model.outputs if e.measured]) if each.args
+    ]
+    work = evaluation_work(left, cells) + series * _SCREENING * (len(model.responses) + len(left))
+    advice = "Shorten the left side, give replicates as more rows, or fit the groups as a batch."
+    plan.request.allowance.spend(work, model.field, advice)
 
 
 def _as_cells(inputs: Inputs, index: int) -> Cells:

@@ -8,16 +8,19 @@ import numpy as np
 from fitq.solver.arrays import Indices, Mask
 from fitq.solver.catalogue import comparable_models, complex_models
 from fitq.solver.errors import InputError, OverLimit
+from fitq.solver.limits import Allowance
 from fitq.solver.naming import choices, listed, quoted
 from fitq.solver.plan import FitPlan, plan_fit, plan_model
 from fitq.solver.problem.admission import admit_model
-from fitq.solver.problem.layout import read_formula
+from fitq.solver.problem.cells import reading_work
+from fitq.solver.problem.layout import lay_out, read_formula
 from fitq.solver.problem.resolved import ModelKind, ResolvedModel
 from fitq.solver.problem.resolving import compared_models, resolve_model
 from fitq.solver.request import ModelSpec, Request
 
 _CATALOGUE_ITERATIONS = 200
 """A model that needs more, from the best start of a search, does not suit the data."""
+_FEWER = "Compare fewer models, or use fewer rows."
 _UNSHARED = "another model of the comparison cannot use it"
 
 
@@ -65,12 +68,39 @@ def plan_comparison(request: Request) -> ComparisonPlan:
     admitted = [_admitted(each, standard) for each in models]
     plan = ComparisonPlan(request, specs, _of_one_noise(request, admitted), {})
 
-    dropped: list[Indices] = []
-    errors = []
-    # Models of the catalogue all read the same columns, so the first speaks for them all.
-    for index in range(plan.count if request.models else 1):
+    dropped = _dropped_rows(plan)
+    # The members are planned again when they run, which is no more work for the submission.
+    plan = replace(plan, request=replace(request, allowance=Allowance()))
+    if not dropped:
+        return plan
+    unusable = np.zeros(len(request.data[curves[0].variables[0]]), dtype=bool)
+    unusable[np.concatenate(dropped)] = True
+    return replace(plan, excluded={_UNSHARED: unusable})
+
+
+def _dropped_rows(plan: ComparisonPlan) -> list[Indices]:
+    """Find the rows that some model cannot use. Raises if none of them can be fitted.
+
+    Of the formulas that read the same columns, the first that can be planned speaks for all.
+    """
+    request, errors, passes = plan.request, [], 0
+    planned: dict[object, FitPlan] = {}
+    for index, model in enumerate(plan.models if request.models else plan.models[:1]):
+        if isinstance(model, InputError):
+            errors.append(model)
+            continue
+        measured = tuple(each.measured for each in model.outputs)
+        key = model if model.context else (model.roles, model.numeric, measured, *model.labels)
         try:
-            dropped += plan.member(index).dropped.values()
+            if (first := planned.get(key)) is None:
+                request.allowance.spend(
+                    passes and reading_work(request.data.values()), "models", _FEWER
+                )
+                passes += 1
+                planned[key] = plan.member(index)
+            else:
+                layout = lay_out(_narrowed(request, plan.specs[index], model), model, first.labels)
+                replace(first, layout=layout).check_memory(first.used.size // len(model.responses))
         except InputError as error:
             # Once stored, the job meets no limit and no check, so these cannot wait for its run.
             if error.choices or isinstance(error, OverLimit):
@@ -78,11 +108,7 @@ def plan_comparison(request: Request) -> ComparisonPlan:
             errors.append(error)
     if len(errors) == plan.count:
         raise errors[0]
-    if not dropped:
-        return plan
-    unusable = np.zeros(len(request.data[curves[0].variables[0]]), dtype=bool)
-    unusable[np.concatenate(dropped)] = True
-    return replace(plan, excluded={_UNSHARED: unusable})
+    return [rows for each in planned.values() for rows in each.dropped.values()]
 
 
 def _suitable(request: Request) -> list[ModelSpec]:

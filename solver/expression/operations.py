@@ -1,7 +1,7 @@
 """What each operation of the graph computes. Every kernel takes an optional `out` array."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -294,3 +294,20 @@ STEPS = CONDITIONS | {"sign", "floor", "ceil", "heaviside", "gamma_sign"}
 
 CORNERS = STEPS | {"abs", "min", "max", "mod"}
 """Operations at which the cost may have a minimum with no zero gradient."""
+
+
+_ARITHMETIC = "add sub mul div neg square abs sign min max where floor ceil heaviside"
+_ELEMENTARY = (
+    "exp expm1 log log10 log2 log1p sqrt pow sin cos tan asin acos atan sinh cosh tanh erf erfc"
+)
+_COSTS = dict.fromkeys([*_ARITHMETIC.split(), *CONDITIONS], 2) | dict.fromkeys(
+    _ELEMENTARY.split(), 20
+)
+_OF_SPECIAL_FUNCTION = 1000
+_OF_A_CALL = 2000
+
+
+def evaluation_work(operations: Iterable[str], cells: int) -> int:
+    """Estimate the work of some operations on so many cells, in additions."""
+    costs = [_COSTS.get(each, _OF_SPECIAL_FUNCTION) for each in operations]
+    return sum(costs) * cells + _OF_A_CALL * len(costs)

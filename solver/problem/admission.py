@@ -47,7 +47,10 @@ def admit_cells(plan: Plan, curves: Iterable[Cells]) -> None:
     request, model = plan.request, plan.model
     if request.resolution.is_stored or not model.dynamics or len(model.context) < 2:
         return
+    driven = len(model.context) + len(model.dynamics.doses)
     for cells in curves:
+        size = max(each.size for each in cells.columns.values())
+        request.allowance.spend(driven * (200_000 + 50 * size), model.field, "Split the job.")
         labels = [name.removeprefix(LABEL) for name in cells.columns if name.startswith(LABEL)]
         kept = cells.columns.get(SELECTED, KEPT) == KEPT
         response = np.where(kept, cells.columns[model.outputs[0].column], np.nan)
@@ -134,8 +137,8 @@ def _check_listed_responses(request: Request, model: ResolvedModel) -> None:
             raise InputError("columns.y", "No residual uses y, so these columns would go unused.")
         return
     named = () if request.columns.replicates else (each.column for each in model.responses)
-    fitted = list({*roles.y, *named})
-    if name := next((each for each in listed if own_column(each, fitted) is None), None):
+    fitted = {name.strip().casefold() for name in (*roles.y, *named)}
+    if name := next((each for each in listed if each.strip().casefold() not in fitted), None):
         problem = f"The model fits {quoted(model.response_label)}, and not {quoted(name)}."
         raise InputError("columns.y", f"{problem} Write y as its left side, to stand for each.")
 

@@ -4,6 +4,7 @@ import datetime
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from fitq.solver.errors import InputError
 from fitq.solver.naming import listed, quoted, rows_phrase
 
 _SECONDS = {"days": 86_400, "hours": 3_600, "minutes": 60, "seconds": 1}
+_MOST_SPARE = 50
 _NUMERAL = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*")
 _DURATION = re.compile(r"(-?)PT(\d{1,12}(?:\.\d+)?)S")
 
@@ -126,9 +128,9 @@ def repeating_labels(
     data: Mapping[str, Array], used: Collection[str], rows: int
 ) -> Iterator[tuple[str, Indices]]:
     """Yield the unused columns of texts, dates or whole numbers that repeat, with their codes."""
-    for name, column in data.items():
-        if name in used or column.shape != (rows,):
-            continue
+    spare = (name for name in data if name not in used and data[name].shape == (rows,))
+    for name in islice(spare, _MOST_SPARE):
+        column = data[name]
         if column.dtype.kind != "f" or not (column[spread(rows, 20)] % 1 > 0).any():
             labels, codes = read_labels(name, column)
             if 1 < len(labels) <= rows / 2:
@@ -157,3 +159,8 @@ def check_lengths(lengths: Mapping[str, int]) -> int:
         sizes = listed([f"{quoted(name)} has {size:,}" for size, name in firsts.items()])
         raise InputError("data", f"The columns differ in length: {sizes}. Use null for a gap.")
     return next(iter(lengths.values()), 1)
+
+
+def reading_work(columns: Iterable[Array]) -> int:
+    """Estimate the work of a pass over some columns, in additions. Text is the dearest."""
+    return sum(each.size * (200 if each.dtype.kind == "O" else 30) for each in columns)

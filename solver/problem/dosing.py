@@ -101,6 +101,7 @@ class _Changes(NamedTuple):
     """How a column changes from each of its values to the next in time."""
 
     size: Floats
+    to: Floats
     wait: Floats
     rows_apart: Indices
 
@@ -109,7 +110,9 @@ class _Changes(NamedTuple):
         times = np.where(np.isnan(values), np.nan, times)
         order = np.argsort(times, axis=1, kind="stable")
         in_order = [np.take_along_axis(each, order, axis=1) for each in (values + 0 * times, times)]
-        return cls(np.abs(np.diff(in_order[0])), np.diff(in_order[1]), np.diff(order))
+        return cls(
+            np.abs(np.diff(in_order[0])), in_order[0][:, 1:], np.diff(in_order[1]), np.diff(order)
+        )
 
 
 @np.errstate(all="ignore")
@@ -153,8 +156,11 @@ def _are_several_subjects(
     times: Floats, amounts: Floats, changes: _Changes, labelled: bool
 ) -> bool:
     """Say whether doses share a time, or the time starts again with another dose."""
-    # Two unlike doses in neighbouring rows are a loading dose and the first of a course.
-    if ((changes.wait == 0) & (labelled | (changes.size == 0) | (changes.rows_apart > 1))).any():
+    # Just two unlike doses at one time may be a loading dose and the first of a course.
+    together = changes.wait == 0
+    if (together & (labelled | (changes.size == 0))).any() or (
+        together[:, 1:] & together[:, :-1]
+    ).any():
         return True
     waits, due = np.diff(times), ~np.isnan(amounts)
     runs = np.cumsum(waits < 0, axis=1)
@@ -176,15 +182,18 @@ def _are_several_runs(values: Floats, changes: _Changes, least: Floats) -> bool:
 def _may_be_steps(times: Floats, values: Floats, changes: _Changes, least: Floats) -> bool:
     """Say whether an input moves between two times as a setting does, not as a reading does.
 
-    It does if a large change stands alone, or if it leaps among a few levels.
+    It does if a large change stands alone, if it leaps among a few levels, or if it is noted only
+    now and then and drops to zero.
     """
     sizes = np.nan_to_num(changes.size)
     span = (np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1))[:, None]
     around = np.pad(sizes, [(0, 0), (1, 1)])
     alone = (10 * np.maximum(around[:, :-2], around[:, 2:]) < sizes) & (10 * sizes >= span)
     levels = 1 + (np.diff(np.sort(values, axis=1)) > 0).sum(axis=1, keepdims=True)
-    few = (2 * levels <= np.isfinite(times).sum(axis=1, keepdims=True)) & (sizes > 0.45 * span)
-    return bool(((changes.wait > 0) & (sizes > least) & (alone | few)).any())
+    known, rows = (np.isfinite(each).sum(axis=1, keepdims=True) for each in (values, times))
+    few = ((2 * levels <= known) | ((levels <= 3) & (2 * levels <= rows))) & (sizes > 0.45 * span)
+    stops = (2 * known <= rows) & (changes.to == 0) & (5 * sizes >= span)
+    return bool(((changes.wait > 0) & (sizes > least) & (alone | few | stops)).any())
 
 
 def _check_first_sample(
@@ -198,7 +207,8 @@ def _check_first_sample(
         return
     dosed = (~np.isnan(amounts) & (times == dynamics.start)).any(axis=1, keepdims=True)
     at_start = dosed & (times[:, : y.shape[1]] == dynamics.start)
-    if (at_start & (y > np.fmax.reduce(np.abs(y), axis=1, keepdims=True) / 2)).any():
+    low, high = (each.reduce(y, axis=1, keepdims=True) for each in (np.fmin, np.fmax))
+    if (at_start & (y > high / 2) & (y > np.abs(low))).any():
         later = f"{quote(dynamics.time)} > {dynamics.start!r}"
         later = f"({request.select.where}) and {later}" if request.select.where else later
         message = (

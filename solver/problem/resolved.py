@@ -14,7 +14,7 @@ from fitq.solver.catalogue.definition import NamedModel, Parameter
 from fitq.solver.errors import InputError
 from fitq.solver.expression.cache import cached
 from fitq.solver.expression.complex_parts import lowered
-from fitq.solver.expression.graph import GraphTable, Node, read_graphs, variable, walk, work_of
+from fitq.solver.expression.graph import GraphTable, Node, read_graphs, variable, walk
 from fitq.solver.expression.system import Dose, Dynamics, Output
 from fitq.solver.formula import formula
 from fitq.solver.function.call import Call, Probes
@@ -78,11 +78,15 @@ class ResolvedModel:
     """The trials of the Python function that the model is, or was traced from."""
 
     @cached_property
-    def size(self) -> int:
-        """The number of operations. Each response is evaluated, and so counted, by itself."""
+    def operations(self) -> list[str]:
+        """Each response is evaluated, and so counted, by itself."""
         together = [self.dynamics.roots if self.dynamics else []]
         together += [[part for part in lowered(each.root) if part] for each in self.outputs]
-        return sum(work_of(each) for roots in together for each in walk(roots))
+        return [each.op for roots in together for each in walk(roots) if each.args]
+
+    @property
+    def size(self) -> int:
+        return len(self.operations)
 
     @cached_property
     def responses(self) -> tuple[Response, ...]:

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -20,14 +21,15 @@ from fitq.solver.expression.graph import (
     leaves,
     node,
     rebuild,
+    walk,
 )
-from fitq.solver.expression.operations import CONDITIONS
+from fitq.solver.expression.operations import CONDITIONS, evaluation_work
 from fitq.solver.expression.parser import parse_condition
 from fitq.solver.expression.program import evaluate
 from fitq.solver.expression.scope import Scope, words
 from fitq.solver.expression.tokens import Source
 from fitq.solver.naming import choices, quoted
-from fitq.solver.problem.cells import TimeAxis, check_lengths, coded, numbers_or_times
+from fitq.solver.problem.cells import TimeAxis, check_lengths, coded, numbers_or_times, reading_work
 from fitq.solver.problem.resolved import ResolvedModel
 from fitq.solver.problem.substitution import Substitution, real_only, refuse_tables
 from fitq.solver.problem.typos import refuse_unknown_labels
@@ -38,6 +40,8 @@ SELECTED = "\0selected"
 KEPT, LEFT_OUT, FOREIGN = 1.0, 0.0, -1.0
 """A row that is left out loses its measurement, but a dose in it is still given. A foreign row
 belongs to another experiment, as with `strain == 'wild'`, and counts for nothing."""
+_WHERE = "select.where"
+_OF_A_PASS = 30_000
 _DATE = r"""['"]?(\d{4}-\d\d-\d\d(?:[T ]\d\d:[\d:.]+(?:Z|[+-]\d\d:\d\d)?)?)['"]?"""
 _ORDERED_DATE = re.compile(rf"([<>≤≥]=?\s*){_DATE}|(?<![\w.]){_DATE}(?=\s*[<>≤≥])")
 """A date on either side of an inequality. With no quotes it would be read as a subtraction."""
@@ -57,16 +61,16 @@ def selections(
     allowed[np.array(select.exclude, dtype=np.intp) - 1] = False
     if select.where is None:
         return [np.where(allowed, KEPT, LEFT_OUT)]
-    found = []
+    found, read_condition = [], partial(_read, request, select.where, _WHERE, roles)
+    parsed = request.resolution.resolve(_WHERE, read_condition, _Parsed.to_json, _Parsed.from_json)
     for y in roles.y or [""]:
-        own = replace(roles, y=(y,)) if y else roles
-        columns, mask = _condition(request, select.where, "select.where", own)
+        columns, mask = _condition(request, parsed, y)
         if mask.shape[-1:] not in ((size,), ()):
             message = f"The condition's columns must have {size:,} rows, as those of the model do."
             raise InputError("select.where", message)
         mask = np.broadcast_to(mask, (*mask.shape[:-1], size))
         foreign = np.zeros(size, dtype=bool)
-        for name in set(columns) - set(read):
+        for name in (each for each in dict.fromkeys(columns) if each not in read):
             others = _never_kept(request.data[name], mask)
             if not (model.context and _is_one_record(request, model, name, others)):
                 foreign |= others
@@ -108,6 +112,14 @@ class _Parsed:
     root: Node
     labels: Mapping[str, Sequence[str]]
 
+    @cached_property
+    def strict(self) -> Node:
+        return rebuild(self.root, {}, _strict)
+
+    @cached_property
+    def operations(self) -> list[str]:
+        return [each.op for each in walk([self.strict]) if each.args]
+
     def to_json(self) -> dict[str, Any]:
         labels = [[column, list(texts)] for column, texts in self.labels.items()]
         return {"nodes": graph_to_json(self.root), "labels": labels}
@@ -118,17 +130,19 @@ class _Parsed:
 
 
 @np.errstate(all="ignore")
-def _condition(request: Request, text: str, field: str, roles: Columns) -> tuple[list[str], Mask]:
-    """Evaluate a condition on the rows, in which `x` and `y` are the first columns of those roles.
+def _condition(request: Request, parsed: _Parsed, y: str) -> tuple[list[str], Mask]:
+    """Evaluate a condition on the rows, with the column `y` in that role.
 
     Give the columns that it reads, and where it holds, as (rows,) or (curves, rows).
     A comparison with a missing number is false. A missing label is unequal to every text, so that
     `note != 'bad'` keeps the rows with no note. Times count as they do in a model.
     """
-    parsed = request.resolution.resolve(
-        field, lambda: _read(request, text, field, roles), _Parsed.to_json, _Parsed.from_json
+    names = {each: each or y for each in leaves([parsed.root], VARIABLE)}
+    cells = [request.data[name] for name in names.values()]
+    work = evaluation_work(parsed.operations, max(each.size for each in cells)) + reading_work(
+        cells
     )
-    names = {each: each or roles.y[0] for each in leaves([parsed.root], VARIABLE)}
+    request.allowance.spend(work + _OF_A_PASS, _WHERE, "Shorten the condition, or split the job.")
     columns = {
         each: np.nan_to_num(coded(name, request.data[name], parsed.labels[each]))
         if each in parsed.labels
@@ -136,7 +150,7 @@ def _condition(request: Request, text: str, field: str, roles: Columns) -> tuple
         for each, name in names.items()
     }
     check_lengths({names[each]: column.shape[-1] for each, column in columns.items()})
-    holds = evaluate([rebuild(parsed.root, {}, _strict)], {}, columns)[0]
+    holds = evaluate([parsed.strict], {}, columns)[0]
     return list(names.values()), np.asarray(holds > 0)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from fitq.solver.arrays import Floats, Indices, Mask, spread
 from fitq.solver.errors import InputError
+from fitq.solver.expression.operations import evaluation_work
 from fitq.solver.methods.stopping import Ending
 from fitq.solver.model import Block
 from fitq.solver.naming import rows_phrase
@@ -14,8 +15,9 @@ from fitq.solver.problem.resolved import ModelKind
 _TRIALS = 64
 _SUITED_TRIALS = 256
 _MOST_CHECKED_ROWS = 1000
-_MOST_CHECKED_CELLS = 2_000_000
-"""Planning must be quick. A row that is passed over is named when the fit ends not finite."""
+_MOST_CHECKED_WORK = 50_000_000
+_FFT_PADDING = 8
+_SETTING_UP = 50_000
 
 
 def undefined_at(
@@ -58,18 +60,37 @@ def _out_of_range(plan: FitPlan, rows: Indices, where: str) -> InputError:
 
 
 def refuse_undefined(plan: FitPlan) -> None:
-    """Raise if the model is sure not to be finite where the fit must begin."""
+    """Raise if the model is sure not to be finite where the fit must begin.
+
+    Planning must be quick, so no system is integrated, and trials stop when their allowance is
+    spent. A row that is passed over is named when the fit ends not finite.
+    """
     problem, options = plan.problem, plan.options
+    if plan.model.dynamics:
+        return
     _refuse_outside_domain(plan)
     if len(rows := _hopeless_rows(plan)):
         raise _undefined(plan, rows, "for any parameters", "Remove them, or change the model.")
     if not options.noise_model.normal and len(rows := _always_impossible(plan)):
         raise _out_of_range(plan, rows, "with any parameters")
-    if not options.searches_on_doubt and not np.isnan(problem.given).any():
+    started = not options.searches_on_doubt and not np.isnan(problem.given).any()
+    if started and _affords(plan, 2, problem.objective.rows):
         cost = problem.objective.cost(problem.given[None], problem.curves)
         if np.isinf(cost[0]):
             advice = "Give other starting values, or set search to always."
             raise undefined_at(plan, problem.given, "at the given start", advice)
+
+
+def _affords(plan: FitPlan, trials: int, rows: int) -> bool:
+    """Say whether the model may be tried on some rows. A column that is read whole counts whole."""
+    blocks = plan.problem.objective.blocks
+    whole = (
+        sum(column.size for each in blocks for column in each.context.values())
+        if plan.model.context
+        else 0
+    )
+    work = evaluation_work(plan.model.operations, trials * (rows + _FFT_PADDING * whole))
+    return plan.request.allowance.affords(work + _SETTING_UP * len(blocks))
 
 
 def _refuse_outside_domain(plan: FitPlan) -> None:
@@ -104,11 +125,11 @@ def _always_impossible(plan: FitPlan) -> Indices:
     problem, random = plan.problem, np.random.default_rng(0)
     found = [np.zeros(0, dtype=np.intp)]
     for block, span in zip(problem.objective.blocks, problem.objective.spans, strict=True):
-        if not block.model.independent_rows:
-            continue
         rows = spread(block.size, _MOST_CHECKED_ROWS)
+        if not (block.model.independent_rows and _affords(plan, _TRIALS, len(rows))):
+            continue
         rows = rows[_never_possible(problem, block.select(slice(None), rows), _trials(problem))]
-        if len(rows):
+        if len(rows) and _affords(plan, 2 * _SUITED_TRIALS, len(rows)):
             suspects, box = block.select(slice(None), rows), problem.box
             bounds = {n: (box.lower[0, i], box.upper[0, i]) for n, i in block.parameters.items()}
             trials = np.ones((2, _SUITED_TRIALS, problem.size))
@@ -132,6 +153,8 @@ def _never_possible(problem: Problem, block: Block, trials: Floats) -> Mask:
 def _always_undefined(plan: FitPlan, residuals: Indices) -> Indices:
     """Find the rows of those residuals that are finite at none of many random points."""
     problem, residuals = plan.problem, residuals[:_MOST_CHECKED_ROWS]
+    if not _affords(plan, _TRIALS, len(residuals)):
+        return residuals[:0]
     suspect = problem.objective.plain.on_rows(residuals)
     values = suspect.residuals(_trials(problem), np.zeros(_TRIALS, dtype=np.intp))
     return np.unique(plan.rows[residuals[~np.isfinite(values).any(axis=0)]])
@@ -142,9 +165,12 @@ def _hopeless_rows(plan: FitPlan) -> Indices:
     problem, found = plan.problem, [np.zeros(0, dtype=np.intp)]
     for block, span in zip(problem.objective.blocks, problem.objective.spans, strict=True):
         parts, rows = block.model.data_parts, None
-        if block.size * len(parts) > _MOST_CHECKED_CELLS:
-            rows = _telling_rows(block, _MOST_CHECKED_CELLS // len(parts))
+        operations = plan.model.operations if parts else []
+        if (work := evaluation_work(operations, block.size)) > _MOST_CHECKED_WORK:
+            rows = _telling_rows(block, max(block.size * _MOST_CHECKED_WORK // work, 1))
             block = block.select(slice(None), rows)
+        if parts and not plan.request.allowance.affords(evaluation_work(operations, block.size)):
+            break
         for part in parts:
             cells = np.flatnonzero(~np.isfinite(part.values({}, block.variables, block.context)))
             if len(cells):
@@ -157,7 +183,7 @@ def _hopeless_rows(plan: FitPlan) -> Indices:
 def _telling_rows(block: Block, most: int) -> Indices:
     """Choose evenly spread rows, and those where a variable is least, greatest or nearest zero."""
     ends = [[c.argmin(), c.argmax(), np.abs(c).argmin()] for c in block.variables.values()]
-    return np.union1d(spread(block.size, most), ends)
+    return np.sort(np.append(spread(block.size, most), ends))
 
 
 def _undefined(plan: FitPlan, rows: Indices, where: str, advice: str) -> InputError:

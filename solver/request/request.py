@@ -9,7 +9,7 @@ from fitq.solver.arrays import Array
 from fitq.solver.columns import read_columns, split_complex
 from fitq.solver.declaration import Section, declared, mistyped
 from fitq.solver.errors import InputError
-from fitq.solver.limits import NO_LIMITS, Limits
+from fitq.solver.limits import NO_LIMITS, Allowance, Limits
 from fitq.solver.options import Options
 from fitq.solver.request.models import ComparedModelSpec, ModelSpec, ParameterSpec
 
@@ -200,6 +200,7 @@ class Request(Section):
     units: Mapping[str, Any] = field(default_factory=dict)
     """In a library call, pint's unit for each column that had one. They are not stored."""
     limits: Limits = NO_LIMITS
+    allowance: Allowance = field(default_factory=Allowance)
     resolution: Resolution = field(default_factory=Resolution)
 
     @classmethod
@@ -223,6 +224,7 @@ class Request(Section):
             data=data,
             complex_columns=complex_columns,
             limits=limits,
+            allowance=Allowance(limits.planning_work),
             resolution=Resolution(resolved),
         )
 

@@ -307,9 +307,14 @@ ONES = [1] * 5
         ("a + b*x", {}, {"noise": "poisson", "loss": "huber"}, ["loss"]),
         ("log(y) = a + b*x", {}, {"noise": "poisson"}, ["log(y)"]),
         ("a + b*x", {}, {"variances": "shared"}, ["single response"]),
-        ("a + b*x", {"sigma_x": [1, -1, 1, 1, 1]}, {}, ["sigma_x is negative", "row 2"]),
+        (
+            "a + b*x",
+            {"sigma_x": [1, -1, 1, 1, 1], "sigma": ONES},
+            {},
+            ["sigma_x is negative", "row 2"],
+        ),
         ("a + b*x", {"e": ONES}, {"noise": "poisson", "columns": {"sigma_x": "e"}}, ["in x"]),
-        ("a*x", {}, {"parameters": {"a": {"prior": {"mean": 1}}}}, ["mean and a sigma"]),
+        ("a*x", {}, {"parameters": {"a": {"prior": {"mean": 1}}}}, ["This is required"]),
         ("a*x", {}, {"parameters": {"a": {"prior": {"mean": 1, "sigma": 0}}}}, ["above 0"]),
     ],
 )

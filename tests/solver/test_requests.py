@@ -37,7 +37,8 @@ def codes(result):
 
 def assert_same_fit(result, expected):
     assert result.values == pytest.approx(expected.values, rel=1e-7)
-    assert result.stderr == pytest.approx(expected.stderr, rel=1e-6)
+    for name in expected.values:
+        assert result.classical_stderr[name] == pytest.approx(expected.classical_stderr[name])
 
 
 def with_cell(column, row, value):
@@ -193,7 +194,7 @@ def test_dates_count_from_the_first(form, unit, per_day):
 def test_a_degenerate_result_is_strict_json(y):
     result = fit(MODEL, {"x": X[: len(y)], "y": y}, parameters=START, derived={"c": "log(-1 - V)"})
     reported = json.loads(json.dumps(result.to_dict(), allow_nan=False))
-    assert reported["derived"]["c"] == {"value": None, "stderr": None, "interval": None}
+    assert [reported["derived"]["c"][key] for key in ("value", "stderr", "interval")] == [None] * 3
 
 
 def test_statistics_follow_their_definitions(plain):
@@ -327,7 +328,7 @@ def test_a_group_too_small_for_its_parameters_leaves_the_others_their_errors(pla
     ],
 )
 def test_weights_give_the_weighted_regression(extra, options, weights):
-    result = fit("linear", {**DATA, **extra}, **options)
+    result = fit("linear", {**DATA, **extra}, noise="normal", **options)
     scaled = "unscaled" if "absolute_sigma" in options else True
     line, covariance = np.polyfit(X, Y, 1, w=np.sqrt(weights), cov=scaled)
     assert list(result.values.values()) == pytest.approx(line)

@@ -42,9 +42,39 @@ def test_what_multiplies_is_refused(model, data, parts, words):
     assert words in refusal(model, data, **parts)
 
 
+SLOW = "+".join(f"besselj(1.5, {n}*y)" for n in range(1, 100))
+LONG = {"x": np.arange(1.0, 50_001), "y": np.arange(1.0, 50_001)}
+
+
+@pytest.mark.parametrize(
+    ("model", "parts"),
+    [
+        (f"{SLOW} = a*x", {}),
+        ("a*x", {"select": {"where": f"{SLOW} > 0"}}),
+        ({"residuals": ["a"] * 999 + ["a*x"]}, {"columns": {"group": "g"}}),
+        ("dA/dx = -k*A; y = A;" + ";".join(f"A += {n}*g" for n in range(1, 700)), {}),
+    ],
+    ids=["left side", "condition", "equations in groups", "doses"],
+)
+def test_what_would_take_long_to_check_is_refused(model, parts):
+    assert "too long to check" in refusal(model, LONG | {"g": LONG["x"] // 50.5}, **parts)
+
+
+def test_a_check_that_the_fit_would_repeat_is_left_out_where_it_is_dear():
+    dear = SLOW.replace("y)", "a*x)")
+    assert "not finite" in refusal("a*log(-x)", LONG)
+    assert planned(f"log(-x) + {dear}", LONG).problem.size == 1
+
+
+def test_planning_integrates_no_system():
+    model = "dy/dx = k*y^2 + 0.123; y(0) = 1"
+    plan = planned(model, LONG, parameters={"k": 50}, options={"search": "never"})
+    assert "integrator" not in vars(plan.problem.objective.blocks[0].model.system)
+
+
 def test_a_job_that_was_accepted_is_never_refused_for_its_size():
     model = "a*x" + "+x" * 300
-    assert planned(model, grouped(100), resolved={"rules": 1}).problem.size == 1
+    assert planned(model, grouped(100), resolved={"resolved": []}).problem.size == 1
 
 
 def test_parts_that_double_at_each_step_cost_only_their_statements():
