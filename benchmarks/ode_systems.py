@@ -22,7 +22,7 @@ def simulate(model, values, columns, responses):
     for block in problem.objective.blocks:
         with np.errstate(all="ignore"):
             (tile,) = block.predictions(problem.given[None], problem.curves, tuple(values))
-        found[plan.design.binding.responses[block.output].column] = tile.values[:, 0]
+        found[plan.model.responses[block.output].column] = tile.values[:, 0]
     return found
 
 

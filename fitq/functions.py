@@ -17,18 +17,16 @@ from fitq.solver.request import ModelSpec, ParameterSpec, Request, Resolution
 @np.errstate(all="ignore")
 def trace_holds(plan: FitPlan, values: Mapping[str, float]) -> bool:
     """Say whether a fit's formula gives its function's values at the fitted parameters."""
-    binding, blocks = plan.design.binding, plan.problem.objective.blocks
-    x = np.array([[values[name] for name in plan.design.layout.names]])
-    if binding.call is None or binding.reading is None or not np.isfinite(x).all():
+    model, blocks = plan.model, plan.problem.objective.blocks
+    x = np.array([[values[name] for name in plan.layout.names]])
+    if model.call is None or model.reading is None or not np.isfinite(x).all():
         return True
     for block in blocks:
         label = plan.labels[block.group] if plan.labels else ""
-        point = [
-            values.get(f"{name}[{label}]", values.get(name)) for name in binding.call.parameters
-        ]
+        point = [values.get(f"{name}[{label}]", values.get(name)) for name in model.call.parameters]
         places = {name: column[0] for name, column in block.variables.items()}
-        called = binding.call.or_nan(np.array(point), places)
-        part = called.imag if binding.responses[block.output].imaginary else called.real
+        called = model.call.or_nan(np.array(point), places)
+        part = called.imag if model.responses[block.output].imaginary else called.real
         if not agrees(block.fitted(x, plan.problem.curves)[0], part, np.abs(called)):
             return False
     return True
@@ -48,7 +46,7 @@ def untraced(request: Request) -> Request:
     )
 
 
-def binding_of(request: Request, number: int, many: bool) -> ResolvedModel:
+def model_of(request: Request, number: int, many: bool) -> ResolvedModel:
     """Bind a request's model, or one of those that it compares."""
     spec = request.models[number] if request.models else request.only_model()
     own = replace(request, parameters={**request.parameters, **spec.parameters})
@@ -62,23 +60,23 @@ def as_formulas(request: Request, many: bool) -> Request:
     columns, specs = request.columns, []
     for number, spec in enumerate(request.models or filter(None, [request.model])):
         if spec.function is not None:
-            binding = binding_of(request, number, many)
-            if binding.reading is None:
+            model = model_of(request, number, many)
+            if model.reading is None:
                 message = (
                     f"{spec.function.name} cannot be traced into a formula, and a server runs no "
                     "code. Fit it here with fitq.fit, or give the model as text."
                 )
-                raise InputError(binding.field, message)
-            for name in {*binding.parameters} & {*request.data, "x", "y", "pi"}:
+                raise InputError(model.field, message)
+            for name in {*model.parameters} & {*request.data, "x", "y", "pi"}:
                 message = f"In a formula, {quote(name)} would not be a parameter. Rename it."
-                raise InputError(binding.field, message)
+                raise InputError(model.field, message)
             # A name that is listed is a parameter, even if it could be read otherwise, as e can.
-            listed = dict.fromkeys(binding.parameters, ParameterSpec())
+            listed = dict.fromkeys(model.parameters, ParameterSpec())
             listed = {n: s for n, s in listed.items() if n not in request.parameters} | dict(
                 spec.parameters
             )
-            spec = replace(spec, function=None, expression=binding.reading, parameters=listed)
-            columns = replace(columns, **vars(binding.roles))
+            spec = replace(spec, function=None, expression=model.reading, parameters=listed)
+            columns = replace(columns, **vars(model.roles))
         specs.append(spec)
     request = replace(request, columns=columns, resolution=Resolution())
     if request.models:

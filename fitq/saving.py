@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fitq.functions import binding_of
+from fitq.functions import model_of
 from fitq.solver.limits import LIBRARY_LIMITS
 from fitq.solver.request import Request
 from fitq.solver.request.function import PythonFunction
@@ -47,13 +47,13 @@ def saved_text(request: Request, many: bool, contents: Mapping[str, Any]) -> str
     body = body_of(request)
     for number, spec in enumerate(request.models or filter(None, [request.model])):
         if spec.function is not None:
-            binding = binding_of(request, number, many)
+            model = model_of(request, number, many)
             entry = body["models"][number] if request.models else body["model"]
             del entry["function"]
-            entry["expression"] = binding.reading or {
+            entry["expression"] = model.reading or {
                 "name": spec.function.name,
                 "arguments": spec.function.arguments,
-                "complex": binding.is_complex,
+                "complex": model.is_complex,
             }
     saved = {"format": FORMAT, **contents, "request": body, "resolved": request.resolved()}
     return encode_json(saved).decode()

@@ -22,8 +22,8 @@ from fitq.solver.noise import FittedData, Robust
 from fitq.solver.noise.robust import LOSSES, Loss, robust_deviation
 from fitq.solver.objective.objective import Objective
 from fitq.solver.options import Options
-from fitq.solver.problem.binding import ModelKind
 from fitq.solver.problem.problem import Problem
+from fitq.solver.problem.resolved import ModelKind
 
 _FIRST_GUESS = 0.03
 """Until there is a fit, the noise is taken to be this share of the spread of the data."""

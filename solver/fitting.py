@@ -16,22 +16,21 @@ from fitq.solver.search.policy import CurveFit
 
 def run_fit(plan: FitPlan, monitor: Monitor | None = None) -> SolvedFit:
     """Raises `InputError` if the model is finite at no start, and `Cancelled` if asked to."""
-    with Watch.start(monitor, plan.design.request.seconds).active() as watch:
-        return fit_plan(plan, watch if monitor is None else watch.showing(plan.design.layout.names))
+    with Watch.start(monitor, plan.request.seconds).active() as watch:
+        return fit_plan(plan, watch if monitor is None else watch.showing(plan.layout.names))
 
 
 @np.errstate(all="ignore")
 def fit_plan(plan: FitPlan, watch: Watch, effort: Effort = THOROUGH) -> SolvedFit:
-    design = plan.design
     # Compiling every model of the catalogue would take longer than fitting it.
-    problem = plan.problem.compiled(design.options, eager=effort is not SURVEY)
-    problem, found = CurveFit(design, watch, effort).solve(problem)
+    problem = plan.problem.compiled(plan.options, eager=effort is not SURVEY)
+    problem, found = CurveFit(plan, watch, effort).solve(problem)
     fit = found.fits
-    flag_mistakes(design, fit)
+    flag_mistakes(plan, fit)
     refuse_impossible(plan, fit.x[0], Ending(fit.ending[0]))
-    brief = effort is SURVEY and design.options.intervals == "auto"
-    if not brief and len(curves_to_refine(design, problem, fit)):
-        fit.limits = refined_limits(design, problem, fit, watch.aside())
-    history = found.trace.history(0, design.layout.names)
+    brief = effort is SURVEY and plan.options.intervals == "auto"
+    if not brief and len(curves_to_refine(plan, problem, fit)):
+        fit.limits = refined_limits(plan, problem, fit, watch.aside())
+    history = found.trace.history(0, plan.layout.names)
     result = describe(plan, problem, fit, found.covariance, history)
     return SolvedFit(plan, result, history=lambda: history)

@@ -44,7 +44,7 @@ def plan_job(kind: str, request: Request) -> Plan:
 def solve(plan: Plan, monitor: Monitor | None = None, origin: Origin = UNNAMED) -> Solved:
     if isinstance(plan, BatchPlan):
         part = run_batch(plan, monitor)
-        return SolvedBatch(plan.design, part.figures(), part.member, origin, part.intervals)
+        return SolvedBatch(plan, part.figures(), part.member, origin, part.intervals)
     solved = run_fit(plan, monitor) if isinstance(plan, FitPlan) else run_comparison(plan, monitor)
     return solved if origin is UNNAMED else replace(solved, origin=origin)
 
@@ -70,7 +70,7 @@ def restore(
     member = partial(stored_member, plan, stored, monitor=monitor)
     if isinstance(plan, ComparisonPlan):
         return SolvedComparison(plan, stored.result, cache(member), origin)
-    return SolvedBatch(plan.design, with_arrays(stored.result), member, origin)
+    return SolvedBatch(plan, with_arrays(stored.result), member, origin)
 
 
 def stored_member(plan: Any, stored: Stored, index: int, monitor: Monitor | None = None) -> Any:

@@ -19,9 +19,9 @@ from fitq.solver.inference.statistics import Goodness, statistics
 from fitq.solver.inference.warnings import FitWarning, alternatives_of, warnings_of
 from fitq.solver.methods.stopping import Ending
 from fitq.solver.noise import FittedData
-from fitq.solver.problem.binding import ModelKind
-from fitq.solver.problem.design import Design, FitPlan
+from fitq.solver.problem.plans import FitPlan, Plan
 from fitq.solver.problem.problem import Problem
+from fitq.solver.problem.resolved import ModelKind
 from fitq.solver.version import __version__
 
 _NO_ROWS = np.zeros(0, dtype=np.intp)
@@ -31,21 +31,21 @@ def describe(
     plan: FitPlan, problem: Problem, fit: Fits, covariance: Covariance, history: History
 ) -> dict[str, Any]:
     """Give a curve's result. `problem` is the plan's, with the scales that the fit ended with."""
-    design, options, rss = plan.design, plan.design.options, float(fit.rss[0])
+    options, rss = plan.options, float(fit.rss[0])
     estimated = plan.request.resolution.pinned("estimated_variance", 0) and problem.noise.normal
     tested = replace(options, absolute_sigma=False) if estimated else options
     goodness = Goodness.of(problem, options, fit.x[0], rss, bool(tested.absolute_sigma))
-    result = _figures(design, fit, goodness, history)
+    result = _figures(plan, fit, goodness, history)
     outlying = fit.concerns[0] & int(Concern.OUTLIERS | Concern.INFLUENTIAL_OUTLIERS)
     outliers = outlying_rows(problem, fit.x, plan.rows) if outlying else _NO_ROWS
-    warnings = warnings_of(design, fit, plan.dropped, outliers)
+    warnings = warnings_of(plan, fit, plan.dropped, outliers)
     test = lack_of_fit(problem, tested, fit.x, fit.rss, covariance) if result["converged"] else None
     slighted = downweighted(problem, fit.x, plan.rows) if problem.robust else _NO_ROWS
     matrices = {"matrix": plain(covariance.matrix())}
     if covariance.found:
         matrices["classical_matrix"] = plain(covariance.classical.matrix())
     return result | {
-        "covariance": {"names": list(design.layout.names), **matrices},
+        "covariance": {"names": list(plan.layout.names), **matrices},
         "lack_of_fit": test and test.to_dict(),
         "responses": _responses(plan, fit.x),
         "left_out": plan.left_out.size,
@@ -55,24 +55,24 @@ def describe(
     }
 
 
-def describe_unfitted(design: Design, fit: Fits, reason: str, history: History) -> dict[str, Any]:
+def describe_unfitted(plan: Plan, fit: Fits, reason: str, history: History) -> dict[str, Any]:
     """Give the result of a batch's curve that could not be fitted at all."""
-    names = list(design.layout.names)
-    return _figures(design, fit, Goodness(), history) | {
+    names = list(plan.layout.names)
+    return _figures(plan, fit, Goodness(), history) | {
         "covariance": {"names": names, "matrix": [[None] * len(names) for _ in names]},
         "lack_of_fit": None,
         "responses": [],
         "left_out": 0,
-        "normalisation": design.normalisation and design.normalisation.to_dict(slice(None)),
+        "normalisation": plan.normalisation and plan.normalisation.to_dict(slice(None)),
         "warnings": [FitWarning(Concern.NOT_CONVERGED.code, reason).to_dict()],
         "downweighted_rows": [],
     }
 
 
-def _figures(design: Design, fit: Fits, goodness: Goodness, history: History) -> dict[str, Any]:
+def _figures(plan: Plan, fit: Fits, goodness: Goodness, history: History) -> dict[str, Any]:
     """Give the part of a result that needs no look at the data."""
-    binding, layout, options = design.binding, design.layout, design.options
-    estimates, initial = _estimates(design, fit), plain(fit.initial[0])
+    model, layout, options = plan.model, plan.layout, plan.options
+    estimates, initial = _estimates(plan, fit), plain(fit.initial[0])
     starts = dict(zip(layout.names, initial, strict=True))
     rss, total, count = float(fit.rss[0]), float(fit.total[0]), int(fit.count[0])
     figures = statistics(rss, total, count, len(layout.names), goodness)
@@ -84,10 +84,10 @@ def _figures(design: Design, fit: Fits, goodness: Goodness, history: History) ->
         "method": options.method,
         "iterations": int(fit.iterations[0]),
         "model": {
-            "name": binding.catalogue and binding.catalogue.name,
-            "expression": binding.text,
-            "read_as": binding.reading,
-            "kind": binding.kind.value,
+            "name": model.catalogue and model.catalogue.name,
+            "expression": model.text,
+            "read_as": model.reading,
+            "kind": model.kind.value,
         },
         "noise": options.noise,
         "noise_found": NoiseKind(int(fit.noise_found[0])).names,
@@ -101,19 +101,19 @@ def _figures(design: Design, fit: Fits, goodness: Goodness, history: History) ->
         "confidence": options.confidence,
         "intervals": options.intervals,
         "statistics": {name: _finite(figure) for name, figure in figures.items()},
-        "alternatives": alternatives_of(design, fit),
+        "alternatives": alternatives_of(plan, fit),
         "loss_scale": _finite(float(fit.loss_scale[0])),
-        "time_axis": design.time_axis and design.time_axis.to_dict(),
+        "time_axis": plan.time_axis and plan.time_axis.to_dict(),
         "history_thinned": history.thinned,
         "version": __version__,
     }
 
 
-def _estimates(design: Design, fit: Fits) -> dict[str, dict[str, Any]]:
+def _estimates(plan: Plan, fit: Fits) -> dict[str, dict[str, Any]]:
     """Give each parameter and derived value with its error and interval. An open end is `None`."""
-    names = [*design.layout.parameters, *design.layout.derived]
-    limits, refined = (each[0] for each in limits_of(design, fit))
-    method = design.options.intervals.replace("auto", "profile")
+    names = [*plan.layout.parameters, *plan.layout.derived]
+    limits, refined = (each[0] for each in limits_of(plan, fit))
+    method = plan.options.intervals.replace("auto", "profile")
     unknown = np.isnan(limits).all(axis=1).tolist()
     columns = {
         "value": plain(fit.values[0]),
@@ -135,11 +135,11 @@ def _finite(value: float) -> float | None:
 
 def _responses(plan: FitPlan, x: Floats) -> list[dict[str, Any]]:
     """Give the count and the scatter of each of several responses."""
-    binding, problem = plan.design.binding, plan.problem
-    if binding.kind is not ModelKind.CURVE or len(binding.responses) < 2:
+    model, problem = plan.model, plan.problem
+    if model.kind is not ModelKind.CURVE or len(model.responses) < 2:
         return []
     found = []
-    for output, response in enumerate(binding.responses):
+    for output, response in enumerate(model.responses):
         blocks = [block for block in problem.objective.blocks if block.output == output]
         residuals = problem.noise.working_residuals(FittedData(blocks, x, problem.counts))
         rmse = float(np.sqrt(np.mean(np.square(residuals))))

@@ -176,7 +176,7 @@ def _response_chart(
 
 
 def _residual_label(fit: SolvedFit, points: Points) -> str:
-    noise = fit.design.noise
+    noise = fit.plan.noise
     if fit.roles.sigma_x:
         return "Distance / σ"
     if not noise.normal:

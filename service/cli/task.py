@@ -52,8 +52,7 @@ class Task:
 
     def upload(self) -> dict[str, Any]:
         """Give the JSON to send, which has the data unless they go as a file."""
-        plan = self.plan
-        request = plan.request if isinstance(plan, ComparisonPlan) else plan.design.request
+        request = self.plan.request
         # The plan's own request is sent, since in it an infinite bound has become no bound.
         return {**self.body, **(body_of(request) if self.content is None else request.spec())}
 
@@ -131,7 +130,7 @@ def _curve_columns(request: Mapping[str, Any], limits: Limits) -> list[str]:
     """The columns that a batch would take for curves."""
     wide = {key: request.get(key) for key in ("data", "columns", "options")}
     plan = plan_batch(Request.from_dict(wide | {"model": request.get("model", "linear")}, limits))
-    return list(plan.design.binding.roles.y)
+    return list(plan.model.roles.y)
 
 
 def _check_suits(kind: str, body: Mapping[str, Any], remote: bool) -> None:

@@ -85,12 +85,12 @@ def landscape_of(fit: SolvedFit, steps: Steps) -> Landscape | None:
     lower, upper = _extent(steps, np.array(errors))
     if not np.isfinite(upper - lower).all():
         return None
-    is_cheap = all(each.model.independent_rows for each in fit.design.binding.responses)
+    is_cheap = all(each.model.independent_rows for each in fit.plan.model.responses)
     across, up = np.meshgrid(*np.linspace(lower, upper, _GRID if is_cheap else _COARSE_GRID).T)
     points = np.column_stack([across.ravel(), up.ravel()])
     costs = _costs(fit, points, 1e-5 * (upper - lower)).reshape(across.shape)
     rugged = _rugged(costs)
-    least, greatest = fit.design.layout.lower, fit.design.layout.upper
+    least, greatest = fit.plan.layout.lower, fit.plan.layout.upper
     allowed = ((points >= least) & (points <= greatest)).all(axis=1).reshape(across.shape)
     costs[rugged | ~allowed] = np.nan
     known = costs[np.isfinite(costs)]

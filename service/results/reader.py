@@ -114,7 +114,7 @@ class Results:
         if not parts:
             raise Missing.job()
         table = {"labels": plan.labels, **join_parts(parts)}
-        return SolvedBatch(plan.design, table, self._curves(job, plan), _origin(job))
+        return SolvedBatch(plan, table, self._curves(job, plan), _origin(job))
 
     def comparison(self, job: Job) -> SolvedComparison:
         require_kind(job, JobKind.COMPARISON, "a ranking")

@@ -32,18 +32,18 @@ class Chunk(NamedTuple):
 
 def chunks(plan: BatchPlan, start: int, stop: int) -> Iterator[Chunk]:
     """Yield all the curves of this range that can be fitted."""
-    design, lengths = plan.design, plan.series[0].lengths[start:stop]
-    size, outputs = len(design.layout.names), range(len(design.binding.responses))
-    options = design.options
-    plain = design.noise is NORMAL and (options.loss, options.jacobian) == ("linear", "exact")
+    lengths = plan.series[0].lengths[start:stop]
+    size, outputs = len(plan.layout.names), range(len(plan.model.responses))
+    options = plan.options
+    plain = plan.noise is NORMAL and (options.loss, options.jacobian) == ("linear", "exact")
     most = _MOST_VALUES_IF_PLAIN if plain else _MOST_VALUES
-    started = plain and not np.isnan(design.layout.initial).any()
+    started = plain and not np.isnan(plan.layout.initial).any()
     room = min(_MOST_CURVES_IF_STARTED if started else _MOST_CURVES, _MOST_VALUES // size**2)
     alike = partial(_alike, most_curves=room, most_values=most)
     for group in alike(lengths * len(plan.series) * len(outputs)):
         curves = start + group
         series = [each.cells(curves) for each in plan.series]
-        found = [design.screened(series, int(lengths[group].max()), 0, n, {}) for n in outputs]
+        found = [plan.screened(series, int(lengths[group].max()), 0, n, {}) for n in outputs]
         counts = np.empty((len(found), len(curves)), dtype=np.intp)
         lost, sound = np.zeros(len(curves), dtype=bool), ~np.isin(curves, list(plan.unreadable))
         for output, (block, usable, screenings) in enumerate(found):
@@ -54,14 +54,14 @@ def chunks(plan: BatchPlan, start: int, stop: int) -> Iterator[Chunk]:
                 for fault in screening.faults:
                     sound &= ~fault.flaw.cells.any(axis=1)
         totals = counts.sum(axis=0)
-        good = np.flatnonzero(sound & (totals >= design.fewest_values) & counts.all(axis=0))
+        good = np.flatnonzero(sound & (totals >= plan.fewest_values) & counts.all(axis=0))
         for part in alike(totals[good]):
             chosen = good[part]
             blocks = [
                 _packed(block, chosen, usable, own[chosen])
                 for (block, usable, _), own in zip(found, counts, strict=True)
             ]
-            yield Chunk(curves[chosen], design.problem_of(blocks, totals[chosen]), lost[chosen])
+            yield Chunk(curves[chosen], plan.problem_of(blocks, totals[chosen]), lost[chosen])
 
 
 def _alike(lengths: Indices, most_curves: int, most_values: int) -> Iterator[Indices]:

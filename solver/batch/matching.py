@@ -10,8 +10,8 @@ from fitq.solver.model.block import Block
 from fitq.solver.monitor import Watch
 from fitq.solver.noise import NORMAL
 from fitq.solver.objective.objective import Objective
-from fitq.solver.problem.binding import ModelKind
 from fitq.solver.problem.problem import Problem
+from fitq.solver.problem.resolved import ModelKind
 from fitq.solver.search.multistart import project
 
 _GRID = 256

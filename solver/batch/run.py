@@ -49,7 +49,7 @@ def run_batch(
 ) -> BatchPart:
     """`seconds` replaces the request's time limit. Curves that it cuts short have not converged."""
     stop = plan.count if stop is None else stop
-    seconds = plan.design.request.seconds if seconds is None else seconds
+    seconds = plan.request.seconds if seconds is None else seconds
     watch = Watch.start(_Attended(monitor or Monitor()), seconds)
     parts, history, done = [], Trace(), 0
     _expect_large_arrays()
@@ -57,7 +57,7 @@ def run_batch(
         for chunk, found, trace in _solved(plan, start, stop, watch):
             found.concerns |= chunk.lost_rows * CONCERNS(Concern.ROWS_DROPPED)
             found.initial = once_if_alike(found.initial)
-            if plan.design.layout.quantities.all_free:
+            if plan.layout.quantities.all_free:
                 found.values = found.x
             parts.append((chunk.curves - start, found))
             history.adopt(trace, chunk.curves - start)
@@ -85,7 +85,7 @@ def _assembled(plan: BatchPlan, parts: list[tuple[Indices, Fits]], count: int) -
     """Put the chunks' fits in their places. Room is made only now that no workspace is in use."""
     if len(parts) == 1 and len(parts[0][0]) == count:
         return parts[0][1]
-    layout, limited = plan.design.layout, plan.design.options.intervals in _EAGER
+    layout, limited = plan.layout, plan.options.intervals in _EAGER
     fits = Fits.unfitted(count, len(layout.names), len(layout.quantities), limited)
     while parts:
         fits.put(*parts.pop())
@@ -96,7 +96,7 @@ def _solved(
     plan: BatchPlan, start: int, stop: int, watch: Watch
 ) -> Iterator[tuple[Chunk, Fits, Trace]]:
     """Fit the chunks side by side. None depends on another, but for the shapes of the first."""
-    design, options, compiler = plan.design, plan.design.options, Compiler()
+    options, compiler = plan.options, Compiler()
     pending = (
         chunk._replace(problem=chunk.problem.compiled(options, compiler, plan.count, eager=True))
         for chunk in chunks(plan, start, stop)
@@ -107,7 +107,7 @@ def _solved(
     shapes = Shapes(opening(first.problem, options).approximation, random, watch)
 
     def solve(chunk: Chunk) -> tuple[Chunk, Fits, Trace]:
-        fits, trace = ChunkFit(design, chunk.problem, shapes, watch).solve()
+        fits, trace = ChunkFit(plan, chunk.problem, shapes, watch).solve()
         if options.intervals in _EAGER:
             fits.limits = chunk_limits(plan, chunk.problem, fits, watch)
         return chunk, fits, trace

@@ -11,7 +11,7 @@ from fitq.solver.batch.matching import CLOSE, matched, on_one_grid, ranked
 from fitq.solver.inference.doubt import is_simple, opinion_of
 from fitq.solver.inference.statistics import total_squares
 from fitq.solver.monitor import Watch
-from fitq.solver.problem.design import Design
+from fitq.solver.problem.plans import Plan
 from fitq.solver.problem.problem import Problem
 from fitq.solver.search.alternatives import branches
 from fitq.solver.search.loop import search
@@ -103,9 +103,9 @@ class Shapes:
                 self._spare = self._draw(self._first, leaders, self._for_draws)
             return self._spare
 
-    def rivals(self, problem: Problem, design: Design, x: Floats) -> Minima | None:
+    def rivals(self, problem: Problem, plan: Plan, x: Floats) -> Minima | None:
         """Give each curve the counterparts of the other solutions that the clearest curve has."""
-        (pairs, others), curves = self._branches(design), problem.curves
+        (pairs, others), curves = self._branches(plan), problem.curves
         if pairs:
             fits = Minima.at(curves, x, problem.objective.cost(x, curves))
             return exchanged(problem, fits, pairs, self._watch)[0]
@@ -115,14 +115,14 @@ class Shapes:
             parts.append(Minima.at(curves, starts))
         return Minima.joined(parts) if parts else None
 
-    def _branches(self, design: Design) -> tuple[list[Indices], Floats]:
+    def _branches(self, plan: Plan) -> tuple[list[Indices], Floats]:
         lead = self._search()
         with self._lock:
             if self._known_branches is None:
                 curve, x = lead.clearest, lead.fitted[lead.place]
                 starts = np.vstack([lead.found[1:], _other_signs(curve, x, lead.fitted)])
                 self._known_branches = branches(
-                    curve, design, x, starts, self.reference, self._random, self._watch
+                    curve, plan, x, starts, self.reference, self._random, self._watch
                 )
             return self._known_branches
 

@@ -16,7 +16,7 @@ from fitq.solver.inference.mistakes import flag_mistakes
 from fitq.solver.methods.stopping import Ending
 from fitq.solver.monitor import Watch
 from fitq.solver.options import Options
-from fitq.solver.problem.design import Design
+from fitq.solver.problem.plans import Plan
 from fitq.solver.problem.problem import Problem
 from fitq.solver.search import policy
 from fitq.solver.search.alternatives import conclude_searched, conclude_started
@@ -33,8 +33,8 @@ _STRIKING = 2.0
 
 
 class ChunkFit:
-    def __init__(self, design: Design, problem: Problem, shapes: Shapes, watch: Watch) -> None:
-        self._design, self._options = design, design.options
+    def __init__(self, plan: Plan, problem: Problem, shapes: Shapes, watch: Watch) -> None:
+        self._plan, self._options = plan, plan.options
         self._plain = self._problem = problem
         self._shapes, self._watch = shapes, watch
         self._has_scales = has_scales(problem, self._options)
@@ -53,16 +53,16 @@ class ChunkFit:
         if problem.nonlinear.any() and options.search != "never":
             self._search()
         fits = self._found.fits
-        flag_mistakes(self._design, fits)
+        flag_mistakes(self._plan, fits)
         return fits, self._found.trace
 
     def _fit(self, problem: Problem, starts: Floats) -> Assessment:
-        design, shapes, watch = self._design, self._shapes, self._watch
+        plan, shapes, watch = self._plan, self._shapes, self._watch
         descent = problem.descend(starts, problem.curves, self._options, watch)
         if not self._unguided:
-            return conclude_started(design, problem, descent, watch)
-        rivals_of = partial(shapes.rivals, problem, design)
-        return conclude_searched(design, problem, descent, shapes.reference, rivals_of, watch)
+            return conclude_started(plan, problem, descent, watch)
+        rivals_of = partial(shapes.rivals, problem, plan)
+        return conclude_searched(plan, problem, descent, shapes.reference, rivals_of, watch)
 
     def _doubted(self) -> Mask:
         return policy.doubted(self._problem, self._options, self._found)
@@ -90,7 +90,7 @@ class ChunkFit:
 
     def _look_again(self, curves: Indices) -> Mask:
         """Search these curves, and mark those that it has helped."""
-        found, fit = self._found, CurveFit(self._design, self._watch)
+        found, fit = self._found, CurveFit(self._plan, self._watch)
         if not self._has_scales:
             trusted = np.flatnonzero(found.doubt == Strength.NONE)
             neighbours = found.fits.x[trusted[spread(len(trusted), _NEIGHBOURS)]]
@@ -100,6 +100,6 @@ class ChunkFit:
             if self._watch.expired():
                 policy.mark_unsearched(found, (self._problem.curves == curve) & self._doubted())
                 continue
-            again = CurveFit(self._design, self._watch).solve(self._plain.curve(int(curve[0])))[1]
+            again = CurveFit(self._plan, self._watch).solve(self._plain.curve(int(curve[0])))[1]
             found.put(curve, again, again.fits.ending != Ending.TIME_LIMIT)
         return np.asarray(np.abs(found.fits.rss[curves] / before - 1) > 0.01)

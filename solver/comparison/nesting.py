@@ -34,7 +34,7 @@ def is_nested(simpler: SolvedFit, fuller: SolvedFit, watch: Watch) -> bool:
     # A place is moved by a few of its errors, as a share of its value may take it out of the data.
     reach = np.minimum(_MOVE * np.abs(simpler.x), np.where(errors > 0, 5 * errors, np.inf))
     moved = small.box.clip((simpler.x + reach * random.uniform(0.5, 1, small.size))[None])
-    labels = [[each.label for each in f.design.binding.responses] for f in (simpler, fuller)]
+    labels = [[each.label for each in f.plan.model.responses] for f in (simpler, fuller)]
     curves = {
         (block.group, labels[0][block.output]): block.fitted(moved, small.curves)
         for block in small.objective.blocks
@@ -68,7 +68,7 @@ def _starts(
 
     What it lacks keeps the fuller model's fitted value, or is 0 or 1.
     """
-    layout, own = simpler.design.layout, fuller.x
+    layout, own = simpler.plan.layout, fuller.x
     values = dict(zip(layout.parameters, layout.quantities.values(moved)[0], strict=False))
     names = fuller.names
     named = np.array([values.get(n, values.get(n.partition("[")[0], np.nan)) for n in names])

@@ -138,9 +138,9 @@ def _groups(plan: FitPlan, name: str, column: Array) -> Indices:
 
 
 def _numbers(plan: FitPlan, name: str, column: Array, variable: str | None) -> Floats:
-    if variable in plan.design.binding.labels:
+    if variable in plan.model.labels:
         return _codes(plan, name, column, str(variable))
-    column, axis = numbers_or_times(name, column), plan.design.time_axis
+    column, axis = numbers_or_times(name, column), plan.time_axis
     if column.ndim == 1 and column.dtype.kind == "f":
         return column
     if column.ndim == 1 and axis is not None and axis.column == variable:
@@ -149,12 +149,12 @@ def _numbers(plan: FitPlan, name: str, column: Array, variable: str | None) -> F
 
 
 def _codes(plan: FitPlan, name: str, column: Array, variable: str) -> Floats:
-    known = read_labels(variable, plan.design.request.data[variable])[0]
+    known = read_labels(variable, plan.request.data[variable])[0]
     for label in read_labels(name, column)[0]:
         if label not in known:
             message = f"The data have no label {quoted(label)}. {choices(label, known, 'labels')}"
             raise InputError(f"data.{name}", message)
-    return coded(name, column, plan.design.binding.labels[variable])
+    return coded(name, column, plan.model.labels[variable])
 
 
 def group_number(plan: FitPlan, label: object, field: str) -> int:

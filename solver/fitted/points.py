@@ -11,8 +11,8 @@ from fitq.solver.fitted.curve import evaluate_at
 from fitq.solver.model import Block
 from fitq.solver.monitor import Monitor
 from fitq.solver.noise import NORMAL, FittedData
-from fitq.solver.problem.binding import ModelKind
-from fitq.solver.problem.design import FitPlan
+from fitq.solver.problem.plans import FitPlan
+from fitq.solver.problem.resolved import ModelKind
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Points:
 def points_of(
     plan: FitPlan, blocks: Sequence[Block], rows: Indices, x: Floats, monitor: Monitor
 ) -> Points:
-    design, binding, model = plan.design, plan.design.binding, plan.problem.objective.blocks[0]
+    model, first = plan.model, plan.problem.objective.blocks[0]
 
     def joined(parts: list[Any]) -> Array:
         return in_row_order(blocks, rows, parts)
@@ -51,21 +51,21 @@ def points_of(
     )
     observed = joined([0.0 if block.response is None else block.response for block in blocks])
     sigma = None
-    if model.root_weight is not None or not design.noise.normal:
+    if first.root_weight is not None or not plan.noise.normal:
         weights = joined([1.0 if b.root_weight is None else b.root_weight for b in blocks])
-        sigma = design.noise.deviation(fitted) / weights
-    sign = design.request.resolution.pinned("residual_sign", 1)
-    several = binding.kind is ModelKind.CURVE and len(binding.responses) > 1
+        sigma = plan.noise.deviation(fitted) / weights
+    sign = plan.request.resolution.pinned("residual_sign", 1)
+    several = model.kind is ModelKind.CURVE and len(model.responses) > 1
     return Points(
         np.sort(rows, kind="stable"),
-        {name: joined([block.variables[name] for block in blocks]) for name in binding.variables},
+        {name: joined([block.variables[name] for block in blocks]) for name in model.variables},
         observed,
         fitted,
         sign * (observed - fitted),
         sigma,
         joined([block.group for block in blocks]).astype(np.intp) if plan.labels else None,
         joined([block.output for block in blocks]).astype(np.intp) if several else None,
-        None if model.sigma_x is None else joined([block.sigma_x for block in blocks]),
+        None if first.sigma_x is None else joined([block.sigma_x for block in blocks]),
     )
 
 

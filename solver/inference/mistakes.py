@@ -9,8 +9,8 @@ import numpy as np
 from fitq.solver.arrays import Array, spread
 from fitq.solver.inference.fits import CONCERNS, Concern, Fits
 from fitq.solver.naming import quoted, words_of
-from fitq.solver.problem.binding import ModelKind
-from fitq.solver.problem.design import Design
+from fitq.solver.problem.plans import Plan
+from fitq.solver.problem.resolved import ModelKind
 
 _ERROR_WORDS = re.compile(
     r"[xy]?(err(or)?s?|errorbars?|sig(ma)?|σ|s[de]|sem|std|stdev|stddev|stderr|unc|uncert\w*)[xy]?"
@@ -33,36 +33,36 @@ class UnusedColumns(NamedTuple):
 _NONE_UNUSED = UnusedColumns()
 
 
-def flag_mistakes(design: Design, fits: Fits) -> None:
+def flag_mistakes(plan: Plan, fits: Fits) -> None:
     """Add the concerns that the request earns, whatever has come of its fit."""
-    if any(unused_columns(design)):
+    if any(unused_columns(plan)):
         fits.concerns |= CONCERNS(Concern.COLUMN_UNUSED)
-    if rowless_residuals(design):
+    if rowless_residuals(plan):
         fits.concerns |= CONCERNS(Concern.REPEATED_RESIDUAL)
 
 
-def rowless_residuals(design: Design) -> list[int]:
+def rowless_residuals(plan: Plan) -> list[int]:
     """Give the numbers, from 1, of the residuals that use no column although others do."""
-    if design.binding.kind is not ModelKind.IMPLICIT:
+    if plan.model.kind is not ModelKind.IMPLICIT:
         return []
-    models = enumerate((each.model for each in design.binding.responses), 1)
+    models = enumerate((each.model for each in plan.model.responses), 1)
     return [number for number, model in models if not (model.variables or model.context)]
 
 
-def unused_columns(design: Design) -> UnusedColumns:
+def unused_columns(plan: Plan) -> UnusedColumns:
     """Find the columns with no role that look like errors, trials or one more curve."""
-    binding, data = design.binding, design.request.data
-    if binding.used.issuperset(data):
+    model, data = plan.model, plan.request.data
+    if model.used.issuperset(data):
         return _NONE_UNUSED
-    used = binding.used.union(*design.request.columns.controls or ())
-    used |= {design.normalisation.column} if design.normalisation else set()
+    used = model.used.union(*plan.request.columns.controls or ())
+    used |= {plan.normalisation.column} if plan.normalisation else set()
     spare = [n for n in data if n not in used and data[n].dtype.kind == "f"]
     spare = [name for name in spare if np.isfinite(data[name]).any()]
     if not spare:
         return _NONE_UNUSED
-    response = binding.responses[0].column
+    response = model.responses[0].column
     y = data.get(response)
-    places = [data[name] for name in binding.variables]
+    places = [data[name] for name in model.variables]
     errors = tuple(name for name in spare if _looks_like_errors(name, data[name], y))
     curves = tuple(
         name
@@ -113,32 +113,32 @@ _CONSTANTS = {
 }
 
 
-def likely_causes(design: Design) -> Iterator[str]:
+def likely_causes(plan: Plan) -> Iterator[str]:
     """Say what in the request may be the cause, if its fit has gone wrong."""
-    binding, data = design.binding, design.request.data
-    functions = frozenset().union(*(each.model.functions for each in binding.responses))
-    typed = binding.parameters if binding.catalogue is None else ()
+    model, data = plan.model, plan.request.data
+    functions = frozenset().union(*(each.model.functions for each in model.responses))
+    typed = model.parameters if model.catalogue is None else ()
     if "e" in typed and "pow" in functions:
         yield "Here e is a parameter: write exp(…) for the exponential."
     for name in (name for name in typed if name in _CONSTANTS):
         yield f"Here {name} is a parameter: write {_CONSTANTS[name]}."
-    shared = not any(spec.per_group for spec in design.layout.specs.values())
+    shared = not any(spec.per_group for spec in plan.layout.specs.values())
     # Groups with their own doses or conditions are fitted together in order to share parameters.
-    alike = len({*binding.variables, *binding.context}) == 1
-    if len(design.layout.groups) > 1 and shared and alike:
+    alike = len({*model.variables, *model.context}) == 1
+    if len(plan.layout.groups) > 1 and shared and alike:
         yield "All groups share one curve: if they differ, mark some parameters per_group."
-    if design.options.loss_scale is not None:
+    if plan.options.loss_scale is not None:
         yield "Check that loss_scale is not far below the noise, or leave it to be estimated."
-    columns = {name.casefold(): name for name in data if name not in binding.used}
+    columns = {name.casefold(): name for name in data if name not in model.used}
     for name in typed:
         if name.casefold() in columns:
             column_name = quoted(columns[name.casefold()])
             yield f"Here {name} is a parameter: did you mean the column {column_name}?"
         elif name == "x" and data:
             yield "Here x is a parameter: to make it a variable, name its column in columns.x."
-    for name in binding.variables:
+    for name in model.variables:
         if name in ("sigma", "weight") or (
-            name != "x" and {name, "x"} <= binding.aliases.keys() and binding.aliases["x"] == name
+            name != "x" and {name, "x"} <= model.aliases.keys() and model.aliases["x"] == name
         ):
             yield f"Here {name} is a column of the data, not a parameter."
         column = data[name]

@@ -11,8 +11,8 @@ from fitq.solver.arrays import Array, Floats, Indices, dot, every, filled, some
 from fitq.solver.inference.series import arranged, sorting
 from fitq.solver.methods.linear import orthonormal
 from fitq.solver.model import Block
-from fitq.solver.problem.binding import ModelKind
 from fitq.solver.problem.problem import Problem
+from fitq.solver.problem.resolved import ModelKind
 
 # The statistic is rᵀAr/rᵀr, where A averages products of near neighbours. Fitting makes neighbours
 # disagree, most of all in short data, so its mean and variance under pure noise are worked out from

@@ -9,8 +9,8 @@ from scipy import special
 from fitq.solver.arrays import Array, Floats, Indices, Mask
 from fitq.solver.objective.point import Point
 from fitq.solver.options import Options
-from fitq.solver.problem.binding import ModelKind
 from fitq.solver.problem.problem import Problem
+from fitq.solver.problem.resolved import ModelKind
 
 
 class Goodness(NamedTuple):

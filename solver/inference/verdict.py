@@ -25,8 +25,8 @@ from fitq.solver.methods.loop import Descent
 from fitq.solver.monitor import Watch
 from fitq.solver.noise import Diagnosis
 from fitq.solver.objective.point import Point
-from fitq.solver.problem.binding import ModelKind
 from fitq.solver.problem.problem import Problem
+from fitq.solver.problem.resolved import ModelKind
 
 _WEAK = 12.0
 """A rise of so few variances at six errors is not loose, but may be the rim of a deeper basin."""

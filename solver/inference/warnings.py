@@ -14,8 +14,8 @@ from fitq.solver.inference.mistakes import likely_causes, rowless_residuals, unu
 from fitq.solver.inference.statistics import beyond_sigma
 from fitq.solver.methods.stopping import Ending
 from fitq.solver.naming import listed, quoted, rows_phrase
-from fitq.solver.problem.binding import ModelKind
-from fitq.solver.problem.design import Design
+from fitq.solver.problem.plans import Plan
+from fitq.solver.problem.resolved import ModelKind
 
 
 @dataclass(frozen=True)
@@ -33,24 +33,24 @@ class FitWarning:
 
 
 def warnings_of(
-    design: Design, fit: Fits, dropped: Mapping[str, Indices], outliers: Indices
+    plan: Plan, fit: Fits, dropped: Mapping[str, Indices], outliers: Indices
 ) -> list[FitWarning]:
     """Put the concerns of a single curve into words, those that lower its verdict first."""
     found: list[FitWarning] = []
     concerns = Concern(int(fit.warnings[0])) & ~Concern.ROWS_DROPPED
     for concern in sorted(concerns, key=lambda each: each in HARMLESS):
-        names = tuple(compress(design.layout.names, fit.marks[0] & int(concern)))
+        names = tuple(compress(plan.layout.names, fit.marks[0] & int(concern)))
         if concern is Concern.INTERVAL_UNFINISHED:
-            quantities = [*design.layout.parameters, *design.layout.derived]
+            quantities = [*plan.layout.parameters, *plan.layout.derived]
             names = tuple(compress(quantities, fit.unfinished[0]))
         rows = outliers if concern.code == Concern.OUTLIERS.code else outliers[:0]
         message = (
-            _of_residuals(concern, design, fit, rows)
-            or _of_request(concern, design, fit, names)
-            or _of_solution(concern, design, fit, names)
+            _of_residuals(concern, plan, fit, rows)
+            or _of_request(concern, plan, fit, names)
+            or _of_solution(concern, plan, fit, names)
         )
         if not found and concern < Concern.AT_BOUND:
-            message = " ".join([message, *likely_causes(design)])
+            message = " ".join([message, *likely_causes(plan)])
         found.append(FitWarning(concern.code, message, names, _numbered(rows)))
     if dropped:
         rows = np.sort(np.concatenate(list(dropped.values())))
@@ -66,19 +66,19 @@ def _numbered(rows: Indices) -> tuple[int, ...]:
     return tuple((rows[:MOST_ROWS] + 1).tolist())
 
 
-def _of_solution(concern: Concern, design: Design, fit: Fits, names: tuple[str, ...]) -> str:
+def _of_solution(concern: Concern, plan: Plan, fit: Fits, names: tuple[str, ...]) -> str:
     """Word a warning about the minimum, or about the parameters with these `names`."""
     who, one = listed(names), len(names) == 1
     match concern:
         case Concern.NOT_CONVERGED:
-            return _not_converged(design, fit)
-        case Concern.NOT_IDENTIFIABLE if design.binding.kind is ModelKind.SYSTEM:
+            return _not_converged(plan, fit)
+        case Concern.NOT_IDENTIFIABLE if plan.model.kind is ModelKind.SYSTEM:
             return (
                 f"The equations do not fix {who}: other values do as well as these. Add an "
                 "equation, or fix an unknown."
             )
         case Concern.NOT_IDENTIFIABLE if (
-            design.binding.kind is ModelKind.IMPLICIT and fit.rss[0] < 1e-24
+            plan.model.kind is ModelKind.IMPLICIT and fit.rss[0] < 1e-24
         ):
             return (
                 f"The equation is met whatever the scale of {who}, even by all of them being zero. "
@@ -94,19 +94,19 @@ def _of_solution(concern: Concern, design: Design, fit: Fits, names: tuple[str, 
                 f"The data cannot separate {who}: other values of them give the same curve, so "
                 "they have no standard errors. Fix one of them, or merge them into one parameter."
             )
-        case Concern.POORLY_DETERMINED if fit.count[0] == len(design.layout.names):
+        case Concern.POORLY_DETERMINED if fit.count[0] == len(plan.layout.names):
             return (
                 "There are only as many points as parameters, so nothing is left by which to "
                 "check the fit or estimate its errors. Add data, or fix a parameter."
             )
         case Concern.POORLY_DETERMINED:
-            profiled = design.options.intervals == "profile"
+            profiled = plan.options.intervals == "profile"
             return (
                 f"The data barely constrain {who}: very different values fit almost as well, and "
                 f"the standard error{' understates' if one else 's understate'} that. Measure over "
                 "a wider range, fix what is known, or use a simpler model."
             ) + ("" if profiled else " Profile intervals show the real limits.")
-        case Concern.AT_BOUND if not _on_bounds(design, fit):
+        case Concern.AT_BOUND if not _on_bounds(plan, fit):
             return (
                 f"{who} ended where the model meets the limit of what can be measured, such as a "
                 "count of zero. That limit and not the data set the value, and the standard error "
@@ -129,19 +129,19 @@ def _of_solution(concern: Concern, design: Design, fit: Fits, names: tuple[str, 
                 f"of {fit.rss[0]:.6g}. Check the equations and any bounds."
             )
         case Concern.AMBIGUOUS:
-            return _ambiguous(design, fit, names)
+            return _ambiguous(plan, fit, names)
     return (
         "The time ran out before the search and the checks of this fit had finished, so a better "
         "or a different solution may exist. Raise time_limit, or give starting values."
     )
 
 
-def _on_bounds(design: Design, fit: Fits) -> bool:
-    return bool(((fit.x <= design.layout.lower) | (fit.x >= design.layout.upper)).any())
+def _on_bounds(plan: Plan, fit: Fits) -> bool:
+    return bool(((fit.x <= plan.layout.lower) | (fit.x >= plan.layout.upper)).any())
 
 
-def _ambiguous(design: Design, fit: Fits, names: tuple[str, ...]) -> str:
-    first, *others = alternatives_of(design, fit)
+def _ambiguous(plan: Plan, fit: Fits, names: tuple[str, ...]) -> str:
+    first, *others = alternatives_of(plan, fit)
     values = listed([f"{name} = {first['parameters'][name]:.4g}" for name in names])
     more = f" There {'is' if len(others) == 1 else 'are'} {len(others)} more." if others else ""
     return (
@@ -151,9 +151,9 @@ def _ambiguous(design: Design, fit: Fits, names: tuple[str, ...]) -> str:
     )
 
 
-def alternatives_of(design: Design, fit: Fits) -> list[dict[str, Any]]:
+def alternatives_of(plan: Plan, fit: Fits) -> list[dict[str, Any]]:
     """Give the other solutions of a single curve as the service reports them."""
-    layout, found = design.layout, fit.alternatives[0]
+    layout, found = plan.layout, fit.alternatives[0]
     return [
         {
             "parameters": dict(zip(layout.parameters, row, strict=False)),
@@ -164,8 +164,8 @@ def alternatives_of(design: Design, fit: Fits) -> list[dict[str, Any]]:
     ]
 
 
-def _not_converged(design: Design, fit: Fits) -> str:
-    options = design.options
+def _not_converged(plan: Plan, fit: Fits) -> str:
+    options = plan.options
     match Ending(fit.ending[0]):
         case Ending.TIME_LIMIT:
             return "The time ran out, and this is the best point so far. Raise time_limit."
@@ -187,17 +187,17 @@ def _not_converged(design: Design, fit: Fits) -> str:
     return f"{cause} A parameter may be running off to infinity: bound it, or use a simpler model."
 
 
-def _of_residuals(concern: Concern, design: Design, fit: Fits, outliers: Indices) -> str | None:
+def _of_residuals(concern: Concern, plan: Plan, fit: Fits, outliers: Indices) -> str | None:
     """Word a warning about the residuals or the noise."""
-    options, degrees = design.options, fit.count - len(design.layout.names)
+    options, degrees = plan.options, fit.count - len(plan.layout.names)
     match concern:
         case Concern.OUTLIERS | Concern.INFLUENTIAL_OUTLIERS:
-            return _outliers(design, outliers)
+            return _outliers(plan, outliers)
         case Concern.STRUCTURED_RESIDUALS if not (
             options.absolute_sigma and beyond_sigma(fit.rss, degrees)[0]
         ):
-            return _pattern(design, fit)
-        case Concern.OVERDISPERSED | Concern.UNDERDISPERSED if design.noise.counted:
+            return _pattern(plan, fit)
+        case Concern.OVERDISPERSED | Concern.UNDERDISPERSED if plan.noise.counted:
             more, wrong = (
                 ("more", "small") if concern is Concern.OVERDISPERSED else ("less", "large")
             )
@@ -232,7 +232,7 @@ def _of_residuals(concern: Concern, design: Design, fit: Fits, outliers: Indices
                 "and they will follow the residuals."
             )
         case Concern.UNEVEN_NOISE:
-            return _uneven(design)
+            return _uneven(plan)
         case Concern.FRACTIONAL_COUNTS:
             return (
                 "The response is not in whole numbers. If these are rates or scaled counts, the "
@@ -242,8 +242,8 @@ def _of_residuals(concern: Concern, design: Design, fit: Fits, outliers: Indices
     return None
 
 
-def _pattern(design: Design, fit: Fits) -> str:
-    options = design.options
+def _pattern(plan: Plan, fit: Fits) -> str:
+    options = plan.options
     advice = "Look at the residuals, and try another model or one more term."
     if options.search == "never" or options.method != "auto":
         advice = f"This may be a local minimum: set search to always. {advice}"
@@ -262,14 +262,14 @@ def _pattern(design: Design, fit: Fits) -> str:
     )
 
 
-def _uneven(design: Design) -> str:
-    response = design.request.data.get(design.binding.responses[0].column, np.zeros(0))
+def _uneven(plan: Plan) -> str:
+    response = plan.request.data.get(plan.model.responses[0].column, np.zeros(0))
     remedy = "noise to proportional"
-    if design.binding.is_complex:
+    if plan.model.is_complex:
         remedy = "weighting to 1/y^2"
     elif response.dtype.kind == "f" and not ((response % 1 > 0) | (response < 0)).any():
         remedy = "noise to poisson, if the values are counts, or else to proportional"
-    errors = "allow for that" if design.options.finds_noise else "are unreliable"
+    errors = "allow for that" if plan.options.finds_noise else "are unreliable"
     return (
         f"The size of the residuals changes along the curve. The standard errors {errors}, and the "
         "noisiest rows count for too much. If it grows with the fitted value, try setting "
@@ -277,13 +277,13 @@ def _uneven(design: Design) -> str:
     )
 
 
-def _of_request(concern: Concern, design: Design, fit: Fits, names: tuple[str, ...]) -> str | None:
+def _of_request(concern: Concern, plan: Plan, fit: Fits, names: tuple[str, ...]) -> str | None:
     """Word a warning that a part of the request was not used as it was probably meant."""
     match concern:
         case Concern.COLUMN_UNUSED:
-            return _unused(design)
+            return _unused(plan)
         case Concern.REPEATED_RESIDUAL:
-            numbers = rowless_residuals(design)
+            numbers = rowless_residuals(plan)
             who = "Residual {} uses" if len(numbers) == 1 else "Residuals {} use"
             return (
                 f"{who.format(listed(numbers))} no column, and such a residual is counted once "
@@ -292,7 +292,7 @@ def _of_request(concern: Concern, design: Design, fit: Fits, names: tuple[str, .
             )
         case Concern.INTERVAL_UNFINISHED:
             return (
-                f"The {design.options.intervals} interval of {listed(names)} was not finished in "
+                f"The {plan.options.intervals} interval of {listed(names)} was not finished in "
                 "time. Raise time_limit, or use asymptotic intervals."
             )
         case Concern.RESTARTED:
@@ -304,10 +304,10 @@ def _of_request(concern: Concern, design: Design, fit: Fits, names: tuple[str, .
     return None
 
 
-def _outliers(design: Design, rows: Indices) -> str:
+def _outliers(plan: Plan, rows: Indices) -> str:
     who = rows_phrase(rows).capitalize() if len(rows) else "A few rows"
     lie, pull, them = ("lies", "pulls", "it") if len(rows) == 1 else ("lie", "pull", "them")
-    robust = ", or use a robust loss such as soft_l1" if design.noise.normal else ""
+    robust = ", or use a robust loss such as soft_l1" if plan.noise.normal else ""
     return (
         f"{who} {lie} far from the curve that the others follow, and {pull} the fit and its "
         f"standard errors. Check {them}. If the fault is in the data, leave {them} out with "
@@ -315,8 +315,8 @@ def _outliers(design: Design, rows: Indices) -> str:
     )
 
 
-def _unused(design: Design) -> str:
-    unused, sentences = unused_columns(design), []
+def _unused(plan: Plan) -> str:
+    unused, sentences = unused_columns(plan), []
     for names, likeness, advice in (
         (unused.errors, "errors", "To weight the fit, use columns.sigma, or columns.sigma_x."),
         (unused.curves, "further measurements", "To fit replicates or a batch, use columns.y."),

@@ -5,8 +5,8 @@ import numpy as np
 from fitq.solver.arrays import Floats, some, spread
 from fitq.solver.catalogue.definition import NamedModel
 from fitq.solver.model.block import Block
-from fitq.solver.problem.binding import ModelKind
 from fitq.solver.problem.problem import Problem
+from fitq.solver.problem.resolved import ModelKind
 from fitq.solver.search.minima import Minima
 
 _MOST_GUESSED_ROWS = 20_000

@@ -17,8 +17,8 @@ from fitq.solver.model import Model
 from fitq.solver.model.interface import linear_parameters
 from fitq.solver.model.waves import in_waves
 from fitq.solver.monitor import Watch
-from fitq.solver.problem.binding import ModelKind
 from fitq.solver.problem.problem import Problem
+from fitq.solver.problem.resolved import ModelKind
 from fitq.solver.search.minima import Minima, contenders, gains, within_reach
 from fitq.solver.search.multistart import GLANCE, SEARCHED_ROWS, THOROUGH, entrants, run, subsample
 from fitq.solver.search.sources import Candidates

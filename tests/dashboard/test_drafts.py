@@ -42,8 +42,8 @@ def again(kind, body, **changes):
 
 def meaning(job):
     request = StoredRequest(job.spec, job.data, job.resolved).request(SETTINGS.limits)
-    binding = plan_fit(request).design.binding
-    return binding.text, binding.roles, binding.parameters
+    model = plan_fit(request).plan.model
+    return model.text, model.roles, model.parameters
 
 
 @pytest.mark.parametrize("name", REQUESTS)

@@ -37,7 +37,7 @@ def solved(case):
     result = run_fit(plan)
     x = np.array([*result.values.values()])
     scale = result.result["loss_scale"] or np.nan
-    return restored(plan.problem, plan.design.options, x, scale), x[None]
+    return restored(plan.problem, plan.options, x, scale), x[None]
 
 
 @pytest.fixture(scope="module", params=CASES)

@@ -180,11 +180,11 @@ def arbitrary(name):
 @np.errstate(all="ignore")
 def assert_planned_as_released(request, case):
     plan, then = plan_fit(request), case["outcome"]
-    names = plan.design.layout.names
+    names = plan.layout.names
     residuals = plan.problem.objective.residuals(np.array([[*map(arbitrary, names)]]), np.arange(1))
     assert list(names) == then["names"], case
     assert residuals[0, :4] == pytest.approx(then["residuals"], rel=1e-10), case
-    return list(plan.design.layout.derived)
+    return list(plan.layout.derived)
 
 
 def test_random_requests_of_the_first_release_keep_their_meaning(install):

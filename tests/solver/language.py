@@ -26,7 +26,7 @@ def refusal(model, data=None, **parts):
 @np.errstate(all="ignore")
 def curves(plan, **values):
     """The model of each response on its rows."""
-    point = np.array([[values[name] for name in plan.design.layout.names]], dtype=float)
+    point = np.array([[values[name] for name in plan.layout.names]], dtype=float)
     return [block.fitted(point, ONLY)[0] for block in plan.problem.objective.blocks]
 
 
@@ -34,7 +34,7 @@ def curves(plan, **values):
 def assert_exact_derivatives(plan, rtol=1e-7, step=1e-3, **values):
     """Hold the derivatives to differences of the fourth order."""
     objective = plan.problem.objective
-    point = np.array([[values[name] for name in plan.design.layout.names]], dtype=float)
+    point = np.array([[values[name] for name in plan.layout.names]], dtype=float)
     objective.linearise(point, ONLY)
     exact = objective.dense(point, ONLY)[0, :-1]
     moves = step * np.diag(np.where(point[0] == 0, 1, np.abs(point[0])))

@@ -155,7 +155,7 @@ def test_called_peaks_report_their_measures_and_lend_their_guesses():
     ],
 )
 def test_the_derived_values_of_calls_have_distinct_names(text, names):
-    assert list(planned(text).design.layout.derived) == names
+    assert list(planned(text).layout.derived) == names
 
 
 @pytest.mark.parametrize(("model", "name"), [("hill", "K"), ("logistic3(x, 5, top, ic50)", "ic50")])
@@ -167,7 +167,7 @@ def test_the_interval_of_a_potency_stays_above_zero(model, name):
 
 
 def test_the_terms_of_a_sum_add_up_to_it():
-    model = planned("a - (b*x + gaussian(x, h, 1, s))").design.binding.responses[0].model
+    model = planned("a - (b*x + gaussian(x, h, 1, s))").plan.model.responses[0].model
     texts = [each.expression for each in model.components]
     assert texts == ["a", "-(b*x)", "-(h*exp(-(x - 1)^2/(2*s^2)))"]
     point, rows = {"a": 1.0, "b": 2.0, "h": 3.0, "s": 0.5}, {"x": DOSES[None]}

@@ -386,5 +386,5 @@ def test_an_entry_of_a_comparison_keeps_the_shared_settings_that_it_leaves_unsai
     models = [{"expression": "a*x + b", "parameters": each} for each in own]
     body = {"models": models, "data": DATA, "parameters": {"a": {"min": 0, "max": 5}}}
     plan = plan_comparison(Request.from_dict(body, Limits()))
-    specs = [plan.member(n).design.layout.specs["a"] for n in range(2)]
+    specs = [plan.member(n).layout.specs["a"] for n in range(2)]
     assert [(each.min, each.max) for each in specs] == [(0, 9), (None, None)]

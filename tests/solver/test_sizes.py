@@ -80,7 +80,7 @@ def test_a_job_that_was_accepted_is_never_refused_for_its_size():
 def test_parts_that_double_at_each_step_cost_only_their_statements():
     text = "u0 = a*x + b/x;" + ";".join(f"u{n + 1} = u{n} + u{n}" for n in range(50))
     plan = planned(text)
-    assert len(plan.design.binding.responses[0].model.components) <= 201
+    assert len(plan.model.responses[0].model.components) <= 201
     assert fit(text, {"x": X, "y": 2.0**50 * (X + 1 / X)}).values == pytest.approx({"a": 1, "b": 1})
 
 

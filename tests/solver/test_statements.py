@@ -32,13 +32,13 @@ def test_statements_may_be_laid_out_in_any_way(text):
 
 def test_a_later_statement_uses_the_model_of_a_response_and_not_its_data():
     plan = planned("A = a*exp(-t); B = b - A", TWO)
-    assert [each.label for each in plan.design.binding.responses] == ["A", "B"]
+    assert [each.label for each in plan.model.responses] == ["A", "B"]
     np.testing.assert_allclose(curves(plan, a=2, b=3)[1], 3 - 2 * np.exp(-X))
 
 
 def test_each_response_takes_the_sigma_of_its_name():
     plan = planned("A = a*t; log(B) = a + b*t", TWO | {"sigma_A": X, "sigma_B": X})
-    assert plan.design.binding.roles.sigma == ("sigma_A", "sigma_B")
+    assert plan.model.roles.sigma == ("sigma_A", "sigma_B")
 
 
 def test_a_constant_part_is_reported_and_can_be_derived_from():
@@ -153,7 +153,7 @@ def test_what_is_no_condition_is_refused(where, words):
 
 def test_a_column_that_only_selects_has_no_role():
     plan = planned("a*x", {"run": [1, 2] * 4, "dose": X, "out": X}, select={"where": "run == 1"})
-    assert (plan.design.binding.roles.x, plan.design.binding.roles.y) == (("dose",), ("out",))
+    assert (plan.model.roles.x, plan.model.roles.y) == (("dose",), ("out",))
 
 
 @pytest.mark.parametrize(
@@ -168,8 +168,8 @@ def test_a_column_that_only_selects_has_no_role():
 )
 def test_a_column_takes_a_role_by_its_name_only_where_the_role_has_a_use(extra, parts, roles):
     plan = planned("a*x", {"x": X, "y": X, extra: X}, **parts)
-    assert {role: getattr(plan.design.binding.roles, role) for role in roles} == roles
-    assert plan.design.request.spec().get("columns") == parts.get("columns")
+    assert {role: getattr(plan.model.roles, role) for role in roles} == roles
+    assert plan.request.spec().get("columns") == parts.get("columns")
 
 
 def test_no_curve_vanishes_from_all_other_columns():
@@ -194,4 +194,4 @@ def test_x_stands_for_its_column_on_a_left_side_too():
 
 def test_a_column_called_y_is_never_taken_for_x():
     plan = planned("a*x", {"t": X, "out": X, "y": X}, columns={"y": "out"})
-    assert plan.design.binding.roles.x == ("t",)
+    assert plan.model.roles.x == ("t",)

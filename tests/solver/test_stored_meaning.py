@@ -25,7 +25,7 @@ def arbitrary(name):
 
 @np.errstate(all="ignore")
 def outcome(plan):
-    layout, roles = plan.design.layout, plan.design.binding.roles
+    layout, roles = plan.layout, plan.model.roles
     point = np.array([[arbitrary(name) for name in layout.names]])
     return {
         "names": list(layout.names),
@@ -95,15 +95,15 @@ DATA = {"dose": X, "out": 2 + X, "kind": ["u", "v"] * 4}
 )
 def test_a_stored_job_needs_no_parser_and_no_catalogue(forget, model, data, parts):
     first = planned(model, data, **parts)
-    stored = as_stored(first.design.request)
+    stored = as_stored(first.request)
     forget()
     again = planned(model, data, resolved=stored, **parts)
     assert outcome(again) == outcome(first)
     for fact in ("specs", "derived", "potencies"):
-        assert getattr(again.design.layout, fact) == getattr(first.design.layout, fact)
+        assert getattr(again.layout, fact) == getattr(first.layout, fact)
     for fact in ("roles", "outputs", "aliases", "dynamics", "labels", "derived", "guide"):
         assert getattr(again.model, fact) == getattr(first.model, fact)
-    assert as_stored(again.design.request) == stored
+    assert as_stored(again.request) == stored
 
 
 def test_a_stored_comparison_keeps_its_list(forget):
@@ -117,7 +117,7 @@ def test_a_stored_comparison_keeps_its_list(forget):
 
 
 def test_a_stored_model_keeps_its_guesses_only_while_its_formula_is_the_same():
-    stored = as_stored(planned("gaussian").design.request)
-    assert planned("gaussian", resolved=stored).design.binding.catalogue.estimate
+    stored = as_stored(planned("gaussian").request)
+    assert planned("gaussian", resolved=stored).model.catalogue.estimate
     dict(stored["resolved"])["model"]["text"] += " + 0"
-    assert planned("gaussian", resolved=stored).design.binding.catalogue.estimate is None
+    assert planned("gaussian", resolved=stored).model.catalogue.estimate is None

@@ -92,8 +92,8 @@ HABITS = {
 def test_a_habit_is_read_and_shown_as_it_was_read(text):
     plan = planned(text)
     np.testing.assert_allclose(curves(plan, a=A, b=B)[0], HABITS[text], rtol=1e-13, atol=1e-15)
-    again = planned(plan.design.binding.reading or text)
-    assert again.design.binding.reading is None
+    again = planned(plan.model.reading or text)
+    assert again.model.reading is None
     np.testing.assert_allclose(curves(again, a=A, b=B)[0], HABITS[text], rtol=1e-13, atol=1e-15)
 
 
@@ -168,7 +168,7 @@ def test_a_text_with_two_meanings_is_refused_with_both(text, meanings):
 )
 def test_another_notation_gets_its_plain_form(text, plain):
     assert refusal(text).endswith(plain)
-    assert planned(plain).design.binding.parameters
+    assert planned(plain).model.parameters
 
 
 @pytest.mark.parametrize(
@@ -215,7 +215,7 @@ def test_the_words_of_another_language_are_no_factors(text):
     ],
 )
 def test_which_names_are_parameters(text, parts, names):
-    assert planned(text, **parts).design.layout.names == names
+    assert planned(text, **parts).layout.names == names
 
 
 def test_constants_are_read_alike_in_equations_ties_and_derived_values():
@@ -235,7 +235,7 @@ def test_a_column_of_several_words_is_no_product(text):
 
 def test_a_left_side_that_all_but_names_a_column_does_not_stand_for_y():
     assert "Did you mean 'rate'" in refusal("Rate = a*x", {"x": X, "y": X, "rate": X})
-    assert planned("Rate = a*x", {"x": X, "rate": X}).design.binding.response_label == "rate"
+    assert planned("Rate = a*x", {"x": X, "rate": X}).model.response_label == "rate"
 
 
 PIECES = [

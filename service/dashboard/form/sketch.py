@@ -110,8 +110,8 @@ def _first_curves(plan: BatchPlan, showing: Showing) -> tuple[SolvedFit, tuple[C
 @np.errstate(all="ignore")
 def _at_start(plan: FitPlan) -> SolvedFit:
     """A parameter with no start has the value that a fit with no search would begin at."""
-    starts = zip(plan.design.layout.names, first_starts(plan.problem)[0], strict=True)
-    time_axis = plan.design.time_axis
+    starts = zip(plan.layout.names, first_starts(plan.problem)[0], strict=True)
+    time_axis = plan.time_axis
     result = {
         "parameters": {name: {"value": value} for name, value in starts},
         "time_axis": time_axis and time_axis.to_dict(),
