@@ -20,7 +20,9 @@ def with_x_last(data: Mapping[str, Any], roles: Mapping[str, Any]) -> dict[str, 
     """Turn each xarray of two dimensions so that its curves run along the last, as x does."""
     turned = dict(data)
     for name in (name for name in data if len(getattr(data[name], "dims", ())) == 2):
-        x = next((data[each] for each in _columns_of("x", data, roles)), None)
+        # A formula may call x by another name, and it is then the first column of one dimension.
+        names = _columns_of("x", data, roles) or [n for n in data if np.ndim(data[n]) == 1]
+        x = data[names[0]] if names else None
         dims = _dimensions_along(x, data[name])
         if len(dims) > 1:
             message = f"x could run along {quoted(dims[0])} or {quoted(dims[1])}."

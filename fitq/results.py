@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from fitq.arguments import is_table
+from fitq.labelled import in_unit
 from fitq.plotting.shapes import Showing
 from fitq.reports import VERDICTS, sheets
 from fitq.reports.files import NothingToDraw, file_of
@@ -270,7 +271,7 @@ class FitResult(Result):
         if model.is_complex and response is None:
             found = found + 1j * model.evaluate(places, response=model.responses[1])
         shaped = len(model.variables) == 1 and not is_table(x)
-        return found.reshape(np.shape(x))[()] if shaped else found
+        return found.reshape(np.shape(self._bare(model.variables[0], x)))[()] if shaped else found
 
     def bands(self, x: Any, *, group: Any = None, response: str | None = None) -> dict[str, Any]:
         """Give `y`, and the `lower` and `upper` ends of its `confidence` and `prediction` bands."""
@@ -281,22 +282,28 @@ class FitResult(Result):
 
         Those ends are for a new measurement. `confidence` has the curve's own, as for an EC50.
         """
+        y = self._bare(next(iter(self._model.roles.y), "y"), y)
         return self._model.invert(np.ravel(y), group, response)
 
     def components(self, *, group: Any = None, response: str | None = None) -> dict[str, Any]:
         """Give `x`, and as `components` each term or state with its `expression` and its `y`."""
         return self._model.components(group, response)
 
+    def _bare(self, name: str, values: Any) -> Any:
+        """Give a quantity as numbers, in the unit that a column had in the fit."""
+        return in_unit(name, values, self._request.units.get(name))
+
     def _places(self, x: Any, group: Any) -> dict[str, Any]:
         model = self._model
         if is_table(x):
             places = {name: x[name] for name in getattr(x, "keys", lambda: x.dtype.names)()}
         elif len(model.variables) == 1:
-            places = {model.variables[0]: np.ravel(x)}
+            places = {model.variables[0]: np.ravel(self._bare(model.variables[0], x))}
         elif np.ndim(x) == 2 and len(x) == len(model.variables):
             places = dict(zip(model.roles.x or model.variables, x, strict=True))
         else:
             raise InputError("x", f"Give a table with the columns {', '.join(model.variables)}.")
+        places = {name: self._bare(name, each) for name, each in places.items()}
         if group is not None and places:
             size = len(next(iter(places.values())))
             places["group"] = np.ravel(group) if np.ndim(group) else [group] * size

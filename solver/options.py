@@ -118,7 +118,8 @@ class Options(Section):
         "once each_row",
     )
     time_unit: str | None = _choice(
-        "The unit in which a column of times is counted.", "seconds minutes hours days"
+        "The unit of a column of times: by default, days for dates and seconds for durations.",
+        "seconds minutes hours days",
     )
 
     @classmethod

@@ -56,6 +56,7 @@ def figures_of(fits: Fits, plan: BatchPlan, start: int) -> dict[str, Any]:
         "classical_stderr": _by_name(classical, [*parameters, *derived]),
         "determined": _by_name(fits.determined, [*parameters, *derived]),
         "reasons": _reasons(plan, start, fits),
+        **({"time_unit": [plan.time_axis.unit] * len(fits.rss)} if plan.time_axis else {}),
     }
 
 

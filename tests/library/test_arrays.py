@@ -76,6 +76,11 @@ def test_the_curves_of_an_xarray_run_along_x(x, stack):
     np.testing.assert_allclose(found, RATES[: stack.sizes["pixel"]], rtol=1e-2)
 
 
+def test_an_xarray_in_a_table_runs_along_a_variable_of_any_name():
+    found = fitq.fit_batch("a*exp(-k*time)", {"time": STACK.time, "y": STACK}).values["k"]
+    np.testing.assert_allclose(found, RATES, rtol=1e-2)
+
+
 def test_a_square_xarray_is_refused_if_x_is_neither_of_its_coordinates():
     with pytest.raises(fitq.InputError, match="'time' or 'pixel'"):
         fitq.fit_batch(DECAY, 60 * X, STACK)
@@ -105,6 +110,16 @@ def test_variables_of_one_dimension_need_one_unit_but_y_may_have_another():
     with pytest.raises(fitq.InputError, match="'x' is in minute, and 'lag' in second"):
         fitq.fit("a*exp(-k*(x - lag))", table)
     assert fitq.fit(DECAY, table["x"], table["y"]).values == TRUTH
+
+
+def test_new_places_are_put_in_the_units_that_were_fitted():
+    result = fitq.fit(DECAY, X * UNITS.s, Y * UNITS.V)
+    assert result.predict([1500 * UNITS.ms, 2 * UNITS.s]) == pytest.approx(result.predict([1.5, 2]))
+    assert result.invert(500 * UNITS.mV)["x"] == pytest.approx(result.invert(0.5)["x"])
+    with pytest.raises(fitq.InputError, match="has a unit"):
+        fitq.fit(DECAY, X, Y).predict(1500 * UNITS.ms)
+    with pytest.raises(fitq.InputError, match=r"parameters\.k"):
+        fitq.fit(DECAY, X * UNITS.s, Y, parameters={"k": {"max": 60 / UNITS.min}})
 
 
 @pytest.mark.parametrize("call", [fitq.fit, fitq.fit_batch])
@@ -141,7 +156,7 @@ def test_the_unit_of_time_is_named_and_never_follows_the_span(start, unit, per_h
     y = np.arange(12) * hours * (1 + NOISE)
     result, batch = fitq.fit("linear", times, y), fitq.fit_batch("linear", times, np.array([y, y]))
     assert result.values["slope"] == pytest.approx(per_hour, rel=1e-2)
-    for frame in (result.to_frame(), result.residuals_frame()):
+    for frame in (result.to_frame(), result.residuals_frame(), batch.to_frame()):
         assert set(frame["time_unit"]) == {unit}
     assert f"is in {unit}" in str(batch)
     assert "time_unit" not in fitq.fit("linear", X, y).to_frame()
