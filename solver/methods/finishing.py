@@ -83,18 +83,19 @@ _FAR = 0.3
 """A drift gains under `_UNSEEN_GAIN` variances in a lap, while a value changes by this share."""
 
 
-def end_drifts(descent: Descent, members: Indices, before: Point, rows: int) -> None:
+def end_drifts(descent: Descent, members: Indices, before: Point, rows: int, late: bool) -> None:
     """End those whose parameters travelled far for no gain that the noise would let one see.
 
     Their best fit is a limit, as with an IC50 far beyond the doses, and more steps only cost time.
+    If it is `late`, the others that have gained as little have converged too.
     """
     going = unfinished(descent.endings[members])
     after = descent.point.take(members)
     level = before.cost - after.cost < _UNSEEN_GAIN * after.cost / rows
     far = np.abs(after.x - before.x) > _FAR * np.minimum(np.abs(before.x), np.abs(after.x))
-    far &= (going & level & (descent.iterations[members] < descent.limit))[:, None]
-    descent.drifting[members] = far
-    descent.endings[members[far.any(axis=1)]] = Ending.COST
+    level &= going & (descent.iterations[members] < descent.limit)
+    descent.drifting[members] = far & level[:, None]
+    descent.endings[members[level & (far.any(axis=1) | late)]] = Ending.COST
 
 
 def along_corners(descent: Descent, stage: Stage) -> None:

@@ -39,7 +39,8 @@ _PATIENT = 50
 _LAPS = (50, 50, 50, 50)
 _SHORT_LAPS = (12, 18, 30, 40, 50, 45)
 """The steps of variable projection between looks for a drift. A fit that follows a search and has
-few steps to spend, as in a comparison over the catalogue, looks sooner."""
+few steps to spend, as in a comparison over the catalogue, looks sooner, and so does one whose steps
+are integrations."""
 _MOST_POLISHED = 100_000
 """Past this many rows in all, passes are not spent on digits far below the noise. Nor are they
 for a model that has too few digits itself, such as an integration, or for a batch of a function
@@ -78,7 +79,8 @@ def descend(
         before = descent.point.take(members) if patient else None
         _run(descent, Stage(jacobian, strategy, stopping, steps), members)
         if before is not None:
-            end_drifts(descent, members, before, objective.rows)
+            late = _integrated(objective) or descent.iterations[members].min() >= sum(_LAPS)
+            end_drifts(descent, members, before, objective.rows, late)
         if not some(going := unfinished(descent.endings[members])):
             break
         members = members[going]
@@ -154,6 +156,10 @@ def _run_natively(descent: Descent, stage: Stage, members: Indices) -> Indices:
     return members[again]
 
 
+def _integrated(objective: Objective) -> bool:
+    return bool(objective.blocks[0].model.states)
+
+
 def _auto_stages(
     jacobian: Exact, linear: Indices, options: Options, projected: bool
 ) -> Iterator[tuple[Strategy, int]]:
@@ -164,7 +170,7 @@ def _auto_stages(
         yield FastDecay(jacobian, 0.0 if len(linear) == jacobian.objective.size else _TAU), 25
     if options.jacobian == "exact":
         hasty = projected and options.max_iterations < Options.max_iterations
-        for steps in _SHORT_LAPS if hasty else _LAPS:
+        for steps in _SHORT_LAPS if hasty or _integrated(jacobian.objective) else _LAPS:
             yield PoleGuarded(Projector(jacobian.objective, linear)), steps
     yield LevenbergMarquardt(jacobian, Nielsen(), _TAU, scaled=True), _UNLIMITED
 

@@ -102,7 +102,10 @@ class Symmetries:
     def _offer(self, points: Floats, moved: Floats, members: Indices, slack: float = 0.0) -> None:
         """Solve for the linear parameters, and attempt the moves that make things tidier."""
         problem = self._problem
-        for side in moved:
+        inside = problem.box.columns(np.flatnonzero(problem.nonlinear)).contains
+        possible = inside(self._wrapped(moved)[0][:, problem.nonlinear])
+        moved, members = moved[:, possible], members[possible]
+        for side in moved if len(members) else ():
             side[:] = problem.projector.project(side, self._curves[members], problem.box)[0]
         moved = self._wrapped(moved)
         better = self._untidiness(moved[0]) < self._untidiness(points[0, members]) + slack
