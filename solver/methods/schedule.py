@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from fitq.solver.arrays import Floats, Indices, some
+from fitq.solver.arrays import Floats, Indices, Mask, some
 from fitq.solver.history import StepKind, Trace
 from fitq.solver.methods.box import Box
 from fitq.solver.methods.directions import Direction, LineSearch, WholeStep, gauss_newton, steepest
@@ -85,6 +85,10 @@ def descend(
             break
         members = members[going]
     else:
+        while len(members := members[_may_go_on(descent)[members]]):
+            before = descent.point.take(members)
+            descent.run(Stage(jacobian, strategy, stopping, steps), members)
+            end_drifts(descent, members, before, objective.rows, late=True)
         along_corners(descent, Stage(jacobian, FastDecay(jacobian), stopping, 40))
         end_runaways(descent, jacobian)
     if polished:
@@ -156,6 +160,12 @@ def _run_natively(descent: Descent, stage: Stage, members: Indices) -> Indices:
     return members[again]
 
 
+def _may_go_on(descent: Descent) -> Mask:
+    """Mark the members that have used up a lap, but not their iterations."""
+    spent = descent.endings == Ending.MAX_ITERATIONS
+    return np.asarray(spent & (descent.iterations < descent.limit))
+
+
 def _integrated(objective: Objective) -> bool:
     return bool(objective.blocks[0].model.states)
 
@@ -163,7 +173,10 @@ def _integrated(objective: Objective) -> bool:
 def _auto_stages(
     jacobian: Exact, linear: Indices, options: Options, projected: bool
 ) -> Iterator[tuple[Strategy, int]]:
-    """From the cheapest step to the most patient. Most fits end in the first stage."""
+    """From the cheapest step to the most patient. Most fits end in the first stage.
+
+    The last is repeated for as long as it gains.
+    """
     if options.scaling == "none":
         yield _damped(jacobian, options), 100
     elif not projected:
@@ -172,7 +185,7 @@ def _auto_stages(
         hasty = projected and options.max_iterations < Options.max_iterations
         for steps in _SHORT_LAPS if hasty or _integrated(jacobian.objective) else _LAPS:
             yield PoleGuarded(Projector(jacobian.objective, linear)), steps
-    yield LevenbergMarquardt(jacobian, Nielsen(), _TAU, scaled=True), _UNLIMITED
+    yield LevenbergMarquardt(jacobian, Nielsen(), _TAU, scaled=True), 2 * _PATIENT
 
 
 def _named_stage(jacobian: Exact, options: Options, watch: Watch) -> Stage:

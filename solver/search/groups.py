@@ -33,6 +33,8 @@ def has_own_parameters(problem: Problem) -> bool:
 class GroupRounds:
     """`together` is a round that draws all parameters at once, and `search` is that of a group."""
 
+    weight = 2.5
+
     def __init__(
         self,
         problem: Problem,

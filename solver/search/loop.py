@@ -35,6 +35,8 @@ class Rounds(Protocol):
 
     problem: Problem
     """That on which the minima are compared, which has fewer rows if the data are very long."""
+    weight: float
+    """The evidence in a start that reaches the minimum. It is more where few of many are run."""
 
     def descend(self, starts: Minima, effort: Effort) -> Minima:
         """Run these starts to their minima."""
@@ -118,10 +120,11 @@ def _explored(
     for number in range(_MOST_ROUNDS):
         if number or evidence.any():
             hits = np.bincount(found.curves, is_at(problem, found, best.cost), len(first))
-            hits = hits * (problem.kind is not ModelKind.SYSTEM)  # Only a root ends that search.
             caution = np.where(trusted, min(GLANCE.caution, effort.caution), effort.caution)
             caution = caution if number else np.ones(len(first))
-            curves = _unsettled(problem, best, curves, (evidence + hits + _MISS * misses) / caution)
+            curves = _unsettled(
+                problem, best, curves, (evidence + rounds.weight * hits + _MISS * misses) / caution
+            )
         if not len(curves) or watch.expired():
             break
         brief = trusted[curves].all() or (len(first) > 1 and not number)

@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fitq.solver.arrays import Floats, Indices, Mask
+from fitq.solver.expression.graph import node, parameter
+from fitq.solver.formula.model import Formula
 from fitq.solver.inference.doubt import terms
 from fitq.solver.methods.box import Box
 from fitq.solver.methods.linear import ill_conditioned, invert, solve
@@ -49,7 +51,7 @@ class Effort:
 
 
 THOROUGH = Effort(640, 40, 1.0)
-GLANCE = Effort(192, 12, 0.05, steps=10)
+GLANCE = Effort(128, 12, 0.05, steps=10)
 """For a fit that is probably right already, or that is one of many."""
 SURVEY = Effort(192, 12, 0.0, steps=10, laps=1)
 """For each model of the whole catalogue, most of which do not suit the data."""
@@ -84,9 +86,10 @@ def entrants(
     pool = np.concatenate(pools, axis=1)
     owners = curves.repeat(pool.shape[1])
     drawn = Minima.at(owners, *project(problem, pool.reshape(-1, problem.size), owners, watch))
-    if problem.catalogue is None and not watch.expired():
+    amplitudes = np.array(terms(problem), dtype=bool).reshape(-1, problem.size) & ~problem.nonlinear
+    if not amplitudes.any(axis=1).all() and problem.catalogue is None and not watch.expired():
         drawn = _solved_for_divisors(problem, drawn)
-    signs = np.sign(drawn.x[:, np.any(terms(problem), axis=0) & ~problem.nonlinear])
+    signs = np.sign(drawn.x[:, amplitudes.any(axis=0)])
     cancelling = (signs != signs[:, :1]).any(axis=1)
     places = np.arange(len(owners)).reshape(len(curves), -1)
     third, chosen = max(-(-count // (3 * len(pools))), 2), []
@@ -152,12 +155,17 @@ def run(problem: Problem, starts: Minima, lowest: Floats, effort: Effort, watch:
         descent = problem.local_solve(x[going], curves, watch, steps, 1e-10)
         x[going], cost[going] = descent.point.x, descent.point.cost
         np.minimum.at(lowest, curves, cost[going])
-        gain = descent.first_cost - cost[going]
-        hopeful = cost[going] - _HOPE * gain < lowest[curves]
-        hopeful &= _HOPE * gain * problem.counts[curves] > VISIBLE * cost[going] / 2
+        hopeful = is_hopeful(problem, ends.take(going), descent.first_cost, lowest)
         going = going[hopeful & (descent.endings == Ending.MAX_ITERATIONS)]
     cost[_escaped(problem, ends)] = np.inf
     return ends
+
+
+def is_hopeful(problem: Problem, points: Minima, before: Floats, lowest: Floats) -> Mask:
+    """Mark the points that at the pace of their last lap will visibly gain, and beat `lowest`."""
+    ahead = points.cost - _HOPE * (before - points.cost)
+    visible = gains(problem, points.curves, points.cost, np.maximum(ahead, 0)) > VISIBLE
+    return np.asarray(visible & (ahead < lowest[points.curves]))
 
 
 def is_at(problem: Problem, points: Minima, lowest: Floats) -> Mask:
@@ -199,6 +207,9 @@ def in_logarithms(problem: Problem, logged: Mask) -> Problem:
 
     def changed(block: Block) -> Block:
         names = frozenset(name for name, index in block.parameters.items() if logged[index])
+        if isinstance(block.model, Formula):  # It then keeps its compiled steps.
+            swaps = {name: node("exp", parameter(name)) for name in names}
+            return replace(block, model=block.model.substituted(swaps))
         return replace(block, model=Logarithmic(block.model, names), compiler=None)
 
     if not logged.any():

@@ -11,7 +11,7 @@ import numpy as np
 from fitq.solver.arrays import Floats, Indices, Mask, every, some
 from fitq.solver.calibration import calibrate, has_scales, is_closer, opening
 from fitq.solver.inference.assessment import Assessment
-from fitq.solver.inference.doubt import CLOSE, dimensions, opinion_of
+from fitq.solver.inference.doubt import dimensions, has_few_rows, opinion_of
 from fitq.solver.inference.fits import CONCERNS, VAGUE, Concern
 from fitq.solver.inference.statistics import total_squares
 from fitq.solver.methods.loop import Descent
@@ -35,6 +35,8 @@ _MOST_REPLAYED_ROWS = 5000
 """Longer data, like slow methods, begin where the search ended."""
 _SURVEY_TOLERANCE = 1e-9
 """A ranking has no use for the last digits, which are slow to come where a model fits badly."""
+_MOST_LEFT = 0.25
+"""The share of the variation that a trusted fit may leave unexplained."""
 _RESERVE = 0.25
 """A search leaves this share of the time for finishing and judging the best fit that it found."""
 
@@ -52,6 +54,19 @@ def doubted(problem: Problem, options: Options, found: Assessment) -> Mask:
         # Whoever allows few iterations wants to see where those lead.
         wanted &= found.fits.ending != Ending.MAX_ITERATIONS
     return wanted
+
+
+def _trusted(problem: Problem, options: Options, x: Floats) -> Mask:
+    """Mark the fits that a glance can confirm.
+
+    They are those of a simple model, and those from a start that explain most of many rows.
+    """
+    if options.search == "always" or problem.kind is not ModelKind.CURVE:
+        return np.zeros(len(x), dtype=bool)
+    if dimensions(problem) <= 2 and not problem.robust:
+        return np.ones(len(x), dtype=bool)
+    sound = 2 * problem.objective.cost(x, problem.curves) < _MOST_LEFT * total_squares(problem)
+    return sound & ~has_few_rows(problem) & (not (problem.needs_search(options) or problem.robust))
 
 
 def mark_unsearched(found: Assessment, wanted: Mask) -> None:
@@ -181,14 +196,8 @@ class CurveFit:
     def _search(
         self, problem: Problem, fitted: Floats | None = None, neighbours: Floats | None = None
     ) -> tuple[Minima, Minima]:
-        """A fit is trusted if its model is simple, or if a start has led close to the data."""
-        options, watch, trusted = self.design.options, self.watch.leaving(_RESERVE), None
-        plain = problem.kind is ModelKind.CURVE and not problem.robust
-        if fitted is not None and options.search == "auto" and plain:
-            close = 2 * problem.objective.cost(fitted, problem.curves) < CLOSE * total_squares(
-                problem
-            )
-            trusted = (close & (not problem.needs_search(options))) | (dimensions(problem) <= 2)
+        options, watch = self.design.options, self.watch.leaving(_RESERVE)
+        trusted = None if fitted is None else _trusted(problem, options, fitted)
         problem = problem.compiled(options, searching=True)
         found = search(problem, self._random, watch, self.effort, fitted, trusted, neighbours)
         if watch.expired():

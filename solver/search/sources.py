@@ -9,10 +9,12 @@ from fitq.solver.arrays import Floats, Mask, every, spread
 from fitq.solver.inference.doubt import terms
 from fitq.solver.model.summary import DataSummary
 from fitq.solver.monitor import Watch
+from fitq.solver.problem.binding import ModelKind
 from fitq.solver.problem.problem import Problem
 from fitq.solver.search.minima import Minima, ranked
 from fitq.solver.search.multistart import (
     SEARCHED_ROWS,
+    THOROUGH,
     Effort,
     entrants,
     in_logarithms,
@@ -31,6 +33,8 @@ _MOST_TERMS = 6
 """With more in a round, each term of a spectrum of many peaks would get too few draws."""
 _DRAWN_FROM = 4
 """The curves of a batch whose draws all share in the first round."""
+_MOSTLY = 0.65
+"""A parameter counts as positive if this share of its draws are."""
 
 
 class Candidates:
@@ -110,6 +114,7 @@ class FormulaRounds:
         self._drawers: dict[int, Candidates] = {}
         self._rounds = self._fresh_rounds = 0
         self._rebuilding = False
+        self.weight = float(problem.kind is not ModelKind.SYSTEM)  # Only a root settles equations.
 
     def descend(self, starts: Minima, effort: Effort) -> Minima:
         lowest = np.full(len(self.problem.counts), np.inf)
@@ -125,7 +130,8 @@ class FormulaRounds:
         if not self._rebuilding:
             self._fresh_rounds += 1
             pools = [self._fresh(curve, effort.draws) for curve in best.curves]
-            return self._race(best, _stacked(pools), effort, self._fresh_rounds % 2 == 1)
+            logarithmic = effort is THOROUGH and self._fresh_rounds % 2 == 1
+            return self._race(best, _stacked(pools), effort, logarithmic)
         masks = self._some_terms()
         pools = [self._rebuilt(*each, masks, effort.draws) for each in zip(*best[:2], strict=True)]
         ends = self._race(best, _stacked(pools), effort)
@@ -148,9 +154,10 @@ class FormulaRounds:
         for curve, x, cost, _ in zip(*few, strict=True):
             drawer = self._drawer(curve)
             if cost < np.inf:
-                pools.append(np.vstack(drawer.redrawn(count, x, [np.ones(len(x), dtype=bool)])))
-            pools.append(np.vstack(drawer.fresh(count)))
-        pools = [np.vstack(pools), *self._neighbours]
+                pools += drawer.redrawn(count, x, [np.ones(len(x), dtype=bool)])
+            else:
+                pools += drawer.fresh(count)
+        pools = [*([np.vstack(pools)] if len(few.x) > 1 else pools), *self._neighbours]
         return [np.broadcast_to(pool, (len(best.x), *pool.shape)) for pool in pools]
 
     def _fresh(self, curve: int, count: int) -> list[Floats]:
@@ -178,7 +185,7 @@ class FormulaRounds:
             best = best._replace(cost=rough.objective.cost(best.x, best.curves))
         starts = entrants(rough, best.curves, pools, effort.runners, self._random, watch)
         if logarithmic:
-            logged = rough.nonlinear & (np.mean(pools[0] > 0, axis=(0, 1)) > 0.65)
+            logged = rough.nonlinear & (np.mean(pools[0] > 0, axis=(0, 1)) > _MOSTLY)
             inner = in_logarithms(rough, logged)
             x = inner.box.clip(np.where(logged, np.log(np.abs(starts.x)), starts.x))
             x = inner.local_solve(x, starts.curves, watch, 4 * effort.steps, 1e-7).point.x

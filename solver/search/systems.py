@@ -20,7 +20,7 @@ from fitq.solver.ode.model import FINE
 from fitq.solver.ode.surrogates import ROUGH, can_be_pulled, model_in, surrogate, thinned
 from fitq.solver.problem.problem import Problem
 from fitq.solver.search.minima import Minima
-from fitq.solver.search.multistart import Effort, entrants, in_logarithms, is_at
+from fitq.solver.search.multistart import Effort, entrants, in_logarithms, is_at, is_hopeful
 
 
 class Stage(NamedTuple):
@@ -51,6 +51,8 @@ _HOPE = 5.0
 class SystemRounds:
     """The rounds of a search for one curve, or for one global fit."""
 
+    weight = 2.5
+
     def __init__(self, problem: Problem, random: np.random.Generator, watch: Watch) -> None:
         self._whole, self._random, self._watch = problem, random, watch
         self._plain = problem if problem.robust else problem.approximation
@@ -58,6 +60,7 @@ class SystemRounds:
         self._surrogates: dict[Stage, Problem] = {}
         self.problem = self._surrogate(_LAST)
         paths = [_DIRECT, *[_PULLED] * can_be_pulled(self._blocks), _GROWING]
+        self._rounds = 0
         self._routes = cycle([(path, logs) for logs in (True, False) for path in paths])
 
     def descend(self, starts: Minima, effort: Effort) -> Minima:
@@ -68,12 +71,22 @@ class SystemRounds:
         compiled = model_in(self._blocks[0]).system.integrator.is_compiled
         count = min(effort.draws, _MOST_DRAWS) // (1 if compiled else 4)
         path, logarithmic = next(self._routes)
-        ends = self._follow((*path, _LAST), self._draw(count), logarithmic, count // 10)
-        lowest = np.minimum(ends.cost[:1], best.cost)
-        hopeful = ends.cost <= _HOPE * lowest
-        if np.count_nonzero(is_at(self.problem, ends, lowest)) < min(hopeful.sum(), 3):
+        pool = self._draw(count)
+        if self._rounds % 2 and self._rounds > 1 and best.cost[0] < np.inf:
+            # Part of the best point is kept, since many values can seldom all be drawn well.
+            redrawn = self._random.random(pool.shape) < self._random.uniform(0.1, 0.6, (count, 1))
+            pool = np.where(redrawn, pool, best.x)
+        self._rounds += 1
+        ends = self._follow((*path, _LAST), pool, logarithmic, count // 10)
+        for _ in range(effort.laps):
+            before, lowest = ends.cost[:1], np.minimum(ends.cost[:1], best.cost)
+            hopeful = ends.cost <= _HOPE * lowest
+            if not hopeful[0] or np.count_nonzero(is_at(self.problem, ends, lowest)) >= 3:
+                break
             # Runners that are strung out along one valley meet at its end.
-            ends = self._follow((_LAST,) * 4, ends.x[hopeful], logarithmic)
+            ends = self._follow((_LAST,) * 2, ends.x[hopeful], logarithmic)
+            if not is_hopeful(self.problem, ends.take(slice(1)), before, lowest)[0]:
+                break
         return ends
 
     def _draw(self, count: int) -> Floats:
