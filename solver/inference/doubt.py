@@ -19,7 +19,7 @@ _SUSPICIOUS = 0.01
 """A pattern this unlikely is reason to search, though not yet to warn."""
 _MOST_DIMENSIONS = 8
 _FEW_DEGREES = 3
-"""Times the square of the dimensions. With fewer, a wrong minimum may leave no pattern."""
+"""Times the square of the dimensions. With fewer degrees of freedom, rows are few."""
 _FAINT = 6.0
 """A height or a width of fewer standard errors may be that of a feature of the noise."""
 CLOSE = 0.02
@@ -43,6 +43,11 @@ def is_simple(problem: Problem) -> bool:
     return dimensions(problem) <= 2
 
 
+def has_few_rows(problem: Problem) -> Mask:
+    """Mark the curves on whose rows a wrong minimum may leave no pattern."""
+    return np.asarray(problem.counts - problem.size < _FEW_DEGREES * dimensions(problem) ** 2)
+
+
 def terms(problem: Problem) -> list[Mask]:
     """Mark the parameters of each term of the model's sum that has a nonlinear one."""
     found: dict[bytes, Mask] = {}
@@ -62,7 +67,7 @@ def signs_of_lower_minimum(
     degrees = problem.counts - problem.size
     misfit = (2 * rss > total) | (chance < _SUSPICIOUS)
     yield Finding(Concern.STRUCTURED_RESIDUALS, Strength.FAINT, misfit)
-    if some(few := degrees < _FEW_DEGREES * dimensions(problem) ** 2):
+    if some(few := has_few_rows(problem)):
         yield Finding(Concern.AMBIGUOUS, Strength.FAINT, few & ~(rss < CLOSE**2 * total))
     blocks, least = problem.objective.blocks, np.full(len(x), _FAINT)
     if any(block.model.angles for block in blocks):

@@ -94,6 +94,10 @@ class Model(ABC):
         """
         return ()
 
+    def smooth_range(self, variable: str, places: Floats, context: Columns) -> tuple[Any, Any]:
+        """Give the limits about each place within which the model is known to make no jump."""
+        return -np.inf, np.inf
+
     def is_affine(self, names: frozenset[str]) -> bool:
         """Say whether the model is known to be linear in all of these parameters at once."""
         return names.isdisjoint(self.parameters)

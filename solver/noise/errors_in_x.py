@@ -3,7 +3,8 @@
 Each row has a shift δ of its x, and adds (e/σ)² + (δ/σₓ)² to the sum, where e is the residual at
 the shifted place. The shifts are solved for inside each evaluation, a row at a time, so that JᵀJ
 does not grow with the rows. At the best shift, the row acts as one with the variance σ² + (f'·σₓ)²,
-where f' is the slope there.
+where f' is the slope there. A shift never carries a row across a dose, since the order of a sample
+and a dose is known even where their times are not.
 """
 
 from collections.abc import Iterator
@@ -74,12 +75,13 @@ class _Shifts:
         self._response, self.sigma_x = block.response, block.sigma_x
         self.places = block.variables[variable]
         self.root_weight = np.ones((1, 1)) if block.root_weight is None else block.root_weight
+        self._range = block.model.smooth_range(variable, self.places, block.context)
         self.shift = np.zeros((len(x), block.size))
         self.value = self._value_at(self.shift)
         self._solve()
 
     def _at(self, shift: Floats) -> Block:
-        places = self.places + self.sigma_x * shift
+        places = np.clip(self.places + self.sigma_x * shift, *self._range)
         return self._block.placed({**self._block.variables, self._variable: places})
 
     def _value_at(self, shift: Floats) -> Floats:
@@ -93,20 +95,25 @@ class _Shifts:
         trust = np.ones(self.shift.shape)
         reach = np.maximum(_SLOPE_STEP, 1e-7 * np.abs(self.places) / self.sigma_x)
         reach = np.where(self.sigma_x > 0, reach, 1.0)
+        least, most = ((limit - self.places) / self.sigma_x for limit in self._range)
+        settled = max(_SETTLED, 1e4 * self._block.model.accuracy)
         for _ in range(_MOST_STEPS):
             residual = self._residual(self.value)
             ahead, behind = (
                 self._residual(self._value_at(self.shift + side)) - residual
                 for side in (reach, -reach)
             )
-            # At the edge of the model's domain, the difference on one side must serve.
+            # At the edge of the model's domain or at a dose, the difference on one side must serve.
+            ahead[self.shift + reach > most] = behind[self.shift - reach < least] = np.nan
             ahead = np.where(np.isfinite(ahead), ahead, -behind)
             behind = np.where(np.isfinite(behind), behind, -ahead)
             self._slope = np.nan_to_num((ahead - behind) / (2 * reach))
             firmness = 1 + np.square(self._slope)
             curvature = np.fmax(firmness + residual * (ahead + behind) / reach**2, firmness / 4)
             step = -trust * (residual * self._slope + self.shift) / curvature
-            if not some(np.abs(step) * np.sqrt(firmness) > _SETTLED * (1 + np.abs(residual))):
+            self._held = (self.shift + step < least) | (self.shift + step > most)
+            step = np.fmin(np.fmax(np.nan_to_num(step), least - self.shift), most - self.shift)
+            if not some(np.abs(step) * np.sqrt(firmness) > settled * (1 + np.abs(residual))):
                 return
             value = self._value_at(self.shift + step)
             before = np.square(residual) + np.square(self.shift)
@@ -122,7 +129,8 @@ class _Shifts:
         if not by:
             yield Tile(slice(0, len(distance)), slice(0, self._block.size), distance[None], [])
             return
-        scale, members = self.root_weight / np.hypot(1, self._slope), np.arange(len(self._x))
+        share = np.where(self._held, residual / distance, 1 / np.hypot(1, self._slope))
+        scale, members = self.root_weight * share, np.arange(len(self._x))
         for tile in self._at(self.shift).predictions(self._x, members, by, guarded):
             tile.values[:-1] *= cut(scale, members[tile.members], tile.rows)
             tile.values[-1] = distance[tile.members, tile.rows]

@@ -1,5 +1,6 @@
 """One response of a system of differential equations, as a model."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -198,6 +199,20 @@ class SystemModel(Model):
 
     def flaws(self, variables: Columns, context: Columns) -> Iterator[Flaw]:
         return flaws(self.system, variables, context)
+
+    def smooth_range(self, variable: str, places: Floats, context: Columns) -> tuple[Any, Any]:
+        """A place lies after the start and the doses before it, and before a dose at its time."""
+        if variable != self.dynamics.time:
+            return super().smooth_range(variable, places, context)
+        times, start = context[variable], self.dynamics.start
+        low: Any = np.nanmin(times, axis=1, keepdims=True) if start is None else start
+        high: Any = np.inf
+        for names in self.system.reading.amounts:
+            due = np.where(np.abs(math.prod(context[name] for name in names)) > 0, times, np.nan)
+            for time in due.T[~np.isnan(due).all(axis=0), :, None]:
+                low = np.where(time < places, np.fmax(low, np.nextafter(time, np.inf)), low)
+                high = np.where(time >= places, np.fmin(high, time), high)
+        return low, high
 
     def is_affine(self, names: frozenset[str]) -> bool:
         if (found := self._affine.get(names)) is None:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fitq.solver.arrays import Floats, Indices, Mask
+from fitq.solver.arrays import Floats, Indices, Mask, some
 from fitq.solver.inference.assessment import Assessment, assess
 from fitq.solver.inference.covariance import Covariance
 from fitq.solver.inference.fits import CONCERNS, VAGUE, Concern, Fits
@@ -21,6 +21,7 @@ from fitq.solver.problem.design import Design
 from fitq.solver.problem.problem import Problem
 from fitq.solver.search.minima import Minima, by_luck, contenders, gains
 from fitq.solver.search.multistart import project
+from fitq.solver.search.runaways import retreat
 from fitq.solver.search.symmetry import Symmetries, catalogue_ranks, move, retidy
 from fitq.solver.search.twins import (
     NEARLY_EQUAL,
@@ -93,8 +94,8 @@ class Meanings:
         Of the parameters that trade values, the first in the alphabet is the larger: ka, not ke.
         Where they only number like terms it is the smaller, so that those ascend.
         """
-        differing = self.differing(x, z) & self._problem.nonlinear
         traded, relabelled = self._traded(x, z), self.relabelled(x, z)
+        differing = (self.differing(x, z) | traded) & self._problem.nonlinear
         priority = np.where(differing, traded * len(self._names) - self._names, -np.inf)
         chosen = priority == priority.max(axis=1, keepdims=True)
         larger = (np.sign(z - x) * (chosen & differing)).sum(axis=1)
@@ -328,15 +329,16 @@ def _weighed(
     reference: Floats | None,
     watch: Watch,
 ) -> Assessment:
-    if rivals is None or not (wanted := converged(descent.endings)[rivals.curves]).any():
-        return assess(design, problem, descent, watch)
-    rivals = rivals.take(wanted)
-    solutions = weigh(problem, design, descent.point, rivals, reference, watch.aside())
-    if solutions is None:
-        return assess(design, problem, descent, watch)
-    move(problem, descent, solutions.curves, solutions.x[0])
+    solutions = None
+    if rivals is not None and some(wanted := converged(descent.endings)[rivals.curves]):
+        rivals = rivals.take(wanted)
+        solutions = weigh(problem, design, descent.point, rivals, reference, watch.aside())
+    if solutions is not None:
+        move(problem, descent, solutions.curves, solutions.x[0])
+    retreat(problem, descent, watch.aside())
     found = assess(design, problem, descent, watch)
-    _note_alternatives(design, problem, solutions, found.fits)
+    if solutions is not None:
+        _note_alternatives(design, problem, solutions, found.fits)
     return found
 
 

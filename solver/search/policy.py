@@ -11,7 +11,7 @@ import numpy as np
 from fitq.solver.arrays import Floats, Indices, Mask, every, some
 from fitq.solver.calibration import calibrate, has_scales, is_closer, opening
 from fitq.solver.inference.assessment import Assessment
-from fitq.solver.inference.doubt import dimensions, has_few_rows, opinion_of
+from fitq.solver.inference.doubt import has_few_rows, is_simple, opinion_of
 from fitq.solver.inference.fits import CONCERNS, VAGUE, Concern
 from fitq.solver.inference.statistics import total_squares
 from fitq.solver.methods.loop import Descent
@@ -63,7 +63,7 @@ def _trusted(problem: Problem, options: Options, x: Floats) -> Mask:
     """
     if options.search == "always" or problem.kind is not ModelKind.CURVE:
         return np.zeros(len(x), dtype=bool)
-    if dimensions(problem) <= 2 and not problem.robust:
+    if is_simple(problem) and not problem.robust:
         return np.ones(len(x), dtype=bool)
     sound = 2 * problem.objective.cost(x, problem.curves) < _MOST_LEFT * total_squares(problem)
     return sound & ~has_few_rows(problem) & (not (problem.needs_search(options) or problem.robust))
