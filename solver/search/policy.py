@@ -243,6 +243,6 @@ class CurveFit:
             return None
         if self.effort is SURVEY and len(others.x) and opinion_of(problem, x).doubted[0]:
             return None
-        if not may_have_twins(problem):
+        if self._hurried or not may_have_twins(problem):
             return others
         return Minima.joined([others, twins_of(problem, x, self._random, self.watch.leaving(0.5))])

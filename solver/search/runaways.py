@@ -28,14 +28,14 @@ def retreat(problem: Problem, descent: Descent, watch: Watch) -> None:
         return
     sizes = np.abs(point.x) * ~problem.nonlinear
     usual = np.abs(block.response[:, spread(block.size, 4)]).max(axis=1)
-    if not some(huge := sizes.max(axis=1) > _HUGE * usual):
+    if not some(huge := (sizes.max(axis=1) > _HUGE * usual) & (usual > 0)):
         return
     members = np.flatnonzero(huge & np.isfinite(point.cost))
     x, cost, pinned = point.x[members], point.cost[members], sizes == sizes.max(1, keepdims=True)
     rounding = _rounding(problem, x, members)
-    excess = rounding / (_EXACT * np.sqrt(problem.objective.energy(members)))
+    excess = np.fmin(rounding / np.sqrt(problem.objective.energy(members)), 1.0) / _EXACT
     # Rounding errors may have been fitted, and that gain is lost.
-    ceiling = (np.sqrt(cost * (1 + VISIBLE / problem.counts[members])) + rounding) ** 2
+    ceiling = (np.sqrt(cost * (1 + VISIBLE / problem.counts[members])) + 3 * rounding) ** 2
     while len(going := np.flatnonzero(excess > _STRIDE)):
         held = pinned[members[going]]
         start = problem.box.clip(np.where(held, x[going] / _STRIDE, x[going]))
