@@ -68,7 +68,9 @@ def signs_of_lower_minimum(
     misfit = (2 * rss > total) | (chance < _SUSPICIOUS)
     yield Finding(Concern.STRUCTURED_RESIDUALS, Strength.FAINT, misfit)
     if some(few := has_few_rows(problem)):
-        yield Finding(Concern.AMBIGUOUS, Strength.FAINT, few & ~(rss < CLOSE**2 * total))
+        # A wrong minimum of a system is seldom close, as that of a formula may be.
+        close = CLOSE if problem.objective.blocks[0].model.states else CLOSE**2
+        yield Finding(Concern.AMBIGUOUS, Strength.FAINT, few & ~(rss < close * total))
     blocks, least = problem.objective.blocks, np.full(len(x), _FAINT)
     if any(block.model.angles for block in blocks):
         # The wrong period leaves residuals like noise, and in uneven x it may still explain much.
