@@ -55,4 +55,5 @@ def _rounding(problem: Problem, x: Floats, curves: Indices) -> Floats:
     """Measure the rounding in each curve, by its departure from linearity in the linear terms."""
     points = (np.where(problem.nonlinear, x, share * x) for share in (1.0, 0.7, 0.4))
     residuals = [problem.objective.approximation.residuals(each, curves) for each in points]
-    return np.nan_to_num(np.linalg.norm(np.diff(residuals, 2, axis=0)[0], axis=1), posinf=0.0)
+    sizes: Floats = np.linalg.norm(np.diff(residuals, 2, axis=0)[0], axis=1)
+    return np.where(np.isfinite(sizes), sizes, 0.0)
