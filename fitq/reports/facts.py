@@ -53,7 +53,8 @@ def facts_of(solved: SolvedFit | SolvedBatch, full: bool) -> Facts:
     if full:
         given = spec.get("options", {}).items()
         others = [f"{name} {value}" for name, value in given if name not in _TOLD_ELSEWHERE]
-        facts["Intervals"] = [f"{100 * options.confidence:g}%, {options.intervals}"]
+        kind = options.intervals.replace("auto", "asymptotic unless marked as a profile")
+        facts["Intervals"] = [f"{100 * options.confidence:g}%, {kind}"]
         facts["Method"] = [", ".join([options.method, *others])]
     return {label: _capped(lines) for label, lines in facts.items() if lines}
 

@@ -265,6 +265,8 @@ def batch_grid(batch: SolvedBatch, most: int) -> Grid:
 
 def comparison_grids(solved: SolvedComparison, most: int) -> dict[str, Grid]:
     ranking, tests = solved.result["ranking"], solved.result.get("tests", ())
+    if sum(rank["weight"] is not None for rank in ranking) == 1:  # It would have all the weight.
+        ranking = [dict(rank, weight=None) for rank in ranking]
     rows = [
         (
             *(rank["model"], rank["verdict"], figure(rank["rss"])),

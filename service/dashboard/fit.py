@@ -190,11 +190,16 @@ def _forwards(fit: SolvedFit, x: Floats, group: str | None, response: str) -> _R
 @np.errstate(all="ignore")
 def _backwards(fit: SolvedFit, y: Floats, group: str | None, label: str) -> _Read:
     response = fit.plan.model.responses[fit.responses.index(label)]
+    scale = ""
     if response.observed and _is_transformed(response):
+        scale = f" The curve is that of {label}."
         y = response.observed.values({}, {response.column: y[None]})[0]
     found = fit.invert(y, group, label)
     undefined = f"The model's left side, {label}, has no value there."
-    notes = [n if np.isfinite(at) else undefined for at, n in zip(y, found["notes"], strict=True)]
+    notes = [
+        (note and note + scale) if np.isfinite(at) else undefined
+        for at, note in zip(y, found["notes"], strict=True)
+    ]
     return found["x"], [found, found["confidence"]], notes
 
 
