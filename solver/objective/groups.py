@@ -6,7 +6,7 @@ step can eliminate the own parameters group by group (a Schur complement).
 """
 
 from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -65,9 +65,9 @@ class _Stack:
     """Like blocks of different groups, as the curves of one block."""
 
     def __init__(
-        self, blocks: Sequence[Block], noise: Noise, groups: list[int], slots: Mapping[str, int]
+        self, blocks: Sequence[Block], noise: Noise, groups: list[int], slot: Mapping[int, int]
     ) -> None:
-        """`slots` are the places in a group's matrix of the parameters that have derivatives."""
+        """`slot` is the place in its group's matrix of each parameter that has a derivative."""
 
         def stacked(arrays: list[Any]) -> Any:
             if isinstance(arrays[0], Mapping):
@@ -77,9 +77,9 @@ class _Stack:
         names = blocks[0].model.parameters
         local = {name: index for index, name in enumerate(names)}
         data = {key: stacked([getattr(block, key) for block in blocks]) for key in _DATA}
-        column = {local[name]: slot for name, slot in slots.items()}
         self.groups = np.array(groups)
         self._positions = np.array([[b.parameters[n] for n in names] for b in blocks], np.intp)
+        column = {n: slot[index] for n, index in enumerate(self._positions[0]) if index in slot}
         noise = noise.select(np.zeros(len(blocks), np.intp))
         self.cost = cost_of(replace(blocks[0], parameters=local, **data), noise, 0, column)
 
@@ -100,7 +100,7 @@ class Groups(NamedTuple):
         cls, blocks: Sequence[Block], priors: Sequence[Block], noise: Noise, by: Sequence[int]
     ) -> "Groups | None":
         """Stack the blocks of one curve, if many groups each own equally many of `by`."""
-        if len(blocks) < _FEWEST or any(len(a) > 1 for b in blocks for a in _arrays(b).values()):
+        if len(blocks) < _FEWEST:
             return None
         users: dict[int, set[int]] = defaultdict(set)
         number = {group: n for n, group in enumerate(dict.fromkeys(b.group for b in blocks))}
@@ -117,17 +117,19 @@ class Groups(NamedTuple):
         if len(number) < _FEWEST or len(set(map(len, columns))) > 1:
             return None
 
-        alike: dict[Hashable, list[Block]] = defaultdict(list)
+        alike: dict[tuple[Any, ...], list[Block]] = defaultdict(list)
         for block in blocks:
-            shapes = tuple((name, array.shape) for name, array in _arrays(block).items())
-            alike[block.model, block.output, shapes, *_slots(block, slot).items()].append(block)
+            slots = [slot.get(block.parameters[name]) for name in block.model.parameters]
+            alike[_shapes(block), block.model, block.output, *slots].append(block)
+        if any(shape[0] > 1 for shapes, *_ in alike for shape in shapes):
+            return None
         stacks = [
-            _Stack(each, noise, [number[block.group] for block in each], _slots(each[0], slot))
+            _Stack(each, noise, [number[block.group] for block in each], slot)
             for each in alike.values()
         ]
         for prior in priors:
             (index,) = prior.parameters.values()
-            stacks.append(_Stack([prior], NORMAL, [owner.get(index, 0)], _slots(prior, slot)))
+            stacks.append(_Stack([prior], NORMAL, [owner.get(index, 0)], slot))
         return cls(Arrow(np.array(columns, np.intp), len(shared)), stacks)
 
     def deviance(self, x: Floats) -> Floats:
@@ -148,16 +150,7 @@ class Groups(NamedTuple):
         return total
 
 
-def _slots(block: Block, slot: Mapping[int, int]) -> dict[str, int]:
-    positions = ((name, block.parameters[name]) for name in block.model.parameters)
-    return {name: slot[index] for name, index in positions if index in slot}
-
-
-def _arrays(block: Block) -> dict[str, Floats]:
-    measured = enumerate((block.response, block.root_weight, block.sigma_x))
-    whole = {f"whole {name}": column for name, column in block.context.items()}
-    return {
-        **block.variables,
-        **whole,
-        **{f"#{n}": each for n, each in measured if each is not None},
-    }
+def _shapes(block: Block) -> tuple[tuple[int, ...], ...]:
+    measured = block.response, block.root_weight, block.sigma_x
+    arrays = *block.variables.values(), *block.context.values(), *measured
+    return tuple([(0,) if array is None else array.shape for array in arrays])
