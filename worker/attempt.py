@@ -124,7 +124,7 @@ class Heartbeat:
                 signal.setitimer(signal.ITIMER_REAL, 0)
 
     def excuse(self) -> None:
-        """The attempt is waiting for the database, so the time until now does not make it hung."""
+        """Restart the clock of an attempt that waits for the database, since it is not hung."""
         if attempt := self._attempt:
             attempt.kept_waiting = True
             _set_alarm(attempt)

@@ -116,7 +116,7 @@ def _celery_app(settings: Settings, lane: Lane) -> Celery:
 
 class _Consumer(Consumer):  # type: ignore[misc]
     def create_task_handler(self) -> Callable[[Any], None]:
-        """Celery acknowledges a message even on a queue that has asked for no acknowledgements."""
+        """Handle messages without acknowledging them, which Celery does even when told not to."""
         handle = super().create_task_handler()
 
         def handle_unacknowledged(message: Any) -> None:

@@ -203,7 +203,7 @@ def _solve_comparison(request: Request, claim: Claim, monitor: Monitor) -> Outco
 
 
 def _verdict_of(best: dict[str, Any]) -> str:
-    """A comparison that ranked nothing has chosen nothing, however well its first model fits."""
+    """Give a comparison's verdict: its best model's, but at best doubtful if nothing was ranked."""
     verdict: str = best["verdict"]
     return "doubtful" if best["aicc"] is None and verdict == "good" else verdict
 

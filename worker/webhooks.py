@@ -128,7 +128,7 @@ def _full(shares: Iterable[Share], used: Counter[Share]) -> list[Share]:
 
 
 def _log(receipt: Receipt) -> None:
-    """The URL is left out, since it may hold a token."""
+    """Log how a delivery went. The URL is left out, since it may hold a token."""
     about = {"job_id": receipt.delivery.event.job.id, "attempt": receipt.delivery.attempt}
     if receipt.failure is None:
         log.info("webhook delivered", extra=about)

@@ -33,7 +33,7 @@ def public(view: View) -> View:
 
 
 def guard() -> None:
-    """Runs before every request."""
+    """Check a request's origin and find its caller, before any view runs."""
     settings, keys = backend().settings, backend().store.keys
     if request.path in _PROBES:
         _check_probe_host(request, settings, keys)
@@ -131,7 +131,7 @@ def _check_host(request: Request, settings: Settings, keys: Keys) -> None:
 
 
 def _check_probe_host(request: Request, settings: Settings, keys: Keys) -> None:
-    """Orchestrators probe by IP address, and need an answer while the database is away."""
+    """Check a probe's Host leniently: orchestrators use IP addresses, even during an outage."""
     try:
         ip_address(_name(request.environ.get("HTTP_HOST", "")))
     except ValueError:

@@ -33,5 +33,5 @@ def backend_of(app: Flask) -> Backend:
 
 
 def backend() -> Backend:
-    """That of the application which is serving this request."""
+    """Give the backend of the application that is serving this request."""
     return backend_of(current_app)

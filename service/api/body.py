@@ -34,7 +34,7 @@ _DISCARD_SECONDS = 8
 
 @contextmanager
 def received(limit: int) -> Iterator[bytes]:
-    """The body. Turn it into what is kept inside the block, which bounds the memory in use."""
+    """Read the body. Parse it inside the block, which bounds the memory in use."""
     if (request.content_length or 0) > limit:
         raise _too_large(limit)
     with _spool() as spool:
@@ -57,7 +57,7 @@ def _spool() -> Iterator[IO[bytes]]:
 
 
 def has_body() -> bool:
-    """For a route that reads none. This uses up the start of the body."""
+    """Say whether a body was sent to a route that reads none. This uses up its first byte."""
     with _patience(request.environ, _SILENT_SECONDS):
         return bool(_read(get_input_stream(request.environ), 1))
 
@@ -76,7 +76,7 @@ def discard_rest(environ: WSGIEnvironment) -> None:
 
 @contextmanager
 def _patience(environ: WSGIEnvironment, seconds: float) -> Iterator[None]:
-    """Without this, a client that stops sending would keep a thread for ever."""
+    """Time out a client that stops sending, which would otherwise keep a thread for ever."""
     connection = environ.get("gunicorn.socket")
     if connection is None:
         yield
@@ -131,7 +131,7 @@ def _read(stream: IO[bytes], size: int) -> bytes:
 
 
 def _inflated(chunks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
-    """Never more than a chunk at a time, however well the input compresses."""
+    """Decompress no more than a chunk at a time, however well the input compresses."""
     damaged = Malformed(f"The body is not whole {encoding} data, as its Content-Encoding claims.")
     inflater, members = None, 0
     for pending in chunks:

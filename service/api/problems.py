@@ -115,7 +115,7 @@ def answer_problem(error: Exception) -> Response:
 
 
 def _release(error: BaseException | None) -> None:
-    """Tracebacks hold the parsed body in cycles, so refusals would pile up until a collection."""
+    """Clear the tracebacks, which hold the parsed body in cycles until a collection."""
     while error is not None:
         traceback.clear_frames(error.__traceback__)
         error = error.__context__

@@ -41,7 +41,9 @@ class Answer:
 
 @dataclass(frozen=True)
 class Route:
-    """The view is called with the path's values, the query's, and the fields of `body`.
+    """A route, with all that checks its requests and describes it.
+
+    The view is called with the path's values, the query's, and the fields of `body`.
 
     A `<job>` in the path arrives as the job, so no route can forget to ask whose it is.
     `query=None` ignores the query, and `uploads` are bodies that the view reads for itself.
@@ -80,7 +82,7 @@ class Route:
 
 @lru_cache(maxsize=64)
 def _query_values(shape: Shape, pairs: tuple[tuple[str, str], ...]) -> Mapping[str, Any]:
-    """Clients repeat a few queries, and checking one takes a tenth of a small request."""
+    """Check a query. Clients repeat a few, and each check takes a tenth of a small request."""
     return load_query(shape, MultiDict(pairs).lists())
 
 
@@ -106,5 +108,5 @@ def json_response(
 
 
 def large_json_response(value: object) -> Response:
-    """For an answer that grows with a job's data."""
+    """Stream an answer that grows with a job's data."""
     return Response(stream_json(value), content_type=JSON)

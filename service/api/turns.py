@@ -38,7 +38,7 @@ class _Place:
 
 
 class Turns:
-    """Up to `shared` requests run at once, and up to `most` if the rest are each their key's only.
+    """Lets `shared` requests run at once, and up to `most` for keys that have none running.
 
     A key whose turn ends goes to the back of the line. A thread that has a turn may ask again.
     """
@@ -147,7 +147,7 @@ def _has_hung_up(connection: socket.socket) -> bool:
 
 
 def client_monitor() -> Monitor:
-    """For the solver: it cancels the read that this request is making."""
+    """Give the monitor that cancels this request's work once its client has left."""
     return _client()
 
 
@@ -159,13 +159,13 @@ def _client() -> _Client:
 
 
 def parsing_turn() -> AbstractContextManager[None]:
-    """For a large body, which takes several times its size once it is parsed."""
+    """Wait for a turn to parse a large body, which then takes several times its size."""
     return _parsing.taken(g.caller.owner, _client())
 
 
 @contextmanager
 def reading_turn() -> Iterator[Monitor]:
-    """For loading a job's data and computing from them. Long work must heed the monitor."""
+    """Wait for a turn to load a job's data and compute. Long work must heed the monitor."""
     client, seconds = _client(), current_app.config["READ_SECONDS"]
     with _reading.taken(g.caller.owner, client):
         client.deadline = min(client.deadline, time.monotonic() + seconds)

@@ -139,7 +139,7 @@ def _whole_file(content: bytes) -> Part:
 
 
 def _with_advice_on_plus(error: FieldError) -> FieldError:
-    """An expression typed into a URL loses its plus signs, and then makes no sense."""
+    """Add that an expression in a URL loses its plus signs, if this one may have."""
     typed = re.findall(rb"(?:^|&)model=([^&]*)", request.query_string)
     if error.field.startswith("model") and any(
         b"+" in t and b"%2B" not in t.upper() for t in typed

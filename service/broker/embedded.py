@@ -41,7 +41,7 @@ class Channel(virtual.Channel):  # type: ignore[misc]
             return self._current_file().execute(statement, values).fetchall()
 
     def _current_file(self) -> sqlite3.Connection:
-        """A file that was deleted stays usable to those who have it open, but reaches no others."""
+        """Give the open file, opening it again if it has been deleted or replaced."""
         options = self.connection.client.transport_options
         path = Path(options["path"])
         if self._file is not None and _inode(path) != self._inode:
@@ -110,7 +110,7 @@ def _open(path: Path, timeout: float) -> tuple[sqlite3.Connection, int | None]:
 
 
 def _create(path: Path) -> None:
-    """The log and index that a deleted file has left would corrupt the new one."""
+    """Make the file, after removing any log and index that a deleted one has left."""
     with path.with_name(f"{path.name}.lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         if not path.exists():

@@ -64,7 +64,7 @@ def broker_address(settings: Settings, socket_seconds: float) -> dict[str, Any]:
 
 
 class Publisher:
-    """One for each process, shared by its threads. It connects on first use and never raises."""
+    """Wakes workers, and never raises. A process has one, which connects on first use."""
 
     def __init__(self, settings: Settings) -> None:
         self._address = broker_address(settings, _SOCKET_SECONDS)

@@ -109,7 +109,7 @@ def reported(description: str = "", *, null: bool = False, **documentation: Any)
 
 
 def occasional(description: str, *, null: bool = False) -> dict[str, Any]:
-    """The arguments of a field that only some answers have, or that an earlier release lacked."""
+    """The arguments of a field that only some answers have."""
     return {"allow_none": null, "metadata": {"description": description}}
 
 

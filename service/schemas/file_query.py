@@ -61,7 +61,7 @@ def _models(kind: JobKind, query: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _check_no_plus_is_lost(model: str) -> None:
-    """A URL makes 'a b*x' of 'a+b*x', and the language would take that for a product."""
+    """Refuse 'a b*x', which a URL makes of 'a+b*x' and which would be read as a product."""
     may_have_lost = "+" not in model and not _ONLY_WORDS.fullmatch(model)
     if may_have_lost and _SPACED_TERMS.search(_NOT_TERMS.sub(";", model)):
         message = "In a query, a space between two terms may be a lost plus. To multiply, write *."

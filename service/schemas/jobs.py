@@ -67,7 +67,7 @@ _SUMMARY = tuple(JobSummarySchema().fields)
 
 
 def job_summary(job: Job) -> dict[str, Any]:
-    """For `encode_json`, which writes times and enums much faster than a schema would."""
+    """Give a job's fields for `encode_json`, which is much faster than a schema."""
     return {name: getattr(job, name) for name in _SUMMARY}
 
 

@@ -81,7 +81,7 @@ class WaitQuery(Shape):
 
 
 class SubmitQuery(FileOptionsQuery, WaitQuery):
-    """All but `wait` describe an uploaded file, whose body has no room for them."""
+    """The query of a submission. All but `wait` describe an uploaded file."""
 
     model = Several(Text(), **about("With a file: the model. Repeat it in a comparison."))
     degree = whole("With a file: the degree of a catalogue family.", 0, 1000)
@@ -160,10 +160,10 @@ class ShowingQuery(Shape):
 
 
 class PlotQuery(ShowingQuery, ResponseQuery):
-    """Without `response`, all are drawn."""
+    """How to draw a figure. Without `response`, all are drawn."""
 
     overlay = _switch("Of a comparison, draw the leading models together.", default=False)
 
 
 class ReportQuery(ShowingQuery, MemberQuery):
-    """Without `member`, the report is on the whole job."""
+    """How to make a report. Without `member`, it is on the whole job."""

@@ -14,7 +14,7 @@ class EstimateSchema(Schema):
     classical_stderr = figure("The error under the noise as stated, as SciPy and R give it.")
     determined = fields.Boolean(**reported("False if the data do not set the value."))
     interval = figures("Lower and upper limit. An open end is null.", null=True)
-    interval_method = fields.String(**occasional("asymptotic, profile or bootstrap."))
+    interval_method = fields.String(**reported("asymptotic, profile or bootstrap."))
 
 
 class FittedParameterSchema(EstimateSchema):
@@ -36,8 +36,8 @@ class StatisticsSchema(Schema):
     rmse = figure()
     reduced_chi_square = figure("rss / dof")
     r_squared = figure()
-    deviance = fields.Float(**occasional("Under normal noise, the rss.", null=True))
-    log_likelihood = fields.Float(**occasional("Of the noise that was stated.", null=True))
+    deviance = fields.Float(**reported("Under normal noise, the rss.", null=True))
+    log_likelihood = fields.Float(**reported("Of the noise that was stated.", null=True))
     aic = figure("From the likelihood that was fitted. Under normal noise, n·ln(rss/n) + 2p.")
     aicc = figure()
     bic = figure()
@@ -54,7 +54,7 @@ class WarningSchema(Schema):
 class FittedModelSchema(Schema):
     name = fields.String(**reported("Its name in the catalogue.", null=True))
     expression = fields.String(**reported())
-    read_as = fields.String(**occasional("How the text was read, if not as typed.", null=True))
+    read_as = fields.String(**reported("How the text was read, if not as typed.", null=True))
     kind = fields.String(**reported(enum=["curve", "implicit", "system"]))
 
 
@@ -115,7 +115,7 @@ class FitResultSchema(Schema):
     method = fields.String(**reported())
     iterations = fields.Integer(**reported("Trial steps, rejected ones included."))
     model = fields.Nested(FittedModelSchema, **reported())
-    noise = fields.String(**occasional("The noise that was stated."))
+    noise = fields.String(**reported("The noise that was stated."))
     noise_found = fields.List(
         fields.String(metadata={"enum": NoiseKind(-1).names}),
         **reported("What the residuals show of the noise. The errors allow for it."),
@@ -125,13 +125,13 @@ class FitResultSchema(Schema):
     covariance = fields.Nested(CovarianceSchema, **reported(null=True))
     statistics = fields.Nested(StatisticsSchema, **reported())
     lack_of_fit = fields.Nested(
-        TestSchema, **occasional("With replicates: the curve against their means.", null=True)
+        TestSchema, **reported("With replicates: the curve against their means.", null=True)
     )
-    responses = fields.List(fields.Nested(ResponseSchema), **occasional("Each response's part."))
-    left_out = fields.Integer(**occasional("How many rows `select` left out."))
-    normalisation = fields.Nested(NormalisationSchema, **occasional("With controls.", null=True))
+    responses = fields.List(fields.Nested(ResponseSchema), **reported("Each response's part."))
+    left_out = fields.Integer(**reported("How many rows `select` left out."))
+    normalisation = fields.Nested(NormalisationSchema, **reported("With controls.", null=True))
     warnings = fields.List(fields.Nested(WarningSchema), **reported())
-    alternatives = fields.List(fields.Nested(AlternativeSchema), **occasional("Best first."))
+    alternatives = fields.List(fields.Nested(AlternativeSchema), **reported("Best first."))
     intervals = fields.String(**reported("How the intervals were found."))
     confidence = fields.Float(**reported("The level of intervals and bands."))
     loss_scale = figure("The scale that a robust loss used.")
@@ -179,4 +179,4 @@ class NestedTestSchema(TestSchema):
 
 class ComparisonResultSchema(Schema):
     ranking = fields.List(fields.Nested(RankSchema), **reported("Best first."))
-    tests = fields.List(fields.Nested(NestedTestSchema), **occasional("One for each nested pair."))
+    tests = fields.List(fields.Nested(NestedTestSchema), **reported("One for each nested pair."))

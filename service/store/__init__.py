@@ -73,7 +73,7 @@ __all__ = [
 
 
 class Store:
-    """One for each process, shared by its threads. Making it does not touch the database."""
+    """All access to the database. A process has one, which connects on first use."""
 
     def __init__(self, settings: Settings) -> None:
         self.database = Database(settings)

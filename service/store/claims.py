@@ -195,7 +195,7 @@ class Claims:
         )
 
     def request(self, claim: Claim) -> StoredRequest | None:
-        """None if the job has been deleted."""
+        """Read the claimed job's request; None if the job has been deleted."""
         return claim.request or read_request(self._database, claim.seq)
 
     def renew(self, claim: Claim, done: float = 0.0, history: bytes | None = None) -> bool:

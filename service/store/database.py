@@ -150,7 +150,7 @@ class Database:
         self.using_reserve(run)
 
     def using_reserve(self, action: Callable[[], T]) -> T:
-        """For the steps of the way off a full disk: they may have the space that was held back."""
+        """Run an action, and on a full disk run it again with the space that was held back."""
         try:
             return action()
         except DatabaseFull:

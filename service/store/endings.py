@@ -151,7 +151,7 @@ _SPEND = (
 
 
 def record(database: Database, claim: Claim, outcome: Outcome) -> bool:
-    """Return False, having changed nothing, if the claim no longer stands."""
+    """Record an attempt's outcome. Return False, changing nothing, if its claim has lapsed."""
     with database.bulk():
         match outcome:
             case Finished():

@@ -42,7 +42,7 @@ _SUMS = ("total", "run_seconds", "wait_seconds")
 
 
 class WebhookOutcome(StrEnum):
-    """A delivery that has failed is tried again, and one that is abandoned was the last try."""
+    """How a delivery went. One that failed is tried again, and one that is abandoned is not."""
 
     DELIVERED = "delivered"
     FAILED = "failed"
@@ -119,7 +119,7 @@ _ADD_TO_PAST = Chain(_add_to_past)
 
 
 def fold_past_minutes(database: Database) -> None:
-    """Keep the table small, and every total as it was."""
+    """Merge the tallies of past minutes into one, which keeps the table small."""
     past = tallies.c.minute.between(1, this_minute() - RECENT_MINUTES - 1)
     with database.transaction() as connection:
         rows = connection.execute(delete(tallies).where(past).returning(tallies)).mappings().all()
@@ -179,7 +179,7 @@ class LiveWorker:
 
 
 class Figures:
-    """Each figure but the workers covers the jobs that the caller may see."""
+    """Reads the figures. All but the workers cover only the jobs that the caller may see."""
 
     def __init__(self, database: Database) -> None:
         self._database = database

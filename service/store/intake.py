@@ -99,7 +99,7 @@ _CREATE = Chain(_insert_job, _insert_request, _insert_first_task, _look_at_line)
 
 
 def store_job(database: Database, owner: str, new: NewJob, cap: int) -> Admission:
-    """Commit the job, unless it has an earlier twin."""
+    """Commit the job, unless an earlier one has its idempotency key."""
     ranges = _part_ranges(new)
     values = _values(owner, new) | giving(stop=ranges[0][1])
     size = len(values["given_data"])
@@ -178,7 +178,7 @@ def _lock_owner(connection: Connection, owner: str) -> None:
 
 
 def _twin(connection: Connection, values: dict[str, Any], cap: int) -> Job:
-    """Find out why nothing was inserted."""
+    """Give the earlier job with this idempotency key, or raise why none was inserted."""
     same_key = jobs.c.idempotency_digest == given("idempotency_digest", jobs.c.idempotency_digest)
     twin = connection.execute(select(jobs).where(same_key), values).mappings().first()
     if twin is None:

@@ -146,7 +146,7 @@ def delete_old_jobs(database: Database, days: float) -> int:
 
 
 def _bytes(table: Any, *columns: str) -> Any:
-    """Both databases know the length of a value without reading it."""
+    """Sum the sizes of a job's values, which both databases know without reading them."""
     length: Any = sum(func.coalesce(func.length(table.c[name]), 0) for name in columns)
     total = select(func.coalesce(func.sum(length), 0)).where(table.c.job == jobs.c.seq)
     return total.scalar_subquery()

@@ -51,7 +51,7 @@ class Keys:
         return self._current().closed
 
     def authenticate(self, key: str | None) -> Caller | None:
-        """`ANYONE` while access is open; then the holder of a live key, or None."""
+        """Give the holder of a live key, or None; `ANYONE` while access is open."""
         snapshot = self._current()
         if not snapshot.closed:
             return ANYONE
@@ -117,7 +117,7 @@ def _digest(key: str) -> str:
 
 
 class Sessions:
-    """Sessions are kept in the database, so that signing out ends every copy of a cookie."""
+    """The dashboard's sessions, stored so that signing out ends every copy of a cookie."""
 
     def __init__(self, database: Database) -> None:
         self._database = database
@@ -132,7 +132,7 @@ class Sessions:
         return token
 
     def owner(self, token: str) -> str | None:
-        """None unless the token is that of a session which has neither ended nor expired."""
+        """Give a session's owner; None if it has ended or expired."""
         row = self._database.row(
             select(sessions.c.owner).where(
                 sessions.c.digest == _digest(token), sessions.c.expires_at > now()

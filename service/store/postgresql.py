@@ -75,7 +75,7 @@ class _ImpatientConnection(psycopg.Connection[Any]):
             return done.value
 
     def _abandon(self) -> None:
-        """A server that waits for a lock or a standby would not notice that its client has left."""
+        """Cancel the statement, since a server that waits for a lock would not see us leave."""
         # An older libpq can only cancel with no limit on the time that takes.
         if psycopg.capabilities.has_cancel_safe():
             with suppress(psycopg.Error):
@@ -139,7 +139,7 @@ def _connect(
 
 
 def _discard_if_closed(connection: psycopg.Connection[Any], record: Any, proxy: Any) -> None:
-    """An idle connection has something to read only if the server hung up: a ping for free."""
+    """Drop an idle connection that has something to read, since the server has hung up."""
     if connection.closed:
         raise DisconnectionError("this connection was lost")
     poll = select.poll()

@@ -116,7 +116,7 @@ class DatabaseFile:
         _pragma(connection, "wal_checkpoint(TRUNCATE)")
 
     def _has_room(self, size: int) -> bool:
-        """Whatever is stored is written twice: to the log, and then to the file."""
+        """Say whether so many bytes fit twice: first in the log, and then in the file."""
         with suppress(FileNotFoundError):
             return shutil.disk_usage(self.path.parent).free >= 2 * size + _RESERVE_BYTES
         return True

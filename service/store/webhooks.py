@@ -76,7 +76,7 @@ class Webhooks:
         return hmac.digest(bytes.fromhex(root["value"]), owner.encode(), "sha256")
 
     def failures(self, caller: Caller, limit: int, before: int | None = None) -> FailurePage:
-        """Those of the latest jobs come first. A webhook leaves the list once it is delivered."""
+        """List the webhooks whose last delivery failed, those of the latest jobs first."""
         query = WITH_JOBS.add_columns(*events.c["deliveries", "tried_at", "due_at", "failure"])
         query = query.where(events.c.failure.is_not(None)).order_by(events.c.seq.desc())
         if not caller.operator:

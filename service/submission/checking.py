@@ -140,7 +140,7 @@ def _refuse_long_labels(data: Mapping[str, Any], group: tuple[str, ...]) -> None
 
 
 def _assumptions(roles: Columns, named: Mapping[str, Any]) -> list[str]:
-    """A file whose columns are the other way round would otherwise be misread in silence."""
+    """Say which columns were taken as x and y, in case they are the other way round."""
     assumed = [
         f"{listed([quoted(name) for name in names])} as {role}"
         for role, names in (("x", roles.x), ("y", roles.y))
