@@ -61,6 +61,7 @@ def _upgraded_table(table: Json, members: list[Json]) -> Json:
     return table | {
         "noise_found": [[] for _ in members],
         "misfit": [None] * len(members),
+        "profiled": [list(errors) * (each["intervals"] == "profile") for each in members],
         "classical_stderr": errors,
         "determined": {name: [each[name]["determined"] for each in estimates] for name in errors},
     }

@@ -16,7 +16,7 @@ CURVES, EMPTY = 5200, 2700
 def csv_rows(client, job):
     response = client.get(address(job, "table.csv"))
     assert response.headers["Content-Type"] == "text/csv; charset=utf-8"
-    return list(csv.DictReader(io.StringIO(response.text, newline="")))
+    return list(csv.DictReader(io.StringIO(response.content.decode("utf-8-sig"), newline="")))
 
 
 @pytest.fixture(scope="module")
