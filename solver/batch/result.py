@@ -14,6 +14,7 @@ from fitq.solver.calibration import covariance_at
 from fitq.solver.errors import InputError
 from fitq.solver.fitted import UNNAMED, Origin, SolvedFit, Unfitted
 from fitq.solver.history import Frame, Trace
+from fitq.solver.inference.controls import with_controls
 from fitq.solver.inference.fits import VERDICTS, Fits, verdict_numbers
 from fitq.solver.methods.stopping import Ending
 from fitq.solver.problem.design import Design
@@ -124,6 +125,7 @@ class BatchPart:
             problem, covariance = covariance_at(
                 plan.problem, design.options, fit.x[0], fit.variance[0], fit.loss_scale[0]
             )
+            covariance = with_controls(plan, problem, fit.x, covariance)
             result = describe(plan, problem, fit, covariance, history)
         return SolvedFit(plan, result, history=lambda: history)
 

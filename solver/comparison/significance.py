@@ -49,7 +49,7 @@ def nested_entry(
     separate, pair = _with_unalike_separate(simpler, fuller, excluded, watch)
     if (test := _test(*pair)) is None:
         return None
-    adjusted = ["noise"] * bool(pair[1].result.get("noise_found")) + ["search"] * (trials > 1)
+    adjusted = ["noise"] * bool(pair[1].result["noise_found"]) + ["search"] * (trials > 1)
     if trials > 1:
         test = test._replace(p_value=float(-np.expm1(trials * np.log1p(-test.p_value))))
     notes = {"adjusted_for": adjusted, "separate": separate}
@@ -66,7 +66,39 @@ def _test(simpler: SolvedFit, fuller: SolvedFit) -> Test | None:
     # A fuller model that fits worse has missed its minimum, and a test of it means nothing.
     if gain < -_SLACK * squares / max(degrees, 1):
         return None
-    return nested_test(fuller.plan.options, gain, extra, squares, degrees)
+    test = nested_test(fuller.plan.options, gain, extra, squares, degrees)
+    if test is None or not fuller.result["noise_found"]:
+        return test
+    return _under_noise_found(test, simpler, fuller)
+
+
+def _under_noise_found(test: Test, simpler: SolvedFit, fuller: SolvedFit) -> Test:
+    """Correct a test as Rao and Scott do, for the noise in the directions that the fuller adds.
+
+    The statistic is divided by the mean factor by which that noise raises their variances. Unlike
+    factors, and a noise that is poorly known, each take degrees of freedom away.
+    """
+    (problem, covariance), extra = fuller.uncertainty, int(test.dof[0])
+    slopes, others = (
+        each.objective.dense(fit.x[None], each.curves)[0, :-1, : problem.objective.rows].T
+        for fit, each in ((fuller, problem), (simpler, simpler.uncertainty[0]))
+    )
+    to_basis = covariance.classical.factor[0] / covariance.norms.T
+    basis, lengths = slopes @ to_basis, np.linalg.norm(others, axis=0)
+    shared = np.nan_to_num(basis.T @ others / lengths)
+    added = np.linalg.svd(shared)[0][:, -extra:].T
+    gradients = np.nan_to_num(added @ basis.T @ slopes)
+    along = gradients / covariance.norms @ covariance.factor[0]
+    effects = np.nan_to_num(along @ along.T)
+    if not np.trace(effects) > 0:
+        return test
+    ratio = test.statistic / np.trace(effects) * (extra if len(test.dof) == 2 else 1)
+    numerator = float(np.trace(effects) ** 2 / np.square(effects).sum())
+    shares = np.diag(effects) / np.trace(effects)
+    vagueness = shares @ (1 / covariance.degrees(gradients[None])[0])
+    denominator = float(1 / max(vagueness + sum(1 / each for each in test.dof[1:]), 1e-9))
+    chance = float(special.fdtrc(numerator, denominator, ratio))
+    return Test(float(ratio), (round(numerator, 2), round(denominator, 2)), chance)
 
 
 def _with_unalike_separate(

@@ -8,10 +8,12 @@ import numpy as np
 
 from fitq.solver.arrays import Floats
 from fitq.solver.inference.covariance import Covariance
+from fitq.solver.inference.fits import NoiseKind
+from fitq.solver.inference.intervals import quantile
 from fitq.solver.model import Block, Model
 from fitq.solver.monitor import Monitor, Watch
 from fitq.solver.objective.objective import Objective
-from fitq.solver.problem.design import Design
+from fitq.solver.plan import FitPlan
 from fitq.solver.problem.screening import scheme_root_weight
 
 _ONLY = np.zeros(1, dtype=np.intp)
@@ -49,14 +51,14 @@ def _pieces(
 
 @dataclass(frozen=True, eq=False)
 class FittedCurve:
-    design: Design
+    plan: FitPlan
     block: Block
     x: Floats
     covariance: Covariance
-    reach: float
-    """The half-width of an interval, in standard errors."""
     variance: float
     """The variance of a measurement of this response that has unit weight."""
+    deviations: Floats | None
+    """By how much the noise that was found multiplies the scatter of each of the block's rows."""
     monitor: Monitor
     other_part: Block | None = None
     """The other half of a complex response, which a weighting by the modulus needs."""
@@ -69,30 +71,40 @@ class FittedCurve:
 
         A new measurement has a weight like the data's, unless that is given.
         """
-        (y, error), noise = self._with_error(variables), self.design.noise
+        (y, error, degrees), noise = self._with_error(variables), self.plan.noise
         sigma = self._usual_sigma(variables, y) if root_weight is None else 1 / root_weight
         scatter = sigma * noise.deviation(y) * np.sqrt(self.variance)
-        confidence = noise.limits(y, self.reach * error, of_mean=True)
-        prediction = noise.limits(y, self.reach * np.hypot(error, scatter), of_mean=False)
+        spare = self.plan.problem.objective.rows - len(self.x)
+        reach = usual = quantile(self.plan, spare)
+        if self.deviations is not None:
+            reach = quantile(self.plan, spare, degrees)
+            scatter = scatter * self._deviation(variables, y, self.deviations)
+            if self.covariance.of_noise("kinds", 0)[0] & NoiseKind.CLUSTERED:
+                # A new experiment strays as one of those did whose mean the curve is.
+                scatter = np.fmax(scatter, error * np.sqrt(degrees + 1) * reach / usual)
+        confidence = noise.limits(y, reach * error, of_mean=True)
+        prediction = noise.limits(y, np.hypot(reach * error, usual * scatter), of_mean=False)
         return np.array([y, *confidence, *prediction])
 
     def _with_error(self, variables: Variables) -> Floats:
-        """Compute the curve and, by the delta method, its standard error."""
-        found = np.empty((2, max(map(len, variables.values()), default=1)))
+        """Compute the curve, its standard error, and the degrees of freedom of any noise found."""
+        covariance = self.covariance
+        found = np.empty((3, max(map(len, variables.values()), default=1)))
         with Watch(self.monitor, math.inf).active() as watch:
             for own, placed in _pieces(self.block, variables, len(self.block.parameters)):
                 for _, rows, columns in Objective([placed], len(self.x)).pieces(
                     self.x[None], _ONLY
                 ):
-                    errors = self.covariance.propagated(columns[:, :-1].mT)
-                    found[:, own][:, rows] = columns[0, -1], errors[0]
+                    slopes = columns[:, :-1].mT
+                    errors, degrees = covariance.propagated(slopes), covariance.degrees(slopes)
+                    found[:, own][:, rows] = columns[0, -1], errors[0], degrees[0]
                     watch.expired()
         return found
 
     def _usual_sigma(self, variables: Variables, y: Floats) -> Floats:
         """Follow the fit's weighting scheme, or else the weights of the nearest rows."""
-        scheme, known = self.design.options.weighting, self.block.root_weight
-        name = str(self.design.binding.x_column)
+        scheme, known = self.plan.options.weighting, self.block.root_weight
+        name = str(self.plan.model.x_column)
         if "y" in scheme and self.other_part is not None:
             y = np.hypot(y, evaluate_at(self.other_part, self.x, variables, self.monitor))
         if scheme != "none":
@@ -101,6 +113,17 @@ class FittedCurve:
             return np.ones_like(y)
         if len(variables) > 1:
             return np.full_like(y, np.median(1 / known))
-        places, rows = np.unique(self.block.variables[name][0], return_inverse=True)
-        means = np.bincount(rows, 1 / known[0]) / np.bincount(rows)
-        return np.asarray(np.interp(variables[name], places, means))
+        return _interpolated(variables[name], self.block.variables[name], 1 / known)
+
+    def _deviation(self, variables: Variables, y: Floats, deviations: Floats) -> Floats:
+        """Follow the rows' `deviations` along the variable, or if there are several along y."""
+        if len(variables) > 1:
+            return _interpolated(y, self.block.fitted(self.x[None], _ONLY), deviations)
+        ((name, places),) = variables.items()
+        return _interpolated(places, self.block.variables[name], deviations)
+
+
+def _interpolated(at: Floats, column: Floats, figures: Floats) -> Floats:
+    """Join by straight lines the mean of the rows' `figures` at each value of a block's column."""
+    places, rows = np.unique(column[0], return_inverse=True)
+    return np.asarray(np.interp(at, places, np.bincount(rows, figures[0]) / np.bincount(rows)))

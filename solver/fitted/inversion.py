@@ -33,7 +33,7 @@ class Inverse:
     def _bands(self, x: Floats) -> Floats:
         """A binomial response to be read back is a probability, as in an LD50, and has no noise."""
         bands = self._curve.bands({self._name: x})
-        return bands[[0, 1, 2, 1, 2]] if self._curve.design.noise.has_trials else bands
+        return bands[[0, 1, 2, 1, 2]] if self._curve.plan.noise.has_trials else bands
 
     def of(self, responses: Floats) -> dict[str, Any]:
         """Give each response's x, its interval as a new measurement and as a level of the curve."""

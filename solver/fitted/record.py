@@ -17,8 +17,8 @@ from fitq.solver.fitted.curve import FittedCurve, evaluate_at
 from fitq.solver.fitted.inversion import Inverse
 from fitq.solver.fitted.places import fine_grid, group_number, read_places
 from fitq.solver.fitted.points import Points, points_of, weighted_residuals
+from fitq.solver.inference.controls import with_controls
 from fitq.solver.inference.covariance import Covariance
-from fitq.solver.inference.intervals import quantile
 from fitq.solver.model import Block, Component
 from fitq.solver.monitor import Monitor
 from fitq.solver.naming import choices, quoted
@@ -103,14 +103,15 @@ class SolvedFit:
         return str(self.result["verdict"])
 
     @cached_property
-    def _uncertain(self) -> tuple[Problem, Covariance]:
+    def uncertainty(self) -> tuple[Problem, Covariance]:
+        """The problem with the scales that the fit ended with, and the covariance of its result."""
         plain, options = self.plan.problem, self.design.options
         scale = self.result["loss_scale"] or np.nan
         problem, covariance = covariance_at(plain, options, self.x, np.nan, scale)
         if self.result["converged"]:
             known = options.absolute_sigma
             covariance.variance[:] = 1.0 if known else problem.diagnose(self.x[None]).variance
-        return problem, covariance
+        return problem, with_controls(self.plan, problem, self.x[None], covariance)
 
     def _point(self, values: Mapping[str, float] | None) -> Floats:
         return self.x if values is None else np.array([values[n] for n in self.names], dtype=float)
@@ -157,7 +158,7 @@ class SolvedFit:
     @np.errstate(all="ignore")
     def cost(self, points: Floats, most_rows: int | None = None) -> Floats:
         """Give what the fit minimised at each row of `points`, from `most_rows` rows if given."""
-        whole = objective = self._uncertain[0].objective
+        whole = objective = self.uncertainty[0].objective
         if most_rows is not None and whole.rows > most_rows:
             objective = whole.on_rows(spread(whole.rows, most_rows))
         curves = np.zeros(len(points), dtype=np.intp)
@@ -237,8 +238,7 @@ class SolvedFit:
         )
 
     def _curve(self, group: int, output: int) -> FittedCurve:
-        design, (scaled, covariance) = self.design, self._uncertain
-        reach = quantile(design, scaled.objective.rows - scaled.size)
+        scaled, covariance = self.uncertainty
         variance = float(covariance.variance[0])
         if scaled.variances:
             pairs = zip(self.plan.problem.objective.blocks, scaled.objective.blocks, strict=True)
@@ -246,8 +246,13 @@ class SolvedFit:
             stated = 1.0 if before.root_weight is None else before.root_weight[0, 0]
             variance *= float(stated / np.asarray(after.root_weight)[0, 0]) ** 2
         other = self._block(group, output ^ 1) if self.is_complex else None
-        block = self._block(group, output)
-        return FittedCurve(design, block, self.x, covariance, reach, variance, self.monitor, other)
+        block, objective = self._block(group, output), self.plan.problem.objective
+        spans = zip(objective.blocks, objective.spans, strict=True)
+        span = next(span for each, span in spans if each.response is block.response)
+        deviations = covariance.deviations(objective.rows)[:, span] if covariance.found else None
+        return FittedCurve(
+            self.plan, block, self.x, covariance, variance, deviations, self.monitor, other
+        )
 
     def _require_curve(self, action: str) -> None:
         if self.kind is not ModelKind.CURVE:

@@ -7,6 +7,7 @@ import numpy as np
 from fitq.solver.arrays import Array, Floats, Indices, Mask, filled, some
 from fitq.solver.formula.quantities import Quantities
 from fitq.solver.history import Trace
+from fitq.solver.inference.controls import with_controls
 from fitq.solver.inference.covariance import Covariance
 from fitq.solver.inference.findings import Tally
 from fitq.solver.inference.fits import UNDETERMINED, Concern, Fits
@@ -73,7 +74,8 @@ def assess(design: Design, problem: Problem, descent: Descent, watch: Watch) -> 
     findings = findings_of(problem, descent, evidence, watch.aside())
     concerns, marks, doubt = Tally.of(findings, *x.shape)
 
-    quantities, covariance = design.layout.quantities, residuals.covariance
+    quantities = design.layout.quantities
+    covariance = with_controls(design, problem, x, residuals.covariance)
     values, nothing, scale = quantities.values(x), filled(len(x), np.nan), problem.noise.loss_scale
     errors = _errors(quantities, x, values, covariance, marks)
     classical, degrees = errors.copy(), np.full(values.shape, np.inf)

@@ -56,6 +56,8 @@ class Covariance(NamedTuple):
     """The noise that `factor` allows for. Of several that have the same curve, the last holds."""
     textbook: Floats | None = None
     """The factor as it was before that."""
+    extra: Floats | None = None
+    """More columns of the factor, for an error that the residuals cannot show."""
 
     @classmethod
     def at(cls, objective: Objective, point: Point, variance: Floats) -> "Covariance":
@@ -125,6 +127,10 @@ class Covariance(NamedTuple):
         return degrees
 
     @property
+    def _whole(self) -> Floats:
+        return self.factor if self.extra is None else np.dstack([self.factor, self.extra])
+
+    @property
     def unidentified(self) -> Mask:
         if self.null is None:
             return np.zeros(self.norms.shape, dtype=bool)
@@ -132,7 +138,7 @@ class Covariance(NamedTuple):
 
     def errors(self) -> Floats:
         """The standard error of each parameter, or NaN."""
-        errors: Floats = np.sqrt(_row_squares(self.factor) * self.variance[:, None]) / self.norms
+        errors: Floats = np.sqrt(_row_squares(self._whole) * self.variance[:, None]) / self.norms
         return errors if self.null is None else np.where(self.unidentified, np.nan, errors)
 
     def propagated(self, gradients: Floats) -> Floats:
@@ -142,7 +148,7 @@ class Covariance(NamedTuple):
         """
         scaled = gradients / self.norms[:, None, :]
         size = np.abs(scaled).max(axis=2, keepdims=True, initial=FLAT)
-        along = (scaled / size) @ self.factor
+        along = (scaled / size) @ self._whole
         errors: Floats = np.sqrt(np.vecdot(along, along) * self.variance[:, None]) * size[:, :, 0]
         if self.null is not None:
             errors[np.abs((scaled / size) @ self.null).max(axis=2) > self.leak] = np.nan
@@ -150,7 +156,7 @@ class Covariance(NamedTuple):
 
     def matrix(self) -> Floats:
         """Give the covariance of a single curve's parameters."""
-        root: Floats = self.factor[0] / self.norms.T * np.sqrt(self.variance[0])
+        root: Floats = self._whole[0] / self.norms.T * np.sqrt(self.variance[0])
         if self.null is not None:
             root[self.unidentified[0]] = np.nan
         return np.asarray(root.dot(root.T))

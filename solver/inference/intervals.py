@@ -92,14 +92,23 @@ def limits_of(design: Design, fits: Fits) -> tuple[Floats, Mask]:
     if not fits.limits.size:
         return asymptotic(design, fits), np.zeros(fits.values.shape, dtype=bool)
     if design.options.intervals == "auto":
-        return fits.limits, _far(fits.limits, asymptotic(design, fits), fits.values)
+        return fits.limits, _far(design, fits.limits, asymptotic(design, fits), fits.values)
     return fits.limits, np.ones(fits.values.shape, dtype=bool)
 
 
-def _far(limits: Floats, plain: Floats, values: Floats) -> Mask:
+def _far(design: Design, limits: Floats, plain: Floats, values: Floats) -> Mask:
     """Mark the finished intervals that the `plain` ones cannot stand in for."""
-    apart = np.abs(limits - plain) > _FAR * np.abs(plain - values[:, :, None])
-    return np.asarray(apart.any(axis=2) & ~np.isnan(limits).any(axis=2))
+    apart: Mask = np.abs(limits - plain) > _FAR * np.abs(plain - values[:, :, None])
+    return np.asarray(
+        _with_kin(design, apart[..., 0] | apart[..., 1]) & ~np.isnan(limits).any(axis=2)
+    )
+
+
+def _with_kin(design: Design, marked: Mask) -> Mask:
+    """Mark also the other functions of the same one parameter, whose intervals must agree."""
+    made_of = map(design.layout.quantities.depends_on, range(marked.shape[1]))
+    kin = np.array([each[0] if len(each) == 1 else -1 - n for n, each in enumerate(made_of)])
+    return np.asarray(marked @ (kin == kin[:, None]))
 
 
 def curves_to_refine(design: Design, problem: Problem, fits: Fits) -> Indices:
@@ -145,8 +154,9 @@ def refined_limits(design: Design, problem: Problem, fits: Fits, watch: Watch) -
     profiles = _Profiles(design, problem, fits, covariance, gradients, reach)
     if design.options.intervals == "profile":
         return np.where(wanted[:, :, None], profiles.limits(wanted, watch), plain)
-    limits = profiles.limits(profiles.bent(wanted & (fits.errors > 0)), watch.leaving(0.5))
-    return np.where(_far(limits, plain, fits.values)[:, :, None], limits, plain)
+    bent = _with_kin(design, profiles.bent(wanted & (fits.errors > 0)))
+    limits = profiles.limits(bent, watch.leaving(0.5))
+    return np.where(_far(design, limits, plain, fits.values)[:, :, None], limits, plain)
 
 
 @dataclass(frozen=True)

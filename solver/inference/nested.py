@@ -10,7 +10,7 @@ from fitq.solver.options import Options
 
 class Test(NamedTuple):
     statistic: float
-    dof: tuple[int, ...]
+    dof: tuple[float, ...]
     """An F test has two numbers, and a likelihood ratio one."""
     p_value: float
 

@@ -75,6 +75,8 @@ def read_inputs(request: Request, model: ResolvedModel, many: bool = False) -> I
     shared = {name: numbers[name] for name in names if name not in others}
     if model.variables and not model.used.issuperset(request.data):
         shared |= _spare_labels(request, model, numbers[model.variables[0]].shape[-1])
+    if normalisation and normalisation.plates is not None:
+        shared[LABEL + normalisation.column] = normalisation.plates.astype(np.float64)
     if request.select:
         if not numbers:
             raise InputError("select", "Equations with no data have no rows to select.")
