@@ -12,7 +12,7 @@ Any call may raise `DatabaseUnavailable`, and does so within seconds.
 
 from fitq.service.settings import Settings
 from fitq.service.store.codec import Arrays
-from fitq.service.store.contents import Contents, Part
+from fitq.service.store.contents import Contents
 from fitq.service.store.database import Database
 from fitq.service.store.errors import (
     DatabaseFull,
@@ -24,10 +24,10 @@ from fitq.service.store.errors import (
     SchemaMismatch,
 )
 from fitq.service.store.events import Event, Events, Watcher
-from fitq.service.store.figures import Backlog, Figures, LiveWorker, Minute, Totals
+from fitq.service.store.figures import Backlog, Figures, LiveWorker, Totals
 from fitq.service.store.jobs import Jobs
-from fitq.service.store.keys import ApiKey, Keys, Sessions
-from fitq.service.store.listing import JobFilter, JobPage
+from fitq.service.store.keys import Keys, Sessions
+from fitq.service.store.listing import JobFilter
 from fitq.service.store.records import (
     ANYONE,
     Caller,
@@ -39,11 +39,10 @@ from fitq.service.store.records import (
     StoredRequest,
 )
 from fitq.service.store.schema import check_schema, migrate
-from fitq.service.store.webhooks import FailedDelivery, Webhooks
+from fitq.service.store.webhooks import Webhooks
 
 __all__ = [
     "ANYONE",
-    "ApiKey",
     "Arrays",
     "Backlog",
     "Caller",
@@ -51,18 +50,14 @@ __all__ = [
     "DatabaseUnavailable",
     "DatabaseUnsuitable",
     "Event",
-    "FailedDelivery",
     "Idempotency",
     "IdempotencyConflict",
     "Job",
     "JobFilter",
     "JobKind",
-    "JobPage",
     "KeyRefused",
     "LiveWorker",
-    "Minute",
     "NewJob",
-    "Part",
     "QueueFull",
     "SchemaMismatch",
     "Status",
