@@ -172,7 +172,9 @@ def _spectra(lengths: tuple[int, ...]) -> _Spectra:
     )
     second = np.log1p(heights / (1 + (middles / cutoffs) ** slopes))
     priors = np.r_[0.7 * likely / likely.sum(), np.full(len(second), 0.3 / len(second))]
-    smooth = np.r_[corners[:, 0] * longest / np.pi < 2.0, cutoffs[:, 0] < _FEW_LOBES]
+    # Noise that may be a random walk leaves the level of the curve unknown.
+    walks = corners[:, 0] * longest / np.pi < np.clip(longest / 22, 2.0, _FEW_LOBES / 2)
+    smooth = np.r_[walks, cutoffs[:, 0] < _FEW_LOBES]
     logs = np.vstack([first, second])
     return _Spectra(bands, order, np.cumsum(sizes) - sizes, logs, np.log(priors), smooth * 1.0)
 

@@ -133,7 +133,7 @@ def _evened_scores(basis: Floats, residuals: Floats, level: Floats, kept: Mask) 
     rows = level.shape[1]
     columns = np.concatenate([basis, residuals[:, None]], axis=1)[:, :, :rows]
     noise = uneven(columns, unit_range(level), np.zeros(len(level), dtype=bool), kept[:, :rows])
-    columns /= np.sqrt(noise.values)[:, None]
+    columns /= (np.sqrt(noise.values) * np.exp(noise.uncertainty))[:, None]
     scores = np.full(residuals.shape, np.inf)
     scores[:, :rows] = _refitted(orthonormal(columns[:, :-1]), columns[:, -1], ~kept[:, :rows])[1]
     return np.where(noise.evidence[:, None] > 0, scores, np.inf)

@@ -25,7 +25,7 @@ _SCREENED_AT_ONCE, _EXAMINED_AT_ONCE = 50_000, 200_000
 """So many cells stay in the processor's cache."""
 _UNEVEN, _CORRELATED = (0.3, 6.0), (-0.7, 20.0)
 """A model is taken at logarithmic odds of a + b/rows. That leaves nine clean fits in ten alone."""
-_CUMULATIVE, _CUMULATIVE_COUNTS = 2.0, -1.0
+_CUMULATIVE, _CUMULATIVE_COUNTS = 3.0, -1.0
 """Readings are seldom whole numbers that go one way only, so counts need less proof."""
 _CLUSTERED = 0.04
 """The chance below which experiments are taken to differ."""
@@ -35,9 +35,15 @@ _CERTAIN = 5.5
 """Clean data give such odds to any of the models in a few fits of a thousand."""
 _EXPLAINING = 2.5
 """Weaker correlation does not outlast the terms that `resembles_noise` tries."""
+_CALM = 1.0
+"""The score of correlation below which a model has left no pattern."""
 _UNUSUAL = 3.0
 """The score that is asked of a variance which does not simply rise with the fitted value."""
+_BY_SERIES = 4
+"""The place among the `_trends` of a variance for each series."""
 _LONG, _STRETCHES = 160, 16
+_EVERYDAY = range(60, 257)
+"""Curves of these lengths come in thousands, and show a smooth misfit at a glance."""
 _SHORT = 50
 """In fewer rows, a wrong model can pass for uneven noise or for a running total."""
 
@@ -64,6 +70,9 @@ def find_noise(
         parts = (series.take(slice(first, first + step)) for first in range(0, count, step))
         suspects = np.concatenate([_screen(problem, part, residuals) for part in parts])
         members = np.flatnonzero(suspects & wanted[series.curves])
+        if len(members) and rows in _EVERYDAY and not series.clusterings:
+            smooth, widened = _smooth_misfit(problem, series.take(members), residuals)
+            members, found = members[~smooth], found + [widened] * some(smooth)
         step = _EXAMINED_AT_ONCE // (rows * problem.size) + 1
         for first in range(0, len(members), step):
             part = series.take(members[first : first + step])
@@ -72,9 +81,11 @@ def find_noise(
 
 
 def fitted_values(problem: Problem, x: Floats, residuals: Floats) -> Floats:
-    """Give the model's values, from its `residuals` where that saves evaluating it."""
+    """Give the model's values, from its `residuals` where it can. An equation's are 0."""
     blocks = list(problem.objective.blocks)
-    if not problem.noise.quadratic or blocks[0].response is None:
+    if blocks[0].response is None:
+        return np.zeros_like(residuals)
+    if not problem.noise.quadratic:
         return joined(blocks, [block.fitted(x, problem.curves) for block in blocks])
     if any(block.root_weight is not None for block in blocks):
         weights = joined(blocks, [1.0 if b.root_weight is None else b.root_weight for b in blocks])
@@ -105,6 +116,30 @@ def _screen(problem: Problem, series: Series, residuals: Floats) -> Mask:
     return suspects
 
 
+def _smooth_misfit(problem: Problem, series: Series, residuals: Floats) -> tuple[Mask, FoundNoise]:
+    """Mark the curves whose residuals are white but for a few strong lobes, which is no noise.
+
+    Their errors are widened by the power of the lobes, with no look at the Jacobian.
+    """
+    residuals, size = series.arranged(residuals[as_range(series.curves)]), problem.size
+    power, rows = np.square(noise_models.cosines(residuals, series.spans)), residuals.shape[1]
+    edges = [0, min(rows // 6, 40), rows // 2, rows]
+    degrees = np.diff(edges) - [min(size, edges[1] // 2), 0, 0]
+    low, middle, high = (np.add.reduceat(power, edges[:-1], axis=1) / degrees).T
+    smooth = (low > 4 * high) & (middle < 1.6 * high) & (len(series.spans) == 1)
+    smooth &= ~_one_way(_response(problem, series), series.spans)
+    inflation = (low * degrees.sum() / power.sum(axis=1))[smooth, None, None]
+    return smooth, FoundNoise(
+        series.curves[smooth],
+        NoiseKind.CORRELATED,
+        np.sqrt(inflation) * identity(size),
+        (math.sqrt(2 / degrees[0]) * inflation * identity(size))[:, None],
+        np.ones((1, 1)),
+        certain=np.ones(len(inflation), dtype=bool),
+        explains=False,
+    )
+
+
 def _bar(rows: int) -> float:
     """Give the score that earns a closer look. Long data show more than would move an error."""
     return 0.42 * math.log(rows)
@@ -127,14 +162,16 @@ def _trends(series: Series, residuals: Floats, fitted: Floats) -> tuple[list[Flo
     sizes -= (sizes @ ones)[:, None] / rows
     unit = np.sqrt(np.vecdot(sizes, sizes) / rows)
     levels = [np.abs(fitted), np.arange(float(rows))[None]]
-    bars = [min(1.8 * _bar(rows) - 1.3, _bar(rows) + 0.4), *[max(_UNUSUAL, _bar(rows))] * 3]
+    bar = _bar(rows)
+    bars = [min(1.8 * bar - 1.3, bar + 0.4), max(2.3, bar + 0.4), *[max(_UNUSUAL, bar)] * 2]
     if (count := len(series.spans)) > 1:
         starts = [span.start for span in series.spans]
         lengths = np.diff([*starts, rows])
         levels[1] = (levels[1] - np.repeat(starts, lengths)) / lengths.repeat(lengths)
         outputs = series.by_row([block.output for block in series.blocks])
         for output in range(outputs.max() + 1):  # Each response has its own unit.
-            levels[0][:, outputs == output] /= levels[0][:, outputs == output].max(1, keepdims=True)
+            own = levels[0][:, outputs == output]
+            levels[0][:, outputs == output] /= np.sqrt(np.mean(own * own, axis=1, keepdims=True))
         levels.append((np.add.reduceat(sizes, starts, axis=1) / lengths).repeat(lengths, axis=1))
         bars += [math.sqrt(special.chdtri(count - 1, 0.003)), math.inf]
     scores = np.empty((len(bars), len(sizes)))
@@ -199,9 +236,12 @@ class _Sample(NamedTuple):
             members, found = uneven
             odds[members], variances[members] = found.evidence, found.values
             sample, evened = self.take(members), evened.copy()
-            sandwich = found.sandwich(sample.columns[:, :-1])
-            yield sample._found(NoiseKind.UNEVEN, sandwich, found.values, found.evidence)
             evened[members] = noise_models.refitted(sample.columns / np.sqrt(found.values)[:, None])
+            # A few noisy rows can agree by luck, which does not outlast evening them.
+            calm = _agreement(evened[members, -1], self.problem.size)[1] < _CALM
+            explains = calm & patterned[sample.series.curves]
+            sandwich = found.sandwich(sample.columns[:, :-1])
+            yield sample._found(NoiseKind.UNEVEN, sandwich, found.values, found.evidence, explains)
         yield from self._correlated(evened, variances, odds, patterned[self.series.curves])
         yield from self._cumulative(odds, patterned[self.series.curves])
         if self.series.clusterings:
@@ -222,16 +262,21 @@ class _Sample(NamedTuple):
 
         residuals = innovations(self.columns[:, -1:], lagged)[:, 0]
         levels, scores = _trends(self.series, residuals, self.fitted)
-        members = np.flatnonzero(scores.max(axis=0) > 0)
+        # Each curve tries its best score. Series of different levels may well pass for the
+        # wrong one, so a variance for each series is always tried beside it.
+        tried = (scores == scores.max(axis=0)) | (np.arange(len(scores)) == _BY_SERIES)[:, None]
+        kinds, members = np.nonzero(tried & (scores > 0))
         if not len(members):
             return None
-        best = scores.argmax(axis=0)[members]
-        level = noise_models.unit_range(np.stack(np.broadcast_arrays(*levels))[best // 2, members])
+        level = np.stack(np.broadcast_arrays(*levels))[kinds // 2, members]
         columns = innovations(self.columns[members], lagged[members])
-        found = noise_models.uneven(columns, level, best % 2 == 1)
-        if not some(taken := found.evidence > _UNEVEN[0] + _UNEVEN[1] / columns.shape[2]):
-            return None
-        return members[taken], found.take(np.flatnonzero(taken))
+        found = noise_models.uneven(columns, noise_models.unit_range(level), kinds % 2 == 1)
+        found.evidence[kinds == _BY_SERIES] -= (len(self.series.spans) - 1) / 2
+        best = np.full(len(self.columns), _UNEVEN[0] + _UNEVEN[1] / columns.shape[2])
+        np.fmax.at(best, members, found.evidence)
+        taken = np.flatnonzero(found.evidence == best[members])
+        members, firsts = np.unique(members[taken], return_index=True)
+        return (members, found.take(taken[firsts])) if len(members) else None
 
     def _correlated(
         self, evened: Floats, variances: Floats, odds: Floats, patterned: Mask

@@ -8,7 +8,7 @@ import numpy as np
 from fitq.solver.arrays import Floats, Mask, some
 from fitq.solver.inference.doubt import signs_of_lower_minimum
 from fitq.solver.inference.findings import Finding, Strength
-from fitq.solver.inference.fits import Concern
+from fitq.solver.inference.fits import Concern, NoiseKind
 from fitq.solver.inference.identifiability import (
     against_their_priors,
     coupled,
@@ -61,10 +61,10 @@ def findings_of(
         return
     noisy, residuals = evidence.noisy, evidence.residuals
     exact, covariance, chance = arrived & ~noisy, residuals.covariance.classical, residuals.chance
-    if some(drifting := residuals.covariance.of_noise("explains", False)):
+    if some(drifting := _drifting(residuals)):
         # A drift can feign a peak or a wave, so a feature must stand out from that.
         wider = np.square(residuals.covariance.errors() / covariance.errors())
-        inflation = np.where(drifting, np.fmax(np.median(wider, axis=1), 1.0), 1.0)
+        inflation = np.where(drifting, np.fmax(np.fmax.reduce(wider, axis=1), 1.0), 1.0)
         covariance = covariance._replace(variance=covariance.variance * inflation)
     if not evidence.absolute_sigma and some(exact):
         # What the data determine must not depend on there being noise, so some is supposed.
@@ -95,6 +95,15 @@ def findings_of(
     yield from _of_parameters(
         problem, descent, evidence, loose, None if evidence.absolute_sigma else exact
     )
+
+
+def _drifting(residuals: Residuals) -> Mask:
+    """Mark the fits with a pattern that correlated noise explains."""
+    covariance = residuals.covariance
+    if not covariance.found:
+        return np.zeros(len(residuals.chance), dtype=bool)
+    correlated = covariance.of_noise("kinds", 0) & NoiseKind.CORRELATED.value > 0
+    return np.asarray(correlated & covariance.of_noise("explains", False))
 
 
 def _of_parameters(
