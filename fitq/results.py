@@ -188,7 +188,7 @@ class FitResult(Result):
     @property
     def _model(self) -> SolvedFit:
         solved: SolvedFit = self._solved
-        call = solved.design.binding.call
+        call = solved.plan.model.call
         if call is not None and isinstance(call.function.call, Absent):
             raise call.function.call.error(call.function.name)
         return solved

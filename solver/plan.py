@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fitq.solver.arrays import Floats, Indices, Mask, indices
+from fitq.solver.columns import check_lengths, read_labels
 from fitq.solver.errors import InputError
 from fitq.solver.expression.graph import walk
 from fitq.solver.expression.operations import evaluation_work
 from fitq.solver.model import Block
 from fitq.solver.naming import quoted, rows_phrase
 from fitq.solver.problem.admission import admit_cells, admit_fit, admit_model
-from fitq.solver.problem.cells import check_lengths, read_labels
 from fitq.solver.problem.inputs import Inputs, read_inputs
 from fitq.solver.problem.layout import lay_out
 from fitq.solver.problem.plans import FitPlan, Plan, Rows

@@ -9,8 +9,8 @@ from fitq.rounding import figure
 from fitq.solver.jobs import Origin, SolvedBatch, SolvedFit
 from fitq.solver.naming import listed, quoted
 from fitq.solver.options import Options
-from fitq.solver.problem.design import Design
 from fitq.solver.problem.dosing import doses_given
+from fitq.solver.problem.plans import Plan
 from fitq.solver.request import Columns, Selection
 from fitq.tables import Table
 from fitq.tables.errors import name_lines
@@ -28,22 +28,22 @@ _TOLD_ELSEWHERE = (
 
 def facts_of(solved: SolvedFit | SolvedBatch, full: bool) -> Facts:
     """Unless `full`, whatever was left at its default is not told."""
-    design, origin = solved.design, solved.origin
-    spec, options = design.request.spec(), design.options
+    plan, origin = solved.plan, solved.origin
+    spec, options = plan.request.spec(), plan.options
     result = solved.result if isinstance(solved, SolvedFit) else None
-    roles = solved.roles if isinstance(solved, SolvedFit) else design.binding.roles
+    roles = solved.roles if isinstance(solved, SolvedFit) else plan.model.roles
     facts = {
-        "Model": _model(design),
-        "Read as": _lines(design.binding.reading or ""),
+        "Model": _model(plan),
+        "Read as": _lines(plan.model.reading or ""),
         "Data": _data(origin),
         "Columns": list(_columns(solved)),
         "Doses": list(_doses(solved)),
-        "Selection": list(_selection(design.request.select, result)) or ["all rows"] * full,
+        "Selection": list(_selection(plan.request.select, result)) or ["all rows"] * full,
         "Noise": list(_noise(options, roles))
         if full or not options.finds_noise or options.variances
         else [],
         "Weights": list(_weights(options, roles)) or ["none"] * full,
-        "Loss": list(_loss(design, result, origin.table)) or ["linear (least squares)"] * full,
+        "Loss": list(_loss(plan, result, origin.table)) or ["linear (least squares)"] * full,
         "Known": [
             line
             for name, given in spec.get("parameters", {}).items()
@@ -71,9 +71,9 @@ def _capped(lines: list[str]) -> list[str]:
     return lines[:_MOST_LINES] + [f"and {more:,} more"] * (more > 0)
 
 
-def _model(design: Design) -> list[str]:
-    binding = design.binding
-    text = f"{binding.catalogue.name}: {binding.text}" if binding.catalogue else binding.text
+def _model(plan: Plan) -> list[str]:
+    model = plan.model
+    text = f"{model.catalogue.name}: {model.text}" if model.catalogue else model.text
     return _lines(text)
 
 
@@ -92,9 +92,9 @@ def _names(columns: Sequence[str]) -> str:
 
 
 def _responses(solved: SolvedFit | SolvedBatch) -> str:
-    binding, curves = solved.design.binding, solved.design.request.columns.replicates
-    labels = [each.label for each in binding.responses if each.observed]
-    columns = binding.roles.y
+    model, curves = solved.plan.model, solved.plan.request.columns.replicates
+    labels = [each.label for each in model.responses if each.observed]
+    columns = model.roles.y
     if isinstance(solved, SolvedFit):
         labels, own = list(solved.responses), solved.roles.y
         columns = own if set(own) <= set(columns) else columns  # A batch's member has one of them.
@@ -105,21 +105,21 @@ def _responses(solved: SolvedFit | SolvedBatch) -> str:
         named = [f"{quoted(label)} ({', '.join(names)})" for label, names in shown]
         return listed(named, len(curves))
     if len(columns) > 1 and len(labels) == 1:
-        replicates = isinstance(solved, SolvedFit) or binding.roles.group
+        replicates = isinstance(solved, SolvedFit) or model.roles.group
         return "the replicates " * bool(replicates) + _names(columns)
     return _names(labels)
 
 
 def _columns(solved: SolvedFit | SolvedBatch) -> Iterator[str]:
-    design, binding = solved.design, solved.design.binding
-    if binding.variables:
-        groups = "".join(f", grouped by {quoted(name)}" for name in binding.roles.group)
+    plan, model = solved.plan, solved.plan.model
+    if model.variables:
+        groups = "".join(f", grouped by {quoted(name)}" for name in model.roles.group)
         yield (
-            " against ".join(filter(None, (_responses(solved), _names(binding.variables)))) + groups
+            " against ".join(filter(None, (_responses(solved), _names(model.variables)))) + groups
         )
-    if design.time_axis:
-        yield f"{quoted(design.time_axis.column)} is in {time_scale(design.time_axis.to_dict())}"
-    if (controls := design.request.columns.controls) and (found := design.normalisation):
+    if plan.time_axis:
+        yield f"{quoted(plan.time_axis.column)} is in {time_scale(plan.time_axis.to_dict())}"
+    if (controls := plan.request.columns.controls) and (found := plan.normalisation):
         plates = found.of_rows(solved.plan.rows if isinstance(solved, SolvedFit) else slice(None))
         for share, names, means in zip((0, 100), controls, found.means[:, plates], strict=True):
             figures = listed([figure(mean) for mean in means]) if names else "0"
@@ -131,7 +131,7 @@ def _columns(solved: SolvedFit | SolvedBatch) -> Iterator[str]:
 
 def _doses(solved: SolvedFit | SolvedBatch) -> Iterator[str]:
     """Say which doses were applied: in each group of a fit, or in the first curves of a batch."""
-    if not (dynamics := solved.design.model.dynamics) or not dynamics.doses:
+    if not (dynamics := solved.plan.model.dynamics) or not dynamics.doses:
         return
     if isinstance(solved, SolvedBatch):
         labels = solved.table["labels"]
@@ -178,8 +178,8 @@ def _weights(options: Options, roles: Columns) -> Iterator[str]:
         yield options.weighting
 
 
-def _loss(design: Design, result: Result | None, table: Table | None) -> Iterator[str]:
-    loss, scale = design.options.loss, result["loss_scale"] if result else design.options.loss_scale
+def _loss(plan: Plan, result: Result | None, table: Table | None) -> Iterator[str]:
+    loss, scale = plan.options.loss, result["loss_scale"] if result else plan.options.loss_scale
     if loss == "linear":
         return
     words = f"{loss} loss" + (f" with scale {figure(scale, 3)}" if scale else "")

@@ -243,8 +243,8 @@ def marks_explained(estimates: Iterable[Rounded]) -> str:
 
 def batch_grid(batch: SolvedBatch, most: int) -> Grid:
     """Tabulate the value and the interval of each fitted quantity, with a row for each curve."""
-    table, options = batch.table, batch.design.options
-    fixed = {name for name, spec in batch.design.request.parameters.items() if spec.fixed}
+    table, options = batch.table, batch.plan.options
+    fixed = {name for name, spec in batch.plan.request.parameters.items() if spec.fixed}
     shown = [name for name in quantities(table) if name not in fixed]
     most = min(most, max(1, _MOST_ESTIMATES // max(len(shown), 1)))
     header = ["Curve", "Verdict", rss_name(options.noise)]

@@ -165,8 +165,9 @@ _CURVES = [
 _CONTROLS = [
     flag("--low", "COLUMN", "A control that stands for 0%; repeat for each.", multiple=True),
     flag("--high", "COLUMN", "A control that stands for 100%; repeat for each.", multiple=True),
-    flag("--plate", "COLUMN", "Tells plates apart, so that each has its own controls."),
-    switch("--pool-controls", "Take the controls of all rows together, as those of one plate."),
+    flag(
+        "--plate", "COLUMN", "Tells plates apart, so that each has its own controls; [] pools them."
+    ),
 ]
 READING = [
     flag("--delimiter", "NAME", "comma, semicolon, tab, space or pipe."),
@@ -238,9 +239,9 @@ def _sections(
 
 
 SECTIONS = {
-    "fit": _sections(_ONE_MODEL, [], _OF_ONE_FIT),
+    "fit": _sections(_ONE_MODEL, _CONTROLS, _OF_ONE_FIT),
     "batch": _sections(_ONE_MODEL, _CONTROLS, []),
-    "comparison": _sections(_SEVERAL_MODELS, [], []),
+    "comparison": _sections(_SEVERAL_MODELS, _CONTROLS, []),
 }
 """By kind of job."""
 _FLAG_NAMES = {

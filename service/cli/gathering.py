@@ -38,14 +38,12 @@ def gathered(outcomes: dict[str, Solved | Unfitted]) -> SolvedBatch:
         first.origin.title if all(f.origin.title == first.origin.title for f in others) else None
     )
     origin = Origin(title, source, first.origin.table, tuple(notes))
-    return SolvedBatch(
-        first.design, _table_of(list(outcomes), members), members.__getitem__, origin
-    )
+    return SolvedBatch(first.plan, _table_of(list(outcomes), members), members.__getitem__, origin)
 
 
 def _screened(fit: SolvedFit) -> Result:
     """Take from a result each potency that the data do not determine, as a batch's table does."""
-    result, layout = fit.result, fit.design.layout
+    result, layout = fit.result, fit.plan.layout
     codes = {concern.code for concern in Concern(int(UNSET))}
     named = {n for each in result["warnings"] if each["code"] in codes for n in each["parameters"]}
     undetermined = np.array([name in named or not result["converged"] for name in layout.names])

@@ -81,8 +81,14 @@ def _selection(flags: Flags) -> dict[str, Any]:
     return ({"where": where} if conditions else {}) | ({"exclude": rows} if rows else {})
 
 
+def _named_columns(flags: Flags, roles: Iterable[str]) -> dict[str, Any]:
+    """Give the columns in some roles. As in a request, `[]` says that no column has one."""
+    given = _given(flags, roles)
+    return {role: [] if names in ("[]", ("[]",)) else names for role, names in given.items()}
+
+
 def _columns(flags: Flags) -> dict[str, Any]:
-    columns = _given(flags, (str(flag.name) for flag in ROLES))
+    columns = _named_columns(flags, (str(flag.name) for flag in ROLES))
     if flags["curve"]:
         if flags["y"] or flags["replicates"]:
             raise click.UsageError(
@@ -91,8 +97,7 @@ def _columns(flags: Flags) -> dict[str, Any]:
         columns["y"] = {}
         for label, names in flags["curve"]:
             columns["y"].setdefault(label, []).extend(names)
-    controls = _given(flags, ("low", "high", "plate"))
-    controls |= {"plate": []} if flags.get("pool_controls") else {}
+    controls = _named_columns(flags, ("low", "high", "plate"))
     return columns | ({"controls": controls} if controls else {})
 
 

@@ -13,9 +13,8 @@ from marshmallow import ValidationError, fields
 
 from fitq.service.schemas.fields import check_text, mistyped
 from fitq.solver.arrays import Array, Floats
-from fitq.solver.columns import WrittenNumbers
+from fitq.solver.columns import WrittenNumbers, label_text
 from fitq.solver.declaration import described
-from fitq.solver.problem.cells import label_text
 
 _NUMBERS: set[type] = {int, float, type(None)}
 _LABELS: set[type] = {str, type(None)}

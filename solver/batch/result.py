@@ -17,7 +17,7 @@ from fitq.solver.history import Frame, Trace
 from fitq.solver.inference.controls import with_controls
 from fitq.solver.inference.fits import VERDICTS, Fits, verdict_numbers
 from fitq.solver.methods.stopping import Ending
-from fitq.solver.problem.design import Design
+from fitq.solver.problem.plans import Plan
 from fitq.solver.problem.undefined import refuse_impossible
 from fitq.solver.result import describe, describe_unfitted
 
@@ -32,7 +32,7 @@ _STORED_TYPES = {
 class SolvedBatch:
     """The record of a batch: its table, and a way to the record of each curve."""
 
-    design: Design
+    plan: Plan
     figures: Mapping[str, Any]
     """The table, in which the intervals may be still to come."""
     fit: Callable[[int], SolvedFit | Unfitted]
@@ -110,20 +110,20 @@ class BatchPart:
     @np.errstate(all="ignore")
     def member(self, index: int) -> SolvedFit | Unfitted:
         """Make the full record of the part's `index`-th curve."""
-        design, fit = self._plan.design, self._fits.take(np.array([index]))
+        batch, fit = self._plan, self._fits.take(np.array([index]))
         if self._profiles is not None:
             fit.limits = self._profiles(self._start + index, fit)
-        history, plan = self._trace.history(index, design.layout.names), None
+        history, plan = self._trace.history(index, batch.layout.names), None
         try:
-            plan = self._plan.member(self._start + index)
+            plan = batch.member(self._start + index)
             refuse_impossible(plan, fit.x[0], Ending(fit.ending[0]))
         except InputError as error:
-            result = describe_unfitted(design, fit, error.message, history)
+            result = describe_unfitted(batch, fit, error.message, history)
             if plan is None:
                 return Unfitted(error.message, result, lambda: history)
         else:
             problem, covariance = covariance_at(
-                plan.problem, design.options, fit.x[0], fit.variance[0], fit.loss_scale[0]
+                plan.problem, plan.options, fit.x[0], fit.variance[0], fit.loss_scale[0]
             )
             covariance = with_controls(plan, problem, fit.x, covariance)
             result = describe(plan, problem, fit, covariance, history)

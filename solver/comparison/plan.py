@@ -7,12 +7,12 @@ import numpy as np
 
 from fitq.solver.arrays import Indices, Mask
 from fitq.solver.catalogue import comparable_models, complex_models
+from fitq.solver.columns import reading_work
 from fitq.solver.errors import InputError, OverLimit
 from fitq.solver.limits import Allowance
 from fitq.solver.naming import choices, listed, quoted
 from fitq.solver.plan import FitPlan, plan_fit, plan_model
 from fitq.solver.problem.admission import admit_model
-from fitq.solver.problem.cells import reading_work
 from fitq.solver.problem.layout import lay_out, read_formula
 from fitq.solver.problem.resolved import ModelKind, ResolvedModel
 from fitq.solver.problem.resolving import compared_models, resolve_model

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from fitq.solver.arrays import Array, Floats, Indices, every, spread
-from fitq.solver.columns import read_columns
-from fitq.solver.errors import InputError
-from fitq.solver.model import Block, Columns
-from fitq.solver.naming import choices, listed, quoted
-from fitq.solver.plan import FitPlan
-from fitq.solver.problem.cells import (
+from fitq.solver.columns import (
     check_lengths,
     coded,
     label_text,
     numbers_or_times,
+    read_columns,
     read_labels,
 )
+from fitq.solver.errors import InputError
+from fitq.solver.model import Block, Columns
+from fitq.solver.naming import choices, listed, quoted
+from fitq.solver.plan import FitPlan
 from fitq.solver.problem.dosing import sent_doses
 
 _GRID = 400

@@ -23,8 +23,8 @@ from fitq.solver.model import Block, Component
 from fitq.solver.monitor import Monitor
 from fitq.solver.naming import choices, quoted
 from fitq.solver.plan import FitPlan
-from fitq.solver.problem.binding import ModelKind
 from fitq.solver.problem.problem import Problem
+from fitq.solver.problem.resolved import ModelKind
 
 Steps = Iterable[dict[str, Any]]
 """The entries of a history."""
@@ -75,23 +75,22 @@ class SolvedFit:
     history: Callable[[], Steps] = tuple
 
     def __post_init__(self) -> None:
-        plan, binding = self.plan, self.plan.design.binding
-        self.design = plan.design
-        self.kind = binding.kind
-        self.variables = binding.variables
+        plan, model = self.plan, self.plan.model
+        self.kind = model.kind
+        self.variables = model.variables
         own = {
             role: (plan.shown[n[0]],)
-            for role, n in vars(binding.roles).items()
+            for role, n in vars(model.roles).items()
             if n and n[0] in plan.shown
         }
-        self.roles = replace(binding.roles, **own)
-        labels = [_relabelled(each.label, plan) for each in binding.responses if each.observed]
+        self.roles = replace(model.roles, **own)
+        labels = [_relabelled(each.label, plan) for each in model.responses if each.observed]
         self.responses = tuple(labels)
         """The label of each response. A complex model has its real and its imaginary part."""
         self.response_label = labels[0] if labels else ""
-        self.is_complex = binding.is_complex
-        self.states = binding.responses[0].model.states
-        self.names = plan.design.layout.names
+        self.is_complex = model.is_complex
+        self.states = model.responses[0].model.states
+        self.names = plan.layout.names
         self.groups = plan.labels
         self.values = values_of(self.result["parameters"])
         self.x = np.array([self.values[name] for name in self.names])
@@ -105,7 +104,7 @@ class SolvedFit:
     @cached_property
     def uncertainty(self) -> tuple[Problem, Covariance]:
         """The problem with the scales that the fit ended with, and the covariance of its result."""
-        plain, options = self.plan.problem, self.design.options
+        plain, options = self.plan.problem, self.plan.options
         scale = self.result["loss_scale"] or np.nan
         problem, covariance = covariance_at(plain, options, self.x, np.nan, scale)
         if self.result["converged"]:
@@ -189,7 +188,7 @@ class SolvedFit:
         self._require_curve("invert")
         if len(self.variables) > 1:
             raise InputError("y", "A model of several variables has no single x for a response.")
-        responses = read_columns({"y": y}, self.design.request.limits)["y"]
+        responses = read_columns({"y": y}, self.plan.request.limits)["y"]
         if responses.dtype.kind != "f" or responses.ndim != 1:
             raise InputError("y", "Must be a list of numbers.")
         which = group_number(self.plan, group, "group"), self._output(response)
@@ -207,7 +206,7 @@ class SolvedFit:
         block = self._block(number, self._output(response))
         own = [b for b in self.plan.problem.objective.blocks if b.group == number]
         grid = fine_grid(np.concatenate([each.variables[name][0] for each in own]))
-        whole = Component(self.design.binding.text, block.model)
+        whole = Component(self.plan.model.text, block.model)
         parts = [
             {
                 "expression": text,
@@ -231,7 +230,7 @@ class SolvedFit:
         measured = [block for block in blocks if block.output == output]
         if found := [block for block in measured if block.group == group]:
             return found[0]
-        own = self.design.layout.groups[group]
+        own = self.plan.layout.groups[group]
         context = next(block.context for block in blocks if block.group == group)
         return replace(
             measured[0], model=own.models[output], parameters=own.positions, context=context

@@ -17,9 +17,9 @@ from fitq.solver.inference.verdict import Evidence, findings_of
 from fitq.solver.methods.loop import Descent
 from fitq.solver.methods.stopping import Ending, converged
 from fitq.solver.monitor import Watch
-from fitq.solver.problem.binding import ModelKind
-from fitq.solver.problem.design import Design
+from fitq.solver.problem.plans import Plan
 from fitq.solver.problem.problem import Problem
+from fitq.solver.problem.resolved import ModelKind
 
 _SLIGHT = 0.3
 
@@ -42,9 +42,9 @@ class Assessment(NamedTuple):
         self.cost[curves], self.doubt[curves] = other.cost[chosen], other.doubt[chosen]
 
 
-def assess(design: Design, problem: Problem, descent: Descent, watch: Watch) -> Assessment:
+def assess(plan: Plan, problem: Problem, descent: Descent, watch: Watch) -> Assessment:
     """Work out the errors and the verdict of a descent that has one member for each curve."""
-    objective, curves, absolute = problem.objective, problem.curves, design.options.absolute_sigma
+    objective, curves, absolute = problem.objective, problem.curves, plan.options.absolute_sigma
     point = descent.point
     if point.dense is not None:  # Errors come from exact derivatives, whatever led the way.
         point = objective.linearise(point.x, curves)
@@ -66,16 +66,16 @@ def assess(design: Design, problem: Problem, descent: Descent, watch: Watch) -> 
         endings = np.where(arrived, Ending.TIME_LIMIT, endings)
         arrived = converged(endings)
     noisy = arrived & is_noisy(problem, point, total)
-    residuals = check_residuals(problem, design.options, x, diagnosis, total, covariance, noisy)
-    surveyed = design.request.model is None and not design.request.models
+    residuals = check_residuals(problem, plan.options, x, diagnosis, total, covariance, noisy)
+    surveyed = plan.request.model is None and not plan.request.models
     evidence = Evidence(
         point, diagnosis, rss, total, residuals, arrived, noisy, unsolved, absolute, surveyed
     )
     findings = findings_of(problem, descent, evidence, watch.aside())
     concerns, marks, doubt = Tally.of(findings, *x.shape)
 
-    quantities = design.layout.quantities
-    covariance = with_controls(design, problem, x, residuals.covariance)
+    quantities = plan.layout.quantities
+    covariance = with_controls(plan, problem, x, residuals.covariance)
     values, nothing, scale = quantities.values(x), filled(len(x), np.nan), problem.noise.loss_scale
     errors = _errors(quantities, x, values, covariance, marks)
     classical, degrees = errors.copy(), np.full(values.shape, np.inf)

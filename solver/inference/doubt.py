@@ -12,8 +12,8 @@ from fitq.solver.inference.fits import Concern
 from fitq.solver.inference.patterns import chance_of_pattern
 from fitq.solver.inference.statistics import total_squares, unsolved_equations
 from fitq.solver.model.waves import evenly_sampled
-from fitq.solver.problem.binding import ModelKind
 from fitq.solver.problem.problem import Problem
+from fitq.solver.problem.resolved import ModelKind
 
 _SUSPICIOUS = 0.01
 """A pattern this unlikely is reason to search, though not yet to warn."""

@@ -13,7 +13,7 @@ from fitq.solver.inference.fits import VAGUE, Fits
 from fitq.solver.inference.profile import DerivedWalk, ParameterWalk, Sides
 from fitq.solver.monitor import Watch
 from fitq.solver.noise.robust import LOSSES
-from fitq.solver.problem.design import Design
+from fitq.solver.problem.plans import Plan
 from fitq.solver.problem.problem import Problem
 
 _FEWEST_SAMPLES = 100
@@ -27,98 +27,96 @@ _SMALLEST = 1e-300
 _SIDES = np.array([-1.0, 1.0])
 
 
-def quantile(design: Design, degrees: Any, found: Any = None) -> Any:
+def quantile(plan: Plan, degrees: Any, found: Any = None) -> Any:
     """Give how many standard errors an interval reaches: Student's t, or z if sigma is known.
 
     `found` has the degrees of freedom of a noise that was found, which make it reach further.
     """
-    options = design.options
+    options = plan.options
     share = (1 + options.confidence) / 2
     if options.loss != "linear":
         efficiency = LOSSES[options.loss].degrees
-        degrees = degrees * design.request.resolution.pinned("loss_degrees", efficiency)
+        degrees = degrees * plan.request.resolution.pinned("loss_degrees", efficiency)
     if found is not None:
         return special.stdtrit(1 / (1 / found + (not options.absolute_sigma) / degrees), share)
     return special.ndtri(share) if options.absolute_sigma else special.stdtrit(degrees, share)
 
 
-def quantiles(design: Design, degrees: Array) -> Floats:
+def quantiles(plan: Plan, degrees: Array) -> Floats:
     """Give each curve's `quantile`. It is dear, and so is worked out once for equal degrees."""
     if len(degrees) == 1:
-        return np.atleast_1d(quantile(design, degrees))
+        return np.atleast_1d(quantile(plan, degrees))
     distinct, places = np.unique(degrees, return_inverse=True)
-    return np.asarray(np.broadcast_to(quantile(design, distinct), distinct.shape)[places])
+    return np.asarray(np.broadcast_to(quantile(plan, distinct), distinct.shape)[places])
 
 
 @np.errstate(all="ignore")
-def asymptotic(design: Design, fits: Fits) -> Floats:
+def asymptotic(plan: Plan, fits: Fits) -> Floats:
     """Give (curves, quantities, 2) limits, which stop at their parameter's bounds."""
-    reach = _half_widths(design, fits)[:, :, None] * _SIDES
+    reach = _half_widths(plan, fits)[:, :, None] * _SIDES
     values = fits.values[:, :, None]
     limits = values + reach
-    for index in _potencies(design):
+    for index in _potencies(plan):
         own = values[:, index]
         stretched = np.clip(own * np.exp(reach[:, index] / own), _SMALLEST, None)
         limits[:, index] = np.where(own > 0, stretched, limits[:, index])
-    return _within_bounds(design, limits)
+    return _within_bounds(plan, limits)
 
 
-def _half_widths(design: Design, fits: Fits) -> Floats:
+def _half_widths(plan: Plan, fits: Fits) -> Floats:
     degrees = fits.count - fits.x.shape[1]
-    halves = quantiles(design, degrees)[:, None] * fits.errors
+    halves = quantiles(plan, degrees)[:, None] * fits.errors
     if len((cells := np.nonzero(fits.degrees < np.inf))[0]):
-        halves[cells] = (
-            quantile(design, degrees[cells[0]], fits.degrees[cells]) * fits.errors[cells]
-        )
+        halves[cells] = quantile(plan, degrees[cells[0]], fits.degrees[cells]) * fits.errors[cells]
     return np.asarray(halves)
 
 
-def _potencies(design: Design) -> list[int]:
+def _potencies(plan: Plan) -> list[int]:
     """List the quantities, such as an EC50, whose intervals are those of their logarithms."""
-    layout = design.layout
+    layout = plan.layout
     names = (*layout.parameters, *layout.derived) if layout.potencies else ()
     return [index for index, name in enumerate(names) if name in layout.potencies]
 
 
-def _within_bounds(design: Design, limits: Floats) -> Floats:
-    for index, spec in enumerate(design.layout.specs.values()):
+def _within_bounds(plan: Plan, limits: Floats) -> Floats:
+    for index, spec in enumerate(plan.layout.specs.values()):
         if spec.min is not None or spec.max is not None:
             limits[..., index, :] = np.clip(limits[..., index, :], spec.min, spec.max)
     return limits
 
 
-def limits_of(design: Design, fits: Fits) -> tuple[Floats, Mask]:
+def limits_of(plan: Plan, fits: Fits) -> tuple[Floats, Mask]:
     """Give the (curves, quantities, 2) limits to report, and mark those that are not asymptotic."""
     if not fits.limits.size:
-        return asymptotic(design, fits), np.zeros(fits.values.shape, dtype=bool)
-    if design.options.intervals == "auto":
-        return fits.limits, _far(design, fits.limits, asymptotic(design, fits), fits.values)
+        return asymptotic(plan, fits), np.zeros(fits.values.shape, dtype=bool)
+    if plan.options.intervals == "auto":
+        return fits.limits, _far(plan, fits.limits, asymptotic(plan, fits), fits.values)
     return fits.limits, np.ones(fits.values.shape, dtype=bool)
 
 
-def _far(design: Design, limits: Floats, plain: Floats, values: Floats) -> Mask:
+def _far(plan: Plan, limits: Floats, plain: Floats, values: Floats) -> Mask:
     """Mark the finished intervals that the `plain` ones cannot stand in for."""
     apart: Mask = np.abs(limits - plain) > _FAR * np.abs(plain - values[:, :, None])
     return np.asarray(
-        _with_kin(design, apart[..., 0] | apart[..., 1]) & ~np.isnan(limits).any(axis=2)
+        _with_kin(plan, apart[..., 0] | apart[..., 1]) & ~np.isnan(limits).any(axis=2)
     )
 
 
-def _with_kin(design: Design, marked: Mask) -> Mask:
+def _with_kin(plan: Plan, marked: Mask) -> Mask:
     """Mark also the other functions of the same one parameter, whose intervals must agree."""
-    made_of = map(design.layout.quantities.depends_on, range(marked.shape[1]))
+    made_of = map(plan.layout.quantities.depends_on, range(marked.shape[1]))
     kin = np.array([each[0] if len(each) == 1 else -1 - n for n, each in enumerate(made_of)])
     return np.asarray(marked @ (kin == kin[:, None]))
 
 
-def curves_to_refine(design: Design, problem: Problem, fits: Fits) -> Indices:
+def curves_to_refine(plan: Plan, problem: Problem, fits: Fits) -> Indices:
     """List the curves whose intervals may need more than their standard errors.
 
     Under `auto` the cost is taken for a parabola if every quantity is precise for its size. A
     baseline may well be zero, and bends nothing, so it does not count.
     """
-    if design.options.intervals != "auto":
-        return np.flatnonzero(np.isfinite(fits.rss) & (design.options.intervals != "asymptotic"))
+    if plan.options.intervals != "auto":
+        return np.flatnonzero(np.isfinite(fits.rss) & (plan.options.intervals != "asymptotic"))
     uncertain = fits.errors > _UNCERTAIN * np.abs(fits.values)
     if not some(uncertain):
         return problem.curves[:0]
@@ -129,41 +127,41 @@ def curves_to_refine(design: Design, problem: Problem, fits: Fits) -> Indices:
         if not (problem.noise.quadratic and block.model.is_affine(frozenset(term)))
         for name in term
     }
-    places = map(design.layout.quantities.free_position, range(uncertain.shape[1]))
+    places = map(plan.layout.quantities.free_position, range(uncertain.shape[1]))
     uncertain &= [place is None or place in bending for place in places]
     affordable = (fits.concerns & VAGUE == 0) | (problem.size <= _MOST_VAGUE_PARAMETERS)
     return np.flatnonzero(uncertain.any(axis=1) & affordable)
 
 
-def refined_limits(design: Design, problem: Problem, fits: Fits, watch: Watch) -> Floats:
+def refined_limits(plan: Plan, problem: Problem, fits: Fits, watch: Watch) -> Floats:
     """Give profile or bootstrap limits: infinite if open, and NaN if out of time.
 
     Under `auto`, those that are not needed or not finished stay asymptotic. The bootstrap takes one
     curve. Where a standard error is not the textbook's, the interval is stretched in proportion.
     """
-    plain, quantities = asymptotic(design, fits), design.layout.quantities
+    plain, quantities = asymptotic(plan, fits), plan.layout.quantities
     point = problem.objective.linearise(fits.x, problem.curves)
     covariance = Covariance.at(problem.objective, point, fits.variance)
     gradients = quantities.jacobian(fits.x)
-    textbook = quantiles(design, fits.count - problem.size)[:, None]
-    reach = _half_widths(design, fits) / covariance.propagated(gradients)
+    textbook = quantiles(plan, fits.count - problem.size)[:, None]
+    reach = _half_widths(plan, fits) / covariance.propagated(gradients)
     reach = np.where(np.isfinite(reach), reach, textbook)
     wanted = (fits.variance > 0)[:, None] & (gradients != 0).any(axis=2)
-    if design.options.intervals == "bootstrap":
-        return _bootstrap(design, problem, fits, reach[0], watch)[None] if some(wanted) else plain
-    profiles = _Profiles(design, problem, fits, covariance, gradients, reach)
-    if design.options.intervals == "profile":
+    if plan.options.intervals == "bootstrap":
+        return _bootstrap(plan, problem, fits, reach[0], watch)[None] if some(wanted) else plain
+    profiles = _Profiles(plan, problem, fits, covariance, gradients, reach)
+    if plan.options.intervals == "profile":
         return np.where(wanted[:, :, None], profiles.limits(wanted, watch), plain)
-    bent = _with_kin(design, profiles.bent(wanted & (fits.errors > 0)))
+    bent = _with_kin(plan, profiles.bent(wanted & (fits.errors > 0)))
     limits = profiles.limits(bent, watch.leaving(0.5))
-    return np.where(_far(design, limits, plain, fits.values)[:, :, None], limits, plain)
+    return np.where(_far(plan, limits, plain, fits.values)[:, :, None], limits, plain)
 
 
 @dataclass(frozen=True)
 class _Profiles:
     """The profiles of some curves. Arrays begin with (curves, quantities)."""
 
-    design: Design
+    plan: Plan
     problem: Problem
     fits: Fits
     covariance: Covariance
@@ -185,7 +183,7 @@ class _Profiles:
             - objective.cost(x, self.problem.curves)[sides.curves]
         )
         height = np.sqrt(2 * rise / self.fits.variance[sides.curves])
-        reached = self.design.layout.quantities.values(ends)[np.arange(len(ends)), which.repeat(2)]
+        reached = self.plan.layout.quantities.values(ends)[np.arange(len(ends)), which.repeat(2)]
         ratio = sides.signs * (reached - sides.values) / sides.errors / height
         bent = np.zeros_like(among)
         bent[curves, which] = ~(np.abs(ratio - 1) < _FAR / 2).reshape(-1, 2).all(axis=1)
@@ -193,7 +191,7 @@ class _Profiles:
 
     def limits(self, wanted: Mask, watch: Watch) -> Floats:
         """A function of one parameter takes its limits from that parameter's, where it can."""
-        quantities, fits = self.design.layout.quantities, self.fits
+        quantities, fits = self.plan.layout.quantities, self.fits
         made_of = [quantities.depends_on(index) for index in range(len(quantities))]
         needed = np.zeros(fits.x.shape, dtype=bool)
         for index, places in enumerate(made_of):
@@ -212,13 +210,13 @@ class _Profiles:
                 own[curves] = DerivedWalk(self.problem, fits.x, fits.variance, sides, block).ends(
                     watch
                 )
-        for index in _potencies(self.design):  # A profile down to zero has set no lower limit.
+        for index in _potencies(self.plan):  # A profile down to zero has set no lower limit.
             limits[(limits[:, index, 0] <= 0) & (fits.values[:, index] > 0), index, 0] = -np.inf
         return np.where(wanted[:, :, None], limits, np.nan)
 
     def _of_parameters(self, needed: Mask, watch: Watch) -> Floats:
         """A parameter with no standard error can go as far as its bounds."""
-        problem, fits, free = self.problem, self.fits, self.design.layout.quantities.free_indices
+        problem, fits, free = self.problem, self.fits, self.plan.layout.quantities.free_indices
         bounds = np.stack([problem.box.lower[0], problem.box.upper[0]], axis=1)
         ends = np.tile(bounds, (len(needed), 1, 1))
         curves, places = (needed & np.isfinite(self.covariance.errors())).nonzero()
@@ -229,18 +227,18 @@ class _Profiles:
         return np.asarray(ends.clip(bounds[:, :1], bounds[:, 1:]))
 
 
-def _bootstrap(design: Design, problem: Problem, fit: Fits, reach: Floats, watch: Watch) -> Floats:
+def _bootstrap(plan: Plan, problem: Problem, fit: Fits, reach: Floats, watch: Watch) -> Floats:
     """Give the percentiles of refits, widened as `reach` is wider than z."""
-    options, value = design.options, fit.values[0]
+    options, value = plan.options, fit.values[0]
     samples = bootstrap_samples(problem, fit.x[0], fit.variance[0], options.seed, watch)
     if len(samples) < _FEWEST_SAMPLES:
         return np.full((len(value), 2), np.nan)
-    tail, refitted = (1 - options.confidence) / 2, design.layout.quantities.values(samples)
+    tail, refitted = (1 - options.confidence) / 2, plan.layout.quantities.values(samples)
     found = np.quantile(refitted, [tail, 1 - tail], axis=0, method="weibull")
     widening = reach / -special.ndtri(tail)
     stretched = value * (np.maximum(found, _SMALLEST) / value) ** widening
     found = value + (found - value) * widening
-    for index in _potencies(design):
+    for index in _potencies(plan):
         if value[index] > 0:
             found[:, index] = np.maximum(stretched[:, index], _SMALLEST)
-    return _within_bounds(design, np.where(np.isnan(fit.errors[0, :, None]), np.nan, found.T))
+    return _within_bounds(plan, np.where(np.isnan(fit.errors[0, :, None]), np.nan, found.T))

@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from fitq.solver.arrays import Array, spread
+from fitq.solver.columns import read_labels
 from fitq.solver.errors import Choice, InputError
 from fitq.solver.naming import quoted, words_of
-from fitq.solver.problem.cells import read_labels
 from fitq.solver.problem.resolved import ResolvedModel
 from fitq.solver.problem.roles import own_column
 from fitq.solver.request import Request

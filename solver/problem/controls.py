@@ -8,9 +8,9 @@ import numpy as np
 from scipy import special
 
 from fitq.solver.arrays import Floats, Indices
+from fitq.solver.columns import read_labels, read_numbers, repeating_labels
 from fitq.solver.errors import Choice, InputError
 from fitq.solver.naming import choices, listed, quoted
-from fitq.solver.problem.cells import read_labels, read_numbers, repeating_labels
 from fitq.solver.problem.resolved import ResolvedModel
 from fitq.solver.problem.roles import plate_column
 from fitq.solver.request import Request

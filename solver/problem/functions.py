@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fitq.solver.arrays import Array, Floats
+from fitq.solver.columns import read_numbers
 from fitq.solver.errors import InputError
 from fitq.solver.expression.complex_parts import lowered
 from fitq.solver.expression.graph import VARIABLE, Node, leaves, variable
@@ -16,7 +17,6 @@ from fitq.solver.function.call import Call, Probe, Probes
 from fitq.solver.function.tracing import trace
 from fitq.solver.model import DataSummary
 from fitq.solver.naming import quoted
-from fitq.solver.problem.cells import read_numbers
 from fitq.solver.problem.resolved import ModelKind, ResolvedModel
 from fitq.solver.problem.roles import Needs, imaginary_columns, inferred_roles, named_roles
 from fitq.solver.request import ROLES, ParameterSpec, Request

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fitq.solver.arrays import Floats
+from fitq.solver.columns import TimeAxis, coded, read_numbers, repeating_labels
 from fitq.solver.errors import InputError
 from fitq.solver.naming import quoted
-from fitq.solver.problem.cells import TimeAxis, coded, read_numbers, repeating_labels
 from fitq.solver.problem.controls import Normalisation, normalise
 from fitq.solver.problem.resolved import DESCRIBING, ResolvedModel
 from fitq.solver.problem.selection import SELECTED, selections

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fitq.solver.arrays import Floats, Indices, Mask, indices
+from fitq.solver.columns import TimeAxis
 from fitq.solver.errors import OverLimit
 from fitq.solver.model import Block
 from fitq.solver.noise import ErrorsInX, Noise
 from fitq.solver.objective.objective import Objective
 from fitq.solver.options import Options
-from fitq.solver.problem.cells import TimeAxis
 from fitq.solver.problem.controls import Normalisation
 from fitq.solver.problem.inputs import LABEL
 from fitq.solver.problem.layout import Layout

@@ -11,6 +11,7 @@ import numpy as np
 
 from fitq.solver.arrays import Array, Floats, Mask
 from fitq.solver.catalogue.calls import SIGNATURES
+from fitq.solver.columns import TimeAxis, check_lengths, coded, numbers_or_times, reading_work
 from fitq.solver.errors import InputError
 from fitq.solver.expression.graph import (
     SYMBOL,
@@ -29,7 +30,6 @@ from fitq.solver.expression.program import evaluate
 from fitq.solver.expression.scope import Scope, words
 from fitq.solver.expression.tokens import Source
 from fitq.solver.naming import choices, quoted
-from fitq.solver.problem.cells import TimeAxis, check_lengths, coded, numbers_or_times, reading_work
 from fitq.solver.problem.resolved import ResolvedModel
 from fitq.solver.problem.substitution import Substitution, real_only, refuse_tables
 from fitq.solver.problem.typos import refuse_unknown_labels

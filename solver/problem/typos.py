@@ -4,11 +4,11 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from itertools import islice
 
+from fitq.solver.columns import read_labels
 from fitq.solver.errors import InputError
 from fitq.solver.expression.graph import SYMBOL, leaves
 from fitq.solver.expression.script import Script
 from fitq.solver.naming import choices, listed, quoted, suggest
-from fitq.solver.problem.cells import read_labels
 from fitq.solver.problem.resolved import ResolvedModel
 from fitq.solver.problem.roles import own_column
 from fitq.solver.request import Columns, Request

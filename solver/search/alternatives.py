@@ -17,7 +17,7 @@ from fitq.solver.methods.stopping import Ending, converged
 from fitq.solver.model.waves import in_waves
 from fitq.solver.monitor import Watch
 from fitq.solver.objective.point import Point
-from fitq.solver.problem.design import Design
+from fitq.solver.problem.plans import Plan
 from fitq.solver.problem.problem import Problem
 from fitq.solver.search.minima import Minima, by_luck, contenders, gains
 from fitq.solver.search.multistart import project
@@ -175,7 +175,7 @@ class Solutions:
 
 def weigh(
     problem: Problem,
-    design: Design,
+    plan: Plan,
     point: Point,
     rivals: Minima,
     reference: Floats | None,
@@ -186,11 +186,11 @@ def weigh(
     problem, point = problem.select(curves), point.take(curves)
     point.curves = problem.curves
     variance = np.ones(len(curves))
-    if not design.options.absolute_sigma:
+    if not plan.options.absolute_sigma:
         least = rounding_variance(problem, point, total_squares(problem))
         variance = np.maximum(problem.diagnose(point.x).variance, least)
     errors = Covariance.at(problem.objective, point, variance).errors()
-    allowance = quantiles(design, problem.counts - problem.size) ** 2 * variance / 2
+    allowance = quantiles(plan, problem.counts - problem.size) ** 2 * variance / 2
 
     def new(z: Floats, owners: Indices) -> Mask:
         return Meanings(problem, errors[owners]).distinct(point.x[owners], z)
@@ -219,7 +219,7 @@ def weigh(
 
 def branches(
     problem: Problem,
-    design: Design,
+    plan: Plan,
     x: Floats,
     starts: Floats,
     reference: Floats,
@@ -240,7 +240,7 @@ def branches(
             return [pairs[number] for number in numbers], starts[:0]
         starts = np.vstack([starts, positive_twins(problem, fit, random, watch).x])
     rivals = Minima.of_one(project(problem, starts, Minima.of_one(starts).curves, watch)[0])
-    found = weigh(problem, design, point, rivals, reference, watch) if len(starts) else None
+    found = weigh(problem, plan, point, rivals, reference, watch) if len(starts) else None
     return [], starts[:0] if found is None else contenders(problem, Minima.of_one(found.x[:, 0])).x
 
 
@@ -295,21 +295,19 @@ def _unsettled(meanings: Meanings, x: Floats, costs: Floats, twin: Floats) -> Ma
     return np.asarray(np.array([meanings.differing(x[0], each) for each in x]) & alive[:, :, None])
 
 
-def conclude_started(
-    design: Design, problem: Problem, descent: Descent, watch: Watch
-) -> Assessment:
+def conclude_started(plan: Plan, problem: Problem, descent: Descent, watch: Watch) -> Assessment:
     """Assess fits from the given start. Method `auto` keeps them to the labelling of that start."""
-    if design.options.method != "auto":
-        return assess(design, problem, descent, watch)
+    if plan.options.method != "auto":
+        return assess(plan, problem, descent, watch)
     retidy(problem, descent)
     rivals = twins_of_started(
         problem, Minima.at(problem.curves, descent.point.x, descent.point.cost), watch.aside()
     )
-    return _weighed(design, problem, descent, rivals, None, watch)
+    return _weighed(plan, problem, descent, rivals, None, watch)
 
 
 def conclude_searched(
-    design: Design,
+    plan: Plan,
     problem: Problem,
     descent: Descent,
     reference: Floats,
@@ -318,11 +316,11 @@ def conclude_searched(
 ) -> Assessment:
     """Assess fits whose starts were sought. `rivals_of` gives what else may fit as well as `x`."""
     retidy(problem, descent, reference)
-    return _weighed(design, problem, descent, rivals_of(descent.point.x), reference, watch)
+    return _weighed(plan, problem, descent, rivals_of(descent.point.x), reference, watch)
 
 
 def _weighed(
-    design: Design,
+    plan: Plan,
     problem: Problem,
     descent: Descent,
     rivals: Minima | None,
@@ -332,17 +330,17 @@ def _weighed(
     solutions = None
     if rivals is not None and some(wanted := converged(descent.endings)[rivals.curves]):
         rivals = rivals.take(wanted)
-        solutions = weigh(problem, design, descent.point, rivals, reference, watch.aside())
+        solutions = weigh(problem, plan, descent.point, rivals, reference, watch.aside())
     if solutions is not None:
         move(problem, descent, solutions.curves, solutions.x[0])
     retreat(problem, descent, watch.aside())
-    found = assess(design, problem, descent, watch)
+    found = assess(plan, problem, descent, watch)
     if solutions is not None:
-        _note_alternatives(design, problem, solutions, found.fits)
+        _note_alternatives(plan, problem, solutions, found.fits)
     return found
 
 
-def _note_alternatives(design: Design, problem: Problem, solutions: Solutions, fits: Fits) -> None:
+def _note_alternatives(plan: Plan, problem: Problem, solutions: Solutions, fits: Fits) -> None:
     """Other values of a parameter that is already said to be vague are no news."""
     firm = (fits.marks[solutions.curves] & VAGUE == 0) & problem.nonlinear
     wanted = (solutions.unsettled & firm).any(axis=2)
@@ -352,7 +350,7 @@ def _note_alternatives(design: Design, problem: Problem, solutions: Solutions, f
         return
     x, curves, ranks = solutions.x[slots, members], solutions.curves[members], ranks[slots, members]
     rss = 2 * problem.objective.plain.cost(x, curves)
-    values = np.column_stack([design.layout.quantities.values(x), rss])
+    values = np.column_stack([plan.layout.quantities.values(x), rss])
     _list(fits, curves, ranks, values, solutions.unsettled[slots, members])
 
 
@@ -368,14 +366,14 @@ def _list(fits: Fits, curves: Indices, ranks: Indices, values: Floats, differing
 
 
 def keep_sound_starts(
-    design: Design, problem: Problem, found: Assessment, curves: Indices, again: Assessment
+    plan: Plan, problem: Problem, found: Assessment, curves: Indices, again: Assessment
 ) -> Mask:
     """Mark the fits from a start that stand against a lower one, which becomes an alternative.
 
     They do if the other means something else, and is lower by less than the noise can show. One
     whose parameters are loose must beat a firm fit by more than a search can gain from the noise.
     """
-    fits, quantities = found.fits.take(curves), design.layout.quantities
+    fits, quantities = found.fits.take(curves), plan.layout.quantities
     errors = np.empty(fits.x.shape)
     for index in range(len(quantities)):
         if (place := quantities.free_position(index)) is not None:
@@ -385,10 +383,10 @@ def keep_sound_starts(
     looser = (again.fits.concerns & (VAGUE | Concern.NOT_CONVERGED) > 0) & (
         fits.concerns & VAGUE == 0
     )
-    allowed = quantiles(design, fits.count - problem.size) ** 2
+    allowed = quantiles(plan, fits.count - problem.size) ** 2
     allowed = np.where(looser, np.maximum(allowed, by_luck(problem)[curves]), allowed)
     gain = gains(problem, curves, found.cost[curves], again.cost)
-    if design.options.absolute_sigma:
+    if plan.options.absolute_sigma:
         gain = 2 * (found.cost[curves] - again.cost) * (gain > 0)
     kept = converged(fits.ending) & firm & (gain > 0) & (gain < allowed)
     if kept.any():

@@ -12,8 +12,8 @@ import numpy as np
 from fitq.solver.arrays import Floats, Indices, Mask
 from fitq.solver.inference.doubt import dimensions, opinion_of
 from fitq.solver.monitor import Watch
-from fitq.solver.problem.binding import ModelKind
 from fitq.solver.problem.problem import Problem
+from fitq.solver.problem.resolved import ModelKind
 from fitq.solver.search.groups import GroupRounds, has_own_parameters
 from fitq.solver.search.minima import VISIBLE, Minima, best_and_rivals, by_luck, gains
 from fitq.solver.search.multistart import GLANCE, SEARCHED_ROWS, THOROUGH, Effort, is_at

@@ -20,8 +20,8 @@ from fitq.solver.model.waves import evenly_sampled, phase_advance
 from fitq.solver.monitor import Watch
 from fitq.solver.objective.objective import Objective
 from fitq.solver.ode.logarithmic import Logarithmic
-from fitq.solver.problem.binding import ModelKind
 from fitq.solver.problem.problem import Problem
+from fitq.solver.problem.resolved import ModelKind
 from fitq.solver.search.minima import VISIBLE, Minima, distinct, gains
 
 SEARCHED_ROWS = 400

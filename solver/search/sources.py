@@ -9,8 +9,8 @@ from fitq.solver.arrays import Floats, Mask, every, spread
 from fitq.solver.inference.doubt import terms
 from fitq.solver.model.summary import DataSummary
 from fitq.solver.monitor import Watch
-from fitq.solver.problem.binding import ModelKind
 from fitq.solver.problem.problem import Problem
+from fitq.solver.problem.resolved import ModelKind
 from fitq.solver.search.minima import Minima, ranked
 from fitq.solver.search.multistart import (
     SEARCHED_ROWS,

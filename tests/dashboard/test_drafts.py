@@ -42,7 +42,7 @@ def again(kind, body, **changes):
 
 def meaning(job):
     request = StoredRequest(job.spec, job.data, job.resolved).request(SETTINGS.limits)
-    model = plan_fit(request).plan.model
+    model = plan_fit(request).model
     return model.text, model.roles, model.parameters
 
 

@@ -146,6 +146,17 @@ def test_joined_files_are_the_groups_of_one_job(fitq, runs):
     assert "The data show that b differs between the groups: F(2, 30)" in report
 
 
+def test_each_joined_file_has_its_own_controls_unless_they_are_pooled(fitq, tmp_path):
+    for name, gain in (("one.csv", 3), ("two.csv", 5)):
+        (tmp_path / name).write_text(
+            csv(t=X, a=gain * (X + NOISE[0]), full=gain * (100 + NOISE[1]))
+        )
+    flags = ("fit", "one.csv", "two.csv", "--join", "-m", "a = b*t", "--per-group", "b")
+    for plate, slopes in (((), [1, 1]), (("--plate", "[]"), [0.75, 1.25])):
+        found = result_of(fitq(*flags, "--high", "full", *plate, "--json"))["parameters"]
+        assert [each["value"] for each in found.values()] == pytest.approx(slopes, rel=0.01)
+
+
 def test_json_for_several_files_is_by_file(fitq, runs):
     results = result_of(fitq("compare", *runs, "-m", "linear", "-m", "constant", "--json"))
     assert {name: r["ranking"][0]["model"] for name, r in results.items()} == dict.fromkeys(

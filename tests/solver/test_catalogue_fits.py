@@ -167,7 +167,7 @@ def test_the_interval_of_a_potency_stays_above_zero(model, name):
 
 
 def test_the_terms_of_a_sum_add_up_to_it():
-    model = planned("a - (b*x + gaussian(x, h, 1, s))").plan.model.responses[0].model
+    model = planned("a - (b*x + gaussian(x, h, 1, s))").model.responses[0].model
     texts = [each.expression for each in model.components]
     assert texts == ["a", "-(b*x)", "-(h*exp(-(x - 1)^2/(2*s^2)))"]
     point, rows = {"a": 1.0, "b": 2.0, "h": 3.0, "s": 0.5}, {"x": DOSES[None]}

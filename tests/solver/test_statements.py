@@ -6,7 +6,7 @@ import pytest
 from fitq import InputError, fit, fit_batch
 from fitq.solver.fitting import run_fit
 from fitq.solver.limits import Limits
-from fitq.solver.problem.outline import outline
+from fitq.solver.problem.preview import preview
 from fitq.solver.request import ModelSpec, ParameterSpec
 from tests.solver.language import X, curves, planned, refusal
 
@@ -179,12 +179,12 @@ def test_no_curve_vanishes_from_all_other_columns():
     assert np.isnan(table.values["a"]).tolist() == [False, True, True, False]
 
 
-def test_an_outline_needs_only_the_names_of_the_columns():
+def test_a_preview_needs_only_the_names_of_the_columns():
     ties = {"k": ParameterSpec(expression="CL/V")}
-    found = outline(ModelSpec(text="dA/dt = -k A; conc = A/V"), ["t", "conc"], ties, Limits())
-    assert found.parameters == ("k", "A_0", "V", "CL")
-    assert (found.states, found.responses) == (("A",), ("conc",))
-    assert found.reading == "dA/dt = -k*A\nconc = A/V"
+    found = preview(ModelSpec(text="dA/dt = -k A; conc = A/V"), ["t", "conc"], ties, Limits())
+    assert tuple(found.parameters) == ("k", "A_0", "V", "CL")
+    assert (found.variable, *found.states, *found.responses) == ("t", "A", "conc")
+    assert found.text == "dA/dt = -k*A\nconc = A/V"
 
 
 def test_x_stands_for_its_column_on_a_left_side_too():

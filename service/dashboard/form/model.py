@@ -19,9 +19,8 @@ from fitq.service.store import JobKind
 from fitq.solver.catalogue import CATALOGUE, describe_catalogue
 from fitq.solver.catalogue.definition import Series
 from fitq.solver.errors import InputError
-from fitq.solver.expression.scope import words
 from fitq.solver.limits import Limits
-from fitq.solver.problem.outline import Outline, outline
+from fitq.solver.problem.preview import ModelPreview, preview
 from fitq.solver.request import ModelSpec, ParameterSpec
 
 _MOST_LINES = 101
@@ -79,44 +78,16 @@ def _carried(entries: Entries) -> list[Line]:
         return []
 
 
-@dataclass(frozen=True)
-class ModelOutline:
-    outline: Outline
-    text: str
-    """The model as it was read."""
-    columns: list[str]
-    """The columns that it reads by name, apart from its responses."""
-    variable: str | None
-    """The one of those that it runs along, unless that is whichever column is x."""
-
-    @property
-    def parameters(self) -> dict[str, str]:
-        """The description of each, if the model is from the catalogue."""
-        entry = self.outline.entry
-        described = {each.name: each.description for each in entry.parameters} if entry else {}
-        return {name: described.get(name, "") for name in self.outline.parameters}
-
-
-def outline_of(
+def _preview(
     spec: ModelSpec, columns: Sequence[str], given: Mapping[str, ParameterSpec], limits: Limits
-) -> ModelOutline:
+) -> ModelPreview:
     """Raises InputError, unless only a tie is at fault: its row must then stay, to be mended."""
     try:
-        found = outline(spec, columns, given, limits)
+        return preview(spec, columns, given, limits)
     except InputError as error:
         if not error.field.startswith("parameters"):
             raise
-        found = outline(spec, columns, dict.fromkeys(given, ParameterSpec()), limits)
-    if found.entry:
-        return ModelOutline(found, found.entry.expression, [], None)
-    text = found.reading or spec.text or "\n".join(spec.residuals or ())
-    used = set(words(text))
-    unmeasured = [name for name in columns if name not in found.responses]
-    read = [name for name in unmeasured if name in used]
-    if found.states:
-        times = [name for name in unmeasured if f"d{name}" in used and name not in found.states]
-        return ModelOutline(found, text, [*times, *read], next(iter(times), None))
-    return ModelOutline(found, text, read, None if "x" in used else next(iter(read), None))
+        return preview(spec, columns, dict.fromkeys(given, ParameterSpec()), limits)
 
 
 class Models:
@@ -131,20 +102,20 @@ class Models:
         entry = CATALOGUE.get(entries.text("model"))
         self.series = entry if isinstance(entry, Series) else None
         self._given = self._typed()
-        self.outlines = {prefix: self._outline(prefix) for prefix in self._given}
+        self.previews = {prefix: self._previewed(prefix) for prefix in self._given}
         """By the prefix of each model's own parameters. One that cannot be read has None."""
 
     @property
     def uses(self) -> Uses:
-        outlines = [each.outline for each in self._sound]
-        widths = [len(each.entry.variables) if each.entry else 1 for each in outlines]
+        previews = self._sound
+        widths = [len(each.entry.variables) if each.entry else 1 for each in previews]
         return Uses(
             columns=[name for each in self._sound for name in each.columns],
             variable=next((each.variable for each in self._sound), None),
-            responses=[name for each in outlines[:1] for name in each.responses],
+            responses=[name for each in previews[:1] for name in each.responses],
             # The columns that were chosen for x stay while no model says how many it takes.
             width=max(widths or [2 if self._entries.text("columns.x2") else 1]),
-            is_complex=any(each.is_complex for each in outlines),
+            is_complex=any(each.is_complex for each in previews),
         )
 
     def require(self) -> None:
@@ -152,7 +123,7 @@ class Models:
             self._faults.note("model", _MISSING[self._entries.text("model")])
 
     def tables(self, grouped: bool) -> dict[str, ParameterTable]:
-        rows = {prefix: each.parameters if each else None for prefix, each in self.outlines.items()}
+        rows = {prefix: each.parameters if each else None for prefix, each in self.previews.items()}
         if SHARED not in rows:
             union = {name: words for each in self._sound for name, words in each.parameters.items()}
             rows[SHARED] = None if None in rows.values() else union
@@ -170,15 +141,15 @@ class Models:
         for line, (prefix, model) in zip(self.lines, self._given.items(), strict=True):
             more = {"label": self._entries.text(f"{line.prefix}.label"), "parameters": own[prefix]}
             more = {name: part for name, part in more.items() if part}
-            read = self.outlines[prefix]
+            read = self.previews[prefix]
             if more and isinstance(model, str):
-                model = {"name" if read and read.outline.entry else "expression": model}
+                model = {"name" if read and read.entry else "expression": model}
             models.append(model | more if more else model)
         return {"models": models, "parameters": own[SHARED]}
 
     @property
-    def _sound(self) -> list[ModelOutline]:
-        return [each for each in self.outlines.values() if each is not None]
+    def _sound(self) -> list[ModelPreview]:
+        return [each for each in self.previews.values() if each is not None]
 
     def _typed(self) -> dict[str, Any]:
         """Each model as a request gives it."""
@@ -194,12 +165,12 @@ class Models:
         size = self._faults.number(entries, f"model.{option}") if option else None
         return {SHARED: {"name": choice} | ({} if size is None else {option: size})}
 
-    def _outline(self, prefix: str) -> ModelOutline | None:
+    def _previewed(self, prefix: str) -> ModelPreview | None:
         field = f"models.{list(self._given).index(prefix)}" if self._compares else "model"
         given = named_in(self._entries, SHARED) | named_in(self._entries, prefix)
         try:
             spec = ModelSpec.read(self._given[prefix], field)
-            return outline_of(spec, self._headings.names, given, self._limits)
+            return _preview(spec, self._headings.names, given, self._limits)
         except InputError as error:
             self._faults.note(field, error.message)
         return None

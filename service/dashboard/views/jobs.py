@@ -129,7 +129,7 @@ def _batch(job: Job) -> str:
         curves=curves,
         sheet=sheet_of(table, curves.matching, [row.member for row in curves.rows]),
         contents=contents,
-        options=batch.design.options,
+        options=batch.plan.options,
         histograms=histograms_of(table),
     )
 
