@@ -11,7 +11,7 @@ import numpy as np
 from fitq.solver.arrays import Floats, Indices, Mask, every, some
 from fitq.solver.calibration import calibrate, has_scales, is_closer, opening
 from fitq.solver.inference.assessment import Assessment
-from fitq.solver.inference.doubt import has_few_rows, is_simple, opinion_of
+from fitq.solver.inference.doubt import CLOSE, has_few_rows, is_simple, opinion_of, terms
 from fitq.solver.inference.fits import CONCERNS, VAGUE, Concern
 from fitq.solver.inference.statistics import total_squares
 from fitq.solver.methods.loop import Descent
@@ -37,6 +37,8 @@ _SURVEY_TOLERANCE = 1e-9
 """A ranking has no use for the last digits, which are slow to come where a model fits badly."""
 _MOST_LEFT = 0.25
 """The share of the variation that a trusted fit may leave unexplained."""
+_NEAR = 0.5
+"""The share of its value by which a parameter can move and still be in the same basin."""
 _RESERVE = 0.25
 """A search leaves this share of the time for finishing and judging the best fit that it found."""
 
@@ -53,7 +55,24 @@ def doubted(problem: Problem, options: Options, found: Assessment) -> Mask:
     if options.max_iterations < Options.max_iterations:
         # Whoever allows few iterations wants to see where those lead.
         wanted &= found.fits.ending != Ending.MAX_ITERATIONS
-    return wanted
+    return wanted & ~_unbeatable(problem, found) if some(wanted) else wanted
+
+
+def _unbeatable(problem: Problem, found: Assessment) -> Mask:
+    """Mark the fits of a simple model whose misfit is too slight to hide a better minimum.
+
+    A better curve lies within twice the residuals' length of this one. If so small a change moves
+    no parameter far, and the model has no other way to draw the same curve, there is none.
+    """
+    fits = found.fits
+    plain = problem.kind is ModelKind.CURVE and problem.groups == 1 and not problem.robust
+    if not (plain and is_simple(problem)):
+        return np.zeros(len(fits.x), dtype=bool)
+    covariance = found.covariance
+    reach = 2 * covariance.classical.errors() * np.sqrt(fits.rss / covariance.variance)[:, None]
+    firm = (reach < _NEAR * np.abs(fits.x)) | ~np.any(terms(problem), axis=0)
+    close = (fits.rss < CLOSE * fits.total) & ~has_few_rows(problem) & ~fits.marks.any(axis=1)
+    return np.asarray(close & firm.all(axis=1))
 
 
 def _trusted(problem: Problem, options: Options, x: Floats) -> Mask:
