@@ -51,7 +51,7 @@ def admit_cells(plan: Plan, curves: Iterable[Cells]) -> None:
     for cells in curves:
         size = max(each.size for each in cells.columns.values())
         request.allowance.spend(driven * (200_000 + 50 * size), model.field, "Split the job.")
-        labels = [name.removeprefix(LABEL) for name in cells.columns if name.startswith(LABEL)]
+        labels = {n.removeprefix(LABEL): c for n, c in cells.columns.items() if n.startswith(LABEL)}
         kept = cells.columns.get(SELECTED, KEPT) == KEPT
         response = np.where(kept, cells.columns[model.outputs[0].column], np.nan)
         if response.shape[1] > 1:

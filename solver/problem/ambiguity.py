@@ -42,6 +42,11 @@ def _is_even(levels: Array) -> bool:
     return any(len(e) > 3 and np.ptp(np.diff(e)) < 0.02 * np.diff(e).min() for e in scales)
 
 
+def _is_chosen(levels: Array) -> bool:
+    """Say whether values look chosen and not measured: evenly spaced, or of two digits."""
+    return len(levels) > 0 and (_is_even(levels) or all(float(f"{v:.2g}") == v for v in levels))
+
+
 def _check_order(request: Request, model: ResolvedModel) -> None:
     """Refuse two columns that are x and y only by their order, if the second looks like an axis."""
     roles, given = model.roles, request.columns
@@ -52,11 +57,11 @@ def _check_order(request: Request, model: ResolvedModel) -> None:
     if stated or request.data[x].dtype.kind != "f":
         return
     first, second = _levels(request.data[x]), _levels(request.data[y])
-    is_set = _is_even(first) or all(float(f"{each:.2g}") == each for each in first)
     if _named_like(_TIME, y) and not _named_like(_TIME, x):
-        swapped = _is_even(second) or not (is_set or _named_like(_AXIS, x))
+        swapped = _is_chosen(second) or not _is_chosen(first)
     else:
-        swapped = _is_even(second) and not (is_set or _named_like(_AXIS, x))
+        like_axis = _is_even(second) or (_is_chosen(second) and _named_like(_AXIS, y))
+        swapped = like_axis and not (_is_chosen(first) or _named_like(_AXIS, x))
     if swapped:
         message = (
             f"{quoted(x)} comes first and so would be x, but {quoted(y)} looks like the axis. "

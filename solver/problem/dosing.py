@@ -33,6 +33,7 @@ from fitq.solver.request import Request
 _NEGLIGIBLE = 0.02
 """An input that changes by less than this share of its size reads much the same either way."""
 _TOKEN = re.compile(rf"""#.*|'[^'\n]*'|"[^"\n]*"|`[^`]+`|{NAME}""")
+_SUBJECT = re.compile(r"id|(subj(ect)?|patient|animal|participant)[\W_]*(id|no)?\W*", re.IGNORECASE)
 _ONCE = Choice("The dose was given once, at the start", {"options": {"doses": "once"}})
 _EACH_ROW = Choice("The dose was given again in each row", {"options": {"doses": "each_row"}})
 
@@ -49,10 +50,14 @@ def _amounts(dynamics: Dynamics, dose: Dose, context: Columns) -> Floats:
     return np.where(np.isnan(times) | (product == 0), np.nan, product)
 
 
+def _varies(values: Floats) -> Mask:
+    """Mark the curves that have more than one value."""
+    return np.asarray(np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1))
+
+
 def _in_every_row(times: Floats, amounts: Floats) -> Mask:
     """Mark the curves that have a dose in each of their rows, and several times."""
-    several = np.fmax.reduce(times, axis=1) > np.fmin.reduce(times, axis=1)
-    return np.asarray((np.isnan(amounts) == np.isnan(times)).all(axis=1) & several)
+    return np.asarray((np.isnan(amounts) == np.isnan(times)).all(axis=1) & _varies(times))
 
 
 def dosed_once(dynamics: Dynamics, context: Columns) -> Columns:
@@ -65,8 +70,7 @@ def dosed_once(dynamics: Dynamics, context: Columns) -> Columns:
     }
     for dose in dynamics.doses:
         amounts = _amounts(dynamics, dose, context)
-        same = np.fmax.reduce(amounts, axis=1) == np.fmin.reduce(amounts, axis=1)
-        copied = (same & _in_every_row(times, amounts))[:, None]
+        copied = (~_varies(amounts) & _in_every_row(times, amounts))[:, None]
         for name in _columns(dynamics, [dose.amount]) if copied.any() else ():
             value = np.fmax.reduce(context[name], axis=1, keepdims=True)
             added[name] = np.where(copied, value, np.nan)
@@ -117,16 +121,19 @@ class _Changes(NamedTuple):
 
 @np.errstate(all="ignore")
 def check_dosing(
-    request: Request, model: ResolvedModel, context: Columns, response: Floats, labels: list[str]
+    request: Request, model: ResolvedModel, context: Columns, response: Floats, spare: Columns
 ) -> None:
-    """Refuse doses and inputs that have two readings. `labels` are columns that may be groups."""
+    """Refuse doses and inputs that have two readings. `spare` columns may be groups."""
     dynamics = model.dynamics
     assert dynamics is not None
     times, one_record = context[dynamics.time], "group" in request.columns.unfilled
+    labels = [
+        n for n, codes in spare.items() if _varies(codes + 0 * times[:, : codes.shape[1]]).any()
+    ]
     for dose in dynamics.doses:
         name, amounts = _columns(dynamics, [dose.amount])[0], _amounts(dynamics, dose, context)
         changes = _Changes.of(times, amounts)
-        if not one_record and _are_several_subjects(times, amounts, changes, bool(labels)):
+        if not one_record and _are_several_subjects(times, amounts, changes, labels):
             raise _stacked(model, name, "doses would be summed in one body", labels)
         if request.options.doses != "each_row":
             _refuse_copied(name, times, amounts, changes)
@@ -145,7 +152,7 @@ def sent_doses(dynamics: Dynamics, doses: str | None, context: Columns) -> Colum
     context = dosed_once(dynamics, context) if doses == "once" else context
     for dose in dynamics.doses if doses != "each_row" else ():
         times, amounts = context[dynamics.time], _amounts(dynamics, dose, context)
-        if _in_every_row(times, amounts).any() and np.nanmin(amounts) == np.nanmax(amounts):
+        if _in_every_row(times, amounts).any() and not _varies(amounts).any():
             name = _columns(dynamics, [dose.amount])[0]
             message = f"Column {quoted(name)} has the same dose in every row."
             raise InputError(f"data.{name}", f"{message} Leave it null wherever none is given.")
@@ -153,12 +160,14 @@ def sent_doses(dynamics: Dynamics, doses: str | None, context: Columns) -> Colum
 
 
 def _are_several_subjects(
-    times: Floats, amounts: Floats, changes: _Changes, labelled: bool
+    times: Floats, amounts: Floats, changes: _Changes, labels: list[str]
 ) -> bool:
-    """Say whether doses share a time, or the time starts again with another dose."""
+    """Say whether a column names subjects, doses share a time, or the time starts anew with one."""
+    if any(map(_SUBJECT.fullmatch, labels)):
+        return True
     # Just two unlike doses at one time may be a loading dose and the first of a course.
     together = changes.wait == 0
-    if (together & (labelled | (changes.size == 0))).any() or (
+    if (together & (bool(labels) | (changes.size == 0))).any() or (
         together[:, 1:] & together[:, :-1]
     ).any():
         return True
@@ -166,7 +175,7 @@ def _are_several_subjects(
     runs = np.cumsum(waits < 0, axis=1)
     dosed = np.where(due[:, :-1] & ~due[:, 1:] & (waits >= 0), runs, np.nan)
     ordered = 3 * (waits < 0).sum(axis=1) < (waits > 0).sum(axis=1)
-    return bool((ordered & (np.fmax.reduce(dosed, axis=1) > np.fmin.reduce(dosed, axis=1))).any())
+    return bool((ordered & _varies(dosed)).any())
 
 
 def _are_several_runs(values: Floats, changes: _Changes, least: Floats) -> bool:

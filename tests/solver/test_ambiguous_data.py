@@ -126,6 +126,7 @@ AMBIGUOUS = {
         patched(STACKED, {"data": {"x": np.concatenate([T, T + 0.1, T + 0.2])}}),
         "columns.group",
     ),
+    "a placebo": (STACKED | {"data": subjects((100, 0))}, "columns.group"),
     "concentrations": (runs(), "columns.group"),
     "concentrations in order of time": (
         runs() | {"data": reordered(runs()["data"], BY_TIME)},
@@ -155,6 +156,8 @@ AMBIGUOUS = {
     "body weight": (two_columns(Age=N, Height=FALLEN, Weight=MASSES), "columns.weight"),
     "time second": (two_columns(distance=FALLEN, time=N), "columns.x"),
     "uneven time second": (two_columns(**{"v (m/s)": FALLEN, "t (s)": N + N % 3 / 7}), "columns.x"),
+    "sampling times second": (two_columns(conc=oral().round(1), Time=T), "columns.x"),
+    "standards second": (two_columns(OD=FALLEN[:5], conc=[0.5, 1, 2, 5, 20]), "columns.x"),
     "setting second": (two_columns(force=FALLEN, position=N), "columns.x"),
     "trials": (two_columns(x=N, y=N, trials=20 + N % 2), "columns.trials"),
     "a formula in x and y": ({"model": "a*x + b*y", "data": SURFACE}, "model"),
@@ -178,6 +181,7 @@ PLAIN = {
     "a loading dose": COPIED
     | {"data": {"x": [0, *T], "dose": [50, 9, *GAPS], "y": [None, *oral()]}},
     "subjects in groups": STACKED | {"columns": {"group": "id"}},
+    "one subject selected": STACKED | {"select": {"where": "id == 1"}},
     "a run repeated": runs((2, 2, 2)),
     "a measured input": pump([3, 3.9, 5.2, 7.1, 6.4, 5.6, 4.1, 3.3, 2.2, 1.6]),
     "a steady input, rounded": pump([20.1, 20.1, 20.2, 20.2, 20.2, 20.1, 20.1, 20.1, 20.2, 20.2]),
@@ -208,6 +212,7 @@ PLAIN = {
         "model": "Height = a*Weight",
         "data": {"Age": N, "Height": N, "Weight": MASSES},
     },
+    "a concentration by depth": two_columns(depth=N + N % 3 / 7, conc=FALLEN),
     "time first": two_columns(time=N, distance=FALLEN),
     "a time that was measured": two_columns(length=N / 10, time=noisy(2 * np.sqrt(N / 10))),
     "a running count": two_columns(day=FALLEN, cases=N),
