@@ -134,10 +134,13 @@ def plan_rows(
     plan: Plan, sets: Sequence[DataSet], excluded: Mapping[str, Mask], name: str = ""
 ) -> FitPlan:
     """Plan the fit of some data sets. `name` is what to call a response of several columns."""
-    used, left_out = Rows([], []), Rows([], [])
+    used, left_out = Rows([], [], []), Rows([], [], [])
     lost: dict[str, list[Indices]] = defaultdict(list)
     labels = [each.label for each in sets if each.label is not None]
     for group, (_, own, numbers) in enumerate(sets):
+        names = [
+            cells.shown[y] for cells in own for y in plan.model.roles.y[:1] if y in cells.shown
+        ]
         masks = {reason: mask[None, indices(numbers)] for reason, mask in excluded.items()}
         for output in range(len(plan.model.responses)):
             block, usable, screenings = plan.screened(own, len(numbers), group, output, masks)
@@ -147,9 +150,9 @@ def plan_rows(
                 for reason, mask in found.dropped.items():
                     lost[reason].append(indices(numbers)[mask[0]])
             repeated = np.tile(indices(numbers), len(own)) if len(own) > 1 else numbers
-            _add(used, block, repeated, None if usable is None else usable[0])
+            _add(used, block, repeated, names, None if usable is None else usable[0])
             if plan.request.select:
-                _add(left_out, block, repeated, _drawable(block, own))
+                _add(left_out, block, repeated, names, _drawable(block, own))
     dropped = {reason: np.unique(np.concatenate(parts)) for reason, parts in lost.items()}
     _check_enough(plan, used, left_out, dropped, labels)
     if plan.model.kind is ModelKind.SYSTEM:
@@ -163,13 +166,19 @@ def plan_rows(
     return FitPlan(*plan.shared, problem, used, tuple(labels), dropped, left_out, shown)
 
 
-def _add(rows: Rows, block: Block, numbers: Indices | range, wanted: Mask | None) -> None:
+def _add(
+    rows: Rows, block: Block, numbers: Indices | range, names: list[str], wanted: Mask | None
+) -> None:
+    """Add the `wanted` rows of a block, which has the y columns of these `names` end to end."""
+    columns = np.array(names, dtype=object).repeat(block.size // len(names)) if names else None
     if wanted is not None:
         kept = np.flatnonzero(wanted)
         block, numbers = block.select(slice(None), kept), indices(numbers)[kept]
+        columns = None if columns is None else columns[kept]
     if block.size:
         rows.blocks.append(block)
         rows.numbers.append(numbers)
+        rows.columns.extend([] if columns is None else [columns])
 
 
 def _drawable(block: Block, series: Sequence[Cells]) -> Mask:

@@ -66,6 +66,7 @@ def series_of(
         curve=trace.curve(plane, x, y, points.fitted, showing.bands) if drawn else None,
         left_out=_left_out(plane, left_out, most),
         means=_means(plane.x_axis.place(x), y, most) if averaged else None,
+        columns=_columns(points, kept),
     )
 
 
@@ -75,7 +76,11 @@ def _left_out(plane: Plane, points: Points, most: int) -> LeftOut | None:
     if not len(known):
         return None
     kept = known[thin(plane.x_axis.position(x[known]), y[known], most=most)]
-    return LeftOut(plane.x_axis.place(x[kept]), y[kept], points.rows[kept])
+    return LeftOut(plane.x_axis.place(x[kept]), y[kept], points.rows[kept], _columns(points, kept))
+
+
+def _columns(points: Points, kept: Indices) -> tuple[str, ...]:
+    return () if points.column is None else tuple(points.column[kept])
 
 
 @np.errstate(all="ignore")

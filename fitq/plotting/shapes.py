@@ -106,6 +106,7 @@ class LeftOut:
     x: Floats
     y: Floats
     rows: Indices
+    columns: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -138,6 +139,8 @@ class Series:
     means: Means | None = None
     """If given, these are drawn in place of the points."""
     components: tuple[Component, ...] = ()
+    columns: tuple[str, ...] = ()
+    """The y column of each point, where replicates or curves have one each."""
 
 
 @dataclass(frozen=True)

@@ -152,6 +152,7 @@ def _selection(select: Selection, result: Result | None) -> Iterator[str]:
     parts = [f"rows where {select.where}"] * bool(select.where)
     if select.exclude:
         parts.append(f"without {places(select.exclude, None)} of the data")
+    parts += [f"without {places(rows, None)} of {quoted(y)}" for y, rows in select.cells.items()]
     if select:
         count = f" ({result['left_out']:,} left out)" if result else ""
         yield ", ".join(parts) + count

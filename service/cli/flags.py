@@ -66,6 +66,7 @@ _FORMS: dict[Callable[[str], Any], str] = {
     str: "EXPR",
     bounds: "LOW:HIGH",
     prior: "MEAN:SIGMA",
+    _rows: "ROWS",
     names: "COLUMNS",
     setting: "VALUE",
 }
@@ -127,7 +128,7 @@ Sections = dict[str, list[click.Option]]
 
 _EVERYDAY = (
     *("noise", "loss", "weighting", "absolute_sigma", "variances", "intervals", "confidence"),
-    *("time_unit", "method", "search", "max_iterations", "time_limit", "seed"),
+    *("time_unit", "doses", "method", "search", "max_iterations", "time_limit", "seed"),
 )
 _ONE_MODEL = [
     flag("-m --model", "MODEL", "A name from `fitq models`, or an expression."),
@@ -205,15 +206,14 @@ _OF_ONE_FIT = [
 ]
 
 
-def _sections(
-    model: list[click.Option], columns: list[click.Option], output: list[click.Option]
-) -> Sections:
+def _sections(model: list[click.Option], output: list[click.Option]) -> Sections:
     return {
         "Model": model,
-        "Columns": ROLES + _CURVES + columns,
+        "Columns": ROLES + _CURVES + _CONTROLS,
         "Rows": [
             flag("--where", "CONDITION", "Fit only these rows, as in '2 < x < 12'.", multiple=True),
             flag("--exclude", ROWS, "Leave out rows of the data, from 1.", multiple=True),
+            pairs("--exclude-cells", "rep2=5", _rows, "Leave out rows of one replicate or curve."),
         ],
         "Parameters (repeat a flag for each)": [
             pairs("--start", "k=0.5", float, "A starting value. None is needed."),
@@ -239,15 +239,20 @@ def _sections(
 
 
 SECTIONS = {
-    "fit": _sections(_ONE_MODEL, _CONTROLS, _OF_ONE_FIT),
-    "batch": _sections(_ONE_MODEL, _CONTROLS, []),
-    "comparison": _sections(_SEVERAL_MODELS, _CONTROLS, []),
+    "fit": _sections(_ONE_MODEL, _OF_ONE_FIT),
+    "batch": _sections(_ONE_MODEL, []),
+    "comparison": _sections(_SEVERAL_MODELS, []),
 }
 """By kind of job."""
 _FLAG_NAMES = {
     str(each.name) for sections in SECTIONS.values() for part in sections.values() for each in part
 }
-_RENAMED = {"model.name": "model", "model.expression": "model", "model.residuals": "residual"}
+_RENAMED = {
+    "model.name": "model",
+    "model.expression": "model",
+    "model.residuals": "residual",
+    "select.cells": "exclude_cells",
+}
 # A field by its path, an option by that word, or a bare name that is no English word.
 _MENTION = re.compile(
     r"(?<![\w'.])(?:(?:options|columns(?:\.controls)?|file|model|select)\.|(?<=option )"

@@ -78,7 +78,11 @@ def _selection(flags: Flags) -> dict[str, Any]:
     conditions = flags["where"]
     where = " and ".join(f"({each})" if len(conditions) > 1 else each for each in conditions)
     rows = [row for each in flags["exclude"] for row in each]
-    return ({"where": where} if conditions else {}) | ({"exclude": rows} if rows else {})
+    cells: dict[str, list[int]] = {}
+    for column, own in flags["exclude_cells"]:
+        cells.setdefault(column, []).extend(own)
+    left_out = {key: part for key, part in (("exclude", rows), ("cells", cells)) if part}
+    return ({"where": where} if conditions else {}) | left_out
 
 
 def _named_columns(flags: Flags, roles: Iterable[str]) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from fitq.reports.grids import interval_name, rss_name
 from fitq.reports.sentences import counted
 from fitq.rounding import figure
 from fitq.service.dashboard.form.labels import in_form_words, label_of
+from fitq.service.dashboard.form.rows import left_out_text
 from fitq.service.store import Job
 
 _UNITS = ((86_400, "d"), (3600, "h"), (60, "min"))
@@ -88,6 +89,7 @@ FILTERS: dict[str, Callable[..., str]] = {
         interval_name,
         job_title,
         label_of,
+        left_out_text,
         model_text,
         rss_name,
         run_time,

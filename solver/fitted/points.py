@@ -11,7 +11,7 @@ from fitq.solver.fitted.curve import evaluate_at
 from fitq.solver.model import Block
 from fitq.solver.monitor import Monitor
 from fitq.solver.noise import NORMAL, FittedData
-from fitq.solver.problem.plans import FitPlan
+from fitq.solver.problem.plans import FitPlan, Rows
 from fitq.solver.problem.resolved import ModelKind
 
 
@@ -36,11 +36,12 @@ class Points:
     response: Indices | None = None
     """The number of each point's response, where there are several."""
     sigma_x: Floats | None = None
+    column: Array | None = None
+    """The y column of each point, where replicates or curves have one each."""
 
 
-def points_of(
-    plan: FitPlan, blocks: Sequence[Block], rows: Indices, x: Floats, monitor: Monitor
-) -> Points:
+def points_of(plan: FitPlan, which: Rows, x: Floats, monitor: Monitor) -> Points:
+    blocks, rows = which.blocks, which.joined()
     model, first = plan.model, plan.problem.objective.blocks[0]
 
     def joined(parts: list[Any]) -> Array:
@@ -66,6 +67,7 @@ def points_of(
         joined([block.group for block in blocks]).astype(np.intp) if plan.labels else None,
         joined([block.output for block in blocks]).astype(np.intp) if several else None,
         None if first.sigma_x is None else joined([block.sigma_x for block in blocks]),
+        np.concatenate(which.columns)[np.argsort(rows, kind="stable")] if which.columns else None,
     )
 
 

@@ -118,15 +118,12 @@ class SolvedFit:
     @np.errstate(all="ignore")
     def points(self, values: Mapping[str, float] | None = None) -> Points:
         """Give the fitted rows, at the result or at other `values` of the free parameters."""
-        plan = self.plan
-        blocks = plan.problem.objective.blocks
-        return points_of(plan, blocks, plan.rows, self._point(values), self.monitor)
+        return points_of(self.plan, self.plan.used, self._point(values), self.monitor)
 
     @np.errstate(all="ignore")
     def left_out(self) -> Points:
         """Give the rows that `select` left out."""
-        rows = self.plan.left_out
-        return points_of(self.plan, rows.blocks, rows.joined(), self.x, self.monitor)
+        return points_of(self.plan, self.plan.left_out, self.x, self.monitor)
 
     @np.errstate(all="ignore")
     def residuals(self) -> dict[str, Array]:

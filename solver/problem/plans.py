@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fitq.solver.arrays import Floats, Indices, Mask, indices
+from fitq.solver.arrays import Array, Floats, Indices, Mask, indices
 from fitq.solver.columns import TimeAxis
 from fitq.solver.errors import OverLimit
 from fitq.solver.model import Block
@@ -163,6 +163,8 @@ class Rows(NamedTuple):
 
     blocks: list[Block]
     numbers: list[Indices | range]
+    columns: list[Array]
+    """The y column of each value, where there are several."""
 
     @property
     def size(self) -> int:

@@ -50,17 +50,17 @@ _ORDERED_DATE = re.compile(rf"([<>≤≥]=?\s*){_DATE}|(?<![\w.]){_DATE}(?=\s*[<
 def selections(
     request: Request, model: ResolvedModel, read: Collection[str], size: int
 ) -> list[Floats]:
-    """Give the column, or one for each y column if the condition reads y.
+    """Give the column, or one for each y column if they differ in what is kept.
 
     `read` are the columns that the fit itself reads.
     """
     select, roles = request.select, model.roles
-    if (last := max(select.exclude, default=0)) > size:
-        raise InputError("select.exclude", f"There is no row {last:,}: the data have {size:,}.")
-    allowed = np.ones(size, dtype=bool)
-    allowed[np.array(select.exclude, dtype=np.intp) - 1] = False
+    allowed = _all_but(select.exclude, size, "select.exclude")
+    for name in select.cells.keys() - (roles.y if len(model.measured) == 1 else ()):
+        message = f"{quoted(name)} is no replicate or curve. {choices(name, roles.y, 'y columns')}"
+        raise InputError("select.cells", message)
     if select.where is None:
-        return [np.where(allowed, KEPT, LEFT_OUT)]
+        return _without_cells([np.where(allowed, KEPT, LEFT_OUT)], request, roles)
     found, read_condition = [], partial(_read, request, select.where, _WHERE, roles)
     parsed = request.resolution.resolve(_WHERE, read_condition, _Parsed.to_json, _Parsed.from_json)
     for y in roles.y or [""]:
@@ -76,8 +76,27 @@ def selections(
                 foreign |= others
         found.append(np.where(foreign, FOREIGN, np.where(mask & allowed, KEPT, LEFT_OUT)))
         if y not in columns:
-            return found[:1]
-    return found
+            break
+    return _without_cells(found, request, roles)
+
+
+def _all_but(rows: Sequence[int], size: int, field: str) -> Mask:
+    if (last := max(rows, default=0)) > size:
+        raise InputError(field, f"There is no row {last:,}: the data have {size:,}.")
+    allowed = np.ones(size, dtype=bool)
+    allowed[np.array(rows, dtype=np.intp) - 1] = False
+    return allowed
+
+
+def _without_cells(found: list[Floats], request: Request, roles: Columns) -> list[Floats]:
+    """Leave out the single cells that `select` lists, with a column of marks for each y column."""
+    if not (cells := request.select.cells):
+        return found
+    marks = dict(zip(roles.y, found if found[1:] else found * len(roles.y), strict=True))
+    for y, rows in cells.items():
+        allowed = _all_but(rows, marks[y].shape[-1], "select.cells")
+        marks[y] = np.where(allowed, marks[y], np.minimum(marks[y], LEFT_OUT))
+    return list(marks.values())
 
 
 def _is_one_record(request: Request, model: ResolvedModel, name: str, others: Mask) -> bool:

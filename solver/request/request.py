@@ -119,6 +119,11 @@ class Selection(Section):
 
     where: str | None = declared("A condition on any columns, such as 2 < x < 12.", str)
     exclude: tuple[int, ...] = declared("Rows to leave out, from 1.", list[int], ())
+    cells: Mapping[str, tuple[int, ...]] = declared(
+        "By y column: rows in which only that replicate or curve is left out.",
+        dict[str, list[int]],
+        {},
+    )
 
     @classmethod
     def read(cls, value: object, place: str, stored: bool = False) -> Self:
@@ -127,11 +132,12 @@ class Selection(Section):
         return super().read(value, place, stored)
 
     def check(self, place: str) -> None:
-        if (row := min(self.exclude, default=1)) < 1:
-            raise InputError(f"{place}.exclude", f"Rows count from 1, so there is no row {row}.")
+        for key, rows in (("exclude", self.exclude), *(("cells", r) for r in self.cells.values())):
+            if (row := min(rows, default=1)) < 1:
+                raise InputError(f"{place}.{key}", f"Rows count from 1, so there is no row {row}.")
 
     def __bool__(self) -> bool:
-        return self.where is not None or bool(self.exclude)
+        return self.where is not None or bool(self.exclude or self.cells)
 
 
 class Resolution:

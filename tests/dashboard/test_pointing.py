@@ -64,6 +64,22 @@ def test_a_point_is_left_out_and_taken_back_on_a_results_page(visit, server, run
     assert "select" not in run("Fit again")[1]
 
 
+def test_a_click_on_one_replicate_leaves_out_only_that(visit, server, run):
+    x, y = decay()["data"].values()
+    data = table(x=x, first=y, **{'rep "2", bad': spoilt()["data"]["y"]})
+    page = visit(finish(server, decay(data=data, columns={"y": list(data)[1:]})))
+    point = x[20], y[20] + 3
+    page.mouse.click(*place_of(page, *point))
+    assert datasets(page, "main", style="crossRot")[0]["y"] == [point[1]]
+    job, request = run("Fit again")
+    assert (job["result"]["statistics"]["n"], request["select"]) == (
+        79,
+        {"cells": {list(data)[2]: [21]}},
+    )
+    page.mouse.click(*place_of(drawn(page), *point))
+    expect(control(page, "Rows to leave out")).to_have_value("")
+
+
 def test_a_change_that_is_refused_opens_the_form_with_the_reason(visit, server):
     page = visit(finish(server, decay()))
     fill(page, {"Rows to leave out": "1-39"})

@@ -52,7 +52,8 @@ PARTS = {
     ],
     "select": [
         *({"where": text} for text in ("2 <= t <= 5", "2.0 <= t", "t < 6 and lo > 0", "x > 1")),
-        {"exclude": [2, 9]},
+        {"exclude": [9, 2]},
+        {"cells": {"A 1": [3]}},
     ],
     "parameters": [
         {"a": 0.1 + 0.2},

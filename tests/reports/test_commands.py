@@ -43,6 +43,12 @@ def test_flags_choose_rows_and_give_a_prior(fitq):
     assert "Rows used 7" in report
 
 
+def test_a_flag_leaves_out_one_replicate(fitq):
+    flags = "-m linear -x t -y A -y B --exclude-cells B=2-3"
+    report = words(fitq("fit", "-", *flags.split(), stdin=WIDE).stdout)
+    assert "without rows 2 and 3 of 'B' (2 left out)" in report
+
+
 def test_replicates_give_the_test_for_lack_of_fit(fitq):
     text = csv(x=X, r1=X**2 / 9 + NOISE[0], r2=X**2 / 9 + NOISE[1])
     arguments = ("fit", "-", "-y", "r1", "-y", "r2", "-m")

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import fitq
 from fitq import InputError, compare, fit, fit_batch
 from fitq.solver.batch import plan_batch, run_batch
 from fitq.solver.fitting import run_fit
@@ -288,3 +289,18 @@ def test_doses_count_when_only_measurements_are_chosen_but_not_those_of_another_
     for data, where in ((one, "event == 0"), (two, "id == 1"), (two, "id == 1 and event == 0")):
         found = fit(model, data, select={"where": where})
         assert found.values == pytest.approx({"k": 0.5, "V": 2})
+
+
+@pytest.mark.parametrize("where", [None, "x > 1", "y < 900"])
+def test_one_cell_is_left_out_of_replicates_and_of_a_batch(where):
+    x = np.arange(1.0, 9)
+    data = {"x": x, **{name: 2 * x + np.sin(x + at) for at, name in enumerate("abc")}}
+    gap = data | {"b": np.where(x == 5, np.nan, data["b"])}
+    spoilt = data | {"b": np.where(x == 5, 99, data["b"])}
+    for run in (fitq.fit, fitq.fit_batch):
+        given = {"model": "linear", "columns": {"x": "x", "y": list("abc")}}
+        found = run(data=spoilt, select={"where": where, "cells": {"b": [5]}}, **given)
+        assert found.rss == pytest.approx(run(data=gap, select={"where": where}, **given).rss)
+        for cells, told in (({"x": [5]}, "no replicate"), ({"b": [9]}, "no row 9")):
+            with pytest.raises(fitq.InputError, match=told):
+                run(data=spoilt, select={"cells": cells}, **given)

@@ -197,6 +197,8 @@ class Draft:
                 field = "models"
             elif field.partition(".")[0] == "data":
                 field = "file"
+            elif field.startswith("select.cells"):
+                field = "select.exclude"
             yield field, message
 
     def _places(self) -> Iterator[str]:

@@ -101,6 +101,8 @@ def _fields(value: Any, field: str = "") -> Iterator[tuple[str, Any]]:
             yield from _fields(inner, f"{field}.{name}".removeprefix("."))
     elif field.startswith("columns.") and not isinstance(value, Mapping):
         yield field, _list(value)
+    elif field.startswith("select.") and isinstance(value, list):
+        yield field, set(value)
     elif isinstance(value, list):
         yield field, [_text(each).strip() for each in value]
     else:

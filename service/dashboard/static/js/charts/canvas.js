@@ -62,7 +62,8 @@ function tooltip(datasets) {
 }
 
 // Given `rows`, which count from 0, each point has its `row` as people count.
-export const pairs = (x, y, rows) => x.map((value, index) => ({ x: value, y: y[index], index, row: rows && rows[index] + 1 }));
+export const pairs = (x, y, { rows, columns } = {}) =>
+  x.map((value, index) => ({ x: value, y: y[index], index, row: rows && rows[index] + 1, column: columns?.[index] }));
 
 export const line = (data, stroke, more = {}) => ({
   type: "line",

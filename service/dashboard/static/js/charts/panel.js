@@ -3,6 +3,7 @@
 import { dots, line, pairs } from "./canvas.js";
 import { figure as written } from "./numbers.js";
 import { colour, seriesColour, seriesShape } from "./palette.js";
+import { nameOf } from "./picking.js";
 import { curveColour, describeRow, pointsOf, scalesOf, shown, zeroLine } from "./plane.js";
 
 const BANDS = { confidence: 0.26, prediction: 0.11 };
@@ -75,12 +76,12 @@ export function leftOut(chart, index) {
   const describe = (point) => `${describeRow(chart, label, point)}, left out`;
   const radius = left.x.length > 300 ? 1.5 : 3.4;
   const look = { describe, backgroundColor: colour("muted", 0.12), borderWidth: 1, order: 0 };
-  return [dots(pairs(left.x, left.y, left.rows), colour("muted", left.x.length > 300 ? 0.3 : 0.6), radius, look)];
+  return [dots(pairs(left.x, left.y, left), colour("muted", left.x.length > 300 ? 0.3 : 0.6), radius, look)];
 }
 
 function crosses(chart, index, marked) {
-  const { x, y, rows } = chart.series[index];
-  const points = pairs(x, y, rows).filter(({ row }) => marked.has(row));
+  const series = chart.series[index];
+  const points = pairs(series.x, series.y, series).filter((point) => marked.has(`${point.row}`) || marked.has(nameOf(point)));
   return points.length ? [dots(points, colour("failed"), 7, { pointStyle: "crossRot", borderWidth: 2, order: 0 })] : [];
 }
 

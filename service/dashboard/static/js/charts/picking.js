@@ -6,12 +6,18 @@ import { colour } from "./palette.js";
 const SLIP = 6;
 const MOST_IN_A_SPAN = 100_000;
 const PART = /(\d+)(?:\s*(?:-|–|to)\s*(\d+))?/g;
+const CELL = /\b\d+ in "(?:[^"\\]|\\.)*"/g;
 
-// The rows in text such as "3, 7, 10-12".
+// A point that is one of several replicates or curves in its row is named with its column.
+export const nameOf = ({ row, column }) => (column === undefined ? `${row}` : `${row} in ${JSON.stringify(column)}`);
+
+// The names in text such as `3, 10-12, 5 in "rep 2"`.
 export function rowsIn(input) {
-  const spans = [...(input?.value ?? "").matchAll(PART)].map(([, first, last = first]) => [Number(first), Number(last)]);
+  const text = input?.value ?? "";
+  const spans = [...text.replace(CELL, "").matchAll(PART)].map(([, first, last = first]) => [Number(first), Number(last)]);
   const length = (first, last) => Math.min(MOST_IN_A_SPAN, last - first + 1);
-  return new Set(spans.flatMap(([first, last]) => Array.from({ length: length(first, last) }, (_, at) => first + at)));
+  const rows = spans.flatMap(([first, last]) => Array.from({ length: length(first, last) }, (_, at) => `${first + at}`));
+  return new Set([...rows, ...(text.match(CELL) ?? [])]);
 }
 
 export function enter(input, text) {
@@ -19,17 +25,17 @@ export function enter(input, text) {
   input.dispatchEvent(new Event("input", { bubbles: true }));
 }
 
-function toggle(input, row) {
-  const rows = rowsIn(input);
-  if (!rows.delete(row)) rows.add(row);
-  enter(input, [...rows].sort((one, other) => one - other).join(", "));
+function toggle(input, point) {
+  const names = rowsIn(input);
+  if (!names.delete(`${point.row}`) && !names.delete(nameOf(point))) names.add(nameOf(point));
+  enter(input, [...names].sort((one, other) => parseInt(one) - parseInt(other)).join(", "));
 }
 
-function rowAt(chart, event) {
+function pointAt(chart, event) {
   const near = chart.getElementsAtEventForMode(event, "point", { intersect: true }, false);
   const distance = ({ element }) => Math.hypot(element.x - event.offsetX, element.y - event.offsetY);
-  const rowOf = ({ datasetIndex, index }) => chart.data.datasets[datasetIndex].data[index].row;
-  return near.sort((one, other) => distance(one) - distance(other)).map(rowOf).find(Boolean);
+  const pointOf = ({ datasetIndex, index }) => chart.data.datasets[datasetIndex].data[index];
+  return near.sort((one, other) => distance(one) - distance(other)).map(pointOf).find(({ row }) => row);
 }
 
 // Shades the range that is being dragged.
@@ -42,7 +48,7 @@ export const dragShade = {
   },
 };
 
-// A click puts a point's row in or out of `input`. A drag calls `onRange`, if given, with its ends.
+// A click puts a point in or out of `input`. A drag calls `onRange`, if given, with its ends.
 export function pickOn(canvas, input, onRange) {
   const chart = Chart.getChart(canvas);
   const inside = (x) => Math.max(chart.chartArea.left, Math.min(chart.chartArea.right, x));
@@ -58,7 +64,7 @@ export function pickOn(canvas, input, onRange) {
     canvas.setPointerCapture(event.pointerId);
   };
   canvas.onpointermove = (event) => {
-    canvas.classList.toggle("on-point", start === null && Boolean(rowAt(chart, event)));
+    canvas.classList.toggle("on-point", start === null && Boolean(pointAt(chart, event)));
     if (start === null || !onRange || !(chart.dragged || Math.abs(event.offsetX - start) > SLIP)) return;
     chart.dragged = [start, event.offsetX].map(inside).sort((one, other) => one - other);
     chart.draw();
@@ -66,9 +72,9 @@ export function pickOn(canvas, input, onRange) {
   canvas.onpointercancel = end;
   canvas.onpointerup = (event) => {
     const { dragged } = chart;
-    const row = start !== null && Math.abs(event.offsetX - start) <= SLIP && rowAt(chart, event);
+    const point = start !== null && Math.abs(event.offsetX - start) <= SLIP && pointAt(chart, event);
     end();
     if (dragged) onRange(dragged.map((pixel) => chart.scales.x.getValueForPixel(pixel)));
-    else if (row) toggle(input, row);
+    else if (point) toggle(input, point);
   };
 }

@@ -12,9 +12,9 @@ export const shown = (chart) => chart.series.reduce((sum, series) => sum + serie
 
 export const curveColour = (chart, index) => seriesColour(chart.series.length === 1 ? 1 : index);
 
-export function describeRow(chart, label, { x, y, row }) {
+export function describeRow(chart, label, { x, y, row, column }) {
   if (chart.view === "residuals") return `${chart.x.label} ${x}: ${figure(y)}`;
-  return `Row ${row}${label === null ? "" : ` (${label})`}: ${figure(x === chart.x.zero_at ? 0 : x)}, ${figure(y)}`;
+  return `Row ${row}${(column ?? label) === null ? "" : ` (${column ?? label})`}: ${figure(x === chart.x.zero_at ? 0 : x)}, ${figure(y)}`;
 }
 
 export function pointsOf(chart, index, { x, y, tone = seriesColour(index), value = "y" } = {}) {
@@ -22,7 +22,7 @@ export function pointsOf(chart, index, { x, y, tone = seriesColour(index), value
   const count = shown(chart);
   const radius = count > 1000 ? 1.5 : count > 300 ? 2 : count > 60 ? 2.8 : 3.6;
   const kindOf = ({ index: at }) => (series.downweighted[at] ? "downweighted" : series.extreme[at] ? "extreme" : "plain");
-  const { plain = [], downweighted = [], extreme = [] } = Object.groupBy(pairs(x ?? series.x, y ?? series[value], series.rows), kindOf);
+  const { plain = [], downweighted = [], extreme = [] } = Object.groupBy(pairs(x ?? series.x, y ?? series[value], series), kindOf);
   const look = { describe: (point) => describeRow(chart, series.label, point), pointStyle: seriesShape(index) };
   return [
     dots(plain, colour(tone, count > 300 ? 0.65 : 0.9), radius, look),
