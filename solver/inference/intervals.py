@@ -152,7 +152,9 @@ def refined_limits(plan: Plan, problem: Problem, fits: Fits, watch: Watch) -> Fl
     profiles = _Profiles(plan, problem, fits, covariance, gradients, reach)
     if plan.options.intervals == "profile":
         return np.where(wanted[:, :, None], profiles.limits(wanted, watch), plain)
-    bent = _with_kin(plan, profiles.bent(wanted & (fits.errors > 0)))
+    # A mixture of undetermined parameters has a profile that is slow to find, and says no more.
+    simple = np.count_nonzero(gradients, axis=2) == 1
+    bent = _with_kin(plan, profiles.bent(wanted & (fits.errors > 0) & (simple | fits.determined)))
     limits = profiles.limits(bent, watch.leaving(0.5))
     return np.where(_far(plan, limits, plain, fits.values)[:, :, None], limits, plain)
 
@@ -178,15 +180,20 @@ class _Profiles:
         sides = self._sides(curves, which)
         distance = sides.reach * sides.errors
         ends = self.problem.box.clip(x[sides.curves] + sides.slopes * distance[:, None])
-        rise = (
-            objective.cost(ends, sides.curves)
-            - objective.cost(x, self.problem.curves)[sides.curves]
-        )
+        lowest = objective.cost(x, self.problem.curves)[sides.curves]
+        rise = objective.cost(ends, sides.curves) - lowest
         height = np.sqrt(2 * rise / self.fits.variance[sides.curves])
         reached = self.plan.layout.quantities.values(ends)[np.arange(len(ends)), which.repeat(2)]
-        ratio = sides.signs * (reached - sides.values) / sides.errors / height
+        logarithmic = np.isin(which, _potencies(self.plan)).repeat(2) & (sides.values > 0)
+        change = np.where(
+            logarithmic, np.log(reached / sides.values) * sides.values, reached - sides.values
+        )
+        ratio = sides.signs * change / sides.errors / height
+        # A straight path leaves a curved valley on both sides, so its skew counts for more.
+        lower, upper = ratio.reshape(-1, 2).T
         bent = np.zeros_like(among)
-        bent[curves, which] = ~(np.abs(ratio - 1) < _FAR / 2).reshape(-1, 2).all(axis=1)
+        skew, stretch = np.abs(upper - lower), np.abs(upper + lower - 2)
+        bent[curves, which] = ~((skew < 1.3 * _FAR) & (stretch < 2 * _FAR))
         return bent
 
     def limits(self, wanted: Mask, watch: Watch) -> Floats:
@@ -207,9 +214,8 @@ class _Profiles:
             if quantities.free_position(index) is None and some(unmapped & wanted[:, index]):
                 curves = np.flatnonzero(unmapped & wanted[:, index])
                 sides, block = self._sides(curves, index), quantities.block(index)
-                own[curves] = DerivedWalk(self.problem, fits.x, fits.variance, sides, block).ends(
-                    watch
-                )
+                walk = DerivedWalk(self.problem, fits.x, fits.variance, sides, block)
+                own[curves] = walk.ends(watch)
         for index in _potencies(self.plan):  # A profile down to zero has set no lower limit.
             limits[(limits[:, index, 0] <= 0) & (fits.values[:, index] > 0), index, 0] = -np.inf
         return np.where(wanted[:, :, None], limits, np.nan)

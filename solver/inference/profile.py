@@ -24,7 +24,8 @@ _MOST_ROUNDS = 60
 _MOST_STEPS = 60
 _FURTHEST = 1e7
 """A side that is still within the limit this many standard errors out is open."""
-_CLOSE = 1e-5
+_CLOSE = 1e-3
+"""From a height this near the limit, a secant gives the end to about the square of that share."""
 _TOWARDS_ZERO = np.array([0.7, 0.97, 0.9999, np.inf])
 """Stops on the way to zero, as shares of it. A ridge often stands there, and must not be leapt."""
 _PULL = 3.0
@@ -78,7 +79,7 @@ class Walk(ABC):
         self.points, self.slopes = x[sides.curves], sides.slopes.copy()
         self.variance = variance[sides.curves]
         self.lowest = problem.objective.cost(x, problem.curves)[sides.curves]
-        self.inner, self.inner_height, self.reached = np.zeros((3, count))
+        self.inner, self.inner_height, self.reached, self.heights = np.zeros((4, count))
         self.outer, self.outer_height = np.full((2, count), np.inf)
 
     @abstractmethod
@@ -96,14 +97,18 @@ class Walk(ABC):
         for step in range(_MOST_ROUNDS):
             if not len(going) or watch.expired():
                 break
+            before, was = self.reached[going], self.heights[going]
             height = self._visit(going, self._next_distance(step)[going], watch)
             inner, outer, reach = self.inner[going], self.outer[going], sides.reach[going]
-            met = (np.abs(height - reach) < _CLOSE * reach) | (outer - inner < _CLOSE * inner)
+            close = np.abs(height - reach) < _CLOSE * reach
+            met = close | (outer - inner < _CLOSE**2 * inner)
+            secant = (self.reached[going] - before) / (height - was) * (reach - height)
             far = (inner >= self.room[going]) | (inner > _FURTHEST * sides.errors[going])
             done = going[met | (np.isinf(outer) & far)]
             away = np.isinf(self.outer) & (self.reached > _RUNAWAY * sides.errors)
             away[going[met]] = False
             ends[done] = np.where(away, self.room, self.reached)[done]
+            ends[going[close]] += np.nan_to_num(secant[close], posinf=0, neginf=0)
             going = np.setdiff1d(going, done, assume_unique=True)
         return np.asarray(sides.values + sides.signs * ends).reshape(-1, 2)
 
@@ -128,6 +133,7 @@ class Walk(ABC):
         rise = np.maximum(self.problem.objective.cost(x, curves) - self.lowest[going], 0)
         height: Floats = np.sqrt(2 * rise / self.variance[going])
         self.reached[going] = signs * (self.values_at(going, x) - values)
+        self.heights[going] = height
         low = height < sides.reach[going]
         within, past = going[low], going[~low]
         self.slopes[within], self.points[within] = np.nan_to_num((x - last) / stride)[low], x[low]
@@ -139,7 +145,7 @@ class Walk(ABC):
         self, problem: Problem, guess: Floats, last: Floats, curves: Indices, watch: Watch
     ) -> Floats:
         start = problem.projector.better_of(guess, last, curves, problem.box)[0]
-        precision = 1e-8 / problem.objective.rows
+        precision = 1e-6 / problem.objective.rows
         return problem.local_solve(start, curves, watch, _MOST_STEPS, precision).point.x
 
 

@@ -24,7 +24,7 @@ def test_a_feature_that_the_search_found_in_noise_is_seldom_believed(name):
     ids=["a known frequency", "a decay", "a plain wave"],
 )
 def test_other_terms_have_the_textbooks_test_and_aicc(term, added):
-    found = compare(["constant", f"c + {term}"], X, 1 + added + NOISE)
+    found = compare(["constant", f"c + {term}"], X, 1 + added + NOISE, noise="normal")
     assert [test.get("adjusted_for") for test in found.tests] == [None]
     for rank in found.ranking:
         assert rank["aicc"] == found.members[rank["member"]].statistics["aicc"]
