@@ -91,7 +91,10 @@ class Projector:
         self, first: Floats, second: Floats, curves: Indices, box: Box
     ) -> tuple[Floats, Floats]:
         """For each member, whichever of two points projects to the lower cost, and that cost."""
-        (a, cost_a), (b, cost_b) = (self.project(box.clip(x), curves, box) for x in (first, second))
+        twice = np.tile(np.arange(len(curves)), 2)
+        box = box.take(twice)
+        x, costs = self.project(box.clip(np.concatenate([first, second])), curves[twice], box)
+        (a, b), (cost_a, cost_b) = x.reshape(2, *first.shape), costs.reshape(2, -1)
         return np.where((cost_b < cost_a)[:, None], b, a), np.minimum(cost_a, cost_b)
 
     def _r_factor(self, point: Point) -> Floats:
