@@ -54,6 +54,8 @@ class Sampler(PartialSample):
     """Draws `count` values of each parameter of some equations that is not already `known`."""
 
     _depth = 0
+    _modulating = False
+    """Whether the part is within the angle of a wave."""
 
     def draw(self, root: Node) -> dict[str, Any]:
         response = self._summary.response
@@ -100,7 +102,9 @@ class Sampler(PartialSample):
         elif call.op in _MEETINGS:
             self._sum(_flattened(node("sub", *call.args), "add", "sub"), Aim(), meeting=True)
         elif call.op in _WAVES:
-            self._settle(inner, self._angle(inner))
+            turn, outer, self._modulating = self._angle(inner), self._modulating, True
+            self._settle(inner, turn)
+            self._modulating = outer
         elif call.op in _FADING_WAVES:
             swing, seen = self._unit_swing(), self._angle(inner).swing
             swing = swing if seen is None else np.where(self._chance(0.5), swing, seen)
@@ -136,7 +140,11 @@ class Sampler(PartialSample):
             x = self._summary.variables[name][self._rows]
             distance = x[PROBE] - x[ANCHOR]
             swing *= np.sign(distance)
-            if len(peaks := self._summary.frequencies(name)):
+            peaks = self._summary.frequencies(name)
+            if self._modulating:  # Its frequency is the spacing of the outer wave's sidebands.
+                gaps = np.abs(peaks[:5, None] - peaks[:5])
+                peaks = gaps[np.tril_indices(len(gaps), -1)]
+            if len(peaks):
                 rank = (len(peaks) * self._random.random(self._count) ** 2.5).astype(np.intp)
                 # A start must keep within a fraction of a cycle over the whole record.
                 seen = peaks[rank] + self._random.normal(0, 0.3, self._count) / (x[LAST] - x[FIRST])
