@@ -171,7 +171,10 @@ class Draws:
         values = np.where((values < lower) | (values > upper), -values, values)
         inside = lower + np.abs(values) if upper == np.inf else upper - np.abs(values)
         if np.isfinite(upper - lower):
-            inside = self._random.uniform(lower, upper, len(values))
+            share = self._random.random(len(values))
+            inside = (
+                lower * (upper / lower) ** share if lower > 0 else lower + (upper - lower) * share
+            )
         return np.where((values < lower) | (values > upper), inside, values)
 
 

@@ -37,6 +37,7 @@ _PULLED = (Stage(8, pull=0.6), Stage(8, pull=0.6), Stage(6, pull=0.25), Stage(6,
 _GROWING = tuple(Stage(7, share) for share in (1 / 8, 1 / 8, 1 / 4, 1 / 2, 3 / 4))
 _LAST = Stage(12, accuracy=FINE)
 """Every route ends with this."""
+_VALLEY = Stage(30, accuracy=FINE)
 _STRIDE = 4.0
 """The most that a stage may change a logarithm. A rate that runs off to zero never comes back."""
 _MOSTLY = 0.8
@@ -64,30 +65,29 @@ class SystemRounds:
         self._routes = cycle([(path, logs) for logs in (True, False) for path in paths])
 
     def descend(self, starts: Minima, effort: Effort) -> Minima:
-        return self._follow((_LAST,) * 2, starts.x, False)
+        return self._follow((_VALLEY,), starts.x, False)
 
     def round(self, best: Minima, idle: int, effort: Effort) -> Minima:
         """Take fresh draws along the next route: first in logarithms, and later without."""
         compiled = model_in(self._blocks[0]).system.integrator.is_compiled
         count = min(effort.draws, _MOST_DRAWS) // (1 if compiled else 4)
-        path, logarithmic = next(self._routes)
-        pool = self._draw(count)
-        if self._rounds % 2 and self._rounds > 1 and best.cost[0] < np.inf:
+        pool, self._rounds = self._draw(count), self._rounds + 1
+        if rebuilding := self._rounds % 2 == 1 and self._rounds > 1 and best.cost[0] < np.inf:
             # Part of the best point is kept, since many values can seldom all be drawn well.
             redrawn = self._random.random(pool.shape) < self._random.uniform(0.1, 0.6, (count, 1))
             pool = np.where(redrawn, pool, best.x)
-        self._rounds += 1
+        path, logarithmic = (_DIRECT, True) if rebuilding else next(self._routes)
         ends = self._follow((*path, _LAST), pool, logarithmic, count // 10)
-        for _ in range(effort.laps):
+        for _ in range(3 * effort.laps):
             before, lowest = ends.cost[:1], np.minimum(ends.cost[:1], best.cost)
             hopeful = ends.cost <= _HOPE * lowest
             if not hopeful[0] or np.count_nonzero(is_at(self.problem, ends, lowest)) >= 3:
                 break
             # Runners that are strung out along one valley meet at its end.
-            ends = self._follow((_LAST,) * 2, ends.x[hopeful], logarithmic)
+            ends = self._follow((_VALLEY,), ends.x[hopeful], logarithmic)
             if not is_hopeful(self.problem, ends.take(slice(1)), before, lowest)[0]:
                 break
-        return ends
+        return ends.take(~(is_at(self.problem, ends, best.cost) & rebuilding))
 
     def _draw(self, count: int) -> Floats:
         """Draw points, half of which keep the given starts if only some were given."""
@@ -119,7 +119,8 @@ class SystemRounds:
         self, stages: tuple[Stage, ...], pool: Floats, logarithmic: bool, runners: int = 0
     ) -> Minima:
         """Take some `runners` of the pool, or else all, through the stages, fewer after each."""
-        logged = self._whole.nonlinear & (np.mean(pool > 0, axis=0) > _MOSTLY) & logarithmic
+        positive = (np.mean(pool > 0, axis=0) > _MOSTLY) & logarithmic
+        logged = self._whole.nonlinear & (positive | (self._whole.box.lower[0] > 0))
         reach, watch = np.where(logged, _STRIDE, np.inf), self._watch
         problems = [in_logarithms(self._surrogate(stage), logged) for stage in stages]
         x = problems[0].box.clip(np.where(logged, np.log(np.abs(pool)), pool))
