@@ -74,7 +74,7 @@ class Shapes:
             if self._lead is None:
                 problem, watch = self._first, self._watch.leaving(_TIME_FOR_FITS)
                 leaders = spread(len(problem.counts), _LEADERS)
-                found = Minima.joined(search(self._pilot, self._random, watch, GLANCE)).x
+                found = Minima.joined(search(self._pilot, self._random, watch, GLANCE)[:2]).x
                 totals = total_squares(problem.select(leaders))
                 ends, cost = self._followed(found[0], leaders)
                 if len(lost := _astray(cost / totals)):

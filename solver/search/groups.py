@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fitq.solver.arrays import Floats, Indices
+from fitq.solver.arrays import Floats, Indices, Mask
 from fitq.solver.monitor import Watch
 from fitq.solver.objective.objective import Objective
 from fitq.solver.problem.problem import Problem
@@ -41,7 +41,7 @@ class GroupRounds:
         random: np.random.Generator,
         watch: Watch,
         together: Callable[[Minima, int, Effort], Minima],
-        search: Callable[..., tuple[Minima, Minima]],
+        search: Callable[..., tuple[Minima, Minima, Mask]],
     ) -> None:
         self.problem, self._random, self._watch = problem, random, watch
         self._together, self._search = together, search

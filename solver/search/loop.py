@@ -5,12 +5,13 @@ each that has failed to beat it. That needs no pattern in the residuals. How muc
 with the square of the model's dimensions, and is far more while the fit gives cause for doubt.
 """
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from fitq.solver.arrays import Floats, Indices, Mask
-from fitq.solver.inference.doubt import dimensions, opinion_of
+from fitq.solver.arrays import Floats, Indices, Mask, some
+from fitq.solver.inference.doubt import CLOSE, dimensions, has_few_rows, opinion_of
+from fitq.solver.inference.statistics import total_squares
 from fitq.solver.monitor import Watch
 from fitq.solver.problem.problem import Problem
 from fitq.solver.problem.resolved import ModelKind
@@ -23,11 +24,23 @@ from fitq.solver.search.systems import SystemRounds
 
 _FEWEST = 3.0
 """The least evidence that ends a thorough search."""
-_IF_CLEAN, _IF_DOUBTED = 0.25, 2.0
-"""The evidence that is needed, as multiples of the square of the dimensions."""
+_IF_CLEAN, _IF_DOUBTED, _IF_HIDDEN = 0.25, 2.0, 6.0
+"""The evidence that is needed, as multiples of the square of the dimensions. The last is for a
+loose fit of a wave to few rows, whose residuals could not show that it is wrong."""
 _MISS = 0.2
 """What a start that fails to beat the minimum adds to the evidence for it."""
-_MOST_ROUNDS = 40
+_RARE = 0.05
+"""A minimum that a smaller share of the starts have reached may well have a lower one beside it."""
+_MOST_ROUNDS = 60
+
+
+class Outcome(NamedTuple):
+    """The best minimum of each curve, and any rivals that may fit as well."""
+
+    best: Minima
+    rivals: Minima
+    unconfirmed: Mask
+    """The curves whose minimum neither the residuals nor the search's starts can vouch for."""
 
 
 class Rounds(Protocol):
@@ -53,8 +66,8 @@ def search(
     fitted: Floats | None = None,
     trusted: Mask | None = None,
     neighbours: Floats | None = None,
-) -> tuple[Minima, Minima]:
-    """Give the best minimum of each curve of the problem, and any rivals that may fit as well.
+) -> Outcome:
+    """Search all the curves of a problem together.
 
     `fitted` has a point that each curve has reached already. One that is `trusted` gets only a
     glance, unless that finds a far better one. `neighbours` are points that fit other curves.
@@ -62,13 +75,14 @@ def search(
     count, states = len(problem.counts), problem.objective.blocks[0].model.states
     trusted = np.zeros(count, dtype=bool) if trusted is None else trusted
     if count > 1 and (states or problem.objective.rows > 2 * SEARCHED_ROWS):
-        parts = []
+        parts, unconfirmed = [], np.zeros(count, dtype=bool)
         for curve in problem.curves:
             own = None if fitted is None else fitted[[curve]], trusted[[curve]], neighbours
             alone = search(problem.curve(curve), random, watch, effort, *own)
-            parts.append([each._replace(curves=each.curves + curve) for each in alone])
+            parts.append([each._replace(curves=each.curves + curve) for each in alone[:2]])
+            unconfirmed[curve] = alone.unconfirmed[0]
         best, rivals = map(Minima.joined, zip(*parts, strict=True))
-        return best, rivals
+        return Outcome(best, rivals, unconfirmed)
     rounds: Rounds
     if states:
         rounds = SystemRounds(problem, random, watch)
@@ -79,9 +93,14 @@ def search(
     found, evidence = _first_minima(rounds, problem, fitted, effort)
     found = _explored(rounds, found, evidence, trusted, effort, watch)
     best, rivals = best_and_rivals(rounds.problem, found)
+    unconfirmed = _could_hide(rounds.problem, best.cost) & ~trusted & (effort is THOROUGH)
+    if some(unconfirmed):
+        starts = np.bincount(found.curves)
+        unconfirmed &= _hits(rounds.problem, found, best.cost) < _RARE * starts
     if rounds.problem.noise is not problem.noise:
         best = best._replace(x=problem.local_solve(best.x, best.curves, watch, 32, 1e-9).point.x)
-    return best._replace(cost=problem.objective.cost(best.x, best.curves)), rivals
+    best = best._replace(cost=problem.objective.cost(best.x, best.curves))
+    return Outcome(best, rivals, unconfirmed)
 
 
 def _first_minima(
@@ -119,12 +138,10 @@ def _explored(
     misses, idle = np.zeros(len(first)), np.zeros(len(first), dtype=np.intp)
     for number in range(_MOST_ROUNDS):
         if number or evidence.any():
-            hits = np.bincount(found.curves, is_at(problem, found, best.cost), len(first))
-            caution = np.where(trusted, min(GLANCE.caution, effort.caution), effort.caution)
-            caution = caution if number else np.ones(len(first))
-            curves = _unsettled(
-                problem, best, curves, (evidence + rounds.weight * hits + _MISS * misses) / caution
-            )
+            total = evidence + rounds.weight * _hits(problem, found, best.cost) + _MISS * misses
+            if number:
+                total /= np.where(trusted, min(GLANCE.caution, effort.caution), effort.caution)
+            curves = _unsettled(problem, best, curves, total)
         if not len(curves) or watch.expired():
             break
         brief = trusted[curves].all() or (len(first) > 1 and not number)
@@ -139,13 +156,25 @@ def _explored(
     return found
 
 
+def _hits(problem: Problem, found: Minima, lowest: Floats) -> Floats:
+    """Count the starts that have reached each curve's lowest cost."""
+    return np.asarray(np.bincount(found.curves, is_at(problem, found, lowest)), dtype=float)
+
+
+def _could_hide(problem: Problem, cost: Floats) -> Mask:
+    """Mark the loose fits of a wave to few rows, where a wrong minimum looks like a right one."""
+    if not any(block.model.angles for block in problem.objective.blocks):
+        return np.zeros(len(cost), dtype=bool)
+    return has_few_rows(problem) & (4 * cost > CLOSE * total_squares(problem))
+
+
 def _unsettled(problem: Problem, best: Minima, curves: Indices, evidence: Floats) -> Indices:
     """Give those of the curves whose best minimum lacks the evidence that it needs."""
-    clean, doubted = (max(k * dimensions(problem) ** 2, 1) for k in (_IF_CLEAN, _IF_DOUBTED))
-    curves = curves[evidence[curves] < doubted + 2 * _FEWEST]
-    if not len(curves):
+    size = dimensions(problem) ** 2
+    most = size * np.where(_could_hide(problem, best.cost), _IF_HIDDEN, _IF_DOUBTED) + 2 * _FEWEST
+    if not len(curves := curves[(evidence < most)[curves]]):
         return curves
     own = problem if len(curves) == len(problem.counts) else problem.select(curves)
     opinion = opinion_of(own, best.x[curves])
-    settled = opinion.exact | (~opinion.doubted & (evidence[curves] >= max(clean, _FEWEST)))
-    return curves[~settled]
+    clean = ~opinion.doubted & (evidence[curves] >= max(size * _IF_CLEAN, _FEWEST))
+    return curves[~(opinion.exact | clean)]

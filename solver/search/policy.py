@@ -23,7 +23,7 @@ from fitq.solver.problem.binding import ModelKind
 from fitq.solver.problem.design import Design
 from fitq.solver.problem.problem import Problem
 from fitq.solver.search.alternatives import conclude_searched, conclude_started, keep_sound_starts
-from fitq.solver.search.loop import search
+from fitq.solver.search.loop import Outcome, search
 from fitq.solver.search.minima import VISIBLE, Minima, gains, margin
 from fitq.solver.search.multistart import SURVEY, THOROUGH, Effort
 from fitq.solver.search.starts import completed, first_starts, guesses
@@ -89,7 +89,7 @@ def _trusted(problem: Problem, options: Options, x: Floats) -> Mask:
 
 
 def mark_unsearched(found: Assessment, wanted: Mask) -> None:
-    """Keep fits from passing as good when the time ran out before they had their second look."""
+    """Keep fits from passing as good that have not had the search they need."""
     found.fits.concerns[wanted & converged(found.fits.ending)] |= CONCERNS(
         Concern.SEARCH_INCOMPLETE
     )
@@ -136,7 +136,7 @@ class CurveFit:
     def _minimise(self, problem: Problem) -> Assessment:
         options, curves = self.design.options, problem.curves
         if problem.needs_search(options):
-            return self._finish(problem, *self._search(problem))
+            return self._finish(problem, self._search(problem))
         start = first_starts(problem)
         found = self._started(problem, start)
         if not doubted(problem, options, found)[0]:
@@ -158,21 +158,22 @@ class CurveFit:
     ) -> tuple[Indices, Assessment] | None:
         """Search these curves, and fit again those for which that has found something new."""
         fits, whole = found.fits, problem
-        if len(curves) < len(problem.counts) or len(curves) > 1:
+        if len(whole.counts) > 1:
             problem = problem.select(curves)
-        best, rivals = self._search(problem, fits.x[curves], neighbours)
+        best, rivals, unconfirmed = self._search(problem, fits.x[curves], neighbours)
         gain = gains(problem, problem.curves, found.cost[curves], best.cost)
         news = gain > (VISIBLE if len(whole.counts) > 1 else 0)
         news |= ~converged(fits.ending[curves]) & np.isfinite(best.cost)
         if problem.needs_search(self.design.options):
-            news |= np.isin(problem.curves, rivals.curves) & (fits.concerns[curves] & VAGUE == 0)
+            rivalled = np.isin(problem.curves, rivals.curves) & (fits.concerns[curves] & VAGUE == 0)
+            news |= rivalled | unconfirmed
         if not some(news):
             return None
         if not every(news):
             problem, best = problem.select(np.flatnonzero(news)), best.take(news)
             rivals, numbers = rivals.take(news[rivals.curves]), np.cumsum(news) - 1
             rivals = rivals._replace(curves=numbers[rivals.curves])
-        return curves[news], self._finish(problem, best, rivals)
+        return curves[news], self._finish(problem, Outcome(best, rivals, unconfirmed[news]))
 
     def _better(
         self, problem: Problem, found: Assessment, curves: Indices, again: Assessment
@@ -197,24 +198,21 @@ class CurveFit:
         """Settle the scales, and search again, since guessed ones can lead the opening astray."""
         options, aside = self.design.options, self.watch.aside()
         problem, x = calibrate(plain, first.fits.x, options, aside.leaving(_RESERVE))
-        start, rivals = first.fits.initial, Minima.of_one(x[:0])
+        curves, start = problem.curves, first.fits.initial
+        rivals, unconfirmed = Minima.of_one(x[:0]), np.zeros(1, dtype=bool)
         if plain.nonlinear.any() and (plain.needs_search(options) or options.searches_on_doubt):
-            best, others = self._search(problem, x)
-            if not gains(problem, best.curves, problem.objective.cost(x, best.curves), best.cost)[
-                0
-            ]:
-                rivals = others
+            best, others, unconfirmed = self._search(problem, x)
+            if not gains(problem, curves, problem.objective.cost(x, curves), best.cost)[0]:
+                rivals, unconfirmed = others, unconfirmed & plain.needs_search(options)
             elif is_closer(plain, options, best.x, x):
-                (problem, x), start = (
-                    calibrate(plain, best.x, options, aside, warm=True),
-                    best.start,
-                )
-        best = Minima(problem.curves, x, problem.objective.cost(x, problem.curves), start)
-        return problem, self._finish(problem, best, rivals)
+                problem, x = calibrate(plain, best.x, options, aside, warm=True)
+                start = best.start
+        best = Minima(curves, x, problem.objective.cost(x, curves), start)
+        return problem, self._finish(problem, Outcome(best, rivals, unconfirmed))
 
     def _search(
         self, problem: Problem, fitted: Floats | None = None, neighbours: Floats | None = None
-    ) -> tuple[Minima, Minima]:
+    ) -> Outcome:
         options, watch = self.design.options, self.watch.leaving(_RESERVE)
         trusted = None if fitted is None else _trusted(problem, options, fitted)
         problem = problem.compiled(options, searching=True)
@@ -225,9 +223,9 @@ class CurveFit:
             self.watch, self._hurried = self.watch._replace(deadline=finish.deadline), True
         return found
 
-    def _finish(self, problem: Problem, best: Minima, rivals: Minima) -> Assessment:
+    def _finish(self, problem: Problem, outcome: Outcome) -> Assessment:
         """Run the method that was asked for to each curve's minimum, and weigh its rivals."""
-        options, curves = self.design.options, problem.curves
+        options, curves, best = self.design.options, problem.curves, outcome.best
         reference, x, start = guesses(problem)[0], best.x, best.start
         if some(np.isfinite(best.cost)):
             x, start = Symmetries(problem, reference).tidy(x, curves, start)
@@ -237,8 +235,10 @@ class CurveFit:
         else:
             replayed = self._replay(problem, start, x, best.cost)
             descent = replayed or problem.descend(x, curves, options, self.watch)
-        rivals_of = partial(self._rivals, problem, rivals)
-        return conclude_searched(self.design, problem, descent, reference, rivals_of, self.watch)
+        rivals_of = partial(self._rivals, problem, outcome.rivals)
+        found = conclude_searched(self.design, problem, descent, reference, rivals_of, self.watch)
+        mark_unsearched(found, outcome.unconfirmed)
+        return found
 
     def _replay(self, problem: Problem, start: Floats, x: Floats, cost: Floats) -> Descent | None:
         """Descend from a lone curve's winning start, for its history, if that leads to `x`."""
