@@ -19,9 +19,9 @@ from fitq.solver.methods.stopping import Ending, converged
 from fitq.solver.model.waves import phase_advance
 from fitq.solver.monitor import Watch
 from fitq.solver.options import Options
-from fitq.solver.problem.binding import ModelKind
-from fitq.solver.problem.design import Design
+from fitq.solver.problem.plans import Plan
 from fitq.solver.problem.problem import Problem
+from fitq.solver.problem.resolved import ModelKind
 from fitq.solver.search.alternatives import conclude_searched, conclude_started, keep_sound_starts
 from fitq.solver.search.loop import Outcome, search
 from fitq.solver.search.minima import VISIBLE, Minima, gains, margin
@@ -99,7 +99,7 @@ def mark_unsearched(found: Assessment, wanted: Mask) -> None:
 class CurveFit:
     """Fits one curve from beginning to end, or gives many fitted curves a second look."""
 
-    design: Design
+    plan: Plan
     watch: Watch
     effort: Effort = THOROUGH
     _hurried = False
@@ -107,11 +107,11 @@ class CurveFit:
 
     @cached_property
     def _random(self) -> np.random.Generator:
-        return np.random.default_rng(self.design.options.seed)
+        return np.random.default_rng(self.plan.options.seed)
 
     def solve(self, problem: Problem) -> tuple[Problem, Assessment]:
         """Give the outcome for one curve, and the problem with the scales that it ended with."""
-        options = self.design.options
+        options = self.plan.options
         found = self._minimise(opening(problem, options))
         if has_scales(problem, options) and np.isfinite(found.cost[0]):
             problem, found = self._calibrated(problem, found)
@@ -134,7 +134,7 @@ class CurveFit:
         return gains(problem, curves, before, found.cost[curves])
 
     def _minimise(self, problem: Problem) -> Assessment:
-        options, curves = self.design.options, problem.curves
+        options, curves = self.plan.options, problem.curves
         if problem.needs_search(options):
             return self._finish(problem, self._search(problem))
         start = first_starts(problem)
@@ -150,8 +150,8 @@ class CurveFit:
         return again if self._better(problem, found, curves, again)[0] else found
 
     def _started(self, problem: Problem, start: Floats, projected: bool = False) -> Assessment:
-        descent = problem.descend(start, problem.curves, self.design.options, self.watch, projected)
-        return conclude_started(self.design, problem, descent, self.watch)
+        descent = problem.descend(start, problem.curves, self.plan.options, self.watch, projected)
+        return conclude_started(self.plan, problem, descent, self.watch)
 
     def _second_fits(
         self, problem: Problem, found: Assessment, curves: Indices, neighbours: Floats | None = None
@@ -164,7 +164,7 @@ class CurveFit:
         gain = gains(problem, problem.curves, found.cost[curves], best.cost)
         news = gain > (VISIBLE if len(whole.counts) > 1 else 0)
         news |= ~converged(fits.ending[curves]) & np.isfinite(best.cost)
-        if problem.needs_search(self.design.options):
+        if problem.needs_search(self.plan.options):
             rivalled = np.isin(problem.curves, rivals.curves) & (fits.concerns[curves] & VAGUE == 0)
             news |= rivalled | unconfirmed
         if not some(news):
@@ -182,13 +182,13 @@ class CurveFit:
 
         Of equal fits the second wins if only it converged, or if there was no start to respect.
         """
-        options, cost = self.design.options, found.cost[curves]
+        options, cost = self.plan.options, found.cost[curves]
         unguided = problem.needs_search(options)
         lower = gains(problem, curves, cost, again.cost) > 0
         level = ~lower & (again.cost <= cost + margin(problem, cost, curves))
         if not unguided and options.search != "never":
             if problem.kind is not ModelKind.SYSTEM:  # Equations have no noise to hide in.
-                lower &= ~keep_sound_starts(self.design, problem, found, curves, again)
+                lower &= ~keep_sound_starts(self.plan, problem, found, curves, again)
             again.fits.abandoned[lower] = found.fits.rss[curves[lower]]
             again.fits.concerns[lower] |= CONCERNS(Concern.RESTARTED)
         level &= converged(again.fits.ending) & (unguided | ~converged(found.fits.ending[curves]))
@@ -196,7 +196,7 @@ class CurveFit:
 
     def _calibrated(self, plain: Problem, first: Assessment) -> tuple[Problem, Assessment]:
         """Settle the scales, and search again, since guessed ones can lead the opening astray."""
-        options, aside = self.design.options, self.watch.aside()
+        options, aside = self.plan.options, self.watch.aside()
         problem, x = calibrate(plain, first.fits.x, options, aside.leaving(_RESERVE))
         curves, start = problem.curves, first.fits.initial
         rivals, unconfirmed = Minima.of_one(x[:0]), np.zeros(1, dtype=bool)
@@ -213,7 +213,7 @@ class CurveFit:
     def _search(
         self, problem: Problem, fitted: Floats | None = None, neighbours: Floats | None = None
     ) -> Outcome:
-        options, watch = self.design.options, self.watch.leaving(_RESERVE)
+        options, watch = self.plan.options, self.watch.leaving(_RESERVE)
         trusted = None if fitted is None else _trusted(problem, options, fitted)
         problem = problem.compiled(options, searching=True)
         found = search(problem, self._random, watch, self.effort, fitted, trusted, neighbours)
@@ -225,7 +225,7 @@ class CurveFit:
 
     def _finish(self, problem: Problem, outcome: Outcome) -> Assessment:
         """Run the method that was asked for to each curve's minimum, and weigh its rivals."""
-        options, curves, best = self.design.options, problem.curves, outcome.best
+        options, curves, best = self.plan.options, problem.curves, outcome.best
         reference, x, start = guesses(problem)[0], best.x, best.start
         if some(np.isfinite(best.cost)):
             x, start = Symmetries(problem, reference).tidy(x, curves, start)
@@ -236,13 +236,13 @@ class CurveFit:
             replayed = self._replay(problem, start, x, best.cost)
             descent = replayed or problem.descend(x, curves, options, self.watch)
         rivals_of = partial(self._rivals, problem, outcome.rivals)
-        found = conclude_searched(self.design, problem, descent, reference, rivals_of, self.watch)
+        found = conclude_searched(self.plan, problem, descent, reference, rivals_of, self.watch)
         mark_unsearched(found, outcome.unconfirmed)
         return found
 
     def _replay(self, problem: Problem, start: Floats, x: Floats, cost: Floats) -> Descent | None:
         """Descend from a lone curve's winning start, for its history, if that leads to `x`."""
-        options = self.design.options
+        options = self.plan.options
         slow = problem.objective.rows > _MOST_REPLAYED_ROWS or options.method in _SLOW
         if slow or self._hurried or len(x) > 1:
             return None
