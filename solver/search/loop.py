@@ -172,9 +172,10 @@ def _unsettled(problem: Problem, best: Minima, curves: Indices, evidence: Floats
     """Give those of the curves whose best minimum lacks the evidence that it needs."""
     size = dimensions(problem) ** 2
     most = size * np.where(_could_hide(problem, best.cost), _IF_HIDDEN, _IF_DOUBTED) + 2 * _FEWEST
-    if not len(curves := curves[(evidence < most)[curves]]):
+    curves = curves[(evidence < most)[curves]]
+    if not len(curves):
         return curves
     own = problem if len(curves) == len(problem.counts) else problem.select(curves)
     opinion = opinion_of(own, best.x[curves])
     clean = ~opinion.doubted & (evidence[curves] >= max(size * _IF_CLEAN, _FEWEST))
-    return curves[~(opinion.exact | clean)]
+    return np.asarray(curves[~(opinion.exact | clean)])

@@ -112,9 +112,10 @@ class CurveFit:
     def solve(self, problem: Problem) -> tuple[Problem, Assessment]:
         """Give the outcome for one curve, and the problem with the scales that it ended with."""
         options = self.plan.options
-        found = self._minimise(opening(problem, options))
-        if has_scales(problem, options) and np.isfinite(found.cost[0]):
-            problem, found = self._calibrated(problem, found)
+        if has_scales(problem, options):
+            problem, found = self._calibrated(problem)
+        else:
+            found = self._minimise(problem)
         if self._hurried:
             mark_unsearched(found, found.doubt > 0)
         return problem, found
@@ -194,18 +195,30 @@ class CurveFit:
         level &= converged(again.fits.ending) & (unguided | ~converged(found.fits.ending[curves]))
         return np.asarray(lower | level)
 
-    def _calibrated(self, plain: Problem, first: Assessment) -> tuple[Problem, Assessment]:
-        """Settle the scales, and search again, since guessed ones can lead the opening astray."""
-        options, aside = self.plan.options, self.watch.aside()
-        problem, x = calibrate(plain, first.fits.x, options, aside.leaving(_RESERVE))
-        curves, start = problem.curves, first.fits.initial
+    def _calibrated(self, plain: Problem) -> tuple[Problem, Assessment]:
+        """Fit with guessed scales, settle them, and search again, since a guess can mislead."""
+        options, curves = self.plan.options, plain.curves
+        problem = opening(plain, options)
+        opener = replace(self, watch=self.watch.leaving(_RESERVE))
+        if plain.needs_search(options):
+            best = opener._search(problem).best
+        else:
+            first = opener._minimise(problem)
+            best = Minima(curves, first.fits.x, first.cost, first.fits.initial)
+        if not np.isfinite(best.cost[0]):
+            return problem, self._started(problem, best.x)
+        start, aside, self._hurried = best.start, self.watch.aside(), opener._hurried
+        problem, x = calibrate(plain, best.x, options, aside.leaving(2 * _RESERVE))
         rivals, unconfirmed = Minima.of_one(x[:0]), np.zeros(1, dtype=bool)
-        if plain.nonlinear.any() and (plain.needs_search(options) or options.searches_on_doubt):
+        wanted = plain.needs_search(options) or options.searches_on_doubt
+        if wanted and some(plain.nonlinear) and not self._hurried:
             best, others, unconfirmed = self._search(problem, x)
             if not gains(problem, curves, problem.objective.cost(x, curves), best.cost)[0]:
                 rivals, unconfirmed = others, unconfirmed & plain.needs_search(options)
             elif is_closer(plain, options, best.x, x):
-                problem, x = calibrate(plain, best.x, options, aside, warm=True)
+                problem, x = calibrate(
+                    plain, best.x, options, aside.leaving(2 * _RESERVE), warm=True
+                )
                 start = best.start
         best = Minima(curves, x, problem.objective.cost(x, curves), start)
         return problem, self._finish(problem, Outcome(best, rivals, unconfirmed))
