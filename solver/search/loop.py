@@ -172,7 +172,7 @@ def _unsettled(problem: Problem, best: Minima, curves: Indices, evidence: Floats
     """Give those of the curves whose best minimum lacks the evidence that it needs."""
     size = dimensions(problem) ** 2
     most = size * np.where(_could_hide(problem, best.cost), _IF_HIDDEN, _IF_DOUBTED) + 2 * _FEWEST
-    curves = curves[(evidence < most)[curves]]
+    curves = np.intersect1d(curves, np.flatnonzero(evidence < most))
     if not len(curves):
         return curves
     own = problem if len(curves) == len(problem.counts) else problem.select(curves)
