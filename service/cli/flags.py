@@ -2,7 +2,8 @@
 
 import json
 import re
-from collections.abc import Callable
+import shlex
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -268,3 +269,19 @@ def in_terms_of_flags(message: str) -> str:
         return f"--{name.replace('_', '-')}" if name in _FLAG_NAMES else match[0]
 
     return _MENTION.sub(as_flag, message)
+
+
+def as_flags(fields: Mapping[str, Any]) -> Iterator[str]:
+    """Spell the fields of a request by which one of a refusal's readings is chosen."""
+    for name, value in fields.items():
+        if isinstance(value, Mapping):
+            yield from as_flags(value)
+        elif name == "models":
+            texts = (m if isinstance(m, str) else m.get("name") or m["expression"] for m in value)
+            yield from as_flags({"model": list(texts)})
+        elif isinstance(value, bool):
+            yield f"--{'no-' * (not value)}{name.replace('_', '-')}"
+        else:
+            for each in (value or ["[]"]) if isinstance(value, list) else [value]:
+                text = "; ".join(str(each).splitlines())
+                yield f"--{name.replace('_', '-')} {shlex.quote(text)}"

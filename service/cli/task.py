@@ -12,6 +12,7 @@ import numpy as np
 from fitq.progress import Progress
 from fitq.reports.sentences import counted
 from fitq.saving import body_of
+from fitq.service.cli.flags import as_flags
 from fitq.service.cli.spelling import Flags, in_replicates, spell_request
 from fitq.service.cli.terminal import BadInput, FitFailed
 from fitq.service.settings import Settings, SettingsError
@@ -147,14 +148,15 @@ def _check_suits(kind: str, body: Mapping[str, Any], remote: bool) -> None:
 
 
 def _told(error: InputError, table: Table | None) -> str:
-    """Refusals of a file speak for themselves; others need the field that they are about."""
+    """Word a refusal: its field unless that is the file, and the flags for its readings."""
     error = table.explain(error) if table else error
     if error.field.startswith(("data", "columns")) and "as a batch" in error.message:
         return f"{error.message} Use `fitq batch`, or a server's /v1/batches."
     is_plain = (
         error.field.partition(".")[0] in ("file", "data") or f"{error.field}." in error.message
     )
-    return error.message if is_plain else str(error)
+    readings = (f" {each.label}: {' '.join(as_flags(each.request))}." for each in error.choices)
+    return (error.message if is_plain else str(error)) + "".join(readings)
 
 
 def source_name(path: str) -> str:

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shlex
 
 import numpy as np
 import pytest
@@ -146,6 +147,15 @@ def test_a_bad_file_exits_with_2_and_names_the_mend(fitq, text, told):
     done = fitq("fit", "-", "-m", "linear", stdin=text)
     assert (done.exit_code, done.stdout) == (2, "")
     assert told in done.stderr
+
+
+def test_each_reading_of_a_refusal_comes_with_flags_that_choose_it(fitq):
+    text = csv(dose=[1, 2, 3, 4], dead=[1, 3, 7, 9], trials=[10, 12, 15, 11])
+    arguments = ("fit", "-", "-m", "1/(1 + exp(a - b*x))", "-x", "dose", "-y", "dead")
+    offered = re.findall(r"trials: (--\w+ [^ .]+)\.", fitq(*arguments, stdin=text).stderr)
+    assert offered == ["--noise binomial", "--trials '[]'"]
+    for flags in offered:
+        assert "Rows used" in fitq(*arguments, *shlex.split(flags), stdin=text).stdout
 
 
 def test_a_label_cannot_send_commands_to_the_terminal(fitq):
