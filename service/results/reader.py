@@ -1,5 +1,6 @@
 """Finds a job's results in the store, and makes the solver's objects of them again."""
 
+import math
 import sys
 from collections.abc import Callable
 from dataclasses import fields, replace
@@ -26,7 +27,7 @@ from fitq.solver.jobs import (
     restore,
 )
 from fitq.solver.limits import Limits
-from fitq.solver.monitor import Monitor
+from fitq.solver.monitor import Monitor, Watch
 from fitq.solver.plan import plan_fit
 from fitq.solver.request import Request
 from fitq.times import as_text
@@ -153,7 +154,8 @@ class Results:
                     raise Missing.job()
                 start = part.start
                 held = BatchPart.from_arrays(plan, start, part.arrays)
-            fit = held.member(member - start)
+            with Watch(self._monitor(), math.inf).active():  # A system is integrated again here.
+                fit = held.member(member - start)
             return replace(fit, monitor=self._monitor()) if isinstance(fit, SolvedFit) else fit
 
         return curve

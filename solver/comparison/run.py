@@ -74,7 +74,8 @@ def _fit_all(
         entry = {"member": index, "model": spec.title, "verdict": "failed"}
         entry |= dict.fromkeys(("rss", "aicc", "search_penalty", "delta_aicc", "weight", "error"))
         try:
-            fits[index] = fit_plan(plan.member(index), watch.sharing(plan.count - index), effort)
+            with watch.sharing(plan.count - index).active() as share:
+                fits[index] = fit_plan(plan.member(index), share, effort)
         except InputError as error:
             entry["error"] = error.message
         else:

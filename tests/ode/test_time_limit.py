@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import fitq
+from fitq.solver.ode import integrator
 
 T = np.linspace(0, 10, 40)
 DATA = {"t": T, "y": 5 * np.exp(-0.3 * T), "dose": [None, 1] + [None] * 38}
@@ -27,4 +28,12 @@ def test_a_slow_system_stops_in_time_and_is_not_blamed(name):
 
 def test_the_curves_of_a_batch_are_not_blamed_either():
     curves = fitq.fit_batch(SYSTEMS["by Python"], {"t": T, "y": [DATA["y"]] * 3}, time_limit=0.2)
-    assert [each.to_dict()["termination"] for each in curves] == ["time_limit"] * 3
+    assert curves.table()["reasons"] == [None] * 3
+
+
+def test_a_slow_system_leaves_time_for_the_other_models_of_a_comparison(monkeypatch):
+    monkeypatch.setattr(integrator, "_GRACE_FOR_ONE", 0)
+    monkeypatch.setattr(integrator, "_GRACE_FOR_MANY", 0)
+    data = {"t": T, "y": DATA["y"] + 0.01 * np.sin(T * T)}
+    ranking = fitq.compare([SYSTEMS["by Python"], *["a*exp(-k*t)"] * 9], data, time_limit=3).ranking
+    assert ranking[0]["rss"] < 0.01

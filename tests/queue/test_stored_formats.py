@@ -122,6 +122,8 @@ def test_old_jobs_have_pages_and_reports(upgraded):
 def assert_same_estimates(now, then, name):
     assert list(now) == list(then), name
     now, then = (np.array(list(each.values()), float) for each in (now, then))
+    if name.startswith("controls"):  # A new job's errors include those of its controls.
+        now, then = now[:, 0], then[:, 0]
     assert now == pytest.approx(then, rel=1e-4, nan_ok=True), name
 
 
