@@ -35,7 +35,7 @@ class Answer(NamedTuple):
 
 def _fitq(expression, data, names, start, **options):
     result = fit(expression, data, parameters=start, **options)
-    return Answer(result.values, result.stderr, result.rss, result.verdict == "good")
+    return Answer(result.values, result.classical_stderr, result.rss, result.verdict == "good")
 
 
 def _residuals(fitted, data):

@@ -1,6 +1,6 @@
-"""Coverage of 95% intervals and false alarms under each noise: `python -m benchmarks.coverage`.
+"""Every table of coverage and of the level of tests: `python -m benchmarks.coverage`.
 
-Each row fits many simulated curves with the same true values, as one batch.
+The last is for a noise that was stated. Each row fits many simulated curves as one batch.
 """
 
 from collections.abc import Callable
@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from benchmarks import found_noise, levels, lopsided
 from fitq import fit_batch
 
 
@@ -106,7 +107,7 @@ EXPERIMENTS = [
 def simulate(experiment, count, intervals="asymptotic"):
     """Give the share of intervals that hold the truth, and the share of fits that are not good."""
     data = experiment.data(np.random.default_rng(count), count)
-    options = {**experiment.options, "intervals": intervals, "time_limit": 3600}
+    options = {"noise": "normal", **experiment.options, "intervals": intervals, "time_limit": 3600}
     table = fit_batch(experiment.model, data, parameters=experiment.truth, **options).table()
     covered = [
         ~(table["lower"][name] > value) & ~(table["upper"][name] < value) & (error > 0)
@@ -116,7 +117,7 @@ def simulate(experiment, count, intervals="asymptotic"):
     return float(np.mean(covered)), float(np.mean(np.array(table["verdict"]) != "good"))
 
 
-def main(count=4000, resampled=400):
+def stated(count=4000, resampled=400):
     print("| Noise | Asymptotic | Profile | Bootstrap | Not `good` |\n|---|---|---|---|---|")
     for experiment in EXPERIMENTS:
         coverage, alarms = simulate(experiment, count)
@@ -126,4 +127,6 @@ def main(count=4000, resampled=400):
 
 
 if __name__ == "__main__":
-    main()
+    for table in (found_noise.main, lopsided.main, levels.main, stated):
+        table()
+        print()

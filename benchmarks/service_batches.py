@@ -52,5 +52,5 @@ def _measure(client: Client, family: Family, count: int) -> tuple[float, float]:
     between = time.perf_counter()
     fits = [curve_fit(family.function, family.x, y, [*family.start.values()]) for y in curves]
     ended = time.perf_counter()
-    family.check_agreement(table["values"], table["stderr"], fits)
+    family.check_agreement(table["values"], table["classical_stderr"], fits)
     return between - began, ended - between

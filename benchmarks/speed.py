@@ -72,7 +72,7 @@ def batches(family, count=10_000):
         lambda: fit_batch(family.expression, data, threads=1),
         lambda: [curve_fit(family.function, x, y, start) for y in curves],
     )
-    family.check_agreement(first.values, first.stderr, fits)
+    family.check_agreement(first.values, first.classical_stderr, fits)
     # With no start the terms may be labelled otherwise, so the sums of squares are compared.
     np.testing.assert_allclose(second.rss, first.rss, rtol=1e-6)
     yield Row(f"{count:,} curves, one start", family.name, "curve_fit loop", started, loop)
@@ -89,7 +89,7 @@ def long_curve(family, rows=1_000_000):
         lambda: fit(family.expression, {"x": x, "y": y}, parameters=family.start, threads=1),
         lambda: curve_fit(family.function, x, y, list(family.start.values())),
     )
-    family.check_agreement(result.values, result.stderr, [peer])
+    family.check_agreement(result.values, result.classical_stderr, [peer])
     yield Row(f"{rows:,} points", family.name, "curve_fit", ours, theirs)
 
 
@@ -100,7 +100,7 @@ def short_curves(family, rows=50, count=2000):
 
     def ours(y):
         result = fit(family.expression, {"x": x, "y": y}, parameters=family.start, threads=1)
-        return result.values, result.stderr, result.verdict
+        return result.values, result.classical_stderr, result.verdict
 
     def theirs(y):
         result = model.fit(y, start, x=x)

@@ -242,6 +242,7 @@ def _fit(
     errors = {} if data.sigma is None else {"[sigma]": data.sigma}
     result = run(function if columns else whole(np.asarray), {"y": data.y, **errors}, parameters)
     if data.factor is not None:
+        options = options | {"noise": "normal"}  # A whole covariance matrix states the noise.
         starts = {n: each | {"initial": result.values[n]} for n, each in parameters.items()}
         result = run(whole(data.whitened), {"y": data.whitened(data.y)}, starts)
     _judge(result)

@@ -1,8 +1,8 @@
 """Whether a pattern in the residuals is correlated noise, or a term that the model lacks.
 
-Three kinds of term are tried: a change of the curve's shape, a feature in one stretch, and a wave.
-Noise is still correlated once such a term has been fitted, and the term is no larger than that
-noise would make it by chance.
+Four kinds of term are tried: a change of the curve's shape, a feature in one stretch, a step and a
+wave. Noise is still correlated once such a term has been fitted, and the term is no larger than
+that noise would make it by chance.
 """
 
 from functools import partial
@@ -30,6 +30,7 @@ def resembles_noise(columns: Floats, fitted: Floats, spans: list[slice]) -> Mask
         (partial(_shapes, spans=spans, count=room), 1),
         (partial(_stretch, width=rows // 3, count=room), 4),
         (partial(_stretch, width=max(rows // 12, 2), count=min(room, max(rows // 12, 2))), 16),
+        (_step, rows),
         (_wave, rows),
     ):
         if some(like_noise):
@@ -76,6 +77,14 @@ def _stretch(residuals: Floats, fitted: Floats, width: int, count: int) -> Float
     along = (rows - firsts[:, None] + 0.5) / width
     terms = chebvander(np.cos(np.pi * along), count - 1) * ((along > 0) & (along < 1))[:, :, None]
     return np.asarray(terms.mT)
+
+
+def _step(residuals: Floats, fitted: Floats) -> Floats:
+    """Give a step where the residuals jump most, by the two rows on either side."""
+    pairs = residuals[:, 1:] + residuals[:, :-1]
+    jumps = np.abs(pairs[:, 2:] - pairs[:, :-2] + 2 * np.diff(residuals)[:, 1:-1])
+    after = np.arange(residuals.shape[1]) > jumps.argmax(axis=1)[:, None] + 1
+    return np.asarray(after[:, None], dtype=np.float64)
 
 
 def _wave(residuals: Floats, fitted: Floats) -> Floats:

@@ -272,7 +272,9 @@ class Clusters:
         least = _FLOOR_OF_CLUSTERS * np.maximum(self._within, 0.0) / self._spare
         middle = (axes * np.maximum(between, least[:, None])[:, None]) @ axes.mT
         counts = np.bincount(groups)[groups]
-        pulls = pulls * (2 / np.maximum(counts - 1, 1)) ** 0.25
+        # An interval allows for the degrees of freedom of all rows anyway, so those are taken off.
+        shares = 2 / np.maximum(counts - 1, 1) - 2 / (self._spare + self._degrees)[:, None, None]
+        pulls = pulls * np.maximum(shares, 0.0) ** 0.25
         terms = groups % max(min(_MOST_CELLS // size**2, 32), 1)
         parts = [pulls[:, :, terms == term] for term in np.unique(terms)]
         return middle, np.stack([part @ part.mT for part in parts], axis=1)

@@ -136,7 +136,8 @@ def _evened_scores(basis: Floats, residuals: Floats, level: Floats, kept: Mask) 
     columns /= (np.sqrt(noise.values) * np.exp(noise.uncertainty))[:, None]
     scores = np.full(residuals.shape, np.inf)
     scores[:, :rows] = _refitted(orthonormal(columns[:, :-1]), columns[:, -1], ~kept[:, :rows])[1]
-    return np.where(noise.evidence[:, None] > 0, scores, np.inf)
+    # A few rows cannot show much without their noisiest, so they get the benefit of the doubt.
+    return np.where(noise.evidence[:, None] > min(rows / 15 - 1.2, 1.0), scores, np.inf)
 
 
 def _trimmed(basis: Floats, residuals: Floats, counts: Floats) -> Mask:

@@ -71,7 +71,9 @@ def check_residuals(
         found = find_noise(problem, x, diagnosis.residuals, covariance, wanted, unexplained)
     shown = covariance.allowing_for(found)
     if found:
-        unexplained = unexplained & ~shown.of_noise("explains", False)
+        # Uneven noise makes a faint pattern now and then, but never a glaring one.
+        may_explain = (shown.of_noise("kinds", 0) != NoiseKind.UNEVEN.value) | (chance > GLARING)
+        unexplained = unexplained & ~(may_explain & shown.of_noise("explains", False))
         findings += _of_noise(problem, options, shown, ~unexplained)
     if options.finds_noise:
         covariance = shown
@@ -138,7 +140,7 @@ def _of_noise(
     )
     if not options.finds_noise:
         yield Finding(Concern.NOISE_CONTRADICTED, Strength.CLEAR, certain)
-    weighted = problem.objective.blocks[0].root_weight is not None
-    if problem.noise.normal and not weighted:
+    weight = problem.objective.blocks[0].root_weight  # Padding alone makes it 0 or 1.
+    if problem.noise.normal and (weight is None or np.isin(weight, (0, 1)).all()):
         uneven = shown.of_noise("kinds", 0) == NoiseKind.UNEVEN.value
         yield Finding(Concern.UNEVEN_NOISE, Strength.CLEAR, certain & uneven)

@@ -23,7 +23,7 @@ from fitq.solver.problem.problem import Problem
 _FEWEST_DEGREES = 4
 _SCREENED_AT_ONCE, _EXAMINED_AT_ONCE = 50_000, 200_000
 """So many cells stay in the processor's cache."""
-_UNEVEN, _CORRELATED = (0.3, 6.0), (-0.7, 20.0)
+_UNEVEN, _CORRELATED = (0.45, 6.0), (-0.7, 20.0)
 """A model is taken at logarithmic odds of a + b/rows. That leaves nine clean fits in ten alone."""
 _CUMULATIVE, _CUMULATIVE_COUNTS = 3.0, -1.0
 """Readings are seldom whole numbers that go one way only, so counts need less proof."""
@@ -272,6 +272,7 @@ class _Sample(NamedTuple):
         columns = innovations(self.columns[members], lagged[members])
         found = noise_models.uneven(columns, noise_models.unit_range(level), kinds % 2 == 1)
         found.evidence[kinds == _BY_SERIES] -= (len(self.series.spans) - 1) / 2
+        found.evidence[kinds > 0] -= 1.0  # Noise seldom does anything but rise with the signal.
         best = np.full(len(self.columns), _UNEVEN[0] + _UNEVEN[1] / columns.shape[2])
         np.fmax.at(best, members, found.evidence)
         taken = np.flatnonzero(found.evidence == best[members])

@@ -67,7 +67,7 @@ def test_a_function_is_fitted_with_no_start_as_scipy_fits_it_from_the_truth(way,
     assert (result.evaluation, result.verdict) == (way, "good")
     assert way in str(result)
     assert result.rss == pytest.approx(rss, rel=1e-8)
-    assert list(result.stderr.values()) == pytest.approx(errors, rel=1e-4)
+    assert list(result.classical_stderr.values()) == pytest.approx(errors, rel=1e-4)
     assert result.predict(X) == pytest.approx(function(X, *result.values.values()))
 
 
@@ -338,7 +338,7 @@ def test_single_precision_changes_neither_the_values_nor_the_errors(lowered, fun
     exact = fitq.fit(function, x, y, parameters=truth)
     found = fitq.fit(lambda x, *p: lowered(function, x, p), x, y, parameters=truth)
     assert (found.evaluation, found.verdict) == ("called", exact.verdict)
-    assert found.stderr == pytest.approx(exact.stderr, rel=0.02)
+    assert found.classical_stderr == pytest.approx(exact.classical_stderr, rel=0.02)
     for name, error in exact.stderr.items():
         assert found.values[name] == pytest.approx(exact.values[name], abs=0.2 * error)
 

@@ -5,7 +5,9 @@ import pytest
 from fitq import InputError, fit
 from tests.cases import check_case, load_cases
 
-CASES = [*load_cases("worked"), *load_cases("hard_cases"), *load_cases("reported")]
+CASES = [
+    case for name in ("worked", "hard_cases", "reported", "errors") for case in load_cases(name)
+]
 
 
 def run(request):

@@ -19,7 +19,11 @@ def name_of(problem):
 @pytest.mark.parametrize("problem", NIST, ids=name_of)
 def test_a_published_start_gives_the_certified_digits(problem, start):
     result = fit(
-        problem["expression"], problem["columns"], parameters=problem[start], search="never"
+        problem["expression"],
+        problem["columns"],
+        parameters=problem[start],
+        search="never",
+        noise="normal",
     )
     assert reference.digits(result.values, problem["certified"]) >= 10
     # Residuals of 1e-13 on data near 1 have three digits, and so have errors made from them.
