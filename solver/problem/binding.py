@@ -28,9 +28,6 @@ from fitq.solver.problem.calls import bounds_of_calls, guide_for, reported_by, r
 from fitq.solver.problem.resolved import ModelKind, ResolvedModel
 from fitq.solver.problem.substitution import Substitution, parts_of, real_only, refuse_tables
 
-__all__ = ["Binding", "ModelKind", "bind"]
-Binding = ResolvedModel
-
 
 @cached
 def bind(

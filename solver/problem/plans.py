@@ -45,14 +45,6 @@ class Plan:
     normalisation: Normalisation | None
 
     @property
-    def design(self) -> "Plan":
-        return self
-
-    @property
-    def binding(self) -> ResolvedModel:
-        return self.model
-
-    @property
     def shared(
         self,
     ) -> tuple[Request, ResolvedModel, Layout, TimeAxis | None, Normalisation | None]:
