@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from fitq.solver.arrays import Floats, Indices, Mask, some
+from fitq.solver.arrays import Floats, Indices, Mask, every, some
 from fitq.solver.history import StepKind, Trace
 from fitq.solver.methods.box import Box
 from fitq.solver.methods.directions import Direction, LineSearch, WholeStep, gauss_newton, steepest
@@ -79,7 +79,7 @@ def descend(
         before = descent.point.take(members) if patient else None
         _run(descent, Stage(jacobian, strategy, stopping, steps), members)
         if before is not None:
-            late = _integrated(objective) or descent.iterations[members].min() >= sum(_LAPS)
+            late = _integrated(objective) or every(descent.iterations[members] >= sum(_LAPS))
             end_drifts(descent, members, before, objective.rows, late)
         if not some(going := unfinished(descent.endings[members])):
             break
