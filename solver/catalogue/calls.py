@@ -1,7 +1,9 @@
 """Catalogue models as functions of the expression language."""
 
+from collections import ChainMap
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
+from typing import Any, cast
 
 from fitq.solver.catalogue import CATALOGUE, sized
 from fitq.solver.catalogue.definition import NamedModel, Series
@@ -32,6 +34,14 @@ class _Signatures(Mapping[str, Sequence[Sequence[str]]]):
 
 
 SIGNATURES = _Signatures()
+_MEASURES: dict[str, Sequence[Sequence[str]]] = {
+    "curve": [["x"]],
+    "area": [["a", "b"]],
+    "peak_at": [["a", "b"]],
+    "crossing": [["level", "a", "b"]],
+}
+WITH_MEASURES: Mapping[str, Sequence[Sequence[str]]] = ChainMap(_MEASURES, cast(Any, SIGNATURES))
+"""What a derived value may call: the models, and the measures of the fitted curve."""
 
 
 def sizes_of(name: str) -> list[NamedModel]:
@@ -45,7 +55,7 @@ def sizes_of(name: str) -> list[NamedModel]:
 @cache
 def statements_of(text: str) -> Sequence[Statement]:
     """Read an expression of the catalogue's own, of which there are only so many."""
-    return parse_statements(Source(text, "model"), Scope(), Limits(), SIGNATURES)
+    return parse_statements(Source(text, "model"), Scope(), Limits(), WITH_MEASURES)
 
 
 def called_model(call: Node) -> NamedModel:
@@ -60,7 +70,7 @@ def called_model(call: Node) -> NamedModel:
 def expanding(op: str, *args: Node) -> Node:
     """Make a node as `node` does, except that a call is replaced by its model's formula."""
     call = root_of(*args) if op == "solve" else node(op, *args)
-    if not op.startswith(CALL):
+    if not op.startswith(CALL) or op.removeprefix(CALL) in _MEASURES:
         return call
     model = called_model(call)
     meanings = dict(zip(map(symbol, model.arguments), args, strict=True))

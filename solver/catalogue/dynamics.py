@@ -10,7 +10,12 @@ _EXCHANGE = (
     Parameter("k21", "Rate constant of the return", min=0),
 )
 _CLEARANCE = Derived("clearance", "ke*V", "Volume cleared in a unit of time")
-_OF_ONE = (_CLEARANCE, Derived("half_life", "log(2)/ke", "Half-life of elimination"))
+_EXPOSURE = (
+    Derived("auc", "area(0, inf)", "Area under the curve to infinity, after all the doses"),
+    Derived("c_max", "curve(peak_at(0, inf))", "Highest concentration"),
+)
+_T_MAX = Derived("t_max", "peak_at(0, inf)", "Time of the highest concentration")
+_OF_ONE = (_CLEARANCE, Derived("half_life", "log(2)/ke", "Half-life of elimination"), *_EXPOSURE)
 _OF_TWO = (
     _CLEARANCE,
     Derived("v_steady", "V*(1 + k12/k21)", "Volume of distribution at steady state"),
@@ -19,6 +24,7 @@ _OF_TWO = (
         "log(2)*(ke + k12 + k21 + sqrt((ke + k12 + k21)^2 - 4*ke*k21))/(2*ke*k21)",
         "Half-life of the slowest phase",
     ),
+    *_EXPOSURE,
 )
 _PERIPHERAL = "dP/dx = k12*A - k21*P"
 _BY_VEIN = "A(0) = 0; A += dose; y = A/V"
@@ -71,7 +77,7 @@ ENTRIES: Entries = (
         "Concentration after doses by mouth, in one compartment. Absorption is the faster.",
         f"dG/dx = -ka*G; dA/dx = ka*G - ke*A; {_BY_MOUTH}",
         (_KA, _KE, _VOLUME),
-        _OF_ONE,
+        (*_OF_ONE, _T_MAX),
         (("ke", "ka"),),
     ),
     _system(
@@ -86,7 +92,7 @@ ENTRIES: Entries = (
         "Concentration after doses by mouth, with a peripheral compartment.",
         f"dG/dx = -ka*G; dA/dx = ka*G - (ke + k12)*A + k21*P; {_PERIPHERAL}; P(0) = 0; {_BY_MOUTH}",
         (_KA, _KE, *_EXCHANGE, _VOLUME),
-        _OF_TWO,
+        (*_OF_TWO, _T_MAX),
         (("ke", "ka"), ("k12", "ka"), ("k21", "ka")),
     ),
     _system(
@@ -98,7 +104,7 @@ ENTRIES: Entries = (
             Parameter("Km", "Concentration at half that rate", min=0),
             _VOLUME,
         ),
-        (Derived("clearance", "Vmax/Km", "Clearance at low concentrations"),),
+        (Derived("clearance", "Vmax/Km", "Clearance at low concentrations"), *_EXPOSURE),
     ),
     _system(
         "reaction_chain",

@@ -108,6 +108,7 @@ def state(name: str) -> Node:
 
 ZERO, ONE, TWO, MINUS_ONE = number(0), number(1), number(2), number(-1)
 IMAGINARY_UNIT = node(IMAGINARY)
+INFINITY = node("div", ONE, ZERO)
 
 
 def walk(roots: Iterable[Node]) -> list[Node]:

@@ -1,14 +1,16 @@
 """Everything that a result reports, as functions of the free parameters."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 
 import numpy as np
 
 from fitq.solver.arrays import Floats, Indices
 from fitq.solver.expression.cache import cached
 from fitq.solver.expression.derivatives import gradient
-from fitq.solver.expression.graph import PARAMETER, Node
+from fitq.solver.expression.graph import PARAMETER, Node, walk
 from fitq.solver.expression.program import evaluate
+from fitq.solver.formula.measures import CURVE, Measured, is_measure
 from fitq.solver.formula.model import Formula
 from fitq.solver.formula.programs import simplified
 from fitq.solver.model import Block
@@ -20,8 +22,31 @@ class Quantities:
     def __init__(self, free: Sequence[str], roots: Sequence[Node]) -> None:
         self._position = {name: index for index, name in enumerate(free)}
         self._roots = roots
+        self._measured = [
+            n for n, e in enumerate(roots) if e.args and any(map(is_measure, walk([e])))
+        ]
+        self._blocks: Sequence[Block] = ()
+        self._curves: Indices | None = None
+        self._last: tuple[Floats, dict[int, Floats]] | None = None
+        """The measures' gradients at the latest point, since they are dear."""
         self.all_free = len(roots) == len(free)
         """Whether the quantities are just the free parameters, in their order."""
+
+    def on(self, blocks: Sequence[Block], curves: Indices | None = None) -> "Quantities":
+        """Give the data that measures of the curve need. Member i is `curves[i]`, or else curve i.
+
+        Without them, such a quantity is NaN.
+        """
+        if not self._measured:
+            return self
+        bound = copy(self)
+        bound._blocks, bound._curves, bound._last = blocks, curves, None
+        return bound
+
+    def check(self, blocks: Sequence[Block]) -> None:
+        """Refuse a measure of data that make no one curve."""
+        for index in self._measured[:1]:
+            self.on(blocks).block(index)
 
     def __len__(self) -> int:
         return len(self._roots)
@@ -38,16 +63,22 @@ class Quantities:
     def values(self, x: Floats) -> Floats:
         if self.all_free:
             return x.copy()
-        values = np.empty((len(x), len(self)))
-        for index, value in enumerate(evaluate(self._roots, self._named(x), {})):
+        values, measured = np.empty((len(x), len(self))), set(self._measured)
+        plain = [index for index in range(len(self)) if index not in measured]
+        found = evaluate([self._roots[index] for index in plain], self._named(x), {})
+        for index, value in zip(plain, found, strict=True):
             values[:, index] = value
+        for index in measured:
+            values[:, index] = self._measure(index, x, ())[0]
         return values
 
     def gradients(self, x: Floats) -> Iterator[tuple[int, Floats]]:
         """Yield the (members, parameters) gradient of each that is neither free nor constant."""
-        point = self._named(x)
+        point, measured = self._named(x), self._measured_gradients(x) if self._measured else {}
         for index, root in enumerate(self._roots):
-            if root.op != PARAMETER and root.parameters:
+            if index in measured:
+                yield index, measured[index]
+            elif root.op != PARAMETER and root.parameters:
                 found = np.zeros(x.shape)
                 names, derivatives = _gradient(root)
                 for name, value in zip(names, evaluate(derivatives, point, {}), strict=True):
@@ -72,8 +103,31 @@ class Quantities:
 
     def block(self, index: int) -> Block:
         """Give a quantity as the model of one row, so that a prior can be put on it."""
-        model = Formula.of(self._roots[index])
-        return Block(model, {name: self._position[name] for name in model.parameters}, 1, {})
+        root, variables = self._roots[index], {}
+        if index in self._measured:
+            count = max(
+                len(c) for b in self._blocks for c in (*b.variables.values(), *b.context.values())
+            )
+            variables = {CURVE: np.arange(float(count))[:, None]}
+        model = Measured(root, self._position, self._blocks) if variables else Formula.of(root)
+        return Block(model, {name: self._position[name] for name in model.parameters}, 1, variables)
+
+    def _measure(self, index: int, x: Floats, by: tuple[str, ...]) -> Floats:
+        """Give a measured quantity's derivatives and then its value, for each member."""
+        found = np.full((len(by) + 1, len(x)), np.nan)
+        curves = np.arange(len(x)) if self._curves is None else self._curves
+        for tile in self.block(index).predictions(x, curves, by) if self._blocks else ():
+            found[:, tile.members] = tile.values[:, :, 0]
+        return found
+
+    def _measured_gradients(self, x: Floats) -> dict[int, Floats]:
+        if self._last is None or self._last[0] is not x:
+            gradients = {index: np.zeros(x.shape) for index in self._measured}
+            for index, own in gradients.items():
+                by = tuple(self._roots[index].parameters)
+                own[:, [self._position[name] for name in by]] = self._measure(index, x, by)[:-1].T
+            self._last = x, gradients
+        return self._last[1]
 
     def _named(self, x: Floats) -> dict[str, Floats]:
         return dict(zip(self._position, x.T, strict=True))

@@ -74,7 +74,7 @@ def assess(plan: Plan, problem: Problem, descent: Descent, watch: Watch) -> Asse
     findings = findings_of(problem, descent, evidence, watch.aside())
     concerns, marks, doubt = Tally.of(findings, *x.shape)
 
-    quantities = plan.layout.quantities
+    quantities = plan.layout.quantities.on(problem.objective.blocks)
     covariance = with_controls(plan, problem, x, residuals.covariance)
     values, nothing, scale = quantities.values(x), filled(len(x), np.nan), problem.noise.loss_scale
     errors = _errors(quantities, x, values, covariance, marks)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from fitq.solver.arrays import Array, Floats, Indices, Mask, some
+from fitq.solver.formula.quantities import Quantities
 from fitq.solver.inference.bootstrap import bootstrap_samples
 from fitq.solver.inference.covariance import Covariance
 from fitq.solver.inference.fits import VAGUE, Fits
@@ -139,7 +140,7 @@ def refined_limits(plan: Plan, problem: Problem, fits: Fits, watch: Watch) -> Fl
     Under `auto`, those that are not needed or not finished stay asymptotic. The bootstrap takes one
     curve. Where a standard error is not the textbook's, the interval is stretched in proportion.
     """
-    plain, quantities = asymptotic(plan, fits), plan.layout.quantities
+    plain, quantities = asymptotic(plan, fits), plan.layout.quantities.on(problem.objective.blocks)
     point = problem.objective.linearise(fits.x, problem.curves)
     covariance = Covariance.at(problem.objective, point, fits.variance)
     gradients = quantities.jacobian(fits.x)
@@ -170,6 +171,9 @@ class _Profiles:
     gradients: Floats
     reach: Floats
 
+    def _quantities(self, curves: Indices) -> Quantities:
+        return self.plan.layout.quantities.on(self.problem.objective.blocks, curves)
+
     def _sides(self, curves: Indices, which: Indices | int) -> Sides:
         own = (each[curves, which] for each in (self.fits.values, self.gradients, self.reach))
         return Sides.of(self.covariance, curves, *own)
@@ -183,7 +187,7 @@ class _Profiles:
         lowest = objective.cost(x, self.problem.curves)[sides.curves]
         rise = objective.cost(ends, sides.curves) - lowest
         height = np.sqrt(2 * rise / self.fits.variance[sides.curves])
-        reached = self.plan.layout.quantities.values(ends)[np.arange(len(ends)), which.repeat(2)]
+        reached = self._quantities(sides.curves).values(ends)[np.arange(len(ends)), which.repeat(2)]
         logarithmic = np.isin(which, _potencies(self.plan)).repeat(2) & (sides.values > 0)
         change = np.where(
             logarithmic, np.log(reached / sides.values) * sides.values, reached - sides.values
@@ -198,7 +202,7 @@ class _Profiles:
 
     def limits(self, wanted: Mask, watch: Watch) -> Floats:
         """A function of one parameter takes its limits from that parameter's, where it can."""
-        quantities, fits = self.plan.layout.quantities, self.fits
+        quantities, fits = self._quantities(self.problem.curves.repeat(2)), self.fits
         made_of = [quantities.depends_on(index) for index in range(len(quantities))]
         needed = np.zeros(fits.x.shape, dtype=bool)
         for index, places in enumerate(made_of):
@@ -239,7 +243,10 @@ def _bootstrap(plan: Plan, problem: Problem, fit: Fits, reach: Floats, watch: Wa
     samples = bootstrap_samples(problem, fit.x[0], fit.variance[0], options.seed, watch)
     if len(samples) < _FEWEST_SAMPLES:
         return np.full((len(value), 2), np.nan)
-    tail, refitted = (1 - options.confidence) / 2, plan.layout.quantities.values(samples)
+    tail, refitted = (
+        (1 - options.confidence) / 2,
+        plan.layout.quantities.on(problem.objective.blocks).values(samples),
+    )
     found = np.quantile(refitted, [tail, 1 - tail], axis=0, method="weibull")
     widening = reach / -special.ndtri(tail)
     stretched = value * (np.maximum(found, _SMALLEST) / value) ** widening

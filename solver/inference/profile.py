@@ -182,11 +182,13 @@ class DerivedWalk(Walk):
     def fit_at(self, going: Indices, values: Floats, guess: Floats, watch: Watch) -> Floats:
         own = self.problem.select(self.sides.curves[going])
         pull = replace(
-            self._value, response=values[:, None], root_weight=self._weights[going, None]
+            self._value.select(self.sides.curves[going], slice(None)),
+            response=values[:, None],
+            root_weight=self._weights[going, None],
         )
         priors = [*own.objective.priors, pull]
         drawn = own.with_objective(Objective(own.objective.blocks, own.size, own.noise, priors))
         return self._descend(drawn, guess, self.points[going], drawn.curves, watch)
 
     def values_at(self, going: Indices, x: Floats) -> Floats:
-        return self._value.fitted(x, np.arange(len(x)))[:, 0]
+        return self._value.fitted(x, self.sides.curves[going])[:, 0]

@@ -67,6 +67,7 @@ def admit_fit(plan: FitPlan, unlabelled: Indices) -> None:
         message = f"Column {quoted(name)} has no label in most rows. Give every row its group."
         raise InputError(f"data.{name}", message, column=name, rows=unlabelled)
     refuse_undefined(plan)
+    plan.layout.quantities.check(plan.problem.objective.blocks)
 
 
 def _check_responses(request: Request, model: ResolvedModel) -> None:

@@ -15,6 +15,7 @@ from fitq.solver.expression.complex_parts import complex_nodes
 from fitq.solver.expression.functions import PI
 from fitq.solver.expression.graph import (
     CALL,
+    INFINITY,
     ONE,
     PARAMETER,
     VARIABLE,
@@ -96,7 +97,7 @@ def reported_by(
     model: NamedModel, arguments: Mapping[str, Node]
 ) -> tuple[dict[str, Node], list[str]]:
     """Give a model's derived values for these values of its parameters, and its potencies."""
-    known = {symbol("pi"): PI} | {symbol(name): root for name, root in arguments.items()}
+    known = {symbol(name): root for name, root in {"pi": PI, "inf": INFINITY, **arguments}.items()}
     derived = {}
     for each in model.derived:
         root = rebuild(statements_of(each.expression)[0].right, known, expanding)

@@ -2,22 +2,25 @@
 
 import math
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 
 from fitq.solver.arrays import Floats
-from fitq.solver.catalogue.calls import SIGNATURES
+from fitq.solver.catalogue.calls import SIGNATURES, WITH_MEASURES
 from fitq.solver.errors import InputError, OverLimit
 from fitq.solver.expression.cache import cached
 from fitq.solver.expression.complex_parts import lowered
 from fitq.solver.expression.graph import (
+    CALL,
+    INFINITY,
     Node,
     graph_from_json,
     graph_to_json,
+    node,
     number,
     parameter,
     rebuild,
@@ -26,13 +29,14 @@ from fitq.solver.expression.graph import (
 from fitq.solver.expression.parser import parse_equations
 from fitq.solver.expression.scope import Scope
 from fitq.solver.expression.tokens import Source
+from fitq.solver.formula.measures import is_measure
 from fitq.solver.formula.quantities import Quantities
 from fitq.solver.limits import Limits
 from fitq.solver.methods.box import Box
 from fitq.solver.model import Block, Model
 from fitq.solver.model.block import prior_block
 from fitq.solver.naming import choices, listed, quoted
-from fitq.solver.problem.resolved import ResolvedModel
+from fitq.solver.problem.resolved import ModelKind, ResolvedModel
 from fitq.solver.problem.substitution import Substitution, real_only, refuse_tables
 from fitq.solver.request import ParameterSpec, Request
 
@@ -164,8 +168,20 @@ def lay_out(request: Request, model: ResolvedModel, labels: Sequence[str] = ()) 
         for name, leaf in leaves.items():
             parameters[shown[name]] = renamed.get(leaf) or rebuild(held[leaf], renamed)
 
+    def measure(group: int, op: str, *args: Node) -> Node:
+        """Make a node. A measure of the curve is told its group, and that group's parameters."""
+        if not op.startswith(CALL):
+            return node(op, *args)
+        if len(model.responses) > 1 or model.kind is not ModelKind.CURVE:
+            message = (
+                f"{op.removeprefix(CALL)} measures the curve of a model with one real response."
+            )
+            raise InputError("derived", message)
+        own = (parameter(names[place]) for place in groups[group].positions.values())
+        return node(op, *args, number(group), *own)
+
     fitted = [specs[name] for name in names]
-    derived = _derived(request, model, parameters, separate, labels, budget)
+    derived = _derived(request, model, parameters, separate, labels, budget, measure)
     return Layout(
         names,
         np.array([math.nan if each.initial is None else each.initial for each in fitted]),
@@ -274,8 +290,12 @@ def _derived(
     separate: set[str],
     labels: Sequence[str],
     budget: Budget,
+    measure: Callable[..., Node],
 ) -> dict[str, Node]:
-    """A quantity may use those before it. One that uses a per-group name is made for each group."""
+    """Make the graph of each derived value, which may use those before it.
+
+    One that uses a per-group name, or measures the curve, is made for each group.
+    """
     known, separate, derived = dict(parameters), set(separate), {}
     own = {n: root for n, root in model.derived.items() if n not in known and n not in separate}
     for name in {**own, **request.derived}:
@@ -284,16 +304,20 @@ def _derived(
             raise InputError(field, f"{quoted(name)} is already the name of a parameter.")
         text = request.derived.get(name)
         root = lowered(own[name])[0] if text is None else read_formula(request, model, text, field)
+        measures = any(map(is_measure, walk([root])))
+        if measures and "inf" not in known:
+            root = rebuild(root, {parameter("inf"): INFINITY})
         for other in sorted(root.parameters - known.keys() - separate):
             advice = choices(other, known, "parameters")
             raise InputError(field, f"{quoted(other)} is not a parameter. {advice}")
         by_group = root.parameters & separate
-        for suffix in [f"[{label}]" for label in labels] if by_group else [""]:
+        each_group = labels and (by_group or measures)
+        for group, suffix in enumerate([f"[{label}]" for label in labels] if each_group else [""]):
             meanings = {parameter(n): known[n + suffix * (n in by_group)] for n in root.parameters}
-            same = all(leaf is meaning for leaf, meaning in meanings.items())
-            made = budget.counted(root if same else rebuild(root, meanings), field)
-            known[name + suffix] = derived[name + suffix] = made
-        if by_group:
+            same = not measures and all(leaf is meaning for leaf, meaning in meanings.items())
+            made = root if same else rebuild(root, meanings, partial(measure, group))
+            known[name + suffix] = derived[name + suffix] = budget.counted(made, field)
+        if each_group:
             separate.add(name)
     return derived
 
@@ -314,7 +338,8 @@ def read_formula(request: Request, model: ResolvedModel, text: str, field: str) 
 
 @cached
 def _formula(source: Source, scope: Scope, limits: Limits) -> Node:
-    equation = parse_equations([source], scope, limits, SIGNATURES)[0]
+    callable_ = WITH_MEASURES if source.field.startswith("derived") else SIGNATURES
+    equation = parse_equations([source], scope, limits, callable_)[0]
     if equation.left is not None:
         raise InputError(source.field, "Give an expression of the parameters, with no left side.")
     root = Substitution({}, source.field)(equation.right)

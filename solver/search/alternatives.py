@@ -350,7 +350,8 @@ def _note_alternatives(plan: Plan, problem: Problem, solutions: Solutions, fits:
         return
     x, curves, ranks = solutions.x[slots, members], solutions.curves[members], ranks[slots, members]
     rss = 2 * problem.objective.plain.cost(x, curves)
-    values = np.column_stack([plan.layout.quantities.values(x), rss])
+    quantities = plan.layout.quantities.on(problem.objective.blocks, curves)
+    values = np.column_stack([quantities.values(x), rss])
     _list(fits, curves, ranks, values, solutions.unsettled[slots, members])
 
 
