@@ -41,7 +41,7 @@ def test_every_size_declares_the_names_that_it_uses(entry):
         assert len(set(declared)) == len(declared)
         parameters = {each.name for each in model.parameters}
         assert names_in(model.expression) - set(model.variables) == parameters
-        assert all(names_in(each.expression) <= parameters for each in model.derived)
+        assert all(names_in(each.expression) <= {*parameters, "inf"} for each in model.derived)
         assert all(set(pair) <= parameters for pair in model.ordered)
         assert all(each.description for each in (model, *model.parameters, *model.derived))
 
