@@ -14,7 +14,7 @@ from fitq.solver.inference.fits import VAGUE, Fits
 from fitq.solver.inference.profile import DerivedWalk, ParameterWalk, Sides
 from fitq.solver.monitor import Watch
 from fitq.solver.noise.robust import LOSSES
-from fitq.solver.problem.plans import Plan
+from fitq.solver.problem.plans import FitPlan, Plan
 from fitq.solver.problem.problem import Problem
 
 _FEWEST_SAMPLES = 100
@@ -23,7 +23,7 @@ _UNCERTAIN = 0.12
 _FAR = 0.25
 """`auto` gives a profile whose end is off the asymptotic one by this share of the half-width."""
 _MOST_VAGUE_PARAMETERS = 6
-"""The profiles of a larger model that the data do not determine would take many times its fit."""
+"""Where the data do not determine a larger model, or a batch's curves, profiles take too long."""
 _SMALLEST = 1e-300
 _SIDES = np.array([-1.0, 1.0])
 
@@ -130,7 +130,8 @@ def curves_to_refine(plan: Plan, problem: Problem, fits: Fits) -> Indices:
     }
     places = map(plan.layout.quantities.free_position, range(uncertain.shape[1]))
     uncertain &= [place is None or place in bending for place in places]
-    affordable = (fits.concerns & VAGUE == 0) | (problem.size <= _MOST_VAGUE_PARAMETERS)
+    small = isinstance(plan, FitPlan) and problem.size <= _MOST_VAGUE_PARAMETERS
+    affordable = (fits.concerns & VAGUE == 0) | small
     return np.flatnonzero(uncertain.any(axis=1) & affordable)
 
 

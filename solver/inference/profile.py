@@ -145,7 +145,7 @@ class Walk(ABC):
         self, problem: Problem, guess: Floats, last: Floats, curves: Indices, watch: Watch
     ) -> Floats:
         start = problem.projector.better_of(guess, last, curves, problem.box)[0]
-        precision = 1e-6 / problem.objective.rows
+        precision = 1e-4 / problem.objective.rows
         return problem.local_solve(start, curves, watch, _MOST_STEPS, precision).point.x
 
 
