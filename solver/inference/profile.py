@@ -21,7 +21,7 @@ from fitq.solver.objective.objective import Objective
 from fitq.solver.problem.problem import Problem
 
 _MOST_ROUNDS = 60
-_MOST_STEPS = 60
+_MOST_STEPS = 20
 _FURTHEST = 1e7
 """A side that is still within the limit this many standard errors out is open."""
 _CLOSE = 1e-3
@@ -101,7 +101,7 @@ class Walk(ABC):
             height = self._visit(going, self._next_distance(step)[going], watch)
             inner, outer, reach = self.inner[going], self.outer[going], sides.reach[going]
             close = np.abs(height - reach) < _CLOSE * reach
-            met = close | (outer - inner < _CLOSE**2 * inner)
+            met = close | (outer - inner < _CLOSE * inner)
             secant = (self.reached[going] - before) / (height - was) * (reach - height)
             far = (inner >= self.room[going]) | (inner > _FURTHEST * sides.errors[going])
             done = going[met | (np.isinf(outer) & far)]
@@ -119,7 +119,7 @@ class Walk(ABC):
         stop = _TOWARDS_ZERO[_TOWARDS_ZERO.searchsorted(np.nan_to_num(self.inner / size) + 1e-9)]
         furthest = np.minimum(self.room, np.where(self.stops_at_zero, size * stop, np.inf))
         share = (reach - self.inner_height) / (self.outer_height - self.inner_height)
-        halving = np.isinf(self.outer_height) | (step % 4 == 3 and step > 6)
+        halving = np.isinf(self.outer_height) | (step % 2 == 1 and step > 4)
         share = np.where(halving, 0.5, share.clip(0.01, 0.99))
         between = self.inner + share * (self.outer - self.inner)
         return np.asarray(np.where(np.isinf(self.outer), np.minimum(further, furthest), between))
