@@ -106,7 +106,9 @@ def shares(question, effect, count):
     """Give the share of data sets in which p < 0.05, and in which the fuller model ranks first."""
     random, outcomes = np.random.default_rng(count + effect), []
     for _ in range(count):
-        found = fitq.compare(question.models, **question.data(random, effect))
+        found = fitq.compare(
+            question.models, **question.data(random, effect), intervals="asymptotic"
+        )
         rejected = any(test["p_value"] < 0.05 for test in found.tests)
         outcomes.append((rejected, found.ranking[0]["member"] == 1))
     return np.mean(outcomes, axis=0)

@@ -30,6 +30,7 @@ _SWEEP = 16
 _MOST_SWEPT_ROWS = 2000
 _BEYOND_LUCK = 1e-4
 """A feature that a search would find less often than this in noise needs no allowance."""
+_SOLE_LEVERAGE = 0.8
 _UNALIKE = 0.05
 """The chance below which the parameters that groups share are taken to differ."""
 _MOST_SEPARATED = 100
@@ -78,11 +79,15 @@ def _under_noise_found(test: Test, simpler: SolvedFit, fuller: SolvedFit) -> Tes
     The statistic is divided by the mean factor by which that noise raises their variances. Unlike
     factors, and a noise that is poorly known, each take degrees of freedom away.
     """
-    (problem, covariance), extra = fuller.uncertainty, int(test.dof[0])
-    slopes, others = (
-        each.objective.dense(fit.x[None], each.curves)[0, :-1, : problem.objective.rows].T
-        for fit, each in ((fuller, problem), (simpler, simpler.uncertainty[0]))
-    )
+    covariance, extra = fuller.uncertainty[1], int(test.dof[0])
+    slopes = _slopes(fuller)
+    if _is_split(simpler, fuller):  # A shared value moves all the groups' own together.
+        moves = [
+            [name in (own, own.partition("[")[0]) for name in simpler.names] for own in fuller.names
+        ]
+        others = slopes @ np.array(moves)
+    else:
+        others = _slopes(simpler)
     to_basis = covariance.classical.factor[0] / covariance.norms.T
     basis, lengths = slopes @ to_basis, np.linalg.norm(others, axis=0)
     shared = np.nan_to_num(basis.T @ others / lengths)
@@ -101,6 +106,18 @@ def _under_noise_found(test: Test, simpler: SolvedFit, fuller: SolvedFit) -> Tes
     return Test(float(ratio), (round(numerator, 2), round(denominator, 2)), chance)
 
 
+def _slopes(fit: SolvedFit) -> Floats:
+    """Compute the weighted Jacobian, as (rows, parameters)."""
+    problem = fit.uncertainty[0]
+    return problem.objective.dense(fit.x[None], problem.curves)[0, :-1, : problem.objective.rows].T
+
+
+def _is_split(simpler: SolvedFit, fuller: SolvedFit) -> bool:
+    """Say whether the fuller only gives each group its own value of some parameters."""
+    narrow, wide = ({name.partition("[")[0] for name in fit.names} for fit in (simpler, fuller))
+    return narrow == wide and simpler.plan.model.text == fuller.plan.model.text
+
+
 def _with_unalike_separate(
     simpler: SolvedFit, fuller: SolvedFit, excluded: Excluded, watch: Watch
 ) -> tuple[list[str], tuple[SolvedFit, SolvedFit]]:
@@ -109,12 +126,9 @@ def _with_unalike_separate(
     A parameter that is separate would otherwise make up for them, and seem to differ itself.
     """
     plan, shared = fuller.plan, [name for name in fuller.names if "[" not in name]
-    split = {name.partition("[")[0] for name in fuller.names} == {
-        name.partition("[")[0] for name in simpler.names
-    }
     size = len(fuller.names) + len(shared) * (len(plan.labels) - 1)
-    wanted = split and shared and plan.options.noise == "auto" and size <= _MOST_SEPARATED
-    if not wanted or len(plan.labels) < 2 or simpler.plan.model.text != plan.model.text:
+    wanted = shared and plan.options.noise == "auto" and size <= _MOST_SEPARATED
+    if not (wanted and _is_split(simpler, fuller)):
         return [], (simpler, fuller)
     try:
         widest = fit_plan(_separated(fuller, shared, excluded), watch)
@@ -165,7 +179,22 @@ def search_trials(fit: SolvedFit) -> float:
             ratio = np.square(best - middle).sum() / np.square(best).sum() * degrees / 3
             if not chances * special.fdtrc(3, degrees, ratio) < _BEYOND_LUCK:
                 trials *= chances
+    chance = special.betainc(degrees / 2, len(fit.x) / 2, 1 - max(statistics["r_squared"] or 0, 0))
+    faint = objective.rows * chance > _BEYOND_LUCK  # That is the F test of the whole model.
+    if trials == 1 and faint and _follows_one_row(objective, fit.x):
+        trials = objective.rows
     return float(trials)
+
+
+def _follows_one_row(objective: Objective, x: Floats) -> bool:
+    """Say whether a model bends to a single row among many, as a pole beside a zero can to any."""
+    block, curves = objective.blocks[0], np.zeros(1, dtype=np.intp)
+    if len(objective.blocks) > 1 or len(block.variables) != 1 or block.size < 4 * len(x):
+        return False
+    ((places,),) = block.variables.values()
+    basis = np.linalg.qr(objective.dense(x[None], curves)[0, :-1].T)[0]
+    inner = (places > places.min()) & (places < places.max())
+    return bool((np.vecdot(basis, basis)[inner] > _SOLE_LEVERAGE).any())
 
 
 def _sweeps(fit: SolvedFit, objective: Objective, place: int) -> Iterator[tuple[float, Floats]]:

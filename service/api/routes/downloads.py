@@ -14,8 +14,7 @@ from fitq.service.api.backend import backend
 from fitq.service.api.routes.results import of_result
 from fitq.service.api.routing import Content, Section
 from fitq.service.api.turns import reading_turn
-from fitq.service.results import table_csv
-from fitq.service.results.members import require_kind, require_result
+from fitq.service.results import require_kind, require_result, table_csv
 from fitq.service.schemas.queries import (
     ComponentsQuery,
     MemberQuery,
@@ -160,7 +159,7 @@ def get_ranking_csv(job: Job) -> Response:
 def get_residuals_csv(job: Job, member: int | None = None, **which: str) -> Response:
     """Download the residuals, with their variables, group and response, for a spreadsheet."""
     with reading_turn():
-        sheet = sheets.residuals_sheet(backend().results.fitted(job, member), **which)
+        sheet = sheets.residuals_sheet(backend().results.fit(job, member), **which)
     return _file(csv_pieces(sheet), _CSV, job, "-residuals.csv", member)
 
 
@@ -173,5 +172,5 @@ def get_residuals_csv(job: Job, member: int | None = None, **which: str) -> Resp
 def get_components_csv(job: Job, member: int | None = None, **which: str) -> Response:
     """Download the components for a spreadsheet, by default of every group and response."""
     with reading_turn():
-        sheet = sheets.components_sheet(backend().results.fitted(job, member), **which)
+        sheet = sheets.components_sheet(backend().results.fit(job, member), **which)
     return _file(csv_pieces(sheet), _CSV, job, "-components.csv", member)

@@ -56,7 +56,7 @@ def list_iterations(job: Job, limit: int, cursor: int = 0, member: int | None = 
 def get_residuals(job: Job, member: int | None = None, response: str | None = None) -> Response:
     """Read the fitted value and the residual of every row, with its x and its group."""
     with reading_turn():
-        fitted = backend().results.fitted(job, member)
+        fitted = backend().results.fit(job, member)
         return large_json_response(residual_columns(fitted, response))
 
 
@@ -69,7 +69,7 @@ def get_residuals(job: Job, member: int | None = None, response: str | None = No
 def get_components(job: Job, member: int | None = None, **which: str) -> Response:
     """Read the terms of a sum, or the states of a system, on a fine grid."""
     with reading_turn():
-        return json_response(backend().results.fitted(job, member).components(**which))
+        return json_response(backend().results.fit(job, member).components(**which))
 
 
 @routes.route(
@@ -88,7 +88,7 @@ def predict(
     several responses, the first is meant unless `response` names another.
     """
     with reading_turn():
-        fitted = backend().results.fitted(job, member)
+        fitted = backend().results.fit(job, member)
         return large_json_response(fitted.predict(data, response=response))
 
 
@@ -107,7 +107,7 @@ def invert(
     Where the curve gives no single answer, x is null and the note says why.
     """
     with reading_turn():
-        fitted = backend().results.fitted(job, member)
+        fitted = backend().results.fit(job, member)
         return json_response(fitted.invert(y, group, response=response))
 
 

@@ -36,7 +36,7 @@ def fit(job_id: str) -> Response:
     terms = query["terms"] == "true" if "terms" in query else None
     showing = Showing(means=query.get("means") == "true", components=terms)
     with reading_turn():
-        fit = backend().results.fitted(job, _member())
+        fit = backend().results.fit(job, _member())
         charts = charts_of(fit, showing=showing)
         has_terms = charts[0].view is View.CURVE and _has_terms(fit)
         return json_response({"charts": charts, "has_terms": has_terms})

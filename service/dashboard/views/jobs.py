@@ -23,7 +23,7 @@ from fitq.service.dashboard.batch import (
 )
 from fitq.service.dashboard.fit import axes_of, details_of, readings_of
 from fitq.service.dashboard.views.charts import overlaid
-from fitq.service.results.members import require_result
+from fitq.service.results import require_result
 from fitq.service.schemas.refusal import Missing, NoResult
 from fitq.service.store import ANYONE, Job, JobKind
 from fitq.solver.errors import InputError

@@ -1,15 +1,16 @@
-"""Finds a job's results in the store, and makes the solver's objects of them again."""
+"""What can be read from a stored job: its request, results, histories, models and table."""
 
 import math
-import sys
-from collections.abc import Callable
-from dataclasses import fields, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
-from fitq.service.results.members import choose_member, require_kind, require_result
-from fitq.service.results.table import join_parts
-from fitq.service.schemas.refusal import Missing, NoResult
+import numpy as np
+
+from fitq.reports.sheets import batch_sheet, csv_pieces
+from fitq.service.schemas.refusal import Invalid, Missing, NoResult
 from fitq.service.store import Job, JobKind, Status, Store, StoredRequest
 from fitq.solver.batch import BatchPart, BatchPlan, plan_batch, table_of
 from fitq.solver.batch.result import shown
@@ -26,18 +27,71 @@ from fitq.solver.jobs import (
     Unfitted,
     restore,
 )
-from fitq.solver.limits import Limits
+from fitq.solver.limits import NO_LIMITS
 from fitq.solver.monitor import Monitor, Watch
 from fitq.solver.plan import plan_fit
 from fitq.solver.request import Request
 from fitq.times import as_text
 
-# A job that was accepted stays readable, however far the limits have been lowered since.
-_NO_LIMITS = Limits(**{limit.name: sys.maxsize for limit in fields(Limits)})
+
+def require_result(job: Job) -> dict[str, Any]:
+    if job.result is not None:
+        return job.result
+    if job.status is Status.FAILED:
+        raise NoResult(f"The job failed, so it has no result. {job.error}")
+    if job.status is Status.CANCELLED:
+        raise NoResult("The job was cancelled, so it has no result. Retry it to get one.")
+    raise NoResult(
+        f"The job is {job.status}, so it has no result yet. "
+        f"Wait for it with GET /v1/jobs/{job.id}?wait=60."
+    )
+
+
+def require_kind(job: Job, kind: JobKind, part: str) -> None:
+    if job.kind is not kind:
+        raise Missing(f"Only a {kind} has {part}, and this job is a {job.kind}.")
+
+
+def choose_member(job: Job, member: int | None) -> int | None:
+    """The member's number. None for a fit, and for a comparison that has no ranking yet."""
+    if job.kind is JobKind.FIT:
+        if member is not None:
+            raise Missing("Only batches and comparisons have members, and this job is a fit.")
+        return None
+    if job.kind is JobKind.BATCH:
+        if member is None:
+            message = f"Choose a curve of the batch with ?member=, from 0 to {job.size - 1}."
+            raise Invalid.of("member", message)
+        return _among(job.size, member)
+    if job.result is None:
+        return None
+    ranking = job.result["ranking"]
+    return int(ranking[0]["member"]) if member is None else _among(len(ranking), member)
+
+
+def _among(count: int, member: int) -> int:
+    if not 0 <= member < count:
+        raise Missing(f"There is no such member. They are numbered from 0 to {count - 1}.")
+    return member
+
+
+def page_of(history: History, first: int, limit: int) -> dict[str, Any]:
+    """Up to `limit` entries from iteration `first` on.
+
+    Pages go by an iteration's number, since its position changes when a history is thinned.
+    """
+    numbers = history.to_arrays().get("iteration", np.empty(0, int))
+    start = int(np.searchsorted(numbers, first))
+    stop = start + limit
+    return {
+        "items": history.entries(start, stop),
+        "next": str(numbers[stop]) if stop < len(numbers) else None,
+        "thinned": history.thinned,
+    }
 
 
 class Results:
-    """Methods raise `Missing`, `NoResult`, or `Invalid` for a `member` that makes no sense.
+    """Reads stored jobs. Raises `Missing`, `NoResult`, or `Invalid` for a senseless `member`.
 
     `member` numbers the curves of a batch or the models of a comparison from 0. In a comparison,
     None stands for the best model. `monitor` gives what may cancel the read that is under way.
@@ -80,9 +134,6 @@ class Results:
             return history
         arrays = self._contents.history(job, member)
         return History.from_arrays(arrays) if arrays else History((), None)
-
-    def fitted(self, job: Job, member: int | None = None) -> SolvedFit:
-        return self.fit(job, member)
 
     def fit(self, job: Job, member: int | None = None) -> SolvedFit:
         """A fit, or one member under its own name."""
@@ -135,7 +186,7 @@ class Results:
         return stored
 
     def _request(self, job: Job) -> Request:
-        return self._stored(job).request(_NO_LIMITS)
+        return self._stored(job).request(NO_LIMITS)
 
     def _batch(self, job: Job) -> BatchPlan:
         return plan_batch(self._request(job))
@@ -167,3 +218,18 @@ def _origin(job: Job) -> Origin:
 
 def _unfitted(member: int, reason: str) -> NoResult:
     return NoResult(f"Member {member} could not be fitted. {reason}")
+
+
+def join_parts(parts: Sequence[Any]) -> Any:
+    """Tables of one shape, end to end."""
+    first = parts[0]
+    if isinstance(first, dict):
+        return {name: join_parts([part[name] for part in parts]) for name in first}
+    return np.concatenate(parts) if isinstance(first, np.ndarray) else list(chain(*parts))
+
+
+def table_csv(table: Mapping[str, Any]) -> Iterator[bytes]:
+    """Write the table, with a byte-order mark only if Excel needs one: programs read this file."""
+    sheet = batch_sheet(table)
+    texts = chain(sheet, *(column for column in sheet.values() if column.dtype.kind == "O"))
+    return csv_pieces(sheet, marked=not all(map(str.isascii, texts)))
