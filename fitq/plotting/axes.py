@@ -21,13 +21,13 @@ _LARGEST = 1e300
 
 
 def time_scale(time_axis: Mapping[str, Any]) -> str:
-    """Such as 'days since 2024-01-30', from a result's `time_axis`."""
+    """Word a result's `time_axis`, such as 'days since 2024-01-30'."""
     unit, origin = str(time_axis["unit"]), time_axis["origin"]
     return f"{unit} since {origin.removesuffix('T00:00:00').replace('T', ' ')}" if origin else unit
 
 
 def variable_axis(label: str, x: Floats) -> Axis:
-    """Logarithmic where the values were chosen so, as in a dilution series."""
+    """Make the x axis, logarithmic where the values were chosen so, as in a dilution series."""
     levels = np.unique(x[np.isfinite(x)])
     positive = levels[levels > 0]
     if len(positive) < 4 or levels[0] < 0 or not _is_wide(positive):
@@ -39,7 +39,7 @@ def variable_axis(label: str, x: Floats) -> Axis:
 
 
 def response_axis(label: str, observed: Floats, fitted: Floats) -> Axis:
-    """Logarithmic where the data span decades and are followed closely in all of them.
+    """Make the y axis, logarithmic where the fit follows the data closely over several decades.
 
     A tail that is lost in the noise would fill a logarithmic plot with scatter that means nothing.
     """

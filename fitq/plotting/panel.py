@@ -71,7 +71,7 @@ def _curve_colour(chart: Chart, index: int) -> str:
 
 
 def _component_line(chart: Chart, index: int | None, number: int) -> dict[str, Any]:
-    """Where colours tell groups apart, dashes tell components apart."""
+    """Style a term's line: by its colour, or by its dashes where colours tell groups apart."""
     if len(chart.series) > 1:
         tone = GREY if index is None else colour(index)
         return {"color": tone, "linestyle": _DASHES[number % len(_DASHES)], "linewidth": 1}
@@ -183,7 +183,7 @@ def frame_panels(chart: Chart, main: Axes, below: Axes | None) -> None:
 
 
 def _label_decades(drawn: DrawnAxis, axis: Axis) -> None:
-    """Plain numbers where they are short, and a place for zero."""
+    """Label a logarithmic axis with plain numbers where they are short, and a place for zero."""
     low, high = drawn.get_data_interval()
     plain = _PLAIN_DECADES[0] <= low and high <= min(_PLAIN_DECADES[1], _PLAIN_RATIO * low)
 
@@ -202,7 +202,7 @@ def _label_decades(drawn: DrawnAxis, axis: Axis) -> None:
 
 
 def _mark_break(panel: Axes, zero_at: float) -> None:
-    """Two strokes across the x axis, which part zero from the logarithmic scale."""
+    """Draw two strokes across the x axis, which part zero from the logarithmic scale."""
     panel.plot(
         np.multiply(BREAK, zero_at),
         (0, 0),
@@ -216,7 +216,7 @@ def _mark_break(panel: Axes, zero_at: float) -> None:
 
 
 def _limit_view(chart: Chart, main: Axes) -> None:
-    """A pole, a wide band or rows that were left out must not flatten the data."""
+    """Set the limits so that no pole, wide band or row that was left out flattens the data."""
     x = chart.x.position(np.concatenate([series.x for series in chart.series]))
     y = chart.y.position(np.concatenate([series.y for series in chart.series]))
     lines = chart.y.position(np.concatenate([_heights(series) for series in chart.series]))
@@ -256,7 +256,7 @@ def _set_limits(setter: Callable[..., object], axis: Axis, positions: Floats) ->
 
 
 def _keep_shapes(main: Axes) -> None:
-    """A circle looks round, unless the two variables are plainly in different units."""
+    """Give both axes one scale, unless the two variables are plainly in different units."""
     width, height = main.dataLim.size
     if width < _SIMILAR_RANGES * height and height < _SIMILAR_RANGES * width:
         main.set_aspect("equal", adjustable="datalim")

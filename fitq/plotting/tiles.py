@@ -22,7 +22,7 @@ _LEAST_PLATE_FILLING = 0.5
 
 
 def tile_places(labels: Sequence[str], columns: int | None = None) -> Places:
-    """Unless `columns` is given, wells keep their places if they fill most of a part of a plate."""
+    """Lay out tiles in a grid, or as their plate if they are wells and leave few gaps."""
     if columns is None and (wells := plate_of(labels)):
         top, left = map(min, zip(*wells, strict=True))
         wells = [(row - top, column - left) for row, column in wells]
@@ -56,7 +56,7 @@ def draw_tiles(
 
 
 def draw_tile(ax: Axes, tile: Tile, stamp: bool = True, longest: int = 30) -> None:
-    """`longest` is the most characters of a label."""
+    """Draw one small chart, with at most `longest` characters of its label."""
     # A title with a place of its own is not moved to clear the axes, which is slow to work out.
     ax.set_title(shortened(tile.label, longest), loc="left", fontsize=8, pad=3, y=1, **PLAIN)
     if stamp and tile.verdict != "good":

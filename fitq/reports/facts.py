@@ -27,7 +27,7 @@ _TOLD_ELSEWHERE = (
 
 
 def facts_of(solved: SolvedFit | SolvedBatch, full: bool) -> Facts:
-    """Unless `full`, whatever was left at its default is not told."""
+    """Say how a job was fitted. Unless `full`, whatever was left at its default is not told."""
     plan, origin = solved.plan, solved.origin
     spec, options = plan.request.spec(), plan.options
     result = solved.result if isinstance(solved, SolvedFit) else None

@@ -190,7 +190,7 @@ def length(sheet: Sheet) -> int:
 
 
 def _distinct(columns: Iterable[tuple[str, Array]], taken: Iterable[str] = ()) -> Sheet:
-    """A user's name that is already a heading gets an underscore."""
+    """Make a sheet, adding an underscore to a user's name that is already a heading."""
     sheet: Sheet = {}
     reserved = set(taken)
     for heading, column in columns:

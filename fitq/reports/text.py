@@ -128,7 +128,7 @@ def terminal_width() -> int:
 
 
 def printable(text: str) -> str:
-    """A file's names and labels must not reach the terminal as commands."""
+    """Blank the control characters, so that a file's labels cannot command the terminal."""
     return "".join(c if c.isprintable() or c in _JOINERS else " " for c in text)
 
 
@@ -145,7 +145,7 @@ def hanging(head: str, text: str) -> str:
 
 
 def aligned(cells: Sequence[str], widths: Sequence[int], sides: Sequence[str]) -> str:
-    """One row. `sides` has a < or > for each column, the side on which it is flush."""
+    """Write one row. `sides` has a < or > for each column, the side on which it is flush."""
     gaps = (" " * (width - width_of(cell)) for cell, width in zip(cells, widths, strict=True))
     padded = (
         cell + gap if side == "<" else gap + cell

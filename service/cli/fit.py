@@ -35,7 +35,7 @@ class _Sectioned(click.Command):
         self._sections = sections
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        """The last of a repeated flag wins, as scripts expect, but not in silence."""
+        """Parse the flags, and say so where only the last of a repeated one counts."""
         given = Counter(self.make_parser(ctx).parse_args(list(args))[2])
         for flag, count in given.items():
             if count > 1 and isinstance(flag, click.Option) and not (flag.multiple or flag.is_flag):

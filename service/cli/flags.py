@@ -74,13 +74,13 @@ _FORMS: dict[Callable[[str], Any], str] = {
 
 
 def flag(spellings: str, kind: Any, about: str, **more: Any) -> click.Option:
-    """`kind` is a type, or for plain text the word that stands for it in the help."""
+    """Declare a flag. `kind` is its type, or for plain text the word for it in the help."""
     more["metavar" if isinstance(kind, str) else "type"] = kind
     return click.Option(spellings.split(), help=about, **more)
 
 
 def switch(spellings: str, about: str) -> click.Option:
-    """Its value is None unless it is given."""
+    """Declare a flag with no argument, whose value is None unless it is given."""
     return click.Option(spellings.split(), is_flag=True, default=None, help=about)
 
 

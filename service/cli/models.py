@@ -44,7 +44,7 @@ def _listing(catalogue: dict[str, dict[str, Any]]) -> list[str]:
 
 
 def _summary(entry: dict[str, Any]) -> str:
-    """A short formula says it best; a long one says less than words do."""
+    """Describe a model by its formula if that is short, and else by a sentence."""
     size = f"  (--{entry['size']['option']})" if entry["size"] else ""
     if len(entry["expression"]) <= _LONGEST_FORMULA:
         return f"{entry['expression']}{size}"

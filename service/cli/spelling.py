@@ -60,7 +60,7 @@ def _stem(names: list[str]) -> str:
 
 
 def _merged(base: Any, over: Any) -> Any:
-    """A new start keeps a request's bounds, and new bounds keep its start."""
+    """Lay fields over a request, so that a new start keeps its bounds and new bounds its start."""
     if not isinstance(over, dict):
         return over
     if not isinstance(base, dict):
@@ -74,7 +74,7 @@ def _given(flags: Flags, names: Iterable[str]) -> dict[str, Any]:
 
 
 def _selection(flags: Flags) -> dict[str, Any]:
-    """A row must meet every condition."""
+    """Make the request's `select`, in which a row must meet every condition."""
     conditions = flags["where"]
     where = " and ".join(f"({each})" if len(conditions) > 1 else each for each in conditions)
     rows = [row for each in flags["exclude"] for row in each]
@@ -117,7 +117,7 @@ def _model(flags: Flags) -> Any:
 
 
 def _models(flags: Flags, base: Mapping[str, Any]) -> list[Any] | None:
-    """A size goes to each model that is a family of the catalogue with such a size."""
+    """List the models to compare, with each family of the catalogue in every size that is given."""
     sized = {
         entry["name"]: entry["size"]["option"] for entry in describe_catalogue() if entry["size"]
     }

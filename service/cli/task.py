@@ -164,13 +164,13 @@ def source_name(path: str) -> str:
 
 
 def content_of(path: str, settings: Settings) -> bytes:
-    """One byte past the limit is read, so that the table's reader can refuse the file."""
+    """Read a file up to one byte past the limit, so that the table's reader can refuse it."""
     with click.open_file(path, "rb") as file:
         return bytes(file.read(settings.max_body_bytes + 1))
 
 
 def request_in(content: bytes, settings: Settings) -> dict[str, Any] | None:
-    """None if the file is not JSON."""
+    """Parse a file that is a JSON request, or give None for any other."""
     if not _JSON_OBJECT.match(content) or len(content) > settings.max_body_bytes:
         return None
     try:

@@ -32,7 +32,7 @@ _CURVE_POINTS = 80
 
 
 @dataclass(frozen=True)
-class Selection:
+class CurveFilter:
     """`sort` is `curve`, `verdict`, `rss` or `of.NAME`, with a minus in front for descending.
 
     Any other leaves the curves in the order of the data.
@@ -75,7 +75,7 @@ class CurvePage:
         return marks_explained(each for row in self.rows for each in row.estimates)
 
 
-def selected(table: Mapping[str, Any], selection: Selection) -> Indices:
+def selected(table: Mapping[str, Any], selection: CurveFilter) -> Indices:
     """The members that pass the filter, in order."""
     members = _matching(table, selection)
     keys = _sort_keys(table, selection.sort.removeprefix("-"))[members]
@@ -87,7 +87,7 @@ def page_holding(position: int) -> int:
     return position // _ROWS + 1
 
 
-def page_of_curves(table: Mapping[str, Any], selection: Selection) -> CurvePage:
+def page_of_curves(table: Mapping[str, Any], selection: CurveFilter) -> CurvePage:
     members = selected(table, selection)
     pages = max(1, math.ceil(len(members) / _ROWS))
     number = min(max(selection.page, 1), pages)
@@ -95,7 +95,7 @@ def page_of_curves(table: Mapping[str, Any], selection: Selection) -> CurvePage:
     return CurvePage(list(quantities(table)), rows, members, number, pages)
 
 
-def _matching(table: Mapping[str, Any], selection: Selection) -> Indices:
+def _matching(table: Mapping[str, Any], selection: CurveFilter) -> Indices:
     wanted = np.ones(len(table["labels"]), dtype=bool)
     if selection.verdict:
         wanted &= np.asarray(table["verdict"]) == selection.verdict
@@ -150,7 +150,7 @@ class Histogram:
 
 
 def histograms_of(table: Mapping[str, Any]) -> list[Histogram]:
-    """Failed curves are left out, since their values are only where a fit stopped."""
+    """Count each quantity's values, without those of failed curves, which mean nothing."""
     verdicts = np.asarray(table["verdict"])
     found = []
     for name, (values, *_) in quantities(table).items():
@@ -184,7 +184,7 @@ def _histogram(name: str, values: Floats, good: Mask) -> Histogram:
 
 
 @dataclass(frozen=True)
-class Tile:
+class PlotLink:
     member: int
     label: str
     verdict: str
@@ -195,12 +195,12 @@ class Tile:
 @dataclass(frozen=True)
 class Plate:
     columns: range
-    rows: dict[str, list[Tile | None]]
+    rows: dict[str, list[PlotLink | None]]
 
 
 @dataclass(frozen=True)
-class Sheet:
-    tiles: list[Tile]
+class SmallPlots:
+    tiles: list[PlotLink]
     plate: Plate | None
 
 
@@ -212,18 +212,18 @@ class Thumbnail:
     curve: tuple[Array, Array] | None
 
 
-def sheet_of(table: Mapping[str, Any], matching: Indices, on_page: Sequence[int]) -> Sheet:
-    """A whole plate if the labels are wells, and otherwise the curves of the table's page."""
+def sheet_of(table: Mapping[str, Any], matching: Indices, on_page: Sequence[int]) -> SmallPlots:
+    """Choose the small plots: a whole plate if the labels are wells, or else the table's page."""
     labels, wanted = table["labels"], set(matching.tolist())
     wells = plate_of(labels) if len(labels) <= MOST_TILES else None
     tiles = [
-        Tile(member, labels[member], str(table["verdict"][member]), member in wanted)
+        PlotLink(member, labels[member], str(table["verdict"][member]), member in wanted)
         for member in (range(len(labels)) if wells else on_page)
     ]
-    return Sheet(tiles, _plate(dict(zip(wells, tiles, strict=True))) if wells else None)
+    return SmallPlots(tiles, _plate(dict(zip(wells, tiles, strict=True))) if wells else None)
 
 
-def _plate(tiles: Mapping[tuple[int, int], Tile]) -> Plate:
+def _plate(tiles: Mapping[tuple[int, int], PlotLink]) -> Plate:
     rows, columns = (range(min(each), max(each) + 1) for each in zip(*tiles, strict=True))
     return Plate(
         range(columns.start + 1, columns.stop + 1),
@@ -272,17 +272,17 @@ class Place:
         return self.query and self.query | {"page": page_holding(self.position - 1)}
 
 
-def place_in_batch(table: Mapping[str, Any], member: int, selection: Selection) -> Place:
-    """Among the curves that the selection admits, or among all if it does not admit this one."""
+def place_in_batch(table: Mapping[str, Any], member: int, selection: CurveFilter) -> Place:
+    """Place a curve among those that the filter admits, or among all if it is not one of them."""
     order = selected(table, selection).tolist()
     if member not in order:
-        return place_in_batch(table, member, Selection(sort=selection.sort))
+        return place_in_batch(table, member, CurveFilter(sort=selection.sort))
     label = f"Curve {table['labels'][member]}"
     return Place(label, order, order.index(member) + 1, selection.query)
 
 
 def place_in_ranking(ranking: Sequence[Mapping[str, Any]], member: int) -> Place:
-    """Among the models that have pages."""
+    """Place a model among those of the ranking that have a fit to show."""
     paged = [rank for rank in ranking if rank["rss"] is not None or rank["member"] == member]
     order = [rank["member"] for rank in paged]
     return Place(paged[order.index(member)]["model"], order, order.index(member) + 1)

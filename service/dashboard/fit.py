@@ -59,7 +59,7 @@ class Solution:
 
 
 @dataclass(frozen=True)
-class Details:
+class FitDetails:
     parameters: list[Estimate]
     derived: list[Estimate]
     warned: set[str]
@@ -73,12 +73,12 @@ class Details:
     """In a global fit, the parameters of which it can be asked whether the groups differ."""
 
 
-def details_of(result: Result) -> Details:
+def details_of(result: Result) -> FitDetails:
     free, correlations = correlations_of(result)
     shown = len(free) <= _LARGEST_MATRIX and np.tril(np.isfinite(correlations), -1).any()
     own = {name: entry["value"] for name, entry in result["parameters"].items()}
     solutions = [{"parameters": own, **result["statistics"]}, *result.get("alternatives", ())]
-    return Details(
+    return FitDetails(
         parameters=estimates_of(result, "parameters"),
         derived=estimates_of(result, "derived"),
         warned={name for warning in result["warnings"] for name in warning["parameters"]},
@@ -114,7 +114,7 @@ def _comparable(free: list[str]) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Axes:
+class AxisNames:
     """The names of what is typed in, and of what is read off."""
 
     x: str
@@ -124,7 +124,7 @@ class Axes:
 
 
 @dataclass(frozen=True)
-class Reading:
+class CurveReading:
     curve: str
     """The group and the response, if the fit has several."""
     given: str
@@ -134,12 +134,14 @@ class Reading:
     note: str | None
 
 
-def axes_of(fit: SolvedFit) -> Axes:
+def axes_of(fit: SolvedFit) -> AxisNames:
     unit = " (% of controls)" * bool(fit.result.get("normalisation"))
     unit += f" / {fit.roles.trials[0]}" if fit.roles.trials else ""
     pairs = zip(fit.responses, fit.plan.model.responses, strict=True)
     measured = [each.column if _is_transformed(each) else label for label, each in pairs]
-    return Axes(fit.variables[0], *(" or ".join(each) + unit for each in (measured, fit.responses)))
+    return AxisNames(
+        fit.variables[0], *(" or ".join(each) + unit for each in (measured, fit.responses))
+    )
 
 
 def _is_transformed(response: Response) -> bool:
@@ -148,7 +150,7 @@ def _is_transformed(response: Response) -> bool:
     return bool(observed and response.label != response.column and len(observed.variables) == 1)
 
 
-def readings_of(fit: SolvedFit, text: str, backwards: bool) -> list[Reading]:
+def readings_of(fit: SolvedFit, text: str, backwards: bool) -> list[CurveReading]:
     """Read each number in `text` off each curve of a fit of one variable. Raises InputError."""
     numbers = _numbers(text)
     curves = list(product(fit.groups or [None], fit.responses))
@@ -162,7 +164,7 @@ def readings_of(fit: SolvedFit, text: str, backwards: bool) -> list[Reading]:
         for at, given in enumerate(numbers):
             found, *more = (_rounded(values[at], e["lower"][at], e["upper"][at]) for e in intervals)
             of_curve = more[0].interval if more else ""
-            readings.append(Reading(name, figure(given, 12), found, of_curve, notes[at]))
+            readings.append(CurveReading(name, figure(given, 12), found, of_curve, notes[at]))
     return readings
 
 

@@ -31,5 +31,5 @@ def samples() -> dict[str, Sample]:
 
 
 def _kind(name: str) -> JobKind:
-    """A request does not say where it is to be posted, so its file's name does."""
+    """Tell an example's kind of job by its file's name, since a request does not say."""
     return next((kind for kind in JobKind if name.startswith(kind)), JobKind.FIT)

@@ -62,13 +62,13 @@ def _one_model(model: str | Mapping[str, Any]) -> str:
 
 
 def on_one_line(statements: str) -> str:
-    """With semicolons in place of the line ends, and without the comments."""
+    """Join a model's statements with semicolons, without their comments."""
     lines = (_BEFORE_A_COMMENT.findall(line)[0].strip(" ;") for line in statements.splitlines())
     return "; ".join(filter(None, lines))
 
 
 def as_json(value: object) -> str:
-    """For an attribute, where it is escaped as any text is. Unlike `tojson`, it takes arrays."""
+    """Write JSON for an attribute, which is escaped as any text is. It may hold arrays."""
     return encode_json(value).decode()
 
 

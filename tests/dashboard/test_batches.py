@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from fitq.service.dashboard.batch import Selection, histograms_of, page_of_curves
+from fitq.service.dashboard.batch import CurveFilter, histograms_of, page_of_curves
 from tests.dashboard.browser import axis_titles, datasets, drawn
 from tests.dashboard.jobs import finish, mixed_batch, noise, table
 from tests.harness.requests import batch
@@ -161,5 +161,5 @@ def test_there_is_no_histogram_of_what_has_no_spread(values, verdict):
     ("sort", "members"), [("of.k", [2, 0, 1]), ("-of.k", [0, 2, 1]), ("unknown", [0, 1, 2])]
 )
 def test_undefined_values_sort_last(sort, members):
-    page = page_of_curves(table_of([5, np.nan, 1]), Selection(sort=sort, page=99))
+    page = page_of_curves(table_of([5, np.nan, 1]), CurveFilter(sort=sort, page=99))
     assert [row.member for row in page.rows] == members

@@ -9,7 +9,7 @@ from fitq.service.dashboard.form.draft import Draft
 from fitq.service.dashboard.form.earlier import reopened, varied
 from fitq.service.dashboard.form.entries import Entries, Faults
 from fitq.service.dashboard.form.labels import in_form_words
-from fitq.service.dashboard.form.model import Line, carried_text, lines_of
+from fitq.service.dashboard.form.model import ModelLine, carried_text, lines_of
 from fitq.service.dashboard.form.roles import ALL_OTHERS
 from fitq.service.dashboard.samples import samples
 from fitq.service.settings import Settings
@@ -79,7 +79,9 @@ def test_a_parameter_keeps_its_bounds_when_it_is_tested_for_a_difference():
     ],
 )
 def test_a_line_of_a_comparison_keeps_its_key(now, keys):
-    entries = Entries({"models": now, "lines": carried_text([Line(0, "a"), Line(1, "b")])})
+    entries = Entries(
+        {"models": now, "lines": carried_text([ModelLine(0, "a"), ModelLine(1, "b")])}
+    )
     assert [line.key for line in lines_of(entries)] == keys
 
 
@@ -111,6 +113,7 @@ def test_a_selection_comes_back_from_its_entries(where):
             "Points that vary with noise are no fault.",
             "Points that vary with noise are no fault.",
         ),
+        ("", "Use null for a gap, or give [].", "Use an empty cell for a gap, or give none."),
         ("parameters.k", "A fixed one needs an initial value.", "A fixed one needs a start."),
     ],
 )

@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 
-from fitq.service.dashboard.batch import Selection, selected
+from fitq.service.dashboard.batch import CurveFilter, selected
 from tests.dashboard.jobs import decay, doses, finish, noise, table, worked
 from tests.dashboard.pages import words
 from tests.harness.requests import batch
@@ -113,7 +113,7 @@ def test_every_download_that_is_offered_works(server, route, body, plot):
     [["-10", "−2.5", "-0.5", "0", "1e-03", "+3", "12"], ["T -20", "T -4", "T 4"], ["p-2", "p-10"]],
 )
 def test_labels_sort_by_their_signed_numbers(labels):
-    order = selected({"labels": labels[::-1]}, Selection(sort="curve"))
+    order = selected({"labels": labels[::-1]}, CurveFilter(sort="curve"))
     assert [labels[::-1][at] for at in order] == labels
 
 

@@ -37,7 +37,7 @@ def test_noise_errors_in_x_priors_and_ties_reach_the_request(form, run):
     fill(form, {"Prior mean of k": 0.5, "Prior deviation of k": 0.1, "Tie of c": "share*a"})
     fill(form, {"Minimum of share": 0, "Size of the errors": "as given"})
     _, request = run()
-    assert request["columns"] == {"x": "x", "y": "y", "sigma": "sd", "sigma_x": "jitter"}
+    assert request["columns"] == {"sigma": "sd", "sigma_x": "jitter"}
     assert request["options"] == {"absolute_sigma": True}
     assert request["parameters"] == {
         "k": {"prior": {"mean": 0.5, "sigma": 0.1}},

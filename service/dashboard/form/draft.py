@@ -14,7 +14,7 @@ from fitq.service.dashboard.form.entries import Entries, Faults, nearest_place
 from fitq.service.dashboard.form.model import EQUATIONS, Models
 from fitq.service.dashboard.form.parameters import named_lines
 from fitq.service.dashboard.form.roles import FOR_MANY, Roles
-from fitq.service.dashboard.form.source import Headings, Source
+from fitq.service.dashboard.form.source import FormData, Headings
 from fitq.service.schemas.fields import load
 from fitq.service.schemas.refusal import FieldError, Invalid
 from fitq.service.schemas.requests import SPECS
@@ -68,7 +68,7 @@ class Draft:
 
     def job(self) -> NewJob | None:
         """Check the request and make its job, or give None and leave the reasons in `errors`."""
-        source = self.source or Source()
+        source = self.source or FormData()
         is_system = self.kind is JobKind.FIT and self.entries.text("model") == EQUATIONS
         if self.entries.content is None and not (source.data or is_system):
             self.faults.note("file", "Choose a file, or paste a table.")
@@ -82,7 +82,7 @@ class Draft:
             load(SPECS[JobKind.COMPARISON], {name: self.request.get(name) for name in _LABELS})
         return None
 
-    def _checked(self, source: Source) -> NewJob | None:
+    def _checked(self, source: FormData) -> NewJob | None:
         """Plan the request. A plan stops at a fault, so each is set aside to find the next."""
         request, data = copy.deepcopy(self.request), dict(source.data)
         deadline, aside = time.monotonic() + _CHECKING_SECONDS, set[str]()
@@ -147,19 +147,19 @@ class Draft:
     def _one(self) -> bool:
         return self.kind is not JobKind.COMPARISON
 
-    def _read(self, earlier: Mapping[str, Array]) -> Source:
+    def _read(self, earlier: Mapping[str, Array]) -> FormData:
         content = self.entries.content
         if content is None:
-            return Source(earlier)
-        return Source.read(content, self.entries, self.faults, self._settings)
+            return FormData(earlier)
+        return FormData.read(content, self.entries, self.faults, self._settings)
 
-    def _leave_earlier(self, source: Source) -> None:
+    def _leave_earlier(self, source: FormData) -> None:
         """Drop what belonged to the earlier job's data, once a new table takes their place."""
         entries = self.entries
         if source.table is None or source.table.layout.rows < 2:
             if entries.upload is None:
                 self.faults.note("file", "This is no table. Empty the box for the earlier data.")
-            self.source = Source(tables=source.tables)
+            self.source = FormData(tables=source.tables)
             return
         same = [name for name in INHERITED if entries.text(name) == entries.text(f"earlier.{name}")]
         self.entries = entries.without(*same, *(f"earlier.{name}" for name in INHERITED))
@@ -169,7 +169,7 @@ class Draft:
             )
 
     def _request(self) -> dict[str, Any]:
-        """All that is sound of it, without the data."""
+        """Make the request from the entries that are sound, without its data."""
         entries, faults = self.entries, self.faults
         abscissa = quote(self.roles.abscissa or "x")
         request = {

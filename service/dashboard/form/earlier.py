@@ -11,7 +11,7 @@ from fitq.service.dashboard.form import roles, rows
 from fitq.service.dashboard.form.draft import INHERITED, Draft
 from fitq.service.dashboard.form.entries import Entries
 from fitq.service.dashboard.form.labels import PARAMETER_KEYS
-from fitq.service.dashboard.form.model import EQUATIONS, SHARED, Line, carried_text, line_of
+from fitq.service.dashboard.form.model import EQUATIONS, SHARED, ModelLine, carried_text, line_of
 from fitq.service.dashboard.form.parameters import LISTED
 from fitq.service.dashboard.form.source import Headings
 from fitq.service.dashboard.wording import on_one_line
@@ -150,7 +150,7 @@ def _models(models: Sequence[Any]) -> _Texts:
     for key, model in enumerate(models):
         given: dict[str, Any] = {"expression": model} if isinstance(model, str) else model
         if "residuals" not in given:
-            lines.append(line := Line(key, line_of(given)))
+            lines.append(line := ModelLine(key, line_of(given)))
             own = {name: given[name] for name in ("label", "parameters") if name in given}
             yield from _flattened(line.prefix, own)
     yield "models", "\n".join(line.text for line in lines)

@@ -69,6 +69,8 @@ _QUOTED_OR_FIELD = re.compile(
     + r")\b(?= to |[.,;]| auto|$)"
     r"|(?P<option>\b(?:the )?option )?\b(?P<bare>[a-z]+(?:_[a-z]+)*)\b"
 )
+_QUOTED_OR_JSON = re.compile(r"(?<!\w)'[^']*'|(?<= )(\[\]|null(?= for| to))")
+_JSON_WORDS = {"[]": "none", "null": "an empty cell"}
 _QUOTED_OR_KEY = re.compile(r"(?<!\w)'[^']*'|\b(an initial value|initial|min|max)\b(?!\()")
 _KEY_WORDS = {"an initial value": "a start", "initial": "start", "min": "minimum", "max": "maximum"}
 
@@ -97,6 +99,7 @@ def in_form_words(message: str, field: str = "") -> str:
         return f"“{label_of(control)}”" if control else found[0]
 
     message = _QUOTED_OR_FIELD.sub(relabel, message)
+    message = _QUOTED_OR_JSON.sub(lambda found: _JSON_WORDS.get(found[1], found[0]), message)
     if "parameters." not in field:
         return message
     worded = _QUOTED_OR_KEY.sub(lambda found: _KEY_WORDS.get(found[1], found[0]), message)

@@ -38,7 +38,7 @@ _MISSING = {
 
 
 @dataclass(frozen=True)
-class Line:
+class ModelLine:
     key: int
     text: str
 
@@ -48,8 +48,8 @@ class Line:
         return f"members.{self.key}"
 
 
-def lines_of(entries: Entries) -> list[Line]:
-    """The form carries its lines as they last were, and each line takes the key of its like."""
+def lines_of(entries: Entries) -> list[ModelLine]:
+    """List a comparison's lines, each with the key of the line that it was edited or moved from."""
     texts, before = entries.lines("models")[:_MOST_LINES], _carried(entries)
     keys: dict[int, int] = {}
     for at, text in enumerate(texts):
@@ -63,17 +63,19 @@ def lines_of(entries: Entries) -> list[Line]:
     taken = {name.split(".")[1] for name in entries.texts if name.startswith("members.")}
     taken |= {str(line.key) for line in before}
     fresh = (key for key in count() if str(key) not in taken) if before else count()
-    return [Line(keys[at] if at in keys else next(fresh), text) for at, text in enumerate(texts)]
+    return [
+        ModelLine(keys[at] if at in keys else next(fresh), text) for at, text in enumerate(texts)
+    ]
 
 
-def carried_text(lines: list[Line]) -> str:
+def carried_text(lines: list[ModelLine]) -> str:
     return orjson.dumps([(line.key, line.text) for line in lines]).decode()
 
 
-def _carried(entries: Entries) -> list[Line]:
+def _carried(entries: Entries) -> list[ModelLine]:
     try:
         pairs = orjson.loads(entries.text("lines"))[:_MOST_LINES]
-        return [Line(int(key), str(text)) for key, text in pairs]
+        return [ModelLine(int(key), str(text)) for key, text in pairs]
     except (ValueError, TypeError, KeyError):
         return []
 
@@ -81,7 +83,7 @@ def _carried(entries: Entries) -> list[Line]:
 def _preview(
     spec: ModelSpec, columns: Sequence[str], given: Mapping[str, ParameterSpec], limits: Limits
 ) -> ModelPreview:
-    """Raises InputError, unless only a tie is at fault: its row must then stay, to be mended."""
+    """Read a model, or raise InputError. A faulty tie is ignored, so that its row stays."""
     try:
         return preview(spec, columns, given, limits)
     except InputError as error:

@@ -133,8 +133,11 @@ class Roles:
     def numeric(self) -> set[str]:
         """The columns that must hold numbers or times."""
         many = self.responses if self.many == ALL_OTHERS else self.ticked("columns.ys")
+        names = self._headings.names
+        axes = names if len(names) == 2 else filter(None, map(self._headings.called, ("x", "y")))
         return {
-            *(name for role, name in self.chosen.items() if role != "group"),
+            *(name for role, name in self.chosen.items() if role not in ("group", PLATE)),
+            *axes,
             *many,
             *self.uses.responses,
         }
@@ -194,14 +197,14 @@ class Roles:
         return _named([names[at : at + repeats] for at in range(0, len(names), repeats)])
 
     def _listed(self, text: str) -> list[str]:
-        """Names are parted by commas, or by semicolons where one of them has a comma."""
+        """Split names at commas, or at semicolons where one of them has a comma."""
         if text in self._headings.listed:
             return [text]
         return [name.strip() for name in text.split(";" if ";" in text else ",") if name.strip()]
 
 
 def _named(sets: list[list[str]]) -> dict[str, list[str]]:
-    """Replicates such as `aspirin 1` and `aspirin 2` go by their stem, and others by all names."""
+    """Name sets of replicates by their stem, as in `aspirin 1` and `aspirin 2`, or else in full."""
     stems = [{_LAST_WORD.sub("", name) for name in each} for each in sets]
     named = {min(stem): each for stem, each in zip(stems, sets, strict=True) if len(stem) == 1}
     return named if len(named) == len(sets) else {" + ".join(each): each for each in sets}

@@ -73,7 +73,7 @@ def texts_of(select: Mapping[str, Any], column: str) -> dict[str, str]:
 
 
 def _is_balanced(text: str) -> bool:
-    """In `x <= 1 and (a) or (b)`, the outer brackets are no pair."""
+    """Tell whether no bracket closes before it opens, as one does in `a) or (b`."""
     depth = 0
     for mark in text:
         depth += (mark == "(") - (mark == ")")

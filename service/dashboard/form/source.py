@@ -97,7 +97,7 @@ class Preview:
 
 
 def preview_of(table: Table, numeric: Collection[str]) -> Preview:
-    """Text is a flaw only in one of the `numeric` columns, those that are to be fitted."""
+    """Show a table's first rows, and any text in the `numeric` columns that are to be fitted."""
     refusals = (table.refusal(name) for name in table.flaws if name in numeric)
     return Preview(
         f"Read as {table.layout.describe()}.",
@@ -133,7 +133,7 @@ def _cells(column: Array) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Source:
+class FormData:
     data: Mapping[str, Array] = field(default_factory=dict)
     table: Table | None = None
     """What the data were read from, unless they are an earlier job's."""
@@ -141,7 +141,9 @@ class Source:
     """The file's tables, if there is a choice."""
 
     @classmethod
-    def read(cls, content: bytes, entries: Entries, faults: Faults, settings: Settings) -> "Source":
+    def read(
+        cls, content: bytes, entries: Entries, faults: Faults, settings: Settings
+    ) -> "FormData":
         group = entries.texts.get("columns.group") or None
         spec: dict[str, Any] = {"file": reading_of(entries, faults), "columns": {"group": group}}
         with faults.noting():

@@ -103,7 +103,7 @@ def submit_once(entries: Entries, new: NewJob) -> tuple[Job, bool]:
 
 
 def page_of_accepted(job: Job) -> str:
-    """Most jobs end within a moment, and their page can then open with the result."""
+    """Give a new job's address after a moment's wait, in which most jobs end."""
     wait_for_accepted(job, _MOMENT_SECONDS)
     return url_for("dashboard.jobs.show", job_id=job.id)
 

@@ -39,7 +39,7 @@ def show(error: Exception) -> Response:
 
 
 def not_found(error: Exception) -> Response:
-    """An address that no route has: a page for a browser, and a problem for any other client."""
+    """Answer an unknown address with a page for a browser, and a problem for any other client."""
     browsing = "text/html" in request.accept_mimetypes.values()
     if browsing and not request.path.startswith("/v1/"):
         return show(error)

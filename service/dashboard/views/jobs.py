@@ -14,7 +14,7 @@ from fitq.service.api.backend import backend
 from fitq.service.api.turns import reading_turn
 from fitq.service.dashboard.batch import (
     VERDICTS,
-    Selection,
+    CurveFilter,
     histograms_of,
     page_of_curves,
     place_in_batch,
@@ -103,10 +103,10 @@ def _comparison(job: Job) -> str:
     return _page("comparison", job, contents=contents, overlaid=leaders, options=options)
 
 
-def _selection(sort: str) -> Selection:
-    """`sort` is the order unless the query gives one."""
+def _selection(sort: str) -> CurveFilter:
+    """Read the filter and order of a batch's table from the query, with `sort` as the default."""
     query = request.args
-    return Selection(
+    return CurveFilter(
         verdict=query.get("verdict", ""),
         search=query.get("q", "").strip(),
         sort=query.get("sort") or sort,
@@ -115,7 +115,7 @@ def _selection(sort: str) -> Selection:
 
 
 def _batch(job: Job) -> str:
-    selection = _selection(Selection.sort)
+    selection = _selection(CurveFilter.sort)
     with reading_turn():
         batch = backend().results.batch(job)
         contents = contents_of(batch, _EXTENT)
@@ -164,7 +164,7 @@ class Command:
 
 
 def curl_command(job: Job, root: str, keyed: bool, body: Mapping[str, Any] | None) -> Command:
-    """The command needs nothing of the job, so it still works once that has been deleted."""
+    """Write the command that submits a job's request again, even once the job is deleted."""
     text = _by_line(body) if body else ""
     file = None if 0 < len(text) <= _LONGEST_BODY else f"fitq-{job.id[:8]}-request.json"
     lines = [
