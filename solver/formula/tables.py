@@ -84,11 +84,13 @@ class Table:
     def interpolated(self, name: str, at: Jet) -> Jet:
         column, x = self._bridged(self.columns[name]), self.x
         places = np.atleast_2d(at.value)
-        left = np.clip(x.searchsorted(places, side="right") - 1, 0, max(len(x) - 2, 0))
+        # Interpolating the rows' numbers is several times as quick as a search for each place.
+        rows = np.interp(places, x, np.arange(len(x)))
+        left = np.fmin(rows, max(len(x) - 2, 0)).astype(np.intp)
+        cells = left + len(x) * np.arange(len(column))[:, None]
         rises = np.diff(column, append=column[:, -1:]) / np.diff(x, append=np.inf)
-        rise = np.take_along_axis(rises, left, axis=1)
-        inside = np.clip(places, x[0], x[-1])
-        value = np.take_along_axis(column, left, axis=1) + rise * (inside - x[left])
+        rise, inside = rises.take(cells), np.clip(places, x[0], x[-1])
+        value = column.take(cells) + rise * (inside - x.take(left))
         rise = np.where(inside == places, rise, 0.0)
         return Jet(value, {by: rise * slope for by, slope in at.slopes.items()})
 
@@ -168,7 +170,8 @@ def _normalised(kernel: Jet, rows: int) -> Jet:
 
 
 def _spread(array: Any, width: int) -> Floats:
-    return np.broadcast_to(array, np.broadcast_shapes(np.shape(array), (1, width)))
+    array = np.atleast_2d(array)
+    return np.asarray(array if array.shape[1] == width else array.repeat(width, axis=1))
 
 
 def _convolved(signal: Jet, kernel: Jet, lags: int, places: Any) -> Jet:

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from fitq.solver.arrays import Indices, dot, every, take
+from fitq.solver.arrays import Indices, Mask, dot, every, take
 from fitq.solver.history import StepKind
 from fitq.solver.methods.box import Box, Step
 from fitq.solver.methods.jacobians import Exact
+from fitq.solver.methods.levenberg import FastDecay
 from fitq.solver.methods.loop import Descent, Review, Stage, Strategy
 from fitq.solver.methods.stopping import Ending, Endings, Stopping, converged, unfinished
 from fitq.solver.objective.point import Point
@@ -98,15 +99,15 @@ def end_drifts(descent: Descent, members: Indices, before: Point, rows: int, lat
     descent.endings[members[level & (far.any(axis=1) | late)]] = Ending.COST
 
 
-def along_corners(descent: Descent, stage: Stage) -> None:
+def along_corners(descent: Descent, jacobian: Exact, stopping: Stopping, wanted: Mask) -> None:
     """A break that rests on a data point stalls every step. Hold it there, and fit the rest."""
-    objective = stage.jacobian.objective
+    objective, stage = jacobian.objective, Stage(jacobian, FastDecay(jacobian), stopping, 40)
     corners = {
         frozenset(block.parameters[name] for name in names)
         for block in objective.blocks
         for names in block.model.corners
     }
-    stalled = np.flatnonzero(descent.endings == Ending.STALLED)
+    stalled = np.flatnonzero(wanted)
     for places in [*sorted(corners, key=sorted), frozenset().union(*corners)][-_MOST_CORNERS:]:
         if places and len(stalled):
             held = np.isin(np.arange(objective.size), list(places))

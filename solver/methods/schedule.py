@@ -81,6 +81,8 @@ def descend(
         if before is not None:
             late = _integrated(objective) or every(descent.iterations[members] >= sum(_LAPS))
             end_drifts(descent, members, before, objective.rows, late)
+        if _has_slight_corners(objective):
+            along_corners(descent, jacobian, stopping, _may_go_on(descent))
         if not some(going := unfinished(descent.endings[members])):
             break
         members = members[going]
@@ -89,7 +91,7 @@ def descend(
             before = descent.point.take(members)
             descent.run(Stage(jacobian, strategy, stopping, steps), members)
             end_drifts(descent, members, before, objective.rows, late=True)
-        along_corners(descent, Stage(jacobian, FastDecay(jacobian), stopping, 40))
+        along_corners(descent, jacobian, stopping, descent.endings == Ending.STALLED)
         end_runaways(descent, jacobian)
     if polished:
         endings = descent.endings.copy()
@@ -164,6 +166,11 @@ def _may_go_on(descent: Descent) -> Mask:
     """Mark the members that have used up a lap, but not their iterations."""
     spent = descent.endings == Ending.MAX_ITERATIONS
     return np.asarray(spent & (descent.iterations < descent.limit))
+
+
+def _has_slight_corners(objective: Objective) -> bool:
+    """Say whether the model has corners that steps may zigzag across, but few minima between."""
+    return bool(objective.blocks[0].model.corners) and not objective.blocks[0].model.rugged
 
 
 def _integrated(objective: Objective) -> bool:
