@@ -79,8 +79,9 @@ _WAVE, _PEAK = "a*sin(w*x + p)", "a*exp(-0.5*((x - m)/s)^2)"
 QUESTIONS = [
     _searched("A wave", "c + b*x", _WAVE, lambda x: np.sin(4 * x), 50),
     _searched("A peak", "c + b*x", _PEAK, lambda x: np.exp(-2 * (x - 4) ** 2), 50),
+    _searched("A wave at uneven x", "c + b*x", "u*sin(w*x) + v*cos(w*x)", np.cos, 30, uneven=True),
     _searched(
-        "A wave at uneven x", "c + b*x", "u*sin(w*x) + v*cos(w*x)", np.cos, 30, True, uneven=True
+        "A period at uneven x", "c + b*x", "a*cos(2*pi*(x - x0)/T)", np.sin, 80, True, uneven=True
     ),
     _searched(
         "A Lorentzian",

@@ -16,6 +16,7 @@ from fitq.solver.errors import InputError
 from fitq.solver.fitted import SolvedFit
 from fitq.solver.fitting import fit_plan
 from fitq.solver.inference.nested import Test, nested_test
+from fitq.solver.model.waves import cycles
 from fitq.solver.monitor import Watch
 from fitq.solver.objective.objective import Objective
 from fitq.solver.plan import FitPlan, plan_model
@@ -30,6 +31,8 @@ _SWEEP = 16
 _MOST_SWEPT_ROWS = 2000
 _BEYOND_LUCK = 1e-4
 """A feature that a search would find less often than this in noise needs no allowance."""
+_CHANCES_A_CYCLE = 8
+"""At uneven x the search tries waves far faster than the rows, and each is another chance."""
 _SOLE_LEVERAGE = 0.8
 _UNALIKE = 0.05
 """The chance below which the parameters that groups share are taken to differ."""
@@ -172,10 +175,11 @@ def search_trials(fit: SolvedFit) -> float:
         # A phase draws two unlike curves, a rate or a width fewer, and a step little more.
         if unlike > 2:
             blocks = [
-                block for block in problem.objective.blocks if place in block.parameters.values()
+                each for each in problem.objective.blocks if place in each.parameters.values()
             ]
             places = max(len(np.unique(each)) for each in blocks[0].variables.values())
-            chances = places ** min(unlike / 2 - 1, 1)
+            waves = _CHANCES_A_CYCLE * cycles(blocks, fit.x[None])[0]
+            chances = max(places, waves) ** min(unlike / 2 - 1, 1)
             ratio = np.square(best - middle).sum() / np.square(best).sum() * degrees / 3
             if not chances * special.fdtrc(3, degrees, ratio) < _BEYOND_LUCK:
                 trials *= chances

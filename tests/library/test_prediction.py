@@ -43,7 +43,7 @@ def test_a_column_is_used_or_refused_unless_it_comes_with_the_response(dosed):
 
 def test_a_new_input_drives_the_system():
     data = {"t": T, "rate": np.where(T < 3, 1.0, 0.5), "y": 1 - np.exp(-T) + 0.05 * NOISE}
-    fit = fitq.fit("dA/dt = g*rate - k*A; A(0) = 0; y = A", data)
+    fit = fitq.fit("dA/dt = g*hold(rate) - k*A; A(0) = 0; y = A", data)
     g, k = fit.values["g"], fit.values["k"]
     found = fit.predict({"t": T, "rate": np.full(9, 3.0)})
     assert found == pytest.approx(3 * g / k * (1 - np.exp(-k * T)))

@@ -11,7 +11,9 @@ X = np.linspace(0, 10, 50)
 NOISE = np.random.default_rng(0).normal(0, 0.1, 50)
 
 
-@pytest.mark.parametrize("name", ["A wave, 50 rows", "A peak, 50 rows"])
+@pytest.mark.parametrize(
+    "name", ["A wave, 50 rows", "A peak, 50 rows", "A wave at uneven x, 30 rows"]
+)
 def test_a_feature_that_the_search_found_in_noise_is_seldom_believed(name):
     rejected, first = shares(ASKED[name], 0, 12)
     assert max(rejected, first) <= 0.25
