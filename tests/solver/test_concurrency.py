@@ -13,7 +13,7 @@ import pytest
 from benchmarks.curves import FAMILIES
 from fitq import fit, fit_batch
 from fitq.plotting.drawing import styled
-from fitq.solver.compiled import compiler, engine
+from fitq.solver.compiled import engine
 from fitq.solver.compiled.threads import Threads, in_parallel
 from fitq.solver.expression.graph import node, parameter, variable
 from fitq.solver.formula.model import Formula
@@ -73,11 +73,11 @@ def ends_well_in_a_child(work):
 @pytest.mark.parametrize("doing", ["compiling", "drawing", "bookkeeping"])
 def test_a_child_forked_while_another_thread_holds_a_lock_can_fit_and_draw(doing, monkeypatch):
     peak, begun, load = FAMILIES[0], threading.Event(), engine._Compiler.load
-    monkeypatch.setattr(compiler, "_BREAK_EVEN", 0)
+    monkeypatch.setattr(engine, "_CACHE", engine._Cache())
 
     def fit_and_draw():
         data = {"x": peak.x, "y": peak.curves(20)}
-        assert fit_batch(peak.expression.replace("b", doing), data).counts()["good"] > 15
+        assert fit_batch(peak.expression, data).counts()["good"] > 15
         with styled():
             pass
 
