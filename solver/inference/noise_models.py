@@ -19,17 +19,21 @@ from scipy import fft, linalg, special
 from fitq.solver.arrays import Floats, Indices, Mask
 from fitq.solver.methods.linear import orthonormal
 
-_FLOORS = np.array([[1, 0.3, 0.1, 0.03, 0.01, 0.002, 0.5, 0.1, 0.02, 0.004]]).T
-_POWERS = np.array([[2, 2, 2, 2, 2, 2, 1, 1, 1, 1]]).T
-"""An uneven variance is (level + floor)^power: 2 for a share of the signal, and 1 for counts."""
+_FLOORS = np.array([[0, 0, 1, 0.3, 0.1, 0.03, 0.01, 0.5, 0.1, 0.02]]).T
+_POWERS = np.array([[2, 1, 2, 2, 2, 2, 2, 1, 1, 1]]).T
+_PRIORS = np.log([0.36, 0.16, *[0.06] * 8])
+"""An uneven variance is (level + floor)^power, for a level stretched to run from 0 to 1. The first
+two keep the level's own zero: they are noise in proportion to the signal, and that of counts."""
 _BINS = 12
 _MOST_REFITTED = 60
 """With more parameters, the likelihood of uneven noise does without a weighted refit."""
 _MULTIPLIED = 128
 """So few rows are transformed faster by a matrix."""
 _FEW_LOBES = 12.0
+"""A pattern with fewer half-waves than this may be a wrong model."""
 _FLOOR_OF_CLUSTERS = 0.7
-_MOST_CELLS = 4_000_000
+"""The least variance between experiments, as a share of what the noise within them gives."""
+_MOST_TERMS = 32
 
 
 class Variances(NamedTuple):
@@ -51,14 +55,14 @@ class Variances(NamedTuple):
 
 
 def uneven(columns: Floats, level: Floats, falling: Mask, kept: Mask | None = None) -> Variances:
-    """Weigh variances that rise with a `level` from 0 to 1, or that fall with it.
+    """Weigh variances that rise with a `level`, or that fall with it.
 
     Rows that are not `kept` get a variance, but have no say.
     """
     count, width, rows = columns.shape
     order = np.argsort(level, axis=1)
     # Bins of like level bound the cost. They are finest at the ends, where the extremes are.
-    shares = special.expit(np.linspace(-1, 1, _BINS - 1) * np.log(rows / 1.5))
+    shares = special.expit(np.linspace(-1, 1, _BINS * (1 + (rows > 300)) - 1) * np.log(rows / 1.5))
     edges = np.unique(np.r_[0, np.rint(rows * shares), rows]).astype(np.intp)
     if rows <= _BINS:
         edges = np.arange(rows + 1)
@@ -76,12 +80,13 @@ def uneven(columns: Floats, level: Floats, falling: Mask, kept: Mask | None = No
         np.matmul(part.mT, part, out=grams[:, place])
     levels = np.add.reduceat(level[members, order], edges[:-1], axis=1) / sizes
     logs = np.zeros((count, 1 + len(_FLOORS), len(sizes)))
-    logs[:, 1:] = np.log(levels[:, None] + _FLOORS) * _POWERS
+    logs[:, 1:] = np.log(unit_range(levels)[:, None] + _FLOORS) * _POWERS
+    logs[:, 1:3] = np.log(np.fmax(levels / levels[:, -1:], 0.002))[:, None] * _POWERS[:2]
     logs[falling] *= -1
     weighted = np.exp(-logs) @ grams.reshape(count, len(sizes), -1)
     pivots = np.log(_pivots(weighted.reshape(-1, width, width))).reshape(width, count, -1)
     scores = -(np.matvec(logs, counts) + pivots[:-1].sum(axis=0) + degrees * pivots[-1]) / 2
-    scores[:, 1:] -= scores[:, :1] + np.log(len(_FLOORS))
+    scores[:, 1:] -= scores[:, :1] - _PRIORS
     logs += (pivots[-1] - np.log(degrees))[:, :, None]
     weights, evidence = _posterior(scores[:, 1:])
     mean = np.vecmat(weights, logs[:, 1:])
@@ -221,7 +226,7 @@ def cumulative(columns: Floats, fitted: Floats, spans: list[slice]) -> tuple[Var
     Also give the basis that they act through: each increment moves all later rows.
     """
     steps, level = increments(columns, spans), np.abs(increments(fitted, spans))
-    found = uneven(steps, level / level.max(axis=1, keepdims=True), np.zeros(len(steps), bool))
+    found = uneven(steps, level, np.zeros(len(steps), bool))
     plain, stepped = (np.log(_pivots(each @ each.mT)) for each in (columns, steps))
     gains = plain - stepped
     gain = (gains[:-1].sum(axis=0) + (columns.shape[2] - len(gains) + 1) * gains[-1]) / 2
@@ -275,7 +280,7 @@ class Clusters:
         # An interval allows for the degrees of freedom of all rows anyway, so those are taken off.
         shares = 2 / np.maximum(counts - 1, 1) - 2 / (self._spare + self._degrees)[:, None, None]
         pulls = pulls * np.maximum(shares, 0.0) ** 0.25
-        terms = groups % max(min(_MOST_CELLS // size**2, 32), 1)
+        terms = groups % _MOST_TERMS
         parts = [pulls[:, :, terms == term] for term in np.unique(terms)]
         return middle, np.stack([part @ part.mT for part in parts], axis=1)
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from fitq.solver.arrays import Floats, Indices, Mask, dot, every, some
-from fitq.solver.inference.noise_models import uneven, unit_range
+from fitq.solver.inference.noise_models import uneven
 from fitq.solver.inference.patterns import orders
 from fitq.solver.inference.sandwich import fitted_values
 from fitq.solver.methods.linear import identity, invert, orthonormal
@@ -132,7 +132,7 @@ def _evened_scores(basis: Floats, residuals: Floats, level: Floats, kept: Mask) 
     """
     rows = level.shape[1]
     columns = np.concatenate([basis, residuals[:, None]], axis=1)[:, :, :rows]
-    noise = uneven(columns, unit_range(level), np.zeros(len(level), dtype=bool), kept[:, :rows])
+    noise = uneven(columns, level, np.zeros(len(level), dtype=bool), kept[:, :rows])
     columns /= (np.sqrt(noise.values) * np.exp(noise.uncertainty))[:, None]
     scores = np.full(residuals.shape, np.inf)
     scores[:, :rows] = _refitted(orthonormal(columns[:, :-1]), columns[:, -1], ~kept[:, :rows])[1]

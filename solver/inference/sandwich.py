@@ -20,12 +20,12 @@ from fitq.solver.inference.series import Series, joined, series_of
 from fitq.solver.methods.linear import identity, inverse_root
 from fitq.solver.problem.problem import Problem
 
-_FEWEST_DEGREES = 4
+_FEWEST_DEGREES = 5
 _SCREENED_AT_ONCE, _EXAMINED_AT_ONCE = 50_000, 200_000
 """So many cells stay in the processor's cache."""
 _UNEVEN, _CORRELATED = (0.45, 6.0), (-0.7, 20.0)
 """A model is taken at logarithmic odds of a + b/rows. That leaves nine clean fits in ten alone."""
-_CUMULATIVE, _CUMULATIVE_COUNTS = 3.0, -1.0
+_CUMULATIVE, _CUMULATIVE_COUNTS = 2.5, -1.0
 """Readings are seldom whole numbers that go one way only, so counts need less proof."""
 _CLUSTERED = 0.04
 """The chance below which experiments are taken to differ."""
@@ -44,6 +44,7 @@ _BY_SERIES = 4
 _LONG, _STRETCHES = 160, 16
 _EVERYDAY = range(60, 257)
 """Curves of these lengths come in thousands, and show a smooth misfit at a glance."""
+_FEW_ROWS = 36
 _SHORT = 50
 """In fewer rows, a wrong model can pass for uneven noise or for a running total."""
 
@@ -99,8 +100,10 @@ def _screen(problem: Problem, series: Series, residuals: Floats) -> Mask:
     response, rows = _response(problem, series), residuals.shape[1]
     score = _agreement(residuals, problem.size)[1]
     suspects = score > _bar(rows)
-    if some(whole := response[:, -1] % 1 == 0):
-        suspects |= whole & _one_way(response, series.spans) & (response % 1 == 0).all(axis=1)
+    if rows < _FEW_ROWS:  # In more rows, a running total shows as a drift.
+        steps = np.abs(np.diff(response)).min(axis=1)
+        likely = (response[:, -1] % 1 == 0) | (steps < 2 * np.abs(residuals).max(axis=1))
+        suspects |= likely & _one_way(response, series.spans)
     if series.clusterings:  # Where experiments are the series, their differences are a drift.
         as_series = len(series.clusterings) == 1 and len(series.spans) > series.clusterings[0].max()
         suspects |= score > (_APART if as_series else -np.inf)
@@ -172,7 +175,9 @@ def _trends(series: Series, residuals: Floats, fitted: Floats) -> tuple[list[Flo
         for output in range(outputs.max() + 1):  # Each response has its own unit.
             own = levels[0][:, outputs == output]
             levels[0][:, outputs == output] /= np.sqrt(np.mean(own * own, axis=1, keepdims=True))
-        levels.append((np.add.reduceat(sizes, starts, axis=1) / lengths).repeat(lengths, axis=1))
+        levels.append(
+            (np.add.reduceat(np.abs(residuals), starts, axis=1) / lengths).repeat(lengths, axis=1)
+        )
         bars += [math.sqrt(special.chdtri(count - 1, 0.003)), math.inf]
     scores = np.empty((len(bars), len(sizes)))
     for number, level in enumerate(levels):
@@ -191,9 +196,10 @@ def _response(problem: Problem, series: Series) -> Floats:
 
 
 def _one_way(response: Floats, spans: list[slice]) -> Mask:
-    """Mark the curves in which no series both rises and falls."""
+    """Mark the curves that move several times, and in which no series both rises and falls."""
     steps = [np.diff(response[:, span]) for span in spans]
-    return np.asarray(np.all([(s >= 0).all(axis=1) | (s <= 0).all(axis=1) for s in steps], axis=0))
+    steady = np.all([(s >= 0).all(axis=1) | (s <= 0).all(axis=1) for s in steps], axis=0)
+    return np.asarray(steady & (np.count_nonzero(np.hstack(steps), axis=1) >= _FEWEST_DEGREES))
 
 
 class _Sample(NamedTuple):
@@ -270,7 +276,7 @@ class _Sample(NamedTuple):
             return None
         level = np.stack(np.broadcast_arrays(*levels))[kinds // 2, members]
         columns = innovations(self.columns[members], lagged[members])
-        found = noise_models.uneven(columns, noise_models.unit_range(level), kinds % 2 == 1)
+        found = noise_models.uneven(columns, level, kinds % 2 == 1)
         found.evidence[kinds == _BY_SERIES] -= (len(self.series.spans) - 1) / 2
         found.evidence[kinds > 0] -= 1.0  # Noise seldom does anything but rise with the signal.
         best = np.full(len(self.columns), _UNEVEN[0] + _UNEVEN[1] / columns.shape[2])
@@ -321,6 +327,10 @@ class _Sample(NamedTuple):
         sample, whole = self.take(members), (response[members] % 1 == 0).all(axis=1)
         found, basis = noise_models.cumulative(sample.columns, sample.fitted, spans)
         bars = odds[members] + np.where(whole, _CUMULATIVE_COUNTS, _CUMULATIVE)
+        # Where the curve is flat, plain noise would have turned back.
+        scatter = np.std(response[members] - sample.fitted, axis=1, keepdims=True)
+        steady = special.log_ndtr(np.abs(np.diff(sample.fitted)) / (1.6 * scatter)).sum(axis=1)
+        bars = np.where(odds[members] > 1, bars, np.fmin(bars, 1.2 + steady))
         if not len(taken := np.flatnonzero(found.evidence > bars)):
             return
         sample, found, whole = sample.take(taken), found.take(taken), whole[taken]
