@@ -17,7 +17,7 @@ from unittest.mock import patch
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks import generated, reference, trades
+from benchmarks import generated, larger, reference, trades
 from fitq import fit
 from fitq.solver.methods.loop import Descent
 from fitq.solver.methods.projection import Projected
@@ -27,8 +27,10 @@ _HARD = {
     *("five peaks", "three peaks on a decay", "three lorentzians", "two breaks", "chirp", "sine"),
     *("narrow dip", "fluorescence correlation", "eclipsing harmonics", "biphasic inhibition"),
     *("Osborne2", "ENSO", "Hahn1", "MGH10", "two-arc-impedance-mirror"),
+    *("modulated tone", "film fringes", "solar cell"),
 }
 """Most problems fall to the first round, so the later ones show their worth only on many seeds."""
+_FAMILIES = ((generated, generated.FAMILIES), (trades, trades.TUNED_ON), (larger, larger.TUNED_ON))
 _WEAK_COMPOUNDS = 100
 """The best fit of an IC50 beyond the doses often lies at infinity. It must still come to an end."""
 
@@ -37,16 +39,12 @@ def _nothing(*_):
     return None
 
 
-def _none_of(_, x):
-    return np.zeros(len(x), dtype=bool)
+def _none_of(_, points):
+    return np.zeros(len(points.x), dtype=bool)
 
 
-def _fresh_draws(self, count, x, _):
-    return self.draw(count, np.full(len(x), np.nan))
-
-
-def _best_only(costs, _, count, __):
-    return np.argsort(costs)[: min(count, np.isfinite(costs).sum())]
+def _not_redrawn(self, count, x, masks):
+    return [self.draw(max(count // len(masks), 1), x * np.nan) for _ in masks]
 
 
 HEURISTICS = {
@@ -60,21 +58,19 @@ HEURISTICS = {
     "draws: harmonics": ("formula.sampler._HARMONICS", (1, 0, 0)),
     "draws: positive values": ("formula.partial_sample._CONVENTIONAL", 0.0),
     "draws: where the data stand out": ("model.summary._KEEN", 0.0),
-    "draws: round numbers": ("search.explore._ROUND_NUMBERS", (1.0,)),
-    "runners: solving for divisors": ("search.multistart.rescaled", lambda _, *ranked: ranked),
-    "runners: some from further down": ("search.multistart._entrants", _best_only),
-    "runners: passing over aliases": ("search.multistart.aliased", _none_of),
+    "draws: round numbers": ("search.starts._ROUND_NUMBERS", (1.0,)),
+    "draws: along the phase": ("search.sources.tuned", lambda *_: []),
+    "runners: solving for divisors": ("search.multistart._solved_for_divisors", lambda _, at: at),
+    "runners: passing over aliases": ("search.multistart._aliased", _none_of),
     "runners: passing over escapes": ("search.multistart._escaped", _none_of),
     "runners: further laps": ("search.multistart._HOPE", 0.0),
-    "rounds: any after the first": ("search.explore._MOST_ROUNDS", 0),
-    "rounds: redrawing a term": (
-        "search.candidates.Candidates.redraw",
-        lambda *a: [_fresh_draws(*a)],
-    ),
-    "rounds: varying a coordinate": ("search.candidates.Candidates.vary", _fresh_draws),
-    "long data: keeping spikes": ("search.subsample._STANDING_OUT", 0.0),
-    "twins: exchanging pairs": ("search.exchanges._MOST_EXCHANGED", 0),
-    "twins: positive values": ("search.twins.positive_twins", lambda _, x, *__: x[None][:0]),
+    "rounds: any after the first": ("search.loop._MOST_ROUNDS", 1),
+    "rounds: redrawing a term": ("search.sources.Candidates.redrawn", _not_redrawn),
+    "rounds: varying a coordinate": ("search.sources.Candidates.varied", lambda _, x, pool: pool),
+    "rounds: in logarithms": ("search.sources._MOSTLY", 1.0),
+    "long data: keeping spikes": ("search.multistart._STANDING_OUT", 0.0),
+    "twins: exchanging pairs": ("search.twins._MOST_EXCHANGED", 0),
+    "twins: positive values": ("search.twins.positive_twins", lambda _, at, *__: at.take([])),
 }
 WITNESSES = {
     "auto: ending runaways": "methods.schedule.end_runaways",
@@ -82,15 +78,17 @@ WITNESSES = {
     "draws: the periodogram": "model.summary.strongest_frequencies",
     "draws: harmonics": "model.summary.strongest_frequencies",
     "draws: round numbers": "inference.doubt.unsolved_equations",
-    "runners: solving for divisors": "search.reciprocals.solve",
-    "runners: passing over aliases": "search.aliasing.evenly_sampled",
+    "draws: along the phase": "search.phases._detrended",
+    "runners: solving for divisors": "search.multistart.solve",
+    "runners: passing over aliases": "search.multistart.evenly_sampled",
     "runners: passing over escapes": "search.multistart.ill_conditioned",
-    "rounds: any after the first": "search.multistart.Minima.followed_by",
-    "rounds: redrawing a term": "search.candidates.Candidates.redraw",
-    "rounds: varying a coordinate": "search.candidates.Candidates.vary",
-    "long data: keeping spikes": "search.subsample._rows",
-    "twins: exchanging pairs": "search.twins._made_up_for",
-    "twins: positive values": "search.twins.multistart",
+    "rounds: any after the first": "search.sources._stacked",
+    "rounds: redrawing a term": "search.sources.Candidates.redrawn",
+    "rounds: varying a coordinate": "search.sources.Candidates.varied",
+    "rounds: in logarithms": "search.sources.in_logarithms",
+    "long data: keeping spikes": "search.multistart._rows",
+    "twins: exchanging pairs": "search.twins.exchanged",
+    "twins: positive values": "search.twins.entrants",
 }
 """A fit that never calls this function does not use the heuristic, and need not be run again."""
 
@@ -146,7 +144,7 @@ def trials(seeds):
         for problem in nist + published:
             arguments = {"model": problem["expression"], "data": problem["columns"], "seed": seed}
             yield Trial(problem["name"], arguments, _reaching(problem["target"]))
-        for module, names in ((generated, generated.FAMILIES), (trades, trades.TUNED_ON)):
+        for module, names in _FAMILIES:
             for name in names:
                 problem = module.generate(name, seed)
                 arguments = {"model": problem.expression, "data": problem.data}
@@ -166,23 +164,22 @@ def trials(seeds):
 class Outcome(NamedTuple):
     right: bool
     iterations: int
-    """The passes of the loop, each of which serves all the members that are still running."""
+    """The steps of all members."""
     called: set
 
 
 def run(trial):
-    passes, called, loop = [], set(), Descent.run
+    passes, called, loop = [], set(), Descent.end
 
-    def counting(self, *arguments):
-        before = self.iterations.copy()
-        loop(self, *arguments)
-        passes.append((self.iterations - before).max())
+    def counting(self, members, point, iterations, endings):
+        passes.append(np.sum(iterations - self.iterations[members]))
+        loop(self, members, point, iterations, endings)
 
     def noting(name):
         function = resolve_name(f"fitq.solver.{name}")
         return lambda *arguments: called.add(name) or function(*arguments)
 
-    with patch.object(Descent, "run", counting), ExitStack() as stack:
+    with patch.object(Descent, "end", counting), ExitStack() as stack:
         for name in set(WITNESSES.values()):
             stack.enter_context(patch(f"fitq.solver.{name}", noting(name)))
         return Outcome(trial.is_right(fit(**trial.arguments)), sum(passes), called)

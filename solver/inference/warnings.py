@@ -131,8 +131,9 @@ def _of_solution(concern: Concern, plan: Plan, fit: Fits, names: tuple[str, ...]
         case Concern.AMBIGUOUS:
             return _ambiguous(plan, fit, names)
     return (
-        "The time ran out before the search and the checks of this fit had finished, so a better "
-        "or a different solution may exist. Raise time_limit, or give starting values."
+        "A better or a different solution may exist: the time ran out before the search and the "
+        "checks had finished, or the search seldom reached this one and the rows are too few to "
+        "show a misfit. Give starting values, raise time_limit, or measure more rows."
     )
 
 
