@@ -67,7 +67,7 @@ HEURISTICS = {
     "rounds: any after the first": ("search.loop._MOST_ROUNDS", 1),
     "rounds: redrawing a term": ("search.sources.Candidates.redrawn", _not_redrawn),
     "rounds: varying a coordinate": ("search.sources.Candidates.varied", lambda _, x, pool: pool),
-    "rounds: in logarithms": ("search.sources._MOSTLY", 1.0),
+    "rounds: in logarithms": ("search.sources.THOROUGH", None),
     "long data: keeping spikes": ("search.multistart._STANDING_OUT", 0.0),
     "twins: exchanging pairs": ("search.twins._MOST_EXCHANGED", 0),
     "twins: positive values": ("search.twins.positive_twins", lambda _, at, *__: at.take([])),

@@ -151,7 +151,10 @@ class Sampler(PartialSample):
                 harmonic = self._random.choice([1, 2, 3], self._count, p=_HARMONICS)
                 swing = np.where(self._chance(0.75), seen * distance / harmonic, swing)
         phase = self._random.uniform(-np.pi, np.pi, self._count)
-        return Aim(phase, swing if names else None)
+        if not names:
+            return Aim(phase)
+        # A complex wave may turn either way.
+        return Aim(phase, swing * self._signs(0.7), signless=True)
 
     def _sawtooth(self, inner: Node, period: Node) -> None:
         turn = self._angle(inner)
@@ -190,7 +193,13 @@ class Sampler(PartialSample):
     def _product(self, factors: Sequence[tuple[Node, int]], aim: Aim) -> None:
         """One factor makes up the size that is wanted, and the others take their natural form."""
         pending = [each for each in factors if self._open(each[0])]
-        free = min(pending, key=lambda each: (each[0].varies, not self._scalable(each[0])))
+        taken = {name for each, _ in pending if each.varies for name in each.parameters}
+
+        def burden(part: Node) -> tuple[bool, ...]:
+            spare = part.op == PARAMETER and part.value not in taken
+            return part.varies, not self._scalable(part), not spare
+
+        free = min(pending, key=lambda each: burden(each[0]))
         others = [each for each in factors if each is not free]
         shared = any(free[0].parameters & each.parameters for each, _ in others if each.varies)
         if shared and aim.swing is not None and not free[0].varies:

@@ -1,6 +1,7 @@
 """Sources of starts for a formula or a function: fresh draws, and changes to the best point."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from fitq.solver.arrays import Floats, Mask, every, spread
 from fitq.solver.inference.doubt import terms
 from fitq.solver.model.summary import DataSummary
+from fitq.solver.model.waves import in_waves
 from fitq.solver.monitor import Watch
 from fitq.solver.problem.problem import Problem
 from fitq.solver.problem.resolved import ModelKind
@@ -17,8 +19,10 @@ from fitq.solver.search.multistart import (
     THOROUGH,
     Effort,
     entrants,
+    from_logarithms,
     in_logarithms,
     is_at,
+    logarithms,
     project,
     run,
     subsample,
@@ -28,13 +32,12 @@ from fitq.solver.search.starts import completed
 
 _CHECKED_ROWS = 20_000
 """The rows on which minima are told apart. A faint feature of a long record needs so many."""
-_MOST_CHECKED = 4
+_MOST_CHECKED, _RIVAL = 4, 1.5
+"""So many minima of the rough problem are checked, if at most this many times the lowest."""
 _MOST_TERMS = 6
 """With more in a round, each term of a spectrum of many peaks would get too few draws."""
 _DRAWN_FROM = 4
 """The curves of a batch whose draws all share in the first round."""
-_MOSTLY = 0.65
-"""A parameter counts as positive if this share of its draws are."""
 
 
 class Candidates:
@@ -130,7 +133,7 @@ class FormulaRounds:
         if not self._rebuilding:
             self._fresh_rounds += 1
             pools = [self._fresh(curve, effort.draws) for curve in best.curves]
-            logarithmic = effort is THOROUGH and self._fresh_rounds % 2 == 1
+            logarithmic = effort is THOROUGH and self._fresh_rounds % 3 > 0
             return self._race(best, _stacked(pools), effort, logarithmic)
         masks = self._some_terms()
         pools = [self._rebuilt(*each, masks, effort.draws) for each in zip(*best[:2], strict=True)]
@@ -179,26 +182,31 @@ class FormulaRounds:
     def _race(
         self, best: Minima, pools: list[Floats], effort: Effort, logarithmic: bool = False
     ) -> Minima:
-        """Run the best of the pools. In logarithms, values that are mostly positive stay so."""
+        """Run the best of the pools. In logarithms, values stay positive and move by factors."""
         rough, watch = self._rough, self._watch
         if rough is not self.problem:
             best = best._replace(cost=rough.objective.cost(best.x, best.curves))
-        starts = entrants(rough, best.curves, pools, effort.runners, self._random, watch)
+        logged = rough.nonlinear & logarithmic
         if logarithmic:
-            logged = rough.nonlinear & (np.mean(pools[0] > 0, axis=(0, 1)) > _MOSTLY)
-            inner = in_logarithms(rough, logged)
-            x = inner.box.clip(np.where(logged, np.log(np.abs(starts.x)), starts.x))
-            x = inner.local_solve(x, starts.curves, watch, 4 * effort.steps, 1e-7).point.x
-            starts = Minima.at(starts.curves, rough.box.clip(np.where(logged, np.exp(x), x)))
-        ends = run(rough, starts, best.by_curve(rough), effort, watch)
-        return ends if rough is self.problem else self._checked(ends)
+            logged &= (rough.box.upper[0] > 0) & ~in_waves(rough.objective.blocks, rough.size)
+            effort = replace(effort, steps=3 * effort.steps)
+            # Draws that suit the data with any signs may be far off once they are all positive.
+            pools = [*pools, pools[0] * self._random.lognormal(0, 3, pools[0].shape) ** logged]
+        inner = in_logarithms(rough, logged)
+        pools = [logarithms(inner, logged, pool) for pool in pools]
+        starts = entrants(inner, best.curves, pools, effort.runners, self._random, watch)
+        ends = from_logarithms(
+            rough, logged, run(inner, starts, best.by_curve(rough), effort, watch)
+        )
+        return ends if rough is self.problem else self._checked(ends, best)
 
-    def _checked(self, ends: Minima) -> Minima:
+    def _checked(self, ends: Minima, best: Minima) -> Minima:
         """Take the lowest few minima of the rough problem on to those of the true one."""
         ranks, leaders = ranked(self._rough, ends)
-        near = ends.cost <= 2 * ends.by_curve(self._rough)[ends.curves]
+        near = ends.cost <= _RIVAL * Minima.joined([best, ends]).by_curve(self._rough)[ends.curves]
         chosen, repeats = np.unique(leaders[(ranks < _MOST_CHECKED) & near], return_inverse=True)
-        ends = ends.take(chosen)
+        if not len((ends := ends.take(chosen)).x):
+            return ends
         point = self.problem.local_solve(ends.x, ends.curves, self._watch, 32, 1e-9).point
         return ends._replace(x=point.x, cost=point.cost).take(repeats)
 

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from fitq.solver.arrays import Floats
-from fitq.solver.methods.box import Box
 from fitq.solver.monitor import Watch
 from fitq.solver.ode.draws import Draws
 from fitq.solver.ode.integrator import Accuracy
@@ -20,7 +19,16 @@ from fitq.solver.ode.model import FINE
 from fitq.solver.ode.surrogates import ROUGH, can_be_pulled, model_in, surrogate, thinned
 from fitq.solver.problem.problem import Problem
 from fitq.solver.search.minima import Minima
-from fitq.solver.search.multistart import Effort, entrants, in_logarithms, is_at, is_hopeful
+from fitq.solver.search.multistart import (
+    Effort,
+    entrants,
+    from_logarithms,
+    in_logarithms,
+    is_at,
+    is_hopeful,
+    logarithms,
+    strode,
+)
 
 
 class Stage(NamedTuple):
@@ -38,8 +46,6 @@ _GROWING = tuple(Stage(7, share) for share in (1 / 8, 1 / 8, 1 / 4, 1 / 2, 3 / 4
 _LAST = Stage(12, accuracy=FINE)
 """Every route ends with this."""
 _VALLEY = Stage(30, accuracy=FINE)
-_STRIDE = 4.0
-"""The most that a stage may change a logarithm. A rate that runs off to zero never comes back."""
 _MOSTLY = 0.8
 """A parameter counts as positive if this share of its draws are."""
 _FEWEST_RUNNERS = 4
@@ -121,21 +127,17 @@ class SystemRounds:
         """Take some `runners` of the pool, or else all, through the stages, fewer after each."""
         positive = (np.mean(pool > 0, axis=0) > _MOSTLY) & logarithmic
         logged = self._whole.nonlinear & (positive | (self._whole.box.lower[0] > 0))
-        reach, watch = np.where(logged, _STRIDE, np.inf), self._watch
         problems = [in_logarithms(self._surrogate(stage), logged) for stage in stages]
-        x = problems[0].box.clip(np.where(logged, np.log(np.abs(pool)), pool))
+        ends, watch = Minima.of_one(logarithms(problems[0], logged, pool)), self._watch
         if runners:
-            x = entrants(
-                problems[0], self.problem.curves, [x[None]], runners, self._random, watch
-            ).x
+            ends = entrants(
+                problems[0], ends.curves[:1], [ends.x[None]], runners, self._random, watch
+            )
         for stage, problem in zip(stages, problems, strict=True):
-            near = Box(problem.box.clip(x - reach), problem.box.clip(x + reach))
-            curves = np.zeros(len(x), dtype=np.intp)
-            point = problem.local_solve(x, curves, watch, stage.steps, 1e-6, near).point
-            order = np.argsort(point.cost, kind="stable")[: max(len(x) * 2 // 3, _FEWEST_RUNNERS)]
-            start, x, cost = x[order], point.x[order], point.cost[order]
-        x, start = (self._whole.box.clip(np.where(logged, np.exp(e), e)) for e in (x, start))
-        return Minima(curves[order], x, cost, start)
+            ends = strode(problem, logged, ends, stage.steps, watch)
+            most = max(len(ends.x) * 2 // 3, _FEWEST_RUNNERS)
+            ends = ends.take(np.argsort(ends.cost, kind="stable")[:most])
+        return from_logarithms(self._whole, logged, ends)
 
     def _surrogate(self, stage: Stage) -> Problem:
         if (key := stage._replace(steps=0)) not in self._surrogates:
