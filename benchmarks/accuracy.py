@@ -1,6 +1,6 @@
 """Right answers and honest verdicts beside SciPy and lmfit: `python -m benchmarks.accuracy`.
 
-Name some fitters, `degenerate` or `batches` to run only those parts.
+Name some fitters, `larger`, `degenerate` or `batches` to run only those parts.
 Every fitter runs at its defaults. With no start, the peers begin at 1, as `curve_fit` does.
 """
 
@@ -15,7 +15,7 @@ import numpy as np
 from scipy.optimize import curve_fit
 from threadpoolctl import threadpool_limits
 
-from benchmarks import degenerate, generated, hard_batches, reference, trades
+from benchmarks import degenerate, generated, hard_batches, larger, reference, trades
 from benchmarks.generated import as_function
 from fitq import fit
 
@@ -163,6 +163,18 @@ def _compare(fitters):
         print(f"| {label} | " + " | ".join(column[label] for column in columns) + " |", flush=True)
 
 
+def _larger():
+    print("\n| 6 to 14 parameters, no start | Right | Wrong, yet good | Right, yet doubted |")
+    for label, families in (("Tuned on", larger.TUNED_ON), ("Set aside", larger.SET_ASIDE)):
+        for rows, generate in (("all", larger.generate), ("sparse", larger.generate_sparse)):
+            problems = [generate(name, seed) for name in families for seed in _GENERATED_SEEDS]
+            pairs = [(_attempt("fitq", *each), generated.least_rss(each)) for each in problems]
+            right = np.array([reference.reaches(answer.rss, least) for answer, least in pairs])
+            good = np.array([answer.claims_success for answer, _ in pairs])
+            counts = f"{right.sum()} of {len(right)} | {sum(good & ~right)} | {sum(right & ~good)}"
+            print(f"| {label}, {rows} rows | {counts} |", flush=True)
+
+
 def _challenge():
     outcomes = list(degenerate.outcomes())
     good = sum(verdict == "good" for _, _, verdict, _ in outcomes)
@@ -178,16 +190,16 @@ def _batches():
 
 
 def main():
-    parts = sys.argv[1:] or [*FITTERS, "degenerate", "batches"]
-    if unknown := set(parts) - {*FITTERS, "degenerate", "batches"}:
+    others = {"larger": _larger, "degenerate": _challenge, "batches": _batches}
+    parts = sys.argv[1:] or [*FITTERS, *others]
+    if unknown := set(parts) - {*FITTERS, *others}:
         sys.exit(f"No part is called {unknown.pop()}.")
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
         if fitters := [name for name in FITTERS if name in parts]:
             _compare(fitters)
-        if "degenerate" in parts:
-            _challenge()
-        if "batches" in parts:
-            _batches()
+        for name, measure in others.items():
+            if name in parts:
+                measure()
 
 
 if __name__ == "__main__":
