@@ -23,11 +23,14 @@ from fitq.plotting.shapes import (
 )
 from fitq.plotting.thinning import fair_sample, thin
 from fitq.solver.arrays import Floats, Indices, Mask
+from fitq.solver.columns import label_text
 from fitq.solver.errors import InputError
 from fitq.solver.fitted import Points, SolvedFit
 from fitq.solver.naming import choices, quoted
 
 _MOST_GROUPS = 40
+_MOST_LEVELS = 12
+_FEWEST_IN_A_LEVEL = 3
 _MOST_RESPONSES = 12
 _POINTS = 150
 _WELL = re.compile(r"([A-P])0?([1-9]|1\d|2[0-4])", re.IGNORECASE)
@@ -54,7 +57,7 @@ def series_of(
     drawn = showing.curves and len(x) > 0
     averaged = showing.means and plane.view is View.CURVE
     return Series(
-        label=trace.group,
+        label=trace.label,
         x=plane.x_axis.place(x[kept]),
         y=y[kept],
         residual=residual[kept],
@@ -67,6 +70,8 @@ def series_of(
         left_out=_left_out(plane, left_out, most),
         means=_means(plane.x_axis.place(x), y, most) if averaged else None,
         columns=_columns(points, kept),
+        group=trace.group,
+        held=trace.held,
     )
 
 
@@ -133,7 +138,7 @@ def _charts(fit: SolvedFit, most: int, showing: Showing) -> Iterator[Chart]:
             chart = replace(chart, notes=(*chart.notes, note))
         charts.append(chart)
         yield chart
-    if showing.response is not None or charts[0].view is not View.CURVE:
+    if showing.response is not None or charts[0].view is not View.CURVE or len(fit.variables) > 1:
         return
     if fit.is_complex:
         yield _nyquist(fit, _paired(points), _paired(left_out), charts[0], most)
@@ -150,17 +155,19 @@ def _part(points: Points, key: str, number: int) -> Points:
 def _response_chart(
     fit: SolvedFit, label: str, points: Points, left_out: Points, most: int, showing: Showing
 ) -> Chart:
-    plane = plane_of(fit, label, points, left_out)
+    axis = _axis_of_family(fit, points)
+    plane = plane_of(fit, label, _along(points, axis), _along(left_out, axis))
     response = label if len(fit.responses) > 1 else None
-    groups = fit.groups[:_MOST_GROUPS] or (None,)
-    # The terms of several groups would hide one another.
-    wants_terms = showing.components or (showing.components is None and len(groups) == 1)
-    has_terms = showing.curves and plane.view is View.CURVE and not fit.states
-    series, raised = [], False
-    for number, group in enumerate(groups):
-        trace = Trace(fit, group, response)
+    curves: list[tuple[Trace, Points, Points]] = []
+    for number, group in enumerate(fit.groups[:_MOST_GROUPS] or (None,)):
         own, own_left_out = (_part(each, "group", number) for each in (points, left_out))
-        one = series_of(trace, plane, own, own_left_out, most // len(groups), showing)
+        curves += _levels(Trace(fit, group, response), axis, own, own_left_out)
+    # The terms of several groups would hide one another.
+    wants_terms = showing.components or (showing.components is None and len(curves) == 1)
+    has_terms = showing.curves and plane.view is View.CURVE and not (fit.states or axis)
+    series, raised = [], False
+    for trace, own, own_left_out in curves:
+        one = series_of(trace, plane, own, own_left_out, most // len(curves), showing)
         if wants_terms and has_terms:
             terms, raised = trace.terms(plane.x_axis, always=bool(showing.components))
             one = replace(one, components=terms)
@@ -178,6 +185,44 @@ def _response_chart(
         hidden_groups=len(fit.groups[_MOST_GROUPS:]),
     )
     return replace(chart, notes=tuple(_notes(chart, showing, raised)))
+
+
+def _axis_of_family(fit: SolvedFit, points: Points) -> str | None:
+    """Name the variable to draw a curve along for each level of the others, if those are few."""
+    if fit.kind != "curve" or len(columns := points.variables) < 2:
+        return None
+    model = fit.plan.model
+    axis = model.x_column or max(columns, key=lambda name: len(np.unique(columns[name])))
+    others = [column for name, column in columns.items() if name != axis]
+    group = 0 * points.rows if points.group is None else points.group
+    levels = np.unique([group, *others], axis=1).shape[1]
+    places = np.unique([group, *columns.values()], axis=1).shape[1]
+    few = levels <= min(max(_MOST_LEVELS, len(fit.groups)), places / _FEWEST_IN_A_LEVEL)
+    return axis if few and axis not in model.labels else None
+
+
+def _along(points: Points, axis: str | None) -> Points:
+    return points if axis is None else replace(points, variables={axis: points.variables[axis]})
+
+
+def _levels(
+    trace: Trace, axis: str | None, points: Points, left_out: Points
+) -> Iterator[tuple[Trace, Points, Points]]:
+    """Yield the trace and the points of each curve of a family, or else of the one curve."""
+    if axis is None:
+        yield trace, points, left_out
+        return
+    plan, names = trace.fit.plan, [name for name in points.variables if name != axis]
+    fitted, others = (np.transpose([e.variables[n] for n in names]) for e in (points, left_out))
+    for level, first in zip(*np.unique(fitted, axis=0, return_index=True), strict=True):
+        held: dict[str, float | str] = dict(zip(names, level.tolist(), strict=True))
+        for name in held.keys() & plan.model.labels:
+            held[name] = label_text(plan.request.data[name][points.rows[first]])
+        yield (
+            replace(trace, held=held),
+            _along(some_points(points, (fitted == level).all(axis=1)), axis),
+            _along(some_points(left_out, (others == level).all(axis=1)), axis),
+        )
 
 
 def _residual_label(fit: SolvedFit, points: Points) -> str:

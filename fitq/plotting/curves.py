@@ -1,7 +1,7 @@
 """The lines of one group and response of a fit: its curve, its bands and its components."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -34,12 +34,21 @@ class Trace:
     fit: SolvedFit
     group: str | None
     response: str | None
+    held: Mapping[str, float | str] = field(default_factory=dict)
+    """The level of each other variable, for one of a family of curves."""
+
+    @property
+    def label(self) -> str | None:
+        levels = (f"{n} = {v if isinstance(v, str) else f'{v:.4g}'}" for n, v in self.held.items())
+        return ", ".join(filter(None, [self.group, *levels])) or self.group
 
     def __call__(self, *variables: Floats) -> Floats:
-        return self.fit.evaluate(self._data(*variables), response=self.response)
+        return self.fit.evaluate(self.data(*variables), response=self.response)
 
-    def _data(self, *variables: Floats) -> dict[str, Any]:
-        data: dict[str, Any] = dict(zip(self.fit.variables, variables, strict=True))
+    def data(self, *variables: Floats) -> dict[str, Any]:
+        names = (name for name in self.fit.variables if name not in self.held)
+        data: dict[str, Any] = dict(zip(names, variables, strict=True))
+        data |= {name: [level] * len(variables[0]) for name, level in self.held.items()}
         return data if self.group is None else data | {"group": [self.group] * len(variables[0])}
 
     def curve(self, plane: Plane, x: Floats, y: Floats, at_x: Floats, bands: bool) -> Curve | None:
@@ -55,7 +64,7 @@ class Trace:
         at = plane.x_axis.meaning(grid)
         if not bands:
             return Curve(grid, parted_at_poles(self(at), y))
-        predicted = self.fit.predict(self._data(at), response=self.response)
+        predicted = self.fit.predict(self.data(at), response=self.response)
         both = (Band(**predicted[name]) for name in ("confidence", "prediction"))
         known = (band if np.isfinite(band.lower).any() else None for band in both)
         return Curve(grid, parted_at_poles(predicted["y"], y), *known)

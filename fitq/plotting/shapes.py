@@ -1,6 +1,7 @@
 """What a picture of a fit shows, in no drawing library's terms. NaN marks a gap in a line."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from enum import Enum
 
 import numpy as np
@@ -141,6 +142,9 @@ class Series:
     components: tuple[Component, ...] = ()
     columns: tuple[str, ...] = ()
     """The y column of each point, where replicates or curves have one each."""
+    group: str | None = None
+    held: Mapping[str, float | str] = field(default_factory=dict)
+    """The level of each other variable, for one of a family of curves."""
 
 
 @dataclass(frozen=True)

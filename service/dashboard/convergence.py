@@ -2,14 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from contourpy import LineType, contour_generator
 from scipy.ndimage import binary_closing, convolve1d
 
 from fitq.plotting.chart import chart_of
-from fitq.plotting.curves import parted_at_poles, zero_contour
+from fitq.plotting.curves import Trace, parted_at_poles, zero_contour
 from fitq.plotting.shapes import Chart, Series, Showing, View
 from fitq.solver.arrays import Floats, Indices, Mask, spread
 from fitq.solver.history import History, StepKind
@@ -209,10 +208,7 @@ def _poses(fit: SolvedFit, chart: Chart) -> Callable[[Values], list[Pose]]:
 
     def pose(series: Series, values: Values) -> Pose:
         def model(*columns: Floats) -> Floats:
-            data: dict[str, Any] = dict(zip(fit.variables, columns, strict=True))
-            if series.label is not None:
-                data["group"] = [series.label] * len(columns[0])
-            return fit.evaluate(data, values)
+            return fit.evaluate(Trace(fit, series.group, None, series.held).data(*columns), values)
 
         if series.curve is None:
             return Pose()

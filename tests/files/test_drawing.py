@@ -251,3 +251,19 @@ def test_a_row_with_a_probability_of_zero_has_a_residual_of_zero():
     data = {"x": [0, 1, 2, 4, 8], "y": [0, 2, 5, 8, 9], "trials": [10] * 5}
     (series,) = first_chart(fitted("x/(m + x)", data, options={"noise": "binomial"})).series
     assert series.residual[0] == 0
+
+
+def test_a_second_variable_with_few_levels_gives_a_curve_for_each():
+    s, i = (each.ravel() for each in np.meshgrid([0.5, 1, 2, 4, 8, 16], [0, 1.5, 4]))
+    data = {"s": s, "i": i, "v": 10 * s / (2 * (1 + i) + s), "kind": np.where(i > 0, "b", "a")}
+    result = fitted("v = V*s/(Km*(1 + i/Ki) + s)", data, select={"exclude": [1]})
+    chart = chart_of(result)
+    assert [series.label for series in chart.series] == ["i = 0", "i = 1.5", "i = 4"]
+    assert [series.left_out is not None for series in chart.series] == [True, False, False]
+    for series, level in zip(chart.series, (0, 1.5, 4), strict=True):
+        x = series.curve.x
+        np.testing.assert_allclose(series.curve.y, 10 * x / (2 * (1 + level) + x), rtol=1e-6)
+    labelled = fitted("v = a*s + b*(kind == 'b')", data)
+    assert [each.label for each in chart_of(labelled).series] == ["kind = a", "kind = b"]
+    scattered = fitted("v = a*s + b*i", data | {"i": NOISE[:18], "s": X[:18]})
+    assert chart_of(scattered).view is View.AGREEMENT
