@@ -31,7 +31,6 @@ _HOPE = 20.0
 """A finalist goes on if this many laps at its pace would make it the best, as in a long valley."""
 _FAR_OFF = 10.0
 """An implicit fit whose parameters are this many ranges from the data has run away from them."""
-_STRIDE = 4.0
 _RANKED_AT_ONCE = 1_000_000
 
 
@@ -225,14 +224,6 @@ def in_logarithms(problem: Problem, logged: Mask) -> Problem:
 def logarithms(problem: Problem, logged: Mask, x: Floats) -> Floats:
     """Give points as those of a problem that is `in_logarithms`, with their signs dropped."""
     return problem.box.clip(np.where(logged, np.log(np.abs(x)), x)) if logged.any() else x
-
-
-def strode(problem: Problem, logged: Mask, starts: Minima, steps: int, watch: Watch) -> Minima:
-    """Take some steps that change no logarithm by much. A rate that runs off never comes back."""
-    reach = np.where(logged, _STRIDE, np.inf)
-    near = Box(problem.box.clip(starts.x - reach), problem.box.clip(starts.x + reach))
-    point = problem.local_solve(starts.x, starts.curves, watch, steps, 1e-6, near).point
-    return Minima(starts.curves, point.x, point.cost, starts.x)
 
 
 def from_logarithms(problem: Problem, logged: Mask, points: Minima) -> Minima:

@@ -250,7 +250,7 @@ class CurveFit:
             descent = replayed or problem.descend(x, curves, options, self.watch)
         rivals_of = partial(self._rivals, problem, outcome.rivals)
         found = conclude_searched(self.plan, problem, descent, reference, rivals_of, self.watch)
-        mark_unsearched(found, outcome.unconfirmed)
+        mark_unsearched(found, outcome.unconfirmed & (found.fits.concerns & Concern.AMBIGUOUS == 0))
         return found
 
     def _replay(self, problem: Problem, start: Floats, x: Floats, cost: Floats) -> Descent | None:

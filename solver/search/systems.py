@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fitq.solver.arrays import Floats
+from fitq.solver.methods.box import Box
 from fitq.solver.monitor import Watch
 from fitq.solver.ode.draws import Draws
 from fitq.solver.ode.integrator import Accuracy
@@ -27,7 +28,6 @@ from fitq.solver.search.multistart import (
     is_at,
     is_hopeful,
     logarithms,
-    strode,
 )
 
 
@@ -46,6 +46,8 @@ _GROWING = tuple(Stage(7, share) for share in (1 / 8, 1 / 8, 1 / 4, 1 / 2, 3 / 4
 _LAST = Stage(12, accuracy=FINE)
 """Every route ends with this."""
 _VALLEY = Stage(30, accuracy=FINE)
+_STRIDE = 4.0
+"""The most that a stage may change a logarithm. A rate that runs off to zero never comes back."""
 _MOSTLY = 0.8
 """A parameter counts as positive if this share of its draws are."""
 _FEWEST_RUNNERS = 4
@@ -129,12 +131,15 @@ class SystemRounds:
         logged = self._whole.nonlinear & (positive | (self._whole.box.lower[0] > 0))
         problems = [in_logarithms(self._surrogate(stage), logged) for stage in stages]
         ends, watch = Minima.of_one(logarithms(problems[0], logged, pool)), self._watch
+        reach = np.where(logged, _STRIDE, np.inf)
         if runners:
             ends = entrants(
                 problems[0], ends.curves[:1], [ends.x[None]], runners, self._random, watch
             )
         for stage, problem in zip(stages, problems, strict=True):
-            ends = strode(problem, logged, ends, stage.steps, watch)
+            near = Box(problem.box.clip(ends.x - reach), problem.box.clip(ends.x + reach))
+            point = problem.local_solve(ends.x, ends.curves, watch, stage.steps, 1e-6, near).point
+            ends = Minima(ends.curves, point.x, point.cost, ends.x)
             most = max(len(ends.x) * 2 // 3, _FEWEST_RUNNERS)
             ends = ends.take(np.argsort(ends.cost, kind="stable")[:most])
         return from_logarithms(self._whole, logged, ends)

@@ -10,7 +10,7 @@ from itertools import combinations
 
 import numpy as np
 
-from fitq.solver.arrays import Floats, Indices, some, spread
+from fitq.solver.arrays import Floats, Indices, Mask, some, spread
 from fitq.solver.expression.cache import cached
 from fitq.solver.formula.model import Formula
 from fitq.solver.model import Model
@@ -75,27 +75,30 @@ def exchanged(
 
 
 def twins_of_started(problem: Problem, fits: Minima, watch: Watch) -> Minima | None:
-    """Give the twins of fits from a start, where the start does not speak for the fit.
-
-    That is where a pair has ended in the opposite order to its starts, or those are nearly equal.
-    """
+    """Give the twins of fits from a start, where the start does not speak for the fit."""
     model, *others = {block.model for block in problem.objective.blocks}
     if not others and has_no_exchange(model):
         return None
-    given, x, parts = np.where(problem.nonlinear, problem.given, np.nan), fits.x.T, []
-    for first, second in (pairs := pairs_of(problem)):
-        lead = (given[first] - given[second])[:, None]
-        alike = np.abs(lead) <= (NEARLY_EQUAL - 1) * np.abs(given[[first, second]]).min()
-        wanted = (alike | (lead * (x[first] - x[second]) < 0)).any(axis=0)
-        parts.append(np.flatnonzero(wanted & np.isfinite(fits.cost)))
+    given = np.where(problem.nonlinear, problem.given, np.nan)
+    order = np.argsort(given)[: np.count_nonzero(~np.isnan(given))]
+    if not some(_unspoken(given, fits.x, order[1:], order[:-1])):
+        return None
     found = []
-    for pair, members in zip(pairs, parts, strict=True):
-        if len(members):
+    for pair in pairs_of(problem):
+        wanted = _unspoken(given, fits.x, *pair).any(axis=1) & np.isfinite(fits.cost)
+        if len(members := np.flatnonzero(wanted)):
             few = fits.take(members[spread(len(members), _TESTED)])
             ends = exchanged(problem, few, [pair], watch)[0]
             if some(gains(problem, ends.curves, ends.cost, fits.cost[ends.curves]) < 1):
                 found.append(exchanged(problem, fits.take(members), [pair], watch)[0])
     return Minima.joined(found) if found else None
+
+
+def _unspoken(given: Floats, x: Floats, first: Indices, second: Indices) -> Mask:
+    """Mark the pairs whose starts are nearly equal, or that have ended in the opposite order."""
+    lead, least = given[first] - given[second], np.fmin(abs(given[first]), abs(given[second]))
+    reversed_order = lead * (x[:, first] - x[:, second]) < 0
+    return np.asarray(reversed_order | (np.abs(lead) <= (NEARLY_EQUAL - 1) * least))
 
 
 def positive_twins(
