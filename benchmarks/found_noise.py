@@ -1,7 +1,7 @@
 """Coverage when no noise is stated, and doubt of wrong models: `python -m benchmarks.found_noise`.
 
 The noise models were tuned on other curves. These were set aside until then, though the rules for
-outliers and for steps were mended after their first run.
+outliers, steps and running totals were mended after their first run.
 
 Coverage is among `good` fits. The width is the median interval against the narrowest of one width
 that holds the truth 95 times in 100, or for separate experiments against Student's interval of

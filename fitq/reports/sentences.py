@@ -109,6 +109,8 @@ def _noise_found(result: Result) -> str | None:
     if not (kinds := result["noise_found"]):
         return None
     found = " and ".join(f"{kind} ({_NOISES[kind]})" for kind in kinds)
+    if any(warning["code"] == "structured_residuals" for warning in result["warnings"]):
+        return f"The standard errors and intervals treat the residuals as {found}."
     return f"The noise is {found}. The standard errors and intervals allow for that."
 
 

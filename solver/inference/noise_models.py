@@ -87,6 +87,8 @@ def uneven(columns: Floats, level: Floats, falling: Mask, kept: Mask | None = No
     pivots = np.log(_pivots(weighted.reshape(-1, width, width))).reshape(width, count, -1)
     scores = -(np.matvec(logs, counts) + pivots[:-1].sum(axis=0) + degrees * pivots[-1]) / 2
     scores[:, 1:] -= scores[:, :1] - _PRIORS
+    # On a large offset, noise seldom follows the small part of the level that varies.
+    scores[:, 3:] -= 2 * levels[:, :1] / levels[:, -1:]
     logs += (pivots[-1] - np.log(degrees))[:, :, None]
     weights, evidence = _posterior(scores[:, 1:])
     mean = np.vecmat(weights, logs[:, 1:])

@@ -137,7 +137,7 @@ def _evened_scores(basis: Floats, residuals: Floats, level: Floats, kept: Mask) 
     scores = np.full(residuals.shape, np.inf)
     scores[:, :rows] = _refitted(orthonormal(columns[:, :-1]), columns[:, -1], ~kept[:, :rows])[1]
     # A few rows cannot show much without their noisiest, so they get the benefit of the doubt.
-    return np.where(noise.evidence[:, None] > min(rows / 15 - 1.2, 1.0), scores, np.inf)
+    return np.where(noise.evidence[:, None] > min(rows / 4.5 - 3.4, 4.0), scores, np.inf)
 
 
 def _trimmed(basis: Floats, residuals: Floats, counts: Floats) -> Mask:

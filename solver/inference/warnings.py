@@ -248,18 +248,14 @@ def _pattern(plan: Plan, fit: Fits) -> str:
     advice = "Look at the residuals, and try another model or one more term."
     if options.search == "never" or options.method != "auto":
         advice = f"This may be a local minimum: set search to always. {advice}"
-    size = (
-        f", {figure:.2g}% of the curve's variation," if (figure := 100 * fit.misfit[0]) > 0 else ","
-    )
-    if not options.finds_noise:
-        return (
-            f"The residuals follow a pattern{size} so the model misses something in the data, or "
-            f"the noise is correlated. The standard errors are too small. {advice}"
-        )
-    allowed = "The standard errors allow for it as if it were noise. " * bool(fit.noise_found[0])
+    cause, errors = "in the data, or the noise is correlated", "are too small"
+    if options.finds_noise:
+        cause = "that noise does not explain"
+        errors = "allow for it, but not for a wrong model" if fit.noise_found[0] else "are unsafe"
+    size = f" It is {fit.misfit[0]:.1%} of the curve's variation." * bool(fit.misfit[0] >= 0.001)
     return (
-        f"The residuals follow a pattern{size} that noise does not explain, so the model misses "
-        f"something in the data. {allowed}{advice}"
+        f"The residuals follow a pattern, so the model misses something {cause}.{size} The "
+        f"standard errors {errors}. {advice}"
     )
 
 
