@@ -115,7 +115,7 @@ def shares(question, effect, count):
     return np.mean(outcomes, axis=0)
 
 
-def main(count=200, questions=QUESTIONS):
+def main(count=100, questions=QUESTIONS):
     print(
         "| Question | No effect: p < 0.05 | Ranked first | An effect: p < 0.05 |\n|---|---|---|---|"
     )
@@ -127,5 +127,5 @@ def main(count=200, questions=QUESTIONS):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=200)
+    parser.add_argument("--count", type=int, default=100)
     main(parser.parse_args().count)

@@ -105,7 +105,7 @@ def measure(case, count, **options):
     return np.mean(needed <= 1), 1 / np.quantile(needed, 0.95), good.mean()
 
 
-def main(count=2000, cases=CASES):
+def main(count=1000, cases=CASES):
     print("| Quantity | Asymptotic | `auto` | Width | `good` |\n|---|---|---|---|---|")
     for case in cases:
         plain = measure(case, count, intervals="asymptotic")[0]
