@@ -190,3 +190,12 @@ def test_the_catalogue_lists_models_that_can_be_fitted(client):
     result = run(client, {"model": "michaelis_menten", "data": {"x": list(X), "y": list(Y)}})
     listed = {parameter["name"] for parameter in models["michaelis_menten"]["parameters"]}
     assert set(result["result"]["parameters"]) == listed
+
+
+def test_a_prediction_simulates_the_doses_that_it_is_sent(client):
+    t = np.arange(8.0)
+    data = {"t": t.tolist(), "dose": [10, *[None] * 7], "y": [None, *(5 * np.exp(-0.5 * t[1:]))]}
+    job = run(client, {"model": "dA/dt = -k*A; A(0) = 0; A += dose; y = A/V", "data": data})
+    question = {"data": {"t": [0, 24, 26], "dose": [None, 40, None]}}
+    found = client.post(address(job, "predict"), json=question).json()
+    assert found["y"] == pytest.approx([0, 0, 20 / np.e], abs=1e-5)
