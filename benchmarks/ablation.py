@@ -56,7 +56,7 @@ HEURISTICS = {
     "auto: the last digits": ("methods.schedule._MOST_POLISHED", 0),
     "draws: the periodogram": ("model.summary.strongest_frequencies", lambda *_: []),
     "draws: harmonics": ("formula.sampler._HARMONICS", (1, 0, 0)),
-    "draws: positive values": ("formula.partial_sample._CONVENTIONAL", 0.0),
+    "draws: positive values": ("formula.sampler._CONVENTIONAL", 0.0),
     "draws: where the data stand out": ("model.summary._KEEN", 0.0),
     "draws: round numbers": ("search.starts._ROUND_NUMBERS", (1.0,)),
     "draws: along the phase": ("search.sources.tuned", lambda *_: []),
