@@ -178,4 +178,5 @@ def _unsettled(problem: Problem, best: Minima, curves: Indices, evidence: Floats
     own = problem if len(curves) == len(problem.counts) else problem.select(curves)
     opinion = opinion_of(own, best.x[curves])
     clean = ~opinion.doubted & (evidence[curves] >= max(size * _IF_CLEAN, _FEWEST))
+    clean &= not problem.rugged  # A corner has a minimum between every two rows.
     return np.asarray(curves[~(opinion.exact | clean)])
