@@ -93,8 +93,8 @@ def _figures(fit: SolvedFit) -> dict[str, Any]:
     # With several variances the rss is already that of their geometric mean.
     least = 1e-300 if problem.variances else rounding(fit)
     if rss < least and not fit.plan.options.absolute_sigma:
-        misfit = problem.noise.misfit(problem.fitted(fit.x[None]), least)
-        aicc = criteria(misfit, problem.objective.rows, problem.size)["aicc"]
+        criterion = problem.noise.criterion(problem.fitted(fit.x[None]), least)
+        aicc = criteria(criterion, problem.objective.rows, problem.size)["aicc"]
     if aicc is None or math.isnan(aicc):
         return {"rss": rss, "error": f"AICc needs at least {problem.size + 2} rows for this model."}
     penalty = 2 * math.log(search_trials(fit))

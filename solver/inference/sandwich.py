@@ -72,7 +72,7 @@ def find_noise(
         suspects = np.concatenate([_screen(problem, part, residuals) for part in parts])
         members = np.flatnonzero(suspects & wanted[series.curves])
         if len(members) and rows in _EVERYDAY and not series.clusterings:
-            smooth, widened = _smooth_misfit(problem, series.take(members), residuals)
+            smooth, widened = _smooth_misfit(problem, series.take(members), x)
             members, found = members[~smooth], found + [widened] * some(smooth)
         step = _EXAMINED_AT_ONCE // (rows * problem.size) + 1
         for first in range(0, len(members), step):
@@ -119,12 +119,13 @@ def _screen(problem: Problem, series: Series, residuals: Floats) -> Mask:
     return suspects
 
 
-def _smooth_misfit(problem: Problem, series: Series, residuals: Floats) -> tuple[Mask, FoundNoise]:
+def _smooth_misfit(problem: Problem, series: Series, x: Floats) -> tuple[Mask, FoundNoise]:
     """Mark the curves whose residuals are white but for a few strong lobes, which is no noise.
 
     Their errors are widened by the power of the lobes, with no look at the Jacobian.
     """
-    residuals, size = series.arranged(residuals[as_range(series.curves)]), problem.size
+    alone, size = problem.select(series.curves), problem.size
+    residuals = series.arranged(alone.noise.working_residuals(alone.fitted(x[series.curves])))
     power, rows = np.square(noise_models.cosines(residuals, series.spans)), residuals.shape[1]
     edges = [0, min(rows // 6, 40), rows // 2, rows]
     degrees = np.diff(edges) - [min(size, edges[1] // 2), 0, 0]

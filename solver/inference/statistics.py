@@ -18,7 +18,7 @@ class Goodness(NamedTuple):
 
     chi_square: float = math.nan
     log_likelihood: float = math.nan
-    misfit: float = math.nan
+    criterion: float = math.nan
     """The term of an information criterion that measures the fit."""
 
     @classmethod
@@ -30,17 +30,17 @@ class Goodness(NamedTuple):
         return cls(
             rss if noise.normal else float(noise.diagnose(fitted).chi_square[0]),
             noise.log_likelihood(fitted, rss, options.absolute_sigma),
-            rss if known and noise.normal else noise.misfit(fitted, rss),
+            rss if known and noise.normal else noise.criterion(fitted, rss),
         )
 
 
-def criteria(misfit: float, count: int, size: int) -> dict[str, float]:
+def criteria(criterion: float, count: int, size: int) -> dict[str, float]:
     """Compute AIC, its small-sample correction and BIC, for `count` rows and `size` parameters."""
     spare = count - size - 1
     return {
-        "aic": misfit + 2 * size,
-        "aicc": misfit + 2 * size + (2 * size * (size + 1) / spare if spare > 0 else math.nan),
-        "bic": misfit + size * math.log(max(count, 1)),
+        "aic": criterion + 2 * size,
+        "aicc": criterion + 2 * size + (2 * size * (size + 1) / spare if spare > 0 else math.nan),
+        "bic": criterion + size * math.log(max(count, 1)),
     }
 
 
@@ -57,7 +57,7 @@ def statistics(
         "r_squared": 1 - rss / total if total > 0 else math.nan,
         "deviance": rss,
         "log_likelihood": goodness.log_likelihood,
-        **criteria(goodness.misfit, count, size),
+        **criteria(goodness.criterion, count, size),
     }
 
 

@@ -88,7 +88,7 @@ class Noise(ABC):
     ) -> list[Block]:
         """Make `count` new sets of data like those of a single curve, as the curves of a batch."""
 
-    def misfit(self, fitted: FittedData, rss: float) -> float:
+    def criterion(self, fitted: FittedData, rss: float) -> float:
         """Compute the term of an information criterion that measures the fit."""
         return -2 * self.log_likelihood(fitted, rss, False)
 

@@ -59,10 +59,10 @@ class Normal(Noise):
         count = int(fitted.counts[0])
         weights = (block.root_weight for block in fitted.blocks if block.root_weight is not None)
         constant = sum(float(np.log(each).sum()) for each in weights)
-        misfit = rss if known_variance else self.misfit(fitted, rss) + count
-        return constant - (misfit + count * math.log(2 * math.pi)) / 2
+        criterion = rss if known_variance else self.criterion(fitted, rss) + count
+        return constant - (criterion + count * math.log(2 * math.pi)) / 2
 
-    def misfit(self, fitted: FittedData, rss: float) -> float:
+    def criterion(self, fitted: FittedData, rss: float) -> float:
         """Compute n·log(rss/n), which leaves out what all models of the same data share."""
         count = int(fitted.counts[0])
         return count * (math.log(rss) - math.log(count)) if rss > 0 and count else math.nan

@@ -145,8 +145,8 @@ class Robust(Noise):
     def log_likelihood(self, fitted: FittedData, rss: float, known_variance: bool) -> float:
         return self.base.log_likelihood(fitted, rss, known_variance)
 
-    def misfit(self, fitted: FittedData, rss: float) -> float:
-        return self.base.misfit(fitted, rss)
+    def criterion(self, fitted: FittedData, rss: float) -> float:
+        return self.base.criterion(fitted, rss)
 
     def approximation(self, block: Block) -> Block:
         return self.base.approximation(block)

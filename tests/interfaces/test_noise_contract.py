@@ -112,7 +112,7 @@ def test_the_likelihood_falls_as_the_deviance_rises(fit):
     problem, x = fit
     pairs = [(problem.fitted(at), float(problem.diagnose(at).rss[0])) for at in (x, 1.2 * x)]
     near, far = (problem.noise.log_likelihood(*pair, False) for pair in pairs)
-    misfits = [problem.noise.misfit(*pair) for pair in pairs]
+    misfits = [problem.noise.criterion(*pair) for pair in pairs]
     assert near > far
     assert misfits[1] - misfits[0] == pytest.approx(2 * (near - far))
 
