@@ -106,12 +106,12 @@ def chart_of(fit: SolvedFit, most_points: int = 2000, showing: Showing = USUAL) 
 def charts_of(
     fit: SolvedFit, most_points: int = 2000, showing: Showing = USUAL
 ) -> tuple[Chart, ...]:
-    """Each has up to `most_points` points. Raises `InputError` for an unknown response."""
+    """Give all the charts of a fit. Raises `InputError` for an unknown response."""
     return tuple(_charts(fit, most_points, showing))
 
 
 def chosen_responses(fit: SolvedFit, response: str | None) -> tuple[str, ...]:
-    """The one that is named, or else all. A model of equations has one with no name."""
+    """Give the response that is named, or else all. A model of equations has one with no name."""
     if response is None:
         return fit.responses or ("",)
     if response not in fit.responses:
@@ -254,7 +254,7 @@ def _paired(points: Points) -> Points:
     real, imaginary = (_part(points, "response", part) for part in (0, 1))
 
     def keys(rows: Indices) -> Indices:
-        """Replicates share a row, and are told apart by their order in it."""
+        """Number each point by its row, and by its order among that row's replicates."""
         return rows * len(points.rows) + np.arange(len(rows)) - rows.searchsorted(rows)
 
     _, first, second = np.intersect1d(keys(real.rows), keys(imaginary.rows), return_indices=True)
@@ -263,7 +263,7 @@ def _paired(points: Points) -> Points:
 
 
 def _nyquist(fit: SolvedFit, points: Points, left_out: Points, real: Chart, most: int) -> Chart:
-    """Its curves follow the grids of the `real` part's chart."""
+    """Chart the imaginary part against the real, on the grids of the `real` part's chart."""
     # An impedance is drawn with its imaginary part negated, so that the arcs of capacitors rise.
     sign = -1.0 if np.median(points.observed) < 0 else 1.0
     axes = Axis(fit.responses[0]), Axis("−" * (sign < 0) + fit.responses[1])
@@ -281,7 +281,7 @@ def _nyquist(fit: SolvedFit, points: Points, left_out: Points, real: Chart, most
 
 
 def _states(fit: SolvedFit, first: Chart) -> Iterator[Chart]:
-    """A chart of their own, since states need not be in the units of any response."""
+    """Chart the unmeasured states apart, since they need not be in the units of any response."""
 
     def unseen(group: str | None) -> tuple[Component, ...]:
         states = Trace(fit, group, first.response).components(first.x)

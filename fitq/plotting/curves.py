@@ -119,7 +119,7 @@ def _are_straight(x: Floats, heights: Floats) -> Mask:
 
 
 def curve_grid(axis: Axis, x: Floats, fitted: Floats, model: Callable[[Floats], Floats]) -> Floats:
-    """Increasing values over the range of `x`, closer together where the model bends.
+    """Choose where to draw a curve: over the range of `x`, and closer where the model bends.
 
     `fitted` is the model at `x`. It shows where there are peaks too narrow for even steps.
     """
@@ -140,7 +140,7 @@ def curve_grid(axis: Axis, x: Floats, fitted: Floats, model: Callable[[Floats], 
 
 
 def parted_at_poles(curve: Floats, observed: Floats) -> Floats:
-    """No line joins the two arms of a curve that leaps from far above the data to far below."""
+    """Break a curve where it leaps from far above the data to far below."""
     span = np.ptp(observed)
     side = (curve > observed.max() + span).astype(int) - (curve < observed.min() - span)
     return np.where(np.append(side[:-1] * side[1:] < 0, False), np.nan, curve)

@@ -50,7 +50,7 @@ class Steps:
 
 
 def steps_of(history: History, most: int) -> Steps | None:
-    """Every one of the early entries, where most happens, and the rest at even steps."""
+    """Thin a history to all its early entries, where most happens, and the rest at even steps."""
     if not len(history):
         return None
     early = min(len(history), most // 3)
@@ -187,7 +187,7 @@ def _frame_size(chart: Chart) -> int:
 
 
 def _residual_poses(fit: SolvedFit, chart: Chart) -> Callable[[Values], list[Pose]]:
-    """A row has a residual for each equation, so points are told by position and not by row."""
+    """Make the function that gives the residuals' points at other values of the parameters."""
     points = fit.points()
     groups = np.zeros(len(points.rows)) if points.group is None else points.group
     shown = []
@@ -203,7 +203,7 @@ def _residual_poses(fit: SolvedFit, chart: Chart) -> Callable[[Values], list[Pos
 
 
 def _poses(fit: SolvedFit, chart: Chart) -> Callable[[Values], list[Pose]]:
-    """Of several responses, the chart shows the first."""
+    """Make the function that gives the first response's curves at other parameter values."""
     points = fit.points() if chart.view is View.AGREEMENT else None
 
     def pose(series: Series, values: Values) -> Pose:

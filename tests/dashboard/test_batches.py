@@ -20,8 +20,7 @@ def labels(server, job):
 
 def test_doubtful_curves_are_easy_to_find_and_open(visit, job, labels):
     page = visit(job)
-    expect(page.locator("#verdict")).to_have_text("120 curves")
-    expect(page.locator(".verdict")).to_contain_text(f"{job['result']['good']} good")
+    expect(page.locator("#verdict")).to_contain_text(f"120 curves: {job['result']['good']} good")
     rows = page.locator("#curves tbody tr")
     expect(rows.first.locator("th")).to_have_text(labels[7])
     expect(rows.first).to_contain_text("Failed")
@@ -136,6 +135,9 @@ def table_of(values, verdict="good"):
         "derived": {},
         "derived_stderr": {},
         "warnings": [[]] * count,
+        "noise_found": [[]] * count,
+        "profiled": [[]] * count,
+        "determined": {"k": [True] * len(values)},
     }
 
 

@@ -3,7 +3,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.dashboard.filling import as_text
+from tests.dashboard.filling import as_text, control, fill, settled
 from tests.dashboard.jobs import decay, doses, finish, worked
 from tests.harness.requests import batch
 
@@ -59,11 +59,18 @@ def test_the_model_is_changed(visit, server):
     expect(page.locator("#verdict")).to_have_text("Good fit")
 
 
-def test_a_new_table_does_not_inherit_the_title(visit, server, run):
-    page = visit(f"/new?like={finish(server, decay(name='first try'))['id']}")
+def test_a_new_table_inherits_neither_the_title_nor_the_choice_of_rows(visit, server, run):
+    job = finish(server, decay(name="first try", select={"where": "x <= 8", "exclude": [3]}))
+    page = visit(f"/new?like={job['id']}")
+    for text in ("a", ""):
+        fill(settled(page), {"Or paste from a spreadsheet": text})
+    expect(page.locator("#preview")).to_contain_text("The earlier job's data")
+    expect(control(settled(page), "To x")).to_have_value("8")
     table = as_text(decay()["data"]).encode()
     page.locator("#file").set_input_files({"name": "b.tsv", "mimeType": "", "buffer": table})
-    assert run()[0]["name"] == "b.tsv"
+    expect(control(page, "To x")).to_have_value("")
+    job, request = run()
+    assert (job["name"], "select" in request) == ("b.tsv", False)
 
 
 def test_what_the_form_cannot_hold_is_named_and_is_never_dropped_at_a_click(visit, server):

@@ -68,8 +68,8 @@ def test_all_errors_show_at_once_in_the_words_of_the_form_and_clear(constrained)
     wrong = {
         "Minimum of k": ("2", "Minimum (2) must be below maximum (0.4)"),
         "Minimum of a": ("1,5", "Write decimals with a point"),
-        "Confidence level": ("95", "“Confidence level” must be above 0 and below 1"),
-        "Most iterations": ("0", "from 1 to"),
+        "Confidence level": ("95", "must be above 0 and below 1"),
+        "Most iterations": ("0", "at least 1"),
         "Rows to leave out": ("three", "'three' is no row"),
     }
     fill(page, {label: text for label, (text, _) in wrong.items()})
