@@ -1,9 +1,10 @@
 """Scales that are estimated with the fit, so that units do not matter.
 
-There are three kinds: the variance of each of several responses, the variance of the data against
-which a prior is weighed, and the scale of a robust loss. Each is worked out from the residuals and
-the fit is run again, until they agree. The responses' scales have a geometric mean of 1, so that
-n·log(rss/n) is the sum of the same term over the responses, and rss ranks fits by their likelihood.
+There are four kinds: the variance of each of several responses, the variance of the data against
+which a prior is weighed, the scale of a robust loss, and those of a scaled noise. Each is worked
+out from the residuals and the fit is run again, until they agree. The responses' scales have a
+geometric mean of 1, so that n·log(rss/n) is the sum of the same term over the responses, and rss
+ranks fits by their likelihood.
 """
 
 from dataclasses import replace
@@ -15,6 +16,7 @@ from scipy import ndimage
 from fitq.solver.arrays import Floats, Indices
 from fitq.solver.inference.covariance import Covariance
 from fitq.solver.inference.sandwich import find_noise
+from fitq.solver.inference.scales import with_likeliest_scales, with_scales
 from fitq.solver.inference.statistics import is_noisy, total_squares
 from fitq.solver.model import Block
 from fitq.solver.monitor import Watch
@@ -29,6 +31,8 @@ _FIRST_GUESS = 0.03
 """Until there is a fit, the noise is taken to be this share of the spread of the data."""
 _EXACT = 1e-12
 """Exact data have a spread of their rounding, as a share of their size."""
+_GAIN = 1e-11
+"""A round that lowers the cost by a smaller share is the last."""
 _CLOSER = 0.9
 _WINDOW = 5
 _SPIKE = 5.0
@@ -47,14 +51,18 @@ _CLOSELY = _Settling(100, 1e-7, 1e-14)
 
 def has_scales(problem: Problem, options: Options) -> bool:
     """Say whether a scale is to be estimated with the fit."""
-    weighs_priors = bool(problem.objective.priors) and not options.absolute_sigma
-    return options.loss != "linear" or bool(problem.variances) or weighs_priors
+    weighed = (
+        bool(problem.objective.priors) or problem.noise.scaled
+    ) and not options.absolute_sigma
+    return options.loss != "linear" or bool(problem.variances) or weighed
 
 
 def opening(problem: Problem, options: Options) -> Problem:
     """Give the problem to solve first, whose scales are guessed from the data alone."""
     if not has_scales(problem, options):
         return problem
+    if problem.noise.scaled:
+        problem = problem.approximation
     if options.loss != "linear":
         problem = _without_spikes(problem)
     spreads = []
@@ -73,6 +81,8 @@ def calibrate(
     Huber's loss leads the way, since one that gives up on far points could give up on the wrong
     ones. `warm` says that `x` is robust already.
     """
+    if problem.noise.scaled:
+        return _most_likely(problem, x.copy(), watch)
     x, final = x.copy(), LOSSES.get(options.loss)
     settling = _ROUGHLY if final else _CLOSELY
     for loss in dict.fromkeys([LOSSES["huber"] if final and not warm else final, final]):
@@ -86,6 +96,26 @@ def calibrate(
                 break
             spreads[moving] = estimate[moving]
     return scaled, x
+
+
+def _most_likely(problem: Problem, x: Floats, watch: Watch) -> tuple[Problem, Floats]:
+    """Maximise the likelihood of a scaled noise, over its scales and the parameters in turn."""
+    moving = problem.curves
+    for _ in range(_CLOSELY.rounds):
+        own = _likeliest(problem.select(moving), x[moving])
+        descent = own.local_solve(x[moving], own.curves, watch, 50, _CLOSELY.precision)
+        x[moving] = descent.point.x
+        moving = moving[descent.first_cost > (1 + _GAIN) * descent.point.cost]
+        if not len(moving) or watch.expired():
+            break
+    return _likeliest(problem, x), x
+
+
+def _likeliest(problem: Problem, x: Floats) -> Problem:
+    scaled = with_likeliest_scales(problem, x).objective
+    unit = np.asarray(scaled.blocks[0].scales)[:, 0]
+    priors = [_weighted(prior, unit) for prior in scaled.priors]
+    return problem.with_objective(Objective(scaled.blocks, problem.size, scaled.noise, priors))
 
 
 def is_closer(problem: Problem, options: Options, rival: Floats, x: Floats) -> bool:
@@ -102,6 +132,8 @@ def is_closer(problem: Problem, options: Options, rival: Floats, x: Floats) -> b
 
 def restored(problem: Problem, options: Options, x: Floats, loss_scale: float) -> Problem:
     """Give one curve's problem with the scales that its stored fit `x` ended with."""
+    if problem.noise.scaled:
+        return _likeliest(problem, x[None]) if has_scales(problem, options) else problem
     if problem.variances or problem.objective.priors:
         problem = _scaled(problem, options, _spreads(problem, options, x[None]), None)
     if options.loss == "linear" or not loss_scale > 0:
@@ -117,6 +149,7 @@ def covariance_at(
     problem = restored(problem, options, x, loss_scale)
     point = problem.objective.linearise(x[None], problem.curves)
     covariance = Covariance.at(problem.objective, point, np.array([variance]))
+    covariance = with_scales(problem, point.x, covariance)
     if not options.finds_noise:
         return problem, covariance
     noisy, residuals = (

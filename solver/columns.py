@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from fitq.solver.arrays import Array, Floats, Indices, spread
+from fitq.solver.censoring import has_censored
 from fitq.solver.errors import InputError
 from fitq.solver.limits import Limits
 from fitq.solver.naming import listed, quoted, rows_phrase
@@ -123,16 +124,25 @@ def _unmasked(cells: Any) -> Array:
     return np.where(cells.mask, gap, cells.data)
 
 
-def _matrix(name: str, curves: Sequence[Any]) -> Floats:
-    """Curves that end early are padded with missing values."""
-    matrix = np.full((len(curves), max(len(curve) for curve in curves)), np.nan)
+def _matrix(name: str, curves: Sequence[Any]) -> Array:
+    """Curves that end early are padded with missing values. Censored values make all of it text."""
+    matrix, texts = np.full((len(curves), max(len(curve) for curve in curves)), np.nan), {}
     for index, curve in enumerate(curves):
         cells = _vector(name, curve.tolist() if isinstance(curve, np.ndarray) else curve)
-        if cells.dtype.kind != "f":
-            message = f"Curve {index} of column {quoted(name)} must hold only numbers and nulls."
-            raise InputError(f"data.{name}", message)
-        matrix[index, : len(cells)] = cells
-    return matrix
+        if cells.dtype.kind == "f":
+            matrix[index, : len(cells)] = cells
+        else:
+            texts[index] = cells
+    if not texts:
+        return matrix
+    if not any(map(has_censored, texts.values())) or any(c.dtype != object for c in texts.values()):
+        message = f"Curve {min(texts)} of column {quoted(name)} must hold only numbers and nulls."
+        raise InputError(f"data.{name}", message)
+    written = np.array([_as_text(name, 0, cell) for cell in matrix.ravel().tolist()], dtype=object)
+    written = written.reshape(matrix.shape)
+    for index, cells in texts.items():
+        written[index, : len(cells)] = cells
+    return written
 
 
 def _vector(name: str, cells: Sequence[Any]) -> Array:
@@ -242,6 +252,9 @@ def numbers_or_times(name: str, column: Array) -> Array:
         raise InputError(f"data.{name}", f"Column {quoted(name)} must be real.", column=name)
     if column.dtype.kind != "O":
         return column
+    if has_censored(column):
+        message = f"Column {quoted(name)} has censored values, which only a response may have."
+        raise InputError(f"data.{name}", message, column=name)
     cells = [_time(cell) for cell in column]
     kinds = {type(cell) for cell in cells} - {type(None)}
     if kinds in ({datetime.datetime}, {datetime.timedelta}):

@@ -82,9 +82,13 @@ class Options(Section):
     noise: str = _choice(
         "How the response scatters. auto fits by least squares, with errors that follow the noise "
         "that the residuals show; normal gives the errors of SciPy and R. Counts are poisson, "
-        "successes out of trials are binomial, and proportional is a share of the fitted value.",
-        "auto normal poisson binomial proportional",
+        "successes out of trials are binomial, proportional is a share of the fitted value f, "
+        "and combined is a standard deviation of √(a² + (b·f)²).",
+        "auto normal poisson binomial proportional combined",
         "auto",
+    )
+    detection_limit: float | None = declared(
+        "The limit that responses such as BLQ, <LOD and n.d. are below.", float
     )
     variances: str | None = _choice(
         "Whether several responses each have their own variance: separate unless given.",

@@ -211,6 +211,11 @@ def _check_enough(
             raise InputError("select", f"{counts} {message} Select more, or fix some parameters.")
         advice = "Add data, fix some parameters, or choose a simpler model."
         raise InputError("data", f"{message} {advice}")
+    hidden = sum(np.count_nonzero(b.censored) for b in used.blocks if b.censored is not None)
+    if hidden and used.size - hidden <= free:
+        counts = f"{hidden:,} of the {used.size:,} values are censored"
+        need = f"{free} free parameter{'s' * (free > 1)} need {free + 1} that are measured"
+        raise InputError("data", f"{counts}, and {need}. Add data, or fix some parameters.")
     for output in sorted(set(range(len(model.responses))) - {b.output for b in used.blocks}):
         name = model.responses[output].column
         message = f"The response {quoted(name)} has no usable value. Remove it from the data."

@@ -15,10 +15,12 @@ from fitq.solver.inference.fits import VERDICTS, Concern, Fits, NoiseKind, verdi
 from fitq.solver.inference.intervals import limits_of
 from fitq.solver.inference.outliers import outlying_rows
 from fitq.solver.inference.replicates import lack_of_fit
+from fitq.solver.inference.scales import noise_parameters
 from fitq.solver.inference.statistics import Goodness, statistics
 from fitq.solver.inference.warnings import FitWarning, alternatives_of, warnings_of
 from fitq.solver.methods.stopping import Ending
 from fitq.solver.noise import FittedData
+from fitq.solver.noise.scaled import Readings
 from fitq.solver.problem.plans import FitPlan, Plan
 from fitq.solver.problem.problem import Problem
 from fitq.solver.problem.resolved import ModelKind
@@ -44,6 +46,12 @@ def describe(
     matrices = {"matrix": plain(covariance.matrix())}
     if covariance.found:
         matrices["classical_matrix"] = plain(covariance.classical.matrix())
+    sides = [block.censored for block in problem.objective.blocks if block.censored is not None]
+    below, above = (sum(int((each == side).sum()) for each in sides) for side in (-1, 1))
+    if below or above:
+        result["censored"] = {"below": below, "above": above}
+    if scales := noise_parameters(problem, [each.label for each in plan.model.responses]):
+        result["noise_parameters"] = scales
     return result | {
         "covariance": {"names": list(plan.layout.names), **matrices},
         "lack_of_fit": test and test.to_dict(),
@@ -142,6 +150,8 @@ def _responses(plan: FitPlan, x: Floats) -> list[dict[str, Any]]:
     for output, response in enumerate(model.responses):
         blocks = [block for block in problem.objective.blocks if block.output == output]
         residuals = problem.noise.working_residuals(FittedData(blocks, x, problem.counts))
+        if problem.noise.scaled:
+            residuals = residuals[:, np.hstack([Readings.of(b).sides[0] == 0 for b in blocks])]
         rmse = float(np.sqrt(np.mean(np.square(residuals))))
         figures = {"n": residuals.size, "rmse": rmse if np.isfinite(rmse) else None}
         found.append({"name": response.label, **figures})

@@ -6,6 +6,7 @@ boolean can only hide where the result is 0 or 1.
 """
 
 import struct
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from marshmallow import ValidationError, fields
 
 from fitq.service.schemas.fields import check_text, mistyped
 from fitq.solver.arrays import Array, Floats
+from fitq.solver.censoring import is_censored
 from fitq.solver.columns import WrittenNumbers, label_text
 from fitq.solver.declaration import described
 
@@ -39,17 +41,32 @@ class Numbers(fields.Field[Floats]):
 
 
 class Column(fields.Field[Any]):
-    """Numbers, or text (labels and times), or a list of numbers for each curve of a batch."""
+    """Numbers, or text (labels and times), or a list of numbers for each curve of a batch.
+
+    Numbers may have censored values among them, such as "<0.05".
+    """
 
     def _deserialize(self, value: Any, attr: Any, data: Any, **kwargs: Any) -> Any:
         if not isinstance(value, list):
             raise mistyped("a list", value)
         first = next((item for item in value if item is not None), None)
-        if isinstance(first, list):
-            return _curves(value)
-        if isinstance(first, str):
-            return _labels(value)
-        return _with_all_digits(value, _numbers(value))
+        try:
+            if isinstance(first, list):
+                return _curves(value)
+            if isinstance(first, str):
+                return _labels(value)
+            return _with_all_digits(value, _numbers(value))
+        except ValidationError:
+            curves = value if isinstance(first, list) else [value]
+            if not all(isinstance(curve, list) for curve in curves):
+                raise
+            if not any(map(is_censored, chain(*curves))):
+                raise
+        for number, curve in enumerate(curves):
+            place = None if curve is value else number
+            _check_types(curve, _NUMBERS | _LABELS, 'a number or a limit as in "<0.05"', 0, place)
+            check_text("".join(cell for cell in curve if isinstance(cell, str)))
+        return value
 
 
 def _with_all_digits(values: list[Any], numbers: Floats) -> Floats | LongNumbers:

@@ -86,6 +86,10 @@ class ResidualsSchema(Schema):
     fitted = figures()
     residual = figures("Observed minus fitted.")
     weighted_residual = figures()
+    censored = fields.List(
+        fields.String(allow_none=True),
+        **occasional("below or above, where the value is past `observed`, which is its limit."),
+    )
     x = fields.List(figure(), **occasional("The variable, if the model has just one."))
     variables = fields.Dict(values=figures(), **occasional("By name, if it has not just one."))
     group = fields.List(fields.String(), **occasional("In a global fit, the group's label."))

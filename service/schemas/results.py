@@ -129,6 +129,9 @@ class FitResultSchema(Schema):
     )
     responses = fields.List(fields.Nested(ResponseSchema), **reported("Each response's part."))
     left_out = fields.Integer(**reported("How many rows `select` left out."))
+    censored = fields.Dict(
+        values=fields.Integer(), **occasional("How many values are `below` and `above` a limit.")
+    )
     normalisation = fields.Nested(NormalisationSchema, **reported("With controls.", null=True))
     warnings = fields.List(fields.Nested(WarningSchema), **reported())
     alternatives = fields.List(fields.Nested(AlternativeSchema), **reported("Best first."))

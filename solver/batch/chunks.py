@@ -46,7 +46,10 @@ def chunks(plan: BatchPlan, start: int, stop: int) -> Iterator[Chunk]:
         found = [plan.screened(series, int(lengths[group].max()), 0, n, {}) for n in outputs]
         counts = np.empty((len(found), len(curves)), dtype=np.intp)
         lost, sound = np.zeros(len(curves), dtype=bool), ~np.isin(curves, list(plan.unreadable))
+        hidden = np.zeros(len(curves), dtype=np.intp)
         for output, (block, usable, screenings) in enumerate(found):
+            if block.censored is not None:
+                hidden += np.count_nonzero(block.censored * (True if usable is None else usable), 1)
             counts[output] = block.size if usable is None else usable.sum(axis=1)
             for screening in screenings:
                 for cells in screening.dropped.values():
@@ -55,8 +58,9 @@ def chunks(plan: BatchPlan, start: int, stop: int) -> Iterator[Chunk]:
                     sound &= ~fault.flaw.cells.any(axis=1)
         totals = counts.sum(axis=0)
         good = np.flatnonzero(sound & (totals >= plan.fewest_values) & counts.all(axis=0))
-        for part in alike(totals[good]):
-            chosen = good[part]
+        # A curve with nothing censored is fitted as it would be alone.
+        sets = [good[hidden[good] == 0], good[(hidden[good] > 0) & (totals - hidden > size)[good]]]
+        for chosen in (each[part] for each in sets for part in alike(totals[each])):
             blocks = [
                 _packed(block, chosen, usable, own[chosen])
                 for (block, usable, _), own in zip(found, counts, strict=True)
@@ -111,6 +115,7 @@ def _packed(whole: Block, curves: Indices, usable: Mask | None, counts: Indices)
         root_weight=None if weight is None else _shared(weight),
         context={name: _shared(chosen(column)) for name, column in whole.context.items()},
         sigma_x=None if whole.sigma_x is None else _shared(pack(whole.sigma_x)),
+        censored=None if whole.censored is None else pack(whole.censored),
         labels={name: _shared(pack(column)) for name, column in whole.labels.items()},
     )
 

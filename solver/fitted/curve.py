@@ -71,11 +71,13 @@ class FittedCurve:
 
         A new measurement has a weight like the data's, unless that is given.
         """
-        (y, error, degrees), noise = self._with_error(variables), self.plan.noise
+        (y, error, degrees), noise = self._with_error(variables), self.plan.problem.noise
         sigma = self._usual_sigma(variables, y) if root_weight is None else 1 / root_weight
-        scatter = sigma * noise.deviation(y) * np.sqrt(self.variance)
+        scatter = sigma * noise.deviation(y, self.block.scales) * np.sqrt(self.variance)
         spare = self.plan.problem.objective.rows - len(self.x)
         reach = usual = quantile(self.plan, spare)
+        if self.covariance.vagueness is not None:
+            reach = usual = quantile(self.plan, spare, 1 / self.covariance.vagueness[0])
         if self.deviations is not None:
             reach = quantile(self.plan, spare, degrees)
             scatter = scatter * self._deviation(variables, y, self.deviations)

@@ -12,6 +12,7 @@ from fitq.solver.model import Block
 from fitq.solver.monitor import Monitor
 from fitq.solver.noise import NORMAL, FittedData
 from fitq.solver.problem.plans import FitPlan, Rows
+from fitq.solver.problem.problem import Problem
 from fitq.solver.problem.resolved import ModelKind
 
 
@@ -38,9 +39,12 @@ class Points:
     sigma_x: Floats | None = None
     column: Array | None = None
     """The y column of each point, where replicates or curves have one each."""
+    censored: Floats | None = None
+    """−1 where the value is below `observed`, which is then a limit, and 1 where it is above."""
 
 
-def points_of(plan: FitPlan, which: Rows, x: Floats, monitor: Monitor) -> Points:
+def points_of(plan: FitPlan, scaled: Problem, which: Rows, x: Floats, monitor: Monitor) -> Points:
+    """`scaled` is the plan's problem, with the scales of its noise."""
     blocks, rows = which.blocks, which.joined()
     model, first = plan.model, plan.problem.objective.blocks[0]
 
@@ -54,7 +58,11 @@ def points_of(plan: FitPlan, which: Rows, x: Floats, monitor: Monitor) -> Points
     sigma = None
     if first.root_weight is not None or not plan.noise.normal:
         weights = joined([1.0 if b.root_weight is None else b.root_weight for b in blocks])
-        sigma = plan.noise.deviation(fitted) / weights
+        scales = {b.output: b.scales for b in scaled.objective.blocks}
+        outputs, sigma = joined([block.output for block in blocks]), 1 / weights
+        for output, own in scales.items():
+            sigma[outputs == output] *= plan.noise.deviation(fitted[outputs == output], own)
+    sides = joined([0.0 if block.censored is None else block.censored for block in blocks])
     sign = plan.request.resolution.pinned("residual_sign", 1)
     several = model.kind is ModelKind.CURVE and len(model.responses) > 1
     return Points(
@@ -68,13 +76,14 @@ def points_of(plan: FitPlan, which: Rows, x: Floats, monitor: Monitor) -> Points
         joined([block.output for block in blocks]).astype(np.intp) if several else None,
         None if first.sigma_x is None else joined([block.sigma_x for block in blocks]),
         np.concatenate(which.columns)[np.argsort(rows, kind="stable")] if which.columns else None,
+        sides if sides.any() else None,
     )
 
 
 def weighted_residuals(plan: FitPlan, points: Points, x: Floats) -> Floats:
     """Give Pearson's residuals, or with errors in x each point's signed distance from the curve."""
     problem = plan.problem
-    if problem.noise is NORMAL:
+    if problem.noise is NORMAL or problem.noise.scaled:
         return points.residual if points.sigma is None else points.residual / points.sigma
     blocks = problem.objective.blocks
     found = problem.noise.working_residuals(FittedData(blocks, x[None], problem.counts))

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fitq.solver.arrays import Array, Floats, spread
-from fitq.solver.calibration import covariance_at
+from fitq.solver.calibration import covariance_at, restored
 from fitq.solver.columns import read_columns
 from fitq.solver.errors import InputError
 from fitq.solver.fitted.curve import FittedCurve, evaluate_at
@@ -112,30 +112,39 @@ class SolvedFit:
             covariance.variance[:] = 1.0 if known else problem.diagnose(self.x[None]).variance
         return problem, with_controls(self.plan, problem, self.x[None], covariance)
 
+    @cached_property
+    def _scaled(self) -> Problem:
+        """The problem, with its scales if they shape the noise."""
+        problem = self.plan.problem
+        return restored(problem, self.plan.options, self.x, 0) if problem.noise.scaled else problem
+
     def _point(self, values: Mapping[str, float] | None) -> Floats:
         return self.x if values is None else np.array([values[n] for n in self.names], dtype=float)
 
     @np.errstate(all="ignore")
     def points(self, values: Mapping[str, float] | None = None) -> Points:
         """Give the fitted rows, at the result or at other `values` of the free parameters."""
-        return points_of(self.plan, self.plan.used, self._point(values), self.monitor)
+        return points_of(self.plan, self._scaled, self.plan.used, self._point(values), self.monitor)
 
     @np.errstate(all="ignore")
     def left_out(self) -> Points:
         """Give the rows that `select` left out."""
-        return points_of(self.plan, self.plan.left_out, self.x, self.monitor)
+        return points_of(self.plan, self._scaled, self.plan.left_out, self.x, self.monitor)
 
     @np.errstate(all="ignore")
     def residuals(self) -> dict[str, Array]:
         """Give the residuals by column, with rows counted from 1."""
         points = self.points()
+        marks = {}
+        if points.censored is not None:
+            marks["censored"] = np.array([None, "above", "below"])[points.censored.astype(int)]
         return {
             "row": points.rows + 1,
             "observed": points.observed,
             "fitted": points.fitted,
             "residual": points.residual,
             "weighted_residual": weighted_residuals(self.plan, points, self.x),
-        }
+        } | marks
 
     @np.errstate(all="ignore")
     def evaluate(
@@ -236,7 +245,7 @@ class SolvedFit:
     def _curve(self, group: int, output: int) -> FittedCurve:
         scaled, covariance = self.uncertainty
         variance = float(covariance.variance[0])
-        if scaled.variances:
+        if scaled.variances and not scaled.noise.scaled:
             pairs = zip(self.plan.problem.objective.blocks, scaled.objective.blocks, strict=True)
             before, after = next(pair for pair in pairs if pair[0].output == output)
             stated = 1.0 if before.root_weight is None else before.root_weight[0, 0]
@@ -246,6 +255,8 @@ class SolvedFit:
         spans = zip(objective.blocks, objective.spans, strict=True)
         span = next(span for each, span in spans if each.response is block.response)
         deviations = covariance.deviations(objective.rows)[:, span] if covariance.found else None
+        scales = next(each.scales for each in scaled.objective.blocks if each.output == output)
+        block = block if scales is None else replace(block, scales=scales)
         return FittedCurve(
             self.plan, block, self.x, covariance, variance, deviations, self.monitor, other
         )

@@ -12,6 +12,7 @@ from fitq.solver.inference.covariance import Covariance
 from fitq.solver.inference.findings import Tally
 from fitq.solver.inference.fits import UNDETERMINED, Concern, Fits
 from fitq.solver.inference.residuals import check_residuals
+from fitq.solver.inference.scales import with_scales
 from fitq.solver.inference.statistics import is_noisy, total_squares, unsolved_equations
 from fitq.solver.inference.verdict import Evidence, findings_of
 from fitq.solver.methods.loop import Descent
@@ -61,7 +62,7 @@ def assess(plan: Plan, problem: Problem, descent: Descent, watch: Watch) -> Asse
             unsolved = endings[0] not in (Ending.TIME_LIMIT, Ending.MAX_ITERATIONS)
     arrived, total = converged(endings), total_squares(problem)
     variance = np.where(arrived, 1.0 if absolute else diagnosis.variance, np.nan)
-    covariance = Covariance.at(objective, point, variance)
+    covariance = with_scales(problem, x, Covariance.at(objective, point, variance))
     if not covariance.finished:
         endings = np.where(arrived, Ending.TIME_LIMIT, endings)
         arrived = converged(endings)
@@ -79,7 +80,7 @@ def assess(plan: Plan, problem: Problem, descent: Descent, watch: Watch) -> Asse
     values, nothing, scale = quantities.values(x), filled(len(x), np.nan), problem.noise.loss_scale
     errors = _errors(quantities, x, values, covariance, marks)
     classical, degrees = errors.copy(), np.full(values.shape, np.inf)
-    if covariance.found:
+    if covariance.found or covariance.vagueness is not None:
         classical = _errors(quantities, x, values, covariance.classical, marks)
         degrees = covariance.degrees(quantities.jacobian(x))
     determined = arrived[:, None] & np.isfinite(values)

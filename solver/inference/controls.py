@@ -22,7 +22,11 @@ def with_controls(plan: Plan, problem: Problem, x: Floats, covariance: Covarianc
     controls, objective = plan.normalisation, problem.objective
     if controls is None or plan.request.resolution.pinned("exact_controls", 0):
         return covariance
-    blocks, shape, curves = list(objective.blocks), (len(x), objective.rows), problem.curves
+    blocks, shape, curves = (
+        list(objective.approximation.blocks),
+        (len(x), objective.rows),
+        problem.curves,
+    )
     y = joined(blocks, [np.asarray(block.response) for block in blocks])
     weights = joined(blocks, [1.0 if b.root_weight is None else b.root_weight for b in blocks])
     plates = joined(blocks, [b.labels.get(LABEL + controls.column, 0.0) for b in blocks])
@@ -47,4 +51,5 @@ def with_controls(plan: Plan, problem: Problem, x: Floats, covariance: Covarianc
     if not plan.options.absolute_sigma:  # What the model cannot follow has swollen the residuals.
         left = np.square(moves).sum(axis=(1, 2)) - np.square(absorbed).sum(axis=(1, 2))
         residual = residual / (1 + left / (problem.counts - problem.size))
-    return covariance._replace(variance=residual, extra=factor @ absorbed)
+    earlier = [] if covariance.extra is None else [covariance.extra]
+    return covariance._replace(variance=residual, extra=np.dstack([*earlier, factor @ absorbed]))

@@ -58,6 +58,8 @@ class Covariance(NamedTuple):
     """The factor as it was before that."""
     extra: Floats | None = None
     """More columns of the factor, for an error that the residuals cannot show."""
+    vagueness: Floats | None = None
+    """What the scales of a scaled noise add to the inverse of the degrees of freedom."""
 
     @classmethod
     def at(cls, objective: Objective, point: Point, variance: Floats) -> "Covariance":
@@ -124,7 +126,7 @@ class Covariance(NamedTuple):
             parts = np.vecdot(along[:, None] @ terms, along[:, None])
             whole = np.square(along @ root).sum(axis=2)
             degrees[curves] = np.fmax(2 * np.square(whole) / np.square(parts).sum(axis=1), 1.0)
-        return degrees
+        return degrees if self.vagueness is None else 1 / (1 / degrees + self.vagueness[:, None])
 
     @property
     def _whole(self) -> Floats:

@@ -91,6 +91,8 @@ def _examined(problem: Problem, x: Floats, curves: Indices, least: float) -> Out
     columns = objective.dense(x, problem.curves)
     quadratic, degrees = objective.noise.quadratic, counts - problem.size
     residuals = columns[:, -1] if quadratic else objective.residuals(x, problem.curves)
+    if objective.noise.scaled:
+        residuals = problem.diagnose(x).residuals
     basis = orthonormal(columns[:, :-1])
     out = _trimmed(basis, residuals, np.minimum(np.ceil(_FEW * counts), degrees // 3))
     for _ in range(_TRIMMINGS):

@@ -11,6 +11,8 @@ from fitq.solver.inference.covariance import Covariance
 from fitq.solver.inference.fits import NoiseKind
 from fitq.solver.methods.linear import identity, invert
 from fitq.solver.model import Block
+from fitq.solver.noise import Scaled
+from fitq.solver.objective.objective import Objective
 from fitq.solver.options import Options
 from fitq.solver.problem.problem import Problem
 
@@ -45,6 +47,12 @@ def lack_of_fit(
     objective, first = problem.objective, problem.objective.blocks[0]
     if objective.plain is not objective or first.sigma_x is not None or first.response is None:
         return None
+    if isinstance(noise := problem.noise, Scaled):
+        if any(block.censored is not None and some(block.censored) for block in objective.blocks):
+            return None
+        blocks = [noise.completed(b, b.fitted(x, problem.curves)) for b in objective.blocks]
+        problem = problem.with_objective(Objective(blocks, problem.size, noise.base))
+        rss = 2 * problem.objective.cost(x, problem.curves)
     pure, degrees = _pure_error(problem)
     if not some(degrees > 0):
         return None

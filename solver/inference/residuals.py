@@ -117,7 +117,7 @@ def _graded(code: Concern, chance: Floats, glaring: float) -> Iterator[Finding]:
 def _of_scatter(diagnosis: Diagnosis, degrees: Indices, wanted: Mask) -> Iterator[Finding]:
     """Check the size of the residuals against a noise whose size was stated."""
     if (scatter := diagnosis.chance_of_scatter) is None:
-        ratio, upper = diagnosis.rss / degrees, special.chdtrc(degrees, diagnosis.rss)
+        ratio, upper = diagnosis.chi_square / degrees, special.chdtrc(degrees, diagnosis.chi_square)
         scatter = np.where((ratio > _MATERIAL**2) | (ratio < 1 / 4), upper, 0.5)
     yield from _graded(Concern.OVERDISPERSED, np.where(wanted, scatter, 1.0), _UNLIKELY)
     yield Finding(Concern.UNDERDISPERSED, Strength.CLEAR, wanted & (1 - scatter < GLARING))

@@ -217,7 +217,7 @@ class _Sample(NamedTuple):
     ) -> "_Sample":
         curves, objective = series.curves, problem.objective
         columns = objective.dense(x[curves], curves)[:, :, : objective.rows]
-        if problem.robust:
+        if problem.robust or problem.noise.scaled:
             columns[:, -1] = residuals[curves]
         alone = problem if len(curves) == len(x) else problem.select(curves)
         fitted = series.arranged(fitted_values(alone, x[curves], columns[:, -1]))

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from fitq.solver.arrays import Array, Floats, Indices, Mask
+from fitq.solver.noise import Scaled
 from fitq.solver.objective.point import Point
 from fitq.solver.options import Options
 from fitq.solver.problem.problem import Problem
@@ -28,7 +29,7 @@ class Goodness(NamedTuple):
         """`known` says that the information criteria are to take the variance as known."""
         noise, fitted = problem.noise, problem.fitted(x[None])
         return cls(
-            rss if noise.normal else float(noise.diagnose(fitted).chi_square[0]),
+            rss if noise.normal or noise.scaled else float(noise.diagnose(fitted).chi_square[0]),
             noise.log_likelihood(fitted, rss, options.absolute_sigma),
             rss if known and noise.normal else noise.criterion(fitted, rss),
         )
@@ -75,6 +76,9 @@ def total_squares(problem: Problem, x: Floats | None = None) -> Floats:
         return total + np.nan
     for output in {block.output for block in blocks}:
         own = [block for block in blocks if block.output == output]
+        if isinstance(problem.noise, Scaled) and x is None:
+            total += problem.noise.deviance_of_constant(own)
+            continue
         values = [np.asarray(b.response) if x is None else b.fitted(x, problem.curves) for b in own]
         response, root = values[0], own[0].root_weight
         if len(own) > 1:

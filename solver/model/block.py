@@ -67,6 +67,10 @@ class Block:
     """Only a block that has enough work ahead to repay compiling is given one."""
     labels: Columns = field(default_factory=dict)
     """Ways to sort the rows into experiments, such as by replicate column, as a number each."""
+    censored: Floats | None = None
+    """−1 where the value lies below the `response`, which is then a limit, and 1 where above."""
+    scales: Floats | None = None
+    """Under a scaled noise: each curve's unit, a and b, as (curves, 3)."""
     memory: Memory = field(default_factory=Memory, init=False, compare=False)
 
     def select(self, curves: Indices | slice, rows: Indices | slice) -> "Block":
@@ -84,6 +88,8 @@ class Block:
             root_weight=part(self.root_weight),
             context={name: whole(array) for name, array in self.context.items()},
             sigma_x=part(self.sigma_x),
+            censored=part(self.censored),
+            scales=None if self.scales is None else whole(self.scales),
             labels={name: whole(array)[:, rows] for name, array in self.labels.items()},
         )
 

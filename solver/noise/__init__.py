@@ -5,6 +5,7 @@ from fitq.solver.noise.interface import Diagnosis, FittedData, Noise
 from fitq.solver.noise.likelihood import Binomial, Poisson, Proportional
 from fitq.solver.noise.normal import NORMAL
 from fitq.solver.noise.robust import Robust
+from fitq.solver.noise.scaled import Scaled
 
 NOISES: dict[str, Noise] = {
     "auto": NORMAL,
@@ -12,7 +13,8 @@ NOISES: dict[str, Noise] = {
     "poisson": Poisson(),
     "binomial": Binomial(),
     "proportional": Proportional(),
+    "combined": Scaled(NORMAL, combined=True),
 }
 """What each value of the option `noise` stands for."""
 
-__all__ = ["NOISES", "NORMAL", "Diagnosis", "ErrorsInX", "FittedData", "Noise", "Robust"]
+__all__ = ["NOISES", "NORMAL", "Diagnosis", "ErrorsInX", "FittedData", "Noise", "Robust", "Scaled"]

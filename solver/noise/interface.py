@@ -63,6 +63,8 @@ class Noise(ABC):
     """What the model must do to stay in that range, in the words of a refusal."""
     quadratic = False
     """Whether the residuals are linear in the predictions, so that one step fits a linear model."""
+    scaled = False
+    """Whether the size of the scatter moves the fit, and so is estimated with it."""
 
     @abstractmethod
     def tiles(
@@ -92,12 +94,27 @@ class Noise(ABC):
         """Compute the term of an information criterion that measures the fit."""
         return -2 * self.log_likelihood(fitted, rss, False)
 
+    def continued(self, response: Floats, mean: Floats) -> tuple[Floats, Floats]:
+        """Compute the variance and the deviance of each cell, wherever its mean lies."""
+        return np.ones(1), np.square(mean - response)
+
     def deviances(self, response: Floats, mean: Floats) -> Floats:
         """Compute what each cell of unit weight adds to the deviance."""
-        return np.square(mean - response)
+        return self.continued(response, mean)[1]
 
-    def deviation(self, mean: Floats) -> Floats:
-        """Give the standard deviation of a measurement of unit weight, at a variance of 1."""
+    def saturated(self, response: Floats, weight: Floats) -> Floats:
+        """Compute the log-likelihood of each cell, were its mean the response itself."""
+        return np.log(weight / (2 * np.pi)) / 2
+
+    def normal_score(self, limit: Floats, sides: Floats, mean: Floats, weight: Floats) -> Floats:
+        """Give the t for which Φ(t) is the chance of a value below (−1) or above (1) the limit."""
+        return sides * (mean - limit) * np.sqrt(weight)
+
+    def deviation(self, mean: Floats, scales: Floats | None = None) -> Floats:
+        """Give the standard deviation of a measurement of unit weight, at a variance of 1.
+
+        `scales` are those of its block.
+        """
         return np.ones_like(mean)
 
     def limits(self, mean: Floats, half: Floats, of_mean: bool) -> tuple[Floats, Floats]:

@@ -51,6 +51,10 @@ class Likelihood(Noise):
     def rough_variance(self, response: Floats, weight: Floats | float) -> Floats:
         """Guess V from the measurements alone."""
 
+    @abstractmethod
+    def tails(self, limit: Floats, sides: Floats, mean: Floats, weight: Floats) -> list[Floats]:
+        """Give the chances below and above a limit. One that is hit counts against its side."""
+
     def tiles(
         self, block: Block, x: Floats, curves: Indices, by: tuple[str, ...], guarded: bool
     ) -> Iterator[Tile]:
@@ -69,7 +73,6 @@ class Likelihood(Noise):
             yield tile._replace(deviance=deviance)
 
     def continued(self, response: Floats, mean: Floats) -> tuple[Floats, Floats]:
-        """Compute the variance and the deviance of each cell, wherever its mean lies."""
         edge = self.inside(response, mean)
         variance, deviance = self.variance(edge), self.unit_deviance(response, edge)
         if some(outside := edge != mean):
@@ -97,10 +100,11 @@ class Likelihood(Noise):
         weighted = deviance if root_weight is None else deviance * np.square(root_weight)
         return np.asarray(np.add.reduce(weighted, axis=1))
 
-    def deviances(self, response: Floats, mean: Floats) -> Floats:
-        return self.continued(response, mean)[1]
+    def normal_score(self, limit: Floats, sides: Floats, mean: Floats, weight: Floats) -> Floats:
+        below, above = self.tails(limit, sides, self.inside(limit, mean), weight)
+        return np.asarray(special.ndtri(np.where(sides < 0, below, above)))
 
-    def deviation(self, mean: Floats) -> Floats:
+    def deviation(self, mean: Floats, scales: Floats | None = None) -> Floats:
         return np.sqrt(self.variance(mean.clip(*self.support)))
 
     def approximation(self, block: Block) -> Block:
@@ -188,6 +192,10 @@ class Counts(Likelihood):
         impossible = np.asarray(self.impossible(response, mean).any(axis=1))
         return Diagnosis(rss, chi_square, dispersion, residuals, np.fmin(chance, lone), impossible)
 
+    def log_likelihood(self, fitted: FittedData, rss: float, known_variance: bool) -> float:
+        response, _, trials = gathered(fitted)
+        return float(self.saturated(response, trials).sum() - rss / 2)
+
     def flaws(self, response: Floats, usable: Mask | None) -> Iterator[tuple[Mask, str, str]]:
         advice = "Fit the raw counts, with any background as a term of the model."
         yield response < 0, "The count is negative", advice
@@ -204,6 +212,11 @@ def _chance_of_scatter(squares: Floats, mean: Floats, variance: Floats, left: Fl
     odd = (squares > _EXCESS * mean) | (squares < left * mean / 4)
     chance[odd] = special.chdtrc((left * mean / scale)[odd], (squares / scale)[odd])
     return chance
+
+
+def _first_above(limit: Floats, sides: Floats) -> Floats:
+    """Give the least count of the upper tail. It is 5 for <5, and 6 for >5."""
+    return np.where(sides < 0, np.ceil(limit - _STRAY), np.floor(limit + _STRAY) + 1)
 
 
 class Poisson(Counts):
@@ -245,10 +258,14 @@ class Poisson(Counts):
         step = np.minimum(half / (2 * root), np.sqrt(half) + 1)
         return np.square(np.maximum(root - step, 0.0)), np.square(root + step)
 
-    def log_likelihood(self, fitted: FittedData, rss: float, known_variance: bool) -> float:
-        counts = gathered(fitted)[0]
-        saturated = special.xlogy(counts, counts) - counts - special.gammaln(counts + 1)
-        return float(saturated.sum() - rss / 2)
+    def saturated(self, response: Floats, weight: Floats) -> Floats:
+        return np.asarray(
+            special.xlogy(response, response) - response - special.gammaln(response + 1)
+        )
+
+    def tails(self, limit: Floats, sides: Floats, mean: Floats, weight: Floats) -> list[Floats]:
+        first = _first_above(limit, sides)
+        return [special.gammaincc(first, mean), special.gammainc(first, mean)]
 
     def simulate(
         self, fitted: FittedData, variance: float, count: int, random: np.random.Generator
@@ -300,12 +317,16 @@ class Binomial(Counts):
         # Where the probability is lost in its own error, that scale would stretch over all of it.
         return np.maximum(lower, mean - _STRETCH * half), np.minimum(upper, mean + _STRETCH * half)
 
-    def log_likelihood(self, fitted: FittedData, rss: float, known_variance: bool) -> float:
-        share, _, trials = gathered(fitted)
+    def tails(self, limit: Floats, sides: Floats, mean: Floats, weight: Floats) -> list[Floats]:
+        first = _first_above(limit * weight, sides)
+        rest = weight + 1 - first
+        return [special.betainc(rest, first, 1 - mean), special.betainc(first, rest, mean)]
+
+    def saturated(self, response: Floats, weight: Floats) -> Floats:
+        share, trials = response, weight
         hits, misses = share * trials, (1 - share) * trials
         ways = special.gammaln(trials + 1) - special.gammaln(hits + 1) - special.gammaln(misses + 1)
-        saturated = ways + special.xlogy(hits, share) + special.xlogy(misses, 1 - share)
-        return float(saturated.sum() - rss / 2)
+        return np.asarray(ways + special.xlogy(hits, share) + special.xlogy(misses, 1 - share))
 
     def simulate(
         self, fitted: FittedData, variance: float, count: int, random: np.random.Generator
@@ -369,11 +390,18 @@ class Proportional(Likelihood):
         """Compute that of the gamma distribution, at a dispersion of the deviance over n."""
         response, _, weight = gathered(fitted)
         count = int(fitted.counts[0])
-        shape = weight * count / np.float64(rss)
-        # Stirling's series takes over where the exact form would lose all its digits.
-        exact = shape * (np.log(shape) - 1) - special.gammaln(shape)
-        peak = np.where(shape < 1e5, exact, np.log(shape / (2 * np.pi)) / 2 - 1 / (12 * shape))
-        return float((peak - np.log(np.abs(response))).sum() - count / 2)
+        return float(self.saturated(response, weight * count / np.float64(rss)).sum() - count / 2)
+
+    def saturated(self, response: Floats, weight: Floats) -> Floats:
+        """Stirling's series takes over where the exact form would lose its digits."""
+        exact = weight * (np.log(weight) - 1) - special.gammaln(weight)
+        peak = np.where(weight < 1e3, exact, np.log(weight / (2 * np.pi)) / 2 - 1 / (12 * weight))
+        return np.asarray(peak - np.log(np.abs(response)))
+
+    def tails(self, limit: Floats, sides: Floats, mean: Floats, weight: Floats) -> list[Floats]:
+        place = weight * limit / mean
+        inner, outer = special.gammainc(weight, place), special.gammaincc(weight, place)
+        return [np.where(limit > 0, inner, outer), np.where(limit > 0, outer, inner)]
 
     def simulate(
         self, fitted: FittedData, variance: float, count: int, random: np.random.Generator

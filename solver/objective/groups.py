@@ -19,7 +19,7 @@ from fitq.solver.objective.block_cost import cost_of
 
 _FEWEST = 6
 """Fewer groups are as quick one at a time."""
-_DATA = ("variables", "context", "response", "root_weight", "sigma_x")
+_DATA = ("variables", "context", "response", "root_weight", "sigma_x", "censored", "scales")
 
 
 class Arrow(NamedTuple):

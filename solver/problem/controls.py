@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from fitq.solver.arrays import Floats, Indices
+from fitq.solver.censoring import SIDES
 from fitq.solver.columns import read_labels, read_numbers, repeating_labels
 from fitq.solver.errors import Choice, InputError
 from fitq.solver.naming import choices, listed, quoted
@@ -92,6 +93,7 @@ def normalise(
     low, high = found.means[:, 0 if found.plates is None else found.plates]
     scale = 100 / (high - low)
     numbers |= {name: (numbers[name] - low) * scale for name in roles.y}
+    numbers |= {n: numbers[n] * np.sign(scale) for n in numbers if n.startswith(SIDES)}
     numbers |= {name: numbers[name] * abs(scale) for name in roles.sigma}
     numbers |= {name: numbers[name] / scale**2 for name in roles.weight}
     return found

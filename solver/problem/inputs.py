@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fitq.solver.arrays import Floats
+from fitq.solver.censoring import SIDES, has_censored, read_censored
 from fitq.solver.columns import TimeAxis, coded, read_numbers, repeating_labels
 from fitq.solver.errors import InputError
 from fitq.solver.naming import quoted
 from fitq.solver.problem.controls import Normalisation, normalise
-from fitq.solver.problem.resolved import DESCRIBING, ResolvedModel
+from fitq.solver.problem.resolved import DESCRIBING, ModelKind, ResolvedModel
 from fitq.solver.problem.selection import SELECTED, selections
 from fitq.solver.request import Request
 
@@ -56,6 +57,9 @@ def read_inputs(request: Request, model: ResolvedModel, many: bool = False) -> I
     names = dict.fromkeys([*model.numeric, *others])
     apart = dict.fromkeys(others if many else ())
     labelled = {n: coded(n, request.data[n], texts) for n, texts in model.labels.items()}
+    responses = [*roles.y, *(each.column for each in model.responses)] if roles.y else []
+    censored = [n for n in dict.fromkeys(responses) if n in names and has_censored(request.data[n])]
+    apart |= dict.fromkeys(censored)
     numbers, axis = read_numbers(
         {**request.data, **labelled} if labelled else request.data,
         [name for name in names if name not in apart],
@@ -65,14 +69,23 @@ def read_inputs(request: Request, model: ResolvedModel, many: bool = False) -> I
     unreadable = {}
     for name in apart:
         try:
-            numbers |= read_numbers(request.data, [name], (), None)[0]
+            if name in censored:
+                numbers[name], numbers[SIDES + name] = _read_limits(request, model, name)
+            else:
+                numbers |= read_numbers(request.data, [name], (), None)[0]
         except InputError as error:
+            if not (many and name in others and error.field.startswith("data")):
+                raise
             unreadable[name], numbers[name] = error, np.full(len(request.data[name]), np.nan)
     if unreadable and unreadable.keys() >= set(roles.y):
         raise unreadable[roles.y[0]]
     normalisation = normalise(request, model, numbers)
     paired = {first: [numbers[name] for name in own] for first, own in several.items()}
     shared = {name: numbers[name] for name in names if name not in others}
+    shared |= {SIDES + name: numbers[SIDES + name] for name in censored if name not in others}
+    for first, own in several.items():
+        if not set(own).isdisjoint(censored):
+            paired[SIDES + first] = [numbers.get(SIDES + name, 0 * numbers[name]) for name in own]
     if model.variables and not model.used.issuperset(request.data):
         shared |= _spare_labels(request, model, numbers[model.variables[0]].shape[-1])
     if normalisation and normalisation.plates is not None:
@@ -87,6 +100,31 @@ def read_inputs(request: Request, model: ResolvedModel, many: bool = False) -> I
         else:
             shared[SELECTED] = found[0]
     return Inputs(shared, paired, several, axis, normalisation, unreadable)
+
+
+def _read_limits(request: Request, model: ResolvedModel, name: str) -> tuple[Floats, Floats]:
+    """Read a response that has censored values, unless the fit could not treat them as such."""
+    options, counted = request.options, request.options.noise_model.counted
+    obstacles = {
+        "model": (
+            model.kind is not ModelKind.CURVE or model.is_complex,
+            "need a model of a real response, and not residuals or complex values",
+        ),
+        "columns.sigma_x": (model.roles.sigma_x, "cannot be fitted with errors in x"),
+        "options.loss": (options.loss != "linear", "need a likelihood, which a robust loss lacks"),
+        "options.weighting": (
+            "y" in options.weighting,
+            f"have no y for the weighting {options.weighting}; set noise to combined instead",
+        ),
+        "options.absolute_sigma": (
+            counted and not options.absolute_sigma,
+            "need a likelihood, which counts lack if absolute_sigma is false",
+        ),
+    }
+    for field, (met, problem) in obstacles.items():
+        if met:
+            raise InputError(field, f"The censored values in column {quoted(name)} {problem}.")
+    return read_censored(name, request.data[name], options.detection_limit, counted)
 
 
 def _spare_labels(request: Request, model: ResolvedModel, rows: int) -> dict[str, Floats]:

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fitq.solver.arrays import Array, Floats, Indices, Mask, indices
+from fitq.solver.arrays import Array, Floats, Indices, Mask, indices, some
 from fitq.solver.columns import TimeAxis
 from fitq.solver.errors import OverLimit
 from fitq.solver.model import Block
-from fitq.solver.noise import ErrorsInX, Noise
+from fitq.solver.noise import ErrorsInX, Noise, Scaled
 from fitq.solver.objective.objective import Objective
 from fitq.solver.options import Options
 from fitq.solver.problem.controls import Normalisation
@@ -105,6 +105,7 @@ class Plan:
             group,
             output,
             labels=labels,
+            censored=optional([each.censored for each in found]),
         )
         if all(each.usable is None for each in found):
             return Screened(block, None, found)
@@ -118,9 +119,12 @@ class Plan:
         if len(measured) > 1 and self.options.separates_variances:
             outputs = range(len(self.model.responses))
             variances = tuple(sum(each <= output for each in measured) - 1 for output in outputs)
+        noise = self.noise
+        if any(block.censored is not None and some(block.censored) for block in blocks):
+            noise = noise if noise.scaled else Scaled(noise)
         return Problem(
             self.model.kind,
-            Objective(blocks, len(layout.names), self.noise, layout.priors),
+            Objective(blocks, len(layout.names), noise, layout.priors),
             layout.box,
             layout.initial,
             counts,

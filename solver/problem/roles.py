@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fitq.solver.arrays import Array
+from fitq.solver.censoring import has_censored
 from fitq.solver.errors import InputError
 from fitq.solver.expression.scope import words
 from fitq.solver.naming import choices, listed, quoted
@@ -222,6 +223,8 @@ def _is_aside(column: Array, many: bool, keep_empty: bool) -> bool:
     """
     if column.dtype.kind != "O":
         return not keep_empty and bool(np.isnan(column).all())
+    if has_censored(column) and (many or column.ndim > 1):
+        return False
     remarks = [cell for cell in column.tolist() if cell]
     return not (many and len(remarks) == len(column)) and not any(
         map(str.isdigit, "".join(remarks))

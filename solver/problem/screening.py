@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fitq.solver.arrays import Floats, Indices, Mask, between, some
+from fitq.solver.censoring import SIDES
 from fitq.solver.errors import InputError
 from fitq.solver.model import Columns, Flaw
 from fitq.solver.naming import quoted, rows_phrase
@@ -17,6 +18,7 @@ from fitq.solver.problem.resolved import ResolvedModel
 from fitq.solver.problem.selection import FOREIGN, KEPT, SELECTED
 
 _MOST_ENERGY = 1e270
+_NUDGE = 1e-6
 
 
 class Cells(NamedTuple):
@@ -51,6 +53,7 @@ class Screening:
     response: Floats | None = None
     root_weight: Floats | None = None
     sigma_x: Floats | None = None
+    censored: Floats | None = None
     usable: Mask | None = None
     dropped: dict[str, Mask] = field(default_factory=dict)
     """The cells left out for each reason that the user must be told of."""
@@ -181,6 +184,15 @@ class Screen(NamedTuple):
             problem = f"The left side {quoted(own.label)} is not finite"
             advice = "Remove those rows, or fit the response itself."
             found.refuse(~np.isfinite(response), name, problem, advice, model.field)
+        if (sides := columns.get(SIDES + own.column)) is not None:
+            # A left side such as 1/y turns a lower limit into an upper one.
+            limits = columns[own.column]
+            past = {
+                **columns,
+                own.column: limits + _NUDGE * sides * (np.abs(limits) + (limits == 0)),
+            }
+            turned = np.sign(own.observed.values({}, past) - response) * sides < 0
+            found.censored = np.nan_to_num(np.where(turned, -sides, sides))
         _refuse_extremes(found, response, name)
         if not self.options.noise_model.normal:
             self._check_range(found, response, name)

@@ -11,6 +11,7 @@ import numpy as np
 
 from fitq.solver.arrays import Array, Floats, Mask
 from fitq.solver.catalogue.calls import SIGNATURES
+from fitq.solver.censoring import has_censored, read_censored
 from fitq.solver.columns import TimeAxis, check_lengths, coded, numbers_or_times, reading_work
 from fitq.solver.errors import InputError
 from fitq.solver.expression.graph import (
@@ -110,7 +111,8 @@ def _is_one_record(request: Request, model: ResolvedModel, name: str, others: Ma
         return False
     if model.responses[0].model.states:
         measured = [data[n] for n in {*roles.y, *(each.column for each in model.responses)}]
-        return all(y.dtype.kind == "f" and np.isnan(y[..., others]).all() for y in measured)
+        rest = (y[..., others] for y in measured)
+        return not any(y.any() if y.dtype.kind == "O" else not np.isnan(y).all() for y in rest)
     if not model.variables or (x := data[model.variables[0]]).shape != others.shape:
         return False
     return set(x[others].tolist()).isdisjoint(x[~others].tolist())
@@ -179,6 +181,9 @@ def _strict(op: str, *args: Node) -> Node:
 
 
 def _numbers(request: Request, name: str) -> Floats:
+    if has_censored(request.data[name]):  # To a condition, a censored value is just past its limit.
+        limits, sides = read_censored(name, request.data[name], request.options.detection_limit)
+        return np.asarray(np.nextafter(limits, limits + sides * (np.abs(limits) + 1)))
     column = numbers_or_times(name, request.data[name])
     if column.dtype.kind == "f":
         return column

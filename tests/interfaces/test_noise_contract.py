@@ -7,6 +7,7 @@ import pytest
 
 from fitq.solver.calibration import restored
 from fitq.solver.fitting import run_fit
+from fitq.solver.inference.statistics import total_squares
 from fitq.solver.limits import LIBRARY_LIMITS
 from fitq.solver.noise import Noise
 from fitq.solver.objective.objective import Objective
@@ -26,7 +27,17 @@ CASES = {
     "poisson": ({"y": RANDOM.poisson(8 * MEAN)}, {"noise": "poisson"}),
     "binomial": ({"y": RANDOM.binomial(9, MEAN), "trials": [9] * len(X)}, {"noise": "binomial"}),
     "proportional": ({"y": MEAN * RANDOM.normal(1, 0.1, len(X))}, {"noise": "proportional"}),
+    "combined": ({"y": RANDOM.normal(MEAN, np.hypot(0.02, 0.1 * MEAN))}, {"noise": "combined"}),
 }
+for name, low, high in [
+    ("normal", 0.15, 0.6),
+    ("poisson", 1, 7),
+    ("proportional", 0.15, 0.6),
+    ("combined", 0.15, 0.6),
+]:
+    data, options = CASES[name]
+    cells = [f"<{low}" if y < low else f">{high}" if y > high else y for y in data["y"]]
+    CASES[f"censored {name}"] = (data | {"y": cells}, options)
 
 
 def solved(case):
@@ -120,7 +131,7 @@ def test_the_likelihood_falls_as_the_deviance_rises(fit):
 def test_a_constant_fits_worse_than_the_model_and_bands_hold_the_mean(fit):
     problem, x = fit
     (block,), noise = problem.objective.blocks, problem.noise
-    assert noise.null_deviance(block.response, block.root_weight) > problem.diagnose(x).rss
+    assert total_squares(problem) > problem.diagnose(x).rss
     mean = block.fitted(x, problem.curves)
     assert not noise.impossible(block.response, mean).any()
     for of_mean in (True, False):

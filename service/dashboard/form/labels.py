@@ -22,6 +22,7 @@ _OPTIONS = {
     "ftol": "Cost tolerance",
     "gtol": "Gradient tolerance",
     "loss_scale": "Scale of the loss",
+    "detection_limit": "Limit for BLQ and n.d.",
     "max_iterations": "Most iterations",
     "time_limit": "Time limit in seconds",
     "time_unit": "Unit of time",

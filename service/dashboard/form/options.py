@@ -13,7 +13,15 @@ from fitq.tables import CLOCKS, DATE_ORDERS, DECIMALS, DELIMITERS, HIDDEN_ROWS
 
 _FLAGS = {"yes": True, "no": False}
 _FLAG_WORDS = {"options.absolute_sigma": {"yes": "as given", "no": "from the residuals"}}
-_NOISE = ("noise", "weighting", "loss", "loss_scale", "absolute_sigma", "variances")
+_NOISE = (
+    "noise",
+    "weighting",
+    "loss",
+    "loss_scale",
+    "absolute_sigma",
+    "variances",
+    "detection_limit",
+)
 _TIMES = ("time_unit", "doses")
 _USUAL = ("method", "intervals", "confidence", "search", "max_iterations", "time_limit")
 

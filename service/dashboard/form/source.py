@@ -19,6 +19,7 @@ from fitq.service.schemas.refusal import Invalid
 from fitq.service.settings import Settings
 from fitq.service.submission import read_file
 from fitq.solver.arrays import Array, spread
+from fitq.solver.censoring import has_censored
 from fitq.tables import ChooseTable, Outline, Table
 from fitq.times import as_text
 
@@ -70,7 +71,7 @@ class Headings:
 
 
 def _is_text(column: Array) -> bool:
-    if column.dtype.kind != "O":
+    if column.dtype.kind != "O" or has_censored(column):
         return False
     cells = [cell for cell in column[spread(len(column), _CELLS_JUDGED)].tolist() if cell]
     return 2 * sum(bool(_NUMERAL.fullmatch(str(cell))) for cell in cells) <= len(cells)
