@@ -58,15 +58,22 @@ def fit_batch(
     columns: Mapping[str, Any] | None = None,
     select: Mapping[str, Any] | None = None,
     derived: Mapping[str, str] | None = None,
+    axis: int | str | Sequence[int | str] | None = None,
+    mask: Any = None,
+    constants: Mapping[str, Any] | None = None,
     threads: int | None = None,
     progress: bool | None = None,
     **options: Any,
 ) -> BatchResult:
-    """Fit many curves: the rows of a matrix `y`, several y columns, or groups of rows.
+    """Fit many curves: those of a matrix or a stack `y`, several y columns, or groups of rows.
 
-    The arguments are those of `fit`. A long batch shows its progress, unless `progress` is false.
+    A stack's curves run along `axis`, by default the last, and its results are maps. `mask` marks
+    the curves to fit. `constants` are maps of known values, and a parameter's start may be a map.
+
+    The rest are as for `fit`. A long batch shows its progress, unless `progress` is false.
     """
     parts = {"parameters": parameters, "columns": columns, "select": select, "derived": derived}
+    options |= {"axis": axis, "mask": mask, "constants": constants}
     request = request_of("batch", model, data, {"y": y, **parts, **options})
     with Threads(threads), Progress(progress) as bar:
         result: BatchResult = run("batch", request, bar, data)

@@ -11,14 +11,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from fitq.arguments import is_table
-from fitq.labelled import in_unit
+from fitq.arguments import MOST_COPIED
+from fitq.labelled import columns_in, in_unit, is_table
 from fitq.plotting.shapes import Showing
 from fitq.reports import VERDICTS, sheets
 from fitq.reports.files import NothingToDraw, file_of
 from fitq.reports.text import html_report, text_report
 from fitq.saving import Absent, read_saved, saved_text
-from fitq.solver.arrays import Array, Floats
+from fitq.solver.arrays import Array, Floats, spread
+from fitq.solver.batch.readings import Readings
+from fitq.solver.columns import numbers_or_times, read_columns
 from fitq.solver.errors import InputError
 from fitq.solver.fitted import values_of
 from fitq.solver.inference.warnings import FitWarning
@@ -35,10 +37,13 @@ from fitq.solver.jobs import (
     stored_member,
 )
 from fitq.solver.naming import choices
-from fitq.solver.request import Request
+from fitq.solver.request import Request, Stack
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+_SAMPLED_CURVES = 256
 
 
 class Member(NamedTuple):
@@ -127,6 +132,29 @@ class Result(ABC):
                 raise spec.function.call.error(spec.function.name)
         solved: Solved = self._solved
         return solved
+
+    @property
+    def _variables(self) -> list[str]:
+        """The model's variables, but for the constants of a stack's curves."""
+        constants = self._request.stack.constants if self._request.stack else ()
+        return [name for name in self._solved.plan.model.variables if name not in constants]
+
+    def _bare(self, name: str, values: Any) -> Any:
+        """Give a quantity as numbers, in the unit that a column had in the fit."""
+        return in_unit(name, values, self._request.units.get(name))
+
+    def _named(self, x: Any) -> dict[str, Any]:
+        """Name new places, which are a table, values of the one variable, or a list for each."""
+        variables = self._variables
+        if is_table(x):
+            places = columns_in(x)
+        elif len(variables) == 1:
+            places = {variables[0]: x}
+        elif np.ndim(x) >= 2 and len(x) == len(variables):
+            places = dict(zip(self._solved.plan.model.roles.x or variables, x, strict=True))
+        else:
+            raise InputError("x", f"Give a table with the columns {', '.join(variables)}.")
+        return {name: self._bare(name, each) for name, each in places.items()}
 
     def to_json(self) -> str:
         """Give the result with its request and data, as text that `fitq.load` reads."""
@@ -244,8 +272,8 @@ class FitResult(Result):
         model, points = self._model, self._model.points()
         if not model.variables:
             return values
-        size = self._request.data[model.variables[0]].shape[-1]
-        size = len(self._request.data[model.variables[0]]) if size == 1 else size
+        column = model.plan.request.data[model.variables[0]]
+        size, stack = column.shape[-1] if column.shape[-1] > 1 else len(column), self._request.stack
         parts = {}
         for number, name in enumerate(model.responses or [""]):
             own = slice(None) if points.response is None else points.response == number
@@ -253,14 +281,9 @@ class FitResult(Result):
             if (np.diff(rows) > 0).all() and not (model.roles.group and not model.groups):
                 parts[name] = np.full(size, np.nan)
                 parts[name][rows] = values[own]
-        first, *others = parts.values()
-        return (
-            first + 1j * others[0]
-            if model.is_complex and len(others) == 1
-            else parts
-            if others
-            else first
-        )
+                if stack and model.groups:
+                    parts[name] = stack.as_stack(parts[name].reshape(-1, *stack.curve_shape))
+        return _joined(parts, model.is_complex)
 
     def predict(self, x: Any, *, group: Any = None, response: str | None = None) -> Any:
         """Give the curve at new values of x, or at a table of variables and any new doses."""
@@ -270,8 +293,8 @@ class FitResult(Result):
         found: Any = model.evaluate(places, response=response)
         if model.is_complex and response is None:
             found = found + 1j * model.evaluate(places, response=model.responses[1])
-        shaped = len(model.variables) == 1 and not is_table(x)
-        return found.reshape(np.shape(self._bare(model.variables[0], x)))[()] if shaped else found
+        shaped = len(self._variables) == 1 and not is_table(x)
+        return found.reshape(np.shape(self._bare(self._variables[0], x)))[()] if shaped else found
 
     def bands(self, x: Any, *, group: Any = None, response: str | None = None) -> dict[str, Any]:
         """Give `y`, and the `lower` and `upper` ends of its `confidence` and `prediction` bands."""
@@ -289,23 +312,15 @@ class FitResult(Result):
         """Give `x`, and as `components` each term or state with its `expression` and its `y`."""
         return self._model.components(group, response)
 
-    def _bare(self, name: str, values: Any) -> Any:
-        """Give a quantity as numbers, in the unit that a column had in the fit."""
-        return in_unit(name, values, self._request.units.get(name))
-
     def _places(self, x: Any, group: Any) -> dict[str, Any]:
-        model = self._model
-        if is_table(x):
-            places = {name: x[name] for name in getattr(x, "keys", lambda: x.dtype.names)()}
-        elif len(model.variables) == 1:
-            places = {model.variables[0]: np.ravel(self._bare(model.variables[0], x))}
-        elif np.ndim(x) == 2 and len(x) == len(model.variables):
-            places = dict(zip(model.roles.x or model.variables, x, strict=True))
-        else:
-            raise InputError("x", f"Give a table with the columns {', '.join(model.variables)}.")
-        places = {name: self._bare(name, each) for name, each in places.items()}
+        model, places = self._model, self._named(x)
+        if not is_table(x):
+            places = {name: np.ravel(each) for name, each in places.items()}
+        size = len(next(iter(places.values()), ()))
+        known = model.plan.problem.objective.blocks[0].variables
+        for name in set(model.variables) - {*self._variables, *places}:
+            places[name] = np.full(size, known[name][0, 0])
         if group is not None and places:
-            size = len(next(iter(places.values())))
             places["group"] = np.ravel(group) if np.ndim(group) else [group] * size
         return places
 
@@ -332,70 +347,213 @@ class _Columns(dict[str, Any]):
 
 
 class BatchResult(Result):
-    """Arrays with one entry a curve, in which NaN is undefined. `batch[3]` is a `FitResult`."""
+    """Arrays with one entry a curve, in which NaN is undefined. `batch[3]` is a `FitResult`.
+
+    For a stack the arrays are maps, and `batch[3, 17]` is the fit at a place.
+    """
 
     kind = "batch"
 
     def __init__(self, request: Request, solved: SolvedBatch) -> None:
         super().__init__(request, solved)
-        self._fit, table = solved.fit, solved.figures
-        self.labels: list[str] = table["labels"]
-        self.rss: Floats = table["rss"]
-        self.values: dict[str, Floats] = dict(table["values"])
-        self.stderr: dict[str, Floats] = dict(table["stderr"])
-        self.derived: dict[str, Floats] = dict(table["derived"])
-        self.derived_stderr: dict[str, Floats] = dict(table["derived_stderr"])
-        self.classical_stderr: dict[str, Floats] = dict(table["classical_stderr"])
-        self.determined: dict[str, Array] = dict(table["determined"])
-        self.noise_found: list[list[str]] = table["noise_found"]
+        self._figures, self._stack = solved.figures, request.stack
+        self._samples = self._sampled()
+        self.rss: Floats = self._map(solved.figures["rss"])
+        self.values, self.stderr = self._maps("values"), self._maps("stderr")
+        self.derived, self.derived_stderr = self._maps("derived"), self._maps("derived_stderr")
+        self.classical_stderr = self._maps("classical_stderr")
+        self.determined = self._maps("determined")
+        self.noise_found: list[list[str]] = solved.figures["noise_found"]
+
+    def _map(self, column: Array) -> Array:
+        return self._stack.as_map(column) if self._stack else column
+
+    def _maps(self, section: str) -> dict[str, Array]:
+        return {name: self._map(column) for name, column in self._figures[section].items()}
+
+    def _sampled(self) -> list[bytes]:
+        """Sample the stacks that were too large to copy, so that a change to them is noticed."""
+        large = (each for each in self._request.data.values() if each.nbytes > MOST_COPIED)
+        return [each[spread(len(each), _SAMPLED_CURVES)].tobytes() for each in large]
+
+    @property
+    def _solved(self) -> Any:
+        if self._sampled() != self._samples:
+            message = "The stack has changed since it was fitted, and was too large to be copied."
+            raise InputError("data", f"{message} Fit a copy of it, or read the results first.")
+        return self._record
 
     def _contents(self) -> dict[str, Any]:
-        members = [self._fit(index).result for index in range(len(self))]
-        return {"result": self._solved.table, "members": members}
+        solved = self._solved
+        members = [solved.fit(index).result for index in range(len(self))]
+        return {"result": solved.table, "members": members}
 
     def __len__(self) -> int:
-        return len(self.labels)
+        return len(self._figures["labels"])
 
     def __repr__(self) -> str:
         return f"<BatchResult {', '.join(f'{key}={n}' for key, n in self.counts().items())}>"
 
     def __iter__(self) -> Iterator[FitResult]:
-        return map(self.member, range(len(self)))
+        return map(self._numbered, range(len(self)))
 
-    def __getitem__(self, curve: int | str) -> FitResult:
+    def __getitem__(self, curve: int | str | tuple[int, ...]) -> FitResult:
         return self.member(curve)
 
-    def member(self, curve: int | str) -> FitResult:
-        """Give the full result of one curve, by its number or its label."""
-        if isinstance(curve, str) and curve not in self.labels:
-            raise KeyError(f"There is no curve {curve!r}. {choices(curve, self.labels, 'curves')}")
-        index = self.labels.index(curve) if isinstance(curve, str) else range(len(self))[curve]
-        return _member(
-            self._request, self._fit(index), Member(self.kind, index, self.labels[index])
-        )
+    def member(self, curve: int | str | tuple[int, ...]) -> FitResult:
+        """Give the full result of one curve, by its number, its label or its place in the maps."""
+        if isinstance(curve, str):
+            if curve not in self.labels:
+                advice = choices(curve, self.labels, "curves")
+                raise KeyError(f"There is no curve {curve!r}. {advice}")
+            return self._numbered(self.labels.index(curve))
+        place = curve if isinstance(curve, tuple) else (curve,)
+        if self._stack and len(self._stack.map_shape) == len(place):
+            return self._numbered(self._stack.curve_at(place))
+        if len(place) != 1:
+            raise IndexError(f"The results have the shape {self.rss.shape}.")
+        return self._numbered(range(len(self))[place[0]])
+
+    def _numbered(self, index: int) -> FitResult:
+        member = Member(self.kind, index, self._figures["labels"][index])
+        return _member(self._request, self._solved.fit(index), member)
+
+    @cached_property
+    def labels(self) -> list[str]:
+        return list(self._figures["labels"])
 
     @cached_property
     def verdict(self) -> Array:
-        return np.array(self._solved.figures["verdict"], dtype=object)
+        return self._map(np.array(self._figures["verdict"], dtype=object))
 
     def counts(self) -> dict[str, int]:
-        verdicts = self._solved.figures["verdict"]
+        verdicts = self._figures["verdict"]
         return {"count": len(self), **{each: verdicts.count(each) for each in VERDICTS}}
 
     def table(self) -> dict[str, Any]:
         """Give a column for the label, the verdict, and each estimate, error and limit."""
         return _Columns(self._solved.table)
 
+    def to_xarray(self) -> Any:
+        """Give the columns of `table` as an xarray Dataset: maps, with the stack's coordinates."""
+        try:
+            import xarray
+        except ImportError:
+            raise ImportError("A Dataset needs xarray: pip install xarray") from None
+        columns, stack = dict(self.table()), self._stack
+        labels = columns.pop("label")
+        dims, coords = ["curve"], {"curve": labels}
+        if stack:
+            names, given = stack.coordinates or ([f"dim_{n}" for n in range(len(stack.shape))], {})
+            dims = [name for axis, name in enumerate(names) if axis not in stack.axis]
+            coords = {name: each for name, each in given.items() if set(each.dims) <= set(dims)}
+        # A parameter may be called as a dimension is, like the x of a spot.
+        named = {n + "_" * (n in (*dims, *coords)): column for n, column in columns.items()}
+        return xarray.Dataset({n: (dims, self._map(column)) for n, column in named.items()}, coords)
+
+    @cached_property
+    def fitted(self) -> Any:
+        """The model's value at each point, shaped as the data, and NaN where none was fitted."""
+        return self._by_response(
+            None, lambda readings, n: self._as_data(readings.at_data(n, False))
+        )
+
+    @cached_property
+    def residuals(self) -> Any:
+        """Observed minus fitted, laid out as `fitted` is."""
+        return self._by_response(None, lambda readings, n: self._as_data(readings.at_data(n, True)))
+
+    def predict(self, x: Any, *, response: str | None = None) -> Any:
+        """Give every curve at new places, laid out as the data are. One number gives a map.
+
+        Places that have the dimensions of the maps, or of the data, are each curve's own.
+        """
+        plan, places = self._solved.plan, self._named(x)
+        places = {plan.model.aliases.get(name, name): each for name, each in places.items()}
+        for name in places.keys() - set(plan.model.variables):
+            advice = choices(name, plan.model.variables, "variables")
+            raise InputError("x", f"The model has no variable {name!r}. {advice}")
+        rows, shape = self._rows_of(places)
+        return self._by_response(
+            response, lambda readings, n: self._shaped(readings.predict(rows, n), shape)
+        )
+
+    def invert(self, y: Any, *, response: str | None = None) -> Any:
+        """Give the x at which every curve has a response, or NaN where there is no single one.
+
+        `y` is laid out as for `predict`. A curve's own `invert` has intervals too.
+        """
+        rows, shape = self._rows_of({"y": self._bare(self._solved.plan.model.roles.y[0], y)})
+        return self._by_response(
+            response, lambda readings, n: self._shaped(readings.invert(rows["y"], n), shape)
+        )
+
+    def _by_response(self, response: str | None, read: Callable[[Readings, int], Array]) -> Any:
+        solved = self._evaluable
+        assert isinstance(solved, SolvedBatch)
+        model, readings = solved.plan.model, Readings(solved)
+        labels = [each.label for each in model.responses]
+        if response is not None and response not in labels:
+            advice = choices(response, labels, "responses")
+            raise InputError("response", f"There is no response {response!r}. {advice}")
+        wanted = [response] if response else labels
+        return _joined({n: read(readings, labels.index(n)) for n in wanted}, model.is_complex)
+
+    def _rows_of(self, given: Mapping[str, Any]) -> tuple[dict[str, Floats], tuple[int, ...]]:
+        """Give each array as one row for all curves or a row for each, and the shape of a row."""
+        plan, rows, shape = self._solved.plan, {}, tuple[int, ...]()
+        stack = self._stack or Stack(axis=(1,), shape=(len(self), 1))
+        try:
+            arrays = np.broadcast_arrays(*given.values())
+            for name, array in zip(given, arrays, strict=True):
+                flat = read_columns({name: array.ravel()}, plan.request.limits)[name]
+                flat = numbers_or_times(name, flat)
+                if flat.dtype.kind != "f":
+                    flat = plan.time_axis.numbers(flat)
+                rows[name], shape = flat[None], array.shape
+                if array.ndim > len(stack.axis):
+                    is_map = array.ndim == len(stack.map_shape)
+                    own = flat.reshape(array.shape)
+                    rows[name] = stack.rows_of(np.expand_dims(own, stack.axis) if is_map else own)
+                    shape = () if is_map else tuple(array.shape[axis] for axis in stack.axis)
+        except InputError:
+            raise
+        except (ValueError, AttributeError):
+            message = f"Give numbers: for all curves alike, or for each of {stack.map_shape}."
+            raise InputError(next(iter(given)), message) from None
+        return rows, shape
+
+    def _shaped(self, rows: Array, shape: tuple[int, ...]) -> Array:
+        curves = rows.reshape(len(self), *shape)
+        return self._stack.as_stack(curves) if self._stack else curves
+
+    def _as_data(self, values: Floats) -> Array:
+        """Lay out (curves, replicates, rows) as a stack, as a matrix, or by a long table's rows."""
+        plan, values = self._solved.plan, values[:, 0] if values.shape[1] == 1 else values
+        if not plan.model.roles.group:
+            return self._shaped(values, self._stack.curve_shape) if self._stack else values
+        long = np.full(
+            (len(self._request.data[plan.model.roles.group[0]]), *values.shape[1:-1]), np.nan
+        )
+        for curve, own in enumerate(values):
+            rows = plan.series[0].rows(curve)
+            long[rows] = own.T[: len(rows)]
+        return long
+
     def _draw(self, ax: "Axes", showing: Showing) -> None:
+        from fitq.plotting.maps import draw_maps
         from fitq.plotting.tiles import draw_tile, tile_places
-        from fitq.reports.pictures import tiles_note, tiles_of
+        from fitq.reports.pictures import maps_of, tiles_note, tiles_of
 
         solved = self._evaluable
         assert isinstance(solved, SolvedBatch)
+        ax.set_axis_off()
+        if maps := maps_of(solved):
+            draw_maps(ax, maps)
+            return
         tiles = tiles_of(solved, showing)
         places = tile_places([tile.label for tile in tiles])
         height, width = 1 / (np.max(places, axis=0) + 1)
-        ax.set_axis_off()
         for tile, (row, column) in zip(tiles, places, strict=True):
             box = ((column + 0.15) * width, 1 - (row + 0.85) * height, 0.8 * width, 0.68 * height)
             draw_tile(ax.inset_axes(box), tile)
@@ -481,6 +639,14 @@ def _member(request: Request, fit: SolvedFit | Unfitted, member: Member) -> FitR
     if isinstance(fit, SolvedFit):
         fit = replace(fit, origin=UNNAMED.of_member(member.label))
     return FitResult(request, fit, member)
+
+
+def _joined(parts: Mapping[str, Any], is_complex: bool) -> Any:
+    """Give one response's array, that of a complex response, or else a dictionary of them."""
+    first, *others = parts.values()
+    if is_complex and len(others) == 1:
+        return first + 1j * others[0]
+    return dict(parts) if others else first
 
 
 def _frame(columns: Mapping[str, Any]) -> Any:

@@ -33,7 +33,7 @@ class Absent:
 
 def body_of(request: Request) -> dict[str, Any]:
     """Give the request as the API takes it."""
-    data = {name: as_text(column) for name, column in request.data.items()}
+    data = {name: as_text(column) for name, column in request.stored_data.items()}
     return request.spec() | ({"data": data} if data else {})
 
 

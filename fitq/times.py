@@ -3,10 +3,11 @@
 import numpy as np
 
 from fitq.solver.arrays import Array
+from fitq.solver.columns import widened
 
 
 def as_text(column: Array) -> Array:
-    """Instants and durations as text, with None where one is missing; any other column as it is."""
+    """Instants and durations as text, with None where one is missing; numbers as doubles."""
     if column.dtype.kind == "M":
         whole = (column == column.astype("M8[s]"))[~np.isnat(column)].all()
         texts = np.datetime_as_string(column, unit="s" if whole else "us").astype(object)
@@ -14,7 +15,7 @@ def as_text(column: Array) -> Array:
         counts = column.astype("m8[us]").astype(np.int64).tolist()
         texts = np.array([_duration(count) for count in counts], dtype=object)
     else:
-        return column
+        return widened(column)
     texts[np.isnat(column)] = None
     return texts
 

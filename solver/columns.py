@@ -14,7 +14,7 @@ import numpy as np
 
 from fitq.solver.arrays import Array, Floats, Indices, spread
 from fitq.solver.censoring import has_censored
-from fitq.solver.errors import InputError
+from fitq.solver.errors import InputError, OverLimit
 from fitq.solver.limits import Limits
 from fitq.solver.naming import listed, quoted, rows_phrase
 
@@ -38,10 +38,13 @@ def labels_of(column: object) -> Array | None:
     return column.labels if isinstance(column, WrittenNumbers) else None
 
 
-def read_columns(data: Any, limits: Limits, labelling: Sequence[str] = ()) -> dict[str, Array]:
+def read_columns(
+    data: Any, limits: Limits, labelling: Sequence[str] = (), stacked: bool = False
+) -> dict[str, Array]:
     """Convert a mapping of columns, or a data frame, without copying what is already in form.
 
-    The `labelling` columns are taken as they were written, where that is known.
+    The `labelling` columns are taken as they were written, where that is known. If the data may
+    be `stacked`, arrays of several dimensions are left as they are, to be `widened` later.
     """
     if data is None:
         return {}
@@ -55,11 +58,20 @@ def read_columns(data: Any, limits: Limits, labelling: Sequence[str] = ()) -> di
         name, cells = str(key), data[key]
         if name.casefold() in wanted and (labels := labels_of(cells)) is not None:
             cells = labels
-        column = columns[name] = _column(name, cells, room, limits)
+        whole = stacked and getattr(cells, "ndim", 0) > 1 and not has_unit(cells)
+        if not (whole and (column := _unmasked(cells)).dtype.kind in "fiubc"):
+            column = _column(name, cells, room, limits)
+        columns[name] = column
         room -= column.size
         if room < 0:
             raise _too_many(limits)
     return columns
+
+
+def widened(column: Array) -> Array:
+    """Give numbers of any type in double precision, and any other column as it is."""
+    wide = np.complex128 if column.dtype.kind == "c" else np.float64
+    return column.astype(wide, copy=False) if column.dtype.kind in "fiubc" else column
 
 
 def split_complex(columns: Mapping[str, Array]) -> tuple[dict[str, Array], frozenset[str]]:
@@ -80,7 +92,7 @@ def has_unit(cells: Any) -> bool:
 
 
 def _too_many(limits: Limits) -> InputError:
-    return InputError("data", f"The data hold more than {limits.values:,} values: split the job.")
+    return OverLimit("data", f"The data hold more than {limits.values:,} values: split the job.")
 
 
 def _column(name: str, cells: Any, room: int, limits: Limits) -> Array:
@@ -92,10 +104,8 @@ def _column(name: str, cells: Any, room: int, limits: Limits) -> Array:
         raise InputError(f"data.{name}", f"{message} {advice}", column=name)
     if hasattr(cells, "__array__"):
         array = _unmasked(cells)
-        if array.ndim in (1, 2) and array.dtype.kind in "fiu":
-            return array.astype(np.float64, copy=False)
-        if array.ndim in (1, 2) and array.dtype.kind == "c":
-            return array.astype(np.complex128, copy=False)
+        if array.ndim in (1, 2) and array.dtype.kind in "fiuc":
+            return widened(array)
         if array.ndim == 1 and array.dtype.kind in "Mm":
             return array.astype(f"{array.dtype.kind}8[us]", copy=False)
         cells = array.tolist()
@@ -234,7 +244,7 @@ def read_numbers(
     numbers, axis = {}, None
     for name in names:
         column = numbers_or_times(name, data[name])
-        if column.dtype.kind != "f":
+        if column.dtype.kind in "Mm":
             if axis is not None or name not in variables:
                 message = f"Column {quoted(name)} holds times, which only one variable may do."
                 raise InputError(f"data.{name}", f"{message} Give it as numbers.", column=name)

@@ -122,9 +122,9 @@ class Trace:
     def history(self, member: int, names: Sequence[str]) -> "History":
         """Give one member's history as it now stands. If it is all deferred, it stays so."""
         if self._frames:
-            return History(names, _entries_of(member, self.frames))
+            return History(names, entries_of(member, self.frames))
         deferred = self._deferred.copy()
-        return History(names, lambda: _entries_of(member, (frame() for frame in deferred)))
+        return History(names, lambda: entries_of(member, (frame() for frame in deferred)))
 
     def _thin(self) -> None:
         """Keep every few iterations, and each member's last, so that half of the room is free."""
@@ -150,7 +150,7 @@ class Trace:
 
 
 @np.errstate(all="ignore")
-def _entries_of(member: int, frames: Iterable[Frame]) -> Frame | None:
+def entries_of(member: int, frames: Iterable[Frame]) -> Frame | None:
     """Join the entries of a member, from its latest start."""
     own = []
     for frame in frames:

@@ -6,14 +6,17 @@ from functools import partial
 
 from fitq.plotting.chart import Tile, chart_of, charts_of, thumbnail_of
 from fitq.plotting.drawing import draw_comparison, draw_fit, fit_size, saved
+from fitq.plotting.maps import draw_maps, maps_size
 from fitq.plotting.panel import Canvas
 from fitq.plotting.shapes import USUAL, Chart, Showing
 from fitq.plotting.tiles import draw_tiles, tile_places, tiles_size
+from fitq.solver.arrays import Floats
 from fitq.solver.jobs import Solved, SolvedBatch, SolvedComparison, SolvedFit
 
 MOST_TILES = 96
 _MOST_OVERLAID = 6
 _MOST_POINTS = 3000
+_MOST_MAPS = 16
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,8 @@ def picture_of(solved: Solved, showing: Showing = USUAL, titled: bool = True) ->
     if isinstance(solved, SolvedFit):
         return fit_picture(solved, showing, titled)
     if isinstance(solved, SolvedBatch):
+        if maps := maps_of(solved):
+            return Picture(partial(draw_maps, maps=maps), maps_size(len(maps)))
         return sheet_picture(tiles_of(solved, showing), showing.stamp, tiles_note(solved))
     models = overlay_of(solved, showing)
     draw = partial(draw_comparison, models=models, title=(solved.origin.title or "") * titled)
@@ -57,6 +62,16 @@ def sheet_picture(
     return Picture(draw, tiles_size(places))
 
 
+def maps_of(batch: SolvedBatch) -> dict[str, Floats]:
+    """Give the maps of a stack's estimates and of its rss, if they have two dimensions or more."""
+    stack, figures = batch.plan.request.stack, batch.figures
+    if stack is None or len(stack.map_shape) < 2:
+        return {}
+    shown = {name: figures["values"][name] for name in batch.plan.layout.names} | figures["derived"]
+    first = [*shown.items()][: _MOST_MAPS - 1]
+    return {name: stack.as_map(column) for name, column in [*first, ("rss", figures["rss"])]}
+
+
 def tiles_of(batch: SolvedBatch, showing: Showing = USUAL, most: int = MOST_TILES) -> list[Tile]:
     """Give a small chart of each of the first curves of a batch."""
 
@@ -71,7 +86,7 @@ def tiles_of(batch: SolvedBatch, showing: Showing = USUAL, most: int = MOST_TILE
 
 
 def tiles_note(batch: SolvedBatch) -> str:
-    count = len(batch.table["labels"])
+    count = len(batch.figures["labels"])
     return f"Only the first {MOST_TILES} of {count:,} curves are drawn." * (count > MOST_TILES)
 
 

@@ -16,7 +16,7 @@ from fitq.service.schemas.fields import (
 from fitq.service.schemas.files import FileOptionsSchema
 from fitq.service.store import JobKind
 from fitq.solver.options import Options
-from fitq.solver.request import ColumnsSpec, ModelSpec, Request, Selection
+from fitq.solver.request import ColumnsSpec, ModelSpec, Request, Selection, Stack
 
 NAME_LENGTH = validate.Length(max=200, error="A name can have at most {max} characters.")
 TAG_LENGTH = validate.Length(min=1, max=100, error="A tag must have {min} to {max} characters.")
@@ -35,6 +35,7 @@ class _JobRequestSchema(Shape):
     parameters = Declared.of(_FIELDS["parameters"])
     derived = Declared.of(_FIELDS["derived"])
     options = Declared.of(_FIELDS["options"])
+    stack = Declared.of(_FIELDS["stack"])
     name = Text(validate=NAME_LENGTH, **optional("A title for the job."))
     tags = Several(
         Text(validate=TAG_LENGTH), validate=TAG_COUNT, **optional("Labels to find the job by.")
@@ -102,6 +103,7 @@ UPLOADS = _by_kind(FitUploadSchema(), ComparisonUploadSchema())
 _MISPLACED = {
     **dict.fromkeys(Options.declarations(), "It belongs inside `options`."),
     **dict.fromkeys(ColumnsSpec.declarations(), "Put values in `data`, and roles in `columns`."),
+    **dict.fromkeys(Stack.declarations(), "It belongs inside `stack`."),
     **dict.fromkeys(Selection.declarations(), "It belongs inside `select`."),
     **dict.fromkeys(FileOptionsSchema().fields, "In the `spec` of an upload, put it in `file`."),
     **dict.fromkeys(ModelSpec.declarations(), "It belongs inside `model`."),

@@ -1,7 +1,6 @@
 """Storing a new job: once for each idempotency key, and within the owner's share of the queue."""
 
 import hashlib
-import math
 import uuid
 import zlib
 from contextlib import nullcontext
@@ -28,16 +27,6 @@ _SMALL_BYTES = 2**20
 _CROWD = 8
 _GIVEN = ("id", "owner", "kind", "name", "folded_name", "tags", "size", "webhook", "data_from")
 _IDEMPOTENCY = ("idempotency_digest", "fingerprint")
-# Enough work to hide the cost of claiming and recording, and little enough to share out and redo.
-_CURVES = 2560
-_VALUES = 250_000
-# Options under which a curve costs tens of ordinary fits, and leaves a long history.
-_COSTLY = {
-    "method": ("gradient_descent", "sgd"),
-    "intervals": ("profile", "bootstrap"),
-    "search": ("always",),
-}
-_COSTLY_FACTOR = 40
 
 
 def _insert_job(earlier: Earlier) -> Any:
@@ -100,7 +89,7 @@ _CREATE = Chain(_insert_job, _insert_request, _insert_first_task, _look_at_line)
 
 def store_job(database: Database, owner: str, new: NewJob, cap: int) -> Admission:
     """Commit the job, unless an earlier one has its idempotency key."""
-    ranges = _part_ranges(new)
+    ranges = list(pairwise((0, *new.edges, new.curves)))
     values = _values(owner, new) | giving(stop=ranges[0][1])
     size = len(values["given_data"])
     database.check_room(size)
@@ -209,17 +198,3 @@ def _insert_rest(
             queued_at=job["created_at"],
         )
         connection.execute(statement, [{"start": start, "stop": stop} for start, stop in ranges])
-
-
-def _part_ranges(job: NewJob) -> list[tuple[int, int]]:
-    """Cut a batch into even ranges `(start, stop)` of curves, each claimed and retried on its own.
-
-    They depend on the request alone, as results must.
-    """
-    values = max((column.size for column in job.data.values()), default=0)
-    parts = max(job.curves / _CURVES, values / _VALUES)
-    options = job.spec.get("options") or {}
-    if any(options.get(name) in costly for name, costly in _COSTLY.items()):
-        parts *= _COSTLY_FACTOR
-    count = min(math.ceil(parts), job.curves)
-    return list(pairwise(job.curves * part // count for part in range(count + 1)))

@@ -1,6 +1,6 @@
 """The values that the store takes and returns."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from enum import StrEnum
@@ -65,6 +65,8 @@ class NewJob:
     resolved: dict[str, Any]
     time_limit: float
     curves: int = 1
+    edges: Sequence[int] = ()
+    """The curves at which a batch is cut into parts, each claimed and retried on its own."""
     name: str | None = None
     tags: tuple[str, ...] = ()
     webhook: str | None = None

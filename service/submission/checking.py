@@ -1,6 +1,6 @@
 """Everything that can be known about a request before it runs, so that it is refused at once."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -112,25 +112,25 @@ def _plan(
         name: sent[name]
         if cells.dtype.kind == "f" and labels_of(sent.get(name)) is not None
         else cells
-        for name, cells in request.data.items()
+        for name, cells in request.stored_data.items()
     }
     new = NewJob(kind, request.spec(), data, {}, request.seconds, tags=tags, **about)
     try:
         with _refusing(table):
-            curves, roles = _curves_and_roles(kind, request)
+            parts, roles = _parts_and_roles(kind, request)
     except Invalid as refusal:
         raise Refused(refusal, new) from refusal.__cause__
-    return replace(new, resolved=request.resolved(), curves=curves), roles
+    return replace(new, resolved=request.resolved(), curves=parts[-1], edges=parts[1:-1]), roles
 
 
-def _curves_and_roles(kind: JobKind, request: Request) -> tuple[int, Columns]:
+def _parts_and_roles(kind: JobKind, request: Request) -> tuple[Sequence[int], Columns]:
     if kind is JobKind.BATCH:
         batch = plan_batch(request)
-        return batch.count, batch.model.roles
+        return batch.edges, batch.model.roles
     if kind is JobKind.COMPARISON:
         models = plan_comparison(request).models
-        return 1, next(each.roles for each in models if not isinstance(each, InputError))
-    return 1, plan_fit(request).model.roles
+        return (0, 1), next(each.roles for each in models if not isinstance(each, InputError))
+    return (0, 1), plan_fit(request).model.roles
 
 
 def _refuse_long_labels(data: Mapping[str, Any], group: tuple[str, ...]) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +14,6 @@ from fitq.solver.model import Block
 from fitq.solver.noise import NORMAL
 from fitq.solver.problem.problem import Problem
 
-_MOST_CURVES = 10_240
-_MOST_CURVES_IF_STARTED = 25_600
-"""Threads wait for the GIL between NumPy's calls, so they gain only where those calls are long. A
-search needs the memory for itself."""
 _MOST_VALUES = 1 << 19
 _MOST_VALUES_IF_PLAIN = 1 << 21
 """Plain least squares holds nothing of the size of the data but the residuals."""
@@ -31,17 +28,20 @@ class Chunk(NamedTuple):
 
 
 def chunks(plan: BatchPlan, start: int, stop: int) -> Iterator[Chunk]:
-    """Yield all the curves of this range that can be fitted."""
-    lengths = plan.series[0].lengths[start:stop]
+    """Yield all the curves of this range that can be fitted. No chunk spans two parts."""
+    for ends in pairwise([start, *(edge for edge in plan.edges if start < edge < stop), stop]):
+        yield from chunks_of(plan, np.arange(*ends))
+
+
+def chunks_of(plan: BatchPlan, wanted: Indices) -> Iterator[Chunk]:
+    lengths = plan.series[0].lengths[wanted]
     size, outputs = len(plan.layout.names), range(len(plan.model.responses))
     options = plan.options
     plain = plan.noise is NORMAL and (options.loss, options.jacobian) == ("linear", "exact")
     most = _MOST_VALUES_IF_PLAIN if plain else _MOST_VALUES
-    started = plain and not np.isnan(plan.layout.initial).any()
-    room = min(_MOST_CURVES_IF_STARTED if started else _MOST_CURVES, _MOST_VALUES // size**2)
-    alike = partial(_alike, most_curves=room, most_values=most)
+    alike = partial(_alike, most_curves=_MOST_VALUES // size**2, most_values=most)
     for group in alike(lengths * len(plan.series) * len(outputs)):
-        curves = start + group
+        curves = wanted[group]
         series = [each.cells(curves) for each in plan.series]
         found = [plan.screened(series, int(lengths[group].max()), 0, n, {}) for n in outputs]
         counts = np.empty((len(found), len(curves)), dtype=np.intp)
@@ -65,7 +65,10 @@ def chunks(plan: BatchPlan, start: int, stop: int) -> Iterator[Chunk]:
                 _packed(block, chosen, usable, own[chosen])
                 for (block, usable, _), own in zip(found, counts, strict=True)
             ]
-            yield Chunk(curves[chosen], plan.problem_of(blocks, totals[chosen]), lost[chosen])
+            problem = plan.problem_of(blocks, totals[chosen])
+            if plan.starts is not None:
+                problem = replace(problem, starts=plan.starts[curves[chosen]])
+            yield Chunk(curves[chosen], problem, lost[chosen])
 
 
 def _alike(lengths: Indices, most_curves: int, most_values: int) -> Iterator[Indices]:

@@ -1,15 +1,16 @@
 """A batch, checked and ready to run. A fault in one curve's cells is left to fail that curve."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from fitq.solver.arrays import Floats, Indices
 from fitq.solver.columns import check_lengths, read_labels
-from fitq.solver.errors import InputError
+from fitq.solver.errors import InputError, OverLimit
 from fitq.solver.naming import quoted, rows_phrase
 from fitq.solver.plan import DataSet, FitPlan, plan_rows
 from fitq.solver.problem.admission import admit_cells, admit_model
@@ -20,7 +21,19 @@ from fitq.solver.problem.resolved import ModelKind, ResolvedModel
 from fitq.solver.problem.resolving import resolve_model
 from fitq.solver.problem.screening import Cells
 from fitq.solver.problem.selection import FOREIGN, KEPT, SELECTED
-from fitq.solver.request import Request
+from fitq.solver.request import Request, Stack
+
+_PART = 2560, 250_000
+"""The curves and values that hide the cost of a part, and are few enough to share out and redo."""
+_FEW_PARTS, _GROWTH = 4, 4
+"""Past so many parts, they grow by up to this factor, since long calls of NumPy's suit threads."""
+_COSTLY = {
+    "method": ("gradient_descent", "sgd"),
+    "intervals": ("profile", "bootstrap"),
+    "search": ("always",),
+}
+"""Options under which a curve costs tens of ordinary fits, and leaves a long history."""
+_COSTLY_FACTOR = 40
 
 
 class Curves(Protocol):
@@ -64,7 +77,7 @@ class SideBySide:
             elif column.ndim == 1:
                 columns[name] = column[None]
             else:
-                columns[name] = column[chosen]
+                columns[name] = np.ascontiguousarray(column[chosen], dtype=np.float64)
                 matrices += [columns[name]] * (name != SELECTED)
         if len(matrices) < 2 or not np.isnan(matrices[0][:, -1:]).any():
             return Cells(columns)
@@ -112,10 +125,28 @@ _SHAPES = (
 _TWO_WAYS = f"The curves are given in two ways at once. {_SHAPES}"
 
 
+class Numbered(Sequence[str]):
+    """The labels of a matrix's or a stack's curves, which are made only when they are read."""
+
+    def __init__(self, count: int, stack: Stack | None) -> None:
+        self._numbers, self._stack = range(count), stack
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def __iter__(self) -> Iterator[str]:
+        yield from self[:]
+
+    def __getitem__(self, index: int | slice) -> Any:
+        if not isinstance(index, slice):
+            return self[index : index + 1 or None][0]
+        numbers = self._numbers[index]
+        return self._stack.labels(np.array(numbers)) if self._stack else list(map(str, numbers))
+
+
 @dataclass(frozen=True)
 class BatchPlan(Plan):
-    names: Sequence[str | int]
-    """The curves of a matrix have only their numbers."""
+    labels: Sequence[str]
     series: Sequence[Curves]
     """The first replicate of every curve, then the second, and so on."""
     unreadable: Mapping[int, InputError]
@@ -123,11 +154,34 @@ class BatchPlan(Plan):
 
     @property
     def count(self) -> int:
-        return len(self.names)
+        return len(self.labels)
 
     @cached_property
-    def labels(self) -> list[str]:
-        return list(map(str, self.names))
+    def edges(self) -> list[int]:
+        """The first curve of each part, and the end of the last.
+
+        A part is fitted on its own, by a thread or by a worker. The parts depend on the request
+        alone, so that a batch has the same bits wherever it runs.
+        """
+        values = int(self.series[0].lengths.sum()) * len(self.series)
+        parts = max(self.count / _PART[0], values / _PART[1])
+        parts = min(parts, max(_FEW_PARTS, parts / _GROWTH))
+        if any(getattr(self.options, name) in costly for name, costly in _COSTLY.items()):
+            parts *= _COSTLY_FACTOR
+        count = min(math.ceil(parts), self.count)
+        return [self.count * part // count for part in range(count + 1)]
+
+    @cached_property
+    def starts(self) -> Floats | None:
+        """Each curve's own starts, within the bounds, if a stack has any."""
+        stack, layout = self.request.stack, self.layout
+        if stack is None or not stack.starts:
+            return None
+        starts = np.tile(layout.initial, (self.count, 1))
+        for name in stack.starts:
+            own, column = stack.start_of(name), starts[:, layout.names.index(name)]
+            np.copyto(column, own, where=~np.isnan(own))
+        return layout.box.clip(starts)
 
     @np.errstate(all="ignore")
     def member(self, index: int) -> FitPlan:
@@ -152,11 +206,13 @@ def plan_batch(request: Request) -> BatchPlan:
     if model.kind is ModelKind.SYSTEM:
         raise InputError("data", f"A batch needs data. {_SHAPES}")
     admit_model(request, model)
+    if request.stack:
+        _check_stack(request.stack, model)
     inputs = read_inputs(request, model, many=True)
     labels, series = (_stacked if model.roles.group else _side_by_side)(request, model, inputs)
     if len(labels) > request.limits.curves:
         message = f"There are {len(labels):,} curves, and the limit is {request.limits.curves:,}."
-        raise InputError("data", f"{message} Split the batch.")
+        raise OverLimit("data", f"{message} Split the batch.")
     unreadable = {
         curve: inputs.unreadable[name]
         for curve in range(len(labels) if inputs.unreadable else 0)
@@ -174,6 +230,17 @@ def plan_batch(request: Request) -> BatchPlan:
     _check_enough(plan, inputs, longest, len(series))
     admit_cells(plan, _of_like_length(series[0]))
     return plan
+
+
+def _check_stack(stack: Stack, model: ResolvedModel) -> None:
+    if model.roles.group:
+        raise InputError("columns.group", _TWO_WAYS)
+    if model.x_column in stack.constants or set(model.variables) <= set(stack.constants):
+        message = f"{quoted(model.variables[0])} has one value for each curve of the stack."
+        raise InputError("stack.axis", f"{message} Set axis to that along which the curves run.")
+    if name := next((each for each in stack.constants if each in model.parameters), None):
+        message = f"{quoted(name)} is a parameter of the model, and so cannot be a constant."
+        raise InputError("stack.constants", f"{message} Write the model out: {model.text}")
 
 
 def _of_like_length(curves: Curves) -> Iterator[Cells]:
@@ -236,7 +303,7 @@ def _lengths(inputs: Inputs) -> dict[str, int]:
 
 def _side_by_side(
     request: Request, model: ResolvedModel, inputs: Inputs
-) -> tuple[Sequence[str | int], list[Curves]]:
+) -> tuple[Sequence[str], list[Curves]]:
     shared, roles = inputs.shared, model.roles
     if any(column.ndim > 1 for each in inputs.paired.values() for column in each):
         raise InputError("columns.y", _TWO_WAYS)
@@ -255,7 +322,7 @@ def _side_by_side(
     if request.columns.replicates:
         return list(request.columns.replicates), _replicates(request, inputs, size)
     if counts and not inputs.paired:
-        labels: Sequence[str | int] = range(max(counts.values()))
+        labels: Sequence[str] = Numbered(max(counts.values()), request.stack)
     elif roles.y and len({each.column for each in model.responses if not each.imaginary}) == 1:
         labels = list(roles.y)
     else:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from fitq.solver.batch.table import UNFITTED, figures_of, intervals_of
 from fitq.solver.calibration import covariance_at
 from fitq.solver.errors import InputError
 from fitq.solver.fitted import UNNAMED, Origin, SolvedFit, Unfitted
-from fitq.solver.history import Frame, Trace
+from fitq.solver.history import Frame, History, Trace
 from fitq.solver.inference.controls import with_controls
 from fitq.solver.inference.fits import VERDICTS, Fits, verdict_numbers
 from fitq.solver.methods.stopping import Ending
@@ -44,7 +44,7 @@ class SolvedBatch:
     @cached_property
     def table(self) -> Mapping[str, Any]:
         """By column, as the API gives it, with numbers as arrays."""
-        return {**self.figures, **self.intervals()}
+        return {**self.figures, "labels": list(self.figures["labels"]), **self.intervals()}
 
     def member(self, index: int) -> SolvedFit | Unfitted:
         """Give a curve under its own name, if it has a fit to show."""
@@ -74,10 +74,13 @@ class BatchPart:
         plan: BatchPlan,
         start: int,
         fits: Fits,
-        trace: Trace,
+        trace: Trace | Callable[[int], Frame | None],
         profiles: Callable[[int, Fits], Floats] | None = None,
     ) -> None:
-        """`profiles` gives the limits still to be found, of the fits from some curve on."""
+        """`profiles` gives the limits still to be found, of the fits from some curve on.
+
+        In place of the `trace`, a function may give a curve's history when it is read.
+        """
         self._profiles = profiles
         self._plan = plan
         self._start = start
@@ -93,14 +96,17 @@ class BatchPart:
 
     def figures(self) -> dict[str, Any]:
         """Give every column of the table but the intervals."""
-        labels = self._plan.labels[self._start : self._start + len(self)]
+        labels = self._plan.labels
+        if len(self) < len(labels):
+            labels = labels[self._start : self._start + len(self)]
         return {"labels": labels, **figures_of(self._fits, self._plan, self._start)}
 
     def intervals(self) -> dict[str, Any]:
         return intervals_of(self._finished(), self._plan)
 
     def table(self) -> dict[str, Any]:
-        return self.figures() | self.intervals()
+        figures = self.figures()
+        return figures | {"labels": list(figures["labels"])} | self.intervals()
 
     def _finished(self) -> Fits:
         if self._profiles is not None:
@@ -113,7 +119,11 @@ class BatchPart:
         batch, fit = self._plan, self._fits.take(np.array([index]))
         if self._profiles is not None:
             fit.limits = self._profiles(self._start + index, fit)
-        history, plan = self._trace.history(index, batch.layout.names), None
+        plan, names = None, batch.layout.names
+        if isinstance(self._trace, Trace):
+            history = self._trace.history(index, names)
+        else:
+            history = History(names, partial(self._trace, self._start + index))
         try:
             plan = batch.member(self._start + index)
             refuse_impossible(plan, fit.x[0], Ending(fit.ending[0]))
@@ -132,7 +142,8 @@ class BatchPart:
     def to_arrays(self) -> dict[str, Array]:
         """The stored form. The arrays whose names begin with `history_` can be kept apart."""
         arrays = dict(vars(self._finished()))
-        for name, column in _stored(self._trace.table()).items() if self._trace.frames else ():
+        trace = self._trace if isinstance(self._trace, Trace) else Trace()
+        for name, column in _stored(trace.table()).items() if trace.frames else ():
             if name not in Frame._field_defaults or not np.isnan(column).all():
                 arrays[_HISTORY + name] = column.astype(
                     _STORED_TYPES.get(name, column.dtype), copy=False

@@ -138,6 +138,8 @@ class Shapes:
         else:
             shapes = fitted[spread(len(fitted), _MOST_OFF_GRID)]
             starts = ranked(problem, shapes, problem.curves, 1, self._watch)[:, 0]
+        if problem.starts is not None:
+            starts = np.where(np.isnan(problem.starts), starts, problem.starts)
         return Symmetries(problem, self.reference).tidy(starts, problem.curves)[0]
 
     def _draw(self, problem: Problem, curves: Indices, random: np.random.Generator) -> Floats:

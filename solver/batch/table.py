@@ -42,7 +42,9 @@ def figures_of(fits: Fits, plan: BatchPlan, start: int) -> dict[str, Any]:
     kinds = {each: NoiseKind(each).names for each in np.unique(fits.noise_found).tolist()}
     parameters, derived = list(plan.layout.parameters), list(plan.layout.derived)
     figures = [fits.values, fits.errors, fits.classical_errors]
-    values, errors, classical = np.where(_withheld(fits, plan.layout), np.nan, figures)
+    if (withheld := _withheld(fits, plan.layout)).any():
+        figures = [np.where(withheld, np.nan, each) for each in figures]
+    values, errors, classical = figures
     return {
         "verdict": VERDICTS[verdict_numbers(fits.concerns)].tolist(),
         "rss": fits.rss,

@@ -39,6 +39,8 @@ class Problem:
     catalogue: NamedModel | None = None
     variances: tuple[int, ...] = ()
     """The number of each response's variance, where several variances are to be estimated."""
+    starts: Floats | None = None
+    """The starts of each curve, where they differ. `given` is then their median."""
 
     @property
     def size(self) -> int:
@@ -146,7 +148,12 @@ class Problem:
         return Diagnosis._make(None if c[0] is None else np.concatenate(c) for c in columns)
 
     def select(self, curves: Indices) -> "Problem":
-        return replace(self, objective=self.objective.select(curves), counts=self.counts[curves])
+        chosen = replace(self, objective=self.objective.select(curves), counts=self.counts[curves])
+        if self.starts is None:
+            return chosen
+        if len(starts := self.starts[curves]) == 1:
+            return replace(chosen, given=starts[0], starts=None)
+        return replace(chosen, starts=starts)
 
     def curve(self, index: int) -> "Problem":
         """Give one curve, without the rows that pad it."""

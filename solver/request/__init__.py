@@ -2,6 +2,7 @@
 
 from fitq.solver.request.models import ModelSpec, ParameterSpec
 from fitq.solver.request.request import ROLES, Columns, ColumnsSpec, Request, Resolution, Selection
+from fitq.solver.request.stack import Stack
 
 __all__ = [
     "ROLES",
@@ -12,4 +13,5 @@ __all__ = [
     "Request",
     "Resolution",
     "Selection",
+    "Stack",
 ]

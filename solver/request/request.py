@@ -5,13 +5,16 @@ from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import Any, Self, TypeVar
 
+import numpy as np
+
 from fitq.solver.arrays import Array
-from fitq.solver.columns import read_columns, split_complex
+from fitq.solver.columns import read_columns, split_complex, widened
 from fitq.solver.declaration import Section, declared, mistyped
 from fitq.solver.errors import InputError
 from fitq.solver.limits import NO_LIMITS, Allowance, Limits
 from fitq.solver.options import Options
 from fitq.solver.request.models import ComparedModelSpec, ModelSpec, ParameterSpec
+from fitq.solver.request.stack import Stack, as_groups, holds_stack, read_stack
 
 _T = TypeVar("_T")
 _NAMES = str | list[str]
@@ -200,6 +203,7 @@ class Request(Section):
         "By name: expressions of the parameters to report.", dict[str, str], {}, most=200
     )
     options: Options = declared("How to fit.", Options, Options())
+    stack: Stack | None = declared("How the curves lie in an array of any dimensions.", Stack)
     data: Mapping[str, Array] = field(default_factory=dict)
     complex_columns: frozenset[str] = frozenset()
     """The columns that came as complex numbers, and are now a real and an imaginary part."""
@@ -222,7 +226,13 @@ class Request(Section):
             limits = replace(NO_LIMITS, default_time_limit=limits.default_time_limit)
         request = cls.read({key: body[key] for key in body if key != "data"}, "", stored)
         labelling = request.columns.group or ("group",)
-        data, complex_columns = split_complex(read_columns(body.get("data"), limits, labelling))
+        data = read_columns(body.get("data"), limits, labelling, stacked=True)
+        if request.stack or not stored:
+            request, data = request._unstacked(data, limits.values)
+        # A stack keeps its type, which may take a quarter of the memory, while only fits read it.
+        narrow = request.stack and not (request.select or request.columns.controls)
+        data = {name: c if narrow and c.ndim > 1 else widened(c) for name, c in data.items()}
+        data, complex_columns = split_complex(data)
         request._check_texts(limits.total_length)
         return replace(
             request,
@@ -233,6 +243,33 @@ class Request(Section):
             allowance=Allowance(limits.planning_work),
             resolution=Resolution(resolved),
         )
+
+    def _unstacked(self, data: dict[str, Array], most: int) -> tuple["Request", dict[str, Array]]:
+        """Give a stack's data a row for each curve, or in a global fit a group for each."""
+        every = (self.parameters, *(model.parameters for model in self.models or ()))
+        grouped = any(spec.per_group for specs in every for spec in specs.values())
+        matrix = any(column.ndim > 1 and column.shape[-1] > 1 for column in data.values())
+        if not (self.stack or holds_stack(data) or (grouped and matrix)):
+            return self, data
+        stack, data = read_stack(self.stack or Stack(), data, most)
+        if grouped and matrix:
+            return replace(self, stack=replace(stack, constants=())), as_groups(stack, data, most)
+        parameters = dict(self.parameters)
+        for name in stack.starts:
+            spec, starts = parameters.get(name, ParameterSpec()), stack.start_of(name)
+            if spec.fixed or spec.expression:
+                message = "Only a free parameter has starts. Give known values as constants."
+                raise InputError(f"stack.starts.{name}", message)
+            # The median serves where a curve has no start, and labels the terms of all.
+            if spec.initial is None and len(known := starts[~np.isnan(starts)]):
+                spec = replace(spec, initial=float(np.clip(np.median(known), spec.min, spec.max)))
+            parameters[name] = spec
+        return replace(self, stack=stack, parameters=parameters), data
+
+    @property
+    def stored_data(self) -> Mapping[str, Array]:
+        """The data that go with `spec`, to be stored or sent."""
+        return self.stack.stored(self.data) if self.stack else self.data
 
     def check(self, place: str) -> None:
         if not all(name.strip() for name in self.derived):

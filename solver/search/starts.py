@@ -57,12 +57,14 @@ def first_starts(problem: Problem) -> Floats:
     Linear parameters that have none are solved for, unless that would leave nothing to do.
     """
     starts = problem.given[:, None].repeat(len(problem.counts), axis=1).T
+    if problem.starts is not None:
+        starts[:] = problem.starts
     if not some(missing := problem.unstarted):
         return starts
     if problem.catalogue is not None and (missing & problem.nonlinear).any():
         starts = np.array([guesses(problem.curve(index))[0] for index in problem.curves])
     elif problem.objective.priors:
-        starts[:] = guesses(problem)[0]
+        starts[:] = np.where(missing, guesses(problem)[0], starts)
     if not problem.nonlinear.any() and problem.noise.quadratic:
         return problem.box.clip(np.nan_to_num(starts))
     starts = completed(problem, starts)

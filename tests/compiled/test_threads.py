@@ -6,7 +6,6 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from benchmarks.curves import FAMILIES
 from fitq import InputError, fit, fit_batch
-from fitq.solver.batch import chunks
 from fitq.solver.compiled.threads import Threads, abandoned, in_parallel
 
 PEAK = FAMILIES[0]
@@ -20,8 +19,7 @@ def bits(batch):
 @pytest.mark.usefixtures("always_compiled")
 @pytest.mark.parametrize("start", [PEAK.start, None], ids=["start", "search"])
 def test_a_batch_gives_the_same_bits_on_any_number_of_threads(start, monkeypatch):
-    monkeypatch.setattr(chunks, "_MOST_CURVES", 100)
-    monkeypatch.setattr(chunks, "_MOST_CURVES_IF_STARTED", 100)
+    monkeypatch.setattr("fitq.solver.batch.plan._PART", (25, 250_000))
     y = PEAK.curves(600)
     y[::37] = np.roll(y[::37], 25, axis=1)  # These go astray, and are searched for again.
     y[::50, 3] = np.nan

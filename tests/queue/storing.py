@@ -18,6 +18,7 @@ def new_job(**fields):
 
 
 def submit(store, caller=ANYONE, **fields):
+    fields.setdefault("edges", range(2500, fields.get("curves", 1), 2500))
     return store.jobs.create(caller, new_job(**fields)).job
 
 

@@ -150,7 +150,7 @@ def test_a_batch_reports_progress_and_can_be_cancelled():
     monitor = Halfway()
     with pytest.raises(Cancelled):
         run_batch(peaks(30000, parameters=PEAK.start), monitor)
-    assert monitor.progress == 0.5
+    assert monitor.progress == 0.25
 
 
 def test_curves_that_the_time_limit_cuts_short_have_not_converged():
