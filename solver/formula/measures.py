@@ -44,6 +44,7 @@ class Measured(Model):
     """
 
     variables = (CURVE,)
+    accuracy = _STEP**2
 
     def __init__(self, root: Node, free: Mapping[str, int], blocks: Sequence[Block]) -> None:
         self.parameters, self._free = tuple(sorted(root.parameters)), free
@@ -58,7 +59,7 @@ class Measured(Model):
         self._root = rebuild_all([root], done)
 
     def substituted(self, replacements: Mapping[str, Node]) -> Model:
-        raise ValueError("A derived value is made of free parameters.")
+        raise ValueError("A parameter of a measured value is neither fixed nor tied.")
 
     def evaluator(self, by: tuple[str, ...], guarded: bool) -> Evaluator:
         def run(values: Mapping[str, Any], places: Columns, _: Columns, out: Floats) -> list[Any]:
@@ -68,7 +69,7 @@ class Measured(Model):
             curves = np.broadcast_to(places[CURVE][:, 0], len(x)).astype(np.intp)
             for first in range(0, len(x), _MOST_MEMBERS):
                 some = slice(first, first + _MOST_MEMBERS)
-                out[:, some, 0] = self._with_slopes(x[some], curves[some], by)
+                out[:, some] = self._with_slopes(x[some], curves[some], by)[:, :, None]
             return [1.0] * len(by)
 
         return Evaluator(len(by) + 1, run)

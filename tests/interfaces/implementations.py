@@ -4,14 +4,12 @@ import inspect
 import pkgutil
 from importlib import import_module
 
-import fitq
 from fitq import solver
 
 
 def implementations(interface):
-    for package in (solver, fitq):
-        for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
-            import_module(module.name)
+    for module in pkgutil.walk_packages(solver.__path__, f"{solver.__name__}."):
+        import_module(module.name)
     found, pending = set(), [interface]
     while pending:
         children = pending.pop().__subclasses__()

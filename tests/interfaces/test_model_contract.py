@@ -35,6 +35,12 @@ def in_logarithms():
     return replace(block, model=Logarithmic(block.model, frozenset({"k"})))
 
 
+def measure():
+    body = {"model": "a*exp(-k*x) + c", "data": DATA, "derived": {"auc": "area(0, 2)"}}
+    plan = plan_fit(Request.from_dict(body, LIBRARY_LIMITS))
+    return plan.layout.quantities.on(plan.problem.objective.blocks).block(3)
+
+
 CASES = {
     "formula": lambda: planned("a*exp(-k*x)*cos(x + p) + c"),
     "complex": lambda: planned("c + a/(1 + 1j*k*x)", y_imag=X),
@@ -43,6 +49,7 @@ CASES = {
     "system": lambda: planned("dA/dx = pulse - k*A; A(0) = a; y = A + c", **PULSE),
     "system in logarithms": in_logarithms,
     "function": lambda: planned(PythonFunction.of(called)),
+    "measure": measure,
     "prior": lambda: prior_block("k", 0, 1.0, 0.1),
 }
 
@@ -107,7 +114,7 @@ def test_parameters_that_are_said_to_be_linear_are_so(block):
 
 def test_a_parameter_can_be_fixed_or_tied(block):
     places, x = block.parameters, points(block)
-    if len(places) == 1:
+    if block.size == 1:  # A prior, or a derived value
         with pytest.raises(ValueError, match="neither fixed nor tied"):
             block.model.substituted({"k": number(1)})
         return

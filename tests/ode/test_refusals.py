@@ -87,7 +87,7 @@ def test_cancellation_holds_inside_an_integration(long_cost):
 
 
 def test_the_deadline_holds_inside_an_integration(long_cost, monkeypatch):
-    monkeypatch.setattr(integrator, "_GRACE", 0.0)
+    monkeypatch.setattr(integrator, "_GRACE_FOR_MANY", 0.0)
     with Watch.start(None, 0).active():
         cut = long_cost()
     assert np.isfinite(cut[0])

@@ -160,8 +160,9 @@ def test_the_derived_values_of_calls_have_distinct_names(text, names):
 
 @pytest.mark.parametrize(("model", "name"), [("hill", "K"), ("logistic3(x, 5, top, ic50)", "ic50")])
 def test_the_interval_of_a_potency_stays_above_zero(model, name):
-    result = fit(model, {"x": DOSES, "y": responses([300], [1])[0] - 5 * (model == "hill")})
-    estimate = result.to_dict()["parameters"][name]
+    data = {"x": DOSES, "y": responses([300], [1])[0] - 5 * (model == "hill")}
+    assert fit(model, data).to_dict()["parameters"][name]["interval"][0] > 0
+    estimate = fit(model, data, intervals="asymptotic").to_dict()["parameters"][name]
     assert estimate["stderr"] > estimate["value"] / 3
     assert np.prod(estimate["interval"]) == pytest.approx(estimate["value"] ** 2)
 
