@@ -55,7 +55,7 @@ def series_of(
     residual = points.residual / sigma
     kept, extreme = fair_sample(plane.x_axis.position(x), points.fitted, residual, most)
     drawn = showing.curves and len(x) > 0
-    averaged = showing.means and plane.view is View.CURVE
+    averaged = showing.means and plane.view is View.CURVE and points.censored is None
     return Series(
         label=trace.label,
         x=plane.x_axis.place(x[kept]),
@@ -70,6 +70,7 @@ def series_of(
         left_out=_left_out(plane, left_out, most),
         means=_means(plane.x_axis.place(x), y, most) if averaged else None,
         columns=_columns(points, kept),
+        censored=None if points.censored is None else points.censored[kept],
         group=trace.group,
         held=trace.held,
     )
@@ -229,7 +230,7 @@ def _residual_label(fit: SolvedFit, points: Points) -> str:
     noise = fit.plan.noise
     if fit.roles.sigma_x:
         return "Distance / σ"
-    if not noise.normal:
+    if not (noise.normal or noise.scaled):
         return "Pearson residual" if noise.counted else "Relative residual"
     if points.sigma is None:
         return "Residual"
@@ -243,7 +244,9 @@ def _notes(chart: Chart, showing: Showing, raised: bool) -> Iterator[str]:
         extremes = sum(int(series.extreme.sum()) for series in chart.series)
         sample = f"A sample of {chart.shown - extremes:,} of {chart.total:,} points"
         yield sample + (f", and {extremes:,} far out." if extremes else ".")
-    if showing.means and all(series.means is None for series in chart.series):
+    if showing.means and any(series.censored is not None for series in chart.series):
+        yield "Censored values have no mean."
+    elif showing.means and all(series.means is None for series in chart.series):
         yield "There are no replicates to average."
     if raised:
         yield "The terms are drawn on top of the baseline."

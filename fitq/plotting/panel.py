@@ -14,7 +14,7 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullForm
 
 from fitq.plotting.palette import GREY, colour
 from fitq.plotting.shapes import BREAK, Axis, Chart, Curve, Series, View
-from fitq.solver.arrays import Floats
+from fitq.solver.arrays import Floats, Mask
 
 Canvas = Figure | SubFigure
 Legend = dict[str, Artist]
@@ -98,12 +98,23 @@ def _draw_data(axes: Axes, chart: Chart, series: Series, dots: dict[str, Any]) -
 def _draw_points(axes: Axes, series: Series, y: Any, dots: dict[str, Any]) -> None:
     hollow, crossed = series.downweighted, series.extreme & ~series.downweighted
     plain = ~(hollow | crossed)
+    for limits, _, marker in _limits(series):
+        plain, crossed = plain & ~limits, crossed & ~limits
+        look: dict[str, Any] = dots | {"marker": marker, "markerfacecolor": "white"}
+        axes.plot(series.x[limits], y[limits], **look)
     axes.plot(series.x[plain], y[plain], markeredgewidth=0, **dots)
     if hollow.any():
         axes.plot(series.x[hollow], y[hollow], markerfacecolor="white", **dots)
     if crossed.any():
         crosses: dict[str, Any] = dots | {"marker": "x", "markersize": 3.5}
         axes.plot(series.x[crossed], y[crossed], **crosses)
+
+
+def _limits(series: Series) -> Iterator[tuple[Mask, str, str]]:
+    """Yield the points that are limits, with their name and a triangle that points past them."""
+    for side, name, marker in ((-1, "Below limit", "v"), (1, "Above limit", "^")):
+        if series.censored is not None and side in series.censored:
+            yield series.censored == side, name, marker
 
 
 def _bands(chart: Chart, curve: Curve | None) -> Iterator[tuple[str, Any, float]]:
@@ -140,6 +151,8 @@ def _legend(chart: Chart) -> Iterator[tuple[str, Artist]]:
         yield f"{100 * (chart.confidence or 0):g}% {name} band", band
     if any(series.downweighted.any() for series in chart.series):
         yield "Down-weighted", dot(markerfacecolor="white")
+    for _, name, marker in (each for series in chart.series for each in _limits(series)):
+        yield name, dot(marker=marker, markerfacecolor="white")
     if any(series.extreme.any() for series in chart.series):
         yield "Far out", dot(marker="x")
     if any(series.left_out for series in chart.series):

@@ -142,6 +142,8 @@ class Series:
     components: tuple[Component, ...] = ()
     columns: tuple[str, ...] = ()
     """The y column of each point, where replicates or curves have one each."""
+    censored: Floats | None = None
+    """−1 where the value is below `y`, which is then a limit, and 1 where it is above."""
     group: str | None = None
     held: Mapping[str, float | str] = field(default_factory=dict)
     """The level of each other variable, for one of a family of curves."""

@@ -101,14 +101,14 @@ def interval_name(confidence: float, kind: str) -> str:
     return f"{100 * confidence:g}% {f'{kind} ' * (kind in ('profile', 'bootstrap'))}interval"
 
 
-def rss_name(noise: str | None) -> str:
+def rss_name(noise: str | None, censored: bool = False) -> str:
     """Name what a result's `rss` holds under this noise."""
-    return _STATISTICS["rss"] if NOISES[noise or "normal"].normal else "Deviance"
+    return _STATISTICS["rss"] if NOISES[noise or "normal"].normal and not censored else "Deviance"
 
 
 def statistic_names(result: Result) -> dict[str, str]:
     """Give the label of each of a fit's `statistics` that reports show."""
-    labels = _STATISTICS | {"rss": rss_name(result.get("noise"))}
+    labels = _STATISTICS | {"rss": rss_name(result.get("noise"), "censored" in result)}
     if result["model"]["kind"] == "system":
         return {"n": "Equations", "rss": labels["rss"]}
     return labels | {"n": "Values used"} if len(result.get("responses") or ()) > 1 else labels

@@ -102,7 +102,18 @@ def _separated(narrow: Result, wide: Result) -> list[str]:
 
 def fit_findings(result: Result) -> list[str]:
     """Give the sentences that follow a fit's verdict and warnings."""
-    return list(filter(None, [_noise_found(result), _lack_of_fit(result)]))
+    return list(filter(None, [_censored(result), _noise_found(result), _lack_of_fit(result)]))
+
+
+def _censored(result: Result) -> str | None:
+    if not (counts := result.get("censored")):
+        return None
+    sides = listed([f"{count:,} {side} a limit" for side, count in counts.items() if count])
+    total, rows = sum(counts.values()), result["statistics"]["n"]
+    return (
+        f"{total:,} of the {rows:,} values {'is' if total == 1 else 'are'} censored: {sides}. "
+        "Each enters the likelihood by the chance of lying there."
+    )
 
 
 def _noise_found(result: Result) -> str | None:

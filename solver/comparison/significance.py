@@ -71,14 +71,14 @@ def _test(simpler: SolvedFit, fuller: SolvedFit) -> Test | None:
     if problem.noise.scaled and not fuller.plan.options.absolute_sigma:
         # Each deviance is at scales of its own. Under normal noise, this is the same F.
         measured = int(measured_counts(problem.fitted(fuller.x[None]))[0])
-        ends = [fit.result["statistics"]["log_likelihood"] or np.nan for fit in (simpler, fuller)]
-        gain = squares * np.expm1(min(2 * (ends[1] - ends[0]) / measured, 500))
+        before, after = (fit.result["statistics"]["aic"] or np.nan for fit in (simpler, fuller))
+        gain = squares * np.expm1(min((before - after + 2 * extra) / measured, 500))
         degrees = measured - problem.size
     # A fuller model that fits worse has missed its minimum, and a test of it means nothing.
     if gain < -_SLACK * squares / max(degrees, 1):
         return None
     test = nested_test(fuller.plan.options, gain, extra, squares, degrees)
-    if test is None or not fuller.result["noise_found"]:
+    if test is None or not (fuller.result["noise_found"] and fuller.uncertainty[1].found):
         return test
     return _under_noise_found(test, simpler, fuller)
 

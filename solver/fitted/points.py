@@ -11,6 +11,7 @@ from fitq.solver.fitted.curve import evaluate_at
 from fitq.solver.model import Block
 from fitq.solver.monitor import Monitor
 from fitq.solver.noise import NORMAL, FittedData
+from fitq.solver.noise.scaled import grows
 from fitq.solver.problem.plans import FitPlan, Rows
 from fitq.solver.problem.problem import Problem
 from fitq.solver.problem.resolved import ModelKind
@@ -56,12 +57,12 @@ def points_of(plan: FitPlan, scaled: Problem, which: Rows, x: Floats, monitor: M
     )
     observed = joined([0.0 if block.response is None else block.response for block in blocks])
     sigma = None
-    if first.root_weight is not None or not plan.noise.normal:
+    if first.root_weight is not None or not plan.noise.normal or grows(scaled.objective.blocks)[0]:
         weights = joined([1.0 if b.root_weight is None else b.root_weight for b in blocks])
         scales = {b.output: b.scales for b in scaled.objective.blocks}
         outputs, sigma = joined([block.output for block in blocks]), 1 / weights
         for output, own in scales.items():
-            sigma[outputs == output] *= plan.noise.deviation(fitted[outputs == output], own)
+            sigma[outputs == output] *= scaled.noise.deviation(fitted[outputs == output], own)
     sides = joined([0.0 if block.censored is None else block.censored for block in blocks])
     sign = plan.request.resolution.pinned("residual_sign", 1)
     several = model.kind is ModelKind.CURVE and len(model.responses) > 1

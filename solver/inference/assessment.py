@@ -10,7 +10,7 @@ from fitq.solver.history import Trace
 from fitq.solver.inference.controls import with_controls
 from fitq.solver.inference.covariance import Covariance
 from fitq.solver.inference.findings import Tally
-from fitq.solver.inference.fits import UNDETERMINED, Concern, Fits
+from fitq.solver.inference.fits import UNDETERMINED, Concern, Fits, NoiseKind
 from fitq.solver.inference.residuals import check_residuals
 from fitq.solver.inference.scales import with_scales
 from fitq.solver.inference.statistics import is_noisy, total_squares, unsolved_equations
@@ -18,6 +18,7 @@ from fitq.solver.inference.verdict import Evidence, findings_of
 from fitq.solver.methods.loop import Descent
 from fitq.solver.methods.stopping import Ending, converged
 from fitq.solver.monitor import Watch
+from fitq.solver.noise.scaled import grows
 from fitq.solver.problem.plans import Plan
 from fitq.solver.problem.problem import Problem
 from fitq.solver.problem.resolved import ModelKind
@@ -86,6 +87,9 @@ def assess(plan: Plan, problem: Problem, descent: Descent, watch: Watch) -> Asse
     determined = arrived[:, None] & np.isfinite(values)
     if some(unset := marks & UNDETERMINED > 0):
         determined &= ~_resting_on(unset, quantities, x, values, errors, covariance)
+    kinds = covariance.of_noise("kinds", 0)
+    if problem.noise.scaled and plan.options.finds_noise:
+        kinds |= grows(objective.blocks) * NoiseKind.UNEVEN.value
     fits = Fits(
         x=x.copy("K"),
         initial=descent.start.copy(),
@@ -104,7 +108,7 @@ def assess(plan: Plan, problem: Problem, descent: Descent, watch: Watch) -> Asse
         classical_errors=classical,
         degrees=degrees,
         determined=determined,
-        noise_found=covariance.of_noise("kinds", 0).astype(np.uint8),
+        noise_found=kinds.astype(np.uint8),
         misfit=np.where(arrived, residuals.misfit, np.nan),
         limits=np.empty((len(x), 0, 2)),
     )

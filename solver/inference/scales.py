@@ -9,7 +9,7 @@ import numpy as np
 from fitq.solver.arrays import Floats, Indices
 from fitq.solver.inference.covariance import Covariance
 from fitq.solver.model import Block
-from fitq.solver.noise.scaled import Readings, Scaled, measured_counts
+from fitq.solver.noise.scaled import Readings, Scaled, grows, measured_counts
 from fitq.solver.problem.problem import Problem
 
 _STEP = 1e-3
@@ -79,6 +79,10 @@ class Sample(NamedTuple):
                 break
         return np.pad(np.exp(logs), ((0, 0), (0, 2 - logs.shape[1])))
 
+    def log_likelihood(self, scales: Floats) -> Floats:
+        cells = self.cells._replace(a=scales[:, :1], b=scales[:, 1:])
+        return np.asarray(self.noise.log_density(cells, self.mean).sum(axis=1))
+
     def derivatives(self, logs: Floats, curves: Indices) -> tuple[Floats, Floats, Floats]:
         """Give minus the log-likelihood at these log scales, with its gradient and Hessian."""
         count = logs.shape[1]
@@ -108,8 +112,13 @@ def with_likeliest_scales(problem: Problem, x: Floats) -> Problem:
     found: dict[int, Floats] = {}
     logs, rows = np.zeros((2, len(x)))
     for numbers in _sets(problem):
-        sample = Sample.of(noise, [blocks[number] for number in numbers], x)
+        own = [blocks[number] for number in numbers]
+        sample = Sample.of(noise, own, x)
         scales = sample.likeliest()
+        if noise.doubt:
+            even = Sample.of(Scaled(noise.base), own, x).likeliest()
+            gain = 2 * (sample.log_likelihood(scales) - sample.log_likelihood(even))
+            scales = np.where(gain[:, None] > noise.doubt, scales, even)
         found |= dict.fromkeys(numbers, scales)
         scatter = np.hypot(scales[:, :1], scales[:, 1:] * sample.mean)
         logs += np.vecdot(np.log(scatter), sample.cells.root_weight > 0)
@@ -145,7 +154,7 @@ def with_scales(problem: Problem, x: Floats, covariance: Covariance) -> Covarian
         hessian = sample.derivatives(np.log(scales[:, 1 : 1 + count]), problem.curves)[2]
         curvatures, axes = np.linalg.eigh(np.nan_to_num(hessian - both.mT @ both))
         extra.append(factor @ both @ axes / np.sqrt(np.maximum(curvatures, _LEAST))[:, None])
-    spare = (measured_counts(problem.fitted(x)) - problem.size) / count
+    spare = (measured_counts(problem.fitted(x)) - problem.size) / (1 + grows(objective.blocks))
     vagueness = 1 / np.maximum(spare, 1) - 1 / (problem.counts - problem.size)
     return covariance._replace(extra=np.dstack(extra), vagueness=np.maximum(vagueness, 0))
 

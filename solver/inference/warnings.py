@@ -261,7 +261,7 @@ def _pattern(plan: Plan, fit: Fits) -> str:
 
 def _uneven(plan: Plan) -> str:
     response = plan.request.data.get(plan.model.responses[0].column, np.zeros(0))
-    remedy = "noise to proportional"
+    remedy = "noise to proportional or combined"
     if plan.model.is_complex:
         remedy = "weighting to 1/y^2"
     elif response.dtype.kind == "f" and not ((response % 1 > 0) | (response < 0)).any():

@@ -8,7 +8,7 @@ The cost is the deviance at the block's `scales`, and `inference.scales` finds t
 multiplied by the square of their `unit`, so that with b = 0 and nothing censored it is the base's.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -27,6 +27,8 @@ _STEP = 1e-4
 _ROUGH_FLOOR, _ROUGH_LIMIT = 0.05, 0.25
 """In an approximation: a/b as a share of the greatest response, and a limit's root weight."""
 _CONSTANT_STEPS = 12
+_EVIDENT = 5.0
+"""In twice the log-likelihood. Even noise gives a b so much in about one fit of a hundred."""
 
 
 class Readings(NamedTuple):
@@ -58,6 +60,11 @@ def scales_of(block: Block) -> Floats:
     return (_UNSCALED if block.scales is None else block.scales).T[:, :, None]
 
 
+def grows(blocks: Sequence[Block]) -> Mask:
+    """Mark the curves whose scatter has a b."""
+    return np.asarray(sum(scales_of(block)[2, :, 0] for block in blocks)) > 0
+
+
 def measured_counts(fitted: FittedData) -> Indices:
     """Count the rows of each curve that are not censored."""
     hidden = (np.count_nonzero(r.sides * r.root_weight, 1) for r in map(Readings.of, fitted.blocks))
@@ -70,13 +77,25 @@ class Scaled(Noise):
 
     base: Noise
     combined: bool = False
+    doubt: float = 0.0
+    """b is 0 too unless it raises twice the log-likelihood by this much."""
     scaled = True
 
     def __post_init__(self) -> None:
         traits = {n: getattr(self.base, n) for n in ("counted", "has_trials", "support")}
-        description = "combined, √(a² + (b·f)²)" if self.combined else self.base.description
-        vars(self).update(traits, description=description)
-        vars(self).update(normal=self.base.normal and not self.combined)
+        stated = self.combined and not self.doubt
+        description = "combined, √(a² + (b·f)²)" if stated else self.base.description
+        vars(self).update(traits, description=description, normal=self.base.normal and not stated)
+
+    @classmethod
+    def censoring(cls, noise: Noise, stated: bool) -> Noise:
+        """Let a noise take censored rows. Unless it was `stated`, it is combined where that shows.
+
+        Least squares bears a wrong guess at the scatter without bias, but censored rows do not.
+        """
+        if noise.scaled:
+            return noise
+        return cls(noise) if stated else cls(noise, combined=True, doubt=_EVIDENT)
 
     def terms(self, cells: Readings, mean: Floats) -> tuple[Floats, Floats, Floats]:
         """Give each cell's deviance, half its slope by the mean, and the information on that."""
@@ -148,13 +167,13 @@ class Scaled(Noise):
             tile.values[-1] = unit * np.where(root == 0, 0.0, slope / root)
             yield tile._replace(deviance=unit * unit * deviance)
 
-    def completed(self, block: Block, mean: Floats, truth: Block | None = None) -> Block:
+    def completed(self, block: Block, mean: Floats) -> Block:
         """Give a block for the base noise, with a draw from past its limit in each censored row.
 
         The residuals are then those of plain noise (Dunn and Smyth, 1996), which any test can take.
-        The draws are always the same. They have the scales of `truth`, if that is given.
+        The draws are always the same.
         """
-        cells, response = Readings.of(truth or block), block.response
+        cells, response = Readings.of(block), block.response
         hidden, part, middle, score = self._hidden(cells, mean)
         if len(score):
             shares = np.random.default_rng(block.group).uniform(size=block.size)
@@ -162,7 +181,7 @@ class Scaled(Noise):
             errors = -part.sides * special.ndtri_exp(chances) / np.sqrt(part.precision(middle))
             response = np.broadcast_to(cells.response, hidden.shape).copy()
             response[hidden] = (middle + errors * self.base.deviation(middle)).clip(*self.support)
-        weight = scales_of(block)[0] * np.sqrt(Readings.of(block).precision(mean))
+        weight = scales_of(block)[0] * np.sqrt(cells.precision(mean))
         return replace(block, response=response, root_weight=weight, censored=None, scales=None)
 
     def diagnose(self, fitted: FittedData) -> Diagnosis:
@@ -196,13 +215,18 @@ class Scaled(Noise):
         total = 0.0
         for block in fitted.blocks:
             cells = Readings.of(block)
-            if self.combined and some(zero := cells.response == 0):
+            if some(cells.b > 0) and some(zero := cells.response == 0):
                 finest = np.abs(cells.response).min(where=~zero, initial=np.inf) / 20
                 cells = cells._replace(
                     a=np.maximum(cells.a, zero * np.nan_to_num(finest, posinf=0))
                 )
             total += float(self.log_density(cells, block.fitted(fitted.x, fitted.curves)).sum())
         return total
+
+    def criterion(self, fitted: FittedData, rss: float) -> float:
+        """A b that was not stated pays what it had to gain, so models with and without compare."""
+        paid = self.doubt * len({block.output for block in fitted.blocks if grows([block])[0]})
+        return super().criterion(fitted, rss) + paid
 
     def simulate(
         self, fitted: FittedData, variance: float, count: int, random: np.random.Generator
@@ -237,7 +261,7 @@ class Scaled(Noise):
         """Take each limit for a rough measurement, and let the response stand for its mean."""
         cells = Readings.of(block)
         weight = scales_of(block)[0] * np.sqrt(cells.precision(cells.response))
-        if self.combined and block.scales is None:
+        if self.combined and not self.doubt and block.scales is None:
             largest = np.abs(cells.response).max(axis=1, keepdims=True, initial=1e-300)
             weight = weight / np.hypot(_ROUGH_FLOOR, cells.response / largest)
         rough = self.base.approximation(replace(block, root_weight=weight))

@@ -121,7 +121,9 @@ class Plan:
             variances = tuple(sum(each <= output for each in measured) - 1 for output in outputs)
         noise = self.noise
         if any(block.censored is not None and some(block.censored) for block in blocks):
-            noise = noise if noise.scaled else Scaled(noise)
+            noise = Scaled.censoring(
+                noise, self.options.absolute_sigma or self.options.noise != "auto"
+            )
         return Problem(
             self.model.kind,
             Objective(blocks, len(layout.names), noise, layout.priors),

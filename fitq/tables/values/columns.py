@@ -9,11 +9,12 @@ from itertools import compress, pairwise
 import numpy as np
 
 from fitq.solver.arrays import Array
-from fitq.solver.columns import WrittenNumbers
+from fitq.solver.columns import WrittenNumbers, label_text
 from fitq.solver.naming import quoted
 from fitq.tables.finding.grid import Grid, TextColumn
 from fitq.tables.values import Column, Flaw
 from fitq.tables.values.marks import (
+    LIMIT,
     MISSING,
     NO_LABEL,
     RANGE_MARKS,
@@ -71,7 +72,7 @@ def read_columns(
         if column.flaw is not None:
             undecided = column.flaw.option == "decimal"
         else:
-            numbers = column.values.dtype.kind == "f"
+            numbers = column.values.dtype.kind in "fO"
             undecided = numbers and not point and column.decimal is None
         if undecided:
             columns[position] = read(position, informed)
@@ -98,14 +99,19 @@ def _read_column(column: TextColumn, convention: Convention, calendar: Calendar)
         rows = tuple(row for row, cell in enumerate(cells) if cell == UNCALCULATED + STORED)
         return Column(_labels(cells), flaw=Flaw(rows, _NEVER_CALCULATED, uncalculated=True))
     texts = [cell if cell.endswith(STORED) else cell.strip() for cell in cells]
+    signs = _take_signs(texts)
     present = [text.lower() not in MISSING for text in texts]
     outcome = _read_values(list(compress(texts, present)), column.name, convention, calendar)
+    if signs and isinstance(outcome, Column) and outcome.values.dtype.kind != "f":
+        row = min(signs)
+        complaint = f"{quoted(cells[row].strip())} is censored, which a time cannot be."
+        return Column(_labels(cells), flaw=Flaw((row,), complaint))
     if isinstance(outcome, Flaw):
         faulty = np.flatnonzero(present)[list(outcome.rows)]
         return Column(_labels(cells), flaw=replace(outcome, rows=tuple(faulty.tolist())))
     if outcome.values.dtype.kind == "f":
         outcome = read_codes(outcome)
-    if len(outcome.values) == len(cells):
+    if len(outcome.values) == len(cells) and not signs:
         return outcome
     gap = np.nan if outcome.values.dtype.kind == "f" else "NaT"
     values = np.full(len(cells), gap, dtype=outcome.values.dtype)
@@ -113,7 +119,20 @@ def _read_column(column: TextColumn, convention: Convention, calendar: Calendar)
     absent = (texts[row] for row in np.flatnonzero(np.logical_not(present)))
     if mark := next((text for text in absent if text.lower() in RANGE_MARKS), None):
         outcome = outcome.noting(_out_of_range(mark))
+    if signs:
+        numerals = ("" if value != value else label_text(value) for value in values.tolist())
+        written = [signs.get(row, "") + text or None for row, text in enumerate(numerals)]
+        values = np.array(written, dtype=object)
     return replace(outcome, values=values)
+
+
+def _take_signs(texts: list[str]) -> dict[int, str]:
+    """Leave only the limit in each censored cell, and give what was taken from it, by row."""
+    signs, marked = {}, set(filter(is_censored, set(texts)))
+    for row, text in enumerate(texts) if marked else ():
+        if text in marked:
+            signs[row], texts[row] = m.groups() if (m := LIMIT.fullmatch(text)) else (text, "")
+    return signs
 
 
 def read_codes(numbers: Column) -> Column:
@@ -149,7 +168,7 @@ def _read_values(
         return read_times([text.strip() for text in texts], name, calendar)
     if 2 * quantities > len(sample):
         return read_quantities(texts, convention)
-    if numbers or is_numeral(first) or is_censored(first):
+    if numbers or is_numeral(first):
         return read_numbers(texts, convention)
     if _NUMBER_AND_MORE.match(first):
         mend = "Write it like 1.5e-3, with a unit in the header and an error in its own column."

@@ -2,6 +2,8 @@
 
 import re
 
+from fitq.solver.censoring import UNDETECTED
+
 SEPARATOR = "\0"
 """Joins cells while the file is read: one string is far smaller than a list."""
 ROW_SEPARATOR = "\x1e"
@@ -38,16 +40,13 @@ NO_LABEL = frozenset(["", *_SPREADSHEET_ERRORS.split()])
 """In lower case, the cells that are missing even among labels, where 'None' is a fair name."""
 MISSING = NO_LABEL | RANGE_MARKS | {*_MISSING_WORDS.split(), "--", "---", *"-–—−?."}
 """In lower case, the cells that are missing among numbers or times."""
-_CENSORED = re.compile(
-    r"[<>≤≥]=? ?[-+−]?[.,]?\d[\d.,' ]*(e[-+]?\d+)?"
-    r"|n[./]?d\.?|not detected|b[lq]{2}|bloq|bdl|< ?(l{1,2}o[dq]|m?dl)",
-    re.IGNORECASE,
-)
+LIMIT = re.compile(r"([<>≤≥]=?)\s?([-+−]?[.,]?\d.{0,40})")
+"""The sign of a censored value, and its limit as the column's numbers are written."""
 
 
 def is_censored(text: str) -> bool:
     """Whether a cell, such as '<0.05', 'BLQ' or 'n.d.', says that its value is past a limit."""
-    return _CENSORED.fullmatch(text) is not None
+    return bool(LIMIT.fullmatch(text) or UNDETECTED.fullmatch(text))
 
 
 def without_markers(text: str) -> str:

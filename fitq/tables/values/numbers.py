@@ -10,7 +10,7 @@ import numpy as np
 from fitq.solver.arrays import Floats
 from fitq.solver.naming import quoted
 from fitq.tables.values import Column, Flaw
-from fitq.tables.values.marks import MISSING, STORED, is_censored
+from fitq.tables.values.marks import MISSING, STORED
 from fitq.tables.values.times import DAY, HOUR, MINUTE, SECOND
 
 _LONGEST = 400
@@ -193,8 +193,7 @@ def read_quantities(cells: list[str], convention: Convention) -> Column | Flaw:
         return Column(np.array(durations, dtype="timedelta64[us]"))
     if 2 * durations.count(None) < len(durations):
         odd = tuple(row for row, duration in enumerate(durations) if duration is None)
-    cell = cells[odd[0]]
-    return _mistyped(odd, cell, None) if is_censored(cell) else _in_another_unit(odd, cell)
+    return _in_another_unit(odd, cells[odd[0]])
 
 
 def read_plain(cells: list[str], convention: Convention) -> Column | None:
@@ -289,13 +288,6 @@ def _groups_digits(texts: list[str], unclear: list[str], decimal: str) -> bool:
 
 def _mistyped(rows: tuple[int, ...], cell: str, mark: str | None) -> Flaw:
     """The flaw of cells that are no numbers, with the likeliest way to mend the first."""
-    if is_censored(cell):
-        return Flaw(
-            rows,
-            f"{quoted(cell)} is no number, and to leave out values past a limit would bias the "
-            "fit. If it was not measured, empty the cell; if it is past a limit, put a value for "
-            "it, such as half a limit of detection.",
-        )
     own = evident_mark(cell)
     if mark and own and own != mark:
         name = "point" if mark == "." else "comma"

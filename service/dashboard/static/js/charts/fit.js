@@ -15,11 +15,12 @@ export function drawFit(figure, { charts, has_terms: hasTerms }, { time }) {
   const series = charts.filter((chart) => chart.view === "curve").flatMap((chart) => chart.series);
   offer(figure, "means", series.some(({ x }) => new Set(x).size < x.length), series.some((each) => each.means));
   offer(figure, "terms", hasTerms, series.some((each) => each.components.length));
-  const has = (flag) => charts.some((chart) => chart.series.some((each) => each[flag].includes(true)));
+  const has = (flag) => charts.some((chart) => chart.series.some((each) => each[flag]?.some(Boolean)));
   note(figure, [
     ...charts.flatMap((chart) => chart.notes),
     has("extreme") && "Those far out are drawn as small crosses.",
     has("downweighted") && "Hollow points were down-weighted as outliers.",
+    has("censored") && "Hollow triangles are limits: each value lies where its triangle points.",
   ]);
 }
 

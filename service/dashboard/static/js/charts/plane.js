@@ -7,6 +7,7 @@ import { colour, seriesColour, seriesShape } from "./palette.js";
 
 // How far past the data, as a share of their range, a panel follows a curve or a band.
 const REACH = 0.5;
+const SIDES = { "-1": "below", 1: "above" };
 
 export const shown = (chart) => chart.series.reduce((sum, series) => sum + series.x.length, 0);
 
@@ -21,13 +22,19 @@ export function pointsOf(chart, index, { x, y, tone = seriesColour(index), value
   const series = chart.series[index];
   const count = shown(chart);
   const radius = count > 1000 ? 1.5 : count > 300 ? 2 : count > 60 ? 2.8 : 3.6;
-  const kindOf = ({ index: at }) => (series.downweighted[at] ? "downweighted" : series.extreme[at] ? "extreme" : "plain");
-  const { plain = [], downweighted = [], extreme = [] } = Object.groupBy(pairs(x ?? series.x, y ?? series[value], series), kindOf);
+  const kindOf = ({ index: at }) =>
+    SIDES[series.censored?.[at]] ?? (series.downweighted[at] ? "downweighted" : series.extreme[at] ? "extreme" : "plain");
+  const { plain = [], downweighted = [], extreme = [], ...limits } = Object.groupBy(pairs(x ?? series.x, y ?? series[value], series), kindOf);
   const look = { describe: (point) => describeRow(chart, series.label, point), pointStyle: seriesShape(index) };
   return [
     dots(plain, colour(tone, count > 300 ? 0.65 : 0.9), radius, look),
     dots(downweighted, colour(tone), radius, { ...look, backgroundColor: colour("card"), borderWidth: 1.5 }),
     dots(extreme, colour(tone), 3, { ...look, pointStyle: "cross", borderWidth: 1 }),
+    ...Object.entries(limits).map(([side, points]) => {
+      const describe = (point) => `${look.describe(point)}, ${side} this limit`;
+      const triangle = { pointStyle: "triangle", rotation: side === "below" ? 180 : 0, borderWidth: 1.2 };
+      return dots(points, colour(tone), radius + 1, { describe, backgroundColor: colour("card"), ...triangle });
+    }),
   ];
 }
 
