@@ -5,6 +5,7 @@ from flask import Flask, Response
 from fitq.service import dashboard
 from fitq.service.api import access
 from fitq.service.api.backend import Backend
+from fitq.service.api.compression import negotiated
 from fitq.service.api.openapi import docs
 from fitq.service.api.problems import answer_problem
 from fitq.service.api.routes import ROUTES
@@ -28,6 +29,7 @@ def create_app(settings: Settings) -> Flask:
     Backend(settings).attach(app)
     app.before_request(access.guard)
     app.after_request(_add_headers)
+    app.after_request(negotiated)
     app.register_error_handler(Exception, answer_problem)
     for route in ROUTES:
         route.register(app)

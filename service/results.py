@@ -1,7 +1,7 @@
 """What can be read from a stored job: its request, results, histories, models and table."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -14,6 +14,7 @@ from fitq.service.schemas.refusal import Invalid, Missing, NoResult
 from fitq.service.store import Job, JobKind, Status, Store, StoredRequest
 from fitq.solver.batch import BatchPart, BatchPlan, plan_batch, table_of
 from fitq.solver.batch.result import shown
+from fitq.solver.batch.table import joined_tables
 from fitq.solver.comparison import plan_comparison
 from fitq.solver.errors import Cancelled
 from fitq.solver.history import History
@@ -165,7 +166,7 @@ class Results:
         parts = [table_of(part.arrays, plan, part.start) for part in stored]
         if not parts:
             raise Missing.job()
-        table = {"labels": plan.labels, **join_parts(parts)}
+        table = {"labels": plan.labels, **joined_tables(parts)}
         return SolvedBatch(plan, table, self._curves(job, plan), _origin(job))
 
     def comparison(self, job: Job) -> SolvedComparison:
@@ -218,14 +219,6 @@ def _origin(job: Job) -> Origin:
 
 def _unfitted(member: int, reason: str) -> NoResult:
     return NoResult(f"Member {member} could not be fitted. {reason}")
-
-
-def join_parts(parts: Sequence[Any]) -> Any:
-    """Tables of one shape, end to end."""
-    first = parts[0]
-    if isinstance(first, dict):
-        return {name: join_parts([part[name] for part in parts]) for name in first}
-    return np.concatenate(parts) if isinstance(first, np.ndarray) else list(chain(*parts))
 
 
 def table_csv(table: Mapping[str, Any]) -> Iterator[bytes]:

@@ -3,7 +3,7 @@
 import os
 import time
 import uuid
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Self
 from urllib.parse import quote
 
@@ -12,15 +12,19 @@ from standardwebhooks import Webhook, WebhookVerificationError
 from fitq.arguments import ModelLike, request_of
 from fitq.client.connection import Connection, InvalidSignature, Unavailable
 from fitq.client.job import Job
+from fitq.client.parts import can_be_parted, run_in_parts
 from fitq.functions import as_formulas
 from fitq.json_text import encode_json
 from fitq.progress import Progress
-from fitq.results import BatchResult, Comparison, FitResult
+from fitq.results import BatchResult, Comparison, FitResult, result_of
 from fitq.saving import body_of
+from fitq.solver.arrays import Array
 from fitq.solver.request import Request
+from fitq.tables.formats.npz import MOST_ARRAYS, npz_of
 
 _ROUTES = {"fit": "/v1/fits", "batch": "/v1/batches", "comparison": "/v1/comparisons"}
 _OF_THE_JOB = ("name", "tags", "webhook")
+_FEW = 200
 _EVENT_WAIT = 20
 _EVENT_PAUSE = 1.0
 
@@ -29,7 +33,8 @@ class Client:
     """`key` is by default that in FITQ_API_KEY. A call that fails in passing is tried again.
 
     `fit`, `fit_batch` and `compare` take what the library's functions take, and a job's `name`,
-    `tags` and `webhook`, and an `idempotency_key`. A function is sent as its formula.
+    `tags` and `webhook`, and an `idempotency_key`. A function is sent as its formula, and arrays as
+    .npz. `fit_batch` makes several jobs of a stack that is over the server's limits.
     """
 
     def __init__(
@@ -74,7 +79,10 @@ class Client:
 
     def _run(self, kind: str, model: Any, data: Any, y: Any, more: dict[str, Any]) -> Any:
         with Progress(more.pop("progress", None)) as bar:
-            job = self.submit(model, data, y, kind=kind, **more)
+            request, submit = self._prepared(kind, model, data, y, more)
+            if kind == "batch" and can_be_parted(request):
+                return result_of(request, run_in_parts(request, submit, bar))
+            job = submit(request, "")
             job.wait_or_cancel(lambda job: bar.report(job.fields["progress"], None))
         return job.result()
 
@@ -84,10 +92,23 @@ class Client:
         """Start a `fit`, a `batch` or a `comparison`, and return at once."""
         if kind not in _ROUTES:
             raise ValueError(f"kind must be one of {', '.join(_ROUTES)}.")
+        request, submit = self._prepared(kind, model, data, y, more)
+        return submit(request, "")
+
+    def _prepared(
+        self, kind: str, model: Any, data: Any, y: Any, more: dict[str, Any]
+    ) -> tuple[Request, Callable[[Request, str], Job]]:
+        """Give a call's request, and the means to submit it or a named part of it."""
         key = more.pop("idempotency_key", None)
         own = {name: value for name in _OF_THE_JOB if (value := more.pop(name, None)) is not None}
         request = as_formulas(request_of(kind, model, data, {"y": y, **more}), kind == "batch")
-        return self._post(kind, body_of(request) | own, None, key, request)
+
+        def submit(part: Request, name: str) -> Job:
+            file = npz_of(part.stored_data) if _suits_npz(part.stored_data) else None
+            body = body_of(part) if file is None else part.spec()
+            return self._post(kind, body | own, file, key and key + name, part)
+
+        return request, submit
 
     def post(
         self,
@@ -166,6 +187,14 @@ class Client:
         """Give the event in a webhook's raw `body`. Raises `InvalidSignature` if it is forged."""
         # The secret is read each time, since one that was changed must no longer be trusted.
         return verify_webhook(body, headers, self.webhook_secret())
+
+
+def _suits_npz(data: Mapping[str, Array]) -> bool:
+    """Say whether data are large enough to gain by going as arrays, and can."""
+    columns = data.values()
+    large = any(each.ndim > 1 for each in columns) or sum(each.size for each in columns) > _FEW
+    plain = all(each.size and (each.ndim == 1 or each.dtype.kind != "O") for each in columns)
+    return large and plain and len(data) <= MOST_ARRAYS
 
 
 def verify_webhook(body: bytes | str, headers: Mapping[str, str], secret: str) -> dict[str, Any]:

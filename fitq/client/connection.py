@@ -1,6 +1,7 @@
 """HTTP calls to a server, with retries, and the errors that they raise."""
 
 import random
+import re
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from email.utils import parsedate_to_datetime
@@ -79,6 +80,8 @@ class Connection:
             raise InputError("key", "The API key holds characters that no key has. Copy it again.")
         headers = {"User-Agent": f"fitq/{__version__}"}
         headers |= {"Authorization": f"Bearer {self._key}"} if self._key else {}
+        if re.match(r"https?://(localhost|127\.[\d.]+|\[::1\])(:|/|$)", self.url):
+            headers["Accept-Encoding"] = "identity"  # Within a machine, compression only costs.
         try:
             if not self.url.startswith(("http://", "https://")):
                 raise httpx.InvalidURL(self.url)

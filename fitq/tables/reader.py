@@ -12,7 +12,9 @@ from typing import IO, Any
 import numpy as np
 
 from fitq.solver.arrays import Array
+from fitq.solver.columns import read_columns as read_arrays
 from fitq.solver.errors import InputError
+from fitq.solver.limits import NO_LIMITS
 from fitq.solver.naming import quoted
 from fitq.tables.errors import TableTooLarge, choices_of, name_lines, too_many_values
 from fitq.tables.finding.rows import TIME
@@ -20,6 +22,7 @@ from fitq.tables.finding.sheet import ROWS_JUDGED, Chunk, Sheet, chunks_of
 from fitq.tables.finding.tables import Found, find_tables, likely_tables, titles_of
 from fitq.tables.formats.delimited import choose_delimiter, split_text
 from fitq.tables.formats.jcamp import Spectrum, read_spectra
+from fitq.tables.formats.npz import is_npz, read_npz
 from fitq.tables.formats.text import WINDOWS_1252, check_format, encoding_of, lines_in, read_text
 from fitq.tables.formats.workbook import is_workbook, read_sheet
 from fitq.tables.options import DECIMALS, DELIMITERS, ReadOptions
@@ -80,6 +83,8 @@ def read_table(
     """
     options = options.updated(choices)
     content, encoding = _content_of(file, max_bytes)
+    if is_npz(content):
+        return _read_arrays(read_npz(content, max_bytes, max_values), options)
     if is_workbook(content):
         source = _open_workbook(content, options, max_bytes, max_values)
         return _read_rows(source, options, group, max_values)
@@ -141,6 +146,17 @@ def _check_text(content: bytes, options: ReadOptions, max_values: int) -> None:
     if len(content) > most and max(content.count(b"\n"), content.count(b"\r")) > most:
         raise too_many_values(max_values)
     check_format(content)
+
+
+def _read_arrays(arrays: Mapping[str, Array], options: ReadOptions) -> Table:
+    """The table whose columns are the arrays of an .npz file. It has no lines."""
+    for option in (name for name, value in vars(options).items() if value is not None):
+        message = f"The file is .npz, whose arrays are the columns. Leave out {option}."
+        raise InputError(f"file.{option}", message)
+    rows, names = max(each.shape[-1] for each in arrays.values()), tuple(arrays)[:_COLUMNS_SHOWN]
+    outline = Outline(1, None, 1, rows, rows, len(arrays), names, ())
+    layout = Layout(encoding=None, table=1, last_line=rows, rows=rows, notes=(), tables=(outline,))
+    return Table(read_arrays(arrays, NO_LIMITS, stacked=True), layout, np.zeros(0, int), {}, {})
 
 
 def _read_spectrum(spectra: Sequence[Spectrum], options: ReadOptions, encoding: str) -> Table:

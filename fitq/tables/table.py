@@ -125,7 +125,7 @@ class Layout:
         if len(self.tables) > 1:
             parts.append(f"table {self.table} of {len(self.tables):,}")
         if not (self.delimiter or self.sheet):
-            return ", ".join([*parts, "JCAMP-DX"])
+            return ", ".join([*parts, "JCAMP-DX" if self.encoding else "NumPy arrays"])
         parts.append(f"{self.delimiter}-separated" if self.delimiter else f"sheet '{self.sheet}'")
         if self.decimal == "comma":
             parts.append("decimal comma")
@@ -143,7 +143,7 @@ class Table(Mapping[str, Array]):
     """A request's data: float64, datetime64[us], timedelta64[us], or objects (str or None)."""
     layout: Layout
     lines: NDArray[np.int64]
-    """The line of the file on which each row stands."""
+    """The line of the file on which each row stands. Arrays have none."""
     flaws: Mapping[str, Flaw]
     """For each column of text, why it is not numbers."""
     offsets: Mapping[str, int]

@@ -4,6 +4,7 @@ import inspect
 import math
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cache
 from types import UnionType
 from typing import Any, get_args, get_origin
@@ -14,6 +15,7 @@ from flask import Blueprint, Response, request
 
 from fitq.service.api import examples
 from fitq.service.api.access import public
+from fitq.service.api.compression import BYTES, is_binary
 from fitq.service.api.problems import PROBLEM_JSON, Problem, problem_of
 from fitq.service.api.routes import ROUTES
 from fitq.service.api.routing import Answer, Content, Route, json_response
@@ -56,6 +58,7 @@ _IDEMPOTENCY_KEY = {
 _LOCATION = {"Location": {"description": "The job's address.", "schema": {"type": "string"}}}
 _NUMBERS = {"type": "array", "items": {"type": ["number", "null"]}}
 _TEXTS = {"type": "array", "items": {"type": ["string", "null"]}}
+_BINARY = {"format": "binary"}
 _TYPES = {str: "string", float: "number", int: "integer", bool: "boolean"}
 _PLACEHOLDER = re.compile(r"<(?:\w+:)?(\w+)>")
 docs = Blueprint("docs", __name__, static_folder="static", static_url_path="/docs")
@@ -203,14 +206,18 @@ def _errors(route: Route) -> list[int]:
 
 
 def _response(answer: Answer) -> dict[str, Any]:
-    content = {"content": _contents([answer.content])} if answer.content else {}
+    bodies = [answer.content] if answer.content else []
+    # Generators of clients know few types of file, but all know bytes.
+    bodies += [replace(each, media_type=BYTES) for each in bodies if is_binary(each.media_type)]
+    content = {"content": _contents(bodies)} if bodies else {}
     return {"description": answer.description, **content}
 
 
 def _contents(bodies: Iterable[Content]) -> dict[str, Any]:
     return {
         body.media_type: {
-            "schema": body.schema or {"type": "string"},
+            "schema": body.schema
+            or {"type": "string"} | (_BINARY if is_binary(body.media_type) else {}),
             "example": body.example() if callable(body.example) else body.example,
         }
         for body in bodies

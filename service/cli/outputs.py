@@ -34,7 +34,9 @@ def check_outputs(kind: str, inputs: Sequence[str], flags: Flags, several: bool)
         raise click.UsageError(
             "--plot holds the figure of one file. For several, write -o NAME.pdf."
         )
-    drawn = flags["plot"] or any(path.suffix.lower() != ".csv" for path in flags["output"])
+    drawn = flags["plot"] or any(
+        path.suffix.lower() not in (".csv", ".npz") for path in flags["output"]
+    )
     for name in ("means", "components", "no_stamp"):
         if flags[name] is not None and not drawn:
             spelt = f"--{name.replace('_', '-')}"

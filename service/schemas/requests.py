@@ -84,7 +84,7 @@ class ComparisonSpecSchema(_SpecSchema, ComparisonRequestSchema):
 class FitUploadSchema(Shape):
     """The parts of a multipart upload."""
 
-    file = Text(**required("Delimited text, or a workbook.", format="binary"))
+    file = Text(**required("Delimited text, a workbook, or an .npz of arrays.", format="binary"))
     spec = Part(FitSpecSchema)
 
 

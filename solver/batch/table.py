@@ -1,7 +1,7 @@
 """A batch's results by column, made from the arrays that are stored of a range of its curves."""
 
-from collections.abc import Mapping
-from itertools import compress
+from collections.abc import Mapping, Sequence
+from itertools import chain, compress
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,14 @@ def table_of(arrays: Mapping[str, Array], plan: BatchPlan, start: int) -> dict[s
     """Give every column but the labels, for the stored curves from number `start` on."""
     fits = Fits.from_arrays(arrays)
     return figures_of(fits, plan, start) | intervals_of(fits, plan)
+
+
+def joined_tables(parts: Sequence[Any]) -> Any:
+    """Put tables of one shape end to end."""
+    first = parts[0]
+    if isinstance(first, dict):
+        return {name: joined_tables([part[name] for part in parts]) for name in first}
+    return np.concatenate(parts) if isinstance(first, np.ndarray) else list(chain(*parts))
 
 
 def figures_of(fits: Fits, plan: BatchPlan, start: int) -> dict[str, Any]:

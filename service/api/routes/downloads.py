@@ -11,6 +11,7 @@ from fitq.reports.files import NothingToDraw, file_of
 from fitq.reports.sheets import csv_pieces
 from fitq.service.api import examples
 from fitq.service.api.backend import backend
+from fitq.service.api.compression import BYTES
 from fitq.service.api.routes.results import of_result
 from fitq.service.api.routing import Content, Section
 from fitq.service.api.turns import reading_turn
@@ -117,6 +118,20 @@ def get_table_csv(job: Job) -> Response:
     with reading_turn():
         table = backend().results.table(job)
     return _file(table_csv(table), _CSV, job, ".csv")
+
+
+@routes.route(
+    "GET",
+    "/v1/jobs/<job>/table.npz",
+    **of_result("The table, one array a column.", Content(None, examples.WORKBOOK, BYTES)),
+)
+def get_table_npz(job: Job) -> Response:
+    """Download the table of a batch for numpy.load, with an array for each column of table.csv.
+
+    The arrays of a stack are maps, with NaN or empty text outside its mask.
+    """
+    with reading_turn():
+        return _file(file_of("npz", [backend().results.batch(job)]), BYTES, job, ".npz")
 
 
 @routes.route(

@@ -56,7 +56,7 @@ def _submission(kind: JobKind) -> dict[str, Any]:
 def submit_fit(wait: float, **query: Any) -> Response:
     """Fit a model to data, or solve equations.
 
-    Send JSON; or a CSV file or workbook as the body, with `model` and the columns in the query;
+    Send JSON; or CSV, a workbook or .npz as the body, with `model` and the columns in the query;
     or a multipart upload of `file` and `spec`. Starting values are optional.
     """
     return _submit(JobKind.FIT, query, wait)

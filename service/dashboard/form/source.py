@@ -30,7 +30,7 @@ _NUMERAL = re.compile(r"[-+]?[0-9.,]+([eE][-+]?[0-9]+)?")
 _ROWS = 6
 _COLUMNS = 40
 _MOST_FLAWS = 3
-_KINDS = {"f": "numbers", "M": "dates", "m": "durations", "O": "text"}
+_KINDS = {"f": "numbers", "c": "complex numbers", "M": "dates", "m": "durations", "O": "text"}
 _MOST_TABLES = 60
 
 
@@ -116,7 +116,9 @@ def preview_of_stored(data: Mapping[str, Array]) -> Preview:
 
 def _columns(data: Mapping[str, Array]) -> tuple[list[ColumnPreview], int]:
     shown = [
-        ColumnPreview(name, f"first of {counted(len(column), 'curve')}", _cells(column[0, :_ROWS]))
+        ColumnPreview(
+            name, f"first of {counted(column[..., 0].size, 'curve')}", _cells(column.flat[:_ROWS])
+        )
         if column.ndim > 1
         else ColumnPreview(name, _KINDS[column.dtype.kind], _cells(column[:_ROWS]))
         for name, column in islice(data.items(), _COLUMNS)
