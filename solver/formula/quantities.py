@@ -8,12 +8,16 @@ import numpy as np
 from fitq.solver.arrays import Floats, Indices
 from fitq.solver.expression.cache import cached
 from fitq.solver.expression.derivatives import gradient
-from fitq.solver.expression.graph import PARAMETER, Node, walk
+from fitq.solver.expression.graph import PARAMETER, ZERO, Node, node, number, variable, walk
 from fitq.solver.expression.program import evaluate
 from fitq.solver.formula.measures import CURVE, Measured, is_measure
 from fitq.solver.formula.model import Formula
 from fitq.solver.formula.programs import simplified
 from fitq.solver.model import Block
+
+WHICH = "#which"
+"""The variable that says which of several derived values a model is to give."""
+_TOGETHER = 16
 
 
 class Quantities:
@@ -111,6 +115,25 @@ class Quantities:
             variables = {CURVE: np.arange(float(count))[:, None]}
         model = Measured(root, self._position, self._blocks) if variables else Formula.of(root)
         return Block(model, {name: self._position[name] for name in model.parameters}, 1, variables)
+
+    def models_for(self, curves: Indices, which: Indices) -> Iterator[tuple[Indices, Block]]:
+        """Give a `block` for the derived value `which[i]` of each curve `curves[i]`.
+
+        Several values share a block. Yield the i that each serves, for which it has a curve each.
+        """
+        sets = np.arange(len(self)) // _TOGETHER
+        sets[self._measured] = [-1 - index for index in self._measured]
+        for each in np.unique(sets[which]).tolist():
+            own, root = np.flatnonzero(sets[which] == each), ZERO
+            if each < 0:
+                yield own, self.block(-1 - each).select(curves[own], slice(None))
+                continue
+            for index in np.flatnonzero(sets == each).tolist():
+                if self._roots[index].args:
+                    test = node("eq", variable(WHICH), number(index))
+                    root = node("where", test, self._roots[index], root)
+            places = {name: self._position[name] for name in root.parameters}
+            yield own, Block(Formula.of(root), places, 1, {WHICH: which[own, None].astype(float)})
 
     def _measure(self, index: int, x: Floats, by: tuple[str, ...]) -> Floats:
         """Give a measured quantity's derivatives and then its value, for each member."""

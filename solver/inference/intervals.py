@@ -175,7 +175,7 @@ class _Profiles:
     def _quantities(self, curves: Indices) -> Quantities:
         return self.plan.layout.quantities.on(self.problem.objective.blocks, curves)
 
-    def _sides(self, curves: Indices, which: Indices | int) -> Sides:
+    def _sides(self, curves: Indices, which: Indices) -> Sides:
         own = (each[curves, which] for each in (self.fits.values, self.gradients, self.reach))
         return Sides.of(self.covariance, curves, *own)
 
@@ -209,18 +209,20 @@ class _Profiles:
         for index, places in enumerate(made_of):
             needed[:, places] |= wanted[:, index, None] & (len(places) == 1)
         ends, limits = self._of_parameters(needed, watch), np.full((*wanted.shape, 2), np.nan)
+        unmapped = np.zeros_like(wanted)
         for index in np.flatnonzero(wanted.any(axis=0)).tolist():
             own, value, places = limits[:, index], fits.values[:, index], made_of[index]
             if len(places) == 1:
                 moved = fits.x.repeat(2, axis=0)
                 moved[:, places[0]] = ends[:, places[0]].ravel()
                 own[:] = np.sort(quantities.values(moved)[:, index].reshape(-1, 2))
-            unmapped = ~((own[:, 0] <= value) & (value <= own[:, 1])) & (fits.errors[:, index] > 0)
-            if quantities.free_position(index) is None and some(unmapped & wanted[:, index]):
-                curves = np.flatnonzero(unmapped & wanted[:, index])
-                sides, block = self._sides(curves, index), quantities.block(index)
-                walk = DerivedWalk(self.problem, fits.x, fits.variance, sides, block)
-                own[curves] = walk.ends(watch)
+            if quantities.free_position(index) is None:
+                unmapped[:, index] = ~((own[:, 0] <= value) & (value <= own[:, 1]))
+        curves, which = (unmapped & wanted & (fits.errors > 0)).nonzero()
+        for own, block in quantities.models_for(curves, which):
+            sides = self._sides(curves[own], which[own])
+            walk = DerivedWalk(self.problem, fits.x, fits.variance, sides, block)
+            limits[curves[own], which[own]] = walk.ends(watch)
         for index in _potencies(self.plan):  # A profile down to zero has set no lower limit.
             limits[(limits[:, index, 0] <= 0) & (fits.values[:, index] > 0), index, 0] = -np.inf
         return np.where(wanted[:, :, None], limits, np.nan)

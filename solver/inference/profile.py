@@ -14,9 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fitq.solver.arrays import Floats, Indices
+from fitq.solver.expression.graph import ZERO, node, variable
+from fitq.solver.formula.model import Formula
+from fitq.solver.formula.quantities import WHICH
 from fitq.solver.inference.covariance import Covariance
+from fitq.solver.methods.native import has_native_steps
 from fitq.solver.model import Block
 from fitq.solver.monitor import Watch
+from fitq.solver.noise import NORMAL
 from fitq.solver.objective.objective import Objective
 from fitq.solver.problem.problem import Problem
 
@@ -171,7 +176,7 @@ class ParameterWalk(Walk):
 
 
 class DerivedWalk(Walk):
-    """The profiles of one derived value, which is the model of the block `value`."""
+    """The profiles of derived values. The block `value` has a curve for each interval."""
 
     def __init__(
         self, problem: Problem, x: Floats, variance: Floats, sides: Sides, value: Block
@@ -180,15 +185,42 @@ class DerivedWalk(Walk):
         self._value, self._weights = value, _PULL * np.sqrt(self.variance) / sides.errors
 
     def fit_at(self, going: Indices, values: Floats, guess: Floats, watch: Watch) -> Floats:
-        own = self.problem.select(self.sides.curves[going])
+        whole, curves = self.problem.objective, self.sides.curves[going]
         pull = replace(
-            self._value.select(self.sides.curves[going], slice(None)),
+            self._value.select(going // 2, slice(None)),
             response=values[:, None],
             root_weight=self._weights[going, None],
         )
-        priors = [*own.objective.priors, pull]
-        drawn = own.with_objective(Objective(own.objective.blocks, own.size, own.noise, priors))
+        if whole.noise is NORMAL and WHICH in pull.variables and has_native_steps(whole):
+            objective = Objective([_as_last_row(pull, whole.blocks[0], curves)], whole.size)
+        else:
+            own = whole.select(curves)
+            objective = Objective(own.blocks, own.size, own.noise, [*own.priors, pull])
+        drawn = replace(self.problem, objective=objective, counts=self.problem.counts[curves])
         return self._descend(drawn, guess, self.points[going], drawn.curves, watch)
 
     def values_at(self, going: Indices, x: Floats) -> Floats:
-        return self._value.fitted(x, self.sides.curves[going])[:, 0]
+        return self._value.fitted(x, going // 2)[:, 0]
+
+
+def _as_last_row(pull: Block, data: Block, curves: Indices) -> Block:
+    """Make a pull one more row of these curves, since the compiled steps take only one block."""
+    block = data.select(curves, np.minimum(np.arange(data.size + 1), data.size - 1))
+
+    def ending(rows: Floats | float | None, last: Floats | None) -> Floats:
+        column = np.empty((len(curves), block.size))
+        column[:], column[:, -1:] = rows, last
+        return column
+
+    assert isinstance(data.model, Formula)
+    assert isinstance(pull.model, Formula)
+    root = node("where", node("lt", variable(WHICH), ZERO), data.model.root, pull.model.root)
+    return replace(
+        block,
+        model=Formula.of(root),
+        variables={**block.variables, WHICH: ending(-1.0, pull.variables[WHICH])},
+        response=ending(0.0 if block.response is None else block.response, pull.response),
+        root_weight=ending(
+            1.0 if block.root_weight is None else block.root_weight, pull.root_weight
+        ),
+    )
