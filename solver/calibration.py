@@ -31,6 +31,7 @@ _FIRST_GUESS = 0.03
 """Until there is a fit, the noise is taken to be this share of the spread of the data."""
 _EXACT = 1e-12
 """Exact data have a spread of their rounding, as a share of their size."""
+_BRIEFLY = Options(max_iterations=20)
 _GAIN = 1e-11
 """A round that lowers the cost by a smaller share is the last."""
 _CLOSER = 0.9
@@ -103,9 +104,9 @@ def _most_likely(problem: Problem, x: Floats, watch: Watch) -> tuple[Problem, Fl
     moving = problem.curves
     for _ in range(_CLOSELY.rounds):
         own = _likeliest(problem.select(moving), x[moving])
-        descent = own.local_solve(x[moving], own.curves, watch, 50, _CLOSELY.precision)
-        x[moving] = descent.point.x
-        moving = moving[descent.first_cost > (1 + _GAIN) * descent.point.cost]
+        before = own.objective.cost(x[moving], own.curves)
+        point = own.descend(x[moving], own.curves, _BRIEFLY, watch).point
+        x[moving], moving = point.x, moving[before > (1 + _GAIN) * point.cost]
         if not len(moving) or watch.expired():
             break
     return _likeliest(problem, x), x

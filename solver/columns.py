@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from fitq.solver.arrays import Array, Floats, Indices, spread
-from fitq.solver.censoring import has_censored
+from fitq.solver.censoring import has_censored, is_censored
 from fitq.solver.errors import InputError, OverLimit
 from fitq.solver.limits import Limits
 from fitq.solver.naming import listed, quoted, rows_phrase
@@ -263,8 +263,9 @@ def numbers_or_times(name: str, column: Array) -> Array:
     if column.dtype.kind != "O":
         return column
     if has_censored(column):
-        message = f"Column {quoted(name)} has censored values, which only a response may have."
-        raise InputError(f"data.{name}", message, column=name)
+        rows = np.unique(np.vectorize(is_censored)(column).nonzero()[-1])
+        message = f"Column {quoted(name)} is censored in {rows_phrase(rows)}, but is no response."
+        raise InputError(f"data.{name}", f"{message} Give it numbers.", column=name, rows=rows)
     cells = [_time(cell) for cell in column]
     kinds = {type(cell) for cell in cells} - {type(None)}
     if kinds in ({datetime.datetime}, {datetime.timedelta}):

@@ -18,7 +18,6 @@ from fitq.solver.fitting import fit_plan
 from fitq.solver.inference.nested import Test, nested_test
 from fitq.solver.model.waves import cycles
 from fitq.solver.monitor import Watch
-from fitq.solver.noise.scaled import measured_counts
 from fitq.solver.objective.objective import Objective
 from fitq.solver.plan import FitPlan, plan_model
 from fitq.solver.request import ParameterSpec
@@ -63,17 +62,15 @@ def nested_entry(
 
 def _test(simpler: SolvedFit, fuller: SolvedFit) -> Test | None:
     problem, statistics = fuller.plan.problem, fuller.result["statistics"]
-    degrees, extra = problem.objective.rows - problem.size, problem.size - len(simpler.x)
+    degrees, extra = statistics["dof"], problem.size - len(simpler.x)
     squares = (statistics["reduced_chi_square"] or 0.0) * degrees
     if not problem.variances:
         squares = max(squares, rounding(fuller))
     gain = simpler.result["statistics"]["rss"] - statistics["rss"]
     if problem.noise.scaled and not fuller.plan.options.absolute_sigma:
         # Each deviance is at scales of its own. Under normal noise, this is the same F.
-        measured = int(measured_counts(problem.fitted(fuller.x[None]))[0])
         before, after = (fit.result["statistics"]["aic"] or np.nan for fit in (simpler, fuller))
-        gain = squares * np.expm1(min((before - after + 2 * extra) / measured, 500))
-        degrees = measured - problem.size
+        gain = squares * np.expm1(min((before - after + 2 * extra) / (degrees + problem.size), 500))
     # A fuller model that fits worse has missed its minimum, and a test of it means nothing.
     if gain < -_SLACK * squares / max(degrees, 1):
         return None

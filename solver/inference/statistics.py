@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from fitq.solver.arrays import Array, Floats, Indices, Mask
-from fitq.solver.noise import Scaled
+from fitq.solver.noise.scaled import Scaled, measured_counts
 from fitq.solver.objective.point import Point
 from fitq.solver.options import Options
 from fitq.solver.problem.problem import Problem
@@ -21,6 +21,8 @@ class Goodness(NamedTuple):
     log_likelihood: float = math.nan
     criterion: float = math.nan
     """The term of an information criterion that measures the fit."""
+    censored: int = 0
+    """The rows that are only limits, and so give no degree of freedom."""
 
     @classmethod
     def of(
@@ -32,6 +34,7 @@ class Goodness(NamedTuple):
             rss if noise.normal or noise.scaled else float(noise.diagnose(fitted).chi_square[0]),
             noise.log_likelihood(fitted, rss, options.absolute_sigma),
             rss if known and noise.normal else noise.criterion(fitted, rss),
+            int((fitted.counts - measured_counts(fitted))[0]) if noise.scaled else 0,
         )
 
 
@@ -48,17 +51,18 @@ def criteria(criterion: float, count: int, size: int) -> dict[str, float]:
 def statistics(
     rss: float, total: float, count: int, size: int, goodness: Goodness
 ) -> dict[str, float]:
-    degrees = count - size
+    measured = count - goodness.censored
+    degrees = measured - size
     return {
         "n": count,
         "dof": max(degrees, 0),
         "rss": rss,
-        "rmse": math.sqrt(rss / count) if count else math.nan,
+        "rmse": math.sqrt(rss / measured) if measured else math.nan,
         "reduced_chi_square": goodness.chi_square / degrees if degrees > 0 else math.nan,
         "r_squared": 1 - rss / total if total > 0 else math.nan,
         "deviance": rss,
         "log_likelihood": goodness.log_likelihood,
-        **criteria(goodness.criterion, count, size),
+        **criteria(goodness.criterion, measured, size),
     }
 
 

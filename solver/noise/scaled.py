@@ -27,6 +27,8 @@ _STEP = 1e-4
 _ROUGH_FLOOR, _ROUGH_LIMIT = 0.05, 0.25
 """In an approximation: a/b as a share of the greatest response, and a limit's root weight."""
 _CONSTANT_STEPS = 12
+_SEED = 1426
+"""No stretch of its first hundred draws has a drift or a pattern, which every fit would show."""
 _EVIDENT = 5.0
 """In twice the log-likelihood. Even noise gives a b so much in about one fit of a hundred."""
 
@@ -176,7 +178,7 @@ class Scaled(Noise):
         cells, response = Readings.of(block), block.response
         hidden, part, middle, score = self._hidden(cells, mean)
         if len(score):
-            shares = np.random.default_rng(block.group).uniform(size=block.size)
+            shares = np.random.default_rng(_SEED + block.group).uniform(size=block.size)
             chances = special.log_ndtr(score) + np.log(shares[hidden.nonzero()[1]])
             errors = -part.sides * special.ndtri_exp(chances) / np.sqrt(part.precision(middle))
             response = np.broadcast_to(cells.response, hidden.shape).copy()

@@ -83,14 +83,25 @@ def test_another_column_can_prove_the_decimal_mark(x, cell, y):
 
 @pytest.mark.parametrize("mark", ["n.d.", "ND", "BLQ", "<LOD", "<0.05", "> 2000"])
 @pytest.mark.parametrize("row", [0, 2, 3])
-def test_a_censored_value_is_refused_and_never_dropped(mark, row):
+def test_a_censored_value_is_kept_as_text(mark, row):
     lines = [f"{t},{mark},{mark}" if t == row else f"{t},1.5,2.5" for t in range(4)]
     table = read("\n".join(["t,a,Nd", *lines]))
     assert table["t"].tolist() == [0, 1, 2, 3]
-    assert table["a"][row] == mark
-    message = table.refusal("a").message
-    assert message.startswith(f"On line {row + 2}, in column 'a', '{mark}'")
-    assert "past a limit" in message
+    assert table["a"].tolist() == [mark.replace(" ", "") if t == row else "1.5" for t in range(4)]
+    assert not table.flaws
+
+
+@pytest.mark.parametrize(
+    ("cells", "values"),
+    [
+        (["1,5", "< 0,05", "", "≥1.200,5"], ["1.5", "<0.05", None, "≥1200.5"]),
+        (["3 ng/mL", "<1 ng/mL", "BLQ", "2 ng/mL"], ["3", "<1", "BLQ", "2"]),
+        (["BLQ", "BLQ", "NA", "BLQ"], ["BLQ", "BLQ", None, "BLQ"]),
+    ],
+)
+def test_a_limit_is_read_as_the_other_numbers_of_its_column(cells, values):
+    table = read("t;c\n" + "".join(f"{t};{cell}\n" for t, cell in enumerate(cells)))
+    assert table["c"].tolist() == values
 
 
 SLIPS = [
@@ -103,7 +114,7 @@ SLIPS = [
     "1_000",
     "0x10",
     "10²",
-    "<0.05",
+    "<0.O5",
     "(5)",
     "5 mM",
 ]

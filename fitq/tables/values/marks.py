@@ -40,7 +40,7 @@ NO_LABEL = frozenset(["", *_SPREADSHEET_ERRORS.split()])
 """In lower case, the cells that are missing even among labels, where 'None' is a fair name."""
 MISSING = NO_LABEL | RANGE_MARKS | {*_MISSING_WORDS.split(), "--", "---", *"-–—−?."}
 """In lower case, the cells that are missing among numbers or times."""
-LIMIT = re.compile(r"([<>≤≥]=?)\s?([-+−]?[.,]?\d.{0,40})")
+LIMIT = re.compile(r"([<>≤≥]=?)\s?([-+−]?[.,]?\d[\d.,' ]{0,40}(?:[eE][-+]?\d+)?\D{0,15})")
 """The sign of a censored value, and its limit as the column's numbers are written."""
 
 
