@@ -59,8 +59,8 @@ def indices(positions: Indices | range) -> Indices:
 
 def as_range(positions: Indices) -> Indices | slice:
     """Give a slice for consecutive positions, which NumPy copies several times as fast."""
-    first = int(positions[0]) if len(positions) > 1 else -1
-    if first >= 0 and every(np.diff(positions) == 1):
+    first = int(positions[0]) if len(positions) else -1
+    if first >= 0 and (len(positions) == 1 or every(positions[1:] - positions[:-1] == 1)):
         return slice(first, first + len(positions))
     return positions
 

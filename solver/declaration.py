@@ -132,9 +132,11 @@ def json_type(value: object) -> type | None:
     """Give the type that a value would have in JSON, where every number is a float."""
     if (kind := type(value)) in (str, float, bool, dict, list):
         return kind
+    if kind is int:
+        return float
     if kind.__name__ in ("bool", "bool_"):  # NumPy's
         return bool
-    if isinstance(value, (int, Real, str, Mapping)):
+    if isinstance(value, (Real, str, Mapping)):
         return str if isinstance(value, str) else dict if isinstance(value, Mapping) else float
     is_array = len(getattr(value, "shape", ())) > 0
     return list if is_array or isinstance(value, (tuple, range)) else None
@@ -163,15 +165,13 @@ def read_value(
     kind = kind or declaration.type
     if isinstance(kind, type) and issubclass(kind, Section):
         return kind.read(value, place, stored)
-    forms = {get_origin(e) or e: e for e in get_args(kind)} if type(kind) is UnionType else None
-    forms = forms or {get_origin(kind) or kind: kind}
-    found = json_type(value)
+    forms, found = _forms(kind), json_type(value)
     if found is float and int in forms and not value % 1:
         found = int
     if found is None or found not in forms:
         raise mistyped(place, " or ".join(_NOUNS[each] for each in forms), value)
     if found in (list, dict):
-        return _items(declaration, value, place, stored, forms[found])
+        return _items(declaration, value, place, stored, found is dict, forms[found])
     try:
         value = found(value)
     except OverflowError:
@@ -179,6 +179,13 @@ def read_value(
     if not stored and found is not bool:
         (_check_text if found is str else _check_number)(declaration, value, place)
     return value
+
+
+@cache
+def _forms(kind: Any) -> dict[type, Any]:
+    """Give each JSON type that a field may have, with the type of its items if it has any."""
+    members = get_args(kind) if type(kind) is UnionType else (kind,)
+    return {get_origin(each) or each: (None, *get_args(each))[-1] for each in members}
 
 
 def _object(value: Any, place: str) -> Iterable[tuple[str, Any]]:
@@ -190,8 +197,10 @@ def _object(value: Any, place: str) -> Iterable[tuple[str, Any]]:
     return value.items()  # type: ignore[no-any-return]
 
 
-def _items(declaration: Declaration, value: Any, place: str, stored: bool, kind: Any) -> Any:
-    fewest, most, named = declaration.fewest, declaration.most, get_origin(kind) is dict
+def _items(
+    declaration: Declaration, value: Any, place: str, stored: bool, named: bool, kind: Any
+) -> Any:
+    fewest, most = declaration.fewest, declaration.most
     if not stored and not fewest <= len(value) <= most:
         bound, count = ("least", fewest) if len(value) < fewest else ("most", most)
         items_allowed = f"at {bound} {count:,} item{'s' * (count > 1)}"
@@ -200,7 +209,7 @@ def _items(declaration: Declaration, value: Any, place: str, stored: bool, kind:
     for key, item in _object(value, place) if named else enumerate(value):
         try:
             inner = f"{place}.{str(key)[:100]}"
-            items[key] = read_value(declaration, item, inner, stored, get_args(kind)[-1])
+            items[key] = read_value(declaration, item, inner, stored, kind)
         except InputError as error:
             if len(faults := [*faults, error]) == MOST_FAULTS:
                 break

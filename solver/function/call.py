@@ -117,7 +117,7 @@ class Probes:
                 errors.append(error)
                 continue
             returned = True
-            if np.mean(np.isfinite(values) & (values != 0)) > 0.5:
+            if 2 * np.count_nonzero(np.isfinite(values) & (values != 0)) > len(values):
                 self.found.append(Probe(point, values))
             if len(self.found) == _KEPT:
                 return

@@ -11,6 +11,7 @@ restricted likelihood (Patterson and Thompson, 1971), and averages their logarit
 """
 
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -60,14 +61,9 @@ def uneven(columns: Floats, level: Floats, falling: Mask, kept: Mask | None = No
     Rows that are not `kept` get a variance, but have no say.
     """
     count, width, rows = columns.shape
-    order = np.argsort(level, axis=1)
-    # Bins of like level bound the cost. They are finest at the ends, where the extremes are.
-    shares = special.expit(np.linspace(-1, 1, _BINS * (1 + (rows > 300)) - 1) * np.log(rows / 1.5))
-    edges = np.unique(np.r_[0, np.rint(rows * shares), rows]).astype(np.intp)
-    if rows <= _BINS:
-        edges = np.arange(rows + 1)
-    sizes, members = np.diff(edges), np.arange(count)[:, None]
-    counts = np.broadcast_to(sizes, (count, len(sizes)))
+    order, edges, members = level.argsort(axis=1), _bin_edges(rows), np.arange(count)[:, None]
+    sizes = edges[1:] - edges[:-1]
+    counts = sizes[None]
     if kept is not None:
         columns = columns * kept[:, None]
         counts = np.add.reduceat(kept[members, order], edges[:-1], axis=1, dtype=np.intp)
@@ -76,7 +72,8 @@ def uneven(columns: Floats, level: Floats, falling: Mask, kept: Mask | None = No
         columns, width, degrees = columns[:, -1:], 1, degrees + width - 1
     ordered = columns.mT[members, order]
     grams = np.empty((count, len(sizes), width, width))
-    for place, part in enumerate(np.split(ordered, edges[1:-1], axis=1)):
+    for place, (first, last) in enumerate(pairwise(edges.tolist())):
+        part = ordered[:, first:last]
         np.matmul(part.mT, part, out=grams[:, place])
     levels = np.add.reduceat(level[members, order], edges[:-1], axis=1) / sizes
     logs = np.zeros((count, 1 + len(_FLOORS), len(sizes)))
@@ -94,17 +91,26 @@ def uneven(columns: Floats, level: Floats, falling: Mask, kept: Mask | None = No
     mean = np.vecmat(weights, logs[:, 1:])
     spread = np.sqrt(np.vecmat(weights, np.square(logs[:, 1:] - mean[:, None])))
     bins = np.empty_like(order)
-    bins[members, order] = np.repeat(np.arange(len(sizes)), sizes)
+    bins[members, order] = np.arange(len(sizes)).repeat(sizes)
     return Variances(np.exp(mean)[members, bins], 0.8 * spread[members, bins], evidence)
+
+
+@lru_cache(maxsize=16)
+def _bin_edges(rows: int) -> Indices:
+    """Bins of like level bound the cost. They are finest at the ends, where the extremes are."""
+    if rows <= _BINS:
+        return np.arange(rows + 1)
+    shares = special.expit(np.linspace(-1, 1, _BINS * (1 + (rows > 300)) - 1) * np.log(rows / 1.5))
+    return np.unique(np.r_[0, np.rint(rows * shares), rows]).astype(np.intp)
 
 
 def _pivots(grams: Floats) -> Floats:
     """Eliminate all matrices at once. The last of each one's pivots is its least sum of squares."""
     work = np.ascontiguousarray(grams.T)
     pivots = np.empty(work.shape[1:])
-    for k in range(len(work)):
-        pivots[k] = np.maximum(work[k, k], 1e-300)  # A column that the data do not see is zero.
-        work[k + 1 :, k + 1 :] -= work[k + 1 :, k, None] * (work[k, k + 1 :] / pivots[k])
+    for pivot in pivots:
+        np.maximum(work[0, 0], 1e-300, out=pivot)  # A column that the data do not see is zero.
+        work = work[1:, 1:] - work[1:, :1] * (work[0, 1:] / pivot)
     return pivots
 
 

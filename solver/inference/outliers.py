@@ -63,10 +63,11 @@ def find_outliers(
     residuals, counts = diagnosis.residuals, problem.counts
     if not problem.noise.quadratic:
         residuals = capped(residuals.copy(), counts)
-    share = np.clip(0.82 - 1.4 / np.sqrt(counts), _KEPT_BY_CAP[0] + 1 / counts, _KEPT_BY_CAP[1])
-    heavy = dot(residuals, residuals) < share * diagnosis.chi_square
-    if not some(heavy):
+    energy = dot(residuals, residuals)
+    if not some(heavy := energy < _KEPT_BY_CAP[1] * diagnosis.chi_square):
         return None
+    share = np.maximum(0.82 - 1.4 / np.sqrt(counts), _KEPT_BY_CAP[0] + 1 / counts)
+    heavy &= energy < share * diagnosis.chi_square
     suspects = np.flatnonzero(heavy & wanted & (counts - problem.size >= _FEWEST_DEGREES))
     if not len(suspects):
         return None

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
 from fitq.solver.arrays import Array, Floats, Indices, dot, every, filled, some
 from fitq.solver.inference.series import arranged, sorting
@@ -125,17 +125,13 @@ def _moments(
     """Give the statistic's exact mean and variance, from tr(MA) and tr(MAMA) with M = I − JJ⁺."""
     jacobian = arranged(problem.objective.dense(x, curves)[:, :-1, : problem.objective.rows], order)
     basis = orthonormal(jacobian)
-    averaged = np.zeros_like(basis)
-    for lag, weight in enumerate(lags, 1):
-        averaged[:, :, lag:] += weight / 2 * basis[:, :, :-lag]
-        averaged[:, :, :-lag] += weight / 2 * basis[:, :, lag:]
+    averaged = ndimage.correlate1d(basis, np.array([*lags[::-1], 0, *lags]) / 2, mode="constant")
     projected = basis @ averaged.mT
     counts = problem.counts[curves]
-    whole = sum(weight * weight / 2 * (counts - lag) for lag, weight in enumerate(lags, 1))
-    first = -np.trace(projected, axis1=1, axis2=2)
-    second = (
-        whole - 2 * np.square(averaged).sum(axis=(1, 2)) + np.square(projected).sum(axis=(1, 2))
-    )
+    whole = (counts[:, None] - np.arange(1, len(lags) + 1)) @ np.square(lags) / 2
+    first = -projected.trace(0, 1, 2)
+    averaged, projected = averaged.reshape(len(x), -1), projected.reshape(len(x), -1)
+    second = whole - 2 * np.vecdot(averaged, averaged) + np.vecdot(projected, projected)
     degrees = counts - problem.size
     return first / degrees, 2 * (degrees * second - first**2) / (degrees**2 * (degrees + 2))
 
@@ -146,7 +142,7 @@ def _unevenness(ordered: Floats, counts: Indices) -> Floats:
     if rows < 3 * _BINS:
         return np.ones(len(ordered))
     bins = max(_BINS, min(rows // 10, 40))
-    edges = np.linspace(0, rows - 2, bins + 1).astype(np.intp)[:-1]
+    edges = np.arange(bins) * (rows - 2) // bins
     estimates = []
     # Each comes with the unevenness that chance alone gives it, per row of a bin.
     for values, chance in ((ordered[:, 1:-1], 1.2), (np.diff(ordered, 2), 2.8)):

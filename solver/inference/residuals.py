@@ -84,7 +84,7 @@ def check_residuals(
         lacking = np.where(noisy, test.p_value, 1.0)
         findings += _graded(Concern.LACK_OF_FIT, lacking, GLARING)
         misfitted = unexplained | (lacking < _UNLIKELY)
-    if len(curves := np.flatnonzero(misfitted)):
+    if len(curves := misfitted.nonzero()[0]):
         misfit[curves] = np.sqrt(size_of_pattern(problem.select(curves), x[curves]) / total[curves])
     return Residuals(findings, chance, unexplained, misfit, covariance)
 

@@ -67,10 +67,11 @@ def find_noise(
         rows, count = series.spans[-1].stop, len(series.curves)
         if rows - problem.size < _FEWEST_DEGREES:
             continue
-        step = _SCREENED_AT_ONCE // rows + 1
-        parts = (series.take(slice(first, first + step)) for first in range(0, count, step))
-        suspects = np.concatenate([_screen(problem, part, residuals) for part in parts])
-        members = np.flatnonzero(suspects & wanted[series.curves])
+        suspects, step = wanted[series.curves], _SCREENED_AT_ONCE // rows + 1
+        for first in range(0, count, step):
+            part = series if count <= step else series.take(slice(first, first + step))
+            suspects[first : first + step] &= _screen(problem, part, residuals)
+        members = suspects.nonzero()[0]
         if len(members) and rows in _EVERYDAY and not series.clusterings:
             smooth, widened = _smooth_misfit(problem, series.take(members), x)
             members, found = members[~smooth], found + [widened] * some(smooth)
@@ -198,9 +199,12 @@ def _response(problem: Problem, series: Series) -> Floats:
 
 def _one_way(response: Floats, spans: list[slice]) -> Mask:
     """Mark the curves that move several times, and in which no series both rises and falls."""
-    steps = [np.diff(response[:, span]) for span in spans]
-    steady = np.all([(s >= 0).all(axis=1) | (s <= 0).all(axis=1) for s in steps], axis=0)
-    return np.asarray(steady & (np.count_nonzero(np.hstack(steps), axis=1) >= _FEWEST_DEGREES))
+    steady, moves = np.ones(len(response), dtype=bool), 0
+    for span in spans:
+        before, after = response[:, span][:, :-1], response[:, span][:, 1:]
+        ups, downs = (after > before).sum(axis=1), (after < before).sum(axis=1)
+        steady, moves = steady & (ups * downs == 0), moves + ups + downs
+    return np.asarray(steady & (moves >= _FEWEST_DEGREES))
 
 
 class _Sample(NamedTuple):
@@ -262,8 +266,8 @@ class _Sample(NamedTuple):
         def innovations(columns: Floats, shares: Floats) -> Floats:
             if not some(shares > 0):
                 return columns
-            fresh = columns - shares * np.roll(columns, 1, axis=2)
-            firsts = [span.start for span in self.series.spans]
+            fresh, firsts = columns.copy(), [span.start for span in self.series.spans]
+            fresh[:, :, 1:] -= shares * columns[:, :, :-1]
             fresh[:, :, firsts] = columns[:, :, firsts] * np.sqrt(1 - shares**2)
             return fresh
 

@@ -14,6 +14,7 @@ from fitq.solver.objective.point import Point
 DIGITS = 1e-11
 ERROR_SHARE = 1e-2
 """A parameter near zero has its digits counted from this share of its uncertainty."""
+POLISHING_STEPS = 60
 HARMLESS_RISE = 1e-10
 SHORTEST, LONGEST = 0.05, 5.0
 """A best length outside this range comes of rounding."""

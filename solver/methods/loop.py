@@ -85,6 +85,8 @@ class Descent:
             self.endings[~finite] = _without_cost(point)
         self.drifting = np.zeros(point.x.shape, dtype=bool)
         """The parameters that were on their way to a limit when their member was ended."""
+        self.rough = np.zeros(size, dtype=bool)
+        """The members whose last digits are still to be polished."""
         self.record(np.arange(size), point)
 
     def place(self, members: Indices, point: Point) -> None:

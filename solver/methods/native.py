@@ -10,6 +10,7 @@ from fitq.solver.compiled.compiler import MOST_STEPPED_ROWS
 from fitq.solver.compiled.translation import LANES, rows, translated
 from fitq.solver.history import Frame, StepKind
 from fitq.solver.methods.box import Box
+from fitq.solver.methods.finishing import POLISHING_STEPS
 from fitq.solver.methods.procedures import BROKEN, COST, LOGGED, LOSS_SCALE, Run, X, advance
 from fitq.solver.methods.stopping import Ending, Endings
 from fitq.solver.monitor import Watch
@@ -23,9 +24,11 @@ _BETWEEN_LOOKS = 3e8
 class Steps(NamedTuple):
     """Damped steps if there is a `first_damping`, else Gauss-Newton's for the last digits."""
 
-    most: Indices | int
+    most: Indices
     first_damping: float = 0.0
     precision: float = 0.0
+    polished_until: int = 0
+    """A member that damped steps bring to its minimum is then polished, up to this iteration."""
 
 
 class Outcome(NamedTuple):
@@ -63,7 +66,9 @@ def run_natively(
     points[:, LOSS_SCALE] = 1.0 if fused.scale is None else fused.scale[curves]
     members, flags = np.zeros((count, 4), np.int64), np.zeros((2, n), np.int64)
     members[:, 0], members[:, 2], flags[0, linear] = curves, most, 1
-    longest = most if isinstance(most, int) else int(most.max())
+    longest = max(members[:, 2].tolist(), default=0) + POLISHING_STEPS * bool(
+        steps and steps.polished_until
+    )
     log = np.empty((count * longest * logged, LOGGED + 2 * n))
     run = Run(
         kernel=fused.sweep.native,
@@ -75,7 +80,8 @@ def run_natively(
         linear=flags,
         held=flags[1],
         projects=len(linear) > 0,
-        polishes=steps is not None and not steps.first_damping,
+        polishes=steps is not None and (not steps.first_damping or steps.polished_until > 0),
+        limit=steps.polished_until if steps else 0,
         first_damping=steps.first_damping if steps else 0.0,
         precision=steps.precision if steps else 0.0,
         rounding=2 * objective.accuracy**2,
@@ -103,12 +109,13 @@ def run_natively(
     return Outcome(point, members[:, 1], members[:, 3], cells[BROKEN] > 0, log[: entries.value])
 
 
-def logged_frame(log: Floats, members: Indices, first: Indices, kind: StepKind) -> Frame:
+def logged_frame(log: Floats, members: Indices, first: Indices) -> Frame:
     """Give a log as entries of the history of these members, which had taken `first` iterations."""
     cells = log.T.copy()
     (own, taken), (parameters, trial) = cells[:2].astype(np.intp), np.vsplit(cells[LOGGED:], 2)
     accepted, cost, gradient_norm, step_norm, damping, gain = cells[2:LOGGED]
     figures = cost, gradient_norm, step_norm, damping, np.nan, gain
+    kinds = np.where(np.isnan(damping), StepKind.GN.value, StepKind.LM.value)
     return Frame(
-        members[own], first[own] + taken, kind.value, accepted > 0, parameters.T, trial.T, *figures
+        members[own], first[own] + taken, kinds, accepted > 0, parameters.T, trial.T, *figures
     )

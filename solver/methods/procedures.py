@@ -50,6 +50,8 @@ class Run(Record):
     projects: int
     polishes: int
     """Without this, or a first damping, members are only projected."""
+    limit: int
+    """The iteration at which polishing must stop, where it follows damped steps."""
     first_damping: float
     precision: float
     rounding: float
@@ -104,10 +106,13 @@ def advance(w: Run, first: int, last: int, entries: int) -> int:
             linearise(w, point)
             if not point[COST] < math.inf:
                 w.member[3] = Ending.NOT_FINITE
-            elif w.polishes == 1:
-                entries = polish(w, point, index, entries)
-            else:
+            elif w.first_damping > 0:
                 entries = descend(w, point, index, entries)
+                w.member[2] = min(w.member[1] + finishing.POLISHING_STEPS, w.limit)
+            if w.polishes == 1 and (
+                w.member[3] == Ending.RUNNING or w.member[3] == Ending.GRADIENT
+            ):
+                entries = polish(w, point, index, entries)
     return entries
 
 

@@ -9,7 +9,14 @@ from fitq.solver.arrays import Floats, Indices, Mask, every, some
 from fitq.solver.history import StepKind, Trace
 from fitq.solver.methods.box import Box
 from fitq.solver.methods.directions import Direction, LineSearch, WholeStep, gauss_newton, steepest
-from fitq.solver.methods.finishing import Polish, Settled, along_corners, end_drifts, end_runaways
+from fitq.solver.methods.finishing import (
+    POLISHING_STEPS,
+    Polish,
+    Settled,
+    along_corners,
+    end_drifts,
+    end_runaways,
+)
 from fitq.solver.methods.hybrid import Hybrid
 from fitq.solver.methods.jacobians import JACOBIANS, Exact
 from fitq.solver.methods.levenberg import (
@@ -73,6 +80,7 @@ def descend(
     small = objective.rows * len(start) <= _MOST_POLISHED and precise
     tolerances = options.gtol, options.xtol, options.ftol
     polished = small and not any(tolerances) and options.jacobian == "exact"
+    descent.rough[:] = polished
     stopping = Convergence(jacobian, 1e-12 if small and not polished else _PRECISION, options)
     for strategy, steps in _auto_stages(jacobian, linear, options, projected):
         patient = steps >= _PATIENT or isinstance(strategy, Projected)
@@ -93,10 +101,10 @@ def descend(
             end_drifts(descent, members, before, objective.rows, late=True)
         along_corners(descent, jacobian, stopping, descent.endings == Ending.STALLED)
         end_runaways(descent, jacobian)
-    if polished:
+    if some(descent.rough):
         endings = descent.endings.copy()
-        polish = Stage(jacobian, Polish(jacobian, box), Settled(), 60)
-        wanted = converged(endings)
+        polish = Stage(jacobian, Polish(jacobian, box), Settled(), POLISHING_STEPS)
+        wanted = converged(endings) & descent.rough
         if some(descent.drifting):
             wanted &= ~descent.drifting.any(axis=1)
         _run(descent, polish, wanted.nonzero()[0])
@@ -139,14 +147,18 @@ def _run_natively(descent: Descent, stage: Stage, members: Indices) -> Indices:
     jacobian, strategy, stopping, _ = stage
     before = descent.point if len(members) == len(descent.point) else descent.point.take(members)
     box, first = descent.box.take(members), descent.iterations[members]
-    steps, kind = Steps(np.minimum(descent.limit - first, stage.steps)), StepKind.GN
+    steps = Steps(np.minimum(descent.limit - first, stage.steps))
     if isinstance(strategy, FastDecay) and isinstance(stopping, Convergence):
-        steps, kind = Steps(steps.most, strategy.first, stopping.precision), StepKind.LM
+        # Most fits end in the first stage, and are spared a second call for their last digits.
+        until = descent.limit * (type(strategy) is FastDecay and some(descent.rough))
+        steps = Steps(steps.most, strategy.first, stopping.precision, until)
     linear = strategy.projector.linear if isinstance(strategy, Projected) else members[:0]
     logged = descent.trace is not None
     point, taken, endings, again, log = run_natively(
         jacobian.objective, linear, box, before.x, before.curves, steps, descent.watch, logged
     )
+    if steps.polished_until:
+        descent.rough[members] = again | (endings != Ending.GRADIENT.value)
     if isinstance(strategy, PoleGuarded):
         again |= strategy.crosses_a_pole(before, point)
     if isinstance(stopping, Convergence) and some(stalled := endings == Ending.STALLED.value):
@@ -157,7 +169,7 @@ def _run_natively(descent: Descent, stage: Stage, members: Indices) -> Indices:
         point, taken = before.where(again, point), taken * ~again
     descent.end(members, point, first + taken, endings)
     if descent.trace is not None and len(log):
-        descent.enter(partial(logged_frame, log, members, first, kind), members)
+        descent.enter(partial(logged_frame, log, members, first), members)
         descent.watch.show(descent.trace)
     return members[again]
 

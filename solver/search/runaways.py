@@ -6,7 +6,7 @@ difference of two numbers of 10¹³. Such a fit is brought back to where its cur
 
 import numpy as np
 
-from fitq.solver.arrays import Floats, Indices, some, spread
+from fitq.solver.arrays import Floats, Indices, some
 from fitq.solver.methods.loop import Descent
 from fitq.solver.methods.stopping import Ending, unfinished
 from fitq.solver.monitor import Watch
@@ -27,7 +27,7 @@ def retreat(problem: Problem, descent: Descent, watch: Watch) -> None:
     if block.response is None or block.model.states or len(problem.linear) in (0, problem.size):
         return
     sizes = np.abs(point.x) * ~problem.nonlinear
-    usual = np.abs(block.response[:, spread(block.size, 4)]).max(axis=1)
+    usual = np.abs(block.response[:, :: max((block.size - 1) // 3, 1)]).max(axis=1)
     if not some(huge := (sizes.max(axis=1) > _HUGE * usual) & (usual > 0)):
         return
     members = np.flatnonzero(huge & np.isfinite(point.cost))
