@@ -186,7 +186,7 @@ def _with_roles(
             data |= _variables(column, len(roles.get("y", ())) * (not many))
             named[role] = [name for name in data if re.fullmatch(r"x\d+", name)]
             continue
-        if role not in ("x", "group") and is_table(column):
+        if role not in ("x", "group", "subject") and is_table(column):
             named[role] = _add_frame(data, role, columns_in(column))
             continue
         named[role] = name = f"{role} given" if role in taken else role

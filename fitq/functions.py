@@ -22,7 +22,7 @@ def trace_holds(plan: FitPlan, values: Mapping[str, float]) -> bool:
     if model.call is None or model.reading is None or not np.isfinite(x).all():
         return True
     for block in blocks:
-        label = plan.labels[block.group] if plan.labels else ""
+        label = plan.labels[block.cohort] if plan.labels else ""
         point = [values.get(f"{name}[{label}]", values.get(name)) for name in model.call.parameters]
         places = {name: column[0] for name, column in block.variables.items()}
         called = model.call.or_nan(np.array(point), places)

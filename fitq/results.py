@@ -203,6 +203,8 @@ class FitResult(Result):
         self.noise_found: list[str] = result["noise_found"]
         self.intervals: dict[str, Any] = {n: e["interval"] for n, e in both.items()}
         self.alternatives: list[dict[str, Any]] = result.get("alternatives", [])
+        self.random: dict[str, dict[str, Any]] = result.get("random", {})
+        """Each random parameter's `sd`, its `interval`, and the values of the `subjects`."""
         self.lack_of_fit: dict[str, Any] | None = result.get("lack_of_fit")
         self.warnings = [
             FitWarning(w["code"], w["message"], tuple(w["parameters"]), tuple(w.get("rows", ())))
@@ -285,9 +287,11 @@ class FitResult(Result):
                     parts[name] = stack.as_stack(parts[name].reshape(-1, *stack.curve_shape))
         return _joined(parts, model.is_complex)
 
-    def predict(self, x: Any, *, group: Any = None, response: str | None = None) -> Any:
+    def predict(
+        self, x: Any, *, group: Any = None, subject: Any = None, response: str | None = None
+    ) -> Any:
         """Give the curve at new values of x, or at a table of variables and any new doses."""
-        model, places = self._model, self._places(x, group)
+        model, places = self._model, self._places(x, group=group, subject=subject)
         if not model.responses:
             raise InputError("model", "A residuals model has no response to predict.")
         found: Any = model.evaluate(places, response=response)
@@ -296,9 +300,11 @@ class FitResult(Result):
         shaped = len(self._variables) == 1 and not is_table(x)
         return found.reshape(np.shape(self._bare(self._variables[0], x)))[()] if shaped else found
 
-    def bands(self, x: Any, *, group: Any = None, response: str | None = None) -> dict[str, Any]:
+    def bands(
+        self, x: Any, *, group: Any = None, subject: Any = None, response: str | None = None
+    ) -> dict[str, Any]:
         """Give `y`, and the `lower` and `upper` ends of its `confidence` and `prediction` bands."""
-        return self._model.predict(self._places(x, group), response)
+        return self._model.predict(self._places(x, group=group, subject=subject), response)
 
     def invert(self, y: Any, *, group: Any = None, response: str | None = None) -> dict[str, Any]:
         """Read the curve backwards: give each response's `x`, `lower`, `upper` and `notes`.
@@ -312,7 +318,7 @@ class FitResult(Result):
         """Give `x`, and as `components` each term or state with its `expression` and its `y`."""
         return self._model.components(group, response)
 
-    def _places(self, x: Any, group: Any) -> dict[str, Any]:
+    def _places(self, x: Any, **labels: Any) -> dict[str, Any]:
         model, places = self._model, self._named(x)
         if not is_table(x):
             places = {name: np.ravel(each) for name, each in places.items()}
@@ -320,8 +326,9 @@ class FitResult(Result):
         known = model.plan.problem.objective.blocks[0].variables
         for name in set(model.variables) - {*self._variables, *places}:
             places[name] = np.full(size, known[name][0, 0])
-        if group is not None and places:
-            places["group"] = np.ravel(group) if np.ndim(group) else [group] * size
+        for role, label in labels.items():
+            if label is not None and places:
+                places[role] = np.ravel(label) if np.ndim(label) else [label] * size
         return places
 
     def residuals_frame(self) -> Any:

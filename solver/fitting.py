@@ -8,6 +8,7 @@ from fitq.solver.inference.mistakes import flag_mistakes
 from fitq.solver.methods.stopping import Ending
 from fitq.solver.monitor import Monitor, Watch
 from fitq.solver.plan import FitPlan
+from fitq.solver.population import fit_population
 from fitq.solver.problem.undefined import refuse_impossible
 from fitq.solver.result import describe
 from fitq.solver.search.multistart import SURVEY, THOROUGH, Effort
@@ -22,6 +23,8 @@ def run_fit(plan: FitPlan, monitor: Monitor | None = None) -> SolvedFit:
 
 @np.errstate(all="ignore")
 def fit_plan(plan: FitPlan, watch: Watch, effort: Effort = THOROUGH) -> SolvedFit:
+    if plan.layout.random:
+        return fit_population(plan, watch, effort)
     # Compiling every model of the catalogue would take longer than fitting it.
     problem = plan.problem.compiled(plan.options, eager=effort is not SURVEY)
     problem, found = CurveFit(plan, watch, effort).solve(problem)

@@ -14,6 +14,7 @@ from fitq.solver.fitted import UNNAMED, Origin, SolvedFit, Steps, Unfitted
 from fitq.solver.fitting import run_fit
 from fitq.solver.monitor import Monitor
 from fitq.solver.plan import FitPlan, plan_fit
+from fitq.solver.population import record_type
 from fitq.solver.request import Request
 
 __all__ = [
@@ -65,7 +66,8 @@ def restore(
     """Make the record of a job from its plan and its stored outcome."""
     monitor = monitor or Monitor()
     if isinstance(plan, FitPlan):
-        return SolvedFit(plan, stored.result, origin, monitor, partial(stored.history, None))
+        history = partial(stored.history, None)
+        return record_type(plan)(plan, stored.result, origin, monitor, history)
 
     member = partial(stored_member, plan, stored, monitor=monitor)
     if isinstance(plan, ComparisonPlan):
@@ -79,7 +81,8 @@ def stored_member(plan: Any, stored: Stored, index: int, monitor: Monitor | None
         return None
     history = partial(stored.history, index)
     try:
-        return SolvedFit(plan.member(index), result, UNNAMED, monitor or Monitor(), history)
+        own = plan.member(index)
+        return record_type(own)(own, result, UNNAMED, monitor or Monitor(), history)
     except InputError as error:
         return Unfitted(error.message, result, history)
 

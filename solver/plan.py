@@ -22,6 +22,7 @@ from fitq.solver.problem.resolved import ModelKind, ResolvedModel
 from fitq.solver.problem.resolving import resolve_model
 from fitq.solver.problem.screening import Cells
 from fitq.solver.problem.selection import KEPT, SELECTED
+from fitq.solver.problem.subjects import Subjects
 from fitq.solver.request import Request
 
 __all__ = ["DataSet", "FitPlan", "plan_fit", "plan_model", "plan_rows"]
@@ -50,18 +51,26 @@ def plan_model(request: Request, model: ResolvedModel, excluded: Mapping[str, Ma
     series = [_as_cells(inputs, index) for index in range(inputs.series_count)]
     lengths = {c.shown.get(n, n): v.shape[1] for c in series for n, v in c.columns.items()}
     lengths.pop(SELECTED, None)
-    size = check_lengths(lengths | {n: len(request.data[n]) for n in model.roles.group})
+    labelling = *model.roles.group, *model.roles.subject
+    size = check_lengths(lengths | {name: len(request.data[name]) for name in labelling})
     sets, unlabelled = _data_sets(request, model, series, size)
     layout = lay_out(request, model, [each.label for each in sets if each.label is not None])
     plan = Plan(request, model, layout, inputs.axis, inputs.normalisation)
     plan.check_memory(size * len(series))
-    _allow_for_screening(plan, sets, size * len(series))
     name = next(iter(request.columns.replicates), "") if len(sets) == 1 else "Response"
+    missing, subjects = {"group": unlabelled}, Subjects.of(plan) if model.roles.subject else None
+    if subjects:
+        sets, missing["subject"] = _with_subjects(plan, sets, subjects)
+    _allow_for_screening(plan, sets, size * len(series))
     plan = plan_rows(plan, sets, excluded, name if request.columns.replicates else "")
-    if len(unlabelled):
-        plan = replace(plan, dropped={**plan.dropped, "the group is missing": unlabelled})
+    if subjects:
+        used, left_out, found = subjects.split(plan.used, plan.left_out)
+        problem = plan.problem_of(used.blocks, plan.problem.counts)
+        plan = replace(plan, problem=problem, used=used, left_out=left_out, subjects=found)
+    if lost := {f"the {role} is missing": rows for role, rows in missing.items() if len(rows)}:
+        plan = replace(plan, dropped={**plan.dropped, **lost})
     admit_cells(plan, (each.series[0] for each in sets))
-    admit_fit(plan, unlabelled)
+    admit_fit(plan, missing)
     return plan
 
 
@@ -106,9 +115,7 @@ def _data_sets(
         return [DataSet(None, series, rows)], none
     name = model.roles.group[0]
     labels, codes = read_labels(name, request.data[name])
-    kept = np.ones(size, dtype=bool)
-    if request.select:
-        kept = np.any([cells.columns[SELECTED][0] == KEPT for cells in series], axis=0)
+    kept = _kept(request, series, size)
     # A group of which `select` keeps nothing is no part of the fit.
     wanted = np.unique(codes[kept & (codes >= 0)])
     _check_groups(len(wanted), "columns.group")
@@ -119,9 +126,36 @@ def _data_sets(
     sets = []
     for code in wanted:
         part = order[edges[code] : edges[code + 1]]
-        own = [c._replace(columns={n: v[:, part] for n, v in c.columns.items()}) for c in series]
-        sets.append(DataSet(labels[code], own, part))
+        sets.append(DataSet(labels[code], _some_rows(series, part), part))
     return sets or [DataSet(None, series, rows)], np.flatnonzero(kept & (codes < 0))
+
+
+def _kept(request: Request, series: Sequence[Cells], size: int) -> Mask:
+    if not request.select:
+        return np.ones(size, dtype=bool)
+    return np.asarray(np.any([cells.columns[SELECTED][0] == KEPT for cells in series], axis=0))
+
+
+def _some_rows(series: Sequence[Cells], rows: Indices, **more: Floats) -> list[Cells]:
+    return [
+        cells._replace(columns={n: v[:, rows] for n, v in {**cells.columns, **more}.items()})
+        for cells in series
+    ]
+
+
+def _with_subjects(
+    plan: Plan, sets: list[DataSet], subjects: Subjects
+) -> tuple[list[DataSet], Indices]:
+    """Label the rows by subject, and give those with none. Doses make each a set of its own."""
+    found, kept = [], {}
+    for label, series, numbers in sets:
+        rows, wanted = indices(numbers), _kept(plan.request, series, len(numbers))
+        kept[label], codes = rows[wanted], {subjects.key: subjects.codes[None, rows].astype(float)}
+        for part in subjects.parts(rows, wanted, bool(plan.model.context)) or [rows[:0]]:
+            found.append(DataSet(label, _some_rows(series, part, **codes), rows[part]))
+    subjects.check_nested(kept)
+    rows = np.concatenate(list(kept.values()))
+    return found, rows[subjects.codes[rows] < 0]
 
 
 def _check_groups(count: int, field: str) -> None:
@@ -136,8 +170,10 @@ def plan_rows(
     """Plan the fit of some data sets. `name` is what to call a response of several columns."""
     used, left_out = Rows([], [], []), Rows([], [], [])
     lost: dict[str, list[Indices]] = defaultdict(list)
-    labels = [each.label for each in sets if each.label is not None]
-    for group, (_, own, numbers) in enumerate(sets):
+    groups = {label: n for n, label in enumerate(dict.fromkeys(each.label for each in sets))}
+    labels = [label for label in groups if label is not None]
+    for label, own, numbers in sets:
+        group = groups[label]
         names = [
             cells.shown[y] for cells in own for y in plan.model.roles.y[:1] if y in cells.shown
         ]

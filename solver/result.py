@@ -37,7 +37,7 @@ def describe(
     estimated = plan.request.resolution.pinned("estimated_variance", 0) and problem.noise.normal
     tested = replace(options, absolute_sigma=False) if estimated else options
     goodness = Goodness.of(problem, options, fit.x[0], rss, bool(tested.absolute_sigma))
-    result = _figures(plan, fit, goodness, history)
+    result = figures_of(plan, fit, goodness, history)
     outlying = fit.concerns[0] & int(Concern.OUTLIERS | Concern.INFLUENTIAL_OUTLIERS)
     outliers = outlying_rows(problem, fit.x, plan.rows) if outlying else _NO_ROWS
     warnings = warnings_of(plan, fit, plan.dropped, outliers)
@@ -66,7 +66,7 @@ def describe(
 def describe_unfitted(plan: Plan, fit: Fits, reason: str, history: History) -> dict[str, Any]:
     """Give the result of a batch's curve that could not be fitted at all."""
     names = list(plan.layout.names)
-    return _figures(plan, fit, Goodness(), history) | {
+    return figures_of(plan, fit, Goodness(), history) | {
         "covariance": {"names": names, "matrix": [[None] * len(names) for _ in names]},
         "lack_of_fit": None,
         "responses": [],
@@ -77,7 +77,7 @@ def describe_unfitted(plan: Plan, fit: Fits, reason: str, history: History) -> d
     }
 
 
-def _figures(plan: Plan, fit: Fits, goodness: Goodness, history: History) -> dict[str, Any]:
+def figures_of(plan: Plan, fit: Fits, goodness: Goodness, history: History) -> dict[str, Any]:
     """Give the part of a result that needs no look at the data."""
     model, layout, options = plan.model, plan.layout, plan.options
     estimates, initial = _estimates(plan, fit), plain(fit.initial[0])

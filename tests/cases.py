@@ -8,7 +8,7 @@ import pytest
 KEYS = {
     *("rss", "rtol", "atol", "values", "values_rtol", "stderr", "statistics", "history"),
     *("first_qn", "max_iterations", "warning", "doubtful", "rss_or_doubtful", "null_stderr"),
-    *("derived", "or_refused"),
+    *("derived", "or_refused", "stderr_rtol", "random_sd"),
 }
 
 
@@ -36,7 +36,9 @@ def check_case(expect, result, iterations):
         assert result["derived"][name]["value"] == pytest.approx(value, rel=rtol, abs=0), name
     for name, value in expect.get("stderr", {}).items():
         error = parameters[name]["classical_stderr"]
-        assert error == pytest.approx(value, rel=1e-3, abs=0), name
+        assert error == pytest.approx(value, rel=expect.get("stderr_rtol", 1e-3), abs=0), name
+    for name, value in expect.get("random_sd", {}).items():
+        assert result["random"][name]["sd"] == pytest.approx(value, rel=0.15), name
     for name, value in expect.get("statistics", {}).items():
         assert result["statistics"][name] == pytest.approx(value, rel=1e-5, abs=0), name
     for wanted in expect.get("history", []):

@@ -21,6 +21,7 @@ from fitq.plotting.shapes import (
     Showing,
     View,
 )
+from fitq.plotting.subjects import Population
 from fitq.plotting.thinning import fair_sample, thin
 from fitq.solver.arrays import Floats, Indices, Mask
 from fitq.solver.columns import label_text
@@ -32,6 +33,7 @@ _MOST_GROUPS = 40
 _MOST_LEVELS = 12
 _FEWEST_IN_A_LEVEL = 3
 _MOST_RESPONSES = 12
+_MOST_NOTES = 4
 _POINTS = 150
 _WELL = re.compile(r"([A-P])0?([1-9]|1\d|2[0-4])", re.IGNORECASE)
 
@@ -143,6 +145,8 @@ def _charts(fit: SolvedFit, most: int, showing: Showing) -> Iterator[Chart]:
         return
     if fit.is_complex:
         yield _nyquist(fit, _paired(points), _paired(left_out), charts[0], most)
+    elif any(map(fit.unlike_inputs, range(len(fit.groups) or 1))):
+        return  # Subjects with their own doses have no states in common.
     elif fit.states and showing.curves and showing.components is not False:
         yield from _states(fit, charts[0])
 
@@ -166,12 +170,15 @@ def _response_chart(
     # The terms of several groups would hide one another.
     wants_terms = showing.components or (showing.components is None and len(curves) == 1)
     has_terms = showing.curves and plane.view is View.CURVE and not (fit.states or axis)
-    series, raised = [], False
+    series, raised, notes = [], False, list[str]()
     for trace, own, own_left_out in curves:
         one = series_of(trace, plane, own, own_left_out, most // len(curves), showing)
         if wants_terms and has_terms:
             terms, raised = trace.terms(plane.x_axis, always=bool(showing.components))
             one = replace(one, components=terms)
+        elif isinstance(trace, Population) and showing.curves:
+            one = replace(one, components=trace.subjects(plane.x_axis))
+            notes += trace.notes
         series.append(one)
     chart = Chart(
         view=plane.view,
@@ -185,11 +192,13 @@ def _response_chart(
         confidence=fit.result.get("confidence"),
         hidden_groups=len(fit.groups[_MOST_GROUPS:]),
     )
-    return replace(chart, notes=tuple(_notes(chart, showing, raised)))
+    return replace(chart, notes=(*notes[:_MOST_NOTES], *_notes(chart, showing, raised)))
 
 
 def _axis_of_family(fit: SolvedFit, points: Points) -> str | None:
     """Name the variable to draw a curve along for each level of the others, if those are few."""
+    if fit.plan.subjects:
+        return fit.plan.varying[0] if len(fit.plan.varying) == 1 else None
     if fit.kind != "curve" or len(columns := points.variables) < 2:
         return None
     model = fit.plan.model
@@ -212,6 +221,10 @@ def _levels(
     """Yield the trace and the points of each curve of a family, or else of the one curve."""
     if axis is None:
         yield trace, points, left_out
+        return
+    if trace.fit.plan.subjects:
+        whole = Population(trace.fit, trace.group, trace.response)
+        yield whole, _along(points, axis), _along(left_out, axis)
         return
     plan, names = trace.fit.plan, [name for name in points.variables if name != axis]
     fitted, others = (np.transpose([e.variables[n] for n in names]) for e in (points, left_out))

@@ -114,6 +114,7 @@ def _columns(solved: SolvedFit | SolvedBatch) -> Iterator[str]:
     plan, model = solved.plan, solved.plan.model
     if model.variables:
         groups = "".join(f", grouped by {quoted(name)}" for name in model.roles.group)
+        groups += "".join(f", for each {quoted(name)}" for name in model.roles.subject)
         yield (
             " against ".join(filter(None, (_responses(solved), _names(model.variables)))) + groups
         )
@@ -143,8 +144,9 @@ def _doses(solved: SolvedFit | SolvedBatch) -> Iterator[str]:
         )
         return
     plan = solved.plan
+    labels = [each.label for each in plan.subjects] or plan.labels
     for group, block in {each.group: each for each in plan.used.blocks}.items():
-        label = f"{plan.labels[group]}: " if plan.labels else ""
+        label = f"{labels[group]}: " if labels else ""
         yield from (label + line for line in doses_given(dynamics, block.context))
 
 
@@ -201,6 +203,7 @@ def _known(name: str, given: Mapping[str, Any], full: bool) -> Iterator[str]:
         words = {"initial": start, "min": "at least", "max": "at most"}
         told += [f"{word} {figure(given[key])}" for key, word in words.items() if key in given]
         told += [f"tied to {given[key]}" for key in ("expression",) if key in given]
+        told += [f"{given[key]} among subjects" for key in ("random",) if key in given]
         told += ["separate for each group"] * given.get("per_group", False)
     if told:
         yield f"{name}: {', '.join(told)}"

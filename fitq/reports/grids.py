@@ -37,6 +37,7 @@ _STRONG_CORRELATION = 0.9
 _MOST_CORRELATIONS = 6
 _MOST_ALTERNATIVES = 4
 _MOST_TESTS = 20
+_MOST_SUBJECTS = 30
 _MOST_ESTIMATES = 5000
 """In the table of a batch, which takes seconds to set in a PDF at this size."""
 _RANK_FIGURES = {"aicc": ",.2f", "delta_aicc": ",.2f", "weight": ".1%"}
@@ -89,6 +90,9 @@ def fit_grids(result: Result) -> dict[str, Grid]:
     """Give the tables of a fit by name. One that is added here appears in every kind of report."""
     grids = {
         "estimates": _estimates(result),
+        "spreads": _spreads(result),
+        "noise": _noise_parameters(result),
+        "subjects": _subjects(result),
         "alternatives": _alternatives(result),
         "correlations": _correlations(result),
         "statistics": _statistics(result),
@@ -157,6 +161,32 @@ def _estimates(result: Result) -> Grid:
     if derived:
         rows.insert(len(parameters), ["Derived"])
     return Grid([header[at] for at in shown], rows, "".join("<>>><<"[at] for at in shown))
+
+
+def _spreads(result: Result) -> Grid:
+    rows = [
+        (
+            f"ln {name}" if each["law"] == "lognormal" else name,
+            figure(each["sd"], 3),
+            " to ".join(figure(end, 3) for end in each["interval"] or ()) or UNDEFINED,
+        )
+        for name, each in result.get("random", {}).items()
+    ]
+    interval = interval_name(result["confidence"], "asymptotic")
+    return Grid(("Spread among subjects", "Std. deviation", interval), rows, "<>>")
+
+
+def _noise_parameters(result: Result) -> Grid:
+    found = result.get("noise_parameters", ())
+    rows = [(each["response"], figure(each["a"], 3), figure(each["b"], 3)) for each in found]
+    return Grid(("Noise", "Constant", "Proportional"), rows, "<>>")
+
+
+def _subjects(result: Result) -> Grid:
+    own = {name: each["subjects"] for name, each in result.get("random", {}).items()}
+    labels = list(next(iter(own.values()), ()))
+    rows = [(n, *(figure(e[n], 4) for e in own.values())) for n in labels[:_MOST_SUBJECTS]]
+    return Grid(("Subject", *own), rows, "<" + ">" * len(own), _more(labels, rows), together=1)
 
 
 def _alternatives(result: Result) -> Grid:

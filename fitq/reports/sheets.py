@@ -37,11 +37,15 @@ def main_sheet(solved: Solved) -> Sheet:
 def parameters_sheet(result: Result) -> Sheet:
     def kind(estimate: Result) -> str:
         if "fixed" not in estimate:
-            return "derived"
+            return "derived" if "determined" in estimate else "spread"
         return "tied" if estimate.get("expression") else "fixed" if estimate["fixed"] else "fitted"
 
-    names = [*result["parameters"], *result["derived"]]
-    estimates = [*result["parameters"].values(), *result["derived"].values()]
+    spreads = {
+        f"sd({name})": {"value": each["sd"], "stderr": None, "interval": each["interval"]}
+        for name, each in result.get("random", {}).items()
+    }
+    names = [*result["parameters"], *result["derived"], *spreads]
+    estimates = [*result["parameters"].values(), *result["derived"].values(), *spreads.values()]
     lower, upper = _numbers(each["interval"] or (None, None) for each in estimates).T
     return {
         "name": _texts(names),
@@ -51,6 +55,13 @@ def parameters_sheet(result: Result) -> Sheet:
         "kind": _texts(map(kind, estimates)),
         **_time_unit(result, len(names)),
     }
+
+
+def subjects_sheet(result: Result) -> Sheet:
+    """Give each subject's values of the random parameters."""
+    own = {name: each["subjects"] for name, each in result.get("random", {}).items()}
+    values = ((name, _numbers(each.values())) for name, each in own.items())
+    return _distinct([("subject", _texts(next(iter(own.values()), ()))), *values])
 
 
 def statistics_sheet(result: Result) -> Sheet:
@@ -121,6 +132,8 @@ def residual_columns(fit: SolvedFit, response: str | None = None) -> dict[str, A
     own: Mask | slice = slice(None)
     if points.group is not None:
         columns["group"] = _texts(fit.groups)[points.group]
+    if points.subject is not None:
+        columns["subject"] = _texts(each.label for each in fit.plan.subjects)[points.subject]
     if points.response is not None:
         columns["response"] = _texts(fit.responses)[points.response]
         own = np.isin(points.response, [fit.responses.index(label) for label in wanted])
@@ -135,7 +148,9 @@ def residuals_sheet(fit: SolvedFit, response: str | None = None) -> Sheet:
     variables = columns.pop("variables", None)
     if variables is None:
         variables = {fit.variables[0]: columns.pop("x")}
-    first = {key: columns.pop(key) for key in ("row", "group", "response") if key in columns}
+    first = {
+        key: columns.pop(key) for key in ("row", "group", "subject", "response") if key in columns
+    }
     columns |= _time_unit(fit.result, length(columns))
     return first | _distinct(variables.items(), taken=first | columns) | columns
 

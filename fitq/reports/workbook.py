@@ -59,6 +59,7 @@ def _sheets(solved: Solved) -> Iterator[tuple[str, Sheet]]:
         yield "Table", sheets.batch_sheet(solved.table)
     elif isinstance(solved, SolvedFit):
         yield "Parameters", sheets.parameters_sheet(solved.result)
+        yield "Subjects", sheets.subjects_sheet(solved.result)
         yield "Statistics", sheets.statistics_sheet(solved.result)
         yield "Alternatives", sheets.alternatives_sheet(solved.result)
         yield "Residuals", sheets.residuals_sheet(solved)

@@ -158,6 +158,7 @@ ROLES = [
     flag("--weight", "COLUMN", "Weights, in place of --sigma.", multiple=True),
     flag("--trials", "COLUMN", "Under binomial noise, the number of trials.", multiple=True),
     flag("--group", "COLUMN", "Labels that split the rows into groups, or a batch's curves."),
+    flag("--subject", "COLUMN", "Labels of the subjects, each of which was measured repeatedly."),
 ]
 _CURVES = [
     pairs("--curve", "aspirin=A1,B1", names, "A named curve or group, with its replicates."),
@@ -223,6 +224,9 @@ def _sections(model: list[click.Option], output: list[click.Option]) -> Sections
             pairs("--tie", "k2=2*k1", str, "Tie a parameter to others."),
             pairs("--prior", "k=2.2:0.3", prior, "An earlier estimate, with its error."),
             flag("--per-group", "NAME", "Give each group its own value.", multiple=True),
+            pairs(
+                "--random", "k=lognormal", str, "Let it vary among subjects: normal or lognormal."
+            ),
             pairs("--derive", "tau=1/k", str, "Also report this quantity."),
         ],
         "Fitting": [option_flag(name) for name in _EVERYDAY],

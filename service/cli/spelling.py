@@ -168,6 +168,7 @@ def _parameters(flags: Flags) -> dict[str, dict[str, Any]]:
         *((name, {"expression": text}) for name, text in flags["tie"]),
         *((name, {"prior": prior}) for name, prior in flags["prior"]),
         *((name, {"per_group": True}) for name in flags["per_group"]),
+        *((name, {"random": law}) for name, law in flags["random"]),
     ):
         if parameters[name].keys() & settings.keys():
             raise click.UsageError(f"The parameter {name!r} is given the same setting twice.")

@@ -78,7 +78,7 @@ class Landscape:
 def landscape_of(fit: SolvedFit, steps: Steps) -> Landscape | None:
     if len(steps.names) != 2 or not np.isfinite(steps.parameters).all():
         return None
-    if len(fit.result["model"]["expression"]) > _LONGEST_MODEL:
+    if len(fit.result["model"]["expression"]) > _LONGEST_MODEL or fit.plan.layout.random:
         return None
     errors = [fit.result["parameters"][name]["stderr"] or 0.0 for name in steps.names]
     lower, upper = _extent(steps, np.array(errors))

@@ -95,6 +95,7 @@ class SubmitQuery(FileOptionsQuery, WaitQuery):
     trials = Several(Text(), **about("With a file: the column of numbers of trials."))
     weight = Several(Text(), **about("With a file: the column of weights."))
     group = Text(**about("With a file: the column of labels that split the rows."))
+    subject = Text(**about("With a file: the column of the subjects' labels."))
     name = Text(validate=NAME_LENGTH, **about("With a file: a title for the job."))
     tag = Several(Text(validate=TAG_LENGTH), validate=TAG_COUNT, **about("With a file: its tags."))
     webhook = Text(**about("With a file: a URL that is told when the job ends."))

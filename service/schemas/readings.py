@@ -93,6 +93,7 @@ class ResidualsSchema(Schema):
     x = fields.List(figure(), **occasional("The variable, if the model has just one."))
     variables = fields.Dict(values=figures(), **occasional("By name, if it has not just one."))
     group = fields.List(fields.String(), **occasional("In a global fit, the group's label."))
+    subject = fields.List(fields.String(), **occasional("If there are subjects, its label."))
     response = fields.List(fields.String(), **occasional("If there are several, its name."))
 
 

@@ -104,6 +104,23 @@ class AlternativeSchema(Schema):
     rss = figure()
 
 
+class RandomEffectSchema(Schema):
+    """How a parameter varies among the subjects."""
+
+    law = fields.String(**reported(enum=["normal", "lognormal"]))
+    sd = figure("The spread: a standard deviation, which under lognormal is that of the logarithm.")
+    interval = figures("Its lower and upper limit.", null=True)
+    subjects = fields.Dict(values=figure(), **reported("Each subject's value, by its label."))
+
+
+class NoiseParametersSchema(Schema):
+    """The noise of a response, whose standard deviation at a fitted value f is √(a² + (b·f)²)."""
+
+    response = fields.String(**reported())
+    a = figure()
+    b = figure()
+
+
 class FitResultSchema(Schema):
     """The result of one fit. A figure that is undefined is null."""
 
@@ -122,6 +139,10 @@ class FitResultSchema(Schema):
     )
     parameters = fields.Dict(values=fields.Nested(FittedParameterSchema), **reported())
     derived = fields.Dict(values=fields.Nested(EstimateSchema), **reported())
+    random = fields.Dict(values=fields.Nested(RandomEffectSchema), **occasional("Mixed effects."))
+    noise_parameters = fields.List(
+        fields.Nested(NoiseParametersSchema), **occasional("If they were estimated with the fit.")
+    )
     covariance = fields.Nested(CovarianceSchema, **reported(null=True))
     statistics = fields.Nested(StatisticsSchema, **reported())
     lack_of_fit = fields.Nested(

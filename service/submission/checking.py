@@ -106,7 +106,7 @@ def _plan(
     tags, sent = tuple(dict.fromkeys(fields.pop("tags", ()))), fields.get("data") or {}
     with _refusing(table):
         request = replace(Request.from_dict(fields, limits), resolution=Resolution(resolved))
-    _refuse_long_labels(sent, request.columns.group or ("group",))
+    _refuse_long_labels(sent, request.labelling)
     # Numbers keep the text that they came with, for a later job that makes them its group.
     data = {
         name: sent[name]
@@ -133,9 +133,9 @@ def _parts_and_roles(kind: JobKind, request: Request) -> tuple[Sequence[int], Co
     return (0, 1), plan_fit(request).model.roles
 
 
-def _refuse_long_labels(data: Mapping[str, Any], group: tuple[str, ...]) -> None:
+def _refuse_long_labels(data: Mapping[str, Any], labelling: tuple[str, ...]) -> None:
     for name, column in data.items():
-        if isinstance(column, LongNumbers) and name.casefold() == group[0].casefold():
+        if isinstance(column, LongNumbers) and name.casefold() in map(str.casefold, labelling):
             raise Invalid.of(f"data.{name}", "Labels this long lose digits. Write them in quotes.")
 
 

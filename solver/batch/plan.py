@@ -205,6 +205,10 @@ def plan_batch(request: Request) -> BatchPlan:
     model = resolve_model(request, request.only_model(), "model", many=True)
     if model.kind is ModelKind.SYSTEM:
         raise InputError("data", f"A batch needs data. {_SHAPES}")
+    if model.roles.subject or request.has_random:
+        message = "A batch fits each curve alone, and so has no subjects or random parameters."
+        advice = "Make it one fit, or name the subjects in columns.group to fit them apart."
+        raise InputError("columns.subject", f"{message} {advice}")
     admit_model(request, model)
     if request.stack:
         _check_stack(request.stack, model)

@@ -28,7 +28,10 @@ _MOST_ROWS = 200
 
 def is_nested(simpler: SolvedFit, fuller: SolvedFit, watch: Watch) -> bool:
     random, small, large = np.random.default_rng(0), simpler.plan.problem, fuller.plan.problem
-    if small.size >= large.size or small.objective.priors or large.objective.priors:
+    laws = [each.plan.layout.random.items() for each in (simpler, fuller)]
+    if not laws[0] <= laws[1] or small.size >= large.size + (laws[0] < laws[1]):
+        return False
+    if small.objective.priors or large.objective.priors:
         return False
     errors = np.array([simpler.result["parameters"][n]["stderr"] or 0.0 for n in simpler.names])
     # A place is moved by a few of its errors, as a share of its value may take it out of the data.

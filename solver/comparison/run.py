@@ -95,6 +95,10 @@ def _figures(fit: SolvedFit) -> dict[str, Any]:
     if rss < least and not fit.plan.options.absolute_sigma:
         criterion = problem.noise.criterion(problem.fitted(fit.x[None]), least)
         aicc = criteria(criterion, problem.objective.rows, problem.size)["aicc"]
+    if fit.plan.subjects and statistics["log_likelihood"] is not None:
+        # Models with random parameters and without are counted alike.
+        misfit = -2 * statistics["log_likelihood"]
+        aicc = criteria(misfit, problem.objective.rows, fit.plan.estimated)["aicc"]
     if aicc is None or math.isnan(aicc):
         return {"rss": rss, "error": f"AICc needs at least {problem.size + 2} rows for this model."}
     penalty = 2 * math.log(search_trials(fit))

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,13 @@ from fitq.solver.problem.dosing import sent_doses
 _GRID = 400
 
 
+class Whose(NamedTuple):
+    """Which curve of a fit is meant: that of a group, or of one of its subjects."""
+
+    group: int
+    subject: int | None = None
+
+
 @dataclass(frozen=True)
 class Places:
     variables: Mapping[str, Floats]
@@ -34,15 +41,20 @@ class Places:
     """The doses, and other columns that the model reads whole, which came with the places."""
     read: Callable[[Columns], Columns] = dict
     """Reads them as the fit read its own."""
+    subjects: Indices | None = None
+    """The number of each place's subject, or -1 for none."""
 
     @property
     def size(self) -> int:
         return len(self.groups)
 
-    def by_group(self) -> Iterator[tuple[int, Indices, dict[str, Floats]]]:
-        for group in np.unique(self.groups).tolist():
-            rows = np.flatnonzero(self.groups == group)
-            yield group, rows, {name: column[rows] for name, column in self.variables.items()}
+    def by_group(self) -> Iterator[tuple[Whose, Indices, dict[str, Floats]]]:
+        subjects = np.full(self.size, -1) if self.subjects is None else self.subjects
+        keys = np.where(subjects < 0, -1 - self.groups, subjects)
+        for key in np.unique(keys).tolist():
+            rows = np.flatnonzero(keys == key)
+            whose = Whose(int(self.groups[rows[0]]), None if key < 0 else key)
+            yield whose, rows, {name: column[rows] for name, column in self.variables.items()}
 
     def driving(self, block: Block, rows: Indices) -> Block:
         """Put the doses or inputs that came with these rows in place of those of the fitted data.
@@ -101,7 +113,7 @@ def read_places(plan: FitPlan, data: Any) -> Places:
     inputs = [name for name in model.context[1:] if model.call is None and find(name)]
     errors = ("sigma", "weight", "trials") if model.roles.trials else ("sigma", "weight")
     weights = next(((role, name) for role in errors if (name := by_role(role))), None)
-    group = by_role("group")
+    group, subject = by_role("group"), by_role("subject") if plan.subjects else None
     responses = {*model.roles.y, *(each.column for each in model.responses)}
     for name in unused:
         if responses.isdisjoint(given) or name not in plan.request.data:
@@ -113,14 +125,24 @@ def read_places(plan: FitPlan, data: Any) -> Places:
         raise InputError("data", f"Give values of {listed([quoted(name) for name in sources])}.")
     variables = {v: _numbers(plan, n, given[n], v) for v, n in sources.items() if n is not None}
     size = len(next(iter(variables.values())))
+    subjects = _subjects(plan, subject, given[subject]) if subject else np.full(size, -1)
+    groups = np.array([*(each.group for each in plan.subjects), -1])[subjects]
+    if group or (groups < 0).any():
+        named = (
+            _groups(plan, group, given[group]) if group else group_number(plan, None, "data.group")
+        )
+        if ((groups != named) & (groups >= 0)).any():
+            raise InputError(
+                f"data.{group}", "A subject is not in the group that is named with it."
+            )
+        groups = np.broadcast_to(named, size)
     return Places(
         variables,
-        _groups(plan, group, given[group])
-        if group
-        else np.full(size, group_number(plan, None, "data.group")),
+        groups,
         weights and _root_weight(plan, *weights, given[weights[1]]),
         {name: _numbers(plan, name, given[name], name) for name in inputs},
         partial(sent_doses, model.dynamics, plan.options.doses) if model.dynamics else dict,
+        subjects,
     )
 
 
@@ -135,6 +157,15 @@ def _groups(plan: FitPlan, name: str, column: Array) -> Indices:
     labels, codes = read_labels(name, column)
     found = (*labels, *[None] * int((codes < 0).any()))
     return np.array([group_number(plan, each, f"data.{name}") for each in found], np.intp)[codes]
+
+
+def _subjects(plan: FitPlan, name: str, column: Array) -> Indices:
+    labels, codes = read_labels(name, column)
+    known = {subject.label: number for number, subject in enumerate(plan.subjects)}
+    for label in (each for each in labels if each not in known):
+        advice = f"{choices(label, known, 'subjects')} For a new one, name no subject."
+        raise InputError(f"data.{name}", f"There is no subject {quoted(label)}. {advice}")
+    return np.array([*(known[label] for label in labels), -1])[codes]
 
 
 def _numbers(plan: FitPlan, name: str, column: Array, variable: str | None) -> Floats:

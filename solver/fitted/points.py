@@ -40,6 +40,7 @@ class Points:
     sigma_x: Floats | None = None
     column: Array | None = None
     """The y column of each point, where replicates or curves have one each."""
+    subject: Indices | None = None
     censored: Floats | None = None
     """−1 where the value is below `observed`, which is then a limit, and 1 where it is above."""
 
@@ -73,10 +74,11 @@ def points_of(plan: FitPlan, scaled: Problem, which: Rows, x: Floats, monitor: M
         fitted,
         sign * (observed - fitted),
         sigma,
-        joined([block.group for block in blocks]).astype(np.intp) if plan.labels else None,
+        joined([block.cohort for block in blocks]).astype(np.intp) if plan.labels else None,
         joined([block.output for block in blocks]).astype(np.intp) if several else None,
         None if first.sigma_x is None else joined([block.sigma_x for block in blocks]),
         np.concatenate(which.columns)[np.argsort(rows, kind="stable")] if which.columns else None,
+        joined([block.group for block in blocks]).astype(np.intp) if plan.subjects else None,
         sides if sides.any() else None,
     )
 

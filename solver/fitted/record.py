@@ -15,11 +15,12 @@ from fitq.solver.columns import read_columns
 from fitq.solver.errors import InputError
 from fitq.solver.fitted.curve import FittedCurve, evaluate_at
 from fitq.solver.fitted.inversion import Inverse
-from fitq.solver.fitted.places import fine_grid, group_number, read_places
+from fitq.solver.fitted.places import Whose, fine_grid, group_number, read_places
 from fitq.solver.fitted.points import Points, points_of, weighted_residuals
 from fitq.solver.inference.controls import with_controls
 from fitq.solver.inference.covariance import Covariance
 from fitq.solver.model import Block, Component
+from fitq.solver.model.block import merged, unlike_inputs
 from fitq.solver.monitor import Monitor
 from fitq.solver.naming import choices, quoted
 from fitq.solver.plan import FitPlan
@@ -155,9 +156,10 @@ class SolvedFit:
             return self.points(values).fitted
         places, output = read_places(self.plan, data), self._output(response)
         found, x = np.empty(places.size), self._point(values)
-        for group, rows, variables in places.by_group():
-            block = places.driving(self._block(group, output), rows)
-            found[rows] = evaluate_at(block, x, variables, self.monitor)
+        for whose, rows, variables in places.by_group():
+            self._require_inputs(whose, places.inputs)
+            block = places.driving(self.block_of(whose, output), rows)
+            found[rows] = evaluate_at(block, self.parameters_of(whose, x), variables, self.monitor)
         return found
 
     @np.errstate(all="ignore")
@@ -177,8 +179,9 @@ class SolvedFit:
         self._require_curve("predict")
         places, output = read_places(self.plan, data), self._output(response)
         bands = np.empty((5, places.size))
-        for group, rows, variables in places.by_group():
-            curve = self._curve(group, output)
+        for whose, rows, variables in places.by_group():
+            self._require_inputs(whose, places.inputs)
+            curve = self.curve(whose, output)
             curve = replace(curve, block=places.driving(curve.block, rows))
             weight = None if places.root_weight is None else places.root_weight[rows]
             bands[:, rows] = curve.bands(variables, weight)
@@ -199,7 +202,8 @@ class SolvedFit:
             raise InputError("y", "Must be a list of numbers.")
         which = group_number(self.plan, group, "group"), self._output(response)
         if which not in self._inverses:
-            self._inverses[which] = Inverse(self._curve(*which))
+            self._require_inputs(Whose(which[0]))
+            self._inverses[which] = Inverse(self.curve(Whose(which[0]), which[1]))
         return self._inverses[which].of(responses)
 
     @np.errstate(all="ignore")
@@ -209,8 +213,9 @@ class SolvedFit:
         if len(self.variables) != 1:
             raise InputError("model", "Only a model of one variable has components to draw.")
         number, (name,) = group_number(self.plan, group, "group"), self.variables
-        block = self._block(number, self._output(response))
-        own = [b for b in self.plan.problem.objective.blocks if b.group == number]
+        self._require_inputs(Whose(number))
+        block = self.block_of(Whose(number), self._output(response))
+        own = [b for b in self.plan.problem.objective.blocks if b.cohort == number]
         grid = fine_grid(np.concatenate([each.variables[name][0] for each in own]))
         whole = Component(self.plan.model.text, block.model)
         parts = [
@@ -230,19 +235,40 @@ class SolvedFit:
             raise InputError("response", f"There is no response {quoted(response)}. {advice}")
         return self.responses.index(response)
 
-    def _block(self, group: int, output: int) -> Block:
-        """A group in which a response was never measured borrows another group's weights."""
-        blocks = self.plan.problem.objective.blocks
-        measured = [block for block in blocks if block.output == output]
-        if found := [block for block in measured if block.group == group]:
-            return found[0]
-        own = self.plan.layout.groups[group]
-        context = next(block.context for block in blocks if block.group == group)
+    def _blocks(self, whose: Whose) -> list[Block]:
+        blocks, subject = self.plan.problem.objective.blocks, whose.subject
+        return [b for b in blocks if b.cohort == whose.group and subject in (None, b.group)]
+
+    def unlike_inputs(self, group: int) -> list[str]:
+        """List the doses and inputs in which the subjects of a group differ."""
+        return unlike_inputs(self._blocks(Whose(group))) if self.plan.subjects else []
+
+    def _require_inputs(self, whose: Whose, sent: Iterable[str] = ()) -> None:
+        unlike = self.unlike_inputs(whose.group) if whose.subject is None else []
+        for name in (each for each in unlike if each not in sent):
+            message = f"The subjects differ in {quoted(name)}, and so make no one curve."
+            raise InputError("data", f"{message} Predict with that column, or with a subject.")
+
+    def block_of(self, whose: Whose, output: int) -> Block:
+        """Give a curve's rows. Where its response was never measured, it borrows another's."""
+        blocks = self._blocks(whose)
+        if found := [block for block in blocks if block.output == output]:
+            return merged(found) if found[1:] else found[0]
+        own, first = self.plan.layout.groups[whose.group], blocks[0]
+        lent = next(each for each in self.plan.problem.objective.blocks if each.output == output)
         return replace(
-            measured[0], model=own.models[output], parameters=own.positions, context=context
+            lent,
+            model=own.models[output],
+            parameters=own.positions,
+            context=first.context,
+            group=first.group,
         )
 
-    def _curve(self, group: int, output: int) -> FittedCurve:
+    def parameters_of(self, whose: Whose, x: Floats) -> Floats:
+        """Give the free parameters of one curve, which only a population's subjects have apart."""
+        return x
+
+    def curve(self, whose: Whose, output: int) -> FittedCurve:
         scaled, covariance = self.uncertainty
         variance = float(covariance.variance[0])
         if scaled.variances and not scaled.noise.scaled:
@@ -250,11 +276,16 @@ class SolvedFit:
             before, after = next(pair for pair in pairs if pair[0].output == output)
             stated = 1.0 if before.root_weight is None else before.root_weight[0, 0]
             variance *= float(stated / np.asarray(after.root_weight)[0, 0]) ** 2
-        other = self._block(group, output ^ 1) if self.is_complex else None
-        block, objective = self._block(group, output), self.plan.problem.objective
-        spans = zip(objective.blocks, objective.spans, strict=True)
-        span = next(span for each, span in spans if each.response is block.response)
-        deviations = covariance.deviations(objective.rows)[:, span] if covariance.found else None
+        other = self.block_of(whose, output ^ 1) if self.is_complex else None
+        block, objective = self.block_of(whose, output), self.plan.problem.objective
+        deviations = None
+        if covariance.found:
+            spans = {
+                id(b.response): s for b, s in zip(objective.blocks, objective.spans, strict=True)
+            }
+            parts = [each for each in self._blocks(whose) if each.output == output] or [block]
+            whole = covariance.deviations(objective.rows)
+            deviations = np.hstack([whole[:, spans[id(each.response)]] for each in parts])
         scales = next(each.scales for each in scaled.objective.blocks if each.output == output)
         block = block if scales is None else replace(block, scales=scales)
         return FittedCurve(

@@ -16,6 +16,7 @@ from fitq.solver.errors import InputError
 from fitq.solver.expression.graph import CALL, Node, parameter, rebuild_all, walk
 from fitq.solver.expression.program import evaluate
 from fitq.solver.model import Block, Columns, Evaluator, Model
+from fitq.solver.model.block import merged, unlike_inputs
 from fitq.solver.monitor import current_watch
 from fitq.solver.naming import listed, quoted
 
@@ -53,7 +54,14 @@ class Measured(Model):
         done: dict[Node, Node] = {}
         for each in measures:
             take, count = _MEASURES[each.op.removeprefix(CALL)]
-            block = next(b for b in blocks if b.group == each.args[count].value)
+            block, *others = (b for b in blocks if b.cohort == each.args[count].value)
+            if others and block.parent is not None:
+                if unlike := unlike_inputs([block, *others]):
+                    message = (
+                        f"The subjects differ in {quoted(unlike[0])}, and so make no one curve."
+                    )
+                    raise InputError("derived", f"{message} Put like subjects in a columns.group.")
+                block = merged([b for b in (block, *others) if b.output == block.output])
             self._steps.append((take, _Curve(block), rebuild_all(each.args[:count], done)))
             done[each] = parameter(f"#{len(done)}")
         self._root = rebuild_all([root], done)

@@ -1,6 +1,6 @@
 """One model over one set of rows, evaluated in tiles that stay in the cache of the processor."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
 
@@ -71,9 +71,16 @@ class Block:
     """−1 where the value lies below the `response`, which is then a limit, and 1 where above."""
     scales: Floats | None = None
     """Under a scaled noise: each curve's unit, a and b, as (curves, 3)."""
+    parent: int | None = None
+    """Where each subject is a data set, which `group` then numbers: the group that it lies in."""
     memory: Memory = field(default_factory=Memory, init=False, compare=False)
 
-    def select(self, curves: Indices | slice, rows: Indices | slice) -> "Block":
+    @property
+    def cohort(self) -> int:
+        """The number of the user's group, whether or not that is split into subjects."""
+        return self.group if self.parent is None else self.parent
+
+    def select(self, curves: Indices | slice, rows: Indices | slice, **changes: Any) -> "Block":
         def whole(array: Floats) -> Floats:
             return array if len(array) == 1 else array[curves]
 
@@ -91,6 +98,7 @@ class Block:
             censored=part(self.censored),
             scales=None if self.scales is None else whole(self.scales),
             labels={name: whole(array)[:, rows] for name, array in self.labels.items()},
+            **changes,
         )
 
     def placed(self, variables: Columns, model: Model | None = None) -> "Block":
@@ -158,6 +166,40 @@ class Block:
         for tile in self.predictions(x, curves):
             values[tile.members, tile.rows] = tile.values[0]
         return values
+
+
+def merged(blocks: Sequence[Block]) -> Block:
+    """Put the rows of some blocks end to end, under the model and the context of the first."""
+
+    def joined(columns: list[Any]) -> Any:
+        if all(each is None for each in columns):
+            return None
+        pairs = zip(columns, blocks, strict=True)
+        return np.concatenate([np.zeros((1, b.size)) if c is None else c for c, b in pairs], axis=1)
+
+    return replace(
+        blocks[0],
+        size=sum(block.size for block in blocks),
+        variables={n: joined([b.variables[n] for b in blocks]) for n in blocks[0].variables},
+        response=joined([block.response for block in blocks]),
+        root_weight=joined([block.root_weight for block in blocks]),
+        censored=joined([block.censored for block in blocks]),
+        labels={},
+    )
+
+
+def unlike_inputs(blocks: Sequence[Block]) -> list[str]:
+    """List the doses and other columns that are read whole, in which the blocks differ."""
+
+    def events(times: Floats, column: Floats) -> frozenset[Any]:
+        if every(column == column[0, 0]):
+            return frozenset([column[0, 0]])
+        return frozenset(
+            zip(*(e[~np.isnan(column)].tolist() for e in (times, column)), strict=True)
+        )
+
+    axis, *others = blocks[0].model.context or [""]
+    return [n for n in others if len({events(b.context[axis], b.context[n]) for b in blocks}) > 1]
 
 
 def cut(array: Floats, curves: Indices, rows: slice) -> Floats:

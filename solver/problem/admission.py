@@ -3,19 +3,20 @@
 So a check can be added here, or made stricter, and no job becomes unreadable.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from fitq.solver.arrays import Indices
-from fitq.solver.errors import Choice, InputError
+from fitq.solver.columns import repeating_labels
+from fitq.solver.errors import Choice, InputError, OverLimit
 from fitq.solver.expression.scope import words
 from fitq.solver.naming import quoted
 from fitq.solver.options import Options
 from fitq.solver.problem.ambiguity import check_roles
 from fitq.solver.problem.dosing import check_dosing
 from fitq.solver.problem.inputs import LABEL
-from fitq.solver.problem.plans import FitPlan, Plan
+from fitq.solver.problem.plans import VARIANCE_POWERS, FitPlan, Plan
 from fitq.solver.problem.resolved import ModelKind, ResolvedModel
 from fitq.solver.problem.roles import own_column
 from fitq.solver.problem.screening import Cells, context_of
@@ -24,6 +25,7 @@ from fitq.solver.problem.undefined import refuse_undefined
 from fitq.solver.request import Request
 
 _MOST_CHOICES = 4
+_MOST_ESTIMATED = 100
 
 
 def admit_model(request: Request, model: ResolvedModel) -> None:
@@ -37,6 +39,7 @@ def admit_model(request: Request, model: ResolvedModel) -> None:
             _check_weighting,
             _check_noise,
             _check_errors_in_x,
+            _check_population,
             check_roles,
         ):
             check(request, model)
@@ -58,14 +61,21 @@ def admit_cells(plan: Plan, curves: Iterable[Cells]) -> None:
             check_dosing(request, model, context_of(model, plan.options, cells), response, labels)
 
 
-def admit_fit(plan: FitPlan, unlabelled: Indices) -> None:
-    """Refuse a fit that has lost most of its rows for want of a group, or cannot begin."""
+def admit_fit(plan: FitPlan, unlabelled: Mapping[str, Indices]) -> None:
+    """Refuse a fit that has lost most of its rows for want of a label, or cannot begin."""
     if plan.request.resolution.is_stored:
         return
-    if len(unlabelled) > plan.used.size:
-        name = plan.model.roles.group[0]
-        message = f"Column {quoted(name)} has no label in most rows. Give every row its group."
-        raise InputError(f"data.{name}", message, column=name, rows=unlabelled)
+    for role, rows in unlabelled.items():
+        if len(rows) > plan.used.size:
+            (name,) = getattr(plan.model.roles, role)
+            message = f"Column {quoted(name)} has no label in most rows. Give every row its {role}."
+            raise InputError(f"data.{name}", message, column=name, rows=rows)
+    if plan.layout.random and len(plan.subjects) <= len(plan.layout.groups):
+        message = "A spread among subjects needs at least two of them in a group."
+        raise InputError("columns.subject", message)
+    if plan.layout.random and plan.estimated > _MOST_ESTIMATED:
+        message = f"A population may have at most {_MOST_ESTIMATED} values, spreads and all."
+        raise OverLimit("parameters", f"{message} Give fewer of them to each group.")
     refuse_undefined(plan)
     plan.layout.quantities.check(plan.problem.objective.blocks)
 
@@ -97,6 +107,48 @@ def _check_options(request: Request, model: ResolvedModel) -> None:
         raise InputError("options.variances", message)
     if options.doses and not (request.models or (model.dynamics and model.dynamics.doses)):
         raise InputError("options.doses", "doses means nothing for a model that has no dose.")
+
+
+def _check_population(request: Request, model: ResolvedModel) -> None:
+    """Refuse random parameters with no subjects, or beside what a population cannot have."""
+    options, roles, usual = request.options, model.roles, Options()
+    if roles.subject and model.kind is not ModelKind.CURVE:
+        raise InputError(
+            "columns.subject", "Subjects need a response, which a residuals model lacks."
+        )
+    if not (name := next((n for n, spec in request.parameters.items() if spec.random), None)):
+        return
+    if not roles.subject:
+        message = "random needs subjects: name the column that tells them apart in columns.subject."
+        rows = len(request.data[model.variables[0]]) if model.variables else 0
+        spare = [*roles.group, *(n for n, _ in repeating_labels(request.data, model.used, rows))]
+        choices = [
+            Choice(
+                f"Each {n} is a subject",
+                {"columns": {"subject": n} | ({"group": []} if n in roles.group else {})},
+            )
+            for n in spare[:_MOST_CHOICES]
+        ]
+        raise InputError(f"parameters.{name}.random", message, choices=choices)
+    priors = [each for each, spec in request.parameters.items() if spec.prior]
+    for field, given, what in (
+        ("options.noise", options.noise not in VARIANCE_POWERS, f"{options.noise} noise"),
+        (
+            "options.intervals",
+            options.intervals in ("profile", "bootstrap"),
+            f"{options.intervals} intervals",
+        ),
+        ("columns.sigma_x", roles.sigma_x, "errors in x"),
+        ("columns.controls", request.columns.controls, "controls"),
+        (model.field, model.is_complex, "complex values"),
+        *((f"parameters.{each}.prior", True, "a prior") for each in priors),
+        *(
+            (f"options.{key}", getattr(options, key) != getattr(usual, key), f"the option {key}")
+            for key in ("loss", "method", "jacobian", "scaling", "gtol", "xtol", "ftol")
+        ),
+    ):
+        if given:
+            raise InputError(field, f"Random parameters cannot be fitted with {what}.")
 
 
 def _check_errors_in_x(request: Request, model: ResolvedModel) -> None:

@@ -232,9 +232,11 @@ def _check_first_sample(
 def _stacked(model: ResolvedModel, name: str, outcome: str, labels: list[str]) -> InputError:
     message = (
         f"Column {quoted(name)} looks like several subjects or runs in one curve, whose {outcome}. "
-        "Name a column that tells them apart in columns.group"
+        "Name a column that tells them apart in columns.subject or columns.group"
     )
     choices = [Choice(f"Each {n} is a run of its own", {"columns": {"group": n}}) for n in labels]
+    if not model.roles.subject:
+        choices += [Choice(f"Each {n} is a subject", {"columns": {"subject": n}}) for n in labels]
     if not model.roles.group:
         message += ", or set that to [] if this is one record"
         choices.append(Choice("All rows are one record", {"columns": {"group": []}}))

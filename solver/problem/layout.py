@@ -79,6 +79,11 @@ class Layout:
         return Box(self.lower[None], self.upper[None])
 
     @cached_property
+    def random(self) -> dict[str, str]:
+        """The law of each parameter that varies among subjects, by its name in the model."""
+        return {n.partition("[")[0]: spec.random for n, spec in self.specs.items() if spec.random}
+
+    @cached_property
     def priors(self) -> list[Block]:
         return [
             prior_block(name, position, prior.mean, prior.sigma)
@@ -181,6 +186,7 @@ def lay_out(request: Request, model: ResolvedModel, labels: Sequence[str] = ()) 
         return node(op, *args, number(group), *own)
 
     fitted = [specs[name] for name in names]
+    potencies = {*model.potencies, *(n for n, spec in base.items() if spec.random == "lognormal")}
     derived = _derived(request, model, parameters, separate, labels, budget, measure)
     return Layout(
         names,
@@ -191,7 +197,7 @@ def lay_out(request: Request, model: ResolvedModel, labels: Sequence[str] = ()) 
         specs,
         {name: parameters[name] for name in specs},
         derived,
-        frozenset(n for n in (*specs, *derived) if n.partition("[")[0] in model.potencies),
+        frozenset(n for n in (*specs, *derived) if n.partition("[")[0] in potencies),
     )
 
 
@@ -229,6 +235,8 @@ def _base_specs(
     specs = {name: given.get(name, _UNSPECIFIED) for name in names}
     for each in model.catalogue.parameters if model.catalogue else ():
         specs[each.name] = _within(specs[each.name], each.min, each.max)
+    for name in (name for name, spec in specs.items() if spec.random == "lognormal"):
+        specs[name] = replace(specs[name], min=max(specs[name].min or 0.0, 0.0))
     for name, ends in model.call_bounds.items():
         specs[name] = _within(specs[name], *ends)
     return specs, ties
@@ -251,6 +259,9 @@ def _overridden(spec: ParameterSpec, own: ParameterSpec | None, name: str) -> Pa
         raise InputError(
             f"parameters.{name}", "A tie holds in all groups, and cannot differ in one."
         )
+    if own.random not in (None, spec.random):
+        message = "A parameter is random in all groups or in none: say so under its own name."
+        raise InputError(f"parameters.{name}.random", message)
     stated = {key: value for key, value in vars(own).items() if value is not None}
     return ParameterSpec.read(vars(spec) | stated, f"parameters.{name}")
 

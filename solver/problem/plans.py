@@ -24,6 +24,8 @@ from fitq.solver.request import Request
 
 _BYTES_A_FIGURE = 256
 _MOST_REPLICATES = 10**9
+VARIANCE_POWERS = {"auto": (0,), "normal": (0,), "proportional": (2,), "combined": (0, 2)}
+"""The noises that a population can have, each with the powers of the curve in its variance."""
 
 
 class Screened(NamedTuple):
@@ -130,7 +132,7 @@ class Plan:
             layout.box,
             layout.initial,
             counts,
-            len(layout.groups),
+            len(layout.groups) if blocks[0].parent is None else blocks[-1].group + 1,
             self.model.catalogue,
             variances,
         )
@@ -174,6 +176,11 @@ class Rows(NamedTuple):
         return np.concatenate([np.zeros(0, dtype=np.intp), *map(indices, self.numbers)])
 
 
+class Subject(NamedTuple):
+    label: str
+    group: int
+
+
 @dataclass(frozen=True)
 class FitPlan(Plan):
     """One fit, with the problem that its usable rows make."""
@@ -187,6 +194,27 @@ class FitPlan(Plan):
     """What `select` left out."""
     shown: Mapping[str, str]
     """The names that stand for the first series': a batch member's own, or its replicates'."""
+
+    subjects: tuple[Subject, ...] = ()
+    """Those that have a usable row. If there are any, a block's `group` is one's number."""
+
+    @cached_property
+    def varying(self) -> list[str]:
+        """The variables that change within a subject, with the one that has most values first."""
+        blocks = self.used.blocks[:: len(self.used.blocks) // 50 | 1]
+        steps = {
+            name: sum(len(np.unique(block.variables[name])) - 1 for block in blocks)
+            for name in self.model.variables
+        }
+        changing = sorted(filter(steps.get, steps), key=lambda name: -steps[name])
+        return changing or list(self.model.variables[:1])
+
+    @property
+    def estimated(self) -> int:
+        """The number of values that the likelihood of subjects has: with spreads and noise."""
+        terms = len(VARIANCE_POWERS.get(self.options.noise, ())) * (not self.options.absolute_sigma)
+        variances = len(set(self.problem.variances)) or 1
+        return len(self.layout.names) + len(self.layout.random) + terms * variances
 
     @cached_property
     def rows(self) -> Indices:

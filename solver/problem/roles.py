@@ -38,7 +38,7 @@ def what_roles_read(request: Request) -> Hashable | None:
             return None
         shapes.append((name, column.ndim))
     named = request.columns, request.complex_columns
-    options = request.options.noise, request.options.weighting
+    options = request.options.noise, request.options.weighting, request.has_random
     return *shapes, named, options, request.select.where
 
 
@@ -90,6 +90,8 @@ def _by_name(request: Request, needs: Needs) -> Iterator[tuple[str, str]]:
     A role is not taken where it would only get the request refused.
     """
     yield from ((role, role) for role in ("x", "y", "sigma", "weight", "group"))
+    if request.has_random:
+        yield "subject", "subject"
     options = request.options
     if needs.response:
         if options.noise_model.has_trials:

@@ -107,7 +107,7 @@ def _is_one_record(request: Request, model: ResolvedModel, name: str, others: Ma
     doses still count. Elsewhere, a column that never parts rows of one x is an axis or a flag.
     """
     data, roles = request.data, model.roles
-    if name in roles.group or model.call is not None or not others.any():
+    if name in (*roles.group, *roles.subject) or model.call is not None or not others.any():
         return False
     if model.responses[0].model.states:
         measured = [data[n] for n in {*roles.y, *(each.column for each in model.responses)}]

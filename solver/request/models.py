@@ -35,6 +35,12 @@ class ParameterSpec(Section):
     expression: str | None = declared("Tie it to other parameters.", str)
     per_group: bool = declared("In a global fit, give each group its own value.", bool, False)
     prior: Prior | None = declared("An earlier estimate of it.", Prior)
+    random: str | None = declared(
+        "The law by which it varies among the subjects of columns.subject. Its value is then its "
+        "median in the population.",
+        str,
+        choices=("normal", "lognormal"),
+    )
 
     shorthand = "initial"
 
@@ -61,6 +67,23 @@ class ParameterSpec(Section):
         if self.prior is not None and (self.fixed or self.expression is not None):
             message = "A prior means nothing for a parameter that is fixed or tied."
             raise InputError(f"{place}.prior", message)
+        if self.random and (self.fixed or self.expression is not None):
+            message = "A parameter that is fixed or tied cannot be random."
+            raise InputError(f"{place}.random", message)
+        if (
+            self.random == "lognormal"
+            and min(upper, 1 if self.initial is None else self.initial) <= 0
+        ):
+            message = "A lognormal parameter is positive, and so must its start and its max be."
+            raise InputError(f"{place}.random", f"{message} Put its sign in the model.")
+        if self.random and (self.fixed or self.expression is not None):
+            message = "A parameter that is fixed or tied cannot be random."
+            raise InputError(f"{place}.random", message)
+        if self.random == "lognormal" and not (
+            upper > 0 and (self.initial or self.initial is None) > 0
+        ):
+            message = "A lognormal parameter is positive, and so must its start and its max be."
+            raise InputError(f"{place}.random", f"{message} Put its sign in the model.")
         if self.expression is not None:
             if self.fixed or any(v is not None for v in (self.initial, self.min, self.max)):
                 message = "A parameter tied by an expression takes no initial, min, max or fixed."

@@ -51,6 +51,11 @@ class Columns(Section):
     sigma_x: tuple[str, ...] = _names("The standard deviation of each x.")
     y_imag: tuple[str, ...] = _names("The imaginary part of the response, for a complex model.")
     trials: tuple[str, ...] = _names("Under binomial noise, the number of trials in each row.")
+    subject: tuple[str, ...] = _names(
+        "Labels of the units that were measured repeatedly. Each has its own times, doses and "
+        "inputs, and lies within one group.",
+        most=1,
+    )
 
     def by_role(self) -> dict[str, tuple[str, ...]]:
         return {role: getattr(self, role) for role in ROLES}
@@ -225,7 +230,7 @@ class Request(Section):
         if stored:
             limits = replace(NO_LIMITS, default_time_limit=limits.default_time_limit)
         request = cls.read({key: body[key] for key in body if key != "data"}, "", stored)
-        labelling = request.columns.group or ("group",)
+        labelling = request.labelling
         data = read_columns(body.get("data"), limits, labelling, stacked=True)
         if request.stack or not stored:
             request, data = request._unstacked(data, limits.values)
@@ -287,6 +292,18 @@ class Request(Section):
                 f"The expressions have {total:,} characters in all, and the limit is {most:,}."
             )
             raise InputError("request", f"{message} Shorten them, or split the job.")
+
+    @property
+    def has_random(self) -> bool:
+        """Whether a parameter of any of its models varies among subjects."""
+        tables = self.parameters, *(model.parameters for model in self.models or ())
+        return any(spec.random for table in tables for spec in table.values())
+
+    @property
+    def labelling(self) -> tuple[str, ...]:
+        """The columns whose numbers are labels, and so are taken as they were written."""
+        subject = self.columns.subject or ("subject",) * self.has_random
+        return *(self.columns.group or ("group",)), *subject
 
     def only_model(self) -> ModelSpec:
         """Give the model of a fit or a batch."""

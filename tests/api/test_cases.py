@@ -10,7 +10,7 @@ from tests.cases import check_case, load_cases
 
 KEPT = ("worked", "hard_cases", "wider", "reported", "meaning")
 CASES = {case["id"]: case for name in KEPT for case in load_cases(name)}
-PUBLISHED = reference.FOLDER / "wider_published.json"
+PUBLISHED = [reference.FOLDER / f"{name}.json" for name in ("wider_published", "populations")]
 
 
 def check_over_http(client, case):
@@ -38,9 +38,10 @@ def test_a_refusal_with_two_readings_offers_them_as_requests(client):
 
 
 def published_cases():
-    if not PUBLISHED.exists():
+    if not all(path.exists() for path in PUBLISHED):
         return [pytest.param(None, marks=pytest.mark.skip(reason=reference.MISSING))]
-    return [pytest.param(case, id=case["id"]) for case in json.loads(PUBLISHED.read_text())]
+    cases = (case for path in PUBLISHED for case in json.loads(path.read_text()))
+    return [pytest.param(case, id=case["id"]) for case in cases]
 
 
 @pytest.mark.parametrize("case", published_cases())

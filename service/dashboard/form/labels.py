@@ -13,6 +13,7 @@ _ROLES = {
     "weight": "Weight",
     "trials": "Number of trials",
     "group": "Group",
+    "subject": "Subject",
 }
 _OPTIONS = {
     "absolute_sigma": "Size of the errors",
@@ -35,6 +36,7 @@ PARAMETER_KEYS = {
     "max": "Maximum",
     "fixed": "Fixed",
     "per_group": "Per group",
+    "random": "Among subjects",
     "prior.mean": "Prior mean",
     "prior.sigma": "Prior deviation",
     "expression": "Tie",

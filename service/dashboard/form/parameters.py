@@ -24,6 +24,8 @@ class ParameterTable:
     rows: dict[str, str]
     """The description of each parameter, if the model is from the catalogue."""
     grouped: bool
+    mixed: bool = False
+    """Whether parameters may be random, since there are subjects or one already is."""
 
     @classmethod
     def of(
@@ -35,14 +37,17 @@ class ParameterTable:
             rows = {name: "" for name, _, _ in entered}
         # One group's own value, such as k[wild], has a row once something is entered for it.
         own = {name: "" for name, _, text in entered if text and name.partition("[")[0] in rows}
-        return cls(prefix, dict(list((rows | own | rows).items())[:_MOST_ROWS]), grouped)
+        mixed = entries.text("columns.subject") or any(k == "random" and t for _, k, t in entered)
+        return cls(
+            prefix, dict(list((rows | own | rows).items())[:_MOST_ROWS]), grouped, bool(mixed)
+        )
 
     @property
     def places(self) -> list[str]:
         return [f"{self.prefix}.{name}" for name in self.rows]
 
     def controls(self, keys: Iterable[str] = PARAMETER_KEYS) -> list[str]:
-        shown = [key for key in keys if key != "per_group" or self.grouped]
+        shown = [k for k in keys if {"per_group": self.grouped, "random": self.mixed}.get(k, True)]
         return [f"{place}.{key}" for place in self.places for key in shown]
 
     def absent(self, entries: Entries) -> list[str]:
@@ -70,6 +75,8 @@ class ParameterTable:
         given = numbers(place, "initial", "min", "max")
         flags = ("fixed", "per_group") if self.grouped else ("fixed",)
         given |= {flag: True for flag in flags if entries.text(f"{place}.{flag}")}
+        if law := entries.text(f"{place}.random"):
+            given["random"] = law
         if prior := numbers(f"{place}.prior", "mean", "sigma"):
             given["prior"] = prior
         if tie := entries.text(f"{place}.expression"):

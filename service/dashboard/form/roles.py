@@ -15,7 +15,7 @@ VARIABLES = ("x", *(f"x{number}" for number in range(2, 10)))
 OPTIONAL = ("sigma", "sigma_x", "weight", "group")
 """A request gives these to a column of their own name, and the form only to one that it shows."""
 PLATE = "controls.plate"
-ROLES = (*VARIABLES, "y", "y_imag", "trials", PLATE, *OPTIONAL)
+ROLES = (*VARIABLES, "y", "y_imag", "trials", "subject", PLATE, *OPTIONAL)
 FOR_MANY = (
     "columns.ys",
     "columns.curves",
@@ -75,7 +75,7 @@ class Roles:
     def asked(self) -> list[str]:
         """The roles for which the form has a list just now."""
         imaginary = ["y_imag"] * (self.uses.is_complex or "y_imag" in self.chosen)
-        return [*self.variables, "y", *imaginary, "trials", PLATE, *OPTIONAL]
+        return [*self.variables, "y", *imaginary, "trials", "subject", PLATE, *OPTIONAL]
 
     @property
     def shown(self) -> list[str]:
@@ -136,7 +136,11 @@ class Roles:
         names = self._headings.names
         axes = names if len(names) == 2 else filter(None, map(self._headings.called, ("x", "y")))
         return {
-            *(name for role, name in self.chosen.items() if role not in ("group", PLATE)),
+            *(
+                name
+                for role, name in self.chosen.items()
+                if role not in ("group", "subject", PLATE)
+            ),
             *axes,
             *many,
             *self.uses.responses,
