@@ -87,7 +87,7 @@ class ResidualsSchema(Schema):
     residual = figures("Observed minus fitted.")
     weighted_residual = figures()
     censored = fields.List(
-        fields.String(allow_none=True),
+        fields.String(),
         **occasional("below or above, where the value is past `observed`, which is its limit."),
     )
     x = fields.List(figure(), **occasional("The variable, if the model has just one."))

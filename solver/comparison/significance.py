@@ -60,7 +60,32 @@ def nested_entry(
     return test.to_dict() | {key: names for key, names in notes.items() if names}
 
 
+def _likelihood_ratio(simpler: SolvedFit, fuller: SolvedFit) -> Test | None:
+    """Test two fits of a population. A spread cannot be negative, so χ² mixes several degrees.
+
+    Noise that was found divides the ratio by the factor by which it raises what the fuller adds.
+    """
+    low, high = (each.result["statistics"]["log_likelihood"] for each in (simpler, fuller))
+    pooled = not simpler.plan.layout.random and not simpler.plan.noise.normal  # A gamma law.
+    if low is None or high is None or high < low - _SLACK or pooled:
+        return None
+    ratio, extra = 2 * max(high - low, 0.0), fuller.plan.estimated - simpler.plan.estimated
+    spreads = len(fuller.plan.layout.random) - len(simpler.plan.layout.random)
+    added = [name not in simpler.names for name in fuller.names]
+    if fuller.result["noise_found"] and any(added):
+        covariance = fuller.uncertainty[1]
+        factors = np.square(covariance.errors() / covariance.classical.errors())[0, added]
+        ratio /= float(np.nan_to_num(factors, nan=1.0).mean())
+    chances = [
+        special.chdtrc(extra - n, ratio) if extra > n else ratio == 0 for n in range(spreads + 1)
+    ]
+    chance = np.average(chances, weights=special.comb(spreads, range(spreads + 1)))
+    return Test(ratio, (extra,), float(chance))
+
+
 def _test(simpler: SolvedFit, fuller: SolvedFit) -> Test | None:
+    if fuller.plan.layout.random:
+        return _likelihood_ratio(simpler, fuller)
     problem, statistics = fuller.plan.problem, fuller.result["statistics"]
     degrees, extra = statistics["dof"], problem.size - len(simpler.x)
     squares = (statistics["reduced_chi_square"] or 0.0) * degrees
@@ -168,6 +193,8 @@ def search_trials(fit: SolvedFit) -> float:
     those is the model without the feature, and so tells how faint that is.
     """
     problem, statistics = fit.plan.problem, fit.result["statistics"]
+    if fit.plan.layout.random:
+        return 1.0
     if fit.states or not statistics["reduced_chi_square"] or not problem.nonlinear.any():
         return 1.0
     objective, degrees = problem.objective.plain.approximation, statistics["dof"]

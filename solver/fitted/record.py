@@ -138,7 +138,9 @@ class SolvedFit:
         points = self.points()
         marks = {}
         if points.censored is not None:
-            marks["censored"] = np.array(["", "above", "below"], object)[points.censored.astype(int)]
+            marks["censored"] = np.array(["", "above", "below"], object)[
+                points.censored.astype(int)
+            ]
         return {
             "row": points.rows + 1,
             "observed": points.observed,

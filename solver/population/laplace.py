@@ -109,15 +109,11 @@ def lowest_modes(at: "Linearised", random: np.random.Generator, watch: Watch) ->
     worst = np.argsort(-misses - np.square(at.pulls) @ values.spreads)
     worst = worst[: max(_SEARCHED, study.count // 10)]
     draws = 1.5 * random.standard_normal((len(worst), _DRAWS, len(study.random)))
-    drawn, subjects = (
-        draws * np.where(values.spreads > 0, values.spreads**-0.5, 0.0),
-        worst.repeat(_DRAWS),
-    )
+    drawn = draws * np.where(values.spreads > 0, values.spreads**-0.5, 0.0)
+    subjects = worst.repeat(_DRAWS)
     own = values.own(study, subjects, drawn.reshape(len(subjects), -1))
-    cost = (
-        study.sums(study.rows(own, subjects, sloped=False), len(subjects))[0].reshape(-1, _DRAWS)
-        + np.vecdot(draws, draws) / 2
-    )
+    cost = study.sums(study.rows(own, subjects, sloped=False), len(subjects))[0]
+    cost = cost.reshape(-1, _DRAWS) + np.vecdot(draws, draws) / 2
     pulls = at.pulls.copy()
     pulls[worst] = drawn[np.arange(len(worst)), cost.argmin(axis=1)]
     pulls, cost = modes(study, values, pulls, watch, 0.01)
