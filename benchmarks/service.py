@@ -12,6 +12,7 @@ __all__ = ["batches", "peak_memory", "small_jobs"]
 _MEASURES = {
     "jobs": lambda: [small_jobs()],
     "batches": batches,
+    "arrays": lambda: batches(arrays=True),
     "memory": peak_memory,
     "models": distinct_models,
 }

@@ -55,7 +55,13 @@ class Task:
         """Give the JSON to send, which has the data unless they go as a file."""
         request = self.plan.request
         # The plan's own request is sent, since in it an infinite bound has become no bound.
-        return {**self.body, **(body_of(request) if self.content is None else request.spec())}
+        if self.content is None:
+            return {**self.body, **body_of(request)}
+        # A file still holds the whole of a stack, which the plan has flattened.
+        return {
+            **self.body,
+            **{key: part for key, part in request.spec().items() if key != "stack"},
+        }
 
 
 def prepare(kind: str, paths: Sequence[str], flags: Flags) -> Task:

@@ -79,10 +79,13 @@ def intervals_of(fits: Fits, plan: BatchPlan) -> dict[str, Any]:
     withheld = _withheld(fits, plan.layout)
     limits = np.where(np.isfinite(limits) & ~withheld[:, :, None], limits, np.nan)
     profiled = refined & ~withheld & (plan.options.intervals != "bootstrap")
+    rows = np.ascontiguousarray(profiled).view(f"S{len(names)}")[:, 0].tolist()
+    # Curves share their lists, which spares the collector.
+    listed = {row: list(compress(names, row)) for row in set(rows)}
     return {
         "lower": _by_name(limits[:, :, 0], names),
         "upper": _by_name(limits[:, :, 1], names),
-        "profiled": [list(compress(names, each)) for each in profiled.tolist()],
+        "profiled": [listed[row] for row in rows],
     }
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fitq.service.dashboard.form import options, rows
+from fitq.service.dashboard.form import options, rows, stack
 from fitq.service.dashboard.form.entries import Entries, Faults, nearest_place
 from fitq.service.dashboard.form.model import EQUATIONS, Models
 from fitq.service.dashboard.form.parameters import named_lines
@@ -27,13 +27,13 @@ from fitq.solver.errors import Choice
 from fitq.solver.expression.printer import quote
 from fitq.solver.naming import quoted
 
-INHERITED = ("name", *rows.CONTROLS)
+INHERITED = ("name", "stack.shape", *rows.CONTROLS)
 """The entries that an earlier job lends only for as long as its data are used."""
 _ESSENTIAL = ("file", "model", "columns")
 """With a fault in these, nothing else can be checked."""
 _CHECKING_SECONDS = 1.0
 _LABELS = ("name", "tags", "webhook")
-_SECTIONS = ("file", "columns", "parameters", "derived", "options", "select", *_LABELS)
+_SECTIONS = ("file", "columns", "parameters", "derived", "options", "select", "stack", *_LABELS)
 _PASSING = ("parameters.", "members.", *FOR_MANY)
 """How the names begin of the controls that come and go."""
 _MEMBER = re.compile(r"models\.([0-9]+)(\.(?:parameters|label).*)?", re.DOTALL)
@@ -163,7 +163,7 @@ class Draft:
             return
         same = [name for name in INHERITED if entries.text(name) == entries.text(f"earlier.{name}")]
         self.entries = entries.without(*same, *(f"earlier.{name}" for name in INHERITED))
-        if any(entries.text(name) for name in same if name != "name"):
+        if any(entries.text(name) for name in same if name in rows.CONTROLS):
             self.notices.append(
                 "The earlier job's choice of rows was for its own data, and is cleared."
             )
@@ -175,6 +175,7 @@ class Draft:
         request = {
             "columns": self.roles.columns(faults) if self.headings.names else {},
             "select": rows.selection_of(entries, faults, abscissa),
+            "stack": stack.stack_of(entries, faults),
             **self.models.request(self.tables),
             "derived": named_lines(entries, faults, "derived", "name = expression"),
             "options": options.options_of(entries, faults, self._settings.limits),
@@ -204,6 +205,7 @@ class Draft:
     def _places(self) -> Iterator[str]:
         yield from (*_SECTIONS, "model" if self._one else "models", *rows.CONTROLS)
         yield from (control.name for fold in options.FOLDS.values() for control in fold)
+        yield from (control.name for control in stack.CONTROLS)
         for prefix, table in self.tables.items():
             yield from (prefix, *table.places)
         yield from (f"{line.prefix}.label" for line in self.models.compared)

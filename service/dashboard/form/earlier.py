@@ -7,7 +7,7 @@ from typing import Any
 
 import orjson
 
-from fitq.service.dashboard.form import roles, rows
+from fitq.service.dashboard.form import roles, rows, stack
 from fitq.service.dashboard.form.draft import INHERITED, Draft
 from fitq.service.dashboard.form.entries import Entries
 from fitq.service.dashboard.form.labels import PARAMETER_KEYS
@@ -129,6 +129,8 @@ def _texts(spec: Mapping[str, Any]) -> _Texts:
             yield from _model(value)
         elif field == "models":
             yield from _models(value)
+        elif field == "stack":
+            yield from stack.texts_of(value).items()
         elif field == "derived":
             yield field, "\n".join(f"{name} = {_text(text)}" for name, text in value.items())
         else:

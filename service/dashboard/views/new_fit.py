@@ -15,7 +15,7 @@ from fitq.service.api.access import caller, visible_job
 from fitq.service.api.backend import backend
 from fitq.service.api.body import received
 from fitq.service.api.turns import parsing_turn, reading_turn
-from fitq.service.dashboard.form import labels, model, options, roles, rows
+from fitq.service.dashboard.form import labels, model, options, roles, rows, stack
 from fitq.service.dashboard.form.draft import INHERITED, Draft
 from fitq.service.dashboard.form.earlier import changes_in, chosen, reopened, varied
 from fitq.service.dashboard.form.entries import Entries
@@ -116,7 +116,7 @@ def _page(
         families=model.families(),
         equations=model.EQUATIONS,
         roles=roles,
-        folds=options.FOLDS,
+        folds=options.FOLDS | {"stack": stack.CONTROLS},
         row_controls=rows.CONTROLS,
         parameter_keys=labels.PARAMETER_KEYS,
         carried_lines=model.carried_text(draft.models.lines),
