@@ -7,6 +7,7 @@ from playwright.sync_api import expect
 from tests.dashboard.browser import datasets, drawn
 from tests.dashboard.filling import control, fill, paste, place_of, settled
 from tests.dashboard.jobs import decay, doses, finish, noise, table
+from tests.solver.test_populations import decays
 
 
 def spoilt():
@@ -106,3 +107,15 @@ def test_a_global_fit_is_asked_whether_its_groups_differ(visit, server, run):
     [test] = job["result"]["tests"]
     assert (test["simpler"], test["fuller"], test["p_value"] < 1e-6) == (0, 1, True)
     expect(page.locator(".verdict")).to_contain_text("middle differs")
+
+
+def test_subjects_and_their_random_parameters_are_chosen_from_lists(form, run):
+    data = decays()
+    paste(form, {"rat": data["subject"].tolist(), "x": data["x"].tolist(), "y": data["y"].tolist()})
+    fill(form, {"Expression": "a*exp(-k*x)", "Subject": "rat"})
+    fill(settled(form), {"Among subjects: a": "lognormal", "Among subjects: k": "lognormal"})
+    job, request = run()
+    assert request["columns"]["subject"] == "rat"
+    assert list(job["result"]["random"]) == ["a", "k"]
+    expect(form.get_by_text("Spread among subjects")).to_be_visible()
+    assert len(datasets(drawn(form), "main", type="line")) > 1
