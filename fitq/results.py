@@ -251,6 +251,12 @@ class FitResult(Result):
         """The covariance of the free parameters, in the order of `values`."""
         return np.array(self._result["covariance"]["matrix"], dtype=float)
 
+    @property
+    def classical_covariance(self) -> Floats:
+        """The same under the noise as stated, which is SciPy's and R's."""
+        matrices = self._result["covariance"]
+        return np.array(matrices.get("classical_matrix", matrices["matrix"]), dtype=float)
+
     def jacobian(self) -> Floats:
         """Compute the weighted derivatives by the free parameters, with a row for each value."""
         problem, x = self._model.plan.problem, self._model.x[None]

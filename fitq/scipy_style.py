@@ -63,7 +63,7 @@ def curve_fit(
     if data.y.size == 1:  # A single y is the target of every value that the function gives.
         start = [each.get("initial", 1.0) for each in parameters.values()]
         data = replace(data, y=np.full(np.size(f(data.x, *start)), data.y.item()))
-    bounded = any(np.isfinite([each["min"], each["max"]]).any() for each in parameters.values())
+    bounded = np.isfinite([(each["min"], each["max"]) for each in parameters.values()]).any()
     if len(parameters) > data.y.size and method in (None, "lm") and not bounded:
         raise TypeError(
             f"The number of func parameters={len(parameters)} must not exceed the number of data "
@@ -302,8 +302,7 @@ def _replay(
 
 
 def _covariance(result: FitResult) -> Floats:
-    matrices = result.to_dict()["covariance"]
-    covariance = np.array(matrices.get("classical_matrix", matrices["matrix"]), dtype=float)
+    covariance = result.classical_covariance
     if np.isnan(covariance).any():
         message = "Covariance of the parameters could not be estimated"
         warnings.warn(message, OptimizeWarning, stacklevel=3)

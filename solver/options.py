@@ -1,6 +1,7 @@
 """The options of a fit. Each is declared once, here: the schemas and the flags are made from it."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import TYPE_CHECKING, Any, Self
 
 from fitq.solver.declaration import Section, declared
@@ -207,6 +208,7 @@ def _idle(name: str, reason: str) -> InputError:
     return InputError(f"options.{name}", f"{name} means nothing {reason}.")
 
 
+@cache
 def _noise_named(name: str) -> "Noise":
     from fitq.solver.noise import NOISES  # The command's help must not wait for SciPy.
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fitq.solver.arrays import Array, Floats
+from fitq.solver.arrays import Array, Floats, every, some
 from fitq.solver.columns import read_numbers
 from fitq.solver.errors import InputError
 from fitq.solver.expression.complex_parts import lowered
@@ -13,7 +13,7 @@ from fitq.solver.expression.graph import VARIABLE, Node, leaves, variable
 from fitq.solver.expression.printer import text_of
 from fitq.solver.expression.system import Output
 from fitq.solver.formula import formula
-from fitq.solver.function.call import Call, Probe, Probes
+from fitq.solver.function.call import Call, Probes
 from fitq.solver.function.tracing import trace
 from fitq.solver.model import DataSummary
 from fitq.solver.naming import quoted
@@ -112,18 +112,14 @@ def _is_faithful(root: Node, probes: Probes) -> bool:
     whole = root.parameters == set(call.parameters) and set(leaves([root], VARIABLE)) == set(
         call.variables
     )
-    return (
-        whole
-        and bool(probes.found)
-        and all(
-            agrees(_values(root, call, probe, probes.places), probe.values, np.abs(probe.values))
-            for probe in probes.found
-        )
-    )
+    if not (whole and probes.found):
+        return False
+    points, called = map(np.array, zip(*probes.found, strict=True))
+    return agrees(_values(root, call, points, probes.places), called, np.abs(called))
 
 
-def _values(root: Node, call: Call, probe: Probe, places: Mapping[str, Floats]) -> Array:
-    point = dict(zip(call.parameters, probe.point, strict=True))
+def _values(root: Node, call: Call, points: Floats, places: Mapping[str, Floats]) -> Array:
+    point = dict(zip(call.parameters, points.T[:, :, None], strict=True))
     real = formula(root).values(point, places)
     if lowered(root)[1] is None:
         return real
@@ -131,7 +127,7 @@ def _values(root: Node, call: Call, probe: Probe, places: Mapping[str, Floats]) 
 
 
 def agrees(traced: Array, called: Array, sizes: Array) -> bool:
-    """Say whether a trace gives the function's values, wherever the function has any."""
+    """Say whether a trace gives the function's values in each curve, wherever that has any."""
     finite = np.isfinite(called)
-    gaps = np.abs(np.broadcast_to(traced, called.shape) - called)[finite]
-    return bool(finite.any() and (gaps <= _AGREEMENT * sizes[finite].max()).all())
+    largest = sizes.max(axis=-1, keepdims=True, where=finite, initial=0)
+    return some(finite) and every((np.abs(traced - called) <= _AGREEMENT * largest)[finite])
