@@ -32,8 +32,8 @@ _FIRST_GUESS = 0.03
 _EXACT = 1e-12
 """Exact data have a spread of their rounding, as a share of their size."""
 _BRIEFLY = Options(max_iterations=20)
-_GAIN = 1e-11
-"""A round that lowers the cost by a smaller share is the last."""
+_GAINS = np.geomspace(1e-12, 1e-3, 24)
+"""A round that lowers the cost by a smaller share is the last. Only a drift is slower than this."""
 _CLOSER = 0.9
 _WINDOW = 5
 _SPIKE = 5.0
@@ -102,11 +102,11 @@ def calibrate(
 def _most_likely(problem: Problem, x: Floats, watch: Watch) -> tuple[Problem, Floats]:
     """Maximise the likelihood of a scaled noise, over its scales and the parameters in turn."""
     moving = problem.curves
-    for _ in range(_CLOSELY.rounds):
+    for gain in _GAINS:
         own = _likeliest(problem.select(moving), x[moving])
         before = own.objective.cost(x[moving], own.curves)
         point = own.descend(x[moving], own.curves, _BRIEFLY, watch).point
-        x[moving], moving = point.x, moving[before > (1 + _GAIN) * point.cost]
+        x[moving], moving = point.x, moving[before > (1 + gain) * point.cost]
         if not len(moving) or watch.expired():
             break
     return _likeliest(problem, x), x

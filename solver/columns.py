@@ -108,6 +108,8 @@ def _column(name: str, cells: Any, room: int, limits: Limits) -> Array:
             return widened(array)
         if array.ndim == 1 and array.dtype.kind in "Mm":
             return array.astype(f"{array.dtype.kind}8[us]", copy=False)
+        if array.ndim > 2 and has_censored(texts := array.astype(object)):
+            return _vector(name, texts.ravel().tolist()).reshape(array.shape)
         cells = array.tolist()
     if isinstance(cells, str | bytes | Mapping) or not isinstance(cells, Sequence):
         raise InputError(f"data.{name}", f"Column {quoted(name)} must be a list.", column=name)

@@ -13,6 +13,7 @@ from typing import Any, Self
 import numpy as np
 
 from fitq.solver.arrays import Array, Floats, Indices
+from fitq.solver.censoring import has_censored
 from fitq.solver.declaration import Section, declared
 from fitq.solver.errors import InputError, OverLimit
 from fitq.solver.naming import choices, quoted
@@ -183,12 +184,13 @@ def _flattened(
     for name, column in data.items():
         if name == stack.mask:
             continue
-        if name not in maps and (_is_shared(stack, column) or column.dtype.kind == "O"):
+        labels = column.dtype.kind == "O" and not has_censored(column)
+        if name not in maps and (_is_shared(stack, column) or labels):
             flat[name] = column.ravel()
             continue
         if column.ndim == len(shape) - len(stack.axis):
             column = np.expand_dims(column, stack.axis)
-        if not _broadcasts(column.shape, shape) or column.dtype.kind not in "fiubc":
+        if not _broadcasts(column.shape, shape) or column.dtype.kind not in "fiubcO":
             raise _misfit(stack, name, data[name].shape, name in maps)
         if all(column.shape[axis] == 1 for axis in stack.axis):
             constants += [name] * (name not in maps)

@@ -87,3 +87,116 @@ def test_a_fit_maximises_the_likelihood(noise, censors):
     errors = errors_at(direct, best)[:2] / np.sqrt(spare)
     # The fit's information leaves out the model's own curvature, as that of least squares does.
     assert [each["classical_stderr"] for each in estimates] == pytest.approx(errors, rel=0.05)
+
+
+def test_the_default_lets_the_scatter_grow_where_that_shows():
+    cells = written(noisy(1, a=0.02, b=0.1), 0.3)
+    found, stated = (fitq.fit(f"{DECAY} + c", X, cells, noise=n) for n in ("auto", "combined"))
+    assert found.values == pytest.approx(stated.values, rel=1e-4)
+    assert "uneven" in found.to_dict()["noise_found"]
+
+
+def test_zeros_at_time_zero_leave_a_combined_fit_as_it_is():
+    x = np.linspace(0.25, 30, 40)
+    mean = 10 * (np.exp(-0.2 * x) - np.exp(-1.5 * x))
+    y = np.random.default_rng(0).normal(mean, np.hypot(0.1, 0.1 * mean))
+    model, options = "A*(exp(-k*x) - exp(-ka*x))", {"parameters": {"k": {"max": 0.5}}}
+    plain = fitq.fit(model, x, y, noise="combined", **options)
+    zeros = fitq.fit(model, np.r_[0, 0, 0, x], np.r_[0, 0, 0, y], noise="combined", **options)
+    assert zeros.verdict == "good"
+    assert zeros.values == pytest.approx(plain.values, rel=1e-5)
+    assert zeros.stderr == pytest.approx(plain.stderr, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("noise", "a", "b", "limit"),
+    [("auto", 0.3, 0, 0.6), ("auto", 0.02, 0.1, 0.3), ("combined", 0.1, 0.1, -np.inf)],
+)
+def test_intervals_hold_the_truth(noise, a, b, limit):
+    curves = [written(noisy(seed, a, b), limit) for seed in range(300)]
+    truth = {"A": 10, "k": 0.5, "c": 0}
+    options = {"noise": noise, "parameters": truth, "intervals": "asymptotic"}
+    table = fitq.fit_batch(f"{DECAY} + c", X, curves, **options).table()
+    for name, value in truth.items():
+        held = (table[f"{name}_lower"] < value) & (value < table[f"{name}_upper"])
+        assert 0.91 < held.mean() < 0.985
+
+
+def test_each_curve_of_a_batch_is_fitted_as_it_is_alone():
+    curves = {"a": written(noisy(1), 1), "b": noisy(2), "c": [*written(noisy(3), 1, 8)[:-1], None]}
+    batch = fitq.fit_batch(DECAY, {"x": X, **curves, "d": ["<1"] * 40})
+    for index, cells in enumerate(curves.values()):
+        alone = fitq.fit(DECAY, X, cells)
+        assert batch[index].values == pytest.approx(alone.values, rel=1e-4)
+        assert batch[index].stderr == pytest.approx(alone.stderr, rel=1e-3)
+    assert "40 of the 40 values are censored" in batch.table()["reason"][3]
+    stack = np.array([[curves["a"]] * 2] * 2, dtype=object)
+    assert fitq.fit_batch(DECAY, X, stack).values["k"] == pytest.approx(batch.values["k"][0], 1e-4)
+
+
+def test_replicates_groups_and_systems_are_the_same_rows():
+    curves = {str(seed): written(noisy(seed), 1) for seed in range(6)}
+    x, y = np.tile(X, 6), [cell for cells in curves.values() for cell in cells]
+    long = fitq.fit(DECAY, x, y, noise="normal")
+    for other in (
+        fitq.fit(DECAY, {"x": X, **curves}, y=list(curves), noise="normal"),
+        fitq.fit(DECAY, x, y, group=np.arange(6).repeat(40), noise="normal"),
+        fitq.fit("du/dt = -k*u\nu(0) = A", {"t": x, "u": y}, noise="normal"),
+    ):
+        assert other.values == pytest.approx(long.values, rel=1e-5)
+        assert other.stderr == pytest.approx(long.stderr, rel=1e-3)
+
+
+def test_a_comparison_tests_the_ratio_of_the_likelihoods():
+    cells = written(noisy(4) + 0.3, 0.6)
+    found = fitq.compare([DECAY, f"{DECAY} + c"], X, cells, noise="normal")
+    simpler, fuller = (found[n].to_dict()["statistics"] for n in (DECAY, f"{DECAY} + c"))
+    measured = sum(isinstance(cell, float) for cell in cells)
+    ratio = np.expm1(2 * (fuller["log_likelihood"] - simpler["log_likelihood"]) / measured)
+    (test,) = found.to_dict()["tests"]
+    assert test["p_value"] == pytest.approx(stats.f.sf(ratio * (measured - 3), 1, measured - 3))
+
+
+def test_a_left_side_that_falls_turns_the_limit_round():
+    inverse = np.random.default_rng(0).normal(0.2 + 0.1 * X, 0.02)
+    turned = fitq.fit("1/y = a + b*x", X, written(1 / inverse, low=1), noise="normal")
+    direct = fitq.fit("a + b*x", X, written(inverse, high=1), noise="normal")
+    assert turned.values == pytest.approx(direct.values)
+
+
+def test_a_count_at_most_four_is_below_five():
+    y = np.random.default_rng(0).poisson(80 * np.exp(-0.5 * X))
+    fits = [fitq.fit(DECAY, X, [m if v < 5 else v for v in y], noise="poisson") for m in ("<5", "≤4")]
+    assert fits[0].values == fits[1].values
+
+
+def test_limits_are_counted_marked_drawn_and_saved(tmp_path):
+    cells = written(noisy(1), 1, 8)
+    blq = ["BLQ" if cell == "<1" else cell for cell in cells]
+    fitq.fit(DECAY, X, blq, detection_limit=1).save(tmp_path / "fit.json")
+    fit = fitq.load(tmp_path / "fit.json")
+    assert fit.values == fitq.fit(DECAY, X, cells).values
+    assert f"{cells.count('<1')} below a limit and {cells.count('>8')} above" in str(fit)
+    marks = [{"<1": "below", ">8": "above"}.get(cell, "") for cell in cells]
+    assert list(fit.residuals_frame()["censored"]) == marks
+    fit.save(tmp_path / "fit.xlsx")
+    triangles = {line.get_marker(): list(line.get_ydata()) for line in fit.plot().lines}
+    assert (triangles["v"], triangles["^"]) == ([1] * cells.count("<1"), [8] * cells.count(">8"))
+
+
+@pytest.mark.parametrize(
+    ("mark", "options", "field"),
+    [
+        ("n.d.", {}, "options.detection_limit"),
+        ("<1", {"loss": "huber"}, "options.loss"),
+        ("<1", {"weighting": "1/y^2"}, "options.weighting"),
+        ("<1", {"noise": "poisson", "absolute_sigma": False}, "options.absolute_sigma"),
+        ("<1", {"sigma": X + 1, "sigma_x": X}, "columns.sigma_x"),
+    ],
+)
+@pytest.mark.parametrize("call", [fitq.fit, fitq.fit_batch])
+def test_what_has_no_likelihood_is_refused_by_name(call, mark, options, field):
+    cells = [mark, *range(1, 40)]
+    with pytest.raises(InputError) as refusal:
+        call(DECAY, X, cells if call is fitq.fit else [cells, cells], **options)
+    assert refusal.value.field == field
