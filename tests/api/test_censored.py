@@ -1,5 +1,7 @@
 """Censored values and combined noise, over HTTP."""
 
+import json
+
 import pytest
 
 from tests.api.answers import faults, finished, read
@@ -32,9 +34,11 @@ def test_a_batch_takes_limits_in_its_matrix(client):
 def test_a_file_that_says_blq_needs_its_limit(client):
     rows = zip(REQUEST["data"]["x"], Y, strict=True)
     text = "x,y\n" + "".join(f"{x},{y}\n" for x, y in rows).replace("<0.6", "BLQ")
-    sent = {"content": text, "headers": {"Content-Type": "text/csv"}}
-    query = {"model": REQUEST["model"], "wait": 60}
-    refusal = faults(client.post("/v1/fits", params=query, **sent))
-    assert "line" in refusal["options.detection_limit"]
-    job = finished(client.post("/v1/fits", params=query | {"detection_limit": 0.6}, **sent))
+
+    def post(**options):
+        spec = json.dumps({"model": REQUEST["model"], "options": options})
+        return client.post("/v1/fits?wait=60", data={"spec": spec}, files={"file": text.encode()})
+
+    assert "line" in faults(post())["options.detection_limit"]
+    job = finished(post(detection_limit=0.6))
     assert job["result"]["parameters"]["k"]["value"] == pytest.approx(0.51598, rel=1e-4)

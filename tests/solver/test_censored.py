@@ -149,8 +149,11 @@ def test_replicates_groups_and_systems_are_the_same_rows():
 
 def test_a_comparison_tests_the_ratio_of_the_likelihoods():
     cells = written(noisy(4) + 0.3, 0.6)
-    found = fitq.compare([DECAY, f"{DECAY} + c"], X, cells, noise="normal")
-    simpler, fuller = (found[n].to_dict()["statistics"] for n in (DECAY, f"{DECAY} + c"))
+    models = [DECAY, f"{DECAY} + c"]
+    found = fitq.compare(models, X, cells, noise="normal")
+    simpler, fuller = (
+        fitq.fit(m, X, cells, noise="normal").to_dict()["statistics"] for m in models
+    )
     measured = sum(isinstance(cell, float) for cell in cells)
     ratio = np.expm1(2 * (fuller["log_likelihood"] - simpler["log_likelihood"]) / measured)
     (test,) = found.to_dict()["tests"]
@@ -166,7 +169,9 @@ def test_a_left_side_that_falls_turns_the_limit_round():
 
 def test_a_count_at_most_four_is_below_five():
     y = np.random.default_rng(0).poisson(80 * np.exp(-0.5 * X))
-    fits = [fitq.fit(DECAY, X, [m if v < 5 else v for v in y], noise="poisson") for m in ("<5", "≤4")]
+    fits = [
+        fitq.fit(DECAY, X, [m if v < 5 else v for v in y], noise="poisson") for m in ("<5", "≤4")
+    ]
     assert fits[0].values == fits[1].values
 
 
@@ -197,6 +202,6 @@ def test_limits_are_counted_marked_drawn_and_saved(tmp_path):
 @pytest.mark.parametrize("call", [fitq.fit, fitq.fit_batch])
 def test_what_has_no_likelihood_is_refused_by_name(call, mark, options, field):
     cells = [mark, *range(1, 40)]
-    with pytest.raises(InputError) as refusal:
+    with pytest.raises(fitq.InputError) as refusal:
         call(DECAY, X, cells if call is fitq.fit else [cells, cells], **options)
     assert refusal.value.field == field
