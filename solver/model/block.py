@@ -158,7 +158,7 @@ class Block:
         """Choose the members and the rows of a tile that has so many slots."""
         room = max(_WORKSPACE // (slots + 1), _SMALLEST_TILE)
         width = min(self.size, room) if self.model.independent_rows else self.size
-        return min(max(room // width, 1), members), width
+        return max(min(room // width, members), 1), width
 
     def fitted(self, x: Floats, curves: Indices) -> Floats:
         """Compute the model's values as (members, rows)."""
