@@ -56,6 +56,19 @@ def test_successes_out_of_trials(form, run):
     expect(form.locator(".statistics")).to_contain_text("Deviance")
 
 
+def test_censored_values_are_pasted_and_drawn_as_limits(form, run):
+    level = 10 * np.exp(-0.5 * X) + noise(21, 0.1)
+    paste(form, {"t": X, "level": [">8" if y > 8 else "BLQ" if y < 1 else y for y in level]})
+    unfold(form, "Noise, weights")
+    fill(form, {"Expression": "a*exp(-k*t)", "Noise": "combined", "Limit for BLQ and n.d.": 1})
+    below = run()[0]["result"]["censored"]["below"]
+    page = shown(form)
+    expect(page.locator("main")).to_contain_text(f"{below} below a limit and 1 above")
+    _, *limits = (each["y"] for each in datasets(page, "main", type="scatter"))
+    assert limits == [[8], [1] * below]
+    expect(page.locator("main")).to_contain_text("Hollow triangles are limits")
+
+
 def test_a_system_of_rates_shows_each_response_and_its_unseen_state(form, run):
     a, b = 3 * np.exp(-0.8 * X), 3 * 0.8 / 0.6 * (np.exp(-0.2 * X) - np.exp(-0.8 * X))
     paste(form, {"t": X, "A": a + noise(21, 0.02), "C": 3 - a - b + noise(21, 0.02)[::-1]})
