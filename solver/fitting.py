@@ -18,7 +18,7 @@ from fitq.solver.search.policy import CurveFit
 def run_fit(plan: FitPlan, monitor: Monitor | None = None) -> SolvedFit:
     """Raises `InputError` if the model is finite at no start, and `Cancelled` if asked to."""
     with Watch.start(monitor, plan.request.seconds).active() as watch:
-        return fit_plan(plan, watch if monitor is None else watch.showing(plan.layout.names))
+        return fit_plan(plan, watch if monitor is None else watch.showing(plan.layout.recorded))
 
 
 @np.errstate(all="ignore")
@@ -34,6 +34,6 @@ def fit_plan(plan: FitPlan, watch: Watch, effort: Effort = THOROUGH) -> SolvedFi
     brief = effort is SURVEY and plan.options.intervals == "auto"
     if not brief and len(curves_to_refine(plan, problem, fit)):
         fit.limits = refined_limits(plan, problem, fit, watch.aside())
-    history = found.trace.history(0, plan.layout.names)
+    history = found.trace.history(0, plan.layout.recorded)
     result = describe(plan, problem, fit, found.covariance, history)
     return SolvedFit(plan, result, history=lambda: history)

@@ -69,8 +69,11 @@ def _column(cells: Sequence[Any], sizes: list[int]) -> Array:
 class Trace:
     """Collects frames as the loop runs. A member's history begins at its latest start."""
 
-    def __init__(self, members: int = 1, frames: Sequence[Frame] = ()) -> None:
-        self._frames = list(frames)
+    def __init__(
+        self, members: int = 1, frames: Sequence[Frame] = (), kept: Indices | None = None
+    ) -> None:
+        """`kept` has the positions of the parameters to record, unless that is all of them."""
+        self._frames, self._kept = list(frames), kept
         self._deferred: list[Callable[[], Frame]] = []
         self._room = min(MOST_ENTRIES * members, max(_MOST_BATCH_ENTRIES, 50 * members))
         self._entries = 0
@@ -83,6 +86,8 @@ class Trace:
 
     def add(self, frame: Frame) -> None:
         self._catch_up()
+        if (kept := self._kept) is not None:
+            frame = frame._replace(parameters=frame.parameters[:, kept], trial=frame.trial[:, kept])
         self._frames.append(frame)
         self._entries += len(frame.member)
         if self._is_over(1.0):
@@ -91,7 +96,7 @@ class Trace:
     def defer(self, frame: Callable[[], Frame]) -> None:
         """Add a frame that is made only when it is needed. Many a history is never read."""
         self._deferred.append(frame)
-        if len(self._deferred) > _MOST_DEFERRED:
+        if len(self._deferred) > _MOST_DEFERRED or self._kept is not None:
             self._catch_up()
 
     def _catch_up(self) -> None:

@@ -13,12 +13,13 @@ class Limits:
     values: int = 10_000_000
     curves: int = 100_000
     free_parameters: int = 200
+    """In a global fit, the shared ones and one group's own."""
     expression_length: int = 10_000
     expression_depth: int = 100
     total_length: int = 40_000
     """The characters in all of a request's expressions, which bounds the time to parse them."""
     operations: int = 25_000
-    """The size of a model with its ties and derived values, written out for each group."""
+    """The size of a model with its ties and derived values, for one group."""
     iterations: int = 1_000_000
     time_limit: float = 3600.0
     default_time_limit: float = 300.0

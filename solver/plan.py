@@ -27,7 +27,7 @@ from fitq.solver.request import Request
 
 __all__ = ["DataSet", "FitPlan", "plan_fit", "plan_model", "plan_rows"]
 
-_MOST_GROUPS = 1000
+_MOST_GROUPS = 20_000
 _SCREENING = 50_000
 
 

@@ -43,6 +43,8 @@ def describe(
     warnings = warnings_of(plan, fit, plan.dropped, outliers)
     test = lack_of_fit(problem, tested, fit.x, fit.rss, covariance) if result["converged"] else None
     slighted = downweighted(problem, fit.x, plan.rows) if problem.robust else _NO_ROWS
+    if covariance.arrow is not None:
+        covariance = covariance.among(sorted(plan.layout.groups[0].positions.values()))
     matrices = {"matrix": plain(covariance.matrix())}
     if covariance.found:
         matrices["classical_matrix"] = plain(covariance.classical.matrix())
@@ -53,7 +55,7 @@ def describe(
     if scales := noise_parameters(problem, [each.label for each in plan.model.responses]):
         result["noise_parameters"] = scales
     return result | {
-        "covariance": {"names": list(plan.layout.names), **matrices},
+        "covariance": {"names": list(plan.layout.recorded), **matrices},
         "lack_of_fit": test and test.to_dict(),
         "responses": _responses(plan, fit.x),
         "left_out": plan.left_out.size,

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -90,13 +90,13 @@ class FittedCurve:
 
     def _with_error(self, variables: Variables) -> Floats:
         """Compute the curve, its standard error, and the degrees of freedom of any noise found."""
-        covariance = self.covariance
+        places = list(self.block.parameters.values())
+        covariance, x = self.covariance.among(places), self.x[None, places]
+        block = replace(self.block, parameters={n: i for i, n in enumerate(self.block.parameters)})
         found = np.empty((3, max(map(len, variables.values()), default=1)))
         with Watch(self.monitor, math.inf).active() as watch:
-            for own, placed in _pieces(self.block, variables, len(self.block.parameters)):
-                for _, rows, columns in Objective([placed], len(self.x)).pieces(
-                    self.x[None], _ONLY
-                ):
+            for own, placed in _pieces(block, variables, len(places)):
+                for _, rows, columns in Objective([placed], len(places)).pieces(x, _ONLY):
                     slopes = columns[:, :-1].mT
                     errors, degrees = covariance.propagated(slopes), covariance.degrees(slopes)
                     found[:, own][:, rows] = columns[0, -1], errors[0], degrees[0]

@@ -51,8 +51,9 @@ class Places:
     def by_group(self) -> Iterator[tuple[Whose, Indices, dict[str, Floats]]]:
         subjects = np.full(self.size, -1) if self.subjects is None else self.subjects
         keys = np.where(subjects < 0, -1 - self.groups, subjects)
-        for key in np.unique(keys).tolist():
-            rows = np.flatnonzero(keys == key)
+        order = np.argsort(keys, kind="stable")
+        distinct, firsts = np.unique(keys[order], return_index=True)
+        for key, rows in zip(distinct.tolist(), np.split(order, firsts[1:]), strict=False):
             whose = Whose(int(self.groups[rows[0]]), None if key < 0 else key)
             yield whose, rows, {name: column[rows] for name, column in self.variables.items()}
 
@@ -193,12 +194,12 @@ def group_number(plan: FitPlan, label: object, field: str) -> int:
         return 0
     if not plan.labels:
         raise InputError(field, "This fit has no groups.")
-    if label is None or label_text(label) not in plan.labels:
+    if label is None or label_text(label) not in plan.group_numbers:
         problem = (
             "Say which group is meant." if label is None else f"There is no group {quoted(label)}."
         )
         raise InputError(field, f"{problem} {choices(str(label or ''), plan.labels, 'groups')}")
-    return plan.labels.index(label_text(label))
+    return plan.group_numbers[label_text(label)]
 
 
 def fine_grid(x: Floats) -> Floats:

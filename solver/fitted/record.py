@@ -120,7 +120,9 @@ class SolvedFit:
         return restored(problem, self.plan.options, self.x, 0) if problem.noise.scaled else problem
 
     def _point(self, values: Mapping[str, float] | None) -> Floats:
-        return self.x if values is None else np.array([values[n] for n in self.names], dtype=float)
+        if values is None:
+            return self.x
+        return np.array([*map((self.values | dict(values)).get, self.names)], dtype=float)
 
     @np.errstate(all="ignore")
     def points(self, values: Mapping[str, float] | None = None) -> Points:
@@ -217,7 +219,7 @@ class SolvedFit:
         number, (name,) = group_number(self.plan, group, "group"), self.variables
         self._require_inputs(Whose(number))
         block = self.block_of(Whose(number), self._output(response))
-        own = [b for b in self.plan.problem.objective.blocks if b.cohort == number]
+        own = self._by_cohort[number]
         grid = fine_grid(np.concatenate([each.variables[name][0] for each in own]))
         whole = Component(self.plan.model.text, block.model)
         parts = [
@@ -238,8 +240,22 @@ class SolvedFit:
         return self.responses.index(response)
 
     def _blocks(self, whose: Whose) -> list[Block]:
-        blocks, subject = self.plan.problem.objective.blocks, whose.subject
-        return [b for b in blocks if b.cohort == whose.group and subject in (None, b.group)]
+        return [b for b in self._by_cohort[whose.group] if whose.subject in (None, b.group)]
+
+    @cached_property
+    def _by_cohort(self) -> dict[int, list[Block]]:
+        found: dict[int, list[Block]] = {}
+        for block in self.plan.problem.objective.blocks:
+            found.setdefault(block.cohort, []).append(block)
+        return found
+
+    @cached_property
+    def _deviations(self) -> dict[int, Floats]:
+        """What the noise found does to the scatter of each block's rows, by its response's id."""
+        objective = self.plan.problem.objective
+        whole = self.uncertainty[1].deviations(objective.rows)
+        spans = zip(objective.blocks, objective.spans, strict=True)
+        return {id(block.response): whole[:, span] for block, span in spans}
 
     def unlike_inputs(self, group: int) -> list[str]:
         """List the doses and inputs in which the subjects of a group differ."""
@@ -279,15 +295,10 @@ class SolvedFit:
             stated = 1.0 if before.root_weight is None else before.root_weight[0, 0]
             variance *= float(stated / np.asarray(after.root_weight)[0, 0]) ** 2
         other = self.block_of(whose, output ^ 1) if self.is_complex else None
-        block, objective = self.block_of(whose, output), self.plan.problem.objective
-        deviations = None
+        block, deviations = self.block_of(whose, output), None
         if covariance.found:
-            spans = {
-                id(b.response): s for b, s in zip(objective.blocks, objective.spans, strict=True)
-            }
             parts = [each for each in self._blocks(whose) if each.output == output] or [block]
-            whole = covariance.deviations(objective.rows)
-            deviations = np.hstack([whole[:, spans[id(each.response)]] for each in parts])
+            deviations = np.hstack([self._deviations[id(each.response)] for each in parts])
         scales = next(each.scales for each in scaled.objective.blocks if each.output == output)
         block = block if scales is None else replace(block, scales=scales)
         return FittedCurve(

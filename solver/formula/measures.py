@@ -47,14 +47,17 @@ class Measured(Model):
     variables = (CURVE,)
     accuracy = _STEP**2
 
-    def __init__(self, root: Node, free: Mapping[str, int], blocks: Sequence[Block]) -> None:
-        self.parameters, self._free = tuple(sorted(root.parameters)), free
+    def __init__(self, root: Node, blocks: Mapping[int, Sequence[Block]]) -> None:
+        """`blocks` has those of each group, by its number."""
+        self.parameters = tuple(sorted(root.parameters))
+        self._free = {name: place for place, name in enumerate(self.parameters)}
         measures = list(filter(is_measure, walk([root])))
         self._steps = []
         done: dict[Node, Node] = {}
         for each in measures:
             take, count = _MEASURES[each.op.removeprefix(CALL)]
-            block, *others = (b for b in blocks if b.cohort == each.args[count].value)
+            group, *own = (arg.value for arg in each.args[count:])
+            block, *others = blocks[int(group)]
             if others and block.parent is not None:
                 if unlike := unlike_inputs([block, *others]):
                     message = (
@@ -62,6 +65,8 @@ class Measured(Model):
                     )
                     raise InputError("derived", f"{message} Put like subjects in a columns.group.")
                 block = merged([b for b in (block, *others) if b.output == block.output])
+            places = {n: self._free[e] for n, e in zip(block.parameters, own, strict=True)}
+            block = replace(block, parameters=places)
             self._steps.append((take, _Curve(block), rebuild_all(each.args[:count], done)))
             done[each] = parameter(f"#{len(done)}")
         self._root = rebuild_all([root], done)

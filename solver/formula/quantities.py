@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from copy import copy
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,18 +21,28 @@ WHICH = "#which"
 _TOGETHER = 16
 
 
+class Gradient(NamedTuple):
+    """The derivatives of one quantity, by the free parameters that it is made of."""
+
+    quantity: int
+    places: list[int]
+    slopes: Floats
+    """(members, places)."""
+
+
 class Quantities:
     """Every parameter, fixed and tied ones too, and then the derived values."""
 
     def __init__(self, free: Sequence[str], roots: Sequence[Node]) -> None:
         self._position = {name: index for index, name in enumerate(free)}
         self._roots = roots
-        self._measured = [
+        self._measured = {
             n for n, e in enumerate(roots) if e.args and any(map(is_measure, walk([e])))
-        ]
-        self._blocks: Sequence[Block] = ()
+        }
+        self._blocks: dict[int, list[Block]] = {}
+        """Those of each group."""
         self._curves: Indices | None = None
-        self._last: tuple[Floats, dict[int, Floats]] | None = None
+        self._last: tuple[Floats, dict[int, Gradient]] | None = None
         """The measures' gradients at the latest point, since they are dear."""
         self.all_free = len(roots) == len(free)
         """Whether the quantities are just the free parameters, in their order."""
@@ -44,13 +55,15 @@ class Quantities:
         if not self._measured:
             return self
         bound = copy(self)
-        bound._blocks, bound._curves, bound._last = blocks, curves, None
+        bound._blocks, bound._curves, bound._last = {}, curves, None
+        for block in blocks:
+            bound._blocks.setdefault(block.cohort, []).append(block)
         return bound
 
     def check(self, blocks: Sequence[Block]) -> None:
         """Refuse a measure of data that make no one curve."""
-        for index in self._measured[:1]:
-            self.on(blocks).block(index)
+        if self._measured:
+            self.on(blocks).block(min(self._measured))
 
     def __len__(self) -> int:
         return len(self._roots)
@@ -67,7 +80,7 @@ class Quantities:
     def values(self, x: Floats) -> Floats:
         if self.all_free:
             return x.copy()
-        values, measured = np.empty((len(x), len(self))), set(self._measured)
+        values, measured = np.empty((len(x), len(self))), self._measured
         plain = [index for index in range(len(self)) if index not in measured]
         found = evaluate([self._roots[index] for index in plain], self._named(x), {})
         for index, value in zip(plain, found, strict=True):
@@ -76,18 +89,18 @@ class Quantities:
             values[:, index] = self._measure(index, x, ())[0]
         return values
 
-    def gradients(self, x: Floats) -> Iterator[tuple[int, Floats]]:
-        """Yield the (members, parameters) gradient of each that is neither free nor constant."""
+    def gradients(self, x: Floats) -> Iterator[Gradient]:
+        """Yield the gradient of each that is neither free nor constant."""
         point, measured = self._named(x), self._measured_gradients(x) if self._measured else {}
         for index, root in enumerate(self._roots):
             if index in measured:
-                yield index, measured[index]
+                yield measured[index]
             elif root.op != PARAMETER and root.parameters:
-                found = np.zeros(x.shape)
                 names, derivatives = _gradient(root)
-                for name, value in zip(names, evaluate(derivatives, point, {}), strict=True):
-                    found[:, self._position[name]] = value
-                yield index, found
+                found = np.empty((len(x), len(names)))
+                for column, value in zip(found.T, evaluate(derivatives, point, {}), strict=True):
+                    column[:] = value
+                yield Gradient(index, [self._position[name] for name in names], found)
 
     def jacobian(self, x: Floats) -> Floats:
         """Give the gradients of all, as (members, quantities, parameters)."""
@@ -95,8 +108,8 @@ class Quantities:
         for index in range(len(self)):
             if (place := self.free_position(index)) is not None:
                 found[:, index, place] = 1.0
-        for index, slopes in self.gradients(x):
-            found[:, index] = slopes
+        for index, places, slopes in self.gradients(x):
+            found[:, index, places] = slopes
         return found
 
     @property
@@ -109,11 +122,10 @@ class Quantities:
         """Give a quantity as the model of one row, so that a prior can be put on it."""
         root, variables = self._roots[index], {}
         if index in self._measured:
-            count = max(
-                len(c) for b in self._blocks for c in (*b.variables.values(), *b.context.values())
-            )
+            first = next(iter(self._blocks.values()))[0]
+            count = max(map(len, (*first.variables.values(), *first.context.values())))
             variables = {CURVE: np.arange(float(count))[:, None]}
-        model = Measured(root, self._position, self._blocks) if variables else Formula.of(root)
+        model = Measured(root, self._blocks) if variables else Formula.of(root)
         return Block(model, {name: self._position[name] for name in model.parameters}, 1, variables)
 
     def models_for(self, curves: Indices, which: Indices) -> Iterator[tuple[Indices, Block]]:
@@ -122,7 +134,7 @@ class Quantities:
         Several values share a block. Yield the i that each serves, for which it has a curve each.
         """
         sets = np.arange(len(self)) // _TOGETHER
-        sets[self._measured] = [-1 - index for index in self._measured]
+        sets[list(self._measured)] = [-1 - index for index in self._measured]
         for each in np.unique(sets[which]).tolist():
             own, root = np.flatnonzero(sets[which] == each), ZERO
             if each < 0:
@@ -143,12 +155,13 @@ class Quantities:
             found[:, tile.members] = tile.values[:, :, 0]
         return found
 
-    def _measured_gradients(self, x: Floats) -> dict[int, Floats]:
+    def _measured_gradients(self, x: Floats) -> dict[int, Gradient]:
         if self._last is None or self._last[0] is not x:
-            gradients = {index: np.zeros(x.shape) for index in self._measured}
-            for index, own in gradients.items():
+            gradients = {}
+            for index in self._measured:
                 by = tuple(self._roots[index].parameters)
-                own[:, [self._position[name] for name in by]] = self._measure(index, x, by)[:-1].T
+                places = [self._position[name] for name in by]
+                gradients[index] = Gradient(index, places, self._measure(index, x, by)[:-1].T)
             self._last = x, gradients
         return self._last[1]
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fitq.solver.arrays import Array, Floats, Indices, Mask, filled, some
-from fitq.solver.formula.quantities import Quantities
+from fitq.solver.formula.quantities import Gradient, Quantities
 from fitq.solver.history import Trace
 from fitq.solver.inference.controls import with_controls
 from fitq.solver.inference.covariance import Covariance
@@ -79,14 +79,15 @@ def assess(plan: Plan, problem: Problem, descent: Descent, watch: Watch) -> Asse
     quantities = plan.layout.quantities.on(problem.objective.blocks)
     covariance = with_controls(plan, problem, x, residuals.covariance)
     values, nothing, scale = quantities.values(x), filled(len(x), np.nan), problem.noise.loss_scale
-    errors = _errors(quantities, x, values, covariance, marks)
+    gradients = [] if quantities.all_free else list(quantities.gradients(x))
+    errors = _errors(quantities, gradients, values, covariance, marks)
     classical, degrees = errors.copy(), np.full(values.shape, np.inf)
     if covariance.found or covariance.vagueness is not None:
-        classical = _errors(quantities, x, values, covariance.classical, marks)
-        degrees = covariance.degrees(quantities.jacobian(x))
+        classical = _errors(quantities, gradients, values, covariance.classical, marks)
+        degrees = _degrees(quantities, x, covariance)
     determined = arrived[:, None] & np.isfinite(values)
     if some(unset := marks & UNDETERMINED > 0):
-        determined &= ~_resting_on(unset, quantities, x, values, errors, covariance)
+        determined &= ~_resting_on(unset, quantities, gradients, values, errors, covariance)
     kinds = covariance.of_noise("kinds", 0)
     if problem.noise.scaled and plan.options.finds_noise:
         kinds |= grows(objective.blocks) * NoiseKind.UNEVEN.value
@@ -117,7 +118,11 @@ def assess(plan: Plan, problem: Problem, descent: Descent, watch: Watch) -> Asse
 
 
 def _errors(
-    quantities: Quantities, x: Floats, values: Floats, covariance: Covariance, marks: Array
+    quantities: Quantities,
+    gradients: list[Gradient],
+    values: Floats,
+    covariance: Covariance,
+    marks: Array,
 ) -> Floats:
     """Give the standard error of every quantity, by the delta method."""
     errors = covariance.errors()
@@ -128,15 +133,28 @@ def _errors(
         for index in range(len(quantities)):
             if (place := quantities.free_position(index)) is not None:
                 errors[:, index] = free[:, place]
-        for index, gradient in quantities.gradients(x):
-            errors[:, index] = covariance.propagated(gradient[:, None])[:, 0]
+        for index, places, slopes in gradients:
+            errors[:, index] = covariance.among(places).propagated(slopes[:, None])[:, 0]
     return np.where(np.isfinite(values), errors, np.nan)
+
+
+def _degrees(quantities: Quantities, x: Floats, covariance: Covariance) -> Floats:
+    """Give the degrees of freedom of each error. Of many groups, all own ones have the same."""
+    if (arrow := covariance.arrow) is None:
+        return covariance.degrees(quantities.jacobian(x))
+    own = (arrow.owners >= 0).tolist()
+    kinds = (
+        covariance.among([int(place)]) for place in (arrow.owners.argmin(), arrow.owners.argmax())
+    )
+    degrees = np.hstack([each.degrees(np.ones((1, 1, 1))) for each in kinds])
+    made_of = map(quantities.depends_on, range(len(quantities)))
+    return degrees[:, [int(any(own[place] for place in places)) for places in made_of]]
 
 
 def _resting_on(
     unset: Mask,
     quantities: Quantities,
-    x: Floats,
+    gradients: list[Gradient],
     values: Floats,
     errors: Floats,
     covariance: Covariance,
@@ -149,8 +167,9 @@ def _resting_on(
     for index in range(len(quantities)):
         resting[:, index] = unset[:, quantities.depends_on(index)].any(axis=1)
     own = covariance.errors()
-    for index, gradient in quantities.gradients(x):
-        effects = np.where(unset & (gradient != 0), np.abs(gradient) * own, 0.0).max(axis=1)
+    for index, places, slopes in gradients:
+        loose = unset[:, places] & (slopes != 0)
+        effects = np.where(loose, np.abs(slopes) * own[:, places], 0.0).max(axis=1)
         error = errors[:, index] / _SLIGHT
         resting[:, index] &= ~((error < np.abs(values[:, index])) & ~(effects < error))
     return resting

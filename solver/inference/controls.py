@@ -9,6 +9,7 @@ import numpy as np
 from fitq.solver.arrays import Floats
 from fitq.solver.inference.covariance import Covariance
 from fitq.solver.inference.series import joined
+from fitq.solver.problem.groups import by_groups
 from fitq.solver.problem.inputs import LABEL
 from fitq.solver.problem.plans import Plan
 from fitq.solver.problem.problem import Problem
@@ -45,11 +46,18 @@ def with_controls(plan: Plan, problem: Problem, x: Floats, covariance: Covarianc
             variance = (_BORROWED * usual[curves, nearest] + squares) / (_BORROWED + wells - 1)
             error = np.where(wells > 0, np.sqrt(variance / wells), 0.0)
             shifts.append(own * weights * shares * error[:, None])
-    moves, factor = np.stack(shifts, axis=2), covariance.classical.factor
-    slopes = objective.dense(x, curves)[:, :-1, : objective.rows] / covariance.norms[:, :, None]
-    absorbed, residual = np.nan_to_num(factor.mT @ slopes @ moves), covariance.variance
+    moves, residual = np.stack(shifts, axis=2), covariance.variance
+    if objective.arrow is None:
+        pulls = objective.dense(x, curves)[:, :-1, : objective.rows] @ moves
+    else:
+        slopes = objective.narrow(x)[:-1]
+        pulls = objective.arrow.summed(np.array([by_groups(problem, slopes * s).T for s in shifts]))
+        pulls = pulls.T[None]
+    absorbed = np.nan_to_num(covariance.times(pulls / covariance.norms[..., None], transposed=True))
     if not plan.options.absolute_sigma:  # What the model cannot follow has swollen the residuals.
         left = np.square(moves).sum(axis=(1, 2)) - np.square(absorbed).sum(axis=(1, 2))
         residual = residual / (1 + left / (problem.counts - problem.size))
     earlier = [] if covariance.extra is None else [covariance.extra]
-    return covariance._replace(variance=residual, extra=np.dstack([*earlier, factor @ absorbed]))
+    return covariance._replace(
+        variance=residual, extra=np.dstack([*earlier, covariance.times(absorbed)])
+    )

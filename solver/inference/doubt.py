@@ -1,5 +1,6 @@
 """Signs that a fit may not be at the lowest minimum, which are too faint for a warning."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -50,13 +51,19 @@ def has_few_rows(problem: Problem) -> Mask:
 
 def terms(problem: Problem) -> list[Mask]:
     """Mark the parameters of each term of the model's sum that has a nonlinear one."""
-    found: dict[bytes, Mask] = {}
+    places, apart = (
+        defaultdict[tuple[tuple[str, ...], int], list[int]](list),
+        problem.objective.arrow is None,
+    )
     for block in problem.objective.blocks:
-        for term in block.model.terms:
-            mask = np.zeros(problem.size, dtype=bool)
-            mask[[block.parameters[name] for name in term]] = True
-            if (mask & problem.nonlinear).any():
-                found[mask.tobytes()] = mask
+        for term in block.model.terms:  # Many groups have one mask for the same term of all.
+            places[term, block.group * apart] += [block.parameters[name] for name in term]
+    found: dict[bytes, Mask] = {}
+    for own in places.values():
+        mask = np.zeros(problem.size, dtype=bool)
+        mask[own] = True
+        if (mask & problem.nonlinear).any():
+            found[mask.tobytes()] = mask
     return list(found.values())
 
 

@@ -11,13 +11,15 @@ The other checks find a signal that is only noise, and parameters that a few row
 import numpy as np
 from scipy import special
 
-from fitq.solver.arrays import Floats, Indices, Mask, some
+from fitq.solver.arrays import Floats, Indices, Mask, some, spread
 from fitq.solver.inference.covariance import Covariance
 from fitq.solver.inference.statistics import total_squares
 from fitq.solver.methods.linear import basis_by_reflections
 from fitq.solver.model.waves import cycles
 from fitq.solver.monitor import Watch
+from fitq.solver.objective.groups import SAMPLED
 from fitq.solver.objective.point import Point
+from fitq.solver.problem.groups import batches_of, by_groups, part_of
 from fitq.solver.problem.problem import Problem
 
 _REACH = 6.0
@@ -73,12 +75,17 @@ def loosely_held(
 
 def coupled(covariance: Covariance, parameters: Mask) -> Mask:
     """Mark the parameters that move in step with any of these, as a plateau does with an IC50."""
+    arrow, factor = covariance.arrow, covariance.factor
+    if arrow is not None:
+        factor, parameters = (
+            arrow.gathered(factor[0].T).transpose(1, 2, 0),
+            arrow.gathered(parameters)[0],
+        )
     found = np.zeros(parameters.shape, dtype=bool)
     curves = np.flatnonzero(parameters.any(axis=1))
-    factor = covariance.factor[curves]
-    unit = factor / np.sqrt(np.vecdot(factor, factor))[:, :, None]
+    unit = factor[curves] / np.linalg.norm(factor[curves], axis=2, keepdims=True)
     found[curves] = ((np.abs(unit @ unit.mT) > _COUPLED) & parameters[curves, None, :]).any(axis=2)
-    return found
+    return found if arrow is None else arrow.summed(found[None]) > 0
 
 
 def unsure_of(
@@ -117,13 +124,20 @@ def least_rises(
 ) -> Floats:
     """Give the lesser rise on the two sides of each `unsure` parameter, in variances."""
     rises = np.full(point.x.shape, np.inf)
+    if covariance.arrow is not None and some(unsure & ~problem.shared):
+        # So many groups hold the shared parameters firmly, whatever one of them does.
+        for batch, own in batches_of(problem, point.x[0]):
+            at = batch.objective.linearise(point.x[0, own], batch.curves)
+            held = Covariance.at(batch.objective, at, covariance.variance.repeat(len(own)))
+            rises[0, own] = least_rises(batch, at, held, held.errors(), unsure[0, own], watch)
+        unsure = unsure & problem.shared
     box = problem.box
     rises[unsure & ((errors > box.upper - box.lower) | np.isinf(errors))] = 0.0
     near_zero = unsure & (rises > 0) & (np.sqrt(_LOOSE) * errors > np.abs(point.x))
     rises[_vanishing(problem, point, covariance, near_zero, watch)] = 0.0
     curves, places = (np.tile(each, 2) for each in np.nonzero(unsure & (rises > 0)))
     sides = np.repeat([_REACH, -_REACH], len(curves) // 2)
-    moves = sides[:, None] * covariance.directions()[curves, places]
+    moves = sides[:, None] * covariance.directions(curves, places)
     value = point.x[curves, places] + moves[np.arange(len(moves)), places]
     allowed = (value >= box.lower[0, places]) & (value <= box.upper[0, places])
     # Where a bound hides one side, the other may look like a parabola by chance.
@@ -169,7 +183,7 @@ def _vanishing(
         found[:, widths] = wanted[:, widths]
     curves, places = np.nonzero(found)
     if len(curves):
-        near, along = point.x[curves], covariance.directions()[curves, places]
+        near, along = point.x[curves], covariance.directions(curves, places)
         own = np.arange(len(curves)), places
         far = problem.box.clip(near + ((_NEAR_ZERO - 1) * near[own] / along[own])[:, None] * along)
         cost = _profiled(problem, near, far, curves, places, watch)
@@ -224,7 +238,13 @@ def pressed_against_support(problem: Problem, x: Floats) -> Mask:
         gaps.append(np.minimum(fitted - low, high - fitted) * trials)
     edge = np.hstack(gaps) < _EMPTY / problem.counts[:, None]
     pressed = np.zeros(x.shape, dtype=bool)
-    if len(curves := np.flatnonzero(edge.any(axis=1))):
+    if problem.objective.arrow is not None:
+        for batch, own in batches_of(problem, x[0]) if some(edge) else ():
+            pressed[0, own] = pressed_against_support(batch, x[0, own])
+        if some(edge) and problem.shared.any():
+            part, own = part_of(problem, np.argsort(by_groups(problem, edge[0] * 1))[-SAMPLED:])
+            pressed[:, own] |= pressed_against_support(part, x[:, own]) & problem.shared[own]
+    elif len(curves := np.flatnonzero(edge.any(axis=1))):
         jacobian = problem.objective.plain.dense(x[curves], curves)[:, :-1]
         touched = _set_by(jacobian, edge[curves])
         if len(held := np.flatnonzero(touched.sum(axis=1) > 1)):
@@ -257,6 +277,11 @@ def set_by_a_spent_response(problem: Problem, x: Floats) -> Mask:
 
     Its variance collapses, and so do the errors of the parameters that fit it exactly.
     """
+    if problem.objective.arrow is not None:
+        part, places = part_of(problem, spread(problem.groups, SAMPLED))
+        marked = np.zeros(x.shape, dtype=bool)
+        marked[:, places] = set_by_a_spent_response(part, x[:, places])
+        return marked
     objective = problem.objective.plain
     jacobian = np.nan_to_num(objective.dense(x, problem.curves)[:, :-1])
     basis = basis_by_reflections(jacobian).mT

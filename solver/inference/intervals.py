@@ -119,7 +119,7 @@ def curves_to_refine(plan: Plan, problem: Problem, fits: Fits) -> Indices:
     if plan.options.intervals != "auto":
         return np.flatnonzero(np.isfinite(fits.rss) & (plan.options.intervals != "asymptotic"))
     uncertain = fits.errors > _UNCERTAIN * np.abs(fits.values)
-    if not some(uncertain):
+    if not some(uncertain) or problem.objective.arrow is not None:
         return problem.curves[:0]
     bending = {
         block.parameters[name]

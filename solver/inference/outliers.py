@@ -17,6 +17,8 @@ from fitq.solver.inference.sandwich import fitted_values
 from fitq.solver.methods.linear import identity, invert, orthonormal
 from fitq.solver.noise import Diagnosis
 from fitq.solver.noise.normal import capped
+from fitq.solver.objective.groups import SAMPLED
+from fitq.solver.problem.groups import by_groups, part_of
 from fitq.solver.problem.problem import Problem
 
 _CHANCE = 1e-3
@@ -60,6 +62,10 @@ def find_outliers(
     """Examine the `wanted` curves. One product of their residuals clears nearly all."""
     if problem.robust:
         return None
+    # Empty bins have no residuals, and must not make every count look like an outlier.
+    least = 0.0 if diagnosis.chance_of_scatter is None else 1.0
+    if problem.objective.arrow is not None:
+        return _in_groups(problem, x, diagnosis, least) if wanted[0] else None
     residuals, counts = diagnosis.residuals, problem.counts
     if not problem.noise.quadratic:
         residuals = capped(residuals.copy(), counts)
@@ -73,11 +79,32 @@ def find_outliers(
         return None
     cells = len(suspects) * problem.objective.rows * problem.size
     parts = np.array_split(suspects, min(1 + cells // _CELLS_AT_ONCE, len(suspects)))
-    # Empty bins have no residuals, and must not make every count look like an outlier.
-    least = 0.0 if diagnosis.chance_of_scatter is None else 1.0
     found = [_examined(problem.select(part), x[part], part, least) for part in parts]
     joined = Outliers(*map(np.concatenate, zip(*found, strict=True)))
     return joined if len(joined.curves) else None
+
+
+def _in_groups(problem: Problem, x: Floats, diagnosis: Diagnosis, least: float) -> Outliers | None:
+    """Examine those of many groups in which a row stands out most, beside its group and the rest.
+
+    An outlier that is lost among all rows may still spoil its own group's parameters.
+    """
+    sizes = np.abs(problem.objective.residuals(x, problem.curves)[0, : problem.objective.rows])
+    sums, counts = by_groups(problem, np.array([sizes, np.ones_like(sizes)]))
+    peaks, usual = by_groups(problem, sizes, np.maximum), np.median(sums / counts)
+    scores = peaks / np.maximum(sums / counts, usual)
+    if not len(suspects := np.flatnonzero(peaks > _FAR * usual)):
+        return None
+    part, places = part_of(problem, chosen := suspects[np.argsort(scores[suspects])[-SAMPLED:]])
+    if part.counts[0] - part.size < _FEWEST_DEGREES:
+        return None
+    found = _examined(part, x[:, places], part.curves, max(least, np.pi / 2 * usual**2))
+    if not len(found.curves):
+        return None
+    inside = np.isin(np.arange(problem.groups), chosen).repeat(counts.astype(np.intp))
+    rows, residuals = np.zeros((1, len(sizes)), dtype=bool), diagnosis.residuals.copy()
+    rows[:, inside], residuals[:, inside] = found.rows, found.residuals
+    return found._replace(rows=rows, residuals=residuals)
 
 
 def outlying_rows(problem: Problem, x: Floats, rows: Indices) -> Indices:

@@ -8,6 +8,8 @@ import numpy as np
 from scipy import ndimage, special
 
 from fitq.solver.arrays import Array, Floats, Indices, dot, every, filled, some
+from fitq.solver.inference.covariance import Covariance
+from fitq.solver.inference.groups import basis_of
 from fitq.solver.inference.series import arranged, sorting
 from fitq.solver.methods.linear import orthonormal
 from fitq.solver.model import Block
@@ -40,9 +42,18 @@ def chance_of_pattern(problem: Problem, x: Floats, residuals: Floats) -> Floats:
     lags = (1.0,) if rows < 30 else (1 / 2, 1 / 3, 1 / 6)
     counts, energy, tests = problem.counts, dot(residuals, residuals), 0
     expected, deviation = _rough_moments(counts, problem.size, lags)
-    threshold = (expected + 1.9 * deviation) * energy
+    basis, slight = None, _SLIGHT
+    if (objective := problem.objective).arrow is not None:
+        covariance = Covariance.at(objective, objective.linearise(x, problem.curves), energy)
+        basis = basis_of(problem, x, covariance)[:-1]
     for order in orders(problem, x):
         tests += 1
+        if basis is not None:  # The groups' own parameters are many, and must be allowed for.
+            columns = arranged(basis, order)
+            taken = sum(w * np.vdot(columns[:, k:], columns[:, :-k]) for k, w in enumerate(lags, 1))
+            expected = -taken / (counts - problem.size)
+            slight = _SLIGHT + expected[0]
+        threshold = (expected + 1.9 * deviation) * energy
         ordered = arranged(residuals, order)
         lagged = enumerate(lags, 1)
         agreement = sum(weight * dot(ordered[:, k:], ordered[:, :-k]) for k, weight in lagged)
@@ -50,10 +61,10 @@ def chance_of_pattern(problem: Problem, x: Floats, residuals: Floats) -> Floats:
             continue
         agreement = agreement / energy
         striking &= counts - problem.size >= _FEWEST_DEGREES
-        suspects = np.flatnonzero(striking & ((agreement > _SLIGHT) | (counts < 1000)))
+        suspects = np.flatnonzero(striking & ((agreement > slight) | (counts < 1000)))
         widening, found = _unevenness(ordered[suspects], counts[suspects]), agreement[suspects]
         variance = np.square(deviation[suspects]) * widening
-        long = rows > _MOST_EXACT_ROWS
+        long = rows > _MOST_EXACT_ROWS or basis is not None
         chances = _tail(found, expected[suspects] * long, variance, lags)
         # Fitting only lowers the statistic, so a glaring pattern needs no look at the Jacobian.
         unsure = np.flatnonzero(~(chances < _SETTLED) & (not long))

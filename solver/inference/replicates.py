@@ -9,7 +9,7 @@ from scipy import special
 from fitq.solver.arrays import Floats, Indices, some
 from fitq.solver.inference.covariance import Covariance
 from fitq.solver.inference.fits import NoiseKind
-from fitq.solver.methods.linear import identity, invert
+from fitq.solver.methods.jacobians import Exact
 from fitq.solver.model import Block
 from fitq.solver.noise import Scaled
 from fitq.solver.objective.objective import Objective
@@ -61,12 +61,12 @@ def lack_of_fit(
         logs -= (logs.sum(axis=1) / problem.counts[curves])[:, None]
         evened = _evened(problem.select(curves), np.exp(logs))
         point = evened.objective.linearise(x[curves], evened.curves)
-        step = np.matvec(invert(point.gram + 1e-12 * identity(problem.size)), point.scaled_gradient)
+        gain = Exact(evened.objective).newton(point, problem.box).predicted_reduction
         rss, even = rss.copy(), _pure_error(evened)[0]
         # A misfit can pass for uneven noise, so the replicates themselves must bear that out.
         shown = degrees[curves] * np.log(pure[curves] / even) > _BORNE_OUT
         pure[curves[shown]] = even[shown]
-        rss[curves[shown]] = (2 * point.cost - np.vecdot(step, point.scaled_gradient))[shown]
+        rss[curves[shown]] = 2 * (point.cost - gain)[shown]
     extra, gain = problem.counts - degrees - problem.size, np.maximum(rss - pure, 0.0)
     gain[(degrees < 1) | (extra < 1)] = np.nan
     if options.absolute_sigma:

@@ -15,9 +15,12 @@ from fitq.solver.arrays import Floats, Indices, Mask, as_range, some
 from fitq.solver.inference import noise_models
 from fitq.solver.inference.covariance import Covariance, FoundNoise
 from fitq.solver.inference.fits import NoiseKind
+from fitq.solver.inference.groups import basis_of, noise_of_groups
 from fitq.solver.inference.misfit import resembles_noise
 from fitq.solver.inference.series import Series, joined, series_of
 from fitq.solver.methods.linear import identity, inverse_root
+from fitq.solver.objective.groups import SAMPLED
+from fitq.solver.problem.groups import by_groups, part_of
 from fitq.solver.problem.problem import Problem
 
 _FEWEST_DEGREES = 5
@@ -67,6 +70,8 @@ def find_noise(
         rows, count = series.spans[-1].stop, len(series.curves)
         if rows - problem.size < _FEWEST_DEGREES:
             continue
+        if covariance.arrow is not None:
+            return _of_groups(problem, series, x, residuals, covariance, patterned)
         suspects, step = wanted[series.curves], _SCREENED_AT_ONCE // rows + 1
         for first in range(0, count, step):
             part = series if count <= step else series.take(slice(first, first + step))
@@ -80,6 +85,34 @@ def find_noise(
             part = series.take(members[first : first + step])
             found += _Sample.at(problem, part, x, residuals, covariance).examine(patterned)
     return found
+
+
+def _of_groups(
+    problem: Problem,
+    series: Series,
+    x: Floats,
+    residuals: Floats,
+    covariance: Covariance,
+    patterned: Mask,
+) -> list[FoundNoise]:
+    """Examine many groups. Their noise explains a pattern if it does so in those with the most."""
+    columns = basis_of(problem, x, covariance)
+    if problem.robust:
+        columns[-1] = residuals[0]
+    fitted = series.arranged(fitted_values(problem, x, columns[-1:]))[0]
+    found = noise_of_groups(
+        problem, series, columns := series.arranged(columns), fitted, covariance
+    )
+    if not (found and patterned[0] and some(np.asarray(found[0].explains))):
+        return found
+    lagged, squares = by_groups(problem, columns[-1] * [np.roll(columns[-1], 1), columns[-1]])
+    part, places = part_of(problem, np.argsort(np.nan_to_num(lagged / squares))[-SAMPLED:])
+    point = part.objective.linearise(x[:, places], part.curves)
+    textbook = Covariance.at(part.objective, point, covariance.variance)
+    own = find_noise(
+        part, point.x, part.diagnose(point.x).residuals, textbook, patterned, patterned
+    )
+    return [found[0]._replace(explains=textbook.allowing_for(own).of_noise("explains", False) > 0)]
 
 
 def fitted_values(problem: Problem, x: Floats, residuals: Floats) -> Floats:
@@ -254,7 +287,8 @@ class _Sample(NamedTuple):
             sandwich = found.sandwich(sample.columns[:, :-1])
             yield sample._found(NoiseKind.UNEVEN, sandwich, found.values, found.evidence, explains)
         yield from self._correlated(evened, variances, odds, patterned[self.series.curves])
-        yield from self._cumulative(odds, patterned[self.series.curves])
+        if not self.problem.noise.scaled:  # A run of equal limits is no running total.
+            yield from self._cumulative(odds, patterned[self.series.curves])
         if self.series.clusterings:
             yield from self._clustered(evened)
 

@@ -137,7 +137,7 @@ def with_scales(problem: Problem, x: Floats, covariance: Covariance) -> Covarian
     noise, objective = problem.noise, problem.objective
     if not isinstance(noise, Scaled) or objective.blocks[0].scales is None:
         return covariance
-    count, factor, extra = 1 + noise.combined, covariance.classical.factor, []
+    count, extra = 1 + noise.combined, []
     for numbers in _sets(problem):
         blocks = [objective.blocks[number] for number in numbers]
         scales = np.asarray(blocks[0].scales)
@@ -149,11 +149,14 @@ def with_scales(problem: Problem, x: Floats, covariance: Covariance) -> Covarian
             for move in (_STEP * np.eye(3)[place], -_STEP * np.eye(3)[place])
         ]
         both = (np.dstack(gradients[::2]) - np.dstack(gradients[1::2])) / (2 * _STEP)
-        both = np.nan_to_num(factor.mT @ (both / covariance.norms[..., None]) / scales[:, :1, None])
+        both = covariance.times(both / covariance.norms[..., None], transposed=True)
+        both = np.nan_to_num(both / scales[:, :1, None])
         sample = Sample.of(noise, blocks, x)
         hessian = sample.derivatives(np.log(scales[:, 1 : 1 + count]), problem.curves)[2]
         curvatures, axes = np.linalg.eigh(np.nan_to_num(hessian - both.mT @ both))
-        extra.append(factor @ both @ axes / np.sqrt(np.maximum(curvatures, _LEAST))[:, None])
+        extra.append(
+            covariance.times(both @ axes) / np.sqrt(np.maximum(curvatures, _LEAST))[:, None]
+        )
     spare = (measured_counts(problem.fitted(x)) - problem.size) / (1 + grows(objective.blocks))
     vagueness = 1 / np.maximum(spare, 1) - 1 / (problem.counts - problem.size)
     return covariance._replace(extra=np.dstack(extra), vagueness=np.maximum(vagueness, 0))

@@ -29,6 +29,8 @@ LEAST_CURVATURE = 1e-14
 """However much the linear parameters absorb, a nonlinear one is damped by this share."""
 
 _MOST_INFLATION = 1e9
+_RIDGE_OF_GROUPS = 1e-10
+"""This stands in for the singular value decomposition, where there are too many groups for it."""
 _COFACTOR_SIGNS = np.array([[1.0, -1.0], [-1.0, 1.0]])
 _LARGEST_TOGETHER = 12
 """Larger matrices are quicker one at a time, by LAPACK."""
@@ -165,11 +167,14 @@ def _solve_by_groups(
     matrices, gradient, moved = point.matrices, point.scaled_gradient, np.zeros(1)
     diagonal = np.zeros(gradient.shape) if damping is None else damping
     if held is not None:
-        moved, free = held.change * point.norms, ~held.mask[:, arrow.columns]
+        moved, free = held.change * point.norms, ~arrow.gathered(held.mask)
         gradient = np.where(held.mask, 0.0, gradient + arrow.times(matrices, moved))
         matrices, diagonal = matrices * free[..., None] * free[:, :, None], diagonal + held.mask
     back, inflation = eliminate_groups(arrow, matrices, diagonal, gradient)
-    return back - moved, inflated(inflation, most_inflation)
+    if (ill := inflated(inflation, most_inflation)) is not None and arrow.is_large:
+        ridged = diagonal[ill] + _RIDGE_OF_GROUPS
+        back[ill], ill = eliminate_groups(arrow, matrices[ill], ridged, gradient[ill])[0], None
+    return back - moved, ill
 
 
 def eliminate_groups(
@@ -180,22 +185,24 @@ def eliminate_groups(
     With each group's matrix as [[A, Bᵀ], [B, D]], the shared unknowns are solved for with the Schur
     complement Σ(A − BᵀD⁻¹B), and each group's own follow from those.
     """
-    (members, groups), cut, own = matrices.shape[:2], arrow.shared, arrow.own
-    shared, size = arrow.columns[0, :cut], own.shape[1]
-    blocks = matrices[:, :, cut:, cut:] + diagonal[:, own, None] * identity(size)
-    inverses = invert(blocks.reshape(members * groups, size, size)).reshape(blocks.shape)
+    cut, shared = arrow.shared, arrow.columns[0, : arrow.shared]
+    inverses = own_inverses(matrices[:, :, cut:, cut:], arrow.gathered(diagonal, 1.0)[:, :, cut:])
+    own = arrow.gathered(right)[:, :, cut:]
     coupling = matrices[:, :, cut:, :cut]
     following = inverses @ coupling
     complement = (matrices[:, :, :cut, :cut] - coupling.mT @ following).sum(axis=1)
     inverse = invert(_plus_diagonal(complement, diagonal[:, shared]))
-    common = times(inverse, right[:, shared] - np.vecmat(right[:, own], following).sum(axis=1))
-    solution, inflation = np.empty((2, *right.shape))
-    solution[:, shared], inflation[:, shared] = common, inverse.diagonal(0, 1, 2)
-    solution[:, own] = np.matvec(inverses, right[:, own]) - np.matvec(following, common[:, None])
-    inflation[:, own] = inverses.diagonal(0, 2, 3) + np.vecdot(
-        following @ inverse[:, None], following
-    )
-    return solution, inflation
+    common = times(inverse, right[:, shared] - np.vecmat(own, following).sum(axis=1))
+    solution = np.matvec(inverses, own) - np.matvec(following, common[:, None])
+    inflation = inverses.diagonal(0, 2, 3) + np.vecdot(following @ inverse[:, None], following)
+    return arrow.joined(common, solution), arrow.joined(inverse.diagonal(0, 1, 2), inflation)
+
+
+def own_inverses(blocks: Floats, diagonal: Floats) -> Floats:
+    """Invert (members, groups, size, size) matrices, each with a diagonal added."""
+    members, groups, size, _ = blocks.shape
+    blocks = blocks + diagonal[..., None] * identity(size)
+    return invert(blocks.reshape(members * groups, size, size)).reshape(blocks.shape)
 
 
 def _solve_alone(point: Point, damping: Floats | None, most_inflation: float) -> Move | None:

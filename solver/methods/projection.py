@@ -12,10 +12,11 @@ from fitq.solver.arrays import Floats, Indices, Mask, spread
 from fitq.solver.methods.box import Box, Step
 from fitq.solver.methods.jacobians import Exact
 from fitq.solver.methods.levenberg import FastDecay
-from fitq.solver.methods.linear import LEAST_CURVATURE, RIDGE, identity, invert, solve
+from fitq.solver.methods.linear import LEAST_CURVATURE, RIDGE, identity, invert, own_inverses, solve
 from fitq.solver.methods.loop import Review
 from fitq.solver.methods.native import has_native_steps, run_natively
 from fitq.solver.model import Block
+from fitq.solver.objective.groups import SAMPLED
 from fitq.solver.objective.objective import Objective
 from fitq.solver.objective.point import Point
 
@@ -112,15 +113,26 @@ class Projected(FastDecay):
         linear = self.projector.linear
         if not len(linear):
             return super().shape(point)
-        coupling = point.gram.take(linear, axis=1)
-        if len(linear) == 1:
-            absorbed = np.square(coupling[:, 0])
-        else:
-            inverse = invert(coupling.take(linear, axis=2) + RIDGE * identity(len(linear)))
-            absorbed = np.add.reduce(coupling * (inverse @ coupling), axis=1)
-        shape: Floats = super().shape(point) * np.fmax(np.fmin(1 - absorbed, 1.0), LEAST_CURVATURE)
+        left = np.fmin(1 - self._absorbed(point), 1.0)
+        shape: Floats = super().shape(point) * np.fmax(left, LEAST_CURVATURE)
         shape.T[linear] = 0.0
         return shape
+
+    def _absorbed(self, point: Point) -> Floats:
+        """Give the share of each column of J that the linear ones span, or in groups their own."""
+        linear = self.projector.linear
+        if (arrow := point.arrow) is not None:
+            own = np.isin(arrow.own, linear)
+            coupling = point.matrices[:, :, arrow.shared :] * own[:, :, None]
+            inverse = own_inverses(
+                coupling[..., arrow.shared :] * own[:, None], np.where(own, RIDGE, 1.0)
+            )
+            return arrow.summed(np.add.reduce(coupling * (inverse @ coupling), axis=2))
+        coupling = point.gram.take(linear, axis=1)
+        if len(linear) == 1:
+            return np.square(coupling[:, 0])
+        inverse = invert(coupling.take(linear, axis=2) + RIDGE * identity(len(linear)))
+        return np.asarray(np.add.reduce(coupling * (inverse @ coupling), axis=1))
 
     def propose(self, point: Point, box: Box) -> Step:
         step = super().propose(point, box)
@@ -139,7 +151,10 @@ class PoleGuarded(Projected):
     @cached_property
     def _ends(self) -> list[Block]:
         """The first, the middle and the last row of each block that has poles."""
-        blocks = (block for block in self.projector.objective.blocks if block.model.divisors)
+        blocks = self.projector.objective.blocks
+        if self.projector.objective.arrow is not None:  # One group's pole must not hold up all.
+            blocks = blocks[:: len(blocks) // SAMPLED + 1]
+        blocks = [block for block in blocks if block.model.divisors]
         return [block.select(slice(None), spread(block.size, 3)) for block in blocks]
 
     def review(self, point: Point, trial: Point, step: Step) -> Review:

@@ -70,7 +70,8 @@ def descend(
     `projected` has `auto` begin with variable projection.
     """
     jacobian = JACOBIANS[options.jacobian](objective)
-    start, trace = np.asfortranarray(start), Trace(len(start))
+    kept = None if objective.arrow is None else np.sort([*objective.blocks[0].parameters.values()])
+    start, trace = np.asfortranarray(start), Trace(len(start), kept=kept)
     descent = Descent(jacobian.start(start, curves, box), box, watch, trace, options.max_iterations)
     members = running(descent.endings)
     if options.method != "auto":

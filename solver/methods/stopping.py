@@ -214,7 +214,10 @@ def lowest_nearby(objective: Objective, x: Floats, curves: Indices, box: Box) ->
     """
     point = objective.linearise(x, curves)
     newton = Exact(objective).newton(point, box).change
-    axes = (-point.scaled_gradient / point.norms)[:, :, None] * np.eye(x.shape[1])
+    arrow, places = objective.arrow, np.arange(x.shape[1])
+    # Many groups are moved together, each along the same axis of its own.
+    moved = np.eye(len(places)) if arrow is None else [np.isin(places, c) for c in arrow.columns.T]
+    axes = (-point.scaled_gradient / point.norms)[:, None] * np.asarray(moved)
     members = np.repeat(np.arange(len(x)), len(_PROBES))
     lengths = np.tile(_PROBES, len(x))[:, None]
     lowest = point.cost

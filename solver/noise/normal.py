@@ -39,7 +39,10 @@ class Normal(Noise):
             yield tile
 
     def diagnose(self, fitted: FittedData) -> Diagnosis:
-        residuals = self.working_residuals(fitted)
+        return self.diagnosis_of(fitted, self.working_residuals(fitted))
+
+    def diagnosis_of(self, fitted: FittedData, residuals: Floats) -> Diagnosis:
+        """Do as `diagnose`, where the working residuals are known. They are overwritten."""
         rss = np.fmin(np.vecdot(residuals, residuals), np.inf)
         variance = per_degree(rss, fitted.degrees)
         return Diagnosis(rss, rss, variance, capped(residuals, fitted.counts))

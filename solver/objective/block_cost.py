@@ -63,6 +63,16 @@ class BlockCost:
             total[tile.members] += _deviance(tile)
         return total
 
+    def residuals(self, x: Floats, curves: Indices) -> Floats:
+        """Compute the (members, rows) residuals whose squares sum to the deviance."""
+        found = np.empty((len(x), self.block.size))
+        for tile in self.noise.tiles(self.block, x, curves, (), False):
+            own = tile.values[0]
+            if tile.deviance is not None:
+                own = np.copysign(np.sqrt(tile.deviance), own)
+            found[tile.members, tile.rows] = own
+        return found
+
     def products(self, x: Floats, curves: Indices, guarded: bool) -> Floats:
         """Compute [J r]ᵀ[J r] as (width, width, members), with the deviance in place of rᵀr."""
         if (values := self.columns_of_few(x, guarded)) is not None:

@@ -17,7 +17,7 @@ from fitq.solver.compiled.compiler import Fused
 from fitq.solver.model import Block
 from fitq.solver.noise import NORMAL, Noise
 from fitq.solver.objective.block_cost import BlockCost, OutOfTimeError, cost_of
-from fitq.solver.objective.groups import Groups
+from fitq.solver.objective.groups import MOST_DENSE, Arrow, Groups
 from fitq.solver.objective.point import SAFE, Point
 
 _UNREDUCED_ROWS = 60
@@ -48,6 +48,7 @@ class Objective:
         self.accuracy = max((block.model.accuracy for block in blocks), default=EPSILON)
         self._by = range(size) if by is None else by
         self._guarded = False
+        self._restricted: dict[tuple[int, ...], Objective] = {}
 
     @cached_property
     def _terms(self) -> list[BlockCost]:
@@ -69,13 +70,23 @@ class Objective:
     def _groups(self) -> Groups | None:
         return Groups.of(self.blocks, self.priors, self.noise, self._by)
 
+    @property
+    def arrow(self) -> Arrow | None:
+        """The layout of JᵀJ by groups, if it is too large ever to be made whole."""
+        groups = self._groups if len(self._by) > MOST_DENSE else None
+        return groups.arrow if groups and groups.arrow.is_large else None
+
     @cached_property
     def fused(self) -> Fused | None:
         """The one kernel that gives all of [J r], if there is such a one."""
         return None if len(self.blocks) > 1 or self._only is None else self._only.fused
 
     def restricted(self, by: Sequence[int]) -> "Objective":
-        return Objective(self.blocks, self.size, self.noise, self.priors, by=by)
+        if (key := tuple(by)) not in self._restricted:
+            self._restricted[key] = Objective(
+                self.blocks, self.size, self.noise, self.priors, by=by
+            )
+        return self._restricted[key]
 
     def with_noise(self, noise: Noise) -> "Objective":
         return Objective(self.blocks, self.size, noise, self.priors)
@@ -113,10 +124,10 @@ class Objective:
         return Objective(blocks, self.size, self.noise.select(curves), priors)
 
     def on_rows(self, rows: Indices) -> "Objective":
-        """Keep some rows, which are counted through all blocks, and the priors' share of weight."""
+        """Keep some rows, which ascend through all blocks, and the priors' share of weight."""
         blocks = []
         for block, span in zip(self.blocks, self.spans, strict=True):
-            inside = rows[(rows >= span.start) & (rows < span.stop)]
+            inside = rows[slice(*rows.searchsorted([span.start, span.stop]))]
             if len(inside):
                 blocks.append(block.select(slice(None), inside - span.start))
         share = np.sqrt(len(rows) / self.rows)
@@ -160,14 +171,12 @@ class Objective:
 
     def residuals(self, x: Floats, curves: Indices) -> Floats:
         """Compute the residuals whose squares sum to twice the cost, with the priors' last."""
-        residuals = np.empty((len(x), self.rows + len(self.priors)))
-        for term in self._terms:
-            for tile in term.noise.tiles(term.block, x, curves, (), False):
-                own = tile.values[0]
-                if tile.deviance is not None:
-                    own = np.copysign(np.sqrt(tile.deviance), own)
-                residuals[:, term.span][tile.members, tile.rows] = own
-        return residuals
+        if self._groups is None:
+            parts = [term.residuals(x, curves) for term in self._terms]
+        else:
+            parts = [self._groups.residuals(x, self.rows)]
+            parts += [cost_of(prior, NORMAL, 0, {}).residuals(x, curves) for prior in self.priors]
+        return parts[0] if len(parts) == 1 else np.hstack(parts)
 
     def linearise(self, x: Floats, curves: Indices) -> Point:
         """Compute the cost and its quadratic model, in one pass that never holds all of J.
@@ -177,7 +186,7 @@ class Objective:
         try:
             return self._linearise(x, curves)
         except OutOfTimeError:
-            return Point.unexplored(x, curves, self.cost(x, curves), len(self._by))
+            return Point.unexplored(x, curves, self.cost(x, curves), len(self._by), self.arrow)
 
     def _linearise(self, x: Floats, curves: Indices) -> Point:
         if (groups := self._groups) is None:
@@ -191,7 +200,9 @@ class Objective:
             self._guarded = True
             return self._linearise(x, curves)
         unsafe = (finite & ~((sums > 1 / SAFE) & (sums < SAFE)).all(axis=1)).nonzero()[0]
-        if len(unsafe):
+        if len(unsafe) and self.arrow is not None:
+            finite &= np.isfinite(sums).all(axis=1)
+        elif len(unsafe):
             at = x[unsafe], curves[unsafe]
             mended = Point.from_columns(*at, self._r_factor(*at))
             mended.cost = np.where(np.isfinite(mended.cost), point.cost[unsafe], np.inf)
@@ -230,6 +241,14 @@ class Objective:
         for members, rows, columns in self.pieces(x, curves):
             whole[members, :, rows] = columns
         return whole
+
+    def narrow(self, x: Floats) -> Floats:
+        """Compute [J r]ᵀ at one point as (the arrow's width + 1, rows), without the priors.
+
+        Each row has only the columns of its own group.
+        """
+        assert self._groups is not None
+        return self._groups.columns(x, self.rows, self._guarded)
 
     def pieces(
         self, x: Floats, curves: Indices, *, timed: bool = False

@@ -125,11 +125,11 @@ class Point:
     def from_groups(cls, x: Floats, curves: Indices, products: Floats, arrow: Arrow) -> "Point":
         """From each group's [J r]ᵀ[J r], as (members, groups, width + 1, width + 1)."""
         norms = np.sqrt(arrow.summed(products.diagonal(0, 2, 3)[:, :, :-1]))
-        scales = 1 / norms[:, arrow.columns]
+        scales = arrow.gathered(inverse := np.where(norms > 0, 1 / norms, 0.0))
         matrices = products[:, :, :-1, :-1] * scales[:, :, None] * scales[:, :, :, None]
-        gradient = arrow.summed(products[:, :, -1, :-1]) / norms
+        gradient = arrow.summed(products[:, :, -1, :-1]) * inverse
         cost = 0.5 * products[:, :, -1, -1].sum(axis=1)
-        return cls(x, curves, cost, norms, matrices, gradient, arrow=arrow)
+        return cls(x, curves, cost, np.maximum(norms, FLAT), matrices, gradient, arrow=arrow)
 
     @classmethod
     def from_columns(cls, x: Floats, curves: Indices, columns: Floats) -> "Point":
@@ -149,10 +149,16 @@ class Point:
         return cls(x, curves, np.where(finite, cost, np.inf), norms, gram, scaled_gradient)
 
     @classmethod
-    def unexplored(cls, x: Floats, curves: Indices, cost: Floats, size: int) -> "Point":
+    def unexplored(
+        cls, x: Floats, curves: Indices, cost: Floats, size: int, arrow: Arrow | None = None
+    ) -> "Point":
         """Make points of whose derivatives nothing is known: they give no step and no gradient."""
-        gram = np.tile(np.eye(size), (len(x), 1, 1))
-        return cls(x, curves, cost, np.full((len(x), size), np.inf), gram, np.zeros((len(x), size)))
+        *groups, width = (size,) if arrow is None else arrow.columns.shape
+        gram, norms = (
+            np.tile(np.eye(width), (len(x), *groups, 1, 1)),
+            np.full((len(x), size), np.inf),
+        )
+        return cls(x, curves, cost, norms, gram, np.zeros(norms.shape), arrow=arrow)
 
     def void(self, rows: Mask) -> None:
         """Mark members at which the model is not finite."""

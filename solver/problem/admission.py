@@ -12,6 +12,7 @@ from fitq.solver.columns import repeating_labels
 from fitq.solver.errors import Choice, InputError, OverLimit
 from fitq.solver.expression.scope import words
 from fitq.solver.naming import quoted
+from fitq.solver.objective.groups import MOST_DENSE
 from fitq.solver.options import Options
 from fitq.solver.problem.ambiguity import check_roles
 from fitq.solver.problem.dosing import check_dosing
@@ -76,8 +77,25 @@ def admit_fit(plan: FitPlan, unlabelled: Mapping[str, Indices]) -> None:
     if plan.layout.random and plan.estimated > _MOST_ESTIMATED:
         message = f"A population may have at most {_MOST_ESTIMATED} values, spreads and all."
         raise OverLimit("parameters", f"{message} Give fewer of them to each group.")
+    if plan.layout.is_large:
+        _check_many_groups(plan)
     refuse_undefined(plan)
     plan.layout.quantities.check(plan.problem.objective.blocks)
+
+
+def _check_many_groups(plan: FitPlan) -> None:
+    """Refuse what takes time or memory by the square of the groups."""
+    such = f"A global fit with over {MOST_DENSE} parameters in all cannot have"
+    if plan.subjects:
+        raise InputError("columns.subject", f"{such} subjects. Make them the groups, or fit fewer.")
+    for name, allowed in (
+        ("method", ("auto", "lm", "gauss_newton")),
+        ("jacobian", ("exact",)),
+        ("intervals", ("auto", "asymptotic")),
+    ):
+        if (given := getattr(plan.options, name)) not in allowed:
+            message = f"{such} {name} {given}. Use {' or '.join(allowed)}, or fit fewer groups."
+            raise InputError(f"options.{name}", message)
 
 
 def _check_responses(request: Request, model: ResolvedModel) -> None:

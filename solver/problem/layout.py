@@ -36,6 +36,7 @@ from fitq.solver.methods.box import Box
 from fitq.solver.model import Block, Model
 from fitq.solver.model.block import prior_block
 from fitq.solver.naming import choices, listed, quoted
+from fitq.solver.objective.groups import is_large
 from fitq.solver.problem.resolved import ModelKind, ResolvedModel
 from fitq.solver.problem.substitution import Substitution, real_only, refuse_tables
 from fitq.solver.request import ParameterSpec, Request
@@ -45,6 +46,8 @@ _LABELLED = re.compile(r"\b[^\W\d]\w*\[[^\[\]]+\]")
 _UNSPECIFIED = ParameterSpec()
 _SETTING_UP = 100
 """The operations that it is worth to prepare one more model, for a group with its own values."""
+_OPERATION = 2000
+"""The work of writing out one operation for a group, as `Limits.planning_work` counts it."""
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,23 @@ class Layout:
         for shared in (self.initial, self.lower, self.upper):
             shared.setflags(write=False)
 
+    @property
+    def width(self) -> int:
+        """The most free parameters that one group has, with those that it shares."""
+        return max(len(group.positions) for group in self.groups)
+
+    @property
+    def is_large(self) -> bool:
+        """Whether the groups are too many for any matrix with a column for each parameter."""
+        return is_large(len(self.names), len(self.groups))
+
+    @property
+    def recorded(self) -> tuple[str, ...]:
+        """The parameters in a history and a covariance: if large, only those of the first group."""
+        if not self.is_large:
+            return self.names
+        return tuple(self.names[place] for place in sorted(self.groups[0].positions.values()))
+
     @cached_property
     def box(self) -> Box:
         return Box(self.lower[None], self.upper[None])
@@ -99,34 +119,39 @@ class Layout:
 class Budget:
     """Counts operations as they are made, so that a refusal comes before the work is done.
 
-    The models of a comparison have equal shares of about twice the limit.
+    The models of a comparison have equal shares of about twice the limit. It is one group's, and
+    what all groups take together is bounded as the work of planning.
     """
 
     def __init__(self, request: Request, field: str) -> None:
-        self._field = field
+        self._field, self._allowance = field, request.allowance
         self._most = self._left = request.limits.operations // max(
             len(request.models or ()) // 2, 1
         )
 
-    def spend(self, operations: int, field: str | None = None) -> None:
+    def spend(self, operations: int, field: str | None = None, again: bool = False) -> None:
+        """`again` says that the operations repeat, for another group, what has been counted."""
+        if again:
+            advice = "Tie or derive fewer values for each group, or fit the groups as a batch."
+            self._allowance.spend(operations * _OPERATION, field or self._field, advice)
+            return
         self._left -= operations
         if self._left < 0:
             message = (
-                "With its ties and derived values, written out for each group, the model comes to "
-                f"more than {self._most:,} operations. Shorten it, derive fewer values, or fit the "
-                "groups as a batch."
+                f"With its ties and derived values, the model comes to more than {self._most:,} "
+                "operations. Shorten it, or derive fewer values."
             )
             raise OverLimit(field or self._field, message)
 
-    def counted(self, root: Node, field: str) -> Node:
-        self.spend(sum(1 for each in walk([root]) if each.args), field)
+    def counted(self, root: Node, field: str, again: bool) -> Node:
+        self.spend(again + sum(1 for each in walk([root]) if each.args), field, again)
         return root
 
 
 def lay_out(request: Request, model: ResolvedModel, labels: Sequence[str] = ()) -> Layout:
     """Lay out the parameters. `labels` are those of the groups of a global fit."""
     budget = Budget(request, model.field)
-    budget.spend(model.size * max(len(labels), 1))
+    budget.spend(model.size)
     base, ties = _base_specs(request, model, labels)
     separate = {name for name, spec in base.items() if spec.per_group}
     order = _tie_order(ties)
@@ -135,7 +160,7 @@ def lay_out(request: Request, model: ResolvedModel, labels: Sequence[str] = ()) 
     def reported(name: str, label: str) -> str:
         return f"{name}[{label}]" if name in separate else name
 
-    budget.spend(len(separate) * len(labels), "parameters")
+    budget.spend(len(base) * len(labels), "parameters", again=True)
     specs: dict[str, ParameterSpec] = {}
     for name, spec in base.items():
         if name not in separate:
@@ -147,11 +172,13 @@ def lay_out(request: Request, model: ResolvedModel, labels: Sequence[str] = ()) 
         message = f"{quoted(name)} needs its parameter to be per_group, and a label in the data."
         raise InputError(f"parameters.{name}", f"{message} {choices(name, specs, 'parameters')}")
     names = tuple(name for name, spec in specs.items() if not (spec.fixed or spec.expression))
-    _check_count(len(names), model.field, request.limits)
+    counted = {name.partition("[")[0] for name in names} if labels else names
+    _check_count(len(counted), model.field, request.limits)
     position = {name: index for index, name in enumerate(names)}
 
     groups: list[Group] = []
     parameters: dict[str, Node] = {}
+    made: dict[tuple[tuple[str, Node], ...], tuple[Model, ...]] = {}
     leaves = {name: parameter(name) for name in base}
     for label in labels or [""]:
         shown = {name: reported(name, label) for name in base}
@@ -161,15 +188,18 @@ def lay_out(request: Request, model: ResolvedModel, labels: Sequence[str] = ()) 
             if (spec := specs[shown[name]]).fixed
         }
         for name in order:
-            held[leaves[name]] = budget.counted(rebuild(ties[name], held), f"parameters.{name}")
+            tie = rebuild(ties[name], held)
+            held[leaves[name]] = budget.counted(tie, f"parameters.{name}", again=bool(groups))
         free = [name for name in base if leaves[name] not in held]
         by_name = {leaf.value: root for leaf, root in held.items()}
-        models = tuple(e.model.substituted(by_name) if held else e.model for e in model.responses)
-        if groups and models != groups[-1].models:
-            budget.spend(_SETTING_UP)
-        groups.append(Group(models, {name: position[shown[name]] for name in free}))
+        if (key := tuple(by_name.items())) not in made:
+            budget.spend((_SETTING_UP + model.size) * bool(groups), again=True)
+            made[key] = tuple(
+                e.model.substituted(by_name) if held else e.model for e in model.responses
+            )
+        groups.append(Group(made[key], {name: position[shown[name]] for name in free}))
         renamed = {leaves[n]: parameter(shown[n]) if n in separate else leaves[n] for n in free}
-        budget.spend(len(held) // 2, "parameters")
+        budget.spend(len(held) // 2, "parameters", again=len(groups) > 1)
         for name, leaf in leaves.items():
             parameters[shown[name]] = renamed.get(leaf) or rebuild(held[leaf], renamed)
 
@@ -291,7 +321,7 @@ def _check_count(count: int, field: str, limits: Limits) -> None:
         raise InputError(field, "There is nothing to fit: the model has no free parameter.")
     if count > limits.free_parameters:
         message = f"There are {count:,} free parameters, and the limit is {limits.free_parameters}."
-        raise OverLimit(field, f"{message} Fix some, or fit the groups as a batch.")
+        raise OverLimit(field, f"{message} Fix some. Of a per_group one, only one group's counts.")
 
 
 def _derived(
@@ -327,7 +357,7 @@ def _derived(
             meanings = {parameter(n): known[n + suffix * (n in by_group)] for n in root.parameters}
             same = not measures and all(leaf is meaning for leaf, meaning in meanings.items())
             made = root if same else rebuild(root, meanings, partial(measure, group))
-            known[name + suffix] = derived[name + suffix] = budget.counted(made, field)
+            known[name + suffix] = derived[name + suffix] = budget.counted(made, field, group > 0)
         if each_group:
             separate.add(name)
     return derived

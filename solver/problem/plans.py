@@ -23,6 +23,7 @@ from fitq.solver.problem.screening import Cells, Screen, Screening
 from fitq.solver.request import Request
 
 _BYTES_A_FIGURE = 256
+_MATRICES = 8
 _MOST_REPLICATES = 10**9
 VARIANCE_POWERS = {"auto": (0,), "normal": (0,), "proportional": (2,), "combined": (0, 2)}
 """The noises that a population can have, each with the powers of the curve in its variance."""
@@ -142,6 +143,9 @@ class Plan:
         count, limits = len(self.layout.names), self.request.limits
         responses = self.model.responses
         rows *= max(len(responses), len(responses[0].model.states))
+        if self.layout.is_large:  # Each row has its group's columns, and each group a few matrices.
+            count = self.layout.width
+            rows += _MATRICES * len(self.layout.groups) * count
         if np.dtype(np.float64).itemsize * rows * (count + 1) > limits.working_bytes:
             message = f"{rows:,} rows times {count} parameters is more than fits in memory."
             raise OverLimit("data", f"{message} Use fewer rows or fewer parameters.")
@@ -215,6 +219,10 @@ class FitPlan(Plan):
         terms = len(VARIANCE_POWERS.get(self.options.noise, ())) * (not self.options.absolute_sigma)
         variances = len(set(self.problem.variances)) or 1
         return len(self.layout.names) + len(self.layout.random) + terms * variances
+
+    @cached_property
+    def group_numbers(self) -> dict[str, int]:
+        return {label: number for number, label in enumerate(self.labels)}
 
     @cached_property
     def rows(self) -> Indices:

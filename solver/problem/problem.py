@@ -12,9 +12,10 @@ from fitq.solver.methods.box import Box
 from fitq.solver.methods.loop import Descent
 from fitq.solver.methods.projection import Projector
 from fitq.solver.methods.schedule import descend, local_solve
+from fitq.solver.model import Block
 from fitq.solver.model.interface import linear_parameters
 from fitq.solver.monitor import Watch
-from fitq.solver.noise import Diagnosis, FittedData, Noise
+from fitq.solver.noise import NORMAL, Diagnosis, FittedData, Noise
 from fitq.solver.objective.objective import Objective
 from fitq.solver.options import Options
 from fitq.solver.problem.resolved import ModelKind
@@ -65,6 +66,20 @@ class Problem:
         linear = linear_parameters(tuple(dict.fromkeys(block.model for block in blocks)))
         places = {i for block in blocks for name, i in block.parameters.items() if name in linear}
         return np.array([index not in places for index in range(self.size)], dtype=bool)
+
+    @cached_property
+    def by_group(self) -> list[list[Block]]:
+        """The blocks of each group."""
+        found: list[list[Block]] = [[] for _ in range(self.groups)]
+        for block in self.objective.blocks:
+            found[block.group].append(block)
+        return found
+
+    @cached_property
+    def shared(self) -> Mask:
+        """The parameters that more than one group has."""
+        places = [place for blocks in self.by_group for place in blocks[0].parameters.values()]
+        return np.bincount(places, minlength=self.size) > 1
 
     @cached_property
     def linear(self) -> Indices:
@@ -135,6 +150,10 @@ class Problem:
             unknown = np.full((3, len(x)), np.nan)
             residuals = np.zeros((len(x), self.objective.rows))
             return Diagnosis(unknown[0], unknown[1], unknown[2], residuals)
+        if self.groups > 1 and self.noise is NORMAL:  # The objective takes like groups together.
+            return NORMAL.diagnosis_of(
+                self.fitted(x), self.objective.plain.residuals(x, self.curves)
+            )
         step = max(_DIAGNOSED_AT_ONCE // self.objective.rows, 1)
         if len(x) <= step or self.noise.quadratic:
             return self.noise.diagnose(self.fitted(x))
@@ -148,6 +167,8 @@ class Problem:
         return Diagnosis._make(None if c[0] is None else np.concatenate(c) for c in columns)
 
     def select(self, curves: Indices) -> "Problem":
+        if len(curves) == len(self.counts) == 1 and self.starts is None:
+            return self
         chosen = replace(self, objective=self.objective.select(curves), counts=self.counts[curves])
         if self.starts is None:
             return chosen

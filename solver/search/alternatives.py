@@ -16,7 +16,9 @@ from fitq.solver.methods.loop import Descent
 from fitq.solver.methods.stopping import Ending, converged
 from fitq.solver.model.waves import in_waves
 from fitq.solver.monitor import Watch
+from fitq.solver.objective.groups import SAMPLED
 from fitq.solver.objective.point import Point
+from fitq.solver.problem.groups import part_of
 from fitq.solver.problem.plans import Plan
 from fitq.solver.problem.problem import Problem
 from fitq.solver.search.minima import Minima, by_luck, contenders, gains
@@ -103,6 +105,10 @@ class Meanings:
 
     def relabelled(self, x: Floats, z: Floats) -> Mask:
         """Mark the twins that only number like terms otherwise, turn an angle or mirror an axis."""
+        if (arrow := self._problem.objective.arrow) is not None:
+            apart = arrow.gathered(self.differing(x, z)).sum(axis=(0, 2))
+            part, places = part_of(self._problem, np.argsort(apart)[-SAMPLED:])
+            return Meanings(part, self._errors[:, places]).relabelled(x[:, places], z[:, places])
         traded, moved = self._traded(x, z), np.abs(z - x) > self._near
         negated = np.abs(z + x) <= self._near
         found = np.asarray((moved & self._problem.nonlinear & (self._waves | negated)).any(axis=1))
@@ -117,9 +123,12 @@ class Meanings:
 
     def _traded(self, x: Floats, z: Floats) -> Mask:
         """Mark the parameters that have in `z` the size that another has in `x`."""
-        gaps = np.abs(np.abs(z)[:, :, None] - np.abs(x)[:, None, :])
-        matches = gaps <= self._near[:, None, :]
-        return np.asarray(matches.any(axis=2) & ~matches.diagonal(0, 1, 2))
+        near, arrow = self._near, self._problem.objective.arrow
+        if arrow is not None:  # Among many groups, any size is that of some other parameter.
+            x, z, near = (arrow.gathered(each, np.nan) for each in (x, z, near))
+        matches = np.abs(np.abs(z)[..., None] - np.abs(x)[..., None, :]) <= near[..., None, :]
+        traded: Mask = matches.any(axis=-1) & ~matches.diagonal(0, -2, -1)
+        return traded if arrow is None else arrow.summed(traded) > 0
 
     def _rearranged(self, x: Floats, z: Floats, exchanged: Mask, curves: Indices) -> Mask:
         """Say whether `z` follows from `x` by exchanges, signs and sums, as 1 − f or θ + π/2 do.

@@ -1,7 +1,8 @@
 """Sources of starts for a global fit, which has too many parameters to draw at once.
 
 A few groups are searched alone for the shared parameters. With those held, each group is a small
-search of its own. The whole is fitted after each of these steps.
+search of its own. The whole is fitted after each of these steps. Of many groups, only a sample is
+searched so, and the rest follow as a batch.
 """
 
 from collections.abc import Callable
@@ -10,10 +11,12 @@ from dataclasses import replace
 import numpy as np
 
 from fitq.solver.arrays import Floats, Indices, Mask
+from fitq.solver.inference.statistics import total_squares
 from fitq.solver.monitor import Watch
-from fitq.solver.objective.objective import Objective
+from fitq.solver.objective.groups import SAMPLED
+from fitq.solver.problem.groups import batches_of, by_groups, part_of
 from fitq.solver.problem.problem import Problem
-from fitq.solver.search.minima import Minima
+from fitq.solver.search.minima import VISIBLE, Minima, gains
 from fitq.solver.search.multistart import GLANCE, THOROUGH, Effort, project, run
 from fitq.solver.search.starts import guesses
 from fitq.solver.search.symmetry import Symmetries
@@ -22,12 +25,21 @@ _PILOTS = 4
 """One group alone may be a blank, or too weak to fix the shared parameters."""
 _MOST_DRAWN_TOGETHER = 12
 """With more nonlinear parameters than this, a draw of them all at once never lands near a fit."""
+_WORST = 2
+
+Search = Callable[..., tuple[Minima, Minima, Mask]]
 
 
 def has_own_parameters(problem: Problem) -> bool:
     """Say whether the groups of a nonlinear model differ in their parameters."""
     first, *others = (block.parameters for block in problem.objective.blocks)
     return problem.groups > 1 and bool(problem.nonlinear.any()) and any(e != first for e in others)
+
+
+def has_many_groups(problem: Problem) -> bool:
+    """Say whether groups with parameters of their own are so many that a sample must do."""
+    many = problem.groups > 2 * SAMPLED and problem.objective.blocks[0].parent is None
+    return many and not problem.shared.all()
 
 
 class GroupRounds:
@@ -41,12 +53,12 @@ class GroupRounds:
         random: np.random.Generator,
         watch: Watch,
         together: Callable[[Minima, int, Effort], Minima],
-        search: Callable[..., tuple[Minima, Minima, Mask]],
+        search: Search,
     ) -> None:
         self.problem, self._random, self._watch = problem, random, watch
         self._together, self._search = together, search
-        self._parts = [_part(problem, group) for group in range(problem.groups)]
-        self._shared = np.bincount(np.concatenate([places for _, places in self._parts])) > 1
+        self._parts = [part_of(problem, [group]) for group in range(problem.groups)]
+        self._shared = problem.shared
         self._rounds = 0
 
     def descend(self, starts: Minima, effort: Effort, lowest: float = np.inf) -> Minima:
@@ -109,13 +121,64 @@ class GroupRounds:
         return x
 
 
-def _part(problem: Problem, group: int) -> tuple[Problem, Indices]:
-    """Give one group as a problem of its own, and the positions of its parameters in the whole."""
-    blocks = [block for block in problem.objective.blocks if block.group == group]
-    places = np.array(list(blocks[0].parameters.values()), dtype=np.intp)
-    local = {name: index for index, name in enumerate(blocks[0].parameters)}
-    blocks = [replace(block, parameters=local) for block in blocks]
-    objective = Objective(blocks, len(places), problem.noise)
-    box, counts = problem.box.columns(places), np.array([objective.rows])
-    given = problem.given[places]
-    return Problem(problem.kind, objective, box, given, counts, 1, problem.catalogue), places
+class SampledRounds:
+    """The rounds for many groups. Each searches a sample, and takes any news of that to all."""
+
+    weight = 2.5
+
+    def __init__(
+        self, problem: Problem, random: np.random.Generator, watch: Watch, search: Search
+    ) -> None:
+        self.problem, self._random, self._watch, self._search = problem, random, watch, search
+
+    def descend(self, starts: Minima, effort: Effort) -> Minima:
+        x = project(self.problem, starts.x, starts.curves, self._watch)[0]
+        return run(self.problem, Minima.of_one(x), np.array([np.inf]), effort, self._watch)
+
+    def round(self, best: Minima, idle: int, effort: Effort) -> Minima:
+        """Give `best` again if the sample has no lower minimum than the one near it."""
+        sample, places = part_of(self.problem, self._chosen(best.x))
+        found = self._search(sample, self._random, self._watch, effort)[0]
+        if best.cost[0] < np.inf:
+            near = sample.local_solve(best.x[:, places], best.curves, self._watch, 32, 1e-9).point
+            if gains(sample, best.curves, near.cost, found.cost)[0] < 1:
+                return best
+        x = best.x[0].copy()
+        x[places] = Symmetries(sample, guesses(sample)[0]).tidy(found.x, sample.curves)[0][0]
+        ends = self.descend(Minima.of_one(self._regrouped(x, places, effort)[None]), effort)
+        # The shared values were only the sample's, and a weak group may have needed better ones.
+        x = self._regrouped(ends.x[0], places, GLANCE)
+        return (
+            ends if np.array_equal(x, ends.x[0]) else self.descend(Minima.of_one(x[None]), effort)
+        )
+
+    def _chosen(self, x: Floats) -> list[int]:
+        """Choose the groups that `x` fits worst, and a strong one from each stretch of all.
+
+        Neighbours, such as wavelengths, are often alike, and many may have no signal.
+        """
+        problem = self.problem
+        residuals = problem.objective.residuals(x, problem.curves)[0, : problem.objective.rows]
+        squares, rows = by_groups(
+            problem, np.array([np.square(residuals), np.ones_like(residuals)])
+        )
+        chosen = np.argsort(squares / rows)[-_WORST:].tolist()
+        for stretch in np.array_split(np.arange(problem.groups), SAMPLED - _WORST):
+            few = self._random.choice(stretch, _PILOTS)
+            ranges = [total_squares(part_of(problem, [group])[0])[0] for group in few]
+            chosen.append(int(few[np.argmax(ranges)]))
+        return list(chosen)
+
+    def _regrouped(self, x: Floats, sampled: Indices, effort: Effort) -> Floats:
+        """Search all groups as a batch, with the shared parameters held as they are in `x`."""
+        problem, x = self.problem, x.copy()
+        if not (problem.nonlinear & ~problem.shared).any():
+            return x
+        for batch, places in batches_of(problem, x):
+            if self._watch.expired() or not batch.nonlinear.any():
+                continue
+            own, neighbours = x[places], x[places[np.isin(places[:, 0], sampled)]]
+            best = self._search(batch, self._random, self._watch, effort, own, None, neighbours)[0]
+            better = gains(batch, batch.curves, batch.objective.cost(own, batch.curves), best.cost)
+            x[places[better > VISIBLE]] = best.x[better > VISIBLE]
+        return x

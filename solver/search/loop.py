@@ -15,7 +15,12 @@ from fitq.solver.inference.statistics import total_squares
 from fitq.solver.monitor import Watch
 from fitq.solver.problem.problem import Problem
 from fitq.solver.problem.resolved import ModelKind
-from fitq.solver.search.groups import GroupRounds, has_own_parameters
+from fitq.solver.search.groups import (
+    GroupRounds,
+    SampledRounds,
+    has_many_groups,
+    has_own_parameters,
+)
 from fitq.solver.search.minima import VISIBLE, Minima, best_and_rivals, by_luck, gains
 from fitq.solver.search.multistart import GLANCE, SEARCHED_ROWS, THOROUGH, Effort, is_at
 from fitq.solver.search.sources import FormulaRounds
@@ -84,12 +89,15 @@ def search(
         best, rivals = map(Minima.joined, zip(*parts, strict=True))
         return Outcome(best, rivals, unconfirmed)
     rounds: Rounds
-    if states:
-        rounds = SystemRounds(problem, random, watch)
+    if has_many_groups(problem):
+        rounds = SampledRounds(problem, random, watch, search)
     else:
-        rounds = FormulaRounds(problem, random, watch, neighbours)
-    if has_own_parameters(problem):
-        rounds = GroupRounds(problem, random, watch, rounds.round, search)
+        if states:
+            rounds = SystemRounds(problem, random, watch)
+        else:
+            rounds = FormulaRounds(problem, random, watch, neighbours)
+        if has_own_parameters(problem):
+            rounds = GroupRounds(problem, random, watch, rounds.round, search)
     found, evidence = _first_minima(rounds, problem, fitted, effort)
     found = _explored(rounds, found, evidence, trusted, effort, watch)
     best, rivals = best_and_rivals(rounds.problem, found)

@@ -191,7 +191,7 @@ def _aliased(problem: Problem, points: Minima) -> Mask:
 def _escaped(problem: Problem, points: Minima) -> Mask:
     """Mark implicit fits that shrink their residuals by leaving the data, as a far ellipse does."""
     escaped = np.zeros(len(points.x), dtype=bool)
-    if problem.kind is ModelKind.IMPLICIT:
+    if problem.kind is ModelKind.IMPLICIT and problem.objective.arrow is None:
         columns = list(problem.objective.blocks[0].variables.values())
         landmarks = np.array([0.0, *(column.mean() for column in columns)])
         distance = np.abs(points.x[:, problem.nonlinear, None] - landmarks).min(axis=2)
@@ -235,6 +235,8 @@ def subsample(problem: Problem, most: int, random: np.random.Generator) -> Probl
     """Give about `most` rows that stand for a long curve, or else the problem as it is."""
     objective = problem.objective
     if objective.rows <= 2 * most or not all(b.model.independent_rows for b in objective.blocks):
+        return problem
+    if objective.arrow is not None:  # Its rows are many because its groups are.
         return problem
     each = max(most // len(objective.blocks), 4 * len(objective.blocks[0].parameters), 20)
     rows = np.concatenate(

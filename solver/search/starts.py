@@ -1,5 +1,10 @@
 """The starts that need no search: the user's, the priors' means and the catalogue's guesses."""
 
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from statistics import median_low
+
 import numpy as np
 
 from fitq.solver.arrays import Floats, some, spread
@@ -23,24 +28,25 @@ def guesses(problem: Problem) -> Floats:
             given[place] = np.asarray(prior.response)[0, 0]
     if problem.catalogue is None:
         return problem.box.clip(given[None]) if problem.objective.priors else given[None]
-    each = [_guessed(problem.catalogue, block, problem.size) for block in problem.objective.blocks]
-    starts = each[0]
-    if len(each) > 1:  # A shared parameter takes the middle guess of the groups.
-        firsts = np.sort([own[0] for own in each], axis=0)
-        middle = np.maximum(np.count_nonzero(~np.isnan(firsts), axis=0) - 1, 0) // 2
-        starts = firsts[middle, np.arange(problem.size)][None]
+    blocks = problem.objective.blocks
+    found = defaultdict[tuple[int, int], list[float]](list)
+    for block in blocks:
+        for row, start in enumerate(
+            _guessed(problem.catalogue, block)[: 1 if len(blocks) > 1 else None]
+        ):
+            for name, place in block.parameters.items():
+                found[row, place].append(start.get(name, np.nan))
+    starts = np.full((max(found, default=(0,))[0] + 1, problem.size), np.nan)
+    for cell, values in found.items():  # A shared parameter takes the middle guess of the groups.
+        starts[cell] = median_low([each for each in values if not math.isnan(each)] or [np.nan])
     return problem.box.clip(np.where(np.isnan(given), starts, given))
 
 
-def _guessed(model: NamedModel, block: Block, size: int) -> Floats:
+def _guessed(model: NamedModel, block: Block) -> Sequence[Mapping[str, float]]:
     assert block.response is not None
     columns = [*(column[0] for column in block.variables.values()), block.response[0]]
     order = np.argsort(columns[0], kind="stable")[spread(block.size, _MOST_GUESSED_ROWS)]
-    found = model.guess(*(column[order] for column in columns))
-    starts = np.full((len(found), size), np.nan)
-    for name, index in block.parameters.items():
-        starts[:, index] = [start.get(name, np.nan) for start in found]
-    return starts
+    return model.guess(*(column[order] for column in columns))
 
 
 def completed(problem: Problem, starts: Floats) -> Floats:

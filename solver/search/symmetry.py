@@ -12,6 +12,7 @@ import numpy as np
 from fitq.solver.arrays import Floats, Indices, Mask, some, take
 from fitq.solver.methods.loop import Descent
 from fitq.solver.methods.stopping import converged
+from fitq.solver.problem.groups import batches_of
 from fitq.solver.problem.problem import Problem
 
 _MOST_PAIRED = 6
@@ -41,10 +42,13 @@ class Symmetries:
         """The positions that one name has in all groups."""
         self._ranks = catalogue_ranks(problem)
         blocks, by_name = problem.objective.blocks, dict[str, set[int]]()
+        self._in_batches = problem.objective.arrow is not None
+        """Whether the groups are so many that the moves within each are made on all as a batch."""
         for block in blocks:
             places = block.parameters
             self._periods |= {places[name]: period for name, period in block.model.phases.items()}
-            self._terms += [[places[name] for name in term] for term in block.model.terms]
+            if not (self._in_batches and block.group):
+                self._terms += [[places[name] for name in term] for term in block.model.terms]
             for name, index in places.items():
                 self._namesakes[index] = by_name.setdefault(name, set())
                 self._namesakes[index].add(index)
@@ -59,13 +63,18 @@ class Symmetries:
         """The tidied points, and the `starts` that lead to them, moved alike."""
         points = np.array([x.T] if starts is None else [x.T, starts.T]).mT
         self._curves, everyone = curves, np.arange(len(x))
+        if self._in_batches and some(self._problem.nonlinear & ~self._problem.shared):
+            for point in points[0]:
+                for batch, places in batches_of(self._problem, point):
+                    point[places] = Symmetries(batch).tidy(point[places], batch.curves)[0]
         if self._periods:
             self._attempt(points, self._wrapped(points), everyone)
         self._order(points)
         if self._untidiness(points[0]).any():
             self._flip(points)
             self._order(points)
-        for low, high in (pair for pair in self._ranks if self._problem.nonlinear[pair[0]]):
+        ranks = self._ranks[: _MOST_PAIRED if self._in_batches else None]
+        for low, high in (pair for pair in ranks if self._problem.nonlinear[pair[0]]):
             if len(members := np.flatnonzero(points[0, :, low] > points[0, :, high])):
                 moved = points[:, members]
                 moved[:, :, [low, high]] = moved[:, :, [high, low]]

@@ -112,13 +112,17 @@ def positive_twins(
     if not len(negative):
         return fits
     first = problem if len(lowest) == 1 else problem.curve(fits.curves[0])
+    mirrored = problem.box.clip(np.where(negative, np.abs(fits.x), fits.x))
+    if problem.objective.arrow is not None:  # No draw would suit all of so many groups.
+        x, cost = problem.projector.project(mirrored, fits.curves, problem.box)
+        ends = Minima.at(fits.curves, x, cost)
+        return ends.take(within_reach(problem, ends, fits.cost))
     redrawn = negative | ~problem.nonlinear
     drawn = Candidates(first, random, watch).draw(
         GLANCE.draws, np.where(redrawn, np.nan, fits.x)[0]
     )
     pool = np.where(redrawn[:, None], drawn, fits.x[:, None])
     pool = problem.box.clip(np.where(negative[:, None], np.abs(pool), pool))
-    mirrored = problem.box.clip(np.where(negative, np.abs(fits.x), fits.x))
     starts = entrants(
         problem, fits.curves, [mirrored[:, None], pool], THOROUGH.runners // 2, random, watch
     )
