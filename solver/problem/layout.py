@@ -46,7 +46,7 @@ _LABELLED = re.compile(r"\b[^\W\d]\w*\[[^\[\]]+\]")
 _UNSPECIFIED = ParameterSpec()
 _SETTING_UP = 100
 """The operations that it is worth to prepare one more model, for a group with its own values."""
-_OPERATION = 2000
+_OPERATION = 3000
 """The work of writing out one operation for a group, as `Limits.planning_work` counts it."""
 
 

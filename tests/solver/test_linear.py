@@ -31,7 +31,7 @@ def test_eliminating_groups_solves_the_whole_system(shared, own):
     random, size = np.random.default_rng(0), shared + 7 * own
     order = random.permutation(size)
     columns = np.hstack([np.tile(order[:shared], (7, 1)), order[shared:].reshape(7, own)])
-    arrow, matrices = Arrow(columns, shared), systems(14, shared + own)[0]
+    arrow, matrices = Arrow(columns, shared, columns.max() + 1), systems(14, shared + own)[0]
     matrices = matrices.reshape(2, 7, shared + own, shared + own)
     damping, right = random.uniform(0, 1, (2, 2, size))
     inverse = np.linalg.inv(arrow.whole(matrices) + damping[:, None] * np.eye(size))

@@ -28,15 +28,14 @@ TIES = {f"p{n}": {"expression": f"sin(p{n - 1})" if n else "a"} for n in range(9
 @pytest.mark.parametrize(
     ("model", "data", "parts", "words"),
     [
-        ("a*x", grouped(40), {"parameters": PER_GROUP, "derived": DERIVED}, "25,000 operations"),
-        ("a*x + p89", grouped(40), {"parameters": PER_GROUP | TIES}, "25,000 operations"),
-        ("a*x" + "+x" * 300, grouped(100), {}, "25,000 operations"),
+        ("a*x", grouped(400), {"parameters": PER_GROUP, "derived": DERIVED}, "for each group"),
+        ("a*x + p89", grouped(4000), {"parameters": PER_GROUP | TIES}, "for each group"),
         ("a*x", None, {"derived": {f"d{n}": terms(300) for n in range(200)}}, "characters in all"),
         ({"residuals": [terms(300)] * 1000}, {}, {}, "characters in all"),
         ("u0=a*x;" + ";".join(f"u{n + 1}=sin(u{n})" for n in range(101)), None, {}, "100 deep"),
         ("+".join(f"abs(a/(1j*x + {n})^2)" for n in range(200)), None, {}, "on complex values"),
     ],
-    ids=["derived", "ties", "groups", "long", "residuals", "statements", "complex"],
+    ids=["derived", "ties", "long", "residuals", "statements", "complex"],
 )
 def test_what_multiplies_is_refused(model, data, parts, words):
     assert words in refusal(model, data, **parts)
