@@ -55,6 +55,10 @@ def series_of(
     # A count whose mean is zero has neither a residual nor a standard deviation.
     sigma = 1.0 if points.sigma is None else np.where(points.sigma > 0, points.sigma, np.inf)
     residual = points.residual / sigma
+    if (sides := points.censored) is not None and not sides.all():
+        # A limit that the curve clears by far must not flatten the other residuals.
+        reach = 1.5 * np.abs(residual[sides == 0]).max()
+        residual = np.where(sides * residual < -reach, -sides * reach, residual)
     kept, extreme = fair_sample(plane.x_axis.position(x), points.fitted, residual, most)
     drawn = showing.curves and len(x) > 0
     averaged = showing.means and plane.view is View.CURVE and points.censored is None

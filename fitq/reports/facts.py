@@ -22,6 +22,7 @@ _MOST_LINES = 30
 _MOST_CURVES = 4
 _TOLD_ELSEWHERE = (
     *("loss", "loss_scale", "weighting", "absolute_sigma", "noise", "variances"),
+    "detection_limit",
     *("intervals", "confidence", "method"),
 )
 
@@ -40,7 +41,7 @@ def facts_of(solved: SolvedFit | SolvedBatch, full: bool) -> Facts:
         "Doses": list(_doses(solved)),
         "Selection": list(_selection(plan.request.select, result)) or ["all rows"] * full,
         "Noise": list(_noise(options, roles))
-        if full or not options.finds_noise or options.variances
+        if full or not options.finds_noise or options.variances or options.detection_limit
         else [],
         "Weights": list(_weights(options, roles)) or ["none"] * full,
         "Loss": list(_loss(plan, result, origin.table)) or ["linear (least squares)"] * full,
@@ -165,6 +166,8 @@ def _noise(options: Options, roles: Columns) -> Iterator[str]:
     yield stated + f" out of {_names(roles.trials)}" * bool(roles.trials)
     if options.noise_model.counted and not options.absolute_sigma:
         yield "dispersion estimated from the scatter"
+    if options.detection_limit is not None:
+        yield f"detection limit {options.detection_limit:g}"
     if options.variances:
         yield f"variances {options.variances} between the responses"
 
