@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fitq.labelled import aligned, columns_in, is_table, plain_column, without_units
+from fitq.protocols import Protocol, for_the_solver, laid_over
 from fitq.solver.errors import InputError
 from fitq.solver.limits import LIBRARY_LIMITS
 from fitq.solver.naming import quoted
@@ -61,6 +62,8 @@ def request_of(
             message = "Give x and y, or one table of columns, such as a dictionary or a data frame."
             raise InputError("data", message)
         data, roles["x"] = None, data
+    if "protocol" in options:
+        parts, options = _over_protocol(kind, options.pop("protocol"), parts, options, roles)
     axis, taken = (
         options.pop("axis", None),
         _parameters_of(parts.get("models") or [parts.get("model")]),
@@ -79,6 +82,23 @@ def request_of(
     if request.stack and coordinates:
         request = replace(request, stack=replace(request.stack, coordinates=coordinates))
     return _with_defaults(replace(request, units=units) if units else request)
+
+
+def _over_protocol(
+    kind: str,
+    given: Any,
+    parts: Mapping[str, Any],
+    options: Mapping[str, Any],
+    roles: Collection[str],
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Lay a call's parts and options over a protocol, which is a dictionary or a file's path."""
+    protocol = Protocol.of(given) if isinstance(given, Mapping) else Protocol.read(given)
+    base = {"columns": {}, "options": {}, **for_the_solver(protocol.base(kind, with_file=False))}
+    base = laid_over(base, {"columns": dict.fromkeys(roles), "options": options})
+    merged = laid_over(base, {name: part for name, part in parts.items() if part is not None})
+    return dict.fromkeys(_PARTS) | {k: v for k, v in merged.items() if k != "options"}, merged[
+        "options"
+    ]
 
 
 def library_request(options: Mapping[str, Any], **parts: Any) -> Request:

@@ -13,6 +13,7 @@ import numpy as np
 
 from fitq.arguments import MOST_COPIED
 from fitq.labelled import columns_in, in_unit, is_table
+from fitq.plotting import FORMATS
 from fitq.plotting.shapes import Showing
 from fitq.reports import VERDICTS, sheets
 from fitq.reports.files import NothingToDraw, file_of
@@ -160,14 +161,21 @@ class Result(ABC):
         """Give the result with its request and data, as text that `fitq.load` reads."""
         return saved_text(self._request, self._is_batch, {"kind": self.kind, **self._contents()})
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write JSON for `fitq.load`, or by the name's ending a PDF, xlsx, CSV, SVG or PNG file."""
-        ending = Path(path).suffix.lower()[1:]
+    def save(self, path: str | PathLike[str], **figure: Any) -> None:
+        """Write JSON for `fitq.load`, or by the name's ending a PDF, xlsx, CSV, SVG or PNG file.
+
+        A figure takes `x_label`, `y_label` and `response`; `means`, `residuals`, `components`,
+        `bands`, `title` and `stamp` as true or false; and by itself, `width` and `height` in mm.
+        """
+        ending, showing = Path(path).suffix.lower()[1:], Showing(**figure)
+        for name in figure if ending not in FORMATS else ():
+            if ending not in ("pdf", "xlsx") or name in ("width", "height"):
+                raise InputError(name, "This is for a figure. Save an .svg or a .png file.")
         if ending in ("json", ""):
             content = self.to_json().encode()
         else:
             solved = self._solved if ending == "csv" else self._evaluable
-            content = b"".join(file_of(ending, [solved]))
+            content = b"".join(file_of(ending, [solved], showing))
         Path(path).write_bytes(content)
 
 

@@ -47,6 +47,7 @@ class Settings:
     log_format: str = "auto"
     max_body_bytes: int = 128 * 2**20
     max_queued_jobs: int = 10_000
+    max_protocols: int = 200
     max_waiters: int = 32
     max_read_seconds: float = 30.0
     api_processes: int | None = None
@@ -142,6 +143,7 @@ _VARIABLES = {
     "FITQ_LOG_FORMAT": ("log_format", _choice("auto", "json", "text", fold=str.lower)),
     "FITQ_MAX_BODY_BYTES": ("max_body_bytes", _COUNT),
     "FITQ_MAX_QUEUED_JOBS": ("max_queued_jobs", _COUNT),
+    "FITQ_MAX_PROTOCOLS": ("max_protocols", _COUNT),
     "FITQ_MAX_WAITERS": ("max_waiters", _COUNT),
     "FITQ_MAX_READ_SECONDS": ("max_read_seconds", _POSITIVE),
     "FITQ_API_PROCESSES": ("api_processes", _COUNT),

@@ -16,6 +16,7 @@ from fitq.client.parts import can_be_parted, run_in_parts
 from fitq.functions import as_formulas
 from fitq.json_text import encode_json
 from fitq.progress import Progress
+from fitq.protocols import Protocol
 from fitq.results import BatchResult, Comparison, FitResult, result_of
 from fitq.saving import body_of
 from fitq.solver.arrays import Array
@@ -34,7 +35,8 @@ class Client:
 
     `fit`, `fit_batch` and `compare` take what the library's functions take, and a job's `name`,
     `tags` and `webhook`, and an `idempotency_key`. A function is sent as its formula, and arrays as
-    .npz. `fit_batch` makes several jobs of a stack that is over the server's limits.
+    .npz. `fit_batch` makes several jobs of a stack that is over the server's limits. With
+    `protocol`, the name of one that the server keeps, the model may be None.
     """
 
     def __init__(
@@ -101,11 +103,16 @@ class Client:
         """Give a call's request, and the means to submit it or a named part of it."""
         key = more.pop("idempotency_key", None)
         own = {name: value for name in _OF_THE_JOB if (value := more.pop(name, None)) is not None}
+        named = isinstance(more.get("protocol"), str)
+        if named:
+            more["protocol"] = self.protocol(more["protocol"])
         request = as_formulas(request_of(kind, model, data, {"y": y, **more}), kind == "batch")
 
         def submit(part: Request, name: str) -> Job:
             file = npz_of(part.stored_data) if _suits_npz(part.stored_data) else None
             body = body_of(part) if file is None else part.spec()
+            if named:
+                body = Protocol.of(more["protocol"]).restating(body) | {"file": None}
             return self._post(kind, body | own, file, key and key + name, part)
 
         return request, submit
@@ -140,7 +147,10 @@ class Client:
         return Job(self._connection, self._connection.call("GET", path, expects="id"))
 
     def jobs(self, **filters: Any) -> Iterator[Job]:
-        """Yield the key's jobs, newest first, of any `status`, `kind`, `verdict` or `tag` given."""
+        """Yield the key's jobs, newest first.
+
+        The filters are `status`, `kind`, `verdict`, `tag`, `protocol`, `since` and `until`.
+        """
         pages = self._connection.items("/v1/jobs", {"limit": 200, **filters})
         return (Job(self._connection, fields) for fields in pages)
 
@@ -149,6 +159,22 @@ class Client:
 
     def delete(self, job_id: str) -> None:
         Job(self._connection, {"id": job_id}).delete()
+
+    def save_protocol(self, name: str, request: Mapping[str, Any], **more: Any) -> dict[str, Any]:
+        """Keep a request without its data under a name. `more` may give `kind` and `shared`."""
+        body = encode_json({**request, **more})
+        return self._connection.call("PUT", _of_protocol(name), expects="version", content=body)
+
+    def protocol(self, name: str, version: int | None = None) -> dict[str, Any]:
+        """Give a protocol's `name`, `version`, `kind` and `request`. `elisa@2` names a version."""
+        path = _of_protocol(name if version is None else f"{name}@{version}")
+        return self._connection.call("GET", path, expects="version")
+
+    def protocols(self) -> list[dict[str, Any]]:
+        return list(self._connection.items("/v1/protocols", {}))
+
+    def delete_protocol(self, name: str) -> None:
+        self._connection.call("DELETE", _of_protocol(name))
 
     def events(
         self, cursor: str | None = None, *, follow: bool = False, results: bool = False
@@ -187,6 +213,10 @@ class Client:
         """Give the event in a webhook's raw `body`. Raises `InvalidSignature` if it is forged."""
         # The secret is read each time, since one that was changed must no longer be trusted.
         return verify_webhook(body, headers, self.webhook_secret())
+
+
+def _of_protocol(name: str) -> str:
+    return f"/v1/protocols/{quote(name, safe='')}"
 
 
 def _suits_npz(data: Mapping[str, Array]) -> bool:

@@ -43,7 +43,7 @@ class Unauthorised(ClientError):
 
 
 class NotFound(ClientError):
-    """There is no such job for this key."""
+    """There is no such job or protocol for this key."""
 
 
 class Redirected(ClientError):

@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from matplotlib import style
+from matplotlib import rcParams, style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -34,6 +34,10 @@ _STYLE: dict[str, Any] = {
     "legend.frameon": False,
     "legend.fontsize": 9,
 }
+
+_SMALL_TYPE: dict[str, Any] = {"font.size": 8, "legend.fontsize": 7}
+_NARROW_INCHES = 5
+"""A figure narrower than this, as for one column of a journal, has smaller type."""
 
 _LEGEND_ROWS = 22
 _LONGEST_LABEL = 44
@@ -62,7 +66,8 @@ def saved(
     """
     output = io.BytesIO()
     metadata = dict.fromkeys(("Date", "Creator", "Format", "Type")) if fmt == "svg" else {}
-    with styled(), warnings.catch_warnings():
+    small = _SMALL_TYPE if inches[0] < _NARROW_INCHES else {}
+    with styled(), style.context(small), warnings.catch_warnings():
         # An SVG keeps its text, which the viewer draws in a font that has the character.
         warnings.filterwarnings("ignore", r"Glyph \d+ .* missing from font")
         figure = Figure(figsize=inches)
@@ -167,13 +172,14 @@ def _dress(
     whole.set_layout_engine("constrained")
     inches = figure.bbox.width / figure.dpi
     if title or verdict:
+        size = rcParams["font.size"] + 1
         heading = shortened(title, int(_TITLE_CHARACTERS * inches))
-        shown = figure.suptitle(heading or " ", x=0.01, ha="left", fontsize=11, **PLAIN)
+        shown = figure.suptitle(heading or " ", x=0.01, ha="left", fontsize=size, **PLAIN)
         if verdict:
             place: dict[str, Any] = {"xycoords": (figure.transSubfigure, shown), "ha": "right"}
             tone = VERDICT_COLOURS[verdict]
             stamp = figure.get_axes()[0].annotate(verdict, (0.99, 1), va="top", color=tone, **place)
-            stamp.set(fontsize=11, in_layout=False)
+            stamp.set(fontsize=size, in_layout=False)
     room = int(_LEGEND_CHARACTERS * inches)
     caption = "\n".join(textwrap.wrap(notes, room))
     if len(legend) > 1 and not beside:

@@ -179,7 +179,7 @@ def frame_panels(chart: Chart, main: Axes, below: Axes | None) -> None:
     if chart.y.log:
         main.set_yscale("log")
         _label_decades(main.yaxis, chart.y)
-    main.set_ylabel(shortened(chart.y.label, 44), **PLAIN)
+    main.set_ylabel(shortened(chart.y.label, 80 if chart.y.chosen else 44), **PLAIN)
     for panel in {sharing[-1], below or main}:
         panel.set_xlabel(shortened(chart.x.label, 80), **PLAIN)
     if below:

@@ -7,9 +7,12 @@ from enum import Enum
 import numpy as np
 
 from fitq.solver.arrays import Floats, Indices, Mask
+from fitq.solver.errors import InputError
 
 BREAK = (1.5, 2.2)
 """Where an axis that shows zero is broken, in multiples of `zero_at`."""
+_MILLIMETRES = (40, 600)
+_LONGEST_LABEL = 80
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,25 @@ class Showing:
     """Whether a drawing states the verdict."""
     curves: bool = True
     bands: bool = True
+    residuals: bool | None = None
+    """Whether to draw the residuals. None draws them below a single fit."""
+    title: bool = True
+    x_label: str | None = None
+    y_label: str | None = None
+    width: float | None = None
+    height: float | None = None
+    """The size of an SVG or PNG file, in mm. One of them alone keeps the figure's shape."""
+
+    def __post_init__(self) -> None:
+        least, most = _MILLIMETRES
+        for name, size in (("width", self.width), ("height", self.height)):
+            if size is not None and not least <= size <= most:
+                raise InputError(
+                    name, f"This is in millimetres, and must be from {least} to {most}."
+                )
+        for name, label in (("x_label", self.x_label), ("y_label", self.y_label)):
+            if len(label or "") > _LONGEST_LABEL:
+                raise InputError(name, f"A label can have at most {_LONGEST_LABEL} characters.")
 
 
 USUAL = Showing()
@@ -39,6 +61,8 @@ class Axis:
     """Where a logarithmic axis shows zero, such as a zero dose: left of every other value."""
     includes: tuple[float, ...] = ()
     """Values that stay in view, as 0% and 100% do, so that a flat curve looks flat."""
+    chosen: bool = False
+    """Whether the user chose the label, so that even a small chart shows it."""
 
     def place(self, values: Floats) -> Floats:
         """The values as they are drawn: zero is moved, and NaN marks what cannot be shown."""

@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 from fitq.plotting.chart import Tile, plate_of
 from fitq.plotting.palette import GREY, VERDICT_COLOURS
 from fitq.plotting.panel import PLAIN, Canvas, draw_panel, shortened
+from fitq.solver.errors import InputError
 
 Places = Sequence[tuple[int, int]]
 """The row and column of each tile."""
@@ -16,6 +17,7 @@ Places = Sequence[tuple[int, int]]
 TILE_INCHES = (1.9, 1.6)
 # Inches about a tile's axes. They are fixed, since constrained layout takes seconds over so many.
 _LEFT, _RIGHT, _TOP, _BOTTOM = 0.42, 0.1, 0.26, 0.32
+_LEAST_INCHES = 0.8
 _CHARACTERS_AN_INCH = 14
 _MOST_PLATE_COLUMNS = 12
 _LEAST_PLATE_FILLING = 0.5
@@ -46,6 +48,9 @@ def draw_tiles(
     rows, columns = _extent(places)
     wide, high = figure.bbox.width / figure.dpi, figure.bbox.height / figure.dpi
     width, height = wide / columns, (high - _TOP * bool(note)) / rows
+    if min(width, height) < _LEAST_INCHES:
+        message = f"{columns} by {rows} small figures need {_LEAST_INCHES * 25.4:.0f} mm each way."
+        raise InputError("width", f"{message} Make the figure larger, or draw one member.")
     size = ((width - _LEFT - _RIGHT) / wide, (height - _TOP - _BOTTOM) / high)
     for tile, (row, column) in zip(tiles, places, strict=True):
         left, bottom = column * width + _LEFT, (rows - 1 - row) * height + _BOTTOM
@@ -80,7 +85,7 @@ def draw_tile(ax: Axes, tile: Tile, stamp: bool = True, longest: int = 30) -> No
         ax.text(0.5, 0.5, "not fitted", ha="center", fontsize=7, color=GREY, transform=ax.transAxes)
         return
     draw_panel(tile.chart, ax, scale=0.6)
-    ax.set_ylabel("")
+    ax.set_ylabel(tile.chart.y.label * tile.chart.y.chosen, fontsize=6, labelpad=1.5, **PLAIN)
     ax.set_xlabel(shortened(tile.chart.x.label, longest - 4), loc="left", fontsize=6, labelpad=1.5)
     ax.tick_params(labelsize=6, length=2, pad=1.5)
     for drawn, axis in ((ax.xaxis, tile.chart.x), (ax.yaxis, tile.chart.y)):

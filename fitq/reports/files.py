@@ -35,7 +35,7 @@ def file_of(ending: str, jobs: Sequence[Solved], showing: Showing = USUAL) -> It
 
         if (picture := picture_of(jobs[0], showing)) is None:
             raise NothingToDraw
-        return [picture.saved(ending)]
+        return [picture.sized(showing.width, showing.height).saved(ending)]
     if ending not in ("csv", "npz"):
         raise ValueError("The name must end in .json, .pdf, .xlsx, .csv, .npz, .svg or .png.")
     sources = [solved.origin.source or "" for solved in jobs]

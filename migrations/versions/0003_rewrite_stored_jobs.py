@@ -47,6 +47,7 @@ def upgrade() -> None:
         # Planning a large job can take longer than a transaction may otherwise pause.
         op.execute("SET LOCAL idle_in_transaction_session_timeout = 0")
     op.add_column("jobs", sa.Column("data_from", sa.Text))
+    _add_protocols()
     with op.batch_alter_table("requests") as requests:
         requests.alter_column("resolved", server_default=None)
     for (seq,) in _run("SELECT job FROM requests ORDER BY job").all():
@@ -54,6 +55,26 @@ def upgrade() -> None:
         _rewrite_request(job)
         for (start,) in _run("SELECT start FROM outputs WHERE job = :seq", seq=seq).all():
             _rewrite_output(job, start)
+
+
+def _add_protocols() -> None:
+    op.create_table(
+        "protocols",
+        sa.Column("owner", sa.Text, primary_key=True),
+        sa.Column("name", sa.Text, primary_key=True),
+        sa.Column("version", sa.Integer, primary_key=True),
+        sa.Column("kind", sa.Text, nullable=False),
+        sa.Column("shared", sa.Boolean, nullable=False),
+        sa.Column("latest", sa.Boolean, nullable=False),
+        sa.Column("created_at", sa.Double, nullable=False),
+        sa.Column("request", sa.LargeBinary),
+    )
+    op.create_index("protocols_latest", "protocols", ["latest", "name"])
+    op.add_column("requests", sa.Column("reading", sa.LargeBinary))
+    op.add_column("jobs", sa.Column("protocol", sa.Text))
+    op.add_column("jobs", sa.Column("protocol_version", sa.Integer))
+    columns, some = ["protocol", "owner", "status", "kind", "seq"], sa.text("protocol IS NOT NULL")
+    op.create_index("jobs_by_protocol", "jobs", columns, postgresql_where=some, sqlite_where=some)
 
 
 def _run(statement: str, **values: Any) -> Any:

@@ -7,7 +7,7 @@ from fitq.service.broker import Publisher
 from fitq.service.results import Results
 from fitq.service.settings import Settings
 from fitq.service.store import Store
-from fitq.service.submission import Submissions
+from fitq.service.submission import Protocols, Submissions
 
 
 class Backend:
@@ -16,6 +16,7 @@ class Backend:
         self.store = Store(settings)
         self._publisher = Publisher(settings)
         self.submissions = Submissions(self.store, self._publisher, settings)
+        self.protocols = Protocols(self.store, settings)
         self.results = Results(self.store, client_monitor)
         self.waiters = Seats(settings.max_waiters)
 

@@ -33,13 +33,16 @@ _DISCARD_SECONDS = 8
 
 
 @contextmanager
-def received(limit: int) -> Iterator[bytes]:
+def received(limit: int, advice: str = "Split the data over several jobs.") -> Iterator[bytes]:
     """Read the body. Parse it inside the block, which bounds the memory in use."""
-    if (request.content_length or 0) > limit:
-        raise _too_large(limit)
     with _spool() as spool:
-        with _patience(request.environ, _SILENT_SECONDS):
-            size = _fill(spool, _decoded(limit), limit)
+        try:
+            if (request.content_length or 0) > limit:
+                raise _too_large(limit)
+            with _patience(request.environ, _SILENT_SECONDS):
+                size = _fill(spool, _decoded(limit), limit)
+        except TooLarge as error:
+            raise TooLarge(f"{error} {advice}") from None
         spool.seek(0)
         with parsing_turn() if size > _LARGE else nullcontext():
             yield _undisguised(spool.read())
@@ -166,7 +169,4 @@ def _undisguised(content: bytes) -> bytes:
 
 
 def _too_large(limit: int, state: str = "") -> TooLarge:
-    return TooLarge(
-        f"The body is larger than the limit of {limit:,} bytes{state}. "
-        "Split the data over several jobs."
-    )
+    return TooLarge(f"The body is larger than the limit of {limit:,} bytes{state}.")

@@ -90,6 +90,14 @@ METRICS = (
 )
 _FEW_POINTS = 3
 _SUBMITTED = datetime(2026, 3, 2, 9, 30, tzinfo=UTC)
+PROTOCOL: dict[str, Any] = {
+    "name": "kinetics",
+    "version": 1,
+    "kind": "fit",
+    "shared": False,
+    "created_at": _SUBMITTED,
+    "request": {"model": "V*x/(Km + x)", "derived": {"efficiency": "V/Km"}},
+}
 
 
 def queued(kind: JobKind) -> dict[str, Any]:

@@ -35,8 +35,8 @@ _ABOUT = (
 _ERRORS = {
     400: "The body is not the format that it claims to be.",
     401: "An API key is needed, or this one is not valid.",
-    403: "The request names a foreign Host, or comes from another site's page.",
-    404: "There is no such job or member, or it belongs to another key.",
+    403: "The request names a foreign Host, comes from another site, or needs an operator.",
+    404: "There is no such job, member or protocol, or it belongs to another key.",
     409: "The job has no result: it has not ended, it failed, or it was cancelled.",
     413: "The body or the data are larger than the limit.",
     415: "The body's type or encoding is not one that is read.",
@@ -47,6 +47,7 @@ _ERRORS = {
 _MISSPELT = Invalid.of("options.metod", "'metod' is not known here. Did you mean 'method'?")
 _PATH_VALUES = {
     "job": ("id", {"type": "string"}, "The job's id.", examples.JOB_ID),
+    "name": ("name", {"type": "string"}, "The protocol's name.", examples.PROTOCOL["name"]),
     "member": ("member", {"type": "integer", "minimum": 0}, "The member's number, from 0.", 0),
 }
 _IDEMPOTENCY_KEY = {
@@ -83,7 +84,11 @@ def describe(routes: Iterable[Route]) -> dict[str, Any]:
     for route in routes:
         path = _PLACEHOLDER.sub(lambda found: f"{{{_PATH_VALUES[found[1]][0]}}}", route.path)
         spec.path(path, operations={route.method.lower(): _operation(route)})
-    return spec.to_dict()
+    document = spec.to_dict()
+    for schema in document["components"]["schemas"].values():
+        if "protocol" in schema["properties"] and schema.get("required") == ["model"]:
+            schema["anyOf"] = [{"required": schema.pop("required")}, {"required": ["protocol"]}]
+    return document
 
 
 def _own_fields(converter: Any, field: Any, **found: Any) -> dict[str, Any]:

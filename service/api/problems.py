@@ -11,7 +11,15 @@ from werkzeug.exceptions import HTTPException, MethodNotAllowed, NotFound
 from fitq.json_text import encode_json
 from fitq.service.api.body import discard_rest
 from fitq.service.logs import REQUEST_ID
-from fitq.service.schemas.refusal import FieldError, Invalid, Malformed, Missing, NoResult, TooLarge
+from fitq.service.schemas.refusal import (
+    FieldError,
+    Invalid,
+    Malformed,
+    Missing,
+    NoResult,
+    NotAllowed,
+    TooLarge,
+)
 from fitq.service.store import (
     DatabaseFull,
     DatabaseUnavailable,
@@ -27,6 +35,7 @@ PROBLEM_JSON = "application/problem+json"
 _RETRY_SECONDS = "5"
 _STATUSES: dict[type[Exception], int] = {
     Malformed: 400,
+    NotAllowed: 403,
     Missing: 404,
     NoResult: 409,
     TooLarge: 413,

@@ -107,6 +107,12 @@ def json_response(
     return Response(encode_json(value), status, headers, content_type=JSON)
 
 
+def no_content() -> Response:
+    response = Response(status=204)
+    del response.headers["Content-Type"]
+    return response
+
+
 def large_json_response(value: object) -> Response:
     """Stream an answer that grows with a job's data."""
     return Response(stream_json(value), content_type=JSON)

@@ -86,35 +86,43 @@ def _check_name(name: str, seen: dict[str, BytesIO], names: Sequence[str]) -> No
 
 
 def read_job(
-    kind: JobKind, query: Mapping[str, Any], settings: Settings, data_of: Callable[[str], Arrays]
+    kind: JobKind,
+    query: Mapping[str, Any],
+    settings: Settings,
+    data_of: Callable[[str], Arrays],
+    applied: Callable[[object, bool], tuple[object, dict[str, Any] | None]],
 ) -> tuple[NewJob, Layout | None]:
-    """The job that this request posts, and how its file was read if it has one."""
+    """The job that this request posts, and how its file was read if it has one.
+
+    `applied` lays a request, with a file or without, over the protocol that it names.
+    """
     is_multipart = request.mimetype == "multipart/form-data"
     if not (request.is_json or is_multipart or _FILE_TYPES.fullmatch(request.mimetype)):
         raise UnsupportedMediaType(
             "Send a request as application/json, a file as text/csv or application/octet-stream, "
             "or a file and its spec as multipart/form-data."
         )
-    if request.is_json and query:
+    if request.is_json and (misplaced := [name for name in query if name != "protocol"]):
         message = "This goes in the query only with a file. With JSON, put it in the body."
-        raise Invalid(FieldError(name, message) for name in query)
+        raise Invalid(FieldError(name, message) for name in misplaced)
     with received(settings.max_body_bytes) as content:
         if request.is_json:
             body = decode_json(content, settings.limits)
-            return check_body(kind, body, settings.limits, data_of), None
+            body, protocol = applied(spec_with_query(kind, body, query) if query else body, False)
+            new = check_body(kind, body, settings.limits, data_of)
+            return replace(new, protocol=protocol), None
         file, spec = _parts(content, settings) if is_multipart else (_whole_file(content), {})
         content = file.content
         # A workbook is compressed, so a small one can take as much memory as a large body.
         with parsing_turn() if content.startswith(_ZIP_MAGIC) else nullcontext():
             try:
-                spec, notes = spec_with_charset(
-                    spec_with_query(kind, spec, query), content, file.charset
-                )
+                spec, protocol = applied(spec_with_query(kind, spec, query), True)
+                spec, notes = spec_with_charset(spec, content, file.charset)
                 new, layout = check_file(kind, content, spec, settings)
             except Invalid as refusal:
                 refusal.errors = tuple(map(_with_advice_on_plus, refusal.errors))
                 raise
-        return new, replace(layout, notes=(*notes, *layout.notes))
+        return replace(new, protocol=protocol), replace(layout, notes=(*notes, *layout.notes))
 
 
 def _parts(content: bytes, settings: Settings) -> tuple[Part, object]:

@@ -198,7 +198,14 @@ _OUTPUT = [
     switch(
         "--components/--no-components", "Draw terms and unseen states.  [default: where they help]"
     ),
+    switch("--residuals/--no-residuals", "Draw the residuals.  [default: below a single fit]"),
     switch("--no-stamp", "Leave the verdict off figures."),
+    switch("--no-title", "Leave the title off figures."),
+    flag("--x-label", "TEXT", "The label of the x axis."),
+    flag("--y-label", "TEXT", "The label of the y axis."),
+    flag("--response", "NAME", "Draw only this response, of several."),
+    flag("--width", float, "The width of --plot in mm. Alone, it keeps the figure's shape."),
+    flag("--height", float, "The height of --plot in mm."),
     switch("--strict", "Exit with 1 unless every verdict is good."),
     flag("--name", "TEXT", "A title for figures and reports, and for the job on a server."),
 ]
@@ -211,6 +218,18 @@ _OF_ONE_FIT = [
 def _sections(model: list[click.Option], output: list[click.Option]) -> Sections:
     return {
         "Model": model,
+        "Protocol": [
+            flag(
+                "--protocol",
+                "FILE|NAME",
+                "Start from this file, or this name on --server.",
+            ),
+            flag(
+                "--save-protocol",
+                "FILE|NAME",
+                "Keep the request in FILE.json, or on --server.",
+            ),
+        ],
         "Columns": ROLES + _CURVES + _CONTROLS,
         "Rows": [
             flag("--where", "CONDITION", "Fit only these rows, as in '2 < x < 12'.", multiple=True),

@@ -26,6 +26,20 @@ _OF_ONE_FIT: dict[str, Callable[[SolvedFit], sheets.Sheet]] = {
     "save_residuals": sheets.residuals_sheet,
     "save_components": sheets.components_sheet,
 }
+_CHOICES = ("response", "components", "residuals", "x_label", "y_label", "width", "height")
+
+
+def _showing(flags: Flags) -> Showing:
+    switches = {
+        "means": bool(flags["means"]),
+        "stamp": not flags["no_stamp"],
+        "title": not flags["no_title"],
+    }
+    chosen: dict[str, Any] = {name: flags[name] for name in _CHOICES} | switches
+    try:
+        return Showing(**chosen)
+    except InputError as error:
+        raise BadInput(f"--{error.field.replace('_', '-')}: {error.message}") from None
 
 
 def check_outputs(kind: str, inputs: Sequence[str], flags: Flags, several: bool) -> None:
@@ -37,11 +51,17 @@ def check_outputs(kind: str, inputs: Sequence[str], flags: Flags, several: bool)
     drawn = flags["plot"] or any(
         path.suffix.lower() not in (".csv", ".npz") for path in flags["output"]
     )
-    for name in ("means", "components", "no_stamp"):
+    if not flags["plot"] and {flags["width"], flags["height"]} != {None}:
+        raise click.UsageError("--width and --height are the size of --plot. Add that.")
+    _showing(flags)
+    for name in (*_CHOICES, "means", "no_stamp", "no_title"):
         if flags[name] is not None and not drawn:
             spelt = f"--{name.replace('_', '-')}"
             raise click.UsageError(f"{spelt} is for figures. Add --plot, or -o with .pdf or .xlsx.")
     taken = {Path(path).resolve() for path in inputs}
+    taken |= {Path(flags["protocol"]).resolve()} if flags["protocol"] else set()
+    if flags["save_protocol"] in inputs:
+        raise click.UsageError("--save-protocol names an input. Choose another name.")
     for path in filter(None, (*flags["output"], flags["plot"], *map(flags.get, _OF_ONE_FIT))):
         if path.resolve() in taken:
             raise click.UsageError(
@@ -89,11 +109,8 @@ def write_outputs(
 def _files(
     jobs: Sequence[Solved], shown: Sequence[Solved], flags: Flags, several: bool
 ) -> Iterator[tuple[Path, Iterable[bytes]]]:
-    showing = Showing(
-        means=bool(flags["means"]), components=flags["components"], stamp=not flags["no_stamp"]
-    )
     for path in filter(None, (*flags["output"], flags["plot"])):
-        yield path, file_of(path.suffix.lower()[1:], shown, showing)
+        yield path, file_of(path.suffix.lower()[1:], shown, _showing(flags))
     sources = [solved.origin.source or "" for solved in jobs]
     for name, sheet_of in _OF_ONE_FIT.items():
         if path := flags.get(name):

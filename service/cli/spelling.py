@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from fitq.protocols import laid_over
 from fitq.service.cli.flags import READING, ROLES
 from fitq.solver.catalogue import describe_catalogue
 from fitq.solver.naming import listed, quoted
@@ -31,10 +32,11 @@ def spell_request(flags: Flags, base: Mapping[str, Any]) -> dict[str, Any]:
         "options": _given(flags, DECLARED) | dict(flags["option"]),
         "file": _given(flags, (str(flag.name) for flag in READING)),
     }
-    request = dict(_merged(dict(base), {key: part for key, part in parts.items() if part}))
     models = {"models": _models(flags, base)} if "differ" in flags else {"model": _model(flags)}
-    overrides = models | {"name": flags["name"]}
-    return request | {key: value for key, value in overrides.items() if value is not None}
+    given = {
+        key: part for key, part in (models | {"name": flags["name"]}).items() if part is not None
+    }
+    return laid_over(base, {key: part for key, part in parts.items() if part} | given)
 
 
 def in_replicates(columns: Sequence[str], count: int) -> dict[str, list[str]]:
@@ -57,16 +59,6 @@ def _stem(names: list[str]) -> str:
     """The whole words with which all begin: 'cpd 7' for 'cpd 7 rep1' and 'cpd 7 rep2'."""
     shared = commonprefix(names)  # noqa: RUF071
     return shared if shared in names else _LAST_WORD.sub("", shared, count=1)
-
-
-def _merged(base: Any, over: Any) -> Any:
-    """Lay fields over a request, so that a new start keeps its bounds and new bounds its start."""
-    if not isinstance(over, dict):
-        return over
-    if not isinstance(base, dict):
-        is_start = isinstance(base, int | float) and "expression" not in over
-        return {"initial": base} | over if is_start else over
-    return base | {key: _merged(base.get(key), value) for key, value in over.items()}
 
 
 def _given(flags: Flags, names: Iterable[str]) -> dict[str, Any]:
@@ -131,7 +123,7 @@ def _models(flags: Flags, base: Mapping[str, Any]) -> list[Any] | None:
         if flags["share"]:
             raise click.UsageError("--share goes with --differ. Elsewhere, parameters are shared.")
         return models or None
-    models = models or base.get("models") or []
+    models = models or base.get("models") or [base[key] for key in base.keys() & {"model"}]
     if len(models) != 1:
         raise click.UsageError("--differ tests one model. Give --model once.")
     settled = {
@@ -149,7 +141,7 @@ def _models(flags: Flags, base: Mapping[str, Any]) -> list[Any] | None:
     separate = {name: {"per_group": True} for name in flags["differ"]}
     return [
         model | {"label": f"{names} shared"},
-        _merged(model, {"label": f"{names} separate", "parameters": separate}),
+        laid_over(model, {"label": f"{names} separate", "parameters": separate}),
     ]
 
 

@@ -10,6 +10,7 @@ import click
 import numpy as np
 
 from fitq.progress import Progress
+from fitq.protocols import Protocol, for_other_data, for_the_solver, laid_over
 from fitq.reports.sentences import counted
 from fitq.saving import body_of
 from fitq.service.cli.flags import as_flags
@@ -28,7 +29,6 @@ from fitq.tables import ReadOptions, Table, read_table
 
 _Input = tuple[dict[str, Any], Origin, bytes | None]
 """A task's body, origin and content."""
-_NOT_FOR_THE_SOLVER = ("name", "tags", "file", "webhook")
 
 FILE_COLUMN = "file"
 _JSON_OBJECT = re.compile(rb'(\xef\xbb\xbf)?\s*\{\s*"')
@@ -44,6 +44,7 @@ class Task:
     body: Mapping[str, Any]
     """The request as the API takes it."""
     plan: Plan
+    protocol: Protocol
 
     def run(self, bar: Progress) -> Solved:
         try:
@@ -56,15 +57,16 @@ class Task:
         request = self.plan.request
         # The plan's own request is sent, since in it an infinite bound has become no bound.
         if self.content is None:
-            return {**self.body, **body_of(request)}
-        # A file still holds the whole of a stack, which the plan has flattened.
-        return {
-            **self.body,
-            **{key: part for key, part in request.spec().items() if key != "stack"},
-        }
+            body = {**self.body, **body_of(request)}
+        else:  # A file still holds the whole of a stack, which the plan has flattened.
+            body = {**self.body, **{k: part for k, part in request.spec().items() if k != "stack"}}
+        return self.protocol.restating(body) if self.protocol.name else body
+
+    def as_protocol(self) -> dict[str, Any]:
+        return for_other_data(self.kind, self.plan.request, self.body)
 
 
-def prepare(kind: str, paths: Sequence[str], flags: Flags) -> Task:
+def prepare(kind: str, paths: Sequence[str], flags: Flags, protocol: Protocol) -> Task:
     """Read and check everything, under the limits that a server would have in this environment.
 
     There is one path, unless the flags ask for several to be joined.
@@ -72,9 +74,10 @@ def prepare(kind: str, paths: Sequence[str], flags: Flags) -> Task:
     origin = Origin()
     try:
         settings = Settings.from_environment()
-        body, origin, content = (_read_joined if flags["join"] else _read)(paths, flags, settings)
+        read, base = _read_joined if flags["join"] else _read, protocol.base(kind, with_file=True)
+        body, origin, content = read(paths, flags, base, settings)
         _check_suits(kind, body, remote=flags["server"] is not None)
-        request = {key: part for key, part in body.items() if key not in _NOT_FOR_THE_SOLVER}
+        request = for_the_solver(body)
         if origin.table:
             request["data"] = origin.table.columns
         if flags["replicates"]:
@@ -92,16 +95,17 @@ def prepare(kind: str, paths: Sequence[str], flags: Flags) -> Task:
         raise BadInput(_told(error, origin.table) + advice) from None
     except (SettingsError, OSError) as error:
         raise BadInput(str(error)) from None
-    return Task(
-        kind, replace(origin, title=str(body.get("name") or "") or None), content, body, plan
-    )
+    origin = replace(origin, title=str(body.get("name") or "") or None)
+    return Task(kind, origin, content, body, plan, protocol)
 
 
-def _read(paths: Sequence[str], flags: Flags, settings: Settings) -> _Input:
+def _read(
+    paths: Sequence[str], flags: Flags, base: Mapping[str, Any], settings: Settings
+) -> _Input:
     (path,) = paths
     content = content_of(path, settings)
     given, source = request_in(content, settings), source_name(path)
-    body = spell_request(flags, given or {})
+    body = spell_request(flags, base if given is None else laid_over(base, {"file": None} | given))
     if given is None:
         return body, Origin(source=source, table=table_in(content, body, settings)), content
     if "file" in body:
@@ -109,8 +113,10 @@ def _read(paths: Sequence[str], flags: Flags, settings: Settings) -> _Input:
     return body, Origin(source=source), None
 
 
-def _read_joined(paths: Sequence[str], flags: Flags, settings: Settings) -> _Input:
-    body = spell_request(flags, {"columns": {"group": FILE_COLUMN}})
+def _read_joined(
+    paths: Sequence[str], flags: Flags, base: Mapping[str, Any], settings: Settings
+) -> _Input:
+    body = spell_request(flags, laid_over({"columns": {"group": FILE_COLUMN}}, base))
     tables = tables_in(paths, body, settings)
     notes = [
         f"{name}: {line}"
@@ -141,10 +147,12 @@ def _curve_columns(request: Mapping[str, Any], limits: Limits) -> list[str]:
 
 
 def _check_suits(kind: str, body: Mapping[str, Any], remote: bool) -> None:
+    if "protocol" in body:
+        raise BadInput("Take protocol out of the file, and give it with --protocol.")
     if kind != "comparison" and "models" in body:
-        raise BadInput("The file is a comparison. Run it with `fitq compare`.")
+        raise BadInput("The request is a comparison. Run it with `fitq compare`.")
     if kind == "comparison" and "model" in body:
-        raise BadInput("The file has one model. Run it with `fitq fit`, or list its `models`.")
+        raise BadInput("The request has one model. Run it with `fitq fit`, or list its `models`.")
     if kind != "comparison" and "model" not in body:
         raise click.UsageError("Give --model: an expression, or a name from `fitq models`.")
     if body.get("webhook") and not remote:

@@ -25,7 +25,7 @@ _ONLY_WORDS = re.compile(r"[\w -]*")
 def spec_with_query(kind: JobKind, spec: object, query: Mapping[str, Any]) -> object:
     """The spec with what the query adds. What both give is refused, as neither should win."""
     given = _models(kind, query) | {"tags": query.get("tag")}
-    given |= {name: query.get(name) for name in ("name", "webhook")}
+    given |= {name: query.get(name) for name in ("name", "webhook", "protocol")}
     for section, names in _SECTIONS.items():
         given[section] = {name: query[name] for name in names if name in query}
     return _merged(spec, {name: part for name, part in given.items() if part}, "")

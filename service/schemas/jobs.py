@@ -15,6 +15,13 @@ from fitq.service.schemas.results import (
 from fitq.service.store import Event, Job, JobKind, Status
 
 
+class ProtocolUsedSchema(Schema):
+    """The protocol that a job started from, which may since have changed or been deleted."""
+
+    name = fields.String(**reported())
+    version = fields.Integer(**reported())
+
+
 class JobSummarySchema(Schema):
     """A job without its result."""
 
@@ -27,6 +34,7 @@ class JobSummarySchema(Schema):
     )
     name = fields.String(**reported(null=True))
     tags = fields.List(fields.String(), **reported())
+    protocol = fields.Nested(ProtocolUsedSchema, **reported(null=True))
     created_at = fields.DateTime(**reported())
     started_at = fields.DateTime(**reported(null=True))
     finished_at = fields.DateTime(**reported(null=True))

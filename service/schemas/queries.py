@@ -1,10 +1,12 @@
 """The shapes of query strings, in which every value arrives as text."""
 
 from collections.abc import Iterable
+from contextlib import suppress
+from datetime import UTC, date, datetime, time
 from enum import StrEnum
 from typing import Any
 
-from marshmallow import fields, validate
+from marshmallow import ValidationError, fields, validate
 
 from fitq.service.schemas.fields import Several, Shape, Text, load
 from fitq.service.schemas.files import FileOptionsQuery
@@ -49,7 +51,7 @@ def whole(description: str, low: int, high: int, **kwargs: Any) -> fields.Intege
     )
 
 
-def _one_of(choices: type[StrEnum], description: str) -> fields.Enum[Any]:
+def one_of(choices: type[StrEnum], description: str) -> fields.Enum[Any]:
     messages: dict[str, Any] = {"unknown": "This must be one of {choices}."}
     return fields.Enum(choices, by_value=Text, error_messages=messages, **about(description))
 
@@ -72,6 +74,27 @@ def _wait(description: str) -> fields.Float:
     )
 
 
+def read_moment(text: str, of_day: time) -> datetime:
+    """Read an ISO time, in UTC unless it says otherwise. A date alone gets the time `of_day`."""
+    with suppress(ValueError):
+        return datetime.combine(date.fromisoformat(text), of_day, UTC)
+    found = datetime.fromisoformat(text)
+    return found if found.tzinfo else found.replace(tzinfo=UTC)
+
+
+class _Moment(Text):
+    def __init__(self, of_day: time, description: str) -> None:
+        super().__init__(**about(description))
+        self._of_day = of_day
+
+    def _deserialize(self, value: Any, attr: Any, data: Any, **kwargs: Any) -> Any:
+        try:
+            return read_moment(value, self._of_day)
+        except ValueError:
+            forms = "a date such as 2026-03-02, or a time such as 2026-03-02T09:30:00Z"
+            raise ValidationError(f"This must be {forms}. In a URL, write %2B for +.") from None
+
+
 class NoQuery(Shape):
     """For a route that takes no parameters."""
 
@@ -81,8 +104,9 @@ class WaitQuery(Shape):
 
 
 class SubmitQuery(FileOptionsQuery, WaitQuery):
-    """The query of a submission. All but `wait` describe an uploaded file."""
+    """The query of a submission. All but `wait` and `protocol` describe an uploaded file."""
 
+    protocol = Text(**about("A protocol to start from, as elisa or elisa@2."))
     model = Several(Text(), **about("With a file: the model. Repeat it in a comparison."))
     degree = whole("With a file: the degree of a catalogue family.", 0, 1000)
     terms = whole("With a file: the number of terms of a catalogue family.", 0, 1000)
@@ -120,13 +144,16 @@ class EventsQuery(PageQuery):
 
 
 class ListQuery(PageQuery):
-    status = _one_of(Status, "Only jobs in this state.")
-    kind = _one_of(JobKind, "Only jobs of this kind.")
+    status = one_of(Status, "Only jobs in this state.")
+    kind = one_of(JobKind, "Only jobs of this kind.")
     verdict = Text(
         validate=validate.OneOf(VERDICTS, error="This must be one of {choices}."),
         **about("Only finished jobs with this verdict."),
     )
     tag = Text(validate=TAG_LENGTH, **about("Only jobs with this tag."))
+    protocol = Text(**about("Only jobs that started from this protocol, as elisa or elisa@2."))
+    since = _Moment(time.min, "Only jobs submitted from this date or time on, by default in UTC.")
+    until = _Moment(time.max, "Only jobs submitted up to this time, or the end of this date.")
 
 
 class MemberQuery(Shape):
@@ -146,6 +173,11 @@ def _switch(description: str, default: bool | None = None) -> fields.Boolean:
     return fields.Boolean(load_default=default, error_messages=_NEITHER, **about(description))
 
 
+def _millimetres(description: str) -> fields.Float:
+    messages: dict[str, Any] = dict.fromkeys(("invalid", "special"), "This must be a number of mm.")
+    return fields.Float(error_messages=messages, **about(description))
+
+
 class ResponseQuery(MemberQuery):
     response = Text(**about("Which of several responses, by its name."))
 
@@ -158,12 +190,19 @@ class ShowingQuery(Shape):
     stamp = _switch("Whether to write the verdict on figures.", default=True)
     means = _switch("Draw replicates as means with their standard deviations.", default=False)
     components = _switch("Whether to draw terms and unseen states. By default, where they help.")
+    residuals = _switch("Whether to draw the residuals. By default, below a single fit.")
+    title = _switch("Whether to write the job's name or model above a figure.", default=True)
+    x_label = Text(**about("The label of the x axis, in place of its column's name."))
+    y_label = Text(**about("The label of the y axis."))
 
 
 class PlotQuery(ShowingQuery, ResponseQuery):
     """How to draw a figure. Without `response`, all are drawn."""
 
     overlay = _switch("Of a comparison, draw the leading models together.", default=False)
+    width = _millimetres("The width in mm. Alone, it keeps the figure's shape.")
+    height = _millimetres("The height in mm.")
+    download = _switch("Whether a browser is to save the figure, and not show it.", default=False)
 
 
 class ReportQuery(ShowingQuery, MemberQuery):

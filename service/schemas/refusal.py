@@ -50,6 +50,10 @@ class TooLarge(ValueError):
     """The request passes a limit on size, so it was not read to its end."""
 
 
+class NotAllowed(Exception):
+    """Only an operator may do what is asked."""
+
+
 class Missing(Exception):
     """What is asked for does not exist, or belongs to someone else."""
 

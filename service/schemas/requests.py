@@ -30,6 +30,9 @@ class _JobRequestSchema(Shape):
         Column(), **optional("Columns by name. A row with null in a column in use is dropped.")
     )
     data_from = Text(**optional("In place of `data`: the id of a job whose data to fit again."))
+    protocol = Text(
+        **optional("A protocol to start from, as elisa or elisa@2. Other fields overrule it.")
+    )
     columns = Declared.of(_FIELDS["columns"])
     select = Declared.of(_FIELDS["select"])
     parameters = Declared.of(_FIELDS["parameters"])
@@ -79,6 +82,18 @@ class FitSpecSchema(_SpecSchema, FitRequestSchema):
 
 class ComparisonSpecSchema(_SpecSchema, ComparisonRequestSchema):
     """A comparison, without the data, which are in the file."""
+
+
+class ProtocolRequestSchema(_SpecSchema, StoredRequestSchema):
+    """A request of any kind, without its data."""
+
+    class Meta:
+        exclude = ("data", "data_from", "protocol")
+
+    def advise(self, name: str, known: list[str]) -> str:
+        if name in self.Meta.exclude:
+            return "A protocol is a whole request but for its data, which come with each job."
+        return super().advise(name, known)
 
 
 class FitUploadSchema(Shape):

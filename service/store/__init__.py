@@ -28,6 +28,7 @@ from fitq.service.store.figures import Backlog, Figures, LiveWorker, Totals
 from fitq.service.store.jobs import Jobs
 from fitq.service.store.keys import Keys, Sessions
 from fitq.service.store.listing import JobFilter
+from fitq.service.store.protocols import StoredProtocol, StoredProtocols
 from fitq.service.store.records import (
     ANYONE,
     Caller,
@@ -62,6 +63,7 @@ __all__ = [
     "SchemaMismatch",
     "Status",
     "Store",
+    "StoredProtocol",
     "StoredRequest",
     "Totals",
 ]
@@ -77,6 +79,7 @@ class Store:
         self.events = Events(self.database, self._watcher)
         self.webhooks = Webhooks(self.database)
         self.contents = Contents(self.database)
+        self.protocols = StoredProtocols(self.database, settings.max_protocols)
         self.keys = Keys(self.database)
         self.sessions = Sessions(self.database)
         self.figures = Figures(self.database)

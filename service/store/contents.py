@@ -42,6 +42,11 @@ class Contents:
         row = self._database.row(select(requests.c.spec).where(requests.c.job == job.seq))
         return orjson.loads(row["spec"]) if row else None
 
+    def reading(self, job: Job) -> dict[str, Any]:
+        """Give the job's `NewJob.reading`, which is empty unless its data came from a file."""
+        row = self._database.row(select(requests.c.reading).where(requests.c.job == job.seq))
+        return dict(orjson.loads(row["reading"])) if row and row["reading"] else {}
+
     def history(self, job: Job, member: int | None = None) -> Arrays | None:
         """For `History.from_arrays`: a fit's history, or that of a member of a comparison.
 

@@ -26,6 +26,7 @@ _SMALL_BYTES = 2**20
 # A woken worker goes on until no task is left, so a line this long has sent messages enough.
 _CROWD = 8
 _GIVEN = ("id", "owner", "kind", "name", "folded_name", "tags", "size", "webhook", "data_from")
+_PROTOCOL = ("protocol", "protocol_version")
 _IDEMPOTENCY = ("idempotency_digest", "fingerprint")
 
 
@@ -37,7 +38,7 @@ def _insert_job(earlier: Earlier) -> Any:
     statement = earlier.insert(
         jobs,
         queued.scalar_subquery() < given("cap", jobs.c.seq),
-        **{name: given(name, jobs.c[name]) for name in _GIVEN + _IDEMPOTENCY},
+        **{name: given(name, jobs.c[name]) for name in _GIVEN + _PROTOCOL + _IDEMPOTENCY},
         status=literal(Status.QUEUED.value),
         created_at=now(),
         attempts=literal(0),
@@ -53,6 +54,7 @@ def _insert_request(earlier: Earlier) -> Any:
         spec=given("spec", requests.c.spec),
         data=given("data", requests.c.data),
         resolved=given("resolved", requests.c.resolved),
+        reading=given("reading", requests.c.reading),
     )
 
 
@@ -101,7 +103,7 @@ def store_job(database: Database, owner: str, new: NewJob, cap: int) -> Admissio
     with database.transaction() as connection, nullcontext() if small else database.bulk():
         row = _CREATE.run_on(connection, values | giving(cap=cap - _IN_FLIGHT))
         if row is None:
-            _lock_owner(connection, owner)
+            lock_name(connection, owner)
             row = _CREATE.run_on(connection, values | giving(cap=cap))
         if row is None:
             return Admission(_twin(connection, values, cap), created=False, needs_waking=False)
@@ -147,6 +149,9 @@ def _values(owner: str, new: NewJob) -> dict[str, Any]:
         size=new.curves,
         webhook=new.webhook,
         data_from=new.data_from or "",
+        protocol=new.protocol and new.protocol["name"],
+        protocol_version=new.protocol and new.protocol["version"],
+        reading=encode_json(new.reading) if new.reading else None,
         idempotency_digest=once and key_digest(owner, once.key),
         fingerprint=once and once.fingerprint,
         spec=encode_json(new.spec),
@@ -161,9 +166,10 @@ def _allowed_seconds(new: NewJob) -> float:
     return 2 * new.time_limit + 120
 
 
-def _lock_owner(connection: Connection, owner: str) -> None:
+def lock_name(connection: Connection, name: str) -> None:
+    """Make the transactions that give this name take turns. On SQLite, all writers do."""
     if connection.dialect.name != "sqlite":
-        connection.execute(select(func.pg_advisory_xact_lock(zlib.crc32(owner.encode()))))
+        connection.execute(select(func.pg_advisory_xact_lock(zlib.crc32(name.encode()))))
 
 
 def _twin(connection: Connection, values: dict[str, Any], cap: int) -> Job:

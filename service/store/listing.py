@@ -1,7 +1,8 @@
-"""Pages of jobs, newest first, at a cost that does not grow with the number stored."""
+"""Pages of jobs, newest first. Only a search by name or date reads more as more are stored."""
 
 import re
 from dataclasses import dataclass
+from datetime import datetime
 from functools import lru_cache
 from itertools import product
 from typing import Any
@@ -25,6 +26,7 @@ class JobFilter:
 
     `search` is part of a name in any case, or the start of an id. `owner` narrows what an operator
     sees to one key's jobs. `tag` must match in its letter case, unless `any_case`.
+    `protocol` is a name, with a version or None. `since` and `until` bound the time of submission.
     """
 
     status: Status | None = None
@@ -34,6 +36,9 @@ class JobFilter:
     verdict: str | None = None
     owner: str | None = None
     any_case: bool = False
+    protocol: tuple[str, int | None] | None = None
+    since: datetime | None = None
+    until: datetime | None = None
 
 
 @dataclass(frozen=True)
@@ -57,6 +62,7 @@ class _Shape:
     judged: bool
     owned: bool
     rising: bool
+    compared: tuple[str, ...]
 
 
 _FROM = given("edge", jobs.c.seq)
@@ -68,6 +74,12 @@ _FOUND = or_(
     jobs.c.folded_name.like(given("pattern", jobs.c.folded_name), escape="/"),
     jobs.c.id.like(given("id", jobs.c.id)),
 )
+_COMPARISONS = {
+    "protocol": jobs.c.protocol == given("protocol", jobs.c.protocol),
+    "version": jobs.c.protocol_version == given("version", jobs.c.protocol_version),
+    "since": jobs.c.created_at >= given("since", jobs.c.created_at),
+    "until": jobs.c.created_at <= given("until", jobs.c.created_at),
+}
 
 
 class Listing:
@@ -78,6 +90,10 @@ class Listing:
         self._where = where
         self._foreign = not caller.operator and where.owner not in (None, caller.owner)
         self._owner = where.owner if caller.operator else caller.owner
+        name, version = where.protocol or (None, None)
+        since, until = (each and each.timestamp() for each in (where.since, where.until))
+        values = {"protocol": name, "version": version, "since": since, "until": until}
+        self._compared = {key: value for key, value in values.items() if value is not None}
 
     def page(self, limit: int, before: int | None, after: int | None) -> JobPage:
         if after is not None:
@@ -116,6 +132,7 @@ class Listing:
             judged=where.verdict is not None,
             owned=self._owner is not None,
             rising=rising,
+            compared=tuple(self._compared),
         )
 
     def _values(self, edge: int) -> dict[str, Any]:
@@ -128,6 +145,7 @@ class Listing:
             folded=tag and tag.casefold(),
             pattern="%" + re.sub("[%_/]", r"/\g<0>", text) + "%",
             id=f"{start[1]}%" if (start := _START_OF_ID.fullmatch(text)) else "",
+            **self._compared,
         )
 
 
@@ -162,6 +180,7 @@ def _scans(shape: _Shape) -> list[Select[Any]]:
     """
     tagged = _LIKE_TAG if shape.any_case else _SAME_TAG
     conditions = [_FOUND] * shape.searched + [_JUDGED] * shape.judged
+    conditions += [_COMPARISONS[name] for name in shape.compared]
     # Most jobs are finished fits, so among those a tag narrows the search more than the state.
     if (
         shape.tagged

@@ -72,6 +72,10 @@ class NewJob:
     webhook: str | None = None
     data_from: str | None = None
     idempotency: Idempotency | None = None
+    protocol: dict[str, Any] | None = None
+    """The `name` and `version` of the protocol that it started from."""
+    reading: dict[str, Any] | None = None
+    """The `file` and `stack` by which its upload was read, and the reader's `notes`."""
 
 
 @dataclass(frozen=True)
@@ -118,10 +122,12 @@ class Job:
     error: str | None
     result: dict[str, Any] | None
     webhook: str | None = None
+    protocol: dict[str, Any] | None = None
 
     @classmethod
     def from_row(cls, row: Mapping[Any, Any]) -> "Job":
         finished = row["status"] == Status.FINISHED and "result" in row
+        protocol = row.get("protocol")
         return cls(
             id=row["id"],
             seq=row["seq"],
@@ -139,6 +145,7 @@ class Job:
             verdict=row["verdict"],
             error=row["error"],
             webhook=row["webhook"],
+            protocol=protocol and {"name": protocol, "version": row["protocol_version"]},
             result=orjson.loads(row["result"]) if finished else None,
         )
 

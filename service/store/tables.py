@@ -77,6 +77,8 @@ jobs = Table(
     Column("fingerprint", Text),
     Column("webhook", Text),
     Column("data_from", Text),
+    Column("protocol", Text),
+    Column("protocol_version", Integer),
     Index("jobs_by_id", "id", unique=True),
     Index("jobs_by_state", "status", "kind", "seq"),
     Index("jobs_by_owner", "owner", "status", "kind", "seq"),
@@ -84,6 +86,15 @@ jobs = Table(
     _partial_index("jobs_by_verdict", "verdict", "kind", "seq", where="verdict IS NOT NULL"),
     _partial_index(
         "jobs_by_owner_verdict", "owner", "verdict", "kind", "seq", where="verdict IS NOT NULL"
+    ),
+    _partial_index(
+        "jobs_by_protocol",
+        "protocol",
+        "owner",
+        "status",
+        "kind",
+        "seq",
+        where="protocol IS NOT NULL",
     ),
     _partial_index(
         "jobs_by_idempotency",
@@ -114,6 +125,23 @@ requests = Table(
     Column("data", LargeBinary, nullable=False),
     # What planning made of the spec, as JSON.
     Column("resolved", Text, nullable=False),
+    # How the data's file was read, as JSON.
+    Column("reading", LargeBinary),
+)
+
+# A row for each version. Of a deleted protocol one row is left, with its last number alone.
+protocols = Table(
+    "protocols",
+    metadata,
+    Column("owner", Text, primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("version", Integer, primary_key=True),
+    Column("kind", Text, nullable=False),
+    Column("shared", Boolean, nullable=False),
+    Column("latest", Boolean, nullable=False),
+    Column("created_at", Double, nullable=False),
+    Column("request", LargeBinary),
+    Index("protocols_latest", "latest", "name"),
 )
 
 # Work still to do: a whole fit or comparison, or curves `start` to `stop` - 1 of a batch.

@@ -7,6 +7,15 @@ from fitq.service.submission.checking import (
     check_file,
     read_file,
 )
+from fitq.service.submission.protocols import Protocols
 from fitq.service.submission.submissions import Submissions
 
-__all__ = ["Refused", "Submissions", "check_body", "check_fields", "check_file", "read_file"]
+__all__ = [
+    "Protocols",
+    "Refused",
+    "Submissions",
+    "check_body",
+    "check_fields",
+    "check_file",
+    "read_file",
+]

@@ -54,7 +54,7 @@ def check_file(
     """
     fields = load(SPECS[kind], spec, "spec")
     table = read_file(content, fields, settings)
-    fields.pop("file", None)
+    layout = {"file": fields.pop("file", None), "stack": fields.get("stack")}
     new, roles = _plan(kind, fields | {"data": table.columns}, settings.limits, table)
     # A batch runs on past a column with a slip, and only the table knows the line at fault.
     flawed = [name for name in roles.y if name in table.flaws][:MAX_ERRORS]
@@ -63,6 +63,7 @@ def check_file(
         *(table.refusal(name).message for name in flawed),
         *_assumptions(roles, fields.get("columns", {})),
     )
+    new = replace(new, reading=layout | {"notes": notes})
     return new, replace(table.layout, notes=notes)
 
 

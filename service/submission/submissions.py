@@ -56,7 +56,8 @@ class Submissions:
         stored = self._store.contents.request(job)
         if stored is None:
             raise Missing.job()
-        return check_again(job, stored, self._settings.limits)
+        new = check_again(job, stored, self._settings.limits)
+        return replace(new, protocol=job.protocol, reading=self._store.contents.reading(job))
 
     def data_of(self, caller: Caller, job_id: str, key: str | None = None) -> Arrays:
         """Give the data of one of the caller's own jobs. A new job stores its own copy of them.

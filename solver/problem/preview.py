@@ -1,16 +1,24 @@
-"""What a model's text comes to with only the names of the columns, for a form to offer."""
+"""What a model's text comes to with only the names of the columns, for a form or a protocol."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from fitq.solver.catalogue.calls import expanding
+from fitq.solver.catalogue.calls import SIGNATURES, WITH_MEASURES, expanding
 from fitq.solver.catalogue.definition import NamedModel
+from fitq.solver.errors import InputError
 from fitq.solver.expression.graph import SYMBOL, leaves, rebuild_all
-from fitq.solver.expression.scope import Scope
+from fitq.solver.expression.parser import parse_equations, parse_statements
+from fitq.solver.expression.scope import Scope, appearance, words
 from fitq.solver.expression.tokens import Source
 from fitq.solver.limits import Limits
+from fitq.solver.naming import quoted, suggest
 from fitq.solver.problem.resolving import catalogue_entry, parse_entry, parse_script, read_equations
-from fitq.solver.request import ModelSpec, ParameterSpec
+from fitq.solver.problem.selection import check_condition
+from fitq.solver.request import ModelSpec, ParameterSpec, Request
+
+_LABEL = re.compile(r"\[[^][]*]")
+"""The group in a name such as k[wild type]."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +72,42 @@ def preview(
         script.is_complex,
         entry,
     )
+
+
+def check_without_data(request: Request) -> None:
+    """Refuse the texts, and the names of parameters, that no data could make right."""
+    ties = {f"parameters.{n}.expression": e.expression for n, e in request.parameters.items()}
+    models = {f"models.{number}": spec for number, spec in enumerate(request.models or ())}
+    models |= {"model": request.model} if request.model else {}
+    found = [_names_in(request, spec, field) for field, spec in models.items()]
+    known = [name for names in (*found, *(words(t or "") for t in ties.values())) for name in names]
+    appearances = set(map(appearance, known))
+    for name in request.parameters if found and all(found) else ():
+        if appearance(name.partition("[")[0]) not in appearances:
+            message = f"{quoted(name)} is not in the model. {suggest(name, known)}"
+            raise InputError(f"parameters.{name}", message.strip())
+    for field, text in (ties | {f"derived.{n}": e for n, e in request.derived.items()}).items():
+        if text is not None:
+            source = Source(_LABEL.sub(lambda label: " " * len(label[0]), text), field)
+            scope = Scope.of([text], (), [*known, *request.derived])
+            parse_equations([source], scope, request.limits, WITH_MEASURES)
+    check_condition(request)
+
+
+def _names_in(request: Request, spec: ModelSpec, field: str) -> list[str]:
+    """Parse a model, and list the names that may be parameters. None, if the columns decide."""
+    columns = [name for names in request.columns.by_role().values() for name in names]
+    texts, limits = spec.residuals or (spec.expression or spec.text or "",), request.limits
+    scope = Scope.of(texts, columns, [*request.parameters, *spec.parameters])
+    if spec.residuals:
+        read_equations(texts, f"{field}.residuals", scope, limits)
+    elif not catalogue_entry(spec, field, columns):
+        parse_statements(Source(texts[0], field), scope, limits, SIGNATURES)
+    try:
+        shown = preview(spec, columns, spec.parameters, limits)
+    except InputError:  # Such as a system whose states are observed in columns of their names.
+        return []
+    return [*shown.parameters, *words(shown.text)]
 
 
 def _with_ties(

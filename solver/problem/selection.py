@@ -190,6 +190,13 @@ def _numbers(request: Request, name: str) -> Floats:
     return TimeAxis.of(name, column, request.options.time_unit).numbers(column)
 
 
+def check_condition(request: Request) -> None:
+    """Refuse a condition that cannot be parsed. With no data, a date stands as any number."""
+    if request.select.where is not None:
+        text = _ORDERED_DATE.sub(r"\g<1>0", request.select.where)
+        parse_condition(Source(text, _WHERE), Scope.of([text]), request.limits, SIGNATURES)
+
+
 def _read(request: Request, text: str, field: str, roles: Columns) -> _Parsed:
     """The variable with no name stands for y, which is another column for each curve."""
     text = _with_dates_as_numbers(request, text, field, roles)

@@ -79,7 +79,7 @@ def test_every_answer_has_the_fields_that_are_described(client, document):
             query = {"member": 0} if takes_member and "{member}" not in path else {}
             response = client.request(
                 method,
-                path.format(id=job["id"], member=0),
+                path.format(id=job["id"], member=0, name="kinetics"),
                 params=query,
                 json=body and body["example"],
             )

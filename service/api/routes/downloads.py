@@ -55,7 +55,11 @@ def _subject(job: Job, member: int | None) -> Solved:
     **of_result("The plot.", Content(None, examples.PLOT, _SVG)),
 )
 def get_plot(
-    job: Job, member: int | None = None, overlay: bool = False, **showing: Any
+    job: Job,
+    member: int | None = None,
+    overlay: bool = False,
+    download: bool = False,
+    **showing: Any,
 ) -> Response:
     """Draw the data, the curve, its bands and the residuals of each response.
 
@@ -71,7 +75,9 @@ def get_plot(
             picture = file_of("svg", [subject], Showing(**showing))
         except NothingToDraw as error:
             raise NoResult(str(error)) from None
-    return Response(picture, headers={"Content-Security-Policy": _SVG_POLICY}, content_type=_SVG)
+    response = _file(picture, _SVG, job, ".svg", member) if download else Response(picture)
+    response.headers.update({"Content-Security-Policy": _SVG_POLICY, "Content-Type": _SVG})
+    return response
 
 
 @routes.route(

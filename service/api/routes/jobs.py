@@ -9,9 +9,17 @@ from flask import Response
 from fitq.service.api import examples
 from fitq.service.api.access import caller
 from fitq.service.api.backend import backend
-from fitq.service.api.routing import Answer, Content, Section, json_response, large_json_response
+from fitq.service.api.routing import (
+    Answer,
+    Content,
+    Section,
+    json_response,
+    large_json_response,
+    no_content,
+)
 from fitq.service.api.turns import reading_turn
 from fitq.service.schemas.jobs import JobPageSchema, JobSchema, job_json, job_summary
+from fitq.service.schemas.protocols import read_reference
 from fitq.service.schemas.queries import ListQuery, WaitQuery
 from fitq.service.schemas.refusal import Missing
 from fitq.service.schemas.requests import StoredRequestSchema
@@ -31,6 +39,8 @@ def list_jobs(limit: int, cursor: int | None = None, **where: Any) -> Response:
 
     A key sees its own jobs, and an operator's key sees all. Data and results are left out.
     """
+    if "protocol" in where:
+        where["protocol"] = read_reference(where["protocol"])
     page = backend().store.jobs.list(caller(), JobFilter(**where), limit, cursor)
     following = None if page.next is None else str(page.next)
     return json_response({"items": [job_summary(job) for job in page.items], "next": following})
@@ -76,9 +86,7 @@ def delete_job(job: Job) -> Response:
     One that is queued or running is cancelled first.
     """
     backend().store.jobs.delete(job)
-    response = Response(status=204)
-    del response.headers["Content-Type"]
-    return response
+    return no_content()
 
 
 @routes.route(

@@ -111,7 +111,8 @@ def _submit(kind: JobKind, query: dict[str, Any], wait: float) -> Response:
             return submissions.data_of(caller(), job_id, key)
 
         try:
-            new, layout = read_job(kind, query, backend().settings, data_of)
+            applied = partial(backend().protocols.applied, caller(), kind, key=key)
+            new, layout = read_job(kind, query, backend().settings, data_of, applied)
             accepted = submissions.submit(caller(), new, key)
             del new  # The data may be large, and the wait long.
         except Refused as refusal:

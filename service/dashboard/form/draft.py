@@ -4,6 +4,7 @@ import copy
 import re
 import time
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -90,7 +91,12 @@ class Draft:
             try:
                 fields = load(SPECS[self.kind], request) | {"data": data}
                 new = check_fields(self.kind, fields, self._settings.limits, source.table)
-                return None if self.faults else new
+                file = options.reading_of(self.entries, Faults()) if source.table else {}
+                return (
+                    None
+                    if self.faults
+                    else replace(new, reading={"file": file, "stack": request.get("stack")})
+                )
             except Invalid as refusal:
                 errors, column = refusal.errors, getattr(refusal.__cause__, "column", None) or ""
             for error in errors:

@@ -79,6 +79,7 @@ def _parts_of_result(result: Mapping[str, Any]) -> dict[str, Any]:
 def _parts_of(fit: SolvedFit) -> dict[str, Any]:
     """Give the parts of a fit's page, with the values of `at` in the query read off the curve."""
     parts = _parts_of_result(fit.result) | {"contents": contents_of(fit, _EXTENT)}
+    parts["response_names"] = fit.responses
     if fit.kind != "curve" or len(fit.variables) != 1:
         return parts
     parts["axes"] = axes_of(fit)
@@ -143,7 +144,10 @@ def _page(template: str, job: Job, **parts: Any) -> str:
     if request.headers.get("X-Forwarded-Proto") == "https":
         root = root.replace("http://", "https://", 1)
     curl = curl_command(job, root, caller() is not ANYONE, _short_request(job))
-    return render_template(f"jobs/{template}.html", job=job, spec=spec, curl=curl, **parts)
+    notes = backend().store.contents.reading(job).get("notes", ())
+    return render_template(
+        f"jobs/{template}.html", job=job, spec=spec, curl=curl, file_notes=notes, **parts
+    )
 
 
 def _short_request(job: Job) -> dict[str, Any] | None:

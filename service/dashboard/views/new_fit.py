@@ -6,6 +6,7 @@ file stays chosen. Such posts carry `?from=script`.
 
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
 
 from flask import Blueprint, make_response, redirect, render_template, request, url_for
@@ -23,7 +24,7 @@ from fitq.service.dashboard.form.sketch import sketch_of
 from fitq.service.dashboard.samples import samples
 from fitq.service.dashboard.views.actions import own, page_of_accepted, posted, submit_once
 from fitq.service.schemas.refusal import Missing
-from fitq.service.store import Job, StoredRequest
+from fitq.service.store import Job, NewJob, StoredRequest
 from fitq.solver.naming import listed
 from fitq.tables.formats.workbook import is_workbook
 
@@ -53,7 +54,7 @@ def vary(job_id: str) -> Response:
         new = None if cautions else draft.job()
     if new is None:
         return redirect(url_for(".show", like=job.id, **changes), 303)
-    return redirect(page_of_accepted(submit_once(sent, new)[0]), 303)
+    return redirect(page_of_accepted(submit_once(sent, _with_file_of(job, new))[0]), 303)
 
 
 def _like(job: Job, changes: Mapping[str, str]) -> tuple[Draft, list[str]]:
@@ -88,11 +89,16 @@ def send() -> Response:
                 status = 422 if draft.errors and not scripted else 200
                 with reading_turn():
                     return make_response(_page(draft, tried, scripted), status)
-        job, _ = submit_once(entries, new)
+        job, _ = submit_once(entries, _with_file_of(visible_job(earlier), new) if earlier else new)
     address = page_of_accepted(job)
     return (
         Response(status=201, headers={"Location": address}) if scripted else redirect(address, 303)
     )
+
+
+def _with_file_of(earlier: Job, new: NewJob) -> NewJob:
+    """Keep with an earlier job's data how their file was read, which a protocol will need."""
+    return replace(new, reading=backend().store.contents.reading(earlier))
 
 
 def _stored(job: Job) -> StoredRequest:

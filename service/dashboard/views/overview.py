@@ -1,6 +1,8 @@
 """The pages about all jobs: the queue with the list of jobs, and the webhooks."""
 
 from dataclasses import dataclass
+from datetime import time
+from functools import partial
 
 from flask import Blueprint, render_template, request
 
@@ -9,13 +11,15 @@ from fitq.service.api.access import caller
 from fitq.service.api.backend import backend
 from fitq.service.dashboard.samples import samples
 from fitq.service.dashboard.wording import model_text
+from fitq.service.schemas.protocols import read_reference
+from fitq.service.schemas.queries import read_moment
 from fitq.service.store import ANYONE, Job, JobFilter, JobKind, Status
 
 blueprint = Blueprint("overview", __name__)
 _ROWS = 25
 _FAILURES = 100
 _MOST_COUNTED = 10_000
-_FILTERS = ("q", "status", "verdict", "kind", "tag", "key")
+_FILTERS = ("q", "status", "verdict", "kind", "tag", "key", "protocol", "since", "until")
 _VERDICTS = {"good": "Good", "doubtful": "Doubtful", "failed": "Not converged"}
 _EVERY_JOB = JobFilter(any_case=True)
 
@@ -40,6 +44,7 @@ def show() -> str:
         return render_template("overview/welcome.html", samples=samples())
     sees_others = who.operator and who is not ANYONE
     owners = {key.id: key.name for key in store.keys.list()} if sees_others else {}
+    protocols = [request.args.get("protocol"), *(each.name for each in store.protocols.list(who))]
     return render_template(
         "overview/page.html",
         backlog=store.figures.backlog(who),
@@ -56,6 +61,7 @@ def show() -> str:
         most_counted=_MOST_COUNTED,
         query={name: text for name in _FILTERS if (text := request.args.get(name, "").strip())},
         owners=owners,
+        protocols={name: name for name in filter(None, protocols)},
         has_webhooks=bool(backend().settings.webhook_hosts),
         choices={
             "status": {status: status.capitalize() for status in Status},
@@ -75,6 +81,9 @@ def _filter() -> JobFilter:
         tag=given["tag"],
         search=given["q"],
         any_case=True,
+        protocol=read_reference(given["protocol"]) if given["protocol"] else None,
+        since=request.args.get("since", type=partial(read_moment, of_day=time.min)),
+        until=request.args.get("until", type=partial(read_moment, of_day=time.max)),
     )
 
 
