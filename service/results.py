@@ -31,6 +31,7 @@ from fitq.solver.jobs import (
 from fitq.solver.limits import NO_LIMITS
 from fitq.solver.monitor import Monitor, Watch
 from fitq.solver.plan import plan_fit
+from fitq.solver.population import record_type
 from fitq.solver.request import Request
 from fitq.times import as_text
 
@@ -140,7 +141,8 @@ class Results:
         """A fit, or one member under its own name."""
         member, whole = choose_member(job, member), require_result(job)
         if member is None:
-            return SolvedFit(plan_fit(self._request(job)), whole, _origin(job), self._monitor())
+            own = plan_fit(self._request(job))
+            return record_type(own)(own, whole, _origin(job), self._monitor())
         if job.kind is JobKind.BATCH:
             plan = self._batch(job)
             fit = shown(

@@ -1,5 +1,6 @@
 """The lines of a group of subjects: the population's curve, and each subject's own."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -66,6 +67,10 @@ class Population(Trace):
             Band(*ends) if np.isfinite(ends).any() else None for ends in (found[1:3], found[3:])
         )
         return Curve(grid, parted_at_poles(found[0], y), *known)
+
+    def at(self, values: Mapping[str, float], along: Floats) -> Floats:
+        """Give the population's curve at other values of its parameters."""
+        return self._at(self._middling, np.array([values[name] for name in self.fit.names]), along)
 
     def subjects(self, axis: Axis) -> tuple[Component, ...]:
         """Give the curves of the subjects as one line with gaps, each over its own rows."""

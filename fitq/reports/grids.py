@@ -113,6 +113,8 @@ def rss_name(noise: str | None, censored: bool = False) -> str:
 def statistic_names(result: Result) -> dict[str, str]:
     """Give the label of each of a fit's `statistics` that reports show."""
     labels = _STATISTICS | {"rss": rss_name(result.get("noise"), "censored" in result)}
+    if "random" in result:  # It is about the subjects' own curves, whatever the noise.
+        labels["rss"] = _STATISTICS["rss"]
     if result["model"]["kind"] == "system":
         return {"n": "Equations", "rss": labels["rss"]}
     return labels | {"n": "Values used"} if len(result.get("responses") or ()) > 1 else labels

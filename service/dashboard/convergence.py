@@ -10,6 +10,7 @@ from scipy.ndimage import binary_closing, convolve1d
 from fitq.plotting.chart import chart_of
 from fitq.plotting.curves import Trace, parted_at_poles, zero_contour
 from fitq.plotting.shapes import Chart, Series, Showing, View
+from fitq.plotting.subjects import Population
 from fitq.solver.arrays import Floats, Indices, Mask, spread
 from fitq.solver.history import History, StepKind
 from fitq.solver.jobs import SolvedFit
@@ -212,8 +213,13 @@ def _poses(fit: SolvedFit, chart: Chart) -> Callable[[Values], list[Pose]]:
 
         if series.curve is None:
             return Pose()
+        if fit.plan.subjects and points is None:
+            whole = Population(fit, series.group, None)
+            return Pose(y=whole.at(values, chart.x.meaning(series.curve.x)))
         if points is not None:
             shown = np.searchsorted(points.rows, series.rows)
+            if fit.plan.subjects:
+                return Pose(x=fit.points(values).fitted[shown])
             return Pose(x=model(*(points.variables[name][shown] for name in fit.variables)))
         if chart.view is View.IMPLICIT:
             return Pose(*zero_contour(series.x, series.y, model))

@@ -99,7 +99,7 @@ class Judgement:
         squares = basis.T @ self.study.pooled(scores[:, :, None] * scores[:, None]) @ basis
         sizes, directions = np.linalg.eigh(squares)
         # A few subjects cannot show the scatter in every direction, which would then have none.
-        few = self.study.count <= 3 * len(self.study.names) + len(self.study.plan.layout.groups)
+        few = self.study.count < 2 * len(self.study.names) + len(self.study.plan.layout.groups)
         return np.asarray(directions * np.sqrt(np.fmax(sizes, 1.0 if few else 0.25)))
 
     @property
@@ -203,6 +203,13 @@ class Judgement:
                 size = np.sqrt(np.mean((means[bins] * cells.deviation[rows]) ** 2))
                 worst = max(worst, float(size / np.std(cells.fitted[rows])))
         return worst
+
+    @property
+    def overdispersed(self) -> bool:
+        """Whether the residuals are clearly larger than a sigma that was given as absolute."""
+        squares, degrees = np.square(self.cells.residual).sum(), self.cells.variance.sum()
+        clear = squares > 1.5 * degrees and special.chdtrc(degrees, squares) < _CHANCE
+        return bool(self.options.absolute_sigma and clear)
 
     def outliers(self) -> Indices:
         """List the rows of the data that lie far from their subject's curve."""

@@ -33,6 +33,10 @@ _LEVEL = 0.01
 _RIVAL = 2.0
 """A maximum whose log-likelihood is within this of the best cannot be ruled out."""
 _UNDERSTATED = 1.5
+_UNEVEN_AT_LIMITS = (
+    "The size of the noise is not as stated, and the chance of a censored value depends on it, so "
+    "the values are biased. Try setting noise to combined."
+)
 _REMARKS = {
     "poorly_determined": "The data barely constrain {}: very different values fit almost as well, "
     "and the interval may be far too narrow. Fix what is known, or use a simpler model.",
@@ -47,6 +51,8 @@ _REMARKS = {
     "be independent. Other parameters may be, such as a clearance in place of a rate.",
     "structured_residuals": "The subjects' curves all miss their data in the same way, so the "
     "model lacks something. Look at the residuals, and try another model or one more term.",
+    "overdispersed": "The residuals are larger than sigma allows, so the spreads are too large and "
+    "the errors are wrong. Check the model, or turn absolute_sigma off.",
     "noise_contradicted": "The subjects disagree more than the stated noise and the random "
     "parameters allow, so standard errors are too small. Set noise to auto, or widen the model.",
     "uneven_noise": "The size of the residuals changes along the curve, so the noisiest rows count "
@@ -259,10 +265,14 @@ class _Outcome:
             if who := tuple(names):
                 yield concern, FitWarning(code, _REMARKS[code].format(listed(who)), who)
         contradicted = not self.plan.options.finds_noise and judged.noise
+        uneven, sides = NoiseKind.UNEVEN in judged.noise, self._whole.censored
+        if uneven and sides is not None and sides.any():
+            yield Concern.NOISE_CONTRADICTED, FitWarning("noise_contradicted", _UNEVEN_AT_LIMITS)
         for concern, found in (
             (Concern.STRUCTURED_RESIDUALS, judged.misfit),
+            (Concern.OVERDISPERSED, judged.overdispersed),
             (Concern.NOISE_CONTRADICTED, contradicted and judged.understated > _UNDERSTATED),
-            (Concern.UNEVEN_NOISE, NoiseKind.UNEVEN in judged.noise),
+            (Concern.UNEVEN_NOISE, uneven),
         ):
             if found:
                 yield concern, FitWarning(concern.code, _REMARKS[concern.code])

@@ -183,6 +183,21 @@ def test_an_unsound_fit_is_not_good(model, parameters, code):
     assert code is None or code in codes(fit)
 
 
+def test_an_absolute_sigma_is_kept_and_checked():
+    right, small = (
+        fitq.fit(DECAY, decays(), parameters=BOTH, sigma=each, absolute_sigma=True)
+        for each in (0.2, 0.05)
+    )
+    assert (right.verdict, right.to_dict()["noise_parameters"][0]["a"]) == ("good", 1)
+    assert (small.verdict, "overdispersed" in codes(small)) == ("doubtful", True)
+
+
+def test_censored_values_under_the_wrong_noise_are_doubted():
+    data = censored(decays(30, noise=(0.02, 0.1)), 1.0)
+    fits = [fitq.fit(DECAY, data, parameters=BOTH, noise=each) for each in ("auto", "combined")]
+    assert [each.verdict for each in fits] == ["doubtful", "good"]
+
+
 def test_intervals_of_eight_subjects_hold_the_truth():
     design, random = DESIGNS["A decay, four rows a subject"], np.random.default_rng(0)
     fits = [replace(design, noise="normal").fit(design.simulate(8, random)) for _ in range(100)]
