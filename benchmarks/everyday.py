@@ -83,9 +83,11 @@ def compared(work, peer, ours, theirs, scale=1.0):
     return Row(work, note, peer, mine, other * scale)
 
 
-def batch(work, model, function, x, curves, start, started=True):
+def batch(work, model, function, x, curves, start, started=True, tabled=True):
     def ours():
         result = fitq.fit_batch(model, x, curves, parameters=start if started else None, threads=1)
+        if tabled:  # Profile intervals wait until this is read.
+            result.table()
         return result.rss, result.verdict
 
     def theirs():
@@ -94,10 +96,11 @@ def batch(work, model, function, x, curves, start, started=True):
     yield compared(work, "curve_fit loop", ours, theirs)
 
 
-def plate(count=96, inactive=0.0):
+def plate(count=96, inactive=0.0, tabled=False):
     start = {"bottom": 0, "top": 100, "ec50": 0.2, "hill": 1}
     work = f"{count} dose-response curves, {inactive:.0%} inactive, no start"
-    return batch(work, "logistic4", logistic, *doses(count, inactive), start, started=False)
+    work += ", with the table" * tabled
+    return batch(work, "logistic4", logistic, *doses(count, inactive), start, False, tabled)
 
 
 def many_peaks(work, **kind):
@@ -135,6 +138,7 @@ def lifetimes(count, sampled=30):
     def ours():
         data = {"x": t, "irf": irf, "y": counts}
         result = fitq.fit_batch("lifetimes", data, noise="poisson", threads=1)
+        result.table()
         return result.rss, result.verdict
 
     def theirs():
@@ -230,6 +234,8 @@ def inversion():
 MEASURES = {
     "plate": plate,
     "inactive": partial(plate, 384, 0.4),
+    "plate-table": partial(plate, tabled=True),
+    "inactive-table": partial(plate, 384, 0.4, tabled=True),
     "misshapen": partial(many_peaks, "slightly wrong", lorentzian=0.3),
     "blank": partial(many_peaks, "half of them blank", blank=0.5),
     "voigt": voigts,

@@ -37,10 +37,16 @@ def automatic_limits(
     plan: BatchPlan, monitor: Monitor, seconds: float, start: int, fits: Fits
 ) -> Floats:
     """Give the limits under `auto` of the curves from number `start` on: none, if all are plain."""
+    refined = []
+    with Watch.start(monitor, seconds).active() as watch:
+        for curves, problem, _ in chunks(plan, start, start + len(fits.x)):
+            if len(curves_to_refine(plan, problem, own := fits.take(curves - start))):
+                problem = problem.compiled(plan.options, eager=True)
+                refined.append((curves - start, chunk_limits(plan, problem, own, watch)))
+    if not refined:
+        return fits.limits
     plain = asymptotic(plan, fits)
     limits = plain.copy()
-    with Watch.start(monitor, seconds).active() as watch:
-        for curves, problem, _ in chunks(plan, start, start + len(limits)):
-            problem = problem.compiled(plan.options, eager=True)
-            limits[curves - start] = chunk_limits(plan, problem, fits.take(curves - start), watch)
-    return limits[:, :0] if np.array_equal(limits, plain, equal_nan=True) else limits
+    for curves, found in refined:
+        limits[curves] = found
+    return fits.limits if np.array_equal(limits, plain, equal_nan=True) else limits

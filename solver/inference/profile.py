@@ -18,6 +18,7 @@ from fitq.solver.expression.graph import ZERO, node, variable
 from fitq.solver.formula.model import Formula
 from fitq.solver.formula.quantities import WHICH
 from fitq.solver.inference.covariance import Covariance
+from fitq.solver.methods.box import APPROACH
 from fitq.solver.methods.native import has_native_steps
 from fitq.solver.model import Block
 from fitq.solver.monitor import Watch
@@ -134,7 +135,10 @@ class Walk(ABC):
         sides = self.sides
         curves, signs, values = sides.curves[going], sides.signs[going], sides.values[going]
         last, stride = self.points[going], (distance - self.inner[going])[:, None]
-        x = self.fit_at(going, values + signs * distance, last + self.slopes[going] * stride, watch)
+        # A model is often degenerate on a bound, so a guess stops short of one, as a step does.
+        box, step = self.problem.box, self.slopes[going] * stride
+        guess = last + step.clip(APPROACH * (box.lower - last), APPROACH * (box.upper - last))
+        x = self.fit_at(going, values + signs * distance, guess, watch)
         rise = np.maximum(self.problem.objective.cost(x, curves) - self.lowest[going], 0)
         height: Floats = np.sqrt(2 * rise / self.variance[going])
         self.reached[going] = signs * (self.values_at(going, x) - values)

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import fitq
+from benchmarks.everyday import doses, logistic
 from benchmarks.lopsided import CASES, measure
 
 X = np.linspace(0, 3, 12)
@@ -104,3 +105,16 @@ def test_bands_follow_the_noise_that_was_found():
         )
         half = bands["confidence"]["upper"][0] - bands["y"][0]
         assert half == pytest.approx(fit.intervals["a"][1] - fit.values["a"])
+
+
+def test_a_plates_derived_limits_are_where_the_least_cost_has_risen_by_t():
+    x, curves = doses(96)
+    batch = fitq.fit_batch("logistic4", x, curves, noise="normal")
+    table, reach = batch.table(), stats.t.ppf(0.975, 16)
+    profiled = [n for n, names in enumerate(table["profiled"]) if "ec90" in names]
+    assert len(profiled) > 2
+    for number in profiled:
+        y, ec90 = curves[number], table["lower"]["ec90"][number]
+        shapes = (logistic(x, 0, 1, ec90 / 9 ** (1 / h), h) for h in np.geomspace(0.3, 50, 400))
+        least = min(np.polyfit(shape, y, 1, full=True)[1][0] for shape in shapes)
+        assert np.sqrt(16 * (least / batch.rss[number] - 1)) == pytest.approx(reach, rel=0.01)
