@@ -1,7 +1,7 @@
 """The arguments of a library call, made into a request."""
 
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence, Sized
 from dataclasses import replace
 from typing import Any
 
@@ -222,6 +222,11 @@ def _with_singles_repeated(data: dict[str, Any]) -> dict[str, Any]:
         return data
     places = (name for name in ("x", "x given", "x1") if name in data)
     rows = next((np.shape(data[name]) for name in places), None)
+    lengths = getattr(y := data.get("y", ()), "shape", None) or (
+        len(y) if isinstance(y, Sized) else 0,
+    )
+    if rows and len(rows) == 1 and rows[0] not in lengths and rows[0] - 1 in lengths:
+        rows = (rows[0] - 1,)  # x has the edges of bins.
     rows = rows or np.shape(next(iter(data.values()), ()))[-1:]
     return data | {name: np.full(rows, data[name]) for name in single}
 

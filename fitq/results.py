@@ -55,6 +55,28 @@ class Member(NamedTuple):
     label: str
 
 
+class NamedMatrix(np.ndarray[Any, Any]):
+    """A square array whose rows and columns can be had by name, as in `covariance["a", "k"]`."""
+
+    names: list[str] | None = None
+    """An array that is made from this one has none."""
+
+    def __getitem__(self, index: Any) -> Any:
+        own = index if isinstance(index, tuple) else (index,)
+        names = self.names or []
+        for name in (each for each in own if isinstance(each, str) and each not in names):
+            raise KeyError(f"There is no free parameter {name!r}. {choices(name, names, 'names')}")
+        return np.asarray(self)[tuple(names.index(n) if isinstance(n, str) else n for n in own)]
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return array[()] if return_scalar else np.asarray(array)
+
+    def to_frame(self) -> Any:
+        """Give the matrix as a pandas data frame."""
+        names = self.names or []
+        return _frame(dict(zip(names, np.asarray(self).T, strict=True))).set_axis(names)
+
+
 class Result(ABC):
     """What every kind of result can do: report, draw and save itself."""
 
@@ -255,9 +277,11 @@ class FitResult(Result):
         return next((way for way in ("traced", "called") if f"), {way} " in text), "formula")
 
     @property
-    def covariance(self) -> Floats:
-        """The covariance of the free parameters, in the order of `values`."""
-        return np.array(self._result["covariance"]["matrix"], dtype=float)
+    def covariance(self) -> "NamedMatrix":
+        """The covariance of the free parameters: an array with `names`, which index it too."""
+        matrix = np.array(self._result["covariance"]["matrix"], dtype=float).view(NamedMatrix)
+        matrix.names = list(self._result["covariance"]["names"])
+        return matrix
 
     @property
     def classical_covariance(self) -> Floats:
@@ -288,7 +312,7 @@ class FitResult(Result):
         model, points = self._model, self._model.points()
         if not model.variables:
             return values
-        column = model.plan.request.data[model.variables[0]]
+        column = model.plan.request.data[model.variables[0]][..., bool(model.plan.bins) :]
         size, stack = column.shape[-1] if column.shape[-1] > 1 else len(column), self._request.stack
         parts = {}
         for number, name in enumerate(model.responses or [""]):
@@ -329,8 +353,8 @@ class FitResult(Result):
         return self._model.invert(np.ravel(y), group, response)
 
     def components(self, *, group: Any = None, response: str | None = None) -> dict[str, Any]:
-        """Give `x`, and as `components` each term or state with its `expression` and its `y`."""
-        return self._model.components(group, response)
+        """Give `x`, and as `components` each term or state: `expression`, `y` and `confidence`."""
+        return self._model.components(group, response, bands=True)
 
     def _places(self, x: Any, **labels: Any) -> dict[str, Any]:
         model, places = self._model, self._named(x)

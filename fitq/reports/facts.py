@@ -10,6 +10,7 @@ from fitq.solver.jobs import Origin, SolvedBatch, SolvedFit
 from fitq.solver.naming import listed, quoted
 from fitq.solver.options import Options
 from fitq.solver.problem.dosing import doses_given
+from fitq.solver.problem.matrices import covariance_of
 from fitq.solver.problem.plans import Plan
 from fitq.solver.request import Columns, Selection
 from fitq.tables import Table
@@ -38,6 +39,7 @@ def facts_of(solved: SolvedFit | SolvedBatch, full: bool) -> Facts:
         "Read as": _lines(plan.model.reading or ""),
         "Data": _data(origin),
         "Columns": list(_columns(solved)),
+        "Bins": ["x gives their edges, and the model is averaged over each"] * bool(plan.bins),
         "Doses": list(_doses(solved)),
         "Selection": list(_selection(plan.request.select, result)) or ["all rows"] * full,
         "Noise": list(_noise(options, roles))
@@ -51,6 +53,9 @@ def facts_of(solved: SolvedFit | SolvedBatch, full: bool) -> Facts:
             for line in _known(name, given, full)
         ],
     }
+    if covariance_of(plan.request, plan.model) is not None:
+        scale = "absolute" if options.absolute_sigma else "relative"
+        facts |= {"Noise": [], "Weights": [f"{scale} covariance matrix {_names(roles.sigma)}"]}
     if full:
         given = spec.get("options", {}).items()
         others = [f"{name} {value}" for name, value in given if name not in _TOLD_ELSEWHERE]
@@ -62,7 +67,7 @@ def facts_of(solved: SolvedFit | SolvedBatch, full: bool) -> Facts:
 
 def places(rows: Sequence[int], table: Table | None) -> str:
     """Rows, counted from 1, as the user can find them: in a file, by its lines."""
-    if table is None:
+    if table is None or not len(table.lines):
         return f"row{'s' * (len(rows) > 1)} {listed(rows)}"
     return name_lines([int(table.lines[row - 1]) for row in rows])
 

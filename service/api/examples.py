@@ -132,7 +132,7 @@ def residuals() -> dict[str, Any]:
 
 
 def components() -> dict[str, Any]:
-    found = _fit().components()
+    found = _fit().components(bands=True)
     few = slice(_FEW_POINTS)
     parts = [each | {"y": each["y"][few]} for each in found["components"]]
     return {"x": found["x"][few], "components": parts}

@@ -189,8 +189,8 @@ _OUTPUT = [
     switch("--json", "Print the result as JSON, as the API gives it."),
     output_flag(
         "-o --output",
-        ("csv", "xlsx", "pdf"),
-        "Write the table as .csv, or the report as .xlsx or .pdf; repeat for each.",
+        ("csv", "npz", "xlsx", "pdf"),
+        "Write the table as .csv or .npz, or the report as .xlsx or .pdf; repeat for each.",
         multiple=True,
     ),
     output_flag("--plot", FORMATS, "Draw the figure to an .svg or .png file."),
@@ -235,6 +235,12 @@ def _sections(model: list[click.Option], output: list[click.Option]) -> Sections
             flag("--where", "CONDITION", "Fit only these rows, as in '2 < x < 12'.", multiple=True),
             flag("--exclude", ROWS, "Leave out rows of the data, from 1.", multiple=True),
             pairs("--exclude-cells", "rep2=5", _rows, "Leave out rows of one replicate or curve."),
+        ],
+        "A stack in an .npz file": [
+            flag("--axis", int, "The axis along which the curves run.", multiple=True),
+            flag("--mask", "ARRAY", "A map that is true where a curve is to be fitted."),
+            flag("--constant", "ARRAY", "A map of one known value for each curve.", multiple=True),
+            pairs("--start-map", "k=k0", str, "A map of a parameter's starts."),
         ],
         "Parameters (repeat a flag for each)": [
             pairs("--start", "k=0.5", float, "A starting value. None is needed."),

@@ -27,6 +27,7 @@ def spell_request(flags: Flags, base: Mapping[str, Any]) -> dict[str, Any]:
     parts = {
         "columns": _columns(flags),
         "select": _selection(flags),
+        "stack": _stack(flags),
         "parameters": _parameters(flags),
         "derived": dict(flags["derive"]),
         "options": _given(flags, DECLARED) | dict(flags["option"]),
@@ -75,6 +76,11 @@ def _selection(flags: Flags) -> dict[str, Any]:
         cells.setdefault(column, []).extend(own)
     left_out = {key: part for key, part in (("exclude", rows), ("cells", cells)) if part}
     return ({"where": where} if conditions else {}) | left_out
+
+
+def _stack(flags: Flags) -> dict[str, Any]:
+    stack = {"constants": flags["constant"], "starts": dict(flags["start_map"])}
+    return _given(flags, ("axis", "mask")) | {key: part for key, part in stack.items() if part}
 
 
 def _named_columns(flags: Flags, roles: Iterable[str]) -> dict[str, Any]:

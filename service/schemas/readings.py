@@ -97,9 +97,15 @@ class ResidualsSchema(Schema):
     response = fields.List(fields.String(), **occasional("If there are several, its name."))
 
 
+class BandSchema(Schema):
+    lower = figures()
+    upper = figures()
+
+
 class ComponentSchema(Schema):
     expression = fields.String(**reported("A term with its sign, or a state's name."))
     y = figures()
+    confidence = fields.Nested(BandSchema, **reported("Where the true term or state lies."))
 
 
 class ComponentsSchema(Schema):
@@ -107,11 +113,6 @@ class ComponentsSchema(Schema):
 
     x = figures("A fine grid over the data.")
     components = fields.List(fields.Nested(ComponentSchema), **reported())
-
-
-class BandSchema(Schema):
-    lower = figures()
-    upper = figures()
 
 
 class PredictionSchema(Schema):

@@ -167,6 +167,8 @@ class Compiler:
         model = block.model
         if type(model) is not Formula or len(model.parameters) > _WIDEST_FUSED:
             return None
+        if block.bins or not noise.independent:
+            return None
         tables = min(_TABULATED_CELLS // max(block.size, 1), _MOST_TABLES)
         shape = names, block.response is not None, block.root_weight is not None, tables
         return self._kernel((model, kind, shape), lambda: fused_recipe(model, noise, *shape))

@@ -88,6 +88,16 @@ class FittedCurve:
         prediction = noise.limits(y, np.hypot(reach * error, usual * scatter), of_mean=False)
         return np.array([y, *confidence, *prediction])
 
+    def band_of(self, part: Model, variables: Variables) -> dict[str, Floats]:
+        """Give the confidence band of a term or a state."""
+        y, error, degrees = replace(self, block=replace(self.block, model=part))._with_error(
+            variables
+        )
+        if self.deviations is None and (vagueness := self.covariance.vagueness) is not None:
+            degrees = 1 / vagueness[0]
+        half = error * quantile(self.plan, self.plan.problem.objective.rows - len(self.x), degrees)
+        return {"lower": y - half, "upper": y + half}
+
     def _with_error(self, variables: Variables) -> Floats:
         """Compute the curve, its standard error, and the degrees of freedom of any noise found."""
         places = list(self.block.parameters.values())

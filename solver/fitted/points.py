@@ -53,9 +53,12 @@ def points_of(plan: FitPlan, scaled: Problem, which: Rows, x: Floats, monitor: M
     def joined(parts: list[Any]) -> Array:
         return in_row_order(blocks, rows, parts)
 
-    fitted = joined(
-        [evaluate_at(b, x, {n: v[0] for n, v in b.variables.items()}, monitor) for b in blocks]
-    )
+    def values(block: Block) -> Floats:
+        if block.bins:  # At other places than the data's, the model is not averaged.
+            return block.fitted(x[None], plan.problem.curves)
+        return evaluate_at(block, x, {n: v[0] for n, v in block.variables.items()}, monitor)
+
+    fitted = joined([values(block) for block in blocks])
     observed = joined([0.0 if block.response is None else block.response for block in blocks])
     sigma = None
     if first.root_weight is not None or not plan.noise.normal or grows(scaled.objective.blocks)[0]:

@@ -211,8 +211,10 @@ class SolvedFit:
         return self._inverses[which].of(responses)
 
     @np.errstate(all="ignore")
-    def components(self, group: object = None, response: str | None = None) -> dict[str, Any]:
-        """Give the terms of a sum, or the states of a system, on a fine grid."""
+    def components(
+        self, group: object = None, response: str | None = None, bands: bool = False
+    ) -> dict[str, Any]:
+        """Give the terms of a sum, or the states of a system, on a fine grid, with any `bands`."""
         self._require_curve("take apart")
         if len(self.variables) != 1:
             raise InputError("model", "Only a model of one variable has components to draw.")
@@ -222,11 +224,10 @@ class SolvedFit:
         own = self._by_cohort[number]
         grid = fine_grid(np.concatenate([each.variables[name][0] for each in own]))
         whole = Component(self.plan.model.text, block.model)
+        curve = self.curve(Whose(number), self._output(response)) if bands else None
         parts = [
-            {
-                "expression": text,
-                "y": evaluate_at(block, self.x, {name: grid}, self.monitor, part),
-            }
+            {"expression": text, "y": evaluate_at(block, self.x, {name: grid}, self.monitor, part)}
+            | ({"confidence": curve.band_of(part, {name: grid})} if curve else {})
             for text, part in block.model.components or [whole]
         ]
         return {"x": grid, "components": parts}

@@ -47,6 +47,8 @@ def lack_of_fit(
     objective, first = problem.objective, problem.objective.blocks[0]
     if objective.plain is not objective or first.sigma_x is not None or first.response is None:
         return None
+    if not problem.noise.independent:
+        return None
     if isinstance(noise := problem.noise, Scaled):
         if any(block.censored is not None and some(block.censored) for block in objective.blocks):
             return None

@@ -56,6 +56,8 @@ class Series(NamedTuple):
 
 def series_of(problem: Problem) -> Iterator[Series]:
     """Sort a problem's curves by their layout, which most batches have just one of."""
+    if not problem.noise.independent:  # Its whole covariance was stated.
+        return
     blocks, spans = list(problem.objective.blocks), problem.objective.spans
     padded = some(problem.counts < problem.objective.rows)
     names = list(blocks[0].variables)

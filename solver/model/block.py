@@ -14,6 +14,7 @@ from fitq.solver.model.summary import DataSummary
 _WORKSPACE = 110_000
 """The numbers in a workspace, which come to a little under a megabyte."""
 _SMALLEST_TILE = 2048
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
 class Tile(NamedTuple):
@@ -35,6 +36,33 @@ class Compiler(Protocol):
         """Compute r under a noise model as (members, rows), if machine code can."""
 
 
+class Bins(NamedTuple):
+    """The bins of a histogram, whose rows have their centres as the `variable`."""
+
+    variable: str
+    edges: Floats
+    """In rising order."""
+
+    def averaged(self, evaluator: Evaluator) -> Evaluator:
+        """Average the values and derivatives over each row's bin, by Gauss-Legendre quadrature."""
+
+        def run(
+            point: Mapping[str, Any], places: Columns, context: Columns, space: Floats
+        ) -> list[Any]:
+            centres = places[self.variable]
+            reach = np.diff(self.edges)[self.edges[1:-1].searchsorted(centres)] / 2
+            total: Any = 0.0
+            for node, weight in zip(_NODES, _WEIGHTS / 2, strict=True):
+                moved = {**places, self.variable: centres + node * reach}
+                factors = evaluator.run(point, moved, context, space)
+                own = space[: len(factors) + 1]
+                total = total + weight * own
+            own[...] = total
+            return factors
+
+        return Evaluator(evaluator.slots, run)
+
+
 class Memory:
     """What has been worked out for one block, and may be wanted again."""
 
@@ -42,6 +70,8 @@ class Memory:
         self.sweeps: dict[Any, Any] = {}
         """The kernels that the compiler has bound to the data, by noise model."""
         self.rising: dict[str, bool] = {}
+        self.factors: dict[Any, Floats] = {}
+        """The Cholesky factor of the rows' correlations, by noise model."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +103,8 @@ class Block:
     """Under a scaled noise: each curve's unit, a and b, as (curves, 3)."""
     parent: int | None = None
     """Where each subject is a data set, which `group` then numbers: the group that it lies in."""
+    bins: Bins | None = None
+    """If given, a row is to be matched by the mean of the model over its bin."""
     memory: Memory = field(default_factory=Memory, init=False, compare=False)
 
     @property
@@ -138,7 +170,8 @@ class Block:
     ) -> Iterator[Tile]:
         """Yield the model's values for member `i` at `x[i]`, on the rows of `curves[i]`."""
         compiled = self.compiler and self.compiler.evaluator(self, by, len(x))
-        slots, run = compiled or self.model.evaluator(by, guarded)
+        evaluator = compiled or self.model.evaluator(by, guarded)
+        slots, run = self.bins.averaged(evaluator) if self.bins else evaluator
         height, width = self.tile_shape(slots, len(x))
         workspace = np.empty((slots, height, width))
         for first in range(0, len(x), height):

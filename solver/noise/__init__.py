@@ -1,5 +1,6 @@
 """How measurements scatter about a model: what is minimised, and what follows from that."""
 
+from fitq.solver.noise.correlated import Correlated
 from fitq.solver.noise.errors_in_x import ErrorsInX
 from fitq.solver.noise.interface import Diagnosis, FittedData, Noise
 from fitq.solver.noise.likelihood import Binomial, Poisson, Proportional
@@ -17,4 +18,14 @@ NOISES: dict[str, Noise] = {
 }
 """What each value of the option `noise` stands for."""
 
-__all__ = ["NOISES", "NORMAL", "Diagnosis", "ErrorsInX", "FittedData", "Noise", "Robust", "Scaled"]
+__all__ = [
+    "NOISES",
+    "NORMAL",
+    "Correlated",
+    "Diagnosis",
+    "ErrorsInX",
+    "FittedData",
+    "Noise",
+    "Robust",
+    "Scaled",
+]

@@ -53,6 +53,8 @@ class Noise(ABC):
     description = "normal"
     normal = True
     """Whether the scatter is independent of the mean, so that a request may give it weights."""
+    independent = True
+    """Whether the scatter of a row is unrelated to the others', as far as has been stated."""
     counted = False
     """Whether the response is a count, whose law fixes the size of its scatter."""
     has_trials = False

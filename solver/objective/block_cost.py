@@ -41,7 +41,7 @@ class BlockCost:
         """The columns of [J r] that this term fills."""
         data = block.response, block.root_weight, *block.variables.values(), *block.context.values()
         shared = all(each is None or len(each) == 1 for each in data)
-        self._direct = shared and noise is NORMAL and block.compiler is None
+        self._direct = shared and noise is NORMAL and not (block.compiler or block.bins)
         self._evaluators: dict[bool, Evaluator] = {}
 
     def timed_tiles(self, x: Floats, curves: Indices, guarded: bool) -> Iterator[Tile]:

@@ -11,7 +11,9 @@ from fitq.solver.censoring import SIDES, has_censored, read_censored
 from fitq.solver.columns import TimeAxis, coded, read_numbers, repeating_labels
 from fitq.solver.errors import InputError
 from fitq.solver.naming import quoted
+from fitq.solver.noise.correlated import ROW
 from fitq.solver.problem.controls import Normalisation, normalise
+from fitq.solver.problem.matrices import by_row, covariance_of
 from fitq.solver.problem.resolved import DESCRIBING, ModelKind, ResolvedModel
 from fitq.solver.problem.selection import SELECTED, selections
 from fitq.solver.request import Request
@@ -52,7 +54,8 @@ class Inputs(NamedTuple):
 
 def read_inputs(request: Request, model: ResolvedModel, many: bool = False) -> Inputs:
     """`many` allows for the curves of a batch, of which one may be unreadable."""
-    roles, several = model.roles, _several(model)
+    correlated = covariance_of(request, model) is not None
+    request, roles, several = by_row(request, model, many), model.roles, _several(model)
     others = dict.fromkeys(name for names in several.values() for name in names)
     names = dict.fromkeys([*model.numeric, *others])
     apart = dict.fromkeys(others if many else ())
@@ -88,6 +91,8 @@ def read_inputs(request: Request, model: ResolvedModel, many: bool = False) -> I
             paired[SIDES + first] = [numbers.get(SIDES + name, 0 * numbers[name]) for name in own]
     if model.variables and not model.used.issuperset(request.data):
         shared |= _spare_labels(request, model, numbers[model.variables[0]].shape[-1])
+    if correlated:
+        shared[ROW] = np.arange(float(len(numbers[roles.sigma[0]])))
     if normalisation and normalisation.plates is not None:
         shared[LABEL + normalisation.column] = normalisation.plates.astype(np.float64)
     if request.select:

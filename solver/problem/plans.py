@@ -11,12 +11,14 @@ from fitq.solver.arrays import Array, Floats, Indices, Mask, indices, some
 from fitq.solver.columns import TimeAxis
 from fitq.solver.errors import OverLimit
 from fitq.solver.model import Block
-from fitq.solver.noise import ErrorsInX, Noise, Scaled
+from fitq.solver.model.block import Bins
+from fitq.solver.noise import Correlated, ErrorsInX, Noise, Scaled
 from fitq.solver.objective.objective import Objective
 from fitq.solver.options import Options
 from fitq.solver.problem.controls import Normalisation
 from fitq.solver.problem.inputs import LABEL
 from fitq.solver.problem.layout import Layout
+from fitq.solver.problem.matrices import bins_of, covariance_of
 from fitq.solver.problem.problem import Problem
 from fitq.solver.problem.resolved import ResolvedModel
 from fitq.solver.problem.screening import Cells, Screen, Screening
@@ -64,6 +66,10 @@ class Plan:
             return ErrorsInX(str(self.model.x_column))
         return self.options.noise_model
 
+    @cached_property
+    def bins(self) -> Bins | None:
+        return bins_of(self.request, self.model)
+
     @property
     def fewest_values(self) -> int:
         """A prior can stand in for a value, unless it must be weighed against their scatter."""
@@ -108,6 +114,7 @@ class Plan:
             group,
             output,
             labels=labels,
+            bins=self.bins,
             censored=optional([each.censored for each in found]),
         )
         if all(each.usable is None for each in found):
@@ -127,6 +134,8 @@ class Plan:
             noise = Scaled.censoring(
                 noise, self.options.absolute_sigma or self.options.noise != "auto"
             )
+        if (covariance := covariance_of(self.request, self.model)) is not None:
+            noise = Correlated(covariance, blocks[0])
         return Problem(
             self.model.kind,
             Objective(blocks, len(layout.names), noise, layout.priors),

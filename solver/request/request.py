@@ -253,7 +253,9 @@ class Request(Section):
         """Give a stack's data a row for each curve, or in a global fit a group for each."""
         every = (self.parameters, *(model.parameters for model in self.models or ()))
         grouped = any(spec.per_group for specs in every for spec in specs.values())
-        matrix = any(column.ndim > 1 and column.shape[-1] > 1 for column in data.values())
+        grouped &= not (self.columns.group or self.columns.replicates or "group" in data)
+        errors = self.columns.sigma or ("sigma", "sigma_y")  # They may be a covariance matrix.
+        matrix = any(c.ndim > 1 and c.shape[-1] > 1 for n, c in data.items() if n not in errors)
         if not (self.stack or holds_stack(data) or (grouped and matrix)):
             return self, data
         stack, data = read_stack(self.stack or Stack(), data, most)

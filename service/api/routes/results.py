@@ -69,7 +69,7 @@ def get_residuals(job: Job, member: int | None = None, response: str | None = No
 def get_components(job: Job, member: int | None = None, **which: str) -> Response:
     """Read the terms of a sum, or the states of a system, on a fine grid."""
     with reading_turn():
-        return json_response(backend().results.fit(job, member).components(**which))
+        return json_response(backend().results.fit(job, member).components(**which, bands=True))
 
 
 @routes.route(

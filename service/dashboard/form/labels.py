@@ -54,6 +54,8 @@ _LABELS = {
     "file.hidden": "Hidden rows",
     "file.transpose": "Runs across",
     "model.residuals": "Equations",
+    "stack.shape": "Shape of flattened data",
+    "stack.starts": "Maps of starts",
     "select": "Rows to fit",
     "select.exclude": "Rows to leave out",
     "select.where": "Only rows where",
