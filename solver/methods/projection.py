@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fitq.solver.arrays import Floats, Indices, Mask, spread
+from fitq.solver.arrays import Floats, Indices, Mask, some, spread
 from fitq.solver.methods.box import Box, Step
 from fitq.solver.methods.jacobians import Exact
 from fitq.solver.methods.levenberg import FastDecay
@@ -19,6 +19,9 @@ from fitq.solver.model import Block
 from fitq.solver.objective.groups import SAMPLED
 from fitq.solver.objective.objective import Objective
 from fitq.solver.objective.point import Point
+
+_NEAR = 4
+"""A fit is near its data if its cost is under this much for each row."""
 
 
 class Projector:
@@ -36,6 +39,18 @@ class Projector:
     def _approximate(self) -> "Projector":
         return Projector(self.objective.approximation, self.linear)
 
+    @cached_property
+    def _raised(self) -> "Projector":
+        """Fits the data with two standard deviations added, and so stays well above zero."""
+        plain = self.objective.approximation
+        blocks = [
+            replace(b, response=b.response + np.where(w > 0, 2 / w, 0.0))
+            if b.response is not None and (w := b.root_weight) is not None
+            else b
+            for b in plain.blocks
+        ]
+        return Projector(plain.with_blocks(blocks), self.linear)
+
     def project(self, x: Floats, curves: Indices, box: Box) -> tuple[Floats, Floats]:
         """Give the improved points, and their costs to about twelve digits of the response's size.
 
@@ -45,8 +60,15 @@ class Projector:
             return x, self.objective.cost(x, curves)
         if self.objective.noise.quadratic:
             return self.refine(x, curves, box)
-        rough = self._approximate.project(x, curves, box)[0]
-        lower = self.objective.cost(rough, curves) < self.objective.cost(x, curves)
+        rough, squares = self._approximate.project(x, curves, box)
+        cost, near = self.objective.cost(rough, curves), _NEAR * self.objective.rows
+        # Least squares may dip below zero where counts are few, and steps from there go astray.
+        if some(outside := (squares < near) & (cost > _NEAR * near)):
+            raised = self._raised.project(x, curves, box)[0]
+            own = self.objective.cost(raised, curves)
+            rough = np.where((outside & (own < cost))[:, None], raised, rough)
+            cost = np.where(outside, np.fmin(own, cost), cost)
+        lower = cost < self.objective.cost(x, curves)
         return self.refine(np.where(lower[:, None], rough, x), curves, box)
 
     def refine(self, x: Floats, curves: Indices, box: Box) -> tuple[Floats, Floats]:

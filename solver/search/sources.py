@@ -207,6 +207,8 @@ class FormulaRounds:
         chosen, repeats = np.unique(leaders[(ranks < _MOST_CHECKED) & near], return_inverse=True)
         if not len((ends := ends.take(chosen)).x):
             return ends
+        if self.problem.noise.counted:  # A rough minimum may predict a negative count.
+            ends = ends._replace(x=project(self.problem, ends.x, ends.curves, self._watch)[0])
         point = self.problem.local_solve(ends.x, ends.curves, self._watch, 32, 1e-9).point
         return ends._replace(x=point.x, cost=point.cost).take(repeats)
 

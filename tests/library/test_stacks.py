@@ -178,3 +178,18 @@ def test_a_large_stack_is_neither_copied_nor_kept_with_histories():
     stack *= 2
     with pytest.raises(fitq.InputError, match="has changed"):
         batch[200, 7]
+
+
+def test_a_lifetime_image_with_a_faint_background_loses_no_pixel():
+    """Least squares puts the background of some pixels below zero, where no count can be."""
+    random, t = np.random.default_rng(1), np.arange(64) * 0.2
+    tau, irf = random.uniform(1, 3, (24, 24, 1)), np.exp(-(((t - 1) / 0.25) ** 2))
+    decays = np.apply_along_axis(np.convolve, -1, 500 * np.exp(-t / tau), irf / irf.sum())
+    data = {"x": t, "irf": irf, "y": random.poisson(decays[..., :64] + 2)}
+    model = "convolve((x >= 0)*a*exp(-x/tau), irf) + b"
+    alone = fitq.fit(model, data | {"y": data["y"][22, 15]}, noise="poisson")
+
+    assert fitq.fit_batch(model, data, noise="poisson").values["tau"] == pytest.approx(
+        tau[..., 0], 0.1
+    )
+    assert alone.values["tau"] == pytest.approx(tau[22, 15, 0], 0.1)
