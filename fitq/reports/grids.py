@@ -1,5 +1,6 @@
 """The tables of a report, as text that is rounded for reading."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import astuple, dataclass, replace
 from math import isfinite
@@ -40,6 +41,8 @@ _MOST_TESTS = 20
 _MOST_SUBJECTS = 30
 _MOST_ESTIMATES = 5000
 """In the table of a batch, which takes seconds to set in a PDF at this size."""
+_MOST_LISTED, _LISTED_GROUPS = 250, 20
+"""A longer section of a fit's estimates shows only so many groups of each quantity."""
 _RANK_FIGURES = {"aicc": ",.2f", "delta_aicc": ",.2f", "weight": ".1%"}
 _FULL_DIGITS = 10
 _ROUNDED, _ERROR, _INTERVAL = 1, 2, 3
@@ -129,7 +132,26 @@ def estimates_of(result: Result, section: str) -> list[Estimate]:
             name, entry["value"], rounded, ", ".join(_remarks(entry, result["intervals"]))
         )
 
-    return [estimate(name, entry) for name, entry in result[section].items()]
+    return [estimate(name, result[section][name]) for name in _listed(result, section)]
+
+
+def _listed(result: Result, section: str) -> list[str]:
+    """Name the estimates to show: of many groups the first few, and a few that are undetermined."""
+    if len(result[section]) <= _MOST_LISTED:
+        return list(result[section])
+    seen, names = Counter[tuple[str, bool]](), []
+    for name, entry in result[section].items():
+        seen[kind := (name.partition("[")[0], entry["determined"])] += 1
+        names += [name] * (seen[kind] <= _LISTED_GROUPS)
+    return names
+
+
+def unlisted(result: Result) -> str:
+    """Say how many of a fit's estimates a report leaves out, if any."""
+    count = sum(
+        len(result[each]) - len(_listed(result, each)) for each in ("parameters", "derived")
+    )
+    return f"Other groups have {count:,} more. A workbook or CSV file has them all." * (count > 0)
 
 
 def _remarks(entry: Result, intervals: str) -> Iterator[str]:
@@ -162,7 +184,8 @@ def _estimates(result: Result) -> Grid:
     rows = [[row[at] for at in shown] for row in parameters + derived]
     if derived:
         rows.insert(len(parameters), ["Derived"])
-    return Grid([header[at] for at in shown], rows, "".join("<>>><<"[at] for at in shown))
+    sides = "".join("<>>><<"[at] for at in shown)
+    return Grid([header[at] for at in shown], rows, sides, unlisted(result))
 
 
 def _spreads(result: Result) -> Grid:
@@ -194,9 +217,13 @@ def _subjects(result: Result) -> Grid:
 def _alternatives(result: Result) -> Grid:
     others = result.get("alternatives", [])[:_MOST_ALTERNATIVES]
     rows = [
-        [name, figure(estimate["value"]), *(figure(other[section].get(name)) for other in others)]
+        [
+            name,
+            figure(result[section][name]["value"]),
+            *(figure(e[section].get(name)) for e in others),
+        ]
         for section in ("parameters", "derived")
-        for name, estimate in result[section].items()
+        for name in _listed(result, section)
     ]
     sums = (figure(each["rss"]) for each in (result["statistics"], *others))
     rows.append([rss_name(result.get("noise")), *sums])

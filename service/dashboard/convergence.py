@@ -1,7 +1,7 @@
 """The charts of how a fit converged: its steps, the model at each, and the contours of the cost."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from contourpy import LineType, contour_generator
@@ -77,7 +77,7 @@ class Landscape:
 
 
 def landscape_of(fit: SolvedFit, steps: Steps) -> Landscape | None:
-    if len(steps.names) != 2 or not np.isfinite(steps.parameters).all():
+    if not len(steps.names) == len(fit.names) == 2 or not np.isfinite(steps.parameters).all():
         return None
     if len(fit.result["model"]["expression"]) > _LONGEST_MODEL or fit.plan.layout.random:
         return None
@@ -168,6 +168,8 @@ def replay_of(fit: SolvedFit, history: History) -> Replay | None:
     steps = steps_of(history, int(np.clip(_MOST_NUMBERS // _frame_size(chart), *_FRAMES)))
     if steps is None:
         return None
+    if len(steps.names) < len(fit.names):  # The history of many groups is that of the first.
+        chart = replace(chart, series=chart.series[:1], notes=("Only the first group is shown.",))
     poses = _residual_poses(fit, chart) if chart.view is View.RESIDUALS else _poses(fit, chart)
 
     def at(point: Floats) -> list[Pose]:

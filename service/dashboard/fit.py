@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from fitq.reports import Result
-from fitq.reports.grids import Estimate, correlations_of, estimates_of
+from fitq.reports.grids import Estimate, correlations_of, estimates_of, unlisted
 from fitq.rounding import UNDEFINED, Rounded, figure, round_estimate
 from fitq.solver.arrays import Floats
 from fitq.solver.errors import InputError
@@ -62,6 +62,8 @@ class Solution:
 class FitDetails:
     parameters: list[Estimate]
     derived: list[Estimate]
+    unlisted: str
+    """What to say of the groups whose estimates are too many to show."""
     warned: set[str]
     """The parameters that a warning names."""
     ending: str
@@ -81,6 +83,7 @@ def details_of(result: Result) -> FitDetails:
     return FitDetails(
         parameters=estimates_of(result, "parameters"),
         derived=estimates_of(result, "derived"),
+        unlisted=unlisted(result),
         warned={name for warning in result["warnings"] for name in warning["parameters"]},
         ending=_ending(result),
         matrix=[

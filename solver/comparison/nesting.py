@@ -9,9 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from fitq.solver.arrays import Floats
+from fitq.solver.arrays import Floats, spread
 from fitq.solver.fitted import SolvedFit
 from fitq.solver.monitor import Watch
+from fitq.solver.objective.groups import MOST_DENSE
 from fitq.solver.objective.objective import Objective
 from fitq.solver.search.multistart import project, subsample
 
@@ -76,7 +77,7 @@ def _starts(
     names = fuller.names
     named = np.array([values.get(n, values.get(n.partition("[")[0], np.nan)) for n in names])
     starts = [own, *(np.where(np.isnan(named), rest, named) for rest in (own, 0.0, 1.0))]
-    pool = np.array([*values.values(), 0.0, 1.0])
+    pool = np.append(np.array([*values.values()])[spread(len(values), MOST_DENSE)], [0.0, 1.0])
     nearest = pool[np.abs(own[:, None] - pool).argmin(axis=1)]
     starts.append(nearest)
     for _ in range(_MIXTURES):

@@ -111,7 +111,27 @@ def _under_noise_found(test: Test, simpler: SolvedFit, fuller: SolvedFit) -> Tes
     The statistic is divided by the mean factor by which that noise raises their variances. Unlike
     factors, and a noise that is poorly known, each take degrees of freedom away.
     """
-    covariance, extra = fuller.uncertainty[1], int(test.dof[0])
+    factors, squares, degrees = _effects(simpler, fuller, extra := int(test.dof[0]))
+    if not (total := factors.sum()) > 0:
+        return test
+    ratio = test.statistic / total * (extra if len(test.dof) == 2 else 1)
+    numerator, vagueness = float(total**2 / squares), factors @ (1 / degrees) / total
+    denominator = float(1 / max(vagueness + sum(1 / each for each in test.dof[1:]), 1e-9))
+    chance = float(special.fdtrc(numerator, denominator, ratio))
+    return Test(float(ratio), (round(numerator, 2), round(denominator, 2)), chance)
+
+
+def _effects(simpler: SolvedFit, fuller: SolvedFit, extra: int) -> tuple[Floats, float, Floats]:
+    """Give the factor of each added direction, the squared norm of all, and their degrees.
+
+    Of many groups, the parameters that are added stand for those directions.
+    """
+    covariance = fuller.uncertainty[1]
+    if covariance.arrow is not None:
+        new = np.flatnonzero(~np.isin(fuller.names, simpler.names))
+        factors = np.nan_to_num(np.square(covariance.errors() / covariance.classical.errors()))[0]
+        factors = (factors[new] if len(new) else factors) * extra / (len(new) or len(factors))
+        return factors, factors.dot(factors) * len(factors) / extra, np.full(len(factors), np.inf)
     slopes = _slopes(fuller)
     if _is_split(simpler, fuller):  # A shared value moves all the groups' own together.
         moves = [
@@ -127,15 +147,7 @@ def _under_noise_found(test: Test, simpler: SolvedFit, fuller: SolvedFit) -> Tes
     gradients = np.nan_to_num(added @ basis.T @ slopes)
     along = gradients / covariance.norms @ covariance.factor[0]
     effects = np.nan_to_num(along @ along.T)
-    if not np.trace(effects) > 0:
-        return test
-    ratio = test.statistic / np.trace(effects) * (extra if len(test.dof) == 2 else 1)
-    numerator = float(np.trace(effects) ** 2 / np.square(effects).sum())
-    shares = np.diag(effects) / np.trace(effects)
-    vagueness = shares @ (1 / covariance.degrees(gradients[None])[0])
-    denominator = float(1 / max(vagueness + sum(1 / each for each in test.dof[1:]), 1e-9))
-    chance = float(special.fdtrc(numerator, denominator, ratio))
-    return Test(float(ratio), (round(numerator, 2), round(denominator, 2)), chance)
+    return np.diag(effects), np.square(effects).sum(), covariance.degrees(gradients[None])[0]
 
 
 def _slopes(fit: SolvedFit) -> Floats:
@@ -193,7 +205,7 @@ def search_trials(fit: SolvedFit) -> float:
     those is the model without the feature, and so tells how faint that is.
     """
     problem, statistics = fit.plan.problem, fit.result["statistics"]
-    if fit.plan.layout.random:
+    if fit.plan.layout.random or fit.plan.layout.is_large:
         return 1.0
     if fit.states or not statistics["reduced_chi_square"] or not problem.nonlinear.any():
         return 1.0

@@ -46,7 +46,7 @@ _LABELLED = re.compile(r"\b[^\W\d]\w*\[[^\[\]]+\]")
 _UNSPECIFIED = ParameterSpec()
 _SETTING_UP = 100
 """The operations that it is worth to prepare one more model, for a group with its own values."""
-_OPERATION = 3000
+_OPERATION = 5000
 """The work of writing out one operation for a group, as `Limits.planning_work` counts it."""
 
 
@@ -129,12 +129,9 @@ class Budget:
             len(request.models or ()) // 2, 1
         )
 
-    def spend(self, operations: int, field: str | None = None, again: bool = False) -> None:
-        """`again` says that the operations repeat, for another group, what has been counted."""
-        if again:
-            advice = "Tie or derive fewer values for each group, or fit the groups as a batch."
-            self._allowance.spend(operations * _OPERATION, field or self._field, advice)
-            return
+    def spend(self, operations: int, field: str | None = None, groups: int = 1) -> None:
+        """Count the first group's operations, and what they will take in the other `groups`."""
+        self.repeat(operations * max(groups - 1, 0), field)
         self._left -= operations
         if self._left < 0:
             message = (
@@ -143,9 +140,12 @@ class Budget:
             )
             raise OverLimit(field or self._field, message)
 
-    def counted(self, root: Node, field: str, again: bool) -> Node:
-        self.spend(again + sum(1 for each in walk([root]) if each.args), field, again)
-        return root
+    def repeat(self, operations: int, field: str | None = None) -> None:
+        advice = "Tie or derive fewer values for each group, or fit the groups as a batch."
+        self._allowance.spend(operations * _OPERATION, field or self._field, advice)
+
+    def count(self, root: Node, field: str, groups: int) -> None:
+        self.spend(sum(1 for each in walk([root]) if each.args) + (groups > 1), field, groups)
 
 
 def lay_out(request: Request, model: ResolvedModel, labels: Sequence[str] = ()) -> Layout:
@@ -160,7 +160,7 @@ def lay_out(request: Request, model: ResolvedModel, labels: Sequence[str] = ()) 
     def reported(name: str, label: str) -> str:
         return f"{name}[{label}]" if name in separate else name
 
-    budget.spend(len(base) * len(labels), "parameters", again=True)
+    budget.spend(max(len(separate), len(base) // 2), "parameters", len(labels))
     specs: dict[str, ParameterSpec] = {}
     for name, spec in base.items():
         if name not in separate:
@@ -188,18 +188,18 @@ def lay_out(request: Request, model: ResolvedModel, labels: Sequence[str] = ()) 
             if (spec := specs[shown[name]]).fixed
         }
         for name in order:
-            tie = rebuild(ties[name], held)
-            held[leaves[name]] = budget.counted(tie, f"parameters.{name}", again=bool(groups))
+            held[leaves[name]] = rebuild(ties[name], held)
+            if not groups:
+                budget.count(held[leaves[name]], f"parameters.{name}", len(labels))
         free = [name for name in base if leaves[name] not in held]
         by_name = {leaf.value: root for leaf, root in held.items()}
         if (key := tuple(by_name.items())) not in made:
-            budget.spend((_SETTING_UP + model.size) * bool(groups), again=True)
+            budget.repeat((_SETTING_UP + model.size) * bool(groups))
             made[key] = tuple(
                 e.model.substituted(by_name) if held else e.model for e in model.responses
             )
         groups.append(Group(made[key], {name: position[shown[name]] for name in free}))
         renamed = {leaves[n]: parameter(shown[n]) if n in separate else leaves[n] for n in free}
-        budget.spend(len(held) // 2, "parameters", again=len(groups) > 1)
         for name, leaf in leaves.items():
             parameters[shown[name]] = renamed.get(leaf) or rebuild(held[leaf], renamed)
 
@@ -357,7 +357,9 @@ def _derived(
             meanings = {parameter(n): known[n + suffix * (n in by_group)] for n in root.parameters}
             same = not measures and all(leaf is meaning for leaf, meaning in meanings.items())
             made = root if same else rebuild(root, meanings, partial(measure, group))
-            known[name + suffix] = derived[name + suffix] = budget.counted(made, field, group > 0)
+            known[name + suffix] = derived[name + suffix] = made
+            if not group:
+                budget.count(made, field, len(labels) if each_group else 1)
         if each_group:
             separate.add(name)
     return derived

@@ -28,7 +28,7 @@ TIES = {f"p{n}": {"expression": f"sin(p{n - 1})" if n else "a"} for n in range(9
 @pytest.mark.parametrize(
     ("model", "data", "parts", "words"),
     [
-        ("a*x", grouped(400), {"parameters": PER_GROUP, "derived": DERIVED}, "for each group"),
+        ("a*x", grouped(4000), {"parameters": PER_GROUP, "derived": DERIVED}, "for each group"),
         ("a*x + p89", grouped(4000), {"parameters": PER_GROUP | TIES}, "for each group"),
         ("a*x", None, {"derived": {f"d{n}": terms(300) for n in range(200)}}, "characters in all"),
         ({"residuals": [terms(300)] * 1000}, {}, {}, "characters in all"),
