@@ -38,6 +38,7 @@ from fitq.solver.jobs import (
     stored_member,
 )
 from fitq.solver.naming import choices
+from fitq.solver.objective.groups import MOST_DENSE
 from fitq.solver.request import Request, Stack
 
 if TYPE_CHECKING:
@@ -242,7 +243,10 @@ class FitResult(Result):
         ]
 
     def __repr__(self) -> str:
-        values = ", ".join(f"{name}={value:.6g}" for name, value in self.values.items())
+        names = (
+            self.values if len(self.values) <= MOST_DENSE else self._result["covariance"]["names"]
+        )
+        values = ", ".join(f"{name}={self.values[name]:.6g}" for name in names)
         return f"<FitResult {self.verdict}: {values}, rss={self.rss:.6g}>"
 
     @property
@@ -292,6 +296,8 @@ class FitResult(Result):
     def jacobian(self) -> Floats:
         """Compute the weighted derivatives by the free parameters, with a row for each value."""
         problem, x = self._model.plan.problem, self._model.x[None]
+        if self._model.plan.layout.is_large:
+            raise InputError("parameters", "So many groups have too large a Jacobian. Fit fewer.")
         with np.errstate(all="ignore"):
             return np.asarray(problem.objective.plain.dense(x, problem.curves)[0, :-1].T)
 

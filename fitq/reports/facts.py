@@ -1,6 +1,7 @@
 """How a job was fitted: all that was asked, detected or assumed, so that a wrong guess is seen."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 from fitq.plotting.axes import time_scale
@@ -20,6 +21,7 @@ Facts = dict[str, list[str]]
 """Lines of text under short labels."""
 
 _MOST_LINES = 30
+_MOST_DOSED = 40
 _MOST_CURVES = 4
 _TOLD_ELSEWHERE = (
     *("loss", "loss_scale", "weighting", "absolute_sigma", "noise", "variances"),
@@ -151,9 +153,11 @@ def _doses(solved: SolvedFit | SolvedBatch) -> Iterator[str]:
         return
     plan = solved.plan
     labels = [each.label for each in plan.subjects] or plan.labels
-    for group, block in {each.group: each for each in plan.used.blocks}.items():
+    blocks = {each.group: each for each in plan.used.blocks}
+    for group, block in islice(blocks.items(), _MOST_DOSED):
         label = f"{labels[group]}: " if labels else ""
         yield from (label + line for line in doses_given(dynamics, block.context))
+    yield from [f"and {len(blocks) - _MOST_DOSED:,} more"] * (len(blocks) > _MOST_DOSED)
 
 
 def _selection(select: Selection, result: Result | None) -> Iterator[str]:
