@@ -52,7 +52,8 @@ def describe(
     below, above = (sum(int((each == side).sum()) for each in sides) for side in (-1, 1))
     if below or above:
         result["censored"] = {"below": below, "above": above}
-    if scales := noise_parameters(problem, [each.label for each in plan.model.responses]):
+    labels = [plan.shown.get(each.label, each.label) for each in plan.model.responses]
+    if scales := noise_parameters(problem, labels):
         result["noise_parameters"] = scales
     return result | {
         "covariance": {"names": list(plan.layout.recorded), **matrices},

@@ -118,11 +118,11 @@ def with_likeliest_scales(problem: Problem, x: Floats) -> Problem:
         if noise.doubt:
             even = Sample.of(Scaled(noise.base), own, x).likeliest()
             gain = 2 * (sample.log_likelihood(scales) - sample.log_likelihood(even))
-            scales = np.where(gain[:, None] > noise.doubt, scales, even)
+            scales = np.where((gain > noise.bar(problem.fitted(x)))[:, None], scales, even)
         found |= dict.fromkeys(numbers, scales)
         scatter = np.hypot(scales[:, :1], scales[:, 1:] * sample.mean)
-        logs += np.vecdot(np.log(scatter), sample.cells.root_weight > 0)
-        rows += np.count_nonzero(sample.cells.root_weight, axis=1)
+        measured = (sample.cells.root_weight > 0) & (sample.cells.sides == 0)
+        logs, rows = logs + np.vecdot(np.log(scatter), measured), rows + measured.sum(axis=1)
     unit = np.exp(logs / np.maximum(rows, 1))
     scaled = [replace(b, scales=np.column_stack([unit, found[n]])) for n, b in enumerate(blocks)]
     return problem.with_objective(problem.objective.with_blocks(scaled))

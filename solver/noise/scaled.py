@@ -80,7 +80,7 @@ class Scaled(Noise):
     base: Noise
     combined: bool = False
     doubt: float = 0.0
-    """b is 0 too unless it raises twice the log-likelihood by this much."""
+    """b is 0 too unless it raises twice the log-likelihood by about this much."""
     scaled = True
 
     def __post_init__(self) -> None:
@@ -225,10 +225,15 @@ class Scaled(Noise):
             total += float(self.log_density(cells, block.fitted(fitted.x, fitted.curves)).sum())
         return total
 
+    def bar(self, fitted: FittedData) -> Floats:
+        """Give what b must gain in each curve. Few measured rows need more, as in an F test."""
+        measured = measured_counts(fitted)
+        return self.doubt * measured / np.maximum(measured - fitted.x.shape[1] - 1, 0.5)
+
     def criterion(self, fitted: FittedData, rss: float) -> float:
         """A b that was not stated pays what it had to gain, so models with and without compare."""
-        paid = self.doubt * len({block.output for block in fitted.blocks if grows([block])[0]})
-        return super().criterion(fitted, rss) + paid
+        grown = {block.output for block in fitted.blocks if grows([block])[0]}
+        return super().criterion(fitted, rss) + len(grown) * float(self.bar(fitted)[0])
 
     def simulate(
         self, fitted: FittedData, variance: float, count: int, random: np.random.Generator

@@ -205,3 +205,10 @@ def test_what_has_no_likelihood_is_refused_by_name(call, mark, options, field):
     with pytest.raises(fitq.InputError) as refusal:
         call(DECAY, X, cells if call is fitq.fit else [cells, cells], **options)
     assert refusal.value.field == field
+
+
+def test_a_run_of_limits_is_not_taken_for_a_running_total():
+    x = np.linspace(0, 10, 30)
+    found = fitq.fit(DECAY, x, written(noisy(0, a=0.3, x=x), 1, 8)).to_dict()
+    assert "cumulative" not in found["noise_found"]
+    assert found["parameters"]["k"]["stderr"] < 0.05
