@@ -228,7 +228,7 @@ class Scaled(Noise):
     def bar(self, fitted: FittedData) -> Floats:
         """Give what b must gain in each curve. Few measured rows need more, as in an F test."""
         measured = measured_counts(fitted)
-        return self.doubt * measured / np.maximum(measured - fitted.x.shape[1] - 1, 0.5)
+        return np.asarray(self.doubt * measured / np.maximum(measured - fitted.x.shape[1] - 1, 0.5))
 
     def criterion(self, fitted: FittedData, rss: float) -> float:
         """A b that was not stated pays what it had to gain, so models with and without compare."""
