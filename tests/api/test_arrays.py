@@ -7,8 +7,10 @@ import zipfile
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
 import fitq
+from fitq.service.cli import main
 from tests.api.answers import finished
 
 X = np.linspace(0.1, 5, 16)
@@ -147,3 +149,15 @@ def test_files_are_described_and_given_as_bytes(client):
         f"/v1/jobs/{job['id']}/plot.svg", headers={"Accept": "application/octet-stream"}
     )
     assert answer.headers["Content-Type"] == "application/octet-stream"
+
+
+@pytest.mark.parametrize("remote", [False, True])
+def test_the_command_writes_the_maps_of_a_stack(server, tmp_path, remote):
+    stack, maps = tmp_path / "stack.npz", tmp_path / "maps.npz"
+    np.savez(stack, x=X, y=np.moveaxis(STACK, -1, 0), inside=INSIDE, k=RATES, a0=1 + RATES)
+    flags = f"--axis 0 --mask inside --constant k --start-map a=a0 -o {maps}".split()
+    flags += ["--server", server.url] * remote
+    done = CliRunner().invoke(main, ["batch", str(stack), "-m", DECAY, *flags])
+
+    assert done.exit_code == 0, done.output
+    np.testing.assert_allclose(np.load(maps)["a"], np.where(INSIDE, 2, np.nan), atol=0.05)

@@ -30,7 +30,7 @@ _NUMERAL = re.compile(r"[-+]?[0-9.,]+([eE][-+]?[0-9]+)?")
 _ROWS = 6
 _COLUMNS = 40
 _MOST_FLAWS = 3
-_KINDS = {"f": "numbers", "c": "complex numbers", "M": "dates", "m": "durations", "O": "text"}
+_KINDS = {"c": "complex numbers", "M": "dates", "m": "durations", "O": "text"}
 _MOST_TABLES = 60
 
 
@@ -120,7 +120,7 @@ def _columns(data: Mapping[str, Array]) -> tuple[list[ColumnPreview], int]:
             name, f"first of {counted(column[..., 0].size, 'curve')}", _cells(column.flat[:_ROWS])
         )
         if column.ndim > 1
-        else ColumnPreview(name, _KINDS[column.dtype.kind], _cells(column[:_ROWS]))
+        else ColumnPreview(name, _KINDS.get(column.dtype.kind, "numbers"), _cells(column[:_ROWS]))
         for name, column in islice(data.items(), _COLUMNS)
     ]
     return shown, len(data) - len(shown)
