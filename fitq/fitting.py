@@ -125,7 +125,7 @@ def run(kind: str, request: Request, monitor: Monitor | None = None, table: Any 
 def _to_check(plan: Any, solved: Solved) -> Iterator[tuple[FitPlan, Mapping[str, float]]]:
     """Yield the fits at which a traced function is checked: of a batch, only a few."""
     if isinstance(solved, SolvedFit):
-        yield plan, solved.values
+        yield solved.plan, solved.values
     elif isinstance(solved, SolvedComparison):
         yield from ((fit.plan, fit.values) for fit in map(solved.fit, range(plan.count)) if fit)
     elif plan.model.call is not None:

@@ -233,6 +233,8 @@ class FitResult(Result):
         self.determined: dict[str, bool] = {n: e["determined"] for n, e in both.items()}
         self.noise_found: list[str] = result["noise_found"]
         self.intervals: dict[str, Any] = {n: e["interval"] for n, e in both.items()}
+        self.terms: dict[str, Any] | None = result.get("terms")
+        """With `terms: "auto"`, the `count` that was chosen, and how those `tried` fared."""
         self.alternatives: list[dict[str, Any]] = result.get("alternatives", [])
         self.random: dict[str, dict[str, Any]] = result.get("random", {})
         """Each random parameter's `sd`, its `interval`, and the values of the `subjects`."""

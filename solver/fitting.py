@@ -1,5 +1,7 @@
 """One fit from beginning to end: start, descend, doubt, search, and report."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fitq.solver.fitted import SolvedFit
@@ -13,12 +15,23 @@ from fitq.solver.problem.undefined import refuse_impossible
 from fitq.solver.result import describe
 from fitq.solver.search.multistart import SURVEY, THOROUGH, Effort
 from fitq.solver.search.policy import CurveFit
+from fitq.solver.sizing import Sizing, has_open_size
+
+_FOR_THE_FIT = 0.3
+"""The share of the time that the choice of a model's size leaves."""
 
 
 def run_fit(plan: FitPlan, monitor: Monitor | None = None) -> SolvedFit:
     """Raises `InputError` if the model is finite at no start, and `Cancelled` if asked to."""
     with Watch.start(monitor, plan.request.seconds).active() as watch:
-        return fit_plan(plan, watch if monitor is None else watch.showing(plan.layout.recorded))
+        request = plan.request
+        sizing = Sizing(plan, watch.leaving(_FOR_THE_FIT)) if has_open_size(plan) else None
+        plan = sizing.choose() if sizing else plan
+        fit = fit_plan(plan, watch if monitor is None else watch.showing(plan.layout.recorded))
+        if sizing is None:
+            return fit
+        asked = replace(plan, request=request)
+        return replace(fit, plan=asked, result=sizing.added_to(fit.result))
 
 
 @np.errstate(all="ignore")

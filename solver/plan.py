@@ -12,6 +12,7 @@ from fitq.solver.columns import check_lengths, read_labels
 from fitq.solver.errors import InputError
 from fitq.solver.expression.graph import walk
 from fitq.solver.expression.operations import evaluation_work
+from fitq.solver.limits import Allowance
 from fitq.solver.model import Block
 from fitq.solver.naming import quoted, rows_phrase
 from fitq.solver.problem.admission import admit_cells, admit_fit, admit_model
@@ -23,9 +24,9 @@ from fitq.solver.problem.resolving import resolve_model
 from fitq.solver.problem.screening import Cells
 from fitq.solver.problem.selection import KEPT, SELECTED
 from fitq.solver.problem.subjects import Subjects
-from fitq.solver.request import Request
+from fitq.solver.request import Request, Resolution
 
-__all__ = ["DataSet", "FitPlan", "plan_fit", "plan_model", "plan_rows"]
+__all__ = ["DataSet", "FitPlan", "plan_fit", "plan_model", "plan_rows", "replanned"]
 
 _MOST_GROUPS = 20_000
 _SCREENING = 50_000
@@ -72,6 +73,12 @@ def plan_model(request: Request, model: ResolvedModel, excluded: Mapping[str, Ma
     admit_cells(plan, (each.series[0] for each in sets))
     admit_fit(plan, missing)
     return plan
+
+
+def replanned(plan: FitPlan, model: ResolvedModel) -> FitPlan:
+    """Plan a fit that has been admitted again, with its model at another size."""
+    admitted = Resolution(plan.request.resolved())
+    return plan_model(replace(plan.request, resolution=admitted, allowance=Allowance()), model, {})
 
 
 def _allow_for_screening(plan: Plan, sets: Sequence[DataSet], cells: int) -> None:

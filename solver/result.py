@@ -99,7 +99,8 @@ def figures_of(plan: Plan, fit: Fits, goodness: Goodness, history: History) -> d
             "expression": model.text,
             "read_as": model.reading,
             "kind": model.kind.value,
-        },
+        }
+        | ({"knots": list(model.knots)} if model.knots else {}),
         "noise": options.noise,
         "noise_found": NoiseKind(int(fit.noise_found[0])).names,
         "parameters": {

@@ -12,7 +12,7 @@ from fitq.plotting.thinning import thin
 from fitq.solver.arrays import Floats, Mask
 from fitq.solver.fitted import SolvedFit
 
-_MOST_COMPONENTS = 20
+_MOST_COMPONENTS = 22
 _STRAIGHT = 1e-6
 """A term that strays from its chord by less than this share of its size is a straight line."""
 _CANCELLING = 2.0
@@ -79,7 +79,7 @@ class Trace:
     def terms(self, axis: Axis, always: bool) -> tuple[tuple[Component, ...], bool]:
         """The terms of the sum as they are drawn, and whether they stand on a baseline.
 
-        The straight terms make the baseline: peaks drawn from zero could lie far below their data.
+        Lines and splines make the baseline: peaks drawn from zero could lie far below their data.
         Unless `always`, terms are given only if several vary and each resembles a part of the sum.
         """
         terms = self.components(axis)
@@ -90,6 +90,7 @@ class Trace:
         if known.sum() < 3:
             return (), False
         straight = _are_straight(x[known], heights[:, known])
+        straight |= [term.label == "spline" for term in terms]
         ranges = np.ptp(heights[:, known], axis=1)
         telling = (
             np.count_nonzero(ranges) > 1

@@ -12,6 +12,7 @@ from fitq.reports import Result
 from fitq.reports.sentences import statistic_name
 from fitq.rounding import UNDEFINED, Rounded, figure, round_estimate
 from fitq.solver.arrays import Floats
+from fitq.solver.expression.functions import COEFFICIENT
 from fitq.solver.jobs import SolvedBatch, SolvedComparison
 from fitq.solver.noise import NOISES
 
@@ -92,6 +93,8 @@ class Estimate:
 def fit_grids(result: Result) -> dict[str, Grid]:
     """Give the tables of a fit by name. One that is added here appears in every kind of report."""
     grids = {
+        "peaks": _peaks(result),
+        "counts": _counts(result),
         "estimates": _estimates(result),
         "spreads": _spreads(result),
         "noise": _noise_parameters(result),
@@ -137,10 +140,10 @@ def estimates_of(result: Result, section: str) -> list[Estimate]:
 
 def _listed(result: Result, section: str) -> list[str]:
     """Name the estimates to show: of many groups the first few, and a few that are undetermined."""
-    if len(result[section]) <= _MOST_LISTED:
-        return list(result[section])
+    if len(shown := _shown(result, section)) <= _MOST_LISTED:
+        return list(shown)
     seen, names = Counter[tuple[str, bool]](), []
-    for name, entry in result[section].items():
+    for name, entry in shown.items():
         seen[kind := (name.partition("[")[0], entry["determined"])] += 1
         names += [name] * (seen[kind] <= _LISTED_GROUPS)
     return names
@@ -149,9 +152,43 @@ def _listed(result: Result, section: str) -> list[str]:
 def unlisted(result: Result) -> str:
     """Say how many of a fit's estimates a report leaves out, if any."""
     count = sum(
-        len(result[each]) - len(_listed(result, each)) for each in ("parameters", "derived")
+        len(_shown(result, each)) - len(_listed(result, each)) for each in ("parameters", "derived")
     )
     return f"Other groups have {count:,} more. A workbook or CSV file has them all." * (count > 0)
+
+
+def _shown(result: Result, section: str) -> dict[str, Result]:
+    """Give a section without the coefficients of a spline, which mean nothing one by one."""
+    has_spline = "knots" in result["model"]
+    return {n: e for n, e in result[section].items() if not (has_spline and _of_spline(n))}
+
+
+def _of_spline(name: str) -> bool:
+    return name.startswith(COEFFICIENT) and name.removeprefix(COEFFICIENT)[:1].isdigit()
+
+
+def _peaks(result: Result) -> Grid:
+    """Tabulate the peaks that a fit has counted, one in each row."""
+    entries, rows = result["parameters"] | result["derived"], []
+    for number in range(1, result["terms"]["count"] + 1) if "terms" in result else ():
+        own = [entries.get(f"{name}{number}") for name in ("center", "height", "fwhm", "area")]
+        if all(own):
+            rounded = [round_estimate(e["value"], e["stderr"], e["interval"]) for e in own]
+            rows.append([str(number), *(e.value for e in rounded), *astuple(rounded[-1])[1:]])
+    interval = interval_name(result["confidence"], result["intervals"])
+    return Grid(
+        ("Peak", "Center", "Height", "FWHM", "Area", "Std. error", interval), rows, "<>>>>>>"
+    )
+
+
+def _counts(result: Result) -> Grid:
+    """Tabulate how the chosen number of terms and its neighbours fared."""
+    terms, rows = result.get("terms", {"tried": ()}), []
+    for each in terms["tried"]:
+        remark = "chosen" if each["count"] == terms["count"] else ""
+        remark = remark if each["admissible"] else "has a spike, or a part of the baseline"
+        rows.append((str(each["count"]), figure(each["rss"]), f"{each['delta']:,.1f}", remark))
+    return Grid(("Terms", _STATISTICS["rss"], "Δ criterion", ""), rows, "<>><")
 
 
 def _remarks(entry: Result, intervals: str) -> Iterator[str]:
@@ -238,6 +275,9 @@ def correlations_of(result: Result) -> tuple[list[str], Floats]:
     covariance = result["covariance"] or {"names": [], "matrix": []}
     names = list(covariance["names"])
     matrix = np.array(covariance["matrix"], dtype=np.float64).reshape(len(names), len(names))
+    if "knots" in result["model"]:
+        kept = [at for at, name in enumerate(names) if not _of_spline(name)]
+        names, matrix = [names[at] for at in kept], matrix[np.ix_(kept, kept)]
     errors = np.sqrt(np.diag(matrix))
     return names, np.clip(matrix / errors / errors[:, None], -1, 1)
 
@@ -305,6 +345,7 @@ def batch_grid(batch: SolvedBatch, most: int) -> Grid:
     table, options = batch.table, batch.plan.options
     fixed = {name for name, spec in batch.plan.request.parameters.items() if spec.fixed}
     shown = [name for name in quantities(table) if name not in fixed]
+    shown = [name for name in shown if not (batch.plan.model.knots and _of_spline(name))]
     most = min(most, max(1, _MOST_ESTIMATES // max(len(shown), 1)))
     header = ["Curve", "Verdict", rss_name(options.noise)]
     for name in shown:

@@ -102,7 +102,18 @@ def _separated(narrow: Result, wide: Result) -> list[str]:
 
 def fit_findings(result: Result) -> list[str]:
     """Give the sentences that follow a fit's verdict and warnings."""
-    return list(filter(None, [_censored(result), _noise_found(result), _lack_of_fit(result)]))
+    return list(
+        filter(
+            None,
+            [
+                _censored(result),
+                _terms(result),
+                _spline(result),
+                _noise_found(result),
+                _lack_of_fit(result),
+            ],
+        )
+    )
 
 
 def _censored(result: Result) -> str | None:
@@ -113,6 +124,22 @@ def _censored(result: Result) -> str | None:
     return (
         f"{total:,} of the {rows:,} values {'is' if total == 1 else 'are'} censored: {sides}. "
         "Each enters the likelihood by the chance of lying there."
+    )
+
+
+def _terms(result: Result) -> str | None:
+    if not (terms := result.get("terms")):
+        return None
+    found = counted(terms["count"], "term") if terms["count"] else "no term"
+    return f"The data support {found}, allowing for the search and for the noise."
+
+
+def _spline(result: Result) -> str | None:
+    if not (knots := result["model"].get("knots")):
+        return None
+    return (
+        f"The spline has {len(knots)} even knots from {figure(knots[0])} to {figure(knots[-1])}. "
+        f"Its {len(knots) + 2} coefficients are in the JSON and CSV files."
     )
 
 

@@ -131,7 +131,8 @@ def _json_schema(
             )
             limits = zip(ends, (declared.minimum, declared.maximum), strict=True)
             schema: dict[str, Any] = {end: limit for end, limit in limits if math.isfinite(limit)}
-            schema |= {"enum": [*declared.choices, None]} if declared.choices else {}
+            if declared.choices and each is str:
+                schema = {"enum": [*declared.choices, None]}
             forms.append(schema | {"type": _TYPES[each]})
     if null and kind in _TYPES:
         return forms[0] | {"type": [_TYPES[kind], "null"]}

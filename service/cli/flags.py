@@ -12,6 +12,7 @@ import click
 from fitq.plotting import FORMATS
 from fitq.solver.naming import listed
 from fitq.solver.options import DECLARED
+from fitq.solver.request import ModelSpec
 
 _MOST_ROWS = 1_000_000
 
@@ -131,16 +132,23 @@ _EVERYDAY = (
     *("noise", "loss", "weighting", "absolute_sigma", "variances", "intervals", "confidence"),
     *("time_unit", "doses", "method", "search", "max_iterations", "time_limit", "seed"),
 )
+_BASELINE = flag(
+    "--baseline",
+    click.Choice(ModelSpec.declarations()["baseline"].choices),
+    "Added to a model of the catalogue.",
+)
 _ONE_MODEL = [
     flag("-m --model", "MODEL", "A name from `fitq models`, or an expression."),
     flag("--degree", int, "The degree of a family such as polynomial."),
-    flag("--terms", int, "The number of terms of a family of sums."),
+    flag("--terms", "N|auto", "The number of terms of a family of sums, or auto to find it."),
+    _BASELINE,
     flag("--residual", "EXPR", "In place of --model: an implicit equation.", multiple=True),
 ]
 _SEVERAL_MODELS = [
     flag("-m --model", "MODEL", "Repeat it for each. By default, all that suit.", multiple=True),
     flag("--degree", int, "The degree of a family; repeat it to try several.", multiple=True),
     flag("--terms", int, "The terms of a family; repeat it to try several.", multiple=True),
+    _BASELINE,
     flag("--differ", "NAME", "Test whether this parameter differs between groups.", multiple=True),
     flag("--share", "NAME", "With --differ: one value of this for all groups.", multiple=True),
 ]

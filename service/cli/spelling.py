@@ -13,6 +13,7 @@ from fitq.service.cli.flags import READING, ROLES
 from fitq.solver.catalogue import describe_catalogue
 from fitq.solver.naming import listed, quoted
 from fitq.solver.options import DECLARED
+from fitq.solver.request.models import SETTINGS, read_setting
 
 Flags = Mapping[str, Any]
 
@@ -104,11 +105,11 @@ def _columns(flags: Flags) -> dict[str, Any]:
 
 
 def _model(flags: Flags) -> Any:
-    sizes = _given(flags, _SIZES)
+    sizes = {name: read_setting(str(value)) for name, value in _given(flags, SETTINGS).items()}
     if flags["residual"] and flags["model"] is not None:
         raise click.UsageError("Give --model or --residual, not both.")
     if sizes and flags["model"] is None:
-        raise click.UsageError("--degree and --terms go with --model.")
+        raise click.UsageError("--degree, --terms and --baseline go with --model.")
     if flags["residual"]:
         return {"residuals": flags["residual"]}
     return {"name": flags["model"], **sizes} if sizes else flags["model"]
@@ -125,6 +126,10 @@ def _models(flags: Flags, base: Mapping[str, Any]) -> list[Any] | None:
     for text in flags["model"]:
         sizes = flags[sized[text]] if text in sized else ()
         models += [{"name": text, sized[text]: size} for size in sizes] or [text]
+    if baseline := _given(flags, ["baseline"]):
+        if not models:
+            raise click.UsageError("--baseline goes with --model.")
+        models = [({"name": each} if isinstance(each, str) else each) | baseline for each in models]
     if not flags["differ"]:
         if flags["share"]:
             raise click.UsageError("--share goes with --differ. Elsewhere, parameters are shared.")

@@ -13,6 +13,7 @@ from fitq.rounding import figure
 from fitq.service.dashboard.form.labels import in_form_words, label_of
 from fitq.service.dashboard.form.rows import left_out_text
 from fitq.service.store import Job
+from fitq.solver.request.models import SETTINGS
 
 _UNITS = ((86_400, "d"), (3600, "h"), (60, "min"))
 _BEFORE_A_COMMENT = re.compile(r"""^(?:`[^`]*`|'[^']*'|"[^"]*"|[^#])*""")
@@ -56,7 +57,7 @@ def model_text(spec: Mapping[str, Any]) -> str:
 def _one_model(model: str | Mapping[str, Any]) -> str:
     if isinstance(model, str):
         return on_one_line(model)
-    sizes = "".join(f" ({size} {model[size]})" for size in ("degree", "terms") if size in model)
+    sizes = "".join(f" ({size} {model[size]})" for size in SETTINGS if size in model)
     text = model.get("name") or model.get("expression") or "\n".join(model["residuals"])
     return on_one_line(text) + sizes
 

@@ -9,6 +9,7 @@ from fitq.service.schemas.refusal import Invalid
 from fitq.service.store import JobKind
 from fitq.solver.naming import quoted
 from fitq.solver.request import ColumnsSpec
+from fitq.solver.request.models import SETTINGS, read_setting
 from fitq.tables.formats.text import is_in
 from fitq.tables.formats.workbook import is_workbook
 
@@ -16,7 +17,6 @@ _SECTIONS = {
     "columns": tuple(ColumnsSpec.declarations()),
     "file": tuple(FileOptionsSchema().fields),
 }
-_SIZES = ("degree", "terms")
 _NOT_TERMS = re.compile(r"""#.*|'[^']*'|"[^"]*"|`[^`]*`|\b(?:and|or|not)\b""")
 _SPACED_TERMS = re.compile(r"[\w).] +[\w(.√]")
 _ONLY_WORDS = re.compile(r"[\w -]*")
@@ -48,7 +48,7 @@ def spec_with_charset(
 def _models(kind: JobKind, query: Mapping[str, Any]) -> dict[str, Any]:
     for text in query.get("model", ()):
         _check_no_plus_is_lost(text)
-    sizes = {name: query[name] for name in _SIZES if name in query}
+    sizes = {name: read_setting(str(query[name])) for name in SETTINGS if name in query}
     models = [{"name": text, **sizes} if sizes else text for text in query.get("model", ())]
     if sizes and len(models) != 1:
         message = "This goes with one `model` in the query. Otherwise, give it in a `spec`."

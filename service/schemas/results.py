@@ -56,6 +56,21 @@ class FittedModelSchema(Schema):
     expression = fields.String(**reported())
     read_as = fields.String(**reported("How the text was read, if not as typed.", null=True))
     kind = fields.String(**reported(enum=["curve", "implicit", "system"]))
+    knots = fields.List(fields.Float(), **occasional("Those of its spline."))
+
+
+class CountSchema(Schema):
+    """The best fit that was found with so many terms."""
+
+    count = fields.Integer(**reported())
+    rss = figure("The weighted sum of squared residuals.")
+    delta = figure("How far its -2 ln L, with the charges for terms, is above the chosen fit's.")
+    admissible = fields.Boolean(**reported("False if a peak was a spike, or part of the baseline."))
+
+
+class TermsSchema(Schema):
+    count = fields.Integer(**reported("The number of terms that was chosen."))
+    tried = fields.List(fields.Nested(CountSchema), **reported("That count and its neighbours."))
 
 
 class TimeAxisSchema(Schema):
@@ -132,6 +147,8 @@ class FitResultSchema(Schema):
     method = fields.String(**reported())
     iterations = fields.Integer(**reported("Trial steps, rejected ones included."))
     model = fields.Nested(FittedModelSchema, **reported())
+    terms = fields.Nested(TermsSchema, **occasional("With terms: auto."))
+    resolved = fields.Dict(**occasional("A model whose size the fit chose, as fitq reads it back."))
     noise = fields.String(**reported("The noise that was stated."))
     noise_found = fields.List(
         fields.String(metadata={"enum": NoiseKind(-1).names}),

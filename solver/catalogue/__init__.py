@@ -17,6 +17,7 @@ from fitq.solver.catalogue import (
     surfaces,
     transitions,
 )
+from fitq.solver.catalogue.baselines import on_baseline
 from fitq.solver.catalogue.definition import NamedModel, Series
 from fitq.solver.errors import InputError
 from fitq.solver.naming import quoted, suggest
@@ -49,7 +50,7 @@ def sized(name: str, size: int | None = None) -> NamedModel:
 
 
 def find_model(name: str, spec: ModelSpec, field: str) -> NamedModel:
-    """The named model, at the size that `spec` asks for."""
+    """The named model, as `spec` asks for it. Terms that are still to be counted come as one."""
     entry = CATALOGUE.get(name)
     if entry is None:
         raise InputError(field, f"There is no model called {quoted(name)}. {_advice(name)}")
@@ -59,10 +60,21 @@ def find_model(name: str, spec: ModelSpec, field: str) -> NamedModel:
         if value is not None:
             instead = f" It takes {entry.option}." if isinstance(entry, Series) else ""
             raise InputError(f"{field}.{option}", f"{name} takes no {option}.{instead}")
+    if isinstance(size, str):
+        if not (isinstance(entry, Series) and entry.countable):
+            message = f"Only peaks, decays and waves are counted. Give {name} a number of terms."
+            raise InputError(f"{field}.terms", message)
+        size = 1
     if isinstance(entry, Series) and size is not None and size not in entry.sizes:
         message = f"{entry.option} of {name} must be from {entry.minimum} to {entry.maximum}."
         raise InputError(f"{field}.{entry.option}", message)
-    return sized(name, size)
+    model = sized(name, size)
+    if spec.baseline is None:
+        return model
+    if not model.callable or model.variables[0] != "x" or model.family == "impedance":
+        message = f"A baseline is added to a real formula of x, and {name} is none."
+        raise InputError(f"{field}.baseline", f"{message} Write the model as an expression.")
+    return on_baseline(model, spec.baseline)
 
 
 def _advice(name: str) -> str:

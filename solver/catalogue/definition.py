@@ -109,6 +109,11 @@ class Series:
         return self.build(self.default).name
 
     @property
+    def countable(self) -> bool:
+        """Whether a fit can choose the number of terms."""
+        return self.build(self.default).family in ("peaks", "decays", "oscillations")
+
+    @property
     def sizes(self) -> range:
         return range(self.minimum, self.maximum + 1)
 

@@ -19,6 +19,8 @@ ON_TABLES = ("convolve", "interp")
 """The functions that read a column on all its rows, not just on the row at hand."""
 JOINS = ("hold", "ramp")
 """How an input of a system runs between its rows: in steps, or in straight lines."""
+COEFFICIENT = "spline_"
+"""What begins the name of each coefficient of `spline`."""
 
 _MOST = 1000
 _NUMPY = ("np", "numpy")
@@ -69,6 +71,12 @@ def _expint(*args: Node) -> Node:
     return node("expint", order, args[-1])
 
 
+def _spline(x: Node, count: Node) -> Node:
+    if count.op != NUMBER or count.value not in range(4, 101):
+        raise Misuse("Call it as spline(x, n), with n a whole number from 4 to 100.")
+    return node("spline", x, count)
+
+
 def _lambertw(u: Node, branch: Node = ZERO) -> Node:
     if branch not in (ZERO, node("neg", ONE)):
         raise Misuse("Call it as lambertw(x), or as lambertw(x, -1) for the lower branch.")
@@ -86,6 +94,7 @@ _CALLS: dict[str, Function] = {
     "heaviside": Function(1, 2, _heaviside),
     "expint": Function(1, 2, _expint),
     "lambertw": Function(1, 2, _lambertw),
+    "spline": Function(2, 2, _spline),
     "pi": Function(0, 0, lambda: PI),
     "cot": _reciprocal("tan"),
     "sec": _reciprocal("cos"),

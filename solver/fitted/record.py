@@ -23,9 +23,9 @@ from fitq.solver.model import Block, Component
 from fitq.solver.model.block import merged, unlike_inputs
 from fitq.solver.monitor import Monitor
 from fitq.solver.naming import choices, quoted
-from fitq.solver.plan import FitPlan
+from fitq.solver.plan import FitPlan, replanned
 from fitq.solver.problem.problem import Problem
-from fitq.solver.problem.resolved import ModelKind
+from fitq.solver.problem.resolved import ModelKind, ResolvedModel
 
 Steps = Iterable[dict[str, Any]]
 """The entries of a history."""
@@ -76,6 +76,10 @@ class SolvedFit:
     history: Callable[[], Steps] = tuple
 
     def __post_init__(self) -> None:
+        chosen = self.result.get("resolved")
+        if chosen and chosen["text"] != self.plan.model.text:
+            spec = self.plan.request.only_model()
+            self.plan = replanned(self.plan, ResolvedModel.from_json(chosen, spec))
         plan, model = self.plan, self.plan.model
         self.kind = model.kind
         self.variables = model.variables

@@ -10,6 +10,7 @@ from fitq.solver.arrays import Floats
 from fitq.solver.expression import graph, structure
 from fitq.solver.expression.cache import cached
 from fitq.solver.expression.complex_parts import lowered, shadow
+from fitq.solver.expression.functions import COEFFICIENT
 from fitq.solver.expression.graph import (
     PARAMETER,
     VARIABLE,
@@ -153,7 +154,7 @@ class Formula(Model):
 
     @property
     def components(self) -> Sequence[Component]:
-        return [Component(text_of(term), self._like(term)) for term in _signed_terms(self.written)]
+        return [Component(_label(term), self._like(term)) for term in _signed_terms(self.written)]
 
     @cached_property
     def interchangeable(self) -> Sequence[Sequence[Sequence[str]]]:
@@ -204,6 +205,12 @@ def largest_data_parts(order: Sequence[Node]) -> list[Node]:
     """List the operations on the data alone that are not inside larger ones."""
     read = dict.fromkeys([*order[-1:], *(arg for e in order if e.parameters for arg in e.args)])
     return [each for each in read if each.args and each.varies and not each.parameters]
+
+
+def _label(term: Node) -> str:
+    """Write a term. A spline is only named, since its formula would fill a page."""
+    in_spline = sum(name.startswith(COEFFICIENT) for name in term.parameters)
+    return "spline" if in_spline > 1 and in_spline == len(term.parameters) else text_of(term)
 
 
 def _signed_terms(root: Node) -> list[Node]:

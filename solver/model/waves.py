@@ -8,6 +8,8 @@ from fitq.solver.arrays import Floats, Mask, spread
 from fitq.solver.model.block import Block
 from fitq.solver.spectrum import is_even
 
+CHANCES_A_CYCLE = 8
+"""At uneven x the search tries waves far faster than the rows, and each is another chance."""
 _ROWS = 32
 
 

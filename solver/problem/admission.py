@@ -4,6 +4,7 @@ So a check can be added here, or made stricter, and no job becomes unreadable.
 """
 
 from collections.abc import Iterable, Mapping
+from string import digits
 
 import numpy as np
 
@@ -26,6 +27,8 @@ from fitq.solver.problem.undefined import refuse_undefined
 from fitq.solver.request import Request
 
 _MOST_CHOICES = 4
+_LARGEST_SUM = 100
+"""The parameters that a model may come to while its terms are counted."""
 _MOST_ESTIMATED = 100
 
 
@@ -36,6 +39,7 @@ def admit_model(request: Request, model: ResolvedModel) -> None:
             _check_responses,
             _check_listed_responses,
             _check_axes,
+            _check_counted_terms,
             _check_options,
             _check_weighting,
             _check_noise,
@@ -79,6 +83,8 @@ def admit_fit(plan: FitPlan, unlabelled: Mapping[str, Indices]) -> None:
         raise OverLimit("parameters", f"{message} Give fewer of them to each group.")
     if plan.layout.is_large:
         _check_many_groups(plan)
+    if plan.request.model and plan.request.model.terms == "auto":
+        plan.check_memory(plan.used.size * _LARGEST_SUM // len(plan.layout.names))
     refuse_undefined(plan)
     plan.layout.quantities.check(plan.problem.objective.blocks)
 
@@ -114,6 +120,21 @@ def _check_responses(request: Request, model: ResolvedModel) -> None:
             advice, choices = "Write a second variable by its column's name", []
         message = f"{cause} {advice}. For an implicit fit, use model.residuals."
         raise InputError(model.field, message, choices=choices)
+
+
+def _check_counted_terms(request: Request, model: ResolvedModel) -> None:
+    """Refuse what cannot be settled before the terms have been counted."""
+    if request.model is None or request.model.terms != "auto":
+        return
+    roles, advice = model.roles.by_role(), "Fit once, and then give the number of terms."
+    if roles["group"] or roles.get("subject") or len(request.columns.replicates) > 1:
+        raise InputError("model.terms", f"terms: auto counts in one curve, not several. {advice}")
+    texts = {f"derived.{name}": text for name, text in request.derived.items()}
+    texts |= {f"parameters.{n}": f"{n} {e.expression}" for n, e in request.parameters.items()}
+    numbered = {name.rstrip(digits) for name in (*model.parameters, *model.derived)}
+    for field, text in texts.items():
+        for name in (w for w in words(text) if w[-1] in digits and w.rstrip(digits) in numbered):
+            raise InputError(field, f"With terms: auto there may be no {quoted(name)}. {advice}")
 
 
 def _check_options(request: Request, model: ResolvedModel) -> None:

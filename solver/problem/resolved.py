@@ -76,6 +76,8 @@ class ResolvedModel:
     """The bounds that the catalogue models which it calls give its parameters."""
     probes: Probes | None = None
     """The trials of the Python function that the model is, or was traced from."""
+    knots: tuple[float, ...] = ()
+    """Those of its spline, which has two more coefficients than knots."""
 
     @cached_property
     def operations(self) -> list[str]:
@@ -191,6 +193,7 @@ class ResolvedModel:
             "guide": self.guide and vars(self.guide) | {"parameters": [*self.guide.parameters]},
             "call_bounds": [[n, _finite(min=a, max=b)] for n, (a, b) in self.call_bounds.items()],
             "catalogue": self.catalogue and _entry_to_json(self.catalogue),
+            "knots": list(self.knots),
             "nodes": table.rows,
         }
 
@@ -220,6 +223,7 @@ class ResolvedModel:
                 name: (ends.get("min", -math.inf), ends.get("max", math.inf))
                 for name, ends in stored.get("call_bounds", ())
             },
+            knots=tuple(stored.get("knots", ())),
         )
 
 

@@ -41,6 +41,7 @@ from fitq.solver.problem.roles import (
     what_roles_read,
     with_own_sigmas,
 )
+from fitq.solver.problem.splines import with_knots
 from fitq.solver.problem.substitution import Substitution, parts_of, refuse_tables
 from fitq.solver.problem.typos import (
     no_variable,
@@ -92,7 +93,12 @@ def _worked_out(request: Request, spec: ModelSpec, field: str, many: bool) -> Re
         key = (spec, field, many, given, tuple(request.parameters), request.limits)
         model = remembered(key, interpret)
     refuse_unknown_labels(request, model.labels, model.field)
-    return model
+    return with_knots(request, model, many)
+
+
+def resolve_entry(request: Request, entry: NamedModel) -> ResolvedModel:
+    """Resolve a fit's catalogue model at another size."""
+    return with_knots(request, _named(request, entry, "model", False))
 
 
 def compared_models(
@@ -132,6 +138,9 @@ def _interpreted(request: Request, spec: ModelSpec, field: str, many: bool) -> R
     if not request.data:
         message = "A curve fit needs data. For equations with no data, use model.residuals."
         raise InputError("data", message)
+    if many and spec.terms == "auto":
+        message = "The curves of a batch share one model, so terms cannot be auto."
+        raise InputError("model.terms", f"{message} Give a number, or fit each curve alone.")
     if entry is not None:
         return _named(request, entry, field, many)
     field = f"{field}.expression" if spec.expression else field

@@ -108,5 +108,5 @@ def real_only(root: Node, field: str, what: str) -> Node:
 
 def refuse_tables(roots: Sequence[Node], field: str, where: str) -> None:
     for each in walk(roots):
-        if each.op in ON_TABLES:
+        if each.op in (*ON_TABLES, "spline"):
             raise InputError(field, f"{each.op} cannot be used in {where}.")

@@ -1,6 +1,7 @@
 """What a request says of its model and its parameters: starts, bounds, ties and priors."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -9,7 +10,13 @@ from fitq.solver.declaration import Section, declared
 from fitq.solver.errors import InputError
 from fitq.solver.request.function import PythonFunction
 
-_SIZES = ("degree", "terms")
+SETTINGS = ("degree", "terms", "baseline")
+"""What may be said of a model of the catalogue, beside its name."""
+
+
+def read_setting(text: str) -> int | str:
+    """Read one of the `SETTINGS` from text, in which it is a whole number or a word."""
+    return int(text) if re.fullmatch(r"[-+]?[0-9]{1,18}", text) else text
 
 
 @dataclass(frozen=True)
@@ -119,8 +126,16 @@ class ModelSpec(Section):
     degree: int | None = declared(
         "The degree, for a catalogue family that has one.", int, minimum=0, maximum=1000
     )
-    terms: int | None = declared(
-        "The number of terms, for a catalogue family that has them.", int, minimum=0, maximum=1000
+    terms: int | str | None = declared(
+        "The number of terms, for a catalogue family that has them. For peaks, decays and waves, "
+        "auto takes as many as the data support.",
+        int | str,
+        choices=("auto",),
+        minimum=0,
+        maximum=1000,
+    )
+    baseline: str | None = declared(
+        "A baseline to add to a catalogue model.", str, choices=("constant", "linear", "spline")
     )
     function: PythonFunction | None = None
     label: str | None = None
@@ -146,7 +161,7 @@ class ModelSpec(Section):
     def check(self, place: str) -> None:
         if sum(form is not None for form in (self.name, self.expression, self.residuals)) != 1:
             raise InputError(place, "Give exactly one of name, expression and residuals.")
-        for key in _SIZES:
+        for key in SETTINGS:
             if getattr(self, key) is not None and self.name is None:
                 raise InputError(f"{place}.{key}", f"{key} applies only to a catalogue name.")
 
@@ -157,10 +172,10 @@ class ModelSpec(Section):
     @property
     def title(self) -> str:
         """What a ranking calls the model."""
-        sizes = [f"{key}={size}" for key in _SIZES if (size := getattr(self, key)) is not None]
+        sizes = [f"{key}={size}" for key in SETTINGS if (size := getattr(self, key)) is not None]
         title = self.text or self.name or self.expression or "; ".join(self.residuals or ())
         title = self.function.title if self.function else title
-        return self.label or (f"{title} ({sizes[0]})" if sizes else title)
+        return self.label or (f"{title} ({', '.join(sizes)})" if sizes else title)
 
 
 @dataclass(frozen=True)
@@ -176,5 +191,8 @@ class ComparedModelSpec(ModelSpec):
 
     def check(self, place: str) -> None:
         super().check(place)
+        if self.terms == "auto":
+            message = "terms: auto is for one fit. To compare counts, list the model with each."
+            raise InputError(f"{place}.terms", message)
         if len(self.label or "") > 200:
             raise InputError(f"{place}.label", "A name can have at most 200 characters.")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import interpolate, optimize, stats
 
 from tests.reports.reading import excel_rows, pdf_pages
 
@@ -55,20 +55,22 @@ def test_a_plate_gives_potencies_and_a_pdf(manual, tmp_path):
     assert "the mean of 'vehicle'" in pages[0]
 
 
-def test_a_region_of_a_spectrum_gives_five_areas(manual, tmp_path):
+def test_a_spectrum_gives_a_table_of_peaks_with_areas(manual, tmp_path):
     report, (x, y) = manual("spectrum.csv")
+    basis = interpolate.BSpline.design_matrix(x, 600 + 260 * np.arange(-3.0, 9), 3)
 
-    def peaks(x, a, b, *each):
-        areas, centres, widths = np.reshape(each, (5, 3)).T
-        return a + b * x + stats.norm.pdf(x[:, None], centres, widths) @ areas
+    def peaks(x, *values):
+        areas, centres, widths = np.reshape(values[8:], (7, 3)).T
+        return basis @ values[:8] + stats.norm.pdf(x[:, None], centres, widths) @ areas
 
-    inside = (x > 1150) & (x < 1780)
-    start = [each for centre in (1270, 1325, 1450, 1605, 1655) for each in (3e4, centre, 17)]
-    best, covariance = optimize.curve_fit(peaks, x[inside], y[inside], [900, 0, *start])
+    centres = (785, 1003, 1270, 1325, 1450, 1605, 1655)
+    start = [each for centre in centres for each in (3e4, centre, 12)]
+    best, covariance = optimize.curve_fit(peaks, x, y, [900] * 8 + start)
     rows = {row["name"]: row for row in excel_rows((tmp_path / "peaks.csv").read_bytes())}
-    areas = [rows[f"area{number}"] for number in range(1, 6)]
-    assert [float(row["value"]) for row in areas] == pytest.approx(best[2::3], rel=1e-5)
-    errors = np.sqrt(np.diag(covariance))[2::3]
+    areas = [row for name, row in rows.items() if name.startswith("area")]
+    assert "1 785.023 907.4 21.23 20510 130 20260 to 20760" in report
+    assert [float(row["value"]) for row in areas] == pytest.approx(best[8::3], rel=1e-5)
+    errors = np.sqrt(np.diag(covariance))[8::3]
     assert [float(row["stderr"]) for row in areas] == pytest.approx(errors, rel=1e-3)
     assert report.startswith("Good fit")
 

@@ -22,6 +22,7 @@ from fitq.solver.comparison import ComparisonPlan
 from fitq.solver.errors import InputError
 from fitq.solver.expression.printer import quote
 from fitq.solver.jobs import plan_job
+from fitq.solver.request.models import SETTINGS
 
 _Texts = Iterator[tuple[str, str | list[str]]]
 """The text of each control, or its ticked values."""
@@ -243,7 +244,7 @@ def _inherited(texts: Mapping[str, str], before: Mapping[str, str]) -> dict[str,
 
 def _shared_and_separate(texts: Mapping[str, str], name: str) -> dict[str, str]:
     """Compare the model with itself: first with one value for all groups, then with one each."""
-    forms = {"name": "model", "degree": "model.degree", "terms": "model.terms"}
+    forms = {"name": "model"} | {each: f"model.{each}" for each in SETTINGS}
     model = {form: texts[control] for form, control in forms.items() if texts.get(control)}
     line = line_of(model or {"expression": texts.get("model.expression", "")})
     flag = f"parameters.{name}.per_group"

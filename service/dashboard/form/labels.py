@@ -53,6 +53,7 @@ _LABELS = {
     "file.clock": "12:30 starts with",
     "file.hidden": "Hidden rows",
     "file.transpose": "Runs across",
+    "model.baseline": "Baseline",
     "model.residuals": "Equations",
     "stack.shape": "Shape of flattened data",
     "stack.starts": "Maps of starts",

@@ -22,6 +22,7 @@ from fitq.solver.errors import InputError
 from fitq.solver.limits import Limits
 from fitq.solver.problem.preview import ModelPreview, preview
 from fitq.solver.request import ModelSpec, ParameterSpec
+from fitq.solver.request.models import SETTINGS, read_setting
 
 _MOST_LINES = 101
 """One more than a comparison takes, so that too many are refused and not cut short."""
@@ -30,7 +31,8 @@ EQUATIONS = "="
 """The choice of model that stands for an implicit fit or a system."""
 SHARED = "parameters"
 """The prefix of the parameters of the one model, or of all that are compared."""
-_SIZED = re.compile(r"(\w+) ?\((degree|terms) ?= ?([0-9]{1,4})\)")
+_SETTING = rf"({'|'.join(SETTINGS)}) ?= ?(\w+)"
+_SIZED = re.compile(rf"(\w+) ?\({_SETTING}(?:, ?{_SETTING})?\)")
 _MISSING = {
     "": "Type an expression, or pick a model from the catalogue.",
     EQUATIONS: "Type at least one equation.",
@@ -164,8 +166,11 @@ class Models:
             model = equations and {"residuals": equations} if choice else expression
             return {SHARED: model} if model else {}
         option = self.series and self.series.option
-        size = self._faults.number(entries, f"model.{option}") if option else None
-        return {SHARED: {"name": choice} | ({} if size is None else {option: size})}
+        size: float | str | None = entries.text(f"model.{option}")
+        if size != "auto":
+            size = self._faults.number(entries, f"model.{option}") if option else None
+        given = {"name": choice, option: size, "baseline": entries.text("model.baseline") or None}
+        return {SHARED: {key: value for key, value in given.items() if value is not None}}
 
     def _previewed(self, prefix: str) -> ModelPreview | None:
         field = f"models.{list(self._given).index(prefix)}" if self._compares else "model"
@@ -189,11 +194,12 @@ def families() -> dict[str, list[str]]:
 def line_of(model: Mapping[str, Any]) -> str:
     """A comparison's model as one line of the form."""
     if "name" in model:
-        sizes = (f"({size}={model[size]})" for size in ("degree", "terms") if size in model)
-        return str(model["name"]) + "".join(sizes)
+        settings = ", ".join(f"{each}={model[each]}" for each in SETTINGS if each in model)
+        return f"{model['name']}({settings})" if settings else str(model["name"])
     return on_one_line(model["expression"])
 
 
 def _model_on(line: str) -> str | dict[str, Any]:
-    sized = _SIZED.fullmatch(line)
-    return {"name": sized[1], sized[2]: int(sized[3])} if sized else line
+    if not (sized := _SIZED.fullmatch(line)):
+        return line
+    return {"name": sized[1]} | {key: read_setting(v) for key, v in re.findall(_SETTING, line)}
