@@ -97,7 +97,7 @@ def _of_groups(
 ) -> list[FoundNoise]:
     """Examine many groups. Their noise explains a pattern if it does so in those with the most."""
     columns = basis_of(problem, x, covariance)
-    if problem.robust:
+    if problem.robust or problem.noise.scaled:
         columns[-1] = residuals[0]
     fitted = series.arranged(fitted_values(problem, x, columns[-1:]))[0]
     found = noise_of_groups(

@@ -212,3 +212,10 @@ def test_a_run_of_limits_is_not_taken_for_a_running_total():
     found = fitq.fit(DECAY, x, written(noisy(0, a=0.3, x=x), 1, 8)).to_dict()
     assert "cumulative" not in found["noise_found"]
     assert found["parameters"]["k"]["stderr"] < 0.05
+
+
+def test_the_limits_of_many_groups_are_not_taken_for_uneven_noise():
+    curves = np.array([written(noisy(seed), 1) for seed in range(210)], dtype=object)
+    found = fitq.fit(DECAY, X, curves, parameters={"A": {"per_group": True}}).to_dict()
+    assert (found["verdict"], found["noise_found"]) == ("good", [])
+    assert found["parameters"]["k"]["value"] == pytest.approx(0.5, rel=0.02)
