@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fitq.solver.arrays import Floats, Indices
+from fitq.solver.arrays import Floats, Indices, Mask
 from fitq.solver.expression.graph import ZERO, node, variable
 from fitq.solver.formula.model import Formula
 from fitq.solver.formula.quantities import WHICH
@@ -110,6 +110,7 @@ class Walk(ABC):
             met = close | (outer - inner < _CLOSE * inner)
             secant = (self.reached[going] - before) / (height - was) * (reach - height)
             far = (inner >= self.room[going]) | (inner > _FURTHEST * sides.errors[going])
+            far |= self._levels_off(going, before, was)
             done = going[met | (np.isinf(outer) & far)]
             away = np.isinf(self.outer) & (self.reached > _RUNAWAY * sides.errors)
             away[going[met]] = False
@@ -117,6 +118,14 @@ class Walk(ABC):
             ends[going[close]] += np.nan_to_num(secant[close], posinf=0, neginf=0)
             going = np.setdiff1d(going, done, assume_unique=True)
         return np.asarray(sides.values + sides.signs * ends).reshape(-1, 2)
+
+    def _levels_off(self, going: Indices, before: Floats, was: Floats) -> Mask:
+        """Mark the runaways that at their last rise a decade would stay within the limit."""
+        reached, height, errors = self.reached[going], self.heights[going], self.sides.errors[going]
+        strides = np.log(_FURTHEST * errors / reached) / np.log(reached / before)
+        last = height + np.maximum(height - was, 0) * strides
+        running = (before > _RUNAWAY * errors) & (reached > before)
+        return np.asarray(running & (last < self.sides.reach[going]))
 
     def _next_distance(self, step: int) -> Floats:
         reach, size = self.sides.reach, np.abs(self.sides.values)

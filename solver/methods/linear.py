@@ -32,8 +32,8 @@ _MOST_INFLATION = 1e9
 _RIDGE_OF_GROUPS = 1e-10
 """This stands in for the singular value decomposition, where there are too many groups for it."""
 _COFACTOR_SIGNS = np.array([[1.0, -1.0], [-1.0, 1.0]])
-_LARGEST_TOGETHER = 12
-"""Larger matrices are quicker one at a time, by LAPACK."""
+_FEWEST_TOGETHER, _LARGEST_TOGETHER = 8, 12
+"""Fewer or larger matrices are quicker one at a time, by LAPACK."""
 _MOST_ELIMINATED = 6
 """With more parameters, the determinant is seldom large enough to vouch for the solution."""
 
@@ -282,7 +282,7 @@ def _factorise(matrix: Floats) -> tuple[list[Floats], Floats]:
 def inverse_root(matrix: Floats) -> Floats:
     """Give F, where FFᵀ is the inverse of each matrix. It is not finite if one is not definite."""
     members, size, _ = matrix.shape
-    if members < 8 or size > _LARGEST_TOGETHER:
+    if members < _FEWEST_TOGETHER or size > _LARGEST_TOGETHER:
         roots = np.empty(matrix.shape)
         for member in range(members):
             upper, failure = lapack.dpotrf(matrix[member])
@@ -309,7 +309,7 @@ def _plus_diagonal(matrix: Floats, diagonal: Floats | None) -> Floats:
 def orthonormal(columns: Floats) -> Floats:
     """Give an orthonormal basis of each member's columns, both as (members, columns, rows)."""
     members, size, _ = columns.shape
-    if members < 4 * size or size > _LARGEST_TOGETHER:
+    if _FEWEST_TOGETHER <= members < 4 * size or size > _LARGEST_TOGETHER:
         return np.ascontiguousarray(basis_by_reflections(columns))
     # Cholesky's factor gives the basis in a fraction of the time, unless J is ill-conditioned.
     squares = columns @ columns.mT

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fitq.solver.arrays import Floats, Indices, Mask, some
+from fitq.solver.arrays import Floats, Indices, Mask, every, some
 from fitq.solver.catalogue.definition import NamedModel
 from fitq.solver.compiled.compiler import Compiler, Work, worth_compiling
 from fitq.solver.methods.box import Box
@@ -167,7 +167,7 @@ class Problem:
         return Diagnosis._make(None if c[0] is None else np.concatenate(c) for c in columns)
 
     def select(self, curves: Indices) -> "Problem":
-        if len(curves) == len(self.counts) == 1 and self.starts is None:
+        if len(curves) == len(self.counts) and self.starts is None and every(curves == self.curves):
             return self
         chosen = replace(self, objective=self.objective.select(curves), counts=self.counts[curves])
         if self.starts is None:
