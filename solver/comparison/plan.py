@@ -54,11 +54,7 @@ def plan_comparison(request: Request) -> ComparisonPlan:
         raise InputError("options.loss", f"{message} Remove the outliers instead.")
     specs = request.models or compared_models(request, lambda: _suitable(request))
     models = [
-        resolve_model(
-            replace(request, parameters={**request.parameters, **spec.parameters}),
-            spec,
-            f"models.{n}",
-        )
+        resolve_model(_with_names_of(request, spec), spec, f"models.{n}")
         for n, spec in enumerate(specs)
     ]
     _refuse_unused(request, specs, models)
@@ -76,6 +72,15 @@ def plan_comparison(request: Request) -> ComparisonPlan:
     unusable = np.zeros(len(request.data[curves[0].variables[0]]), dtype=bool)
     unusable[np.concatenate(dropped)] = True
     return replace(plan, excluded={_UNSHARED: unusable})
+
+
+def _with_names_of(request: Request, member: ModelSpec) -> Request:
+    """Add a model's own parameters. What is random stays so, and all models have the subjects."""
+    own = {
+        name: replace(spec, random=spec.random or request.parameters.get(name, spec).random)
+        for name, spec in member.parameters.items()
+    }
+    return replace(request, parameters={**request.parameters, **own})
 
 
 def _dropped_rows(plan: ComparisonPlan) -> list[Indices]:

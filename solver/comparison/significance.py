@@ -76,6 +76,13 @@ def _likelihood_ratio(simpler: SolvedFit, fuller: SolvedFit) -> Test | None:
         covariance = fuller.uncertainty[1]
         factors = np.square(covariance.errors() / covariance.classical.errors())[0, added]
         ratio /= float(np.nan_to_num(factors, nan=1.0).mean())
+    if fuller.plan.options.finds_noise and any(added) and not spreads:
+        # The F that this ratio is in a balanced design, which keeps its level with few subjects.
+        own = fuller.uncertainty[1].degrees(np.eye(len(added))[None, added])[0]
+        degrees = float(np.fmin.reduce(own, initial=fuller.result["statistics"]["dof"]))
+        gain = np.expm1(min(ratio / (degrees + sum(added)), 500)) * degrees / extra
+        chance = special.fdtrc(extra, degrees, gain)
+        return Test(float(gain), (extra, round(degrees, 2)), float(chance))
     chances = [
         special.chdtrc(extra - n, ratio) if extra > n else ratio == 0 for n in range(spreads + 1)
     ]

@@ -221,6 +221,16 @@ def test_groups_and_spreads_are_tested_by_the_likelihood_ratio():
     assert compared["ranking"][-1]["member"] == 0
 
 
+def test_by_default_few_subjects_are_compared_as_by_students_test():
+    random = np.random.default_rng(0)
+    y = 5 + 2 * X + random.normal(0, 2, (8, 1)) + random.normal(0, 0.2, (8, len(X)))
+    data = table(y) | {"group": np.repeat([0, 1], 4 * len(X))}
+    models = ["a + b*x", {"expression": "a + b*x", "parameters": {"a": {"per_group": True}}}]
+    (test,) = fitq.compare(models, data, parameters={"a": NORMAL}).to_dict()["tests"]
+    student = stats.ttest_ind(*y.mean(axis=1).reshape(2, 4))
+    assert test["p_value"] == pytest.approx(student.pvalue, rel=0.01)
+
+
 def test_a_saved_result_predicts_and_plots(tmp_path):
     data = decays()
     data["y"][8:16] = np.nan
