@@ -83,7 +83,9 @@ def for_other_data(kind: str, request: Request, sent: Mapping[str, Any]) -> Fiel
         with suppress(InputError):
             if plan_batch(unnamed).model.roles.y == columns.y:
                 request = unnamed
-    return {"kind": kind, **request.spec()} | {k: sent[k] for k in ("file", "stack") if sent.get(k)}
+    layout = {key: sent[key] for key in ("file", "stack") if sent.get(key)}
+    spec = replace(request, stack=request.stack and replace(request.stack, shape=())).spec()
+    return {"kind": kind, **spec, **layout}
 
 
 def laid_over(base: Mapping[str, Any], over: Mapping[str, Any], at: tuple[str, ...] = ()) -> Fields:

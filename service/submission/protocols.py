@@ -60,7 +60,8 @@ class Protocols:
         ReadOptions(**request.get("file", {}))
         if "webhook" in request:
             check_webhook(request["webhook"], self._settings.webhook_hosts)
-        check_without_data(Request.from_dict(for_the_solver(request), self._settings.limits))
+        parts = for_the_solver(request) | {"stack": None}  # A stack is read with its data.
+        check_without_data(Request.from_dict(parts, self._settings.limits))
 
     def delete(self, caller: Caller, name: str) -> None:
         """Delete the caller's own. An operator may delete any shared one, whose key may be gone."""

@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 
@@ -247,3 +248,16 @@ def test_the_library_the_client_and_the_command_agree(server, tmp_path, monkeypa
     assert (
         CliRunner().invoke(main, ["fit", "week.csv", "--protocol", "decay", *remote]).exit_code == 2
     )
+
+
+def test_the_protocol_of_a_stack_suits_one_of_another_size(client):
+    def stack(rows):
+        file = io.BytesIO()
+        np.savez(file, x=DATA["t"], y=np.multiply.outer(DATA["signal"], np.ones((rows, 3))))
+        return file.getvalue()
+
+    spec = json.dumps({"model": DECAY["model"], "stack": {"axis": 0}}).encode()
+    job = client.post("/v1/batches?wait=60", files={"file": stack(2), "spec": spec}).json()
+    assert client.post(f"/jobs/{job['id']}/protocol", data={"protocol": "maps"}).status_code == 303
+    again = client.post("/v1/batches?wait=60&protocol=maps", content=stack(4)).json()
+    assert again["result"]["count"] == 12
