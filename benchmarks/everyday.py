@@ -96,10 +96,10 @@ def batch(work, model, function, x, curves, start, started=True, tabled=True):
     yield compared(work, "curve_fit loop", ours, theirs)
 
 
-def plate(count=96, inactive=0.0, tabled=False):
+def plate(count=96, inactive=0.0, tabled=True):
     start = {"bottom": 0, "top": 100, "ec50": 0.2, "hill": 1}
     work = f"{count} dose-response curves, {inactive:.0%} inactive, no start"
-    work += ", with the table" * tabled
+    work += ", without the table" * (not tabled)
     return batch(work, "logistic4", logistic, *doses(count, inactive), start, False, tabled)
 
 
@@ -232,10 +232,9 @@ def inversion():
 
 
 MEASURES = {
-    "plate": plate,
+    "plate": partial(plate, tabled=False),
+    "plate-table": plate,
     "inactive": partial(plate, 384, 0.4),
-    "plate-table": partial(plate, tabled=True),
-    "inactive-table": partial(plate, 384, 0.4, tabled=True),
     "misshapen": partial(many_peaks, "slightly wrong", lorentzian=0.3),
     "blank": partial(many_peaks, "half of them blank", blank=0.5),
     "voigt": voigts,
