@@ -17,6 +17,7 @@ from fitq.plotting import FORMATS
 from fitq.plotting.shapes import Showing
 from fitq.reports import VERDICTS, sheets
 from fitq.reports.files import NothingToDraw, file_of
+from fitq.reports.grids import readings_of
 from fitq.reports.text import html_report, text_report
 from fitq.saving import Absent, read_saved, saved_text
 from fitq.solver.arrays import Array, Floats, spread
@@ -295,6 +296,11 @@ class FitResult(Result):
         matrices = self._result["covariance"]
         return np.array(matrices.get("classical_matrix", matrices["matrix"]), dtype=float)
 
+    @property
+    def unknowns(self) -> list[dict[str, Any]]:
+        """The samples that were read off the curve, with `columns.sample`."""
+        return [dict(each) for each in self._result.get("unknowns", ())]
+
     def jacobian(self) -> Floats:
         """Compute the weighted derivatives by the free parameters, with a row for each value."""
         problem, x = self._model.plan.problem, self._model.x[None]
@@ -478,6 +484,11 @@ class BatchResult(Result):
     @cached_property
     def verdict(self) -> Array:
         return self._map(np.array(self._figures["verdict"], dtype=object))
+
+    @property
+    def unknowns(self) -> list[dict[str, Any]]:
+        """The samples that were read off each curve, with its label as `curve`."""
+        return [dict(each) for each in readings_of(self._solved, "unknowns")]
 
     def counts(self) -> dict[str, int]:
         verdicts = self._figures["verdict"]

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fitq.solver.fitted import SolvedFit
+from fitq.solver.fitted.unknowns import with_unknowns
 from fitq.solver.inference.intervals import curves_to_refine, refined_limits
 from fitq.solver.inference.mistakes import flag_mistakes
 from fitq.solver.methods.stopping import Ending
@@ -49,4 +50,4 @@ def fit_plan(plan: FitPlan, watch: Watch, effort: Effort = THOROUGH) -> SolvedFi
         fit.limits = refined_limits(plan, problem, fit, watch.aside())
     history = found.trace.history(0, plan.layout.recorded)
     result = describe(plan, problem, fit, found.covariance, history)
-    return SolvedFit(plan, result, history=lambda: history)
+    return with_unknowns(SolvedFit(plan, result, history=lambda: history))

@@ -24,6 +24,7 @@ from fitq.solver.problem.resolving import resolve_model
 from fitq.solver.problem.screening import Cells
 from fitq.solver.problem.selection import KEPT, SELECTED
 from fitq.solver.problem.subjects import Subjects
+from fitq.solver.problem.unknowns import DILUTION, SAMPLE
 from fitq.solver.request import Request, Resolution
 
 __all__ = ["DataSet", "FitPlan", "plan_fit", "plan_model", "plan_rows", "replanned"]
@@ -176,6 +177,7 @@ def plan_rows(
 ) -> FitPlan:
     """Plan the fit of some data sets. `name` is what to call a response of several columns."""
     used, left_out = Rows([], [], []), Rows([], [], [])
+    unknowns: list[Block] = []
     lost: dict[str, list[Indices]] = defaultdict(list)
     groups = {label: n for n, label in enumerate(dict.fromkeys(each.label for each in sets))}
     labels = [label for label in groups if label is not None]
@@ -194,6 +196,8 @@ def plan_rows(
                     lost[reason].append(indices(numbers)[mask[0]])
             repeated = np.tile(indices(numbers), len(own)) if len(own) > 1 else numbers
             _add(used, block, repeated, names, None if usable is None else usable[0])
+            if plan.model.roles.sample:
+                unknowns.append(_unknowns(block, own))
             if plan.request.select:
                 _add(left_out, block, repeated, names, _drawable(block, own))
     dropped = {reason: np.unique(np.concatenate(parts)) for reason, parts in lost.items()}
@@ -206,7 +210,16 @@ def plan_rows(
     if name or len(series) > 1:
         shown = {own: ", ".join(dict.fromkeys(c.shown[own] for c in series)) for own in shown}
         shown |= {plan.model.roles.y[0]: name} if name else {}
-    return FitPlan(*plan.shared, problem, used, tuple(labels), dropped, left_out, shown)
+    return FitPlan(
+        *plan.shared,
+        problem,
+        used,
+        tuple(labels),
+        dropped,
+        left_out,
+        shown,
+        unknowns=tuple(unknowns),
+    )
 
 
 def _add(
@@ -222,6 +235,15 @@ def _add(
         rows.blocks.append(block)
         rows.numbers.append(numbers)
         rows.columns.extend([] if columns is None else [columns])
+
+
+def _unknowns(block: Block, series: Sequence[Cells]) -> Block:
+    """Give the rows of a block that are measurements of unknowns, unless `select` left them out."""
+    labels = {n: np.hstack([cells.columns[n] for cells in series]) for n in (SAMPLE, DILUTION)}
+    wanted = np.isfinite(labels[SAMPLE] + np.asarray(block.response))
+    if SELECTED in series[0].columns:
+        wanted &= np.hstack([cells.columns[SELECTED] == KEPT for cells in series])
+    return replace(block, labels=labels).select(slice(None), np.flatnonzero(wanted))
 
 
 def _drawable(block: Block, series: Sequence[Cells]) -> Mask:

@@ -10,7 +10,14 @@ from itertools import islice
 
 from fitq.reports import VERDICTS, Result
 from fitq.reports.facts import Facts, facts_of, places
-from fitq.reports.grids import Grid, batch_grid, comparison_grids, fit_grids
+from fitq.reports.grids import (
+    Grid,
+    batch_grid,
+    comparison_grids,
+    fit_grids,
+    readings_of,
+    unknowns_grid,
+)
 from fitq.reports.sentences import (
     counted,
     fit_findings,
@@ -126,6 +133,7 @@ def _batch(batch: SolvedBatch, extent: Extent) -> Contents:
             f"There are warnings for {counted(len(warned) - extent.warned, 'more curve')}."
         )
     facts = facts_of(batch, extent.full)
+    unknowns = unknowns_grid(readings_of(batch, "unknowns"), batch.plan.options.confidence)
     return Contents(
         title="Batch",
         verdict="doubtful" if len(tally) > 1 else batch.verdict,
@@ -134,7 +142,10 @@ def _batch(batch: SolvedBatch, extent: Extent) -> Contents:
         warnings=warnings,
         findings=list(_noise_of_curves(table["noise_found"])),
         facts=facts | _version(batch.member(0) if extent.full else None, extent),
-        grids={"curves": batch_grid(batch, extent.rows)},
+        grids={
+            "curves": batch_grid(batch, extent.rows),
+            **({"unknowns": unknowns} if unknowns.rows else {}),
+        },
     )
 
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import astuple, dataclass, replace
+from itertools import islice
 from math import isfinite
 from typing import Any
 
@@ -13,7 +14,7 @@ from fitq.reports.sentences import statistic_name
 from fitq.rounding import UNDEFINED, Rounded, figure, round_estimate
 from fitq.solver.arrays import Floats
 from fitq.solver.expression.functions import COEFFICIENT
-from fitq.solver.jobs import SolvedBatch, SolvedComparison
+from fitq.solver.jobs import SolvedBatch, SolvedComparison, SolvedFit
 from fitq.solver.noise import NOISES
 
 _STATISTICS = {
@@ -99,12 +100,66 @@ def fit_grids(result: Result) -> dict[str, Grid]:
         "spreads": _spreads(result),
         "noise": _noise_parameters(result),
         "subjects": _subjects(result),
+        "unknowns": unknowns_grid(result.get("unknowns", ()), result["confidence"]),
+        "standards": _standards(result.get("standards", ())),
         "alternatives": _alternatives(result),
         "correlations": _correlations(result),
         "statistics": _statistics(result),
         "responses": _responses(result),
     }
     return {name: grid for name, grid in grids.items() if grid.rows}
+
+
+def readings_of(solved: SolvedFit | SolvedBatch, key: str) -> Iterator[Result]:
+    """Yield the `unknowns` or the `standards` of a fit, or of a batch with each one's `curve`."""
+    if isinstance(solved, SolvedFit):
+        yield from solved.result.get(key, ())
+    elif solved.plan.model.roles.sample:
+        for at, label in enumerate(solved.table["labels"]):
+            if isinstance(fit := solved.member(at), SolvedFit):
+                doubt = f"Its standard curve is {fit.verdict}." * (fit.verdict != "good")
+                for each in fit.result.get(key, ()):
+                    noted = (
+                        {"note": f"{each['note'] or ''} {doubt}".strip()} if "note" in each else {}
+                    )
+                    yield {"curve": label, **each, **noted}
+
+
+def unknowns_grid(unknowns: Iterable[Result], confidence: float, most: int = 400) -> Grid:
+    def row(each: Result) -> tuple[str, ...]:
+        name = " · ".join(each[key] for key in ("curve", "group", "sample") if key in each)
+        ends = " to ".join(figure(each[end], 4) for end in ("lower", "upper"))
+        interval = ends if each["x"] is not None else ""
+        return (
+            name,
+            str(each["n"]),
+            figure(each["x"], 4),
+            interval,
+            _percent(each["cv"]),
+            each["note"] or "",
+        )
+
+    rows = [row(each) for each in islice(unknowns, most + 1)]
+    note = f"These are the first {most:,}. A CSV file has them all." * (len(rows) > most)
+    header = ("Sample", "n", "Value", interval_name(confidence, ""), "CV", "")
+    return Grid(header, rows[:most], "<>>>><", note)
+
+
+def _standards(standards: Iterable[Result]) -> Grid:
+    rows = [
+        (
+            " · ".join(filter(None, (each.get("group"), figure(each["x"])))),
+            str(each["n"]),
+            figure(each["found"], 4),
+            _percent(each["recovery"]),
+        )
+        for each in standards
+    ]
+    return Grid(("Standard", "n", "Read back", "Recovery"), rows, "<>>>")
+
+
+def _percent(share: float | None) -> str:
+    return UNDEFINED if share is None else f"{share:.1%}"
 
 
 def interval_name(confidence: float, kind: str) -> str:

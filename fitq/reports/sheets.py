@@ -9,11 +9,11 @@ import numpy as np
 
 from fitq.plotting.chart import chosen_responses
 from fitq.reports import Result
-from fitq.reports.grids import quantities, statistic_names
+from fitq.reports.grids import quantities, readings_of, statistic_names
 from fitq.reports.sentences import statistic_name
 from fitq.solver.arrays import Array, Floats, Mask
 from fitq.solver.errors import InputError
-from fitq.solver.jobs import Solved, SolvedBatch, SolvedFit
+from fitq.solver.jobs import Solved, SolvedBatch, SolvedComparison, SolvedFit
 
 Sheet = dict[str, Array]
 """Columns of one length. Numbers have NaN where they are undefined, and text is objects."""
@@ -26,7 +26,12 @@ _CELLS_A_PIECE = 100_000
 
 
 def main_sheet(solved: Solved) -> Sheet:
-    """The parameters of a fit, the table of a batch, or the ranking of a comparison."""
+    """The parameters of a fit, the table of a batch, or the ranking of a comparison.
+
+    Where there are unknowns, they are what was asked for.
+    """
+    if not isinstance(solved, SolvedComparison) and (unknowns := readings_sheet(solved)):
+        return unknowns
     if isinstance(solved, SolvedFit):
         return parameters_sheet(solved.result)
     if isinstance(solved, SolvedBatch):
@@ -81,6 +86,18 @@ def alternatives_sheet(result: Result) -> Sheet:
         for name in result[section]
     )
     return _distinct([("rss", _numbers(other["rss"] for other in others)), *values])
+
+
+def readings_sheet(solved: SolvedFit | SolvedBatch, key: str = "unknowns") -> Sheet:
+    """Lay out the `unknowns` or the `standards` of a fit, or of each curve of a batch."""
+    rows = list(readings_of(solved, key))
+    texts = ("curve", "group", "sample", "note")
+    return {
+        name: _texts(row[name] or "" for row in rows)
+        if name in texts
+        else np.array([row[name] for row in rows], dtype=int if name == "n" else float)
+        for name in (rows[0] if rows else ())
+    }
 
 
 def batch_sheet(table: Mapping[str, Any]) -> Sheet:

@@ -55,6 +55,9 @@ def workbook_report(jobs: Sequence[Solved], showing: Showing = USUAL) -> bytes:
 
 
 def _sheets(solved: Solved) -> Iterator[tuple[str, Sheet]]:
+    if isinstance(solved, SolvedBatch | SolvedFit):
+        for key in ("unknowns", "standards"):
+            yield key.capitalize(), sheets.readings_sheet(solved, key)
     if isinstance(solved, SolvedBatch):
         yield "Table", sheets.batch_sheet(solved.table)
     elif isinstance(solved, SolvedFit):

@@ -166,6 +166,8 @@ ROLES = [
     flag("--weight", "COLUMN", "Weights, in place of --sigma.", multiple=True),
     flag("--trials", "COLUMN", "Under binomial noise, the number of trials.", multiple=True),
     flag("--group", "COLUMN", "Labels that split the rows into groups, or a batch's curves."),
+    flag("--sample", "COLUMN", "Names of samples: rows with no x are read off the curve."),
+    flag("--dilution", "COLUMN", "The factor by which each sample was diluted."),
     flag("--subject", "COLUMN", "Labels of the subjects, each of which was measured repeatedly."),
 ]
 _CURVES = [

@@ -89,6 +89,29 @@ class TestSchema(Schema):
     p_value = figure("The chance of so large a statistic if the simpler account is true.")
 
 
+class UnknownSchema(Schema):
+    """A sample that was read off the curve, times its dilution."""
+
+    group = fields.String(metadata={"description": "In a global fit."})
+    sample = fields.String(**reported())
+    n = fields.Integer(**reported("The replicates."))
+    x = figure("Null if the sample lies beyond the standards.")
+    lower = figure("The interval's lower limit.")
+    upper = figure("The interval's upper limit.")
+    cv = figure("The standard deviation of the replicates' x, as a share of their mean.")
+    note = fields.String(**reported(null=True))
+
+
+class StandardSchema(Schema):
+    """A standard, read back off the curve."""
+
+    group = fields.String(metadata={"description": "In a global fit."})
+    x = figure("As stated.")
+    n = fields.Integer(**reported("The replicates."))
+    found = figure("The x of their mean response.")
+    recovery = figure("That, as a share of the stated x.")
+
+
 class ResponseSchema(Schema):
     name = fields.String(**reported())
     n = fields.Integer(**reported("Values used."))
@@ -166,6 +189,12 @@ class FitResultSchema(Schema):
         TestSchema, **reported("With replicates: the curve against their means.", null=True)
     )
     responses = fields.List(fields.Nested(ResponseSchema), **reported("Each response's part."))
+    unknowns = fields.List(
+        fields.Nested(UnknownSchema), metadata={"description": "With `columns.sample`."}
+    )
+    standards = fields.List(
+        fields.Nested(StandardSchema), metadata={"description": "With `columns.sample`."}
+    )
     left_out = fields.Integer(**reported("How many rows `select` left out."))
     censored = fields.Dict(
         values=fields.Integer(), **occasional("How many values are `below` and `above` a limit.")

@@ -13,6 +13,7 @@ from fitq.solver.batch.table import UNFITTED, figures_of, intervals_of
 from fitq.solver.calibration import covariance_at
 from fitq.solver.errors import InputError
 from fitq.solver.fitted import UNNAMED, Origin, SolvedFit, Unfitted
+from fitq.solver.fitted.unknowns import with_unknowns
 from fitq.solver.history import Frame, History, Trace
 from fitq.solver.inference.controls import with_controls
 from fitq.solver.inference.fits import VERDICTS, Fits, verdict_numbers
@@ -137,7 +138,7 @@ class BatchPart:
             )
             covariance = with_controls(plan, problem, fit.x, covariance)
             result = describe(plan, problem, fit, covariance, history)
-        return SolvedFit(plan, result, history=lambda: history)
+        return with_unknowns(SolvedFit(plan, result, history=lambda: history))
 
     def to_arrays(self) -> dict[str, Array]:
         """The stored form. The arrays whose names begin with `history_` can be kept apart."""

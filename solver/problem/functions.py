@@ -22,7 +22,7 @@ from fitq.solver.problem.roles import Needs, imaginary_columns, inferred_roles, 
 from fitq.solver.request import ROLES, ParameterSpec, Request
 from fitq.solver.request.function import PythonFunction
 
-_ROLES = frozenset(ROLES) - {"x", "y"} | {"sigma_y"}
+_ROLES = frozenset(ROLES) - {"x", "y", "sample", "dilution"} | {"sigma_y"}
 """An argument of such a name is a parameter, like the sigma of a peak, whatever the columns are."""
 _TRIALS, _NEAR = 40, 3
 _AGREEMENT = 1e-9

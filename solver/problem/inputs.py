@@ -16,6 +16,7 @@ from fitq.solver.problem.controls import Normalisation, normalise
 from fitq.solver.problem.matrices import by_row, covariance_of
 from fitq.solver.problem.resolved import DESCRIBING, ModelKind, ResolvedModel
 from fitq.solver.problem.selection import SELECTED, selections
+from fitq.solver.problem.unknowns import unknown_columns
 from fitq.solver.request import Request
 
 _OF_A_MEASUREMENT = ("y", *DESCRIBING)
@@ -93,6 +94,7 @@ def read_inputs(request: Request, model: ResolvedModel, many: bool = False) -> I
         shared |= _spare_labels(request, model, numbers[model.variables[0]].shape[-1])
     if correlated:
         shared[ROW] = np.arange(float(len(numbers[roles.sigma[0]])))
+    shared |= unknown_columns(request, model, numbers)
     if normalisation and normalisation.plates is not None:
         shared[LABEL + normalisation.column] = normalisation.plates.astype(np.float64)
     if request.select:

@@ -207,6 +207,8 @@ class FitPlan(Plan):
     """What `select` left out."""
     shown: Mapping[str, str]
     """The names that stand for the first series': a batch member's own, or its replicates'."""
+    unknowns: tuple[Block, ...] = ()
+    """The responses of the unknowns, with their samples and dilutions as labels."""
 
     subjects: tuple[Subject, ...] = ()
     """Those that have a usable row. If there are any, a block's `group` is one's number."""

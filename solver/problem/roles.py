@@ -93,6 +93,8 @@ def _by_name(request: Request, needs: Needs) -> Iterator[tuple[str, str]]:
     if request.has_random:
         yield "subject", "subject"
     options = request.options
+    if request.columns.sample:
+        yield "dilution", "dilution"
     if needs.response:
         if options.noise_model.has_trials:
             yield "trials", "trials"

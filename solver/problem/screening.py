@@ -16,6 +16,7 @@ from fitq.solver.options import Options
 from fitq.solver.problem.dosing import dosed_once
 from fitq.solver.problem.resolved import ResolvedModel
 from fitq.solver.problem.selection import FOREIGN, KEPT, SELECTED
+from fitq.solver.problem.unknowns import SAMPLE
 
 _MOST_ENERGY = 1e270
 _NUDGE = 1e-6
@@ -113,6 +114,8 @@ class Screen(NamedTuple):
             found.skip(self.cells.absent)
         if SELECTED in columns:
             found.skip(columns[SELECTED] != KEPT)
+        if SAMPLE in columns:
+            found.skip(~np.isnan(columns[SAMPLE]))
         self._drop_missing(found)
         for reason, mask in excluded.items():
             found.drop(reason, mask)

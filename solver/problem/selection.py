@@ -70,6 +70,8 @@ def selections(
             message = f"The condition's columns must have {size:,} rows, as those of the model do."
             raise InputError("select.where", message)
         mask = np.broadcast_to(mask, (*mask.shape[:-1], size))
+        if roles.sample and (x := model.variables[0]) in columns:  # An unknown has no x to test.
+            mask = mask | np.isnan(request.data[x])
         foreign = np.zeros(size, dtype=bool)
         for name in (each for each in dict.fromkeys(columns) if each not in read):
             others = _never_kept(request.data[name], mask)

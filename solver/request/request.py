@@ -56,6 +56,10 @@ class Columns(Section):
         "inputs, and lies within one group.",
         most=1,
     )
+    sample: tuple[str, ...] = _names(
+        "Names of samples. A row with a name and no x is an unknown, read off the curve.", most=1
+    )
+    dilution: tuple[str, ...] = _names("The factor by which each unknown was diluted.", most=1)
 
     def by_role(self) -> dict[str, tuple[str, ...]]:
         return {role: getattr(self, role) for role in ROLES}
@@ -230,7 +234,7 @@ class Request(Section):
         if stored:
             limits = replace(NO_LIMITS, default_time_limit=limits.default_time_limit)
         request = cls.read({key: body[key] for key in body if key != "data"}, "", stored)
-        labelling = request.labelling
+        labelling = (*(request.labelling), *request.columns.sample)
         data = read_columns(body.get("data"), limits, labelling, stacked=True)
         if request.stack or not stored:
             request, data = request._unstacked(data, limits.values)

@@ -32,6 +32,7 @@ _CSV = "text/csv"
 _PDF = "application/pdf"
 _SVG = "image/svg+xml"
 _XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+_UNKNOWNS = "sample,n,x,lower,upper,cv,note\r\nP1,2,41.7,38.2,45.5,0.031,\r\n"
 _SVG_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
 
@@ -195,3 +196,19 @@ def get_components_csv(job: Job, member: int | None = None, **which: str) -> Res
     with reading_turn():
         sheet = sheets.components_sheet(backend().results.fit(job, member), **which)
     return _file(csv_pieces(sheet), _CSV, job, "-components.csv", member)
+
+
+@routes.route(
+    "GET",
+    "/v1/jobs/<job>/unknowns.csv",
+    query=MemberQuery(),
+    **of_result("One line a sample.", Content(None, _UNKNOWNS, _CSV)),
+)
+def get_unknowns_csv(job: Job, member: int | None = None) -> Response:
+    """Download the samples that were read off the curve; of a batch, off each of its curves."""
+    results, whole = backend().results, job.kind is JobKind.BATCH and member is None
+    with reading_turn():
+        sheet = sheets.readings_sheet(results.batch(job) if whole else results.fit(job, member))
+    if not sheet:
+        raise NoResult("The job has no unknowns. Name the samples' column in columns.sample.")
+    return _file(csv_pieces(sheet), _CSV, job, "-unknowns.csv", member)

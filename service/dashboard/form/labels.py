@@ -13,6 +13,8 @@ _ROLES = {
     "weight": "Weight",
     "trials": "Number of trials",
     "group": "Group",
+    "sample": "Names of samples",
+    "dilution": "Dilution",
     "subject": "Subject",
 }
 _OPTIONS = {

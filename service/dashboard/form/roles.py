@@ -15,7 +15,7 @@ VARIABLES = ("x", *(f"x{number}" for number in range(2, 10)))
 OPTIONAL = ("sigma", "sigma_x", "weight", "group")
 """A request gives these to a column of their own name, and the form only to one that it shows."""
 PLATE = "controls.plate"
-ROLES = (*VARIABLES, "y", "y_imag", "trials", "subject", PLATE, *OPTIONAL)
+ROLES = (*VARIABLES, "y", "y_imag", "trials", "subject", "sample", "dilution", PLATE, *OPTIONAL)
 FOR_MANY = (
     "columns.ys",
     "columns.curves",
@@ -75,7 +75,17 @@ class Roles:
     def asked(self) -> list[str]:
         """The roles for which the form has a list just now."""
         imaginary = ["y_imag"] * (self.uses.is_complex or "y_imag" in self.chosen)
-        return [*self.variables, "y", *imaginary, "trials", "subject", PLATE, *OPTIONAL]
+        return [
+            *self.variables,
+            "y",
+            *imaginary,
+            "trials",
+            "subject",
+            "sample",
+            "dilution",
+            PLATE,
+            *OPTIONAL,
+        ]
 
     @property
     def shown(self) -> list[str]:
