@@ -62,7 +62,7 @@ def test_a_parameter_called_sigma_is_not_taken_for_the_errors():
     ("arguments", "keywords", "words"),
     [
         ((X,), {}, "Give x and y"),
-        ((X, Y[1:]), {}, "differ in length"),
+        ((X, Y[2:]), {}, "differ in length"),
         ((X, Y), {"p0": [1, 1]}, "by name"),
         ((X, Y), {"nosie": "poisson"}, "Did you mean 'noise'"),
         ((X, CURVES), {}, "batch"),

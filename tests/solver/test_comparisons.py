@@ -127,7 +127,7 @@ def test_a_comparison_tells_whether_groups_differ():
         ({"derived": {"mixed": "V*slope"}}, "derived.mixed", "No model"),
         ({"loss": "huber"}, "options.loss", "linear loss"),
         ({"data": {**DATA, "sigma": X}}, "data.sigma", "row 1"),
-        ({"models": None, "data": {"x": X, "y": X[1:]}}, "data", "differ in length"),
+        ({"models": None, "data": {"x": X, "y": X[2:]}}, "data", "differ in length"),
     ],
 )
 def test_a_fault_of_the_request_is_refused(change, field, words):
