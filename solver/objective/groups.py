@@ -213,6 +213,6 @@ def stacked(blocks: Sequence[Block]) -> Block:
 
 
 def shapes_of(block: Block) -> tuple[tuple[int, ...], ...]:
-    measured = block.response, block.root_weight, block.sigma_x
+    measured = block.response, block.root_weight, block.sigma_x, block.censored, block.scales
     arrays = *block.variables.values(), *block.context.values(), *measured
     return tuple([(0,) if array is None else array.shape for array in arrays])
