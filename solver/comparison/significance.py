@@ -16,7 +16,7 @@ from fitq.solver.errors import InputError
 from fitq.solver.fitted import SolvedFit
 from fitq.solver.fitting import fit_plan
 from fitq.solver.inference.nested import Test, nested_test
-from fitq.solver.model.waves import cycles
+from fitq.solver.model.waves import CHANCES_A_CYCLE, cycles
 from fitq.solver.monitor import Watch
 from fitq.solver.objective.objective import Objective
 from fitq.solver.plan import FitPlan, plan_model
@@ -31,8 +31,6 @@ _SWEEP = 16
 _MOST_SWEPT_ROWS = 2000
 _BEYOND_LUCK = 1e-4
 """A feature that a search would find less often than this in noise needs no allowance."""
-_CHANCES_A_CYCLE = 8
-"""At uneven x the search tries waves far faster than the rows, and each is another chance."""
 _SOLE_LEVERAGE = 0.8
 _UNALIKE = 0.05
 """The chance below which the parameters that groups share are taken to differ."""
@@ -228,7 +226,7 @@ def search_trials(fit: SolvedFit) -> float:
                 each for each in problem.objective.blocks if place in each.parameters.values()
             ]
             places = max(len(np.unique(each)) for each in blocks[0].variables.values())
-            waves = _CHANCES_A_CYCLE * cycles(blocks, fit.x[None])[0]
+            waves = CHANCES_A_CYCLE * cycles(blocks, fit.x[None])[0]
             chances = max(places, waves) ** min(unlike / 2 - 1, 1)
             ratio = np.square(best - middle).sum() / np.square(best).sum() * degrees / 3
             if not chances * special.fdtrc(3, degrees, ratio) < _BEYOND_LUCK:

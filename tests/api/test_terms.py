@@ -26,6 +26,9 @@ def test_a_counted_spectrum_is_read_back(client):
     lines = client.get(address(job, "residuals.csv")).content.decode("utf-8-sig").splitlines()
     residuals = np.genfromtxt(lines, delimiter=",", names=True)["residual"]
     assert residuals @ residuals == pytest.approx(result["statistics"]["rss"])
+    page = client.get(f"/jobs/{job['id']}").text
+    assert "The data support 7 terms" in page
+    assert "FWHM" in page
     assert read(client, job, "request")["model"]["terms"] == "auto"
 
 

@@ -157,6 +157,25 @@ def test_a_random_request_comes_back_with_its_meaning(app, kind):
         assert meaning(second, settings) == meaning(first, settings), body
 
 
+@pytest.mark.parametrize(
+    ("kind", "given"),
+    [
+        ("fit", {"model": {"name": "exponentials", "terms": "auto", "baseline": "linear"}}),
+        ("batch", {"model": {"name": "exponential", "baseline": "constant"}}),
+        ("comparison", {"models": [{"name": "gaussians", "terms": 1, "baseline": "spline"}]}),
+    ],
+)
+def test_counted_terms_and_baselines_come_back(app, kind, given):
+    data = {name: np.asarray(column).tolist() for name, column in DATA.items()}
+    body = {"data": data, "columns": {"x": "t", "y": "A 1"}} | given
+    first, sent = (
+        check_body(JobKind(kind), body, app[1].limits),
+        Form(reopen(app, kind, body)).values,
+    )
+    draft = Draft(Entries({n: v[0] for n, v in sent.items()}, ticked=sent), app[1], first.data)
+    assert given.items() <= draft.job().spec.items()
+
+
 @pytest.mark.parametrize("name", UNHELD)
 def test_what_the_form_cannot_hold_is_named(app, name):
     data = {name: np.asarray(column).tolist() for name, column in DATA.items()}
