@@ -252,6 +252,6 @@ def operands_of(root: Node, unknown: Node) -> dict[Node, Node]:
     return {parameter(str(n)): arg for n, arg in enumerate(root.args)} | {parameter("u"): unknown}
 
 
-def work_of(each: Node) -> int:
-    """Count the operations that a node takes: none for a leaf, and many for a root."""
-    return 25 * len(walk([equation_of(each.op)])) if each.op.startswith(SOLVE) else bool(each.args)
+def work_of(op: str) -> int:
+    """Count an operation's work: one, or for a root many passes of its equation."""
+    return 25 * len(walk([equation_of(op)])) if op.startswith(SOLVE) else 1

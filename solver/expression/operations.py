@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from fitq.solver.expression.graph import SOLVE
+from fitq.solver.expression.graph import SOLVE, work_of
 
 _Function = Callable[..., Any]
 
@@ -309,5 +309,5 @@ _OF_A_CALL = 2000
 
 def evaluation_work(operations: Iterable[str], cells: int) -> int:
     """Estimate the work of some operations on so many cells, in additions."""
-    costs = [_COSTS.get(each, _OF_SPECIAL_FUNCTION) for each in operations]
+    costs = [_COSTS.get(each, _OF_SPECIAL_FUNCTION) * work_of(each) for each in operations]
     return sum(costs) * cells + _OF_A_CALL * len(costs)

@@ -14,7 +14,7 @@ from fitq.solver.catalogue.definition import NamedModel, Parameter
 from fitq.solver.errors import InputError
 from fitq.solver.expression.cache import cached
 from fitq.solver.expression.complex_parts import lowered
-from fitq.solver.expression.graph import GraphTable, Node, read_graphs, variable, walk
+from fitq.solver.expression.graph import GraphTable, Node, read_graphs, variable, walk, work_of
 from fitq.solver.expression.system import Dose, Dynamics, Output
 from fitq.solver.formula import formula
 from fitq.solver.function.call import Call, Probes
@@ -88,7 +88,7 @@ class ResolvedModel:
 
     @property
     def size(self) -> int:
-        return len(self.operations)
+        return sum(map(work_of, self.operations))
 
     @cached_property
     def responses(self) -> tuple[Response, ...]:

@@ -234,8 +234,7 @@ class Request(Section):
         if stored:
             limits = replace(NO_LIMITS, default_time_limit=limits.default_time_limit)
         request = cls.read({key: body[key] for key in body if key != "data"}, "", stored)
-        labelling = (*(request.labelling), *request.columns.sample)
-        data = read_columns(body.get("data"), limits, labelling, stacked=True)
+        data = read_columns(body.get("data"), limits, request.labelling, stacked=True)
         if request.stack or not stored:
             request, data = request._unstacked(data, limits.values)
         # A stack keeps its type, which may take a quarter of the memory, while only fits read it.
@@ -309,7 +308,7 @@ class Request(Section):
     def labelling(self) -> tuple[str, ...]:
         """The columns whose numbers are labels, and so are taken as they were written."""
         subject = self.columns.subject or ("subject",) * self.has_random
-        return *(self.columns.group or ("group",)), *subject
+        return *(self.columns.group or ("group",)), *subject, *self.columns.sample
 
     def only_model(self) -> ModelSpec:
         """Give the model of a fit or a batch."""

@@ -54,3 +54,8 @@ def test_an_equilibrium_is_fitted_with_no_start_and_is_saved(tmp_path):
 )
 def test_a_call_that_names_no_unknown_is_refused(text):
     assert "u = solve(" in refusal(text)
+
+
+def test_the_many_passes_of_a_root_count_against_the_limit_of_operations():
+    powers = " + ".join(f"u^{n / 100}" for n in range(100, 450))
+    assert "operations" in refusal(f"u = solve({powers} - a*x, 0, 9)".replace(" + u^", "+u^"))
