@@ -173,7 +173,7 @@ TUNING = (
     ),
     Experiment(
         "heated room with a wall",
-        "dT/dt = (W - T)/tau1 + P/C; dW/dt = (T - W)/tau2 + (out - W)/tau3",
+        "dT/dt = (W - T)/tau1 + ramp(P)/C; dW/dt = (T - W)/tau2 + (out - W)/tau3",
         {"tau1": 2.0, "tau2": 9.0, "tau3": 14.0, "C": 900.0, "T_0": 291, "W_0": 286},
         _DRIVE,
         ("T",),
