@@ -126,6 +126,9 @@ def _columns(solved: SolvedFit | SolvedBatch) -> Iterator[str]:
         yield (
             " against ".join(filter(None, (_responses(solved), _names(model.variables)))) + groups
         )
+    if model.roles.sample:
+        diluted = "".join(f", multiplied by {quoted(name)}" for name in model.roles.dilution)
+        yield f"unknowns named in {_names(model.roles.sample)}{diluted}"
     if plan.time_axis:
         yield f"{quoted(plan.time_axis.column)} is in {time_scale(plan.time_axis.to_dict())}"
     if (controls := plan.request.columns.controls) and (found := plan.normalisation):

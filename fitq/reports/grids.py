@@ -13,6 +13,7 @@ from fitq.reports import Result
 from fitq.reports.sentences import statistic_name
 from fitq.rounding import UNDEFINED, Rounded, figure, round_estimate
 from fitq.solver.arrays import Floats
+from fitq.solver.censoring import has_censored
 from fitq.solver.expression.functions import COEFFICIENT
 from fitq.solver.jobs import SolvedBatch, SolvedComparison, SolvedFit
 from fitq.solver.noise import NOISES
@@ -166,16 +167,15 @@ def interval_name(confidence: float, kind: str) -> str:
     return f"{100 * confidence:g}% {f'{kind} ' * (kind in ('profile', 'bootstrap'))}interval"
 
 
-def rss_name(noise: str | None, censored: bool = False) -> str:
-    """Name what a result's `rss` holds under this noise."""
-    return _STATISTICS["rss"] if NOISES[noise or "normal"].normal and not censored else "Deviance"
+def rss_name(result: Result) -> str:
+    """Name what a fit's `rss` holds. A population's is a sum of squares, whatever the noise."""
+    plain = NOISES[result.get("noise") or "normal"].normal and not result.get("censored")
+    return _STATISTICS["rss"] if plain or "random" in result else "Deviance"
 
 
 def statistic_names(result: Result) -> dict[str, str]:
     """Give the label of each of a fit's `statistics` that reports show."""
-    labels = _STATISTICS | {"rss": rss_name(result.get("noise"), "censored" in result)}
-    if "random" in result:  # It is about the subjects' own curves, whatever the noise.
-        labels["rss"] = _STATISTICS["rss"]
+    labels = _STATISTICS | {"rss": rss_name(result)}
     if result["model"]["kind"] == "system":
         return {"n": "Equations", "rss": labels["rss"]}
     return labels | {"n": "Values used"} if len(result.get("responses") or ()) > 1 else labels
@@ -243,7 +243,7 @@ def _counts(result: Result) -> Grid:
         remark = "chosen" if each["count"] == terms["count"] else ""
         remark = remark if each["admissible"] else "has a spike, or a part of the baseline"
         rows.append((str(each["count"]), figure(each["rss"]), f"{each['delta']:,.1f}", remark))
-    return Grid(("Terms", _STATISTICS["rss"], "Δ criterion", ""), rows, "<>><")
+    return Grid(("Terms", rss_name(result), "Δ criterion", ""), rows, "<>><")
 
 
 def _remarks(entry: Result, intervals: str) -> Iterator[str]:
@@ -318,7 +318,7 @@ def _alternatives(result: Result) -> Grid:
         for name in _listed(result, section)
     ]
     sums = (figure(each["rss"]) for each in (result["statistics"], *others))
-    rows.append([rss_name(result.get("noise")), *sums])
+    rows.append([rss_name(result), *sums])
     header = ["Solutions that fit as well", "This one", *map(str, range(2, len(others) + 2))]
     note = _more(result.get("alternatives", []), others)
     return Grid(header, rows if others else [], "<" + ">" * (len(others) + 1), note)
@@ -402,7 +402,10 @@ def batch_grid(batch: SolvedBatch, most: int) -> Grid:
     shown = [name for name in quantities(table) if name not in fixed]
     shown = [name for name in shown if not (batch.plan.model.knots and _of_spline(name))]
     most = min(most, max(1, _MOST_ESTIMATES // max(len(shown), 1)))
-    header = ["Curve", "Verdict", rss_name(options.noise)]
+    data, model = batch.plan.request.data, batch.plan.model
+    responses = data.keys() & {*model.roles.y, *(each.column for each in model.responses)}
+    censored = any(has_censored(data[name]) for name in responses)
+    header = ["Curve", "Verdict", rss_name({"noise": options.noise, "censored": censored})]
     for name in shown:
         header += [name, interval_name(options.confidence, options.intervals)]
     rows, estimates = [], []
@@ -429,7 +432,8 @@ def comparison_grids(solved: SolvedComparison, most: int) -> dict[str, Grid]:
         )
         for rank in ranking[:most]
     ]
-    misfit = rss_name(solved.plan.request.options.noise)
+    best = next((fit.result for fit in solved.leaders(1).values()), None)
+    misfit = rss_name(best or {"noise": solved.plan.request.options.noise})
     header = ("Model", "Verdict", misfit, "AICc", "ΔAICc", "Weight")
     grids = {"ranking": Grid(header, rows, "<<>>>>", _more(ranking, rows))}
     pairs = [

@@ -35,6 +35,45 @@ def test_the_page_the_pdf_and_the_workbook_use_the_same_words(server):
         assert "Sum of squares" not in text
 
 
+@pytest.mark.parametrize(
+    ("route", "fields"),
+    [
+        ("fits", {"model": "a*exp(-k*x)"}),
+        ("batches", {"model": "a*exp(-k*x)", "columns": {"y": {"first": ["y"]}}}),
+        ("comparisons", {"models": ["a*exp(-k*x)", "a/(1 + k*x)"]}),
+    ],
+)
+def test_the_cost_of_censored_values_is_called_a_deviance(server, route, fields):
+    data = {"x": [0, 1, 2, 3, 4, 6, 8, 12], "y": [9.9, 6.2, 3.5, 2.3, 1.4, 0.6, "<0.5", "<0.5"]}
+    job = finish(server, {"data": data, **fields}, route)
+    text = words(page_of(server, job))
+    assert "with limits" in words(server.client.get("/new", params={"like": job["id"]}).text)
+    assert "Deviance" in text
+    assert "sum of squares" not in text.lower()
+
+
+def test_the_cost_of_populations_is_called_a_sum_of_squares(server):
+    x, subject = np.tile(np.arange(6), 5), np.repeat(np.arange(5), 6)
+    y = (4 + subject) * np.exp(-x / 3) + noise(30, 0.1)
+    request = {
+        "models": ["a*exp(-k*x)", "a/(1 + k*x)"],
+        "data": table(x=x, y=y, who=subject),
+        "columns": {"subject": "who"},
+        "parameters": {"a": {"random": "normal"}},
+        "options": {"noise": "combined"},
+    }
+    text = words(page_of(server, finish(server, request, "comparisons")))
+    assert ("Sum of squares" in text, "Deviance" in text) == (True, False)
+
+
+def test_a_family_of_curves_has_its_chart(server):
+    x, level = np.tile(np.arange(8), 2), np.repeat([1, 3], 8)
+    data = table(x=x, level=level, y=2 * level * np.exp(-x / 3) + noise(16, 0.05))
+    job = finish(server, {"model": "a*level*exp(-k*x)", "data": data})
+    (chart,) = server.client.get(f"/jobs/{job['id']}/charts/fit").json()["charts"]
+    assert [series["label"] for series in chart["series"]] == ["level = 1", "level = 3"]
+
+
 def test_a_good_fit_with_a_warning_does_not_deny_it(server):
     request = decay()
     request["data"]["y"][3] = None

@@ -116,14 +116,16 @@ def preview_of_stored(data: Mapping[str, Array]) -> Preview:
 
 def _columns(data: Mapping[str, Array]) -> tuple[list[ColumnPreview], int]:
     shown = [
-        ColumnPreview(
-            name, f"first of {counted(column[..., 0].size, 'curve')}", _cells(column.flat[:_ROWS])
-        )
-        if column.ndim > 1
-        else ColumnPreview(name, _KINDS.get(column.dtype.kind, "numbers"), _cells(column[:_ROWS]))
+        ColumnPreview(name, _kind(column), _cells(column.flat[:_ROWS]))
         for name, column in islice(data.items(), _COLUMNS)
     ]
     return shown, len(data) - len(shown)
+
+
+def _kind(column: Array) -> str:
+    if column.ndim > 1:
+        return f"first of {counted(column[..., 0].size, 'curve')}"
+    return "with limits" if has_censored(column) else _KINDS.get(column.dtype.kind, "numbers")
 
 
 def _cells(column: Array) -> list[str]:

@@ -44,7 +44,7 @@ def fit(job_id: str) -> Response:
 
 def _has_terms(fit: SolvedFit) -> bool:
     group, response = next(iter(fit.groups), None), fit.responses[0]
-    if fit.plan.subjects:
+    if fit.plan.subjects or len(fit.variables) > 1:
         return False
     return not fit.states and len(fit.components(group=group, response=response)["components"]) > 1
 

@@ -100,8 +100,7 @@ def _comparison(job: Job) -> str:
         solved = backend().results.comparison(job)
         # Why a model was not ranked is told at the top if that leaves little to compare.
         contents = contents_of(solved, replace(_EXTENT, warned=2 * (solved.plan.count <= 3)))
-    leaders, options = overlaid(solved.result["ranking"]), solved.plan.request.options
-    return _page("comparison", job, contents=contents, overlaid=leaders, options=options)
+    return _page("comparison", job, contents=contents, overlaid=overlaid(solved.result["ranking"]))
 
 
 def _selection(sort: str) -> CurveFilter:

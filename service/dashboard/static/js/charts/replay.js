@@ -27,6 +27,7 @@ export function drawReplay(figure, replay) {
   player(byId("play"), slider, show);
   const curved = ["curve", "implicit"].includes(replay.chart.view);
   note(figure, [
+    ...replay.chart.notes,
     (curved || landscape) && frames.some((frame) => frame.rejected) && "A dashed red line is a step that was tried and rejected.",
     landscape && boundsInView(landscape).length > 0 && "The shaded part is beyond a bound.",
     landscape?.has_gaps && "Contours are left out where the cost is too rugged to draw.",

@@ -20,6 +20,8 @@ const FLAT = 1.00002;
 const MEASURES = ["cost", "gradient_norm", "damping"];
 
 const kindOf = (steps, index) => (steps.accepted[index] || !index ? steps.step[index] : "rejected");
+// A population's cost is minus a log-likelihood, which can be negative.
+const isLogarithmic = (values) => !values.some((value) => value < 0);
 
 export function stepLabel(steps, index) {
   const label = index && steps.step[index] === "start" ? "Move to an equivalent point" : KINDS[steps.step[index]].label;
@@ -56,14 +58,14 @@ export function drawSteps(figure, steps) {
   if (!steps) return note(figure, ["follow" in figure.dataset && "The iterations appear here once a start has been found."]);
   for (const name of MEASURES) {
     const canvas = canvasOf(figure, name);
-    const drawable = steps[name].some((value) => value > 0);
+    const drawable = steps[name].some(Boolean);
     canvas.closest("figure").hidden = !drawable;
     if (drawable) paint(canvas, () => panel(steps, name));
   }
   const present = new Set(steps.step.map((_, index) => kindOf(steps, index)));
   legend(figure, Object.keys(KINDS).filter((kind) => present.has(kind)).map((kind) => KINDS[kind]));
   const [count, total] = [steps.iteration.length, steps.iteration.at(-1) + 1];
-  const zeros = MEASURES.slice(0, 2).some((name) => steps[name].includes(0));
+  const zeros = MEASURES.slice(0, 2).some((name) => isLogarithmic(steps[name]) && steps[name].includes(0));
   note(figure, [
     count < total && `${whole(count)} of ${whole(total)} iterations are drawn.`,
     zeros && "Values of exactly zero have no place on these logarithmic axes.",
@@ -73,15 +75,16 @@ export function drawSteps(figure, steps) {
 function panel(steps, name) {
   const points = steps.iteration.map((x, index) => ({ x, y: steps[name][index] || null, index }));
   const describe = ({ x, y, index }) => [`Iteration ${x}: ${written(y)}`, stepLabel(steps, index)];
-  const [low, high] = extent(steps[name], true);
-  const heights = high < FLAT * low ? [low / FLAT, high * FLAT] : widened([low, high], 0.08, true);
+  const log = isLogarithmic(steps[name]);
+  const [low, high] = extent(steps[name], log);
+  const heights = log && high < FLAT * low ? [low / FLAT, high * FLAT] : widened([low, high], 0.08, log);
   const across = widened([0, Math.max(1, steps.iteration.at(-1))], 0.03);
   return {
     datasets: [
       line(points, colour("edge"), { borderWidth: 1.2 }),
       ...markers(steps, points.filter((point) => point.y), describe),
     ],
-    scales: { x: axis({ label: "Iteration" }, across, { precision: 0 }), y: axis({ log: true }, heights) },
+    scales: { x: axis({ label: "Iteration" }, across, { precision: 0 }), y: axis({ log }, heights) },
     plugins: [cursor],
   };
 }
