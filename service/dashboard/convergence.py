@@ -168,6 +168,7 @@ def replay_of(fit: SolvedFit, history: History) -> Replay | None:
     steps = steps_of(history, int(np.clip(_MOST_NUMBERS // _frame_size(chart), *_FRAMES)))
     if steps is None:
         return None
+    chart = replace(chart, notes=())  # The fit's own chart has them.
     if len(steps.names) < len(fit.names):  # The history of many groups is that of the first.
         chart = replace(chart, series=chart.series[:1], notes=("Only the first group is shown.",))
     poses = _residual_poses(fit, chart) if chart.view is View.RESIDUALS else _poses(fit, chart)

@@ -43,7 +43,9 @@ def test_no_row_moves_under_a_finger_until_that_is_asked_for(browser, idle):
     with browser.new_context(has_touch=True, viewport={"width": 390, "height": 800}) as context:
         page = context.new_page()
         page.goto(idle.url)
-        box = page.get_by_role("button", name="Cancel tapped").bounding_box()
+        button = page.get_by_role("button", name="Cancel tapped")
+        button.scroll_into_view_if_needed()
+        box = button.bounding_box()
         submit(idle, quick_fit(name="arrived"))
         expect(page.locator("#held")).to_be_visible()
         page.touchscreen.tap(box["x"] + 5, box["y"] + 5)

@@ -83,6 +83,7 @@ def _parts_of(fit: SolvedFit) -> dict[str, Any]:
     if fit.kind != "curve" or len(fit.variables) != 1:
         return parts
     parts["axes"] = axes_of(fit)
+    parts["has_one_curve"] = not any(map(fit.unlike_inputs, range(len(fit.groups) or 1)))
     try:
         if text := request.args.get("at"):
             parts["readings"] = readings_of(fit, text, request.args.get("find") != "y")
