@@ -202,7 +202,7 @@ def test_components_add_up_to_the_curve(fitq, runs, tmp_path):
         ("batch wide.csv -m linear -x t --curve a=A -y B", "leave out -y"),
         ("batch wide.csv -m linear -x t --low A", "--high: "),
         ("batch wide.csv -m linear -x t -o wide.csv", "already an input"),
-        ("batch wide.csv -m linear -x t -o table.txt", ".csv, .xlsx or .pdf"),
+        ("batch wide.csv -m linear -x t -o table.txt", ".csv, .npz, .xlsx or .pdf"),
         ("batch wide.csv run1.csv -m linear -x t --plot all.png", "-o NAME.pdf"),
         ("batch wide.csv -m linear -x t --means", "--means is for figures"),
         ("batch wide.csv run1.csv -m linear --join", "differ in 'A', 'B'"),

@@ -50,7 +50,7 @@ def test_a_report_says_how_the_job_was_fitted():
         data={"x": X, "y": 9 * np.exp(-X) + NOISE[0], "sigma": np.full(20, 0.05)},
         select={"where": "x < 4.5", "exclude": [3]},
         parameters={"c": {"initial": 0, "fixed": True}, "k": {"min": 0}},
-        options={"loss": "huber", "seed": 4},
+        options={"loss": "huber", "seed": 4, "noise": "normal"},
     )
     book = workbook(workbook_report([solved]))
     for text in (" ".join(pdf_pages(pdf_report([solved]))), sheet_text(book["Summary"])):
@@ -93,7 +93,7 @@ def test_each_curve_has_its_own_name_and_the_stamp_can_be_left_off():
     gappy = np.where(X < 2, np.nan, np.sin(3 * X))
     solved = batch(model="linear", data={"x": X, "first": X + NOISE[0], "second": gappy})
     member = solved.member(1)
-    for text in (text_report(member), *pdf_pages(pdf_report([member]))):
+    for text in (text_report(member), " ".join(pdf_pages(pdf_report([member])))):
         assert "'second' against 'x'" in text
         assert "first" not in text
     assert "doubtful" in pdf_pages(pdf_report([solved]))[-1]
@@ -116,7 +116,8 @@ def test_what_is_left_out_of_a_large_report_is_said(monkeypatch):
 
 def test_a_comparison_reports_its_test_and_why_a_model_failed():
     models = ["a + b*x", {"expression": "a + b*x + c*x^2", "label": "bent"}, "log(-1 - a^2) + x"]
-    solved = comparison(models=models, data={"x": X, "y": X**2 + NOISE[0]})
+    data = {"x": X, "y": X**2 + NOISE[0]}
+    solved = comparison(models=models, data=data, options={"noise": "normal"})
     book, pages = workbook(workbook_report([solved])), pdf_pages(pdf_report([solved]))
     for text in (pages[0], sheet_text(book["Summary"]), " ".join(text_report(solved).split())):
         assert "'bent' fits significantly better than 'a + b*x': F(1, 17) = " in text
