@@ -9,6 +9,9 @@ from fitq.solver.errors import InputError
 from fitq.solver.limits import Limits
 from fitq.solver.naming import listed
 
+BASELINES = ("constant", "linear", "spline")
+"""What `model.baseline` may be. The command lists them without loading NumPy."""
+
 if TYPE_CHECKING:
     from fitq.solver.noise import Noise
 

@@ -11,8 +11,7 @@ import click
 
 from fitq.plotting import FORMATS
 from fitq.solver.naming import listed
-from fitq.solver.options import DECLARED
-from fitq.solver.request import ModelSpec
+from fitq.solver.options import BASELINES, DECLARED
 
 _MOST_ROWS = 1_000_000
 
@@ -134,7 +133,7 @@ _EVERYDAY = (
 )
 _BASELINE = flag(
     "--baseline",
-    click.Choice(ModelSpec.declarations()["baseline"].choices),
+    click.Choice(BASELINES),
     "Added to a model of the catalogue.",
 )
 _ONE_MODEL = [

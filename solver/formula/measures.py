@@ -33,6 +33,10 @@ _MOST_ZOOMS = 10
 _STEP = 1e-4
 
 
+class UnlikeSubjects(InputError):
+    """The subjects of a group differ in their doses or inputs, and so have no one curve."""
+
+
 def is_measure(each: Node) -> bool:
     """Say whether a node is a measure. No other call is left in a derived value."""
     return each.op.startswith(CALL)
@@ -63,7 +67,9 @@ class Measured(Model):
                     message = (
                         f"The subjects differ in {quoted(unlike[0])}, and so make no one curve."
                     )
-                    raise InputError("derived", f"{message} Put like subjects in a columns.group.")
+                    raise UnlikeSubjects(
+                        "derived", f"{message} Put like subjects in a columns.group."
+                    )
                 block = merged([b for b in (block, *others) if b.output == block.output])
             places = {n: self._free[e] for n, e in zip(block.parameters, own, strict=True)}
             block = replace(block, parameters=places)

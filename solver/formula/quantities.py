@@ -1,7 +1,9 @@
 """Everything that a result reports, as functions of the free parameters."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from copy import copy
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +13,7 @@ from fitq.solver.expression.cache import cached
 from fitq.solver.expression.derivatives import gradient
 from fitq.solver.expression.graph import PARAMETER, ZERO, Node, node, number, variable, walk
 from fitq.solver.expression.program import evaluate
-from fitq.solver.formula.measures import CURVE, Measured, is_measure
+from fitq.solver.formula.measures import CURVE, Measured, UnlikeSubjects, is_measure
 from fitq.solver.formula.model import Formula
 from fitq.solver.formula.programs import simplified
 from fitq.solver.model import Block
@@ -60,10 +62,10 @@ class Quantities:
             bound._blocks.setdefault(block.cohort, []).append(block)
         return bound
 
-    def check(self, blocks: Sequence[Block]) -> None:
-        """Refuse a measure of data that make no one curve."""
-        if self._measured:
-            self.on(blocks).block(min(self._measured))
+    def check(self, blocks: Sequence[Block], asked: Iterable[int]) -> None:
+        """Refuse the measures among those `asked` for, if the data make no one curve."""
+        for index in islice((each for each in asked if each in self._measured), 1):
+            self.on(blocks).block(index)
 
     def __len__(self) -> int:
         return len(self._roots)
@@ -151,8 +153,9 @@ class Quantities:
         """Give a measured quantity's derivatives and then its value, for each member."""
         found = np.full((len(by) + 1, len(x)), np.nan)
         curves = np.arange(len(x)) if self._curves is None else self._curves
-        for tile in self.block(index).predictions(x, curves, by) if self._blocks else ():
-            found[:, tile.members] = tile.values[:, :, 0]
+        with suppress(UnlikeSubjects):  # A model's own measures then have no value.
+            for tile in self.block(index).predictions(x, curves, by) if self._blocks else ():
+                found[:, tile.members] = tile.values[:, :, 0]
         return found
 
     def _measured_gradients(self, x: Floats) -> dict[int, Gradient]:

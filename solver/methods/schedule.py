@@ -172,6 +172,7 @@ def _run_natively(descent: Descent, stage: Stage, members: Indices) -> Indices:
     if descent.trace is not None and len(log):
         descent.enter(partial(logged_frame, log, members, first), members)
         descent.watch.show(descent.trace)
+        descent.watch.expired()  # This raises if the monitor cancels on what it has seen.
     return members[again]
 
 

@@ -86,7 +86,10 @@ def admit_fit(plan: FitPlan, unlabelled: Mapping[str, Indices]) -> None:
     if plan.request.model and plan.request.model.terms == "auto":
         plan.check_memory(plan.used.size * _LARGEST_SUM // len(plan.layout.names))
     refuse_undefined(plan)
-    plan.layout.quantities.check(plan.problem.objective.blocks)
+    if asked := plan.request.derived:
+        names = enumerate(plan.layout.derived, len(plan.layout.parameters))
+        own = (index for index, name in names if name.partition("[")[0] in asked)
+        plan.layout.quantities.check(plan.problem.objective.blocks, own)
 
 
 def _check_many_groups(plan: FitPlan) -> None:

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from fitq.solver.declaration import Section, declared
 from fitq.solver.errors import InputError
+from fitq.solver.options import BASELINES
 from fitq.solver.request.function import PythonFunction
 
 SETTINGS = ("degree", "terms", "baseline")
@@ -135,7 +136,7 @@ class ModelSpec(Section):
         maximum=1000,
     )
     baseline: str | None = declared(
-        "A baseline to add to a catalogue model.", str, choices=("constant", "linear", "spline")
+        "A baseline to add to a catalogue model.", str, choices=BASELINES
     )
     function: PythonFunction | None = None
     label: str | None = None

@@ -7,6 +7,7 @@ import pytest
 
 from fitq.service.api.routes import ROUTES
 from tests.api.answers import accepted, address, problem, run
+from tests.api.test_unknowns import WITH_AN_UNKNOWN
 from tests.harness.requests import batch, quick_fit
 
 PUBLIC = ["/healthz", "/readyz", "/openapi.json", "/docs", "/docs/docs.js"]
@@ -118,6 +119,8 @@ def test_anothers_job_is_like_no_job(closed, route):
             {"models": ["linear"], "data": {"x": [1, 2, 3, 4], "y": [2, 4, 7, 8]}},
             "comparisons",
         )
+    if "unknowns" in route.path:
+        body = WITH_AN_UNKNOWN
     job = run(closed.client, body, where, headers=closed.ada)
     hidden = problem(call(closed.client, route, job, closed.ben), 404)
     assert hidden == problem(call(closed.client, route, {"id": "0" * 32}, closed.ben), 404)

@@ -14,6 +14,7 @@ from fitq.service.settings import Settings
 from fitq.service.store import JobKind
 from fitq.solver.options import DECLARED
 from tests.api.answers import finished, run
+from tests.api.test_unknowns import WITH_AN_UNKNOWN
 from tests.harness.installation import FITQ
 
 CHECKS = (
@@ -71,6 +72,7 @@ def test_every_answer_has_the_fields_that_are_described(client, document):
     described = schemathesis.openapi.from_dict(closed)
     routes = {JobKind.FIT: "fits", JobKind.BATCH: "batches", JobKind.COMPARISON: "comparisons"}
     jobs = [run(client, examples.REQUESTS[kind], route) for kind, route in routes.items()]
+    jobs.append(run(client, WITH_AN_UNKNOWN, "batches"))
     for method, path, operation in operations(document):
         body = operation.get("requestBody", {"content": {}})["content"].get("application/json")
         takes_member = any(each["name"] == "member" for each in operation["parameters"])

@@ -6,6 +6,17 @@ from tests.api.answers import address, run
 from tests.reports.reading import excel_rows
 from tests.solver.test_unknowns import ROLES, plate
 
+WITH_AN_UNKNOWN = {
+    "model": "linear",
+    "data": {
+        "x": [1, 2, 3, 4, None],
+        "y": [2, 4, 7, 8, 5],
+        "id": [None] * 4 + ["A"],
+        "group": ["p"] * 5,
+    },
+    "columns": {"sample": "id"},
+}
+
 
 @pytest.mark.parametrize("route", ["fits", "batches"])
 def test_unknowns_are_in_the_result_the_file_and_the_page(client, route):

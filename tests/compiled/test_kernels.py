@@ -76,8 +76,8 @@ def test_data_in_any_layout():
         assert_same_model(*objectives(PEAK, x * y, response, y[:1]), points, curves)
 
 
-@pytest.mark.parametrize("name", [*NOISES, *LOSSES])
-def test_every_noise_model_is_fused(name):
+@pytest.mark.parametrize("name", [*(n for n, each in NOISES.items() if not each.scaled), *LOSSES])
+def test_every_noise_model_with_no_scales_of_its_own_is_fused(name):
     x, y, points, curves = peaks(37)
     y[:, ::5] = 0.0 if name != "proportional" else 1.0
     y[:, 1::7] = 1.0

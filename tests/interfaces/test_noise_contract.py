@@ -22,6 +22,7 @@ SCATTERED = MEAN + RANDOM.normal(0, 0.02, len(X))
 ERRORS = np.full(len(X), 0.02)
 CASES = {
     "normal": ({"y": SCATTERED, "sigma": ERRORS}, {}),
+    "correlated": ({"y": SCATTERED, "sigma": 4e-4 * 0.1 ** (np.abs(X - X[:, None]) / X[0])}, {}),
     "robust": ({"y": SCATTERED}, {"loss": "soft_l1"}),
     "errors in x": ({"y": SCATTERED, "sigma": ERRORS, "sigma_x": ERRORS}, {}),
     "poisson": ({"y": RANDOM.poisson(8 * MEAN)}, {"noise": "poisson"}),
@@ -85,6 +86,8 @@ def test_the_diagnosis_is_of_the_plain_residuals(fit):
     assert abs(diagnosis.residuals.mean()) < 0.2 * diagnosis.residuals.std()
 
 
+# This test repeats rows, which a covariance matrix cannot have.
+@pytest.mark.parametrize("fit", [case for case in CASES if case != "correlated"], indirect=True)
 def test_a_row_of_no_weight_counts_for_nothing(fit):
     problem, x = fit
     (block,) = problem.objective.blocks

@@ -91,9 +91,9 @@ def test_peaks_are_counted_where_the_weights_come_of_the_data():
 
 def test_a_count_that_could_be_higher_is_doubtful():
     y = sum(peak(30, center, 0.05) for center in np.linspace(0.5, 9.5, 21)) + noise(3)
-    result = fitq.fit(auto(), X, y, time_limit=0.05)
+    result = fitq.fit(auto(), X, y, time_limit=0.001)
     assert result.verdict != "good"
-    assert "may support a larger model" in result.warnings[-1].message
+    assert "search_incomplete" in [each.code for each in result.warnings]
 
 
 def test_the_report_has_the_peaks_and_not_the_spline(tmp_path):

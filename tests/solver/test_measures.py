@@ -97,3 +97,15 @@ def test_a_measure_needs_one_curve():
     assert "'u' and 'v' vary" in refusal("a*u + b*v", data, derived={"m": "curve(1)"})
     assert "one real response" in refusal("v = a*u; y = b*u", data, derived={"m": "curve(1)"})
     assert "area(a, b)" in refusal("a*x", derived={"m": "area(1)"})
+
+
+def test_subjects_with_unlike_doses_are_fitted_but_have_no_one_area():
+    data = subjects([50, 100, 150, 200])
+    data["subject"] = data.pop("group")
+    data["y"] = data["y"] * np.repeat([0.8, 1.1, 0.95, 1.2], len(T) + 1)
+    random = {"V": {"random": "lognormal"}}
+    result = fitq.fit("pk_oral", data, parameters=random)
+    assert result.derived["half_life"] == pytest.approx(np.log(2) / 0.15, rel=0.05)
+    assert np.isnan(result.derived["auc"])
+    with pytest.raises(fitq.InputError, match="subjects differ in 'dose'"):
+        fitq.fit("pk_oral", data, parameters=random, derived={"early": "area(0, 4)"})

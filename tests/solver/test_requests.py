@@ -58,7 +58,7 @@ REFUSALS = [
     ({"model": {"name": "linear", "expression": "a*x"}}, "model", "exactly one"),
     ({"model": "a*sqrt(x - b)", "parameters": {"a": 1, "b": 1}, "method": "lm"}, "model", "rows 1"),
     ({"data": None}, "data", "model.residuals"),
-    ({"data": {"x": [1, 2, 3], "y": [1, 2]}}, "data", "'x' has 3 and 'y' has 2"),
+    ({"data": {"x": [1, 2, 3, 4], "y": [1, 2]}}, "data", "'x' has 4 and 'y' has 2"),
     ({"data": {"x": [1, 2, 3], "y": [1, None, None]}}, "data", "rows 2 and 3"),
     ({"data": {"x": [1, 2, 3], "y": [1, "n/a", 3]}}, "data.y", "'n/a' in row 2"),
     ({"data": {"x": [1, 2, 3], "y": [1, True, 3]}}, "data.y", "row 2"),
