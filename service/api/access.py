@@ -45,13 +45,19 @@ def guard() -> None:
         _check_site(request, settings)
     if _is_public():
         return
-    g.caller = keys.authenticate(key) if key else keys.resume(_signed_in_owner())
+    g.caller = identified()
     if g.caller is None:
         raise Unauthorized(
             "This API key is not valid. It may have been revoked."
             if key
             else "Send an API key in the header `Authorization: Bearer KEY`."
         )
+
+
+def identified() -> Caller | None:
+    """Who the request's key, or else its cookie, stands for."""
+    keys, key = backend().store.keys, _bearer_key()
+    return keys.authenticate(key) if key else keys.resume(_signed_in_owner())
 
 
 def caller() -> Caller:

@@ -87,6 +87,7 @@ def test_nothing_of_a_key_stays_in_its_tabs_once_another_signs_in(page, site, si
             other.get_by_role("button", name="Sign out").click()
             expect(hooks.locator("#secret")).to_have_count(0)
             expect(page.locator("#pasted")).to_have_count(0)
+            expect(hooks.locator("h1")).to_have_text("Sign in")
         sign_in(other, site.keys["bob"])
         for tab in (hooks, page):
             expect(tab.locator("#account")).to_contain_text("bob")

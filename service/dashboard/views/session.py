@@ -19,7 +19,8 @@ _LONGEST_FORM = 4096
 @blueprint.get("/sign-in")
 @access.public
 def ask() -> Response | str:
-    if not backend().store.keys.required():
+    # A tab that was sent here goes back once another tab has signed in.
+    if not backend().store.keys.required() or ("next" in request.args and access.identified()):
         return redirect(local_address(request.args.get("next")), 303)
     return render_template("sign_in.html")
 

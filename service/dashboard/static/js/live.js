@@ -25,11 +25,11 @@ async function update(address, isAsked = false) {
   const turn = latest;
   const answer = await ask(address);
   if (turn !== latest || isOffline()) return;
-  const { page } = answer;
+  const { page, response } = answer;
   // When a session merely runs out, a form keeps its entries until its key signs in again.
   if (isSignedOut || (ownerOf(page) && ownerOf(page) !== ownerOf(document))) {
     forget();
-    return location.reload();
+    return response.redirected ? location.replace(response.url) : location.reload();
   }
   const pairs = [...document.querySelectorAll(PARTS)].map((part) => [part, page.getElementById(part.id)]);
   if (pairs.some(([part, fresh]) => !fresh || fresh.dataset.live !== part.dataset.live)) {
@@ -101,6 +101,8 @@ function followAccount() {
       isSignedOut = true;
       forget();
     } else if (isSignedOut || data !== ownerOf(document)) update(location.href);
+    // A sign-in page that was still loading has missed the news of who signed in.
+    if (data === "" && !isSignedOut && ownerOf(document)) channel.postMessage(ownerOf(document));
   };
   channel.postMessage(ownerOf(document));
   document.getElementById("account").addEventListener("submit", () => channel.postMessage(null));
