@@ -10,6 +10,7 @@ import click
 
 from fitq.protocols import laid_over
 from fitq.service.cli.flags import READING, ROLES
+from fitq.service.cli.terminal import BadInput
 from fitq.solver.catalogue import describe_catalogue
 from fitq.solver.naming import listed, quoted
 from fitq.solver.options import DECLARED
@@ -23,6 +24,8 @@ _LAST_WORD = re.compile(r"[\W_]*[^\W_]*$")
 
 def spell_request(flags: Flags, base: Mapping[str, Any]) -> dict[str, Any]:
     """The request `base` with whatever the flags set."""
+    if "differ" not in flags and "models" in base:
+        raise BadInput("The request is a comparison. Run it with `fitq compare`.")
     for name in dict(flags["option"]).keys() & _given(flags, DECLARED):
         raise click.UsageError(f"The option {name!r} is given twice.")
     parts = {

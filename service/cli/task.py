@@ -149,8 +149,6 @@ def _curve_columns(request: Mapping[str, Any], limits: Limits) -> list[str]:
 def _check_suits(kind: str, body: Mapping[str, Any], remote: bool) -> None:
     if "protocol" in body:
         raise BadInput("Take protocol out of the file, and give it with --protocol.")
-    if kind != "comparison" and "models" in body:
-        raise BadInput("The request is a comparison. Run it with `fitq compare`.")
     if kind == "comparison" and "model" in body:
         raise BadInput("The request has one model. Run it with `fitq fit`, or list its `models`.")
     if kind != "comparison" and "model" not in body:
