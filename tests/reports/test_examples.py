@@ -48,7 +48,13 @@ def test_a_plate_gives_potencies_and_a_pdf(manual, tmp_path):
         best, covariance = optimize.curve_fit(logistic, np.tile(dose, 2), y, (0, 100, -1.0, -1))
         reach = stats.t.ppf(0.975, 16) * np.sqrt(covariance[2, 2]) * np.array([0, -1, 1])
         found = [float(row[f"ec50{part}"]) for part in ("", "_lower", "_upper")]
-        assert found == pytest.approx(10 ** (best[2] + reach), rel=1e-3)
+        classical = 10 ** (best[2] + reach)
+        if row["noise_found"]:
+            assert found[0] == pytest.approx(classical[0], rel=1e-3)
+            assert found[1] < classical[1] < classical[2] < found[2]
+        else:
+            assert found == pytest.approx(classical, rel=1e-3)
+    assert sum(row["noise_found"] != "" for row in rows) <= 1
     assert sum(row["ec50"] == "" for row in rows) == 2
     pages = pdf_pages((tmp_path / "plate.pdf").read_bytes())
     assert all(label in pages[0] and label in pages[-1] for label in labels)
@@ -81,11 +87,13 @@ def test_two_curves_give_a_p_value_for_their_ec50s(manual):
 
     def rss(start):
         def residuals(p):
-            return logistic(x, p[0], p[1], p[2] + treated * p[4:].sum(), p[3]) - y
+            shift = np.array([p[4], p[5], p[7:].sum(), p[6]])
+            return logistic(x, *(p[:4, None] + shift[:, None] * treated)) - y
 
         return 2 * optimize.least_squares(residuals, start).cost
 
-    shared, separate, dof = rss([0, 100, 2, 1]), rss([0, 100, 2, 1, 0]), len(y) - 5
+    start = [0, 100, 2, 1, 0, 0, 0]
+    shared, separate, dof = rss(start), rss([*start, 0]), len(y) - 8
     f = (shared - separate) / (separate / dof)
     outcome = f"F(1, {dof}) = {f:.4g}, p = {stats.f.sf(f, 1, dof):.2g}."
     assert f"The data show that ec50 differs between the groups: {outcome}" in report
