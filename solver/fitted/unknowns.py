@@ -49,8 +49,10 @@ class _Reader:
     def __init__(self, fit: SolvedFit, group: int) -> None:
         self._fit, self._group = fit, group
         self._curve: FittedCurve = fit.curve(Whose(group), 0)
-        ((self._name, places),) = self._curve.block.variables.items()
+        ((name, places),) = self._curve.block.variables.items()
         self._x, self._ends = places[0], np.array([places.min(), places.max()])
+        self._levels = self._curve.value({name: self._ends})
+        """The curve at the lowest standard and at the highest."""
         self._inverses: dict[int, Inverse] = {}
 
     def _invert(self, y: Floats, count: int = 1) -> dict[str, Any]:
@@ -86,8 +88,7 @@ class _Reader:
         names = plan.request.data[plan.model.roles.sample[0]]
         for row, dilutions in sorted(samples.items()):
             readings = [self._read(dilution, *np.transpose(e)) for dilution, e in dilutions.items()]
-            used = [each for each in readings if np.isfinite(each.figures[0])]
-            yield {"sample": label_text(names[int(row)]), **_combined(readings, used)}
+            yield {"sample": label_text(names[int(row)]), **_combined(readings)}
 
     def _read(self, dilution: float, y: Floats, sides: Floats) -> _Reading:
         nothing = np.full(len(_FIGURES), np.nan), np.full(len(y), np.nan)
@@ -96,11 +97,7 @@ class _Reader:
         if sides.any():
             return _Reading(*nothing, "A response is beyond the limits of the measurement.")
         found = self._invert(np.append(y.mean(), y), len(y))
-        x, (low, high), levels = (
-            found["x"][0],
-            self._ends,
-            self._curve.value({self._name: self._ends}),
-        )
+        x, (low, high), levels = found["x"][0], self._ends, self._levels
         if low <= x <= high:
             figures = dilution * np.array([found[key][0] for key in _FIGURES])
             return _Reading(figures, dilution * found["x"][1:], found["notes"][0])
@@ -112,8 +109,9 @@ class _Reader:
         return _Reading(*nothing, f"Below the standards{less}.")
 
 
-def _combined(readings: list[_Reading], used: list[_Reading]) -> dict[str, Any]:
-    """Average the readings that are `used`, each weighted by its precision."""
+def _combined(readings: list[_Reading]) -> dict[str, Any]:
+    """Average the readings that lie within the standards, each weighted by its precision."""
+    used = [each for each in readings if np.isfinite(each.figures[0])]
     if not used:
         note = " ".join(dict.fromkeys(str(each.note) for each in readings))
         count = sum(len(each.singly) for each in readings)

@@ -117,8 +117,9 @@ def reported_by_calls(
         suffixes = [str(count) for count in range(1, len(calls) + 1)]
     derived, potencies = {}, []
     for (model, arguments, factor), suffix in zip(calls, suffixes, strict=True):
-        scaled = {n: node("mul", factor, arguments[n]) for n in _amplitudes(model)}
-        own, potent = reported_by(model, arguments if factor is ONE else arguments | scaled)
+        amplitudes = () if factor is ONE else _amplitudes(model)
+        scaled = {name: node("mul", factor, arguments[name]) for name in amplitudes}
+        own, potent = reported_by(model, arguments | scaled)
         for name, root in own.items():
             if root.varies:  # A peak times a function of x has a width, but no area of its own.
                 continue
