@@ -12,6 +12,7 @@ from fitq.solver.batch.result import SolvedBatch
 from fitq.solver.errors import InputError
 from fitq.solver.fitted import SolvedFit
 from fitq.solver.model import Block
+from fitq.solver.model.block import of_curves
 from fitq.solver.naming import listed, quoted
 from fitq.solver.problem.resolved import ModelKind
 
@@ -69,7 +70,7 @@ class Readings:
             raise InputError("x", f"Give a table with the values of {listed(missing)}.")
         found = np.full((self._plan.count, max(c.shape[1] for c in places.values())), np.nan)
         for each in self._curves(output):
-            own = {name: c if len(c) == 1 else c[each.curves] for name, c in places.items()}
+            own = {name: of_curves(c, each.curves) for name, c in places.items()}
             found[each.curves] = each.at(own)
         return found
 

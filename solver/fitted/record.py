@@ -20,7 +20,7 @@ from fitq.solver.fitted.points import Points, points_of, weighted_residuals
 from fitq.solver.inference.controls import with_controls
 from fitq.solver.inference.covariance import Covariance
 from fitq.solver.model import Block, Component
-from fitq.solver.model.block import merged, unlike_inputs
+from fitq.solver.model.block import by_cohort, merged, unlike_inputs
 from fitq.solver.monitor import Monitor
 from fitq.solver.naming import choices, quoted
 from fitq.solver.plan import FitPlan, replanned
@@ -249,10 +249,7 @@ class SolvedFit:
 
     @cached_property
     def _by_cohort(self) -> dict[int, list[Block]]:
-        found: dict[int, list[Block]] = {}
-        for block in self.plan.problem.objective.blocks:
-            found.setdefault(block.cohort, []).append(block)
-        return found
+        return by_cohort(self.plan.problem.objective.blocks)
 
     @cached_property
     def _deviations(self) -> dict[int, Floats]:

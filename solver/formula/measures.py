@@ -16,7 +16,7 @@ from fitq.solver.errors import InputError
 from fitq.solver.expression.graph import CALL, Node, parameter, rebuild_all, walk
 from fitq.solver.expression.program import evaluate
 from fitq.solver.model import Block, Columns, Evaluator, Model
-from fitq.solver.model.block import merged, unlike_inputs
+from fitq.solver.model.block import merged, of_curves, unlike_inputs
 from fitq.solver.monitor import current_watch
 from fitq.solver.naming import listed, quoted
 
@@ -166,13 +166,10 @@ class _Members:
     """A curve at the parameters of some members. Places are (members or 1, places)."""
 
     def __init__(self, curve: _Curve, x: Floats, curves: Indices) -> None:
-        def own(array: Floats) -> Floats:
-            return array if len(array) == 1 else array[curves]
-
-        self._x, self._axis, self._edges = x, curve.axis, own(curve.edges)
-        self._held = {name: own(value) for name, value in curve.held.items()}
+        self._x, self._axis, self._edges = x, curve.axis, of_curves(curve.edges, curves)
+        self._held = {name: of_curves(value, curves) for name, value in curve.held.items()}
         self._block = replace(
-            curve.block, context={n: own(c) for n, c in curve.block.context.items()}
+            curve.block, context={n: of_curves(c, curves) for n, c in curve.block.context.items()}
         )
 
     def at(self, places: Floats) -> Floats:

@@ -17,6 +17,7 @@ from fitq.solver.formula.measures import CURVE, Measured, UnlikeSubjects, is_mea
 from fitq.solver.formula.model import Formula
 from fitq.solver.formula.programs import simplified
 from fitq.solver.model import Block
+from fitq.solver.model.block import by_cohort
 
 WHICH = "#which"
 """The variable that says which of several derived values a model is to give."""
@@ -57,9 +58,7 @@ class Quantities:
         if not self._measured:
             return self
         bound = copy(self)
-        bound._blocks, bound._curves, bound._last = {}, curves, None
-        for block in blocks:
-            bound._blocks.setdefault(block.cohort, []).append(block)
+        bound._blocks, bound._curves, bound._last = by_cohort(blocks), curves, None
         return bound
 
     def check(self, blocks: Sequence[Block], asked: Iterable[int]) -> None:

@@ -16,6 +16,7 @@ from fitq.solver.methods.linear import LEAST_CURVATURE, RIDGE, identity, invert,
 from fitq.solver.methods.loop import Review
 from fitq.solver.methods.native import has_native_steps, run_natively
 from fitq.solver.model import Block
+from fitq.solver.model.block import of_curves
 from fitq.solver.objective.groups import SAMPLED
 from fitq.solver.objective.objective import Objective
 from fitq.solver.objective.point import Point
@@ -189,7 +190,7 @@ class PoleGuarded(Projected):
         for block in self._ends:
             both = block.named(np.concatenate([point.x, trial.x]))
             variables, context = (
-                {n: c if len(c) == 1 else c[np.tile(point.curves, 2)] for n, c in columns.items()}
+                {n: of_curves(c, np.tile(point.curves, 2)) for n, c in columns.items()}
                 for columns in (block.variables, block.context)
             )
             for divisor in block.model.divisors:

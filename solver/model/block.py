@@ -113,23 +113,22 @@ class Block:
         return self.group if self.parent is None else self.parent
 
     def select(self, curves: Indices | slice, rows: Indices | slice, **changes: Any) -> "Block":
-        def whole(array: Floats) -> Floats:
-            return array if len(array) == 1 else array[curves]
-
         def part(array: Floats | None) -> Floats | None:
-            return None if array is None else whole(array)[:, rows]
+            return None if array is None else of_curves(array, curves)[:, rows]
 
         return replace(
             self,
             size=len(range(self.size)[rows]) if isinstance(rows, slice) else len(rows),
-            variables={name: whole(array)[:, rows] for name, array in self.variables.items()},
+            variables={
+                name: of_curves(array, curves)[:, rows] for name, array in self.variables.items()
+            },
             response=part(self.response),
             root_weight=part(self.root_weight),
-            context={name: whole(array) for name, array in self.context.items()},
+            context={name: of_curves(array, curves) for name, array in self.context.items()},
             sigma_x=part(self.sigma_x),
             censored=part(self.censored),
-            scales=None if self.scales is None else whole(self.scales),
-            labels={name: whole(array)[:, rows] for name, array in self.labels.items()},
+            scales=None if self.scales is None else of_curves(self.scales, curves),
+            labels={name: of_curves(array, curves)[:, rows] for name, array in self.labels.items()},
             **changes,
         )
 
@@ -179,7 +178,7 @@ class Block:
             chosen = curves[members]
             points = x[0] if len(x) == 1 else x[members].T[:, :, None]
             parameters = {name: points[index] for name, index in self.parameters.items()}
-            context = {n: c if len(c) == 1 else c[chosen] for n, c in self.context.items()}
+            context = {n: of_curves(c, chosen) for n, c in self.context.items()}
             for start in range(0, self.size, width):
                 rows = slice(start, start + width)
                 space = workspace[:, : len(chosen), : self.size - start]
@@ -233,6 +232,19 @@ def unlike_inputs(blocks: Sequence[Block]) -> list[str]:
 
     axis, *others = blocks[0].model.context or [""]
     return [n for n in others if len({events(b.context[axis], b.context[n]) for b in blocks}) > 1]
+
+
+def of_curves(array: Floats, curves: Indices | slice) -> Floats:
+    """Take some curves' rows of a column, or its one row if all curves share that."""
+    return array if len(array) == 1 else array[curves]
+
+
+def by_cohort(blocks: Sequence[Block]) -> dict[int, list[Block]]:
+    """Sort blocks by their `cohort`, keeping their order."""
+    found: dict[int, list[Block]] = {}
+    for block in blocks:
+        found.setdefault(block.cohort, []).append(block)
+    return found
 
 
 def cut(array: Floats, curves: Indices, rows: slice) -> Floats:

@@ -12,6 +12,7 @@ from fitq.solver.expression.cache import cached, footprint
 from fitq.solver.expression.graph import Node
 from fitq.solver.expression.system import Dose, Dynamics
 from fitq.solver.model import Columns
+from fitq.solver.model.block import of_curves
 from fitq.solver.ode.integrator import Accuracy, Integrator
 from fitq.solver.ode.lowering import lower
 from fitq.solver.ode.workspace import Job, Stops
@@ -178,7 +179,7 @@ class System:
             return
         for part in _parts(members, max(_MOST_TRACKED // each, 1)):
             own = [(state, np.empty_like(out[:, part], order="C")) for state, out in outputs]
-            cut = [column if len(column) == 1 else column[part] for column in (places, *columns)]
+            cut = [of_curves(column, part) for column in (places, *columns)]
             self._fill(own, job, points[part], cut[0], cut[1:])
             for (_, out), (_, filled) in zip(outputs, own, strict=True):
                 out[:, part] = filled
